@@ -1,0 +1,1 @@
+//! XML bodies, configuration documents and SDP.

@@ -1,0 +1,1 @@
+//! The HTTPS listener that the HTTP functions share.

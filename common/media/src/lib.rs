@@ -1,0 +1,1 @@
+//! Media packets and the media-plane interface.

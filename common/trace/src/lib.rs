@@ -1,0 +1,1 @@
+//! The trace tap, findings and drop counters.

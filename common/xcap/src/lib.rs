@@ -1,0 +1,1 @@
+//! XCAP and its change notifications, for the CMS and the GMS.

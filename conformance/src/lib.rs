@@ -1,0 +1,1 @@
+//! Emulated UEs, test cases and reports.

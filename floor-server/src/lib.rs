@@ -1,0 +1,1 @@
+//! Floor arbitration and media distribution.

@@ -1,0 +1,1 @@
+//! Identity management server.

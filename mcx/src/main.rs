@@ -1,0 +1,3 @@
+//! The `mcx` command.
+
+fn main() {}
