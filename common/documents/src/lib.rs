@@ -1,1 +1,3 @@
 //! XML bodies, configuration documents and SDP.
+
+pub mod xml;

@@ -1,1 +1,15 @@
 //! Names and values that every function shares.
+
+mod deviation;
+mod identity;
+mod refusal;
+mod release;
+mod service;
+mod warning;
+
+pub use deviation::{Deviation, Deviations};
+pub use identity::{ClientId, GroupId, InvalidIdentity, UserId};
+pub use refusal::Refusal;
+pub use release::Release;
+pub use service::Service;
+pub use warning::Warning;

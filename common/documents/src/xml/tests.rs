@@ -1,0 +1,94 @@
+use super::*;
+
+#[test]
+fn names_match_by_namespace_whatever_the_prefix() {
+    let root = Element::parse(
+        br#"<p:a xmlns:p="urn:one" xmlns="urn:two"><b p:k="v"/><p:b> x </p:b></p:a>"#,
+    )
+    .unwrap();
+    assert!(root.is("urn:one", "a"));
+    assert_eq!(root.child("urn:one", "b").unwrap().text(), "x");
+    assert_eq!(
+        root.child("urn:two", "b")
+            .unwrap()
+            .attribute_in("urn:one", "k"),
+        Some("v")
+    );
+}
+
+#[test]
+fn a_document_is_written_back_as_it_was_read() {
+    let text = r#"<a xmlns="urn:one" xmlns:p="urn:two" xml:lang="en"><!-- c --><p:b k="&quot;&#xA;">1 &amp; 2</p:b><c xmlns=""/></a>"#;
+    assert_eq!(Element::parse(text.as_bytes()).unwrap().to_string(), text);
+}
+
+#[test]
+fn the_writer_binds_what_is_unbound() {
+    let root =
+        Element::new("urn:one", "a").with_child(Element::new("urn:two", "p:b").with_text("<"));
+    assert_eq!(
+        root.to_string(),
+        r#"<a xmlns="urn:one"><p:b xmlns:p="urn:two">&lt;</p:b></a>"#
+    );
+}
+
+#[test]
+fn text_is_joined_across_references_and_sections() {
+    let root = Element::parse(b"<a>x&#38;<![CDATA[<y>]]><!-- c -->&gt;</a>").unwrap();
+    assert_eq!(root.text(), "x&<y>>");
+}
+
+#[test]
+fn marked_encodings_are_read() {
+    let utf16: Vec<u8> = "\u{feff}<a>é</a>"
+        .encode_utf16()
+        .flat_map(u16::to_be_bytes)
+        .collect();
+    let latin1 = b"<?xml version='1.0' encoding='iso-8859-1'?><a>\xe9</a>";
+    for bytes in [&utf16[..], latin1, "\u{feff}<a>é</a>".as_bytes()] {
+        assert_eq!(Element::parse(bytes).unwrap().text(), "é");
+    }
+    assert_eq!(Element::parse(b"<a>\xe9</a>"), Err(Error::Encoding));
+}
+
+#[test]
+fn a_dtd_and_excess_are_refused() {
+    assert_eq!(
+        Element::parse(b"<!DOCTYPE a [<!ENTITY e 'x'>]><a>&e;</a>"),
+        Err(Error::Dtd)
+    );
+    let nested = |depth| format!("{}{}", "<a>".repeat(depth), "</a>".repeat(depth));
+    assert!(Element::parse(nested(MAX_DEPTH).as_bytes()).is_ok());
+    assert!(matches!(
+        Element::parse(nested(MAX_DEPTH + 1).as_bytes()),
+        Err(Error::Limit(..))
+    ));
+    let wide = format!("<a>{}</a>", "<b/>".repeat(MAX_NODES));
+    assert!(matches!(
+        Element::parse(wide.as_bytes()),
+        Err(Error::Limit(..))
+    ));
+}
+
+#[test]
+fn what_is_not_well_formed_is_refused() {
+    for text in [
+        "",
+        "<a>",
+        "<a></b>",
+        "<a/><a/>",
+        "<a/>x",
+        "<p:a/>",
+        "<a>&e;</a>",
+        "<a k='1' k='2'/>",
+        "<a>\0</a>",
+        "<a>&#1;</a>",
+        "<a&/>",
+        "</a>",
+    ] {
+        assert!(
+            matches!(Element::parse(text.as_bytes()), Err(Error::Malformed(_))),
+            "{text:?}"
+        );
+    }
+}

@@ -1,0 +1,90 @@
+use std::{borrow::Cow, fmt};
+
+use crate::Service;
+
+/// A warning code and its text (TS 24.379 4.4.2). It displays as it goes between the quotes.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Warning {
+    /// The three-digit code.
+    pub code: u16,
+    /// The explanatory text.
+    pub text: Cow<'static, str>,
+}
+
+macro_rules! warnings {
+    ($($name:ident = $code:literal $text:literal,)*) => {
+        impl Warning {
+            $(
+                #[doc = concat!("`", $code, " ", $text, "`")]
+                pub const $name: Self = Self { code: $code, text: Cow::Borrowed($text) };
+            )*
+        }
+    };
+}
+
+warnings! {
+    SERVICE_AUTHORISATION_FAILED = 101 "service authorisation failed",
+    TOO_MANY_AFFILIATIONS = 102 "too many simultaneous affiliations",
+    TOO_MANY_GROUP_CALLS = 103 "maximum simultaneous MCPTT group calls reached",
+    ISFOCUS_NOT_ASSIGNED = 104 "isfocus not assigned",
+    NO_PRIVATE_CALLS = 107 "user not authorised to make private calls",
+    NO_PREARRANGED_CALLS = 109 "user not authorised to make prearranged group calls",
+    DECLINED = 110 "user declined the call invitation",
+    NO_GROUP_DOCUMENT = 113 "group document does not exist",
+    GROUP_DISABLED = 115 "group is disabled",
+    NOT_A_MEMBER = 116 "user is not part of the MCPTT group",
+    GROUP_IS_PREARRANGED = 117 "the group identity indicated in the request is a prearranged group",
+    GROUP_IS_CHAT = 118 "the group identity indicated in the request is a chat group",
+    MAY_NOT_INITIATE = 119 "user is not authorised to initiate the group call",
+    NOT_AFFILIATED = 120 "user is not affiliated to this group",
+    MAY_NOT_JOIN = 121 "user is not authorised to join the group call",
+    TOO_MANY_PARTICIPANTS = 122 "too many participants",
+    SESSION_EXISTS = 123 "MCPTT session already exists",
+    TOO_MANY_PRIVATE_CALLS = 124 "maximum number of private calls reached",
+    NO_AUTOMATIC_COMMENCEMENT = 125 "user not authorised to make private call with automatic commencement",
+    NO_MANUAL_COMMENCEMENT = 126 "user not authorised to make private call with manual commencement",
+    MAY_NOT_BE_CALLED = 127 "user not authorised to be called in private call",
+    ISFOCUS_ALREADY_ASSIGNED = 128 "isfocus already assigned",
+    NO_SUCH_GROUP_CALL = 137 "the indicated group call does not exist",
+    CANNOT_DECRYPT = 140 "unable to decrypt XML content",
+    USER_UNKNOWN = 141 "user unknown to the participating function",
+    NO_CONTROLLING_FUNCTION = 142 "unable to determine the controlling function",
+    NO_FORCED_AUTO_ANSWER = 143 "not authorised to force auto answer",
+    MAY_NOT_CALL_USER = 144 "user not authorised to call this particular user",
+    NO_CALLED_PARTY = 145 "unable to determine called party",
+    NO_SERVICE_SETTINGS = 146 "T-PF unable to determine the service settings for the called user",
+    MAY_NOT_CALL_ANY = 153 "user not authorised to call any of the users requested in the first-to-answer call",
+    NO_FIRST_TO_ANSWER = 156 "user not authorised to originate a first-to-answer call",
+    MAY_NOT_BE_CALLED_BY_USER = 159 "user not authorised to be called by this originating user",
+    TOO_MANY_AUTHORISATIONS = 164 "maximum number of service authorizations reached",
+    PRECONFIGURED_GROUP = 167 "call is not allowed on the preconfigured group",
+}
+
+impl Warning {
+    /// `100 function not allowed due to <reason>`
+    pub fn not_allowed(reason: &str) -> Self {
+        Self {
+            code: 100,
+            text: format!("function not allowed due to {reason}").into(),
+        }
+    }
+
+    /// The same warning under another service's name.
+    #[must_use]
+    pub fn for_service(self, service: Service) -> Self {
+        let mcptt = Service::Mcptt.title();
+        if service == Service::Mcptt || !self.text.contains(mcptt) {
+            return self;
+        }
+        Self {
+            code: self.code,
+            text: self.text.replace(mcptt, service.title()).into(),
+        }
+    }
+}
+
+impl fmt::Display for Warning {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {}", self.code, self.text)
+    }
+}
