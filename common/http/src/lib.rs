@@ -1,1 +1,16 @@
 //! The HTTPS listener that the HTTP functions share.
+
+mod bearer;
+mod exchange;
+mod mask;
+mod refused;
+mod server;
+mod settings;
+#[cfg(test)]
+mod tests;
+
+pub use bearer::{bearer, token_refused};
+pub use exchange::Peer;
+pub use refused::Refused;
+pub use server::Server;
+pub use settings::Settings;

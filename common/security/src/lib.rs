@@ -1,1 +1,21 @@
 //! Passwords, tokens and certificates.
+
+mod certificates;
+mod password;
+mod pool;
+pub mod random;
+mod scope;
+mod token;
+
+pub use certificates::{Authority, CertificateError, ServerCertificate};
+pub use password::{hash_password, verify_password};
+pub use pool::{BlockingPool, Busy};
+pub use scope::{Resource, Scopes};
+pub use token::{AccessToken, KeyError, Subject, TokenError, TokenSigner, TokenVerifier};
+
+/// The wall clock, in Unix seconds.
+pub fn unix_time() -> u64 {
+    std::time::UNIX_EPOCH
+        .elapsed()
+        .map_or(0, |elapsed| elapsed.as_secs())
+}

@@ -1,0 +1,149 @@
+//! One request and its response: the checks that all functions share, and the trace.
+
+use std::{net::SocketAddr, time::Duration};
+
+use axum::{
+    body::{Body, Bytes, HttpBody},
+    http::{HeaderValue, Method, Request, StatusCode, header, request::Parts},
+    response::{IntoResponse, Response},
+};
+use http_body_util::{BodyExt, LengthLimitError, Limited};
+use hyper::body::Incoming;
+use mcx_trace::{Direction, Message, Protocol, Transport};
+use mcx_types::Refusal;
+use tower::ServiceExt;
+
+use crate::{Refused, mask, server::Shared};
+
+/// Where a request came from. Handlers extract it as `Extension<Peer>`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Peer {
+    /// The client's end of the connection.
+    pub address: SocketAddr,
+    /// Our end.
+    pub local: SocketAddr,
+    /// Whether the connection has TLS.
+    pub secure: bool,
+}
+
+impl Shared {
+    pub(crate) async fn exchange(&self, peer: Peer, request: Request<Incoming>) -> Response {
+        let (mut head, body) = request.into_parts();
+        let body = self.read_body(body).await;
+        let traced = mask::request(&head, body.as_deref().unwrap_or_default());
+        self.trace(peer, Direction::In, traced);
+
+        let target = format!("{} {}", head.method, head.uri.path());
+        let response = match body.and_then(|body| self.admit(&head).map(|()| body)) {
+            Ok(body) => {
+                head.extensions.insert(peer);
+                let request = Request::from_parts(head, Body::from(body));
+                let Ok(response) = self.router.clone().oneshot(request).await;
+                explained(response, &target)
+            }
+            Err(refused) => refused.into_response(),
+        };
+        if let Some(refusal) = response.extensions().get::<Refusal>() {
+            self.tap.refusal(peer.address, refusal);
+        }
+        tracing::debug!(peer = %peer.address, "{target}: {}", response.status());
+        self.traced(peer, response).await
+    }
+
+    async fn read_body(&self, body: Incoming) -> Result<Bytes, Refused> {
+        let closing = |status, clause, hint: String| {
+            Refused::new(status, clause, hint)
+                .with_header(header::CONNECTION, HeaderValue::from_static("close"))
+        };
+        let limit = self.settings.max_body_bytes;
+        let too_large = || {
+            let hint = format!("the body is larger than {limit} bytes");
+            closing(413, "RFC 7231 6.5.11", hint)
+        };
+        if body.size_hint().lower() > limit as u64 {
+            return Err(too_large());
+        }
+        let timeout = self.request_timeout();
+        match tokio::time::timeout(timeout, Limited::new(body, limit).collect()).await {
+            Ok(Ok(body)) => Ok(body.to_bytes()),
+            Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
+            Ok(Err(_)) => {
+                let hint = "the body is cut short, or its chunks are malformed";
+                Err(closing(400, "RFC 7230 3.3.3", hint.to_owned()))
+            }
+            Err(_) => {
+                let hint = format!("the body did not arrive in {timeout:?}; check Content-Length");
+                Err(closing(408, "RFC 7231 6.5.7", hint))
+            }
+        }
+    }
+
+    /// The HTTP proxy of TS 24.482 A.2.2.2, for a provider without partners.
+    fn admit(&self, head: &Parts) -> Result<(), Refused> {
+        if head.headers.contains_key("x-3gpp-asserted-identity") {
+            let hint = "a client may not send X-3GPP-Asserted-Identity; send an access token";
+            return Err(Refused::new(403, "TS 24.482 A.2.2.2 step 1", hint));
+        }
+        if head.method == Method::CONNECT {
+            let hint = "this proxy opens no tunnels; send the request itself, in absolute form";
+            return Err(Refused::new(403, "TS 24.482 A.2.2.2", hint));
+        }
+        match head.uri.host() {
+            Some(host) if !self.is_own_host(host) => {
+                let hint = format!(
+                    "{host} is not this server, which forwards nothing; \
+                     if it is one of its names, add it to hosts in the [http] table"
+                );
+                Err(Refused::new(403, "TS 24.482 A.2.2.2", hint))
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// Traces the response, with its body unless that is a stream.
+    async fn traced(&self, peer: Peer, response: Response) -> Response {
+        let (head, mut body) = response.into_parts();
+        let mut content = Bytes::new();
+        if body.size_hint().exact().is_some() {
+            let Ok(collected) = body.collect().await else {
+                return StatusCode::INTERNAL_SERVER_ERROR.into_response();
+            };
+            content = collected.to_bytes();
+            body = content.clone().into();
+        }
+        self.trace(peer, Direction::Out, mask::response(&head, &content));
+        Response::from_parts(head, body)
+    }
+
+    fn trace(&self, peer: Peer, direction: Direction, bytes: Vec<u8>) {
+        let transport = if peer.secure {
+            Transport::Tls
+        } else {
+            Transport::Tcp
+        };
+        let message = Message::new(direction, Protocol::Http, transport, bytes);
+        self.tap.message(message.between(peer.local, peer.address));
+    }
+
+    pub(crate) fn request_timeout(&self) -> Duration {
+        Duration::from_millis(self.settings.request_timeout_ms.get().into())
+    }
+}
+
+/// Gives a reason to the bare 404 and 405 with which the router answers.
+fn explained(response: Response, target: &str) -> Response {
+    let clause = match response.status() {
+        _ if response.extensions().get::<Refusal>().is_some() => return response,
+        _ if response.body().size_hint().exact() != Some(0) => return response,
+        StatusCode::NOT_FOUND => "RFC 7231 6.5.4",
+        StatusCode::METHOD_NOT_ALLOWED => "RFC 7231 6.5.5",
+        _ => return response,
+    };
+    let hint = format!("nothing answers {target}; pixit.toml lists the URLs");
+    let refused = Refused::new(response.status().as_u16(), clause, hint);
+    match response.headers().get(header::ALLOW) {
+        Some(allow) => refused.with_header(header::ALLOW, allow.clone()),
+        None => refused,
+    }
+    .into_response()
+}

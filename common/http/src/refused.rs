@@ -1,0 +1,57 @@
+//! A refusal as an HTTP response.
+
+use axum::{
+    http::{HeaderName, HeaderValue, StatusCode, header},
+    response::{IntoResponse, Response},
+};
+use mcx_types::Refusal;
+
+/// A handler's error. The response tells the client the hint and the clause, and carries the
+/// [`Refusal`] as an extension, which the listener hands to the tap.
+#[derive(Debug)]
+pub struct Refused {
+    refusal: Refusal,
+    headers: Vec<(HeaderName, HeaderValue)>,
+}
+
+impl Refused {
+    /// Shorthand for converting [`Refusal::new`].
+    pub fn new(status: u16, clause: &'static str, hint: impl Into<String>) -> Self {
+        Refusal::new(status, clause, hint).into()
+    }
+
+    /// Adds a header to the response.
+    #[must_use]
+    pub fn with_header(mut self, name: HeaderName, value: HeaderValue) -> Self {
+        self.headers.push((name, value));
+        self
+    }
+
+    /// What is refused, and why.
+    pub fn refusal(&self) -> &Refusal {
+        &self.refusal
+    }
+}
+
+impl From<Refusal> for Refused {
+    fn from(refusal: Refusal) -> Self {
+        Self {
+            refusal,
+            headers: Vec::new(),
+        }
+    }
+}
+
+impl IntoResponse for Refused {
+    fn into_response(self) -> Response {
+        let Self { refusal, headers } = self;
+        let status =
+            StatusCode::from_u16(refusal.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+        // Hints quote the request, so no browser may take them for HTML.
+        let text_only = [(header::X_CONTENT_TYPE_OPTIONS, "nosniff")];
+        let mut response = (status, text_only, format!("{refusal}\n")).into_response();
+        response.headers_mut().extend(headers);
+        response.extensions_mut().insert(refusal);
+        response
+    }
+}
