@@ -1,3 +1,10 @@
 //! XML bodies, configuration documents and SDP.
 
+pub mod config;
+mod body;
+pub mod info;
+pub mod poc_settings;
+pub mod presence;
+pub mod resource_lists;
+pub mod sdp;
 pub mod xml;

@@ -1,0 +1,104 @@
+use mcx_types::Service;
+
+/// How a field's value is written.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) enum Kind {
+    /// In `<mcpttURI>`.
+    Uri,
+    /// In `<mcpttString>`.
+    String,
+    /// In `<mcpttBoolean>`.
+    Boolean,
+    /// As the element's own text.
+    BareString,
+    /// As the element's own text.
+    BareBoolean,
+}
+
+impl Kind {
+    /// The element that holds the value, after the service's name.
+    pub(super) fn wrapper(self) -> Option<&'static str> {
+        match self {
+            Self::Uri => Some("URI"),
+            Self::String => Some("String"),
+            Self::Boolean => Some("Boolean"),
+            Self::BareString | Self::BareBoolean => None,
+        }
+    }
+}
+
+macro_rules! fields {
+    ($($field:ident $name:literal $kind:ident,)*) => {
+        /// An element of the information body. A name with a leading hyphen follows the service's.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+        pub enum Field {
+            $(#[doc = concat!("`<", $name, ">`")] $field,)*
+        }
+
+        impl Field {
+            const ALL: &[Self] = &[$(Self::$field),*];
+
+            fn suffix(self) -> &'static str {
+                match self { $(Self::$field => $name),* }
+            }
+
+            pub(super) fn kind(self) -> Kind {
+                match self { $(Self::$field => Kind::$kind),* }
+            }
+        }
+    };
+}
+
+// In the order of the schema's sequence, then the children of <anyExt>.
+fields! {
+    AccessToken "-access-token" String,
+    SessionType "session-type" BareString,
+    RequestUri "-request-uri" Uri,
+    CallingUserId "-calling-user-id" Uri,
+    CalledPartyId "-called-party-id" Uri,
+    CallingGroupId "-calling-group-id" Uri,
+    Required "required" Boolean,
+    EmergencyInd "emergency-ind" Boolean,
+    AlertInd "alert-ind" Boolean,
+    ImminentPerilInd "imminentperil-ind" Boolean,
+    BroadcastInd "broadcast-ind" BareBoolean,
+    McOrg "mc-org" BareString,
+    FloorState "floor-state" BareString,
+    AssociatedGroupId "associated-group-id" BareString,
+    OriginatedBy "originated-by" Uri,
+    ClientId "-client-id" String,
+    AlertIndRcvd "alert-ind-rcvd" Boolean,
+    AmbientListeningType "ambient-listening-type" BareString,
+    ReleaseReason "release-reason" BareString,
+    RequestType "request-type" BareString,
+    FunctionalAliasUri "functional-alias-URI" Uri,
+    CallToFunctionalAliasInd "call-to-functional-alias-ind" BareBoolean,
+    CallTransferInd "call-transfer-ind" BareBoolean,
+    MultipleDevicesInd "multiple-devices-ind" Boolean,
+    CallForwardingInd "call-forwarding-ind" BareBoolean,
+}
+
+impl Field {
+    /// The element's name under a service.
+    pub fn name(self, service: Service) -> String {
+        let suffix = self.suffix();
+        let prefix = if suffix.starts_with('-') {
+            service.name()
+        } else {
+            ""
+        };
+        [prefix, suffix].concat()
+    }
+
+    pub(super) fn from_name(service: Service, name: &str) -> Option<Self> {
+        let suffix = name.strip_prefix(service.name()).unwrap_or(name);
+        Self::ALL
+            .iter()
+            .copied()
+            .find(|field| field.suffix() == suffix)
+    }
+
+    pub(super) fn is_extension(self) -> bool {
+        self > Self::AlertIndRcvd
+    }
+}

@@ -1,0 +1,285 @@
+//! The information body, `application/vnd.3gpp.mcptt-info+xml` (TS 24.379 F.1).
+
+mod field;
+#[cfg(test)]
+mod tests;
+
+use std::{collections::BTreeMap, fmt, str::FromStr};
+
+pub use field::Field;
+use field::Kind;
+use mcx_types::{Deviations, InvalidIdentity, Refusal, Service};
+
+use crate::{body, xml::Element};
+
+const CLAUSE: &str = "TS 24.379 F.1.2";
+
+/// The kind of call that `<session-type>` asks for.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SessionType {
+    /// A prearranged group call.
+    Prearranged,
+    /// A chat group call.
+    Chat,
+    /// A private call.
+    Private,
+    /// A first-to-answer call.
+    FirstToAnswer,
+}
+
+impl SessionType {
+    /// The element's value.
+    pub fn as_str(self) -> &'static str {
+        match self {
+            Self::Prearranged => "prearranged",
+            Self::Chat => "chat",
+            Self::Private => "private",
+            Self::FirstToAnswer => "first-to-answer",
+        }
+    }
+
+    /// Whether the call is to a group.
+    pub fn is_group(self) -> bool {
+        matches!(self, Self::Prearranged | Self::Chat)
+    }
+}
+
+/// The body's values. However they arrived, they are written in the schema's order and form.
+#[derive(Clone, PartialEq, Eq)]
+pub struct Info {
+    service: Service,
+    values: BTreeMap<Field, String>,
+    /// Elements that we only carry: those of other namespaces, and the rest of `<anyExt>`.
+    foreign: Vec<Element>,
+    extensions: Vec<Element>,
+}
+
+impl Info {
+    /// A body with no values.
+    pub fn new(service: Service) -> Self {
+        Self {
+            service,
+            values: BTreeMap::new(),
+            foreign: Vec::new(),
+            extensions: Vec::new(),
+        }
+    }
+
+    /// Reads a body, noting what is wrong in it but plain in meaning.
+    pub fn parse(
+        service: Service,
+        bytes: &[u8],
+        deviations: &mut Deviations,
+    ) -> Result<Self, Refusal> {
+        let (name, namespace) = (service.name(), service.info_namespace());
+        let root = body::root(bytes, namespace, &format!("{name}info"), CLAUSE, deviations)?;
+        let mut info = Self::new(service);
+        for params in root.children(namespace, &format!("{name}-Params")) {
+            let mut previous = None;
+            for element in params.elements() {
+                if element.name.namespace != namespace {
+                    info.foreign.push(element.clone());
+                } else if element.name.local == "anyExt" {
+                    info.read_extensions(element, deviations)?;
+                } else if let Some(field) = Field::from_name(service, &element.name.local) {
+                    if field.is_extension() || previous > Some(field) {
+                        let detail =
+                            format!("<{}> is not where the schema puts it", element.name.local);
+                        deviations.note("info-element-order", CLAUSE, detail);
+                    }
+                    previous = Some(field);
+                    info.read(field, element, deviations)?;
+                }
+            }
+        }
+        for extensions in root.children(namespace, "anyExt") {
+            info.read_extensions(extensions, deviations)?;
+        }
+        Ok(info)
+    }
+
+    fn read_extensions(
+        &mut self,
+        parent: &Element,
+        deviations: &mut Deviations,
+    ) -> Result<(), Refusal> {
+        for element in parent.elements() {
+            let field = Field::from_name(self.service, &element.name.local);
+            match field.filter(|_| element.name.namespace == self.service.info_namespace()) {
+                Some(field) => self.read(field, element, deviations)?,
+                None => self.extensions.push(element.clone()),
+            }
+        }
+        Ok(())
+    }
+
+    fn read(
+        &mut self,
+        field: Field,
+        element: &Element,
+        deviations: &mut Deviations,
+    ) -> Result<(), Refusal> {
+        let name = &element.name.local;
+        if element.attribute("type") == Some("Encrypted") {
+            let hint = format!("<{name}> is encrypted, and this server holds no key for it");
+            return Err(Refusal::new(403, "TS 24.379 6.6.2.4.2", hint)
+                .with_warning(mcx_types::Warning::CANNOT_DECRYPT));
+        }
+        let inner = element.elements().next();
+        let holder = inner.unwrap_or(element);
+        if holder.text().is_empty() {
+            deviations.note(
+                "info-empty-element",
+                CLAUSE,
+                format!("<{name}> has no value: leave it out"),
+            );
+            return Ok(());
+        }
+        if let Some(wrapper) = field
+            .kind()
+            .wrapper()
+            .map(|wrapper| [self.service.name(), wrapper].concat())
+            && inner.is_none_or(|inner| inner.name.local != wrapper)
+        {
+            let detail = format!("the value of <{name}> belongs inside <{wrapper}>");
+            deviations.note("info-bare-value", "TS 24.379 F.1.3", detail);
+        }
+        let value = match field.kind() {
+            Kind::Boolean | Kind::BareBoolean => holder
+                .boolean()
+                .ok_or_else(|| {
+                    Refusal::new(400, CLAUSE, format!("<{name}> must be true or false"))
+                })?
+                .to_string(),
+            Kind::Uri | Kind::String | Kind::BareString => holder.text().into_owned(),
+        };
+        match self.values.insert(field, value.clone()) {
+            None => {}
+            Some(first) if first == value => {
+                deviations.note(
+                    "info-doubled-element",
+                    CLAUSE,
+                    format!("<{name}> appears twice"),
+                );
+            }
+            Some(_) => {
+                return Err(Refusal::new(
+                    400,
+                    CLAUSE,
+                    format!("<{name}> appears twice, with different values"),
+                ));
+            }
+        }
+        Ok(())
+    }
+
+    /// The service whose body this is.
+    pub fn service(&self) -> Service {
+        self.service
+    }
+
+    /// A field's text.
+    pub fn get(&self, field: Field) -> Option<&str> {
+        self.values.get(&field).map(String::as_str)
+    }
+
+    /// Whether a boolean field is there and true.
+    pub fn is_true(&self, field: Field) -> bool {
+        self.get(field) == Some("true")
+    }
+
+    /// A field that holds an identity, if it is there.
+    pub fn identity<T: FromStr<Err = InvalidIdentity>>(
+        &self,
+        field: Field,
+    ) -> Result<Option<T>, Refusal> {
+        let invalid = |error| {
+            Refusal::new(
+                400,
+                CLAUSE,
+                format!("in <{}>, {error}", field.name(self.service)),
+            )
+        };
+        self.get(field).map(str::parse).transpose().map_err(invalid)
+    }
+
+    /// A field that holds an identity, which `clause` demands.
+    pub fn required<T: FromStr<Err = InvalidIdentity>>(
+        &self,
+        field: Field,
+        clause: &'static str,
+    ) -> Result<T, Refusal> {
+        self.identity(field)?.ok_or_else(|| {
+            let (body, element) = (self.service.info_type(), field.name(self.service));
+            Refusal::new(
+                400,
+                clause,
+                format!("the request needs an {body} body with <{element}>"),
+            )
+        })
+    }
+
+    /// The session type, if it is there and is one that we know.
+    pub fn session_type(&self) -> Option<SessionType> {
+        use SessionType::{Chat, FirstToAnswer, Prearranged, Private};
+        let text = self.get(Field::SessionType)?;
+        [Prearranged, Chat, Private, FirstToAnswer]
+            .into_iter()
+            .find(|kind| kind.as_str() == text)
+    }
+
+    /// Sets a field.
+    #[must_use]
+    pub fn with(mut self, field: Field, value: impl ToString) -> Self {
+        self.values.insert(field, value.to_string());
+        self
+    }
+
+    /// Removes fields.
+    #[must_use]
+    pub fn without(mut self, fields: &[Field]) -> Self {
+        self.values.retain(|field, _| !fields.contains(field));
+        self
+    }
+
+    /// The body as a tree.
+    pub fn to_element(&self) -> Element {
+        let (name, namespace) = (self.service.name(), self.service.info_namespace());
+        let fields = |extension: bool| {
+            let values = self
+                .values
+                .iter()
+                .filter(move |(field, _)| field.is_extension() == extension);
+            values.map(|(field, value)| self.element(*field, value))
+        };
+        let extensions = Element::new(namespace, "anyExt")
+            .with_children(fields(true))
+            .with_children(self.extensions.clone());
+        let params = Element::new(namespace, format!("{name}-Params"))
+            .with_children(fields(false))
+            .with_children(self.foreign.clone())
+            .with_children((!extensions.nodes.is_empty()).then_some(extensions));
+        Element::new(namespace, format!("{name}info")).with_child(params)
+    }
+
+    fn element(&self, field: Field, value: &str) -> Element {
+        let namespace = self.service.info_namespace();
+        let element = Element::new(namespace, field.name(self.service));
+        match field.kind().wrapper() {
+            Some(wrapper) => element.with_attribute("type", "Normal").with_child(
+                Element::new(namespace, [self.service.name(), wrapper].concat()).with_text(value),
+            ),
+            None => element.with_text(value),
+        }
+    }
+}
+
+impl fmt::Debug for Info {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let shown = self
+            .values
+            .iter()
+            .filter(|(field, _)| **field != Field::AccessToken);
+        f.debug_map().entries(shown).finish()
+    }
+}

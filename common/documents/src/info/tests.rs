@@ -1,0 +1,110 @@
+use mcx_types::UserId;
+
+use super::*;
+
+fn read(params: &str) -> (Result<Info, Refusal>, Deviations) {
+    let mut deviations = Deviations::default();
+    let text = format!(
+        r#"<mcpttinfo xmlns="urn:3gpp:ns:mcpttInfo:1.0"><mcptt-Params>{params}</mcptt-Params></mcpttinfo>"#
+    );
+    (
+        Info::parse(Service::Mcptt, text.as_bytes(), &mut deviations),
+        deviations,
+    )
+}
+
+const PRIVATE: &str = "<session-type>private</session-type>";
+const TO_BOB: &str =
+    r#"<mcptt-request-uri type="Normal"><mcpttURI>sip:bob@mcx.test</mcpttURI></mcptt-request-uri>"#;
+
+fn params(info: &Info) -> String {
+    let text = info.to_element().to_string();
+    text.split_once("<mcptt-Params>")
+        .unwrap()
+        .1
+        .split_once("</mcptt-Params>")
+        .unwrap()
+        .0
+        .to_owned()
+}
+
+#[test]
+fn a_correct_body_is_written_back_unchanged() {
+    let text = format!(
+        r#"{PRIVATE}{TO_BOB}<v:own xmlns:v="urn:vendor">1</v:own><anyExt><release-reason>not selected for call</release-reason><user-requested-priority>3</user-requested-priority></anyExt>"#
+    );
+    let (info, deviations) = read(&text);
+    let info = info.unwrap();
+    assert_eq!(deviations, Deviations::default());
+    assert_eq!(info.session_type(), Some(SessionType::Private));
+    assert_eq!(
+        info.identity(Field::RequestUri),
+        Ok(UserId::parse("sip:bob@mcx.test").ok())
+    );
+    assert_eq!(params(&info), text);
+}
+
+#[test]
+fn what_clients_get_wrong_is_mended_and_noted() {
+    let bare = "<mcptt-request-uri>sip:bob@mcx.test</mcptt-request-uri>";
+    for (text, code) in [
+        (format!("{TO_BOB}{PRIVATE}"), "info-element-order"),
+        (format!("{PRIVATE}{TO_BOB}{TO_BOB}"), "info-doubled-element"),
+        (format!("{PRIVATE}{bare}"), "info-bare-value"),
+        (
+            format!("{PRIVATE}{TO_BOB}<emergency-ind/>"),
+            "info-empty-element",
+        ),
+    ] {
+        let (info, deviations) = read(&text);
+        assert_eq!(params(&info.unwrap()), format!("{PRIVATE}{TO_BOB}"));
+        assert!(deviations.contains(code), "{code}: {deviations:?}");
+    }
+}
+
+#[test]
+fn a_body_without_its_namespace_is_read() {
+    let mut deviations = Deviations::default();
+    let text = format!("<mcpttinfo><mcptt-Params>{TO_BOB}</mcptt-Params></mcpttinfo>");
+    let info = Info::parse(Service::Mcptt, text.as_bytes(), &mut deviations).unwrap();
+    assert_eq!(info.get(Field::RequestUri), Some("sip:bob@mcx.test"));
+    assert!(deviations.contains("body-without-namespace"));
+}
+
+#[test]
+fn what_is_not_plain_is_refused() {
+    let status = |text: &str| read(text).0.unwrap_err().status;
+    assert_eq!(
+        status(&format!("{TO_BOB}{}", TO_BOB.replace("bob", "eve"))),
+        400
+    );
+    assert_eq!(status("<broadcast-ind>perhaps</broadcast-ind>"), 400);
+    assert_eq!(status("<unclosed>"), 400);
+    assert_eq!(
+        status(r#"<mcptt-request-uri type="Encrypted"><x/></mcptt-request-uri>"#),
+        403
+    );
+}
+
+#[test]
+fn another_service_has_its_own_names() {
+    let text = Info::new(Service::Mcvideo)
+        .with(Field::RequestUri, "sip:g@mcx.test")
+        .to_element()
+        .to_string();
+    assert!(
+        text.contains(r#"<mcvideo-request-uri type="Normal"><mcvideoURI>sip:g@mcx.test<"#),
+        "{text}"
+    );
+}
+
+#[test]
+fn debug_output_hides_the_token() {
+    assert!(
+        !format!(
+            "{:?}",
+            Info::new(Service::Mcptt).with(Field::AccessToken, "secret")
+        )
+        .contains("secret")
+    );
+}

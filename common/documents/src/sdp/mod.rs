@@ -1,0 +1,152 @@
+//! Session descriptions with a speech stream and a media plane control channel
+//! (TS 24.379 6.2.1, TS 24.380 4.3.3.1).
+
+mod control;
+mod format;
+mod read;
+#[cfg(test)]
+mod tests;
+mod write;
+
+use std::net::SocketAddr;
+
+pub use control::ControlParams;
+pub use format::Format;
+pub use write::Writer;
+
+/// The MIME type.
+pub const MIME_TYPE: &str = "application/sdp";
+
+/// An offer or an answer.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Description {
+    /// The speech stream.
+    pub speech: Speech,
+    /// The media plane control channel, unless there is none or it is declined.
+    pub control: Option<Control>,
+    /// The value of `a=key-mgmt`, which passes from end to end.
+    pub key_management: Option<String>,
+    bandwidths: Vec<sdp_types::Bandwidth>,
+    layout: Vec<Line>,
+}
+
+/// The `m=` lines in their order, which an answer must repeat (RFC 3264 6).
+#[derive(Clone, Debug, PartialEq, Eq)]
+enum Line {
+    Speech,
+    Control,
+    Declined {
+        media: String,
+        proto: String,
+        fmt: String,
+    },
+}
+
+/// The `m=audio` section.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Speech {
+    /// Where RTP goes.
+    pub rtp: SocketAddr,
+    /// Where RTCP goes.
+    pub rtcp: SocketAddr,
+    /// `a=rtcp-mux`
+    pub rtcp_mux: bool,
+    /// The transport: `RTP/AVP` or `RTP/SAVP`, or one of them with feedback.
+    pub profile: String,
+    /// The formats, the preferred one first.
+    pub formats: Vec<Format>,
+    /// Which way speech flows, seen from the description's author.
+    pub direction: Direction,
+    /// The first `a=ssrc`.
+    pub ssrc: Option<u32>,
+    bandwidths: Vec<sdp_types::Bandwidth>,
+    /// The other attributes, but for those that describe one hop's transport.
+    attributes: Vec<sdp_types::Attribute>,
+}
+
+/// The `m=application` section.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Control {
+    /// Where control messages go.
+    pub address: SocketAddr,
+    /// What is negotiated for them.
+    pub params: ControlParams,
+}
+
+/// A stream's direction (RFC 3264 5.1).
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Direction {
+    /// `a=sendrecv`, or nothing.
+    #[default]
+    SendRecv,
+    /// `a=sendonly`
+    SendOnly,
+    /// `a=recvonly`
+    RecvOnly,
+    /// `a=inactive`
+    Inactive,
+}
+
+impl Direction {
+    const ALL: [Self; 4] = [
+        Self::SendRecv,
+        Self::SendOnly,
+        Self::RecvOnly,
+        Self::Inactive,
+    ];
+
+    fn as_str(self) -> &'static str {
+        match self {
+            Self::SendRecv => "sendrecv",
+            Self::SendOnly => "sendonly",
+            Self::RecvOnly => "recvonly",
+            Self::Inactive => "inactive",
+        }
+    }
+
+    /// The direction that answers this one.
+    #[must_use]
+    pub fn reversed(self) -> Self {
+        match self {
+            Self::SendOnly => Self::RecvOnly,
+            Self::RecvOnly => Self::SendOnly,
+            both_or_neither => both_or_neither,
+        }
+    }
+}
+
+impl Speech {
+    /// Whether the stream is SRTP.
+    pub fn is_secure(&self) -> bool {
+        self.profile.contains("SAVP")
+    }
+
+    /// The encodings' names, for a hint.
+    pub fn encodings(&self) -> String {
+        self.formats
+            .iter()
+            .map(Format::encoding)
+            .collect::<Vec<_>>()
+            .join(", ")
+    }
+}
+
+impl Description {
+    /// The same streams as a new session's offer, without those that were declined.
+    #[must_use]
+    pub fn as_new_offer(mut self) -> Self {
+        self.layout = [Line::Speech]
+            .into_iter()
+            .chain(self.control.map(|_| Line::Control))
+            .collect();
+        self
+    }
+
+    /// The same streams in the order of `offer`, to answer it.
+    #[must_use]
+    pub fn as_answer_to(mut self, offer: &Self) -> Self {
+        self.layout.clone_from(&offer.layout);
+        self.control = self.control.filter(|_| offer.control.is_some());
+        self
+    }
+}

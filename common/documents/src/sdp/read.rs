@@ -1,0 +1,209 @@
+use std::net::{IpAddr, SocketAddr};
+
+use mcx_types::{Deviations, Refusal, Service};
+use sdp_types::{Media, Session};
+
+use super::{Control, ControlParams, Description, Direction, Format, Line, Speech};
+
+const MAX_SECTIONS: usize = 16;
+
+/// Attributes that are read into fields, or that describe one hop and must not cross to the next.
+const NOT_CARRIED: &[&str] = &[
+    "rtpmap",
+    "fmtp",
+    "rtcp",
+    "rtcp-mux",
+    "ssrc",
+    "key-mgmt",
+    "sendrecv",
+    "sendonly",
+    "recvonly",
+    "inactive",
+    "candidate",
+    "remote-candidates",
+    "end-of-candidates",
+    "ice-ufrag",
+    "ice-pwd",
+    "ice-options",
+    "curr",
+    "des",
+    "conf",
+    "tcap",
+    "pcfg",
+    "acap",
+    "crypto",
+    "fingerprint",
+    "setup",
+    "mid",
+];
+
+impl Description {
+    /// Reads an offer or an answer: 400 if it is malformed, 488 if it has no usable speech stream.
+    pub fn parse(
+        service: Service,
+        bytes: &[u8],
+        deviations: &mut Deviations,
+    ) -> Result<Self, Refusal> {
+        let session = Session::parse(bytes.trim_ascii()).map_err(|error| {
+            Refusal::new(400, "RFC 4566 5", format!("the SDP is malformed: {error}"))
+        })?;
+        if session.medias.len() > MAX_SECTIONS {
+            return Err(Refusal::new(
+                488,
+                "RFC 3264 6",
+                format!("the SDP has more than {MAX_SECTIONS} m= lines"),
+            ));
+        }
+        let (mut speech, mut control, mut layout) = (None, None, Vec::new());
+        let mut key_management = value(&session.attributes, "key-mgmt");
+        for media in &session.medias {
+            let is_control = media.media == "application"
+                && media.fmt.trim().eq_ignore_ascii_case(service.title());
+            layout.push(
+                if speech.is_none()
+                    && media.media == "audio"
+                    && media.port != 0
+                    && media.proto.starts_with("RTP/")
+                {
+                    speech = Some(read_speech(&session, media)?);
+                    key_management = key_management.or(value(&media.attributes, "key-mgmt"));
+                    Line::Speech
+                } else if control.is_none() && is_control && media.port != 0 {
+                    control = Some(read_control(&session, media, deviations)?);
+                    Line::Control
+                } else {
+                    Line::Declined {
+                        media: media.media.clone(),
+                        proto: media.proto.clone(),
+                        fmt: media.fmt.clone(),
+                    }
+                },
+            );
+        }
+        let speech = speech.ok_or_else(|| {
+            Refusal::new(
+                488,
+                "TS 24.379 6.2.1",
+                "the SDP has no m=audio line with a port and an RTP profile",
+            )
+        })?;
+        let key_management = key_management.map(str::to_owned);
+        Ok(Self {
+            speech,
+            control,
+            key_management,
+            bandwidths: session.bandwidths,
+            layout,
+        })
+    }
+}
+
+fn values<'a>(attributes: &'a [sdp_types::Attribute], name: &str) -> impl Iterator<Item = &'a str> {
+    let named = attributes
+        .iter()
+        .filter(move |attribute| attribute.attribute.trim().eq_ignore_ascii_case(name));
+    named.map(|attribute| attribute.value.as_deref().unwrap_or_default().trim())
+}
+
+fn value<'a>(attributes: &'a [sdp_types::Attribute], name: &str) -> Option<&'a str> {
+    values(attributes, name).next()
+}
+
+fn address(session: &Session, media: &Media) -> Result<SocketAddr, Refusal> {
+    let connection = media.connections.first().or(session.connection.as_ref());
+    let connection = connection.ok_or_else(|| {
+        Refusal::new(
+            400,
+            "RFC 4566 5.7",
+            format!("the SDP's m={} has no c= line", media.media),
+        )
+    })?;
+    let text = connection
+        .connection_address
+        .trim()
+        .trim_matches(['[', ']']);
+    let ip: IpAddr = text.parse().map_err(|_| {
+        Refusal::new(
+            488,
+            "TS 24.379 6.2.1",
+            "the SDP's c= line must hold a unicast IP address",
+        )
+    })?;
+    Ok(SocketAddr::new(ip, media.port))
+}
+
+fn read_speech(session: &Session, media: &Media) -> Result<Speech, Refusal> {
+    let rtp = address(session, media)?;
+    let attributes = &media.attributes;
+    let of_format = |name, payload_type: u8| {
+        let mut lines = values(attributes, name).filter_map(|line| line.split_once(' '));
+        lines
+            .find(|(number, _)| number.parse() == Ok(payload_type))
+            .map(|(_, rest)| rest.trim())
+    };
+    let payload_types = media
+        .fmt
+        .split_whitespace()
+        .filter_map(|number| number.parse().ok())
+        .filter(|&number: &u8| number < 128);
+    let formats = payload_types.take(128).filter_map(|payload_type| {
+        let rtpmap = of_format("rtpmap", payload_type)
+            .or(Format::static_rtpmap(payload_type))?
+            .to_owned();
+        Some(Format {
+            payload_type,
+            rtpmap,
+            fmtp: of_format("fmtp", payload_type).map(str::to_owned),
+        })
+    });
+    let direction = |attributes| {
+        Direction::ALL
+            .into_iter()
+            .find(|direction| value(attributes, direction.as_str()).is_some())
+    };
+    // RFC 3605: a port, and perhaps "IN IP4 address".
+    let mut rtcp = value(attributes, "rtcp")
+        .unwrap_or_default()
+        .split_whitespace();
+    let rtcp_port = rtcp
+        .next()
+        .and_then(|port| port.parse().ok())
+        .unwrap_or(rtp.port().saturating_add(1));
+    let rtcp_ip = rtcp
+        .nth(2)
+        .and_then(|ip| ip.parse().ok())
+        .unwrap_or(rtp.ip());
+    let carried = attributes.iter().filter(|attribute| {
+        !NOT_CARRIED
+            .iter()
+            .any(|name| attribute.attribute.trim().eq_ignore_ascii_case(name))
+    });
+    Ok(Speech {
+        rtp,
+        rtcp: SocketAddr::new(rtcp_ip, rtcp_port),
+        rtcp_mux: value(attributes, "rtcp-mux").is_some(),
+        profile: media.proto.clone(),
+        formats: formats.collect(),
+        direction: direction(attributes)
+            .or(direction(&session.attributes))
+            .unwrap_or_default(),
+        ssrc: value(attributes, "ssrc").and_then(|line| line.split(' ').next()?.parse().ok()),
+        bandwidths: media.bandwidths.clone(),
+        attributes: carried.cloned().collect(),
+    })
+}
+
+fn read_control(
+    session: &Session,
+    media: &Media,
+    deviations: &mut Deviations,
+) -> Result<Control, Refusal> {
+    let mut params = ControlParams::default();
+    for line in values(&media.attributes, "fmtp") {
+        params.read(line, deviations)?;
+    }
+    Ok(Control {
+        address: address(session, media)?,
+        params,
+    })
+}

@@ -1,0 +1,140 @@
+use std::net::IpAddr;
+
+use mcx_types::Service;
+use sdp_types::{Attribute, Connection, Media, MediaType, Origin, Session, Time, TransportProto};
+
+use super::{Control, Description, Direction, Line, Speech};
+
+/// Writes the descriptions of one SIP session, whose version changes only when they do (RFC 3264 8).
+#[derive(Clone, Debug)]
+pub struct Writer {
+    service: Service,
+    id: u32,
+    version: u64,
+    last: Option<Description>,
+}
+
+impl Writer {
+    /// A writer for a new session; `id` tells it from the author's other sessions.
+    pub fn new(service: Service, id: u32) -> Self {
+        Self {
+            service,
+            id,
+            version: 0,
+            last: None,
+        }
+    }
+
+    /// What was written last.
+    pub fn last(&self) -> Option<&Description> {
+        self.last.as_ref()
+    }
+
+    /// The next offer or answer.
+    pub fn write(&mut self, description: Description) -> Vec<u8> {
+        if self.last.as_ref() != Some(&description) {
+            self.version += 1;
+        }
+        let ip = description.speech.rtp.ip();
+        let mut session = Session::new(Origin::with_ip_addr(self.id, self.version, ip), "-");
+        session.connection = Some(Connection::from_ip_addr(ip));
+        session.bandwidths.clone_from(&description.bandwidths);
+        session.times = vec![Time::new(0, 0)];
+        session.attributes.extend(
+            description
+                .key_management
+                .iter()
+                .map(|value| Attribute::with_value("key-mgmt", value)),
+        );
+        session.medias = description
+            .layout
+            .iter()
+            .map(|line| self.section(&description, line))
+            .collect();
+        self.last = Some(description);
+        let mut bytes = Vec::new();
+        session
+            .write(&mut bytes)
+            .expect("writing to a vector cannot fail");
+        bytes
+    }
+
+    fn section(&self, description: &Description, line: &Line) -> Media {
+        match line {
+            Line::Speech => speech(&description.speech),
+            Line::Control => control(
+                self.service,
+                description.control,
+                description.speech.rtp.ip(),
+            ),
+            Line::Declined { media, proto, fmt } => section(media, 0, proto, fmt),
+        }
+    }
+}
+
+fn section(media: &str, port: u16, proto: &str, fmt: &str) -> Media {
+    Media {
+        media: media.to_owned(),
+        proto: proto.to_owned(),
+        ..Media::new(MediaType::Audio, port, TransportProto::Udp, fmt)
+    }
+}
+
+fn speech(speech: &Speech) -> Media {
+    let payload_types: Vec<_> = speech
+        .formats
+        .iter()
+        .map(|format| format.payload_type.to_string())
+        .collect();
+    let mut media = section(
+        "audio",
+        speech.rtp.port(),
+        &speech.profile,
+        &payload_types.join(" "),
+    );
+    media.set_media_title("speech");
+    media.bandwidths.clone_from(&speech.bandwidths);
+    for format in &speech.formats {
+        media.add_attribute_with_value(
+            "rtpmap",
+            format_args!("{} {}", format.payload_type, format.rtpmap),
+        );
+        if let Some(fmtp) = &format.fmtp {
+            media.add_attribute_with_value("fmtp", format_args!("{} {fmtp}", format.payload_type));
+        }
+    }
+    media.attributes.extend(speech.attributes.iter().cloned());
+    if speech.rtcp_mux {
+        media.add_attribute_from_str("rtcp-mux");
+    } else if speech.rtp.port().checked_add(1) != Some(speech.rtcp.port()) {
+        media.add_attribute_with_value("rtcp", speech.rtcp.port());
+    }
+    if let Some(ssrc) = speech.ssrc {
+        // RFC 5576 4.1 demands a cname.
+        media.add_attribute_with_value("ssrc", format_args!("{ssrc} cname:{ssrc}"));
+    }
+    if speech.direction != Direction::SendRecv {
+        media.add_attribute_from_str(speech.direction.as_str());
+    }
+    media
+}
+
+fn control(service: Service, control: Option<Control>, session_ip: IpAddr) -> Media {
+    let mut media = section(
+        "application",
+        control.map_or(0, |control| control.address.port()),
+        "udp",
+        service.title(),
+    );
+    let Some(Control { address, params }) = control else {
+        return media;
+    };
+    if address.ip() != session_ip {
+        media.add_connection(Connection::from_ip_addr(address.ip()));
+    }
+    let params = params.to_string();
+    if !params.is_empty() {
+        media.add_attribute_with_value("fmtp", format_args!("{service} {params}"));
+    }
+    media
+}
