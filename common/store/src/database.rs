@@ -10,7 +10,7 @@ use sqlx::{
 };
 use tokio::sync::Mutex;
 
-use crate::Accounts;
+use crate::{Accounts, Catalog};
 
 static MIGRATOR: Migrator = sqlx::migrate!("../../migrations");
 
@@ -43,6 +43,7 @@ pub struct Store {
     /// Held from a write until its cache is updated, so that caches change in the database's order.
     pub(crate) write_order: Arc<Mutex<()>>,
     pub(crate) accounts: Accounts,
+    pub(crate) catalog: Catalog,
 }
 
 impl Store {
@@ -91,8 +92,10 @@ impl Store {
             pool,
             write_order: Arc::default(),
             accounts: Accounts::default(),
+            catalog: Catalog::default(),
         };
         store.load_accounts().await?;
+        store.load_documents().await?;
         Ok(store)
     }
 }

@@ -2,10 +2,14 @@
 
 mod account_rows;
 mod accounts;
+mod catalog;
 mod database;
+mod documents;
 mod refresh_tokens;
 mod secrets;
 
 pub use accounts::{Accounts, OAuthClient, Subscriber, User};
+pub use catalog::Catalog;
 pub use database::{Error, Store};
+pub use documents::{Document, DocumentKey, Lab, LabSettings};
 pub use refresh_tokens::RefreshGrant;

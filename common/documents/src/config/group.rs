@@ -1,0 +1,416 @@
+//! The group document, TS 24.481 7.2.
+
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Duration,
+};
+
+use mcx_types::{GroupId, Service, UserId};
+
+use super::{
+    Condition, Rule, Ruleset, namespace,
+    rules::POLICY,
+    vocabulary::{Invalid, Vocabulary, attribute},
+};
+use crate::xml::Element;
+
+const LS: Vocabulary = Vocabulary::new(namespace::LIST_SERVICE, "");
+const GI: Vocabulary = Vocabulary::new(namespace::GROUP_INFO, "mcpttgi");
+const OXE: Vocabulary = Vocabulary::new(namespace::XDM_EXTENSIONS, "oxe");
+const RL: Vocabulary = Vocabulary::new(namespace::RESOURCE_LISTS, "rl");
+
+const TNG1: &str = "on-network-timeout-for-acknowledgement-of-required-members";
+const ON_TNG1: &str =
+    "on-network-action-upon-expiration-of-timeout-for-acknowledgement-of-required-members";
+
+/// A group, with the settings of its MCPTT calls. A limit that is `None` is no limit.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Group {
+    /// The `uri` of `<list-service>`.
+    pub id: GroupId,
+    /// `<display-name>`
+    pub display_name: Option<String>,
+    /// `<owner>`: the organisation.
+    pub owner: Option<String>,
+    /// `<list>`
+    pub members: BTreeMap<UserId, Member>,
+    /// `<ruleset>`
+    pub rules: Ruleset,
+    /// `<supported-services>`
+    pub services: BTreeSet<Service>,
+    /// `<on-network-disabled>`
+    pub disabled: bool,
+    /// The temporary group that `<on-network-regrouped>` names. It is read, but not written.
+    pub regrouped_into: Option<GroupId>,
+    /// `<preconfigured-group-use-only>`
+    pub preconfigured_use_only: bool,
+    /// `<on-network-invite-members>`: prearranged if true, chat if false.
+    pub prearranged: bool,
+    /// `<on-network-group-priority>`
+    pub priority: u8,
+    /// `<on-network-max-participant-count>`
+    pub max_participants: Option<usize>,
+    /// `<on-network-maximum-duration>`: TNG3.
+    pub max_duration: Option<Duration>,
+    /// `<on-network-hang-timer>`: T4 (Inactivity).
+    pub hang_time: Duration,
+    /// `<on-network-minimum-number-to-start>`: how many invited members must answer.
+    pub min_to_start: usize,
+    /// `<on-network-minimum-number-of-affiliated-members>`
+    pub min_affiliated: usize,
+    /// `<on-network-timeout-for-acknowledgement-of-required-members>`: TNG1.
+    pub required_members_timeout: Option<Duration>,
+    /// Whether the action on expiry of TNG1 is `proceed`, and not `abandon`.
+    pub proceed_without_required: bool,
+    /// `<preferred-voice-encodings>`, as `a=rtpmap` names them.
+    pub voice_encodings: Vec<String>,
+    /// `<protect-media>`
+    pub protect_media: bool,
+    /// `<protect-floor-control-signalling>`
+    pub protect_floor_control: bool,
+    /// `<mcptt-on-network-audio-cut-in>`
+    pub audio_cut_in: bool,
+    /// `<multi-talker-control>`
+    pub multi_talker: bool,
+    /// `<max-number-simultaneous-talkers>`
+    pub max_talkers: usize,
+}
+
+/// An `<entry>` of a group's list.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct Member {
+    /// `<display-name>`
+    pub display_name: Option<String>,
+    /// `<user-priority>`: the highest floor priority that the member may ask for.
+    pub priority: u8,
+    /// `<participant-type>`
+    pub participant_type: Option<String>,
+    /// `<on-network-required>`: a call waits for this member's answer.
+    pub required: bool,
+    /// `<on-network-recvonly>`
+    pub receive_only: bool,
+    /// `<on-network-affiliation-to-group-required>`: no call starts unless this member is affiliated.
+    pub affiliation_required: bool,
+    /// `<multi-talker-allowed>`
+    pub multi_talker_allowed: bool,
+}
+
+/// An action of a group's rules (TS 24.481 7.2.2).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Action {
+    /// Start a call, TS 24.379 6.3.5.4.
+    InitiateConference,
+    /// Join a call, TS 24.379 6.3.5.3.
+    Join,
+    /// Read the list of members.
+    GetMemberList,
+    /// Read who is affiliated.
+    GetAffiliationList,
+    /// Subscribe to the conference event package.
+    ConferenceState,
+    /// Make an emergency call.
+    EmergencyCall,
+    /// Make an imminent peril call.
+    ImminentPerilCall,
+    /// Send an emergency alert.
+    EmergencyAlert,
+}
+
+impl Action {
+    /// Every action.
+    pub const ALL: [Self; 8] = [
+        Self::InitiateConference,
+        Self::Join,
+        Self::GetMemberList,
+        Self::GetAffiliationList,
+        Self::ConferenceState,
+        Self::EmergencyCall,
+        Self::ImminentPerilCall,
+        Self::EmergencyAlert,
+    ];
+
+    /// The name of its element.
+    pub const fn element(self) -> &'static str {
+        match self {
+            Self::InitiateConference => "allow-initiate-conference",
+            Self::Join => "join-handling",
+            Self::GetMemberList => "on-network-allow-getting-member-list",
+            Self::GetAffiliationList => "on-network-allow-getting-affiliation-list",
+            Self::ConferenceState => "on-network-allow-conference-state",
+            Self::EmergencyCall => "allow-MCPTT-emergency-call",
+            Self::ImminentPerilCall => "allow-imminent-peril-call",
+            Self::EmergencyAlert => "allow-MCPTT-emergency-alert",
+        }
+    }
+}
+
+impl Rule {
+    /// A rule that grants `actions` to every member.
+    pub fn for_members(actions: impl IntoIterator<Item = Action>) -> Self {
+        let actions = actions.into_iter();
+        Self {
+            conditions: vec![Condition::IsListMember],
+            actions: actions
+                .map(|action| (action.element().to_owned(), true))
+                .collect(),
+        }
+    }
+}
+
+impl Group {
+    /// The default of T4 (Inactivity), TS 24.380 11.1.3.
+    pub const DEFAULT_HANG_TIME: Duration = Duration::from_secs(30);
+
+    /// An MCPTT group whose document says nothing else: a protected chat group without members.
+    pub fn new(id: GroupId) -> Self {
+        Self {
+            id,
+            display_name: None,
+            owner: None,
+            members: BTreeMap::new(),
+            rules: Ruleset::default(),
+            services: [Service::Mcptt].into(),
+            disabled: false,
+            regrouped_into: None,
+            preconfigured_use_only: false,
+            prearranged: false,
+            priority: 0,
+            max_participants: None,
+            max_duration: None,
+            hang_time: Self::DEFAULT_HANG_TIME,
+            min_to_start: 0,
+            min_affiliated: 0,
+            required_members_timeout: None,
+            proceed_without_required: false,
+            voice_encodings: Vec::new(),
+            protect_media: true,
+            protect_floor_control: true,
+            audio_cut_in: false,
+            multi_talker: false,
+            max_talkers: 1,
+        }
+    }
+
+    /// The entry of `user`.
+    pub fn member(&self, user: &UserId) -> Option<&Member> {
+        self.members.get(user)
+    }
+
+    /// Whether the group can be used in `service`.
+    pub fn supports(&self, service: Service) -> bool {
+        self.services.contains(&service)
+    }
+
+    /// Whether `user` is a member, and a rule grants it `action`.
+    pub fn allows(&self, user: &UserId, action: Action) -> bool {
+        self.allows_named(user, action.element())
+    }
+
+    /// The same, for an action given by the name of its element.
+    pub fn allows_named(&self, user: &UserId, action: &str) -> bool {
+        self.members.contains_key(user) && self.rules.decide(user, true, action) == Some(true)
+    }
+
+    /// Reads a `<group>`, which defines one group.
+    pub fn parse(root: &Element) -> Result<Self, Invalid> {
+        let [service] = LS.read_root(root, "group")?.at("list-service").all()[..] else {
+            return Err(Invalid::Missing("a single list-service"));
+        };
+        if let Some(element) = root
+            .descendants()
+            .find(|element| is_not_understood(element))
+        {
+            return Err(Invalid::NotUnderstood(element.name.local.to_string()));
+        }
+        let (oma, info) = (LS.read(service), GI.read(service));
+        let default = Self::new(attribute(service, "uri")?);
+        let members = oma.at("list").at("entry").all().into_iter();
+        let members = members.map(|entry| Ok((attribute(entry, "uri")?, Member::parse(entry)?)));
+        let encodings = info
+            .at("preferred-voice-encodings")
+            .at("encoding")
+            .all()
+            .into_iter();
+        let regrouped = service.child(GI.namespace, "on-network-regrouped");
+        Ok(Self {
+            display_name: oma.text("display-name"),
+            owner: info.text("owner"),
+            members: members.collect::<Result<_, Invalid>>()?,
+            rules: Ruleset::parse(service, &[LS.namespace, GI.namespace])?,
+            services: supported_services(service),
+            disabled: info.has("on-network-disabled"),
+            regrouped_into: regrouped
+                .map(|e| attribute(e, "temporary-MCPTT-group-ID"))
+                .transpose()?,
+            preconfigured_use_only: info.boolean(
+                "preconfigured-group-use-only",
+                default.preconfigured_use_only,
+            )?,
+            prearranged: info.boolean("on-network-invite-members", default.prearranged)?,
+            priority: info
+                .value("on-network-group-priority")?
+                .unwrap_or(default.priority),
+            max_participants: info.value("on-network-max-participant-count")?,
+            max_duration: info.duration("on-network-maximum-duration")?,
+            hang_time: info
+                .duration("on-network-hang-timer")?
+                .unwrap_or(default.hang_time),
+            min_to_start: info
+                .value("on-network-minimum-number-to-start")?
+                .unwrap_or(default.min_to_start),
+            min_affiliated: info
+                .value("on-network-minimum-number-of-affiliated-members")?
+                .unwrap_or(default.min_affiliated),
+            required_members_timeout: info.duration(TNG1)?,
+            proceed_without_required: info.text(ON_TNG1).is_some_and(|action| action == "proceed"),
+            voice_encodings: encodings
+                .map(|e| attribute(e, "name"))
+                .collect::<Result<_, _>>()?,
+            protect_media: info.boolean("protect-media", default.protect_media)?,
+            protect_floor_control: info.boolean(
+                "protect-floor-control-signalling",
+                default.protect_floor_control,
+            )?,
+            audio_cut_in: info.boolean("mcptt-on-network-audio-cut-in", default.audio_cut_in)?,
+            multi_talker: info.boolean("multi-talker-control", default.multi_talker)?,
+            max_talkers: info
+                .value("max-number-simultaneous-talkers")?
+                .unwrap_or(default.max_talkers),
+            id: default.id,
+        })
+    }
+
+    /// A new document.
+    pub fn to_element(&self) -> Element {
+        let oma_actions = [Action::InitiateConference.element(), Action::Join.element()];
+        let members = self
+            .members
+            .iter()
+            .map(|(user, member)| member.to_element(user));
+        let encodings = self.voice_encodings.iter();
+        let encodings = encodings.map(|name| GI.element("encoding").with_attribute("name", name));
+        let on_tng1 = if self.proceed_without_required {
+            "proceed"
+        } else {
+            "abandon"
+        };
+        let service = LS
+            .element("list-service")
+            .with_attribute("uri", self.id.as_str())
+            .with_children(LS.optional("display-name", self.display_name.as_ref()))
+            .with_child(LS.parent("list", members))
+            .with_child(
+                self.rules
+                    .to_element(|name| if oma_actions.contains(&name) { LS } else { GI }),
+            )
+            .with_child(OXE.parent(
+                "supported-services",
+                self.services.iter().flat_map(|&s| enablers(s)),
+            ))
+            .with_children(GI.marker("on-network-disabled", self.disabled))
+            .with_children(GI.optional("owner", self.owner.as_ref()))
+            .with_child(GI.leaf("preconfigured-group-use-only", self.preconfigured_use_only))
+            .with_child(GI.leaf("on-network-invite-members", self.prearranged))
+            .with_child(GI.leaf("on-network-group-priority", self.priority))
+            .with_children(GI.optional("on-network-max-participant-count", self.max_participants))
+            .with_children(
+                (encodings.len() > 0).then(|| GI.parent("preferred-voice-encodings", encodings)),
+            )
+            .with_child(GI.duration("on-network-hang-timer", self.hang_time))
+            .with_children(
+                self.max_duration
+                    .map(|d| GI.duration("on-network-maximum-duration", d)),
+            )
+            .with_child(GI.leaf("on-network-minimum-number-to-start", self.min_to_start))
+            .with_children(self.required_members_timeout.map(|d| GI.duration(TNG1, d)))
+            .with_child(GI.leaf(ON_TNG1, on_tng1))
+            .with_child(GI.leaf("protect-media", self.protect_media))
+            .with_child(GI.leaf(
+                "protect-floor-control-signalling",
+                self.protect_floor_control,
+            ))
+            .with_child(GI.leaf("mcptt-on-network-audio-cut-in", self.audio_cut_in))
+            .with_child(GI.leaf("multi-talker-control", self.multi_talker))
+            .with_child(GI.leaf("max-number-simultaneous-talkers", self.max_talkers))
+            .with_children(GI.optional(
+                "on-network-minimum-number-of-affiliated-members",
+                (self.min_affiliated > 0).then_some(self.min_affiliated),
+            ));
+        [RL, POLICY, OXE, GI]
+            .into_iter()
+            .fold(LS.parent("group", [service]), |root, v| {
+                root.with_binding(v.prefix, v.namespace)
+            })
+    }
+}
+
+impl Member {
+    fn parse(entry: &Element) -> Result<Self, Invalid> {
+        let info = GI.read(entry);
+        Ok(Self {
+            display_name: RL.read(entry).text("display-name"),
+            priority: info.value("user-priority")?.unwrap_or(0),
+            participant_type: info.text("participant-type"),
+            required: info.has("on-network-required"),
+            receive_only: info.has("on-network-recvonly"),
+            affiliation_required: info.has("on-network-affiliation-to-group-required"),
+            multi_talker_allowed: info.has("multi-talker-allowed"),
+        })
+    }
+
+    fn to_element(&self, user: &UserId) -> Element {
+        LS.element("entry")
+            .with_attribute("uri", user.as_str())
+            .with_children(RL.optional("display-name", self.display_name.as_ref()))
+            .with_child(GI.leaf("user-priority", self.priority))
+            .with_children(GI.optional("participant-type", self.participant_type.as_ref()))
+            .with_children(GI.marker("on-network-required", self.required))
+            .with_children(GI.marker("on-network-recvonly", self.receive_only))
+            .with_children(GI.marker("multi-talker-allowed", self.multi_talker_allowed))
+            .with_children(GI.marker(
+                "on-network-affiliation-to-group-required",
+                self.affiliation_required,
+            ))
+    }
+}
+
+/// The child of `<group-media>` without which a group is not of this service (TS 24.481 7.2.8).
+fn medium(service: Service) -> Option<&'static str> {
+    match service {
+        Service::Mcptt => Some("mcptt-speech"),
+        Service::Mcvideo => Some("mcvideo-video-media"),
+        Service::Mcdata => None,
+    }
+}
+
+fn supported_services(list_service: &Element) -> BTreeSet<Service> {
+    let supported = |element: &Element| {
+        let service = Service::from_icsi(element.attribute("enabler")?)?;
+        let media = element.child(OXE.namespace, "group-media");
+        let has = |local| media.is_some_and(|media| GI.read(media).has(local));
+        medium(service).is_none_or(has).then_some(service)
+    };
+    let services = OXE
+        .read(list_service)
+        .at("supported-services")
+        .at("service");
+    services.all().into_iter().filter_map(supported).collect()
+}
+
+fn enablers(service: Service) -> Vec<Element> {
+    let enabler = |suffix| {
+        OXE.element("service")
+            .with_attribute("enabler", format!("{}{suffix}", service.icsi()))
+    };
+    match medium(service) {
+        Some(local) => vec![enabler("").with_child(OXE.parent("group-media", [GI.element(local)]))],
+        None => vec![enabler(".sds"), enabler(".fd")],
+    }
+}
+
+fn is_not_understood(element: &Element) -> bool {
+    let demand = element.attribute_in(OXE.namespace, "must-understand");
+    let demand = demand.or(element.attribute("must-understand"));
+    matches!(demand.map(str::trim), Some("true" | "1"))
+        && ![LS.namespace, GI.namespace].contains(&&*element.name.namespace)
+}

@@ -1,0 +1,169 @@
+//! The documents that only UEs act on: TS 24.484 7.2 and 8.2.
+
+use mcx_types::{GroupId, Service};
+
+use super::{namespace, vocabulary::Vocabulary};
+use crate::xml::{Element, Node};
+
+const INIT: Vocabulary = Vocabulary::new(namespace::UE_INIT_CONFIG, "");
+const UE: Vocabulary = Vocabulary::new(namespace::UE_CONFIG, "");
+
+/// In seconds, as TS 36.579-1 table 5.5.8.1-1 has them.
+const PARTICIPANT_TIMERS: [(&str, u8); 5] = [
+    ("T100", 2),
+    ("T101", 2),
+    ("T103", 5),
+    ("T104", 2),
+    ("T132", 3),
+];
+
+/// Where a UE finds the servers, TS 24.484 7.2.
+#[derive(Clone, Debug, Default, PartialEq, Eq)]
+pub struct InitialUeConfig {
+    /// The domain of the organisation.
+    pub domain: String,
+    /// The home network's MCC and MNC.
+    pub plmn: String,
+    /// The APN or DNN of every service.
+    pub apn: String,
+    /// `<idms-auth-endpoint>`
+    pub authorization_endpoint: String,
+    /// `<idms-token-endpoint>`
+    pub token_endpoint: String,
+    /// `<http-proxy>`
+    pub http_proxy: String,
+    /// `<kms>`
+    pub kms: String,
+    /// `<CMS-XCAP-root-URI>` and `<cms>`.
+    pub cms_xcap_root: String,
+    /// `<GMS-XCAP-root-URI>` and `<gms>`.
+    pub gms_xcap_root: String,
+    /// `<GMS-URI>`: the PSI of the GMS's subscription proxy.
+    pub gms_psi: String,
+    /// The PSI of the participating function of each service that is served.
+    pub participating: Vec<(Service, String)>,
+    /// Whether the participating functions can be reached over IPv6 only.
+    pub ipv6_required: bool,
+    /// Whether signalling is to be encrypted and signed.
+    pub protected: bool,
+}
+
+impl InitialUeConfig {
+    /// The master document, which applies to every UE.
+    pub fn to_element(&self) -> Element {
+        let references = [
+            "MCPTT-to-con-ref",
+            "MC-common-core-to-con-ref",
+            "MC-ID-to-con-ref",
+        ];
+        let service = INIT.parent(
+            "service",
+            references.map(|local| INIT.leaf(local, &self.apn)),
+        );
+        let servers = [
+            INIT.leaf("idms-auth-endpoint", &self.authorization_endpoint),
+            INIT.leaf("idms-token-endpoint", &self.token_endpoint),
+            INIT.leaf("http-proxy", &self.http_proxy),
+            INIT.leaf("gms", &self.gms_xcap_root),
+            INIT.leaf("cms", &self.cms_xcap_root),
+            INIT.leaf("kms", &self.kms),
+            INIT.parent(
+                "tls-tunnel-auth-method",
+                [INIT.leaf("mutual-authentication", false)],
+            ),
+        ];
+        let details = self.participating.iter().map(|(service, psi)| {
+            INIT.element(&format!("{}-Service-Details", service.title()))
+                .with_child(INIT.leaf("IPv6-Required", self.ipv6_required))
+                .with_child(INIT.leaf("Server-URI", psi))
+        });
+        let network = [
+            INIT.parent(
+                "Timers",
+                PARTICIPANT_TIMERS.map(|(local, seconds)| INIT.leaf(local, seconds)),
+            ),
+            INIT.parent("HPLMN", [service])
+                .with_attribute("PLMN", &self.plmn),
+            INIT.parent("App-Server-Info", servers),
+            INIT.leaf("GMS-URI", &self.gms_psi),
+            INIT.leaf(
+                "group-creation-XUI",
+                format_args!("sip:group-creation@{}", self.domain),
+            ),
+            INIT.leaf("GMS-XCAP-root-URI", &self.gms_xcap_root),
+            INIT.leaf("CMS-XCAP-root-URI", &self.cms_xcap_root),
+            INIT.leaf("integrity-protection-enabled", self.protected),
+            INIT.leaf("confidentiality-protection-enabled", self.protected),
+            INIT.parent("anyExt", details),
+        ];
+        INIT.parent(
+            "mcptt-UE-initial-configuration",
+            [INIT.parent("on-network", network)],
+        )
+        .with_attribute("domain", &self.domain)
+    }
+}
+
+/// The limits that a UE keeps to, TS 24.484 8.2.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct UeConfig {
+    /// The domain of the organisation.
+    pub domain: String,
+    /// `<Max-Simul-Call-N10>`
+    pub max_private_calls: usize,
+    /// `<Max-Simul-Call-N4>`
+    pub max_group_calls: usize,
+    /// `<Max-Simul-Trans-N5>`
+    pub max_transmissions: usize,
+    /// `<Prioritized-MCPTT-Group>`, of which the schema demands one at least.
+    pub group_priorities: Vec<(GroupId, u8)>,
+}
+
+impl UeConfig {
+    /// The master document, which applies to every UE.
+    pub fn to_element(&self) -> Element {
+        let priorities = self.group_priorities.iter().map(|(group, priority)| {
+            UE.element("MCPTT-Group-Priority")
+                .with_child(UE.leaf("MCPTT-Group-ID", group))
+                .with_child(UE.leaf("group-priority-hierarchy", priority))
+        });
+        let common = [
+            UE.parent(
+                "private-call",
+                [UE.leaf("Max-Simul-Call-N10", self.max_private_calls)],
+            ),
+            UE.element("MCPTT-Group-Call")
+                .with_child(UE.leaf("Max-Simul-Call-N4", self.max_group_calls))
+                .with_child(UE.leaf("Max-Simul-Trans-N5", self.max_transmissions))
+                .with_child(UE.parent("Prioritized-MCPTT-Group", priorities)),
+        ];
+        let network = [
+            UE.leaf("IPv6Preferred", false),
+            UE.leaf("Relay-Service", false),
+        ];
+        UE.parent(
+            "mcptt-UE-configuration",
+            [
+                UE.parent("common", common),
+                UE.parent("on-network", network),
+            ],
+        )
+        .with_attribute("domain", &self.domain)
+    }
+}
+
+/// One UE's copy of a master document, TS 24.484 7.2.1.1 and 8.2.1A.
+pub fn for_ue(master: &Element, instance_id: &str) -> Element {
+    let named = |local: &'static str| {
+        let mut element = Element::new(master.name.namespace.clone(), local);
+        element.name.prefix = master.name.prefix.clone();
+        element
+    };
+    let id = named("mcptt-UE-id").with_child(named("Instance-ID-URN").with_text(instance_id));
+    let mut document = master.clone();
+    document
+        .nodes
+        .retain(|node| !matches!(node, Node::Element(old) if old.name == id.name));
+    document.nodes.insert(0, Node::Element(id));
+    document
+}

@@ -1,0 +1,178 @@
+//! Reading and writing the typed elements of one namespace.
+
+use std::{fmt::Display, str::FromStr, time::Duration};
+
+use jiff::{Span, SpanRelativeTo};
+
+use crate::xml::Element;
+
+/// Why a document cannot be enforced.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Invalid {
+    /// It is another kind of document.
+    #[error("the root element is not <{0}> of namespace {1}")]
+    Root(&'static str, &'static str),
+    /// A mandatory element or attribute is absent.
+    #[error("{0} is missing")]
+    Missing(&'static str),
+    /// An element or attribute holds what its type does not allow.
+    #[error("{name} cannot be {value:?}")]
+    Value {
+        /// The element or attribute.
+        name: String,
+        /// The start of its value.
+        value: String,
+    },
+    /// TS 24.481 7.2.8: an unknown element demands to be understood.
+    #[error("<{0}> must be understood, but is not supported")]
+    NotUnderstood(String),
+}
+
+impl Invalid {
+    pub(super) fn value(name: &str, value: &str) -> Self {
+        Self::Value {
+            name: name.to_owned(),
+            value: value.chars().take(80).collect(),
+        }
+    }
+}
+
+/// A namespace, and the prefix under which we write it.
+#[derive(Clone, Copy)]
+pub(super) struct Vocabulary {
+    pub(super) namespace: &'static str,
+    pub(super) prefix: &'static str,
+}
+
+impl Vocabulary {
+    pub(super) const fn new(namespace: &'static str, prefix: &'static str) -> Self {
+        Self { namespace, prefix }
+    }
+
+    pub(super) fn element(self, local: &str) -> Element {
+        match self.prefix {
+            "" => Element::new(self.namespace, local.to_owned()),
+            prefix => Element::new(self.namespace, format!("{prefix}:{local}")),
+        }
+    }
+
+    pub(super) fn parent(
+        self,
+        local: &str,
+        children: impl IntoIterator<Item = Element>,
+    ) -> Element {
+        self.element(local).with_children(children)
+    }
+
+    pub(super) fn leaf(self, local: &str, value: impl Display) -> Element {
+        self.element(local).with_text(value.to_string())
+    }
+
+    pub(super) fn optional(self, local: &str, value: Option<impl Display>) -> Option<Element> {
+        value.map(|value| self.leaf(local, value))
+    }
+
+    /// An element whose presence is its meaning.
+    pub(super) fn marker(self, local: &str, present: bool) -> Option<Element> {
+        present.then(|| self.element(local))
+    }
+
+    /// Always in seconds, as TS 24.484 8.4.2.6 asks.
+    pub(super) fn duration(self, local: &str, value: Duration) -> Element {
+        self.leaf(local, format_args!("PT{}S", value.as_secs_f64()))
+    }
+
+    pub(super) fn read(self, element: &Element) -> Reader<'_> {
+        Reader {
+            namespace: self.namespace,
+            elements: vec![element],
+        }
+    }
+
+    pub(super) fn read_root<'a>(
+        self,
+        root: &'a Element,
+        local: &'static str,
+    ) -> Result<Reader<'a>, Invalid> {
+        if !root.is(self.namespace, local) {
+            return Err(Invalid::Root(local, self.namespace));
+        }
+        Ok(self.read(root))
+    }
+}
+
+/// The elements at one path. The schemas let most elements repeat, and any of them be absent.
+pub(super) struct Reader<'a> {
+    namespace: &'static str,
+    elements: Vec<&'a Element>,
+}
+
+impl<'a> Reader<'a> {
+    pub(super) fn at(&self, local: &str) -> Self {
+        let parents = self.elements.iter();
+        Self {
+            namespace: self.namespace,
+            elements: parents
+                .flat_map(|parent| parent.children(self.namespace, local))
+                .collect(),
+        }
+    }
+
+    pub(super) fn all(self) -> Vec<&'a Element> {
+        self.elements
+    }
+
+    pub(super) fn has(&self, local: &str) -> bool {
+        self.first(local).is_some()
+    }
+
+    pub(super) fn text(&self, local: &str) -> Option<String> {
+        self.first(local).map(|child| child.text().into_owned())
+    }
+
+    pub(super) fn value<T: FromStr>(&self, local: &str) -> Result<Option<T>, Invalid> {
+        self.convert(local, |child| child.text().parse().ok())
+    }
+
+    /// An empty element has the default too, as it does in XML Schema.
+    pub(super) fn boolean(&self, local: &str, default: bool) -> Result<bool, Invalid> {
+        let read = |child: &Element| {
+            child
+                .boolean()
+                .or(child.text().is_empty().then_some(default))
+        };
+        Ok(self.convert(local, read)?.unwrap_or(default))
+    }
+
+    pub(super) fn duration(&self, local: &str) -> Result<Option<Duration>, Invalid> {
+        self.convert(local, |child| parse_duration(&child.text()))
+    }
+
+    fn first(&self, local: &str) -> Option<&'a Element> {
+        let mut parents = self.elements.iter();
+        parents.find_map(|parent| parent.child(self.namespace, local))
+    }
+
+    fn convert<T>(
+        &self,
+        local: &str,
+        convert: impl Fn(&Element) -> Option<T>,
+    ) -> Result<Option<T>, Invalid> {
+        self.first(local)
+            .map(|child| convert(child).ok_or_else(|| Invalid::value(local, &child.text())))
+            .transpose()
+    }
+}
+
+/// A mandatory attribute.
+pub(super) fn attribute<T: FromStr>(element: &Element, name: &'static str) -> Result<T, Invalid> {
+    let text = element.attribute(name).ok_or(Invalid::Missing(name))?;
+    text.trim().parse().map_err(|_| Invalid::value(name, text))
+}
+
+/// An `xs:duration` that is not negative and has no months or years, whose length varies.
+fn parse_duration(text: &str) -> Option<Duration> {
+    let span: Span = text.starts_with('P').then(|| text.parse().ok())??;
+    let exact = span.to_duration(SpanRelativeTo::days_are_24_hours()).ok()?;
+    exact.try_into().ok()
+}

@@ -1,0 +1,142 @@
+use std::{fmt, sync::Arc};
+
+use aws_lc_rs::digest::{SHA256, digest};
+use mcx_documents::{
+    config::{Group, ServiceConfig, UserProfile, namespace},
+    xml::Element,
+};
+use mcx_types::{GroupId, Service, UserId};
+
+use crate::Error;
+
+/// Which document.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub enum DocumentKey {
+    /// The master initial UE configuration.
+    InitialUeConfig,
+    /// The master UE configuration of a service.
+    UeConfig(Service),
+    /// The user profile with this index.
+    UserProfile(Service, UserId, u8),
+    /// A service configuration.
+    ServiceConfig(Service),
+    /// A group document.
+    Group(GroupId),
+}
+
+/// The name of the document's row.
+impl fmt::Display for DocumentKey {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        match self {
+            Self::InitialUeConfig => f.write_str("ue-init-config"),
+            Self::UeConfig(service) => write!(f, "ue-config/{}", service.name()),
+            Self::UserProfile(service, user, index) => {
+                write!(f, "user-profile/{}/{index}/{user}", service.name())
+            }
+            Self::ServiceConfig(service) => write!(f, "service-config/{}", service.name()),
+            Self::Group(group) => write!(f, "group/{group}"),
+        }
+    }
+}
+
+#[derive(Clone, Debug)]
+pub(crate) enum View {
+    /// The server enforces nothing in a document meant for UEs.
+    None,
+    UserProfile(Arc<UserProfile>),
+    ServiceConfig(Arc<ServiceConfig>),
+    Group(Arc<Group>),
+}
+
+/// A document's XML, octet for octet, known to be one that the server can enforce.
+#[derive(Clone, Debug)]
+pub struct Document {
+    key: DocumentKey,
+    xml: String,
+    etag: String,
+    pub(crate) view: View,
+}
+
+impl Document {
+    /// Checks a document. Its content says which one it is.
+    pub fn parse(xml: String) -> Result<Self, Error> {
+        let root = Element::parse(xml.as_bytes()).map_err(invalid)?;
+        let mcptt = Service::Mcptt;
+        let (key, view) = match (&*root.name.namespace, &*root.name.local) {
+            (namespace::UE_INIT_CONFIG, "mcptt-UE-initial-configuration") => {
+                (DocumentKey::InitialUeConfig, View::None)
+            }
+            (namespace::UE_CONFIG, "mcptt-UE-configuration") => {
+                (DocumentKey::UeConfig(mcptt), View::None)
+            }
+            (namespace::USER_PROFILE, _) => {
+                let profile = UserProfile::parse(&root).map_err(invalid)?;
+                let key = DocumentKey::UserProfile(mcptt, profile.user.clone(), profile.index);
+                (key, View::UserProfile(profile.into()))
+            }
+            (namespace::SERVICE_CONFIG, _) => {
+                let config = ServiceConfig::parse(&root).map_err(invalid)?;
+                (
+                    DocumentKey::ServiceConfig(mcptt),
+                    View::ServiceConfig(config.into()),
+                )
+            }
+            (namespace::LIST_SERVICE, _) => {
+                let group = Group::parse(&root).map_err(invalid)?;
+                (
+                    DocumentKey::Group(group.id.clone()),
+                    View::Group(group.into()),
+                )
+            }
+            (namespace, local) => {
+                return Err(invalid(format_args!(
+                    "<{local}> of namespace {namespace:?} is no known document"
+                )));
+            }
+        };
+        let etag = hex::encode(&digest(&SHA256, xml.as_bytes()).as_ref()[..12]);
+        Ok(Self {
+            key,
+            xml,
+            etag,
+            view,
+        })
+    }
+
+    /// Checks a document that was built, as by [`Group::to_element`].
+    pub fn new(root: &Element) -> Result<Self, Error> {
+        Self::parse(root.to_document())
+    }
+
+    /// Which document it is.
+    pub fn key(&self) -> &DocumentKey {
+        &self.key
+    }
+
+    /// The document as it was given.
+    pub fn xml(&self) -> &str {
+        &self.xml
+    }
+
+    /// The entity tag, without quotes. It depends on the content alone, so it outlives a restart.
+    pub fn etag(&self) -> &str {
+        &self.etag
+    }
+
+    /// Parses the XML again: a tree takes many times the memory, and is seldom needed.
+    pub fn root(&self) -> Element {
+        Element::parse(self.xml.as_bytes()).expect("it parsed when the document was made")
+    }
+
+    /// The group, if this is a group document.
+    pub fn group(&self) -> Option<&Arc<Group>> {
+        match &self.view {
+            View::Group(group) => Some(group),
+            _ => None,
+        }
+    }
+}
+
+fn invalid(error: impl fmt::Display) -> Error {
+    Error::Invalid(error.to_string())
+}

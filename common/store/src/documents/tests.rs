@@ -1,0 +1,151 @@
+use std::time::Duration;
+
+use mcx_documents::config::{Action, Permission, UserProfile};
+use mcx_types::Service::Mcptt;
+
+use super::*;
+
+fn lab() -> Lab {
+    Lab::in_domain("lab.test").unwrap()
+}
+
+#[test]
+fn a_b_and_c_may_do_everything_and_x_nothing() {
+    let lab = lab();
+    let catalog = Catalog::fixed(lab.documents());
+    let profiles = lab
+        .users
+        .each_ref()
+        .map(|user| catalog.user_profile(Mcptt, user).unwrap());
+    for profile in &profiles[..3] {
+        assert!(
+            profile.allows(Permission::PrivateCall)
+                && profile.allows(Permission::FirstToAnswerCall)
+        );
+        assert_eq!(profile.groups, lab.groups);
+        assert_eq!(profile.implicit_affiliations, lab.groups[..1]);
+    }
+    let x = &profiles[3];
+    assert!(x.enabled && x.permissions.is_empty() && x.groups.is_empty());
+
+    for id in &lab.groups {
+        let group = catalog.group(id).unwrap();
+        assert!(group.prearranged && group.supports(Mcptt));
+        let users = lab.users.each_ref();
+        assert_eq!(
+            users.map(|user| group.member(user).map(|m| m.priority)),
+            [Some(10), Some(5), Some(5), None]
+        );
+        assert_eq!(
+            users.map(|user| group.allows(user, Action::InitiateConference)),
+            [true, true, true, false]
+        );
+    }
+    assert_eq!(catalog.groups_of(&lab.users[1]), lab.groups);
+    assert_eq!(catalog.groups_of(&lab.users[3]), []);
+}
+
+#[test]
+fn protection_is_announced_everywhere_or_nowhere() {
+    for protected in [false, true] {
+        let mut lab = lab();
+        lab.initial.protected = protected;
+        let catalog = Catalog::fixed(lab.documents());
+        let service = catalog.service_config(Mcptt).unwrap();
+        let group = catalog.group(&lab.groups[0]).unwrap();
+        let profile = catalog.user_profile(Mcptt, &lab.users[0]).unwrap();
+        let initial = catalog.document(&DocumentKey::InitialUeConfig).unwrap();
+        let announced = [
+            service.confidentiality_protection,
+            service.integrity_protection,
+            group.protect_media,
+            group.protect_floor_control,
+            profile.allows(Permission::PrivateCallMediaProtection),
+            initial
+                .xml()
+                .contains("<integrity-protection-enabled>true<"),
+        ];
+        assert_eq!(announced, [protected; 6]);
+    }
+}
+
+#[test]
+fn the_pre_selected_profile_wins_over_a_lower_index() {
+    let [user, ..] = lab().users;
+    let profile = |index, pre_selected| {
+        let profile = UserProfile {
+            index,
+            pre_selected,
+            ..UserProfile::new(user.clone())
+        };
+        Document::new(&profile.to_element()).unwrap()
+    };
+    let catalog = Catalog::fixed([profile(4, false), profile(2, false)]);
+    assert_eq!(catalog.user_profile(Mcptt, &user).unwrap().index, 2);
+    catalog.insert(profile(4, true));
+    assert_eq!(catalog.user_profile(Mcptt, &user).unwrap().index, 4);
+    assert_eq!(catalog.user_profile_at(Mcptt, &user, 2).unwrap().index, 2);
+    assert!(catalog.user_profile_at(Mcptt, &user, 3).is_none());
+    assert_eq!(catalog.user_profile_indexes(Mcptt, &user), [2, 4]);
+}
+
+#[test]
+fn what_is_no_known_document_is_refused() {
+    for xml in [
+        "",
+        "<group/>",
+        r#"<group xmlns="urn:oma:xml:poc:list-service"/>"#,
+    ] {
+        assert!(
+            matches!(Document::parse(xml.to_owned()), Err(Error::Invalid(_))),
+            "{xml}"
+        );
+    }
+}
+
+#[tokio::test]
+async fn seeding_follows_the_lab_and_announces_only_what_changed() {
+    let mut lab = lab();
+    let store = Store::in_memory().await.unwrap();
+    store.seed_documents(&lab).await.unwrap();
+    let mut changes = store.catalog().changes();
+
+    store.seed_documents(&lab).await.unwrap();
+    assert!(changes.is_empty());
+
+    lab.initial.token_endpoint = "https://127.0.0.1:1/token".to_owned();
+    lab.settings.t1_ms = 250.try_into().unwrap();
+    store.seed_documents(&lab).await.unwrap();
+    assert_eq!(changes.try_recv(), Ok(DocumentKey::InitialUeConfig));
+    assert_eq!(changes.try_recv(), Ok(DocumentKey::ServiceConfig(Mcptt)));
+    assert!(changes.is_empty());
+    assert_eq!(
+        store.catalog().service_config(Mcptt).unwrap().timers.t1,
+        Duration::from_millis(250)
+    );
+}
+
+#[tokio::test]
+async fn a_replaced_document_outlives_restart_and_seeding_octet_for_octet() {
+    let folder = tempfile::tempdir().unwrap();
+    let path = folder.path().join("mcx.db");
+    let lab = lab();
+    let key = DocumentKey::Group(lab.groups[0].clone());
+    let store = Store::open_file(&path).await.unwrap();
+    store.seed_documents(&lab).await.unwrap();
+    let seeded = store.catalog().document(&key).unwrap();
+    let added = "<mcpttgi:on-network-disabled/>\n <v:colour xmlns:v='urn:vendor'>red</v:colour></list-service>";
+    let changed = Document::parse(seeded.xml().replace("</list-service>", added)).unwrap();
+    assert_ne!(changed.etag(), seeded.etag());
+    store.put_document(changed.clone()).await.unwrap();
+    assert!(store.catalog().group(&lab.groups[0]).unwrap().disabled);
+    store.close().await;
+
+    let store = Store::open_file(&path).await.unwrap();
+    store.seed_documents(&lab).await.unwrap();
+    let stored = store.catalog().document(&key).unwrap();
+    assert_eq!(
+        (stored.xml(), stored.etag()),
+        (changed.xml(), changed.etag())
+    );
+}
