@@ -1,1 +1,93 @@
-//! Identity management server.
+//! Identity management server: OpenID Connect as TS 24.482 6.3.1 and TS 33.180 annex B profile it.
+
+mod authorize;
+mod discovery;
+mod error;
+mod expiring;
+mod login;
+mod params;
+mod pkce;
+mod settings;
+#[cfg(test)]
+mod tests;
+mod throttle;
+mod token;
+
+use std::sync::Arc;
+
+use axum::{
+    Router,
+    routing::{get, post},
+};
+use mcx_security::{BlockingPool, TokenSigner};
+use mcx_store::Store;
+use mcx_trace::Tap;
+use parking_lot::Mutex;
+
+use crate::{authorize::PendingLogin, expiring::Expiring, throttle::Throttle, token::Code};
+pub use settings::{Client, RedirectUri, Settings};
+
+/// The path of the issuer URL, under which the endpoints lie.
+pub const ISSUER_PATH: &str = "/idms";
+/// The path of the authorisation endpoint.
+pub const AUTHORIZATION_PATH: &str = "/idms/authorize";
+/// The path of the token endpoint.
+pub const TOKEN_PATH: &str = "/idms/token";
+/// Where the login form is posted (TS 36.579-1 table 5.3.2.3.2-5).
+const LOGIN_PATH: &str = "/idms/userauth";
+const JWKS_PATH: &str = "/idms/jwks";
+
+/// The one authentication method, which TS 33.180 B.4.2.2 makes mandatory.
+const ACR_PASSWORD: &str = "3gpp:acr:password";
+
+/// The IdM server.
+pub struct Idms {
+    settings: Settings,
+    store: Store,
+    signer: TokenSigner,
+    pool: BlockingPool,
+    tap: Tap,
+    clock: Box<dyn Fn() -> u64 + Send + Sync>,
+    logins: Mutex<Expiring<PendingLogin>>,
+    codes: Mutex<Expiring<Code>>,
+    throttle: Mutex<Throttle>,
+}
+
+impl Idms {
+    /// A server for the users and OAuth clients in `store`.
+    /// The signer's issuer is the server's origin followed by [`ISSUER_PATH`].
+    pub fn new(
+        settings: Settings,
+        store: Store,
+        signer: TokenSigner,
+        pool: BlockingPool,
+        tap: Tap,
+    ) -> Self {
+        Self {
+            logins: Mutex::new(Expiring::new(settings.login_timeout_s.get())),
+            codes: Mutex::new(Expiring::new(settings.code_lifetime_s.get())),
+            throttle: Mutex::new(Throttle::new(settings.free_login_attempts)),
+            clock: Box::new(mcx_security::unix_time),
+            settings,
+            store,
+            signer,
+            pool,
+            tap,
+        }
+    }
+
+    /// The endpoints, under their full paths.
+    pub fn into_router(self) -> Router {
+        let discovery = format!("{ISSUER_PATH}/.well-known/openid-configuration");
+        Router::new()
+            .route(
+                AUTHORIZATION_PATH,
+                get(authorize::by_get).post(authorize::by_post),
+            )
+            .route(LOGIN_PATH, post(login::authenticate))
+            .route(TOKEN_PATH, post(token::exchange))
+            .route(JWKS_PATH, get(discovery::jwks))
+            .route(&discovery, get(discovery::configuration))
+            .with_state(Arc::new(self))
+    }
+}

@@ -95,9 +95,15 @@ impl Scopes {
         }
     }
 
-    /// Keeps the scopes for which `keep` holds.
-    pub fn retain(&mut self, mut keep: impl FnMut(&str) -> bool) {
-        self.0.retain(|name| keep(name));
+    /// Drops the scopes that cannot be granted.
+    pub fn retain_supported(&mut self) {
+        let supported = Self::supported();
+        self.0.retain(|name| supported.contains(name));
+    }
+
+    /// Whether there are none.
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
     }
 
     /// The names.

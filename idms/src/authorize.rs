@@ -1,0 +1,155 @@
+//! The authorisation endpoint (TS 24.482 6.3.1, TS 33.180 B.4.2.2).
+
+use std::{mem, net::SocketAddr, sync::Arc};
+
+use axum::{
+    Extension,
+    body::Bytes,
+    extract::{RawQuery, State},
+    http::HeaderMap,
+    response::Response,
+};
+use mcx_http::{Peer, Refused};
+use mcx_security::{Scopes, random};
+use mcx_types::Deviations;
+
+use crate::{ACR_PASSWORD, Idms, error::OAuthError, login, params::Params, pkce::Challenge};
+
+const CLAUSE: &str = "TS 33.180 B.4.2.2";
+
+/// A valid Authentication Request.
+#[derive(Clone)]
+pub(crate) struct AuthenticationRequest {
+    pub(crate) client_id: String,
+    pub(crate) redirect_uri: String,
+    pub(crate) state: Option<String>,
+    pub(crate) nonce: Option<String>,
+    pub(crate) scopes: Scopes,
+    pub(crate) challenge: Challenge,
+}
+
+/// A request whose login form has been sent.
+#[derive(Clone)]
+pub(crate) struct PendingLogin {
+    pub(crate) cookie: String,
+    pub(crate) from: SocketAddr,
+    pub(crate) request: AuthenticationRequest,
+}
+
+pub(crate) async fn by_get(
+    State(idms): State<Arc<Idms>>,
+    Extension(peer): Extension<Peer>,
+    RawQuery(query): RawQuery,
+) -> Result<Response, Refused> {
+    let query = query.unwrap_or_default();
+    idms.authorize(peer, Params::from_query(peer, query.as_bytes()))
+}
+
+pub(crate) async fn by_post(
+    State(idms): State<Arc<Idms>>,
+    Extension(peer): Extension<Peer>,
+    headers: HeaderMap,
+    body: Bytes,
+) -> Result<Response, Refused> {
+    idms.authorize(peer, Params::from_body(peer, &headers, &body))
+}
+
+impl Idms {
+    fn authorize(&self, peer: Peer, mut params: Params) -> Result<Response, Refused> {
+        let mut deviations = mem::take(&mut params.deviations);
+        let (client_id, redirect_uri) = self.registered_client(&params)?;
+        let request = read(&params, client_id, redirect_uri, &mut deviations).and_then(|request| {
+            self.tap.tolerate(peer.address.ip(), deviations)?;
+            Ok(request)
+        });
+        let request = match request {
+            Ok(request) => request,
+            Err(error) => {
+                let state = params.optional("state").unwrap_or_default();
+                return Ok(error.redirect(redirect_uri, state));
+            }
+        };
+        let cookie = random::token();
+        let form = login::first_form(&cookie, peer);
+        let login = PendingLogin {
+            cookie,
+            from: peer.address,
+            request,
+        };
+        self.logins.lock().insert(login, (self.clock)());
+        Ok(form)
+    }
+
+    /// The client ID and redirect URI. Until both are good, no error may be redirected.
+    fn registered_client<'a>(&self, params: &'a Params) -> Result<(&'a str, &'a str), Refused> {
+        let client_id = params.required("client_id", CLAUSE)?;
+        let redirect_uri = params.required("redirect_uri", CLAUSE)?;
+        let fault = match self.store.accounts().oauth_client(client_id) {
+            Some(client) if client.redirect_uris.iter().any(|uri| uri == redirect_uri) => {
+                return Ok((client_id, redirect_uri));
+            }
+            Some(_) => format!("the redirect_uri {redirect_uri:?} of client {client_id:?}"),
+            None => format!("the client_id {client_id:?}, with redirect_uri {redirect_uri:?},"),
+        };
+        let hint =
+            format!("{fault} is not registered; add it to [[idms.clients]] in the configuration");
+        Err(Refused::new(400, "RFC 6749 4.1.2.1", hint))
+    }
+}
+
+fn read(
+    params: &Params,
+    client_id: &str,
+    redirect_uri: &str,
+    deviations: &mut Deviations,
+) -> Result<AuthenticationRequest, OAuthError> {
+    if params.required("response_type", CLAUSE)? != "code" {
+        let hint = "response_type must be code";
+        return Err(OAuthError::new("unsupported_response_type", CLAUSE, hint));
+    }
+    let challenge = Challenge::read(params, deviations)?;
+    let scopes = granted_scopes(params, deviations)?;
+    let state = params.optional("state")?;
+    if state.is_none() {
+        deviations.note(
+            "oidc-without-state",
+            CLAUSE,
+            "the required state is missing",
+        );
+    }
+    if !lists(params.optional("acr_values")?, ACR_PASSWORD) {
+        let detail = format!("acr_values lacks {ACR_PASSWORD}, the only method offered");
+        deviations.note("oidc-without-acr", CLAUSE, detail);
+    }
+    if lists(params.optional("prompt")?, "none") {
+        let hint = "prompt=none cannot be met: every request needs a login";
+        return Err(OAuthError::new("login_required", "TS 24.482 6.3.1", hint));
+    }
+    Ok(AuthenticationRequest {
+        client_id: client_id.to_owned(),
+        redirect_uri: redirect_uri.to_owned(),
+        state: state.map(str::to_owned),
+        nonce: params.optional("nonce")?.map(str::to_owned),
+        scopes,
+        challenge,
+    })
+}
+
+/// The scopes asked for, less the unknown ones (RFC 6749 3.3).
+fn granted_scopes(params: &Params, deviations: &mut Deviations) -> Result<Scopes, OAuthError> {
+    let mut scopes = Scopes::parse(params.optional("scope")?.unwrap_or_default());
+    scopes.retain_supported();
+    if scopes.is_empty() {
+        let hint = "scope names nothing known; ask for openid 3gpp:mc:ptt_service, for example";
+        return Err(OAuthError::new("invalid_scope", CLAUSE, hint));
+    }
+    if !scopes.covers("openid") {
+        let detail = "scope lacks the mandatory openid";
+        deviations.note("oidc-without-openid", CLAUSE, detail);
+    }
+    Ok(scopes)
+}
+
+fn lists(list: Option<&str>, wanted: &str) -> bool {
+    list.is_some_and(|list| list.split(' ').any(|item| item == wanted))
+}

@@ -1,0 +1,69 @@
+use std::num::NonZeroU32;
+
+use serde::Deserialize;
+
+/// The `[idms]` table of the configuration file.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    /// How long access tokens and ID tokens last.
+    pub token_lifetime_s: NonZeroU32,
+    /// How long an unused refresh token lasts.
+    pub refresh_token_lifetime_s: NonZeroU32,
+    /// How long an authorisation code lasts.
+    pub code_lifetime_s: NonZeroU32,
+    /// How long the user has to fill in the login form.
+    pub login_timeout_s: NonZeroU32,
+    /// Wrong passwords in a row, for one user from one address, before attempts must wait.
+    pub free_login_attempts: u32,
+    /// OAuth clients to register besides the lab's own.
+    pub clients: Vec<Client>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            token_lifetime_s: const { NonZeroU32::new(7199).unwrap() },
+            refresh_token_lifetime_s: const { NonZeroU32::new(30 * 86_400).unwrap() },
+            code_lifetime_s: const { NonZeroU32::new(60).unwrap() },
+            login_timeout_s: const { NonZeroU32::new(600).unwrap() },
+            free_login_attempts: 5,
+            clients: Vec::new(),
+        }
+    }
+}
+
+/// One `[[idms.clients]]` table: a registration as in TS 33.180 B.3.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(deny_unknown_fields)]
+pub struct Client {
+    /// The `client_id` that the client sends.
+    pub client_id: String,
+    /// The `redirect_uri` values that it may send.
+    pub redirect_uris: Vec<RedirectUri>,
+}
+
+/// An absolute URI without a fragment (RFC 6749 3.1.2), spelt as it was given.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(try_from = "String")]
+pub struct RedirectUri(String);
+
+impl TryFrom<String> for RedirectUri {
+    type Error = String;
+
+    fn try_from(text: String) -> Result<Self, String> {
+        let allowed = |byte: u8| byte.is_ascii_graphic() && byte != b'#';
+        if text.bytes().all(allowed) && url::Url::parse(&text).is_ok() {
+            return Ok(Self(text));
+        }
+        Err(format!(
+            "{text:?} is no redirect URI: it needs a scheme, and may have no space or fragment"
+        ))
+    }
+}
+
+impl From<RedirectUri> for String {
+    fn from(uri: RedirectUri) -> Self {
+        uri.0
+    }
+}
