@@ -1,1 +1,7 @@
 //! Media packets and the media-plane interface.
+
+pub mod amr_wb;
+pub mod floor;
+pub mod plane;
+pub mod rtcp;
+pub mod rtp;

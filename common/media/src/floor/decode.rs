@@ -1,0 +1,218 @@
+use mcx_types::{Deviations, UserId};
+
+use super::{
+    ACK_REQUIRED, Indicator, Kind, Location, Message, NAME, QueueInfo, QueuedRequest, RejectCause,
+    Source, TrackInfo, id,
+};
+use crate::rtcp::{self, Malformed, Packet};
+
+/// The octets of a Location Value, by Location Type (table 8.2.3.21-3).
+const LOCATION_LENGTHS: [usize; 8] = [0, 7, 5, 3, 2, 1, 6, 2];
+
+impl Message {
+    /// The floor control messages of a datagram. Other RTCP packets are skipped.
+    pub fn decode_all(
+        datagram: &[u8],
+        deviations: &mut Deviations,
+    ) -> Result<Vec<Self>, Malformed> {
+        let packets = rtcp::packets(datagram)?;
+        Ok(packets
+            .filter_map(|packet| Self::decode(packet, deviations))
+            .collect())
+    }
+
+    /// Reads one packet as TS 24.380 8.1.4 says: an unknown name or subtype is `None`, and fields
+    /// that are unknown or syntactically incorrect are ignored.
+    pub fn decode(packet: Packet<'_>, deviations: &mut Deviations) -> Option<Self> {
+        let app = packet.app().filter(|app| app.name == NAME)?;
+        let kind = Kind::from_subtype(app.subtype)?;
+        let mut message = Self {
+            ack_required: app.subtype & ACK_REQUIRED != 0,
+            ssrc: app.ssrc,
+            ..Self::new(kind)
+        };
+        if message.ack_required && !kind.may_require_ack() {
+            message.ack_required = false;
+            deviations.note(
+                "floor-ack-bit",
+                "TS 24.380 8.2.2.1",
+                format!("{kind} has the acknowledgement bit, which its subtype lacks"),
+            );
+        }
+
+        let mut rest = app.data;
+        while let Some(&field) = rest.first() {
+            let value = take_field(&mut rest);
+            if value
+                .and_then(|value| message.read(field, value, deviations))
+                .is_none()
+            {
+                deviations.note(
+                    "floor-field-malformed",
+                    "TS 24.380 8.2.3",
+                    format!("field {field} of {kind} has a wrong length or value, and is ignored"),
+                );
+            }
+            if value.is_none() {
+                break;
+            }
+        }
+        Some(message)
+    }
+
+    /// Stores one field; `None` if it is malformed.
+    fn read(&mut self, field: u8, value: &[u8], deviations: &mut Deviations) -> Option<()> {
+        let pair = || <[u8; 2]>::try_from(value).ok();
+        let number = || pair().map(u16::from_be_bytes);
+        let counted_user = |rest: &mut &[u8]| user(take_counted(rest)?);
+        match field {
+            id::PRIORITY => self.priority = Some(pair()?[0]),
+            id::DURATION => self.duration = Some(number()?),
+            id::REJECT_CAUSE => {
+                let (&cause, phrase) = value.split_first_chunk()?;
+                self.reject_cause = Some(RejectCause {
+                    cause: u16::from_be_bytes(cause),
+                    phrase: String::from_utf8_lossy(phrase).into_owned(),
+                });
+            }
+            id::QUEUE_INFO => {
+                let [position, priority] = pair()?;
+                let info = self
+                    .queue
+                    .last_mut()
+                    .map_or(&mut self.queue_info, |set| &mut set.info);
+                *info = Some(QueueInfo { position, priority });
+            }
+            id::GRANTED_PARTY => self.granted_party = Some(user(value)?),
+            id::PERMISSION => self.permission_to_request = Some(flag(number()?)?),
+            id::USER_ID => self.user_id = Some(user(value)?),
+            id::QUEUE_SIZE => self.queue_size = Some(number()?),
+            id::SEQUENCE_NUMBER => self.sequence_number = Some(number()?),
+            id::QUEUED_USER_ID => {
+                let set = self.queue.last_mut();
+                *set.map_or(&mut self.queued_user_id, |set| &mut set.user_id) = Some(user(value)?);
+            }
+            id::SOURCE => self.source = Some(source(number()?)?),
+            id::TRACK_INFO => self.track_info = Some(track_info(value)?),
+            id::MESSAGE_TYPE => {
+                let [subtype, _] = pair()?;
+                self.message_type = Some(Kind::from_subtype(subtype)?);
+                if subtype & ACK_REQUIRED != 0 {
+                    deviations.note(
+                        "floor-ack-type-bit",
+                        "TS 24.380 8.2.3.14",
+                        "the Message Type of a Floor Ack keeps the acknowledgement bit, which must be zero",
+                    );
+                }
+            }
+            id::INDICATOR => self.indicator = Some(Indicator(number()?)),
+            id::AUDIO_SSRC => {
+                let [a, b, c, d, _, _] = *value else {
+                    return None;
+                };
+                let ssrc = u32::from_be_bytes([a, b, c, d]);
+                if self.queue.len() < usize::from(self.queue_size.unwrap_or(0)) {
+                    self.queue.push(QueuedRequest {
+                        ssrc,
+                        user_id: None,
+                        info: None,
+                    });
+                } else {
+                    self.audio_ssrc = Some(ssrc);
+                }
+            }
+            id::GRANTED_USERS => self.granted_users = list(value, counted_user)?,
+            id::AUDIO_SSRCS => {
+                let (&[count, _], ssrcs) = value.split_first_chunk()?;
+                self.audio_ssrcs = words(ssrcs).filter(|all| all.len() == usize::from(count))?;
+            }
+            id::ALIAS => self.functional_alias = Some(text(value)?),
+            id::ALIASES => self.functional_aliases = list(value, |rest| text(take_counted(rest)?))?,
+            id::LOCATION => {
+                let mut rest = value;
+                self.location = Some(take_location(&mut rest).filter(|_| rest.is_empty())?);
+            }
+            id::LOCATIONS => self.locations = list(value, take_location)?,
+            id::QUEUE_PURPOSE => self.queue_purpose = Some(number()?),
+            id::QUEUED_USERS => self.queued_users = list(value, counted_user)?,
+            id::QUEUE_RESULT => self.queue_result = Some(number()?),
+            id::MEDIA_FLOW => self.media_flow = Some(pair()?[0] & 0x80 != 0),
+            _ => {}
+        }
+        Some(())
+    }
+}
+
+/// Takes a field and its padding off `rest`, and gives its value (8.1.3).
+fn take_field<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let (start, length) = match **rest {
+        [..id::FIRST_LONG, length, ..] => (2, usize::from(length)),
+        [_, high, low, ..] => (3, usize::from(u16::from_be_bytes([high, low]))),
+        _ => return None,
+    };
+    let value = rest.get(start..start + length)?;
+    *rest = rest
+        .get((start + length).next_multiple_of(4)..)
+        .unwrap_or_default();
+    Some(value)
+}
+
+fn take_counted<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
+    let length = *rest.split_off_first()?;
+    rest.split_off(..usize::from(length))
+}
+
+fn take_location(rest: &mut &[u8]) -> Option<Location> {
+    let kind = *rest.split_off_first()?;
+    let value = rest.split_off(..*LOCATION_LENGTHS.get(usize::from(kind))?)?;
+    Some(Location {
+        kind,
+        value: value.to_vec(),
+    })
+}
+
+fn list<T>(mut value: &[u8], item: impl Fn(&mut &[u8]) -> Option<T>) -> Option<Vec<T>> {
+    let count = *value.split_off_first()?;
+    (0..count).map(|_| item(&mut value)).collect()
+}
+
+fn text(value: &[u8]) -> Option<String> {
+    str::from_utf8(value).ok().map(str::to_owned)
+}
+
+fn user(value: &[u8]) -> Option<UserId> {
+    UserId::parse(str::from_utf8(value).ok()?).ok()
+}
+
+fn flag(value: u16) -> Option<bool> {
+    (value <= 1).then_some(value == 1)
+}
+
+fn words(value: &[u8]) -> Option<Vec<u32>> {
+    let (words, []) = value.as_chunks() else {
+        return None;
+    };
+    Some(words.iter().copied().map(u32::from_be_bytes).collect())
+}
+
+fn source(value: u16) -> Option<Source> {
+    [
+        Source::Participant,
+        Source::Participating,
+        Source::Controlling,
+        Source::NonControlling,
+    ]
+    .into_iter()
+    .find(|&source| source as u16 == value)
+}
+
+fn track_info(value: &[u8]) -> Option<TrackInfo> {
+    let (&[queueing, length], rest) = value.split_first_chunk()?;
+    let length = usize::from(length);
+    let (padded, references) = rest.split_at_checked(length.next_multiple_of(4))?;
+    Some(TrackInfo {
+        queueing: flag(queueing.into())?,
+        participant_type: text(&padded[..length])?,
+        references: words(references)?,
+    })
+}

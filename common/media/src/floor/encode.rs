@@ -1,0 +1,126 @@
+use mcx_types::UserId;
+
+use super::{ACK_REQUIRED, Location, Message, NAME, QueueInfo, TrackInfo, id};
+use crate::rtcp::App;
+
+/// The packet, without the fields whose ID is above `last_id`.
+pub(super) fn message(message: &Message, last_id: u8) -> Vec<u8> {
+    let mut data = Vec::new();
+    for &field in message.kind.fields().iter().filter(|&&id| id <= last_id) {
+        put(&mut data, field, value(message, field));
+        if field == id::QUEUE_SIZE {
+            for queued in &message.queue {
+                put(&mut data, id::AUDIO_SSRC, Some(ssrc(queued.ssrc)));
+                put(
+                    &mut data,
+                    id::QUEUED_USER_ID,
+                    queued.user_id.as_ref().map(user),
+                );
+                put(&mut data, id::QUEUE_INFO, queued.info.map(queue_info));
+            }
+        }
+    }
+    let ack = if message.ack_required {
+        ACK_REQUIRED
+    } else {
+        0
+    };
+    App {
+        subtype: message.kind as u8 | ack,
+        ssrc: message.ssrc,
+        name: NAME,
+        data: &data,
+    }
+    .encode()
+}
+
+/// One field, padded to a multiple of four octets (TS 24.380 8.1.3).
+fn put(data: &mut Vec<u8>, id: u8, value: Option<Vec<u8>>) {
+    let Some(value) = value else { return };
+    let Ok(length) = u8::try_from(value.len()) else {
+        return;
+    };
+    data.extend([id, length]);
+    data.extend(value);
+    data.resize(data.len().next_multiple_of(4), 0);
+}
+
+fn value(m: &Message, field: u8) -> Option<Vec<u8>> {
+    let number = |value: u16| value.to_be_bytes().to_vec();
+    let spare_after = |value: u8| vec![value, 0];
+    let counted_user = |user: &UserId| counted(user.as_str());
+    match field {
+        id::PRIORITY => m.priority.map(spare_after),
+        id::DURATION => m.duration.map(number),
+        id::REJECT_CAUSE => {
+            let reject = m.reject_cause.as_ref()?;
+            let phrase = &reject.phrase[..reject.phrase.floor_char_boundary(253)];
+            Some([&reject.cause.to_be_bytes(), phrase.as_bytes()].concat())
+        }
+        id::QUEUE_INFO => m.queue_info.map(queue_info),
+        id::GRANTED_PARTY => m.granted_party.as_ref().map(user),
+        id::PERMISSION => m.permission_to_request.map(u16::from).map(number),
+        id::USER_ID => m.user_id.as_ref().map(user),
+        id::QUEUE_SIZE => m.queue_size.map(number),
+        id::SEQUENCE_NUMBER => m.sequence_number.map(number),
+        id::QUEUED_USER_ID => m.queued_user_id.as_ref().map(user),
+        id::SOURCE => m.source.map(|source| number(source as u16)),
+        id::TRACK_INFO => m.track_info.as_ref().and_then(track_info),
+        id::MESSAGE_TYPE => m.message_type.map(|kind| spare_after(kind as u8)),
+        id::INDICATOR => m.indicator.map(|indicator| number(indicator.0)),
+        id::AUDIO_SSRC => m.audio_ssrc.map(ssrc),
+        id::GRANTED_USERS => list(&m.granted_users, counted_user),
+        id::AUDIO_SSRCS => {
+            let mut value = list(&m.audio_ssrcs, |ssrc| Some(ssrc.to_be_bytes().to_vec()))?;
+            value.insert(1, 0);
+            Some(value)
+        }
+        id::ALIAS => m.functional_alias.clone().map(String::into_bytes),
+        id::ALIASES => list(&m.functional_aliases, |alias| counted(alias)),
+        id::LOCATION => m.location.as_ref().map(location),
+        id::LOCATIONS => list(&m.locations, |item| Some(location(item))),
+        id::QUEUE_PURPOSE => m.queue_purpose.map(number),
+        id::QUEUED_USERS => list(&m.queued_users, counted_user),
+        id::QUEUE_RESULT => m.queue_result.map(number),
+        id::MEDIA_FLOW => m
+            .media_flow
+            .map(|resume| spare_after(u8::from(resume) << 7)),
+        _ => None,
+    }
+}
+
+fn user(user: &UserId) -> Vec<u8> {
+    user.as_str().into()
+}
+
+fn ssrc(ssrc: u32) -> Vec<u8> {
+    [&ssrc.to_be_bytes()[..], &[0, 0]].concat()
+}
+
+fn queue_info(info: QueueInfo) -> Vec<u8> {
+    vec![info.position, info.priority]
+}
+
+fn location(location: &Location) -> Vec<u8> {
+    [&[location.kind], &location.value[..]].concat()
+}
+
+fn track_info(track: &TrackInfo) -> Option<Vec<u8>> {
+    let mut value = vec![u8::from(track.queueing)];
+    value.extend(counted(&track.participant_type)?);
+    value.resize(2 + track.participant_type.len().next_multiple_of(4), 0);
+    value.extend(track.references.iter().flat_map(|r| r.to_be_bytes()));
+    Some(value)
+}
+
+fn counted(text: &str) -> Option<Vec<u8>> {
+    Some([&[u8::try_from(text.len()).ok()?], text.as_bytes()].concat())
+}
+
+fn list<T>(items: &[T], encode: impl Fn(&T) -> Option<Vec<u8>>) -> Option<Vec<u8>> {
+    let mut value = vec![u8::try_from(items.len()).ok().filter(|&count| count > 0)?];
+    for item in items {
+        value.extend(encode(item)?);
+    }
+    Some(value)
+}

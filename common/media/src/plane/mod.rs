@@ -1,0 +1,184 @@
+//! How the participating and controlling functions drive the media plane.
+//!
+//! A *leg* faces one client and relays for the participating function (TS 24.380 6.4). A
+//! *conference* arbitrates the floor among its *participants* and fans speech out (6.3).
+
+mod conference;
+mod side;
+
+use std::{fmt, io, net::IpAddr};
+
+pub use conference::{
+    CallKind, ConferenceConfig, FloorConfig, ImplicitRequest, Membership, PayloadFormat,
+    Preemption, Timers,
+};
+use mcx_types::{Release, UserId};
+pub use side::{Attachment, Remote, Side};
+
+/// The media plane. No call waits for the thread that forwards media.
+///
+/// Commands about different legs and participants may come in any order, and those about something
+/// that is closed are ignored. Floor messages wait, in order, until their path is connected.
+pub trait MediaPlane: Send + Sync {
+    /// Reserves both sides of a leg.
+    fn open_leg(&self, config: LegConfig) -> Result<Leg, MediaError>;
+
+    /// Creates a conference. Its floor control starts when its initiator joins.
+    fn open_conference(
+        &self,
+        config: ConferenceConfig,
+        events: EventSink,
+    ) -> Result<ConferenceId, MediaError>;
+
+    /// Reserves a side of a conference, for an offer or an answer. `offered_ssrc` is the `a=ssrc`
+    /// of the party's offer, if it made one.
+    fn open_participant(
+        &self,
+        conference: ConferenceId,
+        attachment: Attachment,
+        offered_ssrc: Option<u32>,
+    ) -> Result<Participant, MediaError>;
+
+    /// Carries out a command. The methods below spell each one.
+    fn send(&self, command: Command);
+
+    /// See [`Command::ConnectClient`].
+    fn connect_client(&self, leg: LegId, remote: Remote) {
+        self.send(Command::ConnectClient(leg, remote));
+    }
+
+    /// See [`Command::ConnectNetwork`].
+    fn connect_network(&self, leg: LegId, remote: Remote) {
+        self.send(Command::ConnectNetwork(leg, remote));
+    }
+
+    /// See [`Command::CloseLeg`].
+    fn close_leg(&self, leg: LegId) {
+        self.send(Command::CloseLeg(leg));
+    }
+
+    /// See [`Command::Join`].
+    fn join(&self, participant: ParticipantId, membership: Membership) {
+        self.send(Command::Join(participant, Box::new(membership)));
+    }
+
+    /// See [`Command::Leave`].
+    fn leave(&self, participant: ParticipantId) {
+        self.send(Command::Leave(participant));
+    }
+
+    /// See [`Command::CloseConference`].
+    fn close_conference(&self, conference: ConferenceId) {
+        self.send(Command::CloseConference(conference));
+    }
+}
+
+/// What signalling tells the media plane.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Command {
+    /// Points a leg's client side at the client's SDP. Repeated after each offer and answer.
+    ConnectClient(LegId, Remote),
+    /// Points a leg's network side at the controlling function's SDP. Repeated likewise.
+    ConnectNetwork(LegId, Remote),
+    /// Stops a leg and frees its ports (6.4.4).
+    CloseLeg(LegId),
+    /// A participant's session is established (6.3.5.2.2). Repeated after each later offer and
+    /// answer, when it updates the participant; `initiator` and `implicit_request` count only once.
+    Join(ParticipantId, Box<Membership>),
+    /// Removes a participant, joined or not, and frees its ports (6.3.3).
+    Leave(ParticipantId),
+    /// Removes a conference with all its participants (6.3.3).
+    CloseConference(ConferenceId),
+}
+
+/// What a conference tells the controlling function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Event {
+    /// T4 expired (6.3.4.3.5). It repeats every T4 until somebody talks or the conference is closed.
+    Inactivity(ConferenceId),
+    /// A participant goes on sending media after every Floor Revoke, and should be disconnected (6.3.5.7.3).
+    MustRelease(ConferenceId, ParticipantId),
+}
+
+/// Takes a conference's events. It runs on the media thread, so it must not block.
+pub type EventSink = Box<dyn Fn(Event) + Send>;
+
+/// What a leg needs from the start.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct LegConfig {
+    /// The client's user.
+    pub user: UserId,
+    /// The user's release profile.
+    pub release: Release,
+    /// The call's name in the trace.
+    pub call: String,
+    /// Our address that the client's signalling reaches.
+    pub local: IpAddr,
+    /// How the leg meets the controlling function.
+    pub network: Attachment,
+}
+
+/// An open leg.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Leg {
+    /// Its name in commands.
+    pub id: LegId,
+    /// For the SDP that goes to the client.
+    pub client: Side,
+    /// For the SDP that goes to the controlling function.
+    pub network: Side,
+}
+
+/// An open participant.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Participant {
+    /// Its name in commands.
+    pub id: ParticipantId,
+    /// For the SDP that goes to the party.
+    pub side: Side,
+    /// For `mc_ssrc`: the offered SSRC, unless there was none or it collides (14.3.6).
+    pub audio_ssrc: u32,
+}
+
+/// Why the media plane cannot take another call.
+#[derive(Debug, thiserror::Error)]
+pub enum MediaError {
+    /// Every port of the range is taken.
+    #[error("no media port is free: widen the media port range")]
+    NoPorts,
+    /// A configured limit is reached.
+    #[error("the media plane is full: raise its `{0}`")]
+    Limit(&'static str),
+    /// The system refused a socket.
+    #[error("cannot open a media port on {0}: {1}")]
+    Socket(IpAddr, #[source] io::Error),
+    /// SDP would have to name the unspecified address.
+    #[error("the address to put in SDP is unknown: set the advertised address")]
+    NoAddress,
+    /// The media plane has shut down.
+    #[error("the media plane has stopped")]
+    Stopped,
+}
+
+macro_rules! ids {
+    ($($(#[$doc:meta])* $name:ident,)*) => {$(
+        $(#[$doc])*
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        pub struct $name(pub u64);
+
+        impl fmt::Display for $name {
+            fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+                self.0.fmt(f)
+            }
+        }
+    )*};
+}
+
+ids! {
+    /// Names a leg. No two legs, conferences or participants ever share a number.
+    LegId,
+    /// Names a conference.
+    ConferenceId,
+    /// Names a participant of a conference.
+    ParticipantId,
+}
