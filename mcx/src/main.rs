@@ -1,3 +1,42 @@
-//! The `mcx` command.
+//! The `mcx` command: a 3GPP Mission Critical core for test labs, and its tester.
 
-fn main() {}
+mod failure;
+mod serve;
+
+use std::process::ExitCode;
+
+use clap::{Parser, Subcommand, error::ErrorKind};
+
+use crate::failure::Failure;
+
+/// A 3GPP Mission Critical core for test labs.
+#[derive(Parser)]
+#[command(name = "mcx", version)]
+struct Cli {
+    #[command(subcommand)]
+    command: Command,
+}
+
+#[derive(Subcommand)]
+enum Command {
+    /// Run the core, with the default lab
+    Serve(serve::Args),
+}
+
+#[tokio::main]
+async fn main() -> ExitCode {
+    let cli = match Cli::try_parse() {
+        Ok(cli) => cli,
+        Err(help) if !help.use_stderr() => help.exit(),
+        Err(help) if help.kind() == ErrorKind::DisplayHelpOnMissingArgumentOrSubcommand => {
+            help.exit()
+        }
+        Err(error) => return Failure::from(error).report(),
+    };
+    match cli.command {
+        Command::Serve(args) => match serve::run(args).await {
+            Ok(()) => ExitCode::SUCCESS,
+            Err(failure) => failure.report(),
+        },
+    }
+}

@@ -1,0 +1,55 @@
+//! The flags of `mcx serve`.
+
+use std::{
+    net::{IpAddr, Ipv4Addr, SocketAddr},
+    path::PathBuf,
+};
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Where the database, the keys and pixit.toml are kept
+    #[arg(long, value_name = "DIR", default_value = "mcx-data")]
+    pub(super) data_dir: PathBuf,
+
+    /// A TOML file of settings; see docs/configuration.md
+    #[arg(long, value_name = "FILE")]
+    pub(super) config: Option<PathBuf>,
+
+    /// The IP address to listen on; 0.0.0.0 or :: for all
+    #[arg(long, value_name = "ADDR", default_value = "127.0.0.1", value_parser = address)]
+    pub(super) listen: IpAddr,
+
+    /// The IP address at which clients reach the server, if it is not the one listened on
+    #[arg(long, value_name = "ADDR", value_parser = address)]
+    pub(super) advertise: Option<IpAddr>,
+
+    /// Let the kernel choose every port
+    #[arg(long)]
+    pub(super) ephemeral_ports: bool,
+
+    /// Protection of signalling (TS 33.180); this release serves in clear
+    #[arg(long, value_name = "MODE", default_value = "auto")]
+    pub(super) protection: Protection,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub(super) enum Protection {
+    Auto,
+    Required,
+    Off,
+}
+
+fn address(text: &str) -> Result<IpAddr, &'static str> {
+    if text == "localhost" {
+        return Ok(Ipv4Addr::LOCALHOST.into());
+    }
+    if text.parse::<SocketAddr>().is_ok() {
+        return Err("give the address alone, and set ports in the --config file");
+    }
+    let bare = text.strip_prefix('[').and_then(|t| t.strip_suffix(']'));
+    match bare.unwrap_or(text).parse::<IpAddr>() {
+        Ok(address) if address.is_multicast() => Err("give a unicast address"),
+        Ok(address) => Ok(address.to_canonical()),
+        Err(_) => Err("give an IP address, such as 192.0.2.10 or ::1"),
+    }
+}

@@ -1,0 +1,55 @@
+//! The configuration file: one table for each function's settings.
+
+use std::{collections::BTreeMap, fs::File, io::Read, path::Path};
+
+use serde::Deserialize;
+
+use super::{
+    lab::{Label, UserSettings},
+    text,
+};
+use crate::failure::Failure;
+
+const MAX_BYTES: usize = 1 << 20;
+
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Config {
+    /// Refuse what would otherwise be served with a finding.
+    pub(super) strict: bool,
+    pub(super) http: mcx_http::Settings,
+    pub(super) idms: mcx_idms::Settings,
+    pub(super) lab: mcx_store::LabSettings,
+    pub(super) users: BTreeMap<Label, UserSettings>,
+}
+
+impl Config {
+    pub(super) fn read(path: &Path) -> Result<Self, Failure> {
+        let name = path.display();
+        let mut bytes = Vec::new();
+        File::open(path)
+            .and_then(|file| file.take(MAX_BYTES as u64 + 1).read_to_end(&mut bytes))
+            .map_err(|error| {
+                let cure = "give --config a TOML file, or leave it out for the defaults";
+                Failure::wrong_call(format!("cannot read {name}: {error}"), cure)
+            })?;
+        if bytes.len() > MAX_BYTES {
+            let cause = format!("{name} is larger than 1 MiB");
+            return Err(Failure::wrong_call(cause, "give --config a TOML file"));
+        }
+        let text = text::decode(&bytes).map_err(|line| {
+            let cause = format!("{name} line {line} is neither UTF-8 nor UTF-16");
+            Failure::wrong_call(cause, "save the file as UTF-8")
+        })?;
+        toml::from_str(&text).map_err(|error| {
+            let offset = error.span().map_or(0, |span| span.start);
+            let number = text::line_at(text.as_bytes(), offset);
+            let line = text.lines().nth(number - 1).unwrap_or_default();
+            let line: String = line.trim().chars().take(60).collect();
+            Failure::wrong_call(
+                format!("{name} line {number} ({line}): {}", error.message()),
+                "correct it as docs/configuration.md describes",
+            )
+        })
+    }
+}

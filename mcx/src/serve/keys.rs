@@ -1,0 +1,77 @@
+//! The lab's keys, made at the first start and kept in the store.
+//!
+//! Each is one row, written before anything depends on it, so a start that is killed half-way
+//! leaves nothing that the next cannot finish.
+
+use std::{collections::BTreeSet, fmt::Display, sync::Arc};
+
+use mcx_security::{Authority, ServerCertificate, TokenSigner, unix_time};
+use mcx_store::Store;
+use rustls::ServerConfig;
+
+use crate::failure::Failure;
+
+const AUTHORITY: &str = "tls/authority";
+const SERVER: &str = "tls/server";
+const TOKEN_KEY: &str = "idms/signing-key";
+
+pub(super) struct Tls {
+    pub(super) config: Arc<ServerConfig>,
+    pub(super) ca_certificate: String,
+}
+
+/// The CA and a server certificate that is good for `names`.
+pub(super) async fn tls(store: &Store, names: &BTreeSet<String>) -> Result<Tls, Failure> {
+    let now = unix_time();
+    let generate = || serde_json::to_string(&Authority::generate(now).map_err(bad)?).map_err(bad);
+    let authority = secret_or(store, AUTHORITY, generate).await?;
+    let authority: Authority = serde_json::from_str(&authority).map_err(bad)?;
+
+    let stored = store.secret(SERVER).await?;
+    let stored = stored.and_then(|text| serde_json::from_str::<ServerCertificate>(&text).ok());
+    let server = match stored {
+        Some(server) if server.is_current(&authority, names, now) => server,
+        _ => {
+            let server = authority.issue(names, now).map_err(|error| {
+                let cause = format!("cannot issue a certificate for {names:?}: {error}");
+                Failure::wrong_call(cause, "use ASCII host names in the --config file")
+            })?;
+            let text = serde_json::to_string(&server).map_err(bad)?;
+            store.put_secret(SERVER, &text).await?;
+            server
+        }
+    };
+    Ok(Tls {
+        config: server.tls_config().map_err(bad)?,
+        ca_certificate: authority.certificate_pem().to_owned(),
+    })
+}
+
+pub(super) async fn token_signer(store: &Store, issuer: &str) -> Result<TokenSigner, Failure> {
+    let key = secret_or(store, TOKEN_KEY, || {
+        TokenSigner::generate_key().map_err(bad)
+    })
+    .await?;
+    TokenSigner::new(&key, issuer).map_err(bad)
+}
+
+/// The secret called `name`, which `make` supplies the first time.
+pub(super) async fn secret_or(
+    store: &Store,
+    name: &str,
+    make: impl FnOnce() -> Result<String, Failure>,
+) -> Result<String, Failure> {
+    if let Some(secret) = store.secret(name).await? {
+        return Ok(secret);
+    }
+    let secret = make()?;
+    store.put_secret(name, &secret).await?;
+    Ok(secret)
+}
+
+fn bad(error: impl Display) -> Failure {
+    Failure::new(
+        format!("the lab's keys are unusable: {error}"),
+        "restore mcx.db from a backup, or pass another --data-dir for a new lab",
+    )
+}

@@ -1,0 +1,175 @@
+//! The default lab: users A, B, C and X, their groups and their OAuth client.
+
+use std::{collections::BTreeMap, fmt, str::FromStr};
+
+use mcx_documents::config::InitialUeConfig;
+use mcx_security::{hash_password, random::alphanumeric};
+use mcx_store::{OAuthClient, Store, Subscriber, User};
+use mcx_types::{GroupId, Release, Service, UserId};
+use serde::{Deserialize, Serialize};
+
+use super::{Config, keys::secret_or, names};
+use crate::failure::Failure;
+
+pub(super) const CLIENT_ID: &str = "mcx-client";
+pub(super) const REDIRECT_URI: &str = "mcx://oauth/callback";
+
+/// The names that the test specifications give the users and groups.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
+pub(super) enum Label {
+    A,
+    B,
+    C,
+    X,
+}
+
+/// A `[users.A]` table of the configuration file.
+#[derive(Clone, Copy, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct UserSettings {
+    release: Release,
+}
+
+/// What a client needs to sign on as one user.
+#[derive(Serialize)]
+pub(super) struct Credentials {
+    username: String,
+    password: String,
+    impi: String,
+    impu: UserId,
+    sip_password: String,
+    mcptt_id: UserId,
+}
+
+#[derive(Serialize)]
+pub(super) struct Group {
+    mcptt_id: GroupId,
+}
+
+#[derive(Serialize)]
+pub(super) struct Lab {
+    users: BTreeMap<Label, Credentials>,
+    groups: BTreeMap<Label, Group>,
+}
+
+impl Lab {
+    /// Brings the store in line with this start's addresses and settings. Passwords stay.
+    pub(super) async fn seed(
+        store: &Store,
+        config: &Config,
+        initial: InitialUeConfig,
+    ) -> Result<Self, Failure> {
+        let mut users = BTreeMap::new();
+        for label in Label::USERS {
+            users.insert(label, seed_user(store, config, label).await?);
+        }
+        seed_clients(store, config).await?;
+        let group = |label: Label| label.id::<GroupId>("group", Service::Mcptt);
+        let documents = mcx_store::Lab {
+            settings: config.lab.clone(),
+            users: Label::USERS.map(|label| label.id("user", Service::Mcptt)),
+            groups: Label::GROUPS.map(group),
+            initial,
+        };
+        store.seed_documents(&documents).await?;
+        let groups = Label::GROUPS.map(|label| {
+            (
+                label,
+                Group {
+                    mcptt_id: group(label),
+                },
+            )
+        });
+        Ok(Self {
+            users,
+            groups: groups.into(),
+        })
+    }
+}
+
+impl Label {
+    const USERS: [Self; 4] = [Self::A, Self::B, Self::C, Self::X];
+    const GROUPS: [Self; 2] = [Self::A, Self::B];
+
+    /// `user-a`, for the kind `user`.
+    fn name(self, kind: &str) -> String {
+        format!("{kind}-{self:?}").to_lowercase()
+    }
+
+    fn id<T: FromStr<Err: fmt::Debug>>(self, kind: &str, service: Service) -> T {
+        let uri = format!("sip:{}@{}", self.name(kind), names::domain(service));
+        uri.parse().expect("the URI is made of constants")
+    }
+}
+
+/// The passwords are stored first, so that no account exists whose password is lost.
+async fn seed_user(store: &Store, config: &Config, label: Label) -> Result<Credentials, Failure> {
+    let name = label.name("user");
+    let secret = format!("lab/{name}/password");
+    let password = secret_or(store, &secret, || Ok(login_password())).await?;
+    let secret = format!("lab/{name}/sip-password");
+    let sip_password = secret_or(store, &secret, || Ok(alphanumeric(20))).await?;
+
+    let username = format!("{name}@{}", names::ORGANISATION);
+    let password_hash = match store.accounts().user(&username) {
+        Some(user) => user.password_hash.clone(),
+        None => hash_password(&password),
+    };
+    let settings = config.users.get(&label).copied().unwrap_or_default();
+    let user = User {
+        username: username.clone(),
+        password_hash,
+        ids: Service::ALL.map(|s| (s, label.id("user", s))).into(),
+        release: settings.release,
+        enabled: true,
+    };
+    store.put_user(user).await?;
+
+    let domain = "ims.mcx.test";
+    let impi = format!("{name}@{domain}");
+    let impu = UserId::parse(&format!("sip:{impi}")).map_err(|error| {
+        Failure::wrong_call(error, "set domain in the [sip] table to a host name")
+    })?;
+    let subscriber = Subscriber::new(&impi, vec![impu.clone()], domain, &sip_password);
+    store.put_subscriber(subscriber).await?;
+    Ok(Credentials {
+        username,
+        password,
+        impi,
+        impu,
+        sip_password,
+        mcptt_id: label.id("user", Service::Mcptt),
+    })
+}
+
+/// It has the characters that show up a client which does not encode its form.
+fn login_password() -> String {
+    let [a, b, c, d] = [5; 4].map(alphanumeric);
+    format!("{a}#{b}@{c}&{d}")
+}
+
+/// Registers the lab's client and the configured ones, and no others.
+async fn seed_clients(store: &Store, config: &Config) -> Result<(), Failure> {
+    let mut clients = BTreeMap::from([(CLIENT_ID.to_owned(), vec![REDIRECT_URI.to_owned()])]);
+    for client in &config.idms.clients {
+        if client.redirect_uris.is_empty() {
+            let cause = format!("the OAuth client {} has no redirect URI", client.client_id);
+            return Err(Failure::wrong_call(cause, "list one in its redirect_uris"));
+        }
+        let uris = clients.entry(client.client_id.clone()).or_default();
+        uris.extend(client.redirect_uris.iter().cloned().map(String::from));
+    }
+    for client_id in store.accounts().oauth_client_ids() {
+        if !clients.contains_key(&client_id) {
+            store.delete_oauth_client(&client_id).await?;
+        }
+    }
+    for (client_id, redirect_uris) in clients {
+        let client = OAuthClient {
+            client_id,
+            redirect_uris,
+        };
+        store.put_oauth_client(client).await?;
+    }
+    Ok(())
+}

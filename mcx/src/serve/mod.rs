@@ -1,0 +1,113 @@
+//! `mcx serve`: every function in one process.
+
+mod args;
+mod config;
+mod data_dir;
+mod http;
+mod keys;
+mod lab;
+mod names;
+mod network;
+mod output;
+mod pixit;
+mod supervisor;
+mod text;
+
+use std::collections::BTreeSet;
+
+use mcx_documents::config::InitialUeConfig;
+use mcx_idms::Idms;
+use mcx_security::BlockingPool;
+use mcx_trace::Tap;
+use mcx_types::Service;
+
+pub(crate) use self::args::Args;
+use self::{
+    args::Protection,
+    config::Config,
+    data_dir::{CA_CERTIFICATE, DataDir, PIXIT},
+    http::{Listeners, Urls},
+    lab::Lab,
+    network::Network,
+    supervisor::Supervisor,
+};
+use crate::failure::Failure;
+
+/// Starts the core, and serves until a signal comes or a function fails.
+pub(crate) async fn run(args: Args) -> Result<(), Failure> {
+    if args.protection == Protection::Required {
+        return Err(Failure::wrong_call(
+            "--protection required cannot be met: this release does not protect signalling",
+            "pass --protection auto or off",
+        ));
+    }
+    let config = args.config.as_deref().map(Config::read);
+    let config = config.transpose()?.unwrap_or_default();
+    let network = Network::new(&args)?;
+    let mut supervisor = Supervisor::new()?;
+    output::start_log();
+    network::raise_open_file_limit();
+
+    let data_dir = DataDir::open(&args.data_dir)?;
+    let (listeners, urls) = Listeners::bind(network, &config.http)?;
+    let store = data_dir.open_store().await?;
+    let hosts = own_hosts(network, &config);
+    let tls = keys::tls(&store, &hosts).await?;
+    let signer = keys::token_signer(&store, &urls.issuer).await?;
+    let lab = Lab::seed(&store, &config, initial_ue_config(network, &urls)).await?;
+    let tap = Tap::new(mcx_trace::Settings {
+        strict: config.strict,
+        ..Default::default()
+    });
+
+    let pool = BlockingPool::default();
+    let idms = Idms::new(config.idms, store.clone(), signer, pool, tap.clone());
+    let router = idms.into_router();
+    let server = mcx_http::Server::new(router, config.http, hosts, tap);
+    listeners.serve(server, tls.config, &mut supervisor);
+
+    data_dir.write(CA_CERTIFICATE, &tls.ca_certificate)?;
+    data_dir.write(PIXIT, &pixit::text(&urls, &lab))?;
+    output::announce(network, &urls, &data_dir);
+
+    supervisor.watch().await?;
+    supervisor.stop(async {}).await;
+    store.close().await;
+    Ok(())
+}
+
+/// The names and addresses that the certificate has, and that the HTTP proxy takes for its own.
+fn own_hosts(network: Network, config: &Config) -> BTreeSet<String> {
+    let addresses = [network.listen, network.advertise].into_iter();
+    let addresses = addresses.filter(|address| !address.is_unspecified());
+    let fixed = [
+        "localhost",
+        "127.0.0.1",
+        "::1",
+        names::IDMS,
+        names::CMS,
+        names::GMS,
+    ];
+    let mut hosts = BTreeSet::from(fixed.map(String::from));
+    hosts.extend(addresses.map(|address| address.to_string()));
+    hosts.extend(config.http.hosts.iter().cloned());
+    hosts
+}
+
+fn initial_ue_config(network: Network, urls: &Urls) -> InitialUeConfig {
+    let service = Service::Mcptt;
+    InitialUeConfig {
+        domain: names::domain(service),
+        authorization_endpoint: urls.authorization_endpoint.clone(),
+        token_endpoint: urls.token_endpoint.clone(),
+        http_proxy: urls.origin.clone(),
+        // The schema demands the element, although no KMS answers there.
+        kms: format!("{}/kms", urls.origin),
+        cms_xcap_root: urls.cms_xcap_root.clone(),
+        gms_xcap_root: urls.gms_xcap_root.clone(),
+        gms_psi: names::subscription_proxy(names::GMS),
+        participating: vec![(service, names::psi(service, names::PARTICIPATING))],
+        ipv6_required: network.advertise.is_ipv6(),
+        ..InitialUeConfig::default()
+    }
+}

@@ -1,0 +1,24 @@
+//! The host names and public service identities of the functions.
+
+use mcx_types::Service;
+
+pub(super) const ORGANISATION: &str = "mcx.test";
+pub(super) const IDMS: &str = "idms.mcx.test";
+pub(super) const CMS: &str = "cms.mcx.test";
+pub(super) const GMS: &str = "gms.mcx.test";
+pub(super) const PARTICIPATING: &str = "participating.mcx.test";
+
+/// The domain of a service's user and group IDs.
+pub(super) fn domain(service: Service) -> String {
+    format!("{}.{ORGANISATION}", service.name())
+}
+
+/// The PSI of the function at `host` for `service`.
+pub(super) fn psi(service: Service, host: &str) -> String {
+    format!("sip:{}@{host}", service.name())
+}
+
+/// The PSI of the subscription proxy of the CMS or GMS at `host`.
+pub(super) fn subscription_proxy(host: &str) -> String {
+    format!("sip:subscription-proxy@{host}")
+}

@@ -1,0 +1,104 @@
+//! The address that the server listens on, and the one that it tells clients.
+
+use std::{
+    fmt::Display,
+    io,
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
+};
+
+use nix::{
+    ifaddrs::getifaddrs,
+    net::if_::InterfaceFlags,
+    sys::resource::{Resource, getrlimit, setrlimit},
+};
+
+use super::Args;
+use crate::failure::Failure;
+
+#[derive(Clone, Copy)]
+pub(super) struct Network {
+    pub(super) listen: IpAddr,
+    pub(super) advertise: IpAddr,
+    /// Whether `advertise` is a guess among the machine's addresses.
+    pub(super) guessed: bool,
+    ephemeral_ports: bool,
+}
+
+impl Network {
+    pub(super) fn new(args: &Args) -> Result<Self, Failure> {
+        let advertise = match args.advertise {
+            Some(address) if address.is_unspecified() => {
+                let cause = format!("clients cannot reach --advertise {address}");
+                return Err(Failure::wrong_call(cause, "give the address that they use"));
+            }
+            Some(address) if address.is_ipv6() && args.listen.is_ipv4() => {
+                let cause = format!("--advertise {address} is IPv6, but --listen is IPv4");
+                return Err(Failure::wrong_call(cause, "add --listen ::"));
+            }
+            Some(address) => address,
+            None if args.listen.is_unspecified() => own_address(args.listen.is_ipv6()),
+            None => args.listen,
+        };
+        Ok(Self {
+            listen: args.listen,
+            advertise,
+            guessed: args.advertise.is_none() && args.listen.is_unspecified(),
+            ephemeral_ports: args.ephemeral_ports,
+        })
+    }
+
+    /// The port to bind in place of the configured one.
+    pub(super) fn port(self, configured: u16) -> u16 {
+        if self.ephemeral_ports { 0 } else { configured }
+    }
+
+    /// Where clients find a socket that is bound to `port`.
+    pub(super) fn public(self, port: u16) -> SocketAddr {
+        SocketAddr::new(self.advertise, port)
+    }
+}
+
+/// Explains why `what` could not be bound. `key` is the setting that moves it.
+pub(super) fn bind_failure(what: impl Display, key: &str, error: &io::Error) -> Failure {
+    let cure = match error.kind() {
+        io::ErrorKind::AddrInUse => format!(
+            "stop the program that has the port, set {key} in the --config file, \
+             or pass --ephemeral-ports"
+        ),
+        io::ErrorKind::PermissionDenied => format!("set {key} above 1023 in the --config file"),
+        _ => "give --listen an address of this machine, and any other to --advertise".to_owned(),
+    };
+    Failure::new(format!("cannot listen for {what}: {error}"), cure)
+}
+
+/// Each call leg and connection is a file, and the usual soft limit of 1024 is soon reached.
+pub(super) fn raise_open_file_limit() {
+    let raised = getrlimit(Resource::RLIMIT_NOFILE)
+        .and_then(|(_, hard)| setrlimit(Resource::RLIMIT_NOFILE, hard, hard));
+    if let Err(error) = raised {
+        tracing::warn!("cannot raise the limit on open files: {error}");
+    }
+}
+
+/// The first address of the family that others can reach, or else loopback.
+fn own_address(ipv6: bool) -> IpAddr {
+    let mut addresses = getifaddrs()
+        .into_iter()
+        .flatten()
+        .filter(|interface| interface.flags.contains(InterfaceFlags::IFF_RUNNING))
+        .filter_map(|interface| {
+            let address = interface.address?;
+            if ipv6 {
+                let address = address.as_sockaddr_in6()?.ip();
+                (!address.is_unicast_link_local()).then_some(IpAddr::V6(address))
+            } else {
+                Some(IpAddr::V4(address.as_sockaddr_in()?.ip()))
+            }
+        });
+    let loopback = if ipv6 {
+        Ipv6Addr::LOCALHOST.into()
+    } else {
+        Ipv4Addr::LOCALHOST.into()
+    };
+    addresses.find(|a| !a.is_loopback()).unwrap_or(loopback)
+}

@@ -1,0 +1,64 @@
+//! pixit.toml: all that a client or a tester needs to know about this server.
+
+use serde::Serialize;
+
+use super::{
+    data_dir::CA_CERTIFICATE,
+    http::Urls,
+    lab::{self, Lab},
+    names,
+};
+use mcx_types::Service;
+
+const HEADING: &str = "# Written by mcx serve at every start. It holds passwords. \
+                       Paths are relative to this file.\n\n";
+
+#[derive(Serialize)]
+struct Pixit<'a> {
+    http: Http<'a>,
+    oauth: OAuth,
+    psi: Psi,
+    #[serde(flatten)]
+    lab: &'a Lab,
+}
+
+#[derive(Serialize)]
+struct Http<'a> {
+    ca_certificate: &'static str,
+    #[serde(flatten)]
+    urls: &'a Urls,
+}
+
+#[derive(Serialize)]
+struct OAuth {
+    client_id: &'static str,
+    redirect_uri: &'static str,
+}
+
+#[derive(Serialize)]
+struct Psi {
+    mcptt: String,
+    cms: String,
+    gms: String,
+}
+
+pub(super) fn text(urls: &Urls, lab: &Lab) -> String {
+    let pixit = Pixit {
+        http: Http {
+            ca_certificate: CA_CERTIFICATE,
+            urls,
+        },
+        oauth: OAuth {
+            client_id: lab::CLIENT_ID,
+            redirect_uri: lab::REDIRECT_URI,
+        },
+        psi: Psi {
+            mcptt: names::psi(Service::Mcptt, names::PARTICIPATING),
+            cms: names::subscription_proxy(names::CMS),
+            gms: names::subscription_proxy(names::GMS),
+        },
+        lab,
+    };
+    let tables = toml::to_string(&pixit).expect("it is tables of strings");
+    format!("{HEADING}{tables}")
+}

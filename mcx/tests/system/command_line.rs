@@ -1,0 +1,142 @@
+//! Every wrong call ends with one line that names the cause and the cure.
+
+use std::{fs, io::Read, net::TcpListener, path::Path, process::Stdio};
+
+use crate::lab::{Lab, Process, mcx};
+
+/// Runs `mcx serve` in `folder`, and checks its exit status and its one line.
+#[track_caller]
+fn assert_fails(folder: &Path, flags: &[&str], status: i32, words: &[&str]) {
+    let mut command = mcx();
+    command.current_dir(folder).arg("serve").args(flags);
+    let mut process = Process(command.stderr(Stdio::piped()).spawn().unwrap());
+    let exit = process.wait();
+    let (mut stderr, mut line) = (process.0.stderr.take().unwrap(), String::new());
+    stderr.read_to_string(&mut line).unwrap();
+    assert_eq!(
+        (exit.code(), line.lines().count()),
+        (Some(status), 1),
+        "{line}"
+    );
+    for word in words {
+        assert!(line.contains(word), "no {word:?} in: {line}");
+    }
+}
+
+#[test]
+fn wrong_flags() {
+    let folder = tempfile::tempdir().unwrap();
+    let cases: [(&[&str], &[&str]); 9] = [
+        (&["--lisen", "::1"], &["'--lisen'", "'--listen'"]),
+        (&["--listen"], &["--listen", "--help"]),
+        (&["--listen", "lab"], &["'lab'", "give an IP address"]),
+        (
+            &["--listen", "127.0.0.1:5060"],
+            &["set ports in the --config"],
+        ),
+        (&["--advertise", "0.0.0.0"], &["cannot reach"]),
+        (&["--advertise", "::1"], &["add --listen ::"]),
+        (&["--protection", "on"], &["auto, required, off"]),
+        (
+            &["--protection", "required"],
+            &["does not protect", "auto or off"],
+        ),
+        (
+            &["--config", "absent.toml"],
+            &["absent.toml", "leave it out"],
+        ),
+    ];
+    for (flags, words) in cases {
+        assert_fails(folder.path(), flags, 2, words);
+    }
+    assert_eq!(fs::read_dir(folder.path()).unwrap().count(), 0);
+}
+
+#[test]
+fn bad_configuration_files() {
+    let folder = tempfile::tempdir().unwrap();
+    let cases: [(&[u8], &[&str]); 8] = [
+        (
+            b"[http]\r\nprot = 1",
+            &["c.toml line 2", "`prot`", "`port`"],
+        ),
+        (b"\n\n[htp]", &["line 3", "`htp`", "`http`"]),
+        (b"[http]\nport = 70000", &["line 2", "port = 70000"]),
+        (b"strict = yes", &["line 1", "docs/configuration.md"]),
+        (b"[lab]\nt1_ms = 0", &["line 2", "t1_ms"]),
+        (b"[users.D]", &["line 1", "`X`"]),
+        (b"\n# caf\xE9", &["line 2", "save the file as UTF-8"]),
+        (
+            b"[[idms.clients]]\nclient_id = 'a'\nredirect_uris = ['/cb']",
+            &["line 3", "needs a scheme"],
+        ),
+    ];
+    for (file, words) in cases {
+        fs::write(folder.path().join("c.toml"), file).unwrap();
+        assert_fails(folder.path(), &["--config", "c.toml"], 2, words);
+    }
+}
+
+#[test]
+fn a_configuration_file_saved_on_windows_is_read() {
+    let folder = tempfile::tempdir().unwrap();
+    let text = "\u{FEFF}# Zoë's lab\r\n[http]\r\nplain_port = 8080\r\n";
+    let bytes: Vec<_> = text.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    fs::write(folder.path().join("config.toml"), bytes).unwrap();
+    let lab = Lab::start_in(folder, &[]);
+    assert!(
+        lab.pixit("http.plain_origin")
+            .starts_with("http://127.0.0.1:")
+    );
+}
+
+#[test]
+fn a_port_in_use() {
+    let folder = tempfile::tempdir().unwrap();
+    let holder = TcpListener::bind("127.0.0.1:0").unwrap();
+    let address = holder.local_addr().unwrap();
+    let config = format!("[http]\nport = {}", address.port());
+    fs::write(folder.path().join("c.toml"), config).unwrap();
+
+    let words = [
+        &address.to_string(),
+        "in use",
+        "[http] port",
+        "--ephemeral-ports",
+    ];
+    assert_fails(folder.path(), &["--config", "c.toml"], 1, &words);
+    assert!(folder.path().join("mcx-data").is_dir());
+    assert!(!folder.path().join("mcx-data/pixit.toml").exists());
+}
+
+#[test]
+fn a_data_folder_that_cannot_be_used() {
+    let folder = tempfile::tempdir().unwrap();
+    fs::write(folder.path().join("file"), "").unwrap();
+    assert_fails(
+        folder.path(),
+        &["--data-dir", "file"],
+        1,
+        &["file", "--data-dir"],
+    );
+
+    let garbage = "this is no database, and must stay as it is";
+    let database = folder.path().join("mcx.db");
+    fs::write(&database, garbage).unwrap();
+    let flags = ["--data-dir", ".", "--ephemeral-ports"];
+    assert_fails(folder.path(), &flags, 1, &["mcx.db", "backup"]);
+    assert_eq!(fs::read_to_string(database).unwrap(), garbage);
+}
+
+#[test]
+fn a_second_server_leaves_the_first_alone() {
+    let lab = Lab::start();
+    let flags = ["--data-dir", "data", "--ephemeral-ports"];
+    assert_fails(
+        &lab.path(""),
+        &flags,
+        1,
+        &["another mcx serve", "--data-dir"],
+    );
+    assert!(lab.path("data/pixit.toml").exists());
+}

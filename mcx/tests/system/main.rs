@@ -1,0 +1,10 @@
+//! Tests of the whole product: the real binary, reached through its sockets and files.
+
+// Helpers outside `#[test]` functions fail a test by panicking, too.
+#![allow(clippy::unwrap_used)]
+
+mod command_line;
+mod curl;
+mod judges;
+mod lab;
+mod lifecycle;
