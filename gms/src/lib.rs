@@ -1,1 +1,30 @@
-//! Group management server.
+//! The group management server, TS 24.481.
+
+mod gmop;
+#[cfg(test)]
+mod tests;
+mod usages;
+
+use mcx_security::{Resource, TokenVerifier};
+use mcx_store::Catalog;
+use mcx_trace::Tap;
+use mcx_xcap::{Role, Server};
+use usages::{GroupKeys, Groups};
+
+/// The path of the XCAP root.
+pub const XCAP_ROOT: &str = "/gms";
+
+/// The GMS for the groups in `catalog`.
+pub fn server(catalog: Catalog, verifier: TokenVerifier, tap: Tap) -> Server {
+    let role = Role {
+        path: XCAP_ROOT,
+        resource: Resource::GroupManagement,
+        subscription_clause: "TS 24.481 6.3.13.3.2.2",
+        shortcuts: &[],
+        usages: vec![
+            Box::new(Groups(catalog.clone())),
+            Box::new(GroupKeys(catalog)),
+        ],
+    };
+    Server::new(role, verifier, tap)
+}

@@ -1,0 +1,172 @@
+//! What a function says about its documents.
+
+use std::{str::FromStr, sync::Arc};
+
+use mcx_documents::{config::for_ue, xml::Element};
+use mcx_store::Document;
+use mcx_types::{ClientId, Deviations, Refusal, Service, UserId};
+
+/// The fixed facts of an application usage, RFC 4825 5.
+#[derive(Clone, Copy, Debug)]
+pub struct About {
+    /// The application unique ID.
+    pub auid: &'static str,
+    /// The MIME type of its documents.
+    pub mime_type: &'static str,
+    /// The namespaces of its documents; the first is the default for node selectors.
+    pub namespaces: &'static [&'static str],
+    /// The service whose scope and identity a token must have; `None` if anybody may read.
+    pub service: Option<Service>,
+}
+
+impl About {
+    pub(crate) fn default_namespace(&self) -> &'static str {
+        self.namespaces.first().copied().unwrap_or("")
+    }
+}
+
+/// An application usage: its naming conventions and its authorisation policy.
+pub trait Usage: Send + Sync {
+    /// Its fixed facts.
+    fn about(&self) -> About;
+
+    /// The document at `path`, which follows the AUID. 404 means that it may yet come to exist.
+    fn document(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Served, Refusal>;
+
+    /// The paths, below the folder at `path`, of the documents that the user may read.
+    fn folder(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Vec<Vec<String>>, Refusal>;
+
+    /// How it answers POST, if it does.
+    fn post(&self) -> Option<Post> {
+        None
+    }
+}
+
+/// Makes the answer to a POST from the addressed document, the media type and the body.
+pub type Post = fn(&Served, &str, &[u8], &mut Lookup<'_>) -> Result<Element, Refusal>;
+
+/// Decides on a part of a document. It is given the elements from the root down to that part, and
+/// whether all that is below the last of them would be disclosed.
+pub type Guard = Box<dyn Fn(&[&Element], bool) -> Result<(), Refusal> + Send>;
+
+/// Who is asking, and what was wrong with the way they asked.
+pub struct Lookup<'a> {
+    pub(crate) user: Option<&'a UserId>,
+    /// Lenient spellings go here.
+    pub deviations: &'a mut Deviations,
+}
+
+impl<'a> Lookup<'a> {
+    /// The authenticated identity.
+    pub fn user(&self) -> Result<&'a UserId, Refusal> {
+        self.user.ok_or_else(|| {
+            Refusal::new(
+                403,
+                "TS 24.482 A.2.3",
+                "this document needs an access token",
+            )
+        })
+    }
+
+    /// A user or group ID in a path segment.
+    pub fn identity<T: FromStr>(&mut self, segment: &str) -> Result<T, Refusal> {
+        // TS 24.484 writes `sip:MCPTTID`, and an MCPTT ID has a scheme of its own.
+        let has_scheme = |id: &&str| {
+            ["sip:", "sips:", "tel:"]
+                .iter()
+                .any(|scheme| id.starts_with(scheme))
+        };
+        let id = segment
+            .strip_prefix("sip:")
+            .filter(has_scheme)
+            .unwrap_or(segment);
+        if let Ok(id) = id.parse() {
+            return Ok(id);
+        }
+        let detail = format!("{segment} in an XCAP URI lacks its scheme; write sip:{segment}");
+        self.deviations
+            .note("xcap-identity-without-scheme", "RFC 4825 6.2", detail);
+        let unknown = |_| {
+            Refusal::new(
+                404,
+                "RFC 4825 8",
+                format!("{segment:?} is no user or group ID"),
+            )
+        };
+        format!("sip:{segment}").parse().map_err(unknown)
+    }
+}
+
+/// A document that a user may know of.
+pub struct Served {
+    content: Content,
+    guard: Option<Guard>,
+}
+
+enum Content {
+    Stored(Arc<Document>),
+    ForUe(Arc<Document>, ClientId),
+    Built(Element, String),
+}
+
+impl Served {
+    /// A document as it is stored.
+    pub fn stored(document: Arc<Document>) -> Self {
+        Self {
+            content: Content::Stored(document),
+            guard: None,
+        }
+    }
+
+    /// One UE's copy of a master document.
+    pub fn for_ue(master: Arc<Document>, ue: ClientId) -> Self {
+        Self {
+            content: Content::ForUe(master, ue),
+            guard: None,
+        }
+    }
+
+    pub(crate) fn built(root: Element, etag: String) -> Self {
+        Self {
+            content: Content::Built(root, etag),
+            guard: None,
+        }
+    }
+
+    /// Lets the user read only those parts that `guard` admits.
+    #[must_use]
+    pub fn guarded(mut self, guard: Guard) -> Self {
+        self.guard = Some(guard);
+        self
+    }
+
+    /// The whole tree, whatever the guard says.
+    pub fn root(&self) -> Element {
+        match &self.content {
+            Content::Stored(document) => document.root(),
+            Content::ForUe(master, ue) => for_ue(&master.root(), ue.as_str()),
+            Content::Built(root, _) => root.clone(),
+        }
+    }
+
+    pub(crate) fn etag(&self) -> &str {
+        match &self.content {
+            Content::Stored(document) | Content::ForUe(document, _) => document.etag(),
+            Content::Built(_, etag) => etag,
+        }
+    }
+
+    pub(crate) fn xml(&self) -> Result<String, Refusal> {
+        self.admit(&[], true)?;
+        Ok(match &self.content {
+            Content::Stored(document) => document.xml().to_owned(),
+            _ => self.root().to_document(),
+        })
+    }
+
+    pub(crate) fn admit(&self, path: &[&Element], with_content: bool) -> Result<(), Refusal> {
+        self.guard
+            .as_ref()
+            .map_or(Ok(()), |guard| guard(path, with_content))
+    }
+}

@@ -1,0 +1,17 @@
+mod fetching;
+
+use mcx_documents::config::Group;
+use mcx_trace::Tap;
+use mcx_xcap::testing::Bench;
+
+const GROUP_A: &str = "org.openmobilealliance.groups/global/byGroupID/sip:group-a@lab.test";
+
+fn bench() -> Bench {
+    Bench::new(crate::server, Tap::default())
+}
+
+fn change_group_a(bench: &Bench, change: impl FnOnce(&mut Group)) {
+    let mut group = Group::clone(&bench.catalog.group(&bench.lab.groups[0]).unwrap());
+    change(&mut group);
+    bench.put(&group.to_element());
+}
