@@ -1,1 +1,12 @@
-//! Floor arbitration and media distribution.
+//! Floor arbitration and media distribution: the media plane of TS 24.380.
+
+mod census;
+mod engine;
+mod floor;
+mod ports;
+mod server;
+mod settings;
+
+pub use census::Census;
+pub use server::FloorServer;
+pub use settings::{Latching, Settings};

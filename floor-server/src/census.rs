@@ -1,0 +1,88 @@
+//! Counts that follow the life of what they count, so that a leak shows in them.
+
+use std::{
+    collections::HashSet,
+    sync::{
+        Arc,
+        atomic::{AtomicUsize, Ordering},
+    },
+};
+
+use mcx_media::plane::ConferenceId;
+use parking_lot::Mutex;
+
+/// What the media plane holds. Something counts from its opening until the media thread has freed it.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Census {
+    /// The legs.
+    pub legs: usize,
+    /// The conferences.
+    pub conferences: usize,
+    /// The participants of all conferences.
+    pub participants: usize,
+    /// The bound UDP ports.
+    pub ports: usize,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Counter(Arc<AtomicUsize>);
+
+/// One unit of a counter, given back when it is dropped.
+#[derive(Debug)]
+pub(crate) struct Counted(Arc<AtomicUsize>);
+
+impl Counter {
+    pub(crate) fn add(&self) -> Counted {
+        self.0.fetch_add(1, Ordering::AcqRel);
+        Counted(Arc::clone(&self.0))
+    }
+
+    pub(crate) fn add_within(&self, limit: usize) -> Option<Counted> {
+        let counted = self.add();
+        (self.get() <= limit).then_some(counted)
+    }
+
+    pub(crate) fn get(&self) -> usize {
+        self.0.load(Ordering::Acquire)
+    }
+}
+
+impl Drop for Counted {
+    fn drop(&mut self) {
+        self.0.fetch_sub(1, Ordering::AcqRel);
+    }
+}
+
+/// The audio SSRCs that SDP has promised, so that an answer needs no word from the media thread.
+#[derive(Clone, Debug, Default)]
+pub(crate) struct AudioSsrcs(Arc<Mutex<HashSet<(ConferenceId, u32)>>>);
+
+/// An audio SSRC that is unique in its conference until it is dropped.
+#[derive(Debug)]
+pub(crate) struct SsrcLease {
+    pub(crate) ssrc: u32,
+    conference: ConferenceId,
+    all: AudioSsrcs,
+}
+
+impl AudioSsrcs {
+    /// TS 24.380 14.3.6: the offered value, unless there is none or it collides.
+    pub(crate) fn lease(&self, conference: ConferenceId, offered: Option<u32>) -> SsrcLease {
+        let mut taken = self.0.lock();
+        let mut ssrc = offered.unwrap_or_else(rand::random);
+        while !taken.insert((conference, ssrc)) {
+            ssrc = rand::random();
+        }
+        SsrcLease {
+            ssrc,
+            conference,
+            all: self.clone(),
+        }
+    }
+}
+
+impl Drop for SsrcLease {
+    fn drop(&mut self) {
+        self.all.0.lock().remove(&(self.conference, self.ssrc));
+    }
+}

@@ -1,0 +1,284 @@
+//! One call in the controlling function: its participants, and its floor machines' link to them.
+
+mod distributor;
+
+use std::{collections::BTreeMap, time::Instant};
+
+use mcx_media::{
+    floor::{Kind, Message},
+    plane::{
+        ConferenceConfig, ConferenceId, Event, EventSink, ImplicitRequest, LegId, Membership,
+        ParticipantId,
+    },
+};
+use mcx_types::{Deviation, Deviations};
+
+use self::distributor::Conduct;
+use super::{
+    NewParticipant,
+    drops::Dropped,
+    endpoint::{Early, Owner},
+    formats::Formats,
+    leg::Legs,
+    link::{Link, Waiting},
+    wire::{PortId, Wire},
+};
+use crate::{
+    census::{Counted, SsrcLease},
+    floor::{Discarded, Floor, Options, Output, Terms},
+};
+
+pub(super) struct Conference {
+    /// Its entry among the engine's alarms.
+    pub(super) alarm: Option<Instant>,
+    id: ConferenceId,
+    config: ConferenceConfig,
+    floor: Option<Floor>,
+    /// The floor control server's SSRC, for peers that name none (TS 24.380 6.3.2.2).
+    ssrc: u32,
+    members: BTreeMap<ParticipantId, Member>,
+    events: EventSink,
+    /// Where a packet is rewritten; it keeps its capacity.
+    scratch: Vec<u8>,
+    _counted: Counted,
+}
+
+struct Member {
+    link: Link,
+    /// `None` until it joins.
+    membership: Option<Membership>,
+    formats: Formats,
+    audio_ssrc: u32,
+    /// Whether its SDP named an audio SSRC.
+    ssrc_declared: bool,
+    outbox: Waiting,
+    conduct: Conduct,
+    _lease: SsrcLease,
+    _counted: Counted,
+}
+
+impl Conference {
+    pub(super) fn new(
+        id: ConferenceId,
+        config: ConferenceConfig,
+        options: Options,
+        events: EventSink,
+        counted: Counted,
+    ) -> Self {
+        Self {
+            alarm: None,
+            id,
+            floor: config
+                .floor
+                .map(|floor| Floor::new(config.kind, floor, options)),
+            config,
+            ssrc: rand::random(),
+            members: BTreeMap::new(),
+            events,
+            scratch: Vec::with_capacity(512),
+            _counted: counted,
+        }
+    }
+
+    pub(super) fn open(&mut self, new: NewParticipant, wire: &mut Wire) {
+        let link = match new.sockets {
+            Some(sockets) => Link::Sockets(wire.open(
+                sockets,
+                Owner::Participant(new.id),
+                None,
+                self.config.call.clone(),
+            )),
+            None => Link::Internal(None),
+        };
+        let member = Member {
+            link,
+            membership: None,
+            formats: Formats::default(),
+            audio_ssrc: new.lease.ssrc,
+            ssrc_declared: new.ssrc_offered,
+            outbox: Waiting::default(),
+            conduct: Conduct::default(),
+            _lease: new.lease,
+            _counted: new.counted,
+        };
+        self.members.insert(new.id, member);
+    }
+
+    /// Joins or updates a participant, and gives the datagrams that came before its SDP.
+    pub(super) fn join(
+        &mut self,
+        id: ParticipantId,
+        terms: Membership,
+        wire: &mut Wire,
+        now: Instant,
+    ) -> Vec<(PortId, Early)> {
+        let declared = terms.audio_ssrc.filter(|&ssrc| self.is_free(ssrc));
+        let Some(member) = self.members.get_mut(&id) else {
+            return Vec::new();
+        };
+        // An answer with `mc_ssrc` has already told the party which SSRC to use.
+        let promised =
+            member.membership.is_none() && terms.implicit_request != ImplicitRequest::None;
+        if let Some(ssrc) = declared.filter(|_| !promised) {
+            member.audio_ssrc = ssrc;
+            member.ssrc_declared = true;
+        }
+        if let Link::Sockets(endpoint) = member.link {
+            wire.set_user(endpoint, terms.user.clone());
+        }
+        let early = member.link.connect(terms.remote, wire);
+        member.formats = Formats::new(&terms.formats);
+        if let Some(floor) = &mut self.floor {
+            let terms = Terms {
+                user: terms.user.clone(),
+                privacy: terms.privacy,
+                initiator: terms.initiator,
+                receive_only: terms.receive_only,
+                queueing: terms.queueing,
+                max_priority: terms.max_priority,
+                implicit_request: terms.implicit_request,
+                audio_ssrc: member.audio_ssrc,
+            };
+            floor.join(id, terms, now);
+        }
+        member.membership = Some(terms);
+        early
+    }
+
+    pub(super) fn leave(&mut self, id: ParticipantId, wire: &mut Wire, now: Instant) {
+        if let Some(member) = self.members.remove(&id) {
+            member.link.close(wire);
+        }
+        if let Some(floor) = &mut self.floor {
+            floor.leave(id, now);
+        }
+    }
+
+    pub(super) fn close(self, wire: &mut Wire) {
+        for member in self.members.values() {
+            member.link.close(wire);
+        }
+    }
+
+    pub(super) fn participants(&self) -> impl Iterator<Item = ParticipantId> {
+        self.members.keys().copied()
+    }
+
+    /// The leg that an internal participant names.
+    pub(super) fn leg_of(&self, id: ParticipantId) -> Option<LegId> {
+        self.members.get(&id)?.link.internal_peer().map(LegId)
+    }
+
+    /// One floor control packet from a participant. Its findings were recorded where it came in.
+    pub(super) fn control(
+        &mut self,
+        id: ParticipantId,
+        packet: &[u8],
+        wire: &mut Wire,
+        now: Instant,
+    ) {
+        let Some(message) = Message::decode_all(packet, &mut Deviations::default())
+            .unwrap_or_default()
+            .pop()
+        else {
+            return wire.drops.count(Dropped::FloorUnknown);
+        };
+        let own_ssrc =
+            Some(message.ssrc).filter(|&ssrc| message.kind == Kind::Request && self.is_free(ssrc));
+        let (Some(floor), Some(member)) = (&mut self.floor, self.members.get_mut(&id)) else {
+            return wire.drops.count(Dropped::FloorUnexpected);
+        };
+        // A client without `mc_floor_ssrc` uses one SSRC for floor control and speech, whatever is granted.
+        if let Some(ssrc) = own_ssrc.filter(|_| !member.ssrc_declared && !member.has_floor_ssrc()) {
+            member.audio_ssrc = ssrc;
+            floor.set_audio_ssrc(id, ssrc);
+        }
+        match floor.handle_message(id, message, now) {
+            Ok(()) => {}
+            Err(Discarded::NoProcedure) => wire.drops.count(Dropped::FloorUnexpected),
+            Err(Discarded::UnaskedAck) => {
+                member.report(
+                    wire,
+                    "floor-ack-unasked",
+                    "TS 24.380 8.2.13",
+                    "a Floor Ack came that no message asked for".into(),
+                );
+            }
+        }
+    }
+
+    pub(super) fn handle_timeout(&mut self, now: Instant) {
+        if let Some(floor) = &mut self.floor {
+            floor.handle_timeout(now);
+        }
+    }
+
+    pub(super) fn poll_timeout(&self) -> Option<Instant> {
+        self.floor.as_ref()?.poll_timeout()
+    }
+
+    pub(super) fn drain_outputs(&mut self, legs: &mut Legs, wire: &mut Wire) {
+        while let Some(output) = self.floor.as_mut().and_then(Floor::poll_output) {
+            match output {
+                Output::Send(id, mut message) => {
+                    message.ssrc = self.ssrc;
+                    if let Some(member) = self.members.get_mut(&id) {
+                        member.outbox.push(message.encode(), &mut wire.drops);
+                    }
+                    self.flush(id, legs, wire);
+                }
+                Output::Inactivity => (self.events)(Event::Inactivity(self.id)),
+                Output::MustRelease(id) => (self.events)(Event::MustRelease(self.id, id)),
+            }
+        }
+    }
+
+    /// Sends a participant its floor messages, if it leads anywhere yet.
+    pub(super) fn flush(&mut self, id: ParticipantId, legs: &mut Legs, wire: &mut Wire) {
+        let leg = self.leg_of(id).and_then(|leg| legs.get_mut(&leg));
+        let Some(member) = self.members.get_mut(&id) else {
+            return;
+        };
+        if let Link::Sockets(endpoint) = member.link {
+            for packet in member.outbox.take() {
+                wire.send_control(endpoint, packet);
+            }
+        } else if let Some(leg) = leg.filter(|leg| leg.participant() == Some(id)) {
+            for packet in member.outbox.take() {
+                leg.send_to_client(packet, wire);
+            }
+        }
+    }
+
+    fn is_free(&self, audio_ssrc: u32) -> bool {
+        self.members
+            .values()
+            .all(|member| member.audio_ssrc != audio_ssrc)
+    }
+}
+
+impl Member {
+    fn has_floor_ssrc(&self) -> bool {
+        self.membership
+            .as_ref()
+            .is_some_and(|terms| terms.remote.floor_ssrc.is_some())
+    }
+
+    /// Records a finding, and says whether the tap is lenient.
+    fn report(
+        &self,
+        wire: &Wire,
+        code: &'static str,
+        clause: &'static str,
+        detail: String,
+    ) -> bool {
+        let deviation = Deviation {
+            code,
+            clause,
+            detail,
+        };
+        self.membership
+            .as_ref()
+            .is_none_or(|terms| wire.tap.tolerate(&terms.user, [deviation]).is_ok())
+    }
+}

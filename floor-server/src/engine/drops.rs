@@ -1,0 +1,65 @@
+use std::time::{Duration, Instant};
+
+use mcx_trace::Tap;
+
+const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
+
+macro_rules! reasons {
+    ($($reason:ident = $name:literal,)*) => {
+        /// Why a packet went no further.
+        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
+        pub(super) enum Dropped { $($reason,)* }
+
+        const NAMES: &[&str] = &[$($name,)*];
+    };
+}
+
+reasons! {
+    TooLong = "media-too-long",
+    Stranger = "media-unknown-source",
+    NotConnected = "media-not-connected",
+    BadDestination = "media-bad-destination",
+    SocketError = "media-socket-error",
+    Strict = "media-strict",
+    RtpMalformed = "rtp-malformed",
+    RtpUnpermitted = "rtp-without-permission",
+    RtpUnknownType = "rtp-unknown-payload-type",
+    RtpNoCommonFormat = "rtp-no-common-format",
+    RtcpMalformed = "rtcp-malformed",
+    FloorOnAudioPort = "floor-on-audio-port",
+    FloorUnknown = "floor-unknown-message",
+    FloorUnexpected = "floor-unexpected-message",
+    FloorTooNew = "floor-unknown-to-release",
+}
+
+/// Drops are tallied here and handed over now and then, so that a flood takes no lock per packet.
+#[derive(Debug, Default)]
+pub(super) struct Drops {
+    counts: [u64; NAMES.len()],
+    due: Option<Instant>,
+}
+
+impl Drops {
+    pub(super) fn count(&mut self, reason: Dropped) {
+        self.counts[reason as usize] += 1;
+        self.due
+            .get_or_insert_with(|| Instant::now() + FLUSH_INTERVAL);
+    }
+
+    pub(super) fn deadline(&self) -> Option<Instant> {
+        self.due
+    }
+
+    pub(super) fn flush(&mut self, tap: &Tap, now: Instant) {
+        if self.due.take_if(|due| *due <= now).is_none() {
+            return;
+        }
+        for (name, count) in NAMES
+            .iter()
+            .zip(&mut self.counts)
+            .filter(|(_, count)| **count > 0)
+        {
+            tap.count_drops(name, std::mem::take(count));
+        }
+    }
+}

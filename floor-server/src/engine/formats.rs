@@ -1,0 +1,95 @@
+//! Carrying speech between parties that number or pack a codec differently.
+
+use mcx_media::{
+    amr_wb::{self, Packing},
+    plane::PayloadFormat,
+    rtp,
+};
+
+use super::drops::Dropped;
+
+const AMR_WB: &str = "amr-wb/16000";
+
+/// The audio formats of one participant.
+#[derive(Debug, Default)]
+pub(super) struct Formats(Vec<Format>);
+
+#[derive(Debug)]
+pub(super) struct Format {
+    /// The name and clock rate, in lower case.
+    codec: String,
+    sent_as: u8,
+    received_as: u8,
+    packing: Packing,
+}
+
+impl Formats {
+    pub(super) fn new(formats: &[PayloadFormat]) -> Self {
+        let format = |format: &PayloadFormat| Format {
+            codec: format
+                .rtpmap
+                .trim()
+                .split('/')
+                .take(2)
+                .collect::<Vec<_>>()
+                .join("/")
+                .to_ascii_lowercase(),
+            sent_as: format.local_payload_type,
+            received_as: format.payload_type,
+            packing: if format.octet_aligned {
+                Packing::OctetAligned
+            } else {
+                Packing::BandwidthEfficient
+            },
+        };
+        Self(formats.iter().map(format).collect())
+    }
+
+    /// The format of a packet from this participant; `None` if it has no formats at all.
+    ///
+    /// RFC 3264 5.1 has it use our numbers, but some use their own.
+    pub(super) fn identify(&self, payload_type: u8) -> Result<Option<&Format>, Dropped> {
+        let by_ours = self.0.iter().find(|format| format.sent_as == payload_type);
+        match by_ours.or_else(|| {
+            self.0
+                .iter()
+                .find(|format| format.received_as == payload_type)
+        }) {
+            None if !self.0.is_empty() => Err(Dropped::RtpUnknownType),
+            format => Ok(format),
+        }
+    }
+
+    /// A well-formed `datagram` of `format`, as this participant must receive it.
+    pub(super) fn adapt<'a>(
+        &self,
+        datagram: &'a [u8],
+        format: &Format,
+        scratch: &'a mut Vec<u8>,
+    ) -> Result<&'a [u8], Dropped> {
+        if self.0.is_empty() {
+            return Ok(datagram);
+        }
+        let mut same_codec = self.0.iter().filter(|own| own.codec == format.codec);
+        let target = same_codec.clone().find(|own| own.packing == format.packing);
+        let target = target.or_else(|| same_codec.find(|own| own.codec == AMR_WB));
+        let target = target.ok_or(Dropped::RtpNoCommonFormat)?;
+        let packet = rtp::Packet::parse(datagram).map_err(|_| Dropped::RtpMalformed)?;
+        if target.packing == format.packing && target.received_as == packet.payload_type() {
+            return Ok(datagram);
+        }
+        rtp::copy_header(
+            datagram,
+            packet.payload_offset(),
+            target.received_as,
+            scratch,
+        );
+        if target.packing == format.packing {
+            scratch.extend_from_slice(packet.payload());
+        } else {
+            amr_wb::repack(packet.payload(), format.packing, scratch)
+                .map_err(|_| Dropped::RtpMalformed)?;
+        }
+        Ok(scratch)
+    }
+}

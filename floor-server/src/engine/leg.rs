@@ -1,0 +1,82 @@
+use std::collections::HashMap;
+
+use mcx_media::{
+    floor::Message,
+    plane::{LegId, ParticipantId},
+};
+use mcx_types::{Deviations, Release};
+
+use super::{
+    NewLeg,
+    drops::Dropped,
+    endpoint::Owner,
+    link::{Link, Waiting},
+    wire::{EndpointId, Wire},
+};
+use crate::census::Counted;
+
+pub(super) type Legs = HashMap<LegId, Leg>;
+
+/// The participating function's relay for one client (TS 24.380 6.4).
+pub(super) struct Leg {
+    pub(super) client: EndpointId,
+    pub(super) network: Link,
+    pub(super) to_network: Waiting,
+    to_client: Waiting,
+    release: Release,
+    _counted: Counted,
+}
+
+impl Leg {
+    pub(super) fn open(new: NewLeg, wire: &mut Wire) -> Self {
+        let (user, call) = (new.config.user, new.config.call);
+        let mut open = |sockets, owner| wire.open(sockets, owner, Some(user.clone()), call.clone());
+        Self {
+            client: open(new.client, Owner::Client(new.id)),
+            network: match new.network {
+                Some(sockets) => Link::Sockets(open(sockets, Owner::Network(new.id))),
+                None => Link::Internal(None),
+            },
+            to_network: Waiting::default(),
+            to_client: Waiting::default(),
+            release: new.config.release,
+            _counted: new.counted,
+        }
+    }
+
+    /// The participant that the network side names, if that side is internal.
+    pub(super) fn participant(&self) -> Option<ParticipantId> {
+        self.network.internal_peer().map(ParticipantId)
+    }
+
+    /// Sends one floor control packet in the form that the client's release understands.
+    pub(super) fn send_to_client(&mut self, packet: Vec<u8>, wire: &mut Wire) {
+        let packet = if self.release > Release::R13 {
+            Some(packet)
+        } else {
+            let messages =
+                Message::decode_all(&packet, &mut Deviations::default()).unwrap_or_default();
+            messages
+                .first()
+                .and_then(|message| message.encode_for(self.release))
+        };
+        match packet {
+            Some(packet) => self.to_client.push(packet, &mut wire.drops),
+            None => wire.drops.count(Dropped::FloorTooNew),
+        }
+        self.flush_to_client(wire);
+    }
+
+    pub(super) fn flush_to_client(&mut self, wire: &mut Wire) {
+        if wire.is_connected(self.client) {
+            for packet in self.to_client.take() {
+                wire.send_control(self.client, packet);
+            }
+        }
+    }
+
+    pub(super) fn close(self, wire: &mut Wire) {
+        wire.close(self.client);
+        self.network.close(wire);
+    }
+}

@@ -1,0 +1,107 @@
+//! The way of a datagram from the port that it arrived on.
+
+use std::{net::SocketAddr, time::Instant};
+
+use mcx_media::plane::{LegId, ParticipantId};
+
+use super::{
+    Engine,
+    drops::Dropped,
+    endpoint::{Audio, Inbound, Owner},
+    link::Link,
+    wire::PortId,
+};
+
+impl Engine {
+    pub(super) fn route(
+        &mut self,
+        port: PortId,
+        source: SocketAddr,
+        datagram: &[u8],
+        now: Instant,
+    ) {
+        match self.wire.accept(port, source, datagram, now) {
+            Ok(Some((owner, Inbound::Audio(audio)))) => self.route_audio(owner, audio, now),
+            Ok(Some((owner, Inbound::Control(packets)))) => {
+                for packet in packets {
+                    self.route_control(owner, packet, now);
+                }
+            }
+            Ok(None) => {}
+            Err(reason) => self.wire.drops.count(reason),
+        }
+    }
+
+    /// TS 24.380 6.4.3, and the way into a conference.
+    fn route_audio(&mut self, owner: Owner, audio: Audio<'_>, now: Instant) {
+        let participant = match owner {
+            Owner::Participant(id) => Some(id),
+            Owner::Network(id) => {
+                if let Some(leg) = self.legs.get(&id) {
+                    self.wire.send_audio(leg.client, audio);
+                }
+                return;
+            }
+            Owner::Client(id) => match self.legs.get(&id).map(|leg| leg.network) {
+                Some(Link::Sockets(network)) => return self.wire.send_audio(network, audio),
+                _ => self.joined_participant(id),
+            },
+        };
+        match participant {
+            Some(id) => self.with_conference_of(id, |conference, legs, wire| {
+                conference.audio(id, audio, legs, wire, now)
+            }),
+            None => self.wire.drops.count(Dropped::NotConnected),
+        }
+    }
+
+    /// TS 24.380 6.4.2, and the way into a conference.
+    fn route_control(&mut self, owner: Owner, packet: Vec<u8>, now: Instant) {
+        match owner {
+            Owner::Participant(id) => {
+                self.with_conference_of(id, |conference, _, wire| {
+                    conference.control(id, &packet, wire, now)
+                });
+            }
+            Owner::Network(id) => {
+                if let Some(leg) = self.legs.get_mut(&id) {
+                    leg.send_to_client(packet, &mut self.wire);
+                }
+            }
+            Owner::Client(id) => {
+                if let Some(leg) = self.legs.get_mut(&id) {
+                    leg.to_network.push(packet, &mut self.wire.drops);
+                }
+                self.flush_to_network(id, now);
+            }
+        }
+    }
+
+    /// Passes on a client's floor messages, if its leg leads anywhere yet.
+    pub(super) fn flush_to_network(&mut self, id: LegId, now: Instant) {
+        let participant = self.joined_participant(id);
+        let Some(leg) = self.legs.get_mut(&id) else {
+            return;
+        };
+        if let Some(participant) = participant {
+            for packet in leg.to_network.take() {
+                self.route_control(Owner::Participant(participant), packet, now);
+            }
+        } else if let Link::Sockets(network) = leg.network
+            && self.wire.is_connected(network)
+        {
+            for packet in leg.to_network.take() {
+                self.wire.send_control(network, packet);
+            }
+        }
+    }
+
+    /// The participant that a leg is joined to directly: each must name the other.
+    fn joined_participant(&self, leg: LegId) -> Option<ParticipantId> {
+        let participant = self.legs.get(&leg)?.participant()?;
+        let conference = self
+            .conferences
+            .get(self.conference_of.get(&participant)?)?;
+        (conference.leg_of(participant) == Some(leg)).then_some(participant)
+    }
+}

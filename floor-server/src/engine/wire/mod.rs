@@ -1,0 +1,203 @@
+//! Every socket: what may come in, and where things go out.
+
+mod inbound;
+mod outbound;
+
+use std::{collections::VecDeque, net::SocketAddr, time::Duration};
+
+use mcx_media::plane::Remote;
+use mcx_trace::Tap;
+use mcx_types::UserId;
+use mio::{Interest, Registry, Token};
+use slab::Slab;
+
+use super::{
+    drops::Drops,
+    endpoint::{Channel, Early, Endpoint, Owner, Port},
+    latch::{Latch, Policy},
+    own_ports::OwnPorts,
+};
+use crate::{Settings, ports::Sockets};
+
+/// Names an endpoint until its owner closes it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(super) struct EndpointId(usize);
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct PortId {
+    pub(super) endpoint: EndpointId,
+    pub(super) channel: Channel,
+}
+
+impl From<Token> for PortId {
+    fn from(Token(token): Token) -> Self {
+        Self {
+            endpoint: EndpointId(token / 3),
+            channel: Channel::ALL[token % 3],
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Datagram<'a> {
+    pub(super) bytes: &'a [u8],
+    pub(super) source: SocketAddr,
+    pub(super) local: SocketAddr,
+}
+
+pub(super) struct Wire {
+    pub(super) tap: Tap,
+    pub(super) drops: Drops,
+    registry: Registry,
+    endpoints: Slab<Endpoint>,
+    own_ports: OwnPorts,
+    policy: Policy,
+    /// The ports that may have more to read: the kernel reports each only once.
+    ready: VecDeque<PortId>,
+}
+
+impl Wire {
+    pub(super) fn new(settings: &Settings, registry: Registry, tap: Tap) -> Self {
+        Self {
+            tap,
+            drops: Drops::default(),
+            registry,
+            endpoints: Slab::new(),
+            own_ports: OwnPorts::default(),
+            policy: Policy {
+                latching: settings.latching,
+                relatch_after: Duration::from_millis(settings.relatch_ms),
+            },
+            ready: VecDeque::new(),
+        }
+    }
+
+    pub(super) fn open(
+        &mut self,
+        sockets: Sockets,
+        owner: Owner,
+        user: Option<UserId>,
+        call: String,
+    ) -> EndpointId {
+        let Sockets { sockets, side } = sockets;
+        let ports = sockets.map(|socket| Port {
+            socket,
+            latch: None,
+            ready: false,
+        });
+        let endpoint = Endpoint {
+            ports,
+            side,
+            owner,
+            user,
+            call,
+            remote: None,
+            early: Vec::new(),
+            floor_state: None,
+        };
+        let key = self.endpoints.insert(endpoint);
+        let endpoint = &mut self.endpoints[key];
+        for channel in Channel::ALL {
+            self.own_ports.insert(endpoint.own_port(channel));
+            let socket = &mut endpoint.port(channel).socket;
+            let token = Token(3 * key + channel as usize);
+            if let Err(error) = self
+                .registry
+                .register(&mut socket.udp, token, Interest::READABLE)
+            {
+                tracing::error!(%error, port = %socket.local, "a media port cannot be watched, and will hear nothing");
+            }
+        }
+        self.ready.reserve(3 * self.endpoints.len());
+        EndpointId(key)
+    }
+
+    pub(super) fn close(&mut self, id: EndpointId) {
+        for port in self
+            .endpoints
+            .try_remove(id.0)
+            .iter_mut()
+            .flat_map(|endpoint| &mut endpoint.ports)
+        {
+            self.own_ports.remove(port.socket.local);
+            self.registry.deregister(&mut port.socket.udp).ok();
+        }
+    }
+
+    pub(super) fn set_user(&mut self, id: EndpointId, user: UserId) {
+        if let Some(endpoint) = self.endpoints.get_mut(id.0) {
+            endpoint.user = Some(user);
+        }
+    }
+
+    /// Takes the peer's SDP, and gives the datagrams that came before it.
+    pub(super) fn connect(&mut self, id: EndpointId, remote: Remote) -> Vec<(PortId, Early)> {
+        let Some(endpoint) = self.endpoints.get_mut(id.0) else {
+            return Vec::new();
+        };
+        endpoint.remote = Some(remote);
+        for (port, in_sdp) in
+            endpoint
+                .ports
+                .iter_mut()
+                .zip([Some(remote.rtp), Some(remote.rtcp), remote.floor])
+        {
+            port.latch = in_sdp.map(|in_sdp| Latch::new(in_sdp, remote.signalling, port.latch));
+        }
+        // They latch at once, so that the first message out goes where the peer really is.
+        for (channel, early) in &endpoint.early {
+            if let Some(latch) = &mut endpoint.ports[*channel as usize].latch {
+                latch.hear(early.source, early.time, self.policy);
+            }
+        }
+        let early = std::mem::take(&mut endpoint.early).into_iter();
+        early
+            .map(|(channel, early)| {
+                (
+                    PortId {
+                        endpoint: id,
+                        channel,
+                    },
+                    early,
+                )
+            })
+            .collect()
+    }
+
+    pub(super) fn is_connected(&self, id: EndpointId) -> bool {
+        self.endpoints
+            .get(id.0)
+            .is_some_and(|endpoint| endpoint.remote.is_some())
+    }
+
+    pub(super) fn local_address(&self, id: PortId) -> Option<SocketAddr> {
+        Some(
+            self.endpoints
+                .get(id.endpoint.0)?
+                .own_port(id.channel)
+                .local,
+        )
+    }
+
+    pub(super) fn mark_ready(&mut self, id: PortId) {
+        if let Some(port) = self.port(id)
+            && !std::mem::replace(&mut port.ready, true)
+        {
+            self.ready.push_back(id);
+        }
+    }
+
+    pub(super) fn ready_count(&self) -> usize {
+        self.ready.len()
+    }
+
+    pub(super) fn next_ready(&mut self) -> Option<PortId> {
+        let id = self.ready.pop_front()?;
+        self.port(id)?.ready = false;
+        Some(id)
+    }
+
+    fn port(&mut self, id: PortId) -> Option<&mut Port> {
+        Some(self.endpoints.get_mut(id.endpoint.0)?.port(id.channel))
+    }
+}

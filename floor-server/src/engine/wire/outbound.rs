@@ -1,0 +1,84 @@
+use std::net::SocketAddr;
+
+use mcx_media::floor::Kind;
+use mcx_trace::Direction;
+
+use super::{EndpointId, Wire};
+use crate::engine::{
+    drops::Dropped,
+    endpoint::{Audio, Channel},
+};
+
+impl Wire {
+    pub(in crate::engine) fn send_audio(&mut self, id: EndpointId, audio: Audio<'_>) {
+        let Some(remote) = self
+            .endpoints
+            .get(id.0)
+            .and_then(|endpoint| endpoint.remote.as_ref())
+        else {
+            return self.drops.count(Dropped::NotConnected);
+        };
+        let (channel, datagram) = match audio {
+            Audio::Rtp(_) if !remote.receives => return,
+            Audio::Rtp(datagram) => (Channel::Rtp, datagram),
+            Audio::Rtcp(datagram) if remote.rtcp == remote.rtp => (Channel::Rtp, datagram),
+            Audio::Rtcp(datagram) => (Channel::Rtcp, datagram),
+        };
+        if let Err(reason) = self.send(id, channel, datagram) {
+            self.drops.count(reason);
+        }
+    }
+
+    /// Sends one floor control packet, under the SSRC that the peer asked for (TS 24.380 6.4.2).
+    pub(in crate::engine) fn send_control(&mut self, id: EndpointId, mut packet: Vec<u8>) {
+        let Some(endpoint) = self.endpoints.get_mut(id.0) else {
+            return;
+        };
+        if let Some(ssrc) = endpoint.remote.and_then(|remote| remote.floor_ssrc)
+            && let Some(field) = packet.get_mut(4..8)
+        {
+            field.copy_from_slice(&ssrc.to_be_bytes());
+        }
+        match packet
+            .first()
+            .and_then(|first| Kind::from_subtype(first & 0x1f))
+        {
+            Some(Kind::Granted | Kind::Taken | Kind::Idle) => {
+                endpoint.floor_state = Some(packet.clone())
+            }
+            Some(Kind::Revoke) => endpoint.floor_state = None,
+            _ => {}
+        }
+        match self.send(id, Channel::Floor, &packet) {
+            Ok(peer) => self.endpoints[id.0].trace(&self.tap, Direction::Out, peer, &packet),
+            Err(reason) => self.drops.count(reason),
+        }
+    }
+
+    fn send(
+        &self,
+        id: EndpointId,
+        channel: Channel,
+        datagram: &[u8],
+    ) -> Result<SocketAddr, Dropped> {
+        let endpoint = self.endpoints.get(id.0).ok_or(Dropped::NotConnected)?;
+        let port = &endpoint.ports[channel as usize];
+        let destination = port
+            .latch
+            .as_ref()
+            .ok_or(Dropped::NotConnected)?
+            .destination();
+        if !self
+            .own_ports
+            .allow(endpoint.own_port(channel), destination)
+        {
+            return Err(Dropped::BadDestination);
+        }
+        // A subnet's broadcast address fails here, because the socket lacks SO_BROADCAST.
+        port.socket
+            .udp
+            .send_to(datagram, destination)
+            .map_err(|_| Dropped::SocketError)?;
+        Ok(destination)
+    }
+}

@@ -1,0 +1,180 @@
+//! Binding the three ports of a side.
+
+use std::{
+    io::{self, ErrorKind},
+    net::{IpAddr, SocketAddr},
+    sync::atomic::{AtomicUsize, Ordering},
+};
+
+use mcx_media::plane::{MediaError, Side};
+use mio::net::UdpSocket;
+
+use crate::{
+    Settings,
+    census::{Counted, Counter},
+};
+
+/// RTP, RTCP and floor control, and one unused so that the next RTP port is even.
+const BLOCK: usize = 4;
+const EPHEMERAL_ATTEMPTS: usize = 64;
+
+/// Hands out ports. The kernel is the only record of which are free.
+pub(crate) struct Ports {
+    listen: IpAddr,
+    advertised: Option<IpAddr>,
+    /// The RTP port of every block; none when ports are ephemeral.
+    blocks: Vec<u16>,
+    /// Blocks are used in turn, so that the last packets of one call do not reach the next.
+    next_block: AtomicUsize,
+    pub(crate) bound: Counter,
+}
+
+/// The sockets of a side: RTP, RTCP and floor control.
+pub(crate) struct Sockets {
+    pub(crate) sockets: [Socket; 3],
+    pub(crate) side: Side,
+}
+
+pub(crate) struct Socket {
+    pub(crate) udp: UdpSocket,
+    pub(crate) local: SocketAddr,
+    _counted: Counted,
+}
+
+impl Ports {
+    pub(crate) fn new(
+        settings: &Settings,
+        listen: IpAddr,
+        advertised: Option<IpAddr>,
+    ) -> io::Result<Self> {
+        let mut blocks = Vec::new();
+        if !settings.ephemeral_ports {
+            let starts = settings.first_port.max(1)..=settings.last_port.saturating_sub(2);
+            blocks.extend(starts.skip_while(|port| port % 2 == 1).step_by(BLOCK));
+            if blocks.is_empty() {
+                let (first, last) = (settings.first_port, settings.last_port);
+                let cause = format!(
+                    "the media ports {first} to {last} are too few for one client: widen first_port and last_port"
+                );
+                return Err(io::Error::new(ErrorKind::InvalidInput, cause));
+            }
+        }
+        Ok(Self {
+            listen: listen.to_canonical(),
+            advertised: advertised
+                .map(|ip| ip.to_canonical())
+                .filter(|ip| !ip.is_unspecified()),
+            blocks,
+            next_block: AtomicUsize::new(0),
+            bound: Counter::default(),
+        })
+    }
+
+    /// Binds a side for a peer that reaches us on `local`.
+    pub(crate) fn bind(&self, local: IpAddr, floor_ssrc: u32) -> Result<Sockets, MediaError> {
+        let (ip, address) = self.addresses(local.to_canonical());
+        if address.is_unspecified() {
+            return Err(MediaError::NoAddress);
+        }
+        let attempts = if self.blocks.is_empty() {
+            EPHEMERAL_ATTEMPTS
+        } else {
+            self.blocks.len()
+        };
+        for _ in 0..attempts {
+            match self.try_bind(ip) {
+                Ok(sockets) => {
+                    let [rtp, rtcp, floor] = sockets.each_ref().map(|socket| socket.local.port());
+                    return Ok(Sockets {
+                        sockets,
+                        side: Side {
+                            address,
+                            rtp,
+                            rtcp,
+                            floor,
+                            floor_ssrc,
+                        },
+                    });
+                }
+                Err(error) if error.kind() == ErrorKind::AddrInUse => {}
+                Err(error) => return Err(MediaError::Socket(ip, error)),
+            }
+        }
+        Err(MediaError::NoPorts)
+    }
+
+    /// The address to bind, and the one to put in SDP.
+    fn addresses(&self, local: IpAddr) -> (IpAddr, IpAddr) {
+        let same_family = |ip: &IpAddr| ip.is_ipv4() == local.is_ipv4();
+        let advertised = self.advertised.filter(same_family);
+        // The advertised address may be that of a NAT in front of us, and so not ours to bind.
+        let may_be_foreign = advertised == Some(local);
+        let use_listen =
+            same_family(&self.listen) && (may_be_foreign || !self.listen.is_unspecified());
+        let ip = if use_listen { self.listen } else { local };
+        (ip, advertised.unwrap_or(ip))
+    }
+
+    fn try_bind(&self, ip: IpAddr) -> io::Result<[Socket; 3]> {
+        let socket = |port| {
+            let udp = UdpSocket::bind(SocketAddr::new(ip, port))?;
+            io::Result::Ok(Socket {
+                local: udp.local_addr()?,
+                udp,
+                _counted: self.bound.add(),
+            })
+        };
+        if !self.blocks.is_empty() {
+            let rtp =
+                self.blocks[self.next_block.fetch_add(1, Ordering::Relaxed) % self.blocks.len()];
+            return Ok([socket(rtp)?, socket(rtp + 1)?, socket(rtp + 2)?]);
+        }
+        // RFC 3550 11: a peer that ignores `a=rtcp` counts on an even port and its successor.
+        let first = socket(0)?;
+        let second = socket(first.local.port() ^ 1)?;
+        let (rtp, rtcp) = if first.local.port() % 2 == 0 {
+            (first, second)
+        } else {
+            (second, first)
+        };
+        Ok([rtp, rtcp, socket(0)?])
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn sdp_gets_the_advertised_address_of_the_peers_family() {
+        let ip = |text: &str| text.parse::<IpAddr>().unwrap();
+        for (listen, advertised, local, bound, in_sdp) in [
+            ("0.0.0.0", None, "10.0.0.5", "10.0.0.5", "10.0.0.5"),
+            ("10.0.0.5", None, "0.0.0.0", "10.0.0.5", "10.0.0.5"),
+            (
+                "0.0.0.0",
+                Some("192.0.2.1"),
+                "10.0.0.5",
+                "10.0.0.5",
+                "192.0.2.1",
+            ),
+            (
+                "0.0.0.0",
+                Some("192.0.2.1"),
+                "192.0.2.1",
+                "0.0.0.0",
+                "192.0.2.1",
+            ),
+            (
+                "::",
+                Some("192.0.2.1"),
+                "2001:db8::5",
+                "2001:db8::5",
+                "2001:db8::5",
+            ),
+        ] {
+            let ports = Ports::new(&Settings::default(), ip(listen), advertised.map(ip)).unwrap();
+            assert_eq!(ports.addresses(ip(local)), (ip(bound), ip(in_sdp)));
+        }
+    }
+}

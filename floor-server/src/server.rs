@@ -1,0 +1,207 @@
+use std::{
+    io,
+    net::IpAddr,
+    sync::{
+        Arc,
+        atomic::{AtomicU64, Ordering},
+        mpsc,
+    },
+    thread::{self, JoinHandle},
+};
+
+use mcx_media::plane::{
+    Attachment, Command, ConferenceConfig, ConferenceId, EventSink, Leg, LegConfig, LegId,
+    MediaError, MediaPlane, Participant, ParticipantId, Side,
+};
+use mcx_trace::Tap;
+use mio::Waker;
+
+use crate::{
+    Census, Settings,
+    census::{AudioSsrcs, Counter},
+    engine::{Engine, NewLeg, NewParticipant, Order},
+    ports::{Ports, Sockets},
+};
+
+/// The media plane of this process. Clones drive the same media thread.
+#[derive(Clone)]
+pub struct FloorServer(Arc<Shared>);
+
+struct Shared {
+    settings: Settings,
+    orders: mpsc::Sender<Order>,
+    waker: Waker,
+    ports: Ports,
+    next_id: AtomicU64,
+    first_floor_ssrc: u32,
+    audio_ssrcs: AudioSsrcs,
+    legs: Counter,
+    conferences: Counter,
+    participants: Counter,
+}
+
+impl FloorServer {
+    /// Starts the media thread, which runs until [`shutdown`](Self::shutdown) or the last clone's drop.
+    ///
+    /// Ports are bound call by call, on `listen` or, if that is unspecified, on the address that the
+    /// peer reached. SDP names `advertised` in their place when it is of the same family.
+    pub fn start(
+        settings: Settings,
+        listen: IpAddr,
+        advertised: Option<IpAddr>,
+        tap: Tap,
+    ) -> io::Result<(Self, JoinHandle<()>)> {
+        let ports = Ports::new(&settings, listen, advertised)?;
+        let (orders, inbox) = mpsc::channel();
+        let (engine, waker) = Engine::new(&settings, inbox, tap)?;
+        let thread = thread::Builder::new().name("media".into()).spawn(move || {
+            if let Err(error) = engine.run() {
+                tracing::error!(%error, "the media thread cannot wait for its sockets");
+            }
+        })?;
+        let shared = Shared {
+            settings,
+            orders,
+            waker,
+            ports,
+            next_id: AtomicU64::new(1),
+            first_floor_ssrc: rand::random(),
+            audio_ssrcs: AudioSsrcs::default(),
+            legs: Counter::default(),
+            conferences: Counter::default(),
+            participants: Counter::default(),
+        };
+        Ok((Self(Arc::new(shared)), thread))
+    }
+
+    /// What is open now.
+    pub fn census(&self) -> Census {
+        Census {
+            legs: self.0.legs.get(),
+            conferences: self.0.conferences.get(),
+            participants: self.0.participants.get(),
+            ports: self.0.ports.bound.get(),
+        }
+    }
+
+    /// Makes the media thread close everything and end.
+    pub fn shutdown(&self) {
+        self.0.order(Order::Shutdown).ok();
+    }
+}
+
+impl MediaPlane for FloorServer {
+    fn open_leg(&self, config: LegConfig) -> Result<Leg, MediaError> {
+        let shared = &self.0;
+        let counted = shared
+            .legs
+            .add_within(shared.settings.max_legs)
+            .ok_or(MediaError::Limit("max_legs"))?;
+        let client = shared
+            .ports
+            .bind(config.local, shared.floor_ssrc(shared.next_id()))?;
+        let id = LegId(shared.next_id());
+        let (side, network) = shared.attach(id.0, config.network)?;
+        let leg = Leg {
+            id,
+            client: client.side,
+            network: side,
+        };
+        shared.order(Order::OpenLeg(Box::new(NewLeg {
+            id,
+            config,
+            client,
+            network,
+            counted,
+        })))?;
+        Ok(leg)
+    }
+
+    fn open_conference(
+        &self,
+        config: ConferenceConfig,
+        events: EventSink,
+    ) -> Result<ConferenceId, MediaError> {
+        let shared = &self.0;
+        let counted = shared
+            .conferences
+            .add_within(shared.settings.max_conferences);
+        let counted = counted.ok_or(MediaError::Limit("max_conferences"))?;
+        let id = ConferenceId(shared.next_id());
+        shared.order(Order::OpenConference(id, config, events, counted))?;
+        Ok(id)
+    }
+
+    fn open_participant(
+        &self,
+        conference: ConferenceId,
+        attachment: Attachment,
+        offered_ssrc: Option<u32>,
+    ) -> Result<Participant, MediaError> {
+        let shared = &self.0;
+        let counted = shared
+            .participants
+            .add_within(shared.settings.max_participants);
+        let counted = counted.ok_or(MediaError::Limit("max_participants"))?;
+        let id = ParticipantId(shared.next_id());
+        let (side, sockets) = shared.attach(id.0, attachment)?;
+        let lease = shared.audio_ssrcs.lease(conference, offered_ssrc);
+        let participant = Participant {
+            id,
+            side,
+            audio_ssrc: lease.ssrc,
+        };
+        let ssrc_offered = offered_ssrc.is_some();
+        let new = NewParticipant {
+            id,
+            conference,
+            sockets,
+            lease,
+            ssrc_offered,
+            counted,
+        };
+        shared.order(Order::OpenParticipant(Box::new(new)))?;
+        Ok(participant)
+    }
+
+    fn send(&self, command: Command) {
+        // Once the thread has ended, everything that a command could name is closed.
+        self.0.order(Order::Command(command)).ok();
+    }
+}
+
+impl Shared {
+    fn next_id(&self) -> u64 {
+        self.next_id.fetch_add(1, Ordering::Relaxed)
+    }
+
+    /// Unique in this process, as TS 24.380 4.3.3.1 asks.
+    fn floor_ssrc(&self, id: u64) -> u32 {
+        self.first_floor_ssrc.wrapping_add(id as u32)
+    }
+
+    fn attach(
+        &self,
+        id: u64,
+        attachment: Attachment,
+    ) -> Result<(Side, Option<Sockets>), MediaError> {
+        Ok(match attachment {
+            Attachment::Internal => (Side::internal(id, self.floor_ssrc(id)), None),
+            Attachment::Sockets(local) => {
+                let sockets = self.ports.bind(local, self.floor_ssrc(id))?;
+                (sockets.side, Some(sockets))
+            }
+        })
+    }
+
+    fn order(&self, order: Order) -> Result<(), MediaError> {
+        self.orders.send(order).map_err(|_| MediaError::Stopped)?;
+        self.waker.wake().map_err(|_| MediaError::Stopped)
+    }
+}
+
+impl Drop for Shared {
+    fn drop(&mut self) {
+        self.order(Order::Shutdown).ok();
+    }
+}

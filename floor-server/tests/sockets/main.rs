@@ -1,0 +1,9 @@
+//! The media plane on real loopback sockets. Every address in these tests is a socket that they own.
+
+#![allow(clippy::unwrap_used)]
+
+mod bad_input;
+mod calls;
+mod interop;
+mod lab;
+mod resources;
