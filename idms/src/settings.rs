@@ -1,6 +1,6 @@
 use std::num::NonZeroU32;
 
-use serde::Deserialize;
+use serde::{Deserialize, Deserializer, de::Error};
 
 /// The `[idms]` table of the configuration file.
 #[derive(Clone, Debug, Deserialize)]
@@ -38,9 +38,29 @@ impl Default for Settings {
 #[serde(deny_unknown_fields)]
 pub struct Client {
     /// The `client_id` that the client sends.
+    #[serde(deserialize_with = "client_id")]
     pub client_id: String,
     /// The `redirect_uri` values that it may send.
+    #[serde(deserialize_with = "redirect_uris")]
     pub redirect_uris: Vec<RedirectUri>,
+}
+
+/// RFC 6749 A.1.
+fn client_id<'de, D: Deserializer<'de>>(value: D) -> Result<String, D::Error> {
+    let id = String::deserialize(value)?;
+    if id.is_empty() || id.trim() != id || !id.chars().all(|c| matches!(c, ' '..='~')) {
+        let rule = "a client_id is printable ASCII, not empty and with no space at either end";
+        return Err(D::Error::custom(rule));
+    }
+    Ok(id)
+}
+
+fn redirect_uris<'de, D: Deserializer<'de>>(value: D) -> Result<Vec<RedirectUri>, D::Error> {
+    let uris = Vec::deserialize(value)?;
+    if uris.is_empty() {
+        return Err(D::Error::custom("a client needs at least one redirect URI"));
+    }
+    Ok(uris)
 }
 
 /// An absolute URI without a fragment (RFC 6749 3.1.2), spelt as it was given.

@@ -11,6 +11,8 @@ use super::{
 use crate::failure::Failure;
 
 const MAX_BYTES: usize = 1 << 20;
+/// Spaces and quotes that come with text pasted from a document, and look like the right ones.
+const TYPOGRAPHIC: [char; 7] = ['\u{A0}', '\u{200B}', '\u{FEFF}', '‘', '’', '“', '”'];
 
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -45,11 +47,13 @@ impl Config {
             let offset = error.span().map_or(0, |span| span.start);
             let number = text::line_at(text.as_bytes(), offset);
             let line = text.lines().nth(number - 1).unwrap_or_default();
+            let cure = match line.chars().find(|c| TYPOGRAPHIC.contains(c)) {
+                Some(c) => format!("retype the character {} in ASCII", c.escape_unicode()),
+                None => "correct it as docs/configuration.md describes".to_owned(),
+            };
             let line: String = line.trim().chars().take(60).collect();
-            Failure::wrong_call(
-                format!("{name} line {number} ({line}): {}", error.message()),
-                "correct it as docs/configuration.md describes",
-            )
+            let cause = format!("{name} line {number} ({line}): {}", error.message());
+            Failure::wrong_call(cause, cure)
         })
     }
 }

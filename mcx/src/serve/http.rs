@@ -41,14 +41,15 @@ impl Listeners {
         let plain = plain.map(|port| listen(network, port, "HTTP", "[http] plain_port"));
         let (plain, plain_address) = plain.transpose()?.unzip();
         let origin = format!("https://{address}");
+        let cms_xcap_root = format!("{origin}{}", mcx_cms::XCAP_ROOT);
         let urls = Urls {
             plain_origin: plain_address.map(|address| format!("http://{address}")),
             issuer: format!("{origin}{}", mcx_idms::ISSUER_PATH),
             authorization_endpoint: format!("{origin}{}", mcx_idms::AUTHORIZATION_PATH),
             token_endpoint: format!("{origin}{}", mcx_idms::TOKEN_PATH),
-            ue_init_config: format!("{origin}/cms/initial-ue-config"),
-            cms_xcap_root: format!("{origin}/cms"),
-            gms_xcap_root: format!("{origin}/gms"),
+            ue_init_config: format!("{cms_xcap_root}/{}", mcx_cms::INITIAL_UE_CONFIG),
+            cms_xcap_root,
+            gms_xcap_root: format!("{origin}{}", mcx_gms::XCAP_ROOT),
             origin,
         };
         Ok((Self { secure, plain }, urls))

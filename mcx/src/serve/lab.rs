@@ -152,10 +152,6 @@ fn login_password() -> String {
 async fn seed_clients(store: &Store, config: &Config) -> Result<(), Failure> {
     let mut clients = BTreeMap::from([(CLIENT_ID.to_owned(), vec![REDIRECT_URI.to_owned()])]);
     for client in &config.idms.clients {
-        if client.redirect_uris.is_empty() {
-            let cause = format!("the OAuth client {} has no redirect URI", client.client_id);
-            return Err(Failure::wrong_call(cause, "list one in its redirect_uris"));
-        }
         let uris = clients.entry(client.client_id.clone()).or_default();
         uris.extend(client.redirect_uris.iter().cloned().map(String::from));
     }

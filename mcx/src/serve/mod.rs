@@ -60,9 +60,12 @@ pub(crate) async fn run(args: Args) -> Result<(), Failure> {
         ..Default::default()
     });
 
+    let verifier = signer.verifier();
+    let cms = mcx_cms::server(store.catalog().clone(), verifier.clone(), tap.clone());
+    let gms = mcx_gms::server(store.catalog().clone(), verifier.clone(), tap.clone());
     let pool = BlockingPool::default();
     let idms = Idms::new(config.idms, store.clone(), signer, pool, tap.clone());
-    let router = idms.into_router();
+    let router = idms.into_router().merge(cms.router()).merge(gms.router());
     let server = mcx_http::Server::new(router, config.http, hosts, tap);
     listeners.serve(server, tls.config, &mut supervisor);
 

@@ -55,7 +55,19 @@ fn wrong_flags() {
 #[test]
 fn bad_configuration_files() {
     let folder = tempfile::tempdir().unwrap();
-    let cases: [(&[u8], &[&str]); 8] = [
+    let cases: [(&[u8], &[&str]); 11] = [
+        (
+            b"strict =\xC2\xA0true",
+            &["line 1", "retype the character \\u{a0}"],
+        ),
+        (
+            b"[[idms.clients]]\nclient_id = ''",
+            &["line 2", "not empty"],
+        ),
+        (
+            b"[[idms.clients]]\nredirect_uris = []",
+            &["line 2", "at least one"],
+        ),
         (
             b"[http]\r\nprot = 1",
             &["c.toml line 2", "`prot`", "`port`"],

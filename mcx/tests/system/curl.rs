@@ -116,6 +116,56 @@ fn curl_logs_in_and_refreshes_after_a_restart() {
 }
 
 #[test]
+fn curl_finds_the_idms_in_the_initial_configuration_and_fetches_documents_with_its_token() {
+    if !judges::installed("curl fetches documents", "curl") {
+        return;
+    }
+    let lab = Lab::start();
+    let initial = curl(&lab, lab.pixit("http.ue_init_config"), &[], &[]);
+    for key in [
+        "http.authorization_endpoint",
+        "http.token_endpoint",
+        "psi.mcptt",
+        "psi.gms",
+    ] {
+        assert!(initial.body.contains(lab.pixit(key)), "{key}: {initial:?}");
+    }
+
+    let tokens = log_in(&lab, "A");
+    let (user, group) = (
+        lab.pixit("users.A.mcptt_id"),
+        lab.pixit("groups.A.mcptt_id"),
+    );
+    let (cms, gms) = (
+        lab.pixit("http.cms_xcap_root"),
+        lab.pixit("http.gms_xcap_root"),
+    );
+    for url in [
+        format!("{cms}/org.3gpp.mcptt.user-profile/users/{user}/mcptt-user-profile-0.xml"),
+        format!("{gms}/org.openmobilealliance.groups/global/byGroupID/{group}"),
+    ] {
+        let fetch = |token: &str, target: &str| {
+            let token = tokens[token].as_str().unwrap();
+            curl(
+                &lab,
+                &url,
+                &["--oauth2-bearer", token, "--request-target", target],
+                &[],
+            )
+        };
+        let path = url.strip_prefix(lab.pixit("http.origin")).unwrap();
+        for target in [path, &url] {
+            let document = fetch("access_token", target);
+            assert!(
+                document.status == 200 && document.body.contains(user),
+                "{document:?}"
+            );
+        }
+        assert_eq!(fetch("id_token", path).status, 401);
+    }
+}
+
+#[test]
 fn curl_logs_in_over_ipv6() {
     if !judges::installed("curl logs in over IPv6", "curl") {
         return;
