@@ -1,1 +1,123 @@
-//! The controlling function.
+//! The controlling function: it owns groups and calls (TS 24.379 6.3.3).
+
+mod affiliation;
+mod call;
+mod dispatch;
+
+use std::{sync::Arc, time::Instant};
+
+use mcx_media::plane::{Event as MediaEvent, MediaPlane};
+use mcx_signalling::Address;
+use mcx_sip::{Application, Config, Envelope, UserAgent, earliest};
+use mcx_store::Catalog;
+use mcx_trace::Tap;
+use mcx_types::Service;
+use serde::Deserialize;
+
+/// The `[controlling]` table of the configuration.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    /// How long an invited user has to answer.
+    pub no_answer_ms: u32,
+    /// The speech codecs that calls may use, by their `a=rtpmap` names, the preferred one first.
+    pub codecs: Vec<String>,
+    /// Whether an implicit floor request is granted in the SDP answer, where the client offers that.
+    pub grant_in_sdp: bool,
+    /// Whether a prearranged group call ends when the user who started it leaves.
+    pub release_when_initiator_leaves: bool,
+    /// The lowest floor priority that pre-empts. Without it, any above the talker's does.
+    pub preemptive_priority: Option<u8>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            no_answer_ms: 60_000,
+            codecs: ["AMR-WB", "EVS", "PCMU"].map(String::from).into(),
+            grant_in_sdp: true,
+            release_when_initiator_leaves: false,
+            preemptive_priority: None,
+        }
+    }
+}
+
+/// What the function works with.
+pub struct Context {
+    /// The services that it serves.
+    pub services: Vec<Service>,
+    /// Its own host.
+    pub address: Address,
+    /// The participating function: the only sender that it believes.
+    pub participating: Address,
+    /// The group documents and the service configuration.
+    pub catalog: Catalog,
+    /// The media plane, which the participating function uses too.
+    pub media: Arc<dyn MediaPlane>,
+    /// Brings an event of the media plane back as this function's input. It must not block.
+    pub media_events: Arc<dyn Fn(MediaEvent) + Send + Sync>,
+    /// Where refusals and findings go.
+    pub tap: Tap,
+}
+
+/// The controlling function. It does no I/O: run it as an [`Application`].
+pub struct Controlling {
+    settings: Settings,
+    context: Context,
+    agent: UserAgent,
+    affiliations: affiliation::Affiliations,
+    calls: call::Calls,
+}
+
+impl Controlling {
+    /// A function with no affiliations and no calls.
+    pub fn new(settings: Settings, context: Context) -> Self {
+        let config = Config::new(context.address.host())
+            .with_extensions(&["answermode", "recipient-list-invite"]);
+        Self {
+            agent: UserAgent::new(config, context.tap.clone()),
+            settings,
+            context,
+            affiliations: affiliation::Affiliations::default(),
+            calls: call::Calls::default(),
+        }
+    }
+
+    /// How many calls and how many SIP dialogs it has.
+    pub fn census(&self) -> (usize, usize) {
+        (self.calls.len(), self.agent.dialog_count())
+    }
+}
+
+impl Application for Controlling {
+    type Input = MediaEvent;
+
+    fn handle_message(&mut self, now: Instant, envelope: Envelope) {
+        self.agent.handle_message(now, envelope);
+        self.dispatch(now);
+    }
+
+    fn handle_input(&mut self, now: Instant, event: MediaEvent) {
+        self.on_media_event(now, event);
+        self.dispatch(now);
+    }
+
+    fn handle_timeout(&mut self, now: Instant) {
+        self.agent.handle_timeout(now);
+        self.run_call_timers(now);
+        self.dispatch(now);
+    }
+
+    fn poll_transmit(&mut self) -> Option<Envelope> {
+        self.agent.poll_transmit()
+    }
+
+    fn next_deadline(&self) -> Option<Instant> {
+        earliest([self.agent.next_deadline(), self.calls.next_deadline()])
+    }
+
+    fn shut_down(&mut self, now: Instant) {
+        self.release_all(now);
+        self.dispatch(now);
+    }
+}

@@ -1,1 +1,129 @@
-//! The participating function.
+//! The participating function: it serves users, and stands between their clients and the
+//! controlling function (TS 24.379 6.3.2).
+
+mod affiliation;
+mod authorisation;
+mod call;
+mod clients;
+mod dispatch;
+mod service_settings;
+mod watchers;
+
+use std::{sync::Arc, time::Instant};
+
+use mcx_media::plane::MediaPlane;
+use mcx_security::TokenVerifier;
+use mcx_signalling::Address;
+use mcx_sip::{Application, Config, Envelope, UserAgent, earliest};
+use mcx_store::{Accounts, Catalog};
+use mcx_trace::Tap;
+use mcx_types::Service;
+use serde::Deserialize;
+
+/// The `[participating]` table of the configuration.
+#[derive(Clone, Debug, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Settings {
+    /// How many private and first-to-answer calls one client may be in.
+    pub max_private_calls: usize,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            max_private_calls: 16,
+        }
+    }
+}
+
+/// What the function works with.
+pub struct Context {
+    /// The services that it serves.
+    pub services: Vec<Service>,
+    /// Its own host.
+    pub address: Address,
+    /// The SIP core, whose asserted identities it believes.
+    pub core: Address,
+    /// The controlling function.
+    pub controlling: Address,
+    /// The users.
+    pub accounts: Accounts,
+    /// Their profiles, and the service configuration.
+    pub catalog: Catalog,
+    /// Checks access tokens.
+    pub verifier: TokenVerifier,
+    /// The media plane, which the controlling function uses too.
+    pub media: Arc<dyn MediaPlane>,
+    /// Where refusals and findings go.
+    pub tap: Tap,
+}
+
+/// The participating function. It does no I/O: run it as an [`Application`].
+pub struct Participating {
+    settings: Settings,
+    context: Context,
+    agent: UserAgent,
+    clients: clients::Clients,
+    publications: service_settings::Publications,
+    affiliations: affiliation::Affiliations,
+    watchers: watchers::Watchers,
+    calls: call::Calls,
+}
+
+impl Participating {
+    /// A function that serves nobody yet.
+    pub fn new(settings: Settings, context: Context) -> Self {
+        let config = Config::new(context.address.host())
+            .with_extensions(&["answermode", "recipient-list-invite"]);
+        Self {
+            agent: UserAgent::new(config, context.tap.clone()),
+            settings,
+            context,
+            clients: clients::Clients::default(),
+            publications: service_settings::publications(),
+            affiliations: affiliation::Affiliations::default(),
+            watchers: watchers::Watchers::default(),
+            calls: call::Calls::default(),
+        }
+    }
+
+    /// How many calls it relays, and how many SIP dialogs it has.
+    pub fn census(&self) -> (usize, usize) {
+        (self.calls.len(), self.agent.dialog_count())
+    }
+}
+
+impl Application for Participating {
+    type Input = std::convert::Infallible;
+
+    fn handle_message(&mut self, now: Instant, envelope: Envelope) {
+        self.agent.handle_message(now, envelope);
+        self.dispatch(now);
+    }
+
+    fn handle_input(&mut self, _: Instant, input: Self::Input) {
+        match input {}
+    }
+
+    fn handle_timeout(&mut self, now: Instant) {
+        self.agent.handle_timeout(now);
+        self.expire_settings(now);
+        self.dispatch(now);
+    }
+
+    fn poll_transmit(&mut self) -> Option<Envelope> {
+        self.agent.poll_transmit()
+    }
+
+    fn next_deadline(&self) -> Option<Instant> {
+        earliest([
+            self.agent.next_deadline(),
+            self.publications.next_deadline(),
+        ])
+    }
+
+    fn shut_down(&mut self, now: Instant) {
+        self.agent.shut_down(now);
+        self.dispatch(now);
+    }
+}

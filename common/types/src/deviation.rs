@@ -44,3 +44,16 @@ impl IntoIterator for Deviations {
         self.0.into_iter()
     }
 }
+
+impl Extend<Deviation> for Deviations {
+    fn extend<I: IntoIterator<Item = Deviation>>(&mut self, deviations: I) {
+        for Deviation {
+            code,
+            clause,
+            detail,
+        } in deviations
+        {
+            self.note(code, clause, detail);
+        }
+    }
+}

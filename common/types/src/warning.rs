@@ -30,6 +30,7 @@ warnings! {
     NO_PRIVATE_CALLS = 107 "user not authorised to make private calls",
     NO_PREARRANGED_CALLS = 109 "user not authorised to make prearranged group calls",
     DECLINED = 110 "user declined the call invitation",
+    REQUIRED_MEMBERS_ABSENT = 112 "group call abandoned due to required group members not part of the group session",
     NO_GROUP_DOCUMENT = 113 "group document does not exist",
     GROUP_DISABLED = 115 "group is disabled",
     NOT_A_MEMBER = 116 "user is not part of the MCPTT group",
@@ -53,11 +54,14 @@ warnings! {
     MAY_NOT_CALL_USER = 144 "user not authorised to call this particular user",
     NO_CALLED_PARTY = 145 "unable to determine called party",
     NO_SERVICE_SETTINGS = 146 "T-PF unable to determine the service settings for the called user",
+    GROUP_IS_REGROUPED = 148 "group is regrouped",
     MAY_NOT_CALL_ANY = 153 "user not authorised to call any of the users requested in the first-to-answer call",
     NO_FIRST_TO_ANSWER = 156 "user not authorised to originate a first-to-answer call",
     MAY_NOT_BE_CALLED_BY_USER = 159 "user not authorised to be called by this originating user",
     TOO_MANY_AUTHORISATIONS = 164 "maximum number of service authorizations reached",
     PRECONFIGURED_GROUP = 167 "call is not allowed on the preconfigured group",
+    NO_TRANSFER = 170 "user not authorised to make a private call transfer request",
+    NO_FORWARDING = 173 "user not authorised to make a private call forwarding request",
 }
 
 impl Warning {

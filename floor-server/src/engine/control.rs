@@ -30,6 +30,12 @@ impl Engine {
             Order::Command(Command::ConnectNetwork(id, remote)) => {
                 self.connect_network(id, remote, now)
             }
+            Order::Command(Command::HoldFloor(id, held)) => {
+                if let Some(leg) = self.legs.get_mut(&id) {
+                    leg.held = held;
+                    leg.flush_to_client(&mut self.wire);
+                }
+            }
             Order::Command(Command::CloseLeg(id)) => {
                 if let Some(leg) = self.legs.remove(&id) {
                     leg.close(&mut self.wire);

@@ -23,6 +23,7 @@ pub(super) struct Leg {
     pub(super) network: Link,
     pub(super) to_network: Waiting,
     to_client: Waiting,
+    pub(super) held: bool,
     release: Release,
     _counted: Counted,
 }
@@ -39,6 +40,7 @@ impl Leg {
             },
             to_network: Waiting::default(),
             to_client: Waiting::default(),
+            held: false,
             release: new.config.release,
             _counted: new.counted,
         }
@@ -68,7 +70,7 @@ impl Leg {
     }
 
     pub(super) fn flush_to_client(&mut self, wire: &mut Wire) {
-        if wire.is_connected(self.client) {
+        if !self.held && wire.is_connected(self.client) {
             for packet in self.to_client.take() {
                 wire.send_control(self.client, packet);
             }

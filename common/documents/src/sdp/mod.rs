@@ -142,9 +142,9 @@ impl Description {
         self
     }
 
-    /// The same streams in the order of `offer`, to answer it.
+    /// The same streams in the `m=` lines of `offer`: to answer it, or to follow it with another.
     #[must_use]
-    pub fn as_answer_to(mut self, offer: &Self) -> Self {
+    pub fn with_lines_of(mut self, offer: &Self) -> Self {
         self.layout.clone_from(&offer.layout);
         self.control = self.control.filter(|_| offer.control.is_some());
         self

@@ -59,7 +59,7 @@ fn an_answer_repeats_the_offers_lines_and_declines_the_rest() {
     let text = written(
         read(&format!("{HEAD}{AUDIO}"))
             .unwrap()
-            .as_answer_to(&offer),
+            .with_lines_of(&offer),
     );
     let lines: Vec<_> = text.lines().filter(|line| line.starts_with("m=")).collect();
     assert_eq!(

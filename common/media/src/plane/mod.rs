@@ -80,6 +80,9 @@ pub enum Command {
     ConnectClient(LegId, Remote),
     /// Points a leg's network side at the controlling function's SDP. Repeated likewise.
     ConnectNetwork(LegId, Remote),
+    /// Holds floor messages back from a leg's client, or lets them go. One that overtook the SDP
+    /// answer would come from a port that the client does not know.
+    HoldFloor(LegId, bool),
     /// Stops a leg and frees its ports (6.4.4).
     CloseLeg(LegId),
     /// A participant's session is established (6.3.5.2.2). Repeated after each later offer and

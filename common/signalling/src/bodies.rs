@@ -1,0 +1,91 @@
+use std::fmt;
+
+use mcx_documents::{
+    info::Info,
+    sdp::{self, Description},
+    xml::Element,
+};
+use mcx_sip::Part;
+use mcx_trace::Tap;
+use mcx_types::{Deviations, Refusal, Service};
+
+/// The bodies of a received message, and what was wrong in that message but plain in meaning.
+#[derive(Debug)]
+pub struct Bodies {
+    service: Service,
+    parts: Vec<Part>,
+    /// What was noticed so far.
+    pub deviations: Deviations,
+}
+
+impl Bodies {
+    /// The parts of a message for `service`.
+    pub fn new(service: Service, parts: Vec<Part>) -> Self {
+        Self {
+            service,
+            parts,
+            deviations: Deviations::default(),
+        }
+    }
+
+    /// Reads the part of this type, if there is one.
+    pub fn read<T>(
+        &mut self,
+        mime_type: &str,
+        parse: impl FnOnce(&[u8], &mut Deviations) -> Result<T, Refusal>,
+    ) -> Result<Option<T>, Refusal> {
+        let part = self.parts.iter().find(|part| part.is(mime_type));
+        part.map(|part| parse(&part.body, &mut self.deviations))
+            .transpose()
+    }
+
+    /// The information body, if there is one.
+    pub fn info_if_any(&mut self) -> Result<Option<Info>, Refusal> {
+        let service = self.service;
+        self.read(service.info_type(), |bytes, deviations| {
+            Info::parse(service, bytes, deviations)
+        })
+    }
+
+    /// The information body; without one, a body with no values.
+    pub fn info(&mut self) -> Result<Info, Refusal> {
+        Ok(self
+            .info_if_any()?
+            .unwrap_or_else(|| Info::new(self.service)))
+    }
+
+    /// The offer or the answer, which must be there.
+    pub fn sdp(&mut self) -> Result<Description, Refusal> {
+        let service = self.service;
+        self.read(sdp::MIME_TYPE, |bytes, deviations| {
+            Description::parse(service, bytes, deviations)
+        })?
+        .ok_or_else(|| {
+            Refusal::new(
+                488,
+                "TS 24.379 6.2.1",
+                "the message has no application/sdp body",
+            )
+        })
+    }
+
+    /// Records what was noticed as findings about `peer`. In a strict lab, that is a refusal.
+    pub fn tolerate(self, tap: &Tap, peer: impl fmt::Display) -> Result<(), Refusal> {
+        tap.tolerate(peer, self.deviations)
+    }
+}
+
+/// An XML body.
+pub fn xml_part(mime_type: &str, root: &Element) -> Part {
+    Part::new(mime_type, root.to_document())
+}
+
+/// An information body.
+pub fn info_part(info: &Info) -> Part {
+    xml_part(info.service().info_type(), &info.to_element())
+}
+
+/// A session's next offer or answer. It goes before any other body (TS 24.379 6.5).
+pub fn sdp_part(writer: &mut sdp::Writer, description: Description) -> Part {
+    Part::new(sdp::MIME_TYPE, writer.write(description))
+}

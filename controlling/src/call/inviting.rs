@@ -1,0 +1,165 @@
+//! Inviting a party, and what it answers (TS 24.379 6.3.3.1.2, 10.1.1.4.1.1, 11.1.1.4.1).
+
+use std::time::{Duration, Instant};
+
+use mcx_documents::info::{Field, SessionType};
+use mcx_media::plane::ConferenceId;
+use mcx_signalling::{Bodies, info_part, relayed_failure, sdp_part};
+use mcx_sip::{FeatureTags, Method, Response, SessionId};
+use mcx_types::{Refusal, UserId};
+
+use super::{Timer, negotiation, request::no_such_call};
+use crate::Controlling;
+
+impl Controlling {
+    pub(super) fn invite(
+        &mut self,
+        now: Instant,
+        id: ConferenceId,
+        user: UserId,
+    ) -> Result<(), Refusal> {
+        let mut party = self.new_party(id, user, None)?;
+        let call = self.calls.all.get_mut(&id).ok_or_else(no_such_call)?;
+        let (context, service) = (&self.context, call.service);
+        let offer = negotiation::offer(&call.streams, &party.participant, party.rights);
+        let info = call.info.clone().with(Field::RequestUri, &party.user);
+        let mut invite = context
+            .address
+            .request(service, Method::Invite, context.participating.psi(service))
+            .with_header("Contact", &call.contact)
+            .with_parts([sdp_part(&mut party.writer, offer), info_part(&info)]);
+        for value in FeatureTags::accept_contact(service) {
+            invite.headers.push("Accept-Contact", value);
+        }
+        call.commencement.write(&mut invite.headers);
+        let session = self.agent.invite(now, context.participating.hop(), invite);
+        call.invited.insert(session);
+        self.calls.parties.insert(session, party);
+        self.calls.timers.set_after(
+            Timer::NoAnswer(session),
+            now,
+            Duration::from_millis(self.settings.no_answer_ms.into()),
+        );
+        Ok(())
+    }
+
+    /// 11.1.1.4.2. Media is not buffered here, so an unconfirmed answer is no answer.
+    pub(crate) fn on_progress(&mut self, now: Instant, session: SessionId, progress: &Response) {
+        let Some((call, _)) = self.calls.find(session) else {
+            return;
+        };
+        let Some(setup) = call.setup.as_mut().filter(|setup| !setup.alerted) else {
+            return;
+        };
+        let status = match (call.kind, progress.status) {
+            _ if progress.headers.has("P-Answer-State", "Unconfirmed") => return,
+            (SessionType::Private, status) => status,
+            (SessionType::FirstToAnswer, 180) => 183,
+            _ => return,
+        };
+        setup.alerted = progress.status == 180;
+        let response = self
+            .context
+            .address
+            .response(call.service, status)
+            .with_header("Contact", &call.contact);
+        self.agent.progress(
+            now,
+            call.initiator,
+            response.with_headers_of(&progress.headers, &["Warning"]),
+            false,
+        );
+    }
+
+    pub(crate) fn on_answer(&mut self, now: Instant, session: SessionId, response: &Response) {
+        self.calls.timers.cancel(&Timer::NoAnswer(session));
+        let Some((call, party)) = self.calls.find(session) else {
+            return;
+        };
+        let answer = Bodies::new(call.service, response.parts()).sdp();
+        let agreed = answer.and_then(|answer| {
+            Ok((
+                negotiation::common_format(&answer, &call.streams)?
+                    .encoding()
+                    .to_owned(),
+                answer,
+            ))
+        });
+        let (encoding, answer) = match agreed {
+            Ok(agreed) => agreed,
+            Err(refusal) => return self.give_up_on(now, session, &refusal),
+        };
+        let Some(membership) = party.membership(&answer) else {
+            return;
+        };
+        call.invited.remove(&session);
+        if call.group.is_none() {
+            // The callee has chosen for both.
+            call.streams
+                .speech
+                .formats
+                .retain(|format| format.is(&encoding));
+            call.streams.key_management = answer.key_management;
+        }
+        let id = party.call;
+        match &mut call.setup {
+            Some(setup) => setup.answered.push((session, membership)),
+            None => {
+                call.joined.insert(session);
+                self.context.media.join(party.participant.id, membership);
+            }
+        }
+        self.advance(now, id, Some(response));
+    }
+
+    pub(crate) fn on_failure(&mut self, now: Instant, session: SessionId, failure: &Response) {
+        let Some((call, party)) = self.calls.find(session) else {
+            return;
+        };
+        let info = Bodies::new(call.service, failure.parts())
+            .info_if_any()
+            .ok()
+            .flatten();
+        let (id, response) = (
+            party.call,
+            relayed_failure(failure).with_parts(info.as_ref().map(info_part)),
+        );
+        self.remove_party(now, session, None);
+        self.abandon_if_hopeless(now, id, response);
+    }
+
+    pub(super) fn on_no_answer(&mut self, now: Instant, session: SessionId) {
+        let hint = format!(
+            "the called user did not answer within {} ms",
+            self.settings.no_answer_ms
+        );
+        self.give_up_on(now, session, &Refusal::new(480, "RFC 3261 21.4.18", hint));
+    }
+
+    fn give_up_on(&mut self, now: Instant, session: SessionId, why: &Refusal) {
+        if let Some(party) = self.remove_party(now, session, None) {
+            self.context.tap.refusal(&party.user, why);
+            self.abandon_if_hopeless(
+                now,
+                party.call,
+                Response::refusing(why, self.context.address.host()),
+            );
+        }
+    }
+
+    /// When too few are left to answer, the initiator gets the last failure.
+    pub(super) fn abandon_if_hopeless(
+        &mut self,
+        now: Instant,
+        id: ConferenceId,
+        failure: Response,
+    ) {
+        if let Some(call) = self.calls.all.get(&id)
+            && let Some(setup) = &call.setup
+            && call.joined.len() + setup.answered.len() + call.invited.len() < setup.needed
+        {
+            self.agent.reject(now, call.initiator, failure);
+            self.release(now, id, None);
+        }
+    }
+}

@@ -1,0 +1,148 @@
+//! What the group document says of a call (TS 24.379 6.3.5).
+
+use mcx_documents::{
+    config::{Action, Group},
+    info::SessionType,
+};
+use mcx_types::{Refusal, Service, UserId, Warning};
+
+/// The initial processing of 6.3.5.2, and step 5 of 10.1.1.4.2.
+pub(super) fn admit(
+    group: &Group,
+    service: Service,
+    user: &UserId,
+    kind: SessionType,
+) -> Result<(), Refusal> {
+    let id = &group.id;
+    let refuse = |status, clause, warning: Warning, hint: String| {
+        Err(Refusal::new(status, clause, hint).with_warning(warning.for_service(service)))
+    };
+    if let Some(temporary) = &group.regrouped_into {
+        return refuse(
+            403,
+            "TS 24.379 6.3.5.2 step 6",
+            Warning::GROUP_IS_REGROUPED,
+            format!("{id} is part of {temporary}"),
+        );
+    }
+    if group.disabled {
+        let hint = format!("the document of {id} has <on-network-disabled>");
+        return refuse(
+            403,
+            "TS 24.379 6.3.5.2 step 5a",
+            Warning::GROUP_DISABLED,
+            hint,
+        );
+    }
+    if group.member(user).is_none() {
+        return refuse(
+            403,
+            "TS 24.379 6.3.5.2 step 5b",
+            Warning::NOT_A_MEMBER,
+            format!("{user} is not in the <list> of {id}"),
+        );
+    }
+    if group.prearranged && kind != SessionType::Prearranged {
+        let hint = format!("call {id} with the <session-type> prearranged");
+        return refuse(
+            404,
+            "TS 24.379 6.3.5.2 step 5c",
+            Warning::GROUP_IS_PREARRANGED,
+            hint,
+        );
+    }
+    if !group.prearranged && kind != SessionType::Chat {
+        let hint = format!("call {id} with the <session-type> chat");
+        return refuse(
+            404,
+            "TS 24.379 6.3.5.2 step 5d",
+            Warning::GROUP_IS_CHAT,
+            hint,
+        );
+    }
+    if group.preconfigured_use_only {
+        let hint = format!("the document of {id} sets <preconfigured-group-use-only>");
+        return refuse(
+            403,
+            "TS 24.379 10.1.1.4.2 step 5a1",
+            Warning::PRECONFIGURED_GROUP,
+            hint,
+        );
+    }
+    Ok(())
+}
+
+/// 6.3.5.4
+pub(super) fn may_initiate(group: &Group, service: Service, user: &UserId) -> Result<(), Refusal> {
+    grants(group, service, user, Action::InitiateConference).map_err(|hint| {
+        Refusal::new(403, "TS 24.379 10.1.1.4.2 step 14b", hint)
+            .with_warning(Warning::MAY_NOT_INITIATE)
+    })
+}
+
+/// 6.3.5.3
+pub(super) fn may_join(group: &Group, service: Service, user: &UserId) -> Result<(), Refusal> {
+    grants(group, service, user, Action::Join).map_err(|hint| {
+        Refusal::new(403, "TS 24.379 10.1.1.4.2 step 15b", hint).with_warning(Warning::MAY_NOT_JOIN)
+    })
+}
+
+fn grants(group: &Group, service: Service, user: &UserId, action: Action) -> Result<(), String> {
+    if !group.supports(service) {
+        return Err(format!(
+            "{service} is not in the <supported-services> of {}",
+            group.id
+        ));
+    }
+    if !group.allows(user, action) {
+        return Err(format!(
+            "no rule of {} gives {user} <{}>",
+            group.id,
+            action.element()
+        ));
+    }
+    Ok(())
+}
+
+/// Whether enough members are affiliated for a call to start (10.1.1.4.2 step 14g).
+pub(super) fn has_quorum(group: &Group, affiliated: &[UserId]) -> Result<(), Refusal> {
+    let missing = group
+        .members
+        .iter()
+        .find(|(user, member)| member.affiliation_required && !affiliated.contains(user));
+    let hint = match missing {
+        Some(_) => format!("a member whom {} requires is not affiliated", group.id),
+        None if affiliated.len() < group.min_affiliated => {
+            format!(
+                "{} needs {} affiliated members, and has {}",
+                group.id,
+                group.min_affiliated,
+                affiliated.len()
+            )
+        }
+        None => return Ok(()),
+    };
+    Err(Refusal::new(480, "TS 24.379 10.1.1.4.2 step 14g", hint)
+        .with_warning(Warning::REQUIRED_MEMBERS_ABSENT))
+}
+
+/// Whether too few members are affiliated for a call to go on (6.3.8.1 item 4).
+pub(super) fn lacks_affiliated(group: &Group, count: impl FnOnce() -> usize) -> bool {
+    group.min_affiliated > 0 && count() < group.min_affiliated
+}
+
+/// The members to invite, and whether the participant limit left some out (6.3.5.5).
+pub(super) fn to_invite(
+    group: &Group,
+    mut affiliated: Vec<UserId>,
+    caller: &UserId,
+) -> (Vec<UserId>, bool) {
+    affiliated.retain(|user| user != caller);
+    affiliated.sort_by_key(|user| !group.member(user).is_some_and(|member| member.required));
+    let room = group
+        .max_participants
+        .map_or(usize::MAX, |limit| limit.saturating_sub(1));
+    let limited = affiliated.len() > room;
+    affiliated.truncate(room);
+    (affiliated, limited)
+}

@@ -1,0 +1,147 @@
+//! Tells requests apart (TS 24.379 6.3.1), and hands each event to its procedure.
+
+use std::time::Instant;
+
+use mcx_sip::{End, Event, Method, Origin, Rejection, Request, RequestId, SubscriptionId};
+use mcx_types::{Refusal, Service};
+
+use crate::Controlling;
+
+impl Controlling {
+    pub(crate) fn dispatch(&mut self, now: Instant) {
+        while let Some(event) = self.agent.poll_event() {
+            match event {
+                Event::Request {
+                    id,
+                    request,
+                    origin,
+                } => {
+                    if let Err(rejection) = self.on_request(now, id, &request, &origin) {
+                        self.agent.refuse(now, id, rejection);
+                    }
+                }
+                Event::Invited {
+                    session,
+                    request,
+                    origin,
+                } => {
+                    let target = self.target(&request, &origin);
+                    if let Err(refusal) = target.and_then(|(service, name)| {
+                        self.on_invite(now, session, service, name, &request)
+                    }) {
+                        self.agent.refuse_session(now, session, refusal);
+                    }
+                }
+                Event::Subscribe {
+                    subscription,
+                    request,
+                    origin,
+                } => {
+                    if let Err(rejection) = self.on_subscribe(now, subscription, &request, &origin)
+                    {
+                        self.agent.refuse_subscription(now, subscription, rejection);
+                    }
+                }
+                Event::SessionRequest {
+                    session,
+                    id,
+                    request,
+                    ..
+                } => {
+                    if let Err(rejection) = self.on_change(now, session, id, &request) {
+                        self.agent.refuse(now, id, rejection);
+                    }
+                }
+                Event::Provisional {
+                    session, response, ..
+                } => self.on_progress(now, session, &response),
+                Event::Answered {
+                    session, response, ..
+                } => self.on_answer(now, session, &response),
+                Event::Failed {
+                    session, response, ..
+                } => self.on_failure(now, session, &response),
+                Event::Ended {
+                    session,
+                    reason: End::Bye(bye),
+                } => self.on_left(now, session, bye.parts()),
+                Event::Ended { session, .. } => self.on_left(now, session, Vec::new()),
+                Event::Resubscribe { subscription, .. } => self.rewatch(now, subscription),
+                Event::SubscriptionEnded { subscription, .. } => {
+                    self.affiliations.unwatch(subscription)
+                }
+                Event::Confirmed { .. }
+                | Event::Response { .. }
+                | Event::SubscribeResponse { .. }
+                | Event::Notified { .. } => {}
+            }
+        }
+    }
+
+    fn on_request(
+        &mut self,
+        now: Instant,
+        id: RequestId,
+        request: &Request,
+        origin: &Origin,
+    ) -> Result<(), Rejection> {
+        let (service, _) = self.target(request, origin)?;
+        if request.method != Method::Publish {
+            let refusal = Refusal::new(
+                405,
+                "RFC 3261 8.2.1",
+                format!("the controlling function does not serve {}", request.method),
+            );
+            return Err(Rejection::new(
+                refusal,
+                "Allow",
+                "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, PUBLISH, SUBSCRIBE",
+            ));
+        }
+        require_presence(request)?;
+        self.publish_affiliation(now, id, service, request)
+    }
+
+    fn on_subscribe(
+        &mut self,
+        now: Instant,
+        id: SubscriptionId,
+        request: &Request,
+        origin: &Origin,
+    ) -> Result<(), Rejection> {
+        let (service, _) = self.target(request, origin)?;
+        require_presence(request)?;
+        self.watch(now, id, service, request)
+    }
+
+    /// The service and session that a request is for. Its body says who calls, so only a
+    /// participating function may send it.
+    fn target<'a>(
+        &self,
+        request: &'a Request,
+        origin: &Origin,
+    ) -> Result<(Service, Option<&'a str>), Refusal> {
+        let context = &self.context;
+        let (service, session) = context.address.resolve(&request.uri, &context.services)?;
+        if !context.participating.sent(origin) {
+            let hint = format!(
+                "this is the controlling function: clients send to {}",
+                context.participating.psi(service)
+            );
+            return Err(Refusal::new(403, "TS 24.379 6.3.1.1", hint));
+        }
+        Ok((service, session))
+    }
+}
+
+fn require_presence(request: &Request) -> Result<(), Rejection> {
+    if request.headers.word("Event") == Some("presence") {
+        return Ok(());
+    }
+    let refusal = Refusal::new(
+        489,
+        "RFC 6665 8.3.2",
+        "the controlling function has only the presence event package",
+    );
+    Err(Rejection::new(refusal, "Allow-Events", "presence"))
+}

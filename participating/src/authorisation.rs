@@ -1,0 +1,261 @@
+//! Service authorisation and log-off (TS 24.379 7.3.2, 7.3.3; TS 33.180 5.1.3.2).
+
+use std::{net::IpAddr, time::Instant};
+
+use mcx_documents::info::{Field, Info};
+use mcx_security::{Resource, unix_time};
+use mcx_signalling::{Bodies, info_part};
+use mcx_sip::{Message, Origin, Part, Request, Response};
+use mcx_types::{ClientId, Refusal, Release, Warning};
+
+use crate::{
+    Participating,
+    affiliation::GroupList,
+    clients::{self, Binding, Client, Served},
+};
+
+/// A client that has passed every check, and is not bound yet.
+pub(crate) struct Authorised {
+    pub(crate) user: Served,
+    pub(crate) client: ClientId,
+    release: Release,
+}
+
+impl Participating {
+    /// A third-party REGISTER (7.3.2).
+    pub(crate) fn on_register(
+        &mut self,
+        now: Instant,
+        request: &Request,
+        origin: &Origin,
+    ) -> Result<Response, Refusal> {
+        let impu = request.headers.to().and_then(|to| to.uri.identity());
+        let impu = impu.ok_or_else(|| {
+            Refusal::new(400, "TS 24.229 5.4.1.7", "To holds no public user identity")
+        })?;
+        let contact_expires = request
+            .headers
+            .contact()
+            .and_then(|contact| contact.params.seconds("expires"));
+        let deregistered = contact_expires.or(request.headers.expires()) == Some(0);
+        let wrapped = wrapped_register(request);
+        let mut parts = Vec::new();
+        for service in self.context.services.clone() {
+            let binding = Binding {
+                service,
+                impu: impu.clone(),
+            };
+            if deregistered {
+                self.clients.registrations.remove(&binding);
+                self.log_off(now, &binding);
+            } else if let Some(flow) = origin.client {
+                parts.extend(self.register(
+                    now,
+                    &binding,
+                    wrapped.as_ref().unwrap_or(request),
+                    flow.local.ip(),
+                ));
+            }
+        }
+        Ok(Response::new(200).with_parts(parts))
+    }
+
+    /// The client's own REGISTER, for one service. Gives the body for the 200, if there is one.
+    fn register(
+        &mut self,
+        now: Instant,
+        binding: &Binding,
+        register: &Request,
+        local: IpAddr,
+    ) -> Option<Part> {
+        let tagged = register
+            .headers
+            .feature_tags("Contact")
+            .has(binding.service.feature_tag());
+        let registration = self
+            .clients
+            .registrations
+            .entry(binding.clone())
+            .or_default();
+        if std::mem::replace(&mut registration.tagged, tagged) && !tagged {
+            // 7.1: the client logs off from this service, and its UE stays registered.
+            self.log_off(now, binding);
+        }
+        if let Some(client) = self.clients.get_mut(binding) {
+            client.local = local;
+        }
+        let outcome = self.authorise_register(binding, register);
+        let registration = self.clients.registrations.get_mut(binding)?;
+        match outcome {
+            Ok(None) => None,
+            Ok(Some(authorised)) => {
+                registration.failure = None;
+                self.bind(now, binding, authorised, local)
+            }
+            Err(refusal) => {
+                self.context.tap.refusal(&binding.impu, &refusal);
+                registration.failure = Some(refusal.hint);
+                None
+            }
+        }
+    }
+
+    fn authorise_register(
+        &self,
+        binding: &Binding,
+        register: &Request,
+    ) -> Result<Option<Authorised>, Refusal> {
+        let mut bodies = Bodies::new(binding.service, register.parts());
+        let info = bodies.info()?;
+        let authorised = self.authorise(binding, &info, &mut bodies)?;
+        bodies.tolerate(&self.context.tap, &binding.impu)?;
+        Ok(authorised)
+    }
+
+    /// Checks the access token, if the body has one (7.3.3 steps 3a to 6). It changes nothing.
+    pub(crate) fn authorise(
+        &self,
+        binding: &Binding,
+        info: &Info,
+        bodies: &mut Bodies,
+    ) -> Result<Option<Authorised>, Refusal> {
+        let Some(token) = info.get(Field::AccessToken) else {
+            return Ok(None);
+        };
+        let (context, service) = (&self.context, binding.service);
+        let failed = |hint: String| {
+            Refusal::new(403, "TS 24.379 7.3.3 step 6", hint)
+                .with_warning(Warning::SERVICE_AUTHORISATION_FAILED)
+        };
+        let token = context
+            .verifier
+            .verify(token, unix_time())
+            .map_err(|error| failed(error.to_string()))?;
+        let id = token
+            .authorise(service, Resource::Service)
+            .map_err(|error| failed(error.to_string()))?;
+        let account = context
+            .accounts
+            .user_by_id(service, id)
+            .filter(|account| account.enabled);
+        let account =
+            account.ok_or_else(|| failed("the token's user is unknown or disabled".into()))?;
+        let user = Served {
+            service,
+            id: id.clone(),
+        };
+        let profile = clients::profile(&context.catalog, &user, None)?;
+        if !profile.enabled {
+            return Err(failed(
+                "the user profile is disabled by its <Status>".into(),
+            ));
+        }
+
+        let client: ClientId = match info.identity(Field::ClientId)? {
+            Some(client) => client,
+            None => {
+                let detail = format!(
+                    "the access token comes without <{}>",
+                    Field::ClientId.name(service)
+                );
+                bodies
+                    .deviations
+                    .note("no-client-id", "TS 24.379 7.2.1", detail);
+                binding
+                    .impu
+                    .as_str()
+                    .parse()
+                    .map_err(|_| failed("the client has no ID".into()))?
+            }
+        };
+        let others = self
+            .clients
+            .of(&user)
+            .filter(|other| other.binding != *binding && other.id != client);
+        let limit = profile
+            .max_authorizations
+            .or_else(|| context.catalog.service_config(service)?.max_authorizations);
+        if let Some(limit) = limit.filter(|limit| others.count() >= *limit) {
+            let hint =
+                format!("the user may be authorised on {limit} clients at once: log one off");
+            return Err(Refusal::new(486, "TS 24.379 7.3.3 step 3a", hint)
+                .with_warning(Warning::TOO_MANY_AUTHORISATIONS));
+        }
+        Ok(Some(Authorised {
+            user,
+            client,
+            release: account.release,
+        }))
+    }
+
+    /// Binds the client (7.3.3 step 5), and gives the body that tells of its user's other clients.
+    pub(crate) fn bind(
+        &mut self,
+        now: Instant,
+        binding: &Binding,
+        authorised: Authorised,
+        local: IpAddr,
+    ) -> Option<Part> {
+        let Authorised {
+            user,
+            client: id,
+            release,
+        } = authorised;
+        let same = self
+            .clients
+            .of(&user)
+            .find(|client| client.id == id)
+            .map(|client| client.binding.clone());
+        if same.as_ref() != Some(binding) {
+            // TS 33.180 5.1.3.2.1: another user on this UE, or this client under another identity.
+            for stale in same.iter().chain([binding]) {
+                self.log_off(now, stale);
+            }
+            tracing::info!(user = %user.id, client = %id, "authorised on {binding}");
+            self.clients.insert(Client {
+                binding: binding.clone(),
+                user: user.clone(),
+                id,
+                release,
+                local,
+                settings: None,
+                affiliation: None,
+                groups: GroupList::default(),
+                calls: Vec::new(),
+            });
+        }
+        let several = self.clients.of(&user).count() > 1;
+        several.then(|| info_part(&Info::new(user.service).with(Field::MultipleDevicesInd, true)))
+    }
+
+    /// Removes a binding with all that hangs on it (7.3.5).
+    pub(crate) fn log_off(&mut self, now: Instant, binding: &Binding) {
+        let Some(client) = self.clients.remove(binding) else {
+            return;
+        };
+        tracing::info!(user = %client.user.id, client = %client.id, "logged off from {binding}");
+        for call in &client.calls {
+            self.release(now, *call, None);
+        }
+        self.end_watchers(now, &client);
+        self.forget_affiliations(now, &client);
+        if let Some((publication, _)) = client.settings {
+            self.publications.remove(publication);
+            self.notify_settings(now, &client.user);
+        }
+    }
+}
+
+/// The client's REGISTER inside a third-party one, which may carry the 200 to it as well.
+fn wrapped_register(request: &Request) -> Option<Request> {
+    let parts = request
+        .parts()
+        .into_iter()
+        .filter(|part| part.is("message/sip"));
+    parts
+        .filter_map(|part| Message::parse(part.body).ok())
+        .find_map(|message| match message {
+            Message::Request(register) => Some(register),
+            Message::Response(_) => None,
+        })
+}

@@ -1,0 +1,159 @@
+//! Calls. The function relays each between two SIP sessions: the client's and the network's.
+
+mod identity;
+mod originating;
+mod permissions;
+mod relay;
+mod streams;
+mod terminating;
+
+use std::{collections::HashMap, net::IpAddr, time::Instant};
+
+use mcx_documents::info::{Info, SessionType};
+use mcx_media::plane::{Attachment, LegConfig, LegId};
+use mcx_signalling::{info_part, media};
+use mcx_sip::{Method, RequestId, SessionId};
+use mcx_types::{Refusal, Warning};
+use streams::Streams;
+
+use crate::{
+    Participating,
+    clients::{Binding, Client},
+};
+
+/// One of a call's two sessions.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+enum Face {
+    Client,
+    Network,
+}
+
+impl Face {
+    fn other(self) -> Self {
+        match self {
+            Self::Client => Self::Network,
+            Self::Network => Self::Client,
+        }
+    }
+}
+
+struct Call {
+    binding: Binding,
+    kind: SessionType,
+    /// Where the INVITE came from.
+    caller: Face,
+    client: SessionId,
+    network: SessionId,
+    streams: Streams,
+    /// Our Contact towards the controlling function, when that sent the INVITE.
+    contact: Option<String>,
+    /// Whether we told the controlling function `P-Answer-State: Unconfirmed`.
+    unconfirmed: bool,
+}
+
+impl Call {
+    fn session(&self, face: Face) -> SessionId {
+        match face {
+            Face::Client => self.client,
+            Face::Network => self.network,
+        }
+    }
+}
+
+#[derive(Default)]
+pub(crate) struct Calls {
+    all: HashMap<LegId, Call>,
+    by_session: HashMap<SessionId, (LegId, Face)>,
+    /// Our re-INVITEs and UPDATEs: the session that each went on, and the request that waits for it.
+    changes: HashMap<RequestId, (SessionId, RequestId)>,
+}
+
+impl Calls {
+    pub(crate) fn len(&self) -> usize {
+        self.all.len()
+    }
+
+    fn find(&mut self, session: SessionId) -> Option<(&mut Call, Face)> {
+        let (leg, face) = self.by_session.get(&session)?;
+        Some((self.all.get_mut(leg)?, *face))
+    }
+}
+
+impl Participating {
+    /// How many calls of this sort the client's user is in.
+    fn calls_of(&self, client: &Client, group: bool) -> usize {
+        let legs = self
+            .clients
+            .of(&client.user)
+            .flat_map(|client| &client.calls);
+        legs.filter_map(|leg| self.calls.all.get(leg))
+            .filter(|call| call.kind.is_group() == group)
+            .count()
+    }
+
+    fn check_private_calls(&self, client: &Client) -> Result<(), Refusal> {
+        let limit = self.settings.max_private_calls;
+        if self.calls_of(client, false) < limit {
+            return Ok(());
+        }
+        let hint =
+            format!("the user is in {limit} private calls: end one, or raise max_private_calls");
+        Err(Refusal::new(486, "TS 24.379 4.4.2", hint)
+            .with_warning(Warning::TOO_MANY_PRIVATE_CALLS))
+    }
+
+    /// Reserves the media of a client's call. `source` is where its signalling comes from, if we know yet.
+    fn open_streams(
+        &self,
+        client: &Client,
+        local: IpAddr,
+        source: Option<IpAddr>,
+        name: &str,
+    ) -> Result<Streams, Refusal> {
+        let config = LegConfig {
+            user: client.user.id.clone(),
+            release: client.release,
+            call: name.to_owned(),
+            local,
+            network: Attachment::Internal,
+        };
+        let leg = self
+            .context
+            .media
+            .open_leg(config)
+            .map_err(|error| media::unavailable(&error))?;
+        Ok(Streams::new(client, leg, source))
+    }
+
+    fn add_call(&mut self, call: Call) {
+        let leg = call.streams.leg();
+        if let Some(client) = self.clients.get_mut(&call.binding) {
+            client.calls.push(leg);
+        }
+        self.calls.by_session.extend([
+            (call.client, (leg, Face::Client)),
+            (call.network, (leg, Face::Network)),
+        ]);
+        self.calls.all.insert(leg, call);
+    }
+
+    /// Ends whatever is left of both sessions (6.3.2.1.6, 6.3.2.2.8.1). `info` goes in the BYE.
+    pub(crate) fn release(&mut self, now: Instant, leg: LegId, info: Option<Info>) {
+        let Some(call) = self.calls.all.remove(&leg) else {
+            return;
+        };
+        self.context.media.close_leg(leg);
+        if let Some(client) = self.clients.get_mut(&call.binding) {
+            client.calls.retain(|other| *other != leg);
+        }
+        let bye = self
+            .context
+            .address
+            .request_in_dialog(call.binding.service, Method::Bye)
+            .with_parts(info.as_ref().map(info_part));
+        for session in [call.client, call.network] {
+            self.calls.by_session.remove(&session);
+            self.agent.hang_up(now, session, bye.clone());
+        }
+    }
+}

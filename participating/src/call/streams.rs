@@ -1,0 +1,126 @@
+//! Offers and answers across the function (TS 24.379 6.3.2.1.1.1, 6.3.2.1.2.1).
+
+use std::net::IpAddr;
+
+use mcx_documents::sdp::{Description, Writer};
+use mcx_media::plane::{Leg, LegId, MediaPlane, Side};
+use mcx_signalling::{media, sdp_part};
+use mcx_sip::Part;
+use mcx_types::Release;
+
+use super::Face;
+use crate::clients::Client;
+
+/// A call's media, and the SDP on both its sides.
+pub(super) struct Streams {
+    leg: Leg,
+    release: Release,
+    /// Where the client's signalling comes from, and so where its media may.
+    source: Option<IpAddr>,
+    to_client: Writer,
+    to_network: Writer,
+    /// The offer that was passed on, and has no answer yet.
+    offer: Option<Description>,
+}
+
+impl Streams {
+    pub(super) fn new(client: &Client, leg: Leg, source: Option<IpAddr>) -> Self {
+        let writer = || Writer::new(client.user.service, rand::random());
+        Self {
+            leg,
+            release: client.release,
+            source,
+            to_client: writer(),
+            to_network: writer(),
+            offer: None,
+        }
+    }
+
+    pub(super) fn leg(&self) -> LegId {
+        self.leg.id
+    }
+
+    /// Notes where a message of the client came from.
+    pub(super) fn heard_from(&mut self, source: Option<IpAddr>) {
+        self.source = source.or(self.source);
+    }
+
+    pub(super) fn awaits_answer(&self) -> bool {
+        self.offer.is_some()
+    }
+
+    /// The offer was refused, so the session stays as it was.
+    pub(super) fn withdraw_offer(&mut self) {
+        self.offer = None;
+    }
+
+    /// Our offer on the other side, for one that came on `from`.
+    pub(super) fn pass_offer(&mut self, from: Face, offer: Description) -> Part {
+        let to = from.other();
+        let streams = match self.writer(to).last() {
+            Some(last) => offer.clone().with_lines_of(last),
+            None => offer.clone().as_new_offer(),
+        };
+        self.offer = Some(offer);
+        let ours = self.adapted(to, media::offer(streams, self.side(to)));
+        sdp_part(self.writer(to), ours)
+    }
+
+    /// Our answer on the other side, for one that came on `from`. It connects both sides.
+    pub(super) fn pass_answer(
+        &mut self,
+        plane: &dyn MediaPlane,
+        from: Face,
+        answer: Description,
+    ) -> Option<Part> {
+        let to = from.other();
+        let offer = self.offer.take()?;
+        let offered = self.writer(from).last()?.clone();
+        self.connect(plane, from, &answer, &offered);
+        let ours = self.adapted(to, media::answer(answer, &offer, self.side(to)));
+        self.connect(plane, to, &offer, &ours);
+        Some(sdp_part(self.writer(to), ours))
+    }
+
+    fn connect(
+        &self,
+        plane: &dyn MediaPlane,
+        face: Face,
+        theirs: &Description,
+        ours: &Description,
+    ) {
+        match face {
+            Face::Client => {
+                plane.connect_client(self.leg.id, media::remote(theirs, ours, self.source))
+            }
+            Face::Network => plane.connect_network(self.leg.id, media::remote(theirs, ours, None)),
+        }
+    }
+
+    /// A Release 13 client knows no `mc_floor_ssrc`, and reads one digit of `mc_priority`.
+    fn adapted(&self, to: Face, mut description: Description) -> Description {
+        if let Some(control) = description
+            .control
+            .as_mut()
+            .filter(|_| to == Face::Client && self.release <= Release::R13)
+        {
+            control.params.floor_ssrc = None;
+            control.params.priority = control.params.priority.map(|priority| priority.min(9));
+        }
+        description
+    }
+
+    fn side(&self, face: Face) -> Side {
+        match face {
+            Face::Client => self.leg.client,
+            Face::Network => self.leg.network,
+        }
+    }
+
+    fn writer(&mut self, face: Face) -> &mut Writer {
+        match face {
+            Face::Client => &mut self.to_client,
+            Face::Network => &mut self.to_network,
+        }
+    }
+}

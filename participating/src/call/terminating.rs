@@ -1,0 +1,153 @@
+//! The controlling function's INVITE (TS 24.379 10.1.1.3.2, 11.1.1.3.2, 6.3.2.2).
+
+use std::time::Instant;
+
+use mcx_documents::{
+    info::{Field, Info, SessionType},
+    poc_settings::AnswerMode,
+};
+use mcx_signalling::{Bodies, Commencement, info_part};
+use mcx_sip::{Method, Request, SessionId};
+use mcx_types::{GroupId, Refusal, UserId, Warning};
+
+use super::{Call, Face, identity, permissions};
+use crate::{
+    Participating,
+    clients::{Client, Served},
+};
+
+/// 6.3.2.2.3 step 1, and 6.3.2.2.5.2 step 10.
+const COPIED: &[&str] = &["Accept-Contact", "Reject-Contact", "Resource-Priority"];
+
+impl Participating {
+    pub(crate) fn terminate(
+        &mut self,
+        now: Instant,
+        session: SessionId,
+        request: &Request,
+    ) -> Result<(), Refusal> {
+        const CLAUSE: &str = "TS 24.379 10.1.1.3.2";
+        let context = &self.context;
+        let (service, _) = context.address.resolve(&request.uri, &context.services)?;
+        if !request.headers.feature_tags("Contact").has("isfocus") {
+            let hint = "the Contact of the INVITE has no isfocus tag";
+            return Err(Refusal::new(403, "TS 24.379 10.1.1.3.2 step 2", hint)
+                .with_warning(Warning::ISFOCUS_NOT_ASSIGNED));
+        }
+        let mut bodies = Bodies::new(service, request.parts());
+        let info = bodies.info()?;
+        let kind = info
+            .session_type()
+            .ok_or_else(|| Refusal::new(400, CLAUSE, "the INVITE has no known <session-type>"))?;
+        let client = self.called_client(
+            &Served {
+                service,
+                id: info.required(Field::RequestUri, CLAUSE)?,
+            },
+            &info,
+        )?;
+        let setting = client
+            .settings
+            .and_then(|(_, settings)| settings.answer_mode);
+        if setting.is_none() && kind != SessionType::FirstToAnswer {
+            let hint = "the called client has not published its answer mode";
+            return Err(Refusal::new(480, "TS 24.379 11.1.1.3.2 step 7a", hint)
+                .with_warning(Warning::NO_SERVICE_SETTINGS));
+        }
+        if !kind.is_group() {
+            permissions::to_be_called(
+                &*client.profile(&context.catalog)?,
+                &info.required::<UserId>(Field::CallingUserId, CLAUSE)?,
+            )?;
+            self.check_private_calls(client)?;
+        }
+        let offer = bodies.sdp()?;
+        let (commencement, unconfirmed) =
+            commencement(Commencement::read(&request.headers), setting);
+
+        let mut streams =
+            self.open_streams(client, client.local, None, request.headers.call_id())?;
+        let mut invite = context
+            .address
+            .request(service, Method::Invite, (&client.binding.impu).into())
+            .with_header(
+                "Contact",
+                identity::mapped_contact(context, service, &request.headers, true),
+            )
+            .with_header("Supported", "timer, 100rel, tdialog, norefersub")
+            .with_headers_of(&request.headers, COPIED)
+            .with_parts([streams.pass_offer(Face::Network, offer), info_part(&info)]);
+        commencement.write(&mut invite.headers);
+        let contact = identity::mapped_contact(context, service, &request.headers, false);
+        let binding = client.binding.clone();
+        if unconfirmed {
+            let progress = context
+                .address
+                .response(service, 183)
+                .with_header("Contact", &contact)
+                .with_header("P-Answer-State", "Unconfirmed");
+            self.agent.progress(now, session, progress, false);
+        }
+        let client = self.agent.invite(now, context.core.hop(), invite);
+        self.add_call(Call {
+            binding,
+            kind,
+            caller: Face::Network,
+            client,
+            network: session,
+            streams,
+            contact: Some(contact),
+            unconfirmed,
+        });
+        Ok(())
+    }
+
+    /// Of the user's clients that can take the call, the one authorised last.
+    fn called_client(&self, user: &Served, info: &Info) -> Result<&Client, Refusal> {
+        let group: Option<GroupId> = info.identity(Field::CallingGroupId)?;
+        let clients = self.clients.of(user).filter(|client| {
+            group
+                .as_ref()
+                .is_none_or(|group| client.groups.is_affiliated(group))
+        });
+        clients
+            .max_by_key(|client| client.settings.is_some())
+            .ok_or_else(|| {
+                Refusal::new(
+                    404,
+                    "TS 24.379 11.1.1.3.2 step 7",
+                    "the called user is not signed on",
+                )
+            })
+    }
+}
+
+/// What to ask of the client, and whether it is sure to answer by itself (6.3.2.2.5.2, 6.3.2.2.6.2).
+fn commencement(asked: Commencement, setting: Option<AnswerMode>) -> (Commencement, bool) {
+    match asked.privileged {
+        Some(AnswerMode::Auto) => (
+            Commencement {
+                mode: None,
+                ..asked
+            },
+            true,
+        ),
+        Some(AnswerMode::Manual) => {
+            let manual = asked.mode.is_some() || setting == Some(AnswerMode::Manual);
+            (
+                Commencement {
+                    mode: manual.then_some(AnswerMode::Manual),
+                    ..asked
+                },
+                false,
+            )
+        }
+        None => {
+            let mode = asked.mode.or(setting);
+            (
+                Commencement { mode, ..asked },
+                mode == Some(AnswerMode::Auto) && mode == setting,
+            )
+        }
+    }
+}

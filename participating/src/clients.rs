@@ -1,0 +1,163 @@
+//! The bindings of service authorisation (TS 24.379 7.3.2 step 4).
+
+use std::{collections::HashMap, fmt, net::IpAddr, sync::Arc};
+
+use mcx_documents::{config::UserProfile, poc_settings::ServiceSettings};
+use mcx_media::plane::LegId;
+use mcx_sip::PublicationId;
+use mcx_store::Catalog;
+use mcx_types::{ClientId, Deviations, Refusal, Release, Service, UserId, Warning};
+
+use crate::affiliation::GroupList;
+
+/// A public user identity in a service. One client at a time is bound to it.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Binding {
+    pub(crate) service: Service,
+    pub(crate) impu: UserId,
+}
+
+impl fmt::Display for Binding {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} for {}", self.impu, self.service)
+    }
+}
+
+/// A user in a service.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(crate) struct Served {
+    pub(crate) service: Service,
+    pub(crate) id: UserId,
+}
+
+/// A client that is authorised for a service.
+#[derive(Debug)]
+pub(crate) struct Client {
+    pub(crate) binding: Binding,
+    pub(crate) user: Served,
+    pub(crate) id: ClientId,
+    pub(crate) release: Release,
+    /// Our address that its signalling reaches.
+    pub(crate) local: IpAddr,
+    pub(crate) settings: Option<(PublicationId, ServiceSettings)>,
+    pub(crate) affiliation: Option<PublicationId>,
+    pub(crate) groups: GroupList,
+    pub(crate) calls: Vec<LegId>,
+}
+
+impl Client {
+    /// The binding says which client sent a request, so another ID in its body only earns a finding.
+    pub(crate) fn check_id(&self, stated: Option<&ClientId>, deviations: &mut Deviations) {
+        if let Some(stated) = stated.filter(|stated| **stated != self.id) {
+            let detail = format!(
+                "the client ID is {stated}, and was {} at service authorisation",
+                self.id
+            );
+            deviations.note("client-id-differs", "TS 24.379 4.10", detail);
+        }
+    }
+
+    /// The active user profile (7.3.3 steps 11 and 12).
+    pub(crate) fn profile(&self, catalog: &Catalog) -> Result<Arc<UserProfile>, Refusal> {
+        profile(
+            catalog,
+            &self.user,
+            self.settings
+                .and_then(|(_, settings)| settings.profile_index),
+        )
+    }
+}
+
+/// The profile of this index, or else the pre-selected one.
+pub(crate) fn profile(
+    catalog: &Catalog,
+    user: &Served,
+    index: Option<u32>,
+) -> Result<Arc<UserProfile>, Refusal> {
+    index
+        .and_then(|index| {
+            catalog.user_profile_at(user.service, &user.id, u8::try_from(index).ok()?)
+        })
+        .or_else(|| catalog.user_profile(user.service, &user.id))
+        .ok_or_else(|| {
+            let hint = format!("{} has no {} user profile", user.id, user.service);
+            Refusal::new(403, "TS 24.379 7.3.3 step 11", hint)
+                .with_warning(Warning::SERVICE_AUTHORISATION_FAILED)
+        })
+}
+
+/// What the SIP core has told us of a public user identity.
+#[derive(Debug, Default)]
+pub(crate) struct Registration {
+    /// Whether its Contact has the service's feature tag.
+    pub(crate) tagged: bool,
+    /// Why its REGISTER did not authorise it. The client saw only the SIP core's 200.
+    pub(crate) failure: Option<String>,
+}
+
+#[derive(Debug, Default)]
+pub(crate) struct Clients {
+    bound: HashMap<Binding, Client>,
+    by_user: HashMap<Served, Vec<Binding>>,
+    pub(crate) registrations: HashMap<Binding, Registration>,
+}
+
+impl Clients {
+    pub(crate) fn get(&self, binding: &Binding) -> Option<&Client> {
+        self.bound.get(binding)
+    }
+
+    pub(crate) fn get_mut(&mut self, binding: &Binding) -> Option<&mut Client> {
+        self.bound.get_mut(binding)
+    }
+
+    /// The sender of a request, who must be authorised.
+    pub(crate) fn require(
+        &self,
+        binding: &Binding,
+        clause: &'static str,
+    ) -> Result<&Client, Refusal> {
+        self.get(binding).ok_or_else(|| {
+            let hint = match self.registrations.get(binding).and_then(|registration| registration.failure.as_ref()) {
+                Some(failure) => format!("the REGISTER of {binding} was not authorised: {failure}"),
+                None => format!("nobody is authorised on {binding}: send the access token in REGISTER or PUBLISH first"),
+            };
+            Refusal::new(404, clause, hint).with_warning(Warning::USER_UNKNOWN)
+        })
+    }
+
+    /// A user's clients, the one authorised last at the end.
+    pub(crate) fn of(&self, user: &Served) -> impl DoubleEndedIterator<Item = &Client> + use<'_> {
+        self.by_user
+            .get(user)
+            .into_iter()
+            .flatten()
+            .filter_map(|binding| self.bound.get(binding))
+    }
+
+    pub(crate) fn for_each_of(&mut self, user: &Served, mut change: impl FnMut(&mut Client)) {
+        for binding in self.by_user.get(user).into_iter().flatten() {
+            self.bound.get_mut(binding).map(&mut change);
+        }
+    }
+
+    /// Adds a client whose binding is free.
+    pub(crate) fn insert(&mut self, client: Client) {
+        self.by_user
+            .entry(client.user.clone())
+            .or_default()
+            .push(client.binding.clone());
+        self.bound.insert(client.binding.clone(), client);
+    }
+
+    pub(crate) fn remove(&mut self, binding: &Binding) -> Option<Client> {
+        let client = self.bound.remove(binding)?;
+        if let Some(bindings) = self.by_user.get_mut(&client.user) {
+            bindings.retain(|other| other != binding);
+            if bindings.is_empty() {
+                self.by_user.remove(&client.user);
+            }
+        }
+        Some(client)
+    }
+}

@@ -1,0 +1,219 @@
+//! Tells requests apart (TS 24.379 6.3.1), and hands each event to its procedure.
+
+use std::{net::IpAddr, time::Instant};
+
+use mcx_signalling::Bodies;
+use mcx_sip::{
+    Event, Flow, Method, Origin, Rejection, Request, RequestId, SessionId, SubscriptionId,
+};
+use mcx_types::Refusal;
+
+use crate::{Participating, clients::Binding, watchers::Package};
+
+/// A client's request, as the SIP core vouches for it.
+pub(crate) struct Sender {
+    pub(crate) binding: Binding,
+    /// Our address that it reached.
+    pub(crate) local: IpAddr,
+    /// The address that it came from.
+    pub(crate) source: IpAddr,
+}
+
+impl Participating {
+    pub(crate) fn dispatch(&mut self, now: Instant) {
+        while let Some(event) = self.agent.poll_event() {
+            match event {
+                Event::Request {
+                    id,
+                    request,
+                    origin,
+                } => {
+                    if let Err(rejection) = self.on_request(now, id, &request, &origin) {
+                        self.agent.refuse(now, id, rejection);
+                    }
+                }
+                Event::Invited {
+                    session,
+                    request,
+                    origin,
+                } => {
+                    if let Err(refusal) = self.on_invite(now, session, &request, &origin) {
+                        self.agent.refuse_session(now, session, refusal);
+                    }
+                }
+                Event::Subscribe {
+                    subscription,
+                    request,
+                    origin,
+                } => {
+                    if let Err(rejection) = self.on_subscribe(now, subscription, &request, &origin)
+                    {
+                        self.agent.refuse_subscription(now, subscription, rejection);
+                    }
+                }
+                Event::SessionRequest {
+                    session,
+                    id,
+                    request,
+                    origin,
+                } => {
+                    if let Err(rejection) = self.relay_change(now, session, id, &request, &origin) {
+                        self.agent.refuse(now, id, rejection);
+                    }
+                }
+                Event::Response {
+                    id,
+                    response,
+                    origin,
+                } => {
+                    self.on_group_response(now, id, &response);
+                    self.relay_change_response(now, id, &response, &origin);
+                }
+                Event::Provisional {
+                    session, response, ..
+                } => self.relay_progress(now, session, &response),
+                Event::Answered {
+                    session,
+                    response,
+                    origin,
+                } => self.relay_answer(now, session, &response, &origin),
+                Event::Failed {
+                    session, response, ..
+                } => self.relay_failure(now, session, &response),
+                Event::Confirmed { session, .. } => self.on_confirmed(session),
+                Event::Ended { session, reason } => self.relay_end(now, session, &reason),
+                Event::Resubscribe { subscription, .. } => self.rewatch(now, subscription),
+                Event::Notified {
+                    subscription,
+                    request,
+                    ..
+                } => self.on_group_notify(now, subscription, &request),
+                Event::SubscriptionEnded { subscription, .. } => {
+                    self.watchers.remove(subscription);
+                    self.on_group_subscription_ended(now, subscription);
+                }
+                Event::SubscribeResponse { .. } => {}
+            }
+        }
+    }
+
+    fn on_request(
+        &mut self,
+        now: Instant,
+        id: RequestId,
+        request: &Request,
+        origin: &Origin,
+    ) -> Result<(), Rejection> {
+        let response = match request.method {
+            Method::Register if self.context.core.sent(origin) => {
+                self.on_register(now, request, origin)?
+            }
+            Method::Options => mcx_sip::Response::new(200).with_header("Allow", ALLOW),
+            Method::Publish => {
+                let (sender, bodies) = self.sender(request, origin)?;
+                return match package(request)? {
+                    Package::Settings => self.publish_settings(now, id, request, &sender, bodies),
+                    Package::Affiliation => {
+                        self.publish_affiliation(now, id, request, &sender, bodies)
+                    }
+                };
+            }
+            _ => {
+                let hint = format!(
+                    "the participating function does not serve {}",
+                    request.method
+                );
+                return Err(Rejection::new(
+                    Refusal::new(405, "RFC 3261 8.2.1", hint),
+                    "Allow",
+                    ALLOW,
+                ));
+            }
+        };
+        self.agent.respond(now, id, response);
+        Ok(())
+    }
+
+    fn on_invite(
+        &mut self,
+        now: Instant,
+        session: SessionId,
+        request: &Request,
+        origin: &Origin,
+    ) -> Result<(), Refusal> {
+        if self.context.controlling.sent(origin) {
+            return self.terminate(now, session, request);
+        }
+        let (sender, bodies) = self.sender(request, origin)?;
+        self.originate(now, session, request, &sender, bodies)
+    }
+
+    fn on_subscribe(
+        &mut self,
+        now: Instant,
+        id: SubscriptionId,
+        request: &Request,
+        origin: &Origin,
+    ) -> Result<(), Rejection> {
+        let (sender, bodies) = self.sender(request, origin)?;
+        Ok(self.watch(now, id, package(request)?, &sender, bodies)?)
+    }
+
+    /// Only the SIP core's word on who sent a request is believed.
+    fn sender(&self, request: &Request, origin: &Origin) -> Result<(Sender, Bodies), Refusal> {
+        let context = &self.context;
+        let (service, _) = context.address.resolve(&request.uri, &context.services)?;
+        let impu = request
+            .headers
+            .asserted_identity()
+            .and_then(|uri| uri.identity());
+        let (Some(impu), Some(Flow { local, remote, .. }), true) =
+            (impu, origin.client, context.core.sent(origin))
+        else {
+            return Err(Refusal::new(
+                403,
+                "TS 24.229 5.7.1.4",
+                "the SIP core asserted no identity: register first",
+            ));
+        };
+        let mut bodies = Bodies::new(service, request.parts());
+        if !request.headers.contains("P-Asserted-Service") {
+            let detail = format!(
+                "the {} has no P-Preferred-Service with {}",
+                request.method,
+                service.icsi()
+            );
+            bodies
+                .deviations
+                .note("no-preferred-service", "TS 24.379 7.2.1A", detail);
+        }
+        Ok((
+            Sender {
+                binding: Binding { service, impu },
+                local: local.ip(),
+                source: remote.ip(),
+            },
+            bodies,
+        ))
+    }
+}
+
+const ALLOW: &str = "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, OPTIONS, PUBLISH, SUBSCRIBE";
+
+fn package(request: &Request) -> Result<Package, Rejection> {
+    match request.headers.word("Event") {
+        Some("poc-settings") => Ok(Package::Settings),
+        Some("presence") => Ok(Package::Affiliation),
+        other => {
+            let hint = format!(
+                "the participating function has no event package \"{}\"",
+                other.unwrap_or_default()
+            );
+            Err(Rejection::new(
+                Refusal::new(489, "RFC 6665 8.3.2", hint),
+                "Allow-Events",
+                "poc-settings, presence",
+            ))
+        }
+    }
+}

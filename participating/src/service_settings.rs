@@ -1,0 +1,134 @@
+//! PUBLISH of the `poc-settings` event package (TS 24.379 7.3.3 to 7.3.5).
+
+use std::time::Instant;
+
+use mcx_documents::{
+    info::{Field, Info},
+    poc_settings::{self, ServiceSettings},
+};
+use mcx_signalling::Bodies;
+use mcx_sip::{Operation, Rejection, Request, RequestId, Response};
+use mcx_types::{ClientId, Deviations, Refusal, UserId, Warning};
+
+use crate::{Participating, clients::Binding, dispatch::Sender};
+
+pub(crate) type Publications = mcx_sip::Publications<Binding>;
+
+pub(crate) fn publications() -> Publications {
+    Publications::new(1..=u32::MAX)
+}
+
+impl Participating {
+    pub(crate) fn publish_settings(
+        &mut self,
+        now: Instant,
+        id: RequestId,
+        request: &Request,
+        sender: &Sender,
+        mut bodies: Bodies,
+    ) -> Result<(), Rejection> {
+        let binding = &sender.binding;
+        if request.headers.expires() == Some(0) {
+            return self.remove_settings(now, id, request, binding, bodies);
+        }
+        let info = bodies.info()?;
+        let authorised = self.authorise(binding, &info, &mut bodies)?;
+        let client = match &authorised {
+            Some(authorised) => authorised.client.clone(),
+            None => self.bound_client(binding, &info, &mut bodies.deviations)?,
+        };
+        let settings = bodies.read(poc_settings::MIME_TYPE, |bytes, deviations| {
+            ServiceSettings::parse(bytes, &client, deviations)
+        })?;
+        let publish = self.publications.check(&binding.to_string(), request)?;
+        if settings.is_none() && publish.operation != Operation::Refresh {
+            let hint = format!("the PUBLISH has no {} body", poc_settings::MIME_TYPE);
+            return Err(Refusal::new(400, "TS 24.379 7.2.2 step 6", hint).into());
+        }
+        bodies.tolerate(&self.context.tap, &binding.impu)?;
+
+        let devices =
+            authorised.and_then(|authorised| self.bind(now, binding, authorised, sender.local));
+        let publication = publish.id;
+        let response = self
+            .publications
+            .commit(now, publish, Some(binding.clone()));
+        self.agent.respond(now, id, response.with_parts(devices));
+        if let (Some(client), Some(settings)) = (self.clients.get_mut(binding), settings) {
+            // A client that has lost its entity tag publishes anew.
+            if let Some((old, _)) = client
+                .settings
+                .replace((publication, settings))
+                .filter(|(old, _)| *old != publication)
+            {
+                self.publications.remove(old);
+            }
+            let user = client.user.clone();
+            self.notify_settings(now, &user);
+            self.affiliate_implicitly(now, binding);
+        }
+        Ok(())
+    }
+
+    /// The client that sends settings without a token (7.3.4 steps 4 to 6).
+    fn bound_client(
+        &self,
+        binding: &Binding,
+        info: &Info,
+        deviations: &mut Deviations,
+    ) -> Result<ClientId, Refusal> {
+        const CLAUSE: &str = "TS 24.379 7.3.4 step 6";
+        let client = self.clients.require(binding, CLAUSE)?;
+        if info
+            .identity::<UserId>(Field::RequestUri)?
+            .is_some_and(|user| user != client.user.id)
+        {
+            let hint = format!("another user is authorised on {binding}");
+            return Err(Refusal::new(404, CLAUSE, hint).with_warning(Warning::USER_UNKNOWN));
+        }
+        client.check_id(info.identity(Field::ClientId)?.as_ref(), deviations);
+        Ok(client.id.clone())
+    }
+
+    /// 7.3.5
+    fn remove_settings(
+        &mut self,
+        now: Instant,
+        id: RequestId,
+        request: &Request,
+        binding: &Binding,
+        mut bodies: Bodies,
+    ) -> Result<(), Rejection> {
+        let publish = if request.headers.contains("SIP-If-Match") {
+            Some(self.publications.check(&binding.to_string(), request)?)
+        } else {
+            let detail = "the PUBLISH that removes the settings has no SIP-If-Match";
+            bodies
+                .deviations
+                .note("removal-without-entity-tag", "RFC 3903 4.5", detail);
+            None
+        };
+        bodies.tolerate(&self.context.tap, &binding.impu)?;
+        let response = match publish {
+            Some(publish) => self.publications.commit(now, publish, None),
+            None => Response::new(200)
+                .with_header("Expires", 0)
+                .with_header("SIP-ETag", mcx_sip::random_token()),
+        };
+        self.agent.respond(now, id, response);
+        self.log_off(now, binding);
+        Ok(())
+    }
+
+    /// The affiliations go with the settings (7.3.5 note); the authorisation stays.
+    pub(crate) fn expire_settings(&mut self, now: Instant) {
+        while let Some((_, binding)) = self.publications.pop_expired(now) {
+            if let Some(client) = self.clients.get_mut(&binding) {
+                client.settings = None;
+                let user = client.user.clone();
+                self.notify_settings(now, &user);
+                self.change_affiliations(now, &binding, Vec::new(), None);
+            }
+        }
+    }
+}
