@@ -51,6 +51,8 @@ pub(super) fn floor_config(
     let hang_time = group.map_or(config.private_hang_time, |group| group.hang_time);
     FloorConfig {
         queueing: queues(config),
+        queue_depth: config.queue_depth,
+        max_queue_time: config.max_queue_time,
         preemption,
         timers: Timers {
             t1: timers.t1,

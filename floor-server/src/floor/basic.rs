@@ -128,8 +128,25 @@ impl Floor {
     }
 
     pub(super) fn queue_is_full(&self, newcomer: ParticipantId) -> bool {
-        self.queue.info(newcomer).is_none()
-            && self.queue.requests().len() >= self.options.max_queue.into()
+        let depth = self
+            .config
+            .queue_depth
+            .unwrap_or(self.options.max_queue.into());
+        self.queue.info(newcomer).is_none() && self.queue.requests().len() >= depth.into()
+    }
+
+    pub(super) fn enqueue(&mut self, request: Request, now: Instant) {
+        if let Some(limit) = self.config.max_queue_time {
+            self.timers.start(Timer::Queued(request.from), now, limit);
+        }
+        self.queue.insert(request);
+    }
+
+    /// The timer outlives a request that has left the queue, and then finds nothing.
+    pub(super) fn queued_too_long(&mut self, id: ParticipantId) {
+        if let Some(request) = self.queue.remove(id) {
+            self.deny(request, deny::OTHER);
+        }
     }
 
     fn floor_request(
@@ -206,7 +223,7 @@ impl Floor {
         } else if self.queue_is_full(id) {
             self.deny(request, deny::QUEUE_FULL);
         } else {
-            self.queue.insert(request);
+            self.enqueue(request, now);
             self.send_queue_position(id, track_info);
         }
     }

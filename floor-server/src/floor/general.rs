@@ -64,6 +64,7 @@ impl Floor {
     /// 6.3.4.4.2
     pub(super) fn enter_floor_taken(&mut self, talker: Request, was_queued: bool, now: Instant) {
         let id = talker.from;
+        self.timers.stop(Timer::Queued(id));
         self.timers.stop(Timer::T4);
         self.timers.stop(Timer::T7);
         self.state = G::FloorTaken { talker, c20: 1 };
@@ -100,6 +101,7 @@ impl Floor {
     pub(super) fn preempt(&mut self, request: Request, now: Instant) {
         let (id, track_info) = (request.from, request.track_info.clone());
         self.enter_pending_floor_revoke(revoke::PREEMPTED, now);
+        self.timers.stop(Timer::Queued(id));
         self.queue.insert_first(request);
         if self.may_queue(id) {
             self.send_queue_position(id, track_info);

@@ -144,6 +144,7 @@ impl Floor {
                 Timer::T7 => self.t7_expired(now),
                 Timer::T8(id) => self.t8_expired(id, now),
                 Timer::T20(_) => self.t20_expired(now),
+                Timer::Queued(id) => self.queued_too_long(id),
                 Timer::FirstAnswer(initiator) => self.initialise(initiator, now),
             }
         }

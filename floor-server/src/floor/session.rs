@@ -47,6 +47,7 @@ impl Floor {
     pub(crate) fn leave(&mut self, id: ParticipantId, now: Instant) {
         self.participants.remove(&id);
         self.queue.remove(id);
+        self.timers.stop(Timer::Queued(id));
         self.timers.stop(Timer::T8(id));
         self.timers.stop(Timer::FirstAnswer(id));
         if self.is_talker(id) {
@@ -101,7 +102,7 @@ impl Floor {
             return self.tell_floor_state(id, None);
         }
         self.enter(id, U::NotPermittedAndFloorTaken);
-        self.queue.insert(request);
+        self.enqueue(request, now);
         self.send_queue_position(id, None);
         for moved in self.queue.watching_behind(id) {
             self.send_queue_position(moved.from, moved.track_info);

@@ -23,6 +23,8 @@ pub(super) enum Timer {
     T8(ParticipantId),
     /// Floor Granted.
     T20(ParticipantId),
+    /// Ours: `<max-user-request-time>` of TS 24.484.
+    Queued(ParticipantId),
     /// Ours: bounds how long an initiator's implicit request waits for a listener.
     FirstAnswer(ParticipantId),
 }

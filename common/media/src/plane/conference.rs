@@ -33,6 +33,10 @@ pub enum CallKind {
 pub struct FloorConfig {
     /// Whether requests may queue, for the participants that negotiate it.
     pub queueing: bool,
+    /// How many requests may wait, if the service configuration says.
+    pub queue_depth: Option<u16>,
+    /// How long a request may wait before it is denied.
+    pub max_queue_time: Option<Duration>,
     /// Which requests take the floor from a talker.
     pub preemption: Preemption,
     /// The timers and counters.

@@ -79,6 +79,8 @@ impl World {
         ][rng.random_range(0..3)];
         let config = FloorConfig {
             queueing: rng.random_bool(0.8),
+            queue_depth: None,
+            max_queue_time: rng.random_bool(0.5).then_some(Duration::from_secs(3)),
             preemption,
             timers,
         };

@@ -152,3 +152,19 @@ fn extreme_timers_neither_spin_nor_overflow() {
     assert_eq!(call.sent[0].duration, Some(u16::MAX));
     assert!(call.speak(A));
 }
+
+#[test]
+fn the_service_configuration_bounds_the_queue_in_length_and_time() {
+    let config = FloorConfig {
+        queue_depth: Some(1),
+        max_queue_time: Some(Duration::from_secs(2)),
+        ..config()
+    };
+    let mut call = Call::new(CallKind::Group, config, OPTIONS).with(&[A, B, C]);
+    call.request(A, 1);
+    assert_eq!(call.request(B, 1), "B Queued 1 p1");
+    assert_eq!(call.request(C, 1), "C Deny #7");
+    assert_eq!(call.talk(A, 1), "");
+    assert_eq!(call.talk(A, 1), "B Deny #255");
+    assert_eq!(call.release(A), "A Idle, B Idle, C Idle");
+}

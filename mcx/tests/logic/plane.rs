@@ -1,0 +1,94 @@
+//! A media plane that only remembers what it was told.
+
+use std::{collections::BTreeMap, sync::Mutex};
+
+use mcx_media::plane::*;
+
+#[derive(Default)]
+pub(crate) struct Plane(pub(crate) Mutex<State>);
+
+#[derive(Default)]
+pub(crate) struct State {
+    last: u64,
+    /// What is open, each with its conference if it is a participant.
+    pub(crate) open: BTreeMap<u64, u64>,
+    pub(crate) conferences: Vec<(ConferenceId, ConferenceConfig)>,
+    pub(crate) commands: Vec<Command>,
+    /// How many more legs can be opened.
+    pub(crate) legs_left: Option<usize>,
+}
+
+impl Plane {
+    fn open(&self, parent: u64) -> u64 {
+        let mut state = self.0.lock().unwrap();
+        state.last += 1;
+        let id = state.last;
+        state.open.insert(id, parent);
+        id
+    }
+
+    pub(crate) fn memberships(&self) -> Vec<(ParticipantId, Membership)> {
+        let commands = self.0.lock().unwrap().commands.clone();
+        let joins = commands.into_iter().filter_map(|command| match command {
+            Command::Join(id, membership) => Some((id, *membership)),
+            _ => None,
+        });
+        joins.collect()
+    }
+}
+
+impl MediaPlane for Plane {
+    fn open_leg(&self, config: LegConfig) -> Result<Leg, MediaError> {
+        if let Some(left) = &mut self.0.lock().unwrap().legs_left {
+            *left = left.checked_sub(1).ok_or(MediaError::NoPorts)?;
+        }
+        let id = self.open(0);
+        let client = Side {
+            address: config.local,
+            rtp: 20_000,
+            rtcp: 20_001,
+            floor: 20_002,
+            floor_ssrc: 77,
+        };
+        Ok(Leg {
+            id: LegId(id),
+            client,
+            network: Side::internal(id, 1),
+        })
+    }
+
+    fn open_conference(
+        &self,
+        config: ConferenceConfig,
+        _: EventSink,
+    ) -> Result<ConferenceId, MediaError> {
+        let id = ConferenceId(self.open(0));
+        self.0.lock().unwrap().conferences.push((id, config));
+        Ok(id)
+    }
+
+    fn open_participant(
+        &self,
+        conference: ConferenceId,
+        _: Attachment,
+        ssrc: Option<u32>,
+    ) -> Result<Participant, MediaError> {
+        let id = self.open(conference.0);
+        Ok(Participant {
+            id: ParticipantId(id),
+            side: Side::internal(id, 2),
+            audio_ssrc: ssrc.unwrap_or(55),
+        })
+    }
+
+    fn send(&self, command: Command) {
+        let mut state = self.0.lock().unwrap();
+        if let Command::CloseLeg(LegId(id))
+        | Command::Leave(ParticipantId(id))
+        | Command::CloseConference(ConferenceId(id)) = command
+        {
+            state.open.retain(|own, parent| *own != id && *parent != id);
+        }
+        state.commands.push(command);
+    }
+}

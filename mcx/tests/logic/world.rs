@@ -1,0 +1,252 @@
+//! The two functions, and one user agent that plays the SIP core with every client behind it.
+
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, LazyLock},
+    time::{Duration, Instant},
+};
+
+use mcx_controlling::Controlling;
+use mcx_documents::config::{Group, ServiceConfig, UserProfile};
+use mcx_participating::Participating;
+use mcx_security::TokenSigner;
+use mcx_signalling::Address;
+use mcx_sip::{Application, Config, Event, Flow, Hop, UserAgent, earliest};
+use mcx_store::{Accounts, Catalog, Document, Lab, User};
+use mcx_trace::Tap;
+use mcx_types::{Release, Service, UserId};
+
+use crate::plane::Plane;
+
+pub(crate) const CORE: &str = "ims.mcx.test";
+pub(crate) const PARTICIPATING: &str = "participating.mcx.test";
+pub(crate) const CONTROLLING: &str = "controlling.mcx.test";
+pub(crate) const GROUP_A: &str = "sip:group-a@mcptt.mcx.test";
+pub(crate) const GROUP_B: &str = "sip:group-b@mcptt.mcx.test";
+
+pub(crate) static SIGNER: LazyLock<TokenSigner> = LazyLock::new(|| {
+    TokenSigner::new(
+        &TokenSigner::generate_key().unwrap(),
+        "https://idms.mcx.test",
+    )
+    .unwrap()
+});
+
+pub(crate) fn id(user: &str) -> UserId {
+    format!("sip:user-{user}@mcptt.mcx.test").parse().unwrap()
+}
+
+#[derive(Default)]
+pub(crate) struct Options {
+    pub(crate) strict: bool,
+    pub(crate) release_13: &'static [&'static str],
+    pub(crate) participating: mcx_participating::Settings,
+    pub(crate) controlling: mcx_controlling::Settings,
+}
+
+pub(crate) struct World {
+    pub(crate) now: Instant,
+    pub(crate) core: UserAgent,
+    /// What the clients have been told and the test has not taken.
+    pub(crate) events: Vec<Event>,
+    pub(crate) plane: Arc<Plane>,
+    pub(crate) tap: Tap,
+    catalog: Catalog,
+    participating: Participating,
+    controlling: Controlling,
+}
+
+impl World {
+    pub(crate) fn new(options: Options) -> Self {
+        let catalog = Catalog::fixed(Lab::in_domain("mcptt.mcx.test").unwrap().documents());
+        let users = ["a", "b", "c", "x"].map(|name| User {
+            username: name.into(),
+            password_hash: String::new(),
+            ids: BTreeMap::from([(Service::Mcptt, id(name))]),
+            release: if options.release_13.contains(&name) {
+                Release::R13
+            } else {
+                Release::R18
+            },
+            enabled: true,
+        });
+        let tap = Tap::new(mcx_trace::Settings {
+            strict: options.strict,
+            ..Default::default()
+        });
+        let plane = Arc::new(Plane::default());
+        let participating = mcx_participating::Context {
+            services: vec![Service::Mcptt],
+            address: Address::new(PARTICIPATING),
+            core: Address::new(CORE),
+            controlling: Address::new(CONTROLLING),
+            accounts: Accounts::fixed(users, []),
+            catalog: catalog.clone(),
+            verifier: SIGNER.verifier(),
+            media: plane.clone(),
+            tap: tap.clone(),
+        };
+        let controlling = mcx_controlling::Context {
+            services: vec![Service::Mcptt],
+            address: Address::new(CONTROLLING),
+            participating: Address::new(PARTICIPATING),
+            catalog: catalog.clone(),
+            media: plane.clone(),
+            media_events: Arc::new(drop),
+            tap: tap.clone(),
+        };
+        Self {
+            now: Instant::now(),
+            core: UserAgent::new(Config::new(CORE), Tap::default()),
+            events: Vec::new(),
+            participating: Participating::new(options.participating, participating),
+            controlling: Controlling::new(options.controlling, controlling),
+            plane,
+            tap,
+            catalog,
+        }
+    }
+
+    /// A world in which these users are signed on, and answer automatically.
+    pub(crate) fn with(users: &[&str]) -> Self {
+        Self::new(Options::default()).signed_on(users)
+    }
+
+    pub(crate) fn signed_on(mut self, users: &[&str]) -> Self {
+        for user in users {
+            assert_eq!(self.sign_on(user, "automatic").status, 200);
+        }
+        self
+    }
+
+    /// Delivers messages until none is left.
+    pub(crate) fn run(&mut self) {
+        let client = Flow::udp(
+            "127.0.0.1:5060".parse().unwrap(),
+            "127.0.0.9:5070".parse().unwrap(),
+        );
+        loop {
+            let sent = [
+                (CORE, self.core.poll_transmit()),
+                (PARTICIPATING, self.participating.poll_transmit()),
+                (CONTROLLING, self.controlling.poll_transmit()),
+            ];
+            if sent.iter().all(|(_, envelope)| envelope.is_none()) {
+                return self
+                    .events
+                    .extend(std::iter::from_fn(|| self.core.poll_event()));
+            }
+            for (from, mut envelope) in sent
+                .into_iter()
+                .filter_map(|(from, envelope)| Some((from, envelope?)))
+            {
+                let to = std::mem::replace(&mut envelope.hop, Hop::local(from));
+                envelope.client = (from == CORE).then_some(client);
+                match to.to_string() {
+                    to if to.contains(PARTICIPATING) => {
+                        self.participating.handle_message(self.now, envelope)
+                    }
+                    to if to.contains(CONTROLLING) => {
+                        self.controlling.handle_message(self.now, envelope)
+                    }
+                    _ => self.core.handle_message(self.now, envelope),
+                }
+            }
+        }
+    }
+
+    pub(crate) fn wait(&mut self, seconds: u64) {
+        let end = self.now + Duration::from_secs(seconds);
+        let next = |world: &Self| {
+            earliest([
+                world.core.next_deadline(),
+                world.participating.next_deadline(),
+                world.controlling.next_deadline(),
+            ])
+        };
+        while let Some(deadline) = next(self).filter(|deadline| *deadline <= end) {
+            self.now = self.now.max(deadline);
+            self.core.handle_timeout(self.now);
+            self.participating.handle_timeout(self.now);
+            self.controlling.handle_timeout(self.now);
+            self.run();
+        }
+        self.now = end;
+    }
+
+    pub(crate) fn media_event(&mut self, event: mcx_media::plane::Event) {
+        self.controlling.handle_input(self.now, event);
+        self.run();
+    }
+
+    /// Takes the first event that `pick` likes.
+    pub(crate) fn take<T>(&mut self, pick: impl Fn(&Event) -> Option<T>) -> Option<T> {
+        self.run();
+        let (at, found) = self
+            .events
+            .iter()
+            .enumerate()
+            .find_map(|(at, event)| Some((at, pick(event)?)))?;
+        self.events.remove(at);
+        Some(found)
+    }
+
+    #[track_caller]
+    pub(crate) fn assert_no_call(&mut self) {
+        self.run();
+        assert_eq!(
+            (self.participating.census().0, self.controlling.census().0),
+            (0, 0)
+        );
+        assert_eq!(self.plane.0.lock().unwrap().open, BTreeMap::new());
+    }
+
+    #[track_caller]
+    pub(crate) fn assert_empty(&mut self) {
+        self.assert_no_call();
+        self.wait(64);
+        assert_eq!(
+            (self.participating.census().1, self.controlling.census().1),
+            (0, 0)
+        );
+        assert_eq!(
+            (
+                self.participating.next_deadline(),
+                self.controlling.next_deadline()
+            ),
+            (None, None)
+        );
+    }
+
+    pub(crate) fn has_finding(&self, code: &str) -> bool {
+        self.tap
+            .findings()
+            .iter()
+            .any(|finding| finding.deviation.code == code)
+    }
+
+    pub(crate) fn edit_profile(&self, user: &str, edit: impl FnOnce(&mut UserProfile)) {
+        let mut profile = (*self
+            .catalog
+            .user_profile(Service::Mcptt, &id(user))
+            .unwrap())
+        .clone();
+        edit(&mut profile);
+        self.catalog
+            .insert(Document::new(&profile.to_element()).unwrap());
+    }
+
+    pub(crate) fn edit_group(&self, edit: impl FnOnce(&mut Group)) {
+        let mut group = (*self.catalog.group(&GROUP_A.parse().unwrap()).unwrap()).clone();
+        edit(&mut group);
+        self.catalog
+            .insert(Document::new(&group.to_element()).unwrap());
+    }
+
+    pub(crate) fn edit_config(&self, edit: impl FnOnce(&mut ServiceConfig)) {
+        let mut config = (*self.catalog.service_config(Service::Mcptt).unwrap()).clone();
+        edit(&mut config);
+        self.catalog
+            .insert(Document::new(&config.to_element()).unwrap());
+    }
+}
