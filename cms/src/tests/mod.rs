@@ -1,4 +1,5 @@
 mod fetching;
+mod subscribing;
 
 use mcx_trace::Tap;
 use mcx_xcap::testing::Bench;

@@ -1,15 +1,22 @@
 //! XCAP (RFC 4825) and its change notifications (RFC 5875), for the CMS and the GMS.
 //!
-//! A function states its application usages as [`Usage`]s; a [`Server`] serves them.
+//! A function states its application usages as [`Usage`]s; a [`Server`] serves them over HTTP, and a
+//! [`Notifier`] announces their changes over SIP.
 
+mod bodies;
 mod caps;
+mod changes;
 mod http;
+mod notifier;
 mod selector;
 mod server;
 #[cfg(feature = "testing")]
 pub mod testing;
 mod uri;
 mod usage;
+mod watch;
 
+pub use changes::{Changed, forward_changes};
+pub use notifier::{Notifier, Settings};
 pub use server::{Role, Server};
 pub use usage::{About, Guard, Lookup, Post, Served, Usage};

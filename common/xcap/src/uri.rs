@@ -101,7 +101,6 @@ impl XcapUri {
 }
 
 /// A relative path of these segments.
-#[cfg_attr(not(test), expect(dead_code))]
 pub(crate) fn escape(segments: &[String]) -> String {
     let escaped = segments
         .iter()

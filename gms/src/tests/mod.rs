@@ -1,4 +1,5 @@
 mod fetching;
+mod subscribing;
 
 use mcx_documents::config::Group;
 use mcx_trace::Tap;

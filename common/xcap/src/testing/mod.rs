@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used, reason = "a failure here is a failed test")]
 
 mod schema;
+mod subscriber;
 
 use std::sync::LazyLock;
 
@@ -16,6 +17,7 @@ use mcx_store::{Catalog, Document, Lab};
 use mcx_trace::Tap;
 use mcx_types::Service;
 pub use schema::assert_valid;
+pub use subscriber::{ROOT, Subscriber, subscribe};
 use tower::ServiceExt;
 
 use crate::Server;

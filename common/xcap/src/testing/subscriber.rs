@@ -1,0 +1,143 @@
+use std::time::{Duration, Instant};
+
+use mcx_documents::{
+    info::{Field, Info},
+    resource_lists,
+    xml::Element,
+};
+use mcx_sip::{
+    Application, Config, Event, Hop, Method, Part, Request, Response, SubscriptionId, Uri,
+    UserAgent,
+};
+use mcx_trace::Tap;
+use mcx_types::Service::Mcptt;
+
+use super::{Bench, assert_valid};
+use crate::{Changed, Notifier, Settings, bodies::XCAP_DIFF};
+
+/// The XCAP root that NOTIFYs name.
+pub const ROOT: &str = "https://lab.test/xcap";
+
+fn psi() -> Uri {
+    Uri::sip(Some("subscription-proxy"), "server.lab.test")
+}
+
+/// A SUBSCRIBE as TS 24.484 6.3.13.2.2 has it. Without `token` or `uris`, it lacks that part.
+pub fn subscribe(token: Option<&str>, uris: &[&str]) -> Request {
+    let info = token.map(|token| {
+        Info::new(Mcptt)
+            .with(Field::AccessToken, token)
+            .to_element()
+    });
+    let list = (!uris.is_empty()).then(|| resource_lists::to_element(uris));
+    let parts = [(Mcptt.info_type(), info), (resource_lists::MIME_TYPE, list)].into_iter();
+    Request::new(Method::Subscribe, psi())
+        .with_header("Event", "xcap-diff")
+        .with_header("Expires", u32::MAX)
+        .with_header("P-Asserted-Service", Mcptt.icsi())
+        .with_parts(parts.filter_map(|(kind, root)| Some(Part::new(kind, root?.to_document()))))
+}
+
+/// A user agent and a notifier, joined in virtual time.
+pub struct Subscriber {
+    now: Instant,
+    agent: UserAgent,
+    notifier: Notifier,
+    latest: Option<SubscriptionId>,
+    response: Option<Response>,
+    notifies: Vec<Request>,
+}
+
+impl Subscriber {
+    /// Gives the bench's server a notifier.
+    pub fn new(bench: &Bench, settings: Settings) -> Self {
+        Self {
+            now: Instant::now(),
+            agent: UserAgent::new(Config::new("ue.lab.test"), Tap::default()),
+            notifier: Notifier::new(bench.server.clone(), settings, psi(), ROOT),
+            latest: None,
+            response: None,
+            notifies: Vec::new(),
+        }
+    }
+
+    /// Sends a request outside any dialog, and gives its response.
+    pub fn send(&mut self, request: Request) -> Response {
+        let hop = Hop::local(psi().host());
+        if request.method == Method::Subscribe {
+            self.latest = Some(self.agent.subscribe(self.now, hop, request));
+        } else {
+            self.agent.request(self.now, hop, request);
+        }
+        self.exchange();
+        self.response.take().unwrap()
+    }
+
+    /// Sends the body and Expires of `request` in the dialog of the latest subscription.
+    pub fn resend(&mut self, request: &Request) -> Response {
+        let request = Request::in_dialog(Method::Subscribe)
+            .with_headers_of(&request.headers, &["Expires"])
+            .with_parts(request.parts());
+        self.agent
+            .resubscribe(self.now, self.latest.unwrap(), request);
+        self.exchange();
+        self.response.take().unwrap()
+    }
+
+    /// Tells the notifier that the catalog has changed, and lets time pass.
+    pub fn after_change(&mut self, ms: u64) {
+        self.notifier.handle_input(self.now, Changed);
+        let end = self.now + Duration::from_millis(ms);
+        while let Some(deadline) = self
+            .notifier
+            .next_deadline()
+            .filter(|deadline| *deadline <= end)
+        {
+            self.now = self.now.max(deadline);
+            self.notifier.handle_timeout(self.now);
+            self.exchange();
+        }
+        self.now = end;
+    }
+
+    /// The NOTIFYs since the last call.
+    pub fn notifies(&mut self) -> Vec<Request> {
+        std::mem::take(&mut self.notifies)
+    }
+
+    /// The children of the one xcap-diff document since the last call, which must be valid.
+    pub fn reports(&mut self) -> Vec<String> {
+        let [notify] = &self.notifies().try_into().unwrap() as &[Request; 1];
+        let body = notify.part(XCAP_DIFF).unwrap();
+        assert_valid(str::from_utf8(&body).unwrap(), &["ietf/xcap-diff.xsd"]);
+        let diff = Element::parse(&body).unwrap();
+        assert_eq!(diff.attribute("xcap-root"), Some(ROOT));
+        let namespace = format!(" xmlns=\"{}\"", diff.name.namespace);
+        diff.elements()
+            .map(|report| report.to_string().replace(&namespace, ""))
+            .collect()
+    }
+
+    fn exchange(&mut self) {
+        loop {
+            if let Some(mut envelope) = self.agent.poll_transmit() {
+                envelope.hop = Hop::local(self.agent.host());
+                self.notifier.handle_message(self.now, envelope);
+            } else if let Some(mut envelope) = self.notifier.poll_transmit() {
+                envelope.hop = Hop::local(psi().host());
+                self.agent.handle_message(self.now, envelope);
+            } else {
+                break;
+            }
+        }
+        while let Some(event) = self.agent.poll_event() {
+            match event {
+                Event::SubscribeResponse { response, .. } | Event::Response { response, .. } => {
+                    self.response = Some(response)
+                }
+                Event::Notified { request, .. } => self.notifies.push(request),
+                _ => {}
+            }
+        }
+    }
+}

@@ -1,0 +1,255 @@
+//! What one xcap-diff subscription covers, and what it has been told: RFC 5875 4.7, RFC 5874 3.
+
+use std::{
+    collections::BTreeMap,
+    hash::{DefaultHasher, Hash, Hasher},
+};
+
+use mcx_documents::xml::Element;
+use mcx_security::AccessToken;
+use mcx_types::{Deviations, Refusal};
+
+use crate::{
+    Lookup, Server,
+    selector::{Component, Terminal},
+    uri::{self, Target, XcapUri},
+};
+
+const NAMESPACE: &str = "urn:ietf:params:xml:ns:xcap-diff";
+
+/// Elements beyond this much are announced without their content, so that a NOTIFY stays sendable.
+const MAX_CONTENT: usize = 32 << 10;
+
+pub(crate) struct Watch {
+    pub(crate) token: AccessToken,
+    root: String,
+    /// Each `uri` as the subscriber wrote it, and as we read it.
+    entries: Vec<(String, XcapUri)>,
+    /// By `sel`.
+    told: BTreeMap<String, Version>,
+}
+
+/// How much of a resource list can be served now.
+#[derive(Default)]
+pub(crate) struct Coverage {
+    /// Whether any entry can be read, or could be if it existed.
+    pub(crate) is_of_use: bool,
+    /// Why entries are missing from the first NOTIFY.
+    pub(crate) left_out: Vec<Refusal>,
+}
+
+/// One resource in one state.
+#[derive(PartialEq)]
+struct Version {
+    /// The xcap-diff element that reports it.
+    kind: &'static str,
+    sel: String,
+    /// A document's ETag, or a hash of a component.
+    tag: String,
+}
+
+type State = Vec<(Version, Option<Component>)>;
+
+impl Watch {
+    /// Watches `uris`, which are relative to `root`, for the holder of `token`.
+    pub(crate) fn new(
+        server: &Server,
+        root: &str,
+        token: AccessToken,
+        uris: Vec<String>,
+        deviations: &mut Deviations,
+    ) -> (Self, Coverage) {
+        let mut watch = Self {
+            token,
+            root: root.to_owned(),
+            entries: Vec::new(),
+            told: BTreeMap::new(),
+        };
+        let mut coverage = Coverage::default();
+        for text in uris {
+            let outcome = watch.parse(server, &text, deviations).and_then(|uri| {
+                let state = watch.resolve(server, &text, &uri, deviations);
+                coverage.is_of_use |= state
+                    .as_ref()
+                    .err()
+                    .is_none_or(|refusal| refusal.status == 404);
+                // Even what is forbidden stays, since it may yet be granted.
+                watch.entries.push((text.clone(), uri));
+                state
+            });
+            if let Err(mut refusal) = outcome {
+                refusal.hint = format!("{}, so {text} is not reported", refusal.hint);
+                coverage.left_out.push(refusal);
+            }
+        }
+        (watch, coverage)
+    }
+
+    /// The whole state, which follows every SUBSCRIBE.
+    pub(crate) fn full(&mut self, server: &Server) -> Element {
+        self.told.clear();
+        self.diff(server)
+    }
+
+    /// What changed since the last report, if anything did.
+    pub(crate) fn changes(&mut self, server: &Server) -> Option<Element> {
+        Some(self.diff(server)).filter(|diff| !diff.nodes.is_empty())
+    }
+
+    fn diff(&mut self, server: &Server) -> Element {
+        let (mut told, mut reports, mut budget) = (BTreeMap::new(), Vec::new(), MAX_CONTENT);
+        for (text, uri) in &self.entries {
+            let state = self.resolve(server, text, uri, &mut Deviations::default());
+            for (version, component) in state.unwrap_or_default() {
+                let old = self.told.get(&version.sel);
+                if old != Some(&version) && !told.contains_key(&version.sel) {
+                    reports.push(version.report(old, component, &mut budget));
+                }
+                told.insert(version.sel.clone(), version);
+            }
+        }
+        let gone = self
+            .told
+            .values()
+            .filter(|old| !told.contains_key(&old.sel));
+        reports.extend(gone.map(Version::removal));
+        self.told = told;
+        Element::new(NAMESPACE, "xcap-diff")
+            .with_attribute("xcap-root", &self.root)
+            .with_children(reports)
+    }
+
+    fn parse(
+        &self,
+        server: &Server,
+        text: &str,
+        deviations: &mut Deviations,
+    ) -> Result<XcapUri, Refusal> {
+        let relative = self.relative(text);
+        if relative != text {
+            let detail = format!("{text} is absolute; leave out the XCAP root");
+            deviations.note(
+                "xcap-diff-absolute-uri",
+                server.0.role.subscription_clause,
+                detail,
+            );
+        }
+        server.parse(relative, deviations)
+    }
+
+    fn relative<'a>(&self, text: &'a str) -> &'a str {
+        let below = text
+            .strip_prefix(&self.root)
+            .and_then(|rest| rest.strip_prefix('/'));
+        below.unwrap_or(text)
+    }
+
+    fn resolve(
+        &self,
+        server: &Server,
+        text: &str,
+        uri: &XcapUri,
+        deviations: &mut Deviations,
+    ) -> Result<State, Refusal> {
+        let unauthorised = |error| Refusal::new(403, "TS 24.482 A.2.3", format!("{error}"));
+        let user = server.identity(uri, &self.token).map_err(unauthorised)?;
+        let (usage, path, mut lookup) =
+            (server.usage(uri), uri.path(), Lookup { user, deviations });
+        let version = |kind, sel: &str, tag: &str| Version {
+            kind,
+            sel: sel.to_owned(),
+            tag: tag.to_owned(),
+        };
+        match &uri.target {
+            Target::Document => Ok(vec![(
+                version("document", text, usage.document(&path, &mut lookup)?.etag()),
+                None,
+            )]),
+            Target::Folder => {
+                let folder = self.relative(text).split('?').next().unwrap_or("");
+                let names = usage.folder(&path, &mut lookup)?;
+                let found = names.iter().filter_map(|below| {
+                    let whole: Vec<_> = path
+                        .iter()
+                        .copied()
+                        .chain(below.iter().map(String::as_str))
+                        .collect();
+                    let document = usage.document(&whole, &mut lookup).ok()?;
+                    Some((
+                        version(
+                            "document",
+                            &format!("{folder}{}", uri::escape(below)),
+                            document.etag(),
+                        ),
+                        None,
+                    ))
+                });
+                Ok(found.collect())
+            }
+            Target::Node(node) => {
+                let document = usage.document(&path, &mut lookup)?;
+                let kind = match node.terminal {
+                    Terminal::Element => "element",
+                    Terminal::Attribute(_) => "attribute",
+                    Terminal::Namespaces => {
+                        return Err(Refusal::new(
+                            400,
+                            "RFC 5875 4.1",
+                            "namespace bindings cannot be subscribed to",
+                        ));
+                    }
+                };
+                let component = node.select(&document, usage.about().default_namespace())?;
+                Ok(vec![(
+                    version(kind, text, &fingerprint(&component)),
+                    Some(component),
+                )])
+            }
+        }
+    }
+}
+
+impl Version {
+    fn element(&self) -> Element {
+        Element::new(NAMESPACE, self.kind).with_attribute("sel", &self.sel)
+    }
+
+    fn report(
+        &self,
+        old: Option<&Self>,
+        component: Option<Component>,
+        budget: &mut usize,
+    ) -> Element {
+        let report = self.element();
+        match (component, old) {
+            (Some(Component::Attribute(value)), _) => report.with_text(value),
+            (Some(Component::Element { element, .. } | Component::Namespaces(element)), _) => {
+                let left = budget.checked_sub(element.to_string().len());
+                *budget = left.unwrap_or(*budget);
+                report.with_children(left.map(|_| element))
+            }
+            (None, Some(old)) => report
+                .with_attribute("new-etag", &self.tag)
+                .with_attribute("previous-etag", &old.tag),
+            (None, None) => report.with_attribute("new-etag", &self.tag),
+        }
+    }
+
+    fn removal(&self) -> Element {
+        match self.kind {
+            "document" => self.element().with_attribute("previous-etag", &self.tag),
+            _ => self.element().with_attribute("exists", "false"),
+        }
+    }
+}
+
+fn fingerprint(component: &Component) -> String {
+    let mut hasher = DefaultHasher::new();
+    match component {
+        Component::Attribute(value) => value.hash(&mut hasher),
+        Component::Element { element, .. } | Component::Namespaces(element) => {
+            element.to_string().hash(&mut hasher)
+        }
+    }
+    hasher.finish().to_string()
+}
