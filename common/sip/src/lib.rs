@@ -1,9 +1,21 @@
 //! SIP messages, transactions, dialogs and transports.
 
+mod agent;
+mod application;
 pub mod digest;
+mod envelope;
 mod message;
+mod publication;
+mod timers;
+pub mod transaction;
 
+pub use agent::{Config, End, Event, SessionId, SubscriptionEnd, SubscriptionId, UserAgent};
+pub use application::Application;
+pub use envelope::{Envelope, Flow, Hop, Origin, Rejection, Transport};
 pub use message::{
     CSeq, FeatureTags, Frame, Framer, Headers, Limits, Malformed, Message, Method, NameAddr,
     Params, Part, Request, Response, SyntaxError, Uri, Via, Warning, random_token,
 };
+pub use publication::{Operation, PublicationId, Publications, Publish};
+pub use timers::{Timers, earliest};
+pub use transaction::{RequestId, Timing};

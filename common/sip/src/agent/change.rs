@@ -1,0 +1,312 @@
+//! re-INVITE and UPDATE (RFC 3261 14, RFC 3311), which change or refresh a session.
+
+use std::time::{Duration, Instant};
+
+use bytes::Bytes;
+use mcx_types::Refusal;
+
+use super::{
+    Event, Purpose, SessionId, Timer, UserAgent,
+    dispatch::{ALLOW, no_dialog},
+    session::{Phase, SDP, Session, remember},
+    session_timer::{self, Asked},
+};
+use crate::{Headers, Method, Origin, Rejection, Request, RequestId, Response};
+
+const MAX_QUEUED: usize = 16;
+const MAX_RETRIES: u8 = 4;
+
+/// One of ours.
+pub(super) struct Change {
+    /// The id under which the application waits; `None` for a session refresh.
+    pub(super) asked: Option<RequestId>,
+    pub(super) sent: bool,
+    request: Request,
+    retries: u8,
+}
+
+/// The peer's, which waits for its answer.
+pub(super) struct Received {
+    pub(super) transaction: RequestId,
+    invite: bool,
+    cseq: u32,
+    contact: Headers,
+    timer: Asked,
+    sdp: Option<Bytes>,
+}
+
+fn negotiates(request: &Request) -> bool {
+    request.method == Method::Invite || !request.body.is_empty()
+}
+
+/// Whether a request only refreshes the session: it has no body, or the last SDP and nothing else.
+fn changes_nothing(request: &Request, session: &Session) -> bool {
+    fn lines(sdp: &[u8]) -> impl Iterator<Item = &[u8]> {
+        let lines = sdp.split(|b| *b == b'\n').map(<[u8]>::trim_ascii);
+        lines.filter(|line| !line.is_empty() && !line.starts_with(b"o="))
+    }
+    match (
+        &request.parts()[..],
+        &session.remote_sdp,
+        &session.local_sdp,
+    ) {
+        ([], ..) => true,
+        ([only], Some(last), Some(_)) => only.is(SDP) && lines(&only.body).eq(lines(last)),
+        _ => false,
+    }
+}
+
+impl UserAgent {
+    pub(super) fn queue_change(
+        &mut self,
+        now: Instant,
+        session: SessionId,
+        asked: Option<RequestId>,
+        request: Request,
+    ) -> bool {
+        let Some(state) = self
+            .sessions
+            .get_mut(&session)
+            .filter(|state| state.changes.len() < MAX_QUEUED)
+        else {
+            return false;
+        };
+        state.changes.push_back(Change {
+            asked,
+            sent: false,
+            request,
+            retries: 0,
+        });
+        self.next_change(now, session);
+        true
+    }
+
+    /// RFC 4028 7.4.
+    pub(super) fn refresh_session(&mut self, now: Instant, session: SessionId) {
+        let Some(state) = self.sessions.get(&session) else {
+            return;
+        };
+        let method = if state.peer_allows_update {
+            Method::Update
+        } else {
+            Method::Invite
+        };
+        self.queue_change(now, session, None, Request::in_dialog(method));
+    }
+
+    /// Sends the first queued change, unless another is in progress in either direction.
+    pub(super) fn next_change(&mut self, now: Instant, session: SessionId) {
+        let Some(state) = self.sessions.get_mut(&session) else {
+            return;
+        };
+        let busy = state.unacknowledged.is_some()
+            || state
+                .received
+                .as_ref()
+                .is_some_and(|received| self.transactions.is_unanswered(received.transaction))
+            || self.timers.deadline(&Timer::RetryChange(session)).is_some();
+        let Some(change) = state.changes.front_mut().filter(|change| !change.sent) else {
+            return;
+        };
+        if busy || !matches!(state.phase, Phase::Confirmed) {
+            return;
+        }
+        change.sent = true;
+        let request = &mut change.request;
+        if let (None, Method::Invite, Some(sdp)) = (change.asked, &request.method, &state.local_sdp)
+        {
+            request.set_parts([crate::Part::new(SDP, sdp.clone())]);
+        }
+        request.headers.set_default("Allow", ALLOW);
+        state.timer.refresh(&self.config, &mut request.headers);
+        let purpose = Some(Purpose::Change(session, change.asked));
+        self.transactions.send_in(
+            now,
+            &mut state.dialog,
+            &self.config.host,
+            request.clone(),
+            purpose,
+        );
+    }
+
+    pub(super) fn on_change_response(
+        &mut self,
+        now: Instant,
+        session: SessionId,
+        transaction: RequestId,
+        asked: Option<RequestId>,
+        response: Response,
+        origin: Origin,
+    ) {
+        let needs_ack = response.is_success()
+            && response
+                .headers
+                .cseq()
+                .is_some_and(|cseq| cseq.method == Method::Invite);
+        let status = response.status;
+        if let Some(state) = self.sessions.get_mut(&session) {
+            if response.is_success() {
+                state.dialog.refresh_target(&response.headers);
+            }
+            if needs_ack {
+                let ack = state.dialog.ack(&response, &self.config.host);
+                self.transactions
+                    .acknowledge(transaction, state.dialog.hop.clone(), ack);
+            }
+            let Some(mut change) = state
+                .changes
+                .pop_front_if(|change| change.sent && change.asked == asked)
+            else {
+                return;
+            };
+            let again = status == 491
+                || (status == 422
+                    && session_timer::raise(&mut change.request.headers, &response.headers));
+            if again && change.retries < MAX_RETRIES {
+                if status == 491 {
+                    // RFC 3261 14.1: whoever made the Call-ID waits longer.
+                    let steps =
+                        rand::random_range(if state.is_caller { 210..=400 } else { 0..=200 });
+                    self.timers.set_after(
+                        Timer::RetryChange(session),
+                        now,
+                        Duration::from_millis(10) * steps,
+                    );
+                }
+                state.changes.push_front(Change {
+                    sent: false,
+                    retries: change.retries + 1,
+                    ..change
+                });
+                return self.next_change(now, session);
+            }
+            if response.is_success() {
+                remember(&mut state.local_sdp, change.request.part(SDP));
+                remember(&mut state.remote_sdp, response.part(SDP));
+                state
+                    .timer
+                    .on_success(&change.request.headers, &response.headers);
+                self.restart_session_timer(now, session);
+            } else if asked.is_none() {
+                self.retry_refresh(now, session);
+            }
+        } else if needs_ack {
+            self.acknowledge_orphan(transaction, &response, origin.hop.clone());
+        }
+        self.events.extend(asked.map(|id| Event::Response {
+            id,
+            response,
+            origin,
+        }));
+        self.check_alive(now, session, status);
+        self.next_change(now, session);
+    }
+
+    pub(super) fn on_change(
+        &mut self,
+        now: Instant,
+        session: SessionId,
+        id: RequestId,
+        request: Request,
+        origin: Origin,
+    ) -> Result<(), Rejection> {
+        let state = self.sessions.get_mut(&session).ok_or_else(no_dialog)?;
+        let invite = request.method == Method::Invite;
+        let answering = state
+            .received
+            .as_ref()
+            .is_some_and(|received| self.transactions.is_unanswered(received.transaction));
+        if answering || (invite && matches!(state.phase, Phase::Invited(_))) {
+            let refusal = Refusal::new(
+                500,
+                "RFC 3261 14.2",
+                "an earlier INVITE or UPDATE has no final response yet",
+            );
+            return Err(Rejection::new(
+                refusal,
+                "Retry-After",
+                rand::random_range(0..=10),
+            ));
+        }
+        let offering = state
+            .changes
+            .front()
+            .is_some_and(|change| change.sent && negotiates(&change.request));
+        let unfinished = invite && (state.is_early() || state.unacknowledged.is_some());
+        if unfinished || (offering && negotiates(&request)) {
+            return Err(Refusal::new(
+                491,
+                "RFC 3261 14.2",
+                "another INVITE or offer is in progress in this dialog",
+            )
+            .into());
+        }
+        state.received = Some(Box::new(Received {
+            transaction: id,
+            invite,
+            cseq: request.headers.cseq().map_or(0, |cseq| cseq.number),
+            contact: request.headers.only(&["Contact"]),
+            timer: Asked::read(&self.config, &request.headers)?,
+            sdp: request.part(SDP),
+        }));
+        self.transactions
+            .set_data(id, Purpose::Change(session, None));
+        if changes_nothing(&request, state) {
+            let response = match state.local_sdp.clone().filter(|_| negotiates(&request)) {
+                Some(sdp) => Response::new(200).with_body(SDP, sdp),
+                None => Response::new(200),
+            };
+            self.answer_change(now, session, id, response);
+            return Ok(());
+        }
+        if invite {
+            self.transactions.respond(now, id, Response::new(100));
+        }
+        self.events.push_back(Event::SessionRequest {
+            session,
+            id,
+            request,
+            origin,
+        });
+        Ok(())
+    }
+
+    pub(super) fn answer_change(
+        &mut self,
+        now: Instant,
+        session: SessionId,
+        id: RequestId,
+        mut response: Response,
+    ) {
+        if !response.is_final() {
+            return self.transactions.respond(now, id, response);
+        }
+        let Some(state) = self.sessions.get_mut(&session) else {
+            return;
+        };
+        let Some(received) = state
+            .received
+            .take_if(|received| received.transaction == id)
+        else {
+            return;
+        };
+        if response.is_success() {
+            state.dialog.refresh_target(&received.contact);
+            state.dialog.share_contact(&mut response.headers);
+            remember(&mut state.remote_sdp, received.sdp);
+            remember(&mut state.local_sdp, response.part(SDP));
+            if !state.is_early() {
+                state
+                    .timer
+                    .answer(&self.config, &received.timer, &mut response.headers);
+                self.restart_session_timer(now, session);
+            }
+        }
+        if received.invite && response.is_success() {
+            self.send_success(now, session, id, received.cseq, response);
+        } else {
+            self.transactions.respond(now, id, response);
+            self.next_change(now, session);
+        }
+    }
+}

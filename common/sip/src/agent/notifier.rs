@@ -1,0 +1,397 @@
+//! The end of a subscription that sends NOTIFY (RFC 6665 4.2).
+
+use std::{collections::VecDeque, time::Instant};
+
+use mcx_types::Refusal;
+
+use super::{
+    Dialog, Event, Purpose, SubscriptionEnd, SubscriptionId, Timer, Usage, UserAgent,
+    dispatch::no_dialog,
+};
+use crate::{
+    Headers, Method, Origin, Part, Rejection, Request, RequestId, Response, timers::seconds,
+};
+
+const DEFAULT_EXPIRES: u32 = 3600;
+const MAX_QUEUED: usize = 256;
+
+pub(super) struct Notifier {
+    pub(super) dialog: Dialog,
+    event: String,
+    state: State,
+    /// The SUBSCRIBE that waits for its answer, with its Expires, Contact and Record-Route.
+    pending: Option<(RequestId, Headers)>,
+    queue: VecDeque<Request>,
+    in_flight: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum State {
+    Init,
+    Active,
+    /// It was granted no time, so the next NOTIFY is the last.
+    Ending,
+    /// The last NOTIFY is queued, and the application has been told.
+    Terminated,
+}
+
+/// Whether a status ends the subscription (RFC 6665 4.1.2.2, 4.2.2).
+pub(super) fn is_fatal(status: u16) -> bool {
+    matches!(status, 404 | 405 | 410 | 416 | 480..=485 | 489 | 501 | 604)
+}
+
+/// The package and its id, by which Event values are compared (RFC 6665 8.2.1).
+pub(super) fn event_of(headers: &Headers) -> Option<String> {
+    let package = headers
+        .word("Event")
+        .filter(|package| !package.is_empty())?;
+    Some(match headers.params("Event").get("id") {
+        Some(id) => format!("{package};id={id}"),
+        None => package.to_owned(),
+    })
+}
+
+fn pending(id: RequestId, request: &Request) -> Option<(RequestId, Headers)> {
+    Some((
+        id,
+        request
+            .headers
+            .only(&["Expires", "Contact", "Record-Route"]),
+    ))
+}
+
+impl UserAgent {
+    /// Accepts a `Subscribe` or a `Resubscribe` with a 2xx. Its Expires, if any, can only shorten
+    /// what was asked. Follow it with [`Self::notify`].
+    pub fn accept_subscription(
+        &mut self,
+        now: Instant,
+        subscription: SubscriptionId,
+        mut response: Response,
+    ) {
+        if !response.is_success() {
+            return self.reject_subscription(now, subscription, response);
+        }
+        let Some(notifier) = self.notifiers.get_mut(&subscription) else {
+            return;
+        };
+        let Some((id, asked)) = notifier.pending.take() else {
+            return;
+        };
+        let limit = response.headers.expires();
+        let expires = asked
+            .expires()
+            .or(limit)
+            .unwrap_or(DEFAULT_EXPIRES)
+            .min(limit.unwrap_or(u32::MAX));
+        response.headers.set("Expires", expires);
+        response.headers.remove("Record-Route");
+        response.headers.append(asked.only(&["Record-Route"]));
+        notifier.dialog.refresh_target(&asked);
+        notifier.dialog.share_contact(&mut response.headers);
+        self.transactions.respond(now, id, response);
+        notifier.state = if expires == 0 {
+            State::Ending
+        } else {
+            State::Active
+        };
+        // With no time granted, the application still gets a moment to give the last state.
+        let delay = if expires == 0 {
+            self.config.timing.t2
+        } else {
+            seconds(expires)
+        };
+        self.timers
+            .set_after(Timer::NotifierExpires(subscription), now, delay);
+        self.next_notify(now, subscription);
+    }
+
+    /// Rejects a `Subscribe`, which ends it, or a `Resubscribe`, which ends it only if the status says so.
+    pub fn reject_subscription(
+        &mut self,
+        now: Instant,
+        subscription: SubscriptionId,
+        response: Response,
+    ) {
+        let Some(notifier) = self.notifiers.get_mut(&subscription) else {
+            return;
+        };
+        let Some((id, _)) = notifier.pending.take() else {
+            return;
+        };
+        let status = response.status;
+        self.transactions.respond(now, id, response);
+        if notifier.state == State::Init || is_fatal(status) {
+            self.remove_notifier(now, subscription, SubscriptionEnd::Failed(status));
+        }
+    }
+
+    /// As [`Self::reject_subscription`], with a refusal, which is recorded.
+    pub fn refuse_subscription(
+        &mut self,
+        now: Instant,
+        subscription: SubscriptionId,
+        rejection: impl Into<Rejection>,
+    ) {
+        let pending = self
+            .notifiers
+            .get(&subscription)
+            .and_then(|notifier| notifier.pending.as_ref());
+        if let Some(response) =
+            pending.and_then(|(id, _)| self.transactions.refusing(*id, rejection.into()))
+        {
+            self.reject_subscription(now, subscription, response);
+        }
+    }
+
+    /// Sends a NOTIFY with this body. One is in flight at a time; the others wait in order.
+    pub fn notify(
+        &mut self,
+        now: Instant,
+        subscription: SubscriptionId,
+        parts: impl IntoIterator<Item = Part>,
+    ) {
+        self.notify_with(
+            now,
+            subscription,
+            Request::in_dialog(Method::Notify).with_parts(parts),
+        );
+    }
+
+    /// As [`Self::notify`], for a NOTIFY made with [`Request::in_dialog`] that has fields of its own.
+    pub fn notify_with(&mut self, now: Instant, subscription: SubscriptionId, notify: Request) {
+        let Some(notifier) = self.notifiers.get_mut(&subscription) else {
+            return;
+        };
+        match notifier.state {
+            State::Terminated => {}
+            State::Ending => self.terminate(
+                now,
+                subscription,
+                notify,
+                "timeout",
+                SubscriptionEnd::Terminated,
+            ),
+            // Dropping one would leave the subscriber wrong for good; this makes it start afresh.
+            _ if notifier.queue.len() == MAX_QUEUED => {
+                notifier.queue.clear();
+                self.end_subscription(now, subscription, "deactivated", []);
+            }
+            _ => {
+                notifier.queue.push_back(notify);
+                self.next_notify(now, subscription);
+            }
+        }
+    }
+
+    /// Ends a subscription with a last NOTIFY and a reason of RFC 6665 4.1.3, such as `noresource`.
+    pub fn end_subscription(
+        &mut self,
+        now: Instant,
+        subscription: SubscriptionId,
+        reason: &str,
+        parts: impl IntoIterator<Item = Part>,
+    ) {
+        let notify = Request::in_dialog(Method::Notify).with_parts(parts);
+        self.terminate(
+            now,
+            subscription,
+            notify,
+            reason,
+            SubscriptionEnd::Terminated,
+        );
+    }
+
+    pub(super) fn notifier_expired(&mut self, now: Instant, subscription: SubscriptionId) {
+        let notify = Request::in_dialog(Method::Notify);
+        self.terminate(
+            now,
+            subscription,
+            notify,
+            "timeout",
+            SubscriptionEnd::Expired,
+        );
+    }
+
+    pub(super) fn on_subscribe(
+        &mut self,
+        now: Instant,
+        id: RequestId,
+        request: Request,
+        origin: Origin,
+    ) -> Result<(), Rejection> {
+        let event = event_of(&request.headers)
+            .ok_or_else(|| Refusal::new(489, "RFC 6665 4.2.1.1", "the SUBSCRIBE has no Event"))?;
+        let subscription = SubscriptionId(self.new_id());
+        let dialog = self.accept_dialog(id, &request, &origin, Usage::Notifier(subscription))?;
+        let pending = pending(id, &request);
+        let notifier = Notifier {
+            dialog,
+            event,
+            state: State::Init,
+            pending,
+            queue: VecDeque::new(),
+            in_flight: false,
+        };
+        self.notifiers.insert(subscription, notifier);
+        self.timers.set_after(
+            Timer::NotifierExpires(subscription),
+            now,
+            self.config.timing.timeout(),
+        );
+        self.events.push_back(Event::Subscribe {
+            subscription,
+            request,
+            origin,
+        });
+        Ok(())
+    }
+
+    pub(super) fn on_resubscribe(
+        &mut self,
+        subscription: SubscriptionId,
+        id: RequestId,
+        request: Request,
+        origin: Origin,
+    ) -> Result<(), Rejection> {
+        let notifier = self
+            .notifiers
+            .get_mut(&subscription)
+            .ok_or_else(no_dialog)?;
+        if notifier.state == State::Terminated
+            || request.headers.tag("From").unwrap_or_default() != notifier.dialog.remote_tag
+        {
+            return Err(no_dialog());
+        }
+        if request.method != Method::Subscribe
+            || event_of(&request.headers).as_ref() != Some(&notifier.event)
+        {
+            let hint = format!(
+                "this dialog serves only the subscription to {}",
+                notifier.event
+            );
+            return Err(Refusal::new(403, "RFC 6665 4.5.2", hint).into());
+        }
+        notifier.dialog.check_order(&request)?;
+        if notifier
+            .pending
+            .as_ref()
+            .is_some_and(|(earlier, _)| self.transactions.is_unanswered(*earlier))
+        {
+            let refusal = Refusal::new(
+                500,
+                "RFC 3261 21.5.1",
+                "an earlier SUBSCRIBE has no final response yet",
+            );
+            return Err(Rejection::new(refusal, "Retry-After", 1));
+        }
+        notifier.pending = pending(id, &request);
+        self.events.push_back(Event::Resubscribe {
+            subscription,
+            request,
+            origin,
+        });
+        Ok(())
+    }
+
+    pub(super) fn on_notify_response(
+        &mut self,
+        now: Instant,
+        subscription: SubscriptionId,
+        status: u16,
+    ) {
+        if is_fatal(status) || matches!(status, 408 | 503) {
+            return self.remove_notifier(now, subscription, SubscriptionEnd::Failed(status));
+        }
+        if let Some(notifier) = self.notifiers.get_mut(&subscription) {
+            notifier.in_flight = false;
+        }
+        self.next_notify(now, subscription);
+    }
+
+    fn terminate(
+        &mut self,
+        now: Instant,
+        subscription: SubscriptionId,
+        mut notify: Request,
+        text: &str,
+        reason: SubscriptionEnd,
+    ) {
+        let Some(notifier) = self.notifiers.get_mut(&subscription) else {
+            return;
+        };
+        match notifier.state {
+            State::Terminated => {}
+            State::Init => self.remove_notifier(now, subscription, reason),
+            State::Active | State::Ending => {
+                if let Some((id, _)) = notifier.pending.take() {
+                    self.transactions.respond(now, id, Response::new(481));
+                }
+                notifier.state = State::Terminated;
+                notify.headers.set(
+                    "Subscription-State",
+                    format_args!("terminated;reason={text}"),
+                );
+                notifier.queue.push_back(notify);
+                self.events.push_back(Event::SubscriptionEnded {
+                    subscription,
+                    reason,
+                });
+                self.next_notify(now, subscription);
+            }
+        }
+    }
+
+    fn next_notify(&mut self, now: Instant, subscription: SubscriptionId) {
+        let Some(notifier) = self.notifiers.get_mut(&subscription) else {
+            return;
+        };
+        if notifier.in_flight || notifier.state == State::Init {
+            return;
+        }
+        let Some(mut notify) = notifier.queue.pop_front() else {
+            return;
+        };
+        let left = self
+            .timers
+            .seconds_left(&Timer::NotifierExpires(subscription), now);
+        notify.headers.set("Event", &notifier.event);
+        notify
+            .headers
+            .set_default("Subscription-State", format_args!("active;expires={left}"));
+        notifier.in_flight = true;
+        let purpose = Some(Purpose::Notify(subscription));
+        self.transactions.send_in(
+            now,
+            &mut notifier.dialog,
+            &self.config.host,
+            notify,
+            purpose,
+        );
+        if notifier.state == State::Terminated && notifier.queue.is_empty() {
+            self.remove_notifier(now, subscription, SubscriptionEnd::Terminated);
+        }
+    }
+
+    fn remove_notifier(
+        &mut self,
+        now: Instant,
+        subscription: SubscriptionId,
+        reason: SubscriptionEnd,
+    ) {
+        let Some(notifier) = self.notifiers.remove(&subscription) else {
+            return;
+        };
+        self.dialogs.remove(notifier.dialog.key());
+        self.timers.cancel(&Timer::NotifierExpires(subscription));
+        if let Some((id, _)) = notifier.pending {
+            self.transactions.respond(now, id, Response::new(481));
+        }
+        if notifier.state != State::Terminated {
+            self.events.push_back(Event::SubscriptionEnded {
+                subscription,
+                reason,
+            });
+        }
+    }
+}
