@@ -1,1 +1,155 @@
-//! Registrar and proxy.
+//! Registrar and proxy. It stands in for an IMS: it authenticates clients, and passes their
+//! requests to the functions of this process with an asserted identity.
+
+mod authentication;
+mod location;
+mod proxy;
+mod reg_event;
+mod registrar;
+mod sender;
+mod settings;
+#[cfg(test)]
+mod tests;
+
+use std::{collections::HashMap, time::Instant};
+
+use mcx_sip::{
+    Application, Envelope, Hop, RequestId, Timers, Timing, earliest,
+    transaction::{Incoming, Transactions},
+};
+use mcx_store::Accounts;
+use mcx_trace::Tap;
+pub use settings::{Digest, Settings};
+
+const MAX_TRANSACTIONS: usize = 500_000;
+
+/// What the core works with.
+pub struct Context {
+    /// The SIP domain, which is the digest realm and the core's host at the switchboard.
+    pub domain: String,
+    /// The hosts of the functions that clients may address.
+    pub applications: Vec<String>,
+    /// Those that are told of registrations.
+    pub told_of_registrations: Vec<String>,
+    /// The subscribers.
+    pub accounts: Accounts,
+    /// Where refusals and findings go.
+    pub tap: Tap,
+}
+
+/// The SIP core. It does no I/O: run it as an [`Application`] that has sockets.
+pub struct SipCore {
+    settings: Settings,
+    context: Context,
+    /// Each holds the id of the received request that it serves.
+    transactions: Transactions<RequestId>,
+    /// The INVITE that we sent on for each one that is unanswered.
+    branches: HashMap<RequestId, RequestId>,
+    timer_c: Timers<RequestId>,
+    nonces: authentication::Nonces,
+    location: location::Location,
+    reg_event: reg_event::RegEvent,
+}
+
+impl SipCore {
+    /// A core at which nobody is registered.
+    pub fn new(settings: Settings, context: Context) -> Self {
+        Self {
+            transactions: Transactions::new(
+                &context.domain,
+                Timing::default(),
+                MAX_TRANSACTIONS,
+                context.tap.clone(),
+            ),
+            reg_event: reg_event::RegEvent::new(&context),
+            settings,
+            context,
+            branches: HashMap::new(),
+            timer_c: Timers::default(),
+            nonces: authentication::Nonces::default(),
+            location: location::Location::default(),
+        }
+    }
+
+    fn dispatch(&mut self, now: Instant, incoming: Incoming<RequestId>) {
+        match incoming {
+            Incoming::Request(id, request, origin) => {
+                let is_stranger = origin
+                    .client
+                    .is_some_and(|flow| self.location.on(flow).next().is_none());
+                if let Err(rejection) = self.on_request(now, id, request, &origin) {
+                    let is_challenge = matches!(rejection.refusal.status, 401 | 407);
+                    if is_challenge {
+                        // An ordinary step, not worth a line in the log.
+                        let mut response = mcx_sip::Response::new(rejection.refusal.status);
+                        response.headers.append(rejection.headers);
+                        self.transactions.respond(now, id, response);
+                    } else {
+                        self.transactions.refuse(now, id, rejection);
+                    }
+                    if is_stranger {
+                        // RFC 3261 26.3.2.4: no state and no retransmissions for the unauthenticated.
+                        self.transactions.forget(id);
+                    }
+                }
+            }
+            Incoming::Ack(ack, origin) => self.on_ack(now, ack, &origin),
+            Incoming::Cancel(id, cancel) => self.on_cancel(now, id, &cancel),
+            Incoming::Response(_, id, response, origin) => {
+                self.on_response(now, id, response, &origin)
+            }
+        }
+    }
+}
+
+impl Application for SipCore {
+    type Input = std::convert::Infallible;
+
+    fn handle_message(&mut self, now: Instant, envelope: Envelope) {
+        self.reg_event.now = now;
+        if let Some(incoming) = self.transactions.handle_message(now, envelope) {
+            self.dispatch(now, incoming);
+        }
+    }
+
+    fn handle_input(&mut self, _: Instant, input: Self::Input) {
+        match input {}
+    }
+
+    fn handle_timeout(&mut self, now: Instant) {
+        while let Some(incoming) = self.transactions.handle_timeout(now) {
+            self.dispatch(now, incoming);
+        }
+        self.run_timer_c(now);
+        self.expire_registrations(now);
+        self.reg_event.handle_timeout(now, &self.location);
+    }
+
+    /// The reg event notifier is a function inside the core, so what goes to it stays here.
+    fn poll_transmit(&mut self) -> Option<Envelope> {
+        loop {
+            match self.transactions.poll_transmit() {
+                Some(envelope) if matches!(&envelope.hop, Hop::Local(host) if **host == *self.reg_event.host()) =>
+                {
+                    self.reg_event.handle_message(envelope, &self.location);
+                }
+                Some(envelope) => return Some(envelope),
+                None => {
+                    let envelope = self.reg_event.poll_transmit()?;
+                    self.handle_message(self.reg_event.now, envelope);
+                }
+            }
+        }
+    }
+
+    fn next_deadline(&self) -> Option<Instant> {
+        earliest([
+            self.transactions.next_deadline(),
+            self.timer_c.next_deadline(),
+            self.location.next_deadline(),
+            self.reg_event.next_deadline(),
+        ])
+    }
+
+    fn shut_down(&mut self, _: Instant) {}
+}

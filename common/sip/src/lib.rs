@@ -6,6 +6,8 @@ pub mod digest;
 mod envelope;
 mod message;
 mod publication;
+mod sockets;
+mod switchboard;
 mod timers;
 pub mod transaction;
 
@@ -17,5 +19,7 @@ pub use message::{
     Params, Part, Request, Response, SyntaxError, Uri, Via, Warning, random_token,
 };
 pub use publication::{Operation, PublicationId, Publications, Publish};
+pub use sockets::{SocketSettings, Sockets};
+pub use switchboard::{Port, Switchboard};
 pub use timers::{Timers, earliest};
 pub use transaction::{RequestId, Timing};

@@ -1,0 +1,90 @@
+use std::{
+    io,
+    net::{IpAddr, SocketAddr},
+    sync::Arc,
+};
+
+use bytes::Bytes;
+use socket2::SockRef;
+use tokio::net::UdpSocket;
+
+use super::{Shared, canonical, public, stun};
+use crate::{Flow, Message};
+
+/// Room for the answers of a large group. The system may grant less.
+const BUFFER: usize = 4 << 20;
+
+pub(super) struct Socket {
+    socket: UdpSocket,
+    bound: SocketAddr,
+}
+
+pub(super) fn listen(
+    shared: &Arc<Shared>,
+    address: SocketAddr,
+    advertised: Option<IpAddr>,
+) -> io::Result<SocketAddr> {
+    let socket = std::net::UdpSocket::bind(address)?;
+    socket.set_nonblocking(true)?;
+    let _ = SockRef::from(&socket).set_recv_buffer_size(BUFFER);
+    let _ = SockRef::from(&socket).set_send_buffer_size(BUFFER);
+    let bound = socket.local_addr()?;
+    let socket = Arc::new(Socket {
+        socket: UdpSocket::from_std(socket)?,
+        bound,
+    });
+    shared.datagrams.lock().push(socket.clone());
+    shared.spawn(receive(shared.clone(), socket, advertised));
+    Ok(SocketAddr::new(
+        advertised.unwrap_or(bound.ip()),
+        bound.port(),
+    ))
+}
+
+pub(super) fn send(shared: &Shared, flow: Flow, bytes: &[u8]) -> io::Result<()> {
+    let sockets = shared.datagrams.lock();
+    let socket = sockets
+        .iter()
+        .find(|socket| socket.bound.port() == flow.local.port());
+    socket
+        .ok_or(io::ErrorKind::AddrNotAvailable)?
+        .send_to(bytes, flow.remote)
+}
+
+impl Socket {
+    fn send_to(&self, bytes: &[u8], mut remote: SocketAddr) -> io::Result<()> {
+        if let (IpAddr::V4(ip), true) = (remote.ip(), self.bound.is_ipv6()) {
+            remote.set_ip(ip.to_ipv6_mapped().into());
+        }
+        // Not through tokio, which refuses until it has first seen the socket writable.
+        match SockRef::from(&self.socket).send_to(bytes, &remote.into()) {
+            // As if lost on the way: the transaction repeats it.
+            Err(error) if error.kind() == io::ErrorKind::WouldBlock => Ok(()),
+            sent => sent.map(drop),
+        }
+    }
+}
+
+async fn receive(shared: Arc<Shared>, socket: Arc<Socket>, advertised: Option<IpAddr>) {
+    let mut buffer = vec![0; 65_536];
+    loop {
+        let Ok((length, remote)) = socket.socket.recv_from(&mut buffer).await else {
+            shared.tap.count_drop("sip-receive-error");
+            continue;
+        };
+        let (datagram, remote) = (&buffer[..length], canonical(remote));
+        if let Some(response) = stun::binding_response(datagram, remote) {
+            let _ = socket.send_to(&response, remote);
+        } else if !datagram.iter().all(|byte| b"\r\n \0".contains(byte)) {
+            let bytes = Bytes::copy_from_slice(datagram);
+            let parsed = Message::parse_within(bytes.clone(), shared.settings.limits);
+            shared
+                .receive(
+                    Flow::udp(public(socket.bound, advertised, remote), remote),
+                    bytes,
+                    parsed,
+                )
+                .await;
+        }
+    }
+}

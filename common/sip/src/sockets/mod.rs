@@ -1,0 +1,271 @@
+//! The transport layer (RFC 3261 18): UDP, TCP and TLS.
+
+mod datagram;
+mod large;
+mod stream;
+mod stun;
+#[cfg(test)]
+mod tests;
+
+use std::{
+    collections::HashMap,
+    io,
+    net::{IpAddr, SocketAddr},
+    sync::{Arc, atomic::AtomicU64},
+    time::Duration,
+};
+
+use bytes::Bytes;
+use mcx_trace::{Direction, Protocol, Tap};
+use parking_lot::Mutex;
+use rustls::{ClientConfig, ServerConfig};
+use tokio::{
+    sync::{Semaphore, mpsc},
+    task::JoinSet,
+};
+
+use crate::{Envelope, Flow, Hop, Limits, Malformed, Message, Transport};
+
+const INBOX: usize = 4096;
+
+/// What the sockets put up with.
+#[derive(Clone, Copy, Debug)]
+pub struct SocketSettings {
+    /// The limits on one message.
+    pub limits: Limits,
+    /// How many connections may be open.
+    pub max_connections: usize,
+    /// How long a handshake, a message that has begun, or a write may take.
+    pub message_timeout: Duration,
+    /// How long a connection may stay silent.
+    pub idle_timeout: Duration,
+}
+
+impl Default for SocketSettings {
+    fn default() -> Self {
+        Self {
+            limits: Limits::default(),
+            max_connections: 16_384,
+            message_timeout: Duration::from_secs(10),
+            idle_timeout: Duration::from_secs(7200),
+        }
+    }
+}
+
+/// The sockets of one SIP element. Dropping it closes them all. It needs a tokio runtime.
+pub struct Sockets {
+    shared: Arc<Shared>,
+    inbox: mpsc::Receiver<Envelope>,
+}
+
+struct Shared {
+    settings: SocketSettings,
+    host: String,
+    tap: Tap,
+    inbox: mpsc::Sender<Envelope>,
+    datagrams: Mutex<Vec<Arc<datagram::Socket>>>,
+    connections: Mutex<HashMap<u64, mpsc::Sender<Bytes>>>,
+    last_connection: AtomicU64,
+    room: Arc<Semaphore>,
+    detours: Mutex<large::Detours>,
+    /// `None` once the owner is gone.
+    tasks: Mutex<Option<JoinSet<()>>>,
+}
+
+impl Sockets {
+    /// No sockets yet. `host` names us in the answers to malformed messages.
+    pub fn new(settings: SocketSettings, host: &str, tap: Tap) -> Self {
+        let (sender, inbox) = mpsc::channel(INBOX);
+        let shared = Shared {
+            settings,
+            host: host.to_owned(),
+            tap,
+            inbox: sender,
+            datagrams: Mutex::default(),
+            connections: Mutex::default(),
+            last_connection: AtomicU64::new(0),
+            room: Arc::new(Semaphore::new(
+                settings.max_connections.min(Semaphore::MAX_PERMITS),
+            )),
+            detours: Mutex::default(),
+            tasks: Mutex::new(Some(JoinSet::new())),
+        };
+        Self {
+            shared: Arc::new(shared),
+            inbox,
+        }
+    }
+
+    /// Listens for datagrams, and gives the address that peers use: `advertised`, if there is one.
+    pub fn listen_udp(
+        &self,
+        address: SocketAddr,
+        advertised: Option<IpAddr>,
+    ) -> io::Result<SocketAddr> {
+        datagram::listen(&self.shared, address, advertised)
+    }
+
+    /// Listens for connections, with TLS if there is a configuration for it.
+    pub fn listen_stream(
+        &self,
+        address: SocketAddr,
+        advertised: Option<IpAddr>,
+        tls: Option<Arc<ServerConfig>>,
+    ) -> io::Result<SocketAddr> {
+        stream::listen(&self.shared, address, advertised, tls)
+    }
+
+    /// Opens a connection. With TLS, the peer's certificate must name its IP address.
+    pub async fn connect(
+        &self,
+        remote: SocketAddr,
+        tls: Option<Arc<ClientConfig>>,
+    ) -> io::Result<Flow> {
+        stream::connect(&self.shared, remote, tls).await
+    }
+
+    /// Sends without waiting. A request that cannot go comes back from [`Self::recv`] as a 503.
+    pub fn send(&self, envelope: Envelope) {
+        match envelope.hop {
+            Hop::Flow(flow) if flow.transport == Transport::Udp => {
+                large::send(&self.shared, flow, envelope)
+            }
+            Hop::Flow(flow) => self
+                .shared
+                .send_on(flow, envelope.message.to_bytes(), envelope),
+            Hop::Local(_) => self.shared.bounce(envelope, "it is no socket"),
+        }
+    }
+
+    /// The next well-formed message. No message is lost if the future is dropped.
+    pub async fn recv(&mut self) -> Envelope {
+        self.inbox.recv().await.expect("`shared` holds a sender")
+    }
+}
+
+impl Drop for Sockets {
+    fn drop(&mut self) {
+        let tasks = self.shared.tasks.lock().take();
+        drop(tasks);
+    }
+}
+
+impl Shared {
+    fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
+        if let Some(tasks) = self.tasks.lock().as_mut() {
+            while tasks.try_join_next().is_some() {}
+            tasks.spawn(task);
+        }
+    }
+
+    /// Sends `bytes`, which are the message of `envelope`.
+    fn send_on(&self, flow: Flow, bytes: Bytes, envelope: Envelope) {
+        if let Err(error) = self.write(flow, bytes, Some(&envelope.message)) {
+            self.bounce(envelope, error);
+        }
+    }
+
+    fn write(&self, flow: Flow, bytes: Bytes, message: Option<&Message>) -> io::Result<()> {
+        match flow.transport {
+            Transport::Udp => datagram::send(self, flow, &bytes)?,
+            Transport::Tcp | Transport::Tls => stream::send(self, flow, bytes.clone())?,
+        }
+        self.trace(Direction::Out, flow, bytes, message);
+        Ok(())
+    }
+
+    fn bounce(&self, envelope: Envelope, why: impl std::fmt::Display) {
+        self.tap.count_drop("sip-unsendable");
+        if let Some(bounced) = envelope.bounce(why) {
+            let _ = self.inbox.try_send(bounced);
+        }
+    }
+
+    /// Passes a message up, or answers it here if it is malformed.
+    async fn receive(&self, flow: Flow, bytes: Bytes, parsed: Result<Message, Malformed>) {
+        self.trace(Direction::In, flow, bytes, parsed.as_ref().ok());
+        match parsed {
+            Ok(message) => {
+                let _ = self.inbox.send(arrived(flow, message)).await;
+            }
+            Err(malformed) => match malformed.response(&self.host) {
+                Some(response) => {
+                    self.tap.refusal(Hop::from(flow), &malformed.refusal);
+                    let back = response
+                        .headers
+                        .via()
+                        .map_or(flow, |via| flow.towards_sender(&via));
+                    let _ = self.write(back, response.to_bytes(), None);
+                }
+                None => self.tap.count_drop("sip-malformed"),
+            },
+        }
+    }
+
+    fn trace(&self, direction: Direction, flow: Flow, bytes: Bytes, message: Option<&Message>) {
+        let transport = match flow.transport {
+            Transport::Udp => mcx_trace::Transport::Udp,
+            Transport::Tcp => mcx_trace::Transport::Tcp,
+            Transport::Tls => mcx_trace::Transport::Tls,
+        };
+        let mut traced = mcx_trace::Message::new(direction, Protocol::Sip, transport, bytes)
+            .between(flow.local, flow.remote);
+        traced.call = message.map(|message| message.headers().call_id().to_owned());
+        self.tap.message(traced);
+    }
+}
+
+/// Notes in a request's Via where it came from (RFC 3261 18.2.1, RFC 3581 4).
+fn arrived(flow: Flow, mut message: Message) -> Envelope {
+    let mut back = flow;
+    if let Message::Request(request) = &mut message
+        && let Some(mut via) = request.headers.via()
+    {
+        back = flow.towards_sender(&via);
+        let rport = via.params.contains("rport");
+        if rport || via.ip() != Some(flow.remote.ip()) {
+            via.params.set("received", flow.remote.ip());
+            if rport {
+                via.params.set("rport", flow.remote.port());
+            }
+            request.headers.replace_first("Via", via);
+        }
+    }
+    Envelope {
+        hop: back.into(),
+        client: Some(flow),
+        message,
+    }
+}
+
+/// An IPv4 peer of a dual-stack socket under its own address.
+fn canonical(address: SocketAddr) -> SocketAddr {
+    match address.ip().to_canonical() {
+        IpAddr::V4(ip) => (ip, address.port()).into(),
+        IpAddr::V6(_) => address,
+    }
+}
+
+/// Our end as `remote` knows it: the advertised address, unless that is of the other family.
+fn public(bound: SocketAddr, advertised: Option<IpAddr>, remote: SocketAddr) -> SocketAddr {
+    let bound = canonical(bound);
+    let own = || {
+        if bound.ip().is_unspecified() {
+            source_towards(remote)
+        } else {
+            None
+        }
+    };
+    let ip = advertised
+        .filter(|ip| ip.is_ipv4() == remote.is_ipv4())
+        .or_else(own);
+    SocketAddr::new(ip.unwrap_or(bound.ip()), bound.port())
+}
+
+/// Connecting a datagram socket sends nothing, and makes the kernel choose the source address.
+fn source_towards(remote: SocketAddr) -> Option<IpAddr> {
+    let socket =
+        std::net::UdpSocket::bind((if remote.is_ipv4() { "0.0.0.0" } else { "::" }, 0)).ok()?;
+    socket.connect(remote).ok()?;
+    Some(socket.local_addr().ok()?.ip())
+}

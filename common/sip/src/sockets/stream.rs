@@ -1,0 +1,225 @@
+use std::{
+    io,
+    net::{IpAddr, SocketAddr},
+    sync::{Arc, atomic::Ordering},
+    time::Duration,
+};
+
+use bytes::Bytes;
+use rustls::{ClientConfig, ServerConfig};
+use tokio::{
+    io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt},
+    net::{TcpListener, TcpSocket, TcpStream},
+    sync::{OwnedSemaphorePermit, mpsc},
+    time::{Instant, sleep, sleep_until, timeout},
+};
+use tokio_rustls::{TlsAcceptor, TlsConnector};
+
+use super::{Shared, canonical, public};
+use crate::{Flow, Frame, Framer, Transport};
+
+const BACKLOG: u32 = 1024;
+/// Messages that may wait for a peer that does not read.
+const OUTBOX: usize = 1024;
+
+trait Stream: AsyncRead + AsyncWrite + Unpin + Send + 'static {}
+impl<T: AsyncRead + AsyncWrite + Unpin + Send + 'static> Stream for T {}
+
+pub(super) fn listen(
+    shared: &Arc<Shared>,
+    address: SocketAddr,
+    advertised: Option<IpAddr>,
+    tls: Option<Arc<ServerConfig>>,
+) -> io::Result<SocketAddr> {
+    let socket = if address.is_ipv4() {
+        TcpSocket::new_v4()?
+    } else {
+        TcpSocket::new_v6()?
+    };
+    socket.set_reuseaddr(true)?;
+    socket.set_keepalive(true)?;
+    socket.bind(address)?;
+    let bound = socket.local_addr()?;
+    shared.spawn(accept(
+        shared.clone(),
+        socket.listen(BACKLOG)?,
+        advertised,
+        tls,
+    ));
+    Ok(SocketAddr::new(
+        advertised.unwrap_or(bound.ip()),
+        bound.port(),
+    ))
+}
+
+async fn accept(
+    shared: Arc<Shared>,
+    listener: TcpListener,
+    advertised: Option<IpAddr>,
+    tls: Option<Arc<ServerConfig>>,
+) {
+    loop {
+        let Ok((stream, _)) = listener.accept().await else {
+            // Out of files, most likely, so trying again at once would only spin.
+            shared.tap.count_drop("sip-accept-error");
+            sleep(Duration::from_millis(100)).await;
+            continue;
+        };
+        let Ok((flow, permit)) = admit(&shared, &stream, advertised, tls.is_some()) else {
+            continue;
+        };
+        let patience = shared.settings.message_timeout;
+        let Some(tls) = tls.clone() else {
+            start(&shared, stream, flow, permit, patience);
+            continue;
+        };
+        let own = shared.clone();
+        shared.spawn(async move {
+            match timeout(patience, TlsAcceptor::from(tls).accept(stream)).await {
+                Ok(Ok(stream)) => start(&own, stream, flow, permit, patience),
+                Ok(Err(error)) => {
+                    tracing::info!(peer = %flow.remote, "the TLS handshake for SIP failed: {error}");
+                    own.tap.count_drop("sip-tls-handshake");
+                }
+                Err(_) => own.tap.count_drop("sip-slow-sender"),
+            }
+        });
+    }
+}
+
+pub(super) async fn connect(
+    shared: &Arc<Shared>,
+    remote: SocketAddr,
+    tls: Option<Arc<ClientConfig>>,
+) -> io::Result<Flow> {
+    let settings = shared.settings;
+    let stream = timeout(settings.message_timeout, TcpStream::connect(remote)).await??;
+    let (flow, permit) = admit(shared, &stream, None, tls.is_some())?;
+    match tls {
+        Some(tls) => {
+            let handshake = TlsConnector::from(tls).connect(remote.ip().into(), stream);
+            start(
+                shared,
+                timeout(settings.message_timeout, handshake).await??,
+                flow,
+                permit,
+                settings.idle_timeout,
+            );
+        }
+        None => start(shared, stream, flow, permit, settings.idle_timeout),
+    }
+    Ok(flow)
+}
+
+pub(super) fn send(shared: &Shared, flow: Flow, bytes: Bytes) -> io::Result<()> {
+    let connections = shared.connections.lock();
+    let connection = connections
+        .get(&flow.connection)
+        .ok_or_else(|| io::Error::other("its connection has closed"))?;
+    connection
+        .try_send(bytes)
+        .map_err(|_| io::Error::other("it does not read from its connection"))
+}
+
+fn admit(
+    shared: &Shared,
+    stream: &TcpStream,
+    advertised: Option<IpAddr>,
+    tls: bool,
+) -> io::Result<(Flow, OwnedSemaphorePermit)> {
+    let permit = shared.room.clone().try_acquire_owned().map_err(|_| {
+        shared.tap.count_drop("sip-too-many-connections");
+        io::Error::other("too many connections are open")
+    })?;
+    stream.set_nodelay(true)?;
+    let remote = canonical(stream.peer_addr()?);
+    let flow = Flow {
+        transport: if tls { Transport::Tls } else { Transport::Tcp },
+        local: public(stream.local_addr()?, advertised, remote),
+        remote,
+        connection: shared.last_connection.fetch_add(1, Ordering::Relaxed) + 1,
+    };
+    Ok((flow, permit))
+}
+
+/// Serves a connection, on which something must arrive within `patience`.
+fn start(
+    shared: &Arc<Shared>,
+    stream: impl Stream,
+    flow: Flow,
+    permit: OwnedSemaphorePermit,
+    patience: Duration,
+) {
+    let (sender, outbox) = mpsc::channel(OUTBOX);
+    shared.connections.lock().insert(flow.connection, sender);
+    let own = shared.clone();
+    shared.spawn(async move {
+        if serve(&own, stream, flow, outbox, patience).await.is_err() {
+            own.tap.count_drop("sip-connection-broken");
+        }
+        own.connections.lock().remove(&flow.connection);
+        drop(permit);
+    });
+}
+
+async fn serve(
+    shared: &Shared,
+    mut stream: impl Stream,
+    flow: Flow,
+    mut outbox: mpsc::Receiver<Bytes>,
+    patience: Duration,
+) -> io::Result<()> {
+    let settings = shared.settings;
+    let mut framer = Framer::new(settings.limits);
+    let mut buffer = vec![0; 4096];
+    let mut deadline = Instant::now() + patience;
+    loop {
+        let length = tokio::select! {
+            biased;
+            Some(bytes) = outbox.recv() => {
+                write(&mut stream, &bytes, settings.message_timeout).await?;
+                continue;
+            }
+            read = stream.read(&mut buffer) => read?,
+            () = sleep_until(deadline) => {
+                shared.tap.count_drop(if framer.is_partial() { "sip-slow-sender" } else { "sip-idle-connection" });
+                return Ok(());
+            }
+        };
+        if length == 0 {
+            return Ok(());
+        }
+        let mut in_same_message = framer.is_partial();
+        framer.push(&buffer[..length]);
+        while let Some(frame) = framer.next_frame() {
+            in_same_message = false;
+            match frame {
+                Frame::Ping => write(&mut stream, b"\r\n", settings.message_timeout).await?,
+                Frame::Message(bytes, parsed) => shared.receive(flow, bytes, parsed).await,
+                Frame::Broken(bytes, malformed) => {
+                    shared.receive(flow, bytes, Err(malformed)).await;
+                    while let Ok(bytes) = outbox.try_recv() {
+                        write(&mut stream, &bytes, settings.message_timeout).await?;
+                    }
+                    return timeout(settings.message_timeout, stream.shutdown()).await?;
+                }
+            }
+        }
+        if !in_same_message {
+            deadline = Instant::now()
+                + if framer.is_partial() {
+                    settings.message_timeout
+                } else {
+                    settings.idle_timeout
+                };
+        }
+    }
+}
+
+async fn write(stream: &mut impl Stream, bytes: &[u8], limit: Duration) -> io::Result<()> {
+    let write = async {
+        stream.write_all(bytes).await?;
+        stream.flush().await
+    };
+    timeout(limit, write).await?
+}

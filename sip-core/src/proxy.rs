@@ -1,0 +1,251 @@
+//! A stateful, record-routing proxy between clients and the functions of this process (RFC 3261 16).
+//! It sends to no other host, so it is no open relay.
+
+use std::time::{Duration, Instant};
+
+use mcx_sip::{
+    Envelope, Flow, Headers, Hop, Method, Origin, Rejection, Request, RequestId, Response,
+};
+use mcx_types::{Refusal, Service};
+
+use crate::{
+    SipCore,
+    location::Registration,
+    sender::{ASSERTED, assert_identity},
+};
+
+/// Longer than the 3 minutes of 16.6 step 11.
+const TIMER_C: Duration = Duration::from_secs(240);
+
+impl SipCore {
+    pub(crate) fn on_request(
+        &mut self,
+        now: Instant,
+        id: RequestId,
+        mut request: Request,
+        origin: &Origin,
+    ) -> Result<(), Rejection> {
+        let uri = &request.uri;
+        if !uri.is_sip() && uri.scheme() != "tel" {
+            return Err(Refusal::new(
+                416,
+                "RFC 3261 16.3 step 2",
+                "the Request-URI must be a sip, sips or tel URI",
+            )
+            .into());
+        }
+        refuse_extensions(&request.headers, "Proxy-Require")?;
+        let is_for_core = uri.user().is_none()
+            && (uri.ip().is_some() || uri.host().eq_ignore_ascii_case(&self.context.domain));
+        match (&request.method, &origin.hop, origin.client) {
+            (Method::Register, Hop::Flow(back), Some(source)) => {
+                return self.register(now, id, &request, *back, source);
+            }
+            (Method::Options, ..) if is_for_core => {
+                self.transactions.respond(now, id, Response::new(200));
+                return Ok(());
+            }
+            _ => {}
+        }
+        let hop = self.route(now, &mut request, origin)?;
+        let is_invite = request.method == Method::Invite;
+        if is_invite {
+            self.transactions.respond(now, id, Response::new(100));
+            self.transactions.set_data(id, id);
+            self.timer_c.set_after(id, now, TIMER_C);
+        }
+        let branch = self
+            .transactions
+            .send(now, hop, origin.client, request, Some(id));
+        if is_invite {
+            self.branches.insert(id, branch);
+        }
+        Ok(())
+    }
+
+    /// The ACK for a 2xx. That for a refusal which we keep no state of ends here too.
+    pub(crate) fn on_ack(&mut self, now: Instant, mut ack: Request, origin: &Origin) {
+        match self.route(now, &mut ack, origin) {
+            Ok(hop) => self.transactions.transmit(Envelope {
+                hop,
+                client: origin.client,
+                message: ack.into(),
+            }),
+            Err(_) => self.context.tap.count_drop("sip-stray-ack"),
+        }
+    }
+
+    /// 16.10
+    pub(crate) fn on_cancel(&mut self, now: Instant, id: RequestId, cancel: &Request) {
+        if let Some(branch) = self.branches.get(&id) {
+            self.transactions
+                .cancel(now, *branch, cancel.headers.only(&["Reason"]));
+        }
+    }
+
+    /// 16.7
+    pub(crate) fn on_response(
+        &mut self,
+        now: Instant,
+        id: RequestId,
+        mut response: Response,
+        origin: &Origin,
+    ) {
+        if response.is_final() {
+            self.branches.remove(&id);
+            self.timer_c.cancel(&id);
+        } else if response.status == 100 {
+            return;
+        } else if self.branches.contains_key(&id) {
+            self.timer_c.set_after(id, now, TIMER_C);
+        }
+        if origin.host().is_none() {
+            ASSERTED
+                .into_iter()
+                .for_each(|name| response.headers.remove(name));
+            if response.status == 503 {
+                // Step 6: a 503 would say that the core itself is out of service.
+                response = Response::new(480).with_headers_of(&response.headers, &["Warning"]);
+            }
+        }
+        self.transactions.forward(now, id, response, origin.client);
+    }
+
+    /// 16.8
+    pub(crate) fn run_timer_c(&mut self, now: Instant) {
+        while let Some(id) = self.timer_c.pop_expired(now) {
+            if let Some(branch) = self.branches.get(&id) {
+                self.transactions.cancel(now, *branch, Headers::default());
+            }
+        }
+    }
+
+    /// Makes a request ready for its next hop (16.6), and gives that hop.
+    fn route(
+        &mut self,
+        now: Instant,
+        request: &mut Request,
+        origin: &Origin,
+    ) -> Result<Hop, Rejection> {
+        let hops_left = request
+            .headers
+            .seconds("Max-Forwards")
+            .unwrap_or(71)
+            .checked_sub(1);
+        let hops_left = hops_left
+            .ok_or_else(|| Refusal::new(483, "RFC 3261 16.3 step 3", "Max-Forwards is 0"))?;
+        let (hop, record_route) = match (origin.host(), origin.client) {
+            (None, Some(flow)) => self.route_from_client(now, request, flow)?,
+            _ => self.route_to_client(request)?,
+        };
+        let headers = &mut request.headers;
+        headers.set("Max-Forwards", hops_left);
+        headers.remove("Route");
+        headers.remove("Record-Route");
+        if matches!(
+            request.method,
+            Method::Invite | Method::Subscribe | Method::Notify | Method::Refer
+        ) {
+            headers.push("Record-Route", record_route);
+        }
+        headers.prepend("Via", hop.via(&self.context.domain));
+        Ok(hop)
+    }
+
+    fn route_from_client(
+        &mut self,
+        now: Instant,
+        request: &mut Request,
+        flow: Flow,
+    ) -> Result<(Hop, String), Rejection> {
+        let sender = self.identify(now, request, flow)?;
+        assert_identity(request, &sender);
+        let (host, notifier) = (request.uri.host(), self.reg_event.host());
+        let is_reg_event =
+            request.method == Method::Subscribe && request.headers.word("Event") == Some("reg");
+        let application = self
+            .context
+            .applications
+            .iter()
+            .find(|own| own.eq_ignore_ascii_case(host));
+        let target = if is_reg_event {
+            Some(notifier)
+        } else {
+            application.map(String::as_str)
+        };
+        let target = target.ok_or_else(|| {
+            let hosts = self.context.applications.join(", ");
+            Refusal::new(
+                404,
+                "RFC 3261 16.5",
+                format!(
+                    "{} is not served here: send to a PSI at one of {hosts}",
+                    request.uri
+                ),
+            )
+        })?;
+        Ok((Hop::local(target), sender.route()))
+    }
+
+    fn route_to_client(&self, request: &mut Request) -> Result<(Hop, String), Refusal> {
+        if request.headers.tag("To").is_some() {
+            let registration = self
+                .routed_by(request)
+                .or_else(|| self.registration_of(&request.headers.to()?.uri).ok());
+            let registration = registration.ok_or_else(|| {
+                Refusal::new(
+                    481,
+                    "RFC 3261 12.2.2",
+                    "the client's registration has ended",
+                )
+            })?;
+            return Ok((registration.flow.into(), registration.route()));
+        }
+        let registration = self.registration_of(&request.uri)?;
+        // RFC 3841, as far as it tells one MC service's contact from another's.
+        let wanted = request.headers.feature_tags("Accept-Contact");
+        let serves = |params: &mcx_sip::Params| {
+            Service::ALL.iter().any(|service| {
+                wanted.has(service.feature_tag())
+                    && params.contains(&format!("+{}", service.feature_tag()))
+            })
+        };
+        if let Some(contact) = registration
+            .contacts
+            .iter()
+            .max_by_key(|contact| serves(&contact.address.params))
+        {
+            let called =
+                std::mem::replace(&mut request.uri, contact.address.uri.clone().for_request());
+            request
+                .headers
+                .set("P-Called-Party-ID", format_args!("<{called}>"));
+        }
+        Ok((registration.flow.into(), registration.route()))
+    }
+
+    fn registration_of(&self, uri: &mcx_sip::Uri) -> Result<&Registration, Refusal> {
+        let subscriber = uri
+            .identity()
+            .and_then(|impu| self.context.accounts.subscriber_by_impu(&impu));
+        let subscriber = subscriber
+            .ok_or_else(|| Refusal::new(404, "RFC 3261 16.5", "there is no such subscriber"))?;
+        self.location.of(&subscriber).ok_or_else(|| {
+            Refusal::new(480, "RFC 3261 16.5", "the called client is not registered")
+        })
+    }
+}
+
+/// The core has no extension that a request could require (RFC 3261 8.2.2.3, 16.3 step 5).
+pub(crate) fn refuse_extensions(headers: &Headers, field: &str) -> Result<(), Rejection> {
+    let tags = headers.list(field).collect::<Vec<_>>().join(", ");
+    if tags.is_empty() {
+        return Ok(());
+    }
+    let refusal = Refusal::new(
+        420,
+        "RFC 3261 8.2.2.3",
+        format!("the SIP core does not support {tags}: leave it out of {field}"),
+    );
+    Err(Rejection::new(refusal, "Unsupported", tags))
+}

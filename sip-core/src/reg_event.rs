@@ -1,0 +1,232 @@
+//! The notifier of the reg event package (RFC 3680, TS 24.229 5.4.2.1).
+
+use std::{collections::HashMap, time::Instant};
+
+use mcx_documents::xml::Element;
+use mcx_sip::{Config, Envelope, Event, Hop, Part, Request, Response, SubscriptionId, UserAgent};
+use mcx_store::Accounts;
+use mcx_types::Refusal;
+
+use crate::{
+    Context,
+    location::{Contact, Location, Registration, Token},
+};
+
+const NAMESPACE: &str = "urn:ietf:params:xml:ns:reginfo";
+/// Beyond this, a registration's oldest subscription ends.
+const MAX_PER_REGISTRATION: usize = 4;
+
+pub(crate) struct RegEvent {
+    /// The time of the core's last input: messages pass between the two without one.
+    pub(crate) now: Instant,
+    agent: UserAgent,
+    core: Hop,
+    accounts: Accounts,
+    /// What each subscription watches, and the version of its next document.
+    watchers: HashMap<SubscriptionId, (Token, u64)>,
+    by_token: HashMap<Token, Vec<SubscriptionId>>,
+}
+
+impl RegEvent {
+    pub(crate) fn new(context: &Context) -> Self {
+        Self {
+            now: Instant::now(),
+            agent: UserAgent::new(
+                Config::new(&format!("registrar.{}", context.domain)),
+                context.tap.clone(),
+            ),
+            core: Hop::local(&context.domain),
+            accounts: context.accounts.clone(),
+            watchers: HashMap::new(),
+            by_token: HashMap::new(),
+        }
+    }
+
+    pub(crate) fn host(&self) -> &str {
+        self.agent.host()
+    }
+
+    pub(crate) fn handle_message(&mut self, envelope: Envelope, location: &Location) {
+        self.agent.handle_message(
+            self.now,
+            Envelope {
+                hop: self.core.clone(),
+                ..envelope
+            },
+        );
+        self.dispatch(location);
+    }
+
+    pub(crate) fn handle_timeout(&mut self, now: Instant, location: &Location) {
+        self.now = now;
+        self.agent.handle_timeout(now);
+        self.dispatch(location);
+    }
+
+    pub(crate) fn poll_transmit(&mut self) -> Option<Envelope> {
+        let envelope = self.agent.poll_transmit()?;
+        Some(Envelope {
+            hop: Hop::local(self.host()),
+            ..envelope
+        })
+    }
+
+    pub(crate) fn next_deadline(&self) -> Option<Instant> {
+        self.agent.next_deadline()
+    }
+
+    /// Notifies a registration's new state, with the contacts that it has just lost.
+    pub(crate) fn changed(&mut self, now: Instant, registration: &Registration, ended: &[Contact]) {
+        for id in self
+            .by_token
+            .get(&registration.token)
+            .cloned()
+            .unwrap_or_default()
+        {
+            self.notify(now, id, registration, ended);
+        }
+    }
+
+    fn dispatch(&mut self, location: &Location) {
+        while let Some(event) = self.agent.poll_event() {
+            match event {
+                Event::Subscribe {
+                    subscription,
+                    request,
+                    ..
+                } => match self.own_registration(&request, location) {
+                    Ok(registration) => self.watch(subscription, registration),
+                    Err(refusal) => self
+                        .agent
+                        .refuse_subscription(self.now, subscription, refusal),
+                },
+                Event::Resubscribe { subscription, .. } => {
+                    self.agent
+                        .accept_subscription(self.now, subscription, Response::new(200));
+                    if let Some(registration) = self
+                        .watchers
+                        .get(&subscription)
+                        .and_then(|(token, _)| location.get(token))
+                    {
+                        self.notify(self.now, subscription, registration, &[]);
+                    }
+                }
+                Event::SubscriptionEnded { subscription, .. } => self.forget(subscription),
+                _ => {}
+            }
+        }
+    }
+
+    fn own_registration<'a>(
+        &self,
+        request: &Request,
+        location: &'a Location,
+    ) -> Result<&'a Registration, Refusal> {
+        let sender = request
+            .headers
+            .asserted_identity()
+            .and_then(|uri| self.accounts.subscriber_by_impu(&uri.identity()?));
+        sender
+            .filter(|sender| {
+                request
+                    .uri
+                    .identity()
+                    .is_some_and(|impu| sender.impus.contains(&impu))
+            })
+            .and_then(|sender| location.of(&sender))
+            .ok_or_else(|| {
+                Refusal::new(
+                    403,
+                    "TS 24.229 5.4.2.1.1",
+                    "a client may subscribe only to the registration of its own identity",
+                )
+            })
+    }
+
+    fn watch(&mut self, id: SubscriptionId, registration: &Registration) {
+        let ids = self.by_token.entry(registration.token.clone()).or_default();
+        ids.push(id);
+        if ids.len() > MAX_PER_REGISTRATION {
+            self.agent
+                .end_subscription(self.now, ids.remove(0), "rejected", []);
+        }
+        self.watchers.insert(id, (registration.token.clone(), 0));
+        self.agent
+            .accept_subscription(self.now, id, Response::new(200));
+        self.notify(self.now, id, registration, &[]);
+    }
+
+    fn forget(&mut self, id: SubscriptionId) {
+        if let Some((token, _)) = self.watchers.remove(&id)
+            && let Some(ids) = self.by_token.get_mut(&token)
+        {
+            ids.retain(|other| *other != id);
+            if ids.is_empty() {
+                self.by_token.remove(&token);
+            }
+        }
+    }
+
+    fn notify(
+        &mut self,
+        now: Instant,
+        id: SubscriptionId,
+        registration: &Registration,
+        ended: &[Contact],
+    ) {
+        let Some((_, version)) = self.watchers.get_mut(&id) else {
+            return;
+        };
+        let body = [Part::new(
+            "application/reginfo+xml",
+            document(now, *version, registration, ended).to_document(),
+        )];
+        *version += 1;
+        if registration.is_live() {
+            self.agent.notify(now, id, body);
+        } else {
+            self.agent.end_subscription(now, id, "noresource", body);
+        }
+    }
+}
+
+/// The full state of every identity in the implicit registration set (RFC 3680 5.1).
+fn document(now: Instant, version: u64, registration: &Registration, ended: &[Contact]) -> Element {
+    let state = |active| if active { "active" } else { "terminated" };
+    let identities = registration
+        .subscriber
+        .impus
+        .iter()
+        .enumerate()
+        .map(|(index, impu)| {
+            let contact = |contact: &Contact, active| {
+                let params = contact.address.params.iter().map(|(name, value)| {
+                    Element::new(NAMESPACE, "unknown-param")
+                        .with_attribute("name", name)
+                        .with_text(value.unwrap_or_default())
+                });
+                Element::new(NAMESPACE, "contact")
+                    .with_attribute("id", format!("{}-{index}", contact.id))
+                    .with_attribute("state", state(active))
+                    .with_attribute("event", contact.event)
+                    .with_attribute(
+                        "expires",
+                        if active { contact.seconds_left(now) } else { 0 }.to_string(),
+                    )
+                    .with_child(
+                        Element::new(NAMESPACE, "uri").with_text(contact.address.uri.to_string()),
+                    )
+                    .with_children(params)
+            };
+            Element::new(NAMESPACE, "registration")
+                .with_attribute("aor", impu.as_str())
+                .with_attribute("id", index.to_string())
+                .with_attribute("state", state(registration.is_live()))
+                .with_children(registration.contacts.iter().map(|live| contact(live, true)))
+                .with_children(ended.iter().map(|gone| contact(gone, false)))
+        });
+    Element::new(NAMESPACE, "reginfo")
+        .with_attribute("version", version.to_string())
+        .with_attribute("state", "full")
+        .with_children(identities)
+}
