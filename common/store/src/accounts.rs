@@ -2,6 +2,7 @@
 
 use std::{
     collections::{BTreeMap, HashMap},
+    fmt,
     sync::Arc,
 };
 
@@ -48,6 +49,16 @@ impl Subscriber {
             ha1_md5: hex::encode(Md5::digest(&a1)),
             ha1_sha256: hex::encode(digest(&SHA256, a1.as_bytes())),
         }
+    }
+}
+
+/// Leaves out the digest secrets, which are as good as the password.
+impl fmt::Debug for Subscriber {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.debug_struct("Subscriber")
+            .field("impi", &self.impi)
+            .field("impus", &self.impus)
+            .finish_non_exhaustive()
     }
 }
 

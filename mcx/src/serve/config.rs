@@ -21,6 +21,12 @@ pub(super) struct Config {
     pub(super) strict: bool,
     pub(super) http: mcx_http::Settings,
     pub(super) idms: mcx_idms::Settings,
+    pub(super) sip: mcx_sip_core::Settings,
+    pub(super) cms: mcx_xcap::Settings,
+    pub(super) gms: mcx_xcap::Settings,
+    pub(super) participating: mcx_participating::Settings,
+    pub(super) controlling: mcx_controlling::Settings,
+    pub(super) media: mcx_floor_server::Settings,
     pub(super) lab: mcx_store::LabSettings,
     pub(super) users: BTreeMap<Label, UserSettings>,
 }

@@ -125,11 +125,9 @@ async fn seed_user(store: &Store, config: &Config, label: Label) -> Result<Crede
     };
     store.put_user(user).await?;
 
-    let domain = "ims.mcx.test";
+    let domain = names::SIP_DOMAIN;
     let impi = format!("{name}@{domain}");
-    let impu = UserId::parse(&format!("sip:{impi}")).map_err(|error| {
-        Failure::wrong_call(error, "set domain in the [sip] table to a host name")
-    })?;
+    let impu = UserId::parse(&format!("sip:{impi}")).expect("the URI is made of constants");
     let subscriber = Subscriber::new(&impi, vec![impu.clone()], domain, &sip_password);
     store.put_subscriber(subscriber).await?;
     Ok(Credentials {

@@ -1,8 +1,10 @@
 //! `mcx serve`: every function in one process.
 
 mod args;
+mod calls;
 mod config;
 mod data_dir;
+mod documents;
 mod http;
 mod keys;
 mod lab;
@@ -10,6 +12,8 @@ mod names;
 mod network;
 mod output;
 mod pixit;
+mod shared;
+mod sip;
 mod supervisor;
 mod text;
 
@@ -18,6 +22,7 @@ use std::collections::BTreeSet;
 use mcx_documents::config::InitialUeConfig;
 use mcx_idms::Idms;
 use mcx_security::BlockingPool;
+use mcx_sip::Switchboard;
 use mcx_trace::Tap;
 use mcx_types::Service;
 
@@ -29,6 +34,7 @@ use self::{
     http::{Listeners, Urls},
     lab::Lab,
     network::Network,
+    shared::Shared,
     supervisor::Supervisor,
 };
 use crate::failure::Failure;
@@ -59,22 +65,30 @@ pub(crate) async fn run(args: Args) -> Result<(), Failure> {
         strict: config.strict,
         ..Default::default()
     });
+    let (sockets, addresses) = sip::bind(network, &config.sip, &tls.config, &tap)?;
 
-    let verifier = signer.verifier();
-    let cms = mcx_cms::server(store.catalog().clone(), verifier.clone(), tap.clone());
-    let gms = mcx_gms::server(store.catalog().clone(), verifier.clone(), tap.clone());
+    let shared = Shared {
+        store: store.clone(),
+        verifier: signer.verifier(),
+        switchboard: Switchboard::new(tap.clone()),
+        tap: tap.clone(),
+    };
+    calls::start(&config, network, &shared, &mut supervisor)?;
+    let documents = documents::start(&config, &urls, &shared, &mut supervisor);
+    // Last, so that a client that is already knocking finds every function attached.
+    sip::start(config.sip, sockets, &shared, &mut supervisor);
     let pool = BlockingPool::default();
     let idms = Idms::new(config.idms, store.clone(), signer, pool, tap.clone());
-    let router = idms.into_router().merge(cms.router()).merge(gms.router());
+    let router = idms.into_router().merge(documents);
     let server = mcx_http::Server::new(router, config.http, hosts, tap);
     listeners.serve(server, tls.config, &mut supervisor);
 
     data_dir.write(CA_CERTIFICATE, &tls.ca_certificate)?;
-    data_dir.write(PIXIT, &pixit::text(&urls, &lab))?;
-    output::announce(network, &urls, &data_dir);
+    data_dir.write(PIXIT, &pixit::text(&addresses, &urls, &lab))?;
+    output::announce(network, &addresses, &urls, &data_dir);
 
     supervisor.watch().await?;
-    supervisor.stop(async {}).await;
+    supervisor.stop().await;
     store.close().await;
     Ok(())
 }
@@ -87,6 +101,7 @@ fn own_hosts(network: Network, config: &Config) -> BTreeSet<String> {
         "localhost",
         "127.0.0.1",
         "::1",
+        names::SIP_DOMAIN,
         names::IDMS,
         names::CMS,
         names::GMS,

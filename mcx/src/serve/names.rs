@@ -3,10 +3,13 @@
 use mcx_types::Service;
 
 pub(super) const ORGANISATION: &str = "mcx.test";
+/// Also the digest realm, and the SIP core's own host.
+pub(super) const SIP_DOMAIN: &str = "ims.mcx.test";
 pub(super) const IDMS: &str = "idms.mcx.test";
 pub(super) const CMS: &str = "cms.mcx.test";
 pub(super) const GMS: &str = "gms.mcx.test";
 pub(super) const PARTICIPATING: &str = "participating.mcx.test";
+pub(super) const CONTROLLING: &str = "controlling.mcx.test";
 
 /// The domain of a service's user and group IDs.
 pub(super) fn domain(service: Service) -> String {

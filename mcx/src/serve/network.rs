@@ -18,10 +18,11 @@ use crate::failure::Failure;
 #[derive(Clone, Copy)]
 pub(super) struct Network {
     pub(super) listen: IpAddr,
+    /// The address in URLs and pixit.toml.
     pub(super) advertise: IpAddr,
-    /// Whether `advertise` is a guess among the machine's addresses.
-    pub(super) guessed: bool,
-    ephemeral_ports: bool,
+    /// `advertise`, if it was given. Otherwise SIP and SDP name the address that each peer reached.
+    pub(super) translated: Option<IpAddr>,
+    pub(super) ephemeral_ports: bool,
 }
 
 impl Network {
@@ -42,7 +43,7 @@ impl Network {
         Ok(Self {
             listen: args.listen,
             advertise,
-            guessed: args.advertise.is_none() && args.listen.is_unspecified(),
+            translated: args.advertise,
             ephemeral_ports: args.ephemeral_ports,
         })
     }

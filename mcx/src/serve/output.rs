@@ -8,6 +8,7 @@ use super::{
     data_dir::{CA_CERTIFICATE, DataDir, PIXIT},
     http::Urls,
     network::Network,
+    sip::Addresses,
 };
 
 pub(super) fn start_log() {
@@ -21,9 +22,11 @@ pub(super) fn start_log() {
         .init();
 }
 
-pub(super) fn announce(network: Network, urls: &Urls, data_dir: &DataDir) {
+pub(super) fn announce(network: Network, sip: &Addresses, urls: &Urls, data_dir: &DataDir) {
     let file = |name| data_dir.file(name).display().to_string();
     let mut rows = vec![
+        ("SIP", format!("{} (UDP, TCP), {} (TLS)", sip.udp, sip.tls)),
+        ("SIP domain", sip.domain.to_owned()),
         ("UE configuration", urls.ue_init_config.clone()),
         ("Login", urls.authorization_endpoint.clone()),
     ];
@@ -35,7 +38,7 @@ pub(super) fn announce(network: Network, urls: &Urls, data_dir: &DataDir) {
     for (name, value) in rows {
         text.push_str(&format!("  {name:<18}{value}\n"));
     }
-    if network.guessed {
+    if network.listen.is_unspecified() && network.translated.is_none() {
         let address = network.advertise;
         text.push_str(&format!(
             "Clients are told to use {address}; if they cannot reach it, pass --advertise.\n"

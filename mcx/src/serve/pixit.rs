@@ -1,5 +1,6 @@
 //! pixit.toml: all that a client or a tester needs to know about this server.
 
+use mcx_types::Service;
 use serde::Serialize;
 
 use super::{
@@ -7,14 +8,15 @@ use super::{
     http::Urls,
     lab::{self, Lab},
     names,
+    sip::Addresses,
 };
-use mcx_types::Service;
 
 const HEADING: &str = "# Written by mcx serve at every start. It holds passwords. \
                        Paths are relative to this file.\n\n";
 
 #[derive(Serialize)]
 struct Pixit<'a> {
+    sip: &'a Addresses,
     http: Http<'a>,
     oauth: OAuth,
     psi: Psi,
@@ -42,8 +44,9 @@ struct Psi {
     gms: String,
 }
 
-pub(super) fn text(urls: &Urls, lab: &Lab) -> String {
+pub(super) fn text(sip: &Addresses, urls: &Urls, lab: &Lab) -> String {
     let pixit = Pixit {
+        sip,
         http: Http {
             ca_certificate: CA_CERTIFICATE,
             urls,

@@ -1,9 +1,14 @@
 //! Keeps watch over the functions' tasks, and over the signals that stop them.
 
-use std::{collections::HashMap, time::Duration};
+use std::{
+    collections::{BTreeMap, HashMap},
+    pin::Pin,
+    time::Duration,
+};
 
 use tokio::{
     signal::unix::{Signal, SignalKind, signal},
+    sync::watch,
     task::{Id, JoinSet},
 };
 
@@ -12,7 +17,20 @@ use crate::failure::Failure;
 /// How long calls get to end before the process exits regardless.
 const GRACE: Duration = Duration::from_secs(3);
 
+/// The order in which functions stop: each needs the later ones to carry its last messages.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(super) enum Stage {
+    Calls,
+    Clients,
+    Transport,
+}
+
+/// Completes when it is a function's turn to stop.
+type Stop = Pin<Box<dyn Future<Output = ()> + Send>>;
+
 pub(super) struct Supervisor {
+    /// Each function holds a receiver of its stage until it has ended.
+    stages: BTreeMap<Stage, watch::Sender<()>>,
     tasks: JoinSet<()>,
     names: HashMap<Id, &'static str>,
     terminate: Signal,
@@ -28,6 +46,7 @@ impl Supervisor {
             })
         };
         Ok(Self {
+            stages: BTreeMap::new(),
             tasks: JoinSet::new(),
             names: HashMap::new(),
             terminate: listen(SignalKind::terminate())?,
@@ -43,6 +62,24 @@ impl Supervisor {
     ) {
         let id = self.tasks.spawn(function).id();
         self.names.insert(id, name);
+    }
+
+    /// Runs a function that has work to do before it stops.
+    pub(super) fn spawn_until<F: Future<Output = ()> + Send + 'static>(
+        &mut self,
+        name: &'static str,
+        stage: Stage,
+        function: impl FnOnce(Stop) -> F,
+    ) {
+        let running = self.stages.entry(stage).or_default().subscribe();
+        let mut turn = running.clone();
+        let function = function(Box::pin(async move {
+            let _ = turn.changed().await;
+        }));
+        self.spawn(name, async move {
+            function.await;
+            drop(running);
+        });
     }
 
     /// Waits for a signal. A function that ends first is a failure: half a core misleads a lab.
@@ -61,10 +98,16 @@ impl Supervisor {
         ))
     }
 
-    /// Lets `release` end the calls, unless it takes too long or a second signal comes.
-    pub(super) async fn stop(mut self, release: impl Future<Output = ()>) {
+    /// Stops the functions stage by stage, unless that takes too long or a second signal comes.
+    pub(super) async fn stop(mut self) {
+        let in_order = async {
+            for stage in self.stages.values() {
+                stage.send_replace(());
+                stage.closed().await;
+            }
+        };
         tokio::select! {
-            () = release => {}
+            () = in_order => {}
             () = tokio::time::sleep(GRACE) => tracing::warn!("some calls did not end in time"),
             _ = self.terminate.recv() => {}
             _ = self.interrupt.recv() => {}
@@ -88,5 +131,26 @@ mod tests {
         supervisor.spawn("crasher", async { panic!("on purpose") });
         let failure = format!("{:?}", supervisor.watch().await);
         assert!(failure.contains("the crasher stopped") && failure.contains("on purpose"));
+    }
+
+    #[tokio::test]
+    async fn a_stage_stops_only_when_the_one_before_has_ended() {
+        let mut supervisor = Supervisor::new().unwrap();
+        let (log, logged) = std::sync::mpsc::channel();
+        for (stage, lingers_ms) in [
+            (Stage::Transport, 0),
+            (Stage::Calls, 40),
+            (Stage::Clients, 20),
+        ] {
+            let log = log.clone();
+            supervisor.spawn_until("function", stage, |stop| async move {
+                stop.await;
+                tokio::time::sleep(Duration::from_millis(lingers_ms)).await;
+                log.send(stage).unwrap();
+            });
+        }
+        supervisor.stop().await;
+        let order: Vec<_> = logged.try_iter().collect();
+        assert_eq!(order, [Stage::Calls, Stage::Clients, Stage::Transport]);
     }
 }

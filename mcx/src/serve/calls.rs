@@ -1,0 +1,119 @@
+//! The participating and controlling functions, and the media plane that they share.
+
+use std::{io, sync::Arc};
+
+use mcx_controlling::Controlling;
+use mcx_floor_server::FloorServer;
+use mcx_media::plane::MediaPlane;
+use mcx_participating::Participating;
+use mcx_signalling::Address;
+use mcx_trace::Tap;
+use mcx_types::Service;
+use tokio::sync::mpsc;
+
+use super::{
+    Config, Shared, names,
+    network::Network,
+    supervisor::{Stage, Supervisor},
+};
+use crate::failure::Failure;
+
+const SERVICES: [Service; 1] = [Service::Mcptt];
+/// Events of the media plane that wait for the controlling function.
+const MEDIA_EVENTS: usize = 65_536;
+
+pub(super) fn start(
+    config: &Config,
+    network: Network,
+    shared: &Shared,
+    supervisor: &mut Supervisor,
+) -> Result<(), Failure> {
+    let media = start_media(config.media.clone(), network, &shared.tap, supervisor)?;
+    start_controlling(
+        config.controlling.clone(),
+        media.clone(),
+        shared,
+        supervisor,
+    );
+    start_participating(config.participating.clone(), media, shared, supervisor);
+    Ok(())
+}
+
+fn start_media(
+    mut settings: mcx_floor_server::Settings,
+    network: Network,
+    tap: &Tap,
+    supervisor: &mut Supervisor,
+) -> Result<Arc<dyn MediaPlane>, Failure> {
+    settings.ephemeral_ports |= network.ephemeral_ports;
+    let started = FloorServer::start(settings, network.listen, network.translated, tap.clone());
+    let (server, thread) = started.map_err(|error| match error.kind() {
+        io::ErrorKind::InvalidInput => Failure::wrong_call(error, "see the [media] table"),
+        _ => Failure::new(
+            format!("cannot start the media plane: {error}"),
+            "check ulimit -n and -u",
+        ),
+    })?;
+    let media = Arc::new(server.clone());
+    supervisor.spawn_until("media plane", Stage::Transport, |stop| async move {
+        let mut ended = tokio::task::spawn_blocking(move || thread.join().is_ok());
+        tokio::select! {
+            () = stop => server.shutdown(),
+            _ = &mut ended => return,
+        }
+        let _ = ended.await;
+    });
+    Ok(media)
+}
+
+fn start_controlling(
+    settings: mcx_controlling::Settings,
+    media: Arc<dyn MediaPlane>,
+    shared: &Shared,
+    supervisor: &mut Supervisor,
+) {
+    let (sender, events) = mpsc::channel(MEDIA_EVENTS);
+    let tap = shared.tap.clone();
+    let context = mcx_controlling::Context {
+        services: SERVICES.into(),
+        address: Address::new(names::CONTROLLING),
+        participating: Address::new(names::PARTICIPATING),
+        catalog: shared.store.catalog().clone(),
+        media,
+        media_events: Arc::new(move |event| {
+            if sender.try_send(event).is_err() {
+                tap.count_drop("media-event-overflow");
+            }
+        }),
+        tap: shared.tap.clone(),
+    };
+    let function = Controlling::new(settings, context);
+    let port = shared.switchboard.attach(names::CONTROLLING);
+    supervisor.spawn_until("controlling function", Stage::Calls, |stop| {
+        port.run(function, Some(events), stop)
+    });
+}
+
+fn start_participating(
+    settings: mcx_participating::Settings,
+    media: Arc<dyn MediaPlane>,
+    shared: &Shared,
+    supervisor: &mut Supervisor,
+) {
+    let context = mcx_participating::Context {
+        services: SERVICES.into(),
+        address: Address::new(names::PARTICIPATING),
+        core: Address::new(names::SIP_DOMAIN),
+        controlling: Address::new(names::CONTROLLING),
+        accounts: shared.store.accounts().clone(),
+        catalog: shared.store.catalog().clone(),
+        verifier: shared.verifier.clone(),
+        media,
+        tap: shared.tap.clone(),
+    };
+    let function = Participating::new(settings, context);
+    let port = shared.switchboard.attach(names::PARTICIPATING);
+    supervisor.spawn_until("participating function", Stage::Clients, |stop| {
+        port.run(function, None, stop)
+    });
+}

@@ -1,0 +1,47 @@
+//! The CMS and the GMS: XCAP over HTTP, and xcap-diff over SIP.
+
+use axum::Router;
+use mcx_xcap::{Notifier, Server, Settings, forward_changes};
+use tokio::sync::mpsc;
+
+use super::{
+    Config, Shared,
+    http::Urls,
+    names,
+    supervisor::{Stage, Supervisor},
+};
+
+/// Starts the notifiers, and gives the XCAP routes.
+pub(super) fn start(
+    config: &Config,
+    urls: &Urls,
+    shared: &Shared,
+    supervisor: &mut Supervisor,
+) -> Router {
+    let Shared {
+        store,
+        verifier,
+        switchboard,
+        tap,
+    } = shared;
+    let mut start = |name, host, server: Server, settings: &Settings, xcap_root| {
+        let psi = names::subscription_proxy(host).parse();
+        let psi = psi.expect("the URI is made of constants");
+        let notifier = Notifier::new(server.clone(), settings.clone(), psi, xcap_root);
+        let (sender, changes) = mpsc::channel(1);
+        let forward = forward_changes(store.catalog().changes(), sender);
+        let port = switchboard.attach(host);
+        supervisor.spawn_until(name, Stage::Clients, |stop| async move {
+            tokio::select! {
+                () = port.run(notifier, Some(changes), stop) => {}
+                () = forward => {}
+            }
+        });
+        server.router()
+    };
+    let cms = mcx_cms::server(store.catalog().clone(), verifier.clone(), tap.clone());
+    let gms = mcx_gms::server(store.catalog().clone(), verifier.clone(), tap.clone());
+    let cms = start("CMS", names::CMS, cms, &config.cms, &urls.cms_xcap_root);
+    let gms = start("GMS", names::GMS, gms, &config.gms, &urls.gms_xcap_root);
+    cms.merge(gms)
+}

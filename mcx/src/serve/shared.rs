@@ -1,0 +1,13 @@
+//! What every function is built from.
+
+use mcx_security::TokenVerifier;
+use mcx_sip::Switchboard;
+use mcx_store::Store;
+use mcx_trace::Tap;
+
+pub(super) struct Shared {
+    pub(super) store: Store,
+    pub(super) verifier: TokenVerifier,
+    pub(super) switchboard: Switchboard,
+    pub(super) tap: Tap,
+}
