@@ -32,9 +32,12 @@ impl Network {
                 let cause = format!("clients cannot reach --advertise {address}");
                 return Err(Failure::wrong_call(cause, "give the address that they use"));
             }
-            Some(address) if address.is_ipv6() && args.listen.is_ipv4() => {
-                let cause = format!("--advertise {address} is IPv6, but --listen is IPv4");
-                return Err(Failure::wrong_call(cause, "add --listen ::"));
+            Some(address)
+                if address.is_ipv6() != args.listen.is_ipv6()
+                    && args.listen != Ipv6Addr::UNSPECIFIED =>
+            {
+                let cause = format!("--advertise {address} is not of the IP version of --listen");
+                return Err(Failure::wrong_call(cause, "pass --listen :: for both"));
             }
             Some(address) => address,
             None if args.listen.is_unspecified() => own_address(args.listen.is_ipv6()),

@@ -79,7 +79,6 @@ pub(super) fn bind(
     attempt()
 }
 
-/// Starts the core. Clients may address every function but the controlling one.
 pub(super) fn start(
     settings: Settings,
     sockets: Sockets,
@@ -88,9 +87,14 @@ pub(super) fn start(
 ) {
     let context = Context {
         domain: names::SIP_DOMAIN.to_owned(),
-        applications: [names::PARTICIPATING, names::CMS, names::GMS]
-            .map(String::from)
-            .into(),
+        applications: [
+            names::PARTICIPATING,
+            names::CONTROLLING,
+            names::CMS,
+            names::GMS,
+        ]
+        .map(String::from)
+        .into(),
         told_of_registrations: vec![names::PARTICIPATING.to_owned()],
         accounts: shared.store.accounts().clone(),
         tap: shared.tap.clone(),

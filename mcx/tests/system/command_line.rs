@@ -1,6 +1,12 @@
 //! Every wrong call ends with one line that names the cause and the cure.
 
-use std::{fs, io::Read, net::TcpListener, path::Path, process::Stdio};
+use std::{
+    fs,
+    io::Read,
+    net::{TcpListener, UdpSocket},
+    path::Path,
+    process::Stdio,
+};
 
 use crate::lab::{Lab, Process, mcx};
 
@@ -26,7 +32,7 @@ fn assert_fails(folder: &Path, flags: &[&str], status: i32, words: &[&str]) {
 #[test]
 fn wrong_flags() {
     let folder = tempfile::tempdir().unwrap();
-    let cases: [(&[&str], &[&str]); 9] = [
+    let cases: [(&[&str], &[&str]); 10] = [
         (&["--lisen", "::1"], &["'--lisen'", "'--listen'"]),
         (&["--listen"], &["--listen", "--help"]),
         (&["--listen", "lab"], &["'lab'", "give an IP address"]),
@@ -35,7 +41,11 @@ fn wrong_flags() {
             &["set ports in the --config"],
         ),
         (&["--advertise", "0.0.0.0"], &["cannot reach"]),
-        (&["--advertise", "::1"], &["add --listen ::"]),
+        (&["--advertise", "::1"], &["pass --listen ::"]),
+        (
+            &["--listen", "::1", "--advertise", "127.0.0.1"],
+            &["IP version"],
+        ),
         (&["--protection", "on"], &["auto, required, off"]),
         (
             &["--protection", "required"],
@@ -103,22 +113,48 @@ fn a_configuration_file_saved_on_windows_is_read() {
 }
 
 #[test]
+fn the_example_in_the_manual_is_accepted() {
+    let manual = include_str!("../../../docs/configuration.md");
+    let (_, example) = manual.split_once("```toml").unwrap();
+    let (example, _) = example.split_once("```").unwrap();
+    assert!(Lab::start_with(example, &[]).output().contains("is ready"));
+}
+
+#[test]
 fn a_port_in_use() {
     let folder = tempfile::tempdir().unwrap();
-    let holder = TcpListener::bind("127.0.0.1:0").unwrap();
-    let address = holder.local_addr().unwrap();
-    let config = format!("[http]\nport = {}", address.port());
-    fs::write(folder.path().join("c.toml"), config).unwrap();
+    let stream = TcpListener::bind("127.0.0.1:0").unwrap();
+    let datagram = UdpSocket::bind("127.0.0.1:0").unwrap();
+    let tcp = stream.local_addr().unwrap().port();
+    let udp = datagram.local_addr().unwrap().port();
+    for ([http, sip, tls], key) in [
+        ([tcp, 0, 0], "[http] port"),
+        ([0, tcp, 0], "[sip] port"),
+        ([0, udp, 0], "[sip] port"),
+        ([0, 0, tcp], "[sip] tls_port"),
+    ] {
+        let config = format!("[http]\nport = {http}\n[sip]\nport = {sip}\ntls_port = {tls}");
+        fs::write(folder.path().join("c.toml"), config).unwrap();
 
-    let words = [
-        &address.to_string(),
-        "in use",
-        "[http] port",
-        "--ephemeral-ports",
-    ];
-    assert_fails(folder.path(), &["--config", "c.toml"], 1, &words);
-    assert!(folder.path().join("mcx-data").is_dir());
-    assert!(!folder.path().join("mcx-data/pixit.toml").exists());
+        let address = format!("127.0.0.1:{}", http.max(sip).max(tls));
+        let words = [&address, "in use", key, "--ephemeral-ports"];
+        assert_fails(folder.path(), &["--config", "c.toml"], 1, &words);
+        assert!(folder.path().join("mcx-data").is_dir());
+        assert!(!folder.path().join("mcx-data/pixit.toml").exists());
+    }
+}
+
+#[test]
+fn too_few_media_ports() {
+    let folder = tempfile::tempdir().unwrap();
+    let config = "http.port = 0\nsip = { port = 0, tls_port = 0 }\nmedia.last_port = 1";
+    fs::write(folder.path().join("c.toml"), config).unwrap();
+    assert_fails(
+        folder.path(),
+        &["--config", "c.toml"],
+        2,
+        &["last_port", "[media]"],
+    );
 }
 
 #[test]

@@ -8,3 +8,5 @@ mod curl;
 mod judges;
 mod lab;
 mod lifecycle;
+mod sipp;
+mod transports;
