@@ -6,7 +6,7 @@ use mcx_documents::info::{Field, Info};
 use mcx_security::{Resource, unix_time};
 use mcx_signalling::{Bodies, info_part};
 use mcx_sip::{Message, Origin, Part, Request, Response};
-use mcx_types::{ClientId, Refusal, Release, Warning};
+use mcx_types::{ClientId, Refusal, Release, Service, Warning};
 
 use crate::{
     Participating,
@@ -68,16 +68,15 @@ impl Participating {
         register: &Request,
         local: IpAddr,
     ) -> Option<Part> {
-        let tagged = register
-            .headers
-            .feature_tags("Contact")
-            .has(binding.service.feature_tag());
+        let tagged = has_tag(register, binding.service);
         let registration = self
             .clients
             .registrations
             .entry(binding.clone())
             .or_default();
-        if std::mem::replace(&mut registration.tagged, tagged) && !tagged {
+        if tagged
+            .is_some_and(|tagged| std::mem::replace(&mut registration.tagged, tagged) && !tagged)
+        {
             // 7.1: the client logs off from this service, and its UE stays registered.
             self.log_off(now, binding);
         }
@@ -258,4 +257,18 @@ fn wrapped_register(request: &Request) -> Option<Request> {
             Message::Request(register) => Some(register),
             Message::Response(_) => None,
         })
+}
+
+/// Whether a UE still has a contact for the service. A REGISTER that only removes the contact of
+/// another service does not say.
+fn has_tag(register: &Request, service: Service) -> Option<bool> {
+    let tag = format!("+{}", service.feature_tag());
+    let contacts = register
+        .headers
+        .addresses("Contact")
+        .map(|contact| contact.params);
+    let (removed, kept): (Vec<_>, Vec<_>) = contacts
+        .partition(|params| params.seconds("expires").or(register.headers.expires()) == Some(0));
+    let has = |contacts: &[mcx_sip::Params]| contacts.iter().any(|params| params.contains(&tag));
+    (!kept.is_empty() || has(&removed)).then(|| has(&kept))
 }

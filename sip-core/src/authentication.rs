@@ -77,6 +77,19 @@ impl SipCore {
         let Some(credentials) = offered.find(|credentials| {
             credentials.realm == self.context.domain && !credentials.nonce.is_empty()
         }) else {
+            let has_proof = request.headers.all(field).any(|value| {
+                Credentials::parse(value).is_none_or(|offered| !offered.nonce.is_empty())
+            });
+            if has_proof {
+                self.explain(
+                    request,
+                    peer,
+                    format!(
+                        "the credentials are no digest of a known algorithm for the realm {}",
+                        self.context.domain
+                    ),
+                );
+            }
             return Err(self.challenge(now, request, peer, false));
         };
         if !self
@@ -94,6 +107,11 @@ impl SipCore {
         }
         // First, so that nobody tries passwords without having been challenged at that address.
         if !self.nonces.spend(now, &credentials, peer) {
+            self.explain(
+                request,
+                peer,
+                "the nonce is old, was given to another address, or its count is used".into(),
+            );
             return Err(self.challenge(now, request, peer, true));
         }
         let ha1 = |subscriber: &Subscriber| match credentials.algorithm {
@@ -109,6 +127,13 @@ impl SipCore {
         Ok((subscriber, info))
     }
 
+    /// A client that is challenged again and again needs a line in the log.
+    fn explain(&self, request: &Request, peer: IpAddr, hint: String) {
+        self.context
+            .tap
+            .refusal(peer, &Refusal::new(challenge_of(request).0, CLAUSE, hint));
+    }
+
     fn challenge(
         &mut self,
         now: Instant,
@@ -116,11 +141,7 @@ impl SipCore {
         peer: IpAddr,
         stale: bool,
     ) -> Rejection {
-        let (status, field) = if request.method == Method::Register {
-            (401, "WWW-Authenticate")
-        } else {
-            (407, "Proxy-Authenticate")
-        };
+        let (status, field) = challenge_of(request);
         let nonce = self.nonces.issue(now, peer);
         let mut rejection = Rejection::from(Refusal::new(status, CLAUSE, "authenticate"));
         for &algorithm in self.settings.digest.algorithms() {
@@ -135,5 +156,12 @@ impl SipCore {
             rejection.headers.push(field, challenge);
         }
         rejection
+    }
+}
+
+fn challenge_of(request: &Request) -> (u16, &'static str) {
+    match request.method {
+        Method::Register => (401, "WWW-Authenticate"),
+        _ => (407, "Proxy-Authenticate"),
     }
 }

@@ -119,6 +119,7 @@ impl SipCore {
                 });
             }
             if !is_query {
+                (registration.call_id, registration.cseq) = (headers.call_id().to_owned(), cseq);
                 self.commit(now, registration, ended, "unregistered", Some(request));
             }
         }

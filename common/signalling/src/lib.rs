@@ -2,6 +2,7 @@
 
 mod addressing;
 mod bodies;
+mod change;
 mod commencement;
 pub mod media;
 mod publish;
@@ -10,6 +11,7 @@ mod targets;
 
 pub use addressing::{Address, session_contact};
 pub use bodies::{Bodies, info_part, sdp_part, xml_part};
+pub use change::require_change;
 pub use commencement::Commencement;
 pub use publish::{FOR_EVER, for_ever, require_for_ever};
 pub use relayed::{Refresher, relayed_failure, session_accepted};

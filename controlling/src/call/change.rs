@@ -3,8 +3,8 @@
 use std::time::Instant;
 
 use mcx_media::plane::ImplicitRequest;
-use mcx_signalling::{Bodies, sdp_part};
-use mcx_sip::{Method, Rejection, Request, RequestId, SessionId};
+use mcx_signalling::{Bodies, require_change, sdp_part};
+use mcx_sip::{Rejection, Request, RequestId, SessionId};
 use mcx_types::Refusal;
 
 use super::negotiation;
@@ -19,18 +19,7 @@ impl Controlling {
         id: RequestId,
         request: &Request,
     ) -> Result<(), Rejection> {
-        if !matches!(request.method, Method::Invite | Method::Update) {
-            let refusal = Refusal::new(
-                405,
-                "RFC 3261 8.2.1",
-                format!("{} is not served in a call", request.method),
-            );
-            return Err(Rejection::new(
-                refusal,
-                "Allow",
-                "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE",
-            ));
-        }
+        require_change(request)?;
         let ended = || Refusal::new(481, "RFC 3261 12.2.2", "the call has ended");
         let (call, party) = self.calls.find(session).ok_or_else(ended)?;
         if !call.joined.contains(&session) {

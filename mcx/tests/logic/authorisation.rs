@@ -134,11 +134,17 @@ fn every_way_of_logging_off_ends_calls_subscriptions_and_affiliations() {
         publish("b", "poc-settings", 0),
         third_party("b", 0, vec![]),
         third_party("b", 600, vec![wrapped("", None)]),
+        third_party("b", 600, vec![wrapped(";+g.3gpp.mcptt;expires=0", None)]),
         publish("b", "poc-settings", 60).with_parts([own_credentials("x"), settings("manual")]),
     ];
     for way in ways {
         let mut world = World::with(&["a", "b"]);
         world.ask(third_party("b", 600, vec![wrapped(";+g.3gpp.mcptt", None)]));
+        world.ask(third_party(
+            "b",
+            600,
+            vec![wrapped(";+g.3gpp.mcvideo;expires=0", None)],
+        ));
         world.subscribe("b", "presence", "b");
         let (_, sessions) = world.establish(group_call("a", GROUP_A), &["b"]);
         assert_eq!(world.ask(way).status, 200);

@@ -4,8 +4,10 @@ use std::{net::IpAddr, time::Instant};
 
 use mcx_documents::info::Info;
 use mcx_media::plane::Command;
-use mcx_signalling::{Bodies, Refresher, info_part, relayed_failure, session_accepted};
-use mcx_sip::{End, Method, Origin, Part, Rejection, Request, RequestId, Response, SessionId};
+use mcx_signalling::{
+    Bodies, Refresher, info_part, relayed_failure, require_change, session_accepted,
+};
+use mcx_sip::{End, Origin, Part, Rejection, Request, RequestId, Response, SessionId};
 use mcx_types::Refusal;
 
 use super::{Call, Face, identity, originating};
@@ -107,18 +109,7 @@ impl Participating {
         request: &Request,
         origin: &Origin,
     ) -> Result<(), Rejection> {
-        if !matches!(request.method, Method::Invite | Method::Update) {
-            let refusal = Refusal::new(
-                405,
-                "RFC 3261 8.2.1",
-                format!("{} is not served in a call", request.method),
-            );
-            return Err(Rejection::new(
-                refusal,
-                "Allow",
-                "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE",
-            ));
-        }
+        require_change(request)?;
         let ended = || Refusal::new(481, "RFC 3261 12.2.2", "the call has ended");
         let (call, from) = self.calls.find(session).ok_or_else(ended)?;
         if call.streams.awaits_answer() {
