@@ -5,6 +5,7 @@ mod identity;
 mod refusal;
 mod release;
 mod service;
+pub mod text;
 mod warning;
 
 pub use deviation::{Deviation, Deviations};

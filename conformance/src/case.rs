@@ -1,0 +1,248 @@
+//! A test case, and the context in which it takes its steps.
+
+use std::{
+    cell::RefCell,
+    fmt::{Debug, Display},
+    future::Future,
+    pin::Pin,
+    rc::Rc,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use mcx_trace::Tap;
+use serde::Serialize;
+
+use crate::pixit::Pixit;
+
+pub(crate) type LocalFuture<T> = Pin<Box<dyn Future<Output = T>>>;
+/// What a check gives.
+pub(crate) type Checked<T = ()> = Result<T, Mismatch>;
+/// What a step, a procedure or a case gives.
+pub(crate) type Outcome<T = ()> = Result<T, Stopped>;
+
+/// One test case.
+#[derive(Clone, Copy, Debug)]
+pub struct Case {
+    /// The name that `--case` matches.
+    pub id: &'static str,
+    /// The part of the suite that it belongs to.
+    pub area: &'static str,
+    /// What it tests, and after which specification.
+    pub title: &'static str,
+    /// Its test purposes, numbered from 1.
+    pub purposes: &'static [&'static str],
+    pub(crate) run: fn(Context) -> LocalFuture<Outcome>,
+}
+
+/// The verdict of a step, a purpose or a case. The worse one is the greater.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Verdict {
+    /// The checks ran, and held.
+    Pass,
+    /// The checks could not be run.
+    Inconclusive,
+    /// The server did not do as expected.
+    Fail,
+}
+
+impl Display for Verdict {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.pad(match self {
+            Self::Pass => "pass",
+            Self::Inconclusive => "inconclusive",
+            Self::Fail => "fail",
+        })
+    }
+}
+
+/// Why a check did not hold.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize)]
+pub struct Mismatch {
+    /// What should have come.
+    pub expected: String,
+    /// What came.
+    pub came: String,
+}
+
+impl Mismatch {
+    pub(crate) fn new(expected: impl Display, came: impl Display) -> Self {
+        Self {
+            expected: expected.to_string(),
+            came: came.to_string(),
+        }
+    }
+}
+
+/// Holds if `condition` does.
+pub(crate) fn ensure(condition: bool, expected: impl Display, came: impl Display) -> Checked {
+    condition
+        .then_some(())
+        .ok_or_else(|| Mismatch::new(expected, came))
+}
+
+/// Holds if the value of `what` that came is the expected one.
+pub(crate) fn equal<E: Debug, C: Debug + PartialEq<E>>(
+    what: &str,
+    expected: E,
+    came: C,
+) -> Checked {
+    if came == expected {
+        return Ok(());
+    }
+    Err(Mismatch::new(
+        format!("{what} {expected:?}"),
+        format!("{came:?}"),
+    ))
+}
+
+/// Turns an absent value or an error into a mismatch.
+pub(crate) trait Expected<T> {
+    fn expected(self, what: impl Display) -> Checked<T>;
+}
+
+impl<T> Expected<T> for Option<T> {
+    fn expected(self, what: impl Display) -> Checked<T> {
+        self.ok_or_else(|| Mismatch::new(what, "none"))
+    }
+}
+
+impl<T, E: Display> Expected<T> for Result<T, E> {
+    fn expected(self, what: impl Display) -> Checked<T> {
+        self.map_err(|error| Mismatch::new(what, error))
+    }
+}
+
+/// A step did not hold. Only the context makes one, so a case cannot end early without a record.
+#[derive(Debug)]
+pub(crate) struct Stopped(());
+
+/// The record of one step.
+#[derive(Clone, Debug, Serialize)]
+pub struct Step {
+    /// Its number in the specification's table, if it has one, and what happens in it.
+    pub name: String,
+    /// The test purposes that it checks.
+    pub purposes: Vec<usize>,
+    /// When it began, in milliseconds from the start of the case.
+    pub at_ms: u128,
+    /// How it ended. A step that was broken off is inconclusive.
+    pub verdict: Verdict,
+    /// Why it did not pass.
+    #[serde(flatten)]
+    pub mismatch: Option<Mismatch>,
+}
+
+/// What a case runs in. Clones share their state.
+#[derive(Clone)]
+pub(crate) struct Context(Rc<Shared>);
+
+struct Shared {
+    pixit: Arc<Pixit>,
+    tap: Tap,
+    start: Instant,
+    steps: RefCell<Vec<Step>>,
+    clean_ups: RefCell<Vec<LocalFuture<()>>>,
+}
+
+impl Context {
+    pub(crate) fn new(pixit: Arc<Pixit>, tap: Tap) -> Self {
+        Self(Rc::new(Shared {
+            pixit,
+            tap,
+            start: Instant::now(),
+            steps: RefCell::default(),
+            clean_ups: RefCell::default(),
+        }))
+    }
+
+    /// The server under test.
+    pub(crate) fn pixit(&self) -> &Arc<Pixit> {
+        &self.0.pixit
+    }
+
+    /// Every message that passes this tap is in the case's capture.
+    pub(crate) fn tap(&self) -> &Tap {
+        &self.0.tap
+    }
+
+    /// A precondition: if it does not hold, the case is inconclusive.
+    pub(crate) async fn given<T>(
+        &self,
+        name: impl Display,
+        check: impl Future<Output = Checked<T>>,
+    ) -> Outcome<T> {
+        self.take(name, &[], Verdict::Inconclusive, check).await
+    }
+
+    /// A step: if it does not hold, the case fails.
+    pub(crate) async fn step<T>(
+        &self,
+        name: impl Display,
+        check: impl Future<Output = Checked<T>>,
+    ) -> Outcome<T> {
+        self.take(name, &[], Verdict::Fail, check).await
+    }
+
+    /// A step that counts for test purposes.
+    pub(crate) async fn check<T>(
+        &self,
+        purposes: &[usize],
+        name: impl Display,
+        check: impl Future<Output = Checked<T>>,
+    ) -> Outcome<T> {
+        self.take(name, purposes, Verdict::Fail, check).await
+    }
+
+    /// Has `action` run when the case ends, however it ends. The last one given runs first.
+    pub(crate) fn clean_up(&self, action: impl Future<Output = ()> + 'static) {
+        self.0.clean_ups.borrow_mut().push(Box::pin(action));
+    }
+
+    async fn take<T>(
+        &self,
+        name: impl Display,
+        purposes: &[usize],
+        otherwise: Verdict,
+        check: impl Future<Output = Checked<T>>,
+    ) -> Outcome<T> {
+        // Recorded first, so that a case that is broken off still names the step.
+        let index = self.begin(name, purposes);
+        let result = check.await;
+        let step = &mut self.0.steps.borrow_mut()[index];
+        step.verdict = if result.is_ok() {
+            Verdict::Pass
+        } else {
+            otherwise
+        };
+        result.map_err(|mismatch| {
+            step.mismatch = Some(mismatch);
+            Stopped(())
+        })
+    }
+
+    fn begin(&self, name: impl Display, purposes: &[usize]) -> usize {
+        let mut steps = self.0.steps.borrow_mut();
+        steps.push(Step {
+            name: name.to_string(),
+            purposes: purposes.to_vec(),
+            at_ms: self.elapsed().as_millis(),
+            verdict: Verdict::Inconclusive,
+            mismatch: None,
+        });
+        steps.len() - 1
+    }
+
+    pub(crate) fn elapsed(&self) -> Duration {
+        self.0.start.elapsed()
+    }
+
+    pub(crate) fn steps(&self) -> Vec<Step> {
+        self.0.steps.borrow().clone()
+    }
+
+    pub(crate) fn next_clean_up(&self) -> Option<LocalFuture<()>> {
+        self.0.clean_ups.borrow_mut().pop()
+    }
+}

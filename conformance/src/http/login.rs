@@ -1,0 +1,243 @@
+//! User authentication: TS 36.579-1 5.3.2.3 and TS 33.180 annex B.
+
+use std::time::{SystemTime, UNIX_EPOCH};
+
+use aws_lc_rs::digest::{SHA256, digest};
+use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
+use http::Method;
+use mcx_types::UserId;
+use serde_json::Value;
+use url::Url;
+
+use super::{Client, Response};
+use crate::{
+    case::{Checked, Expected, ensure, equal},
+    pixit::User,
+};
+
+/// What an MCPTT client asks for (TS 33.180 B.4.2.2).
+pub(crate) const SCOPES: &str = "openid 3gpp:mc:ptt_service 3gpp:mc:ptt_key_management_service \
+    3gpp:mc:ptt_config_management_service 3gpp:mc:ptt_group_management_service";
+/// The clock skew that TS 33.180 B.2 allows.
+const LEEWAY_S: f64 = 30.0;
+
+/// The tokens of one login.
+#[derive(Clone)]
+pub(crate) struct Tokens {
+    pub(crate) access: String,
+    pub(crate) id: String,
+    pub(crate) refresh: String,
+    /// The seconds that the access token lives.
+    pub(crate) expires_in: u64,
+}
+
+impl Client {
+    /// Logs `user` in as the PIXIT's client, with every MCPTT scope.
+    pub(crate) async fn login(&mut self, user: &User) -> Checked<Tokens> {
+        let client_id = self.pixit.oauth.client_id.clone();
+        self.login_as(user, &client_id, SCOPES).await
+    }
+
+    /// The authorisation code flow with PKCE (TS 33.180 B.4.2).
+    pub(crate) async fn login_as(
+        &mut self,
+        user: &User,
+        client_id: &str,
+        scope: &str,
+    ) -> Checked<Tokens> {
+        let pixit = self.pixit.clone();
+        let redirect_uri = pixit.oauth.redirect_uri.as_str();
+        let (state, verifier) = (random(), random());
+        let mut request = pixit.http.authorization_endpoint.clone();
+        request.query_pairs_mut().extend_pairs([
+            ("response_type", "code"),
+            ("client_id", client_id),
+            ("scope", scope),
+            ("redirect_uri", redirect_uri),
+            ("state", &state),
+            ("acr_values", "3gpp:acr:password"),
+            (
+                "code_challenge",
+                &URL_SAFE_NO_PAD.encode(digest(&SHA256, verifier.as_bytes())),
+            ),
+            ("code_challenge_method", "S256"),
+        ]);
+        let action = form_action(&request, &self.get(&request, None).await?)?;
+
+        let form = [
+            ("user", user.username.as_str()),
+            ("password", &user.password),
+        ];
+        let response = self.send(Method::POST, &action, &[], &form).await?;
+        let code = authorisation_code(&response, redirect_uri, &state)?;
+
+        let form = [
+            ("grant_type", "authorization_code"),
+            ("code", &code),
+            ("client_id", client_id),
+            ("redirect_uri", redirect_uri),
+            ("code_verifier", &verifier),
+        ];
+        let response = self
+            .send(Method::POST, &pixit.http.token_endpoint, &[], &form)
+            .await?;
+        let tokens = tokens(&response)?;
+        check_id_token(&tokens.id, &user.mcptt_id, client_id)?;
+        check_access_token(&tokens.access, &user.mcptt_id, client_id, scope)?;
+        Ok(tokens)
+    }
+}
+
+fn random() -> String {
+    URL_SAFE_NO_PAD.encode(rand::random::<[u8; 32]>())
+}
+
+/// Where the login form is posted.
+fn form_action(request: &Url, page: &Response) -> Checked<Url> {
+    page.is_ok_with("text/html")?;
+    let html = String::from_utf8_lossy(&page.body);
+    let start = html
+        .to_ascii_lowercase()
+        .find("<form")
+        .expected("a login form")?;
+    let tag = html[start..].split('>').next().unwrap_or_default();
+    let action = tag.to_ascii_lowercase().find("action=").map_or("", |at| {
+        let value = &tag[at + "action=".len()..];
+        let mut words = value
+            .strip_prefix(['"', '\''])
+            .unwrap_or(value)
+            .split(['"', '\'', ' ']);
+        words.next().unwrap_or_default()
+    });
+    let action = request
+        .join(&action.replace("&amp;", "&"))
+        .expected("a URL as the form's action")?;
+    // The password goes to no server that the PIXIT does not name.
+    let origin = |url: &Url| url.origin().ascii_serialization();
+    equal("a form that posts to", origin(request), origin(&action))?;
+    Ok(action)
+}
+
+/// TS 33.180 B.4.2.3.
+fn authorisation_code(response: &Response, redirect_uri: &str, state: &str) -> Checked<String> {
+    response.has_status(302)?;
+    let location = response.header("location").expected("a Location header")?;
+    ensure(
+        location.starts_with(redirect_uri),
+        format!("a redirect to {redirect_uri}"),
+        location,
+    )?;
+    let location = Url::parse(location).expected("a URL in Location")?;
+    let parameter = |name| {
+        location
+            .query_pairs()
+            .find(|pair| pair.0 == name)
+            .map(|pair| pair.1)
+    };
+    equal("error", None::<&str>, parameter("error").as_deref())?;
+    equal("state", Some(state), parameter("state").as_deref())?;
+    Ok(parameter("code")
+        .expected("a code in Location")?
+        .into_owned())
+}
+
+/// TS 33.180 B.4.2.5 and RFC 6749 5.1.
+fn tokens(response: &Response) -> Checked<Tokens> {
+    response.is_ok_with("application/json")?;
+    let caching = response.header("cache-control").unwrap_or("none");
+    ensure(
+        caching.contains("no-store"),
+        "Cache-Control: no-store",
+        caching,
+    )?;
+    let body: Value = serde_json::from_slice(&response.body).expected("JSON")?;
+    let member = |name| text(&body, name, "the token response").map(str::to_owned);
+    equal("token_type", "bearer", member("token_type")?.to_lowercase())?;
+    Ok(Tokens {
+        access: member("access_token")?,
+        id: member("id_token")?,
+        refresh: member("refresh_token")?,
+        expires_in: body["expires_in"]
+            .as_u64()
+            .expected("expires_in, a number")?,
+    })
+}
+
+/// TS 33.180 B.2.1.
+fn check_id_token(token: &str, user: &UserId, client_id: &str) -> Checked {
+    const NAME: &str = "the ID token";
+    let claims = claims(token, NAME, user)?;
+    text(&claims, "iss", NAME)?;
+    let length = text(&claims, "sub", NAME)?.len();
+    ensure(length <= 255, "a sub of at most 255 bytes", length)?;
+    let audience = &claims["aud"];
+    let listed = audience
+        .as_array()
+        .is_some_and(|all| all.contains(&client_id.into()));
+    ensure(
+        listed || audience == client_id,
+        format!("aud {client_id}"),
+        audience,
+    )?;
+    let issued = claims["iat"].as_f64().expected("iat in the ID token")?;
+    ensure(issued <= now() + LEEWAY_S, "an iat that has passed", issued)
+}
+
+/// TS 33.180 B.2.2.
+fn check_access_token(token: &str, user: &UserId, client_id: &str, scope: &str) -> Checked {
+    const NAME: &str = "the access token";
+    let claims = claims(token, NAME, user)?;
+    equal("client_id", client_id, text(&claims, "client_id", NAME)?)?;
+    let granted = text(&claims, "scope", NAME)?;
+    scope
+        .split(' ')
+        .filter(|wanted| *wanted != "openid")
+        .try_for_each(|wanted| {
+            ensure(
+                granted.split(' ').any(|one| one == wanted),
+                format!("the scope {wanted}"),
+                granted,
+            )
+        })
+}
+
+/// The claims of a signed JWT that is valid now, for `user`. The PIXIT has no key to verify it with.
+fn claims(token: &str, name: &str, user: &UserId) -> Checked<Value> {
+    let json = |part| serde_json::from_slice::<Value>(&URL_SAFE_NO_PAD.decode(part).ok()?).ok();
+    let parts = Vec::from_iter(token.split('.'));
+    let decoded = match parts[..] {
+        [header, claims, signature] if !signature.is_empty() => json(header).zip(json(claims)),
+        _ => None,
+    };
+    let (header, claims) = decoded.expected(format!("a signed JWT as {name}"))?;
+    let algorithm = text(&header, "alg", name)?;
+    ensure(
+        algorithm != "none",
+        format!("a signature on {name}"),
+        "alg none",
+    )?;
+    let expiry = claims["exp"].as_f64().expected(format!("exp in {name}"))?;
+    ensure(
+        expiry + LEEWAY_S >= now(),
+        format!("a future exp in {name}"),
+        expiry,
+    )?;
+    let id = text(&claims, "mcptt_id", name)?;
+    ensure(
+        id.parse::<UserId>().is_ok_and(|id| id == *user),
+        format!("mcptt_id {user} in {name}"),
+        id,
+    )?;
+    Ok(claims)
+}
+
+fn text<'a>(object: &'a Value, member: &str, within: &str) -> Checked<&'a str> {
+    let value = object[member].as_str().filter(|value| !value.is_empty());
+    value.expected(format!("{member} in {within}"))
+}
+
+fn now() -> f64 {
+    SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .map_or(0.0, |since| since.as_secs_f64())
+}

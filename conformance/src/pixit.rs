@@ -1,0 +1,238 @@
+//! pixit.toml: the description of the server under test.
+
+use std::{
+    fs::File,
+    io::{self, Read},
+    net::{SocketAddr, ToSocketAddrs},
+    path::{Path, PathBuf},
+    sync::Arc,
+    time::Duration,
+};
+
+use mcx_types::{GroupId, UserId, text};
+use rustls::{
+    ClientConfig, RootCertStore,
+    pki_types::{CertificateDer, pem::PemObject},
+};
+use serde::{Deserialize, Deserializer, de::Error};
+use url::Url;
+
+const MAX_BYTES: usize = 1 << 20;
+
+/// All that the tester knows about the server. Unknown keys are ignored.
+#[derive(Clone, Deserialize)]
+pub struct Pixit {
+    pub(crate) sip: Sip,
+    pub(crate) http: Http,
+    pub(crate) oauth: OAuth,
+    pub(crate) psi: Psi,
+    pub(crate) users: Users,
+    pub(crate) groups: Groups,
+    /// How the tester behaves.
+    #[serde(default)]
+    pub tester: Tester,
+    #[serde(skip)]
+    tls: Option<Arc<ClientConfig>>,
+}
+
+#[derive(Clone, Deserialize)]
+pub(crate) struct Sip {
+    #[serde(default, deserialize_with = "address")]
+    udp: Option<SocketAddr>,
+    #[serde(default, deserialize_with = "address")]
+    tcp: Option<SocketAddr>,
+    #[serde(default, deserialize_with = "address")]
+    tls: Option<SocketAddr>,
+    pub(crate) domain: String,
+}
+
+#[derive(Clone, Deserialize)]
+pub(crate) struct Http {
+    ca_certificate: PathBuf,
+    #[serde(deserialize_with = "url")]
+    pub(crate) ue_init_config: Url,
+    #[serde(deserialize_with = "url")]
+    pub(crate) authorization_endpoint: Url,
+    #[serde(deserialize_with = "url")]
+    pub(crate) token_endpoint: Url,
+    #[serde(deserialize_with = "url")]
+    pub(crate) cms_xcap_root: Url,
+    #[serde(deserialize_with = "url")]
+    pub(crate) gms_xcap_root: Url,
+}
+
+#[derive(Clone, Deserialize)]
+pub(crate) struct OAuth {
+    pub(crate) client_id: String,
+    pub(crate) redirect_uri: String,
+}
+
+#[derive(Clone, Deserialize)]
+pub(crate) struct Psi {
+    pub(crate) mcptt: UserId,
+    pub(crate) cms: UserId,
+    pub(crate) gms: UserId,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(rename_all = "UPPERCASE")]
+pub(crate) struct Users {
+    pub(crate) a: User,
+    pub(crate) b: User,
+    pub(crate) c: User,
+    pub(crate) x: Option<User>,
+}
+
+#[derive(Clone, Deserialize)]
+pub(crate) struct User {
+    pub(crate) username: String,
+    pub(crate) password: String,
+    pub(crate) impi: String,
+    pub(crate) impu: UserId,
+    pub(crate) sip_password: String,
+    pub(crate) mcptt_id: UserId,
+}
+
+#[derive(Clone, Deserialize)]
+#[serde(rename_all = "UPPERCASE")]
+pub(crate) struct Groups {
+    pub(crate) a: Group,
+    pub(crate) b: Option<Group>,
+}
+
+#[derive(Clone, Deserialize)]
+pub(crate) struct Group {
+    pub(crate) mcptt_id: GroupId,
+}
+
+/// The optional `[tester]` table.
+#[derive(Clone, Debug, Default, Deserialize)]
+#[serde(default)]
+pub struct Tester {
+    /// What carries SIP.
+    pub transport: Transport,
+    /// How long the server lets an invited user ring.
+    pub no_answer_ms: Option<u32>,
+    /// An OAuth client whose tokens live one second.
+    pub short_lived_client_id: Option<String>,
+}
+
+/// What carries SIP between the UEs and the server.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Transport {
+    /// `[sip] udp`.
+    #[default]
+    Udp,
+    /// `[sip] tcp`.
+    Tcp,
+    /// `[sip] tls`.
+    Tls,
+}
+
+impl Pixit {
+    /// Reads the file and the CA certificate that it names. The error is one line, and quotes no password.
+    pub fn read(path: &Path) -> Result<Self, String> {
+        let name = path.display();
+        let bytes = read(path).map_err(|error| format!("cannot read {name}: {error}"))?;
+        let mut pixit = Self::parse(&bytes).map_err(|cause| format!("{name} {cause}"))?;
+        let folder = path.parent().unwrap_or(Path::new(""));
+        let ca = folder.join(&pixit.http.ca_certificate);
+        let tls = trusting(&ca).map_err(|error| {
+            format!(
+                "cannot use {}, the ca_certificate of {name}: {error}",
+                ca.display()
+            )
+        })?;
+        pixit.tls = Some(Arc::new(tls));
+        Ok(pixit)
+    }
+
+    pub(crate) fn parse(bytes: &[u8]) -> Result<Self, String> {
+        let text = text::decode(bytes)
+            .map_err(|line| format!("line {line} is neither UTF-8 nor UTF-16"))?;
+        let pixit: Self = toml::from_str(&text).map_err(|error| match error.span() {
+            Some(span) if span.end > 0 => {
+                let line = text::line_at(text.as_bytes(), span.start);
+                format!("line {line}: {}", error.message())
+            }
+            _ => format!("is incomplete: {}", error.message()),
+        })?;
+        if pixit.address_for(pixit.tester.transport).is_none() {
+            let key = format!("{:?}", pixit.tester.transport).to_lowercase();
+            return Err(format!(
+                "has no [sip] {key}, which [tester] transport selects"
+            ));
+        }
+        Ok(pixit)
+    }
+
+    /// Where the server takes SIP over `transport`.
+    pub(crate) fn address_for(&self, transport: Transport) -> Option<SocketAddr> {
+        match transport {
+            Transport::Udp => self.sip.udp,
+            Transport::Tcp => self.sip.tcp,
+            Transport::Tls => self.sip.tls,
+        }
+    }
+
+    /// Where the server takes SIP over the tester's transport.
+    pub(crate) fn sip_address(&self) -> SocketAddr {
+        self.address_for(self.tester.transport)
+            .expect("parse checked it")
+    }
+
+    /// A TLS client that trusts the file's CA and no other.
+    pub(crate) fn tls(&self) -> Arc<ClientConfig> {
+        self.tls.clone().expect("read has set it")
+    }
+
+    /// How long the server lets an invited user ring, if the file says.
+    pub(crate) fn no_answer(&self) -> Option<Duration> {
+        self.tester
+            .no_answer_ms
+            .map(|ms| Duration::from_millis(ms.into()))
+    }
+}
+
+fn read(path: &Path) -> io::Result<Vec<u8>> {
+    let mut bytes = Vec::new();
+    File::open(path)?
+        .take(MAX_BYTES as u64 + 1)
+        .read_to_end(&mut bytes)?;
+    if bytes.len() > MAX_BYTES {
+        return Err(io::Error::other("it is larger than 1 MiB"));
+    }
+    Ok(bytes)
+}
+
+fn trusting(ca: &Path) -> Result<ClientConfig, Box<dyn std::error::Error>> {
+    let pem = text::decode(&read(ca)?).map_err(|_| "it is not PEM text")?;
+    let mut roots = RootCertStore::empty();
+    for certificate in CertificateDer::pem_slice_iter(pem.as_bytes()) {
+        roots.add(certificate?)?;
+    }
+    if roots.is_empty() {
+        return Err("it holds no PEM certificate".into());
+    }
+    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
+    let builder =
+        ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions()?;
+    Ok(builder.with_root_certificates(roots).with_no_client_auth())
+}
+
+fn address<'de, D: Deserializer<'de>>(from: D) -> Result<Option<SocketAddr>, D::Error> {
+    let text = String::deserialize(from)?;
+    let mut found = text
+        .to_socket_addrs()
+        .map_err(|error| D::Error::custom(format!("{text:?} is no host:port ({error})")))?;
+    Ok(found.next())
+}
+
+fn url<'de, D: Deserializer<'de>>(from: D) -> Result<Url, D::Error> {
+    let text = String::deserialize(from)?;
+    Url::parse(&text)
+        .ok()
+        .filter(|url| matches!(url.scheme(), "http" | "https"))
+        .ok_or_else(|| D::Error::custom(format!("{text:?} is no HTTP or HTTPS URL")))
+}
