@@ -1,7 +1,7 @@
 //! XML bodies, configuration documents and SDP.
 
-pub mod config;
 mod body;
+pub mod config;
 pub mod info;
 pub mod poc_settings;
 pub mod presence;

@@ -9,4 +9,5 @@ mod negotiation;
 mod permissions;
 mod plane;
 mod private_calls;
+mod robustness;
 mod world;
