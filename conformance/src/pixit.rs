@@ -17,6 +17,8 @@ use rustls::{
 use serde::{Deserialize, Deserializer, de::Error};
 use url::Url;
 
+use crate::PRIVATE_LAB;
+
 const MAX_BYTES: usize = 1 << 20;
 
 /// All that the tester knows about the server. Unknown keys are ignored.
@@ -86,9 +88,11 @@ pub(crate) struct Users {
 #[derive(Clone, Deserialize)]
 pub(crate) struct User {
     pub(crate) username: String,
+    #[serde(deserialize_with = "secret")]
     pub(crate) password: String,
     pub(crate) impi: String,
     pub(crate) impu: UserId,
+    #[serde(deserialize_with = "secret")]
     pub(crate) sip_password: String,
     pub(crate) mcptt_id: UserId,
 }
@@ -115,6 +119,22 @@ pub struct Tester {
     pub no_answer_ms: Option<u32>,
     /// An OAuth client whose tokens live one second.
     pub short_lived_client_id: Option<String>,
+}
+
+impl Tester {
+    /// The table that suits a server configured with [`PRIVATE_LAB`].
+    pub fn of_private_lab() -> Self {
+        let config: toml::Value = toml::from_str(PRIVATE_LAB).expect("a test has parsed it");
+        let value = |table: &str, key: &str| config.get(table)?.get(key);
+        let no_answer = value("controlling", "no_answer_ms").and_then(toml::Value::as_integer);
+        let client =
+            value("idms", "clients").and_then(|all| all.get(0)?.get("client_id")?.as_str());
+        Self {
+            transport: Transport::default(),
+            no_answer_ms: no_answer.and_then(|ms| ms.try_into().ok()),
+            short_lived_client_id: client.map(str::to_owned),
+        }
+    }
 }
 
 /// What carries SIP between the UEs and the server.
@@ -235,4 +255,9 @@ fn url<'de, D: Deserializer<'de>>(from: D) -> Result<Url, D::Error> {
         .ok()
         .filter(|url| matches!(url.scheme(), "http" | "https"))
         .ok_or_else(|| D::Error::custom(format!("{text:?} is no HTTP or HTTPS URL")))
+}
+
+/// The usual error would quote a password that lacks its quotation marks.
+fn secret<'de, D: Deserializer<'de>>(from: D) -> Result<String, D::Error> {
+    String::deserialize(from).map_err(|_| D::Error::custom("a password must be in quotation marks"))
 }

@@ -1,5 +1,6 @@
 //! The `mcx` command: a 3GPP Mission Critical core for test labs, and its tester.
 
+mod conformance;
 mod failure;
 mod serve;
 
@@ -21,6 +22,8 @@ struct Cli {
 enum Command {
     /// Run the core, with the default lab
     Serve(serve::Args),
+    /// Run the conformance suite, against a private lab or the server of a PIXIT
+    Conformance(conformance::Args),
 }
 
 #[tokio::main]
@@ -38,5 +41,6 @@ async fn main() -> ExitCode {
             Ok(()) => ExitCode::SUCCESS,
             Err(failure) => failure.report(),
         },
+        Command::Conformance(args) => conformance::run(args).await.unwrap_or_else(Failure::report),
     }
 }

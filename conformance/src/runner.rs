@@ -1,0 +1,194 @@
+//! Runs a case within its time bound, cleans up after it, and gives the verdicts.
+
+use std::{future::Future, sync::Arc, time::Duration};
+
+use serde::Serialize;
+use tokio::{
+    task::{LocalSet, spawn_local},
+    time::{sleep, timeout},
+};
+
+use crate::{
+    capture::{Capture, Recorder},
+    case::{Case, Context, Step, Verdict},
+    pixit::Pixit,
+};
+
+/// Enough for the default timers of TS 24.380, which another vendor's server may have.
+const CASE_BOUND: Duration = Duration::from_secs(300);
+const CLEAN_UP_BOUND: Duration = Duration::from_secs(5);
+
+/// The conditions under which the cases run.
+#[derive(Clone, Copy, Debug, Serialize)]
+pub struct Mode {
+    /// The protection of signalling.
+    pub protection: &'static str,
+    /// How the server's functions are spread over processes.
+    pub layout: &'static str,
+}
+
+/// One run of one case.
+#[derive(Debug)]
+pub struct Run {
+    /// The case.
+    pub case: Case,
+    /// Its conditions.
+    pub mode: Mode,
+    /// How long it took, with its clean-up.
+    pub duration: Duration,
+    /// The steps that were begun.
+    pub steps: Vec<Step>,
+    /// What the UEs sent and received.
+    pub capture: Capture,
+    ending: Ending,
+}
+
+#[derive(Debug, PartialEq)]
+enum Ending {
+    Completed,
+    AtAStep,
+    BrokenOff(String),
+}
+
+impl Case {
+    /// Whether the ID matches `glob`, in which `*` stands for any text.
+    pub fn matches(&self, glob: &str) -> bool {
+        let Some((head, tail)) = glob.split_once('*') else {
+            return self.id == glob;
+        };
+        let (middle, last) = tail.rsplit_once('*').unwrap_or(("", tail));
+        let rest = self
+            .id
+            .strip_prefix(head)
+            .and_then(|rest| rest.strip_suffix(last));
+        middle
+            .split('*')
+            .fold(rest, |rest, piece| Some(rest?.split_once(piece)?.1))
+            .is_some()
+    }
+
+    /// Runs the case against the server of `pixit`. It is broken off when `interrupt` comes.
+    pub async fn execute(
+        self,
+        pixit: Arc<Pixit>,
+        mode: Mode,
+        interrupt: impl Future<Output = ()>,
+    ) -> Run {
+        let recorder = Recorder::default();
+        let cx = Context::new(pixit, recorder.tap());
+        // Dropping the set ends every task that the case has left.
+        let ending = LocalSet::new()
+            .run_until(async {
+                let ending = self.bounded(&cx, interrupt).await;
+                while let Some(action) = cx.next_clean_up() {
+                    let _ = spawn_local(timeout(CLEAN_UP_BOUND, action)).await;
+                }
+                ending
+            })
+            .await;
+        Run {
+            case: self,
+            mode,
+            duration: cx.elapsed(),
+            steps: cx.steps(),
+            capture: recorder.finish(),
+            ending,
+        }
+    }
+
+    async fn bounded(&self, cx: &Context, interrupt: impl Future<Output = ()>) -> Ending {
+        let mut task = spawn_local((self.run)(cx.clone()));
+        let why = tokio::select! {
+            result = &mut task => return match result {
+                Ok(Ok(())) => Ending::Completed,
+                Ok(Err(_)) => Ending::AtAStep,
+                Err(error) => Ending::BrokenOff(format!("a fault in the tester: {error}")),
+            },
+            () = sleep(CASE_BOUND) => format!("the time bound of {CASE_BOUND:?}"),
+            () = interrupt => "a signal".to_owned(),
+        };
+        task.abort();
+        let _ = task.await;
+        Ending::BrokenOff(why)
+    }
+}
+
+impl Run {
+    /// The worst verdict of the steps and purposes.
+    pub fn verdict(&self) -> Verdict {
+        let purposes = self.purposes().map(|(_, verdict)| verdict);
+        purposes.fold(self.judge(self.steps.iter()), Verdict::max)
+    }
+
+    /// The number and verdict of each test purpose.
+    pub fn purposes(&self) -> impl Iterator<Item = (usize, Verdict)> {
+        (1..=self.case.purposes.len()).map(|number| {
+            let steps = self
+                .steps
+                .iter()
+                .filter(|step| step.purposes.contains(&number));
+            (number, self.judge(steps))
+        })
+    }
+
+    /// Why the case did not pass, in one line.
+    pub fn reason(&self) -> Option<String> {
+        let reason = if let Some(step) = self.deciding_step() {
+            match &step.mismatch {
+                Some(m) => format!(
+                    "step \"{}\": expected {}; came {}",
+                    step.name, m.expected, m.came
+                ),
+                None => format!("step \"{}\" {}", step.name, self.ending()),
+            }
+        } else if self.ending != Ending::Completed {
+            format!("the case {}", self.ending())
+        } else if self.steps.is_empty() {
+            "the case took no step".to_owned()
+        } else {
+            let (number, _) = self
+                .purposes()
+                .find(|(_, verdict)| *verdict != Verdict::Pass)?;
+            format!("no step checked test purpose {number}")
+        };
+        Some(printable(&reason))
+    }
+
+    /// The first of the steps with the worst verdict, unless all passed.
+    pub(crate) fn deciding_step(&self) -> Option<&Step> {
+        let bad = self
+            .steps
+            .iter()
+            .filter(|step| step.verdict != Verdict::Pass);
+        bad.rev()
+            .max_by_key(|step| (step.verdict, step.mismatch.is_some()))
+    }
+
+    fn ending(&self) -> String {
+        match &self.ending {
+            Ending::BrokenOff(why) => format!("was broken off by {why}"),
+            _ => "did not end".to_owned(),
+        }
+    }
+
+    /// Nothing passes unless the case reached its end: a later step might have checked it too.
+    fn judge<'a>(&self, steps: impl Iterator<Item = &'a Step>) -> Verdict {
+        let worst = steps
+            .map(|step| step.verdict)
+            .max()
+            .unwrap_or(Verdict::Inconclusive);
+        match self.ending {
+            Ending::Completed => worst,
+            _ => worst.max(Verdict::Inconclusive),
+        }
+    }
+}
+
+/// Reasons quote the server, which must neither drive the terminal nor spoil an XML report.
+fn printable(text: &str) -> String {
+    let hidden = |c: char| c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}');
+    text.chars()
+        .take(2000)
+        .map(|c| if hidden(c) { ' ' } else { c })
+        .collect()
+}

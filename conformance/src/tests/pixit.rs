@@ -1,0 +1,48 @@
+use super::pixit_text;
+use crate::{Pixit, Tester, Transport};
+
+fn error(text: &str) -> String {
+    Pixit::parse(text.as_bytes()).err().unwrap()
+}
+
+#[test]
+fn a_file_is_read_as_any_editor_saves_it() {
+    let saved = format!("\u{FEFF}{}", pixit_text().replace('\n', "\r\n"));
+    let utf16 = saved.encode_utf16().flat_map(u16::to_le_bytes).collect();
+    for bytes in [saved.into_bytes(), utf16] {
+        assert_eq!(Pixit::parse(&bytes).unwrap().users.c.password, "sécret");
+    }
+}
+
+#[test]
+fn unknown_keys_are_ignored_and_optional_ones_may_be_absent() {
+    let text = format!(
+        "{}colour = 1\n[admin]\nurl = 'x'\n[users.D]\n",
+        pixit_text()
+    );
+    let pixit = Pixit::parse(text.as_bytes()).unwrap();
+    assert!(pixit.groups.b.is_none() && pixit.users.x.is_none());
+    assert_eq!(
+        (pixit.tester.transport, pixit.no_answer()),
+        (Transport::Udp, None)
+    );
+}
+
+#[test]
+fn a_fault_names_its_line_or_key_and_quotes_no_password() {
+    let changed = |from, to| error(&pixit_text().replacen(from, to, 1));
+    assert!(changed("127.0.0.1:5060", "127.0.0.1").starts_with("line 2: "));
+    assert!(changed("https://127.0.0.1/init", "ftp://x").starts_with("line 6: "));
+    assert!(changed("domain", "realm").contains("`domain`"));
+    assert!(!changed("'sécret'", "'sécret").contains("sécret"));
+    assert!(!changed("'sécret'", "73196").contains("73196"));
+    assert!(error("").contains("`sip`"));
+    let over_tls = format!("{}[tester]\ntransport = 'tls'", pixit_text());
+    assert!(error(&over_tls).contains("no [sip] tls"));
+}
+
+#[test]
+fn the_private_lab_tells_the_tester_what_it_has_changed() {
+    let tester = Tester::of_private_lab();
+    assert!(tester.no_answer_ms.is_some());
+}

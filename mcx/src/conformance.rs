@@ -1,0 +1,210 @@
+//! `mcx conformance`: runs test cases against a lab of its own, or against the server of a PIXIT.
+
+mod private_lab;
+
+use std::{
+    fs::DirBuilder,
+    io::{self, Write},
+    os::unix::fs::DirBuilderExt,
+    path::{Path, PathBuf},
+    process::ExitCode,
+    sync::Arc,
+};
+
+use mcx_conformance::{CASES, Case, Mode, Pixit, Run, Summary, write_report};
+use tokio::signal::unix::{Signal, SignalKind, signal};
+
+use self::private_lab::PrivateLab;
+use crate::failure::Failure;
+
+#[derive(clap::Args)]
+pub(crate) struct Args {
+    /// Test the server that this file describes, and start none; see docs/conformance.md
+    #[arg(long, value_name = "FILE")]
+    pixit: Option<PathBuf>,
+
+    /// Run only the cases whose ID matches; * stands for any text. May be repeated
+    #[arg(long = "case", value_name = "GLOB")]
+    cases: Vec<String>,
+
+    /// Protection of signalling (TS 33.180); this release tests in clear
+    #[arg(long, value_name = "MODE")]
+    protection: Option<Protection>,
+
+    /// The server's functions in one process, or in several; this release has one
+    #[arg(long, value_name = "LAYOUT")]
+    layout: Option<Layout>,
+
+    /// Write junit.xml, report.html, report.json and the captures here
+    #[arg(long, value_name = "DIR")]
+    report: Option<PathBuf>,
+
+    /// List the cases, and run none
+    #[arg(long)]
+    list: bool,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Protection {
+    Required,
+    Off,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+enum Layout {
+    Single,
+    Split,
+}
+
+pub(crate) async fn run(args: Args) -> Result<ExitCode, Failure> {
+    let cases = selected(&args.cases)?;
+    if args.list {
+        for case in cases {
+            say(format!("{:<30} {:<6} {}", case.id, case.area, case.title));
+        }
+        return Ok(ExitCode::SUCCESS);
+    }
+    let mode = mode(&args)?;
+    let described = args.pixit.as_deref().map(read_pixit).transpose()?;
+    if let Some(folder) = &args.report {
+        prepare(folder)?;
+    }
+
+    let mut signals = Signals::new()?;
+    let runs = match described {
+        Some(pixit) => run_cases(&cases, pixit, mode, &mut signals).await,
+        None => {
+            let (lab, pixit) = PrivateLab::start(mode).await?;
+            let runs = run_cases(&cases, pixit, mode, &mut signals).await;
+            lab.stop(args.report.as_deref()).await;
+            runs
+        }
+    };
+
+    let summary = Summary::of(&runs);
+    match cases.len() - runs.len() {
+        0 => say(summary),
+        left => say(format!("{summary}; {left} not run")),
+    }
+    if let Some(folder) = &args.report {
+        write_report(folder, &runs).map_err(|error| {
+            let cause = format!("cannot write the report in {}: {error}", folder.display());
+            Failure::new(cause, "give --report another folder")
+        })?;
+        say(format!(
+            "The report is {}",
+            folder.join("report.html").display()
+        ));
+    }
+    Ok(ExitCode::from(u8::from(summary.passed() < cases.len())))
+}
+
+async fn run_cases(cases: &[Case], pixit: Pixit, mode: Mode, signals: &mut Signals) -> Vec<Run> {
+    let pixit = Arc::new(pixit);
+    let mut runs = Vec::new();
+    for case in cases {
+        let run = case.execute(pixit.clone(), mode, signals.next()).await;
+        let seconds = run.duration.as_secs_f64();
+        say(format!(
+            "{:<12} {:<30} {seconds:>5.1} s",
+            run.verdict(),
+            case.id
+        ));
+        if let Some(reason) = run.reason() {
+            say(format!("    {reason}"));
+        }
+        runs.push(run);
+        if signals.came {
+            break;
+        }
+    }
+    runs
+}
+
+/// A glob that matches nothing is a wrong call, so that a typing error cannot pass for success.
+fn selected(globs: &[String]) -> Result<Vec<Case>, Failure> {
+    if let Some(glob) = globs
+        .iter()
+        .find(|glob| !CASES.iter().any(|case| case.matches(glob)))
+    {
+        let cause = format!("no case matches {glob:?}");
+        return Err(Failure::wrong_call(cause, "see mcx conformance --list"));
+    }
+    let wanted = |case: &&Case| globs.is_empty() || globs.iter().any(|glob| case.matches(glob));
+    Ok(CASES.iter().filter(wanted).copied().collect())
+}
+
+fn mode(args: &Args) -> Result<Mode, Failure> {
+    if args.protection == Some(Protection::Required) {
+        let cause = "this release cannot protect signalling as TS 33.180 says";
+        return Err(Failure::wrong_call(cause, "use --protection off"));
+    }
+    if args.layout == Some(Layout::Split) {
+        let cause = "this release runs all its functions in one process";
+        return Err(Failure::wrong_call(cause, "use --layout single"));
+    }
+    Ok(Mode {
+        protection: "off",
+        layout: "single",
+    })
+}
+
+fn read_pixit(path: &Path) -> Result<Pixit, Failure> {
+    let cure = "give --pixit a file as docs/conformance.md describes";
+    Pixit::read(path).map_err(|cause| Failure::wrong_call(cause, cure))
+}
+
+/// Finds out before the run whether the report can be written. A new folder is private, as captures hold tokens.
+fn prepare(folder: &Path) -> Result<(), Failure> {
+    let created = DirBuilder::new().recursive(true).mode(0o700).create(folder);
+    created
+        .and_then(|()| tempfile::tempfile_in(folder))
+        .map(drop)
+        .map_err(|error| {
+            let cause = format!("cannot write in {}: {error}", folder.display());
+            Failure::wrong_call(cause, "give --report another folder")
+        })
+}
+
+/// A closed pipe must not end the run before its clean-up.
+fn say(line: impl std::fmt::Display) {
+    let _ = writeln!(io::stdout(), "{line}");
+}
+
+/// The signals that break the run off.
+struct Signals {
+    streams: [Signal; 3],
+    came: bool,
+}
+
+impl Signals {
+    fn new() -> Result<Self, Failure> {
+        let listen = |kind| {
+            signal(kind).map_err(|error| {
+                Failure::new(
+                    format!("cannot handle signals: {error}"),
+                    "raise the limit on open files",
+                )
+            })
+        };
+        let streams = [
+            listen(SignalKind::interrupt())?,
+            listen(SignalKind::terminate())?,
+            listen(SignalKind::hangup())?,
+        ];
+        Ok(Self {
+            streams,
+            came: false,
+        })
+    }
+
+    async fn next(&mut self) {
+        let [interrupt, terminate, hangup] = &mut self.streams;
+        tokio::select! {
+            _ = interrupt.recv() => {}
+            _ = terminate.recv() => {}
+            _ = hangup.recv() => {}
+        }
+        self.came = true;
+    }
+}
