@@ -33,6 +33,20 @@ impl Default for Settings {
     }
 }
 
+impl Settings {
+    pub(crate) fn token_lifetime_of(&self, client_id: &str) -> u64 {
+        let client = self
+            .clients
+            .iter()
+            .find(|client| client.client_id == client_id);
+        client
+            .and_then(|client| client.token_lifetime_s)
+            .unwrap_or(self.token_lifetime_s)
+            .get()
+            .into()
+    }
+}
+
 /// One `[[idms.clients]]` table: a registration as in TS 33.180 B.3.
 #[derive(Clone, Debug, Deserialize)]
 #[serde(deny_unknown_fields)]
@@ -43,6 +57,8 @@ pub struct Client {
     /// The `redirect_uri` values that it may send.
     #[serde(deserialize_with = "redirect_uris")]
     pub redirect_uris: Vec<RedirectUri>,
+    /// How long its tokens last, where that differs: to see how a client copes with expiry.
+    pub token_lifetime_s: Option<NonZeroU32>,
 }
 
 /// RFC 6749 A.1.

@@ -235,7 +235,7 @@ impl Idms {
         };
         let (idms, refresh_token) = (self.clone(), grant.refresh_token.clone());
         let sign = move || {
-            let lifetime = u64::from(idms.settings.token_lifetime_s.get());
+            let lifetime = idms.settings.token_lifetime_of(&grant.client_id);
             let validity = now..now + lifetime;
             let subject = Subject {
                 username: &user.username,

@@ -216,3 +216,17 @@ async fn a_refresh_token_needs_its_client_an_enabled_user_and_time_left() {
     lab.wait(30 * 86_400);
     assert!(lab.refresh(&tokens, &[]).await.body.contains("expired"));
 }
+
+#[test]
+fn a_client_may_have_its_own_token_lifetime() {
+    let client = serde_json::json!({"client_id": "brief", "redirect_uris": [REDIRECT], "token_lifetime_s": 1});
+    let settings: Settings =
+        serde_json::from_value(serde_json::json!({"clients": [client]})).unwrap();
+    assert_eq!(
+        [
+            settings.token_lifetime_of("brief"),
+            settings.token_lifetime_of("app")
+        ],
+        [1, 7199]
+    );
+}

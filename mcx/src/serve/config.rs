@@ -2,12 +2,10 @@
 
 use std::{collections::BTreeMap, fs::File, io::Read, path::Path};
 
+use mcx_types::text;
 use serde::Deserialize;
 
-use super::{
-    lab::{Label, UserSettings},
-    text,
-};
+use super::lab::{Label, UserSettings};
 use crate::failure::Failure;
 
 const MAX_BYTES: usize = 1 << 20;

@@ -15,7 +15,6 @@ mod pixit;
 mod shared;
 mod sip;
 mod supervisor;
-mod text;
 
 use std::collections::BTreeSet;
 
