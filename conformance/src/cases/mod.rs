@@ -1,0 +1,31 @@
+//! The test cases.
+
+mod affiliation;
+mod first_to_answer;
+mod floor_control;
+mod floor_timers;
+mod group_call;
+mod private_call;
+mod refusals;
+mod sign_on;
+mod without_floor;
+
+use crate::case::Case;
+
+/// Every case, in the order in which they run.
+pub const CASES: &[Case] = &[
+    sign_on::SIGN_ON,
+    affiliation::AFFILIATION,
+    group_call::AUTOMATIC,
+    group_call::MANUAL,
+    private_call::AUTOMATIC,
+    private_call::MANUAL,
+    floor_control::FLOOR_CONTROL,
+    floor_timers::FLOOR_TIMERS,
+    refusals::REFUSALS,
+    first_to_answer::FIRST_TO_ANSWER,
+    without_floor::AUTOMATIC_CALLING,
+    without_floor::AUTOMATIC_CALLED,
+    without_floor::MANUAL_CALLING,
+    without_floor::MANUAL_CALLED,
+];

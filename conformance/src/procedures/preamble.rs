@@ -1,0 +1,107 @@
+//! Brings UEs to the state in which most cases start: signed on, and affiliated to group A.
+
+use mcx_sip::Request;
+use mcx_types::GroupId;
+
+use crate::{
+    case::{Checked, Context, Expected, Outcome},
+    http::Client,
+    pixit::User,
+    ue::{
+        AnswerMode, Status, Subscription, Ue,
+        bodies::{self, Info, PIDF_NS, PIDF_TYPE, PRESENCE_NS},
+    },
+};
+
+/// The first `N` of the users A, B and C, signed on with `mode` and affiliated to group A.
+pub(crate) async fn affiliated<const N: usize>(cx: &Context, mode: AnswerMode) -> Outcome<[Ue; N]> {
+    let pixit = cx.pixit();
+    let users = [
+        ("A", &pixit.users.a),
+        ("B", &pixit.users.b),
+        ("C", &pixit.users.c),
+    ];
+    let mut ues = Vec::new();
+    for (label, user) in users.into_iter().take(N) {
+        let ue = signed_on(cx, label, user, mode).await?;
+        cx.given(
+            format!("{ue} is affiliated to group A"),
+            affiliate(cx, &ue, &pixit.groups.a.mcptt_id),
+        )
+        .await?;
+        ues.push(ue);
+    }
+    cx.given("The PIXIT has enough users", async {
+        ues.try_into().ok().expected(format!("{N} users"))
+    })
+    .await
+}
+
+/// A UE that is logged in, registered and authorised for the service.
+pub(crate) async fn signed_on(
+    cx: &Context,
+    label: &'static str,
+    user: &User,
+    mode: AnswerMode,
+) -> Outcome<Ue> {
+    let ue = registered(cx, label, user).await?;
+    let authorise = async { ue.publish_token_and_settings(mode).await?.has_status(200) };
+    cx.given(format!("{ue} is authorised for the service"), authorise)
+        .await?;
+    Ok(ue)
+}
+
+/// A UE that is logged in and registered, but not yet authorised for the service.
+pub(crate) async fn registered(cx: &Context, label: &'static str, user: &User) -> Outcome<Ue> {
+    cx.given(format!("{label} is logged in and registered"), async {
+        let ue = Ue::new(cx, label, user).await?;
+        ue.set_access_token(&Client::new(cx).login(user).await?.access);
+        ue.register().await?.has_status(200)?;
+        Ok(ue)
+    })
+    .await
+}
+
+/// Subscribes to the user's own affiliations (TS 24.379 9.2.1.3).
+pub(crate) fn watch_affiliations(cx: &Context, ue: &Ue) -> Subscription {
+    let info = Info::new().uri("mcptt-request-uri", ue.id()).part();
+    ue.subscribe(&cx.pixit().psi.mcptt, "presence", PIDF_TYPE, [info])
+}
+
+/// The status that a NOTIFY gives for `group` at this client, if it lists the group (TS 24.379 9.3.1).
+pub(crate) fn affiliation_status(
+    notify: &Request,
+    ue: &Ue,
+    group: &GroupId,
+) -> Checked<Option<String>> {
+    let presence = bodies::xml(&notify.parts(), PIDF_TYPE, PIDF_NS, "presence")?;
+    let entry = presence
+        .children(PIDF_NS, "tuple")
+        .filter(|tuple| tuple.attribute("id") == Some(ue.client_id()))
+        .filter_map(|tuple| tuple.child(PIDF_NS, "status"))
+        .flat_map(|status| status.children(PRESENCE_NS, "affiliation"))
+        .find(|entry| entry.attribute("group") == Some(group.as_str()));
+    entry
+        .map(|entry| {
+            entry
+                .attribute("status")
+                .map(str::to_owned)
+                .expected("a status in <affiliation>")
+        })
+        .transpose()
+}
+
+/// Waits for an implicit affiliation, or asks for one.
+async fn affiliate(cx: &Context, ue: &Ue, group: &GroupId) -> Checked {
+    let subscription = watch_affiliations(cx, ue);
+    subscription.response().await?.has_status(200)?;
+    let mut status = affiliation_status(&subscription.notified().await?, ue, group)?;
+    if status.is_none() {
+        ue.publish_affiliations(&[group]).await?.0.has_status(200)?;
+    }
+    while status.as_deref() != Some("affiliated") {
+        status = affiliation_status(&subscription.notified().await?, ue, group)?;
+    }
+    subscription.unsubscribe();
+    subscription.response().await.map(drop)
+}

@@ -1,0 +1,171 @@
+//! The XML bodies that a client sends, and the reading of those that it receives.
+
+use std::fmt::Display;
+
+use mcx_documents::xml::Element;
+use mcx_sip::Part;
+
+use super::AnswerMode;
+use crate::case::{Checked, Expected, Mismatch, equal};
+
+pub(crate) const INFO_TYPE: &str = "application/vnd.3gpp.mcptt-info+xml";
+pub(crate) const INFO_NS: &str = "urn:3gpp:ns:mcpttInfo:1.0";
+pub(crate) const PIDF_TYPE: &str = "application/pidf+xml";
+pub(crate) const PIDF_NS: &str = "urn:ietf:params:xml:ns:pidf";
+pub(crate) const PRESENCE_NS: &str = "urn:3gpp:ns:mcpttPresInfo:1.0";
+pub(crate) const SETTINGS_TYPE: &str = "application/poc-settings+xml";
+pub(crate) const SETTINGS_NS: &str = "urn:oma:params:xml:ns:poc:poc-settings";
+const LISTS_NS: &str = "urn:ietf:params:xml:ns:resource-lists";
+
+/// An mcptt-info body (TS 24.379 F.1). Add its elements in the schema's order.
+pub(crate) struct Info(Element);
+
+impl Info {
+    pub(crate) fn new() -> Self {
+        Self(Element::new(INFO_NS, "mcptt-Params"))
+    }
+
+    /// An element of a simple type, such as `session-type`.
+    pub(crate) fn plain(self, name: &'static str, value: impl Display) -> Self {
+        Self(
+            self.0
+                .with_child(Element::new(INFO_NS, name).with_text(value.to_string())),
+        )
+    }
+
+    /// An element that holds an `mcpttURI`.
+    pub(crate) fn uri(self, name: &'static str, value: impl Display) -> Self {
+        self.wrapped(name, "mcpttURI", value)
+    }
+
+    /// An element that holds an `mcpttString`.
+    pub(crate) fn string(self, name: &'static str, value: impl Display) -> Self {
+        self.wrapped(name, "mcpttString", value)
+    }
+
+    pub(crate) fn part(self) -> Part {
+        xml_part(
+            INFO_TYPE,
+            Element::new(INFO_NS, "mcpttinfo").with_child(self.0),
+        )
+    }
+
+    /// The mcptt-info body among `parts`.
+    pub(crate) fn of(parts: &[Part]) -> Checked<Self> {
+        let root = xml(parts, INFO_TYPE, INFO_NS, "mcpttinfo")?;
+        Ok(Self(
+            root.child(INFO_NS, "mcptt-Params")
+                .expected("<mcptt-Params>")?
+                .clone(),
+        ))
+    }
+
+    /// The value of an element, which may lie in `anyExt`. One of `contentType` must have its wrapper.
+    pub(crate) fn get(&self, name: &str) -> Option<String> {
+        let element = self
+            .0
+            .child(INFO_NS, name)
+            .or_else(|| self.0.path(INFO_NS, &["anyExt", name]))?;
+        let is_wrapped = name.starts_with("mcptt-") || element.attribute("type").is_some();
+        let holder = match is_wrapped {
+            true => ["mcpttURI", "mcpttString", "mcpttBoolean"]
+                .iter()
+                .find_map(|inner| element.child(INFO_NS, inner))?,
+            false => element,
+        };
+        Some(holder.text().trim().to_owned())
+    }
+
+    /// Holds if the element has this value.
+    pub(crate) fn has(&self, name: &str, value: impl Display) -> Checked {
+        let came = self.get(name).expected(format!("<{name}> {value}"))?;
+        equal(&format!("<{name}>"), value.to_string(), came)
+    }
+
+    fn wrapped(self, name: &'static str, wrapper: &'static str, value: impl Display) -> Self {
+        let value = Element::new(INFO_NS, wrapper).with_text(value.to_string());
+        Self(
+            self.0.with_child(
+                Element::new(INFO_NS, name)
+                    .with_attribute("type", "Normal")
+                    .with_child(value),
+            ),
+        )
+    }
+}
+
+/// The root of the body of `content_type` among `parts`, which must be `root` in `namespace`.
+pub(crate) fn xml(
+    parts: &[Part],
+    content_type: &str,
+    namespace: &str,
+    root: &str,
+) -> Checked<Element> {
+    let part = parts
+        .iter()
+        .find(|part| part.is(content_type))
+        .expected(format!("a body of {content_type}"))?;
+    let element = Element::parse(&part.body).expected("well-formed XML")?;
+    if !element.is(namespace, root) {
+        let came = format!("<{}> in {}", element.name.local, element.name.namespace);
+        return Err(Mismatch::new(format!("<{root}> in {namespace}"), came));
+    }
+    Ok(element)
+}
+
+/// A resource list (RFC 4826) of users to call or documents to watch.
+pub(crate) fn resource_list(uris: impl IntoIterator<Item = impl Display>) -> Part {
+    let entries = uris
+        .into_iter()
+        .map(|uri| Element::new(LISTS_NS, "entry").with_attribute("uri", uri.to_string()));
+    let list = Element::new(LISTS_NS, "list").with_children(entries);
+    xml_part(
+        "application/resource-lists+xml",
+        Element::new(LISTS_NS, "resource-lists").with_child(list),
+    )
+}
+
+/// Per-user affiliation information (TS 24.379 9.3.1).
+pub(super) fn affiliations(
+    user: impl Display,
+    client_id: &str,
+    groups: &[impl Display],
+    p_id: &str,
+) -> Part {
+    let groups = groups.iter().map(|group| {
+        Element::new(PRESENCE_NS, "mcpttPI10:affiliation")
+            .with_attribute("group", group.to_string())
+    });
+    let status = Element::new(PIDF_NS, "status").with_children(groups);
+    let presence = Element::new(PIDF_NS, "presence")
+        .with_binding("mcpttPI10", PRESENCE_NS)
+        .with_attribute("entity", user.to_string())
+        .with_child(
+            Element::new(PIDF_NS, "tuple")
+                .with_attribute("id", client_id)
+                .with_child(status),
+        )
+        .with_child(Element::new(PRESENCE_NS, "mcpttPI10:p-id").with_text(p_id));
+    xml_part(PIDF_TYPE, presence)
+}
+
+/// The service settings (TS 24.379 7.4.1.2.2, RFC 4354).
+pub(super) fn settings(client_id: &str, mode: AnswerMode) -> Part {
+    const MCS_NS: &str = "urn:3gpp:mcsSettings:1.0";
+    let mode = match mode {
+        AnswerMode::Automatic => "automatic",
+        AnswerMode::Manual => "manual",
+    };
+    let mode = Element::new(SETTINGS_NS, "answer-mode").with_text(mode);
+    let index = Element::new(MCS_NS, "mcs10Set:user-profile-index").with_text("0");
+    let entity = Element::new(SETTINGS_NS, "entity")
+        .with_attribute("id", client_id)
+        .with_child(Element::new(SETTINGS_NS, "am-settings").with_child(mode))
+        .with_child(Element::new(MCS_NS, "mcs10Set:selected-user-profile-index").with_child(index));
+    let root = Element::new(SETTINGS_NS, "poc-settings").with_binding("mcs10Set", MCS_NS);
+    xml_part(SETTINGS_TYPE, root.with_child(entity))
+}
+
+fn xml_part(content_type: &str, root: Element) -> Part {
+    Part::new(content_type, root.to_document())
+}

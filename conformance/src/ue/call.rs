@@ -1,0 +1,266 @@
+//! One call of the UE, at either end.
+
+use std::{fmt, time::Duration};
+
+use mcx_sip::{
+    End, Event, Message, Method, Part, Request, Response, SessionId, Uri, Warning, random_token,
+};
+use mcx_types::{GroupId, UserId};
+
+use super::{
+    ICSI_TAG, MCPTT_TAG, Media, Offer, PATIENCE, QUIET, Sdp, Ue,
+    bodies::{self, Info},
+};
+use crate::case::{Checked, Mismatch, ensure};
+
+pub(crate) struct Call {
+    pub(crate) ue: Ue,
+    /// The INVITE that the UE sent or received.
+    pub(crate) invite: Request,
+    pub(crate) media: Media,
+    session: SessionId,
+}
+
+impl Ue {
+    /// The INVITE of a prearranged group call, without its SDP (TS 24.379 10.1.1.2.1.1).
+    pub(crate) fn group_invite(&self, group: &GroupId) -> Request {
+        self.group_invite_to(self.psi(), group)
+    }
+
+    /// The same, to `uri`: with a session identity, it rejoins (TS 24.379 10.1.1.2.4.1).
+    pub(crate) fn group_invite_to(&self, uri: impl Into<Uri>, group: &GroupId) -> Request {
+        let info = Info::new()
+            .plain("session-type", "prearranged")
+            .uri("mcptt-request-uri", group)
+            .string("mcptt-client-id", self.client_id());
+        self.invite_to(uri, [info.part()])
+    }
+
+    /// The INVITE of a `private` or `first-to-answer` call, without its SDP or Answer-Mode (TS 24.379 11.1.1.2.1.1).
+    pub(crate) fn private_invite(&self, session_type: &str, callees: &[&UserId]) -> Request {
+        let list =
+            bodies::resource_list(callees).with_header("Content-Disposition", "recipient-list");
+        self.invite_to(
+            self.psi(),
+            [Info::new().plain("session-type", session_type).part(), list],
+        )
+    }
+
+    /// Sends `invite` with `offer` as its SDP.
+    pub(crate) async fn call(&self, mut invite: Request, offer: &Offer) -> Checked<Call> {
+        let media = self.open_media().await?;
+        invite.set_parts([vec![media.describe(offer)], invite.parts()].concat());
+        let session = self.act(|agent, now| agent.invite(now, self.0.flow.into(), invite.clone()));
+        Ok(Call {
+            ue: self.clone(),
+            invite,
+            media,
+            session,
+        })
+    }
+
+    /// The next INVITE from the server, which has had its 100.
+    pub(crate) async fn invited(&self) -> Checked<Call> {
+        let (session, invite) = self.0.events.take("INVITE", PATIENCE, invitation).await?;
+        let media = self.open_media().await?;
+        media.connect(Sdp::of(&invite.parts())?);
+        Ok(Call {
+            ue: self.clone(),
+            invite,
+            media,
+            session,
+        })
+    }
+
+    /// Holds if no INVITE has come, or comes soon.
+    pub(crate) async fn is_not_invited(&self) -> Checked {
+        ensure(
+            self.0.events.take("", QUIET, invitation).await.is_err(),
+            "no INVITE",
+            "INVITE",
+        )
+    }
+
+    fn invite_to(&self, uri: impl Into<Uri>, parts: impl IntoIterator<Item = Part>) -> Request {
+        self.request(Method::Invite, uri)
+            .with_header("Call-ID", random_token())
+            .with_header("Contact", self.contact())
+            .with_header("Accept-Contact", format!("*;{MCPTT_TAG};require;explicit"))
+            .with_header("Accept-Contact", format!("*;{ICSI_TAG};require;explicit"))
+            .with_parts(parts)
+    }
+
+    async fn open_media(&self) -> Checked<Media> {
+        Media::open(self.0.flow.local.ip(), self.0.cx.tap()).await
+    }
+}
+
+fn invitation(event: &Event) -> Option<(SessionId, Request)> {
+    match event {
+        Event::Invited {
+            session, request, ..
+        } => Some((*session, request.clone())),
+        _ => None,
+    }
+}
+
+/// The calling side.
+impl Call {
+    /// The next response from 101 to 199. A reliable one has had its PRACK.
+    pub(crate) async fn provisional(&self) -> Checked<Response> {
+        let pick = |event: &Event| match event {
+            Event::Provisional {
+                session, response, ..
+            } if *session == self.session => Some(response.clone()),
+            _ => None,
+        };
+        self.ue
+            .0
+            .events
+            .take("a provisional response", PATIENCE, pick)
+            .await
+    }
+
+    /// The final response to the INVITE, which has had its ACK. The SDP of a 2xx takes effect.
+    pub(crate) async fn final_response(&self, within: Duration) -> Checked<Response> {
+        let pick = |event: &Event| match event {
+            Event::Answered {
+                session, response, ..
+            }
+            | Event::Failed {
+                session, response, ..
+            } if *session == self.session => Some(response.clone()),
+            _ => None,
+        };
+        let response = self
+            .ue
+            .0
+            .events
+            .take("a final response to INVITE", within, pick)
+            .await?;
+        if response.is_success() {
+            self.media.connect(Sdp::of(&response.parts())?);
+        }
+        Ok(response)
+    }
+}
+
+/// The called side.
+impl Call {
+    /// Sends 180 or 183 (TS 24.379 6.2.3.2). It is reliable if the server requires that, or supports it and `reliable`.
+    pub(crate) fn progress(&self, status: u16, reliable: bool) {
+        let response = Response::new(status).with_header("Contact", self.ue.contact());
+        self.ue
+            .act(|agent, now| agent.progress(now, self.session, response, reliable));
+    }
+
+    /// Sends 200 (TS 24.379 6.2.3.1.1), with the offered queueing and priority.
+    pub(crate) fn accept(&self) -> Checked {
+        let offer = self.media.remote()?;
+        let echo = |name: &str| match offer.floor_parameter(name)? {
+            "" => Some(name.to_owned()),
+            value => Some(format!("{name}={value}")),
+        };
+        self.accept_with(
+            ["mc_queueing", "mc_priority"]
+                .into_iter()
+                .filter_map(echo)
+                .collect(),
+        )
+    }
+
+    /// Sends 200 with these floor control parameters, if floor control was offered.
+    pub(crate) fn accept_with(&self, parameters: Vec<String>) -> Checked {
+        let offer = self.media.remote()?;
+        let codec = offer
+            .amr_wb()
+            .ok_or_else(|| Mismatch::new("AMR-WB in the offer", offer.speech.lines.join(" ")))?;
+        let answer = Offer {
+            codec,
+            floor: offer.floor.map(|_| parameters),
+        };
+        let response = Response::new(200)
+            .with_header("Contact", self.ue.contact())
+            .with_parts([self.media.describe(&answer)]);
+        self.ue
+            .act(|agent, now| agent.accept(now, self.session, response));
+        Ok(())
+    }
+
+    /// Sends the 480 of a user who declines (TS 24.379 6.2.3.2.1).
+    pub(crate) fn decline(&self) {
+        self.ue.act(|agent, now| {
+            let warning = Warning::new(agent.host(), "110 user declined the call invitation");
+            agent.reject(
+                now,
+                self.session,
+                Response::new(480).with_header("Warning", warning),
+            );
+        });
+    }
+}
+
+/// Either side.
+impl Call {
+    /// Sends BYE, or CANCEL if the INVITE has no final response.
+    pub(crate) fn hang_up(&self) {
+        self.ue
+            .act(|agent, now| agent.hang_up(now, self.session, None));
+    }
+
+    /// The next request of this method in the call, such as ACK, PRACK, CANCEL or BYE. The UE has answered it.
+    pub(crate) async fn receives(&self, method: Method, within: Duration) -> Checked<Request> {
+        let pick = |message: &Message| match message {
+            Message::Request(request) if request.method == method && self.owns(message) => {
+                Some(request.clone())
+            }
+            _ => None,
+        };
+        self.ue.0.messages.take(&method, within, pick).await
+    }
+
+    /// The next final response to a request of this method in the call, such as PRACK, CANCEL or BYE.
+    pub(crate) async fn response_to(&self, method: Method) -> Checked<Response> {
+        let pick = |message: &Message| match message {
+            Message::Response(response)
+                if response.is_final()
+                    && self.owns(message)
+                    && response.headers.cseq()?.method == method =>
+            {
+                Some(response.clone())
+            }
+            _ => None,
+        };
+        self.ue
+            .0
+            .messages
+            .take(format!("a response to {method}"), PATIENCE, pick)
+            .await
+    }
+
+    /// Holds if the server has not ended the call, and does not soon.
+    pub(crate) async fn goes_on(&self) -> Checked {
+        let pick = |event: &Event| match event {
+            Event::Ended { session, reason } if *session == self.session => Some(match reason {
+                End::Bye(_) => "BYE",
+                End::Cancelled(_) => "CANCEL",
+                _ => "its end",
+            }),
+            _ => None,
+        };
+        match self.ue.0.events.take("", QUIET, pick).await {
+            Ok(came) => Err(Mismatch::new("the call to go on", came)),
+            Err(_) => Ok(()),
+        }
+    }
+
+    fn owns(&self, message: &Message) -> bool {
+        message.headers().call_id() == self.invite.headers.call_id()
+    }
+}
+
+impl fmt::Display for Call {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.ue.fmt(f)
+    }
+}

@@ -1,0 +1,73 @@
+//! What has come to a UE and waits for a step to take it.
+
+use std::{cell::RefCell, collections::VecDeque, time::Duration};
+
+use tokio::{sync::Notify, time::timeout};
+
+use crate::case::{Checked, Mismatch};
+
+/// How long a step waits for what the server should send at once.
+pub(crate) const PATIENCE: Duration = Duration::from_secs(5);
+/// How long a step waits for what the server should not send.
+pub(crate) const QUIET: Duration = Duration::from_millis(150);
+/// A server that floods the tester must not fill its memory.
+const CAPACITY: usize = 4096;
+
+pub(super) struct Mailbox<T> {
+    items: RefCell<VecDeque<T>>,
+    arrived: Notify,
+}
+
+impl<T> Default for Mailbox<T> {
+    fn default() -> Self {
+        Self {
+            items: RefCell::default(),
+            arrived: Notify::new(),
+        }
+    }
+}
+
+impl<T> Mailbox<T> {
+    pub(super) fn put(&self, item: T) {
+        let mut items = self.items.borrow_mut();
+        if items.len() == CAPACITY {
+            items.pop_front();
+        }
+        items.push_back(item);
+        self.arrived.notify_waiters();
+    }
+
+    pub(super) fn clear(&self) {
+        self.items.borrow_mut().clear();
+    }
+
+    /// Removes the oldest item that `pick` makes something of, waiting for one if need be.
+    pub(super) async fn take<U>(
+        &self,
+        expected: impl std::fmt::Display,
+        within: Duration,
+        mut pick: impl FnMut(&T) -> Option<U>,
+    ) -> Checked<U> {
+        let wait = async {
+            loop {
+                if let Some(found) = self.remove(&mut pick) {
+                    return found;
+                }
+                self.arrived.notified().await;
+            }
+        };
+        timeout(within, wait)
+            .await
+            .map_err(|_| Mismatch::new(expected, format!("nothing in {within:?}")))
+    }
+
+    fn remove<U>(&self, pick: &mut impl FnMut(&T) -> Option<U>) -> Option<U> {
+        let mut items = self.items.borrow_mut();
+        let (at, found) = items
+            .iter()
+            .enumerate()
+            .find_map(|(at, item)| Some((at, pick(item)?)))?;
+        items.remove(at);
+        Some(found)
+    }
+}

@@ -1,0 +1,258 @@
+//! The emulated UE: it does what a case tells it, and keeps what the server sends for the case to check.
+//!
+//! It builds and reads XML and SDP with code of its own, not with the server's typed documents.
+
+pub(crate) mod bodies;
+mod call;
+mod mailbox;
+mod media;
+mod registration;
+mod sdp;
+mod subscription;
+
+use std::{
+    cell::{Cell, RefCell},
+    fmt,
+    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket},
+    rc::Rc,
+    time::{Duration, Instant},
+};
+
+use mcx_sip::{
+    Config, Event, Flow, Message, Method, Request, Response, SocketSettings, Sockets, Uri,
+    UserAgent,
+};
+use mcx_types::UserId;
+use tokio::{sync::Notify, task::spawn_local, time::sleep_until};
+
+pub(crate) use self::{
+    call::Call,
+    mailbox::{PATIENCE, QUIET},
+    media::{Burst, Media},
+    registration::AnswerMode,
+    sdp::{Offer, Sdp},
+    subscription::Subscription,
+};
+use self::{mailbox::Mailbox, registration::Registration};
+use crate::{
+    case::{Checked, Context, Expected, ensure},
+    pixit::{Transport, User},
+};
+
+pub(crate) const ICSI: &str = "urn:urn-7:3gpp-service.ims.icsi.mcptt";
+const MCPTT_TAG: &str = "+g.3gpp.mcptt";
+const ICSI_TAG: &str = "+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt\"";
+/// The Expires value of TS 24.379 for what should last.
+pub(crate) const FOREVER: u32 = u32::MAX;
+
+/// One client of one user. Clones share their state.
+#[derive(Clone)]
+pub(crate) struct Ue(Rc<Shared>);
+
+struct Shared {
+    cx: Context,
+    label: &'static str,
+    user: User,
+    client_id: String,
+    flow: Flow,
+    agent: RefCell<UserAgent>,
+    /// Tells the driver that the agent has work.
+    wake: Notify,
+    events: Mailbox<Event>,
+    /// Every message again, for the steps that check what the agent deals with by itself.
+    messages: Mailbox<Message>,
+    access_token: RefCell<String>,
+    answer_mode: Cell<AnswerMode>,
+    registration: RefCell<Registration>,
+}
+
+impl Ue {
+    /// Opens the UE's SIP transport. When the case ends, it leaves its calls and signs off.
+    pub(crate) async fn new(cx: &Context, label: &'static str, user: &User) -> Checked<Self> {
+        let host = format!("ue-{}.invalid", label.to_lowercase());
+        let sockets = Sockets::new(SocketSettings::default(), &host, cx.tap().clone());
+        let flow = open(cx, &sockets)
+            .await
+            .expected("a SIP transport to the server")?;
+        let config = Config {
+            outbound: Some(flow.into()),
+            ..Config::new(&host)
+        };
+        let ue = Self(Rc::new(Shared {
+            cx: cx.clone(),
+            label,
+            user: user.clone(),
+            client_id: uuid_urn(),
+            flow,
+            agent: RefCell::new(UserAgent::new(config, cx.tap().clone())),
+            wake: Notify::new(),
+            events: Mailbox::default(),
+            messages: Mailbox::default(),
+            access_token: RefCell::default(),
+            answer_mode: Cell::new(AnswerMode::Automatic),
+            registration: RefCell::default(),
+        }));
+        spawn_local(ue.clone().drive(sockets));
+        cx.clean_up(ue.clone().switch_off());
+        Ok(ue)
+    }
+
+    pub(crate) fn user(&self) -> &User {
+        &self.0.user
+    }
+
+    /// The MCPTT ID.
+    pub(crate) fn id(&self) -> &UserId {
+        &self.0.user.mcptt_id
+    }
+
+    pub(crate) fn client_id(&self) -> &str {
+        &self.0.client_id
+    }
+
+    pub(crate) fn access_token(&self) -> String {
+        self.0.access_token.borrow().clone()
+    }
+
+    /// The token that its requests carry from now on.
+    pub(crate) fn set_access_token(&self, token: &str) {
+        self.0.access_token.replace(token.to_owned());
+    }
+
+    /// A request outside a dialog, on the Service-Route, that asks for the MCPTT service.
+    pub(crate) fn request(&self, method: Method, uri: impl Into<Uri>) -> Request {
+        let mut request =
+            Request::new(method, uri).with_header("From", format!("<{}>", self.user().impu));
+        for route in self.0.registration.borrow().service_route() {
+            request.headers.push("Route", route);
+        }
+        request.with_header("P-Preferred-Service", ICSI)
+    }
+
+    /// Sends a request that starts no dialog, and gives its final response.
+    pub(crate) async fn send(&self, request: Request) -> Checked<Response> {
+        let expected = format!("a response to {}", request.method);
+        let sent = self.act(|agent, now| agent.request(now, self.0.flow.into(), request));
+        let pick = |event: &Event| match event {
+            Event::Response { id, response, .. } if *id == sent => Some(response.clone()),
+            _ => None,
+        };
+        self.0.events.take(expected, PATIENCE, pick).await
+    }
+
+    /// Its Contact, with the media feature tags of TS 24.379 7.2.1.
+    fn contact(&self) -> String {
+        format!(
+            "<{}>;{MCPTT_TAG};{ICSI_TAG}",
+            self.0.flow.local_uri(Some("ue"))
+        )
+    }
+
+    fn psi(&self) -> &UserId {
+        &self.0.cx.pixit().psi.mcptt
+    }
+
+    fn act<T>(&self, action: impl FnOnce(&mut UserAgent, Instant) -> T) -> T {
+        self.0.wake.notify_one();
+        action(&mut self.0.agent.borrow_mut(), Instant::now())
+    }
+
+    async fn drive(self, mut sockets: Sockets) {
+        loop {
+            let deadline = self.flush(&sockets);
+            tokio::select! {
+                envelope = sockets.recv() => {
+                    self.0.messages.put(envelope.message.clone());
+                    self.0.agent.borrow_mut().handle_message(Instant::now(), envelope);
+                }
+                () = sleep_until(deadline.into()) => self.0.agent.borrow_mut().handle_timeout(Instant::now()),
+                () = self.0.wake.notified() => {}
+            }
+        }
+    }
+
+    /// Hands on what the agent has made, and gives the time at which it next needs to run.
+    fn flush(&self, sockets: &Sockets) -> Instant {
+        let mut agent = self.0.agent.borrow_mut();
+        while let Some(event) = agent.poll_event() {
+            self.0.events.put(event);
+        }
+        while let Some(envelope) = agent.poll_transmit() {
+            sockets.send(envelope);
+        }
+        agent
+            .next_deadline()
+            .unwrap_or_else(|| Instant::now() + Duration::from_secs(3600))
+    }
+
+    /// Leaves nothing at the server that could disturb the next case.
+    async fn switch_off(self) {
+        self.act(|agent, now| agent.shut_down(now));
+        let limit = Instant::now() + Duration::from_secs(1);
+        while self.0.agent.borrow().dialog_count() > 0 && Instant::now() < limit {
+            tokio::time::sleep(Duration::from_millis(2)).await;
+        }
+        if self.0.registration.borrow().is_published() {
+            let _ = self.log_off().await;
+        }
+        if self.0.registration.borrow().is_registered() {
+            let _ = self.deregister().await;
+        }
+    }
+}
+
+impl fmt::Display for Ue {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(self.0.label)
+    }
+}
+
+/// Checks on a SIP response.
+pub(crate) trait Status: Sized {
+    /// Holds if it has this status.
+    fn has_status(self, status: u16) -> Checked<Self>;
+}
+
+impl Status for Response {
+    fn has_status(self, status: u16) -> Checked<Self> {
+        let warning = self.headers.get("Warning").unwrap_or_default();
+        let came = format!("SIP {} {} {warning}", self.status, self.reason);
+        ensure(
+            self.status == status,
+            format!("SIP {status}"),
+            came.trim_end(),
+        )?;
+        Ok(self)
+    }
+}
+
+async fn open(cx: &Context, sockets: &Sockets) -> std::io::Result<Flow> {
+    let pixit = cx.pixit();
+    let server = pixit.sip_address();
+    match pixit.tester.transport {
+        Transport::Udp => {
+            let local = sockets.listen_udp((source_towards(server)?, 0).into(), None)?;
+            Ok(Flow::udp(local, server))
+        }
+        Transport::Tcp => sockets.connect(server, None).await,
+        Transport::Tls => sockets.connect(server, Some(pixit.tls())).await,
+    }
+}
+
+fn source_towards(server: SocketAddr) -> std::io::Result<IpAddr> {
+    let any: IpAddr = if server.is_ipv4() {
+        Ipv4Addr::UNSPECIFIED.into()
+    } else {
+        Ipv6Addr::UNSPECIFIED.into()
+    };
+    let socket = UdpSocket::bind((any, 0))?;
+    socket.connect(server)?;
+    Ok(socket.local_addr()?.ip())
+}
+
+/// A version 4 UUID as a URN, which is the form of a client ID (TS 24.379 4.10).
+fn uuid_urn() -> String {
+    let [a, b, c, d, e, f, g, h] = rand::random::<[u16; 8]>();
+    let (d, e) = (d & 0x0FFF | 0x4000, e & 0x3FFF | 0x8000);
+    format!("urn:uuid:{a:04x}{b:04x}-{c:04x}-{d:04x}-{e:04x}-{f:04x}{g:04x}{h:04x}")
+}

@@ -1,0 +1,194 @@
+//! SIP registration, service authorisation, settings and affiliation: what a client publishes about itself.
+
+use mcx_sip::{Method, Part, Request, Response, Uri, digest::Challenge, random_token};
+use mcx_types::GroupId;
+
+use super::{
+    FOREVER, Status, Ue,
+    bodies::{self, Info},
+};
+use crate::case::{Checked, Expected};
+
+/// The client's Answer-Mode Indication setting.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum AnswerMode {
+    Automatic,
+    Manual,
+}
+
+#[derive(Default)]
+pub(super) struct Registration {
+    call_id: Option<String>,
+    cseq: u32,
+    /// `None` unless it is registered.
+    service_route: Option<Vec<String>>,
+    settings_tag: Option<String>,
+    affiliation_tag: Option<String>,
+}
+
+impl Registration {
+    pub(super) fn service_route(&self) -> &[String] {
+        self.service_route.as_deref().unwrap_or_default()
+    }
+
+    pub(super) fn is_registered(&self) -> bool {
+        self.service_route.is_some()
+    }
+
+    pub(super) fn is_published(&self) -> bool {
+        self.settings_tag.is_some()
+    }
+}
+
+impl Ue {
+    /// Registers without service authorisation. The first REGISTER must be challenged.
+    pub(crate) async fn register(&self) -> Checked<Response> {
+        self.register_with(600_000, Vec::new()).await
+    }
+
+    /// Registers with the access token, for service authorisation (TS 24.379 7.2.1).
+    pub(crate) async fn register_with_token(&self) -> Checked<Response> {
+        self.register_with(600_000, vec![self.token_info()]).await
+    }
+
+    pub(crate) async fn deregister(&self) -> Checked<Response> {
+        self.register_with(0, Vec::new()).await
+    }
+
+    /// Service authorisation and settings (TS 24.379 7.2.2).
+    pub(crate) async fn publish_token_and_settings(&self, mode: AnswerMode) -> Checked<Response> {
+        self.0.answer_mode.set(mode);
+        self.publish_settings_with(FOREVER, self.token_info()).await
+    }
+
+    /// Settings only (TS 24.379 7.2.3).
+    pub(crate) async fn publish_settings(&self, mode: AnswerMode) -> Checked<Response> {
+        self.0.answer_mode.set(mode);
+        self.publish_settings_with(FOREVER, self.identity_info())
+            .await
+    }
+
+    /// Removes the settings, which logs the client off (TS 24.379 7.2.1A).
+    pub(crate) async fn log_off(&self) -> Checked<Response> {
+        self.publish_settings_with(0, self.identity_info()).await
+    }
+
+    /// Declares all the groups of interest (TS 24.379 9.2.1.2). Gives the response and the `p-id`.
+    pub(crate) async fn publish_affiliations(
+        &self,
+        groups: &[&GroupId],
+    ) -> Checked<(Response, String)> {
+        let p_id = random_token();
+        let parts = [
+            Info::new().uri("mcptt-request-uri", self.id()).part(),
+            bodies::affiliations(self.id(), self.client_id(), groups, &p_id),
+        ];
+        let expires = if groups.is_empty() { 0 } else { FOREVER };
+        let response = self
+            .publish("presence", expires, parts, |state| {
+                &mut state.affiliation_tag
+            })
+            .await?;
+        Ok((response, p_id))
+    }
+
+    async fn publish_settings_with(&self, expires: u32, info: Part) -> Checked<Response> {
+        let parts = [
+            info,
+            bodies::settings(self.client_id(), self.0.answer_mode.get()),
+        ];
+        self.publish("poc-settings", expires, parts, |state| {
+            &mut state.settings_tag
+        })
+        .await
+    }
+
+    async fn publish(
+        &self,
+        event: &str,
+        expires: u32,
+        parts: [Part; 2],
+        tag: fn(&mut Registration) -> &mut Option<String>,
+    ) -> Checked<Response> {
+        let mut request = self
+            .request(Method::Publish, self.psi())
+            .with_header("To", format!("<{}>", self.user().impu))
+            .with_header("Event", event)
+            .with_header("Expires", expires)
+            .with_parts(parts);
+        if let Some(tag) = tag(&mut self.0.registration.borrow_mut()) {
+            request.headers.push("SIP-If-Match", tag);
+        }
+        let response = self.send(request).await?;
+        if response.is_success() {
+            let kept = match expires {
+                0 => None,
+                _ => Some(
+                    response
+                        .headers
+                        .get("SIP-ETag")
+                        .expected("a SIP-ETag")?
+                        .to_owned(),
+                ),
+            };
+            *tag(&mut self.0.registration.borrow_mut()) = kept;
+        }
+        Ok(response)
+    }
+
+    fn token_info(&self) -> Part {
+        Info::new()
+            .string("mcptt-access-token", self.access_token())
+            .string("mcptt-client-id", self.client_id())
+            .part()
+    }
+
+    fn identity_info(&self) -> Part {
+        Info::new()
+            .uri("mcptt-request-uri", self.id())
+            .string("mcptt-client-id", self.client_id())
+            .part()
+    }
+
+    /// RFC 3261 10.2 and 22.2.
+    async fn register_with(&self, expires: u32, parts: Vec<Part>) -> Checked<Response> {
+        let is_registered = self.0.registration.borrow().is_registered();
+        let mut response = self.send(self.next_register(expires, &parts)).await?;
+        if !is_registered || response.status == 401 {
+            let challenges = Challenge::all_in(&response.has_status(401)?);
+            let challenge = challenges.first().expected("a digest challenge")?;
+            let request = self.next_register(expires, &parts);
+            let credentials =
+                challenge.answer(&request, &self.user().impi, &self.user().sip_password, 1);
+            response = self
+                .send(request.with_header("Authorization", credentials))
+                .await?;
+        }
+        if response.is_success() {
+            let route = response
+                .headers
+                .list("Service-Route")
+                .map(str::to_owned)
+                .collect();
+            self.0.registration.borrow_mut().service_route = (expires > 0).then_some(route);
+        }
+        Ok(response)
+    }
+
+    fn next_register(&self, expires: u32, parts: &[Part]) -> Request {
+        let mut state = self.0.registration.borrow_mut();
+        state.cseq += 1;
+        let address = format!("<{}>", self.user().impu);
+        Request::new(
+            Method::Register,
+            Uri::sip(None, &self.0.cx.pixit().sip.domain),
+        )
+        .with_header("From", &address)
+        .with_header("To", &address)
+        .with_header("Call-ID", state.call_id.get_or_insert_with(random_token))
+        .with_header("CSeq", format!("{} REGISTER", state.cseq))
+        .with_header("Contact", self.contact())
+        .with_header("Expires", expires)
+        .with_parts(parts.iter().cloned())
+    }
+}

@@ -1,0 +1,162 @@
+//! The client's SDP (TS 24.379 6.2.1, 6.2.2), and the reading of the server's.
+
+use std::net::{IpAddr, SocketAddr};
+
+use mcx_sip::Part;
+
+use crate::case::{Checked, Expected};
+
+const SDP_TYPE: &str = "application/sdp";
+
+/// What a client offers.
+#[derive(Clone, Debug)]
+pub(crate) struct Offer {
+    /// The payload type, and the encoding as `a=rtpmap` gives it.
+    pub(crate) codec: (u8, String),
+    /// The floor control parameters (TS 24.380 14), less `mc_floor_ssrc`. `None` offers no floor control.
+    pub(crate) floor: Option<Vec<String>>,
+}
+
+impl Offer {
+    /// AMR-WB, and floor control with parameters such as `mc_queueing` or `mc_priority=5`.
+    pub(crate) fn with_floor(parameters: &[&str]) -> Self {
+        Self {
+            floor: Some(parameters.iter().map(|&one| one.to_owned()).collect()),
+            ..Self::without_floor()
+        }
+    }
+
+    /// AMR-WB alone.
+    pub(crate) fn without_floor() -> Self {
+        Self {
+            codec: (99, "AMR-WB/16000".to_owned()),
+            floor: None,
+        }
+    }
+
+    pub(super) fn part(
+        &self,
+        speech: SocketAddr,
+        control_port: u16,
+        floor_ssrc: u32,
+        ssrc: u32,
+    ) -> Part {
+        let (family, ip) = (if speech.is_ipv4() { "IP4" } else { "IP6" }, speech.ip());
+        let (payload_type, encoding) = &self.codec;
+        let mut lines = vec![
+            "v=0".to_owned(),
+            format!("o=- {ssrc} 1 IN {family} {ip}"),
+            "s=-".to_owned(),
+            format!("c=IN {family} {ip}"),
+            "t=0 0".to_owned(),
+            format!("m=audio {} RTP/AVP {payload_type}", speech.port()),
+            "i=speech".to_owned(),
+            format!("a=rtpmap:{payload_type} {encoding}"),
+            "a=ptime:20".to_owned(),
+        ];
+        if let Some(parameters) = &self.floor {
+            let all = [
+                parameters.as_slice(),
+                &[format!("mc_floor_ssrc={floor_ssrc}")],
+            ]
+            .concat();
+            lines.push(format!("m=application {control_port} udp MCPTT"));
+            lines.push(format!("a=fmtp:MCPTT {}", all.join(";")));
+        }
+        Part::new(SDP_TYPE, lines.join("\r\n") + "\r\n")
+    }
+}
+
+/// A session description from the server.
+#[derive(Clone, Debug)]
+pub(crate) struct Sdp {
+    pub(crate) speech: Section,
+    /// `None` if there is no floor control, or its port is 0.
+    pub(crate) floor: Option<Section>,
+}
+
+/// One media-level section.
+#[derive(Clone, Debug)]
+pub(crate) struct Section {
+    pub(crate) address: SocketAddr,
+    /// Its lines, from `m=` on.
+    pub(crate) lines: Vec<String>,
+}
+
+impl Sdp {
+    /// The SDP body among `parts`.
+    pub(crate) fn of(parts: &[Part]) -> Checked<Self> {
+        let part = parts
+            .iter()
+            .find(|part| part.is(SDP_TYPE))
+            .expected("an SDP body")?;
+        let mut blocks = vec![Vec::new()];
+        for line in str::from_utf8(&part.body).expected("SDP in UTF-8")?.lines() {
+            if line.starts_with("m=") {
+                blocks.push(Vec::new());
+            }
+            if let Some(block) = blocks.last_mut() {
+                block.push(line.to_owned());
+            }
+        }
+        let section = |kind: &str| {
+            let lines = blocks[1..]
+                .iter()
+                .find(|lines| lines[0].starts_with(kind))?;
+            Some(Section::read(lines, &blocks[0]))
+        };
+        Ok(Self {
+            speech: section("m=audio ").expected("an m=audio line")??,
+            floor: section("m=application ")
+                .transpose()?
+                .filter(|floor| floor.address.port() != 0),
+        })
+    }
+
+    /// The payload type and encoding of AMR-WB, which every MCPTT client supports.
+    pub(crate) fn amr_wb(&self) -> Option<(u8, String)> {
+        self.speech.lines.iter().find_map(|line| {
+            let (number, encoding) = line.strip_prefix("a=rtpmap:")?.split_once(' ')?;
+            let is_listed = self.speech.lines[0]
+                .split(' ')
+                .skip(3)
+                .any(|format| format == number);
+            let is_amr_wb = encoding.to_uppercase().starts_with("AMR-WB/16000");
+            Some((number.parse().ok()?, encoding.to_owned())).filter(|_| is_listed && is_amr_wb)
+        })
+    }
+
+    /// A parameter of `a=fmtp:MCPTT`. One without a value gives the empty text.
+    pub(crate) fn floor_parameter(&self, name: &str) -> Option<&str> {
+        let line = self
+            .floor
+            .as_ref()?
+            .lines
+            .iter()
+            .find_map(|line| line.strip_prefix("a=fmtp:MCPTT "))?;
+        line.split(';')
+            .map(|one| one.trim().split_once('=').unwrap_or((one.trim(), "")))
+            .find_map(|(key, value)| (key == name).then_some(value))
+    }
+}
+
+impl Section {
+    fn read(lines: &[String], session: &[String]) -> Checked<Self> {
+        let connection = lines
+            .iter()
+            .chain(session)
+            .find_map(|line| line.strip_prefix("c=IN "));
+        let ip = connection.and_then(|line| line.split(' ').nth(1)?.parse::<IpAddr>().ok());
+        let port = lines[0]
+            .split(' ')
+            .nth(1)
+            .and_then(|port| port.parse().ok());
+        Ok(Self {
+            address: SocketAddr::new(
+                ip.expected("an IP address in c=")?,
+                port.expected("a port in m=")?,
+            ),
+            lines: lines.to_vec(),
+        })
+    }
+}
