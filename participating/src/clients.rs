@@ -2,7 +2,10 @@
 
 use std::{collections::HashMap, fmt, net::IpAddr, sync::Arc};
 
-use mcx_documents::{config::UserProfile, poc_settings::ServiceSettings};
+use mcx_documents::{
+    config::UserProfile,
+    poc_settings::{AnswerMode, ServiceSettings},
+};
 use mcx_media::plane::LegId;
 use mcx_sip::PublicationId;
 use mcx_store::Catalog;
@@ -55,6 +58,10 @@ impl Client {
             );
             deviations.note("client-id-differs", "TS 24.379 4.10", detail);
         }
+    }
+
+    pub(crate) fn answer_mode(&self) -> Option<AnswerMode> {
+        self.settings?.1.answer_mode
     }
 
     /// The active user profile (7.3.3 steps 11 and 12).

@@ -49,6 +49,12 @@ impl Nonces {
         fresh.map(|(_, used)| *used = count).is_some()
     }
 
+    fn was_spent(&self, credentials: &Credentials, peer: IpAddr) -> bool {
+        self.issued
+            .get(&credentials.nonce)
+            .is_some_and(|(owner, used)| *owner == peer && *used > 0)
+    }
+
     fn prune(&mut self, now: Instant) {
         let mut excess = self.by_age.len() >= MAX_NONCES;
         while let Some((_, nonce)) = self
@@ -106,7 +112,12 @@ impl SipCore {
             .into());
         }
         // First, so that nobody tries passwords without having been challenged at that address.
-        if !self.nonces.spend(now, &credentials, peer) {
+        // RFC 3261 22.1: an ACK repeats the credentials of its INVITE.
+        let (is_fresh, method) = match &request.method {
+            Method::Ack => (self.nonces.was_spent(&credentials, peer), &Method::Invite),
+            method => (self.nonces.spend(now, &credentials, peer), method),
+        };
+        if !is_fresh {
             self.explain(
                 request,
                 peer,
@@ -119,7 +130,7 @@ impl SipCore {
             Algorithm::Sha256 => subscriber.ha1_sha256.clone(),
         };
         let subscriber = self.context.accounts.subscriber(&credentials.username);
-        let subscriber = subscriber.filter(|subscriber| credentials.verify(request.method.as_str(), &ha1(subscriber))).ok_or_else(|| {
+        let subscriber = subscriber.filter(|subscriber| credentials.verify(method.as_str(), &ha1(subscriber))).ok_or_else(|| {
             let hint = "the digest user name or password is wrong: they are the private user identity and the SIP password";
             Refusal::new(403, CLAUSE, hint)
         })?;

@@ -30,8 +30,6 @@ pub(crate) struct Registration {
     pub(crate) source: Flow,
     /// The flow on which requests go to it.
     pub(crate) flow: Flow,
-    pub(crate) call_id: String,
-    pub(crate) cseq: u32,
 }
 
 #[derive(Clone, Debug)]
@@ -42,6 +40,8 @@ pub(crate) struct Contact {
     pub(crate) id: String,
     /// What last happened to it (RFC 3680 4.7.1).
     pub(crate) event: &'static str,
+    /// The Call-ID and CSeq of its last REGISTER.
+    pub(crate) sequence: (String, u32),
 }
 
 impl Contact {

@@ -104,7 +104,7 @@ impl SipCore {
                 .into_iter()
                 .for_each(|name| response.headers.remove(name));
             if response.status == 503 {
-                // Step 6: a 503 would say that the core itself is out of service.
+                // A 503 would say that the core is out of service, and the 500 of step 6 that it is at fault.
                 response = Response::new(480).with_headers_of(&response.headers, &["Warning"]);
             }
         }
@@ -140,13 +140,16 @@ impl SipCore {
         };
         let headers = &mut request.headers;
         headers.set("Max-Forwards", hops_left);
-        headers.remove("Route");
-        headers.remove("Record-Route");
+        match hop {
+            // What follows our own entry names proxies in front of the client.
+            Hop::Flow(_) => drop(headers.pop("Route")),
+            Hop::Local(_) => headers.remove("Route"),
+        }
         if matches!(
             request.method,
             Method::Invite | Method::Subscribe | Method::Notify | Method::Refer
         ) {
-            headers.push("Record-Route", record_route);
+            headers.prepend("Record-Route", record_route);
         }
         headers.prepend("Via", hop.via(&self.context.domain));
         Ok(hop)

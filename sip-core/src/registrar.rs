@@ -45,9 +45,19 @@ impl SipCore {
         let old = self.location.of(&subscriber).cloned();
         let asked = self.asked(request, old.as_ref())?;
         let cseq = headers.cseq().map_or(0, |cseq| cseq.number);
-        if old
-            .as_ref()
-            .is_some_and(|old| old.call_id == headers.call_id() && old.cseq >= cseq)
+        let sequence = (headers.call_id().to_owned(), cseq);
+        let touched: Vec<&Contact> = old
+            .iter()
+            .flat_map(|old| &old.contacts)
+            .filter(|contact| {
+                asked
+                    .iter()
+                    .any(|(address, _)| is_same(&contact.address, address))
+            })
+            .collect();
+        if touched
+            .iter()
+            .any(|contact| contact.sequence.0 == sequence.0 && contact.sequence.1 >= cseq)
         {
             return Err(Refusal::new(
                 500,
@@ -57,12 +67,13 @@ impl SipCore {
             .into());
         }
 
-        let is_known = |old: &Registration| {
-            asked.iter().any(|(address, _)| {
-                old.contacts
+        let is_known = !touched.is_empty();
+        let is_same_ue = |old: &Registration| {
+            is_known
+                || old
+                    .contacts
                     .iter()
-                    .any(|contact| is_same(&contact.address, address))
-            })
+                    .any(|contact| contact.sequence.0 == sequence.0)
         };
         let adds = asked
             .iter()
@@ -70,22 +81,20 @@ impl SipCore {
             .map(|(address, _)| address.clone());
         // TS 24.229 5.4.1.2.2: another UE's contact takes the place of the subscriber's earlier ones.
         let (mut same, replaced) = match old {
-            Some(old) if adds.is_some() && old.call_id != headers.call_id() && !is_known(&old) => {
-                (None, Some(old))
-            }
+            Some(old) if adds.is_some() && !is_same_ue(&old) => (None, Some(old)),
             old => (old, None),
         };
         if let Some(mut replaced) = replaced {
             let ended = std::mem::take(&mut replaced.contacts);
             self.commit(now, replaced, ended, "rejected", None);
         }
+        let changes = is_known || adds.is_some();
         if let Some(address) = adds {
             let (token, contacts) = same.map_or_else(
                 || ((random_token() + &random_token()).into(), Vec::new()),
                 |old| (old.token, old.contacts),
             );
             let flow = reach(request, &address, back, source);
-            let call_id = headers.call_id().to_owned();
             same = Some(Registration {
                 token,
                 subscriber: subscriber.clone(),
@@ -93,14 +102,11 @@ impl SipCore {
                 contacts,
                 source,
                 flow,
-                call_id,
-                cseq,
             });
         }
         let mut response = Response::new(200);
         if let Some(mut registration) = same {
-            let is_query = asked.is_empty();
-            let ended = apply(now, &mut registration.contacts, asked);
+            let ended = apply(now, &mut registration.contacts, asked, &sequence);
             for contact in &registration.contacts {
                 response.headers.push(
                     "Contact",
@@ -118,8 +124,7 @@ impl SipCore {
                         .push("P-Associated-URI", format_args!("<{impu}>"))
                 });
             }
-            if !is_query {
-                (registration.call_id, registration.cseq) = (headers.call_id().to_owned(), cseq);
+            if changes {
                 self.commit(now, registration, ended, "unregistered", Some(request));
             }
         }
@@ -221,13 +226,22 @@ impl SipCore {
             .map(|contact| contact.seconds_left(now))
             .max()
             .unwrap_or(0);
-        for host in &self.context.told_of_registrations {
+        // A client may have used any identity of the implicit set, and all of them end together.
+        let impus = match registration.is_live() {
+            true => std::slice::from_ref(&registration.impu),
+            false => &registration.subscriber.impus[..],
+        };
+        let hosts = &self.context.told_of_registrations;
+        for (host, impu) in hosts
+            .iter()
+            .flat_map(|host| impus.iter().map(move |impu| (host, impu)))
+        {
             let hop = Hop::local(host);
             let mut request = Request::new(Method::Register, Uri::sip(None, host))
                 .with_header("Via", hop.via(&self.context.domain))
                 .with_header("Max-Forwards", 70)
                 .with_header("From", format_args!("{own};tag={}", random_token()))
-                .with_header("To", format_args!("<{}>", registration.impu))
+                .with_header("To", format_args!("<{impu}>"))
                 .with_header("Call-ID", random_token())
                 .with_header("CSeq", "1 REGISTER")
                 .with_header("Contact", &own)
@@ -251,7 +265,12 @@ fn is_same(old: &NameAddr, new: &NameAddr) -> bool {
 }
 
 /// Adds, refreshes and removes contacts, and gives those that are gone.
-fn apply(now: Instant, contacts: &mut Vec<Contact>, asked: Vec<(NameAddr, u32)>) -> Vec<Contact> {
+fn apply(
+    now: Instant,
+    contacts: &mut Vec<Contact>,
+    asked: Vec<(NameAddr, u32)>,
+    sequence: &(String, u32),
+) -> Vec<Contact> {
     let mut ended = Vec::new();
     for (address, seconds) in asked {
         let old = contacts
@@ -271,6 +290,7 @@ fn apply(now: Instant, contacts: &mut Vec<Contact>, asked: Vec<(NameAddr, u32)>)
             expires: now + Duration::from_secs(seconds.into()),
             id,
             event,
+            sequence: sequence.clone(),
         });
     }
     ended.extend(contacts.drain(..contacts.len().saturating_sub(MAX_CONTACTS)));

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use mcx_sip::{Flow, Method, Rejection, Request};
+use mcx_sip::{Flow, Rejection, Request};
 use mcx_types::{Refusal, UserId};
 
 use crate::{SipCore, location::Registration};
@@ -45,9 +45,7 @@ impl SipCore {
             )
         };
         let subscriber = claimed.and_then(|impu| self.context.accounts.subscriber_by_impu(&impu));
-        if request.method == Method::Ack
-            || subscriber.is_none_or(|subscriber| self.location.of(&subscriber).is_none())
-        {
+        if subscriber.is_none_or(|subscriber| self.location.of(&subscriber).is_none()) {
             return Err(unregistered().into());
         }
         let (subscriber, _) = self.authenticate(now, request, flow.remote.ip())?;

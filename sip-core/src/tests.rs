@@ -422,9 +422,10 @@ fn another_ue_replaces_the_first_and_the_same_ue_may_move() {
     assert_eq!(
         [
             lab.forwarded().0.headers.expires(),
+            lab.forwarded().0.headers.expires(),
             lab.forwarded().0.headers.expires()
         ],
-        [Some(0), Some(600)]
+        [Some(0), Some(0), Some(600)]
     );
     assert_eq!(
         lab.send(
@@ -469,7 +470,13 @@ fn the_reg_event_follows_a_registration_to_its_expiry() {
     lab.put(Envelope::received(ann(), notify.response(200)));
 
     lab.wait(600);
-    assert_eq!(lab.forwarded().0.headers.expires(), Some(0));
+    for impu in ["<sip:ann@ims.test>", "<tel:+13>"] {
+        let headers = lab.forwarded().0.headers;
+        assert_eq!(
+            (headers.get("To"), headers.expires()),
+            (Some(impu), Some(0))
+        );
+    }
     let (notify, _) = lab.forwarded();
     assert_eq!(
         notify.headers.word("Subscription-State"),
@@ -487,4 +494,79 @@ fn the_reg_event_follows_a_registration_to_its_expiry() {
     );
     lab.wait(64);
     assert_eq!(lab.core.next_deadline(), None);
+}
+
+#[test]
+fn removing_a_contact_that_is_not_bound_tells_nobody() {
+    let (mut lab, _) = Lab::with_ann();
+    let late = register("ann", "<sip:ann@192.168.0.9>;+g.3gpp.mcptt", 0);
+    let response = lab.authenticated(udp("127.0.0.4:5060"), late, "ann", "p#ss", 0);
+    assert!(
+        response
+            .headers
+            .get("Contact")
+            .unwrap()
+            .contains("192.168.0.2")
+    );
+    assert!(lab.sent.is_empty());
+}
+
+#[test]
+fn each_contact_refuses_a_register_that_is_out_of_order() {
+    let mut lab = Lab::new();
+    for (contact, call_id, cseq, status) in [
+        ("<sip:x>, <sip:y>", "one", 5, 200),
+        ("<sip:y>", "two", 1, 200),
+        ("<sip:x>", "one", 4, 500),
+        ("<sip:x>", "one", 6, 200),
+    ] {
+        let mut request = register("ann", contact, 600);
+        request.headers.set("Call-ID", call_id);
+        request.headers.set("CSeq", format_args!("{cseq} REGISTER"));
+        assert_eq!(
+            lab.authenticated(ann(), request, "ann", "p#ss", 0).status,
+            status
+        );
+    }
+}
+
+#[test]
+fn an_ack_is_believed_with_the_credentials_of_its_invite() {
+    let (mut lab, _) = Lab::with_ann();
+    let elsewhere = tcp("127.0.0.3:40000", 2);
+    let invite = lab.with_credentials(elsewhere, to_app(Method::Invite, "ann"), "ann", "p#ss", 0);
+    let ack = to_app(Method::Ack, "ann");
+    let proven = ack
+        .clone()
+        .with_headers_of(&invite.headers, &["Proxy-Authorization"]);
+    lab.send(elsewhere, invite);
+    lab.sent.clear();
+    lab.send(elsewhere, ack);
+    lab.send(tcp("127.0.0.4:40000", 3), proven.clone());
+    assert!(lab.sent.is_empty());
+    lab.send(elsewhere, proven);
+    assert_eq!(lab.forwarded().0.method, Method::Ack);
+}
+
+#[test]
+fn a_proxy_in_front_of_the_client_stays_in_the_route() {
+    let (mut lab, route) = Lab::with_ann();
+    let edge = "<sip:edge.test;lr>";
+    lab.send(
+        ann(),
+        to_app(Method::Invite, "ann").with_header("Record-Route", edge),
+    );
+    assert_eq!(
+        Vec::from_iter(lab.forwarded().0.headers.list("Record-Route")),
+        [&route, edge]
+    );
+    let mut bye = request(Method::Bye, "sip:ann@192.168.0.2", "app")
+        .with_header("Route", format_args!("{route}, {edge}"));
+    bye.headers.set("To", "<sip:ann@ims.test>;tag=1");
+    lab.send(Hop::local(APP), bye);
+    let (bye, envelope) = lab.forwarded();
+    assert_eq!(
+        (bye.headers.get("Route"), envelope.hop),
+        (Some(edge), ann().into())
+    );
 }

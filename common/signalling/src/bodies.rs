@@ -47,6 +47,11 @@ impl Bodies {
         })
     }
 
+    /// The information body of a message that cannot be refused: an unreadable one counts as absent.
+    pub fn readable_info(&mut self) -> Option<Info> {
+        self.info_if_any().ok().flatten()
+    }
+
     /// The information body; without one, a body with no values.
     pub fn info(&mut self) -> Result<Info, Refusal> {
         Ok(self

@@ -65,6 +65,7 @@ impl Controlling {
         let group = call
             .and_then(|call| call.group.as_ref())
             .ok_or_else(no_such_call)?;
+        rules::may_join(group, invite.service, &invite.caller)?;
         let group = self.admit(&invite, &group.id)?;
         self.join_group_call(now, id, &group, &invite, None)
     }
@@ -135,7 +136,7 @@ impl Controlling {
         for (session, _) in stale {
             self.remove_party(now, session, None);
         }
-        self.advance(now, id, None);
+        self.advance(now, id);
         Ok(())
     }
 

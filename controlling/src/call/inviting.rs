@@ -48,27 +48,27 @@ impl Controlling {
         let Some((call, _)) = self.calls.find(session) else {
             return;
         };
-        let Some(setup) = call.setup.as_mut().filter(|setup| !setup.alerted) else {
+        let Some(setup) = &mut call.setup else {
             return;
         };
+        setup.warnings.append(progress.headers.only(&["Warning"]));
         let status = match (call.kind, progress.status) {
             _ if progress.headers.has("P-Answer-State", "Unconfirmed") => return,
+            (_, 180) if setup.alerted => return,
             (SessionType::Private, status) => status,
             (SessionType::FirstToAnswer, 180) => 183,
             _ => return,
         };
-        setup.alerted = progress.status == 180;
+        setup.alerted |= progress.status == 180;
+        let info = Bodies::new(call.service, progress.parts()).readable_info();
         let response = self
             .context
             .address
             .response(call.service, status)
-            .with_header("Contact", &call.contact);
-        self.agent.progress(
-            now,
-            call.initiator,
-            response.with_headers_of(&progress.headers, &["Warning"]),
-            false,
-        );
+            .with_header("Contact", &call.contact)
+            .with_headers_of(&progress.headers, &["Warning"])
+            .with_parts(info.as_ref().map(info_part));
+        self.agent.progress(now, call.initiator, response, false);
     }
 
     pub(crate) fn on_answer(&mut self, now: Instant, session: SessionId, response: &Response) {
@@ -76,50 +76,53 @@ impl Controlling {
         let Some((call, party)) = self.calls.find(session) else {
             return;
         };
-        let answer = Bodies::new(call.service, response.parts()).sdp();
-        let agreed = answer.and_then(|answer| {
+        let mut bodies = Bodies::new(call.service, response.parts());
+        let agreed = bodies.sdp().and_then(|answer| {
             Ok((
-                negotiation::common_format(&answer, &call.streams)?
-                    .encoding()
-                    .to_owned(),
+                negotiation::common_format(&answer, &call.streams)?.clone(),
                 answer,
             ))
         });
-        let (encoding, answer) = match agreed {
+        let (chosen, answer) = match agreed {
             Ok(agreed) => agreed,
             Err(refusal) => return self.give_up_on(now, session, &refusal),
         };
+        party.privacy = response.headers.withholds_identity();
+        party.client = bodies
+            .readable_info()
+            .and_then(|info| info.identity(Field::ClientId).ok()?);
         let Some(membership) = party.membership(&answer) else {
             return;
         };
         call.invited.remove(&session);
         if call.group.is_none() {
             // The callee has chosen for both.
+            let secure = answer.speech.is_secure();
             call.streams
                 .speech
                 .formats
-                .retain(|format| format.is(&encoding));
+                .retain(|format| negotiation::converts(format, &chosen, secure));
             call.streams.key_management = answer.key_management;
         }
         let id = party.call;
         match &mut call.setup {
-            Some(setup) => setup.answered.push((session, membership)),
+            Some(setup) => {
+                setup.answered.push((session, membership));
+                setup.warnings.append(response.headers.only(&["Warning"]));
+            }
             None => {
                 call.joined.insert(session);
                 self.context.media.join(party.participant.id, membership);
             }
         }
-        self.advance(now, id, Some(response));
+        self.advance(now, id);
     }
 
     pub(crate) fn on_failure(&mut self, now: Instant, session: SessionId, failure: &Response) {
         let Some((call, party)) = self.calls.find(session) else {
             return;
         };
-        let info = Bodies::new(call.service, failure.parts())
-            .info_if_any()
-            .ok()
-            .flatten();
+        let info = Bodies::new(call.service, failure.parts()).readable_info();
         let (id, response) = (
             party.call,
             relayed_failure(failure).with_parts(info.as_ref().map(info_part)),

@@ -1,6 +1,6 @@
 //! Accepting a party that called (TS 24.379 6.3.3.2.3.2).
 
-use std::time::Instant;
+use std::{collections::BTreeSet, time::Instant};
 
 use mcx_documents::info::{Field, Info, SessionType};
 use mcx_media::plane::{ConferenceId, ImplicitRequest, Membership};
@@ -13,6 +13,8 @@ use super::{
     request::{Invite, no_such_call},
 };
 use crate::Controlling;
+
+const MAX_WARNINGS: usize = 8;
 
 impl Controlling {
     /// Makes the sender of an INVITE a party, not yet accepted.
@@ -43,8 +45,8 @@ impl Controlling {
         self.accept(now, invite, self.success(invite, warning), None)
     }
 
-    /// Answers the initiator once enough parties are there. `answer` is the 200 that may complete them.
-    pub(super) fn advance(&mut self, now: Instant, id: ConferenceId, answer: Option<&Response>) {
+    /// Answers the initiator once enough parties are there.
+    pub(super) fn advance(&mut self, now: Instant, id: ConferenceId) {
         let Some(call) = self.calls.all.get_mut(&id) else {
             return;
         };
@@ -73,8 +75,12 @@ impl Controlling {
             &setup.invite,
             setup.limited.then_some(Warning::TOO_MANY_PARTICIPANTS),
         );
-        if let Some(answer) = answer {
-            response = response.with_headers_of(&answer.headers, &["Warning"]);
+        // 6.3.3.2.3.2 step 7. A large group must not make the response too long to be read.
+        for warning in BTreeSet::from_iter(setup.warnings.all("Warning"))
+            .into_iter()
+            .take(MAX_WARNINGS)
+        {
+            response.headers.push("Warning", warning);
         }
         if let Err(refusal) = self.accept(now, &setup.invite, response, info) {
             self.agent

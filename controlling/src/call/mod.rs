@@ -26,7 +26,7 @@ use mcx_media::plane::{
     Attachment, CallKind, ConferenceConfig, ConferenceId, Membership, Participant, Preemption,
 };
 use mcx_signalling::{Commencement, media, session_contact};
-use mcx_sip::{SessionId, Timers, random_token};
+use mcx_sip::{Headers, SessionId, Timers, random_token};
 use mcx_types::{ClientId, GroupId, Refusal, Service, UserId};
 use negotiation::Rights;
 use request::Invite;
@@ -62,6 +62,8 @@ struct Setup {
     /// Whether the participant limit kept members from being invited.
     limited: bool,
     alerted: bool,
+    /// Those of the invited parties' provisional and 2xx responses.
+    warnings: Headers,
 }
 
 impl Call {
@@ -85,7 +87,7 @@ impl Call {
 struct Party {
     call: ConferenceId,
     user: UserId,
-    /// Known only of a party that called in.
+    /// Unknown of an invited party until it answers, and then unless its participating function says.
     client: Option<ClientId>,
     privacy: bool,
     participant: Participant,
@@ -206,6 +208,7 @@ impl Controlling {
                 needed: group.as_ref().map_or(1, |group| group.min_to_start.max(1)),
                 limited: plan.limited,
                 alerted: false,
+                warnings: Headers::default(),
             }),
             invited: BTreeSet::new(),
             joined: BTreeSet::new(),

@@ -14,6 +14,8 @@ use mcx_types::{Refusal, UserId};
 #[derive(Clone, Copy, Debug)]
 pub(super) struct Rights {
     queueing: bool,
+    /// The `<user-priority>`, which an offer states uncapped (14.2.3).
+    user_priority: u8,
     max_priority: u8,
     pub(super) receive_only: bool,
 }
@@ -25,6 +27,7 @@ impl Rights {
         let levels = u8::try_from(config.priority_levels).unwrap_or(u8::MAX);
         Self {
             queueing: queues(config),
+            user_priority: member.map_or(levels, |member| member.priority),
             max_priority: member.map_or(levels, |member| member.priority.min(levels)),
             receive_only: member.is_some_and(|member| member.receive_only),
         }
@@ -77,18 +80,10 @@ pub(super) fn streams(
     group: Option<&Group>,
     codecs: &[String],
 ) -> Result<Description, Refusal> {
+    let usable = usable_codecs(offer, group, codecs)?;
     let mut streams = offer.clone().as_new_offer();
     let formats = &mut streams.speech.formats;
-    let preferred = group.map_or(&[][..], |group| &group.voice_encodings);
-    let offered = |name: &&String| formats.iter().any(|format| format.is(name));
-    let mut usable: Vec<&String> = preferred.iter().chain(codecs).filter(offered).collect();
-    if group.is_some() {
-        usable.truncate(1);
-    }
     formats.retain(|format| usable.iter().any(|name| format.is(name)));
-    if formats.is_empty() {
-        return Err(no_codec(offer, &codecs.join(", ")));
-    }
     if group.is_some() && offer.speech.is_secure() {
         // SRTP cannot be repacked, so all members must use one format.
         formats.truncate(1);
@@ -96,6 +91,35 @@ pub(super) fn streams(
     streams.speech.direction = Direction::SendRecv;
     streams.speech.ssrc = None;
     Ok(streams)
+}
+
+/// The offered codecs that a new call could use.
+pub(super) fn usable_codecs<'a>(
+    offer: &Description,
+    group: Option<&'a Group>,
+    codecs: &'a [String],
+) -> Result<Vec<&'a String>, Refusal> {
+    let preferred = group.map_or(&[][..], |group| &group.voice_encodings);
+    let offered = |name: &&String| offer.speech.formats.iter().any(|format| format.is(name));
+    let most = if group.is_some() { 1 } else { usize::MAX };
+    let usable: Vec<_> = preferred
+        .iter()
+        .chain(codecs)
+        .filter(offered)
+        .take(most)
+        .collect();
+    if usable.is_empty() {
+        return Err(no_codec(offer, &codecs.join(", ")));
+    }
+    Ok(usable)
+}
+
+/// Whether speech in one format can be passed on in the other. SRTP can be neither renumbered nor repacked.
+pub(super) fn converts(one: &Format, other: &Format, secure: bool) -> bool {
+    one.is(other.encoding())
+        && (!secure
+            || (one.payload_type, one.is_octet_aligned())
+                == (other.payload_type, other.is_octet_aligned()))
 }
 
 fn no_codec(theirs: &Description, ours: &str) -> Refusal {
@@ -123,7 +147,7 @@ pub(super) fn common_format<'a>(
             .speech
             .formats
             .iter()
-            .any(|ours| ours.is(format.encoding()))
+            .any(|ours| converts(ours, format, streams.speech.is_secure()))
     };
     theirs
         .speech
@@ -143,9 +167,7 @@ pub(super) fn offer(
     if let Some(control) = &mut offer.control {
         control.params = ControlParams {
             queueing: rights.queueing,
-            priority: rights
-                .priority(Some(u8::MAX))
-                .filter(|&priority| priority > 0),
+            priority: Some(rights.user_priority).filter(|_| !rights.receive_only),
             ..ControlParams::default()
         };
     }
@@ -202,7 +224,8 @@ pub(super) fn membership(
             || alike().filter(|local| local.is_octet_aligned() == format.is_octet_aligned());
         let local = same_packing()
             .find(|local| local.payload_type == format.payload_type)
-            .or_else(|| same_packing().next())?;
+            .or_else(|| same_packing().next())
+            .or_else(|| alike().next())?;
         Some(PayloadFormat {
             rtpmap: format.rtpmap.clone(),
             payload_type: format.payload_type,
@@ -213,7 +236,8 @@ pub(super) fn membership(
     Membership {
         receive_only: rights.receive_only,
         queueing: params.is_some_and(|(theirs, ours)| theirs.queueing && ours.queueing),
-        max_priority: params.and_then(|(theirs, ours)| Some(theirs.priority?.min(ours.priority?))),
+        max_priority: params
+            .and_then(|(theirs, ours)| rights.priority(Some(theirs.priority?.min(ours.priority?)))),
         audio_ssrc: theirs.speech.ssrc,
         formats: formats.collect(),
         ..Membership::new(user.clone(), media::remote(theirs, ours, None))

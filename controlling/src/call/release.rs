@@ -15,10 +15,7 @@ impl Controlling {
     /// A party's session has ended. `parts` are those of its BYE.
     pub(crate) fn on_left(&mut self, now: Instant, session: SessionId, parts: Vec<Part>) {
         if let Some((call, _)) = self.calls.find(session) {
-            let info = Bodies::new(call.service, parts)
-                .info_if_any()
-                .ok()
-                .flatten();
+            let info = Bodies::new(call.service, parts).readable_info();
             self.drop_party(now, session, info.as_ref());
         }
     }

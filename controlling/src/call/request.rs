@@ -12,6 +12,7 @@ use mcx_signalling::{Bodies, Commencement, info_part};
 use mcx_sip::{Headers, Request, Response, SessionId};
 use mcx_types::{ClientId, Refusal, Service, UserId, Warning};
 
+use super::negotiation;
 use crate::Controlling;
 
 const CLAUSE: &str = "TS 24.379 10.1.1.4.2";
@@ -64,11 +65,14 @@ impl Controlling {
             })?,
             caller: info.required(Field::CallingUserId, CLAUSE)?,
             client: info.identity(Field::ClientId)?,
-            privacy: headers.has("Privacy", "id"),
+            privacy: headers.withholds_identity(),
             offer: bodies.sdp()?,
             config,
             info,
         };
+        let named = invite.info.identity(Field::RequestUri).ok().flatten();
+        let group = named.and_then(|id| self.context.catalog.group(&id));
+        negotiation::usable_codecs(&invite.offer, group.as_deref(), &self.settings.codecs)?;
         if let Some(response) =
             self.refuse_priority(&invite.caller, &invite.info, headers, &invite.config)
         {

@@ -8,7 +8,7 @@ use mcx_media::{
     plane::{ImplicitRequest, ParticipantId, Preemption},
 };
 
-use super::{Discarded, Floor, Output, Request, Timer, U};
+use super::{Discarded, Floor, G, Output, Request, Timer, U};
 
 impl Floor {
     /// A floor control message from a participant.
@@ -203,19 +203,22 @@ impl Floor {
             .queue
             .info(id)
             .is_some_and(|info| info.priority == request.priority);
-        let rival = self
-            .queue
-            .requests()
-            .any(|other| other.from != id && preempts(other.priority));
+        // Step 5: only the first pre-emptive request starts a revoke, or goes in front during one.
+        let is_held_back = matches!(self.state, G::PendingFloorRevoke { .. })
+            && (repeated
+                || self
+                    .queue
+                    .requests()
+                    .any(|other| other.from != id && preempts(other.priority)));
 
         if self.is_receive_only(id) {
             self.deny(request, deny::RECEIVE_ONLY);
+        } else if preempts(request.priority) && !is_held_back {
+            self.preempt(request, now);
         } else if repeated {
             if self.may_queue(id) {
                 self.send_queue_position(id, track_info);
             }
-        } else if preempts(request.priority) && !rival {
-            self.preempt(request, now);
         } else if !self.may_queue(id) {
             // A denied client no longer waits, so an earlier pre-emptive request of its own goes too.
             self.queue.remove(id);

@@ -49,8 +49,9 @@ impl Floor {
         self.queue.remove(id);
         self.timers.stop(Timer::Queued(id));
         self.timers.stop(Timer::T8(id));
+        let awaited_answer = self.timers.deadline(Timer::FirstAnswer(id)).is_some();
         self.timers.stop(Timer::FirstAnswer(id));
-        if self.is_talker(id) {
+        if awaited_answer || self.is_talker(id) {
             self.enter_floor_idle(now);
         }
     }

@@ -1,5 +1,5 @@
 use mcx_media::plane::Event;
-use mcx_sip::{Method, Request};
+use mcx_sip::{Method, Request, Response};
 
 use crate::{client::*, world::*};
 
@@ -105,7 +105,7 @@ fn a_session_identity_rejoins_only_while_the_call_lasts() {
         ..group_call(user, GROUP_A)
     };
     world.hang_up(sessions[0]);
-    assert_eq!(world.refused(rejoin("x")), (403, Some(116)));
+    assert_eq!(world.refused(rejoin("x")), (403, Some(121)));
     let (response, again) = world.establish(rejoin("a"), &[]);
     assert_eq!(outcome(&response), (200, None));
     world.hang_up(again[0]);
@@ -148,4 +148,50 @@ fn a_malformed_accept_contact_is_served_and_noted() {
     );
     world.establish(invite, &["b"]);
     assert_eq!(world.tap.findings().len(), 1);
+}
+
+#[test]
+fn a_users_second_client_joins_and_leaves_without_disturbing_the_first() {
+    let mut world = World::with(&["a", "b2", "b"]);
+    let (_, sessions) = world.establish(group_call("a", GROUP_A), &["b"]);
+    let (_, second) = world.establish(group_call("b2", GROUP_A), &[]);
+    assert!(world.ended(sessions[1]).is_none());
+    world.ask(affiliation("b", &[]));
+    assert!(world.ended(sessions[1]).is_some() && world.ended(second[0]).is_none());
+}
+
+#[test]
+fn n6_does_not_count_the_call_that_is_rejoined() {
+    let mut world = World::with(&["a", "b"]);
+    world.edit_profile("b", |profile| profile.max_group_calls = Some(1));
+    world.establish(group_call("a", GROUP_A), &["b"]);
+    world.establish(group_call("b", GROUP_A), &[]);
+}
+
+#[test]
+fn a_missing_codec_is_refused_before_the_group_is_looked_at() {
+    let mut world = World::with(&["x"]);
+    let invite = group_call_with("x", &to_group(GROUP_A), sdp("RTP/AVP 18", None));
+    assert_eq!(world.refused(invite), (488, None));
+}
+
+#[test]
+fn the_warnings_of_all_who_answered_reach_the_caller() {
+    let mut world = World::with(&["a", "b", "c"]);
+    world.edit_group(|group| group.min_to_start = 2);
+    let caller = world.dial(group_call("a", GROUP_A));
+    for user in ["b", "c"] {
+        let (session, _) = world.invited(user).unwrap();
+        let response = Response::new(200).with_header("Warning", format!("399 {user} \"text\""));
+        world.core.accept(
+            world.now,
+            session,
+            response.with_parts([sdp(AMR_WB, Some(""))]),
+        );
+    }
+    let response = world.result(caller).unwrap();
+    assert_eq!(
+        Vec::from_iter(response.headers.warnings().map(|warning| warning.agent)),
+        ["b", "c"]
+    );
 }

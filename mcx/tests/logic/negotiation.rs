@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use mcx_media::plane::{Command, ImplicitRequest};
-use mcx_sip::{Method, Request};
+use mcx_sip::{Method, Request, Response};
 
 use crate::{client::*, world::*};
 
@@ -198,4 +198,60 @@ fn either_party_can_move_its_media_by_re_invite_or_update() {
         );
         assert_eq!(remote.signalling, "127.0.0.9".parse().ok());
     }
+}
+
+#[test]
+fn srtp_parties_agree_on_payload_type_and_packing() {
+    let mut world = World::with(&["a", "b"]);
+    let efficient = "a=rtpmap:97 AMR-WB/16000";
+    let aligned = "a=rtpmap:98 AMR-WB/16000\r\na=fmtp:98 octet-align=1";
+    for (answer, expected) in [
+        (format!("99\r\n{}", efficient.replace("97", "99")), 488),
+        (format!("98\r\n{aligned}"), 200),
+    ] {
+        let offer = sdp(&format!("RTP/SAVP 97 98\r\n{efficient}\r\n{aligned}"), None);
+        let caller = world.dial(call_with(
+            "a",
+            "<session-type>private</session-type>",
+            &["b"],
+            offer,
+        ));
+        let (callee, _) = world.invited("b").unwrap();
+        world.accept(callee, sdp(&format!("RTP/SAVP {answer}"), None));
+        let response = world.result(caller).unwrap();
+        assert_eq!(
+            (
+                response.status,
+                text(&response.body).contains(" RTP/SAVP 98\r\n")
+            ),
+            (expected, expected == 200)
+        );
+    }
+}
+
+#[test]
+fn a_callee_gets_its_own_packing_its_privacy_and_a_capped_priority() {
+    let mut world = World::with(&["a", "b"]);
+    world.edit_group(|group| group.members.get_mut(&id("b")).unwrap().priority = 200);
+    world.dial(group_call("a", GROUP_A).with_header("Privacy", "header; id"));
+    let (callee, invite) = world.invited("b").unwrap();
+    assert!(floor(&invite.body).contains("mc_priority=200"));
+    let answer = sdp(
+        &format!("{AMR_WB}\r\na=fmtp:99 octet-align=1"),
+        Some("mc_priority=200"),
+    );
+    let response = Response::new(200)
+        .with_header("Privacy", "id")
+        .with_parts([answer]);
+    world.core.accept(world.now, callee, response);
+    world.run();
+    let terms = world
+        .plane
+        .memberships()
+        .into_iter()
+        .map(|(_, m)| (m.formats[0].octet_aligned, m.privacy, m.max_priority));
+    assert_eq!(
+        Vec::from_iter(terms),
+        [(false, true, Some(10)), (true, true, Some(10))]
+    );
 }

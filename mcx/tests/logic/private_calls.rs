@@ -104,3 +104,15 @@ fn a_first_to_answer_call_fails_when_the_last_declines() {
     assert_eq!(outcome(&world.result(caller).unwrap()), (480, Some(110)));
     world.assert_no_call();
 }
+
+#[test]
+fn an_answer_that_crosses_the_cancel_is_told_that_it_is_not_selected() {
+    let mut world = World::with(&["a", "b", "c"]);
+    world.dial(call("a", "first-to-answer", &["b", "c"]));
+    let [b, c] = ["b", "c"].map(|user| world.invited(user).unwrap().0);
+    world.accept(b, sdp(AMR_WB, Some("")));
+    let late = world.core.poll_transmit().unwrap();
+    world.accept(c, sdp(AMR_WB, Some("")));
+    world.held = Some(late);
+    assert!(text(&world.ended(b).unwrap().body).contains("<release-reason>not selected for call<"));
+}

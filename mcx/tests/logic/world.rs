@@ -11,7 +11,7 @@ use mcx_documents::config::{Group, ServiceConfig, UserProfile};
 use mcx_participating::Participating;
 use mcx_security::TokenSigner;
 use mcx_signalling::Address;
-use mcx_sip::{Application, Config, Event, Flow, Hop, UserAgent, earliest};
+use mcx_sip::{Application, Config, Envelope, Event, Flow, Hop, UserAgent, earliest};
 use mcx_store::{Accounts, Catalog, Document, Lab, User};
 use mcx_trace::Tap;
 use mcx_types::{Release, Service, UserId};
@@ -51,6 +51,8 @@ pub(crate) struct World {
     pub(crate) events: Vec<Event>,
     pub(crate) plane: Arc<Plane>,
     pub(crate) tap: Tap,
+    /// A client's message that is delivered only when the functions have no more to say to each other.
+    pub(crate) held: Option<Envelope>,
     catalog: Catalog,
     participating: Participating,
     controlling: Controlling,
@@ -99,6 +101,7 @@ impl World {
             now: Instant::now(),
             core: UserAgent::new(Config::new(CORE), Tap::default()),
             events: Vec::new(),
+            held: None,
             participating: Participating::new(options.participating, participating),
             controlling: Controlling::new(options.controlling, controlling),
             plane,
@@ -126,11 +129,14 @@ impl World {
             "127.0.0.9:5070".parse().unwrap(),
         );
         loop {
-            let sent = [
+            let mut sent = [
                 (CORE, self.core.poll_transmit()),
                 (PARTICIPATING, self.participating.poll_transmit()),
                 (CONTROLLING, self.controlling.poll_transmit()),
             ];
+            if sent.iter().all(|(_, envelope)| envelope.is_none()) {
+                sent[0].1 = self.held.take();
+            }
             if sent.iter().all(|(_, envelope)| envelope.is_none()) {
                 return self
                     .events

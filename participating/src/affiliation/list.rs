@@ -93,6 +93,10 @@ impl GroupList {
         p_id: Option<&str>,
     ) -> Option<Settled> {
         let entry = self.0.get_mut(group)?;
+        // Our p-ids sort by age, and a NOTIFY for an earlier PUBLISH tells of a state that is past.
+        if p_id.is_some_and(|p_id| Some(p_id) < entry.sent_p_id.as_deref()) {
+            return None;
+        }
         match (entry.status, listed) {
             (Status::Affiliating, true) => {
                 entry.status = Status::Affiliated;
@@ -156,9 +160,9 @@ mod tests {
     fn answers_to_an_overtaken_withdrawal_do_not_undo_the_new_affiliation() {
         let mut list = GroupList::default();
         change(&mut list, true, "1");
-        list.notified(&group(), true, Some("1"));
         change(&mut list, false, "2");
         change(&mut list, true, "3");
+        list.notified(&group(), true, Some("1"));
         list.accepted(&group(), "2");
         list.notified(&group(), false, Some("2"));
         assert_eq!(status(&list), Some(Status::Affiliating));

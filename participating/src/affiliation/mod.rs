@@ -34,6 +34,8 @@ pub(crate) struct Affiliations {
     publications: Publications<()>,
     /// Our PUBLISH requests that have no response yet, with their `p-id`.
     pending: HashMap<RequestId, (Interest, String)>,
+    /// How many we have sent.
+    published: u64,
     subscriptions: HashMap<Interest, SubscriptionId>,
     subscribed: HashMap<SubscriptionId, Interest>,
 }
@@ -43,6 +45,7 @@ impl Default for Affiliations {
         Self {
             publications: Publications::new(FOR_EVER..=FOR_EVER),
             pending: HashMap::new(),
+            published: 0,
             subscriptions: HashMap::new(),
             subscribed: HashMap::new(),
         }

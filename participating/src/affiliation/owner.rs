@@ -16,7 +16,8 @@ impl Participating {
     /// Publishes which of the user's clients want the group.
     pub(super) fn tell_owner(&mut self, now: Instant, interest: Interest) {
         let (user, group) = &interest;
-        let p_id = random_token();
+        self.affiliations.published += 1;
+        let p_id = format!("{:012x}-{}", self.affiliations.published, random_token());
         let mut clients = Vec::new();
         self.clients.for_each_of(user, |client| {
             client.groups.sent(group, &p_id);

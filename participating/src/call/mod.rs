@@ -13,7 +13,7 @@ use mcx_documents::info::{Info, SessionType};
 use mcx_media::plane::{Attachment, LegConfig, LegId};
 use mcx_signalling::{info_part, media};
 use mcx_sip::{Method, RequestId, SessionId};
-use mcx_types::{Refusal, Warning};
+use mcx_types::{ClientId, GroupId, Refusal, Warning};
 use streams::Streams;
 
 use crate::{
@@ -39,7 +39,9 @@ impl Face {
 
 struct Call {
     binding: Binding,
+    client_id: ClientId,
     kind: SessionType,
+    group: Option<GroupId>,
     /// Where the INVITE came from.
     caller: Face,
     client: SessionId,
@@ -80,20 +82,23 @@ impl Calls {
 }
 
 impl Participating {
-    /// How many calls of this sort the client's user is in.
-    fn calls_of(&self, client: &Client, group: bool) -> usize {
+    /// The calls that the client's user is in.
+    fn calls_of(&self, client: &Client) -> impl Iterator<Item = &Call> {
         let legs = self
             .clients
             .of(&client.user)
             .flat_map(|client| &client.calls);
         legs.filter_map(|leg| self.calls.all.get(leg))
-            .filter(|call| call.kind.is_group() == group)
-            .count()
     }
 
     fn check_private_calls(&self, client: &Client) -> Result<(), Refusal> {
         let limit = self.settings.max_private_calls;
-        if self.calls_of(client, false) < limit {
+        if self
+            .calls_of(client)
+            .filter(|call| !call.kind.is_group())
+            .count()
+            < limit
+        {
             return Ok(());
         }
         let hint =

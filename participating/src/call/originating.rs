@@ -10,7 +10,7 @@ use mcx_documents::{
 use mcx_media::plane::Command;
 use mcx_signalling::{Bodies, Commencement, info_part, session_contact, targets, xml_part};
 use mcx_sip::{Method, Part, Request, SessionId};
-use mcx_types::{Refusal, Warning};
+use mcx_types::{GroupId, Refusal, Warning};
 
 use super::{Call, Face, identity, permissions};
 use crate::{Participating, clients::Client, dispatch::Sender};
@@ -45,10 +45,13 @@ impl Participating {
             info.identity(Field::ClientId)?.as_ref(),
             &mut bodies.deviations,
         );
+        let group = info
+            .identity(Field::RequestUri)?
+            .filter(|_| kind.is_group());
         let (callees, commencement) = match kind.is_group() {
             true => (
                 None,
-                self.check_group_call(client, &profile)
+                self.check_group_call(client, &profile, group.as_ref())
                     .map(|()| Commencement::default())?,
             ),
             false => self
@@ -89,7 +92,9 @@ impl Participating {
         let network = self.agent.invite(now, context.controlling.hop(), invite);
         self.add_call(Call {
             binding: sender.binding.clone(),
+            client_id: client.id.clone(),
             kind,
+            group,
             caller: Face::Client,
             client: session,
             network,
@@ -101,14 +106,23 @@ impl Participating {
     }
 
     /// 10.1.1.3.1.1 steps 3 and 5.
-    fn check_group_call(&self, client: &Client, profile: &UserProfile) -> Result<(), Refusal> {
+    fn check_group_call(
+        &self,
+        client: &Client,
+        profile: &UserProfile,
+        group: Option<&GroupId>,
+    ) -> Result<(), Refusal> {
         if !profile.enabled {
             let hint = "the user profile is disabled by its <Status>";
             return Err(Refusal::new(403, "TS 24.379 10.1.1.3.1.1 step 3", hint)
                 .with_warning(Warning::NO_PREARRANGED_CALLS));
         }
         let n6 = profile.max_group_calls.unwrap_or(DEFAULT_N6);
-        if self.calls_of(client, true) >= n6 {
+        // An invitation or an old session of the same group is the same call.
+        let others = self
+            .calls_of(client)
+            .filter(|call| call.kind.is_group() && call.group.as_ref() != group);
+        if others.count() >= n6 {
             let hint =
                 format!("the user is in {n6} group calls, which is its <MaxSimultaneousCallsN6>");
             let warning = Warning::TOO_MANY_GROUP_CALLS.for_service(client.user.service);

@@ -2,7 +2,7 @@
 
 use std::{net::IpAddr, time::Instant};
 
-use mcx_documents::info::Info;
+use mcx_documents::info::{Field, Info, SessionType};
 use mcx_media::plane::Command;
 use mcx_signalling::{
     Bodies, Refresher, info_part, relayed_failure, require_change, session_accepted,
@@ -94,6 +94,15 @@ impl Participating {
         };
         let info = match reason {
             End::Bye(bye) => call.carried_info(from, bye.parts()),
+            // 11.1.1.4.2 step 8a, for a client whose 200 crosses our CANCEL.
+            End::Cancelled(_)
+                if from == Face::Network && call.kind == SessionType::FirstToAnswer =>
+            {
+                Some(
+                    Info::new(call.binding.service)
+                        .with(Field::ReleaseReason, "not selected for call"),
+                )
+            }
             _ => None,
         };
         let leg = call.streams.leg();
@@ -211,9 +220,17 @@ impl Call {
             self.streams.heard_from(source(origin));
         }
         let sdp = self.streams.pass_answer(&*context.media, from, answer);
-        let info = self.carried_info(from, received.parts());
+        let mut info = self.carried_info(from, received.parts());
+        if from == Face::Client && self.group.is_some() {
+            // Affiliation is per client, so the controlling function must know which one is in the call.
+            info = Some(
+                info.unwrap_or_else(|| Info::new(self.binding.service))
+                    .with(Field::ClientId, &self.client_id),
+            );
+        }
         Ok(self
             .response(context, received)
+            .with_headers_of(&received.headers, &["Privacy"])
             .with_parts(sdp.into_iter().chain(info.as_ref().map(info_part))))
     }
 
@@ -225,11 +242,9 @@ impl Call {
         )
     }
 
-    /// The information body to pass on. Its message cannot be refused, so an unreadable one is left out.
+    /// The information body to pass on.
     fn carried_info(&self, from: Face, parts: Vec<Part>) -> Option<Info> {
-        let info = Bodies::new(self.binding.service, parts)
-            .info_if_any()
-            .ok()??;
+        let info = Bodies::new(self.binding.service, parts).readable_info()?;
         Some(if from == Face::Client {
             originating::from_client(info)
         } else {

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use mcx_documents::{
-    info::{Field, Info, SessionType},
+    info::{Field, SessionType},
     poc_settings::AnswerMode,
 };
 use mcx_signalling::{Bodies, Commencement, info_part};
@@ -39,16 +39,15 @@ impl Participating {
         let kind = info
             .session_type()
             .ok_or_else(|| Refusal::new(400, CLAUSE, "the INVITE has no known <session-type>"))?;
+        let group = info.identity(Field::CallingGroupId)?;
         let client = self.called_client(
             &Served {
                 service,
                 id: info.required(Field::RequestUri, CLAUSE)?,
             },
-            &info,
+            group.as_ref(),
         )?;
-        let setting = client
-            .settings
-            .and_then(|(_, settings)| settings.answer_mode);
+        let setting = client.answer_mode();
         if setting.is_none() && kind != SessionType::FirstToAnswer {
             let hint = "the called client has not published its answer mode";
             return Err(Refusal::new(480, "TS 24.379 11.1.1.3.2 step 7a", hint)
@@ -79,7 +78,7 @@ impl Participating {
             .with_parts([streams.pass_offer(Face::Network, offer), info_part(&info)]);
         commencement.write(&mut invite.headers);
         let contact = identity::mapped_contact(context, service, &request.headers, false);
-        let binding = client.binding.clone();
+        let (binding, client_id) = (client.binding.clone(), client.id.clone());
         if unconfirmed {
             let progress = context
                 .address
@@ -91,7 +90,9 @@ impl Participating {
         let client = self.agent.invite(now, context.core.hop(), invite);
         self.add_call(Call {
             binding,
+            client_id,
             kind,
+            group,
             caller: Face::Network,
             client,
             network: session,
@@ -103,15 +104,13 @@ impl Participating {
     }
 
     /// Of the user's clients that can take the call, the one authorised last.
-    fn called_client(&self, user: &Served, info: &Info) -> Result<&Client, Refusal> {
-        let group: Option<GroupId> = info.identity(Field::CallingGroupId)?;
-        let clients = self.clients.of(user).filter(|client| {
-            group
-                .as_ref()
-                .is_none_or(|group| client.groups.is_affiliated(group))
-        });
+    fn called_client(&self, user: &Served, group: Option<&GroupId>) -> Result<&Client, Refusal> {
+        let clients = self
+            .clients
+            .of(user)
+            .filter(|client| group.is_none_or(|group| client.groups.is_affiliated(group)));
         clients
-            .max_by_key(|client| client.settings.is_some())
+            .max_by_key(|client| client.answer_mode().is_some())
             .ok_or_else(|| {
                 Refusal::new(
                     404,

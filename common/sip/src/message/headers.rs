@@ -49,6 +49,13 @@ impl Headers {
             .any(|item| first_word(item).eq_ignore_ascii_case(word))
     }
 
+    /// Whether Privacy asks to withhold the identity. Its values are separated by semicolons (RFC 3323 4.2).
+    pub fn withholds_identity(&self) -> bool {
+        self.list("Privacy")
+            .flat_map(|item| item.split(';'))
+            .any(|value| value.trim().eq_ignore_ascii_case("id"))
+    }
+
     /// The first value without its parameters: the package of Event, the mode of Answer-Mode.
     pub fn word(&self, name: &str) -> Option<&str> {
         self.get(name).map(first_word)

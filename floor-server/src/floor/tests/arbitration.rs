@@ -178,6 +178,22 @@ fn a_higher_priority_preempts_and_a_second_one_waits() {
     assert!(call.speak(A));
     assert_eq!(call.request(A, 5), "NoProcedure");
     assert_eq!(call.release(A), "B Granted p2, A Taken B, C Taken B");
+    // The request that waits blocks no further pre-emption.
+    assert_eq!(call.request(A, 5), "B Revoke #4, A Queued 1 p5");
+}
+
+#[test]
+fn a_call_whose_initiator_leaves_before_any_answer_still_has_a_floor() {
+    let mut call = Call::empty();
+    call.join(
+        A,
+        Terms {
+            implicit_request: ImplicitRequest::Accepted,
+            ..terms(A)
+        },
+    );
+    call.leave(A);
+    assert_eq!(call.join(B, terms(B)), "B Idle");
 }
 
 #[test]
