@@ -107,7 +107,19 @@ pub(super) fn write(headers: &mut Headers, mut parts: Vec<Part>) -> Bytes {
     let mut out = Vec::with_capacity(parts.iter().map(|part| part.body.len() + 160).sum());
     for part in parts {
         let mut fields = Headers::default();
-        fields.push("Content-Type", part.media_type());
+        // A nested multipart cannot be read without its boundary parameter.
+        let nested = part
+            .media_type()
+            .to_ascii_lowercase()
+            .starts_with("multipart/");
+        fields.push(
+            "Content-Type",
+            if nested {
+                &part.content_type
+            } else {
+                part.media_type()
+            },
+        );
         fields.append(part.headers.without(&["Content-Type"]));
         out.extend_from_slice(format!("--{boundary}\r\n").as_bytes());
         fields.write(&mut out);

@@ -115,7 +115,7 @@ impl Uri {
                 }
                 .to_string()
             }
-            ("tel", Some(number)) => format!("tel:{}", number.replace(['-', '.', '(', ')'], "")),
+            ("tel", Some(number)) => format!("tel:{}", digits(&number)),
             _ => self.to_string(),
         }
     }
@@ -180,6 +180,9 @@ impl Uri {
             (uri.host, uri.port, uri.params) = (host.to_owned(), port, params);
         } else if uri.scheme == "tel" {
             let (number, params) = Params::split(rest);
+            if number.is_empty() {
+                return None;
+            }
             (uri.user, uri.params) = (Some(number.to_owned()), params);
         } else {
             uri.user = Some(rest.to_owned());
@@ -198,6 +201,10 @@ impl Uri {
         let params = self.params.iter();
         let mut params: Vec<_> = params
             .map(|(n, v)| (fold(n), fold(v.unwrap_or(""))))
+            .map(|(name, value)| match (self.scheme(), name.as_str()) {
+                ("tel", "phone-context") if value.starts_with('+') => (name, digits(&value)),
+                _ => (name, value),
+            })
             .collect();
         params.sort();
         params
@@ -209,6 +216,13 @@ impl Uri {
         headers.sort();
         headers
     }
+}
+
+/// A telephone number without its visual separators, and with hex digits in one case.
+fn digits(number: &str) -> String {
+    number
+        .replace(['-', '.', '(', ')'], "")
+        .to_ascii_lowercase()
 }
 
 fn params_agree(ours: &[(String, String)], theirs: &[(String, String)]) -> bool {

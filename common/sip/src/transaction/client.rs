@@ -16,6 +16,8 @@ pub(super) struct Client<T> {
     hop: Hop,
     client: Option<Flow>,
     request: Request,
+    /// How many Via values the request has. A response with more was misrouted (RFC 3261 8.1.3.3).
+    vias: usize,
     state: State,
     interval: Duration,
     /// The extra fields of a CANCEL that is wanted; it waits for a provisional response.
@@ -86,6 +88,7 @@ impl<T: Copy> Transactions<T> {
             key,
             hop,
             client,
+            vias: request.headers.list("Via").count(),
             request,
             state,
             interval,
@@ -131,7 +134,8 @@ impl<T: Copy> Transactions<T> {
         let id = key(&response.headers).and_then(|key| self.client_keys.get(&key).copied());
         let client = id
             .and_then(|id| self.clients.get_mut(&id))
-            .filter(|client| client.hop.same_peer(&origin.hop));
+            .filter(|client| client.hop.same_peer(&origin.hop))
+            .filter(|client| response.headers.list("Via").count() <= client.vias);
         let (Some(id), Some(client)) = (id, client) else {
             self.tap.count_drop("sip-stray-response");
             return None;
