@@ -25,8 +25,7 @@ const LEEWAY_S: f64 = 30.0;
 #[derive(Clone)]
 pub(crate) struct Tokens {
     pub(crate) access: String,
-    pub(crate) id: String,
-    pub(crate) refresh: String,
+    id: String,
     /// The seconds that the access token lives.
     pub(crate) expires_in: u64,
 }
@@ -153,10 +152,10 @@ fn tokens(response: &Response) -> Checked<Tokens> {
     let body: Value = serde_json::from_slice(&response.body).expected("JSON")?;
     let member = |name| text(&body, name, "the token response").map(str::to_owned);
     equal("token_type", "bearer", member("token_type")?.to_lowercase())?;
+    member("refresh_token")?;
     Ok(Tokens {
         access: member("access_token")?,
         id: member("id_token")?,
-        refresh: member("refresh_token")?,
         expires_in: body["expires_in"]
             .as_u64()
             .expected("expires_in, a number")?,

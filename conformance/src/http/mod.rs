@@ -19,8 +19,7 @@ use tokio::{
 use tokio_rustls::TlsConnector;
 use url::{Origin, Position, Url, form_urlencoded};
 
-#[allow(unused_imports)]
-pub(crate) use self::login::{SCOPES, Tokens};
+pub(crate) use self::login::SCOPES;
 use crate::{
     case::{Checked, Context, Expected, Mismatch, ensure, equal},
     pixit::Pixit,

@@ -15,6 +15,9 @@ pub(crate) const PIDF_NS: &str = "urn:ietf:params:xml:ns:pidf";
 pub(crate) const PRESENCE_NS: &str = "urn:3gpp:ns:mcpttPresInfo:1.0";
 pub(crate) const SETTINGS_TYPE: &str = "application/poc-settings+xml";
 pub(crate) const SETTINGS_NS: &str = "urn:oma:params:xml:ns:poc:poc-settings";
+pub(crate) const MCS_SETTINGS_NS: &str = "urn:3gpp:mcsSettings:1.0";
+pub(crate) const REGINFO_TYPE: &str = "application/reginfo+xml";
+pub(crate) const DIFF_TYPE: &str = "application/xcap-diff+xml";
 const LISTS_NS: &str = "urn:ietf:params:xml:ns:resource-lists";
 
 /// An mcptt-info body (TS 24.379 F.1). Add its elements in the schema's order.
@@ -150,19 +153,17 @@ pub(super) fn affiliations(
 }
 
 /// The service settings (TS 24.379 7.4.1.2.2, RFC 4354).
-pub(super) fn settings(client_id: &str, mode: AnswerMode) -> Part {
-    const MCS_NS: &str = "urn:3gpp:mcsSettings:1.0";
-    let mode = match mode {
-        AnswerMode::Automatic => "automatic",
-        AnswerMode::Manual => "manual",
-    };
-    let mode = Element::new(SETTINGS_NS, "answer-mode").with_text(mode);
-    let index = Element::new(MCS_NS, "mcs10Set:user-profile-index").with_text("0");
+pub(super) fn settings(client_id: &str, mode: AnswerMode, profile: u32) -> Part {
+    let mode = Element::new(SETTINGS_NS, "answer-mode").with_text(mode.as_str());
+    let index =
+        Element::new(MCS_SETTINGS_NS, "mcs10Set:user-profile-index").with_text(profile.to_string());
     let entity = Element::new(SETTINGS_NS, "entity")
         .with_attribute("id", client_id)
         .with_child(Element::new(SETTINGS_NS, "am-settings").with_child(mode))
-        .with_child(Element::new(MCS_NS, "mcs10Set:selected-user-profile-index").with_child(index));
-    let root = Element::new(SETTINGS_NS, "poc-settings").with_binding("mcs10Set", MCS_NS);
+        .with_child(
+            Element::new(MCS_SETTINGS_NS, "mcs10Set:selected-user-profile-index").with_child(index),
+        );
+    let root = Element::new(SETTINGS_NS, "poc-settings").with_binding("mcs10Set", MCS_SETTINGS_NS);
     xml_part(SETTINGS_TYPE, root.with_child(entity))
 }
 

@@ -9,11 +9,24 @@ use super::{
 };
 use crate::case::{Checked, Expected};
 
+/// How long a UE asks to be registered, and to be told about it (TS 24.229 5.1.1.2.1, 5.1.1.3).
+pub(super) const REGISTRATION_S: u32 = 600_000;
+
 /// The client's Answer-Mode Indication setting.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum AnswerMode {
     Automatic,
     Manual,
+}
+
+impl AnswerMode {
+    /// The value of `<answer-mode>`.
+    pub(crate) fn as_str(self) -> &'static str {
+        match self {
+            Self::Automatic => "automatic",
+            Self::Manual => "manual",
+        }
+    }
 }
 
 #[derive(Default)]
@@ -22,6 +35,7 @@ pub(super) struct Registration {
     cseq: u32,
     /// `None` unless it is registered.
     service_route: Option<Vec<String>>,
+    profile_index: u32,
     settings_tag: Option<String>,
     affiliation_tag: Option<String>,
 }
@@ -41,14 +55,25 @@ impl Registration {
 }
 
 impl Ue {
+    /// The URI that it registers.
+    pub(crate) fn contact_uri(&self) -> Uri {
+        self.0.flow.local_uri(Some("ue"))
+    }
+
+    /// The user profile that its settings select from now on. At first it is 0.
+    pub(crate) fn select_profile(&self, index: u32) {
+        self.0.registration.borrow_mut().profile_index = index;
+    }
+
     /// Registers without service authorisation. The first REGISTER must be challenged.
     pub(crate) async fn register(&self) -> Checked<Response> {
-        self.register_with(600_000, Vec::new()).await
+        self.register_with(REGISTRATION_S, Vec::new()).await
     }
 
     /// Registers with the access token, for service authorisation (TS 24.379 7.2.1).
     pub(crate) async fn register_with_token(&self) -> Checked<Response> {
-        self.register_with(600_000, vec![self.token_info()]).await
+        self.register_with(REGISTRATION_S, vec![self.token_info()])
+            .await
     }
 
     pub(crate) async fn deregister(&self) -> Checked<Response> {
@@ -78,12 +103,21 @@ impl Ue {
         &self,
         groups: &[&GroupId],
     ) -> Checked<(Response, String)> {
+        let expires = if groups.is_empty() { 0 } else { FOREVER };
+        self.publish_affiliations_for(groups, expires).await
+    }
+
+    /// The same, with any Expires.
+    pub(crate) async fn publish_affiliations_for(
+        &self,
+        groups: &[&GroupId],
+        expires: u32,
+    ) -> Checked<(Response, String)> {
         let p_id = random_token();
         let parts = [
             Info::new().uri("mcptt-request-uri", self.id()).part(),
             bodies::affiliations(self.id(), self.client_id(), groups, &p_id),
         ];
-        let expires = if groups.is_empty() { 0 } else { FOREVER };
         let response = self
             .publish("presence", expires, parts, |state| {
                 &mut state.affiliation_tag
@@ -93,9 +127,10 @@ impl Ue {
     }
 
     async fn publish_settings_with(&self, expires: u32, info: Part) -> Checked<Response> {
+        let profile = self.0.registration.borrow().profile_index;
         let parts = [
             info,
-            bodies::settings(self.client_id(), self.0.answer_mode.get()),
+            bodies::settings(self.client_id(), self.0.answer_mode.get(), profile),
         ];
         self.publish("poc-settings", expires, parts, |state| {
             &mut state.settings_tag

@@ -1,13 +1,20 @@
 //! A subscription of the UE.
 
 use mcx_sip::{Event, Method, Part, Request, Response, SubscriptionId, Uri};
+use mcx_types::UserId;
 
-use super::{FOREVER, PATIENCE, Ue};
-use crate::case::Checked;
+use super::{
+    FOREVER, PATIENCE, Status, Ue,
+    bodies::{self, Info},
+    registration::REGISTRATION_S,
+};
+use crate::case::{Checked, Expected, ensure, equal};
 
 pub(crate) struct Subscription {
     ue: Ue,
     id: SubscriptionId,
+    event: String,
+    expires: u32,
 }
 
 impl Ue {
@@ -19,17 +26,54 @@ impl Ue {
         accept: &str,
         parts: impl IntoIterator<Item = Part>,
     ) -> Subscription {
-        let request = self
-            .request(Method::Subscribe, uri)
+        let request = self.request(Method::Subscribe, uri).with_parts(parts);
+        self.start_subscription(request, event, accept, FOREVER)
+    }
+
+    /// Subscribes to its own registration (TS 24.229 5.1.1.3).
+    pub(crate) fn watch_registration(&self) -> Subscription {
+        let mut request = self.request(Method::Subscribe, &self.user().impu);
+        request.headers.remove("P-Preferred-Service");
+        self.start_subscription(request, "reg", bodies::REGINFO_TYPE, REGISTRATION_S)
+    }
+
+    /// Subscribes to the service settings of `user` (TS 24.379 7.2.4).
+    pub(crate) fn watch_settings(&self, user: &UserId) -> Subscription {
+        let info = Info::new().uri("mcptt-request-uri", user).part();
+        self.subscribe(self.psi(), "poc-settings", bodies::SETTINGS_TYPE, [info])
+    }
+
+    /// Subscribes to documents at the CMS or GMS `psi` (TS 24.484 6.3.13.2.2, TS 24.481 6.3.13.2.1).
+    pub(crate) fn watch_documents(&self, psi: &UserId, selectors: &[&str]) -> Subscription {
+        let info = Info::new()
+            .string("mcptt-access-token", self.access_token())
+            .part();
+        self.subscribe(
+            psi,
+            "xcap-diff",
+            bodies::DIFF_TYPE,
+            [info, bodies::resource_list(selectors)],
+        )
+    }
+
+    fn start_subscription(
+        &self,
+        request: Request,
+        event: &str,
+        accept: &str,
+        expires: u32,
+    ) -> Subscription {
+        let request = request
             .with_header("Contact", self.contact())
             .with_header("Event", event)
             .with_header("Accept", accept)
-            .with_header("Expires", FOREVER)
-            .with_parts(parts);
+            .with_header("Expires", expires);
         let id = self.act(|agent, now| agent.subscribe(now, self.0.flow.into(), request));
         Subscription {
             ue: self.clone(),
             id,
+            event: event.to_owned(),
+            expires,
         }
     }
 }
@@ -62,6 +106,53 @@ impl Subscription {
             _ => None,
         };
         self.ue.0.events.take("NOTIFY", PATIENCE, pick).await
+    }
+
+    /// Holds if the response is a 200 that starts the subscription (RFC 6665 4.2.1.1).
+    pub(crate) async fn accepted(&self) -> Checked {
+        let headers = self.response().await?.has_status(200)?.headers;
+        headers.tag("To").expected("a tag in To")?;
+        headers.contact().expected("a Contact")?;
+        self.lasts(headers.expires().expected("Expires")?)
+    }
+
+    /// The bodies of the next NOTIFY, which must keep the subscription active (RFC 6665 4.2.2).
+    pub(crate) async fn state(&self) -> Checked<Vec<Part>> {
+        let notify = self.notified().await?;
+        equal("Subscription-State", "active", self.state_in(&notify)?)?;
+        let left = notify
+            .headers
+            .params("Subscription-State")
+            .seconds("expires");
+        self.lasts(left.expected("expires in Subscription-State")?)?;
+        Ok(notify.parts())
+    }
+
+    /// Unsubscribes. Holds if a 200 and a last NOTIFY come (RFC 6665 4.2.1.4).
+    pub(crate) async fn end(&self) -> Checked {
+        self.unsubscribe();
+        self.response().await?.has_status(200)?;
+        while self.state_in(&self.notified().await?)? != "terminated" {}
+        Ok(())
+    }
+
+    fn state_in(&self, notify: &Request) -> Checked<String> {
+        equal(
+            "Event",
+            Some(self.event.as_str()),
+            notify.headers.word("Event"),
+        )?;
+        notify.headers.contact().expected("a Contact in NOTIFY")?;
+        let state = notify.headers.word("Subscription-State");
+        Ok(state.expected("Subscription-State")?.to_lowercase())
+    }
+
+    fn lasts(&self, seconds: u32) -> Checked {
+        ensure(
+            (1..=self.expires).contains(&seconds),
+            format!("a duration of 1 to {} s", self.expires),
+            seconds,
+        )
     }
 
     /// Sends a SUBSCRIBE with `Expires: 0`.
