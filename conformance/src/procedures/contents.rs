@@ -1,1 +1,242 @@
-//! .
+//! The contents of the SIP messages that the server sends in a call.
+
+use mcx_sip::{Headers, Params, Request, Response};
+
+use super::plan::{Floor, Plan, SESSION_EXPIRES, SessionType};
+use crate::{
+    case::{Checked, Expected, ensure, equal},
+    ue::{Call, ICSI, Sdp, Ue, bodies::Info},
+};
+
+/// The INVITE to a callee (TS 104 147-1 tables A.3.1.4-4 to -6; TS 24.379 6.3.2.2.3, 6.3.3.1.2).
+pub(crate) fn invite(plan: &Plan, caller: &Ue, call: &Call) -> Checked {
+    let headers = &call.invite.headers;
+    from_focus(headers)?;
+    lists(headers, "Supported", &["timer", "tdialog", "norefersub"])?;
+    accept_contact(headers)?;
+    if let Some(refresher) = headers.params("Session-Expires").get("refresher") {
+        equal("refresher", "uac", refresher)?;
+    }
+    let (name, mode) = plan.answer_mode();
+    lists(headers, name, &[mode])?;
+    if name == "Answer-Mode" {
+        lacks(headers, "Priv-Answer-Mode")?;
+    }
+    let info = Info::of(&call.invite.parts())?;
+    info.has("session-type", plan.session_type.as_str())?;
+    info.has("mcptt-request-uri", call.ue.id())?;
+    info.has("mcptt-calling-user-id", caller.id())?;
+    if plan.session_type == SessionType::Prearranged {
+        info.has("mcptt-calling-group-id", &plan.provision.group)?;
+    }
+    offer(plan, &call.ue, &call.media.remote()?)
+}
+
+/// A 180 or 183 to the caller (TS 24.379 6.3.2.1.5.1).
+pub(crate) fn provisional(response: &Response) -> Checked {
+    from_focus(&response.headers)?;
+    lists(&response.headers, "Supported", &["norefersub"])
+}
+
+/// The 200 to the caller (tables A.3.1.4-9 and -10; TS 24.379 6.3.2.1.5.2).
+pub(crate) fn ok(plan: &Plan, caller: &Ue, response: &Response) -> Checked {
+    let headers = &response.headers;
+    from_focus(headers)?;
+    lists(headers, "Require", &["timer"])?;
+    lists(headers, "Supported", &["tdialog", "norefersub"])?;
+    let interval = headers
+        .seconds("Session-Expires")
+        .expected("Session-Expires")?;
+    let expected = format!("Session-Expires from 90 to {SESSION_EXPIRES}");
+    ensure(
+        (90..=SESSION_EXPIRES).contains(&interval),
+        expected,
+        interval,
+    )?;
+    equal(
+        "refresher",
+        Some("uac"),
+        headers.params("Session-Expires").get("refresher"),
+    )?;
+    answer(plan, caller, &Sdp::of(&response.parts())?)
+}
+
+/// An ACK or a CANCEL, which has the sequence number of its INVITE (RFC 3261 9.1, 13.2.2.4, 17.1.1.3).
+pub(crate) fn follows_invite(request: &Request, call: &Call) -> Checked {
+    let number = |request: &Request| request.headers.cseq().map(|cseq| cseq.number);
+    equal("the INVITE's CSeq", number(&call.invite), number(request))?;
+    equal(
+        "the INVITE's From tag",
+        call.invite.headers.tag("From"),
+        request.headers.tag("From"),
+    )
+}
+
+/// The PRACK of a response to the call's INVITE (RFC 3262 7.2).
+pub(crate) fn prack(request: &Request, call: &Call) -> Checked {
+    let cseq = call.invite.headers.cseq().expected("CSeq")?.to_string();
+    let rack = request.headers.get("RAck").expected("RAck")?;
+    let names_invite = rack.split_whitespace().skip(1).eq(cseq.split_whitespace());
+    ensure(names_invite, format!("RAck for {cseq}"), rack)
+}
+
+/// A BYE to a client (TS 24.379 6.3.2.2.8.1).
+pub(crate) fn bye(request: &Request) -> Checked {
+    asserts_identity(&request.headers)
+}
+
+/// Holds if the first warning of TS 24.379 4.4 has this code.
+pub(crate) fn warning(response: &Response, code: u16) -> Checked {
+    let came = response.headers.warnings().find_map(|one| one.mc_code());
+    equal("warning", code, came.expected(format!("warning {code}"))?)
+}
+
+/// Holds if there is no header field of this name.
+pub(crate) fn lacks(headers: &Headers, name: &str) -> Checked {
+    ensure(
+        !headers.contains(name),
+        format!("no {name}"),
+        values(headers, name),
+    )
+}
+
+/// TS 24.379 6.3.3.1.1; TS 24.380 14.2.
+fn offer(plan: &Plan, callee: &Ue, sdp: &Sdp) -> Checked {
+    media(plan, sdp)?;
+    has_line(&sdp.speech.lines, "a=ptime:20")?;
+    if plan.floor == Floor::Without {
+        return Ok(());
+    }
+    if plan.queueing {
+        parameter(sdp, "mc_queueing", plan.provision.queue_depth() != Some(0))?;
+    }
+    // TS 24.380 14.2.3 asks for a priority only in a prearranged call.
+    if plan.session_type == SessionType::Prearranged || sdp.has("mc_priority") {
+        let most = plan.priority(callee)?;
+        let priority: u8 = sdp.number("mc_priority").expected("mc_priority")?;
+        ensure(
+            priority <= most,
+            format!("mc_priority of at most {most}"),
+            priority,
+        )?;
+    }
+    Ok(())
+}
+
+/// TS 24.379 6.3.3.2.1; TS 24.380 14.3.
+fn answer(plan: &Plan, caller: &Ue, sdp: &Sdp) -> Checked {
+    media(plan, sdp)?;
+    if plan.floor == Floor::Without {
+        return Ok(());
+    }
+    parameter(
+        sdp,
+        "mc_queueing",
+        plan.queueing && plan.provision.queue_depth() != Some(0),
+    )?;
+    let priority = plan
+        .priority(caller)?
+        .min(plan.provision.priority_levels()?);
+    equal("mc_priority", Some(priority), sdp.number("mc_priority"))?;
+    parameter(sdp, "mc_no_floor_ctrl", false)?;
+    let is_request = plan.requests_floor() && sdp.has("mc_implicit_request");
+    parameter(sdp, "mc_implicit_request", is_request)?;
+    if is_request {
+        sdp.number::<u32>("mc_ssrc").expected("mc_ssrc")?;
+    }
+    if !is_request || plan.floor != Floor::GrantInAnswer {
+        parameter(sdp, "mc_granted", false)?;
+    }
+    Ok(())
+}
+
+/// One section for speech, and one for floor control if the caller offered it.
+fn media(plan: &Plan, sdp: &Sdp) -> Checked {
+    let has_floor = plan.floor != Floor::Without;
+    equal("m= lines:", 1 + usize::from(has_floor), sdp.sections)?;
+    ensure(sdp.speech.address.port() != 0, "a port for speech", 0)?;
+    sdp.amr_wb().expected("AMR-WB in the SDP")?;
+    has_line(&sdp.speech.lines, "i=speech")?;
+    if has_floor {
+        let line = &sdp
+            .floor
+            .as_ref()
+            .expected("floor control in the SDP")?
+            .lines[0];
+        ensure(
+            line.ends_with(" udp MCPTT"),
+            "m=application with udp MCPTT",
+            line,
+        )?;
+    }
+    Ok(())
+}
+
+fn parameter(sdp: &Sdp, name: &str, is_expected: bool) -> Checked {
+    match is_expected {
+        true => ensure(sdp.has(name), format!("{name} in the SDP"), "none"),
+        false => ensure(!sdp.has(name), format!("no {name} in the SDP"), name),
+    }
+}
+
+fn has_line(lines: &[String], line: &str) -> Checked {
+    ensure(lines.iter().any(|one| one == line), line, lines.join(" "))
+}
+
+/// The Contact of a session, and an asserted identity.
+fn from_focus(headers: &Headers) -> Checked {
+    let tags = headers.feature_tags("Contact");
+    let is_focus = tags.has("g.3gpp.mcptt") && tags.has_icsi(ICSI) && tags.has("isfocus");
+    let is_sip = headers
+        .contact()
+        .is_some_and(|contact| contact.uri.is_sip());
+    let expected = "a Contact with a session identity, g.3gpp.mcptt, the ICSI and isfocus";
+    ensure(is_focus && is_sip, expected, values(headers, "Contact"))?;
+    asserts_identity(headers)
+}
+
+/// Whose identity it is differs between releases.
+fn asserts_identity(headers: &Headers) -> Checked {
+    headers
+        .asserted_identity()
+        .map(drop)
+        .expected("P-Asserted-Identity")
+}
+
+fn accept_contact(headers: &Headers) -> Checked {
+    let name = "Accept-Contact";
+    let is_required = |tag: &str| {
+        headers
+            .list(name)
+            .map(|value| Params::split(value).1)
+            .any(|params| {
+                [tag, "require", "explicit"]
+                    .iter()
+                    .all(|one| params.contains(one))
+            })
+    };
+    ensure(
+        is_required("+g.3gpp.mcptt")
+            && is_required("+g.3gpp.icsi-ref")
+            && headers.feature_tags(name).has_icsi(ICSI),
+        "Accept-Contact with require and explicit for g.3gpp.mcptt and for the ICSI",
+        values(headers, name),
+    )
+}
+
+fn lists(headers: &Headers, name: &str, words: &[&str]) -> Checked {
+    words.iter().try_for_each(|word| {
+        ensure(
+            headers.has(name, word),
+            format!("{word} in {name}"),
+            values(headers, name),
+        )
+    })
+}
+
+fn values(headers: &Headers, name: &str) -> String {
+    match headers.contains(name) {
+        true => Vec::from_iter(headers.all(name)).join(", "),
+        false => "none".to_owned(),
+    }
+}

@@ -1,1 +1,206 @@
-//! .
+//! The generic floor control procedures of TS 104 147-1 annex A, with the contents that TS 24.380 gives their messages.
+//!
+//! The UE acknowledges whatever asks for it, so both branches of each table are accepted.
+
+use mcx_media::floor::{Indicator, Kind, Message, QueueInfo, Source};
+
+use super::{At, provision::Provision};
+use crate::{
+    case::{Checked, Expected, ensure, equal},
+    ue::Call,
+};
+
+/// A.3.11: the floor is granted, and the `listeners` are told.
+pub(crate) async fn request_granted(
+    provision: &Provision,
+    call: &Call,
+    listeners: &[&Call],
+) -> Checked {
+    request(call).await?;
+    granted(provision, call).await?;
+    taken(call, listeners).await
+}
+
+/// A.3.12: the request is queued at `position`.
+pub(crate) async fn request_queued(call: &Call, position: u8) -> Checked {
+    request(call).await?;
+    queued(call, position).await
+}
+
+/// A.3.13: the server tells the position.
+pub(crate) async fn position_is(call: &Call, position: u8) -> Checked {
+    call.media.forget(Kind::QueuePositionInfo);
+    call.media
+        .send(Message::new(Kind::QueuePositionRequest))
+        .await?;
+    queued(call, position).await
+}
+
+/// A.3.14: the request is denied with `cause`.
+pub(crate) async fn request_denied(call: &Call, cause: u16) -> Checked {
+    request(call).await?;
+    receive(call, Kind::Deny, |deny| has_cause(deny, cause)).await
+}
+
+/// A.3.15: the release is acknowledged, and all learn that the floor is idle.
+pub(crate) async fn release_idle(call: &Call, listeners: &[&Call]) -> Checked {
+    release(call).await?;
+    idle(&[&[call], listeners].concat()).await
+}
+
+/// A.3.16, from a participant that does not hold the floor: `talker` keeps it.
+pub(crate) async fn release_taken(call: &Call, talker: &Call) -> Checked {
+    release(call).await?;
+    taken(talker, &[call]).await
+}
+
+/// A.3.16, from the holder of the floor: it passes to `next`, and the `listeners` are told too.
+pub(crate) async fn release_to(
+    provision: &Provision,
+    call: &Call,
+    next: &Call,
+    listeners: &[&Call],
+) -> Checked {
+    release(call).await?;
+    granted(provision, next).await?;
+    taken(next, &[&[call], listeners].concat()).await
+}
+
+/// A.3.1 steps 2a1 and 3a1: the SDP answer or else Floor Granted gives the floor, and the `listeners` are told.
+pub(crate) async fn granted_implicitly(
+    provision: &Provision,
+    call: &Call,
+    listeners: &[&Call],
+) -> Checked {
+    if !call.media.remote()?.has("mc_granted") {
+        granted(provision, call).await?;
+    }
+    taken(call, listeners).await
+}
+
+/// Floor Granted (TS 24.380 6.3.4.4.2).
+pub(crate) async fn granted(provision: &Provision, call: &Call) -> Checked {
+    let limit = provision.time_limit()?.as_secs_f64();
+    receive(call, Kind::Granted, |granted| {
+        let duration = granted.duration.expected("a Duration")?;
+        let is_t2 = (f64::from(duration) - limit).abs() < 1.0;
+        ensure(is_t2, format!("T2, {limit} s, as the Duration"), duration)?;
+        granted.audio_ssrc.expected("an audio SSRC")?;
+        is_negotiated(call, granted.priority.expected("a Floor Priority")?)
+    })
+    .await
+}
+
+/// Floor Taken at each listener, which names the talker (TS 24.380 6.3.4.4.2).
+pub(crate) async fn taken(talker: &Call, listeners: &[&Call]) -> Checked {
+    let names_talker = |taken: &Message| {
+        let party = taken
+            .granted_party
+            .as_ref()
+            .expected("a Granted Party's Identity")?;
+        equal(
+            "Granted Party's Identity",
+            talker.ue.id().as_str(),
+            party.as_str(),
+        )?;
+        equal("audio SSRC", Some(talker.media.ssrc()), taken.audio_ssrc)?;
+        ensure(
+            taken.permission_to_request != Some(false),
+            "permission to request the floor",
+            0,
+        )
+    };
+    for call in listeners {
+        receive(call, Kind::Taken, names_talker).await?;
+    }
+    Ok(())
+}
+
+/// Floor Idle in each call (TS 24.380 6.3.4.3.2).
+pub(crate) async fn idle(calls: &[&Call]) -> Checked {
+    for call in calls {
+        receive(call, Kind::Idle, |_| Ok(())).await?;
+    }
+    Ok(())
+}
+
+/// Floor Revoke with `cause` (TS 24.380 6.3.4.5.2).
+pub(crate) async fn revoked(call: &Call, cause: u16) -> Checked {
+    receive(call, Kind::Revoke, |revoke| has_cause(revoke, cause)).await
+}
+
+/// Floor Queue Position Info. The server may withhold the position of a queued request (TS 24.380 8.2.3.5).
+async fn queued(call: &Call, position: u8) -> Checked {
+    receive(call, Kind::QueuePositionInfo, |message| {
+        let info = message.queue_info.as_ref().expected("Queue Info")?;
+        if info.position != QueueInfo::UNKNOWN || position == QueueInfo::NOT_QUEUED {
+            equal("queue position", position, info.position)?;
+        }
+        is_negotiated(call, info.priority)
+    })
+    .await
+}
+
+/// Sends Floor Request with the highest priority that was negotiated.
+async fn request(call: &Call) -> Checked {
+    let priority = call.media.remote()?.number("mc_priority");
+    call.media.forget(Kind::QueuePositionInfo);
+    let indicator = Some(Indicator::NORMAL);
+    call.media
+        .send(Message {
+            priority,
+            indicator,
+            ..Message::new(Kind::Request)
+        })
+        .await
+}
+
+/// A.3.15 steps 1 and 2 (TS 24.380 6.3.5.5.3).
+async fn release(call: &Call) -> Checked {
+    let indicator = Some(Indicator::NORMAL);
+    call.media
+        .send(Message {
+            ack_required: true,
+            indicator,
+            ..Message::new(Kind::Release)
+        })
+        .await?;
+    receive(call, Kind::Ack, |ack| {
+        equal("Message Type", Some(Kind::Release), ack.message_type)?;
+        equal("Source", Some(Source::Controlling), ack.source)
+    })
+    .await
+}
+
+async fn receive(call: &Call, kind: Kind, check: impl FnOnce(&Message) -> Checked) -> Checked {
+    let message = call.media.next(kind).await.at("floor control", call)?;
+    is_of_normal_call(&message)
+        .and_then(|()| check(&message))
+        .at(&kind.to_string(), call)
+}
+
+fn is_of_normal_call(message: &Message) -> Checked {
+    let Indicator(allowed) = Indicator::NORMAL | Indicator::QUEUEING;
+    let bits = message.indicator.map_or(0, |Indicator(bits)| bits);
+    ensure(
+        bits & !allowed == 0,
+        "the Floor Indicator of a normal call",
+        format!("{bits:#06x}"),
+    )
+}
+
+fn is_negotiated(call: &Call, priority: u8) -> Checked {
+    match call.media.remote()?.number::<u8>("mc_priority") {
+        Some(most) => ensure(
+            priority <= most,
+            format!("a priority of at most {most}"),
+            priority,
+        ),
+        None => Ok(()),
+    }
+}
+
+fn has_cause(message: &Message, cause: u16) -> Checked {
+    let came = message.reject_cause.as_ref().expected("a Reject Cause")?;
+    equal("Reject Cause", cause, came.cause)
+}

@@ -3,4 +3,24 @@
 pub(crate) mod calls;
 pub(crate) mod contents;
 pub(crate) mod floor;
+pub(crate) mod plan;
 pub(crate) mod preamble;
+pub(crate) mod provision;
+pub(crate) mod timing;
+
+use std::fmt::Display;
+
+use crate::case::{Checked, Mismatch};
+
+/// A procedure is one step of a case, so its mismatch says where in the procedure it arose.
+trait At {
+    fn at(self, step: &str, ue: impl Display) -> Self;
+}
+
+impl<T> At for Checked<T> {
+    fn at(self, step: &str, ue: impl Display) -> Self {
+        self.map_err(|Mismatch { expected, came }| {
+            Mismatch::new(format!("{expected} at {ue} ({step})"), came)
+        })
+    }
+}

@@ -3,7 +3,7 @@
 use std::{fmt, time::Duration};
 
 use mcx_sip::{
-    End, Event, Message, Method, Part, Request, Response, SessionId, Uri, Warning, random_token,
+    End, Event, Message, Method, Part, Request, Response, SessionId, Warning, random_token,
 };
 use mcx_types::{GroupId, UserId};
 
@@ -24,26 +24,18 @@ pub(crate) struct Call {
 impl Ue {
     /// The INVITE of a prearranged group call, without its SDP (TS 24.379 10.1.1.2.1.1).
     pub(crate) fn group_invite(&self, group: &GroupId) -> Request {
-        self.group_invite_to(self.psi(), group)
-    }
-
-    /// The same, to `uri`: with a session identity, it rejoins (TS 24.379 10.1.1.2.4.1).
-    pub(crate) fn group_invite_to(&self, uri: impl Into<Uri>, group: &GroupId) -> Request {
         let info = Info::new()
             .plain("session-type", "prearranged")
             .uri("mcptt-request-uri", group)
             .string("mcptt-client-id", self.client_id());
-        self.invite_to(uri, [info.part()])
+        self.invite([info.part()])
     }
 
     /// The INVITE of a `private` or `first-to-answer` call, without its SDP or Answer-Mode (TS 24.379 11.1.1.2.1.1).
     pub(crate) fn private_invite(&self, session_type: &str, callees: &[&UserId]) -> Request {
         let list =
             bodies::resource_list(callees).with_header("Content-Disposition", "recipient-list");
-        self.invite_to(
-            self.psi(),
-            [Info::new().plain("session-type", session_type).part(), list],
-        )
+        self.invite([Info::new().plain("session-type", session_type).part(), list])
     }
 
     /// Sends `invite` with `offer` as its SDP.
@@ -81,8 +73,8 @@ impl Ue {
         )
     }
 
-    fn invite_to(&self, uri: impl Into<Uri>, parts: impl IntoIterator<Item = Part>) -> Request {
-        self.request(Method::Invite, uri)
+    fn invite(&self, parts: impl IntoIterator<Item = Part>) -> Request {
+        self.request(Method::Invite, self.psi())
             .with_header("Call-ID", random_token())
             .with_header("Contact", self.contact())
             .with_header("Accept-Contact", format!("*;{MCPTT_TAG};require;explicit"))
@@ -106,18 +98,10 @@ fn invitation(event: &Event) -> Option<(SessionId, Request)> {
 
 /// The calling side.
 impl Call {
-    /// The next response from 101 to 199. A reliable one has had its PRACK.
-    pub(crate) async fn provisional(&self) -> Checked<Response> {
-        let pick = |event: &Event| match event {
-            Event::Provisional {
-                session, response, ..
-            } if *session == self.session => Some(response.clone()),
-            _ => None,
-        };
-        self.ue
-            .0
-            .events
-            .take("a provisional response", PATIENCE, pick)
+    /// The next response to the INVITE that has this provisional status, or else is final.
+    pub(crate) async fn provisional(&self, status: u16) -> Checked<Response> {
+        let wanted = |response: &Response| response.status == status || response.is_final();
+        self.response(format!("SIP {status}"), Method::Invite, wanted)
             .await
     }
 
@@ -154,23 +138,8 @@ impl Call {
             .act(|agent, now| agent.progress(now, self.session, response, reliable));
     }
 
-    /// Sends 200 (TS 24.379 6.2.3.1.1), with the offered queueing and priority.
-    pub(crate) fn accept(&self) -> Checked {
-        let offer = self.media.remote()?;
-        let echo = |name: &str| match offer.floor_parameter(name)? {
-            "" => Some(name.to_owned()),
-            value => Some(format!("{name}={value}")),
-        };
-        self.accept_with(
-            ["mc_queueing", "mc_priority"]
-                .into_iter()
-                .filter_map(echo)
-                .collect(),
-        )
-    }
-
-    /// Sends 200 with these floor control parameters, if floor control was offered.
-    pub(crate) fn accept_with(&self, parameters: Vec<String>) -> Checked {
+    /// Sends 200 (TS 24.379 6.2.3.1.1) with these floor control parameters, if floor control was offered.
+    pub(crate) fn accept(&self, parameters: Vec<String>) -> Checked {
         let offer = self.media.remote()?;
         let codec = offer
             .amr_wb()
@@ -221,21 +190,12 @@ impl Call {
 
     /// The next final response to a request of this method in the call, such as PRACK, CANCEL or BYE.
     pub(crate) async fn response_to(&self, method: Method) -> Checked<Response> {
-        let pick = |message: &Message| match message {
-            Message::Response(response)
-                if response.is_final()
-                    && self.owns(message)
-                    && response.headers.cseq()?.method == method =>
-            {
-                Some(response.clone())
-            }
-            _ => None,
-        };
-        self.ue
-            .0
-            .messages
-            .take(format!("a response to {method}"), PATIENCE, pick)
-            .await
+        self.response(
+            format!("a response to {method}"),
+            method,
+            Response::is_final,
+        )
+        .await
     }
 
     /// Holds if the server has not ended the call, and does not soon.
@@ -252,6 +212,25 @@ impl Call {
             Ok(came) => Err(Mismatch::new("the call to go on", came)),
             Err(_) => Ok(()),
         }
+    }
+
+    async fn response(
+        &self,
+        expected: String,
+        method: Method,
+        wanted: impl Fn(&Response) -> bool,
+    ) -> Checked<Response> {
+        let pick = |message: &Message| match message {
+            Message::Response(response)
+                if wanted(response)
+                    && self.owns(message)
+                    && response.headers.cseq()?.method == method =>
+            {
+                Some(response.clone())
+            }
+            _ => None,
+        };
+        self.ue.0.messages.take(expected, PATIENCE, pick).await
     }
 
     fn owns(&self, message: &Message) -> bool {

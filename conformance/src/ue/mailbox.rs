@@ -37,8 +37,18 @@ impl<T> Mailbox<T> {
         self.arrived.notify_waiters();
     }
 
-    pub(super) fn clear(&self) {
-        self.items.borrow_mut().clear();
+    pub(super) fn discard(&self, unwanted: impl Fn(&T) -> bool) {
+        self.items.borrow_mut().retain(|item| !unwanted(item));
+    }
+
+    /// Whether a `wanted` item is there, or comes in time. It stays.
+    pub(super) async fn gets(&self, within: Duration, wanted: impl Fn(&T) -> bool) -> bool {
+        let wait = async {
+            while !self.items.borrow().iter().any(&wanted) {
+                self.arrived.notified().await;
+            }
+        };
+        timeout(within, wait).await.is_ok()
     }
 
     /// Removes the oldest item that `pick` makes something of, waiting for one if need be.

@@ -28,7 +28,7 @@ use tokio::{sync::Notify, task::spawn_local, time::sleep_until};
 pub(crate) use self::{
     call::Call,
     mailbox::{PATIENCE, QUIET},
-    media::{Burst, Media},
+    media::{FRAME, Media},
     registration::AnswerMode,
     sdp::{Offer, Sdp},
     subscription::Subscription,

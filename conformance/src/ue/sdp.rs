@@ -1,6 +1,9 @@
 //! The client's SDP (TS 24.379 6.2.1, 6.2.2), and the reading of the server's.
 
-use std::net::{IpAddr, SocketAddr};
+use std::{
+    net::{IpAddr, SocketAddr},
+    str::FromStr,
+};
 
 use mcx_sip::Part;
 
@@ -38,7 +41,7 @@ impl Offer {
         &self,
         speech: SocketAddr,
         control_port: u16,
-        floor_ssrc: u32,
+        floor_ssrc: Option<u32>,
         ssrc: u32,
     ) -> Part {
         let (family, ip) = (if speech.is_ipv4() { "IP4" } else { "IP6" }, speech.ip());
@@ -55,13 +58,12 @@ impl Offer {
             "a=ptime:20".to_owned(),
         ];
         if let Some(parameters) = &self.floor {
-            let all = [
-                parameters.as_slice(),
-                &[format!("mc_floor_ssrc={floor_ssrc}")],
-            ]
-            .concat();
+            let mut all = parameters.clone();
+            all.extend(floor_ssrc.map(|ssrc| format!("mc_floor_ssrc={ssrc}")));
             lines.push(format!("m=application {control_port} udp MCPTT"));
-            lines.push(format!("a=fmtp:MCPTT {}", all.join(";")));
+            if !all.is_empty() {
+                lines.push(format!("a=fmtp:MCPTT {}", all.join(";")));
+            }
         }
         Part::new(SDP_TYPE, lines.join("\r\n") + "\r\n")
     }
@@ -73,6 +75,8 @@ pub(crate) struct Sdp {
     pub(crate) speech: Section,
     /// `None` if there is no floor control, or its port is 0.
     pub(crate) floor: Option<Section>,
+    /// How many `m=` lines it has.
+    pub(crate) sections: usize,
 }
 
 /// One media-level section.
@@ -110,6 +114,7 @@ impl Sdp {
             floor: section("m=application ")
                 .transpose()?
                 .filter(|floor| floor.address.port() != 0),
+            sections: blocks.len() - 1,
         })
     }
 
@@ -137,6 +142,16 @@ impl Sdp {
         line.split(';')
             .map(|one| one.trim().split_once('=').unwrap_or((one.trim(), "")))
             .find_map(|(key, value)| (key == name).then_some(value))
+    }
+
+    /// Whether `a=fmtp:MCPTT` has this parameter.
+    pub(crate) fn has(&self, name: &str) -> bool {
+        self.floor_parameter(name).is_some()
+    }
+
+    /// A parameter of `a=fmtp:MCPTT` that is a number.
+    pub(crate) fn number<T: FromStr>(&self, name: &str) -> Option<T> {
+        self.floor_parameter(name)?.parse().ok()
     }
 }
 

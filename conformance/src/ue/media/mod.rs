@@ -1,5 +1,7 @@
 //! The media of one call: speech, and floor control messages.
 
+mod floor;
+
 use std::{
     cell::{Cell, RefCell},
     net::{IpAddr, SocketAddr},
@@ -7,13 +9,9 @@ use std::{
     time::Duration,
 };
 
-use mcx_media::{
-    floor::{Kind, Message},
-    rtp::Header,
-};
+use mcx_media::rtp::{Header, Packet};
 use mcx_sip::Part;
 use mcx_trace::{Direction, Protocol, Tap, Transport};
-use mcx_types::Deviations;
 use tokio::{
     net::UdpSocket,
     task::{JoinHandle, spawn_local},
@@ -21,9 +19,9 @@ use tokio::{
 };
 
 use super::{Offer, PATIENCE, QUIET, Sdp, mailbox::Mailbox};
-use crate::case::{Checked, Expected, Mismatch, ensure, equal};
+use crate::case::{Checked, Expected, ensure, equal};
 
-const FRAME: Duration = Duration::from_millis(20);
+pub(crate) const FRAME: Duration = Duration::from_millis(20);
 const SAMPLES_PER_FRAME: u32 = 320;
 
 /// Clones share their state.
@@ -39,7 +37,7 @@ struct Shared {
     remote: RefCell<Option<Sdp>>,
     next_header: Cell<Header>,
     packets: Mailbox<Vec<u8>>,
-    floor: Mailbox<Checked<Message>>,
+    floor: floor::Inbox,
 }
 
 struct Port {
@@ -48,8 +46,11 @@ struct Port {
     protocol: Protocol,
 }
 
-/// The payloads that a talker sent.
-pub(crate) struct Burst(Vec<Vec<u8>>);
+/// What a talker sent.
+pub(crate) struct Burst {
+    ssrc: u32,
+    payloads: Vec<Vec<u8>>,
+}
 
 /// Speech goes on until this is dropped.
 pub(crate) struct Talking(JoinHandle<()>);
@@ -81,7 +82,7 @@ impl Media {
             remote: RefCell::default(),
             next_header: Cell::new(header),
             packets: Mailbox::default(),
-            floor: Mailbox::default(),
+            floor: floor::Inbox::default(),
         }));
         spawn_local(media.clone().receive());
         Ok(media)
@@ -89,21 +90,26 @@ impl Media {
 
     /// Our SDP.
     pub(super) fn describe(&self, offer: &Offer) -> Part {
+        // An answer has only parameters that were offered (TS 24.380 14.3.1).
+        let multiplexes = self
+            .remote()
+            .ok()
+            .is_none_or(|sdp| sdp.has("mc_floor_ssrc"));
         offer.part(
             self.0.speech.address,
             self.0.control.address.port(),
-            self.0.floor_ssrc,
+            multiplexes.then_some(self.0.floor_ssrc),
             self.ssrc(),
         )
     }
 
     /// Takes in the server's SDP.
     pub(super) fn connect(&self, remote: Sdp) {
-        if let Some(ssrc) = remote
-            .floor_parameter("mc_ssrc")
-            .and_then(|text| text.parse().ok())
-        {
+        if let Some(ssrc) = remote.number("mc_ssrc") {
             self.set_ssrc(ssrc);
+        }
+        if remote.has("mc_granted") {
+            self.0.floor.granted_in_sdp();
         }
         self.0.remote.replace(Some(remote));
     }
@@ -122,56 +128,6 @@ impl Media {
         self.0.next_header.get().ssrc
     }
 
-    /// Sends a floor control message, under the SSRC that the server asked for.
-    pub(crate) async fn send(&self, mut message: Message) -> Checked {
-        let remote = self.remote()?;
-        let asked = remote
-            .floor_parameter("mc_floor_ssrc")
-            .and_then(|text| text.parse().ok());
-        message.ssrc = asked.unwrap_or(self.ssrc());
-        let to = remote
-            .floor
-            .expected("floor control in the server's SDP")?
-            .address;
-        self.0.control.send(&self.0.tap, message.encode(), to).await
-    }
-
-    /// The next floor control message. One that asked for a Floor Ack has had it.
-    pub(crate) async fn next(&self, expected: Kind, within: Duration) -> Checked<Message> {
-        self.0
-            .floor
-            .take(expected, within, |message| Some(message.clone()))
-            .await?
-    }
-
-    /// The next floor control message of this kind. Those of other kinds stay.
-    pub(crate) async fn next_of(&self, kind: Kind, within: Duration) -> Checked<Message> {
-        let pick = |message: &Checked<Message>| match message {
-            Ok(other) if other.kind != kind => None,
-            _ => Some(message.clone()),
-        };
-        self.0.floor.take(kind, within, pick).await?
-    }
-
-    /// Holds if no message of this kind has come, or comes soon.
-    pub(crate) async fn gets_no(&self, kind: Kind) -> Checked {
-        let pick = |message: &Checked<Message>| {
-            message
-                .as_ref()
-                .ok()
-                .filter(|one| one.kind == kind)
-                .map(|_| ())
-        };
-        let came = self.0.floor.take(kind, QUIET, pick).await.is_ok();
-        ensure(!came, format!("no {kind}"), kind)
-    }
-
-    /// Forgets the floor control messages and the speech that have come so far.
-    pub(crate) fn forget(&self) {
-        self.0.floor.clear();
-        self.0.packets.clear();
-    }
-
     /// Sends `frames` of AMR-WB, each with bits of its own, one every 20 ms.
     pub(crate) async fn talk(&self, frames: usize) -> Checked<Burst> {
         let mut pace = interval(FRAME);
@@ -180,7 +136,10 @@ impl Media {
             pace.tick().await;
             burst.push(self.send_frame(number == 0).await?);
         }
-        Ok(Burst(burst))
+        Ok(Burst {
+            ssrc: self.ssrc(),
+            payloads: burst,
+        })
     }
 
     /// Talks in the background.
@@ -196,18 +155,27 @@ impl Media {
 
     /// Holds if the next speech that comes is `burst`, whole and in order.
     pub(crate) async fn hears(&self, burst: &Burst) -> Checked {
-        for (number, sent) in burst.0.iter().enumerate() {
-            let what = format!("speech frame {} of {}", number + 1, burst.0.len());
+        for (number, sent) in burst.payloads.iter().enumerate() {
+            let what = format!("speech frame {} of {}", number + 1, burst.payloads.len());
             let packet = self
                 .0
                 .packets
                 .take(&what, PATIENCE, |packet| Some(packet.clone()))
                 .await?;
-            let packet = mcx_media::rtp::Packet::parse(&packet).expected("an RTP packet")?;
+            let packet = Packet::parse(&packet).expected("an RTP packet")?;
             equal("payload type", self.payload_type()?, packet.payload_type())?;
             equal(&what, sent.as_slice(), packet.payload())?;
+            if self.remote()?.floor.is_some() {
+                equal("the granted SSRC", burst.ssrc, packet.ssrc())?;
+            }
         }
         Ok(())
+    }
+
+    /// Forgets the speech that has come, except that of `burst`.
+    pub(crate) fn forget_all_but(&self, burst: &Burst) {
+        let is_of_burst = |packet: &[u8]| burst.payloads.iter().any(|sent| packet.ends_with(sent));
+        self.0.packets.discard(|packet| !is_of_burst(packet));
     }
 
     /// Holds if no speech has come, or comes soon.
@@ -256,41 +224,6 @@ impl Media {
                 packet = self.0.speech.receive(&self.0.tap) => self.0.packets.put(packet),
                 datagram = self.0.control.receive(&self.0.tap) => self.take_in_control(&datagram).await,
             }
-        }
-    }
-
-    async fn take_in_control(&self, datagram: &[u8]) {
-        let mut deviations = Deviations::default();
-        let messages = match Message::decode_all(datagram, &mut deviations) {
-            Ok(messages) => messages,
-            Err(error) => {
-                return self
-                    .0
-                    .floor
-                    .put(Err(Mismatch::new("well-formed RTCP", error)));
-            }
-        };
-        if let Some(deviation) = deviations.into_iter().next() {
-            return self.0.floor.put(Err(Mismatch::new(
-                format!("a message as {} says", deviation.clause),
-                deviation.detail,
-            )));
-        }
-        for message in messages {
-            if let (Kind::Granted, Some(ssrc)) = (message.kind, message.audio_ssrc) {
-                self.set_ssrc(ssrc);
-            }
-            if message.ack_required {
-                let _ = self
-                    .send(message.ack(mcx_media::floor::Source::Participant))
-                    .await;
-            }
-            let addressed = equal(
-                "our mc_floor_ssrc as the SSRC",
-                self.0.floor_ssrc,
-                message.ssrc,
-            );
-            self.0.floor.put(addressed.map(|()| message));
         }
     }
 }

@@ -1,0 +1,50 @@
+//! The check that a timer of the server runs for as long as it should.
+
+use std::time::{Duration, Instant};
+
+use crate::case::{Checked, ensure};
+
+/// Allows for a coarse clock.
+const EARLY: Duration = Duration::from_millis(50);
+/// Allows for the network and for a busy host.
+const LATE: Duration = Duration::from_millis(600);
+
+/// When a timer is due.
+#[derive(Clone, Copy)]
+pub(crate) struct Due {
+    start: Instant,
+    after: Duration,
+}
+
+impl Due {
+    /// Call this just before the action that starts the timer, so that a slow tester cannot make it seem short.
+    pub(crate) fn after(after: Duration) -> Self {
+        Self {
+            start: Instant::now(),
+            after,
+        }
+    }
+
+    /// A timer that starts when this one expires.
+    pub(crate) fn then(self, more: Duration) -> Self {
+        Self {
+            after: self.after + more,
+            ..self
+        }
+    }
+
+    /// Holds if `event`, which is told how long to wait, comes neither early nor late.
+    pub(crate) async fn brings<T>(
+        self,
+        event: impl AsyncFnOnce(Duration) -> Checked<T>,
+    ) -> Checked<T> {
+        let value = event((self.after + LATE).saturating_sub(self.start.elapsed())).await?;
+        let taken = self.start.elapsed();
+        ensure(
+            taken + EARLY >= self.after,
+            format!("it after {:?}", self.after),
+            format!("it after {taken:.0?}"),
+        )?;
+        Ok(value)
+    }
+}

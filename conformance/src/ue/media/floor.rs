@@ -1,0 +1,160 @@
+//! The floor control messages of one call.
+
+use std::{cell::Cell, time::Duration};
+
+use mcx_media::floor::{Kind, Message, Source};
+use mcx_types::Deviations;
+
+use super::Media;
+use crate::{
+    case::{Checked, Expected, Mismatch, ensure, equal},
+    ue::{PATIENCE, QUIET, mailbox::Mailbox},
+};
+
+#[derive(Default)]
+pub(super) struct Inbox {
+    messages: Mailbox<Checked<Message>>,
+    /// The last of Floor Idle, Taken, Granted and Revoke that a step took.
+    state: Cell<Option<Kind>>,
+    sequence_number: Cell<Option<u16>>,
+}
+
+impl Inbox {
+    pub(super) fn granted_in_sdp(&self) {
+        self.state.set(Some(Kind::Granted));
+    }
+
+    /// Whether the server may send this unasked: a repetition, or a new place in the queue.
+    fn may_come(&self, kind: Kind) -> bool {
+        kind == Kind::QueuePositionInfo || Some(kind) == self.state.get()
+    }
+
+    fn note(&self, message: &Message) -> Checked {
+        let kind = message.kind;
+        if matches!(
+            kind,
+            Kind::Idle | Kind::Taken | Kind::Granted | Kind::Revoke
+        ) {
+            self.state.set(Some(kind));
+        }
+        if !matches!(kind, Kind::Idle | Kind::Taken) {
+            return Ok(());
+        }
+        let number = message
+            .sequence_number
+            .expected(format!("a Message Sequence Number in {kind}"))?;
+        // Others' messages may use up numbers, so gaps are allowed.
+        match self.sequence_number.replace(Some(number)) {
+            Some(last) => ensure(
+                number.wrapping_sub(last).cast_signed() > 0,
+                format!("a Message Sequence Number after {last}"),
+                number,
+            ),
+            None => Ok(()),
+        }
+    }
+}
+
+impl Media {
+    /// Sends a floor control message, under the SSRC that the server asked for.
+    pub(crate) async fn send(&self, mut message: Message) -> Checked {
+        let remote = self.remote()?;
+        message.ssrc = remote.number("mc_floor_ssrc").unwrap_or(self.ssrc());
+        let to = remote
+            .floor
+            .expected("floor control in the server's SDP")?
+            .address;
+        self.0.control.send(&self.0.tap, message.encode(), to).await
+    }
+
+    /// The next floor control message, which must be of this kind; those that may come unasked are skipped.
+    /// One that asked for a Floor Ack has had it.
+    pub(crate) async fn next(&self, kind: Kind) -> Checked<Message> {
+        let inbox = &self.0.floor;
+        let is_skipped = |other: Kind| other != kind && inbox.may_come(other);
+        let is_news =
+            |message: &Checked<Message>| !message.as_ref().is_ok_and(|one| is_skipped(one.kind));
+        let came = inbox.messages.gets(PATIENCE, is_news).await;
+        ensure(came, kind, format!("nothing in {PATIENCE:?}"))?;
+        let message = loop {
+            let first = inbox
+                .messages
+                .take(kind, PATIENCE, |one| Some(one.clone()))
+                .await??;
+            if !is_skipped(first.kind) {
+                break first;
+            }
+        };
+        let cause = message
+            .reject_cause
+            .as_ref()
+            .map(|one| format!(" with cause {}", one.cause));
+        ensure(
+            message.kind == kind,
+            kind,
+            format!("{}{}", message.kind, cause.unwrap_or_default()),
+        )?;
+        if self.remote()?.has("mc_floor_ssrc") {
+            equal(
+                "our mc_floor_ssrc as the SSRC",
+                self.0.floor_ssrc,
+                message.ssrc,
+            )?;
+        }
+        inbox.note(&message)?;
+        Ok(message)
+    }
+
+    /// Holds once a message of this kind has come. It stays for [`Self::next`].
+    pub(crate) async fn awaits(&self, kind: Kind, within: Duration) -> Checked {
+        let came = self.0.floor.messages.gets(within, is_of(kind)).await;
+        ensure(came, kind, format!("nothing in {within:?}"))
+    }
+
+    /// Holds if no message of this kind has come, or comes soon.
+    pub(crate) async fn gets_no(&self, kind: Kind) -> Checked {
+        ensure(
+            self.awaits(kind, QUIET).await.is_err(),
+            format!("no {kind}"),
+            kind,
+        )
+    }
+
+    /// Forgets the messages of this kind that have come so far.
+    pub(crate) fn forget(&self, kind: Kind) {
+        self.0.floor.messages.discard(is_of(kind));
+    }
+
+    pub(super) async fn take_in_control(&self, datagram: &[u8]) {
+        let inbox = &self.0.floor.messages;
+        let messages = match decode(datagram) {
+            Ok(messages) => messages,
+            Err(mismatch) => return inbox.put(Err(mismatch)),
+        };
+        for message in messages {
+            if let (Kind::Granted, Some(ssrc)) = (message.kind, message.audio_ssrc) {
+                self.set_ssrc(ssrc);
+            }
+            if message.ack_required {
+                let _ = self.send(message.ack(Source::Participant)).await;
+            }
+            inbox.put(Ok(message));
+        }
+    }
+}
+
+fn is_of(kind: Kind) -> impl Fn(&Checked<Message>) -> bool {
+    move |message| message.as_ref().is_ok_and(|one| one.kind == kind)
+}
+
+fn decode(datagram: &[u8]) -> Checked<Vec<Message>> {
+    let mut deviations = Deviations::default();
+    let messages = Message::decode_all(datagram, &mut deviations).expected("well-formed RTCP")?;
+    match deviations.into_iter().next() {
+        Some(deviation) => Err(Mismatch::new(
+            format!("a message as {} says", deviation.clause),
+            deviation.detail,
+        )),
+        None => Ok(messages),
+    }
+}
