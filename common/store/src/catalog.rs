@@ -106,6 +106,18 @@ impl Catalog {
         ids
     }
 
+    /// The group documents that `wanted` picks, in the order of their IDs. It scans them all.
+    pub fn group_documents(&self, wanted: impl Fn(&Document) -> bool) -> Vec<Arc<Document>> {
+        let tables = self.0.tables.read();
+        let documents = tables.documents.values();
+        let mut found: Vec<_> = documents
+            .filter(|document| document.group().is_some() && wanted(document))
+            .cloned()
+            .collect();
+        found.sort_by_key(|document| document.group().map(|group| group.id.clone()));
+        found
+    }
+
     /// The configuration of a service.
     pub fn service_config(&self, service: Service) -> Option<Arc<ServiceConfig>> {
         match &self.document(&DocumentKey::ServiceConfig(service))?.view {
@@ -119,7 +131,7 @@ impl Catalog {
         self.0.tables.read().documents.get(key).cloned()
     }
 
-    /// Names each document that changes from now on, once the cache has the new one.
+    /// Names each document that is created, changed or deleted from now on, once the cache shows it.
     pub fn changes(&self) -> broadcast::Receiver<DocumentKey> {
         self.0.changes.subscribe()
     }
@@ -139,6 +151,20 @@ impl Catalog {
         if old.is_none_or(|old| old.etag() != document.etag()) {
             // It fails only when nobody listens.
             let _ = self.0.changes.send(key);
+        }
+    }
+
+    pub(crate) fn remove(&self, key: &DocumentKey) {
+        let mut tables = self.0.tables.write();
+        if let DocumentKey::UserProfile(service, user, index) = key
+            && let Some(profiles) = tables.profiles.get_mut(&(*service, user.clone()))
+        {
+            profiles.remove(index);
+        }
+        let old = tables.documents.remove(key);
+        drop(tables);
+        if old.is_some() {
+            let _ = self.0.changes.send(key.clone());
         }
     }
 }

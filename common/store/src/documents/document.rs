@@ -7,7 +7,7 @@ use mcx_documents::{
 };
 use mcx_types::{GroupId, Service, UserId};
 
-use crate::Error;
+use crate::{Catalog, Error};
 
 /// Which document.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -39,6 +39,17 @@ impl fmt::Display for DocumentKey {
     }
 }
 
+/// A group document's place in the users tree (TS 24.481 7.2.11.2), and whose it is.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Home {
+    /// The folder: the owner's own, or that of the group creation XUI.
+    pub xui: UserId,
+    /// The document's name in that folder.
+    pub name: String,
+    /// Who may change and delete it.
+    pub owner: UserId,
+}
+
 #[derive(Clone, Debug)]
 pub(crate) enum View {
     /// The server enforces nothing in a document meant for UEs.
@@ -54,6 +65,7 @@ pub struct Document {
     key: DocumentKey,
     xml: String,
     etag: String,
+    home: Option<Home>,
     pub(crate) view: View,
 }
 
@@ -99,6 +111,7 @@ impl Document {
             key,
             xml,
             etag,
+            home: None,
             view,
         })
     }
@@ -106,6 +119,25 @@ impl Document {
     /// Checks a document that was built, as by [`Group::to_element`].
     pub fn new(root: &Element) -> Result<Self, Error> {
         Self::parse(root.to_document())
+    }
+
+    /// Gives a group its place in the users tree. Without one, no user may change it.
+    #[must_use]
+    pub fn with_home(self, home: Option<Home>) -> Self {
+        Self { home, ..self }
+    }
+
+    /// Unless it has a home, takes that of the document that it is to replace.
+    #[must_use]
+    pub fn or_home_in(mut self, catalog: &Catalog) -> Self {
+        let inherited = || catalog.document(&self.key)?.home.clone();
+        self.home = self.home.take().or_else(inherited);
+        self
+    }
+
+    /// Its place in the users tree, if it is a group that a user owns.
+    pub fn home(&self) -> Option<&Home> {
+        self.home.as_ref()
     }
 
     /// Which document it is.
@@ -126,6 +158,14 @@ impl Document {
     /// Parses the XML again: a tree takes many times the memory, and is seldom needed.
     pub fn root(&self) -> Element {
         Element::parse(self.xml.as_bytes()).expect("it parsed when the document was made")
+    }
+
+    /// The profile, if this is a user profile.
+    pub fn user_profile(&self) -> Option<&Arc<UserProfile>> {
+        match &self.view {
+            View::UserProfile(profile) => Some(profile),
+            _ => None,
+        }
     }
 
     /// The group, if this is a group document.

@@ -5,18 +5,22 @@ use std::{
     time::Duration,
 };
 
-use mcx_documents::config::{
-    Action, FloorTimers, Group, InitialUeConfig, Member, Permission, Rule, Ruleset, ServiceConfig,
-    UeConfig, UserProfile,
+use mcx_documents::{
+    config::{
+        Action, FloorTimers, Group, InitialUeConfig, Member, Permission, Rule, Ruleset,
+        ServiceConfig, UeConfig, UserProfile,
+    },
+    xml::Element,
 };
 use mcx_types::{GroupId, UserId};
 use serde::Deserialize;
 
-use crate::Document;
+use crate::{Document, Home};
 
 const PRIORITY_LEVELS: u8 = 10;
 const PRIORITY_OF_B_AND_C: u8 = 5;
 const GROUP_NAMES: [&str; 2] = ["Group A", "Group B"];
+const GROUP_FILES: [&str; 2] = ["group-a.xml", "group-b.xml"];
 const USER_NAMES: [&str; 4] = ["User A", "User B", "User C", "User X"];
 const MAX_TRANSMISSIONS: usize = 5;
 
@@ -150,11 +154,14 @@ impl Lab {
             .iter()
             .zip(USER_NAMES)
             .map(|(user, name)| self.profile(user, name));
-        let groups = self
-            .groups
-            .iter()
-            .zip(GROUP_NAMES)
-            .map(|(group, name)| self.group(group, name));
+        let groups = self.groups.iter().zip(GROUP_NAMES).zip(GROUP_FILES);
+        let groups = groups.map(|((group, name), file)| {
+            document(self.group(group, name).to_element()).with_home(Some(Home {
+                xui: self.users[0].clone(),
+                name: file.to_owned(),
+                owner: self.users[0].clone(),
+            }))
+        });
         [
             initial.to_element(),
             self.ue_config().to_element(),
@@ -162,8 +169,8 @@ impl Lab {
         ]
         .into_iter()
         .chain(profiles.map(|profile| profile.to_element()))
-        .chain(groups.map(|group| group.to_element()))
-        .map(|root| Document::new(&root).expect("the types of the lab's values keep them in range"))
+        .map(document)
+        .chain(groups)
         .collect()
     }
 
@@ -292,6 +299,10 @@ impl Lab {
             ..Group::new(id.clone())
         }
     }
+}
+
+fn document(root: Element) -> Document {
+    Document::new(&root).expect("the types of the lab's values keep them in range")
 }
 
 fn duration(ms: impl Into<u32>) -> Duration {

@@ -1,16 +1,22 @@
 //! Configuration and group documents: their rows, and the default lab's.
 
 mod document;
+mod editor;
 mod lab;
 #[cfg(test)]
 mod tests;
 
 pub(crate) use document::View;
-pub use document::{Document, DocumentKey};
+pub use document::{Document, DocumentKey, Home};
+pub use editor::{Change, Editor, Turn};
 pub use lab::{Lab, LabSettings};
 use sqlx::{query, query_as};
 
 use crate::{Catalog, Error, Store};
+
+/// The name, the body, and the three columns of the home.
+type Row = (String, String, Nullable, Nullable, Nullable);
+type Nullable = Option<String>;
 
 impl Store {
     /// The cache of documents.
@@ -18,52 +24,72 @@ impl Store {
         &self.catalog
     }
 
-    /// Creates or replaces a document. From now on [`Self::seed_documents`] leaves it alone.
+    /// Creates or replaces a document, whatever it was. To change one, use [`Self::editor`].
     pub async fn put_document(&self, document: Document) -> Result<(), Error> {
-        let _order = self.write_order.lock().await;
-        query(
-            "INSERT INTO documents (name, body, seeded) VALUES ($1, $2, 0)
-             ON CONFLICT (name) DO UPDATE SET body = excluded.body, seeded = 0",
-        )
-        .bind(document.key().to_string())
-        .bind(document.xml())
-        .execute(&self.pool)
-        .await?;
-        self.catalog.insert(document);
-        Ok(())
+        let turn = self.editor().turn().await;
+        turn.commit(Change::Put(document)).await
     }
 
-    /// Brings the default lab's documents up to date with `lab`, except those that were replaced.
+    /// Brings the default lab's documents up to date with `lab`, except those that were changed or
+    /// deleted. The initial UE configuration holds this start's addresses, so it is always written.
     pub async fn seed_documents(&self, lab: &Lab) -> Result<(), Error> {
         let _order = self.write_order.lock().await;
         let mut transaction = self.pool.begin().await?;
         let mut written = Vec::new();
         for document in lab.documents() {
+            let (name, home) = (document.key().to_string(), document.home());
             let outcome = query(
-                "INSERT INTO documents (name, body, seeded) VALUES ($1, $2, 1)
+                "INSERT INTO documents (name, body, home_xui, home_name, owner)
+                 VALUES ($1, $2, $3, $4, $5)
                  ON CONFLICT (name) DO UPDATE SET body = excluded.body
-                 WHERE documents.seeded = 1 AND documents.body <> excluded.body",
+                 WHERE $6 = 1 OR documents.body = documents.seed AND documents.body <> excluded.body",
             )
-            .bind(document.key().to_string())
+            .bind(&name)
             .bind(document.xml())
+            .bind(home.map(|home| home.xui.as_str()))
+            .bind(home.map(|home| home.name.as_str()))
+            .bind(home.map(|home| home.owner.as_str()))
+            .bind(i64::from(*document.key() == DocumentKey::InitialUeConfig))
             .execute(&mut *transaction)
             .await?;
+            query("UPDATE documents SET seed = $2 WHERE name = $1")
+                .bind(&name)
+                .bind(document.xml())
+                .execute(&mut *transaction)
+                .await?;
             written.extend((outcome.rows_affected() > 0).then_some(document));
         }
         transaction.commit().await?;
         for document in written {
-            self.catalog.insert(document);
+            // A row that was there has kept its home.
+            let home = match self.catalog.document(document.key()) {
+                Some(old) => old.home().cloned(),
+                None => document.home().cloned(),
+            };
+            self.catalog.insert(document.with_home(home));
         }
         Ok(())
     }
 
     pub(crate) async fn load_documents(&self) -> Result<(), Error> {
-        let rows: Vec<(String, String)> = query_as("SELECT name, body FROM documents")
-            .fetch_all(&self.pool)
-            .await?;
-        for (name, body) in rows {
+        let rows: Vec<Row> = query_as(
+            "SELECT name, body, home_xui, home_name, owner FROM documents WHERE body IS NOT NULL",
+        )
+        .fetch_all(&self.pool)
+        .await?;
+        for (name, body, xui, home_name, owner) in rows {
             let bad = |error| Error::Invalid(format!("the stored document {name} is bad: {error}"));
-            self.catalog.insert(Document::parse(body).map_err(bad)?);
+            let user = |id: String| id.parse().map_err(|error| bad(format!("{error}")));
+            let home = match (xui, home_name, owner) {
+                (Some(xui), Some(name), Some(owner)) => Some(Home {
+                    xui: user(xui)?,
+                    name,
+                    owner: user(owner)?,
+                }),
+                _ => None,
+            };
+            let document = Document::parse(body).map_err(|error| bad(error.to_string()))?;
+            self.catalog.insert(document.with_home(home));
         }
         Ok(())
     }

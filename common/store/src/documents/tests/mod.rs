@@ -1,3 +1,5 @@
+mod editing;
+
 use std::time::Duration;
 
 use mcx_documents::config::{Action, Permission, UserProfile};

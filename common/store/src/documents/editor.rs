@@ -1,0 +1,119 @@
+//! Changes of documents, one at a time.
+
+use std::sync::Arc;
+
+use sqlx::{AnyPool, query};
+use tokio::sync::{Mutex, OwnedMutexGuard};
+
+use crate::{Catalog, Document, DocumentKey, Error, Store};
+
+/// Changes the documents behind a [`Catalog`]. Clones take turns.
+#[derive(Clone)]
+pub struct Editor {
+    catalog: Catalog,
+    order: Arc<Mutex<()>>,
+    pool: Option<AnyPool>,
+}
+
+/// The right to make the next change. While it is held, what was read from the catalog stays true.
+pub struct Turn {
+    editor: Editor,
+    _order: OwnedMutexGuard<()>,
+}
+
+/// What becomes of a document.
+#[derive(Debug)]
+pub enum Change {
+    /// Creates or replaces it. A group that is given without a home keeps the one it has.
+    Put(Document),
+    /// Deletes it.
+    Delete(DocumentKey),
+}
+
+impl Store {
+    /// The way to change a document in the light of what it was.
+    pub fn editor(&self) -> Editor {
+        Editor {
+            catalog: self.catalog.clone(),
+            order: self.write_order.clone(),
+            pool: Some(self.pool.clone()),
+        }
+    }
+}
+
+impl Editor {
+    /// An editor for a [`Catalog::fixed`].
+    pub fn without_database(catalog: Catalog) -> Self {
+        Self {
+            catalog,
+            order: Arc::default(),
+            pool: None,
+        }
+    }
+
+    /// Waits for the changes that came first.
+    pub async fn turn(&self) -> Turn {
+        Turn {
+            _order: self.order.clone().lock_owned().await,
+            editor: self.clone(),
+        }
+    }
+}
+
+impl Turn {
+    /// Changes the database, and then the catalog.
+    pub async fn commit(self, change: Change) -> Result<(), Error> {
+        // In a task of its own, or a client that hangs up could stop it between the two.
+        let task = tokio::spawn(self.apply(change)).await;
+        task.unwrap_or(Err(sqlx::Error::WorkerCrashed.into()))
+    }
+
+    async fn apply(self, change: Change) -> Result<(), Error> {
+        let Editor { catalog, pool, .. } = &self.editor;
+        match change {
+            Change::Put(document) => {
+                let document = document.or_home_in(catalog);
+                if let Some(pool) = pool {
+                    put_row(pool, &document).await?;
+                }
+                catalog.insert(document);
+            }
+            Change::Delete(key) => {
+                if let Some(pool) = pool {
+                    delete_row(pool, &key).await?;
+                }
+                catalog.remove(&key);
+            }
+        }
+        Ok(())
+    }
+}
+
+async fn put_row(pool: &AnyPool, document: &Document) -> Result<(), Error> {
+    let home = document.home();
+    query(
+        "INSERT INTO documents (name, body, home_xui, home_name, owner) VALUES ($1, $2, $3, $4, $5)
+         ON CONFLICT (name) DO UPDATE SET body = excluded.body, home_xui = excluded.home_xui,
+             home_name = excluded.home_name, owner = excluded.owner",
+    )
+    .bind(document.key().to_string())
+    .bind(document.xml())
+    .bind(home.map(|home| home.xui.as_str()))
+    .bind(home.map(|home| home.name.as_str()))
+    .bind(home.map(|home| home.owner.as_str()))
+    .execute(pool)
+    .await?;
+    Ok(())
+}
+
+async fn delete_row(pool: &AnyPool, key: &DocumentKey) -> Result<(), Error> {
+    // One of the two matches the row.
+    for statement in [
+        "DELETE FROM documents WHERE name = $1 AND seed IS NULL",
+        "UPDATE documents SET body = NULL, home_xui = NULL, home_name = NULL, owner = NULL
+         WHERE name = $1",
+    ] {
+        query(statement).bind(key.to_string()).execute(pool).await?;
+    }
+    Ok(())
+}

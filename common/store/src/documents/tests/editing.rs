@@ -1,0 +1,104 @@
+use std::{path::Path, pin::pin, task};
+
+use mcx_documents::config::Group;
+
+use super::*;
+
+async fn start(folder: &Path, lab: &Lab) -> Store {
+    let store = Store::open_file(&folder.join("mcx.db")).await.unwrap();
+    store.seed_documents(lab).await.unwrap();
+    store
+}
+
+async fn commit(store: &Store, change: Change) {
+    store.editor().turn().await.commit(change).await.unwrap();
+}
+
+fn group(id: &str) -> Document {
+    Document::new(&Group::new(id.parse().unwrap()).to_element()).unwrap()
+}
+
+#[tokio::test]
+async fn homes_and_deletions_outlive_a_restart() {
+    let (folder, lab) = (tempfile::tempdir().unwrap(), lab());
+    let [a, b] = lab.groups.clone().map(DocumentKey::Group);
+    let home = Home {
+        xui: "sip:creation@lab.test".parse().unwrap(),
+        name: "new.xml".to_owned(),
+        owner: lab.users[1].clone(),
+    };
+    let new = group("sip:new@lab.test").with_home(Some(home.clone()));
+    let store = start(folder.path(), &lab).await;
+    let mut changes = store.catalog().changes();
+    commit(&store, Change::Put(new.clone())).await;
+    commit(&store, Change::Put(group("sip:group-a@lab.test"))).await;
+    commit(&store, Change::Delete(b.clone())).await;
+    for key in [new.key(), &a, &b] {
+        assert_eq!(changes.try_recv().as_ref(), Ok(key));
+    }
+    store.close().await;
+
+    let store = start(folder.path(), &lab).await;
+    let home_of = |key| store.catalog().document(key).unwrap().home().cloned();
+    assert_eq!(home_of(new.key()), Some(home));
+    assert_eq!(home_of(&a).unwrap().owner, lab.users[0]);
+    assert!(store.catalog().document(&b).is_none());
+
+    commit(&store, Change::Delete(new.key().clone())).await;
+    let rows = query("SELECT name FROM documents").fetch_all(&store.pool);
+    assert_eq!(rows.await.unwrap().len(), lab.documents().len());
+}
+
+#[tokio::test]
+async fn a_change_that_is_undone_follows_the_lab_again_and_addresses_always_do() {
+    let (folder, mut lab) = (tempfile::tempdir().unwrap(), lab());
+    let store = start(folder.path(), &lab).await;
+    let stored = |key| Document::clone(&store.catalog().document(&key).unwrap());
+    let original = stored(DocumentKey::Group(lab.groups[0].clone()));
+    let initial = stored(DocumentKey::InitialUeConfig);
+    for document in [
+        group("sip:group-a@lab.test"),
+        group("sip:group-b@lab.test"),
+        original,
+        Document::parse(initial.xml().replace("00101", "99999")).unwrap(),
+    ] {
+        store.put_document(document).await.unwrap();
+    }
+    store.close().await;
+
+    lab.settings.max_participants = 7.try_into().unwrap();
+    let store = start(folder.path(), &lab).await;
+    let limit = |id| store.catalog().group(id).unwrap().max_participants;
+    assert_eq!(lab.groups.each_ref().map(limit), [Some(7), None]);
+    let now = store.catalog().document(initial.key()).unwrap();
+    assert_eq!(now.xml(), initial.xml());
+}
+
+#[tokio::test]
+async fn a_deleted_profile_leaves_every_table() {
+    let (folder, lab) = (tempfile::tempdir().unwrap(), lab());
+    let store = start(folder.path(), &lab).await;
+    let key = DocumentKey::UserProfile(Mcptt, lab.users[0].clone(), 0);
+    commit(&store, Change::Delete(key)).await;
+    assert!(store.catalog().user_profile(Mcptt, &lab.users[0]).is_none());
+}
+
+#[tokio::test]
+async fn an_abandoned_commit_still_reaches_the_catalog_before_the_next_turn() {
+    let store = Store::in_memory().await.unwrap();
+    let new = group("sip:new@lab.test");
+    let commit = store.editor().turn().await.commit(Change::Put(new.clone()));
+    let mut context = task::Context::from_waker(task::Waker::noop());
+    assert!(pin!(commit).poll(&mut context).is_pending());
+    let _next = store.editor().turn().await;
+    assert!(store.catalog().document(new.key()).is_some());
+}
+
+#[tokio::test]
+async fn what_the_database_refuses_does_not_reach_the_catalog() {
+    let store = Store::in_memory().await.unwrap();
+    store.close().await;
+    let new = group("sip:new@lab.test");
+    assert!(store.put_document(new.clone()).await.is_err());
+    assert!(store.catalog().document(new.key()).is_none());
+}
