@@ -53,7 +53,8 @@ impl UserAgent {
         response.headers.remove("RSeq");
         remember(&mut state.local_sdp, response.part(SDP));
         let possible = invited.headers.has("Supported", "100rel") && self.config.supports("100rel");
-        if !invited.headers.has("Require", "100rel") && !(reliable && possible) {
+        let reliably = invited.headers.has("Require", "100rel") || (reliable && possible);
+        if !reliably {
             return self
                 .transactions
                 .respond(now, invited.transaction, response);

@@ -20,7 +20,8 @@ const MAX_RETRIES: u8 = 4;
 pub(super) struct Change {
     /// The id under which the application waits; `None` for a session refresh.
     pub(super) asked: Option<RequestId>,
-    pub(super) sent: bool,
+    /// Its transaction, while it is in progress.
+    pub(super) sent: Option<RequestId>,
     request: Request,
     retries: u8,
 }
@@ -73,7 +74,7 @@ impl UserAgent {
         };
         state.changes.push_back(Change {
             asked,
-            sent: false,
+            sent: None,
             request,
             retries: 0,
         });
@@ -100,18 +101,22 @@ impl UserAgent {
             return;
         };
         let busy = state.unacknowledged.is_some()
+            || state.early_offer.is_some()
             || state
                 .received
                 .as_ref()
                 .is_some_and(|received| self.transactions.is_unanswered(received.transaction))
             || self.timers.deadline(&Timer::RetryChange(session)).is_some();
-        let Some(change) = state.changes.front_mut().filter(|change| !change.sent) else {
+        let Some(change) = state
+            .changes
+            .front_mut()
+            .filter(|change| change.sent.is_none())
+        else {
             return;
         };
         if busy || !matches!(state.phase, Phase::Confirmed) {
             return;
         }
-        change.sent = true;
         let request = &mut change.request;
         if let (None, Method::Invite, Some(sdp)) = (change.asked, &request.method, &state.local_sdp)
         {
@@ -120,13 +125,34 @@ impl UserAgent {
         request.headers.set_default("Allow", ALLOW);
         state.timer.refresh(&self.config, &mut request.headers);
         let purpose = Some(Purpose::Change(session, change.asked));
-        self.transactions.send_in(
+        change.sent = Some(self.transactions.send_in(
             now,
             &mut state.dialog,
             &self.config.host,
             request.clone(),
             purpose,
-        );
+        ));
+    }
+
+    /// Settles the offer of an UPDATE in the early dialog, if `response` is for that.
+    pub(super) fn on_early_answer(
+        &mut self,
+        now: Instant,
+        session: SessionId,
+        id: RequestId,
+        response: &Response,
+    ) {
+        let Some(state) = self.sessions.get_mut(&session) else {
+            return;
+        };
+        let Some((_, offer)) = state.early_offer.take_if(|(own, _)| *own == id) else {
+            return;
+        };
+        if response.is_success() {
+            remember(&mut state.local_sdp, Some(offer));
+            remember(&mut state.remote_sdp, response.part(SDP));
+        }
+        self.next_change(now, session);
     }
 
     pub(super) fn on_change_response(
@@ -155,7 +181,7 @@ impl UserAgent {
             }
             let Some(mut change) = state
                 .changes
-                .pop_front_if(|change| change.sent && change.asked == asked)
+                .pop_front_if(|change| change.sent == Some(transaction))
             else {
                 return;
             };
@@ -174,7 +200,7 @@ impl UserAgent {
                     );
                 }
                 state.changes.push_front(Change {
-                    sent: false,
+                    sent: None,
                     retries: change.retries + 1,
                     ..change
                 });
@@ -216,11 +242,19 @@ impl UserAgent {
             .received
             .as_ref()
             .is_some_and(|received| self.transactions.is_unanswered(received.transaction));
-        if answering || (invite && matches!(state.phase, Phase::Invited(_))) {
+        // RFC 3311 5.2: in an early dialog, the first offer may still lack its answer.
+        let (we_owe_answer, peer_owes_answer) = match (&state.local_sdp, &state.remote_sdp) {
+            _ if !state.is_early() || request.part(SDP).is_none() => (false, false),
+            (ours, theirs) => (
+                ours.is_none() && theirs.is_some(),
+                ours.is_some() && theirs.is_none(),
+            ),
+        };
+        if answering || we_owe_answer || (invite && matches!(state.phase, Phase::Invited(_))) {
             let refusal = Refusal::new(
                 500,
                 "RFC 3261 14.2",
-                "an earlier INVITE or UPDATE has no final response yet",
+                "an earlier INVITE, UPDATE or offer has no answer yet",
             );
             return Err(Rejection::new(
                 refusal,
@@ -228,10 +262,12 @@ impl UserAgent {
                 rand::random_range(0..=10),
             ));
         }
-        let offering = state
-            .changes
-            .front()
-            .is_some_and(|change| change.sent && negotiates(&change.request));
+        let offering = peer_owes_answer
+            || state.early_offer.is_some()
+            || state
+                .changes
+                .front()
+                .is_some_and(|change| change.sent.is_some() && negotiates(&change.request));
         let unfinished = invite && (state.is_early() || state.unacknowledged.is_some());
         if unfinished || (offering && negotiates(&request)) {
             return Err(Refusal::new(

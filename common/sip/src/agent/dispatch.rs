@@ -195,6 +195,7 @@ impl UserAgent {
             }
             Purpose::InSession(session) => {
                 let status = response.status;
+                self.on_early_answer(now, session, id, &response);
                 self.events.push_back(Event::Response {
                     id,
                     response,

@@ -35,6 +35,8 @@ pub(super) struct Session {
     /// Our re-INVITEs and UPDATEs, which go one at a time.
     pub(super) changes: VecDeque<Change>,
     pub(super) received: Option<Box<Received>>,
+    /// Our UPDATE in the early dialog that waits for its answer, and its SDP.
+    pub(super) early_offer: Option<(RequestId, Bytes)>,
 }
 
 pub(super) enum Phase {
@@ -71,6 +73,7 @@ impl Session {
             unacknowledged: None,
             changes: VecDeque::new(),
             received: None,
+            early_offer: None,
         }
     }
 
@@ -127,13 +130,20 @@ impl UserAgent {
         } else {
             Purpose::InSession(session)
         };
-        Some(self.transactions.send_in(
+        let offer = (request.method == Method::Update)
+            .then(|| request.part(SDP))
+            .flatten();
+        let id = self.transactions.send_in(
             now,
             state.dialog_mut(None)?,
             &self.config.host,
             request,
             Some(purpose),
-        ))
+        );
+        if let Some(offer) = offer {
+            state.early_offer = Some((id, offer));
+        }
+        Some(id)
     }
 
     /// Ends a session in whatever way its state allows: CANCEL once a provisional response has come,
@@ -233,10 +243,13 @@ impl UserAgent {
             self.transactions
                 .respond(now, received.transaction, Response::new(487));
         }
+        if let Some(transaction) = state.changes.front().and_then(|change| change.sent) {
+            self.transactions.limit_wait(now, transaction);
+        }
         for id in state
             .changes
             .iter()
-            .filter(|change| !change.sent)
+            .filter(|change| change.sent.is_none())
             .filter_map(|change| change.asked)
         {
             let origin = Origin {

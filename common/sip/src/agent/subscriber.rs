@@ -17,6 +17,8 @@ pub(super) struct Subscriber {
     request: Request,
     established: bool,
     notified: bool,
+    /// The Expires of the last 2xx.
+    granted: Option<u32>,
     in_flight: bool,
     /// Whether `request` changed while another SUBSCRIBE was in flight.
     changed: bool,
@@ -25,6 +27,13 @@ pub(super) struct Subscriber {
 impl Subscriber {
     fn is_ending(&self) -> bool {
         self.request.headers.expires() == Some(0)
+    }
+
+    /// How long the subscription lasts, unless a NOTIFY tells.
+    fn expires(&self) -> u32 {
+        self.granted
+            .or(self.request.headers.expires())
+            .unwrap_or(3600)
     }
 }
 
@@ -52,6 +61,7 @@ impl UserAgent {
             request,
             established: false,
             notified: false,
+            granted: None,
             in_flight: true,
             changed: false,
         };
@@ -141,11 +151,9 @@ impl UserAgent {
                 subscriber.established = true;
                 subscriber.dialog.establish(&response);
             }
-            let expires = response
-                .headers
-                .expires()
-                .or(subscriber.request.headers.expires());
-            self.granted(now, subscription, expires.unwrap_or(3600));
+            subscriber.granted = response.headers.expires();
+            let expires = subscriber.expires();
+            self.granted(now, subscription, expires);
         } else if !subscriber.established || subscriber.is_ending() || is_fatal(response.status) {
             return self.end_subscriber(subscription, SubscriptionEnd::Failed(response.status));
         }
@@ -167,10 +175,9 @@ impl UserAgent {
             .get_mut(&subscription)
             .ok_or_else(no_dialog)?;
         let headers = &request.headers;
-        let other_fork = subscriber.notified
-            && headers.tag("From").unwrap_or_default() != subscriber.dialog.remote_tag;
+        let other_tag = headers.tag("From").unwrap_or_default() != subscriber.dialog.remote_tag;
         if request.method != Method::Notify
-            || other_fork
+            || (subscriber.notified && other_tag)
             || event_of(headers) != event_of(&subscriber.request.headers)
         {
             return Err(no_dialog());
@@ -185,7 +192,10 @@ impl UserAgent {
         })?;
         let terminated = state.eq_ignore_ascii_case("terminated");
         subscriber.dialog.check_order(&request)?;
-        if !subscriber.notified && (!subscriber.established || headers.contains("Record-Route")) {
+        // The first NOTIFY makes the dialog, even if the 2xx came from another fork (RFC 6665 4.4.1).
+        if !subscriber.notified
+            && (!subscriber.established || other_tag || headers.contains("Record-Route"))
+        {
             subscriber.dialog.establish_by_notify(&request);
         }
         let first = !subscriber.notified;
@@ -197,7 +207,7 @@ impl UserAgent {
             id,
             response.with_headers_of(headers, &["Record-Route"]),
         );
-        let known = first.then(|| subscriber.request.headers.expires().unwrap_or(3600));
+        let known = first.then(|| subscriber.expires());
         if let Some(expires) = headers
             .params("Subscription-State")
             .seconds("expires")

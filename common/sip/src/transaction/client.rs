@@ -22,6 +22,8 @@ pub(super) struct Client<T> {
     interval: Duration,
     /// The extra fields of a CANCEL that is wanted; it waits for a provisional response.
     cancel: Option<Headers>,
+    /// Whether an INVITE must end in time even after a provisional response.
+    limited: bool,
     /// The ACK for each To tag that has answered.
     acks: Vec<(String, Request)>,
     /// `None` if nobody wants the response.
@@ -93,6 +95,7 @@ impl<T: Copy> Transactions<T> {
             state,
             interval,
             cancel: None,
+            limited: false,
             acks: Vec::new(),
             data,
         };
@@ -111,6 +114,18 @@ impl<T: Copy> Transactions<T> {
             if client.state == State::Proceeding {
                 self.send_cancel(now, id);
             }
+        }
+    }
+
+    /// Makes an INVITE end within 64*T1, though a provisional response would let it wait for ever.
+    pub(crate) fn limit_wait(&mut self, now: Instant, id: RequestId) {
+        let Some(client) = self.clients.get_mut(&id) else {
+            return;
+        };
+        client.limited = true;
+        if self.timers.deadline(&Timer::End(id)).is_none() {
+            self.timers
+                .set_after(Timer::End(id), now, self.timing.timeout());
         }
     }
 
@@ -149,7 +164,9 @@ impl<T: Copy> Transactions<T> {
             State::Trying if !response.is_final() => {
                 client.state = State::Proceeding;
                 let cancelled = client.cancel.is_some();
-                if invite {
+                if invite && client.limited {
+                    self.timers.cancel(&Timer::Retransmit(id));
+                } else if invite {
                     self.stop_timers(id);
                 }
                 if cancelled {
