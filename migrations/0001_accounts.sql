@@ -18,7 +18,11 @@ CREATE TABLE user_ids (
 CREATE TABLE subscribers (
     impi       TEXT PRIMARY KEY,
     ha1_md5    TEXT NOT NULL,
-    ha1_sha256 TEXT NOT NULL
+    ha1_sha256 TEXT NOT NULL,
+    -- K and OPc of Milenage, in hex.
+    aka_k      TEXT,
+    aka_opc    TEXT,
+    CHECK ((aka_k IS NULL) = (aka_opc IS NULL))
 );
 
 CREATE TABLE public_identities (

@@ -1,11 +1,6 @@
 //! Digest authentication (RFC 3261 22, RFC 7616).
 
-use std::{
-    collections::{HashMap, VecDeque},
-    net::IpAddr,
-    sync::Arc,
-    time::{Duration, Instant},
-};
+use std::{net::IpAddr, sync::Arc, time::Instant};
 
 use mcx_sip::{
     Method, Rejection, Request,
@@ -17,63 +12,28 @@ use mcx_types::Refusal;
 
 use crate::SipCore;
 
-const LIFETIME: Duration = Duration::from_secs(300);
-const MAX_NONCES: usize = 100_000;
 const CLAUSE: &str = "RFC 3261 22.4";
 
-/// The nonces that were given out. When there are too many, the oldest goes stale.
-#[derive(Default)]
-pub(crate) struct Nonces {
-    /// Who got each, and the highest count that has been used with it.
-    issued: HashMap<String, (IpAddr, u32)>,
-    by_age: VecDeque<(Instant, String)>,
-}
-
-impl Nonces {
-    fn issue(&mut self, now: Instant, peer: IpAddr) -> String {
-        self.prune(now);
-        let nonce = random_token() + &random_token();
-        self.issued.insert(nonce.clone(), (peer, 0));
-        self.by_age.push_back((now, nonce.clone()));
-        nonce
-    }
-
-    /// Uses a nonce up to the count of `credentials`, so that a replay fails. Without a count, it serves once.
-    fn spend(&mut self, now: Instant, credentials: &Credentials, peer: IpAddr) -> bool {
-        self.prune(now);
-        let count = credentials.count().unwrap_or(u32::MAX);
-        let fresh = self
-            .issued
-            .get_mut(&credentials.nonce)
-            .filter(|(owner, used)| *owner == peer && *used < count);
-        fresh.map(|(_, used)| *used = count).is_some()
-    }
-
-    fn was_spent(&self, credentials: &Credentials, peer: IpAddr) -> bool {
-        self.issued
-            .get(&credentials.nonce)
-            .is_some_and(|(owner, used)| *owner == peer && *used > 0)
-    }
-
-    fn prune(&mut self, now: Instant) {
-        let mut excess = self.by_age.len() >= MAX_NONCES;
-        while let Some((_, nonce)) = self
-            .by_age
-            .pop_front_if(|(issued, _)| std::mem::take(&mut excess) || now - *issued > LIFETIME)
-        {
-            self.issued.remove(&nonce);
-        }
-    }
-}
+/// The subscriber who sent a request, and the Authentication-Info for its 200.
+pub(crate) type Proven = (Arc<Subscriber>, Option<String>);
 
 impl SipCore {
-    /// The subscriber who sent a request, and the Authentication-Info for its 200; or the challenge.
+    /// Who sent a request, or its challenge or refusal.
     pub(crate) fn authenticate(
         &mut self,
         now: Instant,
         request: &Request,
         peer: IpAddr,
-    ) -> Result<(Arc<Subscriber>, Option<String>), Rejection> {
+    ) -> Result<Proven, Rejection> {
+        if request.method == Method::Register
+            && let Some(proven) = self.authenticate_with_aka(now, request, peer)?
+        {
+            return Ok(proven);
+        }
+        if self.settings.digest.algorithms().is_empty() {
+            let hint = "only REGISTER is authenticated with AKA: send other requests on its flow, or from its address with its Service-Route";
+            return Err(Refusal::new(403, "TS 24.229 5.2.6.3.2A", hint).into());
+        }
         let field = if request.method == Method::Register {
             "Authorization"
         } else {
@@ -114,8 +74,8 @@ impl SipCore {
         // First, so that nobody tries passwords without having been challenged at that address.
         // RFC 3261 22.1: an ACK repeats the credentials of its INVITE.
         let (is_fresh, method) = match &request.method {
-            Method::Ack => (self.nonces.was_spent(&credentials, peer), &Method::Invite),
-            method => (self.nonces.spend(now, &credentials, peer), method),
+            Method::Ack => (self.was_spent(&credentials, peer), &Method::Invite),
+            method => (self.spend(now, &credentials, peer), method),
         };
         if !is_fresh {
             self.explain(
@@ -126,8 +86,9 @@ impl SipCore {
             return Err(self.challenge(now, request, peer, true));
         }
         let ha1 = |subscriber: &Subscriber| match credentials.algorithm {
-            Algorithm::Md5 => subscriber.ha1_md5.clone(),
             Algorithm::Sha256 => subscriber.ha1_sha256.clone(),
+            // AKA is not among the algorithms that were let through.
+            Algorithm::Md5 | Algorithm::AkaV1Md5 => subscriber.ha1_md5.clone(),
         };
         let subscriber = self.context.accounts.subscriber(&credentials.username);
         let subscriber = subscriber.filter(|subscriber| credentials.verify(method.as_str(), &ha1(subscriber))).ok_or_else(|| {
@@ -138,8 +99,21 @@ impl SipCore {
         Ok((subscriber, info))
     }
 
+    /// Uses a nonce up to the count of `credentials`, so that a replay fails. Without a count, it serves once.
+    fn spend(&mut self, now: Instant, credentials: &Credentials, peer: IpAddr) -> bool {
+        let count = credentials.count().unwrap_or(u32::MAX);
+        let used = self.nonces.get_mut(now, &credentials.nonce, peer);
+        let fresh = used.filter(|used| **used < count);
+        fresh.map(|used| *used = count).is_some()
+    }
+
+    fn was_spent(&self, credentials: &Credentials, peer: IpAddr) -> bool {
+        let used = self.nonces.peek(&credentials.nonce, peer);
+        used.is_some_and(|used| *used > 0)
+    }
+
     /// A client that is challenged again and again needs a line in the log.
-    fn explain(&self, request: &Request, peer: IpAddr, hint: String) {
+    pub(crate) fn explain(&self, request: &Request, peer: IpAddr, hint: String) {
         self.context
             .tap
             .refusal(peer, &Refusal::new(challenge_of(request).0, CLAUSE, hint));
@@ -153,7 +127,8 @@ impl SipCore {
         stale: bool,
     ) -> Rejection {
         let (status, field) = challenge_of(request);
-        let nonce = self.nonces.issue(now, peer);
+        let nonce = random_token() + &random_token();
+        self.nonces.insert(now, nonce.clone(), peer, 0);
         let mut rejection = Rejection::from(Refusal::new(status, CLAUSE, "authenticate"));
         for &algorithm in self.settings.digest.algorithms() {
             let challenge = Challenge {

@@ -1,8 +1,10 @@
 //! Registrar and proxy. It stands in for an IMS: it authenticates clients, and passes their
 //! requests to the functions of this process with an asserted identity.
 
+mod aka;
 mod authentication;
 mod location;
+mod nonces;
 mod proxy;
 mod reg_event;
 mod registrar;
@@ -46,7 +48,9 @@ pub struct SipCore {
     /// The INVITE that we sent on for each one that is unanswered.
     branches: HashMap<RequestId, RequestId>,
     timer_c: Timers<RequestId>,
-    nonces: authentication::Nonces,
+    /// Those of the password digest, each with the highest count that has been used.
+    nonces: nonces::Nonces<u32>,
+    aka: aka::Aka,
     location: location::Location,
     reg_event: reg_event::RegEvent,
 }
@@ -66,7 +70,8 @@ impl SipCore {
             context,
             branches: HashMap::new(),
             timer_c: Timers::default(),
-            nonces: authentication::Nonces::default(),
+            nonces: nonces::Nonces::default(),
+            aka: aka::Aka::default(),
             location: location::Location::default(),
         }
     }

@@ -44,14 +44,19 @@ pub enum Digest {
     /// SHA-256 alone.
     #[serde(rename = "SHA-256")]
     Sha256,
+    /// IMS AKA alone. With the others, it is for the clients that ask for it.
+    #[serde(rename = "AKAv1-MD5")]
+    AkaV1Md5,
 }
 
 impl Digest {
+    /// Those that are offered for a password.
     pub(crate) fn algorithms(self) -> &'static [Algorithm] {
         match self {
             Self::Both => &[Algorithm::Md5, Algorithm::Sha256],
             Self::Md5 => &[Algorithm::Md5],
             Self::Sha256 => &[Algorithm::Sha256],
+            Self::AkaV1Md5 => &[],
         }
     }
 }

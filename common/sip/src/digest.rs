@@ -1,4 +1,4 @@
-//! Digest authentication (RFC 3261 22.4, RFC 7616), for both ends.
+//! Digest authentication (RFC 3261 22.4, RFC 7616, RFC 3310), for both ends.
 
 use std::fmt;
 
@@ -20,6 +20,9 @@ pub enum Algorithm {
     /// SHA-256.
     #[serde(rename = "SHA-256")]
     Sha256,
+    /// MD5, with the RES of [AKA](crate::aka) as the password.
+    #[serde(rename = "AKAv1-MD5")]
+    AkaV1Md5,
 }
 
 impl Algorithm {
@@ -28,24 +31,25 @@ impl Algorithm {
         match self {
             Self::Md5 => "MD5",
             Self::Sha256 => "SHA-256",
+            Self::AkaV1Md5 => "AKAv1-MD5",
         }
     }
 
     /// H(A1), in lower-case hex.
-    pub fn ha1(self, username: &str, realm: &str, password: &str) -> String {
-        self.hash(&format!("{username}:{realm}:{password}"))
+    pub fn ha1(self, username: &str, realm: &str, password: impl AsRef<[u8]>) -> String {
+        self.hash([format!("{username}:{realm}:").as_bytes(), password.as_ref()].concat())
     }
 
-    fn hash(self, text: &str) -> String {
+    fn hash(self, data: impl AsRef<[u8]>) -> String {
         match self {
-            Self::Md5 => hex::encode(Md5::digest(text)),
-            Self::Sha256 => hex::encode(digest::digest(&digest::SHA256, text.as_bytes())),
+            Self::Md5 | Self::AkaV1Md5 => hex::encode(Md5::digest(data)),
+            Self::Sha256 => hex::encode(digest::digest(&digest::SHA256, data.as_ref())),
         }
     }
 
     fn of(params: &Params) -> Option<Self> {
         let name = params.get("algorithm").unwrap_or("MD5");
-        [Self::Md5, Self::Sha256]
+        [Self::Md5, Self::Sha256, Self::AkaV1Md5]
             .into_iter()
             .find(|known| known.name().eq_ignore_ascii_case(name))
     }
@@ -101,7 +105,7 @@ impl Challenge {
         &self,
         request: &Request,
         username: &str,
-        password: &str,
+        password: impl AsRef<[u8]>,
         count: u32,
     ) -> Credentials {
         let mut credentials = Credentials {
@@ -116,6 +120,7 @@ impl Challenge {
                 cnonce: random_token(),
             }),
             response: String::new(),
+            auts: None,
         };
         let ha1 = self.algorithm.ha1(username, &self.realm, password);
         credentials.response = credentials.expected(request.method.as_str(), &ha1);
@@ -159,6 +164,7 @@ pub struct Credentials {
     opaque: Option<String>,
     qop: Option<Qop>,
     response: String,
+    auts: Option<String>,
 }
 
 #[derive(Clone)]
@@ -168,6 +174,21 @@ struct Qop {
 }
 
 impl Credentials {
+    /// Those of an IMS client's first REGISTER, which prove nothing (TS 24.229 5.1.1.2.2).
+    pub fn initial(request: &Request, username: &str, realm: &str, algorithm: Algorithm) -> Self {
+        Self {
+            username: username.to_owned(),
+            realm: realm.to_owned(),
+            nonce: String::new(),
+            uri: request.uri.to_string(),
+            algorithm,
+            opaque: None,
+            qop: None,
+            response: String::new(),
+            auts: None,
+        }
+    }
+
     /// Reads credentials, unless their scheme, algorithm or qop is unknown.
     pub fn parse(value: &str) -> Option<Self> {
         let params = digest_params(value)?;
@@ -179,6 +200,7 @@ impl Credentials {
             }),
             Some(_) => return None,
         };
+        let auts = text(&params, "auts");
         Some(Self {
             username: text(&params, "username")?,
             realm: text(&params, "realm")?,
@@ -187,8 +209,27 @@ impl Credentials {
             algorithm: Algorithm::of(&params)?,
             opaque: text(&params, "opaque"),
             qop,
-            response: text(&params, "response")?,
+            // TS 24.229 5.1.1.5.3: with AUTS, it may be left out.
+            response: text(&params, "response").or(auts.as_ref().map(|_| String::new()))?,
+            auts,
         })
+    }
+
+    /// The AUTS in base64, by which a USIM reports an old SQN (RFC 3310 3.4).
+    pub fn auts(&self) -> Option<&str> {
+        self.auts.as_deref()
+    }
+
+    /// The same with an AUTS. The response should be that of the empty password.
+    #[must_use]
+    pub fn with_auts(mut self, auts: &str) -> Self {
+        self.auts = Some(auts.to_owned());
+        self
+    }
+
+    /// Whether the response is not empty.
+    pub fn has_response(&self) -> bool {
+        !self.response.is_empty()
     }
 
     /// The nonce count, if qop is used.
@@ -226,9 +267,9 @@ impl Credentials {
     fn expected(&self, method: &str, ha1: &str) -> String {
         let (nonce, ha2) = (
             &self.nonce,
-            self.algorithm.hash(&format!("{method}:{}", self.uri)),
+            self.algorithm.hash(format!("{method}:{}", self.uri)),
         );
-        self.algorithm.hash(&match &self.qop {
+        self.algorithm.hash(match &self.qop {
             Some(Qop { count, cnonce }) => format!("{ha1}:{nonce}:{count}:{cnonce}:auth:{ha2}"),
             None => format!("{ha1}:{nonce}:{ha2}"),
         })
@@ -256,6 +297,9 @@ impl fmt::Display for Credentials {
         )?;
         if let Some(Qop { count, cnonce }) = &self.qop {
             write!(f, ", qop=auth, nc={count}, cnonce={}", quote(cnonce))?;
+        }
+        if let Some(auts) = &self.auts {
+            write!(f, ", auts={}", quote(auts))?;
         }
         self.opaque
             .iter()
@@ -300,6 +344,25 @@ mod tests {
             assert!(!credentials.verify("PUT", &ha1("Circle of Life")));
             assert!(!credentials.verify("GET", &ha1("circle of life")));
         }
+    }
+
+    #[test]
+    fn a_password_may_be_any_bytes() {
+        // printf 'u:r:\x00\xff\x80' | md5sum
+        let ha1 = Algorithm::AkaV1Md5.ha1("u", "r", [0, 0xff, 0x80]);
+        assert_eq!(ha1, "9465f802ced4e91cad03f194d2d6f7bc");
+    }
+
+    #[test]
+    fn auts_survives_the_wire_and_needs_no_response() {
+        let head = r#"Digest username="u", realm="r", nonce="n", uri="sip:r", algorithm=akav1-md5"#;
+        assert!(Credentials::parse(head).is_none());
+        let read = Credentials::parse(&format!(r#"{head}, auts="a+/b==""#)).unwrap();
+        let read = Credentials::parse(&read.to_string()).unwrap();
+        assert_eq!(
+            (read.algorithm, read.auts(), read.has_response()),
+            (Algorithm::AkaV1Md5, Some("a+/b=="), false)
+        );
     }
 
     #[test]

@@ -1,6 +1,7 @@
 //! SIP messages, transactions, dialogs and transports.
 
 mod agent;
+pub mod aka;
 mod application;
 pub mod digest;
 mod envelope;

@@ -50,12 +50,17 @@ impl Store {
             .bind(&subscriber.impi)
             .execute(&mut *transaction)
             .await?;
-        query("INSERT INTO subscribers (impi, ha1_md5, ha1_sha256) VALUES ($1, $2, $3)")
-            .bind(&subscriber.impi)
-            .bind(&subscriber.ha1_md5)
-            .bind(&subscriber.ha1_sha256)
-            .execute(&mut *transaction)
-            .await?;
+        query(
+            "INSERT INTO subscribers (impi, ha1_md5, ha1_sha256, aka_k, aka_opc)
+             VALUES ($1, $2, $3, $4, $5)",
+        )
+        .bind(&subscriber.impi)
+        .bind(&subscriber.ha1_md5)
+        .bind(&subscriber.ha1_sha256)
+        .bind(subscriber.aka.map(|(k, _)| hex::encode(k)))
+        .bind(subscriber.aka.map(|(_, opc)| hex::encode(opc)))
+        .execute(&mut *transaction)
+        .await?;
         for (ordinal, impu) in (0_i64..).zip(&subscriber.impus) {
             query("INSERT INTO public_identities (impu, impi, ordinal) VALUES ($1, $2, $3)")
                 .bind(impu.as_str())
@@ -147,17 +152,23 @@ impl Store {
                 .fetch_all(&self.pool)
                 .await?;
         let mut impus = grouped(impus);
-        let subscribers: Vec<(String, String, String)> =
-            query_as("SELECT impi, ha1_md5, ha1_sha256 FROM subscribers")
+        type Row = (String, String, String, Option<String>, Option<String>);
+        let subscribers: Vec<Row> =
+            query_as("SELECT impi, ha1_md5, ha1_sha256, aka_k, aka_opc FROM subscribers")
                 .fetch_all(&self.pool)
                 .await?;
-        for (impi, ha1_md5, ha1_sha256) in subscribers {
+        for (impi, ha1_md5, ha1_sha256, k, opc) in subscribers {
+            let aka = match k.zip(opc) {
+                Some((k, opc)) => Some((aka_key(&k, &impi)?, aka_key(&opc, &impi)?)),
+                None => None,
+            };
             let impus = impus.remove(&impi).unwrap_or_default();
             self.accounts.insert_subscriber(Subscriber {
                 impus: impus.iter().map(|u| parse(u)).collect::<Result<_, _>>()?,
                 impi,
                 ha1_md5,
                 ha1_sha256,
+                aka,
             });
         }
         Ok(())
@@ -189,6 +200,12 @@ fn grouped<T>(rows: impl IntoIterator<Item = (String, T)>) -> HashMap<String, Ve
 fn parse<T: FromStr<Err: Display>>(text: &str) -> Result<T, Error> {
     text.parse()
         .map_err(|error| Error::Invalid(format!("the stored value {text:?} is bad: {error}")))
+}
+
+/// Unlike [`parse`], it keeps the value out of the error.
+fn aka_key(text: &str, impi: &str) -> Result<[u8; 16], Error> {
+    let key = hex::decode(text).ok().and_then(|key| key.try_into().ok());
+    key.ok_or_else(|| Error::Invalid(format!("a stored AKA key of {impi} is not 32 hex digits")))
 }
 
 fn service_named(name: &str) -> Result<Service, Error> {
@@ -234,7 +251,9 @@ pub(crate) mod tests {
         ann.enabled = false;
         ann.release = Release::R13;
         let impus = vec![id("sip:z@ims.test"), id("sip:a@ims.test")];
-        let subscriber = Subscriber::new("ann@ims.test", impus, "ims.test", "secret");
+        let subscriber = Subscriber::new("ann@ims.test", impus, "ims.test", "secret")
+            .with_aka([0; 16], [0xfe; 16]);
+        let keyless = Subscriber::new("bob@ims.test", Vec::new(), "ims.test", "secret");
         let client = OAuthClient {
             client_id: "app".to_owned(),
             redirect_uris: vec!["z://cb".to_owned(), "a://cb".to_owned()],
@@ -243,6 +262,7 @@ pub(crate) mod tests {
         store.put_user(ann.clone()).await.unwrap();
         store.put_subscriber(subscriber.clone()).await.unwrap();
         store.put_subscriber(subscriber.clone()).await.unwrap();
+        store.put_subscriber(keyless.clone()).await.unwrap();
         store.put_oauth_client(client.clone()).await.unwrap();
         store.close().await;
 
@@ -254,6 +274,7 @@ pub(crate) mod tests {
         assert!(accounts.user_by_id(Service::Mcptt, &data_id).is_none());
         assert!(*accounts.subscriber("ann@ims.test").unwrap() == subscriber);
         assert!(*accounts.subscriber_by_impu(&id("sip:a@ims.test")).unwrap() == subscriber);
+        assert!(*accounts.subscriber("bob@ims.test").unwrap() == keyless);
         assert_eq!(*accounts.oauth_client("app").unwrap(), client);
     }
 

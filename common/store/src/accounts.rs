@@ -37,6 +37,8 @@ pub struct Subscriber {
     pub ha1_md5: String,
     /// H(A1) with SHA-256, in lower-case hex.
     pub ha1_sha256: String,
+    /// K and OPc of Milenage, if the subscriber can use IMS AKA.
+    pub aka: Option<([u8; 16], [u8; 16])>,
 }
 
 impl Subscriber {
@@ -48,11 +50,19 @@ impl Subscriber {
             impus,
             ha1_md5: hex::encode(Md5::digest(&a1)),
             ha1_sha256: hex::encode(digest(&SHA256, a1.as_bytes())),
+            aka: None,
         }
+    }
+
+    /// The same with keys for IMS AKA.
+    #[must_use]
+    pub fn with_aka(mut self, k: [u8; 16], opc: [u8; 16]) -> Self {
+        self.aka = Some((k, opc));
+        self
     }
 }
 
-/// Leaves out the digest secrets, which are as good as the password.
+/// Leaves out the AKA keys and the digest secrets, which are as good as the password.
 impl fmt::Debug for Subscriber {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.debug_struct("Subscriber")

@@ -1,9 +1,10 @@
 //! The default lab: users A, B, C and X, their groups and their OAuth client.
 
-use std::{collections::BTreeMap, fmt, str::FromStr};
+use std::{collections::BTreeMap, fmt, num::NonZeroU32, str::FromStr};
 
 use mcx_documents::config::InitialUeConfig;
 use mcx_security::{hash_password, random::alphanumeric};
+use mcx_sip::aka;
 use mcx_store::{OAuthClient, Store, Subscriber, User};
 use mcx_types::{GroupId, Release, Service, UserId};
 use serde::{Deserialize, Serialize};
@@ -12,6 +13,8 @@ use super::{Config, keys::secret_or, names};
 use crate::failure::Failure;
 
 pub(super) const CLIENT_ID: &str = "mcx-client";
+/// Its tokens last a second, to show how a client or a server treats expiry.
+pub(super) const SHORT_LIVED_CLIENT_ID: &str = "mcx-short-lived";
 pub(super) const REDIRECT_URI: &str = "mcx://oauth/callback";
 
 /// The names that the test specifications give the users and groups.
@@ -38,6 +41,9 @@ pub(super) struct Credentials {
     impi: String,
     impu: UserId,
     sip_password: String,
+    aka_k: String,
+    aka_op: String,
+    aka_opc: String,
     mcptt_id: UserId,
 }
 
@@ -53,7 +59,7 @@ pub(super) struct Lab {
 }
 
 impl Lab {
-    /// Brings the store in line with this start's addresses and settings. Passwords stay.
+    /// Brings the store in line with this start's addresses and settings. Passwords and keys stay.
     pub(super) async fn seed(
         store: &Store,
         config: &Config,
@@ -109,6 +115,9 @@ async fn seed_user(store: &Store, config: &Config, label: Label) -> Result<Crede
     let password = secret_or(store, &secret, || Ok(login_password())).await?;
     let secret = format!("lab/{name}/sip-password");
     let sip_password = secret_or(store, &secret, || Ok(alphanumeric(20))).await?;
+    let k = aka_key(store, &format!("lab/{name}/aka-k")).await?;
+    let op = aka_key(store, &format!("lab/{name}/aka-op")).await?;
+    let opc = aka::Keys::with_op(k, op).opc;
 
     let username = format!("{name}@{}", names::ORGANISATION);
     let password_hash = match store.accounts().user(&username) {
@@ -129,14 +138,30 @@ async fn seed_user(store: &Store, config: &Config, label: Label) -> Result<Crede
     let impi = format!("{name}@{domain}");
     let impu = UserId::parse(&format!("sip:{impi}")).expect("the URI is made of constants");
     let subscriber = Subscriber::new(&impi, vec![impu.clone()], domain, &sip_password);
-    store.put_subscriber(subscriber).await?;
+    store.put_subscriber(subscriber.with_aka(k, opc)).await?;
+    let [aka_k, aka_op, aka_opc] =
+        [k, op, opc].map(|key| format!("{:032x}", u128::from_be_bytes(key)));
     Ok(Credentials {
         username,
         password,
         impi,
         impu,
         sip_password,
+        aka_k,
+        aka_op,
+        aka_opc,
         mcptt_id: label.id("user", Service::Mcptt),
+    })
+}
+
+/// Its bytes are letters and digits, because SIPp handles a key as text even when given hex.
+async fn aka_key(store: &Store, name: &str) -> Result<[u8; 16], Failure> {
+    let key = secret_or(store, name, || Ok(alphanumeric(16))).await?;
+    key.as_bytes().try_into().map_err(|_| {
+        Failure::new(
+            format!("the stored key {name} is not 16 bytes long"),
+            "restore mcx.db from a backup, or pass another --data-dir for a new lab",
+        )
     })
 }
 
@@ -146,9 +171,19 @@ fn login_password() -> String {
     format!("{a}#{b}@{c}&{d}")
 }
 
-/// Registers the lab's client and the configured ones, and no others.
+/// The lab's own OAuth clients. They go after the configured ones, which may add to them.
+pub(super) fn clients() -> [mcx_idms::Client; 2] {
+    let redirect_uri = || REDIRECT_URI.to_owned().try_into().expect("it is a constant");
+    [(CLIENT_ID, None), (SHORT_LIVED_CLIENT_ID, Some(NonZeroU32::MIN))].map(|(id, token_lifetime_s)| mcx_idms::Client {
+        client_id: id.to_owned(),
+        redirect_uris: vec![redirect_uri()],
+        token_lifetime_s,
+    })
+}
+
+/// Registers the clients of `config`, and no others.
 async fn seed_clients(store: &Store, config: &Config) -> Result<(), Failure> {
-    let mut clients = BTreeMap::from([(CLIENT_ID.to_owned(), vec![REDIRECT_URI.to_owned()])]);
+    let mut clients = BTreeMap::<String, Vec<String>>::new();
     for client in &config.idms.clients {
         let uris = clients.entry(client.client_id.clone()).or_default();
         uris.extend(client.redirect_uris.iter().cloned().map(String::from));

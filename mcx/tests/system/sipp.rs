@@ -57,6 +57,22 @@ impl Ue {
         self.run(lab, "sign-on", &flags.concat())
     }
 
+    /// Registers with the AKA keys of `owner`. SIPp takes them as text.
+    fn register_with_aka(&self, lab: &Lab, owner: &str) -> Run {
+        let [k, op] = ["aka_k", "aka_op"].map(|key| {
+            let key = u128::from_str_radix(lab.pixit(&format!("users.{owner}.{key}")), 16);
+            String::from_utf8(key.unwrap().to_be_bytes().into()).unwrap()
+        });
+        let impi = lab.pixit(&format!("users.{}.impi", self.user));
+        let flags = [
+            &["-au", impi, "-auth_uri", lab.pixit("sip.domain")][..],
+            &["-key", "impi", impi],
+            &["-key", "aka_k", &k],
+            &["-key", "aka_op", &op],
+        ];
+        self.run(lab, "aka", &flags.concat())
+    }
+
     fn call(&self, lab: &Lab, callee: &Ue, flags: &[&str]) -> Run {
         let callee = lab.pixit(&format!("users.{}.mcptt_id", callee.user));
         self.run(
@@ -186,6 +202,32 @@ fn sipp_is_refused_with_a_wrong_password_or_an_id_token() {
         .fails_with("SIP/2.0 403");
     ue.sign_on(&lab, lab.pixit("users.A.sip_password"), token("id_token"))
         .fails_with("101 service authorisation failed");
+}
+
+#[test]
+fn sipp_registers_with_aka_before_and_after_a_restart() {
+    if !judges::installed("SIPp registers with AKA", "sipp") {
+        return;
+    }
+    let keys = |lab: &Lab| {
+        ["aka_k", "aka_op", "aka_opc"].map(|key| lab.pixit(&format!("users.A.{key}")).to_owned())
+    };
+    let mut lab = Lab::start();
+    let first = keys(&lab);
+    Ue::new(&lab, "A").register_with_aka(&lab, "A").passes();
+    assert!(first.iter().all(|key| !lab.output().contains(key)));
+
+    fs::write(lab.path("config.toml"), "[sip]\ndigest = 'AKAv1-MD5'").unwrap();
+    lab.restart(&[]);
+    assert_eq!(keys(&lab), first);
+    let ue = Ue::new(&lab, "A");
+    ue.register_with_aka(&lab, "A").passes();
+
+    // SIPp does check AUTN.
+    let mut run = ue.register_with_aka(&lab, "B");
+    assert!(!run.0.wait().success());
+    let errors = run.read("errors");
+    assert!(errors.contains("MAC != "), "{errors}");
 }
 
 #[test]
