@@ -1,5 +1,6 @@
 //! The configuration management server, TS 24.484.
 
+mod aliases;
 #[cfg(test)]
 mod tests;
 mod usages;

@@ -1,11 +1,13 @@
-//! The application usages of TS 24.484: their names, and who may read what.
+//! The application usages of TS 24.484: their names, and who may do what.
 
 use std::sync::Arc;
 
 use mcx_documents::config::{UserProfile, namespace};
 use mcx_store::{Catalog, Document, DocumentKey};
 use mcx_types::{ClientId, Refusal, Service, UserId};
-use mcx_xcap::{About, Lookup, Served, Usage};
+use mcx_xcap::{About, Lookup, Served, Slot, Usage};
+
+use crate::aliases::Aliases;
 
 const SERVICE: Service = Service::Mcptt;
 const MASTER_INITIAL: &str = "DEFAULT-MCPTT-INITIAL-UE.xml";
@@ -87,7 +89,7 @@ impl Usage for UeConfigs {
     }
 }
 
-/// TS 24.484 8.3. A user reads their own profiles.
+/// TS 24.484 8.3. A user reads their own profiles, and may change the aliases in them.
 pub(crate) struct UserProfiles(pub(crate) Catalog);
 
 impl Usage for UserProfiles {
@@ -101,6 +103,36 @@ impl Usage for UserProfiles {
     }
 
     fn document(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Served, Refusal> {
+        self.own(path, lookup).map(Served::stored)
+    }
+
+    fn slot(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Box<dyn Slot>, Refusal> {
+        let profile = self
+            .own(path, lookup)
+            .map_err(|refusal| match refusal.status {
+                404 => Refusal::new(
+                    403,
+                    "TS 24.484 8.3.2.11",
+                    format!("{}; users cannot create profiles", refusal.hint),
+                ),
+                _ => refusal,
+            })?;
+        Ok(Box::new(Aliases::of(profile)?))
+    }
+
+    fn folder(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Paths, Refusal> {
+        let indexes = self.0.user_profile_indexes(SERVICE, lookup.user()?);
+        home(
+            path,
+            indexes.into_iter().map(UserProfile::document_name),
+            "TS 24.484 8.3.2.11",
+            lookup,
+        )
+    }
+}
+
+impl UserProfiles {
+    fn own(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Arc<Document>, Refusal> {
         const CLAUSE: &str = "TS 24.484 8.3.1A";
         let wrong = || misnamed(CLAUSE, "users/MCPTTID/mcptt-user-profile-INDEX.xml");
         let (["users", xui, name] | ["users", xui, _, name]) = *path else {
@@ -133,17 +165,6 @@ impl Usage for UserProfiles {
         stored(
             &self.0,
             &DocumentKey::UserProfile(SERVICE, user.clone(), profile.index),
-        )
-        .map(Served::stored)
-    }
-
-    fn folder(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Paths, Refusal> {
-        let indexes = self.0.user_profile_indexes(SERVICE, lookup.user()?);
-        home(
-            path,
-            indexes.into_iter().map(UserProfile::document_name),
-            "TS 24.484 8.3.2.11",
-            lookup,
         )
     }
 }

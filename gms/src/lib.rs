@@ -1,9 +1,12 @@
 //! The group management server, TS 24.481.
 
+mod address;
 mod gmop;
 #[cfg(test)]
 mod tests;
 mod usages;
+mod validation;
+mod writing;
 
 use mcx_security::{Resource, TokenVerifier};
 use mcx_store::Catalog;

@@ -6,16 +6,19 @@ use mcx_documents::{
     config::{Action, namespace},
     xml::Element,
 };
-use mcx_store::{Catalog, Document, DocumentKey};
-use mcx_types::{GroupId, Refusal, Service, UserId};
-use mcx_xcap::{About, Guard, Lookup, Post, Served, Usage};
+use mcx_store::{Catalog, Document};
+use mcx_types::{Refusal, Service, UserId};
+use mcx_xcap::{About, Guard, Lookup, Post, Served, Slot, Usage};
 
-use crate::gmop;
+use crate::{
+    address::{Address, BY_GROUP_ID},
+    gmop, writing,
+};
 
-const BY_GROUP_ID: &str = "byGroupID";
-const POLICY: &str = "TS 24.481 7.2.12.1";
+pub(crate) const POLICY: &str = "TS 24.481 7.2.12.1";
 
 /// Group documents, TS 24.481 7.2. Members read them; the list of members needs a rule as well.
+/// A group's owner reads and changes all of it.
 pub(crate) struct Groups(pub(crate) Catalog);
 
 impl Usage for Groups {
@@ -35,10 +38,11 @@ impl Usage for Groups {
     }
 
     fn document(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Served, Refusal> {
-        let (document, user) = (members_document(&self.0, path, lookup)?, lookup.user()?);
-        let sees_members = document
-            .group()
-            .is_some_and(|group| group.allows(user, Action::GetMemberList));
+        let (document, user) = (readable_document(&self.0, path, lookup)?, lookup.user()?);
+        let sees_members = is_owner(&document, user)
+            || document
+                .group()
+                .is_some_and(|group| group.allows(user, Action::GetMemberList));
         let served = Served::stored(document);
         Ok(if sees_members {
             served
@@ -48,20 +52,28 @@ impl Usage for Groups {
     }
 
     fn folder(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Vec<Vec<String>>, Refusal> {
-        let folders: &[&str] = match path {
-            [] => &["global", BY_GROUP_ID],
-            ["global"] => &[BY_GROUP_ID],
-            _ => &[],
+        let xui = match *path {
+            ["users", xui] => Some(lookup.identity::<UserId>(xui)?),
+            _ => None,
         };
-        let to = |group: &GroupId| {
-            folders
-                .iter()
-                .copied()
-                .chain([group.as_str()])
-                .map(str::to_owned)
-                .collect()
+        let user = lookup.user()?;
+        let below = |document: &Arc<Document>| {
+            let (id, home) = (document.group()?.id.as_str(), document.home());
+            let segments = match *path {
+                [] => vec!["global", BY_GROUP_ID, id],
+                ["global"] => vec![BY_GROUP_ID, id],
+                ["users"] => vec![home?.xui.as_str(), &home?.name],
+                ["users", ..] => vec![&*home.filter(|home| Some(&home.xui) == xui.as_ref())?.name],
+                _ => vec![id],
+            };
+            Some(segments.into_iter().map(str::to_owned).collect())
         };
-        Ok(self.0.groups_of(lookup.user()?).iter().map(to).collect())
+        let documents = self.0.group_documents(|document| may_read(document, user));
+        Ok(documents.iter().filter_map(below).collect())
+    }
+
+    fn slot(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Box<dyn Slot>, Refusal> {
+        writing::slot(&self.0, Address::parse(path, lookup)?, lookup.user()?)
     }
 
     fn post(&self) -> Option<Post> {
@@ -83,7 +95,7 @@ impl Usage for GroupKeys {
     }
 
     fn document(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Served, Refusal> {
-        members_document(&self.0, path, lookup)?;
+        readable_document(&self.0, path, lookup)?;
         Err(Refusal::new(
             404,
             "TS 24.481 7.7.10",
@@ -96,44 +108,30 @@ impl Usage for GroupKeys {
     }
 }
 
-/// The group document addressed by a group ID, provided that the user is a member.
-fn members_document(
+/// The group document at `path`, provided that the user is a member or its owner.
+fn readable_document(
     catalog: &Catalog,
     path: &[&str],
     lookup: &mut Lookup<'_>,
 ) -> Result<Arc<Document>, Refusal> {
-    const CLAUSE: &str = "TS 24.481 7.2.10.2";
-    let (["global", BY_GROUP_ID | "byGroup", id] | ["global", _, BY_GROUP_ID | "byGroup", id]) =
-        *path
-    else {
-        return Err(Refusal::new(
-            404,
-            CLAUSE,
-            "after this AUID comes global/byGroupID/GROUPID",
-        ));
-    };
-    let folder = &path[1..path.len() - 1];
-    if folder != [BY_GROUP_ID] {
-        let detail = format!("the folder {} is called {BY_GROUP_ID}", folder.join("/"));
-        lookup.deviations.note("group-folder-name", CLAUSE, detail);
-    }
-    let (id, user) = (lookup.identity::<GroupId>(id)?, lookup.user()?);
-    let absent = || Refusal::new(404, "RFC 4825 8.3", format!("there is no group {id}"));
-    let document = catalog
-        .document(&DocumentKey::Group(id.clone()))
-        .ok_or_else(absent)?;
-    if document
-        .group()
-        .and_then(|group| group.member(user))
-        .is_none()
-    {
-        return Err(Refusal::new(
-            403,
-            POLICY,
-            format!("{user} is not a member of {id}"),
-        ));
+    let (address, user) = (Address::parse(path, lookup)?, lookup.user()?);
+    let document = address.find(catalog).ok_or_else(|| address.absent())?;
+    if !may_read(&document, user) {
+        let hint = format!("{user} is not a member of {}", path.last().unwrap_or(&""));
+        return Err(Refusal::new(403, POLICY, hint));
     }
     Ok(document)
+}
+
+fn may_read(document: &Document, user: &UserId) -> bool {
+    is_owner(document, user)
+        || document
+            .group()
+            .is_some_and(|group| group.member(user).is_some())
+}
+
+pub(crate) fn is_owner(document: &Document, user: &UserId) -> bool {
+    document.home().is_some_and(|home| home.owner == *user)
 }
 
 /// Withholds `<list>`, and all that contains it, except the user's own `<entry>`.

@@ -315,14 +315,15 @@ async fn elements_attributes_and_bindings_share_the_documents_etag() {
 }
 
 #[tokio::test]
-async fn writes_are_405_and_unknown_paths_404() {
+async fn post_is_405_and_unknown_paths_404() {
     let bench = bench();
-    for method in ["PUT", "DELETE", "POST"] {
-        let reply = bench
-            .send(method, PROFILE, Some(&token('a')), &[], "<a/>")
-            .await;
-        assert_eq!((reply.status, reply.header("Allow")), (405, "GET, HEAD"));
-    }
+    let reply = bench
+        .send("POST", PROFILE, Some(&token('a')), &[], "<a/>")
+        .await;
+    assert_eq!(
+        (reply.status, reply.header("Allow")),
+        (405, "GET, HEAD, PUT, DELETE")
+    );
     for path in [
         PROFILES,
         "org.example/global/index",

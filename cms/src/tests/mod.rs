@@ -1,5 +1,6 @@
 mod fetching;
 mod subscribing;
+mod writing;
 
 use mcx_trace::Tap;
 use mcx_xcap::testing::Bench;

@@ -10,22 +10,39 @@ use axum::{
 };
 use mcx_http::{Peer, Refused, bearer, token_refused};
 use mcx_security::unix_time;
-use mcx_types::{Deviations, Refusal};
+use mcx_store::{Change, Editor};
+use mcx_types::{Deviations, Refusal, UserId};
 
-use crate::{Lookup, Server, uri::Target};
+use crate::{
+    Lookup, Post, Rejection, Server,
+    headers::{check_conditions, check_write_conditions, media_type},
+    selector::Terminal,
+    uri::{Target, XcapUri},
+    write::Write,
+};
 
 impl Server {
-    /// Serves everything below the XCAP root.
-    pub fn router(&self) -> Router {
+    /// Serves everything below the XCAP root. `editor` changes the catalog that the usages read.
+    pub fn router(&self, editor: Editor) -> Router {
         let route = format!("{}/{{*selector}}", self.0.role.path);
         Router::new()
             .route(&route, any(answer))
-            .with_state(self.clone())
+            .with_state((self.clone(), editor))
     }
 }
 
+/// A request that is understood and authenticated.
+struct Exchange<'a> {
+    server: &'a Server,
+    peer: Peer,
+    user: Option<&'a UserId>,
+    uri: XcapUri,
+    headers: &'a HeaderMap,
+    deviations: Deviations,
+}
+
 async fn answer(
-    State(server): State<Server>,
+    State((server, editor)): State<(Server, Editor)>,
     Extension(peer): Extension<Peer>,
     method: Method,
     target: Uri,
@@ -37,16 +54,11 @@ async fn answer(
     let relative = target.get(server.0.role.path.len() + 1..).unwrap_or("");
     let uri = server.parse(relative, &mut deviations)?;
     let usage = server.usage(&uri);
-    let about = usage.about();
 
-    let is_document = matches!(uri.target, Target::Document);
-    let post = usage.post().filter(|_| is_document);
-    let operation = match method {
-        Method::GET | Method::HEAD => None,
-        Method::POST if post.is_some() => post,
-        _ => return Err(not_allowed(&method, post.is_some())),
-    };
-    let token = about
+    let post = usage.post();
+    check_method(&method, &uri.target, post.is_some())?;
+    let token = usage
+        .about()
         .service
         .map(|_| bearer(&headers, &server.0.verifier, unix_time()))
         .transpose()?;
@@ -59,94 +71,128 @@ async fn answer(
         return Err(Refused::new(404, "RFC 4825 6.2", hint));
     }
 
-    let mut lookup = Lookup {
+    let exchange = Exchange {
+        server: &server,
+        peer,
         user,
-        deviations: &mut deviations,
+        uri,
+        headers: &headers,
+        deviations,
     };
-    let document = usage.document(&uri.path(), &mut lookup)?;
-    let (mime_type, content) = match (operation, &uri.target) {
-        (Some(post), _) => (
-            about.mime_type,
-            post(&document, media_type(&headers), &body, &mut lookup)?.to_document(),
-        ),
-        (None, Target::Node(node)) => node
-            .select(&document, about.default_namespace())?
-            .into_body(),
-        (None, _) => (about.mime_type, document.xml()?),
-    };
-    let is_current = check_conditions(&headers, document.etag(), &mut deviations)?;
-    match user {
-        Some(user) => server.0.tap.tolerate(user, deviations)?,
-        None => server.0.tap.tolerate(peer.address.ip(), deviations)?,
-    }
+    Ok(match method {
+        Method::PUT => exchange
+            .write(&editor, target, Some(&body))
+            .await
+            .into_response(),
+        Method::DELETE => exchange.write(&editor, target, None).await.into_response(),
+        _ => exchange.read(post.filter(|_| method == Method::POST), &body)?,
+    })
+}
 
-    let validators = [
-        (header::ETAG, format!("\"{}\"", document.etag())),
-        (header::CACHE_CONTROL, "no-cache".to_owned()),
-    ];
-    match (is_current, operation) {
-        (false, _) => {
-            Ok((validators, [(header::CONTENT_TYPE, mime_type)], content).into_response())
+impl Exchange<'_> {
+    /// GET, or the POST that a usage defines.
+    fn read(mut self, post: Option<Post>, body: &[u8]) -> Result<Response, Refusal> {
+        let usage = self.server.usage(&self.uri);
+        let about = usage.about();
+        let mut lookup = Lookup {
+            user: self.user,
+            deviations: &mut self.deviations,
+        };
+        let document = usage.document(&self.uri.path(), &mut lookup)?;
+        let (mime_type, content) = match (post, &self.uri.target) {
+            (Some(post), _) => (
+                about.mime_type,
+                post(&document, media_type(self.headers), body, &mut lookup)?.to_document(),
+            ),
+            (None, Target::Node(node)) => node
+                .select(&document, about.default_namespace())?
+                .into_body(),
+            (None, _) => (about.mime_type, document.xml()?),
+        };
+        let etag = document.etag();
+        if post.is_some() {
+            check_write_conditions(self.headers, Some(etag), &mut self.deviations)?;
         }
-        (true, None) => Ok((StatusCode::NOT_MODIFIED, validators).into_response()),
-        (true, Some(_)) => Err(Refused::new(
-            412,
-            "RFC 7232 3.2",
-            "If-None-Match names the document's present ETag",
-        )),
+        let is_current =
+            post.is_none() && check_conditions(self.headers, etag, &mut self.deviations)?;
+        self.tolerate()?;
+
+        let validators = [
+            etag_header(etag),
+            (header::CACHE_CONTROL, "no-cache".to_owned()),
+        ];
+        Ok(if is_current {
+            (StatusCode::NOT_MODIFIED, validators).into_response()
+        } else {
+            (validators, [(header::CONTENT_TYPE, mime_type)], content).into_response()
+        })
+    }
+
+    /// PUT of `body`, or DELETE.
+    async fn write(
+        mut self,
+        editor: &Editor,
+        location: &str,
+        body: Option<&[u8]>,
+    ) -> Result<Response, Rejection> {
+        let usage = self.server.usage(&self.uri);
+        let write = Write {
+            about: usage.about(),
+            target: &self.uri.target,
+            headers: self.headers,
+            body,
+        };
+        // Rights and conditions are judged within the turn, so nothing changes under them.
+        let turn = editor.turn().await;
+        let (change, status) = {
+            let mut lookup = Lookup {
+                user: self.user,
+                deviations: &mut self.deviations,
+            };
+            let slot = usage.slot(&self.uri.path(), &mut lookup)?;
+            write.plan(&*slot, &mut self.deviations)?
+        };
+        self.tolerate()?;
+
+        let etag = match &change {
+            Change::Put(document) => Some([etag_header(document.etag())]),
+            Change::Delete(_) => None,
+        };
+        turn.commit(change).await.map_err(|error| {
+            Refusal::new(
+                500,
+                "RFC 7231 6.6.1",
+                format!("the change was not stored: {error}"),
+            )
+        })?;
+        let location = (status == StatusCode::CREATED).then_some([(header::LOCATION, location)]);
+        Ok((status, etag, location, ()).into_response())
+    }
+
+    fn tolerate(self) -> Result<(), Refusal> {
+        let tap = &self.server.0.tap;
+        match self.user {
+            Some(user) => tap.tolerate(user, self.deviations),
+            None => tap.tolerate(self.peer.address.ip(), self.deviations),
+        }
     }
 }
 
-fn not_allowed(method: &Method, has_post: bool) -> Refused {
-    let allow = if has_post {
-        "GET, HEAD, POST"
-    } else {
-        "GET, HEAD"
-    };
-    let hint = format!("this resource can be read, but does not take {method}");
-    Refused::new(405, "RFC 7231 6.5.5", hint)
-        .with_header(header::ALLOW, HeaderValue::from_static(allow))
+fn etag_header(etag: &str) -> (HeaderName, String) {
+    (header::ETAG, format!("\"{etag}\""))
 }
 
-fn media_type(headers: &HeaderMap) -> &str {
-    let value = headers
-        .get(header::CONTENT_TYPE)
-        .and_then(|value| value.to_str().ok());
-    value
-        .and_then(|value| value.split(';').next())
-        .unwrap_or("")
-        .trim()
-}
-
-/// RFC 7232 6. Tells whether the client has the present version already.
-fn check_conditions(
-    headers: &HeaderMap,
-    etag: &str,
-    deviations: &mut Deviations,
-) -> Result<bool, Refusal> {
-    let mut matches = |name: HeaderName, weak_will_do: bool| {
-        let values = headers
-            .get_all(name)
-            .iter()
-            .filter_map(|value| value.to_str().ok());
-        values
-            .flat_map(|value| value.split(','))
-            .map(str::trim)
-            .any(|tag| {
-                let tag = tag
-                    .strip_prefix("W/")
-                    .filter(|_| weak_will_do)
-                    .unwrap_or(tag);
-                if tag == etag {
-                    let detail = "an entity tag is sent without its quotes, as xcap-diff writes it";
-                    deviations.note("etag-without-quotes", "RFC 7232 2.3", detail);
-                }
-                tag == "*" || tag.trim_matches('"') == etag
-            })
+fn check_method(method: &Method, target: &Target, has_post: bool) -> Result<(), Refused> {
+    let allow = match target {
+        Target::Folder => "GET, HEAD",
+        Target::Node(node) if matches!(node.terminal, Terminal::Namespaces) => "GET, HEAD",
+        Target::Document if has_post => "GET, HEAD, PUT, DELETE, POST",
+        _ => "GET, HEAD, PUT, DELETE",
     };
-    if headers.contains_key(header::IF_MATCH) && !matches(header::IF_MATCH, false) {
-        let hint = format!("the document has changed; its ETag is now \"{etag}\"");
-        return Err(Refusal::new(412, "RFC 7232 3.1", hint));
+    if allow.split(", ").any(|allowed| allowed == method) {
+        return Ok(());
     }
-    Ok(matches(header::IF_NONE_MATCH, true))
+    let hint = format!("this resource takes {allow}, but not {method}");
+    Err(Refused::new(405, "RFC 7231 6.5.5", hint)
+        .with_header(header::ALLOW, HeaderValue::from_static(allow)))
 }

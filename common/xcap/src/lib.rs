@@ -6,6 +6,9 @@
 mod bodies;
 mod caps;
 mod changes;
+mod conflict;
+mod content;
+mod headers;
 mod http;
 mod notifier;
 mod selector;
@@ -15,8 +18,11 @@ pub mod testing;
 mod uri;
 mod usage;
 mod watch;
+mod write;
 
 pub use changes::{Changed, forward_changes};
+pub use conflict::{Conflict, Rejection};
 pub use notifier::{Notifier, Settings};
 pub use server::{Role, Server};
 pub use usage::{About, Guard, Lookup, Post, Served, Usage};
+pub use write::{Slot, enforceable};

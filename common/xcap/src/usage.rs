@@ -6,6 +6,8 @@ use mcx_documents::{config::for_ue, xml::Element};
 use mcx_store::Document;
 use mcx_types::{ClientId, Deviations, Refusal, Service, UserId};
 
+use crate::Slot;
+
 /// The fixed facts of an application usage, RFC 4825 5.
 #[derive(Clone, Copy, Debug)]
 pub struct About {
@@ -35,6 +37,15 @@ pub trait Usage: Send + Sync {
 
     /// The paths, below the folder at `path`, of the documents that the user may read.
     fn folder(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Vec<Vec<String>>, Refusal>;
+
+    /// The place at `path`, provided that the user may change anything there.
+    fn slot(&self, _path: &[&str], _: &mut Lookup<'_>) -> Result<Box<dyn Slot>, Refusal> {
+        let hint = format!(
+            "users may read the documents of {}, but not change them",
+            self.about().auid
+        );
+        Err(Refusal::new(403, "RFC 4825 5.7", hint))
+    }
 
     /// How it answers POST, if it does.
     fn post(&self) -> Option<Post> {

@@ -123,10 +123,12 @@ async fn outsiders_other_scopes_and_unknown_groups_are_refused() {
             status
         );
     }
-    let reply = bench.send("PUT", GROUP_A, Some(&token('a')), &[], "").await;
+    let reply = bench
+        .send("PATCH", GROUP_A, Some(&token('a')), &[], "")
+        .await;
     assert_eq!(
         (reply.status, reply.header("Allow")),
-        (405, "GET, HEAD, POST")
+        (405, "GET, HEAD, PUT, DELETE, POST")
     );
 }
 
@@ -136,8 +138,9 @@ async fn without_the_rule_a_member_reads_no_entry_but_their_own() {
     change_group_a(&bench, |group| {
         group.rules = Ruleset(vec![Rule::for_members([Action::Join])])
     });
-    assert_eq!(bench.get('a', GROUP_A).await.status, 403);
-    assert_eq!(post(&bench, 'a', GMOP, WITHOUT_MEMBERS).await.status, 200);
+    assert_eq!(bench.get('a', GROUP_A).await.status, 200, "the owner");
+    assert_eq!(bench.get('b', GROUP_A).await.status, 403);
+    assert_eq!(post(&bench, 'b', GMOP, WITHOUT_MEMBERS).await.status, 200);
     for (selector, status) in [
         ("group", 403),
         ("group/list-service", 403),
@@ -146,22 +149,22 @@ async fn without_the_rule_a_member_reads_no_entry_but_their_own() {
         ("group/list-service/nothing", 404),
         ("group/list-service/list", 403),
         (
-            "group/list-service/list/entry[@uri='sip:user-a@lab.test']",
+            "group/list-service/list/entry[@uri='sip:user-b@lab.test']",
             200,
         ),
         (
-            "group/list-service/list/entry[@uri='sip:user-b@lab.test']",
+            "group/list-service/list/entry[@uri='sip:user-c@lab.test']",
             403,
         ),
         (
             "group/list-service/list/entry[@uri='sip:user-x@lab.test']",
             403,
         ),
-        ("*/*/*[2]/*[2]/@uri", 403),
+        ("*/*/*[2]/*[3]/@uri", 403),
     ] {
         assert_eq!(
             bench
-                .get('a', &format!("{GROUP_A}/~~/{selector}"))
+                .get('b', &format!("{GROUP_A}/~~/{selector}"))
                 .await
                 .status,
             status,

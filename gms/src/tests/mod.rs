@@ -1,3 +1,5 @@
+mod changing;
+mod creating;
 mod fetching;
 mod subscribing;
 
@@ -9,6 +11,11 @@ const GROUP_A: &str = "org.openmobilealliance.groups/global/byGroupID/sip:group-
 
 fn bench() -> Bench {
     Bench::new(crate::server, Tap::default())
+}
+
+/// A node below group A's `<list-service>`. The prefix `g` is for 3GPP's extensions.
+fn node(selector: &str) -> String {
+    format!("{GROUP_A}/~~/group/list-service/{selector}?xmlns(g=urn:3gpp:ns:mcpttGroupInfo:1.0)")
 }
 
 fn change_group_a(bench: &Bench, change: impl FnOnce(&mut Group)) {

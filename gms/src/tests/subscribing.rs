@@ -83,7 +83,7 @@ async fn a_group_that_does_not_exist_is_reported_once_it_does() {
 fn the_member_list_is_withheld_from_a_subscription_as_from_a_get() {
     let bench = bench();
     let list = format!("{GROUP_A}/~~/group/list-service/list");
-    let (_, mut subscriber) = subscribed(&bench, 'a', &[&list]);
+    let (_, mut subscriber) = subscribed(&bench, 'b', &[&list]);
     assert!(subscriber.reports()[0].contains("sip:user-b@lab.test"));
 
     change_group_a(&bench, |group| group.rules = Ruleset::default());
@@ -92,8 +92,8 @@ fn the_member_list_is_withheld_from_a_subscription_as_from_a_get() {
         subscriber.reports(),
         [format!(r#"<element sel="{list}" exists="false"/>"#)]
     );
-    assert_eq!(subscribed(&bench, 'a', &[&list]).0, 403);
-    assert_eq!(subscribed(&bench, 'a', &[GROUP_A]).1.reports().len(), 1);
+    assert_eq!(subscribed(&bench, 'b', &[&list]).0, 403);
+    assert_eq!(subscribed(&bench, 'b', &[GROUP_A]).1.reports().len(), 1);
 }
 
 #[test]
@@ -111,4 +111,31 @@ fn a_large_element_is_named_without_its_content() {
         subscribed(&bench, 'a', &[&list]).1.reports(),
         [format!(r#"<element sel="{list}"/>"#)]
     );
+}
+
+#[tokio::test]
+async fn writes_reach_subscribers_in_both_trees() {
+    let bench = bench();
+    let home = "org.openmobilealliance.groups/users/sip:user-a@lab.test/";
+    for (user, uri) in [('a', home), ('b', GROUP_A)] {
+        let (_, mut subscriber) = subscribed(&bench, user, &[uri]);
+        subscriber.reports();
+        let name = format!("<display-name>{user}</display-name>");
+        let reply = bench.write('a', &node("display-name"), &name).await;
+        subscriber.after_change(5000);
+        let [report] = &subscriber.reports()[..] else {
+            panic!("one document has changed")
+        };
+        assert!(
+            report.contains(&format!("new-etag={}", reply.header("ETag"))),
+            "{report}"
+        );
+    }
+
+    let (_, mut subscriber) = subscribed(&bench, 'b', &[GROUP_A]);
+    subscriber.reports();
+    let removed = report(&bench, GROUP_A, "previous-etag").await;
+    bench.delete('a', GROUP_A).await;
+    subscriber.after_change(5000);
+    assert_eq!(subscriber.reports(), [removed]);
 }

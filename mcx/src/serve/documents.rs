@@ -37,7 +37,7 @@ pub(super) fn start(
                 () = forward => {}
             }
         });
-        server.router()
+        server.router(store.editor())
     };
     let cms = mcx_cms::server(store.catalog().clone(), verifier.clone(), tap.clone());
     let gms = mcx_gms::server(store.catalog().clone(), verifier.clone(), tap.clone());

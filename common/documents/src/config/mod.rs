@@ -3,6 +3,7 @@
 //! The XML is the truth. A view holds the part of it that the server enforces: `parse` reads a view
 //! from any document, and `to_element` writes a new document from a view.
 
+mod compare;
 mod group;
 mod permission;
 mod rules;
@@ -13,6 +14,7 @@ mod ue;
 mod user_profile;
 mod vocabulary;
 
+pub use compare::equivalent;
 pub use group::{Action, Group, Member};
 pub use permission::Permission;
 pub use rules::{Condition, Identities, Rule, Ruleset};

@@ -13,14 +13,14 @@ use axum::{
 use mcx_documents::xml::Element;
 use mcx_http::Peer;
 use mcx_security::{Scopes, Subject, TokenSigner, TokenVerifier, unix_time};
-use mcx_store::{Catalog, Document, Lab};
+use mcx_store::{Catalog, Document, Editor, Lab};
 use mcx_trace::Tap;
-use mcx_types::Service;
+use mcx_types::{Deviations, Service};
 pub use schema::assert_valid;
 pub use subscriber::{ROOT, Subscriber, subscribe};
 use tower::ServiceExt;
 
-use crate::Server;
+use crate::{Server, write};
 
 static SIGNER: LazyLock<TokenSigner> = LazyLock::new(|| {
     TokenSigner::new(&TokenSigner::generate_key().unwrap(), "https://lab.test").unwrap()
@@ -58,6 +58,7 @@ pub struct Bench {
     /// The server's tap.
     pub tap: Tap,
     server: Server,
+    editor: Editor,
 }
 
 /// An HTTP response.
@@ -77,6 +78,7 @@ impl Bench {
         let catalog = Catalog::fixed(lab.documents());
         let server = function(catalog.clone(), SIGNER.verifier(), tap.clone());
         Self {
+            editor: Editor::without_database(catalog.clone()),
             lab,
             catalog,
             tap,
@@ -86,7 +88,8 @@ impl Bench {
 
     /// Creates or replaces a document.
     pub fn put(&self, root: &Element) {
-        self.catalog.insert(Document::new(root).unwrap());
+        let document = Document::new(root).unwrap();
+        self.catalog.insert(document.or_home_in(&self.catalog));
     }
 
     /// The codes of the findings so far.
@@ -101,6 +104,20 @@ impl Bench {
     /// A GET by a user, of a path below the XCAP root.
     pub async fn get(&self, user: char, path: &str) -> Reply {
         self.send("GET", path, Some(&token(user)), &[], "").await
+    }
+
+    /// A PUT by a user, with the media type that the path calls for.
+    pub async fn write(&self, user: char, path: &str, body: &str) -> Reply {
+        let uri = self.server.parse(path, &mut Deviations::default()).unwrap();
+        let media_type = write::media_type_of(&uri.target, self.server.usage(&uri).about());
+        let headers = [("Content-Type", media_type)];
+        self.send("PUT", path, Some(&token(user)), &headers, body)
+            .await
+    }
+
+    /// A DELETE by a user.
+    pub async fn delete(&self, user: char, path: &str) -> Reply {
+        self.send("DELETE", path, Some(&token(user)), &[], "").await
     }
 
     /// Any request.
@@ -128,7 +145,11 @@ impl Bench {
             request = request.header(*name, *value);
         }
         let request = request.body(Body::from(body.to_owned())).unwrap();
-        let Ok(response) = self.server.router().oneshot(request).await;
+        let Ok(response) = self
+            .server
+            .router(self.editor.clone())
+            .oneshot(request)
+            .await;
         let (head, body) = response.into_parts();
         let body = String::from_utf8(to_bytes(body, usize::MAX).await.unwrap().into()).unwrap();
         Reply {
@@ -140,6 +161,15 @@ impl Bench {
 }
 
 impl Reply {
+    /// The error element of a 409, whose report must be valid.
+    pub fn conflict(&self) -> Element {
+        let head = (self.status, self.header("Content-Type"));
+        assert_eq!(head, (409, "application/xcap-error+xml"), "{}", self.body);
+        assert_valid(&self.body, &["ietf/xcap-error.xsd"]);
+        let report = Element::parse(self.body.as_bytes()).unwrap();
+        report.elements().next().unwrap().clone()
+    }
+
     /// A header's value, or nothing.
     pub fn header(&self, name: &str) -> &str {
         self.headers

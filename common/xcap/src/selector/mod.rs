@@ -1,7 +1,10 @@
 //! Node selectors, RFC 4825 6.3 and 6.4.
 
+mod edit;
+
 use std::collections::{BTreeMap, HashMap};
 
+pub(crate) use edit::Draft;
 use mcx_documents::xml::{Element, XML_NAMESPACE};
 use mcx_types::Refusal;
 
