@@ -17,8 +17,6 @@ use rustls::{
 use serde::{Deserialize, Deserializer, de::Error};
 use url::Url;
 
-use crate::PRIVATE_LAB;
-
 const MAX_BYTES: usize = 1 << 20;
 
 /// All that the tester knows about the server. Unknown keys are ignored.
@@ -30,9 +28,8 @@ pub struct Pixit {
     pub(crate) psi: Psi,
     pub(crate) users: Users,
     pub(crate) groups: Groups,
-    /// How the tester behaves.
     #[serde(default)]
-    pub tester: Tester,
+    pub(crate) tester: Tester,
     #[serde(skip)]
     tls: Option<Arc<ClientConfig>>,
 }
@@ -112,35 +109,18 @@ pub(crate) struct Group {
 /// The optional `[tester]` table.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default)]
-pub struct Tester {
-    /// What carries SIP.
-    pub transport: Transport,
+pub(crate) struct Tester {
+    pub(crate) transport: Transport,
     /// How long the server lets an invited user ring.
-    pub no_answer_ms: Option<u32>,
+    no_answer_ms: Option<u32>,
     /// An OAuth client whose tokens live one second.
-    pub short_lived_client_id: Option<String>,
-}
-
-impl Tester {
-    /// The table that suits a server configured with [`PRIVATE_LAB`].
-    pub fn of_private_lab() -> Self {
-        let config: toml::Value = toml::from_str(PRIVATE_LAB).expect("a test has parsed it");
-        let value = |table: &str, key: &str| config.get(table)?.get(key);
-        let no_answer = value("controlling", "no_answer_ms").and_then(toml::Value::as_integer);
-        let client =
-            value("idms", "clients").and_then(|all| all.get(0)?.get("client_id")?.as_str());
-        Self {
-            transport: Transport::default(),
-            no_answer_ms: no_answer.and_then(|ms| ms.try_into().ok()),
-            short_lived_client_id: client.map(str::to_owned),
-        }
-    }
+    pub(crate) short_lived_client_id: Option<String>,
 }
 
 /// What carries SIP between the UEs and the server.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
 #[serde(rename_all = "lowercase")]
-pub enum Transport {
+pub(crate) enum Transport {
     /// `[sip] udp`.
     #[default]
     Udp,

@@ -9,7 +9,7 @@ use crate::Controlling;
 
 impl Controlling {
     pub(crate) fn dispatch(&mut self, now: Instant) {
-        while let Some(event) = self.agent.poll_event() {
+        while let Some(event) = self.agent.poll_event(now) {
             match event {
                 Event::Request {
                     id,

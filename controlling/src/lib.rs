@@ -7,8 +7,9 @@ mod dispatch;
 use std::{sync::Arc, time::Instant};
 
 use mcx_media::plane::{Event as MediaEvent, MediaPlane};
+use mcx_protection::{Agent, Association, Protection, Role};
 use mcx_signalling::Address;
-use mcx_sip::{Application, Config, Envelope, UserAgent, earliest};
+use mcx_sip::{Application, Config, Envelope, earliest};
 use mcx_store::Catalog;
 use mcx_trace::Tap;
 use mcx_types::Service;
@@ -56,6 +57,10 @@ pub struct Context {
     pub media: Arc<dyn MediaPlane>,
     /// Brings an event of the media plane back as this function's input. It must not block.
     pub media_events: Arc<dyn Fn(MediaEvent) + Send + Sync>,
+    /// How signalling is protected.
+    pub protection: Arc<Protection>,
+    /// The SPK, if the hop to the participating function is protected.
+    pub spk: Option<Association>,
     /// Where refusals and findings go.
     pub tap: Tap,
 }
@@ -64,7 +69,7 @@ pub struct Context {
 pub struct Controlling {
     settings: Settings,
     context: Context,
-    agent: UserAgent,
+    agent: Agent,
     affiliations: affiliation::Affiliations,
     calls: call::Calls,
 }
@@ -74,8 +79,20 @@ impl Controlling {
     pub fn new(settings: Settings, context: Context) -> Self {
         let config = Config::new(context.address.host())
             .with_extensions(&["answermode", "recipient-list-invite"]);
+        let hop = context.participating.hop();
+        let role = Role {
+            names: Vec::new(),
+            core: hop.clone(),
+            servers: vec![(hop, context.spk.clone())],
+            offload: None,
+        };
         Self {
-            agent: UserAgent::new(config, context.tap.clone()),
+            agent: Agent::new(
+                config,
+                context.protection.clone(),
+                role,
+                context.tap.clone(),
+            ),
             settings,
             context,
             affiliations: affiliation::Affiliations::default(),

@@ -2,23 +2,34 @@
 
 mod address;
 mod gmop;
+mod keys;
 #[cfg(test)]
 mod tests;
 mod usages;
 mod validation;
 mod writing;
 
+use std::sync::Arc;
+
+use keys::GroupKeys;
+use mcx_protection::Protection;
 use mcx_security::{Resource, TokenVerifier};
 use mcx_store::Catalog;
 use mcx_trace::Tap;
 use mcx_xcap::{Role, Server};
-use usages::{GroupKeys, Groups};
+use usages::Groups;
 
 /// The path of the XCAP root.
 pub const XCAP_ROOT: &str = "/gms";
 
-/// The GMS for the groups in `catalog`.
-pub fn server(catalog: Catalog, verifier: TokenVerifier, tap: Tap) -> Server {
+/// The GMS for the groups in `catalog`. It signs group keys as `gms_uri`.
+pub fn server(
+    catalog: Catalog,
+    verifier: TokenVerifier,
+    protection: Arc<Protection>,
+    gms_uri: &str,
+    tap: Tap,
+) -> Server {
     let role = Role {
         path: XCAP_ROOT,
         resource: Resource::GroupManagement,
@@ -26,7 +37,11 @@ pub fn server(catalog: Catalog, verifier: TokenVerifier, tap: Tap) -> Server {
         shortcuts: &[],
         usages: vec![
             Box::new(Groups(catalog.clone())),
-            Box::new(GroupKeys(catalog)),
+            Box::new(GroupKeys {
+                catalog,
+                protection,
+                gms_uri: gms_uri.into(),
+            }),
         ],
     };
     Server::new(role, verifier, tap)

@@ -81,33 +81,6 @@ impl Usage for Groups {
     }
 }
 
-/// Group key documents, TS 24.481 7.7. No group has keys, so a member's subscription stays pending.
-pub(crate) struct GroupKeys(pub(crate) Catalog);
-
-impl Usage for GroupKeys {
-    fn about(&self) -> About {
-        About {
-            auid: "org.3gpp.MCPTT-GKTP",
-            mime_type: "application/vnd.oma.poc.groups+xml",
-            namespaces: &[namespace::LIST_SERVICE],
-            service: Some(Service::Mcptt),
-        }
-    }
-
-    fn document(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Served, Refusal> {
-        readable_document(&self.0, path, lookup)?;
-        Err(Refusal::new(
-            404,
-            "TS 24.481 7.7.10",
-            "the group has no keys",
-        ))
-    }
-
-    fn folder(&self, _: &[&str], _: &mut Lookup<'_>) -> Result<Vec<Vec<String>>, Refusal> {
-        Ok(Vec::new())
-    }
-}
-
 /// The group document at `path`, provided that the user is a member or its owner.
 fn readable_document(
     catalog: &Catalog,

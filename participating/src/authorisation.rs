@@ -3,15 +3,17 @@
 use std::{net::IpAddr, time::Instant};
 
 use mcx_documents::info::{Field, Info};
+use mcx_protection::Association;
 use mcx_security::{Resource, unix_time};
 use mcx_signalling::{Bodies, info_part};
-use mcx_sip::{Message, Origin, Part, Request, Response};
+use mcx_sip::{Message, Origin, Part, Request, RequestId, Response};
 use mcx_types::{ClientId, Refusal, Release, Service, Warning};
 
 use crate::{
     Participating,
     affiliation::GroupList,
     clients::{self, Binding, Client, Served},
+    keys,
 };
 
 /// A client that has passed every check, and is not bound yet.
@@ -19,6 +21,7 @@ pub(crate) struct Authorised {
     pub(crate) user: Served,
     pub(crate) client: ClientId,
     release: Release,
+    association: Option<Association>,
 }
 
 impl Participating {
@@ -26,6 +29,7 @@ impl Participating {
     pub(crate) fn on_register(
         &mut self,
         now: Instant,
+        id: RequestId,
         request: &Request,
         origin: &Origin,
     ) -> Result<Response, Refusal> {
@@ -53,6 +57,7 @@ impl Participating {
                     now,
                     &binding,
                     wrapped.as_ref().unwrap_or(request),
+                    self.agent.association(id),
                     flow.local.ip(),
                 ));
             }
@@ -66,6 +71,7 @@ impl Participating {
         now: Instant,
         binding: &Binding,
         register: &Request,
+        association: Result<Option<Association>, Refusal>,
         local: IpAddr,
     ) -> Option<Part> {
         let tagged = has_tag(register, binding.service);
@@ -83,11 +89,19 @@ impl Participating {
         if let Some(client) = self.clients.get_mut(binding) {
             client.local = local;
         }
-        let outcome = self.authorise_register(binding, register);
+        let outcome = association.and_then(|association| {
+            Ok((
+                self.authorise_register(binding, register, association.as_ref())?,
+                association,
+            ))
+        });
         let registration = self.clients.registrations.get_mut(binding)?;
         match outcome {
-            Ok(None) => None,
-            Ok(Some(authorised)) => {
+            Ok((None, association)) => {
+                self.renew_key(now, binding, association);
+                None
+            }
+            Ok((Some(authorised), _)) => {
                 registration.failure = None;
                 self.bind(now, binding, authorised, local)
             }
@@ -103,10 +117,11 @@ impl Participating {
         &self,
         binding: &Binding,
         register: &Request,
+        association: Option<&Association>,
     ) -> Result<Option<Authorised>, Refusal> {
         let mut bodies = Bodies::new(binding.service, register.parts());
         let info = bodies.info()?;
-        let authorised = self.authorise(binding, &info, &mut bodies)?;
+        let authorised = self.authorise(binding, &info, association, &mut bodies)?;
         bodies.tolerate(&self.context.tap, &binding.impu)?;
         Ok(authorised)
     }
@@ -116,6 +131,7 @@ impl Participating {
         &self,
         binding: &Binding,
         info: &Info,
+        association: Option<&Association>,
         bodies: &mut Bodies,
     ) -> Result<Option<Authorised>, Refusal> {
         let Some(token) = info.get(Field::AccessToken) else {
@@ -133,6 +149,7 @@ impl Participating {
         let id = token
             .authorise(service, Resource::Service)
             .map_err(|error| failed(error.to_string()))?;
+        keys::require_own(association, id)?;
         let account = context
             .accounts
             .user_by_id(service, id)
@@ -184,6 +201,7 @@ impl Participating {
             user,
             client,
             release: account.release,
+            association: association.cloned(),
         }))
     }
 
@@ -199,13 +217,19 @@ impl Participating {
             user,
             client: id,
             release,
+            association,
         } = authorised;
         let same = self
             .clients
             .of(&user)
             .find(|client| client.id == id)
             .map(|client| client.binding.clone());
-        if same.as_ref() != Some(binding) {
+        // A client that comes back in clear, or protected, starts anew: its dialogs cannot follow.
+        let is_alike = self
+            .clients
+            .get(binding)
+            .is_some_and(|client| client.association.is_some() == association.is_some());
+        if same.as_ref() != Some(binding) || !is_alike {
             // TS 33.180 5.1.3.2.1: another user on this UE, or this client under another identity.
             for stale in same.iter().chain([binding]) {
                 self.log_off(now, stale);
@@ -217,12 +241,14 @@ impl Participating {
                 id,
                 release,
                 local,
+                association: None,
                 settings: None,
                 affiliation: None,
                 groups: GroupList::default(),
                 calls: Vec::new(),
             });
         }
+        self.adopt_key(now, binding, association);
         let several = self.clients.of(&user).count() > 1;
         several.then(|| info_part(&Info::new(user.service).with(Field::MultipleDevicesInd, true)))
     }
@@ -236,6 +262,7 @@ impl Participating {
         for call in &client.calls {
             self.release(now, *call, None);
         }
+        self.forget_key(binding);
         self.end_watchers(now, &client);
         self.forget_affiliations(now, &client);
         if let Some((publication, _)) = client.settings {
@@ -245,18 +272,12 @@ impl Participating {
     }
 }
 
-/// The client's REGISTER inside a third-party one, which may carry the 200 to it as well.
+/// The client's REGISTER, which the agent has made the one body of a third-party one.
 fn wrapped_register(request: &Request) -> Option<Request> {
-    let parts = request
-        .parts()
-        .into_iter()
-        .filter(|part| part.is("message/sip"));
-    parts
-        .filter_map(|part| Message::parse(part.body).ok())
-        .find_map(|message| match message {
-            Message::Request(register) => Some(register),
-            Message::Response(_) => None,
-        })
+    match Message::parse(request.body.clone()).ok()? {
+        Message::Request(register) => Some(register),
+        Message::Response(_) => None,
+    }
 }
 
 /// Whether a UE still has a contact for the service. A REGISTER that only removes the contact of

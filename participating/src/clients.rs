@@ -7,6 +7,7 @@ use mcx_documents::{
     poc_settings::{AnswerMode, ServiceSettings},
 };
 use mcx_media::plane::LegId;
+use mcx_protection::Association;
 use mcx_sip::PublicationId;
 use mcx_store::Catalog;
 use mcx_types::{ClientId, Deviations, Refusal, Release, Service, UserId, Warning};
@@ -40,6 +41,7 @@ pub(crate) struct Client {
     pub(crate) user: Served,
     pub(crate) id: ClientId,
     pub(crate) release: Release,
+    pub(crate) association: Option<Association>,
     /// Our address that its signalling reaches.
     pub(crate) local: IpAddr,
     pub(crate) settings: Option<(PublicationId, ServiceSettings)>,

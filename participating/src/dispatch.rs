@@ -21,7 +21,7 @@ pub(crate) struct Sender {
 
 impl Participating {
     pub(crate) fn dispatch(&mut self, now: Instant) {
-        while let Some(event) = self.agent.poll_event() {
+        while let Some(event) = self.agent.poll_event(now) {
             match event {
                 Event::Request {
                     id,
@@ -67,6 +67,7 @@ impl Participating {
                     origin,
                 } => {
                     self.on_group_response(now, id, &response);
+                    self.on_download_response(now, id, response.status);
                     self.relay_change_response(now, id, &response, &origin);
                 }
                 Event::Provisional {
@@ -106,7 +107,7 @@ impl Participating {
     ) -> Result<(), Rejection> {
         let response = match request.method {
             Method::Register if self.context.core.sent(origin) => {
-                self.on_register(now, request, origin)?
+                self.on_register(now, id, request, origin)?
             }
             Method::Options => mcx_sip::Response::new(200).with_header("Allow", ALLOW),
             Method::Publish => {

@@ -6,15 +6,17 @@ mod authorisation;
 mod call;
 mod clients;
 mod dispatch;
+mod keys;
 mod service_settings;
 mod watchers;
 
 use std::{sync::Arc, time::Instant};
 
 use mcx_media::plane::MediaPlane;
+use mcx_protection::{Agent, Association, Done, Offload, Protection, Role};
 use mcx_security::TokenVerifier;
 use mcx_signalling::Address;
-use mcx_sip::{Application, Config, Envelope, UserAgent, earliest};
+use mcx_sip::{Application, Config, Envelope, earliest};
 use mcx_store::{Accounts, Catalog};
 use mcx_trace::Tap;
 use mcx_types::Service;
@@ -54,6 +56,12 @@ pub struct Context {
     pub verifier: TokenVerifier,
     /// The media plane, which the controlling function uses too.
     pub media: Arc<dyn MediaPlane>,
+    /// How signalling is protected.
+    pub protection: Arc<Protection>,
+    /// The identities to which clients may encrypt their CSKs.
+    pub key_names: Vec<String>,
+    /// The SPK, if the hop to the controlling function is protected.
+    pub spk: Option<Association>,
     /// Where refusals and findings go.
     pub tap: Tap,
 }
@@ -62,7 +70,8 @@ pub struct Context {
 pub struct Participating {
     settings: Settings,
     context: Context,
-    agent: UserAgent,
+    agent: Agent,
+    renewals: keys::Renewals,
     clients: clients::Clients,
     publications: service_settings::Publications,
     affiliations: affiliation::Affiliations,
@@ -71,12 +80,24 @@ pub struct Participating {
 }
 
 impl Participating {
-    /// A function that serves nobody yet.
-    pub fn new(settings: Settings, context: Context) -> Self {
+    /// A function that serves nobody yet. What its jobs give comes back as its input.
+    pub fn new(settings: Settings, context: Context, offload: Offload) -> Self {
         let config = Config::new(context.address.host())
             .with_extensions(&["answermode", "recipient-list-invite"]);
+        let role = Role {
+            names: context.key_names.clone(),
+            core: context.core.hop(),
+            servers: vec![(context.controlling.hop(), context.spk.clone())],
+            offload: Some(offload),
+        };
         Self {
-            agent: UserAgent::new(config, context.tap.clone()),
+            agent: Agent::new(
+                config,
+                context.protection.clone(),
+                role,
+                context.tap.clone(),
+            ),
+            renewals: keys::Renewals::default(),
             settings,
             context,
             clients: clients::Clients::default(),
@@ -94,20 +115,22 @@ impl Participating {
 }
 
 impl Application for Participating {
-    type Input = std::convert::Infallible;
+    type Input = Done;
 
     fn handle_message(&mut self, now: Instant, envelope: Envelope) {
         self.agent.handle_message(now, envelope);
         self.dispatch(now);
     }
 
-    fn handle_input(&mut self, _: Instant, input: Self::Input) {
-        match input {}
+    fn handle_input(&mut self, now: Instant, done: Done) {
+        self.on_job_done(now, done);
+        self.dispatch(now);
     }
 
     fn handle_timeout(&mut self, now: Instant) {
         self.agent.handle_timeout(now);
         self.expire_settings(now);
+        self.run_key_timers(now);
         self.dispatch(now);
     }
 
@@ -119,6 +142,7 @@ impl Application for Participating {
         earliest([
             self.agent.next_deadline(),
             self.publications.next_deadline(),
+            self.renewals.next_deadline(),
         ])
     }
 

@@ -6,11 +6,12 @@ use mcx_documents::{
     info::{Field, Info},
     poc_settings::{self, ServiceSettings},
 };
+use mcx_protection::Association;
 use mcx_signalling::Bodies;
 use mcx_sip::{Operation, Rejection, Request, RequestId, Response};
 use mcx_types::{ClientId, Deviations, Refusal, UserId, Warning};
 
-use crate::{Participating, clients::Binding, dispatch::Sender};
+use crate::{Participating, clients::Binding, dispatch::Sender, keys};
 
 pub(crate) type Publications = mcx_sip::Publications<Binding>;
 
@@ -28,14 +29,17 @@ impl Participating {
         mut bodies: Bodies,
     ) -> Result<(), Rejection> {
         let binding = &sender.binding;
+        let association = self.agent.association(id)?;
         if request.headers.expires() == Some(0) {
             return self.remove_settings(now, id, request, binding, bodies);
         }
         let info = bodies.info()?;
-        let authorised = self.authorise(binding, &info, &mut bodies)?;
+        let authorised = self.authorise(binding, &info, association.as_ref(), &mut bodies)?;
         let client = match &authorised {
             Some(authorised) => authorised.client.clone(),
-            None => self.bound_client(binding, &info, &mut bodies.deviations)?,
+            None => {
+                self.bound_client(binding, &info, association.as_ref(), &mut bodies.deviations)?
+            }
         };
         let settings = bodies.read(poc_settings::MIME_TYPE, |bytes, deviations| {
             ServiceSettings::parse(bytes, &client, deviations)
@@ -47,8 +51,13 @@ impl Participating {
         }
         bodies.tolerate(&self.context.tap, &binding.impu)?;
 
-        let devices =
-            authorised.and_then(|authorised| self.bind(now, binding, authorised, sender.local));
+        let devices = match authorised {
+            Some(authorised) => self.bind(now, binding, authorised, sender.local),
+            None => {
+                self.renew_key(now, binding, association);
+                None
+            }
+        };
         let publication = publish.id;
         let response = self
             .publications
@@ -75,10 +84,12 @@ impl Participating {
         &self,
         binding: &Binding,
         info: &Info,
+        association: Option<&Association>,
         deviations: &mut Deviations,
     ) -> Result<ClientId, Refusal> {
         const CLAUSE: &str = "TS 24.379 7.3.4 step 6";
         let client = self.clients.require(binding, CLAUSE)?;
+        keys::require_own(association, &client.user.id)?;
         if info
             .identity::<UserId>(Field::RequestUri)?
             .is_some_and(|user| user != client.user.id)

@@ -1,6 +1,7 @@
 //! Registrar and proxy. It stands in for an IMS: it authenticates clients, and passes their
 //! requests to the functions of this process with an asserted identity.
 
+mod agreement;
 mod aka;
 mod authentication;
 mod location;

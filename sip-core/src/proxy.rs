@@ -9,8 +9,7 @@ use mcx_sip::{
 use mcx_types::{Refusal, Service};
 
 use crate::{
-    SipCore,
-    aka::offers_ipsec,
+    SipCore, agreement,
     location::Registration,
     sender::{ASSERTED, assert_identity},
 };
@@ -35,7 +34,11 @@ impl SipCore {
             )
             .into());
         }
+        if let Hop::Flow(flow) = origin.hop {
+            agreement::settle(&mut request.headers, flow)?;
+        }
         refuse_extensions(&request.headers, "Proxy-Require")?;
+        let uri = &request.uri;
         let is_for_core = uri.user().is_none()
             && (uri.ip().is_some() || uri.host().eq_ignore_ascii_case(&self.context.domain));
         match (&request.method, &origin.hop, origin.client) {
@@ -246,13 +249,7 @@ pub(crate) fn refuse_extensions(headers: &Headers, field: &str) -> Result<(), Re
     if tags.is_empty() {
         return Ok(());
     }
-    // Not the 494 of RFC 3329 2.3.1, which is for a server that has mechanisms to list.
-    let refusal = if headers.has(field, "sec-agree") && offers_ipsec(headers) {
-        let hint = "IPsec needs a real P-CSCF in front, and the SIP core is none: leave sec-agree out of Require and Proxy-Require to register with AKA alone";
-        Refusal::new(420, "TS 24.229 5.1.1.5.3", hint)
-    } else {
-        let hint = format!("the SIP core does not support {tags}: leave it out of {field}");
-        Refusal::new(420, "RFC 3261 8.2.2.3", hint)
-    };
+    let hint = format!("the SIP core does not support {tags}: leave it out of {field}");
+    let refusal = Refusal::new(420, "RFC 3261 8.2.2.3", hint);
     Err(Rejection::new(refusal, "Unsupported", tags))
 }

@@ -1,4 +1,4 @@
-//! Writes messages for the trace, with passwords, codes and tokens masked.
+//! Writes messages for the trace, with passwords, codes, tokens and keys masked.
 
 use axum::http::{HeaderMap, header, request, response};
 use serde_json::Value;
@@ -15,6 +15,8 @@ const SECRETS: [&str; 8] = [
     "password",
     "refresh_token",
 ];
+/// The secret elements of a KMS key set.
+const KEYS: [&str; 2] = ["UserDecryptKey", "UserSigningKeySSK"];
 /// The parameters that end a secret. Anything else may be the rest of one with an unescaped `&`.
 const PUBLIC: [&str; 6] = [
     "client_id",
@@ -63,6 +65,9 @@ fn uri(uri: &str) -> String {
 /// Goes by the content, since the clients that labs trace are those that get `Content-Type` wrong.
 fn body(body: &[u8]) -> Vec<u8> {
     let text = String::from_utf8_lossy(body);
+    if KEYS.iter().any(|name| text.contains(name)) {
+        return keys(&text).into_bytes();
+    }
     let lower = text.to_ascii_lowercase();
     let masked = match text.trim_start().chars().next() {
         _ if !SECRETS.iter().any(|name| lower.contains(name)) => return body.to_vec(),
@@ -72,6 +77,19 @@ fn body(body: &[u8]) -> Vec<u8> {
         _ => form(&text),
     };
     masked.into_bytes()
+}
+
+/// Masks the text of each such element. A wrapped key lies in a child, and stays.
+fn keys(xml: &str) -> String {
+    let masked = xml.split('<').map(|piece| match piece.split_once('>') {
+        Some((tag, text))
+            if !text.trim().is_empty() && KEYS.iter().any(|name| tag.contains(name)) =>
+        {
+            format!("{tag}>{MASK}")
+        }
+        _ => piece.to_owned(),
+    });
+    masked.collect::<Vec<_>>().join("<")
 }
 
 fn form(text: &str) -> String {
@@ -116,6 +134,14 @@ mod tests {
             (r#"{"id_token":"t","n":1}"#, r#"{"id_token":"***","n":1}"#),
             (r#"{"password":"p"#, "***"),
             ("--b\r\nname=\"password\"\r\n\r\np\r\n--b--", "***"),
+            (
+                "<a><UserDecryptKey t='k'>04AB</UserDecryptKey><b>1</b></a>",
+                "<a><UserDecryptKey t='k'>***</UserDecryptKey><b>1</b></a>",
+            ),
+            (
+                "<k:UserSigningKeySSK>AB</k:UserSigningKeySSK>",
+                "<k:UserSigningKeySSK>***</k:UserSigningKeySSK>",
+            ),
             ("<codec>a&amp;b</codec>", "<codec>a&amp;b</codec>"),
         ] {
             assert_eq!(String::from_utf8(body(sent.as_bytes())).unwrap(), traced);

@@ -5,3 +5,4 @@ pub mod floor;
 pub mod plane;
 pub mod rtcp;
 pub mod rtp;
+pub mod srtp;

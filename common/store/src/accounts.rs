@@ -121,6 +121,16 @@ impl Accounts {
         self.0.read().users_by_id.get(&key).cloned()
     }
 
+    /// Every user's IDs in all services.
+    pub fn user_ids(&self) -> Vec<UserId> {
+        self.0
+            .read()
+            .users_by_id
+            .keys()
+            .map(|(_, id)| id.clone())
+            .collect()
+    }
+
     /// The subscriber with this private user identity.
     pub fn subscriber(&self, impi: &str) -> Option<Arc<Subscriber>> {
         self.0.read().subscribers.get(impi).cloned()

@@ -10,7 +10,7 @@ use mcx_types::{GroupId, Service, UserId};
 use parking_lot::RwLock;
 use tokio::sync::broadcast;
 
-use crate::{Document, DocumentKey, documents::View};
+use crate::{Document, DocumentKey, GroupKey, documents::View};
 
 /// How far a reader of [`Catalog::changes`] may fall behind before it is told that it has.
 const CHANGE_BACKLOG: usize = 1024;
@@ -27,6 +27,7 @@ struct Shared {
 #[derive(Default)]
 struct Tables {
     documents: HashMap<DocumentKey, Arc<Document>>,
+    group_keys: HashMap<GroupId, GroupKey>,
     profiles: HashMap<(Service, UserId), BTreeMap<u8, Arc<UserProfile>>>,
 }
 
@@ -138,8 +139,23 @@ impl Catalog {
 
     /// Changes the cache alone. Behind a store, use [`crate::Store::put_document`].
     pub fn insert(&self, document: Document) {
+        let group_key = self.key_due_for(&document);
+        self.insert_with(document, group_key);
+    }
+
+    /// The GMK of a group.
+    pub fn group_key(&self, id: &GroupId) -> Option<GroupKey> {
+        self.0.tables.read().group_keys.get(id).cloned()
+    }
+
+    pub(crate) fn insert_group_key(&self, (id, key): (GroupId, GroupKey)) {
+        self.0.tables.write().group_keys.insert(id, key);
+    }
+
+    pub(crate) fn insert_with(&self, document: Document, group_key: Option<(GroupId, GroupKey)>) {
         let (key, document) = (document.key().clone(), Arc::new(document));
         let mut tables = self.0.tables.write();
+        tables.group_keys.extend(group_key);
         if let (DocumentKey::UserProfile(service, user, index), View::UserProfile(profile)) =
             (&key, &document.view)
         {
@@ -160,6 +176,9 @@ impl Catalog {
             && let Some(profiles) = tables.profiles.get_mut(&(*service, user.clone()))
         {
             profiles.remove(index);
+        }
+        if let DocumentKey::Group(id) = key {
+            tables.group_keys.remove(id);
         }
         let old = tables.documents.remove(key);
         drop(tables);

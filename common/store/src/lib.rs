@@ -11,5 +11,7 @@ mod secrets;
 pub use accounts::{Accounts, OAuthClient, Subscriber, User};
 pub use catalog::Catalog;
 pub use database::{Error, Store};
-pub use documents::{Change, Document, DocumentKey, Editor, Home, Lab, LabSettings, Turn};
+pub use documents::{
+    Change, Document, DocumentKey, Editor, GroupKey, Home, Lab, LabSettings, Turn,
+};
 pub use refresh_tokens::RefreshGrant;

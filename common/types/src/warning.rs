@@ -47,6 +47,7 @@ warnings! {
     MAY_NOT_BE_CALLED = 127 "user not authorised to be called in private call",
     ISFOCUS_ALREADY_ASSIGNED = 128 "isfocus already assigned",
     NO_SUCH_GROUP_CALL = 137 "the indicated group call does not exist",
+    INTEGRITY_CHECK_FAILED = 139 "integrity protection check failed",
     CANNOT_DECRYPT = 140 "unable to decrypt XML content",
     USER_UNKNOWN = 141 "user unknown to the participating function",
     NO_CONTROLLING_FUNCTION = 142 "unable to determine the controlling function",

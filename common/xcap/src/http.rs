@@ -98,6 +98,7 @@ impl Exchange<'_> {
             user: self.user,
             deviations: &mut self.deviations,
         };
+        usage.may_be_fetched()?;
         let document = usage.document(&self.uri.path(), &mut lookup)?;
         let (mime_type, content) = match (post, &self.uri.target) {
             (Some(post), _) => (

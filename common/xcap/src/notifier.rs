@@ -3,16 +3,18 @@
 use std::{
     collections::{BTreeSet, HashMap},
     num::NonZeroUsize,
+    sync::Arc,
     time::{Duration, Instant},
 };
 
 use mcx_documents::{resource_lists, xml::Element};
+use mcx_protection::{Agent, Protection, Role};
 use mcx_security::{AccessToken, unix_time};
 use mcx_sip::{
     Application, Config, Envelope, Event, Method, Rejection, Request, Response, SubscriptionId,
-    Timers, Uri, UserAgent, earliest,
+    Timers, Uri, earliest,
 };
-use mcx_types::{Deviations, Refusal, Service, UserId};
+use mcx_types::{Deviations, Refusal, Service, UserId, Warning};
 use serde::Deserialize;
 
 use crate::{
@@ -59,7 +61,7 @@ pub struct Notifier {
     settings: Settings,
     psi: Uri,
     xcap_root: String,
-    agent: UserAgent,
+    agent: Agent,
     subscriptions: HashMap<SubscriptionId, Subscription>,
     by_user: HashMap<UserId, BTreeSet<SubscriptionId>>,
     /// When each subscription is next compared with the documents.
@@ -74,9 +76,22 @@ struct Subscription {
 
 impl Notifier {
     /// The notifier at `psi` for `server`, which clients reach at `xcap_root`.
-    pub fn new(server: Server, settings: Settings, psi: Uri, xcap_root: &str) -> Self {
+    /// It works on CSK uploads in place, so give it a thread of its own.
+    pub fn new(
+        server: Server,
+        settings: Settings,
+        psi: Uri,
+        xcap_root: &str,
+        protection: Arc<Protection>,
+        role: Role,
+    ) -> Self {
         Self {
-            agent: UserAgent::new(Config::new(psi.host()), server.0.tap.clone()),
+            agent: Agent::new(
+                Config::new(psi.host()),
+                protection,
+                role,
+                server.0.tap.clone(),
+            ),
             server,
             settings,
             psi,
@@ -88,7 +103,7 @@ impl Notifier {
     }
 
     fn handle_events(&mut self, now: Instant) {
-        while let Some(event) = self.agent.poll_event() {
+        while let Some(event) = self.agent.poll_event(now) {
             match event {
                 Event::Subscribe {
                     subscription,
@@ -132,6 +147,16 @@ impl Notifier {
         self.check_head(request, &mut deviations)?;
         let body = bodies::read(request, &mut deviations)?;
         let (token, user) = self.authenticate(body.access_token.as_deref())?;
+        if self
+            .agent
+            .association_of(id)
+            .is_some_and(|own| !token.ids.values().any(|user| own.is_of(user)))
+        {
+            let hint = "the CSK was uploaded by another user than the token's";
+            return Err(Refusal::new(403, "TS 33.180 5.4", hint)
+                .with_warning(Warning::CANNOT_DECRYPT)
+                .into());
+        }
         let no_list = || {
             Refusal::new(
                 400,

@@ -47,6 +47,11 @@ pub trait Usage: Send + Sync {
         Err(Refusal::new(403, "RFC 4825 5.7", hint))
     }
 
+    /// Whether its documents may be read by GET.
+    fn may_be_fetched(&self) -> Result<(), Refusal> {
+        Ok(())
+    }
+
     /// How it answers POST, if it does.
     fn post(&self) -> Option<Post> {
         None
@@ -118,6 +123,7 @@ enum Content {
     Stored(Arc<Document>),
     ForUe(Arc<Document>, ClientId),
     Built(Element, String),
+    Made(Box<dyn Fn() -> Element + Send>, String),
 }
 
 impl Served {
@@ -135,6 +141,18 @@ impl Served {
             content: Content::ForUe(master, ue),
             guard: None,
         }
+    }
+
+    /// A document that is costly and comes out different each time. It is made only when `version` is new to its reader.
+    pub fn made(version: String, make: impl Fn() -> Element + Send + 'static) -> Self {
+        Self {
+            content: Content::Made(Box::new(make), version),
+            guard: None,
+        }
+    }
+
+    pub(crate) fn is_made(&self) -> bool {
+        matches!(self.content, Content::Made(..))
     }
 
     pub(crate) fn built(root: Element, etag: String) -> Self {
@@ -157,13 +175,14 @@ impl Served {
             Content::Stored(document) => document.root(),
             Content::ForUe(master, ue) => for_ue(&master.root(), ue.as_str()),
             Content::Built(root, _) => root.clone(),
+            Content::Made(make, _) => make(),
         }
     }
 
     pub(crate) fn etag(&self) -> &str {
         match &self.content {
             Content::Stored(document) | Content::ForUe(document, _) => document.etag(),
-            Content::Built(_, etag) => etag,
+            Content::Built(_, etag) | Content::Made(_, etag) => etag,
         }
     }
 

@@ -68,7 +68,7 @@ impl Watch {
         let mut coverage = Coverage::default();
         for text in uris {
             let outcome = watch.parse(server, &text, deviations).and_then(|uri| {
-                let state = watch.resolve(server, &text, &uri, deviations);
+                let state = watch.resolve(server, &text, &uri, deviations, false);
                 coverage.is_of_use |= state
                     .as_ref()
                     .err()
@@ -99,7 +99,7 @@ impl Watch {
     fn diff(&mut self, server: &Server) -> Element {
         let (mut told, mut reports, mut budget) = (BTreeMap::new(), Vec::new(), MAX_CONTENT);
         for (text, uri) in &self.entries {
-            let state = self.resolve(server, text, uri, &mut Deviations::default());
+            let state = self.resolve(server, text, uri, &mut Deviations::default(), true);
             for (version, component) in state.unwrap_or_default() {
                 let old = self.told.get(&version.sel);
                 if old != Some(&version) && !told.contains_key(&version.sel) {
@@ -150,6 +150,7 @@ impl Watch {
         text: &str,
         uri: &XcapUri,
         deviations: &mut Deviations,
+        to_report: bool,
     ) -> Result<State, Refusal> {
         let unauthorised = |error| Refusal::new(403, "TS 24.482 A.2.3", format!("{error}"));
         let user = server.identity(uri, &self.token).map_err(unauthorised)?;
@@ -199,11 +200,18 @@ impl Watch {
                         ));
                     }
                 };
+                let made = document
+                    .is_made()
+                    .then(|| version(kind, text, document.etag()));
+                let made = match made {
+                    Some(made) if !to_report || self.told.get(text) == Some(&made) => {
+                        return Ok(vec![(made, None)]);
+                    }
+                    made => made,
+                };
                 let component = node.select(&document, usage.about().default_namespace())?;
-                Ok(vec![(
-                    version(kind, text, &fingerprint(&component)),
-                    Some(component),
-                )])
+                let version = made.unwrap_or_else(|| version(kind, text, &fingerprint(&component)));
+                Ok(vec![(version, Some(component))])
             }
         }
     }

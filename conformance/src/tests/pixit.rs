@@ -1,5 +1,5 @@
 use super::pixit_text;
-use crate::{Pixit, Tester, Transport};
+use crate::{Pixit, pixit::Transport};
 
 fn error(text: &str) -> String {
     Pixit::parse(text.as_bytes()).err().unwrap()
@@ -39,10 +39,4 @@ fn a_fault_names_its_line_or_key_and_quotes_no_password() {
     assert!(error("").contains("`sip`"));
     let over_tls = format!("{}[tester]\ntransport = 'tls'", pixit_text());
     assert!(error(&over_tls).contains("no [sip] tls"));
-}
-
-#[test]
-fn the_private_lab_tells_the_tester_what_it_has_changed() {
-    let tester = Tester::of_private_lab();
-    assert!(tester.no_answer_ms.is_some());
 }

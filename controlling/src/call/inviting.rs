@@ -11,6 +11,9 @@ use mcx_types::{Refusal, UserId};
 use super::{Timer, negotiation, request::no_such_call};
 use crate::Controlling;
 
+/// TS 104 147-1 A.3.1 has no 183 before a prompt automatic answer, and TS 36.579-2 6.2.3 has one. So it waits this long.
+const SLOW_ANSWER: Duration = Duration::from_millis(500);
+
 impl Controlling {
     pub(super) fn invite(
         &mut self,
@@ -53,7 +56,14 @@ impl Controlling {
         };
         setup.warnings.append(progress.headers.only(&["Warning"]));
         let status = match (call.kind, progress.status) {
-            _ if progress.headers.has("P-Answer-State", "Unconfirmed") => return,
+            (kind, _) if progress.headers.has("P-Answer-State", "Unconfirmed") => {
+                if kind == SessionType::Private {
+                    self.calls
+                        .timers
+                        .set_after(Timer::SlowAnswer(session), now, SLOW_ANSWER);
+                }
+                return;
+            }
             (_, 180) if setup.alerted => return,
             (SessionType::Private, status) => status,
             (SessionType::FirstToAnswer, 180) => 183,
@@ -72,7 +82,7 @@ impl Controlling {
     }
 
     pub(crate) fn on_answer(&mut self, now: Instant, session: SessionId, response: &Response) {
-        self.calls.timers.cancel(&Timer::NoAnswer(session));
+        self.calls.stop_waiting_for(session);
         let Some((call, party)) = self.calls.find(session) else {
             return;
         };
@@ -129,6 +139,10 @@ impl Controlling {
         );
         self.remove_party(now, session, None);
         self.abandon_if_hopeless(now, id, response);
+    }
+
+    pub(super) fn on_slow_answer(&mut self, now: Instant, session: SessionId) {
+        self.on_progress(now, session, &Response::new(183));
     }
 
     pub(super) fn on_no_answer(&mut self, now: Instant, session: SessionId) {

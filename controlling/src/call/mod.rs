@@ -98,6 +98,8 @@ struct Party {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 enum Timer {
     NoAnswer(SessionId),
+    /// The callee of a private call should have answered by itself by now.
+    SlowAnswer(SessionId),
     /// TNG3 (group call timer), or the private call timer.
     MaxDuration(ConferenceId),
 }
@@ -123,6 +125,11 @@ impl Calls {
     fn find(&mut self, session: SessionId) -> Option<(&mut Call, &mut Party)> {
         let party = self.parties.get_mut(&session)?;
         Some((self.all.get_mut(&party.call)?, party))
+    }
+
+    fn stop_waiting_for(&mut self, session: SessionId) {
+        self.timers.cancel(&Timer::NoAnswer(session));
+        self.timers.cancel(&Timer::SlowAnswer(session));
     }
 
     /// The sessions that a user has in a call.

@@ -127,7 +127,11 @@ fn no_codec(theirs: &Description, ours: &str) -> Refusal {
         "no common codec: the SDP has [{}], and the call needs one of [{ours}]",
         theirs.speech.encodings()
     );
-    Refusal::new(488, "TS 24.379 10.1.1.4.2 step 2", hint)
+    Refusal::new(
+        488,
+        "TS 24.379 10.1.1.3.1.1 step 4, 11.1.1.3.1.1 step 14",
+        hint,
+    )
 }
 
 /// The first format of `theirs` that the call can carry.

@@ -47,6 +47,7 @@ impl Controlling {
         while let Some(timer) = self.calls.timers.pop_expired(now) {
             match timer {
                 Timer::NoAnswer(session) => self.on_no_answer(now, session),
+                Timer::SlowAnswer(session) => self.on_slow_answer(now, session),
                 Timer::MaxDuration(id) => self.release(now, id, None),
             }
         }
@@ -100,7 +101,7 @@ impl Controlling {
         info: Option<&Info>,
     ) -> Option<Party> {
         let party = self.calls.parties.remove(&session)?;
-        self.calls.timers.cancel(&Timer::NoAnswer(session));
+        self.calls.stop_waiting_for(session);
         self.context.media.leave(party.participant.id);
         let call = self.calls.all.get_mut(&party.call)?;
         call.invited.remove(&session);

@@ -36,6 +36,11 @@ impl Engine {
                     leg.flush_to_client(&mut self.wire);
                 }
             }
+            Order::Command(Command::Rekey(id, keys)) => {
+                if let Some(leg) = self.legs.get(&id) {
+                    self.wire.set_keys(leg.client, keys);
+                }
+            }
             Order::Command(Command::CloseLeg(id)) => {
                 if let Some(leg) = self.legs.remove(&id) {
                     leg.close(&mut self.wire);
@@ -90,7 +95,7 @@ impl Engine {
             self.flush_to_network(id, now);
         }
         for (port, early) in early.iter().filter(|(_, early)| early.is_fresh(now)) {
-            self.route(*port, early.source, &early.datagram, now);
+            self.route_plain(*port, early.source, &early.datagram, now);
         }
     }
 

@@ -9,7 +9,7 @@ use mcx_media::{
     floor,
     plane::{LegId, ParticipantId, Remote, Side},
     rtcp::{self, App},
-    rtp,
+    rtp, srtp,
 };
 use mcx_trace::{Direction, Message, Protocol, Tap, Transport};
 use mcx_types::{Deviation, UserId};
@@ -50,6 +50,7 @@ pub(super) struct Endpoint {
     pub(super) early: Vec<(Channel, Early)>,
     /// The last Floor Granted, Taken or Idle, to repeat if the peer turns out to be elsewhere.
     pub(super) floor_state: Option<Vec<u8>>,
+    pub(super) srtcp: Option<srtp::Rtcp>,
 }
 
 pub(super) struct Port {

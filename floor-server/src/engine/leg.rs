@@ -32,7 +32,7 @@ impl Leg {
     pub(super) fn open(new: NewLeg, wire: &mut Wire) -> Self {
         let (user, call) = (new.config.user, new.config.call);
         let mut open = |sockets, owner| wire.open(sockets, owner, Some(user.clone()), call.clone());
-        Self {
+        let leg = Self {
             client: open(new.client, Owner::Client(new.id)),
             network: match new.network {
                 Some(sockets) => Link::Sockets(open(sockets, Owner::Network(new.id))),
@@ -43,7 +43,9 @@ impl Leg {
             held: false,
             release: new.config.release,
             _counted: new.counted,
-        }
+        };
+        wire.set_keys(leg.client, new.config.srtcp);
+        leg
     }
 
     /// The participant that the network side names, if that side is internal.

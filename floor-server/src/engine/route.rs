@@ -20,6 +20,19 @@ impl Engine {
         datagram: &[u8],
         now: Instant,
     ) {
+        match self.wire.unprotect(port, source, datagram) {
+            Ok(plain) => self.route_plain(port, source, plain.as_deref().unwrap_or(datagram), now),
+            Err(reason) => self.wire.drops.count(reason),
+        }
+    }
+
+    pub(super) fn route_plain(
+        &mut self,
+        port: PortId,
+        source: SocketAddr,
+        datagram: &[u8],
+        now: Instant,
+    ) {
         match self.wire.accept(port, source, datagram, now) {
             Ok(Some((owner, Inbound::Audio(audio)))) => self.route_audio(owner, audio, now),
             Ok(Some((owner, Inbound::Control(packets)))) => {

@@ -174,6 +174,7 @@ impl Lab {
     pub(crate) fn leg_config(&self, name: &str) -> LegConfig {
         let (call, release) = ("call-1".into(), Release::R18);
         LegConfig {
+            srtcp: Vec::new(),
             user: user(name),
             release,
             call,

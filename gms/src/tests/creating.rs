@@ -151,7 +151,7 @@ async fn a_new_prearranged_group_without_a_duration_is_a_finding() {
             strict,
             ..Default::default()
         });
-        let bench = Bench::new(crate::server, tap);
+        let bench = Bench::new(super::server, tap);
         for status in statuses {
             assert_eq!(
                 bench

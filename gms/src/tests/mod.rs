@@ -4,13 +4,24 @@ mod fetching;
 mod subscribing;
 
 use mcx_documents::config::Group;
+use mcx_security::TokenVerifier;
+use mcx_store::Catalog;
 use mcx_trace::Tap;
-use mcx_xcap::testing::Bench;
+use mcx_xcap::{
+    Server,
+    testing::{Bench, protection},
+};
 
 const GROUP_A: &str = "org.openmobilealliance.groups/global/byGroupID/sip:group-a@lab.test";
 
+const GMS_URI: &str = "sip:subscription-proxy@server.lab.test";
+
+fn server(catalog: Catalog, verifier: TokenVerifier, tap: Tap) -> Server {
+    crate::server(catalog, verifier, protection(), GMS_URI, tap)
+}
+
 fn bench() -> Bench {
-    Bench::new(crate::server, Tap::default())
+    Bench::new(server, Tap::default())
 }
 
 /// A node below group A's `<list-service>`. The prefix `g` is for 3GPP's extensions.

@@ -27,11 +27,20 @@ async fn report(bench: &Bench, sel: &str, attribute: &str) -> String {
 #[tokio::test]
 async fn a_member_subscribes_to_a_group_and_its_keys_together_or_apart() {
     let bench = bench();
-    assert_eq!(
-        subscribed(&bench, 'a', &[GROUP_A, KEYS]).1.reports(),
-        [report(&bench, GROUP_A, "new-etag").await]
-    );
-    assert_eq!(subscribed(&bench, 'a', &[KEYS]).1.reports(), [""; 0]);
+    let has_keys = |report: &str| report.starts_with("<element ") && report.contains("GMK-GKTPs");
+    let [group, keys] = subscribed(&bench, 'a', &[GROUP_A, KEYS])
+        .1
+        .reports()
+        .try_into()
+        .unwrap();
+    assert_eq!(group, report(&bench, GROUP_A, "new-etag").await);
+    assert!(has_keys(&keys), "{keys}");
+    let [keys] = subscribed(&bench, 'a', &[KEYS])
+        .1
+        .reports()
+        .try_into()
+        .unwrap();
+    assert!(has_keys(&keys), "{keys}");
     assert_eq!(subscribed(&bench, 'x', &[GROUP_A, KEYS]).0, 403);
 }
 

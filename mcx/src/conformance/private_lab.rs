@@ -9,7 +9,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use mcx_conformance::{Mode, PRIVATE_LAB, Pixit, Tester};
+use mcx_conformance::{Mode, PRIVATE_LAB, Pixit};
 use tempfile::TempDir;
 use tokio::process::{Child, Command};
 
@@ -32,8 +32,7 @@ impl PrivateLab {
             Failure::new(format!("cannot start a private lab: {cause}"), cure)
         };
         let mut lab = Self::spawn(mode).map_err(|error| failure(error.to_string()))?;
-        let mut pixit = lab.ready().await.map_err(failure)?;
-        pixit.tester = Tester::of_private_lab();
+        let pixit = lab.ready().await.map_err(failure)?;
         Ok((lab, pixit))
     }
 

@@ -27,15 +27,18 @@ pub(crate) struct Args {
     #[arg(long)]
     pub(super) ephemeral_ports: bool,
 
-    /// Protection of signalling (TS 33.180); this release serves in clear
+    /// Protection of signalling (TS 33.180)
     #[arg(long, value_name = "MODE", default_value = "auto")]
     pub(super) protection: Protection,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum Protection {
+    /// Announce it, protect each client that uploads a CSK, and serve the others in clear
     Auto,
+    /// Refuse signalling that is not protected
     Required,
+    /// Announce none
     Off,
 }
 

@@ -6,6 +6,7 @@ use mcx_controlling::Controlling;
 use mcx_floor_server::FloorServer;
 use mcx_media::plane::MediaPlane;
 use mcx_participating::Participating;
+use mcx_protection::Job;
 use mcx_signalling::Address;
 use mcx_trace::Tap;
 use mcx_types::Service;
@@ -85,6 +86,8 @@ fn start_controlling(
                 tap.count_drop("media-event-overflow");
             }
         }),
+        protection: shared.keys.protection.clone(),
+        spk: shared.keys.spk.clone(),
         tap: shared.tap.clone(),
     };
     let function = Controlling::new(settings, context);
@@ -109,11 +112,24 @@ fn start_participating(
         catalog: shared.store.catalog().clone(),
         verifier: shared.verifier.clone(),
         media,
+        protection: shared.keys.protection.clone(),
+        key_names: names::key_receivers(),
+        spk: shared.keys.spk.clone(),
         tap: shared.tap.clone(),
     };
-    let function = Participating::new(settings, context);
+    let (sender, done) = mpsc::channel(1);
+    let pool = shared.pool.clone();
+    let offload = move |job: Job| {
+        let (pool, sender, turned_away) = (pool.clone(), sender.clone(), job.turned_away());
+        tokio::spawn(async move {
+            sender
+                .send(pool.run(|| job.run()).await.unwrap_or(turned_away))
+                .await
+        });
+    };
+    let function = Participating::new(settings, context, Box::new(offload));
     let port = shared.switchboard.attach(names::PARTICIPATING);
     supervisor.spawn_until("participating function", Stage::Clients, |stop| {
-        port.run(function, None, stop)
+        port.run(function, Some(done), stop)
     });
 }

@@ -19,6 +19,8 @@ pub(super) struct Config {
     pub(super) strict: bool,
     pub(super) http: mcx_http::Settings,
     pub(super) idms: mcx_idms::Settings,
+    pub(super) kms: mcx_kms::Settings,
+    pub(super) protection: mcx_protection::Settings,
     pub(super) sip: mcx_sip_core::Settings,
     pub(super) cms: mcx_xcap::Settings,
     pub(super) gms: mcx_xcap::Settings,

@@ -26,6 +26,7 @@ pub(super) struct Urls {
     pub(super) ue_init_config: String,
     pub(super) cms_xcap_root: String,
     pub(super) gms_xcap_root: String,
+    pub(super) kms: String,
 }
 
 /// Bound before the functions are built, because tokens and documents name the port.
@@ -50,6 +51,7 @@ impl Listeners {
             ue_init_config: format!("{cms_xcap_root}/{}", mcx_cms::INITIAL_UE_CONFIG),
             cms_xcap_root,
             gms_xcap_root: format!("{origin}{}", mcx_gms::XCAP_ROOT),
+            kms: origin.clone(),
             origin,
         };
         Ok((Self { secure, plain }, urls))

@@ -69,7 +69,7 @@ pub(super) async fn secret_or(
     Ok(secret)
 }
 
-fn bad(error: impl Display) -> Failure {
+pub(super) fn bad(error: impl Display) -> Failure {
     Failure::new(
         format!("the lab's keys are unusable: {error}"),
         "restore mcx.db from a backup, or pass another --data-dir for a new lab",

@@ -3,13 +3,15 @@
 use std::{collections::BTreeMap, fmt, num::NonZeroU32, str::FromStr};
 
 use mcx_documents::config::InitialUeConfig;
+use mcx_kms::TransportSecrets;
+use mcx_protection::Mode;
 use mcx_security::{hash_password, random::alphanumeric};
 use mcx_sip::aka;
 use mcx_store::{OAuthClient, Store, Subscriber, User};
 use mcx_types::{GroupId, Release, Service, UserId};
 use serde::{Deserialize, Serialize};
 
-use super::{Config, keys::secret_or, names};
+use super::{Config, keys::secret_or, names, protection::Keys};
 use crate::failure::Failure;
 
 pub(super) const CLIENT_ID: &str = "mcx-client";
@@ -44,6 +46,8 @@ pub(super) struct Credentials {
     aka_k: String,
     aka_op: String,
     aka_opc: String,
+    #[serde(flatten)]
+    transport_keys: TransportSecrets,
     mcptt_id: UserId,
 }
 
@@ -63,11 +67,12 @@ impl Lab {
     pub(super) async fn seed(
         store: &Store,
         config: &Config,
+        keys: &Keys,
         initial: InitialUeConfig,
     ) -> Result<Self, Failure> {
         let mut users = BTreeMap::new();
         for label in Label::USERS {
-            users.insert(label, seed_user(store, config, label).await?);
+            users.insert(label, seed_user(store, config, keys, label).await?);
         }
         seed_clients(store, config).await?;
         let group = |label: Label| label.id::<GroupId>("group", Service::Mcptt);
@@ -76,6 +81,7 @@ impl Lab {
             users: Label::USERS.map(|label| label.id("user", Service::Mcptt)),
             groups: Label::GROUPS.map(group),
             initial,
+            protection_required: keys.protection.mode == Mode::Required,
         };
         store.seed_documents(&documents).await?;
         let groups = Label::GROUPS.map(|label| {
@@ -109,7 +115,12 @@ impl Label {
 }
 
 /// The passwords are stored first, so that no account exists whose password is lost.
-async fn seed_user(store: &Store, config: &Config, label: Label) -> Result<Credentials, Failure> {
+async fn seed_user(
+    store: &Store,
+    config: &Config,
+    keys: &Keys,
+    label: Label,
+) -> Result<Credentials, Failure> {
     let name = label.name("user");
     let secret = format!("lab/{name}/password");
     let password = secret_or(store, &secret, || Ok(login_password())).await?;
@@ -142,6 +153,7 @@ async fn seed_user(store: &Store, config: &Config, label: Label) -> Result<Crede
     let [aka_k, aka_op, aka_opc] =
         [k, op, opc].map(|key| format!("{:032x}", u128::from_be_bytes(key)));
     Ok(Credentials {
+        transport_keys: keys.transport.of(&username),
         username,
         password,
         impi,
@@ -173,8 +185,17 @@ fn login_password() -> String {
 
 /// The lab's own OAuth clients. They go after the configured ones, which may add to them.
 pub(super) fn clients() -> [mcx_idms::Client; 2] {
-    let redirect_uri = || REDIRECT_URI.to_owned().try_into().expect("it is a constant");
-    [(CLIENT_ID, None), (SHORT_LIVED_CLIENT_ID, Some(NonZeroU32::MIN))].map(|(id, token_lifetime_s)| mcx_idms::Client {
+    let redirect_uri = || {
+        REDIRECT_URI
+            .to_owned()
+            .try_into()
+            .expect("it is a constant")
+    };
+    [
+        (CLIENT_ID, None),
+        (SHORT_LIVED_CLIENT_ID, Some(NonZeroU32::MIN)),
+    ]
+    .map(|(id, token_lifetime_s)| mcx_idms::Client {
         client_id: id.to_owned(),
         redirect_uris: vec![redirect_uri()],
         token_lifetime_s,

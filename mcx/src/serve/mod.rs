@@ -12,6 +12,7 @@ mod names;
 mod network;
 mod output;
 mod pixit;
+mod protection;
 mod shared;
 mod sip;
 mod supervisor;
@@ -40,14 +41,9 @@ use crate::failure::Failure;
 
 /// Starts the core, and serves until a signal comes or a function fails.
 pub(crate) async fn run(args: Args) -> Result<(), Failure> {
-    if args.protection == Protection::Required {
-        return Err(Failure::wrong_call(
-            "--protection required cannot be met: this release does not protect signalling",
-            "pass --protection auto or off",
-        ));
-    }
     let config = args.config.as_deref().map(Config::read);
-    let config = config.transpose()?.unwrap_or_default();
+    let mut config = config.transpose()?.unwrap_or_default();
+    config.idms.clients.extend(lab::clients());
     let network = Network::new(&args)?;
     let mut supervisor = Supervisor::new()?;
     output::start_log();
@@ -59,31 +55,45 @@ pub(crate) async fn run(args: Args) -> Result<(), Failure> {
     let hosts = own_hosts(network, &config);
     let tls = keys::tls(&store, &hosts).await?;
     let signer = keys::token_signer(&store, &urls.issuer).await?;
-    let lab = Lab::seed(&store, &config, initial_ue_config(network, &urls)).await?;
+    let keys = protection::Keys::open(&store, &config, args.protection).await?;
+    let initial = initial_ue_config(network, &urls, args.protection);
+    let lab = Lab::seed(&store, &config, &keys, initial).await?;
     let tap = Tap::new(mcx_trace::Settings {
         strict: config.strict,
         ..Default::default()
     });
     let (sockets, addresses) = sip::bind(network, &config.sip, &tls.config, &tap)?;
 
+    let pixit = pixit::text(&config, &addresses, &urls, &lab);
+
     let shared = Shared {
         store: store.clone(),
         verifier: signer.verifier(),
         switchboard: Switchboard::new(tap.clone()),
         tap: tap.clone(),
+        keys,
+        pool: BlockingPool::default(),
     };
     calls::start(&config, network, &shared, &mut supervisor)?;
     let documents = documents::start(&config, &urls, &shared, &mut supervisor);
     // Last, so that a client that is already knocking finds every function attached.
     sip::start(config.sip, sockets, &shared, &mut supervisor);
-    let pool = BlockingPool::default();
-    let idms = Idms::new(config.idms, store.clone(), signer, pool, tap.clone());
-    let router = idms.into_router().merge(documents);
+    let idms = Idms::new(
+        config.idms,
+        store.clone(),
+        signer,
+        shared.pool.clone(),
+        tap.clone(),
+    );
+    let router = idms
+        .into_router()
+        .merge(documents)
+        .merge(protection::kms_router(&shared));
     let server = mcx_http::Server::new(router, config.http, hosts, tap);
     listeners.serve(server, tls.config, &mut supervisor);
 
     data_dir.write(CA_CERTIFICATE, &tls.ca_certificate)?;
-    data_dir.write(PIXIT, &pixit::text(&addresses, &urls, &lab))?;
+    data_dir.write(PIXIT, &pixit)?;
     output::announce(network, &addresses, &urls, &data_dir);
 
     supervisor.watch().await?;
@@ -104,6 +114,7 @@ fn own_hosts(network: Network, config: &Config) -> BTreeSet<String> {
         names::IDMS,
         names::CMS,
         names::GMS,
+        names::KMS,
     ];
     let mut hosts = BTreeSet::from(fixed.map(String::from));
     hosts.extend(addresses.map(|address| address.to_string()));
@@ -111,15 +122,15 @@ fn own_hosts(network: Network, config: &Config) -> BTreeSet<String> {
     hosts
 }
 
-fn initial_ue_config(network: Network, urls: &Urls) -> InitialUeConfig {
+fn initial_ue_config(network: Network, urls: &Urls, protection: Protection) -> InitialUeConfig {
     let service = Service::Mcptt;
     InitialUeConfig {
         domain: names::domain(service),
         authorization_endpoint: urls.authorization_endpoint.clone(),
         token_endpoint: urls.token_endpoint.clone(),
         http_proxy: urls.origin.clone(),
-        // The schema demands the element, although no KMS answers there.
-        kms: format!("{}/kms", urls.origin),
+        kms: urls.kms.clone(),
+        protected: protection != Protection::Off,
         cms_xcap_root: urls.cms_xcap_root.clone(),
         gms_xcap_root: urls.gms_xcap_root.clone(),
         gms_psi: names::subscription_proxy(names::GMS),

@@ -8,6 +8,8 @@ pub(super) const SIP_DOMAIN: &str = "ims.mcx.test";
 pub(super) const IDMS: &str = "idms.mcx.test";
 pub(super) const CMS: &str = "cms.mcx.test";
 pub(super) const GMS: &str = "gms.mcx.test";
+/// Also the KMS URI.
+pub(super) const KMS: &str = "kms.mcx.test";
 pub(super) const PARTICIPATING: &str = "participating.mcx.test";
 pub(super) const CONTROLLING: &str = "controlling.mcx.test";
 
@@ -24,4 +26,16 @@ pub(super) fn psi(service: Service, host: &str) -> String {
 /// The PSI of the subscription proxy of the CMS or GMS at `host`.
 pub(super) fn subscription_proxy(host: &str) -> String {
     format!("sip:subscription-proxy@{host}")
+}
+
+/// What a client may name as the receiver of its CSK. The specification's MDSI is any of them to somebody.
+pub(super) fn key_receivers() -> Vec<String> {
+    let services = Service::ALL
+        .into_iter()
+        .flat_map(|service| [psi(service, PARTICIPATING), domain(service)]);
+    let hosts = [ORGANISATION, PARTICIPATING, CMS, GMS].map(str::to_owned);
+    services
+        .chain([CMS, GMS].map(subscription_proxy))
+        .chain(hosts)
+        .collect()
 }

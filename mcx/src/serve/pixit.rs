@@ -4,6 +4,7 @@ use mcx_types::Service;
 use serde::Serialize;
 
 use super::{
+    Config,
     data_dir::CA_CERTIFICATE,
     http::Urls,
     lab::{self, Lab},
@@ -20,6 +21,7 @@ struct Pixit<'a> {
     http: Http<'a>,
     oauth: OAuth,
     psi: Psi,
+    tester: Tester,
     #[serde(flatten)]
     lab: &'a Lab,
 }
@@ -44,7 +46,14 @@ struct Psi {
     gms: String,
 }
 
-pub(super) fn text(sip: &Addresses, urls: &Urls, lab: &Lab) -> String {
+/// What the cases need to know beyond what a client does.
+#[derive(Serialize)]
+struct Tester {
+    no_answer_ms: u32,
+    short_lived_client_id: &'static str,
+}
+
+pub(super) fn text(config: &Config, sip: &Addresses, urls: &Urls, lab: &Lab) -> String {
     let pixit = Pixit {
         sip,
         http: Http {
@@ -59,6 +68,10 @@ pub(super) fn text(sip: &Addresses, urls: &Urls, lab: &Lab) -> String {
             mcptt: names::psi(Service::Mcptt, names::PARTICIPATING),
             cms: names::subscription_proxy(names::CMS),
             gms: names::subscription_proxy(names::GMS),
+        },
+        tester: Tester {
+            no_answer_ms: config.controlling.no_answer_ms,
+            short_lived_client_id: lab::SHORT_LIVED_CLIENT_ID,
         },
         lab,
     };

@@ -2,13 +2,15 @@
 
 use std::{
     collections::BTreeMap,
-    sync::{Arc, LazyLock},
+    sync::{Arc, LazyLock, mpsc},
     time::{Duration, Instant},
 };
 
 use mcx_controlling::Controlling;
 use mcx_documents::config::{Group, ServiceConfig, UserProfile};
+use mcx_keys::{Key, Keyring, Kms, Purpose, UidEncoding};
 use mcx_participating::Participating;
+use mcx_protection::{Association, Job, Mode, Protection};
 use mcx_security::TokenSigner;
 use mcx_signalling::Address;
 use mcx_sip::{Application, Config, Envelope, Event, Flow, Hop, UserAgent, earliest};
@@ -21,6 +23,7 @@ use crate::plane::Plane;
 pub(crate) const CORE: &str = "ims.mcx.test";
 pub(crate) const PARTICIPATING: &str = "participating.mcx.test";
 pub(crate) const CONTROLLING: &str = "controlling.mcx.test";
+pub(crate) const PSI: &str = "sip:mcptt@participating.mcx.test";
 pub(crate) const GROUP_A: &str = "sip:group-a@mcptt.mcx.test";
 pub(crate) const GROUP_B: &str = "sip:group-b@mcptt.mcx.test";
 
@@ -32,6 +35,19 @@ pub(crate) static SIGNER: LazyLock<TokenSigner> = LazyLock::new(|| {
     .unwrap()
 });
 
+pub(crate) static KMS: LazyLock<Arc<Kms>> = LazyLock::new(|| {
+    let periods = mcx_kms::Settings::default().periods();
+    Arc::new(
+        Kms::new(
+            "kms.mcx.test",
+            periods,
+            UidEncoding::Raw,
+            &Kms::generate_secrets(),
+        )
+        .unwrap(),
+    )
+});
+
 pub(crate) fn id(user: &str) -> UserId {
     format!("sip:user-{user}@mcptt.mcx.test").parse().unwrap()
 }
@@ -39,6 +55,8 @@ pub(crate) fn id(user: &str) -> UserId {
 #[derive(Default)]
 pub(crate) struct Options {
     pub(crate) strict: bool,
+    pub(crate) mode: Mode,
+    pub(crate) protection: mcx_protection::Settings,
     pub(crate) release_13: &'static [&'static str],
     pub(crate) participating: mcx_participating::Settings,
     pub(crate) controlling: mcx_controlling::Settings,
@@ -54,6 +72,7 @@ pub(crate) struct World {
     /// A client's message that is delivered only when the functions have no more to say to each other.
     pub(crate) held: Option<Envelope>,
     catalog: Catalog,
+    jobs: mpsc::Receiver<Job>,
     participating: Participating,
     controlling: Controlling,
 }
@@ -77,6 +96,16 @@ impl World {
             ..Default::default()
         });
         let plane = Arc::new(Plane::default());
+        let protection = Arc::new(Protection::new(
+            options.mode,
+            options.protection,
+            Keyring::new(KMS.clone()),
+            || ["a", "b", "c", "x"].map(id).into(),
+        ));
+        let spk = (options.mode == Mode::Required)
+            .then(|| Association::between_servers(Key::generate(Purpose::Spk), CONTROLLING));
+        let (sender, jobs) = mpsc::channel();
+        let offload = Box::new(move |job| sender.send(job).unwrap());
         let participating = mcx_participating::Context {
             services: vec![Service::Mcptt],
             address: Address::new(PARTICIPATING),
@@ -86,6 +115,9 @@ impl World {
             catalog: catalog.clone(),
             verifier: SIGNER.verifier(),
             media: plane.clone(),
+            protection: protection.clone(),
+            key_names: vec![PSI.into()],
+            spk: spk.clone(),
             tap: tap.clone(),
         };
         let controlling = mcx_controlling::Context {
@@ -95,6 +127,8 @@ impl World {
             catalog: catalog.clone(),
             media: plane.clone(),
             media_events: Arc::new(drop),
+            protection,
+            spk,
             tap: tap.clone(),
         };
         Self {
@@ -102,7 +136,8 @@ impl World {
             core: UserAgent::new(Config::new(CORE), Tap::default()),
             events: Vec::new(),
             held: None,
-            participating: Participating::new(options.participating, participating),
+            participating: Participating::new(options.participating, participating, offload),
+            jobs,
             controlling: Controlling::new(options.controlling, controlling),
             plane,
             tap,
@@ -129,6 +164,9 @@ impl World {
             "127.0.0.9:5070".parse().unwrap(),
         );
         loop {
+            while let Ok(job) = self.jobs.try_recv() {
+                self.participating.handle_input(self.now, job.run());
+            }
             let mut sent = [
                 (CORE, self.core.poll_transmit()),
                 (PARTICIPATING, self.participating.poll_transmit()),

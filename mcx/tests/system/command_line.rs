@@ -32,7 +32,7 @@ fn assert_fails(folder: &Path, flags: &[&str], status: i32, words: &[&str]) {
 #[test]
 fn wrong_flags() {
     let folder = tempfile::tempdir().unwrap();
-    let cases: [(&[&str], &[&str]); 10] = [
+    let cases: [(&[&str], &[&str]); 9] = [
         (&["--lisen", "::1"], &["'--lisen'", "'--listen'"]),
         (&["--listen"], &["--listen", "--help"]),
         (&["--listen", "lab"], &["'lab'", "give an IP address"]),
@@ -47,10 +47,6 @@ fn wrong_flags() {
             &["IP version"],
         ),
         (&["--protection", "on"], &["auto, required, off"]),
-        (
-            &["--protection", "required"],
-            &["does not protect", "auto or off"],
-        ),
         (
             &["--config", "absent.toml"],
             &["absent.toml", "leave it out"],

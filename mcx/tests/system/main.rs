@@ -4,6 +4,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod command_line;
+mod conformance;
 mod curl;
 mod judges;
 mod lab;

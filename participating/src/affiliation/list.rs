@@ -1,10 +1,12 @@
 use std::{
     collections::{BTreeMap, BTreeSet},
-    time::SystemTime,
+    time::{Duration, SystemTime},
 };
 
 use mcx_documents::presence::{Affiliation, Status};
 use mcx_types::GroupId;
+
+const TWICE_TIMER_F: Duration = Duration::from_secs(64);
 
 /// One client's list of group information entries (TS 24.379 9.2.2.2.2).
 ///
@@ -53,10 +55,10 @@ impl GroupList {
         let wanted: BTreeSet<GroupId> = self.wanted().cloned().collect();
         let changed: Vec<GroupId> = wanted.symmetric_difference(groups).cloned().collect();
         for group in &changed {
-            let status = if groups.contains(group) {
-                Status::Affiliating
+            let (status, expires) = if groups.contains(group) {
+                (Status::Affiliating, expires)
             } else {
-                Status::Deaffiliating
+                (Status::Deaffiliating, SystemTime::now() + TWICE_TIMER_F)
             };
             self.0.insert(
                 group.clone(),
@@ -70,6 +72,7 @@ impl GroupList {
         }
         self.0
             .values_mut()
+            .filter(|entry| entry.status != Status::Deaffiliating)
             .for_each(|entry| entry.expires = expires);
         changed
     }

@@ -9,8 +9,12 @@ mod terminating;
 
 use std::{collections::HashMap, net::IpAddr, time::Instant};
 
-use mcx_documents::info::{Info, SessionType};
-use mcx_media::plane::{Attachment, LegConfig, LegId};
+use mcx_documents::{
+    config::Permission,
+    info::{Info, SessionType},
+};
+use mcx_media::plane::{Attachment, Command, LegConfig, LegId};
+use mcx_protection::Mode;
 use mcx_signalling::{info_part, media};
 use mcx_sip::{Method, RequestId, SessionId};
 use mcx_types::{ClientId, GroupId, Refusal, Warning};
@@ -111,11 +115,19 @@ impl Participating {
     fn open_streams(
         &self,
         client: &Client,
+        group: Option<&GroupId>,
         local: IpAddr,
         source: Option<IpAddr>,
         name: &str,
     ) -> Result<Streams, Refusal> {
+        let association = client
+            .association
+            .as_ref()
+            .filter(|_| self.protects_floor(client, group));
         let config = LegConfig {
+            srtcp: association
+                .map(|own| own.srtcp(client.user.service))
+                .unwrap_or_default(),
             user: client.user.id.clone(),
             release: client.release,
             call: name.to_owned(),
@@ -127,7 +139,43 @@ impl Participating {
             .media
             .open_leg(config)
             .map_err(|error| media::unavailable(&error))?;
-        Ok(Streams::new(client, leg, source))
+        Ok(Streams::new(client, leg, source, association.is_some()))
+    }
+
+    /// Whether a client that has a CSK is told by its documents to protect floor control (TS 24.380 13.3.3).
+    fn protects_floor(&self, client: &Client, group: Option<&GroupId>) -> bool {
+        let catalog = &self.context.catalog;
+        self.context.protection.mode == Mode::Required
+            || match group {
+                Some(group) => catalog
+                    .group(group)
+                    .is_none_or(|group| group.protect_floor_control),
+                None => client.profile(catalog).is_ok_and(|profile| {
+                    profile.allows(Permission::PrivateCallFloorControlProtection)
+                }),
+            }
+    }
+
+    /// Gives the calls of a client the keys that it has now.
+    pub(crate) fn rekey_calls(&self, binding: &Binding) {
+        let Some(Client {
+            association: Some(association),
+            calls,
+            ..
+        }) = self.clients.get(binding)
+        else {
+            return;
+        };
+        for leg in calls.iter().filter(|leg| {
+            self.calls
+                .all
+                .get(leg)
+                .is_some_and(|call| call.streams.has_srtcp)
+        }) {
+            self.context
+                .media
+                .send(Command::Rekey(*leg, association.srtcp(binding.service)));
+        }
     }
 
     fn add_call(&mut self, call: Call) {

@@ -70,6 +70,7 @@ impl Participating {
 
         let mut streams = self.open_streams(
             client,
+            group.as_ref(),
             sender.local,
             Some(sender.source),
             request.headers.call_id(),

@@ -15,6 +15,7 @@ use crate::clients::Client;
 pub(super) struct Streams {
     leg: Leg,
     release: Release,
+    pub(super) has_srtcp: bool,
     /// Where the client's signalling comes from, and so where its media may.
     source: Option<IpAddr>,
     to_client: Writer,
@@ -24,11 +25,12 @@ pub(super) struct Streams {
 }
 
 impl Streams {
-    pub(super) fn new(client: &Client, leg: Leg, source: Option<IpAddr>) -> Self {
+    pub(super) fn new(client: &Client, leg: Leg, source: Option<IpAddr>, has_srtcp: bool) -> Self {
         let writer = || Writer::new(client.user.service, rand::random());
         Self {
             leg,
             release: client.release,
+            has_srtcp,
             source,
             to_client: writer(),
             to_network: writer(),

@@ -64,8 +64,13 @@ impl Participating {
         let (commencement, unconfirmed) =
             commencement(Commencement::read(&request.headers), setting);
 
-        let mut streams =
-            self.open_streams(client, client.local, None, request.headers.call_id())?;
+        let mut streams = self.open_streams(
+            client,
+            group.as_ref(),
+            client.local,
+            None,
+            request.headers.call_id(),
+        )?;
         let mut invite = context
             .address
             .request(service, Method::Invite, (&client.binding.impu).into())

@@ -257,7 +257,21 @@ fn a_client_that_requires_ipsec_is_told_what_that_needs() {
         for field in fields {
             request.headers.push(field, "sec-agree");
         }
-        let response = Lab::new().refuses(request, 420, "P-CSCF");
-        assert_eq!(response.headers.get("Unsupported"), Some("sec-agree"));
+        let response = Lab::new().refuses(request, 494, "P-CSCF");
+        assert_eq!(response.headers.get("Security-Server"), Some("tls"));
     }
+}
+
+#[test]
+fn an_agreement_on_tls_holds_only_over_tls() {
+    let request = asking("ann")
+        .with_header("Require", "sec-agree")
+        .with_header("Security-Verify", "tls");
+    let tls = Flow {
+        transport: Transport::Tls,
+        connection: 1,
+        ..ann()
+    };
+    assert_eq!(Lab::new().send(ann(), request.clone()).unwrap().status, 494);
+    assert_eq!(Lab::new().send(tls, request).unwrap().status, 401);
 }

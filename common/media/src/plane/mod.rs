@@ -15,6 +15,8 @@ pub use conference::{
 use mcx_types::{Release, UserId};
 pub use side::{Attachment, Remote, Side};
 
+use crate::srtp;
+
 /// The media plane. No call waits for the thread that forwards media.
 ///
 /// Commands about different legs and participants may come in any order, and those about something
@@ -83,6 +85,8 @@ pub enum Command {
     /// Holds floor messages back from a leg's client, or lets them go. One that overtook the SDP
     /// answer would come from a port that the client does not know.
     HoldFloor(LegId, bool),
+    /// Replaces the SRTCP keys of a leg that has some.
+    Rekey(LegId, Vec<srtp::Keys>),
     /// Stops a leg and frees its ports (6.4.4).
     CloseLeg(LegId),
     /// A participant's session is established (6.3.5.2.2). Repeated after each later offer and
@@ -119,6 +123,8 @@ pub struct LegConfig {
     pub local: IpAddr,
     /// How the leg meets the controlling function.
     pub network: Attachment,
+    /// What protects RTCP with the client: the first for sending, and all for receiving. With none, it is in clear.
+    pub srtcp: Vec<srtp::Keys>,
 }
 
 /// An open leg.

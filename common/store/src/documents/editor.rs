@@ -5,6 +5,7 @@ use std::sync::Arc;
 use sqlx::{AnyPool, query};
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
+use super::group_keys;
 use crate::{Catalog, Document, DocumentKey, Error, Store};
 
 /// Changes the documents behind a [`Catalog`]. Clones take turns.
@@ -73,14 +74,22 @@ impl Turn {
         match change {
             Change::Put(document) => {
                 let document = document.or_home_in(catalog);
+                let key = catalog.key_due_for(&document);
                 if let Some(pool) = pool {
+                    // The key first: if we stop between the two, the group only has a new key too many.
+                    if let Some((group, key)) = &key {
+                        group_keys::put_row(pool, group, key).await?;
+                    }
                     put_row(pool, &document).await?;
                 }
-                catalog.insert(document);
+                catalog.insert_with(document, key);
             }
             Change::Delete(key) => {
                 if let Some(pool) = pool {
                     delete_row(pool, &key).await?;
+                    if let DocumentKey::Group(group) = &key {
+                        group_keys::delete_row(pool, group).await?;
+                    }
                 }
                 catalog.remove(&key);
             }

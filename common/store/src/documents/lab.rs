@@ -72,6 +72,8 @@ pub struct LabSettings {
     pub plmn: String,
     /// The APN, for the initial UE configuration.
     pub apn: String,
+    /// Whether the documents ask for SRTP. Without this, they do where protection is required.
+    pub protect_media: Option<bool>,
 }
 
 impl Default for LabSettings {
@@ -108,6 +110,7 @@ impl Default for LabSettings {
             max_authorizations: count(10),
             plmn: "00101".to_owned(),
             apn: "mcx".to_owned(),
+            protect_media: None,
         }
     }
 }
@@ -124,6 +127,8 @@ pub struct Lab {
     /// The servers' addresses. Its `domain` and `protected` go into the other documents too;
     /// its `plmn` and `apn` give way to the settings'.
     pub initial: InitialUeConfig,
+    /// Whether every client must protect its signalling.
+    pub protection_required: bool,
 }
 
 impl Lab {
@@ -133,6 +138,7 @@ impl Lab {
         let group = |name| GroupId::parse(&format!("sip:group-{name}@{domain}"));
         Ok(Self {
             settings: LabSettings::default(),
+            protection_required: false,
             users: [user('a')?, user('b')?, user('c')?, user('x')?],
             groups: [group('a')?, group('b')?],
             initial: InitialUeConfig {
@@ -197,6 +203,13 @@ impl Lab {
         }
     }
 
+    /// Speech is protected from end to end, so a client without keys could not share a call that has it.
+    fn protects_media(&self) -> bool {
+        self.settings
+            .protect_media
+            .unwrap_or(self.protection_required)
+    }
+
     fn service_config(&self) -> ServiceConfig {
         let (settings, protected) = (&self.settings, self.initial.protected);
         ServiceConfig {
@@ -221,7 +234,7 @@ impl Lab {
             private_max_duration_without_floor: Some(duration(settings.max_private_call_ms)),
             confidentiality_protection: protected,
             integrity_protection: protected,
-            protect_signalling_between_servers: false,
+            protect_signalling_between_servers: self.protection_required,
             protect_floor_between_servers: false,
             max_authorizations: Some(settings.max_authorizations.get().into()),
             ..ServiceConfig::new(&self.initial.domain)
@@ -256,19 +269,18 @@ impl Lab {
         if self.members().all(|(member, _)| member != user) {
             return outsider;
         }
-        // A client that may protect a private call does so, and needs keys for it.
-        let protection = [
-            Permission::PrivateCallMediaProtection,
-            Permission::PrivateCallFloorControlProtection,
-        ];
+        // A client that may protect a private call does so.
+        let is_granted = |permission: &Permission| match permission {
+            Permission::PrivateCallMediaProtection => self.protects_media(),
+            Permission::PrivateCallFloorControlProtection => self.initial.protected,
+            _ => true,
+        };
         let permissions = Permission::ALL.iter().copied();
         UserProfile {
             priority: self.floor_priority(user),
             groups: self.groups.to_vec(),
             implicit_affiliations: vec![self.groups[0].clone()],
-            permissions: permissions
-                .filter(|p| self.initial.protected || !protection.contains(p))
-                .collect(),
+            permissions: permissions.filter(is_granted).collect(),
             ..outsider
         }
     }
@@ -294,7 +306,7 @@ impl Lab {
             hang_time: duration(self.settings.t4_ms),
             min_to_start: 1,
             voice_encodings: vec!["AMR-WB".to_owned()],
-            protect_media: self.initial.protected,
+            protect_media: self.protects_media(),
             protect_floor_control: self.initial.protected,
             ..Group::new(id.clone())
         }

@@ -2,6 +2,7 @@
 
 mod document;
 mod editor;
+mod group_keys;
 mod lab;
 #[cfg(test)]
 mod tests;
@@ -9,6 +10,7 @@ mod tests;
 pub(crate) use document::View;
 pub use document::{Document, DocumentKey, Home};
 pub use editor::{Change, Editor, Turn};
+pub use group_keys::GroupKey;
 pub use lab::{Lab, LabSettings};
 use sqlx::{query, query_as};
 
@@ -34,9 +36,19 @@ impl Store {
     /// deleted. The initial UE configuration holds this start's addresses, so it is always written.
     pub async fn seed_documents(&self, lab: &Lab) -> Result<(), Error> {
         let _order = self.write_order.lock().await;
+        let documents = lab.documents();
+        let is_new = |document: &&Document| self.catalog.document(document.key()).is_none();
+        for (group, key) in documents
+            .iter()
+            .filter(is_new)
+            .filter_map(|document| self.catalog.key_due_for(document))
+        {
+            group_keys::put_row(&self.pool, &group, &key).await?;
+            self.catalog.insert_group_key((group, key));
+        }
         let mut transaction = self.pool.begin().await?;
         let mut written = Vec::new();
-        for document in lab.documents() {
+        for document in documents {
             let (name, home) = (document.key().to_string(), document.home());
             let outcome = query(
                 "INSERT INTO documents (name, body, home_xui, home_name, owner)
@@ -72,6 +84,7 @@ impl Store {
     }
 
     pub(crate) async fn load_documents(&self) -> Result<(), Error> {
+        self.load_group_keys().await?;
         let rows: Vec<Row> = query_as(
             "SELECT name, body, home_xui, home_name, owner FROM documents WHERE body IS NOT NULL",
         )

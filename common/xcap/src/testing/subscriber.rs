@@ -1,10 +1,17 @@
-use std::time::{Duration, Instant};
+use std::{
+    num::NonZeroU64,
+    sync::{Arc, LazyLock},
+    time::{Duration, Instant},
+};
+
+use mcx_keys::{Keyring, Kms, Periods, UidEncoding};
 
 use mcx_documents::{
     info::{Field, Info},
     resource_lists,
     xml::Element,
 };
+use mcx_protection::{Protection, Role};
 use mcx_sip::{
     Application, Config, Event, Hop, Method, Part, Request, Response, SubscriptionId, Uri,
     UserAgent,
@@ -15,8 +22,29 @@ use mcx_types::Service::Mcptt;
 use super::{Bench, assert_valid};
 use crate::{Changed, Notifier, Settings, bodies::XCAP_DIFF};
 
+/// The master secrets of a bench's KMS.
+pub const SECRETS: [u8; 160] = [7; 160];
 /// The XCAP root that NOTIFYs name.
 pub const ROOT: &str = "https://lab.test/xcap";
+
+/// Protection for a bench, where no client has to use it.
+pub fn protection() -> Arc<Protection> {
+    static SHARED: LazyLock<Arc<Protection>> = LazyLock::new(|| {
+        let periods = Periods {
+            length: NonZeroU64::MAX,
+            offset: 0,
+        };
+        let kms = Kms::new("kms.lab.test", periods, UidEncoding::Raw, &SECRETS)
+            .expect("the secrets are valid");
+        Arc::new(Protection::new(
+            Default::default(),
+            Default::default(),
+            Keyring::new(kms.into()),
+            Vec::new,
+        ))
+    });
+    SHARED.clone()
+}
 
 fn psi() -> Uri {
     Uri::sip(Some("subscription-proxy"), "server.lab.test")
@@ -51,10 +79,23 @@ pub struct Subscriber {
 impl Subscriber {
     /// Gives the bench's server a notifier.
     pub fn new(bench: &Bench, settings: Settings) -> Self {
+        let role = Role {
+            names: Vec::new(),
+            core: Hop::local("ue.lab.test"),
+            servers: Vec::new(),
+            offload: None,
+        };
         Self {
             now: Instant::now(),
             agent: UserAgent::new(Config::new("ue.lab.test"), Tap::default()),
-            notifier: Notifier::new(bench.server.clone(), settings, psi(), ROOT),
+            notifier: Notifier::new(
+                bench.server.clone(),
+                settings,
+                psi(),
+                ROOT,
+                protection(),
+                role,
+            ),
             latest: None,
             response: None,
             notifies: Vec::new(),

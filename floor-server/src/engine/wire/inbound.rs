@@ -2,7 +2,7 @@ use std::{io::ErrorKind, net::SocketAddr, time::Instant};
 
 use mcx_media::{
     floor::{self, Kind, Message},
-    rtcp,
+    rtcp, srtp,
 };
 use mcx_trace::Direction;
 use mcx_types::{Deviation, Deviations};
@@ -37,6 +37,49 @@ impl Wire {
                 None
             }
         }
+    }
+
+    /// The RTCP in a datagram, if it is SRTCP for an endpoint that has keys. Speech passes as it is.
+    pub(in crate::engine) fn unprotect(
+        &mut self,
+        id: PortId,
+        source: SocketAddr,
+        datagram: &[u8],
+    ) -> Result<Option<Vec<u8>>, Dropped> {
+        let Some(endpoint) = self
+            .endpoints
+            .get_mut(id.endpoint.0)
+            .filter(|_| rtcp::is_rtcp(datagram))
+        else {
+            return Ok(None);
+        };
+        let Some(opened) = endpoint
+            .srtcp
+            .as_mut()
+            .map(|srtcp| srtcp.unprotect(datagram))
+        else {
+            return Ok(None);
+        };
+        opened.map(Some).map_err(|error| {
+            let (code, reason) = match error {
+                srtp::Error::Replayed => return Dropped::SrtcpReplayed,
+                srtp::Error::Forged => ("srtcp-tag", Dropped::SrtcpForged),
+                _ => ("srtcp-mki", Dropped::SrtcpUnknownKey),
+            };
+            let detail = format!("RTCP must be SRTCP under the client's CSK, but {error}");
+            endpoint
+                .tolerate(
+                    &self.tap,
+                    source,
+                    [Deviation {
+                        code,
+                        clause: "TS 33.180 9.4.7",
+                        detail,
+                    }],
+                )
+                .ok();
+            reason
+        })
     }
 
     /// Checks a datagram's form and source. One that only opens the path, or must wait, gives `None`.

@@ -5,7 +5,7 @@ mod outbound;
 
 use std::{collections::VecDeque, net::SocketAddr, time::Duration};
 
-use mcx_media::plane::Remote;
+use mcx_media::{plane::Remote, srtp};
 use mcx_trace::Tap;
 use mcx_types::UserId;
 use mio::{Interest, Registry, Token};
@@ -94,6 +94,7 @@ impl Wire {
             remote: None,
             early: Vec::new(),
             floor_state: None,
+            srtcp: None,
         };
         let key = self.endpoints.insert(endpoint);
         let endpoint = &mut self.endpoints[key];
@@ -121,6 +122,13 @@ impl Wire {
         {
             self.own_ports.remove(port.socket.local);
             self.registry.deregister(&mut port.socket.udp).ok();
+        }
+    }
+
+    /// Protects an endpoint's RTCP from now on, unless there are no `keys`.
+    pub(super) fn set_keys(&mut self, id: EndpointId, keys: Vec<srtp::Keys>) {
+        if let Some(endpoint) = self.endpoints.get_mut(id.0).filter(|_| !keys.is_empty()) {
+            endpoint.srtcp.get_or_insert_default().rekey(keys);
         }
     }
 

@@ -1,6 +1,6 @@
 use std::net::SocketAddr;
 
-use mcx_media::floor::Kind;
+use mcx_media::{floor::Kind, rtcp};
 use mcx_trace::Direction;
 
 use super::{EndpointId, Wire};
@@ -74,6 +74,12 @@ impl Wire {
         {
             return Err(Dropped::BadDestination);
         }
+        let srtcp = endpoint.srtcp.as_ref().filter(|_| rtcp::is_rtcp(datagram));
+        let protected = srtcp
+            .map(|srtcp| srtcp.protect(datagram))
+            .transpose()
+            .or(Err(Dropped::SrtcpUnsendable))?;
+        let datagram = protected.as_deref().unwrap_or(datagram);
         // A subnet's broadcast address fails here, because the socket lacks SO_BROADCAST.
         port.socket
             .udp

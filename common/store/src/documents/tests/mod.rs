@@ -48,10 +48,11 @@ fn a_b_and_c_may_do_everything_and_x_nothing() {
 }
 
 #[test]
-fn protection_is_announced_everywhere_or_nowhere() {
-    for protected in [false, true] {
+fn signalling_protection_is_announced_if_offered_and_srtp_if_required() {
+    for (protected, required) in [(false, false), (true, false), (true, true)] {
         let mut lab = lab();
         lab.initial.protected = protected;
+        lab.protection_required = required;
         let catalog = Catalog::fixed(lab.documents());
         let service = catalog.service_config(Mcptt).unwrap();
         let group = catalog.group(&lab.groups[0]).unwrap();
@@ -67,7 +68,12 @@ fn protection_is_announced_everywhere_or_nowhere() {
                 .xml()
                 .contains("<integrity-protection-enabled>true<"),
         ];
-        assert_eq!(announced, [protected; 6]);
+        assert_eq!(
+            announced,
+            [
+                protected, protected, required, protected, required, protected
+            ]
+        );
     }
 }
 

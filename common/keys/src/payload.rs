@@ -1,0 +1,100 @@
+//! The MCData Protected Payload message (TS 33.180 8.5.4), which also wraps a key's parameters.
+
+use aes_gcm::{
+    AesGcm, KeyInit,
+    aead::{Aead, Payload, consts::U16},
+    aes::Aes128,
+};
+use serde::Deserialize;
+
+use crate::{Error, KeyId, NtpTime, kdf, leading, malformed};
+
+/// The IV has 128 bits, which the rest of our AES-GCM, in aws-lc, does not offer.
+type Cipher = AesGcm<Aes128, U16>;
+
+/// The fields from Message Type to DPPK-ID, which are the associated data.
+const HEAD: usize = 32;
+const AES_128_GCM: u8 = 1;
+const PAYLOAD_IEI: u8 = 0x78;
+const BINARY: u8 = 2;
+
+/// The two readings of 8.5.4 that are in use. Both are always accepted.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Dialect {
+    /// 3GPP's client test system: the key itself encrypts, and a content type precedes the ciphertext.
+    #[default]
+    Direct,
+    /// The DPCK of F.1.5 encrypts, and the ciphertext stands alone.
+    Derived,
+}
+
+/// `content` as a protected message of `message_type`, under `key`, whose identifier is `id`.
+pub fn protect(
+    message_type: u8,
+    content: &[u8],
+    key: &[u8; 16],
+    id: KeyId,
+    dialect: Dialect,
+) -> Result<Vec<u8>, Error> {
+    let iv: [u8; 16] = rand::random();
+    let time = NtpTime::now().unix().to_be_bytes();
+    let head = [
+        &[message_type][..],
+        &time[3..],
+        &[0; 5],
+        &[AES_128_GCM],
+        &iv,
+        &id.to_bytes(),
+    ]
+    .concat();
+    let sealed = cipher(key, &id.to_bytes(), dialect).encrypt(
+        &iv.into(),
+        Payload {
+            msg: content,
+            aad: &head,
+        },
+    );
+    let mut value = sealed.or(Err(Error::Payload))?;
+    if dialect == Dialect::Direct {
+        value.insert(0, BINARY);
+    }
+    let length =
+        u16::try_from(value.len()).map_err(|_| malformed("the payload has over 65,535 octets"))?;
+    Ok([&head[..], &[PAYLOAD_IEI], &length.to_be_bytes(), &value].concat())
+}
+
+/// The content of a protected message.
+pub fn unprotect(message: &[u8], key: &[u8; 16]) -> Result<Vec<u8>, Error> {
+    let cut_short = || malformed("the protected payload is cut short");
+    let (head, rest) = message.split_first_chunk::<HEAD>().ok_or_else(cut_short)?;
+    let ([_, high, low], rest) = rest.split_first_chunk().ok_or_else(cut_short)?;
+    let value = rest
+        .get(..usize::from(u16::from_be_bytes([*high, *low])))
+        .ok_or_else(cut_short)?;
+    let iv = leading::<16>(&head[12..]).into();
+    let open = |dialect, skipped| {
+        let payload = Payload {
+            msg: value.get(skipped..)?,
+            aad: head,
+        };
+        cipher(key, &head[28..], dialect).decrypt(&iv, payload).ok()
+    };
+    [
+        (Dialect::Direct, 1),
+        (Dialect::Derived, 0),
+        (Dialect::Derived, 1),
+        (Dialect::Direct, 0),
+    ]
+    .into_iter()
+    .find_map(|(dialect, skipped)| open(dialect, skipped))
+    .ok_or(Error::Payload)
+}
+
+fn cipher(key: &[u8; 16], id: &[u8], dialect: Dialect) -> Cipher {
+    let key: [u8; 16] = match dialect {
+        Dialect::Direct => *key,
+        Dialect::Derived => leading(&kdf(key, 0x53, &[id])[16..]),
+    };
+    Cipher::new(&key.into())
+}

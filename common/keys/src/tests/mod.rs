@@ -1,0 +1,6 @@
+mod mikey;
+mod rfc;
+
+fn bytes(text: &str) -> Vec<u8> {
+    hex::decode(text).unwrap()
+}

@@ -1,0 +1,321 @@
+//! SRTP and SRTCP with AES-128-GCM and an MKI (RFC 3711, RFC 7714), as TS 33.180 7.5 and 9.4.8 profile them.
+
+use std::{
+    fmt,
+    sync::{
+        Arc,
+        atomic::{AtomicU32, Ordering},
+    },
+};
+
+use aws_lc_rs::{
+    aead::{AES_128_GCM, Aad, LessSafeKey, Nonce, UnboundKey},
+    cipher::{AES_128, EncryptingKey, UnboundCipherKey},
+};
+
+use crate::rtp;
+
+const TAG: usize = 16;
+/// The header and the SSRC, which stay in clear.
+const RTCP_HEADER: usize = 8;
+const ENCRYPTED: u32 = 1 << 31;
+/// The senders that one receiver keeps a replay window for.
+const MAX_SOURCES: usize = 64;
+
+/// Why a packet is not accepted.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    /// It is too short, or its MKI is not that of a key in use.
+    #[error("the packet does not end with the MKI of a known key")]
+    UnknownKey,
+    /// Its tag is wrong.
+    #[error("the packet's authentication tag is wrong")]
+    Forged,
+    /// Its index was seen before, or is too old to tell.
+    #[error("the packet is a replay")]
+    Replayed,
+    /// Sending it could repeat an initialisation vector.
+    #[error("the key has no initialisation vector left for this packet")]
+    Exhausted,
+}
+
+/// The session keys of one master key.
+///
+/// One CSK protects all the calls of a client, perhaps under one SSRC. So clones share the SRTCP
+/// index: counting for each call would repeat initialisation vectors.
+#[derive(Clone)]
+pub struct Keys(Arc<Shared>);
+
+struct Shared {
+    rtp: Session,
+    rtcp: Session,
+    mki: Vec<u8>,
+    next_index: AtomicU32,
+}
+
+struct Session {
+    key: LessSafeKey,
+    salt: [u8; 12],
+}
+
+impl Keys {
+    /// Derives the session keys (RFC 3711 4.3), with a key derivation rate of 0.
+    pub fn new(master_key: &[u8; 16], master_salt: &[u8; 12], mki: &[u8]) -> Self {
+        let prf = UnboundCipherKey::new(&AES_128, master_key)
+            .and_then(EncryptingKey::ecb)
+            .expect("the key has 16 octets");
+        // One block of AES-CM is the encryption of its initial counter.
+        let derive = |label: u8| {
+            let mut block = [0; 16];
+            block[..12].copy_from_slice(master_salt);
+            block[7] ^= label;
+            prf.encrypt(&mut block).expect("it is one whole block");
+            block
+        };
+        let session = |key, salt| Session::new(&derive(key), &derive(salt));
+        Self::of_sessions(session(0, 2), session(3, 5), mki)
+    }
+
+    fn of_sessions(rtp: Session, rtcp: Session, mki: &[u8]) -> Self {
+        Self(Arc::new(Shared {
+            rtp,
+            rtcp,
+            mki: mki.to_vec(),
+            next_index: AtomicU32::new(0),
+        }))
+    }
+
+    /// `packet` as SRTP. The sender counts the roll-overs of its sequence number.
+    pub fn protect_rtp(&self, packet: &[u8], roll_overs: u32) -> Result<Vec<u8>, Error> {
+        let (header, payload, iv) = split_rtp(packet, roll_overs)?;
+        Ok([header, &self.0.rtp.seal(iv, header, payload)?, &self.0.mki].concat())
+    }
+
+    /// The RTP packet in an SRTP packet. It does not look for replays.
+    pub fn unprotect_rtp(&self, packet: &[u8], roll_overs: u32) -> Result<Vec<u8>, Error> {
+        let (header, sealed, iv) = split_rtp(self.without_mki(packet)?, roll_overs)?;
+        Ok([header, &self.0.rtp.open(iv, header, sealed)?].concat())
+    }
+
+    /// `packet` as SRTCP, under the next index.
+    pub fn protect_rtcp(&self, packet: &[u8]) -> Result<Vec<u8>, Error> {
+        let (header, rest) = packet
+            .split_first_chunk::<RTCP_HEADER>()
+            .ok_or(Error::UnknownKey)?;
+        let next = |index| (index < ENCRYPTED).then_some(index + 1);
+        let index = self
+            .0
+            .next_index
+            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, next)
+            .or(Err(Error::Exhausted))?;
+        let word = (ENCRYPTED | index).to_be_bytes();
+        let sealed = self.0.rtcp.seal(
+            iv(&header[4..], index.into()),
+            &[&header[..], &word].concat(),
+            rest,
+        )?;
+        Ok([&header[..], &sealed, &word, &self.0.mki].concat())
+    }
+
+    /// The RTCP packet in an SRTCP packet, and its index.
+    fn unprotect_rtcp(&self, packet: &[u8]) -> Result<(Vec<u8>, u32), Error> {
+        let (body, word) = self
+            .without_mki(packet)?
+            .split_last_chunk::<4>()
+            .ok_or(Error::UnknownKey)?;
+        let tag_at = body
+            .len()
+            .checked_sub(TAG)
+            .filter(|at| *at >= RTCP_HEADER)
+            .ok_or(Error::UnknownKey)?;
+        let index = u32::from_be_bytes(*word);
+        let (clear, sealed) = body.split_at(if index & ENCRYPTED == 0 {
+            tag_at
+        } else {
+            RTCP_HEADER
+        });
+        let index = index & !ENCRYPTED;
+        let rest = self.0.rtcp.open(
+            iv(&body[4..RTCP_HEADER], index.into()),
+            &[clear, word].concat(),
+            sealed,
+        )?;
+        Ok(([clear, &rest].concat(), index))
+    }
+
+    fn without_mki<'a>(&self, packet: &'a [u8]) -> Result<&'a [u8], Error> {
+        packet
+            .strip_suffix(self.0.mki.as_slice())
+            .ok_or(Error::UnknownKey)
+    }
+}
+
+impl PartialEq for Keys {
+    fn eq(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.0, &other.0)
+    }
+}
+
+impl Eq for Keys {}
+
+impl fmt::Debug for Keys {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "Keys({:02x?})", self.0.mki)
+    }
+}
+
+impl Session {
+    fn new(key: &[u8; 16], salt: &[u8]) -> Self {
+        let key = UnboundKey::new(&AES_128_GCM, key).expect("the key has 16 octets");
+        Self {
+            key: LessSafeKey::new(key),
+            salt: std::array::from_fn(|at| salt[at]),
+        }
+    }
+
+    fn nonce(&self, iv: [u8; 12]) -> Nonce {
+        Nonce::assume_unique_for_key(std::array::from_fn(|at| iv[at] ^ self.salt[at]))
+    }
+
+    fn seal(&self, iv: [u8; 12], associated: &[u8], plain: &[u8]) -> Result<Vec<u8>, Error> {
+        let mut sealed = plain.to_vec();
+        self.key
+            .seal_in_place_append_tag(self.nonce(iv), Aad::from(associated), &mut sealed)
+            .or(Err(Error::Exhausted))?;
+        Ok(sealed)
+    }
+
+    fn open(&self, iv: [u8; 12], associated: &[u8], sealed: &[u8]) -> Result<Vec<u8>, Error> {
+        let mut plain = sealed.to_vec();
+        let length = self
+            .key
+            .open_in_place(self.nonce(iv), Aad::from(associated), &mut plain)
+            .or(Err(Error::Forged))?
+            .len();
+        plain.truncate(length);
+        Ok(plain)
+    }
+}
+
+/// RFC 7714 8.1 and 9.1, before the salt.
+fn iv(ssrc: &[u8], index: u64) -> [u8; 12] {
+    let mut iv = [0; 12];
+    iv[4..].copy_from_slice(&index.to_be_bytes());
+    iv[2..6].copy_from_slice(ssrc);
+    iv
+}
+
+/// The header with its extension, what follows it, and the initialisation vector.
+fn split_rtp(packet: &[u8], roll_overs: u32) -> Result<(&[u8], &[u8], [u8; 12]), Error> {
+    let header = rtp::Header::read(packet).ok_or(Error::UnknownKey)?;
+    let mut length = rtp::HEADER_LENGTH + 4 * usize::from(packet[0] & 0x0F);
+    if packet[0] & 0x10 != 0 {
+        let words = packet
+            .get(length + 2..length + 4)
+            .ok_or(Error::UnknownKey)?;
+        length += 4 + 4 * usize::from(u16::from_be_bytes([words[0], words[1]]));
+    }
+    let (clear, rest) = packet.split_at_checked(length).ok_or(Error::UnknownKey)?;
+    Ok((
+        clear,
+        rest,
+        iv(
+            &header.ssrc.to_be_bytes(),
+            u64::from(roll_overs) << 16 | u64::from(header.sequence),
+        ),
+    ))
+}
+
+/// One end of an SRTCP association.
+#[derive(Debug, Default)]
+pub struct Rtcp {
+    /// It sends under the first, and accepts all.
+    keys: Vec<Keys>,
+    sources: Vec<Source>,
+}
+
+/// The replay window of one sender under one key (RFC 3711 3.3.2).
+#[derive(Debug)]
+struct Source {
+    keys: Keys,
+    ssrc: [u8; 4],
+    highest: u32,
+    /// Bit n is for the index that is n below the highest.
+    seen: u128,
+}
+
+impl Rtcp {
+    /// It sends under the first of `keys`, and accepts all of them.
+    pub fn new(keys: Vec<Keys>) -> Self {
+        Self {
+            keys,
+            sources: Vec::new(),
+        }
+    }
+
+    /// Changes the keys. One that stays keeps its replay windows.
+    pub fn rekey(&mut self, keys: Vec<Keys>) {
+        self.sources.retain(|source| keys.contains(&source.keys));
+        self.keys = keys;
+    }
+
+    /// `packet` as SRTCP.
+    pub fn protect(&self, packet: &[u8]) -> Result<Vec<u8>, Error> {
+        // Both directions have one key, so the peer's SSRC has the peer's initialisation vectors.
+        if self
+            .sources
+            .iter()
+            .any(|source| packet.get(4..RTCP_HEADER) == Some(&source.ssrc))
+        {
+            return Err(Error::Exhausted);
+        }
+        self.keys
+            .first()
+            .ok_or(Error::UnknownKey)?
+            .protect_rtcp(packet)
+    }
+
+    /// The RTCP packet in `packet`, if it is authentic and new.
+    pub fn unprotect(&mut self, packet: &[u8]) -> Result<Vec<u8>, Error> {
+        let keys = self
+            .keys
+            .iter()
+            .find(|keys| keys.without_mki(packet).is_ok())
+            .ok_or(Error::UnknownKey)?;
+        let (plain, index) = keys.unprotect_rtcp(packet)?;
+        let ssrc = [plain[4], plain[5], plain[6], plain[7]];
+        let is_full = self.sources.len() == MAX_SOURCES;
+        match self
+            .sources
+            .iter_mut()
+            .find(|source| source.ssrc == ssrc && source.keys == *keys)
+        {
+            Some(source) => source.admit(index)?,
+            None if is_full => return Err(Error::Replayed),
+            None => self.sources.push(Source {
+                keys: keys.clone(),
+                ssrc,
+                highest: index,
+                seen: 1,
+            }),
+        }
+        Ok(plain)
+    }
+}
+
+impl Source {
+    fn admit(&mut self, index: u32) -> Result<(), Error> {
+        if index > self.highest {
+            self.seen = self.seen.checked_shl(index - self.highest).unwrap_or(0);
+            self.highest = index;
+        }
+        let bit = 1u128
+            .checked_shl(self.highest - index)
+            .filter(|bit| self.seen & bit == 0);
+        self.seen |= bit.ok_or(Error::Replayed)?;
+        Ok(())
+    }
+}
+
+#[cfg(test)]
+mod tests;

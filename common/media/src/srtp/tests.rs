@@ -1,0 +1,88 @@
+use super::*;
+
+fn bytes(text: &str) -> Vec<u8> {
+    hex::decode(text).unwrap()
+}
+
+/// The session key and salt of RFC 7714 16 and 17.
+fn of_the_rfc() -> Keys {
+    let session = || Session::new(&std::array::from_fn(|at| at as u8), b"Quid pro quo");
+    Keys::of_sessions(session(), session(), &[])
+}
+
+fn packet(ssrc: u8) -> Vec<u8> {
+    [&[0x80, 204, 0, 2, 0, 0, 0, ssrc][..], b"MCPT"].concat()
+}
+
+#[test]
+fn srtp_is_that_of_rfc_7714() {
+    let plain = bytes(
+        "8040f17b8041f8d35501a0b247616c6c696120657374206f6d6e697320646976\
+         69736120696e207061727465732074726573",
+    );
+    let sealed = bytes(
+        "8040f17b8041f8d35501a0b2f24de3a3fb34de6cacba861c9d7e4bcabe633bd5\
+         0d294e6f42a5f47a51c7d19b36de3adf8833899d7f27beb16a9152cf765ee439\
+         0cce",
+    );
+    assert_eq!(of_the_rfc().protect_rtp(&plain, 0).unwrap(), sealed);
+    assert_eq!(of_the_rfc().unprotect_rtp(&sealed, 0).unwrap(), plain);
+    assert_eq!(of_the_rfc().unprotect_rtp(&sealed, 1), Err(Error::Forged));
+}
+
+#[test]
+fn srtcp_is_that_of_rfc_7714() {
+    let plain = bytes(
+        "81c8000d4d6172734e5450314e545032525450200000042a0000e9304c756e61\
+         deadbeefdeadbeefdeadbeefdeadbeefdeadbeef",
+    );
+    let sealed = bytes(
+        "81c8000d4d61727363e94885dcdab67ca727d7662f6b7e997ff5c0f76c06f32d\
+         c676a5f1730d6fda4ce09b4686303ded0bb9275bc84aa45896cf4d2fc5abf872\
+         45d9eade800005d4",
+    );
+    let tagged_only = bytes(
+        "81c8000d4d6172734e5450314e545032525450200000042a0000e9304c756e61\
+         deadbeefdeadbeefdeadbeefdeadbeefdeadbeef841dd9683dd78ec92ae58790\
+         125f62b3000005d4",
+    );
+    let keys = of_the_rfc();
+    keys.0.next_index.store(0x5D4, Ordering::Relaxed);
+    assert_eq!(keys.protect_rtcp(&plain).unwrap(), sealed);
+    for packet in [sealed, tagged_only] {
+        assert_eq!(
+            keys.unprotect_rtcp(&packet).unwrap(),
+            (plain.clone(), 0x5D4)
+        );
+    }
+}
+
+#[test]
+fn a_packet_is_accepted_once_in_any_order_and_only_whole() {
+    let keys = Keys::new(&[1; 16], &[2; 12], b"mki!");
+    let mut receiver = Rtcp::new(vec![keys.clone()]);
+    let sent = Vec::from_iter((0..200).map(|_| keys.protect_rtcp(&packet(1)).unwrap()));
+    for at in 0..sent[0].len() {
+        let mut altered = sent[0].clone();
+        altered[at] ^= 0x80;
+        assert!(
+            receiver.unprotect(&altered).is_err()
+                && receiver.unprotect(&sent[0][at + 1..]).is_err()
+        );
+    }
+    let accepted = [5, 3, 5, 3, 199, 100, 4].map(|at| receiver.unprotect(&sent[at]).is_ok());
+    assert_eq!(accepted, [true, true, false, false, true, true, false]);
+    assert_eq!(receiver.unprotect(&packet(1)), Err(Error::UnknownKey));
+}
+
+#[test]
+fn no_initialisation_vector_is_used_twice() {
+    let keys = Keys::new(&[1; 16], &[2; 12], b"mki!");
+    let [mut one, other] = [(); 2].map(|()| Rtcp::new(vec![keys.clone()]));
+    let sent = other.protect(&packet(1)).unwrap();
+    assert_ne!(one.protect(&packet(1)).unwrap(), sent);
+    one.unprotect(&sent).unwrap();
+    assert_eq!(one.protect(&packet(1)), Err(Error::Exhausted));
+    keys.0.next_index.store(ENCRYPTED, Ordering::Relaxed);
+    assert_eq!(one.protect(&packet(2)), Err(Error::Exhausted));
+}

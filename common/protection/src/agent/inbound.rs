@@ -1,0 +1,331 @@
+//! What comes in is verified and decrypted before the function sees it (TS 24.379 6.6.1.4).
+
+use std::time::Instant;
+
+use mcx_keys::{NtpTime, mikey};
+use mcx_sip::{End, Event, Message, Method, Origin, Part, Request, RequestId};
+use mcx_types::{Refusal, Service, UserId};
+
+use super::{Agent, Peer, Usage};
+use crate::{
+    Association, Error, Mode,
+    bodies::{self, Level, Received},
+};
+
+impl Agent {
+    /// The next event, with its bodies in clear. A request that fails is refused, and never seen.
+    /// Any other message that fails loses its XML bodies.
+    pub fn poll_event(&mut self, now: Instant) -> Option<Event> {
+        loop {
+            let mut event = self.inner.poll_event()?;
+            match self.open(&mut event) {
+                Ok(()) => return Some(event),
+                Err(refusal) => match event {
+                    Event::Request { id, .. } | Event::SessionRequest { id, .. } => {
+                        self.refuse(now, id, refusal)
+                    }
+                    Event::Invited { session, .. } => self.refuse_session(now, session, refusal),
+                    Event::Subscribe { subscription, .. }
+                    | Event::Resubscribe { subscription, .. } => {
+                        self.refuse_subscription(now, subscription, refusal)
+                    }
+                    other => return Some(other),
+                },
+            }
+        }
+    }
+
+    /// The association under which an unanswered request came. The error is why a REGISTER's bodies were removed.
+    pub fn association(&self, id: RequestId) -> Result<Option<Association>, Refusal> {
+        match self.peers.get(&Usage::Request(id)) {
+            Some(Peer {
+                failure: Some(refusal),
+                ..
+            }) => Err((**refusal).clone()),
+            peer => Ok(peer.and_then(|peer| peer.association.clone())),
+        }
+    }
+
+    /// The association of a subscription.
+    pub fn association_of(&self, subscription: mcx_sip::SubscriptionId) -> Option<&Association> {
+        self.peers
+            .get(&Usage::Subscription(subscription))?
+            .association
+            .as_ref()
+    }
+
+    fn open(&mut self, event: &mut Event) -> Result<(), Refusal> {
+        use Usage::{Session, Subscription};
+        match event {
+            Event::Request {
+                id,
+                request,
+                origin,
+            } if request.method == Method::Register => self.open_register(*id, request, origin),
+            Event::Request {
+                id,
+                request,
+                origin,
+            } => return self.open_initial(Usage::Request(*id), request, origin),
+            Event::Invited {
+                session,
+                request,
+                origin,
+            } => return self.open_initial(Session(*session), request, origin),
+            Event::Subscribe {
+                subscription,
+                request,
+                origin,
+            } => return self.open_initial(Subscription(*subscription), request, origin),
+            Event::SessionRequest {
+                session,
+                id,
+                request,
+                ..
+            } => {
+                self.adopt(*session, *id);
+                request.set_parts(self.open_in(Session(*session), request.parts())?);
+            }
+            Event::Resubscribe {
+                subscription,
+                request,
+                ..
+            } => request.set_parts(self.open_in(Subscription(*subscription), request.parts())?),
+            Event::Notified {
+                subscription,
+                request,
+                ..
+            } => request.set_parts(self.salvage(Subscription(*subscription), request.parts())),
+            Event::Confirmed { session, ack } => {
+                ack.set_parts(self.salvage(Session(*session), ack.parts()))
+            }
+            Event::Provisional {
+                session, response, ..
+            }
+            | Event::Answered {
+                session, response, ..
+            } => {
+                response.set_parts(self.salvage(Session(*session), response.parts()));
+            }
+            Event::SubscribeResponse {
+                subscription,
+                response,
+            } => response.set_parts(self.salvage(Subscription(*subscription), response.parts())),
+            Event::Response { id, response, .. } => {
+                response.set_parts(self.salvage(Usage::Request(*id), response.parts()));
+                self.forget(Usage::Request(*id));
+            }
+            Event::Failed {
+                session, response, ..
+            } => {
+                response.set_parts(self.salvage(Session(*session), response.parts()));
+                self.forget(Session(*session));
+            }
+            Event::Ended { session, reason } => {
+                match reason {
+                    End::Bye(request) | End::Cancelled(request) => {
+                        request.set_parts(self.salvage(Session(*session), request.parts()))
+                    }
+                    End::HungUp(response) => {
+                        response.set_parts(self.salvage(Session(*session), response.parts()))
+                    }
+                    _ => {}
+                }
+                self.forget(Session(*session));
+            }
+            Event::SubscriptionEnded { subscription, .. } => {
+                self.forget(Subscription(*subscription))
+            }
+        }
+        Ok(())
+    }
+
+    /// Settles the association of a request that is in no dialog, and so of the dialog that it starts.
+    fn open_initial(
+        &mut self,
+        usage: Usage,
+        request: &mut Request,
+        origin: &Origin,
+    ) -> Result<(), Refusal> {
+        let client = client_of(request);
+        let label = client
+            .as_ref()
+            .map_or_else(|| origin.hop.to_string(), UserId::to_string);
+        let server = self.server_at(&origin.hop).cloned();
+        self.peers.insert(
+            usage,
+            Peer::new(label, server.clone().flatten(), server.is_some()),
+        );
+        let parts = request.try_parts()?;
+        let (association, parts) = match (server, client) {
+            (Some(_), _) => {
+                return self
+                    .open_in(usage, parts)
+                    .map(|parts| request.set_parts(parts));
+            }
+            (None, Some(impu)) => self.open_from_client(&impu, request, parts)?,
+            (None, None) => (None, self.open_under(&Received::new(parts), None)?),
+        };
+        request.set_parts(parts);
+        self.peers
+            .entry(usage)
+            .and_modify(|peer| peer.association = association);
+        Ok(())
+    }
+
+    fn open_from_client(
+        &mut self,
+        impu: &UserId,
+        request: &Request,
+        mut parts: Vec<Part>,
+    ) -> Result<(Option<Association>, Vec<Part>), Refusal> {
+        let may_upload = may_authorise(request);
+        let upload = parts
+            .extract_if(.., |part| may_upload && part.is(mikey::MIME_TYPE))
+            .next();
+        let received = Received::new(parts);
+        if let Some(upload) = upload {
+            return self
+                .accept_upload(impu, &upload, &received)
+                .map(|(association, parts)| (Some(association), parts));
+        }
+        // A client that starts again in clear proves itself by its token, and needs no earlier key.
+        let starts_afresh =
+            may_upload && received.level() == Level::default() && received.has_clear_token();
+        let association = self
+            .protection
+            .of(impu, service_of(request))
+            .filter(|_| !starts_afresh);
+        let parts = self.open_under(&received, association.as_ref())?;
+        Ok((association, parts))
+    }
+
+    /// A third-party REGISTER tells of a registration whatever its bodies hold, so it is never refused.
+    /// It keeps one body: the client's REGISTER, opened.
+    fn open_register(&mut self, id: RequestId, request: &mut Request, origin: &Origin) {
+        let mut peer = Peer::new(origin.hop.to_string(), None, false);
+        let mut own = wrapped(request).unwrap_or_else(|| request.clone());
+        let opened =
+            client_of(request).map(|impu| self.open_from_client(&impu, &own, own.try_parts()?));
+        own.set_parts([]);
+        match opened {
+            Some(Ok((association, parts))) => {
+                peer.association = association;
+                own.set_parts(parts);
+            }
+            Some(Err(refusal)) => peer.failure = Some(Box::new(refusal)),
+            None => {}
+        }
+        request.set_parts([Part::new("message/sip", own.to_bytes())]);
+        self.peers.insert(Usage::Request(id), peer);
+    }
+
+    fn open_in(&self, usage: Usage, parts: Vec<Part>) -> Result<Vec<Part>, Refusal> {
+        match self.peers.get(&usage) {
+            Some(Peer {
+                is_server: true,
+                association: None,
+                ..
+            }) => Ok(parts),
+            _ if !parts.iter().any(bodies::is_xml) => Ok(parts),
+            peer => self.open_under(
+                &Received::new(parts),
+                peer.and_then(|peer| peer.association.as_ref()),
+            ),
+        }
+    }
+
+    /// The bodies of a message that cannot be refused.
+    fn salvage(&self, usage: Usage, mut parts: Vec<Part>) -> Vec<Part> {
+        self.open_in(usage, parts.clone())
+            .unwrap_or_else(|refusal| {
+                self.tap.refusal(
+                    self.peers.get(&usage).map_or("a peer", |peer| &peer.label),
+                    &refusal,
+                );
+                parts.retain(|part| !bodies::is_xml(part));
+                parts
+            })
+    }
+
+    pub(super) fn open_under(
+        &self,
+        received: &Received,
+        association: Option<&Association>,
+    ) -> Result<Vec<Part>, Refusal> {
+        received.require(self.least_level())?;
+        let Some(association) = association else {
+            return Ok(received.without_key()?);
+        };
+        received.require(association.level())?;
+        let mut failure = Error::Confidentiality("the CSK has expired".into());
+        let now = NtpTime::now();
+        for material in association
+            .accepted()
+            .iter()
+            .rev()
+            .filter(|material| material.expiry.is_none_or(|expiry| now < expiry))
+        {
+            match received.open(&material.xpk) {
+                Ok(parts) => return Ok(parts),
+                Err(error) => failure = error,
+            }
+        }
+        Err(failure.into())
+    }
+
+    pub(super) fn least_level(&self) -> Level {
+        match self.protection.mode {
+            Mode::Required => Level::FULL,
+            Mode::Optional => Level::default(),
+        }
+    }
+}
+
+/// The public user identity that a request from the SIP core is about.
+pub(super) fn client_of(request: &Request) -> Option<UserId> {
+    match request.method {
+        Method::Register => request.headers.to()?.uri.identity(),
+        _ => request.headers.asserted_identity()?.identity(),
+    }
+}
+
+/// Whether a request is of a kind whose function checks the access token in it, and whose CSK it is.
+pub(super) fn may_authorise(request: &Request) -> bool {
+    matches!(
+        (&request.method, request.headers.word("Event")),
+        (Method::Register, _)
+            | (Method::Publish, Some("poc-settings"))
+            | (Method::Subscribe, Some("xcap-diff"))
+    )
+}
+
+/// The service that a client's request is for. Its target decides, as it does in the function.
+fn service_of(request: &Request) -> Option<Service> {
+    let target = request.uri.user().and_then(|user| user.split('.').next());
+    Service::ALL
+        .into_iter()
+        .find(|service| target == Some(service.name()))
+        .or_else(|| asserted_service(request))
+}
+
+pub(super) fn asserted_service(request: &Request) -> Option<Service> {
+    request
+        .headers
+        .list("P-Asserted-Service")
+        .find_map(Service::from_icsi)
+}
+
+/// The client's REGISTER inside a third-party one, which may carry the 200 to it as well.
+pub(super) fn wrapped(request: &Request) -> Option<Request> {
+    let parts = request
+        .parts()
+        .into_iter()
+        .filter(|part| part.is("message/sip"));
+    parts
+        .filter_map(|part| Message::parse(part.body).ok())
+        .find_map(|message| match message {
+            Message::Request(register) => Some(register),
+            Message::Response(_) => None,
+        })
+}

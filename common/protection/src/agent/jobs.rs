@@ -1,0 +1,194 @@
+//! The work that needs a pairing or an encapsulation, and so takes milliseconds.
+
+use std::sync::Arc;
+
+use base64::{Engine, engine::general_purpose::STANDARD};
+use mcx_keys::{
+    Key, NtpTime, Purpose,
+    mikey::{self, Delivery, Message, Parameters, Party},
+};
+use mcx_sip::Part;
+use mcx_types::{Refusal, Service, UserId, Warning};
+
+use crate::{Association, Protection};
+
+/// Takes a job to another thread, and brings what it gives back to [`Agent::handle_done`](crate::Agent::handle_done).
+pub type Offload = Box<dyn Fn(Job) + Send + Sync>;
+
+/// Slow work for one client.
+pub struct Job {
+    pub(super) protection: Arc<Protection>,
+    /// The function's identities.
+    pub(super) names: Arc<[String]>,
+    pub(super) impu: UserId,
+    pub(super) task: Task,
+}
+
+pub(super) enum Task {
+    Upload(Box<Message>),
+    Download {
+        service: Service,
+        association: Association,
+        from: String,
+        request: Box<mcx_sip::Request>,
+    },
+}
+
+/// What a [`Job`] gives.
+pub struct Done {
+    pub(super) impu: UserId,
+    pub(super) outcome: Outcome,
+}
+
+pub(super) enum Outcome {
+    Upload(Result<Uploaded, Refusal>),
+    /// The request with the new key as its body.
+    Download(Service, Option<Box<mcx_sip::Request>>),
+}
+
+/// A CSK whose sender is authenticated.
+pub(super) struct Uploaded {
+    pub(super) user: String,
+    pub(super) key: Key,
+    pub(super) expiry: Option<NtpTime>,
+}
+
+impl Job {
+    /// Does the work.
+    pub fn run(self) -> Done {
+        let outcome = match self.task {
+            Task::Upload(message) => {
+                Outcome::Upload(recover(&self.protection, &self.names, &message))
+            }
+            Task::Download {
+                service,
+                association,
+                from,
+                request,
+            } => {
+                let part = seal(&self.protection, &association, &from).ok();
+                Outcome::Download(
+                    service,
+                    part.map(|part| Box::new(request.with_parts([part]))),
+                )
+            }
+        };
+        Done {
+            impu: self.impu,
+            outcome,
+        }
+    }
+
+    /// What to give back if there is no room to run it.
+    pub fn turned_away(&self) -> Done {
+        let outcome = match self.task {
+            Task::Upload(_) => Outcome::Upload(Err(Refusal::new(
+                503,
+                "RFC 3261 21.5.4",
+                "too many clients are signing on: try again",
+            ))),
+            Task::Download { service, .. } => Outcome::Download(service, None),
+        };
+        Done {
+            impu: self.impu.clone(),
+            outcome,
+        }
+    }
+}
+
+/// TS 24.379 7.3.3 step 3 gives one refusal for whatever keeps the server from the content.
+pub(super) fn unusable(why: impl std::fmt::Display) -> Refusal {
+    Refusal::new(
+        403,
+        "TS 33.180 5.4",
+        format!("the CSK upload is refused: {why}"),
+    )
+    .with_warning(Warning::CANNOT_DECRYPT)
+}
+
+/// TS 33.180 5.2.2, 5.2.6 and 5.4. The cheap checks come first.
+pub(super) fn recover(
+    protection: &Protection,
+    names: &[String],
+    message: &Message,
+) -> Result<Uploaded, Refusal> {
+    let (domain, now) = (protection.keyring.domain(), NtpTime::now());
+    if message.key_id().purpose() != Some(Purpose::Csk) {
+        return Err(unusable(format!(
+            "the CSB ID {} does not begin with 2, the purpose tag of a CSK",
+            message.key_id()
+        )));
+    }
+    let time = message.time().map_err(unusable)?;
+    let (skew, window) = (time.0.abs_diff(now.0), protection.settings.time_window_s);
+    if skew > window.into() {
+        return Err(unusable(format!(
+            "its timestamp is {skew} s from the server's clock, and {window} s are allowed"
+        )));
+    }
+    let responder = message.responder().map_err(unusable)?;
+    let own = names
+        .iter()
+        .find(|name| message.names(responder, name, domain));
+    let own = own.ok_or_else(|| unusable(format!("IDRr is none of {}", names.join(", "))))?;
+    message.verify(domain).map_err(unusable)?;
+    let user = match message.initiator().map_err(unusable)? {
+        Party::Named(uri) => uri.to_owned(),
+        hidden => {
+            let user = (protection.users)()
+                .into_iter()
+                .find(|user| message.names(hidden, user.as_str(), domain));
+            user.ok_or_else(|| unusable("IDRuidi is the UID of no user"))?
+                .to_string()
+        }
+    };
+    let keys = protection
+        .keyring
+        .get(own, domain.periods.at(time))
+        .map_err(unusable)?;
+    let mikey::Received { key, parameters } = message.open(domain, &keys).map_err(unusable)?;
+    if parameters.revoked || parameters.expiry.is_some_and(|expiry| expiry <= now) {
+        return Err(unusable(
+            "its parameters say that the key is revoked or has expired",
+        ));
+    }
+    Ok(Uploaded {
+        user,
+        key,
+        expiry: parameters.expiry.or(default_expiry(protection)),
+    })
+}
+
+/// TS 33.180 5.8 and E.4.1.
+fn seal(
+    protection: &Protection,
+    association: &Association,
+    from: &str,
+) -> Result<Part, mcx_keys::Error> {
+    let (domain, settings) = (protection.keyring.domain(), &protection.settings);
+    let (key, expiry) = (Key::generate(Purpose::Csk), default_expiry(protection));
+    let parameters = Parameters {
+        expiry,
+        ..Parameters::default()
+    };
+    let delivery = Delivery {
+        parameters: expiry.map(|_| (&parameters, settings.key_parameters)),
+        hidden: settings.hide_identities,
+        ..Delivery::new(&key, association.user())
+    };
+    let message = delivery.seal(
+        domain,
+        &*protection
+            .keyring
+            .get(from, domain.periods.at(delivery.time))?,
+    )?;
+    association.offer(key, expiry);
+    Ok(Part::new(mikey::MIME_TYPE, STANDARD.encode(message)))
+}
+
+fn default_expiry(protection: &Protection) -> Option<NtpTime> {
+    protection
+        .settings
+        .csk_lifetime_s
+        .map(|seconds| NtpTime(NtpTime::now().0 + u64::from(seconds.get())))
+}

@@ -1,0 +1,228 @@
+//! What goes out is encrypted and signed last of all (TS 24.379 6.6.1.2, 6.6.1.3).
+//!
+//! Each method is that of [`UserAgent`](mcx_sip::UserAgent) with the same name.
+
+use std::time::Instant;
+
+use mcx_sip::{
+    Headers, Hop, Part, Rejection, Request, RequestId, Response, SessionId, SubscriptionId,
+};
+
+use super::{Agent, Peer, Usage, inbound::asserted_service};
+use crate::{Mode, bodies};
+
+#[expect(missing_docs, reason = "each is documented on UserAgent")]
+impl Agent {
+    pub fn request(&mut self, now: Instant, hop: Hop, request: Request) -> RequestId {
+        let (peer, request) = self.initial(&hop, request);
+        let id = self.inner.request(now, hop, request);
+        self.peers.insert(Usage::Request(id), peer);
+        id
+    }
+
+    pub fn invite(&mut self, now: Instant, hop: Hop, invite: Request) -> SessionId {
+        let (peer, invite) = self.initial(&hop, invite);
+        let session = self.inner.invite(now, hop, invite);
+        self.peers.insert(Usage::Session(session), peer);
+        session
+    }
+
+    pub fn subscribe(&mut self, now: Instant, hop: Hop, request: Request) -> SubscriptionId {
+        let (peer, request) = self.initial(&hop, request);
+        let subscription = self.inner.subscribe(now, hop, request);
+        self.peers.insert(Usage::Subscription(subscription), peer);
+        subscription
+    }
+
+    pub fn request_in(
+        &mut self,
+        now: Instant,
+        session: SessionId,
+        request: Request,
+    ) -> Option<RequestId> {
+        let request = self.sealed_request(Usage::Session(session), request);
+        let id = self.inner.request_in(now, session, request)?;
+        self.adopt(session, id);
+        Some(id)
+    }
+
+    pub fn hang_up(&mut self, now: Instant, session: SessionId, bye: impl Into<Option<Request>>) {
+        let bye = bye
+            .into()
+            .map(|bye| self.sealed_request(Usage::Session(session), bye));
+        self.inner.hang_up(now, session, bye);
+    }
+
+    pub fn respond(&mut self, now: Instant, id: RequestId, response: Response) {
+        let response = self.sealed_response(Usage::Request(id), response);
+        self.inner.respond(now, id, response);
+        self.forget(Usage::Request(id));
+    }
+
+    pub fn refuse(&mut self, now: Instant, id: RequestId, rejection: impl Into<Rejection>) {
+        let response = self.refusing(Usage::Request(id), rejection.into());
+        self.respond(now, id, response);
+    }
+
+    pub fn progress(
+        &mut self,
+        now: Instant,
+        session: SessionId,
+        response: Response,
+        reliable: bool,
+    ) {
+        let response = self.sealed_response(Usage::Session(session), response);
+        self.inner.progress(now, session, response, reliable);
+    }
+
+    pub fn accept(&mut self, now: Instant, session: SessionId, response: Response) {
+        let response = self.sealed_response(Usage::Session(session), response);
+        self.inner.accept(now, session, response);
+    }
+
+    pub fn reject(&mut self, now: Instant, session: SessionId, response: Response) {
+        let response = self.sealed_response(Usage::Session(session), response);
+        self.inner.reject(now, session, response);
+    }
+
+    pub fn refuse_session(
+        &mut self,
+        now: Instant,
+        session: SessionId,
+        rejection: impl Into<Rejection>,
+    ) {
+        let response = self.refusing(Usage::Session(session), rejection.into());
+        self.reject(now, session, response);
+    }
+
+    pub fn accept_subscription(&mut self, now: Instant, id: SubscriptionId, response: Response) {
+        let response = self.sealed_response(Usage::Subscription(id), response);
+        self.inner.accept_subscription(now, id, response);
+    }
+
+    pub fn refuse_subscription(
+        &mut self,
+        now: Instant,
+        id: SubscriptionId,
+        rejection: impl Into<Rejection>,
+    ) {
+        let usage = Usage::Subscription(id);
+        let response = self.sealed_response(usage, self.refusing(usage, rejection.into()));
+        self.inner.reject_subscription(now, id, response);
+    }
+
+    pub fn notify(
+        &mut self,
+        now: Instant,
+        id: SubscriptionId,
+        parts: impl IntoIterator<Item = Part>,
+    ) {
+        let parts = self.sealed(
+            self.peers.get(&Usage::Subscription(id)),
+            parts.into_iter().collect(),
+        );
+        self.inner.notify(now, id, parts);
+    }
+
+    pub fn end_subscription(
+        &mut self,
+        now: Instant,
+        id: SubscriptionId,
+        reason: &str,
+        parts: impl IntoIterator<Item = Part>,
+    ) {
+        let parts = self.sealed(
+            self.peers.get(&Usage::Subscription(id)),
+            parts.into_iter().collect(),
+        );
+        self.inner.end_subscription(now, id, reason, parts);
+    }
+
+    pub fn unsubscribe(&mut self, now: Instant, id: SubscriptionId) {
+        self.inner.unsubscribe(now, id);
+    }
+}
+
+impl Agent {
+    /// The peer of a request that is in no dialog, and the request as it goes to that peer.
+    fn initial(&self, hop: &Hop, mut request: Request) -> (Peer, Request) {
+        let peer = match self.server_at(hop) {
+            Some(association) => Peer::new(hop.to_string(), association.clone(), true),
+            None => {
+                let association = request
+                    .uri
+                    .identity()
+                    .and_then(|impu| self.protection.of(&impu, asserted_service(&request)));
+                Peer::new(request.uri.to_string(), association, false)
+            }
+        };
+        if self.protects(Some(&peer)) {
+            request.set_parts(self.sealed(Some(&peer), request.parts()));
+        }
+        (peer, request)
+    }
+
+    fn sealed_request(&self, usage: Usage, mut request: Request) -> Request {
+        let peer = self.peers.get(&usage);
+        if self.protects(peer) {
+            request.set_parts(self.sealed(peer, request.parts()));
+        }
+        request
+    }
+
+    fn sealed_response(&self, usage: Usage, mut response: Response) -> Response {
+        let peer = self.peers.get(&usage);
+        if self.protects(peer) {
+            response.set_parts(self.sealed(peer, response.parts()));
+        }
+        if peer.is_some_and(|peer| peer.association.is_some()) {
+            hide_identities(&mut response.headers);
+        }
+        response
+    }
+
+    fn protects(&self, peer: Option<&Peer>) -> bool {
+        peer.is_none_or(|peer| {
+            peer.association.is_some()
+                || (!peer.is_server && self.protection.mode == Mode::Required)
+        })
+    }
+
+    /// Where protection is due and there is no key, the XML is left out: it never goes in clear.
+    fn sealed(&self, peer: Option<&Peer>, mut parts: Vec<Part>) -> Vec<Part> {
+        if let Some(association) = peer.and_then(|peer| peer.association.as_ref()) {
+            return bodies::protect(parts, &association.current().xpk);
+        }
+        parts.retain(|part| !(self.protects(peer) && bodies::is_xml(part)));
+        parts
+    }
+
+    fn refusing(&self, usage: Usage, Rejection { refusal, headers }: Rejection) -> Response {
+        if let Some(peer) = self.peers.get(&usage) {
+            self.tap.refusal(&peer.label, &refusal);
+        }
+        let mut response = Response::refusing(&refusal, self.inner.host());
+        response.headers.append(headers);
+        response
+    }
+}
+
+/// A hint may name users and groups, and the SIP core can read it. The log keeps them.
+fn hide_identities(headers: &mut Headers) {
+    let warnings = Vec::from_iter(headers.warnings());
+    headers.remove("Warning");
+    for mut warning in warnings {
+        let hidden = |word| {
+            if ["sip:", "sips:", "tel:", "urn:uuid:"]
+                .iter()
+                .any(|scheme| str::contains(word, scheme))
+            {
+                "[hidden]"
+            } else {
+                word
+            }
+        };
+        warning.text = Vec::from_iter(warning.text.split(' ').map(hidden)).join(" ");
+        headers.push("Warning", warning);
+    }
+}

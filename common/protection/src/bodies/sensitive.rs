@@ -1,0 +1,118 @@
+//! Which values of a body are confidential (TS 24.379 4.8, F.1.3). The three services differ only in their prefixes.
+
+use mcx_documents::xml::Element;
+use mcx_types::Service;
+
+use crate::{Xpk, xml::encryption};
+
+/// For each root element, the elements whose content is encrypted.
+const CONTENTS: [(&str, &[&str]); 2] = [
+    (
+        "info",
+        &[
+            "access-token",
+            "request-uri",
+            "calling-user-id",
+            "called-party-id",
+            "calling-group-id",
+            "emergency-ind",
+            "alert-ind",
+            "imminentperil-ind",
+            "originated-by",
+            "client-id",
+            "functional-alias-URI",
+            "called-functional-alias-URI",
+            "non-acknowledged-user",
+            "multiple-devices-ind",
+            "associated-group-id",
+            "group-geo-area-ind",
+            "migration-auth-result",
+            "partner-mcptt-id",
+        ],
+    ),
+    // As 3GPP's test system has it: the selectors name users and groups.
+    ("xcap-diff", &["xcap-diff"]),
+];
+
+/// The root element, an element, and its attribute that holds an identity.
+const ATTRIBUTES: [(&str, &str, &str); 5] = [
+    ("presence", "presence", "entity"),
+    ("presence", "tuple", "id"),
+    ("presence", "affiliation", "group"),
+    ("presence", "affiliation", "client"),
+    ("resource-lists", "entry", "uri"),
+];
+
+/// The rules for one document.
+pub(super) struct Sensitive {
+    root: String,
+}
+
+impl Sensitive {
+    pub(super) fn of(root: &Element) -> Self {
+        Self {
+            root: stem(root).to_owned(),
+        }
+    }
+
+    pub(super) fn encrypt(&self, element: &mut Element, xpk: &Xpk) {
+        let name = stem(element).to_owned();
+        for (attribute, value) in &mut element.attributes {
+            if self.has_attribute(&name, &attribute.local) {
+                *value = encryption::encrypt_uri(value, xpk);
+            }
+        }
+        if self.has_content(element) {
+            encryption::encrypt_content(element, xpk);
+        } else {
+            element
+                .elements_mut()
+                .for_each(|child| self.encrypt(child, xpk));
+        }
+    }
+
+    /// Names each confidential value of `element` that is in clear.
+    pub(super) fn exposed(&self, element: &Element) -> Vec<String> {
+        let mut found = Vec::new();
+        for element in element.descendants() {
+            let name = &element.name.local;
+            if self.has_content(element) && !is_wholly_encrypted(element) {
+                found.push(format!("<{name}>"));
+            }
+            let attributes = element.attributes.iter().filter(|(attribute, value)| {
+                self.has_attribute(stem(element), &attribute.local)
+                    && !encryption::is_encrypted_uri(value)
+            });
+            found.extend(
+                attributes.map(|(attribute, _)| format!("the {} of <{name}>", attribute.local)),
+            );
+        }
+        found
+    }
+
+    fn has_content(&self, element: &Element) -> bool {
+        !element.nodes.is_empty()
+            && CONTENTS
+                .iter()
+                .any(|(root, names)| *root == self.root && names.contains(&stem(element)))
+    }
+
+    fn has_attribute(&self, element: &str, attribute: &str) -> bool {
+        ATTRIBUTES.contains(&(&self.root, element, attribute))
+    }
+}
+
+fn is_wholly_encrypted(element: &Element) -> bool {
+    encryption::is_encrypted(element)
+        && element.elements().count() == 1
+        && element.text().trim().is_empty()
+}
+
+/// An element's name without the service: `request-uri` for `mcptt-request-uri`, `info` for `mcvideoinfo`.
+fn stem(element: &Element) -> &str {
+    let name = &*element.name.local;
+    let rest = Service::ALL
+        .iter()
+        .find_map(|service| name.strip_prefix(service.name()));
+    rest.map_or(name, |rest| rest.trim_start_matches('-'))
+}

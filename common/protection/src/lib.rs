@@ -1,0 +1,38 @@
+//! Protection of XML bodies and KMS messages (TS 33.180 9.3, annex D), and the user agent that applies it.
+
+mod agent;
+mod association;
+pub mod bodies;
+pub mod kms;
+mod settings;
+#[cfg(test)]
+mod tests;
+pub mod xml;
+mod xpk;
+
+pub use agent::{Agent, Done, Job, Offload, Role};
+pub use association::{Association, Protection};
+pub use settings::{Mode, Settings};
+pub use xpk::Xpk;
+
+/// Why protected content cannot be used. The text names no secret.
+#[derive(Clone, Debug, PartialEq, Eq, thiserror::Error)]
+pub enum Error {
+    /// A signature is missing or wrong.
+    #[error("{0}")]
+    Integrity(String),
+    /// Content does not decrypt, or is in clear where it must not be.
+    #[error("{0}")]
+    Confidentiality(String),
+}
+
+impl From<Error> for mcx_types::Refusal {
+    fn from(error: Error) -> Self {
+        use mcx_types::Warning;
+        let (clause, warning) = match error {
+            Error::Integrity(_) => ("TS 24.379 6.6.3.4.2", Warning::INTEGRITY_CHECK_FAILED),
+            Error::Confidentiality(_) => ("TS 24.379 6.6.2.4.2", Warning::CANNOT_DECRYPT),
+        };
+        Self::new(403, clause, error.to_string()).with_warning(warning)
+    }
+}

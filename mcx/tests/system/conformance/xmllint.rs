@@ -1,0 +1,211 @@
+//! xmllint validates every XML body that the server sent during the suite.
+
+use std::{collections::BTreeMap, fs, path::Path, process::Command};
+
+use mcx_documents::xml::Element;
+use mcx_sip::Message;
+use pcap_file::pcapng::{Block, PcapNgParser, blocks::enhanced_packet::EnhancedPacketOption};
+use tempfile::TempDir;
+
+use super::{SUITE, relay::find};
+use crate::judges;
+
+/// Each root element that the server sends, with its schema and those of its extensions.
+const ROOTS: [(&str, &[&str]); 10] = [
+    ("mcpttinfo", &["24379/mcpttInfo.xsd"]),
+    ("presence", &["ietf/pidf.xsd", "24379/mcpttPresInfo.xsd"]),
+    (
+        "poc-settings",
+        &["ietf/poc-settings.xsd", "24379/mcsSettings.xsd"],
+    ),
+    ("reginfo", &["ietf/reginfo.xsd"]),
+    ("xcap-diff", &["ietf/xcap-diff.xsd"]),
+    (
+        "mcptt-UE-initial-configuration",
+        &["24484/ue-init-config.xsd"],
+    ),
+    ("mcptt-UE-configuration", &["24484/mcptt-ue-config.xsd"]),
+    ("mcptt-user-profile", &["24484/mcptt-user-profile.xsd"]),
+    (
+        "service-configuration-info",
+        &["24484/mcptt-service-config.xsd"],
+    ),
+    (
+        "group",
+        &[
+            "oma/poc_listService-v1_0.xsd",
+            "24481/mcpttGroupInfo.xsd",
+            "oma/xdm_extensions-v1_0.xsd",
+        ],
+    ),
+];
+
+/// A copy of the reference schemas, with two changes.
+struct Schemas(TempDir);
+
+impl Schemas {
+    fn copy(reference: &Path) -> Self {
+        let copy = tempfile::tempdir().unwrap();
+        let entries = |folder: &Path| {
+            fs::read_dir(folder)
+                .unwrap()
+                .map(|entry| entry.unwrap().path())
+        };
+        for folder in entries(reference).filter(|path| path.is_dir()) {
+            fs::create_dir(copy.path().join(folder.file_name().unwrap())).unwrap();
+            for path in entries(&folder) {
+                // A lax wildcard lets an element through unchecked if its name or namespace is wrong.
+                let mut text = fs::read_to_string(&path)
+                    .unwrap()
+                    .replace("processContents=\"lax\"", "processContents=\"strict\"");
+                if path.ends_with("ietf/pidf.xsd") {
+                    // TS 24.379 9.3.1.2 puts a URI in tuple/@id, which no xs:ID can hold.
+                    assert_eq!(text.matches("\"xs:ID\"").count(), 1);
+                    text = text.replace("\"xs:ID\"", "\"xs:anyURI\"");
+                }
+                fs::write(
+                    copy.path().join(path.strip_prefix(reference).unwrap()),
+                    text,
+                )
+                .unwrap();
+            }
+        }
+        Self(copy)
+    }
+
+    /// Validates `documents` against all of `schemas` together. The error is what xmllint said.
+    fn validate(&self, schemas: &[&str], documents: &[&[u8]]) -> Result<(), String> {
+        let folder = self.0.path();
+        let import = |name: &&str| {
+            let text = fs::read_to_string(folder.join(name)).unwrap();
+            let namespace = text
+                .split("targetNamespace=")
+                .nth(1)
+                .unwrap()
+                .split('"')
+                .nth(1)
+                .unwrap();
+            format!("<import namespace='{namespace}' schemaLocation='{name}'/>")
+        };
+        let imports: String = schemas.iter().map(import).collect();
+        let all = format!("<schema xmlns='http://www.w3.org/2001/XMLSchema'>{imports}</schema>");
+        fs::write(folder.join("all.xsd"), all).unwrap();
+        let mut xmllint = Command::new("xmllint");
+        xmllint
+            .current_dir(folder)
+            .args(["--nonet", "--noout", "--quiet", "--schema", "all.xsd"]);
+        for (number, document) in documents.iter().enumerate() {
+            let name = format!("{number}.xml");
+            fs::write(folder.join(&name), document).unwrap();
+            xmllint.arg(name);
+        }
+        let output = xmllint.output().unwrap();
+        let said = String::from_utf8_lossy(&output.stderr).into_owned();
+        output.status.success().then_some(()).ok_or(said)
+    }
+}
+
+/// What the UEs received, without the IPv4 and UDP or TCP headers.
+fn received(capture: &[u8]) -> Vec<Vec<u8>> {
+    let (mut rest, mut parser) = PcapNgParser::new(capture).unwrap();
+    let mut payloads = Vec::new();
+    while !rest.is_empty() {
+        let block;
+        (rest, block) = parser.next_block(rest).unwrap();
+        if let Block::EnhancedPacket(packet) = block
+            && packet.options.contains(&EnhancedPacketOption::Flags(1))
+        {
+            let headers = if packet.data[9] == 17 { 28 } else { 40 };
+            payloads.push(packet.data[headers..].to_vec());
+        }
+    }
+    payloads
+}
+
+/// The bodies of a message that are XML by their type or by their looks.
+fn xml_bodies(message: &[u8]) -> Vec<Vec<u8>> {
+    let is_xml =
+        |media_type: &str, body: &[u8]| media_type.contains("xml") || body.starts_with(b"<?xml");
+    let is_rtp_or_rtcp = message[0] >> 6 == 2;
+    if is_rtp_or_rtcp || message.trim_ascii().is_empty() {
+        return Vec::new();
+    }
+    if message.starts_with(b"HTTP/") {
+        let (head, body) = message.split_at(find(message, b"\r\n\r\n").unwrap() + 4);
+        let head = String::from_utf8_lossy(head);
+        let media_type = head.lines().find(|line| line.starts_with("content-type:"));
+        return Vec::from_iter(is_xml(media_type.unwrap_or_default(), body).then(|| body.to_vec()));
+    }
+    let parts = match Message::parse(message.to_vec()).unwrap() {
+        Message::Request(request) => request.try_parts(),
+        Message::Response(response) => response.try_parts(),
+    };
+    let xml = parts
+        .unwrap()
+        .into_iter()
+        .filter(|part| is_xml(&part.content_type, &part.body));
+    xml.map(|part| part.body.to_vec()).collect()
+}
+
+#[test]
+fn xmllint_accepts_every_body_that_the_server_sent() {
+    const NAME: &str = "xmllint on the suite";
+    let Some(reference) =
+        judges::reference_dir(NAME).filter(|_| judges::installed(NAME, "xmllint"))
+    else {
+        return;
+    };
+    let mut by_root = BTreeMap::<_, Vec<_>>::new();
+    for (_, capture) in SUITE.captures() {
+        for body in received(capture)
+            .iter()
+            .flat_map(|message| xml_bodies(message))
+        {
+            let root = Element::parse(&body).unwrap().name.local.into_owned();
+            by_root.entry(root).or_default().push(body);
+        }
+    }
+
+    let schemas = Schemas::copy(&reference.join("xsd"));
+    let mut faults = Vec::new();
+    for (root, names) in ROOTS {
+        let bodies = by_root.remove(root).unwrap_or_default();
+        let bodies = Vec::from_iter(bodies.iter().map(Vec::as_slice));
+        println!("{} bodies with the root {root}", bodies.len());
+        if bodies.is_empty() {
+            faults.push(format!("the suite made the server send no {root}"));
+        } else if let Err(said) = schemas.validate(names, &bodies) {
+            faults.push(format!("{root}: {said}"));
+        }
+    }
+    faults.extend(
+        by_root
+            .keys()
+            .map(|root| format!("no schema is listed for {root}")),
+    );
+    assert!(faults.is_empty(), "{}", faults.join("\n"));
+}
+
+#[test]
+fn the_judge_looks_inside_extension_elements() {
+    const NAME: &str = "xmllint on extensions";
+    let Some(reference) =
+        judges::reference_dir(NAME).filter(|_| judges::installed(NAME, "xmllint"))
+    else {
+        return;
+    };
+    let schemas = Schemas::copy(&reference.join("xsd"));
+    let validate = |extension: &str| {
+        let document = format!(
+            "<presence xmlns='urn:ietf:params:xml:ns:pidf' xmlns:m='urn:3gpp:ns:mcpttPresInfo:1.0' \
+             entity='sip:a@b'><tuple id='urn:uuid:1'><status>{extension}</status></tuple></presence>"
+        );
+        schemas.validate(ROOTS[1].1, &[document.as_bytes()])
+    };
+    assert_eq!(
+        validate("<m:affiliation group='sip:g@b' status='affiliated'/>"),
+        Ok(())
+    );
+    assert!(validate("<m:affiliation group='sip:g@b' status='joined'/>").is_err());
+    assert!(validate("<m:afiliation group='sip:g@b'/>").is_err());
+}

@@ -1,0 +1,216 @@
+//! A client's CSK: its binding, its renewal by key download (TS 24.379 7.3.7), and its use for floor control.
+
+use std::{
+    collections::HashMap,
+    time::{Duration, Instant},
+};
+
+use mcx_keys::NtpTime;
+use mcx_protection::{Association, Done};
+use mcx_sip::{FeatureTags, Method, RequestId, Timers};
+use mcx_types::{Refusal, UserId, Warning};
+
+use crate::{
+    Participating,
+    clients::{Binding, Client},
+};
+
+/// A key is renewed this long before it expires, or half-way if it has less than twice that left.
+const MARGIN: Duration = Duration::from_secs(300);
+/// With less left, there is no further attempt.
+const LAST_ATTEMPT: Duration = Duration::from_secs(1);
+
+#[derive(Default)]
+pub(crate) struct Renewals {
+    timers: Timers<Binding>,
+    /// When each CSK that has an expiry ends.
+    ends: HashMap<Binding, Instant>,
+    /// The downloads that are being sealed, in order, and those that are sent.
+    sealing: Vec<Binding>,
+    sent: HashMap<RequestId, Binding>,
+}
+
+impl Renewals {
+    pub(crate) fn next_deadline(&self) -> Option<Instant> {
+        self.timers.next_deadline()
+    }
+
+    fn is_under_way(&self, binding: &Binding) -> bool {
+        self.sealing
+            .iter()
+            .chain(self.sent.values())
+            .any(|other| other == binding)
+    }
+
+    /// Sets the next attempt, or else the end.
+    fn schedule(&mut self, now: Instant, binding: &Binding) {
+        let Some(&end) = self.ends.get(binding) else {
+            return self.timers.cancel(binding);
+        };
+        let left = end.saturating_duration_since(now);
+        let early = if left < LAST_ATTEMPT {
+            Duration::ZERO
+        } else {
+            MARGIN.min(left / 2)
+        };
+        self.timers.set(binding.clone(), end - early);
+    }
+}
+
+/// Refuses a CSK that another user signed.
+pub(crate) fn require_own(association: Option<&Association>, user: &UserId) -> Result<(), Refusal> {
+    if association.is_none_or(|association| association.is_of(user)) {
+        return Ok(());
+    }
+    let hint = "the CSK was uploaded by another user than the one who is authorised";
+    Err(Refusal::new(403, "TS 33.180 5.4", hint).with_warning(Warning::CANNOT_DECRYPT))
+}
+
+impl Participating {
+    /// Makes `association` that of a bound client, or the source of its next key.
+    pub(crate) fn adopt_key(
+        &mut self,
+        now: Instant,
+        binding: &Binding,
+        association: Option<Association>,
+    ) {
+        let (Some(client), Some(new)) = (self.clients.get_mut(binding), association) else {
+            return;
+        };
+        match &client.association {
+            Some(own) if *own == new => return,
+            Some(own) => own.follow(&new),
+            None => {
+                self.context
+                    .protection
+                    .bind(&binding.impu, binding.service, new.clone());
+                client.association = Some(new);
+            }
+        }
+        self.on_new_key(now, binding);
+    }
+
+    /// An upload without a token can only renew the key of a client that has one, and by the same user.
+    pub(crate) fn renew_key(
+        &mut self,
+        now: Instant,
+        binding: &Binding,
+        association: Option<Association>,
+    ) {
+        let may = |client: &Client| {
+            client.association.is_some()
+                && require_own(association.as_ref(), &client.user.id).is_ok()
+        };
+        if self.clients.get(binding).is_some_and(may) {
+            self.adopt_key(now, binding, association);
+        }
+    }
+
+    pub(crate) fn forget_key(&mut self, binding: &Binding) {
+        self.context
+            .protection
+            .unbind(&binding.impu, binding.service);
+        self.renewals.ends.remove(binding);
+        self.renewals.timers.cancel(binding);
+        self.renewals.sent.retain(|_, other| other != binding);
+    }
+
+    pub(crate) fn run_key_timers(&mut self, now: Instant) {
+        while let Some(binding) = self.renewals.timers.pop_expired(now) {
+            if self
+                .renewals
+                .ends
+                .get(&binding)
+                .is_some_and(|end| now < *end)
+            {
+                self.renewals.schedule(now, &binding);
+                self.download_csk(&binding);
+            } else {
+                let refusal = Refusal::new(
+                    403,
+                    "TS 33.180 9.2.1.4",
+                    "the CSK has expired, and the client took no new one",
+                );
+                self.context.tap.refusal(&binding.impu, &refusal);
+                self.log_off(now, &binding);
+            }
+        }
+    }
+
+    /// Has a new CSK made and sent, unless one is on its way. False if the client has no CSK.
+    pub(crate) fn download_csk(&mut self, binding: &Binding) -> bool {
+        let Some(association) = self
+            .clients
+            .get(binding)
+            .and_then(|client| client.association.clone())
+        else {
+            return false;
+        };
+        if !self.renewals.is_under_way(binding) {
+            let (address, service) = (&self.context.address, binding.service);
+            let [_, icsi] = FeatureTags::accept_contact(service);
+            let message = address
+                .request(service, Method::Message, (&binding.impu).into())
+                .with_header("Accept-Contact", icsi);
+            self.renewals.sealing.push(binding.clone());
+            self.agent.download_csk(
+                binding.impu.clone(),
+                service,
+                association,
+                address.psi(service).to_string(),
+                message,
+            );
+        }
+        true
+    }
+
+    pub(crate) fn on_job_done(&mut self, now: Instant, done: Done) {
+        let Some((impu, service, sent)) = self.agent.handle_done(now, done) else {
+            return;
+        };
+        let binding = Binding { service, impu };
+        self.renewals.sealing.retain(|other| *other != binding);
+        self.rekey_calls(&binding);
+        self.renewals.sent.extend(sent.map(|id| (id, binding)));
+    }
+
+    /// The response to a key download, if that is what `id` names (TS 33.180 5.8.2 step 2).
+    pub(crate) fn on_download_response(&mut self, now: Instant, id: RequestId, status: u16) {
+        let Some(binding) = self.renewals.sent.remove(&id) else {
+            return;
+        };
+        let Some(association) = self
+            .clients
+            .get(&binding)
+            .and_then(|client| client.association.as_ref())
+        else {
+            return;
+        };
+        association.settle_download(status < 300);
+        if status < 300 {
+            return self.on_new_key(now, &binding);
+        }
+        self.rekey_calls(&binding);
+        let refusal = Refusal::new(
+            status,
+            "TS 24.379 7.2.5",
+            "the client did not take the new CSK",
+        );
+        self.context.tap.refusal(&binding.impu, &refusal);
+    }
+
+    fn on_new_key(&mut self, now: Instant, binding: &Binding) {
+        let expiry = self
+            .clients
+            .get(binding)
+            .and_then(|client| client.association.as_ref()?.expiry());
+        let left =
+            expiry.map(|expiry| Duration::from_secs(expiry.0.saturating_sub(NtpTime::now().0)));
+        match left.and_then(|left| now.checked_add(left)) {
+            Some(end) => self.renewals.ends.insert(binding.clone(), end),
+            None => self.renewals.ends.remove(binding),
+        };
+        self.renewals.schedule(now, binding);
+        self.rekey_calls(binding);
+    }
+}
