@@ -13,7 +13,7 @@ use std::{
 use mcx_trace::Tap;
 use serde::Serialize;
 
-use crate::pixit::Pixit;
+use crate::{Protection, pixit::Pixit};
 
 pub(crate) type LocalFuture<T> = Pin<Box<dyn Future<Output = T>>>;
 /// What a check gives.
@@ -140,17 +140,22 @@ pub(crate) struct Context(Rc<Shared>);
 
 struct Shared {
     pixit: Arc<Pixit>,
+    protection: Protection,
     tap: Tap,
+    /// What a UE has found wrong by itself, until a step takes it.
+    fault: RefCell<Option<Mismatch>>,
     start: Instant,
     steps: RefCell<Vec<Step>>,
     clean_ups: RefCell<Vec<LocalFuture<()>>>,
 }
 
 impl Context {
-    pub(crate) fn new(pixit: Arc<Pixit>, tap: Tap) -> Self {
+    pub(crate) fn new(pixit: Arc<Pixit>, protection: Protection, tap: Tap) -> Self {
         Self(Rc::new(Shared {
             pixit,
+            protection,
             tap,
+            fault: RefCell::default(),
             start: Instant::now(),
             steps: RefCell::default(),
             clean_ups: RefCell::default(),
@@ -160,6 +165,16 @@ impl Context {
     /// The server under test.
     pub(crate) fn pixit(&self) -> &Arc<Pixit> {
         &self.0.pixit
+    }
+
+    /// Whether this is a run with protection.
+    pub(crate) fn is_protected(&self) -> bool {
+        self.0.protection == Protection::Required
+    }
+
+    /// Has the step that is under way, or else the next, end with `mismatch`.
+    pub(crate) fn fault(&self, mismatch: Mismatch) {
+        self.0.fault.borrow_mut().get_or_insert(mismatch);
     }
 
     /// Every message that passes this tap is in the case's capture.
@@ -210,6 +225,7 @@ impl Context {
         // Recorded first, so that a case that is broken off still names the step.
         let index = self.begin(name, purposes);
         let result = check.await;
+        let result = self.0.fault.take().map_or(result, Err);
         let step = &mut self.0.steps.borrow_mut()[index];
         step.verdict = if result.is_ok() {
             Verdict::Pass

@@ -17,7 +17,7 @@ pub use case::{Case, Mismatch, Step, Verdict};
 pub use cases::CASES;
 pub use pixit::Pixit;
 pub use report::{Summary, write_report};
-pub use runner::{Mode, Run};
+pub use runner::{Mode, Protection, Run};
 
 /// The configuration file of the lab that the suite starts for itself.
 pub const PRIVATE_LAB: &str = include_str!("../private-lab.toml");

@@ -9,6 +9,8 @@ use std::{
     time::Duration,
 };
 
+use mcx_keys::{KeyId, UidEncoding};
+use mcx_protection::{Xpk, kms::TransportKeys};
 use mcx_types::{GroupId, UserId, text};
 use rustls::{
     ClientConfig, RootCertStore,
@@ -16,6 +18,8 @@ use rustls::{
 };
 use serde::{Deserialize, Deserializer, de::Error};
 use url::Url;
+
+use crate::Protection;
 
 const MAX_BYTES: usize = 1 << 20;
 
@@ -58,6 +62,8 @@ pub(crate) struct Http {
     pub(crate) cms_xcap_root: Url,
     #[serde(deserialize_with = "url")]
     pub(crate) gms_xcap_root: Url,
+    #[serde(default, deserialize_with = "optional_url")]
+    pub(crate) kms: Option<Url>,
 }
 
 #[derive(Clone, Deserialize)]
@@ -92,6 +98,29 @@ pub(crate) struct User {
     #[serde(deserialize_with = "secret")]
     pub(crate) sip_password: String,
     pub(crate) mcptt_id: UserId,
+    #[serde(default, deserialize_with = "octets")]
+    trk: Option<[u8; 32]>,
+    #[serde(default, deserialize_with = "octets")]
+    trk_id: Option<[u8; 4]>,
+    #[serde(default, deserialize_with = "octets")]
+    ink: Option<[u8; 32]>,
+    #[serde(default, deserialize_with = "octets")]
+    ink_id: Option<[u8; 4]>,
+}
+
+impl User {
+    /// The TrK and the InK, if the file has them. Without an InK, the TrK signs (TS 33.180 D.2.2).
+    pub(crate) fn transport_keys(&self) -> Option<TransportKeys> {
+        let derived = |(key, id): ([u8; 32], [u8; 4])| {
+            Xpk::derived(KeyId(u32::from_be_bytes(id)), &key, self.mcptt_id.as_str())
+        };
+        let trk = derived(self.trk.zip(self.trk_id)?);
+        let ink = self
+            .ink
+            .zip(self.ink_id)
+            .map_or_else(|| trk.clone(), derived);
+        Some(TransportKeys { trk, ink })
+    }
 }
 
 #[derive(Clone, Deserialize)]
@@ -115,6 +144,27 @@ pub(crate) struct Tester {
     no_answer_ms: Option<u32>,
     /// An OAuth client whose tokens live one second.
     pub(crate) short_lived_client_id: Option<String>,
+    pub(crate) protection: Demand,
+    /// The KMS URI, as its certificate has it.
+    pub(crate) kms_uri: Option<String>,
+    /// The identity that signs group keys, if it is not `[psi] gms`.
+    pub(crate) gms_uri: Option<String>,
+    pub(crate) uid_encoding: UidEncoding,
+    /// The users, such as `B`, who stay in clear in a protected run.
+    pub(crate) clear_users: Vec<String>,
+}
+
+/// What the server demands of its clients' signalling.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Demand {
+    /// It serves clients in clear.
+    #[default]
+    Off,
+    /// It serves both kinds.
+    Auto,
+    /// It serves protected clients only.
+    Required,
 }
 
 /// What carries SIP between the UEs and the server.
@@ -165,6 +215,28 @@ impl Pixit {
             ));
         }
         Ok(pixit)
+    }
+
+    /// The protection modes in which the server can be tested.
+    pub fn protections(&self) -> &'static [Protection] {
+        match self.tester.protection {
+            Demand::Off => &[Protection::Off],
+            Demand::Auto => &Protection::ALL,
+            Demand::Required => &[Protection::Required],
+        }
+    }
+
+    /// The MCPTT IDs of its users and groups.
+    pub(crate) fn identities(&self) -> Vec<&str> {
+        let (Users { a, b, c, x }, groups) = (&self.users, &self.groups);
+        let users = [a, b, c]
+            .into_iter()
+            .chain(x)
+            .map(|user| user.mcptt_id.as_str());
+        let groups = [&groups.a].into_iter().chain(&groups.b);
+        users
+            .chain(groups.map(|group| group.mcptt_id.as_str()))
+            .collect()
     }
 
     /// Where the server takes SIP over `transport`.
@@ -235,6 +307,22 @@ fn url<'de, D: Deserializer<'de>>(from: D) -> Result<Url, D::Error> {
         .ok()
         .filter(|url| matches!(url.scheme(), "http" | "https"))
         .ok_or_else(|| D::Error::custom(format!("{text:?} is no HTTP or HTTPS URL")))
+}
+
+fn optional_url<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Url>, D::Error> {
+    url(from).map(Some)
+}
+
+fn octets<'de, D: Deserializer<'de>, const N: usize>(from: D) -> Result<Option<[u8; N]>, D::Error> {
+    let octets = String::deserialize(from)
+        .ok()
+        .and_then(|text| hex::decode(text.trim()).ok()?.try_into().ok());
+    octets.map(Some).ok_or_else(|| {
+        D::Error::custom(format!(
+            "this takes {} hex digits in quotation marks",
+            2 * N
+        ))
+    })
 }
 
 /// The usual error would quote a password that lacks its quotation marks.

@@ -1,6 +1,6 @@
 //! Runs a case within its time bound, cleans up after it, and gives the verdicts.
 
-use std::{future::Future, sync::Arc, time::Duration};
+use std::{fmt, future::Future, sync::Arc, time::Duration};
 
 use serde::Serialize;
 use tokio::{
@@ -11,6 +11,7 @@ use tokio::{
 use crate::{
     capture::{Capture, Recorder},
     case::{Case, Context, Step, Verdict},
+    cases::PROTECTED_ONLY,
     pixit::Pixit,
 };
 
@@ -22,9 +23,33 @@ const CLEAN_UP_BOUND: Duration = Duration::from_secs(5);
 #[derive(Clone, Copy, Debug, Serialize)]
 pub struct Mode {
     /// The protection of signalling.
-    pub protection: &'static str,
+    pub protection: Protection,
     /// How the server's functions are spread over processes.
     pub layout: &'static str,
+}
+
+/// Whether the UEs protect their signalling and speech, and expect the server to.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "lowercase")]
+pub enum Protection {
+    /// All is in clear.
+    Off,
+    /// As TS 33.180 says.
+    Required,
+}
+
+impl Protection {
+    /// Both, in the order in which they run.
+    pub const ALL: [Self; 2] = [Self::Off, Self::Required];
+}
+
+impl fmt::Display for Protection {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.pad(match self {
+            Self::Off => "off",
+            Self::Required => "required",
+        })
+    }
 }
 
 /// One run of one case.
@@ -67,6 +92,11 @@ impl Case {
             .is_some()
     }
 
+    /// Whether the case has anything to test under `protection`.
+    pub fn runs_with(&self, protection: Protection) -> bool {
+        protection == Protection::Required || !PROTECTED_ONLY.contains(&self.id)
+    }
+
     /// Runs the case against the server of `pixit`. It is broken off when `interrupt` comes.
     pub async fn execute(
         self,
@@ -75,7 +105,7 @@ impl Case {
         interrupt: impl Future<Output = ()>,
     ) -> Run {
         let recorder = Recorder::default();
-        let cx = Context::new(pixit, recorder.tap());
+        let cx = Context::new(pixit, mode.protection, recorder.tap());
         // Dropping the set ends every task that the case has left.
         let ending = LocalSet::new()
             .run_until(async {

@@ -11,7 +11,7 @@ use std::{
     sync::Arc,
 };
 
-use mcx_conformance::{CASES, Case, Mode, Pixit, Run, Summary, write_report};
+use mcx_conformance::{CASES, Case, Mode, Pixit, Protection, Run, Summary, write_report};
 use tokio::signal::unix::{Signal, SignalKind, signal};
 
 use self::private_lab::PrivateLab;
@@ -27,9 +27,9 @@ pub(crate) struct Args {
     #[arg(long = "case", value_name = "GLOB")]
     cases: Vec<String>,
 
-    /// Protection of signalling (TS 33.180); this release tests in clear
+    /// Protection as TS 33.180 says, or none. Without this, each mode that the server has
     #[arg(long, value_name = "MODE")]
-    protection: Option<Protection>,
+    protection: Option<ProtectionFlag>,
 
     /// The server's functions in one process, or in several; this release has one
     #[arg(long, value_name = "LAYOUT")]
@@ -45,7 +45,7 @@ pub(crate) struct Args {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-enum Protection {
+enum ProtectionFlag {
     Required,
     Off,
 }
@@ -60,29 +60,33 @@ pub(crate) async fn run(args: Args) -> Result<ExitCode, Failure> {
     let cases = selected(&args.cases)?;
     if args.list {
         for case in cases {
-            say(format!("{:<30} {:<6} {}", case.id, case.area, case.title));
+            say(format!("{:<30} {:<8} {}", case.id, case.area, case.title));
         }
         return Ok(ExitCode::SUCCESS);
     }
-    let mode = mode(&args)?;
     let described = args.pixit.as_deref().map(read_pixit).transpose()?;
+    let plan = plan(&args, described.as_ref(), &cases)?;
     if let Some(folder) = &args.report {
         prepare(folder)?;
     }
 
     let mut signals = Signals::new()?;
-    let runs = match described {
-        Some(pixit) => run_cases(&cases, pixit, mode, &mut signals).await,
-        None => {
-            let (lab, pixit) = PrivateLab::start(mode).await?;
-            let runs = run_cases(&cases, pixit, mode, &mut signals).await;
-            lab.stop(args.report.as_deref()).await;
-            runs
+    let mut runs = Vec::new();
+    for (mode, cases) in &plan {
+        match &described {
+            _ if signals.came => {}
+            Some(pixit) => runs.extend(run_cases(cases, pixit.clone(), *mode, &mut signals).await),
+            None => {
+                let (lab, pixit) = PrivateLab::start(*mode).await?;
+                runs.extend(run_cases(cases, pixit, *mode, &mut signals).await);
+                lab.stop(args.report.as_deref()).await;
+            }
         }
-    };
+    }
 
     let summary = Summary::of(&runs);
-    match cases.len() - runs.len() {
+    let planned: usize = plan.iter().map(|(_, cases)| cases.len()).sum();
+    match planned - runs.len() {
         0 => say(summary),
         left => say(format!("{summary}; {left} not run")),
     }
@@ -96,7 +100,7 @@ pub(crate) async fn run(args: Args) -> Result<ExitCode, Failure> {
             folder.join("report.html").display()
         ));
     }
-    Ok(ExitCode::from(u8::from(summary.passed() < cases.len())))
+    Ok(ExitCode::from(u8::from(summary.passed() < planned)))
 }
 
 async fn run_cases(cases: &[Case], pixit: Pixit, mode: Mode, signals: &mut Signals) -> Vec<Run> {
@@ -106,9 +110,10 @@ async fn run_cases(cases: &[Case], pixit: Pixit, mode: Mode, signals: &mut Signa
         let run = case.execute(pixit.clone(), mode, signals.next()).await;
         let seconds = run.duration.as_secs_f64();
         say(format!(
-            "{:<12} {:<30} {seconds:>5.1} s",
+            "{:<12} {:<30} {:<8} {seconds:>5.1} s",
             run.verdict(),
-            case.id
+            case.id,
+            mode.protection
         ));
         if let Some(reason) = run.reason() {
             say(format!("    {reason}"));
@@ -134,19 +139,44 @@ fn selected(globs: &[String]) -> Result<Vec<Case>, Failure> {
     Ok(CASES.iter().filter(wanted).copied().collect())
 }
 
-fn mode(args: &Args) -> Result<Mode, Failure> {
-    if args.protection == Some(Protection::Required) {
-        let cause = "this release cannot protect signalling as TS 33.180 says";
-        return Err(Failure::wrong_call(cause, "use --protection off"));
-    }
+/// The modes to run in, each with its cases.
+fn plan(
+    args: &Args,
+    pixit: Option<&Pixit>,
+    cases: &[Case],
+) -> Result<Vec<(Mode, Vec<Case>)>, Failure> {
     if args.layout == Some(Layout::Split) {
         let cause = "this release runs all its functions in one process";
         return Err(Failure::wrong_call(cause, "use --layout single"));
     }
-    Ok(Mode {
-        protection: "off",
-        layout: "single",
-    })
+    let protections: &[Protection] = match args.protection {
+        Some(ProtectionFlag::Off) => &[Protection::Off],
+        Some(ProtectionFlag::Required) => &[Protection::Required],
+        None => pixit.map_or(&Protection::ALL, Pixit::protections),
+    };
+    let in_mode = |&protection: &Protection| {
+        let cases = Vec::from_iter(
+            cases
+                .iter()
+                .copied()
+                .filter(|case| case.runs_with(protection)),
+        );
+        (!cases.is_empty()).then_some((
+            Mode {
+                protection,
+                layout: "single",
+            },
+            cases,
+        ))
+    };
+    let plan = Vec::from_iter(protections.iter().filter_map(in_mode));
+    if plan.is_empty() {
+        return Err(Failure::wrong_call(
+            "the chosen cases test protected signalling only",
+            "use --protection required",
+        ));
+    }
+    Ok(plan)
 }
 
 fn read_pixit(path: &Path) -> Result<Pixit, Failure> {

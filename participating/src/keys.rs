@@ -78,7 +78,7 @@ impl Participating {
             return;
         };
         match &client.association {
-            Some(own) if *own == new => return,
+            Some(own) if *own == new => {}
             Some(own) => own.follow(&new),
             None => {
                 self.context

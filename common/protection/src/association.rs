@@ -3,7 +3,7 @@
 use std::{
     collections::HashMap,
     fmt,
-    sync::{Arc, OnceLock},
+    sync::{Arc, OnceLock, Weak},
 };
 
 use mcx_keys::{Key, KeyId, Keyring, NtpTime};
@@ -12,6 +12,9 @@ use mcx_types::{Service, UserId};
 use parking_lot::{Mutex, RwLock};
 
 use crate::{Mode, Settings, Xpk, bodies::Level};
+
+/// A client may repeat the upload that it made to each function.
+const MAX_UPLOADS: usize = 8;
 
 /// What the functions of one server share.
 pub struct Protection {
@@ -25,6 +28,8 @@ pub struct Protection {
     pub(crate) users: Box<dyn Fn() -> Vec<UserId> + Send + Sync>,
     /// The CSKs of service authorisation, by public user identity. They serve the whole domain (TS 33.180 5.4).
     pub(crate) bound: RwLock<HashMap<UserId, Vec<(Service, Association)>>>,
+    /// Every association that an upload has made and something still uses, by public user identity.
+    uploaded: Mutex<HashMap<UserId, Vec<Weak<Shared>>>>,
 }
 
 impl Protection {
@@ -41,6 +46,7 @@ impl Protection {
             keyring,
             users: Box::new(users),
             bound: RwLock::default(),
+            uploaded: Mutex::default(),
         }
     }
 
@@ -71,6 +77,23 @@ impl Protection {
         }
     }
 
+    /// `fresh`, or the association in which the client at `impu` has that key already.
+    ///
+    /// A client uploads one CSK to several functions, and again later. A download must then replace it at all
+    /// of them, and its SRTCP index must not start again, which would repeat initialisation vectors.
+    pub(crate) fn merge(&self, impu: &UserId, fresh: Association) -> Association {
+        let mut uploaded = self.uploaded.lock();
+        let all = uploaded.entry(impu.clone()).or_default();
+        all.retain(|other| other.strong_count() > 0);
+        let mut known = all.iter().filter_map(Weak::upgrade).map(Association);
+        known
+            .find(|known| known.absorbs(&fresh))
+            .unwrap_or_else(|| {
+                all.push(Arc::downgrade(&fresh.0));
+                fresh
+            })
+    }
+
     /// The association of the client at `impu` in `service`, or without a service in any.
     pub(crate) fn of(&self, impu: &UserId, service: Option<Service>) -> Option<Association> {
         let bound = self.bound.read();
@@ -87,10 +110,10 @@ pub(crate) struct Material {
     pub(crate) key: Key,
     pub(crate) xpk: Xpk,
     pub(crate) expiry: Option<NtpTime>,
-    /// The upload that brought it.
-    pub(crate) upload: Option<UploadId>,
+    /// The latest uploads that brought it.
+    uploads: Vec<UploadId>,
     /// For MCPTT and for MCVideo.
-    srtcp: [OnceLock<srtp::Keys>; 2],
+    srtcp: Arc<[OnceLock<srtp::Keys>; 2]>,
 }
 
 /// Tells one CSK upload from every other: its key's identifier, its time, and its sender's UID.
@@ -107,7 +130,7 @@ impl Material {
             key,
             xpk,
             expiry,
-            upload,
+            uploads: Vec::from_iter(upload),
             srtcp: Default::default(),
         })
     }
@@ -225,6 +248,31 @@ impl Association {
         state.offered = Some(Material::new(key, xpk, expiry, None));
     }
 
+    /// Takes in a later upload, if that has the same user and key.
+    fn absorbs(&self, later: &Self) -> bool {
+        let (new, mut state) = (later.current(), self.0.state.lock());
+        let old = &state.current;
+        if self.0.user != later.0.user || old.key != new.key {
+            return false;
+        }
+        let earlier = old.uploads.iter().filter(|_| !state.has_ended);
+        state.current = Arc::new(Material {
+            key: new.key.clone(),
+            xpk: new.xpk.clone(),
+            expiry: new.expiry,
+            uploads: new
+                .uploads
+                .iter()
+                .chain(earlier)
+                .take(MAX_UPLOADS)
+                .copied()
+                .collect(),
+            srtcp: old.srtcp.clone(),
+        });
+        state.has_ended = false;
+        true
+    }
+
     pub(crate) fn user(&self) -> &str {
         &self.0.user
     }
@@ -248,7 +296,7 @@ impl Association {
     /// Whether `upload` brought the key that is in use now.
     pub(crate) fn lives_by(&self, upload: &UploadId) -> bool {
         let state = self.0.state.lock();
-        !state.has_ended && state.current.upload.as_ref() == Some(upload)
+        !state.has_ended && state.current.uploads.contains(upload)
     }
 }
 

@@ -29,3 +29,11 @@ pub const CASES: &[Case] = &[
     without_floor::MANUAL_CALLING,
     without_floor::MANUAL_CALLED,
 ];
+
+/// The cases that need protected signalling.
+pub(crate) const PROTECTED_ONLY: &[&str] = &[
+    "mcptt/csk-download",
+    "mcptt/group-keys",
+    "mcptt/private-call-keys",
+    "mcptt/protection-refusals",
+];

@@ -39,7 +39,9 @@ const PREARRANGED: Refusal = (
 );
 const NOT_AFFILIATED: Refusal = (403, "120 user is not affiliated to this group");
 const NOT_CALLABLE: Refusal = (403, "127 user not authorised to be called in private call");
-pub(super) const UNKNOWN_USER: Refusal = (404, "141 user unknown to the participating function");
+pub(super) const NOT_INTACT: Refusal = (403, "139 integrity protection check failed");
+pub(super) const NOT_DECRYPTED: Refusal = (403, "140 unable to decrypt XML content");
+const UNKNOWN_USER: Refusal = (404, "141 user unknown to the participating function");
 const NO_CONTROLLER: Refusal = (404, "142 unable to determine the controlling function");
 const NO_CALLED_PARTY: Refusal = (403, "145 unable to determine called party");
 
@@ -108,18 +110,18 @@ async fn bad_tokens(cx: &Context, c: &Ue) -> Outcome {
 async fn unauthorised_client(cx: &Context, c: &Ue, b: &Ue) -> Outcome {
     let group = &cx.pixit().groups.a.mcptt_id;
     cx.step(
-        "C, still not authorised, publishes its settings alone: 404 with warning 141",
-        async { is_refusal(c.publish_settings(Automatic).await?, &[UNKNOWN_USER]) },
+        "C, still not authorised, publishes its settings alone, and is unknown",
+        async { is_refusal(c.publish_settings(Automatic).await?, unbound(c)) },
     )
     .await?;
     cx.step(
-        "C calls group A: 404 with warning 141",
-        is_refused(c, c.group_invite(group), &[UNKNOWN_USER]),
+        "C calls group A, and is unknown",
+        is_refused(c, c.group_invite(group), unbound(c)),
     )
     .await?;
     cx.step(
-        "C calls B: 404 with warning 141",
-        is_refused(c, private_invite(c, &[b]), &[UNKNOWN_USER]),
+        "C calls B, and is unknown",
+        is_refused(c, private_invite(c, &[b]), unbound(c)),
     )
     .await
 }
@@ -232,6 +234,14 @@ async fn expired_token(cx: &Context, c: &Ue) -> Outcome {
         },
     )
     .await
+}
+
+/// What a client without service authorisation gets. The server has no CSK for it either, which TS 24.379 6.6.1.4 checks first.
+pub(super) fn unbound(ue: &Ue) -> &'static [Refusal] {
+    match ue.keys() {
+        Some(_) => &[NOT_INTACT, NOT_DECRYPTED, UNKNOWN_USER],
+        None => &[UNKNOWN_USER],
+    }
 }
 
 /// Holds if the response is one of `allowed`, with the warn-code 399 (TS 24.379 4.4.1).

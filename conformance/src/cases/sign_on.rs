@@ -1,4 +1,4 @@
-//! Signing on and off: TS 36.579-1 5.3.2, with SIP digest and without the key steps.
+//! Signing on and off: TS 36.579-1 5.3.2, with SIP digest. A run in clear leaves out the key steps.
 //!
 //! A is authorised by its REGISTER and goes through every procedure. B is authorised by its PUBLISH.
 
@@ -7,7 +7,7 @@ mod registration;
 mod settings;
 
 use self::documents::{GROUP, SERVICE_CONFIG, UE_CONFIG, USER_PROFILE};
-use super::refusals::{UNKNOWN_USER, is_refusal};
+use super::refusals::{is_refusal, unbound};
 use crate::{
     case::{Case, Context, Outcome},
     http::Client,
@@ -102,6 +102,13 @@ async fn log_in(cx: &Context, http: &mut Client, label: &'static str, user: &Use
         )
         .await?;
     ue.set_access_token(&tokens.access);
+    if ue.is_to_be_protected() {
+        cx.step(
+            format!("5.3.2.3 11-14: {label} gets its keys from the KMS"),
+            ue.get_keys(http),
+        )
+        .await?;
+    }
     Ok(ue)
 }
 
@@ -204,8 +211,8 @@ async fn log_off(cx: &Context, ue: &Ue) -> Outcome {
     })
     .await?;
     cx.step(
-        format!("{ue}'s settings alone now get 404 with warning 141"),
-        async { is_refusal(ue.publish_settings(Automatic).await?, &[UNKNOWN_USER]) },
+        format!("{ue}'s settings alone are now those of an unknown client"),
+        async { is_refusal(ue.publish_settings(Automatic).await?, unbound(ue)) },
     )
     .await
 }

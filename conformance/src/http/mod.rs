@@ -1,5 +1,6 @@
 //! The HTTP side of a UE: one connection at a time, XCAP, and the login.
 
+mod kms;
 mod login;
 
 use std::{collections::BTreeMap, net::SocketAddr, sync::Arc, time::Duration};
@@ -19,7 +20,10 @@ use tokio::{
 use tokio_rustls::TlsConnector;
 use url::{Origin, Position, Url, form_urlencoded};
 
-pub(crate) use self::login::SCOPES;
+pub(crate) use self::{
+    kms::{KmsClient, Provisioned},
+    login::SCOPES,
+};
 use crate::{
     case::{Checked, Context, Expected, Mismatch, ensure, equal},
     pixit::Pixit,
@@ -125,8 +129,42 @@ impl Client {
         headers: &[(&str, &str)],
         form: &[(&str, &str)],
     ) -> Checked<Response> {
+        let kind =
+            (!form.is_empty()).then_some(("content-type", "application/x-www-form-urlencoded"));
+        let headers = Vec::from_iter(headers.iter().copied().chain(kind));
+        let masked = form
+            .iter()
+            .map(|&(name, value)| (name, if name == "password" { "***" } else { value }));
+        self.send_masked(
+            method,
+            url,
+            &headers,
+            [&encode(form.iter().copied()), &encode(masked)],
+        )
+        .await
+    }
+
+    /// Any request with any body.
+    pub(crate) async fn send_body(
+        &mut self,
+        method: Method,
+        url: &Url,
+        headers: &[(&str, &str)],
+        body: &str,
+    ) -> Checked<Response> {
+        self.send_masked(method, url, headers, [body, body]).await
+    }
+
+    /// `bodies` are the one to send and the one for the capture.
+    async fn send_masked(
+        &mut self,
+        method: Method,
+        url: &Url,
+        headers: &[(&str, &str)],
+        bodies: [&str; 2],
+    ) -> Checked<Response> {
         let expected = format!("a response to {method} {}", &url[..Position::AfterPath]);
-        match tokio::time::timeout(TIMEOUT, self.exchange(method, url, headers, form)).await {
+        match tokio::time::timeout(TIMEOUT, self.exchange(method, url, headers, bodies)).await {
             Ok(result) => result.expected(expected),
             Err(_) => Err(Mismatch::new(expected, format!("nothing in {TIMEOUT:?}"))),
         }
@@ -137,7 +175,7 @@ impl Client {
         method: Method,
         url: &Url,
         headers: &[(&str, &str)],
-        form: &[(&str, &str)],
+        [body, masked]: [&str; 2],
     ) -> Result<Response, Error> {
         let mut connection = self.connect(url).await?;
         let target = &url[Position::BeforePath..Position::AfterQuery];
@@ -157,14 +195,8 @@ impl Client {
             );
             request = request.header(header::COOKIE, pairs.join("; "));
         }
-        if !form.is_empty() {
-            request = request.header(header::CONTENT_TYPE, "application/x-www-form-urlencoded");
-        }
-        let request = request.body(Full::from(encode(form.iter().copied())))?;
-        let masked = form
-            .iter()
-            .map(|&(name, value)| (name, if name == "password" { "***" } else { value }));
-        let recorded = on_the_wire(&line, request.headers(), encode(masked).as_bytes());
+        let request = request.body(Full::from(body.to_owned()))?;
+        let recorded = on_the_wire(&line, request.headers(), masked.as_bytes());
         self.record(&connection, Direction::Out, recorded);
 
         let (head, body) = connection.sender.send_request(request).await?.into_parts();

@@ -8,7 +8,7 @@ use crate::{
     http::Client,
     pixit::User,
     ue::{
-        AnswerMode, Status, Subscription, Ue,
+        AnswerMode, PATIENCE, Status, Subscription, Ue,
         bodies::{self, Info, PIDF_NS, PIDF_TYPE, PRESENCE_NS},
     },
 };
@@ -29,6 +29,13 @@ pub(crate) async fn affiliated<const N: usize>(cx: &Context, mode: AnswerMode) -
             affiliate(cx, &ue, &pixit.groups.a.mcptt_id),
         )
         .await?;
+        if ue.media_keys().is_some() {
+            cx.given(
+                format!("{ue} has the GMK of group A"),
+                group_key(&ue, &pixit.groups.a.mcptt_id),
+            )
+            .await?;
+        }
         ues.push(ue);
     }
     cx.given("The PIXIT has enough users", async {
@@ -55,7 +62,11 @@ pub(crate) async fn signed_on(
 pub(crate) async fn registered(cx: &Context, label: &'static str, user: &User) -> Outcome<Ue> {
     cx.given(format!("{label} is logged in and registered"), async {
         let ue = Ue::new(cx, label, user).await?;
-        ue.set_access_token(&Client::new(cx).login(user).await?.access);
+        let http = &mut Client::new(cx);
+        ue.set_access_token(&http.login(user).await?.access);
+        if ue.is_to_be_protected() {
+            ue.get_keys(http).await?;
+        }
         ue.register().await?.has_status(200)?;
         Ok(ue)
     })
@@ -89,6 +100,14 @@ pub(crate) fn affiliation_status(
                 .expected("a status in <affiliation>")
         })
         .transpose()
+}
+
+/// Subscribes to the keys of `group`, and takes its GMK. The subscription stays.
+pub(crate) async fn group_key(ue: &Ue, group: &GroupId) -> Checked<Subscription> {
+    let watch = ue.watch_group_keys(group);
+    watch.accepted().await?;
+    ue.take_group_key(&watch, group, PATIENCE).await?;
+    Ok(watch)
 }
 
 /// Waits for an implicit affiliation, or asks for one.

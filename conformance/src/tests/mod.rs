@@ -7,12 +7,12 @@ mod verdicts;
 use std::{future::pending, sync::Arc};
 
 use crate::{
-    Case, Mode, Pixit, Run,
+    Case, Mode, Pixit, Protection, Run,
     case::{Context, LocalFuture, Outcome},
 };
 
 const MODE: Mode = Mode {
-    protection: "off",
+    protection: Protection::Off,
     layout: "single",
 };
 

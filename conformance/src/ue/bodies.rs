@@ -18,6 +18,8 @@ pub(crate) const SETTINGS_NS: &str = "urn:oma:params:xml:ns:poc:poc-settings";
 pub(crate) const MCS_SETTINGS_NS: &str = "urn:3gpp:mcsSettings:1.0";
 pub(crate) const REGINFO_TYPE: &str = "application/reginfo+xml";
 pub(crate) const DIFF_TYPE: &str = "application/xcap-diff+xml";
+pub(crate) const DIFF_NS: &str = "urn:ietf:params:xml:ns:xcap-diff";
+const LISTS_TYPE: &str = "application/resource-lists+xml";
 const LISTS_NS: &str = "urn:ietf:params:xml:ns:resource-lists";
 
 /// An mcptt-info body (TS 24.379 F.1). Add its elements in the schema's order.
@@ -123,9 +125,20 @@ pub(crate) fn resource_list(uris: impl IntoIterator<Item = impl Display>) -> Par
         .map(|uri| Element::new(LISTS_NS, "entry").with_attribute("uri", uri.to_string()));
     let list = Element::new(LISTS_NS, "list").with_children(entries);
     xml_part(
-        "application/resource-lists+xml",
+        LISTS_TYPE,
         Element::new(LISTS_NS, "resource-lists").with_child(list),
     )
+}
+
+/// The URIs of the resource list among `parts`, if there is one.
+pub(super) fn listed(parts: &[Part]) -> Vec<String> {
+    let Ok(root) = xml(parts, LISTS_TYPE, LISTS_NS, "resource-lists") else {
+        return Vec::new();
+    };
+    root.descendants()
+        .filter_map(|entry| entry.attribute("uri"))
+        .map(str::to_owned)
+        .collect()
 }
 
 /// Per-user affiliation information (TS 24.379 9.3.1).

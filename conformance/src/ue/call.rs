@@ -10,6 +10,7 @@ use mcx_types::{GroupId, UserId};
 use super::{
     ICSI_TAG, MCPTT_TAG, Media, Offer, PATIENCE, QUIET, Sdp, Ue,
     bodies::{self, Info},
+    media::SpeechKeys,
 };
 use crate::case::{Checked, Mismatch, ensure};
 
@@ -39,10 +40,13 @@ impl Ue {
     }
 
     /// Sends `invite` with `offer` as its SDP.
-    pub(crate) async fn call(&self, mut invite: Request, offer: &Offer) -> Checked<Call> {
+    pub(crate) async fn call(&self, invite: Request, offer: &Offer) -> Checked<Call> {
         let media = self.open_media().await?;
-        invite.set_parts([vec![media.describe(offer)], invite.parts()].concat());
-        let session = self.act(|agent, now| agent.invite(now, self.0.flow.into(), invite.clone()));
+        self.key_offer(&invite, &media)?;
+        let parts = [vec![media.describe(offer)], invite.parts()].concat();
+        let invite = invite.with_parts(parts);
+        let sent = self.protect(invite.clone())?;
+        let session = self.act(|agent, now| agent.invite(now, self.0.flow.into(), sent));
         Ok(Call {
             ue: self.clone(),
             invite,
@@ -55,7 +59,8 @@ impl Ue {
     pub(crate) async fn invited(&self) -> Checked<Call> {
         let (session, invite) = self.0.events.take("INVITE", PATIENCE, invitation).await?;
         let media = self.open_media().await?;
-        media.connect(Sdp::of(&invite.parts())?);
+        media.connect(Sdp::of(&invite.parts())?)?;
+        self.key_from_offer(&invite, &media)?;
         Ok(Call {
             ue: self.clone(),
             invite,
@@ -83,7 +88,10 @@ impl Ue {
     }
 
     async fn open_media(&self) -> Checked<Media> {
-        Media::open(self.0.flow.local.ip(), self.0.cx.tap()).await
+        let speech = self
+            .media_keys()
+            .map_or(SpeechKeys::Clear, |_| SpeechKeys::Awaited);
+        Media::open(self.0.flow.local.ip(), self.0.cx.tap(), self.keys(), speech).await
     }
 }
 
@@ -123,7 +131,8 @@ impl Call {
             .take("a final response to INVITE", within, pick)
             .await?;
         if response.is_success() {
-            self.media.connect(Sdp::of(&response.parts())?);
+            self.media.connect(Sdp::of(&response.parts())?)?;
+            self.ue.key_from_answer(&self.invite, &self.media)?;
         }
         Ok(response)
     }
@@ -140,6 +149,7 @@ impl Call {
 
     /// Sends 200 (TS 24.379 6.2.3.1.1) with these floor control parameters, if floor control was offered.
     pub(crate) fn accept(&self, parameters: Vec<String>) -> Checked {
+        self.ue.key_answer(&self.invite, &self.media)?;
         let offer = self.media.remote()?;
         let codec = offer
             .amr_wb()

@@ -4,8 +4,11 @@
 
 pub(crate) mod bodies;
 mod call;
+mod call_keys;
+mod keys;
 mod mailbox;
 mod media;
+mod protection;
 mod registration;
 mod sdp;
 mod subscription;
@@ -27,6 +30,7 @@ use tokio::{sync::Notify, task::spawn_local, time::sleep_until};
 
 pub(crate) use self::{
     call::Call,
+    keys::Keys,
     mailbox::{PATIENCE, QUIET},
     media::{FRAME, Media},
     registration::AnswerMode,
@@ -64,6 +68,7 @@ struct Shared {
     access_token: RefCell<String>,
     answer_mode: Cell<AnswerMode>,
     registration: RefCell<Registration>,
+    keys: RefCell<Option<Rc<Keys>>>,
 }
 
 impl Ue {
@@ -91,6 +96,7 @@ impl Ue {
             access_token: RefCell::default(),
             answer_mode: Cell::new(AnswerMode::Automatic),
             registration: RefCell::default(),
+            keys: RefCell::default(),
         }));
         spawn_local(ue.clone().drive(sockets));
         cx.clean_up(ue.clone().switch_off());
@@ -131,6 +137,11 @@ impl Ue {
 
     /// Sends a request that starts no dialog, and gives its final response.
     pub(crate) async fn send(&self, request: Request) -> Checked<Response> {
+        self.send_as_it_is(self.protect(request)?).await
+    }
+
+    /// The same, without protecting it.
+    pub(crate) async fn send_as_it_is(&self, request: Request) -> Checked<Response> {
         let expected = format!("a response to {}", request.method);
         let sent = self.act(|agent, now| agent.request(now, self.0.flow.into(), request));
         let pick = |event: &Event| match event {
@@ -161,7 +172,8 @@ impl Ue {
         loop {
             let deadline = self.flush(&sockets);
             tokio::select! {
-                envelope = sockets.recv() => {
+                mut envelope = sockets.recv() => {
+                    self.unprotect(&mut envelope.message);
                     self.0.messages.put(envelope.message.clone());
                     self.0.agent.borrow_mut().handle_message(Instant::now(), envelope);
                 }

@@ -77,7 +77,9 @@ impl Ue {
     }
 
     pub(crate) async fn deregister(&self) -> Checked<Response> {
-        self.register_with(0, Vec::new()).await
+        let response = self.register_with(0, Vec::new()).await;
+        self.retire_csk();
+        response
     }
 
     /// Service authorisation and settings (TS 24.379 7.2.2).
@@ -95,7 +97,11 @@ impl Ue {
 
     /// Removes the settings, which logs the client off (TS 24.379 7.2.1A).
     pub(crate) async fn log_off(&self) -> Checked<Response> {
-        self.publish_settings_with(0, self.identity_info()).await
+        let response = self.publish_settings_with(0, self.identity_info()).await?;
+        if response.is_success() {
+            self.retire_csk();
+        }
+        Ok(response)
     }
 
     /// Declares all the groups of interest (TS 24.379 9.2.1.2). Gives the response and the `p-id`.

@@ -9,6 +9,7 @@ use mcx_sip::Part;
 
 use crate::case::{Checked, Expected};
 
+const KEY_MGMT: &str = "a=key-mgmt:mikey ";
 const SDP_TYPE: &str = "application/sdp";
 
 /// What a client offers.
@@ -43,6 +44,8 @@ impl Offer {
         control_port: u16,
         floor_ssrc: Option<u32>,
         ssrc: u32,
+        profile: &str,
+        mikey: Option<&str>,
     ) -> Part {
         let (family, ip) = (if speech.is_ipv4() { "IP4" } else { "IP6" }, speech.ip());
         let (payload_type, encoding) = &self.codec;
@@ -52,11 +55,14 @@ impl Offer {
             "s=-".to_owned(),
             format!("c=IN {family} {ip}"),
             "t=0 0".to_owned(),
-            format!("m=audio {} RTP/AVP {payload_type}", speech.port()),
+        ];
+        lines.extend(mikey.map(|message| format!("{KEY_MGMT}{message}")));
+        lines.extend([
+            format!("m=audio {} {profile} {payload_type}", speech.port()),
             "i=speech".to_owned(),
             format!("a=rtpmap:{payload_type} {encoding}"),
             "a=ptime:20".to_owned(),
-        ];
+        ]);
         if let Some(parameters) = &self.floor {
             let mut all = parameters.clone();
             all.extend(floor_ssrc.map(|ssrc| format!("mc_floor_ssrc={ssrc}")));
@@ -77,6 +83,8 @@ pub(crate) struct Sdp {
     pub(crate) floor: Option<Section>,
     /// How many `m=` lines it has.
     pub(crate) sections: usize,
+    /// The I_MESSAGE of `a=key-mgmt`, in base64.
+    pub(crate) mikey: Option<String>,
 }
 
 /// One media-level section.
@@ -115,6 +123,11 @@ impl Sdp {
                 .transpose()?
                 .filter(|floor| floor.address.port() != 0),
             sections: blocks.len() - 1,
+            mikey: blocks
+                .iter()
+                .flatten()
+                .find_map(|line| line.strip_prefix(KEY_MGMT))
+                .map(str::to_owned),
         })
     }
 

@@ -1,5 +1,7 @@
 //! A subscription of the UE.
 
+use std::time::Duration;
+
 use mcx_sip::{Event, Method, Part, Request, Response, SubscriptionId, Uri};
 use mcx_types::UserId;
 
@@ -68,6 +70,10 @@ impl Ue {
             .with_header("Event", event)
             .with_header("Accept", accept)
             .with_header("Expires", expires);
+        let request = self.protect(request.clone()).unwrap_or_else(|mismatch| {
+            self.0.cx.fault(mismatch);
+            request.with_parts([])
+        });
         let id = self.act(|agent, now| agent.subscribe(now, self.0.flow.into(), request));
         Subscription {
             ue: self.clone(),
@@ -97,6 +103,11 @@ impl Subscription {
 
     /// The next NOTIFY, which has had its 200.
     pub(crate) async fn notified(&self) -> Checked<Request> {
+        self.notified_within(PATIENCE).await
+    }
+
+    /// The same, for one that may be held back.
+    pub(crate) async fn notified_within(&self, within: Duration) -> Checked<Request> {
         let pick = |event: &Event| match event {
             Event::Notified {
                 subscription,
@@ -105,7 +116,7 @@ impl Subscription {
             } if *subscription == self.id => Some(request.clone()),
             _ => None,
         };
-        self.ue.0.events.take("NOTIFY", PATIENCE, pick).await
+        self.ue.0.events.take("NOTIFY", within, pick).await
     }
 
     /// Holds if the response is a 200 that starts the subscription (RFC 6665 4.2.1.1).

@@ -22,6 +22,7 @@ const LOG: &str = "server.log";
 pub(super) struct PrivateLab {
     server: Child,
     folder: TempDir,
+    mode: Mode,
 }
 
 impl PrivateLab {
@@ -47,7 +48,10 @@ impl PrivateLab {
         // Nothing in it outlives the run, so it needs no orderly shutdown.
         let _ = self.server.kill().await;
         if let Some(folder) = report {
-            let _ = fs::copy(self.folder.path().join(LOG), folder.join(LOG));
+            let _ = fs::copy(
+                self.folder.path().join(LOG),
+                folder.join(format!("server.{}.log", self.mode.protection)),
+            );
         }
     }
 
@@ -57,13 +61,18 @@ impl PrivateLab {
         let server = Command::new(env::current_exe()?)
             .current_dir(folder.path())
             .args(["serve", "--ephemeral-ports", "--data-dir", "data"])
-            .args(["--config", "config.toml", "--protection", mode.protection])
+            .args(["--config", "config.toml", "--protection"])
+            .arg(mode.protection.to_string())
             .stdin(Stdio::null())
             .stdout(Stdio::null())
             .stderr(File::create(folder.path().join(LOG))?)
             .kill_on_drop(true)
             .spawn()?;
-        Ok(Self { server, folder })
+        Ok(Self {
+            server,
+            folder,
+            mode,
+        })
     }
 
     async fn ready(&mut self) -> Result<Pixit, String> {

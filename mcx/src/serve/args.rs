@@ -32,7 +32,7 @@ pub(crate) struct Args {
     pub(super) protection: Protection,
 }
 
-#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum Protection {
     /// Announce it, protect each client that uploads a CSK, and serve the others in clear
     Auto,

@@ -64,7 +64,7 @@ pub(crate) async fn run(args: Args) -> Result<(), Failure> {
     });
     let (sockets, addresses) = sip::bind(network, &config.sip, &tls.config, &tap)?;
 
-    let pixit = pixit::text(&config, &addresses, &urls, &lab);
+    let pixit = pixit::text(&config, args.protection, &addresses, &urls, &lab);
 
     let shared = Shared {
         store: store.clone(),

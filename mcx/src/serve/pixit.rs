@@ -5,6 +5,7 @@ use serde::Serialize;
 
 use super::{
     Config,
+    args::Protection,
     data_dir::CA_CERTIFICATE,
     http::Urls,
     lab::{self, Lab},
@@ -51,9 +52,18 @@ struct Psi {
 struct Tester {
     no_answer_ms: u32,
     short_lived_client_id: &'static str,
+    protection: String,
+    kms_uri: &'static str,
+    uid_encoding: String,
 }
 
-pub(super) fn text(config: &Config, sip: &Addresses, urls: &Urls, lab: &Lab) -> String {
+pub(super) fn text(
+    config: &Config,
+    protection: Protection,
+    sip: &Addresses,
+    urls: &Urls,
+    lab: &Lab,
+) -> String {
     let pixit = Pixit {
         sip,
         http: Http {
@@ -72,6 +82,9 @@ pub(super) fn text(config: &Config, sip: &Addresses, urls: &Urls, lab: &Lab) -> 
         tester: Tester {
             no_answer_ms: config.controlling.no_answer_ms,
             short_lived_client_id: lab::SHORT_LIVED_CLIENT_ID,
+            protection: format!("{protection:?}").to_lowercase(),
+            kms_uri: names::KMS,
+            uid_encoding: format!("{:?}", config.kms.uid_encoding).to_lowercase(),
         },
         lab,
     };

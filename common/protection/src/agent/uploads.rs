@@ -177,7 +177,8 @@ impl Agent {
             Some(id),
         );
         let association = Association::new(&user, material, received.level(), is_direct);
-        self.remember(id, impu, &association);
+        let association = self.protection.merge(impu, association);
+self.remember(id, impu, &association);
         Ok((association, parts))
     }
 

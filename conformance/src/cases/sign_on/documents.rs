@@ -13,8 +13,6 @@ use crate::{
     },
 };
 
-const DIFF_NS: &str = "urn:ietf:params:xml:ns:xcap-diff";
-
 /// An XCAP application usage.
 pub(super) struct Usage {
     auid: &'static str,
@@ -113,7 +111,12 @@ pub(super) async fn notified<const N: usize>(
     root: &Url,
     selectors: &[String; N],
 ) -> Checked<[Notified; N]> {
-    let diff = bodies::xml(&watch.state().await?, DIFF_TYPE, DIFF_NS, "xcap-diff")?;
+    let diff = bodies::xml(
+        &watch.state().await?,
+        DIFF_TYPE,
+        bodies::DIFF_NS,
+        "xcap-diff",
+    )?;
     is_url(
         "xcap-root",
         root,
@@ -121,7 +124,7 @@ pub(super) async fn notified<const N: usize>(
     )?;
     let find = |wanted: &String| {
         let (document, selector) = diff
-            .children(DIFF_NS, "document")
+            .children(bodies::DIFF_NS, "document")
             .filter_map(|document| Some((document, document.attribute("sel")?)))
             .find(|(_, selector)| unescaped(selector).starts_with(&unescaped(wanted)))
             .expected(format!("a <document> for {wanted}"))?;

@@ -64,7 +64,15 @@ impl Media {
             .floor
             .expected("floor control in the server's SDP")?
             .address;
-        self.0.control.send(&self.0.tap, message.encode(), to).await
+        let datagram = match &self.0.keys {
+            Some(keys) => keys
+                .csk()
+                .srtcp
+                .protect_rtcp(&message.encode())
+                .expected("an SRTCP index")?,
+            None => message.encode(),
+        };
+        self.0.control.send(&self.0.tap, datagram, to).await
     }
 
     /// The next floor control message, which must be of this kind; those that may come unasked are skipped.
@@ -127,7 +135,7 @@ impl Media {
 
     pub(super) async fn take_in_control(&self, datagram: &[u8]) {
         let inbox = &self.0.floor.messages;
-        let messages = match decode(datagram) {
+        let messages = match self.unprotect(datagram).and_then(|packet| decode(&packet)) {
             Ok(messages) => messages,
             Err(mismatch) => return inbox.put(Err(mismatch)),
         };
@@ -140,6 +148,21 @@ impl Media {
             }
             inbox.put(Ok(message));
         }
+    }
+
+    /// TS 24.380 13.3.
+    fn unprotect(&self, datagram: &[u8]) -> Checked<Vec<u8>> {
+        let Some(keys) = &self.0.keys else {
+            return Ok(datagram.to_vec());
+        };
+        let mut srtcp = self.0.srtcp.borrow_mut();
+        srtcp.rekey(
+            keys.accepted_csks()
+                .into_iter()
+                .map(|csk| csk.srtcp)
+                .collect(),
+        );
+        srtcp.unprotect(datagram).expected("SRTCP under the CSK")
     }
 }
 

@@ -1,6 +1,7 @@
 //! The media of one call: speech, and floor control messages.
 
 mod floor;
+mod speech_keys;
 
 use std::{
     cell::{Cell, RefCell},
@@ -9,7 +10,10 @@ use std::{
     time::Duration,
 };
 
-use mcx_media::rtp::{Header, Packet};
+use mcx_media::{
+    rtp::{Header, Packet},
+    srtp::Rtcp,
+};
 use mcx_sip::Part;
 use mcx_trace::{Direction, Protocol, Tap, Transport};
 use tokio::{
@@ -18,7 +22,8 @@ use tokio::{
     time::interval,
 };
 
-use super::{Offer, PATIENCE, QUIET, Sdp, mailbox::Mailbox};
+pub(super) use self::speech_keys::SpeechKeys;
+use super::{Keys, Offer, PATIENCE, QUIET, Sdp, mailbox::Mailbox};
 use crate::case::{Checked, Expected, ensure, equal};
 
 pub(crate) const FRAME: Duration = Duration::from_millis(20);
@@ -38,6 +43,12 @@ struct Shared {
     next_header: Cell<Header>,
     packets: Mailbox<Vec<u8>>,
     floor: floor::Inbox,
+    /// Floor control is under the CSK in these.
+    keys: Option<Rc<Keys>>,
+    srtcp: RefCell<Rtcp>,
+    speech_keys: RefCell<SpeechKeys>,
+    /// The PCK that our SDP carries.
+    mikey: RefCell<Option<String>>,
 }
 
 struct Port {
@@ -62,11 +73,16 @@ impl Drop for Talking {
 }
 
 impl Media {
-    pub(super) async fn open(ip: IpAddr, tap: &Tap) -> Checked<Self> {
+    pub(super) async fn open(
+        ip: IpAddr,
+        tap: &Tap,
+        keys: Option<Rc<Keys>>,
+        speech_keys: SpeechKeys,
+    ) -> Checked<Self> {
         let header = Header {
             marker: false,
             payload_type: 0,
-            sequence: rand::random(),
+            sequence: rand::random::<u16>() / 2,
             timestamp: rand::random(),
             ssrc: rand::random(),
         };
@@ -83,6 +99,10 @@ impl Media {
             next_header: Cell::new(header),
             packets: Mailbox::default(),
             floor: floor::Inbox::default(),
+            keys,
+            srtcp: Rtcp::new(Vec::new()).into(),
+            speech_keys: speech_keys.into(),
+            mikey: RefCell::default(),
         }));
         spawn_local(media.clone().receive());
         Ok(media)
@@ -100,11 +120,25 @@ impl Media {
             self.0.control.address.port(),
             multiplexes.then_some(self.0.floor_ssrc),
             self.ssrc(),
+            self.0.speech_keys.borrow().profile(),
+            self.0.mikey.borrow().as_deref(),
         )
     }
 
+    /// Protects speech with `keys`. Our SDP carries `mikey`.
+    pub(super) fn set_keys(&self, keys: SpeechKeys, mikey: Option<String>) {
+        self.0.speech_keys.replace(keys);
+        self.0.mikey.replace(mikey);
+    }
+
     /// Takes in the server's SDP.
-    pub(super) fn connect(&self, remote: Sdp) {
+    pub(super) fn connect(&self, remote: Sdp) -> Checked {
+        let profile = remote.speech.lines[0].split(' ').nth(2);
+        equal(
+            "the speech's profile",
+            Some(self.0.speech_keys.borrow().profile()),
+            profile,
+        )?;
         if let Some(ssrc) = remote.number("mc_ssrc") {
             self.set_ssrc(ssrc);
         }
@@ -112,6 +146,7 @@ impl Media {
             self.0.floor.granted_in_sdp();
         }
         self.0.remote.replace(Some(remote));
+        Ok(())
     }
 
     /// The server's SDP.
@@ -162,6 +197,7 @@ impl Media {
                 .packets
                 .take(&what, PATIENCE, |packet| Some(packet.clone()))
                 .await?;
+            let packet = self.0.speech_keys.borrow().unprotect(packet)?;
             let packet = Packet::parse(&packet).expected("an RTP packet")?;
             equal("payload type", self.payload_type()?, packet.payload_type())?;
             equal(&what, sent.as_slice(), packet.payload())?;
@@ -174,7 +210,10 @@ impl Media {
 
     /// Forgets the speech that has come, except that of `burst`.
     pub(crate) fn forget_all_but(&self, burst: &Burst) {
-        let is_of_burst = |packet: &[u8]| burst.payloads.iter().any(|sent| packet.ends_with(sent));
+        let is_of_burst = |packet: &[u8]| {
+            let clear = self.0.speech_keys.borrow().unprotect(packet.to_vec());
+            clear.is_ok_and(|packet| burst.payloads.iter().any(|sent| packet.ends_with(sent)))
+        };
         self.0.packets.discard(|packet| !is_of_burst(packet));
     }
 
@@ -211,10 +250,12 @@ impl Media {
         });
         let payload = speech_frame();
         let to = self.remote()?.speech.address;
-        self.0
-            .speech
-            .send(&self.0.tap, header.packet(&payload), to)
-            .await?;
+        let packet = self
+            .0
+            .speech_keys
+            .borrow()
+            .protect(header.packet(&payload))?;
+        self.0.speech.send(&self.0.tap, packet, to).await?;
         Ok(payload)
     }
 

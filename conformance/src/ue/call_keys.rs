@@ -1,0 +1,105 @@
+//! The keys of a call's speech, as its INVITE and its answer settle them (TS 24.379 11.1.1.2.1).
+
+use mcx_keys::{Key, Purpose, mikey::Delivery};
+use mcx_sip::{Part, Request};
+
+use super::{
+    Keys, Media, Ue,
+    bodies::{self, Info},
+    media::SpeechKeys,
+};
+use crate::case::{Checked, Expected};
+
+const PRIVATE: &str = "private";
+const FIRST_TO_ANSWER: &str = "first-to-answer";
+
+impl Ue {
+    /// Before the UE offers.
+    pub(super) fn key_offer(&self, invite: &Request, media: &Media) -> Checked {
+        let Some(keys) = self.media_keys() else {
+            return Ok(());
+        };
+        let parts = invite.parts();
+        let info = Info::of(&parts)?;
+        match (
+            info.get("session-type").as_deref(),
+            bodies::listed(&parts).first(),
+        ) {
+            (Some(PRIVATE), Some(callee)) => return send_pck(media, &keys, callee, true),
+            (Some(PRIVATE | FIRST_TO_ANSWER), _) => {}
+            _ => {
+                let group = info.get("mcptt-request-uri").unwrap_or_default();
+                media.set_keys(SpeechKeys::Group { keys, group }, None);
+            }
+        }
+        Ok(())
+    }
+
+    /// When the server's answer has come.
+    pub(super) fn key_from_answer(&self, invite: &Request, media: &Media) -> Checked {
+        let parts = invite.parts();
+        match self.media_keys() {
+            Some(keys) if is_first_to_answer(&parts) => {
+                take_pck(media, &keys, &bodies::listed(&parts), true)
+            }
+            _ => Ok(()),
+        }
+    }
+
+    /// When the server's offer has come.
+    pub(super) fn key_from_offer(&self, invite: &Request, media: &Media) -> Checked {
+        let Some(keys) = self.media_keys() else {
+            return Ok(());
+        };
+        let info = Info::of(&invite.parts())?;
+        match info.get("session-type").as_deref() {
+            Some(PRIVATE) => return take_pck(media, &keys, &[caller(invite)?], false),
+            Some(FIRST_TO_ANSWER) => {}
+            _ => {
+                let group = info
+                    .get("mcptt-calling-group-id")
+                    .expected("<mcptt-calling-group-id>")?;
+                media.set_keys(SpeechKeys::Group { keys, group }, None);
+            }
+        }
+        Ok(())
+    }
+
+    /// Before the UE answers.
+    pub(super) fn key_answer(&self, invite: &Request, media: &Media) -> Checked {
+        match self.media_keys() {
+            Some(keys) if is_first_to_answer(&invite.parts()) => {
+                send_pck(media, &keys, &caller(invite)?, false)
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+fn send_pck(media: &Media, keys: &Keys, to: &str, is_caller: bool) -> Checked {
+    let pck = Key::generate(Purpose::Pck);
+    let message = keys.seal(&Delivery::new(&pck, to))?;
+    media.set_keys(SpeechKeys::Private { pck, is_caller }, Some(message));
+    Ok(())
+}
+
+fn take_pck(media: &Media, keys: &Keys, senders: &[String], is_caller: bool) -> Checked {
+    let message = media
+        .remote()?
+        .mikey
+        .expected("a=key-mgmt:mikey in the SDP")?;
+    let senders = Vec::from_iter(senders.iter().map(String::as_str));
+    let pck = keys.open(message.as_bytes(), Purpose::Pck, &senders)?.key;
+    media.set_keys(SpeechKeys::Private { pck, is_caller }, None);
+    Ok(())
+}
+
+fn caller(invite: &Request) -> Checked<String> {
+    let info = Info::of(&invite.parts())?;
+    info.get("mcptt-calling-user-id")
+        .expected("<mcptt-calling-user-id>")
+}
+
+fn is_first_to_answer(parts: &[Part]) -> bool {
+    Info::of(parts).is_ok_and(|info| info.get("session-type").as_deref() == Some(FIRST_TO_ANSWER))
+}

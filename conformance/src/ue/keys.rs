@@ -1,0 +1,142 @@
+//! The keys that one UE holds, and the MIKEY messages that bring and take them (TS 33.180 5.2).
+
+use std::cell::RefCell;
+
+use base64::{Engine, engine::general_purpose::STANDARD};
+use mcx_keys::{
+    Key, KeyId, NtpTime, Purpose,
+    mikey::{Delivery, Message, Received},
+};
+use mcx_media::srtp;
+use mcx_protection::Xpk;
+use mcx_types::{GroupId, UserId};
+
+use crate::{
+    case::{Checked, Expected, ensure, equal},
+    http::Provisioned,
+};
+
+/// "CSK SRTCP protection for MCPTT" in TS 33.180 table E.1.3-1.
+const FLOOR_CS_ID: u8 = 6;
+
+pub(crate) struct Keys {
+    pub(crate) user: UserId,
+    pub(crate) provisioned: Provisioned,
+    /// The one in use, and then the earlier ones that the server may still send under.
+    csks: RefCell<Vec<Csk>>,
+    /// The oldest comes first.
+    gmks: RefCell<Vec<(GroupId, Key)>>,
+}
+
+/// A client-server key, and what is derived from it.
+#[derive(Clone)]
+pub(crate) struct Csk {
+    pub(crate) key: Key,
+    pub(crate) xpk: Xpk,
+    pub(crate) srtcp: srtp::Keys,
+}
+
+impl Csk {
+    pub(crate) fn new(key: Key, user: &UserId) -> Self {
+        let master = key.srtp_master(FLOOR_CS_ID, key.id);
+        Self {
+            xpk: Xpk::derived(key.id, &key.value, user.as_str()),
+            srtcp: srtp::Keys::new(&master.key, &master.salt, &key.id.to_bytes()),
+            key,
+        }
+    }
+}
+
+impl Keys {
+    pub(super) fn new(user: &UserId, provisioned: Provisioned) -> Self {
+        Self {
+            user: user.clone(),
+            provisioned,
+            csks: vec![Csk::new(Key::generate(Purpose::Csk), user)].into(),
+            gmks: RefCell::default(),
+        }
+    }
+
+    /// The CSK that it sends under.
+    pub(crate) fn csk(&self) -> Csk {
+        self.csks.borrow()[0].clone()
+    }
+
+    pub(super) fn accepted_csks(&self) -> Vec<Csk> {
+        self.csks.borrow().clone()
+    }
+
+    /// Sends under `key` from now on.
+    pub(super) fn change_csk(&self, key: Key) {
+        self.csks.borrow_mut().insert(0, Csk::new(key, &self.user));
+    }
+
+    pub(super) fn add_gmk(&self, group: &GroupId, key: Key) {
+        self.gmks.borrow_mut().push((group.clone(), key));
+    }
+
+    /// The GMK that it has been given last for `group`.
+    pub(crate) fn gmk_of(&self, group: &str) -> Checked<Key> {
+        let gmks = self.gmks.borrow();
+        let found = gmks.iter().rfind(|(own, _)| own.as_str() == group);
+        found
+            .map(|(_, key)| key.clone())
+            .expected(format!("a GMK for {group}"))
+    }
+
+    pub(super) fn gmk(&self, id: KeyId) -> Checked<Key> {
+        let gmks = self.gmks.borrow();
+        let found = gmks.iter().find(|(_, key)| key.id == id);
+        found
+            .map(|(_, key)| key.clone())
+            .expected(format!("a GMK with the ID {id}"))
+    }
+
+    /// The I_MESSAGE of `delivery`, signed by the user, in base64.
+    pub(crate) fn seal(&self, delivery: &Delivery<'_>) -> Checked<String> {
+        let message = delivery.seal(
+            &self.provisioned.domain,
+            self.provisioned.at(delivery.time)?,
+        );
+        Ok(STANDARD.encode(message.expected("a MIKEY message")?))
+    }
+
+    /// The key in an I_MESSAGE for this user, which must be for `purpose` and signed by one of `senders`.
+    pub(crate) fn open(
+        &self,
+        message: &[u8],
+        purpose: Purpose,
+        senders: &[&str],
+    ) -> Checked<Received> {
+        let domain = &self.provisioned.domain;
+        let message = Message::parse(message).expected("a MIKEY-SAKKE I_MESSAGE")?;
+        equal(
+            "the purpose tag of a",
+            Some(purpose),
+            message.key_id().purpose(),
+        )?;
+        let initiator = message.initiator().expected("IDRi")?;
+        let is_known = senders
+            .iter()
+            .any(|sender| message.names(initiator, sender, domain));
+        ensure(
+            is_known,
+            format!("a {purpose} from {}", senders.join(" or ")),
+            format!("one from {initiator:?}"),
+        )?;
+        let responder = message.responder().expected("IDRr")?;
+        let is_own = message.names(responder, self.user.as_str(), domain);
+        ensure(
+            is_own,
+            format!("a {purpose} for {}", self.user),
+            format!("one for {responder:?}"),
+        )?;
+        message
+            .verify(domain)
+            .expected("its initiator's signature")?;
+        let time: NtpTime = message.time().expected("a timestamp")?;
+        message
+            .open(domain, self.provisioned.at(time)?)
+            .expected(format!("a {purpose} that decrypts"))
+    }
+}

@@ -1,0 +1,89 @@
+//! The protection of speech from end to end (TS 33.180 7.4, 7.5).
+
+use std::rc::Rc;
+
+use mcx_keys::{Key, KeyId};
+use mcx_media::srtp;
+
+use crate::{
+    case::{Checked, Expected},
+    ue::Keys,
+};
+
+/// The CS IDs of table E.1.3-1.
+const FROM_INITIATOR: u8 = 0;
+const FROM_RECEIVER: u8 = 1;
+const GROUP_CALL: u8 = 4;
+
+/// What protects the speech of one call. No case sends enough for a sequence number to roll over.
+#[derive(Clone)]
+pub(crate) enum SpeechKeys {
+    Clear,
+    Group {
+        keys: Rc<Keys>,
+        group: String,
+    },
+    Private {
+        pck: Key,
+        is_caller: bool,
+    },
+    /// Not settled yet, as in a first-to-answer call before its answer.
+    Awaited,
+}
+
+impl SpeechKeys {
+    pub(super) fn profile(&self) -> &'static str {
+        match self {
+            Self::Clear => "RTP/AVP",
+            _ => "RTP/SAVP",
+        }
+    }
+
+    pub(super) fn protect(&self, packet: Vec<u8>) -> Checked<Vec<u8>> {
+        let keys = match self {
+            Self::Clear => return Ok(packet),
+            Self::Group { keys, group } => {
+                let gmk = keys.gmk_of(group)?;
+                of_talker(&gmk, gmk.id_for(keys.user.as_str()))
+            }
+            Self::Private { pck, is_caller } => of_direction(pck, *is_caller),
+            Self::Awaited => None.expected("a PCK")?,
+        };
+        keys.protect_rtp(&packet, 0).expected("an RTP packet")
+    }
+
+    pub(super) fn unprotect(&self, packet: Vec<u8>) -> Checked<Vec<u8>> {
+        let keys = match self {
+            Self::Clear => return Ok(packet),
+            Self::Group { keys, .. } => {
+                let mki = u64::from_be_bytes(*packet.last_chunk().expected("an MKI")?);
+                of_talker(&keys.gmk(KeyId((mki >> 32) as u32))?, KeyId(mki as u32))
+            }
+            Self::Private { pck, is_caller } => of_direction(pck, !is_caller),
+            Self::Awaited => None.expected("a PCK")?,
+        };
+        keys.unprotect_rtp(&packet, 0)
+            .expected("the talker's SRTP, unchanged")
+    }
+}
+
+fn of_talker(gmk: &Key, guk_id: KeyId) -> srtp::Keys {
+    let master = gmk.srtp_master(GROUP_CALL, guk_id);
+    srtp::Keys::new(
+        &master.key,
+        &master.salt,
+        &[gmk.id.to_bytes(), guk_id.to_bytes()].concat(),
+    )
+}
+
+fn of_direction(pck: &Key, from_caller: bool) -> srtp::Keys {
+    let master = pck.srtp_master(
+        if from_caller {
+            FROM_INITIATOR
+        } else {
+            FROM_RECEIVER
+        },
+        pck.id,
+    );
+    srtp::Keys::new(&master.key, &master.salt, &pck.id.to_bytes())
+}

@@ -1,0 +1,178 @@
+//! The protection of a UE's signalling (TS 24.379 6.6), which cases need not see.
+
+use std::{rc::Rc, time::Duration};
+
+use mcx_keys::{
+    Key, Purpose,
+    mikey::{self, Delivery, Received},
+};
+use mcx_protection::bodies::{self as protected, Level};
+use mcx_sip::{Message, Part, Request};
+use mcx_types::GroupId;
+
+use super::{Keys, Subscription, Ue, bodies};
+use crate::{
+    case::{Checked, Expected, Mismatch, ensure},
+    http::{Client, KmsClient},
+};
+
+const GKTP_NS: &str = "urn:3gpp:ns:mcpttGKTP:1.0";
+
+impl Ue {
+    /// Whether this run has it protect its signalling.
+    pub(crate) fn is_to_be_protected(&self) -> bool {
+        let cx = &self.0.cx;
+        cx.is_protected()
+            && !cx
+                .pixit()
+                .tester
+                .clear_users
+                .iter()
+                .any(|label| label == self.0.label)
+    }
+
+    /// Gets its keys from the KMS, and protects all that it sends from now on.
+    pub(crate) async fn get_keys(&self, http: &mut Client) -> Checked {
+        let mut kms = KmsClient {
+            http,
+            user: self.user(),
+            token: &self.access_token(),
+            keys: self.user().transport_keys(),
+        };
+        let keys = Keys::new(self.id(), kms.provision().await?);
+        self.0.keys.replace(Some(Rc::new(keys)));
+        Ok(())
+    }
+
+    /// Its keys, if it is protected.
+    pub(crate) fn keys(&self) -> Option<Rc<Keys>> {
+        self.0.keys.borrow().clone()
+    }
+
+    /// Its keys, if speech is protected too. Every party must have keys for that.
+    pub(crate) fn media_keys(&self) -> Option<Rc<Keys>> {
+        self.keys()
+            .filter(|_| self.0.cx.pixit().tester.clear_users.is_empty())
+    }
+
+    /// `request` as it goes on the wire. One that has an access token uploads the CSK (TS 24.379 7.2.1, 7.2.2).
+    pub(crate) fn protect(&self, mut request: Request) -> Checked<Request> {
+        let Some(keys) = self.keys() else {
+            return Ok(request);
+        };
+        let (csk, parts) = (keys.csk(), request.parts());
+        let has_token =
+            bodies::Info::of(&parts).is_ok_and(|info| info.get("mcptt-access-token").is_some());
+        let upload = has_token
+            .then(|| keys.seal(&Delivery::new(&csk.key, self.psi().as_str())))
+            .transpose()?
+            .map(|message| Part::new(mikey::MIME_TYPE, message));
+        request.set_parts(
+            protected::protect(parts, &csk.xpk)
+                .into_iter()
+                .chain(upload),
+        );
+        Ok(request)
+    }
+
+    /// A CSK serves one service authorisation.
+    pub(super) fn retire_csk(&self) {
+        if let Some(keys) = self.keys() {
+            keys.change_csk(Key::generate(Purpose::Csk));
+        }
+    }
+
+    /// Puts the bodies of a received message in clear. If they are not protected as they must be, the current step fails.
+    pub(super) fn unprotect(&self, message: &mut Message) {
+        let Some(keys) = self.keys() else { return };
+        let (name, parts) = match message {
+            Message::Request(request) => (request.method.to_string(), request.parts()),
+            Message::Response(response) => (format!("SIP {}", response.status), response.parts()),
+        };
+        // The SIP core has no CSK.
+        if !parts
+            .iter()
+            .any(|part| protected::is_xml(part) && !part.is(bodies::REGINFO_TYPE))
+        {
+            return;
+        }
+        match (self.open(parts, &keys), message) {
+            (Ok(parts), Message::Request(request)) => request.set_parts(parts),
+            (Ok(parts), Message::Response(response)) => response.set_parts(parts),
+            (Err(Mismatch { expected, came }), _) => {
+                self.0.cx.fault(Mismatch::new(
+                    format!("{expected} in the {name} to {self}"),
+                    came,
+                ));
+            }
+        }
+    }
+
+    fn open(&self, parts: Vec<Part>, keys: &Keys) -> Checked<Vec<Part>> {
+        self.reveals_nothing(&parts)?;
+        let received = protected::Received::new(parts);
+        received.require(Level::FULL).expected("protected XML")?;
+        let open = |csk: &super::keys::Csk| received.open(&csk.xpk);
+        let earlier = || {
+            keys.accepted_csks()[1..]
+                .iter()
+                .find_map(|csk| open(csk).ok())
+        };
+        open(&keys.csk())
+            .or_else(|error| earlier().ok_or(error))
+            .expected("XML under the CSK")
+    }
+
+    /// A search of the octets, which needs no list of the elements that are to be encrypted (TS 24.379 4.8).
+    fn reveals_nothing(&self, parts: &[Part]) -> Checked {
+        let identities = self.0.cx.pixit().identities();
+        for part in parts.iter().filter(|part| protected::is_xml(part)) {
+            let text = String::from_utf8_lossy(&part.body);
+            for identity in &identities {
+                ensure(
+                    !text.contains(identity),
+                    "no identity in clear",
+                    format!("{identity} in {}", part.content_type),
+                )?;
+            }
+        }
+        Ok(())
+    }
+
+    /// Subscribes to the keys of `group` (TS 24.481 6.3.13.2.1, 7.7.10).
+    pub(crate) fn watch_group_keys(&self, group: &GroupId) -> Subscription {
+        let selector = format!(
+            "org.3gpp.MCPTT-GKTP/global/byGroupID/{group}/~~/group/list-service/mgktp:GKTPs?xmlns(mgktp={GKTP_NS})"
+        );
+        self.watch_documents(&self.0.cx.pixit().psi.gms, &[&selector])
+    }
+
+    /// Takes the GMKs in the next NOTIFY of such a subscription (TS 33.180 5.7.1), and gives the last.
+    pub(crate) async fn take_group_key(
+        &self,
+        watch: &Subscription,
+        group: &GroupId,
+        within: Duration,
+    ) -> Checked<Received> {
+        let keys = self.keys().expected("keys from the KMS")?;
+        let parts = watch.notified_within(within).await?.parts();
+        let diff = bodies::xml(&parts, bodies::DIFF_TYPE, bodies::DIFF_NS, "xcap-diff")?;
+        let payloads = diff
+            .descendants()
+            .filter(|one| one.is(GKTP_NS, "GMK-GKTPs"));
+        let pixit = self.0.cx.pixit();
+        let gms = pixit
+            .tester
+            .gms_uri
+            .as_deref()
+            .unwrap_or(pixit.psi.gms.as_str());
+        let mut last = None;
+        for payload in payloads.flat_map(|all| all.children(GKTP_NS, "GKTP")) {
+            let message = hex::decode(payload.text().trim()).expected("hexBinary in <GKTP>")?;
+            let received = keys.open(&message, Purpose::Gmk, &[gms])?;
+            keys.add_gmk(group, received.key.clone());
+            last = Some(received);
+        }
+        last.expected("a <GKTP> in <GMK-GKTPs>")
+    }
+}
