@@ -29,12 +29,12 @@ impl SipCore {
     ) -> Result<(), Rejection> {
         let headers = &request.headers;
         refuse_extensions(headers, "Require")?;
+        let impu = headers.to().and_then(|to| to.uri.identity());
+        let impu = impu
+            .ok_or_else(|| Refusal::new(400, "RFC 3261 10.2", "To is no SIP, SIPS or tel URI"))?;
         let (subscriber, authentication_info) =
             self.authenticate(now, request, source.remote.ip())?;
-        let impu = headers
-            .to()
-            .and_then(|to| to.uri.identity())
-            .filter(|impu| subscriber.impus.contains(impu));
+        let impu = Some(impu).filter(|impu| subscriber.impus.contains(impu));
         let impu = impu.ok_or_else(|| {
             Refusal::new(
                 403,

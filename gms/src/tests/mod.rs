@@ -1,6 +1,7 @@
 mod changing;
 mod creating;
 mod fetching;
+mod keys;
 mod subscribing;
 
 use mcx_documents::config::Group;
@@ -14,6 +15,8 @@ use mcx_xcap::{
 
 const GROUP_A: &str = "org.openmobilealliance.groups/global/byGroupID/sip:group-a@lab.test";
 
+const KEYS: &str = "org.3gpp.MCPTT-GKTP/global/byGroupID/sip:group-a@lab.test\
+                    /~~/group/list-service/k:GKTPs?xmlns(k=urn:3gpp:ns:mcpttGKTP:1.0)";
 const GMS_URI: &str = "sip:subscription-proxy@server.lab.test";
 
 fn server(catalog: Catalog, verifier: TokenVerifier, tap: Tap) -> Server {

@@ -6,9 +6,6 @@ use mcx_xcap::{
 
 use super::*;
 
-const KEYS: &str = "org.3gpp.MCPTT-GKTP/global/byGroupID/sip:group-a@lab.test\
-                    /~~/group/list-service/k:GKTPs?xmlns(k=urn:3gpp:ns:mcpttGKTP:1.0)";
-
 fn subscribed(bench: &Bench, user: char, uris: &[&str]) -> (u16, Subscriber) {
     let mut subscriber = Subscriber::new(bench, Settings::default());
     (

@@ -9,5 +9,6 @@ mod negotiation;
 mod permissions;
 mod plane;
 mod private_calls;
+mod protection;
 mod robustness;
 mod world;

@@ -14,6 +14,7 @@ pub(crate) struct State {
     pub(crate) open: BTreeMap<u64, u64>,
     pub(crate) conferences: Vec<(ConferenceId, ConferenceConfig)>,
     pub(crate) commands: Vec<Command>,
+    pub(crate) legs: Vec<LegConfig>,
     /// How many more legs can be opened.
     pub(crate) legs_left: Option<usize>,
 }
@@ -50,6 +51,7 @@ impl MediaPlane for Plane {
             floor: 20_002,
             floor_ssrc: 77,
         };
+        self.0.lock().unwrap().legs.push(config);
         Ok(Leg {
             id: LegId(id),
             client,

@@ -13,7 +13,9 @@ use mcx_participating::Participating;
 use mcx_protection::{Association, Job, Mode, Protection};
 use mcx_security::TokenSigner;
 use mcx_signalling::Address;
-use mcx_sip::{Application, Config, Envelope, Event, Flow, Hop, UserAgent, earliest};
+use mcx_sip::{
+    Application, Config, Envelope, Event, Flow, Hop, Message, Part, UserAgent, earliest,
+};
 use mcx_store::{Accounts, Catalog, Document, Lab, User};
 use mcx_trace::Tap;
 use mcx_types::{Release, Service, UserId};
@@ -71,6 +73,8 @@ pub(crate) struct World {
     pub(crate) tap: Tap,
     /// A client's message that is delivered only when the functions have no more to say to each other.
     pub(crate) held: Option<Envelope>,
+    /// The bodies of every message from one function to the other.
+    pub(crate) between_servers: Vec<Vec<Part>>,
     catalog: Catalog,
     jobs: mpsc::Receiver<Job>,
     participating: Participating,
@@ -136,6 +140,7 @@ impl World {
             core: UserAgent::new(Config::new(CORE), Tap::default()),
             events: Vec::new(),
             held: None,
+            between_servers: Vec::new(),
             participating: Participating::new(options.participating, participating, offload),
             jobs,
             controlling: Controlling::new(options.controlling, controlling),
@@ -186,6 +191,12 @@ impl World {
             {
                 let to = std::mem::replace(&mut envelope.hop, Hop::local(from));
                 envelope.client = (from == CORE).then_some(client);
+                if from != CORE && to != Hop::local(CORE) {
+                    self.between_servers.push(match &envelope.message {
+                        Message::Request(request) => request.parts(),
+                        Message::Response(response) => response.parts(),
+                    });
+                }
                 match to.to_string() {
                     to if to.contains(PARTICIPATING) => {
                         self.participating.handle_message(self.now, envelope)

@@ -4,6 +4,7 @@ mod aka;
 mod identity;
 mod registration;
 mod routing;
+mod torture;
 
 use std::time::Duration;
 

@@ -102,3 +102,20 @@ async fn what_the_database_refuses_does_not_reach_the_catalog() {
     assert!(store.put_document(new.clone()).await.is_err());
     assert!(store.catalog().document(new.key()).is_none());
 }
+
+#[tokio::test]
+async fn group_keys_outlive_a_restart_and_change_when_a_member_is_removed() {
+    let (folder, lab) = (tempfile::tempdir().unwrap(), lab());
+    let keys = |store: &Store| {
+        lab.groups
+            .each_ref()
+            .map(|id| store.catalog().group_key(id).unwrap())
+    };
+    let store = start(folder.path(), &lab).await;
+    let first = keys(&store);
+    commit(&store, Change::Put(group("sip:group-a@lab.test"))).await;
+    let second = keys(&store);
+    assert!(first[0] != first[1] && second[0] != first[0] && second[1] == first[1]);
+    store.close().await;
+    assert_eq!(keys(&start(folder.path(), &lab).await), second);
+}
