@@ -50,6 +50,11 @@ impl Periods {
         time.0.saturating_sub(self.offset) / self.length
     }
 
+    /// The UID of `identity` in a period of the KMS at `kms`.
+    pub fn uid(self, identity: &str, kms: &str, number: u64) -> [u8; 32] {
+        uid(identity, kms, self, number)
+    }
+
     /// When a period begins.
     pub fn start(self, number: u64) -> NtpTime {
         NtpTime(

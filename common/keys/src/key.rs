@@ -107,7 +107,17 @@ impl Key {
 
     /// The SRTP keys of a crypto session (7.4, 9.4.6; RFC 3830 4.1.3). `csb_id` is the key's identifier, or a talker's GUK-ID.
     pub fn srtp_master(&self, cs_id: u8, csb_id: KeyId) -> SrtpMaster {
-        // One block of PRF-HMAC-SHA-256 (RFC 6043 6.1) is enough for either.
+        self.derive(hmac::HMAC_SHA256, cs_id, csb_id)
+    }
+
+    /// The same by the PRF of RFC 3830 4.1.2, which TS 33.180 E.1.2 leaves optional.
+    pub(crate) fn srtp_master_by_mikey_1(&self, cs_id: u8, csb_id: KeyId) -> SrtpMaster {
+        self.derive(hmac::HMAC_SHA1_FOR_LEGACY_USE_ONLY, cs_id, csb_id)
+    }
+
+    fn derive(&self, hash: hmac::Algorithm, cs_id: u8, csb_id: KeyId) -> SrtpMaster {
+        let tgk = hmac::Key::new(hash, &self.value);
+        // One block of either PRF is enough for the key, and one for the salt.
         let prf = |constant: u32| {
             let label = [
                 &constant.to_be_bytes()[..],
@@ -116,14 +126,11 @@ impl Key {
                 &self.rand,
             ]
             .concat();
-            mac(
-                &self.value,
-                &[&mac(&self.value, &label)[..], &label].concat(),
-            )
+            hmac::sign(&tgk, &[hmac::sign(&tgk, &label).as_ref(), &label].concat())
         };
         SrtpMaster {
-            key: leading(&prf(0x2AD0_1C64)),
-            salt: leading(&prf(0x39A2_C14B)),
+            key: leading(prf(0x2AD0_1C64).as_ref()),
+            salt: leading(prf(0x39A2_C14B).as_ref()),
         }
     }
 }

@@ -66,19 +66,26 @@ pub fn protect(
 
 /// The content of a protected message.
 pub fn unprotect(message: &[u8], key: &[u8; 16]) -> Result<Vec<u8>, Error> {
+    // Only the tag tells whether the optional Signalling algorithm octet precedes the IV.
+    unprotect_after(HEAD, message, key)
+        .or_else(|error| unprotect_after(HEAD + 1, message, key).or(Err(error)))
+}
+
+fn unprotect_after(head: usize, message: &[u8], key: &[u8; 16]) -> Result<Vec<u8>, Error> {
     let cut_short = || malformed("the protected payload is cut short");
-    let (head, rest) = message.split_first_chunk::<HEAD>().ok_or_else(cut_short)?;
+    let (head, rest) = message.split_at_checked(head).ok_or_else(cut_short)?;
     let ([_, high, low], rest) = rest.split_first_chunk().ok_or_else(cut_short)?;
     let value = rest
         .get(..usize::from(u16::from_be_bytes([*high, *low])))
         .ok_or_else(cut_short)?;
-    let iv = leading::<16>(&head[12..]).into();
+    let (iv, id) = head[head.len() - 20..].split_at(16);
+    let iv = leading::<16>(iv).into();
     let open = |dialect, skipped| {
         let payload = Payload {
             msg: value.get(skipped..)?,
             aad: head,
         };
-        cipher(key, &head[28..], dialect).decrypt(&iv, payload).ok()
+        cipher(key, id, dialect).decrypt(&iv, payload).ok()
     };
     [
         (Dialect::Direct, 1),

@@ -2,7 +2,12 @@
 
 use std::fmt;
 
-use super::{Message, message::Payload, role};
+use super::{
+    Message,
+    message::{Payload, name},
+    role,
+};
+use crate::UidEncoding;
 
 impl fmt::Display for Message {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
@@ -28,7 +33,11 @@ impl fmt::Display for Message {
         for payload in &self.payloads {
             writeln!(f, "{payload}")?;
         }
-        write!(f, "SIGN     ECCSI {}", hex::encode(&self.signature))
+        write!(f, "SIGN     ECCSI {}", hex::encode(&self.signature))?;
+        if self.trailing > 0 {
+            write!(f, "\n?        {} octets after SIGN, ignored", self.trailing)?;
+        }
+        Ok(())
     }
 }
 
@@ -39,14 +48,18 @@ impl fmt::Display for Payload {
             Self::Rand(rand) => write!(f, "RAND     {}", hex::encode(rand)),
             Self::Identity { role, data, .. } => {
                 let text = || data.escape_ascii().to_string();
+                let uid = || match data.len() != 32 && UidEncoding::decode(data).is_some() {
+                    true => format!("{} (as text)", text()),
+                    false => hex::encode(data),
+                };
                 let (name, value) = match *role {
                     role::INITIATOR => ("IDRi", text()),
                     role::RESPONDER => ("IDRr", text()),
                     role::KMS => ("IDRkms", text()),
                     role::INITIATOR_KMS => ("IDRkmsi", text()),
                     role::RESPONDER_KMS => ("IDRkmsr", text()),
-                    role::HASHED_INITIATOR => ("IDRuidi", hex::encode(data)),
-                    role::HASHED_RESPONDER => ("IDRuidr", hex::encode(data)),
+                    role::HASHED_INITIATOR => ("IDRuidi", uid()),
+                    role::HASHED_RESPONDER => ("IDRuidr", uid()),
                     other => ("IDR", format!("role {other}: {}", text())),
                 };
                 write!(f, "{name:8} {value}")
@@ -86,7 +99,7 @@ impl fmt::Display for Payload {
                 };
                 write!(f, "EXT      type {kind}{name}, {} octets", data.len())
             }
-            Self::Other { kind } => write!(f, "?        payload type {kind}, ignored"),
+            Self::Other { kind } => write!(f, "{:8} payload type {kind}, ignored", name(*kind)),
         }
     }
 }

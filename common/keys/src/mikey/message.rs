@@ -2,7 +2,7 @@
 
 use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
 
-use super::reader::{Reader, long};
+use super::reader::{Reader, long, short};
 use crate::{Error, KeyId, NtpTime, eccsi, malformed};
 
 const VERSION: u8 = 1;
@@ -10,6 +10,7 @@ const SAKKE_MESSAGE: u8 = 26;
 pub(super) const PRF_HMAC_SHA_256: u8 = 1;
 const ECCSI: u16 = 2;
 const EMPTY_MAP: u8 = 1;
+pub(super) const GENERIC_ID_MAP: u8 = 2;
 
 /// Values of Next Payload.
 mod next {
@@ -37,6 +38,8 @@ pub struct Message {
     /// All that the signature covers.
     pub(super) signed: Vec<u8>,
     pub(super) signature: Vec<u8>,
+    /// How many octets follow the signature.
+    pub(super) trailing: usize,
 }
 
 /// An entry of the CS ID map.
@@ -118,8 +121,10 @@ impl Message {
             if kind == 0 {
                 return Err(malformed("the MIKEY message has no SIGN payload"));
             }
-            let following = reader.u8()?;
-            payloads.push(Payload::read(&mut reader, kind)?);
+            let at = bytes.len() - reader.rest.len();
+            let located = |error| malformed(format!("{error} ({} at octet {at})", name(kind)));
+            let following = reader.u8().map_err(located)?;
+            payloads.push(Payload::read(&mut reader, kind).map_err(located)?);
             kind = following;
         }
         // TS 33.180 E.1.2 has the length say 32 and RFC 6507 makes it 129, so it is not relied on.
@@ -130,6 +135,7 @@ impl Message {
             )));
         }
         let signed = bytes[..bytes.len() - reader.rest.len()].to_vec();
+        reader.within = "the MIKEY message's signature";
         let signature = reader.take(eccsi::SIGNATURE)?.to_vec();
         Ok(Self {
             prf,
@@ -139,6 +145,7 @@ impl Message {
             payloads,
             signed,
             signature,
+            trailing: reader.rest.len(),
         })
     }
 }
@@ -178,7 +185,7 @@ impl Session {
                 data: reader.take(8)?.to_vec(),
                 spi: Vec::new(),
             }),
-            2 => {
+            GENERIC_ID_MAP => {
                 let (cs_id, _protocol, policies) =
                     (reader.u8()?, reader.u8()?, reader.u8()? & 0x7F);
                 Ok(Self {
@@ -251,7 +258,7 @@ impl Payload {
     pub(super) fn write(&self) -> Result<(u8, Vec<u8>), Error> {
         Ok(match self {
             Self::Time(time) => (next::T, [&[0][..], &(time.0 << 32).to_be_bytes()].concat()),
-            Self::Rand(rand) => (next::RAND, long(rand)?[1..].to_vec()),
+            Self::Rand(rand) => (next::RAND, short(rand)?),
             Self::Identity { role, kind, data } => {
                 (next::IDR, [vec![*role, *kind], long(data)?].concat())
             }
@@ -270,6 +277,23 @@ impl Payload {
                 return Err(malformed("only the default policies are sent"));
             }
         })
+    }
+}
+
+/// What the RFCs call a payload of this type.
+pub(super) fn name(kind: u8) -> &'static str {
+    match kind {
+        next::T => "T",
+        next::ID => "ID",
+        next::CERT => "CERT",
+        next::SP => "SP",
+        next::RAND => "RAND",
+        next::TR => "TR",
+        next::IDR => "IDR",
+        next::RANDR => "RANDR",
+        next::EXTENSION => "EXT",
+        next::SAKKE => "SAKKE",
+        _ => "payload",
     }
 }
 

@@ -1,16 +1,16 @@
 //! Key distribution by MIKEY-SAKKE (TS 33.180 5.2, annex E).
 
+mod delivery;
 mod describe;
 mod message;
 mod parameters;
 mod reader;
+mod steps;
 
 use self::message::{PRF_HMAC_SHA_256, Payload};
-pub use self::{message::Message, parameters::Parameters};
+pub use self::{delivery::Delivery, message::Message, parameters::Parameters};
 use crate::{
-    Domain, Error, Key, KeyId, KeySet, NtpTime, UidEncoding, malformed,
-    payload::{self, Dialect},
-    sakke::ReceiverKey,
+    Domain, Error, Key, KeyId, KeySet, NtpTime, UidEncoding, malformed, sakke::ReceiverKey,
 };
 
 /// The media type of a body that holds a message.
@@ -27,13 +27,9 @@ mod role {
     pub(super) const HASHED_RESPONDER: u8 = 9;
 }
 
-const URI: u8 = 1;
 const PARAMETER_SET_1: u8 = 1;
-const HASHED_UID_SCHEME: u8 = 2;
 const SAKKE_TO_SELF: u8 = 6;
 const KEY_PARAMETERS: u8 = 7;
-/// A DATA PAYLOAD that is protected, and not signed by itself.
-const PROTECTED_MESSAGE: u8 = 0x43;
 
 /// One end of a key distribution, as its message names it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -44,20 +40,6 @@ pub enum Party<'a> {
     Hidden(&'a [u8]),
 }
 
-/// A key on its way to one receiver.
-pub struct Delivery<'a> {
-    /// The key.
-    pub key: &'a Key,
-    /// The receiver's URI.
-    pub to: &'a str,
-    /// The time, which must lie in the period of the sender's keys.
-    pub time: NtpTime,
-    /// What goes with the key.
-    pub parameters: Option<(&'a Parameters, Dialect)>,
-    /// Whether both identities are hidden (5.2.6).
-    pub hidden: bool,
-}
-
 /// What a receiver gets out of a message.
 #[derive(Clone, Debug)]
 pub struct Received {
@@ -65,67 +47,6 @@ pub struct Received {
     pub key: Key,
     /// Its parameters, or the defaults.
     pub parameters: Parameters,
-}
-
-impl<'a> Delivery<'a> {
-    /// `key` for `to`, now, without parameters or hiding.
-    pub fn new(key: &'a Key, to: &'a str) -> Self {
-        Self {
-            key,
-            to,
-            time: NtpTime::now(),
-            parameters: None,
-            hidden: false,
-        }
-    }
-
-    /// The I_MESSAGE from the holder of `sender`, when both ends are in `domain`.
-    pub fn seal(&self, domain: &Domain, sender: &KeySet) -> Result<Vec<u8>, Error> {
-        let period = domain.periods.at(self.time);
-        let identity = |role, data: &[u8]| Payload::Identity {
-            role,
-            kind: URI,
-            data: data.to_vec(),
-        };
-        let party = |named, hashed, uri: &str| match self.hidden {
-            true => identity(hashed, &domain.identifier(uri, period)),
-            false => identity(named, uri.as_bytes()),
-        };
-        let data = domain
-            .sakke
-            .encapsulate(&domain.identifier(self.to, period), &self.key.value)?;
-        let mut payloads = vec![
-            Payload::Time(self.time),
-            Payload::Rand(self.key.rand.clone()),
-            party(role::INITIATOR, role::HASHED_INITIATOR, &sender.identity),
-            party(role::RESPONDER, role::HASHED_RESPONDER, self.to),
-            identity(role::INITIATOR_KMS, domain.uri.as_bytes()),
-            identity(role::RESPONDER_KMS, domain.uri.as_bytes()),
-            Payload::Sakke {
-                parameter_set: PARAMETER_SET_1,
-                scheme: HASHED_UID_SCHEME,
-                data,
-            },
-        ];
-        let id = self.key.id_for(self.to);
-        if let Some((parameters, dialect)) = self.parameters {
-            let purpose = id
-                .purpose()
-                .ok_or_else(|| malformed("the key's purpose tag is not defined"))?;
-            let data = payload::protect(
-                PROTECTED_MESSAGE,
-                &parameters.encode(purpose)?,
-                &self.key.value,
-                id,
-                dialect,
-            )?;
-            payloads.push(Payload::Extension {
-                kind: KEY_PARAMETERS,
-                data,
-            });
-        }
-        message::write(id, &payloads, &sender.signer)
-    }
 }
 
 impl Message {
@@ -176,9 +97,7 @@ impl Message {
     pub fn verify(&self, domain: &Domain) -> Result<(), Error> {
         self.check_kms(role::INITIATOR_KMS, domain)?;
         let identifier = self.initiator()?.identifier(domain, self.time()?);
-        domain
-            .eccsi
-            .verify(&identifier, &self.signed, &self.signature)
+        self.verify_signer(&domain.eccsi, &identifier)
     }
 
     /// Recovers the key with the keys of its responder, or of its initiator if it has a SAKKE-to-self payload (5.2.5).
@@ -210,53 +129,19 @@ impl Message {
         let (time, responder) = (self.time()?, self.responder()?);
         let identifier = holder.identifier(domain, time);
         let is_own = identifier != responder.identifier(domain, time);
-        let data = match self.extension(SAKKE_TO_SELF).filter(|_| is_own) {
-            Some(payload) => payload.get(5..).unwrap_or_default(),
-            None => self
-                .check_kms(role::RESPONDER_KMS, domain)
-                .and_then(|()| self.encapsulated())?,
-        };
-        let value = rsk.recover(&domain.sakke, &identifier, data)?;
-        let rand = self.find("RAND", |payload| match payload {
-            Payload::Rand(rand) => Some(rand.clone()),
-            _ => None,
-        })?;
-        let mut key = Key {
-            id: self.csb_id,
-            value,
-            rand,
+        let mut key = if is_own && self.has_copy_to_self() {
+            self.recover_own(&domain.sakke, &identifier, rsk)?
+        } else {
+            self.check_kms(role::RESPONDER_KMS, domain)?;
+            self.recover(&domain.sakke, &identifier, rsk)?
         };
         if let (Party::Named(uri), _) | (_, Party::Named(uri)) =
             (responder, if is_own { responder } else { holder })
         {
             key.id = key.id_for(uri);
         }
-        let parameters = match self.extension(KEY_PARAMETERS) {
-            // An early form has the parameters in clear. It begins with a key type, which no protected message does.
-            Some(data) if data.first().is_some_and(|first| *first < 0x40) => {
-                Parameters::decode(data)?
-            }
-            Some(data) => Parameters::decode(&payload::unprotect(data, &value)?)?,
-            None => Parameters::default(),
-        };
+        let parameters = self.parameters(&key)?.unwrap_or_default();
         Ok(Received { key, parameters })
-    }
-
-    fn encapsulated(&self) -> Result<&[u8], Error> {
-        let (set, data) = self.find("SAKKE", |payload| match payload {
-            Payload::Sakke {
-                parameter_set,
-                data,
-                ..
-            } => Some((*parameter_set, data.as_slice())),
-            _ => None,
-        })?;
-        if set != PARAMETER_SET_1 {
-            return Err(malformed(format!(
-                "the SAKKE parameter set is {set}, not 1"
-            )));
-        }
-        Ok(data)
     }
 
     fn check_kms(&self, role: u8, domain: &Domain) -> Result<(), Error> {

@@ -39,6 +39,13 @@ impl<'a> Reader<'a> {
     }
 }
 
+/// `value` after a length of one octet.
+pub(super) fn short(value: &[u8]) -> Result<Vec<u8>, Error> {
+    let length =
+        u8::try_from(value.len()).map_err(|_| malformed("a MIKEY field has over 255 octets"))?;
+    Ok([&[length], value].concat())
+}
+
 /// `value` after a length of two octets.
 pub(super) fn long(value: &[u8]) -> Result<Vec<u8>, Error> {
     let length = u16::try_from(value.len())

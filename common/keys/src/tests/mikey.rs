@@ -3,14 +3,14 @@ use rand::{RngExt, SeedableRng, rngs::StdRng};
 
 use crate::{mikey::*, payload::Dialect, *};
 
-const PERIODS: Periods = Periods {
+pub(super) const PERIODS: Periods = Periods {
     length: std::num::NonZeroU64::new(2_592_000).unwrap(),
     offset: 0,
 };
-const ANN: &str = "sip:ann@mcx.test";
-const BEN: &str = "sip:ben@mcx.test";
+pub(super) const ANN: &str = "sip:ann@mcx.test";
+pub(super) const BEN: &str = "sip:ben@mcx.test";
 
-fn lab(encoding: UidEncoding) -> (Kms, [KeySet; 2]) {
+pub(super) fn lab(encoding: UidEncoding) -> (Kms, [KeySet; 2]) {
     let kms = Kms::new("kms.test", PERIODS, encoding, &[7; 160]).unwrap();
     let sets = [ANN, BEN].map(|user| kms.key_set(user, PERIODS.at(NtpTime::now())).unwrap());
     (kms, sets)
@@ -97,8 +97,61 @@ fn no_altered_message_verifies_or_panics() {
                 "octet {at} of {message}"
             );
             if at % 8 == 0 {
-                let _ = message.open(kms.domain(), &ben);
+                let opened = message.open(kms.domain(), &ben).ok();
+                assert!(opened.is_none_or(|received| received.key.value == key.value));
             }
         }
     }
+}
+
+#[test]
+fn runs_of_random_octets_never_verify_or_panic() {
+    let (kms, [ann, _]) = lab(UidEncoding::Raw);
+    let key = Key::generate(Purpose::Pck);
+    let good = Delivery::new(&key, BEN)
+        .seal_with_copy_to_self(kms.domain(), &ann)
+        .unwrap();
+    let mut random = StdRng::seed_from_u64(2);
+    let mut parsed = 0;
+    for _ in 0..1500 {
+        let mut bytes = good.clone();
+        for _ in 0..random.random_range(1..4) {
+            // The lengths and types are at the front.
+            let at = random.random_range(0..160);
+            let removed = at..at + random.random_range(0..3);
+            let added = random.random::<[u8; 2]>();
+            bytes.splice(removed, added[..random.random_range(0..3)].to_vec());
+        }
+        if let Some(message) = Message::parse(&bytes).ok().filter(|_| bytes != good) {
+            parsed += 1;
+            assert!(message.verify(kms.domain()).is_err(), "{message}");
+            assert!(message.to_string().starts_with("HDR"));
+        }
+    }
+    assert!(parsed > 50, "only {parsed} messages got past the parser");
+}
+
+#[test]
+fn the_sender_opens_its_copy_to_self() {
+    let (kms, [ann, ben]) = lab(UidEncoding::Raw);
+    let key = Key::generate(Purpose::Gmk);
+    let bytes = Delivery::new(&key, BEN).seal_with_copy_to_self(kms.domain(), &ann);
+    let message = Message::parse(&bytes.unwrap()).unwrap();
+    assert_eq!(message.verify(kms.domain()), Ok(()));
+    for holder in [ann, ben] {
+        assert_eq!(message.open(kms.domain(), &holder).unwrap().key, key);
+    }
+}
+
+#[test]
+fn a_rand_that_its_length_octet_cannot_count_is_not_sent() {
+    let (kms, [ann, _]) = lab(UidEncoding::Raw);
+    let key = Key {
+        rand: vec![1; 256],
+        ..Key::generate(Purpose::Csk)
+    };
+    let error = Delivery::new(&key, BEN)
+        .seal(kms.domain(), &ann)
+        .unwrap_err();
+    assert_eq!(error.to_string(), "a MIKEY field has over 255 octets");
 }

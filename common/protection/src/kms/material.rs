@@ -84,25 +84,35 @@ pub fn key_set(domain: &Domain, set: &KeySet, trk: Option<&Xpk>) -> Result<Eleme
 
 /// The keys of a `<KmsKeySet>` of `domain`.
 pub fn read_key_set(set: &Element, domain: &Domain, trk: Option<&Xpk>) -> Result<KeySet, Error> {
-    let [rsk, ssk, pvt] = KEYS.map(|(name, length)| {
-        let wrapped = set
-            .child(NAMESPACE, name)
-            .and_then(|key| key.child(XENC, "EncryptedKey"));
-        match (wrapped, trk) {
-            (Some(wrapped), Some(trk)) => Ok(encryption::unwrap_key(wrapped, length, trk)?),
-            (Some(_), None) => Err(crate::Error::Confidentiality(format!(
-                "<{name}> is wrapped under a TrK"
-            ))
-            .into()),
-            (None, _) => octets(set, name),
-        }
-    });
+    let [rsk, ssk, pvt] = KEYS.map(|key| secret(set, key, trk));
     Ok(KeySet::read(
         domain,
         &text(set, "UserUri")?,
         number(set, "KeyPeriodNo")?,
         [&rsk?, &ssk?, &pvt?],
     )?)
+}
+
+/// The RSK of a `<KmsKeySet>`, which is all that a receiver needs. It is not checked against its identity.
+pub fn read_receiver_key(set: &Element, trk: Option<&Xpk>) -> Result<sakke::ReceiverKey, Error> {
+    Ok(sakke::ReceiverKey::from_bytes(&secret(set, KEYS[0], trk)?)?)
+}
+
+fn secret(
+    set: &Element,
+    (name, length): (&'static str, usize),
+    trk: Option<&Xpk>,
+) -> Result<Vec<u8>, Error> {
+    let wrapped = set
+        .child(NAMESPACE, name)
+        .and_then(|key| key.child(XENC, "EncryptedKey"));
+    match (wrapped, trk) {
+        (Some(wrapped), Some(trk)) => Ok(encryption::unwrap_key(wrapped, length, trk)?),
+        (Some(_), None) => {
+            Err(crate::Error::Confidentiality(format!("<{name}> is wrapped under a TrK")).into())
+        }
+        (None, _) => octets(set, name),
+    }
 }
 
 fn octets(parent: &Element, name: &'static str) -> Result<Vec<u8>, Error> {

@@ -6,7 +6,7 @@ use jiff::{Timestamp, civil::DateTime, tz::Offset};
 use mcx_documents::xml::Element;
 use mcx_keys::NtpTime;
 
-pub use self::material::{certificate, key_set, read_certificate, read_key_set};
+pub use self::material::{certificate, key_set, read_certificate, read_key_set, read_receiver_key};
 use crate::{Xpk, xml::signature};
 
 /// The namespace of requests and responses.
