@@ -1,6 +1,7 @@
 //! The `mcx` command: a 3GPP Mission Critical core for test labs, and its tester.
 
 mod conformance;
+mod decode;
 mod failure;
 mod serve;
 
@@ -24,6 +25,9 @@ enum Command {
     Serve(serve::Args),
     /// Run the conformance suite, against a private lab or the server of a PIXIT
     Conformance(conformance::Args),
+    /// Print a message from a capture or a log, and check it with its keys
+    #[command(subcommand)]
+    Decode(decode::Format),
 }
 
 #[tokio::main]
@@ -42,5 +46,8 @@ async fn main() -> ExitCode {
             Err(failure) => failure.report(),
         },
         Command::Conformance(args) => conformance::run(args).await.unwrap_or_else(Failure::report),
+        Command::Decode(format) => {
+            decode::run(format).map_or_else(Failure::report, |()| ExitCode::SUCCESS)
+        }
     }
 }
