@@ -46,9 +46,12 @@ impl Server {
                 now.0.saturating_add(self.transport.settings.roll_over_s),
             ))
             .min(current + 1);
+        // A user part may have a slash, but the host follows it.
         let timed = asked
             .rsplit_once('/')
-            .and_then(|(uri, time)| Some((uri, timestamp(time)?)));
+            .filter(|(_, last)| !last.contains('@'))
+            .map(|(uri, time)| timestamp(time).map(|time| (uri, time)))
+            .transpose()?;
         let (uri, wanted) = match timed.map(|(uri, time)| (uri, periods.at(time))) {
             Some((_, period)) if period > current + 1 => {
                 return Err(Refusal::new(
@@ -81,9 +84,11 @@ impl Server {
 }
 
 /// An NTP-UTC timestamp of 64 bits, in hex.
-fn timestamp(text: &str) -> Option<NtpTime> {
-    let bytes: [u8; 8] = hex::decode(text).ok()?.try_into().ok()?;
-    Some(NtpTime::from_wire(u32::from_be_bytes(
-        *bytes.first_chunk()?,
-    )))
+fn timestamp(text: &str) -> Result<NtpTime, Refusal> {
+    let mut bytes = [0; 8];
+    hex::decode_to_slice(text, &mut bytes).map_err(|_| {
+        let hint = format!("the time {text:.40} is not an NTP timestamp of 16 hex digits");
+        Refusal::new(400, "TS 33.180 D.2.4", hint)
+    })?;
+    Ok(NtpTime::from_wire((u64::from_be_bytes(bytes) >> 32) as u32))
 }
