@@ -6,8 +6,10 @@
 mod command_line;
 mod conformance;
 mod curl;
+mod decode;
 mod judges;
 mod lab;
 mod lifecycle;
 mod sipp;
 mod transports;
+mod vectors;
