@@ -29,7 +29,10 @@ impl SipCore {
     ) -> Result<(), Rejection> {
         let headers = &request.headers;
         refuse_extensions(headers, "Require")?;
-        let impu = headers.to().and_then(|to| to.uri.identity());
+        let to = headers
+            .to()
+            .filter(|to| to.uri.is_sip() || to.uri.scheme() == "tel");
+        let impu = to.and_then(|to| to.uri.identity());
         let impu = impu
             .ok_or_else(|| Refusal::new(400, "RFC 3261 10.2", "To is no SIP, SIPS or tel URI"))?;
         let (subscriber, authentication_info) =
