@@ -22,6 +22,9 @@ const ENCRYPTED: u32 = 1 << 31;
 /// The senders that one receiver keeps a replay window for.
 const MAX_SOURCES: usize = 64;
 
+/// An initialisation vector, before the salt.
+type Iv = [u8; 12];
+
 /// Why a packet is not accepted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
 pub enum Error {
@@ -173,11 +176,11 @@ impl Session {
         }
     }
 
-    fn nonce(&self, iv: [u8; 12]) -> Nonce {
+    fn nonce(&self, iv: Iv) -> Nonce {
         Nonce::assume_unique_for_key(std::array::from_fn(|at| iv[at] ^ self.salt[at]))
     }
 
-    fn seal(&self, iv: [u8; 12], associated: &[u8], plain: &[u8]) -> Result<Vec<u8>, Error> {
+    fn seal(&self, iv: Iv, associated: &[u8], plain: &[u8]) -> Result<Vec<u8>, Error> {
         let mut sealed = plain.to_vec();
         self.key
             .seal_in_place_append_tag(self.nonce(iv), Aad::from(associated), &mut sealed)
@@ -185,7 +188,7 @@ impl Session {
         Ok(sealed)
     }
 
-    fn open(&self, iv: [u8; 12], associated: &[u8], sealed: &[u8]) -> Result<Vec<u8>, Error> {
+    fn open(&self, iv: Iv, associated: &[u8], sealed: &[u8]) -> Result<Vec<u8>, Error> {
         let mut plain = sealed.to_vec();
         let length = self
             .key
@@ -197,8 +200,8 @@ impl Session {
     }
 }
 
-/// RFC 7714 8.1 and 9.1, before the salt.
-fn iv(ssrc: &[u8], index: u64) -> [u8; 12] {
+/// RFC 7714 8.1 and 9.1
+fn iv(ssrc: &[u8], index: u64) -> Iv {
     let mut iv = [0; 12];
     iv[4..].copy_from_slice(&index.to_be_bytes());
     iv[2..6].copy_from_slice(ssrc);
@@ -206,7 +209,7 @@ fn iv(ssrc: &[u8], index: u64) -> [u8; 12] {
 }
 
 /// The header with its extension, what follows it, and the initialisation vector.
-fn split_rtp(packet: &[u8], roll_overs: u32) -> Result<(&[u8], &[u8], [u8; 12]), Error> {
+fn split_rtp(packet: &[u8], roll_overs: u32) -> Result<(&[u8], &[u8], Iv), Error> {
     let header = rtp::Header::read(packet).ok_or(Error::UnknownKey)?;
     let mut length = rtp::HEADER_LENGTH + 4 * usize::from(packet[0] & 0x0F);
     if packet[0] & 0x10 != 0 {
