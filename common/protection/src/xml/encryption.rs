@@ -28,6 +28,7 @@ pub fn encrypt_content(element: &mut Element, xpk: &Xpk) {
                     .replace('&', "&amp;")
                     .replace('<', "&lt;")
                     .replace('>', "&gt;")
+                    .replace('\r', "&#xD;")
             }
             Node::Comment(_) => {}
         }

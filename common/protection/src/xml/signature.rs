@@ -6,7 +6,7 @@ use aws_lc_rs::{
 };
 use base64::{Engine, engine::general_purpose::STANDARD};
 use bergshamra_c14n::{C14nMode, canonicalize};
-use mcx_documents::xml::{Element, Node, Text};
+use mcx_documents::xml::{Element, Node, XML_NAMESPACE};
 
 use super::{DSIG, from_base64, in_scope, key_info, key_name, method};
 use crate::{Error, Xpk};
@@ -20,7 +20,7 @@ pub struct Reference {
     /// What it points at.
     pub uri: String,
     digest: Vec<u8>,
-    transform: Option<Canonical>,
+    canonical: Canonical,
 }
 
 /// A canonicalisation method with its prefix list.
@@ -41,10 +41,45 @@ impl Canonical {
     }
 
     /// It starts from our own tree, so that what is checked is what is then read.
-    fn of(&self, element: &Element, scope: &[(Text, Text)]) -> Result<Vec<u8>, Error> {
-        let text = in_scope(element.clone(), scope).to_string();
-        canonicalize(&text, self.0, None, &self.1)
+    /// `ancestors` begin with the nearest.
+    fn of(&self, element: &Element, ancestors: &[&Element]) -> Result<Vec<u8>, Error> {
+        let mut element = element.clone();
+        for ancestor in ancestors {
+            element = in_scope(element, &ancestor.bindings);
+            for (name, value) in &ancestor.attributes {
+                if name.namespace == XML_NAMESPACE
+                    && self.inherits(&name.local)
+                    && element.attribute_in(XML_NAMESPACE, &name.local).is_none()
+                {
+                    element.attributes.push((name.clone(), value.clone()));
+                }
+            }
+        }
+        canonicalize(&element.to_string(), self.0, None, &self.1)
             .map_err(|error| failure(format!("the XML has no canonical form: {error}")))
+    }
+
+    /// Whether an element takes the attribute `xml:{local}` from its ancestors (Canonical XML 2.4).
+    fn inherits(&self, local: &str) -> bool {
+        match local {
+            "lang" | "space" | "base" => !self.0.is_exclusive(),
+            "id" => matches!(
+                self.0,
+                C14nMode::Inclusive | C14nMode::InclusiveWithComments
+            ),
+            _ => false,
+        }
+    }
+
+    /// A reference into its own document selects no comments, whatever its transform would keep.
+    fn without_comments(self) -> Self {
+        let mode = match self.0 {
+            C14nMode::InclusiveWithComments => C14nMode::Inclusive,
+            C14nMode::Inclusive11WithComments => C14nMode::Inclusive11,
+            C14nMode::ExclusiveWithComments => C14nMode::Exclusive,
+            other => other,
+        };
+        Self(mode, self.1)
     }
 }
 
@@ -86,10 +121,7 @@ pub fn verify(signature: &Element, parent: &Element, xpk: &Xpk) -> Result<Vec<Re
     let canonical = info
         .child(DSIG, "CanonicalizationMethod")
         .map_or(Ok(Canonical::INCLUSIVE), Canonical::named_by)?;
-    let signed = canonical.of(
-        info,
-        &[parent.bindings.as_slice(), &signature.bindings].concat(),
-    )?;
+    let signed = canonical.of(info, &[signature, parent])?;
     // All 256 bits, whatever an <HMACOutputLength> says.
     hmac::verify(&key(xpk), &signed, &base64_in(signature, "SignatureValue")).map_err(|_| {
         failure(format!(
@@ -127,12 +159,9 @@ pub fn verify_child<'a>(
             .is_some_and(|id| element.attribute("Id") == Some(id))
     };
     for reference in verify(signature, root, xpk)? {
-        let canonical = reference
-            .transform
-            .as_ref()
-            .unwrap_or(const { &Canonical::INCLUSIVE });
+        let canonical = &reference.canonical;
         let content = match reference.uri.as_str() {
-            uri if names(uri, child) => canonical.of(child, &root.bindings)?,
+            uri if names(uri, child) => canonical.of(child, &[root])?,
             uri if uri.is_empty() || names(uri, root) => canonical.of(&whole, &[])?,
             _ => continue,
         };
@@ -154,21 +183,23 @@ impl Reference {
         let last = transforms
             .filter(|transform| transform.attribute("Algorithm") != Some(ENVELOPED))
             .last();
+        let uri = element.attribute("URI").unwrap_or_default();
+        let mut canonical = last.map_or(Ok(Canonical::INCLUSIVE), Canonical::named_by)?;
+        if uri.is_empty() || uri.starts_with('#') {
+            canonical = canonical.without_comments();
+        }
         Ok(Self {
-            uri: element.attribute("URI").unwrap_or_default().to_owned(),
+            uri: uri.to_owned(),
             digest: base64_in(element, "DigestValue"),
-            transform: last.map(Canonical::named_by).transpose()?,
+            canonical,
         })
     }
 
     /// Whether it covers a MIME body: its octets, or the canonical form of `root`, which they parse to.
     pub fn covers(&self, octets: &[u8], root: &Element) -> bool {
-        let canonical = self
-            .transform
-            .as_ref()
-            .unwrap_or(const { &Canonical::INCLUSIVE });
         self.is_digest_of(octets)
-            || canonical
+            || self
+                .canonical
                 .of(root, &[])
                 .is_ok_and(|content| self.is_digest_of(&content))
     }
