@@ -33,10 +33,18 @@ pub struct PublicKey {
     comb: OnceLock<Comb<Projective>>,
 }
 
-/// A receiver secret key. Its first use makes 400 kB of tables, which speed up every later one.
+/// A receiver secret key. Its first use makes 450 kB of tables, which speed up every later one.
 pub struct ReceiverKey {
     point: Affine,
     lines: OnceLock<Option<Lines>>,
+    holder: OnceLock<Holder>,
+}
+
+/// The identity under which a key was first used, with the comb of its `[b]P + Z`.
+struct Holder {
+    kms: Affine,
+    identifier: Vec<u8>,
+    comb: Comb<Projective>,
 }
 
 impl MasterSecret {
@@ -59,6 +67,7 @@ impl MasterSecret {
         Ok(ReceiverKey {
             point: times_p(inverse)?,
             lines: OnceLock::new(),
+            holder: OnceLock::new(),
         })
     }
 }
@@ -106,6 +115,7 @@ impl ReceiverKey {
         Ok(Self {
             point: Affine::read(bytes, "the receiver secret key")?,
             lines: OnceLock::new(),
+            holder: OnceLock::new(),
         })
     }
 
@@ -141,10 +151,30 @@ impl ReceiverKey {
         };
         let point = Affine::read(point, "R in the SAKKE data")?;
         let secret = masked(hint, self.pair(point).ok_or(Error::Encapsulation)?);
-        let test = kms.receiver_point(identifier, ephemeral(&secret, identifier))?;
+        let test = self.test_point(kms, identifier, ephemeral(&secret, identifier))?;
         aws_lc_rs::constant_time::verify_slices_are_equal(&test.to_bytes(), &data[..POINT])
             .or(Err(Error::Encapsulation))?;
         Ok(secret)
+    }
+
+    /// TEST of 6.2.2. One fixed base takes half the additions of two.
+    fn test_point(&self, kms: &PublicKey, identifier: &[u8], r: Fq) -> Result<Affine, Error> {
+        let holder = match self.holder.get() {
+            Some(holder) => holder,
+            None => {
+                let base = kms.receiver_point(identifier, Fq::ONE)?;
+                self.holder.get_or_init(|| Holder {
+                    kms: kms.point,
+                    identifier: identifier.to_vec(),
+                    comb: Comb::new(base.into()),
+                })
+            }
+        };
+        if holder.kms != kms.point || holder.identifier != identifier {
+            return kms.receiver_point(identifier, r);
+        }
+        let point = Comb::sum(&[(&holder.comb, &r.retrieve())]).to_affine();
+        point.ok_or(Error::Encapsulation)
     }
 
     fn pair(&self, other: Affine) -> Option<Fp> {

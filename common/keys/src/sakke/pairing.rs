@@ -71,46 +71,48 @@ struct Line {
 impl Lines {
     /// `None` if `fixed` is not of order q.
     pub(super) fn new(fixed: Affine) -> Option<Self> {
-        let bits = Fq::MODULUS.wrapping_sub(&U1024::ONE);
-        let mut tangents = Vec::new();
-        for bit in (0..bits.bit_width() - 1).rev() {
-            tangents.push(true);
-            tangents.extend(bits.bit_vartime(bit).then_some(false));
+        let negated = Affine {
+            x: fixed.x,
+            y: -fixed.y,
+        };
+        // A step adds a point, or else doubles. The signed digits of q - 1, which are the bits of
+        // its triple less its own, need a third fewer additions than its bits.
+        let single = Fq::MODULUS.wrapping_sub(&U1024::ONE);
+        let tripled = single.wrapping_add(&single).wrapping_add(&single);
+        let mut addends = Vec::new();
+        for bit in (1..tripled.bit_width() - 1).rev() {
+            addends.push(None);
+            match (tripled.bit_vartime(bit), single.bit_vartime(bit)) {
+                (true, false) => addends.push(Some(fixed)),
+                (false, true) => addends.push(Some(negated)),
+                _ => {}
+            }
         }
 
         let mut running = Projective::from(fixed);
-        let mut points = Vec::with_capacity(tangents.len());
-        for &is_tangent in &tangents {
+        let mut points = Vec::with_capacity(addends.len());
+        for addend in &addends {
             points.push(running);
-            running = running.combine(&if is_tangent { running } else { fixed.into() });
+            running = running.combine(&addend.map_or(running, Projective::from));
         }
-        if running.to_affine()?
-            != (Affine {
-                x: fixed.x,
-                y: -fixed.y,
-            })
-        {
+        if running.to_affine()? != negated {
             return None;
         }
 
-        let steps = Vec::from_iter(
-            tangents
-                .into_iter()
-                .zip(Projective::all_to_affine(&points)?),
-        );
+        let steps = Vec::from_iter(addends.into_iter().zip(Projective::all_to_affine(&points)?));
         let (rises, runs): (Vec<Fp>, Vec<Fp>) = steps
             .iter()
-            .map(|&(is_tangent, Affine { x, y })| match is_tangent {
-                true => (triple(x.square() - Fp::ONE), y + y),
-                false => (y - fixed.y, x - fixed.x),
+            .map(|&(addend, Affine { x, y })| match addend {
+                None => (triple(x.square() - Fp::ONE), y + y),
+                Some(addend) => (y - addend.y, x - addend.x),
             })
             .unzip();
         let gradients = rises
             .into_iter()
             .zip(invert_all(&runs)?)
             .map(|(rise, inverse)| rise * inverse);
-        let line = |((is_tangent, point), gradient): ((bool, Affine), Fp)| Line {
-            is_tangent,
+        let line = |((addend, point), gradient): ((Option<Affine>, Affine), Fp)| Line {
+            is_tangent: addend.is_none(),
             gradient,
             intercept: gradient * point.x - point.y,
         };
