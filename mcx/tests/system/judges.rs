@@ -1,6 +1,6 @@
 //! Outside tools and reference files, without which a test is skipped by name.
 
-use std::{env, path::PathBuf};
+use std::{env, path::PathBuf, process::Command};
 
 /// Whether `tool` is installed. If not, the test `name` is reported as skipped.
 pub(crate) fn installed(name: &str, tool: &str) -> bool {
@@ -8,6 +8,25 @@ pub(crate) fn installed(name: &str, tool: &str) -> bool {
     let found = env::split_paths(&path).any(|folder| folder.join(tool).is_file());
     if !found {
         skip(name, &format!("{tool} is not installed"));
+    }
+    found
+}
+
+/// Whether there is a C compiler that finds `header` and, in it, `feature` defined.
+/// If not, the test `name` is reported as skipped.
+pub(crate) fn c_library(name: &str, header: &str, feature: &str) -> bool {
+    if !installed(name, "cc") {
+        return false;
+    }
+    let macros = Command::new("cc")
+        .args(["-E", "-dM", "-include", header, "-x", "c", "/dev/null"])
+        .output()
+        .unwrap();
+    let found = String::from_utf8_lossy(&macros.stdout)
+        .split_whitespace()
+        .any(|word| word == feature);
+    if !found {
+        skip(name, &format!("no {header} with {feature} is installed"));
     }
     found
 }

@@ -5,6 +5,7 @@
 
 mod command_line;
 mod conformance;
+mod crypto;
 mod curl;
 mod decode;
 mod judges;
