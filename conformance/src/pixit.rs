@@ -11,6 +11,7 @@ use std::{
 
 use mcx_keys::{KeyId, UidEncoding};
 use mcx_protection::{Xpk, kms::TransportKeys};
+use mcx_sip::aka;
 use mcx_types::{GroupId, UserId, text};
 use rustls::{
     ClientConfig, RootCertStore,
@@ -99,6 +100,10 @@ pub(crate) struct User {
     pub(crate) sip_password: String,
     pub(crate) mcptt_id: UserId,
     #[serde(default, deserialize_with = "octets")]
+    aka_k: Option<[u8; 16]>,
+    #[serde(default, deserialize_with = "octets")]
+    aka_opc: Option<[u8; 16]>,
+    #[serde(default, deserialize_with = "octets")]
     trk: Option<[u8; 32]>,
     #[serde(default, deserialize_with = "octets")]
     trk_id: Option<[u8; 4]>,
@@ -109,6 +114,12 @@ pub(crate) struct User {
 }
 
 impl User {
+    /// K and OPc, if the file has them.
+    pub(crate) fn aka_keys(&self) -> Option<aka::Keys> {
+        let (k, opc) = self.aka_k.zip(self.aka_opc)?;
+        Some(aka::Keys { k, opc })
+    }
+
     /// The TrK and the InK, if the file has them. Without an InK, the TrK signs (TS 33.180 D.2.2).
     pub(crate) fn transport_keys(&self) -> Option<TransportKeys> {
         let derived = |(key, id): ([u8; 32], [u8; 4])| {

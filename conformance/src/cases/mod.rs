@@ -7,6 +7,7 @@ mod floor_timers;
 mod group_call;
 mod private_call;
 mod refusals;
+mod security;
 mod sign_on;
 mod without_floor;
 
@@ -28,6 +29,12 @@ pub const CASES: &[Case] = &[
     without_floor::AUTOMATIC_CALLED,
     without_floor::MANUAL_CALLING,
     without_floor::MANUAL_CALLED,
+    security::KEY_PROVISIONING,
+    security::AKA_REGISTRATION,
+    security::CSK_DOWNLOAD,
+    security::GROUP_KEYS,
+    security::PRIVATE_CALL_KEYS,
+    security::PROTECTION_REFUSALS,
 ];
 
 /// The cases that need protected signalling.

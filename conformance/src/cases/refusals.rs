@@ -23,9 +23,9 @@ pub(super) const REFUSALS: Case = Case {
 };
 
 /// A status and a warning text.
-type Refusal = (u16, &'static str);
+pub(super) type Refusal = (u16, &'static str);
 
-const NOT_AUTHORISED: Refusal = (403, "101 service authorisation failed");
+pub(super) const NOT_AUTHORISED: Refusal = (403, "101 service authorisation failed");
 const NO_PRIVATE_CALLS: Refusal = (403, "107 user not authorised to make private calls");
 const NO_GROUP_CALLS: Refusal = (
     403,
@@ -266,7 +266,7 @@ pub(super) fn is_refusal(response: Response, allowed: &[Refusal]) -> Checked {
     )
 }
 
-async fn is_refused(ue: &Ue, invite: Request, allowed: &[Refusal]) -> Checked {
+pub(super) async fn is_refused(ue: &Ue, invite: Request, allowed: &[Refusal]) -> Checked {
     let call = ue.call(invite, &Offer::with_floor(&[])).await?;
     is_refusal(call.final_response(PATIENCE).await?, allowed)
 }
@@ -284,7 +284,7 @@ async fn lacks_codec(ue: &Ue, invite: Request) -> Checked {
         .map(drop)
 }
 
-fn private_invite(caller: &Ue, callees: &[&Ue]) -> Request {
+pub(super) fn private_invite(caller: &Ue, callees: &[&Ue]) -> Request {
     let ids = Vec::from_iter(callees.iter().map(|callee| callee.id()));
     caller
         .private_invite("private", &ids)
@@ -300,7 +300,7 @@ fn chat_invite(ue: &Ue, group: &GroupId) -> Request {
 }
 
 /// The token, with the first character of its signature changed.
-fn forged(token: &str) -> String {
+pub(super) fn forged(token: &str) -> String {
     let (signed, signature) = token.rsplit_once('.').unwrap_or_default();
     let first = if signature.starts_with('A') { 'B' } else { 'A' };
     format!("{signed}.{first}{}", signature.get(1..).unwrap_or_default())

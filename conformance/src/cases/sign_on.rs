@@ -3,8 +3,8 @@
 //! A is authorised by its REGISTER and goes through every procedure. B is authorised by its PUBLISH.
 
 mod documents;
-mod registration;
-mod settings;
+pub(super) mod registration;
+pub(super) mod settings;
 
 use self::documents::{GROUP, SERVICE_CONFIG, UE_CONFIG, USER_PROFILE};
 use super::refusals::{is_refusal, unbound};

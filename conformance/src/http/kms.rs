@@ -71,16 +71,30 @@ impl KmsClient<'_> {
     }
 
     /// Asks for `resource`, and gives the element `name` of the `<KmsMessage>`.
-    pub(crate) async fn ask(&mut self, resource: &str, name: &str) -> Checked<Element> {
-        let head = self.head(resource)?;
+    async fn ask(&mut self, resource: &str, name: &str) -> Checked<Element> {
+        let response = self.request(resource).await?;
+        let message = self.read(resource, &response)?;
+        let content = message.path(NAMESPACE, &["KmsMessage", name]);
+        content
+            .cloned()
+            .expected(format!("<{name}> in <KmsMessage>"))
+    }
+
+    /// Asks for `resource`. Only a signed request has a body.
+    pub(crate) async fn request(&mut self, resource: &str) -> Checked<Response> {
         let body = match &self.keys {
-            Some(keys) => head
+            Some(keys) => self
+                .head(resource)?
                 .request(Some(keys))
                 .expected("a request")?
                 .to_document(),
             None => String::new(),
         };
-        let response = self.post(resource, body).await?;
+        self.post(resource, body).await
+    }
+
+    /// The `<KmsResponse>` in the 200 to a request for `resource`.
+    pub(crate) fn read(&self, resource: &str, response: &Response) -> Checked<Element> {
         response.has_status(200)?;
         let root = Element::parse(&response.body).expected("well-formed XML")?;
         let message = match &self.keys {
@@ -89,11 +103,8 @@ impl KmsClient<'_> {
             None => root.child(NAMESPACE, "KmsResponse").unwrap_or(&root),
         };
         let came = Head::read(message).expected("a <KmsResponse>")?;
-        equal("<KmsUri>", head.kms, came.kms)?;
-        let content = message.path(NAMESPACE, &["KmsMessage", name]);
-        content
-            .cloned()
-            .expected(format!("<{name}> in <KmsMessage>"))
+        equal("<KmsUri>", self.head(resource)?.kms, came.kms)?;
+        Ok(message.clone())
     }
 
     /// What a request for `resource` says of itself now.
@@ -122,7 +133,7 @@ impl KmsClient<'_> {
             .await
     }
 
-    fn url(&self, resource: &str) -> Checked<Url> {
+    pub(crate) fn url(&self, resource: &str) -> Checked<Url> {
         let kms = self
             .http
             .pixit

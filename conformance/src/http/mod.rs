@@ -102,6 +102,11 @@ impl Client {
         }
     }
 
+    /// The server that it is a client of.
+    pub(crate) fn pixit(&self) -> &Pixit {
+        &self.pixit
+    }
+
     /// GET, with a bearer token if one is given (TS 24.482 A.2.2).
     pub(crate) async fn get(&mut self, url: &Url, token: Option<&str>) -> Checked<Response> {
         let bearer = token.map(|token| format!("Bearer {token}"));

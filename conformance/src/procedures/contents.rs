@@ -8,12 +8,14 @@ use crate::{
     ue::{Call, ICSI, Sdp, Ue, bodies::Info},
 };
 
+const ICSI_REF: &str = "+g.3gpp.icsi-ref";
+
 /// The INVITE to a callee (TS 104 147-1 tables A.3.1.4-4 to -6; TS 24.379 6.3.2.2.3, 6.3.3.1.2).
 pub(crate) fn invite(plan: &Plan, caller: &Ue, call: &Call) -> Checked {
     let headers = &call.invite.headers;
     from_focus(headers)?;
     lists(headers, "Supported", &["timer", "tdialog", "norefersub"])?;
-    accept_contact(headers)?;
+    accept_contact(headers, &["+g.3gpp.mcptt", ICSI_REF])?;
     if let Some(refresher) = headers.params("Session-Expires").get("refresher") {
         equal("refresher", "uac", refresher)?;
     }
@@ -83,6 +85,21 @@ pub(crate) fn prack(request: &Request, call: &Call) -> Checked {
 /// A BYE to a client (TS 24.379 6.3.2.2.8.1).
 pub(crate) fn bye(request: &Request) -> Checked {
     asserts_identity(&request.headers)
+}
+
+/// The header fields of a CSK key download message (TS 24.379 7.3.7).
+pub(crate) fn key_download(ue: &Ue, request: &Request) -> Checked {
+    let headers = &request.headers;
+    // The SIP core puts the contact in place of the registered identity.
+    let targets = [ue.contact_uri(), (&ue.user().impu).into()];
+    let is_own = targets.iter().any(|uri| uri.equivalent(&request.uri));
+    ensure(
+        is_own,
+        "the UE's contact or identity as the Request-URI",
+        &request.uri,
+    )?;
+    accept_contact(headers, &[ICSI_REF])?;
+    lists(headers, "P-Asserted-Service", &[ICSI])
 }
 
 /// Holds if the first warning of TS 24.379 4.4 has this code.
@@ -203,23 +220,24 @@ fn asserts_identity(headers: &Headers) -> Checked {
         .expected("P-Asserted-Identity")
 }
 
-fn accept_contact(headers: &Headers) -> Checked {
+fn accept_contact(headers: &Headers, tags: &[&str]) -> Checked {
     let name = "Accept-Contact";
-    let is_required = |tag: &str| {
+    let is_required = |tag: &&str| {
         headers
             .list(name)
             .map(|value| Params::split(value).1)
             .any(|params| {
-                [tag, "require", "explicit"]
+                [*tag, "require", "explicit"]
                     .iter()
                     .all(|one| params.contains(one))
             })
     };
     ensure(
-        is_required("+g.3gpp.mcptt")
-            && is_required("+g.3gpp.icsi-ref")
-            && headers.feature_tags(name).has_icsi(ICSI),
-        "Accept-Contact with require and explicit for g.3gpp.mcptt and for the ICSI",
+        tags.iter().all(is_required) && headers.feature_tags(name).has_icsi(ICSI),
+        format!(
+            "Accept-Contact with the ICSI, and require and explicit for {}",
+            tags.join(" and ")
+        ),
         values(headers, name),
     )
 }

@@ -13,7 +13,7 @@ pub(super) const SESSION_EXPIRES: u32 = 1800;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum SessionType {
-    /// On group A.
+    /// On the group of the provision.
     Prearranged,
     Private,
     FirstToAnswer,

@@ -8,7 +8,7 @@ use crate::{
     http::Client,
     pixit::User,
     ue::{
-        AnswerMode, PATIENCE, Status, Subscription, Ue,
+        AnswerMode, Status, Subscription, Ue,
         bodies::{self, Info, PIDF_NS, PIDF_TYPE, PRESENCE_NS},
     },
 };
@@ -61,16 +61,22 @@ pub(crate) async fn signed_on(
 /// A UE that is logged in and registered, but not yet authorised for the service.
 pub(crate) async fn registered(cx: &Context, label: &'static str, user: &User) -> Outcome<Ue> {
     cx.given(format!("{label} is logged in and registered"), async {
-        let ue = Ue::new(cx, label, user).await?;
-        let http = &mut Client::new(cx);
-        ue.set_access_token(&http.login(user).await?.access);
-        if ue.is_to_be_protected() {
-            ue.get_keys(http).await?;
-        }
+        let ue = logged_in(cx, label, user).await?;
         ue.register().await?.has_status(200)?;
         Ok(ue)
     })
     .await
+}
+
+/// A UE that has its access token, and in a protected run its keys.
+pub(crate) async fn logged_in(cx: &Context, label: &'static str, user: &User) -> Checked<Ue> {
+    let ue = Ue::new(cx, label, user).await?;
+    let http = &mut Client::new(cx);
+    ue.set_access_token(&http.login(user).await?.access);
+    if ue.is_to_be_protected() {
+        ue.get_keys(http).await?;
+    }
+    Ok(ue)
 }
 
 /// Subscribes to the user's own affiliations (TS 24.379 9.2.1.3).
@@ -103,15 +109,14 @@ pub(crate) fn affiliation_status(
 }
 
 /// Subscribes to the keys of `group`, and takes its GMK. The subscription stays.
-pub(crate) async fn group_key(ue: &Ue, group: &GroupId) -> Checked<Subscription> {
+async fn group_key(ue: &Ue, group: &GroupId) -> Checked {
     let watch = ue.watch_group_keys(group);
     watch.accepted().await?;
-    ue.take_group_key(&watch, group, PATIENCE).await?;
-    Ok(watch)
+    ue.take_group_key(&watch, group).await.map(drop)
 }
 
 /// Waits for an implicit affiliation, or asks for one.
-async fn affiliate(cx: &Context, ue: &Ue, group: &GroupId) -> Checked {
+pub(crate) async fn affiliate(cx: &Context, ue: &Ue, group: &GroupId) -> Checked {
     let subscription = watch_affiliations(cx, ue);
     subscription.response().await?.has_status(200)?;
     let mut status = affiliation_status(&subscription.notified().await?, ue, group)?;

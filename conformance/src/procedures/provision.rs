@@ -16,7 +16,7 @@ const SERVICE_NS: &str = "urn:3gpp:ns:mcpttServiceConfig:1.0";
 const LIST_NS: &str = "urn:oma:xml:poc:list-service";
 const GROUP_NS: &str = "urn:3gpp:ns:mcpttGroupInfo:1.0";
 
-/// The service configuration (TS 24.484 8.4), and the document of group A (TS 24.481 7.2).
+/// The service configuration (TS 24.484 8.4), and the document of one group (TS 24.481 7.2).
 pub(crate) struct Provision {
     pub(crate) group: GroupId,
     on_network: Element,
@@ -30,13 +30,14 @@ pub(crate) async fn ready<const N: usize>(
 ) -> Outcome<(Provision, [Ue; N])> {
     let ues = preamble::affiliated(cx, mode).await?;
     let name = "A has the service configuration and the document of group A";
-    Ok((cx.given(name, Provision::fetch(cx, &ues[0])).await?, ues))
+    let fetch = Provision::fetch(cx, &ues[0], &cx.pixit().groups.a.mcptt_id);
+    Ok((cx.given(name, fetch).await?, ues))
 }
 
 impl Provision {
-    async fn fetch(cx: &Context, ue: &Ue) -> Checked<Self> {
+    /// The documents as the server gives them to `ue`.
+    pub(crate) async fn fetch(cx: &Context, ue: &Ue, group: &GroupId) -> Checked<Self> {
         let (http, token) = (&cx.pixit().http, ue.access_token());
-        let group = cx.pixit().groups.a.mcptt_id.clone();
         let mut client = Client::new(cx);
         let mut fetch = async |root, selector: &str| {
             let response = client.xcap_get(root, selector, &token).await?;
@@ -52,7 +53,7 @@ impl Provision {
         let document = fetch(&http.gms_xcap_root, &selector).await?;
         let on_network = service.path(SERVICE_NS, &["service-configuration-params", "on-network"]);
         Ok(Self {
-            group,
+            group: group.clone(),
             on_network: on_network.expected("<on-network>")?.clone(),
             list_service: document
                 .child(LIST_NS, "list-service")

@@ -168,12 +168,17 @@ impl Call {
 
     /// Sends the 480 of a user who declines (TS 24.379 6.2.3.2.1).
     pub(crate) fn decline(&self) {
+        self.refuse(480, "110 user declined the call invitation");
+    }
+
+    /// Sends a failure response with a warning text.
+    pub(crate) fn refuse(&self, status: u16, text: &str) {
         self.ue.act(|agent, now| {
-            let warning = Warning::new(agent.host(), "110 user declined the call invitation");
+            let warning = Warning::new(agent.host(), text);
             agent.reject(
                 now,
                 self.session,
-                Response::new(480).with_header("Warning", warning),
+                Response::new(status).with_header("Warning", warning),
             );
         });
     }

@@ -5,7 +5,8 @@ use std::cell::RefCell;
 use base64::{Engine, engine::general_purpose::STANDARD};
 use mcx_keys::{
     Key, KeyId, NtpTime, Purpose,
-    mikey::{Delivery, Message, Received},
+    mikey::{Delivery, Message, Parameters, Received},
+    payload::Dialect,
 };
 use mcx_media::srtp;
 use mcx_protection::Xpk;
@@ -34,6 +35,8 @@ pub(crate) struct Csk {
     pub(crate) key: Key,
     pub(crate) xpk: Xpk,
     pub(crate) srtcp: srtp::Keys,
+    /// The expiry time that its upload gives (E.6.10).
+    pub(crate) expiry: Option<NtpTime>,
 }
 
 impl Csk {
@@ -43,6 +46,7 @@ impl Csk {
             xpk: Xpk::derived(key.id, &key.value, user.as_str()),
             srtcp: srtp::Keys::new(&master.key, &master.salt, &key.id.to_bytes()),
             key,
+            expiry: None,
         }
     }
 }
@@ -67,8 +71,30 @@ impl Keys {
     }
 
     /// Sends under `key` from now on.
-    pub(super) fn change_csk(&self, key: Key) {
-        self.csks.borrow_mut().insert(0, Csk::new(key, &self.user));
+    pub(crate) fn change_csk(&self, key: Key, expiry: Option<NtpTime>) {
+        let csk = Csk {
+            expiry,
+            ..Csk::new(key, &self.user)
+        };
+        self.csks.borrow_mut().insert(0, csk);
+    }
+
+    /// Accepts only the CSK in use from now on (9.2.1.4).
+    pub(crate) fn discard_earlier_csks(&self) {
+        self.csks.borrow_mut().truncate(1);
+    }
+
+    /// The I_MESSAGE that uploads the CSK in use to `server` (5.4).
+    pub(super) fn upload(&self, server: &UserId) -> Checked<String> {
+        let csk = self.csk();
+        let parameters = Parameters {
+            expiry: csk.expiry,
+            ..Parameters::default()
+        };
+        self.seal(&Delivery {
+            parameters: csk.expiry.map(|_| (&parameters, Dialect::Direct)),
+            ..Delivery::new(&csk.key, server.as_str())
+        })
     }
 
     pub(super) fn add_gmk(&self, group: &GroupId, key: Key) {
@@ -131,6 +157,9 @@ impl Keys {
             format!("a {purpose} for {}", self.user),
             format!("one for {responder:?}"),
         )?;
+        let kms = Some(domain.uri.as_str());
+        equal("IDRkmsi", kms, message.initiator_kms())?;
+        equal("IDRkmsr", kms, message.kms())?;
         message
             .verify(domain)
             .expected("its initiator's signature")?;

@@ -22,22 +22,22 @@ use std::{
 };
 
 use mcx_sip::{
-    Config, Event, Flow, Message, Method, Request, Response, SocketSettings, Sockets, Uri,
-    UserAgent,
+    Config, Event, Flow, Message, Method, Request, RequestId, Response, SocketSettings, Sockets,
+    Uri, UserAgent,
 };
 use mcx_types::UserId;
 use tokio::{sync::Notify, task::spawn_local, time::sleep_until};
 
 pub(crate) use self::{
     call::Call,
-    keys::Keys,
+    keys::{Csk, Keys},
     mailbox::{PATIENCE, QUIET},
     media::{FRAME, Media},
     registration::AnswerMode,
     sdp::{Offer, Sdp},
     subscription::Subscription,
 };
-use self::{mailbox::Mailbox, registration::Registration};
+use self::{mailbox::Mailbox, protection::Substitute, registration::Registration};
 use crate::{
     case::{Checked, Context, Expected, ensure},
     pixit::{Transport, User},
@@ -69,6 +69,7 @@ struct Shared {
     answer_mode: Cell<AnswerMode>,
     registration: RefCell<Registration>,
     keys: RefCell<Option<Rc<Keys>>>,
+    substitute: Cell<Option<Substitute>>,
 }
 
 impl Ue {
@@ -97,6 +98,7 @@ impl Ue {
             answer_mode: Cell::new(AnswerMode::Automatic),
             registration: RefCell::default(),
             keys: RefCell::default(),
+            substitute: Cell::default(),
         }));
         spawn_local(ue.clone().drive(sockets));
         cx.clean_up(ue.clone().switch_off());
@@ -151,6 +153,21 @@ impl Ue {
         self.0.events.take(expected, PATIENCE, pick).await
     }
 
+    /// The next MESSAGE outside a dialog, which is still to be answered.
+    pub(crate) async fn message(&self, within: Duration) -> Checked<(RequestId, Request)> {
+        let pick = |event: &Event| match event {
+            Event::Request { id, request, .. } if request.method == Method::Message => {
+                Some((*id, request.clone()))
+            }
+            _ => None,
+        };
+        self.0.events.take("MESSAGE", within, pick).await
+    }
+
+    pub(crate) fn respond(&self, id: RequestId, status: u16) {
+        self.act(|agent, now| agent.respond(now, id, Response::new(status)));
+    }
+
     /// Its Contact, with the media feature tags of TS 24.379 7.2.1.
     fn contact(&self) -> String {
         format!(
@@ -159,7 +176,7 @@ impl Ue {
         )
     }
 
-    fn psi(&self) -> &UserId {
+    pub(crate) fn psi(&self) -> &UserId {
         &self.0.cx.pixit().psi.mcptt
     }
 

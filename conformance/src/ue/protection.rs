@@ -1,10 +1,10 @@
 //! The protection of a UE's signalling (TS 24.379 6.6), which cases need not see.
 
-use std::{rc::Rc, time::Duration};
+use std::rc::Rc;
 
 use mcx_keys::{
     Key, Purpose,
-    mikey::{self, Delivery, Received},
+    mikey::{self, Received},
 };
 use mcx_protection::bodies::{self as protected, Level};
 use mcx_sip::{Message, Part, Request};
@@ -17,6 +17,9 @@ use crate::{
 };
 
 const GKTP_NS: &str = "urn:3gpp:ns:mcpttGKTP:1.0";
+
+/// Makes the bodies that go on the wire out of those in clear.
+pub(super) type Substitute = Box<dyn FnOnce(Vec<Part>) -> Vec<Part>>;
 
 impl Ue {
     /// Whether this run has it protect its signalling.
@@ -55,8 +58,20 @@ impl Ue {
             .filter(|_| self.0.cx.pixit().tester.clear_users.is_empty())
     }
 
+    /// Has `substitute` take the place of its protection, for the next request only.
+    pub(crate) fn protect_next_with(
+        &self,
+        substitute: impl FnOnce(Vec<Part>) -> Vec<Part> + 'static,
+    ) {
+        self.0.substitute.set(Some(Box::new(substitute)));
+    }
+
     /// `request` as it goes on the wire. One that has an access token uploads the CSK (TS 24.379 7.2.1, 7.2.2).
     pub(crate) fn protect(&self, mut request: Request) -> Checked<Request> {
+        if let Some(substitute) = self.0.substitute.take() {
+            request.set_parts(substitute(request.parts()));
+            return Ok(request);
+        }
         let Some(keys) = self.keys() else {
             return Ok(request);
         };
@@ -64,7 +79,7 @@ impl Ue {
         let has_token =
             bodies::Info::of(&parts).is_ok_and(|info| info.get("mcptt-access-token").is_some());
         let upload = has_token
-            .then(|| keys.seal(&Delivery::new(&csk.key, self.psi().as_str())))
+            .then(|| keys.upload(self.psi()))
             .transpose()?
             .map(|message| Part::new(mikey::MIME_TYPE, message));
         request.set_parts(
@@ -76,9 +91,9 @@ impl Ue {
     }
 
     /// A CSK serves one service authorisation.
-    pub(super) fn retire_csk(&self) {
+    pub(crate) fn retire_csk(&self) {
         if let Some(keys) = self.keys() {
-            keys.change_csk(Key::generate(Purpose::Csk));
+            keys.change_csk(Key::generate(Purpose::Csk), None);
         }
     }
 
@@ -147,15 +162,27 @@ impl Ue {
         self.watch_documents(&self.0.cx.pixit().psi.gms, &[&selector])
     }
 
-    /// Takes the GMKs in the next NOTIFY of such a subscription (TS 33.180 5.7.1), and gives the last.
+    /// Takes the GMKs in the next NOTIFY of such a subscription (TS 33.180 5.7.1), and gives the newest.
     pub(crate) async fn take_group_key(
         &self,
         watch: &Subscription,
         group: &GroupId,
-        within: Duration,
     ) -> Checked<Received> {
+        let mut all = self.take_group_keys(&watch.notified().await?, group)?;
+        all.pop().expected("a <GKTP> in <GMK-GKTPs>")
+    }
+
+    /// Takes the GMKs in `notify`, and gives them in the order of their activation.
+    pub(crate) fn take_group_keys(
+        &self,
+        notify: &Request,
+        group: &GroupId,
+    ) -> Checked<Vec<Received>> {
         let keys = self.keys().expected("keys from the KMS")?;
-        let parts = watch.notified_within(within).await?.parts();
+        let parts = notify.parts();
+        if parts.is_empty() {
+            return Ok(Vec::new());
+        }
         let diff = bodies::xml(&parts, bodies::DIFF_TYPE, bodies::DIFF_NS, "xcap-diff")?;
         let payloads = diff
             .descendants()
@@ -166,13 +193,15 @@ impl Ue {
             .gms_uri
             .as_deref()
             .unwrap_or(pixit.psi.gms.as_str());
-        let mut last = None;
+        let mut all = Vec::new();
         for payload in payloads.flat_map(|all| all.children(GKTP_NS, "GKTP")) {
             let message = hex::decode(payload.text().trim()).expected("hexBinary in <GKTP>")?;
-            let received = keys.open(&message, Purpose::Gmk, &[gms])?;
-            keys.add_gmk(group, received.key.clone());
-            last = Some(received);
+            all.push(keys.open(&message, Purpose::Gmk, &[gms])?);
         }
-        last.expected("a <GKTP> in <GMK-GKTPs>")
+        all.sort_by_key(|one| one.parameters.activation);
+        for received in &all {
+            keys.add_gmk(group, received.key.clone());
+        }
+        Ok(all)
     }
 }

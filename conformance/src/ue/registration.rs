@@ -1,6 +1,10 @@
 //! SIP registration, service authorisation, settings and affiliation: what a client publishes about itself.
 
-use mcx_sip::{Method, Part, Request, Response, Uri, digest::Challenge, random_token};
+use mcx_sip::{
+    Method, Part, Request, Response, Uri,
+    digest::{Challenge, Credentials},
+    random_token,
+};
 use mcx_types::GroupId;
 
 use super::{
@@ -74,6 +78,22 @@ impl Ue {
     pub(crate) async fn register_with_token(&self) -> Checked<Response> {
         self.register_with(REGISTRATION_S, vec![self.token_info()])
             .await
+    }
+
+    /// One REGISTER with the caller's own credentials, and with the access token if `with_token`.
+    pub(crate) async fn register_once(
+        &self,
+        with_token: bool,
+        credentials: impl FnOnce(&Request) -> Credentials,
+    ) -> Checked<Response> {
+        let parts = Vec::from_iter(with_token.then(|| self.token_info()));
+        let request = self.next_register(REGISTRATION_S, &parts);
+        let credentials = credentials(&request);
+        let response = self
+            .send(request.with_header("Authorization", credentials))
+            .await?;
+        self.note_binding(&response, REGISTRATION_S);
+        Ok(response)
     }
 
     pub(crate) async fn deregister(&self) -> Checked<Response> {
@@ -177,7 +197,7 @@ impl Ue {
         Ok(response)
     }
 
-    fn token_info(&self) -> Part {
+    pub(crate) fn token_info(&self) -> Part {
         Info::new()
             .string("mcptt-access-token", self.access_token())
             .string("mcptt-client-id", self.client_id())
@@ -205,6 +225,11 @@ impl Ue {
                 .send(request.with_header("Authorization", credentials))
                 .await?;
         }
+        self.note_binding(&response, expires);
+        Ok(response)
+    }
+
+    fn note_binding(&self, response: &Response, expires: u32) {
         if response.is_success() {
             let route = response
                 .headers
@@ -213,7 +238,6 @@ impl Ue {
                 .collect();
             self.0.registration.borrow_mut().service_route = (expires > 0).then_some(route);
         }
-        Ok(response)
     }
 
     fn next_register(&self, expires: u32, parts: &[Part]) -> Request {

@@ -103,11 +103,6 @@ impl Subscription {
 
     /// The next NOTIFY, which has had its 200.
     pub(crate) async fn notified(&self) -> Checked<Request> {
-        self.notified_within(PATIENCE).await
-    }
-
-    /// The same, for one that may be held back.
-    pub(crate) async fn notified_within(&self, within: Duration) -> Checked<Request> {
         let pick = |event: &Event| match event {
             Event::Notified {
                 subscription,
@@ -116,7 +111,14 @@ impl Subscription {
             } if *subscription == self.id => Some(request.clone()),
             _ => None,
         };
-        self.ue.0.events.take("NOTIFY", within, pick).await
+        self.ue.0.events.take("NOTIFY", PATIENCE, pick).await
+    }
+
+    /// Holds once a NOTIFY has come. It stays for [`Self::notified`].
+    pub(crate) async fn awaits(&self, within: Duration) -> Checked {
+        let is_own = |event: &Event| matches!(event, Event::Notified { subscription, .. } if *subscription == self.id);
+        let came = self.ue.0.events.gets(within, is_own).await;
+        ensure(came, "NOTIFY", format!("nothing in {within:?}"))
     }
 
     /// Holds if the response is a 200 that starts the subscription (RFC 6665 4.2.1.1).

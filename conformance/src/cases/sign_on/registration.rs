@@ -14,7 +14,7 @@ use crate::{
 const NS: &str = "urn:ietf:params:xml:ns:reginfo";
 
 /// The 200 to a REGISTER.
-pub(super) fn is_accepted(ue: &Ue, response: Response) -> Checked {
+pub(crate) fn is_accepted(ue: &Ue, response: Response) -> Checked {
     let response = response.has_status(200)?;
     let headers = &response.headers;
     let contact = own_contact(ue, &response).expected("the UE's Contact")?;
@@ -76,7 +76,8 @@ pub(super) async fn is_terminated(ue: &Ue, watch: &Subscription) -> Checked {
     contact_is(binding(ue, &info)?.1, "terminated", "unregistered")
 }
 
-fn own_contact(ue: &Ue, response: &Response) -> Option<NameAddr> {
+/// The Contact of `ue` in a response to REGISTER.
+pub(crate) fn own_contact(ue: &Ue, response: &Response) -> Option<NameAddr> {
     response
         .headers
         .addresses("Contact")

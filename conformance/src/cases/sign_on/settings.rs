@@ -21,7 +21,7 @@ pub(super) fn are_accepted(response: Response) -> Checked {
 }
 
 /// The next NOTIFY has these settings for the UE's client.
-pub(super) async fn notified(
+pub(crate) async fn notified(
     ue: &Ue,
     watch: &Subscription,
     mode: AnswerMode,

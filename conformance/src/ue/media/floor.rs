@@ -8,7 +8,7 @@ use mcx_types::Deviations;
 use super::Media;
 use crate::{
     case::{Checked, Expected, Mismatch, ensure, equal},
-    ue::{PATIENCE, QUIET, mailbox::Mailbox},
+    ue::{Csk, PATIENCE, QUIET, mailbox::Mailbox},
 };
 
 #[derive(Default)]
@@ -56,22 +56,32 @@ impl Inbox {
 }
 
 impl Media {
-    /// Sends a floor control message, under the SSRC that the server asked for.
-    pub(crate) async fn send(&self, mut message: Message) -> Checked {
-        let remote = self.remote()?;
-        message.ssrc = remote.number("mc_floor_ssrc").unwrap_or(self.ssrc());
-        let to = remote
-            .floor
-            .expected("floor control in the server's SDP")?
-            .address;
-        let datagram = match &self.0.keys {
-            Some(keys) => keys
-                .csk()
+    /// Sends a floor control message, under the CSK if the UE has one.
+    pub(crate) async fn send(&self, message: Message) -> Checked {
+        let csk = self.0.keys.as_ref().map(|keys| keys.csk());
+        self.send_datagram(self.datagram(message, csk.as_ref())?)
+            .await
+    }
+
+    /// `message` under the SSRC that the server asked for: as SRTCP under `csk`, or else in clear.
+    pub(crate) fn datagram(&self, mut message: Message, csk: Option<&Csk>) -> Checked<Vec<u8>> {
+        message.ssrc = self
+            .remote()?
+            .number("mc_floor_ssrc")
+            .unwrap_or(self.ssrc());
+        match csk {
+            Some(csk) => csk
                 .srtcp
                 .protect_rtcp(&message.encode())
-                .expected("an SRTCP index")?,
-            None => message.encode(),
-        };
+                .expected("an SRTCP index"),
+            None => Ok(message.encode()),
+        }
+    }
+
+    /// Sends `datagram` as it is to the call's floor control server.
+    pub(crate) async fn send_datagram(&self, datagram: Vec<u8>) -> Checked {
+        let floor = self.remote()?.floor;
+        let to = floor.expected("floor control in the server's SDP")?.address;
         self.0.control.send(&self.0.tap, datagram, to).await
     }
 

@@ -131,6 +131,11 @@ impl Media {
         self.0.mikey.replace(mikey);
     }
 
+    /// The I_MESSAGE that our SDP carries, in base64.
+    pub(crate) fn own_mikey(&self) -> Option<String> {
+        self.0.mikey.borrow().clone()
+    }
+
     /// Takes in the server's SDP.
     pub(super) fn connect(&self, remote: Sdp) -> Checked {
         let profile = remote.speech.lines[0].split(' ').nth(2);
