@@ -166,7 +166,7 @@ pub(super) fn affiliations(
 }
 
 /// The service settings (TS 24.379 7.4.1.2.2, RFC 4354).
-pub(super) fn settings(client_id: &str, mode: AnswerMode, profile: u32) -> Part {
+pub(crate) fn settings(client_id: &str, mode: AnswerMode, profile: u32) -> Part {
     let mode = Element::new(SETTINGS_NS, "answer-mode").with_text(mode.as_str());
     let index =
         Element::new(MCS_SETTINGS_NS, "mcs10Set:user-profile-index").with_text(profile.to_string());

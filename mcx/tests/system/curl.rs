@@ -9,7 +9,7 @@ use crate::{judges, lab::Lab};
 // RFC 7636 appendix B.
 const VERIFIER: &str = "dBjftJeZ4CVP-mB92K27uhbUJU1p1r_wW1gFWFOEjXk";
 const CHALLENGE: &str = "E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM";
-const SCOPE: &str = "openid 3gpp:mc:ptt_service 3gpp:mc:ptt_config_management_service \
+const SCOPE: &str = "openid 3gpp:mc:ptt_service 3gpp:mc:ptt_key_management_service 3gpp:mc:ptt_config_management_service \
                      3gpp:mc:ptt_group_management_service";
 
 #[derive(Debug)]
@@ -226,4 +226,35 @@ fn a_configured_client_is_served_until_it_is_removed() {
     lab.restart(&[]);
     assert_eq!(status(&lab, "http.origin"), 400);
     assert!(!lab.output().contains("http://"));
+}
+
+#[test]
+fn curl_gets_the_same_kms_certificate_after_a_restart_and_by_the_proxy_address() {
+    if !judges::installed("curl at the KMS", "curl") {
+        return;
+    }
+    let public_keys = |lab: &Lab, flags: &[&str]| {
+        let bearer = format!(
+            "Authorization: Bearer {}",
+            log_in(lab, "A")["access_token"].as_str().unwrap()
+        );
+        let url = format!("{}/keymanagement/identity/v1/init", lab.pixit("http.kms"));
+        let answer = curl(
+            lab,
+            &url,
+            &[&["--request", "POST", "--header", &bearer], flags].concat(),
+            &[],
+        );
+        assert_eq!(answer.status, 200, "{answer:?}");
+        ["<PubEncKey>", "<PubAuthKey>"].map(|tag| between(&answer.body, tag, '<').to_owned())
+    };
+    let mut lab = Lab::start();
+    let first = public_keys(&lab, &[]);
+    assert_ne!(public_keys(&Lab::start(), &[]), first);
+    lab.restart(&[]);
+    let absolute = [
+        "--request-target",
+        "https://kms.mcx.test/keymanagement/identity/v1/init",
+    ];
+    assert_eq!(public_keys(&lab, &absolute), first);
 }

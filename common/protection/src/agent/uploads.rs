@@ -178,7 +178,7 @@ impl Agent {
         );
         let association = Association::new(&user, material, received.level(), is_direct);
         let association = self.protection.merge(impu, association);
-self.remember(id, impu, &association);
+        self.remember(id, impu, &association);
         Ok((association, parts))
     }
 

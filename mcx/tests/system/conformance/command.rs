@@ -33,7 +33,6 @@ fn a_wrong_call_exits_2_with_one_line() {
     let folder = tempfile::tempdir().unwrap();
     fs::write(folder.path().join("broken.toml"), "[sip]\nudp = 5060\n").unwrap();
     for (flags, cause) in [
-        (["--protection", "required"], "use --protection off"),
         (["--protection", "auto"], "required, off"),
         (["--layout", "split"], "use --layout single"),
         (["--case", "mcptt/none*"], "no case matches \"mcptt/none*\""),
@@ -54,6 +53,18 @@ fn a_wrong_call_exits_2_with_one_line() {
         );
         assert!(text.contains(cause), "{text}");
     }
+}
+
+#[test]
+fn a_case_that_needs_protection_is_not_run_without_it() {
+    let report =
+        Report::of(conformance().args(["--protection", "off", "--case", "mcptt/csk-download"]));
+    assert_eq!(report.status, Some(2));
+    assert!(
+        report.output.contains("use --protection required"),
+        "{}",
+        report.output
+    );
 }
 
 #[test]

@@ -1,6 +1,8 @@
 //! `mcx conformance` against the server, and outside tools as judges of what crossed the wire.
 
+mod captured;
 mod command;
+mod protected;
 mod relay;
 mod sabotage;
 mod suite;
@@ -17,6 +19,10 @@ use crate::lab::{Lab, mcx};
 /// One run of the whole suite in its private lab, which several tests judge.
 static SUITE: LazyLock<Report> =
     LazyLock::new(|| Report::of(conformance().args(["--protection", "off"])));
+
+/// The same with protection.
+static PROTECTED_SUITE: LazyLock<Report> =
+    LazyLock::new(|| Report::of(conformance().args(["--protection", "required"])));
 
 fn conformance() -> Command {
     let mut command = mcx();
@@ -63,9 +69,16 @@ impl Report {
         }
     }
 
-    /// Runs `cases` against the server of `pixit`.
+    /// Runs `cases` in clear against the server of `pixit`.
     fn of_cases(pixit: PathBuf, cases: &[&str]) -> Self {
-        let flags = cases.iter().flat_map(|id| ["--case", id]);
+        Self::of_cases_with("off", pixit, cases)
+    }
+
+    fn of_cases_with(protection: &str, pixit: PathBuf, cases: &[&str]) -> Self {
+        let flags = cases
+            .iter()
+            .flat_map(|id| ["--case", id])
+            .chain(["--protection", protection]);
         Self::of(conformance().arg("--pixit").arg(pixit).args(flags))
     }
 

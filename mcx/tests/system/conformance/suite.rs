@@ -5,7 +5,7 @@ use serde_json::json;
 use super::{Report, SUITE, pixit_of, short_timed_lab, tshark};
 use crate::judges;
 
-const CORE: [&str; 14] = [
+pub(super) const CORE: [&str; 14] = [
     "mcptt/sign-on",
     "mcptt/affiliation",
     "mcptt/group-call-automatic",

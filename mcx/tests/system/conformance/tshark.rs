@@ -6,7 +6,7 @@ use std::{
     process::Command,
 };
 
-use super::{Report, SUITE};
+use super::{PROTECTED_SUITE, Report, SUITE};
 use crate::judges;
 
 const SUBTYPE: &str = "rtcp.app.subtype";
@@ -123,16 +123,26 @@ fn decode(case: &str, capture: &[u8]) -> Vec<Frame> {
 
 /// The frames of every capture in `report`, none of which may be unknown, malformed or warned of.
 pub(super) fn decode_cleanly(report: &Report) -> Vec<Frame> {
+    decode_cleanly_except(report, |_| false)
+}
+
+fn decode_cleanly_except(report: &Report, is_exempt: fn(&Frame) -> bool) -> Vec<Frame> {
     let mut frames = Vec::new();
     for (case, capture) in report.captures() {
         let decoded = decode(&case, capture);
         assert!(
-            decoded.iter().any(|frame| frame.is("sip")),
-            "{case} has no SIP"
+            decoded
+                .iter()
+                .any(|frame| frame.is("sip") || frame.is("http")),
+            "{case} has no signalling"
         );
         frames.extend(decoded);
     }
-    let faulty = Vec::from_iter(frames.iter().filter(|frame| !frame.is_clean()));
+    let faulty = Vec::from_iter(
+        frames
+            .iter()
+            .filter(|frame| !frame.is_clean() && !is_exempt(frame)),
+    );
     assert!(
         faulty.is_empty(),
         "{} frames: {:#?}",
@@ -181,4 +191,15 @@ fn tshark_decodes_every_capture_and_its_floor_fields() {
     assert_eq!(values(control, ack, SOURCE), ["2"]);
     let numbers = values("", idle, SEQUENCE);
     assert!(numbers.len() > 1 && !numbers.contains(&""), "{numbers:?}");
+}
+
+#[test]
+fn tshark_decodes_the_protected_captures_and_sees_no_floor_field() {
+    if !judges::installed("tshark on the protected suite", "tshark") {
+        return;
+    }
+    // tshark reads SRTCP as RTCP, and so complains of the ciphertext.
+    let frames = decode_cleanly_except(&PROTECTED_SUITE, |frame| frame.is("rtcp"));
+    assert!(frames.iter().any(|frame| frame.is("mikey")));
+    assert!(frames.iter().all(|frame| frame.floor_message().is_none()));
 }

@@ -3,23 +3,35 @@
 use std::{collections::BTreeMap, fs, path::Path, process::Command};
 
 use mcx_documents::xml::Element;
-use mcx_sip::Message;
-use pcap_file::pcapng::{Block, PcapNgParser, blocks::enhanced_packet::EnhancedPacketOption};
 use tempfile::TempDir;
 
-use super::{SUITE, relay::find};
+use super::{
+    PROTECTED_SUITE, SUITE,
+    captured::{received, xml_bodies},
+};
 use crate::judges;
 
+const KMS: &[&str] = &[
+    "33180/mcsecKMSInterface.xsd",
+    "33180/mcsecKMSInterface-extensions.xsd",
+    "w3c/xenc-schema.xsd",
+];
 /// Each root element that the server sends, with its schema and those of its extensions.
-const ROOTS: [(&str, &[&str]); 10] = [
-    ("mcpttinfo", &["24379/mcpttInfo.xsd"]),
+const ROOTS: &[(&str, &[&str])] = &[
+    ("mcpttinfo", &["24379/mcpttInfo.xsd", "w3c/xenc-schema.xsd"]),
     ("presence", &["ietf/pidf.xsd", "24379/mcpttPresInfo.xsd"]),
     (
         "poc-settings",
         &["ietf/poc-settings.xsd", "24379/mcsSettings.xsd"],
     ),
+    (
+        "signatures",
+        &["24379/mcpttSignedDoc.xsd", "w3c/xmldsig-core-schema.xsd"],
+    ),
+    ("KmsResponse", KMS),
+    ("SignedKmsResponse", KMS),
     ("reginfo", &["ietf/reginfo.xsd"]),
-    ("xcap-diff", &["ietf/xcap-diff.xsd"]),
+    ("xcap-diff", &["ietf/xcap-diff.xsd", "w3c/xenc-schema.xsd"]),
     (
         "mcptt-UE-initial-configuration",
         &["24484/ue-init-config.xsd"],
@@ -105,48 +117,6 @@ impl Schemas {
     }
 }
 
-/// What the UEs received, without the IPv4 and UDP or TCP headers.
-fn received(capture: &[u8]) -> Vec<Vec<u8>> {
-    let (mut rest, mut parser) = PcapNgParser::new(capture).unwrap();
-    let mut payloads = Vec::new();
-    while !rest.is_empty() {
-        let block;
-        (rest, block) = parser.next_block(rest).unwrap();
-        if let Block::EnhancedPacket(packet) = block
-            && packet.options.contains(&EnhancedPacketOption::Flags(1))
-        {
-            let headers = if packet.data[9] == 17 { 28 } else { 40 };
-            payloads.push(packet.data[headers..].to_vec());
-        }
-    }
-    payloads
-}
-
-/// The bodies of a message that are XML by their type or by their looks.
-fn xml_bodies(message: &[u8]) -> Vec<Vec<u8>> {
-    let is_xml =
-        |media_type: &str, body: &[u8]| media_type.contains("xml") || body.starts_with(b"<?xml");
-    let is_rtp_or_rtcp = message[0] >> 6 == 2;
-    if is_rtp_or_rtcp || message.trim_ascii().is_empty() {
-        return Vec::new();
-    }
-    if message.starts_with(b"HTTP/") {
-        let (head, body) = message.split_at(find(message, b"\r\n\r\n").unwrap() + 4);
-        let head = String::from_utf8_lossy(head);
-        let media_type = head.lines().find(|line| line.starts_with("content-type:"));
-        return Vec::from_iter(is_xml(media_type.unwrap_or_default(), body).then(|| body.to_vec()));
-    }
-    let parts = match Message::parse(message.to_vec()).unwrap() {
-        Message::Request(request) => request.try_parts(),
-        Message::Response(response) => response.try_parts(),
-    };
-    let xml = parts
-        .unwrap()
-        .into_iter()
-        .filter(|part| is_xml(&part.content_type, &part.body));
-    xml.map(|part| part.body.to_vec()).collect()
-}
-
 #[test]
 fn xmllint_accepts_every_body_that_the_server_sent() {
     const NAME: &str = "xmllint on the suite";
@@ -156,7 +126,7 @@ fn xmllint_accepts_every_body_that_the_server_sent() {
         return;
     };
     let mut by_root = BTreeMap::<_, Vec<_>>::new();
-    for (_, capture) in SUITE.captures() {
+    for (_, capture) in [PROTECTED_SUITE.captures(), SUITE.captures()].concat() {
         for body in received(capture)
             .iter()
             .flat_map(|message| xml_bodies(message))
@@ -168,7 +138,7 @@ fn xmllint_accepts_every_body_that_the_server_sent() {
 
     let schemas = Schemas::copy(&reference.join("xsd"));
     let mut faults = Vec::new();
-    for (root, names) in ROOTS {
+    for &(root, names) in ROOTS {
         let bodies = by_root.remove(root).unwrap_or_default();
         let bodies = Vec::from_iter(bodies.iter().map(Vec::as_slice));
         println!("{} bodies with the root {root}", bodies.len());
