@@ -6,7 +6,7 @@ use std::{
 };
 
 use mcx_keys::NtpTime;
-use mcx_protection::{Association, Done};
+use mcx_protection::{Association, Done, Error};
 use mcx_sip::{FeatureTags, Method, RequestId, Timers};
 use mcx_types::{Refusal, UserId, Warning};
 
@@ -66,6 +66,22 @@ pub(crate) fn require_own(association: Option<&Association>, user: &UserId) -> R
     Err(Refusal::new(403, "TS 33.180 5.4", hint).with_warning(Warning::CANNOT_DECRYPT))
 }
 
+/// A request without a token proves nothing, so it must be protected as the client's others are.
+pub(crate) fn require_as_before(
+    client: &Client,
+    association: Option<&Association>,
+) -> Result<(), Refusal> {
+    require_own(association, &client.user.id)?;
+    match (&client.association, association) {
+        (None, _) => Ok(()),
+        (Some(own), Some(new)) if new.is_as_strict_as(own) => Ok(()),
+        _ => Err(Error::Integrity(
+            "the request has less protection than the client's service authorisation".into(),
+        )
+        .into()),
+    }
+}
+
 impl Participating {
     /// Makes `association` that of a bound client, or the source of its next key.
     pub(crate) fn adopt_key(
@@ -78,7 +94,7 @@ impl Participating {
             return;
         };
         match &client.association {
-            Some(own) if *own == new => {}
+            Some(own) if *own == new => return,
             Some(own) => own.follow(&new),
             None => {
                 self.context
@@ -98,8 +114,7 @@ impl Participating {
         association: Option<Association>,
     ) {
         let may = |client: &Client| {
-            client.association.is_some()
-                && require_own(association.as_ref(), &client.user.id).is_ok()
+            client.association.is_some() && require_as_before(client, association.as_ref()).is_ok()
         };
         if self.clients.get(binding).is_some_and(may) {
             self.adopt_key(now, binding, association);

@@ -89,7 +89,7 @@ impl Participating {
     ) -> Result<ClientId, Refusal> {
         const CLAUSE: &str = "TS 24.379 7.3.4 step 6";
         let client = self.clients.require(binding, CLAUSE)?;
-        keys::require_own(association, &client.user.id)?;
+        keys::require_as_before(client, association)?;
         if info
             .identity::<UserId>(Field::RequestUri)?
             .is_some_and(|user| user != client.user.id)

@@ -1,163 +1,42 @@
-//! Who shares which key with the server.
+//! The key that the server shares with one peer.
 
-use std::{
-    collections::HashMap,
-    fmt,
-    sync::{Arc, OnceLock, Weak},
-};
+use std::{fmt, sync::Arc};
 
-use mcx_keys::{Key, KeyId, Keyring, NtpTime};
+use mcx_keys::{Key, NtpTime};
 use mcx_media::srtp;
 use mcx_types::{Service, UserId};
-use parking_lot::{Mutex, RwLock};
+use parking_lot::Mutex;
 
-use crate::{Mode, Settings, Xpk, bodies::Level};
+use crate::{Xpk, bodies::Level, secret::Secret};
 
-/// A client may repeat the upload that it made to each function.
-const MAX_UPLOADS: usize = 8;
-
-/// What the functions of one server share.
-pub struct Protection {
-    /// What is demanded of clients.
-    pub mode: Mode,
-    /// The `[protection]` table.
-    pub settings: Settings,
-    /// The functions' own keys.
-    pub keyring: Keyring,
-    /// Every user's IDs, among which a hidden initiator is sought.
-    pub(crate) users: Box<dyn Fn() -> Vec<UserId> + Send + Sync>,
-    /// The CSKs of service authorisation, by public user identity. They serve the whole domain (TS 33.180 5.4).
-    pub(crate) bound: RwLock<HashMap<UserId, Vec<(Service, Association)>>>,
-    /// Every association that an upload has made and something still uses, by public user identity.
-    uploaded: Mutex<HashMap<UserId, Vec<Weak<Shared>>>>,
-}
-
-impl Protection {
-    /// No client has a CSK yet. `users` gives every user's IDs.
-    pub fn new(
-        mode: Mode,
-        settings: Settings,
-        keyring: Keyring,
-        users: impl Fn() -> Vec<UserId> + Send + Sync + 'static,
-    ) -> Self {
-        Self {
-            mode,
-            settings,
-            keyring,
-            users: Box::new(users),
-            bound: RwLock::default(),
-            uploaded: Mutex::default(),
-        }
-    }
-
-    /// Makes `association` that of the client at `impu`, in `service`.
-    pub fn bind(&self, impu: &UserId, service: Service, association: Association) {
-        association.0.state.lock().has_ended = false;
-        let mut bound = self.bound.write();
-        let all = bound.entry(impu.clone()).or_default();
-        all.retain(|(other, _)| *other != service);
-        all.push((service, association));
-    }
-
-    /// The client at `impu` has logged off from `service`. Its dialogs keep their key until they end.
-    pub fn unbind(&self, impu: &UserId, service: Service) {
-        let mut bound = self.bound.write();
-        let Some(all) = bound.get_mut(impu) else {
-            return;
-        };
-        let gone = Vec::from_iter(all.extract_if(.., |(other, _)| *other == service));
-        for (_, association) in gone
-            .iter()
-            .filter(|(_, gone)| all.iter().all(|(_, kept)| kept != gone))
-        {
-            association.0.state.lock().has_ended = true;
-        }
-        if all.is_empty() {
-            bound.remove(impu);
-        }
-    }
-
-    /// `fresh`, or the association in which the client at `impu` has that key already.
-    ///
-    /// A client uploads one CSK to several functions, and again later. A download must then replace it at all
-    /// of them, and its SRTCP index must not start again, which would repeat initialisation vectors.
-    pub(crate) fn merge(&self, impu: &UserId, fresh: Association) -> Association {
-        let mut uploaded = self.uploaded.lock();
-        let all = uploaded.entry(impu.clone()).or_default();
-        all.retain(|other| other.strong_count() > 0);
-        let mut known = all.iter().filter_map(Weak::upgrade).map(Association);
-        known
-            .find(|known| known.absorbs(&fresh))
-            .unwrap_or_else(|| {
-                all.push(Arc::downgrade(&fresh.0));
-                fresh
-            })
-    }
-
-    /// The association of the client at `impu` in `service`, or without a service in any.
-    pub(crate) fn of(&self, impu: &UserId, service: Option<Service>) -> Option<Association> {
-        let bound = self.bound.read();
-        let found = bound
-            .get(impu)?
-            .iter()
-            .find(|(own, _)| service.is_none_or(|service| service == *own));
-        found.map(|(_, association)| association.clone())
-    }
-}
-
-/// A CSK or an SPK in use.
+/// A key as one peer uses it.
 pub(crate) struct Material {
-    pub(crate) key: Key,
+    pub(crate) secret: Arc<Secret>,
     pub(crate) xpk: Xpk,
-    pub(crate) expiry: Option<NtpTime>,
-    /// The latest uploads that brought it.
-    uploads: Vec<UploadId>,
-    /// For MCPTT and for MCVideo.
-    srtcp: Arc<[OnceLock<srtp::Keys>; 2]>,
+    expiry: Option<NtpTime>,
+    is_direct: bool,
 }
-
-/// Tells one CSK upload from every other: its key's identifier, its time, and its sender's UID.
-pub(crate) type UploadId = (KeyId, u64, [u8; 32]);
 
 impl Material {
-    pub(crate) fn new(
-        key: Key,
-        xpk: Xpk,
-        expiry: Option<NtpTime>,
-        upload: Option<UploadId>,
-    ) -> Arc<Self> {
+    pub(crate) fn new(secret: Arc<Secret>, is_direct: bool, expiry: Option<NtpTime>) -> Arc<Self> {
         Arc::new(Self {
-            key,
-            xpk,
+            xpk: secret.xpk(is_direct),
+            secret,
             expiry,
-            uploads: Vec::from_iter(upload),
-            srtcp: Default::default(),
+            is_direct,
         })
     }
 
-    /// TS 33.180 9.4.6, with the CS IDs of table E.1.3-1.
-    fn srtcp(&self, service: Service) -> srtp::Keys {
-        let (slot, cs_id) = if service == Service::Mcvideo {
-            (1, 8)
-        } else {
-            (0, 6)
-        };
-        let derive = || {
-            let master = self.key.srtp_master(cs_id, self.key.id);
-            srtp::Keys::new(&master.key, &master.salt, &self.key.id.to_bytes())
-        };
-        self.srtcp[slot].get_or_init(derive).clone()
+    pub(crate) fn has_expired(&self) -> bool {
+        self.expiry.is_some_and(|expiry| expiry <= NtpTime::now())
     }
 }
 
 /// The security association with one peer. Clones share it, so a new key reaches every dialog.
+///
+/// Each upload makes one of its own. It changes a client's only when the function has accepted its request.
 #[derive(Clone)]
-pub struct Association(Arc<Shared>);
-
-struct Shared {
-    user: String,
-    state: Mutex<State>,
-}
+pub struct Association(Arc<Mutex<State>>);
 
 struct State {
     current: Arc<Material>,
@@ -165,40 +44,34 @@ struct State {
     offered: Option<Arc<Material>>,
     /// What the peer's messages must have.
     level: Level,
-    /// The peer uses the key without the derivation of F.1.4.
-    is_direct: bool,
-    has_ended: bool,
 }
 
 impl Association {
     /// The association of two servers under an SPK. `name` takes the place of a user's ID in the key derivation.
     pub fn between_servers(spk: Key, name: &str) -> Self {
-        let xpk = Xpk::derived(spk.id, &spk.value, name);
         Self::new(
-            name,
-            Material::new(spk, xpk, None, None),
+            Material::new(Secret::new(name, spk), false, None),
             Level::FULL,
-            false,
         )
     }
 
-    pub(crate) fn new(user: &str, current: Arc<Material>, level: Level, is_direct: bool) -> Self {
-        let state = State {
+    pub(crate) fn new(current: Arc<Material>, level: Level) -> Self {
+        Self(Arc::new(Mutex::new(State {
             current,
             offered: None,
             level,
-            is_direct,
-            has_ended: false,
-        };
-        Self(Arc::new(Shared {
-            user: user.to_owned(),
-            state: Mutex::new(state),
-        }))
+        })))
     }
 
     /// Whether `user` uploaded the key.
     pub fn is_of(&self, user: &UserId) -> bool {
-        UserId::parse(&self.0.user).is_ok_and(|own| own == *user)
+        UserId::parse(&self.current().secret.user).is_ok_and(|own| own == *user)
+    }
+
+    /// Whether it demands every protection that `other` does.
+    pub fn is_as_strict_as(&self, other: &Self) -> bool {
+        let own = self.level();
+        own.with(other.level()) == own
     }
 
     /// When the key may no longer be used.
@@ -210,79 +83,43 @@ impl Association {
     pub fn srtcp(&self, service: Service) -> Vec<srtp::Keys> {
         self.accepted()
             .iter()
-            .map(|material| material.srtcp(service))
+            .map(|material| material.secret.srtcp(service))
             .collect()
     }
 
-    /// Takes over the key of a newer upload by the same client.
-    pub fn follow(&self, newer: &Self) {
-        let (current, level, is_direct) = {
-            let mut newer = newer.0.state.lock();
-            newer.has_ended = true;
-            (newer.current.clone(), newer.level, newer.is_direct)
-        };
-        *self.0.state.lock() = State {
-            current,
-            offered: None,
-            level,
-            is_direct,
-            has_ended: false,
-        };
+    /// Takes over the key of a later upload by the same client.
+    pub fn follow(&self, later: &Self) {
+        let (current, level) = (later.current(), later.level());
+        let mut state = self.0.lock();
+        state.level = level;
+        state.change_to(current);
     }
 
     /// The client has answered a key download: it took the key, or it did not.
     pub fn settle_download(&self, accepted: bool) {
-        let mut state = self.0.state.lock();
+        let mut state = self.0.lock();
         if let Some(offered) = state.offered.take().filter(|_| accepted) {
-            state.current = offered;
+            state.change_to(offered);
         }
     }
 
     /// A key that is about to be downloaded is accepted from now on.
     pub(crate) fn offer(&self, key: Key, expiry: Option<NtpTime>) {
-        let mut state = self.0.state.lock();
-        let xpk = match state.is_direct {
-            true => Xpk::direct(key.id, &key.value),
-            false => Xpk::derived(key.id, &key.value, &self.0.user),
-        };
-        state.offered = Some(Material::new(key, xpk, expiry, None));
+        let mut state = self.0.lock();
+        let secret = Secret::new(&state.current.secret.user, key);
+        state.offered = Some(Material::new(secret, state.current.is_direct, expiry));
     }
 
-    /// Takes in a later upload, if that has the same user and key.
-    fn absorbs(&self, later: &Self) -> bool {
-        let (new, mut state) = (later.current(), self.0.state.lock());
-        let old = &state.current;
-        if self.0.user != later.0.user || old.key != new.key {
-            return false;
-        }
-        let earlier = old.uploads.iter().filter(|_| !state.has_ended);
-        state.current = Arc::new(Material {
-            key: new.key.clone(),
-            xpk: new.xpk.clone(),
-            expiry: new.expiry,
-            uploads: new
-                .uploads
-                .iter()
-                .chain(earlier)
-                .take(MAX_UPLOADS)
-                .copied()
-                .collect(),
-            srtcp: old.srtcp.clone(),
-        });
-        state.has_ended = false;
-        true
-    }
-
-    pub(crate) fn user(&self) -> &str {
-        &self.0.user
+    pub(crate) fn has_key_of(&self, other: &Self) -> bool {
+        Arc::ptr_eq(&self.current().secret, &other.current().secret)
     }
 
     pub(crate) fn current(&self) -> Arc<Material> {
-        self.0.state.lock().current.clone()
+        self.0.lock().current.clone()
     }
 
     pub(crate) fn accepted(&self) -> Vec<Arc<Material>> {
-        let state = self.0.state.lock();
+        let state = self.0.lock();
         [Some(state.current.clone()), state.offered.clone()]
             .into_iter()
             .flatten()
@@ -290,13 +127,17 @@ impl Association {
     }
 
     pub(crate) fn level(&self) -> Level {
-        self.0.state.lock().level
+        self.0.lock().level
     }
+}
 
-    /// Whether `upload` brought the key that is in use now.
-    pub(crate) fn lives_by(&self, upload: &UploadId) -> bool {
-        let state = self.0.state.lock();
-        !state.has_ended && state.current.uploads.contains(upload)
+impl State {
+    fn change_to(&mut self, material: Arc<Material>) {
+        if !Arc::ptr_eq(&self.current.secret, &material.secret) {
+            self.current.secret.retire();
+            self.offered = None;
+        }
+        self.current = material;
     }
 }
 
@@ -308,6 +149,6 @@ impl PartialEq for Association {
 
 impl fmt::Debug for Association {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "Association({})", self.current().key.id)
+        write!(f, "Association({})", self.current().secret.key.id)
     }
 }

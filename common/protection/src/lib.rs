@@ -4,15 +4,18 @@ mod agent;
 mod association;
 pub mod bodies;
 pub mod kms;
+mod secret;
 mod settings;
+mod shared;
 #[cfg(test)]
 mod tests;
 pub mod xml;
 mod xpk;
 
 pub use agent::{Agent, Done, Job, Offload, Role};
-pub use association::{Association, Protection};
+pub use association::Association;
 pub use settings::{Mode, Settings};
+pub use shared::Protection;
 pub use xpk::Xpk;
 
 /// Why protected content cannot be used. The text names no secret.

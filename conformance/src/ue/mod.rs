@@ -46,6 +46,7 @@ use crate::{
 pub(crate) const ICSI: &str = "urn:urn-7:3gpp-service.ims.icsi.mcptt";
 const MCPTT_TAG: &str = "+g.3gpp.mcptt";
 const ICSI_TAG: &str = "+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt\"";
+const PORT_ATTEMPTS: usize = 8;
 /// The Expires value of TS 24.379 for what should last.
 pub(crate) const FOREVER: u32 = u32::MAX;
 
@@ -260,7 +261,12 @@ async fn open(cx: &Context, sockets: &Sockets) -> std::io::Result<Flow> {
     let server = pixit.sip_address();
     match pixit.tester.transport {
         Transport::Udp => {
-            let local = sockets.listen_udp((source_towards(server)?, 0).into(), None)?;
+            // A large request comes by TCP, to the port of UDP (RFC 3261 18.2.1).
+            let any_port = SocketAddr::new(source_towards(server)?, 0);
+            let both = || sockets.listen_udp(sockets.listen_stream(any_port, None, None)?, None);
+            let local = (1..PORT_ATTEMPTS)
+                .find_map(|_| both().ok())
+                .map_or_else(both, Ok)?;
             Ok(Flow::udp(local, server))
         }
         Transport::Tcp => sockets.connect(server, None).await,

@@ -7,7 +7,7 @@ use mcx_keys::{
     mikey::{self, Received},
 };
 use mcx_protection::bodies::{self as protected, Level};
-use mcx_sip::{Message, Part, Request};
+use mcx_sip::{Message, Method, Part, Request};
 use mcx_types::GroupId;
 
 use super::{Keys, Subscription, Ue, bodies};
@@ -79,7 +79,16 @@ impl Ue {
         let has_token =
             bodies::Info::of(&parts).is_ok_and(|info| info.get("mcptt-access-token").is_some());
         let upload = has_token
-            .then(|| keys.upload(self.psi()))
+            .then(|| {
+                keys.upload(
+                    request
+                        .uri
+                        .identity()
+                        .filter(|_| request.method == Method::Subscribe)
+                        .as_ref()
+                        .unwrap_or(self.psi()),
+                )
+            })
             .transpose()?
             .map(|message| Part::new(mikey::MIME_TYPE, message));
         request.set_parts(

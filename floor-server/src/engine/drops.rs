@@ -29,6 +29,7 @@ reasons! {
     SrtcpUnknownKey = "srtcp-unknown-key",
     SrtcpForged = "srtcp-wrong-tag",
     SrtcpReplayed = "srtcp-replayed",
+    SrtcpOwnSsrc = "srtcp-own-ssrc",
     SrtcpUnsendable = "srtcp-unsendable",
     FloorOnAudioPort = "floor-on-audio-port",
     FloorUnknown = "floor-unknown-message",

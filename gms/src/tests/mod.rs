@@ -2,6 +2,7 @@ mod changing;
 mod creating;
 mod fetching;
 mod keys;
+mod protection;
 mod subscribing;
 
 use mcx_documents::config::Group;

@@ -2,13 +2,6 @@ use mcx_sip::{Method, Part, Request, Uri};
 
 use crate::{client::*, world::*};
 
-fn third_party(client: &str, expires: u32, parts: Vec<Part>) -> Request {
-    Request::new(Method::Register, Uri::sip(None, PARTICIPATING))
-        .with_header("To", format_args!("<sip:{client}@{CORE}>"))
-        .with_header("Expires", expires)
-        .with_parts(parts)
-}
-
 fn wrapped(tags: &str, body: Option<Part>) -> Part {
     let register = Request::new(Method::Register, Uri::sip(None, CORE))
         .with_header("Via", "SIP/2.0/UDP 127.0.0.9;branch=z9hG4bK1")

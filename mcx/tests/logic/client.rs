@@ -92,6 +92,13 @@ pub(crate) fn request(client: &str, method: Method) -> Request {
         .with_header("P-Asserted-Service", Service::Mcptt.icsi())
 }
 
+pub(crate) fn third_party(client: &str, expires: u32, parts: Vec<Part>) -> Request {
+    Request::new(Method::Register, Uri::sip(None, PARTICIPATING))
+        .with_header("To", format_args!("<sip:{client}@{CORE}>"))
+        .with_header("Expires", expires)
+        .with_parts(parts)
+}
+
 pub(crate) fn publish(client: &str, event: &str, expires: u32) -> Request {
     request(client, Method::Publish)
         .with_header("Event", event)

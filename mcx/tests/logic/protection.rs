@@ -356,3 +356,56 @@ fn a_client_that_takes_no_new_csk_is_logged_off_at_the_expiry() {
         (404, Some(141))
     );
 }
+
+#[test]
+fn a_request_without_a_token_cannot_lower_a_clients_protection() {
+    let mut world = World::with(&[]);
+    let (a, other) = (Keyed::signed_on(&mut world, "a"), Keyed::new("a"));
+    let dummy = Part::new(
+        "application/x+xml",
+        "<info><access-token>x</access-token></info>",
+    );
+    for beside in [dummy, other.upload()] {
+        let request = publish("a", "poc-settings", u32::MAX).with_parts([
+            info(&uri_element("request-uri", id("a"))),
+            settings("manual"),
+            beside,
+        ]);
+        assert_eq!(outcome(&world.ask(request)), NOT_INTACT);
+    }
+    world.ask(third_party("a", 600, vec![Keyed::new("a").upload()]));
+    assert_eq!(
+        outcome(&world.ask(affiliation("a", &[GROUP_A]))),
+        NOT_INTACT
+    );
+    assert_eq!(a.tries(&mut world), OK);
+}
+
+#[test]
+fn a_copy_of_a_sign_on_without_its_signatures_is_refused() {
+    let mut world = World::with(&[]);
+    let a = Keyed::new("a");
+    let request = a.sign_on(a.upload());
+    assert_eq!(outcome(&world.ask(request.clone())), OK);
+    let unsigned = request
+        .parts()
+        .into_iter()
+        .filter(|part| !part.is(bodies::SIGNED_TYPE));
+    assert_eq!(
+        outcome(&world.ask(request.with_parts(unsigned))),
+        NOT_INTACT
+    );
+}
+
+#[test]
+fn an_upload_that_came_bare_gains_the_protection_of_its_repetition() {
+    let mut world = World::with(&[]);
+    let a = Keyed::new("a");
+    let upload = a.upload();
+    world.ask(third_party("a", 600, vec![upload.clone()]));
+    assert_eq!(outcome(&world.ask(a.sign_on(upload))), OK);
+    assert_eq!(
+        outcome(&world.ask(affiliation("a", &[GROUP_A]))),
+        NOT_INTACT
+    );
+}

@@ -1,5 +1,7 @@
 //! SRTP and SRTCP with AES-128-GCM and an MKI (RFC 3711, RFC 7714), as TS 33.180 7.5 and 9.4.8 profile them.
 
+mod rtcp;
+
 use std::{
     fmt,
     sync::{
@@ -13,14 +15,17 @@ use aws_lc_rs::{
     cipher::{AES_128, EncryptingKey, UnboundCipherKey},
 };
 
+use parking_lot::Mutex;
+
+pub use self::rtcp::Rtcp;
 use crate::rtp;
 
 const TAG: usize = 16;
 /// The header and the SSRC, which stay in clear.
 const RTCP_HEADER: usize = 8;
 const ENCRYPTED: u32 = 1 << 31;
-/// The senders that one receiver keeps a replay window for.
-const MAX_SOURCES: usize = 64;
+/// A peer counts from 0, so it never comes to the indices from here on, whatever SSRC it uses.
+const SPARE_INDICES: u32 = 1 << 30;
 
 /// An initialisation vector, before the salt.
 type Iv = [u8; 12];
@@ -37,6 +42,9 @@ pub enum Error {
     /// Its index was seen before, or is too old to tell.
     #[error("the packet is a replay")]
     Replayed,
+    /// It has the SSRC or the index of packets that we have sent.
+    #[error("the packet has an SSRC that this end sends under")]
+    OwnSsrc,
     /// Sending it could repeat an initialisation vector.
     #[error("the key has no initialisation vector left for this packet")]
     Exhausted,
@@ -54,6 +62,8 @@ struct Shared {
     rtcp: Session,
     mki: Vec<u8>,
     next_index: AtomicU32,
+    next_spare: AtomicU32,
+    sources: Mutex<rtcp::Sources>,
 }
 
 struct Session {
@@ -85,6 +95,8 @@ impl Keys {
             rtcp,
             mki: mki.to_vec(),
             next_index: AtomicU32::new(0),
+            next_spare: AtomicU32::new(SPARE_INDICES),
+            sources: Mutex::default(),
         }))
     }
 
@@ -102,13 +114,19 @@ impl Keys {
 
     /// `packet` as SRTCP, under the next index.
     pub fn protect_rtcp(&self, packet: &[u8]) -> Result<Vec<u8>, Error> {
+        self.seal_rtcp(packet, &self.0.next_index, SPARE_INDICES)
+    }
+
+    fn protect_rtcp_spare(&self, packet: &[u8]) -> Result<Vec<u8>, Error> {
+        self.seal_rtcp(packet, &self.0.next_spare, ENCRYPTED)
+    }
+
+    fn seal_rtcp(&self, packet: &[u8], counter: &AtomicU32, end: u32) -> Result<Vec<u8>, Error> {
         let (header, rest) = packet
             .split_first_chunk::<RTCP_HEADER>()
             .ok_or(Error::UnknownKey)?;
-        let next = |index| (index < ENCRYPTED).then_some(index + 1);
-        let index = self
-            .0
-            .next_index
+        let next = |index| (index < end).then_some(index + 1);
+        let index = counter
             .fetch_update(Ordering::Relaxed, Ordering::Relaxed, next)
             .or(Err(Error::Exhausted))?;
         let word = (ENCRYPTED | index).to_be_bytes();
@@ -227,97 +245,6 @@ fn split_rtp(packet: &[u8], roll_overs: u32) -> Result<(&[u8], &[u8], Iv), Error
             u64::from(roll_overs) << 16 | u64::from(header.sequence),
         ),
     ))
-}
-
-/// One end of an SRTCP association.
-#[derive(Debug, Default)]
-pub struct Rtcp {
-    /// It sends under the first, and accepts all.
-    keys: Vec<Keys>,
-    sources: Vec<Source>,
-}
-
-/// The replay window of one sender under one key (RFC 3711 3.3.2).
-#[derive(Debug)]
-struct Source {
-    keys: Keys,
-    ssrc: [u8; 4],
-    highest: u32,
-    /// Bit n is for the index that is n below the highest.
-    seen: u128,
-}
-
-impl Rtcp {
-    /// It sends under the first of `keys`, and accepts all of them.
-    pub fn new(keys: Vec<Keys>) -> Self {
-        Self {
-            keys,
-            sources: Vec::new(),
-        }
-    }
-
-    /// Changes the keys. One that stays keeps its replay windows.
-    pub fn rekey(&mut self, keys: Vec<Keys>) {
-        self.sources.retain(|source| keys.contains(&source.keys));
-        self.keys = keys;
-    }
-
-    /// `packet` as SRTCP.
-    pub fn protect(&self, packet: &[u8]) -> Result<Vec<u8>, Error> {
-        // Both directions have one key, so the peer's SSRC has the peer's initialisation vectors.
-        if self
-            .sources
-            .iter()
-            .any(|source| packet.get(4..RTCP_HEADER) == Some(&source.ssrc))
-        {
-            return Err(Error::Exhausted);
-        }
-        self.keys
-            .first()
-            .ok_or(Error::UnknownKey)?
-            .protect_rtcp(packet)
-    }
-
-    /// The RTCP packet in `packet`, if it is authentic and new.
-    pub fn unprotect(&mut self, packet: &[u8]) -> Result<Vec<u8>, Error> {
-        let keys = self
-            .keys
-            .iter()
-            .find(|keys| keys.without_mki(packet).is_ok())
-            .ok_or(Error::UnknownKey)?;
-        let (plain, index) = keys.unprotect_rtcp(packet)?;
-        let ssrc = [plain[4], plain[5], plain[6], plain[7]];
-        let is_full = self.sources.len() == MAX_SOURCES;
-        match self
-            .sources
-            .iter_mut()
-            .find(|source| source.ssrc == ssrc && source.keys == *keys)
-        {
-            Some(source) => source.admit(index)?,
-            None if is_full => return Err(Error::Replayed),
-            None => self.sources.push(Source {
-                keys: keys.clone(),
-                ssrc,
-                highest: index,
-                seen: 1,
-            }),
-        }
-        Ok(plain)
-    }
-}
-
-impl Source {
-    fn admit(&mut self, index: u32) -> Result<(), Error> {
-        if index > self.highest {
-            self.seen = self.seen.checked_shl(index - self.highest).unwrap_or(0);
-            self.highest = index;
-        }
-        let bit = 1u128
-            .checked_shl(self.highest - index)
-            .filter(|bit| self.seen & bit == 0);
-        self.seen |= bit.ok_or(Error::Replayed)?;
-        Ok(())
-    }
 }
 
 #[cfg(test)]

@@ -60,7 +60,7 @@ fn srtcp_is_that_of_rfc_7714() {
 #[test]
 fn a_packet_is_accepted_once_in_any_order_and_only_whole() {
     let keys = Keys::new(&[1; 16], &[2; 12], b"mki!");
-    let mut receiver = Rtcp::new(vec![keys.clone()]);
+    let receiver = Rtcp::new(vec![keys.clone()]);
     let sent = Vec::from_iter((0..200).map(|_| keys.protect_rtcp(&packet(1)).unwrap()));
     for at in 0..sent[0].len() {
         let mut altered = sent[0].clone();
@@ -75,14 +75,62 @@ fn a_packet_is_accepted_once_in_any_order_and_only_whole() {
     assert_eq!(receiver.unprotect(&packet(1)), Err(Error::UnknownKey));
 }
 
+/// The two ends of an association.
+fn ends() -> [Keys; 2] {
+    [(); 2].map(|()| Keys::new(&[1; 16], &[2; 12], b"mki!"))
+}
+
+fn call(keys: &Keys) -> Rtcp {
+    Rtcp::new(vec![keys.clone()])
+}
+
+fn index(sealed: &[u8]) -> u32 {
+    u32::from_be_bytes(*sealed[..sealed.len() - 4].last_chunk().unwrap()) & !ENCRYPTED
+}
+
 #[test]
 fn no_initialisation_vector_is_used_twice() {
-    let keys = Keys::new(&[1; 16], &[2; 12], b"mki!");
-    let [mut one, other] = [(); 2].map(|()| Rtcp::new(vec![keys.clone()]));
-    let sent = other.protect(&packet(1)).unwrap();
-    assert_ne!(one.protect(&packet(1)).unwrap(), sent);
-    one.unprotect(&sent).unwrap();
-    assert_eq!(one.protect(&packet(1)), Err(Error::Exhausted));
-    keys.0.next_index.store(ENCRYPTED, Ordering::Relaxed);
-    assert_eq!(one.protect(&packet(2)), Err(Error::Exhausted));
+    let [server, client] = ends();
+    let own = [(); 2].map(|()| call(&server).protect(&packet(1)).unwrap());
+    assert_eq!(own.map(|sealed| index(&sealed)), [0, 1]);
+
+    let relayed = call(&server).relay(&packet(2)).unwrap();
+    call(&server)
+        .unprotect(&call(&client).protect(&packet(2)).unwrap())
+        .unwrap();
+    let under_the_peers_ssrc = call(&server).protect(&packet(2)).unwrap();
+    assert_eq!(
+        [index(&relayed), index(&under_the_peers_ssrc)],
+        [SPARE_INDICES, SPARE_INDICES + 1]
+    );
+    assert_eq!(call(&server).relay(&packet(1)), Err(Error::OwnSsrc));
+
+    server.0.next_index.store(SPARE_INDICES, Ordering::Relaxed);
+    assert_eq!(call(&server).protect(&packet(1)), Err(Error::Exhausted));
+}
+
+#[test]
+fn a_reflected_packet_is_refused_and_harms_nothing() {
+    let [server, client] = ends().each_ref().map(call);
+    for sealed in [server.protect(&packet(1)), server.relay(&packet(2))] {
+        assert_eq!(server.unprotect(&sealed.unwrap()), Err(Error::OwnSsrc));
+    }
+    assert_eq!(
+        client.unprotect(&server.protect(&packet(1)).unwrap()),
+        Ok(packet(1))
+    );
+    assert_eq!(
+        server.unprotect(&client.protect(&packet(2)).unwrap()),
+        Ok(packet(2))
+    );
+}
+
+#[test]
+fn a_packet_of_one_call_is_a_replay_in_the_next() {
+    let [server, client] = ends();
+    let sealed = call(&client).protect(&packet(1)).unwrap();
+    assert_eq!(
+        [(); 2].map(|()| call(&server).unprotect(&sealed)),
+        [Ok(packet(1)), Err(Error::Replayed)]
+    );
 }

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use mcx_keys::{NtpTime, mikey};
+use mcx_keys::mikey;
 use mcx_sip::{End, Event, Message, Method, Origin, Part, Request, RequestId};
 use mcx_types::{Refusal, Service, UserId};
 
@@ -259,12 +259,11 @@ impl Agent {
         };
         received.require(association.level())?;
         let mut failure = Error::Confidentiality("the CSK has expired".into());
-        let now = NtpTime::now();
         for material in association
             .accepted()
             .iter()
             .rev()
-            .filter(|material| material.expiry.is_none_or(|expiry| now < expiry))
+            .filter(|material| !material.has_expired())
         {
             match received.open(&material.xpk) {
                 Ok(parts) => return Ok(parts),

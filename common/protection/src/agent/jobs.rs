@@ -166,6 +166,7 @@ fn seal(
     from: &str,
 ) -> Result<Part, mcx_keys::Error> {
     let (domain, settings) = (protection.keyring.domain(), &protection.settings);
+    let current = association.current();
     let (key, expiry) = (Key::generate(Purpose::Csk), default_expiry(protection));
     let parameters = Parameters {
         expiry,
@@ -174,7 +175,7 @@ fn seal(
     let delivery = Delivery {
         parameters: expiry.map(|_| (&parameters, settings.key_parameters)),
         hidden: settings.hide_identities,
-        ..Delivery::new(&key, association.user())
+        ..Delivery::new(&key, &current.secret.user)
     };
     let message = delivery.seal(
         domain,

@@ -117,6 +117,13 @@ impl Agent {
         id: SubscriptionId,
         parts: impl IntoIterator<Item = Part>,
     ) {
+        // Nothing renews the CSK of a subscription, so the client is to subscribe anew (RFC 6665 4.1.3).
+        if self
+            .association_of(id)
+            .is_some_and(|own| own.current().has_expired())
+        {
+            return self.inner.end_subscription(now, id, "deactivated", []);
+        }
         let parts = self.sealed(
             self.peers.get(&Usage::Subscription(id)),
             parts.into_iter().collect(),
@@ -213,9 +220,10 @@ fn hide_identities(headers: &mut Headers) {
     headers.remove("Warning");
     for mut warning in warnings {
         let hidden = |word| {
-            if ["sip:", "sips:", "tel:", "urn:uuid:"]
+            // A percent sign, because a hint may quote an escaped XCAP selector.
+            if ["@", "%", "sip:", "sips:", "tel:", "urn:uuid:"]
                 .iter()
-                .any(|scheme| str::contains(word, scheme))
+                .any(|sign| str::to_ascii_lowercase(word).contains(sign))
             {
                 "[hidden]"
             } else {

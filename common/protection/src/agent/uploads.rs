@@ -18,9 +18,11 @@ use super::{
     jobs::{self, Outcome, Task, Uploaded, unusable},
 };
 use crate::{
-    Association, Xpk,
-    association::{Material, UploadId},
+    Association,
+    association::Material,
     bodies::Received,
+    secret::{Upload, UploadId},
+    shared::Known,
 };
 
 /// The requests of one client that may wait behind its upload.
@@ -32,9 +34,6 @@ pub(super) struct Uploads {
     held: HashMap<UserId, VecDeque<Envelope>>,
     /// What the jobs gave, until the request that it is for is opened.
     recovered: HashMap<UserId, (UploadId, Result<Uploaded, Refusal>)>,
-    /// Those accepted within the time window (RFC 3830 5.4), each with its sender.
-    seen: HashMap<UploadId, (UserId, Association)>,
-    by_age: VecDeque<UploadId>,
 }
 
 impl Agent {
@@ -136,30 +135,40 @@ impl Agent {
         received: &Received,
     ) -> Result<(Association, Vec<Part>), Refusal> {
         let (id, message) = self.identify(part).map_err(unusable)?;
-        if let Some(association) = self.repeated(impu, &id) {
-            let association = association?;
-            return Ok((
-                association.clone(),
-                self.open_under(received, Some(&association))?,
-            ));
-        }
-        let Uploaded { user, key, expiry } = match self
-            .uploads
-            .recovered
-            .remove(impu)
-            .filter(|(own, _)| *own == id)
-        {
-            Some((_, uploaded)) => uploaded?,
-            None => jobs::recover(&self.protection, &self.names, &message)?,
+        let upload = match self.protection.recall(impu, &id) {
+            Known::Repeated(upload)
+                if upload.expiry.is_some_and(|expiry| expiry <= NtpTime::now()) =>
+            {
+                return Err(unusable("its key has expired"));
+            }
+            Known::Repeated(upload) => upload,
+            Known::Replayed => {
+                return Err(unusable(
+                    "it is a replay: this MIKEY message has been used before",
+                ));
+            }
+            Known::New => {
+                let Uploaded { user, key, expiry } = match self
+                    .uploads
+                    .recovered
+                    .remove(impu)
+                    .filter(|(own, _)| *own == id)
+                {
+                    Some((_, uploaded)) => uploaded?,
+                    None => jobs::recover(&self.protection, &self.names, &message)?,
+                };
+                Upload {
+                    id,
+                    secret: self.protection.secret(impu, &user, key),
+                    expiry,
+                }
+            }
         };
-        received.require(self.least_level())?;
-        let (derived, direct) = (
-            Xpk::derived(key.id, &key.value, &user),
-            Xpk::direct(key.id, &key.value),
-        );
-        let (parts, is_direct) = match received.open(&derived) {
+        let secret = &upload.secret;
+        received.require(self.least_level().with(secret.level()))?;
+        let (parts, is_direct) = match received.open(&secret.xpk(false)) {
             Ok(parts) => (parts, false),
-            Err(error) => (received.open(&direct).or(Err(error))?, true),
+            Err(error) => (received.open(&secret.xpk(true)).or(Err(error))?, true),
         };
         if is_direct {
             let mut deviations = Deviations::default();
@@ -170,16 +179,16 @@ impl Agent {
             );
             self.tap.tolerate(impu, deviations)?;
         }
-        let material = Material::new(
-            key,
-            if is_direct { direct } else { derived },
-            expiry,
-            Some(id),
-        );
-        let association = Association::new(&user, material, received.level(), is_direct);
-        let association = self.protection.merge(impu, association);
-        self.remember(id, impu, &association);
-        Ok((association, parts))
+        upload.record(received.level());
+        self.protection.remember(impu, &upload);
+        let level = secret.level();
+        Ok((
+            Association::new(
+                Material::new(upload.secret, is_direct, upload.expiry),
+                level,
+            ),
+            parts,
+        ))
     }
 
     /// The upload in a request, if it is one that has to be worked on.
@@ -192,7 +201,7 @@ impl Agent {
         let upload = self
             .identify(parts.iter().find(|part| part.is(mikey::MIME_TYPE))?)
             .ok()?;
-        self.repeated(impu, &upload.0).is_none().then_some(upload)
+        matches!(self.protection.recall(impu, &upload.0), Known::New).then_some(upload)
     }
 
     fn identify(&self, part: &Part) -> Result<(UploadId, Message), mcx_keys::Error> {
@@ -203,40 +212,5 @@ impl Agent {
             .uid(self.protection.keyring.domain(), time)
             .unwrap_or_default();
         Ok(((message.key_id(), time.0, uid), message))
-    }
-
-    /// Clients repeat their upload in every refresh. Only its sender may, and only while its key is in use.
-    fn repeated(&self, impu: &UserId, id: &UploadId) -> Option<Result<Association, Refusal>> {
-        let bound = self.protection.bound.read();
-        if let Some((_, own)) = bound
-            .get(impu)
-            .and_then(|all| all.iter().find(|(_, own)| own.lives_by(id)))
-        {
-            return Some(Ok(own.clone()));
-        }
-        let (sender, association) = self.uploads.seen.get(id)?;
-        Some(match sender == impu && association.lives_by(id) {
-            true => Ok(association.clone()),
-            false => Err(unusable(
-                "it is a replay: this MIKEY message has been used before",
-            )),
-        })
-    }
-
-    fn remember(&mut self, id: UploadId, impu: &UserId, association: &Association) {
-        let oldest = NtpTime::now()
-            .0
-            .saturating_sub(self.protection.settings.time_window_s.into());
-        while let Some(old) = self
-            .uploads
-            .by_age
-            .pop_front_if(|(_, time, _)| *time < oldest)
-        {
-            self.uploads.seen.remove(&old);
-        }
-        self.uploads
-            .seen
-            .insert(id, (impu.clone(), association.clone()));
-        self.uploads.by_age.push_back(id);
     }
 }

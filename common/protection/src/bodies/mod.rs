@@ -17,7 +17,7 @@ use crate::{
 /// The media type of the body that holds the signatures.
 pub const SIGNED_TYPE: &str = "application/vnd.3gpp.mcptt-signed+xml";
 const SIGNED_NAMESPACE: &str = "urn:3gpp:ns:mcpttSignedDoc:1.0";
-/// TS 24.379 6.6.3.1 does not list it, so clients leave it unsigned. It only narrows a subscription.
+/// TS 24.379 6.6.3.1 does not list it, so a client may leave it unsigned. It only narrows a subscription.
 const FILTER_TYPE: &str = "application/simple-filter+xml";
 /// Each costs a canonicalisation before its sender is known to have the key.
 const MAX_SIGNATURES: usize = 16;
@@ -95,6 +95,13 @@ impl Level {
         signed: true,
         encrypted: true,
     };
+
+    pub(crate) fn with(self, other: Self) -> Self {
+        Self {
+            signed: self.signed || other.signed,
+            encrypted: self.encrypted || other.encrypted,
+        }
+    }
 }
 
 impl Received {

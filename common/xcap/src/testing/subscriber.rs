@@ -80,7 +80,7 @@ impl Subscriber {
     /// Gives the bench's server a notifier.
     pub fn new(bench: &Bench, settings: Settings) -> Self {
         let role = Role {
-            names: Vec::new(),
+            names: vec![psi().to_string()],
             core: Hop::local("ue.lab.test"),
             servers: Vec::new(),
             offload: None,

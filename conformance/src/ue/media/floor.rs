@@ -2,7 +2,10 @@
 
 use std::{cell::Cell, time::Duration};
 
-use mcx_media::floor::{Kind, Message, Source};
+use mcx_media::{
+    floor::{Kind, Message, Source},
+    srtp::Rtcp,
+};
 use mcx_types::Deviations;
 
 use super::Media;
@@ -165,8 +168,7 @@ impl Media {
         let Some(keys) = &self.0.keys else {
             return Ok(datagram.to_vec());
         };
-        let mut srtcp = self.0.srtcp.borrow_mut();
-        srtcp.rekey(
+        let srtcp = Rtcp::new(
             keys.accepted_csks()
                 .into_iter()
                 .map(|csk| csk.srtcp)

@@ -10,10 +10,7 @@ use std::{
     time::Duration,
 };
 
-use mcx_media::{
-    rtp::{Header, Packet},
-    srtp::Rtcp,
-};
+use mcx_media::rtp::{Header, Packet};
 use mcx_sip::Part;
 use mcx_trace::{Direction, Protocol, Tap, Transport};
 use tokio::{
@@ -45,7 +42,6 @@ struct Shared {
     floor: floor::Inbox,
     /// Floor control is under the CSK in these.
     keys: Option<Rc<Keys>>,
-    srtcp: RefCell<Rtcp>,
     speech_keys: RefCell<SpeechKeys>,
     /// The PCK that our SDP carries.
     mikey: RefCell<Option<String>>,
@@ -100,7 +96,7 @@ impl Media {
             packets: Mailbox::default(),
             floor: floor::Inbox::default(),
             keys,
-            srtcp: Rtcp::new(Vec::new()).into(),
+
             speech_keys: speech_keys.into(),
             mikey: RefCell::default(),
         }));

@@ -55,7 +55,7 @@ impl Wire {
         };
         let Some(opened) = endpoint
             .srtcp
-            .as_mut()
+            .as_ref()
             .map(|srtcp| srtcp.unprotect(datagram))
         else {
             return Ok(None);
@@ -63,6 +63,7 @@ impl Wire {
         opened.map(Some).map_err(|error| {
             let (code, reason) = match error {
                 srtp::Error::Replayed => return Dropped::SrtcpReplayed,
+                srtp::Error::OwnSsrc => return Dropped::SrtcpOwnSsrc,
                 srtp::Error::Forged => ("srtcp-tag", Dropped::SrtcpForged),
                 _ => ("srtcp-mki", Dropped::SrtcpUnknownKey),
             };

@@ -128,7 +128,7 @@ impl Wire {
     /// Protects an endpoint's RTCP from now on, unless there are no `keys`.
     pub(super) fn set_keys(&mut self, id: EndpointId, keys: Vec<srtp::Keys>) {
         if let Some(endpoint) = self.endpoints.get_mut(id.0).filter(|_| !keys.is_empty()) {
-            endpoint.srtcp.get_or_insert_default().rekey(keys);
+            endpoint.srtcp = Some(srtp::Rtcp::new(keys));
         }
     }
 

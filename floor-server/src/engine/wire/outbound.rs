@@ -76,7 +76,10 @@ impl Wire {
         }
         let srtcp = endpoint.srtcp.as_ref().filter(|_| rtcp::is_rtcp(datagram));
         let protected = srtcp
-            .map(|srtcp| srtcp.protect(datagram))
+            .map(|srtcp| match channel {
+                Channel::Floor => srtcp.protect(datagram),
+                Channel::Rtp | Channel::Rtcp => srtcp.relay(datagram),
+            })
             .transpose()
             .or(Err(Dropped::SrtcpUnsendable))?;
         let datagram = protected.as_deref().unwrap_or(datagram);

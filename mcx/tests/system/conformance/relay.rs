@@ -5,7 +5,7 @@
 
 use std::{
     collections::HashMap,
-    net::{SocketAddr, UdpSocket},
+    net::{IpAddr, SocketAddr, UdpSocket},
     sync::{
         Arc, Mutex, Weak,
         atomic::{AtomicUsize, Ordering},
@@ -13,6 +13,8 @@ use std::{
     thread,
     time::Duration,
 };
+
+use tokio::net::TcpSocket;
 
 /// Gives what to deliver in place of a datagram from the server.
 pub(super) type Fault = fn(Vec<u8>) -> Option<Vec<u8>>;
@@ -51,9 +53,13 @@ impl Relay {
     fn stand_in(self: &Arc<Self>, party: SocketAddr) -> Arc<UdpSocket> {
         let mut stand_ins = self.stand_ins.lock().unwrap();
         let socket = stand_ins.entry(party).or_insert_with(|| {
-            let socket = Arc::new(UdpSocket::bind((self.server.ip(), 0)).unwrap());
+            let (socket, closed) = (0..100).find_map(|_| udp_only(self.server.ip())).unwrap();
+            let socket = Arc::new(socket);
             let (relay, own) = (Arc::downgrade(self), socket.clone());
-            thread::spawn(move || Self::serve(&relay, &own, party));
+            thread::spawn(move || {
+                Self::serve(&relay, &own, party);
+                drop(closed);
+            });
             socket
         });
         socket.clone()
@@ -101,6 +107,13 @@ impl Relay {
             digits.copy_from_slice(stand_in.port().to_string().as_bytes());
         }
     }
+}
+
+/// A UDP socket, and a hold on the TCP port of its number: a large request tries that first, and must not reach another test.
+fn udp_only(ip: IpAddr) -> Option<(UdpSocket, TcpSocket)> {
+    let tcp = TcpSocket::new_v4().unwrap();
+    tcp.bind((ip, 0).into()).unwrap();
+    Some((UdpSocket::bind(tcp.local_addr().unwrap()).ok()?, tcp))
 }
 
 pub(super) fn find(bytes: &[u8], wanted: &[u8]) -> Option<usize> {

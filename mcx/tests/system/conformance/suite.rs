@@ -86,8 +86,11 @@ fn passes_over(name: &str, transport: &str, listen: &str, layers: &str) {
         let sip = Vec::from_iter(frames.iter().filter(|frame| frame.is("sip")));
         assert!(!sip.is_empty());
         for frame in sip {
+            // For a request that is too large for UDP, the server opens a connection from any port.
+            let is_detour = transport == "udp" && frame.is("tcp");
             assert!(
-                frame.get("frame.protocols").contains(layers) && frame.has_port(port),
+                frame.get("frame.protocols").contains(layers)
+                    && (frame.has_port(port) || is_detour),
                 "{frame:?}"
             );
         }

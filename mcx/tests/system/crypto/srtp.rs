@@ -89,7 +89,9 @@ fn srtcp_passes_both_ways() {
         assert_eq!(ends.theirs("protect-rtcp", &plain), ours);
 
         for command in ["protect-rtcp", "protect-rtcp-in-clear"] {
-            let mut receiver = ends.our_rtcp();
+            // Each session of libsrtp2 counts anew, so each needs a key of its own.
+            let ends = Ends::new(&libsrtp2, mki_length);
+            let receiver = ends.our_rtcp();
             for (theirs, plain) in ends.theirs(command, &plain).iter().zip(&plain) {
                 assert_eq!(receiver.unprotect(theirs).as_ref(), Ok(plain), "{command}");
             }
@@ -142,7 +144,7 @@ fn both_take_late_srtcp_and_refuse_replays() {
     ];
     let packets = arrivals.map(|(number, _)| sent[number].clone());
     let theirs = ends.theirs("unprotect-rtcp", &packets);
-    let mut receiver = ends.our_rtcp();
+    let receiver = ends.our_rtcp();
     for ((number, is_new), theirs) in arrivals.into_iter().zip(theirs) {
         assert_eq!(!theirs.is_empty(), is_new, "packet {number}");
         let expected = is_new.then(app).ok_or(Error::Replayed);
