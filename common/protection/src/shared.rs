@@ -39,6 +39,16 @@ struct Uploads {
     by_age: VecDeque<UploadId>,
 }
 
+impl Uploads {
+    fn of(&self, impu: &UserId) -> impl Iterator<Item = Arc<Secret>> {
+        self.secrets
+            .get(impu)
+            .into_iter()
+            .flatten()
+            .filter_map(Weak::upgrade)
+    }
+}
+
 /// What is known of an upload.
 pub(crate) enum Known {
     New,
@@ -102,12 +112,7 @@ impl Protection {
     /// Clients repeat their upload in every refresh. Only its sender may, and only while its key is in use.
     pub(crate) fn recall(&self, impu: &UserId, id: &UploadId) -> Known {
         let uploads = self.uploads.lock();
-        let mut own = uploads
-            .secrets
-            .get(impu)
-            .into_iter()
-            .flatten()
-            .filter_map(Weak::upgrade);
+        let mut own = uploads.of(impu);
         match own.find_map(|secret| secret.upload(id)) {
             Some(upload) => Known::Repeated(upload),
             None if uploads.seen.contains_key(id) => Known::Replayed,
@@ -118,12 +123,7 @@ impl Protection {
     /// `key` of `user`: the one that the client at `impu` has uploaded before, if it has.
     pub(crate) fn secret(&self, impu: &UserId, user: &str, key: Key) -> Arc<Secret> {
         let uploads = self.uploads.lock();
-        let mut own = uploads
-            .secrets
-            .get(impu)
-            .into_iter()
-            .flatten()
-            .filter_map(Weak::upgrade);
+        let mut own = uploads.of(impu);
         own.find(|secret| secret.key == key && secret.user == user)
             .unwrap_or_else(|| Secret::new(user, key))
     }
