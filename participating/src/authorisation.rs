@@ -6,7 +6,7 @@ use mcx_documents::info::{Field, Info};
 use mcx_protection::Association;
 use mcx_security::{Resource, unix_time};
 use mcx_signalling::{Bodies, info_part};
-use mcx_sip::{Message, Origin, Part, Request, RequestId, Response};
+use mcx_sip::{Origin, Part, Request, RequestId, Response};
 use mcx_types::{ClientId, Refusal, Release, Service, Warning};
 
 use crate::{
@@ -42,7 +42,7 @@ impl Participating {
             .contact()
             .and_then(|contact| contact.params.seconds("expires"));
         let deregistered = contact_expires.or(request.headers.expires()) == Some(0);
-        let wrapped = wrapped_register(request);
+        let wrapped = request.wrapped();
         let mut parts = Vec::new();
         for service in self.context.services.clone() {
             let binding = Binding {
@@ -269,14 +269,6 @@ impl Participating {
             self.publications.remove(publication);
             self.notify_settings(now, &client.user);
         }
-    }
-}
-
-/// The client's REGISTER, which the agent has made the one body of a third-party one.
-fn wrapped_register(request: &Request) -> Option<Request> {
-    match Message::parse(request.body.clone()).ok()? {
-        Message::Request(register) => Some(register),
-        Message::Response(_) => None,
     }
 }
 

@@ -171,12 +171,7 @@ async fn bad_requests(cx: &Context, a: &Ue, b: &Ue, c: &Ue) -> Outcome {
 /// TS 24.379 6.3.5.2, 10.1.1.3.1.1 step 3, 11.1.1.3.1.1 step 10 and 11.1.1.3.2 step 8.
 async fn forbidden_user(cx: &Context, a: &Ue) -> Outcome {
     let pixit = cx.pixit();
-    let user = cx
-        .given("The PIXIT has user X", async {
-            pixit.users.x.as_ref().expected("[users.X]")
-        })
-        .await?;
-    let x = &preamble::signed_on(cx, "X", user, Automatic).await?;
+    let x = &preamble::outsider(cx).await?;
     // Local policy may refuse X before the group's members are looked at.
     cx.step(
         "X, no member, calls group A: 403 with warning 116 or 109",

@@ -44,6 +44,13 @@ pub(crate) async fn affiliated<const N: usize>(cx: &Context, mode: AnswerMode) -
     .await
 }
 
+/// User X, who belongs to no group, signed on.
+pub(crate) async fn outsider(cx: &Context) -> Outcome<Ue> {
+    let user = async { cx.pixit().users.x.as_ref().expected("[users.X]") };
+    let user = cx.given("The PIXIT has user X", user).await?;
+    signed_on(cx, "X", user, AnswerMode::Automatic).await
+}
+
 /// A UE that is logged in, registered and authorised for the service.
 pub(crate) async fn signed_on(
     cx: &Context,

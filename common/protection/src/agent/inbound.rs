@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use mcx_keys::mikey;
-use mcx_sip::{End, Event, Message, Method, Origin, Part, Request, RequestId};
+use mcx_sip::{End, Event, Method, Origin, Part, Request, RequestId};
 use mcx_types::{Refusal, Service, UserId};
 
 use super::{Agent, Peer, Usage};
@@ -204,7 +204,7 @@ impl Agent {
     /// It keeps one body: the client's REGISTER, opened.
     fn open_register(&mut self, id: RequestId, request: &mut Request, origin: &Origin) {
         let mut peer = Peer::new(origin.hop.to_string(), None, false);
-        let mut own = wrapped(request).unwrap_or_else(|| request.clone());
+        let mut own = request.wrapped().unwrap_or_else(|| request.clone());
         let opened =
             client_of(request).map(|impu| self.open_from_client(&impu, &own, own.try_parts()?));
         own.set_parts([]);
@@ -313,18 +313,4 @@ pub(super) fn asserted_service(request: &Request) -> Option<Service> {
         .headers
         .list("P-Asserted-Service")
         .find_map(Service::from_icsi)
-}
-
-/// The client's REGISTER inside a third-party one, which may carry the 200 to it as well.
-pub(super) fn wrapped(request: &Request) -> Option<Request> {
-    let parts = request
-        .parts()
-        .into_iter()
-        .filter(|part| part.is("message/sip"));
-    parts
-        .filter_map(|part| Message::parse(part.body).ok())
-        .find_map(|message| match message {
-            Message::Request(register) => Some(register),
-            Message::Response(_) => None,
-        })
 }

@@ -14,7 +14,7 @@ use mcx_types::{Deviations, Refusal, Service, UserId};
 
 use super::{
     Agent, Done, Job,
-    inbound::{client_of, may_authorise, wrapped},
+    inbound::{client_of, may_authorise},
     jobs::{self, Outcome, Task, Uploaded, unusable},
 };
 use crate::{
@@ -194,7 +194,7 @@ impl Agent {
     /// The upload in a request, if it is one that has to be worked on.
     fn new_upload(&self, impu: &UserId, request: &Request) -> Option<(UploadId, Message)> {
         let parts = match request.method {
-            Method::Register => wrapped(request)?.parts(),
+            Method::Register => request.wrapped()?.parts(),
             _ if may_authorise(request) => request.parts(),
             _ => return None,
         };

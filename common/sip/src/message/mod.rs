@@ -90,6 +90,20 @@ impl Request {
         Response::new(status).answering(&self.headers)
     }
 
+    /// The first request among its `message/sip` bodies. A third-party REGISTER may carry the 200 as well.
+    pub fn wrapped(&self) -> Option<Self> {
+        let parts = self
+            .parts()
+            .into_iter()
+            .filter(|part| part.is("message/sip"));
+        parts
+            .filter_map(|part| Message::parse(part.body).ok())
+            .find_map(|message| match message {
+                Message::Request(request) => Some(request),
+                Message::Response(_) => None,
+            })
+    }
+
     /// The request as it goes on the wire.
     pub fn to_bytes(&self) -> Bytes {
         let start = format!("{} {} SIP/2.0\r\n", self.method, self.uri);

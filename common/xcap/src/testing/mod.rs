@@ -17,7 +17,7 @@ use mcx_store::{Catalog, Document, Editor, Lab};
 use mcx_trace::Tap;
 use mcx_types::{Deviations, Service};
 pub use schema::assert_valid;
-pub use subscriber::{ROOT, SECRETS, Subscriber, protection, subscribe};
+pub use subscriber::{ROOT, Subscriber, protection, subscribe};
 use tower::ServiceExt;
 
 use crate::{Server, write};

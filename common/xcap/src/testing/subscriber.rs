@@ -23,7 +23,7 @@ use super::{Bench, assert_valid};
 use crate::{Changed, Notifier, Settings, bodies::XCAP_DIFF};
 
 /// The master secrets of a bench's KMS.
-pub const SECRETS: [u8; 160] = [7; 160];
+const SECRETS: [u8; 160] = [7; 160];
 /// The XCAP root that NOTIFYs name.
 pub const ROOT: &str = "https://lab.test/xcap";
 

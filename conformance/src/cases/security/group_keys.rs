@@ -45,12 +45,7 @@ async fn run(cx: &Context) -> Outcome {
         is_same(gmk, gmk_b).and(is_same(gmk, gmk_c))
     })
     .await?;
-    let user = cx
-        .given("The PIXIT has user X", async {
-            pixit.users.x.as_ref().expected("[users.X]")
-        })
-        .await?;
-    let x = &preamble::signed_on(cx, "X", user, Automatic).await?;
+    let x = &preamble::outsider(cx).await?;
     cx.step(
         "X, no member, subscribes to the keys: 403",
         is_refused(x, group),
