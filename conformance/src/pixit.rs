@@ -86,7 +86,21 @@ pub(crate) struct Users {
     pub(crate) a: User,
     pub(crate) b: User,
     pub(crate) c: User,
+    /// Forwards every private call to C at once.
+    pub(crate) d: Option<User>,
+    /// Forwards to C the private calls that it does not answer.
+    pub(crate) e: Option<User>,
+    /// May make and take private calls and join groups, and nothing else.
+    pub(crate) f: Option<User>,
+    /// May do nothing, and is in no group.
     pub(crate) x: Option<User>,
+}
+
+impl Users {
+    fn all(&self) -> impl Iterator<Item = &User> {
+        let optional = [&self.d, &self.e, &self.f, &self.x].into_iter().flatten();
+        [&self.a, &self.b, &self.c].into_iter().chain(optional)
+    }
 }
 
 #[derive(Clone, Deserialize)]
@@ -134,11 +148,49 @@ impl User {
     }
 }
 
+/// A, B and C are members of each, and F of all but groups A and B.
 #[derive(Clone, Deserialize)]
-#[serde(rename_all = "UPPERCASE")]
 pub(crate) struct Groups {
+    #[serde(rename = "A")]
     pub(crate) a: Group,
+    #[serde(rename = "B")]
     pub(crate) b: Option<Group>,
+    pub(crate) chat: Option<Group>,
+    pub(crate) broadcast: Option<Group>,
+    /// A plain prearranged group, in which F is refused priority calls.
+    pub(crate) priority: Option<Group>,
+    /// Two of A, B and C may talk at once. F only receives.
+    pub(crate) multi_talker: Option<Group>,
+    /// A pre-emptive request overrides the talker without revoking the floor.
+    pub(crate) dual_floor: Option<Group>,
+    pub(crate) audio_cut_in: Option<Group>,
+    /// C is required, and the call proceeds when TNG1 expires. TNG3 is short.
+    pub(crate) acknowledged: Option<Group>,
+    /// C is required, and the call is abandoned when TNG1 expires.
+    pub(crate) acknowledged_abandon: Option<Group>,
+    /// It takes two participants at most.
+    pub(crate) limited: Option<Group>,
+    /// It only lends its configuration and keys to ad hoc calls.
+    pub(crate) preconfigured: Option<Group>,
+}
+
+impl Groups {
+    fn all(&self) -> impl Iterator<Item = &Group> {
+        let optional = [
+            &self.b,
+            &self.chat,
+            &self.broadcast,
+            &self.priority,
+            &self.multi_talker,
+            &self.dual_floor,
+            &self.audio_cut_in,
+            &self.acknowledged,
+            &self.acknowledged_abandon,
+            &self.limited,
+            &self.preconfigured,
+        ];
+        [&self.a].into_iter().chain(optional.into_iter().flatten())
+    }
 }
 
 #[derive(Clone, Deserialize)]
@@ -239,15 +291,9 @@ impl Pixit {
 
     /// The MCPTT IDs of its users and groups.
     pub(crate) fn identities(&self) -> Vec<&str> {
-        let (Users { a, b, c, x }, groups) = (&self.users, &self.groups);
-        let users = [a, b, c]
-            .into_iter()
-            .chain(x)
-            .map(|user| user.mcptt_id.as_str());
-        let groups = [&groups.a].into_iter().chain(&groups.b);
-        users
-            .chain(groups.map(|group| group.mcptt_id.as_str()))
-            .collect()
+        let users = self.users.all().map(|user| user.mcptt_id.as_str());
+        let groups = self.groups.all().map(|group| group.mcptt_id.as_str());
+        users.chain(groups).collect()
     }
 
     /// Where the server takes SIP over `transport`.
