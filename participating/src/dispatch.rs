@@ -1,23 +1,11 @@
 //! Tells requests apart (TS 24.379 6.3.1), and hands each event to its procedure.
 
-use std::{net::IpAddr, time::Instant};
+use std::time::Instant;
 
-use mcx_signalling::Bodies;
-use mcx_sip::{
-    Event, Flow, Method, Origin, Rejection, Request, RequestId, SessionId, SubscriptionId,
-};
+use mcx_sip::{Event, Method, Origin, Rejection, Request, RequestId, SessionId, SubscriptionId};
 use mcx_types::Refusal;
 
-use crate::{Participating, clients::Binding, watchers::Package};
-
-/// A client's request, as the SIP core vouches for it.
-pub(crate) struct Sender {
-    pub(crate) binding: Binding,
-    /// Our address that it reached.
-    pub(crate) local: IpAddr,
-    /// The address that it came from.
-    pub(crate) source: IpAddr,
-}
+use crate::{Participating, watchers::Package};
 
 impl Participating {
     pub(crate) fn dispatch(&mut self, now: Instant) {
@@ -158,44 +146,6 @@ impl Participating {
     ) -> Result<(), Rejection> {
         let (sender, bodies) = self.sender(request, origin)?;
         Ok(self.watch(now, id, package(request)?, &sender, bodies)?)
-    }
-
-    /// Only the SIP core's word on who sent a request is believed.
-    fn sender(&self, request: &Request, origin: &Origin) -> Result<(Sender, Bodies), Refusal> {
-        let context = &self.context;
-        let (service, _) = context.address.resolve(&request.uri, &context.services)?;
-        let impu = request
-            .headers
-            .asserted_identity()
-            .and_then(|uri| uri.identity());
-        let (Some(impu), Some(Flow { local, remote, .. }), true) =
-            (impu, origin.client, context.core.sent(origin))
-        else {
-            return Err(Refusal::new(
-                403,
-                "TS 24.229 5.7.1.4",
-                "the SIP core asserted no identity: register first",
-            ));
-        };
-        let mut bodies = Bodies::new(service, request.parts());
-        if !request.headers.contains("P-Asserted-Service") {
-            let detail = format!(
-                "the {} has no P-Preferred-Service with {}",
-                request.method,
-                service.icsi()
-            );
-            bodies
-                .deviations
-                .note("no-preferred-service", "TS 24.379 7.2.1A", detail);
-        }
-        Ok((
-            Sender {
-                binding: Binding { service, impu },
-                local: local.ip(),
-                source: remote.ip(),
-            },
-            bodies,
-        ))
     }
 }
 

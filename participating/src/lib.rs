@@ -7,6 +7,7 @@ mod call;
 mod clients;
 mod dispatch;
 mod keys;
+mod sender;
 mod service_settings;
 mod watchers;
 

@@ -11,7 +11,7 @@ use mcx_signalling::Bodies;
 use mcx_sip::{Operation, Rejection, Request, RequestId, Response};
 use mcx_types::{ClientId, Deviations, Refusal, UserId, Warning};
 
-use crate::{Participating, clients::Binding, dispatch::Sender, keys};
+use crate::{Participating, clients::Binding, keys, sender::Sender};
 
 pub(crate) type Publications = mcx_sip::Publications<Binding>;
 

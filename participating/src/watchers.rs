@@ -11,7 +11,7 @@ use mcx_types::{Refusal, UserId};
 use crate::{
     Participating,
     clients::{Binding, Client, Served},
-    dispatch::Sender,
+    sender::Sender,
 };
 
 /// A client that restarts forgets its subscriptions, so beyond this its oldest one ends.

@@ -20,7 +20,7 @@ use mcx_types::{GroupId, Refusal, UserId, Warning};
 use crate::{
     Participating,
     clients::{Binding, Client, Served},
-    dispatch::Sender,
+    sender::Sender,
 };
 
 /// N2 for a user profile that sets none.

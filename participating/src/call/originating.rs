@@ -13,7 +13,7 @@ use mcx_sip::{Method, Part, Request, SessionId};
 use mcx_types::{GroupId, Refusal, Warning};
 
 use super::{Call, Face, identity, permissions};
-use crate::{Participating, clients::Client, dispatch::Sender};
+use crate::{Participating, clients::Client, sender::Sender};
 
 /// 6.3.2.1.3 step 1, and 10.1.1.3.1.1 step 8.
 const COPIED: &[&str] = &[
