@@ -169,6 +169,7 @@ impl Controlling {
             } else {
                 CallKind::Private
             },
+            priority: Default::default(),
             floor: streams
                 .control
                 .map(|_| negotiation::floor_config(group.as_deref(), &config, preemption)),

@@ -64,10 +64,13 @@ pub(super) fn floor_config(
             t4: Some(hang_time).filter(|time| !time.is_zero()),
             t7: timers.t7,
             t8: timers.t8,
+            t11: timers.t11,
+            t12: timers.t12,
             t20: timers.t20,
             c7: timers.c7.into(),
             c20: timers.c20.into(),
         },
+        ..FloorConfig::default()
     }
 }
 

@@ -52,6 +52,11 @@ impl Engine {
                 self.conference_of.remove(&id);
             }
             Order::Command(Command::CloseConference(id)) => self.close_conference(id),
+            Order::Command(
+                Command::WithholdLocation(_)
+                | Command::SetPriority(..)
+                | Command::UpgradeRequest(_),
+            ) => {}
             Order::Shutdown => self.stopping = true,
         }
     }

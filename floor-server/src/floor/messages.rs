@@ -117,7 +117,7 @@ impl Floor {
     fn message(&self, kind: Kind) -> Message {
         let call = match self.kind {
             CallKind::Broadcast => Indicator::BROADCAST,
-            CallKind::Group | CallKind::Private => Indicator::NORMAL,
+            _ => Indicator::NORMAL,
         };
         let indicator = if self.config.queueing {
             call | Indicator::QUEUEING

@@ -145,3 +145,13 @@ pub struct Location {
     /// The Location Value, of the length that its type gives.
     pub value: Vec<u8>,
 }
+
+impl Location {
+    /// Geographic coordinates, each in the 24 bits of TS 23.032 6.1, as a location report has them.
+    pub fn coordinates(latitude: u32, longitude: u32) -> Self {
+        Self {
+            kind: 6,
+            value: [&latitude.to_be_bytes()[1..], &longitude.to_be_bytes()[1..]].concat(),
+        }
+    }
+}

@@ -1,9 +1,5 @@
 use std::time::Duration;
 
-use mcx_types::UserId;
-
-use super::Remote;
-
 /// What a conference needs from the start.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ConferenceConfig {
@@ -11,6 +7,8 @@ pub struct ConferenceConfig {
     pub call: String,
     /// What kind of call it serves.
     pub kind: CallKind,
+    /// Its priority at the start. [`Command::SetPriority`](super::Command::SetPriority) changes it.
+    pub priority: CallPriority,
     /// Its floor control. Without any, everybody's speech is relayed.
     pub floor: Option<FloorConfig>,
     /// Speech is SRTP from end to end, so no octet of it may change.
@@ -20,17 +18,42 @@ pub struct ConferenceConfig {
 /// The kinds of call that the media plane tells apart.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum CallKind {
-    /// A group call.
+    /// A prearranged or ad hoc group call.
     Group,
+    /// A chat group session. Nobody is invited, so its floor control starts with the first to
+    /// join, whose implicit request is denied at once (#3) unless the answer had `mc_granted`.
+    Chat,
     /// A private or first-to-answer call.
     Private,
     /// A group call in which only the initiator talks.
     Broadcast,
+    /// A remotely initiated ambient listening call: the invited party has the floor.
+    ///
+    /// In both ambient kinds the floor is granted when both parties have joined, whatever
+    /// `implicit_request` says, and is kept to the end: T1 and T2 do not run. Never answer with
+    /// `mc_granted` (TS 24.380 6.3.4.2.2).
+    RemoteAmbient,
+    /// A locally initiated ambient listening call: the initiator has the floor.
+    LocalAmbient,
+}
+
+/// The priority of a call, from the lowest to the highest.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum CallPriority {
+    /// Neither of the others.
+    #[default]
+    Normal,
+    /// An imminent peril call.
+    ImminentPeril,
+    /// An emergency call.
+    Emergency,
 }
 
 /// How the floor is arbitrated.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct FloorConfig {
+    /// How many may talk at once.
+    pub mode: FloorMode,
     /// Whether requests may queue, for the participants that negotiate it.
     pub queueing: bool,
     /// How many requests may wait, if the service configuration says.
@@ -43,7 +66,32 @@ pub struct FloorConfig {
     pub timers: Timers,
 }
 
-/// The local policy of TS 24.380 4.1.1.4: which priorities are pre-emptive.
+/// What a floor request can do while somebody talks. The modes exclude each other.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum FloorMode {
+    /// There is one talker, whom a pre-emptive request revokes.
+    #[default]
+    Single,
+    /// Dual floor (TS 24.380 6.3.6), which no document configures: it is local policy. A pre-emptive
+    /// request overrides the talker without a revoke, if both have
+    /// [`talks_in_override`](super::FloorRights::talks_in_override).
+    Dual {
+        /// The lowest floor priority that overrides. A pre-emptive request below it revokes.
+        from_priority: u8,
+    },
+    /// For a group with `<multi-talker-control>`.
+    MultiTalker {
+        /// Its `<max-number-simultaneous-talkers>`.
+        max_talkers: u16,
+    },
+    /// For a group with `<mcptt-on-network-audio-cut-in>`: every request takes the floor at once.
+    /// Nothing is queued (6.3.2.2), so leave `mc_queueing` out of offers and answers.
+    AudioCutIn,
+}
+
+/// The local policy of TS 24.380 4.1.1.4: which floor priorities are pre-emptive.
+///
+/// It decides between requests of one [`CallPriority`]. One of a higher kind always pre-empts.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub enum Preemption {
     /// Any priority above the talker's (4.1.1.2).
@@ -70,6 +118,10 @@ pub struct Timers {
     pub t7: Duration,
     /// T8 (Floor Revoke).
     pub t8: Duration,
+    /// T11 (End of RTP dual).
+    pub t11: Duration,
+    /// T12 (Stop talking dual).
+    pub t12: Duration,
     /// T20 (Floor Granted).
     pub t20: Duration,
     /// The limit of C7 (Floor Idle).
@@ -88,88 +140,11 @@ impl Default for Timers {
             t4: Some(seconds(30)),
             t7: seconds(2),
             t8: seconds(1),
+            t11: seconds(4),
+            t12: seconds(30),
             t20: seconds(1),
             c7: 10,
             c20: 3,
         }
     }
-}
-
-/// What was agreed with a participant.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Membership {
-    /// Its SDP.
-    pub remote: Remote,
-    /// Its user.
-    pub user: UserId,
-    /// Whether its identity is kept from the others.
-    pub privacy: bool,
-    /// Whether it set the call up. Those who join before it hear nothing until it has joined.
-    pub initiator: bool,
-    /// Whether the group document has `<on-network-recvonly>` for it.
-    pub receive_only: bool,
-    /// Whether `mc_queueing` was agreed.
-    pub queueing: bool,
-    /// The agreed `mc_priority`.
-    pub max_priority: Option<u8>,
-    /// What the SDP answer said of its implicit floor request.
-    pub implicit_request: ImplicitRequest,
-    /// The `a=ssrc` of its SDP, if it has one.
-    pub audio_ssrc: Option<u32>,
-    /// The agreed audio formats. With none, its RTP is never rewritten.
-    pub formats: Vec<PayloadFormat>,
-}
-
-impl Membership {
-    /// An invited party that agreed to nothing optional, to be completed with `..Membership::new(..)`.
-    pub fn new(user: UserId, remote: Remote) -> Self {
-        Self {
-            remote,
-            user,
-            privacy: false,
-            initiator: false,
-            receive_only: false,
-            queueing: false,
-            max_priority: None,
-            implicit_request: ImplicitRequest::None,
-            audio_ssrc: None,
-            formats: Vec::new(),
-        }
-    }
-}
-
-/// What an SDP answer says of an implicit floor request (TS 24.380 14.3.4, 14.3.5).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
-pub enum ImplicitRequest {
-    /// Nothing: there was none, or it is not accepted.
-    #[default]
-    None,
-    /// `mc_implicit_request` and `mc_ssrc`: a floor control message will answer it.
-    Accepted,
-    /// `mc_granted` as well. Only an initiator who may talk is sure of the floor, and may be told so.
-    Granted,
-}
-
-impl ImplicitRequest {
-    /// The answer to the offer of a party that starts a call; one that joins a call gets `None`.
-    pub fn for_initiator(mc_implicit_request: bool, mc_granted: bool, receive_only: bool) -> Self {
-        match (mc_implicit_request, mc_granted && !receive_only) {
-            (false, _) => Self::None,
-            (true, false) => Self::Accepted,
-            (true, true) => Self::Granted,
-        }
-    }
-}
-
-/// One audio format of a participant.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct PayloadFormat {
-    /// What `a=rtpmap` says of it: `AMR-WB/16000/1`. Name and clock rate identify it, in any case.
-    pub rtpmap: String,
-    /// Its payload type in the participant's SDP, under which the participant receives it.
-    pub payload_type: u8,
-    /// Its payload type in our SDP, under which the participant sends it (RFC 3264 5.1).
-    pub local_payload_type: u8,
-    /// Whether `octet-align=1` was agreed.
-    pub octet_aligned: bool,
 }

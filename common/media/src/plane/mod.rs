@@ -4,15 +4,16 @@
 //! *conference* arbitrates the floor among its *participants* and fans speech out (6.3).
 
 mod conference;
+mod membership;
 mod side;
 
 use std::{fmt, io, net::IpAddr};
 
 pub use conference::{
-    CallKind, ConferenceConfig, FloorConfig, ImplicitRequest, Membership, PayloadFormat,
-    Preemption, Timers,
+    CallKind, CallPriority, ConferenceConfig, FloorConfig, FloorMode, Preemption, Timers,
 };
 use mcx_types::{Release, UserId};
+pub use membership::{FloorRights, Hears, ImplicitRequest, Membership, PayloadFormat};
 pub use side::{Attachment, Remote, Side};
 
 use crate::srtp;
@@ -64,6 +65,16 @@ pub trait MediaPlane: Send + Sync {
         self.send(Command::Join(participant, Box::new(membership)));
     }
 
+    /// See [`Command::SetPriority`].
+    fn set_priority(&self, conference: ConferenceId, priority: CallPriority) {
+        self.send(Command::SetPriority(conference, priority));
+    }
+
+    /// See [`Command::UpgradeRequest`].
+    fn upgrade_request(&self, participant: ParticipantId) {
+        self.send(Command::UpgradeRequest(participant));
+    }
+
     /// See [`Command::Leave`].
     fn leave(&self, participant: ParticipantId) {
         self.send(Command::Leave(participant));
@@ -85,6 +96,9 @@ pub enum Command {
     /// Holds floor messages back from a leg's client, or lets them go. One that overtook the SDP
     /// answer would come from a port that the client does not know.
     HoldFloor(LegId, bool),
+    /// Takes the location out of the floor messages of a leg's client from now on: for a user
+    /// without `<allow-location-info-when-talking>`, right after the leg is opened.
+    WithholdLocation(LegId),
     /// Replaces the SRTCP keys of a leg that has some.
     Rekey(LegId, Vec<srtp::Keys>),
     /// Stops a leg and frees its ports (6.4.4).
@@ -92,6 +106,16 @@ pub enum Command {
     /// A participant's session is established (6.3.5.2.2). Repeated after each later offer and
     /// answer, when it updates the participant; `initiator` and `implicit_request` count only once.
     Join(ParticipantId, Box<Membership>),
+    /// The call is upgraded or downgraded. Later messages have the new Floor Indicator, and no
+    /// floor request counts as more urgent than the call is.
+    SetPriority(ConferenceId, CallPriority),
+    /// The implicit floor request of an emergency or imminent peril re-INVITE, or of such an INVITE
+    /// that joins a running call. It revokes the talker (6.3.4.3.6, 6.3.4.4.12).
+    ///
+    /// Answer with `mc_implicit_request` and without `mc_granted`; `mc_ssrc` is the offer's `a=ssrc`,
+    /// or else [`Participant::audio_ssrc`]. Send `SetPriority`, then `Join` (a joiner's with
+    /// [`ImplicitRequest::None`]), then this. The party that starts a call needs only its `Join`.
+    UpgradeRequest(ParticipantId),
     /// Removes a participant, joined or not, and frees its ports (6.3.3).
     Leave(ParticipantId),
     /// Removes a conference with all its participants (6.3.3).
