@@ -18,9 +18,11 @@ pub use compare::equivalent;
 pub use group::{Action, Group, Member};
 pub use permission::Permission;
 pub use rules::{Condition, Identities, Rule, Ruleset};
-pub use service_config::{FloorTimers, ResourcePriority, ServiceConfig};
+pub use service_config::{AdhocCalls, FloorTimers, ResourcePriority, ServiceConfig};
 pub use ue::{InitialUeConfig, UeConfig, for_ue};
-pub use user_profile::UserProfile;
+pub use user_profile::{
+    EmergencyTargets, ForwardWhen, Forwarding, FunctionalAlias, Target, UserProfile,
+};
 pub use vocabulary::Invalid;
 
 /// The namespaces of the documents, as their schemas give them.
@@ -39,6 +41,8 @@ pub mod namespace {
     pub const GROUP_INFO: &str = "urn:3gpp:ns:mcpttGroupInfo:1.0";
     /// OMA's extensions to the group document.
     pub const XDM_EXTENSIONS: &str = "urn:oma:xml:xdm:extensions";
+    /// Our own extensions to the group document.
+    pub const MCX_GROUP: &str = "urn:mcx:group:1.0";
     /// RFC 4745 rules.
     pub const COMMON_POLICY: &str = "urn:ietf:params:xml:ns:common-policy";
     /// RFC 4826 lists.

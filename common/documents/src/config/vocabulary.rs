@@ -64,6 +64,15 @@ impl Vocabulary {
         self.element(local).with_children(children)
     }
 
+    /// A parent that is left out when it has no children.
+    pub(super) fn unless_empty(
+        self,
+        local: &str,
+        children: impl IntoIterator<Item = Element>,
+    ) -> Option<Element> {
+        Some(self.parent(local, children)).filter(|parent| !parent.nodes.is_empty())
+    }
+
     pub(super) fn leaf(self, local: &str, value: impl Display) -> Element {
         self.element(local).with_text(value.to_string())
     }

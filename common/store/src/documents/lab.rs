@@ -7,8 +7,8 @@ use std::{
 
 use mcx_documents::{
     config::{
-        Action, FloorTimers, Group, InitialUeConfig, Member, Permission, Rule, Ruleset,
-        ServiceConfig, UeConfig, UserProfile,
+        Action, EmergencyTargets, FloorTimers, Group, InitialUeConfig, Member, Permission, Rule,
+        Ruleset, ServiceConfig, Target, UeConfig, UserProfile,
     },
     xml::Element,
 };
@@ -250,16 +250,20 @@ impl Lab {
             .iter()
             .map(GroupId::to_string)
             .zip(GROUP_NAMES.map(str::to_owned));
+        let others = self.members().map(|(id, _)| id.clone());
+        let others: Vec<_> = others.filter(|id| id != user).collect();
+        let first_user = others.first().cloned().map(Target::Only);
         let outsider = UserProfile {
+            emergency: EmergencyTargets {
+                private_call: first_user.clone(),
+                private_alert: first_user,
+                ..EmergencyTargets::default()
+            },
             pre_selected: true,
             alias: Some(name.to_owned()),
             participant_type: Some("first responder".to_owned()),
             organisation: Some(self.initial.domain.clone()),
-            private_call_list: self
-                .members()
-                .map(|(id, _)| id.clone())
-                .filter(|id| id != user)
-                .collect(),
+            private_call_list: others,
             display_names: users.chain(groups).collect(),
             max_affiliations: Some(self.settings.max_affiliations.into()),
             max_group_calls: Some(self.settings.max_group_calls.get().into()),
@@ -276,7 +280,14 @@ impl Lab {
             _ => true,
         };
         let permissions = Permission::ALL.iter().copied();
+        let any_group = Some(Target::Any(Some(self.groups[0].clone())));
         UserProfile {
+            emergency: EmergencyTargets {
+                group_call: any_group.clone(),
+                imminent_peril: any_group.clone(),
+                group_alert: any_group,
+                ..outsider.emergency.clone()
+            },
             priority: self.floor_priority(user),
             groups: self.groups.to_vec(),
             implicit_affiliations: vec![self.groups[0].clone()],

@@ -1,5 +1,8 @@
 //! The group document, TS 24.481 7.2.
 
+mod action;
+mod member;
+
 use std::{
     collections::{BTreeMap, BTreeSet},
     time::Duration,
@@ -7,8 +10,9 @@ use std::{
 
 use mcx_types::{GroupId, Service, UserId};
 
+pub use self::{action::Action, member::Member};
 use super::{
-    Condition, Rule, Ruleset, namespace,
+    Ruleset, namespace,
     rules::POLICY,
     vocabulary::{Invalid, Vocabulary, attribute},
 };
@@ -18,7 +22,10 @@ const LS: Vocabulary = Vocabulary::new(namespace::LIST_SERVICE, "");
 const GI: Vocabulary = Vocabulary::new(namespace::GROUP_INFO, "mcpttgi");
 const OXE: Vocabulary = Vocabulary::new(namespace::XDM_EXTENSIONS, "oxe");
 const RL: Vocabulary = Vocabulary::new(namespace::RESOURCE_LISTS, "rl");
+const MCX: Vocabulary = Vocabulary::new(namespace::MCX_GROUP, "mcx");
 
+const GROUP_LEVEL: &str = "level-within-group-hierarchy";
+const USER_LEVEL: &str = "level-within-user-hierarchy";
 const TNG1: &str = "on-network-timeout-for-acknowledgement-of-required-members";
 const ON_TNG1: &str =
     "on-network-action-upon-expiration-of-timeout-for-acknowledgement-of-required-members";
@@ -42,6 +49,10 @@ pub struct Group {
     pub disabled: bool,
     /// The temporary group that `<on-network-regrouped>` names. It is read, but not written.
     pub regrouped_into: Option<GroupId>,
+    /// `<level-within-group-hierarchy>` of a group-broadcast group.
+    pub group_broadcast_level: Option<u16>,
+    /// `<level-within-user-hierarchy>` of a user-broadcast group.
+    pub user_broadcast_level: Option<u16>,
     /// `<preconfigured-group-use-only>`
     pub preconfigured_use_only: bool,
     /// `<on-network-invite-members>`: prearranged if true, chat if false.
@@ -74,87 +85,9 @@ pub struct Group {
     pub multi_talker: bool,
     /// `<max-number-simultaneous-talkers>`
     pub max_talkers: usize,
-}
-
-/// An `<entry>` of a group's list.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub struct Member {
-    /// `<display-name>`
-    pub display_name: Option<String>,
-    /// `<user-priority>`: the highest floor priority that the member may ask for.
-    pub priority: u8,
-    /// `<participant-type>`
-    pub participant_type: Option<String>,
-    /// `<on-network-required>`: a call waits for this member's answer.
-    pub required: bool,
-    /// `<on-network-recvonly>`
-    pub receive_only: bool,
-    /// `<on-network-affiliation-to-group-required>`: no call starts unless this member is affiliated.
-    pub affiliation_required: bool,
-    /// `<multi-talker-allowed>`
-    pub multi_talker_allowed: bool,
-}
-
-/// An action of a group's rules (TS 24.481 7.2.2).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Action {
-    /// Start a call, TS 24.379 6.3.5.4.
-    InitiateConference,
-    /// Join a call, TS 24.379 6.3.5.3.
-    Join,
-    /// Read the list of members.
-    GetMemberList,
-    /// Read who is affiliated.
-    GetAffiliationList,
-    /// Subscribe to the conference event package.
-    ConferenceState,
-    /// Make an emergency call.
-    EmergencyCall,
-    /// Make an imminent peril call.
-    ImminentPerilCall,
-    /// Send an emergency alert.
-    EmergencyAlert,
-}
-
-impl Action {
-    /// Every action.
-    pub const ALL: [Self; 8] = [
-        Self::InitiateConference,
-        Self::Join,
-        Self::GetMemberList,
-        Self::GetAffiliationList,
-        Self::ConferenceState,
-        Self::EmergencyCall,
-        Self::ImminentPerilCall,
-        Self::EmergencyAlert,
-    ];
-
-    /// The name of its element.
-    pub const fn element(self) -> &'static str {
-        match self {
-            Self::InitiateConference => "allow-initiate-conference",
-            Self::Join => "join-handling",
-            Self::GetMemberList => "on-network-allow-getting-member-list",
-            Self::GetAffiliationList => "on-network-allow-getting-affiliation-list",
-            Self::ConferenceState => "on-network-allow-conference-state",
-            Self::EmergencyCall => "allow-MCPTT-emergency-call",
-            Self::ImminentPerilCall => "allow-imminent-peril-call",
-            Self::EmergencyAlert => "allow-MCPTT-emergency-alert",
-        }
-    }
-}
-
-impl Rule {
-    /// A rule that grants `actions` to every member.
-    pub fn for_members(actions: impl IntoIterator<Item = Action>) -> Self {
-        let actions = actions.into_iter();
-        Self {
-            conditions: vec![Condition::IsListMember],
-            actions: actions
-                .map(|action| (action.element().to_owned(), true))
-                .collect(),
-        }
-    }
+    /// `<dual-floor-control>` of [`namespace::MCX_GROUP`]: a pre-emptive request overrides the
+    /// talker without revoking the floor (TS 24.380 6.3.6). TS 24.481 has no element for this.
+    pub dual_floor: bool,
 }
 
 impl Group {
@@ -172,6 +105,8 @@ impl Group {
             services: [Service::Mcptt].into(),
             disabled: false,
             regrouped_into: None,
+            group_broadcast_level: None,
+            user_broadcast_level: None,
             preconfigured_use_only: false,
             prearranged: false,
             priority: 0,
@@ -188,6 +123,7 @@ impl Group {
             audio_cut_in: false,
             multi_talker: false,
             max_talkers: 1,
+            dual_floor: false,
         }
     }
 
@@ -242,6 +178,9 @@ impl Group {
             regrouped_into: regrouped
                 .map(|e| attribute(e, "temporary-MCPTT-group-ID"))
                 .transpose()?,
+            // No call depends on a level, so a wrong one does not make the group unusable.
+            group_broadcast_level: info.value(GROUP_LEVEL).unwrap_or(None),
+            user_broadcast_level: info.value(USER_LEVEL).unwrap_or(None),
             preconfigured_use_only: info.boolean(
                 "preconfigured-group-use-only",
                 default.preconfigured_use_only,
@@ -276,6 +215,7 @@ impl Group {
             max_talkers: info
                 .value("max-number-simultaneous-talkers")?
                 .unwrap_or(default.max_talkers),
+            dual_floor: MCX.read(service).has("dual-floor-control"),
             id: default.id,
         })
     }
@@ -309,6 +249,8 @@ impl Group {
             ))
             .with_children(GI.marker("on-network-disabled", self.disabled))
             .with_children(GI.optional("owner", self.owner.as_ref()))
+            .with_children(GI.optional(GROUP_LEVEL, self.group_broadcast_level))
+            .with_children(GI.optional(USER_LEVEL, self.user_broadcast_level))
             .with_child(GI.leaf("preconfigured-group-use-only", self.preconfigured_use_only))
             .with_child(GI.leaf("on-network-invite-members", self.prearranged))
             .with_child(GI.leaf("on-network-group-priority", self.priority))
@@ -335,42 +277,14 @@ impl Group {
             .with_children(GI.optional(
                 "on-network-minimum-number-of-affiliated-members",
                 (self.min_affiliated > 0).then_some(self.min_affiliated),
-            ));
+            ))
+            .with_children(MCX.marker("dual-floor-control", self.dual_floor));
         [RL, POLICY, OXE, GI]
             .into_iter()
+            .chain(self.dual_floor.then_some(MCX))
             .fold(LS.parent("group", [service]), |root, v| {
                 root.with_binding(v.prefix, v.namespace)
             })
-    }
-}
-
-impl Member {
-    fn parse(entry: &Element) -> Result<Self, Invalid> {
-        let info = GI.read(entry);
-        Ok(Self {
-            display_name: RL.read(entry).text("display-name"),
-            priority: info.value("user-priority")?.unwrap_or(0),
-            participant_type: info.text("participant-type"),
-            required: info.has("on-network-required"),
-            receive_only: info.has("on-network-recvonly"),
-            affiliation_required: info.has("on-network-affiliation-to-group-required"),
-            multi_talker_allowed: info.has("multi-talker-allowed"),
-        })
-    }
-
-    fn to_element(&self, user: &UserId) -> Element {
-        LS.element("entry")
-            .with_attribute("uri", user.as_str())
-            .with_children(RL.optional("display-name", self.display_name.as_ref()))
-            .with_child(GI.leaf("user-priority", self.priority))
-            .with_children(GI.optional("participant-type", self.participant_type.as_ref()))
-            .with_children(GI.marker("on-network-required", self.required))
-            .with_children(GI.marker("on-network-recvonly", self.receive_only))
-            .with_children(GI.marker("multi-talker-allowed", self.multi_talker_allowed))
-            .with_children(GI.marker(
-                "on-network-affiliation-to-group-required",
-                self.affiliation_required,
-            ))
     }
 }
 
@@ -412,5 +326,5 @@ fn is_not_understood(element: &Element) -> bool {
     let demand = element.attribute_in(OXE.namespace, "must-understand");
     let demand = demand.or(element.attribute("must-understand"));
     matches!(demand.map(str::trim), Some("true" | "1"))
-        && ![LS.namespace, GI.namespace].contains(&&*element.name.namespace)
+        && ![LS.namespace, GI.namespace, MCX.namespace].contains(&&*element.name.namespace)
 }

@@ -1,3 +1,5 @@
+mod authorisation;
+
 use std::time::Duration;
 
 use mcx_types::{GroupId, Service, UserId};
@@ -119,6 +121,33 @@ fn a_written_profile_reads_back() {
         incoming_private_call_list: vec![user("c@one.test")],
         groups: vec![group_id(), GroupId::parse("sip:h@one.test").unwrap()],
         implicit_affiliations: vec![group_id()],
+        remote_group_selection: vec![user("d@one.test")],
+        transfer_users: vec![user("e@one.test"), user("b@one.test")],
+        transfer_aliases: vec![user("desk@one.test")],
+        functional_aliases: vec![
+            FunctionalAlias {
+                id: user("driver@one.test"),
+                callees: vec![user("desk@one.test")],
+                callers: vec![user("guard@one.test")],
+            },
+            FunctionalAlias {
+                id: user("guard@one.test"),
+                callees: Vec::new(),
+                callers: Vec::new(),
+            },
+        ],
+        emergency: EmergencyTargets {
+            group_call: Some(Target::Only(group_id())),
+            imminent_peril: Some(Target::Any(Some(group_id()))),
+            group_alert: Some(Target::Any(None)),
+            private_call: Some(Target::Any(Some(user("b@one.test")))),
+            private_alert: Some(Target::Only(user("c@one.test"))),
+        },
+        forwarding: Some(Forwarding {
+            to_functional_alias: true,
+            no_answer_timeout: Duration::from_millis(800),
+            ..Forwarding::new(ForwardWhen::NoAnswer, user("desk@one.test"))
+        }),
         display_names: [("sip:b@one.test".into(), "B".into())].into(),
         max_affiliations: Some(2),
         max_group_calls: Some(6),
@@ -215,6 +244,8 @@ fn a_written_group_reads_back() {
         services: Service::ALL.into(),
         disabled: true,
         regrouped_into: None,
+        group_broadcast_level: Some(1),
+        user_broadcast_level: Some(2),
         preconfigured_use_only: true,
         prearranged: true,
         priority: 4,
@@ -231,6 +262,7 @@ fn a_written_group_reads_back() {
         audio_cut_in: true,
         multi_talker: true,
         max_talkers: 2,
+        dual_floor: true,
     };
     assert_eq!(Group::parse(&reread(&group.to_element())), Ok(group));
 }
@@ -291,6 +323,16 @@ fn a_written_service_configuration_reads_back() {
         integrity_protection: false,
         protect_floor_between_servers: false,
         max_authorizations: Some(2),
+        group_broadcast_levels: Some(3),
+        user_broadcast_levels: Some(4),
+        emergency_group_time_limit: Some(ms(8000)),
+        emergency_private_cancel_timeout: Some(ms(9000)),
+        max_immediate_forwardings: Some(5),
+        adhoc: Some(AdhocCalls {
+            max_participants: 6,
+            hang_time: ms(1100),
+            max_duration: Some(ms(1200)),
+        }),
         emergency_priority: ResourcePriority {
             namespace: "mcpttq".into(),
             priority: 15,
@@ -335,6 +377,12 @@ fn a_wrong_value_is_named() {
         group(r#"<list><entry uri="nobody"/></list>"#).unwrap_err(),
         group("<g:on-network-group-priority>256</g:on-network-group-priority>").unwrap_err(),
         service("<num-levels-priority-hierarchy>3</num-levels-priority-hierarchy>").unwrap_err(),
+        profile(
+            "<u:OnNetwork><u:anyExt><u:call-forwarding-condition>busy</u:call-forwarding-condition>
+               <u:call-forwarding-target>sip:c@one.test</u:call-forwarding-target>
+             </u:anyExt></u:OnNetwork>",
+        )
+        .unwrap_err(),
     ];
     assert_eq!(
         errors.map(|error| error.to_string()),
@@ -343,6 +391,7 @@ fn a_wrong_value_is_named() {
             r#"uri cannot be "nobody""#,
             r#"on-network-group-priority cannot be "256""#,
             r#"num-levels-priority-hierarchy cannot be "3""#,
+            r#"call-forwarding-condition cannot be "busy""#,
         ]
     );
     let other = ServiceConfig::new("one.test").to_element();

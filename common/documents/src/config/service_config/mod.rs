@@ -1,10 +1,15 @@
 //! The MCPTT service configuration, TS 24.484 8.4.
 
-use std::{fmt, time::Duration};
+mod adhoc;
+mod floor_timers;
+mod resource_priority;
 
+use std::time::Duration;
+
+pub use self::{adhoc::AdhocCalls, floor_timers::FloorTimers, resource_priority::ResourcePriority};
 use super::{
     Group, namespace,
-    vocabulary::{Invalid, Reader, Vocabulary, attribute},
+    vocabulary::{Invalid, Vocabulary, attribute},
 };
 use crate::xml::Element;
 
@@ -15,6 +20,14 @@ const SC: Vocabulary = Vocabulary::new(namespace::SERVICE_CONFIG, "");
 pub struct ServiceConfig {
     /// The domain of the organisation.
     pub domain: String,
+    /// `<num-levels-group-hierarchy>` of `<broadcast-group>`.
+    pub group_broadcast_levels: Option<u16>,
+    /// `<num-levels-user-hierarchy>` of `<broadcast-group>`.
+    pub user_broadcast_levels: Option<u16>,
+    /// `<group-time-limit>` of `<emergency-call>`: TNG2.
+    pub emergency_group_time_limit: Option<Duration>,
+    /// `<private-cancel-timeout>`: how long a private call stays an emergency call.
+    pub emergency_private_cancel_timeout: Option<Duration>,
     /// `<fc-timers-counters>`
     pub timers: FloorTimers,
     /// `<time-limit>` of `<transmit-time>`: T2 (Stop talking).
@@ -43,87 +56,16 @@ pub struct ServiceConfig {
     pub protect_floor_between_servers: bool,
     /// `<max-simultaneous-authorizations>`
     pub max_authorizations: Option<usize>,
+    /// `<max-immediate-forwardings>` of one private call.
+    pub max_immediate_forwardings: Option<usize>,
+    /// Ad hoc group calls. `None` if they are not supported (TS 24.379 17.4.2.2).
+    pub adhoc: Option<AdhocCalls>,
     /// `<emergency-resource-priority>`
     pub emergency_priority: ResourcePriority,
     /// `<imminent-peril-resource-priority>`
     pub imminent_peril_priority: ResourcePriority,
     /// `<normal-resource-priority>`
     pub normal_priority: ResourcePriority,
-}
-
-/// A value for the Resource-Priority header (RFC 8101). It displays as it goes there.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct ResourcePriority {
-    /// `mcpttp` or `mcpttq`.
-    pub namespace: String,
-    /// 0 to 15.
-    pub priority: u8,
-}
-
-macro_rules! floor_timers {
-    (
-        timers { $($timer:ident = $timer_element:literal $ms:literal,)* }
-        counters { $($counter:ident = $counter_element:literal $limit:literal,)* }
-    ) => {
-        /// `<fc-timers-counters>`. The defaults are those of TS 24.380 11.
-        #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub struct FloorTimers {
-            $(#[doc = concat!("`<", $timer_element, ">`")] pub $timer: Duration,)*
-            $(#[doc = concat!("`<", $counter_element, ">`")] pub $counter: u16,)*
-        }
-
-        impl Default for FloorTimers {
-            fn default() -> Self {
-                Self { $($timer: Duration::from_millis($ms),)* $($counter: $limit,)* }
-            }
-        }
-
-        impl FloorTimers {
-            fn parse(timers: &Reader<'_>) -> Result<Self, Invalid> {
-                let default = Self::default();
-                Ok(Self {
-                    $($timer: timers.duration($timer_element)?.unwrap_or(default.$timer),)*
-                    $($counter: timers.value($counter_element)?.unwrap_or(default.$counter),)*
-                })
-            }
-
-            fn to_element(self) -> Element {
-                SC.parent("fc-timers-counters", [
-                    $(SC.duration($timer_element, self.$timer),)*
-                    $(SC.leaf($counter_element, self.$counter),)*
-                ])
-            }
-        }
-    };
-}
-
-floor_timers! {
-    timers {
-        t1 = "T1-end-of-rtp-media" 4_000,
-        t3 = "T3-stop-talking-grace" 3_000,
-        // TS 24.380 leaves T7 open; this is the value of TS 36.579-1 table 5.5.8.4-1.
-        t7 = "T7-floor-idle" 2_000,
-        t8 = "T8-floor-revoke" 1_000,
-        t11 = "T11-end-of-RTP-dual" 4_000,
-        t12 = "T12-stop-talking-dual" 30_000,
-        t15 = "T15-conversation" 30_000,
-        t16 = "T16-map-group-to-bearer" 500,
-        t17 = "T17-unmap-group-to-bearer" 200,
-        t20 = "T20-floor-granted" 1_000,
-        t25 = "T25-mbs-conversation" 30_000,
-        t26 = "T26-map-group-to-session-stream" 500,
-        t27 = "T27-unmap-group-from-session-stream" 200,
-        t55 = "T55-connect" 2_000,
-        t56 = "T56-disconnect" 2_000,
-    }
-    counters {
-        c7 = "C7-floor-idle" 10,
-        c17 = "C17-unmap-group-to-bearer" 3,
-        c20 = "C20-floor-granted" 3,
-        c27 = "C27-unmap-group-from-session-stream" 3,
-        c55 = "C55-connect" 3,
-        c56 = "C56-disconnect" 3,
-    }
 }
 
 impl ServiceConfig {
@@ -135,6 +77,10 @@ impl ServiceConfig {
         };
         Self {
             domain: domain.into(),
+            group_broadcast_levels: None,
+            user_broadcast_levels: None,
+            emergency_group_time_limit: None,
+            emergency_private_cancel_timeout: None,
             timers: FloorTimers::default(),
             transmit_time_limit: Duration::from_secs(30),
             transmit_time_warning: None,
@@ -149,6 +95,8 @@ impl ServiceConfig {
             protect_signalling_between_servers: true,
             protect_floor_between_servers: true,
             max_authorizations: None,
+            max_immediate_forwardings: None,
+            adhoc: None,
             emergency_priority: level(8),
             imminent_peril_priority: level(5),
             normal_priority: level(1),
@@ -176,11 +124,17 @@ impl ServiceConfig {
             network.at("signalling-protection"),
         );
         let servers = network.at("protection-between-mcptt-servers");
+        let (emergency, extensions) = (network.at("emergency-call"), network.at("anyExt"));
+        let broadcast = SC.read(params).at("common").at("broadcast-group");
         let priority_levels = network.value(LEVELS)?.unwrap_or(default.priority_levels);
         if !(4..=256).contains(&priority_levels) {
             return Err(Invalid::value(LEVELS, &priority_levels.to_string()));
         }
         Ok(Self {
+            group_broadcast_levels: broadcast.value("num-levels-group-hierarchy")?,
+            user_broadcast_levels: broadcast.value("num-levels-user-hierarchy")?,
+            emergency_group_time_limit: emergency.duration("group-time-limit")?,
+            emergency_private_cancel_timeout: emergency.duration("private-cancel-timeout")?,
             timers: FloorTimers::parse(&network.at("fc-timers-counters"))?,
             transmit_time_limit: transmit
                 .duration("time-limit")?
@@ -201,9 +155,9 @@ impl ServiceConfig {
                 .boolean("allow-signalling-protection", true)?,
             protect_floor_between_servers: servers
                 .boolean("allow-floor-control-protection", true)?,
-            max_authorizations: network
-                .at("anyExt")
-                .value("max-simultaneous-authorizations")?,
+            max_authorizations: extensions.value("max-simultaneous-authorizations")?,
+            max_immediate_forwardings: extensions.value("max-immediate-forwardings")?,
+            adhoc: AdhocCalls::parse(&extensions)?,
             emergency_priority: default
                 .emergency_priority
                 .overridden_by(&network.at("emergency-resource-priority"))?,
@@ -221,7 +175,25 @@ impl ServiceConfig {
     pub fn to_element(&self) -> Element {
         let optional =
             |local, value: Option<Duration>| value.map(|value| SC.duration(local, value));
-        let limit = SC.optional("max-simultaneous-authorizations", self.max_authorizations);
+        let section = |local, children: &[Option<Element>]| {
+            SC.unless_empty(local, children.iter().flatten().cloned())
+        };
+        let broadcast = [
+            SC.optional("num-levels-group-hierarchy", self.group_broadcast_levels),
+            SC.optional("num-levels-user-hierarchy", self.user_broadcast_levels),
+        ];
+        let emergency = [
+            optional(
+                "private-cancel-timeout",
+                self.emergency_private_cancel_timeout,
+            ),
+            optional("group-time-limit", self.emergency_group_time_limit),
+        ];
+        let extensions = [
+            SC.optional("max-simultaneous-authorizations", self.max_authorizations),
+            SC.optional("max-immediate-forwardings", self.max_immediate_forwardings),
+            self.adhoc.map(AdhocCalls::to_element),
+        ];
         let network = [
             SC.parent(
                 "private-call",
@@ -269,43 +241,16 @@ impl ServiceConfig {
             self.normal_priority.to_element("normal-resource-priority"),
         ];
         let network = SC
-            .parent("on-network", network)
-            .with_children(limit.map(|limit| SC.parent("anyExt", [limit])));
-        let params = SC.parent("service-configuration-params", [network]);
+            .parent("on-network", section("emergency-call", &emergency))
+            .with_children(network)
+            .with_children(section("anyExt", &extensions));
+        let common = SC.unless_empty("common", section("broadcast-group", &broadcast));
+        let params = SC
+            .parent("service-configuration-params", common)
+            .with_child(network);
         SC.parent(
             "service-configuration-info",
             [params.with_attribute("domain", &self.domain)],
         )
-    }
-}
-
-impl ResourcePriority {
-    fn overridden_by(self, element: &Reader<'_>) -> Result<Self, Invalid> {
-        const NAMESPACE: &str = "resource-priority-namespace";
-        const PRIORITY: &str = "resource-priority-priority";
-        let namespace = element.text(NAMESPACE).unwrap_or(self.namespace);
-        let priority = element.value(PRIORITY)?.unwrap_or(self.priority);
-        if !["mcpttp", "mcpttq"].contains(&&*namespace.to_ascii_lowercase()) {
-            return Err(Invalid::value(NAMESPACE, &namespace));
-        }
-        if priority > 15 {
-            return Err(Invalid::value(PRIORITY, &priority.to_string()));
-        }
-        Ok(Self {
-            namespace,
-            priority,
-        })
-    }
-
-    fn to_element(&self, local: &str) -> Element {
-        SC.element(local)
-            .with_child(SC.leaf("resource-priority-namespace", &self.namespace))
-            .with_child(SC.leaf("resource-priority-priority", self.priority))
-    }
-}
-
-impl fmt::Display for ResourcePriority {
-    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
-        write!(f, "{}.{}", self.namespace, self.priority)
     }
 }
