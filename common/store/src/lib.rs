@@ -12,6 +12,6 @@ pub use accounts::{Accounts, OAuthClient, Subscriber, User};
 pub use catalog::Catalog;
 pub use database::{Error, Store};
 pub use documents::{
-    Change, Document, DocumentKey, Editor, GroupKey, Home, Lab, LabSettings, Turn,
+    Change, Document, DocumentKey, Editor, GroupKey, Home, Lab, LabSettings, Label, Turn,
 };
 pub use refresh_tokens::RefreshGrant;

@@ -40,7 +40,10 @@ async fn a_group_is_created_changed_and_deleted_at_both_its_uris() {
             bench.get('b', &global).await.header("ETag"),
             created.header("ETag")
         );
-        assert_eq!(bench.catalog.groups_of(&bench.lab.users[2]).len(), 3);
+        assert_eq!(
+            bench.catalog.groups_of(&bench.lab.users[2]).len(),
+            bench.lab.groups.len() + 1
+        );
 
         let disabled = document(ID, "<g:on-network-disabled/>");
         assert_eq!(bench.write('b', &global, &disabled).await.status, 200);

@@ -26,13 +26,15 @@ async fn post(bench: &Bench, user: char, media_type: &str, body: &str) -> Reply 
 #[tokio::test]
 async fn a_member_reads_a_valid_group_document() {
     let bench = bench();
-    for path in [GROUP_A, &GROUP_A.replace("group-a", "group-b")] {
-        let reply = bench.get('c', path).await;
+    for id in &bench.lab.groups {
+        let path = GROUP_A.replace(bench.lab.groups[0].as_str(), id.as_str());
+        let reply = bench.get('c', &path).await;
         assert_eq!(
             reply.header("Content-Type"),
             "application/vnd.oma.poc.groups+xml"
         );
-        assert_eq!(reply.body.matches("<entry ").count(), 3);
+        let members = bench.catalog.group(id).unwrap().members.len();
+        assert_eq!(reply.body.matches("<entry ").count(), members);
         assert_valid(&reply.body, &SCHEMAS);
     }
     assert_eq!(bench.findings(), [""; 0]);
@@ -45,6 +47,7 @@ async fn a_group_with_every_optional_part_is_valid() {
         group.services = Service::ALL.into();
         group.disabled = true;
         group.min_affiliated = 2;
+        group.user_broadcast_level = Some(1);
         group.required_members_timeout = Some(Duration::from_millis(1500));
         for member in group.members.values_mut() {
             member.required = true;

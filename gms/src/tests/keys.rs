@@ -57,7 +57,7 @@ fn the_gmk_changes_when_a_member_leaves_and_not_when_one_joins() {
     let (_, old) = delivered(&mut a, 'a').unwrap();
     delivered(&mut c, 'c').unwrap();
 
-    let [.., leaver, joiner] = bench.lab.users.clone();
+    let [_, _, leaver, joiner, ..] = bench.lab.users.clone();
     change_group_a(&bench, |group| {
         group.members.extend([(joiner, Member::default())])
     });

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, fs::File, io::Read, path::Path};
 use mcx_types::text;
 use serde::Deserialize;
 
-use super::lab::{Label, UserSettings};
+use super::lab::UserSettings;
 use crate::failure::Failure;
 
 const MAX_BYTES: usize = 1 << 20;
@@ -28,7 +28,7 @@ pub(super) struct Config {
     pub(super) controlling: mcx_controlling::Settings,
     pub(super) media: mcx_floor_server::Settings,
     pub(super) lab: mcx_store::LabSettings,
-    pub(super) users: BTreeMap<Label, UserSettings>,
+    pub(super) users: BTreeMap<mcx_store::Label, UserSettings>,
 }
 
 impl Config {

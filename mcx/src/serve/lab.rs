@@ -1,4 +1,4 @@
-//! The default lab: users A, B, C and X, their groups and their OAuth client.
+//! The default lab: its users' accounts, its documents and its OAuth clients.
 
 use std::{collections::BTreeMap, fmt, num::NonZeroU32, str::FromStr};
 
@@ -7,7 +7,7 @@ use mcx_kms::TransportSecrets;
 use mcx_protection::Mode;
 use mcx_security::{hash_password, random::alphanumeric};
 use mcx_sip::aka;
-use mcx_store::{OAuthClient, Store, Subscriber, User};
+use mcx_store::{Label, OAuthClient, Store, Subscriber, User};
 use mcx_types::{GroupId, Release, Service, UserId};
 use serde::{Deserialize, Serialize};
 
@@ -18,15 +18,6 @@ pub(super) const CLIENT_ID: &str = "mcx-client";
 /// Its tokens last a second, to show how a client or a server treats expiry.
 pub(super) const SHORT_LIVED_CLIENT_ID: &str = "mcx-short-lived";
 pub(super) const REDIRECT_URI: &str = "mcx://oauth/callback";
-
-/// The names that the test specifications give the users and groups.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
-pub(super) enum Label {
-    A,
-    B,
-    C,
-    X,
-}
 
 /// A `[users.A]` table of the configuration file.
 #[derive(Clone, Copy, Default, Deserialize)]
@@ -71,47 +62,30 @@ impl Lab {
         initial: InitialUeConfig,
     ) -> Result<Self, Failure> {
         let mut users = BTreeMap::new();
-        for label in Label::USERS {
+        for label in Label::users() {
             users.insert(label, seed_user(store, config, keys, label).await?);
         }
         seed_clients(store, config).await?;
-        let group = |label: Label| label.id::<GroupId>("group", Service::Mcptt);
         let documents = mcx_store::Lab {
             settings: config.lab.clone(),
-            users: Label::USERS.map(|label| label.id("user", Service::Mcptt)),
-            groups: Label::GROUPS.map(group),
+            users: Label::users().map(|label| id(label, Service::Mcptt)),
+            groups: Label::groups().map(|label| id(label, Service::Mcptt)),
             initial,
             protection_required: keys.protection.mode == Mode::Required,
         };
         store.seed_documents(&documents).await?;
-        let groups = Label::GROUPS.map(|label| {
-            (
-                label,
-                Group {
-                    mcptt_id: group(label),
-                },
-            )
-        });
+        let groups = documents.groups.map(|mcptt_id| Group { mcptt_id });
         Ok(Self {
             users,
-            groups: groups.into(),
+            groups: Label::groups().into_iter().zip(groups).collect(),
         })
     }
 }
 
-impl Label {
-    const USERS: [Self; 4] = [Self::A, Self::B, Self::C, Self::X];
-    const GROUPS: [Self; 2] = [Self::A, Self::B];
-
-    /// `user-a`, for the kind `user`.
-    fn name(self, kind: &str) -> String {
-        format!("{kind}-{self:?}").to_lowercase()
-    }
-
-    fn id<T: FromStr<Err: fmt::Debug>>(self, kind: &str, service: Service) -> T {
-        let uri = format!("sip:{}@{}", self.name(kind), names::domain(service));
-        uri.parse().expect("the URI is made of constants")
-    }
+fn id<T: FromStr<Err: fmt::Debug>>(label: Label, service: Service) -> T {
+    label
+        .id(&names::domain(service))
+        .expect("the URI is made of constants")
 }
 
 /// The passwords are stored first, so that no account exists whose password is lost.
@@ -121,7 +95,7 @@ async fn seed_user(
     keys: &Keys,
     label: Label,
 ) -> Result<Credentials, Failure> {
-    let name = label.name("user");
+    let name = label.name();
     let secret = format!("lab/{name}/password");
     let password = secret_or(store, &secret, || Ok(login_password())).await?;
     let secret = format!("lab/{name}/sip-password");
@@ -139,7 +113,7 @@ async fn seed_user(
     let user = User {
         username: username.clone(),
         password_hash,
-        ids: Service::ALL.map(|s| (s, label.id("user", s))).into(),
+        ids: Service::ALL.map(|s| (s, id(label, s))).into(),
         release: settings.release,
         enabled: true,
     };
@@ -162,7 +136,7 @@ async fn seed_user(
         aka_k,
         aka_op,
         aka_opc,
-        mcptt_id: label.id("user", Service::Mcptt),
+        mcptt_id: id(label, Service::Mcptt),
     })
 }
 

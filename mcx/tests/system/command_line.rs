@@ -82,7 +82,7 @@ fn bad_configuration_files() {
         (b"[http]\nport = 70000", &["line 2", "port = 70000"]),
         (b"strict = yes", &["line 1", "docs/configuration.md"]),
         (b"[lab]\nt1_ms = 0", &["line 2", "t1_ms"]),
-        (b"[users.D]", &["line 1", "`X`"]),
+        (b"[users.Q]", &["line 1", "`X`"]),
         (b"\n# caf\xE9", &["line 2", "save the file as UTF-8"]),
         (
             b"[[idms.clients]]\nclient_id = 'a'\nredirect_uris = ['/cb']",

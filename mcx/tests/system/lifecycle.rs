@@ -15,7 +15,7 @@ use crate::{
     lab::{Lab, eventually},
 };
 
-const USERS: [&str; 4] = ["A", "B", "C", "X"];
+const USERS: [&str; 7] = ["A", "B", "C", "D", "E", "F", "X"];
 
 fn mode(path: &Path) -> u32 {
     fs::metadata(path).unwrap().permissions().mode() & 0o777

@@ -11,8 +11,8 @@ pub(crate) use document::View;
 pub use document::{Document, DocumentKey, Home};
 pub use editor::{Change, Editor, Turn};
 pub use group_keys::GroupKey;
-pub use lab::{Lab, LabSettings};
-use sqlx::{query, query_as};
+pub use lab::{Lab, LabSettings, Label};
+use sqlx::{AnyConnection, query, query_as};
 
 use crate::{Catalog, Error, Store};
 
@@ -48,7 +48,11 @@ impl Store {
         }
         let mut transaction = self.pool.begin().await?;
         let mut written = Vec::new();
-        for document in documents {
+        for mut document in documents {
+            // A user may have given the name to a group of their own, which keeps it.
+            if is_home_taken(&mut transaction, &document).await? {
+                document = document.with_home(None);
+            }
             let (name, home) = (document.key().to_string(), document.home());
             let outcome = query(
                 "INSERT INTO documents (name, body, home_xui, home_name, owner)
@@ -106,4 +110,18 @@ impl Store {
         }
         Ok(())
     }
+}
+
+async fn is_home_taken(database: &mut AnyConnection, document: &Document) -> Result<bool, Error> {
+    let Some(home) = document.home() else {
+        return Ok(false);
+    };
+    let other =
+        query("SELECT name FROM documents WHERE home_xui = $1 AND home_name = $2 AND name <> $3")
+            .bind(home.xui.as_str())
+            .bind(&home.name)
+            .bind(document.key().to_string())
+            .fetch_optional(database)
+            .await?;
+    Ok(other.is_some())
 }

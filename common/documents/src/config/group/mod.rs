@@ -85,6 +85,8 @@ pub struct Group {
     pub multi_talker: bool,
     /// `<max-number-simultaneous-talkers>`
     pub max_talkers: usize,
+    /// Whether `<audio-mixing-entity>` leaves the mixing of several talkers to the UE.
+    pub mixed_in_ue: bool,
     /// `<dual-floor-control>` of [`namespace::MCX_GROUP`]: a pre-emptive request overrides the
     /// talker without revoking the floor (TS 24.380 6.3.6). TS 24.481 has no element for this.
     pub dual_floor: bool,
@@ -123,6 +125,7 @@ impl Group {
             audio_cut_in: false,
             multi_talker: false,
             max_talkers: 1,
+            mixed_in_ue: false,
             dual_floor: false,
         }
     }
@@ -215,6 +218,9 @@ impl Group {
             max_talkers: info
                 .value("max-number-simultaneous-talkers")?
                 .unwrap_or(default.max_talkers),
+            mixed_in_ue: info
+                .text("audio-mixing-entity")
+                .is_some_and(|entity| entity == "UE"),
             dual_floor: MCX.read(service).has("dual-floor-control"),
             id: default.id,
         })
@@ -274,6 +280,7 @@ impl Group {
             .with_child(GI.leaf("mcptt-on-network-audio-cut-in", self.audio_cut_in))
             .with_child(GI.leaf("multi-talker-control", self.multi_talker))
             .with_child(GI.leaf("max-number-simultaneous-talkers", self.max_talkers))
+            .with_children(GI.optional("audio-mixing-entity", self.mixed_in_ue.then_some("UE")))
             .with_children(GI.optional(
                 "on-network-minimum-number-of-affiliated-members",
                 (self.min_affiliated > 0).then_some(self.min_affiliated),

@@ -262,6 +262,7 @@ fn a_written_group_reads_back() {
         audio_cut_in: true,
         multi_talker: true,
         max_talkers: 2,
+        mixed_in_ue: true,
         dual_floor: true,
     };
     assert_eq!(Group::parse(&reread(&group.to_element())), Ok(group));

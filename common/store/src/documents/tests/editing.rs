@@ -21,7 +21,7 @@ fn group(id: &str) -> Document {
 #[tokio::test]
 async fn homes_and_deletions_outlive_a_restart() {
     let (folder, lab) = (tempfile::tempdir().unwrap(), lab());
-    let [a, b] = lab.groups.clone().map(DocumentKey::Group);
+    let [a, b, ..] = lab.groups.clone().map(DocumentKey::Group);
     let home = Home {
         xui: "sip:creation@lab.test".parse().unwrap(),
         name: "new.xml".to_owned(),
@@ -69,7 +69,7 @@ async fn a_change_that_is_undone_follows_the_lab_again_and_addresses_always_do()
     lab.settings.max_participants = 7.try_into().unwrap();
     let store = start(folder.path(), &lab).await;
     let limit = |id| store.catalog().group(id).unwrap().max_participants;
-    assert_eq!(lab.groups.each_ref().map(limit), [Some(7), None]);
+    assert_eq!(lab.groups.each_ref().map(limit)[..2], [Some(7), None]);
     let now = store.catalog().document(initial.key()).unwrap();
     assert_eq!(now.xml(), initial.xml());
 }
@@ -118,4 +118,33 @@ async fn group_keys_outlive_a_restart_and_change_when_a_member_is_removed() {
     assert!(first[0] != first[1] && second[0] != first[0] && second[1] == first[1]);
     store.close().await;
     assert_eq!(keys(&start(folder.path(), &lab).await), second);
+}
+
+#[tokio::test]
+async fn a_users_group_keeps_the_id_or_the_file_name_that_a_new_lab_group_wants() {
+    let (store, lab) = (Store::in_memory().await.unwrap(), lab());
+    let home = |name: &str| Home {
+        xui: lab.users[0].clone(),
+        name: name.to_owned(),
+        owner: lab.users[0].clone(),
+    };
+    let own = [
+        group("sip:group-chat@lab.test").with_home(Some(home("mine.xml"))),
+        group("sip:mine@lab.test").with_home(Some(home("group-limited.xml"))),
+    ];
+    for document in &own {
+        store.put_document(document.clone()).await.unwrap();
+    }
+    for _ in 0..2 {
+        store.seed_documents(&lab).await.unwrap();
+        for document in &own {
+            let stored = store.catalog().document(document.key()).unwrap();
+            assert_eq!(
+                (stored.xml(), stored.home()),
+                (document.xml(), document.home())
+            );
+        }
+        let limited = DocumentKey::Group("sip:group-limited@lab.test".parse().unwrap());
+        assert_eq!(store.catalog().document(&limited).unwrap().home(), None);
+    }
 }

@@ -1,50 +1,15 @@
 mod editing;
+mod roles;
 
 use std::time::Duration;
 
-use mcx_documents::config::{Action, Permission, UserProfile};
+use mcx_documents::config::{Permission, UserProfile};
 use mcx_types::Service::Mcptt;
 
 use super::*;
 
 fn lab() -> Lab {
     Lab::in_domain("lab.test").unwrap()
-}
-
-#[test]
-fn a_b_and_c_may_do_everything_and_x_nothing() {
-    let lab = lab();
-    let catalog = Catalog::fixed(lab.documents());
-    let profiles = lab
-        .users
-        .each_ref()
-        .map(|user| catalog.user_profile(Mcptt, user).unwrap());
-    for profile in &profiles[..3] {
-        assert!(
-            profile.allows(Permission::PrivateCall)
-                && profile.allows(Permission::FirstToAnswerCall)
-        );
-        assert_eq!(profile.groups, lab.groups);
-        assert_eq!(profile.implicit_affiliations, lab.groups[..1]);
-    }
-    let x = &profiles[3];
-    assert!(x.enabled && x.permissions.is_empty() && x.groups.is_empty());
-
-    for id in &lab.groups {
-        let group = catalog.group(id).unwrap();
-        assert!(group.prearranged && group.supports(Mcptt));
-        let users = lab.users.each_ref();
-        assert_eq!(
-            users.map(|user| group.member(user).map(|m| m.priority)),
-            [Some(10), Some(5), Some(5), None]
-        );
-        assert_eq!(
-            users.map(|user| group.allows(user, Action::InitiateConference)),
-            [true, true, true, false]
-        );
-    }
-    assert_eq!(catalog.groups_of(&lab.users[1]), lab.groups);
-    assert_eq!(catalog.groups_of(&lab.users[3]), []);
 }
 
 #[test]

@@ -1,0 +1,154 @@
+//! The documents of the default lab.
+
+mod groups;
+mod label;
+mod settings;
+mod users;
+
+use std::time::Duration;
+
+use mcx_documents::{
+    config::{AdhocCalls, FloorTimers, InitialUeConfig, ServiceConfig, UeConfig},
+    xml::Element,
+};
+use mcx_types::{GroupId, InvalidIdentity, UserId};
+
+use self::{groups::GROUPS, users::USERS};
+pub use self::{label::Label, settings::LabSettings};
+use crate::{Document, Home};
+
+const PRIORITY_LEVELS: u8 = 10;
+const MAX_TRANSMISSIONS: usize = 5;
+
+/// What the default lab's documents are made from.
+#[derive(Clone, Debug)]
+pub struct Lab {
+    /// The `[lab]` table.
+    pub settings: LabSettings,
+    /// The MCPTT IDs of [`Label::users`]: A, B, C, X, D, E and F.
+    pub users: [UserId; USERS.len()],
+    /// The IDs of [`Label::groups`], of which A and B come first.
+    pub groups: [GroupId; GROUPS.len()],
+    /// The servers' addresses. Its `domain` and `protected` go into the other documents too;
+    /// its `plmn` and `apn` give way to the settings'.
+    pub initial: InitialUeConfig,
+    /// Whether every client must protect its signalling.
+    pub protection_required: bool,
+}
+
+impl Lab {
+    /// A lab without addresses or protection, of `sip:user-a@DOMAIN`, `sip:group-a@DOMAIN` and so on.
+    pub fn in_domain(domain: &str) -> Result<Self, InvalidIdentity> {
+        Ok(Self {
+            settings: LabSettings::default(),
+            protection_required: false,
+            users: label::ids(Label::users(), domain)?,
+            groups: label::ids(Label::groups(), domain)?,
+            initial: InitialUeConfig {
+                domain: domain.to_owned(),
+                ..InitialUeConfig::default()
+            },
+        })
+    }
+
+    /// Every document of the lab.
+    pub fn documents(&self) -> Vec<Document> {
+        let initial = InitialUeConfig {
+            plmn: self.settings.plmn.clone(),
+            apn: self.settings.apn.clone(),
+            ..self.initial.clone()
+        };
+        let profiles = self.user_rows().map(|(id, row)| self.profile(id, row));
+        let groups = self.group_rows().map(|(id, row)| {
+            document(self.group(id, row).to_element()).with_home(Some(Home {
+                xui: self.users[0].clone(),
+                name: format!("{}.xml", row.label.name()),
+                owner: self.users[0].clone(),
+            }))
+        });
+        [
+            initial.to_element(),
+            self.ue_config().to_element(),
+            self.service_config().to_element(),
+        ]
+        .into_iter()
+        .chain(profiles.map(|profile| profile.to_element()))
+        .map(document)
+        .chain(groups)
+        .collect()
+    }
+
+    fn user_rows(&self) -> impl Iterator<Item = (&UserId, &'static users::Row)> {
+        self.users.iter().zip(&USERS)
+    }
+
+    fn group_rows(&self) -> impl Iterator<Item = (&GroupId, &'static groups::Row)> {
+        self.groups.iter().zip(&GROUPS)
+    }
+
+    fn ue_config(&self) -> UeConfig {
+        UeConfig {
+            domain: self.initial.domain.clone(),
+            max_private_calls: self.settings.max_private_calls.get().into(),
+            max_group_calls: self.settings.max_group_calls.get().into(),
+            max_transmissions: MAX_TRANSMISSIONS,
+            group_priorities: self.groups.iter().map(|group| (group.clone(), 7)).collect(),
+        }
+    }
+
+    /// Speech is protected from end to end, so a client without keys could not share a call that has it.
+    fn protects_media(&self) -> bool {
+        self.settings
+            .protect_media
+            .unwrap_or(self.protection_required)
+    }
+
+    fn service_config(&self) -> ServiceConfig {
+        let (settings, protected) = (&self.settings, self.initial.protected);
+        ServiceConfig {
+            group_broadcast_levels: Some(1),
+            user_broadcast_levels: Some(1),
+            emergency_group_time_limit: Some(duration(settings.tng2_ms)),
+            emergency_private_cancel_timeout: Some(duration(settings.max_private_emergency_ms)),
+            timers: FloorTimers {
+                t1: duration(settings.t1_ms),
+                t3: duration(settings.t3_ms),
+                t7: duration(settings.t7_ms),
+                t8: duration(settings.t8_ms),
+                t11: duration(settings.t11_ms),
+                t12: duration(settings.t12_ms),
+                t20: duration(settings.t20_ms),
+                c7: settings.c7,
+                c20: settings.c20,
+                ..FloorTimers::default()
+            },
+            transmit_time_limit: duration(settings.t2_ms),
+            queue_depth: Some(settings.queue_depth),
+            max_queue_time: Some(duration(settings.max_queue_time_ms)),
+            priority_levels: PRIORITY_LEVELS.into(),
+            private_hang_time: duration(settings.t4_ms),
+            private_max_duration_with_floor: Some(duration(settings.max_private_call_ms)),
+            private_max_duration_without_floor: Some(duration(settings.max_private_call_ms)),
+            confidentiality_protection: protected,
+            integrity_protection: protected,
+            protect_signalling_between_servers: self.protection_required,
+            protect_floor_between_servers: false,
+            max_authorizations: Some(settings.max_authorizations.get().into()),
+            max_immediate_forwardings: Some(settings.max_forwardings.get().into()),
+            adhoc: Some(AdhocCalls {
+                max_participants: settings.max_participants.get().into(),
+                hang_time: duration(settings.t4_ms),
+                max_duration: Some(duration(settings.max_group_call_ms)),
+            }),
+            ..ServiceConfig::new(&self.initial.domain)
+        }
+    }
+}
+
+fn document(root: Element) -> Document {
+    Document::new(&root).expect("the types of the lab's values keep them in range")
+}
+
+fn duration(ms: impl Into<u32>) -> Duration {
+    Duration::from_millis(ms.into().into())
+}

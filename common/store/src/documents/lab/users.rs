@@ -1,0 +1,154 @@
+//! The lab's users, and their profiles.
+
+use mcx_documents::config::{
+    EmergencyTargets, ForwardWhen, Forwarding, Member, Permission, Target, UserProfile,
+};
+use mcx_types::UserId;
+
+use self::Rights::{All, Nothing, Ordinary};
+use super::{Lab, Label, MAX_TRANSMISSIONS, PRIORITY_LEVELS, duration};
+
+#[rustfmt::skip]
+pub(super) const USERS: [Row; 7] = [
+    Row { priority: PRIORITY_LEVELS, selects_group_of: &["B", "C"], ..user("A", All) },
+    user("B", All),
+    user("C", All),
+    Row { priority: 0, ..user("X", Nothing) },
+    Row { forwards: Some((ForwardWhen::Immediate, "C")), ..user("D", All) },
+    Row { forwards: Some((ForwardWhen::NoAnswer, "C")), ..user("E", All) },
+    user("F", Ordinary),
+];
+
+pub(super) struct Row {
+    pub(super) label: Label,
+    rights: Rights,
+    /// The floor priority.
+    priority: u8,
+    selects_group_of: &'static [&'static str],
+    forwards: Option<(ForwardWhen, &'static str)>,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Rights {
+    All,
+    /// Private calls and group calls of normal priority.
+    Ordinary,
+    Nothing,
+}
+
+const fn user(key: &'static str, rights: Rights) -> Row {
+    Row {
+        label: Label::user(key),
+        rights,
+        priority: 5,
+        selects_group_of: &[],
+        forwards: None,
+    }
+}
+
+impl Row {
+    /// The user's entry in a group's list.
+    pub(super) fn member(&self) -> Member {
+        Member {
+            display_name: Some(self.label.display_name()),
+            priority: self.priority,
+            participant_type: Some(self.participant_type()),
+            ..Member::default()
+        }
+    }
+
+    /// It is the type, and no permission, that lets a user cancel others' queued floor requests.
+    fn participant_type(&self) -> String {
+        match self.rights {
+            All => Member::DISPATCHER,
+            Ordinary | Nothing => "first responder",
+        }
+        .to_owned()
+    }
+}
+
+impl Lab {
+    pub(super) fn profile(&self, id: &UserId, row: &Row) -> UserProfile {
+        let users = self
+            .user_rows()
+            .map(|(id, row)| (id.to_string(), row.label));
+        let groups = self
+            .group_rows()
+            .map(|(id, row)| (id.to_string(), row.label));
+        let names = users
+            .chain(groups)
+            .map(|(id, label)| (id, label.display_name()));
+        let contacts =
+            self.users_where(|other| other.rights != Nothing && other.label != row.label);
+        let own_groups = || {
+            self.group_rows()
+                .filter(|(_, group)| group.has_member(row.label))
+        };
+        let implicit = own_groups().filter(|(_, group)| group.is_implicit);
+        let any_user = Some(Target::Any(contacts.first().cloned()));
+        let any_group = own_groups()
+            .next()
+            .map(|(id, _)| Target::Any(Some(id.clone())));
+        let permissions = Permission::ALL.iter().copied();
+        UserProfile {
+            pre_selected: true,
+            alias: Some(row.label.display_name()),
+            participant_type: Some(row.participant_type()),
+            organisation: Some(self.initial.domain.clone()),
+            priority: row.priority,
+            private_call_list: contacts,
+            groups: own_groups().map(|(id, _)| id.clone()).collect(),
+            implicit_affiliations: implicit.map(|(id, _)| id.clone()).collect(),
+            remote_group_selection: self
+                .users_where(|other| other.label.is_among(row.selects_group_of)),
+            display_names: names.collect(),
+            emergency: EmergencyTargets {
+                group_call: any_group.clone(),
+                imminent_peril: any_group.clone(),
+                group_alert: any_group,
+                private_call: any_user.clone(),
+                private_alert: any_user,
+            },
+            forwarding: self.forwarding(row),
+            max_affiliations: Some(self.settings.max_affiliations.into()),
+            max_group_calls: Some(self.settings.max_group_calls.get().into()),
+            max_transmissions: Some(MAX_TRANSMISSIONS),
+            permissions: permissions
+                .filter(|&p| self.grants(row.rights, p))
+                .collect(),
+            ..UserProfile::new(id.clone())
+        }
+    }
+
+    fn users_where(&self, wanted: impl Fn(&Row) -> bool) -> Vec<UserId> {
+        let users = self.user_rows().filter(|(_, row)| wanted(row));
+        users.map(|(id, _)| id.clone()).collect()
+    }
+
+    fn forwarding(&self, row: &Row) -> Option<Forwarding> {
+        let (when, key) = row.forwards?;
+        let target = self
+            .users_where(|other| other.label == Label::user(key))
+            .pop()?;
+        Some(Forwarding {
+            no_answer_timeout: duration(self.settings.tnp1_ms),
+            ..Forwarding::new(when, target)
+        })
+    }
+
+    fn grants(&self, rights: Rights, permission: Permission) -> bool {
+        match permission {
+            _ if rights == Nothing => false,
+            // A client that may protect a private call does so.
+            Permission::PrivateCallMediaProtection => self.protects_media(),
+            Permission::PrivateCallFloorControlProtection => self.initial.protected,
+            Permission::PrivateCall
+            | Permission::ManualCommencement
+            | Permission::AutomaticCommencement
+            | Permission::PrivateCallToAnyUser
+            | Permission::PrivateCallParticipation
+            | Permission::PrivateCallFromAnyUser => true,
+            _ => rights == All,
+        }
+    }
+}
