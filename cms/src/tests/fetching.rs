@@ -1,4 +1,6 @@
-use mcx_documents::config::{InitialUeConfig, UserProfile};
+use mcx_documents::config::{
+    ForwardWhen, Forwarding, FunctionalAlias, InitialUeConfig, Target, UserProfile,
+};
 use mcx_security::{Scopes, unix_time};
 use mcx_types::Service::{self, Mcptt};
 use mcx_xcap::testing::{assert_valid, token, token_with};
@@ -74,6 +76,16 @@ async fn a_profile_with_every_optional_part_is_valid() {
     );
     profile.incoming_private_call_list = bench.lab.users.to_vec();
     profile.max_authorizations = Some(1);
+    profile.transfer_users = bench.lab.users.to_vec();
+    profile.transfer_aliases = bench.lab.users.to_vec();
+    let other = bench.lab.users[1].clone();
+    profile.forwarding = Some(Forwarding::new(ForwardWhen::NoAnswer, other.clone()));
+    profile.functional_aliases = vec![FunctionalAlias {
+        id: other.clone(),
+        callees: vec![other.clone()],
+        callers: vec![other],
+    }];
+    profile.emergency.group_alert = Some(Target::Any(None));
     bench.put(&profile.to_element());
     let reply = bench.get('a', PROFILE).await;
     assert!(reply.body.contains("<IncomingPrivateCallList>"));

@@ -148,3 +148,47 @@ async fn a_users_group_keeps_the_id_or_the_file_name_that_a_new_lab_group_wants(
         assert_eq!(store.catalog().document(&limited).unwrap().home(), None);
     }
 }
+
+#[tokio::test]
+async fn a_database_with_a_smaller_lab_gains_the_rest_and_keeps_keys_and_changes() {
+    let (folder, lab) = (tempfile::tempdir().unwrap(), lab());
+    let store = start(folder.path(), &lab).await;
+    let [edited, untouched] = [0, 1].map(|n| {
+        let profile = UserProfile::new(lab.users[n].clone());
+        Document::new(&profile.to_element()).unwrap()
+    });
+    store.put_document(edited.clone()).await.unwrap();
+    let key_of_a = store.catalog().group_key(&lab.groups[0]);
+    // What a lab of users A, B, C and X and groups A and B left behind.
+    let older = [
+        query("UPDATE documents SET body = $1, seed = $1 WHERE name = $2")
+            .bind(untouched.xml())
+            .bind(untouched.key().to_string()),
+        query("DELETE FROM documents WHERE name GLOB '*user-[def]@*' OR name GLOB '*group-??*@*'"),
+        query("DELETE FROM group_keys WHERE group_id GLOB '*group-??*@*'"),
+    ];
+    for (statement, rows) in older.into_iter().zip([1, 13, 10]) {
+        assert_eq!(
+            statement
+                .execute(&store.pool)
+                .await
+                .unwrap()
+                .rows_affected(),
+            rows
+        );
+    }
+    store.close().await;
+
+    let store = start(folder.path(), &lab).await;
+    let catalog = store.catalog();
+    for new in lab.documents() {
+        let expected = if new.key() == edited.key() {
+            &edited
+        } else {
+            &new
+        };
+        assert_eq!(catalog.document(new.key()).unwrap().xml(), expected.xml());
+    }
+    assert_eq!(catalog.group_key(&lab.groups[0]), key_of_a);
+    assert!(lab.groups.iter().all(|id| catalog.group_key(id).is_some()));
+}
