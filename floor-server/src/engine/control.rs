@@ -36,6 +36,11 @@ impl Engine {
                     leg.flush_to_client(&mut self.wire);
                 }
             }
+            Order::Command(Command::WithholdLocation(id)) => {
+                if let Some(leg) = self.legs.get_mut(&id) {
+                    leg.withholds_location = true;
+                }
+            }
             Order::Command(Command::Rekey(id, keys)) => {
                 if let Some(leg) = self.legs.get(&id) {
                     self.wire.set_keys(leg.client, keys);
@@ -47,16 +52,18 @@ impl Engine {
                 }
             }
             Order::Command(Command::Join(id, membership)) => self.join(id, *membership, now),
+            Order::Command(Command::SetPriority(id, priority)) => self
+                .with_conference(id, |conference, _, _| {
+                    conference.set_priority(priority, now)
+                }),
+            Order::Command(Command::UpgradeRequest(id)) => {
+                self.with_conference_of(id, |conference, _, _| conference.upgrade_request(id, now))
+            }
             Order::Command(Command::Leave(id)) => {
                 self.with_conference_of(id, |conference, _, wire| conference.leave(id, wire, now));
                 self.conference_of.remove(&id);
             }
             Order::Command(Command::CloseConference(id)) => self.close_conference(id),
-            Order::Command(
-                Command::WithholdLocation(_)
-                | Command::SetPriority(..)
-                | Command::UpgradeRequest(_),
-            ) => {}
             Order::Shutdown => self.stopping = true,
         }
     }

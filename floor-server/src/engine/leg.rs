@@ -1,7 +1,7 @@
 use std::collections::HashMap;
 
 use mcx_media::{
-    floor::Message,
+    floor::{Location, Message},
     plane::{LegId, ParticipantId},
 };
 use mcx_types::{Deviations, Release};
@@ -24,6 +24,7 @@ pub(super) struct Leg {
     pub(super) to_network: Waiting,
     to_client: Waiting,
     pub(super) held: bool,
+    pub(super) withholds_location: bool,
     release: Release,
     _counted: Counted,
 }
@@ -41,6 +42,7 @@ impl Leg {
             to_network: Waiting::default(),
             to_client: Waiting::default(),
             held: false,
+            withholds_location: false,
             release: new.config.release,
             _counted: new.counted,
         };
@@ -58,17 +60,27 @@ impl Leg {
         let packet = if self.release > Release::R13 {
             Some(packet)
         } else {
-            let messages =
-                Message::decode_all(&packet, &mut Deviations::default()).unwrap_or_default();
-            messages
-                .first()
-                .and_then(|message| message.encode_for(self.release))
+            decode(&packet).and_then(|message| message.encode_for(self.release))
         };
         match packet {
             Some(packet) => self.to_client.push(packet, &mut wire.drops),
             None => wire.drops.count(Dropped::FloorTooNew),
         }
         self.flush_to_client(wire);
+    }
+
+    /// Takes one floor control packet from the client, to be passed on. Its location goes only if
+    /// the user's profile allows it (TS 24.484 table 8.3.2.7-47).
+    pub(super) fn take_from_client(&mut self, mut packet: Vec<u8>, wire: &mut Wire) {
+        if self.withholds_location
+            && let Some(mut message) = decode(&packet)
+            && (message.location.is_some() || !message.locations.is_empty())
+        {
+            message.location = Some(Location::default());
+            message.locations.clear();
+            packet = message.encode();
+        }
+        self.to_network.push(packet, &mut wire.drops);
     }
 
     pub(super) fn flush_to_client(&mut self, wire: &mut Wire) {
@@ -83,4 +95,11 @@ impl Leg {
         wire.close(self.client);
         self.network.close(wire);
     }
+}
+
+/// The message in one floor control packet. Its findings were recorded where it came in.
+pub(super) fn decode(packet: &[u8]) -> Option<Message> {
+    Message::decode_all(packet, &mut Deviations::default())
+        .ok()?
+        .pop()
 }

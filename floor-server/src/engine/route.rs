@@ -83,7 +83,7 @@ impl Engine {
             }
             Owner::Client(id) => {
                 if let Some(leg) = self.legs.get_mut(&id) {
-                    leg.to_network.push(packet, &mut self.wire.drops);
+                    leg.take_from_client(packet, &mut self.wire);
                 }
                 self.flush_to_network(id, now);
             }

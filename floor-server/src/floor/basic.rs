@@ -4,11 +4,11 @@
 use std::time::Instant;
 
 use mcx_media::{
-    floor::{Kind, Message, Source, TrackInfo, deny, revoke},
-    plane::{ImplicitRequest, ParticipantId, Preemption},
+    floor::{Kind, Message, Source, cancel, deny, revoke},
+    plane::{CallKind, ImplicitRequest, ParticipantId},
 };
 
-use super::{Discarded, Floor, G, Output, Request, Timer, U};
+use super::{Discarded, Floor, Output, Request, Revoke, Timer, U};
 
 impl Floor {
     /// A floor control message from a participant.
@@ -24,7 +24,7 @@ impl Floor {
             .ok_or(Discarded::NoProcedure)?;
         let state = participant.state;
         match message.kind {
-            Kind::Request => return self.floor_request(id, state, message, now),
+            Kind::Request => self.floor_request(id, state, message, now)?,
             Kind::Release => {
                 self.acknowledge(id, &message);
                 self.floor_release(id, state, message, now);
@@ -40,7 +40,17 @@ impl Floor {
                 participant.acks_due = participant
                     .acks_due
                     .checked_sub(1)
-                    .ok_or(Discarded::UnaskedAck)?
+                    .ok_or(Discarded::UnaskedAck)?;
+                if message.message_type == Some(Kind::Granted) {
+                    self.grant_acknowledged(id, super::locations(&message));
+                }
+            }
+            // The floor may have gone idle under the request, so that state answers it as well.
+            Kind::QueuedFloorRequests
+                if state != U::StartStop && message.queue_purpose == Some(cancel::REQUEST) =>
+            {
+                self.acknowledge(id, &message);
+                self.cancel_request(id, message);
             }
             // 6.3.4.3.7 and 6.3.4.3.8, which are the same in every state
             Kind::MediaFlowControl => {
@@ -49,6 +59,8 @@ impl Floor {
             }
             _ => return Err(Discarded::NoProcedure),
         }
+        // A request that has left the queue may have barred the way.
+        self.serve_queue(now);
         Ok(())
     }
 
@@ -59,7 +71,7 @@ impl Floor {
         };
         match &mut participant.state {
             // 6.3.5.5.6 and 6.3.5.6.4
-            U::Permitted | U::PendingFloorRevoke { .. } => {
+            U::Permitted | U::PendingFloorRevoke(_) => {
                 self.media_from_talker(id, now);
                 return true;
             }
@@ -67,7 +79,7 @@ impl Floor {
             U::NotPermittedAndFloorIdle if !participant.released => {}
             // 6.3.5.3.8 and 6.3.5.4.6
             U::NotPermittedAndFloorIdle | U::NotPermittedAndFloorTaken => {
-                self.revoke_unpermitted(id, 1, now)
+                self.revoke_unpermitted(id, self.revoke(revoke::NO_PERMISSION), 1, now)
             }
             U::NotPermittedButSendsMedia { still_sending, .. } => *still_sending = true,
         }
@@ -81,11 +93,11 @@ impl Floor {
             .get(&id)
             .map(|participant| participant.state)
         {
-            Some(U::PendingFloorRevoke { cause }) => self.send_floor_revoke(id, cause, now),
-            Some(U::NotPermittedButSendsMedia { revokes, .. })
-                if revokes < self.options.max_revokes =>
-            {
-                self.revoke_unpermitted(id, revokes + 1, now);
+            Some(U::PendingFloorRevoke(revoke)) => self.send_floor_revoke(id, revoke, now),
+            Some(U::NotPermittedButSendsMedia {
+                revoke, revokes, ..
+            }) if revokes < self.options.max_revokes => {
+                self.revoke_unpermitted(id, revoke, revokes + 1, now);
             }
             Some(U::NotPermittedButSendsMedia { still_sending, .. }) => {
                 if still_sending {
@@ -95,19 +107,6 @@ impl Floor {
             }
             _ => {}
         }
-    }
-
-    /// Sends Floor Idle or Floor Taken, whichever is true, and enters the state that goes with it.
-    pub(super) fn tell_floor_state(&mut self, id: ParticipantId, track_info: Option<TrackInfo>) {
-        self.enter(id, self.not_permitted());
-        let message = self.floor_taken().unwrap_or_else(|| self.floor_idle());
-        self.send(
-            id,
-            Message {
-                track_info,
-                ..message
-            },
-        );
     }
 
     /// Sets a participant's state, and stops the T8 of the state that it leaves.
@@ -121,9 +120,10 @@ impl Floor {
 
     /// The state of a listener, as the floor stands.
     pub(super) fn not_permitted(&self) -> U {
-        match self.talker() {
-            Some(_) => U::NotPermittedAndFloorTaken,
-            None => U::NotPermittedAndFloorIdle,
+        if self.talkers.is_empty() {
+            U::NotPermittedAndFloorIdle
+        } else {
+            U::NotPermittedAndFloorTaken
         }
     }
 
@@ -143,9 +143,10 @@ impl Floor {
     }
 
     /// The timer outlives a request that has left the queue, and then finds nothing.
-    pub(super) fn queued_too_long(&mut self, id: ParticipantId) {
+    pub(super) fn queued_too_long(&mut self, id: ParticipantId, now: Instant) {
         if let Some(request) = self.queue.remove(id) {
             self.deny(request, deny::OTHER);
+            self.serve_queue(now);
         }
     }
 
@@ -156,79 +157,28 @@ impl Floor {
         message: Message,
         now: Instant,
     ) -> Result<(), Discarded> {
-        // 6.3.5.4.4 step 1 a; the default priority is 0 (8.2.3.2).
-        let negotiated = self
-            .terms(id)
-            .and_then(|terms| terms.max_priority)
-            .unwrap_or(0);
-        let request = Request {
-            from: id,
-            priority: message.priority.unwrap_or(0).min(negotiated),
-            track_info: message.track_info,
-            location: message.location,
-        };
+        let request = self.explicit_request(id, message);
         match state {
             // It repeats the implicit request, which is about to be answered.
             U::StartStop if self.timers.deadline(Timer::FirstAnswer(id)).is_some() => {}
+            U::StartStop if self.kind == CallKind::LocalAmbient && !self.is_receive_only(id) => {}
             U::StartStop => self.deny(request, deny::OTHER),
-            // 6.3.5.5.7 and 6.3.4.4.8
-            U::Permitted => self.send_floor_granted(now),
-            U::PendingFloorRevoke { .. } => return Err(Discarded::NoProcedure),
+            // 6.3.5.5.7
+            U::Permitted => self.request_from_talker(&request, now),
+            U::PendingFloorRevoke(_) => return Err(Discarded::NoProcedure),
             // A client that asks knows that it has no permission, so there is no more to revoke.
             U::NotPermittedButSendsMedia { .. }
             | U::NotPermittedAndFloorIdle
             | U::NotPermittedAndFloorTaken => {
                 self.enter(id, self.not_permitted());
-                match self.talker() {
-                    Some(talker) => self.request_while_taken(request, talker.priority, now),
-                    None => self.request_while_idle(request, now),
+                if self.talkers.is_empty() {
+                    self.request_while_idle(request, now);
+                } else {
+                    self.request_while_taken(request, now);
                 }
             }
         }
         Ok(())
-    }
-
-    /// 6.3.5.4.4
-    fn request_while_taken(&mut self, request: Request, talker_priority: u8, now: Instant) {
-        let (id, track_info) = (request.from, request.track_info.clone());
-        let policy = self.config.preemption;
-        let preempts = |priority: u8| match policy {
-            Preemption::Higher => priority > talker_priority,
-            Preemption::AtLeast(preemptive) => {
-                priority >= preemptive && talker_priority < preemptive
-            }
-            Preemption::Never => false,
-        };
-        let repeated = self
-            .queue
-            .info(id)
-            .is_some_and(|info| info.priority == request.priority);
-        // Step 5: only the first pre-emptive request starts a revoke, or goes in front during one.
-        let is_held_back = matches!(self.state, G::PendingFloorRevoke { .. })
-            && (repeated
-                || self
-                    .queue
-                    .requests()
-                    .any(|other| other.from != id && preempts(other.priority)));
-
-        if self.is_receive_only(id) {
-            self.deny(request, deny::RECEIVE_ONLY);
-        } else if preempts(request.priority) && !is_held_back {
-            self.preempt(request, now);
-        } else if repeated {
-            if self.may_queue(id) {
-                self.send_queue_position(id, track_info);
-            }
-        } else if !self.may_queue(id) {
-            // A denied client no longer waits, so an earlier pre-emptive request of its own goes too.
-            self.queue.remove(id);
-            self.deny(request, deny::ANOTHER_HAS_PERMISSION);
-        } else if self.queue_is_full(id) {
-            self.deny(request, deny::QUEUE_FULL);
-        } else {
-            self.enqueue(request, now);
-            self.send_queue_position(id, track_info);
-        }
     }
 
     fn floor_release(&mut self, id: ParticipantId, state: U, message: Message, now: Instant) {
@@ -239,9 +189,9 @@ impl Floor {
             // The initiator withdraws the implicit request that waits for a listener.
             U::StartStop => participant.terms.implicit_request = ImplicitRequest::None,
             // 6.3.5.5.3 and 6.3.5.6.5
-            U::Permitted | U::PendingFloorRevoke { .. } => {
+            U::Permitted | U::PendingFloorRevoke(_) => {
                 participant.released = true;
-                self.enter_floor_idle(now);
+                self.end_permission(id, now);
             }
             // 6.3.5.3.7, 6.3.5.4.5 and 6.3.5.7.4
             U::NotPermittedAndFloorIdle
@@ -254,15 +204,22 @@ impl Floor {
     }
 
     /// 6.3.5.7.2
-    fn revoke_unpermitted(&mut self, id: ParticipantId, revokes: u32, now: Instant) {
+    pub(super) fn revoke_unpermitted(
+        &mut self,
+        id: ParticipantId,
+        revoke: Revoke,
+        revokes: u32,
+        now: Instant,
+    ) {
         self.enter(
             id,
             U::NotPermittedButSendsMedia {
+                revoke,
                 revokes,
                 still_sending: false,
             },
         );
-        self.send_floor_revoke(id, revoke::NO_PERMISSION, now);
+        self.send_floor_revoke(id, revoke, now);
     }
 
     fn acknowledge(&mut self, id: ParticipantId, message: &Message) {

@@ -4,66 +4,58 @@ use std::time::Instant;
 
 use mcx_media::{
     floor::{Indicator, Kind, Message, QueueInfo, RejectCause, TrackInfo, deny},
-    plane::{CallKind, ParticipantId},
+    plane::{CallKind, CallPriority, ParticipantId},
 };
+use mcx_types::UserId;
 
-use super::{Floor, Output, Request, Timer};
+use super::{Floor, Output, Request, Revoke, Timer};
 
 impl Floor {
     pub(super) fn send(&mut self, id: ParticipantId, mut message: Message) {
         let Some(participant) = self.participants.get_mut(&id) else {
             return;
         };
-        if self.options.request_acks && message.kind.may_require_ack() {
-            message.ack_required = true;
+        message.ack_required |= self.options.request_acks && message.kind.may_require_ack();
+        if message.ack_required {
             participant.acks_due = participant.acks_due.saturating_add(1);
         }
         self.outputs.push_back(Output::Send(id, Box::new(message)));
     }
 
-    /// TS 24.380 6.3.4.4.2 step 1. Once T2 runs, the duration is what is left of it (6.3.4.4.8).
-    pub(super) fn send_floor_granted(&mut self, now: Instant) {
-        let Some(talker) = self.talker() else { return };
-        let t2 = self.timers.deadline(Timer::T2(talker.from));
-        let left = t2.map_or(self.config.timers.t2, |end| {
-            end.saturating_duration_since(now)
-        });
+    /// TS 24.380 6.3.4.4.2 step 1, 6.3.4.4.7a step 3 a and 6.3.6.3.2 step 1. Once T2 or T12 runs,
+    /// the duration is what is left of it (6.3.4.4.8).
+    pub(super) fn send_floor_granted(&mut self, id: ParticipantId, now: Instant) {
+        let Some(talker) = self.talker(id) else {
+            return;
+        };
+        let (timer, limit, mode) = if talker.overriding {
+            (
+                Timer::T12(id),
+                self.config.timers.t12,
+                Indicator::DUAL_FLOOR,
+            )
+        } else if self.has_several_talkers() {
+            (
+                Timer::T2(id),
+                self.config.timers.t2,
+                Indicator::MULTI_TALKER,
+            )
+        } else {
+            (Timer::T2(id), self.config.timers.t2, Indicator::default())
+        };
+        let end = self.timers.deadline(timer);
+        let left = end.map_or(limit, |end| end.saturating_duration_since(now));
+        let seconds = left.as_millis().div_ceil(1000);
         let granted = Message {
-            duration: Some(
-                left.as_millis()
-                    .div_ceil(1000)
-                    .try_into()
-                    .unwrap_or(u16::MAX),
-            ),
-            priority: Some(talker.priority),
-            audio_ssrc: self.terms(talker.from).map(|terms| terms.audio_ssrc),
-            track_info: talker.track_info.clone(),
-            ..self.message(Kind::Granted)
+            ack_required: self.kind == CallKind::RemoteAmbient,
+            duration: Some(seconds.try_into().unwrap_or(u16::MAX)),
+            priority: Some(talker.request.priority),
+            audio_ssrc: self.audio_ssrc(id),
+            track_info: talker.request.track_info.clone(),
+            indicator: Some(self.indicator() | mode),
+            ..Message::new(Kind::Granted)
         };
-        self.send(talker.from, granted);
-    }
-
-    /// 6.3.4.4.2 step 3, if there is a talker.
-    pub(super) fn floor_taken(&mut self) -> Option<Message> {
-        let talker = self.talker()?;
-        let terms = self.terms(talker.from)?;
-        let mut taken = Message {
-            granted_party: (!terms.privacy).then(|| terms.user.clone()),
-            location: talker.location.clone().filter(|_| !terms.privacy),
-            permission_to_request: Some(self.kind != CallKind::Broadcast),
-            audio_ssrc: Some(terms.audio_ssrc),
-            ..self.message(Kind::Taken)
-        };
-        taken.sequence_number = Some(self.next_sequence_number());
-        Some(taken)
-    }
-
-    /// 6.3.4.3.2 step 2 a
-    pub(super) fn floor_idle(&mut self) -> Message {
-        Message {
-            sequence_number: Some(self.next_sequence_number()),
-            ..self.message(Kind::Idle)
-        }
+        self.send(id, granted);
     }
 
     pub(super) fn deny(&mut self, request: Request, cause: u16) {
@@ -85,16 +77,25 @@ impl Floor {
         self.send(request.from, message);
     }
 
+    /// 6.3.4.5.2 step 1
+    pub(super) fn revoke(&self, cause: u16) -> Revoke {
+        let mut indicator = self.indicator();
+        if self.is_multi_talker() {
+            indicator = indicator | Indicator::MULTI_TALKER;
+        }
+        Revoke { cause, indicator }
+    }
+
     /// Sends Floor Revoke, which T8 will repeat.
-    pub(super) fn send_floor_revoke(&mut self, id: ParticipantId, cause: u16, now: Instant) {
-        let own_request = self.talker().filter(|talker| talker.from == id);
+    pub(super) fn send_floor_revoke(&mut self, id: ParticipantId, revoke: Revoke, now: Instant) {
         let message = Message {
             reject_cause: Some(RejectCause {
-                cause,
+                cause: revoke.cause,
                 phrase: String::new(),
             }),
-            track_info: own_request.and_then(|request| request.track_info.clone()),
-            ..self.message(Kind::Revoke)
+            track_info: self.talker(id).and_then(|t| t.request.track_info.clone()),
+            indicator: Some(revoke.indicator),
+            ..Message::new(Kind::Revoke)
         };
         self.send(id, message);
         self.timers.start(Timer::T8(id), now, self.config.timers.t8);
@@ -113,25 +114,61 @@ impl Floor {
         self.send(id, message);
     }
 
+    /// Tells those who have moved in the queue since it was `before`.
+    pub(super) fn tell_new_positions(&mut self, before: &[ParticipantId]) {
+        let moved: Vec<_> = self
+            .queue
+            .requests()
+            .enumerate()
+            .filter(|&(at, r)| before.get(at) != Some(&r.from) && self.may_queue(r.from))
+            .map(|(_, request)| (request.from, request.track_info.clone()))
+            .collect();
+        for (id, track_info) in moved {
+            self.send_queue_position(id, track_info);
+        }
+    }
+
     /// A message with the Floor Indicator of this call.
-    fn message(&self, kind: Kind) -> Message {
-        let call = match self.kind {
-            CallKind::Broadcast => Indicator::BROADCAST,
-            _ => Indicator::NORMAL,
-        };
-        let indicator = if self.config.queueing {
-            call | Indicator::QUEUEING
-        } else {
-            call
-        };
+    pub(super) fn message(&self, kind: Kind) -> Message {
         Message {
-            indicator: Some(indicator),
+            indicator: Some(self.indicator()),
             ..Message::new(kind)
         }
     }
 
-    fn next_sequence_number(&mut self) -> u16 {
-        self.sequence_number = self.sequence_number.wrapping_add(1);
-        self.sequence_number
+    /// The bits A, B, D, E and F, which describe the call (8.2.3.15).
+    pub(super) fn indicator(&self) -> Indicator {
+        let broadcast = self.kind == CallKind::Broadcast;
+        let priority = self.priority;
+        [
+            (
+                Indicator::NORMAL,
+                !broadcast && priority == CallPriority::Normal,
+            ),
+            (Indicator::BROADCAST, broadcast),
+            (Indicator::EMERGENCY, priority == CallPriority::Emergency),
+            (
+                Indicator::IMMINENT_PERIL,
+                priority == CallPriority::ImminentPeril,
+            ),
+            (Indicator::QUEUEING, self.has_queueing()),
+        ]
+        .into_iter()
+        .filter(|&(_, set)| set)
+        .fold(Indicator::default(), |all, (bit, _)| all | bit)
+    }
+
+    /// The user of `id`, unless it asked for privacy.
+    pub(super) fn identity(&self, id: ParticipantId) -> Option<UserId> {
+        let terms = self.terms(id).filter(|terms| !terms.privacy)?;
+        Some(terms.user.clone())
+    }
+
+    pub(super) fn audio_ssrc(&self, id: ParticipantId) -> Option<u32> {
+        self.terms(id).map(|terms| terms.audio_ssrc)
+    }
+
+    pub(super) fn has_several_talkers(&self) -> bool {
+        self.is_multi_talker() && self.talkers.len() > 1
     }
 }

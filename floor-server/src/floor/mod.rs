@@ -1,11 +1,15 @@
 //! The floor control server of one call (TS 24.380 6.3), without sockets or a clock.
 //!
-//! `general` is the machine of 6.3.4 (the G states) and `basic` that of 6.3.5 (the U states).
-//! Neither has a 'Releasing' state: both steps of 6.3.3 happen at once, when the machine is dropped.
+//! `general` is the machine of 6.3.4 (the G states), `basic` that of 6.3.5 (the U states) and `dual`
+//! that of 6.3.6. None has a 'Releasing' state: both steps of 6.3.3 happen at once, when the machine is dropped.
 
+mod announce;
 mod basic;
+mod cancel;
+mod dual;
 mod general;
 mod messages;
+mod policy;
 mod queue;
 mod session;
 #[cfg(test)]
@@ -18,8 +22,11 @@ use std::{
 };
 
 use mcx_media::{
-    floor::{Location, Message, TrackInfo},
-    plane::{CallKind, FloorConfig, ImplicitRequest, ParticipantId},
+    floor::{Indicator, Location, Message, TrackInfo, revoke},
+    plane::{
+        CallKind, CallPriority, FloorConfig, FloorMode, FloorRights, Hears, ImplicitRequest,
+        ParticipantId,
+    },
 };
 use mcx_types::UserId;
 
@@ -43,9 +50,11 @@ pub(crate) struct Terms {
     pub(crate) privacy: bool,
     pub(crate) initiator: bool,
     pub(crate) receive_only: bool,
+    pub(crate) rights: FloorRights,
     pub(crate) queueing: bool,
     pub(crate) max_priority: Option<u8>,
     pub(crate) implicit_request: ImplicitRequest,
+    pub(crate) location: Option<Location>,
     pub(crate) audio_ssrc: u32,
 }
 
@@ -66,12 +75,17 @@ pub(crate) enum Discarded {
     UnaskedAck,
 }
 
-/// Both machines of a call.
+/// The machines of a call.
 pub(crate) struct Floor {
     kind: CallKind,
+    priority: CallPriority,
     config: FloorConfig,
     options: Options,
     state: G,
+    /// Those with permission, in the order of their grants.
+    talkers: Vec<Talker>,
+    /// How many grants there have been.
+    grants: u64,
     participants: BTreeMap<ParticipantId, Participant>,
     queue: Queue,
     timers: TimerTable,
@@ -79,13 +93,13 @@ pub(crate) struct Floor {
     outputs: VecDeque<Output>,
 }
 
-/// The states of 'general floor control operation'.
+/// The states of 'general floor control operation'. 'G: pending Floor Revoke' is held for each
+/// talker, by its U state.
 #[derive(Debug)]
 enum G {
     StartStop,
     FloorIdle { c7: u32 },
-    FloorTaken { talker: Request, c20: u32 },
-    PendingFloorRevoke { talker: Request },
+    FloorTaken,
 }
 
 /// The states of 'basic floor control operation towards the floor participant'.
@@ -95,8 +109,19 @@ enum U {
     NotPermittedAndFloorIdle,
     NotPermittedAndFloorTaken,
     Permitted,
-    PendingFloorRevoke { cause: u16 },
-    NotPermittedButSendsMedia { revokes: u32, still_sending: bool },
+    PendingFloorRevoke(Revoke),
+    NotPermittedButSendsMedia {
+        revoke: Revoke,
+        revokes: u32,
+        still_sending: bool,
+    },
+}
+
+/// What a Floor Revoke says, each time it is repeated (6.3.5.6.3).
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+struct Revoke {
+    cause: u16,
+    indicator: Indicator,
 }
 
 #[derive(Debug)]
@@ -107,6 +132,8 @@ struct Participant {
     released: bool,
     /// It stopped its unicast media flow (6.3.4.3.7).
     media_stopped: bool,
+    /// Whom it hears of the present dual floor, even if its rights change meanwhile.
+    hears: Hears,
     acks_due: u32,
 }
 
@@ -114,18 +141,67 @@ struct Participant {
 #[derive(Clone, Debug)]
 struct Request {
     from: ParticipantId,
+    /// Its type of call (6.3.5.4.4 step 1 b).
+    urgency: CallPriority,
     priority: u8,
     track_info: Option<TrackInfo>,
-    location: Option<Location>,
+    locations: Vec<Location>,
+    /// How many grants there had been when it came.
+    grants_before: u64,
+}
+
+impl Request {
+    /// Its effective priority.
+    fn rank(&self) -> (CallPriority, u8) {
+        (self.urgency, self.priority)
+    }
+}
+
+/// A participant with permission to send media.
+#[derive(Debug)]
+struct Talker {
+    request: Request,
+    /// The identity under which it was announced.
+    user: Option<UserId>,
+    /// The number of its grant.
+    grant: u64,
+    /// It holds the dual floor.
+    overriding: bool,
+    c20: u32,
+}
+
+/// Whether the kind of a call lets its initiator, or another party, talk.
+pub(crate) fn lets_talk(kind: CallKind, initiator: bool) -> bool {
+    match kind {
+        CallKind::Group | CallKind::Chat | CallKind::Private => true,
+        CallKind::Broadcast | CallKind::LocalAmbient => initiator,
+        CallKind::RemoteAmbient => !initiator,
+    }
+}
+
+/// The Location of a client's message, or else its List of Locations.
+fn locations(message: &Message) -> Vec<Location> {
+    match &message.location {
+        Some(location) => vec![location.clone()],
+        None => message.locations.clone(),
+    }
 }
 
 impl Floor {
-    pub(crate) fn new(kind: CallKind, config: FloorConfig, options: Options) -> Self {
+    pub(crate) fn new(
+        kind: CallKind,
+        priority: CallPriority,
+        config: FloorConfig,
+        options: Options,
+    ) -> Self {
         Self {
             kind,
+            priority,
             config,
             options,
             state: G::StartStop,
+            talkers: Vec::new(),
+            grants: 0,
             participants: BTreeMap::new(),
             queue: Queue::default(),
             timers: TimerTable::default(),
@@ -138,13 +214,16 @@ impl Floor {
     pub(crate) fn handle_timeout(&mut self, now: Instant) {
         while let Some(timer) = self.timers.pop_expired(now) {
             match timer {
-                Timer::T1(_) | Timer::T3(_) => self.enter_floor_idle(now),
-                Timer::T2(_) => self.t2_expired(now),
+                Timer::T1(id) | Timer::T3(id) | Timer::T11(id) => self.end_permission(id, now),
+                // 6.3.4.4.4 and 6.3.6.3.4
+                Timer::T2(id) | Timer::T12(id) => {
+                    self.enter_pending_floor_revoke(id, revoke::TOO_LONG, now)
+                }
                 Timer::T4 => self.t4_expired(now),
                 Timer::T7 => self.t7_expired(now),
                 Timer::T8(id) => self.t8_expired(id, now),
-                Timer::T20(_) => self.t20_expired(now),
-                Timer::Queued(id) => self.queued_too_long(id),
+                Timer::T20(id) => self.t20_expired(id, now),
+                Timer::Queued(id) => self.queued_too_long(id, now),
                 Timer::FirstAnswer(initiator) => self.initialise(initiator, now),
             }
         }
@@ -160,14 +239,18 @@ impl Floor {
 
     /// Whether `id` has permission to send media.
     pub(crate) fn is_talker(&self, id: ParticipantId) -> bool {
-        self.talker().is_some_and(|talker| talker.from == id)
+        self.talker(id).is_some()
     }
 
-    /// Whether a talker's media goes to `id`.
-    pub(crate) fn is_listening(&self, id: ParticipantId) -> bool {
-        self.participants
-            .get(&id)
-            .is_some_and(|p| p.state != U::StartStop && !p.media_stopped)
+    /// Whether the media of `talker` goes to `id`.
+    pub(crate) fn is_listening(&self, id: ParticipantId, talker: ParticipantId) -> bool {
+        let heard = match self.overriding() {
+            None => true,
+            Some(overriding) if overriding == talker => self.hears(id) != Hears::Overridden,
+            Some(_) => self.hears(id) != Hears::Overriding,
+        };
+        let participant = self.participants.get(&id);
+        heard && participant.is_some_and(|p| p.state != U::StartStop && !p.media_stopped)
     }
 
     /// Changes the audio SSRC that later messages announce for `id`.
@@ -177,10 +260,19 @@ impl Floor {
         }
     }
 
-    fn talker(&self) -> Option<&Request> {
-        match &self.state {
-            G::FloorTaken { talker, .. } | G::PendingFloorRevoke { talker } => Some(talker),
-            G::StartStop | G::FloorIdle { .. } => None,
+    fn talker(&self, id: ParticipantId) -> Option<&Talker> {
+        self.talkers.iter().find(|t| t.request.from == id)
+    }
+
+    fn talker_mut(&mut self, id: ParticipantId) -> Option<&mut Talker> {
+        self.talkers.iter_mut().find(|t| t.request.from == id)
+    }
+
+    /// Why the talker `id` is being revoked, if it is.
+    fn revoke_cause(&self, id: ParticipantId) -> Option<u16> {
+        match self.participants.get(&id)?.state {
+            U::PendingFloorRevoke(revoke) => Some(revoke.cause),
+            _ => None,
         }
     }
 
@@ -190,14 +282,29 @@ impl Floor {
             .map(|participant| &participant.terms)
     }
 
-    /// Whether `id` may only listen: by the group document, or as the audience of a broadcast.
+    fn rights(&self, id: ParticipantId) -> FloorRights {
+        self.terms(id).map(|terms| terms.rights).unwrap_or_default()
+    }
+
+    /// Whether `id` may only listen: by the group document, or by the kind of call.
     fn is_receive_only(&self, id: ParticipantId) -> bool {
-        let broadcast = self.kind == CallKind::Broadcast;
         self.terms(id)
-            .is_none_or(|terms| terms.receive_only || broadcast && !terms.initiator)
+            .is_none_or(|terms| terms.receive_only || !lets_talk(self.kind, terms.initiator))
+    }
+
+    fn is_ambient(&self) -> bool {
+        matches!(self.kind, CallKind::RemoteAmbient | CallKind::LocalAmbient)
+    }
+
+    fn is_multi_talker(&self) -> bool {
+        matches!(self.config.mode, FloorMode::MultiTalker { .. })
+    }
+
+    fn has_queueing(&self) -> bool {
+        self.config.queueing && self.config.mode != FloorMode::AudioCutIn
     }
 
     fn may_queue(&self, id: ParticipantId) -> bool {
-        self.config.queueing && self.terms(id).is_some_and(|terms| terms.queueing)
+        self.has_queueing() && self.terms(id).is_some_and(|terms| terms.queueing)
     }
 }

@@ -1,4 +1,9 @@
-use mcx_media::{floor::QueueInfo, plane::ParticipantId};
+use std::cmp::Reverse;
+
+use mcx_media::{
+    floor::QueueInfo,
+    plane::{CallPriority, ParticipantId},
+};
 
 use super::Request;
 
@@ -21,7 +26,7 @@ impl Queue {
         let watching = self
             .remove_entry(request.from)
             .is_some_and(|entry| entry.watching);
-        let ahead = |entry: &Entry| entry.preempting || entry.request.priority >= request.priority;
+        let ahead = |entry: &Entry| entry.preempting || entry.request.rank() >= request.rank();
         let at = self.0.iter().take_while(|entry| ahead(entry)).count();
         self.0.insert(
             at,
@@ -48,8 +53,24 @@ impl Queue {
         );
     }
 
-    pub(super) fn pop(&mut self) -> Option<Request> {
-        (!self.0.is_empty()).then(|| self.0.remove(0).request)
+    /// Makes no request more urgent than `limit`, and puts them in order again.
+    pub(super) fn limit_urgency(&mut self, limit: CallPriority) {
+        for entry in &mut self.0 {
+            entry.request.urgency = entry.request.urgency.min(limit);
+        }
+        self.0
+            .sort_by_key(|entry| (!entry.preempting).then_some(Reverse(entry.request.rank())));
+    }
+
+    /// Those who wait, in order.
+    pub(super) fn positions(&self) -> Vec<ParticipantId> {
+        self.requests().map(|request| request.from).collect()
+    }
+
+    /// Those for whom a talker has been revoked.
+    pub(super) fn preempting(&self) -> impl Iterator<Item = ParticipantId> {
+        let front = self.0.iter().take_while(|entry| entry.preempting);
+        front.map(|entry| entry.request.from)
     }
 
     pub(super) fn remove(&mut self, id: ParticipantId) -> Option<Request> {

@@ -1,21 +1,25 @@
-//! Participants that come and go (TS 24.380 6.3.4.2.2, 6.3.5.2.2, 6.3.5.8.2).
+//! Participants that come and go (TS 24.380 6.3.4.2.2, 6.3.5.2.2, 6.3.5.8.2), and their
+//! implicit floor requests.
 
 use std::time::Instant;
 
 use mcx_media::{
     floor::{deny, revoke},
-    plane::{ImplicitRequest, ParticipantId, Preemption},
+    plane::{CallKind, CallPriority, ImplicitRequest, ParticipantId},
 };
 
-use super::{Floor, G, Participant, Request, Terms, Timer, U};
+use super::{Floor, G, Participant, Terms, Timer, U};
 
 impl Floor {
     /// A participant's SIP session is established or modified.
     pub(crate) fn join(&mut self, id: ParticipantId, terms: Terms, now: Instant) {
         if self.participants.contains_key(&id) {
-            return self.modify(id, terms, now);
+            self.modify(id, terms, now);
+            self.serve_queue(now);
+            return;
         }
         let participant = Participant {
+            hears: terms.rights.hears,
             terms,
             state: U::StartStop,
             released: false,
@@ -27,11 +31,17 @@ impl Floor {
             return self.session_initiated(id, now);
         }
 
+        if self.kind == CallKind::Chat {
+            return self.initialise(id, now);
+        }
         let Some((&initiator, participant)) =
             self.participants.iter().find(|(_, p)| p.terms.initiator)
         else {
             return;
         };
+        if self.is_ambient() {
+            return self.initialise_ambient(initiator, now);
+        }
         // 6.3.2.2: media is not buffered, so the grant waits until somebody can hear it.
         if participant.terms.implicit_request == ImplicitRequest::Accepted
             && self.participants.len() == 1
@@ -51,8 +61,55 @@ impl Floor {
         self.timers.stop(Timer::T8(id));
         let awaited_answer = self.timers.deadline(Timer::FirstAnswer(id)).is_some();
         self.timers.stop(Timer::FirstAnswer(id));
-        if awaited_answer || self.is_talker(id) {
+        if awaited_answer {
             self.enter_floor_idle(now);
+        }
+        self.end_permission(id, now);
+        self.serve_queue(now);
+    }
+
+    /// The implicit request of an upgrade to an emergency or imminent peril call (6.3.5.3.9,
+    /// 6.3.5.4.8, 6.3.4.3.6, 6.3.4.4.12).
+    pub(crate) fn upgrade_request(&mut self, id: ParticipantId, now: Instant) {
+        let request = self.implicit_request(id, self.priority);
+        let Some(participant) = self.participants.get_mut(&id) else {
+            return;
+        };
+        match participant.state {
+            U::StartStop => {
+                participant.terms.implicit_request = ImplicitRequest::Accepted;
+                return;
+            }
+            U::Permitted => return self.request_from_talker(&request, now),
+            // It gets the floor again once the revoke is through.
+            U::PendingFloorRevoke(_) => {}
+            _ => self.enter(id, self.not_permitted()),
+        }
+        if self.talkers.is_empty() {
+            self.request_while_idle(request, now);
+        } else if self.is_receive_only(id) || self.is_ambient() {
+            self.deny(request, deny::RECEIVE_ONLY);
+        } else if self.has_room_for(id) {
+            self.enter_floor_taken(request, false, now);
+        } else {
+            self.preempt(request, &self.victims(id), now);
+        }
+    }
+
+    /// The last part of 6.3.5.2.2: once both are there, the listened-to party gets the floor.
+    fn initialise_ambient(&mut self, initiator: ParticipantId, now: Instant) {
+        let parties: Vec<_> = self.participants.keys().copied().collect();
+        if parties == [initiator] {
+            return;
+        }
+        for &id in &parties {
+            self.enter(id, U::NotPermittedAndFloorIdle);
+        }
+        match parties.into_iter().find(|&id| !self.is_receive_only(id)) {
+            Some(id) => {
+                self.enter_floor_taken(self.implicit_request(id, self.priority), false, now)
+            }
+            None => self.enter_floor_idle(now),
         }
     }
 
@@ -63,7 +120,7 @@ impl Floor {
         self.start_t4(now);
         self.enter(initiator, U::NotPermittedAndFloorIdle);
 
-        let request = self.implicit_request(initiator);
+        let request = self.implicit_request(initiator, self.priority);
         match self.terms(initiator).map(|terms| terms.implicit_request) {
             Some(ImplicitRequest::Granted) if !self.is_receive_only(initiator) => {
                 self.enter_floor_taken(request, false, now);
@@ -94,12 +151,23 @@ impl Floor {
         {
             return self.tell_floor_state(id, None);
         }
-        let request = self.implicit_request(id);
-        if self.talker().is_none() {
+        let request = self.implicit_request(id, CallPriority::Normal);
+        if self.talkers.is_empty() {
             self.enter(id, U::NotPermittedAndFloorIdle);
             return self.request_while_idle(request, now);
         }
-        if !self.may_queue(id) || self.is_receive_only(id) || self.queue_is_full(id) {
+        if self.is_receive_only(id) || self.is_ambient() {
+            return self.tell_floor_state(id, None);
+        }
+        if self.is_granted_at_once(&request) {
+            self.enter_floor_taken(request, false, now);
+            // Floor Granted does not say who else is talking.
+            if let Some(taken) = self.floor_taken() {
+                self.send(id, taken);
+            }
+            return;
+        }
+        if !self.may_queue(id) || self.queue_is_full(id) {
             return self.tell_floor_state(id, None);
         }
         self.enter(id, U::NotPermittedAndFloorTaken);
@@ -107,25 +175,6 @@ impl Floor {
         self.send_queue_position(id, None);
         for moved in self.queue.watching_behind(id) {
             self.send_queue_position(moved.from, moved.track_info);
-        }
-    }
-
-    /// An implicit request has the negotiated maximum priority, short of a pre-emptive one (6.3.5.2.2 step 3 b).
-    fn implicit_request(&self, from: ParticipantId) -> Request {
-        let ceiling = match self.config.preemption {
-            Preemption::Higher => self.talker().map_or(u8::MAX, |talker| talker.priority),
-            Preemption::AtLeast(preemptive) => preemptive.saturating_sub(1),
-            Preemption::Never => u8::MAX,
-        };
-        let negotiated = self
-            .terms(from)
-            .and_then(|terms| terms.max_priority)
-            .unwrap_or(0);
-        Request {
-            from,
-            priority: negotiated.min(ceiling),
-            track_info: None,
-            location: None,
         }
     }
 
@@ -143,8 +192,7 @@ impl Floor {
         }
         if let Some(request) = self.queue.remove(id) {
             self.deny(request, deny::RECEIVE_ONLY);
-        } else if self.is_talker(id) {
-            self.enter_pending_floor_revoke(revoke::OTHER, now);
         }
+        self.enter_pending_floor_revoke(id, revoke::OTHER, now);
     }
 }

@@ -21,6 +21,10 @@ pub(super) enum Timer {
     T7,
     /// Floor Revoke.
     T8(ParticipantId),
+    /// End of RTP dual.
+    T11(ParticipantId),
+    /// Stop talking dual.
+    T12(ParticipantId),
     /// Floor Granted.
     T20(ParticipantId),
     /// Ours: `<max-user-request-time>` of TS 24.484.
@@ -47,7 +51,14 @@ impl TimerTable {
 
     /// Stops the timers that belong to a talker's permission.
     pub(super) fn stop_talker(&mut self, talker: ParticipantId) {
-        for timer in [Timer::T1, Timer::T2, Timer::T3, Timer::T20] {
+        for timer in [
+            Timer::T1,
+            Timer::T2,
+            Timer::T3,
+            Timer::T11,
+            Timer::T12,
+            Timer::T20,
+        ] {
             self.stop(timer(talker));
         }
     }

@@ -151,7 +151,9 @@ fn empty_rtp_is_not_speech() {
 #[test]
 fn a_release_13_client_is_served_in_its_own_terms() {
     let lab = Lab::new(group());
-    let a = lab.client("a");
+    let mut a = lab.open("a");
+    a.membership.rights.shares_location = true;
+    lab.connect(&a);
     a.floor.expect(Kind::Idle);
     let mut old = lab.open_as("old", Release::R13);
     (

@@ -43,7 +43,7 @@ pub(crate) fn group() -> ConferenceConfig {
     ConferenceConfig {
         call: "call-1".into(),
         kind: CallKind::Group,
-        priority: Default::default(),
+        priority: CallPriority::Normal,
         floor: Some(floor),
         end_to_end_srtp: false,
     }

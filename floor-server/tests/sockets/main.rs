@@ -6,4 +6,5 @@ mod bad_input;
 mod calls;
 mod interop;
 mod lab;
+mod modes;
 mod resources;

@@ -68,10 +68,12 @@ impl Kind {
         )
     }
 
-    /// The fields of the message's table, in its order.
+    /// The fields of the message's table, in its order. A client's location may also be a list (6.2.4.3.5).
     pub(super) fn fields(self) -> &'static [u8] {
         match self {
-            Self::Request => &[PRIORITY, USER_ID, TRACK_INFO, INDICATOR, ALIAS, LOCATION],
+            Self::Request => &[
+                PRIORITY, USER_ID, TRACK_INFO, INDICATOR, ALIAS, LOCATION, LOCATIONS,
+            ],
             Self::Granted => &[
                 DURATION, AUDIO_SSRC, PRIORITY, USER_ID, QUEUE_SIZE, TRACK_INFO, INDICATOR,
             ],
@@ -103,7 +105,7 @@ impl Kind {
                 TRACK_INFO,
                 INDICATOR,
             ],
-            Self::Ack => &[SOURCE, MESSAGE_TYPE, TRACK_INFO, LOCATION],
+            Self::Ack => &[SOURCE, MESSAGE_TYPE, TRACK_INFO, LOCATION, LOCATIONS],
             Self::MediaFlowControl => &[USER_ID, TRACK_INFO, MEDIA_FLOW],
             Self::QueuedFloorRequests => &[
                 ALIAS,

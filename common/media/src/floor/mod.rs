@@ -10,7 +10,8 @@ mod values;
 pub use kind::Kind;
 use mcx_types::{Release, UserId};
 pub use values::{
-    Indicator, Location, QueueInfo, QueuedRequest, RejectCause, Source, TrackInfo, deny, revoke,
+    Indicator, Location, QueueInfo, QueuedRequest, RejectCause, Source, TrackInfo, cancel, deny,
+    revoke,
 };
 
 /// The name of the APP packets.

@@ -38,6 +38,27 @@ pub mod revoke {
     pub const OTHER: u16 = 255;
 }
 
+/// The purposes (TS 24.380 8.2.3.23) and results (8.2.3.25) of Queued Floor Requests.
+pub mod cancel {
+    /// Purpose: Cancel Request.
+    pub const REQUEST: u16 = 0;
+    /// Purpose: Cancel Result.
+    pub const RESULT: u16 = 1;
+    /// Purpose: Cancel Notification.
+    pub const NOTIFICATION: u16 = 2;
+
+    /// Result: all the requests in question are removed.
+    pub const REMOVED: u16 = 0;
+    /// Result: the user may not cancel requests.
+    pub const NOT_AUTHORIZED: u16 = 1;
+    /// Result: the queue was empty.
+    pub const QUEUE_EMPTY: u16 = 2;
+    /// Result: none of the listed users was queued.
+    pub const NONE_QUEUED: u16 = 3;
+    /// Result: some of the listed users were not queued.
+    pub const SOME_NOT_QUEUED: u16 = 5;
+}
+
 /// The Reject Cause field.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct RejectCause {

@@ -30,7 +30,7 @@ pub enum CallKind {
     /// A remotely initiated ambient listening call: the invited party has the floor.
     ///
     /// In both ambient kinds the floor is granted when both parties have joined, whatever
-    /// `implicit_request` says, and is kept to the end: T1 and T2 do not run. Never answer with
+    /// `implicit_request` says, and is kept until it is released: T1 and T2 do not run. Never answer with
     /// `mc_granted` (TS 24.380 6.3.4.2.2).
     RemoteAmbient,
     /// A locally initiated ambient listening call: the initiator has the floor.

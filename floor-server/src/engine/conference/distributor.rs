@@ -15,6 +15,7 @@ use crate::engine::{
     link::Link,
     wire::{EndpointId, Wire},
 };
+use crate::floor::lets_talk;
 
 /// An AES-GCM tag and the longest MKI: an SRTP packet with no more than this carries no speech.
 const SRTP_TRAILER: usize = 16 + 8;
@@ -86,7 +87,7 @@ impl Conference {
                 && self
                     .floor
                     .as_ref()
-                    .is_none_or(|floor| floor.is_listening(id));
+                    .is_none_or(|floor| floor.is_listening(id, from));
             let Some(endpoint) = listener.endpoint(id, legs).filter(|_| listens) else {
                 continue;
             };
@@ -123,9 +124,7 @@ impl Conference {
 
         let permitted = match &mut self.floor {
             Some(floor) => floor.handle_media(from, now),
-            None => {
-                !terms.receive_only && (terms.initiator || self.config.kind != CallKind::Broadcast)
-            }
+            None => !terms.receive_only && lets_talk(self.config.kind, terms.initiator),
         };
         if !permitted {
             member.conduct.unpermitted = member.conduct.unpermitted.saturating_add(1);
@@ -156,7 +155,7 @@ impl Conference {
         }
     }
 
-    /// Audio RTCP passes between the parties of a private call, and in a group from the talker only:
+    /// Audio RTCP passes between the parties of a private call, and in a group from talkers only:
     /// the reports of many listeners would swamp it. Its CNAME would undo privacy.
     fn report(
         &self,

@@ -5,13 +5,13 @@ mod distributor;
 use std::{collections::BTreeMap, time::Instant};
 
 use mcx_media::{
-    floor::{Kind, Message},
+    floor::Kind,
     plane::{
-        ConferenceConfig, ConferenceId, Event, EventSink, ImplicitRequest, LegId, Membership,
-        ParticipantId,
+        CallPriority, ConferenceConfig, ConferenceId, Event, EventSink, ImplicitRequest, LegId,
+        Membership, ParticipantId,
     },
 };
-use mcx_types::{Deviation, Deviations};
+use mcx_types::Deviation;
 
 use self::distributor::Conduct;
 use super::{
@@ -19,7 +19,7 @@ use super::{
     drops::Dropped,
     endpoint::{Early, Owner},
     formats::Formats,
-    leg::Legs,
+    leg::{self, Legs},
     link::{Link, Waiting},
     wire::{PortId, Wire},
 };
@@ -70,7 +70,7 @@ impl Conference {
             id,
             floor: config
                 .floor
-                .map(|floor| Floor::new(config.kind, floor, options)),
+                .map(|floor| Floor::new(config.kind, config.priority, floor, options)),
             config,
             ssrc: rand::random(),
             members: BTreeMap::new(),
@@ -134,6 +134,8 @@ impl Conference {
                 privacy: terms.privacy,
                 initiator: terms.initiator,
                 receive_only: terms.receive_only,
+                rights: terms.rights,
+                location: terms.location.clone(),
                 queueing: terms.queueing,
                 max_priority: terms.max_priority,
                 implicit_request: terms.implicit_request,
@@ -154,6 +156,18 @@ impl Conference {
         }
     }
 
+    pub(super) fn set_priority(&mut self, priority: CallPriority, now: Instant) {
+        if let Some(floor) = &mut self.floor {
+            floor.set_priority(priority, now);
+        }
+    }
+
+    pub(super) fn upgrade_request(&mut self, id: ParticipantId, now: Instant) {
+        if let Some(floor) = &mut self.floor {
+            floor.upgrade_request(id, now);
+        }
+    }
+
     pub(super) fn close(self, wire: &mut Wire) {
         for member in self.members.values() {
             member.link.close(wire);
@@ -169,7 +183,7 @@ impl Conference {
         self.members.get(&id)?.link.internal_peer().map(LegId)
     }
 
-    /// One floor control packet from a participant. Its findings were recorded where it came in.
+    /// One floor control packet from a participant.
     pub(super) fn control(
         &mut self,
         id: ParticipantId,
@@ -177,10 +191,7 @@ impl Conference {
         wire: &mut Wire,
         now: Instant,
     ) {
-        let Some(message) = Message::decode_all(packet, &mut Deviations::default())
-            .unwrap_or_default()
-            .pop()
-        else {
+        let Some(message) = leg::decode(packet) else {
             return wire.drops.count(Dropped::FloorUnknown);
         };
         let own_ssrc =

@@ -7,7 +7,7 @@ use super::*;
 
 #[test]
 fn a_talk_burst_and_the_contents_of_its_messages() {
-    let mut call = Call::of(&[A, B, C]);
+    let mut call = Call::empty().granting(&[A, B, C], |rights| rights.shares_location = true);
     let location = Some(Location {
         kind: 5,
         value: vec![7],
@@ -308,7 +308,7 @@ fn a_listener_stops_and_resumes_its_media_flow() {
         ..Message::new(Kind::MediaFlowControl)
     };
     assert_eq!(call.send(B, flow(false)), "B Ack");
-    assert!(!call.floor.is_listening(B));
+    assert!(!call.floor.is_listening(B, A));
     call.send(B, flow(true));
-    assert!(call.floor.is_listening(B));
+    assert!(call.floor.is_listening(B, A));
 }

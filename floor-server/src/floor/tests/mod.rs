@@ -1,13 +1,21 @@
 //! The machines in virtual time. A transcript names the receiver, the message and what matters in it.
 
 mod arbitration;
+mod call_kinds;
+mod cancelling;
+mod dual;
+mod multi_talker;
+mod priority;
 mod properties;
 mod sessions;
 mod timing;
 
 use std::time::Duration;
 
-use mcx_media::{floor::Kind, plane::Timers};
+use mcx_media::{
+    floor::{Kind, cancel},
+    plane::Timers,
+};
 
 use super::*;
 
@@ -15,6 +23,7 @@ const A: ParticipantId = ParticipantId(0);
 const B: ParticipantId = ParticipantId(1);
 const C: ParticipantId = ParticipantId(2);
 const D: ParticipantId = ParticipantId(3);
+const E: ParticipantId = ParticipantId(4);
 
 const OPTIONS: Options = Options {
     request_acks: false,
@@ -33,6 +42,8 @@ fn terms(id: ParticipantId) -> Terms {
         privacy: false,
         initiator: id == A,
         receive_only: false,
+        rights: FloorRights::default(),
+        location: None,
         queueing: true,
         max_priority: Some(5),
         implicit_request: ImplicitRequest::None,
@@ -64,7 +75,7 @@ struct Call {
 impl Call {
     fn new(kind: CallKind, config: FloorConfig, options: Options) -> Self {
         Self {
-            floor: Floor::new(kind, config, options),
+            floor: Floor::new(kind, CallPriority::Normal, config, options),
             now: Instant::now(),
             sent: Vec::new(),
         }
@@ -79,11 +90,48 @@ impl Call {
         Self::empty().with(members)
     }
 
-    fn with(mut self, members: &[ParticipantId]) -> Self {
+    fn in_mode(mode: FloorMode) -> Self {
+        Self::new(CallKind::Group, FloorConfig { mode, ..config() }, OPTIONS)
+    }
+
+    fn with(self, members: &[ParticipantId]) -> Self {
+        self.granting(members, |_| {})
+    }
+
+    /// Joins members whose rights differ from the default, or changes those of members.
+    fn granting(mut self, members: &[ParticipantId], change: impl Fn(&mut FloorRights)) -> Self {
         for &id in members {
-            self.join(id, terms(id));
+            let mut terms = self.floor.terms(id).cloned().unwrap_or(terms(id));
+            change(&mut terms.rights);
+            self.join(id, terms);
         }
         self
+    }
+
+    fn set_priority(&mut self, priority: CallPriority) -> String {
+        self.floor.set_priority(priority, self.now);
+        self.transcript()
+    }
+
+    fn upgrade(&mut self, id: ParticipantId) -> String {
+        self.floor.upgrade_request(id, self.now);
+        self.transcript()
+    }
+
+    /// The Floor Indicator of each message of the last transcript.
+    fn indicators(&self) -> Vec<u16> {
+        self.sent.iter().map(|m| m.indicator.unwrap().0).collect()
+    }
+
+    /// The names of those who get a packet from `talker`.
+    fn audience(&mut self, talker: ParticipantId) -> String {
+        let forwarded = self.speak(talker);
+        let hears = |&id: &_| forwarded && id != talker && self.floor.is_listening(id, talker);
+        [A, B, C, D, E]
+            .into_iter()
+            .filter(hears)
+            .map(name)
+            .collect()
     }
 
     fn join(&mut self, id: ParticipantId, terms: Terms) -> String {
@@ -169,15 +217,32 @@ impl Call {
     }
 }
 
+fn has(message: &Message, bit: Indicator) -> bool {
+    message.indicator.is_some_and(|bits| bits.contains(bit))
+}
+
+fn initial(user: Option<&UserId>) -> &str {
+    user.map_or("?", |user| &user.as_str()[4..5])
+}
+
+/// Ends in `(G)` for a dual floor, and in `(I)` for a grant beside other talkers.
 fn summary(m: &Message) -> String {
-    match m.kind {
+    let text = match m.kind {
+        Kind::Granted if has(m, Indicator::MULTI_TALKER) => {
+            format!("Granted p{} (I)", m.priority.unwrap())
+        }
+        Kind::Taken if has(m, Indicator::MULTI_TALKER) => {
+            let users: Vec<_> = m.granted_users.iter().map(Some).map(initial).collect();
+            format!("Taken {}", users.join("+"))
+        }
+        Kind::ReleaseMultiTalker => format!("Released {}", initial(m.user_id.as_ref())),
+        Kind::QueuedFloorRequests => match (m.queue_purpose.unwrap(), m.queue_result) {
+            (cancel::NOTIFICATION, None) => format!("Cancelled by {}", initial(m.user_id.as_ref())),
+            (cancel::RESULT, Some(result)) => format!("Result {result}"),
+            other => format!("{other:?}"),
+        },
         Kind::Granted => format!("Granted p{}", m.priority.unwrap()),
-        Kind::Taken => format!(
-            "Taken {}",
-            m.granted_party
-                .as_ref()
-                .map_or("?", |user| &user.as_str()[4..5])
-        ),
+        Kind::Taken => format!("Taken {}", initial(m.granted_party.as_ref())),
         Kind::Deny | Kind::Revoke => {
             format!("{:?} #{}", m.kind, m.reject_cause.as_ref().unwrap().cause)
         }
@@ -187,5 +252,10 @@ fn summary(m: &Message) -> String {
             m.queue_info.unwrap().priority
         ),
         kind => format!("{kind:?}"),
+    };
+    if has(m, Indicator::DUAL_FLOOR) {
+        text + " (G)"
+    } else {
+        text
     }
 }

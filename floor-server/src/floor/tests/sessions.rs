@@ -12,7 +12,7 @@ fn without_an_implicit_request_all_hear_floor_idle_once_the_initiator_joins() {
     let mut call = Call::empty();
     assert_eq!(call.join(B, terms(B)), "");
     assert_eq!(call.request(B, 0), "B Deny #255");
-    assert!(!call.floor.is_listening(B));
+    assert!(!call.floor.is_listening(B, A));
     assert_eq!(call.join(A, terms(A)), "A Idle, B Idle");
     assert_eq!(call.join(C, terms(C)), "C Idle");
 }

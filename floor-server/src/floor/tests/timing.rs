@@ -132,7 +132,7 @@ fn one_late_packet_costs_its_sender_nothing() {
     assert_eq!(late().wait(60_000), "A Revoke #3, A Revoke #3, A Idle");
     let mut call = late();
     assert_eq!(call.request(B, 0), "B Granted p0, A Taken B");
-    assert!(call.floor.is_listening(A));
+    assert!(call.floor.is_listening(A, B));
     let mut call = late();
     assert_eq!(call.request(A, 0), "A Granted p0, B Taken A");
     assert_eq!(call.wait(3000), "");
