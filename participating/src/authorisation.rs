@@ -6,7 +6,7 @@ use mcx_documents::info::{Field, Info};
 use mcx_protection::Association;
 use mcx_security::{Resource, unix_time};
 use mcx_signalling::{Bodies, info_part};
-use mcx_sip::{Origin, Part, Request, RequestId, Response};
+use mcx_sip::{Device, Origin, Part, Request, RequestId, Response};
 use mcx_types::{ClientId, Refusal, Release, Service, Warning};
 
 use crate::{
@@ -33,33 +33,26 @@ impl Participating {
         request: &Request,
         origin: &Origin,
     ) -> Result<Response, Refusal> {
-        let impu = request.headers.to().and_then(|to| to.uri.identity());
-        let impu = impu.ok_or_else(|| {
+        let device = Device::of(request).ok_or_else(|| {
             Refusal::new(400, "TS 24.229 5.4.1.7", "To holds no public user identity")
         })?;
         let contact_expires = request
             .headers
             .contact()
             .and_then(|contact| contact.params.seconds("expires"));
-        let deregistered = contact_expires.or(request.headers.expires()) == Some(0);
+        let seconds = contact_expires.or(request.headers.expires());
+        if seconds == Some(0) {
+            self.on_deregistered(now, &device);
+            return Ok(Response::new(200));
+        }
         let wrapped = request.wrapped();
+        let own = wrapped.as_ref().unwrap_or(request);
+        self.on_registered(now, &device, request, own, seconds);
         let mut parts = Vec::new();
-        for service in self.context.services.clone() {
-            let binding = Binding {
-                service,
-                impu: impu.clone(),
-            };
-            if deregistered {
-                self.clients.registrations.remove(&binding);
-                self.log_off(now, &binding);
-            } else if let Some(flow) = origin.client {
-                parts.extend(self.register(
-                    now,
-                    &binding,
-                    wrapped.as_ref().unwrap_or(request),
-                    self.agent.association(id),
-                    flow.local.ip(),
-                ));
+        if let Some(flow) = origin.client {
+            for binding in self.bindings_on(&device) {
+                let association = self.agent.association(id);
+                parts.extend(self.register(now, &binding, own, association, flow.local.ip()));
             }
         }
         Ok(Response::new(200).with_parts(parts))
@@ -107,7 +100,8 @@ impl Participating {
             }
             Err(refusal) => {
                 self.context.tap.refusal(&binding.impu, &refusal);
-                registration.failure = Some(refusal.hint);
+                registration.failure = Some(refusal.hint.clone());
+                self.on_authorisation_refused(now, binding, &refusal);
                 None
             }
         }
@@ -184,16 +178,20 @@ impl Participating {
                     .map_err(|_| failed("the client has no ID".into()))?
             }
         };
-        let others = self
-            .clients
-            .of(&user)
-            .filter(|other| other.binding != *binding && other.id != client);
+        // Those whose place this client takes do not count.
+        let is_alone = self.registrations.is_unknown(&binding.device());
+        let others = self.clients.of(&user).filter(|other| {
+            other.binding != *binding
+                && other.id != client
+                && !(is_alone && other.binding.impu == binding.impu)
+        });
         let limit = profile
             .max_authorizations
             .or_else(|| context.catalog.service_config(service)?.max_authorizations);
         if let Some(limit) = limit.filter(|limit| others.count() >= *limit) {
-            let hint =
-                format!("the user may be authorised on {limit} clients at once: log one off");
+            let hint = format!(
+                "the user may be authorised on {limit} clients at once: log one off, or if one has died, try again in 32 s"
+            );
             return Err(Refusal::new(486, "TS 24.379 7.3.3 step 3a", hint)
                 .with_warning(Warning::TOO_MANY_AUTHORISATIONS));
         }
@@ -219,6 +217,8 @@ impl Participating {
             release,
             association,
         } = authorised;
+        self.presume_registered(now, binding.device());
+        self.registrations.heard_from(binding);
         let same = self
             .clients
             .of(&user)
@@ -230,7 +230,7 @@ impl Participating {
             .get(binding)
             .is_some_and(|client| client.association.is_some() == association.is_some());
         if same.as_ref() != Some(binding) || !is_alike {
-            // TS 33.180 5.1.3.2.1: another user on this UE, or this client under another identity.
+            // TS 33.180 5.1.3.2.1: another user on this UE, or this client on another binding.
             for stale in same.iter().chain([binding]) {
                 self.log_off(now, stale);
             }
@@ -239,6 +239,7 @@ impl Participating {
                 binding: binding.clone(),
                 user: user.clone(),
                 id,
+                gruu: self.registrations.gruu(&binding.device()),
                 release,
                 local,
                 association: None,

@@ -7,18 +7,42 @@ use mcx_documents::{
     poc_settings::{AnswerMode, ServiceSettings},
 };
 use mcx_media::plane::LegId;
-use mcx_protection::Association;
-use mcx_sip::PublicationId;
+use mcx_protection::{Association, Protection};
+use mcx_sip::{Device, PublicationId, RegistrationToken, Uri};
 use mcx_store::Catalog;
 use mcx_types::{ClientId, Deviations, Refusal, Release, Service, UserId, Warning};
 
 use crate::affiliation::GroupList;
 
-/// A public user identity in a service. One client at a time is bound to it.
+/// One UE's public user identity in a service. One client at a time is bound to it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub(crate) struct Binding {
     pub(crate) service: Service,
     pub(crate) impu: UserId,
+    token: Option<RegistrationToken>,
+}
+
+impl Binding {
+    pub(crate) fn new(service: Service, Device { impu, token }: Device) -> Self {
+        Self {
+            service,
+            impu,
+            token,
+        }
+    }
+
+    pub(crate) fn device(&self) -> Device {
+        Device {
+            impu: self.impu.clone(),
+            token: self.token.clone(),
+        }
+    }
+
+    /// What its publications are for, so that an entity tag serves one client only.
+    pub(crate) fn resource(&self) -> String {
+        let token = self.token.as_ref().map_or("", RegistrationToken::as_str);
+        format!("{self} {token}")
+    }
 }
 
 impl fmt::Display for Binding {
@@ -40,6 +64,8 @@ pub(crate) struct Client {
     pub(crate) binding: Binding,
     pub(crate) user: Served,
     pub(crate) id: ClientId,
+    /// Set while other UEs are registered with its public user identity.
+    pub(crate) gruu: Option<Uri>,
     pub(crate) release: Release,
     pub(crate) association: Option<Association>,
     /// Our address that its signalling reaches.
@@ -51,6 +77,26 @@ pub(crate) struct Client {
 }
 
 impl Client {
+    /// The Request-URI that reaches this client and no other.
+    pub(crate) fn target(&self) -> Uri {
+        self.gruu
+            .clone()
+            .unwrap_or_else(|| (&self.binding.impu).into())
+    }
+
+    /// Tells the protection layer of its CSK, if it has one, and of its target.
+    pub(crate) fn share_key(&self, protection: &Protection) {
+        if let Some(association) = self.association.clone() {
+            let binding = &self.binding;
+            protection.bind(
+                &binding.device(),
+                binding.service,
+                self.target(),
+                association,
+            );
+        }
+    }
+
     /// The binding says which client sent a request, so another ID in its body only earns a finding.
     pub(crate) fn check_id(&self, stated: Option<&ClientId>, deviations: &mut Deviations) {
         if let Some(stated) = stated.filter(|stated| **stated != self.id) {
@@ -95,7 +141,7 @@ pub(crate) fn profile(
         })
 }
 
-/// What the SIP core has told us of a public user identity.
+/// What the SIP core has told us of a binding.
 #[derive(Debug, Default)]
 pub(crate) struct Registration {
     /// Whether its Contact has the service's feature tag.

@@ -56,6 +56,7 @@ impl Participating {
                 } => {
                     self.on_group_response(now, id, &response);
                     self.on_download_response(now, id, response.status);
+                    self.on_probe_response(now, id, response.status);
                     self.relay_change_response(now, id, &response, &origin);
                 }
                 Event::Provisional {
@@ -76,10 +77,14 @@ impl Participating {
                     subscription,
                     request,
                     ..
-                } => self.on_group_notify(now, subscription, &request),
+                } => {
+                    self.on_group_notify(now, subscription, &request);
+                    self.on_registration_notify(now, subscription, &request);
+                }
                 Event::SubscriptionEnded { subscription, .. } => {
                     self.watchers.remove(subscription);
                     self.on_group_subscription_ended(now, subscription);
+                    self.on_registration_subscription_ended(now, subscription);
                 }
                 Event::SubscribeResponse { .. } => {}
             }

@@ -97,10 +97,8 @@ impl Participating {
             Some(own) if *own == new => return,
             Some(own) => own.follow(&new),
             None => {
-                self.context
-                    .protection
-                    .bind(&binding.impu, binding.service, new.clone());
                 client.association = Some(new);
+                client.share_key(&self.context.protection);
             }
         }
         self.on_new_key(now, binding);
@@ -124,7 +122,7 @@ impl Participating {
     pub(crate) fn forget_key(&mut self, binding: &Binding) {
         self.context
             .protection
-            .unbind(&binding.impu, binding.service);
+            .unbind(&binding.device(), binding.service);
         self.renewals.ends.remove(binding);
         self.renewals.timers.cancel(binding);
         self.renewals.sent.retain(|_, other| other != binding);
@@ -154,10 +152,10 @@ impl Participating {
 
     /// Has a new CSK made and sent, unless one is on its way. False if the client has no CSK.
     pub(crate) fn download_csk(&mut self, binding: &Binding) -> bool {
-        let Some(association) = self
+        let Some((target, association)) = self
             .clients
             .get(binding)
-            .and_then(|client| client.association.clone())
+            .and_then(|client| Some((client.target(), client.association.clone()?)))
         else {
             return false;
         };
@@ -165,11 +163,11 @@ impl Participating {
             let (address, service) = (&self.context.address, binding.service);
             let [_, icsi] = FeatureTags::accept_contact(service);
             let message = address
-                .request(service, Method::Message, (&binding.impu).into())
+                .request(service, Method::Message, target)
                 .with_header("Accept-Contact", icsi);
             self.renewals.sealing.push(binding.clone());
             self.agent.download_csk(
-                binding.impu.clone(),
+                binding.device(),
                 service,
                 association,
                 address.psi(service).to_string(),
@@ -180,10 +178,10 @@ impl Participating {
     }
 
     pub(crate) fn on_job_done(&mut self, now: Instant, done: Done) {
-        let Some((impu, service, sent)) = self.agent.handle_done(now, done) else {
+        let Some((device, service, sent)) = self.agent.handle_done(now, done) else {
             return;
         };
-        let binding = Binding { service, impu };
+        let binding = Binding::new(service, device);
         self.renewals.sealing.retain(|other| *other != binding);
         self.rekey_calls(&binding);
         self.renewals.sent.extend(sent.map(|id| (id, binding)));

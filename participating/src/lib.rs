@@ -7,6 +7,7 @@ mod call;
 mod clients;
 mod dispatch;
 mod keys;
+mod registration;
 mod sender;
 mod service_settings;
 mod watchers;
@@ -73,6 +74,7 @@ pub struct Participating {
     context: Context,
     agent: Agent,
     renewals: keys::Renewals,
+    registrations: registration::Registrations,
     clients: clients::Clients,
     publications: service_settings::Publications,
     affiliations: affiliation::Affiliations,
@@ -101,6 +103,7 @@ impl Participating {
             renewals: keys::Renewals::default(),
             settings,
             context,
+            registrations: registration::Registrations::default(),
             clients: clients::Clients::default(),
             publications: service_settings::publications(),
             affiliations: affiliation::Affiliations::default(),
@@ -130,6 +133,7 @@ impl Application for Participating {
 
     fn handle_timeout(&mut self, now: Instant) {
         self.agent.handle_timeout(now);
+        self.expire_registrations(now);
         self.expire_settings(now);
         self.run_key_timers(now);
         self.dispatch(now);
@@ -142,6 +146,7 @@ impl Application for Participating {
     fn next_deadline(&self) -> Option<Instant> {
         earliest([
             self.agent.next_deadline(),
+            self.registrations.next_deadline(),
             self.publications.next_deadline(),
             self.renewals.next_deadline(),
         ])

@@ -1,9 +1,9 @@
-//! Which client sent a request (TS 24.229 5.7.1.4).
+//! Which client sent a request (TS 24.229 5.7.1.3B, 5.7.1.4).
 
 use std::net::IpAddr;
 
 use mcx_signalling::Bodies;
-use mcx_sip::{Flow, Origin, Request};
+use mcx_sip::{Device, Flow, Origin, Request};
 use mcx_types::Refusal;
 
 use crate::{Participating, clients::Binding};
@@ -26,13 +26,11 @@ impl Participating {
     ) -> Result<(Sender, Bodies), Refusal> {
         let context = &self.context;
         let (service, _) = context.address.resolve(&request.uri, &context.services)?;
-        let impu = request
-            .headers
-            .asserted_identity()
-            .and_then(|uri| uri.identity());
-        let (Some(impu), Some(Flow { local, remote, .. }), true) =
-            (impu, origin.client, context.core.sent(origin))
-        else {
+        let (Some(device), Some(Flow { local, remote, .. }), true) = (
+            Device::of(request),
+            origin.client,
+            context.core.sent(origin),
+        ) else {
             return Err(Refusal::new(
                 403,
                 "TS 24.229 5.7.1.4",
@@ -52,7 +50,7 @@ impl Participating {
         }
         Ok((
             Sender {
-                binding: Binding { service, impu },
+                binding: Binding::new(service, device),
                 local: local.ip(),
                 source: remote.ip(),
             },

@@ -34,7 +34,9 @@ impl Participating {
             return self.remove_settings(now, id, request, binding, bodies);
         }
         let info = bodies.info()?;
-        let authorised = self.authorise(binding, &info, association.as_ref(), &mut bodies)?;
+        let authorised = self
+            .authorise(binding, &info, association.as_ref(), &mut bodies)
+            .inspect_err(|refusal| self.on_authorisation_refused(now, binding, refusal))?;
         let client = match &authorised {
             Some(authorised) => authorised.client.clone(),
             None => {
@@ -44,7 +46,7 @@ impl Participating {
         let settings = bodies.read(poc_settings::MIME_TYPE, |bytes, deviations| {
             ServiceSettings::parse(bytes, &client, deviations)
         })?;
-        let publish = self.publications.check(&binding.to_string(), request)?;
+        let publish = self.publications.check(&binding.resource(), request)?;
         if settings.is_none() && publish.operation != Operation::Refresh {
             let hint = format!("the PUBLISH has no {} body", poc_settings::MIME_TYPE);
             return Err(Refusal::new(400, "TS 24.379 7.2.2 step 6", hint).into());
@@ -111,7 +113,7 @@ impl Participating {
         mut bodies: Bodies,
     ) -> Result<(), Rejection> {
         let publish = if request.headers.contains("SIP-If-Match") {
-            Some(self.publications.check(&binding.to_string(), request)?)
+            Some(self.publications.check(&binding.resource(), request)?)
         } else {
             let detail = "the PUBLISH that removes the settings has no SIP-If-Match";
             bodies

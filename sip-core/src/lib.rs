@@ -4,6 +4,7 @@
 mod agreement;
 mod aka;
 mod authentication;
+mod contacts;
 mod location;
 mod nonces;
 mod proxy;
@@ -11,8 +12,10 @@ mod reg_event;
 mod registrar;
 mod sender;
 mod settings;
+mod target;
 #[cfg(test)]
 mod tests;
+mod third_party;
 
 use std::{collections::HashMap, time::Instant};
 

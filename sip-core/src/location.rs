@@ -2,12 +2,13 @@
 
 use std::{
     collections::HashMap,
+    hash::Hash,
     net::SocketAddr,
     sync::Arc,
     time::{Duration, Instant},
 };
 
-use mcx_sip::{Flow, NameAddr, Timers};
+use mcx_sip::{Flow, Instance, NameAddr, RegistrationToken, Timers};
 use mcx_store::Subscriber;
 use mcx_types::UserId;
 
@@ -24,6 +25,8 @@ pub(crate) struct Registration {
     pub(crate) subscriber: Arc<Subscriber>,
     /// The identity in the To of its REGISTER.
     pub(crate) impu: UserId,
+    /// What tells it from the subscriber's other UEs. Without one, it is the only UE.
+    pub(crate) instance: Option<Instance>,
     /// A UE may have a contact for each MC service (TS 24.379 7.1).
     pub(crate) contacts: Vec<Contact>,
     /// The flow on which its REGISTER came.
@@ -55,6 +58,11 @@ impl Registration {
         !self.contacts.is_empty()
     }
 
+    /// Its name towards application servers.
+    pub(crate) fn public_token(&self) -> RegistrationToken {
+        RegistrationToken::new(self.token.clone())
+    }
+
     /// The value of Service-Route and Record-Route.
     pub(crate) fn route(&self) -> String {
         let mut uri = self.flow.local_uri(Some(&self.token));
@@ -66,8 +74,8 @@ impl Registration {
 #[derive(Default)]
 pub(crate) struct Location {
     by_token: HashMap<Token, Registration>,
-    /// The live registration of each private user identity.
-    by_impi: HashMap<String, Token>,
+    /// The live registrations of each private user identity.
+    by_impi: HashMap<String, Vec<Token>>,
     by_source: HashMap<SocketAddr, Vec<Token>>,
     timers: Timers<Token>,
 }
@@ -78,8 +86,13 @@ impl Location {
         self.by_token.get(token)
     }
 
-    pub(crate) fn of(&self, subscriber: &Subscriber) -> Option<&Registration> {
-        self.get(self.by_impi.get(&subscriber.impi)?)
+    /// A subscriber's live registrations, the one that changed last at the end.
+    pub(crate) fn of<'a>(
+        &'a self,
+        subscriber: &Subscriber,
+    ) -> impl Iterator<Item = &'a Registration> + use<'a> {
+        let tokens = self.by_impi.get(&subscriber.impi).into_iter().flatten();
+        tokens.filter_map(|token| self.get(token))
     }
 
     /// The registrations that were made on a flow, the latest first.
@@ -106,7 +119,9 @@ impl Location {
             .set(token.clone(), first_expiry.unwrap_or(now + AFTERLIFE));
         if registration.is_live() {
             self.by_impi
-                .insert(registration.subscriber.impi.clone(), token.clone());
+                .entry(registration.subscriber.impi.clone())
+                .or_default()
+                .push(token.clone());
         }
         self.by_source
             .entry(registration.source.remote)
@@ -131,15 +146,17 @@ impl Location {
 
     fn remove(&mut self, token: &Token) -> Option<Registration> {
         let registration = self.by_token.remove(token)?;
-        if registration.is_live() {
-            self.by_impi.remove(&registration.subscriber.impi);
-        }
-        if let Some(tokens) = self.by_source.get_mut(&registration.source.remote) {
-            tokens.retain(|other| other != token);
-            if tokens.is_empty() {
-                self.by_source.remove(&registration.source.remote);
-            }
-        }
+        unlist(&mut self.by_impi, &registration.subscriber.impi, token);
+        unlist(&mut self.by_source, &registration.source.remote, token);
         Some(registration)
+    }
+}
+
+fn unlist<K: Eq + Hash>(index: &mut HashMap<K, Vec<Token>>, key: &K, token: &Token) {
+    if let Some(tokens) = index.get_mut(key) {
+        tokens.retain(|other| other != token);
+        if tokens.is_empty() {
+            index.remove(key);
+        }
     }
 }

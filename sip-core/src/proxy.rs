@@ -4,13 +4,13 @@
 use std::time::{Duration, Instant};
 
 use mcx_sip::{
-    Envelope, Flow, Headers, Hop, Method, Origin, Rejection, Request, RequestId, Response,
+    Envelope, Flow, Headers, Hop, Method, Origin, RegistrationToken, Rejection, Request, RequestId,
+    Response,
 };
-use mcx_types::{Refusal, Service};
+use mcx_types::Refusal;
 
 use crate::{
     SipCore, agreement,
-    location::Registration,
     sender::{ASSERTED, assert_identity},
 };
 
@@ -103,6 +103,7 @@ impl SipCore {
         } else if self.branches.contains_key(&id) {
             self.timer_c.set_after(id, now, TIMER_C);
         }
+        RegistrationToken::remove_from(&mut response.headers);
         if origin.host().is_none() {
             ASSERTED
                 .into_iter()
@@ -140,7 +141,11 @@ impl SipCore {
             .ok_or_else(|| Refusal::new(483, "RFC 3261 16.3 step 3", "Max-Forwards is 0"))?;
         let (hop, record_route) = match (origin.host(), origin.client) {
             (None, Some(flow)) => self.route_from_client(now, request, flow)?,
-            _ => self.route_to_client(request)?,
+            _ => {
+                RegistrationToken::remove_from(&mut request.headers);
+                let registration = self.retarget(request)?;
+                (registration.flow.into(), registration.route())
+            }
         };
         let headers = &mut request.headers;
         headers.set("Max-Forwards", hops_left);
@@ -192,54 +197,6 @@ impl SipCore {
             )
         })?;
         Ok((Hop::local(target), sender.route()))
-    }
-
-    fn route_to_client(&self, request: &mut Request) -> Result<(Hop, String), Refusal> {
-        if request.headers.tag("To").is_some() {
-            let registration = self
-                .routed_by(request)
-                .or_else(|| self.registration_of(&request.headers.to()?.uri).ok());
-            let registration = registration.ok_or_else(|| {
-                Refusal::new(
-                    481,
-                    "RFC 3261 12.2.2",
-                    "the client's registration has ended",
-                )
-            })?;
-            return Ok((registration.flow.into(), registration.route()));
-        }
-        let registration = self.registration_of(&request.uri)?;
-        // RFC 3841, as far as it tells one MC service's contact from another's.
-        let wanted = request.headers.feature_tags("Accept-Contact");
-        let serves = |params: &mcx_sip::Params| {
-            Service::ALL.iter().any(|service| {
-                wanted.has(service.feature_tag())
-                    && params.contains(&format!("+{}", service.feature_tag()))
-            })
-        };
-        if let Some(contact) = registration
-            .contacts
-            .iter()
-            .max_by_key(|contact| serves(&contact.address.params))
-        {
-            let called =
-                std::mem::replace(&mut request.uri, contact.address.uri.clone().for_request());
-            request
-                .headers
-                .set("P-Called-Party-ID", format_args!("<{called}>"));
-        }
-        Ok((registration.flow.into(), registration.route()))
-    }
-
-    fn registration_of(&self, uri: &mcx_sip::Uri) -> Result<&Registration, Refusal> {
-        let subscriber = uri
-            .identity()
-            .and_then(|impu| self.context.accounts.subscriber_by_impu(&impu));
-        let subscriber = subscriber
-            .ok_or_else(|| Refusal::new(404, "RFC 3261 16.5", "there is no such subscriber"))?;
-        self.location.of(&subscriber).ok_or_else(|| {
-            Refusal::new(480, "RFC 3261 16.5", "the called client is not registered")
-        })
     }
 }
 

@@ -3,9 +3,10 @@
 use std::{collections::HashMap, time::Instant};
 
 use mcx_documents::xml::Element;
-use mcx_sip::{Config, Envelope, Event, Hop, Part, Request, Response, SubscriptionId, UserAgent};
-use mcx_store::Accounts;
-use mcx_types::Refusal;
+use mcx_sip::{
+    Config, Device, Envelope, Event, Hop, Part, Request, Response, SubscriptionId, UserAgent,
+};
+use mcx_types::{Refusal, UserId};
 
 use crate::{
     Context,
@@ -21,8 +22,7 @@ pub(crate) struct RegEvent {
     pub(crate) now: Instant,
     agent: UserAgent,
     core: Hop,
-    accounts: Accounts,
-    /// What each subscription watches, and the version of its next document.
+    /// The registration of each subscription's UE, and the version of its next document.
     watchers: HashMap<SubscriptionId, (Token, u64)>,
     by_token: HashMap<Token, Vec<SubscriptionId>>,
 }
@@ -36,7 +36,6 @@ impl RegEvent {
                 context.tap.clone(),
             ),
             core: Hop::local(&context.domain),
-            accounts: context.accounts.clone(),
             watchers: HashMap::new(),
             by_token: HashMap::new(),
         }
@@ -75,15 +74,19 @@ impl RegEvent {
         self.agent.next_deadline()
     }
 
-    /// Notifies a registration's new state, with the contacts that it has just lost.
-    pub(crate) fn changed(&mut self, now: Instant, registration: &Registration, ended: &[Contact]) {
-        for id in self
-            .by_token
-            .get(&registration.token)
-            .cloned()
-            .unwrap_or_default()
-        {
-            self.notify(now, id, registration, ended);
+    /// Tells all a subscriber's UEs of a change to one registration, with the contacts that it has just lost.
+    pub(crate) fn changed(
+        &mut self,
+        now: Instant,
+        location: &Location,
+        changed: &Registration,
+        ended: &[Contact],
+    ) {
+        let gone = Some(changed).filter(|changed| !changed.is_live());
+        for ue in location.of(&changed.subscriber).chain(gone) {
+            for id in self.by_token.get(&ue.token).cloned().unwrap_or_default() {
+                self.notify(now, id, location, ue, ended);
+            }
         }
     }
 
@@ -94,8 +97,8 @@ impl RegEvent {
                     subscription,
                     request,
                     ..
-                } => match self.own_registration(&request, location) {
-                    Ok(registration) => self.watch(subscription, registration),
+                } => match own_registration(&request, location) {
+                    Ok(registration) => self.watch(subscription, location, registration),
                     Err(refusal) => self
                         .agent
                         .refuse_subscription(self.now, subscription, refusal),
@@ -108,7 +111,7 @@ impl RegEvent {
                         .get(&subscription)
                         .and_then(|(token, _)| location.get(token))
                     {
-                        self.notify(self.now, subscription, registration, &[]);
+                        self.notify(self.now, subscription, location, registration, &[]);
                     }
                 }
                 Event::SubscriptionEnded { subscription, .. } => self.forget(subscription),
@@ -117,33 +120,7 @@ impl RegEvent {
         }
     }
 
-    fn own_registration<'a>(
-        &self,
-        request: &Request,
-        location: &'a Location,
-    ) -> Result<&'a Registration, Refusal> {
-        let sender = request
-            .headers
-            .asserted_identity()
-            .and_then(|uri| self.accounts.subscriber_by_impu(&uri.identity()?));
-        sender
-            .filter(|sender| {
-                request
-                    .uri
-                    .identity()
-                    .is_some_and(|impu| sender.impus.contains(&impu))
-            })
-            .and_then(|sender| location.of(&sender))
-            .ok_or_else(|| {
-                Refusal::new(
-                    403,
-                    "TS 24.229 5.4.2.1.1",
-                    "a client may subscribe only to the registration of its own identity",
-                )
-            })
-    }
-
-    fn watch(&mut self, id: SubscriptionId, registration: &Registration) {
+    fn watch(&mut self, id: SubscriptionId, location: &Location, registration: &Registration) {
         let ids = self.by_token.entry(registration.token.clone()).or_default();
         ids.push(id);
         if ids.len() > MAX_PER_REGISTRATION {
@@ -153,7 +130,7 @@ impl RegEvent {
         self.watchers.insert(id, (registration.token.clone(), 0));
         self.agent
             .accept_subscription(self.now, id, Response::new(200));
-        self.notify(self.now, id, registration, &[]);
+        self.notify(self.now, id, location, registration, &[]);
     }
 
     fn forget(&mut self, id: SubscriptionId) {
@@ -171,15 +148,18 @@ impl RegEvent {
         &mut self,
         now: Instant,
         id: SubscriptionId,
+        location: &Location,
         registration: &Registration,
         ended: &[Contact],
     ) {
         let Some((_, version)) = self.watchers.get_mut(&id) else {
             return;
         };
+        let subscriber = &registration.subscriber;
+        let live = Vec::from_iter(location.of(subscriber).flat_map(|ue| &ue.contacts));
         let body = [Part::new(
             "application/reginfo+xml",
-            document(now, *version, registration, ended).to_document(),
+            document(now, *version, &subscriber.impus, &live, ended).to_document(),
         )];
         *version += 1;
         if registration.is_live() {
@@ -190,41 +170,57 @@ impl RegEvent {
     }
 }
 
+/// The registration of the UE that subscribes, if it does so to an identity of its own.
+fn own_registration<'a>(
+    request: &Request,
+    location: &'a Location,
+) -> Result<&'a Registration, Refusal> {
+    let wanted = request.uri.identity();
+    Device::of(request)
+        .and_then(|device| location.get(device.token?.as_str()))
+        .filter(|own| wanted.is_some_and(|impu| own.subscriber.impus.contains(&impu)))
+        .ok_or_else(|| {
+            let hint = "a client may subscribe only to the registration of its own identity";
+            Refusal::new(403, "TS 24.229 5.4.2.1.1", hint)
+        })
+}
+
 /// The full state of every identity in the implicit registration set (RFC 3680 5.1).
-fn document(now: Instant, version: u64, registration: &Registration, ended: &[Contact]) -> Element {
+fn document(
+    now: Instant,
+    version: u64,
+    impus: &[UserId],
+    live: &[&Contact],
+    ended: &[Contact],
+) -> Element {
     let state = |active| if active { "active" } else { "terminated" };
-    let identities = registration
-        .subscriber
-        .impus
-        .iter()
-        .enumerate()
-        .map(|(index, impu)| {
-            let contact = |contact: &Contact, active| {
-                let params = contact.address.params.iter().map(|(name, value)| {
-                    Element::new(NAMESPACE, "unknown-param")
-                        .with_attribute("name", name)
-                        .with_text(value.unwrap_or_default())
-                });
-                Element::new(NAMESPACE, "contact")
-                    .with_attribute("id", format!("{}-{index}", contact.id))
-                    .with_attribute("state", state(active))
-                    .with_attribute("event", contact.event)
-                    .with_attribute(
-                        "expires",
-                        if active { contact.seconds_left(now) } else { 0 }.to_string(),
-                    )
-                    .with_child(
-                        Element::new(NAMESPACE, "uri").with_text(contact.address.uri.to_string()),
-                    )
-                    .with_children(params)
-            };
-            Element::new(NAMESPACE, "registration")
-                .with_attribute("aor", impu.as_str())
-                .with_attribute("id", index.to_string())
-                .with_attribute("state", state(registration.is_live()))
-                .with_children(registration.contacts.iter().map(|live| contact(live, true)))
-                .with_children(ended.iter().map(|gone| contact(gone, false)))
-        });
+    let identities = impus.iter().enumerate().map(|(index, impu)| {
+        let contact = |contact: &Contact, active| {
+            let params = contact.address.params.iter().map(|(name, value)| {
+                Element::new(NAMESPACE, "unknown-param")
+                    .with_attribute("name", name)
+                    .with_text(value.unwrap_or_default())
+            });
+            Element::new(NAMESPACE, "contact")
+                .with_attribute("id", format!("{}-{index}", contact.id))
+                .with_attribute("state", state(active))
+                .with_attribute("event", contact.event)
+                .with_attribute(
+                    "expires",
+                    if active { contact.seconds_left(now) } else { 0 }.to_string(),
+                )
+                .with_child(
+                    Element::new(NAMESPACE, "uri").with_text(contact.address.uri.to_string()),
+                )
+                .with_children(params)
+        };
+        Element::new(NAMESPACE, "registration")
+            .with_attribute("aor", impu.as_str())
+            .with_attribute("id", index.to_string())
+            .with_attribute("state", state(!live.is_empty()))
+            .with_children(live.iter().map(|live| contact(live, true)))
+            .with_children(ended.iter().map(|gone| contact(gone, false)))
+    });
     Element::new(NAMESPACE, "reginfo")
         .with_attribute("version", version.to_string())
         .with_attribute("state", "full")

@@ -1,21 +1,21 @@
 //! REGISTER (RFC 3261 10.3, TS 24.229 5.4.1).
 
-use std::time::{Duration, Instant};
+use std::{sync::Arc, time::Instant};
 
 use mcx_sip::{
-    Flow, Hop, Method, NameAddr, Rejection, Request, RequestId, Response, Transport, Uri,
-    digest::Credentials, random_token,
+    Flow, Hop, Instance, NameAddr, Rejection, Request, RequestId, Response, Transport, random_token,
 };
-use mcx_types::Refusal;
+use mcx_store::Subscriber;
+use mcx_types::{Refusal, UserId};
 
 use crate::{
     SipCore,
+    contacts::{Asked, MAX_CONTACTS},
     location::{Contact, Registration},
     proxy::refuse_extensions,
 };
 
 const DEFAULT_EXPIRES: u32 = 3600;
-const MAX_CONTACTS: usize = 8;
 
 impl SipCore {
     /// `back` is the flow for the response, and `source` the one that the request came on.
@@ -45,91 +45,43 @@ impl SipCore {
                 format!("To is no public user identity of {}", subscriber.impi),
             )
         })?;
-        let old = self.location.of(&subscriber).cloned();
-        let asked = self.asked(request, old.as_ref())?;
-        let cseq = headers.cseq().map_or(0, |cseq| cseq.number);
-        let sequence = (headers.call_id().to_owned(), cseq);
-        let touched: Vec<&Contact> = old
+        let mut others = Vec::from_iter(self.location.of(&subscriber).cloned());
+        let asked = Asked {
+            contacts: self.granted(request, &others)?,
+            instance: Instance::registered_by(request),
+            sequence: (
+                headers.call_id().to_owned(),
+                headers.cseq().map_or(0, |cseq| cseq.number),
+            ),
+            source,
+        };
+        check_order(&asked, &others)?;
+        let mut own = asked.own(&others).map(|at| others.remove(at));
+        let mut changes = own
             .iter()
-            .flat_map(|old| &old.contacts)
-            .filter(|contact| {
-                asked
-                    .iter()
-                    .any(|(address, _)| is_same(&contact.address, address))
-            })
-            .collect();
-        if touched
-            .iter()
-            .any(|contact| contact.sequence.0 == sequence.0 && contact.sequence.1 >= cseq)
-        {
-            return Err(Refusal::new(
-                500,
-                "RFC 3261 10.3 step 7",
-                "CSeq is not above that of the last REGISTER with this Call-ID",
-            )
-            .into());
+            .flat_map(|own| &own.contacts)
+            .any(|contact| asked.touches(contact));
+        if let Some(address) = asked.added().next() {
+            let flow = reach(request, address, back, source);
+            let new = renewed(own, &asked, subscriber.clone(), impu, flow);
+            self.make_room(now, &asked, &new, &mut others);
+            (own, changes) = (Some(new), true);
         }
-
-        let is_known = !touched.is_empty();
-        let is_same_ue = |old: &Registration| {
-            is_known
-                || old
+        for other in &mut others {
+            // A UE may remove the contacts of another, as `Contact: *` does.
+            let ended = Vec::from_iter(
+                other
                     .contacts
-                    .iter()
-                    .any(|contact| contact.sequence.0 == sequence.0)
-        };
-        let adds = asked
-            .iter()
-            .find(|(_, expires)| *expires > 0)
-            .map(|(address, _)| address.clone());
-        // TS 24.229 5.4.1.2.2: another UE's contact takes the place of the subscriber's earlier ones.
-        let (mut same, replaced) = match old {
-            Some(old) if adds.is_some() && !is_same_ue(&old) => (None, Some(old)),
-            old => (old, None),
-        };
-        if let Some(mut replaced) = replaced {
-            let ended = std::mem::take(&mut replaced.contacts);
-            self.commit(now, replaced, ended, "rejected", None);
-        }
-        let changes = is_known || adds.is_some();
-        if let Some(address) = adds {
-            let (token, contacts) = same.map_or_else(
-                || ((random_token() + &random_token()).into(), Vec::new()),
-                |old| (old.token, old.contacts),
+                    .extract_if(.., |contact| asked.touches(contact)),
             );
-            let flow = reach(request, &address, back, source);
-            same = Some(Registration {
-                token,
-                subscriber: subscriber.clone(),
-                impu,
-                contacts,
-                source,
-                flow,
-            });
+            if !ended.is_empty() {
+                self.commit(now, other.clone(), ended, "unregistered", None);
+            }
         }
-        let mut response = Response::new(200);
-        if let Some(mut registration) = same {
-            let ended = apply(now, &mut registration.contacts, asked, &sequence);
-            for contact in &registration.contacts {
-                response.headers.push(
-                    "Contact",
-                    contact
-                        .address
-                        .clone()
-                        .with_param("expires", contact.seconds_left(now)),
-                );
-            }
-            if registration.is_live() {
-                response.headers.push("Service-Route", registration.route());
-                subscriber.impus.iter().for_each(|impu| {
-                    response
-                        .headers
-                        .push("P-Associated-URI", format_args!("<{impu}>"))
-                });
-            }
-            if changes {
-                self.commit(now, registration, ended, "unregistered", Some(request));
-            }
+        let ended = own.as_mut().map(|own| asked.apply(now, &mut own.contacts));
+        let mut response = accepted(now, own.as_ref(), &others);
+        if let Some((own, ended)) = own.zip(ended).filter(|_| changes) {
+            self.commit(now, own, ended, "unregistered", Some((request, &response)));
         }
         if let Some(info) = authentication_info {
             response.headers.push("Authentication-Info", info);
@@ -138,11 +90,28 @@ impl SipCore {
         Ok(())
     }
 
+    /// Ends those of a subscriber's other registrations that `new` replaces, and the stalest beyond the limit.
+    fn make_room(
+        &mut self,
+        now: Instant,
+        asked: &Asked,
+        new: &Registration,
+        others: &mut Vec<Registration>,
+    ) {
+        let mut replaced = Vec::from_iter(others.extract_if(.., |old| asked.replaces(new, old)));
+        let room = self.settings.max_ues_per_subscriber.get() - 1;
+        replaced.extend(others.drain(..others.len().saturating_sub(room)));
+        for mut old in replaced {
+            let ended = std::mem::take(&mut old.contacts);
+            self.commit(now, old, ended, "rejected", None);
+        }
+    }
+
     /// Each contact of a REGISTER with the seconds that it is granted (steps 6 and 7).
-    fn asked(
+    fn granted(
         &self,
         request: &Request,
-        old: Option<&Registration>,
+        old: &[Registration],
     ) -> Result<Vec<(NameAddr, u32)>, Rejection> {
         let headers = &request.headers;
         let bad = |hint: &str| Refusal::new(400, "RFC 3261 10.3 step 6", hint);
@@ -200,104 +169,86 @@ impl SipCore {
         registration: Registration,
         mut ended: Vec<Contact>,
         event: &'static str,
-        register: Option<&Request>,
+        exchange: Option<(&Request, &Response)>,
     ) {
         ended.iter_mut().for_each(|contact| contact.event = event);
-        self.reg_event.changed(now, &registration, &ended);
         if registration.is_live() {
             tracing::debug!(impu = %registration.impu, "registered from {}", Hop::from(registration.source));
         } else {
             tracing::info!(impu = %registration.impu, "the registration has ended: {event}");
         }
-        if register.is_some() || !registration.is_live() {
-            self.register_third_party(now, &registration, register);
+        if exchange.is_some() || !registration.is_live() {
+            self.register_third_party(
+                now,
+                &registration,
+                exchange.filter(|_| registration.is_live()),
+            );
         }
-        self.location.put(now, registration);
-    }
-
-    /// TS 24.229 5.4.1.7. It goes before the client's 200, so the client's next request cannot overtake it.
-    fn register_third_party(
-        &mut self,
-        now: Instant,
-        registration: &Registration,
-        register: Option<&Request>,
-    ) {
-        let own = format!("<sip:{}>", self.context.domain);
-        let expires = registration
-            .contacts
-            .iter()
-            .map(|contact| contact.seconds_left(now))
-            .max()
-            .unwrap_or(0);
-        // A client may have used any identity of the implicit set, and all of them end together.
-        let impus = match registration.is_live() {
-            true => std::slice::from_ref(&registration.impu),
-            false => &registration.subscriber.impus[..],
-        };
-        let hosts = &self.context.told_of_registrations;
-        for (host, impu) in hosts
-            .iter()
-            .flat_map(|host| impus.iter().map(move |impu| (host, impu)))
-        {
-            let hop = Hop::local(host);
-            let mut request = Request::new(Method::Register, Uri::sip(None, host))
-                .with_header("Via", hop.via(&self.context.domain))
-                .with_header("Max-Forwards", 70)
-                .with_header("From", format_args!("{own};tag={}", random_token()))
-                .with_header("To", format_args!("<{impu}>"))
-                .with_header("Call-ID", random_token())
-                .with_header("CSeq", "1 REGISTER")
-                .with_header("Contact", &own)
-                .with_header("Expires", expires);
-            if let Some(register) = register.filter(|_| registration.is_live()) {
-                request = request.with_body("message/sip", without_secrets(register).to_bytes());
-            }
-            self.transactions
-                .send(now, hop, Some(registration.source), request, None);
-        }
+        self.location.put(now, registration.clone());
+        self.reg_event
+            .changed(now, &self.location, &registration, &ended);
     }
 }
 
-/// Whether a contact is an earlier one again, perhaps at a new address (RFC 5626 6).
-fn is_same(old: &NameAddr, new: &NameAddr) -> bool {
-    let instance = |address: &NameAddr| address.params.get("+sip.instance").map(str::to_owned);
-    old.uri.equivalent(&new.uri)
-        || (instance(old).is_some()
-            && instance(old) == instance(new)
-            && old.uri.user() == new.uri.user())
+/// Step 7.
+fn check_order(asked: &Asked, registrations: &[Registration]) -> Result<(), Refusal> {
+    let (call_id, cseq) = &asked.sequence;
+    let is_later =
+        |contact: &Contact| contact.sequence.0 == *call_id && contact.sequence.1 >= *cseq;
+    let mut contacts = registrations.iter().flat_map(|old| &old.contacts);
+    if contacts.any(|contact| asked.touches(contact) && is_later(contact)) {
+        let hint = "CSeq is not above that of the last REGISTER with this Call-ID";
+        return Err(Refusal::new(500, "RFC 3261 10.3 step 7", hint));
+    }
+    Ok(())
 }
 
-/// Adds, refreshes and removes contacts, and gives those that are gone.
-fn apply(
-    now: Instant,
-    contacts: &mut Vec<Contact>,
-    asked: Vec<(NameAddr, u32)>,
-    sequence: &(String, u32),
-) -> Vec<Contact> {
-    let mut ended = Vec::new();
-    for (address, seconds) in asked {
-        let old = contacts
-            .iter()
-            .position(|contact| is_same(&contact.address, &address))
-            .map(|at| contacts.remove(at));
-        if seconds == 0 {
-            ended.extend(old);
-            continue;
-        }
-        let (id, event) = old.map_or_else(
-            || (random_token(), "registered"),
-            |old| (old.id, "refreshed"),
+/// The registration of a UE that adds or refreshes a contact, with the contacts that it had.
+fn renewed(
+    old: Option<Registration>,
+    asked: &Asked,
+    subscriber: Arc<Subscriber>,
+    impu: UserId,
+    flow: Flow,
+) -> Registration {
+    let (token, instance, contacts) = old.map_or_else(
+        || ((random_token() + &random_token()).into(), None, Vec::new()),
+        |old| (old.token, old.instance, old.contacts),
+    );
+    Registration {
+        token,
+        subscriber,
+        impu,
+        instance: asked.instance.clone().or(instance),
+        contacts,
+        source: asked.source,
+        flow,
+    }
+}
+
+/// The 200 (step 8, TS 24.229 5.4.1.2.2F). The UE's own contacts come first, for those that read only one.
+fn accepted(now: Instant, own: Option<&Registration>, others: &[Registration]) -> Response {
+    let mut response = Response::new(200);
+    for contact in own
+        .into_iter()
+        .chain(others)
+        .flat_map(|each| &each.contacts)
+    {
+        let address = contact.address.clone();
+        response.headers.push(
+            "Contact",
+            address.with_param("expires", contact.seconds_left(now)),
         );
-        contacts.push(Contact {
-            address,
-            expires: now + Duration::from_secs(seconds.into()),
-            id,
-            event,
-            sequence: sequence.clone(),
-        });
     }
-    ended.extend(contacts.drain(..contacts.len().saturating_sub(MAX_CONTACTS)));
-    ended
+    if let Some(own) = own.filter(|own| own.is_live()) {
+        response.headers.push("Service-Route", own.route());
+        for impu in &own.subscriber.impus {
+            response
+                .headers
+                .push("P-Associated-URI", format_args!("<{impu}>"));
+        }
+    }
+    response
 }
 
 /// Requests go back the way that the REGISTER came. Only with no NAT between does the contact's
@@ -312,17 +263,4 @@ fn reach(request: &Request, contact: &NameAddr, mut back: Flow, source: Flow) ->
         back.remote.set_port(contact.uri.port().unwrap_or(5060));
     }
     back
-}
-
-fn without_secrets(register: &Request) -> Request {
-    let mut copy = register.clone();
-    copy.headers.remove("Authorization");
-    for credentials in register
-        .headers
-        .all("Authorization")
-        .filter_map(Credentials::parse)
-    {
-        copy.headers.push("Authorization", credentials.redacted());
-    }
-    copy
 }

@@ -20,6 +20,8 @@ pub struct Settings {
     pub min_expires_s: u32,
     /// The longest registration that is granted.
     pub max_expires_s: NonZeroU32,
+    /// How many UEs one subscriber may be registered from.
+    pub max_ues_per_subscriber: NonZeroUsize,
     /// The largest message.
     pub max_message_bytes: NonZeroUsize,
     /// The most header fields in a message.
@@ -78,6 +80,7 @@ impl Default for Settings {
             min_expires_s: 10,
             // What TS 24.229 5.1.1.2.1 has a UE ask for.
             max_expires_s: number(600_000),
+            max_ues_per_subscriber: size(16),
             max_message_bytes: size(sockets.limits.message_bytes),
             max_header_fields: size(sockets.limits.header_fields),
             max_connections: sockets.max_connections,

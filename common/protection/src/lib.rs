@@ -2,6 +2,7 @@
 
 mod agent;
 mod association;
+mod bindings;
 pub mod bodies;
 pub mod kms;
 mod secret;

@@ -6,11 +6,13 @@ use std::{
 };
 
 use mcx_keys::{Key, Keyring, NtpTime};
+use mcx_sip::{Device, RegistrationToken, Uri};
 use mcx_types::{Service, UserId};
 use parking_lot::{Mutex, RwLock};
 
 use crate::{
     Association, Mode, Settings,
+    bindings::Bindings,
     secret::{Secret, Upload, UploadId},
 };
 
@@ -24,8 +26,8 @@ pub struct Protection {
     pub keyring: Keyring,
     /// Every user's IDs, among which a hidden initiator is sought.
     pub(crate) users: Box<dyn Fn() -> Vec<UserId> + Send + Sync>,
-    /// The CSKs of service authorisation, by public user identity. They serve the whole domain (TS 33.180 5.4).
-    bound: RwLock<HashMap<UserId, Vec<(Service, Association)>>>,
+    /// The CSKs of service authorisation. They serve the whole domain (TS 33.180 5.4).
+    bound: RwLock<Bindings>,
     /// One for all functions, or an upload to one could be replayed to another.
     uploads: Mutex<Uploads>,
 }
@@ -33,19 +35,19 @@ pub struct Protection {
 #[derive(Default)]
 struct Uploads {
     /// The uploaded keys that something still uses, by public user identity.
-    secrets: HashMap<UserId, Vec<Weak<Secret>>>,
+    secrets: HashMap<UserId, Vec<Held>>,
     /// The uploads within the time window (RFC 3830 5.4).
     seen: HashMap<UploadId, Arc<Secret>>,
     by_age: VecDeque<UploadId>,
 }
 
+/// A key, and the registration of a UE that uploaded it.
+type Held = (Weak<Secret>, Option<RegistrationToken>);
+
 impl Uploads {
-    fn of(&self, impu: &UserId) -> impl Iterator<Item = Arc<Secret>> {
-        self.secrets
-            .get(impu)
-            .into_iter()
-            .flatten()
-            .filter_map(Weak::upgrade)
+    fn of(&self, impu: &UserId) -> impl Iterator<Item = (Arc<Secret>, &Option<RegistrationToken>)> {
+        let held = self.secrets.get(impu).into_iter().flatten();
+        held.filter_map(|(secret, token)| Some((secret.upgrade()?, token)))
     }
 }
 
@@ -75,61 +77,56 @@ impl Protection {
         }
     }
 
-    /// Makes `association` that of the client at `impu`, in `service`.
-    pub fn bind(&self, impu: &UserId, service: Service, association: Association) {
-        let mut bound = self.bound.write();
-        let all = bound.entry(impu.clone()).or_default();
-        all.retain(|(other, _)| *other != service);
-        all.push((service, association));
+    /// Makes `association` that of the client on `device`, in `service`. Requests for it go to `target`.
+    pub fn bind(&self, device: &Device, service: Service, target: Uri, association: Association) {
+        self.bound
+            .write()
+            .insert(device, service, target, association);
     }
 
-    /// The client at `impu` has logged off from `service`. Its dialogs keep their key until they end.
-    pub fn unbind(&self, impu: &UserId, service: Service) {
+    /// The client on `device` has logged off from `service`. Its dialogs keep their key until they end.
+    pub fn unbind(&self, device: &Device, service: Service) {
         let mut bound = self.bound.write();
-        let Some(all) = bound.get_mut(impu) else {
-            return;
-        };
-        for (_, gone) in Vec::from_iter(all.extract_if(.., |(other, _)| *other == service)) {
-            if !all.iter().any(|(_, kept)| kept.has_key_of(&gone)) {
-                gone.current().secret.retire();
-            }
-        }
-        if all.is_empty() {
-            bound.remove(impu);
+        if let Some(gone) = bound.remove(device, service)
+            && !bound.uses_key_of(&device.impu, &gone)
+        {
+            gone.current().secret.retire();
         }
     }
 
-    /// The association of the client at `impu` in `service`, or without a service in any.
-    pub(crate) fn of(&self, impu: &UserId, service: Option<Service>) -> Option<Association> {
-        let bound = self.bound.read();
-        let found = bound
-            .get(impu)?
-            .iter()
-            .find(|(own, _)| service.is_none_or(|service| service == *own));
-        found.map(|(_, association)| association.clone())
+    /// The association of the client on `device` in `service`, or without a service in any.
+    pub(crate) fn of(&self, device: &Device, service: Option<Service>) -> Option<Association> {
+        self.bound.read().of(device, service).cloned()
+    }
+
+    /// As [`Self::of`], for the client that a Request-URI names.
+    pub(crate) fn towards(&self, target: &Uri, service: Option<Service>) -> Option<Association> {
+        self.bound.read().towards(target, service).cloned()
     }
 
     /// Clients repeat their upload in every refresh. Only its sender may, and only while its key is in use.
-    pub(crate) fn recall(&self, impu: &UserId, id: &UploadId) -> Known {
+    pub(crate) fn recall(&self, device: &Device, id: &UploadId) -> Known {
         let uploads = self.uploads.lock();
-        let mut own = uploads.of(impu);
-        match own.find_map(|secret| secret.upload(id)) {
+        let mut own = uploads
+            .of(&device.impu)
+            .filter(|(_, token)| **token == device.token);
+        match own.find_map(|(secret, _)| secret.upload(id)) {
             Some(upload) => Known::Repeated(upload),
             None if uploads.seen.contains_key(id) => Known::Replayed,
             None => Known::New,
         }
     }
 
-    /// `key` of `user`: the one that the client at `impu` has uploaded before, if it has.
+    /// `key` of `user`: the one that any client at `impu` has uploaded before, so that it has one SRTCP index.
     pub(crate) fn secret(&self, impu: &UserId, user: &str, key: Key) -> Arc<Secret> {
         let uploads = self.uploads.lock();
-        let mut own = uploads.of(impu);
+        let mut own = uploads.of(impu).map(|(secret, _)| secret);
         own.find(|secret| secret.key == key && secret.user == user)
             .unwrap_or_else(|| Secret::new(user, key))
     }
 
-    /// Notes that the client at `impu` has made `upload`.
-    pub(crate) fn remember(&self, impu: &UserId, upload: &Upload) {
+    /// Notes that the client on `device` has made `upload`.
+    pub(crate) fn remember(&self, device: &Device, upload: &Upload) {
         let oldest = NtpTime::now()
             .0
             .saturating_sub(self.settings.time_window_s.into());
@@ -145,10 +142,12 @@ impl Protection {
             uploads.by_age.push_back(upload.id);
         }
         let (own, secret) = (
-            uploads.secrets.entry(impu.clone()).or_default(),
+            uploads.secrets.entry(device.impu.clone()).or_default(),
             Arc::downgrade(&upload.secret),
         );
-        own.retain(|other| other.strong_count() > 0 && !other.ptr_eq(&secret));
-        own.push(secret);
+        own.retain(|(other, token)| {
+            other.strong_count() > 0 && !(other.ptr_eq(&secret) && *token == device.token)
+        });
+        own.push((secret, device.token.clone()));
     }
 }

@@ -3,6 +3,7 @@
 mod agent;
 pub mod aka;
 mod application;
+mod device;
 pub mod digest;
 mod envelope;
 mod message;
@@ -14,6 +15,7 @@ pub mod transaction;
 
 pub use agent::{Config, End, Event, SessionId, SubscriptionEnd, SubscriptionId, UserAgent};
 pub use application::Application;
+pub use device::{Device, Instance, RegistrationToken};
 pub use envelope::{Envelope, Flow, Hop, Origin, Rejection, Transport};
 pub use message::{
     CSeq, FeatureTags, Frame, Framer, Headers, Limits, Malformed, Message, Method, NameAddr,

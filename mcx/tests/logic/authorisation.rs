@@ -1,18 +1,6 @@
-use mcx_sip::{Method, Part, Request, Uri};
+use mcx_sip::{Part, Request, Uri};
 
 use crate::{client::*, world::*};
-
-fn wrapped(tags: &str, body: Option<Part>) -> Part {
-    let register = Request::new(Method::Register, Uri::sip(None, CORE))
-        .with_header("Via", "SIP/2.0/UDP 127.0.0.9;branch=z9hG4bK1")
-        .with_header("From", "<sip:a@ims.mcx.test>;tag=1")
-        .with_header("To", "<sip:a@ims.mcx.test>")
-        .with_header("Call-ID", "1")
-        .with_header("CSeq", "1 REGISTER")
-        .with_header("Contact", format_args!("<sip:127.0.0.9>{tags}"))
-        .with_parts(body);
-    Part::new("message/sip", register.to_bytes())
-}
 
 fn settings_only(client: &str, user: &str) -> Request {
     publish(client, "poc-settings", u32::MAX).with_parts([

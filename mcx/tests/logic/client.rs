@@ -99,6 +99,26 @@ pub(crate) fn third_party(client: &str, expires: u32, parts: Vec<Part>) -> Reque
         .with_parts(parts)
 }
 
+/// A client's REGISTER, whose Contact has these parameters, as a body.
+pub(crate) fn wrapped(tags: &str, body: Option<Part>) -> Part {
+    let register = Request::new(Method::Register, Uri::sip(None, CORE))
+        .with_header("Via", "SIP/2.0/UDP 127.0.0.9;branch=z9hG4bK1")
+        .with_header("From", "<sip:a@ims.mcx.test>;tag=1")
+        .with_header("To", "<sip:a@ims.mcx.test>")
+        .with_header("Call-ID", "1")
+        .with_header("CSeq", "1 REGISTER")
+        .with_header("Contact", format_args!("<sip:127.0.0.9>{tags}"))
+        .with_parts(body);
+    Part::new("message/sip", register.to_bytes())
+}
+
+pub(crate) fn subscription(client: &str, event: &str, user: &str) -> Request {
+    request(client, Method::Subscribe)
+        .with_header("Event", event)
+        .with_header("Expires", u32::MAX)
+        .with_parts([info(&uri_element("request-uri", id(user)))])
+}
+
 pub(crate) fn publish(client: &str, event: &str, expires: u32) -> Request {
     request(client, Method::Publish)
         .with_header("Event", event)
@@ -211,10 +231,10 @@ impl World {
         event: &str,
         user: &str,
     ) -> (SubscriptionId, u16) {
-        let request = request(client, Method::Subscribe)
-            .with_header("Event", event)
-            .with_header("Expires", u32::MAX);
-        let request = request.with_parts([info(&uri_element("request-uri", id(user)))]);
+        self.subscribe_with(subscription(client, event, user))
+    }
+
+    pub(crate) fn subscribe_with(&mut self, request: Request) -> (SubscriptionId, u16) {
         let subscription = self
             .core
             .subscribe(self.now, Hop::local(PARTICIPATING), request);

@@ -4,6 +4,7 @@
 mod affiliation;
 mod authorisation;
 mod client;
+mod devices;
 mod group_calls;
 mod negotiation;
 mod permissions;

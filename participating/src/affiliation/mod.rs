@@ -84,7 +84,7 @@ impl Participating {
         let publish = self
             .affiliations
             .publications
-            .check(&binding.to_string(), request)?;
+            .check(&binding.resource(), request)?;
         let p_id = document.as_ref().and_then(|document| document.p_id.clone());
         let change = match (publish.operation, document) {
             (Operation::Refresh, _) => None,

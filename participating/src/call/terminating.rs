@@ -73,7 +73,7 @@ impl Participating {
         )?;
         let mut invite = context
             .address
-            .request(service, Method::Invite, (&client.binding.impu).into())
+            .request(service, Method::Invite, client.target())
             .with_header(
                 "Contact",
                 identity::mapped_contact(context, service, &request.headers, true),

@@ -88,6 +88,29 @@ fn a_usim_registers_and_the_core_proves_itself() {
 }
 
 #[test]
+fn two_ues_with_the_same_keys_answer_their_own_challenges() {
+    let mut lab = Lab::new();
+    let open = [2, 3].map(|host| {
+        let flow = udp(&format!("127.0.0.{host}:5070"));
+        let contact = format!("<sip:127.0.0.{host}>;+sip.instance=\"<urn:uuid:{host}>\"");
+        let request = register("ann", &contact, 600);
+        let initial = Credentials::initial(&request, "ann", DOMAIN, Algorithm::AkaV1Md5);
+        let response = lab.send(flow, request.clone().with_header("Authorization", initial));
+        (
+            flow,
+            request,
+            Challenge::all_in(&response.unwrap()).remove(0),
+        )
+    });
+    let listed = open.map(|(flow, request, challenge)| {
+        let (credentials, _) = Usim::new(KEYS, 0).answer(&challenge, &request, "ann");
+        let response = lab.send(flow, request.with_header("Authorization", credentials));
+        response.unwrap().headers.list("Contact").count()
+    });
+    assert_eq!(listed, [1, 2]);
+}
+
+#[test]
 fn aka_is_for_those_who_have_keys_and_ask() {
     use Algorithm::{AkaV1Md5, Md5};
     let offering = |user| plain(user).with_header("Security-Client", IPSEC);

@@ -1,6 +1,7 @@
 //! A core in virtual time, with two subscribers. Only Ann has AKA keys.
 
 mod aka;
+mod devices;
 mod identity;
 mod registration;
 mod routing;

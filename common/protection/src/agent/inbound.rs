@@ -3,8 +3,8 @@
 use std::time::Instant;
 
 use mcx_keys::mikey;
-use mcx_sip::{End, Event, Method, Origin, Part, Request, RequestId};
-use mcx_types::{Refusal, Service, UserId};
+use mcx_sip::{Device, End, Event, Method, Origin, Part, Request, RequestId};
+use mcx_types::{Refusal, Service};
 
 use super::{Agent, Peer, Usage};
 use crate::{
@@ -147,10 +147,10 @@ impl Agent {
         request: &mut Request,
         origin: &Origin,
     ) -> Result<(), Refusal> {
-        let client = client_of(request);
+        let client = Device::of(request);
         let label = client
             .as_ref()
-            .map_or_else(|| origin.hop.to_string(), UserId::to_string);
+            .map_or_else(|| origin.hop.to_string(), |device| device.impu.to_string());
         let server = self.server_at(&origin.hop).cloned();
         self.peers.insert(
             usage,
@@ -163,7 +163,7 @@ impl Agent {
                     .open_in(usage, parts)
                     .map(|parts| request.set_parts(parts));
             }
-            (None, Some(impu)) => self.open_from_client(&impu, request, parts)?,
+            (None, Some(device)) => self.open_from_client(&device, request, parts)?,
             (None, None) => (None, self.open_under(&Received::new(parts), None)?),
         };
         request.set_parts(parts);
@@ -175,7 +175,7 @@ impl Agent {
 
     fn open_from_client(
         &mut self,
-        impu: &UserId,
+        device: &Device,
         request: &Request,
         mut parts: Vec<Part>,
     ) -> Result<(Option<Association>, Vec<Part>), Refusal> {
@@ -186,7 +186,7 @@ impl Agent {
         let received = Received::new(parts);
         if let Some(upload) = upload {
             return self
-                .accept_upload(impu, &upload, &received)
+                .accept_upload(device, &upload, &received)
                 .map(|(association, parts)| (Some(association), parts));
         }
         // A client that starts again in clear proves itself by its token, and needs no earlier key.
@@ -194,19 +194,19 @@ impl Agent {
             may_upload && received.level() == Level::default() && received.has_clear_token();
         let association = self
             .protection
-            .of(impu, service_of(request))
+            .of(device, service_of(request))
             .filter(|_| !starts_afresh);
         let parts = self.open_under(&received, association.as_ref())?;
         Ok((association, parts))
     }
 
     /// A third-party REGISTER tells of a registration whatever its bodies hold, so it is never refused.
-    /// It keeps one body: the client's REGISTER, opened.
+    /// It keeps two bodies: the client's REGISTER, opened, and the 200 to that.
     fn open_register(&mut self, id: RequestId, request: &mut Request, origin: &Origin) {
         let mut peer = Peer::new(origin.hop.to_string(), None, false);
         let mut own = request.wrapped().unwrap_or_else(|| request.clone());
-        let opened =
-            client_of(request).map(|impu| self.open_from_client(&impu, &own, own.try_parts()?));
+        let opened = Device::of(request)
+            .map(|device| self.open_from_client(&device, &own, own.try_parts()?));
         own.set_parts([]);
         match opened {
             Some(Ok((association, parts))) => {
@@ -216,7 +216,11 @@ impl Agent {
             Some(Err(refusal)) => peer.failure = Some(Box::new(refusal)),
             None => {}
         }
-        request.set_parts([Part::new("message/sip", own.to_bytes())]);
+        let accepted = request
+            .wrapped_response()
+            .map(|response| response.to_bytes());
+        let bodies = [own.to_bytes()].into_iter().chain(accepted);
+        request.set_parts(bodies.map(|body| Part::new("message/sip", body)));
         self.peers.insert(Usage::Request(id), peer);
     }
 
@@ -278,14 +282,6 @@ impl Agent {
             Mode::Required => Level::FULL,
             Mode::Optional => Level::default(),
         }
-    }
-}
-
-/// The public user identity that a request from the SIP core is about.
-pub(super) fn client_of(request: &Request) -> Option<UserId> {
-    match request.method {
-        Method::Register => request.headers.to()?.uri.identity(),
-        _ => request.headers.asserted_identity()?.identity(),
     }
 }
 

@@ -7,8 +7,8 @@ use mcx_keys::{
     Key, NtpTime, Purpose,
     mikey::{self, Delivery, Message, Parameters, Party},
 };
-use mcx_sip::Part;
-use mcx_types::{Refusal, Service, UserId, Warning};
+use mcx_sip::{Device, Part};
+use mcx_types::{Refusal, Service, Warning};
 
 use crate::{Association, Protection};
 
@@ -20,7 +20,7 @@ pub struct Job {
     pub(super) protection: Arc<Protection>,
     /// The function's identities.
     pub(super) names: Arc<[String]>,
-    pub(super) impu: UserId,
+    pub(super) device: Device,
     pub(super) task: Task,
 }
 
@@ -36,7 +36,7 @@ pub(super) enum Task {
 
 /// What a [`Job`] gives.
 pub struct Done {
-    pub(super) impu: UserId,
+    pub(super) device: Device,
     pub(super) outcome: Outcome,
 }
 
@@ -74,7 +74,7 @@ impl Job {
             }
         };
         Done {
-            impu: self.impu,
+            device: self.device,
             outcome,
         }
     }
@@ -90,7 +90,7 @@ impl Job {
             Task::Download { service, .. } => Outcome::Download(service, None),
         };
         Done {
-            impu: self.impu.clone(),
+            device: self.device.clone(),
             outcome,
         }
     }

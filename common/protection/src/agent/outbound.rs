@@ -155,11 +155,14 @@ impl Agent {
     fn initial(&self, hop: &Hop, mut request: Request) -> (Peer, Request) {
         let peer = match self.server_at(hop) {
             Some(association) => Peer::new(hop.to_string(), association.clone(), true),
+            // The registrar itself answers this, and it has no key.
+            None if request.headers.word("Event") == Some("reg") => {
+                Peer::new(hop.to_string(), None, true)
+            }
             None => {
-                let association = request
-                    .uri
-                    .identity()
-                    .and_then(|impu| self.protection.of(&impu, asserted_service(&request)));
+                let association = self
+                    .protection
+                    .towards(&request.uri, asserted_service(&request));
                 Peer::new(request.uri.to_string(), association, false)
             }
         };

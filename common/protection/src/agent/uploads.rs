@@ -9,12 +9,12 @@ use mcx_keys::{
     NtpTime,
     mikey::{self, Message},
 };
-use mcx_sip::{Envelope, Method, Part, Request};
+use mcx_sip::{Device, Envelope, Method, Part, Request};
 use mcx_types::{Deviations, Refusal, Service, UserId};
 
 use super::{
     Agent, Done, Job,
-    inbound::{client_of, may_authorise},
+    inbound::may_authorise,
     jobs::{self, Outcome, Task, Uploaded, unusable},
 };
 use crate::{
@@ -25,12 +25,13 @@ use crate::{
     shared::Known,
 };
 
-/// The requests of one client that may wait behind its upload.
+/// The requests of one public user identity that may wait behind an upload.
 const MAX_HELD: usize = 64;
 
 #[derive(Default)]
 pub(super) struct Uploads {
-    /// Each begins with an upload whose job is under way.
+    /// Each begins with an upload whose job is under way. An identity's UEs share one, or the
+    /// REGISTER of a UE could come after that of the UE which replaced it.
     held: HashMap<UserId, VecDeque<Envelope>>,
     /// What the jobs gave, until the request that it is for is opened.
     recovered: HashMap<UserId, (UploadId, Result<Uploaded, Refusal>)>,
@@ -47,21 +48,23 @@ impl Agent {
             }
             _ => return self.inner.handle_message(now, envelope),
         };
-        let Some(impu) = client_of(request).filter(|_| self.server_at(&envelope.hop).is_none())
+        let Some(device) = Device::of(request).filter(|_| self.server_at(&envelope.hop).is_none())
         else {
             return self.inner.handle_message(now, envelope);
         };
-        if let Some(held) = self.uploads.held.get_mut(&impu) {
+        if let Some(held) = self.uploads.held.get_mut(&device.impu) {
             match held.len() < MAX_HELD {
                 true => held.push_back(envelope),
                 false => self.tap.count_drop("sip-behind-csk-upload"),
             }
             return;
         }
-        match self.new_upload(&impu, request) {
+        match self.new_upload(&device, request) {
             Some((_, message)) => {
-                self.uploads.held.insert(impu.clone(), [envelope].into());
-                self.start(impu, Task::Upload(Box::new(message)));
+                self.uploads
+                    .held
+                    .insert(device.impu.clone(), [envelope].into());
+                self.start(device, Task::Upload(Box::new(message)));
             }
             None => self.inner.handle_message(now, envelope),
         }
@@ -71,22 +74,22 @@ impl Agent {
     pub fn handle_done(
         &mut self,
         now: Instant,
-        Done { impu, outcome }: Done,
-    ) -> Option<(UserId, Service, Option<mcx_sip::RequestId>)> {
+        Done { device, outcome }: Done,
+    ) -> Option<(Device, Service, Option<mcx_sip::RequestId>)> {
         let uploaded = match outcome {
             Outcome::Download(service, request) => {
                 let sent =
                     request.map(|request| self.request(now, self.role.core.clone(), *request));
-                return Some((impu, service, sent));
+                return Some((device, service, sent));
             }
             Outcome::Upload(uploaded) => uploaded,
         };
-        let mut held = self.uploads.held.remove(&impu)?;
+        let mut held = self.uploads.held.remove(&device.impu)?;
         let first = held.pop_front()?;
         if let mcx_sip::Message::Request(request) = &first.message
-            && let Some((id, _)) = self.new_upload(&impu, request)
+            && let Some((id, _)) = self.new_upload(&device, request)
         {
-            self.uploads.recovered.insert(impu, (id, uploaded));
+            self.uploads.recovered.insert(device.impu, (id, uploaded));
         }
         self.inner.handle_message(now, first);
         held.into_iter()
@@ -98,14 +101,14 @@ impl Agent {
     /// The job's outcome tells when it is sent.
     pub fn download_csk(
         &self,
-        impu: UserId,
+        device: Device,
         service: Service,
         association: Association,
         from: String,
         request: Request,
     ) {
         self.start(
-            impu,
+            device,
             Task::Download {
                 service,
                 association,
@@ -115,11 +118,11 @@ impl Agent {
         );
     }
 
-    fn start(&self, impu: UserId, task: Task) {
+    fn start(&self, device: Device, task: Task) {
         let job = Job {
             protection: self.protection.clone(),
             names: self.names.clone(),
-            impu,
+            device,
             task,
         };
         if let Some(offload) = &self.role.offload {
@@ -130,12 +133,12 @@ impl Agent {
     /// The association that an upload makes, and the bodies that came with it, opened.
     pub(super) fn accept_upload(
         &mut self,
-        impu: &UserId,
+        device: &Device,
         part: &Part,
         received: &Received,
     ) -> Result<(Association, Vec<Part>), Refusal> {
         let (id, message) = self.identify(part).map_err(unusable)?;
-        let upload = match self.protection.recall(impu, &id) {
+        let upload = match self.protection.recall(device, &id) {
             Known::Repeated(upload)
                 if upload.expiry.is_some_and(|expiry| expiry <= NtpTime::now()) =>
             {
@@ -151,7 +154,7 @@ impl Agent {
                 let Uploaded { user, key, expiry } = match self
                     .uploads
                     .recovered
-                    .remove(impu)
+                    .remove(&device.impu)
                     .filter(|(own, _)| *own == id)
                 {
                     Some((_, uploaded)) => uploaded?,
@@ -159,7 +162,7 @@ impl Agent {
                 };
                 Upload {
                     id,
-                    secret: self.protection.secret(impu, &user, key),
+                    secret: self.protection.secret(&device.impu, &user, key),
                     expiry,
                 }
             }
@@ -177,10 +180,10 @@ impl Agent {
                 "TS 33.180 F.1.4",
                 "the XML is protected with the CSK itself, not with the keys derived from it",
             );
-            self.tap.tolerate(impu, deviations)?;
+            self.tap.tolerate(&device.impu, deviations)?;
         }
         upload.record(received.level());
-        self.protection.remember(impu, &upload);
+        self.protection.remember(device, &upload);
         let level = secret.level();
         Ok((
             Association::new(
@@ -192,7 +195,7 @@ impl Agent {
     }
 
     /// The upload in a request, if it is one that has to be worked on.
-    fn new_upload(&self, impu: &UserId, request: &Request) -> Option<(UploadId, Message)> {
+    fn new_upload(&self, device: &Device, request: &Request) -> Option<(UploadId, Message)> {
         let parts = match request.method {
             Method::Register => request.wrapped()?.parts(),
             _ if may_authorise(request) => request.parts(),
@@ -201,7 +204,7 @@ impl Agent {
         let upload = self
             .identify(parts.iter().find(|part| part.is(mikey::MIME_TYPE))?)
             .ok()?;
-        matches!(self.protection.recall(impu, &upload.0), Known::New).then_some(upload)
+        matches!(self.protection.recall(device, &upload.0), Known::New).then_some(upload)
     }
 
     fn identify(&self, part: &Part) -> Result<(UploadId, Message), mcx_keys::Error> {

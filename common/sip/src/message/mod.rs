@@ -90,18 +90,27 @@ impl Request {
         Response::new(status).answering(&self.headers)
     }
 
-    /// The first request among its `message/sip` bodies. A third-party REGISTER may carry the 200 as well.
+    /// The first request among its `message/sip` bodies: in a third-party REGISTER, the UE's own.
     pub fn wrapped(&self) -> Option<Self> {
-        let parts = self
-            .parts()
+        self.wrapped_messages().find_map(|message| match message {
+            Message::Request(request) => Some(request),
+            Message::Response(_) => None,
+        })
+    }
+
+    /// The first response among its `message/sip` bodies: in a third-party REGISTER, the UE's 200.
+    pub fn wrapped_response(&self) -> Option<Response> {
+        self.wrapped_messages().find_map(|message| match message {
+            Message::Request(_) => None,
+            Message::Response(response) => Some(response),
+        })
+    }
+
+    fn wrapped_messages(&self) -> impl Iterator<Item = Message> {
+        self.parts()
             .into_iter()
-            .filter(|part| part.is("message/sip"));
-        parts
+            .filter(|part| part.is("message/sip"))
             .filter_map(|part| Message::parse(part.body).ok())
-            .find_map(|message| match message {
-                Message::Request(request) => Some(request),
-                Message::Response(_) => None,
-            })
     }
 
     /// The request as it goes on the wire.

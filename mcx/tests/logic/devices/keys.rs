@@ -1,0 +1,174 @@
+//! The same, with protection.
+
+use mcx_keys::{
+    Key, Purpose,
+    mikey::{self, Delivery},
+};
+use mcx_protection::{
+    Mode, Xpk,
+    bodies::{self, Received},
+};
+
+use super::*;
+
+const NOT_INTACT: (u16, Option<u16>) = (403, Some(139));
+const NOT_DECRYPTED: (u16, Option<u16>) = (403, Some(140));
+
+/// A CSK of user A's.
+struct Csk(Key);
+
+impl Csk {
+    fn xpk(&self) -> Xpk {
+        Xpk::derived(self.0.id, &self.0.value, id("a").as_str())
+    }
+
+    fn protect(&self, request: Request) -> Request {
+        let parts = bodies::protect(request.parts(), &self.xpk());
+        request.with_parts(parts)
+    }
+
+    /// Whether an INVITE hides user B from all but the holder of this key.
+    fn alone_shows_the_caller(&self, invite: &Request) -> bool {
+        let shows = |parts: &[Part]| {
+            parts
+                .iter()
+                .any(|part| text(&part.body).contains(id("b").as_str()))
+        };
+        !shows(&invite.parts())
+            && Received::new(invite.parts())
+                .open(&self.xpk())
+                .is_ok_and(|parts| shows(&parts))
+    }
+}
+
+impl Ue {
+    /// Gives the key, and the PUBLISH that uploaded it.
+    fn sign_on_with_key(self, world: &mut World) -> (Csk, Request) {
+        let (key, domain) = (Csk(Key::generate(Purpose::Csk)), KMS.domain());
+        let delivery = Delivery::new(&key.0, PSI);
+        let keys = KMS
+            .key_set(id("a").as_str(), domain.periods.at(delivery.time))
+            .unwrap();
+        let mut parts = key.protect(authorisation(self.0)).parts();
+        parts.push(Part::new(
+            mikey::MIME_TYPE,
+            delivery.seal(domain, &keys).unwrap(),
+        ));
+        let upload = authorisation(self.0).with_parts(parts);
+        world.ask(self.register(None));
+        assert_eq!(outcome(&world.ask(self.sends(upload.clone()))), OK);
+        (key, upload)
+    }
+
+    fn affiliate_under(self, world: &mut World, key: &Csk, groups: &[&str]) -> (u16, Option<u16>) {
+        outcome(&world.ask(self.sends(key.protect(affiliation(self.0, groups)))))
+    }
+}
+
+#[test]
+fn a_deregistration_that_names_no_ue_is_settled_by_the_reg_event() {
+    let contact = |ue: Ue, state| {
+        format!(
+            r#"<contact id="{0}" state="{state}" event="registered"><uri>sip:x</uri><unknown-param name="+sip.instance">"&lt;urn:uuid:{0}&gt;"</unknown-param></contact>"#,
+            ue.0
+        )
+    };
+    let state = format!(
+        r#"<reginfo xmlns="urn:ietf:params:xml:ns:reginfo" version="0" state="full"><registration aor="{IMPU}" id="1" state="active">{}{}</registration></reginfo>"#,
+        contact(ONE, "active"),
+        contact(TWO, "terminated")
+    );
+    for is_served in [true, false] {
+        let mut world = World::new(Options {
+            mode: Mode::Required,
+            ..Options::default()
+        });
+        let keys = [ONE, TWO].map(|ue| ue.sign_on_with_key(&mut world).0);
+        world.ask(third_party("a", 0, vec![]));
+        let fetch = world.take(|event| match event {
+            Event::Subscribe {
+                subscription,
+                request,
+                ..
+            } if request.headers.get("Event") == Some("reg") => Some(*subscription),
+            _ => None,
+        });
+        let (core, now, fetch) = (&mut world.core, world.now, fetch.unwrap());
+        if is_served {
+            core.accept_subscription(now, fetch, Response::new(200));
+            core.notify(
+                now,
+                fetch,
+                [Part::new("application/reginfo+xml", state.clone())],
+            );
+        } else {
+            core.reject_subscription(now, fetch, Response::new(403));
+        }
+        world.run();
+        let left = [(ONE, &keys[0]), (TWO, &keys[1])]
+            .map(|(ue, key)| ue.affiliate_under(&mut world, key, &[]) == OK);
+        assert_eq!(left, [is_served, false]);
+    }
+}
+
+#[test]
+fn each_client_has_its_own_csk_and_uploads() {
+    let mut world = World::with(&["b"]);
+    let [(one, upload), (two, _)] = [ONE, TWO].map(|ue| ue.sign_on_with_key(&mut world));
+    assert_eq!(TWO.affiliate_under(&mut world, &one, &[]), NOT_INTACT);
+    assert_eq!(
+        [TWO, ONE].map(|ue| outcome(&world.ask(ue.sends(upload.clone())))),
+        [NOT_DECRYPTED, OK]
+    );
+    for ((ue, key), (other, other_key)) in [((ONE, &one), (TWO, &two)), ((TWO, &two), (ONE, &one))]
+    {
+        assert_eq!(ue.affiliate_under(&mut world, key, &[GROUP_A]), OK);
+        assert_eq!(other.affiliate_under(&mut world, other_key, &[]), OK);
+        let invite = invitation(&mut world);
+        assert_eq!(invite.uri.to_string(), ue.gruu());
+        assert!(key.alone_shows_the_caller(&invite));
+    }
+    world.ask(ONE.third_party(0, vec![]));
+    let invite = invitation(&mut world);
+    assert!(two.alone_shows_the_caller(&invite));
+}
+
+#[test]
+fn a_clear_client_beside_a_protected_one_changes_nothing_for_it() {
+    let mut world = World::with(&["b"]);
+    let (one, _) = ONE.sign_on_with_key(&mut world);
+    TWO.sign_on(&mut world);
+    assert_eq!(ONE.affiliate(&mut world, &[]), NOT_INTACT);
+    assert_eq!(ONE.affiliate_under(&mut world, &one, &[]), OK);
+    let invite = invitation(&mut world);
+    assert!(text(&invite.body).contains(id("b").as_str()));
+}
+
+#[test]
+fn a_new_csk_goes_to_the_client_that_it_is_for() {
+    let mut options = Options::default();
+    options.protection.csk_lifetime_s = 1000.try_into().ok();
+    let mut world = World::new(options);
+    let (one, _) = ONE.sign_on_with_key(&mut world);
+    world.wait(100);
+    let (two, _) = TWO.sign_on_with_key(&mut world);
+    world.wait(605);
+    assert!(sent_to(&mut world, Method::Message, &TWO.gruu()).is_none());
+    let (download, request) = sent_to(&mut world, Method::Message, &ONE.gruu()).unwrap();
+    world.core.respond(world.now, download, Response::new(200));
+    world.run();
+    let message = mikey::Message::parse(&request.body).unwrap();
+    let keys = KMS.key_set(
+        id("a").as_str(),
+        KMS.domain().periods.at(message.time().unwrap()),
+    );
+    let new = Csk(message.open(KMS.domain(), &keys.unwrap()).unwrap().key);
+    assert_eq!(
+        [(ONE, &new), (ONE, &one), (TWO, &new), (TWO, &two)].map(|(ue, key)| ue.affiliate_under(
+            &mut world,
+            key,
+            &[]
+        )),
+        [OK, NOT_INTACT, NOT_INTACT, OK]
+    );
+}
