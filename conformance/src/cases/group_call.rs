@@ -1,7 +1,7 @@
 //! Prearranged group calls on group A (TS 104 147-1 A.3.1, A.3.2, A.2.19).
 
 use crate::{
-    case::{Case, Checked, Context, Expected, Outcome},
+    case::{Case, Checked, Context, Outcome},
     procedures::{
         calls, floor,
         plan::{Floor, Plan, SessionType},
@@ -184,12 +184,7 @@ async fn enter_late(plan: &Plan<'_>, caller: &Ue, ue: &Ue) -> Checked<Call> {
 }
 
 async fn rejoin(plan: &Plan<'_>, left: &Call) -> Checked<Call> {
-    let session = left
-        .invite
-        .headers
-        .contact()
-        .expected("a session identity")?;
-    calls::join(plan, &left.ue, Some(session.uri)).await
+    calls::join(plan, &left.ue, Some(left.identity()?)).await
 }
 
 /// TS 24.380 14.3.5 passes over the implicit request of a client that joins, but 6.3.5.2.2 serves it. The answer tells which.

@@ -5,12 +5,12 @@ use mcx_sip::Method;
 use crate::{
     case::{Case, Checked, Context, Expected, Outcome, ensure},
     procedures::{
-        calls, contents, floor,
+        calls, floor,
         plan::{Floor, Plan, SessionType},
         provision,
         timing::Due,
     },
-    ue::{AnswerMode, Call, PATIENCE, Status, Ue},
+    ue::{AnswerMode, Call, Ue},
 };
 
 pub(super) const AUTOMATIC: Case = Case {
@@ -71,12 +71,15 @@ async fn manual(cx: Context) -> Outcome {
     let (a, b) = cx
         .step(
             "Declined: A calls, and B rings",
-            ringing(&plan, &ue_a, &ue_b),
+            calls::ringing(&plan, &ue_a, &ue_b),
         )
         .await?;
     b.decline();
-    cx.step("Declined: A gets B's 480 with warning 110", is_declined(&a))
-        .await?;
+    cx.step(
+        "Declined: A gets B's 480 with warning 110",
+        calls::is_unavailable(&a, 110),
+    )
+    .await?;
     cx.step(
         "Declined: B's 480 has its ACK",
         calls::follow_up(&b, Method::Ack),
@@ -86,13 +89,13 @@ async fn manual(cx: Context) -> Outcome {
     let (a, b) = cx
         .step(
             "Cancelled: A calls, and B rings",
-            ringing(&plan, &ue_a, &ue_b),
+            calls::ringing(&plan, &ue_a, &ue_b),
         )
         .await?;
     a.hang_up();
     cx.step(
         "Cancelled: A gets 200 to its CANCEL, and 487",
-        is_cancelled(&a),
+        calls::is_cancelled(&a),
     )
     .await?;
     cx.step(
@@ -114,7 +117,7 @@ async fn manual(cx: Context) -> Outcome {
     let (a, b) = cx
         .step(
             "Unanswered: A calls, and B rings",
-            ringing(&plan, &ue_a, &ue_b),
+            calls::ringing(&plan, &ue_a, &ue_b),
         )
         .await?;
     cx.step(
@@ -151,28 +154,6 @@ async fn with_request(cx: &Context, plan: &Plan<'_>, option: &str, a: &Ue, b: &U
     )
     .await?;
     Ok(())
-}
-
-/// A.2.21 steps 1 to 6.
-async fn ringing(plan: &Plan<'_>, caller: &Ue, callee: &Ue) -> Checked<(Call, Call)> {
-    let calling = calls::invite(plan, caller, &[callee]).await?;
-    let called = calls::invited(plan, caller, callee).await?;
-    calls::ring(&called, &calling).await?;
-    Ok((calling, called))
-}
-
-/// Each function passes the callee's response on (TS 24.379 6.3.2.2.6.2, 11.1.1.4.2, 11.1.1.3.1.1).
-async fn is_declined(call: &Call) -> Checked {
-    contents::warning(&call.final_response(PATIENCE).await?.has_status(480)?, 110)
-}
-
-/// RFC 3261 9.2.
-async fn is_cancelled(call: &Call) -> Checked {
-    call.response_to(Method::Cancel).await?.has_status(200)?;
-    call.final_response(PATIENCE)
-        .await?
-        .has_status(487)
-        .map(drop)
 }
 
 /// TS 24.379 leaves the status open.

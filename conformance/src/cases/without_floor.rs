@@ -166,7 +166,7 @@ async fn manual_called(cx: Context) -> Outcome {
 
 /// The terminating function sends 183 (TS 24.379 6.3.2.2.5.2). The controlling function passes it on,
 /// or makes a 200 of it if it buffers media (11.1.1.4.2).
-async fn is_told_of_automatic_answer(call: &Call) -> Checked {
+pub(super) async fn is_told_of_automatic_answer(call: &Call) -> Checked {
     let response = call.provisional(183).await?;
     if response.status == 200 {
         return equal(
@@ -178,12 +178,12 @@ async fn is_told_of_automatic_answer(call: &Call) -> Checked {
     contents::provisional(&response.has_status(183)?)
 }
 
-async fn converse(one: &Call, other: &Call) -> Checked {
+pub(super) async fn converse(one: &Call, other: &Call) -> Checked {
     let (to_one, to_other) = ([one], [other]);
     tokio::try_join!(calls::speak(one, &to_other), calls::speak(other, &to_one)).map(drop)
 }
 
-async fn hang_up(call: &Call, other: &Call) -> Checked {
+pub(super) async fn hang_up(call: &Call, other: &Call) -> Checked {
     contents::lacks(
         &calls::release(call, &[other]).await?.headers,
         "Content-Type",

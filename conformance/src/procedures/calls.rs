@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     case::{Checked, Expected, ensure},
-    ue::{AnswerMode, Call, PATIENCE, Status, Ue},
+    ue::{AnswerMode, Call, PATIENCE, Sdp, Status, Ue},
 };
 
 /// The frames of a burst that shows that speech gets through.
@@ -29,7 +29,9 @@ pub(crate) async fn establish<const N: usize>(
     for call in &called {
         match (plan.mode, plan.session_type) {
             (AnswerMode::Automatic, _) => {}
-            (AnswerMode::Manual, SessionType::Prearranged) => progress_reliably(call).await?,
+            (AnswerMode::Manual, SessionType::Prearranged | SessionType::Adhoc) => {
+                progress_reliably(call).await?
+            }
             (AnswerMode::Manual, _) => ring(call, &calling).await?,
         }
     }
@@ -42,7 +44,7 @@ pub(crate) async fn establish<const N: usize>(
 
 /// A.2.18 steps 1 and 4: the caller's INVITE has its 100.
 pub(crate) async fn invite(plan: &Plan<'_>, caller: &Ue, callees: &[&Ue]) -> Checked<Call> {
-    let call = send(plan, caller, plan.invite(caller, callees)).await?;
+    let call = send(plan, caller, plan.invite(caller, callees)?).await?;
     let trying = call
         .provisional(100)
         .await
@@ -54,8 +56,60 @@ pub(crate) async fn invite(plan: &Plan<'_>, caller: &Ue, callees: &[&Ue]) -> Che
 /// A.2.18 steps 2 and 3: a callee gets the INVITE.
 pub(crate) async fn invited(plan: &Plan<'_>, caller: &Ue, callee: &Ue) -> Checked<Call> {
     let call = callee.invited().await.at("A.2.18 step 2", callee)?;
+    call.kind.set(plan.kind);
     contents::invite(plan, caller, &call).at("INVITE", callee)?;
     Ok(call)
+}
+
+/// The caller's INVITE gets this status, and the `callees` are not invited.
+pub(crate) async fn refused(
+    plan: &Plan<'_>,
+    caller: &Ue,
+    callees: &[&Ue],
+    status: u16,
+) -> Checked<Response> {
+    let call = send(plan, caller, plan.invite(caller, callees)?).await?;
+    let response = call.final_response(PATIENCE).await?.has_status(status)?;
+    for callee in callees {
+        callee.is_not_invited().await.at("a refused call", callee)?;
+    }
+    Ok(response)
+}
+
+/// The same with 403 and `warning`.
+pub(crate) async fn forbidden(
+    plan: &Plan<'_>,
+    caller: &Ue,
+    callees: &[&Ue],
+    warning: u16,
+) -> Checked {
+    contents::warning(&refused(plan, caller, callees, 403).await?, warning)
+}
+
+/// A.2.21 steps 1 to 6.
+pub(crate) async fn ringing(plan: &Plan<'_>, caller: &Ue, callee: &Ue) -> Checked<(Call, Call)> {
+    let calling = invite(plan, caller, &[callee]).await?;
+    let called = invited(plan, caller, callee).await?;
+    ring(&called, &calling).await?;
+    Ok((calling, called))
+}
+
+/// Each function passes a callee's 480 on, with its `warning` (TS 24.379 6.3.2.2.6.2, 11.1.1.4.2, 11.1.1.3.1.1).
+pub(crate) async fn is_unavailable(calling: &Call, warning: u16) -> Checked {
+    contents::warning(
+        &calling.final_response(PATIENCE).await?.has_status(480)?,
+        warning,
+    )
+}
+
+/// The caller gets 200 to its CANCEL, and 487 (RFC 3261 9.2).
+pub(crate) async fn is_cancelled(calling: &Call) -> Checked {
+    calling.response_to(Method::Cancel).await?.has_status(200)?;
+    calling
+        .final_response(PATIENCE)
+        .await?
+        .has_status(487)
+        .map(drop)
 }
 
 /// A.2.20 steps 5 to 7: a callee's reliable 183 has its PRACK.
@@ -102,17 +156,21 @@ pub(crate) async fn complete(plan: &Plan<'_>, calling: &Call, called: &[&Call]) 
 
 /// A.2.18 steps 5 and 8: a callee's 200 has its ACK.
 pub(crate) async fn accept(plan: &Plan<'_>, call: &Call) -> Checked {
-    let offer = call.media.remote()?;
+    call.accept(answer_to(plan, &call.media.remote()?))?;
+    follow_up(call, Method::Ack).await.at("A.2.18 step 8", call)
+}
+
+/// The floor control parameters of a client's answer (TS 24.380 14.3).
+pub(crate) fn answer_to(plan: &Plan<'_>, offer: &Sdp) -> Vec<String> {
     let queueing = (plan.queueing && offer.has("mc_queueing")).then(|| "mc_queueing".to_owned());
     let priority = offer
         .floor_parameter("mc_priority")
         .map(|value| format!("mc_priority={value}"));
-    call.accept(queueing.into_iter().chain(priority).collect())?;
-    follow_up(call, Method::Ack).await.at("A.2.18 step 8", call)
+    queueing.into_iter().chain(priority).collect()
 }
 
 /// A.2.18 steps 6 and 7: the caller gets 200.
-async fn answered(plan: &Plan<'_>, call: &Call) -> Checked<Response> {
+pub(crate) async fn answered(plan: &Plan<'_>, call: &Call) -> Checked<Response> {
     let response = call
         .final_response(PATIENCE)
         .await
@@ -124,14 +182,14 @@ async fn answered(plan: &Plan<'_>, call: &Call) -> Checked<Response> {
 
 /// `ue` calls the group, or with a session identity rejoins, while the group has a call (TS 24.379 10.1.1.4.2, 10.1.1.4.5.1).
 pub(crate) async fn join(plan: &Plan<'_>, ue: &Ue, session: Option<Uri>) -> Checked<Call> {
-    let mut invite = plan.invite(ue, &[]);
+    let mut invite = plan.invite(ue, &[])?;
     let is_rejoin = session.is_some();
     if let Some(uri) = session {
         invite.uri = uri;
     }
     let call = send(plan, ue, invite).await?;
     let response = answered(plan, &call).await?;
-    if !is_rejoin {
+    if !is_rejoin && plan.session_type == SessionType::Prearranged {
         contents::warning(&response, 123).at("TS 24.379 10.1.1.4.2", ue)?;
     }
     Ok(call)
@@ -162,9 +220,12 @@ pub(crate) async fn release(leaver: &Call, others: &[&Call]) -> Checked<Response
 
 /// A callee gets the ACK or the CANCEL that belongs to its INVITE.
 pub(crate) async fn follow_up(call: &Call, method: Method) -> Checked {
-    contents::follows_invite(&call.receives(method, PATIENCE).await?, call)
+    contents::follows(&call.receives(method, PATIENCE).await?, &call.invite)
 }
 
-async fn send(plan: &Plan<'_>, caller: &Ue, invite: Request) -> Checked<Call> {
-    caller.call(invite, &plan.offer(caller)?).await
+/// Sends `invite` with the plan's offer.
+pub(crate) async fn send(plan: &Plan<'_>, caller: &Ue, invite: Request) -> Checked<Call> {
+    let call = caller.call(invite, &plan.offer(caller)?).await?;
+    call.kind.set(plan.kind);
+    Ok(call)
 }

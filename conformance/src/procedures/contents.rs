@@ -5,7 +5,7 @@ use mcx_sip::{Headers, Params, Request, Response};
 use super::plan::{Floor, Plan, SESSION_EXPIRES, SessionType};
 use crate::{
     case::{Checked, Expected, ensure, equal},
-    ue::{Call, ICSI, Sdp, Ue, bodies::Info},
+    ue::{Call, ICSI, Sdp, Ue, bodies::Info, opposite},
 };
 
 const ICSI_REF: &str = "+g.3gpp.icsi-ref";
@@ -15,7 +15,7 @@ pub(crate) fn invite(plan: &Plan, caller: &Ue, call: &Call) -> Checked {
     let headers = &call.invite.headers;
     from_focus(headers)?;
     lists(headers, "Supported", &["timer", "tdialog", "norefersub"])?;
-    accept_contact(headers, &["+g.3gpp.mcptt", ICSI_REF])?;
+    asks_for_mcptt(headers)?;
     if let Some(refresher) = headers.params("Session-Expires").get("refresher") {
         equal("refresher", "uac", refresher)?;
     }
@@ -28,10 +28,28 @@ pub(crate) fn invite(plan: &Plan, caller: &Ue, call: &Call) -> Checked {
     info.has("session-type", plan.session_type.as_str())?;
     info.has("mcptt-request-uri", call.ue.id())?;
     info.has("mcptt-calling-user-id", caller.id())?;
-    if plan.session_type == SessionType::Prearranged {
+    if plan.session_type.names_group() {
         info.has("mcptt-calling-group-id", &plan.provision.group)?;
     }
+    if let Some((initiation, _)) = plan.session_type.ambient() {
+        info.has("ambient-listening-type", initiation)?;
+    }
+    plan.extras
+        .map_or(Ok(()), |extras| extras.are_in(&call.invite))?;
     offer(plan, &call.ue, &call.media.remote()?)
+}
+
+/// The re-INVITE that tells of a change which `requester` asked for (TS 24.379 6.3.2.2.10).
+pub(super) fn reinvite(plan: &Plan, requester: &Ue, request: &Request) -> Checked {
+    lists(&request.headers, "Supported", &["tdialog"])?;
+    Info::of(&request.parts())?.has("mcptt-calling-user-id", requester.id())?;
+    plan.extras.map_or(Ok(()), |extras| extras.are_in(request))
+}
+
+/// A later offer or answer keeps the media, and grants no floor (TS 24.379 6.3.3.1.9, TS 24.380 14.5).
+pub(super) fn changed(plan: &Plan, sdp: &Sdp) -> Checked {
+    media(plan, sdp)?;
+    parameter(sdp, "mc_granted", false)
 }
 
 /// A 180 or 183 to the caller (TS 24.379 6.3.2.1.5.1).
@@ -64,12 +82,12 @@ pub(crate) fn ok(plan: &Plan, caller: &Ue, response: &Response) -> Checked {
 }
 
 /// An ACK or a CANCEL, which has the sequence number of its INVITE (RFC 3261 9.1, 13.2.2.4, 17.1.1.3).
-pub(crate) fn follows_invite(request: &Request, call: &Call) -> Checked {
+pub(super) fn follows(request: &Request, invite: &Request) -> Checked {
     let number = |request: &Request| request.headers.cseq().map(|cseq| cseq.number);
-    equal("the INVITE's CSeq", number(&call.invite), number(request))?;
+    equal("the INVITE's CSeq", number(invite), number(request))?;
     equal(
         "the INVITE's From tag",
-        call.invite.headers.tag("From"),
+        invite.headers.tag("From"),
         request.headers.tag("From"),
     )
 }
@@ -85,6 +103,17 @@ pub(crate) fn prack(request: &Request, call: &Call) -> Checked {
 /// A BYE to a client (TS 24.379 6.3.2.2.8.1).
 pub(crate) fn bye(request: &Request) -> Checked {
     asserts_identity(&request.headers)
+}
+
+/// The header fields of a MESSAGE to a client (TS 24.379 6.3.2.2.11).
+pub(super) fn message(ue: &Ue, request: &Request) -> Checked {
+    key_download(ue, request)?;
+    asserts_identity(&request.headers)
+}
+
+/// Accept-Contact requires both feature tags of the service.
+pub(super) fn asks_for_mcptt(headers: &Headers) -> Checked {
+    accept_contact(headers, &["+g.3gpp.mcptt", ICSI_REF])
 }
 
 /// The header fields of a CSK key download message (TS 24.379 7.3.7).
@@ -121,6 +150,7 @@ pub(crate) fn lacks(headers: &Headers, name: &str) -> Checked {
 fn offer(plan: &Plan, callee: &Ue, sdp: &Sdp) -> Checked {
     media(plan, sdp)?;
     has_line(&sdp.speech.lines, "a=ptime:20")?;
+    equal("the direction", plan.direction(), sdp.direction)?;
     if plan.floor == Floor::Without {
         return Ok(());
     }
@@ -143,6 +173,11 @@ fn offer(plan: &Plan, callee: &Ue, sdp: &Sdp) -> Checked {
 /// TS 24.379 6.3.3.2.1; TS 24.380 14.3.
 fn answer(plan: &Plan, caller: &Ue, sdp: &Sdp) -> Checked {
     media(plan, sdp)?;
+    equal(
+        "the direction",
+        plan.direction().map(opposite),
+        sdp.direction,
+    )?;
     if plan.floor == Floor::Without {
         return Ok(());
     }
@@ -242,7 +277,8 @@ fn accept_contact(headers: &Headers, tags: &[&str]) -> Checked {
     )
 }
 
-fn lists(headers: &Headers, name: &str, words: &[&str]) -> Checked {
+/// Holds if the header field has each of `words`.
+pub(crate) fn lists(headers: &Headers, name: &str, words: &[&str]) -> Checked {
     words.iter().try_for_each(|word| {
         ensure(
             headers.has(name, word),

@@ -80,15 +80,20 @@ pub(crate) async fn granted_implicitly(
 
 /// Floor Granted (TS 24.380 6.3.4.4.2).
 pub(crate) async fn granted(provision: &Provision, call: &Call) -> Checked {
-    let limit = provision.time_limit()?.as_secs_f64();
     receive(call, Kind::Granted, |granted| {
-        let duration = granted.duration.expected("a Duration")?;
-        let is_t2 = (f64::from(duration) - limit).abs() < 1.0;
-        ensure(is_t2, format!("T2, {limit} s, as the Duration"), duration)?;
-        granted.audio_ssrc.expected("an audio SSRC")?;
-        is_negotiated(call, granted.priority.expected("a Floor Priority")?)
+        is_grant(provision, call, granted)
     })
     .await
+}
+
+/// The fields of Floor Granted.
+pub(crate) fn is_grant(provision: &Provision, call: &Call, granted: &Message) -> Checked {
+    let limit = provision.time_limit()?.as_secs_f64();
+    let duration = granted.duration.expected("a Duration")?;
+    let is_t2 = (f64::from(duration) - limit).abs() < 1.0;
+    ensure(is_t2, format!("T2, {limit} s, as the Duration"), duration)?;
+    granted.audio_ssrc.expected("an audio SSRC")?;
+    is_negotiated(call, granted.priority.expected("a Floor Priority")?)
 }
 
 /// Floor Taken at each listener, which names the talker (TS 24.380 6.3.4.4.2).
@@ -104,10 +109,12 @@ pub(crate) async fn taken(talker: &Call, listeners: &[&Call]) -> Checked {
             party.as_str(),
         )?;
         equal("audio SSRC", Some(talker.media.ssrc()), taken.audio_ssrc)?;
-        ensure(
-            taken.permission_to_request != Some(false),
-            "permission to request the floor",
-            0,
+        let is_one_way = talker.kind.get().contains(Indicator::BROADCAST)
+            || talker.session_type() == "ambient-listening";
+        equal(
+            "Permission to Request the Floor",
+            !is_one_way,
+            taken.permission_to_request.unwrap_or(true),
         )
     };
     for call in listeners {
@@ -142,10 +149,10 @@ async fn queued(call: &Call, position: u8) -> Checked {
 }
 
 /// Sends Floor Request with the highest priority that was negotiated.
-async fn request(call: &Call) -> Checked {
+pub(crate) async fn request(call: &Call) -> Checked {
     let priority = call.media.remote()?.number("mc_priority");
     call.media.forget(Kind::QueuePositionInfo);
-    let indicator = Some(Indicator::NORMAL);
+    let indicator = Some(call.kind.get());
     call.media
         .send(Message {
             priority,
@@ -157,7 +164,7 @@ async fn request(call: &Call) -> Checked {
 
 /// A.3.15 steps 1 and 2 (TS 24.380 6.3.5.5.3).
 async fn release(call: &Call) -> Checked {
-    let indicator = Some(Indicator::NORMAL);
+    let indicator = Some(call.kind.get());
     call.media
         .send(Message {
             ack_required: true,
@@ -172,19 +179,43 @@ async fn release(call: &Call) -> Checked {
     .await
 }
 
-async fn receive(call: &Call, kind: Kind, check: impl FnOnce(&Message) -> Checked) -> Checked {
+/// The next floor control message is of this kind, and passes `check`.
+pub(crate) async fn receive(
+    call: &Call,
+    kind: Kind,
+    check: impl FnOnce(&Message) -> Checked,
+) -> Checked {
     let message = call.media.next(kind).await.at("floor control", call)?;
-    is_of_normal_call(&message)
+    is_marked(call, &message)
         .and_then(|()| check(&message))
         .at(&kind.to_string(), call)
 }
 
-fn is_of_normal_call(message: &Message) -> Checked {
-    let Indicator(allowed) = Indicator::NORMAL | Indicator::QUEUEING;
+/// TS 24.380 6.3.4 demands the bits of a call's kind only in a group call, and those of the talkers only at times.
+fn is_marked(call: &Call, message: &Message) -> Checked {
+    let Indicator(kind) = call.kind.get();
+    let Indicator(allowed) = call.kind.get() | Indicator::QUEUEING;
+    let Indicator(demanded) =
+        Indicator::BROADCAST | Indicator::EMERGENCY | Indicator::IMMINENT_PERIL;
+    let is_group = matches!(
+        call.session_type().as_str(),
+        "prearranged" | "chat" | "adhoc"
+    );
+    let demanded = if is_group && message.kind != Kind::Ack {
+        kind & demanded
+    } else {
+        0
+    };
     let bits = message.indicator.map_or(0, |Indicator(bits)| bits);
+    // A private call may be marked as normal whatever its priority.
+    let allowed = if is_group {
+        allowed
+    } else {
+        allowed | Indicator::NORMAL.0
+    };
     ensure(
-        bits & !allowed == 0,
-        "the Floor Indicator of a normal call",
+        bits & !allowed == 0 && bits & demanded == demanded,
+        format!("the Floor Indicator of the call, {kind:#06x}"),
         format!("{bits:#06x}"),
     )
 }

@@ -1,10 +1,14 @@
 //! The generic procedures that several cases call.
 
 pub(crate) mod calls;
+pub(crate) mod changes;
 pub(crate) mod contents;
+pub(crate) mod extras;
 pub(crate) mod floor;
+pub(crate) mod messages;
 pub(crate) mod plan;
 pub(crate) mod preamble;
+pub(crate) mod profile;
 pub(crate) mod provision;
 pub(crate) mod timing;
 

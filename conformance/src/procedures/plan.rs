@@ -1,11 +1,15 @@
 //! The conditions under which a generic procedure sets a call up (TS 104 147-1 A.3.1.4).
 
-use mcx_sip::Request;
+use mcx_media::floor::Indicator;
+use mcx_sip::{Method, Request};
 
-use super::provision::Provision;
+use super::{extras::Extras, provision::Provision};
 use crate::{
     case::Checked,
-    ue::{AnswerMode, Offer, Ue},
+    ue::{
+        AnswerMode, Offer, Ue,
+        bodies::{self, Info},
+    },
 };
 
 /// The session interval that the caller asks for, in seconds.
@@ -15,8 +19,18 @@ pub(super) const SESSION_EXPIRES: u32 = 1800;
 pub(crate) enum SessionType {
     /// On the group of the provision.
     Prearranged,
+    /// On the group of the provision.
+    #[expect(dead_code, reason = "no case makes a chat call yet")]
+    Chat,
+    /// The group of the provision is the preconfigured one.
+    #[expect(dead_code, reason = "no case makes an ad hoc call yet")]
+    Adhoc,
     Private,
     FirstToAnswer,
+    /// Ambient listening, in which the callee listens.
+    LocalAmbient,
+    /// Ambient listening, in which the caller listens.
+    RemoteAmbient,
 }
 
 /// What the caller offers, after the note of table A.3.1.3-1.
@@ -40,6 +54,12 @@ pub(crate) struct Plan<'a> {
     pub(crate) floor: Floor,
     /// Whether the clients support queueing.
     pub(crate) queueing: bool,
+    /// Whether the caller forces automatic commencement.
+    pub(crate) is_forced: bool,
+    /// The bits that mark floor control messages.
+    pub(crate) kind: Indicator,
+    /// What the caller's request has besides.
+    pub(crate) extras: Option<&'a Extras>,
 }
 
 impl SessionType {
@@ -48,6 +68,23 @@ impl SessionType {
             Self::Prearranged => "prearranged",
             Self::Private => "private",
             Self::FirstToAnswer => "first-to-answer",
+            Self::Chat => "chat",
+            Self::Adhoc => "adhoc",
+            Self::LocalAmbient | Self::RemoteAmbient => "ambient-listening",
+        }
+    }
+
+    /// Whether the caller names the group of the provision.
+    pub(super) fn names_group(self) -> bool {
+        matches!(self, Self::Prearranged | Self::Chat)
+    }
+
+    /// The `<ambient-listening-type>`, and the direction of the caller's speech (TS 24.379 6.2.1).
+    pub(super) fn ambient(self) -> Option<(&'static str, &'static str)> {
+        match self {
+            Self::LocalAmbient => Some(("local-init", "sendonly")),
+            Self::RemoteAmbient => Some(("remote-init", "recvonly")),
+            _ => None,
         }
     }
 }
@@ -65,11 +102,25 @@ impl<'a> Plan<'a> {
             mode,
             floor: Floor::NotRequested,
             queueing: true,
+            is_forced: session_type.ambient().is_some(),
+            kind: Indicator::NORMAL,
+            extras: None,
         }
     }
 
     pub(crate) fn with(self, floor: Floor) -> Self {
         Self { floor, ..self }
+    }
+
+    pub(crate) fn adding(self, extras: &'a Extras) -> Self {
+        Self {
+            extras: Some(extras),
+            ..self
+        }
+    }
+
+    pub(crate) fn marked(self, kind: Indicator) -> Self {
+        Self { kind, ..self }
     }
 
     pub(super) fn requests_floor(&self) -> bool {
@@ -80,6 +131,7 @@ impl<'a> Plan<'a> {
     pub(super) fn answer_mode(&self) -> (&'static str, &'static str) {
         match (self.session_type, self.mode) {
             (SessionType::FirstToAnswer, _) => ("Priv-Answer-Mode", "Manual"),
+            _ if self.is_forced => ("Priv-Answer-Mode", "Auto"),
             (_, AnswerMode::Manual) => ("Answer-Mode", "Manual"),
             (_, AnswerMode::Automatic) => ("Answer-Mode", "Auto"),
         }
@@ -88,27 +140,68 @@ impl<'a> Plan<'a> {
     /// The highest floor priority that the documents give `ue` in such a call.
     pub(super) fn priority(&self, ue: &Ue) -> Checked<u8> {
         match self.session_type {
-            SessionType::Prearranged => self.provision.user_priority(ue),
+            SessionType::Prearranged | SessionType::Chat | SessionType::Adhoc => {
+                self.provision.user_priority(ue)
+            }
             _ => self.provision.priority_levels(),
         }
     }
 
+    /// The direction of the caller's speech, unless it goes both ways.
+    pub(super) fn direction(&self) -> Option<&'static str> {
+        self.session_type.ambient().map(|(_, direction)| direction)
+    }
+
     /// The caller's INVITE, without its SDP (table A.3.1.4-1).
-    pub(super) fn invite(&self, caller: &Ue, callees: &[&Ue]) -> Request {
-        let ids: Vec<_> = callees.iter().map(|ue| ue.id()).collect();
-        let mut invite = match self.session_type {
-            SessionType::Prearranged => caller.group_invite(&self.provision.group),
-            other => caller.private_invite(other.as_str(), &ids),
-        };
-        if self.session_type != SessionType::FirstToAnswer {
-            let (name, value) = self.answer_mode();
-            invite.headers.set(name, value);
+    pub(crate) fn invite(&self, caller: &Ue, callees: &[&Ue]) -> Checked<Request> {
+        let ids = Vec::from_iter(callees.iter().map(|ue| ue.id()));
+        let is_listed = !self.session_type.names_group() && !ids.is_empty();
+        let list = is_listed.then(|| bodies::recipients(&ids));
+        let mut invite = caller.invite([self.info(caller).part()].into_iter().chain(list));
+        match (self.session_type, self.answer_mode()) {
+            (SessionType::FirstToAnswer | SessionType::Chat, _) => {}
+            (_, (name, value)) if self.is_forced => {
+                invite.headers.set(name, format!("{value};require"))
+            }
+            (_, (name, value)) => invite.headers.set(name, value),
         }
-        invite.with_header("Session-Expires", SESSION_EXPIRES)
+        self.with_extras(invite.with_header("Session-Expires", SESSION_EXPIRES))
+    }
+
+    /// A participant's re-INVITE, without its SDP.
+    pub(super) fn reinvite(&self, ue: &Ue) -> Checked<Request> {
+        self.with_extras(Request::in_dialog(Method::Invite).with_parts([self.info(ue).part()]))
+    }
+
+    /// TS 24.379 10.1.1.2.1.1, 10.1.2.2.1.1, 11.1.1.2.1.1, 11.1.6.2.1.1, 17.2.2.1.1.
+    fn info(&self, ue: &Ue) -> Info {
+        let session = self.session_type;
+        let mut info = Info::new().plain("session-type", session.as_str());
+        if session.names_group() {
+            info = info.uri("mcptt-request-uri", &self.provision.group);
+        }
+        let is_adhoc = matches!(session, SessionType::Adhoc);
+        if session.names_group() || is_adhoc {
+            info = info.string("mcptt-client-id", ue.client_id());
+        }
+        if is_adhoc && ue.media_keys().is_some() {
+            info = info.plain("end-to-end-security", true);
+        }
+        match session.ambient() {
+            Some((initiation, _)) => info.plain("ambient-listening-type", initiation),
+            None => info,
+        }
+    }
+
+    fn with_extras(&self, request: Request) -> Checked<Request> {
+        match self.extras {
+            Some(extras) => extras.add_to(request),
+            None => Ok(request),
+        }
     }
 
     /// The caller's SDP (table A.3.1.4-2).
-    pub(super) fn offer(&self, caller: &Ue) -> Checked<Offer> {
+    pub(crate) fn offer(&self, caller: &Ue) -> Checked<Offer> {
         if self.floor == Floor::Without {
             return Ok(Offer::without_floor());
         }
@@ -119,8 +212,9 @@ impl<'a> Plan<'a> {
             (self.floor == Floor::GrantInAnswer).then_some("mc_granted"),
             self.requests_floor().then_some("mc_implicit_request"),
         ];
-        Ok(Offer::with_floor(&Vec::from_iter(
-            parameters.into_iter().flatten(),
-        )))
+        Ok(Offer {
+            direction: self.direction(),
+            ..Offer::with_floor(&Vec::from_iter(parameters.into_iter().flatten()))
+        })
     }
 }

@@ -6,7 +6,7 @@ use mcx_types::GroupId;
 use crate::{
     case::{Checked, Context, Expected, Outcome},
     http::Client,
-    pixit::User,
+    pixit::{Group, User},
     ue::{
         AnswerMode, Status, Subscription, Ue,
         bodies::{self, Info, PIDF_NS, PIDF_TYPE, PRESENCE_NS},
@@ -15,40 +15,74 @@ use crate::{
 
 /// The first `N` of the users A, B and C, signed on with `mode` and affiliated to group A.
 pub(crate) async fn affiliated<const N: usize>(cx: &Context, mode: AnswerMode) -> Outcome<[Ue; N]> {
-    let pixit = cx.pixit();
-    let users = [
-        ("A", &pixit.users.a),
-        ("B", &pixit.users.b),
-        ("C", &pixit.users.c),
-    ];
+    members(cx, ("A", &cx.pixit().groups.a), first(), mode).await
+}
+
+/// The labels of the first `N` of the users A, B and C.
+pub(super) fn first<const N: usize>() -> [&'static str; N] {
+    const { assert!(N <= 3) };
+    std::array::from_fn(|at| ["A", "B", "C"][at])
+}
+
+/// These clients, signed on with `mode`, affiliated to the group of this name, and with its GMK.
+pub(crate) async fn members<const N: usize>(
+    cx: &Context,
+    (name, group): (&str, &Group),
+    labels: [&'static str; N],
+    mode: AnswerMode,
+) -> Outcome<[Ue; N]> {
     let mut ues = Vec::new();
-    for (label, user) in users.into_iter().take(N) {
-        let ue = signed_on(cx, label, user, mode).await?;
+    for label in labels {
+        let ue = client(cx, label, mode).await?;
         cx.given(
-            format!("{ue} is affiliated to group A"),
-            affiliate(cx, &ue, &pixit.groups.a.mcptt_id),
+            format!("{ue} is affiliated to group {name}"),
+            affiliate(cx, &ue, &group.mcptt_id),
         )
         .await?;
-        if ue.media_keys().is_some() {
-            cx.given(
-                format!("{ue} has the GMK of group A"),
-                group_key(&ue, &pixit.groups.a.mcptt_id),
-            )
-            .await?;
-        }
+        keyed(cx, &ue, (name, group)).await?;
         ues.push(ue);
     }
-    cx.given("The PIXIT has enough users", async {
-        ues.try_into().ok().expected(format!("{N} users"))
-    })
+    Ok(std::array::from_fn(|at| ues[at].clone()))
+}
+
+/// Gives `ue` the GMK of the group, if speech is protected.
+pub(crate) async fn keyed(cx: &Context, ue: &Ue, (name, group): (&str, &Group)) -> Outcome {
+    if ue.media_keys().is_none() {
+        return Ok(());
+    }
+    cx.given(
+        format!("{ue} has the GMK of group {name}"),
+        group_key(ue, &group.mcptt_id),
+    )
     .await
 }
 
 /// User X, who belongs to no group, signed on.
 pub(crate) async fn outsider(cx: &Context) -> Outcome<Ue> {
-    let user = async { cx.pixit().users.x.as_ref().expected("[users.X]") };
-    let user = cx.given("The PIXIT has user X", user).await?;
-    signed_on(cx, "X", user, AnswerMode::Automatic).await
+    client(cx, "X", AnswerMode::Automatic).await
+}
+
+/// A client, signed on with `mode`. Its label begins with its user's letter, so `A2` is a second client of A.
+pub(crate) async fn client(cx: &Context, label: &'static str, mode: AnswerMode) -> Outcome<Ue> {
+    signed_on(cx, label, user(cx, label).await?, mode).await
+}
+
+/// The user of the PIXIT whose letter begins `label`.
+pub(crate) async fn user<'a>(cx: &'a Context, label: &str) -> Outcome<&'a User> {
+    let users = &cx.pixit().users;
+    let letter = label.trim_end_matches(|one: char| one.is_ascii_digit());
+    let optional = match letter {
+        "A" => return Ok(&users.a),
+        "B" => return Ok(&users.b),
+        "C" => return Ok(&users.c),
+        "D" => users.d.as_ref(),
+        "E" => users.e.as_ref(),
+        "F" => users.f.as_ref(),
+        "X" => users.x.as_ref(),
+        _ => None,
+    };
+    let user = async { optional.expected(format!("[users.{letter}]")) };
+    cx.given(format!("The PIXIT has user {letter}"), user).await
 }
 
 /// A UE that is logged in, registered and authorised for the service.

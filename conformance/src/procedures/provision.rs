@@ -4,11 +4,13 @@ use std::{str::FromStr, time::Duration};
 
 use mcx_documents::xml::Element;
 use mcx_types::GroupId;
+use url::Url;
 
 use super::preamble;
 use crate::{
     case::{Checked, Context, Expected, Outcome},
     http::Client,
+    pixit::Group,
     ue::{AnswerMode, Ue},
 };
 
@@ -28,29 +30,57 @@ pub(crate) async fn ready<const N: usize>(
     cx: &Context,
     mode: AnswerMode,
 ) -> Outcome<(Provision, [Ue; N])> {
-    let ues = preamble::affiliated(cx, mode).await?;
-    let name = "A has the service configuration and the document of group A";
-    let fetch = Provision::fetch(cx, &ues[0], &cx.pixit().groups.a.mcptt_id);
-    Ok((cx.given(name, fetch).await?, ues))
+    ready_in(
+        cx,
+        ("A", Some(&cx.pixit().groups.a)),
+        preamble::first(),
+        mode,
+    )
+    .await
+}
+
+/// These clients, affiliated to the PIXIT's group of this name, and the documents as the server gives them to the first.
+pub(crate) async fn ready_in<const N: usize>(
+    cx: &Context,
+    (name, group): (&str, Option<&Group>),
+    labels: [&'static str; N],
+    mode: AnswerMode,
+) -> Outcome<(Provision, [Ue; N])> {
+    let group = async { group.expected(format!("[groups.{name}]")) };
+    let group = cx
+        .given(format!("The PIXIT has group {name}"), group)
+        .await?;
+    let ues = preamble::members(cx, (name, group), labels, mode).await?;
+    let step = format!(
+        "{} has the service configuration and the document of group {name}",
+        ues[0]
+    );
+    let fetch = Provision::fetch(cx, &ues[0], &group.mcptt_id);
+    Ok((cx.given(step, fetch).await?, ues))
+}
+
+/// An XCAP document, as the server gives it to `ue`.
+pub(super) async fn document(
+    cx: &Context,
+    ue: &Ue,
+    root: &Url,
+    selector: &str,
+) -> Checked<Element> {
+    let response = Client::new(cx)
+        .xcap_get(root, selector, &ue.access_token())
+        .await?;
+    response.has_status(200)?;
+    Element::parse(&response.body).expected("well-formed XML")
 }
 
 impl Provision {
     /// The documents as the server gives them to `ue`.
     pub(crate) async fn fetch(cx: &Context, ue: &Ue, group: &GroupId) -> Checked<Self> {
-        let (http, token) = (&cx.pixit().http, ue.access_token());
-        let mut client = Client::new(cx);
-        let mut fetch = async |root, selector: &str| {
-            let response = client.xcap_get(root, selector, &token).await?;
-            response.has_status(200)?;
-            Element::parse(&response.body).expected("well-formed XML")
-        };
-        let service = fetch(
-            &http.cms_xcap_root,
-            "org.3gpp.mcptt.service-config/global/service-config.xml",
-        )
-        .await?;
+        let http = &cx.pixit().http;
+        let selector = "org.3gpp.mcptt.service-config/global/service-config.xml";
+        let service = document(cx, ue, &http.cms_xcap_root, selector).await?;
         let selector = format!("org.openmobilealliance.groups/global/byGroupID/{group}");
-        let document = fetch(&http.gms_xcap_root, &selector).await?;
+        let document = document(cx, ue, &http.gms_xcap_root, &selector).await?;
         let on_network = service.path(SERVICE_NS, &["service-configuration-params", "on-network"]);
         Ok(Self {
             group: group.clone(),
@@ -107,8 +137,34 @@ impl Provision {
 
     /// T4 (Inactivity) of the group.
     pub(crate) fn hang_time(&self) -> Checked<Duration> {
-        let name = "on-network-hang-timer";
+        self.group_timer("on-network-hang-timer")
+    }
+
+    /// A duration in the group document, such as `on-network-maximum-duration`.
+    pub(crate) fn group_timer(&self, name: &str) -> Checked<Duration> {
         duration(self.list_service.child(GROUP_NS, name), name)
+    }
+
+    /// An element of `<private-call>`, such as `hang-time`, if the service configuration has it.
+    pub(crate) fn private_call_timer(&self, name: &str) -> Checked<Option<Duration>> {
+        let element = self.on_network.path(SERVICE_NS, &["private-call", name]);
+        element.map(|one| duration(Some(one), name)).transpose()
+    }
+
+    /// The value of Resource-Priority for `normal`, `imminent-peril` or `emergency` (TS 24.379 6.2.8.1.15).
+    pub(crate) fn resource_priority(&self, level: &str) -> Checked<String> {
+        let name = format!("{level}-resource-priority");
+        let text = |child| {
+            let element = self.on_network.path(SERVICE_NS, &[&name, child]);
+            element
+                .map(Element::text)
+                .expected(format!("<{child}> in <{name}>"))
+        };
+        let (namespace, priority) = (
+            text("resource-priority-namespace")?,
+            text("resource-priority-priority")?,
+        );
+        Ok(format!("{}.{}", namespace.trim(), priority.trim()))
     }
 
     fn number<T: FromStr>(&self, path: &[&str]) -> Checked<T> {
@@ -119,7 +175,7 @@ impl Provision {
     }
 }
 
-fn duration(element: Option<&Element>, name: &str) -> Checked<Duration> {
+pub(super) fn duration(element: Option<&Element>, name: &str) -> Checked<Duration> {
     element
         .and_then(|element| parse_duration(&element.text()))
         .expected(format!("a duration of at most a day in <{name}>"))

@@ -4,6 +4,10 @@ use std::time::{Duration, Instant};
 
 use crate::case::{Checked, ensure};
 
+/// A case waits for no timer that is longer.
+pub(crate) const LONGEST_WAIT: Duration = Duration::from_secs(60);
+/// How long it watches such a timer, to see that it does not fire early.
+pub(crate) const SAMPLE: Duration = Duration::from_secs(1);
 /// Allows for a coarse clock.
 const EARLY: Duration = Duration::from_millis(50);
 /// Allows for the network and for a busy host.

@@ -1,5 +1,6 @@
 //! Tests of the tester itself. Its cases are tested against the server, in `mcx/tests/system`.
 
+mod bodies;
 mod burst;
 mod pixit;
 mod report;

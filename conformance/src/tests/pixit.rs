@@ -17,7 +17,7 @@ fn a_file_is_read_as_any_editor_saves_it() {
 #[test]
 fn unknown_keys_are_ignored_and_optional_ones_may_be_absent() {
     let text = format!(
-        "{}colour = 1\n[admin]\nurl = 'x'\n[users.D]\n",
+        "{}colour = 1\n[admin]\nurl = 'x'\n[users.Z]\n",
         pixit_text()
     );
     let pixit = Pixit::parse(text.as_bytes()).unwrap();

@@ -4,9 +4,11 @@ use std::fmt::Display;
 
 use mcx_documents::xml::Element;
 use mcx_sip::Part;
+use mcx_types::UserId;
 
 use super::AnswerMode;
-use crate::case::{Checked, Expected, Mismatch, equal};
+pub(crate) use super::info::Info;
+use crate::case::{Checked, Expected, Mismatch};
 
 pub(crate) const INFO_TYPE: &str = "application/vnd.3gpp.mcptt-info+xml";
 pub(crate) const INFO_NS: &str = "urn:3gpp:ns:mcpttInfo:1.0";
@@ -21,83 +23,6 @@ pub(crate) const DIFF_TYPE: &str = "application/xcap-diff+xml";
 pub(crate) const DIFF_NS: &str = "urn:ietf:params:xml:ns:xcap-diff";
 const LISTS_TYPE: &str = "application/resource-lists+xml";
 const LISTS_NS: &str = "urn:ietf:params:xml:ns:resource-lists";
-
-/// An mcptt-info body (TS 24.379 F.1). Add its elements in the schema's order.
-pub(crate) struct Info(Element);
-
-impl Info {
-    pub(crate) fn new() -> Self {
-        Self(Element::new(INFO_NS, "mcptt-Params"))
-    }
-
-    /// An element of a simple type, such as `session-type`.
-    pub(crate) fn plain(self, name: &'static str, value: impl Display) -> Self {
-        Self(
-            self.0
-                .with_child(Element::new(INFO_NS, name).with_text(value.to_string())),
-        )
-    }
-
-    /// An element that holds an `mcpttURI`.
-    pub(crate) fn uri(self, name: &'static str, value: impl Display) -> Self {
-        self.wrapped(name, "mcpttURI", value)
-    }
-
-    /// An element that holds an `mcpttString`.
-    pub(crate) fn string(self, name: &'static str, value: impl Display) -> Self {
-        self.wrapped(name, "mcpttString", value)
-    }
-
-    pub(crate) fn part(self) -> Part {
-        xml_part(
-            INFO_TYPE,
-            Element::new(INFO_NS, "mcpttinfo").with_child(self.0),
-        )
-    }
-
-    /// The mcptt-info body among `parts`.
-    pub(crate) fn of(parts: &[Part]) -> Checked<Self> {
-        let root = xml(parts, INFO_TYPE, INFO_NS, "mcpttinfo")?;
-        Ok(Self(
-            root.child(INFO_NS, "mcptt-Params")
-                .expected("<mcptt-Params>")?
-                .clone(),
-        ))
-    }
-
-    /// The value of an element, which may lie in `anyExt`. One of `contentType` must have its wrapper.
-    pub(crate) fn get(&self, name: &str) -> Option<String> {
-        let element = self
-            .0
-            .child(INFO_NS, name)
-            .or_else(|| self.0.path(INFO_NS, &["anyExt", name]))?;
-        let is_wrapped = name.starts_with("mcptt-") || element.attribute("type").is_some();
-        let holder = match is_wrapped {
-            true => ["mcpttURI", "mcpttString", "mcpttBoolean"]
-                .iter()
-                .find_map(|inner| element.child(INFO_NS, inner))?,
-            false => element,
-        };
-        Some(holder.text().trim().to_owned())
-    }
-
-    /// Holds if the element has this value.
-    pub(crate) fn has(&self, name: &str, value: impl Display) -> Checked {
-        let came = self.get(name).expected(format!("<{name}> {value}"))?;
-        equal(&format!("<{name}>"), value.to_string(), came)
-    }
-
-    fn wrapped(self, name: &'static str, wrapper: &'static str, value: impl Display) -> Self {
-        let value = Element::new(INFO_NS, wrapper).with_text(value.to_string());
-        Self(
-            self.0.with_child(
-                Element::new(INFO_NS, name)
-                    .with_attribute("type", "Normal")
-                    .with_child(value),
-            ),
-        )
-    }
-}
 
 /// The root of the body of `content_type` among `parts`, which must be `root` in `namespace`.
 pub(crate) fn xml(
@@ -130,8 +55,13 @@ pub(crate) fn resource_list(uris: impl IntoIterator<Item = impl Display>) -> Par
     )
 }
 
+/// The users whom an INVITE or a MESSAGE is for (RFC 5366).
+pub(crate) fn recipients(users: &[&UserId]) -> Part {
+    resource_list(users).with_header("Content-Disposition", "recipient-list")
+}
+
 /// The URIs of the resource list among `parts`, if there is one.
-pub(super) fn listed(parts: &[Part]) -> Vec<String> {
+pub(crate) fn listed(parts: &[Part]) -> Vec<String> {
     let Ok(root) = xml(parts, LISTS_TYPE, LISTS_NS, "resource-lists") else {
         return Vec::new();
     };
@@ -180,6 +110,6 @@ pub(crate) fn settings(client_id: &str, mode: AnswerMode, profile: u32) -> Part 
     xml_part(SETTINGS_TYPE, root.with_child(entity))
 }
 
-fn xml_part(content_type: &str, root: Element) -> Part {
+pub(super) fn xml_part(content_type: &str, root: Element) -> Part {
     Part::new(content_type, root.to_document())
 }

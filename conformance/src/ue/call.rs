@@ -1,9 +1,14 @@
 //! One call of the UE, at either end.
 
-use std::{fmt, time::Duration};
+use std::{
+    cell::{Cell, RefCell},
+    fmt,
+    time::Duration,
+};
 
+use mcx_media::floor::Indicator;
 use mcx_sip::{
-    End, Event, Message, Method, Part, Request, Response, SessionId, Warning, random_token,
+    End, Event, Message, Method, Part, Request, Response, SessionId, Uri, Warning, random_token,
 };
 use mcx_types::{GroupId, UserId};
 
@@ -11,15 +16,20 @@ use super::{
     ICSI_TAG, MCPTT_TAG, Media, Offer, PATIENCE, QUIET, Sdp, Ue,
     bodies::{self, Info},
     media::SpeechKeys,
+    opposite, required,
 };
-use crate::case::{Checked, Mismatch, ensure};
+use crate::case::{Checked, Expected, Mismatch, ensure};
 
 pub(crate) struct Call {
     pub(crate) ue: Ue,
     /// The INVITE that the UE sent or received.
     pub(crate) invite: Request,
     pub(crate) media: Media,
-    session: SessionId,
+    /// The bits that mark its floor control messages.
+    pub(crate) kind: Cell<Indicator>,
+    pub(super) session: SessionId,
+    /// The server's Contact.
+    focus: RefCell<Option<Uri>>,
 }
 
 impl Ue {
@@ -34,9 +44,8 @@ impl Ue {
 
     /// The INVITE of a `private` or `first-to-answer` call, without its SDP or Answer-Mode (TS 24.379 11.1.1.2.1.1).
     pub(crate) fn private_invite(&self, session_type: &str, callees: &[&UserId]) -> Request {
-        let list =
-            bodies::resource_list(callees).with_header("Content-Disposition", "recipient-list");
-        self.invite([Info::new().plain("session-type", session_type).part(), list])
+        let info = Info::new().plain("session-type", session_type);
+        self.invite([info.part(), bodies::recipients(callees)])
     }
 
     /// Sends `invite` with `offer` as its SDP.
@@ -49,6 +58,8 @@ impl Ue {
         let session = self.act(|agent, now| agent.invite(now, self.0.flow.into(), sent));
         Ok(Call {
             ue: self.clone(),
+            kind: Indicator::NORMAL.into(),
+            focus: RefCell::default(),
             invite,
             media,
             session,
@@ -63,6 +74,8 @@ impl Ue {
         self.key_from_offer(&invite, &media)?;
         Ok(Call {
             ue: self.clone(),
+            kind: Indicator::NORMAL.into(),
+            focus: invite.headers.contact().map(|contact| contact.uri).into(),
             invite,
             media,
             session,
@@ -78,12 +91,13 @@ impl Ue {
         )
     }
 
-    fn invite(&self, parts: impl IntoIterator<Item = Part>) -> Request {
+    /// An INVITE for the participating function, with these bodies.
+    pub(crate) fn invite(&self, parts: impl IntoIterator<Item = Part>) -> Request {
         self.request(Method::Invite, self.psi())
             .with_header("Call-ID", random_token())
             .with_header("Contact", self.contact())
-            .with_header("Accept-Contact", format!("*;{MCPTT_TAG};require;explicit"))
-            .with_header("Accept-Contact", format!("*;{ICSI_TAG};require;explicit"))
+            .with_header("Accept-Contact", required(MCPTT_TAG))
+            .with_header("Accept-Contact", required(ICSI_TAG))
             .with_parts(parts)
     }
 
@@ -132,7 +146,10 @@ impl Call {
             .await?;
         if response.is_success() {
             self.media.connect(Sdp::of(&response.parts())?)?;
-            self.ue.key_from_answer(&self.invite, &self.media)?;
+            self.ue
+                .key_from_answer(&self.invite, &response, &self.media)?;
+            self.focus
+                .replace(response.headers.contact().map(|contact| contact.uri));
         }
         Ok(response)
     }
@@ -150,20 +167,23 @@ impl Call {
     /// Sends 200 (TS 24.379 6.2.3.1.1) with these floor control parameters, if floor control was offered.
     pub(crate) fn accept(&self, parameters: Vec<String>) -> Checked {
         self.ue.key_answer(&self.invite, &self.media)?;
-        let offer = self.media.remote()?;
-        let codec = offer
-            .amr_wb()
-            .ok_or_else(|| Mismatch::new("AMR-WB in the offer", offer.speech.lines.join(" ")))?;
-        let answer = Offer {
-            codec,
-            floor: offer.floor.map(|_| parameters),
-        };
-        let response = Response::new(200)
-            .with_header("Contact", self.ue.contact())
-            .with_parts([self.media.describe(&answer)]);
+        let response = self.ok(parameters)?;
         self.ue
             .act(|agent, now| agent.accept(now, self.session, response));
         Ok(())
+    }
+
+    /// The 200 that answers the server's last offer (TS 24.379 6.2.2).
+    pub(super) fn ok(&self, parameters: Vec<String>) -> Checked<Response> {
+        let offer = self.media.remote()?;
+        let answer = Offer {
+            codec: self.media.codec()?,
+            direction: offer.direction.map(opposite),
+            floor: offer.floor.map(|_| parameters),
+        };
+        Ok(Response::new(200)
+            .with_header("Contact", self.ue.contact())
+            .with_parts([self.media.describe(&answer)]))
     }
 
     /// Sends the 480 of a user who declines (TS 24.379 6.2.3.2.1).
@@ -186,6 +206,17 @@ impl Call {
 
 /// Either side.
 impl Call {
+    /// The session identity that the server has given it.
+    pub(crate) fn identity(&self) -> Checked<Uri> {
+        self.focus.borrow().clone().expected("a session identity")
+    }
+
+    /// The `<session-type>` of its INVITE.
+    pub(crate) fn session_type(&self) -> String {
+        let info = Info::of(&self.invite.parts()).unwrap_or_default();
+        info.get("session-type").unwrap_or_default()
+    }
+
     /// Sends BYE, or CANCEL if the INVITE has no final response.
     pub(crate) fn hang_up(&self) {
         self.ue

@@ -1,7 +1,7 @@
 //! The keys of a call's speech, as its INVITE and its answer settle them (TS 24.379 11.1.1.2.1).
 
 use mcx_keys::{Key, Purpose, mikey::Delivery};
-use mcx_sip::{Part, Request};
+use mcx_sip::{Part, Request, Response};
 
 use super::{
     Keys, Media, Ue,
@@ -11,7 +11,10 @@ use super::{
 use crate::case::{Checked, Expected};
 
 const PRIVATE: &str = "private";
+const AMBIENT: &str = "ambient-listening";
 const FIRST_TO_ANSWER: &str = "first-to-answer";
+/// Names the group whose GMK serves an ad hoc call (TS 24.379 17.2.2.1).
+const PRECONFIGURED: &str = "preconfigured-group-id";
 
 impl Ue {
     /// Before the UE offers.
@@ -25,8 +28,8 @@ impl Ue {
             info.get("session-type").as_deref(),
             bodies::listed(&parts).first(),
         ) {
-            (Some(PRIVATE), Some(callee)) => return send_pck(media, &keys, callee, true),
-            (Some(PRIVATE | FIRST_TO_ANSWER), _) => {}
+            (Some(PRIVATE | AMBIENT), Some(callee)) => return send_pck(media, &keys, callee, true),
+            (Some(PRIVATE | AMBIENT | FIRST_TO_ANSWER), _) => {}
             _ => {
                 let group = info.get("mcptt-request-uri").unwrap_or_default();
                 media.set_keys(SpeechKeys::Group { keys, group }, None);
@@ -36,13 +39,25 @@ impl Ue {
     }
 
     /// When the server's answer has come.
-    pub(super) fn key_from_answer(&self, invite: &Request, media: &Media) -> Checked {
+    pub(super) fn key_from_answer(
+        &self,
+        invite: &Request,
+        answer: &Response,
+        media: &Media,
+    ) -> Checked {
         let parts = invite.parts();
         match self.media_keys() {
             Some(keys) if is_first_to_answer(&parts) => {
                 take_pck(media, &keys, &bodies::listed(&parts), true)
             }
-            _ => Ok(()),
+            Some(keys) => {
+                let info = Info::of(&answer.parts()).unwrap_or_default();
+                if let Some(group) = info.get(PRECONFIGURED) {
+                    media.set_keys(SpeechKeys::Group { keys, group }, None);
+                }
+                Ok(())
+            }
+            None => Ok(()),
         }
     }
 
@@ -53,11 +68,12 @@ impl Ue {
         };
         let info = Info::of(&invite.parts())?;
         match info.get("session-type").as_deref() {
-            Some(PRIVATE) => return take_pck(media, &keys, &[caller(invite)?], false),
+            Some(PRIVATE | AMBIENT) => return take_pck(media, &keys, &[caller(invite)?], false),
             Some(FIRST_TO_ANSWER) => {}
             _ => {
                 let group = info
-                    .get("mcptt-calling-group-id")
+                    .get(PRECONFIGURED)
+                    .or_else(|| info.get("mcptt-calling-group-id"))
                     .expected("<mcptt-calling-group-id>")?;
                 media.set_keys(SpeechKeys::Group { keys, group }, None);
             }

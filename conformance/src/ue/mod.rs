@@ -5,7 +5,10 @@
 pub(crate) mod bodies;
 mod call;
 mod call_keys;
+mod in_call;
+mod info;
 mod keys;
+mod location;
 mod mailbox;
 mod media;
 mod protection;
@@ -22,8 +25,8 @@ use std::{
 };
 
 use mcx_sip::{
-    Config, Event, Flow, Message, Method, Request, RequestId, Response, SocketSettings, Sockets,
-    Uri, UserAgent,
+    Config, Event, Flow, Message, Method, Part, Request, RequestId, Response, SocketSettings,
+    Sockets, Uri, UserAgent,
 };
 use mcx_types::UserId;
 use tokio::{sync::Notify, task::spawn_local, time::sleep_until};
@@ -31,10 +34,11 @@ use tokio::{sync::Notify, task::spawn_local, time::sleep_until};
 pub(crate) use self::{
     call::Call,
     keys::{Csk, Keys},
+    location::Location,
     mailbox::{PATIENCE, QUIET},
     media::{FRAME, Media},
     registration::AnswerMode,
-    sdp::{Offer, Sdp},
+    sdp::{Offer, Sdp, opposite},
     subscription::Subscription,
 };
 use self::{mailbox::Mailbox, protection::Substitute, registration::Registration};
@@ -59,6 +63,8 @@ struct Shared {
     label: &'static str,
     user: User,
     client_id: String,
+    /// Its `+sip.instance`, by which the SIP core tells it from the user's other clients.
+    instance: String,
     flow: Flow,
     agent: RefCell<UserAgent>,
     /// Tells the driver that the agent has work.
@@ -90,6 +96,7 @@ impl Ue {
             label,
             user: user.clone(),
             client_id: uuid_urn(),
+            instance: uuid_urn(),
             flow,
             agent: RefCell::new(UserAgent::new(config, cx.tap().clone())),
             wake: Notify::new(),
@@ -145,13 +152,25 @@ impl Ue {
 
     /// The same, without protecting it.
     pub(crate) async fn send_as_it_is(&self, request: Request) -> Checked<Response> {
-        let expected = format!("a response to {}", request.method);
+        let method = request.method.clone();
         let sent = self.act(|agent, now| agent.request(now, self.0.flow.into(), request));
+        self.response(sent, &method).await
+    }
+
+    async fn response(&self, sent: RequestId, method: &Method) -> Checked<Response> {
+        let expected = format!("a response to {method}");
         let pick = |event: &Event| match event {
             Event::Response { id, response, .. } if *id == sent => Some(response.clone()),
             _ => None,
         };
         self.0.events.take(expected, PATIENCE, pick).await
+    }
+
+    /// A MESSAGE for the participating function (TS 24.379 11.1.8.2.1).
+    pub(crate) fn new_message(&self, parts: impl IntoIterator<Item = Part>) -> Request {
+        self.request(Method::Message, self.psi())
+            .with_header("Accept-Contact", required(ICSI_TAG))
+            .with_parts(parts)
     }
 
     /// The next MESSAGE outside a dialog, which is still to be answered.
@@ -254,6 +273,11 @@ impl Status for Response {
         )?;
         Ok(self)
     }
+}
+
+/// A value of Accept-Contact.
+fn required(tag: &str) -> String {
+    format!("*;{tag};require;explicit")
 }
 
 async fn open(cx: &Context, sockets: &Sockets) -> std::io::Result<Flow> {

@@ -31,7 +31,7 @@ impl Ue {
                 .tester
                 .clear_users
                 .iter()
-                .any(|label| label == self.0.label)
+                .any(|label| self.0.label.starts_with(label.as_str()))
     }
 
     /// Gets its keys from the KMS, and protects all that it sends from now on.
@@ -152,9 +152,11 @@ impl Ue {
         let identities = self.0.cx.pixit().identities();
         for part in parts.iter().filter(|part| protected::is_xml(part)) {
             let text = String::from_utf8_lossy(&part.body);
+            let info = bodies::Info::of(std::slice::from_ref(part)).unwrap_or_default();
             for identity in &identities {
+                let unavoidable = info.unprotectable().filter(|one| one.contains(identity));
                 ensure(
-                    !text.contains(identity),
+                    text.matches(identity).count() <= unavoidable.count(),
                     "no identity in clear",
                     format!("{identity} in {}", part.content_type),
                 )?;

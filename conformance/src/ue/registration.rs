@@ -69,6 +69,10 @@ impl Ue {
         self.0.registration.borrow_mut().profile_index = index;
     }
 
+    pub(crate) fn selected_profile(&self) -> u32 {
+        self.0.registration.borrow().profile_index
+    }
+
     /// Registers without service authorisation. The first REGISTER must be challenged.
     pub(crate) async fn register(&self) -> Checked<Response> {
         self.register_with(REGISTRATION_S, Vec::new()).await
@@ -244,6 +248,7 @@ impl Ue {
         let mut state = self.0.registration.borrow_mut();
         state.cseq += 1;
         let address = format!("<{}>", self.user().impu);
+        let contact = format!("{};+sip.instance=\"<{}>\"", self.contact(), self.0.instance);
         Request::new(
             Method::Register,
             Uri::sip(None, &self.0.cx.pixit().sip.domain),
@@ -252,7 +257,7 @@ impl Ue {
         .with_header("To", &address)
         .with_header("Call-ID", state.call_id.get_or_insert_with(random_token))
         .with_header("CSeq", format!("{} REGISTER", state.cseq))
-        .with_header("Contact", self.contact())
+        .with_header("Contact", contact)
         .with_header("Expires", expires)
         .with_parts(parts.iter().cloned())
     }

@@ -19,6 +19,8 @@ pub(crate) struct Offer {
     pub(crate) codec: (u8, String),
     /// The floor control parameters (TS 24.380 14), less `mc_floor_ssrc`. `None` offers no floor control.
     pub(crate) floor: Option<Vec<String>>,
+    /// `sendonly` or `recvonly`, if speech goes one way.
+    pub(crate) direction: Option<&'static str>,
 }
 
 impl Offer {
@@ -35,6 +37,7 @@ impl Offer {
         Self {
             codec: (99, "AMR-WB/16000".to_owned()),
             floor: None,
+            direction: None,
         }
     }
 
@@ -43,7 +46,7 @@ impl Offer {
         speech: SocketAddr,
         control_port: u16,
         floor_ssrc: Option<u32>,
-        ssrc: u32,
+        (session, version): (u32, u32),
         profile: &str,
         mikey: Option<&str>,
     ) -> Part {
@@ -51,7 +54,7 @@ impl Offer {
         let (payload_type, encoding) = &self.codec;
         let mut lines = vec![
             "v=0".to_owned(),
-            format!("o=- {ssrc} 1 IN {family} {ip}"),
+            format!("o=- {session} {version} IN {family} {ip}"),
             "s=-".to_owned(),
             format!("c=IN {family} {ip}"),
             "t=0 0".to_owned(),
@@ -63,6 +66,7 @@ impl Offer {
             format!("a=rtpmap:{payload_type} {encoding}"),
             "a=ptime:20".to_owned(),
         ]);
+        lines.extend(self.direction.map(|direction| format!("a={direction}")));
         if let Some(parameters) = &self.floor {
             let mut all = parameters.clone();
             all.extend(floor_ssrc.map(|ssrc| format!("mc_floor_ssrc={ssrc}")));
@@ -85,6 +89,8 @@ pub(crate) struct Sdp {
     pub(crate) sections: usize,
     /// The I_MESSAGE of `a=key-mgmt`, in base64.
     pub(crate) mikey: Option<String>,
+    /// `sendonly`, `recvonly` or `inactive`, unless speech goes both ways.
+    pub(crate) direction: Option<&'static str>,
 }
 
 /// One media-level section.
@@ -117,8 +123,15 @@ impl Sdp {
                 .find(|lines| lines[0].starts_with(kind))?;
             Some(Section::read(lines, &blocks[0]))
         };
+        let speech = section("m=audio ").expected("an m=audio line")??;
+        let direction = speech.lines.iter().chain(&blocks[0]).find_map(|line| {
+            let all = ["sendrecv", "sendonly", "recvonly", "inactive"];
+            all.into_iter()
+                .find(|one| line.strip_prefix("a=") == Some(one))
+        });
         Ok(Self {
-            speech: section("m=audio ").expected("an m=audio line")??,
+            speech,
+            direction: direction.filter(|one| *one != "sendrecv"),
             floor: section("m=application ")
                 .transpose()?
                 .filter(|floor| floor.address.port() != 0),
@@ -165,6 +178,15 @@ impl Sdp {
     /// A parameter of `a=fmtp:MCPTT` that is a number.
     pub(crate) fn number<T: FromStr>(&self, name: &str) -> Option<T> {
         self.floor_parameter(name)?.parse().ok()
+    }
+}
+
+/// The direction that answers an offered one (RFC 3264 6.1).
+pub(crate) fn opposite(direction: &'static str) -> &'static str {
+    match direction {
+        "sendonly" => "recvonly",
+        "recvonly" => "sendonly",
+        other => other,
     }
 }
 

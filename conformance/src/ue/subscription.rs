@@ -3,12 +3,13 @@
 use std::time::Duration;
 
 use mcx_sip::{Event, Method, Part, Request, Response, SubscriptionId, Uri};
-use mcx_types::UserId;
+use mcx_types::{GroupId, UserId};
 
 use super::{
-    FOREVER, PATIENCE, Status, Ue,
+    FOREVER, ICSI_TAG, PATIENCE, Status, Ue,
     bodies::{self, Info},
     registration::REGISTRATION_S,
+    required,
 };
 use crate::case::{Checked, Expected, ensure, equal};
 
@@ -55,6 +56,26 @@ impl Ue {
             "xcap-diff",
             bodies::DIFF_TYPE,
             [info, bodies::resource_list(selectors)],
+        )
+    }
+
+    /// Subscribes to the participants of the call `session` of `group`; 0 s is a fetch (TS 24.379 10.1.3.2).
+    #[expect(dead_code, reason = "no case subscribes to a call yet")]
+    pub(crate) fn watch_conference(
+        &self,
+        session: Uri,
+        group: &GroupId,
+        expires: u32,
+    ) -> Subscription {
+        let request = self
+            .request(Method::Subscribe, session)
+            .with_header("Accept-Contact", required(ICSI_TAG))
+            .with_parts([Info::new().uri("mcptt-request-uri", group).part()]);
+        self.start_subscription(
+            request,
+            "conference",
+            "application/conference-info+xml",
+            expires,
         )
     }
 

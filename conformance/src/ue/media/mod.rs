@@ -36,6 +36,8 @@ struct Shared {
     control: Port,
     /// What the server is to put in its floor messages: our `mc_floor_ssrc`.
     floor_ssrc: u32,
+    /// The session ID and the version of our last SDP.
+    origin: Cell<(u32, u32)>,
     remote: RefCell<Option<Sdp>>,
     next_header: Cell<Header>,
     packets: Mailbox<Vec<u8>>,
@@ -91,6 +93,7 @@ impl Media {
                 .await
                 .expected("a port for floor control")?,
             floor_ssrc: rand::random(),
+            origin: Cell::new((rand::random(), 0)),
             remote: RefCell::default(),
             next_header: Cell::new(header),
             packets: Mailbox::default(),
@@ -111,11 +114,14 @@ impl Media {
             .remote()
             .ok()
             .is_none_or(|sdp| sdp.has("mc_floor_ssrc"));
+        self.0
+            .origin
+            .update(|(session, version)| (session, version + 1));
         offer.part(
             self.0.speech.address,
             self.0.control.address.port(),
             multiplexes.then_some(self.0.floor_ssrc),
-            self.ssrc(),
+            self.0.origin.get(),
             self.0.speech_keys.borrow().profile(),
             self.0.mikey.borrow().as_deref(),
         )
@@ -200,7 +206,7 @@ impl Media {
                 .await?;
             let packet = self.0.speech_keys.borrow().unprotect(packet)?;
             let packet = Packet::parse(&packet).expected("an RTP packet")?;
-            equal("payload type", self.payload_type()?, packet.payload_type())?;
+            equal("payload type", self.codec()?.0, packet.payload_type())?;
             equal(&what, sent.as_slice(), packet.payload())?;
             if self.remote()?.floor.is_some() {
                 equal("the granted SSRC", burst.ssrc, packet.ssrc())?;
@@ -224,12 +230,11 @@ impl Media {
         ensure(!came, "no speech", "an RTP packet")
     }
 
-    fn payload_type(&self) -> Checked<u8> {
-        Ok(self
-            .remote()?
+    /// The payload type and the encoding of speech.
+    pub(super) fn codec(&self) -> Checked<(u8, String)> {
+        self.remote()?
             .amr_wb()
-            .expected("AMR-WB in the server's SDP")?
-            .0)
+            .expected("AMR-WB in the server's SDP")
     }
 
     fn set_ssrc(&self, ssrc: u32) {
@@ -241,7 +246,7 @@ impl Media {
     async fn send_frame(&self, marker: bool) -> Checked<Vec<u8>> {
         let header = Header {
             marker,
-            payload_type: self.payload_type()?,
+            payload_type: self.codec()?.0,
             ..self.0.next_header.get()
         };
         self.0.next_header.set(Header {

@@ -1,0 +1,66 @@
+//! The generic procedures of TS 104 147-1 annex A for SIP MESSAGE.
+
+use mcx_sip::{Request, Response};
+
+use super::{At, contents};
+use crate::{
+    case::{Checked, ensure},
+    ue::{
+        PATIENCE, QUIET, Status, Ue,
+        bodies::{self, Info},
+    },
+};
+
+/// A.2.8: the server takes a MESSAGE with 200.
+pub(crate) async fn sent(ue: &Ue, message: Request) -> Checked<Response> {
+    let response = ue.send(message).await.and_then(|one| one.has_status(200));
+    response.at("the response to MESSAGE", ue)
+}
+
+/// A.2.9: `ue` gets a MESSAGE whose mcptt-info has the `expected` elements, and answers 200.
+pub(crate) async fn received(ue: &Ue, expected: &Info) -> Checked<Request> {
+    let (id, message) = ue.message(PATIENCE).await.at("A.2.9 step 1", ue)?;
+    ue.respond(id, 200);
+    let check = || {
+        contents::message(ue, &message)?;
+        let info = Info::of(&message.parts())?;
+        info.has("mcptt-request-uri", ue.id())?;
+        info.includes(expected)
+    };
+    check().at("MESSAGE", ue)?;
+    Ok(message)
+}
+
+/// A.2.10: `info` goes from one user to another, with the sender's name. Gives the MESSAGE that arrives.
+pub(crate) async fn relayed(sender: &Ue, receiver: &Ue, info: &Info) -> Checked<Request> {
+    let expected = info.clone().uri("mcptt-calling-user-id", sender.id());
+    let (_, message) = tokio::try_join!(
+        sent(sender, to_user(sender, receiver, info)),
+        received(receiver, &expected)
+    )?;
+    contents::asks_for_mcptt(&message.headers).at("MESSAGE", receiver)?;
+    Ok(message)
+}
+
+/// The same MESSAGE gets 403 with `warning`, and does not arrive.
+pub(crate) async fn forbidden(sender: &Ue, receiver: &Ue, info: &Info, warning: u16) -> Checked {
+    let refusal = async {
+        let response = sender.send(to_user(sender, receiver, info)).await?;
+        contents::warning(&response.has_status(403)?, warning)
+    };
+    tokio::try_join!(refusal, none(receiver))?;
+    Ok(())
+}
+
+/// Holds if no MESSAGE has come to `ue`, or comes soon.
+pub(crate) async fn none(ue: &Ue) -> Checked {
+    ensure(
+        ue.message(QUIET).await.is_err(),
+        format!("no MESSAGE at {ue}"),
+        "MESSAGE",
+    )
+}
+
+fn to_user(sender: &Ue, receiver: &Ue, info: &Info) -> Request {
+    sender.new_message([info.part(), bodies::recipients(&[receiver.id()])])
+}
