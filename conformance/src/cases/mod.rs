@@ -5,6 +5,7 @@ mod first_to_answer;
 mod floor_control;
 mod floor_timers;
 mod group_call;
+mod private;
 mod private_call;
 mod refusals;
 mod security;
@@ -35,6 +36,16 @@ pub const CASES: &[Case] = &[
     security::GROUP_KEYS,
     security::PRIVATE_CALL_KEYS,
     security::PROTECTION_REFUSALS,
+    private::CALL_BACK,
+    private::AMBIENT_REMOTE,
+    private::REMOTELY_INITIATED,
+    private::EMERGENCY_CALLING,
+    private::EMERGENCY_CALLED,
+    private::AMBIENT_LOCAL,
+    private::FIRST_TO_ANSWER_RACES,
+    private::UPGRADE,
+    private::TRANSFER,
+    private::FORWARDING,
 ];
 
 /// The cases that need protected signalling.
