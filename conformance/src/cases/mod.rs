@@ -3,8 +3,11 @@
 mod affiliation;
 mod first_to_answer;
 mod floor_control;
+mod floor_modes;
 mod floor_timers;
+mod group;
 mod group_call;
+mod priority;
 mod private;
 mod private_call;
 mod refusals;

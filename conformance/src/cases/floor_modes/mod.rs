@@ -1,0 +1,1 @@
+//! Floor control with more than one talker, and audio cut-in.

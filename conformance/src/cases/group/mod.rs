@@ -1,0 +1,1 @@
+//! Ad hoc calls, conference events, remote requests and several devices.

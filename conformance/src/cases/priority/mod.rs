@@ -1,0 +1,1 @@
+//! Chat, broadcast, acknowledged and priority group calls, and emergency alerts.
