@@ -16,7 +16,7 @@ use mcx_sip::{
 };
 use mcx_types::{ClientId, GroupId, Refusal, Service, UserId, Warning};
 
-use crate::Controlling;
+use crate::{Controlling, call::Callee};
 
 /// A user in a group.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -30,7 +30,8 @@ pub(crate) struct Member {
 struct Entry {
     clients: Vec<ClientId>,
     expires: SystemTime,
-    publication: PublicationId,
+    /// None, if the affiliation is implicit.
+    publication: Option<PublicationId>,
 }
 
 pub(crate) struct Affiliations {
@@ -83,6 +84,40 @@ impl Affiliations {
             .filter(|member| self.entries.contains_key(member))
             .map(|member| member.user)
             .collect()
+    }
+
+    /// `client`, if the member is affiliated at others too.
+    pub(crate) fn one_of_several<'a>(
+        &self,
+        member: &Member,
+        client: &'a ClientId,
+    ) -> Option<&'a ClientId> {
+        (self.clients(member).len() > 1).then_some(client)
+    }
+
+    /// The affiliated clients of `users`. Every user's first comes before anybody's second.
+    pub(crate) fn callees(
+        &self,
+        service: Service,
+        group: &Group,
+        users: Vec<UserId>,
+    ) -> Vec<Callee> {
+        let mut callees = Vec::new();
+        for user in users {
+            let member = Member {
+                service,
+                group: group.id.clone(),
+                user,
+            };
+            callees.extend(
+                self.clients(&member)
+                    .iter()
+                    .map(|client| Callee::at(&member, client, self))
+                    .enumerate(),
+            );
+        }
+        callees.sort_by_key(|(rank, _)| *rank);
+        callees.into_iter().map(|(_, callee)| callee).collect()
     }
 
     pub(crate) fn unwatch(&mut self, id: SubscriptionId) {
@@ -141,10 +176,9 @@ impl Controlling {
             .collect();
         let old = affiliations.entries.remove(&member);
         old.as_ref()
-            .and_then(|old| affiliations.publications.remove(old.publication));
-        let has_new_client = clients
-            .iter()
-            .any(|client| old.as_ref().is_none_or(|old| !old.clients.contains(client)));
+            .and_then(|old| affiliations.publications.remove(old.publication?));
+        let mut added = clients.clone();
+        added.retain(|client| old.as_ref().is_none_or(|old| !old.clients.contains(client)));
         let response =
             affiliations
                 .publications
@@ -155,14 +189,40 @@ impl Controlling {
                 Entry {
                     clients,
                     expires: for_ever(),
-                    publication,
+                    publication: Some(publication),
                 },
             );
         }
         self.agent.respond(now, id, response);
         self.notify(now, &member, document.p_id);
-        self.on_affiliation_changed(now, &member, has_new_client);
+        self.on_affiliation_changed(now, &member, &added);
+        for client in &added {
+            self.repeat_alerts(now, &member, client);
+        }
         Ok(())
+    }
+
+    /// 9.2.2.3.7
+    pub(crate) fn affiliate_implicitly(
+        &mut self,
+        now: Instant,
+        member: &Member,
+        client: Option<&ClientId>,
+    ) {
+        let Some(client) =
+            client.filter(|client| !self.affiliations.clients(member).contains(client))
+        else {
+            return;
+        };
+        let entry = self.affiliations.entries.entry(member.clone());
+        let entry = entry.or_insert_with(|| Entry {
+            clients: Vec::new(),
+            expires: for_ever(),
+            publication: None,
+        });
+        entry.clients.push(client.clone());
+        self.notify(now, member, None);
+        self.repeat_alerts(now, member, client);
     }
 
     /// 9.2.2.3.4

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use mcx_documents::conference_info;
 use mcx_sip::{End, Event, Method, Origin, Rejection, Request, RequestId, SubscriptionId};
 use mcx_types::{Refusal, Service};
 
@@ -25,7 +26,7 @@ impl Controlling {
                     request,
                     origin,
                 } => {
-                    let target = self.target(&request, &origin);
+                    let target = self.target(&request, &origin).map_err(Rejection::from);
                     if let Err(refusal) = target.and_then(|(service, name)| {
                         self.on_invite(now, session, service, name, &request)
                     }) {
@@ -66,12 +67,27 @@ impl Controlling {
                     reason: End::Bye(bye),
                 } => self.on_left(now, session, bye.parts()),
                 Event::Ended { session, .. } => self.on_left(now, session, Vec::new()),
-                Event::Resubscribe { subscription, .. } => self.rewatch(now, subscription),
+                Event::Resubscribe { subscription, .. } => {
+                    if !self.rewatch_call(now, subscription) {
+                        self.rewatch(now, subscription);
+                    }
+                }
                 Event::SubscriptionEnded { subscription, .. } => {
-                    self.affiliations.unwatch(subscription)
+                    self.affiliations.unwatch(subscription);
+                    self.unwatch_call(subscription);
+                }
+                Event::Response { id, response, .. } => {
+                    self.on_reinvite_response(now, id, &response);
+                    self.relays.respond(
+                        now,
+                        &mut self.agent,
+                        &self.context.address,
+                        id,
+                        &response,
+                        true,
+                    );
                 }
                 Event::Confirmed { .. }
-                | Event::Response { .. }
                 | Event::SubscribeResponse { .. }
                 | Event::Notified { .. } => {}
             }
@@ -86,6 +102,9 @@ impl Controlling {
         origin: &Origin,
     ) -> Result<(), Rejection> {
         let (service, _) = self.target(request, origin)?;
+        if request.method == Method::Message {
+            return self.on_message(now, id, service, request);
+        }
         if request.method != Method::Publish {
             let refusal = Refusal::new(
                 405,
@@ -95,7 +114,7 @@ impl Controlling {
             return Err(Rejection::new(
                 refusal,
                 "Allow",
-                "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, PUBLISH, SUBSCRIBE",
+                "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, MESSAGE, PUBLISH, SUBSCRIBE",
             ));
         }
         require_presence(request)?;
@@ -109,7 +128,10 @@ impl Controlling {
         request: &Request,
         origin: &Origin,
     ) -> Result<(), Rejection> {
-        let (service, _) = self.target(request, origin)?;
+        let (service, name) = self.target(request, origin)?;
+        if request.headers.word("Event") == Some(conference_info::EVENT) {
+            return Ok(self.watch_call(now, id, service, name, request)?);
+        }
         require_presence(request)?;
         self.watch(now, id, service, request)
     }
@@ -141,7 +163,11 @@ fn require_presence(request: &Request) -> Result<(), Rejection> {
     let refusal = Refusal::new(
         489,
         "RFC 6665 8.3.2",
-        "the controlling function has only the presence event package",
+        "the controlling function has no such event package",
     );
-    Err(Rejection::new(refusal, "Allow-Events", "presence"))
+    Err(Rejection::new(
+        refusal,
+        "Allow-Events",
+        "presence, conference",
+    ))
 }

@@ -3,12 +3,13 @@
 mod affiliation;
 mod call;
 mod dispatch;
+mod messages;
 
 use std::{sync::Arc, time::Instant};
 
 use mcx_media::plane::{Event as MediaEvent, MediaPlane};
 use mcx_protection::{Agent, Association, Protection, Role};
-use mcx_signalling::Address;
+use mcx_signalling::{Address, Relays};
 use mcx_sip::{Application, Config, Envelope, earliest};
 use mcx_store::Catalog;
 use mcx_trace::Tap;
@@ -72,6 +73,7 @@ pub struct Controlling {
     agent: Agent,
     affiliations: affiliation::Affiliations,
     calls: call::Calls,
+    relays: Relays,
 }
 
 impl Controlling {
@@ -97,6 +99,7 @@ impl Controlling {
             context,
             affiliations: affiliation::Affiliations::default(),
             calls: call::Calls::default(),
+            relays: Relays::default(),
         }
     }
 

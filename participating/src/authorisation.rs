@@ -14,6 +14,7 @@ use crate::{
     affiliation::GroupList,
     clients::{self, Binding, Client, Served},
     keys,
+    referrals::Referrals,
 };
 
 /// A client that has passed every check, and is not bound yet.
@@ -247,6 +248,8 @@ impl Participating {
                 affiliation: None,
                 groups: GroupList::default(),
                 calls: Vec::new(),
+                referrals: Referrals::default(),
+                used: now,
             });
         }
         self.adopt_key(now, binding, association);

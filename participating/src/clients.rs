@@ -1,6 +1,6 @@
 //! The bindings of service authorisation (TS 24.379 7.3.2 step 4).
 
-use std::{collections::HashMap, fmt, net::IpAddr, sync::Arc};
+use std::{collections::HashMap, fmt, net::IpAddr, sync::Arc, time::Instant};
 
 use mcx_documents::{
     config::UserProfile,
@@ -10,9 +10,9 @@ use mcx_media::plane::LegId;
 use mcx_protection::{Association, Protection};
 use mcx_sip::{Device, PublicationId, RegistrationToken, Uri};
 use mcx_store::Catalog;
-use mcx_types::{ClientId, Deviations, Refusal, Release, Service, UserId, Warning};
+use mcx_types::{ClientId, Deviations, GroupId, Refusal, Release, Service, UserId, Warning};
 
-use crate::affiliation::GroupList;
+use crate::{affiliation::GroupList, referrals::Referrals};
 
 /// One UE's public user identity in a service. One client at a time is bound to it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -74,6 +74,9 @@ pub(crate) struct Client {
     pub(crate) affiliation: Option<PublicationId>,
     pub(crate) groups: GroupList,
     pub(crate) calls: Vec<LegId>,
+    pub(crate) referrals: Referrals,
+    /// When it signed on, or last made a call or sent a MESSAGE. What is for the user goes to the latest.
+    pub(crate) used: Instant,
 }
 
 impl Client {
@@ -188,6 +191,25 @@ impl Clients {
             .into_iter()
             .flatten()
             .filter_map(|binding| self.bound.get(binding))
+    }
+
+    /// A user's clients that have the ID `named` and are affiliated to `group`, as far as those are given.
+    pub(crate) fn reachable<'a>(
+        &'a self,
+        user: &Served,
+        named: Option<&'a ClientId>,
+        group: Option<&'a GroupId>,
+    ) -> impl Iterator<Item = &'a Client> + use<'a> {
+        self.of(user).filter(move |client| {
+            named.is_none_or(|id| client.id == *id)
+                && group.is_none_or(|group| client.groups.is_affiliated(group))
+        })
+    }
+
+    pub(crate) fn mark_used(&mut self, now: Instant, binding: &Binding) {
+        if let Some(client) = self.get_mut(binding) {
+            client.used = now;
+        }
     }
 
     pub(crate) fn for_each_of(&mut self, user: &Served, mut change: impl FnMut(&mut Client)) {

@@ -2,6 +2,7 @@
 
 use std::time::Instant;
 
+use mcx_documents::conference_info;
 use mcx_sip::{Event, Method, Origin, Rejection, Request, RequestId, SessionId, SubscriptionId};
 use mcx_types::Refusal;
 
@@ -58,6 +59,7 @@ impl Participating {
                     self.on_download_response(now, id, response.status);
                     self.on_probe_response(now, id, response.status);
                     self.relay_change_response(now, id, &response, &origin);
+                    self.on_message_response(now, id, &response);
                 }
                 Event::Provisional {
                     session, response, ..
@@ -72,21 +74,30 @@ impl Participating {
                 } => self.relay_failure(now, session, &response),
                 Event::Confirmed { session, .. } => self.on_confirmed(session),
                 Event::Ended { session, reason } => self.relay_end(now, session, &reason),
-                Event::Resubscribe { subscription, .. } => self.rewatch(now, subscription),
+                Event::Resubscribe { subscription, .. } => {
+                    if !self.rewatch_call(now, subscription) {
+                        self.rewatch(now, subscription);
+                    }
+                }
                 Event::Notified {
                     subscription,
                     request,
                     ..
                 } => {
                     self.on_group_notify(now, subscription, &request);
+                    self.on_roster_notify(now, subscription, &request);
                     self.on_registration_notify(now, subscription, &request);
                 }
                 Event::SubscriptionEnded { subscription, .. } => {
                     self.watchers.remove(subscription);
+                    self.on_roster_ended(now, subscription);
                     self.on_group_subscription_ended(now, subscription);
                     self.on_registration_subscription_ended(now, subscription);
                 }
-                Event::SubscribeResponse { .. } => {}
+                Event::SubscribeResponse {
+                    subscription,
+                    response,
+                } => self.on_roster_response(now, subscription, &response),
             }
         }
     }
@@ -103,6 +114,13 @@ impl Participating {
                 self.on_register(now, id, request, origin)?
             }
             Method::Options => mcx_sip::Response::new(200).with_header("Allow", ALLOW),
+            Method::Message if self.context.controlling.sent(origin) => {
+                return Ok(self.terminate_message(now, id, request)?);
+            }
+            Method::Message => {
+                let (sender, bodies) = self.sender(request, origin)?;
+                return Ok(self.originate_message(now, id, &sender, bodies)?);
+            }
             Method::Publish => {
                 let (sender, bodies) = self.sender(request, origin)?;
                 return match package(request)? {
@@ -150,11 +168,14 @@ impl Participating {
         origin: &Origin,
     ) -> Result<(), Rejection> {
         let (sender, bodies) = self.sender(request, origin)?;
+        if request.headers.word("Event") == Some(conference_info::EVENT) {
+            return Ok(self.watch_call(now, id, request, &sender, bodies)?);
+        }
         Ok(self.watch(now, id, package(request)?, &sender, bodies)?)
     }
 }
 
-const ALLOW: &str = "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, OPTIONS, PUBLISH, SUBSCRIBE";
+const ALLOW: &str = "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, OPTIONS, MESSAGE, PUBLISH, SUBSCRIBE";
 
 fn package(request: &Request) -> Result<Package, Rejection> {
     match request.headers.word("Event") {
@@ -168,7 +189,7 @@ fn package(request: &Request) -> Result<Package, Rejection> {
             Err(Rejection::new(
                 Refusal::new(489, "RFC 6665 8.3.2", hint),
                 "Allow-Events",
-                "poc-settings, presence",
+                "poc-settings, presence, conference",
             ))
         }
     }

@@ -7,6 +7,8 @@ mod call;
 mod clients;
 mod dispatch;
 mod keys;
+mod messages;
+mod referrals;
 mod registration;
 mod sender;
 mod service_settings;
@@ -80,13 +82,19 @@ pub struct Participating {
     affiliations: affiliation::Affiliations,
     watchers: watchers::Watchers,
     calls: call::Calls,
+    rosters: call::Rosters,
+    messages: messages::Messages,
 }
 
 impl Participating {
     /// A function that serves nobody yet. What its jobs give comes back as its input.
     pub fn new(settings: Settings, context: Context, offload: Offload) -> Self {
-        let config = Config::new(context.address.host())
-            .with_extensions(&["answermode", "recipient-list-invite"]);
+        let config = Config::new(context.address.host()).with_extensions(&[
+            "answermode",
+            "recipient-list-invite",
+            "recipient-list-message",
+            "replaces",
+        ]);
         let role = Role {
             names: context.key_names.clone(),
             core: context.core.hop(),
@@ -109,6 +117,8 @@ impl Participating {
             affiliations: affiliation::Affiliations::default(),
             watchers: watchers::Watchers::default(),
             calls: call::Calls::default(),
+            rosters: call::Rosters::default(),
+            messages: messages::Messages::default(),
         }
     }
 
@@ -136,6 +146,7 @@ impl Application for Participating {
         self.expire_registrations(now);
         self.expire_settings(now);
         self.run_key_timers(now);
+        self.run_call_timers(now);
         self.dispatch(now);
     }
 
@@ -149,6 +160,7 @@ impl Application for Participating {
             self.registrations.next_deadline(),
             self.publications.next_deadline(),
             self.renewals.next_deadline(),
+            self.calls.next_deadline(),
         ])
     }
 

@@ -1,8 +1,10 @@
 //! XML bodies, configuration documents and SDP.
 
 mod body;
+pub mod conference_info;
 pub mod config;
 pub mod info;
+pub mod location;
 pub mod poc_settings;
 pub mod presence;
 pub mod resource_lists;

@@ -77,6 +77,14 @@ impl Address {
             .with_header("P-Asserted-Service", service.icsi())
     }
 
+    /// As [`Self::request`], for a client that must have the service's feature tags.
+    pub fn tagged_request(&self, service: Service, method: Method, target: Uri) -> Request {
+        let tags = FeatureTags::accept_contact(service).into_iter();
+        tags.fold(self.request(service, method, target), |request, value| {
+            request.with_header("Accept-Contact", value)
+        })
+    }
+
     /// A request from this function in a dialog.
     pub fn request_in_dialog(&self, service: Service, method: Method) -> Request {
         Request::in_dialog(method).with_header(

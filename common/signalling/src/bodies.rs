@@ -2,6 +2,8 @@ use std::fmt;
 
 use mcx_documents::{
     info::Info,
+    location::{self, Report},
+    resource_lists,
     sdp::{self, Description},
     xml::Element,
 };
@@ -59,6 +61,26 @@ impl Bodies {
             .unwrap_or_else(|| Info::new(self.service)))
     }
 
+    /// The URIs of the resource list; none if there is no list.
+    pub fn listed(&mut self) -> Result<Vec<String>, Refusal> {
+        Ok(self
+            .read(resource_lists::MIME_TYPE, resource_lists::parse)?
+            .unwrap_or_default())
+    }
+
+    /// The location report. An unreadable one is a deviation only, since it may come with an emergency.
+    pub fn location(&mut self) -> Option<Report> {
+        let service = self.service;
+        let report = self.read(&location::mime_type(service), |bytes, deviations| {
+            Report::parse(service, bytes, deviations)
+        });
+        report.unwrap_or_else(|refusal| {
+            self.deviations
+                .note("unreadable-location", refusal.clause, refusal.hint);
+            None
+        })
+    }
+
     /// The offer or the answer, which must be there.
     pub fn sdp(&mut self) -> Result<Description, Refusal> {
         let service = self.service;
@@ -88,6 +110,11 @@ pub fn xml_part(mime_type: &str, root: &Element) -> Part {
 /// An information body.
 pub fn info_part(info: &Info) -> Part {
     xml_part(info.service().info_type(), &info.to_element())
+}
+
+/// A location report.
+pub fn location_part(report: &Report) -> Part {
+    xml_part(&location::mime_type(report.service()), &report.to_element())
 }
 
 /// A session's next offer or answer. It goes before any other body (TS 24.379 6.5).

@@ -11,6 +11,8 @@ pub struct Commencement {
     pub mode: Option<AnswerMode>,
     /// Priv-Answer-Mode
     pub privileged: Option<AnswerMode>,
+    /// Whether each of the two has `require`: the call is to fail rather than be answered otherwise.
+    pub required: [bool; 2],
 }
 
 impl Commencement {
@@ -24,15 +26,18 @@ impl Commencement {
         Self {
             mode: mode(MODE),
             privileged: mode(PRIVILEGED),
+            required: [MODE, PRIVILEGED].map(|name| headers.params(name).contains("require")),
         }
     }
 
     /// Writes both fields, in the letter case that some clients insist on.
     pub fn write(self, headers: &mut Headers) {
-        for (name, mode) in [(MODE, self.mode), (PRIVILEGED, self.privileged)] {
+        let fields = [(MODE, self.mode), (PRIVILEGED, self.privileged)];
+        for ((name, mode), required) in fields.into_iter().zip(self.required) {
+            let parameter = if required { ";require" } else { "" };
             match mode {
-                Some(AnswerMode::Auto) => headers.push(name, "Auto"),
-                Some(AnswerMode::Manual) => headers.push(name, "Manual"),
+                Some(AnswerMode::Auto) => headers.push(name, format_args!("Auto{parameter}")),
+                Some(AnswerMode::Manual) => headers.push(name, format_args!("Manual{parameter}")),
                 None => {}
             }
         }

@@ -4,7 +4,7 @@ use std::{fmt, net::SocketAddr, sync::Arc};
 
 use mcx_types::Refusal;
 
-use crate::{Headers, Message, Method, Response, Uri, Via, random_token};
+use crate::{Headers, Message, Method, Part, Response, Uri, Via, random_token};
 
 /// What carries SIP over a socket.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -204,9 +204,26 @@ pub struct Rejection {
     pub refusal: Refusal,
     /// Such as Min-Expires or Allow.
     pub headers: Headers,
+    body: Option<Box<Part>>,
 }
 
 impl Rejection {
+    /// A refusal with a body.
+    pub fn with_body(refusal: Refusal, part: Part) -> Self {
+        Self {
+            body: Some(Box::new(part)),
+            ..refusal.into()
+        }
+    }
+
+    /// The response of `host`.
+    pub fn response(self, host: &str) -> Response {
+        let mut response =
+            Response::refusing(&self.refusal, host).with_parts(self.body.map(|part| *part));
+        response.headers.append(self.headers);
+        response
+    }
+
     /// A refusal with one header field.
     pub fn new(refusal: Refusal, name: &str, value: impl fmt::Display) -> Self {
         let mut rejection = Self::from(refusal);
@@ -220,6 +237,7 @@ impl From<Refusal> for Rejection {
         Self {
             refusal,
             headers: Headers::default(),
+            body: None,
         }
     }
 }

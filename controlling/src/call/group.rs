@@ -1,4 +1,4 @@
-//! Prearranged group calls (TS 24.379 10.1.1.4).
+//! Prearranged and chat group calls (TS 24.379 10.1.1.4, 10.1.2.4).
 
 use std::{sync::Arc, time::Instant};
 
@@ -7,102 +7,142 @@ use mcx_documents::{
     info::{Field, SessionType},
 };
 use mcx_media::plane::ConferenceId;
-use mcx_signalling::Commencement;
-use mcx_types::{GroupId, Refusal, Warning};
+use mcx_sip::{Rejection, SessionId};
+use mcx_types::{ClientId, GroupId, Refusal, Warning};
 
 use super::{
-    Plan,
+    Callee, negotiation,
+    priority::{Scope, Subject},
     request::{Invite, no_such_call},
     rules,
+    start::Plan,
 };
 use crate::{Controlling, affiliation::Member};
 
-impl Controlling {
-    /// 10.1.1.4.2 from step 5.
-    pub(super) fn call_group(&mut self, now: Instant, invite: Invite) -> Result<(), Refusal> {
-        let id: GroupId = invite
-            .info
-            .required(Field::RequestUri, "TS 24.379 10.1.1.2.1.1")?;
-        let group = self.admit(&invite, &id)?;
-        if let Some(call) = self.calls.by_group.get(&(invite.service, id)).copied() {
-            return self.join_group_call(now, call, &group, &invite, Some(Warning::SESSION_EXISTS));
+impl Invite {
+    fn member(&self, group: &Group) -> Member {
+        Member {
+            service: self.service,
+            group: group.id.clone(),
+            user: self.caller.clone(),
         }
-        rules::may_initiate(&group, invite.service, &invite.caller)?;
-        let affiliated = self.affiliations.of(invite.service, &group);
-        rules::has_quorum(&group, &affiliated)?;
-        let (callees, limited) = rules::to_invite(&group, affiliated, &invite.caller);
-        if callees.len() < group.min_to_start.max(1) {
+    }
+}
+
+impl Controlling {
+    /// 10.1.1.4.2 from step 5, and 10.1.2.4.1.1 from step 4.
+    pub(super) fn call_group(&mut self, now: Instant, mut invite: Invite) -> Result<(), Rejection> {
+        let (service, id): (_, GroupId) = (
+            invite.service,
+            invite
+                .info
+                .required(Field::RequestUri, "TS 24.379 10.1.1.2.1.1")?,
+        );
+        let group = self.admit(&mut invite, &id)?;
+        let (scope, is_chat) = (Scope::Group(service, id), invite.kind == SessionType::Chat);
+        let running = self.calls.of_scope(&scope).map(|(id, _)| id);
+        if is_chat || running.is_some() {
+            rules::may_join(&group, service, &invite.caller)?;
+        }
+        if let Some(call) = running {
+            return Ok(self.join_group_call(
+                now,
+                call,
+                &group,
+                &invite,
+                (!is_chat).then_some(Warning::SESSION_EXISTS),
+            )?);
+        }
+
+        let mut affiliated = self.affiliations.of(service, &group);
+        if !is_chat {
+            rules::may_initiate(&group, service, &invite.caller)?;
+            rules::has_quorum(&group, &affiliated, &invite.caller)?;
+        } else if invite.grant.raise.is_none() {
+            affiliated.clear();
+        }
+        let callees = self.affiliations.callees(
+            service,
+            &group,
+            rules::to_invite(&group, affiliated, &invite.caller),
+        );
+        let (callees, limited) = rules::within_limit(&group, callees);
+        if !is_chat && callees.len() < group.min_to_start.max(1) {
             let hint = format!(
                 "{} has {} other affiliated members, too few for a call",
                 group.id,
                 callees.len()
             );
-            return Err(Refusal::new(480, "TS 24.379 6.3.8.1", hint));
+            return Err(Refusal::new(480, "TS 24.379 6.3.8.1", hint).into());
         }
+        self.affiliate_implicitly(now, &invite.member(&group), invite.client.as_ref());
         let plan = Plan {
             max_duration: group.max_duration,
             group: Some(group),
             callees,
-            commencement: Commencement::default(),
             limited,
+            ..Plan::default()
         };
-        self.start(now, invite, plan)
+        Ok(self.start(now, invite, plan)?)
     }
 
     /// 10.1.1.4.5.1
     pub(super) fn rejoin(
         &mut self,
         now: Instant,
-        invite: Invite,
+        mut invite: Invite,
         name: &str,
-    ) -> Result<(), Refusal> {
-        let id = *self.calls.by_name.get(name).ok_or_else(no_such_call)?;
-        let call = self
+    ) -> Result<(), Rejection> {
+        let (id, call) = self
             .calls
-            .all
-            .get(&id)
-            .filter(|call| call.service == invite.service);
-        let group = call
-            .and_then(|call| call.group.as_ref())
+            .named(invite.service, name)
             .ok_or_else(no_such_call)?;
+        if call.kind == SessionType::Adhoc {
+            return self.rejoin_adhoc(now, id, invite);
+        }
+        let group = call.group.as_ref().ok_or_else(no_such_call)?;
         rules::may_join(group, invite.service, &invite.caller)?;
-        let group = self.admit(&invite, &group.id)?;
-        self.join_group_call(now, id, &group, &invite, None)
+        let group = self.admit(&mut invite, &group.id)?;
+        Ok(self.join_group_call(now, id, &group, &invite, None)?)
     }
 
-    /// The group, if the caller is an affiliated member and asks for what the group is.
-    fn admit(&self, invite: &Invite, id: &GroupId) -> Result<Arc<Group>, Refusal> {
-        let group = self.context.catalog.group(id).ok_or_else(|| {
+    /// 6.3.5.2 step 2
+    pub(crate) fn group(&self, id: &GroupId) -> Result<Arc<Group>, Refusal> {
+        self.context.catalog.group(id).ok_or_else(|| {
             Refusal::new(
                 404,
                 "TS 24.379 6.3.5.2 step 2",
                 format!("there is no group {id}"),
             )
             .with_warning(Warning::NO_GROUP_DOCUMENT)
-        })?;
+        })
+    }
+
+    /// The group, if the caller is a member that is affiliated or will be by this call, and asks
+    /// for what the group is. The INVITE gets its grant.
+    fn admit(&self, invite: &mut Invite, id: &GroupId) -> Result<Arc<Group>, Rejection> {
+        let group = self.group(id)?;
         rules::admit(&group, invite.service, &invite.caller, invite.kind)?;
-        if invite.kind == SessionType::Chat || invite.info.is_true(Field::BroadcastInd) {
-            return Err(Refusal::new(
-                501,
-                "TS 24.379 10.1",
-                "this server has no chat or broadcast group calls",
-            ));
+        let level = self
+            .calls
+            .priorities
+            .level(&Scope::Group(invite.service, id.clone()));
+        invite.grant = self.judge(invite, Subject::Group(&group), level)?;
+        let is_implicit = invite.kind == SessionType::Chat
+            || invite.grant.raise.is_some()
+            || invite.grant.correction.is_some();
+        if !is_implicit || invite.client.is_none() {
+            self.affiliations.require(
+                &invite.member(&group),
+                invite.client.as_ref(),
+                "TS 24.379 10.1.1.4.2 step 14a",
+            )?;
         }
-        let member = Member {
-            service: invite.service,
-            group: id.clone(),
-            user: invite.caller.clone(),
-        };
-        self.affiliations.require(
-            &member,
-            invite.client.as_ref(),
-            "TS 24.379 10.1.1.4.2 step 14a",
-        )?;
         Ok(group)
     }
 
-    /// 10.1.1.4.2 step 15.
-    fn join_group_call(
+    /// 10.1.1.4.2 step 15 from c.
+    pub(super) fn join_group_call(
         &mut self,
         now: Instant,
         id: ConferenceId,
@@ -110,12 +150,14 @@ impl Controlling {
         invite: &Invite,
         warning: Option<Warning>,
     ) -> Result<(), Refusal> {
-        rules::may_join(group, invite.service, &invite.caller)?;
         // An invitation that crossed this INVITE, or a session that the client has forgotten.
-        let mut stale = self.calls.sessions_of(id, &invite.caller);
-        stale.retain(|(_, client)| client.is_none() || *client == invite.client);
+        let own = self.calls.sessions_of(id, &invite.caller).into_iter();
+        let mut leaving = Vec::from_iter(
+            own.filter(|(_, client)| client.is_none() || *client == invite.client)
+                .map(|(session, _)| session),
+        );
         let call = self.calls.all.get(&id).ok_or_else(no_such_call)?;
-        if call.setup.is_some() && stale.iter().any(|(session, _)| *session == call.initiator) {
+        if call.setup.is_some() && leaving.contains(&call.initiator) {
             return Err(Refusal::new(
                 486,
                 "RFC 3261 21.4.24",
@@ -124,72 +166,98 @@ impl Controlling {
         }
         if let Some(limit) = group
             .max_participants
-            .filter(|limit| call.sessions().len() - stale.len() >= *limit)
+            .filter(|limit| call.sessions().len() - leaving.len() >= *limit)
         {
             let hint = format!(
                 "the call has {limit} participants, which is its <on-network-max-participant-count>"
             );
-            return Err(Refusal::new(486, "TS 24.379 10.1.1.4.2 step 15d", hint)
-                .with_warning(Warning::TOO_MANY_PARTICIPANTS));
+            let full = Refusal::new(486, "TS 24.379 10.1.1.4.2 step 15d", hint)
+                .with_warning(Warning::TOO_MANY_PARTICIPANTS);
+            leaving.push(self.gives_way(id, invite).ok_or(full)?);
         }
-        self.join(now, id, invite, warning)?;
-        for (session, _) in stale {
+        negotiation::common_format(&invite.offer, &call.streams)?;
+        let (scope, reply) = (call.scope.clone(), call.identities());
+        self.add_caller(now, id, invite)?;
+        for session in leaving {
             self.remove_party(now, session, None);
+        }
+        if invite.kind != SessionType::Adhoc {
+            self.affiliate_implicitly(now, &invite.member(group), invite.client.as_ref());
+        }
+        self.apply(now, &scope, &invite.caller, &invite.grant);
+        if let Err(refusal) =
+            self.accept(now, invite, self.success(invite, warning), reply.as_ref())
+        {
+            self.agent.refuse_session(now, invite.session, refusal);
+            self.drop_party(now, invite.session, None);
         }
         self.advance(now, id);
         Ok(())
     }
 
-    /// Late entry (10.1.1.4.6), and removal after de-affiliation (10.1.1.4.4.3).
+    /// Step 15d. Our policy has the party of the lowest `<user-priority>` make room for a priority
+    /// call, but never the initiator or one who asked for priority.
+    fn gives_way(&self, id: ConferenceId, invite: &Invite) -> Option<SessionId> {
+        let call = self
+            .calls
+            .all
+            .get(&id)
+            .filter(|_| invite.grant.raise.is_some())?;
+        let parties = self.calls.parties_of(id).filter(|(session, party)| {
+            *session != call.initiator
+                && party.user != invite.caller
+                && !self.calls.priorities.is_raised_by(&call.scope, &party.user)
+        });
+        parties
+            .min_by_key(|(_, party)| party.rights.user_priority)
+            .map(|(session, _)| session)
+    }
+
+    /// Late entry (10.1.1.4.6) of the clients in `added`, and removal after de-affiliation (10.1.1.4.4.3).
     pub(crate) fn on_affiliation_changed(
         &mut self,
         now: Instant,
         member: &Member,
-        has_new_client: bool,
+        added: &[ClientId],
     ) {
-        let Some(id) = self
-            .calls
-            .by_group
-            .get(&(member.service, member.group.clone()))
-            .copied()
-        else {
-            return;
-        };
         let Some(group) = self.context.catalog.group(&member.group) else {
             return;
         };
-        let clients = self.affiliations.clients(member);
-        let (staying, leaving): (Vec<_>, Vec<_>) = self
+        let clients = self.affiliations.clients(member).to_vec();
+        if let Some((id, _)) = self
             .calls
-            .sessions_of(id, &member.user)
-            .into_iter()
-            .partition(|(_, client)| {
-                client
+            .of_scope(&Scope::Group(member.service, member.group.clone()))
+        {
+            let sessions = self.calls.sessions_of(id, &member.user);
+            for (session, client) in &sessions {
+                if !client
                     .as_ref()
                     .map_or(!clients.is_empty(), |client| clients.contains(client))
-            });
-        let withdrawn = clients.is_empty();
-        for (session, _) in leaving {
-            self.drop_party(now, session, None);
+                {
+                    self.drop_party(now, *session, None);
+                }
+            }
+            if clients.is_empty()
+                && rules::lacks_affiliated(&group, || {
+                    self.affiliations.of(member.service, &group).len()
+                })
+            {
+                self.release(now, id, None);
+            }
+            let is_absent = |client: &&ClientId| {
+                group.prearranged && !sessions.iter().any(|(_, own)| own.as_ref() == Some(client))
+            };
+            for client in added.iter().filter(is_absent) {
+                self.invite_late(
+                    now,
+                    id,
+                    Callee::at(member, client, &self.affiliations),
+                    None,
+                );
+            }
         }
-        if withdrawn
-            && rules::lacks_affiliated(&group, || {
-                self.affiliations.of(member.service, &group).len()
-            })
-        {
-            return self.release(now, id, None);
-        }
-        let has_room = self.calls.all.get(&id).is_some_and(|call| {
-            group
-                .max_participants
-                .is_none_or(|limit| call.sessions().len() < limit)
-        });
-        if has_new_client
-            && staying.is_empty()
-            && has_room
-            && let Err(refusal) = self.invite(now, id, member.user.clone())
-        {
-            self.context.tap.refusal(&member.user, &refusal);
+        if clients.is_empty() {
+            self.forget_if_deserted(member.service, &group);
         }
     }
 }

@@ -2,38 +2,122 @@
 
 use std::time::{Duration, Instant};
 
-use mcx_documents::info::{Field, SessionType};
-use mcx_media::plane::ConferenceId;
-use mcx_signalling::{Bodies, info_part, relayed_failure, sdp_part};
-use mcx_sip::{FeatureTags, Method, Response, SessionId};
-use mcx_types::{Refusal, UserId};
+use mcx_documents::info::{Field, Info, SessionType};
+use mcx_media::plane::{CallPriority, ConferenceId, Membership};
+use mcx_signalling::{Bodies, info_part, location_part, relayed_failure, sdp_part};
+use mcx_sip::{Method, Response, SessionId};
+use mcx_types::{ClientId, Refusal, UserId};
 
-use super::{Timer, negotiation, request::no_such_call};
-use crate::Controlling;
+use super::{
+    Timer, ambient, negotiation,
+    priority::{News, resource_priority},
+    request::no_such_call,
+};
+use crate::{
+    Controlling,
+    affiliation::{Affiliations, Member},
+};
 
 /// TS 104 147-1 A.3.1 has no 183 before a prompt automatic answer, and TS 36.579-2 6.2.3 has one. So it waits this long.
 const SLOW_ANSWER: Duration = Duration::from_millis(500);
 
+/// Whom to invite.
+pub(crate) struct Callee {
+    pub(super) user: UserId,
+    /// The affiliated client.
+    client: Option<ClientId>,
+    /// The same, if the user has others and so the participating function must be told.
+    named: Option<ClientId>,
+}
+
+impl From<UserId> for Callee {
+    fn from(user: UserId) -> Self {
+        Self {
+            user,
+            client: None,
+            named: None,
+        }
+    }
+}
+
+impl Callee {
+    pub(crate) fn at(member: &Member, client: &ClientId, affiliations: &Affiliations) -> Self {
+        Self {
+            user: member.user.clone(),
+            client: Some(client.clone()),
+            named: affiliations.one_of_several(member, client).cloned(),
+        }
+    }
+}
+
 impl Controlling {
+    /// Invites somebody into a running call, if it has room.
+    pub(super) fn invite_late(
+        &mut self,
+        now: Instant,
+        id: ConferenceId,
+        callee: Callee,
+        news: Option<&News>,
+    ) {
+        let has_room = self.calls.all.get(&id).is_some_and(|call| {
+            let limit = call.group.as_ref().and_then(|group| group.max_participants);
+            limit.is_none_or(|limit| call.present().count() + call.invited.len() < limit)
+        });
+        let user = callee.user.clone();
+        if has_room && let Err(refusal) = self.invite(now, id, callee, news) {
+            self.context.tap.refusal(&user, &refusal);
+        }
+    }
+
+    /// Without `news`, the callee is told of the priority that the call has.
     pub(super) fn invite(
         &mut self,
         now: Instant,
         id: ConferenceId,
-        user: UserId,
+        callee: Callee,
+        news: Option<&News>,
     ) -> Result<(), Refusal> {
-        let mut party = self.new_party(id, user, None)?;
-        let call = self.calls.all.get_mut(&id).ok_or_else(no_such_call)?;
-        let (context, service) = (&self.context, call.service);
+        let service = self.calls.all.get(&id).ok_or_else(no_such_call)?.service;
+        let mut party = self.new_party(id, callee.user, None)?;
+        party.client = callee.client;
+        self.end_listening_to(now, service, &party.user, ambient::CALLED);
+        let (context, call) = (
+            &self.context,
+            self.calls.all.get_mut(&id).ok_or_else(no_such_call)?,
+        );
+        let is_raised = party.told > CallPriority::Normal;
+        let standing = is_raised.then(|| {
+            self.calls
+                .priorities
+                .news_since(&call.scope, CallPriority::Normal, &party.user)
+        });
+        let news = news.or(standing.as_ref());
+        let info = news
+            .into_iter()
+            .fold(call.info.clone(), |info, news| info.with_all_of(&news.info));
+        let info = info
+            .with(Field::RequestUri, &party.user)
+            .with_some(Field::ClientId, callee.named);
         let offer = negotiation::offer(&call.streams, &party.participant, party.rights);
-        let info = call.info.clone().with(Field::RequestUri, &party.user);
+        let location = news
+            .and_then(|news| news.location.as_ref())
+            .map(location_part);
         let mut invite = context
             .address
-            .request(service, Method::Invite, context.participating.psi(service))
+            .tagged_request(service, Method::Invite, context.participating.psi(service))
             .with_header("Contact", &call.contact)
-            .with_parts([sdp_part(&mut party.writer, offer), info_part(&info)]);
-        for value in FeatureTags::accept_contact(service) {
-            invite.headers.push("Accept-Contact", value);
+            .with_parts(
+                [sdp_part(&mut party.writer, offer), info_part(&info)]
+                    .into_iter()
+                    .chain(location),
+            );
+        if is_raised {
+            invite.headers.push(
+                "Resource-Priority",
+                resource_priority(&call.config, party.told),
+            );
         }
+        invite.headers.append(call.headers.clone());
         call.commencement.write(&mut invite.headers);
         let session = self.agent.invite(now, context.participating.hop(), invite);
         call.invited.insert(session);
@@ -98,9 +182,11 @@ impl Controlling {
             Err(refusal) => return self.give_up_on(now, session, &refusal),
         };
         party.privacy = response.headers.withholds_identity();
-        party.client = bodies
-            .readable_info()
+        let info = bodies.readable_info();
+        let stated = info
+            .as_ref()
             .and_then(|info| info.identity(Field::ClientId).ok()?);
+        party.client = stated.or(party.client.take());
         let Some(membership) = party.membership(&answer) else {
             return;
         };
@@ -119,13 +205,31 @@ impl Controlling {
             Some(setup) => {
                 setup.answered.push((session, membership));
                 setup.warnings.append(response.headers.only(&["Warning"]));
+                let info = info.map(|info| info.without(&Field::INDICATORS));
+                match call.kind {
+                    SessionType::Private => setup.reply = info,
+                    SessionType::FirstToAnswer => {
+                        setup.reply =
+                            Some(Info::new(call.service).with(Field::CalledPartyId, &party.user))
+                    }
+                    _ => {}
+                }
             }
             None => {
                 call.joined.insert(session);
-                self.context.media.join(party.participant.id, membership);
+                self.enter(now, session, membership);
             }
         }
+        self.on_roster_changed(now, id);
         self.advance(now, id);
+    }
+
+    /// Puts a party that has answered in the conference. The priority may have changed since its INVITE.
+    pub(super) fn enter(&mut self, now: Instant, session: SessionId, membership: Membership) {
+        if let Some(party) = self.calls.parties.get(&session) {
+            self.context.media.join(party.participant.id, membership);
+            self.catch_up(now, session, None);
+        }
     }
 
     pub(crate) fn on_failure(&mut self, now: Instant, session: SessionId, failure: &Response) {
@@ -138,7 +242,7 @@ impl Controlling {
             relayed_failure(failure).with_parts(info.as_ref().map(info_part)),
         );
         self.remove_party(now, session, None);
-        self.abandon_if_hopeless(now, id, response);
+        self.on_setback(now, id, response);
     }
 
     pub(super) fn on_slow_answer(&mut self, now: Instant, session: SessionId) {
@@ -156,27 +260,11 @@ impl Controlling {
     fn give_up_on(&mut self, now: Instant, session: SessionId, why: &Refusal) {
         if let Some(party) = self.remove_party(now, session, None) {
             self.context.tap.refusal(&party.user, why);
-            self.abandon_if_hopeless(
+            self.on_setback(
                 now,
                 party.call,
                 Response::refusing(why, self.context.address.host()),
             );
-        }
-    }
-
-    /// When too few are left to answer, the initiator gets the last failure.
-    pub(super) fn abandon_if_hopeless(
-        &mut self,
-        now: Instant,
-        id: ConferenceId,
-        failure: Response,
-    ) {
-        if let Some(call) = self.calls.all.get(&id)
-            && let Some(setup) = &call.setup
-            && call.joined.len() + setup.answered.len() + call.invited.len() < setup.needed
-        {
-            self.agent.reject(now, call.initiator, failure);
-            self.release(now, id, None);
         }
     }
 }

@@ -1,177 +1,168 @@
 //! Accepting a party that called (TS 24.379 6.3.3.2.3.2).
 
-use std::{collections::BTreeSet, time::Instant};
+use std::time::Instant;
 
-use mcx_documents::info::{Field, Info, SessionType};
-use mcx_media::plane::{ConferenceId, ImplicitRequest, Membership};
-use mcx_signalling::{Refresher, info_part, sdp_part, session_accepted};
-use mcx_sip::Response;
+use mcx_documents::info::{Info, SessionType};
+use mcx_media::{
+    floor::Location,
+    plane::{ConferenceId, ImplicitRequest, Membership},
+};
+use mcx_signalling::{Refresher, info_part, info_request, sdp_part, session_accepted};
+use mcx_sip::{Part, Response, SessionId};
 use mcx_types::{Refusal, Warning};
 
 use super::{
-    Party, negotiation,
+    Party, ambient, negotiation,
     request::{Invite, no_such_call},
 };
 use crate::Controlling;
 
-const MAX_WARNINGS: usize = 8;
-
 impl Controlling {
     /// Makes the sender of an INVITE a party, not yet accepted.
-    pub(super) fn add_caller(&mut self, id: ConferenceId, invite: &Invite) -> Result<(), Refusal> {
-        let party = self.new_party(id, invite.caller.clone(), invite.offer.speech.ssrc)?;
-        self.calls.parties.insert(
-            invite.session,
-            Party {
-                client: invite.client.clone(),
-                privacy: invite.privacy,
-                ..party
-            },
-        );
-        Ok(())
-    }
-
-    /// Accepts a caller into a call that somebody else started.
-    pub(super) fn join(
+    pub(super) fn add_caller(
         &mut self,
         now: Instant,
         id: ConferenceId,
         invite: &Invite,
-        warning: Option<Warning>,
     ) -> Result<(), Refusal> {
-        let call = self.calls.all.get(&id).ok_or_else(no_such_call)?;
-        negotiation::common_format(&invite.offer, &call.streams)?;
-        self.add_caller(id, invite)?;
-        self.accept(now, invite, self.success(invite, warning), None)
+        let party = self.new_party(id, invite.caller.clone(), invite.offer.speech.ssrc)?;
+        let party = Party {
+            client: invite.client.clone(),
+            privacy: invite.privacy,
+            told: invite.known_priority(invite.grant.after(party.told)),
+            ..party
+        };
+        self.calls.parties.insert(invite.session, party);
+        self.end_listening_to(now, invite.service, &invite.caller, ambient::CALLING);
+        Ok(())
     }
 
-    /// Answers the initiator once enough parties are there.
-    pub(super) fn advance(&mut self, now: Instant, id: ConferenceId) {
-        let Some(call) = self.calls.all.get_mut(&id) else {
-            return;
-        };
-        let Some(setup) = call
-            .setup
-            .take_if(|setup| call.joined.len() + setup.answered.len() >= setup.needed)
-        else {
-            return;
-        };
-        call.joined
-            .extend(setup.answered.iter().map(|(session, _)| *session));
-        let losers = if call.kind == SessionType::FirstToAnswer {
-            call.invited.iter().copied().collect()
-        } else {
-            Vec::new()
-        };
-        let blank = Info::new(call.service);
-        let winner = setup
-            .answered
-            .first()
-            .and_then(|(session, _)| self.calls.parties.get(session))
-            .filter(|_| call.kind == SessionType::FirstToAnswer);
-        let info = winner.map(|winner| blank.clone().with(Field::CalledPartyId, &winner.user));
-
-        let mut response = self.success(
-            &setup.invite,
-            setup.limited.then_some(Warning::TOO_MANY_PARTICIPANTS),
-        );
-        // 6.3.3.2.3.2 step 7. A large group must not make the response too long to be read.
-        for warning in BTreeSet::from_iter(setup.warnings.all("Warning"))
-            .into_iter()
-            .take(MAX_WARNINGS)
-        {
-            response.headers.push("Warning", warning);
-        }
-        if let Err(refusal) = self.accept(now, &setup.invite, response, info) {
-            self.agent
-                .refuse_session(now, setup.invite.session, refusal);
-            self.remove_party(now, setup.invite.session, None);
-            return self.release(now, id, None);
-        }
-        // After the initiator, so that they hear of its floor and never of an idle one before it.
-        for (session, membership) in setup.answered {
-            if let Some(party) = self.calls.parties.get(&session) {
-                self.context.media.join(party.participant.id, membership);
-            }
-        }
-        // 11.1.1.4.2 step 8: CANCEL, or this BYE if a 200 crosses it.
-        let not_selected = blank.with(Field::ReleaseReason, "not selected for call");
-        for session in losers {
-            self.remove_party(now, session, Some(&not_selected));
-        }
+    /// The 200 for an INVITE or a re-INVITE.
+    pub(super) fn success(
+        &self,
+        invite: &Invite,
+        warnings: impl IntoIterator<Item = Warning>,
+    ) -> Response {
+        let address = &self.context.address;
+        let pending = invite
+            .grant
+            .correction
+            .as_ref()
+            .map(|_| Warning::INFO_PENDING);
+        warnings.into_iter().chain(pending).fold(
+            address.response(invite.service, 200),
+            |response, warning| {
+                response.with_header(
+                    "Warning",
+                    mcx_sip::Warning::new(address.host(), warning.for_service(invite.service)),
+                )
+            },
+        )
     }
 
-    fn success(&self, invite: &Invite, warning: Option<Warning>) -> Response {
-        let mut response = self.context.address.response(invite.service, 200);
-        if let Some(warning) = warning {
-            response.headers.push(
-                "Warning",
-                mcx_sip::Warning::new(
-                    self.context.address.host(),
-                    warning.for_service(invite.service),
-                ),
-            );
-        }
-        response
-    }
-
-    fn accept(
+    pub(super) fn accept(
         &mut self,
         now: Instant,
         invite: &Invite,
-        response: Response,
-        info: Option<Info>,
+        mut response: Response,
+        info: Option<&Info>,
     ) -> Result<(), Refusal> {
+        let answer = self.answer_offer(invite)?;
         let (call, party) = self.calls.find(invite.session).ok_or_else(no_such_call)?;
-        let initiator = invite.session == call.initiator;
-        // TS 24.380 14.3.5: joining an ongoing call is never an implicit floor request.
-        let implicit_request =
-            invite
-                .offer
-                .control
-                .filter(|_| initiator)
-                .map_or(ImplicitRequest::None, |control| {
-                    let granted = control.params.granted && self.settings.grant_in_sdp;
-                    ImplicitRequest::for_initiator(
-                        control.params.implicit_request,
-                        granted,
-                        party.rights.receive_only,
-                    )
-                });
-        let mut answer = negotiation::answer(
-            &invite.offer,
-            &call.streams,
-            &party.participant,
-            party.rights,
-            implicit_request,
-        )?;
-        if call.group.is_none() {
-            answer
-                .key_management
-                .clone_from(&call.streams.key_management);
-        }
-        let parts = [sdp_part(&mut party.writer, answer)]
-            .into_iter()
-            .chain(info.as_ref().map(info_part));
-        if let Some(membership) = party.membership(&invite.offer) {
-            self.context.media.join(
-                party.participant.id,
-                Membership {
-                    initiator,
-                    implicit_request,
-                    ..membership
-                },
-            );
-        }
+        let id = party.call;
         call.joined.insert(invite.session);
+        if call.kind == SessionType::AmbientListening {
+            response.headers.append(ambient::may_release());
+        }
         let response = session_accepted(
             response,
             &call.contact,
             Refresher::Uac,
             "timer, tdialog, norefersub, explicitsub, nosub",
         );
-        self.agent
-            .accept(now, invite.session, response.with_parts(parts));
+        self.agent.accept(
+            now,
+            invite.session,
+            response.with_parts([answer].into_iter().chain(info.map(info_part))),
+        );
+        self.follow_up(now, invite);
+        self.on_roster_changed(now, id);
         Ok(())
+    }
+
+    /// Answers the offer of an INVITE or a re-INVITE, and tells the media plane.
+    pub(super) fn answer_offer(&mut self, invite: &Invite) -> Result<Part, Refusal> {
+        let (call, party) = self.calls.find(invite.session).ok_or_else(no_such_call)?;
+        let is_first = !call.joined.contains(&invite.session);
+        let initiator = is_first && invite.session == call.initiator;
+        let asked = invite
+            .offer
+            .control
+            .map(|control| control.params)
+            .unwrap_or_default();
+        // 6.4, and TS 24.380 14.3.5: but for the initiator, only one who raises the priority asks for the floor.
+        let upgrades = !initiator
+            && asked.implicit_request
+            && invite.grant.raise.is_some()
+            && call.streams.control.is_some();
+        let may_grant =
+            initiator && self.settings.grant_in_sdp && call.kind != SessionType::AmbientListening;
+        let implicit = ImplicitRequest::for_initiator(
+            asked.implicit_request && (initiator || upgrades),
+            asked.granted && may_grant,
+            party.rights.receive_only,
+        );
+        if let Some(ssrc) = invite.offer.speech.ssrc.filter(|_| upgrades) {
+            party.participant.audio_ssrc = ssrc;
+        }
+        let mut answer = negotiation::answer(
+            &invite.offer,
+            &call.streams,
+            &party.participant,
+            party.rights,
+            implicit,
+        )?;
+        if is_first && call.group.is_none() {
+            answer
+                .key_management
+                .clone_from(&call.streams.key_management);
+        }
+        let answer = sdp_part(&mut party.writer, answer);
+        if let Some(membership) = party.membership(&invite.offer) {
+            let coordinates = invite
+                .location
+                .as_ref()
+                .and_then(|report| report.coordinates());
+            let membership = Membership {
+                initiator,
+                implicit_request: if initiator {
+                    implicit
+                } else {
+                    ImplicitRequest::None
+                },
+                location: coordinates
+                    .map(|(latitude, longitude)| Location::coordinates(latitude, longitude)),
+                ..membership
+            };
+            self.context.media.join(party.participant.id, membership);
+        }
+        if upgrades {
+            self.context.media.upgrade_request(party.participant.id);
+        }
+        Ok(answer)
+    }
+
+    /// What follows the 200 to an INVITE or a re-INVITE.
+    pub(super) fn follow_up(&mut self, now: Instant, invite: &Invite) {
+        if let Some(correction) = &invite.grant.correction {
+            self.inform(now, invite.session, correction);
+        }
+        self.catch_up(now, invite.session, None);
+    }
+
+    /// Sends an INFO, which waits for the ACK (6.3.3.1.18).
+    pub(super) fn inform(&mut self, now: Instant, session: SessionId, info: &Info) {
+        self.agent
+            .request_in(now, session, info_request(&self.context.address, info));
     }
 }

@@ -1,15 +1,21 @@
 //! Calls. Every kind is made of the same parts: a conference, parties that call in or are invited,
-//! and one release policy.
+//! a priority, and one release policy.
 
+mod adhoc;
+mod ambient;
 mod change;
 mod group;
 mod inviting;
 mod joining;
 mod negotiation;
+mod priority;
 mod private;
 mod release;
 mod request;
-mod rules;
+mod roster;
+pub(crate) mod rules;
+mod setup;
+mod start;
 
 use std::{
     collections::{BTreeSet, HashMap},
@@ -17,25 +23,29 @@ use std::{
     time::{Duration, Instant},
 };
 
+pub(crate) use inviting::Callee;
 use mcx_documents::{
     config::{Group, ServiceConfig},
     info::{Field, Info, SessionType},
     sdp::{Description, Writer},
 };
-use mcx_media::plane::{
-    Attachment, CallKind, ConferenceConfig, ConferenceId, Membership, Participant, Preemption,
-};
-use mcx_signalling::{Commencement, media, session_contact};
-use mcx_sip::{Headers, SessionId, Timers, random_token};
+use mcx_media::plane::{Attachment, CallKind, CallPriority, ConferenceId, Membership, Participant};
+use mcx_signalling::{Commencement, media};
+use mcx_sip::{Headers, RequestId, SessionId, SubscriptionId, Timers, earliest};
 use mcx_types::{ClientId, GroupId, Refusal, Service, UserId};
 use negotiation::Rights;
-use request::Invite;
+use priority::{Priorities, Scope};
+pub(crate) use private::no_alias;
+use setup::Setup;
 
 use crate::Controlling;
 
 struct Call {
     service: Service,
     kind: SessionType,
+    /// What it is to the media plane.
+    floor_kind: CallKind,
+    scope: Scope,
     group: Option<Arc<Group>>,
     config: Arc<ServiceConfig>,
     /// The name in its session identity.
@@ -44,26 +54,16 @@ struct Call {
     /// What every invited party is offered, told and asked.
     streams: Description,
     info: Info,
+    headers: Headers,
     commencement: Commencement,
+    max_duration: Option<Duration>,
     initiator: SessionId,
     /// Until the initiator has its 200.
     setup: Option<Setup>,
     invited: BTreeSet<SessionId>,
     joined: BTreeSet<SessionId>,
-}
-
-/// A call whose initiator waits.
-struct Setup {
-    invite: Invite,
-    /// Those who have answered. They enter the conference with the initiator.
-    answered: Vec<(SessionId, Membership)>,
-    /// How many must answer.
-    needed: usize,
-    /// Whether the participant limit kept members from being invited.
-    limited: bool,
-    alerted: bool,
-    /// Those of the invited parties' provisional and 2xx responses.
-    warnings: Headers,
+    relayed: Option<Box<change::Relayed>>,
+    watchers: Vec<roster::Watcher>,
 }
 
 impl Call {
@@ -82,16 +82,34 @@ impl Call {
     fn sessions(&self) -> Vec<SessionId> {
         self.present().chain(self.invited.iter().copied()).collect()
     }
+
+    fn proceeds_without_required(&self) -> bool {
+        self.group
+            .as_ref()
+            .is_none_or(|group| group.proceed_without_required)
+    }
+
+    /// What one who rejoins an ad hoc call cannot know by itself: the group, and whose keys it uses.
+    fn identities(&self) -> Option<Info> {
+        let fields = [Field::CallingGroupId, Field::PreconfiguredGroupId].into_iter();
+        (self.kind == SessionType::Adhoc).then(|| {
+            fields.fold(Info::new(self.service), |info, field| {
+                info.with_some(field, self.info.get(field))
+            })
+        })
+    }
 }
 
 struct Party {
     call: ConferenceId,
     user: UserId,
-    /// Unknown of an invited party until it answers, and then unless its participating function says.
+    /// Unknown of a user who is invited without an affiliation, unless its participating function says.
     client: Option<ClientId>,
     privacy: bool,
     participant: Participant,
     rights: Rights,
+    /// The call's priority as the party knows it.
+    told: CallPriority,
     writer: Writer,
 }
 
@@ -102,6 +120,10 @@ enum Timer {
     SlowAnswer(SessionId),
     /// TNG3 (group call timer), or the private call timer.
     MaxDuration(ConferenceId),
+    /// The acknowledged call setup timer.
+    Tng1(ConferenceId),
+    /// The subscribers are due a NOTIFY.
+    Roster(ConferenceId),
 }
 
 #[derive(Default)]
@@ -110,6 +132,11 @@ pub(crate) struct Calls {
     parties: HashMap<SessionId, Party>,
     by_group: HashMap<(Service, GroupId), ConferenceId>,
     by_name: HashMap<String, ConferenceId>,
+    listened_to: HashMap<(Service, UserId), ConferenceId>,
+    watched: HashMap<SubscriptionId, ConferenceId>,
+    /// Our re-INVITEs that have no response yet.
+    reinvites: HashMap<RequestId, SessionId>,
+    priorities: Priorities,
     timers: Timers<Timer>,
 }
 
@@ -119,7 +146,7 @@ impl Calls {
     }
 
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
-        self.timers.next_deadline()
+        earliest([self.timers.next_deadline(), self.priorities.next_deadline()])
     }
 
     fn find(&mut self, session: SessionId) -> Option<(&mut Call, &mut Party)> {
@@ -132,110 +159,44 @@ impl Calls {
         self.timers.cancel(&Timer::SlowAnswer(session));
     }
 
+    /// The group call whose session identity has this name.
+    fn named(&self, service: Service, name: &str) -> Option<(ConferenceId, &Call)> {
+        let id = *self.by_name.get(name)?;
+        Some((
+            id,
+            self.all.get(&id).filter(|call| call.service == service)?,
+        ))
+    }
+
+    fn of_scope(&self, scope: &Scope) -> Option<(ConferenceId, &Call)> {
+        let id = match scope {
+            Scope::Group(service, group) => *self.by_group.get(&(*service, group.clone()))?,
+            Scope::Call(_, id) => *id,
+        };
+        Some((id, self.all.get(&id).filter(|call| call.scope == *scope)?))
+    }
+
+    /// The parties of a call, invited ones too.
+    fn parties_of(&self, id: ConferenceId) -> impl Iterator<Item = (SessionId, &Party)> {
+        let sessions = self.all.get(&id).into_iter().flat_map(Call::sessions);
+        sessions.filter_map(|session| Some((session, self.parties.get(&session)?)))
+    }
+
+    fn users(&self, sessions: impl Iterator<Item = SessionId>) -> BTreeSet<&UserId> {
+        sessions
+            .filter_map(|session| Some(&self.parties.get(&session)?.user))
+            .collect()
+    }
+
     /// The sessions that a user has in a call.
     fn sessions_of(&self, id: ConferenceId, user: &UserId) -> Vec<(SessionId, Option<ClientId>)> {
-        let sessions = self.all.get(&id).into_iter().flat_map(Call::sessions);
-        let parties = sessions.filter_map(|session| Some((session, self.parties.get(&session)?)));
-        parties
-            .filter(|(_, party)| party.user == *user)
-            .map(|(session, party)| (session, party.client.clone()))
+        let own = self.parties_of(id).filter(|(_, party)| party.user == *user);
+        own.map(|(session, party)| (session, party.client.clone()))
             .collect()
     }
 }
 
-/// What distinguishes a new call of one kind from another.
-struct Plan {
-    group: Option<Arc<Group>>,
-    callees: Vec<UserId>,
-    commencement: Commencement,
-    max_duration: Option<Duration>,
-    limited: bool,
-}
-
 impl Controlling {
-    /// Creates a call for an accepted INVITE, and invites its parties.
-    fn start(&mut self, now: Instant, invite: Invite, plan: Plan) -> Result<(), Refusal> {
-        let (service, config, group) = (invite.service, invite.config.clone(), plan.group);
-        let streams = negotiation::streams(&invite.offer, group.as_deref(), &self.settings.codecs)?;
-        let name = random_token();
-        let preemption = self
-            .settings
-            .preemptive_priority
-            .map_or(Preemption::Higher, Preemption::AtLeast);
-        let conference = ConferenceConfig {
-            call: name.clone(),
-            kind: if group.is_some() {
-                CallKind::Group
-            } else {
-                CallKind::Private
-            },
-            priority: Default::default(),
-            floor: streams
-                .control
-                .map(|_| negotiation::floor_config(group.as_deref(), &config, preemption)),
-            end_to_end_srtp: streams.speech.is_secure(),
-        };
-        let events = self.context.media_events.clone();
-        let id = self
-            .context
-            .media
-            .open_conference(conference, Box::new(move |event| events(event)))
-            .map_err(|error| media::unavailable(&error))?;
-
-        let mut info = invite
-            .info
-            .clone()
-            .without(&[Field::ClientId, Field::CallingGroupId]);
-        if let Some(group) = &group {
-            info = info.with(Field::CallingGroupId, &group.id);
-            self.calls.by_group.insert((service, group.id.clone()), id);
-            self.calls.by_name.insert(name.clone(), id);
-        }
-        if let Some(duration) = plan.max_duration {
-            self.calls
-                .timers
-                .set_after(Timer::MaxDuration(id), now, duration);
-        }
-        tracing::info!(call = name, caller = %invite.caller, "{} call starts", invite.kind.as_str());
-        let call = Call {
-            service,
-            kind: invite.kind,
-            contact: session_contact(
-                service,
-                &self.context.address.session_identity(service, &name),
-                true,
-            ),
-            name,
-            streams,
-            info,
-            commencement: plan.commencement,
-            initiator: invite.session,
-            setup: Some(Setup {
-                invite: invite.clone(),
-                answered: Vec::new(),
-                needed: group.as_ref().map_or(1, |group| group.min_to_start.max(1)),
-                limited: plan.limited,
-                alerted: false,
-                warnings: Headers::default(),
-            }),
-            invited: BTreeSet::new(),
-            joined: BTreeSet::new(),
-            group,
-            config,
-        };
-        self.calls.all.insert(id, call);
-        let invited = self.add_caller(id, &invite).and_then(|()| {
-            plan.callees
-                .into_iter()
-                .try_for_each(|user| self.invite(now, id, user))
-        });
-        if let Err(refusal) = invited {
-            self.agent.refuse_session(now, invite.session, refusal);
-            self.release(now, id, None);
-        }
-        Ok(())
-    }
-
     /// Reserves a user's place in a call's conference.
     fn new_party(
         &self,
@@ -248,9 +209,16 @@ impl Controlling {
             self.context
                 .media
                 .open_participant(id, Attachment::Internal, offered_ssrc);
+        let profile = self.context.catalog.user_profile(call.service, &user);
         Ok(Party {
             call: id,
-            rights: Rights::of(&user, call.group.as_deref(), &call.config),
+            rights: Rights::of(
+                &user,
+                profile.as_deref(),
+                call.group.as_deref(),
+                &call.config,
+            ),
+            told: self.calls.priorities.level(&call.scope),
             user,
             client: None,
             privacy: false,

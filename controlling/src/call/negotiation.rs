@@ -1,11 +1,12 @@
 //! The controlling function's offers and answers (TS 24.379 6.3.3.1.1, 6.3.3.2.1; TS 24.380 14).
 
 use mcx_documents::{
-    config::{Group, ServiceConfig},
+    config::{Group, Member, Permission, ServiceConfig, UserProfile},
     sdp::{ControlParams, Description, Direction, Format},
 };
 use mcx_media::plane::{
-    FloorConfig, ImplicitRequest, Membership, Participant, PayloadFormat, Preemption, Timers,
+    FloorConfig, FloorMode, FloorRights, Hears, ImplicitRequest, Membership, Participant,
+    PayloadFormat, Preemption, Timers,
 };
 use mcx_signalling::media;
 use mcx_types::{Refusal, UserId};
@@ -15,18 +16,36 @@ use mcx_types::{Refusal, UserId};
 pub(super) struct Rights {
     queueing: bool,
     /// The `<user-priority>`, which an offer states uncapped (14.2.3).
-    user_priority: u8,
+    pub(super) user_priority: u8,
     max_priority: u8,
     pub(super) receive_only: bool,
+    floor: FloorRights,
 }
 
 impl Rights {
     /// TS 24.380 14.3.2, 14.3.3
-    pub(super) fn of(user: &UserId, group: Option<&Group>, config: &ServiceConfig) -> Self {
+    pub(super) fn of(
+        user: &UserId,
+        profile: Option<&UserProfile>,
+        group: Option<&Group>,
+        config: &ServiceConfig,
+    ) -> Self {
         let member = group.and_then(|group| group.member(user));
         let levels = u8::try_from(config.priority_levels).unwrap_or(u8::MAX);
+        let allows = |permission| profile.is_some_and(|profile| profile.allows(permission));
         Self {
-            queueing: queues(config),
+            floor: FloorRights {
+                preempts: group.is_some() || allows(Permission::OverrideOfTransmission),
+                multi_talker: member.is_some_and(|member| member.multi_talker_allowed),
+                talks_in_override: allows(Permission::TransmitDuringOverride),
+                hears: match allows(Permission::ListenBothOverridingAndOverridden) {
+                    true => Hears::Both,
+                    false => Hears::Overriding,
+                },
+                cancels_queued: member.is_some_and(Member::may_cancel_queued_requests),
+                shares_location: allows(Permission::LocationInfoWhenTalking),
+            },
+            queueing: queues(group, config),
             user_priority: member.map_or(levels, |member| member.priority),
             max_priority: member.map_or(levels, |member| member.priority.min(levels)),
             receive_only: member.is_some_and(|member| member.receive_only),
@@ -40,8 +59,20 @@ impl Rights {
     }
 }
 
-fn queues(config: &ServiceConfig) -> bool {
-    config.queue_depth != Some(0)
+fn queues(group: Option<&Group>, config: &ServiceConfig) -> bool {
+    config.queue_depth != Some(0) && !group.is_some_and(|group| group.audio_cut_in)
+}
+
+/// Of a document that asks for several modes, the first here holds.
+fn floor_mode(group: Option<&Group>) -> FloorMode {
+    match group {
+        Some(group) if group.audio_cut_in => FloorMode::AudioCutIn,
+        Some(group) if group.multi_talker => FloorMode::MultiTalker {
+            max_talkers: u16::try_from(group.max_talkers).unwrap_or(u16::MAX),
+        },
+        Some(group) if group.dual_floor => FloorMode::Dual { from_priority: 0 },
+        _ => FloorMode::Single,
+    }
 }
 
 /// The floor control that the documents configure.
@@ -53,7 +84,8 @@ pub(super) fn floor_config(
     let timers = &config.timers;
     let hang_time = group.map_or(config.private_hang_time, |group| group.hang_time);
     FloorConfig {
-        queueing: queues(config),
+        mode: floor_mode(group),
+        queueing: queues(group, config),
         queue_depth: config.queue_depth,
         max_queue_time: config.max_queue_time,
         preemption,
@@ -70,7 +102,6 @@ pub(super) fn floor_config(
             c7: timers.c7.into(),
             c20: timers.c20.into(),
         },
-        ..FloorConfig::default()
     }
 }
 
@@ -181,6 +212,20 @@ pub(super) fn offer(
     media::offer(offer, participant.side)
 }
 
+/// An offer of the media as they are, given our last description (TS 24.380 14.5).
+pub(super) fn reoffer(last: &Description) -> Description {
+    let mut offer = last.clone();
+    if let Some(control) = &mut offer.control {
+        control.params = ControlParams {
+            granted: false,
+            implicit_request: false,
+            ssrc: None,
+            ..control.params
+        };
+    }
+    offer
+}
+
 /// The answer to a party's offer (TS 24.380 14.3).
 pub(super) fn answer(
     offered: &Description,
@@ -242,6 +287,7 @@ pub(super) fn membership(
     });
     Membership {
         receive_only: rights.receive_only,
+        rights: rights.floor,
         queueing: params.is_some_and(|(theirs, ours)| theirs.queueing && ours.queueing),
         max_priority: params
             .and_then(|(theirs, ours)| rights.priority(Some(theirs.priority?.min(ours.priority?)))),

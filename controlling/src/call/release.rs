@@ -3,12 +3,12 @@
 use std::time::Instant;
 
 use mcx_documents::info::Info;
-use mcx_media::plane::{ConferenceId, Event};
+use mcx_media::plane::{CallKind, ConferenceId, Event};
 use mcx_signalling::{Bodies, info_part};
 use mcx_sip::{Method, Part, Response, SessionId};
 use mcx_types::Refusal;
 
-use super::{Party, Timer};
+use super::{Party, Timer, ambient, priority::Scope};
 use crate::Controlling;
 
 impl Controlling {
@@ -22,21 +22,22 @@ impl Controlling {
 
     pub(crate) fn on_media_event(&mut self, now: Instant, event: Event) {
         match event {
-            Event::Inactivity(id) => self.release(now, id, None),
-            Event::MustRelease(id, participant) => {
-                let sessions = self
+            Event::Inactivity(id) => {
+                if self
                     .calls
                     .all
                     .get(&id)
-                    .map(|call| call.sessions())
-                    .unwrap_or_default();
-                let is_it = |session: &SessionId| {
-                    self.calls
-                        .parties
-                        .get(session)
-                        .is_some_and(|party| party.participant.id == participant)
-                };
-                if let Some(session) = sessions.into_iter().find(is_it) {
+                    .is_some_and(|call| call.floor_kind != CallKind::Chat)
+                {
+                    self.release(now, id, None);
+                }
+            }
+            Event::MustRelease(id, participant) => {
+                let found = self
+                    .calls
+                    .parties_of(id)
+                    .find(|(_, party)| party.participant.id == participant);
+                if let Some((session, _)) = found {
                     self.drop_party(now, session, None);
                 }
             }
@@ -48,19 +49,26 @@ impl Controlling {
             match timer {
                 Timer::NoAnswer(session) => self.on_no_answer(now, session),
                 Timer::SlowAnswer(session) => self.on_slow_answer(now, session),
-                Timer::MaxDuration(id) => self.release(now, id, None),
+                Timer::MaxDuration(id) => self.release_because(now, id, ambient::EXPIRED),
+                Timer::Tng1(id) => self.on_tng1(now, id),
+                Timer::Roster(id) => self.send_roster(now, id, None),
             }
         }
+        self.end_expired_emergencies(now);
     }
 
     pub(crate) fn release_all(&mut self, now: Instant) {
         for id in self.calls.all.keys().copied().collect::<Vec<_>>() {
-            self.release(now, id, None);
+            self.release_because(now, id, ambient::ADMINISTRATOR);
         }
     }
 
     /// Removes a party, and releases the call if the policy says so. `info` goes to the others then.
     pub(super) fn drop_party(&mut self, now: Instant, session: SessionId, info: Option<&Info>) {
+        let was_joined = self
+            .calls
+            .find(session)
+            .is_some_and(|(call, _)| call.joined.contains(&session));
         let Some(id) = self
             .remove_party(now, session, None)
             .map(|party| party.call)
@@ -74,8 +82,15 @@ impl Controlling {
         let is_over = match call.setup {
             Some(_) => was_initiator,
             None => {
-                call.joined.len() <= 1
-                    || (was_initiator && self.settings.release_when_initiator_leaves)
+                let needs_initiator = match call.floor_kind {
+                    CallKind::Broadcast => true,
+                    CallKind::Chat => false,
+                    _ => self.settings.release_when_initiator_leaves,
+                };
+                // One who is alone in a chat stays there, though others decline to come.
+                (was_joined && call.joined.len() <= 1)
+                    || call.joined.is_empty()
+                    || (was_initiator && needs_initiator)
             }
         };
         if is_over {
@@ -86,7 +101,7 @@ impl Controlling {
             "TS 24.379 6.3.8.1",
             "too few of the called users are left",
         );
-        self.abandon_if_hopeless(
+        self.on_setback(
             now,
             id,
             Response::refusing(&refusal, self.context.address.host()),
@@ -109,12 +124,15 @@ impl Controlling {
         if let Some(setup) = &mut call.setup {
             setup.answered.retain(|(other, _)| *other != session);
         }
+        let info = info.filter(|_| !call.listens_to(session));
         let bye = self
             .context
             .address
             .request_in_dialog(call.service, Method::Bye);
         self.agent
             .hang_up(now, session, bye.with_parts(info.map(info_part)));
+        self.calls.reinvites.retain(|_, other| *other != session);
+        self.on_roster_changed(now, party.call);
         Some(party)
     }
 
@@ -124,18 +142,27 @@ impl Controlling {
         };
         // First, so that nobody is told of a floor that the next to be removed gives up.
         self.context.media.close_conference(id);
-        for session in call.sessions() {
+        let mut sessions = call.sessions();
+        // 11.1.6.4.3
+        sessions.sort_by_key(|session| !call.listens_to(*session));
+        for session in sessions {
             self.remove_party(now, session, info);
         }
-        self.calls.timers.cancel(&Timer::MaxDuration(id));
-        if let Some(call) = self.calls.all.remove(&id) {
-            tracing::info!(call = call.name, "{} call ends", call.kind.as_str());
-            self.calls.by_name.remove(&call.name);
-            call.group.and_then(|group| {
-                self.calls
-                    .by_group
-                    .remove(&(call.service, group.id.clone()))
-            });
+        for timer in [Timer::MaxDuration(id), Timer::Tng1(id), Timer::Roster(id)] {
+            self.calls.timers.cancel(&timer);
         }
+        let Some(call) = self.calls.all.remove(&id) else {
+            return;
+        };
+        tracing::info!(call = call.name, "{} call ends", call.kind.as_str());
+        self.calls.by_name.remove(&call.name);
+        self.calls.listened_to.retain(|_, other| *other != id);
+        self.calls.priorities.forget(&Scope::Call(call.service, id));
+        if let Some(group) = call.group {
+            self.calls
+                .by_group
+                .remove(&(call.service, group.id.clone()));
+        }
+        self.end_watchers(now, call.watchers);
     }
 }

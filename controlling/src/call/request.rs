@@ -1,23 +1,34 @@
 //! An INVITE for the controlling function, and the checks that every kind of call shares
-//! (TS 24.379 10.1.1.4.2 steps 2 to 4 and 10 to 12, 11.1.1.4.2 steps 5 to 8).
+//! (TS 24.379 10.1.1.4.2 steps 2 and 3, 11.1.1.4.2 step 5).
 
 use std::{sync::Arc, time::Instant};
 
 use mcx_documents::{
-    config::ServiceConfig,
+    config::{Permission, ServiceConfig},
     info::{Field, Info, SessionType},
+    location::Report,
     sdp::Description,
 };
-use mcx_signalling::{Bodies, Commencement, info_part};
-use mcx_sip::{Headers, Request, Response, SessionId};
+use mcx_media::plane::CallPriority;
+use mcx_signalling::{Bodies, require};
+use mcx_sip::{Headers, Rejection, Request, SessionId};
 use mcx_types::{ClientId, Refusal, Service, UserId, Warning};
 
-use super::negotiation;
+use super::{
+    negotiation,
+    priority::{Grant, has_priority},
+};
 use crate::Controlling;
 
 const CLAUSE: &str = "TS 24.379 10.1.1.4.2";
+const KEPT: &[&str] = &[
+    "Resource-Priority",
+    "Answer-Mode",
+    "Priv-Answer-Mode",
+    "Replaces",
+];
 
-/// An initial INVITE, read.
+/// An INVITE or a re-INVITE, read.
 #[derive(Clone)]
 pub(super) struct Invite {
     pub(super) session: SessionId,
@@ -27,8 +38,52 @@ pub(super) struct Invite {
     pub(super) caller: UserId,
     pub(super) client: Option<ClientId>,
     pub(super) privacy: bool,
+    pub(super) headers: Headers,
     pub(super) info: Info,
     pub(super) offer: Description,
+    pub(super) location: Option<Report>,
+    /// Empty until it is judged.
+    pub(super) grant: Grant,
+}
+
+impl Invite {
+    pub(super) fn read(
+        session: SessionId,
+        config: Arc<ServiceConfig>,
+        info: Info,
+        request: &Request,
+        bodies: &mut Bodies,
+    ) -> Result<Self, Refusal> {
+        Ok(Self {
+            session,
+            service: info.service(),
+            kind: info.session_type().ok_or_else(|| {
+                Refusal::new(400, CLAUSE, "the INVITE has no known <session-type>")
+            })?,
+            caller: info.required(Field::CallingUserId, CLAUSE)?,
+            client: info.identity(Field::ClientId)?,
+            privacy: request.headers.withholds_identity(),
+            headers: request.headers.only(KEPT),
+            offer: bodies.sdp()?,
+            location: bodies.location(),
+            grant: Grant::default(),
+            config,
+            info,
+        })
+    }
+
+    /// The priority that its sender counts as knowing, in a call that has `level`. In a chat that
+    /// is what Resource-Priority says, so that a wrong one gets corrected (10.1.2.4.1.1 step 14a).
+    pub(super) fn known_priority(&self, level: CallPriority) -> CallPriority {
+        let levels = [level, CallPriority::Emergency, CallPriority::ImminentPeril];
+        let stated = levels
+            .into_iter()
+            .find(|level| has_priority(&self.headers, &self.config, *level));
+        match self.kind {
+            SessionType::Chat => stated.unwrap_or_default(),
+            _ => level,
+        }
+    }
 }
 
 impl Controlling {
@@ -40,12 +95,13 @@ impl Controlling {
         service: Service,
         name: Option<&str>,
         request: &Request,
-    ) -> Result<(), Refusal> {
+    ) -> Result<(), Rejection> {
         let headers = &request.headers;
         if headers.feature_tags("Contact").has("isfocus") {
             let hint = "this server is never the non-controlling function of a group";
             return Err(Refusal::new(403, "TS 24.379 6.3.1.1", hint)
-                .with_warning(Warning::ISFOCUS_ALREADY_ASSIGNED));
+                .with_warning(Warning::ISFOCUS_ALREADY_ASSIGNED)
+                .into());
         }
         let config = self.context.catalog.service_config(service);
         let config = config.ok_or_else(|| {
@@ -56,86 +112,47 @@ impl Controlling {
             )
         })?;
         let mut bodies = Bodies::new(service, request.parts());
-        let info = bodies.info()?;
-        let invite = Invite {
-            session,
-            service,
-            kind: info.session_type().ok_or_else(|| {
-                Refusal::new(400, CLAUSE, "the INVITE has no known <session-type>")
-            })?,
-            caller: info.required(Field::CallingUserId, CLAUSE)?,
-            client: info.identity(Field::ClientId)?,
-            privacy: headers.withholds_identity(),
-            offer: bodies.sdp()?,
-            config,
-            info,
-        };
+        let mut info = bodies.info()?;
+        if !Field::INDICATORS.iter().any(|field| info.is_true(*field)) {
+            // In an initial INVITE they cancel nothing: they say that the call is a normal one.
+            info = info.without(&Field::INDICATORS);
+        }
+        let invite = Invite::read(session, config, info, request, &mut bodies)?;
         let named = invite.info.identity(Field::RequestUri).ok().flatten();
         let group = named.and_then(|id| self.context.catalog.group(&id));
         negotiation::usable_codecs(&invite.offer, group.as_deref(), &self.settings.codecs)?;
-        if let Some(response) =
-            self.refuse_priority(&invite.caller, &invite.info, headers, &invite.config)
-        {
-            self.agent.reject(now, session, response);
-            return Ok(());
-        }
         if invite.kind.is_group() && !headers.feature_tags("Accept-Contact").has_service(service) {
             let hint = format!(
                 "Accept-Contact must have +{} and +g.3gpp.icsi-ref with {}",
                 service.feature_tag(),
                 service.icsi()
             );
-            return Err(Refusal::new(403, "TS 24.379 10.1.1.4.2 step 3", hint));
+            return Err(Refusal::new(403, "TS 24.379 10.1.1.4.2 step 3", hint).into());
         }
-        match name {
-            Some(name) => self.rejoin(now, invite, name),
-            None if invite.kind.is_group() => self.call_group(now, invite),
-            None => self.call_users(now, invite, Commencement::read(headers), &mut bodies),
+        match (name, invite.kind) {
+            (Some(name), _) => self.rejoin(now, invite, name),
+            (None, SessionType::Prearranged | SessionType::Chat) => self.call_group(now, invite),
+            (None, SessionType::Adhoc) => self.call_adhoc(now, invite, &mut bodies),
+            (None, _) => self.call_users(now, invite, &mut bodies),
         }
     }
 
-    /// The 403 for a request that asks for priority, which this server grants to nobody (6.3.3.1.14).
-    pub(super) fn refuse_priority(
+    /// Refuses a user whose profile lacks a permission.
+    pub(super) fn require(
         &self,
+        service: Service,
         user: &UserId,
-        info: &Info,
-        headers: &Headers,
-        config: &ServiceConfig,
-    ) -> Option<Response> {
-        let no = Info::new(info.service());
-        let reserved = [&config.emergency_priority, &config.imminent_peril_priority];
-        let (clause, hint, body) = if info.is_true(Field::EmergencyInd) {
-            let body = no
-                .with(Field::EmergencyInd, false)
-                .with(Field::AlertInd, false);
-            (
-                "TS 24.379 10.1.1.4.2 step 10",
-                "this server has no emergency calls",
-                Some(body),
-            )
-        } else if info.is_true(Field::ImminentPerilInd) {
-            (
-                "TS 24.379 10.1.1.4.2 step 11",
-                "this server has no imminent peril calls",
-                Some(no.with(Field::ImminentPerilInd, false)),
-            )
-        } else if reserved.into_iter().any(|value| {
-            *value != config.normal_priority && headers.has("Resource-Priority", &value.to_string())
-        }) {
-            (
-                "TS 24.379 10.1.1.4.2 step 12",
-                "a normal call has the Resource-Priority of an emergency or an imminent peril",
-                None,
-            )
-        } else {
-            return None;
-        };
-        let refusal = Refusal::new(403, clause, hint);
-        self.context.tap.refusal(user, &refusal);
-        Some(
-            Response::refusing(&refusal, self.context.address.host())
-                .with_parts(body.as_ref().map(info_part)),
-        )
+        permission: Permission,
+        clause: &'static str,
+        warning: Warning,
+    ) -> Result<(), Refusal> {
+        match self.context.catalog.user_profile(service, user) {
+            Some(profile) => require(&profile, permission, clause, warning),
+            None => Err(
+                Refusal::new(403, clause, format!("{user} has no user profile here"))
+                    .with_warning(warning),
+            ),
+        }
     }
 }
 

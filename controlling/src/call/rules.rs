@@ -1,5 +1,7 @@
 //! What the group document says of a call (TS 24.379 6.3.5).
 
+use std::collections::BTreeSet;
+
 use mcx_documents::{
     config::{Action, Group},
     info::SessionType,
@@ -60,16 +62,41 @@ pub(super) fn admit(
             hint,
         );
     }
-    if group.preconfigured_use_only {
-        let hint = format!("the document of {id} sets <preconfigured-group-use-only>");
-        return refuse(
-            403,
-            "TS 24.379 10.1.1.4.2 step 5a1",
-            Warning::PRECONFIGURED_GROUP,
-            hint,
-        );
+    is_for_use(
+        group,
+        Warning::PRECONFIGURED_GROUP,
+        "TS 24.379 10.1.1.4.2 step 5a1",
+    )
+}
+
+/// Refuses a group that only lends its configuration to others.
+pub(crate) fn is_for_use(
+    group: &Group,
+    warning: Warning,
+    clause: &'static str,
+) -> Result<(), Refusal> {
+    if !group.preconfigured_use_only {
+        return Ok(());
     }
-    Ok(())
+    let hint = format!(
+        "the document of {} sets <preconfigured-group-use-only>",
+        group.id
+    );
+    Err(Refusal::new(403, clause, hint).with_warning(warning))
+}
+
+/// 9.2.2.3.8
+pub(crate) fn may_affiliate(
+    group: &Group,
+    service: Service,
+    user: &UserId,
+    clause: &'static str,
+) -> Result<(), Refusal> {
+    if group.supports(service) && group.member(user).is_some() {
+        return Ok(());
+    }
+    let hint = format!("{user} is not a member of {} in {service}", group.id);
+    Err(Refusal::new(403, clause, hint).with_warning(Warning::NOT_AFFILIATED))
 }
 
 /// 6.3.5.4
@@ -104,8 +131,13 @@ fn grants(group: &Group, service: Service, user: &UserId, action: Action) -> Res
     Ok(())
 }
 
-/// Whether enough members are affiliated for a call to start (10.1.1.4.2 step 14g).
-pub(super) fn has_quorum(group: &Group, affiliated: &[UserId]) -> Result<(), Refusal> {
+/// Whether enough members are affiliated for a call to start (10.1.1.4.2 step 14g). The caller is, or will be.
+pub(super) fn has_quorum(
+    group: &Group,
+    affiliated: &[UserId],
+    caller: &UserId,
+) -> Result<(), Refusal> {
+    let affiliated = BTreeSet::from_iter(affiliated.iter().chain([caller]));
     let missing = group
         .members
         .iter()
@@ -131,18 +163,23 @@ pub(super) fn lacks_affiliated(group: &Group, count: impl FnOnce() -> usize) -> 
     group.min_affiliated > 0 && count() < group.min_affiliated
 }
 
-/// The members to invite, and whether the participant limit left some out (6.3.5.5).
+/// The members to invite, the required ones first (6.3.5.5).
 pub(super) fn to_invite(
     group: &Group,
     mut affiliated: Vec<UserId>,
     caller: &UserId,
-) -> (Vec<UserId>, bool) {
+) -> Vec<UserId> {
     affiliated.retain(|user| user != caller);
     affiliated.sort_by_key(|user| !group.member(user).is_some_and(|member| member.required));
+    affiliated
+}
+
+/// Those for whom a new call has room beside the caller, and whether some are left out.
+pub(super) fn within_limit<T>(group: &Group, mut callees: Vec<T>) -> (Vec<T>, bool) {
     let room = group
         .max_participants
         .map_or(usize::MAX, |limit| limit.saturating_sub(1));
-    let limited = affiliated.len() > room;
-    affiliated.truncate(room);
-    (affiliated, limited)
+    let limited = callees.len() > room;
+    callees.truncate(room);
+    (callees, limited)
 }

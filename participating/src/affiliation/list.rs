@@ -124,6 +124,20 @@ impl GroupList {
         withdrawn.then(|| self.remove(group))?
     }
 
+    /// Ends an implicit affiliation, unless a PUBLISH has taken it over. Gives whether it did.
+    pub(super) fn settle_implicit(&mut self, group: &GroupId, succeeded: bool) -> bool {
+        let is_implicit =
+            |entry: &&mut Entry| entry.status == Status::Affiliating && entry.sent_p_id.is_none();
+        let Some(entry) = self.0.get_mut(group).filter(is_implicit) else {
+            return false;
+        };
+        entry.status = Status::Affiliated;
+        if !succeeded {
+            self.0.remove(group);
+        }
+        true
+    }
+
     pub(super) fn remove(&mut self, group: &GroupId) -> Option<Settled> {
         self.0.remove(group).map(|entry| Settled(entry.client_p_id))
     }

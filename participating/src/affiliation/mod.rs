@@ -1,5 +1,6 @@
 //! Affiliation at the server that serves the user (TS 24.379 9.2.2.2).
 
+mod implicit;
 mod list;
 mod owner;
 
@@ -8,6 +9,7 @@ use std::{
     time::Instant,
 };
 
+pub(crate) use implicit::Implicit;
 pub(crate) use list::GroupList;
 use mcx_documents::{
     info::Field,

@@ -1,14 +1,18 @@
 //! Calls. The function relays each between two SIP sessions: the client's and the network's.
 
+mod disclosure;
+mod forwarding;
 mod identity;
 mod originating;
 mod permissions;
 mod relay;
+mod roster;
 mod streams;
 mod terminating;
 
 use std::{collections::HashMap, net::IpAddr, time::Instant};
 
+pub(crate) use disclosure::vouched;
 use mcx_documents::{
     config::Permission,
     info::{Info, SessionType},
@@ -16,12 +20,14 @@ use mcx_documents::{
 use mcx_media::plane::{Attachment, Command, LegConfig, LegId};
 use mcx_protection::Mode;
 use mcx_signalling::{info_part, media};
-use mcx_sip::{Method, RequestId, SessionId};
+use mcx_sip::{Method, RequestId, SessionId, Timers};
 use mcx_types::{ClientId, GroupId, Refusal, Warning};
+pub(crate) use roster::Rosters;
 use streams::Streams;
 
 use crate::{
     Participating,
+    affiliation::Implicit,
     clients::{Binding, Client},
 };
 
@@ -55,6 +61,9 @@ struct Call {
     contact: Option<String>,
     /// Whether we told the controlling function `P-Answer-State: Unconfirmed`.
     unconfirmed: bool,
+    /// Until the INVITE has its final response: the affiliation that it brings about, and where it goes if nobody answers.
+    implicit: Option<Implicit>,
+    forward: Option<Box<forwarding::Forward>>,
 }
 
 impl Call {
@@ -72,11 +81,16 @@ pub(crate) struct Calls {
     by_session: HashMap<SessionId, (LegId, Face)>,
     /// Our re-INVITEs and UPDATEs: the session that each went on, and the request that waits for it.
     changes: HashMap<RequestId, (SessionId, RequestId)>,
+    tnp1: Timers<LegId>,
 }
 
 impl Calls {
     pub(crate) fn len(&self) -> usize {
         self.all.len()
+    }
+
+    pub(crate) fn next_deadline(&self) -> Option<Instant> {
+        self.tnp1.next_deadline()
     }
 
     fn find(&mut self, session: SessionId) -> Option<(&mut Call, Face)> {
@@ -93,6 +107,14 @@ impl Participating {
             .of(&client.user)
             .flat_map(|client| &client.calls);
         legs.filter_map(|leg| self.calls.all.get(leg))
+    }
+
+    pub(crate) fn is_in_private_call(&self, client: &Client) -> bool {
+        client
+            .calls
+            .iter()
+            .filter_map(|leg| self.calls.all.get(leg))
+            .any(|call| !call.kind.is_group())
     }
 
     fn check_private_calls(&self, client: &Client) -> Result<(), Refusal> {
@@ -139,6 +161,12 @@ impl Participating {
             .media
             .open_leg(config)
             .map_err(|error| media::unavailable(&error))?;
+        if !client
+            .profile(&self.context.catalog)
+            .is_ok_and(|profile| profile.allows(Permission::LocationInfoWhenTalking))
+        {
+            self.context.media.send(Command::WithholdLocation(leg.id));
+        }
         Ok(Streams::new(client, leg, source, association.is_some()))
     }
 
@@ -196,6 +224,7 @@ impl Participating {
             return;
         };
         self.context.media.close_leg(leg);
+        self.calls.tnp1.cancel(&leg);
         if let Some(client) = self.clients.get_mut(&call.binding) {
             client.calls.retain(|other| *other != leg);
         }
@@ -208,5 +237,6 @@ impl Participating {
             self.calls.by_session.remove(&session);
             self.agent.hang_up(now, session, bye.clone());
         }
+        self.end_implicit(now, call.implicit, false);
     }
 }

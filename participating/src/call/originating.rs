@@ -1,18 +1,23 @@
-//! A client's INVITE (TS 24.379 10.1.1.3.1.1, 10.1.1.3.5.1, 11.1.1.3.1.1).
+//! A client's INVITE (TS 24.379 10.1.1.3.1.1, 10.1.1.3.5.1, 10.1.2.3.1.1, 11.1.1.3.1.1, 11.1.6.3.1.1, 17.3.2.1.1).
 
-use std::time::Instant;
+use std::{collections::HashSet, time::Instant};
 
 use mcx_documents::{
     config::UserProfile,
     info::{Field, Info, SessionType},
-    resource_lists,
 };
 use mcx_media::plane::Command;
-use mcx_signalling::{Bodies, Commencement, info_part, session_contact, targets, xml_part};
-use mcx_sip::{Method, Part, Request, SessionId};
-use mcx_types::{GroupId, Refusal, Warning};
+use mcx_signalling::{
+    Bodies, Commencement, Errand, info_part, session_contact, targets, targets_part,
+};
+use mcx_sip::{Method, Request, SessionId};
+use mcx_types::{GroupId, Refusal, UserId, Warning};
 
-use super::{Call, Face, identity, permissions};
+use super::{
+    Call, Face,
+    disclosure::{shared_location, vouched},
+    identity, permissions,
+};
 use crate::{Participating, clients::Client, sender::Sender};
 
 /// 6.3.2.1.3 step 1, and 10.1.1.3.1.1 step 8.
@@ -25,6 +30,15 @@ const COPIED: &[&str] = &[
 /// N6 for a user profile that sets none.
 const DEFAULT_N6: usize = 64;
 
+/// Whom an INVITE calls beside a group, and how.
+#[derive(Default)]
+struct Called {
+    users: Vec<UserId>,
+    commencement: Commencement,
+    /// What asked the client to make the call.
+    referral: Option<Errand>,
+}
+
 impl Participating {
     pub(crate) fn originate(
         &mut self,
@@ -34,40 +48,68 @@ impl Participating {
         sender: &Sender,
         mut bodies: Bodies,
     ) -> Result<(), Refusal> {
-        let (context, service) = (&self.context, sender.binding.service);
+        let (context, binding, service) = (&self.context, &sender.binding, sender.binding.service);
         let client = self
             .clients
-            .require(&sender.binding, "TS 24.379 10.1.1.3.1.1 step 2a")?;
+            .require(binding, "TS 24.379 10.1.1.3.1.1 step 2a")?;
         let profile = client.profile(&context.catalog)?;
-        let info = bodies.info()?;
-        let kind = session_type(&info)?;
+        let stated = bodies.info()?;
+        let kind = session_type(&stated)?;
         client.check_id(
-            info.identity(Field::ClientId)?.as_ref(),
+            stated.identity(Field::ClientId)?.as_ref(),
             &mut bodies.deviations,
         );
-        let group = info
+        let group = stated
             .identity(Field::RequestUri)?
             .filter(|_| kind.is_group());
-        let (callees, commencement) = match kind.is_group() {
-            true => (
-                None,
-                self.check_group_call(client, &profile, group.as_ref())
-                    .map(|()| Commencement::default())?,
-            ),
-            false => self
-                .check_private_call(client, &profile, kind, request, &info, &mut bodies)
-                .map(|(list, how)| (Some(list), how))?,
+        let rejoined = context.address.resolve(&request.uri, &context.services)?.1;
+        let has_priority = permissions::has_priority(&profile, kind, &stated);
+        let called = match kind.is_group() {
+            true => {
+                permissions::to_call_group(&profile, kind, rejoined.is_some())?;
+                if !has_priority {
+                    self.check_n6(client, &profile, group.as_ref())?;
+                }
+                let has_list = kind == SessionType::Adhoc && !bodies.listed()?.is_empty();
+                let users = has_list
+                    .then(|| targets(&mut bodies, kind, "TS 24.379 17.3.2.1.1"))
+                    .transpose()?;
+                Called {
+                    users: users.unwrap_or_default(),
+                    ..Called::default()
+                }
+            }
+            false => {
+                let users = targets(&mut bodies, kind, "TS 24.379 11.1.1.3.1.1 steps 8 and 9")?;
+                let called = check_private_call(
+                    now,
+                    client,
+                    &profile,
+                    &stated,
+                    users,
+                    Commencement::read(&request.headers),
+                )?;
+                if !has_priority {
+                    self.check_private_calls(client)?;
+                }
+                called
+            }
         };
-        let offer = bodies.sdp()?;
-        let target = match context.address.resolve(&request.uri, &context.services)? {
-            (_, Some(name)) => identity::unmap(context, name)?,
-            (_, None) => context.controlling.psi(service),
+        let (offer, location) = (
+            bodies.sdp()?,
+            shared_location(&profile, &stated, &mut bodies),
+        );
+        let target = match rejoined {
+            Some(name) => identity::unmap(context, name)?,
+            None => context.controlling.psi(service),
         };
         bodies
             .deviations
             .extend(request.headers.feature_tags("Accept-Contact").deviation());
-        bodies.tolerate(&context.tap, &sender.binding.impu)?;
+        bodies.tolerate(&context.tap, &binding.impu)?;
 
+        let info = onward_info(client, kind, stated, called.referral);
+        let client_id = client.id.clone();
         let mut streams = self.open_streams(
             client,
             group.as_ref(),
@@ -75,11 +117,20 @@ impl Participating {
             Some(sender.source),
             request.headers.call_id(),
         )?;
+        let affiliates =
+            kind == SessionType::Chat || (kind == SessionType::Prearranged && has_priority);
+        let implicit = group
+            .as_ref()
+            .filter(|_| affiliates)
+            .map(|group| self.begin_implicit(binding, group));
+        let context = &self.context;
+        let implicit = implicit
+            .transpose()
+            .inspect_err(|_| context.media.close_leg(streams.leg()))?
+            .flatten();
         context.media.send(Command::HoldFloor(streams.leg(), true));
-        let parts = [
-            streams.pass_offer(Face::Client, offer),
-            info_part(&vouched(client, info)),
-        ];
+        let list = (!called.users.is_empty()).then(|| targets_part(&called.users));
+        let parts = [streams.pass_offer(Face::Client, offer), info_part(&info)];
         let mut invite = context
             .address
             .request(service, Method::Invite, target)
@@ -88,12 +139,23 @@ impl Participating {
                 session_contact(service, &context.address.psi(service), false),
             )
             .with_headers_of(&request.headers, COPIED)
-            .with_parts(parts.into_iter().chain(callees));
-        commencement.write(&mut invite.headers);
+            .with_parts(parts.into_iter().chain(list).chain(location));
+        called.commencement.write(&mut invite.headers);
+        if called.referral == Some(Errand::Transfer) {
+            invite.headers.append(request.headers.only(&["Replaces"]));
+        }
         let network = self.agent.invite(now, context.controlling.hop(), invite);
+        if let (Some(client), Some(errand), [callee]) = (
+            self.clients.get_mut(binding),
+            called.referral,
+            &called.users[..],
+        ) {
+            client.referrals.remove(now, errand, callee);
+        }
+        self.clients.mark_used(now, binding);
         self.add_call(Call {
-            binding: sender.binding.clone(),
-            client_id: client.id.clone(),
+            binding: binding.clone(),
+            client_id,
             kind,
             group,
             caller: Face::Client,
@@ -102,80 +164,119 @@ impl Participating {
             streams,
             contact: None,
             unconfirmed: false,
+            implicit,
+            forward: None,
         });
         Ok(())
     }
 
-    /// 10.1.1.3.1.1 steps 3 and 5.
-    fn check_group_call(
+    /// 10.1.1.3.1.1 step 5.
+    fn check_n6(
         &self,
         client: &Client,
         profile: &UserProfile,
         group: Option<&GroupId>,
     ) -> Result<(), Refusal> {
-        if !profile.enabled {
-            let hint = "the user profile is disabled by its <Status>";
-            return Err(Refusal::new(403, "TS 24.379 10.1.1.3.1.1 step 3", hint)
-                .with_warning(Warning::NO_PREARRANGED_CALLS));
-        }
         let n6 = profile.max_group_calls.unwrap_or(DEFAULT_N6);
-        // An invitation or an old session of the same group is the same call.
-        let others = self
-            .calls_of(client)
-            .filter(|call| call.kind.is_group() && call.group.as_ref() != group);
-        if others.count() >= n6 {
-            let hint =
-                format!("the user is in {n6} group calls, which is its <MaxSimultaneousCallsN6>");
-            let warning = Warning::TOO_MANY_GROUP_CALLS.for_service(client.user.service);
-            return Err(
-                Refusal::new(486, "TS 24.379 10.1.1.3.1.1 step 5", hint).with_warning(warning)
-            );
+        // A group counts once, however many of the user's clients are in its call.
+        let calls = self.calls_of(client).filter(|call| call.kind.is_group());
+        let others = calls.filter(|call| group.is_none() || call.group.as_ref() != group);
+        let others =
+            HashSet::<_>::from_iter(others.map(|call| call.group.as_ref().ok_or(call.network)));
+        if others.len() < n6 {
+            return Ok(());
         }
-        Ok(())
+        let hint =
+            format!("the user is in {n6} group calls, which is its <MaxSimultaneousCallsN6>");
+        let warning = Warning::TOO_MANY_GROUP_CALLS.for_service(client.user.service);
+        Err(Refusal::new(486, "TS 24.379 10.1.1.3.1.1 step 5", hint).with_warning(warning))
     }
+}
 
-    /// 11.1.1.3.1.1 steps 8 to 18. Gives the list of those to call, and how.
-    fn check_private_call(
-        &self,
-        client: &Client,
-        profile: &UserProfile,
-        kind: SessionType,
-        request: &Request,
-        info: &Info,
-        bodies: &mut Bodies,
-    ) -> Result<(Part, Commencement), Refusal> {
-        let callees = targets(bodies, kind, "TS 24.379 11.1.1.3.1.1 steps 8 and 9")?;
-        let (callees, commencement) =
-            permissions::to_call(profile, kind, callees, Commencement::read(&request.headers))?;
-        for (field, clause, warning) in [
-            (
-                Field::CallTransferInd,
-                "TS 24.379 11.1.1.3.1.1 step 11c",
-                Warning::NO_TRANSFER,
-            ),
-            (
-                Field::CallForwardingInd,
-                "TS 24.379 11.1.1.3.1.1 step 11d",
-                Warning::NO_FORWARDING,
-            ),
-        ] {
-            if info.is_true(field) {
-                let hint = format!(
-                    "<{}> is true, but nobody asked this user to call",
-                    field.name(info.service())
-                );
-                return Err(Refusal::new(403, clause, hint).with_warning(warning));
-            }
+/// 11.1.1.3.1.1 steps 10 to 18, and 11.1.6.3.1.1 steps 4 to 13.
+fn check_private_call(
+    now: Instant,
+    client: &Client,
+    profile: &UserProfile,
+    info: &Info,
+    users: Vec<UserId>,
+    asked: Commencement,
+) -> Result<Called, Refusal> {
+    let mut referral = None;
+    let (users, commencement) = match info.session_type() {
+        Some(SessionType::AmbientListening) => {
+            permissions::to_listen(profile, info.ambient()?, users, asked)?
         }
-        self.check_private_calls(client)?;
-        let list = xml_part(
-            resource_lists::MIME_TYPE,
-            &resource_lists::to_element(callees),
-        );
-        Ok((
-            list.with_header("Content-Disposition", "recipient-list"),
-            commencement,
-        ))
+        Some(SessionType::FirstToAnswer) => (
+            permissions::to_call_first(profile, users)?,
+            Commencement::default(),
+        ),
+        _ => {
+            permissions::to_call_privately(profile, asked)?;
+            referral = check_referral(now, client, info, &users)?;
+            if referral.is_none() {
+                permissions::to_call_user(profile, &users, "TS 24.379 11.1.1.3.1.1 step 11e")?;
+            }
+            (users, permissions::to_commence(profile, asked)?)
+        }
+    };
+    Ok(Called {
+        users,
+        commencement,
+        referral,
+    })
+}
+
+/// 11.1.1.3.1.1 steps 11c and 11d.
+fn check_referral(
+    now: Instant,
+    client: &Client,
+    info: &Info,
+    users: &[UserId],
+) -> Result<Option<Errand>, Refusal> {
+    let mut referral = None;
+    for (field, errand, clause, warning) in [
+        (
+            Field::CallTransferInd,
+            Errand::Transfer,
+            "TS 24.379 11.1.1.3.1.1 step 11c",
+            Warning::NO_TRANSFER,
+        ),
+        (
+            Field::CallForwardingInd,
+            Errand::Forward,
+            "TS 24.379 11.1.1.3.1.1 step 11d",
+            Warning::NO_FORWARDING,
+        ),
+    ] {
+        if !info.is_true(field) {
+            continue;
+        }
+        if !users
+            .iter()
+            .all(|user| client.referrals.contains(now, errand, user))
+        {
+            let hint = format!(
+                "<{}> is true, but nobody asked this client to call that user",
+                field.name(info.service())
+            );
+            return Err(Refusal::new(403, clause, hint).with_warning(warning));
+        }
+        referral = Some(errand);
+    }
+    Ok(referral)
+}
+
+/// The body for the controlling function. What takes a right stays only where that was checked.
+fn onward_info(client: &Client, kind: SessionType, stated: Info, referral: Option<Errand>) -> Info {
+    let ambient = stated
+        .get(Field::AmbientListeningType)
+        .filter(|_| kind == SessionType::AmbientListening)
+        .map(str::to_owned);
+    let info = vouched(client, stated).with_some(Field::AmbientListeningType, ambient);
+    match referral {
+        Some(_) => info,
+        None => info.without(&[Field::CallTransferInd, Field::CallForwardingInd]),
     }
 }
 
@@ -195,25 +296,4 @@ fn session_type(info: &Info) -> Result<SessionType, Refusal> {
                 Refusal::new(400, "TS 24.379 10.1.1.2.1.1", hint)
             }
         })
-}
-
-/// A client's information body as the network may believe it: the identities are those that we
-/// know, and what only a server may state is gone.
-pub(super) fn vouched(client: &Client, info: Info) -> Info {
-    from_client(info)
-        .with(Field::CallingUserId, &client.user.id)
-        .with(Field::ClientId, &client.id)
-}
-
-/// A client's information body without what only a server may state or see.
-pub(super) fn from_client(info: Info) -> Info {
-    info.without(&[
-        Field::AccessToken,
-        Field::CallingUserId,
-        Field::CallingGroupId,
-        Field::CalledPartyId,
-        Field::AmbientListeningType,
-        // No alias is ever activated here (10.1.1.3.1.1 step 6a).
-        Field::FunctionalAliasUri,
-    ])
 }

@@ -1,126 +1,220 @@
-//! What the user profile lets a user do in a private or first-to-answer call.
+//! What the user profile lets a user do in a call.
 
 use mcx_documents::{
     config::{Permission, UserProfile},
-    info::SessionType,
+    info::{Ambient, Field, Info, SessionType},
     poc_settings::AnswerMode,
 };
-use mcx_signalling::Commencement;
+use mcx_signalling::{Commencement, require};
 use mcx_types::{Refusal, UserId, Warning};
 
-fn require(
-    profile: &UserProfile,
-    permission: Permission,
-    clause: &'static str,
-    warning: Warning,
-) -> Result<(), Refusal> {
-    if profile.enabled && profile.allows(permission) {
-        return Ok(());
-    }
-    let hint = match profile.enabled {
-        true => format!(
-            "the user profile of {} does not set <{}>",
-            profile.user,
-            permission.element()
+/// Whether a request is for a priority call that the user may make, and so is exempt from the
+/// limits on its calls (TS 24.379 6.3.2.1.8.1). The controlling function judges its target.
+pub(super) fn has_priority(profile: &UserProfile, kind: SessionType, info: &Info) -> bool {
+    let (emergency, peril) = match kind {
+        SessionType::Prearranged | SessionType::Chat => (
+            Permission::EmergencyGroupCall,
+            Some(Permission::ImminentPerilCall),
         ),
-        false => format!(
-            "the user profile of {} is disabled by its <Status>",
-            profile.user
+        SessionType::Adhoc => (
+            Permission::EmergencyAdhocGroupCall,
+            Some(Permission::ImminentPerilAdhocGroupCall),
         ),
+        _ => (Permission::EmergencyPrivateCall, None),
     };
-    Err(Refusal::new(403, clause, hint).with_warning(warning))
+    (info.is_true(Field::EmergencyInd) && profile.allows(emergency))
+        || (info.is_true(Field::ImminentPerilInd)
+            && peril.is_some_and(|peril| profile.allows(peril)))
 }
 
-/// The callees that the caller may call, and how (TS 24.379 11.1.1.3.1.1 steps 10 to 12, 15 and 18).
-pub(super) fn to_call(
+/// Step 3 of TS 24.379 10.1.1.3.1.1 and 10.1.2.3.1.1, and 17.3.2.1.1 steps 4 and 9.
+pub(super) fn to_call_group(
     profile: &UserProfile,
     kind: SessionType,
-    mut callees: Vec<UserId>,
-    asked: Commencement,
-) -> Result<(Vec<UserId>, Commencement), Refusal> {
+    rejoins: bool,
+) -> Result<(), Refusal> {
+    if !profile.enabled {
+        let (clause, warning) = match kind {
+            SessionType::Chat => ("TS 24.379 10.1.2.3.1.1 step 3", Warning::NO_CHAT_CALLS),
+            SessionType::Adhoc => ("TS 24.379 17.3.2.1.1 step 4", Warning::NO_ADHOC_CALLS),
+            _ => (
+                "TS 24.379 10.1.1.3.1.1 step 3",
+                Warning::NO_PREARRANGED_CALLS,
+            ),
+        };
+        return Err(
+            Refusal::new(403, clause, "the user profile is disabled by its <Status>")
+                .with_warning(warning),
+        );
+    }
+    if kind == SessionType::Adhoc && !rejoins {
+        require(
+            profile,
+            Permission::AdhocGroupCall,
+            "TS 24.379 17.3.2.1.1 step 9",
+            Warning::MAY_NOT_INITIATE_ADHOC,
+        )?;
+    }
+    Ok(())
+}
+
+/// TS 24.379 11.1.1.3.1.1 steps 10, 11a and 11b.
+pub(super) fn to_call_privately(profile: &UserProfile, asked: Commencement) -> Result<(), Refusal> {
     require(
         profile,
         Permission::PrivateCall,
         "TS 24.379 11.1.1.3.1.1 step 10",
         Warning::NO_PRIVATE_CALLS,
     )?;
-    callees.retain(|callee| profile.may_call(callee));
-    let unlisted = |clause, warning| {
-        let hint = format!(
-            "the <PrivateCallList> of {} has none of the called users",
-            profile.user
-        );
-        Err(Refusal::new(403, clause, hint).with_warning(warning))
-    };
-    if kind == SessionType::FirstToAnswer {
-        require(
-            profile,
-            Permission::FirstToAnswerCall,
-            "TS 24.379 11.1.1.3.1.1 step 11A",
-            Warning::NO_FIRST_TO_ANSWER,
-        )?;
-        if callees.is_empty() {
-            return unlisted("TS 24.379 11.1.1.3.1.1 step 12", Warning::MAY_NOT_CALL_ANY);
-        }
-        return Ok((callees, Commencement::default()));
-    }
     match asked.mode {
         Some(AnswerMode::Auto) => require(
             profile,
             Permission::AutomaticCommencement,
             "TS 24.379 11.1.1.3.1.1 step 11a",
             Warning::NO_AUTOMATIC_COMMENCEMENT,
-        )?,
+        ),
         Some(AnswerMode::Manual) => require(
             profile,
             Permission::ManualCommencement,
             "TS 24.379 11.1.1.3.1.1 step 11b",
             Warning::NO_MANUAL_COMMENCEMENT,
-        )?,
-        None => {}
+        ),
+        None => Ok(()),
     }
-    if callees.is_empty() {
-        return unlisted(
-            "TS 24.379 11.1.1.3.1.1 step 11e",
-            Warning::MAY_NOT_CALL_USER,
-        );
+}
+
+fn unlisted(profile: &UserProfile, clause: &'static str, warning: Warning) -> Refusal {
+    let hint = format!(
+        "the <PrivateCallList> of {} has none of the called users",
+        profile.user
+    );
+    Refusal::new(403, clause, hint).with_warning(warning)
+}
+
+pub(super) fn to_call_user(
+    profile: &UserProfile,
+    callees: &[UserId],
+    clause: &'static str,
+) -> Result<(), Refusal> {
+    match callees.iter().all(|callee| profile.may_call(callee)) {
+        true => Ok(()),
+        false => Err(unlisted(profile, clause, Warning::MAY_NOT_CALL_USER)),
     }
-    if asked.privileged == Some(AnswerMode::Auto) {
-        require(
+}
+
+/// How the callee is asked to answer (TS 24.379 11.1.1.3.1.1 step 18).
+pub(super) fn to_commence(
+    profile: &UserProfile,
+    asked: Commencement,
+) -> Result<Commencement, Refusal> {
+    if asked.privileged != Some(AnswerMode::Auto) {
+        return Ok(Commencement {
+            privileged: None,
+            ..asked
+        });
+    }
+    require(
+        profile,
+        Permission::ForceAutoAnswer,
+        "TS 24.379 11.1.1.3.1.1 step 18b",
+        Warning::NO_FORCED_AUTO_ANSWER,
+    )?;
+    Ok(Commencement {
+        mode: None,
+        ..asked
+    })
+}
+
+/// The callees that a first-to-answer call may have (TS 24.379 11.1.1.3.1.1 steps 10, 11A, 12 and 15).
+pub(super) fn to_call_first(
+    profile: &UserProfile,
+    mut callees: Vec<UserId>,
+) -> Result<Vec<UserId>, Refusal> {
+    to_call_privately(profile, Commencement::default())?;
+    require(
+        profile,
+        Permission::FirstToAnswerCall,
+        "TS 24.379 11.1.1.3.1.1 step 11A",
+        Warning::NO_FIRST_TO_ANSWER,
+    )?;
+    callees.retain(|callee| profile.may_call(callee));
+    match callees.is_empty() {
+        true => Err(unlisted(
             profile,
-            Permission::ForceAutoAnswer,
-            "TS 24.379 11.1.1.3.1.1 step 18b",
-            Warning::NO_FORCED_AUTO_ANSWER,
-        )?;
-        return Ok((
-            callees,
-            Commencement {
-                mode: None,
-                ..asked
-            },
-        ));
+            "TS 24.379 11.1.1.3.1.1 step 12",
+            Warning::MAY_NOT_CALL_ANY,
+        )),
+        false => Ok(callees),
     }
+}
+
+/// TS 24.379 11.1.6.3.1.1 steps 4, 7, 8 and 13.
+pub(super) fn to_listen(
+    profile: &UserProfile,
+    ambient: Ambient,
+    callees: Vec<UserId>,
+    asked: Commencement,
+) -> Result<(Vec<UserId>, Commencement), Refusal> {
+    let permission = match ambient {
+        Ambient::Remote => Permission::RequestRemoteInitiatedAmbientListening,
+        Ambient::Local => Permission::RequestLocallyInitiatedAmbientListening,
+    };
+    require(
+        profile,
+        permission,
+        "TS 24.379 11.1.6.3.1.1 step 4",
+        Warning::NO_AMBIENT_LISTENING,
+    )?;
+    require(
+        profile,
+        Permission::PrivateCall,
+        "TS 24.379 11.1.6.3.1.1 step 7",
+        Warning::NO_PRIVATE_CALLS,
+    )?;
+    to_call_user(profile, &callees, "TS 24.379 11.1.6.3.1.1 step 8")?;
     Ok((
         callees,
         Commencement {
-            privileged: None,
+            mode: None,
+            privileged: Some(AnswerMode::Auto),
             ..asked
         },
     ))
 }
 
-/// Whether the callee may take the call (TS 24.379 11.1.1.3.2 steps 8 and 9).
+/// Whether the callee may take a call with this body (TS 24.379 11.1.1.3.2 steps 8 and 9,
+/// 11.1.6.3.2.1 step 5, 17.3.2.1.2 step 6).
 ///
 /// Step 9 names private calls only. It holds for first-to-answer calls too, or a list of one
 /// would get any caller past it.
-pub(super) fn to_be_called(profile: &UserProfile, caller: &UserId) -> Result<(), Refusal> {
-    require(
-        profile,
-        Permission::PrivateCallParticipation,
-        "TS 24.379 11.1.1.3.2 step 8",
-        Warning::MAY_NOT_BE_CALLED,
-    )?;
-    if !profile.may_be_called_by(caller) {
+pub(super) fn to_be_called(
+    profile: &UserProfile,
+    kind: SessionType,
+    info: &Info,
+) -> Result<(), Refusal> {
+    let is_referred =
+        info.is_true(Field::CallTransferInd) || info.is_true(Field::CallForwardingInd);
+    match kind {
+        SessionType::Prearranged | SessionType::Chat => return Ok(()),
+        SessionType::Private if is_referred => return Ok(()),
+        SessionType::Adhoc => {
+            return require(
+                profile,
+                Permission::AdhocGroupCallParticipation,
+                "TS 24.379 17.3.2.1.2 step 6",
+                Warning::MAY_NOT_JOIN_ADHOC,
+            );
+        }
+        _ => require(
+            profile,
+            Permission::PrivateCallParticipation,
+            "TS 24.379 11.1.1.3.2 step 8",
+            Warning::MAY_NOT_BE_CALLED,
+        )?,
+    }
+    if kind != SessionType::AmbientListening
+        && !profile.may_be_called_by(&info.required(Field::CallingUserId, "TS 24.379 11.1.1.3.2")?)
+    {
         let hint = "the caller is not in the called user's <IncomingPrivateCallList>";
         return Err(Refusal::new(403, "TS 24.379 11.1.1.3.2 step 9", hint)
             .with_warning(Warning::MAY_NOT_BE_CALLED_BY_USER));

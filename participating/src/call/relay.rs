@@ -5,12 +5,13 @@ use std::{net::IpAddr, time::Instant};
 use mcx_documents::info::{Field, Info, SessionType};
 use mcx_media::plane::Command;
 use mcx_signalling::{
-    Bodies, Refresher, info_part, relayed_failure, require_change, session_accepted,
+    Bodies, Refresher, info_part, info_request, location_part, relayed_failure, require_change,
+    session_accepted, targets_part,
 };
-use mcx_sip::{End, Origin, Part, Rejection, Request, RequestId, Response, SessionId};
+use mcx_sip::{End, Method, Origin, Part, Rejection, Request, RequestId, Response, SessionId};
 use mcx_types::Refusal;
 
-use super::{Call, Face, identity, originating};
+use super::{Call, Face, disclosure, identity};
 use crate::{Context, Participating};
 
 impl Participating {
@@ -60,13 +61,20 @@ impl Participating {
                 Refresher::Uac,
                 "timer, tdialog, norefersub",
             )
-            .with_headers_of(&answer.headers, &["P-Answer-State"]),
+            .with_headers_of(&answer.headers, &["P-Answer-State", "Feature-Caps"]),
             Face::Network => session_accepted(response, &contact, Refresher::Uas, "timer, tdialog"),
         };
         if call.unconfirmed {
             response.headers.push("P-Answer-State", "Confirmed");
         }
+        let implicit = call.implicit.take();
+        if call.kind == SessionType::Adhoc && from == Face::Network {
+            let info = call.carried_info(from, answer.parts());
+            call.group = info.and_then(|info| info.identity(Field::CallingGroupId).ok()?);
+        }
+        self.calls.tnp1.cancel(&leg);
         self.agent.accept(now, caller, response);
+        self.end_implicit(now, implicit, true);
     }
 
     /// The caller has our SDP now, so floor control messages can no longer overtake it.
@@ -109,7 +117,8 @@ impl Participating {
         self.release(now, leg, info);
     }
 
-    /// A re-INVITE or an UPDATE that changes the session (10.1.1.3.1.3, 11.1.1.3.1.3, 11.1.1.3.3).
+    /// A request in a call: the controlling function's INFO, or a re-INVITE or an UPDATE that changes the session
+    /// (10.1.1.3.1.3, 11.1.1.3.1.3, 11.1.1.3.3).
     pub(crate) fn relay_change(
         &mut self,
         now: Instant,
@@ -118,36 +127,63 @@ impl Participating {
         request: &Request,
         origin: &Origin,
     ) -> Result<(), Rejection> {
-        require_change(request)?;
         let ended = || Refusal::new(481, "RFC 3261 12.2.2", "the call has ended");
         let (call, from) = self.calls.find(session).ok_or_else(ended)?;
+        let service = call.binding.service;
+        let mut bodies = Bodies::new(service, request.parts());
+        if request.method == Method::Info && from == Face::Network {
+            // 6.3.3.1.18
+            let info = info_request(&self.context.address, &bodies.info()?);
+            let sent = self.agent.request_in(now, call.client, info);
+            sent.ok_or_else(ended)?;
+            self.agent.respond(now, id, Response::new(200));
+            return Ok(());
+        }
+        require_change(request)?;
         if call.streams.awaits_answer() {
             return Err(
                 Refusal::new(491, "RFC 3311 5.2", "an earlier offer has no answer yet").into(),
             );
         }
-        let service = call.binding.service;
-        let mut bodies = Bodies::new(service, request.parts());
-        let (offer, mut info) = (bodies.sdp()?, bodies.info_if_any()?);
-        if from == Face::Client {
-            let client = self
-                .clients
-                .require(&call.binding, "TS 24.379 11.1.1.3.1.3 step 3a")?;
-            info = Some(originating::vouched(
-                client,
-                info.unwrap_or_else(|| Info::new(service)),
-            ));
-            bodies.tolerate(&self.context.tap, &call.binding.impu)?;
-            call.streams.heard_from(source(origin));
-        }
+        let (offer, info) = (bodies.sdp()?, bodies.info_if_any()?);
+        let others: Vec<Part> = match from {
+            Face::Client => {
+                let client = self
+                    .clients
+                    .require(&call.binding, "TS 24.379 11.1.1.3.1.3 step 3a")?;
+                let info = disclosure::vouched(client, info.unwrap_or_else(|| Info::new(service)));
+                let location = disclosure::shared_location(
+                    &*client.profile(&self.context.catalog)?,
+                    &info,
+                    &mut bodies,
+                );
+                let list = Some(bodies.listed()?)
+                    .filter(|list| !list.is_empty())
+                    .map(targets_part);
+                bodies.tolerate(&self.context.tap, &call.binding.impu)?;
+                call.streams.heard_from(source(origin));
+                [info_part(&info)]
+                    .into_iter()
+                    .chain(list)
+                    .chain(location)
+                    .collect()
+            }
+            Face::Network => info
+                .as_ref()
+                .map(info_part)
+                .into_iter()
+                .chain(bodies.location().as_ref().map(location_part))
+                .collect(),
+        };
         let parts = [call.streams.pass_offer(from, offer)]
             .into_iter()
-            .chain(info.as_ref().map(info_part));
+            .chain(others);
         let change = self
             .context
             .address
             .request_in_dialog(service, request.method.clone());
         let change = change
+            .with_header("Supported", "timer, tdialog")
             .with_headers_of(&request.headers, &["Resource-Priority"])
             .with_parts(parts);
         let onward = call.session(from.other());
@@ -180,7 +216,11 @@ impl Participating {
                 .respond(now, waiting, call.failure(from, response));
         }
         match call.answered(&self.context, from, response, origin) {
-            Ok(response) => self.agent.respond(now, waiting, response),
+            Ok(response) => self.agent.respond(
+                now,
+                waiting,
+                response.with_header("Supported", "timer, tdialog, norefersub"),
+            ),
             Err(refusal) => {
                 let leg = call.streams.leg();
                 self.agent.refuse(now, waiting, unusable_answer(refusal));
@@ -246,7 +286,7 @@ impl Call {
     fn carried_info(&self, from: Face, parts: Vec<Part>) -> Option<Info> {
         let info = Bodies::new(self.binding.service, parts).readable_info()?;
         Some(if from == Face::Client {
-            originating::from_client(info)
+            disclosure::from_client(info)
         } else {
             info
         })

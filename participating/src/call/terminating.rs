@@ -1,23 +1,31 @@
-//! The controlling function's INVITE (TS 24.379 10.1.1.3.2, 11.1.1.3.2, 6.3.2.2).
+//! The controlling function's INVITE (TS 24.379 10.1.1.3.2, 10.1.2.3.1.3, 11.1.1.3.2, 11.1.6.3.2.1, 17.3.2.1.2, 6.3.2.2).
 
 use std::time::Instant;
 
 use mcx_documents::{
+    config::ForwardWhen,
     info::{Field, SessionType},
     poc_settings::AnswerMode,
 };
-use mcx_signalling::{Bodies, Commencement, info_part};
+use mcx_signalling::{Bodies, Commencement, info_part, location_part};
 use mcx_sip::{Method, Request, SessionId};
-use mcx_types::{GroupId, Refusal, UserId, Warning};
+use mcx_types::{Refusal, Warning};
 
 use super::{Call, Face, identity, permissions};
 use crate::{
     Participating,
-    clients::{Client, Served},
+    clients::{self, Served},
 };
 
-/// 6.3.2.2.3 step 1, and 6.3.2.2.5.2 step 10.
-const COPIED: &[&str] = &["Accept-Contact", "Reject-Contact", "Resource-Priority"];
+/// 6.3.2.2.3 step 1, 6.3.2.2.5.2 step 10, 11.1.6.4.1 steps 6 and 7, and 11.1.8.2.3.
+const COPIED: &[&str] = &[
+    "Accept-Contact",
+    "Reject-Contact",
+    "Resource-Priority",
+    "Alert-Info",
+    "Feature-Caps",
+    "Replaces",
+];
 
 impl Participating {
     pub(crate) fn terminate(
@@ -40,26 +48,65 @@ impl Participating {
             .session_type()
             .ok_or_else(|| Refusal::new(400, CLAUSE, "the INVITE has no known <session-type>"))?;
         let group = info.identity(Field::CallingGroupId)?;
-        let client = self.called_client(
-            &Served {
-                service,
-                id: info.required(Field::RequestUri, CLAUSE)?,
-            },
-            group.as_ref(),
-        )?;
+        let user = Served {
+            service,
+            id: info.required(Field::RequestUri, CLAUSE)?,
+        };
+        let (named, affiliated) = (
+            info.identity(Field::ClientId)?,
+            group.as_ref().filter(|_| kind != SessionType::Adhoc),
+        );
+        let clients = self.clients.reachable(
+            &user,
+            named.as_ref().filter(|_| affiliated.is_some()),
+            affiliated,
+        );
+        let client = clients.max_by_key(|client| (client.answer_mode().is_some(), client.used));
+        let profile = client.map_or_else(
+            || clients::profile(&context.catalog, &user, None),
+            |client| client.profile(&context.catalog),
+        );
+        let forwarding = |when| {
+            profile
+                .as_ref()
+                .ok()?
+                .forwards(when)
+                .filter(|_| kind == SessionType::Private)
+        };
+        let unanswered = forwarding(ForwardWhen::NoAnswer);
+        if let Some(setting) =
+            forwarding(ForwardWhen::Immediate).or(unanswered.filter(|_| client.is_none()))
+        {
+            self.forward(now, session, self.plan_forward(&user, setting, &info)?);
+            return Ok(());
+        }
+        let client = client.ok_or_else(|| {
+            Refusal::new(
+                404,
+                "TS 24.379 11.1.1.3.2 step 7",
+                "the called user is not signed on",
+            )
+        })?;
         let setting = client.answer_mode();
-        if setting.is_none() && kind != SessionType::FirstToAnswer {
+        if setting.is_none()
+            && !matches!(
+                kind,
+                SessionType::FirstToAnswer | SessionType::AmbientListening | SessionType::Chat
+            )
+        {
             let hint = "the called client has not published its answer mode";
             return Err(Refusal::new(480, "TS 24.379 11.1.1.3.2 step 7a", hint)
                 .with_warning(Warning::NO_SERVICE_SETTINGS));
         }
-        if !kind.is_group() {
-            permissions::to_be_called(
-                &*client.profile(&context.catalog)?,
-                &info.required::<UserId>(Field::CallingUserId, CLAUSE)?,
-            )?;
+        let tnp1 = unanswered.map(|setting| setting.no_answer_timeout);
+        let forward = unanswered
+            .map(|setting| self.plan_forward(&user, setting, &info).map(Box::new))
+            .transpose()?;
+        permissions::to_be_called(&*profile?, kind, &info)?;
+        if !kind.is_group() && !info.is_true(Field::EmergencyInd) {
             self.check_private_calls(client)?;
         }
+        let (info, location) = (info.without(&[Field::ClientId]), bodies.location());
         let offer = bodies.sdp()?;
         let (commencement, unconfirmed) =
             commencement(Commencement::read(&request.headers), setting);
@@ -78,9 +125,13 @@ impl Participating {
                 "Contact",
                 identity::mapped_contact(context, service, &request.headers, true),
             )
-            .with_header("Supported", "timer, 100rel, tdialog, norefersub")
+            .with_header("Supported", "timer, 100rel, tdialog, norefersub, replaces")
             .with_headers_of(&request.headers, COPIED)
-            .with_parts([streams.pass_offer(Face::Network, offer), info_part(&info)]);
+            .with_parts(
+                [streams.pass_offer(Face::Network, offer), info_part(&info)]
+                    .into_iter()
+                    .chain(location.as_ref().map(location_part)),
+            );
         commencement.write(&mut invite.headers);
         let contact = identity::mapped_contact(context, service, &request.headers, false);
         let (binding, client_id) = (client.binding.clone(), client.id.clone());
@@ -93,6 +144,9 @@ impl Participating {
             self.agent.progress(now, session, progress, false);
         }
         let client = self.agent.invite(now, context.core.hop(), invite);
+        if let Some(timeout) = tnp1 {
+            self.calls.tnp1.set_after(streams.leg(), now, timeout);
+        }
         self.add_call(Call {
             binding,
             client_id,
@@ -104,25 +158,10 @@ impl Participating {
             streams,
             contact: Some(contact),
             unconfirmed,
+            implicit: None,
+            forward,
         });
         Ok(())
-    }
-
-    /// Of the user's clients that can take the call, the one authorised last.
-    fn called_client(&self, user: &Served, group: Option<&GroupId>) -> Result<&Client, Refusal> {
-        let clients = self
-            .clients
-            .of(user)
-            .filter(|client| group.is_none_or(|group| client.groups.is_affiliated(group)));
-        clients
-            .max_by_key(|client| client.answer_mode().is_some())
-            .ok_or_else(|| {
-                Refusal::new(
-                    404,
-                    "TS 24.379 11.1.1.3.2 step 7",
-                    "the called user is not signed on",
-                )
-            })
     }
 }
 

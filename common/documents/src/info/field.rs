@@ -76,9 +76,24 @@ fields! {
     CallTransferInd "call-transfer-ind" BareBoolean,
     MultipleDevicesInd "multiple-devices-ind" Boolean,
     CallForwardingInd "call-forwarding-ind" BareBoolean,
+    ResponseType "response-type" BareString,
+    AffiliationRequired "affiliation-required" BareBoolean,
+    EmergencyIndRcvd "emergency-ind-rcvd" Boolean,
+    ForwardingReason "forwarding-reason" BareString,
+    TransferAnnouncedInd "transfer-announced-ind" BareBoolean,
+    ForwardedBy "forwarded-by-mcptt-id" BareString,
+    ForwardingTargetId "forwarding-target-id" BareString,
+    ForwardingTargetIsAlias "forwarding-target-is-functional-alias" BareBoolean,
+    ForwardingTargetOrigId "forwarding-target-orig-id" BareString,
+    EndToEndSecurity "end-to-end-security" BareBoolean,
+    ParticipantsCriteria "call-participants-criterias" BareString,
+    PreconfiguredGroupId "preconfigured-group-id" BareString,
 }
 
 impl Field {
+    /// What speaks of an emergency, an alert or an imminent peril.
+    pub const INDICATORS: [Self; 3] = [Self::EmergencyInd, Self::AlertInd, Self::ImminentPerilInd];
+
     /// The element's name under a service.
     pub fn name(self, service: Service) -> String {
         let suffix = self.suffix();

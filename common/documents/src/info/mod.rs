@@ -8,7 +8,7 @@ use std::{collections::BTreeMap, fmt, str::FromStr};
 
 pub use field::Field;
 use field::Kind;
-use mcx_types::{Deviations, InvalidIdentity, Refusal, Service};
+use mcx_types::{Deviations, InvalidIdentity, Refusal, Service, UserId};
 
 use crate::{body, xml::Element};
 
@@ -25,6 +25,19 @@ pub enum SessionType {
     Private,
     /// A first-to-answer call.
     FirstToAnswer,
+    /// An ambient listening call.
+    AmbientListening,
+    /// An ad hoc group call.
+    Adhoc,
+}
+
+/// Who starts an ambient listening call: `<ambient-listening-type>`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Ambient {
+    /// `remote-init`: the listening user.
+    Remote,
+    /// `local-init`: the listened-to user.
+    Local,
 }
 
 impl SessionType {
@@ -35,12 +48,14 @@ impl SessionType {
             Self::Chat => "chat",
             Self::Private => "private",
             Self::FirstToAnswer => "first-to-answer",
+            Self::AmbientListening => "ambient-listening",
+            Self::Adhoc => "adhoc",
         }
     }
 
     /// Whether the call is to a group.
     pub fn is_group(self) -> bool {
-        matches!(self, Self::Prearranged | Self::Chat)
+        matches!(self, Self::Prearranged | Self::Chat | Self::Adhoc)
     }
 }
 
@@ -188,6 +203,11 @@ impl Info {
         self.get(field) == Some("true")
     }
 
+    /// A boolean field, if it is there.
+    pub fn flag(&self, field: Field) -> Option<bool> {
+        self.get(field).map(|text| text == "true")
+    }
+
     /// A field that holds an identity, if it is there.
     pub fn identity<T: FromStr<Err = InvalidIdentity>>(
         &self,
@@ -221,11 +241,77 @@ impl Info {
 
     /// The session type, if it is there and is one that we know.
     pub fn session_type(&self) -> Option<SessionType> {
-        use SessionType::{Chat, FirstToAnswer, Prearranged, Private};
+        use SessionType::{Adhoc, AmbientListening, Chat, FirstToAnswer, Prearranged, Private};
         let text = self.get(Field::SessionType)?;
-        [Prearranged, Chat, Private, FirstToAnswer]
-            .into_iter()
-            .find(|kind| kind.as_str() == text)
+        [
+            Prearranged,
+            Chat,
+            Private,
+            FirstToAnswer,
+            AmbientListening,
+            Adhoc,
+        ]
+        .into_iter()
+        .find(|kind| kind.as_str() == text)
+    }
+
+    /// The kind of ambient listening that the body of such a call must name.
+    pub fn ambient(&self) -> Result<Ambient, Refusal> {
+        match self.get(Field::AmbientListeningType) {
+            Some("remote-init") => Ok(Ambient::Remote),
+            Some("local-init") => Ok(Ambient::Local),
+            _ => Err(Refusal::new(
+                400,
+                "TS 24.379 11.1.6.2.1.1 step 8",
+                "<ambient-listening-type> must be remote-init or local-init",
+            )),
+        }
+    }
+
+    /// How often the call has been forwarded: at once, and for other reasons.
+    pub fn forwardings(&self) -> (usize, usize) {
+        let namespace = self.service.info_namespace();
+        let entries = |list| {
+            let lists = self
+                .extensions
+                .iter()
+                .filter(|element| element.is(namespace, list));
+            lists
+                .flat_map(|list| list.children(namespace, "entry"))
+                .count()
+        };
+        (
+            entries("forwarding-immediate-list"),
+            entries("forwarding-other-list"),
+        )
+    }
+
+    /// Adds a `<non-acknowledged-user>` for each of `users`.
+    #[must_use]
+    pub fn with_non_acknowledged<'a>(
+        mut self,
+        users: impl IntoIterator<Item = &'a UserId>,
+    ) -> Self {
+        for user in users {
+            let element = self.element("non-acknowledged-user".into(), Kind::Uri, user.as_str());
+            self.extensions.push(element);
+        }
+        self
+    }
+
+    /// Sets every field that `other` has.
+    #[must_use]
+    pub fn with_all_of(mut self, other: &Self) -> Self {
+        self.values.extend(other.values.clone());
+        self
+    }
+
+    /// Sets a field, if there is a value.
+    #[must_use]
+    pub fn with_some(mut self, field: Field, value: Option<impl ToString>) -> Self {
+        self.values
+            .extend(value.map(|value| (field, value.to_string())));
+        self
     }
 
     /// Sets a field.
@@ -250,7 +336,7 @@ impl Info {
                 .values
                 .iter()
                 .filter(move |(field, _)| field.is_extension() == extension);
-            values.map(|(field, value)| self.element(*field, value))
+            values.map(|(field, value)| self.element(field.name(self.service), field.kind(), value))
         };
         let extensions = Element::new(namespace, "anyExt")
             .with_children(fields(true))
@@ -262,10 +348,10 @@ impl Info {
         Element::new(namespace, format!("{name}info")).with_child(params)
     }
 
-    fn element(&self, field: Field, value: &str) -> Element {
+    fn element(&self, name: String, kind: Kind, value: &str) -> Element {
         let namespace = self.service.info_namespace();
-        let element = Element::new(namespace, field.name(self.service));
-        match field.kind().wrapper() {
+        let element = Element::new(namespace, name);
+        match kind.wrapper() {
             Some(wrapper) => element.with_attribute("type", "Normal").with_child(
                 Element::new(namespace, [self.service.name(), wrapper].concat()).with_text(value),
             ),

@@ -5,7 +5,7 @@
 use std::time::Instant;
 
 use mcx_sip::{
-    Headers, Hop, Part, Rejection, Request, RequestId, Response, SessionId, SubscriptionId,
+    Headers, Hop, Method, Part, Rejection, Request, RequestId, Response, SessionId, SubscriptionId,
 };
 
 use super::{Agent, Peer, Usage, inbound::asserted_service};
@@ -106,8 +106,12 @@ impl Agent {
         id: SubscriptionId,
         rejection: impl Into<Rejection>,
     ) {
-        let usage = Usage::Subscription(id);
-        let response = self.sealed_response(usage, self.refusing(usage, rejection.into()));
+        let response = self.refusing(Usage::Subscription(id), rejection.into());
+        self.reject_subscription(now, id, response);
+    }
+
+    pub fn reject_subscription(&mut self, now: Instant, id: SubscriptionId, response: Response) {
+        let response = self.sealed_response(Usage::Subscription(id), response);
         self.inner.reject_subscription(now, id, response);
     }
 
@@ -117,6 +121,14 @@ impl Agent {
         id: SubscriptionId,
         parts: impl IntoIterator<Item = Part>,
     ) {
+        self.notify_with(
+            now,
+            id,
+            Request::in_dialog(Method::Notify).with_parts(parts),
+        );
+    }
+
+    pub fn notify_with(&mut self, now: Instant, id: SubscriptionId, notify: Request) {
         // Nothing renews the CSK of a subscription, so the client is to subscribe anew (RFC 6665 4.1.3).
         if self
             .association_of(id)
@@ -124,11 +136,8 @@ impl Agent {
         {
             return self.inner.end_subscription(now, id, "deactivated", []);
         }
-        let parts = self.sealed(
-            self.peers.get(&Usage::Subscription(id)),
-            parts.into_iter().collect(),
-        );
-        self.inner.notify(now, id, parts);
+        let parts = self.sealed(self.peers.get(&Usage::Subscription(id)), notify.parts());
+        self.inner.notify_with(now, id, notify.with_parts(parts));
     }
 
     pub fn end_subscription(
@@ -207,13 +216,11 @@ impl Agent {
         parts
     }
 
-    fn refusing(&self, usage: Usage, Rejection { refusal, headers }: Rejection) -> Response {
+    fn refusing(&self, usage: Usage, rejection: Rejection) -> Response {
         if let Some(peer) = self.peers.get(&usage) {
-            self.tap.refusal(&peer.label, &refusal);
+            self.tap.refusal(&peer.label, &rejection.refusal);
         }
-        let mut response = Response::refusing(&refusal, self.inner.host());
-        response.headers.append(headers);
-        response
+        rejection.response(self.inner.host())
     }
 }
 

@@ -6,7 +6,7 @@ use mcx_types::Service;
 use crate::{Xpk, xml::encryption};
 
 /// For each root element, the elements whose content is encrypted.
-const CONTENTS: [(&str, &[&str]); 2] = [
+const CONTENTS: [(&str, &[&str]); 3] = [
     (
         "info",
         &[
@@ -30,12 +30,30 @@ const CONTENTS: [(&str, &[&str]); 2] = [
             "partner-mcptt-id",
         ],
     ),
+    // F.3.3
+    (
+        "location-info",
+        &[
+            "CurrentServingEcgi",
+            "NeighbouringEcgi",
+            "MbmsSaId",
+            "MbsfnArea",
+            "longitude",
+            "latitude",
+            "altitude",
+            "horizontalaccuracy",
+            "verticalaccuracy",
+        ],
+    ),
     // As 3GPP's test system has it: the selectors name users and groups.
     ("xcap-diff", &["xcap-diff"]),
 ];
 
 /// The root element, an element, and its attribute that holds an identity.
-const ATTRIBUTES: [(&str, &str, &str); 5] = [
+const ATTRIBUTES: [(&str, &str, &str); 8] = [
+    ("conference-info", "conference-info", "entity"),
+    ("conference-info", "user", "entity"),
+    ("conference-info", "endpoint", "entity"),
     ("presence", "presence", "entity"),
     ("presence", "tuple", "id"),
     ("presence", "affiliation", "group"),

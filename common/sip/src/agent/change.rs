@@ -36,8 +36,13 @@ pub(super) struct Received {
     sdp: Option<Bytes>,
 }
 
+/// An INFO may wait in the queue too, and changes nothing.
+fn refreshes(request: &Request) -> bool {
+    request.method != Method::Info
+}
+
 fn negotiates(request: &Request) -> bool {
-    request.method == Method::Invite || !request.body.is_empty()
+    request.method == Method::Invite || (refreshes(request) && !request.body.is_empty())
 }
 
 /// Whether a request only refreshes the session: it has no body, or the last SDP and nothing else.
@@ -122,8 +127,10 @@ impl UserAgent {
         {
             request.set_parts([crate::Part::new(SDP, sdp.clone())]);
         }
-        request.headers.set_default("Allow", ALLOW);
-        state.timer.refresh(&self.config, &mut request.headers);
+        if refreshes(request) {
+            request.headers.set_default("Allow", ALLOW);
+            state.timer.refresh(&self.config, &mut request.headers);
+        }
         let purpose = Some(Purpose::Change(session, change.asked));
         change.sent = Some(self.transactions.send_in(
             now,
@@ -206,7 +213,7 @@ impl UserAgent {
                 });
                 return self.next_change(now, session);
             }
-            if response.is_success() {
+            if response.is_success() && refreshes(&change.request) {
                 remember(&mut state.local_sdp, change.request.part(SDP));
                 remember(&mut state.remote_sdp, response.part(SDP));
                 state

@@ -118,6 +118,8 @@ impl UserAgent {
         }
         if request.method == Method::Invite
             || (request.method == Method::Update && !state.is_early())
+            // It must not overtake the 2xx that announces it.
+            || (request.method == Method::Info && state.unacknowledged.is_some())
         {
             let id = self.transactions.new_id();
             return self

@@ -145,9 +145,7 @@ impl<T: Copy> Transactions<T> {
             (hop, _) => format!("{from} at {hop}"),
         };
         self.tap.refusal(peer, &rejection.refusal);
-        let mut response = Response::refusing(&rejection.refusal, &self.host);
-        response.headers.append(rejection.headers);
-        Some(response)
+        Some(rejection.response(&self.host))
     }
 
     /// The To tag of the responses to a request that had none.

@@ -1,0 +1,50 @@
+//! Who is in a group call, `application/conference-info+xml` (RFC 4575, TS 24.379 6.3.3.4).
+
+use mcx_types::{Deviations, GroupId, Refusal, UserId};
+
+use crate::{body, xml::Element};
+
+/// The MIME type.
+pub const MIME_TYPE: &str = "application/conference-info+xml";
+/// The name of the event package.
+pub const EVENT: &str = "conference";
+/// How long a subscription lasts at most, in seconds.
+pub const EXPIRES: u32 = 3600;
+const NAMESPACE: &str = "urn:ietf:params:xml:ns:conference-info";
+
+/// The full state of a call.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct ConferenceInfo(Element);
+
+impl ConferenceInfo {
+    /// A call on `group` to which `users` are connected.
+    pub fn new<'a>(group: &GroupId, users: impl IntoIterator<Item = &'a UserId>) -> Self {
+        let of =
+            |local, entity: &str| Element::new(NAMESPACE, local).with_attribute("entity", entity);
+        let users = users.into_iter().map(|user| {
+            let status = Element::new(NAMESPACE, "status").with_text("connected");
+            of("user", user.as_str()).with_child(of("endpoint", user.as_str()).with_child(status))
+        });
+        let root = of("conference-info", group.as_str()).with_attribute("state", "full");
+        Self(root.with_child(Element::new(NAMESPACE, "users").with_children(users)))
+    }
+
+    /// Reads a body, and keeps all of it.
+    pub fn parse(bytes: &[u8], deviations: &mut Deviations) -> Result<Self, Refusal> {
+        body::root(
+            bytes,
+            NAMESPACE,
+            "conference-info",
+            "RFC 4575 5.2",
+            deviations,
+        )
+        .map(Self)
+    }
+
+    /// The body of a subscription's NOTIFY of this number.
+    pub fn to_element(&self, version: u32) -> Element {
+        self.0
+            .clone()
+            .with_attribute("version", version.to_string())
+    }
+}

@@ -1,0 +1,86 @@
+//! Ambient listening calls (TS 24.379 11.1.6.4).
+
+use std::time::Instant;
+
+use mcx_documents::info::{Ambient, Field, Info};
+use mcx_media::plane::{CallKind, ConferenceId};
+use mcx_sip::{Headers, SessionId};
+use mcx_types::{Service, UserId};
+
+use super::Call;
+use crate::Controlling;
+
+/// The values of `<release-reason>` (11.1.6.4.3).
+pub(super) const EXPIRED: &str = "private-call-expiry";
+pub(super) const ADMINISTRATOR: &str = "administrator-action";
+pub(super) const CALLED: &str = "call-request-for-listened-to-client";
+pub(super) const CALLING: &str = "call-request-initiated-by-listened-to-client";
+
+/// What tells a client that it may release the call (D.3).
+pub(super) fn may_release() -> Headers {
+    let mut headers = Headers::default();
+    headers.push(
+        "Feature-Caps",
+        "*;+g.3gpp.mcptt.ambient-listening-call-release",
+    );
+    headers
+}
+
+/// 11.1.6.4.1 steps 6 and 7.
+pub(super) fn invitation(ambient: Ambient) -> Headers {
+    if ambient == Ambient::Local {
+        return may_release();
+    }
+    let mut headers = Headers::default();
+    headers.push("Alert-Info", "<file:///dev/null>");
+    headers
+}
+
+impl Call {
+    /// Whether this session is the listened-to user's, which is never told why the call ends.
+    pub(super) fn listens_to(&self, session: SessionId) -> bool {
+        match self.floor_kind {
+            CallKind::RemoteAmbient => session != self.initiator,
+            CallKind::LocalAmbient => session == self.initiator,
+            _ => false,
+        }
+    }
+}
+
+impl Controlling {
+    pub(super) fn note_listened_to(&mut self, id: ConferenceId) {
+        let listened_to = self.calls.all.get(&id).and_then(|call| {
+            let (_, party) = self
+                .calls
+                .parties_of(id)
+                .find(|(session, _)| call.listens_to(*session))?;
+            Some(((call.service, party.user.clone()), id))
+        });
+        self.calls.listened_to.extend(listened_to);
+    }
+
+    /// Another call of a listened-to user ends the listening.
+    pub(super) fn end_listening_to(
+        &mut self,
+        now: Instant,
+        service: Service,
+        user: &UserId,
+        reason: &str,
+    ) {
+        if let Some(id) = self.calls.listened_to.remove(&(service, user.clone())) {
+            self.release_because(now, id, reason);
+        }
+    }
+
+    /// Releases a call. Only an ambient listening call has a word for the reason.
+    pub(super) fn release_because(&mut self, now: Instant, id: ConferenceId, reason: &str) {
+        let ambient = self.calls.all.get(&id).filter(|call| {
+            matches!(
+                call.floor_kind,
+                CallKind::RemoteAmbient | CallKind::LocalAmbient
+            )
+        });
+        let info = ambient.map(|call| Info::new(call.service).with(Field::ReleaseReason, reason));
+        self.release(now, id, info.as_ref());
+    }
+}

@@ -1,0 +1,213 @@
+//! Emergency alerts, and cancellations by MESSAGE (TS 24.379 12.1.3).
+
+use std::time::Instant;
+
+use mcx_documents::{
+    info::{Field, Info},
+    location::Report,
+};
+use mcx_media::plane::CallPriority::{Emergency, Normal};
+use mcx_signalling::{info_part, location_part};
+use mcx_sip::{Rejection, RequestId};
+use mcx_types::{ClientId, GroupId, Refusal, UserId, Warning};
+
+use super::{
+    Grant, News, Scope, Subject,
+    grant::{Alert, AlertChange, Permits, forbidden},
+};
+use crate::{Controlling, affiliation::Member, call::rules};
+
+const CLAUSE: &str = "TS 24.379 12.1.3.1";
+
+impl Controlling {
+    pub(crate) fn on_emergency_message(
+        &mut self,
+        now: Instant,
+        id: RequestId,
+        info: &Info,
+        location: Option<Report>,
+    ) -> Result<(), Rejection> {
+        let member = Member {
+            service: info.service(),
+            group: info.required(Field::RequestUri, CLAUSE)?,
+            user: info.required(Field::CallingUserId, CLAUSE)?,
+        };
+        let (service, user, client) = (
+            member.service,
+            &member.user,
+            info.identity::<ClientId>(Field::ClientId)?,
+        );
+        let group = self.group(&member.group)?;
+        rules::is_for_use(
+            &group,
+            Warning::ALERT_ON_PRECONFIGURED_GROUP,
+            "TS 24.379 12.1.3.1 step 2A",
+        )?;
+        rules::may_affiliate(&group, service, user, "TS 24.379 12.1.3.1 step 4b")?;
+        let scope = Scope::Group(service, member.group.clone());
+        let permits = self.permits(service, user, Subject::Group(&group));
+        let (grant, receipt) = match info.is_true(Field::AlertInd) {
+            true => raise(info, user, permits, location)?,
+            false => cancel(
+                info,
+                user,
+                &permits,
+                self.calls.priorities.level(&scope) == Emergency,
+            )?,
+        };
+
+        if info.is_true(Field::AlertInd) {
+            self.affiliate_implicitly(now, &member, client.as_ref());
+        }
+        if let Some((call, _)) = self
+            .calls
+            .of_scope(&scope)
+            .filter(|_| grant.cancel.is_some())
+        {
+            // The re-INVITE is for the others.
+            for (session, _) in self
+                .calls
+                .sessions_of(call, user)
+                .into_iter()
+                .filter(|(_, own)| *own == client)
+            {
+                self.calls
+                    .parties
+                    .entry(session)
+                    .and_modify(|party| party.told = grant.after(party.told));
+            }
+        }
+        self.agent
+            .respond(now, id, self.context.address.response(service, 200));
+        if !self.apply(now, &scope, user, &grant) {
+            // A repeated alert may have a new location, and a client may hold a state that we have lost.
+            let news = grant.news(service, user, Normal);
+            self.tell_members(now, service, &group, None, (user, &grant), &news);
+        }
+        // 6.3.3.1.20
+        let receipt = receipt
+            .with(Field::RequestUri, user)
+            .with_some(Field::ClientId, client);
+        self.send_message(now, service, [info_part(&receipt)]);
+        Ok(())
+    }
+
+    /// 6.3.3.1.11
+    pub(super) fn notify_member(
+        &mut self,
+        now: Instant,
+        group: &GroupId,
+        user: &UserId,
+        news: &News,
+    ) {
+        let info = news
+            .info
+            .clone()
+            .with(Field::RequestUri, user)
+            .with(Field::CallingGroupId, group);
+        let parts = [info_part(&info)]
+            .into_iter()
+            .chain(news.location.as_ref().map(location_part));
+        self.send_message(now, info.service(), parts);
+    }
+
+    /// Tells a client that has just affiliated of the others' outstanding alerts (4.6.3).
+    pub(crate) fn repeat_alerts(&mut self, now: Instant, member: &Member, client: &ClientId) {
+        let state = self
+            .calls
+            .priorities
+            .states
+            .get(&Scope::Group(member.service, member.group.clone()));
+        let mut alerts = state.map(|state| state.alerts.clone()).unwrap_or_default();
+        alerts.remove(&member.user);
+        for (user, alert) in alerts {
+            let grant = Grant {
+                alert: Some(AlertChange::Raise(alert)),
+                ..Grant::default()
+            };
+            let mut news = grant.news(member.service, &user, Normal);
+            news.info = news.info.with_some(
+                Field::ClientId,
+                self.affiliations.one_of_several(member, client),
+            );
+            self.notify_member(now, &member.group, &member.user, &news);
+        }
+    }
+}
+
+/// 12.1.3.1 step 4. Gives the body of the confirmation too.
+fn raise(
+    info: &Info,
+    user: &UserId,
+    permits: Permits,
+    location: Option<Report>,
+) -> Result<(Grant, Info), Rejection> {
+    let blank = Info::new(info.service());
+    if !permits.alert {
+        let hint =
+            format!("the user profile or the group document does not let {user} send this alert");
+        return Err(forbidden(
+            "TS 24.379 6.3.3.1.13.1",
+            hint,
+            &blank.with(Field::AlertInd, false),
+        ));
+    }
+    let alert = Alert {
+        organisation: permits.organisation,
+        location,
+    };
+    Ok((
+        Grant {
+            alert: Some(AlertChange::Raise(alert)),
+            ..Grant::default()
+        },
+        blank
+            .with(Field::AlertInd, true)
+            .with(Field::AlertIndRcvd, true),
+    ))
+}
+
+/// 12.1.3.2 and 12.1.3.3: whichever of the two cancellations is authorised takes place.
+fn cancel(
+    info: &Info,
+    user: &UserId,
+    permits: &Permits,
+    in_emergency: bool,
+) -> Result<(Grant, Info), Rejection> {
+    let asked = |field, permitted| (info.flag(field) == Some(false)).then_some(permitted);
+    let (alert, emergency) = (
+        asked(Field::AlertInd, permits.cancel_alert),
+        asked(Field::EmergencyInd, permits.cancel_emergency),
+    );
+    if alert.is_none() && emergency.is_none() {
+        let hint = "a MESSAGE can raise or cancel an alert, or cancel an emergency, and this one does neither";
+        return Err(Refusal::new(403, CLAUSE, hint)
+            .with_warning(Warning::INVALID_COMBINATION)
+            .into());
+    }
+    let state = Info::new(info.service())
+        .with_some(Field::AlertInd, alert.map(|ends| !ends))
+        .with_some(
+            Field::EmergencyInd,
+            emergency.map(|ends| !ends && in_emergency),
+        );
+    if alert != Some(true) && emergency != Some(true) {
+        let hint =
+            format!("the user profile of {user} does not let it cancel the alert or the emergency");
+        return Err(forbidden(
+            "TS 24.379 12.1.3.2 step 1a, 12.1.3.3 step 1a",
+            hint,
+            &state,
+        ));
+    }
+    let of = info.identity(Field::OriginatedBy)?;
+    let grant = Grant {
+        cancel: (emergency == Some(true)).then_some(Emergency),
+        alert: (alert == Some(true)).then_some(AlertChange::Cancel(of)),
+        ..Grant::default()
+    };
+    let receipt = state
+        .with_some(Field::AlertIndRcvd, alert.and(Some(true)))
+        .with_some(Field::EmergencyIndRcvd, emergency.and(Some(true)));
+    Ok((grant, receipt))
+}

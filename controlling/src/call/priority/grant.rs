@@ -1,0 +1,340 @@
+//! What a request for priority is granted (TS 24.379 6.3.3.1.13, 6.3.3.1.14, 6.3.3.1.17).
+
+use mcx_documents::{
+    config::{Group, Permission, ResourcePriority, ServiceConfig, UserProfile},
+    info::{Field, Info},
+    location::Report,
+};
+use mcx_media::plane::CallPriority::{self, Emergency, ImminentPeril, Normal};
+use mcx_signalling::info_part;
+use mcx_sip::{Headers, Rejection};
+use mcx_types::{Refusal, Service, UserId, Warning};
+
+use crate::{Controlling, call::request::Invite};
+
+/// Whom a request for priority is aimed at.
+#[derive(Clone, Copy)]
+pub(in crate::call) enum Subject<'a> {
+    Group(&'a Group),
+    Adhoc,
+    Users(&'a [UserId]),
+    /// An ambient listening call, which has no priority.
+    Nobody,
+}
+
+/// What the documents allow one user towards one subject.
+#[derive(Default)]
+pub(super) struct Permits {
+    emergency: bool,
+    peril: bool,
+    pub(super) alert: bool,
+    pub(super) cancel_emergency: bool,
+    cancel_peril: bool,
+    pub(super) cancel_alert: bool,
+    pub(super) organisation: Option<String>,
+}
+
+impl Permits {
+    fn of(profile: &UserProfile, subject: Subject<'_>) -> Self {
+        // 6.3.3.1.13.4 leaves the cancelling of a group's emergency to local policy.
+        let common = Self {
+            cancel_emergency: profile.allows(Permission::CancelGroupEmergency),
+            cancel_peril: profile.allows(Permission::CancelImminentPeril),
+            cancel_alert: profile.allows(Permission::CancelEmergencyAlert),
+            organisation: profile.organisation.clone(),
+            ..Self::default()
+        };
+        match subject {
+            Subject::Group(group) => Self {
+                emergency: profile.may_emergency_call_group(group),
+                peril: profile.may_imminent_peril_call(group),
+                alert: profile.may_alert_group(group),
+                ..common
+            },
+            Subject::Adhoc => Self {
+                emergency: profile.allows(Permission::EmergencyAdhocGroupCall),
+                peril: profile.allows(Permission::ImminentPerilAdhocGroupCall),
+                alert: profile.allows(Permission::ActivateAdhocGroupEmergencyAlert),
+                cancel_alert: profile.allows(Permission::CancelAdhocGroupEmergencyAlert),
+                ..common
+            },
+            Subject::Users(users) => Self {
+                emergency: users
+                    .iter()
+                    .all(|user| profile.may_emergency_call_user(user)),
+                alert: users.iter().all(|user| profile.may_alert_user(user)),
+                cancel_emergency: profile.allows(Permission::CancelPrivateEmergencyCall),
+                ..common
+            },
+            Subject::Nobody => Self::default(),
+        }
+    }
+}
+
+/// An emergency alert, as others are told of it (6.3.3.1.12).
+#[derive(Clone)]
+pub(in crate::call) struct Alert {
+    pub(super) organisation: Option<String>,
+    pub(super) location: Option<Report>,
+}
+
+#[derive(Clone)]
+pub(super) enum AlertChange {
+    Raise(Alert),
+    /// With the `<originated-by>`, if the alert is another user's.
+    Cancel(Option<UserId>),
+}
+
+/// The part of a request for priority that is granted.
+#[derive(Clone, Default)]
+pub(in crate::call) struct Grant {
+    pub(in crate::call) raise: Option<CallPriority>,
+    pub(super) cancel: Option<CallPriority>,
+    pub(super) alert: Option<AlertChange>,
+    /// What is not granted, for the INFO of 6.3.3.1.18.
+    pub(in crate::call) correction: Option<Info>,
+}
+
+/// What others are told of a grant.
+#[derive(Clone)]
+pub(in crate::call) struct News {
+    pub(in crate::call) info: Info,
+    pub(in crate::call) location: Option<Report>,
+}
+
+impl Grant {
+    /// The priority of a call that had `before`.
+    pub(in crate::call) fn after(&self, before: CallPriority) -> CallPriority {
+        match self.cancel == Some(before) {
+            true => Normal,
+            false => before.max(self.raise.unwrap_or(Normal)),
+        }
+    }
+
+    pub(in crate::call) fn is_empty(&self) -> bool {
+        self.raise.is_none() && self.cancel.is_none() && self.alert.is_none()
+    }
+
+    /// 6.3.3.1.6, 6.3.3.1.12, 6.3.3.1.15
+    pub(in crate::call) fn news(
+        &self,
+        service: Service,
+        by: &UserId,
+        before: CallPriority,
+    ) -> News {
+        let info = Info::new(service).with(Field::CallingUserId, by);
+        let info = match (self.raise, self.cancel) {
+            (Some(Emergency), _) => info
+                .with(Field::EmergencyInd, true)
+                .with(Field::AlertInd, false)
+                .with_some(
+                    Field::ImminentPerilInd,
+                    (before == ImminentPeril).then_some(false),
+                ),
+            (Some(_), _) => info.with(Field::ImminentPerilInd, true),
+            (None, Some(Emergency)) => info.with(Field::EmergencyInd, false),
+            (None, Some(_)) => info
+                .with(Field::EmergencyInd, false)
+                .with(Field::ImminentPerilInd, false),
+            (None, None) => info,
+        };
+        let (info, location) = match &self.alert {
+            Some(AlertChange::Raise(alert)) => (
+                info.with(Field::AlertInd, true)
+                    .with_some(Field::McOrg, alert.organisation.as_ref()),
+                alert.location.clone(),
+            ),
+            Some(AlertChange::Cancel(of)) => (
+                info.with(Field::AlertInd, false)
+                    .with_some(Field::OriginatedBy, of.as_ref()),
+                None,
+            ),
+            None => (info, None),
+        };
+        News { info, location }
+    }
+}
+
+/// A 403 whose body says what the state is.
+pub(super) fn forbidden(clause: &'static str, hint: String, state: &Info) -> Rejection {
+    Rejection::with_body(Refusal::new(403, clause, hint), info_part(state))
+}
+
+/// 6.3.3.1.19
+pub(in crate::call) fn resource_priority(
+    config: &ServiceConfig,
+    level: CallPriority,
+) -> &ResourcePriority {
+    match level {
+        Normal => &config.normal_priority,
+        ImminentPeril => &config.imminent_peril_priority,
+        Emergency => &config.emergency_priority,
+    }
+}
+
+/// Whether the Resource-Priority of a request is that of `level`. A normal request needs none.
+pub(in crate::call) fn has_priority(
+    headers: &Headers,
+    config: &ServiceConfig,
+    level: CallPriority,
+) -> bool {
+    let has = |level| {
+        headers.has(
+            "Resource-Priority",
+            &resource_priority(config, level).to_string(),
+        )
+    };
+    has(level) || (level == Normal && !has(Emergency) && !has(ImminentPeril))
+}
+
+/// 6.3.3.1.17
+fn check_combination(info: &Info) -> Result<(), Refusal> {
+    let hint = match Field::INDICATORS.map(|field| info.flag(field)) {
+        [Some(true), None, None] => "<emergency-ind> is true, so <alert-ind> must be there too",
+        [Some(_), _, Some(_)] | [_, Some(_), Some(_)] => {
+            "<imminentperil-ind> must come without <emergency-ind> and <alert-ind>"
+        }
+        _ => return Ok(()),
+    };
+    Err(Refusal::new(403, "TS 24.379 6.3.3.1.17", hint).with_warning(Warning::INVALID_COMBINATION))
+}
+
+impl Controlling {
+    pub(super) fn permits(&self, service: Service, user: &UserId, subject: Subject<'_>) -> Permits {
+        let profile = self.context.catalog.user_profile(service, user);
+        profile
+            .filter(|profile| profile.enabled)
+            .map(|profile| Permits::of(&profile, subject))
+            .unwrap_or_default()
+    }
+
+    /// Judges an INVITE or a re-INVITE for a call or a group whose priority is `current`
+    /// (10.1.1.4.2 steps 4 and 10 to 12, 10.1.1.4.7, 10.1.1.4.8, 11.1.1.4.3, 11.1.1.4.4).
+    pub(in crate::call) fn judge(
+        &self,
+        invite: &Invite,
+        subject: Subject<'_>,
+        current: CallPriority,
+    ) -> Result<Grant, Rejection> {
+        check_combination(&invite.info)?;
+        let permits = self.permits(invite.service, &invite.caller, subject);
+        let (grant, asked) = match Field::INDICATORS.map(|field| invite.info.flag(field)) {
+            [Some(true), ..] => (emergency(invite, permits)?, Emergency),
+            [Some(false), ..] => (emergency_cancel(invite, &permits, current)?, Normal),
+            [_, _, Some(true)] => (peril(invite, &permits, current)?, ImminentPeril),
+            [_, _, Some(false)] => (peril_cancel(invite, &permits, current)?, Normal),
+            _ => (Grant::default(), Normal),
+        };
+        // Only in a private call must the header go with the emergency (11.1.1.4.4 step 4).
+        let held = match subject {
+            Subject::Users(_) => grant.after(current),
+            _ => current,
+        };
+        if ![Normal, held, asked]
+            .into_iter()
+            .any(|level| has_priority(&invite.headers, &invite.config, level))
+        {
+            let hint = "the Resource-Priority is that of an emergency or an imminent peril, and the call is not one";
+            return Err(Refusal::new(403, "TS 24.379 10.1.1.4.2 step 12", hint).into());
+        }
+        Ok(grant)
+    }
+}
+
+fn emergency(invite: &Invite, permits: Permits) -> Result<Grant, Rejection> {
+    let no_alert = Info::new(invite.service).with(Field::AlertInd, false);
+    if !permits.emergency {
+        let hint = format!(
+            "the user profile or the group document does not let {} make this emergency call",
+            invite.caller
+        );
+        return Err(forbidden(
+            "TS 24.379 6.3.3.1.13.2",
+            hint,
+            &no_alert.with(Field::EmergencyInd, false),
+        ));
+    }
+    let wants_alert = invite.info.is_true(Field::AlertInd);
+    let alert = Alert {
+        organisation: permits.organisation,
+        location: invite.location.clone(),
+    };
+    Ok(Grant {
+        raise: Some(Emergency),
+        alert: (wants_alert && permits.alert).then_some(AlertChange::Raise(alert)),
+        correction: (wants_alert && !permits.alert)
+            .then(|| no_alert.with(Field::EmergencyInd, true)),
+        ..Grant::default()
+    })
+}
+
+fn emergency_cancel(
+    invite: &Invite,
+    permits: &Permits,
+    current: CallPriority,
+) -> Result<Grant, Rejection> {
+    let (blank, ends_alert) = (
+        Info::new(invite.service),
+        invite.info.flag(Field::AlertInd) == Some(false),
+    );
+    if current == Emergency && !permits.cancel_emergency {
+        let hint = format!(
+            "the user profile of {} does not let it cancel the emergency",
+            invite.caller
+        );
+        let state = blank
+            .with(Field::EmergencyInd, true)
+            .with_some(Field::AlertInd, ends_alert.then_some(true));
+        return Err(forbidden("TS 24.379 6.3.3.1.13.4", hint, &state));
+    }
+    let of = invite.info.identity(Field::OriginatedBy)?;
+    Ok(Grant {
+        cancel: (current == Emergency).then_some(Emergency),
+        alert: (ends_alert && permits.cancel_alert).then_some(AlertChange::Cancel(of)),
+        correction: (ends_alert && !permits.cancel_alert)
+            .then(|| blank.with(Field::AlertInd, true)),
+        ..Grant::default()
+    })
+}
+
+fn peril(invite: &Invite, permits: &Permits, current: CallPriority) -> Result<Grant, Rejection> {
+    let no_peril = Info::new(invite.service).with(Field::ImminentPerilInd, false);
+    if !permits.peril {
+        let hint = format!(
+            "the user profile or the group document does not let {} make this imminent peril call",
+            invite.caller
+        );
+        return Err(forbidden("TS 24.379 6.3.3.1.13.5", hint, &no_peril));
+    }
+    Ok(match current {
+        Emergency => Grant {
+            correction: Some(no_peril.with(Field::EmergencyInd, true)),
+            ..Grant::default()
+        },
+        _ => Grant {
+            raise: Some(ImminentPeril),
+            ..Grant::default()
+        },
+    })
+}
+
+fn peril_cancel(
+    invite: &Invite,
+    permits: &Permits,
+    current: CallPriority,
+) -> Result<Grant, Rejection> {
+    if current == ImminentPeril && !permits.cancel_peril {
+        let hint = format!(
+            "the user profile of {} does not set <{}>",
+            invite.caller,
+            Permission::CancelImminentPeril.element()
+        );
+        // 10.1.1.4.8 step 2b has "false" here, though the peril lasts.
+        let state = Info::new(invite.service).with(Field::ImminentPerilInd, false);
+        return Err(forbidden("TS 24.379 6.3.3.1.13.6", hint, &state));
+    }
+    Ok(Grant {
+        cancel: (current == ImminentPeril).then_some(ImminentPeril),
+        ..Grant::default()
+    })
+}

@@ -1,0 +1,279 @@
+//! Emergencies, imminent perils and alerts: their state, and who is told of a change
+//! (TS 24.379 10.1.1.4.7, 10.1.1.4.8, 10.1.2.4.1.2, 10.1.2.4.1.3, 6.3.3.1.16).
+
+mod alert;
+mod grant;
+
+use std::{
+    collections::{BTreeMap, BTreeSet, HashMap},
+    time::Instant,
+};
+
+use grant::{Alert, AlertChange};
+pub(super) use grant::{Grant, News, Subject, has_priority, resource_priority};
+use mcx_documents::{config::Group, info::SessionType};
+use mcx_media::plane::{
+    CallPriority::{self, Emergency, Normal},
+    ConferenceId,
+};
+use mcx_sip::Timers;
+use mcx_types::{GroupId, Service, UserId};
+
+use super::Timer;
+use crate::Controlling;
+
+/// What has a priority. A group's outlasts its calls.
+#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+pub(super) enum Scope {
+    Group(Service, GroupId),
+    /// A private or an ad hoc call.
+    Call(Service, ConferenceId),
+}
+
+impl Scope {
+    fn service(&self) -> Service {
+        let (Self::Group(service, _) | Self::Call(service, _)) = self;
+        *service
+    }
+}
+
+#[derive(Default)]
+struct State {
+    level: CallPriority,
+    /// Those who asked for that level, in the order in which they did.
+    users: Vec<UserId>,
+    alerts: BTreeMap<UserId, Alert>,
+}
+
+#[derive(Default)]
+pub(super) struct Priorities {
+    states: HashMap<Scope, State>,
+    /// TNG2 (in-progress emergency group call timer), or the like of a private call.
+    limits: Timers<Scope>,
+}
+
+impl Priorities {
+    pub(super) fn level(&self, scope: &Scope) -> CallPriority {
+        self.states.get(scope).map_or(Normal, |state| state.level)
+    }
+
+    pub(super) fn is_raised_by(&self, scope: &Scope, user: &UserId) -> bool {
+        self.states
+            .get(scope)
+            .is_some_and(|state| state.users.contains(user))
+    }
+
+    /// Whether TNG2 runs, and so TNG3 does not (6.3.3.5.2).
+    pub(super) fn is_timed(&self, scope: &Scope) -> bool {
+        self.limits.deadline(scope).is_some()
+    }
+
+    pub(super) fn next_deadline(&self) -> Option<Instant> {
+        self.limits.next_deadline()
+    }
+
+    pub(super) fn forget(&mut self, scope: &Scope) {
+        self.states.remove(scope);
+        self.limits.cancel(scope);
+    }
+
+    /// What a party must hear that knows the priority as `told`. `anybody` stands for whoever ended it.
+    pub(super) fn news_since(&self, scope: &Scope, told: CallPriority, anybody: &UserId) -> News {
+        let level = self.level(scope);
+        let grant = Grant {
+            raise: (level > Normal).then_some(level),
+            cancel: (level < told).then_some(told),
+            ..Grant::default()
+        };
+        let first = self.states.get(scope).and_then(|state| state.users.first());
+        grant.news(scope.service(), first.unwrap_or(anybody), told)
+    }
+
+    /// Gives whether anything is new.
+    fn update(&mut self, scope: &Scope, by: &UserId, grant: &Grant) -> bool {
+        let state = self.states.entry(scope.clone()).or_default();
+        let level = grant.after(state.level);
+        let mut is_new = level != state.level;
+        if is_new {
+            state.level = level;
+            state.users.clear();
+        }
+        if grant.raise == Some(level) && !state.users.contains(by) {
+            state.users.push(by.clone());
+            is_new = true;
+        }
+        is_new |= match &grant.alert {
+            Some(AlertChange::Raise(alert)) => {
+                state.alerts.insert(by.clone(), alert.clone()).is_none()
+            }
+            Some(AlertChange::Cancel(of)) => {
+                state.alerts.remove(of.as_ref().unwrap_or(by)).is_some()
+            }
+            None => false,
+        };
+        if state.level == Normal && state.alerts.is_empty() {
+            self.states.remove(scope);
+        }
+        is_new
+    }
+}
+
+impl Controlling {
+    /// Takes a grant into the state, and gives whether anything is new. Nobody is told.
+    pub(super) fn record(
+        &mut self,
+        now: Instant,
+        scope: &Scope,
+        by: &UserId,
+        grant: &Grant,
+    ) -> bool {
+        if grant.is_empty() {
+            return false;
+        }
+        let is_private = self
+            .calls
+            .of_scope(scope)
+            .is_some_and(|(_, call)| call.group.is_none());
+        let priorities = &mut self.calls.priorities;
+        let before = priorities.level(scope);
+        let is_new = priorities.update(scope, by, grant);
+        let config = self.context.catalog.service_config(scope.service());
+        let limit = config.and_then(|config| match is_private {
+            true => config.emergency_private_cancel_timeout,
+            false => config.emergency_group_time_limit,
+        });
+        match (priorities.level(scope), limit) {
+            (Emergency, Some(limit)) if before != Emergency => {
+                priorities.limits.set_after(scope.clone(), now, limit)
+            }
+            (Emergency, _) => {}
+            _ => priorities.limits.cancel(scope),
+        }
+        is_new
+    }
+
+    /// Takes a grant into the state, and tells the call and the group. A party whose `told` is the
+    /// new priority already hears nothing.
+    pub(super) fn apply(
+        &mut self,
+        now: Instant,
+        scope: &Scope,
+        by: &UserId,
+        grant: &Grant,
+    ) -> bool {
+        let before = self.calls.priorities.level(scope);
+        if !self.record(now, scope, by, grant) {
+            return false;
+        }
+        let (level, news) = (
+            self.calls.priorities.level(scope),
+            grant.news(scope.service(), by, before),
+        );
+        let call = self
+            .calls
+            .of_scope(scope)
+            .map(|(id, _)| id)
+            .filter(|_| level != before);
+        if let Some(id) = call {
+            self.context.media.set_priority(id, level);
+            self.run_duration_timer(now, id);
+            for session in self
+                .calls
+                .all
+                .get(&id)
+                .map(|call| call.joined.clone())
+                .unwrap_or_default()
+            {
+                self.catch_up(now, session, Some(&news));
+            }
+        }
+        if let Scope::Group(service, group) = scope
+            && let Some(group) = self.context.catalog.group(group)
+        {
+            self.tell_members(now, *service, &group, call, (by, grant), &news);
+        }
+        true
+    }
+
+    /// Tells the affiliated members, but for those in the call `told`.
+    fn tell_members(
+        &mut self,
+        now: Instant,
+        service: Service,
+        group: &Group,
+        told: Option<ConferenceId>,
+        (by, grant): (&UserId, &Grant),
+        news: &News,
+    ) {
+        let present: BTreeSet<UserId> = told
+            .into_iter()
+            .flat_map(|id| self.calls.parties_of(id))
+            .map(|(_, party)| party.user.clone())
+            .collect();
+        let ends = grant.cancel.is_some() || matches!(grant.alert, Some(AlertChange::Cancel(_)));
+        let mut members = self.affiliations.of(service, group);
+        members.retain(|user| !present.contains(user) && (ends || user != by));
+        let chat = told.filter(|id| {
+            !ends
+                && self
+                    .calls
+                    .all
+                    .get(id)
+                    .is_some_and(|call| call.kind == SessionType::Chat)
+        });
+        match chat {
+            // 10.1.2.4.1.1 step 14c
+            Some(id) => {
+                for callee in self.affiliations.callees(service, group, members) {
+                    self.invite_late(now, id, callee, Some(news));
+                }
+            }
+            None => {
+                for user in members {
+                    self.notify_member(now, &group.id, &user, news);
+                }
+            }
+        }
+    }
+
+    /// Starts TNG3 or the private call timer unless it runs, or stops TNG3 for TNG2 (6.3.3.5).
+    pub(super) fn run_duration_timer(&mut self, now: Instant, id: ConferenceId) {
+        let calls = &mut self.calls;
+        let Some(call) = calls.all.get(&id) else {
+            return;
+        };
+        let timer = Timer::MaxDuration(id);
+        if call.group.is_some() && calls.priorities.is_timed(&call.scope) {
+            calls.timers.cancel(&timer);
+        } else if let Some(duration) = call
+            .max_duration
+            .filter(|_| calls.timers.deadline(&timer).is_none())
+        {
+            calls.timers.set_after(timer, now, duration);
+        }
+    }
+
+    /// 6.3.3.1.16
+    pub(super) fn end_expired_emergencies(&mut self, now: Instant) {
+        while let Some(scope) = self.calls.priorities.limits.pop_expired(now) {
+            let state = self.calls.priorities.states.get(&scope);
+            if let Some(first) = state.and_then(|state| state.users.first()).cloned() {
+                let grant = Grant {
+                    cancel: Some(Emergency),
+                    ..Grant::default()
+                };
+                self.apply(now, &scope, &first, &grant);
+            }
+        }
+    }
+
+    /// With nobody affiliated, nobody could be told of a group's state or be left with it.
+    pub(super) fn forget_if_deserted(&mut self, service: Service, group: &Group) {
+        let scope = Scope::Group(service, group.id.clone());
+        if self.calls.priorities.states.contains_key(&scope)
+            && self.affiliations.of(service, group).is_empty()
+        {
+            self.calls.priorities.forget(&scope);
+        }
+    }
+}

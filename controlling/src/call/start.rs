@@ -1,0 +1,169 @@
+//! Creating a call, whatever its kind.
+
+use std::{
+    collections::BTreeSet,
+    sync::Arc,
+    time::{Duration, Instant},
+};
+
+use mcx_documents::{
+    config::Group,
+    info::{Ambient, Field, Info, SessionType},
+};
+use mcx_media::plane::{CallKind, CallPriority, ConferenceConfig, Preemption};
+use mcx_signalling::{Commencement, media, session_contact};
+use mcx_sip::{Headers, random_token};
+use mcx_types::Refusal;
+
+use super::{
+    Call, Callee, Setup, negotiation,
+    priority::{News, Scope},
+    request::Invite,
+};
+use crate::Controlling;
+
+/// What distinguishes a new call of one kind from another.
+#[derive(Default)]
+pub(super) struct Plan {
+    pub(super) group: Option<Arc<Group>>,
+    pub(super) callees: Vec<Callee>,
+    pub(super) commencement: Commencement,
+    pub(super) max_duration: Option<Duration>,
+    /// Whether the participant limit kept members from being invited.
+    pub(super) limited: bool,
+    /// What the invitations have beside the usual.
+    pub(super) headers: Headers,
+    /// What the initiator's 200 says.
+    pub(super) reply: Option<Info>,
+}
+
+fn call_kind(invite: &Invite) -> Result<CallKind, Refusal> {
+    Ok(match invite.kind {
+        SessionType::Chat => CallKind::Chat,
+        SessionType::Private | SessionType::FirstToAnswer => CallKind::Private,
+        SessionType::AmbientListening => match invite.info.ambient()? {
+            Ambient::Remote => CallKind::RemoteAmbient,
+            Ambient::Local => CallKind::LocalAmbient,
+        },
+        _ if invite.info.is_true(Field::BroadcastInd) => CallKind::Broadcast,
+        SessionType::Prearranged | SessionType::Adhoc => CallKind::Group,
+    })
+}
+
+impl Controlling {
+    /// Creates a call for an accepted INVITE, and invites its parties.
+    pub(super) fn start(
+        &mut self,
+        now: Instant,
+        invite: Invite,
+        plan: Plan,
+    ) -> Result<(), Refusal> {
+        let (service, config, group) = (invite.service, invite.config.clone(), plan.group);
+        let streams = negotiation::streams(&invite.offer, group.as_deref(), &self.settings.codecs)?;
+        let lasting = group.as_ref().filter(|_| invite.kind != SessionType::Adhoc);
+        let lasting = lasting.map(|group| Scope::Group(service, group.id.clone()));
+        let before = lasting
+            .as_ref()
+            .map(|scope| self.calls.priorities.level(scope))
+            .unwrap_or_default();
+        let (name, floor_kind) = (random_token(), call_kind(&invite)?);
+        let preemption = self
+            .settings
+            .preemptive_priority
+            .map_or(Preemption::Higher, Preemption::AtLeast);
+        let conference = ConferenceConfig {
+            call: name.clone(),
+            kind: floor_kind,
+            priority: invite.grant.after(before),
+            floor: streams
+                .control
+                .map(|_| negotiation::floor_config(group.as_deref(), &config, preemption)),
+            end_to_end_srtp: streams.speech.is_secure(),
+        };
+        let events = self.context.media_events.clone();
+        let id = self
+            .context
+            .media
+            .open_conference(conference, Box::new(move |event| events(event)))
+            .map_err(|error| media::unavailable(&error))?;
+
+        if let Some(group) = &group {
+            self.calls.by_group.insert((service, group.id.clone()), id);
+            self.calls.by_name.insert(name.clone(), id);
+        }
+        tracing::info!(call = name, caller = %invite.caller, "{} call starts", invite.kind.as_str());
+        let scope = lasting.unwrap_or(Scope::Call(service, id));
+        let identity = self.context.address.session_identity(service, &name);
+        let call = Call {
+            service,
+            kind: invite.kind,
+            floor_kind,
+            scope: scope.clone(),
+            contact: session_contact(service, &identity, true),
+            name,
+            streams,
+            info: shared_info(&invite, group.as_deref(), plan.reply.as_ref()),
+            headers: plan.headers,
+            commencement: plan.commencement,
+            max_duration: plan.max_duration,
+            initiator: invite.session,
+            setup: Some(Setup::new(
+                invite.clone(),
+                group.as_deref(),
+                &plan.callees,
+                plan.limited,
+                plan.reply,
+            )),
+            invited: BTreeSet::new(),
+            joined: BTreeSet::new(),
+            relayed: None,
+            watchers: Vec::new(),
+            group,
+            config,
+        };
+        self.calls.all.insert(id, call);
+        self.record(now, &scope, &invite.caller, &invite.grant);
+        self.run_duration_timer(now, id);
+        self.start_tng1(now, id);
+        let news = first_news(&invite, before);
+        let invited = self.add_caller(now, id, &invite).and_then(|()| {
+            let mut callees = plan.callees.into_iter();
+            callees.try_for_each(|callee| self.invite(now, id, callee, Some(&news)))
+        });
+        if let Err(refusal) = invited {
+            self.agent.refuse_session(now, invite.session, refusal);
+            self.release(now, id, None);
+        }
+        self.note_listened_to(id);
+        self.advance(now, id);
+        Ok(())
+    }
+}
+
+/// The caller's body as the invited get it. What it says of priority counts only as it is granted.
+fn shared_info(invite: &Invite, group: Option<&Group>, reply: Option<&Info>) -> Info {
+    let info = invite.info.clone().without(&Field::INDICATORS);
+    let info = info.without(&[
+        Field::ClientId,
+        Field::CallingGroupId,
+        Field::McOrg,
+        Field::OriginatedBy,
+        Field::PreconfiguredGroupId,
+    ]);
+    reply
+        .into_iter()
+        .fold(info, Info::with_all_of)
+        .with_some(Field::CallingGroupId, group.map(|group| &group.id))
+}
+
+/// 10.1.1.4.1.1 steps 6 and 7, 11.1.1.4.1 step 2, 17.4.2.1.1 step 6.
+fn first_news(invite: &Invite, before: CallPriority) -> News {
+    let mut news = invite.grant.news(invite.service, &invite.caller, before);
+    if invite.grant.after(before) == CallPriority::ImminentPeril {
+        news.info = news.info.with(Field::ImminentPerilInd, true);
+    }
+    if invite.kind == SessionType::Adhoc {
+        news.location.clone_from(&invite.location);
+    }
+    news
+}

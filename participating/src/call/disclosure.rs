@@ -1,0 +1,54 @@
+//! What the network gets of a client's bodies.
+
+use mcx_documents::{
+    config::{Permission, UserProfile},
+    info::{Field, Info},
+};
+use mcx_signalling::{Bodies, location_part};
+use mcx_sip::Part;
+
+use crate::clients::Client;
+
+/// A client's information body as the network may believe it: the identities are those that we
+/// know, and what only a server may state is gone.
+pub(crate) fn vouched(client: &Client, info: Info) -> Info {
+    from_client(info)
+        .with(Field::CallingUserId, &client.user.id)
+        .with(Field::ClientId, &client.id)
+}
+
+/// A client's information body without what only a server may state or see.
+pub(super) fn from_client(info: Info) -> Info {
+    info.without(&[
+        Field::AccessToken,
+        Field::CallingUserId,
+        Field::CallingGroupId,
+        Field::CalledPartyId,
+        Field::McOrg,
+        Field::AlertIndRcvd,
+        Field::EmergencyIndRcvd,
+        Field::AmbientListeningType,
+        Field::AffiliationRequired,
+        Field::ForwardedBy,
+        Field::ForwardingTargetId,
+        Field::PreconfiguredGroupId,
+        // No alias is ever activated here (TS 24.379 10.1.1.3.1.1 step 6a).
+        Field::FunctionalAliasUri,
+    ])
+}
+
+/// The location report of an INVITE or a re-INVITE, if it goes with an alert or the user shares
+/// it when talking (TS 24.379 6.3.2.1.3 step 9, 6.3.3.1.12).
+pub(super) fn shared_location(
+    profile: &UserProfile,
+    info: &Info,
+    bodies: &mut Bodies,
+) -> Option<Part> {
+    let is_shared =
+        info.is_true(Field::AlertInd) || profile.allows(Permission::LocationInfoWhenTalking);
+    bodies
+        .location()
+        .filter(|_| is_shared)
+        .as_ref()
+        .map(location_part)
+}

@@ -1,0 +1,281 @@
+//! MESSAGE requests, from clients and to them (TS 24.379 10.1.4.3, 10.1.5.3, 11.1.5.3, 11.1.7.3,
+//! 11.1.8.3, 11.1.9.3, 12.1.2).
+
+use std::{collections::HashMap, time::Instant};
+
+use mcx_documents::{
+    config::{Permission, UserProfile},
+    info::{Field, Info},
+};
+use mcx_signalling::{
+    Bodies, Errand, Relays, Topic, info_part, location_part, require, target, targets_part,
+};
+use mcx_sip::{Method, Part, Request, RequestId, Response, Uri};
+use mcx_types::{ClientId, GroupId, Refusal, Service, UserId, Warning};
+
+use crate::{
+    Participating,
+    affiliation::Implicit,
+    call::vouched,
+    clients::{Binding, Client, Served},
+    sender::Sender,
+};
+
+#[derive(Default)]
+pub(crate) struct Messages {
+    to_network: Relays,
+    to_clients: Relays,
+    affiliating: HashMap<RequestId, Implicit>,
+}
+
+impl Participating {
+    /// A client's MESSAGE.
+    pub(crate) fn originate_message(
+        &mut self,
+        now: Instant,
+        id: RequestId,
+        sender: &Sender,
+        mut bodies: Bodies,
+    ) -> Result<(), Refusal> {
+        let (binding, service) = (&sender.binding, sender.binding.service);
+        let client = self
+            .clients
+            .require(binding, "TS 24.379 11.1.5.3.1 step 2a")?;
+        let stated = bodies.info()?;
+        let topic = Topic::of(&stated)?;
+        let mut info = vouched(client, stated.clone());
+        let (extra, group) = match topic {
+            Topic::Emergency => {
+                let group: GroupId = info.required(Field::RequestUri, "TS 24.379 12.1.1.1")?;
+                (bodies.location().as_ref().map(location_part), Some(group))
+            }
+            Topic::Request(errand) | Topic::Response(errand) => {
+                let user = target(&mut bodies, "TS 24.379 11.1.5.4 step 3")?;
+                if matches!(errand, Errand::Transfer | Errand::Forward) {
+                    info = info.with_some(
+                        Field::CalledPartyId,
+                        stated.identity::<UserId>(Field::CalledPartyId)?,
+                    );
+                }
+                if topic == Topic::Request(Errand::Forward) {
+                    info = info.with(Field::ForwardedBy, &client.user.id);
+                }
+                if topic == Topic::Request(errand) {
+                    may_ask(
+                        &*client.profile(&self.context.catalog)?,
+                        errand,
+                        &user,
+                        &info,
+                    )?;
+                }
+                (Some(targets_part([user])), None)
+            }
+        };
+        bodies.tolerate(&self.context.tap, &binding.impu)?;
+
+        let implicit = group
+            .map(|group| self.begin_implicit(binding, &group))
+            .transpose()?
+            .flatten();
+        self.clients.mark_used(now, binding);
+        let sent =
+            self.message_to_network(now, service, [info_part(&info)].into_iter().chain(extra));
+        self.messages.to_network.insert(service, sent, id);
+        self.messages
+            .affiliating
+            .extend(implicit.map(|implicit| (sent, implicit)));
+        Ok(())
+    }
+
+    pub(crate) fn message_to_network(
+        &mut self,
+        now: Instant,
+        service: Service,
+        parts: impl IntoIterator<Item = Part>,
+    ) -> RequestId {
+        let to = &self.context.controlling;
+        let message =
+            self.context
+                .address
+                .tagged_request(service, Method::Message, to.psi(service));
+        self.agent.request(now, to.hop(), message.with_parts(parts))
+    }
+
+    /// The controlling function's MESSAGE (6.3.2.2.11). News of a group goes to every client that
+    /// is affiliated to it, and anything else to one.
+    pub(crate) fn terminate_message(
+        &mut self,
+        now: Instant,
+        id: RequestId,
+        request: &Request,
+    ) -> Result<(), Refusal> {
+        const CLAUSE: &str = "TS 24.379 11.1.5.3.2";
+        let context = &self.context;
+        let (service, _) = context.address.resolve(&request.uri, &context.services)?;
+        let mut bodies = Bodies::new(service, request.parts());
+        let (mut info, location) = (bodies.info()?, bodies.location());
+        let topic = Topic::of(&info)?;
+        let user = Served {
+            service,
+            id: info.required(Field::RequestUri, CLAUSE)?,
+        };
+        let (named, group) = (
+            info.identity::<ClientId>(Field::ClientId)?,
+            info.identity(Field::CallingGroupId)?,
+        );
+        if group.is_some() {
+            info = info.without(&[Field::ClientId]);
+        }
+        let recipients = self.recipients(&user, topic, named.as_ref(), group.as_ref());
+        let Some((first, _)) = recipients.first() else {
+            return Err(Refusal::new(
+                404,
+                "TS 24.379 11.1.5.3.2 step 3",
+                "the user is not signed on",
+            ));
+        };
+        if let Topic::Request(errand @ (Errand::Transfer | Errand::Forward)) = topic {
+            let field = info
+                .get(Field::ForwardingTargetId)
+                .filter(|_| errand == Errand::Forward)
+                .map_or(Field::CalledPartyId, |_| Field::ForwardingTargetId);
+            let callee = info.required(field, "TS 24.379 11.1.8.3.2 step 5")?;
+            if let Some(client) = self.clients.get_mut(first) {
+                client.referrals.insert(now, errand, callee);
+            }
+        }
+        let parts = Vec::from_iter(
+            [info_part(&info)]
+                .into_iter()
+                .chain(location.as_ref().map(location_part)),
+        );
+        for (rank, (_, uri)) in recipients.into_iter().enumerate() {
+            let message = self
+                .context
+                .address
+                .request(service, Method::Message, uri)
+                .with_headers_of(&request.headers, &["Accept-Contact", "Reject-Contact"]);
+            let sent = self.agent.request(
+                now,
+                self.context.core.hop(),
+                message.with_parts(parts.clone()),
+            );
+            if rank == 0 {
+                self.messages.to_clients.insert(service, sent, id);
+            }
+        }
+        Ok(())
+    }
+
+    fn recipients(
+        &self,
+        user: &Served,
+        topic: Topic,
+        named: Option<&ClientId>,
+        group: Option<&GroupId>,
+    ) -> Vec<(Binding, Uri)> {
+        let affiliated =
+            group.filter(|_| matches!(topic, Topic::Emergency | Topic::Request(Errand::GroupCall)));
+        let reached = self.clients.reachable(
+            user,
+            named.filter(|_| topic == Topic::Emergency),
+            affiliated,
+        );
+        let addressed = |client: &Client| (client.binding.clone(), client.target());
+        if topic == Topic::Emergency {
+            return reached.map(addressed).collect();
+        }
+        let is_transfer = topic == Topic::Request(Errand::Transfer);
+        Vec::from_iter(
+            reached
+                .max_by_key(|client| (is_transfer && self.is_in_private_call(client), client.used))
+                .map(addressed),
+        )
+    }
+
+    /// The response to a MESSAGE that we passed on, if that is what `sent` names.
+    pub(crate) fn on_message_response(
+        &mut self,
+        now: Instant,
+        sent: RequestId,
+        response: &Response,
+    ) {
+        let (messages, address) = (&mut self.messages, &self.context.address);
+        messages
+            .to_network
+            .respond(now, &mut self.agent, address, sent, response, true);
+        messages
+            .to_clients
+            .respond(now, &mut self.agent, address, sent, response, false);
+        let implicit = messages.affiliating.remove(&sent);
+        self.end_implicit(now, implicit, response.is_success());
+    }
+}
+
+/// Whether the user of `profile` may ask this of `user`.
+fn may_ask(
+    profile: &UserProfile,
+    errand: Errand,
+    user: &UserId,
+    info: &Info,
+) -> Result<(), Refusal> {
+    let (permission, clause, warning) = match errand {
+        Errand::CallBack => (
+            Permission::RequestPrivateCallCallBack,
+            "TS 24.379 11.1.5.3.1 step 3",
+            Warning::NO_CALL_BACK,
+        ),
+        Errand::CancelCallBack => (
+            Permission::CancelPrivateCallCallBack,
+            "TS 24.379 11.1.5.3.1 step 4",
+            Warning::NO_CALL_BACK_CANCEL,
+        ),
+        Errand::GroupCall => (
+            Permission::RequestRemoteInitGroupCall,
+            "TS 24.379 10.1.5.3.1 step 3",
+            Warning::NO_REMOTE_GROUP_CALL,
+        ),
+        Errand::PrivateCall => (
+            Permission::RequestRemoteInitPrivateCall,
+            "TS 24.379 11.1.7.3.1 step 3",
+            Warning::NO_REMOTE_PRIVATE_CALL,
+        ),
+        Errand::Transfer => (
+            Permission::CallTransfer,
+            "TS 24.379 11.1.8.3.1 step 4",
+            Warning::NO_TRANSFER,
+        ),
+        Errand::Forward => (
+            Permission::CallForwardManualInput,
+            "TS 24.379 11.1.9.3.1 step 4",
+            Warning::NO_FORWARDING,
+        ),
+        Errand::SelectGroup if profile.enabled && profile.may_select_group_of(user) => {
+            return Ok(());
+        }
+        Errand::SelectGroup => {
+            let hint = format!(
+                "{user} is not in the <RemoteGroupSelectionURIList> of {}",
+                profile.user
+            );
+            return Err(Refusal::new(403, "TS 24.379 10.1.4.3.1 step 3", hint)
+                .with_warning(Warning::NO_GROUP_SELECTION));
+        }
+    };
+    require(profile, permission, clause, warning)?;
+    if errand != Errand::Transfer {
+        return Ok(());
+    }
+    let callee = info.required(Field::CalledPartyId, "TS 24.379 11.1.8.2.1 step 3d")?;
+    let allowed = match info.is_true(Field::CallToFunctionalAliasInd) {
+        true => profile.may_transfer_to_alias(&callee),
+        false => profile.may_transfer_to(&callee),
+    };
+    allowed.then_some(()).ok_or_else(|| {
+        let hint = format!(
+            "the user profile of {} does not list {callee} for call transfer",
+            profile.user
+        );
+        Refusal::new(403, "TS 24.379 11.1.8.3.1 step 5", hint).with_warning(Warning::NO_TRANSFER)
+    })
+}
