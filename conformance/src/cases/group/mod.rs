@@ -1,1 +1,18 @@
 //! Ad hoc calls, conference events, remote requests and several devices.
+
+mod adhoc;
+mod adhoc_call;
+mod adhoc_refusals;
+mod conference;
+mod conference_event;
+mod documents;
+mod remote;
+mod remote_call;
+mod remote_selection;
+mod roster;
+mod several_devices;
+
+pub(super) use self::{
+    adhoc_call::ADHOC_CALL, conference_event::CONFERENCE_EVENT, remote_call::REMOTE_CALL,
+    remote_selection::REMOTE_SELECTION, several_devices::SEVERAL_DEVICES,
+};
