@@ -1,5 +1,7 @@
 //! The change of a call that is under way, by re-INVITE or UPDATE.
 
+use std::time::Duration;
+
 use mcx_sip::{Method, Request, Response};
 
 use super::{At, calls, contents, plan::Plan};
@@ -36,6 +38,18 @@ pub(crate) async fn change<const N: usize>(
     tokio::try_join!(answered, told)
 }
 
+/// A re-INVITE as `plan` says gets 403, and goes to none of the `others`. Gives the 403.
+pub(crate) async fn forbidden(plan: &Plan<'_>, call: &Call, others: &[&Call]) -> Checked<Response> {
+    let response = request(plan, call).await?.has_status(403)?;
+    for other in others {
+        other
+            .is_not_asked(Method::Invite)
+            .await
+            .at("a refused change", other)?;
+    }
+    Ok(response)
+}
+
 /// Sends a re-INVITE as `plan` says, and gives its final response.
 pub(crate) async fn request(plan: &Plan<'_>, call: &Call) -> Checked<Response> {
     call.send(plan.reinvite(&call.ue)?, Some(plan.offer(&call.ue)?))
@@ -44,8 +58,18 @@ pub(crate) async fn request(plan: &Plan<'_>, call: &Call) -> Checked<Response> {
 
 /// The server's next re-INVITE or UPDATE, which has an offer, gets 200. The call is then of the plan's kind.
 pub(crate) async fn accept(plan: &Plan<'_>, call: &Call, method: Method) -> Checked<Request> {
+    accept_within(plan, call, method, PATIENCE).await
+}
+
+/// The same, for a change that a timer brings.
+pub(crate) async fn accept_within(
+    plan: &Plan<'_>,
+    call: &Call,
+    method: Method,
+    within: Duration,
+) -> Checked<Request> {
     let answer = async {
-        let (id, request) = call.asked(method.clone(), PATIENCE).await?;
+        let (id, request) = call.asked(method.clone(), within).await?;
         let offer = Sdp::of(&request.parts())?;
         contents::changed(plan, &offer)?;
         let parameters = calls::answer_to(plan, &offer);

@@ -20,7 +20,10 @@ pub(crate) fn invite(plan: &Plan, caller: &Ue, call: &Call) -> Checked {
         equal("refresher", "uac", refresher)?;
     }
     let (name, mode) = plan.answer_mode();
-    lists(headers, name, &[mode])?;
+    // TS 24.379 10.1.2.3.1.3 gives the INVITE of a chat call no commencement mode.
+    if plan.session_type != SessionType::Chat {
+        lists(headers, name, &[mode])?;
+    }
     if name == "Answer-Mode" {
         lacks(headers, "Priv-Answer-Mode")?;
     }
@@ -40,7 +43,7 @@ pub(crate) fn invite(plan: &Plan, caller: &Ue, call: &Call) -> Checked {
 }
 
 /// The re-INVITE that tells of a change which `requester` asked for (TS 24.379 6.3.2.2.10).
-pub(super) fn reinvite(plan: &Plan, requester: &Ue, request: &Request) -> Checked {
+pub(crate) fn reinvite(plan: &Plan, requester: &Ue, request: &Request) -> Checked {
     lists(&request.headers, "Supported", &["tdialog"])?;
     Info::of(&request.parts())?.has("mcptt-calling-user-id", requester.id())?;
     plan.extras.map_or(Ok(()), |extras| extras.are_in(request))
@@ -135,6 +138,12 @@ pub(crate) fn key_download(ue: &Ue, request: &Request) -> Checked {
 pub(crate) fn warning(response: &Response, code: u16) -> Checked {
     let came = response.headers.warnings().find_map(|one| one.mc_code());
     equal("warning", code, came.expected(format!("warning {code}"))?)
+}
+
+/// The mcptt-info of an INFO request (TS 24.379 6.3.3.1.18, 6.3.3.3).
+pub(crate) fn info_package(request: &Request) -> Checked<Info> {
+    lists(&request.headers, "Info-Package", &["g.3gpp.mcptt-info"])?;
+    Info::of(&request.parts())
 }
 
 /// Holds if there is no header field of this name.
@@ -248,7 +257,7 @@ fn from_focus(headers: &Headers) -> Checked {
 }
 
 /// Whose identity it is differs between releases.
-fn asserts_identity(headers: &Headers) -> Checked {
+pub(super) fn asserts_identity(headers: &Headers) -> Checked {
     headers
         .asserted_identity()
         .map(drop)

@@ -1,5 +1,7 @@
 //! The generic procedures of TS 104 147-1 annex A for SIP MESSAGE.
 
+use std::time::Duration;
+
 use mcx_sip::{Request, Response};
 
 use super::{At, contents};
@@ -19,16 +21,25 @@ pub(crate) async fn sent(ue: &Ue, message: Request) -> Checked<Response> {
 
 /// A.2.9: `ue` gets a MESSAGE whose mcptt-info has the `expected` elements, and answers 200.
 pub(crate) async fn received(ue: &Ue, expected: &Info) -> Checked<Request> {
-    let (id, message) = ue.message(PATIENCE).await.at("A.2.9 step 1", ue)?;
-    ue.respond(id, 200);
-    let check = || {
-        contents::message(ue, &message)?;
-        let info = Info::of(&message.parts())?;
-        info.has("mcptt-request-uri", ue.id())?;
-        info.includes(expected)
-    };
-    check().at("MESSAGE", ue)?;
+    let message = take(ue, PATIENCE).await.at("A.2.9 step 1", ue)?;
+    contents::message(ue, &message)
+        .and_then(|()| tells(ue, &message, expected))
+        .at("MESSAGE", ue)?;
     Ok(message)
+}
+
+/// The next MESSAGE, which has had its 200.
+pub(super) async fn take(ue: &Ue, within: Duration) -> Checked<Request> {
+    let (id, message) = ue.message(within).await?;
+    ue.respond(id, 200);
+    Ok(message)
+}
+
+/// Holds if the mcptt-info is for `ue`, and has the `expected` elements.
+pub(super) fn tells(ue: &Ue, message: &Request, expected: &Info) -> Checked {
+    let info = Info::of(&message.parts())?;
+    info.has("mcptt-request-uri", ue.id())?;
+    info.includes(expected)
 }
 
 /// A.2.10: `info` goes from one user to another, with the sender's name. Gives the MESSAGE that arrives.

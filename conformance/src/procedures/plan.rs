@@ -20,10 +20,8 @@ pub(crate) enum SessionType {
     /// On the group of the provision.
     Prearranged,
     /// On the group of the provision.
-    #[expect(dead_code, reason = "no case makes a chat call yet")]
     Chat,
     /// The group of the provision is the preconfigured one.
-    #[expect(dead_code, reason = "no case makes an ad hoc call yet")]
     Adhoc,
     Private,
     FirstToAnswer,

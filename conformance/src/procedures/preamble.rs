@@ -34,15 +34,29 @@ pub(crate) async fn members<const N: usize>(
     let mut ues = Vec::new();
     for label in labels {
         let ue = client(cx, label, mode).await?;
-        cx.given(
-            format!("{ue} is affiliated to group {name}"),
-            affiliate(cx, &ue, &group.mcptt_id),
-        )
-        .await?;
-        keyed(cx, &ue, (name, group)).await?;
+        member(cx, &ue, (name, group)).await?;
         ues.push(ue);
     }
     Ok(std::array::from_fn(|at| ues[at].clone()))
+}
+
+/// Affiliates `ue` to the group of this name, and gives it the GMK.
+pub(super) async fn member(cx: &Context, ue: &Ue, (name, group): (&str, &Group)) -> Outcome {
+    cx.given(
+        format!("{ue} is affiliated to group {name}"),
+        affiliate(cx, ue, &group.mcptt_id),
+    )
+    .await?;
+    keyed(cx, ue, (name, group)).await
+}
+
+/// An optional group of the PIXIT.
+pub(crate) async fn group<'a>(
+    cx: &Context,
+    (name, group): (&str, Option<&'a Group>),
+) -> Outcome<&'a Group> {
+    let group = async { group.expected(format!("[groups.{name}]")) };
+    cx.given(format!("The PIXIT has group {name}"), group).await
 }
 
 /// Gives `ue` the GMK of the group, if speech is protected.

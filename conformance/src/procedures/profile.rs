@@ -6,7 +6,7 @@ use mcx_documents::xml::Element;
 
 use super::provision::{document, duration};
 use crate::{
-    case::{Checked, Context, Outcome, ensure},
+    case::{Checked, Context, Expected, Outcome, ensure},
     ue::Ue,
 };
 
@@ -40,6 +40,16 @@ impl Profile {
             .map(|one| duration(Some(one), name))
             .transpose()
     }
+}
+
+/// The precondition that the user belongs to a Mission Critical Organization. Gives its name.
+pub(crate) async fn organisation(cx: &Context, ue: &Ue) -> Outcome<String> {
+    cx.given(format!("{ue}'s profile names an organisation"), async {
+        let (profile, name) = (Profile::fetch(cx, ue).await?, "MissionCriticalOrganization");
+        let element = profile.element(name).expected(format!("<{name}>"))?;
+        Ok(element.text().trim().to_owned())
+    })
+    .await
 }
 
 /// The precondition that the user has each of `rights`.

@@ -8,7 +8,7 @@ use url::Url;
 
 use super::preamble;
 use crate::{
-    case::{Checked, Context, Expected, Outcome},
+    case::{Checked, Context, Expected, Outcome, equal},
     http::Client,
     pixit::Group,
     ue::{AnswerMode, Ue},
@@ -46,17 +46,28 @@ pub(crate) async fn ready_in<const N: usize>(
     labels: [&'static str; N],
     mode: AnswerMode,
 ) -> Outcome<(Provision, [Ue; N])> {
-    let group = async { group.expected(format!("[groups.{name}]")) };
-    let group = cx
-        .given(format!("The PIXIT has group {name}"), group)
-        .await?;
+    let group = preamble::group(cx, (name, group)).await?;
     let ues = preamble::members(cx, (name, group), labels, mode).await?;
-    let step = format!(
-        "{} has the service configuration and the document of group {name}",
-        ues[0]
-    );
-    let fetch = Provision::fetch(cx, &ues[0], &group.mcptt_id);
-    Ok((cx.given(step, fetch).await?, ues))
+    Ok((documents(cx, &ues[0], (name, group)).await?, ues))
+}
+
+/// The same for clients that are signed on already. They give up their other affiliations.
+pub(crate) async fn move_to<const N: usize>(
+    cx: &Context,
+    (name, group): (&str, Option<&Group>),
+    ues: &[Ue; N],
+) -> Outcome<Provision> {
+    let group = preamble::group(cx, (name, group)).await?;
+    for ue in ues {
+        preamble::member(cx, ue, (name, group)).await?;
+    }
+    documents(cx, &ues[0], (name, group)).await
+}
+
+async fn documents(cx: &Context, ue: &Ue, (name, group): (&str, &Group)) -> Outcome<Provision> {
+    let step = format!("{ue} has the service configuration and the document of group {name}");
+    cx.given(step, Provision::fetch(cx, ue, &group.mcptt_id))
+        .await
 }
 
 /// An XCAP document, as the server gives it to `ue`.
@@ -99,12 +110,24 @@ impl Provision {
 
     /// The floor priority of a member of the group.
     pub(crate) fn user_priority(&self, ue: &Ue) -> Checked<u8> {
+        self.member_setting(ue, "user-priority")
+            .and_then(|priority| priority.parse().ok())
+            .expected(format!("a <user-priority> for {ue} in the group document"))
+    }
+
+    /// The text of an element in a member's entry, such as `on-network-required`.
+    pub(crate) fn member_setting(&self, ue: &Ue, name: &str) -> Option<String> {
         let entry = self.list_service.descendants().find(|entry| {
             entry.name.local == "entry" && entry.attribute("uri") == Some(ue.id().as_str())
         });
-        entry
-            .and_then(|entry| entry.child(GROUP_NS, "user-priority")?.text().parse().ok())
-            .expected(format!("a <user-priority> for {ue} in the group document"))
+        Some(entry?.child(GROUP_NS, name)?.text().trim().to_owned())
+    }
+
+    /// Holds if an element of the group document, such as `on-network-max-participant-count`, has this text.
+    pub(crate) fn group_has(&self, name: &str, text: &str) -> Checked {
+        let what = format!("<{name}>");
+        let element = self.list_service.child(GROUP_NS, name).expected(&what)?;
+        equal(&what, text, element.text().trim())
     }
 
     /// How many floor requests can wait, if the service configuration says.
@@ -132,6 +155,15 @@ impl Provision {
             self.on_network
                 .path(SERVICE_NS, &["transmit-time", "time-limit"]),
             "time-limit",
+        )
+    }
+
+    /// TNG2 (in-progress emergency group call timer).
+    pub(crate) fn emergency_time_limit(&self) -> Checked<Duration> {
+        let name = "group-time-limit";
+        duration(
+            self.on_network.path(SERVICE_NS, &["emergency-call", name]),
+            name,
         )
     }
 

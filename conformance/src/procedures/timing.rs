@@ -37,6 +37,16 @@ impl Due {
         }
     }
 
+    /// Whether the timer is too long to wait for.
+    pub(crate) fn is_far_off(self) -> bool {
+        self.after > LONGEST_WAIT
+    }
+
+    /// How long the timer has yet to run.
+    pub(crate) fn left(self) -> Duration {
+        self.after.saturating_sub(self.start.elapsed())
+    }
+
     /// Holds if `event`, which is told how long to wait, comes neither early nor late.
     pub(crate) async fn brings<T>(
         self,

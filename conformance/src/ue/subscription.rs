@@ -60,7 +60,6 @@ impl Ue {
     }
 
     /// Subscribes to the participants of the call `session` of `group`; 0 s is a fetch (TS 24.379 10.1.3.2).
-    #[expect(dead_code, reason = "no case subscribes to a call yet")]
     pub(crate) fn watch_conference(
         &self,
         session: Uri,

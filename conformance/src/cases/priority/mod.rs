@@ -1,1 +1,19 @@
 //! Chat, broadcast, acknowledged and priority group calls, and emergency alerts.
+
+mod acknowledged;
+mod alert;
+mod broadcast;
+mod chat;
+mod emergency;
+mod emergency_state;
+mod ending;
+mod imminent_peril;
+mod levels;
+mod newcomer;
+mod participant_limit;
+mod refusals;
+
+pub(super) use self::{
+    acknowledged::ACKNOWLEDGED, alert::ALERT, broadcast::BROADCAST, chat::CHAT,
+    emergency::EMERGENCY, imminent_peril::IMMINENT_PERIL,
+};

@@ -1,0 +1,106 @@
+//! The requests that raise and lower the priority of a group call (TS 24.379 6.2.8.1).
+
+use mcx_media::floor::Indicator;
+
+use crate::{
+    case::{Context, Outcome},
+    procedures::{
+        extras::Extras,
+        plan::{Plan, SessionType},
+        provision::Provision,
+    },
+    ue::{AnswerMode, Location, Ue, bodies::Info},
+};
+
+pub(super) const EMERGENCY_RIGHTS: &[&str] =
+    &["allow-emergency-group-call", "allow-cancel-group-emergency"];
+pub(super) const PERIL_RIGHTS: &[&str] =
+    &["allow-imminent-peril-call", "allow-cancel-imminent-peril"];
+pub(super) const ALERT_RIGHTS: &[&str] = &[
+    "allow-activate-emergency-alert",
+    "allow-cancel-emergency-alert",
+];
+
+pub(super) const EMERGENCY_IND: &str = "emergency-ind";
+pub(super) const PERIL_IND: &str = "imminentperil-ind";
+pub(super) const ALERT_IND: &str = "alert-ind";
+
+/// The plan of a normal call, and what each request adds to it.
+pub(super) struct Levels<'a> {
+    pub(super) normal: Plan<'a>,
+    emergency: Extras,
+    end_of_emergency: Extras,
+    alerting: Extras,
+    end_of_alerting: Extras,
+    peril: Extras,
+    end_of_peril: Extras,
+}
+
+impl<'a> Levels<'a> {
+    pub(super) async fn of(
+        cx: &Context,
+        provision: &'a Provision,
+        session_type: SessionType,
+    ) -> Outcome<Self> {
+        let peril =
+            |level, value| Extras::at_priority(provision, level, indication(PERIL_IND, value));
+        cx.given("The service has its resource priorities", async {
+            Ok(Self {
+                normal: Plan::new(provision, session_type, AnswerMode::Automatic),
+                emergency: Extras::emergency(provision, None)?,
+                end_of_emergency: Extras::end_of_emergency(provision, false)?,
+                alerting: Extras::emergency(provision, Some(Location::random()))?,
+                end_of_alerting: Extras::end_of_emergency(provision, true)?,
+                peril: peril("imminent-peril", true)?,
+                end_of_peril: peril("normal", false)?,
+            })
+        })
+        .await
+    }
+
+    pub(super) fn emergency(&self) -> Plan<'_> {
+        self.normal
+            .adding(&self.emergency)
+            .marked(Indicator::EMERGENCY)
+    }
+
+    pub(super) fn end_of_emergency(&self) -> Plan<'_> {
+        self.normal.adding(&self.end_of_emergency)
+    }
+
+    /// An emergency with an alert.
+    pub(super) fn alerting(&self) -> Plan<'_> {
+        self.emergency().adding(&self.alerting)
+    }
+
+    pub(super) fn end_of_alerting(&self) -> Plan<'_> {
+        self.normal.adding(&self.end_of_alerting)
+    }
+
+    pub(super) fn peril(&self) -> Plan<'_> {
+        self.normal
+            .adding(&self.peril)
+            .marked(Indicator::IMMINENT_PERIL)
+    }
+
+    pub(super) fn end_of_peril(&self) -> Plan<'_> {
+        self.normal.adding(&self.end_of_peril)
+    }
+}
+
+pub(super) fn indication(name: &'static str, value: bool) -> Info {
+    Info::new().boolean(name, value)
+}
+
+/// The notice of what `user` has done.
+pub(super) fn from_user(user: &Ue, info: Info) -> Extras {
+    info.uri("mcptt-calling-user-id", user.id()).into()
+}
+
+/// The plan's Resource-Priority, with `info` in the place of its indications.
+pub(super) fn at_priority_of(plan: &Plan<'_>, info: Info) -> Extras {
+    Extras {
+        info,
+        ..plan.extras.cloned().unwrap_or_default()
+    }
+}
