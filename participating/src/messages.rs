@@ -51,7 +51,10 @@ impl Participating {
             }
             Topic::Request(errand) | Topic::Response(errand) => {
                 let user = target(&mut bodies, "TS 24.379 11.1.5.4 step 3")?;
-                if matches!(errand, Errand::Transfer | Errand::Forward) {
+                if matches!(
+                    errand,
+                    Errand::PrivateCall | Errand::Transfer | Errand::Forward
+                ) {
                     info = info.with_some(
                         Field::CalledPartyId,
                         stated.identity::<UserId>(Field::CalledPartyId)?,

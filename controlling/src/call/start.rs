@@ -59,7 +59,12 @@ impl Controlling {
         plan: Plan,
     ) -> Result<(), Refusal> {
         let (service, config, group) = (invite.service, invite.config.clone(), plan.group);
-        let streams = negotiation::streams(&invite.offer, group.as_deref(), &self.settings.codecs)?;
+        let mut streams =
+            negotiation::streams(&invite.offer, group.as_deref(), &self.settings.codecs)?;
+        if invite.kind == SessionType::AmbientListening {
+            // Speech goes one way only (6.2.1).
+            streams.speech.direction = invite.offer.speech.direction;
+        }
         let lasting = group.as_ref().filter(|_| invite.kind != SessionType::Adhoc);
         let lasting = lasting.map(|group| Scope::Group(service, group.id.clone()));
         let before = lasting
