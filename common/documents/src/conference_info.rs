@@ -25,7 +25,10 @@ impl ConferenceInfo {
             let status = Element::new(NAMESPACE, "status").with_text("connected");
             of("user", user.as_str()).with_child(of("endpoint", user.as_str()).with_child(status))
         });
-        let root = of("conference-info", group.as_str()).with_attribute("state", "full");
+        // RFC 4575 5.2: a full document has a description, if only an empty one.
+        let root = of("conference-info", group.as_str())
+            .with_attribute("state", "full")
+            .with_child(Element::new(NAMESPACE, "conference-description"));
         Self(root.with_child(Element::new(NAMESPACE, "users").with_children(users)))
     }
 

@@ -49,6 +49,17 @@ pub const CASES: &[Case] = &[
     private::UPGRADE,
     private::TRANSFER,
     private::FORWARDING,
+    priority::CHAT,
+    priority::EMERGENCY,
+    priority::IMMINENT_PERIL,
+    priority::BROADCAST,
+    priority::ACKNOWLEDGED,
+    priority::ALERT,
+    group::ADHOC_CALL,
+    group::CONFERENCE_EVENT,
+    group::REMOTE_SELECTION,
+    group::REMOTE_CALL,
+    group::SEVERAL_DEVICES,
 ];
 
 /// The cases that need protected signalling.

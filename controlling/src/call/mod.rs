@@ -29,7 +29,9 @@ use mcx_documents::{
     info::{Field, Info, SessionType},
     sdp::{Description, Writer},
 };
-use mcx_media::plane::{Attachment, CallKind, CallPriority, ConferenceId, Membership, Participant};
+use mcx_media::plane::{
+    Attachment, CallKind, CallPriority, ConferenceId, Membership, Participant, ParticipantId,
+};
 use mcx_signalling::{Commencement, media};
 use mcx_sip::{Headers, RequestId, SessionId, SubscriptionId, Timers, earliest};
 use mcx_types::{ClientId, GroupId, Refusal, Service, UserId};
@@ -63,6 +65,8 @@ struct Call {
     invited: BTreeSet<SessionId>,
     joined: BTreeSet<SessionId>,
     relayed: Option<Box<change::Relayed>>,
+    /// Who has the floor, during an emergency.
+    talkers: BTreeSet<ParticipantId>,
     watchers: Vec<roster::Watcher>,
 }
 

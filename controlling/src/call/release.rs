@@ -32,6 +32,12 @@ impl Controlling {
                     self.release(now, id, None);
                 }
             }
+            Event::Talking(id, participant, talks) => {
+                if let Some(call) = self.calls.all.get_mut(&id) {
+                    call.talkers.remove(&participant);
+                    call.talkers.extend(talks.then_some(participant));
+                }
+            }
             Event::MustRelease(id, participant) => {
                 let found = self
                     .calls

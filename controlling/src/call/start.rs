@@ -122,6 +122,7 @@ impl Controlling {
             invited: BTreeSet::new(),
             joined: BTreeSet::new(),
             relayed: None,
+            talkers: BTreeSet::new(),
             watchers: Vec::new(),
             group,
             config,

@@ -237,6 +237,12 @@ impl Floor {
         self.outputs.pop_front()
     }
 
+    /// Those who have permission to send media, while the call is an emergency call.
+    pub(crate) fn emergency_talkers(&self) -> impl Iterator<Item = ParticipantId> {
+        let talkers = self.talkers.iter().map(|talker| talker.request.from);
+        talkers.filter(|_| self.priority == CallPriority::Emergency)
+    }
+
     /// Whether `id` has permission to send media.
     pub(crate) fn is_talker(&self, id: ParticipantId) -> bool {
         self.talker(id).is_some()

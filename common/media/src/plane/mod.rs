@@ -129,6 +129,8 @@ pub enum Event {
     Inactivity(ConferenceId),
     /// A participant goes on sending media after every Floor Revoke, and should be disconnected (6.3.5.7.3).
     MustRelease(ConferenceId, ParticipantId),
+    /// A participant starts or stops being a talker in an emergency call (TS 24.379 10.1.1.4.7 step 7a).
+    Talking(ConferenceId, ParticipantId, bool),
 }
 
 /// Takes a conference's events. It runs on the media thread, so it must not block.

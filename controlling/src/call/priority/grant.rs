@@ -220,7 +220,13 @@ impl Controlling {
         let permits = self.permits(invite.service, &invite.caller, subject);
         let (grant, asked) = match Field::INDICATORS.map(|field| invite.info.flag(field)) {
             [Some(true), ..] => (emergency(invite, permits)?, Emergency),
-            [Some(false), ..] => (emergency_cancel(invite, &permits, current)?, Normal),
+            [Some(false), ..] => {
+                let is_in_use = matches!(subject, Subject::Group(group) if self.other_talks_in_emergency(invite.service, group, &invite.caller));
+                (
+                    emergency_cancel(invite, &permits, current, is_in_use)?,
+                    Normal,
+                )
+            }
             [_, _, Some(true)] => (peril(invite, &permits, current)?, ImminentPeril),
             [_, _, Some(false)] => (peril_cancel(invite, &permits, current)?, Normal),
             _ => (Grant::default(), Normal),
@@ -272,20 +278,30 @@ fn emergency_cancel(
     invite: &Invite,
     permits: &Permits,
     current: CallPriority,
+    is_in_use: bool,
 ) -> Result<Grant, Rejection> {
     let (blank, ends_alert) = (
         Info::new(invite.service),
         invite.info.flag(Field::AlertInd) == Some(false),
     );
-    if current == Emergency && !permits.cancel_emergency {
-        let hint = format!(
-            "the user profile of {} does not let it cancel the emergency",
-            invite.caller
-        );
+    if current == Emergency && (!permits.cancel_emergency || is_in_use) {
+        let (clause, hint) = match permits.cancel_emergency {
+            false => (
+                "TS 24.379 6.3.3.1.13.4",
+                format!(
+                    "the user profile of {} does not let it cancel the emergency",
+                    invite.caller
+                ),
+            ),
+            true => (
+                "TS 24.379 10.1.1.4.7 step 7a",
+                "another user who is in an emergency is talking".to_owned(),
+            ),
+        };
         let state = blank
             .with(Field::EmergencyInd, true)
             .with_some(Field::AlertInd, ends_alert.then_some(true));
-        return Err(forbidden("TS 24.379 6.3.3.1.13.4", hint, &state));
+        return Err(forbidden(clause, hint, &state));
     }
     let of = invite.info.identity(Field::OriginatedBy)?;
     Ok(Grant {

@@ -253,6 +253,20 @@ impl Controlling {
         }
     }
 
+    /// Whether a user other than `user` is in an emergency of the group's, and has the floor.
+    fn other_talks_in_emergency(&self, service: Service, group: &Group, user: &UserId) -> bool {
+        let scope = Scope::Group(service, group.id.clone());
+        self.calls.of_scope(&scope).is_some_and(|(id, call)| {
+            let mut talkers = self
+                .calls
+                .parties_of(id)
+                .filter(|(_, party)| call.talkers.contains(&party.participant.id));
+            talkers.any(|(_, party)| {
+                party.user != *user && self.calls.priorities.is_raised_by(&scope, &party.user)
+            })
+        })
+    }
+
     /// 6.3.3.1.16
     pub(super) fn end_expired_emergencies(&mut self, now: Instant) {
         while let Some(scope) = self.calls.priorities.limits.pop_expired(now) {

@@ -38,6 +38,8 @@ pub(super) struct Conference {
     ssrc: u32,
     members: BTreeMap<ParticipantId, Member>,
     events: EventSink,
+    /// Those whom [`Event::Talking`] last called talkers.
+    reported: Vec<ParticipantId>,
     /// Where a packet is rewritten; it keeps its capacity.
     scratch: Vec<u8>,
     _counted: Counted,
@@ -75,6 +77,7 @@ impl Conference {
             ssrc: rand::random(),
             members: BTreeMap::new(),
             events,
+            reported: Vec::new(),
             scratch: Vec::with_capacity(512),
             _counted: counted,
         }
@@ -228,7 +231,26 @@ impl Conference {
         self.floor.as_ref()?.poll_timeout()
     }
 
+    /// Before the floor messages go out, so that no request that follows from one overtakes the event.
+    fn report_talkers(&mut self) {
+        let talkers = || self.floor.iter().flat_map(Floor::emergency_talkers);
+        self.reported.retain(|id| {
+            let talks = talkers().any(|talker| talker == *id);
+            if !talks {
+                (self.events)(Event::Talking(self.id, *id, false));
+            }
+            talks
+        });
+        for id in talkers() {
+            if !self.reported.contains(&id) {
+                self.reported.push(id);
+                (self.events)(Event::Talking(self.id, id, true));
+            }
+        }
+    }
+
     pub(super) fn drain_outputs(&mut self, legs: &mut Legs, wire: &mut Wire) {
+        self.report_talkers();
         while let Some(output) = self.floor.as_mut().and_then(Floor::poll_output) {
             match output {
                 Output::Send(id, mut message) => {
