@@ -2,7 +2,14 @@
 //!
 //! The UE acknowledges whatever asks for it, so both branches of each table are accepted.
 
-use mcx_media::floor::{Indicator, Kind, Message, QueueInfo, Source};
+pub(crate) mod cancel;
+pub(crate) mod dual;
+mod marks;
+pub(crate) mod talkers;
+
+use std::time::Duration;
+
+use mcx_media::floor::{Indicator, Kind, Location, Message, QueueInfo, Source};
 
 use super::{At, provision::Provision};
 use crate::{
@@ -88,39 +95,51 @@ pub(crate) async fn granted(provision: &Provision, call: &Call) -> Checked {
 
 /// The fields of Floor Granted.
 pub(crate) fn is_grant(provision: &Provision, call: &Call, granted: &Message) -> Checked {
-    let limit = provision.time_limit()?.as_secs_f64();
+    is_grant_for(("T2", provision.time_limit()?), call, granted)
+}
+
+/// The same, with the value of another timer as the Duration.
+fn is_grant_for((timer, limit): (&str, Duration), call: &Call, granted: &Message) -> Checked {
+    let limit = limit.as_secs_f64();
     let duration = granted.duration.expected("a Duration")?;
-    let is_t2 = (f64::from(duration) - limit).abs() < 1.0;
-    ensure(is_t2, format!("T2, {limit} s, as the Duration"), duration)?;
+    let is_limit = (f64::from(duration) - limit).abs() < 1.0;
+    ensure(
+        is_limit,
+        format!("{timer}, {limit} s, as the Duration"),
+        duration,
+    )?;
     granted.audio_ssrc.expected("an audio SSRC")?;
     is_negotiated(call, granted.priority.expected("a Floor Priority")?)
 }
 
 /// Floor Taken at each listener, which names the talker (TS 24.380 6.3.4.4.2).
 pub(crate) async fn taken(talker: &Call, listeners: &[&Call]) -> Checked {
-    let names_talker = |taken: &Message| {
-        let party = taken
-            .granted_party
-            .as_ref()
-            .expected("a Granted Party's Identity")?;
-        equal(
-            "Granted Party's Identity",
-            talker.ue.id().as_str(),
-            party.as_str(),
-        )?;
-        equal("audio SSRC", Some(talker.media.ssrc()), taken.audio_ssrc)?;
-        let is_one_way = talker.kind.get().contains(Indicator::BROADCAST)
-            || talker.session_type() == "ambient-listening";
-        equal(
-            "Permission to Request the Floor",
-            !is_one_way,
-            taken.permission_to_request.unwrap_or(true),
-        )
-    };
     for call in listeners {
-        receive(call, Kind::Taken, names_talker).await?;
+        receive(call, Kind::Taken, |taken| names(talker, taken)).await?;
     }
     Ok(())
+}
+
+/// The fields of a Floor Taken for one talker.
+pub(crate) fn names(talker: &Call, taken: &Message) -> Checked {
+    is_granted_party(talker, taken)?;
+    equal("audio SSRC", Some(talker.media.ssrc()), taken.audio_ssrc)?;
+    let is_one_way = talker.kind.get().contains(Indicator::BROADCAST)
+        || talker.session_type() == "ambient-listening";
+    equal(
+        "Permission to Request the Floor",
+        !is_one_way,
+        taken.permission_to_request.unwrap_or(true),
+    )
+}
+
+fn is_granted_party(talker: &Call, taken: &Message) -> Checked {
+    let party = taken.granted_party.as_ref();
+    equal(
+        "Granted Party's Identity",
+        talker.ue.id().as_str(),
+        party.expected("a Granted Party's Identity")?.as_str(),
+    )
 }
 
 /// Floor Idle in each call (TS 24.380 6.3.4.3.2).
@@ -137,7 +156,7 @@ pub(crate) async fn revoked(call: &Call, cause: u16) -> Checked {
 }
 
 /// Floor Queue Position Info. The server may withhold the position of a queued request (TS 24.380 8.2.3.5).
-async fn queued(call: &Call, position: u8) -> Checked {
+pub(crate) async fn queued(call: &Call, position: u8) -> Checked {
     receive(call, Kind::QueuePositionInfo, |message| {
         let info = message.queue_info.as_ref().expected("Queue Info")?;
         if info.position != QueueInfo::UNKNOWN || position == QueueInfo::NOT_QUEUED {
@@ -150,13 +169,18 @@ async fn queued(call: &Call, position: u8) -> Checked {
 
 /// Sends Floor Request with the highest priority that was negotiated.
 pub(crate) async fn request(call: &Call) -> Checked {
-    let priority = call.media.remote()?.number("mc_priority");
+    request_with(call, 0, None).await
+}
+
+/// Sends Floor Request with a priority so far `below` the highest, and with the user's `location` (TS 24.380 6.2.4.3.5).
+pub(crate) async fn request_with(call: &Call, below: u8, location: Option<&Location>) -> Checked {
+    let highest = call.media.remote()?.number::<u8>("mc_priority");
     call.media.forget(Kind::QueuePositionInfo);
-    let indicator = Some(call.kind.get());
     call.media
         .send(Message {
-            priority,
-            indicator,
+            priority: highest.map(|highest| highest.saturating_sub(below)),
+            indicator: Some(marks::of_client(call)),
+            location: location.cloned(),
             ..Message::new(Kind::Request)
         })
         .await
@@ -164,11 +188,15 @@ pub(crate) async fn request(call: &Call) -> Checked {
 
 /// A.3.15 steps 1 and 2 (TS 24.380 6.3.5.5.3).
 async fn release(call: &Call) -> Checked {
-    let indicator = Some(call.kind.get());
+    release_marked(call, marks::NONE).await
+}
+
+/// The same, with `bits` in the Floor Indicator besides those of the call.
+async fn release_marked(call: &Call, bits: Indicator) -> Checked {
     call.media
         .send(Message {
             ack_required: true,
-            indicator,
+            indicator: Some(marks::of_client(call) | bits),
             ..Message::new(Kind::Release)
         })
         .await?;
@@ -185,39 +213,33 @@ pub(crate) async fn receive(
     kind: Kind,
     check: impl FnOnce(&Message) -> Checked,
 ) -> Checked {
-    let message = call.media.next(kind).await.at("floor control", call)?;
-    is_marked(call, &message)
-        .and_then(|()| check(&message))
-        .at(&kind.to_string(), call)
+    receive_allowing(call, kind, marks::NONE, check).await
 }
 
-/// TS 24.380 6.3.4 demands the bits of a call's kind only in a group call, and those of the talkers only at times.
-fn is_marked(call: &Call, message: &Message) -> Checked {
-    let Indicator(kind) = call.kind.get();
-    let Indicator(allowed) = call.kind.get() | Indicator::QUEUEING;
-    let Indicator(demanded) =
-        Indicator::BROADCAST | Indicator::EMERGENCY | Indicator::IMMINENT_PERIL;
-    let is_group = matches!(
-        call.session_type().as_str(),
-        "prearranged" | "chat" | "adhoc"
-    );
-    let demanded = if is_group && message.kind != Kind::Ack {
-        kind & demanded
-    } else {
-        0
-    };
-    let bits = message.indicator.map_or(0, |Indicator(bits)| bits);
-    // A private call may be marked as normal whatever its priority.
-    let allowed = if is_group {
-        allowed
-    } else {
-        allowed | Indicator::NORMAL.0
-    };
-    ensure(
-        bits & !allowed == 0 && bits & demanded == demanded,
-        format!("the Floor Indicator of the call, {kind:#06x}"),
-        format!("{bits:#06x}"),
-    )
+/// The same for a message whose Floor Indicator must have `bits` besides those of the call.
+async fn receive_marked(
+    call: &Call,
+    kind: Kind,
+    bits: Indicator,
+    check: impl FnOnce(&Message) -> Checked,
+) -> Checked {
+    receive_allowing(call, kind, bits, |message| {
+        marks::has(message, bits).and_then(|()| check(message))
+    })
+    .await
+}
+
+/// The same for one that may have them.
+async fn receive_allowing(
+    call: &Call,
+    kind: Kind,
+    bits: Indicator,
+    check: impl FnOnce(&Message) -> Checked,
+) -> Checked {
+    let message = call.media.next(kind).await.at("floor control", call)?;
+    marks::fit(call, &message, bits)
+        .and_then(|()| check(&message))
+        .at(&kind.to_string(), call)
 }
 
 fn is_negotiated(call: &Call, priority: u8) -> Checked {

@@ -115,7 +115,8 @@ impl Media {
             kind,
             format!("{}{}", message.kind, cause.unwrap_or_default()),
         )?;
-        if self.remote()?.has("mc_floor_ssrc") {
+        // TS 24.380 8.2.14 gives this message the server's SSRC, and 6.3.4.4.6 the talker's.
+        if self.remote()?.has("mc_floor_ssrc") && kind != Kind::ReleaseMultiTalker {
             equal(
                 "our mc_floor_ssrc as the SSRC",
                 self.0.floor_ssrc,
@@ -130,6 +131,22 @@ impl Media {
     pub(crate) async fn awaits(&self, kind: Kind, within: Duration) -> Checked {
         let came = self.0.floor.messages.gets(within, is_of(kind)).await;
         ensure(came, kind, format!("nothing in {within:?}"))
+    }
+
+    /// Holds once a message of either kind has come. It stays for [`Self::next`].
+    pub(crate) async fn awaits_either(&self, one: Kind, other: Kind) -> Checked {
+        let is_either = |message: &_| is_of(one)(message) || is_of(other)(message);
+        let came = self.0.floor.messages.gets(PATIENCE, is_either).await;
+        ensure(
+            came,
+            format!("{one} or {other}"),
+            format!("nothing in {PATIENCE:?}"),
+        )
+    }
+
+    /// Whether a message of this kind is waiting for [`Self::next`].
+    pub(crate) async fn has(&self, kind: Kind) -> bool {
+        self.awaits(kind, Duration::ZERO).await.is_ok()
     }
 
     /// Holds if no message of this kind has come, or comes soon.

@@ -1,0 +1,56 @@
+//! The Floor Indicator (TS 24.380 8.2.3.15).
+
+use mcx_media::floor::{Indicator, Kind, Message};
+
+use crate::{
+    case::{Checked, ensure},
+    ue::Call,
+};
+
+pub(super) const NONE: Indicator = Indicator(0);
+
+/// What a client sends: the kind of the call. Only the server sets the I-bit.
+pub(super) fn of_client(call: &Call) -> Indicator {
+    Indicator(call.kind.get().0 & !Indicator::MULTI_TALKER.0)
+}
+
+/// Holds if `message` has each of `bits`.
+pub(super) fn has(message: &Message, bits: Indicator) -> Checked {
+    let came = message.indicator.unwrap_or(NONE);
+    ensure(
+        came.contains(bits),
+        format!("a Floor Indicator with {:#06x}", bits.0),
+        format!("{:#06x}", came.0),
+    )
+}
+
+/// Holds if `message` has the bits of the call, and no others than those `besides`.
+///
+/// TS 24.380 6.3.4 demands the bits of a call's kind only in a group call, and those of the talkers only at times.
+pub(super) fn fit(call: &Call, message: &Message, besides: Indicator) -> Checked {
+    let Indicator(kind) = call.kind.get();
+    let Indicator(allowed) = call.kind.get() | Indicator::QUEUEING | besides;
+    let Indicator(demanded) =
+        Indicator::BROADCAST | Indicator::EMERGENCY | Indicator::IMMINENT_PERIL;
+    let is_group = matches!(
+        call.session_type().as_str(),
+        "prearranged" | "chat" | "adhoc"
+    );
+    let demanded = if is_group && message.kind != Kind::Ack {
+        kind & demanded
+    } else {
+        0
+    };
+    let bits = message.indicator.map_or(0, |Indicator(bits)| bits);
+    // A private call may be marked as normal whatever its priority.
+    let allowed = if is_group {
+        allowed
+    } else {
+        allowed | Indicator::NORMAL.0
+    };
+    ensure(
+        bits & !allowed == 0 && bits & demanded == demanded,
+        format!("the Floor Indicator of the call, {kind:#06x}"),
+        format!("{bits:#06x}"),
+    )
+}
