@@ -59,6 +59,9 @@ pub const CASES: &[Case] = &[
     group::CONFERENCE_EVENT,
     group::REMOTE_SELECTION,
     group::REMOTE_CALL,
+    floor_modes::MULTI_TALKER,
+    floor_modes::DUAL_FLOOR,
+    floor_modes::AUDIO_CUT_IN,
     group::SEVERAL_DEVICES,
 ];
 

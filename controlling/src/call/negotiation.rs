@@ -205,7 +205,7 @@ pub(super) fn offer(
     if let Some(control) = &mut offer.control {
         control.params = ControlParams {
             queueing: rights.queueing,
-            priority: Some(rights.user_priority).filter(|_| !rights.receive_only),
+            priority: Some(rights.user_priority),
             ..ControlParams::default()
         };
     }
