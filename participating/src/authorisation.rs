@@ -268,6 +268,7 @@ impl Participating {
         }
         self.forget_key(binding);
         self.end_watchers(now, &client);
+        self.end_rosters(now, binding);
         self.forget_affiliations(now, &client);
         if let Some((publication, _)) = client.settings {
             self.publications.remove(publication);

@@ -90,6 +90,11 @@ impl Controlling {
         }
         check_size(users.len(), settings, "TS 24.379 17.4.2.2 step 6")?;
         invite.grant = self.judge(&invite, Subject::Adhoc, CallPriority::Normal)?;
+        // A location that came with an alert goes on only as part of that alert.
+        let profile = self.context.catalog.user_profile(service, &invite.caller);
+        if !profile.is_some_and(|profile| profile.allows(Permission::LocationInfoWhenTalking)) {
+            invite.location = None;
+        }
         let keys = match (invite.info.is_true(Field::EndToEndSecurity), &model) {
             (false, _) => None,
             (true, Some(model)) => Some(&model.id),

@@ -1,18 +1,14 @@
-//! re-INVITE and UPDATE, a party's and ours (TS 24.379 10.1.1.4.7, 11.1.1.4.3 to 11.1.1.4.6; TS 24.380 14.5).
+//! A party's re-INVITE or UPDATE (TS 24.379 10.1.1.4.7, 11.1.1.4.3 to 11.1.1.4.6; TS 24.380 14.5).
 
 use std::time::Instant;
 
 use mcx_documents::info::{Field, Info, SessionType};
 use mcx_media::plane::CallPriority;
-use mcx_signalling::{Bodies, info_part, location_part, relayed_failure, require_change, sdp_part};
-use mcx_sip::{Method, Rejection, Request, RequestId, Response, SessionId};
+use mcx_signalling::{Bodies, info_part, relayed_failure, require_change};
+use mcx_sip::{Rejection, Request, RequestId, Response, SessionId};
 use mcx_types::Refusal;
 
-use super::{
-    negotiation,
-    priority::{News, Subject, resource_priority},
-    request::Invite,
-};
+use super::{negotiation, priority::Subject, reinvite::Reinvite, request::Invite};
 use crate::Controlling;
 
 /// A re-INVITE in a private call, which the other party must accept first.
@@ -20,7 +16,7 @@ pub(super) struct Relayed {
     id: RequestId,
     change: Invite,
     /// Our re-INVITE to the other party.
-    sent: RequestId,
+    pub(super) sent: RequestId,
 }
 
 fn ended() -> Refusal {
@@ -62,7 +58,8 @@ impl Controlling {
             .parties_of(call_id)
             .filter(|(other, _)| *other != session);
         let peer = call.group.is_none().then(|| others.next()).flatten();
-        let subject = match (call.kind, &call.group, peer) {
+        let group = self.group_of(call);
+        let subject = match (call.kind, &group, peer) {
             (SessionType::Adhoc, ..) => Subject::Adhoc,
             (_, Some(group), _) => Subject::Group(group),
             (SessionType::Private | SessionType::FirstToAnswer, _, Some((_, peer))) => {
@@ -98,12 +95,12 @@ impl Controlling {
         peer: SessionId,
         before: CallPriority,
     ) -> Result<(), Rejection> {
-        // Each of two crossing changes would wait for the other.
-        if self
+        // Each of two crossing changes would wait for the other. So a second change of priority does not wait.
+        let crosses = self
             .calls
             .find(peer)
-            .is_some_and(|(call, _)| call.relayed.is_some())
-        {
+            .is_some_and(|(call, _)| call.relayed.is_some());
+        if crosses && change.grant.is_empty() {
             return Err(
                 Refusal::new(491, "RFC 3261 14.2", "the other party is changing the call").into(),
             );
@@ -125,6 +122,10 @@ impl Controlling {
         let sent = self
             .reinvite(now, peer, change.grant.after(before), &news)
             .ok_or_else(ended)?;
+        if crosses {
+            self.finish_change(now, id, &change, None);
+            return Ok(());
+        }
         let (call, _) = self.calls.find(peer).ok_or_else(ended)?;
         call.relayed = Some(Box::new(Relayed { id, change, sent }));
         Ok(())
@@ -162,95 +163,26 @@ impl Controlling {
         }
     }
 
-    fn set_told(&mut self, session: SessionId, level: CallPriority) {
-        self.calls
-            .parties
-            .entry(session)
-            .and_modify(|party| party.told = level);
-    }
-
-    /// Tells a party in the call of a priority that it does not know of, by `news` if there is some.
-    pub(super) fn catch_up(&mut self, now: Instant, session: SessionId, news: Option<&News>) {
-        let calls = &self.calls;
-        let Some((party, call)) = calls
-            .parties
-            .get(&session)
-            .and_then(|party| Some((party, calls.all.get(&party.call)?)))
-        else {
-            return;
-        };
-        let level = calls.priorities.level(&call.scope);
-        if party.told != level {
-            let news = news.cloned().unwrap_or_else(|| {
-                calls
-                    .priorities
-                    .news_since(&call.scope, party.told, &party.user)
-            });
-            self.reinvite(now, session, level, &news);
-        }
-    }
-
-    /// 6.3.3.1.6, 6.3.3.1.9, 6.3.3.1.10, 6.3.3.1.15
-    fn reinvite(
-        &mut self,
-        now: Instant,
-        session: SessionId,
-        level: CallPriority,
-        news: &News,
-    ) -> Option<RequestId> {
-        let (call, party) = self.calls.find(session)?;
-        let offer = negotiation::reoffer(party.writer.last()?);
-        let info = news
-            .info
-            .clone()
-            .with(Field::SessionType, call.kind.as_str())
-            .with(Field::RequestUri, &party.user)
-            .with_some(
-                Field::CallingGroupId,
-                call.group.as_ref().map(|group| &group.id),
-            );
-        let parts = [sdp_part(&mut party.writer, offer), info_part(&info)]
-            .into_iter()
-            .chain(news.location.as_ref().map(location_part));
-        let request = self
-            .context
-            .address
-            .request_in_dialog(call.service, Method::Invite)
-            .with_header("Resource-Priority", resource_priority(&call.config, level))
-            .with_parts(parts);
-        party.told = level;
-        let sent = self.agent.request_in(now, session, request)?;
-        self.calls.reinvites.insert(sent, session);
-        Some(sent)
-    }
-
-    /// The response to our re-INVITE, if that is what `sent` names. A party that refuses one stays in the call.
-    pub(crate) fn on_reinvite_response(
+    /// Answers the change that waits for this response to our re-INVITE `sent`, if one does.
+    pub(super) fn on_peer_response(
         &mut self,
         now: Instant,
         sent: RequestId,
+        reinvite: &Reinvite,
         response: &Response,
     ) {
-        let Some(session) = self.calls.reinvites.remove(&sent) else {
+        let session = reinvite.session;
+        let Some((call, _)) = self.calls.find(session) else {
             return;
         };
-        let Some((call, party)) = self.calls.find(session) else {
-            return;
-        };
-        let mut bodies = Bodies::new(call.service, response.parts());
-        let answer = bodies.sdp().ok().filter(|answer| {
-            response.is_success() && negotiation::common_format(answer, &call.streams).is_ok()
-        });
-        if let Some(membership) = answer.and_then(|answer| party.membership(&answer)) {
-            self.context.media.join(party.participant.id, membership);
-        }
         let Some(relayed) = call.relayed.take_if(|relayed| relayed.sent == sent) else {
             return;
         };
-        let reply = bodies
+        let reply = Bodies::new(call.service, response.parts())
             .readable_info()
             .map(|info| info.without(&Field::INDICATORS));
         if response.is_success() {
+            self.set_told(session, reinvite.level);
             return self.finish_change(now, relayed.id, &relayed.change, reply);
         }
         let scope = call.scope.clone();

@@ -1,6 +1,6 @@
 //! Prearranged and chat group calls (TS 24.379 10.1.1.4, 10.1.2.4).
 
-use std::{sync::Arc, time::Instant};
+use std::{collections::BTreeSet, sync::Arc, time::Instant};
 
 use mcx_documents::{
     config::Group,
@@ -11,7 +11,7 @@ use mcx_sip::{Rejection, SessionId};
 use mcx_types::{ClientId, GroupId, Refusal, Warning};
 
 use super::{
-    Callee, negotiation,
+    Call, Callee, negotiation,
     priority::{Scope, Subject},
     request::{Invite, no_such_call},
     rules,
@@ -67,11 +67,11 @@ impl Controlling {
             rules::to_invite(&group, affiliated, &invite.caller),
         );
         let (callees, limited) = rules::within_limit(&group, callees);
-        if !is_chat && callees.len() < group.min_to_start.max(1) {
+        let members = BTreeSet::from_iter(callees.iter().map(|callee| &callee.user)).len();
+        if !is_chat && members < group.min_to_start.max(1) {
             let hint = format!(
-                "{} has {} other affiliated members, too few for a call",
-                group.id,
-                callees.len()
+                "{} has {members} other affiliated members, too few for a call",
+                group.id
             );
             return Err(Refusal::new(480, "TS 24.379 6.3.8.1", hint).into());
         }
@@ -100,10 +100,21 @@ impl Controlling {
         if call.kind == SessionType::Adhoc {
             return self.rejoin_adhoc(now, id, invite);
         }
-        let group = call.group.as_ref().ok_or_else(no_such_call)?;
-        rules::may_join(group, invite.service, &invite.caller)?;
+        let group = self.group_of(call).ok_or_else(no_such_call)?;
+        rules::may_join(&group, invite.service, &invite.caller)?;
         let group = self.admit(&mut invite, &group.id)?;
         Ok(self.join_group_call(now, id, &group, &invite, None)?)
+    }
+
+    /// A call's group as its document is now, so that a rule that has changed holds at once.
+    pub(super) fn group_of(&self, call: &Call) -> Option<Arc<Group>> {
+        let own = call.group.as_ref()?;
+        let current = self
+            .context
+            .catalog
+            .group(&own.id)
+            .filter(|_| call.kind != SessionType::Adhoc);
+        Some(current.unwrap_or_else(|| own.clone()))
     }
 
     /// 6.3.5.2 step 2

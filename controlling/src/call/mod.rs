@@ -10,6 +10,7 @@ mod joining;
 mod negotiation;
 mod priority;
 mod private;
+mod reinvite;
 mod release;
 mod request;
 mod roster;
@@ -139,7 +140,7 @@ pub(crate) struct Calls {
     listened_to: HashMap<(Service, UserId), ConferenceId>,
     watched: HashMap<SubscriptionId, ConferenceId>,
     /// Our re-INVITEs that have no response yet.
-    reinvites: HashMap<RequestId, SessionId>,
+    reinvites: HashMap<RequestId, reinvite::Reinvite>,
     priorities: Priorities,
     timers: Timers<Timer>,
 }

@@ -137,7 +137,9 @@ impl Controlling {
             .request_in_dialog(call.service, Method::Bye);
         self.agent
             .hang_up(now, session, bye.with_parts(info.map(info_part)));
-        self.calls.reinvites.retain(|_, other| *other != session);
+        self.calls
+            .reinvites
+            .retain(|_, reinvite| reinvite.session != session);
         self.on_roster_changed(now, party.call);
         Some(party)
     }

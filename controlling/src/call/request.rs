@@ -113,7 +113,7 @@ impl Controlling {
         })?;
         let mut bodies = Bodies::new(service, request.parts());
         let mut info = bodies.info()?;
-        if !Field::INDICATORS.iter().any(|field| info.is_true(*field)) {
+        if !info.is_true(Field::EmergencyInd) && !info.is_true(Field::ImminentPerilInd) {
             // In an initial INVITE they cancel nothing: they say that the call is a normal one.
             info = info.without(&Field::INDICATORS);
         }

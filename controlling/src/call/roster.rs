@@ -61,9 +61,8 @@ impl Controlling {
                 CLAUSE,
                 Warning::NO_CONFERENCE_EVENTS,
             )?;
-        } else if !call
-            .group
-            .as_ref()
+        } else if !self
+            .group_of(call)
             .is_some_and(|group| group.allows(&user, Action::ConferenceState))
         {
             return refuse(format!(

@@ -169,7 +169,7 @@ fn first_news(invite: &Invite, before: CallPriority) -> News {
         news.info = news.info.with(Field::ImminentPerilInd, true);
     }
     if invite.kind == SessionType::Adhoc {
-        news.location.clone_from(&invite.location);
+        news.location = news.location.or_else(|| invite.location.clone());
     }
     news
 }

@@ -24,6 +24,12 @@ struct Entry {
     sent_p_id: Option<String>,
 }
 
+impl Entry {
+    fn is_unpublished(&self) -> bool {
+        self.status == Status::Affiliating && self.sent_p_id.is_none()
+    }
+}
+
 /// An entry that changed, with the `p-id` of the client's request for that, if there was one.
 pub(super) struct Settled(pub(super) Option<String>);
 
@@ -124,11 +130,17 @@ impl GroupList {
         withdrawn.then(|| self.remove(group))?
     }
 
+    /// The groups that are wanted, and of which no PUBLISH has told the controlling function.
+    pub(super) fn unpublished(&self) -> impl Iterator<Item = &GroupId> {
+        self.0
+            .iter()
+            .filter(|(_, entry)| entry.is_unpublished())
+            .map(|(group, _)| group)
+    }
+
     /// Ends an implicit affiliation, unless a PUBLISH has taken it over. Gives whether it did.
     pub(super) fn settle_implicit(&mut self, group: &GroupId, succeeded: bool) -> bool {
-        let is_implicit =
-            |entry: &&mut Entry| entry.status == Status::Affiliating && entry.sent_p_id.is_none();
-        let Some(entry) = self.0.get_mut(group).filter(is_implicit) else {
+        let Some(entry) = self.0.get_mut(group).filter(|entry| entry.is_unpublished()) else {
             return false;
         };
         entry.status = Status::Affiliated;

@@ -195,10 +195,10 @@ impl Participating {
         let Some(client) = self.clients.get_mut(binding) else {
             return;
         };
-        let (user, changed) = (
-            client.user.clone(),
-            client.groups.want(&groups, for_ever(), p_id),
-        );
+        let user = client.user.clone();
+        let mut changed = BTreeSet::from_iter(client.groups.want(&groups, for_ever(), p_id));
+        // What a call has begun is now asked for, and must not end if that call fails.
+        changed.extend(client.groups.unpublished().cloned());
         for group in changed {
             self.tell_owner(now, (user.clone(), group));
         }

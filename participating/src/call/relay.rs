@@ -286,7 +286,9 @@ impl Call {
     fn carried_info(&self, from: Face, parts: Vec<Part>) -> Option<Info> {
         let info = Bodies::new(self.binding.service, parts).readable_info()?;
         Some(if from == Face::Client {
-            disclosure::from_client(info)
+            // A client cannot make the other party take the call for one of another type.
+            let kind = info.get(Field::SessionType).map(|_| self.kind.as_str());
+            disclosure::from_client(info).with_some(Field::SessionType, kind)
         } else {
             info
         })

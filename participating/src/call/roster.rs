@@ -8,16 +8,16 @@ use mcx_documents::{
 };
 use mcx_signalling::{Bodies, conference_notify, info_part, relayed_failure};
 use mcx_sip::{Headers, Method, Request, Response, SubscriptionId};
-use mcx_types::{Refusal, Service, Warning};
+use mcx_types::{Refusal, Warning};
 
 use super::{identity, vouched};
-use crate::{Participating, sender::Sender};
+use crate::{Participating, clients::Binding, sender::Sender};
 
 const CLAUSE: &str = "TS 24.379 10.1.3.3";
 
 /// A client's subscription.
 struct Watcher {
-    service: Service,
+    binding: Binding,
     /// Ours at the controlling function.
     network: SubscriptionId,
     /// Our Contact, once the client has its 200.
@@ -67,7 +67,7 @@ impl Participating {
         self.rosters.watchers.insert(
             id,
             Watcher {
-                service,
+                binding: sender.binding.clone(),
                 network,
                 contact: None,
                 state: None,
@@ -107,7 +107,7 @@ impl Participating {
         let Some(watcher) = self.rosters.watchers.get_mut(&id) else {
             return;
         };
-        let mut bodies = Bodies::new(watcher.service, notify.parts());
+        let mut bodies = Bodies::new(watcher.binding.service, notify.parts());
         let state = bodies.info().and_then(|info| {
             Ok((
                 info,
@@ -136,7 +136,7 @@ impl Participating {
         {
             watcher.contact = Some(identity::mapped_contact(
                 &self.context,
-                watcher.service,
+                watcher.binding.service,
                 theirs,
                 true,
             ));
@@ -147,7 +147,7 @@ impl Participating {
     /// Accepts a SUBSCRIBE, first or later, and sends the last state. Gives whether it is for a call.
     pub(crate) fn rewatch_call(&mut self, now: Instant, id: SubscriptionId) -> bool {
         let Some(Watcher {
-            service,
+            binding,
             contact: Some(contact),
             ..
         }) = self.rosters.watchers.get(&id)
@@ -157,7 +157,7 @@ impl Participating {
         let response = self
             .context
             .address
-            .response(*service, 200)
+            .response(binding.service, 200)
             .with_header("Contact", contact)
             .with_header("Expires", conference_info::EXPIRES);
         self.agent.accept_subscription(now, id, response);
@@ -178,6 +178,19 @@ impl Participating {
                 id,
                 conference_notify(&self.context.address, info, roster, *version),
             );
+        }
+    }
+
+    /// Ends the subscriptions of a client that logs off.
+    pub(crate) fn end_rosters(&mut self, now: Instant, binding: &Binding) {
+        let own = self
+            .rosters
+            .watchers
+            .values()
+            .filter(|watcher| watcher.binding == *binding);
+        for network in Vec::from_iter(own.map(|watcher| watcher.network)) {
+            self.agent.unsubscribe(now, network);
+            self.on_roster_ended(now, network);
         }
     }
 

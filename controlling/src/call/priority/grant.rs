@@ -153,6 +153,17 @@ impl Grant {
         };
         News { info, location }
     }
+
+    /// `news` as a MESSAGE has it, where each indicator that is false is a cancellation (12.1.1.3).
+    pub(super) fn notice(&self, mut news: News) -> News {
+        if self.alert.is_none() {
+            news.info = news.info.without(&[Field::AlertInd]);
+        }
+        if self.cancel == Some(ImminentPeril) {
+            news.info = news.info.without(&[Field::EmergencyInd]);
+        }
+        news
+    }
 }
 
 /// A 403 whose body says what the state is.
@@ -222,8 +233,13 @@ impl Controlling {
             [Some(true), ..] => (emergency(invite, permits)?, Emergency),
             [Some(false), ..] => {
                 let is_in_use = matches!(subject, Subject::Group(group) if self.other_talks_in_emergency(invite.service, group, &invite.caller));
+                let alert_stands = match subject {
+                    // 11.1.1.4.4 step 3c, and 10.1.1.4.7 step 7c.
+                    Subject::Users(_) => !permits.cancel_alert,
+                    _ => self.has_alert(invite.session, invite.info.identity(Field::OriginatedBy)?),
+                };
                 (
-                    emergency_cancel(invite, &permits, current, is_in_use)?,
+                    emergency_cancel(invite, &permits, current, is_in_use, alert_stands)?,
                     Normal,
                 )
             }
@@ -279,6 +295,7 @@ fn emergency_cancel(
     permits: &Permits,
     current: CallPriority,
     is_in_use: bool,
+    alert_stands: bool,
 ) -> Result<Grant, Rejection> {
     let (blank, ends_alert) = (
         Info::new(invite.service),
@@ -298,9 +315,10 @@ fn emergency_cancel(
                 "another user who is in an emergency is talking".to_owned(),
             ),
         };
-        let state = blank
-            .with(Field::EmergencyInd, true)
-            .with_some(Field::AlertInd, ends_alert.then_some(true));
+        let state = blank.with(Field::EmergencyInd, true).with_some(
+            Field::AlertInd,
+            (ends_alert && alert_stands).then_some(true),
+        );
         return Err(forbidden(clause, hint, &state));
     }
     let of = invite.info.identity(Field::OriginatedBy)?;

@@ -5,7 +5,7 @@ mod alert;
 mod grant;
 
 use std::{
-    collections::{BTreeMap, BTreeSet, HashMap},
+    collections::{BTreeMap, HashMap},
     time::Instant,
 };
 
@@ -16,10 +16,10 @@ use mcx_media::plane::{
     CallPriority::{self, Emergency, Normal},
     ConferenceId,
 };
-use mcx_sip::Timers;
+use mcx_sip::{SessionId, Timers};
 use mcx_types::{GroupId, Service, UserId};
 
-use super::Timer;
+use super::{Call, Timer};
 use crate::Controlling;
 
 /// What has a priority. A group's outlasts its calls.
@@ -205,34 +205,29 @@ impl Controlling {
         (by, grant): (&UserId, &Grant),
         news: &News,
     ) {
-        let present: BTreeSet<UserId> = told
-            .into_iter()
-            .flat_map(|id| self.calls.parties_of(id))
-            .map(|(_, party)| party.user.clone())
-            .collect();
+        let call = told.and_then(|id| self.calls.all.get(&id));
+        let joined = self.calls.users(
+            call.into_iter()
+                .flat_map(|call| call.joined.iter().copied()),
+        );
+        let parties = self.calls.users(call.into_iter().flat_map(Call::sessions));
         let ends = grant.cancel.is_some() || matches!(grant.alert, Some(AlertChange::Cancel(_)));
-        let mut members = self.affiliations.of(service, group);
-        members.retain(|user| !present.contains(user) && (ends || user != by));
-        let chat = told.filter(|id| {
-            !ends
-                && self
-                    .calls
-                    .all
-                    .get(id)
-                    .is_some_and(|call| call.kind == SessionType::Chat)
-        });
-        match chat {
-            // 10.1.2.4.1.1 step 14c
-            Some(id) => {
-                for callee in self.affiliations.callees(service, group, members) {
-                    self.invite_late(now, id, callee, Some(news));
-                }
+        // 10.1.2.4.1.1 step 14c
+        let chat =
+            told.filter(|_| !ends && call.is_some_and(|call| call.kind == SessionType::Chat));
+        let members = self.affiliations.of(service, group).into_iter();
+        // One who is still being invited may never come, so it gets the MESSAGE.
+        let (invited, notified): (Vec<_>, Vec<_>) = members
+            .filter(|user| !joined.contains(user) && (ends || user != by))
+            .partition(|user| chat.is_some() && !parties.contains(user));
+        if let Some(id) = chat {
+            for callee in self.affiliations.callees(service, group, invited) {
+                self.invite_late(now, id, callee, Some(news));
             }
-            None => {
-                for user in members {
-                    self.notify_member(now, &group.id, &user, news);
-                }
-            }
+        }
+        let notice = grant.notice(news.clone());
+        for user in notified {
+            self.notify_member(now, &group.id, &user, &notice);
         }
     }
 
@@ -264,6 +259,19 @@ impl Controlling {
             talkers.any(|(_, party)| {
                 party.user != *user && self.calls.priorities.is_raised_by(&scope, &party.user)
             })
+        })
+    }
+
+    /// Whether the call of `session` has an outstanding alert of `user`, or else of that party.
+    fn has_alert(&self, session: SessionId, user: Option<UserId>) -> bool {
+        self.calls.parties.get(&session).is_some_and(|party| {
+            let call = self.calls.all.get(&party.call);
+            call.and_then(|call| self.calls.priorities.states.get(&call.scope))
+                .is_some_and(|state| {
+                    state
+                        .alerts
+                        .contains_key(user.as_ref().unwrap_or(&party.user))
+                })
         })
     }
 
