@@ -12,6 +12,7 @@ pub(crate) const INFO: &str = "application/vnd.3gpp.mcptt-info+xml";
 pub(crate) const AMR_WB: &str = "RTP/AVP 99\r\na=rtpmap:99 AMR-WB/16000/1";
 pub(crate) const FLOOR: &str =
     "mc_queueing;mc_priority=20;mc_granted;mc_implicit_request;mc_floor_ssrc=9";
+pub(crate) const OK: (u16, Option<u16>) = (200, None);
 
 pub(crate) fn text(body: &[u8]) -> &str {
     str::from_utf8(body).unwrap()
@@ -88,6 +89,7 @@ pub(crate) fn sdp(audio: &str, floor: Option<&str>) -> Part {
 /// A request as the SIP core hands it on.
 pub(crate) fn request(client: &str, method: Method) -> Request {
     Request::new(method, Uri::sip(Some("mcptt"), PARTICIPATING))
+        .with_header("From", format_args!("<sip:{client}@{CORE}>"))
         .with_header("P-Asserted-Identity", format_args!("<sip:{client}@{CORE}>"))
         .with_header("P-Asserted-Service", Service::Mcptt.icsi())
 }
@@ -145,8 +147,9 @@ pub(crate) fn affiliation(client: &str, groups: &[&str]) -> Request {
     ])
 }
 
-fn invite(client: &str) -> Request {
-    request(client, Method::Invite)
+/// A request with the feature tags of the service.
+pub(crate) fn tagged(client: &str, method: Method) -> Request {
+    request(client, method)
         .with_header("Accept-Contact", "*;+g.3gpp.mcptt;require;explicit")
         .with_header(
             "Accept-Contact",
@@ -155,7 +158,7 @@ fn invite(client: &str) -> Request {
 }
 
 pub(crate) fn group_call_with(client: &str, params: &str, offer: Part) -> Request {
-    invite(client).with_parts([offer, info(params)])
+    tagged(client, Method::Invite).with_parts([offer, info(params)])
 }
 
 pub(crate) fn to_group(group: &str) -> String {
@@ -169,19 +172,20 @@ pub(crate) fn group_call(client: &str, group: &str) -> Request {
     group_call_with(client, &to_group(group), sdp(AMR_WB, Some(FLOOR)))
 }
 
-pub(crate) fn call_with(client: &str, params: &str, callees: &[&str], offer: Part) -> Request {
-    let entries: String = callees
+/// A name may be followed by URI parameters: `b;method=BYE`.
+pub(crate) fn listing(users: &[&str]) -> Part {
+    let entries: String = users
         .iter()
-        .map(|callee| format!(r#"<entry uri="{}"/>"#, id(callee)))
+        .map(|user| format!(r#"<entry uri="{}{}"/>"#, id(&user[..1]), &user[1..]))
         .collect();
     let list = format!(
         r#"<resource-lists xmlns="urn:ietf:params:xml:ns:resource-lists"><list>{entries}</list></resource-lists>"#
     );
-    invite(client).with_parts([
-        offer,
-        info(params),
-        Part::new("application/resource-lists+xml", list),
-    ])
+    Part::new("application/resource-lists+xml", list)
+}
+
+pub(crate) fn call_with(client: &str, params: &str, callees: &[&str], offer: Part) -> Request {
+    tagged(client, Method::Invite).with_parts([offer, info(params), listing(callees)])
 }
 
 pub(crate) fn call(client: &str, kind: &str, callees: &[&str]) -> Request {

@@ -8,7 +8,6 @@ use mcx_sip::{Event, Method, Part, Request, RequestId, Response, SubscriptionId,
 use crate::{client::*, world::*};
 
 const IMPU: &str = "sip:a@ims.mcx.test";
-const OK: (u16, Option<u16>) = (200, None);
 const UNKNOWN: (u16, Option<u16>) = (404, Some(141));
 
 /// A UE of user A's, named for its client. The name is its registration token and instance too.

@@ -1,14 +1,26 @@
 //! What the documents say is what is enforced: each right is withheld in turn.
 
+mod adhoc;
+mod ambient;
+mod cancellation;
+mod conference;
+mod errands;
+mod floor;
+mod priority;
+mod withheld;
+
 use std::time::Duration;
 
-use mcx_documents::config::{Action, Group, Permission, Rule, Ruleset};
+use mcx_documents::config::{Action, Group, Permission::*, Rule, Ruleset};
 
-use crate::{client::*, world::*};
+use self::withheld::{
+    Withheld::{self, *},
+    guarded, idle,
+};
+use crate::{client::*, requests::*, world::*};
 
 #[test]
 fn each_permission_of_a_private_call_has_its_warning() {
-    use Permission::*;
     let private = |name, mode| call("a", "private", &["b"]).with_header(name, mode);
     for (user, permission, invite, warning) in [
         ("a", PrivateCall, private("Answer-Mode", "Auto"), 107),
@@ -87,9 +99,7 @@ fn a_first_to_answer_call_leaves_out_those_not_in_the_list() {
     let mut world = World::with(&["a", "b", "c"]);
     world.edit_profile("a", |profile| {
         profile.private_call_list = vec![id("c")];
-        profile
-            .permissions
-            .remove(&Permission::PrivateCallToAnyUser);
+        profile.permissions.remove(&PrivateCallToAnyUser);
     });
     world.dial(call("a", "first-to-answer", &["b", "c"]));
     assert!(world.invited("b").is_none() && world.invited("c").is_some());
@@ -224,7 +234,7 @@ fn a_malformed_request_names_what_is_missing() {
             ),
             (400, None),
         ),
-        (group_call_with("a", &emergency, offer()), (403, None)),
+        (group_call_with("a", &emergency, offer()), (403, Some(150))),
         (untagged, (403, None)),
     ] {
         assert_eq!(

@@ -28,12 +28,48 @@ impl Plane {
         id
     }
 
+    pub(crate) fn commands(&self) -> Vec<Command> {
+        self.0.lock().unwrap().commands.clone()
+    }
+
+    /// That of the latest call.
+    pub(crate) fn conference_id(&self) -> ConferenceId {
+        self.0.lock().unwrap().conferences.last().unwrap().0
+    }
+
+    /// That of the latest call, as it was opened.
+    pub(crate) fn conference(&self) -> ConferenceConfig {
+        self.0.lock().unwrap().conferences.last().unwrap().1.clone()
+    }
+
+    /// The priority that the latest call has now.
+    pub(crate) fn priority(&self) -> CallPriority {
+        let set = self
+            .commands()
+            .into_iter()
+            .rev()
+            .find_map(|command| match command {
+                Command::SetPriority(id, priority) if id == self.conference_id() => Some(priority),
+                _ => None,
+            });
+        set.unwrap_or(self.conference().priority)
+    }
+
+    /// A user's latest.
+    pub(crate) fn membership(&self, user: &str) -> (ParticipantId, Membership) {
+        let mut all = self.memberships().into_iter();
+        all.rfind(|(_, membership)| membership.user == crate::world::id(user))
+            .unwrap()
+    }
+
     pub(crate) fn memberships(&self) -> Vec<(ParticipantId, Membership)> {
-        let commands = self.0.lock().unwrap().commands.clone();
-        let joins = commands.into_iter().filter_map(|command| match command {
-            Command::Join(id, membership) => Some((id, *membership)),
-            _ => None,
-        });
+        let joins = self
+            .commands()
+            .into_iter()
+            .filter_map(|command| match command {
+                Command::Join(id, membership) => Some((id, *membership)),
+                _ => None,
+            });
         joins.collect()
     }
 }

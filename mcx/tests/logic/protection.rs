@@ -5,83 +5,16 @@ use std::num::NonZeroU32;
 use mcx_documents::config::Permission;
 use mcx_keys::{
     Key, NtpTime, Purpose,
-    mikey::{Delivery, MIME_TYPE, Message},
+    mikey::{Delivery, MIME_TYPE},
 };
 use mcx_media::plane::Command;
 use mcx_protection::{
     Mode, Xpk,
     bodies::{self, Level, Received},
 };
-use mcx_sip::{Event, Method, Part, Request, Response};
+use mcx_sip::{Event, Method, Part, Response};
 
-use crate::{client::*, world::*};
-
-const OK: (u16, Option<u16>) = (200, None);
-const NOT_INTACT: (u16, Option<u16>) = (403, Some(139));
-const NOT_DECRYPTED: (u16, Option<u16>) = (403, Some(140));
-
-/// A client with a CSK.
-struct Keyed {
-    client: &'static str,
-    key: Key,
-}
-
-impl Keyed {
-    fn new(client: &'static str) -> Self {
-        Self {
-            client,
-            key: Key::generate(Purpose::Csk),
-        }
-    }
-
-    fn signed_on(world: &mut World, client: &'static str) -> Self {
-        let keyed = Self::new(client);
-        assert_eq!(outcome(&world.ask(keyed.sign_on(keyed.upload()))), OK);
-        keyed
-    }
-
-    fn xpk(&self) -> Xpk {
-        Xpk::derived(self.key.id, &self.key.value, id(&self.client[..1]).as_str())
-    }
-
-    fn upload(&self) -> Part {
-        sealed(&self.client[..1], Delivery::new(&self.key, PSI))
-    }
-
-    fn protect(&self, request: Request) -> Request {
-        let parts = bodies::protect(request.parts(), &self.xpk());
-        request.with_parts(parts)
-    }
-
-    fn sign_on(&self, upload: Part) -> Request {
-        let parts = bodies::protect(
-            vec![own_credentials(self.client), settings("automatic")],
-            &self.xpk(),
-        );
-        publish(self.client, "poc-settings", u32::MAX).with_parts(parts.into_iter().chain([upload]))
-    }
-
-    /// How a request under its key fares.
-    fn tries(&self, world: &mut World) -> (u16, Option<u16>) {
-        outcome(&world.ask(self.protect(affiliation(self.client, &[GROUP_A]))))
-    }
-
-    /// The mcptt-info of a message that must be wholly protected under its key.
-    fn open(&self, parts: Vec<Part>) -> String {
-        let received = Received::new(parts);
-        received.require(Level::FULL).unwrap();
-        let parts = received.open(&self.xpk()).unwrap();
-        text(&parts.iter().find(|part| part.is(INFO)).unwrap().body).to_owned()
-    }
-}
-
-fn sealed(signer: &str, delivery: Delivery<'_>) -> Part {
-    let keys = KMS.key_set(id(signer).as_str(), KMS.domain().periods.at(delivery.time));
-    Part::new(
-        MIME_TYPE,
-        delivery.seal(KMS.domain(), &keys.unwrap()).unwrap(),
-    )
-}
+use crate::{client::*, keyed::*, world::*};
 
 fn requiring() -> World {
     World::new(Options {
@@ -111,19 +44,11 @@ fn downloaded(world: &mut World, client: &'static str, status: u16) -> Option<Ke
         }
         _ => None,
     })?;
-    let (message, domain) = (Message::parse(&body).unwrap(), KMS.domain());
-    message.verify(domain).unwrap();
-    assert!(message.names(message.initiator().unwrap(), PSI, domain));
-    let keys = KMS.key_set(
-        id(client).as_str(),
-        domain.periods.at(message.time().unwrap()),
-    );
-    let key = message.open(domain, &keys.unwrap()).unwrap().key;
     world
         .core
         .respond(world.now, request, Response::new(status));
     world.run();
-    Some(Keyed { client, key })
+    Some(Keyed::downloaded(client, &body))
 }
 
 #[test]
@@ -260,8 +185,9 @@ fn a_second_upload_of_one_key_keeps_its_srtcp_index() {
 }
 
 fn rekeyed(world: &World) -> Vec<mcx_media::srtp::Keys> {
-    let commands = world.plane.0.lock().unwrap().commands.clone();
-    let keys = commands
+    let keys = world
+        .plane
+        .commands()
         .into_iter()
         .rev()
         .find_map(|command| match command {

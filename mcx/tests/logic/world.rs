@@ -14,7 +14,8 @@ use mcx_protection::{Association, Job, Mode, Protection};
 use mcx_security::TokenSigner;
 use mcx_signalling::Address;
 use mcx_sip::{
-    Application, Config, Envelope, Event, Flow, Hop, Message, Part, UserAgent, earliest,
+    Application, Config, Envelope, Event, Flow, Hop, Message, Method, Part, SessionId, UserAgent,
+    earliest,
 };
 use mcx_store::{Accounts, Catalog, Document, Lab, User};
 use mcx_trace::Tap;
@@ -28,6 +29,11 @@ pub(crate) const CONTROLLING: &str = "controlling.mcx.test";
 pub(crate) const PSI: &str = "sip:mcptt@participating.mcx.test";
 pub(crate) const GROUP_A: &str = "sip:group-a@mcptt.mcx.test";
 pub(crate) const GROUP_B: &str = "sip:group-b@mcptt.mcx.test";
+pub(crate) const CHAT: &str = "sip:group-chat@mcptt.mcx.test";
+const USERS: [&str; 7] = ["a", "b", "c", "d", "e", "f", "x"];
+
+static DOCUMENTS: LazyLock<Vec<Document>> =
+    LazyLock::new(|| Lab::in_domain("mcptt.mcx.test").unwrap().documents());
 
 pub(crate) static SIGNER: LazyLock<TokenSigner> = LazyLock::new(|| {
     TokenSigner::new(
@@ -73,6 +79,10 @@ pub(crate) struct World {
     pub(crate) tap: Tap,
     /// A client's message that is delivered only when the functions have no more to say to each other.
     pub(crate) held: Option<Envelope>,
+    /// Whether the clients' ACKs are lost.
+    pub(crate) loses_acks: bool,
+    /// The session that each client has last answered or had answered, as `heard` has seen it.
+    pub(crate) sessions: BTreeMap<String, SessionId>,
     /// The bodies of every message from one function to the other.
     pub(crate) between_servers: Vec<Vec<Part>>,
     catalog: Catalog,
@@ -83,8 +93,8 @@ pub(crate) struct World {
 
 impl World {
     pub(crate) fn new(options: Options) -> Self {
-        let catalog = Catalog::fixed(Lab::in_domain("mcptt.mcx.test").unwrap().documents());
-        let users = ["a", "b", "c", "x"].map(|name| User {
+        let catalog = Catalog::fixed(DOCUMENTS.clone());
+        let users = USERS.map(|name| User {
             username: name.into(),
             password_hash: String::new(),
             ids: BTreeMap::from([(Service::Mcptt, id(name))]),
@@ -104,7 +114,7 @@ impl World {
             options.mode,
             options.protection,
             Keyring::new(KMS.clone()),
-            || ["a", "b", "c", "x"].map(id).into(),
+            || USERS.map(id).into(),
         ));
         let spk = (options.mode == Mode::Required)
             .then(|| Association::between_servers(Key::generate(Purpose::Spk), CONTROLLING));
@@ -140,6 +150,8 @@ impl World {
             core: UserAgent::new(Config::new(CORE), Tap::default()),
             events: Vec::new(),
             held: None,
+            loses_acks: false,
+            sessions: BTreeMap::new(),
             between_servers: Vec::new(),
             participating: Participating::new(options.participating, participating, offload),
             jobs,
@@ -164,49 +176,55 @@ impl World {
 
     /// Delivers messages until none is left.
     pub(crate) fn run(&mut self) {
-        let client = Flow::udp(
-            "127.0.0.1:5060".parse().unwrap(),
-            "127.0.0.9:5070".parse().unwrap(),
-        );
-        loop {
-            while let Ok(job) = self.jobs.try_recv() {
-                self.participating.handle_input(self.now, job.run());
-            }
-            let mut sent = [
+        while self.deliver_next() {}
+        self.events
+            .extend(std::iter::from_fn(|| self.core.poll_event()));
+    }
+
+    /// Delivers one message of each sender, and gives whether there was any.
+    pub(crate) fn deliver_next(&mut self) -> bool {
+        while let Ok(job) = self.jobs.try_recv() {
+            self.participating.handle_input(self.now, job.run());
+        }
+        let mut sent = Vec::from_iter(
+            [
                 (CORE, self.core.poll_transmit()),
                 (PARTICIPATING, self.participating.poll_transmit()),
                 (CONTROLLING, self.controlling.poll_transmit()),
-            ];
-            if sent.iter().all(|(_, envelope)| envelope.is_none()) {
-                sent[0].1 = self.held.take();
+            ]
+            .into_iter()
+            .filter_map(|(from, envelope)| Some((from, envelope?))),
+        );
+        if sent.is_empty() {
+            sent.extend(self.held.take().map(|envelope| (CORE, envelope)));
+        }
+        let is_any = !sent.is_empty();
+        sent.into_iter()
+            .for_each(|(from, envelope)| self.deliver(from, envelope));
+        is_any
+    }
+
+    fn deliver(&mut self, from: &str, mut envelope: Envelope) {
+        let is_ack =
+            matches!(&envelope.message, Message::Request(request) if request.method == Method::Ack);
+        if is_ack && from == CORE && self.loses_acks {
+            return;
+        }
+        let client = Flow::udp(([127, 0, 0, 1], 5060).into(), ([127, 0, 0, 9], 5070).into());
+        let to = std::mem::replace(&mut envelope.hop, Hop::local(from));
+        envelope.client = (from == CORE).then_some(client);
+        if from != CORE && to != Hop::local(CORE) {
+            self.between_servers.push(match &envelope.message {
+                Message::Request(request) => request.parts(),
+                Message::Response(response) => response.parts(),
+            });
+        }
+        match to.to_string() {
+            to if to.contains(PARTICIPATING) => {
+                self.participating.handle_message(self.now, envelope)
             }
-            if sent.iter().all(|(_, envelope)| envelope.is_none()) {
-                return self
-                    .events
-                    .extend(std::iter::from_fn(|| self.core.poll_event()));
-            }
-            for (from, mut envelope) in sent
-                .into_iter()
-                .filter_map(|(from, envelope)| Some((from, envelope?)))
-            {
-                let to = std::mem::replace(&mut envelope.hop, Hop::local(from));
-                envelope.client = (from == CORE).then_some(client);
-                if from != CORE && to != Hop::local(CORE) {
-                    self.between_servers.push(match &envelope.message {
-                        Message::Request(request) => request.parts(),
-                        Message::Response(response) => response.parts(),
-                    });
-                }
-                match to.to_string() {
-                    to if to.contains(PARTICIPATING) => {
-                        self.participating.handle_message(self.now, envelope)
-                    }
-                    to if to.contains(CONTROLLING) => {
-                        self.controlling.handle_message(self.now, envelope)
-                    }
-                    _ => self.core.handle_message(self.now, envelope),
-                }
-            }
+            to if to.contains(CONTROLLING) => self.controlling.handle_message(self.now, envelope),
+            _ => self.core.handle_message(self.now, envelope),
         }
     }
 

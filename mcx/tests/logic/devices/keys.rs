@@ -1,66 +1,32 @@
 //! The same, with protection.
 
-use mcx_keys::{
-    Key, Purpose,
-    mikey::{self, Delivery},
-};
-use mcx_protection::{
-    Mode, Xpk,
-    bodies::{self, Received},
-};
+use mcx_protection::Mode;
 
 use super::*;
+use crate::keyed::*;
 
-const NOT_INTACT: (u16, Option<u16>) = (403, Some(139));
-const NOT_DECRYPTED: (u16, Option<u16>) = (403, Some(140));
-
-/// A CSK of user A's.
-struct Csk(Key);
-
-impl Csk {
-    fn xpk(&self) -> Xpk {
-        Xpk::derived(self.0.id, &self.0.value, id("a").as_str())
-    }
-
-    fn protect(&self, request: Request) -> Request {
-        let parts = bodies::protect(request.parts(), &self.xpk());
-        request.with_parts(parts)
-    }
-
-    /// Whether an INVITE hides user B from all but the holder of this key.
-    fn alone_shows_the_caller(&self, invite: &Request) -> bool {
-        let shows = |parts: &[Part]| {
-            parts
-                .iter()
-                .any(|part| text(&part.body).contains(id("b").as_str()))
-        };
-        !shows(&invite.parts())
-            && Received::new(invite.parts())
-                .open(&self.xpk())
-                .is_ok_and(|parts| shows(&parts))
-    }
+/// Whether an INVITE hides user B from all but the holder of `key`.
+fn alone_shows_the_caller(key: &Keyed, invite: &Request) -> bool {
+    !text(&invite.body).contains(id("b").as_str())
+        && key.open(invite.parts()).contains(id("b").as_str())
 }
 
 impl Ue {
     /// Gives the key, and the PUBLISH that uploaded it.
-    fn sign_on_with_key(self, world: &mut World) -> (Csk, Request) {
-        let (key, domain) = (Csk(Key::generate(Purpose::Csk)), KMS.domain());
-        let delivery = Delivery::new(&key.0, PSI);
-        let keys = KMS
-            .key_set(id("a").as_str(), domain.periods.at(delivery.time))
-            .unwrap();
-        let mut parts = key.protect(authorisation(self.0)).parts();
-        parts.push(Part::new(
-            mikey::MIME_TYPE,
-            delivery.seal(domain, &keys).unwrap(),
-        ));
-        let upload = authorisation(self.0).with_parts(parts);
+    fn sign_on_with_key(self, world: &mut World) -> (Keyed, Request) {
+        let key = Keyed::new(self.0);
+        let upload = key.sign_on(key.upload());
         world.ask(self.register(None));
         assert_eq!(outcome(&world.ask(self.sends(upload.clone()))), OK);
         (key, upload)
     }
 
-    fn affiliate_under(self, world: &mut World, key: &Csk, groups: &[&str]) -> (u16, Option<u16>) {
+    fn affiliate_under(
+        self,
+        world: &mut World,
+        key: &Keyed,
+        groups: &[&str],
+    ) -> (u16, Option<u16>) {
         outcome(&world.ask(self.sends(key.protect(affiliation(self.0, groups)))))
     }
 }
@@ -126,11 +92,11 @@ fn each_client_has_its_own_csk_and_uploads() {
         assert_eq!(other.affiliate_under(&mut world, other_key, &[]), OK);
         let invite = invitation(&mut world);
         assert_eq!(invite.uri.to_string(), ue.gruu());
-        assert!(key.alone_shows_the_caller(&invite));
+        assert!(alone_shows_the_caller(key, &invite));
     }
     world.ask(ONE.third_party(0, vec![]));
     let invite = invitation(&mut world);
-    assert!(two.alone_shows_the_caller(&invite));
+    assert!(alone_shows_the_caller(&two, &invite));
 }
 
 #[test]
@@ -157,12 +123,7 @@ fn a_new_csk_goes_to_the_client_that_it_is_for() {
     let (download, request) = sent_to(&mut world, Method::Message, &ONE.gruu()).unwrap();
     world.core.respond(world.now, download, Response::new(200));
     world.run();
-    let message = mikey::Message::parse(&request.body).unwrap();
-    let keys = KMS.key_set(
-        id("a").as_str(),
-        KMS.domain().periods.at(message.time().unwrap()),
-    );
-    let new = Csk(message.open(KMS.domain(), &keys.unwrap()).unwrap().key);
+    let new = Keyed::downloaded(ONE.0, &request.body);
     assert_eq!(
         [(ONE, &new), (ONE, &one), (TWO, &new), (TWO, &two)].map(|(ue, key)| ue.affiliate_under(
             &mut world,

@@ -2,6 +2,7 @@
 
 mod calls;
 mod changes;
+mod info;
 mod lossy;
 mod reliable;
 mod session_timers;
