@@ -146,6 +146,7 @@ struct Shared {
     fault: RefCell<Option<Mismatch>>,
     start: Instant,
     steps: RefCell<Vec<Step>>,
+    skipped: RefCell<Vec<String>>,
     clean_ups: RefCell<Vec<LocalFuture<()>>>,
 }
 
@@ -158,6 +159,7 @@ impl Context {
             fault: RefCell::default(),
             start: Instant::now(),
             steps: RefCell::default(),
+            skipped: RefCell::default(),
             clean_ups: RefCell::default(),
         }))
     }
@@ -210,6 +212,11 @@ impl Context {
         self.take(name, purposes, Verdict::Fail, check).await
     }
 
+    /// Reports a check that the server's settings put out of reach. The verdict stays as it is.
+    pub(crate) fn skip(&self, check: impl Display, why: impl Display) {
+        self.0.skipped.borrow_mut().push(format!("{check}: {why}"));
+    }
+
     /// Has `action` run when the case ends, however it ends. The last one given runs first.
     pub(crate) fn clean_up(&self, action: impl Future<Output = ()> + 'static) {
         self.0.clean_ups.borrow_mut().push(Box::pin(action));
@@ -256,6 +263,10 @@ impl Context {
 
     pub(crate) fn steps(&self) -> Vec<Step> {
         self.0.steps.borrow().clone()
+    }
+
+    pub(crate) fn skipped(&self) -> Vec<String> {
+        self.0.skipped.borrow().clone()
     }
 
     pub(crate) fn next_clean_up(&self) -> Option<LocalFuture<()>> {

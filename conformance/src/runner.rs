@@ -63,6 +63,8 @@ pub struct Run {
     pub duration: Duration,
     /// The steps that were begun.
     pub steps: Vec<Step>,
+    /// The checks that the server's settings put out of reach, each with the reason.
+    pub skipped: Vec<String>,
     /// What the UEs sent and received.
     pub capture: Capture,
     ending: Ending,
@@ -121,6 +123,7 @@ impl Case {
             mode,
             duration: cx.elapsed(),
             steps: cx.steps(),
+            skipped: cx.skipped(),
             capture: recorder.finish(),
             ending,
         }

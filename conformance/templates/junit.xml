@@ -10,6 +10,10 @@
       <error type="inconclusive" message="{{ reason }}"/>
       {%- endif %}
       {%- endif %}
+      {%- if !run.skipped.is_empty() %}
+      <system-out>{% for check in run.skipped %}Skipped: {{ check }}
+{% endfor %}</system-out>
+      {%- endif %}
     </testcase>
     {%- endfor %}
   </testsuite>

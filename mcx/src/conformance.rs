@@ -12,10 +12,10 @@ use std::{
 };
 
 use mcx_conformance::{CASES, Case, Mode, Pixit, Protection, Run, Summary, write_report};
-use tokio::signal::unix::{Signal, SignalKind, signal};
+use tokio::signal::unix::{Signal, SignalKind};
 
 use self::private_lab::PrivateLab;
-use crate::failure::Failure;
+use crate::{failure::Failure, signals::listen};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -118,6 +118,9 @@ async fn run_cases(cases: &[Case], pixit: Pixit, mode: Mode, signals: &mut Signa
         if let Some(reason) = run.reason() {
             say(format!("    {reason}"));
         }
+        for check in &run.skipped {
+            say(format!("    Skipped: {check}"));
+        }
         runs.push(run);
         if signals.came {
             break;
@@ -209,14 +212,6 @@ struct Signals {
 
 impl Signals {
     fn new() -> Result<Self, Failure> {
-        let listen = |kind| {
-            signal(kind).map_err(|error| {
-                Failure::new(
-                    format!("cannot handle signals: {error}"),
-                    "raise the limit on open files",
-                )
-            })
-        };
         let streams = [
             listen(SignalKind::interrupt())?,
             listen(SignalKind::terminate())?,

@@ -4,6 +4,7 @@ mod conformance;
 mod decode;
 mod failure;
 mod serve;
+mod signals;
 
 use std::process::ExitCode;
 

@@ -10,7 +10,7 @@ use crate::{
         plan::{Floor, Plan, SessionType},
         provision,
     },
-    ue::{AnswerMode, Call, Status},
+    ue::{AnswerMode, Call, Status, Ue},
 };
 
 pub(super) const AUTOMATIC_CALLING: Case = Case {
@@ -49,11 +49,21 @@ async fn automatic_calling(cx: Context) -> Outcome {
     let (provision, [ue_a, ue_b]) = provision::ready(&cx, AnswerMode::Automatic).await?;
     let plan =
         Plan::new(&provision, SessionType::Private, AnswerMode::Automatic).with(Floor::Without);
+    is_answered_automatically(&cx, &plan, [&ue_a, &ue_b], "2. A calls B").await
+}
+
+/// Table 6.2.3.3.2-1, which table 6.2.5.3.2-1 repeats for an emergency.
+pub(super) async fn is_answered_automatically(
+    cx: &Context,
+    plan: &Plan<'_>,
+    [ue_a, ue_b]: [&Ue; 2],
+    first_step: &str,
+) -> Outcome {
     let a = cx
-        .step("2. A calls B", calls::invite(&plan, &ue_a, &[&ue_b]))
+        .step(first_step, calls::invite(plan, ue_a, &[ue_b]))
         .await?;
     let b = cx
-        .step("2. B is invited", calls::invited(&plan, &ue_a, &ue_b))
+        .step("2. B is invited", calls::invited(plan, ue_a, ue_b))
         .await?;
     cx.step(
         "3. A gets 183, or an unconfirmed 200",
@@ -62,7 +72,7 @@ async fn automatic_calling(cx: Context) -> Outcome {
     .await?;
     cx.step(
         "4. B accepts, and A gets 200 without floor control",
-        calls::complete(&plan, &a, &[&b]),
+        calls::complete(plan, &a, &[&b]),
     )
     .await?;
     cx.step(
@@ -166,7 +176,7 @@ async fn manual_called(cx: Context) -> Outcome {
 
 /// The terminating function sends 183 (TS 24.379 6.3.2.2.5.2). The controlling function passes it on,
 /// or makes a 200 of it if it buffers media (11.1.1.4.2).
-pub(super) async fn is_told_of_automatic_answer(call: &Call) -> Checked {
+async fn is_told_of_automatic_answer(call: &Call) -> Checked {
     let response = call.provisional(183).await?;
     if response.status == 200 {
         return equal(
@@ -183,7 +193,7 @@ pub(super) async fn converse(one: &Call, other: &Call) -> Checked {
     tokio::try_join!(calls::speak(one, &to_other), calls::speak(other, &to_one)).map(drop)
 }
 
-pub(super) async fn hang_up(call: &Call, other: &Call) -> Checked {
+async fn hang_up(call: &Call, other: &Call) -> Checked {
     contents::lacks(
         &calls::release(call, &[other]).await?.headers,
         "Content-Type",

@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use mcx_sip::{Request, Response};
+use mcx_types::GroupId;
 
 use super::{At, contents};
 use crate::{
@@ -44,7 +45,23 @@ pub(super) fn tells(ue: &Ue, message: &Request, expected: &Info) -> Checked {
 
 /// A.2.10: `info` goes from one user to another, with the sender's name. Gives the MESSAGE that arrives.
 pub(crate) async fn relayed(sender: &Ue, receiver: &Ue, info: &Info) -> Checked<Request> {
-    let expected = info.clone().uri("mcptt-calling-user-id", sender.id());
+    relayed_as(sender, receiver, info, info.clone()).await
+}
+
+/// The same about a group, whose name arrives too (TS 24.379 10.1.4.4, 10.1.5.4). Gives the mcptt-info that arrives.
+pub(crate) async fn relayed_about(
+    sender: &Ue,
+    receiver: &Ue,
+    group: &GroupId,
+    info: &Info,
+) -> Checked<Info> {
+    let expected = info.clone().uri("mcptt-calling-group-id", group);
+    let message = relayed_as(sender, receiver, &about(group, info), expected).await?;
+    Info::of(&message.parts())
+}
+
+async fn relayed_as(sender: &Ue, receiver: &Ue, info: &Info, expected: Info) -> Checked<Request> {
+    let expected = expected.uri("mcptt-calling-user-id", sender.id());
     let (_, message) = tokio::try_join!(
         sent(sender, to_user(sender, receiver, info)),
         received(receiver, &expected)
@@ -53,7 +70,7 @@ pub(crate) async fn relayed(sender: &Ue, receiver: &Ue, info: &Info) -> Checked<
     Ok(message)
 }
 
-/// The same MESSAGE gets 403 with `warning`, and does not arrive.
+/// The MESSAGE of [`relayed`] gets 403 with `warning`, and does not arrive.
 pub(crate) async fn forbidden(sender: &Ue, receiver: &Ue, info: &Info, warning: u16) -> Checked {
     let refusal = async {
         let response = sender.send(to_user(sender, receiver, info)).await?;
@@ -63,6 +80,17 @@ pub(crate) async fn forbidden(sender: &Ue, receiver: &Ue, info: &Info, warning: 
     Ok(())
 }
 
+/// The same for the MESSAGE of [`relayed_about`].
+pub(crate) async fn forbidden_about(
+    sender: &Ue,
+    receiver: &Ue,
+    group: &GroupId,
+    info: &Info,
+    warning: u16,
+) -> Checked {
+    forbidden(sender, receiver, &about(group, info), warning).await
+}
+
 /// Holds if no MESSAGE has come to `ue`, or comes soon.
 pub(crate) async fn none(ue: &Ue) -> Checked {
     ensure(
@@ -70,6 +98,10 @@ pub(crate) async fn none(ue: &Ue) -> Checked {
         format!("no MESSAGE at {ue}"),
         "MESSAGE",
     )
+}
+
+fn about(group: &GroupId, info: &Info) -> Info {
+    info.clone().uri("mcptt-request-uri", group)
 }
 
 fn to_user(sender: &Ue, receiver: &Ue, info: &Info) -> Request {

@@ -59,6 +59,15 @@ pub(crate) async fn group<'a>(
     cx.given(format!("The PIXIT has group {name}"), group).await
 }
 
+/// The group that is only for the use of ad hoc calls.
+pub(crate) async fn preconfigured(cx: &Context) -> Outcome<&Group> {
+    group(
+        cx,
+        ("preconfigured", cx.pixit().groups.preconfigured.as_ref()),
+    )
+    .await
+}
+
 /// Gives `ue` the GMK of the group, if speech is protected.
 pub(crate) async fn keyed(cx: &Context, ue: &Ue, (name, group): (&str, &Group)) -> Outcome {
     if ue.media_keys().is_none() {

@@ -64,7 +64,12 @@ pub(crate) async fn move_to<const N: usize>(
     documents(cx, &ues[0], (name, group)).await
 }
 
-async fn documents(cx: &Context, ue: &Ue, (name, group): (&str, &Group)) -> Outcome<Provision> {
+/// The documents as the server gives them to `ue`, which need not be affiliated.
+pub(crate) async fn documents(
+    cx: &Context,
+    ue: &Ue,
+    (name, group): (&str, &Group),
+) -> Outcome<Provision> {
     let step = format!("{ue} has the service configuration and the document of group {name}");
     cx.given(step, Provision::fetch(cx, ue, &group.mcptt_id))
         .await
@@ -128,6 +133,27 @@ impl Provision {
         let what = format!("<{name}>");
         let element = self.list_service.child(GROUP_NS, name).expected(&what)?;
         equal(&what, text, element.text().trim())
+    }
+
+    /// Holds if a rule of the group has this action, such as `on-network-allow-conference-state` (TS 24.481 7.2.4.2).
+    pub(crate) fn group_allows(&self, name: &str) -> Checked {
+        let mut all = self.list_service.descendants();
+        let action = all.find(|one| one.is(GROUP_NS, name) && one.boolean() == Some(true));
+        action.map(drop).expected(format!("<{name}> true"))
+    }
+
+    /// `<max-no-participants>`, if the service has ad hoc calls (TS 24.484 8.4.2).
+    pub(crate) fn most_adhoc_participants(&self) -> Checked<usize> {
+        let [adhoc, support] = ["adhoc-group-call", "allow-adhoc-group-call-support"];
+        let allowed = self
+            .on_network
+            .path(SERVICE_NS, &["anyExt", adhoc, support]);
+        equal(
+            &format!("<{support}>"),
+            Some(true),
+            allowed.and_then(Element::boolean),
+        )?;
+        self.number(&["anyExt", adhoc, "max-no-participants"])
     }
 
     /// How many floor requests can wait, if the service configuration says.
@@ -202,7 +228,7 @@ impl Provision {
     fn number<T: FromStr>(&self, path: &[&str]) -> Checked<T> {
         self.on_network
             .path(SERVICE_NS, path)
-            .and_then(|element| element.text().parse().ok())
+            .and_then(|element| element.text().trim().parse().ok())
             .expected(format!("a number in <{}>", path.join("><")))
     }
 }

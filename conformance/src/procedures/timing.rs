@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use crate::case::{Checked, ensure};
+use crate::case::{Checked, Context, ensure};
 
 /// A case waits for no timer that is longer.
 pub(crate) const LONGEST_WAIT: Duration = Duration::from_secs(60);
@@ -12,6 +12,14 @@ pub(crate) const SAMPLE: Duration = Duration::from_secs(1);
 const EARLY: Duration = Duration::from_millis(50);
 /// Allows for the network and for a busy host.
 const LATE: Duration = Duration::from_millis(600);
+
+/// Reports that the case does not wait for `timer`.
+pub(crate) fn skip_expiry(cx: &Context, timer: &str) {
+    cx.skip(
+        format!("The expiry of {timer}"),
+        format!("it does not come within {LONGEST_WAIT:?}"),
+    );
+}
 
 /// When a timer is due.
 #[derive(Clone, Copy)]

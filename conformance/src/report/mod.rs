@@ -42,6 +42,7 @@ fn entry(run: &Run) -> Value {
         "duration_ms": run.duration.as_millis(),
         "capture": run.capture_file(),
         "steps": run.steps,
+        "skipped": run.skipped,
     });
     if let Some(reason) = run.reason() {
         entry["reason"] = reason.into();

@@ -4,7 +4,7 @@ use mcx_documents::xml::Element;
 use serde_json::{Value, json};
 
 use super::execute;
-use crate::{Mismatch, write_report};
+use crate::{Mismatch, Verdict, write_report};
 
 #[tokio::test]
 async fn a_failure_is_in_every_file_and_the_servers_text_is_escaped() {
@@ -38,4 +38,25 @@ async fn a_failure_is_in_every_file_and_the_servers_text_is_escaped() {
             .join("spec-1_6.2.7.off.single.pcapng")
             .is_file()
     );
+}
+
+#[tokio::test]
+async fn a_skipped_check_is_in_every_file() {
+    let run = execute(|cx| {
+        cx.skip("Warning 189", "the limit is 1000");
+        Box::pin(async move { cx.check(&[1, 2], "1", ready(Ok(()))).await })
+    })
+    .await;
+    assert_eq!(run.verdict(), Verdict::Pass);
+    let folder = tempfile::tempdir().unwrap();
+    write_report(folder.path(), &[run]).unwrap();
+    let read = |name| fs::read_to_string(folder.path().join(name)).unwrap();
+
+    Element::parse(read("junit.xml").as_bytes()).unwrap();
+    for name in ["report.json", "report.html", "junit.xml"] {
+        assert!(
+            read(name).contains("Warning 189: the limit is 1000"),
+            "{name}"
+        );
+    }
 }

@@ -15,6 +15,7 @@ mod protection;
 mod registration;
 mod sdp;
 mod subscription;
+mod switch_off;
 
 use std::{
     cell::{Cell, RefCell},
@@ -232,21 +233,6 @@ impl Ue {
         agent
             .next_deadline()
             .unwrap_or_else(|| Instant::now() + Duration::from_secs(3600))
-    }
-
-    /// Leaves nothing at the server that could disturb the next case.
-    async fn switch_off(self) {
-        self.act(|agent, now| agent.shut_down(now));
-        let limit = Instant::now() + Duration::from_secs(1);
-        while self.0.agent.borrow().dialog_count() > 0 && Instant::now() < limit {
-            tokio::time::sleep(Duration::from_millis(2)).await;
-        }
-        if self.0.registration.borrow().is_published() {
-            let _ = self.log_off().await;
-        }
-        if self.0.registration.borrow().is_registered() {
-            let _ = self.deregister().await;
-        }
     }
 }
 

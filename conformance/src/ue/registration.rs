@@ -39,6 +39,8 @@ pub(super) struct Registration {
     cseq: u32,
     /// `None` unless it is registered.
     service_route: Option<Vec<String>>,
+    /// A REGISTER awaits its response, so the server may have a binding that the UE knows nothing of.
+    is_pending: bool,
     profile_index: u32,
     settings_tag: Option<String>,
     affiliation_tag: Option<String>,
@@ -49,8 +51,12 @@ impl Registration {
         self.service_route.as_deref().unwrap_or_default()
     }
 
-    pub(super) fn is_registered(&self) -> bool {
+    fn is_registered(&self) -> bool {
         self.service_route.is_some()
+    }
+
+    pub(super) fn may_be_registered(&self) -> bool {
+        self.is_registered() || self.is_pending
     }
 
     pub(super) fn is_published(&self) -> bool {
@@ -93,11 +99,11 @@ impl Ue {
         let parts = Vec::from_iter(with_token.then(|| self.token_info()));
         let request = self.next_register(REGISTRATION_S, &parts);
         let credentials = credentials(&request);
-        let response = self
-            .send(request.with_header("Authorization", credentials))
-            .await?;
-        self.note_binding(&response, REGISTRATION_S);
-        Ok(response)
+        self.send_register(
+            request.with_header("Authorization", credentials),
+            REGISTRATION_S,
+        )
+        .await
     }
 
     pub(crate) async fn deregister(&self) -> Checked<Response> {
@@ -218,7 +224,9 @@ impl Ue {
     /// RFC 3261 10.2 and 22.2.
     async fn register_with(&self, expires: u32, parts: Vec<Part>) -> Checked<Response> {
         let is_registered = self.0.registration.borrow().is_registered();
-        let mut response = self.send(self.next_register(expires, &parts)).await?;
+        let mut response = self
+            .send_register(self.next_register(expires, &parts), expires)
+            .await?;
         if !is_registered || response.status == 401 {
             let challenges = Challenge::all_in(&response.has_status(401)?);
             let challenge = challenges.first().expected("a digest challenge")?;
@@ -226,14 +234,17 @@ impl Ue {
             let credentials =
                 challenge.answer(&request, &self.user().impi, &self.user().sip_password, 1);
             response = self
-                .send(request.with_header("Authorization", credentials))
+                .send_register(request.with_header("Authorization", credentials), expires)
                 .await?;
         }
-        self.note_binding(&response, expires);
         Ok(response)
     }
 
-    fn note_binding(&self, response: &Response, expires: u32) {
+    async fn send_register(&self, request: Request, expires: u32) -> Checked<Response> {
+        self.0.registration.borrow_mut().is_pending = true;
+        let response = self.send(request).await;
+        self.0.registration.borrow_mut().is_pending = false;
+        let response = response?;
         if response.is_success() {
             let route = response
                 .headers
@@ -242,6 +253,7 @@ impl Ue {
                 .collect();
             self.0.registration.borrow_mut().service_route = (expires > 0).then_some(route);
         }
+        Ok(response)
     }
 
     fn next_register(&self, expires: u32, parts: &[Part]) -> Request {

@@ -63,7 +63,10 @@ impl PrivateLab {
             .args(["serve", "--ephemeral-ports", "--data-dir", "data"])
             .args(["--config", "config.toml", "--protection"])
             .arg(mode.protection.to_string())
-            .stdin(Stdio::null())
+            // Ctrl-C goes to a whole process group, and the UEs need the server to sign off.
+            .process_group(0)
+            .arg("--until-stdin-ends")
+            .stdin(Stdio::piped())
             .stdout(Stdio::null())
             .stderr(File::create(folder.path().join(LOG))?)
             .kill_on_drop(true)

@@ -30,6 +30,10 @@ pub(crate) struct Args {
     /// Protection of signalling (TS 33.180)
     #[arg(long, value_name = "MODE", default_value = "auto")]
     pub(super) protection: Protection,
+
+    /// Stop at the end of standard input, so that a private lab does not outlive its tester
+    #[arg(long, hide = true)]
+    pub(super) until_stdin_ends: bool,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, clap::ValueEnum)]

@@ -10,14 +10,19 @@ use mcx_protection::Job;
 use mcx_signalling::Address;
 use mcx_trace::Tap;
 use mcx_types::Service;
-use tokio::sync::mpsc;
+use tokio::{
+    signal::unix::SignalKind,
+    sync::{mpsc, watch},
+};
 
 use super::{
-    Config, Shared, names,
+    Config, Shared,
+    census::{self, Counted, Holdings},
+    names,
     network::Network,
     supervisor::{Stage, Supervisor},
 };
-use crate::failure::Failure;
+use crate::{failure::Failure, signals::listen};
 
 const SERVICES: [Service; 1] = [Service::Mcptt];
 /// Events of the media plane that wait for the controlling function.
@@ -30,13 +35,18 @@ pub(super) fn start(
     supervisor: &mut Supervisor,
 ) -> Result<(), Failure> {
     let media = start_media(config.media.clone(), network, &shared.tap, supervisor)?;
-    start_controlling(
-        config.controlling.clone(),
-        media.clone(),
-        shared,
-        supervisor,
-    );
-    start_participating(config.participating.clone(), media, shared, supervisor);
+    let plane = Arc::new(media.clone());
+    let functions = [
+        start_controlling(
+            config.controlling.clone(),
+            plane.clone(),
+            shared,
+            supervisor,
+        ),
+        start_participating(config.participating.clone(), plane, shared, supervisor),
+    ];
+    let request = listen(SignalKind::user_defined1())?;
+    supervisor.spawn("census", census::serve(request, functions, media));
     Ok(())
 }
 
@@ -45,7 +55,7 @@ fn start_media(
     network: Network,
     tap: &Tap,
     supervisor: &mut Supervisor,
-) -> Result<Arc<dyn MediaPlane>, Failure> {
+) -> Result<FloorServer, Failure> {
     settings.ephemeral_ports |= network.ephemeral_ports;
     let started = FloorServer::start(settings, network.listen, network.translated, tap.clone());
     let (server, thread) = started.map_err(|error| match error.kind() {
@@ -55,7 +65,7 @@ fn start_media(
             "check ulimit -n and -u",
         ),
     })?;
-    let media = Arc::new(server.clone());
+    let media = server.clone();
     supervisor.spawn_until("media plane", Stage::Transport, |stop| async move {
         let mut ended = tokio::task::spawn_blocking(move || thread.join().is_ok());
         tokio::select! {
@@ -72,7 +82,7 @@ fn start_controlling(
     media: Arc<dyn MediaPlane>,
     shared: &Shared,
     supervisor: &mut Supervisor,
-) {
+) -> watch::Receiver<Holdings> {
     let (sender, events) = mpsc::channel(MEDIA_EVENTS);
     let tap = shared.tap.clone();
     let context = mcx_controlling::Context {
@@ -91,10 +101,12 @@ fn start_controlling(
         tap: shared.tap.clone(),
     };
     let function = Controlling::new(settings, context);
+    let (function, holdings) = Counted::new(function, Controlling::census);
     let port = shared.switchboard.attach(names::CONTROLLING);
     supervisor.spawn_until("controlling function", Stage::Calls, |stop| {
         port.run(function, Some(events), stop)
     });
+    holdings
 }
 
 fn start_participating(
@@ -102,7 +114,7 @@ fn start_participating(
     media: Arc<dyn MediaPlane>,
     shared: &Shared,
     supervisor: &mut Supervisor,
-) {
+) -> watch::Receiver<Holdings> {
     let context = mcx_participating::Context {
         services: SERVICES.into(),
         address: Address::new(names::PARTICIPATING),
@@ -128,8 +140,10 @@ fn start_participating(
         });
     };
     let function = Participating::new(settings, context, Box::new(offload));
+    let (function, holdings) = Counted::new(function, Participating::census);
     let port = shared.switchboard.attach(names::PARTICIPATING);
     supervisor.spawn_until("participating function", Stage::Clients, |stop| {
         port.run(function, Some(done), stop)
     });
+    holdings
 }

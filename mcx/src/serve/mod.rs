@@ -2,6 +2,7 @@
 
 mod args;
 mod calls;
+mod census;
 mod config;
 mod data_dir;
 mod documents;
@@ -46,6 +47,9 @@ pub(crate) async fn run(args: Args) -> Result<(), Failure> {
     config.idms.clients.extend(lab::clients());
     let network = Network::new(&args)?;
     let mut supervisor = Supervisor::new()?;
+    if args.until_stdin_ends {
+        supervisor::terminate_at_end_of_input();
+    }
     output::start_log();
     network::raise_open_file_limit();
 

@@ -2,17 +2,23 @@
 
 use std::{
     collections::{BTreeMap, HashMap},
+    io,
     pin::Pin,
+    thread,
     time::Duration,
 };
 
+use nix::{
+    sys::signal::{SIGTERM, kill},
+    unistd::Pid,
+};
 use tokio::{
-    signal::unix::{Signal, SignalKind, signal},
+    signal::unix::{Signal, SignalKind},
     sync::watch,
     task::{Id, JoinSet},
 };
 
-use crate::failure::Failure;
+use crate::{failure::Failure, signals::listen};
 
 /// How long calls get to end before the process exits regardless.
 const GRACE: Duration = Duration::from_secs(3);
@@ -40,11 +46,6 @@ pub(super) struct Supervisor {
 impl Supervisor {
     /// From here on, SIGTERM and SIGINT wait for [`Self::watch`].
     pub(super) fn new() -> Result<Self, Failure> {
-        let listen = |kind| {
-            signal(kind).map_err(|error| {
-                Failure::new(format!("cannot handle signals: {error}"), "check ulimit -n")
-            })
-        };
         Ok(Self {
             stages: BTreeMap::new(),
             tasks: JoinSet::new(),
@@ -114,6 +115,15 @@ impl Supervisor {
         }
         self.tasks.shutdown().await;
     }
+}
+
+/// Sends this process SIGTERM when its standard input ends.
+pub(super) fn terminate_at_end_of_input() {
+    // The runtime would wait for a task of its own that still reads.
+    thread::spawn(|| {
+        let _ = io::copy(&mut io::stdin(), &mut io::sink());
+        let _ = kill(Pid::this(), SIGTERM);
+    });
 }
 
 #[cfg(test)]

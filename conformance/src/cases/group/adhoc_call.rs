@@ -1,13 +1,12 @@
 //! Ad hoc group call from a list of users, on demand (TS 24.379 17).
 
-use super::{adhoc::Adhoc, adhoc_refusals, documents};
+use super::{adhoc::Adhoc, adhoc_refusals};
 use crate::{
-    case::{Case, Context, Expected, Outcome},
+    case::{Case, Context, Outcome},
     procedures::{
         calls, contents, floor,
         plan::{Plan, SessionType},
-        preamble, profile,
-        provision::Provision,
+        preamble, profile, provision,
     },
     ue::{AnswerMode::Automatic, Ue},
 };
@@ -26,9 +25,7 @@ pub(super) const MAY_TAKE_PART: &str = "allow-adhoc-group-call-participation";
 const MAY_MODIFY: &str = "allow-to-modify-adhoc-group-call-participants-info";
 
 async fn run(cx: &Context) -> Outcome {
-    let group = cx.pixit().groups.preconfigured.as_ref();
-    let group = async { group.expected("[groups.preconfigured]") };
-    let group = cx.given("The PIXIT has group preconfigured", group).await?;
+    let group = preamble::preconfigured(cx).await?;
     // Nobody affiliates: the group only lends its configuration and its key.
     let participant = async |label, rights: &[&str]| -> Outcome<Ue> {
         let ue = preamble::client(cx, label, Automatic).await?;
@@ -43,17 +40,11 @@ async fn run(cx: &Context) -> Outcome {
         participant("C", &[MAY_TAKE_PART, MAY_CALL]).await?,
     ];
     let [ue_a, ue_b, _] = &ues;
-    let provision = cx
-        .given(
-            "A has the service configuration and the document of group preconfigured",
-            Provision::fetch(cx, ue_a, &group.mcptt_id),
-        )
-        .await?;
+    let provision = provision::documents(cx, ue_a, ("preconfigured", group)).await?;
     let most = cx
-        .given(
-            "The service configuration allows ad hoc calls",
-            documents::most_adhoc_participants(cx, ue_a),
-        )
+        .given("The service configuration allows ad hoc calls", async {
+            provision.most_adhoc_participants()
+        })
         .await?;
     let plan = Plan::new(&provision, SessionType::Adhoc, Automatic);
 

@@ -33,6 +33,10 @@ pub(super) async fn of_lists(
     )
     .await?;
     if most >= LONGEST_LIST {
+        cx.skip(
+            "Too many participants get warning 189",
+            format!("the limit is {most}, and a list has {LONGEST_LIST} users at most"),
+        );
         return Ok(());
     }
 

@@ -2,10 +2,7 @@
 
 use mcx_media::floor::Indicator;
 
-use super::{
-    conference::{Conference, is_refused},
-    documents,
-};
+use super::conference::{Conference, is_refused};
 use crate::{
     case::{Case, Context, Outcome},
     cases::refusals::Refusal,
@@ -35,10 +32,9 @@ const NOT_ALLOWED: Refusal = (403, "138 subscription of conference events not al
 
 async fn run(cx: &Context) -> Outcome {
     let (provision, ues) = provision::ready(cx, AnswerMode::Automatic).await?;
-    cx.given(
-        "Group A allows subscriptions to its calls",
-        documents::allows_conference_state(cx, &ues[0], &provision.group),
-    )
+    cx.given("Group A allows subscriptions to its calls", async {
+        provision.group_allows("on-network-allow-conference-state")
+    })
     .await?;
     let plan = Plan::new(&provision, SessionType::Prearranged, AnswerMode::Automatic);
     notifications(cx, &plan, &ues).await?;

@@ -5,7 +5,6 @@ mod adhoc_call;
 mod adhoc_refusals;
 mod conference;
 mod conference_event;
-mod documents;
 mod remote;
 mod remote_call;
 mod remote_selection;

@@ -1,11 +1,12 @@
 //! Remotely initiated group call (TS 24.379 10.1.5).
 
-use super::remote::{self, forbidden, relayed};
+use super::remote;
 use crate::{
     case::{Case, Context, Outcome},
     procedures::{
         calls,
         extras::Extras,
+        messages::{forbidden_about, relayed_about},
         plan::{Floor, Plan, SessionType},
         preamble, profile, provision,
     },
@@ -55,7 +56,7 @@ async fn run(cx: &Context) -> Outcome {
 
     cx.step(
         "A's request to call the group reaches B",
-        relayed(ue_a, ue_b, group, request),
+        relayed_about(ue_a, ue_b, group, request),
     )
     .await?;
     let (b, [a]) = cx
@@ -66,7 +67,7 @@ async fn run(cx: &Context) -> Outcome {
         .await?;
     cx.step(
         "B's report of success reaches A",
-        relayed(ue_b, ue_a, group, &response("success")),
+        relayed_about(ue_b, ue_a, group, &response("success")),
     )
     .await?;
     cx.step("A hears B", calls::speak(&b, &[&a])).await?;
@@ -74,22 +75,22 @@ async fn run(cx: &Context) -> Outcome {
         .await?;
     cx.step(
         "A's request with a priority and without notice reaches B",
-        relayed(ue_a, ue_b, group, unnoticed),
+        relayed_about(ue_a, ue_b, group, unnoticed),
     )
     .await?;
     cx.step(
         "B's report of failure reaches A",
-        relayed(ue_b, ue_a, group, &response("fail")),
+        relayed_about(ue_b, ue_a, group, &response("fail")),
     )
     .await?;
     cx.step(
         "F asks B: 403 with warning 157",
-        forbidden(ue_f, ue_b, group, request, 157),
+        forbidden_about(ue_f, ue_b, group, request, 157),
     )
     .await?;
     cx.step(
         "A asks C, who is not affiliated: 403 with warning 120",
-        forbidden(ue_a, ue_c, group, request, 120),
+        forbidden_about(ue_a, ue_c, group, request, 120),
     )
     .await?;
     remote::refuses_preconfigured(cx, ue_a, ue_b, request).await

@@ -2,10 +2,15 @@
 
 use mcx_types::UserId;
 
-use super::remote::{self, forbidden, relayed};
+use super::remote;
 use crate::{
     case::{Case, Context, Outcome, equal},
-    procedures::{preamble, profile::Profile, provision},
+    procedures::{
+        messages::{forbidden_about, relayed_about},
+        preamble,
+        profile::Profile,
+        provision,
+    },
     ue::{AnswerMode::Automatic, Ue, bodies::Info},
 };
 
@@ -36,7 +41,7 @@ async fn run(cx: &Context) -> Outcome {
     };
 
     cx.step("A's request reaches B, who is told to affiliate", async {
-        let came = relayed(a, b, group, request).await?;
+        let came = relayed_about(a, b, group, request).await?;
         came.has("affiliation-required", true)
     })
     .await?;
@@ -44,30 +49,30 @@ async fn run(cx: &Context) -> Outcome {
         .await?;
     cx.step(
         "B's report of success reaches A",
-        relayed(b, a, group, &response("success")),
+        relayed_about(b, a, group, &response("success")),
     )
     .await?;
     cx.step(
         "A's next request reaches B, who is not told to affiliate",
         async {
-            let came = relayed(a, b, group, request).await?;
+            let came = relayed_about(a, b, group, request).await?;
             came.denies("affiliation-required")
         },
     )
     .await?;
     cx.step(
         "B's report of failure reaches A",
-        relayed(b, a, group, &response("fail")),
+        relayed_about(b, a, group, &response("fail")),
     )
     .await?;
     cx.step(
         "F asks B: 403 with warning 155",
-        forbidden(f, b, group, request, 155),
+        forbidden_about(f, b, group, request, 155),
     )
     .await?;
     cx.step(
         "A asks F, who is not on A's list: 403 with warning 155",
-        forbidden(a, f, group, request, 155),
+        forbidden_about(a, f, group, request, 155),
     )
     .await?;
     remote::refuses_preconfigured(cx, a, b, request).await

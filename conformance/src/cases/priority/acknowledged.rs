@@ -11,7 +11,7 @@ use crate::{
         calls, contents, floor,
         plan::{Plan, SessionType},
         provision::{self, Provision},
-        timing::{Due, SAMPLE},
+        timing::{Due, SAMPLE, skip_expiry},
     },
     ue::{AnswerMode, Call, PATIENCE, QUIET, Status, Ue},
 };
@@ -216,6 +216,7 @@ async fn at_expiry(due: Due, call: &Call) -> Checked<Response> {
 }
 
 async fn waits_for_c(cx: &Context, plan: &Plan<'_>, [a, b, c]: [&Call; 3]) -> Outcome {
+    skip_expiry(cx, "TNG1");
     cx.step(
         "TNG1 is too long to wait for, and does not expire early",
         async {

@@ -39,7 +39,7 @@ async fn run(cx: Context) -> Outcome {
     }
     profile::withholds(&cx, &f.ue, ALERT_RIGHTS).await?;
 
-    tidily(group, &[&a, &c.ue], async {
+    tidily(&cx, group, &[&a, &c.ue], async {
         raise(&cx, group, &a, &[&b]).await?;
         cx.step(
             "F, who is not affiliated, is not told",
@@ -155,11 +155,7 @@ async fn cancel(
 
 /// 12.1.3.1 step 2A.
 async fn on_preconfigured_group(cx: &Context, ue: &Ue) -> Outcome {
-    let group = preamble::group(
-        cx,
-        ("preconfigured", cx.pixit().groups.preconfigured.as_ref()),
-    )
-    .await?;
+    let group = preamble::preconfigured(cx).await?;
     cx.step(
         "An alert on the preconfigured group gets warning 168",
         async {

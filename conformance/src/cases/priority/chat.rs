@@ -44,7 +44,7 @@ async fn run(cx: Context) -> Outcome {
     profile::withholds(&cx, &ue_f, &rights).await?;
     let levels = Levels::of(&cx, &provision, SessionType::Chat).await?;
 
-    tidily(&provision.group, &[&ue_b], async {
+    tidily(&cx, &provision.group, &[&ue_b], async {
         refused(&cx, &levels, &ue_a, &ue_f).await?;
         let calls = joining(&cx, &levels.normal, &ue_a, &ue_b, &newcomer).await?;
         upgrades(&cx, &levels, &calls, &ue_f).await?;

@@ -1,5 +1,7 @@
 //! The in-progress emergency state of a group, which lasts until it is cancelled or TNG2 expires.
 
+use std::{cell::Cell, rc::Rc};
+
 use mcx_sip::Method;
 use mcx_types::GroupId;
 use tokio::time::sleep;
@@ -14,7 +16,7 @@ use crate::{
     procedures::{
         calls, changes, floor, messages, notices,
         plan::Plan,
-        timing::{Due, SAMPLE},
+        timing::{Due, SAMPLE, skip_expiry},
     },
     ue::{Call, Ue, bodies::Info},
 };
@@ -104,6 +106,7 @@ pub(super) async fn expires(
     )
     .await?;
     if due.is_far_off() {
+        skip_expiry(cx, "TNG2");
         cx.step(
             "TNG2 is too long to wait for, and does not end the emergency early",
             async {
@@ -156,20 +159,24 @@ async fn is_lowered(plan: &Plan<'_>, due: Due, call: &Call) -> Checked {
         .map_or(Ok(()), |extras| extras.are_in(&reinvite))
 }
 
-/// If `steps` break off, the `users` cancel the emergency and their alerts, which would disturb the next case.
+/// Unless `steps` reach their end, the `users` cancel the emergency and their alerts, which would disturb the next case.
 pub(super) async fn tidily(
+    cx: &Context,
     group: &GroupId,
     users: &[&Ue],
     steps: impl Future<Output = Outcome>,
 ) -> Outcome {
-    let outcome = steps.await;
-    if outcome.is_err() {
-        let end = indication(EMERGENCY_IND, false)
-            .boolean(ALERT_IND, false)
-            .into();
-        for ue in users {
-            let _ = notices::sent(ue, group, &end).await;
-        }
+    let is_done = Rc::new(Cell::new(false));
+    for &ue in users {
+        let (ue, group, is_done) = (ue.clone(), group.clone(), is_done.clone());
+        cx.clean_up(async move {
+            if !is_done.get() {
+                let end = indication(EMERGENCY_IND, false).boolean(ALERT_IND, false);
+                let _ = notices::sent(&ue, &group, &end.into()).await;
+            }
+        });
     }
-    outcome
+    steps.await?;
+    is_done.set(true);
+    Ok(())
 }

@@ -8,7 +8,7 @@ use crate::{
     procedures::{
         calls, contents, floor,
         provision::Provision,
-        timing::{Due, SAMPLE},
+        timing::{Due, SAMPLE, skip_expiry},
     },
     ue::{Call, PATIENCE},
 };
@@ -36,6 +36,7 @@ pub(super) async fn at_expiry(
     others: &[&Call],
 ) -> Outcome {
     if due.is_far_off() {
+        skip_expiry(cx, timer);
         cx.step(
             format!("{timer} is too long to wait for, and does not end the call early"),
             async {

@@ -40,7 +40,7 @@ async fn run(cx: Context) -> Outcome {
     profile::withholds(&cx, f, PERIL_RIGHTS).await?;
     let levels = Levels::of(&cx, &provision, SessionType::Prearranged).await?;
 
-    tidily(&provision.group, &[a], async {
+    tidily(&cx, &provision.group, &[a], async {
         refused(&cx, &levels.peril(), &ues).await?;
         set_up(&cx, &levels, &ues).await?;
         let calls = upgrade(&cx, &levels, &ues).await?;

@@ -7,7 +7,7 @@ use mcx_sip::Request;
 
 use crate::{
     case::{Case, Checked, Context, Outcome, ensure},
-    cases::without_floor::{converse, hang_up, is_told_of_automatic_answer},
+    cases::without_floor::{converse, is_answered_automatically},
     procedures::{
         calls, contents,
         extras::Extras,
@@ -39,32 +39,8 @@ async fn calling(cx: Context) -> Outcome {
     let (provision, [ue_a, ue_b]) = provision::ready(&cx, AnswerMode::Manual).await?;
     let emergency = emergency(&cx, &provision, &ue_a).await?;
     let plan = forced(&provision).adding(&emergency);
-    let a = cx
-        .step(
-            "2. A makes an emergency call to B",
-            calls::invite(&plan, &ue_a, &[&ue_b]),
-        )
-        .await?;
-    let b = cx
-        .step("2. B is invited", calls::invited(&plan, &ue_a, &ue_b))
-        .await?;
-    cx.step(
-        "3. A gets 183, or an unconfirmed 200",
-        is_told_of_automatic_answer(&a),
-    )
-    .await?;
-    cx.step(
-        "4. B accepts, and A gets 200 without floor control",
-        calls::complete(&plan, &a, &[&b]),
-    )
-    .await?;
-    cx.step(
-        "6, 7. Both talk at once, and hear each other",
-        converse(&a, &b),
-    )
-    .await?;
-    cx.step("9, 10. A's BYE gets 200 without a body", hang_up(&a, &b))
-        .await
+    let first_step = "2. A makes an emergency call to B";
+    is_answered_automatically(&cx, &plan, [&ue_a, &ue_b], first_step).await
 }
 
 /// Table 6.2.6.3.2-1.

@@ -8,7 +8,7 @@ use crate::{
     procedures::{
         calls, contents,
         provision::Provision,
-        timing::{Due, LONGEST_WAIT, SAMPLE},
+        timing::{Due, LONGEST_WAIT, SAMPLE, skip_expiry},
     },
     ue::{Call, PATIENCE},
 };
@@ -38,6 +38,7 @@ impl Limit {
         activity: impl Future<Output = Checked>,
     ) -> Outcome<Option<Request>> {
         let Some(due) = self.0 else {
+            skip_expiry(cx, "the private call timer");
             cx.step(
                 "The maximum duration is too long to wait for, and does not end the call early",
                 async {

@@ -3,22 +3,20 @@
 use std::time::Duration;
 
 use mcx_media::floor::Indicator;
-use mcx_sip::Method;
 use tokio::time::sleep;
 
 use super::maximum_duration::Limit;
 use crate::{
-    case::{Case, Checked, Context, Expected, Outcome, equal},
+    case::{Case, Checked, Context, Outcome, equal},
     procedures::{
         calls, changes,
         extras::Extras,
         floor,
         plan::{Floor, Plan, SessionType},
-        preamble,
-        profile::{self, Profile},
+        preamble, profile,
         provision::{self, Provision},
     },
-    ue::{AnswerMode, Call, Location, Status, Ue, bodies::Info},
+    ue::{AnswerMode, Call, Location, Ue, bodies::Info},
 };
 
 pub(crate) const UPGRADE: Case = Case {
@@ -128,9 +126,7 @@ async fn by_caller(cx: &Context, plans: &Plans<'_>, ue_a: &Ue, ue_b: &Ue) -> Out
 
 /// With an emergency alert (6.3.3.1.12).
 async fn by_callee(cx: &Context, plans: &Plans<'_>, ue_a: &Ue, ue_b: &Ue) -> Outcome {
-    let organisation = cx
-        .given("B's profile names an organisation", organisation(cx, ue_b))
-        .await?;
+    let organisation = profile::organisation(cx, ue_b).await?;
     let (a, [b]) = cx
         .step(
             "A calls B again",
@@ -199,17 +195,7 @@ async fn without_the_right(cx: &Context, plans: &Plans<'_>, ue_a: &Ue) -> Outcom
 
 /// The re-INVITE gets a 403 that tells the `state` of the call, and goes no further.
 async fn is_forbidden(plan: &Plan<'_>, call: &Call, other: &Call, state: &Info) -> Checked {
-    let refusal = async {
-        let response = changes::request(plan, call).await?.has_status(403)?;
-        Info::of(&response.parts())?.includes(state)
-    };
-    tokio::try_join!(refusal, other.is_not_asked(Method::Invite)).map(drop)
-}
-
-async fn organisation(cx: &Context, ue: &Ue) -> Checked<String> {
-    let (profile, name) = (Profile::fetch(cx, ue).await?, "MissionCriticalOrganization");
-    let element = profile.element(name).expected(format!("<{name}>"))?;
-    Ok(element.text().trim().to_owned())
+    Info::of(&changes::forbidden(plan, call, &[other]).await?.parts())?.includes(state)
 }
 
 async fn takes_turns(provision: &Provision, talker: &Call, listener: &Call) -> Checked {
