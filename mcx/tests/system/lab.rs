@@ -1,6 +1,7 @@
 //! A server of the test's own: the real binary, on ports that the kernel chooses.
 
 use std::{
+    collections::BTreeMap,
     fs::{self, File},
     path::{Path, PathBuf},
     process::{Child, Command, ExitStatus, Stdio},
@@ -41,6 +42,10 @@ pub(crate) fn eventually<T>(what: &str, mut check: impl FnMut() -> Option<T>) ->
 pub(crate) struct Process(pub(crate) Child);
 
 impl Process {
+    pub(crate) fn signal(&self, signal: Signal) {
+        kill(Pid::from_raw(self.0.id().cast_signed()), signal).unwrap();
+    }
+
     pub(crate) fn wait(&mut self) -> ExitStatus {
         eventually("a process to end", || self.0.try_wait().unwrap())
     }
@@ -107,8 +112,24 @@ impl Lab {
 
     /// Signals the server and waits for it to end.
     pub(crate) fn stop(&mut self, signal: Signal) -> ExitStatus {
-        kill(Pid::from_raw(self.pid().cast_signed()), signal).unwrap();
+        self.server.signal(signal);
         self.server.wait()
+    }
+
+    /// Asks for a census, and gives its figures by name.
+    pub(crate) fn census(&self) -> BTreeMap<String, u64> {
+        let before = self.output().len();
+        self.server.signal(Signal::SIGUSR1);
+        let line = eventually("a census", || {
+            let output = self.output();
+            let (_, rest) = output.get(before..)?.split_once(" census ")?;
+            Some(rest.split_once('\n')?.0.to_owned())
+        });
+        let figure = |pair: &str| {
+            let (name, value) = pair.split_once('=').unwrap();
+            (name.to_owned(), value.parse().unwrap())
+        };
+        line.split(' ').map(figure).collect()
     }
 
     pub(crate) fn pid(&self) -> u32 {

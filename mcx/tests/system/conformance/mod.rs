@@ -2,27 +2,39 @@
 
 mod captured;
 mod command;
+mod floor_fields;
+mod ids;
+mod leftovers;
 mod protected;
 mod relay;
 mod sabotage;
+mod secrets;
 mod suite;
 mod tshark;
 mod xmllint;
 
-use std::{collections::BTreeMap, fs, path::PathBuf, process::Command, sync::LazyLock};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    fs::{self, File},
+    path::PathBuf,
+    process::Command,
+    sync::LazyLock,
+};
 
 use mcx_conformance::PRIVATE_LAB;
-use serde_json::Value;
+use serde_json::{Value, json};
+use tempfile::TempDir;
 
-use crate::lab::{Lab, mcx};
+use self::ids::PURPOSES;
+use crate::lab::{Lab, Process, mcx};
 
-/// One run of the whole suite in its private lab, which several tests judge.
-static SUITE: LazyLock<Report> =
-    LazyLock::new(|| Report::of(conformance().args(["--protection", "off"])));
-
-/// The same with protection.
-static PROTECTED_SUITE: LazyLock<Report> =
-    LazyLock::new(|| Report::of(conformance().args(["--protection", "required"])));
+/// One run of the whole suite in each mode, which several tests judge. They mostly wait, and so run side by side.
+static RUNS: LazyLock<[Report; 2]> = LazyLock::new(|| {
+    let start = |mode| Tester::start(conformance().args(["--protection", mode]));
+    ["off", "required"].map(start).map(Tester::finish)
+});
+static SUITE: LazyLock<&Report> = LazyLock::new(|| &RUNS[0]);
+static PROTECTED_SUITE: LazyLock<&Report> = LazyLock::new(|| &RUNS[1]);
 
 fn conformance() -> Command {
     let mut command = mcx();
@@ -44,6 +56,56 @@ fn pixit_of(lab: &Lab, transport: &str, edit: impl FnOnce(String) -> String) -> 
     path
 }
 
+/// The command that runs `cases` against the server of `pixit`.
+fn cases_against(pixit: PathBuf, protection: &str, cases: &[&str]) -> Command {
+    let mut command = conformance();
+    command
+        .arg("--pixit")
+        .arg(pixit)
+        .args(["--protection", protection]);
+    command.args(cases.iter().flat_map(|id| ["--case", id]));
+    command
+}
+
+/// A call of `mcx conformance --report` that is under way.
+struct Tester {
+    process: Process,
+    folder: TempDir,
+}
+
+impl Tester {
+    fn start(command: &mut Command) -> Self {
+        let folder = tempfile::tempdir().unwrap();
+        let output = File::create(folder.path().join("output")).unwrap();
+        command.arg("--report").arg(folder.path());
+        command.stdout(output.try_clone().unwrap()).stderr(output);
+        Self {
+            process: Process(command.spawn().unwrap()),
+            folder,
+        }
+    }
+
+    fn output(&self) -> String {
+        fs::read_to_string(self.folder.path().join("output")).unwrap()
+    }
+
+    fn finish(mut self) -> Report {
+        let status = self.process.0.wait().unwrap().code();
+        let files = fs::read_dir(&self.folder).unwrap().map(|entry| {
+            let entry = entry.unwrap();
+            (
+                entry.file_name().into_string().unwrap(),
+                fs::read(entry.path()).unwrap(),
+            )
+        });
+        Report {
+            status,
+            output: self.output(),
+            files: files.collect(),
+        }
+    }
+}
+
 /// What one call of `mcx conformance --report` left.
 struct Report {
     status: Option<i32>,
@@ -53,20 +115,7 @@ struct Report {
 
 impl Report {
     fn of(command: &mut Command) -> Self {
-        let folder = tempfile::tempdir().unwrap();
-        let result = command.arg("--report").arg(folder.path()).output().unwrap();
-        let files = fs::read_dir(folder.path()).unwrap().map(|entry| {
-            let entry = entry.unwrap();
-            (
-                entry.file_name().into_string().unwrap(),
-                fs::read(entry.path()).unwrap(),
-            )
-        });
-        Self {
-            status: result.status.code(),
-            output: String::from_utf8([result.stdout, result.stderr].concat()).unwrap(),
-            files: files.collect(),
-        }
+        Tester::start(command).finish()
     }
 
     /// Runs `cases` in clear against the server of `pixit`.
@@ -75,11 +124,7 @@ impl Report {
     }
 
     fn of_cases_with(protection: &str, pixit: PathBuf, cases: &[&str]) -> Self {
-        let flags = cases
-            .iter()
-            .flat_map(|id| ["--case", id])
-            .chain(["--protection", protection]);
-        Self::of(conformance().arg("--pixit").arg(pixit).args(flags))
+        Self::of(&mut cases_against(pixit, protection, cases))
     }
 
     #[track_caller]
@@ -96,6 +141,31 @@ impl Report {
     fn cases(&self) -> Vec<Value> {
         let report: Value = serde_json::from_str(self.text("report.json")).unwrap();
         report["cases"].as_array().unwrap().clone()
+    }
+
+    /// Each of `ids` has passed with `protection`, and skipped nothing. So has each of its test purposes.
+    #[track_caller]
+    fn assert_all_passed(&self, ids: &[&str], protection: &str) {
+        self.assert_passed();
+        let cases = self.cases();
+        let ran = BTreeSet::from_iter(cases.iter().map(|case| case["id"].as_str().unwrap()));
+        assert_eq!(ran, BTreeSet::from_iter(ids.iter().copied()));
+        for case in &cases {
+            let values = ["verdict", "protection", "layout"].map(|key| &case[key]);
+            assert_eq!(values, ["pass", protection, "single"], "{}", case["id"]);
+            assert_eq!(case["skipped"], json!([]), "{}", case["id"]);
+            let count = PURPOSES
+                .iter()
+                .find(|(id, _)| case["id"] == *id)
+                .map_or(0, |(_, count)| *count);
+            let purposes = (1..=count).map(|number| json!({ "number": number, "verdict": "pass" }));
+            assert_eq!(
+                case["purposes"],
+                Value::from_iter(purposes),
+                "{}",
+                case["id"]
+            );
+        }
     }
 
     /// The ID and the pcapng file of each case.

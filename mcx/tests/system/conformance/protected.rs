@@ -1,86 +1,18 @@
-//! The suite with protection, and what an eavesdropper would have of it.
-
-use std::collections::BTreeSet;
+//! The suite with protection.
 
 use super::{
-    PROTECTED_SUITE, Report, SUITE,
-    captured::{received, sent, xml_bodies},
-    conformance, pixit_of, short_timed_lab,
-    suite::CORE,
+    PROTECTED_SUITE, Report,
+    captured::{received, xml_bodies},
+    conformance,
+    ids::{CALLS, CORE, SECURITY},
+    pixit_of,
+    secrets::ID_DOMAIN,
+    short_timed_lab,
 };
 
-const SECURITY: [&str; 6] = [
-    "mcptt/key-provisioning",
-    "mcptt/aka-registration",
-    "mcptt/csk-download",
-    "mcptt/group-keys",
-    "mcptt/private-call-keys",
-    "mcptt/protection-refusals",
-];
-/// The domain of every user's and group's ID, and the start of every JWT.
-const SECRETS: [&str; 2] = ["@mcptt.mcx.test", ">eyJ"];
-
 #[test]
-fn every_core_and_security_case_passes() {
-    PROTECTED_SUITE.assert_passed();
-    let cases = PROTECTED_SUITE.cases();
-    for id in CORE.into_iter().chain(SECURITY) {
-        let case = cases.iter().find(|case| case["id"] == id).expect(id);
-        assert_eq!(
-            [&case["verdict"], &case["protection"]],
-            ["pass", "required"],
-            "{id}"
-        );
-    }
-}
-
-/// The secrets that the XML in the SIP messages shows, each with its case and its sender.
-fn exposed(report: &Report) -> BTreeSet<(String, &'static str, &'static str)> {
-    let mut found = BTreeSet::new();
-    for (case, capture) in report.captures() {
-        for (sender, messages) in [("server", received(capture)), ("UE", sent(capture))] {
-            let is_sip = |message: &&Vec<u8>| {
-                String::from_utf8_lossy(message)
-                    .lines()
-                    .next()
-                    .is_some_and(|line| line.contains("SIP/2.0"))
-            };
-            for body in messages
-                .iter()
-                .filter(is_sip)
-                .flat_map(|message| xml_bodies(message))
-            {
-                let text = String::from_utf8(body).unwrap();
-                let shown = SECRETS.into_iter().filter(|secret| text.contains(secret));
-                found.extend(shown.map(|secret| (case.clone(), sender, secret)));
-            }
-        }
-    }
-    found
-}
-
-#[test]
-fn no_xml_body_shows_a_token_or_an_identity() {
-    let mut leaks = exposed(&PROTECTED_SUITE);
-    // There a UE sends in clear, to be refused.
-    leaks.retain(|(case, sender, _)| {
-        (case.as_str(), *sender) != ("mcptt/protection-refusals", "UE")
-    });
-    assert_eq!(leaks, BTreeSet::new());
-
-    let in_clear = BTreeSet::from_iter(
-        exposed(&SUITE)
-            .into_iter()
-            .map(|(_, sender, secret)| (sender, secret)),
-    );
-    assert_eq!(
-        Vec::from_iter(in_clear),
-        [
-            ("UE", SECRETS[1]),
-            ("UE", SECRETS[0]),
-            ("server", SECRETS[0])
-        ]
-    );
+fn every_case_passes() {
+    PROTECTED_SUITE.assert_all_passed(&[CORE, SECURITY, CALLS].concat(), "required");
 }
 
 #[test]
@@ -104,7 +36,7 @@ fn in_auto_clear_and_protected_clients_share_calls() {
                 .filter(|message| message.starts_with(b"INVITE") || message.starts_with(b"NOTIFY"))
                 .flat_map(|message| xml_bodies(message)),
         );
-        for kind in [SECRETS[0], "SignatureValue"] {
+        for kind in [ID_DOMAIN, "SignatureValue"] {
             assert!(
                 bodies
                     .iter()

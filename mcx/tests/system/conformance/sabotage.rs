@@ -3,7 +3,9 @@
 use serde_json::Value;
 
 use super::{
-    Report, pixit_of,
+    Report,
+    leftovers::assert_holds_no_call,
+    pixit_of,
     relay::{Fault, Relay, find},
     short_timed_lab,
 };
@@ -13,6 +15,7 @@ const FLOOR_TAKEN: u8 = 2;
 const FLOOR_REVOKE: u8 = 6;
 
 /// Runs `cases` through a relay with `fault`, and gives the number of spoiled datagrams too.
+/// However they end, they must leave nothing at the server.
 fn through_relay(cases: &[&str], fault: Fault) -> (Report, usize) {
     let lab = short_timed_lab(&[]);
     let server = lab.pixit("sip.udp");
@@ -20,6 +23,7 @@ fn through_relay(cases: &[&str], fault: Fault) -> (Report, usize) {
     let line = |address: &str| format!("udp = \"{address}\"");
     let divert = |text: String| text.replace(&line(server), &line(&relay.address().to_string()));
     let report = Report::of_cases(pixit_of(&lab, "udp", divert), cases);
+    assert_holds_no_call(&lab, &report);
     (report, relay.spoiled())
 }
 
@@ -114,5 +118,36 @@ fn a_wrong_warning_code_fails_the_refusals() {
         "mcptt/refusals",
         fault,
         ["A calls group A: 403 with warning 120", "120", "121"],
+    );
+}
+
+#[test]
+fn a_missing_alert_info_fails_ambient_listening() {
+    let fault: Fault = |datagram| Some(replace(datagram, "\nAlert-Info:", "\nOther-Info:"));
+    let case = fails(
+        "104147-1/6.2.6",
+        fault,
+        ["2. Nothing in the INVITE alerts B", "Alert-Info", "[]"],
+    );
+    assert_eq!(case["purposes"][0]["verdict"], "fail");
+}
+
+#[test]
+fn a_wrong_resource_priority_fails_the_emergency_private_call() {
+    let fault: Fault = |datagram| {
+        Some(replace(
+            datagram,
+            "Resource-Priority: mcpttp.",
+            "Resource-Priority: mcpttq.",
+        ))
+    };
+    fails(
+        "36579-2/6.2.6",
+        fault,
+        [
+            "1. A is invited at emergency priority, without floor control",
+            "mcpttp.",
+            "mcpttq.",
+        ],
     );
 }

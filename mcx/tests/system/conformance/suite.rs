@@ -1,38 +1,15 @@
 //! The server passes the suite, and the reports say so.
 
-use serde_json::json;
-
-use super::{Report, SUITE, pixit_of, short_timed_lab, tshark};
+use super::{
+    Report, SUITE,
+    ids::{CALLS, CORE, SECURITY},
+    pixit_of, short_timed_lab, tshark,
+};
 use crate::judges;
 
-pub(super) const CORE: [&str; 14] = [
-    "mcptt/sign-on",
-    "mcptt/affiliation",
-    "mcptt/group-call-automatic",
-    "mcptt/group-call-manual",
-    "mcptt/private-call-automatic",
-    "mcptt/private-call-manual",
-    "mcptt/floor-control",
-    "mcptt/floor-timers",
-    "mcptt/refusals",
-    "104147-1/6.2.7",
-    "36579-2/6.2.3",
-    "36579-2/6.2.4",
-    "36579-2/6.2.7",
-    "36579-2/6.2.8",
-];
-
 #[test]
-fn every_core_case_passes() {
-    SUITE.assert_passed();
-    let cases = SUITE.cases();
-    let case = |id| cases.iter().find(|case| case["id"] == id).expect(id);
-    for id in CORE {
-        let values = ["verdict", "protection", "layout"].map(|key| &case(id)[key]);
-        assert_eq!(values, ["pass", "off", "single"], "{id}");
-    }
-    let purposes = [1, 2, 3, 4, 5].map(|number| json!({ "number": number, "verdict": "pass" }));
-    assert_eq!(case("104147-1/6.2.7")["purposes"], json!(purposes));
+fn every_case_passes() {
+    SUITE.assert_all_passed(&[CORE, &SECURITY[..2], CALLS].concat(), "off");
 }
 
 #[test]

@@ -1,26 +1,15 @@
 //! tshark decodes the suite's captures with dissectors that share nothing with ours.
 
-use std::{
-    collections::{BTreeMap, BTreeSet},
-    fs,
-    process::Command,
-};
+use std::{collections::BTreeMap, fs, process::Command, sync::LazyLock};
 
-use super::{PROTECTED_SUITE, Report, SUITE};
+use super::{PROTECTED_SUITE, Report, SUITE, floor_fields};
 use crate::judges;
 
+/// The frames of the suite in clear.
+pub(super) static FRAMES: LazyLock<Vec<Frame>> = LazyLock::new(|| decode_all(&SUITE));
+
 const SUBTYPE: &str = "rtcp.app.subtype";
-const GRANTED_PARTY: &str = "rtcp.mcptt.granted_partys_id";
-const PERMISSION: &str = "rtcp.app_data.mcptt.perm_to_req_floor";
-const DURATION: &str = "rtcp.app_data.mcptt.duration";
-const PRIORITY: &str = "rtcp.app_data.mcptt.priority";
-const INDICATOR: &str = "rtcp.app_data.mcptt.floor_ind";
-const DENY_CAUSE: &str = "rtcp.app_data.mcptt.rej_cause.floor_deny";
-const REVOKE_CAUSE: &str = "rtcp.app_data.mcptt.rej_cause.floor_revoke";
-const POSITION: &str = "rtcp.app_data.mcptt.queue_pos_inf";
-const SEQUENCE: &str = "rtcp.app_data.mcptt.msg_seq_num";
-const SOURCE: &str = "rtcp.app_data.mcptt.source";
-const FIELDS: [&str; 20] = [
+const FIELDS: [&str; 10] = [
     "frame.number",
     "frame.protocols",
     "frame.packet_flags_direction",
@@ -31,16 +20,6 @@ const FIELDS: [&str; 20] = [
     "_ws.expert.message",
     "rtcp.app.name",
     SUBTYPE,
-    GRANTED_PARTY,
-    PERMISSION,
-    DURATION,
-    PRIORITY,
-    INDICATOR,
-    DENY_CAUSE,
-    REVOKE_CAUSE,
-    POSITION,
-    SEQUENCE,
-    SOURCE,
 ];
 /// A port that the kernel chose may be one that tshark knows as another protocol's, hence the heuristics.
 const PREFERENCES: [&str; 6] = [
@@ -56,7 +35,7 @@ const WARNING: u32 = 0x0060_0000;
 
 #[derive(Debug)]
 pub(super) struct Frame {
-    case: String,
+    pub(super) case: String,
     fields: BTreeMap<&'static str, String>,
 }
 
@@ -85,10 +64,13 @@ impl Frame {
             && severities.all(|severity| severity.parse::<u32>().unwrap() < WARNING)
     }
 
-    /// The subtype of a floor message from the server, without its acknowledgement bit.
-    fn floor_message(&self) -> Option<u8> {
-        let received = self.get("frame.packet_flags_direction").ends_with('1');
-        (received && self.get("rtcp.app.name") == "MCPT")
+    pub(super) fn is_from_server(&self) -> bool {
+        self.get("frame.packet_flags_direction").ends_with('1')
+    }
+
+    /// The subtype of a floor message, without its acknowledgement bit.
+    pub(super) fn floor_message(&self) -> Option<u8> {
+        (self.get("rtcp.app.name") == "MCPT")
             .then(|| self.get(SUBTYPE).parse::<u8>().unwrap() & 0x0F)
     }
 }
@@ -96,11 +78,12 @@ impl Frame {
 fn decode(case: &str, capture: &[u8]) -> Vec<Frame> {
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, capture).unwrap();
+    let fields = [&FIELDS, floor_fields::FIELDS].concat();
     let output = Command::new("tshark")
         .args(["-n", "-T", "fields", "-r"])
         .arg(file.path())
         .args(PREFERENCES.iter().flat_map(|preference| ["-o", preference]))
-        .args(FIELDS.iter().flat_map(|field| ["-e", field]))
+        .args(fields.iter().flat_map(|field| ["-e", field]))
         .output()
         .unwrap();
     assert!(
@@ -109,7 +92,10 @@ fn decode(case: &str, capture: &[u8]) -> Vec<Frame> {
         String::from_utf8_lossy(&output.stderr)
     );
     let frame = |line: &str| {
-        let fields = FIELDS.into_iter().zip(line.split('\t').map(str::to_owned));
+        let fields = fields
+            .iter()
+            .copied()
+            .zip(line.split('\t').map(str::to_owned));
         Frame {
             case: case.to_owned(),
             fields: fields.filter(|(_, value)| !value.is_empty()).collect(),
@@ -123,10 +109,12 @@ fn decode(case: &str, capture: &[u8]) -> Vec<Frame> {
 
 /// The frames of every capture in `report`, none of which may be unknown, malformed or warned of.
 pub(super) fn decode_cleanly(report: &Report) -> Vec<Frame> {
-    decode_cleanly_except(report, |_| false)
+    let frames = decode_all(report);
+    assert_clean(frames.iter());
+    frames
 }
 
-fn decode_cleanly_except(report: &Report, is_exempt: fn(&Frame) -> bool) -> Vec<Frame> {
+fn decode_all(report: &Report) -> Vec<Frame> {
     let mut frames = Vec::new();
     for (case, capture) in report.captures() {
         let decoded = decode(&case, capture);
@@ -138,59 +126,28 @@ fn decode_cleanly_except(report: &Report, is_exempt: fn(&Frame) -> bool) -> Vec<
         );
         frames.extend(decoded);
     }
-    let faulty = Vec::from_iter(
-        frames
-            .iter()
-            .filter(|frame| !frame.is_clean() && !is_exempt(frame)),
-    );
+    frames
+}
+
+fn assert_clean<'a>(frames: impl Iterator<Item = &'a Frame>) {
+    let faulty = Vec::from_iter(frames.filter(|frame| !frame.is_clean()));
     assert!(
         faulty.is_empty(),
         "{} frames: {:#?}",
         faulty.len(),
         &faulty[..faulty.len().min(5)]
     );
-    frames
 }
 
 #[test]
-fn tshark_decodes_every_capture_and_its_floor_fields() {
-    if !judges::installed("tshark on the suite", "tshark") {
-        return;
-    }
-    let frames = decode_cleanly(&SUITE);
-    assert!(frames.iter().any(|frame| frame.is("rtp")));
-
-    // A message that lacks the field adds the empty text to the set.
-    let values = |case: &str, subtype, field| {
-        let chosen = frames
+fn tshark_decodes_every_capture() {
+    if judges::installed("tshark on the suite", "tshark") {
+        let known = FRAMES
             .iter()
-            .filter(|frame| frame.case.starts_with(case) && frame.floor_message() == Some(subtype));
-        Vec::from_iter(BTreeSet::from_iter(chosen.map(|frame| frame.get(field))))
-    };
-    let [granted, taken, deny, idle, revoke, queued, ack] = [1, 2, 3, 5, 6, 9, 10];
-    let config: toml::Value = toml::from_str(mcx_conformance::PRIVATE_LAB).unwrap();
-    let t2_s = config["lab"]["t2_ms"].as_integer().unwrap() / 1000;
-    let users = ["a", "b", "c"].map(|user| format!("sip:user-{user}@mcptt.mcx.test"));
-    let control = "mcptt/floor-control";
-
-    assert_eq!(values("", granted, DURATION), [t2_s.to_string()]);
-    assert_eq!(values(control, granted, PRIORITY), ["10", "5"]);
-    assert_eq!(values("", taken, GRANTED_PARTY), users);
-    assert_eq!(values("", taken, PERMISSION), ["1"]);
-    // Bit A, a normal call, and bit F, queueing.
-    assert_eq!(values(control, taken, INDICATOR), ["33792"]);
-    assert_eq!(values(control, deny, DENY_CAUSE), ["1"]);
-    assert_eq!(values(control, revoke, REVOKE_CAUSE), ["4"]);
-    assert_eq!(
-        values("mcptt/floor-timers", revoke, REVOKE_CAUSE),
-        ["2", "3"]
-    );
-    // 254 is for a client that is not queued.
-    assert_eq!(values(control, queued, POSITION), ["1", "2", "254"]);
-    // The controlling function.
-    assert_eq!(values(control, ack, SOURCE), ["2"]);
-    let numbers = values("", idle, SEQUENCE);
-    assert!(numbers.len() > 1 && !numbers.contains(&""), "{numbers:?}");
+            .filter(|frame| !floor_fields::is_beyond_tshark(frame));
+        assert_clean(known);
+        assert!(FRAMES.iter().any(|frame| frame.is("rtp")));
+    }
 }
 
 #[test]
@@ -198,8 +155,10 @@ fn tshark_decodes_the_protected_captures_and_sees_no_floor_field() {
     if !judges::installed("tshark on the protected suite", "tshark") {
         return;
     }
+    let frames = decode_all(&PROTECTED_SUITE);
     // tshark reads SRTCP as RTCP, and so complains of the ciphertext.
-    let frames = decode_cleanly_except(&PROTECTED_SUITE, |frame| frame.is("rtcp"));
+    assert_clean(frames.iter().filter(|frame| !frame.is("rtcp")));
     assert!(frames.iter().any(|frame| frame.is("mikey")));
-    assert!(frames.iter().all(|frame| frame.floor_message().is_none()));
+    let mut received = frames.iter().filter(|frame| frame.is_from_server());
+    assert!(received.all(|frame| frame.floor_message().is_none()));
 }

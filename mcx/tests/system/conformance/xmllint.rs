@@ -16,6 +16,7 @@ const KMS: &[&str] = &[
     "33180/mcsecKMSInterface-extensions.xsd",
     "w3c/xenc-schema.xsd",
 ];
+const OWN_SCHEMA: &str = "mcx-group.xsd";
 /// Each root element that the server sends, with its schema and those of its extensions.
 const ROOTS: &[(&str, &[&str])] = &[
     ("mcpttinfo", &["24379/mcpttInfo.xsd", "w3c/xenc-schema.xsd"]),
@@ -27,6 +28,18 @@ const ROOTS: &[(&str, &[&str])] = &[
     (
         "signatures",
         &["24379/mcpttSignedDoc.xsd", "w3c/xmldsig-core-schema.xsd"],
+    ),
+    (
+        "conference-info",
+        &[
+            "ietf/conference-info.xsd",
+            "24379/mcpttConfInfo.xsd",
+            "w3c/xenc-schema.xsd",
+        ],
+    ),
+    (
+        "location-info",
+        &["24379/mcpttLocationInfo.xsd", "w3c/xenc-schema.xsd"],
     ),
     ("KmsResponse", KMS),
     ("SignedKmsResponse", KMS),
@@ -48,14 +61,22 @@ const ROOTS: &[(&str, &[&str])] = &[
             "oma/poc_listService-v1_0.xsd",
             "24481/mcpttGroupInfo.xsd",
             "oma/xdm_extensions-v1_0.xsd",
+            OWN_SCHEMA,
         ],
     ),
 ];
 
-/// A copy of the reference schemas, with two changes.
+/// A copy of the reference schemas, with two changes, and the schema of our own extension.
 struct Schemas(TempDir);
 
 impl Schemas {
+    /// Unless the test `name` is skipped.
+    fn for_test(name: &str) -> Option<Self> {
+        let reference =
+            judges::reference_dir(name).filter(|_| judges::installed(name, "xmllint"))?;
+        Some(Self::copy(&reference.join("xsd")))
+    }
+
     fn copy(reference: &Path) -> Self {
         let copy = tempfile::tempdir().unwrap();
         let entries = |folder: &Path| {
@@ -82,6 +103,7 @@ impl Schemas {
                 .unwrap();
             }
         }
+        fs::write(copy.path().join(OWN_SCHEMA), include_str!("mcx-group.xsd")).unwrap();
         Self(copy)
     }
 
@@ -119,10 +141,7 @@ impl Schemas {
 
 #[test]
 fn xmllint_accepts_every_body_that_the_server_sent() {
-    const NAME: &str = "xmllint on the suite";
-    let Some(reference) =
-        judges::reference_dir(NAME).filter(|_| judges::installed(NAME, "xmllint"))
-    else {
+    let Some(schemas) = Schemas::for_test("xmllint on the suite") else {
         return;
     };
     let mut by_root = BTreeMap::<_, Vec<_>>::new();
@@ -136,7 +155,6 @@ fn xmllint_accepts_every_body_that_the_server_sent() {
         }
     }
 
-    let schemas = Schemas::copy(&reference.join("xsd"));
     let mut faults = Vec::new();
     for &(root, names) in ROOTS {
         let bodies = by_root.remove(root).unwrap_or_default();
@@ -158,13 +176,9 @@ fn xmllint_accepts_every_body_that_the_server_sent() {
 
 #[test]
 fn the_judge_looks_inside_extension_elements() {
-    const NAME: &str = "xmllint on extensions";
-    let Some(reference) =
-        judges::reference_dir(NAME).filter(|_| judges::installed(NAME, "xmllint"))
-    else {
+    let Some(schemas) = Schemas::for_test("xmllint on extensions") else {
         return;
     };
-    let schemas = Schemas::copy(&reference.join("xsd"));
     let validate = |extension: &str| {
         let document = format!(
             "<presence xmlns='urn:ietf:params:xml:ns:pidf' xmlns:m='urn:3gpp:ns:mcpttPresInfo:1.0' \

@@ -1,0 +1,63 @@
+//! The cases that the suite must have, by area.
+
+pub(super) const CORE: &[&str] = &[
+    "mcptt/sign-on",
+    "mcptt/affiliation",
+    "mcptt/group-call-automatic",
+    "mcptt/group-call-manual",
+    "mcptt/private-call-automatic",
+    "mcptt/private-call-manual",
+    "mcptt/floor-control",
+    "mcptt/floor-timers",
+    "mcptt/refusals",
+    "104147-1/6.2.7",
+    "36579-2/6.2.3",
+    "36579-2/6.2.4",
+    "36579-2/6.2.7",
+    "36579-2/6.2.8",
+];
+
+/// The first two run without protection as well.
+pub(super) const SECURITY: &[&str] = &[
+    "mcptt/key-provisioning",
+    "mcptt/aka-registration",
+    "mcptt/csk-download",
+    "mcptt/group-keys",
+    "mcptt/private-call-keys",
+    "mcptt/protection-refusals",
+];
+
+pub(super) const CALLS: &[&str] = &[
+    "104147-1/6.2.5",
+    "104147-1/6.2.6",
+    "104147-1/6.2.8",
+    "36579-2/6.2.5",
+    "36579-2/6.2.6",
+    "mcptt/ambient-local",
+    "mcptt/first-to-answer-races",
+    "mcptt/private-call-upgrade",
+    "mcptt/private-call-transfer",
+    "mcptt/private-call-forwarding",
+    "mcptt/chat-group-call",
+    "mcptt/emergency-group-call",
+    "mcptt/imminent-peril-call",
+    "mcptt/broadcast-group-call",
+    "mcptt/acknowledged-group-call",
+    "mcptt/adhoc-group-call",
+    "mcptt/emergency-alert",
+    "mcptt/conference-event",
+    "mcptt/remote-group-selection",
+    "mcptt/remote-group-call",
+    "mcptt/multi-talker",
+    "mcptt/dual-floor",
+    "mcptt/audio-cut-in",
+    "mcptt/several-devices",
+];
+
+/// How many test purposes TS 104 147-1 gives its cases.
+pub(super) const PURPOSES: &[(&str, usize)] = &[
+    ("104147-1/6.2.7", 5),
+    ("104147-1/6.2.5", 4),
+    ("104147-1/6.2.6", 3),
+    ("104147-1/6.2.8", 3),
+];

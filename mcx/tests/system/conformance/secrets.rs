@@ -1,0 +1,117 @@
+//! What an eavesdropper would have of the XML in the suite's SIP messages.
+
+use std::collections::BTreeSet;
+
+use mcx_documents::xml::Element;
+
+use super::{
+    PROTECTED_SUITE, Report, SUITE,
+    captured::{received, sent, xml_bodies},
+};
+
+/// The end of every user's and group's ID.
+pub(super) const ID_DOMAIN: &str = "@mcptt.mcx.test";
+/// The start of every JWT.
+const TOKEN: &str = "eyJ";
+/// The elements of mcptt-info that hold an ID, and to which its schema gives no encrypted form.
+const NEVER_ENCRYPTED: &[&str] = &[
+    "forwarded-by-mcptt-id",
+    "forwarding-target-id",
+    "forwarding-target-orig-id",
+    "uri-entry",
+    "preconfigured-group-id",
+];
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+enum Secret {
+    Token,
+    Identity,
+    Coordinate,
+}
+
+#[derive(Debug, PartialEq, Eq, PartialOrd, Ord)]
+struct Exposure {
+    case: String,
+    sender: &'static str,
+    secret: Secret,
+    root: String,
+    element: String,
+}
+
+/// What an element shows in its own text and attributes.
+fn shown_by(element: &Element) -> Option<Secret> {
+    let text = element.text();
+    let mut values = element.attributes.iter().map(|(_, value)| value);
+    let is_coordinate = matches!(&*element.name.local, "longitude" | "latitude" | "altitude");
+    // Encrypted, it has nothing but <EncryptedData>.
+    let is_number = |one: &Element| one.text().trim().parse::<f64>().is_ok();
+    if text.starts_with(TOKEN) {
+        Some(Secret::Token)
+    } else if text.contains(ID_DOMAIN) || values.any(|value| value.contains(ID_DOMAIN)) {
+        Some(Secret::Identity)
+    } else {
+        (is_coordinate && element.descendants().any(is_number)).then_some(Secret::Coordinate)
+    }
+}
+
+fn is_sip(message: &[u8]) -> bool {
+    let text = String::from_utf8_lossy(message);
+    text.lines()
+        .next()
+        .is_some_and(|line| line.contains("SIP/2.0"))
+}
+
+fn exposed(report: &Report) -> BTreeSet<Exposure> {
+    let mut found = BTreeSet::new();
+    for (case, capture) in report.captures() {
+        for (sender, messages) in [("server", received(capture)), ("UE", sent(capture))] {
+            let sip = messages.iter().filter(|message| is_sip(message));
+            for body in sip.flat_map(|message| xml_bodies(message)) {
+                let root = Element::parse(&body).unwrap();
+                found.extend(root.descendants().filter_map(|element| {
+                    Some(Exposure {
+                        secret: shown_by(element)?,
+                        case: case.clone(),
+                        sender,
+                        root: root.name.local.to_string(),
+                        element: element.name.local.to_string(),
+                    })
+                }));
+            }
+        }
+    }
+    found
+}
+
+#[test]
+fn no_protected_body_shows_a_token_an_identity_or_a_coordinate() {
+    let mut leaks = exposed(&PROTECTED_SUITE);
+    // There a UE sends in clear, to be refused.
+    leaks.retain(|one| (one.case.as_str(), one.sender) != ("mcptt/protection-refusals", "UE"));
+    let exempt = leaks.extract_if(.., |one| {
+        (one.secret, one.root.as_str()) == (Secret::Identity, "mcpttinfo")
+            && NEVER_ENCRYPTED.contains(&one.element.as_str())
+    });
+    let exempt = BTreeSet::from_iter(exempt.map(|one| one.element));
+    assert!(leaks.is_empty(), "{leaks:#?}");
+    assert_eq!(
+        exempt.len(),
+        NEVER_ENCRYPTED.len(),
+        "only {exempt:?} need be exempt"
+    );
+}
+
+#[test]
+fn the_search_finds_each_secret_without_protection() {
+    let found = BTreeSet::from_iter(exposed(&SUITE).iter().map(|one| (one.sender, one.secret)));
+    assert_eq!(
+        Vec::from_iter(found),
+        [
+            ("UE", Secret::Token),
+            ("UE", Secret::Identity),
+            ("UE", Secret::Coordinate),
+            ("server", Secret::Identity),
+            ("server", Secret::Coordinate),
+        ]
+    );
+}
