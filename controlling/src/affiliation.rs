@@ -202,17 +202,17 @@ impl Controlling {
         Ok(())
     }
 
-    /// 9.2.2.3.7
+    /// 9.2.2.3.7. Gives whether the client was not affiliated before.
     pub(crate) fn affiliate_implicitly(
         &mut self,
         now: Instant,
         member: &Member,
         client: Option<&ClientId>,
-    ) {
+    ) -> bool {
         let Some(client) =
             client.filter(|client| !self.affiliations.clients(member).contains(client))
         else {
-            return;
+            return false;
         };
         let entry = self.affiliations.entries.entry(member.clone());
         let entry = entry.or_insert_with(|| Entry {
@@ -223,6 +223,7 @@ impl Controlling {
         entry.clients.push(client.clone());
         self.notify(now, member, None);
         self.repeat_alerts(now, member, client);
+        true
     }
 
     /// 9.2.2.3.4

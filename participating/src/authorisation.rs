@@ -249,6 +249,7 @@ impl Participating {
                 groups: GroupList::default(),
                 calls: Vec::new(),
                 referrals: Referrals::default(),
+                last_caller: None,
                 used: now,
             });
         }

@@ -75,6 +75,8 @@ pub(crate) struct Client {
     pub(crate) groups: GroupList,
     pub(crate) calls: Vec<LegId>,
     pub(crate) referrals: Referrals,
+    /// Who last made a private call to it, which it may decline and then forward.
+    pub(crate) last_caller: Option<UserId>,
     /// When it signed on, or last made a call or sent a MESSAGE. What is for the user goes to the latest.
     pub(crate) used: Instant,
 }

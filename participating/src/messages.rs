@@ -71,6 +71,7 @@ impl Participating {
                         &info,
                     )?;
                 }
+                self.check_redirection(client, topic, &user)?;
                 (Some(targets_part([user])), None)
             }
         };
@@ -88,6 +89,33 @@ impl Participating {
             .affiliating
             .extend(implicit.map(|implicit| (sent, implicit)));
         Ok(())
+    }
+
+    /// A transfer or a forwarding lets its recipient call past both users' lists. So it must be of a
+    /// call with that user, though the specification does not ask for this.
+    fn check_redirection(
+        &self,
+        client: &Client,
+        topic: Topic,
+        user: &UserId,
+    ) -> Result<(), Refusal> {
+        let (clause, warning, was_called) = match topic {
+            Topic::Request(Errand::Transfer) => {
+                ("TS 24.379 11.1.8.2.1", Warning::NO_TRANSFER, false)
+            }
+            Topic::Request(Errand::Forward) => (
+                "TS 24.379 11.1.9.2.1",
+                Warning::NO_FORWARDING,
+                client.last_caller.as_ref() == Some(user),
+            ),
+            _ => return Ok(()),
+        };
+        if *user != client.user.id && (was_called || self.is_in_private_call(client, user)) {
+            return Ok(());
+        }
+        let hint =
+            format!("the resource list names {user}, who has no private call with this client");
+        Err(Refusal::new(403, clause, hint).with_warning(warning))
     }
 
     pub(crate) fn message_to_network(
@@ -129,7 +157,13 @@ impl Participating {
         if group.is_some() {
             info = info.without(&[Field::ClientId]);
         }
-        let recipients = self.recipients(&user, topic, named.as_ref(), group.as_ref());
+        let recipients = self.recipients(
+            &user,
+            topic,
+            named.as_ref(),
+            group.as_ref(),
+            info.identity(Field::CallingUserId)?.as_ref(),
+        );
         let Some((first, _)) = recipients.first() else {
             return Err(Refusal::new(
                 404,
@@ -176,6 +210,7 @@ impl Participating {
         topic: Topic,
         named: Option<&ClientId>,
         group: Option<&GroupId>,
+        sender: Option<&UserId>,
     ) -> Vec<(Binding, Uri)> {
         let affiliated =
             group.filter(|_| matches!(topic, Topic::Emergency | Topic::Request(Errand::GroupCall)));
@@ -188,10 +223,14 @@ impl Participating {
         if topic == Topic::Emergency {
             return reached.map(addressed).collect();
         }
-        let is_transfer = topic == Topic::Request(Errand::Transfer);
         Vec::from_iter(
             reached
-                .max_by_key(|client| (is_transfer && self.is_in_private_call(client), client.used))
+                .max_by_key(|client| {
+                    (
+                        sender.is_some_and(|sender| self.is_in_private_call(client, sender)),
+                        client.used,
+                    )
+                })
                 .map(addressed),
         )
     }

@@ -195,6 +195,12 @@ impl Controlling {
             "TS 24.379 17.4.4.1.1 step 7",
             Warning::MAY_NOT_JOIN_ADHOC,
         )?;
+        let others = call.by_user.keys().filter(|user| **user != invite.caller);
+        check_size(
+            others.count(),
+            settings(&invite)?,
+            "TS 24.379 17.4.2.2 step 6",
+        )?;
         invite.grant = self.judge(
             &invite,
             Subject::Adhoc,
@@ -259,14 +265,20 @@ impl Controlling {
         id: ConferenceId,
         Modification { added, removed }: Modification,
     ) {
-        let Some(service) = self.calls.all.get(&id).map(|call| call.service) else {
+        let Some(call) = self.calls.all.get(&id) else {
             return;
         };
-        let members = Vec::from_iter(
-            added
-                .iter()
-                .map(|user| (user.clone(), self.adhoc_member(service, user, None))),
+        let (service, caller) = (
+            call.service,
+            call.info.identity(Field::CallingUserId).ok().flatten(),
         );
+        let model = caller.and_then(|caller| self.preconfigured_group(service, &caller));
+        let members = Vec::from_iter(added.iter().map(|user| {
+            (
+                user.clone(),
+                self.adhoc_member(service, user, model.as_deref()),
+            )
+        }));
         if let Some(group) = self
             .calls
             .all

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use mcx_documents::info::{Ambient, Field, Info};
+use mcx_documents::info::{Ambient, Field, Info, SessionType};
 use mcx_media::plane::{CallKind, ConferenceId};
 use mcx_sip::{Headers, SessionId};
 use mcx_types::{Service, UserId};
@@ -13,7 +13,7 @@ use crate::Controlling;
 /// The values of `<release-reason>` (11.1.6.4.3).
 pub(super) const EXPIRED: &str = "private-call-expiry";
 pub(super) const ADMINISTRATOR: &str = "administrator-action";
-pub(super) const CALLED: &str = "call-request-for-listened-to-client";
+const CALLED: &str = "call-request-for-listened-to-client";
 pub(super) const CALLING: &str = "call-request-initiated-by-listened-to-client";
 
 /// What tells a client that it may release the call (D.3).
@@ -49,7 +49,12 @@ impl Call {
 
 impl Controlling {
     pub(super) fn note_listened_to(&mut self, id: ConferenceId) {
-        let listened_to = self.calls.all.get(&id).and_then(|call| {
+        let ambient = self
+            .calls
+            .all
+            .get(&id)
+            .filter(|call| call.kind == SessionType::AmbientListening);
+        let listened_to = ambient.and_then(|call| {
             let (_, party) = self
                 .calls
                 .parties_of(id)
@@ -57,6 +62,15 @@ impl Controlling {
             Some(((call.service, party.user.clone()), id))
         });
         self.calls.listened_to.extend(listened_to);
+    }
+
+    /// An INVITE has got past the callee's participating function. One that is refused there
+    /// must not end any listening, or whoever is barred from calling the user could.
+    pub(super) fn on_reached(&mut self, now: Instant, session: SessionId) {
+        if let Some((call, party)) = self.calls.find(session) {
+            let (service, user) = (call.service, party.user.clone());
+            self.end_listening_to(now, service, &user, CALLED);
+        }
     }
 
     /// Another call of a listened-to user ends the listening.
@@ -74,12 +88,11 @@ impl Controlling {
 
     /// Releases a call. Only an ambient listening call has a word for the reason.
     pub(super) fn release_because(&mut self, now: Instant, id: ConferenceId, reason: &str) {
-        let ambient = self.calls.all.get(&id).filter(|call| {
-            matches!(
-                call.floor_kind,
-                CallKind::RemoteAmbient | CallKind::LocalAmbient
-            )
-        });
+        let ambient = self
+            .calls
+            .all
+            .get(&id)
+            .filter(|call| call.kind == SessionType::AmbientListening);
         let info = ambient.map(|call| Info::new(call.service).with(Field::ReleaseReason, reason));
         self.release(now, id, info.as_ref());
     }

@@ -97,6 +97,14 @@ impl Controlling {
             .calls
             .named(invite.service, name)
             .ok_or_else(no_such_call)?;
+        // The participating function has applied its limits to what the body names.
+        let named = invite.info.identity::<GroupId>(Field::RequestUri)?;
+        let is_other_group = call.kind != SessionType::Adhoc
+            && named.as_ref() != call.group.as_ref().map(|group| &group.id);
+        if invite.kind != call.kind || is_other_group {
+            let hint = "the <session-type> or the group in the body is not that of the session in the Request-URI";
+            return Err(Refusal::new(403, "TS 24.379 10.1.1.2.4.1", hint).into());
+        }
         if call.kind == SessionType::Adhoc {
             return self.rejoin_adhoc(now, id, invite);
         }
@@ -177,7 +185,7 @@ impl Controlling {
         }
         if let Some(limit) = group
             .max_participants
-            .filter(|limit| call.sessions().len() - leaving.len() >= *limit)
+            .filter(|_| leaving.is_empty() && call.room(group) == 0)
         {
             let hint = format!(
                 "the call has {limit} participants, which is its <on-network-max-participant-count>"

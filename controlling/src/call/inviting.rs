@@ -9,7 +9,7 @@ use mcx_sip::{Method, Response, SessionId};
 use mcx_types::{ClientId, Refusal, UserId};
 
 use super::{
-    Timer, ambient, negotiation,
+    Timer, negotiation,
     priority::{News, resource_priority},
     request::no_such_call,
 };
@@ -25,9 +25,9 @@ const SLOW_ANSWER: Duration = Duration::from_millis(500);
 pub(crate) struct Callee {
     pub(super) user: UserId,
     /// The affiliated client.
-    client: Option<ClientId>,
+    pub(super) client: Option<ClientId>,
     /// The same, if the user has others and so the participating function must be told.
-    named: Option<ClientId>,
+    pub(super) named: Option<ClientId>,
 }
 
 impl From<UserId> for Callee {
@@ -51,6 +51,15 @@ impl Callee {
 }
 
 impl Controlling {
+    /// How many more parties a group call admits.
+    pub(super) fn room(&self, id: ConferenceId) -> usize {
+        self.calls
+            .all
+            .get(&id)
+            .and_then(|call| Some(call.room(&*self.group_of(call)?)))
+            .unwrap_or(0)
+    }
+
     /// Invites somebody into a running call, if it has room.
     pub(super) fn invite_late(
         &mut self,
@@ -59,12 +68,10 @@ impl Controlling {
         callee: Callee,
         news: Option<&News>,
     ) {
-        let has_room = self.calls.all.get(&id).is_some_and(|call| {
-            let limit = call.group.as_ref().and_then(|group| group.max_participants);
-            limit.is_none_or(|limit| call.present().count() + call.invited.len() < limit)
-        });
         let user = callee.user.clone();
-        if has_room && let Err(refusal) = self.invite(now, id, callee, news) {
+        if self.room(id) > 0
+            && let Err(refusal) = self.invite(now, id, callee, news)
+        {
             self.context.tap.refusal(&user, &refusal);
         }
     }
@@ -80,7 +87,6 @@ impl Controlling {
         let service = self.calls.all.get(&id).ok_or_else(no_such_call)?.service;
         let mut party = self.new_party(id, callee.user, None)?;
         party.client = callee.client;
-        self.end_listening_to(now, service, &party.user, ambient::CALLED);
         let (context, call) = (
             &self.context,
             self.calls.all.get_mut(&id).ok_or_else(no_such_call)?,
@@ -121,7 +127,7 @@ impl Controlling {
         call.commencement.write(&mut invite.headers);
         let session = self.agent.invite(now, context.participating.hop(), invite);
         call.invited.insert(session);
-        self.calls.parties.insert(session, party);
+        self.calls.add_party(session, party);
         self.calls.timers.set_after(
             Timer::NoAnswer(session),
             now,
@@ -132,6 +138,7 @@ impl Controlling {
 
     /// 11.1.1.4.2. Media is not buffered here, so an unconfirmed answer is no answer.
     pub(crate) fn on_progress(&mut self, now: Instant, session: SessionId, progress: &Response) {
+        self.on_reached(now, session);
         let Some((call, _)) = self.calls.find(session) else {
             return;
         };
@@ -167,6 +174,7 @@ impl Controlling {
 
     pub(crate) fn on_answer(&mut self, now: Instant, session: SessionId, response: &Response) {
         self.calls.stop_waiting_for(session);
+        self.on_reached(now, session);
         let Some((call, party)) = self.calls.find(session) else {
             return;
         };
@@ -205,7 +213,7 @@ impl Controlling {
             Some(setup) => {
                 setup.answered.push((session, membership));
                 setup.warnings.append(response.headers.only(&["Warning"]));
-                let info = info.map(|info| info.without(&Field::INDICATORS));
+
                 match call.kind {
                     SessionType::Private => setup.reply = info,
                     SessionType::FirstToAnswer => {
@@ -220,6 +228,7 @@ impl Controlling {
                 self.enter(now, session, membership);
             }
         }
+        self.note_listened_to(id);
         self.on_roster_changed(now, id);
         self.advance(now, id);
     }

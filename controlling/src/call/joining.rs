@@ -32,7 +32,7 @@ impl Controlling {
             told: invite.known_priority(invite.grant.after(party.told)),
             ..party
         };
-        self.calls.parties.insert(invite.session, party);
+        self.calls.add_party(invite.session, party);
         self.end_listening_to(now, invite.service, &invite.caller, ambient::CALLING);
         Ok(())
     }

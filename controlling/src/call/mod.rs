@@ -65,6 +65,8 @@ struct Call {
     setup: Option<Setup>,
     invited: BTreeSet<SessionId>,
     joined: BTreeSet<SessionId>,
+    /// The sessions of each user, whatever their state.
+    by_user: HashMap<UserId, Vec<SessionId>>,
     relayed: Option<Box<change::Relayed>>,
     /// Who has the floor, during an emergency.
     talkers: BTreeSet<ParticipantId>,
@@ -86,6 +88,22 @@ impl Call {
 
     fn sessions(&self) -> Vec<SessionId> {
         self.present().chain(self.invited.iter().copied()).collect()
+    }
+
+    /// How many more parties the participant limit admits.
+    fn room(&self, group: &Group) -> usize {
+        let waiting = self
+            .setup
+            .as_ref()
+            .map_or(0, |setup| setup.answered.len() + 1);
+        rules::room(group, self.joined.len() + self.invited.len() + waiting)
+    }
+
+    /// Whether a user has answered or called in.
+    fn has(&self, user: &UserId) -> bool {
+        self.by_user
+            .get(user)
+            .is_some_and(|own| own.iter().any(|session| !self.invited.contains(session)))
     }
 
     fn proceeds_without_required(&self) -> bool {
@@ -115,6 +133,8 @@ struct Party {
     rights: Rights,
     /// The call's priority as the party knows it.
     told: CallPriority,
+    /// Our re-INVITEs that wait for its response.
+    reinvites: Vec<RequestId>,
     writer: Writer,
 }
 
@@ -159,6 +179,16 @@ impl Calls {
         Some((self.all.get_mut(&party.call)?, party))
     }
 
+    fn add_party(&mut self, session: SessionId, party: Party) {
+        if let Some(call) = self.all.get_mut(&party.call) {
+            call.by_user
+                .entry(party.user.clone())
+                .or_default()
+                .push(session);
+            self.parties.insert(session, party);
+        }
+    }
+
     fn stop_waiting_for(&mut self, session: SessionId) {
         self.timers.cancel(&Timer::NoAnswer(session));
         self.timers.cancel(&Timer::SlowAnswer(session));
@@ -195,8 +225,13 @@ impl Calls {
 
     /// The sessions that a user has in a call.
     fn sessions_of(&self, id: ConferenceId, user: &UserId) -> Vec<(SessionId, Option<ClientId>)> {
-        let own = self.parties_of(id).filter(|(_, party)| party.user == *user);
-        own.map(|(session, party)| (session, party.client.clone()))
+        let own = self
+            .all
+            .get(&id)
+            .and_then(|call| call.by_user.get(user))
+            .into_iter()
+            .flatten();
+        own.filter_map(|session| Some((*session, self.parties.get(session)?.client.clone())))
             .collect()
     }
 }
@@ -220,13 +255,14 @@ impl Controlling {
             rights: Rights::of(
                 &user,
                 profile.as_deref(),
-                call.group.as_deref(),
+                self.group_of(call).as_deref(),
                 &call.config,
             ),
             told: self.calls.priorities.level(&call.scope),
             user,
             client: None,
             privacy: false,
+            reinvites: Vec::new(),
             participant: participant.map_err(|error| media::unavailable(&error))?,
             writer: Writer::new(call.service, rand::random()),
         })

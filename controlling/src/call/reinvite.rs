@@ -84,6 +84,7 @@ impl Controlling {
             .with_parts(parts);
         party.told = level;
         let sent = self.agent.request_in(now, session, request)?;
+        party.reinvites.push(sent);
         let reinvite = Reinvite {
             session,
             level,
@@ -105,6 +106,10 @@ impl Controlling {
             return;
         };
         let session = reinvite.session;
+        self.calls
+            .parties
+            .entry(session)
+            .and_modify(|party| party.reinvites.retain(|other| *other != sent));
         if response.status == 491 && self.repeat(now, sent, &reinvite).is_some() {
             return;
         }
@@ -127,9 +132,9 @@ impl Controlling {
             && reinvite.level != self.calls.priorities.level(&scope)
             && self
                 .calls
-                .reinvites
-                .values()
-                .all(|other| other.session != session)
+                .parties
+                .get(&session)
+                .is_some_and(|party| party.reinvites.is_empty())
         {
             self.set_told(session, reinvite.level);
             self.catch_up(now, session, None);

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use mcx_documents::info::Info;
+use mcx_documents::info::{Info, SessionType};
 use mcx_media::plane::{CallKind, ConferenceId, Event};
 use mcx_signalling::{Bodies, info_part};
 use mcx_sip::{Method, Part, Response, SessionId};
@@ -127,6 +127,12 @@ impl Controlling {
         let call = self.calls.all.get_mut(&party.call)?;
         call.invited.remove(&session);
         call.joined.remove(&session);
+        if let Some(own) = call.by_user.get_mut(&party.user) {
+            own.retain(|other| *other != session);
+            if own.is_empty() {
+                call.by_user.remove(&party.user);
+            }
+        }
         if let Some(setup) = &mut call.setup {
             setup.answered.retain(|(other, _)| *other != session);
         }
@@ -137,9 +143,9 @@ impl Controlling {
             .request_in_dialog(call.service, Method::Bye);
         self.agent
             .hang_up(now, session, bye.with_parts(info.map(info_part)));
-        self.calls
-            .reinvites
-            .retain(|_, reinvite| reinvite.session != session);
+        for sent in &party.reinvites {
+            self.calls.reinvites.remove(sent);
+        }
         self.on_roster_changed(now, party.call);
         Some(party)
     }
@@ -164,7 +170,9 @@ impl Controlling {
         };
         tracing::info!(call = call.name, "{} call ends", call.kind.as_str());
         self.calls.by_name.remove(&call.name);
-        self.calls.listened_to.retain(|_, other| *other != id);
+        if call.kind == SessionType::AmbientListening {
+            self.calls.listened_to.retain(|_, other| *other != id);
+        }
         self.calls.priorities.forget(&Scope::Call(call.service, id));
         if let Some(group) = call.group {
             self.calls

@@ -174,11 +174,16 @@ pub(super) fn to_invite(
     affiliated
 }
 
+/// How many more may be in a call that has `parties`.
+pub(super) fn room(group: &Group, parties: usize) -> usize {
+    group
+        .max_participants
+        .map_or(usize::MAX, |limit| limit.saturating_sub(parties))
+}
+
 /// Those for whom a new call has room beside the caller, and whether some are left out.
 pub(super) fn within_limit<T>(group: &Group, mut callees: Vec<T>) -> (Vec<T>, bool) {
-    let room = group
-        .max_participants
-        .map_or(usize::MAX, |limit| limit.saturating_sub(1));
+    let room = room(group, 1);
     let limited = callees.len() > room;
     callees.truncate(room);
     (callees, limited)

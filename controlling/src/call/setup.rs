@@ -4,7 +4,7 @@ use std::{collections::BTreeSet, time::Instant};
 
 use mcx_documents::{
     config::{Group, Permission},
-    info::{Field, Info, SessionType},
+    info::{Info, SessionType},
 };
 use mcx_media::plane::{ConferenceId, Membership};
 use mcx_sip::{Headers, Response, SessionId};
@@ -105,14 +105,14 @@ impl Controlling {
         let Some(setup) = &call.setup else {
             return;
         };
-        let present = self
-            .calls
-            .users(call.present().filter(|session| *session != call.initiator));
-        if present.len() < setup.needed {
+        let others = call.present().filter(|session| *session != call.initiator);
+        let lacks_required = setup.required.iter().any(|user| !call.has(user));
+        if lacks_required && !setup.tng1_expired && !call.invited.is_empty() {
             return;
         }
-        let lacks_required = setup.required.iter().any(|user| !present.contains(user));
-        if lacks_required && !setup.tng1_expired && !call.invited.is_empty() {
+        if call.joined.len() + setup.answered.len() < setup.needed
+            || self.calls.users(others).len() < setup.needed
+        {
             return;
         }
         if lacks_required && !call.proceeds_without_required() {
@@ -131,7 +131,7 @@ impl Controlling {
         let silent = setup
             .callees
             .iter()
-            .filter(|user| lacks_required && !present.contains(user));
+            .filter(|user| lacks_required && !call.has(user));
         self.answer_initiator(now, id, &silent.cloned().collect::<Vec<_>>());
     }
 
@@ -193,8 +193,7 @@ impl Controlling {
             self.enter(now, session, membership);
         }
         // 11.1.1.4.2 step 8: CANCEL, or this BYE if a 200 crosses it.
-        let not_selected =
-            Info::new(invite.service).with(Field::ReleaseReason, "not selected for call");
+        let not_selected = Info::not_selected(invite.service);
         for session in losers {
             self.remove_party(now, session, Some(&not_selected));
         }
@@ -209,14 +208,13 @@ impl Controlling {
         let Some(setup) = &call.setup else {
             return;
         };
-        let left = self.calls.users(
-            call.sessions()
-                .into_iter()
-                .filter(|session| *session != call.initiator),
-        );
         let lost_required = !call.proceeds_without_required()
-            && setup.required.iter().any(|user| !left.contains(user));
-        if !lost_required && left.len() >= setup.needed {
+            && setup
+                .required
+                .iter()
+                .any(|user| !call.by_user.contains_key(user));
+        // The initiator is one of the users.
+        if !lost_required && call.by_user.len() > setup.needed {
             return self.advance(now, id);
         }
         if lost_required {

@@ -1,7 +1,7 @@
 //! Creating a call, whatever its kind.
 
 use std::{
-    collections::BTreeSet,
+    collections::{BTreeSet, HashMap},
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -121,6 +121,7 @@ impl Controlling {
             )),
             invited: BTreeSet::new(),
             joined: BTreeSet::new(),
+            by_user: HashMap::new(),
             relayed: None,
             talkers: BTreeSet::new(),
             watchers: Vec::new(),
@@ -140,7 +141,6 @@ impl Controlling {
             self.agent.refuse_session(now, invite.session, refusal);
             self.release(now, id, None);
         }
-        self.note_listened_to(id);
         self.advance(now, id);
         Ok(())
     }

@@ -139,7 +139,15 @@ impl Floor {
             .filter(|&id| id != initiator)
             .collect();
         for id in early {
-            self.session_initiated(id, now);
+            let asked = self
+                .terms(id)
+                .is_some_and(|terms| terms.implicit_request != ImplicitRequest::None);
+            if asked && self.priority > CallPriority::Normal {
+                self.enter(id, self.not_permitted());
+                self.upgrade_request(id, now);
+            } else {
+                self.session_initiated(id, now);
+            }
         }
     }
 

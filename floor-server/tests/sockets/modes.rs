@@ -126,6 +126,12 @@ fn an_ambient_listener_is_not_heard_even_without_floor_control() {
         ..without_floor()
     });
     let (a, b) = (lab.client("a"), lab.client("b"));
+    // A later offer and answer does not make it the other party.
+    let Command::Join(id, mut membership) = a.commands()[2].clone() else {
+        panic!()
+    };
+    membership.initiator = false;
+    lab.server.send(Command::Join(id, membership));
     a.speak(b"listener");
     lab.expect_drops("rtp-without-permission", 1);
     let room = b.speak(b"room");

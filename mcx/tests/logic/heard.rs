@@ -253,7 +253,7 @@ impl World {
     #[track_caller]
     pub(crate) fn in_call(invite: Request) -> Self {
         let mut world = Self::with(&["a", "b", "c"]);
-        assert_eq!(world.send(invite).by("a").label, "200");
+        assert!(world.send(invite).line().contains(" 200"));
         world
     }
 

@@ -101,3 +101,17 @@ fn a_cancel_that_crosses_the_chats_200_leaves_both_functions_agreed() {
     let [shown, counted] = affiliated(&mut world, CHAT);
     assert_eq!(shown, counted);
 }
+
+/// 10.1.1.4.6
+#[test]
+fn an_alert_that_affiliates_its_sender_brings_it_into_the_running_call() {
+    let mut world = World::with(&["a", "b", "c"]);
+    assert_eq!(world.ask(affiliation("c", &[])).status, 200);
+    assert_eq!(world.send(prearranged("a", "")), "a 200; b INVITE");
+    assert!(
+        world
+            .send(notification("c", GROUP_A, "alert"))
+            .line()
+            .contains("c INVITE")
+    );
+}

@@ -93,7 +93,7 @@ fn each_of_a_users_clients_is_a_participant() {
     assert_eq!(world.leave("b"), "");
     assert_eq!(
         world.change("b2", "!emergency"),
-        "a re-INVITE mcpttp.1 !emergency; b2 200"
+        "a re-INVITE mcpttp.1 !emergency; b MESSAGE !emergency; b2 200"
     );
     world.edit_group(|group| group.max_participants = Some(2));
     assert_eq!(world.send(prearranged("b", "")), "b 486 122");
@@ -108,4 +108,33 @@ fn two_clients_of_one_user_do_not_make_a_minimum_of_two() {
     world.edit_group(|group| group.min_to_start = 2);
     assert_eq!(world.send(prearranged("a", "")), "a 480");
     world.assert_no_call();
+}
+
+#[test]
+fn a_member_for_whom_a_chat_has_no_room_hears_of_its_emergency() {
+    let mut world = World::with(&["a", "b", "c"]);
+    world.edit_group(|group| (group.prearranged, group.max_participants) = (false, Some(2)));
+    for client in ["a", "b"] {
+        world.send(on_group(client, "chat", GROUP_A, ""));
+    }
+    assert_eq!(
+        world.change("a", EMERGENCY),
+        "a 200; b re-INVITE mcpttp.8 emergency !alert; c MESSAGE emergency"
+    );
+}
+
+#[test]
+fn a_rejoin_must_name_the_group_and_the_type_of_its_session() {
+    let mut world = World::with(&["a", "b", "c"]);
+    let identity = world.send(prearranged("a", "")).by("a").session_identity();
+    world.leave("c");
+    for (kind, group, expected) in [
+        ("prearranged", GROUP_B, "c 403"),
+        ("adhoc", GROUP_A, "c 403"),
+        ("prearranged", GROUP_A, "c 200"),
+    ] {
+        let mut invite = on_group("c", kind, group, "");
+        invite.uri = identity.clone();
+        assert_eq!(world.send(invite), expected);
+    }
 }

@@ -23,7 +23,7 @@ fn a_referral_takes_one_call_to_its_target_past_both_lists_for_five_minutes() {
         .enumerate()
     {
         let ((indicator, refused), (other, other_refused)) = (kinds[own], kinds[1 - own]);
-        let mut world = World::with(&["a", "b", "c"]);
+        let mut world = World::in_call(private("b", "a", ""));
         world.edit_profile("b", |profile| {
             profile.private_call_list = vec![id("a")];
             profile
@@ -49,6 +49,22 @@ fn a_referral_takes_one_call_to_its_target_past_both_lists_for_five_minutes() {
         world.wait(300);
         assert_eq!(world.send(call()), refused);
     }
+}
+
+#[test]
+fn only_the_other_party_of_a_call_can_be_referred() {
+    let mut world = World::in_call(private("b", "a", ""));
+    for stranger in ["a", "c"] {
+        assert_eq!(world.send(transfer("a", stranger, "b", "")), "a 403 170");
+        assert_eq!(world.send(forward("a", stranger, "b")), "a 403 173");
+    }
+    // A client may decline the call before it forwards it.
+    world.leave("a");
+    assert_eq!(world.send(transfer("a", "b", "c", "")), "a 403 170");
+    assert_eq!(
+        world.send(forward("a", "b", "c")),
+        "a 200; b MESSAGE forward-private-call-request"
+    );
 }
 
 #[test]

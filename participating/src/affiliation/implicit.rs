@@ -14,17 +14,16 @@ pub(crate) struct Implicit {
 }
 
 impl Participating {
-    /// 9.2.2.2.12. Gives nothing if the client is affiliated already.
+    /// 9.2.2.2.12. Gives nothing if the client is affiliated already, or has asked to be.
     pub(crate) fn begin_implicit(
         &mut self,
         binding: &Binding,
         group: &GroupId,
     ) -> Result<Option<Implicit>, Refusal> {
-        let Some(client) = self
-            .clients
-            .get(binding)
-            .filter(|client| !client.groups.is_affiliated(group))
-        else {
+        let Some(client) = self.clients.get(binding).filter(|client| {
+            !client.groups.is_affiliated(group)
+                || client.groups.unpublished().any(|other| other == group)
+        }) else {
             return Ok(None);
         };
         let groups = self.within_n2(

@@ -35,6 +35,13 @@ pub(super) fn from_client(info: Info) -> Info {
         // No alias is ever activated here (TS 24.379 10.1.1.3.1.1 step 6a).
         Field::FunctionalAliasUri,
     ])
+    .without_named(&[
+        "group-geo-area-ind",
+        "emergency-alert-area-ind",
+        "non-acknowledged-user",
+        "called-functional-alias-URI",
+        "ambient-listening-type",
+    ])
 }
 
 /// The location report of an INVITE or a re-INVITE, if it goes with an alert or the user shares

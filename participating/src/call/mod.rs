@@ -21,7 +21,7 @@ use mcx_media::plane::{Attachment, Command, LegConfig, LegId};
 use mcx_protection::Mode;
 use mcx_signalling::{info_part, media};
 use mcx_sip::{Method, RequestId, SessionId, Timers};
-use mcx_types::{ClientId, GroupId, Refusal, Warning};
+use mcx_types::{ClientId, GroupId, Refusal, UserId, Warning};
 pub(crate) use roster::Rosters;
 use streams::Streams;
 
@@ -52,6 +52,8 @@ struct Call {
     client_id: ClientId,
     kind: SessionType,
     group: Option<GroupId>,
+    /// The users whom the INVITE lists, or the caller of a private call.
+    peers: Vec<UserId>,
     /// Where the INVITE came from.
     caller: Face,
     client: SessionId,
@@ -109,12 +111,15 @@ impl Participating {
         legs.filter_map(|leg| self.calls.all.get(leg))
     }
 
-    pub(crate) fn is_in_private_call(&self, client: &Client) -> bool {
+    pub(crate) fn is_in_private_call(&self, client: &Client, peer: &UserId) -> bool {
         client
             .calls
             .iter()
             .filter_map(|leg| self.calls.all.get(leg))
-            .any(|call| !call.kind.is_group())
+            .any(|call| {
+                matches!(call.kind, SessionType::Private | SessionType::FirstToAnswer)
+                    && call.peers.contains(peer)
+            })
     }
 
     fn check_private_calls(&self, client: &Client) -> Result<(), Refusal> {

@@ -164,6 +164,7 @@ impl Participating {
             streams,
             contact: None,
             unconfirmed: false,
+            peers: called.users,
             implicit,
             forward: None,
         });

@@ -106,10 +106,7 @@ impl Participating {
             End::Cancelled(_)
                 if from == Face::Network && call.kind == SessionType::FirstToAnswer =>
             {
-                Some(
-                    Info::new(call.binding.service)
-                        .with(Field::ReleaseReason, "not selected for call"),
-                )
+                Some(Info::not_selected(call.binding.service))
             }
             _ => None,
         };
@@ -288,7 +285,10 @@ impl Call {
         Some(if from == Face::Client {
             // A client cannot make the other party take the call for one of another type.
             let kind = info.get(Field::SessionType).map(|_| self.kind.as_str());
-            disclosure::from_client(info).with_some(Field::SessionType, kind)
+            // Nothing judges the indicators of a response or a BYE.
+            disclosure::from_client(info)
+                .without(&Field::INDICATORS)
+                .with_some(Field::SessionType, kind)
         } else {
             info
         })

@@ -9,7 +9,7 @@ use mcx_documents::{
 };
 use mcx_signalling::{Bodies, Commencement, info_part, location_part};
 use mcx_sip::{Method, Request, SessionId};
-use mcx_types::{Refusal, Warning};
+use mcx_types::{Refusal, UserId, Warning};
 
 use super::{Call, Face, identity, permissions};
 use crate::{
@@ -140,10 +140,23 @@ impl Participating {
                 .address
                 .response(service, 183)
                 .with_header("Contact", &contact)
-                .with_header("P-Answer-State", "Unconfirmed");
+                .with_header("P-Answer-State", "Unconfirmed")
+                .with_headers_of(&request.headers, &["Alert-Info"]);
             self.agent.progress(now, session, progress, false);
         }
         let client = self.agent.invite(now, context.core.hop(), invite);
+        let caller = info
+            .identity::<UserId>(Field::CallingUserId)
+            .ok()
+            .flatten()
+            .filter(|_| !kind.is_group());
+        if let Some(callee) = self
+            .clients
+            .get_mut(&binding)
+            .filter(|_| kind == SessionType::Private)
+        {
+            callee.last_caller.clone_from(&caller);
+        }
         if let Some(timeout) = tnp1 {
             self.calls.tnp1.set_after(streams.leg(), now, timeout);
         }
@@ -158,6 +171,7 @@ impl Participating {
             streams,
             contact: Some(contact),
             unconfirmed,
+            peers: caller.into_iter().collect(),
             implicit: None,
             forward,
         });

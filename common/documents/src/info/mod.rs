@@ -80,6 +80,11 @@ impl Info {
         }
     }
 
+    /// The body of the BYE for a callee who lost a first-to-answer call (TS 24.379 11.1.1.4.2 step 8).
+    pub fn not_selected(service: Service) -> Self {
+        Self::new(service).with(Field::ReleaseReason, "not selected for call")
+    }
+
     /// Reads a body, noting what is wrong in it but plain in meaning.
     pub fn parse(
         service: Service,
@@ -325,6 +330,19 @@ impl Info {
     #[must_use]
     pub fn without(mut self, fields: &[Field]) -> Self {
         self.values.retain(|field, _| !fields.contains(field));
+        self
+    }
+
+    /// Removes the elements that are only carried, if they have one of these names in any namespace.
+    #[must_use]
+    pub fn without_named(mut self, names: &[&str]) -> Self {
+        let is_kept = |element: &Element| {
+            !element
+                .descendants()
+                .any(|element| names.contains(&&*element.name.local))
+        };
+        self.extensions.retain(is_kept);
+        self.foreign.retain(is_kept);
         self
     }
 

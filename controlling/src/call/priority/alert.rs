@@ -15,7 +15,11 @@ use super::{
     Grant, News, Scope, Subject,
     grant::{Alert, AlertChange, Permits, forbidden},
 };
-use crate::{Controlling, affiliation::Member, call::rules};
+use crate::{
+    Controlling,
+    affiliation::Member,
+    call::{Callee, rules},
+};
 
 const CLAUSE: &str = "TS 24.379 12.1.3.1";
 
@@ -45,7 +49,9 @@ impl Controlling {
         )?;
         rules::may_affiliate(&group, service, user, "TS 24.379 12.1.3.1 step 4b")?;
         let scope = Scope::Group(service, member.group.clone());
-        let permits = self.permits(service, user, Subject::Group(&group));
+        let mut permits = self.permits(service, user, Subject::Group(&group));
+        // Or a MESSAGE would get round 10.1.1.4.7 step 7a.
+        permits.cancel_emergency &= !self.other_talks_in_emergency(service, &group, user);
         let (grant, receipt) = match info.is_true(Field::AlertInd) {
             true => raise(info, user, permits, location)?,
             false => cancel(
@@ -56,8 +62,9 @@ impl Controlling {
             )?,
         };
 
-        if info.is_true(Field::AlertInd) {
-            self.affiliate_implicitly(now, &member, client.as_ref());
+        if info.is_true(Field::AlertInd) && self.affiliate_implicitly(now, &member, client.as_ref())
+        {
+            self.on_affiliation_changed(now, &member, client.as_slice());
         }
         if let Some((call, _)) = self
             .calls
@@ -97,13 +104,14 @@ impl Controlling {
         &mut self,
         now: Instant,
         group: &GroupId,
-        user: &UserId,
+        callee: &Callee,
         news: &News,
     ) {
         let info = news
             .info
             .clone()
-            .with(Field::RequestUri, user)
+            .with(Field::RequestUri, &callee.user)
+            .with_some(Field::ClientId, callee.named.as_ref())
             .with(Field::CallingGroupId, group);
         let parts = [info_part(&info)]
             .into_iter()
@@ -125,12 +133,13 @@ impl Controlling {
                 alert: Some(AlertChange::Raise(alert)),
                 ..Grant::default()
             };
-            let mut news = grant.news(member.service, &user, Normal);
-            news.info = news.info.with_some(
-                Field::ClientId,
-                self.affiliations.one_of_several(member, client),
+            let callee = Callee::at(member, client, &self.affiliations);
+            self.notify_member(
+                now,
+                &member.group,
+                &callee,
+                &grant.news(member.service, &user, Normal),
             );
-            self.notify_member(now, &member.group, &member.user, &news);
         }
     }
 }
@@ -192,8 +201,9 @@ fn cancel(
             emergency.map(|ends| !ends && in_emergency),
         );
     if alert != Some(true) && emergency != Some(true) {
-        let hint =
-            format!("the user profile of {user} does not let it cancel the alert or the emergency");
+        let hint = format!(
+            "the user profile does not let {user} cancel the alert or the emergency, or another user in an emergency is talking"
+        );
         return Err(forbidden(
             "TS 24.379 12.1.3.2 step 1a, 12.1.3.3 step 1a",
             hint,

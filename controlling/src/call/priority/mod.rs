@@ -19,7 +19,7 @@ use mcx_media::plane::{
 use mcx_sip::{SessionId, Timers};
 use mcx_types::{GroupId, Service, UserId};
 
-use super::{Call, Timer};
+use super::Timer;
 use crate::Controlling;
 
 /// What has a priority. A group's outlasts its calls.
@@ -206,28 +206,33 @@ impl Controlling {
         news: &News,
     ) {
         let call = told.and_then(|id| self.calls.all.get(&id));
-        let joined = self.calls.users(
-            call.into_iter()
-                .flat_map(|call| call.joined.iter().copied()),
-        );
-        let parties = self.calls.users(call.into_iter().flat_map(Call::sessions));
         let ends = grant.cancel.is_some() || matches!(grant.alert, Some(AlertChange::Cancel(_)));
         // 10.1.2.4.1.1 step 14c
         let chat =
             told.filter(|_| !ends && call.is_some_and(|call| call.kind == SessionType::Chat));
-        let members = self.affiliations.of(service, group).into_iter();
-        // One who is still being invited may never come, so it gets the MESSAGE.
-        let (invited, notified): (Vec<_>, Vec<_>) = members
-            .filter(|user| !joined.contains(user) && (ends || user != by))
-            .partition(|user| chat.is_some() && !parties.contains(user));
-        if let Some(id) = chat {
-            for callee in self.affiliations.callees(service, group, invited) {
-                self.invite_late(now, id, callee, Some(news));
-            }
-        }
+        let mut members = self.affiliations.of(service, group);
+        members.retain(|user| ends || user != by);
         let notice = grant.notice(news.clone());
-        for user in notified {
-            self.notify_member(now, &group.id, &user, &notice);
+        for callee in self.affiliations.callees(service, group, members) {
+            let sessions = told
+                .into_iter()
+                .flat_map(|id| self.calls.sessions_of(id, &callee.user));
+            let session = sessions
+                .into_iter()
+                .find(|(_, client)| *client == callee.client)
+                .map(|(session, _)| session);
+            match (session, chat) {
+                (Some(session), _)
+                    if self
+                        .calls
+                        .find(session)
+                        .is_some_and(|(call, _)| call.joined.contains(&session)) => {}
+                (None, Some(id)) if self.room(id) > 0 => {
+                    self.invite_late(now, id, callee, Some(news))
+                }
+                // One who is still being invited may never come, so it gets the MESSAGE too.
+                _ => self.notify_member(now, &group.id, &callee, &notice),
+            }
         }
     }
 

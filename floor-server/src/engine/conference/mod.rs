@@ -146,7 +146,12 @@ impl Conference {
             };
             floor.join(id, terms, now);
         }
-        member.membership = Some(terms);
+        // Only the first Join says who started the call.
+        let initiator = member
+            .membership
+            .as_ref()
+            .map_or(terms.initiator, |first| first.initiator);
+        member.membership = Some(Membership { initiator, ..terms });
         early
     }
 

@@ -170,3 +170,21 @@ fn the_first_burst_of_an_emergency_call_is_an_emergency() {
     );
     assert_eq!(call.with(&[B]).request(B, 5), "B Queued 1 p5");
 }
+
+#[test]
+fn an_emergency_joiner_who_comes_before_the_initiator_keeps_its_urgency() {
+    let mut call = Call::empty();
+    call.set_priority(Emergency);
+    call.join(B, terms(B));
+    call.upgrade(B);
+    call.join(
+        A,
+        Terms {
+            implicit_request: ImplicitRequest::Granted,
+            ..terms(A)
+        },
+    );
+    assert!(call.sent.iter().any(|message| message.kind == Kind::Revoke));
+    call.release(A);
+    assert_eq!(call.audience(B), "A");
+}

@@ -171,7 +171,7 @@ fn only_the_listener_learns_why_the_call_ends() {
     #[rustfmt::skip]
     let rows: [(Trigger, &str); 4] = [
         (|world| world.just_after(3600), "a BYE private-call-expiry; b BYE"),
-        (|world| world.send(private("c", "b", "")), "a BYE call-request-for-listened-to-client; b BYE; b INVITE; c 200"),
+        (|world| world.send(private("c", "b", "")), "a BYE call-request-for-listened-to-client; b INVITE; b BYE; c 200"),
         (|world| world.send(private("b", "c", "")), "a BYE call-request-initiated-by-listened-to-client; b BYE; b 200; c INVITE"),
         (|world| world.send(private("a", "c", "")), "a 200; c INVITE"),
     ];
@@ -191,4 +191,14 @@ fn only_the_listener_learns_why_the_call_ends() {
         world.core.hang_up(world.now, world.sessions["a"], bye);
         assert_eq!(world.heard(), "b BYE");
     }
+}
+
+#[test]
+fn a_call_that_is_refused_does_not_end_the_listening() {
+    let mut world = World::in_call(ambient("a", "remote-init", "b"));
+    world.edit_profile("b", |profile| {
+        profile.incoming_private_call_list = vec![id("a")]
+    });
+    RightOf("b", PrivateCallFromAnyUser).from(&world);
+    assert_eq!(world.send(private("c", "b", "")), "c 403 159");
 }

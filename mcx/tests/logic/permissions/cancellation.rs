@@ -177,5 +177,11 @@ fn not_while_another_user_in_an_emergency_talks() {
             .iter()
             .for_each(|(user, is_talking)| talks(&mut world, *user, *is_talking));
         assert_eq!(world.change("a", "!emergency"), expected, "{steps:?}");
+        if expected != cancelled {
+            assert_eq!(
+                world.send(notification("a", GROUP_A, "!emergency")),
+                expected
+            );
+        }
     }
 }

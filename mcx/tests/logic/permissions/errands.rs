@@ -4,6 +4,10 @@ use mcx_documents::config::{ForwardWhen, Forwarding};
 
 use super::*;
 
+fn called_by_b() -> World {
+    World::in_call(private("b", "a", ""))
+}
+
 #[test]
 fn each_request_needs_its_right_and_an_enabled_profile() {
     let (group, callee) = (
@@ -25,7 +29,7 @@ fn each_request_needs_its_right_and_an_enabled_profile() {
     ];
     for (stem, xml, guard, warning) in rows {
         guarded(
-            idle,
+            called_by_b,
             |world| world.send(errand("a", stem, "b", xml)),
             &[guard, InProfile(|profile| profile.enabled = false)],
             [
@@ -69,9 +73,9 @@ fn a_transfer_needs_a_listed_target_or_the_right_to_any() {
         "a 403 170",
     ];
     let act = |world: &mut World| world.send(transfer("a", "b", "c", ""));
-    guarded(idle, act, &[Right(CallTransferToAnyUser)], lines);
+    guarded(called_by_b, act, &[Right(CallTransferToAnyUser)], lines);
     let listing_c = || {
-        let world = idle();
+        let world = called_by_b();
         Right(CallTransferToAnyUser).from(&world);
         world.edit_profile("a", |profile| profile.transfer_users = vec![id("c")]);
         world
@@ -123,4 +127,24 @@ fn a_request_cannot_carry_an_alert_or_another_senders_name() {
         heard.by("b").values("mcptt-calling-user-id"),
         [id("a").as_str()]
     );
+}
+
+#[test]
+fn a_response_carries_nothing_that_only_a_server_may_say() {
+    let own = [
+        "group-geo-area-ind",
+        "emergency-alert-area-ind",
+        "affiliation-required",
+    ];
+    let extensions = own.map(|name| element(name, false)).concat()
+        + &element("response-type", "private-call-call-back-response")
+        + &element("urgency-ind", "high");
+    let invite = to_users("a", "private", &["b"], &element("anyExt", extensions));
+    let parts = invite
+        .parts()
+        .into_iter()
+        .filter(|part| !part.is("application/sdp"));
+    let heard = idle().send(request("a", mcx_sip::Method::Message).with_parts(parts));
+    assert_eq!(heard.by("b").values("urgency-ind"), ["high"]);
+    assert_eq!(own.map(|name| heard.by("b").values(name).len()), [0; 3]);
 }

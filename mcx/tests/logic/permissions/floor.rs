@@ -186,3 +186,12 @@ fn the_invitees_of_an_ad_hoc_call_get_the_location_only_with_the_right() {
         );
     }
 }
+
+#[test]
+fn a_joiner_has_the_rights_that_the_group_document_has_now() {
+    let mut world = World::in_call(prearranged("b", ""));
+    world.leave("a");
+    world.edit_group(|group| member(group).receive_only = true);
+    assert_eq!(world.send(prearranged("a", "")), "a 200 123");
+    assert!(world.plane.membership("a").1.receive_only);
+}
