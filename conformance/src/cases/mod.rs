@@ -7,11 +7,14 @@ mod floor_modes;
 mod floor_timers;
 mod group;
 mod group_call;
+mod management;
+mod pre_established;
 mod priority;
 mod private;
 mod private_call;
 mod refusals;
 mod security;
+mod services;
 mod sign_on;
 mod without_floor;
 

@@ -1,0 +1,1 @@
+//! Group management, regrouping and changed documents.

@@ -1,0 +1,1 @@
+//! Pre-established sessions, and calls over them.

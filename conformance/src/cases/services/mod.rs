@@ -1,0 +1,1 @@
+//! Location, functional aliases, service settings and the affiliation of others.
