@@ -7,6 +7,7 @@ mod commencement;
 mod conference;
 pub mod media;
 mod message;
+pub mod operator;
 mod permission;
 mod publish;
 mod relayed;
