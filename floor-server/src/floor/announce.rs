@@ -8,7 +8,8 @@ use mcx_types::UserId;
 
 use super::{Floor, Talker, U};
 
-/// Keeps the place of a talker with privacy in the List of Granted Users (as in TS 24.380 8.3.4).
+/// Keeps the place of a talker with privacy in the List of Granted Users, and of one without an
+/// alias in the List of Functional Aliases (as in TS 24.380 8.3.4).
 const ANONYMOUS: &str = "sip:anonymous@invalid.invalid";
 
 impl Floor {
@@ -91,7 +92,12 @@ impl Floor {
         }
         let ids = || self.talkers.iter().map(|talker| talker.request.from);
         let place = |talker| self.locations(talker).first().cloned().unwrap_or_default();
+        let has_aliases = ids().any(|id| self.alias(id).is_some());
         Some(Message {
+            functional_aliases: ids()
+                .filter(|_| has_aliases)
+                .map(|id| self.alias(id).unwrap_or_else(|| ANONYMOUS.to_owned()))
+                .collect(),
             indicator: Some(self.indicator() | Indicator::MULTI_TALKER),
             granted_users: ids()
                 .filter_map(|id| self.identity(id).or_else(|| UserId::parse(ANONYMOUS).ok()))
@@ -130,6 +136,7 @@ impl Floor {
         };
         Message {
             granted_party: self.identity(talker.request.from),
+            functional_alias: self.alias(talker.request.from),
             permission_to_request: Some(self.kind != CallKind::Broadcast && !self.is_ambient()),
             audio_ssrc: self.audio_ssrc(talker.request.from),
             sequence_number,
@@ -137,6 +144,11 @@ impl Floor {
             locations,
             ..self.message(Kind::Taken)
         }
+    }
+
+    fn alias(&self, id: ParticipantId) -> Option<String> {
+        let terms = self.terms(id).filter(|terms| !terms.privacy)?;
+        terms.alias.as_ref().map(UserId::to_string)
     }
 
     fn locations<'a>(&self, talker: &'a Talker) -> &'a [Location] {

@@ -47,6 +47,7 @@ pub(crate) struct Options {
 #[derive(Clone, Debug)]
 pub(crate) struct Terms {
     pub(crate) user: UserId,
+    pub(crate) alias: Option<UserId>,
     pub(crate) privacy: bool,
     pub(crate) initiator: bool,
     pub(crate) receive_only: bool,

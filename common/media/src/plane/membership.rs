@@ -10,6 +10,8 @@ pub struct Membership {
     pub remote: Remote,
     /// Its user. Each client of a user is a participant of its own.
     pub user: UserId,
+    /// The functional alias that it uses in the call, for Floor Taken.
+    pub alias: Option<UserId>,
     /// Whether its identity is kept from the others.
     pub privacy: bool,
     /// Whether it set the call up. Those who join before it hear nothing until it has joined.
@@ -38,6 +40,7 @@ impl Membership {
         Self {
             remote,
             user,
+            alias: None,
             privacy: false,
             initiator: false,
             receive_only: false,

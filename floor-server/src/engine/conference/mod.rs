@@ -134,6 +134,7 @@ impl Conference {
         if let Some(floor) = &mut self.floor {
             let terms = Terms {
                 user: terms.user.clone(),
+                alias: terms.alias.clone(),
                 privacy: terms.privacy,
                 initiator: terms.initiator,
                 receive_only: terms.receive_only,

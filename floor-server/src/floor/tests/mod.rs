@@ -39,6 +39,7 @@ fn name(id: ParticipantId) -> char {
 fn terms(id: ParticipantId) -> Terms {
     Terms {
         user: UserId::parse(&format!("sip:{}@mcx.test", name(id))).unwrap(),
+        alias: None,
         privacy: false,
         initiator: id == A,
         receive_only: false,

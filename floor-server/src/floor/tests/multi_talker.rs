@@ -193,3 +193,23 @@ fn when_one_of_a_users_two_clients_stops_the_other_is_announced_again() {
     );
     assert_eq!(call.sent[5].audio_ssrc, Some(101));
 }
+
+#[test]
+fn floor_taken_has_the_aliases_of_talkers_without_privacy() {
+    let mut call = group(3);
+    for (id, privacy) in [(B, false), (C, true)] {
+        let terms = Terms {
+            alias: UserId::parse(&format!("sip:driver-{id}@mcx.test")).ok(),
+            privacy,
+            ..call.floor.terms(id).unwrap().clone()
+        };
+        call.join(id, terms);
+    }
+    let (driver, nobody) = ("sip:driver-1@mcx.test", "sip:anonymous@invalid.invalid");
+    call.request(B, 0);
+    assert_eq!(call.sent[1].functional_alias.as_deref(), Some(driver));
+    call.request(A, 0);
+    call.request(C, 0);
+    assert_eq!(call.sent[1].functional_alias, None);
+    assert_eq!(call.sent[1].functional_aliases, [driver, nobody, nobody]);
+}

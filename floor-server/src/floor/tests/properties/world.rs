@@ -157,6 +157,7 @@ impl World {
         let terms = Terms {
             // E is a second client of A's user.
             user: terms(if id == E { A } else { id }).user,
+            alias: None,
             privacy: rng.random_bool(0.15),
             initiator: first,
             receive_only: !rush && rng.random_bool(0.1),
