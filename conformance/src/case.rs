@@ -184,6 +184,11 @@ impl Context {
         &self.0.tap
     }
 
+    /// A context for the same server, whose messages are in no capture.
+    pub(crate) fn untapped(&self) -> Self {
+        Self::new(self.0.pixit.clone(), self.0.protection, Tap::default())
+    }
+
     /// A precondition: if it does not hold, the case is inconclusive.
     pub(crate) async fn given<T>(
         &self,

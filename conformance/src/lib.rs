@@ -4,6 +4,7 @@ mod capture;
 mod case;
 mod cases;
 mod http;
+mod operator;
 mod pixit;
 mod procedures;
 mod report;

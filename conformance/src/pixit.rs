@@ -1,9 +1,12 @@
 //! pixit.toml: the description of the server under test.
 
+mod steps;
+mod values;
+
 use std::{
     fs::File,
     io::{self, Read},
-    net::{SocketAddr, ToSocketAddrs},
+    net::SocketAddr,
     path::{Path, PathBuf},
     sync::Arc,
     time::Duration,
@@ -17,9 +20,11 @@ use rustls::{
     ClientConfig, RootCertStore,
     pki_types::{CertificateDer, pem::PemObject},
 };
-use serde::{Deserialize, Deserializer, de::Error};
+use serde::Deserialize;
 use url::Url;
 
+pub(crate) use self::steps::{Admin, Command, Steps};
+use self::values::{address, octets, optional_url, secret, url};
 use crate::Protection;
 
 const MAX_BYTES: usize = 1 << 20;
@@ -33,6 +38,11 @@ pub struct Pixit {
     pub(crate) psi: Psi,
     pub(crate) users: Users,
     pub(crate) groups: Groups,
+    #[serde(default)]
+    pub(crate) aliases: Aliases,
+    pub(crate) admin: Option<Admin>,
+    #[serde(default)]
+    pub(crate) steps: Steps,
     #[serde(default)]
     pub(crate) tester: Tester,
     #[serde(skip)]
@@ -198,6 +208,20 @@ pub(crate) struct Group {
     pub(crate) mcptt_id: GroupId,
 }
 
+/// The functional aliases that A, B and C may activate, and F may not.
+#[derive(Clone, Default, Deserialize)]
+pub(crate) struct Aliases {
+    /// One user at a time has it, and another may take it over.
+    pub(crate) exclusive: Option<Alias>,
+    /// Two users at a time have it, and nobody may take it over.
+    pub(crate) shared: Option<Alias>,
+}
+
+#[derive(Clone, Deserialize)]
+pub(crate) struct Alias {
+    pub(crate) mcptt_id: UserId,
+}
+
 /// The optional `[tester]` table.
 #[derive(Clone, Debug, Default, Deserialize)]
 #[serde(default)]
@@ -258,6 +282,7 @@ impl Pixit {
             )
         })?;
         pixit.tls = Some(Arc::new(tls));
+        pixit.steps.folder = folder.to_owned();
         Ok(pixit)
     }
 
@@ -289,11 +314,16 @@ impl Pixit {
         }
     }
 
-    /// The MCPTT IDs of its users and groups.
+    /// The MCPTT IDs of its users, groups and functional aliases.
     pub(crate) fn identities(&self) -> Vec<&str> {
         let users = self.users.all().map(|user| user.mcptt_id.as_str());
         let groups = self.groups.all().map(|group| group.mcptt_id.as_str());
-        users.chain(groups).collect()
+        let aliases = [&self.aliases.exclusive, &self.aliases.shared];
+        let aliases = aliases
+            .into_iter()
+            .flatten()
+            .map(|alias| alias.mcptt_id.as_str());
+        users.chain(groups).chain(aliases).collect()
     }
 
     /// Where the server takes SIP over `transport`.
@@ -348,41 +378,4 @@ fn trusting(ca: &Path) -> Result<ClientConfig, Box<dyn std::error::Error>> {
     let builder =
         ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions()?;
     Ok(builder.with_root_certificates(roots).with_no_client_auth())
-}
-
-fn address<'de, D: Deserializer<'de>>(from: D) -> Result<Option<SocketAddr>, D::Error> {
-    let text = String::deserialize(from)?;
-    let mut found = text
-        .to_socket_addrs()
-        .map_err(|error| D::Error::custom(format!("{text:?} is no host:port ({error})")))?;
-    Ok(found.next())
-}
-
-fn url<'de, D: Deserializer<'de>>(from: D) -> Result<Url, D::Error> {
-    let text = String::deserialize(from)?;
-    Url::parse(&text)
-        .ok()
-        .filter(|url| matches!(url.scheme(), "http" | "https"))
-        .ok_or_else(|| D::Error::custom(format!("{text:?} is no HTTP or HTTPS URL")))
-}
-
-fn optional_url<'de, D: Deserializer<'de>>(from: D) -> Result<Option<Url>, D::Error> {
-    url(from).map(Some)
-}
-
-fn octets<'de, D: Deserializer<'de>, const N: usize>(from: D) -> Result<Option<[u8; N]>, D::Error> {
-    let octets = String::deserialize(from)
-        .ok()
-        .and_then(|text| hex::decode(text.trim()).ok()?.try_into().ok());
-    octets.map(Some).ok_or_else(|| {
-        D::Error::custom(format!(
-            "this takes {} hex digits in quotation marks",
-            2 * N
-        ))
-    })
-}
-
-/// The usual error would quote a password that lacks its quotation marks.
-fn secret<'de, D: Deserializer<'de>>(from: D) -> Result<String, D::Error> {
-    String::deserialize(from).map_err(|_| D::Error::custom("a password must be in quotation marks"))
 }

@@ -2,6 +2,7 @@
 
 mod bodies;
 mod burst;
+mod operator;
 mod pixit;
 mod report;
 mod verdicts;

@@ -17,7 +17,7 @@ fn a_file_is_read_as_any_editor_saves_it() {
 #[test]
 fn unknown_keys_are_ignored_and_optional_ones_may_be_absent() {
     let text = format!(
-        "{}colour = 1\n[admin]\nurl = 'x'\n[users.Z]\n",
+        "{}colour = 1\n[console]\nurl = 'x'\n[users.Z]\n",
         pixit_text()
     );
     let pixit = Pixit::parse(text.as_bytes()).unwrap();
@@ -37,6 +37,10 @@ fn a_fault_names_its_line_or_key_and_quotes_no_password() {
     assert!(!changed("'sécret'", "'sécret").contains("sécret"));
     assert!(!changed("'sécret'", "73196").contains("73196"));
     assert!(error("").contains("`sip`"));
+    let with = |table| error(&format!("{}{table}", pixit_text()));
+    assert!(!with("[admin]\nurl = 'http://127.0.0.1'\ntoken = 73196").contains("73196"));
+    assert!(with("[steps]\nrelease_call = []").contains("a program and its arguments"));
+    assert!(with("[steps]\nrelease_call = 'a b'").contains("a program and its arguments"));
     let over_tls = format!("{}[tester]\ntransport = 'tls'", pixit_text());
     assert!(error(&over_tls).contains("no [sip] tls"));
 }

@@ -21,6 +21,8 @@ pub(crate) const MCS_SETTINGS_NS: &str = "urn:3gpp:mcsSettings:1.0";
 pub(crate) const REGINFO_TYPE: &str = "application/reginfo+xml";
 pub(crate) const DIFF_TYPE: &str = "application/xcap-diff+xml";
 pub(crate) const DIFF_NS: &str = "urn:ietf:params:xml:ns:xcap-diff";
+pub(crate) const LOCATION_TYPE: &str = "application/vnd.3gpp.mcptt-location-info+xml";
+pub(crate) const LOCATION_NS: &str = "urn:3gpp:ns:mcpttLocationInfo:1.0";
 const LISTS_TYPE: &str = "application/resource-lists+xml";
 const LISTS_NS: &str = "urn:ietf:params:xml:ns:resource-lists";
 
@@ -110,6 +112,6 @@ pub(crate) fn settings(client_id: &str, mode: AnswerMode, profile: u32) -> Part 
     xml_part(SETTINGS_TYPE, root.with_child(entity))
 }
 
-pub(super) fn xml_part(content_type: &str, root: Element) -> Part {
+pub(crate) fn xml_part(content_type: &str, root: Element) -> Part {
     Part::new(content_type, root.to_document())
 }

@@ -1,13 +1,59 @@
-//! The location-info body (TS 24.379 F.3).
+//! The location-info body (TS 24.379 F.3), and the MESSAGEs in which the server asks for reports.
+
+use std::time::Duration;
 
 use mcx_documents::xml::Element;
-use mcx_sip::Part;
+use mcx_sip::{Event, Method, Part, Request, RequestId};
 
-use super::bodies::{xml, xml_part};
+use super::{
+    Ue,
+    bodies::{LOCATION_NS as NS, LOCATION_TYPE as TYPE, xml, xml_part},
+};
 use crate::case::{Checked, Expected};
 
-const TYPE: &str = "application/vnd.3gpp.mcptt-location-info+xml";
-const NS: &str = "urn:3gpp:ns:mcpttLocationInfo:1.0";
+/// What a location MESSAGE asks of a client. It may come at any time, so the UE answers it by itself.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum LocationOrder {
+    /// TS 24.379 13.2.2.
+    Configuration,
+    /// TS 24.379 13.2.3.
+    Request,
+}
+
+impl LocationOrder {
+    pub(super) fn in_event(event: &Event) -> Option<(RequestId, Self, &Request)> {
+        match event {
+            Event::Request { id, request, .. } if request.method == Method::Message => {
+                let root = xml(&request.parts(), TYPE, NS, "location-info").ok()?;
+                let order = [Self::Configuration, Self::Request]
+                    .into_iter()
+                    .find(|order| root.path(NS, &[order.element()]).is_some())?;
+                Some((*id, order, request))
+            }
+            _ => None,
+        }
+    }
+
+    fn element(self) -> &'static str {
+        match self {
+            Self::Configuration => "Configuration",
+            Self::Request => "Request",
+        }
+    }
+}
+
+impl Ue {
+    /// The oldest MESSAGE with `order` that no step has taken. It has had its 200.
+    pub(crate) async fn location_order(
+        &self,
+        order: LocationOrder,
+        within: Duration,
+    ) -> Checked<Request> {
+        let expected = format!("a MESSAGE with a location <{}>", order.element());
+        let pick = |(came, message): &(_, Request)| (*came == order).then(|| message.clone());
+        self.0.location_orders.take(expected, within, pick).await
+    }
+}
 
 /// A point, with each coordinate in the three octets of TS 23.032 6.1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]

@@ -35,7 +35,7 @@ use tokio::{sync::Notify, task::spawn_local, time::sleep_until};
 pub(crate) use self::{
     call::Call,
     keys::{Csk, Keys},
-    location::Location,
+    location::{Location, LocationOrder},
     mailbox::{PATIENCE, QUIET},
     media::{FRAME, Media},
     registration::AnswerMode,
@@ -73,6 +73,8 @@ struct Shared {
     events: Mailbox<Event>,
     /// Every message again, for the steps that check what the agent deals with by itself.
     messages: Mailbox<Message>,
+    /// The location MESSAGEs, which have had their 200.
+    location_orders: Mailbox<(LocationOrder, Request)>,
     access_token: RefCell<String>,
     answer_mode: Cell<AnswerMode>,
     registration: RefCell<Registration>,
@@ -103,6 +105,7 @@ impl Ue {
             wake: Notify::new(),
             events: Mailbox::default(),
             messages: Mailbox::default(),
+            location_orders: Mailbox::default(),
             access_token: RefCell::default(),
             answer_mode: Cell::new(AnswerMode::Automatic),
             registration: RefCell::default(),
@@ -225,7 +228,13 @@ impl Ue {
     fn flush(&self, sockets: &Sockets) -> Instant {
         let mut agent = self.0.agent.borrow_mut();
         while let Some(event) = agent.poll_event() {
-            self.0.events.put(event);
+            match LocationOrder::in_event(&event) {
+                Some((id, order, message)) => {
+                    agent.respond(Instant::now(), id, Response::new(200));
+                    self.0.location_orders.put((order, message.clone()));
+                }
+                None => self.0.events.put(event),
+            }
         }
         while let Some(envelope) = agent.poll_transmit() {
             sockets.send(envelope);

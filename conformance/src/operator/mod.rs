@@ -1,0 +1,111 @@
+//! The steps that read "Make the server…", for which no specification has an interface.
+
+mod api;
+mod command;
+mod prompt;
+
+use std::fmt;
+
+use mcx_types::UserId;
+
+pub(crate) use self::prompt::Terminal;
+use crate::{
+    case::{Checked, Context, Mismatch, Outcome},
+    pixit::{Command, Steps},
+};
+
+/// What the server is to do, to all the clients of `user`.
+#[derive(Clone, Copy)]
+pub(crate) enum Step<'a> {
+    /// `xml` is a location-info document with a `<Configuration>`, or empty for the server's own (TS 24.379 13.2.2).
+    ConfigureLocation { user: &'a UserId, xml: &'a str },
+    /// TS 24.379 13.2.3.
+    RequestLocation { user: &'a UserId },
+    /// The user's call ends for all its participants.
+    ReleaseCall { user: &'a UserId },
+    /// TS 24.379 8.4.2.2.
+    ReleasePreEstablishedSession { user: &'a UserId },
+    /// TS 24.379 7.3.7.
+    DownloadCsk { user: &'a UserId },
+}
+
+/// Takes `step` as a step of the case, which is inconclusive if that cannot be done.
+/// The server's messages may come before or after it ends.
+pub(crate) async fn make(cx: &Context, step: Step<'_>) -> Outcome {
+    make_at(cx, step, Terminal::of_process).await
+}
+
+/// The same, with the operator at `terminal`.
+pub(crate) async fn make_at(
+    cx: &Context,
+    step: Step<'_>,
+    terminal: impl FnOnce() -> Option<Terminal>,
+) -> Outcome {
+    cx.given(step, carry_out(cx, step, terminal)).await
+}
+
+async fn carry_out(
+    cx: &Context,
+    step: Step<'_>,
+    terminal: impl FnOnce() -> Option<Terminal>,
+) -> Checked {
+    let pixit = cx.pixit();
+    let (key, command) = step.entry(&pixit.steps);
+    if let Some(command) = command {
+        command::run(&pixit.steps, key, command, step).await
+    } else if let Some(admin) = &pixit.admin {
+        api::call(cx, admin, step).await
+    } else if let Some(terminal) = terminal() {
+        terminal.ask(step).await
+    } else {
+        Err(Mismatch::new(
+            format!("[steps] {key} or [admin] in the PIXIT, or an operator at a terminal"),
+            "none of them",
+        ))
+    }
+}
+
+impl<'a> Step<'a> {
+    /// Its key in `[steps]`, and the value.
+    fn entry(self, steps: &Steps) -> (&'static str, &Option<Command>) {
+        match self {
+            Self::ConfigureLocation { .. } => ("configure_location", &steps.configure_location),
+            Self::RequestLocation { .. } => ("request_location", &steps.request_location),
+            Self::ReleaseCall { .. } => ("release_call", &steps.release_call),
+            Self::ReleasePreEstablishedSession { .. } => (
+                "release_pre_established_session",
+                &steps.release_pre_established_session,
+            ),
+            Self::DownloadCsk { .. } => ("download_csk", &steps.download_csk),
+        }
+    }
+
+    fn user(self) -> &'a UserId {
+        let (Self::ConfigureLocation { user, .. }
+        | Self::RequestLocation { user }
+        | Self::ReleaseCall { user }
+        | Self::ReleasePreEstablishedSession { user }
+        | Self::DownloadCsk { user }) = self;
+        user
+    }
+
+    fn body(self) -> &'a str {
+        match self {
+            Self::ConfigureLocation { xml, .. } => xml,
+            _ => "",
+        }
+    }
+}
+
+impl fmt::Display for Step<'_> {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let action = match self {
+            Self::ConfigureLocation { .. } => "configure the location reports of",
+            Self::RequestLocation { .. } => "request the location of",
+            Self::ReleaseCall { .. } => "release the call of",
+            Self::ReleasePreEstablishedSession { .. } => "release the pre-established session of",
+            Self::DownloadCsk { .. } => "download a new CSK to",
+        };
+        write!(f, "Make the server {action} {}", self.user())
+    }
+}
