@@ -10,7 +10,7 @@ use mcx_types::{GroupId, Service, UserId};
 use parking_lot::RwLock;
 use tokio::sync::broadcast;
 
-use crate::{Document, DocumentKey, GroupKey, documents::View};
+use crate::{Document, DocumentKey, Follower, GroupKey, documents::View, follower::Followers};
 
 /// How far a reader of [`Catalog::changes`] may fall behind before it is told that it has.
 const CHANGE_BACKLOG: usize = 1024;
@@ -22,6 +22,7 @@ pub struct Catalog(Arc<Shared>);
 struct Shared {
     tables: RwLock<Tables>,
     changes: broadcast::Sender<DocumentKey>,
+    followers: Followers,
 }
 
 #[derive(Default)]
@@ -36,6 +37,7 @@ impl Default for Catalog {
         Self(Arc::new(Shared {
             tables: RwLock::default(),
             changes: broadcast::Sender::new(CHANGE_BACKLOG),
+            followers: Followers::default(),
         }))
     }
 }
@@ -92,6 +94,18 @@ impl Catalog {
             .cloned()
     }
 
+    /// The constituent groups of a temporary group, in its order. Any other group has none.
+    pub fn constituents(&self, group: &Group) -> Vec<Arc<Group>> {
+        let ids = group.constituents.iter().flatten();
+        ids.filter_map(|id| self.group(id)).collect()
+    }
+
+    /// Whether `user` is a member of `group` or, if that is temporary, of one of its constituents.
+    pub fn is_member(&self, group: &Group, user: &UserId) -> bool {
+        let has_user = |group: &Group| group.member(user).is_some();
+        has_user(group) || self.constituents(group).iter().any(|group| has_user(group))
+    }
+
     /// The groups that `user` is a member of, in order. This one scans every group.
     pub fn groups_of(&self, user: &UserId) -> Vec<GroupId> {
         let tables = self.0.tables.read();
@@ -132,6 +146,11 @@ impl Catalog {
         self.0.tables.read().documents.get(key).cloned()
     }
 
+    /// Starts to collect the documents that change.
+    pub fn follow(&self) -> Follower {
+        self.0.followers.add()
+    }
+
     /// Names each document that is created, changed or deleted from now on, once the cache shows it.
     pub fn changes(&self) -> broadcast::Receiver<DocumentKey> {
         self.0.changes.subscribe()
@@ -165,12 +184,14 @@ impl Catalog {
         let old = tables.documents.insert(key.clone(), document.clone());
         drop(tables);
         if old.is_none_or(|old| old.etag() != document.etag()) {
+            self.0.followers.tell(std::slice::from_ref(&key));
             // It fails only when nobody listens.
             let _ = self.0.changes.send(key);
         }
     }
 
-    pub(crate) fn remove(&self, key: &DocumentKey) {
+    /// Deletes from the cache alone. Behind a store, use [`crate::Store::editor`].
+    pub fn remove(&self, key: &DocumentKey) {
         let mut tables = self.0.tables.write();
         if let DocumentKey::UserProfile(service, user, index) = key
             && let Some(profiles) = tables.profiles.get_mut(&(*service, user.clone()))
@@ -183,6 +204,7 @@ impl Catalog {
         let old = tables.documents.remove(key);
         drop(tables);
         if old.is_some() {
+            self.0.followers.tell(std::slice::from_ref(key));
             let _ = self.0.changes.send(key.clone());
         }
     }

@@ -5,6 +5,7 @@ mod accounts;
 mod catalog;
 mod database;
 mod documents;
+mod follower;
 mod refresh_tokens;
 mod secrets;
 
@@ -14,4 +15,5 @@ pub use database::{Error, Store};
 pub use documents::{
     Change, Document, DocumentKey, Editor, GroupKey, Home, Lab, LabSettings, Label, Turn,
 };
+pub use follower::Follower;
 pub use refresh_tokens::RefreshGrant;

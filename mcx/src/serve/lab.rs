@@ -43,14 +43,15 @@ pub(super) struct Credentials {
 }
 
 #[derive(Serialize)]
-pub(super) struct Group {
-    mcptt_id: GroupId,
+struct Identity<T> {
+    mcptt_id: T,
 }
 
 #[derive(Serialize)]
 pub(super) struct Lab {
     users: BTreeMap<Label, Credentials>,
-    groups: BTreeMap<Label, Group>,
+    groups: BTreeMap<Label, Identity<GroupId>>,
+    aliases: BTreeMap<Label, Identity<UserId>>,
 }
 
 impl Lab {
@@ -70,14 +71,17 @@ impl Lab {
             settings: config.lab.clone(),
             users: Label::users().map(|label| id(label, Service::Mcptt)),
             groups: Label::groups().map(|label| id(label, Service::Mcptt)),
+            aliases: Label::aliases().map(|label| id(label, Service::Mcptt)),
             initial,
             protection_required: keys.protection.mode == Mode::Required,
         };
         store.seed_documents(&documents).await?;
-        let groups = documents.groups.map(|mcptt_id| Group { mcptt_id });
+        let groups = documents.groups.map(|mcptt_id| Identity { mcptt_id });
+        let aliases = documents.aliases.map(|mcptt_id| Identity { mcptt_id });
         Ok(Self {
             users,
             groups: Label::groups().into_iter().zip(groups).collect(),
+            aliases: Label::aliases().into_iter().zip(aliases).collect(),
         })
     }
 }

@@ -18,7 +18,7 @@ pub use compare::equivalent;
 pub use group::{Action, Group, Member};
 pub use permission::Permission;
 pub use rules::{Condition, Identities, Rule, Ruleset};
-pub use service_config::{AdhocCalls, FloorTimers, ResourcePriority, ServiceConfig};
+pub use service_config::{AdhocCalls, AliasConfig, FloorTimers, ResourcePriority, ServiceConfig};
 pub use ue::{InitialUeConfig, UeConfig, for_ue};
 pub use user_profile::{
     EmergencyTargets, ForwardWhen, Forwarding, FunctionalAlias, Target, UserProfile,

@@ -81,6 +81,12 @@ impl Vocabulary {
         value.map(|value| self.leaf(local, value))
     }
 
+    /// A list of `<entry>` elements that hold a `<uri-entry>` each. It is left out when empty.
+    pub(super) fn uris(self, local: &str, uris: &[impl Display]) -> Option<Element> {
+        let entry = |uri| self.parent("entry", [self.leaf("uri-entry", uri)]);
+        self.unless_empty(local, uris.iter().map(entry))
+    }
+
     /// An element whose presence is its meaning.
     pub(super) fn marker(self, local: &str, present: bool) -> Option<Element> {
         present.then(|| self.element(local))
@@ -141,6 +147,17 @@ impl<'a> Reader<'a> {
 
     pub(super) fn value<T: FromStr>(&self, local: &str) -> Result<Option<T>, Invalid> {
         self.convert(local, |child| child.text().parse().ok())
+    }
+
+    /// The `<uri-entry>` of each `<entry>` of a list.
+    pub(super) fn uris<T: FromStr>(&self) -> Result<Vec<T>, Invalid> {
+        let uris = self.at("entry").at("uri-entry").all().into_iter();
+        uris.map(|uri| {
+            uri.text()
+                .parse()
+                .map_err(|_| Invalid::value("uri-entry", &uri.text()))
+        })
+        .collect()
     }
 
     /// An empty element has the default too, as it does in XML Schema.

@@ -10,7 +10,7 @@ use mcx_types::{GroupId, Service, UserId};
 use crate::{Catalog, Error};
 
 /// Which document.
-#[derive(Clone, Debug, PartialEq, Eq, Hash)]
+#[derive(Clone, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
 pub enum DocumentKey {
     /// The master initial UE configuration.
     InitialUeConfig,

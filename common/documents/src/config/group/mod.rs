@@ -2,6 +2,9 @@
 
 mod action;
 mod member;
+mod regroup;
+mod services;
+mod write;
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -13,7 +16,6 @@ use mcx_types::{GroupId, Service, UserId};
 pub use self::{action::Action, member::Member};
 use super::{
     Ruleset, namespace,
-    rules::POLICY,
     vocabulary::{Invalid, Vocabulary, attribute},
 };
 use crate::xml::Element;
@@ -26,6 +28,8 @@ const MCX: Vocabulary = Vocabulary::new(namespace::MCX_GROUP, "mcx");
 
 const GROUP_LEVEL: &str = "level-within-group-hierarchy";
 const USER_LEVEL: &str = "level-within-user-hierarchy";
+const STAY: &str = "forbidden-deaffiliation-FAs";
+const LAST_STAYS: &str = "forbidden-deaffiliation-if-last-FAs";
 const TNG1: &str = "on-network-timeout-for-acknowledgement-of-required-members";
 const ON_TNG1: &str =
     "on-network-action-upon-expiration-of-timeout-for-acknowledgement-of-required-members";
@@ -47,8 +51,19 @@ pub struct Group {
     pub services: BTreeSet<Service>,
     /// `<on-network-disabled>`
     pub disabled: bool,
-    /// The temporary group that `<on-network-regrouped>` names. It is read, but not written.
+    /// `<on-network-temporary>`: the constituent groups of a temporary group. Its `<list>` names
+    /// those groups and no users, so it has no `members` of its own.
+    pub constituents: Option<Vec<GroupId>>,
+    /// The temporary group that `<on-network-regrouped>` names.
     pub regrouped_into: Option<GroupId>,
+    /// Who formed that temporary group.
+    pub regrouped_by: Option<UserId>,
+    /// The constituents of that temporary group, this one included.
+    pub regrouped_with: Vec<GroupId>,
+    /// `<forbidden-deaffiliation-FAs>`: who has one of these aliases active may not de-affiliate.
+    pub aliases_that_stay: Vec<UserId>,
+    /// `<forbidden-deaffiliation-if-last-FAs>`: nor may the last to have one bound to the group.
+    pub aliases_whose_last_stays: Vec<UserId>,
     /// `<level-within-group-hierarchy>` of a group-broadcast group.
     pub group_broadcast_level: Option<u16>,
     /// `<level-within-user-hierarchy>` of a user-broadcast group.
@@ -106,7 +121,12 @@ impl Group {
             rules: Ruleset::default(),
             services: [Service::Mcptt].into(),
             disabled: false,
+            constituents: None,
             regrouped_into: None,
+            regrouped_by: None,
+            regrouped_with: Vec::new(),
+            aliases_that_stay: Vec::new(),
+            aliases_whose_last_stays: Vec::new(),
             group_broadcast_level: None,
             user_broadcast_level: None,
             preconfigured_use_only: false,
@@ -163,24 +183,31 @@ impl Group {
         }
         let (oma, info) = (LS.read(service), GI.read(service));
         let default = Self::new(attribute(service, "uri")?);
+        let temporary = service.child(GI.namespace, regroup::TEMPORARY);
         let members = oma.at("list").at("entry").all().into_iter();
+        let members = members.filter(|_| temporary.is_none());
         let members = members.map(|entry| Ok((attribute(entry, "uri")?, Member::parse(entry)?)));
         let encodings = info
             .at("preferred-voice-encodings")
             .at("encoding")
             .all()
             .into_iter();
-        let regrouped = service.child(GI.namespace, "on-network-regrouped");
+        let regrouped = service.child(GI.namespace, regroup::REGROUPED);
         Ok(Self {
             display_name: oma.text("display-name"),
             owner: info.text("owner"),
             members: members.collect::<Result<_, Invalid>>()?,
             rules: Ruleset::parse(service, &[LS.namespace, GI.namespace])?,
-            services: supported_services(service),
+            services: services::supported_services(service),
             disabled: info.has("on-network-disabled"),
+            constituents: temporary.map(regroup::constituents).transpose()?,
             regrouped_into: regrouped
-                .map(|e| attribute(e, "temporary-MCPTT-group-ID"))
+                .map(|e| attribute(e, regroup::TEMPORARY_ID))
                 .transpose()?,
+            regrouped_by: regrouped.and_then(|e| attribute(e, regroup::REQUESTOR).ok()),
+            regrouped_with: regrouped.map_or(Ok(Vec::new()), regroup::constituents)?,
+            aliases_that_stay: info.at(STAY).uris()?,
+            aliases_whose_last_stays: info.at(LAST_STAYS).uris()?,
             // No call depends on a level, so a wrong one does not make the group unusable.
             group_broadcast_level: info.value(GROUP_LEVEL).unwrap_or(None),
             user_broadcast_level: info.value(USER_LEVEL).unwrap_or(None),
@@ -224,108 +251,6 @@ impl Group {
             dual_floor: MCX.read(service).has("dual-floor-control"),
             id: default.id,
         })
-    }
-
-    /// A new document.
-    pub fn to_element(&self) -> Element {
-        let oma_actions = [Action::InitiateConference.element(), Action::Join.element()];
-        let members = self
-            .members
-            .iter()
-            .map(|(user, member)| member.to_element(user));
-        let encodings = self.voice_encodings.iter();
-        let encodings = encodings.map(|name| GI.element("encoding").with_attribute("name", name));
-        let on_tng1 = if self.proceed_without_required {
-            "proceed"
-        } else {
-            "abandon"
-        };
-        let service = LS
-            .element("list-service")
-            .with_attribute("uri", self.id.as_str())
-            .with_children(LS.optional("display-name", self.display_name.as_ref()))
-            .with_child(LS.parent("list", members))
-            .with_child(
-                self.rules
-                    .to_element(|name| if oma_actions.contains(&name) { LS } else { GI }),
-            )
-            .with_child(OXE.parent(
-                "supported-services",
-                self.services.iter().flat_map(|&s| enablers(s)),
-            ))
-            .with_children(GI.marker("on-network-disabled", self.disabled))
-            .with_children(GI.optional("owner", self.owner.as_ref()))
-            .with_children(GI.optional(GROUP_LEVEL, self.group_broadcast_level))
-            .with_children(GI.optional(USER_LEVEL, self.user_broadcast_level))
-            .with_child(GI.leaf("preconfigured-group-use-only", self.preconfigured_use_only))
-            .with_child(GI.leaf("on-network-invite-members", self.prearranged))
-            .with_child(GI.leaf("on-network-group-priority", self.priority))
-            .with_children(GI.optional("on-network-max-participant-count", self.max_participants))
-            .with_children(
-                (encodings.len() > 0).then(|| GI.parent("preferred-voice-encodings", encodings)),
-            )
-            .with_child(GI.duration("on-network-hang-timer", self.hang_time))
-            .with_children(
-                self.max_duration
-                    .map(|d| GI.duration("on-network-maximum-duration", d)),
-            )
-            .with_child(GI.leaf("on-network-minimum-number-to-start", self.min_to_start))
-            .with_children(self.required_members_timeout.map(|d| GI.duration(TNG1, d)))
-            .with_child(GI.leaf(ON_TNG1, on_tng1))
-            .with_child(GI.leaf("protect-media", self.protect_media))
-            .with_child(GI.leaf(
-                "protect-floor-control-signalling",
-                self.protect_floor_control,
-            ))
-            .with_child(GI.leaf("mcptt-on-network-audio-cut-in", self.audio_cut_in))
-            .with_child(GI.leaf("multi-talker-control", self.multi_talker))
-            .with_child(GI.leaf("max-number-simultaneous-talkers", self.max_talkers))
-            .with_children(GI.optional("audio-mixing-entity", self.mixed_in_ue.then_some("UE")))
-            .with_children(GI.optional(
-                "on-network-minimum-number-of-affiliated-members",
-                (self.min_affiliated > 0).then_some(self.min_affiliated),
-            ))
-            .with_children(MCX.marker("dual-floor-control", self.dual_floor));
-        [RL, POLICY, OXE, GI]
-            .into_iter()
-            .chain(self.dual_floor.then_some(MCX))
-            .fold(LS.parent("group", [service]), |root, v| {
-                root.with_binding(v.prefix, v.namespace)
-            })
-    }
-}
-
-/// The child of `<group-media>` without which a group is not of this service (TS 24.481 7.2.8).
-fn medium(service: Service) -> Option<&'static str> {
-    match service {
-        Service::Mcptt => Some("mcptt-speech"),
-        Service::Mcvideo => Some("mcvideo-video-media"),
-        Service::Mcdata => None,
-    }
-}
-
-fn supported_services(list_service: &Element) -> BTreeSet<Service> {
-    let supported = |element: &Element| {
-        let service = Service::from_icsi(element.attribute("enabler")?)?;
-        let media = element.child(OXE.namespace, "group-media");
-        let has = |local| media.is_some_and(|media| GI.read(media).has(local));
-        medium(service).is_none_or(has).then_some(service)
-    };
-    let services = OXE
-        .read(list_service)
-        .at("supported-services")
-        .at("service");
-    services.all().into_iter().filter_map(supported).collect()
-}
-
-fn enablers(service: Service) -> Vec<Element> {
-    let enabler = |suffix| {
-        OXE.element("service")
-            .with_attribute("enabler", format!("{}{suffix}", service.icsi()))
-    };
-    match medium(service) {
-        Some(local) => vec![enabler("").with_child(OXE.parent("group-media", [GI.element(local)]))],
-        None => vec![enabler(".sds"), enabler(".fd")],
     }
 }
 

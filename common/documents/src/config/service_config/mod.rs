@@ -1,12 +1,16 @@
 //! The MCPTT service configuration, TS 24.484 8.4.
 
 mod adhoc;
+mod aliases;
 mod floor_timers;
 mod resource_priority;
 
 use std::time::Duration;
 
-pub use self::{adhoc::AdhocCalls, floor_timers::FloorTimers, resource_priority::ResourcePriority};
+pub use self::{
+    adhoc::AdhocCalls, aliases::AliasConfig, floor_timers::FloorTimers,
+    resource_priority::ResourcePriority,
+};
 use super::{
     Group, namespace,
     vocabulary::{Invalid, Vocabulary, attribute},
@@ -60,6 +64,8 @@ pub struct ServiceConfig {
     pub max_immediate_forwardings: Option<usize>,
     /// Ad hoc group calls. `None` if they are not supported (TS 24.379 17.4.2.2).
     pub adhoc: Option<AdhocCalls>,
+    /// `<functional-alias-list>`
+    pub functional_aliases: Vec<AliasConfig>,
     /// `<emergency-resource-priority>`
     pub emergency_priority: ResourcePriority,
     /// `<imminent-peril-resource-priority>`
@@ -97,6 +103,7 @@ impl ServiceConfig {
             max_authorizations: None,
             max_immediate_forwardings: None,
             adhoc: None,
+            functional_aliases: Vec::new(),
             emergency_priority: level(8),
             imminent_peril_priority: level(5),
             normal_priority: level(1),
@@ -158,6 +165,7 @@ impl ServiceConfig {
             max_authorizations: extensions.value("max-simultaneous-authorizations")?,
             max_immediate_forwardings: extensions.value("max-immediate-forwardings")?,
             adhoc: AdhocCalls::parse(&extensions)?,
+            functional_aliases: AliasConfig::parse_list(&extensions)?,
             emergency_priority: default
                 .emergency_priority
                 .overridden_by(&network.at("emergency-resource-priority"))?,
@@ -190,6 +198,7 @@ impl ServiceConfig {
             optional("group-time-limit", self.emergency_group_time_limit),
         ];
         let extensions = [
+            self.functional_alias_list(),
             SC.optional("max-simultaneous-authorizations", self.max_authorizations),
             SC.optional("max-immediate-forwardings", self.max_immediate_forwardings),
             self.adhoc.map(AdhocCalls::to_element),

@@ -243,7 +243,12 @@ fn a_written_group_reads_back() {
         rules: Ruleset(vec![Rule::for_members(Action::ALL)]),
         services: Service::ALL.into(),
         disabled: true,
-        regrouped_into: None,
+        constituents: None,
+        regrouped_into: Some("sip:t@one.test".parse().unwrap()),
+        regrouped_by: Some(user("a@one.test")),
+        regrouped_with: vec![group_id(), "sip:h@one.test".parse().unwrap()],
+        aliases_that_stay: vec![user("driver@one.test")],
+        aliases_whose_last_stays: vec![user("guard@one.test")],
         group_broadcast_level: Some(1),
         user_broadcast_level: Some(2),
         preconfigured_use_only: true,
@@ -266,6 +271,18 @@ fn a_written_group_reads_back() {
         dual_floor: true,
     };
     assert_eq!(Group::parse(&reread(&group.to_element())), Ok(group));
+}
+
+#[test]
+fn a_temporary_group_lists_groups_and_has_no_members() {
+    let group = Group {
+        constituents: Some(vec![group_id(), "sip:h@one.test".parse().unwrap()]),
+        ..Group::new("sip:t@one.test".parse().unwrap())
+    };
+    let root = reread(&group.to_element());
+    let list = root.path(namespace::LIST_SERVICE, &["list-service", "list"]);
+    assert_eq!(list.unwrap().elements().count(), 2);
+    assert_eq!(Group::parse(&root), Ok(group));
 }
 
 #[test]
@@ -307,6 +324,13 @@ fn an_empty_service_configuration_has_the_defaults() {
 fn a_written_service_configuration_reads_back() {
     let ms = Duration::from_millis;
     let config = ServiceConfig {
+        functional_aliases: vec![AliasConfig {
+            id: user("driver@one.test"),
+            max_activations: 2,
+            allow_takeover: true,
+            users: vec![user("a@one.test"), user("b@one.test")],
+            priority: Some(3),
+        }],
         timers: FloorTimers {
             t1: ms(1),
             t56: ms(59_999),

@@ -24,6 +24,11 @@ pub struct FunctionalAlias {
 }
 
 impl UserProfile {
+    /// Whether `<FunctionalAliasList>` lets the user activate `alias` (TS 24.484 8.3.2.7).
+    pub fn may_activate(&self, alias: &UserId) -> bool {
+        self.alias_entry(alias).is_some()
+    }
+
     /// Whether the user's alias `own` may call the alias `callee` (TS 24.379 11.1.1.3.1.1).
     pub fn alias_may_call(&self, own: &UserId, callee: &UserId) -> bool {
         self.alias_entry(own)
@@ -55,16 +60,22 @@ impl UserProfile {
 }
 
 impl FunctionalAlias {
+    /// An entry that restricts no call.
+    pub fn new(id: UserId) -> Self {
+        Self {
+            id,
+            callees: Vec::new(),
+            callers: Vec::new(),
+        }
+    }
+
     pub(super) fn parse_list(extensions: &Reader<'_>) -> Result<Vec<Self>, Invalid> {
         let entries = extensions.at(LIST).at("entry").all();
         entries.into_iter().map(Self::parse).collect()
     }
 
     fn parse(entry: &Element) -> Result<Self, Invalid> {
-        let list = |local| {
-            let entries = UP.read(entry).at("anyExt").at(local).at("entry").all();
-            entries.into_iter().map(read_uri).collect::<Result<_, _>>()
-        };
+        let list = |local| UP.read(entry).at("anyExt").at(local).uris();
         Ok(Self {
             id: read_uri(entry)?,
             callees: list(CALLEES)?,

@@ -1,13 +1,13 @@
-//! The names of the lab's users and groups.
+//! The names of the lab's users, groups and functional aliases.
 
 use std::str::FromStr;
 
 use mcx_types::InvalidIdentity;
 use serde::{Deserialize, Deserializer, Serialize, Serializer, de::Error};
 
-use super::{GROUPS, USERS};
+use super::{ALIASES, GROUPS, USERS};
 
-/// A user or group of the lab. It is written as in pixit.toml: `A`, or `multi_talker`.
+/// A user, group or functional alias of the lab. It is written as in pixit.toml: `A`, or `multi_talker`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub struct Label {
     kind: &'static str,
@@ -21,6 +21,15 @@ impl Label {
 
     pub(super) const fn group(key: &'static str) -> Self {
         Self { kind: "Group", key }
+    }
+
+    pub(super) const fn alias(key: &'static str) -> Self {
+        Self { kind: "Alias", key }
+    }
+
+    /// Every functional alias.
+    pub fn aliases() -> [Self; ALIASES.len()] {
+        ALIASES.map(|row| row.label)
     }
 
     /// Every user.

@@ -1,5 +1,6 @@
 //! The documents of the default lab.
 
+mod aliases;
 mod groups;
 mod label;
 mod settings;
@@ -13,7 +14,7 @@ use mcx_documents::{
 };
 use mcx_types::{GroupId, InvalidIdentity, UserId};
 
-use self::{groups::GROUPS, users::USERS};
+use self::{aliases::ALIASES, groups::GROUPS, users::USERS};
 pub use self::{label::Label, settings::LabSettings};
 use crate::{Document, Home};
 
@@ -29,6 +30,8 @@ pub struct Lab {
     pub users: [UserId; USERS.len()],
     /// The IDs of [`Label::groups`], of which A and B come first.
     pub groups: [GroupId; GROUPS.len()],
+    /// The IDs of [`Label::aliases`]: `exclusive` and `shared`.
+    pub aliases: [UserId; ALIASES.len()],
     /// The servers' addresses. Its `domain` and `protected` go into the other documents too;
     /// its `plmn` and `apn` give way to the settings'.
     pub initial: InitialUeConfig,
@@ -44,6 +47,7 @@ impl Lab {
             protection_required: false,
             users: label::ids(Label::users(), domain)?,
             groups: label::ids(Label::groups(), domain)?,
+            aliases: label::ids(Label::aliases(), domain)?,
             initial: InitialUeConfig {
                 domain: domain.to_owned(),
                 ..InitialUeConfig::default()
@@ -140,6 +144,7 @@ impl Lab {
                 hang_time: duration(settings.t4_ms),
                 max_duration: Some(duration(settings.max_group_call_ms)),
             }),
+            functional_aliases: self.functional_aliases(),
             ..ServiceConfig::new(&self.initial.domain)
         }
     }

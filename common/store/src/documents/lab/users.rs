@@ -1,12 +1,13 @@
 //! The lab's users, and their profiles.
 
 use mcx_documents::config::{
-    EmergencyTargets, ForwardWhen, Forwarding, Member, Permission, Target, UserProfile,
+    EmergencyTargets, ForwardWhen, Forwarding, FunctionalAlias, Member, Permission, Target,
+    UserProfile,
 };
 use mcx_types::UserId;
 
 use self::Rights::{All, Nothing, Ordinary};
-use super::{Lab, Label, MAX_TRANSMISSIONS, PRIORITY_LEVELS, duration};
+use super::{Lab, Label, MAX_TRANSMISSIONS, PRIORITY_LEVELS, aliases::HOLDERS, duration};
 
 #[rustfmt::skip]
 pub(super) const USERS: [Row; 7] = [
@@ -90,7 +91,9 @@ impl Lab {
             .next()
             .map(|(id, _)| Target::Any(Some(id.clone())));
         let permissions = Permission::ALL.iter().copied();
+        let aliases = self.aliases.iter().filter(|_| row.label.is_among(HOLDERS));
         UserProfile {
+            functional_aliases: aliases.cloned().map(FunctionalAlias::new).collect(),
             pre_selected: true,
             alias: Some(row.label.display_name()),
             participant_type: Some(row.participant_type()),
@@ -120,7 +123,7 @@ impl Lab {
         }
     }
 
-    fn users_where(&self, wanted: impl Fn(&Row) -> bool) -> Vec<UserId> {
+    pub(super) fn users_where(&self, wanted: impl Fn(&Row) -> bool) -> Vec<UserId> {
         let users = self.user_rows().filter(|(_, row)| wanted(row));
         users.map(|(id, _)| id.clone()).collect()
     }

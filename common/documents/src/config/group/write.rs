@@ -1,0 +1,83 @@
+//! Writing a group document, in the order of TS 24.481 7.2.2.
+
+use super::{
+    Action, GI, GROUP_LEVEL, Group, LAST_STAYS, LS, MCX, ON_TNG1, OXE, RL, STAY, TNG1, USER_LEVEL,
+    services::enablers,
+};
+use crate::{config::rules::POLICY, xml::Element};
+
+impl Group {
+    /// A new document.
+    pub fn to_element(&self) -> Element {
+        let oma_actions = [Action::InitiateConference.element(), Action::Join.element()];
+        let members = self
+            .members
+            .iter()
+            .map(|(user, member)| member.to_element(user));
+        let constituents = self.constituents.iter().flatten();
+        let members = members
+            .chain(constituents.map(|id| LS.element("entry").with_attribute("uri", id.as_str())));
+        let encodings = self.voice_encodings.iter();
+        let encodings = encodings.map(|name| GI.element("encoding").with_attribute("name", name));
+        let on_tng1 = if self.proceed_without_required {
+            "proceed"
+        } else {
+            "abandon"
+        };
+        let service = LS
+            .element("list-service")
+            .with_attribute("uri", self.id.as_str())
+            .with_children(LS.optional("display-name", self.display_name.as_ref()))
+            .with_child(LS.parent("list", members))
+            .with_child(
+                self.rules
+                    .to_element(|name| if oma_actions.contains(&name) { LS } else { GI }),
+            )
+            .with_child(OXE.parent(
+                "supported-services",
+                self.services.iter().flat_map(|&s| enablers(s)),
+            ))
+            .with_children(GI.marker("on-network-disabled", self.disabled))
+            .with_children(self.regroup_elements())
+            .with_children(GI.uris(STAY, &self.aliases_that_stay))
+            .with_children(GI.uris(LAST_STAYS, &self.aliases_whose_last_stays))
+            .with_children(GI.optional("owner", self.owner.as_ref()))
+            .with_children(GI.optional(GROUP_LEVEL, self.group_broadcast_level))
+            .with_children(GI.optional(USER_LEVEL, self.user_broadcast_level))
+            .with_child(GI.leaf("preconfigured-group-use-only", self.preconfigured_use_only))
+            .with_child(GI.leaf("on-network-invite-members", self.prearranged))
+            .with_child(GI.leaf("on-network-group-priority", self.priority))
+            .with_children(GI.optional("on-network-max-participant-count", self.max_participants))
+            .with_children(
+                (encodings.len() > 0).then(|| GI.parent("preferred-voice-encodings", encodings)),
+            )
+            .with_child(GI.duration("on-network-hang-timer", self.hang_time))
+            .with_children(
+                self.max_duration
+                    .map(|d| GI.duration("on-network-maximum-duration", d)),
+            )
+            .with_child(GI.leaf("on-network-minimum-number-to-start", self.min_to_start))
+            .with_children(self.required_members_timeout.map(|d| GI.duration(TNG1, d)))
+            .with_child(GI.leaf(ON_TNG1, on_tng1))
+            .with_child(GI.leaf("protect-media", self.protect_media))
+            .with_child(GI.leaf(
+                "protect-floor-control-signalling",
+                self.protect_floor_control,
+            ))
+            .with_child(GI.leaf("mcptt-on-network-audio-cut-in", self.audio_cut_in))
+            .with_child(GI.leaf("multi-talker-control", self.multi_talker))
+            .with_child(GI.leaf("max-number-simultaneous-talkers", self.max_talkers))
+            .with_children(GI.optional("audio-mixing-entity", self.mixed_in_ue.then_some("UE")))
+            .with_children(GI.optional(
+                "on-network-minimum-number-of-affiliated-members",
+                (self.min_affiliated > 0).then_some(self.min_affiliated),
+            ))
+            .with_children(MCX.marker("dual-floor-control", self.dual_floor));
+        [RL, POLICY, OXE, GI]
+            .into_iter()
+            .chain(self.dual_floor.then_some(MCX))
+            .fold(LS.parent("group", [service]), |root, v| {
+                root.with_binding(v.prefix, v.namespace)
+            })
+    }
+}
