@@ -3,6 +3,7 @@
 //! A is authorised by its REGISTER and goes through every procedure. B is authorised by its PUBLISH.
 
 mod documents;
+pub(super) mod location;
 pub(super) mod registration;
 pub(super) mod settings;
 
@@ -59,6 +60,7 @@ async fn sign_on(cx: &Context) -> Outcome {
         settings::are_accepted(a.publish_settings(Automatic).await?)
     })
     .await?;
+    location_reporting(cx, a).await?;
     follow_settings(cx, a, profile).await?;
     log_off(cx, a).await?;
     cx.step("A deregisters", async {
@@ -83,6 +85,7 @@ async fn sign_on(cx: &Context) -> Outcome {
         async { settings::are_accepted(b.publish_token_and_settings(Automatic).await?) },
     )
     .await?;
+    location_reporting(cx, b).await?;
     follow_settings(cx, b, profile).await?;
     log_off(cx, b).await
 }
@@ -176,6 +179,12 @@ async fn group(cx: &Context, http: &mut Client, ue: &Ue) -> Outcome {
     .await?;
     cx.step(format!("{ue} unsubscribes at the GMS"), watch.end())
         .await
+}
+
+/// TS 36.579-1 5.3.2.2. The MESSAGE may have come at any time since the service authorisation.
+async fn location_reporting(cx: &Context, ue: &Ue) -> Outcome {
+    let name = format!("5.3.2.2 6-7: {ue} gets a MESSAGE that configures its location reports");
+    cx.step(name, location::configuration(ue)).await.map(drop)
 }
 
 /// TS 24.379 7.2.4 and 7.3.6.

@@ -1,0 +1,152 @@
+//! A client that activates functional aliases: TS 104 147-1 A.3.9 and A.3.10.
+
+use std::{
+    rc::Rc,
+    time::{SystemTime, UNIX_EPOCH},
+};
+
+use mcx_documents::xml::Element;
+
+use super::presence::{ALIASES, Presence, Publication, Watch};
+use crate::{
+    case::{Checked, Context, Expected, Outcome, ensure, equal},
+    ue::{FOREVER, Status, Ue},
+};
+
+const ACTIVATING: &str = "activating";
+pub(super) const ACTIVATED: &str = "activated";
+const DEACTIVATING: &str = "deactivating";
+const TAKE_OVER_POSSIBLE: &str = "take-over-possible";
+const YEAR_S: u64 = 31_556_952;
+
+/// It has one alias at most.
+pub(super) struct Holder {
+    publication: Rc<Publication>,
+    pub(super) watch: Watch,
+}
+
+impl Holder {
+    /// A.3.9. An alias belongs to the user and may outlast the client, so it is given up when the case ends.
+    pub(super) async fn new(cx: &Context, ue: &Ue) -> Outcome<Self> {
+        let publication = Rc::new(Publication::new(ALIASES, ue, ue));
+        let left = publication.clone();
+        cx.clean_up(async move {
+            if left.stands() {
+                let _ = left.send(Vec::new(), 0).await;
+            }
+        });
+        let name = format!("A.3.9: {ue} subscribes, and NOTIFY has its tuple with an empty status");
+        cx.step(name, async {
+            let (watch, presence) = Watch::start(ALIASES, ue, ue).await?;
+            ensure(presence.has_tuple, "the client's <tuple>", "none")?;
+            presence.has(&[])?;
+            Ok(Self { publication, watch })
+        })
+        .await
+    }
+
+    /// A.3.10.
+    pub(super) async fn activates(&self, alias: &str) -> Checked {
+        let (p_id, expires) = self.publication.accepted(asking(alias, false)).await?;
+        for status in [ACTIVATING, ACTIVATED] {
+            let presence = self.watch.next().await?;
+            presence.has(&[(alias, status)])?;
+            presence.answers(&p_id)?;
+            expires_in(&presence, expires)?;
+        }
+        Ok(())
+    }
+
+    /// TS 24.379 9A.2.2.2.3 step 13.
+    pub(super) async fn deactivates(&self, alias: &str) -> Checked {
+        let (p_id, _) = self.publication.accepted(Vec::new()).await?;
+        let presence = self.watch.next().await?;
+        presence.has(&[(alias, DEACTIVATING)])?;
+        presence.answers(&p_id)?;
+        self.watch.next().await?.has(&[])
+    }
+
+    /// TS 24.379 9A.2.2.3.3 step 6.
+    pub(super) async fn takes_over(&self, alias: &str) -> Checked {
+        self.publication.accepted(asking(alias, true)).await?;
+        self.watch
+            .until(|presence| presence.has(&[(alias, ACTIVATED)]))
+            .await
+    }
+
+    /// Another user has taken it over (TS 24.379 9A.2.2.2.7).
+    pub(super) async fn loses(&self, alias: &str) -> Checked {
+        self.watch
+            .until(|presence| is_without(presence, alias))
+            .await
+    }
+
+    /// The alias's owner refuses, after the client has had its 200 (TS 24.379 9A.2.2.3.3 steps 5 and 6).
+    pub(super) async fn does_not_get(&self, alias: &str, take_over: bool) -> Checked {
+        let (p_id, _) = self.publication.accepted(asking(alias, take_over)).await?;
+        self.outcome(alias, &p_id).await?.has(&[])
+    }
+
+    /// The same for an alias that may be taken over.
+    pub(super) async fn finds_taken(&self, alias: &str) -> Checked {
+        let (p_id, _) = self.publication.accepted(asking(alias, false)).await?;
+        is_without(&self.outcome(alias, &p_id).await?, alias)
+    }
+
+    /// Either server may refuse (TS 24.379 9A.2.2.2.3 step 4, 9A.2.2.3.3 step 4a).
+    pub(super) async fn is_not_allowed(&self, alias: &str) -> Checked {
+        let (response, p_id) = self.publication.send(asking(alias, false), FOREVER).await?;
+        match response.status {
+            200 => self.outcome(alias, &p_id).await?.has(&[]),
+            _ => response.has_status(403).map(drop),
+        }
+    }
+
+    /// TS 24.379 9A.2.2.2.3 step 5.
+    pub(super) async fn is_too_brief(&self, alias: &str) -> Checked {
+        let (response, _) = self.publication.send(asking(alias, false), 3600).await?;
+        let least = response.has_status(423)?.headers.seconds("Min-Expires");
+        equal("Min-Expires", Some(FOREVER), least)
+    }
+
+    /// The state that follows `activating`.
+    async fn outcome(&self, alias: &str, p_id: &str) -> Checked<Presence> {
+        let presence = self.watch.next().await?;
+        presence.has(&[(alias, ACTIVATING)])?;
+        presence.answers(p_id)?;
+        self.watch.next().await
+    }
+}
+
+/// No procedure says when the server must tell that a take-over is possible.
+fn is_without(presence: &Presence, alias: &str) -> Checked {
+    presence
+        .has(&[(alias, TAKE_OVER_POSSIBLE)])
+        .or_else(|_| presence.has(&[]))
+}
+
+/// TS 24.379 9A.2.1.2 step 6.
+fn asking(alias: &str, take_over: bool) -> Vec<Element> {
+    let mut status = ALIASES.entries(&[alias]);
+    status.extend(take_over.then(|| ALIASES.element("take-over").with_text("true")));
+    status
+}
+
+/// Tables A.3.10.4-5 and A.3.10.4-7. The expiry is over a century away, so only its year is compared.
+fn expires_in(presence: &Presence, seconds: u32) -> Checked {
+    let now = SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .unwrap_or_default();
+    let due = 1970 + (now.as_secs() + u64::from(seconds)) / YEAR_S;
+    presence.entries.iter().try_for_each(|entry| {
+        let came = entry
+            .attribute("expires")
+            .expected("expires in <functionalAlias>")?;
+        let year = came.split('-').next().and_then(|year| year.parse().ok());
+        ensure(
+            year.is_some_and(|year| due.abs_diff(year) <= 1),
+            format!("expires about {seconds} s from now"),
+            came,
+        )
+    })
+}

@@ -1,0 +1,96 @@
+//! The subscription to a group's dynamic data (TS 24.379 9.2.1.6, 9.2.2.3.9 and 9.2.2.3.10).
+
+use mcx_documents::xml::Element;
+use mcx_sip::Part;
+use mcx_types::GroupId;
+
+use super::presence;
+use crate::{
+    case::{Checked, Context, Expected, Outcome, equal},
+    pixit::Group,
+    ue::{
+        Status, Subscription, Ue,
+        bodies::{self, Info, PIDF_NS, PIDF_TYPE, PRESENCE_NS},
+    },
+};
+
+const FILTER_TYPE: &str = "application/simple-filter+xml";
+const FILTER_NS: &str = "urn:ietf:params:xml:ns:simple-filter";
+/// Asks for the clients that are affiliated (TS 24.379 9.3.2.2).
+const CLIENTS: &str = "//pidf:presence/pidf:tuple/pidf:status/pidf:affiliation/@pidf:client [@pidf:status=\"affiliated\"]";
+
+pub(super) struct GroupData {
+    group: GroupId,
+    pub(super) subscription: Subscription,
+}
+
+/// `ue` subscribes to the data of group B, to which `absent` is not affiliated.
+pub(super) async fn subscribe(
+    cx: &Context,
+    ue: &Ue,
+    group: &Group,
+    absent: &Ue,
+) -> Outcome<GroupData> {
+    let name = format!("9.2.2.3.9: {ue} subscribes to the data of group B, which lacks {absent}");
+    cx.step(name, async {
+        let data = GroupData::watch(ue, group);
+        data.subscription.accepted().await?;
+        data.next_lists(absent, false).await?.map(|()| data)
+    })
+    .await
+}
+
+/// TS 24.379 9.2.2.3.9 step 5.
+pub(super) async fn is_forbidden(ue: &Ue, group: &Group) -> Checked {
+    let data = GroupData::watch(ue, group);
+    let response = data.subscription.response().await?;
+    response.has_status(403).map(drop)
+}
+
+impl GroupData {
+    fn watch(ue: &Ue, group: &Group) -> Self {
+        let group = group.mcptt_id.clone();
+        let parts = [
+            Info::new().uri("mcptt-request-uri", &group).part(),
+            filter(),
+        ];
+        Self {
+            group,
+            subscription: ue.subscribe(ue.psi(), "presence", PIDF_TYPE, parts),
+        }
+    }
+
+    /// Holds once a NOTIFY lists the client, or else does not.
+    pub(super) async fn lists(&self, ue: &Ue, is_listed: bool) -> Checked {
+        super::eventually(async || self.next_lists(ue, is_listed).await).await
+    }
+
+    async fn next_lists(&self, ue: &Ue, is_listed: bool) -> Checked<Checked> {
+        let root = presence::document(&self.subscription, &self.group).await?;
+        let entry = presence::status(&root, ue.id().as_str()).and_then(|status| {
+            let mut entries = status.children(PRESENCE_NS, "affiliation");
+            entries.find(|entry| entry.attribute("client") == Some(ue.client_id()))
+        });
+        if let Some(entry) = entry {
+            entry
+                .attribute("expires")
+                .expected("expires in <affiliation>")?;
+        }
+        let what = format!("an <affiliation> for {ue}'s client:");
+        Ok(equal(&what, is_listed, entry.is_some()))
+    }
+}
+
+fn filter() -> Part {
+    let element = |name: &'static str| Element::new(FILTER_NS, name);
+    let bindings = [("pidf", PIDF_NS), ("mcpttPI10", PRESENCE_NS)].map(|(prefix, urn)| {
+        element("ns-binding")
+            .with_attribute("prefix", prefix)
+            .with_attribute("urn", urn)
+    });
+    let what = element("what").with_child(element("include").with_text(CLIENTS));
+    let root = element("filter-set")
+        .with_child(element("ns-bindings").with_children(bindings))
+        .with_child(element("filter").with_attribute("id", "1").with_child(what));
+    bodies::xml_part(FILTER_TYPE, root)
+}

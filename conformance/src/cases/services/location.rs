@@ -1,0 +1,156 @@
+//! The message contents that the location cases share (TS 104 147-1 6.3.1.3.3 and 6.3.2.3.3).
+
+use mcx_documents::xml::Element;
+use mcx_sip::{Method, Uri};
+
+use crate::{
+    case::{Checked, Context, Expected, Outcome, equal},
+    cases::sign_on::location::configuration,
+    operator::{self, Step},
+    procedures::messages,
+    ue::{
+        Location, Ue,
+        bodies::{self, LOCATION_NS as NS, LOCATION_TYPE},
+    },
+};
+
+/// What each kind of report is to hold, and the least seconds between two of them.
+const WANTED: [&str; 3] = ["ServingEcgi", "NeighbouringEcgi", "GeographicalCoordinate"];
+const UNWANTED: [&str; 2] = ["MbmsSaId", "MbsfnArea"];
+const INTERVALS: [(&str, &str); 2] = [
+    ("NonEmergencyLocationInformation", "25"),
+    ("EmergencyLocationInformation", "30"),
+];
+/// The MCC and MNC of the test network.
+const PLMN: &str = "001001";
+
+/// The one trigger of a configuration.
+pub(super) struct Trigger {
+    /// Its element, and those that lead to it from `<TriggeringCriteria>`.
+    pub(super) path: &'static [&'static str],
+    pub(super) text: &'static str,
+}
+
+/// What the client has learnt from the configuration.
+pub(super) struct Reporting {
+    pub(super) trigger_id: String,
+    server: Uri,
+}
+
+/// Why the client reports.
+pub(super) enum Reason<'a> {
+    Trigger(&'a str),
+    Request(&'a str),
+}
+
+impl Trigger {
+    /// Step 1.
+    pub(super) async fn order(&self, cx: &Context, ue: &Ue) -> Outcome {
+        let (user, xml) = (ue.id(), &self.document());
+        operator::make(cx, Step::ConfigureLocation { user, xml }).await
+    }
+
+    /// Step 2. The configuration of the sign-on may come before it.
+    pub(super) async fn arrives(&self, ue: &Ue) -> Checked<Reporting> {
+        super::eventually(async || {
+            let (came, message) = configuration(ue).await?;
+            let identity = message.headers.asserted_identity();
+            let server = Uri::from(&identity.expected("P-Asserted-Identity")?);
+            Ok(self
+                .id_in(&came)
+                .map(|trigger_id| Reporting { trigger_id, server }))
+        })
+        .await
+    }
+
+    fn document(&self) -> String {
+        let reports = INTERVALS.map(|(name, seconds)| {
+            element(name)
+                .with_children(WANTED.map(element))
+                .with_child(element("minimumIntervalLength").with_text(seconds))
+        });
+        let trigger = self.path.iter().rev().fold(None, |inner, name| {
+            Some(match inner {
+                Some(inner) => element(name).with_child(inner),
+                None => element(name)
+                    .with_attribute("TriggerId", "trigger-1")
+                    .with_text(self.text),
+            })
+        });
+        // The schema demands <GeographicalAreaChange>, even if it is empty.
+        let criteria = element("TriggeringCriteria")
+            .with_children(trigger)
+            .with_child(element("GeographicalAreaChange"));
+        let configuration = element("Configuration")
+            .with_attribute("ConfigScope", "Full")
+            .with_children(reports)
+            .with_child(criteria);
+        element("location-info")
+            .with_child(configuration)
+            .to_document()
+    }
+
+    /// Its TriggerId, if the configuration is that of table 6.3.1.3.3-3.
+    fn id_in(&self, configuration: &Element) -> Checked<String> {
+        let path = [&["TriggeringCriteria"], self.path].concat();
+        let name = format!("<{}>", path.join("><"));
+        let trigger = configuration.path(NS, &path).expected(&name)?;
+        equal(&name, self.text, trigger.text().trim())?;
+        for (name, seconds) in INTERVALS {
+            let report = configuration.child(NS, name);
+            let report = report.expected(format!("<{name}>"))?;
+            for item in WANTED.iter().chain(&UNWANTED) {
+                let is_there = report.child(NS, item).is_some();
+                equal(
+                    &format!("<{item}> in <{name}>:"),
+                    WANTED.contains(item),
+                    is_there,
+                )?;
+            }
+            let what = format!("<minimumIntervalLength> in <{name}>");
+            let interval = report.child(NS, "minimumIntervalLength").expected(&what)?;
+            equal(&what, seconds, interval.text().trim())?;
+        }
+        let id = trigger.attribute("TriggerId").expected("a TriggerId")?;
+        Ok(id.to_owned())
+    }
+}
+
+impl Reporting {
+    /// A.2.8, with a report from cell 2 that has cell 1 as its neighbour (TS 24.379 13.3.4.2).
+    pub(super) async fn report(&self, ue: &Ue, reason: Reason<'_>) -> Checked {
+        let report = element("Report").with_attribute("ReportType", "NonEmergency");
+        let report = match reason {
+            Reason::Trigger(id) => report.with_child(element("TriggerId").with_text(id)),
+            Reason::Request(id) => report.with_attribute("ReportID", id),
+        };
+        let current = element("CurrentLocation")
+            .with_child(cell("CurrentServingEcgi", 2))
+            .with_child(cell("NeighbouringEcgi", 1))
+            .with_child(coordinate()?);
+        let root = element("location-info").with_child(report.with_child(current));
+        let message = ue
+            .request(Method::Message, self.server.clone())
+            .with_header("Accept-Contact", "*;+g.3gpp.mcptt;require;explicit")
+            .with_parts([bodies::xml_part(LOCATION_TYPE, root)]);
+        messages::sent(ue, message).await.map(drop)
+    }
+}
+
+fn element(name: &'static str) -> Element {
+    Element::new(NS, name)
+}
+
+fn cell(name: &'static str, identity: u32) -> Element {
+    element(name)
+        .with_attribute("type", "Normal")
+        .with_child(element("Ecgi").with_text(format!("{PLMN}{identity:028b}")))
+}
+
+/// A point is written alike in every kind of report.
+fn coordinate() -> Checked<Element> {
+    let parts = [Location::random().emergency_report()];
+    let root = bodies::xml(&parts, LOCATION_TYPE, NS, "location-info")?;
+    let point = root.path(NS, &["Report", "CurrentLocation", "CurrentCoordinate"]);
+    point.cloned().expected("the tester's <CurrentCoordinate>")
+}
