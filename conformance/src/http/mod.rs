@@ -2,6 +2,7 @@
 
 mod kms;
 mod login;
+mod xcap;
 
 use std::{collections::BTreeMap, net::SocketAddr, sync::Arc, time::Duration};
 
@@ -23,6 +24,7 @@ use url::{Origin, Position, Url, form_urlencoded};
 pub(crate) use self::{
     kms::{KmsClient, Provisioned},
     login::SCOPES,
+    xcap::{ATTRIBUTE_TYPE, ELEMENT_TYPE, Resource},
 };
 use crate::{
     case::{Checked, Context, Expected, Mismatch, ensure, equal},
@@ -76,6 +78,10 @@ impl Response {
     /// Holds for a 200 whose body has the media type `media_type`.
     pub(crate) fn is_ok_with(&self, media_type: &str) -> Checked {
         self.has_status(200)?;
+        self.has_type(media_type)
+    }
+
+    fn has_type(&self, media_type: &str) -> Checked {
         let value = self.header("content-type").unwrap_or_default();
         let came = value.split(';').next().unwrap_or_default().trim();
         equal(
