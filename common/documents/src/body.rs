@@ -31,6 +31,34 @@ pub(crate) fn root(
     Ok(root)
 }
 
+/// Reads the identities that the elements `local` below `parent` have as their text.
+pub(crate) fn identities<T: std::str::FromStr<Err = InvalidIdentity>>(
+    parent: Option<&Element>,
+    local: &str,
+    clause: &'static str,
+) -> Result<Vec<T>, Refusal> {
+    let elements = parent
+        .into_iter()
+        .flat_map(|parent| parent.children(&parent.name.namespace, local));
+    elements
+        .map(|element| element.text().parse())
+        .collect::<Result<_, _>>()
+        .map_err(|error| Refusal::new(400, clause, format!("in <{local}>, {error}")))
+}
+
+/// An element `list` with a child `local` for each of `ids`, unless there is none.
+pub(crate) fn list(
+    namespace: &'static str,
+    list: &'static str,
+    local: &'static str,
+    ids: &[impl ToString],
+) -> Option<Element> {
+    let children = ids
+        .iter()
+        .map(|id| Element::new(namespace, local).with_text(id.to_string()));
+    (!ids.is_empty()).then(|| Element::new(namespace, list).with_children(children))
+}
+
 /// Reads an identity from an attribute that must be there.
 pub(crate) fn identity<T: std::str::FromStr<Err = InvalidIdentity>>(
     element: &Element,

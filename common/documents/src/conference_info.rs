@@ -1,6 +1,6 @@
 //! Who is in a group call, `application/conference-info+xml` (RFC 4575, TS 24.379 6.3.3.4).
 
-use mcx_types::{Deviations, GroupId, Refusal, UserId};
+use mcx_types::{Deviations, GroupId, Refusal, Service, UserId};
 
 use crate::{body, xml::Element};
 
@@ -17,13 +17,29 @@ const NAMESPACE: &str = "urn:ietf:params:xml:ns:conference-info";
 pub struct ConferenceInfo(Element);
 
 impl ConferenceInfo {
-    /// A call on `group` to which `users` are connected.
-    pub fn new<'a>(group: &GroupId, users: impl IntoIterator<Item = &'a UserId>) -> Self {
+    /// A call on `group` to which `users` are connected, each with the functional alias that it uses (10.1.3.6.1).
+    pub fn new<'a>(
+        service: Service,
+        group: &GroupId,
+        users: impl IntoIterator<Item = (&'a UserId, Option<&'a UserId>)>,
+    ) -> Self {
         let of =
             |local, entity: &str| Element::new(NAMESPACE, local).with_attribute("entity", entity);
-        let users = users.into_iter().map(|user| {
+        let extension = format!("{}ConfInfo", service.name());
+        let users = users.into_iter().map(|(user, alias)| {
             let status = Element::new(NAMESPACE, "status").with_text("connected");
-            of("user", user.as_str()).with_child(of("endpoint", user.as_str()).with_child(status))
+            let alias = alias.map(|alias| {
+                Element::new(
+                    format!("urn:3gpp:ns:{extension}:1.0"),
+                    format!("{extension}:functional-alias"),
+                )
+                .with_text(alias.as_str())
+            });
+            of("user", user.as_str()).with_child(
+                of("endpoint", user.as_str())
+                    .with_child(status)
+                    .with_children(alias),
+            )
         });
         // RFC 4575 5.2: a full document has a description, if only an empty one.
         let root = of("conference-info", group.as_str())

@@ -1,5 +1,6 @@
 //! XML bodies, configuration documents and SDP.
 
+pub mod affiliation_command;
 mod body;
 pub mod conference_info;
 pub mod config;
@@ -7,6 +8,7 @@ pub mod info;
 pub mod location;
 pub mod poc_settings;
 pub mod presence;
+pub mod regroup;
 pub mod resource_lists;
 pub mod sdp;
 pub mod xml;

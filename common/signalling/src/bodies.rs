@@ -3,6 +3,7 @@ use std::fmt;
 use mcx_documents::{
     info::Info,
     location::{self, Report},
+    regroup::{self, Regroup},
     resource_lists,
     sdp::{self, Description},
     xml::Element,
@@ -81,6 +82,14 @@ impl Bodies {
         })
     }
 
+    /// The regroup body, if there is one.
+    pub fn regroup(&mut self) -> Result<Option<Regroup>, Refusal> {
+        let service = self.service;
+        self.read(&regroup::mime_type(service), |bytes, deviations| {
+            Regroup::parse(service, bytes, deviations)
+        })
+    }
+
     /// The offer or the answer, which must be there.
     pub fn sdp(&mut self) -> Result<Description, Refusal> {
         let service = self.service;
@@ -115,6 +124,11 @@ pub fn info_part(info: &Info) -> Part {
 /// A location report.
 pub fn location_part(report: &Report) -> Part {
     xml_part(&location::mime_type(report.service()), &report.to_element())
+}
+
+/// A regroup body.
+pub fn regroup_part(service: Service, body: &Regroup) -> Part {
+    xml_part(&regroup::mime_type(service), &body.to_element(service))
 }
 
 /// A session's next offer or answer. It goes before any other body (TS 24.379 6.5).

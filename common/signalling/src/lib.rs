@@ -1,6 +1,7 @@
 //! What the participating and controlling functions share on top of SIP.
 
 mod addressing;
+mod alias_binding;
 mod bodies;
 mod change;
 mod commencement;
@@ -14,7 +15,8 @@ mod relayed;
 mod targets;
 
 pub use addressing::{Address, session_contact};
-pub use bodies::{Bodies, info_part, location_part, sdp_part, xml_part};
+pub use alias_binding::AliasBinding;
+pub use bodies::{Bodies, info_part, location_part, regroup_part, sdp_part, xml_part};
 pub use change::{info_request, require_change};
 pub use commencement::Commencement;
 pub use conference::conference_notify;

@@ -11,7 +11,7 @@ pub fn for_ever() -> SystemTime {
     SystemTime::now() + Duration::from_secs(FOR_EVER.into())
 }
 
-/// Refuses a request about affiliation whose Expires is neither 0 nor [`FOR_EVER`].
+/// Refuses a request about affiliations or aliases whose Expires is neither 0 nor [`FOR_EVER`].
 pub fn require_for_ever(request: &Request, clause: &'static str) -> Result<(), Rejection> {
     if matches!(request.headers.expires(), Some(0 | FOR_EVER)) {
         return Ok(());
@@ -19,7 +19,7 @@ pub fn require_for_ever(request: &Request, clause: &'static str) -> Result<(), R
     let refusal = Refusal::new(
         423,
         clause,
-        format!("for affiliation, Expires must be {FOR_EVER} or 0"),
+        format!("for affiliations and functional aliases, Expires must be {FOR_EVER} or 0"),
     );
     Err(Rejection::new(refusal, "Min-Expires", FOR_EVER))
 }

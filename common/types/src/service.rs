@@ -68,6 +68,11 @@ impl Service {
         named!(self, "urn:3gpp:ns:", "PresInfo:1.0")
     }
 
+    /// The namespace of its extensions to PIDF for functional aliases.
+    pub const fn alias_namespace(self) -> &'static str {
+        named!(self, "urn:3gpp:ns:", "PresInfoFA:1.0")
+    }
+
     /// The access token's claim that holds the user's identity (TS 33.180 B.2.2.3).
     pub const fn id_claim(self) -> &'static str {
         named!(self, "", "_id")

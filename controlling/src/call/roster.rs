@@ -159,8 +159,12 @@ impl Controlling {
                 .is_some_and(|party| !party.privacy)
         };
         let roster = ConferenceInfo::new(
+            call.service,
             &group.id,
-            self.calls.users(call.present().filter(is_public)),
+            self.calls
+                .users(call.present().filter(is_public))
+                .into_iter()
+                .map(|user| (user, None)),
         );
         let present = Vec::from_iter(self.calls.users(call.present()).into_iter().cloned());
         let info = Info::new(call.service).with(Field::CallingGroupId, &group.id);

@@ -88,6 +88,11 @@ fields! {
     EndToEndSecurity "end-to-end-security" BareBoolean,
     ParticipantsCriteria "call-participants-criterias" BareString,
     PreconfiguredGroupId "preconfigured-group-id" BareString,
+    CalledFunctionalAliasUri "called-functional-alias-URI" Uri,
+    ForwardedByFunctionalAlias "forwarded-by-functional-alias" BareString,
+    BindingInd "binding-ind" BareBoolean,
+    BindingFaUri "binding-fa-uri" BareString,
+    UnbindingFaUri "unbinding-fa-uri" BareString,
 }
 
 impl Field {

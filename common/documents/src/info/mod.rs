@@ -333,7 +333,7 @@ impl Info {
         self
     }
 
-    /// Removes the elements that are only carried, if they have one of these names in any namespace.
+    /// Removes the fields and the carried elements that have one of these names, in any namespace.
     #[must_use]
     pub fn without_named(mut self, names: &[&str]) -> Self {
         let is_kept = |element: &Element| {
@@ -341,6 +341,12 @@ impl Info {
                 .descendants()
                 .any(|element| names.contains(&&*element.name.local))
         };
+        for field in names
+            .iter()
+            .filter_map(|name| Field::from_name(self.service, name))
+        {
+            self.values.remove(&field);
+        }
         self.extensions.retain(is_kept);
         self.foreign.retain(is_kept);
         self

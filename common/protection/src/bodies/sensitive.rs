@@ -49,8 +49,27 @@ const CONTENTS: [(&str, &[&str]); 3] = [
     ("xcap-diff", &["xcap-diff"]),
 ];
 
+/// Contents that 4.8 makes sensitive, but for which no clause gives an encrypted form. We encrypt
+/// them, and take them in either form.
+const UNSPECIFIED: [(&str, &[&str]); 4] = [
+    (
+        "info",
+        &[
+            "binding-fa-uri",
+            "unbinding-fa-uri",
+            "forwarded-by-functional-alias",
+        ],
+    ),
+    ("command-list", &["group"]),
+    (
+        "regroup",
+        &["preconfigured-group", "regroup-uri", "group", "user"],
+    ),
+    ("conference-info", &["functional-alias"]),
+];
+
 /// The root element, an element, and its attribute that holds an identity.
-const ATTRIBUTES: [(&str, &str, &str); 8] = [
+const ATTRIBUTES: [(&str, &str, &str); 13] = [
     ("conference-info", "conference-info", "entity"),
     ("conference-info", "user", "entity"),
     ("conference-info", "endpoint", "entity"),
@@ -58,6 +77,11 @@ const ATTRIBUTES: [(&str, &str, &str); 8] = [
     ("presence", "tuple", "id"),
     ("presence", "affiliation", "group"),
     ("presence", "affiliation", "client"),
+    ("presence", "functionalAlias", "functionalAliasID"),
+    ("presence", "functionalAlias", "user"),
+    ("presence", "groupStatus", "ModifiedBy"),
+    ("presence", "additionalData", "groupBroadcastAlias"),
+    ("presence", "additionalData", "groupRegroupAlias"),
     ("resource-lists", "entry", "uri"),
 ];
 
@@ -80,7 +104,7 @@ impl Sensitive {
                 *value = encryption::encrypt_uri(value, xpk);
             }
         }
-        if self.has_content(element) {
+        if self.has_content(&CONTENTS, element) || self.has_content(&UNSPECIFIED, element) {
             encryption::encrypt_content(element, xpk);
         } else {
             element
@@ -94,7 +118,7 @@ impl Sensitive {
         let mut found = Vec::new();
         for element in element.descendants() {
             let name = &element.name.local;
-            if self.has_content(element) && !is_wholly_encrypted(element) {
+            if self.has_content(&CONTENTS, element) && !is_wholly_encrypted(element) {
                 found.push(format!("<{name}>"));
             }
             let attributes = element.attributes.iter().filter(|(attribute, value)| {
@@ -108,9 +132,14 @@ impl Sensitive {
         found
     }
 
-    fn has_content(&self, element: &Element) -> bool {
+    fn has_content(&self, table: &[(&str, &[&str])], element: &Element) -> bool {
+        // A regroup's URI is in an element of the same name as the one around it.
+        let is_wrapper = element
+            .child(&element.name.namespace, &element.name.local)
+            .is_some();
         !element.nodes.is_empty()
-            && CONTENTS
+            && !is_wrapper
+            && table
                 .iter()
                 .any(|(root, names)| *root == self.root && names.contains(&stem(element)))
     }
@@ -133,4 +162,44 @@ fn stem(element: &Element) -> &str {
         .iter()
         .find_map(|service| name.strip_prefix(service.name()));
     rest.map_or(name, |rest| rest.trim_start_matches('-'))
+}
+
+#[cfg(test)]
+mod tests {
+    use mcx_keys::KeyId;
+
+    use super::*;
+
+    /// The identities in clear before encryption that count as exposed. None is left after it.
+    fn exposed_until_encrypted(xml: &str) -> usize {
+        let xpk = Xpk::derived(KeyId(0x2000_0001), &[1; 16], "sip:a@a.test");
+        let mut root = Element::parse(xml.as_bytes()).unwrap();
+        let sensitive = Sensitive::of(&root);
+        let exposed = sensitive.exposed(&root).len();
+        sensitive.encrypt(&mut root, &xpk);
+        assert!(!root.to_string().contains("secret"), "{root}");
+        let opened = encryption::decrypt(root, &xpk).unwrap().to_string();
+        assert_eq!(
+            opened.matches("secret").count(),
+            xml.matches("secret").count()
+        );
+        exposed
+    }
+
+    #[test]
+    fn aliases_and_dynamic_data_must_be_encrypted() {
+        let xml = "<presence xmlns='urn:p'><functionalAlias functionalAliasID='sip:secret@x' user='sip:secret@x'/>\
+            <groupStatus ModifiedBy='sip:secret@x'/><additionalData groupRegroupAlias='sip:secret@x'/></presence>";
+        assert_eq!(exposed_until_encrypted(xml), 4);
+    }
+
+    #[test]
+    fn a_regroup_and_a_command_are_encrypted_but_taken_in_clear() {
+        for xml in [
+            "<mcdataregroup xmlns='urn:r'><mcdata-regroup-uri><mcdata-regroup-uri>sip:secret@x</mcdata-regroup-uri></mcdata-regroup-uri><user>sip:secret@x</user></mcdataregroup>",
+            "<command-list xmlns='urn:c'><affiliate><group>sip:secret@x</group></affiliate></command-list>",
+        ] {
+            assert_eq!(exposed_until_encrypted(xml), 0);
+        }
+    }
 }
