@@ -1,23 +1,9 @@
-//! A client's location report, `application/vnd.3gpp.mcptt-location-info+xml` (TS 24.379 F.3).
+//! A client's `<Report>`.
 
 use mcx_types::{Deviations, Refusal, Service};
 
+use super::{CLAUSE, Position, ROOT, document, namespace};
 use crate::{body, xml::Element};
-
-const CLAUSE: &str = "TS 24.379 F.3.2";
-
-/// The MIME type.
-pub fn mime_type(service: Service) -> String {
-    format!("application/vnd.3gpp.{}-location-info+xml", service.name())
-}
-
-const fn namespace(service: Service) -> &'static str {
-    match service {
-        Service::Mcptt => "urn:3gpp:ns:mcpttLocationInfo:1.0",
-        Service::Mcdata => "urn:3gpp:ns:mcdataLocationInfo:1.0",
-        Service::Mcvideo => "urn:3gpp:ns:mcvideoLocationInfo:1.0",
-    }
-}
 
 /// A `<Report>`, kept whole.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -34,13 +20,7 @@ impl Report {
         bytes: &[u8],
         deviations: &mut Deviations,
     ) -> Result<Self, Refusal> {
-        let root = body::root(
-            bytes,
-            namespace(service),
-            "location-info",
-            CLAUSE,
-            deviations,
-        )?;
+        let root = body::root(bytes, namespace(service), ROOT, CLAUSE, deviations)?;
         let report = root.child(namespace(service), "Report").cloned();
         let report = report
             .ok_or_else(|| Refusal::new(400, CLAUSE, "the <location-info> body has no <Report>"))?;
@@ -54,22 +34,18 @@ impl Report {
 
     /// Latitude and longitude, each in the 24 bits of TS 23.032 6.1.
     pub fn coordinates(&self) -> Option<(u32, u32)> {
-        let read = |name| {
-            let path = ["CurrentLocation", "CurrentCoordinate", name, "threebytes"];
-            let value = self
-                .report
-                .path(namespace(self.service), &path)?
-                .text()
-                .parse()
-                .ok();
-            value.filter(|value: &u32| *value < 1 << 24)
-        };
-        read("latitude").zip(read("longitude"))
+        let coordinates = self.position(&mut Deviations::default()).coordinates?;
+        Some((coordinates.latitude, coordinates.longitude))
+    }
+
+    /// What the report says. A value that cannot be read is left out, and is a deviation.
+    pub fn position(&self, deviations: &mut Deviations) -> Position {
+        Position::read(&self.report, deviations)
     }
 
     /// The body as a tree.
     pub fn to_element(&self) -> Element {
-        Element::new(namespace(self.service), "location-info").with_child(self.report.clone())
+        document(self.service, self.report.clone())
     }
 }
 
