@@ -1,5 +1,6 @@
 //! `mcx serve`: every function in one process.
 
+mod admin;
 mod args;
 mod calls;
 mod census;
@@ -68,7 +69,9 @@ pub(crate) async fn run(args: Args) -> Result<(), Failure> {
     });
     let (sockets, addresses) = sip::bind(network, &config.sip, &tls.config, &tap)?;
 
-    let pixit = pixit::text(&config, args.protection, &addresses, &urls, &lab);
+    let access = admin::Access::open(&store, &urls).await?;
+    let (api, orders) = admin::start(&access, &store);
+    let pixit = pixit::text(&config, args.protection, &addresses, &urls, &access, &lab);
 
     let shared = Shared {
         store: store.clone(),
@@ -77,6 +80,7 @@ pub(crate) async fn run(args: Args) -> Result<(), Failure> {
         tap: tap.clone(),
         keys,
         pool: BlockingPool::default(),
+        orders,
     };
     calls::start(&config, network, &shared, &mut supervisor)?;
     let documents = documents::start(&config, &urls, &shared, &mut supervisor);
@@ -91,6 +95,7 @@ pub(crate) async fn run(args: Args) -> Result<(), Failure> {
     );
     let router = idms
         .into_router()
+        .merge(api)
         .merge(documents)
         .merge(protection::kms_router(&shared));
     let server = mcx_http::Server::new(router, config.http, hosts, tap);

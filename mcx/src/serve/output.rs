@@ -29,6 +29,7 @@ pub(super) fn announce(network: Network, sip: &Addresses, urls: &Urls, data_dir:
         ("SIP domain", sip.domain.to_owned()),
         ("UE configuration", urls.ue_init_config.clone()),
         ("Login", urls.authorization_endpoint.clone()),
+        ("Admin API", format!("{}/api", urls.origin)),
     ];
     rows.extend(urls.plain_origin.clone().map(|url| ("Without TLS", url)));
     rows.push(("CA to trust", file(CA_CERTIFICATE)));

@@ -5,6 +5,7 @@ use serde::Serialize;
 
 use super::{
     Config,
+    admin::Access,
     args::Protection,
     data_dir::CA_CERTIFICATE,
     http::Urls,
@@ -21,6 +22,7 @@ struct Pixit<'a> {
     sip: &'a Addresses,
     http: Http<'a>,
     oauth: OAuth,
+    admin: &'a Access,
     psi: Psi,
     tester: Tester,
     #[serde(flatten)]
@@ -62,6 +64,7 @@ pub(super) fn text(
     protection: Protection,
     sip: &Addresses,
     urls: &Urls,
+    admin: &Access,
     lab: &Lab,
 ) -> String {
     let pixit = Pixit {
@@ -74,6 +77,7 @@ pub(super) fn text(
             client_id: lab::CLIENT_ID,
             redirect_uri: lab::REDIRECT_URI,
         },
+        admin,
         psi: Psi {
             mcptt: names::psi(Service::Mcptt, names::PARTICIPATING),
             cms: names::subscription_proxy(names::CMS),

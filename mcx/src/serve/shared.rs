@@ -5,7 +5,7 @@ use mcx_sip::Switchboard;
 use mcx_store::Store;
 use mcx_trace::Tap;
 
-use super::protection::Keys;
+use super::{admin::Orders, protection::Keys};
 
 pub(super) struct Shared {
     pub(super) store: Store,
@@ -14,4 +14,6 @@ pub(super) struct Shared {
     pub(super) tap: Tap,
     pub(super) keys: Keys,
     pub(super) pool: BlockingPool,
+    #[expect(dead_code, reason = "the functions take no orders yet")]
+    pub(super) orders: Orders,
 }

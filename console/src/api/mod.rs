@@ -1,0 +1,61 @@
+//! The routes under `/api`.
+
+mod calls;
+mod description;
+mod position;
+mod users;
+
+use std::sync::Arc;
+
+use axum::{
+    Router,
+    extract::State,
+    http::{Method, Uri},
+    middleware,
+    routing::{any, delete, get, post, put},
+};
+
+use crate::{Context, error::Error, token};
+
+type Shared = State<Arc<Context>>;
+
+/// Answers everything under `/api`, for requests that have a [`mcx_http::Peer`] extension.
+pub fn router(context: Context) -> Router {
+    let guard = middleware::from_fn_with_state(context.token.clone(), token::guard);
+    Router::new()
+        .route("/api/openapi.json", get(description::serve))
+        .route("/api/calls", get(calls::list_calls))
+        .route("/api/calls/{id}", delete(calls::release_call))
+        .route("/api/users/{user}/location", get(users::list_positions))
+        .route(
+            "/api/users/{user}/location/configuration",
+            put(users::configure_location),
+        )
+        .route(
+            "/api/users/{user}/location/requests",
+            post(users::request_location),
+        )
+        .route(
+            "/api/users/{user}/pre-established-sessions",
+            delete(users::release_sessions),
+        )
+        .route("/api/users/{user}/csk", post(users::download_csk))
+        .method_not_allowed_fallback(wrong_method)
+        .route("/api", any(no_route))
+        .route("/api/", any(no_route))
+        .route("/api/{*rest}", any(no_route))
+        .route_layer(guard)
+        .with_state(Arc::new(context))
+}
+
+async fn wrong_method(method: Method, uri: Uri) -> Error {
+    let hint = format!("{} takes no {method}; see the Allow header", uri.path());
+    Error::new(405, "RFC 7231 6.5.5", hint)
+}
+
+async fn no_route(uri: Uri) -> Error {
+    let path = uri.path();
+    Error::not_found(format!(
+        "there is no {path}; /api/openapi.json lists the routes"
+    ))
+}

@@ -1,0 +1,28 @@
+//! The admin API: the operator's way to make the server act.
+
+mod api;
+mod error;
+mod queue;
+mod token;
+
+use std::time::Duration;
+
+pub use api::router;
+use mcx_signalling::operator::{ControllingOrder, ParticipatingOrder};
+use mcx_store::Accounts;
+pub use token::AdminToken;
+use tokio::sync::mpsc;
+
+/// What the API is built from.
+pub struct Context {
+    /// Opens every route.
+    pub token: AdminToken,
+    /// The users that exist.
+    pub accounts: Accounts,
+    /// The queue of the participating function. An order that finds it full is refused.
+    pub participating: mpsc::Sender<ParticipatingOrder>,
+    /// The queue of the controlling function.
+    pub controlling: mpsc::Sender<ControllingOrder>,
+    /// How long a function has to answer.
+    pub timeout: Duration,
+}

@@ -1,0 +1,103 @@
+//! The router, with the functions' ends of its queues.
+
+use std::time::Duration;
+
+use axum::{
+    Router,
+    body::{Body, to_bytes},
+    http::{HeaderMap, Request},
+};
+use mcx_console::{AdminToken, Context};
+use mcx_http::Peer;
+use mcx_signalling::operator::{ControllingOrder, ParticipatingOrder};
+use mcx_store::{Accounts, User};
+use mcx_types::Service;
+use serde_json::Value;
+use tokio::sync::mpsc;
+use tower::ServiceExt;
+
+pub(crate) const ANN: &str = "/api/users/sip%3Aann%40mcptt.test";
+pub(crate) const EVERY_TRIGGER: &str = include_str!("every_trigger.xml");
+
+pub(crate) struct Api(Router);
+
+pub(crate) struct Functions {
+    pub(crate) participating: mpsc::Receiver<ParticipatingOrder>,
+    pub(crate) controlling: mpsc::Receiver<ControllingOrder>,
+}
+
+pub(crate) struct Answer {
+    pub(crate) status: u16,
+    pub(crate) headers: HeaderMap,
+    pub(crate) json: Value,
+}
+
+/// An API whose queues hold one order each. Its one user is `sip:ann@SERVICE.test`.
+pub(crate) fn start() -> (Api, Functions) {
+    let id = |service: Service| format!("sip:ann@{}.test", service.name()).parse().unwrap();
+    let ann = User {
+        username: "ann".into(),
+        password_hash: String::new(),
+        ids: Service::ALL.map(|service| (service, id(service))).into(),
+        release: Default::default(),
+        enabled: true,
+    };
+    let (to_participating, participating) = mpsc::channel(1);
+    let (to_controlling, controlling) = mpsc::channel(1);
+    let router = mcx_console::router(Context {
+        token: AdminToken::new("s3cret"),
+        accounts: Accounts::fixed([ann], []),
+        participating: to_participating,
+        controlling: to_controlling,
+        timeout: Duration::from_millis(200),
+    });
+    (
+        Api(router),
+        Functions {
+            participating,
+            controlling,
+        },
+    )
+}
+
+pub(crate) fn request(method: &str, path: &str, body: &str) -> Request<Body> {
+    let address = ([127, 0, 0, 1], 1).into();
+    let request = Request::builder().method(method).uri(path);
+    let request = request.header("authorization", "Bearer s3cret");
+    let request = request.extension(Peer {
+        address,
+        local: address,
+        secure: true,
+    });
+    request.body(body.to_owned().into()).unwrap()
+}
+
+impl Api {
+    pub(crate) async fn call(&self, method: &str, path: &str, body: &str) -> Answer {
+        self.send(request(method, path, body)).await
+    }
+
+    pub(crate) async fn send(&self, request: Request<Body>) -> Answer {
+        let (head, body) = self.0.clone().oneshot(request).await.unwrap().into_parts();
+        let body = to_bytes(body, usize::MAX).await.unwrap();
+        let json = (!body.is_empty()).then(|| {
+            assert_eq!(head.headers["content-type"], "application/json");
+            serde_json::from_slice(&body).unwrap()
+        });
+        Answer {
+            status: head.status.as_u16(),
+            headers: head.headers,
+            json: json.unwrap_or_default(),
+        }
+    }
+}
+
+impl Answer {
+    #[track_caller]
+    pub(crate) fn assert_refused(&self, status: u16, cause: &str) {
+        let error = self.json["error"].as_str().unwrap_or_default();
+        assert_eq!(self.status, status, "{}", self.json);
+        assert!(error.contains(cause), "{error}");
+        assert!(self.json["clause"].is_string());
+    }
+}

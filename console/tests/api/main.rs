@@ -1,0 +1,9 @@
+//! The API against functions that the tests play, and the bodies that it has them send.
+
+// Helpers outside `#[test]` functions fail a test by panicking, too.
+#![allow(clippy::unwrap_used)]
+
+mod bench;
+mod bodies;
+mod orders;
+mod refusals;
