@@ -88,6 +88,8 @@ pub(crate) struct Psi {
     pub(crate) mcptt: UserId,
     pub(crate) cms: UserId,
     pub(crate) gms: UserId,
+    /// Where pre-established sessions are set up, if not at `mcptt`.
+    pub(crate) pre_established: Option<UserId>,
 }
 
 #[derive(Clone, Deserialize)]

@@ -66,6 +66,9 @@ pub const CASES: &[Case] = &[
     floor_modes::DUAL_FLOOR,
     floor_modes::AUDIO_CUT_IN,
     group::SEVERAL_DEVICES,
+    pre_established::SESSION,
+    pre_established::AUTOMATIC,
+    pre_established::MANUAL,
 ];
 
 /// The cases that need protected signalling.

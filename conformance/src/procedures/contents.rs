@@ -27,6 +27,11 @@ pub(crate) fn invite(plan: &Plan, caller: &Ue, call: &Call) -> Checked {
     if name == "Answer-Mode" {
         lacks(headers, "Priv-Answer-Mode")?;
     }
+    invitation(plan, caller, call)
+}
+
+/// Its bodies, which a re-INVITE in a pre-established session has too (TS 24.379 6.3.2.2.6.3).
+pub(crate) fn invitation(plan: &Plan, caller: &Ue, call: &Call) -> Checked {
     let info = Info::of(&call.invite.parts())?;
     info.has("session-type", plan.session_type.as_str())?;
     info.has("mcptt-request-uri", call.ue.id())?;
@@ -63,7 +68,12 @@ pub(crate) fn provisional(response: &Response) -> Checked {
 
 /// The 200 to the caller (tables A.3.1.4-9 and -10; TS 24.379 6.3.2.1.5.2).
 pub(crate) fn ok(plan: &Plan, caller: &Ue, response: &Response) -> Checked {
-    let headers = &response.headers;
+    accepts_session(&response.headers)?;
+    answer(plan, caller, &Sdp::of(&response.parts())?)
+}
+
+/// The header fields of a 200 to an initial INVITE (TS 24.379 6.3.2.1.5.2).
+pub(crate) fn accepts_session(headers: &Headers) -> Checked {
     from_focus(headers)?;
     lists(headers, "Require", &["timer"])?;
     lists(headers, "Supported", &["tdialog", "norefersub"])?;
@@ -80,8 +90,7 @@ pub(crate) fn ok(plan: &Plan, caller: &Ue, response: &Response) -> Checked {
         "refresher",
         Some("uac"),
         headers.params("Session-Expires").get("refresher"),
-    )?;
-    answer(plan, caller, &Sdp::of(&response.parts())?)
+    )
 }
 
 /// An ACK or a CANCEL, which has the sequence number of its INVITE (RFC 3261 9.1, 13.2.2.4, 17.1.1.3).
@@ -212,7 +221,7 @@ fn answer(plan: &Plan, caller: &Ue, sdp: &Sdp) -> Checked {
 }
 
 /// One section for speech, and one for floor control if the caller offered it.
-fn media(plan: &Plan, sdp: &Sdp) -> Checked {
+pub(crate) fn media(plan: &Plan, sdp: &Sdp) -> Checked {
     let has_floor = plan.floor != Floor::Without;
     equal("m= lines:", 1 + usize::from(has_floor), sdp.sections)?;
     ensure(sdp.speech.address.port() != 0, "a port for speech", 0)?;

@@ -18,7 +18,7 @@ use std::fmt::Display;
 use crate::case::{Checked, Mismatch};
 
 /// A procedure is one step of a case, so its mismatch says where in the procedure it arose.
-trait At {
+pub(crate) trait At {
     fn at(self, step: &str, ue: impl Display) -> Self;
 }
 

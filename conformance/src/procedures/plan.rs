@@ -13,7 +13,7 @@ use crate::{
 };
 
 /// The session interval that the caller asks for, in seconds.
-pub(super) const SESSION_EXPIRES: u32 = 1800;
+pub(crate) const SESSION_EXPIRES: u32 = 1800;
 
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(crate) enum SessionType {
@@ -73,7 +73,7 @@ impl SessionType {
     }
 
     /// Whether the caller names the group of the provision.
-    pub(super) fn names_group(self) -> bool {
+    pub(crate) fn names_group(self) -> bool {
         matches!(self, Self::Prearranged | Self::Chat)
     }
 

@@ -2,6 +2,7 @@
 
 mod bodies;
 mod burst;
+mod mcpc;
 mod operator;
 mod pixit;
 mod report;

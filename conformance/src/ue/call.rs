@@ -29,7 +29,7 @@ pub(crate) struct Call {
     pub(crate) kind: Cell<Indicator>,
     pub(super) session: SessionId,
     /// The server's Contact.
-    focus: RefCell<Option<Uri>>,
+    pub(super) focus: RefCell<Option<Uri>>,
 }
 
 impl Ue {
@@ -52,6 +52,10 @@ impl Ue {
     pub(crate) async fn call(&self, invite: Request, offer: &Offer) -> Checked<Call> {
         let media = self.open_media().await?;
         self.key_offer(&invite, &media)?;
+        self.call_with(media, invite, offer)
+    }
+
+    pub(super) fn call_with(&self, media: Media, invite: Request, offer: &Offer) -> Checked<Call> {
         let parts = [vec![media.describe(offer)], invite.parts()].concat();
         let invite = invite.with_parts(parts);
         let sent = self.protect(invite.clone())?;
@@ -101,7 +105,7 @@ impl Ue {
             .with_parts(parts)
     }
 
-    async fn open_media(&self) -> Checked<Media> {
+    pub(super) async fn open_media(&self) -> Checked<Media> {
         let speech = self
             .media_keys()
             .map_or(SpeechKeys::Clear, |_| SpeechKeys::Awaited);

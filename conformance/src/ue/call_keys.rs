@@ -6,6 +6,7 @@ use mcx_sip::{Part, Request, Response};
 use super::{
     Keys, Media, Ue,
     bodies::{self, Info},
+    mcpc,
     media::SpeechKeys,
 };
 use crate::case::{Checked, Expected};
@@ -81,6 +82,25 @@ impl Ue {
         Ok(())
     }
 
+    /// When a Connect invites the UE (TS 24.380 9.3.2.3.3).
+    pub(super) fn key_from_connect(&self, connect: &mcpc::Message, media: &Media) -> Checked {
+        let Some(keys) = self.media_keys() else {
+            return Ok(());
+        };
+        if let Some(group) = connect.group.clone() {
+            media.set_keys(SpeechKeys::Group { keys, group }, None);
+            return Ok(());
+        }
+        let message = connect.pck.as_ref().expected("a PCK I_MESSAGE field")?;
+        open_pck(
+            media,
+            &keys,
+            message,
+            connect.inviting_user.as_slice(),
+            false,
+        )
+    }
+
     /// Before the UE answers.
     pub(super) fn key_answer(&self, invite: &Request, media: &Media) -> Checked {
         match self.media_keys() {
@@ -99,13 +119,23 @@ fn send_pck(media: &Media, keys: &Keys, to: &str, is_caller: bool) -> Checked {
     Ok(())
 }
 
-fn take_pck(media: &Media, keys: &Keys, senders: &[String], is_caller: bool) -> Checked {
+pub(super) fn take_pck(media: &Media, keys: &Keys, senders: &[String], is_caller: bool) -> Checked {
     let message = media
         .remote()?
         .mikey
         .expected("a=key-mgmt:mikey in the SDP")?;
+    open_pck(media, keys, message.as_bytes(), senders, is_caller)
+}
+
+fn open_pck(
+    media: &Media,
+    keys: &Keys,
+    message: &[u8],
+    senders: &[String],
+    is_caller: bool,
+) -> Checked {
     let senders = Vec::from_iter(senders.iter().map(String::as_str));
-    let pck = keys.open(message.as_bytes(), Purpose::Pck, &senders)?.key;
+    let pck = keys.open(message, Purpose::Pck, &senders)?.key;
     media.set_keys(SpeechKeys::Private { pck, is_caller }, None);
     Ok(())
 }

@@ -10,7 +10,9 @@ mod info;
 mod keys;
 mod location;
 mod mailbox;
+pub(crate) mod mcpc;
 mod media;
+mod pre_established;
 mod protection;
 mod registration;
 mod sdp;
@@ -38,6 +40,7 @@ pub(crate) use self::{
     location::{Location, LocationOrder},
     mailbox::{PATIENCE, QUIET},
     media::{FRAME, Media},
+    pre_established::PreEstablished,
     registration::AnswerMode,
     sdp::{Offer, Sdp, opposite},
     subscription::Subscription,

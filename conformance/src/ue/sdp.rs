@@ -10,6 +10,8 @@ use mcx_sip::Part;
 use crate::case::{Checked, Expected};
 
 const KEY_MGMT: &str = "a=key-mgmt:mikey ";
+/// Of the first component of the only host candidate (RFC 8445 5.1.2.1).
+const HOST_PRIORITY: u32 = 2_130_706_431;
 const SDP_TYPE: &str = "application/sdp";
 
 /// What a client offers.
@@ -43,8 +45,8 @@ impl Offer {
 
     pub(super) fn part(
         &self,
-        speech: SocketAddr,
-        control_port: u16,
+        (speech, control_port): (SocketAddr, u16),
+        ice: Option<&[String; 2]>,
         floor_ssrc: Option<u32>,
         (session, version): (u32, u32),
         profile: &str,
@@ -59,6 +61,16 @@ impl Offer {
             format!("c=IN {family} {ip}"),
             "t=0 0".to_owned(),
         ];
+        if let Some([fragment, password]) = ice {
+            lines.extend([
+                "a=ice-lite".to_owned(),
+                format!("a=ice-ufrag:{fragment}"),
+                format!("a=ice-pwd:{password}"),
+            ]);
+        }
+        let candidate = |port: u16| {
+            ice.map(|_| format!("a=candidate:1 1 UDP {HOST_PRIORITY} {ip} {port} typ host"))
+        };
         lines.extend(mikey.map(|message| format!("{KEY_MGMT}{message}")));
         lines.extend([
             format!("m=audio {} {profile} {payload_type}", speech.port()),
@@ -67,6 +79,7 @@ impl Offer {
             "a=ptime:20".to_owned(),
         ]);
         lines.extend(self.direction.map(|direction| format!("a={direction}")));
+        lines.extend(candidate(speech.port()));
         if let Some(parameters) = &self.floor {
             let mut all = parameters.clone();
             all.extend(floor_ssrc.map(|ssrc| format!("mc_floor_ssrc={ssrc}")));
@@ -74,6 +87,7 @@ impl Offer {
             if !all.is_empty() {
                 lines.push(format!("a=fmtp:MCPTT {}", all.join(";")));
             }
+            lines.extend(candidate(control_port));
         }
         Part::new(SDP_TYPE, lines.join("\r\n") + "\r\n")
     }

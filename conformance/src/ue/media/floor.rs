@@ -61,24 +61,27 @@ impl Inbox {
 impl Media {
     /// Sends a floor control message, under the CSK if the UE has one.
     pub(crate) async fn send(&self, message: Message) -> Checked {
-        let csk = self.0.keys.as_ref().map(|keys| keys.csk());
-        self.send_datagram(self.datagram(message, csk.as_ref())?)
-            .await
+        self.send_packet(self.datagram(message, None)?).await
     }
 
     /// `message` under the SSRC that the server asked for: as SRTCP under `csk`, or else in clear.
     pub(crate) fn datagram(&self, mut message: Message, csk: Option<&Csk>) -> Checked<Vec<u8>> {
-        message.ssrc = self
+        message.ssrc = self.control_ssrc()?;
+        seal(message.encode(), csk)
+    }
+
+    /// The SSRC that the server asked for.
+    pub(super) fn control_ssrc(&self) -> Checked<u32> {
+        Ok(self
             .remote()?
             .number("mc_floor_ssrc")
-            .unwrap_or(self.ssrc());
-        match csk {
-            Some(csk) => csk
-                .srtcp
-                .protect_rtcp(&message.encode())
-                .expected("an SRTCP index"),
-            None => Ok(message.encode()),
-        }
+            .unwrap_or(self.ssrc()))
+    }
+
+    /// Sends an RTCP packet, under the CSK if the UE has one.
+    pub(super) async fn send_packet(&self, packet: Vec<u8>) -> Checked {
+        let csk = self.0.keys.as_ref().map(|keys| keys.csk());
+        self.send_datagram(seal(packet, csk.as_ref())?).await
     }
 
     /// Sends `datagram` as it is to the call's floor control server.
@@ -163,9 +166,17 @@ impl Media {
         self.0.floor.messages.discard(is_of(kind));
     }
 
+    /// Forgets all that has come, at a time when nobody has the floor.
+    pub(crate) fn forget_floor(&self) {
+        self.0.floor.messages.discard(|_| true);
+        self.0.floor.state.set(Some(Kind::Idle));
+        self.0.floor.sequence_number.take();
+    }
+
     pub(super) async fn take_in_control(&self, datagram: &[u8]) {
         let inbox = &self.0.floor.messages;
-        let messages = match self.unprotect(datagram).and_then(|packet| decode(&packet)) {
+        let rest = async { self.take_out_call_control(&self.unprotect(datagram)?).await };
+        let messages = match rest.await.and_then(|packets| decode(&packets)) {
             Ok(messages) => messages,
             Err(mismatch) => return inbox.put(Err(mismatch)),
         };
@@ -195,11 +206,21 @@ impl Media {
     }
 }
 
+fn seal(packet: Vec<u8>, csk: Option<&Csk>) -> Checked<Vec<u8>> {
+    match csk {
+        Some(csk) => csk.srtcp.protect_rtcp(&packet).expected("an SRTCP index"),
+        None => Ok(packet),
+    }
+}
+
 fn is_of(kind: Kind) -> impl Fn(&Checked<Message>) -> bool {
     move |message| message.as_ref().is_ok_and(|one| one.kind == kind)
 }
 
 fn decode(datagram: &[u8]) -> Checked<Vec<Message>> {
+    if datagram.is_empty() {
+        return Ok(Vec::new());
+    }
     let mut deviations = Deviations::default();
     let messages = Message::decode_all(datagram, &mut deviations).expected("well-formed RTCP")?;
     match deviations.into_iter().next() {

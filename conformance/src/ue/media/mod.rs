@@ -1,11 +1,12 @@
 //! The media of one call: speech, and floor control messages.
 
+mod call_control;
 mod floor;
 mod speech;
 mod speech_keys;
 
 use std::{
-    cell::{Cell, RefCell},
+    cell::{Cell, OnceCell, RefCell},
     net::{IpAddr, SocketAddr},
     rc::Rc,
 };
@@ -36,6 +37,9 @@ struct Shared {
     next_header: Cell<Header>,
     packets: Mailbox<Vec<u8>>,
     floor: floor::Inbox,
+    call_control: call_control::Inbox,
+    /// The ICE user name fragment and password of a pre-established session.
+    ice: OnceCell<[String; 2]>,
     /// Floor control is under the CSK in these.
     keys: Option<Rc<Keys>>,
     speech_keys: RefCell<SpeechKeys>,
@@ -77,8 +81,9 @@ impl Media {
             next_header: Cell::new(header),
             packets: Mailbox::default(),
             floor: floor::Inbox::default(),
+            call_control: call_control::Inbox::default(),
+            ice: OnceCell::new(),
             keys,
-
             speech_keys: speech_keys.into(),
             mikey: RefCell::default(),
         }));
@@ -97,13 +102,27 @@ impl Media {
             .origin
             .update(|(session, version)| (session, version + 1));
         offer.part(
-            self.0.speech.address,
-            self.0.control.address.port(),
+            (self.0.speech.address, self.0.control.address.port()),
+            self.0.ice.get(),
             multiplexes.then_some(self.0.floor_ssrc),
             self.0.origin.get(),
             self.0.speech_keys.borrow().profile(),
             self.0.mikey.borrow().as_deref(),
         )
+    }
+
+    /// Has our SDP carry ICE candidates (TS 24.379 8.2.1).
+    pub(super) fn offer_candidates(&self) {
+        let random = || hex::encode(rand::random::<[u8; 12]>());
+        self.0.ice.get_or_init(|| [random(), random()]);
+    }
+
+    /// Forgets the last call of a pre-established session.
+    pub(crate) fn forget_call(&self) {
+        self.forget_floor();
+        self.forget_call_control();
+        self.0.packets.discard(|_| true);
+        self.0.mikey.take();
     }
 
     /// Protects speech with `keys`. Our SDP carries `mikey`.
