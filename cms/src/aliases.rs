@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use mcx_documents::{
-    config::{Permission, equivalent, namespace::USER_PROFILE},
-    xml::{Element, Node, XML_NAMESPACE},
+    config::{Permission, UserProfile, equivalent, namespace::USER_PROFILE},
+    xml::{Element, Node},
 };
 use mcx_store::Document;
 use mcx_types::{Deviations, Refusal};
-use mcx_xcap::{Conflict, Rejection, Slot, enforceable};
+use mcx_xcap::{Conflict, Rejection, Slot, enforceable, invalid};
 
 /// A profile whose user may change its aliases.
 pub(crate) struct Aliases(Arc<Document>);
@@ -42,11 +42,10 @@ impl Slot for Aliases {
             let hint = "<UserAlias> holds at least one <alias-entry>";
             return Err(Conflict::ConstraintFailure.because("TS 24.484 8.3.2.1", hint));
         }
-        if !aliases.iter().all(is_valid) {
-            let hint = "<alias-entry> holds text, and has no attributes but index and xml:lang";
-            return Err(Conflict::SchemaValidationError.because("TS 24.484 8.3.2.3", hint));
-        }
-        enforceable(root)
+        // The rest stays as it is stored: a spelling that we take for the same may break the schema.
+        let mut stored = self.0.root();
+        UserProfile::copy_aliases(&mut stored, root).map_err(invalid)?;
+        enforceable(&stored)
     }
 
     fn check_deletion(&self) -> Result<(), Refusal> {
@@ -69,13 +68,4 @@ fn take_aliases(profile: &mut Element) -> Vec<Node> {
         .filter(named("UserAlias"))
         .flat_map(|list| list.nodes.extract_if(.., is_alias))
         .collect()
-}
-
-fn is_valid(alias: &Node) -> bool {
-    let Node::Element(alias) = alias else {
-        return false;
-    };
-    let mut names = alias.attributes.iter().map(|(name, _)| name);
-    alias.elements().next().is_none()
-        && names.all(|name| name.is("", "index") || name.is(XML_NAMESPACE, "lang"))
 }

@@ -42,7 +42,7 @@ impl Usage for GroupKeys {
             .find(&self.catalog)
             .and_then(|document| document.group().cloned())
             .ok_or_else(|| address.absent())?;
-        if group.member(&user).is_none() {
+        if !self.catalog.is_member(&group, &user) {
             return Err(Refusal::new(
                 403,
                 POLICY,
@@ -53,9 +53,12 @@ impl Usage for GroupKeys {
             .catalog
             .group_key(&group.id)
             .ok_or_else(|| address.absent())?;
-        let (own, version) = (self.clone(), key.key.id.to_string());
+        let temporary = group.regrouped_into.clone();
+        let temporary = temporary.and_then(|id| self.catalog.group_key(&id).map(|key| (id, key)));
+        let (own, mut version) = (self.clone(), key.key.id.to_string());
+        version.extend(temporary.iter().map(|(_, key)| key.key.id.to_string()));
         Ok(Served::made(version, move || {
-            own.document_for(&group.id, &key, &user)
+            own.document_for(&group.id, &key, temporary.as_ref(), &user)
         }))
     }
 
@@ -73,14 +76,30 @@ impl Usage for GroupKeys {
 }
 
 impl GroupKeys {
-    fn document_for(&self, group: &GroupId, key: &GroupKey, user: &UserId) -> Element {
-        let payload = self.seal(group, key, user).ok().map(|message| {
-            Element::new(GKTP, "mgktp:GKTP")
-                .with_attribute("id", key.key.id.to_string())
-                .with_text(hex::encode_upper(message))
+    /// A constituent's document has the GMK of its `temporary` group too (TS 24.481 7.7.8).
+    fn document_for(
+        &self,
+        group: &GroupId,
+        key: &GroupKey,
+        temporary: Option<&(GroupId, GroupKey)>,
+        user: &UserId,
+    ) -> Element {
+        let payload = |group, key: &GroupKey| {
+            self.seal(group, key, user).ok().map(|message| {
+                Element::new(GKTP, "mgktp:GKTP")
+                    .with_attribute("id", key.key.id.to_string())
+                    .with_text(hex::encode_upper(message))
+            })
+        };
+        let regrouped = temporary.map(|(id, key)| {
+            Element::new(GKTP, "mgktp:on-network-regrouped-GKTPs")
+                .with_attribute("temporary-MCPTT-group-ID", id.as_str())
+                .with_children(payload(id, key))
         });
-        let payloads = Element::new(GKTP, "mgktp:GKTPs")
-            .with_child(Element::new(GKTP, "mgktp:GMK-GKTPs").with_children(payload));
+        let keys = Element::new(GKTP, "mgktp:GMK-GKTPs")
+            .with_children(payload(group, key))
+            .with_children(regrouped);
+        let payloads = Element::new(GKTP, "mgktp:GKTPs").with_child(keys);
         let service = Element::new(LIST_SERVICE, "list-service")
             .with_attribute("uri", group.as_str())
             .with_child(payloads);

@@ -3,6 +3,8 @@
 mod address;
 mod gmop;
 mod keys;
+mod profiles;
+mod regroup;
 #[cfg(test)]
 mod tests;
 mod usages;

@@ -18,7 +18,7 @@ use crate::{
 pub(crate) const POLICY: &str = "TS 24.481 7.2.12.1";
 
 /// Group documents, TS 24.481 7.2. Members read them; the list of members needs a rule as well.
-/// A group's owner reads and changes all of it.
+/// The members of a temporary group are those of its constituents. A group's owner reads and changes all of it.
 pub(crate) struct Groups(pub(crate) Catalog);
 
 impl Usage for Groups {
@@ -40,9 +40,9 @@ impl Usage for Groups {
     fn document(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Served, Refusal> {
         let (document, user) = (readable_document(&self.0, path, lookup)?, lookup.user()?);
         let sees_members = is_owner(&document, user)
-            || document
-                .group()
-                .is_some_and(|group| group.allows(user, Action::GetMemberList));
+            || document.group().is_some_and(|group| {
+                group.is_temporary() || group.allows(user, Action::GetMemberList)
+            });
         let served = Served::stored(document);
         Ok(if sees_members {
             served
@@ -68,7 +68,9 @@ impl Usage for Groups {
             };
             Some(segments.into_iter().map(str::to_owned).collect())
         };
-        let documents = self.0.group_documents(|document| may_read(document, user));
+        let documents = self
+            .0
+            .group_documents(|document| may_read(&self.0, document, user));
         Ok(documents.iter().filter_map(below).collect())
     }
 
@@ -77,7 +79,7 @@ impl Usage for Groups {
     }
 
     fn post(&self) -> Option<Post> {
-        Some(gmop::answer)
+        Some(gmop::read)
     }
 }
 
@@ -89,18 +91,18 @@ fn readable_document(
 ) -> Result<Arc<Document>, Refusal> {
     let (address, user) = (Address::parse(path, lookup)?, lookup.user()?);
     let document = address.find(catalog).ok_or_else(|| address.absent())?;
-    if !may_read(&document, user) {
+    if !may_read(catalog, &document, user) {
         let hint = format!("{user} is not a member of {}", path.last().unwrap_or(&""));
         return Err(Refusal::new(403, POLICY, hint));
     }
     Ok(document)
 }
 
-fn may_read(document: &Document, user: &UserId) -> bool {
+fn may_read(catalog: &Catalog, document: &Document, user: &UserId) -> bool {
     is_owner(document, user)
         || document
             .group()
-            .is_some_and(|group| group.member(user).is_some())
+            .is_some_and(|group| catalog.is_member(group, user))
 }
 
 pub(crate) fn is_owner(document: &Document, user: &UserId) -> bool {

@@ -3,65 +3,39 @@
 use std::collections::HashSet;
 
 use mcx_documents::{
-    config::{Group, namespace::LIST_SERVICE},
+    config::{Group, namespace::LIST_SERVICE, validate_group},
     xml::Element,
 };
 use mcx_store::Document;
 use mcx_types::{Deviations, UserId};
-use mcx_xcap::{Conflict, Rejection};
+use mcx_xcap::{Conflict, Rejection, enforceable, invalid};
 
 const CONSTRAINTS: &str = "TS 24.481 7.2.7";
-/// The children of `<list-service>` in OMA's schema. Those of other namespaces follow them.
-const SEQUENCE: [&str; 4] = [
-    "display-name",
-    "list",
-    "invite-members",
-    "max-participant-count",
-];
 
-/// The `<list-service>` of a document whose outline is as OMA's schema has it.
+/// The one `<list-service>` of a group document.
 pub(crate) fn list_service(root: &Element) -> Result<&Element, Rejection> {
-    let invalid = |hint: String| Conflict::SchemaValidationError.because("TS 24.481 7.2.4.1", hint);
     let is_group = root.is(LIST_SERVICE, "group") && root.elements().count() == 1;
-    let service = root
-        .child(LIST_SERVICE, "list-service")
-        .filter(|_| is_group);
-    let service = service.ok_or_else(|| {
-        invalid(format!(
+    let service = root.child(LIST_SERVICE, "list-service");
+    service.filter(|_| is_group).ok_or_else(|| {
+        invalid(format_args!(
             "the root is not a <group> of {LIST_SERVICE} with one <list-service>"
         ))
-    })?;
-
-    let mut rest = SEQUENCE.iter();
-    for child in service.elements() {
-        let fits = match &*child.name.namespace {
-            LIST_SERVICE => rest.any(|local| *local == child.name.local),
-            namespace => {
-                rest = [].iter();
-                !namespace.is_empty()
-            }
-        };
-        if !fits {
-            let (name, sequence) = (&child.name, SEQUENCE.join(", "));
-            return Err(invalid(format!(
-                "<{name}> is out of place; <list-service> holds {sequence}, then other namespaces"
-            )));
-        }
-    }
-    let stray = members(service)
-        .skip_while(|child| child.is(LIST_SERVICE, "entry"))
-        .find(|child| !child.is(LIST_SERVICE, "external"));
-    match stray {
-        Some(stray) => Err(invalid(format!(
-            "<{}> is out of place; <list> holds entry, then external, both of {LIST_SERVICE}",
-            stray.name
-        ))),
-        None => Ok(service),
-    }
+    })
 }
 
-/// Judges `new`, whose `<list-service>` is `service`, as the successor of `old`.
-pub(crate) fn check_constraints(
+/// The document to store for `root`, as the successor of `old`.
+pub(crate) fn validate(
+    root: &Element,
+    old: Option<&Group>,
+    deviations: &mut Deviations,
+) -> Result<Document, Rejection> {
+    validate_group(root).map_err(invalid)?;
+    let document = enforceable(root)?;
+    check_constraints(list_service(root)?, old, &document, deviations)?;
+    Ok(document)
+}
+
+fn check_constraints(
     service: &Element,
     old: Option<&Group>,
     new: &Document,
@@ -73,6 +47,16 @@ pub(crate) fn check_constraints(
     if let Some(user) = users.find(|user| !seen.insert(user.clone())) {
         let hint = format!("{user} has more than one <entry>");
         return Err(Conflict::ConstraintFailure.because(CONSTRAINTS, hint));
+    }
+
+    if let Some(constituents) = new.group().and_then(|group| group.constituents.as_ref())
+        && let Some(stray) = seen
+            .iter()
+            .find(|listed| constituents.iter().all(|id| id.as_str() != listed.as_str()))
+    {
+        let detail =
+            format!("the <list> of a temporary group names its constituents; {stray} is ignored");
+        deviations.note("temporary-group-lists-users", "TS 24.481 7.2.8", detail);
     }
 
     let is_endless = |group: &Group| group.prearranged && group.max_duration.is_none();

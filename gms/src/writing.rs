@@ -3,15 +3,16 @@
 use std::sync::Arc;
 
 use mcx_documents::{
-    config::{Permission, equivalent, namespace},
+    config::{Permission, namespace},
     xml::Element,
 };
-use mcx_store::{Catalog, Document, DocumentKey, Home};
+use mcx_store::{Catalog, Change, Document, DocumentKey, Home};
 use mcx_types::{Deviations, GroupId, Refusal, Service, UserId};
-use mcx_xcap::{Conflict, Rejection, Slot, enforceable};
+use mcx_xcap::{Conflict, Rejection, Slot};
 
 use crate::{
     address::Address,
+    profiles, regroup,
     usages::{POLICY, is_owner},
     validation,
 };
@@ -19,7 +20,6 @@ use crate::{
 const MAX_GROUPS_PER_OWNER: usize = 256;
 /// No permission is about creating groups as such, so our policy takes the nearest.
 const MAY_CREATE: Permission = Permission::Regroup;
-const REGROUPED: &str = "on-network-regrouped";
 
 /// The place at `address`, unless it holds another user's group.
 pub(crate) fn slot(
@@ -28,11 +28,16 @@ pub(crate) fn slot(
     user: &UserId,
 ) -> Result<Box<dyn Slot>, Refusal> {
     match address.find(catalog) {
-        Some(document) if is_owner(&document, user) => Ok(Box::new(Owned(document))),
-        Some(_) => {
-            let hint = format!("this group document exists, and {user} is not its owner");
-            Err(Refusal::new(403, POLICY, hint))
+        Some(document)
+            if is_owner(&document, user) || regroup::owns_constituent(catalog, &document, user) =>
+        {
+            Ok(Box::new(Occupied {
+                catalog: catalog.clone(),
+                document,
+                user: user.clone(),
+            }))
         }
+        Some(_) => Err(not_the_owner(user)),
         None => Ok(Box::new(Vacant {
             catalog: catalog.clone(),
             address,
@@ -41,37 +46,45 @@ pub(crate) fn slot(
     }
 }
 
-/// A group of the user's own.
-struct Owned(Arc<Document>);
+/// A group of the user's own, or a temporary group that has taken one in.
+struct Occupied {
+    catalog: Catalog,
+    document: Arc<Document>,
+    user: UserId,
+}
 
-impl Slot for Owned {
+impl Slot for Occupied {
     fn current(&self) -> Option<&Document> {
-        Some(&self.0)
+        Some(&self.document)
     }
 
     fn accept(&self, root: &Element, deviations: &mut Deviations) -> Result<Document, Rejection> {
-        check_regrouping(Some(&self.0.root()), root)?;
+        if !is_owner(&self.document, &self.user) {
+            return Err(not_the_owner(&self.user).into());
+        }
         let service = validation::list_service(root)?;
-        let old = self.0.group().map(Arc::as_ref);
+        let marks = [regroup::TEMPORARY, regroup::REGROUPED];
+        regroup::check_untouched(Some(&self.document.root()), root, &marks)?;
+        let old = self.document.group().map(Arc::as_ref);
         let id = old.map(|group| &group.id);
         if proposed_id(service).as_ref() != id {
             return Err(id_refused("the ID of a group does not change", id));
         }
-        let document = enforceable(root)?;
-        validation::check_constraints(service, old, &document, deviations)?;
-        Ok(document)
+        validation::validate(root, old, deviations)
     }
 
     fn check_deletion(&self) -> Result<(), Refusal> {
-        if self
-            .0
-            .group()
-            .is_some_and(|group| group.regrouped_into.is_some())
-        {
-            let hint = format!("a group with <{REGROUPED}> cannot be deleted");
+        let group = self.document.group();
+        if let Some(temporary) = group.and_then(|group| group.regrouped_into.as_ref()) {
+            let hint =
+                format!("this group is part of the temporary group {temporary}; delete that first");
             return Err(Refusal::new(403, POLICY, hint));
         }
         Ok(())
+    }
+
+    fn consequences(&self, new: Option<&Document>) -> Result<Vec<Change>, Rejection> {
+        consequences(&self.catalog, Some(&self.document), new, &self.user)
     }
 }
 
@@ -89,13 +102,26 @@ impl Slot for Vacant {
 
     /// TS 24.481 6.3.2.3.
     fn accept(&self, root: &Element, deviations: &mut Deviations) -> Result<Document, Rejection> {
-        let home = self.home()?;
-        check_regrouping(None, root)?;
-        let service = validation::list_service(root)?;
-        self.check_id(proposed_id(service))?;
-        let document = enforceable(root)?;
-        validation::check_constraints(service, None, &document, deviations)?;
-        Ok(document.with_home(Some(home)))
+        let home = self.home("TS 24.481 6.3.2.3 step b")?;
+        regroup::check_untouched(None, root, &[regroup::TEMPORARY, regroup::REGROUPED])?;
+        self.create(root, home, deviations)
+    }
+
+    /// TS 24.481 6.3.14.3.1.
+    fn accept_posted(
+        &self,
+        root: &Element,
+        deviations: &mut Deviations,
+    ) -> Result<Document, Rejection> {
+        let home = self.home("TS 24.481 6.3.14.3.1 step b")?;
+        regroup::check_untouched(None, root, &[regroup::REGROUPED])?;
+        let document = self.create(root, home, deviations)?;
+        regroup::check_formation(&self.catalog, &document, &self.user)?;
+        Ok(document)
+    }
+
+    fn consequences(&self, new: Option<&Document>) -> Result<Vec<Change>, Rejection> {
+        consequences(&self.catalog, None, new, &self.user)
     }
 
     fn check_deletion(&self) -> Result<(), Refusal> {
@@ -104,19 +130,29 @@ impl Slot for Vacant {
 }
 
 impl Vacant {
+    fn create(
+        &self,
+        root: &Element,
+        home: Home,
+        deviations: &mut Deviations,
+    ) -> Result<Document, Rejection> {
+        self.check_id(proposed_id(validation::list_service(root)?))?;
+        Ok(validation::validate(root, None, deviations)?.with_home(Some(home)))
+    }
+
     /// Step b: whether the user may create a group, and here.
-    fn home(&self) -> Result<Home, Rejection> {
+    fn home(&self, clause: &'static str) -> Result<Home, Rejection> {
         let Self { catalog, user, .. } = self;
         let profile = catalog.user_profile(Service::Mcptt, user);
         if !profile.is_some_and(|profile| profile.enabled && profile.allows(MAY_CREATE)) {
             let needed = MAY_CREATE.element();
             let hint =
                 format!("to create groups, {user} needs an enabled profile that grants <{needed}>");
-            return Err(Refusal::new(403, "TS 24.481 6.3.2.3 step b", hint).into());
+            return Err(Refusal::new(403, clause, hint).into());
         }
         let shared = group_creation_xui(catalog);
         let folder = shared.as_ref().unwrap_or(user);
-        let cure = || format!("a group is created by a PUT to users/{folder}/NAME");
+        let cure = || format!("a group is created at users/{folder}/NAME");
         let Address::InUsersTree { xui, name } = &self.address else {
             return Err(Conflict::ConstraintFailure.because("TS 24.481 6.3.2.2.1", cure()));
         };
@@ -161,6 +197,23 @@ impl Vacant {
     }
 }
 
+/// What a change of a group does to other groups and to its members' profiles.
+fn consequences(
+    catalog: &Catalog,
+    old: Option<&Document>,
+    new: Option<&Document>,
+    user: &UserId,
+) -> Result<Vec<Change>, Rejection> {
+    let mut documents = regroup::constituents_after(catalog, old, new, user)?;
+    documents.extend(profiles::after(catalog, old, new)?);
+    Ok(documents.into_iter().map(Change::Put).collect())
+}
+
+fn not_the_owner(user: &UserId) -> Refusal {
+    let hint = format!("this group document exists, and {user} is not its owner");
+    Refusal::new(403, POLICY, hint)
+}
+
 fn proposed_id(service: &Element) -> Option<GroupId> {
     service.attribute("uri")?.parse().ok()
 }
@@ -196,23 +249,4 @@ fn group_creation_xui(catalog: &Catalog) -> Option<UserId> {
         &["on-network", "group-creation-XUI"],
     )?;
     xui.text().parse().ok()
-}
-
-/// What regrouping writes is not for users to touch.
-fn check_regrouping(old: Option<&Element>, new: &Element) -> Result<(), Refusal> {
-    for local in ["on-network-temporary", REGROUPED] {
-        let (old, new) = (extensions(old, local), extensions(Some(new), local));
-        if old.len() != new.len() || !old.iter().zip(new).all(|(old, new)| equivalent(old, new)) {
-            let hint = format!("<{local}> cannot be added, changed or removed over XCAP");
-            return Err(Refusal::new(403, POLICY, hint));
-        }
-    }
-    Ok(())
-}
-
-fn extensions<'a>(root: Option<&'a Element>, local: &str) -> Vec<&'a Element> {
-    root.into_iter()
-        .flat_map(Element::elements)
-        .flat_map(|service| service.children(namespace::GROUP_INFO, local))
-        .collect()
 }

@@ -54,6 +54,7 @@ async fn a_user_adds_changes_and_deletes_aliases() {
     for body in [
         "<alias-entry><Status/></alias-entry>",
         "<alias-entry x='1'/>",
+        "<alias-entry xml:lang='en_GB'/>",
     ] {
         let conflict = bench.write('a', &second, body).await.conflict();
         assert_eq!(conflict.name.local, "schema-validation-error");
@@ -72,7 +73,7 @@ async fn nothing_else_in_a_profile_can_be_changed() {
         }
         .to_element(),
     );
-    let changes = bench.catalog.changes();
+    let changes = bench.catalog.follow();
     let whole = bench.get('a', PROFILE).await.body;
     let raised = whole.replace("<allow-private-call>false", "<allow-private-call>true");
     assert_ne!(raised, whole);
@@ -98,7 +99,7 @@ async fn nothing_else_in_a_profile_can_be_changed() {
     for path in [PROFILE, &action, &node("OnNetwork/MaxAffiliationsN2")] {
         assert_eq!(bench.delete('a', path).await.status, 403, "{path}");
     }
-    assert!(changes.is_empty());
+    assert_eq!(changes.take(), []);
 }
 
 #[tokio::test]

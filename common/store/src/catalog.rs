@@ -8,20 +8,18 @@ use std::{
 use mcx_documents::config::{Group, ServiceConfig, UserProfile};
 use mcx_types::{GroupId, Service, UserId};
 use parking_lot::RwLock;
-use tokio::sync::broadcast;
 
-use crate::{Document, DocumentKey, Follower, GroupKey, documents::View, follower::Followers};
-
-/// How far a reader of [`Catalog::changes`] may fall behind before it is told that it has.
-const CHANGE_BACKLOG: usize = 1024;
+use crate::{
+    Change, Document, DocumentKey, Follower, GroupKey, documents::View, follower::Followers,
+};
 
 /// The documents in the store, as of its last write. Clones share one cache.
-#[derive(Clone)]
+#[derive(Clone, Default)]
 pub struct Catalog(Arc<Shared>);
 
+#[derive(Default)]
 struct Shared {
     tables: RwLock<Tables>,
-    changes: broadcast::Sender<DocumentKey>,
     followers: Followers,
 }
 
@@ -30,16 +28,6 @@ struct Tables {
     documents: HashMap<DocumentKey, Arc<Document>>,
     group_keys: HashMap<GroupId, GroupKey>,
     profiles: HashMap<(Service, UserId), BTreeMap<u8, Arc<UserProfile>>>,
-}
-
-impl Default for Catalog {
-    fn default() -> Self {
-        Self(Arc::new(Shared {
-            tables: RwLock::default(),
-            changes: broadcast::Sender::new(CHANGE_BACKLOG),
-            followers: Followers::default(),
-        }))
-    }
 }
 
 impl Catalog {
@@ -126,9 +114,12 @@ impl Catalog {
         let tables = self.0.tables.read();
         let documents = tables.documents.values();
         let mut found: Vec<_> = documents
-            .filter(|document| document.group().is_some() && wanted(document))
+            .filter(|document| document.group().is_some())
             .cloned()
             .collect();
+        // `wanted` may read the catalog too.
+        drop(tables);
+        found.retain(|document| wanted(document));
         found.sort_by_key(|document| document.group().map(|group| group.id.clone()));
         found
     }
@@ -151,15 +142,16 @@ impl Catalog {
         self.0.followers.add()
     }
 
-    /// Names each document that is created, changed or deleted from now on, once the cache shows it.
-    pub fn changes(&self) -> broadcast::Receiver<DocumentKey> {
-        self.0.changes.subscribe()
-    }
-
     /// Changes the cache alone. Behind a store, use [`crate::Store::put_document`].
     pub fn insert(&self, document: Document) {
-        let group_key = self.key_due_for(&document);
-        self.insert_with(document, group_key);
+        let changes = vec![Change::Put(document)];
+        let group_keys = self.keys_due_for(&changes);
+        self.apply(changes, group_keys);
+    }
+
+    /// Deletes from the cache alone. Behind a store, use [`crate::Store::editor`].
+    pub fn remove(&self, key: &DocumentKey) {
+        self.apply(vec![Change::Delete(key.clone())], Vec::new());
     }
 
     /// The GMK of a group.
@@ -167,45 +159,44 @@ impl Catalog {
         self.0.tables.read().group_keys.get(id).cloned()
     }
 
-    pub(crate) fn insert_group_key(&self, (id, key): (GroupId, GroupKey)) {
-        self.0.tables.write().group_keys.insert(id, key);
-    }
-
-    pub(crate) fn insert_with(&self, document: Document, group_key: Option<(GroupId, GroupKey)>) {
-        let (key, document) = (document.key().clone(), Arc::new(document));
+    /// All at once, so that no reader sees a part of it.
+    pub(crate) fn apply(&self, changes: Vec<Change>, group_keys: Vec<(GroupId, GroupKey)>) {
         let mut tables = self.0.tables.write();
-        tables.group_keys.extend(group_key);
+        tables.group_keys.extend(group_keys);
+        let changed = changes.into_iter().filter_map(|change| match change {
+            Change::Put(document) => tables.put(document),
+            Change::Delete(key) => tables.delete(key),
+        });
+        let changed: Vec<_> = changed.collect();
+        drop(tables);
+        self.0.followers.tell(&changed);
+    }
+}
+
+/// Each gives the document's key, unless the document is as it was.
+impl Tables {
+    fn put(&mut self, document: Document) -> Option<DocumentKey> {
+        let (key, document) = (document.key().clone(), Arc::new(document));
         if let (DocumentKey::UserProfile(service, user, index), View::UserProfile(profile)) =
             (&key, &document.view)
         {
-            let profiles = tables.profiles.entry((*service, user.clone())).or_default();
+            let profiles = self.profiles.entry((*service, user.clone())).or_default();
             profiles.insert(*index, profile.clone());
         }
-        let old = tables.documents.insert(key.clone(), document.clone());
-        drop(tables);
-        if old.is_none_or(|old| old.etag() != document.etag()) {
-            self.0.followers.tell(std::slice::from_ref(&key));
-            // It fails only when nobody listens.
-            let _ = self.0.changes.send(key);
-        }
+        let old = self.documents.insert(key.clone(), document.clone());
+        old.is_none_or(|old| old.etag() != document.etag())
+            .then_some(key)
     }
 
-    /// Deletes from the cache alone. Behind a store, use [`crate::Store::editor`].
-    pub fn remove(&self, key: &DocumentKey) {
-        let mut tables = self.0.tables.write();
-        if let DocumentKey::UserProfile(service, user, index) = key
-            && let Some(profiles) = tables.profiles.get_mut(&(*service, user.clone()))
+    fn delete(&mut self, key: DocumentKey) -> Option<DocumentKey> {
+        if let DocumentKey::UserProfile(service, user, index) = &key
+            && let Some(profiles) = self.profiles.get_mut(&(*service, user.clone()))
         {
             profiles.remove(index);
         }
-        if let DocumentKey::Group(id) = key {
-            tables.group_keys.remove(id);
+        if let DocumentKey::Group(id) = &key {
+            self.group_keys.remove(id);
         }
-        let old = tables.documents.remove(key);
-        drop(tables);
-        if old.is_some() {
-            self.0.followers.tell(std::slice::from_ref(key));
-            let _ = self.0.changes.send(key.clone());
-        }
+        self.documents.remove(&key).map(|_| key)
     }
 }

@@ -61,7 +61,7 @@ fn declared_encoding(text: &str) -> Option<&str> {
 }
 
 /// Also refuses what our reader lets pass, but the readers of other clients would not.
-fn parse(text: &str) -> Result<Element, String> {
+pub(crate) fn parse(text: &str) -> Result<Element, String> {
     let root = Element::parse(text.as_bytes()).map_err(|error| error.to_string())?;
     for element in root.descendants() {
         let is_bad_comment = |node: &Node| matches!(node, Node::Comment(text) if text.contains("--") || text.ends_with('-'));

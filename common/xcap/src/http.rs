@@ -8,17 +8,18 @@ use axum::{
     response::{IntoResponse, Response},
     routing::any,
 };
+use mcx_documents::xml::Element;
 use mcx_http::{Peer, Refused, bearer, token_refused};
 use mcx_security::unix_time;
-use mcx_store::{Change, Editor};
+use mcx_store::Editor;
 use mcx_types::{Deviations, Refusal, UserId};
 
 use crate::{
-    Lookup, Post, Rejection, Server,
+    Conflict, Lookup, Operation, Post, Rejection, Served, Server,
     headers::{check_conditions, check_write_conditions, media_type},
     selector::Terminal,
     uri::{Target, XcapUri},
-    write::Write,
+    write::{Verb, Write},
 };
 
 impl Server {
@@ -79,19 +80,23 @@ async fn answer(
         headers: &headers,
         deviations,
     };
-    Ok(match method {
-        Method::PUT => exchange
-            .write(&editor, target, Some(&body))
+    Ok(match (method, post) {
+        (Method::PUT, _) => exchange
+            .change(&editor, target, Verb::Put(&body))
             .await
             .into_response(),
-        Method::DELETE => exchange.write(&editor, target, None).await.into_response(),
-        _ => exchange.read(post.filter(|_| method == Method::POST), &body)?,
+        (Method::DELETE, _) => exchange
+            .change(&editor, target, Verb::Delete)
+            .await
+            .into_response(),
+        (Method::POST, Some(post)) => exchange.post(&editor, post, &body).await.into_response(),
+        _ => exchange.read(None)?,
     })
 }
 
 impl Exchange<'_> {
-    /// GET, or the POST that a usage defines.
-    fn read(mut self, post: Option<Post>, body: &[u8]) -> Result<Response, Refusal> {
+    /// GET, or a POST for a `view` of the document.
+    fn read(mut self, view: Option<fn(&Served) -> Element>) -> Result<Response, Refusal> {
         let usage = self.server.usage(&self.uri);
         let about = usage.about();
         let mut lookup = Lookup {
@@ -100,22 +105,19 @@ impl Exchange<'_> {
         };
         usage.may_be_fetched()?;
         let document = usage.document(&self.uri.path(), &mut lookup)?;
-        let (mime_type, content) = match (post, &self.uri.target) {
-            (Some(post), _) => (
-                about.mime_type,
-                post(&document, media_type(self.headers), body, &mut lookup)?.to_document(),
-            ),
+        let (mime_type, content) = match (view, &self.uri.target) {
+            (Some(view), _) => (about.mime_type, view(&document).to_document()),
             (None, Target::Node(node)) => node
                 .select(&document, about.default_namespace())?
                 .into_body(),
             (None, _) => (about.mime_type, document.xml()?),
         };
         let etag = document.etag();
-        if post.is_some() {
+        if view.is_some() {
             check_write_conditions(self.headers, Some(etag), &mut self.deviations)?;
         }
         let is_current =
-            post.is_none() && check_conditions(self.headers, etag, &mut self.deviations)?;
+            view.is_none() && check_conditions(self.headers, etag, &mut self.deviations)?;
         self.tolerate()?;
 
         let validators = [
@@ -129,45 +131,84 @@ impl Exchange<'_> {
         })
     }
 
-    /// PUT of `body`, or DELETE.
+    async fn post(
+        mut self,
+        editor: &Editor,
+        post: Post,
+        body: &[u8],
+    ) -> Result<Response, Rejection> {
+        let operation = post(media_type(self.headers), body, &mut self.deviations)?;
+        if !matches!(self.uri.target, Target::Document) {
+            let hint = "this operation is on a whole document; leave out the node selector";
+            return Err(Refusal::new(400, "RFC 4825 6.2", hint).into());
+        }
+        match operation {
+            Operation::View(view) => Ok(self.read(Some(view))?),
+            Operation::Create { root, answer } => {
+                let (status, etag) = self.write(editor, Verb::Post(&root)).await?;
+                let etag = etag.unwrap_or_default();
+                let (mime_type, body) = answer(&etag);
+                let head = [
+                    etag_header(&etag),
+                    (header::CONTENT_TYPE, mime_type.to_owned()),
+                ];
+                Ok((status, head, body.to_document()).into_response())
+            }
+        }
+    }
+
+    /// PUT or DELETE.
+    async fn change(
+        self,
+        editor: &Editor,
+        location: &str,
+        verb: Verb<'_>,
+    ) -> Result<Response, Rejection> {
+        let (status, etag) = self.write(editor, verb).await?;
+        let etag = etag.map(|etag| [etag_header(&etag)]);
+        let location = (status == StatusCode::CREATED).then_some([(header::LOCATION, location)]);
+        Ok((status, etag, location, ()).into_response())
+    }
+
+    /// Stores the change with all that follows from it. Gives the status, and the new ETag.
     async fn write(
         mut self,
         editor: &Editor,
-        location: &str,
-        body: Option<&[u8]>,
-    ) -> Result<Response, Rejection> {
+        verb: Verb<'_>,
+    ) -> Result<(StatusCode, Option<String>), Rejection> {
         let usage = self.server.usage(&self.uri);
         let write = Write {
             about: usage.about(),
             target: &self.uri.target,
             headers: self.headers,
-            body,
+            verb,
         };
         // Rights and conditions are judged within the turn, so nothing changes under them.
         let turn = editor.turn().await;
-        let (change, status) = {
+        let (changes, status, etag) = {
             let mut lookup = Lookup {
                 user: self.user,
                 deviations: &mut self.deviations,
             };
-            let slot = usage.slot(&self.uri.path(), &mut lookup)?;
-            write.plan(&*slot, &mut self.deviations)?
+            let path = self.uri.path();
+            let slot = usage.slot(&path, &mut lookup);
+            let slot = slot.map_err(|refusal| without_slot(refusal, &path, verb))?;
+            let (change, status) = write.plan(&*slot, &mut self.deviations)?;
+            let etag = change.document().map(|new| new.etag().to_owned());
+            let mut changes = slot.consequences(change.document())?;
+            changes.push(change);
+            (changes, status, etag)
         };
         self.tolerate()?;
 
-        let etag = match &change {
-            Change::Put(document) => Some([etag_header(document.etag())]),
-            Change::Delete(_) => None,
-        };
-        turn.commit(change).await.map_err(|error| {
+        turn.commit(changes).await.map_err(|error| {
             Refusal::new(
                 500,
                 "RFC 7231 6.6.1",
                 format!("the change was not stored: {error}"),
             )
         })?;
-        let location = (status == StatusCode::CREATED).then_some([(header::LOCATION, location)]);
-        Ok((status, etag, location, ()).into_response())
+        Ok((status, etag))
     }
 
     fn tolerate(self) -> Result<(), Refusal> {
@@ -179,6 +220,16 @@ impl Exchange<'_> {
     }
 }
 
+/// No usage has folders below a user's own, so a PUT into one has no parent.
+fn without_slot(refusal: Refusal, path: &[&str], verb: Verb<'_>) -> Rejection {
+    match (refusal.status, path, verb) {
+        (404, ["users", _, _, _, ..], Verb::Put(_)) => {
+            Conflict::NoParent.because("RFC 4825 8.2.1", refusal.hint)
+        }
+        _ => refusal.into(),
+    }
+}
+
 fn etag_header(etag: &str) -> (HeaderName, String) {
     (header::ETAG, format!("\"{etag}\""))
 }
@@ -187,7 +238,7 @@ fn check_method(method: &Method, target: &Target, has_post: bool) -> Result<(), 
     let allow = match target {
         Target::Folder => "GET, HEAD",
         Target::Node(node) if matches!(node.terminal, Terminal::Namespaces) => "GET, HEAD",
-        Target::Document if has_post => "GET, HEAD, PUT, DELETE, POST",
+        _ if has_post => "GET, HEAD, PUT, DELETE, POST",
         _ => "GET, HEAD, PUT, DELETE",
     };
     if allow.split(", ").any(|allowed| allowed == method) {

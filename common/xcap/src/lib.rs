@@ -5,7 +5,6 @@
 
 mod bodies;
 mod caps;
-mod changes;
 mod conflict;
 mod content;
 mod headers;
@@ -20,9 +19,8 @@ mod usage;
 mod watch;
 mod write;
 
-pub use changes::{Changed, forward_changes};
 pub use conflict::{Conflict, Rejection};
-pub use notifier::{Notifier, Settings};
+pub use notifier::{Changed, Notifier, Settings};
 pub use server::{Role, Server};
-pub use usage::{About, Guard, Lookup, Post, Served, Usage};
-pub use write::{Slot, enforceable};
+pub use usage::{About, Guard, Lookup, Operation, Post, Served, Usage};
+pub use write::{Slot, enforceable, invalid};

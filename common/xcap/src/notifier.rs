@@ -18,7 +18,7 @@ use mcx_types::{Deviations, Refusal, Service, UserId, Warning};
 use serde::Deserialize;
 
 use crate::{
-    Changed, Server,
+    Server,
     bodies::{self, XCAP_DIFF},
     watch::{Coverage, Watch},
 };
@@ -28,6 +28,10 @@ const ALLOW: &str = "SUBSCRIBE, OPTIONS";
 
 /// How many of one list's unserved entries are traced.
 const MAX_TRACED: usize = 8;
+
+/// Tells a notifier that some document has changed. It reads the catalog as it is by then.
+#[derive(Clone, Copy, Debug)]
+pub struct Changed;
 
 /// The `[cms]` or `[gms]` table.
 #[derive(Clone, Debug, PartialEq, Eq, Deserialize)]

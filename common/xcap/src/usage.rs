@@ -58,8 +58,21 @@ pub trait Usage: Send + Sync {
     }
 }
 
-/// Makes the answer to a POST from the addressed document, the media type and the body.
-pub type Post = fn(&Served, &str, &[u8], &mut Lookup<'_>) -> Result<Element, Refusal>;
+/// Reads what a POST asks for from its media type and its body.
+pub type Post = fn(&str, &[u8], &mut Deviations) -> Result<Operation, Refusal>;
+
+/// What a POST asks for.
+pub enum Operation {
+    /// Something made from the addressed document.
+    View(fn(&Served) -> Element),
+    /// A new document there, which [`Slot::accept_posted`] judges.
+    Create {
+        /// The document.
+        root: Element,
+        /// Makes the answer's media type and body from the new ETag, without its quotes.
+        answer: fn(&str) -> (&'static str, Element),
+    },
+}
 
 /// Decides on a part of a document. It is given the elements from the root down to that part, and
 /// whether all that is below the last of them would be disclosed.

@@ -1,4 +1,6 @@
-//! PUT and DELETE, RFC 4825 8.2 and 8.4.
+//! PUT and DELETE (RFC 4825 8.2 and 8.4), and a POST that creates.
+
+use std::fmt::Display;
 
 use axum::http::{HeaderMap, StatusCode};
 use mcx_documents::xml::Element;
@@ -23,15 +25,37 @@ pub trait Slot {
     /// What to store, provided that the user may make `root` of it and that it is valid.
     fn accept(&self, root: &Element, deviations: &mut Deviations) -> Result<Document, Rejection>;
 
+    /// The same for the document of an [`crate::Operation::Create`].
+    fn accept_posted(&self, _root: &Element, _: &mut Deviations) -> Result<Document, Rejection> {
+        let hint = "a document exists at this URI; choose another name";
+        Err(Conflict::ConstraintFailure.because("RFC 4825 8.2.5", hint))
+    }
+
     /// Whether the user may delete the document.
     fn check_deletion(&self) -> Result<(), Refusal>;
+
+    /// What else changes when the document becomes `new`, or is deleted (RFC 4825 5.6).
+    fn consequences(&self, _new: Option<&Document>) -> Result<Vec<Change>, Rejection> {
+        Ok(Vec::new())
+    }
 }
 
 /// Checks that the server can enforce `root`, as [`Slot::accept`] must.
 pub fn enforceable(root: &Element) -> Result<Document, Rejection> {
-    Document::new(root).map_err(|error| {
-        Conflict::SchemaValidationError.because("RFC 4825 8.2.5", error.to_string())
-    })
+    Document::new(root).map_err(invalid)
+}
+
+/// The rejection of a document that breaks its schema.
+pub fn invalid(error: impl Display) -> Rejection {
+    Conflict::SchemaValidationError.because("RFC 4825 8.2.5", error.to_string())
+}
+
+/// What a request wants done.
+#[derive(Clone, Copy)]
+pub(crate) enum Verb<'a> {
+    Put(&'a [u8]),
+    Post(&'a Element),
+    Delete,
 }
 
 /// A request to change a document or a node.
@@ -39,8 +63,7 @@ pub(crate) struct Write<'a> {
     pub(crate) about: About,
     pub(crate) target: &'a Target,
     pub(crate) headers: &'a HeaderMap,
-    /// `None` for DELETE.
-    pub(crate) body: Option<&'a [u8]>,
+    pub(crate) verb: Verb<'a>,
 }
 
 impl Write<'_> {
@@ -51,12 +74,18 @@ impl Write<'_> {
         deviations: &mut Deviations,
     ) -> Result<(Change, StatusCode), Rejection> {
         let current = slot.current();
-        if self.body.is_some() {
-            self.check_media_type()?;
-        }
+        let body = match self.verb {
+            Verb::Put(body) => self.check_media_type().map(|()| Some(body))?,
+            Verb::Delete => None,
+            Verb::Post(root) => {
+                check_write_conditions(self.headers, current.map(Document::etag), deviations)?;
+                let document = slot.accept_posted(&as_stored(root)?, deviations)?;
+                return Ok((Change::Put(document), StatusCode::OK));
+            }
+        };
         let mut check_conditions =
             || check_write_conditions(self.headers, current.map(Document::etag), deviations);
-        let (root, is_new) = match (self.target, self.body, current) {
+        let (root, is_new) = match (self.target, body, current) {
             (_, None, None) => {
                 return Err(Refusal::new(404, "RFC 4825 8.4", "there is no such document").into());
             }
@@ -122,5 +151,5 @@ fn as_stored(root: &Element) -> Result<Element, Rejection> {
             "a document has {MAX_DOCUMENT_BYTES} bytes at most"
         )));
     }
-    Element::parse(xml.as_bytes()).map_err(|error| failure(format!("after this change, {error}")))
+    content::parse(&xml).map_err(|error| failure(format!("after this change, {error}")))
 }

@@ -1,6 +1,7 @@
 use std::sync::Arc;
 
 use mcx_store::DocumentKey;
+use mcx_types::Service::Mcptt;
 use mcx_xcap::testing::{assert_valid, token};
 use tokio::task::JoinSet;
 
@@ -23,8 +24,13 @@ fn group_a(bench: &Bench) -> Arc<Group> {
 #[tokio::test]
 async fn the_owner_removes_and_restores_a_member() {
     let bench = bench();
-    let mut changes = bench.catalog.changes();
+    let changes = bench.catalog.follow();
     let ((path, _), before) = (entry("c"), bench.get('a', GROUP_A).await);
+    let changed = [
+        DocumentKey::UserProfile(Mcptt, bench.lab.users[2].clone(), 0),
+        DocumentKey::Group(bench.lab.groups[0].clone()),
+    ];
+    let profile = bench.catalog.document(&changed[0]).unwrap();
     let saved = bench.get('a', &path).await.body;
 
     let removed = bench.delete('a', &path).await;
@@ -33,20 +39,26 @@ async fn the_owner_removes_and_restores_a_member() {
         removed.header("ETag"),
         bench.get('a', GROUP_A).await.header("ETag")
     );
-    assert_eq!(
-        changes.try_recv(),
-        Ok(DocumentKey::Group(bench.lab.groups[0].clone()))
-    );
+    assert_eq!(changes.take(), changed);
+    let listed = bench
+        .catalog
+        .user_profile(Mcptt, &bench.lab.users[2])
+        .unwrap();
+    assert_eq!(listed.groups, bench.lab.groups[1..]);
     assert!(group_a(&bench).member(&bench.lab.users[2]).is_none());
     assert_eq!(bench.get('c', GROUP_A).await.status, 403);
     assert_eq!(bench.delete('a', &path).await.status, 404);
 
-    for status in [201, 200] {
+    for (status, changed) in [(201, &changed[..]), (200, &[])] {
         let restored = bench.write('a', &path, &saved).await;
         assert_eq!((restored.status, &*restored.body), (status, ""));
         assert_eq!(restored.header("ETag"), before.header("ETag"));
+        assert_eq!(changes.take(), changed);
     }
-    assert_eq!(changes.len(), 1, "the second PUT changed nothing");
+    assert_eq!(
+        bench.catalog.document(&changed[0]).unwrap().xml(),
+        profile.xml()
+    );
 }
 
 #[tokio::test]
@@ -101,7 +113,7 @@ async fn nobody_but_the_owner_writes() {
 async fn a_bad_write_is_reported_and_changes_nothing() {
     const SCHEMA: &str = "schema-validation-error";
     let bench = bench();
-    let changes = bench.catalog.changes();
+    let changes = bench.catalog.follow();
     let timer = "<mcpttgi:on-network-hang-timer>soon</mcpttgi:on-network-hang-timer>";
     let demand = r#"<v:x xmlns:v="urn:v" must-understand="true"/>"#;
     let nested = |depth| {
@@ -185,7 +197,7 @@ async fn a_bad_write_is_reported_and_changes_nothing() {
             status
         );
     }
-    assert!(changes.is_empty());
+    assert_eq!(changes.take(), []);
 }
 
 #[tokio::test]
@@ -195,8 +207,9 @@ async fn what_regrouping_wrote_is_out_of_reach() {
         let (path, body) = (node(&format!("g:{local}")), format!("<mcpttgi:{local}/>"));
         assert_eq!(bench.write('a', &path, &body).await.status, 403);
     }
-    let regrouped =
-        "<mcpttgi:on-network-regrouped temporary-MCPTT-group-ID='sip:t@lab.test'/></list-service>";
+    let regrouped = "<mcpttgi:on-network-regrouped temporary-MCPTT-group-ID='sip:t@lab.test' \
+         temporary-MCPTT-group-requestor='sip:user-a@lab.test'><mcpttgi:constituent-MCPTT-group-IDs/>\
+         </mcpttgi:on-network-regrouped></list-service>";
     let xml = bench
         .get('a', GROUP_A)
         .await

@@ -16,11 +16,11 @@ fn document(id: &str, more: &str) -> String {
     )
 }
 
-fn by_id(id: &str) -> String {
+pub(super) fn by_id(id: &str) -> String {
     GROUP_A.replace("sip:group-a@lab.test", id)
 }
 
-fn alternative(reply: &Reply) -> String {
+pub(super) fn alternative(reply: &Reply) -> String {
     let failure = reply.conflict();
     assert_eq!(failure.name.local, "uniqueness-failure");
     let exists = failure.elements().next().unwrap();
@@ -92,12 +92,12 @@ async fn an_unacceptable_id_gets_an_alternative_that_works() {
 #[tokio::test]
 async fn creation_takes_the_right_and_the_right_place() {
     let (bench, body) = (bench(), document(ID, ""));
-    let changes = bench.catalog.changes();
+    let changes = bench.catalog.follow();
     for (user, path, status) in [
         ('x', NEW.to_owned(), 403),
         ('x', format!("{USERS}/sip:user-x@lab.test/new.xml"), 403),
         ('b', format!("{USERS}/sip:user-a@lab.test/new.xml"), 403),
-        ('b', format!("{NEW}/deeper"), 404),
+        ('b', format!("{NEW}/deeper"), 409),
         ('b', format!("{NEW}%00"), 404),
         ('b', by_id(ID), 409),
     ] {
@@ -109,7 +109,7 @@ async fn creation_takes_the_right_and_the_right_place() {
     }
     let temporary = document(ID, "<g:on-network-temporary/>");
     assert_eq!(bench.write('a', NEW, &temporary).await.status, 403);
-    assert!(changes.is_empty());
+    assert_eq!(changes.take(), []);
 }
 
 #[tokio::test]

@@ -214,7 +214,7 @@ async fn other_posts_get_their_status() {
         ),
         (
             GMOP,
-            &WITHOUT_MEMBERS.replace("get-excluding-memberlist", "group-regroup-creation"),
+            &WITHOUT_MEMBERS.replace("get-excluding-memberlist", "group-merger"),
             501,
         ),
     ] {

@@ -10,9 +10,9 @@ use mcx_xcap::{
 
 use super::{GMS_URI, KEYS, bench, change_group_a};
 
-const GKTP: &str = "urn:3gpp:ns:mcpttGKTP:1.0";
+pub(super) const GKTP: &str = "urn:3gpp:ns:mcpttGKTP:1.0";
 
-fn subscribed(bench: &Bench, user: char) -> Subscriber {
+pub(super) fn subscribed(bench: &Bench, user: char) -> Subscriber {
     let mut subscriber = Subscriber::new(bench, Settings::default());
     assert_eq!(
         subscriber
@@ -25,10 +25,19 @@ fn subscribed(bench: &Bench, user: char) -> Subscriber {
 
 /// The GMK that `user` has been sent since the last look, and the ID that its message has.
 fn delivered(subscriber: &mut Subscriber, user: char) -> Option<(KeyId, Received)> {
+    let payloads = payloads(subscriber)?;
+    Some(open(payloads.child(GKTP, "GKTP").unwrap(), user))
+}
+
+/// The last `<GMK-GKTPs>` that has been sent since the last look.
+pub(super) fn payloads(subscriber: &mut Subscriber) -> Option<Element> {
     let root = Element::parse(&subscriber.notifies().pop()?.body).unwrap();
     let payloads = root.descendants().find(|one| one.is(GKTP, "GKTPs"))?;
     assert_valid(&payloads.to_document(), &["24481/mcpttGKTP.xsd"]);
-    let payload = payloads.path(GKTP, &["GMK-GKTPs", "GKTP"]).unwrap();
+    payloads.child(GKTP, "GMK-GKTPs").cloned()
+}
+
+pub(super) fn open(payload: &Element, user: char) -> (KeyId, Received) {
     let message = Message::parse(&hex::decode(&*payload.text()).unwrap()).unwrap();
     let keyring = &protection().keyring;
     let domain = keyring.domain();
@@ -37,7 +46,7 @@ fn delivered(subscriber: &mut Subscriber, user: char) -> Option<(KeyId, Received
     let keys = keyring
         .get(&format!("sip:user-{user}@lab.test"), 0)
         .unwrap();
-    Some((message.key_id(), message.open(domain, &keys).unwrap()))
+    (message.key_id(), message.open(domain, &keys).unwrap())
 }
 
 #[test]

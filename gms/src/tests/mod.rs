@@ -3,6 +3,8 @@ mod creating;
 mod fetching;
 mod keys;
 mod protection;
+mod regrouping;
+mod schema;
 mod subscribing;
 
 use mcx_documents::config::Group;

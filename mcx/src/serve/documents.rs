@@ -3,7 +3,7 @@
 use axum::Router;
 use mcx_protection::Role;
 use mcx_sip::Hop;
-use mcx_xcap::{Notifier, Server, Settings, forward_changes};
+use mcx_xcap::{Changed, Notifier, Server, Settings};
 use tokio::{runtime::Handle, sync::mpsc, task::spawn_blocking};
 
 use super::{
@@ -46,7 +46,7 @@ pub(super) fn start(
             role,
         );
         let (sender, changes) = mpsc::channel(1);
-        let forward = forward_changes(store.catalog().changes(), sender);
+        let forward = store.catalog().follow().forward(sender, |_| Changed);
         let port = switchboard.attach(host);
         supervisor.spawn_until(name, Stage::Clients, |stop| async move {
             // It recovers CSKs and seals group keys, which must not hold up an async worker.

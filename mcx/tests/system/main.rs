@@ -14,3 +14,4 @@ mod lifecycle;
 mod sipp;
 mod transports;
 mod vectors;
+mod writing;

@@ -7,6 +7,7 @@ mod compare;
 mod group;
 mod permission;
 mod rules;
+mod schema;
 mod service_config;
 #[cfg(test)]
 mod tests;
@@ -18,6 +19,7 @@ pub use compare::equivalent;
 pub use group::{Action, Group, Member};
 pub use permission::Permission;
 pub use rules::{Condition, Identities, Rule, Ruleset};
+pub use schema::validate_group;
 pub use service_config::{AdhocCalls, AliasConfig, FloorTimers, ResourcePriority, ServiceConfig};
 pub use ue::{InitialUeConfig, UeConfig, for_ue};
 pub use user_profile::{

@@ -23,6 +23,9 @@ pub enum Invalid {
         /// The start of its value.
         value: String,
     },
+    /// An element has children or attributes that its schema does not allow, or lacks some.
+    #[error("{0}")]
+    Structure(String),
     /// TS 24.481 7.2.8: an unknown element demands to be understood.
     #[error("<{0}> must be understood, but is not supported")]
     NotUnderstood(String),

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use sqlx::{AnyPool, query};
+use sqlx::{AnyConnection, AnyPool, query};
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use super::group_keys;
@@ -61,44 +61,51 @@ impl Editor {
     }
 }
 
+impl Change {
+    /// The document as it will be, unless it is deleted.
+    pub fn document(&self) -> Option<&Document> {
+        match self {
+            Self::Put(document) => Some(document),
+            Self::Delete(_) => None,
+        }
+    }
+}
+
 impl Turn {
-    /// Changes the database, and then the catalog.
-    pub async fn commit(self, change: Change) -> Result<(), Error> {
+    /// Changes the database in one transaction, and then the catalog in one step.
+    pub async fn commit(self, changes: Vec<Change>) -> Result<(), Error> {
         // In a task of its own, or a client that hangs up could stop it between the two.
-        let task = tokio::spawn(self.apply(change)).await;
+        let task = tokio::spawn(self.apply(changes)).await;
         task.unwrap_or(Err(sqlx::Error::WorkerCrashed.into()))
     }
 
-    async fn apply(self, change: Change) -> Result<(), Error> {
+    async fn apply(self, changes: Vec<Change>) -> Result<(), Error> {
         let Editor { catalog, pool, .. } = &self.editor;
-        match change {
-            Change::Put(document) => {
-                let document = document.or_home_in(catalog);
-                let key = catalog.key_due_for(&document);
-                if let Some(pool) = pool {
-                    // The key first: if we stop between the two, the group only has a new key too many.
-                    if let Some((group, key)) = &key {
-                        group_keys::put_row(pool, group, key).await?;
-                    }
-                    put_row(pool, &document).await?;
-                }
-                catalog.insert_with(document, key);
+        let housed = changes.into_iter().map(|change| match change {
+            Change::Put(document) => Change::Put(document.or_home_in(catalog)),
+            deletion => deletion,
+        });
+        let changes: Vec<_> = housed.collect();
+        let keys = catalog.keys_due_for(&changes);
+        if let Some(pool) = pool {
+            let mut transaction = pool.begin().await?;
+            for (group, key) in &keys {
+                group_keys::put_row(&mut transaction, group, key).await?;
             }
-            Change::Delete(key) => {
-                if let Some(pool) = pool {
-                    delete_row(pool, &key).await?;
-                    if let DocumentKey::Group(group) = &key {
-                        group_keys::delete_row(pool, group).await?;
-                    }
+            for change in &changes {
+                match change {
+                    Change::Put(document) => put_row(&mut transaction, document).await?,
+                    Change::Delete(key) => delete_row(&mut transaction, key).await?,
                 }
-                catalog.remove(&key);
             }
+            transaction.commit().await?;
         }
+        catalog.apply(changes, keys);
         Ok(())
     }
 }
 
-async fn put_row(pool: &AnyPool, document: &Document) -> Result<(), Error> {
+async fn put_row(database: &mut AnyConnection, document: &Document) -> Result<(), Error> {
     let home = document.home();
     query(
         "INSERT INTO documents (name, body, home_xui, home_name, owner) VALUES ($1, $2, $3, $4, $5)
@@ -110,19 +117,25 @@ async fn put_row(pool: &AnyPool, document: &Document) -> Result<(), Error> {
     .bind(home.map(|home| home.xui.as_str()))
     .bind(home.map(|home| home.name.as_str()))
     .bind(home.map(|home| home.owner.as_str()))
-    .execute(pool)
+    .execute(database)
     .await?;
     Ok(())
 }
 
-async fn delete_row(pool: &AnyPool, key: &DocumentKey) -> Result<(), Error> {
+async fn delete_row(database: &mut AnyConnection, key: &DocumentKey) -> Result<(), Error> {
     // One of the two matches the row.
     for statement in [
         "DELETE FROM documents WHERE name = $1 AND seed IS NULL",
         "UPDATE documents SET body = NULL, home_xui = NULL, home_name = NULL, owner = NULL
          WHERE name = $1",
     ] {
-        query(statement).bind(key.to_string()).execute(pool).await?;
+        query(statement)
+            .bind(key.to_string())
+            .execute(&mut *database)
+            .await?;
+    }
+    if let DocumentKey::Group(group) = key {
+        group_keys::delete_row(database, group).await?;
     }
     Ok(())
 }

@@ -1,10 +1,12 @@
 //! Each group's GMK. It changes with the document, so a removed member never sees the next one.
 
+use std::collections::BTreeSet;
+
 use mcx_keys::{Key, KeyId, NtpTime, Purpose};
 use mcx_types::GroupId;
-use sqlx::{AnyPool, query, query_as};
+use sqlx::{AnyConnection, query, query_as};
 
-use crate::{Catalog, Document, Error, Store};
+use crate::{Catalog, Change, Error, Store};
 
 /// A group master key.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -16,27 +18,42 @@ pub struct GroupKey {
 }
 
 impl Catalog {
-    /// A new key for the group of `document`, if it has none or loses a member (TS 33.180 5.7.3).
-    pub(crate) fn key_due_for(&self, document: &Document) -> Option<(GroupId, GroupKey)> {
-        let group = document.group()?;
-        let old_key = self.group_key(&group.id);
-        let loses_member = self
-            .group(&group.id)
-            .is_some_and(|old| old.members.keys().any(|user| group.member(user).is_none()));
-        (loses_member || old_key.is_none()).then(|| {
-            let after_old = old_key.map_or(NtpTime(0), |old| NtpTime(old.activated.0 + 1));
-            (
-                group.id.clone(),
-                GroupKey {
-                    key: Key::generate(Purpose::Gmk),
-                    activated: NtpTime::now().max(after_old),
-                },
-            )
-        })
+    /// A new key for each group that has none or loses a member (TS 33.180 5.7.3). The members of a
+    /// constituent hold the key of its temporary group too (7.3.3.2), so that changes with it.
+    pub(crate) fn keys_due_for(&self, changes: &[Change]) -> Vec<(GroupId, GroupKey)> {
+        let mut due = BTreeSet::new();
+        for group in changes
+            .iter()
+            .filter_map(|change| change.document()?.group())
+        {
+            let loses_member = self
+                .group(&group.id)
+                .is_some_and(|old| old.members.keys().any(|user| group.member(user).is_none()));
+            if loses_member || self.group_key(&group.id).is_none() {
+                due.insert(&group.id);
+            }
+            due.extend(group.regrouped_into.iter().filter(|_| loses_member));
+        }
+        due.into_iter()
+            .map(|id| (id.clone(), self.next_key(id)))
+            .collect()
+    }
+
+    fn next_key(&self, group: &GroupId) -> GroupKey {
+        let old = self.group_key(group);
+        let after_old = old.map_or(NtpTime(0), |old| NtpTime(old.activated.0 + 1));
+        GroupKey {
+            key: Key::generate(Purpose::Gmk),
+            activated: NtpTime::now().max(after_old),
+        }
     }
 }
 
-pub(super) async fn put_row(pool: &AnyPool, group: &GroupId, key: &GroupKey) -> Result<(), Error> {
+pub(super) async fn put_row(
+    database: &mut AnyConnection,
+    group: &GroupId,
+    key: &GroupKey,
+) -> Result<(), Error> {
     query(
         "INSERT INTO group_keys (group_id, key_id, secret, rand, activated) VALUES ($1, $2, $3, $4, $5)
          ON CONFLICT (group_id) DO UPDATE SET key_id = excluded.key_id, secret = excluded.secret,
@@ -47,15 +64,15 @@ pub(super) async fn put_row(pool: &AnyPool, group: &GroupId, key: &GroupKey) -> 
     .bind(hex::encode(key.key.value))
     .bind(hex::encode(&key.key.rand))
     .bind(key.activated.unix().cast_signed())
-    .execute(pool)
+    .execute(database)
     .await?;
     Ok(())
 }
 
-pub(super) async fn delete_row(pool: &AnyPool, group: &GroupId) -> Result<(), Error> {
+pub(super) async fn delete_row(database: &mut AnyConnection, group: &GroupId) -> Result<(), Error> {
     query("DELETE FROM group_keys WHERE group_id = $1")
         .bind(group.as_str())
-        .execute(pool)
+        .execute(database)
         .await?;
     Ok(())
 }
@@ -83,7 +100,7 @@ impl Store {
             };
             let key = read()
                 .ok_or_else(|| Error::Invalid(format!("the stored key of {group} is bad")))?;
-            self.catalog.insert_group_key(key);
+            self.catalog.apply(Vec::new(), vec![key]);
         }
         Ok(())
     }

@@ -12,6 +12,7 @@ pub use document::{Document, DocumentKey, Home};
 pub use editor::{Change, Editor, Turn};
 pub use group_keys::GroupKey;
 pub use lab::{Lab, LabSettings, Label};
+use mcx_documents::{config::UserProfile, xml::Element};
 use sqlx::{AnyConnection, query, query_as};
 
 use crate::{Catalog, Error, Store};
@@ -29,26 +30,34 @@ impl Store {
     /// Creates or replaces a document, whatever it was. To change one, use [`Self::editor`].
     pub async fn put_document(&self, document: Document) -> Result<(), Error> {
         let turn = self.editor().turn().await;
-        turn.commit(Change::Put(document)).await
+        turn.commit(vec![Change::Put(document)]).await
     }
 
     /// Brings the default lab's documents up to date with `lab`, except those that were changed or
     /// deleted. The initial UE configuration holds this start's addresses, so it is always written.
+    /// A profile is brought up to date around the changes of its aliases and groups.
     pub async fn seed_documents(&self, lab: &Lab) -> Result<(), Error> {
         let _order = self.write_order.lock().await;
         let documents = lab.documents();
         let is_new = |document: &&Document| self.catalog.document(document.key()).is_none();
-        for (group, key) in documents
+        let new: Vec<_> = documents
             .iter()
             .filter(is_new)
-            .filter_map(|document| self.catalog.key_due_for(document))
-        {
-            group_keys::put_row(&self.pool, &group, &key).await?;
-            self.catalog.insert_group_key((group, key));
-        }
+            .cloned()
+            .map(Change::Put)
+            .collect();
+        let keys = self.catalog.keys_due_for(&new);
         let mut transaction = self.pool.begin().await?;
+        for (group, key) in &keys {
+            group_keys::put_row(&mut transaction, group, key).await?;
+        }
         let mut written = Vec::new();
         for mut document in documents {
+            let seed = document.xml().to_owned();
+            let mut is_due = *document.key() == DocumentKey::InitialUeConfig;
+            if let Some(profile) = rebased(&mut transaction, &document).await? {
+                (document, is_due) = (profile, true);
+            }
             // A user may have given the name to a group of their own, which keeps it.
             if is_home_taken(&mut transaction, &document).await? {
                 document = document.with_home(None);
@@ -65,17 +74,18 @@ impl Store {
             .bind(home.map(|home| home.xui.as_str()))
             .bind(home.map(|home| home.name.as_str()))
             .bind(home.map(|home| home.owner.as_str()))
-            .bind(i64::from(*document.key() == DocumentKey::InitialUeConfig))
+            .bind(i64::from(is_due))
             .execute(&mut *transaction)
             .await?;
             query("UPDATE documents SET seed = $2 WHERE name = $1")
                 .bind(&name)
-                .bind(document.xml())
+                .bind(seed)
                 .execute(&mut *transaction)
                 .await?;
             written.extend((outcome.rows_affected() > 0).then_some(document));
         }
         transaction.commit().await?;
+        self.catalog.apply(Vec::new(), keys);
         for document in written {
             // A row that was there has kept its home.
             let home = match self.catalog.document(document.key()) {
@@ -110,6 +120,26 @@ impl Store {
         }
         Ok(())
     }
+}
+
+/// The lab's `profile` with what has become of its aliases and groups since the last start.
+async fn rebased(
+    database: &mut AnyConnection,
+    profile: &Document,
+) -> Result<Option<Document>, Error> {
+    if profile.user_profile().is_none() {
+        return Ok(None);
+    }
+    let row: Option<(String, String)> =
+        query_as("SELECT body, seed FROM documents WHERE name = $1 AND body <> seed")
+            .bind(profile.key().to_string())
+            .fetch_optional(database)
+            .await?;
+    let root = row.and_then(|(body, seed)| {
+        let [body, seed] = [body, seed].map(|xml| Element::parse(xml.as_bytes()).ok());
+        UserProfile::rebase(&body?, &seed?, &profile.root())
+    });
+    root.as_ref().map(Document::new).transpose()
 }
 
 async fn is_home_taken(database: &mut AnyConnection, document: &Document) -> Result<bool, Error> {

@@ -16,7 +16,7 @@ use mcx_security::{Scopes, Subject, TokenSigner, TokenVerifier, unix_time};
 use mcx_store::{Catalog, Document, Editor, Lab};
 use mcx_trace::Tap;
 use mcx_types::{Deviations, Service};
-pub use schema::assert_valid;
+pub use schema::{GROUP_SCHEMAS, assert_valid, reference_schema, xmllint};
 pub use subscriber::{ROOT, Subscriber, protection, subscribe};
 use tower::ServiceExt;
 

@@ -13,6 +13,7 @@ use std::{
 
 use mcx_types::{GroupId, Service, UserId};
 
+pub(super) use self::regroup::SHARED_WITH_CONSTITUENTS;
 pub use self::{action::Action, member::Member};
 use super::{
     Ruleset, namespace,

@@ -9,6 +9,13 @@ pub(super) const TEMPORARY: &str = "on-network-temporary";
 pub(super) const REGROUPED: &str = "on-network-regrouped";
 pub(super) const TEMPORARY_ID: &str = "temporary-MCPTT-group-ID";
 pub(super) const REQUESTOR: &str = "temporary-MCPTT-group-requestor";
+/// The settings of a temporary group that its constituents' documents repeat.
+pub(crate) const SHARED_WITH_CONSTITUENTS: [&str; 4] = [
+    "on-network-group-priority",
+    "protect-media",
+    "protect-floor-control-signalling",
+    "require-multicast-floor-control-signalling",
+];
 const IDS: &str = "constituent-MCPTT-group-IDs";
 const ID: &str = "constituent-MCPTT-group-ID";
 
@@ -21,15 +28,14 @@ impl Group {
     /// The `<on-network-regrouped>` that this temporary group puts into each of its constituents
     /// (TS 24.481 6.3.14.3.1). `list_service` is that of its own document.
     pub fn regrouped_mark(&self, list_service: &Element, requestor: &UserId) -> Element {
-        let settings = [
-            "on-network-group-priority",
-            "protect-media",
-            "protect-floor-control-signalling",
-            "require-multicast-floor-control-signalling",
-        ];
-        let settings = settings.into_iter().filter_map(|local| {
+        let settings = SHARED_WITH_CONSTITUENTS.into_iter().filter_map(|local| {
             let setting = list_service.child(GI.namespace, local)?;
-            Some(GI.leaf(local, setting.text()))
+            let value = setting.text();
+            Some(if value.is_empty() {
+                GI.element(local)
+            } else {
+                GI.leaf(local, value)
+            })
         });
         let constituents = self.constituents.as_deref().unwrap_or_default();
         mark(&self.id, requestor.as_str(), constituents).with_children(settings)

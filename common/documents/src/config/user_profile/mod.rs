@@ -1,6 +1,7 @@
 //! The MCPTT user profile, TS 24.484 8.3.
 
 mod aliases;
+mod edit;
 mod emergency;
 mod forwarding;
 mod write;

@@ -136,9 +136,18 @@ impl UserProfile {
     }
 
     pub(super) fn entry(&self, local: &str, index: usize, uri: &str) -> Element {
-        UP.element(local)
-            .with_attribute("index", index.to_string())
-            .with_child(UP.leaf("uri-entry", uri))
-            .with_children(UP.optional("display-name", self.display_names.get(uri)))
+        entry(
+            local,
+            index,
+            uri,
+            self.display_names.get(uri).map(String::as_str),
+        )
     }
+}
+
+pub(super) fn entry(local: &str, index: usize, uri: &str, name: Option<&str>) -> Element {
+    UP.element(local)
+        .with_attribute("index", index.to_string())
+        .with_child(UP.leaf("uri-entry", uri))
+        .with_children(UP.optional("display-name", name))
 }

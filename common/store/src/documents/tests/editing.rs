@@ -1,6 +1,6 @@
 use std::{path::Path, pin::pin, task};
 
-use mcx_documents::config::Group;
+use mcx_documents::config::{Group, UserProfile};
 
 use super::*;
 
@@ -11,7 +11,13 @@ async fn start(folder: &Path, lab: &Lab) -> Store {
 }
 
 async fn commit(store: &Store, change: Change) {
-    store.editor().turn().await.commit(change).await.unwrap();
+    store
+        .editor()
+        .turn()
+        .await
+        .commit(vec![change])
+        .await
+        .unwrap();
 }
 
 fn group(id: &str) -> Document {
@@ -29,13 +35,11 @@ async fn homes_and_deletions_outlive_a_restart() {
     };
     let new = group("sip:new@lab.test").with_home(Some(home.clone()));
     let store = start(folder.path(), &lab).await;
-    let mut changes = store.catalog().changes();
+    let changes = store.catalog().follow();
     commit(&store, Change::Put(new.clone())).await;
     commit(&store, Change::Put(group("sip:group-a@lab.test"))).await;
     commit(&store, Change::Delete(b.clone())).await;
-    for key in [new.key(), &a, &b] {
-        assert_eq!(changes.try_recv().as_ref(), Ok(key));
-    }
+    assert_eq!(changes.take(), [a.clone(), b.clone(), new.key().clone()]);
     store.close().await;
 
     let store = start(folder.path(), &lab).await;
@@ -87,7 +91,11 @@ async fn a_deleted_profile_leaves_every_table() {
 async fn an_abandoned_commit_still_reaches_the_catalog_before_the_next_turn() {
     let store = Store::in_memory().await.unwrap();
     let new = group("sip:new@lab.test");
-    let commit = store.editor().turn().await.commit(Change::Put(new.clone()));
+    let commit = store
+        .editor()
+        .turn()
+        .await
+        .commit(vec![Change::Put(new.clone())]);
     let mut context = task::Context::from_waker(task::Waker::noop());
     assert!(pin!(commit).poll(&mut context).is_pending());
     let _next = store.editor().turn().await;
@@ -191,4 +199,60 @@ async fn a_database_with_a_smaller_lab_gains_the_rest_and_keeps_keys_and_changes
     }
     assert_eq!(catalog.group_key(&lab.groups[0]), key_of_a);
     assert!(lab.groups.iter().all(|id| catalog.group_key(id).is_some()));
+}
+
+#[tokio::test]
+async fn a_commit_that_fails_half_way_leaves_nothing() {
+    let (folder, lab) = (tempfile::tempdir().unwrap(), lab());
+    let store = start(folder.path(), &lab).await;
+    let [a, b, ..] = lab.groups.clone().map(DocumentKey::Group);
+    let state = |store: &Store| {
+        let catalog = store.catalog();
+        let etag = |key| catalog.document(key).map(|found| found.etag().to_owned());
+        (etag(&a), etag(&b), catalog.group_key(&lab.groups[0]))
+    };
+    let (before, changes) = (state(&store), store.catalog().follow());
+    let taken = store.catalog().document(&a).unwrap().home().cloned();
+    let failing = vec![
+        Change::Put(group("sip:group-a@lab.test")),
+        Change::Delete(b.clone()),
+        Change::Put(group("sip:new@lab.test").with_home(taken)),
+    ];
+    assert!(store.editor().turn().await.commit(failing).await.is_err());
+    assert_eq!(
+        (state(&store), changes.take()),
+        (before.clone(), Vec::new())
+    );
+    store.close().await;
+    assert_eq!(state(&start(folder.path(), &lab).await), before);
+}
+
+#[tokio::test]
+async fn a_profile_follows_the_lab_around_its_changed_aliases_and_groups() {
+    let (folder, lab) = (tempfile::tempdir().unwrap(), lab());
+    let store = Store::open_file(&folder.path().join("mcx.db"))
+        .await
+        .unwrap();
+    let key = DocumentKey::UserProfile(Mcptt, lab.users[1].clone(), 0);
+    let mut documents = lab.documents().into_iter();
+    let present = documents.find(|one| *one.key() == key).unwrap();
+    // As a lab without functional aliases left it.
+    let mut old = UserProfile::clone(present.user_profile().unwrap());
+    old.functional_aliases.clear();
+    let seed = old.to_element().to_document();
+    old.alias = Some("Bee".to_owned());
+    old.groups[1] = "sip:own@lab.test".parse().unwrap();
+    let changed = Document::new(&old.to_element()).unwrap();
+    store.put_document(changed).await.unwrap();
+    let seeding = query("UPDATE documents SET seed = $1").bind(seed);
+    seeding.execute(&store.pool).await.unwrap();
+    store.close().await;
+
+    for _ in 0..2 {
+        let store = start(folder.path(), &lab).await;
+        let profile = store.catalog().user_profile(Mcptt, &lab.users[1]).unwrap();
+        assert_eq!((&profile.alias, &profile.groups), (&old.alias, &old.groups));
+        assert!(lab.aliases.iter().all(|alias| profile.may_activate(alias)));
+        store.close().await;
+    }
 }

@@ -81,17 +81,21 @@ async fn seeding_follows_the_lab_and_announces_only_what_changed() {
     let mut lab = lab();
     let store = Store::in_memory().await.unwrap();
     store.seed_documents(&lab).await.unwrap();
-    let mut changes = store.catalog().changes();
+    let changes = store.catalog().follow();
 
     store.seed_documents(&lab).await.unwrap();
-    assert!(changes.is_empty());
+    assert_eq!(changes.take(), []);
 
     lab.initial.token_endpoint = "https://127.0.0.1:1/token".to_owned();
     lab.settings.t1_ms = 250.try_into().unwrap();
     store.seed_documents(&lab).await.unwrap();
-    assert_eq!(changes.try_recv(), Ok(DocumentKey::InitialUeConfig));
-    assert_eq!(changes.try_recv(), Ok(DocumentKey::ServiceConfig(Mcptt)));
-    assert!(changes.is_empty());
+    assert_eq!(
+        changes.take(),
+        [
+            DocumentKey::InitialUeConfig,
+            DocumentKey::ServiceConfig(Mcptt)
+        ]
+    );
     assert_eq!(
         store.catalog().service_config(Mcptt).unwrap().timers.t1,
         Duration::from_millis(250)
