@@ -69,6 +69,14 @@ pub const CASES: &[Case] = &[
     pre_established::SESSION,
     pre_established::AUTOMATIC,
     pre_established::MANUAL,
+    services::LOCATION_TRIGGERED,
+    services::LOCATION_ON_DEMAND,
+    services::AFFILIATION_REMOTE,
+    services::SERVICE_SETTINGS,
+    services::FUNCTIONAL_ALIAS,
+    management::GROUP_MANAGEMENT,
+    management::PRECONFIGURED_REGROUP,
+    management::DOCUMENT_CHANGES,
 ];
 
 /// The cases that need protected signalling.
