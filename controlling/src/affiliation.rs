@@ -1,22 +1,29 @@
 //! Affiliation at the server that owns the group (TS 24.379 9.2.2.3).
 
 use std::{
-    collections::HashMap,
+    collections::{HashMap, HashSet},
+    fmt,
     time::{Instant, SystemTime},
 };
 
 use mcx_documents::{
     config::Group,
-    info::Field,
-    presence::{self, Affiliation, PerGroup},
+    info::{Field, Info},
+    presence::{Affiliation, PerGroup},
 };
-use mcx_signalling::{Bodies, FOR_EVER, for_ever, require_for_ever, xml_part};
-use mcx_sip::{
-    Operation, PublicationId, Publications, Rejection, Request, RequestId, SubscriptionId,
-};
+use mcx_signalling::{Bodies, for_ever, require_for_ever};
+use mcx_sip::{Operation, Rejection, Request, RequestId};
 use mcx_types::{ClientId, GroupId, Refusal, Service, UserId, Warning};
 
-use crate::{Controlling, call::Callee};
+use crate::{
+    Controlling,
+    call::Callee,
+    groups::with_constituents,
+    publishing::{self, Tags},
+    watchers::Watched,
+};
+
+const CLAUSE: &str = "TS 24.379 9.2.2.3.3";
 
 /// A user in a group.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -26,73 +33,79 @@ pub(crate) struct Member {
     pub(crate) user: UserId,
 }
 
+impl Member {
+    pub(crate) fn new(service: Service, group: &GroupId, user: &UserId) -> Self {
+        Self {
+            service,
+            group: group.clone(),
+            user: user.clone(),
+        }
+    }
+
+    /// The sender of a request, in the group that it is for.
+    pub(crate) fn named_in(info: &Info, clause: &'static str) -> Result<Self, Refusal> {
+        Ok(Self {
+            service: info.service(),
+            group: info.required(Field::RequestUri, clause)?,
+            user: info.required(Field::CallingUserId, clause)?,
+        })
+    }
+}
+
+impl fmt::Display for Member {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        write!(f, "{} {} {}", self.service, self.group, self.user)
+    }
+}
+
 /// A user information entry (9.2.2.3.2).
 struct Entry {
     clients: Vec<ClientId>,
     expires: SystemTime,
-    /// None, if the affiliation is implicit.
-    publication: Option<PublicationId>,
 }
 
+/// Where a method takes a whole group, an affiliation to one of its constituents counts.
+#[derive(Default)]
 pub(crate) struct Affiliations {
     entries: HashMap<Member, Entry>,
-    publications: Publications<()>,
-    /// The participating function's subscription for each member. A new one replaces the old.
-    watchers: HashMap<Member, SubscriptionId>,
-    watched: HashMap<SubscriptionId, Member>,
-}
-
-impl Default for Affiliations {
-    fn default() -> Self {
-        Self {
-            entries: HashMap::new(),
-            publications: Publications::new(FOR_EVER..=FOR_EVER),
-            watchers: HashMap::new(),
-            watched: HashMap::new(),
-        }
-    }
+    tags: Tags,
+    /// The user regroups, whose members are affiliated at all their clients (16.3.2.4 step 3h).
+    pub(crate) standing: HashSet<(Service, GroupId)>,
 }
 
 impl Affiliations {
-    /// The clients at which a user is affiliated.
+    /// The clients at which a user is affiliated to just that group.
     pub(crate) fn clients(&self, member: &Member) -> &[ClientId] {
         self.entries.get(member).map_or(&[], |entry| &entry.clients)
     }
 
-    /// 6.3.6
-    pub(crate) fn require(
+    fn is_standing(&self, service: Service, group: &GroupId) -> bool {
+        self.standing.contains(&(service, group.clone()))
+    }
+
+    /// 6.3.6, at `client` or else at any.
+    pub(crate) fn has(
         &self,
-        member: &Member,
+        service: Service,
+        group: &Group,
+        user: &UserId,
         client: Option<&ClientId>,
-        clause: &'static str,
-    ) -> Result<(), Refusal> {
-        if client.is_some_and(|client| self.clients(member).contains(client)) {
-            return Ok(());
-        }
-        let hint = format!("affiliate this client to {} first", member.group);
-        Err(Refusal::new(403, clause, hint).with_warning(Warning::NOT_AFFILIATED))
+    ) -> bool {
+        let is_at = |id| {
+            let mut clients = self.clients(&Member::new(service, id, user)).iter();
+            clients.any(|own| client.is_none_or(|client| client == own))
+        };
+        group.member(user).is_some()
+            && (self.is_standing(service, &group.id) || with_constituents(group).any(is_at))
     }
 
     /// The affiliated members of a group.
     pub(crate) fn of(&self, service: Service, group: &Group) -> Vec<UserId> {
-        let members = group.members.keys().map(|user| Member {
-            service,
-            group: group.id.clone(),
-            user: user.clone(),
-        });
+        let members = group.members.keys();
         members
-            .filter(|member| self.entries.contains_key(member))
-            .map(|member| member.user)
+            .filter(|user| self.has(service, group, user, None))
+            .cloned()
             .collect()
-    }
-
-    /// `client`, if the member is affiliated at others too.
-    pub(crate) fn one_of_several<'a>(
-        &self,
-        member: &Member,
-        client: &'a ClientId,
-    ) -> Option<&'a ClientId> {
-        (self.clients(member).len() > 1).then_some(client)
     }
 
     /// The affiliated clients of `users`. Every user's first comes before anybody's second.
@@ -102,99 +115,123 @@ impl Affiliations {
         group: &Group,
         users: Vec<UserId>,
     ) -> Vec<Callee> {
-        let mut callees = Vec::new();
-        for user in users {
-            let member = Member {
-                service,
-                group: group.id.clone(),
-                user,
-            };
-            callees.extend(
-                self.clients(&member)
-                    .iter()
-                    .map(|client| Callee::at(&member, client, self))
-                    .enumerate(),
-            );
-        }
+        let own = |user| {
+            self.callees_of(service, group, user)
+                .into_iter()
+                .enumerate()
+        };
+        let mut callees = Vec::from_iter(users.iter().flat_map(own));
         callees.sort_by_key(|(rank, _)| *rank);
         callees.into_iter().map(|(_, callee)| callee).collect()
     }
 
-    pub(crate) fn unwatch(&mut self, id: SubscriptionId) {
-        if let Some(member) = self.watched.remove(&id) {
-            self.watchers.remove(&member);
+    /// The affiliated clients of one user, each once.
+    pub(crate) fn callees_of(&self, service: Service, group: &Group, user: &UserId) -> Vec<Callee> {
+        if self.is_standing(service, &group.id) {
+            return vec![user.clone().into()];
         }
+        let mut callees: Vec<Callee> = Vec::new();
+        for id in with_constituents(group) {
+            let clients = self.clients(&Member::new(service, id, user));
+            for client in clients {
+                if !callees.iter().any(|callee| callee.is_at(client)) {
+                    callees.push(Callee::at(
+                        user,
+                        client,
+                        clients.len() > 1,
+                        (*id != group.id).then_some(id),
+                    ));
+                }
+            }
+        }
+        callees
+    }
+
+    /// 9.2.2.3.5
+    pub(crate) fn document(&self, member: &Member, p_id: Option<String>) -> PerGroup {
+        PerGroup {
+            entity: member.group.clone(),
+            tuples: vec![(member.user.clone(), self.elements(member).collect())],
+            p_id,
+        }
+    }
+
+    pub(crate) fn elements(
+        &self,
+        member: &Member,
+    ) -> impl Iterator<Item = Affiliation<ClientId>> + use<'_> {
+        self.entries.get(member).into_iter().flat_map(|entry| {
+            entry.clients.iter().map(|client| Affiliation {
+                id: client.clone(),
+                status: None,
+                expires: Some(entry.expires),
+            })
+        })
     }
 }
 
 impl Controlling {
-    /// 9.2.2.3.3
+    /// 9.2.2.3.3. Whoever is affiliated may withdraw, a member or no longer one.
     pub(crate) fn publish_affiliation(
         &mut self,
         now: Instant,
         id: RequestId,
-        service: Service,
+        info: &Info,
         request: &Request,
+        bodies: &mut Bodies,
     ) -> Result<(), Rejection> {
-        let mut bodies = Bodies::new(service, request.parts());
-        let member = self.member(service, request, &mut bodies, "TS 24.379 9.2.2.3.3")?;
-        let document = bodies.read(presence::MIME_TYPE, |bytes, deviations| {
-            PerGroup::parse(service, bytes, deviations)
-        })?;
-        let document = document.ok_or_else(|| {
-            Refusal::new(
-                400,
-                "TS 24.379 9.2.2.2.6 step 10",
-                "the PUBLISH has no presence document",
-            )
-        })?;
-        let affiliations = &mut self.affiliations;
-        let publish = affiliations.publications.check(
-            &format!("{service} {} {}", member.group, member.user),
-            request,
+        let member = Member::named_in(info, CLAUSE)?;
+        require_for_ever(request, CLAUSE)?;
+        let is_affiliated = self.affiliations.entries.contains_key(&member);
+        if request.headers.expires() == Some(0) && is_affiliated {
+            self.may_deaffiliate(&member)?;
+        } else if let Err(refusal) = self.check_member(&member, CLAUSE) {
+            // The refusal ends the affiliation of all the user's clients (9.2.2.2.6), so it must here too.
+            if is_affiliated {
+                self.deaffiliate(now, &member);
+                self.on_affiliation_changed(now, &member, &[]);
+            }
+            return Err(refusal.into());
+        }
+        let document = publishing::document(
+            bodies,
+            "TS 24.379 9.2.2.2.6 step 10",
+            |bytes, deviations| PerGroup::parse(member.service, bytes, deviations),
         )?;
-        let (publication, removal) = (publish.id, publish.operation == Operation::Remove);
-        // Steps 7 and 8: a document about anybody else is accepted, and changes nothing.
-        let tuple = document
+        let affiliations = &mut self.affiliations;
+        let publish = affiliations.tags.check(&member, request)?;
+        // Steps 7 and 8.
+        let mut tuples = document
             .tuples
             .into_iter()
-            .find(|(user, _)| *user == member.user)
             .filter(|_| document.entity == member.group);
-        let Some((_, clients)) = tuple else {
-            self.agent.respond(
-                now,
-                id,
-                affiliations.publications.commit(now, publish, None),
-            );
+        let Some((_, clients)) = tuples.find(|(user, _)| *user == member.user) else {
+            self.agent
+                .respond(now, id, affiliations.tags.ignore(now, publish));
             return Ok(());
         };
 
-        let clients: Vec<ClientId> = clients
+        let clients = clients
             .into_iter()
-            .filter(|_| !removal)
-            .map(|client| client.id)
-            .collect();
-        let old = affiliations.entries.remove(&member);
-        old.as_ref()
-            .and_then(|old| affiliations.publications.remove(old.publication?));
+            .filter(|_| publish.operation != Operation::Remove);
+        let clients = Vec::from_iter(clients.map(|client| client.id));
         let mut added = clients.clone();
-        added.retain(|client| old.as_ref().is_none_or(|old| !old.clients.contains(client)));
-        let response =
-            affiliations
-                .publications
-                .commit(now, publish, (!clients.is_empty()).then_some(()));
-        if !clients.is_empty() {
-            affiliations.entries.insert(
+        added.retain(|client| !affiliations.clients(&member).contains(client));
+        let response = affiliations
+            .tags
+            .replace(now, &member, publish, !clients.is_empty());
+        match clients.is_empty() {
+            true => affiliations.entries.remove(&member),
+            false => affiliations.entries.insert(
                 member.clone(),
                 Entry {
                     clients,
                     expires: for_ever(),
-                    publication: Some(publication),
                 },
-            );
-        }
+            ),
+        };
         self.agent.respond(now, id, response);
-        self.notify(now, &member, document.p_id);
+        self.report_affiliation(now, &member, document.p_id, &added);
         self.on_affiliation_changed(now, &member, &added);
         for client in &added {
             self.repeat_alerts(now, &member, client);
@@ -209,126 +246,83 @@ impl Controlling {
         member: &Member,
         client: Option<&ClientId>,
     ) -> bool {
-        let Some(client) =
-            client.filter(|client| !self.affiliations.clients(member).contains(client))
-        else {
+        let affiliations = &mut self.affiliations;
+        let Some(client) = client.filter(|client| {
+            !affiliations.clients(member).contains(client)
+                && !affiliations.is_standing(member.service, &member.group)
+        }) else {
             return false;
         };
-        let entry = self.affiliations.entries.entry(member.clone());
+        let entry = affiliations.entries.entry(member.clone());
         let entry = entry.or_insert_with(|| Entry {
             clients: Vec::new(),
             expires: for_ever(),
-            publication: None,
         });
         entry.clients.push(client.clone());
-        self.notify(now, member, None);
+        self.report_affiliation(now, member, None, std::slice::from_ref(client));
         self.repeat_alerts(now, member, client);
         true
     }
 
-    /// 9.2.2.3.4
-    pub(crate) fn watch(
+    /// Ends the affiliations that the documents no longer allow. The calls are left as they are.
+    pub(crate) fn review_affiliations(&mut self, now: Instant) {
+        let members = self.affiliations.entries.keys();
+        let barred = members.filter(|member| self.check_member(member, CLAUSE).is_err());
+        for member in Vec::from_iter(barred.cloned()) {
+            self.deaffiliate(now, &member);
+        }
+    }
+
+    fn deaffiliate(&mut self, now: Instant, member: &Member) {
+        self.affiliations.entries.remove(member);
+        self.affiliations.tags.forget(member);
+        self.report_affiliation(now, member, None, &[]);
+    }
+
+    /// Tells the subscribers of a change, and the clients in `added` of a regroup (16.2.4.3).
+    fn report_affiliation(
         &mut self,
         now: Instant,
-        id: SubscriptionId,
-        service: Service,
-        request: &Request,
-    ) -> Result<(), Rejection> {
-        let member = self.member(
-            service,
-            request,
-            &mut Bodies::new(service, request.parts()),
-            "TS 24.379 9.2.2.3.4",
-        )?;
-        if let Some(old) = self.affiliations.watchers.insert(member.clone(), id) {
-            self.affiliations.watched.remove(&old);
-            self.agent.end_subscription(now, old, "rejected", []);
+        member: &Member,
+        p_id: Option<String>,
+        added: &[ClientId],
+    ) {
+        self.notify(now, &Watched::Affiliation(member.clone()), p_id);
+        for group in self.counted_in(member) {
+            self.watchers.touch(now, member.service, &group.id);
         }
-        self.affiliations.watched.insert(id, member);
-        self.rewatch(now, id);
-        Ok(())
+        for client in added {
+            self.announce_regroup(now, member, Some(client));
+        }
     }
 
-    /// Accepts a SUBSCRIBE, first or later, and sends the present state.
-    pub(crate) fn rewatch(&mut self, now: Instant, id: SubscriptionId) {
-        let Some(member) = self.affiliations.watched.get(&id).cloned() else {
-            return self.agent.refuse_subscription(
-                now,
-                id,
-                Refusal::new(481, "RFC 6665 4.1.2.2", "the subscription has ended"),
-            );
-        };
-        self.agent
-            .accept_subscription(now, id, self.context.address.response(member.service, 200));
-        self.notify(now, &member, None);
-    }
-
-    /// Steps 1 to 5 of both procedures. Whoever is affiliated may withdraw, a member or no longer one.
-    fn member(
+    /// Steps 4 and 5.
+    pub(crate) fn check_member(
         &self,
-        service: Service,
-        request: &Request,
-        bodies: &mut Bodies,
+        member: &Member,
         clause: &'static str,
-    ) -> Result<Member, Rejection> {
-        let info = bodies.info()?;
-        let member = Member {
+    ) -> Result<(), Refusal> {
+        let Member {
             service,
-            group: info.required(Field::RequestUri, clause)?,
-            user: info.required(Field::CallingUserId, clause)?,
+            group,
+            user,
+        } = member;
+        let refusal = |why: &str| {
+            Refusal::new(
+                403,
+                clause,
+                format!("{user} cannot affiliate to {group}: {why}"),
+            )
         };
-        require_for_ever(request, clause)?;
-        if request.headers.expires() == Some(0) && self.affiliations.entries.contains_key(&member) {
-            return Ok(member);
-        }
-        let hint = match self
-            .context
-            .catalog
-            .group(&member.group)
-            .filter(|group| group.supports(service))
+        match self
+            .find_group(*service, group)
+            .filter(|group| group.supports(*service))
         {
-            Some(group) if group.member(&member.user).is_some() => return Ok(member),
-            Some(_) => format!(
-                "{} cannot affiliate to {}: it is not a member",
-                member.user, member.group
-            ),
-            None => format!(
-                "{} cannot affiliate to {}: there is no such {service} group",
-                member.user, member.group
-            ),
-        };
-        Err(Refusal::new(403, clause, hint).into())
-    }
-
-    /// 9.2.2.3.5
-    fn notify(&mut self, now: Instant, member: &Member, p_id: Option<String>) {
-        let Some(watcher) = self.affiliations.watchers.get(member) else {
-            return;
-        };
-        let clients = self
-            .affiliations
-            .entries
-            .get(member)
-            .into_iter()
-            .flat_map(|entry| {
-                entry.clients.iter().map(|client| Affiliation {
-                    id: client.clone(),
-                    status: None,
-                    expires: Some(entry.expires),
-                })
-            });
-        let document = PerGroup {
-            entity: member.group.clone(),
-            tuples: vec![(member.user.clone(), clients.collect())],
-            p_id,
-        };
-        self.agent.notify(
-            now,
-            *watcher,
-            [xml_part(
-                presence::MIME_TYPE,
-                &document.to_element(member.service),
-            )],
-        );
+            None => Err(refusal(&format!("there is no such {service} group"))),
+            Some(group) if group.member(user).is_none() => Err(refusal("it is not a member")),
+            Some(group) if group.disabled => Err(refusal("the group has <on-network-disabled>")
+                .with_warning(Warning::GROUP_DISABLED)),
+            Some(_) => Ok(()),
+        }
     }
 }

@@ -2,7 +2,12 @@
 
 use std::time::Instant;
 
-use mcx_documents::conference_info;
+use mcx_documents::{
+    conference_info,
+    info::Field,
+    presence::{self, Extension},
+};
+use mcx_signalling::Bodies;
 use mcx_sip::{End, Event, Method, Origin, Rejection, Request, RequestId, SubscriptionId};
 use mcx_types::{Refusal, Service};
 
@@ -73,11 +78,12 @@ impl Controlling {
                     }
                 }
                 Event::SubscriptionEnded { subscription, .. } => {
-                    self.affiliations.unwatch(subscription);
+                    self.watchers.remove(subscription);
                     self.unwatch_call(subscription);
                 }
                 Event::Response { id, response, .. } => {
                     self.on_reinvite_response(now, id, &response);
+                    self.on_regroup_response(now, id, &response);
                     self.relays.respond(
                         now,
                         &mut self.agent,
@@ -118,7 +124,18 @@ impl Controlling {
             ));
         }
         require_presence(request)?;
-        self.publish_affiliation(now, id, service, request)
+        let mut bodies = Bodies::new(service, request.parts());
+        let info = bodies.info()?;
+        let extension = bodies.read(presence::MIME_TYPE, |bytes, _| {
+            Ok(presence::extension(service, bytes))
+        })?;
+        let target = info.identity(Field::RequestUri)?;
+        if extension.flatten() == Some(Extension::Alias)
+            || target.is_some_and(|id| self.is_alias(service, &id))
+        {
+            return self.publish_alias(now, id, &info, request, &mut bodies);
+        }
+        self.publish_affiliation(now, id, &info, request, &mut bodies)
     }
 
     fn on_subscribe(

@@ -1,11 +1,19 @@
 //! The controlling function: it owns groups and calls (TS 24.379 6.3.3).
 
 mod affiliation;
+mod alias;
 mod call;
 mod dispatch;
+mod groups;
 mod messages;
+mod publishing;
+mod watchers;
 
-use std::{sync::Arc, time::Instant};
+use std::{
+    num::NonZeroU32,
+    sync::Arc,
+    time::{Duration, Instant},
+};
 
 use mcx_media::plane::{Event as MediaEvent, MediaPlane};
 use mcx_protection::{Agent, Association, Protection, Role};
@@ -15,6 +23,9 @@ use mcx_store::Catalog;
 use mcx_trace::Tap;
 use mcx_types::Service;
 use serde::Deserialize;
+
+/// Changes within this time share a NOTIFY, or the start of a large call would send one for each member.
+const GATHERING: Duration = Duration::from_millis(50);
 
 /// The `[controlling]` table of the configuration.
 #[derive(Clone, Debug, Deserialize)]
@@ -30,6 +41,8 @@ pub struct Settings {
     pub release_when_initiator_leaves: bool,
     /// The lowest floor priority that pre-empts. Without it, any above the talker's does.
     pub preemptive_priority: Option<u8>,
+    /// How long the activation of a functional alias lasts unless it is renewed. Without it, for ever.
+    pub alias_lifetime_s: Option<NonZeroU32>,
 }
 
 impl Default for Settings {
@@ -40,6 +53,7 @@ impl Default for Settings {
             grant_in_sdp: true,
             release_when_initiator_leaves: false,
             preemptive_priority: None,
+            alias_lifetime_s: None,
         }
     }
 }
@@ -72,6 +86,9 @@ pub struct Controlling {
     context: Context,
     agent: Agent,
     affiliations: affiliation::Affiliations,
+    aliases: alias::Aliases,
+    groups: groups::Groups,
+    watchers: watchers::Watchers,
     calls: call::Calls,
     relays: Relays,
 }
@@ -98,6 +115,9 @@ impl Controlling {
             settings,
             context,
             affiliations: affiliation::Affiliations::default(),
+            aliases: alias::Aliases::default(),
+            groups: groups::Groups::default(),
+            watchers: watchers::Watchers::default(),
             calls: call::Calls::default(),
             relays: Relays::default(),
         }
@@ -125,6 +145,8 @@ impl Application for Controlling {
     fn handle_timeout(&mut self, now: Instant) {
         self.agent.handle_timeout(now);
         self.run_call_timers(now);
+        self.end_expired_aliases(now);
+        self.run_watch_timers(now);
         self.dispatch(now);
     }
 
@@ -133,7 +155,12 @@ impl Application for Controlling {
     }
 
     fn next_deadline(&self) -> Option<Instant> {
-        earliest([self.agent.next_deadline(), self.calls.next_deadline()])
+        earliest([
+            self.agent.next_deadline(),
+            self.calls.next_deadline(),
+            self.aliases.next_deadline(),
+            self.watchers.next_deadline(),
+        ])
     }
 
     fn shut_down(&mut self, now: Instant) {

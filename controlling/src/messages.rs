@@ -1,18 +1,14 @@
-//! MESSAGE requests from one user to another (TS 24.379 10.1.4.4, 10.1.5.4, 11.1.5.4, 11.1.7.4,
+//! MESSAGE requests, and those from one user to another in particular (TS 24.379 10.1.4.4, 10.1.5.4, 11.1.5.4, 11.1.7.4,
 //! 11.1.8.4, 11.1.9.4).
 
 use std::time::Instant;
 
 use mcx_documents::info::{Field, Info};
-use mcx_signalling::{Bodies, Errand, Topic, info_part, target};
+use mcx_signalling::{AliasBinding, Bodies, Errand, Topic, info_part, target};
 use mcx_sip::{Method, Part, Rejection, Request, RequestId};
 use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
 
-use crate::{
-    Controlling,
-    affiliation::Member,
-    call::{no_alias, rules},
-};
+use crate::{Controlling, call::rules};
 
 impl Controlling {
     pub(crate) fn on_message(
@@ -35,6 +31,15 @@ impl Controlling {
         }
         let mut bodies = Bodies::new(service, request.parts());
         let info = bodies.info()?;
+        if let Some(regroup) = bodies.regroup()? {
+            return Ok(self.on_regroup_message(now, id, &info, regroup)?);
+        }
+        if let Some(binding) = AliasBinding::read(&info, &mut bodies)? {
+            self.bind_alias(now, &info, binding)?;
+            self.agent
+                .respond(now, id, self.context.address.response(service, 200));
+            return Ok(());
+        }
         let (errand, is_request) = match Topic::of(&info)? {
             Topic::Emergency => {
                 return self.on_emergency_message(now, id, &info, bodies.location());
@@ -47,7 +52,9 @@ impl Controlling {
             Errand::SelectGroup | Errand::GroupCall => {
                 self.about_group(info, errand, is_request, &user)?
             }
-            Errand::Transfer | Errand::Forward if is_request => redirection(info, errand)?,
+            Errand::Transfer | Errand::Forward if is_request => {
+                self.redirection(info, errand, &user)?
+            }
             _ => info,
         };
         // Nothing has authorised an indicator here, and the client ID is the sender's.
@@ -89,7 +96,10 @@ impl Controlling {
         }
         let (service, group) = (
             info.service(),
-            self.group(&info.required(Field::RequestUri, "TS 24.379 10.1.4.2.1")?)?,
+            self.group(
+                info.service(),
+                &info.required(Field::RequestUri, "TS 24.379 10.1.4.2.1")?,
+            )?,
         );
         rules::is_for_use(
             &group,
@@ -97,12 +107,7 @@ impl Controlling {
             "TS 24.379 10.1.4.4 step 2A",
         )?;
         rules::may_affiliate(&group, service, user, "TS 24.379 10.1.4.4 step 3")?;
-        let member = Member {
-            service,
-            group: group.id.clone(),
-            user: user.clone(),
-        };
-        let absent = self.affiliations.clients(&member).is_empty();
+        let absent = !self.affiliations.has(service, &group, user, None);
         if absent && errand == Errand::GroupCall {
             let hint = format!("{user} is not affiliated to {}", group.id);
             return Err(Refusal::new(403, "TS 24.379 10.1.5.4 step 3", hint)
@@ -112,20 +117,32 @@ impl Controlling {
             .with(Field::CallingGroupId, &group.id)
             .with_some(Field::AffiliationRequired, absent.then_some(true)))
     }
-}
 
-/// Step 8 of 11.1.8.4 and 11.1.9.4.
-fn redirection(info: Info, errand: Errand) -> Result<Info, Refusal> {
-    if info.is_true(Field::CallToFunctionalAliasInd) {
-        return Err(no_alias("TS 24.379 11.1.8.4 step 8a"));
+    /// Step 8 of 11.1.8.4 and 11.1.9.4. `user` is the one who is to make the new call.
+    fn redirection(&self, info: Info, errand: Errand, user: &UserId) -> Result<Info, Refusal> {
+        let to_alias = info.is_true(Field::CallToFunctionalAliasInd);
+        let mut target: UserId = match errand {
+            Errand::Transfer if !to_alias => return Ok(info),
+            Errand::Transfer => info.required(Field::CalledPartyId, "TS 24.379 11.1.8.2.1")?,
+            _ => info.required(Field::ForwardingTargetOrigId, "TS 24.379 11.1.9.2.1")?,
+        };
+        if to_alias {
+            target = self
+                .aliases
+                .resolve(
+                    info.service(),
+                    &target,
+                    user,
+                    "TS 24.379 11.1.8.4 step 8, 11.1.9.4 step 8",
+                )?
+                .swap_remove(0);
+        }
+        // In a forwarding, 11.1.9.2.2 has the client read the called party, and 11.1.1.2.1.1 the target.
+        let forwards = errand == Errand::Forward;
+        Ok(info
+            .with(Field::CalledPartyId, &target)
+            .with_some(Field::CallToFunctionalAliasInd, to_alias.then_some(false))
+            .with_some(Field::ForwardingTargetId, forwards.then_some(&target))
+            .with_some(Field::ForwardingTargetIsAlias, forwards.then_some(to_alias)))
     }
-    if errand == Errand::Transfer {
-        return Ok(info);
-    }
-    // 11.1.1.2.1.1 has the client read the first of these, and 11.1.9.2.2 the second.
-    let target: UserId = info.required(Field::ForwardingTargetOrigId, "TS 24.379 11.1.9.2.1")?;
-    Ok(info
-        .with(Field::ForwardingTargetId, &target)
-        .with(Field::CalledPartyId, &target)
-        .with(Field::ForwardingTargetIsAlias, false))
 }

@@ -111,7 +111,7 @@ impl Controlling {
         let members = users.iter().chain([&invite.caller]).map(|user| {
             (
                 user.clone(),
-                self.adhoc_member(service, user, model.as_deref()),
+                self.member_like(service, user, model.as_deref()),
             )
         });
         let group = Group {
@@ -119,6 +119,7 @@ impl Controlling {
             hang_time: settings.hang_time,
             max_participants: None,
             id: id.clone(),
+            constituents: None,
             ..model.as_deref().cloned().unwrap_or_else(|| Group::new(id))
         };
         let plan = Plan {
@@ -142,11 +143,7 @@ impl Controlling {
     /// Step 10. The caller's proposal is acceptable if no group and no call has it.
     fn adhoc_id(&self, invite: &Invite) -> Result<GroupId, Refusal> {
         let is_free = |id: &GroupId| {
-            self.context.catalog.group(id).is_none()
-                && !self
-                    .calls
-                    .by_group
-                    .contains_key(&(invite.service, id.clone()))
+            self.find_group(invite.service, id).is_none() && !self.calls.is_on(invite.service, id)
         };
         if let Some(id) = invite.info.identity(Field::RequestUri)?.filter(is_free) {
             return Ok(id);
@@ -159,7 +156,13 @@ impl Controlling {
             .map_err(|error| Refusal::new(500, "TS 24.379 17.4.2.2 step 10", error.to_string()))
     }
 
-    fn adhoc_member(&self, service: Service, user: &UserId, model: Option<&Group>) -> Member {
+    /// The entry of a user in a group that takes its configuration from `model`.
+    pub(crate) fn member_like(
+        &self,
+        service: Service,
+        user: &UserId,
+        model: Option<&Group>,
+    ) -> Member {
         model
             .and_then(|model| model.member(user))
             .cloned()
@@ -276,7 +279,7 @@ impl Controlling {
         let members = Vec::from_iter(added.iter().map(|user| {
             (
                 user.clone(),
-                self.adhoc_member(service, user, model.as_deref()),
+                self.member_like(service, user, model.as_deref()),
             )
         }));
         if let Some(group) = self

@@ -8,10 +8,10 @@ use mcx_documents::{
 };
 use mcx_media::plane::ConferenceId;
 use mcx_sip::{Rejection, SessionId};
-use mcx_types::{ClientId, GroupId, Refusal, Warning};
+use mcx_types::{GroupId, Refusal, Warning};
 
 use super::{
-    Call, Callee, negotiation,
+    Call, negotiation,
     priority::{Scope, Subject},
     request::{Invite, no_such_call},
     rules,
@@ -20,12 +20,13 @@ use super::{
 use crate::{Controlling, affiliation::Member};
 
 impl Invite {
+    /// The group whose rules hold for the caller, and to which it is affiliated.
+    fn own<'a>(&'a self, group: &'a Group) -> &'a Group {
+        self.constituent.as_deref().unwrap_or(group)
+    }
+
     fn member(&self, group: &Group) -> Member {
-        Member {
-            service: self.service,
-            group: group.id.clone(),
-            user: self.caller.clone(),
-        }
+        Member::new(self.service, &self.own(group).id, &self.caller)
     }
 }
 
@@ -38,11 +39,21 @@ impl Controlling {
                 .info
                 .required(Field::RequestUri, "TS 24.379 10.1.1.2.1.1")?,
         );
+        if self
+            .find_group(service, &id)
+            .is_some_and(|group| group.member(&invite.caller).is_some())
+        {
+            self.announce_regroup(
+                now,
+                &Member::new(service, &id, &invite.caller),
+                invite.client.as_ref(),
+            );
+        }
         let group = self.admit(&mut invite, &id)?;
         let (scope, is_chat) = (Scope::Group(service, id), invite.kind == SessionType::Chat);
         let running = self.calls.of_scope(&scope).map(|(id, _)| id);
         if is_chat || running.is_some() {
-            rules::may_join(&group, service, &invite.caller)?;
+            rules::may_join(invite.own(&group), service, &invite.caller)?;
         }
         if let Some(call) = running {
             return Ok(self.join_group_call(
@@ -56,7 +67,7 @@ impl Controlling {
 
         let mut affiliated = self.affiliations.of(service, &group);
         if !is_chat {
-            rules::may_initiate(&group, service, &invite.caller)?;
+            rules::may_initiate(invite.own(&group), service, &invite.caller)?;
             rules::has_quorum(&group, &affiliated, &invite.caller)?;
         } else if invite.grant.raise.is_none() {
             affiliated.clear();
@@ -109,7 +120,8 @@ impl Controlling {
             return self.rejoin_adhoc(now, id, invite);
         }
         let group = self.group_of(call).ok_or_else(no_such_call)?;
-        rules::may_join(&group, invite.service, &invite.caller)?;
+        invite.constituent = self.constituent_of(invite.service, &group, &invite.caller);
+        rules::may_join(invite.own(&group), invite.service, &invite.caller)?;
         let group = self.admit(&mut invite, &group.id)?;
         Ok(self.join_group_call(now, id, &group, &invite, None)?)
     }
@@ -118,30 +130,27 @@ impl Controlling {
     pub(super) fn group_of(&self, call: &Call) -> Option<Arc<Group>> {
         let own = call.group.as_ref()?;
         let current = self
-            .context
-            .catalog
-            .group(&own.id)
+            .find_group(call.service, &own.id)
             .filter(|_| call.kind != SessionType::Adhoc);
         Some(current.unwrap_or_else(|| own.clone()))
-    }
-
-    /// 6.3.5.2 step 2
-    pub(crate) fn group(&self, id: &GroupId) -> Result<Arc<Group>, Refusal> {
-        self.context.catalog.group(id).ok_or_else(|| {
-            Refusal::new(
-                404,
-                "TS 24.379 6.3.5.2 step 2",
-                format!("there is no group {id}"),
-            )
-            .with_warning(Warning::NO_GROUP_DOCUMENT)
-        })
     }
 
     /// The group, if the caller is a member that is affiliated or will be by this call, and asks
     /// for what the group is. The INVITE gets its grant.
     fn admit(&self, invite: &mut Invite, id: &GroupId) -> Result<Arc<Group>, Rejection> {
-        let group = self.group(id)?;
-        rules::admit(&group, invite.service, &invite.caller, invite.kind)?;
+        let (service, group) = (invite.service, self.group(invite.service, id)?);
+        if let Some(other) = self.regrouped_into(service, &group) {
+            let refusal = Refusal::new(
+                403,
+                "TS 24.379 6.3.5.2 step 6",
+                format!("{id} is part of {other}: call that"),
+            );
+            return Err(refusal.with_warning(Warning::GROUP_IS_REGROUPED).into());
+        }
+        rules::admit(&group, service, &invite.caller, invite.kind)?;
+        if group.is_temporary() && invite.constituent.is_none() {
+            invite.constituent = Some(self.named_constituent(invite, &group)?);
+        }
         let level = self
             .calls
             .priorities
@@ -150,14 +159,39 @@ impl Controlling {
         let is_implicit = invite.kind == SessionType::Chat
             || invite.grant.raise.is_some()
             || invite.grant.correction.is_some();
-        if !is_implicit || invite.client.is_none() {
-            self.affiliations.require(
-                &invite.member(&group),
-                invite.client.as_ref(),
-                "TS 24.379 10.1.1.4.2 step 14a",
-            )?;
+        let is_affiliated = invite.client.as_ref().is_some_and(|client| {
+            is_implicit
+                || self
+                    .affiliations
+                    .has(service, invite.own(&group), &invite.caller, Some(client))
+                || self
+                    .affiliations
+                    .clients(&Member::new(service, id, &invite.caller))
+                    .contains(client)
+        });
+        if !is_affiliated {
+            let hint = format!("affiliate this client to {} first", invite.own(&group).id);
+            return Err(Refusal::new(403, "TS 24.379 10.1.1.4.2 step 14a", hint)
+                .with_warning(Warning::NOT_AFFILIATED)
+                .into());
         }
         Ok(group)
+    }
+
+    /// The constituent that a call on a temporary group or a group regroup must name (10.1.1.4.2
+    /// step 6a, 10.1.1.5.5 step 4). A non-controlling function names it as the calling group.
+    fn named_constituent(&self, invite: &Invite, group: &Group) -> Result<Arc<Group>, Refusal> {
+        let named: Option<GroupId> = invite
+            .info
+            .identity(Field::AssociatedGroupId)?
+            .or(invite.info.identity(Field::CallingGroupId)?);
+        let named = named.filter(|id| group.constituents.iter().flatten().any(|own| own == id));
+        let constituent = named.and_then(|id| self.context.catalog.group(&id)).ok_or_else(|| {
+            let hint = format!("<associated-group-id> must name the caller's group among the constituents of {}", group.id);
+            Refusal::new(403, "TS 24.379 10.1.1.4.2 step 6a", hint)
+        })?;
+        rules::is_member(&constituent, invite.service, &invite.caller)?;
+        Ok(constituent)
     }
 
     /// 10.1.1.4.2 step 15 from c.
@@ -230,53 +264,5 @@ impl Controlling {
         parties
             .min_by_key(|(_, party)| party.rights.user_priority)
             .map(|(session, _)| session)
-    }
-
-    /// Late entry (10.1.1.4.6) of the clients in `added`, and removal after de-affiliation (10.1.1.4.4.3).
-    pub(crate) fn on_affiliation_changed(
-        &mut self,
-        now: Instant,
-        member: &Member,
-        added: &[ClientId],
-    ) {
-        let Some(group) = self.context.catalog.group(&member.group) else {
-            return;
-        };
-        let clients = self.affiliations.clients(member).to_vec();
-        if let Some((id, _)) = self
-            .calls
-            .of_scope(&Scope::Group(member.service, member.group.clone()))
-        {
-            let sessions = self.calls.sessions_of(id, &member.user);
-            for (session, client) in &sessions {
-                if !client
-                    .as_ref()
-                    .map_or(!clients.is_empty(), |client| clients.contains(client))
-                {
-                    self.drop_party(now, *session, None);
-                }
-            }
-            if clients.is_empty()
-                && rules::lacks_affiliated(&group, || {
-                    self.affiliations.of(member.service, &group).len()
-                })
-            {
-                self.release(now, id, None);
-            }
-            let is_absent = |client: &&ClientId| {
-                group.prearranged && !sessions.iter().any(|(_, own)| own.as_ref() == Some(client))
-            };
-            for client in added.iter().filter(is_absent) {
-                self.invite_late(
-                    now,
-                    id,
-                    Callee::at(member, client, &self.affiliations),
-                    None,
-                );
-            }
-        }
-        if clients.is_empty() {
-            self.forget_if_deserted(member.service, &group);
-        }
     }
 }

@@ -3,20 +3,17 @@
 use std::time::{Duration, Instant};
 
 use mcx_documents::info::{Field, Info, SessionType};
-use mcx_media::plane::{CallPriority, ConferenceId, Membership};
+use mcx_media::plane::{CallPriority, ConferenceId};
 use mcx_signalling::{Bodies, info_part, location_part, relayed_failure, sdp_part};
 use mcx_sip::{Method, Response, SessionId};
-use mcx_types::{ClientId, Refusal, UserId};
+use mcx_types::{ClientId, GroupId, Refusal, UserId};
 
 use super::{
     Timer, negotiation,
     priority::{News, resource_priority},
     request::no_such_call,
 };
-use crate::{
-    Controlling,
-    affiliation::{Affiliations, Member},
-};
+use crate::Controlling;
 
 /// TS 104 147-1 A.3.1 has no 183 before a prompt automatic answer, and TS 36.579-2 6.2.3 has one. So it waits this long.
 const SLOW_ANSWER: Duration = Duration::from_millis(500);
@@ -27,7 +24,9 @@ pub(crate) struct Callee {
     /// The affiliated client.
     pub(super) client: Option<ClientId>,
     /// The same, if the user has others and so the participating function must be told.
-    pub(super) named: Option<ClientId>,
+    named: Option<ClientId>,
+    /// The group that it is affiliated to, if it is called in a temporary group or a regroup.
+    constituent: Option<GroupId>,
 }
 
 impl From<UserId> for Callee {
@@ -36,17 +35,35 @@ impl From<UserId> for Callee {
             user,
             client: None,
             named: None,
+            constituent: None,
         }
     }
 }
 
 impl Callee {
-    pub(crate) fn at(member: &Member, client: &ClientId, affiliations: &Affiliations) -> Self {
+    pub(crate) fn at(
+        user: &UserId,
+        client: &ClientId,
+        has_others: bool,
+        constituent: Option<&GroupId>,
+    ) -> Self {
         Self {
-            user: member.user.clone(),
+            user: user.clone(),
             client: Some(client.clone()),
-            named: affiliations.one_of_several(member, client).cloned(),
+            named: has_others.then(|| client.clone()),
+            constituent: constituent.cloned(),
         }
+    }
+
+    pub(crate) fn is_at(&self, client: &ClientId) -> bool {
+        self.client.as_ref() == Some(client)
+    }
+
+    /// Addresses a body to this callee (6.3.4.1.2).
+    pub(super) fn address(&self, info: Info) -> Info {
+        info.with(Field::RequestUri, &self.user)
+            .with_some(Field::ClientId, self.named.as_ref())
+            .with_some(Field::AssociatedGroupId, self.constituent.as_ref())
     }
 }
 
@@ -85,12 +102,13 @@ impl Controlling {
         news: Option<&News>,
     ) -> Result<(), Refusal> {
         let service = self.calls.all.get(&id).ok_or_else(no_such_call)?.service;
-        let mut party = self.new_party(id, callee.user, None)?;
-        party.client = callee.client;
+        let mut party = self.new_party(id, callee.user.clone(), None)?;
+        party.client.clone_from(&callee.client);
         let (context, call) = (
             &self.context,
             self.calls.all.get_mut(&id).ok_or_else(no_such_call)?,
         );
+        party.stated_alias = call.info.identity(Field::CalledFunctionalAliasUri)?;
         let is_raised = party.told > CallPriority::Normal;
         let standing = is_raised.then(|| {
             self.calls
@@ -101,9 +119,7 @@ impl Controlling {
         let info = news
             .into_iter()
             .fold(call.info.clone(), |info, news| info.with_all_of(&news.info));
-        let info = info
-            .with(Field::RequestUri, &party.user)
-            .with_some(Field::ClientId, callee.named);
+        let info = callee.address(info);
         let offer = negotiation::offer(&call.streams, &party.participant, party.rights);
         let location = news
             .and_then(|news| news.location.as_ref())
@@ -195,9 +211,11 @@ impl Controlling {
             .as_ref()
             .and_then(|info| info.identity(Field::ClientId).ok()?);
         party.client = stated.or(party.client.take());
-        let Some(membership) = party.membership(&answer) else {
-            return;
-        };
+        let alias = info
+            .as_ref()
+            .and_then(|info| info.identity(Field::FunctionalAliasUri).ok()?);
+        party.stated_alias = alias.or(party.stated_alias.take());
+        party.theirs = Some(answer.clone());
         call.invited.remove(&session);
         if call.group.is_none() {
             // The callee has chosen for both.
@@ -209,9 +227,13 @@ impl Controlling {
             call.streams.key_management = answer.key_management;
         }
         let id = party.call;
+        self.refresh_party(now, session);
+        let Some((call, party)) = self.calls.find(session) else {
+            return;
+        };
         match &mut call.setup {
             Some(setup) => {
-                setup.answered.push((session, membership));
+                setup.answered.push(session);
                 setup.warnings.append(response.headers.only(&["Warning"]));
 
                 match call.kind {
@@ -225,7 +247,7 @@ impl Controlling {
             }
             None => {
                 call.joined.insert(session);
-                self.enter(now, session, membership);
+                self.enter(now, session);
             }
         }
         self.note_listened_to(id);
@@ -234,8 +256,10 @@ impl Controlling {
     }
 
     /// Puts a party that has answered in the conference. The priority may have changed since its INVITE.
-    pub(super) fn enter(&mut self, now: Instant, session: SessionId, membership: Membership) {
-        if let Some(party) = self.calls.parties.get(&session) {
+    pub(super) fn enter(&mut self, now: Instant, session: SessionId) {
+        if let Some(party) = self.calls.parties.get(&session)
+            && let Some(membership) = party.membership()
+        {
             self.context.media.join(party.participant.id, membership);
             self.catch_up(now, session, None);
         }

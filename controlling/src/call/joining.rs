@@ -29,10 +29,12 @@ impl Controlling {
         let party = Party {
             client: invite.client.clone(),
             privacy: invite.privacy,
+            stated_alias: invite.alias.clone(),
             told: invite.known_priority(invite.grant.after(party.told)),
             ..party
         };
         self.calls.add_party(invite.session, party);
+        self.refresh_party(now, invite.session);
         self.end_listening_to(now, invite.service, &invite.caller, ambient::CALLING);
         Ok(())
     }
@@ -128,7 +130,8 @@ impl Controlling {
                 .clone_from(&call.streams.key_management);
         }
         let answer = sdp_part(&mut party.writer, answer);
-        if let Some(membership) = party.membership(&invite.offer) {
+        party.theirs = Some(invite.offer.clone());
+        if let Some(membership) = party.membership() {
             let coordinates = invite
                 .location
                 .as_ref()

@@ -8,6 +8,7 @@ mod group;
 mod inviting;
 mod joining;
 mod negotiation;
+mod operator;
 mod priority;
 mod private;
 mod reinvite;
@@ -17,6 +18,7 @@ mod roster;
 pub(crate) mod rules;
 mod setup;
 mod start;
+mod upkeep;
 
 use std::{
     collections::{BTreeSet, HashMap},
@@ -38,7 +40,6 @@ use mcx_sip::{Headers, RequestId, SessionId, SubscriptionId, Timers, earliest};
 use mcx_types::{ClientId, GroupId, Refusal, Service, UserId};
 use negotiation::Rights;
 use priority::{Priorities, Scope};
-pub(crate) use private::no_alias;
 use setup::Setup;
 
 use crate::Controlling;
@@ -76,13 +77,10 @@ struct Call {
 impl Call {
     /// The parties that have answered or called in, and the initiator.
     fn present(&self) -> impl Iterator<Item = SessionId> {
-        let waiting = self.setup.iter().flat_map(|setup| {
-            setup
-                .answered
-                .iter()
-                .map(|(session, _)| *session)
-                .chain([self.initiator])
-        });
+        let waiting = self
+            .setup
+            .iter()
+            .flat_map(|setup| setup.answered.iter().copied().chain([self.initiator]));
         self.joined.iter().copied().chain(waiting)
     }
 
@@ -129,6 +127,9 @@ struct Party {
     /// Unknown of a user who is invited without an affiliation, unless its participating function says.
     client: Option<ClientId>,
     privacy: bool,
+    /// The functional alias that it asked for or was called by, and the one that it has in the call.
+    stated_alias: Option<UserId>,
+    alias: Option<UserId>,
     participant: Participant,
     rights: Rights,
     /// The call's priority as the party knows it.
@@ -136,6 +137,8 @@ struct Party {
     /// Our re-INVITEs that wait for its response.
     reinvites: Vec<RequestId>,
     writer: Writer,
+    /// Its last description that we agreed to.
+    theirs: Option<Description>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -172,6 +175,11 @@ impl Calls {
 
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
         earliest([self.timers.next_deadline(), self.priorities.next_deadline()])
+    }
+
+    /// Whether there is a call on a group, an ad hoc one included.
+    pub(crate) fn is_on(&self, service: Service, group: &GroupId) -> bool {
+        self.by_group.contains_key(&(service, group.clone()))
     }
 
     fn find(&mut self, session: SessionId) -> Option<(&mut Call, &mut Party)> {
@@ -249,19 +257,16 @@ impl Controlling {
             self.context
                 .media
                 .open_participant(id, Attachment::Internal, offered_ssrc);
-        let profile = self.context.catalog.user_profile(call.service, &user);
         Ok(Party {
             call: id,
-            rights: Rights::of(
-                &user,
-                profile.as_deref(),
-                self.group_of(call).as_deref(),
-                &call.config,
-            ),
+            rights: self.rights_in(call, &user),
             told: self.calls.priorities.level(&call.scope),
             user,
             client: None,
             privacy: false,
+            stated_alias: None,
+            alias: None,
+            theirs: None,
             reinvites: Vec::new(),
             participant: participant.map_err(|error| media::unavailable(&error))?,
             writer: Writer::new(call.service, rand::random()),
@@ -271,10 +276,16 @@ impl Controlling {
 
 impl Party {
     /// What its description and our last one agree on.
-    fn membership(&self, theirs: &Description) -> Option<Membership> {
-        let agreed = negotiation::membership(&self.user, theirs, self.writer.last()?, self.rights);
+    fn membership(&self) -> Option<Membership> {
+        let agreed = negotiation::membership(
+            &self.user,
+            self.theirs.as_ref()?,
+            self.writer.last()?,
+            self.rights,
+        );
         Some(Membership {
             privacy: self.privacy,
+            alias: self.alias.clone(),
             ..agreed
         })
     }

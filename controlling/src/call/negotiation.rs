@@ -12,7 +12,7 @@ use mcx_signalling::media;
 use mcx_types::{Refusal, UserId};
 
 /// What the documents allow one party on the floor.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(super) struct Rights {
     queueing: bool,
     /// The `<user-priority>`, which an offer states uncapped (14.2.3).

@@ -3,25 +3,16 @@
 use std::time::Instant;
 
 use mcx_documents::{
-    info::{Field, SessionType},
+    info::{Field, Info, SessionType},
     poc_settings::AnswerMode,
 };
 use mcx_media::plane::CallPriority;
-use mcx_signalling::{Bodies, Commencement, targets};
+use mcx_signalling::{Bodies, Commencement, info_part, session_contact, targets};
 use mcx_sip::{Headers, Rejection};
-use mcx_types::{Refusal, Warning};
+use mcx_types::{Refusal, UserId, Warning};
 
 use super::{Callee, ambient, priority::Subject, request::Invite, start::Plan};
 use crate::Controlling;
-
-pub(crate) fn no_alias(clause: &'static str) -> Refusal {
-    Refusal::new(
-        403,
-        clause,
-        "nobody has activated the called functional alias",
-    )
-    .with_warning(Warning::NO_CALLED_PARTY)
-}
 
 impl Controlling {
     /// 11.1.1.4.2
@@ -32,6 +23,8 @@ impl Controlling {
         bodies: &mut Bodies,
     ) -> Result<(), Rejection> {
         let users = targets(bodies, invite.kind, "TS 24.379 11.1.1.4.2 steps 3 and 4")?;
+        let to_alias = invite.info.is_true(Field::CallToFunctionalAliasInd);
+        let (users, called_alias) = self.called(&invite, users, to_alias)?;
         let (subject, headers) = match invite.kind {
             SessionType::AmbientListening => {
                 (Subject::Nobody, ambient::invitation(invite.info.ambient()?))
@@ -43,8 +36,9 @@ impl Controlling {
             _ => (Subject::Users(&users), Headers::default()),
         };
         invite.grant = self.judge(&invite, subject, CallPriority::Normal)?;
-        if invite.info.is_true(Field::CallToFunctionalAliasInd) {
-            return Err(no_alias("TS 24.379 11.1.1.4.2 step 8a").into());
+        if to_alias && invite.kind != SessionType::FirstToAnswer {
+            self.redirect(now, &invite, &users[0]);
+            return Ok(());
         }
         let asked = Commencement::read(&invite.headers);
         // 11.1.1.4.1 step 3, and 6.3.3.1.2 steps 8 to 10.
@@ -65,8 +59,45 @@ impl Controlling {
                 None => invite.config.private_max_duration_without_floor,
             },
             headers,
+            called_alias,
             ..Plan::default()
         };
         Ok(self.start(now, invite, plan)?)
+    }
+
+    /// Steps 8a and 12: the users to call, of whom there is at least one, and the alias by which they are called.
+    fn called(
+        &self,
+        invite: &Invite,
+        listed: Vec<UserId>,
+        to_alias: bool,
+    ) -> Result<(Vec<UserId>, Option<UserId>), Refusal> {
+        const CLAUSE: &str = "TS 24.379 11.1.1.4.2 steps 8a and 12";
+        let service = invite.service;
+        match &listed[..] {
+            _ if !to_alias => {
+                // After a 300, the caller states the alias itself.
+                let alias = invite.info.identity(Field::CalledFunctionalAliasUri)?;
+                let alias = alias.filter(|alias| listed.iter().all(|user| self.aliases.has(service, user, alias)));
+                Ok((listed, alias))
+            }
+            [alias] if invite.kind != SessionType::AmbientListening => {
+                Ok((self.aliases.resolve(service, alias, &invite.caller, CLAUSE)?, Some(alias.clone())))
+            }
+            _ => Err(Refusal::new(403, CLAUSE, "only a private or first-to-answer call can go to a functional alias, and only to one").with_warning(Warning::NO_CALLED_PARTY)),
+        }
+    }
+
+    /// Step 8a c. No session exists yet, so the Contact is where the new INVITE is to go.
+    fn redirect(&mut self, now: Instant, invite: &Invite, user: &UserId) {
+        let (address, service) = (&self.context.address, invite.service);
+        let response = address
+            .response(service, 300)
+            .with_header(
+                "Contact",
+                session_contact(service, &address.psi(service), true),
+            )
+            .with_parts([info_part(&Info::new(service).with(Field::RequestUri, user))]);
+        self.agent.reject(now, invite.session, response);
     }
 }

@@ -122,7 +122,10 @@ impl Controlling {
             .filter(|answer| {
                 response.is_success() && negotiation::common_format(answer, &call.streams).is_ok()
             });
-        if let Some(membership) = answer.and_then(|answer| party.membership(&answer)) {
+        if let Some(membership) = answer.and_then(|answer| {
+            party.theirs = Some(answer);
+            party.membership()
+        }) {
             self.context.media.join(party.participant.id, membership);
         }
         let scope = call.scope.clone();

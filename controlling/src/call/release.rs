@@ -134,7 +134,7 @@ impl Controlling {
             }
         }
         if let Some(setup) = &mut call.setup {
-            setup.answered.retain(|(other, _)| *other != session);
+            setup.answered.retain(|other| *other != session);
         }
         let info = info.filter(|_| !call.listens_to(session));
         let bye = self
@@ -175,6 +175,7 @@ impl Controlling {
         }
         self.calls.priorities.forget(&Scope::Call(call.service, id));
         if let Some(group) = call.group {
+            self.watchers.touch(now, call.service, &group.id);
             self.calls
                 .by_group
                 .remove(&(call.service, group.id.clone()));

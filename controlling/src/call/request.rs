@@ -4,7 +4,7 @@
 use std::{sync::Arc, time::Instant};
 
 use mcx_documents::{
-    config::{Permission, ServiceConfig},
+    config::{Group, Permission, ServiceConfig},
     info::{Field, Info, SessionType},
     location::Report,
     sdp::Description,
@@ -38,6 +38,10 @@ pub(super) struct Invite {
     pub(super) caller: UserId,
     pub(super) client: Option<ClientId>,
     pub(super) privacy: bool,
+    /// The functional alias that the caller states.
+    pub(super) alias: Option<UserId>,
+    /// The constituent through which it calls a temporary group or a regroup, once it is admitted.
+    pub(super) constituent: Option<Arc<Group>>,
     pub(super) headers: Headers,
     pub(super) info: Info,
     pub(super) offer: Description,
@@ -63,6 +67,8 @@ impl Invite {
             caller: info.required(Field::CallingUserId, CLAUSE)?,
             client: info.identity(Field::ClientId)?,
             privacy: request.headers.withholds_identity(),
+            alias: info.identity(Field::FunctionalAliasUri)?,
+            constituent: None,
             headers: request.headers.only(KEPT),
             offer: bodies.sdp()?,
             location: bodies.location(),
@@ -98,7 +104,7 @@ impl Controlling {
     ) -> Result<(), Rejection> {
         let headers = &request.headers;
         if headers.feature_tags("Contact").has("isfocus") {
-            let hint = "this server is never the non-controlling function of a group";
+            let hint = "this server is never the non-controlling function for another controlling function";
             return Err(Refusal::new(403, "TS 24.379 6.3.1.1", hint)
                 .with_warning(Warning::ISFOCUS_ALREADY_ASSIGNED)
                 .into());
@@ -119,7 +125,7 @@ impl Controlling {
         }
         let invite = Invite::read(session, config, info, request, &mut bodies)?;
         let named = invite.info.identity(Field::RequestUri).ok().flatten();
-        let group = named.and_then(|id| self.context.catalog.group(&id));
+        let group = named.and_then(|id| self.find_group(service, &id));
         negotiation::usable_codecs(&invite.offer, group.as_deref(), &self.settings.codecs)?;
         if invite.kind.is_group() && !headers.feature_tags("Accept-Contact").has_service(service) {
             let hint = format!(

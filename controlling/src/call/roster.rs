@@ -1,6 +1,6 @@
 //! The conference event package (TS 24.379 10.1.3.4, 6.3.3.4).
 
-use std::time::{Duration, Instant};
+use std::{collections::BTreeMap, time::Instant};
 
 use mcx_documents::{
     conference_info::{self, ConferenceInfo},
@@ -13,11 +13,9 @@ use mcx_sip::{Request, SubscriptionId};
 use mcx_types::{Refusal, Service, UserId, Warning};
 
 use super::{Timer, request::no_such_call};
-use crate::Controlling;
+use crate::{Controlling, GATHERING};
 
 const CLAUSE: &str = "TS 24.379 10.1.3.4.1";
-/// Changes within this time share a NOTIFY, or the start of a large call would send one for each member.
-const GATHERING: Duration = Duration::from_millis(50);
 const MAX_PER_USER: usize = 8;
 
 pub(super) struct Watcher {
@@ -61,10 +59,9 @@ impl Controlling {
                 CLAUSE,
                 Warning::NO_CONFERENCE_EVENTS,
             )?;
-        } else if !self
-            .group_of(call)
-            .is_some_and(|group| group.allows(&user, Action::ConferenceState))
-        {
+        } else if !self.group_of(call).is_some_and(|group| {
+            self.allows(service, &group, &user, Action::ConferenceState.element())
+        }) {
             return refuse(format!(
                 "no rule of the group gives {user} <{}>",
                 Action::ConferenceState.element()
@@ -152,20 +149,15 @@ impl Controlling {
         else {
             return;
         };
-        let is_public = |session: &_| {
-            self.calls
-                .parties
-                .get(session)
-                .is_some_and(|party| !party.privacy)
-        };
-        let roster = ConferenceInfo::new(
-            call.service,
-            &group.id,
-            self.calls
-                .users(call.present().filter(is_public))
-                .into_iter()
-                .map(|user| (user, None)),
-        );
+        let parties = call
+            .present()
+            .filter_map(|session| self.calls.parties.get(&session));
+        let mut public = BTreeMap::new();
+        for party in parties.filter(|party| !party.privacy) {
+            let alias: &mut Option<_> = public.entry(&party.user).or_default();
+            *alias = alias.or(party.alias.as_ref());
+        }
+        let roster = ConferenceInfo::new(call.service, &group.id, public);
         let present = Vec::from_iter(self.calls.users(call.present()).into_iter().cloned());
         let info = Info::new(call.service).with(Field::CallingGroupId, &group.id);
         let watchers = self

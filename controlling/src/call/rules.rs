@@ -19,14 +19,6 @@ pub(super) fn admit(
     let refuse = |status, clause, warning: Warning, hint: String| {
         Err(Refusal::new(status, clause, hint).with_warning(warning.for_service(service)))
     };
-    if let Some(temporary) = &group.regrouped_into {
-        return refuse(
-            403,
-            "TS 24.379 6.3.5.2 step 6",
-            Warning::GROUP_IS_REGROUPED,
-            format!("{id} is part of {temporary}"),
-        );
-    }
     if group.disabled {
         let hint = format!("the document of {id} has <on-network-disabled>");
         return refuse(
@@ -36,14 +28,7 @@ pub(super) fn admit(
             hint,
         );
     }
-    if group.member(user).is_none() {
-        return refuse(
-            403,
-            "TS 24.379 6.3.5.2 step 5b",
-            Warning::NOT_A_MEMBER,
-            format!("{user} is not in the <list> of {id}"),
-        );
-    }
+    is_member(group, service, user)?;
     if group.prearranged && kind != SessionType::Prearranged {
         let hint = format!("call {id} with the <session-type> prearranged");
         return refuse(
@@ -67,6 +52,16 @@ pub(super) fn admit(
         Warning::PRECONFIGURED_GROUP,
         "TS 24.379 10.1.1.4.2 step 5a1",
     )
+}
+
+/// 6.3.5.2 step 5b.
+pub(super) fn is_member(group: &Group, service: Service, user: &UserId) -> Result<(), Refusal> {
+    if group.member(user).is_some() {
+        return Ok(());
+    }
+    let hint = format!("{user} is not in the <list> of {}", group.id);
+    Err(Refusal::new(403, "TS 24.379 6.3.5.2 step 5b", hint)
+        .with_warning(Warning::NOT_A_MEMBER.for_service(service)))
 }
 
 /// Refuses a group that only lends its configuration to others.

@@ -6,7 +6,7 @@ use mcx_documents::{
     config::{Group, Permission},
     info::{Info, SessionType},
 };
-use mcx_media::plane::{ConferenceId, Membership};
+use mcx_media::plane::ConferenceId;
 use mcx_sip::{Headers, Response, SessionId};
 use mcx_types::{Refusal, UserId, Warning};
 
@@ -20,7 +20,7 @@ const MAX_WARNINGS: usize = 8;
 pub(super) struct Setup {
     invite: Invite,
     /// Those who have answered. They enter the conference with the initiator.
-    pub(super) answered: Vec<(SessionId, Membership)>,
+    pub(super) answered: Vec<SessionId>,
     /// How many users must answer.
     needed: usize,
     /// The users who were invited, and those of them who are `<on-network-required>`.
@@ -146,8 +146,7 @@ impl Controlling {
             return;
         };
         self.calls.timers.cancel(&Timer::Tng1(id));
-        call.joined
-            .extend(setup.answered.iter().map(|(session, _)| *session));
+        call.joined.extend(&setup.answered);
         let invite = &setup.invite;
         let losers = Vec::from_iter(
             call.invited
@@ -157,6 +156,11 @@ impl Controlling {
         );
 
         let own = [
+            // 10.1.1.5.5
+            invite
+                .constituent
+                .as_ref()
+                .map(|_| Warning::GROUP_IS_REGROUPED),
             setup.limited.then_some(Warning::TOO_MANY_PARTICIPANTS),
             (!silent.is_empty()).then_some(Warning::PROCEEDED_WITHOUT_REQUIRED),
         ];
@@ -189,8 +193,8 @@ impl Controlling {
             );
         }
         // After the initiator, so that they hear of its floor and never of an idle one before it.
-        for (session, membership) in setup.answered {
-            self.enter(now, session, membership);
+        for session in setup.answered {
+            self.enter(now, session);
         }
         // 11.1.1.4.2 step 8: CANCEL, or this BYE if a 200 crosses it.
         let not_selected = Info::not_selected(invite.service);

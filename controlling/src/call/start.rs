@@ -13,7 +13,7 @@ use mcx_documents::{
 use mcx_media::plane::{CallKind, CallPriority, ConferenceConfig, Preemption};
 use mcx_signalling::{Commencement, media, session_contact};
 use mcx_sip::{Headers, random_token};
-use mcx_types::Refusal;
+use mcx_types::{Refusal, UserId};
 
 use super::{
     Call, Callee, Setup, negotiation,
@@ -33,6 +33,8 @@ pub(super) struct Plan {
     pub(super) limited: bool,
     /// What the invitations have beside the usual.
     pub(super) headers: Headers,
+    /// The functional alias by which the callees are called.
+    pub(super) called_alias: Option<UserId>,
     /// What the initiator's 200 says.
     pub(super) reply: Option<Info>,
 }
@@ -95,6 +97,7 @@ impl Controlling {
         if let Some(group) = &group {
             self.calls.by_group.insert((service, group.id.clone()), id);
             self.calls.by_name.insert(name.clone(), id);
+            self.watchers.touch(now, service, &group.id);
         }
         tracing::info!(call = name, caller = %invite.caller, "{} call starts", invite.kind.as_str());
         let scope = lasting.unwrap_or(Scope::Call(service, id));
@@ -107,7 +110,8 @@ impl Controlling {
             contact: session_contact(service, &identity, true),
             name,
             streams,
-            info: shared_info(&invite, group.as_deref(), plan.reply.as_ref()),
+            info: shared_info(&invite, group.as_deref(), plan.reply.as_ref())
+                .with_some(Field::CalledFunctionalAliasUri, plan.called_alias),
             headers: plan.headers,
             commencement: plan.commencement,
             max_duration: plan.max_duration,
@@ -155,6 +159,9 @@ fn shared_info(invite: &Invite, group: Option<&Group>, reply: Option<&Info>) -> 
         Field::McOrg,
         Field::OriginatedBy,
         Field::PreconfiguredGroupId,
+        Field::AssociatedGroupId,
+        Field::FunctionalAliasUri,
+        Field::CalledFunctionalAliasUri,
     ]);
     reply
         .into_iter()

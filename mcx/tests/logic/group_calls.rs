@@ -1,3 +1,6 @@
+#[path = "group_changes.rs"]
+mod group_changes;
+
 use mcx_media::plane::Event;
 use mcx_sip::{Method, Request, Response};
 

@@ -31,24 +31,29 @@ impl Controlling {
         info: &Info,
         location: Option<Report>,
     ) -> Result<(), Rejection> {
-        let member = Member {
-            service: info.service(),
-            group: info.required(Field::RequestUri, CLAUSE)?,
-            user: info.required(Field::CallingUserId, CLAUSE)?,
-        };
+        let mut member = Member::named_in(info, CLAUSE)?;
         let (service, user, client) = (
             member.service,
             &member.user,
             info.identity::<ClientId>(Field::ClientId)?,
         );
-        let group = self.group(&member.group)?;
+        let group = self.group(service, &member.group)?;
         rules::is_for_use(
             &group,
             Warning::ALERT_ON_PRECONFIGURED_GROUP,
             "TS 24.379 12.1.3.1 step 2A",
         )?;
         rules::may_affiliate(&group, service, user, "TS 24.379 12.1.3.1 step 4b")?;
-        let scope = Scope::Group(service, member.group.clone());
+        if group.disabled {
+            let hint = format!("the document of {} has <on-network-disabled>", group.id);
+            return Err(Refusal::new(403, CLAUSE, hint)
+                .with_warning(Warning::GROUP_DISABLED)
+                .into());
+        }
+        let scope = Scope::Group(service, group.id.clone());
+        if let Some(constituent) = self.constituent_of(service, &group, user) {
+            member.group = constituent.id.clone();
+        }
         let mut permits = self.permits(service, user, Subject::Group(&group));
         // Or a MESSAGE would get round 10.1.1.4.7 step 7a.
         permits.cancel_emergency &= !self.other_talks_in_emergency(service, &group, user);
@@ -107,11 +112,8 @@ impl Controlling {
         callee: &Callee,
         news: &News,
     ) {
-        let info = news
-            .info
-            .clone()
-            .with(Field::RequestUri, &callee.user)
-            .with_some(Field::ClientId, callee.named.as_ref())
+        let info = callee
+            .address(news.info.clone())
             .with(Field::CallingGroupId, group);
         let parts = [info_part(&info)]
             .into_iter()
@@ -121,25 +123,29 @@ impl Controlling {
 
     /// Tells a client that has just affiliated of the others' outstanding alerts (4.6.3).
     pub(crate) fn repeat_alerts(&mut self, now: Instant, member: &Member, client: &ClientId) {
-        let state = self
-            .calls
-            .priorities
-            .states
-            .get(&Scope::Group(member.service, member.group.clone()));
-        let mut alerts = state.map(|state| state.alerts.clone()).unwrap_or_default();
-        alerts.remove(&member.user);
-        for (user, alert) in alerts {
-            let grant = Grant {
-                alert: Some(AlertChange::Raise(alert)),
-                ..Grant::default()
+        let (service, user) = (member.service, &member.user);
+        for group in self.counted_in(member) {
+            let state = self
+                .calls
+                .priorities
+                .states
+                .get(&Scope::Group(service, group.id.clone()));
+            let mut alerts = state.map(|state| state.alerts.clone()).unwrap_or_default();
+            alerts.remove(user);
+            let mut callees = self
+                .affiliations
+                .callees_of(service, &group, user)
+                .into_iter();
+            let Some(callee) = callees.find(|callee| callee.is_at(client)) else {
+                continue;
             };
-            let callee = Callee::at(member, client, &self.affiliations);
-            self.notify_member(
-                now,
-                &member.group,
-                &callee,
-                &grant.news(member.service, &user, Normal),
-            );
+            for (by, alert) in alerts {
+                let grant = Grant {
+                    alert: Some(AlertChange::Raise(alert)),
+                    ..Grant::default()
+                };
+                self.notify_member(now, &group.id, &callee, &grant.news(service, &by, Normal));
+            }
         }
     }
 }

@@ -213,6 +213,11 @@ fn check_combination(info: &Info) -> Result<(), Refusal> {
 impl Controlling {
     pub(super) fn permits(&self, service: Service, user: &UserId, subject: Subject<'_>) -> Permits {
         let profile = self.context.catalog.user_profile(service, user);
+        let constituent = match subject {
+            Subject::Group(group) => self.constituent_of(service, group, user),
+            _ => None,
+        };
+        let subject = constituent.as_deref().map_or(subject, Subject::Group);
         profile
             .filter(|profile| profile.enabled)
             .map(|profile| Permits::of(&profile, subject))

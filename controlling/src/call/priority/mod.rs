@@ -11,9 +11,9 @@ use std::{
 
 use grant::{Alert, AlertChange};
 pub(super) use grant::{Grant, News, Subject, has_priority, resource_priority};
-use mcx_documents::{config::Group, info::SessionType};
+use mcx_documents::{config::Group, info::SessionType, presence::GroupStatus};
 use mcx_media::plane::{
-    CallPriority::{self, Emergency, Normal},
+    CallPriority::{self, Emergency, ImminentPeril, Normal},
     ConferenceId,
 };
 use mcx_sip::{SessionId, Timers};
@@ -130,6 +130,9 @@ impl Controlling {
         if grant.is_empty() {
             return false;
         }
+        if let Scope::Group(service, group) = scope {
+            self.watchers.touch(now, *service, group);
+        }
         let is_private = self
             .calls
             .of_scope(scope)
@@ -188,7 +191,7 @@ impl Controlling {
             }
         }
         if let Scope::Group(service, group) = scope
-            && let Some(group) = self.context.catalog.group(group)
+            && let Some(group) = self.find_group(*service, group)
         {
             self.tell_members(now, *service, &group, call, (by, grant), &news);
         }
@@ -219,7 +222,7 @@ impl Controlling {
                 .flat_map(|id| self.calls.sessions_of(id, &callee.user));
             let session = sessions
                 .into_iter()
-                .find(|(_, client)| *client == callee.client)
+                .find(|(_, client)| callee.client.is_none() || *client == callee.client)
                 .map(|(session, _)| session);
             match (session, chat) {
                 (Some(session), _)
@@ -290,6 +293,41 @@ impl Controlling {
                     ..Grant::default()
                 };
                 self.apply(now, &scope, &first, &grant);
+            }
+        }
+    }
+
+    /// A group's priority, and who raised it first.
+    pub(crate) fn group_status(
+        &self,
+        service: Service,
+        group: &GroupId,
+    ) -> Option<(GroupStatus, UserId)> {
+        let state = self
+            .calls
+            .priorities
+            .states
+            .get(&Scope::Group(service, group.clone()))?;
+        let status = match state.level {
+            Normal => return None,
+            ImminentPeril => GroupStatus::InPeril,
+            Emergency => GroupStatus::Emergency,
+        };
+        Some((status, state.users.first()?.clone()))
+    }
+
+    /// Forgets the emergencies and alerts of groups that are gone, disabled or deserted.
+    pub(crate) fn review_priorities(&mut self) {
+        for scope in Vec::from_iter(self.calls.priorities.states.keys().cloned()) {
+            let Scope::Group(service, id) = &scope else {
+                continue;
+            };
+            match self
+                .find_group(*service, id)
+                .filter(|group| !group.disabled)
+            {
+                Some(group) => self.forget_if_deserted(*service, &group),
+                None => self.calls.priorities.forget(&scope),
             }
         }
     }

@@ -1,0 +1,114 @@
+//! Functional aliases in groups (TS 24.379 9A.4.2.3, 9.2.2.3.3 step 10).
+
+use std::time::Instant;
+
+use mcx_documents::{
+    config::Group,
+    info::{Field, Info},
+};
+use mcx_signalling::AliasBinding;
+use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
+
+use super::Aliases;
+use crate::{Controlling, affiliation::Member, groups::with_constituents};
+
+const CLAUSE: &str = "TS 24.379 9A.4.2.3.2";
+
+impl Aliases {
+    /// The alias that a user has bound to a group, or else to one of its constituents.
+    pub(crate) fn bound(&self, service: Service, user: &UserId, group: &Group) -> Option<&UserId> {
+        with_constituents(group).find_map(|id| self.bound_to(service, user, id))
+    }
+
+    fn bound_to(&self, service: Service, user: &UserId, group: &GroupId) -> Option<&UserId> {
+        let mut all = self.activations(service, user).iter();
+        all.find(|own| own.groups.contains(group))
+            .map(|own| &own.alias)
+    }
+}
+
+impl Controlling {
+    /// 9A.4.2.3.2. A binding lasts as long as the activation.
+    pub(crate) fn bind_alias(
+        &mut self,
+        now: Instant,
+        info: &Info,
+        AliasBinding {
+            binds,
+            alias,
+            groups,
+        }: AliasBinding,
+    ) -> Result<(), Refusal> {
+        let (service, user): (_, UserId) =
+            (info.service(), info.required(Field::CallingUserId, CLAUSE)?);
+        if binds && !self.aliases.has(service, &user, &alias) {
+            return Err(AliasBinding::undetermined(
+                service,
+                format!("{user} has not activated {alias}"),
+            ));
+        }
+        for group in &groups {
+            if let Some(other) = self
+                .aliases
+                .bound_to(service, &user, group)
+                .filter(|other| **other != alias)
+            {
+                let hint = format!("{user} has bound {other} to {group}: unbind that first");
+                return Err(Refusal::new(403, "TS 24.379 9A.4.2.3.2 step 5", hint)
+                    .with_warning(Warning::BOUND_TO_OTHER_ALIAS.for_service(service)));
+            }
+            if binds
+                && self
+                    .find_group(service, group)
+                    .is_none_or(|group| group.member(&user).is_none())
+            {
+                return Err(AliasBinding::undetermined(
+                    service,
+                    format!("{user} is not a member of {group}"),
+                ));
+            }
+        }
+        let all = self.aliases.by_user.get_mut(&(service, user.clone()));
+        if let Some(own) = all.into_iter().flatten().find(|own| own.alias == alias) {
+            for group in groups {
+                own.groups.retain(|other| *other != group);
+                own.groups.extend(binds.then_some(group));
+            }
+        }
+        self.refresh_parties_of(now, service, &user);
+        Ok(())
+    }
+
+    /// 9.2.2.3.3 step 10 a0.
+    pub(crate) fn may_deaffiliate(
+        &self,
+        Member {
+            service,
+            group,
+            user,
+        }: &Member,
+    ) -> Result<(), Refusal> {
+        let Some(document) = self
+            .find_group(*service, group)
+            .filter(|group| group.member(user).is_some())
+        else {
+            return Ok(());
+        };
+        let is_last = |alias: &UserId| {
+            let users = self.aliases.users(*service, alias).iter();
+            let users =
+                users.filter(|other| self.affiliations.has(*service, &document, other, None));
+            users
+                .filter(|other| self.aliases.bound_to(*service, other, group) == Some(alias))
+                .eq([user])
+        };
+        let keeps = |alias: &&UserId| {
+            document.aliases_that_stay.contains(alias)
+                || (document.aliases_whose_last_stays.contains(alias) && is_last(alias))
+        };
+        self.aliases.of(*service, user).find(keeps).map_or(Ok(()), |alias| {
+            let hint = format!("the document of {group} keeps {user} affiliated while it has the functional alias {alias}");
+            Err(Refusal::new(403, "TS 24.379 9.2.2.3.3 step 10", hint))
+        })
+    }
+}
