@@ -11,7 +11,7 @@ use std::{
 
 use mcx_media::plane::{
     Attachment, Command, ConferenceConfig, ConferenceId, EventSink, Leg, LegConfig, LegId,
-    MediaError, MediaPlane, Participant, ParticipantId, Side,
+    MediaError, MediaPlane, Participant, ParticipantId, Side, Standing,
 };
 use mcx_trace::Tap;
 use mio::Waker;
@@ -92,29 +92,11 @@ impl FloorServer {
 
 impl MediaPlane for FloorServer {
     fn open_leg(&self, config: LegConfig) -> Result<Leg, MediaError> {
-        let shared = &self.0;
-        let counted = shared
-            .legs
-            .add_within(shared.settings.max_legs)
-            .ok_or(MediaError::Limit("max_legs"))?;
-        let client = shared
-            .ports
-            .bind(config.local, shared.floor_ssrc(shared.next_id()))?;
-        let id = LegId(shared.next_id());
-        let (side, network) = shared.attach(id.0, config.network)?;
-        let leg = Leg {
-            id,
-            client: client.side,
-            network: side,
-        };
-        shared.order(Order::OpenLeg(Box::new(NewLeg {
-            id,
-            config,
-            client,
-            network,
-            counted,
-        })))?;
-        Ok(leg)
+        self.0.open_leg(config, None)
+    }
+
+    fn open_standing_leg(&self, config: LegConfig, standing: Standing) -> Result<Leg, MediaError> {
+        self.0.open_leg(config, Some(standing))
     }
 
     fn open_conference(
@@ -171,6 +153,32 @@ impl MediaPlane for FloorServer {
 }
 
 impl Shared {
+    fn open_leg(&self, config: LegConfig, standing: Option<Standing>) -> Result<Leg, MediaError> {
+        let counted = self
+            .legs
+            .add_within(self.settings.max_legs)
+            .ok_or(MediaError::Limit("max_legs"))?;
+        let client = self
+            .ports
+            .bind(config.local, self.floor_ssrc(self.next_id()))?;
+        let id = LegId(self.next_id());
+        let (side, network) = self.attach(id.0, config.network)?;
+        let leg = Leg {
+            id,
+            client: client.side,
+            network: side,
+        };
+        self.order(Order::OpenLeg(Box::new(NewLeg {
+            id,
+            config,
+            standing,
+            client,
+            network,
+            counted,
+        })))?;
+        Ok(leg)
+    }
+
     fn next_id(&self) -> u64 {
         self.next_id.fetch_add(1, Ordering::Relaxed)
     }

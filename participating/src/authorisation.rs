@@ -248,6 +248,8 @@ impl Participating {
                 affiliation: None,
                 groups: GroupList::default(),
                 calls: Vec::new(),
+                sessions: Vec::new(),
+                known_calls: Default::default(),
                 referrals: Referrals::default(),
                 last_caller: None,
                 used: now,
@@ -264,6 +266,9 @@ impl Participating {
             return;
         };
         tracing::info!(user = %client.user.id, client = %client.id, "logged off from {binding}");
+        for session in &client.sessions {
+            self.release_session(now, *session);
+        }
         for call in &client.calls {
             self.release(now, *call, None);
         }

@@ -12,7 +12,7 @@ use mcx_sip::{Device, PublicationId, RegistrationToken, Uri};
 use mcx_store::Catalog;
 use mcx_types::{ClientId, Deviations, GroupId, Refusal, Release, Service, UserId, Warning};
 
-use crate::{affiliation::GroupList, referrals::Referrals};
+use crate::{affiliation::GroupList, call::KnownCalls, referrals::Referrals};
 
 /// One UE's public user identity in a service. One client at a time is bound to it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -74,6 +74,9 @@ pub(crate) struct Client {
     pub(crate) affiliation: Option<PublicationId>,
     pub(crate) groups: GroupList,
     pub(crate) calls: Vec<LegId>,
+    /// Its pre-established sessions.
+    pub(crate) sessions: Vec<LegId>,
+    pub(crate) known_calls: KnownCalls,
     pub(crate) referrals: Referrals,
     /// Who last made a private call to it, which it may decline and then forward.
     pub(crate) last_caller: Option<UserId>,

@@ -6,7 +6,7 @@ use mcx_documents::conference_info;
 use mcx_sip::{Event, Method, Origin, Rejection, Request, RequestId, SessionId, SubscriptionId};
 use mcx_types::Refusal;
 
-use crate::{Participating, watchers::Package};
+use crate::{Participating, call::Access, watchers::Package};
 
 impl Participating {
     pub(crate) fn dispatch(&mut self, now: Instant) {
@@ -46,7 +46,9 @@ impl Participating {
                     request,
                     origin,
                 } => {
-                    if let Err(rejection) = self.relay_change(now, session, id, &request, &origin) {
+                    if let Err(rejection) =
+                        self.on_session_request(now, session, id, &request, &origin)
+                    {
                         self.agent.refuse(now, id, rejection);
                     }
                 }
@@ -59,6 +61,7 @@ impl Participating {
                     self.on_download_response(now, id, response.status);
                     self.on_probe_response(now, id, response.status);
                     self.relay_change_response(now, id, &response, &origin);
+                    self.on_session_response(now, id, &response, &origin);
                     self.on_message_response(now, id, &response);
                 }
                 Event::Provisional {
@@ -72,8 +75,14 @@ impl Participating {
                 Event::Failed {
                     session, response, ..
                 } => self.relay_failure(now, session, &response),
-                Event::Confirmed { session, .. } => self.on_confirmed(session),
-                Event::Ended { session, reason } => self.relay_end(now, session, &reason),
+                Event::Confirmed { session, ack } => {
+                    self.on_session_confirmed(session, &ack);
+                    self.on_confirmed(session);
+                }
+                Event::Ended { session, reason } => {
+                    self.on_session_ended(now, session);
+                    self.relay_end(now, session, &reason);
+                }
                 Event::Resubscribe { subscription, .. } => {
                     if !self.rewatch_call(now, subscription) {
                         self.rewatch(now, subscription);
@@ -121,6 +130,10 @@ impl Participating {
                 let (sender, bodies) = self.sender(request, origin)?;
                 return Ok(self.originate_message(now, id, &sender, bodies)?);
             }
+            Method::Refer => {
+                let (sender, bodies) = self.sender(request, origin)?;
+                return Ok(self.on_refer(now, id, request, &sender, bodies)?);
+            }
             Method::Publish => {
                 let (sender, bodies) = self.sender(request, origin)?;
                 return match package(request)? {
@@ -157,7 +170,30 @@ impl Participating {
             return self.terminate(now, session, request);
         }
         let (sender, bodies) = self.sender(request, origin)?;
-        self.originate(now, session, request, &sender, bodies)
+        if self.asks_for_session(request) {
+            return self.establish_session(now, session, request, &sender, bodies);
+        }
+        self.originate(now, Access::OnDemand(session), request, &sender, bodies)
+            .map(drop)
+    }
+
+    fn on_session_request(
+        &mut self,
+        now: Instant,
+        session: SessionId,
+        id: RequestId,
+        request: &Request,
+        origin: &Origin,
+    ) -> Result<(), Rejection> {
+        match self.sessions.of_dialog(session) {
+            Some(leg) if request.method == Method::Refer => {
+                Ok(self.on_refer_in(now, leg, id, request, origin)?)
+            }
+            Some(leg) if !self.calls.has_session(session) => {
+                self.modify_session(now, leg, id, request, origin)
+            }
+            _ => self.relay_change(now, session, id, request, origin),
+        }
     }
 
     fn on_subscribe(
@@ -175,7 +211,8 @@ impl Participating {
     }
 }
 
-const ALLOW: &str = "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, OPTIONS, MESSAGE, PUBLISH, SUBSCRIBE";
+const ALLOW: &str =
+    "INVITE, ACK, CANCEL, BYE, PRACK, UPDATE, OPTIONS, MESSAGE, REFER, PUBLISH, SUBSCRIBE";
 
 fn package(request: &Request) -> Result<Package, Rejection> {
     match request.headers.word("Event") {

@@ -16,7 +16,7 @@ mod watchers;
 
 use std::{sync::Arc, time::Instant};
 
-use mcx_media::plane::MediaPlane;
+use mcx_media::plane::{LegEvent, MediaPlane};
 use mcx_protection::{Agent, Association, Done, Offload, Protection, Role};
 use mcx_security::TokenVerifier;
 use mcx_signalling::Address;
@@ -60,6 +60,8 @@ pub struct Context {
     pub verifier: TokenVerifier,
     /// The media plane, which the controlling function uses too.
     pub media: Arc<dyn MediaPlane>,
+    /// Brings an event of the media plane back as [`Input::Media`]. It must not block.
+    pub media_events: Arc<dyn Fn(LegEvent) + Send + Sync>,
     /// How signalling is protected.
     pub protection: Arc<Protection>,
     /// The identities to which clients may encrypt their CSKs.
@@ -68,6 +70,14 @@ pub struct Context {
     pub spk: Option<Association>,
     /// Where refusals and findings go.
     pub tap: Tap,
+}
+
+/// What reaches the function other than SIP.
+pub enum Input {
+    /// A job that it gave to its [`Offload`] is done.
+    Done(Done),
+    /// The leg of a pre-established session has something to tell.
+    Media(LegEvent),
 }
 
 /// The participating function. It does no I/O: run it as an [`Application`].
@@ -82,6 +92,7 @@ pub struct Participating {
     affiliations: affiliation::Affiliations,
     watchers: watchers::Watchers,
     calls: call::Calls,
+    sessions: call::Sessions,
     rosters: call::Rosters,
     messages: messages::Messages,
 }
@@ -91,9 +102,12 @@ impl Participating {
     pub fn new(settings: Settings, context: Context, offload: Offload) -> Self {
         let config = Config::new(context.address.host()).with_extensions(&[
             "answermode",
+            "multiple-refer",
+            "norefersub",
             "recipient-list-invite",
             "recipient-list-message",
             "replaces",
+            "tdialog",
         ]);
         let role = Role {
             names: context.key_names.clone(),
@@ -117,27 +131,33 @@ impl Participating {
             affiliations: affiliation::Affiliations::default(),
             watchers: watchers::Watchers::default(),
             calls: call::Calls::default(),
+            sessions: call::Sessions::default(),
             rosters: call::Rosters::default(),
             messages: messages::Messages::default(),
         }
     }
 
-    /// How many calls it relays, and how many SIP dialogs it has.
+    /// How many calls it relays, and how many SIP dialogs it has, pre-established sessions among them.
     pub fn census(&self) -> (usize, usize) {
         (self.calls.len(), self.agent.dialog_count())
     }
 }
 
 impl Application for Participating {
-    type Input = Done;
+    type Input = Input;
 
     fn handle_message(&mut self, now: Instant, envelope: Envelope) {
         self.agent.handle_message(now, envelope);
         self.dispatch(now);
     }
 
-    fn handle_input(&mut self, now: Instant, done: Done) {
-        self.on_job_done(now, done);
+    fn handle_input(&mut self, now: Instant, input: Input) {
+        match input {
+            Input::Done(done) => self.on_job_done(now, done),
+            Input::Media(LegEvent::Acknowledged(leg, reason)) => {
+                self.on_acknowledge(now, leg, reason)
+            }
+        }
         self.dispatch(now);
     }
 
@@ -147,6 +167,7 @@ impl Application for Participating {
         self.expire_settings(now);
         self.run_key_timers(now);
         self.run_call_timers(now);
+        self.run_session_timers(now);
         self.dispatch(now);
     }
 
@@ -161,10 +182,12 @@ impl Application for Participating {
             self.publications.next_deadline(),
             self.renewals.next_deadline(),
             self.calls.next_deadline(),
+            self.sessions.next_deadline(),
         ])
     }
 
     fn shut_down(&mut self, now: Instant) {
+        self.release_all_sessions(now);
         self.agent.shut_down(now);
         self.dispatch(now);
     }

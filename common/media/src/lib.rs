@@ -1,7 +1,10 @@
 //! Media packets and the media-plane interface.
 
 pub mod amr_wb;
+pub mod call_control;
+mod field;
 pub mod floor;
+pub mod ice;
 pub mod plane;
 pub mod rtcp;
 pub mod rtp;

@@ -4,7 +4,12 @@ use std::time::Instant;
 
 use mcx_media::plane::{Command, ConferenceId, LegId, Membership, ParticipantId, Remote};
 
-use super::{Conference, Engine, Order, endpoint::Early, leg::Leg, wire::PortId};
+use super::{
+    Conference, Engine, Order,
+    endpoint::Early,
+    leg::Leg,
+    wire::{PortId, Wire},
+};
 
 impl Engine {
     pub(super) fn obey(&mut self, order: Order, now: Instant) {
@@ -46,6 +51,13 @@ impl Engine {
                     self.wire.set_keys(leg.client, keys);
                 }
             }
+            Order::Command(Command::Attach(id, call)) => {
+                self.with_leg(id, |leg, wire| leg.attach(call, wire))
+            }
+            Order::Command(Command::Detach(id)) => self.with_leg(id, Leg::detach),
+            Order::Command(Command::CallControl(id, message)) => {
+                self.with_leg(id, |leg, wire| leg.send_call_control(&message, wire))
+            }
             Order::Command(Command::CloseLeg(id)) => {
                 if let Some(leg) = self.legs.remove(&id) {
                     leg.close(&mut self.wire);
@@ -65,6 +77,12 @@ impl Engine {
             }
             Order::Command(Command::CloseConference(id)) => self.close_conference(id),
             Order::Shutdown => self.stopping = true,
+        }
+    }
+
+    fn with_leg(&mut self, id: LegId, act: impl FnOnce(&mut Leg, &mut Wire)) {
+        if let Some(leg) = self.legs.get_mut(&id) {
+            act(leg, &mut self.wire);
         }
     }
 

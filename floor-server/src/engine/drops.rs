@@ -21,6 +21,7 @@ reasons! {
     BadDestination = "media-bad-destination",
     SocketError = "media-socket-error",
     Strict = "media-strict",
+    StunUnanswered = "stun-unanswered",
     RtpMalformed = "rtp-malformed",
     RtpUnpermitted = "rtp-without-permission",
     RtpUnknownType = "rtp-unknown-payload-type",

@@ -6,6 +6,7 @@ use std::{
 };
 
 use mcx_media::{
+    call_control::{self, ReasonCode},
     floor,
     plane::{LegId, ParticipantId, Remote, Side},
     rtcp::{self, App},
@@ -76,8 +77,8 @@ pub(super) enum Audio<'a> {
 /// What a peer's datagram holds for a leg or a conference.
 pub(super) enum Inbound<'a> {
     Audio(Audio<'a>),
-    /// Floor control packets, one message in each.
-    Control(Vec<Vec<u8>>),
+    /// Floor control packets, one message in each, and the Acknowledge of call control.
+    Control(Vec<Vec<u8>>, Option<ReasonCode>),
 }
 
 /// What a well-formed datagram is.
@@ -99,7 +100,7 @@ impl<'a> Class<'a> {
             return Ok(Self::KeepAlive);
         }
         if rtcp::is_rtcp(datagram) {
-            let is_floor = |app: App<'_>| app.name == floor::NAME;
+            let is_floor = |app: App<'_>| [floor::NAME, call_control::NAME].contains(&app.name);
             let floor = rtcp::packets(datagram)
                 .map(|mut all| all.any(|packet| packet.app().is_some_and(is_floor)));
             return match (channel, floor) {

@@ -11,6 +11,7 @@ use super::{
     drops::Dropped,
     endpoint::Owner,
     link::{Link, Waiting},
+    standing::Session,
     wire::{EndpointId, Wire},
 };
 use crate::census::Counted;
@@ -22,7 +23,9 @@ pub(super) struct Leg {
     pub(super) client: EndpointId,
     pub(super) network: Link,
     pub(super) to_network: Waiting,
-    to_client: Waiting,
+    pub(super) to_client: Waiting,
+    /// Its pre-established session, if it has one.
+    pub(super) session: Option<Session>,
     pub(super) held: bool,
     pub(super) withholds_location: bool,
     release: Release,
@@ -34,6 +37,9 @@ impl Leg {
         let (user, call) = (new.config.user, new.config.call);
         let mut open = |sockets, owner| wire.open(sockets, owner, Some(user.clone()), call.clone());
         let leg = Self {
+            session: new
+                .standing
+                .map(|standing| Session::new(standing, new.client.side.floor_ssrc)),
             client: open(new.client, Owner::Client(new.id)),
             network: match new.network {
                 Some(sockets) => Link::Sockets(open(sockets, Owner::Network(new.id))),
@@ -72,6 +78,9 @@ impl Leg {
     /// Takes one floor control packet from the client, to be passed on. Its location goes only if
     /// the user's profile allows it (TS 24.484 table 8.3.2.7-47).
     pub(super) fn take_from_client(&mut self, mut packet: Vec<u8>, wire: &mut Wire) {
+        if self.is_idle() {
+            return wire.drops.count(Dropped::NotConnected);
+        }
         if self.withholds_location
             && let Some(mut message) = decode(&packet)
             && (message.location.is_some() || !message.locations.is_empty())

@@ -33,6 +33,13 @@ impl Link {
         }
     }
 
+    pub(super) fn disconnect(&mut self, wire: &mut Wire) {
+        match self {
+            Self::Sockets(endpoint) => wire.disconnect(*endpoint),
+            Self::Internal(peer) => *peer = None,
+        }
+    }
+
     pub(super) fn internal_peer(self) -> Option<u64> {
         match self {
             Self::Sockets(_) => None,

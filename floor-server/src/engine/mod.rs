@@ -10,6 +10,7 @@ mod leg;
 mod link;
 mod own_ports;
 mod route;
+mod standing;
 mod wire;
 
 use std::{
@@ -20,7 +21,7 @@ use std::{
 };
 
 use mcx_media::plane::{
-    Command, ConferenceConfig, ConferenceId, EventSink, LegConfig, LegId, ParticipantId,
+    Command, ConferenceConfig, ConferenceId, EventSink, LegConfig, LegId, ParticipantId, Standing,
 };
 use mcx_trace::Tap;
 use mio::{Events, Poll, Token, Waker};
@@ -59,6 +60,7 @@ pub(crate) enum Order {
 pub(crate) struct NewLeg {
     pub(crate) id: LegId,
     pub(crate) config: LegConfig,
+    pub(crate) standing: Option<Standing>,
     pub(crate) client: Sockets,
     pub(crate) network: Option<Sockets>,
     pub(crate) counted: Counted,

@@ -2,7 +2,10 @@
 
 use std::{net::SocketAddr, time::Instant};
 
-use mcx_media::plane::{LegId, ParticipantId};
+use mcx_media::{
+    ice,
+    plane::{LegId, ParticipantId},
+};
 
 use super::{
     Engine,
@@ -20,6 +23,12 @@ impl Engine {
         datagram: &[u8],
         now: Instant,
     ) {
+        if ice::is_stun(datagram) {
+            if let Err(reason) = self.answer_check(port, source, datagram, now) {
+                self.wire.drops.count(reason);
+            }
+            return;
+        }
         match self.wire.unprotect(port, source, datagram) {
             Ok(plain) => self.route_plain(port, source, plain.as_deref().unwrap_or(datagram), now),
             Err(reason) => self.wire.drops.count(reason),
@@ -35,7 +44,10 @@ impl Engine {
     ) {
         match self.wire.accept(port, source, datagram, now) {
             Ok(Some((owner, Inbound::Audio(audio)))) => self.route_audio(owner, audio, now),
-            Ok(Some((owner, Inbound::Control(packets)))) => {
+            Ok(Some((owner, Inbound::Control(packets, acknowledge)))) => {
+                if let Some(reason) = acknowledge {
+                    self.on_acknowledge(self.wire.leg_of_client(port.endpoint), reason);
+                }
                 for packet in packets {
                     self.route_control(owner, packet, now);
                 }
@@ -50,7 +62,7 @@ impl Engine {
         let participant = match owner {
             Owner::Participant(id) => Some(id),
             Owner::Network(id) => {
-                if let Some(leg) = self.legs.get(&id) {
+                if let Some(leg) = self.legs.get(&id).filter(|leg| !leg.is_idle()) {
                     self.wire.send_audio(leg.client, audio);
                 }
                 return;

@@ -8,3 +8,4 @@ mod interop;
 mod lab;
 mod modes;
 mod resources;
+mod standing;

@@ -5,7 +5,7 @@ use std::{io, sync::Arc};
 use mcx_controlling::Controlling;
 use mcx_floor_server::FloorServer;
 use mcx_media::plane::MediaPlane;
-use mcx_participating::Participating;
+use mcx_participating::{Input, Participating};
 use mcx_protection::Job;
 use mcx_signalling::Address;
 use mcx_trace::Tap;
@@ -25,7 +25,7 @@ use super::{
 use crate::{failure::Failure, signals::listen};
 
 const SERVICES: [Service; 1] = [Service::Mcptt];
-/// Events of the media plane that wait for the controlling function.
+/// Events of the media plane that wait for a function.
 const MEDIA_EVENTS: usize = 65_536;
 
 pub(super) fn start(
@@ -115,6 +115,8 @@ fn start_participating(
     shared: &Shared,
     supervisor: &mut Supervisor,
 ) -> watch::Receiver<Holdings> {
+    let (sender, inputs) = mpsc::channel(MEDIA_EVENTS);
+    let (events, tap) = (sender.clone(), shared.tap.clone());
     let context = mcx_participating::Context {
         services: SERVICES.into(),
         address: Address::new(names::PARTICIPATING),
@@ -124,18 +126,24 @@ fn start_participating(
         catalog: shared.store.catalog().clone(),
         verifier: shared.verifier.clone(),
         media,
+        media_events: Arc::new(move |event| {
+            if events.try_send(Input::Media(event)).is_err() {
+                tap.count_drop("media-event-overflow");
+            }
+        }),
         protection: shared.keys.protection.clone(),
         key_names: names::key_receivers(),
         spk: shared.keys.spk.clone(),
         tap: shared.tap.clone(),
     };
-    let (sender, done) = mpsc::channel(1);
     let pool = shared.pool.clone();
     let offload = move |job: Job| {
         let (pool, sender, turned_away) = (pool.clone(), sender.clone(), job.turned_away());
         tokio::spawn(async move {
             sender
-                .send(pool.run(|| job.run()).await.unwrap_or(turned_away))
+                .send(Input::Done(
+                    pool.run(|| job.run()).await.unwrap_or(turned_away),
+                ))
                 .await
         });
     };
@@ -143,7 +151,7 @@ fn start_participating(
     let (function, holdings) = Counted::new(function, Participating::census);
     let port = shared.switchboard.attach(names::PARTICIPATING);
     supervisor.spawn_until("participating function", Stage::Clients, |stop| {
-        port.run(function, Some(done), stop)
+        port.run(function, Some(inputs), stop)
     });
     holdings
 }

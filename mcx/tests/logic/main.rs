@@ -13,6 +13,7 @@ mod limits;
 mod negotiation;
 mod permissions;
 mod plane;
+mod pre_established;
 mod priority_races;
 mod private_calls;
 mod protection;

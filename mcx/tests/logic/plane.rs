@@ -15,6 +15,10 @@ pub(crate) struct State {
     pub(crate) conferences: Vec<(ConferenceId, ConferenceConfig)>,
     pub(crate) commands: Vec<Command>,
     pub(crate) legs: Vec<LegConfig>,
+    /// The legs of pre-established sessions, in the order of their opening.
+    pub(crate) standing: Vec<LegId>,
+    /// The Connect and Disconnect messages that no test has taken.
+    pub(crate) call_control: Vec<(LegId, mcx_media::call_control::Message)>,
     /// How many more legs can be opened.
     pub(crate) legs_left: Option<usize>,
 }
@@ -95,6 +99,12 @@ impl MediaPlane for Plane {
         })
     }
 
+    fn open_standing_leg(&self, config: LegConfig, _: Standing) -> Result<Leg, MediaError> {
+        let leg = self.open_leg(config)?;
+        self.0.lock().unwrap().standing.push(leg.id);
+        Ok(leg)
+    }
+
     fn open_conference(
         &self,
         config: ConferenceConfig,
@@ -126,6 +136,9 @@ impl MediaPlane for Plane {
         | Command::CloseConference(ConferenceId(id)) = command
         {
             state.open.retain(|own, parent| *own != id && *parent != id);
+        }
+        if let Command::CallControl(leg, message) = &command {
+            state.call_control.push((*leg, (**message).clone()));
         }
         state.commands.push(command);
     }

@@ -1,17 +1,18 @@
 //! Random clients do random things of every kind, and break off anywhere. Nothing may be left.
 
-use mcx_media::plane::Event as MediaEvent;
+use mcx_media::{call_control::Message, plane::Event as MediaEvent};
 use mcx_sip::{Event, Hop, Method, Request, RequestId, Response, SessionId, Uri};
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 
 use crate::{
     client::*,
     heard::{agreement, answer},
+    pre_established::Session,
     requests::*,
     world::*,
 };
 
-const SEEDS: u64 = 200;
+const SEEDS: u64 = 400;
 const CLIENTS: [&str; 5] = ["a", "a2", "b", "c", "e"];
 const BODIES: [&str; 8] = [
     "",
@@ -31,8 +32,9 @@ struct Run {
     sessions: Vec<SessionId>,
     unanswered: Vec<(RequestId, Response)>,
     identities: Vec<Uri>,
-    /// How many calls were answered, how many re-INVITEs came, and how many NOTIFYs.
-    reached: [usize; 3],
+    pre_established: Vec<(&'static str, Session)>,
+    /// How many calls were answered, and how many re-INVITEs, NOTIFYs, Connects and Disconnects came.
+    reached: [usize; 5],
 }
 
 impl Run {
@@ -45,14 +47,28 @@ impl Run {
             group.proceed_without_required = rng.random();
             group.max_participants = Some(rng.random_range(2..6));
         });
+        let mut world = world.signed_on(&CLIENTS);
+        // With an even seed, every call is on demand.
+        let owners = ["a", "a", "b", "c"]
+            .into_iter()
+            .filter(|_| seed % 2 == 1 && rng.random_bool(0.8));
+        let pre_established =
+            Vec::from_iter(owners.map(|client| (client, world.pre_establish(client))));
+        if !pre_established.is_empty() && rng.random() {
+            world.sign_on("b", "manual");
+        }
         Self {
-            world: world.signed_on(&CLIENTS),
+            world,
             rng,
             ringing: vec![],
-            sessions: vec![],
+            sessions: pre_established
+                .iter()
+                .map(|(_, session)| session.dialog)
+                .collect(),
+            pre_established,
             unanswered: vec![],
             identities: vec![],
-            reached: [0; 3],
+            reached: [0; 5],
         }
     }
 
@@ -107,7 +123,17 @@ impl Run {
         let session = self.sessions.choose(&mut self.rng).copied();
         let identity = self.identities.choose(&mut self.rng).cloned();
         let (now, hop) = (self.world.now, Hop::local(PARTICIPATING));
-        match (self.rng.random_range(0..20), session, identity) {
+        let standing = self.pre_established.choose(&mut self.rng).cloned();
+        let kinds = if standing.is_some() { 30 } else { 20 };
+        match (self.rng.random_range(0..kinds), session, identity) {
+            (kind @ 20.., ..) => {
+                let (client, session) = standing.unwrap();
+                let refer = match kind {
+                    20..=22 => session.give_up(),
+                    _ => session.refer(self.invite(client, other, body)),
+                };
+                self.world.post(refer);
+            }
             (0..=4, Some(session), _) => {
                 let change = match self.rng.random_range(0..8) {
                     0 => hold("sendonly"),
@@ -156,6 +182,20 @@ impl Run {
 
     /// Each client accepts, refuses or puts off what it has got.
     fn react(&mut self) {
+        for (_, session) in &self.pre_established {
+            for message in self.world.control(session) {
+                self.reached[if matches!(message, Message::Connect(_)) {
+                    3
+                } else {
+                    4
+                }] += 1;
+                // One in eight is lost, and one refuses.
+                match self.rng.random_range(0..8) {
+                    0 => {}
+                    other => self.world.acknowledge(session, u16::from(other == 1)),
+                }
+            }
+        }
         for event in std::mem::take(&mut self.world.events) {
             match event {
                 Event::Invited { session, .. } => self.ringing.push(session),
@@ -200,7 +240,7 @@ impl Run {
 }
 
 /// Gives what the run reached.
-fn play(seed: u64) -> [usize; 3] {
+fn play(seed: u64) -> [usize; 5] {
     let mut run = Run::new(seed);
     (0..run.rng.random_range(1..24)).for_each(|_| run.step());
     for client in CLIENTS {
@@ -213,7 +253,7 @@ fn play(seed: u64) -> [usize; 3] {
 
 #[test]
 fn whatever_the_clients_do_nothing_is_left_when_all_have_logged_off() {
-    let mut reached = [0; 3];
+    let mut reached = [0; 5];
     for seeds in Vec::from_iter(0..SEEDS).chunks(20) {
         // A panic names its thread, and so its seed.
         let spawn = |&seed| {

@@ -9,7 +9,7 @@ use std::{
 use mcx_controlling::Controlling;
 use mcx_documents::config::{Group, ServiceConfig, UserProfile};
 use mcx_keys::{Key, Keyring, Kms, Purpose, UidEncoding};
-use mcx_participating::Participating;
+use mcx_participating::{Input, Participating};
 use mcx_protection::{Association, Job, Mode, Protection};
 use mcx_security::TokenSigner;
 use mcx_signalling::Address;
@@ -87,7 +87,7 @@ pub(crate) struct World {
     pub(crate) between_servers: Vec<Vec<Part>>,
     catalog: Catalog,
     jobs: mpsc::Receiver<Job>,
-    participating: Participating,
+    pub(crate) participating: Participating,
     controlling: Controlling,
 }
 
@@ -129,6 +129,7 @@ impl World {
             catalog: catalog.clone(),
             verifier: SIGNER.verifier(),
             media: plane.clone(),
+            media_events: Arc::new(drop),
             protection: protection.clone(),
             key_names: vec![PSI.into()],
             spk: spk.clone(),
@@ -184,7 +185,8 @@ impl World {
     /// Delivers one message of each sender, and gives whether there was any.
     pub(crate) fn deliver_next(&mut self) -> bool {
         while let Ok(job) = self.jobs.try_recv() {
-            self.participating.handle_input(self.now, job.run());
+            self.participating
+                .handle_input(self.now, Input::Done(job.run()));
         }
         let mut sent = Vec::from_iter(
             [
@@ -271,12 +273,18 @@ impl World {
             (self.participating.census().0, self.controlling.census().0),
             (0, 0)
         );
-        assert_eq!(self.plane.0.lock().unwrap().open, BTreeMap::new());
+        let open = self.plane.0.lock().unwrap().open.clone();
+        assert_eq!(
+            open.len(),
+            self.participating.pre_established_sessions(),
+            "{open:?}"
+        );
     }
 
     #[track_caller]
     pub(crate) fn assert_empty(&mut self) {
         self.assert_no_call();
+        assert_eq!(self.participating.pre_established_sessions(), 0);
         self.wait(64);
         assert_eq!(
             (self.participating.census().1, self.controlling.census().1),

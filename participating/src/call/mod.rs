@@ -1,10 +1,13 @@
 //! Calls. The function relays each between two SIP sessions: the client's and the network's.
+//! The client's is the call's own, or a pre-established one that outlives it.
 
+mod changes;
 mod disclosure;
 mod forwarding;
 mod identity;
 mod originating;
 mod permissions;
+mod pre_established;
 mod relay;
 mod roster;
 mod streams;
@@ -13,6 +16,7 @@ mod terminating;
 use std::{collections::HashMap, net::IpAddr, time::Instant};
 
 pub(crate) use disclosure::vouched;
+pub(crate) use identity::KnownCalls;
 use mcx_documents::{
     config::Permission,
     info::{Info, SessionType},
@@ -20,8 +24,9 @@ use mcx_documents::{
 use mcx_media::plane::{Attachment, Command, LegConfig, LegId};
 use mcx_protection::Mode;
 use mcx_signalling::{info_part, media};
-use mcx_sip::{Method, RequestId, SessionId, Timers};
+use mcx_sip::{Method, RequestId, Response, SessionId, Timers};
 use mcx_types::{ClientId, GroupId, Refusal, UserId, Warning};
+pub(crate) use pre_established::Sessions;
 pub(crate) use roster::Rosters;
 use streams::Streams;
 
@@ -47,6 +52,27 @@ impl Face {
     }
 }
 
+/// How a client is in a call.
+#[derive(Clone, Copy, Debug)]
+pub(crate) enum Access {
+    /// By a SIP session of the call's own.
+    OnDemand(SessionId),
+    /// By the pre-established session of this leg and this dialog.
+    PreEstablished(LegId, SessionId),
+}
+
+impl Access {
+    fn dialog(self) -> SessionId {
+        match self {
+            Self::OnDemand(dialog) | Self::PreEstablished(_, dialog) => dialog,
+        }
+    }
+
+    fn is_pre_established(self) -> bool {
+        matches!(self, Self::PreEstablished(..))
+    }
+}
+
 struct Call {
     binding: Binding,
     client_id: ClientId,
@@ -56,7 +82,7 @@ struct Call {
     peers: Vec<UserId>,
     /// Where the INVITE came from.
     caller: Face,
-    client: SessionId,
+    client: Access,
     network: SessionId,
     streams: Streams,
     /// Our Contact towards the controlling function, when that sent the INVITE.
@@ -71,7 +97,7 @@ struct Call {
 impl Call {
     fn session(&self, face: Face) -> SessionId {
         match face {
-            Face::Client => self.client,
+            Face::Client => self.client.dialog(),
             Face::Network => self.network,
         }
     }
@@ -93,6 +119,10 @@ impl Calls {
 
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
         self.tnp1.next_deadline()
+    }
+
+    pub(crate) fn has_session(&self, session: SessionId) -> bool {
+        self.by_session.contains_key(&session)
     }
 
     fn find(&mut self, session: SessionId) -> Option<(&mut Call, Face)> {
@@ -147,32 +177,27 @@ impl Participating {
         source: Option<IpAddr>,
         name: &str,
     ) -> Result<Streams, Refusal> {
-        let association = client
-            .association
-            .as_ref()
-            .filter(|_| self.protects_floor(client, group));
-        let config = LegConfig {
-            srtcp: association
-                .map(|own| own.srtcp(client.user.service))
-                .unwrap_or_default(),
-            user: client.user.id.clone(),
-            release: client.release,
-            call: name.to_owned(),
-            local,
-            network: Attachment::Internal,
-        };
+        let has_srtcp = self.needs_srtcp(client, group);
         let leg = self
             .context
             .media
-            .open_leg(config)
-            .map_err(|error| media::unavailable(&error))?;
+            .open_leg(leg_config(client, has_srtcp, local, name));
+        let leg = leg.map_err(|error| media::unavailable(&error))?;
+        self.guard_location(client, leg.id);
+        Ok(Streams::new(client, leg, source, has_srtcp))
+    }
+
+    fn guard_location(&self, client: &Client, leg: LegId) {
         if !client
             .profile(&self.context.catalog)
             .is_ok_and(|profile| profile.allows(Permission::LocationInfoWhenTalking))
         {
-            self.context.media.send(Command::WithholdLocation(leg.id));
+            self.context.media.send(Command::WithholdLocation(leg));
         }
-        Ok(Streams::new(client, leg, source, association.is_some()))
+    }
+
+    fn needs_srtcp(&self, client: &Client, group: Option<&GroupId>) -> bool {
+        client.association.is_some() && self.protects_floor(client, group)
     }
 
     /// Whether a client that has a CSK is told by its documents to protect floor control (TS 24.380 13.3.3).
@@ -189,22 +214,26 @@ impl Participating {
             }
     }
 
-    /// Gives the calls of a client the keys that it has now.
+    /// Gives the calls and pre-established sessions of a client the keys that it has now.
     pub(crate) fn rekey_calls(&self, binding: &Binding) {
         let Some(Client {
             association: Some(association),
             calls,
+            sessions,
             ..
         }) = self.clients.get(binding)
         else {
             return;
         };
-        for leg in calls.iter().filter(|leg| {
-            self.calls
-                .all
-                .get(leg)
-                .is_some_and(|call| call.streams.has_srtcp)
-        }) {
+        let on_demand = calls.iter().filter(|leg| {
+            !sessions.contains(leg)
+                && self
+                    .calls
+                    .all
+                    .get(leg)
+                    .is_some_and(|call| call.streams.has_srtcp)
+        });
+        for leg in on_demand.chain(sessions) {
             self.context
                 .media
                 .send(Command::Rekey(*leg, association.srtcp(binding.service)));
@@ -215,20 +244,23 @@ impl Participating {
         let leg = call.streams.leg();
         if let Some(client) = self.clients.get_mut(&call.binding) {
             client.calls.push(leg);
+            client
+                .known_calls
+                .note(call.contact.as_deref(), call.group.as_ref());
         }
         self.calls.by_session.extend([
-            (call.client, (leg, Face::Client)),
+            (call.client.dialog(), (leg, Face::Client)),
             (call.network, (leg, Face::Network)),
         ]);
         self.calls.all.insert(leg, call);
     }
 
     /// Ends whatever is left of both sessions (6.3.2.1.6, 6.3.2.2.8.1). `info` goes in the BYE.
+    /// A pre-established session stays, if it is still there.
     pub(crate) fn release(&mut self, now: Instant, leg: LegId, info: Option<Info>) {
         let Some(call) = self.calls.all.remove(&leg) else {
             return;
         };
-        self.context.media.close_leg(leg);
         self.calls.tnp1.cancel(&leg);
         if let Some(client) = self.clients.get_mut(&call.binding) {
             client.calls.retain(|other| *other != leg);
@@ -238,10 +270,38 @@ impl Participating {
             .address
             .request_in_dialog(call.binding.service, Method::Bye)
             .with_parts(info.as_ref().map(info_part));
-        for session in [call.client, call.network] {
-            self.calls.by_session.remove(&session);
-            self.agent.hang_up(now, session, bye.clone());
+        let [client, network] = [Face::Client, Face::Network].map(|face| call.session(face));
+        self.calls.by_session.remove(&client);
+        self.calls.by_session.remove(&network);
+        if self.sessions.of_dialog(client).is_none() {
+            self.agent.hang_up(now, client, bye.clone());
+        }
+        self.agent.hang_up(now, network, bye);
+        // A pre-established dialog goes on, so what was under way must not reach its next call.
+        let changes = self
+            .calls
+            .changes
+            .extract_if(|_, (onward, _)| [client, network].contains(onward));
+        for (_, (_, waiting)) in changes {
+            self.agent.respond(now, waiting, Response::new(487));
+        }
+        if !self.vacate_session(now, &call, info) {
+            self.context.media.close_leg(leg);
         }
         self.end_implicit(now, call.implicit, false);
+    }
+}
+
+fn leg_config(client: &Client, has_srtcp: bool, local: IpAddr, name: &str) -> LegConfig {
+    let association = client.association.as_ref().filter(|_| has_srtcp);
+    LegConfig {
+        srtcp: association
+            .map(|own| own.srtcp(client.user.service))
+            .unwrap_or_default(),
+        user: client.user.id.clone(),
+        release: client.release,
+        call: name.to_owned(),
+        local,
+        network: Attachment::Internal,
     }
 }

@@ -1,4 +1,5 @@
-//! A client's INVITE (TS 24.379 10.1.1.3.1.1, 10.1.1.3.5.1, 10.1.2.3.1.1, 11.1.1.3.1.1, 11.1.6.3.1.1, 17.3.2.1.1).
+//! A client's INVITE, or the one that its REFER stands for
+//! (TS 24.379 10.1.1.3.1.1, 10.1.1.3.5.1, 10.1.2.3.1.1, 11.1.1.3.1.1, 11.1.6.3.1.1, 17.3.2.1.1).
 
 use std::{collections::HashSet, time::Instant};
 
@@ -6,15 +7,15 @@ use mcx_documents::{
     config::UserProfile,
     info::{Field, Info, SessionType},
 };
-use mcx_media::plane::Command;
+use mcx_media::plane::{Command, LegId};
 use mcx_signalling::{
     Bodies, Commencement, Errand, info_part, session_contact, targets, targets_part,
 };
-use mcx_sip::{Method, Request, SessionId};
+use mcx_sip::{Method, Request};
 use mcx_types::{GroupId, Refusal, UserId, Warning};
 
 use super::{
-    Call, Face,
+    Access, Call, Face,
     disclosure::{shared_location, vouched},
     identity, permissions,
 };
@@ -40,14 +41,15 @@ struct Called {
 }
 
 impl Participating {
+    /// Gives the leg of the new call.
     pub(crate) fn originate(
         &mut self,
         now: Instant,
-        session: SessionId,
+        access: Access,
         request: &Request,
         sender: &Sender,
         mut bodies: Bodies,
-    ) -> Result<(), Refusal> {
+    ) -> Result<LegId, Refusal> {
         let (context, binding, service) = (&self.context, &sender.binding, sender.binding.service);
         let client = self
             .clients
@@ -110,13 +112,18 @@ impl Participating {
 
         let info = onward_info(client, kind, stated, called.referral);
         let client_id = client.id.clone();
-        let mut streams = self.open_streams(
-            client,
-            group.as_ref(),
-            sender.local,
-            Some(sender.source),
-            request.headers.call_id(),
-        )?;
+        let name = request.headers.call_id();
+        let mut streams = match access {
+            Access::OnDemand(_) => self.open_streams(
+                client,
+                group.as_ref(),
+                sender.local,
+                Some(sender.source),
+                name,
+            )?,
+            Access::PreEstablished(leg, _) => self.lend_streams(client, leg, name)?,
+        };
+        let leg = streams.leg();
         let affiliates =
             kind == SessionType::Chat || (kind == SessionType::Prearranged && has_priority);
         let implicit = group
@@ -126,9 +133,14 @@ impl Participating {
         let context = &self.context;
         let implicit = implicit
             .transpose()
-            .inspect_err(|_| context.media.close_leg(streams.leg()))?
+            .inspect_err(|_| {
+                context.media.send(match access {
+                    Access::OnDemand(_) => Command::CloseLeg(leg),
+                    Access::PreEstablished(..) => Command::Detach(leg),
+                })
+            })?
             .flatten();
-        context.media.send(Command::HoldFloor(streams.leg(), true));
+        context.media.send(Command::HoldFloor(leg, true));
         let list = (!called.users.is_empty()).then(|| targets_part(&called.users));
         let parts = [streams.pass_offer(Face::Client, offer), info_part(&info)];
         let mut invite = context
@@ -159,7 +171,7 @@ impl Participating {
             kind,
             group,
             caller: Face::Client,
-            client: session,
+            client: access,
             network,
             streams,
             contact: None,
@@ -168,7 +180,7 @@ impl Participating {
             implicit,
             forward: None,
         });
-        Ok(())
+        Ok(leg)
     }
 
     /// 10.1.1.3.1.1 step 5.

@@ -1,14 +1,11 @@
-//! What passes between a call's two sessions after the INVITE (TS 24.379 6.3.2.1.5, 6.3.2.1.9, 6.3.2.2.4).
+//! The responses to a call's INVITE, and its end (TS 24.379 6.3.2.1.5, 6.3.2.1.6, 6.3.2.2.4).
 
 use std::{net::IpAddr, time::Instant};
 
 use mcx_documents::info::{Field, Info, SessionType};
-use mcx_media::plane::Command;
-use mcx_signalling::{
-    Bodies, Refresher, info_part, info_request, location_part, relayed_failure, require_change,
-    session_accepted, targets_part,
-};
-use mcx_sip::{End, Method, Origin, Part, Rejection, Request, RequestId, Response, SessionId};
+use mcx_media::plane::{Command, LegId};
+use mcx_signalling::{Bodies, Refresher, info_part, relayed_failure, session_accepted};
+use mcx_sip::{End, Headers, Origin, Part, Response, SessionId};
 use mcx_types::Refusal;
 
 use super::{Call, Face, disclosure, identity};
@@ -16,12 +13,17 @@ use crate::{Context, Participating};
 
 impl Participating {
     pub(crate) fn relay_progress(&mut self, now: Instant, session: SessionId, progress: &Response) {
-        let Some((call, from)) = self.calls.find(session) else {
+        // The sender of a REFER gets none (10.1.1.3.1.2).
+        let Some((call, from)) = self
+            .calls
+            .find(session)
+            .filter(|(call, from)| *from != call.caller && !call.is_referred())
+        else {
             return;
         };
         let mut response = call
             .response(&self.context, progress)
-            .with_header("Contact", call.contact(&self.context, progress));
+            .with_header("Contact", call.contact(&self.context, &progress.headers));
         if from == Face::Network {
             response.headers.push("Supported", "norefersub");
         }
@@ -44,16 +46,38 @@ impl Participating {
         let Some((call, from)) = self.calls.find(session) else {
             return;
         };
-        let (leg, caller) = (call.streams.leg(), call.session(call.caller));
+        let leg = call.streams.leg();
         let response = match call.answered(&self.context, from, answer, origin) {
             Ok(response) => response,
             Err(refusal) => {
-                self.agent
-                    .refuse_session(now, caller, unusable_answer(refusal));
-                return self.release(now, leg, None);
+                let refusal = unusable_answer(refusal);
+                self.context.tap.refusal(&call.binding.impu, &refusal);
+                return self.fail(
+                    now,
+                    leg,
+                    Response::refusing(&refusal, self.context.address.host()),
+                );
             }
         };
-        let contact = call.contact(&self.context, answer);
+        if call.group.is_none() && call.kind.is_group() && from == Face::Network {
+            let info = call.carried_info(from, answer.parts());
+            call.group = info.and_then(|info| info.identity(Field::CallingGroupId).ok()?);
+        }
+        self.accept_call(now, leg, response, &answer.headers);
+    }
+
+    /// Answers the caller with `response`. `theirs` are the fields of the answer that it follows.
+    pub(super) fn accept_call(
+        &mut self,
+        now: Instant,
+        leg: LegId,
+        response: Response,
+        theirs: &Headers,
+    ) {
+        let Some(call) = self.calls.all.get_mut(&leg) else {
+            return;
+        };
+        let contact = call.contact(&self.context, theirs);
         let mut response = match call.caller {
             Face::Client => session_accepted(
                 response,
@@ -61,25 +85,41 @@ impl Participating {
                 Refresher::Uac,
                 "timer, tdialog, norefersub",
             )
-            .with_headers_of(&answer.headers, &["P-Answer-State", "Feature-Caps"]),
+            .with_headers_of(theirs, &["P-Answer-State", "Feature-Caps"]),
             Face::Network => session_accepted(response, &contact, Refresher::Uas, "timer, tdialog"),
         };
         if call.unconfirmed {
             response.headers.push("P-Answer-State", "Confirmed");
         }
-        let implicit = call.implicit.take();
-        if call.kind == SessionType::Adhoc && from == Face::Network {
-            let info = call.carried_info(from, answer.parts());
-            call.group = info.and_then(|info| info.identity(Field::CallingGroupId).ok()?);
+        if let Some(client) = self.clients.get_mut(&call.binding) {
+            client.known_calls.note(Some(&contact), call.group.as_ref());
         }
+        let (implicit, caller) = (call.implicit.take(), call.session(call.caller));
         self.calls.tnp1.cancel(&leg);
-        self.agent.accept(now, caller, response);
+        if call.is_referred() {
+            self.connect_caller(now, leg, &response);
+        } else {
+            self.agent.accept(now, caller, response);
+            self.finish_replacing(now, leg);
+        }
         self.end_implicit(now, implicit, true);
+    }
+
+    /// Ends a call that was never answered.
+    fn fail(&mut self, now: Instant, leg: LegId, failure: Response) {
+        match self.calls.all.get(&leg) {
+            Some(call) if call.is_referred() => self.fail_refer(now, leg, failure),
+            Some(call) => self.agent.reject(now, call.session(call.caller), failure),
+            None => {}
+        }
+        self.release(now, leg, None);
     }
 
     /// The caller has our SDP now, so floor control messages can no longer overtake it.
     pub(crate) fn on_confirmed(&mut self, session: SessionId) {
-        if let Some((call, Face::Client)) = self.calls.find(session) {
+        if let Some((call, Face::Client)) = self.calls.find(session)
+            && !call.client.is_pre_established()
+        {
             self.context
                 .media
                 .send(Command::HoldFloor(call.streams.leg(), false));
@@ -90,10 +130,8 @@ impl Participating {
         let Some((call, from)) = self.calls.find(session) else {
             return;
         };
-        let leg = call.streams.leg();
-        self.agent
-            .reject(now, call.session(call.caller), call.failure(from, failure));
-        self.release(now, leg, None);
+        let (leg, failure) = (call.streams.leg(), call.failure(from, failure));
+        self.fail(now, leg, failure);
     }
 
     pub(crate) fn relay_end(&mut self, now: Instant, session: SessionId, reason: &End) {
@@ -113,121 +151,14 @@ impl Participating {
         let leg = call.streams.leg();
         self.release(now, leg, info);
     }
-
-    /// A request in a call: the controlling function's INFO, or a re-INVITE or an UPDATE that changes the session
-    /// (10.1.1.3.1.3, 11.1.1.3.1.3, 11.1.1.3.3).
-    pub(crate) fn relay_change(
-        &mut self,
-        now: Instant,
-        session: SessionId,
-        id: RequestId,
-        request: &Request,
-        origin: &Origin,
-    ) -> Result<(), Rejection> {
-        let ended = || Refusal::new(481, "RFC 3261 12.2.2", "the call has ended");
-        let (call, from) = self.calls.find(session).ok_or_else(ended)?;
-        let service = call.binding.service;
-        let mut bodies = Bodies::new(service, request.parts());
-        if request.method == Method::Info && from == Face::Network {
-            // 6.3.3.1.18
-            let info = info_request(&self.context.address, &bodies.info()?);
-            let sent = self.agent.request_in(now, call.client, info);
-            sent.ok_or_else(ended)?;
-            self.agent.respond(now, id, Response::new(200));
-            return Ok(());
-        }
-        require_change(request)?;
-        if call.streams.awaits_answer() {
-            return Err(
-                Refusal::new(491, "RFC 3311 5.2", "an earlier offer has no answer yet").into(),
-            );
-        }
-        let (offer, info) = (bodies.sdp()?, bodies.info_if_any()?);
-        let others: Vec<Part> = match from {
-            Face::Client => {
-                let client = self
-                    .clients
-                    .require(&call.binding, "TS 24.379 11.1.1.3.1.3 step 3a")?;
-                let info = disclosure::vouched(client, info.unwrap_or_else(|| Info::new(service)));
-                let location = disclosure::shared_location(
-                    &*client.profile(&self.context.catalog)?,
-                    &info,
-                    &mut bodies,
-                );
-                let list = Some(bodies.listed()?)
-                    .filter(|list| !list.is_empty())
-                    .map(targets_part);
-                bodies.tolerate(&self.context.tap, &call.binding.impu)?;
-                call.streams.heard_from(source(origin));
-                [info_part(&info)]
-                    .into_iter()
-                    .chain(list)
-                    .chain(location)
-                    .collect()
-            }
-            Face::Network => info
-                .as_ref()
-                .map(info_part)
-                .into_iter()
-                .chain(bodies.location().as_ref().map(location_part))
-                .collect(),
-        };
-        let parts = [call.streams.pass_offer(from, offer)]
-            .into_iter()
-            .chain(others);
-        let change = self
-            .context
-            .address
-            .request_in_dialog(service, request.method.clone());
-        let change = change
-            .with_header("Supported", "timer, tdialog")
-            .with_headers_of(&request.headers, &["Resource-Priority"])
-            .with_parts(parts);
-        let onward = call.session(from.other());
-        let sent = self
-            .agent
-            .request_in(now, onward, change)
-            .ok_or_else(ended)?;
-        self.calls.changes.insert(sent, (onward, id));
-        Ok(())
-    }
-
-    /// The response to a change that we passed on, if that is what `id` names.
-    pub(crate) fn relay_change_response(
-        &mut self,
-        now: Instant,
-        id: RequestId,
-        response: &Response,
-        origin: &Origin,
-    ) {
-        let Some((session, waiting)) = self.calls.changes.remove(&id) else {
-            return;
-        };
-        let Some((call, from)) = self.calls.find(session) else {
-            return;
-        };
-        if !response.is_success() {
-            call.streams.withdraw_offer();
-            return self
-                .agent
-                .respond(now, waiting, call.failure(from, response));
-        }
-        match call.answered(&self.context, from, response, origin) {
-            Ok(response) => self.agent.respond(
-                now,
-                waiting,
-                response.with_header("Supported", "timer, tdialog, norefersub"),
-            ),
-            Err(refusal) => {
-                let leg = call.streams.leg();
-                self.agent.refuse(now, waiting, unusable_answer(refusal));
-                self.release(now, leg, None);
-            }
-        }
-    }
 }
 
 impl Call {
+    /// Whether the client made it by REFER.
+    fn is_referred(&self) -> bool {
+        self.caller == Face::Client && self.client.is_pre_established()
+    }
+
     /// Our response on one side, for one that came on the other.
     fn response(&self, context: &Context, received: &Response) -> Response {
         context
@@ -237,13 +168,13 @@ impl Call {
     }
 
     /// Our Contact towards the caller.
-    fn contact(&self, context: &Context, received: &Response) -> String {
+    fn contact(&self, context: &Context, theirs: &Headers) -> String {
         self.contact.clone().unwrap_or_else(|| {
-            identity::mapped_contact(context, self.binding.service, &received.headers, true)
+            identity::mapped_contact(context, self.binding.service, theirs, true)
         })
     }
 
-    fn answered(
+    pub(super) fn answered(
         &mut self,
         context: &Context,
         from: Face,
@@ -257,21 +188,26 @@ impl Call {
             self.streams.heard_from(source(origin));
         }
         let sdp = self.streams.pass_answer(&*context.media, from, answer);
-        let mut info = self.carried_info(from, received.parts());
-        if from == Face::Client && self.group.is_some() {
-            // Affiliation is per client, so the controlling function must know which one is in the call.
-            info = Some(
-                info.unwrap_or_else(|| Info::new(self.binding.service))
-                    .with(Field::ClientId, &self.client_id),
-            );
-        }
+        let info = match (from, self.carried_info(from, received.parts())) {
+            (Face::Client, info) => self.with_client_id(info),
+            (Face::Network, info) => info,
+        };
         Ok(self
             .response(context, received)
             .with_headers_of(&received.headers, &["Privacy"])
             .with_parts(sdp.into_iter().chain(info.as_ref().map(info_part))))
     }
 
-    fn failure(&self, from: Face, received: &Response) -> Response {
+    /// Affiliation is per client, so the controlling function must know which one answers a group call.
+    pub(super) fn with_client_id(&self, info: Option<Info>) -> Option<Info> {
+        if self.group.is_none() {
+            return info;
+        }
+        let info = info.unwrap_or_else(|| Info::new(self.binding.service));
+        Some(info.with(Field::ClientId, &self.client_id))
+    }
+
+    pub(super) fn failure(&self, from: Face, received: &Response) -> Response {
         relayed_failure(received).with_parts(
             self.carried_info(from, received.parts())
                 .as_ref()
@@ -280,7 +216,7 @@ impl Call {
     }
 
     /// The information body to pass on.
-    fn carried_info(&self, from: Face, parts: Vec<Part>) -> Option<Info> {
+    pub(super) fn carried_info(&self, from: Face, parts: Vec<Part>) -> Option<Info> {
         let info = Bodies::new(self.binding.service, parts).readable_info()?;
         Some(if from == Face::Client {
             // A client cannot make the other party take the call for one of another type.
@@ -295,11 +231,11 @@ impl Call {
     }
 }
 
-fn source(origin: &Origin) -> Option<IpAddr> {
+pub(super) fn source(origin: &Origin) -> Option<IpAddr> {
     origin.client.map(|flow| flow.remote.ip())
 }
 
-fn unusable_answer(cause: Refusal) -> Refusal {
+pub(super) fn unusable_answer(cause: Refusal) -> Refusal {
     Refusal::new(
         488,
         cause.clause,

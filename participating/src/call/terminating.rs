@@ -11,7 +11,10 @@ use mcx_signalling::{Bodies, Commencement, info_part, location_part};
 use mcx_sip::{Method, Request, SessionId};
 use mcx_types::{Refusal, UserId, Warning};
 
-use super::{Call, Face, identity, permissions};
+use super::{
+    Access, Call, Face, identity, permissions,
+    pre_established::{Arrival, Way},
+};
 use crate::{
     Participating,
     clients::{self, Served},
@@ -111,40 +114,66 @@ impl Participating {
         let (commencement, unconfirmed) =
             commencement(Commencement::read(&request.headers), setting);
 
-        let mut streams = self.open_streams(
-            client,
-            group.as_ref(),
-            client.local,
-            None,
-            request.headers.call_id(),
-        )?;
-        let mut invite = context
-            .address
-            .request(service, Method::Invite, client.target())
-            .with_header(
-                "Contact",
-                identity::mapped_contact(context, service, &request.headers, true),
-            )
-            .with_header("Supported", "timer, 100rel, tdialog, norefersub, replaces")
-            .with_headers_of(&request.headers, COPIED)
-            .with_parts(
-                [streams.pass_offer(Face::Network, offer), info_part(&info)]
-                    .into_iter()
-                    .chain(location.as_ref().map(location_part)),
-            );
-        commencement.write(&mut invite.headers);
+        let arrival = Arrival {
+            request,
+            kind,
+            group: group.as_ref(),
+            info: &info,
+            offer: &offer,
+            commencement,
+        };
+        let way = self.way_to(client, &arrival);
+        let name = request.headers.call_id();
+        let mut streams = match &way {
+            Way::OnDemand => self.open_streams(client, group.as_ref(), client.local, None, name)?,
+            Way::Replace(leg, _) => self
+                .lend_streams(client, *leg, name)?
+                .for_new_dialog(service),
+            Way::Connect(leg, _) | Way::Ring(leg, _) => self.lend_streams(client, *leg, name)?,
+        };
         let contact = identity::mapped_contact(context, service, &request.headers, false);
         let (binding, client_id) = (client.binding.clone(), client.id.clone());
-        if unconfirmed {
-            let progress = context
-                .address
-                .response(service, 183)
-                .with_header("Contact", &contact)
-                .with_header("P-Answer-State", "Unconfirmed")
-                .with_headers_of(&request.headers, &["Alert-Info"]);
-            self.agent.progress(now, session, progress, false);
-        }
-        let client = self.agent.invite(now, context.core.hop(), invite);
+        let invite = context
+            .address
+            .request(service, Method::Invite, client.target())
+            .with_header("Supported", "timer, tdialog, norefersub, replaces")
+            .with_headers_of(&request.headers, COPIED);
+        let others = [info_part(&info)]
+            .into_iter()
+            .chain(location.as_ref().map(location_part));
+        let mut offering = |invite: Request| {
+            let sdp = streams.pass_offer(Face::Network, offer.clone());
+            invite.with_parts([sdp].into_iter().chain(others.clone()))
+        };
+        let access = match &way {
+            Way::Connect(leg, dialog) => Access::PreEstablished(*leg, *dialog),
+            Way::Ring(leg, dialog) => {
+                self.ring(now, *leg, offering(invite), &arrival)?;
+                Access::PreEstablished(*leg, *dialog)
+            }
+            Way::OnDemand | Way::Replace(..) => {
+                let focus = identity::mapped_contact(context, service, &request.headers, true);
+                let mut invite = offering(invite).with_header("Contact", focus);
+                invite
+                    .headers
+                    .set("Supported", "timer, 100rel, tdialog, norefersub, replaces");
+                commencement.write(&mut invite.headers);
+                if unconfirmed {
+                    let progress = context
+                        .address
+                        .response(service, 183)
+                        .with_header("Contact", &contact)
+                        .with_header("P-Answer-State", "Unconfirmed")
+                        .with_headers_of(&request.headers, &["Alert-Info"]);
+                    self.agent.progress(now, session, progress, false);
+                }
+                if let Way::Replace(leg, replaces) = &way {
+                    invite.headers.push("Replaces", replaces);
+                    self.sessions.begin_replacing(*leg);
+                }
+                Access::OnDemand(self.agent.invite(now, context.core.hop(), invite))
+            }
+        };
         let caller = info
             .identity::<UserId>(Field::CallingUserId)
             .ok()
@@ -164,17 +193,20 @@ impl Participating {
             binding,
             client_id,
             kind,
-            group,
+            group: group.clone(),
             caller: Face::Network,
-            client,
+            client: access,
             network: session,
             streams,
             contact: Some(contact),
-            unconfirmed,
+            unconfirmed: unconfirmed && !access.is_pre_established(),
             peers: caller.into_iter().collect(),
             implicit: None,
             forward,
         });
+        if let Way::Connect(leg, _) = way {
+            self.answer_for_client(now, leg, &arrival);
+        }
         Ok(())
     }
 }

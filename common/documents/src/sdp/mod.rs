@@ -26,8 +26,19 @@ pub struct Description {
     pub control: Option<Control>,
     /// The value of `a=key-mgmt`, which passes from end to end.
     pub key_management: Option<String>,
+    /// Makes its author an ICE lite agent, whose only candidates are its addresses. It is never read.
+    pub ice: Option<Ice>,
     bandwidths: Vec<sdp_types::Bandwidth>,
     layout: Vec<Line>,
+}
+
+/// The credentials of ICE (RFC 8839 5.4).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Ice {
+    /// `a=ice-ufrag`
+    pub username: String,
+    /// `a=ice-pwd`
+    pub password: String,
 }
 
 /// The `m=` lines in their order, which an answer must repeat (RFC 3264 6).
@@ -132,6 +143,16 @@ impl Speech {
 }
 
 impl Description {
+    /// The numbers, from 1, of the `m=` lines of speech and of the control channel; 0 for none.
+    pub fn line_numbers(&self) -> [u8; 2] {
+        [Line::Speech, Line::Control].map(|wanted| {
+            let mut lines = self.layout.iter().zip(1..);
+            lines
+                .find(|(line, _)| **line == wanted)
+                .map_or(0, |(_, number)| number)
+        })
+    }
+
     /// The same streams as a new session's offer, without those that were declined.
     #[must_use]
     pub fn as_new_offer(mut self) -> Self {

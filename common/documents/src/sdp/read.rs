@@ -92,6 +92,7 @@ impl Description {
             speech,
             control,
             key_management,
+            ice: None,
             bandwidths: session.bandwidths,
             layout,
         })

@@ -46,6 +46,11 @@ impl Writer {
                 .iter()
                 .map(|value| Attribute::with_value("key-mgmt", value)),
         );
+        if let Some(ice) = &description.ice {
+            session.add_attribute_from_str("ice-lite");
+            session.add_attribute_with_value("ice-ufrag", &ice.username);
+            session.add_attribute_with_value("ice-pwd", &ice.password);
+        }
         session.medias = description
             .layout
             .iter()
@@ -60,7 +65,7 @@ impl Writer {
     }
 
     fn section(&self, description: &Description, line: &Line) -> Media {
-        match line {
+        let mut media = match line {
             Line::Speech => speech(&description.speech),
             Line::Control => control(
                 self.service,
@@ -68,7 +73,29 @@ impl Writer {
                 description.speech.rtp.ip(),
             ),
             Line::Declined { media, proto, fmt } => section(media, 0, proto, fmt),
+        };
+        if description.ice.is_some() {
+            add_candidates(&mut media, description, line);
         }
+        media
+    }
+}
+
+/// A host candidate for each component, with the priority of RFC 8445 5.1.2.1.
+fn add_candidates(media: &mut Media, description: &Description, line: &Line) {
+    let speech = &description.speech;
+    let components = match line {
+        Line::Speech => [Some(speech.rtp), (!speech.rtcp_mux).then_some(speech.rtcp)],
+        Line::Control => [description.control.map(|control| control.address), None],
+        Line::Declined { .. } => return,
+    };
+    for (address, component) in components.into_iter().flatten().zip(1u32..) {
+        let priority = (126 << 24) + (65_535 << 8) + 256 - component;
+        let (ip, port) = (address.ip(), address.port());
+        media.add_attribute_with_value(
+            "candidate",
+            format_args!("1 {component} UDP {priority} {ip} {port} typ host"),
+        );
     }
 }
 

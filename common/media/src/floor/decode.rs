@@ -4,7 +4,10 @@ use super::{
     ACK_REQUIRED, Indicator, Kind, Location, Message, NAME, QueueInfo, QueuedRequest, RejectCause,
     Source, TrackInfo, id,
 };
-use crate::rtcp::{self, Malformed, Packet};
+use crate::{
+    field,
+    rtcp::{self, Malformed, Packet},
+};
 
 /// The octets of a Location Value, by Location Type (table 8.2.3.21-3).
 const LOCATION_LENGTHS: [usize; 8] = [0, 7, 5, 3, 2, 1, 6, 2];
@@ -42,7 +45,7 @@ impl Message {
 
         let mut rest = app.data;
         while let Some(&field) = rest.first() {
-            let value = take_field(&mut rest);
+            let value = field::take(&mut rest);
             if value
                 .and_then(|value| message.read(field, value, deviations))
                 .is_none()
@@ -141,20 +144,6 @@ impl Message {
         }
         Some(())
     }
-}
-
-/// Takes a field and its padding off `rest`, and gives its value (8.1.3).
-fn take_field<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
-    let (start, length) = match **rest {
-        [..id::FIRST_LONG, length, ..] => (2, usize::from(length)),
-        [_, high, low, ..] => (3, usize::from(u16::from_be_bytes([high, low]))),
-        _ => return None,
-    };
-    let value = rest.get(start..start + length)?;
-    *rest = rest
-        .get((start + length).next_multiple_of(4)..)
-        .unwrap_or_default();
-    Some(value)
 }
 
 fn take_counted<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {

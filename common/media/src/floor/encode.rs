@@ -1,7 +1,7 @@
 use mcx_types::UserId;
 
 use super::{ACK_REQUIRED, Location, Message, NAME, QueueInfo, TrackInfo, id};
-use crate::rtcp::App;
+use crate::{field::put, rtcp::App};
 
 /// The packet, without the fields whose ID is above `last_id`.
 pub(super) fn message(message: &Message, last_id: u8) -> Vec<u8> {
@@ -32,17 +32,6 @@ pub(super) fn message(message: &Message, last_id: u8) -> Vec<u8> {
         data: &data,
     }
     .encode()
-}
-
-/// One field, padded to a multiple of four octets (TS 24.380 8.1.3).
-fn put(data: &mut Vec<u8>, id: u8, value: Option<Vec<u8>>) {
-    let Some(value) = value else { return };
-    let Ok(length) = u8::try_from(value.len()) else {
-        return;
-    };
-    data.extend([id, length]);
-    data.extend(value);
-    data.resize(data.len().next_multiple_of(4), 0);
 }
 
 fn value(m: &Message, field: u8) -> Option<Vec<u8>> {

@@ -14,11 +14,10 @@ pub use values::{
     revoke,
 };
 
+use crate::field::ACK_REQUIRED;
+
 /// The name of the APP packets.
 pub const NAME: [u8; 4] = *b"MCPT";
-
-/// The first bit of the subtype.
-const ACK_REQUIRED: u8 = 0x10;
 
 /// A floor control message. An absent field is `None` or empty.
 ///
@@ -147,6 +146,4 @@ mod id {
     pub(super) const QUEUED_USERS: u8 = 22;
     pub(super) const QUEUE_RESULT: u8 = 23;
     pub(super) const MEDIA_FLOW: u8 = 24;
-    /// From here on a field's length takes two octets (8.1.3).
-    pub(super) const FIRST_LONG: u8 = 192;
 }

@@ -16,7 +16,7 @@ use mcx_types::{Release, UserId};
 pub use membership::{FloorRights, Hears, ImplicitRequest, Membership, PayloadFormat};
 pub use side::{Attachment, Remote, Side};
 
-use crate::srtp;
+use crate::{call_control, srtp};
 
 /// The media plane. No call waits for the thread that forwards media.
 ///
@@ -25,6 +25,10 @@ use crate::srtp;
 pub trait MediaPlane: Send + Sync {
     /// Reserves both sides of a leg.
     fn open_leg(&self, config: LegConfig) -> Result<Leg, MediaError>;
+
+    /// Reserves the leg of a pre-established session. It relays only between a [`Command::Attach`]
+    /// and a [`Command::Detach`].
+    fn open_standing_leg(&self, config: LegConfig, standing: Standing) -> Result<Leg, MediaError>;
 
     /// Creates a conference. Its floor control starts when its initiator joins.
     fn open_conference(
@@ -101,6 +105,12 @@ pub enum Command {
     WithholdLocation(LegId),
     /// Replaces the SRTCP keys of a leg that has some.
     Rekey(LegId, Vec<srtp::Keys>),
+    /// Gives a standing leg to the call of this name. The client's floor messages wait for its path.
+    Attach(LegId, String),
+    /// Takes a standing leg off its call, and drops what waits in either direction.
+    Detach(LegId),
+    /// Sends a Connect or a Disconnect to a standing leg's client, ahead of floor messages that are held.
+    CallControl(LegId, Box<call_control::Message>),
     /// Stops a leg and frees its ports (6.4.4).
     CloseLeg(LegId),
     /// A participant's session is established (6.3.5.2.2). Repeated after each later offer and
@@ -135,6 +145,21 @@ pub enum Event {
 
 /// Takes a conference's events. It runs on the media thread, so it must not block.
 pub type EventSink = Box<dyn Fn(Event) + Send>;
+
+/// What a standing leg tells the participating function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum LegEvent {
+    /// The client sent an Acknowledge (8.3.6). At most one is told for each [`Command::CallControl`].
+    Acknowledged(LegId, call_control::ReasonCode),
+}
+
+/// What the leg of a pre-established session needs beyond a [`LegConfig`].
+pub struct Standing {
+    /// Our `a=ice-pwd`, under which connectivity checks are answered.
+    pub ice_password: String,
+    /// Takes its events. It runs on the media thread, so it must not block.
+    pub events: Box<dyn Fn(LegEvent) + Send>,
+}
 
 /// What a leg needs from the start.
 #[derive(Clone, Debug, PartialEq, Eq)]

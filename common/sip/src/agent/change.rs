@@ -1,6 +1,9 @@
 //! re-INVITE and UPDATE (RFC 3261 14, RFC 3311), which change or refresh a session.
 
-use std::time::{Duration, Instant};
+use std::{
+    collections::VecDeque,
+    time::{Duration, Instant},
+};
 
 use bytes::Bytes;
 use mcx_types::Refusal;
@@ -11,7 +14,7 @@ use super::{
     session::{Phase, SDP, Session, remember},
     session_timer::{self, Asked},
 };
-use crate::{Headers, Method, Origin, Rejection, Request, RequestId, Response};
+use crate::{Headers, Hop, Method, Origin, Rejection, Request, RequestId, Response};
 
 const MAX_QUEUED: usize = 16;
 const MAX_RETRIES: u8 = 4;
@@ -30,6 +33,8 @@ pub(super) struct Change {
 pub(super) struct Received {
     pub(super) transaction: RequestId,
     invite: bool,
+    /// Whether it has had a provisional response from the application.
+    ringing: bool,
     cseq: u32,
     contact: Headers,
     timer: Asked,
@@ -85,6 +90,57 @@ impl UserAgent {
         });
         self.next_change(now, session);
         true
+    }
+
+    /// Takes back what the application has asked for (RFC 3261 9.1).
+    pub(super) fn cancel_changes(&mut self, now: Instant, session: SessionId) {
+        let Some(state) = self.sessions.get_mut(&session) else {
+            return;
+        };
+        let (waiting, kept) = std::mem::take(&mut state.changes)
+            .into_iter()
+            .partition(|change| change.asked.is_some() && change.sent.is_none());
+        state.changes = kept;
+        if let Some(change) = state
+            .changes
+            .front_mut()
+            .filter(|change| change.asked.is_some())
+        {
+            change.retries = MAX_RETRIES;
+            if let (Some(sent), Method::Invite) = (change.sent, &change.request.method) {
+                self.transactions.cancel(now, sent, Headers::default());
+            }
+        }
+        let hop = state.dialog.hop.clone();
+        self.abandon(&waiting, &hop);
+    }
+
+    /// Tells the application that those of `changes` which were never sent will not be.
+    pub(super) fn abandon(&mut self, changes: &VecDeque<Change>, hop: &Hop) {
+        let unsent = changes.iter().filter(|change| change.sent.is_none());
+        self.events.extend(
+            unsent
+                .filter_map(|change| change.asked)
+                .map(|id| Event::Response {
+                    id,
+                    response: Response::new(487),
+                    origin: Origin {
+                        hop: hop.clone(),
+                        client: None,
+                    },
+                }),
+        );
+    }
+
+    /// A re-INVITE that does not ring is about to be answered, so its CANCEL changes nothing.
+    pub(super) fn on_change_cancelled(&mut self, now: Instant, session: SessionId) {
+        let received = self
+            .sessions
+            .get(&session)
+            .and_then(|state| state.received.as_ref());
+        if let Some(received) = received.filter(|received| received.ringing) {
+            self.answer_change(now, session, received.transaction, Response::new(487));
+        }
     }
 
     /// RFC 4028 7.4.
@@ -287,6 +343,7 @@ impl UserAgent {
         state.received = Some(Box::new(Received {
             transaction: id,
             invite,
+            ringing: false,
             cseq: request.headers.cseq().map_or(0, |cseq| cseq.number),
             contact: request.headers.only(&["Contact"]),
             timer: Asked::read(&self.config, &request.headers)?,
@@ -321,12 +378,15 @@ impl UserAgent {
         id: RequestId,
         mut response: Response,
     ) {
-        if !response.is_final() {
-            return self.transactions.respond(now, id, response);
-        }
         let Some(state) = self.sessions.get_mut(&session) else {
             return;
         };
+        if !response.is_final() {
+            if let Some(received) = &mut state.received {
+                received.ringing |= response.status > 100;
+            }
+            return self.transactions.respond(now, id, response);
+        }
         let Some(received) = state
             .received
             .take_if(|received| received.transaction == id)

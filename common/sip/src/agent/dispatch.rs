@@ -34,7 +34,9 @@ impl UserAgent {
             Incoming::Cancel(Purpose::Invite(session), cancel) => {
                 self.end_session(now, session, End::Cancelled(cancel.into()));
             }
-            // A re-INVITE is answered at once, so its CANCEL changes nothing.
+            Incoming::Cancel(Purpose::Change(session, _), _) => {
+                self.on_change_cancelled(now, session)
+            }
             Incoming::Cancel(..) => {}
             Incoming::Response(id, purpose, response, origin) => {
                 self.on_response(now, id, purpose, response, origin)
@@ -184,6 +186,16 @@ impl UserAgent {
     ) {
         match purpose {
             Purpose::Invite(session) => self.on_invite_response(now, session, id, response, origin),
+            Purpose::Change(session, Some(_))
+                if (101..200).contains(&response.status)
+                    && self.sessions.contains_key(&session) =>
+            {
+                self.events.push_back(Event::Provisional {
+                    session,
+                    response,
+                    origin,
+                })
+            }
             _ if !response.is_final() => {}
             Purpose::Standalone => self.events.push_back(Event::Response {
                 id,

@@ -41,7 +41,7 @@ pub enum Event {
         /// Where it came from.
         origin: Origin,
     },
-    /// A response from 101 to 199 to our INVITE. A reliable one has had its PRACK.
+    /// A response from 101 to 199 to our INVITE or re-INVITE. A reliable one to the INVITE has had its PRACK.
     Provisional {
         /// The session.
         session: SessionId,

@@ -106,6 +106,8 @@ impl UserAgent {
     /// Sends a request made with [`Request::in_dialog`]. Its final response comes as
     /// [`Event::Response`]. A re-INVITE or UPDATE waits its turn, and is retried after 491 and 422.
     /// `None` if the session has no dialog, or is ending.
+    ///
+    /// A CANCEL gives `None` too: it cancels our re-INVITE, and what waits behind that gets 487.
     pub fn request_in(
         &mut self,
         now: Instant,
@@ -114,6 +116,10 @@ impl UserAgent {
     ) -> Option<RequestId> {
         let state = self.sessions.get_mut(&session)?;
         if state.bye.is_some() || matches!(state.phase, Phase::Closing) {
+            return None;
+        }
+        if request.method == Method::Cancel {
+            self.cancel_changes(now, session);
             return None;
         }
         if request.method == Method::Invite
@@ -248,22 +254,7 @@ impl UserAgent {
         if let Some(transaction) = state.changes.front().and_then(|change| change.sent) {
             self.transactions.limit_wait(now, transaction);
         }
-        for id in state
-            .changes
-            .iter()
-            .filter(|change| change.sent.is_none())
-            .filter_map(|change| change.asked)
-        {
-            let origin = Origin {
-                hop: state.dialog.hop.clone(),
-                client: None,
-            };
-            self.events.push_back(Event::Response {
-                id,
-                response: Response::new(487),
-                origin,
-            });
-        }
+        self.abandon(&state.changes, &state.dialog.hop);
         true
     }
 

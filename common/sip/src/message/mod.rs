@@ -70,6 +70,35 @@ pub enum Message {
 }
 
 impl Request {
+    /// The request that a URI stands for, with the fields and the body of its headers portion
+    /// (RFC 3261 19.1.5). The fields are the word of whoever wrote the URI.
+    pub fn from_uri(method: Method, text: &str) -> Result<Self, SyntaxError> {
+        // A user part may have a question mark, and a headers portion an unescaped at sign.
+        let host = text
+            .find('@')
+            .filter(|at| !text[..*at].contains('='))
+            .unwrap_or(0);
+        let (uri, fields) =
+            text.split_at(text[host..].find('?').map_or(text.len(), |at| host + at));
+        let mut request = Self::new(method, Uri::parse(uri)?);
+        for field in fields
+            .trim_start_matches('?')
+            .split('&')
+            .filter(|field| !field.is_empty())
+        {
+            let (name, value) = field
+                .split_once('=')
+                .ok_or_else(|| SyntaxError::new("a header of a URI", field))?;
+            match syntax::unescape(name) {
+                name if name.eq_ignore_ascii_case("body") => {
+                    request.body = percent_encoding::percent_decode_str(value).collect()
+                }
+                name => request.headers.push(&name, syntax::unescape(value)),
+            }
+        }
+        Ok(request)
+    }
+
     /// A request with no header fields.
     pub fn new(method: Method, uri: impl Into<Uri>) -> Self {
         Self {

@@ -1,6 +1,7 @@
 use std::{io::ErrorKind, net::SocketAddr, time::Instant};
 
 use mcx_media::{
+    call_control::ReasonCode,
     floor::{self, Kind, Message},
     rtcp, srtp,
 };
@@ -123,11 +124,11 @@ impl Wire {
             verdict => verdict == Source::Moved,
         };
 
-        let (packets, expects_answer) = match class {
+        let (inbound, expects_answer) = match class {
             Class::Audio(audio) => return Ok(Some((owner, Inbound::Audio(audio)))),
             Class::ControlOnAudioPort => return Err(self.misplaced_control(id.endpoint, source)),
             Class::Control => self.read_control(id.endpoint, source, datagram),
-            Class::KeepAlive => (Vec::new(), false),
+            Class::KeepAlive => (Inbound::Control(Vec::new(), None), false),
         };
         // What was sent to the address in the SDP is lost. An answer will supersede it; else repeat it.
         if moved
@@ -137,7 +138,7 @@ impl Wire {
         {
             self.send_control(id.endpoint, state);
         }
-        Ok(Some((owner, Inbound::Control(packets))))
+        Ok(Some((owner, inbound)))
     }
 
     fn latch(&mut self, id: PortId, source: SocketAddr, time: Instant) -> Source {
@@ -152,30 +153,31 @@ impl Wire {
         verdict
     }
 
-    /// The floor control packets of a datagram, and whether any is more than a Floor Ack.
+    /// The control packets of a datagram, and whether any asks something of the floor.
     /// Reports and the like only keep the path open.
     fn read_control(
         &mut self,
         id: EndpointId,
         source: SocketAddr,
         datagram: &[u8],
-    ) -> (Vec<Vec<u8>>, bool) {
+    ) -> (Inbound<'static>, bool) {
         let endpoint = &self.endpoints[id.0];
         endpoint.trace(&self.tap, Direction::In, source, datagram);
         let ours = endpoint
             .remote
             .and_then(|remote| remote.floor_ssrc)
             .map(|_| endpoint.side.floor_ssrc);
-        let (mut packets, mut expects_answer) = (Vec::new(), false);
+        let (mut packets, mut acknowledge, mut expects_answer) = (Vec::new(), None, false);
         for packet in rtcp::packets(datagram).into_iter().flatten() {
             let Some(app) = packet.app() else { continue };
-            if app.name != floor::NAME {
+            let mut deviations = Deviations::default();
+            let reason = ReasonCode::of_acknowledge(app, &mut deviations);
+            if app.name != floor::NAME && reason.is_none() {
                 self.drops.count(Dropped::FloorUnknown);
                 continue;
             }
-            let mut deviations = Deviations::default();
             let message = Message::decode(packet, &mut deviations);
-            if let Some(ours) = ours.filter(|&ours| ours != app.ssrc) {
+            if let Some(ours) = ours.filter(|&ours| ours != app.ssrc && reason.is_none()) {
                 let detail = format!(
                     "a floor message has the SSRC {}, not our mc_floor_ssrc {ours}",
                     app.ssrc
@@ -183,6 +185,7 @@ impl Wire {
                 deviations.note("floor-ssrc", "TS 24.380 4.3.3.1", detail);
             }
             match endpoint.tolerate(&self.tap, source, deviations) {
+                Ok(()) if reason.is_some() => acknowledge = reason,
                 Ok(()) => {
                     expects_answer |= message.is_some_and(|message| message.kind != Kind::Ack);
                     packets.push(packet.bytes().to_vec());
@@ -190,7 +193,7 @@ impl Wire {
                 Err(reason) => self.drops.count(reason),
             }
         }
-        (packets, expects_answer)
+        (Inbound::Control(packets, acknowledge), expects_answer)
     }
 
     /// It is never served: relayed as a report, it would reach the others as if from the server.

@@ -5,7 +5,10 @@ mod outbound;
 
 use std::{collections::VecDeque, net::SocketAddr, time::Duration};
 
-use mcx_media::{plane::Remote, srtp};
+use mcx_media::{
+    plane::{LegId, Remote},
+    srtp,
+};
 use mcx_trace::Tap;
 use mcx_types::UserId;
 use mio::{Interest, Registry, Token};
@@ -135,6 +138,35 @@ impl Wire {
     pub(super) fn set_user(&mut self, id: EndpointId, user: UserId) {
         if let Some(endpoint) = self.endpoints.get_mut(id.0) {
             endpoint.user = Some(user);
+        }
+    }
+
+    pub(super) fn set_call(&mut self, id: EndpointId, call: String) {
+        if let Some(endpoint) = self.endpoints.get_mut(id.0) {
+            endpoint.call = call;
+        }
+    }
+
+    pub(super) fn forget_floor_state(&mut self, id: EndpointId) {
+        if let Some(endpoint) = self.endpoints.get_mut(id.0) {
+            endpoint.floor_state = None;
+        }
+    }
+
+    /// The leg whose client side this is.
+    pub(super) fn leg_of_client(&self, id: EndpointId) -> Option<LegId> {
+        match self.endpoints.get(id.0)?.owner {
+            Owner::Client(leg) => Some(leg),
+            _ => None,
+        }
+    }
+
+    /// Forgets the peer, so that the ports can serve another.
+    pub(super) fn disconnect(&mut self, id: EndpointId) {
+        if let Some(endpoint) = self.endpoints.get_mut(id.0) {
+            (endpoint.remote, endpoint.floor_state) = (None, None);
+            endpoint.early.clear();
+            endpoint.ports.iter_mut().for_each(|port| port.latch = None);
         }
     }
 

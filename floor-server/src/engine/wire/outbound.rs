@@ -1,9 +1,12 @@
 use std::net::SocketAddr;
 
-use mcx_media::{floor::Kind, rtcp};
+use mcx_media::{
+    floor::{self, Kind},
+    rtcp,
+};
 use mcx_trace::Direction;
 
-use super::{EndpointId, Wire};
+use super::{EndpointId, PortId, Wire};
 use crate::engine::{
     drops::Dropped,
     endpoint::{Audio, Channel},
@@ -29,7 +32,7 @@ impl Wire {
         }
     }
 
-    /// Sends one floor control packet, under the SSRC that the peer asked for (TS 24.380 6.4.2).
+    /// Sends one control packet, under the SSRC that the peer asked for (TS 24.380 6.4.2).
     pub(in crate::engine) fn send_control(&mut self, id: EndpointId, mut packet: Vec<u8>) {
         let Some(endpoint) = self.endpoints.get_mut(id.0) else {
             return;
@@ -41,6 +44,7 @@ impl Wire {
         }
         match packet
             .first()
+            .filter(|_| packet.get(8..12) == Some(&floor::NAME))
             .and_then(|first| Kind::from_subtype(first & 0x1f))
         {
             Some(Kind::Granted | Kind::Taken | Kind::Idle) => {
@@ -68,6 +72,28 @@ impl Wire {
             .as_ref()
             .ok_or(Dropped::NotConnected)?
             .destination();
+        self.send_to(
+            PortId {
+                endpoint: id,
+                channel,
+            },
+            destination,
+            datagram,
+        )?;
+        Ok(destination)
+    }
+
+    pub(in crate::engine) fn send_to(
+        &self,
+        id: PortId,
+        destination: SocketAddr,
+        datagram: &[u8],
+    ) -> Result<(), Dropped> {
+        let endpoint = self
+            .endpoints
+            .get(id.endpoint.0)
+            .ok_or(Dropped::NotConnected)?;
+        let (channel, port) = (id.channel, &endpoint.ports[id.channel as usize]);
         if !self
             .own_ports
             .allow(endpoint.own_port(channel), destination)
@@ -88,6 +114,6 @@ impl Wire {
             .udp
             .send_to(datagram, destination)
             .map_err(|_| Dropped::SocketError)?;
-        Ok(destination)
+        Ok(())
     }
 }

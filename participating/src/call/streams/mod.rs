@@ -1,5 +1,7 @@
 //! Offers and answers across the function (TS 24.379 6.3.2.1.1.1, 6.3.2.1.2.1).
 
+mod standing;
+
 use std::net::IpAddr;
 
 use mcx_documents::sdp::{Description, Writer};
@@ -8,10 +10,12 @@ use mcx_signalling::{media, sdp_part};
 use mcx_sip::Part;
 use mcx_types::Release;
 
+pub(super) use self::standing::{Standing, speech_format};
 use super::Face;
 use crate::clients::Client;
 
 /// A call's media, and the SDP on both its sides.
+#[derive(Clone)]
 pub(super) struct Streams {
     leg: Leg,
     release: Release,
@@ -22,6 +26,10 @@ pub(super) struct Streams {
     to_network: Writer,
     /// The offer that was passed on, and has no answer yet.
     offer: Option<Description>,
+    /// The network's latest SDP, for a pre-established session.
+    network: Option<Box<Description>>,
+    /// Set while the client's side is a pre-established session.
+    standing: Option<Box<Standing>>,
 }
 
 impl Streams {
@@ -35,6 +43,8 @@ impl Streams {
             to_client: writer(),
             to_network: writer(),
             offer: None,
+            network: None,
+            standing: None,
         }
     }
 
@@ -59,9 +69,10 @@ impl Streams {
     /// Our offer on the other side, for one that came on `from`.
     pub(super) fn pass_offer(&mut self, from: Face, offer: Description) -> Part {
         let to = from.other();
+        let streams = self.crossing(from, offer.clone());
         let streams = match self.writer(to).last() {
-            Some(last) => offer.clone().with_lines_of(last),
-            None => offer.clone().as_new_offer(),
+            Some(last) => streams.with_lines_of(last),
+            None => streams.as_new_offer(),
         };
         self.offer = Some(offer);
         let ours = self.adapted(to, media::offer(streams, self.side(to)));
@@ -79,13 +90,21 @@ impl Streams {
         let offer = self.offer.take()?;
         let offered = self.writer(from).last()?.clone();
         self.connect(plane, from, &answer, &offered);
+        if self
+            .standing
+            .as_mut()
+            .is_some_and(|own| std::mem::take(&mut own.has_answered))
+        {
+            return None;
+        }
+        let answer = self.crossing(from, answer);
         let ours = self.adapted(to, media::answer(answer, &offer, self.side(to)));
         self.connect(plane, to, &offer, &ours);
         Some(sdp_part(self.writer(to), ours))
     }
 
     fn connect(
-        &self,
+        &mut self,
         plane: &dyn MediaPlane,
         face: Face,
         theirs: &Description,
@@ -93,14 +112,24 @@ impl Streams {
     ) {
         match face {
             Face::Client => {
-                plane.connect_client(self.leg.id, media::remote(theirs, ours, self.source))
+                let remote = match &mut self.standing {
+                    Some(standing) => standing.follow(theirs, ours, self.source),
+                    None => media::remote(theirs, ours, self.source),
+                };
+                plane.connect_client(self.leg.id, remote)
             }
-            Face::Network => plane.connect_network(self.leg.id, media::remote(theirs, ours, None)),
+            Face::Network => {
+                self.network = self.standing.as_ref().map(|_| Box::new(theirs.clone()));
+                plane.connect_network(self.leg.id, media::remote(theirs, ours, None))
+            }
         }
     }
 
     /// A Release 13 client knows no `mc_floor_ssrc`, and reads one digit of `mc_priority`.
     fn adapted(&self, to: Face, mut description: Description) -> Description {
+        if let Some(standing) = self.standing.as_ref().filter(|_| to == Face::Client) {
+            standing.complete(&mut description, self.leg.client);
+        }
         if let Some(control) = description
             .control
             .as_mut()

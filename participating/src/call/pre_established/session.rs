@@ -1,0 +1,297 @@
+//! Establishment, modification and release (TS 24.379 8.2.2, 8.3.2, 8.4.2).
+
+use std::time::Instant;
+
+use mcx_documents::sdp::{self, Ice};
+use mcx_media::plane::{self, LegId};
+use mcx_signalling::{Bodies, Refresher, media, require_change, session_accepted, session_contact};
+use mcx_sip::{Method, Origin, Rejection, Request, RequestId, Response, SessionId, random_token};
+use mcx_types::{Refusal, Service, UserId, Warning};
+
+use super::{Session, State, Timer, ended};
+use crate::{
+    Participating,
+    call::{
+        leg_config,
+        relay::source,
+        streams::{Standing, Streams},
+    },
+    clients::Served,
+    sender::Sender,
+};
+
+/// Each session holds three ports.
+const MAX_PER_CLIENT: usize = 4;
+
+impl Participating {
+    /// A client is configured with one public service identity, so that serves for the set-up too
+    /// (6.3.1.1): an INVITE to it with nothing but an offer asks for a session.
+    pub(crate) fn asks_for_session(&self, invite: &Request) -> bool {
+        let target = self
+            .context
+            .address
+            .resolve(&invite.uri, &self.context.services);
+        matches!(target, Ok((_, None)))
+            && matches!(&invite.parts()[..], [only] if only.is(sdp::MIME_TYPE))
+    }
+
+    /// 8.2.2
+    pub(crate) fn establish_session(
+        &mut self,
+        now: Instant,
+        dialog: SessionId,
+        invite: &Request,
+        sender: &Sender,
+        mut bodies: Bodies,
+    ) -> Result<(), Refusal> {
+        const CLAUSE: &str = "TS 24.379 8.2.2 step 2";
+        let (context, binding, service) = (&self.context, &sender.binding, sender.binding.service);
+        let not_allowed = |reason, hint| {
+            Refusal::new(403, CLAUSE, hint).with_warning(Warning::not_allowed(reason))
+        };
+        let client = self
+            .clients
+            .require(binding, CLAUSE)
+            .map_err(|unknown| not_allowed("user authorisation", unknown.hint))?;
+        if !client.profile(&context.catalog)?.enabled {
+            return Err(not_allowed(
+                "user authorisation",
+                "the user profile is disabled by its <Status>".into(),
+            ));
+        }
+        if client.sessions.len() >= MAX_PER_CLIENT {
+            let hint =
+                format!("the client has {MAX_PER_CLIENT} pre-established sessions: release one");
+            return Err(not_allowed("local policy", hint));
+        }
+        let ice = Ice {
+            username: random_token(),
+            password: random_token(),
+        };
+        let events = context.media_events.clone();
+        let needs = plane::Standing {
+            ice_password: ice.password.clone(),
+            events: Box::new(move |event| events(event)),
+        };
+        let standing = Standing::new(bodies.sdp()?, ice)?;
+        bodies
+            .deviations
+            .extend(invite.headers.feature_tags("Accept-Contact").deviation());
+        bodies.tolerate(&context.tap, &binding.impu)?;
+
+        // Call control is under the CSK (TS 24.380 13.1), and floor control shares its channel.
+        let (has_srtcp, call_id) = (client.association.is_some(), invite.headers.call_id());
+        let leg = context
+            .media
+            .open_standing_leg(leg_config(client, has_srtcp, sender.local, call_id), needs);
+        let leg = leg.map_err(|error| media::unavailable(&error))?;
+        let mut streams = Streams::new(client, leg, Some(sender.source), has_srtcp);
+        let answer = streams.stand(&*context.media, standing);
+        let uri = context
+            .address
+            .session_identity(service, &format!("pre.{}", random_token()));
+        let response = session_accepted(
+            context.address.response(service, 200).with_parts([answer]),
+            &session_contact(service, &uri, true),
+            Refresher::Uac,
+            "timer, tdialog, norefersub",
+        );
+        self.agent.accept(now, dialog, response);
+        if let Some(client) = self.clients.get_mut(binding) {
+            client.sessions.push(leg.id);
+        }
+        self.sessions.by_dialog.insert(dialog, leg.id);
+        let session = Session {
+            binding: binding.clone(),
+            dialog,
+            uri,
+            call_id: call_id.to_owned(),
+            replaces: None,
+            streams,
+            state: State::NotInUse,
+            identity: Default::default(),
+            cause: None,
+            unacknowledged: None,
+            referral: Default::default(),
+        };
+        self.sessions.all.insert(leg.id, session);
+        Ok(())
+    }
+
+    /// The client has our SDP, so the session can take calls.
+    pub(crate) fn on_session_confirmed(&mut self, dialog: SessionId, ack: &Request) {
+        if let Some(session) = self
+            .sessions
+            .of_dialog(dialog)
+            .and_then(|leg| self.sessions.all.get_mut(&leg))
+        {
+            // RFC 3891 3: to-tag is the tag of whoever gets the Replaces.
+            let [theirs, ours] =
+                ["From", "To"].map(|name| ack.headers.tag(name).unwrap_or_default());
+            session.replaces = Some(format!(
+                "{};to-tag={theirs};from-tag={ours}",
+                session.call_id
+            ));
+        }
+    }
+
+    /// 8.3.2.1
+    pub(crate) fn modify_session(
+        &mut self,
+        now: Instant,
+        leg: LegId,
+        id: RequestId,
+        request: &Request,
+        origin: &Origin,
+    ) -> Result<(), Rejection> {
+        require_change(request)?;
+        let (context, session) = (
+            &self.context,
+            self.sessions.all.get_mut(&leg).ok_or_else(ended)?,
+        );
+        let service = session.binding.service;
+        let mut bodies = Bodies::new(service, request.parts());
+        let offer = bodies.sdp()?;
+        if bodies.info_if_any()?.is_some() {
+            // It crossed our Disconnect, and a 200 would tell of an upgrade that never was.
+            let hint = "the pre-established session has no call to change: make one by REFER";
+            return Err(Refusal::new(403, "TS 24.379 8.3.2.1", hint).into());
+        }
+        bodies.tolerate(&context.tap, &session.binding.impu)?;
+        session.streams.heard_from(source(origin));
+        let answer = session.streams.restand(&*context.media, offer)?;
+        self.agent.respond(
+            now,
+            id,
+            context.address.response(service, 200).with_parts(answer),
+        );
+        Ok(())
+    }
+
+    /// The response to a request of our own in a session, if that is what `id` names.
+    pub(crate) fn on_session_response(
+        &mut self,
+        now: Instant,
+        id: RequestId,
+        response: &Response,
+        origin: &Origin,
+    ) {
+        let Some((leg, session)) = self
+            .sessions
+            .requests
+            .remove(&id)
+            .and_then(|leg| Some((leg, self.sessions.all.get_mut(&leg)?)))
+        else {
+            return;
+        };
+        if matches!(session.state, State::Ringing(own, _) if own == id) {
+            return self.on_ring_response(now, leg, response, origin);
+        }
+        let answer = Bodies::new(session.binding.service, response.parts()).sdp();
+        if let Some(answer) = answer.ok().filter(|_| response.is_success()) {
+            let call = self.calls.find(session.dialog);
+            let streams = call.map_or(&mut session.streams, |(call, _)| &mut call.streams);
+            streams.take_answer(&*self.context.media, &answer);
+        }
+        match &session.state {
+            State::Keying(Some(own), connect) if *own == id => match response.is_success() {
+                true => {
+                    let connect = (**connect).clone();
+                    self.connect(now, leg, connect);
+                }
+                false => self.release(now, leg, None),
+            },
+            State::Cancelling(own) if *own == id && !response.is_success() => {
+                session.state = State::NotInUse
+            }
+            State::Cancelling(own) | State::Informing(own) if *own == id => {
+                self.disconnect(now, leg)
+            }
+            _ => {}
+        }
+    }
+
+    /// Sends a request of our own in a session's dialog.
+    pub(super) fn request_in_session(
+        &mut self,
+        now: Instant,
+        leg: LegId,
+        request: Request,
+    ) -> Option<RequestId> {
+        let id = self
+            .agent
+            .request_in(now, self.sessions.all.get(&leg)?.dialog, request)?;
+        self.sessions.requests.insert(id, leg);
+        Some(id)
+    }
+
+    /// 8.4.2.1, if `dialog` is a session's. A call over it ends as it would with a dialog of its own.
+    pub(crate) fn on_session_ended(&mut self, now: Instant, dialog: SessionId) {
+        self.sessions.timers.cancel(&Timer::Replaced(dialog));
+        if let Some(leg) = self.sessions.of_dialog(dialog) {
+            self.remove_session(now, leg);
+        }
+    }
+
+    /// Releases the pre-established sessions of a user's clients, and any call over them
+    /// (TS 24.379 8.4.2.2). Gives how many there were.
+    pub fn release_pre_established_sessions(
+        &mut self,
+        now: Instant,
+        service: Service,
+        user: &UserId,
+    ) -> usize {
+        let user = Served {
+            service,
+            id: user.clone(),
+        };
+        let legs = Vec::from_iter(
+            self.clients
+                .of(&user)
+                .flat_map(|client| &client.sessions)
+                .copied(),
+        );
+        for leg in &legs {
+            self.release_session(now, *leg);
+        }
+        self.dispatch(now);
+        legs.len()
+    }
+
+    pub(crate) fn release_all_sessions(&mut self, now: Instant) {
+        for leg in Vec::from_iter(self.sessions.all.keys().copied()) {
+            self.release_session(now, leg);
+        }
+    }
+
+    /// 8.4.2.2
+    pub(crate) fn release_session(&mut self, now: Instant, leg: LegId) {
+        let Some(session) = self.remove_session(now, leg) else {
+            return;
+        };
+        if self.calls.has_session(session.dialog) {
+            return self.release(now, leg, None);
+        }
+        let bye = self
+            .context
+            .address
+            .request_in_dialog(session.binding.service, Method::Bye);
+        self.agent.hang_up(now, session.dialog, bye);
+    }
+
+    /// Forgets a session. If a call has its leg, the leg is that call's to close.
+    pub(super) fn remove_session(&mut self, now: Instant, leg: LegId) -> Option<Session> {
+        self.fail_refer(now, leg, Response::new(487));
+        let session = self.sessions.all.remove(&leg)?;
+        self.sessions.by_dialog.remove(&session.dialog);
+        self.sessions.requests.retain(|_, own| *own != leg);
+        self.sessions.timers.cancel(&Timer::Repeat(leg));
+        if let Some(client) = self.clients.get_mut(&session.binding) {
+            client.sessions.retain(|other| *other != leg);
+        }
+        if !self.calls.all.contains_key(&leg) {
+            self.context.media.close_leg(leg);
+        }
+        Some(session)
+    }
+}
