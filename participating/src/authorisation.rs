@@ -252,6 +252,7 @@ impl Participating {
                 known_calls: Default::default(),
                 referrals: Referrals::default(),
                 last_caller: None,
+                located: None,
                 used: now,
             });
         }

@@ -12,7 +12,7 @@ use mcx_sip::{Device, PublicationId, RegistrationToken, Uri};
 use mcx_store::Catalog;
 use mcx_types::{ClientId, Deviations, GroupId, Refusal, Release, Service, UserId, Warning};
 
-use crate::{affiliation::GroupList, call::KnownCalls, referrals::Referrals};
+use crate::{affiliation::GroupList, call::KnownCalls, location::Located, referrals::Referrals};
 
 /// One UE's public user identity in a service. One client at a time is bound to it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -78,6 +78,7 @@ pub(crate) struct Client {
     pub(crate) sessions: Vec<LegId>,
     pub(crate) known_calls: KnownCalls,
     pub(crate) referrals: Referrals,
+    pub(crate) located: Option<Box<Located>>,
     /// Who last made a private call to it, which it may decline and then forward.
     pub(crate) last_caller: Option<UserId>,
     /// When it signed on, or last made a call or sent a MESSAGE. What is for the user goes to the latest.

@@ -128,7 +128,10 @@ impl Participating {
             }
             Method::Message => {
                 let (sender, bodies) = self.sender(request, origin)?;
-                return Ok(self.originate_message(now, id, &sender, bodies)?);
+                if let Some(bodies) = self.take_location_report(now, id, &sender.binding, bodies)? {
+                    self.originate_message(now, id, &sender, bodies)?;
+                }
+                return Ok(());
             }
             Method::Refer => {
                 let (sender, bodies) = self.sender(request, origin)?;

@@ -7,7 +7,7 @@ use std::{
 
 use mcx_keys::NtpTime;
 use mcx_protection::{Association, Done, Error};
-use mcx_sip::{FeatureTags, Method, RequestId, Timers};
+use mcx_sip::{FeatureTags, Method, Request, RequestId, Timers};
 use mcx_types::{Refusal, UserId, Warning};
 
 use crate::{
@@ -150,21 +150,27 @@ impl Participating {
         }
     }
 
+    /// A MESSAGE of this function's own for a client (TS 24.379 7.3.7, 13.2.2).
+    pub(crate) fn own_message(&self, client: &Client) -> Request {
+        let service = client.binding.service;
+        let [_, icsi] = FeatureTags::accept_contact(service);
+        self.context
+            .address
+            .request(service, Method::Message, client.target())
+            .with_header("Accept-Contact", icsi)
+    }
+
     /// Has a new CSK made and sent, unless one is on its way. False if the client has no CSK.
     pub(crate) fn download_csk(&mut self, binding: &Binding) -> bool {
-        let Some((target, association)) = self
+        let Some((message, association)) = self
             .clients
             .get(binding)
-            .and_then(|client| Some((client.target(), client.association.clone()?)))
+            .and_then(|client| Some((self.own_message(client), client.association.clone()?)))
         else {
             return false;
         };
         if !self.renewals.is_under_way(binding) {
             let (address, service) = (&self.context.address, binding.service);
-            let [_, icsi] = FeatureTags::accept_contact(service);
-            let message = address
-                .request(service, Method::Message, target)
-                .with_header("Accept-Contact", icsi);
             self.renewals.sealing.push(binding.clone());
             self.agent.download_csk(
                 binding.device(),

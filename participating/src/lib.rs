@@ -7,7 +7,9 @@ mod call;
 mod clients;
 mod dispatch;
 mod keys;
+mod location;
 mod messages;
+mod operator;
 mod referrals;
 mod registration;
 mod sender;
@@ -19,7 +21,7 @@ use std::{sync::Arc, time::Instant};
 use mcx_media::plane::{LegEvent, MediaPlane};
 use mcx_protection::{Agent, Association, Done, Offload, Protection, Role};
 use mcx_security::TokenVerifier;
-use mcx_signalling::Address;
+use mcx_signalling::{Address, operator::ParticipatingOrder};
 use mcx_sip::{Application, Config, Envelope, earliest};
 use mcx_store::{Accounts, Catalog};
 use mcx_trace::Tap;
@@ -32,12 +34,15 @@ use serde::Deserialize;
 pub struct Settings {
     /// How many private and first-to-answer calls one client may be in.
     pub max_private_calls: usize,
+    /// What clients are told to report of their location.
+    pub location: mcx_documents::location::Settings,
 }
 
 impl Default for Settings {
     fn default() -> Self {
         Self {
             max_private_calls: 16,
+location: Default::default(),
         }
     }
 }
@@ -78,6 +83,8 @@ pub enum Input {
     Done(Done),
     /// The leg of a pre-established session has something to tell.
     Media(LegEvent),
+    /// The operator wants something done.
+    Order(ParticipatingOrder),
 }
 
 /// The participating function. It does no I/O: run it as an [`Application`].
@@ -153,6 +160,7 @@ impl Application for Participating {
 
     fn handle_input(&mut self, now: Instant, input: Input) {
         match input {
+            Input::Order(order) => self.on_order(now, order),
             Input::Done(done) => self.on_job_done(now, done),
             Input::Media(LegEvent::Acknowledged(leg, reason)) => {
                 self.on_acknowledge(now, leg, reason)

@@ -66,6 +66,7 @@ impl Participating {
             .commit(now, publish, Some(binding.clone()));
         self.agent.respond(now, id, response.with_parts(devices));
         if let (Some(client), Some(settings)) = (self.clients.get_mut(binding), settings) {
+            let is_first = client.settings.is_none();
             // A client that has lost its entity tag publishes anew.
             if let Some((old, _)) = client
                 .settings
@@ -77,6 +78,9 @@ impl Participating {
             let user = client.user.clone();
             self.notify_settings(now, &user);
             self.affiliate_implicitly(now, binding);
+            if is_first {
+                self.start_location_reporting(now, binding);
+            }
         }
         Ok(())
     }

@@ -11,6 +11,7 @@ mod implicit_affiliation;
 mod keyed;
 mod limits;
 mod negotiation;
+mod operator;
 mod permissions;
 mod plane;
 mod pre_established;

@@ -159,6 +159,7 @@ fn joining_needs_the_right_and_room() {
 fn a_user_is_held_to_its_number_of_calls() {
     let participating = mcx_participating::Settings {
         max_private_calls: 1,
+        ..Default::default()
     };
     let mut world = World::new(Options {
         participating,

@@ -66,6 +66,8 @@ pub(crate) struct Options {
     pub(crate) mode: Mode,
     pub(crate) protection: mcx_protection::Settings,
     pub(crate) release_13: &'static [&'static str],
+    /// Without it no client gets the location MESSAGE at sign-on, which most tests would have to pass over.
+    pub(crate) configures_location: bool,
     pub(crate) participating: mcx_participating::Settings,
     pub(crate) controlling: mcx_controlling::Settings,
 }
@@ -92,7 +94,8 @@ pub(crate) struct World {
 }
 
 impl World {
-    pub(crate) fn new(options: Options) -> Self {
+    pub(crate) fn new(mut options: Options) -> Self {
+        options.participating.location.enabled = options.configures_location;
         let catalog = Catalog::fixed(DOCUMENTS.clone());
         let users = USERS.map(|name| User {
             username: name.into(),
@@ -250,7 +253,8 @@ impl World {
     }
 
     pub(crate) fn media_event(&mut self, event: mcx_media::plane::Event) {
-        self.controlling.handle_input(self.now, event);
+        self.controlling
+            .handle_input(self.now, mcx_controlling::Input::Media(event));
         self.run();
     }
 

@@ -44,18 +44,20 @@ pub(super) fn from_client(info: Info) -> Info {
     ])
 }
 
-/// The location report of an INVITE or a re-INVITE, if it goes with an alert or the user shares
-/// it when talking (TS 24.379 6.3.2.1.3 step 9, 6.3.3.1.12).
+/// The location report of an INVITE or a re-INVITE, if it goes with an alert. For a user who shares
+/// it when talking, that report or else the client's last (TS 24.379 10.1.1.3.1.1 step 9, 6.3.3.1.12).
 pub(super) fn shared_location(
+    client: &Client,
     profile: &UserProfile,
     info: &Info,
     bodies: &mut Bodies,
 ) -> Option<Part> {
-    let is_shared =
-        info.is_true(Field::AlertInd) || profile.allows(Permission::LocationInfoWhenTalking);
-    bodies
+    let shares = profile.allows(Permission::LocationInfoWhenTalking);
+    let last = client.located.as_ref().filter(|_| shares);
+    let own = bodies
         .location()
-        .filter(|_| is_shared)
-        .as_ref()
+        .filter(|_| shares || info.is_true(Field::AlertInd));
+    own.as_ref()
+        .or(last.map(|last| &last.report))
         .map(location_part)
 }

@@ -99,7 +99,7 @@ impl Participating {
         };
         let (offer, location) = (
             bodies.sdp()?,
-            shared_location(&profile, &stated, &mut bodies),
+            shared_location(client, &profile, &stated, &mut bodies),
         );
         let target = match rejoined {
             Some(name) => identity::unmap(context, name)?,

@@ -1,7 +1,6 @@
 //! TS 24.379 8
 
 use mcx_media::plane::Command;
-use mcx_types::Service;
 
 use super::*;
 
@@ -115,11 +114,10 @@ fn every_way_to_end_a_session_ends_its_call_and_leaves_nothing() {
         (
             |world, _| {
                 assert_eq!(
-                    world.participating.release_pre_established_sessions(
-                        world.now,
-                        Service::Mcptt,
-                        &id("a")
-                    ),
+                    world
+                        .order("a", mcx_signalling::operator::Action::ReleaseSessions)
+                        .unwrap()
+                        .len(),
                     1
                 )
             },

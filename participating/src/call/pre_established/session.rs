@@ -6,7 +6,7 @@ use mcx_documents::sdp::{self, Ice};
 use mcx_media::plane::{self, LegId};
 use mcx_signalling::{Bodies, Refresher, media, require_change, session_accepted, session_contact};
 use mcx_sip::{Method, Origin, Rejection, Request, RequestId, Response, SessionId, random_token};
-use mcx_types::{Refusal, Service, UserId, Warning};
+use mcx_types::{Refusal, Warning};
 
 use super::{Session, State, Timer, ended};
 use crate::{
@@ -16,7 +16,7 @@ use crate::{
         relay::source,
         streams::{Standing, Streams},
     },
-    clients::Served,
+    clients::Binding,
     sender::Sender,
 };
 
@@ -233,29 +233,18 @@ impl Participating {
         }
     }
 
-    /// Releases the pre-established sessions of a user's clients, and any call over them
-    /// (TS 24.379 8.4.2.2). Gives how many there were.
-    pub fn release_pre_established_sessions(
-        &mut self,
-        now: Instant,
-        service: Service,
-        user: &UserId,
-    ) -> usize {
-        let user = Served {
-            service,
-            id: user.clone(),
-        };
-        let legs = Vec::from_iter(
-            self.clients
-                .of(&user)
-                .flat_map(|client| &client.sessions)
-                .copied(),
-        );
+    /// Releases the pre-established sessions of a client, and any call over them (TS 24.379 8.4.2.2).
+    /// Gives whether it had any.
+    pub(crate) fn release_sessions_of(&mut self, now: Instant, binding: &Binding) -> bool {
+        let legs = self
+            .clients
+            .get(binding)
+            .map(|client| client.sessions.clone())
+            .unwrap_or_default();
         for leg in &legs {
             self.release_session(now, *leg);
         }
-        self.dispatch(now);
-        legs.len()
+        !legs.is_empty()
     }
 
     pub(crate) fn release_all_sessions(&mut self, now: Instant) {
