@@ -17,7 +17,7 @@ use std::{
 
 use mcx_media::plane::{Event as MediaEvent, MediaPlane};
 use mcx_protection::{Agent, Association, Protection, Role};
-use mcx_signalling::{Address, Relays};
+use mcx_signalling::{Address, Relays, operator::ControllingOrder};
 use mcx_sip::{Application, Config, Envelope, earliest};
 use mcx_store::Catalog;
 use mcx_trace::Tap;
@@ -70,7 +70,7 @@ pub struct Context {
     pub catalog: Catalog,
     /// The media plane, which the participating function uses too.
     pub media: Arc<dyn MediaPlane>,
-    /// Brings an event of the media plane back as this function's input. It must not block.
+    /// Brings an event of the media plane back as [`Input::Media`]. It must not block.
     pub media_events: Arc<dyn Fn(MediaEvent) + Send + Sync>,
     /// How signalling is protected.
     pub protection: Arc<Protection>,
@@ -78,6 +78,16 @@ pub struct Context {
     pub spk: Option<Association>,
     /// Where refusals and findings go.
     pub tap: Tap,
+}
+
+/// What reaches the function other than SIP.
+pub enum Input {
+    /// A conference has something to tell.
+    Media(MediaEvent),
+    /// The operator wants something done.
+    Order(ControllingOrder),
+    /// Documents of the catalog have changed.
+    Documents,
 }
 
 /// The controlling function. It does no I/O: run it as an [`Application`].
@@ -130,16 +140,22 @@ impl Controlling {
 }
 
 impl Application for Controlling {
-    type Input = MediaEvent;
+    type Input = Input;
 
     fn handle_message(&mut self, now: Instant, envelope: Envelope) {
         self.agent.handle_message(now, envelope);
         self.dispatch(now);
     }
 
-    fn handle_input(&mut self, now: Instant, event: MediaEvent) {
-        self.on_media_event(now, event);
-        self.dispatch(now);
+    fn handle_input(&mut self, now: Instant, input: Input) {
+        match input {
+            Input::Media(event) => {
+                self.on_media_event(now, event);
+                self.dispatch(now);
+            }
+            Input::Order(order) => self.handle_order(now, order),
+            Input::Documents => self.documents_changed(now),
+        }
     }
 
     fn handle_timeout(&mut self, now: Instant) {

@@ -41,7 +41,10 @@ impl Shared {
                 let Ok(response) = self.router.clone().oneshot(request).await;
                 explained(response, &target)
             }
-            Err(refused) => refused.into_response(),
+            Err(refused) => match (self.refusal_form)(head.uri.path(), refused.refusal()) {
+                Some(response) => refused.answered_by(response),
+                None => refused.into_response(),
+            },
         };
         if let Some(refusal) = response.extensions().get::<Refusal>() {
             self.tap.refusal(peer.address, refusal);

@@ -12,5 +12,5 @@ mod tests;
 pub use bearer::{bearer, token_refused};
 pub use exchange::Peer;
 pub use refused::Refused;
-pub use server::Server;
+pub use server::{RefusalForm, Server};
 pub use settings::Settings;

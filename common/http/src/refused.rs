@@ -31,6 +31,19 @@ impl Refused {
     pub fn refusal(&self) -> &Refusal {
         &self.refusal
     }
+
+    /// `content` with the status and the headers of this refusal.
+    pub(crate) fn answered_by(self, content: impl IntoResponse) -> Response {
+        let Self { refusal, headers } = self;
+        let status =
+            StatusCode::from_u16(refusal.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
+        // Hints quote the request, so no browser may take them for HTML.
+        let no_sniffing = [(header::X_CONTENT_TYPE_OPTIONS, "nosniff")];
+        let mut response = (status, no_sniffing, content).into_response();
+        response.headers_mut().extend(headers);
+        response.extensions_mut().insert(refusal);
+        response
+    }
 }
 
 impl From<Refusal> for Refused {
@@ -44,14 +57,7 @@ impl From<Refusal> for Refused {
 
 impl IntoResponse for Refused {
     fn into_response(self) -> Response {
-        let Self { refusal, headers } = self;
-        let status =
-            StatusCode::from_u16(refusal.status).unwrap_or(StatusCode::INTERNAL_SERVER_ERROR);
-        // Hints quote the request, so no browser may take them for HTML.
-        let text_only = [(header::X_CONTENT_TYPE_OPTIONS, "nosniff")];
-        let mut response = (status, text_only, format!("{refusal}\n")).into_response();
-        response.headers_mut().extend(headers);
-        response.extensions_mut().insert(refusal);
-        response
+        let text = format!("{}\n", self.refusal);
+        self.answered_by(text)
     }
 }

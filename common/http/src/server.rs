@@ -2,7 +2,7 @@
 
 use std::{convert::Infallible, net::IpAddr, net::SocketAddr, pin::pin, sync::Arc, time::Duration};
 
-use axum::Router;
+use axum::{Router, response::Response};
 use hyper::{server::conn::http1, service::service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use mcx_trace::Tap;
@@ -22,12 +22,16 @@ const MAX_HEADERS: usize = 100;
 const ACCEPT_RETRY: Duration = Duration::from_millis(100);
 const LINGER: Duration = Duration::from_secs(1);
 
+/// Given a request's path, the response with which its function would refuse it, if that is not plain text.
+pub type RefusalForm = fn(&str, &Refusal) -> Option<Response>;
+
 /// Serves a router over HTTP/1.1. Clones share the limit on connections.
 #[derive(Clone)]
 pub struct Server(Arc<Shared>);
 
 pub(crate) struct Shared {
     pub(crate) router: Router,
+    pub(crate) refusal_form: RefusalForm,
     pub(crate) settings: Settings,
     pub(crate) tap: Tap,
     own_hosts: Vec<String>,
@@ -36,8 +40,10 @@ pub(crate) struct Shared {
 
 impl Server {
     /// A server that answers absolute-form requests for `own_hosts` and the settings' hosts only.
+    /// `refusal_form` is for the requests that it refuses before `router` sees them.
     pub fn new(
         router: Router,
+        refusal_form: RefusalForm,
         settings: Settings,
         own_hosts: impl IntoIterator<Item = String>,
         tap: Tap,
@@ -45,6 +51,7 @@ impl Server {
         let own_hosts = own_hosts.into_iter().chain(settings.hosts.clone());
         Self(Arc::new(Shared {
             router,
+            refusal_form,
             own_hosts: own_hosts.map(|host| canonical(&host)).collect(),
             connections: Arc::new(Semaphore::new(settings.max_connections.get() as usize)),
             settings,

@@ -3,7 +3,7 @@ use std::{net::SocketAddr, time::Duration};
 use axum::{
     Router,
     body::Bytes,
-    response::Redirect,
+    response::{IntoResponse, Redirect},
     routing::{get, post},
 };
 use mcx_trace::{Entry, Tap};
@@ -13,7 +13,7 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use crate::{Refused, Server, Settings};
+use crate::{RefusalForm, Refused, Server, Settings};
 
 const PATIENCE: Duration = Duration::from_secs(20);
 
@@ -30,7 +30,10 @@ async fn start(settings: Settings) -> (SocketAddr, Tap) {
     let listener = TcpListener::bind("127.0.0.1:0").await.unwrap();
     let (address, tap) = (listener.local_addr().unwrap(), Tap::default());
     let hosts = ["cms.mcx.test", "::1"].map(String::from);
-    tokio::spawn(Server::new(router, settings, hosts, tap.clone()).run(listener, None));
+    let form: RefusalForm = |path, refusal| {
+        (path == "/own").then(|| format!("own form of {}", refusal.clause).into_response())
+    };
+    tokio::spawn(Server::new(router, form, settings, hosts, tap.clone()).run(listener, None));
     (address, tap)
 }
 
@@ -138,6 +141,19 @@ async fn sizes_are_limited() {
         (format!("{}\r\n", "A: a\r\n".repeat(101)), 431),
     ] {
         assert_status(&send(address, "POST /size", &rest).await, status);
+    }
+}
+
+#[tokio::test]
+async fn the_listener_refuses_in_the_form_of_the_function() {
+    let (address, _) = start(Settings::default()).await;
+    for (path, is_own) in [("/own", true), ("/size", false)] {
+        let request =
+            format!("POST {path} HTTP/1.1\r\nHost: h\r\nContent-Length: 99999999\r\n\r\n");
+        let answer = raw(address, &request).await;
+        assert_status(&answer, 413);
+        assert!(answer.contains("Connection: close"), "{answer}");
+        assert_eq!(answer.ends_with("own form of RFC 7231 6.5.11"), is_own);
     }
 }
 

@@ -1,12 +1,16 @@
 //! The admin API, and the queues that take its orders to the call functions.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::BTreeMap, sync::Arc, time::Duration};
 
-use axum::Router;
+use axum::{
+    Json, Router,
+    response::{IntoResponse, Response},
+};
 use mcx_console::{AdminToken, Context};
 use mcx_security::random;
 use mcx_signalling::operator::{ControllingOrder, ParticipatingOrder};
 use mcx_store::Store;
+use mcx_types::Refusal;
 use serde::Serialize;
 use tokio::sync::{Mutex, mpsc};
 
@@ -36,7 +40,6 @@ impl Access {
 }
 
 /// The functions' ends of the queues.
-#[expect(dead_code, reason = "the functions take no orders yet")]
 pub(super) struct Orders {
     pub(super) participating: Queue<ParticipatingOrder>,
     pub(super) controlling: Queue<ControllingOrder>,
@@ -51,7 +54,6 @@ impl<T: Send + 'static> Queue<T> {
     }
 
     /// Passes each order on to a function's `inputs`, as `wrap` makes it one.
-    #[expect(dead_code, reason = "the functions take no orders yet")]
     pub(super) fn feed<I: Send + 'static>(&self, inputs: &mpsc::Sender<I>, wrap: fn(T) -> I) {
         let (orders, inputs) = (self.0.clone(), inputs.clone());
         tokio::spawn(async move {
@@ -82,4 +84,10 @@ pub(super) fn start(access: &Access, store: &Store) -> (Router, Orders) {
             controlling,
         },
     )
+}
+
+/// The API's error body, for a request under `/api` that the listener refuses.
+pub(super) fn refusal_form(path: &str, refusal: &Refusal) -> Option<Response> {
+    let problem = BTreeMap::from([("error", &*refusal.hint), ("clause", refusal.clause)]);
+    (path == "/api" || path.starts_with("/api/")).then(|| Json(problem).into_response())
 }

@@ -5,7 +5,7 @@ use std::{io, sync::Arc};
 use mcx_controlling::Controlling;
 use mcx_floor_server::FloorServer;
 use mcx_media::plane::MediaPlane;
-use mcx_participating::{Input, Participating};
+use mcx_participating::Participating;
 use mcx_protection::Job;
 use mcx_signalling::Address;
 use mcx_trace::Tap;
@@ -25,8 +25,8 @@ use super::{
 use crate::{failure::Failure, signals::listen};
 
 const SERVICES: [Service; 1] = [Service::Mcptt];
-/// Events of the media plane that wait for a function.
-const MEDIA_EVENTS: usize = 65_536;
+/// Inputs that wait for a function, most of them events of the media plane.
+const INPUTS: usize = 65_536;
 
 pub(super) fn start(
     config: &Config,
@@ -83,7 +83,12 @@ fn start_controlling(
     shared: &Shared,
     supervisor: &mut Supervisor,
 ) -> watch::Receiver<Holdings> {
-    let (sender, events) = mpsc::channel(MEDIA_EVENTS);
+    use mcx_controlling::Input;
+
+    let (sender, inputs) = mpsc::channel(INPUTS);
+    shared.orders.controlling.feed(&sender, Input::Order);
+    let changes = shared.store.catalog().follow();
+    tokio::spawn(changes.forward(sender.clone(), |_| Input::Documents));
     let tap = shared.tap.clone();
     let context = mcx_controlling::Context {
         services: SERVICES.into(),
@@ -92,7 +97,7 @@ fn start_controlling(
         catalog: shared.store.catalog().clone(),
         media,
         media_events: Arc::new(move |event| {
-            if sender.try_send(event).is_err() {
+            if sender.try_send(Input::Media(event)).is_err() {
                 tap.count_drop("media-event-overflow");
             }
         }),
@@ -101,10 +106,10 @@ fn start_controlling(
         tap: shared.tap.clone(),
     };
     let function = Controlling::new(settings, context);
-    let (function, holdings) = Counted::new(function, Controlling::census);
+    let (function, holdings) = Counted::new(function, |one| Holdings::of(one.census(), 0));
     let port = shared.switchboard.attach(names::CONTROLLING);
     supervisor.spawn_until("controlling function", Stage::Calls, |stop| {
-        port.run(function, Some(events), stop)
+        port.run(function, Some(inputs), stop)
     });
     holdings
 }
@@ -115,7 +120,10 @@ fn start_participating(
     shared: &Shared,
     supervisor: &mut Supervisor,
 ) -> watch::Receiver<Holdings> {
-    let (sender, inputs) = mpsc::channel(MEDIA_EVENTS);
+    use mcx_participating::Input;
+
+    let (sender, inputs) = mpsc::channel(INPUTS);
+    shared.orders.participating.feed(&sender, Input::Order);
     let (events, tap) = (sender.clone(), shared.tap.clone());
     let context = mcx_participating::Context {
         services: SERVICES.into(),
@@ -148,7 +156,9 @@ fn start_participating(
         });
     };
     let function = Participating::new(settings, context, Box::new(offload));
-    let (function, holdings) = Counted::new(function, Participating::census);
+    let (function, holdings) = Counted::new(function, |one| {
+        Holdings::of(one.census(), one.pre_established_sessions())
+    });
     let port = shared.switchboard.attach(names::PARTICIPATING);
     supervisor.spawn_until("participating function", Stage::Clients, |stop| {
         port.run(function, Some(inputs), stop)

@@ -11,22 +11,30 @@ use tokio::{signal::unix::Signal, sync::watch};
 pub(super) struct Holdings {
     calls: usize,
     dialogs: usize,
+    pre_established: usize,
     next_timer: Option<Instant>,
+}
+
+impl Holdings {
+    pub(super) fn of((calls, dialogs): (usize, usize), pre_established: usize) -> Self {
+        Self {
+            calls,
+            dialogs,
+            pre_established,
+            next_timer: None,
+        }
+    }
 }
 
 /// A function whose holdings another task can read.
 pub(super) struct Counted<A> {
     function: A,
-    /// Gives the numbers of calls and of dialogs.
-    count: fn(&A) -> (usize, usize),
+    count: fn(&A) -> Holdings,
     holdings: watch::Sender<Holdings>,
 }
 
 impl<A> Counted<A> {
-    pub(super) fn new(
-        function: A,
-        count: fn(&A) -> (usize, usize),
-    ) -> (Self, watch::Receiver<Holdings>) {
+    pub(super) fn new(function: A, count: fn(&A) -> Holdings) -> (Self, watch::Receiver<Holdings>) {
         let (holdings, reader) = watch::channel(Holdings::default());
         (
             Self {
@@ -57,11 +65,9 @@ impl<A: Application> Application for Counted<A> {
     fn poll_transmit(&mut self) -> Option<Envelope> {
         let envelope = self.function.poll_transmit();
         if envelope.is_none() {
-            let (calls, dialogs) = (self.count)(&self.function);
             self.holdings.send_replace(Holdings {
-                calls,
-                dialogs,
                 next_timer: self.function.next_deadline(),
+                ..(self.count)(&self.function)
             });
         }
         envelope
@@ -92,6 +98,7 @@ pub(super) async fn serve(
             controlling.next_timer_ms = controlling.next_timer.map(left_ms),
             participating.calls,
             participating.dialogs,
+            participating.pre_established,
             participating.next_timer_ms = participating.next_timer.map(left_ms),
             media.conferences,
             media.participants,

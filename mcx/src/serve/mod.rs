@@ -98,7 +98,7 @@ pub(crate) async fn run(args: Args) -> Result<(), Failure> {
         .merge(api)
         .merge(documents)
         .merge(protection::kms_router(&shared));
-    let server = mcx_http::Server::new(router, config.http, hosts, tap);
+    let server = mcx_http::Server::new(router, admin::refusal_form, config.http, hosts, tap);
     listeners.serve(server, tls.config, &mut supervisor);
 
     data_dir.write(CA_CERTIFICATE, &tls.ca_certificate)?;

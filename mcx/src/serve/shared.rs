@@ -14,6 +14,5 @@ pub(super) struct Shared {
     pub(super) tap: Tap,
     pub(super) keys: Keys,
     pub(super) pool: BlockingPool,
-    #[expect(dead_code, reason = "the functions take no orders yet")]
     pub(super) orders: Orders,
 }
