@@ -107,8 +107,11 @@ impl Controlling {
             && asked.implicit_request
             && invite.grant.raise.is_some()
             && call.streams.control.is_some();
-        let may_grant =
-            initiator && self.settings.grant_in_sdp && call.kind != SessionType::AmbientListening;
+        // TS 24.380 14.3.4 step 2, 6.3.4.2.2
+        let may_grant = initiator
+            && self.settings.grant_in_sdp
+            && !call.is_temporary
+            && call.kind != SessionType::AmbientListening;
         let implicit = ImplicitRequest::for_initiator(
             asked.implicit_request && (initiator || upgrades),
             asked.granted && may_grant,

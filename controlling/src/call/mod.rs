@@ -49,6 +49,8 @@ struct Call {
     kind: SessionType,
     /// What it is to the media plane.
     floor_kind: CallKind,
+    /// Whether it is a call on a temporary group or a regroup.
+    is_temporary: bool,
     scope: Scope,
     group: Option<Arc<Group>>,
     config: Arc<ServiceConfig>,

@@ -80,6 +80,7 @@ pub(super) fn floor_config(
     group: Option<&Group>,
     config: &ServiceConfig,
     preemption: Preemption,
+    temporary_group: bool,
 ) -> FloorConfig {
     let timers = &config.timers;
     let hang_time = group.map_or(config.private_hang_time, |group| group.hang_time);
@@ -89,6 +90,7 @@ pub(super) fn floor_config(
         queue_depth: config.queue_depth,
         max_queue_time: config.max_queue_time,
         preemption,
+        temporary_group,
         timers: Timers {
             t1: timers.t1,
             t2: config.transmit_time_limit,

@@ -78,13 +78,16 @@ impl Controlling {
             .settings
             .preemptive_priority
             .map_or(Preemption::Higher, Preemption::AtLeast);
+        let is_temporary = group
+            .as_ref()
+            .is_some_and(|group| self.is_temporary(service, group));
         let conference = ConferenceConfig {
             call: name.clone(),
             kind: floor_kind,
             priority: invite.grant.after(before),
-            floor: streams
-                .control
-                .map(|_| negotiation::floor_config(group.as_deref(), &config, preemption)),
+            floor: streams.control.map(|_| {
+                negotiation::floor_config(group.as_deref(), &config, preemption, is_temporary)
+            }),
             end_to_end_srtp: streams.speech.is_secure(),
         };
         let events = self.context.media_events.clone();
@@ -102,17 +105,23 @@ impl Controlling {
         tracing::info!(call = name, caller = %invite.caller, "{} call starts", invite.kind.as_str());
         let scope = lasting.unwrap_or(Scope::Call(service, id));
         let identity = self.context.address.session_identity(service, &name);
+        let mut headers = plan.headers;
+        if invite.privacy {
+            // The participating function keeps the caller out of a Connect (TS 24.380 8.3.3.7).
+            headers.set("Privacy", "id");
+        }
         let call = Call {
             service,
             kind: invite.kind,
             floor_kind,
+            is_temporary,
             scope: scope.clone(),
             contact: session_contact(service, &identity, true),
             name,
             streams,
             info: shared_info(&invite, group.as_deref(), plan.reply.as_ref())
                 .with_some(Field::CalledFunctionalAliasUri, plan.called_alias),
-            headers: plan.headers,
+            headers,
             commencement: plan.commencement,
             max_duration: plan.max_duration,
             initiator: invite.session,

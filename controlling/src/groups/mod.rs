@@ -94,6 +94,11 @@ impl Controlling {
         Some(merged.entry(key).or_insert(Arc::new(group)).clone())
     }
 
+    /// Whether a group is a temporary one, or a regroup of groups or of users.
+    pub(crate) fn is_temporary(&self, service: Service, group: &Group) -> bool {
+        group.is_temporary() || self.groups.regroups.has(service, &group.id)
+    }
+
     /// The temporary group or the regroup that a group is part of.
     pub(crate) fn regrouped_into(&self, service: Service, group: &Group) -> Option<GroupId> {
         let regroup = || {

@@ -39,6 +39,10 @@ impl Regroups {
         self.by_constituent.get(&(service, group.clone()))
     }
 
+    pub(super) fn has(&self, service: Service, id: &GroupId) -> bool {
+        self.all.contains_key(&(service, id.clone()))
+    }
+
     pub(super) fn was_removed(&self, service: Service, id: &GroupId) -> bool {
         self.removed.contains(&(service, id.clone()))
     }

@@ -136,7 +136,7 @@ impl Floor {
         }
     }
 
-    /// The bits A, B, D, E and F, which describe the call (8.2.3.15).
+    /// The bits A, B, D, E, F and H, which describe the call (8.2.3.15).
     pub(super) fn indicator(&self) -> Indicator {
         let broadcast = self.kind == CallKind::Broadcast;
         let priority = self.priority;
@@ -152,6 +152,7 @@ impl Floor {
                 priority == CallPriority::ImminentPeril,
             ),
             (Indicator::QUEUEING, self.has_queueing()),
+            (Indicator::TEMPORARY_GROUP, self.config.temporary_group),
         ]
         .into_iter()
         .filter(|&(_, set)| set)

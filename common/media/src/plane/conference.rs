@@ -62,6 +62,8 @@ pub struct FloorConfig {
     pub max_queue_time: Option<Duration>,
     /// Which requests take the floor from a talker.
     pub preemption: Preemption,
+    /// Whether the call is a temporary group session, which the Floor Indicator tells.
+    pub temporary_group: bool,
     /// The timers and counters.
     pub timers: Timers,
 }

@@ -1,4 +1,4 @@
-//! Audio cut-in, ambient listening, chat sessions and the talker's location.
+//! Audio cut-in, ambient listening, chat sessions, temporary groups and the talker's location.
 
 use super::*;
 
@@ -11,6 +11,19 @@ fn asking(id: ParticipantId) -> Terms {
 
 fn here() -> Location {
     Location::coordinates(0x12_3456, 0xab_cdef)
+}
+
+#[test]
+fn every_message_of_a_temporary_group_session_says_so() {
+    let config = FloorConfig {
+        temporary_group: true,
+        ..config()
+    };
+    let mut call = Call::new(CallKind::Group, config, OPTIONS).with(&[A, B]);
+    assert_eq!(call.request(A, 0), "A Granted p0, B Taken A");
+    assert_eq!(call.indicators(), [0x8500; 2]);
+    assert_eq!(call.release(A), "A Idle, B Idle");
+    assert_eq!(call.indicators(), [0x8500; 2]);
 }
 
 #[test]

@@ -87,6 +87,7 @@ impl World {
             queue_depth: rush.then_some(8),
             max_queue_time: (!rush && rng.random()).then_some(Duration::from_secs(3)),
             preemption: *preemptions.choose(&mut rng).unwrap(),
+            temporary_group: false,
             timers,
         };
         let options = Options {
