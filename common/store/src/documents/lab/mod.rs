@@ -122,6 +122,8 @@ impl Lab {
                 t11: duration(settings.t11_ms),
                 t12: duration(settings.t12_ms),
                 t20: duration(settings.t20_ms),
+                t55: duration(settings.t55_ms),
+                t56: duration(settings.t56_ms),
                 c7: settings.c7,
                 c20: settings.c20,
                 ..FloorTimers::default()

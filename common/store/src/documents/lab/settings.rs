@@ -30,6 +30,10 @@ pub struct LabSettings {
     pub t12_ms: NonZeroU32,
     /// T20 (Floor Granted).
     pub t20_ms: NonZeroU32,
+    /// T55 (Connect).
+    pub t55_ms: NonZeroU32,
+    /// T56 (Disconnect).
+    pub t56_ms: NonZeroU32,
     /// The limit of C7 (Floor Idle).
     pub c7: u16,
     /// The limit of C20 (Floor Granted).
@@ -93,6 +97,8 @@ impl Default for LabSettings {
             t11_ms: ms(timers.t11),
             t12_ms: ms(timers.t12),
             t20_ms: ms(timers.t20),
+            t55_ms: ms(timers.t55),
+            t56_ms: ms(timers.t56),
             c7: timers.c7,
             c20: timers.c20,
             queue_depth: 5,
