@@ -4,10 +4,15 @@ use std::{fmt, sync::Arc};
 
 use mcx_keys::{Key, NtpTime};
 use mcx_media::srtp;
+use mcx_sip::Part;
 use mcx_types::{Service, UserId};
 use parking_lot::Mutex;
 
-use crate::{Xpk, bodies::Level, secret::Secret};
+use crate::{
+    Error, Xpk,
+    bodies::{Level, Received},
+    secret::Secret,
+};
 
 /// A key as one peer uses it.
 pub(crate) struct Material {
@@ -85,6 +90,25 @@ impl Association {
             .iter()
             .map(|material| material.secret.srtcp(service))
             .collect()
+    }
+
+    /// The peer's bodies in clear, if they have every protection that it is held to: those of a
+    /// message, or those in a URI of a REFER, which are protected apart (TS 24.379 6.6.2.1, 6.6.3.1).
+    pub fn open(&self, received: &Received) -> Result<Vec<Part>, Error> {
+        received.require(self.level())?;
+        let mut failure = Error::Confidentiality("the CSK has expired".into());
+        for material in self
+            .accepted()
+            .iter()
+            .rev()
+            .filter(|material| !material.has_expired())
+        {
+            match received.open(&material.xpk) {
+                Ok(parts) => return Ok(parts),
+                Err(error) => failure = error,
+            }
+        }
+        Err(failure)
     }
 
     /// Takes over the key of a later upload by the same client.

@@ -1,9 +1,9 @@
 use mcx_documents::xml::Element;
-use mcx_keys::KeyId;
-use mcx_sip::Part;
+use mcx_keys::{Key, KeyId, Purpose};
+use mcx_sip::{Method, Part, Request, Uri};
 
 use crate::{
-    Error, Xpk,
+    Association, Error, Xpk,
     bodies::{self, Level, Received, SIGNED_TYPE},
 };
 
@@ -64,6 +64,47 @@ fn confidential_values_are_hidden_and_come_back() {
     assert_eq!(text(&sdp), "v=0\r\n");
     for (came, original) in [(info, INFO), (list, LIST)] {
         assert_eq!(content(&came.body), content(original.as_bytes()));
+    }
+}
+
+/// `parts` as they come out of the `body` of a URI.
+fn through_a_uri(parts: Vec<Part>) -> Received {
+    let request = Request::new(Method::Invite, Uri::sip(None, "b.test")).with_parts(parts);
+    let escaped = |value: &[u8]| String::from_iter(value.iter().map(|byte| format!("%{byte:02X}")));
+    let uri = format!(
+        "sip:b@b.test?Content-Type={}&body={}",
+        escaped(request.headers.get("Content-Type").unwrap().as_bytes()),
+        escaped(&request.body)
+    );
+    Received::new(Request::from_uri(Method::Invite, &uri).unwrap().parts())
+}
+
+#[test]
+fn the_bodies_in_a_uri_are_held_to_the_level_of_the_association() {
+    let association = Association::between_servers(Key::generate(Purpose::Spk), "sip:a@a.test");
+    let own = &association.current().xpk;
+    let open = |parts| association.open(&through_a_uri(parts));
+    let sent = bodies::protect(parts(), own);
+    assert_eq!(
+        content(&open(sent.clone()).unwrap()[1].body),
+        content(INFO.as_bytes())
+    );
+
+    let mut tampered = sent.clone();
+    tampered[1] = replaced(&sent[1], "private", "chat");
+    for (what, parts) in [
+        ("tampered", tampered),
+        ("unsigned", bodies::encrypt(parts(), own)),
+        ("under another key", bodies::protect(parts(), &xpk(1))),
+    ] {
+        assert!(matches!(open(parts), Err(Error::Integrity(_))), "{what}");
+    }
+    for (what, parts) in [
+        ("in clear", parts()),
+        ("under another key", bodies::encrypt(parts(), &xpk(1))),
+    ] {
+        let opened = open(bodies::sign(parts, own));
+        assert!(matches!(opened, Err(Error::Confidentiality(_))), "{what}");
     }
 }
 

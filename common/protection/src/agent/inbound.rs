@@ -8,7 +8,7 @@ use mcx_types::{Refusal, Service};
 
 use super::{Agent, Peer, Usage};
 use crate::{
-    Association, Error, Mode,
+    Association, Mode,
     bodies::{self, Level, Received},
 };
 
@@ -258,23 +258,10 @@ impl Agent {
         association: Option<&Association>,
     ) -> Result<Vec<Part>, Refusal> {
         received.require(self.least_level())?;
-        let Some(association) = association else {
-            return Ok(received.without_key()?);
-        };
-        received.require(association.level())?;
-        let mut failure = Error::Confidentiality("the CSK has expired".into());
-        for material in association
-            .accepted()
-            .iter()
-            .rev()
-            .filter(|material| !material.has_expired())
-        {
-            match received.open(&material.xpk) {
-                Ok(parts) => return Ok(parts),
-                Err(error) => failure = error,
-            }
-        }
-        Err(failure.into())
+        Ok(match association {
+            Some(association) => association.open(received)?,
+            None => received.without_key()?,
+        })
     }
 
     pub(super) fn least_level(&self) -> Level {

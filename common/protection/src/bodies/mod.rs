@@ -174,7 +174,7 @@ impl Received {
     }
 
     /// The bodies of a sender who shares no key with us, and so cannot have protected them.
-    pub(crate) fn without_key(&self) -> Result<Vec<Part>, Error> {
+    pub fn without_key(&self) -> Result<Vec<Part>, Error> {
         const HINT: &str =
             "but the sender has no CSK here: upload one in an application/mikey body";
         match self.level() {

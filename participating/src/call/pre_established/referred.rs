@@ -4,9 +4,8 @@ use mcx_documents::{
     info::{Ambient, Field, Info, SessionType},
     location, resource_lists,
     sdp::{self, Description, Writer},
-    xml::{Element, Node},
 };
-use mcx_protection::bodies::{Level, Received};
+use mcx_protection::bodies::Received;
 use mcx_signalling::{Bodies, info_part, sdp_part, targets_part};
 use mcx_sip::{FeatureTags, Headers, Method, Part, Request, Uri};
 use mcx_types::{Deviations, Refusal, Warning};
@@ -57,9 +56,7 @@ pub(super) fn invite(
     let mut deviations = Deviations::default();
     let entries = entries(context, client, refer, &mut deviations)?;
     let first = entries.first();
-    let embedded = first
-        .map(|entry| unsealed(entry.try_parts()?))
-        .transpose()?;
+    let embedded = first.map(|entry| opened(client, entry)).transpose()?;
     // The first body of a type counts, so those in the URI come before the REFER's own.
     let parts = Vec::from_iter(embedded.into_iter().flatten().chain(refer.parts()));
     let mut bodies = Bodies::new(service, parts.clone());
@@ -151,17 +148,10 @@ fn entries(
     if uri.scheme() != "cid" {
         let entry = request(&uri.to_string())?;
         // No signature covers a field, so a client with a CSK may only rejoin so (10.1.1.2.4.2).
-        if client.association.is_some() {
-            let received = Received::new(entry.try_parts()?);
-            received.require(Level {
-                signed: false,
-                encrypted: true,
-            })?;
-            if !is_session(context, &entry.uri) {
-                return Err(no_called_party(
-                    "under protection, only a signed resource list names whom to call".into(),
-                ));
-            }
+        if client.association.is_some() && !is_session(context, &entry.uri) {
+            return Err(no_called_party(
+                "under protection, only a signed resource list names whom to call".into(),
+            ));
         }
         return Ok(vec![entry]);
     }
@@ -191,28 +181,13 @@ fn entries(
         .collect()
 }
 
-/// The bodies of a URI. The list's own protection covers them, so their signatures add nothing,
-/// and the identities that the binding and the URI give need not be decrypted.
-fn unsealed(mut parts: Vec<Part>) -> Result<Vec<Part>, Refusal> {
-    const KNOWN: [&str; 2] = ["-client-id", "-request-uri"];
-    let is_encrypted = |parts: &[Part]| Received::new(parts.to_vec()).level().encrypted;
-    for part in parts
-        .iter_mut()
-        .filter(|part| is_encrypted(std::slice::from_ref(part)))
-    {
-        if let Ok(mut root) = Element::parse(&part.body) {
-            let is_known = |node: &Node| matches!(node, Node::Element(element) if KNOWN.iter().any(|end| element.name.local.ends_with(end)));
-            root.elements_mut()
-                .for_each(|params| params.nodes.retain(|node| !is_known(node)));
-            part.body = root.to_document().into();
-        }
-    }
-    if is_encrypted(&parts) {
-        let hint =
-            "values in the \"body\" of a URI are not decrypted: encrypt the entry's uri as a whole";
-        return Err(mcx_protection::Error::Confidentiality(hint.into()).into());
-    }
-    Ok(parts)
+/// The bodies of a URI, which have encryption and signatures of their own (6.6.2.1, 6.6.3.1).
+fn opened(client: &Client, entry: &Request) -> Result<Vec<Part>, Refusal> {
+    let received = Received::new(entry.try_parts()?);
+    Ok(match &client.association {
+        Some(association) => association.open(&received)?,
+        None => received.without_key()?,
+    })
 }
 
 fn is_session(context: &Context, uri: &Uri) -> bool {
