@@ -2,6 +2,7 @@
 
 use std::rc::Rc;
 
+use mcx_documents::xml::Element;
 use mcx_keys::{
     Key, Purpose,
     mikey::{self, Received},
@@ -17,6 +18,14 @@ use crate::{
 };
 
 const GKTP_NS: &str = "urn:3gpp:ns:mcpttGKTP:1.0";
+/// The aliases and groups that have no encrypted form, by root element (TS 24.379 F.1.3, F.4.2, 10.1.3.6).
+const PLAIN_URIS: [(&str, &str); 5] = [
+    ("mcpttinfo", "binding-fa-uri"),
+    ("mcpttinfo", "unbinding-fa-uri"),
+    ("mcpttinfo", "forwarded-by-functional-alias"),
+    ("command-list", "group"),
+    ("conference-info", "functional-alias"),
+];
 
 /// Makes the bodies that go on the wire out of those in clear.
 pub(super) type Substitute = Box<dyn FnOnce(Vec<Part>) -> Vec<Part>>;
@@ -153,8 +162,9 @@ impl Ue {
         for part in parts.iter().filter(|part| protected::is_xml(part)) {
             let text = String::from_utf8_lossy(&part.body);
             let info = bodies::Info::of(std::slice::from_ref(part)).unwrap_or_default();
+            let plain = Vec::from_iter(info.unprotectable().chain(plain_uris(part)));
             for identity in &identities {
-                let unavoidable = info.unprotectable().filter(|one| one.contains(identity));
+                let unavoidable = plain.iter().filter(|one| one.contains(identity));
                 ensure(
                     text.matches(identity).count() <= unavoidable.count(),
                     "no identity in clear",
@@ -215,4 +225,14 @@ impl Ue {
         }
         Ok(all)
     }
+}
+
+fn plain_uris(part: &Part) -> Vec<String> {
+    let Ok(root) = Element::parse(&part.body) else {
+        return Vec::new();
+    };
+    root.descendants()
+        .filter(|one| PLAIN_URIS.contains(&(&*root.name.local, &*one.name.local)))
+        .map(|one| one.text().into_owned())
+        .collect()
 }

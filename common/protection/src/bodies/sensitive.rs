@@ -49,27 +49,17 @@ const CONTENTS: [(&str, &[&str]); 3] = [
     ("xcap-diff", &["xcap-diff"]),
 ];
 
-/// Contents that 4.8 makes sensitive, but for which no clause gives an encrypted form. We encrypt
-/// them, and take them in either form.
-const UNSPECIFIED: [(&str, &[&str]); 4] = [
-    (
-        "info",
-        &[
-            "binding-fa-uri",
-            "unbinding-fa-uri",
-            "forwarded-by-functional-alias",
-        ],
-    ),
-    ("command-list", &["group"]),
-    (
-        "regroup",
-        &["preconfigured-group", "regroup-uri", "group", "user"],
-    ),
-    ("conference-info", &["functional-alias"]),
-];
+/// Contents that we encrypt, and take in either form. F.7 gives a regroup no encrypted form, but
+/// 3GPP's test system sends clients this one.
+///
+/// Any other element of a simple type stays in clear, since no receiver expects it otherwise.
+const OPTIONAL_CONTENTS: [(&str, &[&str]); 1] = [(
+    "regroup",
+    &["preconfigured-group", "regroup-uri", "group", "user"],
+)];
 
 /// The root element, an element, and its attribute that holds an identity.
-const ATTRIBUTES: [(&str, &str, &str); 13] = [
+const ATTRIBUTES: [(&str, &str, &str); 10] = [
     ("conference-info", "conference-info", "entity"),
     ("conference-info", "user", "entity"),
     ("conference-info", "endpoint", "entity"),
@@ -79,10 +69,15 @@ const ATTRIBUTES: [(&str, &str, &str); 13] = [
     ("presence", "affiliation", "client"),
     ("presence", "functionalAlias", "functionalAliasID"),
     ("presence", "functionalAlias", "user"),
+    ("resource-lists", "entry", "uri"),
+];
+
+/// Attributes that we encrypt, and take in either form. They are identities in a NOTIFY for
+/// affiliation (4.8), but 3GPP's test system leaves `<additionalData>` as it is.
+const OPTIONAL_ATTRIBUTES: [(&str, &str, &str); 3] = [
     ("presence", "groupStatus", "ModifiedBy"),
     ("presence", "additionalData", "groupBroadcastAlias"),
     ("presence", "additionalData", "groupRegroupAlias"),
-    ("resource-lists", "entry", "uri"),
 ];
 
 /// The rules for one document.
@@ -100,11 +95,12 @@ impl Sensitive {
     pub(super) fn encrypt(&self, element: &mut Element, xpk: &Xpk) {
         let name = stem(element).to_owned();
         for (attribute, value) in &mut element.attributes {
-            if self.has_attribute(&name, &attribute.local) {
+            let is_in = |table| self.has_attribute(table, &name, &attribute.local);
+            if is_in(&ATTRIBUTES) || is_in(&OPTIONAL_ATTRIBUTES) {
                 *value = encryption::encrypt_uri(value, xpk);
             }
         }
-        if self.has_content(&CONTENTS, element) || self.has_content(&UNSPECIFIED, element) {
+        if self.has_content(&CONTENTS, element) || self.has_content(&OPTIONAL_CONTENTS, element) {
             encryption::encrypt_content(element, xpk);
         } else {
             element
@@ -122,7 +118,7 @@ impl Sensitive {
                 found.push(format!("<{name}>"));
             }
             let attributes = element.attributes.iter().filter(|(attribute, value)| {
-                self.has_attribute(stem(element), &attribute.local)
+                self.has_attribute(&ATTRIBUTES, stem(element), &attribute.local)
                     && !encryption::is_encrypted_uri(value)
             });
             found.extend(
@@ -144,8 +140,8 @@ impl Sensitive {
                 .any(|(root, names)| *root == self.root && names.contains(&stem(element)))
     }
 
-    fn has_attribute(&self, element: &str, attribute: &str) -> bool {
-        ATTRIBUTES.contains(&(&self.root, element, attribute))
+    fn has_attribute(&self, table: &[(&str, &str, &str)], element: &str, attribute: &str) -> bool {
+        table.contains(&(&self.root, element, attribute))
     }
 }
 
@@ -170,9 +166,13 @@ mod tests {
 
     use super::*;
 
+    fn xpk() -> Xpk {
+        Xpk::derived(KeyId(0x2000_0001), &[1; 16], "sip:a@a.test")
+    }
+
     /// The identities in clear before encryption that count as exposed. None is left after it.
     fn exposed_until_encrypted(xml: &str) -> usize {
-        let xpk = Xpk::derived(KeyId(0x2000_0001), &[1; 16], "sip:a@a.test");
+        let xpk = xpk();
         let mut root = Element::parse(xml.as_bytes()).unwrap();
         let sensitive = Sensitive::of(&root);
         let exposed = sensitive.exposed(&root).len();
@@ -187,19 +187,41 @@ mod tests {
     }
 
     #[test]
-    fn aliases_and_dynamic_data_must_be_encrypted() {
-        let xml = "<presence xmlns='urn:p'><functionalAlias functionalAliasID='sip:secret@x' user='sip:secret@x'/>\
-            <groupStatus ModifiedBy='sip:secret@x'/><additionalData groupRegroupAlias='sip:secret@x'/></presence>";
-        assert_eq!(exposed_until_encrypted(xml), 4);
+    fn aliases_must_be_encrypted() {
+        let xml = "<presence xmlns='urn:p'><functionalAlias functionalAliasID='sip:secret@x' user='sip:secret@x'/></presence>";
+        assert_eq!(exposed_until_encrypted(xml), 2);
     }
 
     #[test]
-    fn a_regroup_and_a_command_are_encrypted_but_taken_in_clear() {
+    fn a_regroup_and_dynamic_data_are_encrypted_but_taken_in_clear() {
         for xml in [
             "<mcdataregroup xmlns='urn:r'><mcdata-regroup-uri><mcdata-regroup-uri>sip:secret@x</mcdata-regroup-uri></mcdata-regroup-uri><user>sip:secret@x</user></mcdataregroup>",
-            "<command-list xmlns='urn:c'><affiliate><group>sip:secret@x</group></affiliate></command-list>",
+            "<presence xmlns='urn:p'><groupStatus ModifiedBy='sip:secret@x'/><additionalData groupRegroupAlias='sip:secret@x'/></presence>",
         ] {
             assert_eq!(exposed_until_encrypted(xml), 0);
+        }
+    }
+
+    #[test]
+    fn values_without_an_encrypted_form_go_in_clear_and_are_taken_in_either() {
+        for (root, name) in [
+            ("command-list", "group"),
+            ("mcpttinfo", "binding-fa-uri"),
+            ("mcpttinfo", "unbinding-fa-uri"),
+            ("mcpttinfo", "forwarded-by-functional-alias"),
+            ("conference-info", "functional-alias"),
+        ] {
+            let xml = format!("<{root} xmlns=\"urn:x\"><{name}>sip:plain@x</{name}></{root}>");
+            let mut root = Element::parse(xml.as_bytes()).unwrap();
+            let sensitive = Sensitive::of(&root);
+            sensitive.encrypt(&mut root, &xpk());
+            assert_eq!(root.to_string(), xml);
+            assert!(sensitive.exposed(&root).is_empty(), "{name}");
+
+            root.elements_mut()
+                .for_each(|value| encryption::encrypt_content(value, &xpk()));
+            assert!(sensitive.exposed(&root).is_empty(), "{name}");
+            assert_eq!(encryption::decrypt(root, &xpk()).unwrap().to_string(), xml);
         }
     }
 }
