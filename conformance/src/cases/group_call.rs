@@ -5,7 +5,7 @@ use crate::{
     procedures::{
         calls, floor,
         plan::{Floor, Plan, SessionType},
-        preamble, provision,
+        preamble, presence, provision,
     },
     ue::{AnswerMode, Call, Status, Ue},
 };
@@ -100,7 +100,7 @@ async fn with_request(cx: &Context, plan: &Plan<'_>, option: &str, [a, b, c]: &[
 /// Late entry (TS 24.379 10.1.1.4.6), rejoining (10.1.1.4.5.1), and a call to a group that has one (10.1.1.4.2).
 async fn coming_and_going(cx: &Context, plan: &Plan<'_>, [ue_a, ue_b, ue_c]: &[Ue; 3]) -> Outcome {
     let provision = plan.provision;
-    cx.given("C is no longer affiliated", deaffiliate(cx, plan, ue_c))
+    cx.given("C is no longer affiliated", deaffiliate(plan, ue_c))
         .await?;
     let (a, [b]) = cx
         .step("A calls B", calls::establish(plan, ue_a, [ue_b]))
@@ -163,10 +163,10 @@ async fn coming_and_going(cx: &Context, plan: &Plan<'_>, [ue_a, ue_b, ue_c]: &[U
     Ok(())
 }
 
-async fn deaffiliate(cx: &Context, plan: &Plan<'_>, ue: &Ue) -> Checked {
-    let subscription = preamble::watch_affiliations(cx, ue);
+async fn deaffiliate(plan: &Plan<'_>, ue: &Ue) -> Checked {
+    let subscription = preamble::watch_affiliations(ue);
     subscription.response().await?.has_status(200)?;
-    ue.publish_affiliations(&[]).await?.0.has_status(200)?;
+    presence::publish_affiliations(ue, &[]).await?;
     let group = &plan.provision.group;
     while preamble::affiliation_status(&subscription.notified().await?, ue, group)?.is_some() {}
     subscription.unsubscribe();
@@ -174,10 +174,7 @@ async fn deaffiliate(cx: &Context, plan: &Plan<'_>, ue: &Ue) -> Checked {
 }
 
 async fn enter_late(plan: &Plan<'_>, caller: &Ue, ue: &Ue) -> Checked<Call> {
-    ue.publish_affiliations(&[&plan.provision.group])
-        .await?
-        .0
-        .has_status(200)?;
+    presence::publish_affiliations(ue, &[&plan.provision.group]).await?;
     let call = calls::invited(plan, caller, ue).await?;
     calls::accept(plan, &call).await?;
     Ok(call)

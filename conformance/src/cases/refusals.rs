@@ -159,7 +159,7 @@ async fn bad_requests(cx: &Context, a: &Ue, b: &Ue, c: &Ue) -> Outcome {
         is_refused(a, private_invite(a, &[b, c]), &[NO_CALLED_PARTY]),
     )
     .await?;
-    cx.given("A de-affiliates from group A", leave_all(cx, a))
+    cx.given("A de-affiliates from group A", leave_all(a))
         .await?;
     cx.step(
         "A calls group A: 403 with warning 120",

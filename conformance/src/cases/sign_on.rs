@@ -3,7 +3,6 @@
 //! A is authorised by its REGISTER and goes through every procedure. B is authorised by its PUBLISH.
 
 mod documents;
-pub(super) mod location;
 pub(super) mod registration;
 pub(super) mod settings;
 
@@ -13,6 +12,7 @@ use crate::{
     case::{Case, Context, Outcome},
     http::Client,
     pixit::User,
+    procedures::location,
     ue::{
         AnswerMode::{Automatic, Manual},
         Status, Ue,

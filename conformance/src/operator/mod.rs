@@ -4,7 +4,10 @@ mod api;
 mod command;
 mod prompt;
 
-use std::fmt;
+use std::{
+    fmt,
+    io::{self, IsTerminal},
+};
 
 use mcx_types::UserId;
 
@@ -35,7 +38,13 @@ pub(crate) async fn make(cx: &Context, step: Step<'_>) -> Outcome {
     make_at(cx, step, Terminal::of_process).await
 }
 
-/// The same, with the operator at `terminal`.
+/// Whether [`make`] has a way to take `step`.
+pub(crate) fn can_make(cx: &Context, step: Step<'_>) -> bool {
+    let pixit = cx.pixit();
+    step.entry(&pixit.steps).1.is_some() || pixit.admin.is_some() || io::stdin().is_terminal()
+}
+
+/// [`make`], with the operator at `terminal`.
 pub(crate) async fn make_at(
     cx: &Context,
     step: Step<'_>,

@@ -5,6 +5,7 @@ use mcx_sip::{Method, Request, Response, Uri};
 use super::{
     At, contents, floor,
     plan::{Floor, Plan, SessionType},
+    provision::Provision,
 };
 use crate::{
     case::{Checked, Expected, ensure},
@@ -202,6 +203,22 @@ pub(crate) async fn speak(talker: &Call, listeners: &[&Call]) -> Checked {
         call.media.hears(&burst).await.at("speech", call)?;
     }
     Ok(())
+}
+
+/// The talker is granted the idle floor, is heard, and releases it.
+pub(crate) async fn has_a_turn(
+    provision: &Provision,
+    talker: &Call,
+    listeners: &[&Call],
+) -> Checked {
+    floor::request_granted(provision, talker, listeners).await?;
+    is_heard(talker, listeners).await
+}
+
+/// The talker, who has the floor, is heard and releases it.
+pub(crate) async fn is_heard(talker: &Call, listeners: &[&Call]) -> Checked {
+    speak(talker, listeners).await?;
+    floor::release_idle(talker, listeners).await
 }
 
 /// A.2.19: `leaver` hangs up, and the server releases the `others`. Gives the 200 to its BYE.

@@ -3,13 +3,14 @@
 use mcx_sip::Request;
 use mcx_types::GroupId;
 
+use super::presence::{self, AFFILIATED, AFFILIATIONS, Presence, Watch};
 use crate::{
     case::{Checked, Context, Expected, Outcome},
     http::Client,
     pixit::{Group, User},
     ue::{
         AnswerMode, Status, Subscription, Ue,
-        bodies::{self, Info, PIDF_NS, PIDF_TYPE, PRESENCE_NS},
+        bodies::{self, PIDF_NS, PIDF_TYPE},
     },
 };
 
@@ -44,7 +45,7 @@ pub(crate) async fn members<const N: usize>(
 pub(super) async fn member(cx: &Context, ue: &Ue, (name, group): (&str, &Group)) -> Outcome {
     cx.given(
         format!("{ue} is affiliated to group {name}"),
-        affiliate(cx, ue, &group.mcptt_id),
+        affiliate(ue, &group.mcptt_id),
     )
     .await?;
     keyed(cx, ue, (name, group)).await
@@ -144,9 +145,8 @@ pub(crate) async fn logged_in(cx: &Context, label: &'static str, user: &User) ->
 }
 
 /// Subscribes to the user's own affiliations (TS 24.379 9.2.1.3).
-pub(crate) fn watch_affiliations(cx: &Context, ue: &Ue) -> Subscription {
-    let info = Info::new().uri("mcptt-request-uri", ue.id()).part();
-    ue.subscribe(&cx.pixit().psi.mcptt, "presence", PIDF_TYPE, [info])
+pub(crate) fn watch_affiliations(ue: &Ue) -> Subscription {
+    Watch::send(AFFILIATIONS, ue, ue).subscription
 }
 
 /// The status that a NOTIFY gives for `group` at this client, if it lists the group (TS 24.379 9.3.1).
@@ -156,20 +156,7 @@ pub(crate) fn affiliation_status(
     group: &GroupId,
 ) -> Checked<Option<String>> {
     let presence = bodies::xml(&notify.parts(), PIDF_TYPE, PIDF_NS, "presence")?;
-    let entry = presence
-        .children(PIDF_NS, "tuple")
-        .filter(|tuple| tuple.attribute("id") == Some(ue.client_id()))
-        .filter_map(|tuple| tuple.child(PIDF_NS, "status"))
-        .flat_map(|status| status.children(PRESENCE_NS, "affiliation"))
-        .find(|entry| entry.attribute("group") == Some(group.as_str()));
-    entry
-        .map(|entry| {
-            entry
-                .attribute("status")
-                .map(str::to_owned)
-                .expected("a status in <affiliation>")
-        })
-        .transpose()
+    Presence::of(AFFILIATIONS, &presence, ue).status_of(group.as_str())
 }
 
 /// Subscribes to the keys of `group`, and takes its GMK. The subscription stays.
@@ -180,14 +167,14 @@ async fn group_key(ue: &Ue, group: &GroupId) -> Checked {
 }
 
 /// Waits for an implicit affiliation, or asks for one.
-pub(crate) async fn affiliate(cx: &Context, ue: &Ue, group: &GroupId) -> Checked {
-    let subscription = watch_affiliations(cx, ue);
+pub(crate) async fn affiliate(ue: &Ue, group: &GroupId) -> Checked {
+    let subscription = watch_affiliations(ue);
     subscription.response().await?.has_status(200)?;
     let mut status = affiliation_status(&subscription.notified().await?, ue, group)?;
     if status.is_none() {
-        ue.publish_affiliations(&[group]).await?.0.has_status(200)?;
+        presence::publish_affiliations(ue, &[group]).await?;
     }
-    while status.as_deref() != Some("affiliated") {
+    while status.as_deref() != Some(AFFILIATED) {
         status = affiliation_status(&subscription.notified().await?, ue, group)?;
     }
     subscription.unsubscribe();

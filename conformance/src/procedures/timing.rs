@@ -1,6 +1,6 @@
-//! The check that a timer of the server runs for as long as it should.
+//! The checks of how long a timer of the server runs, and of an expiry that it gives.
 
-use std::time::{Duration, Instant};
+use std::time::{Duration, Instant, SystemTime, UNIX_EPOCH};
 
 use crate::case::{Checked, Context, ensure};
 
@@ -69,4 +69,31 @@ impl Due {
         )?;
         Ok(value)
     }
+}
+
+/// Holds if the `expires` attribute `came` is `seconds` away. Only the date is compared, as clocks and time zones differ.
+pub(crate) fn is_due(came: &str, seconds: u32) -> Checked {
+    let now = SystemTime::now()
+        .duration_since(UNIX_EPOCH)
+        .unwrap_or_default();
+    let due = (now.as_secs() + u64::from(seconds)) / 86_400;
+    ensure(
+        day(came).is_some_and(|day| day.abs_diff(due) <= 1),
+        format!("expires about {seconds} s from now"),
+        came,
+    )
+}
+
+/// The days from 1970 to the date of an `xs:dateTime`.
+fn day(text: &str) -> Option<u64> {
+    let mut numbers = text
+        .split_once('T')?
+        .0
+        .split('-')
+        .map(|number| number.parse::<u16>().ok().map(u64::from));
+    let (year, month, day) = (numbers.next()??, numbers.next()??, numbers.next()??);
+    // Counted from March, so that the leap day comes last.
+    let (year, month) = (year.checked_sub(u64::from(month < 3))?, (month + 9) % 12);
+    (year * 365 + year / 4 - year / 100 + year / 400 + (153 * month + 2) / 5 + day)
+        .checked_sub(719_469)
 }

@@ -73,30 +73,6 @@ pub(crate) fn listed(parts: &[Part]) -> Vec<String> {
         .collect()
 }
 
-/// Per-user affiliation information (TS 24.379 9.3.1).
-pub(super) fn affiliations(
-    user: impl Display,
-    client_id: &str,
-    groups: &[impl Display],
-    p_id: &str,
-) -> Part {
-    let groups = groups.iter().map(|group| {
-        Element::new(PRESENCE_NS, "mcpttPI10:affiliation")
-            .with_attribute("group", group.to_string())
-    });
-    let status = Element::new(PIDF_NS, "status").with_children(groups);
-    let presence = Element::new(PIDF_NS, "presence")
-        .with_binding("mcpttPI10", PRESENCE_NS)
-        .with_attribute("entity", user.to_string())
-        .with_child(
-            Element::new(PIDF_NS, "tuple")
-                .with_attribute("id", client_id)
-                .with_child(status),
-        )
-        .with_child(Element::new(PRESENCE_NS, "mcpttPI10:p-id").with_text(p_id));
-    xml_part(PIDF_TYPE, presence)
-}
-
 /// The service settings (TS 24.379 7.4.1.2.2, RFC 4354).
 pub(crate) fn settings(client_id: &str, mode: AnswerMode, profile: u32) -> Part {
     let mode = Element::new(SETTINGS_NS, "answer-mode").with_text(mode.as_str());

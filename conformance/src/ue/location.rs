@@ -11,6 +11,9 @@ use super::{
 };
 use crate::case::{Checked, Expected};
 
+/// The MCC and MNC of the test network.
+const PLMN: &str = "001001";
+
 /// What a location MESSAGE asks of a client. It may come at any time, so the UE answers it by itself.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum LocationOrder {
@@ -55,6 +58,12 @@ impl Ue {
     }
 }
 
+/// Why the client reports.
+pub(crate) enum Reason<'a> {
+    Trigger(&'a str),
+    Request(&'a str),
+}
+
 /// A point, with each coordinate in the three octets of TS 23.032 6.1.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Location {
@@ -74,19 +83,36 @@ impl Location {
 
     /// The report that goes with an emergency alert (TS 24.379 6.2.9.1).
     pub(crate) fn emergency_report(self) -> Part {
-        let coordinate = |name: &'static str, value: u32| {
-            let octets = Element::new(NS, "threebytes").with_text(value.to_string());
-            Element::new(NS, name)
-                .with_attribute("type", "Normal")
-                .with_child(octets)
+        let report = Element::new(NS, "Report").with_attribute("ReportType", "Emergency");
+        self.complete(report, [])
+    }
+
+    /// A report from cell 2, which has cell 1 as its neighbour (TS 24.379 13.3.4.2).
+    pub(crate) fn report(self, reason: Reason) -> Part {
+        let report = Element::new(NS, "Report").with_attribute("ReportType", "NonEmergency");
+        let report = match reason {
+            Reason::Trigger(id) => report.with_child(Element::new(NS, "TriggerId").with_text(id)),
+            Reason::Request(id) => report.with_attribute("ReportID", id),
         };
+        let cell = |name, identity: u32| value(name, "Ecgi", format!("{PLMN}{identity:028b}"));
+        self.complete(
+            report,
+            [cell("CurrentServingEcgi", 2), cell("NeighbouringEcgi", 1)],
+        )
+    }
+
+    /// The body in which `report` has these `cells` and the point.
+    fn complete(self, report: Element, cells: impl IntoIterator<Item = Element>) -> Part {
         let point = Element::new(NS, "CurrentCoordinate")
-            .with_child(coordinate("longitude", self.longitude))
-            .with_child(coordinate("latitude", self.latitude));
-        let report = Element::new(NS, "Report")
-            .with_attribute("ReportType", "Emergency")
-            .with_child(Element::new(NS, "CurrentLocation").with_child(point));
-        xml_part(TYPE, Element::new(NS, "location-info").with_child(report))
+            .with_child(value("longitude", "threebytes", self.longitude.to_string()))
+            .with_child(value("latitude", "threebytes", self.latitude.to_string()));
+        let current = Element::new(NS, "CurrentLocation")
+            .with_children(cells)
+            .with_child(point);
+        xml_part(
+            TYPE,
+            Element::new(NS, "location-info").with_child(report.with_child(current)),
+        )
     }
 
     /// The point in the report among `parts`.
@@ -111,4 +137,11 @@ impl Location {
             latitude: coordinate("latitude")?,
         })
     }
+}
+
+/// An element that may be encrypted, in clear.
+fn value(name: &'static str, inner: &'static str, text: String) -> Element {
+    Element::new(NS, name)
+        .with_attribute("type", "Normal")
+        .with_child(Element::new(NS, inner).with_text(text))
 }

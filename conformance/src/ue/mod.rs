@@ -37,7 +37,7 @@ use tokio::{sync::Notify, task::spawn_local, time::sleep_until};
 pub(crate) use self::{
     call::Call,
     keys::{Csk, Keys},
-    location::{Location, LocationOrder},
+    location::{Location, LocationOrder, Reason},
     mailbox::{PATIENCE, QUIET},
     media::{FRAME, Media},
     pre_established::PreEstablished,

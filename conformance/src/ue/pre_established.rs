@@ -82,10 +82,13 @@ impl PreEstablished {
         let list = bodies::resource_list(targets.iter().map(|uri| format!("{uri}?{query}")))
             .with_header("Content-Disposition", "recipient-list")
             .with_header("Content-ID", format!("<{id}>"));
-        let refer = self
+        let mut refer = self
             .new_refer(&format!("cid:{id}"))?
             .with_header("Require", "multiple-refer")
             .with_parts([list]);
+        if let Some(priority) = invite.headers.get("Resource-Priority") {
+            refer.headers.set("Resource-Priority", priority);
+        }
         let response = self.take_answer(ue.send(refer).await?)?;
         Ok((self.call(invite), response))
     }

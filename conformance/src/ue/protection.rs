@@ -199,7 +199,6 @@ impl Ue {
         notify: &Request,
         group: &GroupId,
     ) -> Checked<Vec<Received>> {
-        let keys = self.keys().expected("keys from the KMS")?;
         let parts = notify.parts();
         if parts.is_empty() {
             return Ok(Vec::new());
@@ -208,6 +207,19 @@ impl Ue {
         let payloads = diff
             .descendants()
             .filter(|one| one.is(GKTP_NS, "GMK-GKTPs"));
+        self.take_gmks(
+            payloads.flat_map(|all| all.children(GKTP_NS, "GKTP")),
+            group,
+        )
+    }
+
+    /// Takes the GMKs of `group` in these `<GKTP>` elements, and gives them in the order of their activation.
+    pub(crate) fn take_gmks<'a>(
+        &self,
+        payloads: impl Iterator<Item = &'a Element>,
+        group: &GroupId,
+    ) -> Checked<Vec<Received>> {
+        let keys = self.keys().expected("keys from the KMS")?;
         let pixit = self.0.cx.pixit();
         let gms = pixit
             .tester
@@ -215,7 +227,7 @@ impl Ue {
             .as_deref()
             .unwrap_or(pixit.psi.gms.as_str());
         let mut all = Vec::new();
-        for payload in payloads.flat_map(|all| all.children(GKTP_NS, "GKTP")) {
+        for payload in payloads {
             let message = hex::decode(payload.text().trim()).expected("hexBinary in <GKTP>")?;
             all.push(keys.open(&message, Purpose::Gmk, &[gms])?);
         }

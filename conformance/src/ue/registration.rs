@@ -1,11 +1,12 @@
-//! SIP registration, service authorisation, settings and affiliation: what a client publishes about itself.
+//! SIP registration, service authorisation and settings, and the PUBLISH that carries them.
+
+use std::collections::BTreeMap;
 
 use mcx_sip::{
     Method, Part, Request, Response, Uri,
     digest::{Challenge, Credentials},
     random_token,
 };
-use mcx_types::GroupId;
 
 use super::{
     FOREVER, Status, Ue,
@@ -15,6 +16,8 @@ use crate::case::{Checked, Expected};
 
 /// How long a UE asks to be registered, and to be told about it (TS 24.229 5.1.1.2.1, 5.1.1.3).
 pub(super) const REGISTRATION_S: u32 = 600_000;
+/// The event of the service settings, and their topic.
+const SETTINGS: &str = "poc-settings";
 
 /// The client's Answer-Mode Indication setting.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -42,8 +45,8 @@ pub(super) struct Registration {
     /// A REGISTER awaits its response, so the server may have a binding that the UE knows nothing of.
     is_pending: bool,
     profile_index: u32,
-    settings_tag: Option<String>,
-    affiliation_tag: Option<String>,
+    /// The SIP-ETag of each publication that stands, by its topic.
+    tags: BTreeMap<String, String>,
 }
 
 impl Registration {
@@ -60,7 +63,7 @@ impl Registration {
     }
 
     pub(super) fn is_published(&self) -> bool {
-        self.settings_tag.is_some()
+        self.tags.contains_key(SETTINGS)
     }
 }
 
@@ -134,52 +137,27 @@ impl Ue {
         Ok(response)
     }
 
-    /// Declares all the groups of interest (TS 24.379 9.2.1.2). Gives the response and the `p-id`.
-    pub(crate) async fn publish_affiliations(
-        &self,
-        groups: &[&GroupId],
-    ) -> Checked<(Response, String)> {
-        let expires = if groups.is_empty() { 0 } else { FOREVER };
-        self.publish_affiliations_for(groups, expires).await
-    }
-
-    /// The same, with any Expires.
-    pub(crate) async fn publish_affiliations_for(
-        &self,
-        groups: &[&GroupId],
-        expires: u32,
-    ) -> Checked<(Response, String)> {
-        let p_id = random_token();
-        let parts = [
-            Info::new().uri("mcptt-request-uri", self.id()).part(),
-            bodies::affiliations(self.id(), self.client_id(), groups, &p_id),
-        ];
-        let response = self
-            .publish("presence", expires, parts, |state| {
-                &mut state.affiliation_tag
-            })
-            .await?;
-        Ok((response, p_id))
-    }
-
     async fn publish_settings_with(&self, expires: u32, info: Part) -> Checked<Response> {
         let profile = self.0.registration.borrow().profile_index;
         let parts = [
             info,
             bodies::settings(self.client_id(), self.0.answer_mode.get(), profile),
         ];
-        self.publish("poc-settings", expires, parts, |state| {
-            &mut state.settings_tag
-        })
-        .await
+        self.publish(SETTINGS, SETTINGS, expires, parts).await
     }
 
-    async fn publish(
+    /// Whether the server holds its publication on `topic`.
+    pub(crate) fn has_published(&self, topic: &str) -> bool {
+        self.0.registration.borrow().tags.contains_key(topic)
+    }
+
+    /// Sends a PUBLISH, which replaces its last one on the same `topic` (RFC 3903 4.4).
+    pub(crate) async fn publish(
         &self,
         event: &str,
+        topic: &str,
         expires: u32,
         parts: [Part; 2],
-        tag: fn(&mut Registration) -> &mut Option<String>,
     ) -> Checked<Response> {
         let mut request = self
             .request(Method::Publish, self.psi())
@@ -187,22 +165,17 @@ impl Ue {
             .with_header("Event", event)
             .with_header("Expires", expires)
             .with_parts(parts);
-        if let Some(tag) = tag(&mut self.0.registration.borrow_mut()) {
+        if let Some(tag) = self.0.registration.borrow().tags.get(topic) {
             request.headers.push("SIP-If-Match", tag);
         }
         let response = self.send(request).await?;
         if response.is_success() {
-            let kept = match expires {
-                0 => None,
-                _ => Some(
-                    response
-                        .headers
-                        .get("SIP-ETag")
-                        .expected("a SIP-ETag")?
-                        .to_owned(),
-                ),
-            };
-            *tag(&mut self.0.registration.borrow_mut()) = kept;
+            let tags = &mut self.0.registration.borrow_mut().tags;
+            tags.remove(topic);
+            if expires > 0 {
+                let tag = response.headers.get("SIP-ETag").expected("a SIP-ETag")?;
+                tags.insert(topic.to_owned(), tag.to_owned());
+            }
         }
         Ok(response)
     }

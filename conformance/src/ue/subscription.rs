@@ -17,6 +17,7 @@ pub(crate) struct Subscription {
     ue: Ue,
     id: SubscriptionId,
     event: String,
+    accept: String,
     expires: u32,
 }
 
@@ -99,6 +100,7 @@ impl Ue {
             ue: self.clone(),
             id,
             event: event.to_owned(),
+            accept: accept.to_owned(),
             expires,
         }
     }
@@ -159,6 +161,14 @@ impl Subscription {
             .seconds("expires");
         self.lasts(left.expected("expires in Subscription-State")?)?;
         Ok(notify.parts())
+    }
+
+    /// Subscribes again in the dialog. Holds if a 200 keeps the subscription (RFC 6665 4.2.1.4).
+    pub(crate) async fn refresh(&self) -> Checked {
+        let request = Request::in_dialog(Method::Subscribe).with_header("Accept", &self.accept);
+        self.ue
+            .act(|agent, now| agent.resubscribe(now, self.id, request));
+        self.accepted().await
     }
 
     /// Unsubscribes. Holds if a 200 and a last NOTIFY come (RFC 6665 4.2.1.4).

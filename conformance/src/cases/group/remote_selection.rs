@@ -45,7 +45,7 @@ async fn run(cx: &Context) -> Outcome {
         came.has("affiliation-required", true)
     })
     .await?;
-    cx.step("B affiliates", preamble::affiliate(cx, b, group))
+    cx.step("B affiliates", preamble::affiliate(b, group))
         .await?;
     cx.step(
         "B's report of success reaches A",

@@ -11,7 +11,7 @@ use crate::{
     procedures::{
         calls, floor,
         plan::{Floor, Plan, SessionType},
-        preamble,
+        preamble, presence,
         provision::Provision,
     },
     ue::{
@@ -48,7 +48,7 @@ async fn run(cx: &Context) -> Outcome {
     for ue in [&ue_a, &ue_a2] {
         cx.step(
             format!("{ue} is affiliated to group A"),
-            preamble::affiliate(cx, ue, &group.mcptt_id),
+            preamble::affiliate(ue, &group.mcptt_id),
         )
         .await?;
         preamble::keyed(cx, ue, ("A", group)).await?;
@@ -78,13 +78,11 @@ async fn run(cx: &Context) -> Outcome {
 /// An affiliation belongs to a client (6.3.6, 9.3.1.2).
 async fn affiliations(cx: &Context, plan: &Plan<'_>, [a, a2, b]: &[Ue; 3]) -> Outcome {
     let group = &plan.provision.group;
-    cx.step("A2 de-affiliates", async {
-        a2.publish_affiliations(&[]).await?.0.has_status(200)
-    })
-    .await?;
+    cx.step("A2 de-affiliates", presence::publish_affiliations(a2, &[]))
+        .await?;
     cx.step(
         "NOTIFY has group A for A, and not for A2",
-        have_status(cx, group, [(a, AFFILIATED), (a2, None)]),
+        have_status(group, [(a, AFFILIATED), (a2, None)]),
     )
     .await?;
     cx.step(
@@ -92,11 +90,11 @@ async fn affiliations(cx: &Context, plan: &Plan<'_>, [a, a2, b]: &[Ue; 3]) -> Ou
         calls::forbidden(plan, a2, &[b], 120),
     )
     .await?;
-    cx.step("A2 affiliates again", preamble::affiliate(cx, a2, group))
+    cx.step("A2 affiliates again", preamble::affiliate(a2, group))
         .await?;
     cx.step(
         "NOTIFY has group A for each client",
-        have_status(cx, group, [(a, AFFILIATED), (a2, AFFILIATED)]),
+        have_status(group, [(a, AFFILIATED), (a2, AFFILIATED)]),
     )
     .await
 }
@@ -153,11 +151,7 @@ async fn log_off(cx: &Context, plans: [(&str, &Plan<'_>); 2], [a, a2, b]: &[Ue; 
         .await?;
     cx.step(
         "NOTIFY still has group A for A, and no longer for A2",
-        have_status(
-            cx,
-            &cx.pixit().groups.a.mcptt_id,
-            [(a, AFFILIATED), (a2, None)],
-        ),
+        have_status(&cx.pixit().groups.a.mcptt_id, [(a, AFFILIATED), (a2, None)]),
     )
     .await?;
     cx.step(
@@ -207,8 +201,8 @@ async fn is_authorised(ue: &Ue, has_others: bool) -> Checked {
 }
 
 /// The first client subscribes, and comes to see this status of `group` for each (9.2.2.2.5).
-async fn have_status(cx: &Context, group: &GroupId, clients: [(&Ue, Option<&str>); 2]) -> Checked {
-    let watch = preamble::watch_affiliations(cx, clients[0].0);
+async fn have_status(group: &GroupId, clients: [(&Ue, Option<&str>); 2]) -> Checked {
+    let watch = preamble::watch_affiliations(clients[0].0);
     watch.accepted().await?;
     let mut notify = watch.notified().await?;
     while let Err(mismatch) = clients.iter().try_for_each(|(ue, expected)| {

@@ -166,7 +166,7 @@ async fn remove_member(
     plan: &Plan<'_>,
     [ue_a, ue_b, ue_c]: [&Ue; 3],
 ) -> Outcome {
-    let affiliations = preamble::watch_affiliations(cx, ue_b);
+    let affiliations = preamble::watch_affiliations(ue_b);
     let status =
         async || preamble::affiliation_status(&affiliations.notified().await?, ue_b, &group.id);
     cx.given("B watches its affiliation", async {
@@ -188,7 +188,7 @@ async fn remove_member(
     .await?;
     cx.step(
         "The call goes on, and A hears C",
-        merged_call::has_a_turn(plan, c, &[a], Indicator(0)),
+        merged_call::has_a_marked_turn(plan, c, &[a], Indicator(0)),
     )
     .await?;
     cx.step("C hangs up, and A is released", calls::release(c, &[a]))

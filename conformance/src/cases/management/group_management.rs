@@ -204,12 +204,12 @@ async fn call(scene: &Scene<'_>, plan: &Plan<'_>) -> Outcome {
     let marks = Indicator::TEMPORARY_GROUP;
     cx.step(
         "B and C hear A",
-        merged_call::has_a_turn(plan, a, &[b, c], marks),
+        merged_call::has_a_marked_turn(plan, a, &[b, c], marks),
     )
     .await?;
     cx.step(
         "A and B hear C",
-        merged_call::has_a_turn(plan, c, &[a, b], marks),
+        merged_call::has_a_marked_turn(plan, c, &[a, b], marks),
     )
     .await?;
     cx.step(
@@ -261,7 +261,7 @@ async fn delete(scene: &Scene<'_>, watch: &mut Watch) -> Outcome {
         .await?;
     cx.step(
         "A hears B",
-        merged_call::has_a_turn(plan, b, &[a], Indicator(0)),
+        merged_call::has_a_marked_turn(plan, b, &[a], Indicator(0)),
     )
     .await?;
     cx.step("C was not invited", ue_c.is_not_invited()).await?;

@@ -84,7 +84,7 @@ pub(super) async fn affiliate(
 ) -> Outcome {
     for ue in members {
         let step = format!("{ue} is affiliated to {name}");
-        cx.given(step, preamble::affiliate(cx, ue, group)).await?;
+        cx.given(step, preamble::affiliate(ue, group)).await?;
     }
     Ok(())
 }

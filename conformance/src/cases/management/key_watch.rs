@@ -2,7 +2,6 @@
 
 use mcx_documents::xml::Element;
 use mcx_keys::Key;
-use mcx_sip::{Part, Request};
 use mcx_types::GroupId;
 
 use super::watch::NOTIFYING;
@@ -40,17 +39,15 @@ impl KeyWatch {
 
     /// Takes the GMK of `temporary`, which must be a new one (TS 33.180 7.3.3.2).
     pub(super) async fn regrouped(&self, temporary: &GroupId) -> Checked<Key> {
-        let (notify, payloads) = loop {
-            if let (notify, Some(payloads)) = self.next(temporary).await? {
-                break (notify, payloads);
+        let payloads = loop {
+            if let Some(payloads) = self.next(temporary).await? {
+                break payloads;
             }
         };
-        // The UE takes the keys that lie directly in <GMK-GKTPs>.
-        let own = Element::new(GKTP_NS, "GMK-GKTPs").with_children(payloads.elements().cloned());
-        let diff = Element::new(DIFF_NS, "xcap-diff").with_child(own);
-        let mut lifted = notify;
-        lifted.set_parts([Part::new(DIFF_TYPE, diff.to_document())]);
-        let newest = self.ue.take_group_keys(&lifted, temporary)?.pop();
+        let newest = self
+            .ue
+            .take_gmks(payloads.children(GKTP_NS, "GKTP"), temporary)?
+            .pop();
         let received = newest.expected("a <GKTP> in <on-network-regrouped-GKTPs>")?;
         let groups = &received.parameters.groups;
         ensure(
@@ -65,12 +62,12 @@ impl KeyWatch {
 
     /// Holds once a NOTIFY has no key of `temporary`.
     pub(super) async fn torn_down(&self, temporary: &GroupId) -> Checked {
-        while self.next(temporary).await?.1.is_some() {}
+        while self.next(temporary).await?.is_some() {}
         Ok(())
     }
 
-    /// The next NOTIFY, which must have the group's own GMK, and its keys of `temporary`.
-    async fn next(&self, temporary: &GroupId) -> Checked<(Request, Option<Element>)> {
+    /// The keys of `temporary` in the next NOTIFY, which must have the group's own GMK.
+    async fn next(&self, temporary: &GroupId) -> Checked<Option<Element>> {
         self.subscription.awaits(NOTIFYING).await?;
         let notify = self.subscription.notified().await?;
         let own = self.ue.take_group_keys(&notify, &self.group)?;
@@ -81,6 +78,6 @@ impl KeyWatch {
             .filter(|one| one.is(GKTP_NS, "GMK-GKTPs"))
             .flat_map(|all| all.children(GKTP_NS, "on-network-regrouped-GKTPs"))
             .find(|one| one.attribute("temporary-MCPTT-group-ID") == Some(temporary.as_str()));
-        Ok((notify, payloads.cloned()))
+        Ok(payloads.cloned())
     }
 }

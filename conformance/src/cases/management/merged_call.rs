@@ -65,7 +65,7 @@ pub(super) async fn is_gone(plan: &Plan<'_>, (caller, group): Party<'_>) -> Chec
 }
 
 /// The talker is granted the floor, is heard, and releases it. Floor Taken must have the bits `marks`.
-pub(super) async fn has_a_turn(
+pub(super) async fn has_a_marked_turn(
     plan: &Plan<'_>,
     talker: &Call,
     listeners: &[&Call],

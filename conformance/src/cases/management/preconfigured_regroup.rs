@@ -137,12 +137,12 @@ async fn of_groups(cx: &Context, model: &Provision, [ue_a, ue_b, ue_c, ue_f]: [&
         .await?;
     cx.step(
         "A and B hear C",
-        merged_call::has_a_turn(plan, c, &[a, b], NO_MARKS),
+        merged_call::has_a_marked_turn(plan, c, &[a, b], NO_MARKS),
     )
     .await?;
     cx.step(
         "A and C hear B",
-        merged_call::has_a_turn(plan, b, &[a, c], NO_MARKS),
+        merged_call::has_a_marked_turn(plan, b, &[a, c], NO_MARKS),
     )
     .await?;
     cx.step("F was not invited", ue_f.is_not_invited()).await?;
@@ -214,7 +214,7 @@ async fn of_users(
         .await?;
     cx.step(
         "A hears C",
-        merged_call::has_a_turn(plan, c, &[a], NO_MARKS),
+        merged_call::has_a_marked_turn(plan, c, &[a], NO_MARKS),
     )
     .await?;
     cx.step("B was not invited", ue_b.is_not_invited()).await?;

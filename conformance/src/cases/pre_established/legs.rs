@@ -1,5 +1,7 @@
 //! The generic procedures A.3.4 to A.3.6 of TS 104 147-1, in which any party may be on demand instead.
 
+use std::ops::Deref;
+
 use mcx_sip::{Method, RequestId};
 
 use super::contents;
@@ -27,6 +29,14 @@ pub(super) struct Leg<'a> {
     pub(super) call: Call,
     /// Its session and the Connect, unless it is on demand.
     pub(super) connected: Option<(&'a PreEstablished, Message)>,
+}
+
+impl Deref for Leg<'_> {
+    type Target = Call;
+
+    fn deref(&self) -> &Call {
+        &self.call
+    }
 }
 
 impl<'a> Party<'a> {
@@ -91,6 +101,7 @@ async fn refer(plan: &Plan<'_>, session: &PreEstablished, callees: &[&Ue]) -> Ch
     let has_offer = !plan.session_type.names_group() || plan.floor != Floor::NotRequested;
     let offer = has_offer.then(|| plan.offer(ue)).transpose()?;
     let (call, response) = session.refer(plan.invite(ue, callees)?, offer).await?;
+    call.kind.set(plan.kind);
     let response = response.has_status(200)?;
     contents::refer_accepted(&response)?;
     if has_offer {

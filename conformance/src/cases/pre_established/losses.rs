@@ -6,16 +6,13 @@ use mcx_media::floor as control;
 use mcx_sip::Method;
 use tokio::time::sleep;
 
-use super::{
-    has_a_turn,
-    legs::{
-        self, Leg,
-        Party::{In, OnDemand},
-    },
+use super::legs::{
+    self, Leg,
+    Party::{In, OnDemand},
 };
 use crate::{
     case::{Checked, Context, Expected, Outcome, ensure, equal},
-    procedures::{floor, plan::Plan, timing::Due},
+    procedures::{calls, floor, plan::Plan, timing::Due},
     ue::{
         Call, PATIENCE, PreEstablished, QUIET, Ue,
         mcpc::{CAUSE_BUSY, Message, Reason},
@@ -102,7 +99,7 @@ pub(super) async fn once(
     b.call.media.forget_floor();
     cx.step(
         name("A has the floor, and B hears A"),
-        has_a_turn(plan, a, &[b]),
+        calls::has_a_turn(plan.provision, a, &[b]),
     )
     .await?;
 

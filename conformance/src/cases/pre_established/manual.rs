@@ -3,7 +3,6 @@
 use mcx_sip::Method;
 
 use super::{
-    has_a_turn,
     legs::{
         self,
         Party::{self, In, OnDemand},
@@ -109,7 +108,7 @@ async fn group(cx: &Context, plan: &Plan<'_>, [a, b, c]: [Party<'_>; 3]) -> Outc
         .await?;
     cx.step(
         name("B has the floor, and A and C hear B"),
-        has_a_turn(plan, b, &[a, c]),
+        calls::has_a_turn(plan.provision, b, &[a, c]),
     )
     .await?;
     cx.step(name("B leaves by REFER"), legs::release(b, &[]))
@@ -161,12 +160,12 @@ async fn first_to_answer(
         .await?;
     cx.step(
         name("A has the floor, and B hears A"),
-        has_a_turn(plan, a, &[b]),
+        calls::has_a_turn(plan.provision, a, &[b]),
     )
     .await?;
     cx.step(
         name("B has the floor, and A hears B"),
-        has_a_turn(plan, b, &[a]),
+        calls::has_a_turn(plan.provision, b, &[a]),
     )
     .await?;
     cx.step(

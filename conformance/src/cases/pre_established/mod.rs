@@ -2,17 +2,18 @@
 
 mod automatic;
 mod contents;
+mod emergency;
 mod legs;
 mod losses;
 mod manual;
 mod session;
 
-use self::legs::{Leg, Party};
+use self::legs::Party;
 pub(super) use self::{automatic::AUTOMATIC, manual::MANUAL, session::SESSION};
 use crate::{
     case::{Checked, Context, Outcome},
     procedures::{
-        calls, floor,
+        calls,
         plan::{Plan, SESSION_EXPIRES, SessionType},
         provision::Provision,
     },
@@ -41,19 +42,6 @@ async fn tear_down(session: &PreEstablished) -> Checked {
     calls::release(&session.dialog, &[]).await.map(drop)
 }
 
-/// The `talker` gets the idle floor, is heard, and releases it.
-async fn has_a_turn(plan: &Plan<'_>, talker: &Leg<'_>, listeners: &[&Leg<'_>]) -> Checked {
-    floor::request_granted(plan.provision, &talker.call, &legs::calls(listeners)).await?;
-    is_heard(talker, listeners).await
-}
-
-/// The `talker`, who has the floor, is heard and releases it.
-async fn is_heard(talker: &Leg<'_>, listeners: &[&Leg<'_>]) -> Checked {
-    let listeners = legs::calls(listeners);
-    calls::speak(&talker.call, &listeners).await?;
-    floor::release_idle(&talker.call, &listeners).await
-}
-
 /// A private call with an implicit floor request, in which each party talks.
 async fn private(
     cx: &Context,
@@ -71,12 +59,12 @@ async fn private(
         .await?;
     cx.step(
         name("the callee hears the caller"),
-        is_heard(caller, &[callee]),
+        calls::is_heard(caller, &[callee]),
     )
     .await?;
     cx.step(
         name("the callee has the floor, and is heard"),
-        has_a_turn(plan, callee, &[caller]),
+        calls::has_a_turn(plan.provision, callee, &[caller]),
     )
     .await?;
     cx.step(

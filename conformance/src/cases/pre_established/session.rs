@@ -3,7 +3,7 @@
 use mcx_sip::Method;
 
 use super::{
-    any_call, contents, has_a_turn,
+    any_call, contents,
     legs::{
         self,
         Party::{In, OnDemand},
@@ -15,6 +15,7 @@ use crate::{
     case::{Case, Checked, Context, Expected, Outcome, ensure},
     operator::{Step, make},
     procedures::{
+        calls,
         plan::{Plan, SESSION_EXPIRES, SessionType},
         provision,
     },
@@ -80,8 +81,11 @@ async fn released_by_client(
             legs::establish(plan, OnDemand(ue_b), [In(session)]),
         )
         .await?;
-    cx.step("A has the floor, and B hears A", has_a_turn(plan, a, &[b]))
-        .await?;
+    cx.step(
+        "A has the floor, and B hears A",
+        calls::has_a_turn(plan.provision, a, &[b]),
+    )
+    .await?;
     cx.step("A releases the session during the call", tear_down(session))
         .await?;
     cx.step(
@@ -124,8 +128,11 @@ async fn released_by_server(
         .await?;
 
     let (a, [b]) = &cx.step("A calls the group again", call()).await?;
-    cx.step("A has the floor, and B hears A", has_a_turn(plan, a, &[b]))
-        .await?;
+    cx.step(
+        "A has the floor, and B hears A",
+        calls::has_a_turn(plan.provision, a, &[b]),
+    )
+    .await?;
     timers
         .keeping(&b.call, async {
             make(cx, Step::ReleasePreEstablishedSession { user }).await?;

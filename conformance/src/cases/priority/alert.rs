@@ -10,7 +10,7 @@ use super::{
 };
 use crate::{
     case::{Case, Context, Outcome},
-    procedures::{contents, extras::Extras, messages, notices, preamble, profile},
+    procedures::{contents, extras::Extras, messages, notices, preamble, presence, profile},
     ue::{AnswerMode, Location, Status, Ue, bodies::Info},
 };
 
@@ -100,7 +100,7 @@ async fn affiliates_later(
 ) -> Outcome {
     let (ue, notice) = (&member.ue, from_user(sender, indication(ALERT_IND, true)));
     cx.step(format!("{ue} affiliates"), async {
-        ue.publish_affiliations(&[group]).await?.0.has_status(200)?;
+        presence::publish_affiliations(ue, &[group]).await?;
         member.is_affiliated().await
     })
     .await?;

@@ -22,7 +22,7 @@ impl Newcomer {
     ) -> Outcome<Self> {
         let ue = preamble::client(cx, label, AnswerMode::Automatic).await?;
         let newcomer = Self {
-            affiliations: preamble::watch_affiliations(cx, &ue),
+            affiliations: preamble::watch_affiliations(&ue),
             group: group.clone(),
             ue,
         };

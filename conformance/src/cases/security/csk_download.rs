@@ -1,6 +1,6 @@
 //! The server replaces a client's CSK (TS 24.379 7.3.7, 7.2.5; TS 33.180 5.8, 9.2.1.4).
 //!
-//! No interface makes a server do so, so the client uploads a CSK that is about to expire.
+//! If the tester has no way to make the server do so, the client uploads a CSK that is about to expire.
 
 use std::time::Duration;
 
@@ -9,16 +9,18 @@ use mcx_protection::bodies::protect;
 use mcx_sip::Request;
 use tokio::time::{Instant, sleep_until};
 
-use super::{BADLY_PROTECTED, floor_request, has_a_turn, is_ignored, keys_of};
+use super::{BADLY_PROTECTED, floor_request, is_ignored, keys_of};
 use crate::{
     case::{Case, Checked, Context, Expected, Outcome, ensure},
     cases::refusals::is_refusal,
+    operator::{self, Step},
     procedures::{
         calls, contents,
         plan::{Plan, SessionType},
         provision,
+        timing::LONGEST_WAIT,
     },
-    ue::{AnswerMode::Automatic, Csk, Keys, Status, Ue},
+    ue::{AnswerMode::Automatic, Csk, Keys, PATIENCE, Status, Ue},
 };
 
 pub(crate) const CSK_DOWNLOAD: Case = Case {
@@ -30,7 +32,7 @@ pub(crate) const CSK_DOWNLOAD: Case = Case {
 };
 
 /// The expiry time is in whole seconds, so the CSK lives up to one second less.
-const LIFE: Duration = Duration::from_secs(3);
+const SHORT_LIFE: Duration = Duration::from_secs(3);
 
 async fn run(cx: &Context) -> Outcome {
     let (provision, [ue_a, ue_b]) = &provision::ready(cx, Automatic).await?;
@@ -39,21 +41,37 @@ async fn run(cx: &Context) -> Outcome {
         ue_a.log_off().await?.has_status(200)
     })
     .await?;
+    let order = Step::DownloadCsk { user: ue_a.id() };
+    let is_ordered = operator::can_make(cx, order);
+    // Even then it expires, since nothing else obliges the server to refuse it.
+    let (life, within) = match is_ordered {
+        true => (LONGEST_WAIT, PATIENCE),
+        false => (SHORT_LIFE, SHORT_LIFE),
+    };
     keys.change_csk(
         Key::generate(Purpose::Csk),
-        Some(NtpTime(NtpTime::now().0 + LIFE.as_secs())),
+        Some(NtpTime(NtpTime::now().0 + life.as_secs())),
     );
-    let (old, expired) = (keys.csk(), Instant::now() + LIFE);
-    cx.step("A is authorised with a CSK that expires in 3 s", async {
+    let (old, expired) = (keys.csk(), Instant::now() + life);
+    let name = format!(
+        "A is authorised with a CSK that expires in {} s",
+        life.as_secs()
+    );
+    cx.step(name, async {
         ue_a.publish_token_and_settings(Automatic)
             .await?
             .has_status(200)
     })
     .await?;
 
-    let (id, message) = cx
-        .given("The server sends a MESSAGE before then", ue_a.message(LIFE))
-        .await?;
+    let message = ue_a.message(within);
+    let (id, message) = if is_ordered {
+        operator::make(cx, order).await?;
+        cx.step("A gets a MESSAGE", message).await?
+    } else {
+        cx.given("The server sends a MESSAGE before then", message)
+            .await?
+    };
     let new = cx
         .step(
             "It brings a new CSK from the participating function",
@@ -87,7 +105,7 @@ async fn run(cx: &Context) -> Outcome {
     .await?;
     cx.step(
         "A has the floor under the new CSK, and B hears A",
-        has_a_turn(provision, a, &[b]),
+        calls::has_a_turn(provision, a, &[b]),
     )
     .await?;
     cx.step("A hangs up, and B is released", calls::release(a, &[b]))

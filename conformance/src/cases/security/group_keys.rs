@@ -2,16 +2,14 @@
 
 use std::time::Duration;
 
-use http::Method;
 use mcx_keys::{Key, NtpTime, mikey::Received};
 use mcx_types::{GroupId, UserId};
 use tokio::time::sleep;
-use url::{Url, form_urlencoded::byte_serialize};
 
-use super::{has_a_turn, keys_of};
+use super::keys_of;
 use crate::{
     case::{Case, Checked, Context, Expected, Outcome, ensure, equal},
-    http::Client,
+    http::{ELEMENT_TYPE, Resource},
     pixit::User,
     procedures::{
         calls,
@@ -32,7 +30,6 @@ pub(crate) const GROUP_KEYS: Case = Case {
 
 /// How long a GMS may take over a new GMK. It holds a NOTIFY back for 5 s or more (RFC 5875 4.10).
 const REKEYING: Duration = Duration::from_secs(20);
-const ELEMENT_TYPE: &str = "application/xcap-el+xml";
 
 async fn run(cx: &Context) -> Outcome {
     let pixit = cx.pixit();
@@ -64,12 +61,12 @@ async fn run(cx: &Context) -> Outcome {
         .await?;
     cx.step(
         "B and C hear A under the GMK",
-        has_a_turn(provision, a, &[b, c]),
+        calls::has_a_turn(provision, a, &[b, c]),
     )
     .await?;
     cx.step(
         "A and B hear C under the GMK",
-        has_a_turn(provision, c, &[a, b]),
+        calls::has_a_turn(provision, c, &[a, b]),
     )
     .await?;
     cx.step("C leaves", calls::release(c, &[])).await?;
@@ -111,7 +108,7 @@ async fn run(cx: &Context) -> Outcome {
         .await?;
     cx.step(
         "A hears B under the new GMK",
-        has_a_turn(provision, b, &[a]),
+        calls::has_a_turn(provision, b, &[a]),
     )
     .await?;
     cx.step("C was not invited", ue_c.is_not_invited()).await?;
@@ -131,7 +128,7 @@ async fn member(
     keys_of(cx, &ue).await?;
     cx.given(
         format!("{ue} is affiliated to {group}"),
-        preamble::affiliate(cx, &ue, group),
+        preamble::affiliate(&ue, group),
     )
     .await?;
     let watch = ue.watch_group_keys(group);
@@ -213,28 +210,23 @@ async fn gets_none_but(ue: &Ue, watch: &Subscription, group: &GroupId, old: &Key
 
 /// Deletes the `<entry>` of `member` (RFC 4825 7.5), and puts it back when the case ends.
 async fn remove(cx: &Context, owner: &Ue, group: &GroupId, member: &UserId) -> Checked {
-    let root = cx.pixit().http.gms_xcap_root.as_str().trim_end_matches('/');
-    let member = String::from_iter(byte_serialize(member.as_str().as_bytes()));
-    let url = format!(
-        "{root}/org.openmobilealliance.groups/global/byGroupID/{group}/~~/group/list-service/list/entry%5B@uri=%22{member}%22%5D"
+    let selector = format!("org.openmobilealliance.groups/global/byGroupID/{group}");
+    let entry = Resource::new(
+        cx,
+        &cx.pixit().http.gms_xcap_root,
+        &selector,
+        owner.access_token(),
+    )
+    .node(
+        &format!("group/list-service/list/entry[@uri=\"{member}\"]"),
+        &[],
     );
-    let url = Url::parse(&url).expected("an XCAP URI")?;
-    let (mut http, token) = (Client::new(cx), owner.access_token());
-    let entry = http.get(&url, Some(&token)).await?;
-    entry.is_ok_with(ELEMENT_TYPE)?;
-    let entry = String::from_utf8(entry.body.into()).expected("an element in UTF-8")?;
-    let bearer = format!("Bearer {token}");
-    cx.clean_up({
-        let (mut http, url, bearer) = (Client::new(cx), url.clone(), bearer.clone());
-        async move {
-            let headers = [
-                ("authorization", bearer.as_str()),
-                ("content-type", ELEMENT_TYPE),
-            ];
-            let _ = http.send_body(Method::PUT, &url, &headers, &entry).await;
-        }
+    let stored = entry.get().await?;
+    stored.is_ok_with(ELEMENT_TYPE)?;
+    let text = String::from_utf8(stored.body.into()).expected("an element in UTF-8")?;
+    let place = entry.clone();
+    cx.clean_up(async move {
+        let _ = place.put(ELEMENT_TYPE, &text).await;
     });
-    http.send_body(Method::DELETE, &url, &[("authorization", &bearer)], "")
-        .await?
-        .has_status(200)
+    entry.delete().await?.has_status(200)
 }

@@ -21,7 +21,6 @@ pub(super) use self::{
 use super::refusals::{NOT_DECRYPTED, NOT_INTACT, Refusal};
 use crate::{
     case::{Checked, Context, Expected, Outcome},
-    procedures::{calls, floor, provision::Provision},
     ue::{Call, Csk, Keys, Ue},
 };
 
@@ -35,13 +34,6 @@ async fn keys_of(cx: &Context, ue: &Ue) -> Outcome<Rc<Keys>> {
             .expected("keys, which [tester] clear_users withholds")
     };
     cx.given(format!("{ue} has keys"), keys).await
-}
-
-/// The talker is granted the floor, is heard, and releases it.
-async fn has_a_turn(provision: &Provision, talker: &Call, listeners: &[&Call]) -> Checked {
-    floor::request_granted(provision, talker, listeners).await?;
-    calls::speak(talker, listeners).await?;
-    floor::release_idle(talker, listeners).await
 }
 
 /// A Floor Request under `csk`, or else in clear.

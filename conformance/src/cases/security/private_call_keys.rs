@@ -2,7 +2,7 @@
 
 use mcx_sip::Method;
 
-use super::{has_a_turn, keys_of};
+use super::keys_of;
 use crate::{
     case::{Case, Checked, Context, Expected, Outcome, equal},
     procedures::{
@@ -122,7 +122,7 @@ async fn converse(
     for (talker, listener) in [(caller, callee), (callee, caller)] {
         cx.step(
             format!("{name}: {listener} hears {talker} under the PCK"),
-            has_a_turn(provision, talker, &[listener]),
+            calls::has_a_turn(provision, talker, &[listener]),
         )
         .await?;
     }

@@ -6,7 +6,7 @@ use mcx_keys::{Key, Purpose};
 use super::{
     BADLY_PROTECTED,
     flaws::{Flaw, Upload, wrong_key},
-    floor_request, has_a_turn, is_ignored, keys_of,
+    floor_request, is_ignored, keys_of,
 };
 use crate::{
     case::{Case, Checked, Context, Outcome, ensure},
@@ -197,12 +197,12 @@ async fn floor_control(
     .await?;
     cx.step(
         "The floor is still idle: B is granted it",
-        has_a_turn(provision, b, &[a]),
+        calls::has_a_turn(provision, b, &[a]),
     )
     .await?;
     cx.step(
         "A still has floor control under its CSK",
-        has_a_turn(provision, a, &[b]),
+        calls::has_a_turn(provision, a, &[b]),
     )
     .await?;
     cx.step("A hangs up, and B is released", calls::release(a, &[b]))

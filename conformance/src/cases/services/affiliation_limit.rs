@@ -1,9 +1,5 @@
 //! N2, the most groups that a user may be affiliated to.
 
-use super::{
-    affiliation_remote::{AFFILIATED, AFFILIATING},
-    presence::{AFFILIATIONS, Publication, Watch},
-};
 use crate::{
     case::{Context, Expected, Outcome, equal},
     cases::affiliation::unknown_group,
@@ -11,6 +7,7 @@ use crate::{
         calls, contents,
         plan::{Plan, SessionType},
         preamble,
+        presence::{AFFILIATED, AFFILIATING, AFFILIATIONS, Publication, Watch},
         profile::Profile,
         provision,
     },

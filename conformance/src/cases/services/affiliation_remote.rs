@@ -3,13 +3,16 @@
 use mcx_documents::xml::Element;
 use mcx_sip::Request;
 
-use super::{
-    affiliation_limit, group_data,
-    presence::{AFFILIATIONS, Entries, Publication, Watch},
-};
+use super::{affiliation_limit, group_data};
 use crate::{
     case::{Case, Checked, Context, Outcome, equal},
-    procedures::{messages, preamble, profile},
+    procedures::{
+        messages, preamble,
+        presence::{
+            AFFILIATED, AFFILIATING, AFFILIATIONS, DEAFFILIATING, Entries, Publication, Watch,
+        },
+        profile,
+    },
     ue::{
         AnswerMode, Status, Ue,
         bodies::{self, Info},
@@ -31,9 +34,6 @@ const RIGHTS: &[&str] = &[
     "allow-request-to-affiliate-other-users",
     "allow-recommend-to-affiliate-other-users",
 ];
-pub(super) const AFFILIATING: &str = "affiliating";
-pub(super) const AFFILIATED: &str = "affiliated";
-const DEAFFILIATING: &str = "deaffiliating";
 
 /// The two lists of TS 24.379 F.4, each with its one group.
 type Command<'a> = [(&'static str, &'a str); 2];

@@ -1,15 +1,13 @@
 //! A client that activates functional aliases: TS 104 147-1 A.3.9 and A.3.10.
 
-use std::{
-    rc::Rc,
-    time::{SystemTime, UNIX_EPOCH},
-};
-
 use mcx_documents::xml::Element;
 
-use super::presence::{ALIASES, Presence, Publication, Watch};
 use crate::{
-    case::{Checked, Context, Expected, Outcome, ensure, equal},
+    case::{Checked, Context, Expected, Outcome},
+    procedures::{
+        presence::{ALIASES, Presence, Publication, Watch},
+        timing::is_due,
+    },
     ue::{FOREVER, Status, Ue},
 };
 
@@ -17,18 +15,17 @@ const ACTIVATING: &str = "activating";
 pub(super) const ACTIVATED: &str = "activated";
 const DEACTIVATING: &str = "deactivating";
 const TAKE_OVER_POSSIBLE: &str = "take-over-possible";
-const YEAR_S: u64 = 31_556_952;
 
 /// It has one alias at most.
 pub(super) struct Holder {
-    publication: Rc<Publication>,
+    pub(super) publication: Publication,
     pub(super) watch: Watch,
 }
 
 impl Holder {
     /// A.3.9. An alias belongs to the user and may outlast the client, so it is given up when the case ends.
     pub(super) async fn new(cx: &Context, ue: &Ue) -> Outcome<Self> {
-        let publication = Rc::new(Publication::new(ALIASES, ue, ue));
+        let publication = Publication::new(ALIASES, ue, ue);
         let left = publication.clone();
         cx.clean_up(async move {
             if left.stands() {
@@ -38,8 +35,7 @@ impl Holder {
         let name = format!("A.3.9: {ue} subscribes, and NOTIFY has its tuple with an empty status");
         cx.step(name, async {
             let (watch, presence) = Watch::start(ALIASES, ue, ue).await?;
-            ensure(presence.has_tuple, "the client's <tuple>", "none")?;
-            presence.has(&[])?;
+            presence.is_empty_tuple()?;
             Ok(Self { publication, watch })
         })
         .await
@@ -102,13 +98,6 @@ impl Holder {
         }
     }
 
-    /// TS 24.379 9A.2.2.2.3 step 5.
-    pub(super) async fn is_too_brief(&self, alias: &str) -> Checked {
-        let (response, _) = self.publication.send(asking(alias, false), 3600).await?;
-        let least = response.has_status(423)?.headers.seconds("Min-Expires");
-        equal("Min-Expires", Some(FOREVER), least)
-    }
-
     /// The state that follows `activating`.
     async fn outcome(&self, alias: &str, p_id: &str) -> Checked<Presence> {
         let presence = self.watch.next().await?;
@@ -132,21 +121,10 @@ fn asking(alias: &str, take_over: bool) -> Vec<Element> {
     status
 }
 
-/// Tables A.3.10.4-5 and A.3.10.4-7. The expiry is over a century away, so only its year is compared.
+/// Tables A.3.10.4-5 and A.3.10.4-7.
 fn expires_in(presence: &Presence, seconds: u32) -> Checked {
-    let now = SystemTime::now()
-        .duration_since(UNIX_EPOCH)
-        .unwrap_or_default();
-    let due = 1970 + (now.as_secs() + u64::from(seconds)) / YEAR_S;
     presence.entries.iter().try_for_each(|entry| {
-        let came = entry
-            .attribute("expires")
-            .expected("expires in <functionalAlias>")?;
-        let year = came.split('-').next().and_then(|year| year.parse().ok());
-        ensure(
-            year.is_some_and(|year| due.abs_diff(year) <= 1),
-            format!("expires about {seconds} s from now"),
-            came,
-        )
+        let came = entry.attribute("expires");
+        is_due(came.expected("expires in <functionalAlias>")?, seconds)
     })
 }

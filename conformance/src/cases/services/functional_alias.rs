@@ -5,12 +5,13 @@ use mcx_types::UserId;
 use super::{
     alias_calls,
     alias_holder::{ACTIVATED, Holder},
-    presence::{ALIASES, Publication, Watch},
 };
 use crate::{
     case::{Case, Context, Expected, Outcome},
     procedures::{
-        preamble, profile,
+        preamble,
+        presence::{ALIASES, Publication, Watch},
+        profile,
         provision::{self, Provision},
     },
     ue::{AnswerMode, Ue},
@@ -75,7 +76,7 @@ async fn exclusive(cx: &Context, parties: &Parties, id: &UserId) -> Outcome {
     let (provision, alias) = (&parties.provision, id.as_str());
     cx.step(
         "A asks for the exclusive alias for an hour: 423 with Min-Expires",
-        a.is_too_brief(alias),
+        a.publication.is_too_brief(alias),
     )
     .await?;
     cx.step("A.3.10: A activates it", a.activates(alias))

@@ -4,10 +4,10 @@ use mcx_documents::xml::Element;
 use mcx_sip::Part;
 use mcx_types::GroupId;
 
-use super::presence;
 use crate::{
     case::{Checked, Context, Expected, Outcome, equal},
     pixit::Group,
+    procedures::{eventually, presence},
     ue::{
         Status, Subscription, Ue,
         bodies::{self, Info, PIDF_NS, PIDF_TYPE, PRESENCE_NS},
@@ -62,7 +62,7 @@ impl GroupData {
 
     /// Holds once a NOTIFY lists the client, or else does not.
     pub(super) async fn lists(&self, ue: &Ue, is_listed: bool) -> Checked {
-        super::eventually(async || self.next_lists(ue, is_listed).await).await
+        eventually(async || self.next_lists(ue, is_listed).await).await
     }
 
     async fn next_lists(&self, ue: &Ue, is_listed: bool) -> Checked<Checked> {

@@ -5,13 +5,9 @@ use mcx_sip::{Method, Uri};
 
 use crate::{
     case::{Checked, Context, Expected, Outcome, equal},
-    cases::sign_on::location::configuration,
     operator::{self, Step},
-    procedures::messages,
-    ue::{
-        Location, Ue,
-        bodies::{self, LOCATION_NS as NS, LOCATION_TYPE},
-    },
+    procedures::{eventually, location::configuration, messages},
+    ue::{Location, Reason, Ue, bodies::LOCATION_NS as NS},
 };
 
 /// What each kind of report is to hold, and the least seconds between two of them.
@@ -21,8 +17,6 @@ const INTERVALS: [(&str, &str); 2] = [
     ("NonEmergencyLocationInformation", "25"),
     ("EmergencyLocationInformation", "30"),
 ];
-/// The MCC and MNC of the test network.
-const PLMN: &str = "001001";
 
 /// The one trigger of a configuration.
 pub(super) struct Trigger {
@@ -37,12 +31,6 @@ pub(super) struct Reporting {
     server: Uri,
 }
 
-/// Why the client reports.
-pub(super) enum Reason<'a> {
-    Trigger(&'a str),
-    Request(&'a str),
-}
-
 impl Trigger {
     /// Step 1.
     pub(super) async fn order(&self, cx: &Context, ue: &Ue) -> Outcome {
@@ -52,7 +40,7 @@ impl Trigger {
 
     /// Step 2. The configuration of the sign-on may come before it.
     pub(super) async fn arrives(&self, ue: &Ue) -> Checked<Reporting> {
-        super::eventually(async || {
+        eventually(async || {
             let (came, message) = configuration(ue).await?;
             let identity = message.headers.asserted_identity();
             let server = Uri::from(&identity.expected("P-Asserted-Identity")?);
@@ -117,40 +105,16 @@ impl Trigger {
 }
 
 impl Reporting {
-    /// A.2.8, with a report from cell 2 that has cell 1 as its neighbour (TS 24.379 13.3.4.2).
+    /// A.2.8.
     pub(super) async fn report(&self, ue: &Ue, reason: Reason<'_>) -> Checked {
-        let report = element("Report").with_attribute("ReportType", "NonEmergency");
-        let report = match reason {
-            Reason::Trigger(id) => report.with_child(element("TriggerId").with_text(id)),
-            Reason::Request(id) => report.with_attribute("ReportID", id),
-        };
-        let current = element("CurrentLocation")
-            .with_child(cell("CurrentServingEcgi", 2))
-            .with_child(cell("NeighbouringEcgi", 1))
-            .with_child(coordinate()?);
-        let root = element("location-info").with_child(report.with_child(current));
         let message = ue
             .request(Method::Message, self.server.clone())
             .with_header("Accept-Contact", "*;+g.3gpp.mcptt;require;explicit")
-            .with_parts([bodies::xml_part(LOCATION_TYPE, root)]);
+            .with_parts([Location::random().report(reason)]);
         messages::sent(ue, message).await.map(drop)
     }
 }
 
 fn element(name: &'static str) -> Element {
     Element::new(NS, name)
-}
-
-fn cell(name: &'static str, identity: u32) -> Element {
-    element(name)
-        .with_attribute("type", "Normal")
-        .with_child(element("Ecgi").with_text(format!("{PLMN}{identity:028b}")))
-}
-
-/// A point is written alike in every kind of report.
-fn coordinate() -> Checked<Element> {
-    let parts = [Location::random().emergency_report()];
-    let root = bodies::xml(&parts, LOCATION_TYPE, NS, "location-info")?;
-    let point = root.path(NS, &["Report", "CurrentLocation", "CurrentCoordinate"]);
-    point.cloned().expected("the tester's <CurrentCoordinate>")
 }

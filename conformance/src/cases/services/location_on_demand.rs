@@ -1,12 +1,11 @@
 //! On-demand location request (TS 104 147-1 6.3.2).
 
-use super::location::{Reason, Trigger};
+use super::location::Trigger;
 use crate::{
     case::{Case, Context, Outcome},
-    cases::sign_on::location,
     operator::{self, Step},
-    procedures::preamble,
-    ue::AnswerMode,
+    procedures::{location, preamble},
+    ue::{AnswerMode, Reason},
 };
 
 pub(crate) const LOCATION_ON_DEMAND: Case = Case {

@@ -1,10 +1,10 @@
 //! Event-triggered location report (TS 104 147-1 6.3.1).
 
-use super::location::{Reason, Trigger};
+use super::location::Trigger;
 use crate::{
     case::{Case, Context, Outcome},
     procedures::preamble,
-    ue::AnswerMode,
+    ue::{AnswerMode, Reason},
 };
 
 pub(crate) const LOCATION_TRIGGERED: Case = Case {

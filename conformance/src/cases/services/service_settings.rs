@@ -1,15 +1,12 @@
 //! The subscription to service settings: TS 104 147-1 A.2.7, and TS 24.379 7.2.4 and 7.3.6.
 
-use mcx_sip::{Method, Request, Response};
-
 use crate::{
-    case::{Case, Checked, Context, Expected, Outcome, ensure, equal},
+    case::{Case, Checked, Context, Outcome, ensure, equal},
     cases::sign_on::settings::notified,
     procedures::preamble,
     ue::{
         AnswerMode::{self, Automatic, Manual},
-        FOREVER, QUIET, Status, Subscription, Ue,
-        bodies::SETTINGS_TYPE,
+        QUIET, Status, Subscription, Ue,
     },
 };
 
@@ -26,19 +23,17 @@ async fn run(cx: &Context) -> Outcome {
     let b = &preamble::client(cx, "B", Automatic).await?;
     let watch = &a.watch_settings(a.id());
     let has = |mode| notified(a, watch, mode, a.selected_profile());
-    let ok = &cx
-        .step("A.2.7 1-2: A subscribes, and gets 200", async {
-            lasts(watch.response().await?)
-        })
+    cx.step("A.2.7 1-2: A subscribes, and gets 200", watch.accepted())
         .await?;
     cx.step("A.2.7 3-4: NOTIFY has A's settings", has(Automatic))
         .await?;
     publish(cx, a, Manual).await?;
     cx.step("NOTIFY has the manual answer mode", has(Manual))
         .await?;
-    cx.step("A refreshes the subscription, and gets 200", async {
-        lasts(resubscribe(a, ok, 1, FOREVER).await?)
-    })
+    cx.step(
+        "A refreshes the subscription, and gets 200",
+        watch.refresh(),
+    )
     .await?;
     cx.step("NOTIFY has the same settings again", has(Manual))
         .await?;
@@ -50,7 +45,8 @@ async fn run(cx: &Context) -> Outcome {
     })
     .await?;
     cx.step("A unsubscribes, and gets 200", async {
-        resubscribe(a, ok, 2, 0).await?.has_status(200)
+        watch.unsubscribe();
+        watch.response().await?.has_status(200)
     })
     .await?;
     cx.step("NOTIFY ends the subscription", async {
@@ -69,36 +65,6 @@ async fn publish(cx: &Context, ue: &Ue, mode: AnswerMode) -> Outcome {
         ue.publish_settings(mode).await?.has_status(200).map(drop)
     })
     .await
-}
-
-/// Table A.2.7.4-5.
-fn lasts(response: Response) -> Checked<Response> {
-    let ok = response.has_status(200)?;
-    ok.headers.tag("To").expected("a tag in To")?;
-    ok.headers.contact().expected("a Contact")?;
-    let expires = ok.headers.expires().expected("Expires")?;
-    ensure(expires > 0, "a subscription that lasts", "Expires: 0")?;
-    Ok(ok)
-}
-
-/// The `nth` SUBSCRIBE in the dialog that `ok` has made (TS 24.379 7.2.4, RFC 3261 12.2.1.1).
-async fn resubscribe(ue: &Ue, ok: &Response, nth: u32, expires: u32) -> Checked<Response> {
-    let headers = &ok.headers;
-    let target = headers.contact().expected("a Contact")?.uri;
-    let number = headers.cseq().expected("CSeq")?.number.saturating_add(nth);
-    let mut request = Request::new(Method::Subscribe, target)
-        .with_header("CSeq", format!("{number} SUBSCRIBE"))
-        .with_header("Contact", format!("<{}>", ue.contact_uri()))
-        .with_header("Event", "poc-settings")
-        .with_header("Accept", SETTINGS_TYPE)
-        .with_header("Expires", expires);
-    for name in ["From", "To", "Call-ID"] {
-        request.headers.set(name, headers.get(name).expected(name)?);
-    }
-    for route in Vec::from_iter(headers.list("Record-Route")).iter().rev() {
-        request.headers.push("Route", route);
-    }
-    ue.send(request).await
 }
 
 async fn is_quiet(watch: &Subscription) -> Checked {

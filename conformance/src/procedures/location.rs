@@ -3,9 +3,9 @@
 use mcx_documents::xml::Element;
 use mcx_sip::Request;
 
+use super::contents;
 use crate::{
     case::{Checked, Expected, equal},
-    procedures::contents,
     ue::{
         LocationOrder, PATIENCE, Ue,
         bodies::{self, Info, LOCATION_NS, LOCATION_TYPE},

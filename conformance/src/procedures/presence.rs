@@ -1,9 +1,10 @@
 //! What a client publishes about a user, and is told: affiliations (TS 24.379 9.3.1) and aliases (9A.3.1).
 
-use std::{cell::RefCell, fmt::Display};
+use std::fmt::Display;
 
 use mcx_documents::xml::Element;
-use mcx_sip::{Method, Response, random_token};
+use mcx_sip::{Response, random_token};
+use mcx_types::GroupId;
 
 use crate::{
     case::{Checked, Expected, ensure, equal},
@@ -13,9 +14,13 @@ use crate::{
     },
 };
 
+pub(crate) const AFFILIATING: &str = "affiliating";
+pub(crate) const AFFILIATED: &str = "affiliated";
+pub(crate) const DEAFFILIATING: &str = "deaffiliating";
+
 /// The names of one extension of PIDF.
 #[derive(Clone, Copy)]
-pub(super) struct Extension {
+pub(crate) struct Extension {
     namespace: &'static str,
     prefix: &'static str,
     entry: &'static str,
@@ -24,7 +29,7 @@ pub(super) struct Extension {
     request_type: Option<&'static str>,
 }
 
-pub(super) const AFFILIATIONS: Extension = Extension {
+pub(crate) const AFFILIATIONS: Extension = Extension {
     namespace: PRESENCE_NS,
     prefix: "mcpttPI10",
     entry: "affiliation",
@@ -33,7 +38,7 @@ pub(super) const AFFILIATIONS: Extension = Extension {
     request_type: None,
 };
 
-pub(super) const ALIASES: Extension = Extension {
+pub(crate) const ALIASES: Extension = Extension {
     namespace: "urn:3gpp:ns:mcpttPresInfoFA:1.0",
     prefix: "mcpttPIFA10",
     entry: "functionalAlias",
@@ -43,45 +48,44 @@ pub(super) const ALIASES: Extension = Extension {
 };
 
 /// All the groups or aliases of a client, each with its status.
-pub(super) type Entries<'a> = &'a [(&'a str, &'a str)];
+pub(crate) type Entries<'a> = &'a [(&'a str, &'a str)];
 
 impl Extension {
-    pub(super) fn element(self, name: &str) -> Element {
+    pub(crate) fn element(self, name: &str) -> Element {
         Element::new(self.namespace, format!("{}:{name}", self.prefix))
     }
 
     /// The children of `<status>` that ask for these groups or aliases.
-    pub(super) fn entries(self, ids: &[&str]) -> Vec<Element> {
+    pub(crate) fn entries(self, ids: &[&str]) -> Vec<Element> {
         let entry = |id: &&str| self.element(self.entry).with_attribute(self.key, *id);
         ids.iter().map(entry).collect()
     }
 }
 
 /// What `sender` publishes about the client `owner` (TS 24.379 9.2.1.2, 9A.2.1.2).
-pub(super) struct Publication {
+#[derive(Clone)]
+pub(crate) struct Publication {
     extension: Extension,
     sender: Ue,
     owner: Ue,
-    tag: RefCell<Option<String>>,
 }
 
 impl Publication {
-    pub(super) fn new(extension: Extension, sender: &Ue, owner: &Ue) -> Self {
+    pub(crate) fn new(extension: Extension, sender: &Ue, owner: &Ue) -> Self {
         Self {
             extension,
             sender: sender.clone(),
             owner: owner.clone(),
-            tag: RefCell::default(),
         }
     }
 
     /// Whether the server holds it.
-    pub(super) fn stands(&self) -> bool {
-        self.tag.borrow().is_some()
+    pub(crate) fn stands(&self) -> bool {
+        self.sender.has_published(&self.topic())
     }
 
     /// Publishes this `<status>`, and gives the response and the p-id.
-    pub(super) async fn send(
+    pub(crate) async fn send(
         &self,
         status: Vec<Element>,
         expires: u32,
@@ -95,28 +99,18 @@ impl Publication {
             .with_attribute("entity", self.owner.id().as_str())
             .with_child(tuple)
             .with_child(extension.element(extension.p_id).with_text(&p_id));
-        let mut request = sender
-            .request(Method::Publish, sender.psi())
-            .with_header("To", format!("<{}>", sender.user().impu))
-            .with_header("Event", "presence")
-            .with_header("Expires", expires)
-            .with_parts([
-                Info::new().uri("mcptt-request-uri", self.owner.id()).part(),
-                bodies::xml_part(PIDF_TYPE, presence),
-            ]);
-        if let Some(tag) = self.tag.borrow().as_ref() {
-            request.headers.push("SIP-If-Match", tag);
-        }
-        let response = sender.send(request).await?;
-        if response.is_success() {
-            let tag = response.headers.get("SIP-ETag").filter(|_| expires > 0);
-            self.tag.replace(tag.map(str::to_owned));
-        }
+        let parts = [
+            Info::new().uri("mcptt-request-uri", self.owner.id()).part(),
+            bodies::xml_part(PIDF_TYPE, presence),
+        ];
+        let response = sender
+            .publish("presence", &self.topic(), expires, parts)
+            .await?;
         Ok((response, p_id))
     }
 
     /// A.2.12 steps 1 and 2. An empty `<status>` gives everything up. Gives the p-id and the Expires of the 200.
-    pub(super) async fn accepted(&self, status: Vec<Element>) -> Checked<(String, u32)> {
+    pub(crate) async fn accepted(&self, status: Vec<Element>) -> Checked<(String, u32)> {
         let is_removal = status.is_empty();
         let asked = if is_removal { 0 } else { FOREVER };
         let (response, p_id) = self.send(status, asked).await?;
@@ -126,27 +120,45 @@ impl Publication {
             equal("Expires", 0, expires)?;
         } else {
             ensure(expires > 0, "a publication that lasts", "Expires: 0")?;
-            headers.get("SIP-ETag").expected("a SIP-ETag")?;
         }
         Ok((p_id, expires))
     }
 
     /// Holds if a request for `ids` gets 403.
-    pub(super) async fn is_forbidden(&self, ids: &[&str]) -> Checked {
+    pub(crate) async fn is_forbidden(&self, ids: &[&str]) -> Checked {
         let (response, _) = self.send(self.extension.entries(ids), FOREVER).await?;
         response.has_status(403).map(drop)
     }
+
+    /// Holds if a request for `id` that lasts an hour gets 423 (step 5 of TS 24.379 9.2.2.2.3 and 9A.2.2.2.3).
+    pub(crate) async fn is_too_brief(&self, id: &str) -> Checked {
+        let (response, _) = self.send(self.extension.entries(&[id]), 3600).await?;
+        let least = response.has_status(423)?.headers.seconds("Min-Expires");
+        equal("Min-Expires", Some(FOREVER), least)
+    }
+
+    fn topic(&self) -> String {
+        format!("{} {}", self.extension.entry, self.owner.client_id())
+    }
+}
+
+/// `ue` declares all the groups that it wants, and gets 200 (TS 24.379 9.2.1.2).
+pub(crate) async fn publish_affiliations(ue: &Ue, groups: &[&GroupId]) -> Checked {
+    let ids = Vec::from_iter(groups.iter().map(|group| group.as_str()));
+    let own = Publication::new(AFFILIATIONS, ue, ue);
+    own.accepted(AFFILIATIONS.entries(&ids)).await.map(drop)
 }
 
 /// A subscription to what is published about the client `owner` (TS 24.379 9.2.1.3, 9A.2.1.3).
-pub(super) struct Watch {
+pub(crate) struct Watch {
     extension: Extension,
     owner: Ue,
-    pub(super) subscription: Subscription,
+    pub(crate) subscription: Subscription,
 }
 
 impl Watch {
-    fn send(extension: Extension, watcher: &Ue, owner: &Ue) -> Self {
+    /// Only sends the SUBSCRIBE.
+    pub(crate) fn send(extension: Extension, watcher: &Ue, owner: &Ue) -> Self {
         let mut info = Info::new().uri("mcptt-request-uri", owner.id());
         if let Some(request_type) = extension.request_type {
             info = info.plain("request-type", request_type);
@@ -159,7 +171,7 @@ impl Watch {
     }
 
     /// A.2.7. Gives the first state too.
-    pub(super) async fn start(
+    pub(crate) async fn start(
         extension: Extension,
         watcher: &Ue,
         owner: &Ue,
@@ -171,7 +183,7 @@ impl Watch {
     }
 
     /// Holds if a new subscription shows these entries.
-    pub(super) async fn finds(
+    pub(crate) async fn finds(
         extension: Extension,
         watcher: &Ue,
         owner: &Ue,
@@ -183,37 +195,25 @@ impl Watch {
     }
 
     /// Holds if the SUBSCRIBE gets 403.
-    pub(super) async fn is_forbidden(extension: Extension, watcher: &Ue, owner: &Ue) -> Checked {
+    pub(crate) async fn is_forbidden(extension: Extension, watcher: &Ue, owner: &Ue) -> Checked {
         let watch = Self::send(extension, watcher, owner);
         let response = watch.subscription.response().await?;
         response.has_status(403).map(drop)
     }
 
-    pub(super) async fn next(&self) -> Checked<Presence> {
+    pub(crate) async fn next(&self) -> Checked<Presence> {
         let root = document(&self.subscription, self.owner.id()).await?;
-        let (extension, namespace) = (self.extension, self.extension.namespace);
-        let status = status(&root, self.owner.client_id());
-        let entries = status
-            .iter()
-            .flat_map(|status| status.children(namespace, extension.entry));
-        Ok(Presence {
-            extension,
-            has_tuple: status.is_some(),
-            entries: entries.cloned().collect(),
-            p_id: root
-                .child(namespace, extension.p_id)
-                .map(|p_id| p_id.text().into_owned()),
-        })
+        Ok(Presence::of(self.extension, &root, &self.owner))
     }
 
     /// Takes NOTIFYs until one passes `check`.
-    pub(super) async fn until(&self, check: impl Fn(&Presence) -> Checked) -> Checked {
+    pub(crate) async fn until(&self, check: impl Fn(&Presence) -> Checked) -> Checked {
         super::eventually(async || Ok(check(&self.next().await?))).await
     }
 }
 
 /// The `<presence>` of the next NOTIFY, which must be about `entity`.
-pub(super) async fn document(watch: &Subscription, entity: impl Display) -> Checked<Element> {
+pub(crate) async fn document(watch: &Subscription, entity: impl Display) -> Checked<Element> {
     let root = bodies::xml(&watch.state().await?, PIDF_TYPE, PIDF_NS, "presence")?;
     let came = root.attribute("entity").expected("an entity")?;
     equal("entity", entity.to_string().as_str(), came)?;
@@ -221,23 +221,59 @@ pub(super) async fn document(watch: &Subscription, entity: impl Display) -> Chec
 }
 
 /// The `<status>` of the tuple `id`.
-pub(super) fn status<'a>(presence: &'a Element, id: &str) -> Option<&'a Element> {
+pub(crate) fn status<'a>(presence: &'a Element, id: &str) -> Option<&'a Element> {
     let mut tuples = presence.children(PIDF_NS, "tuple");
     let tuple = tuples.find(|tuple| tuple.attribute("id") == Some(id))?;
     tuple.child(PIDF_NS, "status")
 }
 
 /// What one NOTIFY says about one client.
-pub(super) struct Presence {
+pub(crate) struct Presence {
     extension: Extension,
-    pub(super) has_tuple: bool,
-    pub(super) entries: Vec<Element>,
-    p_id: Option<String>,
+    has_tuple: bool,
+    pub(crate) entries: Vec<Element>,
+    pub(crate) p_id: Option<String>,
 }
 
 impl Presence {
+    /// What the `<presence>` `root` says about the client `owner`.
+    pub(super) fn of(extension: Extension, root: &Element, owner: &Ue) -> Self {
+        let namespace = extension.namespace;
+        let status = status(root, owner.client_id());
+        let entries = status
+            .iter()
+            .flat_map(|status| status.children(namespace, extension.entry));
+        Self {
+            extension,
+            has_tuple: status.is_some(),
+            entries: entries.cloned().collect(),
+            p_id: root
+                .child(namespace, extension.p_id)
+                .map(|p_id| p_id.text().into_owned()),
+        }
+    }
+
+    /// The status of this group or alias, if it is listed.
+    pub(super) fn status_of(&self, id: &str) -> Checked<Option<String>> {
+        let Extension { entry, key, .. } = self.extension;
+        let found = self
+            .entries
+            .iter()
+            .find(|one| one.attribute(key) == Some(id));
+        let status = |one: &Element| one.attribute("status").map(str::to_owned);
+        found
+            .map(|one| status(one).expected(format!("a status in <{entry}>")))
+            .transpose()
+    }
+
+    /// Holds if it has the client's tuple, with an empty status (table A.3.7.4-3).
+    pub(crate) fn is_empty_tuple(&self) -> Checked {
+        ensure(self.has_tuple, "the client's <tuple>", "none")?;
+        self.has(&[])
+    }
+
     /// Holds if it lists these entries and no other.
-    pub(super) fn has(&self, entries: Entries) -> Checked {
+    pub(crate) fn has(&self, entries: Entries) -> Checked {
         let mut came = Vec::from_iter(self.entries.iter().map(|entry| {
             let value = |name| entry.attribute(name).unwrap_or_default();
             (value(self.extension.key), value("status"))
@@ -249,7 +285,7 @@ impl Presence {
     }
 
     /// Holds if the PUBLISH with this p-id brought it about.
-    pub(super) fn answers(&self, p_id: &str) -> Checked {
+    pub(crate) fn answers(&self, p_id: &str) -> Checked {
         let what = format!("<{}>", self.extension.p_id);
         equal(&what, Some(p_id), self.p_id.as_deref())
     }
