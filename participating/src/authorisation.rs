@@ -11,10 +11,11 @@ use mcx_types::{ClientId, Refusal, Release, Service, Warning};
 
 use crate::{
     Participating,
-    affiliation::GroupList,
+    affiliation::List,
     clients::{self, Binding, Client, Served},
     keys,
     referrals::Referrals,
+    watchers::Package,
 };
 
 /// A client that has passed every check, and is not bound yet.
@@ -245,8 +246,8 @@ impl Participating {
                 local,
                 association: None,
                 settings: None,
-                affiliation: None,
-                groups: GroupList::default(),
+
+                groups: List::default(),
                 calls: Vec::new(),
                 sessions: Vec::new(),
                 known_calls: Default::default(),
@@ -275,11 +276,11 @@ impl Participating {
         }
         self.forget_key(binding);
         self.end_watchers(now, &client);
-        self.end_rosters(now, binding);
+        self.end_relayed(now, binding);
         self.forget_affiliations(now, &client);
         if let Some((publication, _)) = client.settings {
             self.publications.remove(publication);
-            self.notify_settings(now, &client.user);
+            self.notify_watchers(now, &client.user, Package::Settings, None);
         }
     }
 }

@@ -12,7 +12,12 @@ use mcx_sip::{Device, PublicationId, RegistrationToken, Uri};
 use mcx_store::Catalog;
 use mcx_types::{ClientId, Deviations, GroupId, Refusal, Release, Service, UserId, Warning};
 
-use crate::{affiliation::GroupList, call::KnownCalls, location::Located, referrals::Referrals};
+use crate::{
+    affiliation::{Aliases, List},
+    call::KnownCalls,
+    location::Located,
+    referrals::Referrals,
+};
 
 /// One UE's public user identity in a service. One client at a time is bound to it.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -71,8 +76,7 @@ pub(crate) struct Client {
     /// Our address that its signalling reaches.
     pub(crate) local: IpAddr,
     pub(crate) settings: Option<(PublicationId, ServiceSettings)>,
-    pub(crate) affiliation: Option<PublicationId>,
-    pub(crate) groups: GroupList,
+    pub(crate) groups: List<GroupId>,
     pub(crate) calls: Vec<LegId>,
     /// Its pre-established sessions.
     pub(crate) sessions: Vec<LegId>,
@@ -163,6 +167,7 @@ pub(crate) struct Registration {
 pub(crate) struct Clients {
     bound: HashMap<Binding, Client>,
     by_user: HashMap<Served, Vec<Binding>>,
+    pub(crate) aliases: HashMap<Served, Aliases>,
     pub(crate) registrations: HashMap<Binding, Registration>,
 }
 
@@ -197,19 +202,6 @@ impl Clients {
             .into_iter()
             .flatten()
             .filter_map(|binding| self.bound.get(binding))
-    }
-
-    /// A user's clients that have the ID `named` and are affiliated to `group`, as far as those are given.
-    pub(crate) fn reachable<'a>(
-        &'a self,
-        user: &Served,
-        named: Option<&'a ClientId>,
-        group: Option<&'a GroupId>,
-    ) -> impl Iterator<Item = &'a Client> + use<'a> {
-        self.of(user).filter(move |client| {
-            named.is_none_or(|id| client.id == *id)
-                && group.is_none_or(|group| client.groups.is_affiliated(group))
-        })
     }
 
     pub(crate) fn mark_used(&mut self, now: Instant, binding: &Binding) {

@@ -57,7 +57,7 @@ impl Participating {
                     response,
                     origin,
                 } => {
-                    self.on_group_response(now, id, &response);
+                    self.on_owner_response(now, id, &response);
                     self.on_download_response(now, id, response.status);
                     self.on_probe_response(now, id, response.status);
                     self.relay_change_response(now, id, &response, &origin);
@@ -84,7 +84,7 @@ impl Participating {
                     self.relay_end(now, session, &reason);
                 }
                 Event::Resubscribe { subscription, .. } => {
-                    if !self.rewatch_call(now, subscription) {
+                    if !self.rewatch_relayed(now, subscription) {
                         self.rewatch(now, subscription);
                     }
                 }
@@ -93,20 +93,20 @@ impl Participating {
                     request,
                     ..
                 } => {
-                    self.on_group_notify(now, subscription, &request);
-                    self.on_roster_notify(now, subscription, &request);
+                    self.on_owner_notify(now, subscription, &request);
+                    self.on_relayed_notify(now, subscription, &request);
                     self.on_registration_notify(now, subscription, &request);
                 }
                 Event::SubscriptionEnded { subscription, .. } => {
                     self.watchers.remove(subscription);
-                    self.on_roster_ended(now, subscription);
-                    self.on_group_subscription_ended(now, subscription);
+                    self.on_relayed_ended(now, subscription);
+                    self.on_owner_subscription_ended(now, subscription);
                     self.on_registration_subscription_ended(now, subscription);
                 }
                 Event::SubscribeResponse {
                     subscription,
                     response,
-                } => self.on_roster_response(now, subscription, &response),
+                } => self.on_relayed_response(now, subscription, &response),
             }
         }
     }
@@ -141,8 +141,8 @@ impl Participating {
                 let (sender, bodies) = self.sender(request, origin)?;
                 return match package(request)? {
                     Package::Settings => self.publish_settings(now, id, request, &sender, bodies),
-                    Package::Affiliation => {
-                        self.publish_affiliation(now, id, request, &sender, bodies)
+                    Package::Affiliation | Package::Aliases => {
+                        self.publish_presence(now, id, request, &sender, bodies)
                     }
                 };
             }

@@ -6,14 +6,17 @@ mod authorisation;
 mod call;
 mod clients;
 mod dispatch;
+mod errands;
 mod keys;
 mod location;
 mod messages;
 mod operator;
 mod referrals;
 mod registration;
+mod regroups;
 mod sender;
 mod service_settings;
+mod subscriptions;
 mod watchers;
 
 use std::{sync::Arc, time::Instant};
@@ -42,7 +45,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             max_private_calls: 16,
-location: Default::default(),
+            location: Default::default(),
         }
     }
 }
@@ -100,8 +103,9 @@ pub struct Participating {
     watchers: watchers::Watchers,
     calls: call::Calls,
     sessions: call::Sessions,
-    rosters: call::Rosters,
+    subscriptions: subscriptions::Subscriptions,
     messages: messages::Messages,
+    regroups: regroups::Regroups,
 }
 
 impl Participating {
@@ -139,8 +143,9 @@ impl Participating {
             watchers: watchers::Watchers::default(),
             calls: call::Calls::default(),
             sessions: call::Sessions::default(),
-            rosters: call::Rosters::default(),
+            subscriptions: subscriptions::Subscriptions::default(),
             messages: messages::Messages::default(),
+            regroups: regroups::Regroups::default(),
         }
     }
 

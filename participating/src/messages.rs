@@ -4,27 +4,27 @@
 use std::{collections::HashMap, time::Instant};
 
 use mcx_documents::{
-    config::{Permission, UserProfile},
-    info::{Field, Info},
+    affiliation_command::{self, Commands},
+    info::Field,
 };
 use mcx_signalling::{
-    Bodies, Errand, Relays, Topic, info_part, location_part, require, target, targets_part,
+    Bodies, Errand, Relays, Topic, info_part, location_part, target, targets_part,
 };
 use mcx_sip::{Method, Part, Request, RequestId, Response, Uri};
-use mcx_types::{ClientId, GroupId, Refusal, Service, UserId, Warning};
+use mcx_types::{ClientId, GroupId, Refusal, Service, UserId};
 
 use crate::{
     Participating,
     affiliation::Implicit,
-    call::vouched,
     clients::{Binding, Client, Served},
+    errands::may_ask,
     sender::Sender,
 };
 
 #[derive(Default)]
 pub(crate) struct Messages {
     to_network: Relays,
-    to_clients: Relays,
+    pub(crate) to_clients: Relays,
     affiliating: HashMap<RequestId, Implicit>,
 }
 
@@ -41,38 +41,50 @@ impl Participating {
         let client = self
             .clients
             .require(binding, "TS 24.379 11.1.5.3.1 step 2a")?;
+        if let Some(commands) =
+            bodies.read(&affiliation_command::mime_type(service), Commands::parse)?
+        {
+            return self.recommend_affiliations(now, id, binding, &commands, bodies);
+        }
         let stated = bodies.info()?;
-        let topic = Topic::of(&stated)?;
-        let mut info = vouched(client, stated.clone());
-        let (extra, group) = match topic {
-            Topic::Emergency => {
-                let group: GroupId = info.required(Field::RequestUri, "TS 24.379 12.1.1.1")?;
-                (bodies.location().as_ref().map(location_part), Some(group))
-            }
-            Topic::Request(errand) | Topic::Response(errand) => {
-                let user = target(&mut bodies, "TS 24.379 11.1.5.4 step 3")?;
-                if matches!(
-                    errand,
-                    Errand::PrivateCall | Errand::Transfer | Errand::Forward
-                ) {
-                    info = info.with_some(
-                        Field::CalledPartyId,
-                        stated.identity::<UserId>(Field::CalledPartyId)?,
-                    );
+        let mut info = self.clients.vouched(client, stated.clone());
+        let mut group = None;
+        let extra = if let Some(regroup) = self.check_regroup(client, &mut bodies)? {
+            Some(regroup)
+        } else if let Some(groups) = self.check_alias_binding(client, &stated, &mut bodies)? {
+            Some(groups)
+        } else {
+            match Topic::of(&stated)? {
+                Topic::Emergency => {
+                    let named = info.required(Field::RequestUri, "TS 24.379 12.1.1.1")?;
+                    group = self.group_to_affiliate(client, &named, &info)?;
+                    bodies.location().as_ref().map(location_part)
                 }
-                if topic == Topic::Request(Errand::Forward) {
-                    info = info.with(Field::ForwardedBy, &client.user.id);
-                }
-                if topic == Topic::Request(errand) {
-                    may_ask(
-                        &*client.profile(&self.context.catalog)?,
+                topic @ (Topic::Request(errand) | Topic::Response(errand)) => {
+                    let user = target(&mut bodies, "TS 24.379 11.1.5.4 step 3")?;
+                    if matches!(
                         errand,
-                        &user,
-                        &info,
-                    )?;
+                        Errand::PrivateCall | Errand::Transfer | Errand::Forward
+                    ) {
+                        info = info.with_some(
+                            Field::CalledPartyId,
+                            stated.identity::<UserId>(Field::CalledPartyId)?,
+                        );
+                    }
+                    if topic == Topic::Request(Errand::Forward) {
+                        info = info.with(Field::ForwardedBy, &client.user.id);
+                    }
+                    if topic == Topic::Request(errand) {
+                        may_ask(
+                            &*client.profile(&self.context.catalog)?,
+                            errand,
+                            &user,
+                            &info,
+                        )?;
+                    }
+                    self.check_redirection(client, topic, &user)?;
+                    Some(targets_part([user]))
                 }
-                self.check_redirection(client, topic, &user)?;
-                (Some(targets_part([user])), None)
             }
         };
         bodies.tolerate(&self.context.tap, &binding.impu)?;
@@ -89,33 +101,6 @@ impl Participating {
             .affiliating
             .extend(implicit.map(|implicit| (sent, implicit)));
         Ok(())
-    }
-
-    /// A transfer or a forwarding lets its recipient call past both users' lists. So it must be of a
-    /// call with that user, though the specification does not ask for this.
-    fn check_redirection(
-        &self,
-        client: &Client,
-        topic: Topic,
-        user: &UserId,
-    ) -> Result<(), Refusal> {
-        let (clause, warning, was_called) = match topic {
-            Topic::Request(Errand::Transfer) => {
-                ("TS 24.379 11.1.8.2.1", Warning::NO_TRANSFER, false)
-            }
-            Topic::Request(Errand::Forward) => (
-                "TS 24.379 11.1.9.2.1",
-                Warning::NO_FORWARDING,
-                client.last_caller.as_ref() == Some(user),
-            ),
-            _ => return Ok(()),
-        };
-        if *user != client.user.id && (was_called || self.is_in_private_call(client, user)) {
-            return Ok(());
-        }
-        let hint =
-            format!("the resource list names {user}, who has no private call with this client");
-        Err(Refusal::new(403, clause, hint).with_warning(warning))
     }
 
     pub(crate) fn message_to_network(
@@ -145,6 +130,9 @@ impl Participating {
         let (service, _) = context.address.resolve(&request.uri, &context.services)?;
         let mut bodies = Bodies::new(service, request.parts());
         let (mut info, location) = (bodies.info()?, bodies.location());
+        if let Some(regroup) = bodies.regroup()? {
+            return self.on_regroup_notice(now, id, request, info, regroup);
+        }
         let topic = Topic::of(&info)?;
         let user = Served {
             service,
@@ -157,6 +145,10 @@ impl Participating {
         if group.is_some() {
             info = info.without(&[Field::ClientId]);
         }
+        let constituent = info
+            .identity(Field::AssociatedGroupId)?
+            .filter(|_| topic == Topic::Emergency);
+        let group = group.map(|group| constituent.unwrap_or(group));
         let recipients = self.recipients(
             &user,
             topic,
@@ -214,7 +206,7 @@ impl Participating {
     ) -> Vec<(Binding, Uri)> {
         let affiliated =
             group.filter(|_| matches!(topic, Topic::Emergency | Topic::Request(Errand::GroupCall)));
-        let reached = self.clients.reachable(
+        let reached = self.reachable(
             user,
             named.filter(|_| topic == Topic::Emergency),
             affiliated,
@@ -252,72 +244,4 @@ impl Participating {
         let implicit = messages.affiliating.remove(&sent);
         self.end_implicit(now, implicit, response.is_success());
     }
-}
-
-/// Whether the user of `profile` may ask this of `user`.
-fn may_ask(
-    profile: &UserProfile,
-    errand: Errand,
-    user: &UserId,
-    info: &Info,
-) -> Result<(), Refusal> {
-    let (permission, clause, warning) = match errand {
-        Errand::CallBack => (
-            Permission::RequestPrivateCallCallBack,
-            "TS 24.379 11.1.5.3.1 step 3",
-            Warning::NO_CALL_BACK,
-        ),
-        Errand::CancelCallBack => (
-            Permission::CancelPrivateCallCallBack,
-            "TS 24.379 11.1.5.3.1 step 4",
-            Warning::NO_CALL_BACK_CANCEL,
-        ),
-        Errand::GroupCall => (
-            Permission::RequestRemoteInitGroupCall,
-            "TS 24.379 10.1.5.3.1 step 3",
-            Warning::NO_REMOTE_GROUP_CALL,
-        ),
-        Errand::PrivateCall => (
-            Permission::RequestRemoteInitPrivateCall,
-            "TS 24.379 11.1.7.3.1 step 3",
-            Warning::NO_REMOTE_PRIVATE_CALL,
-        ),
-        Errand::Transfer => (
-            Permission::CallTransfer,
-            "TS 24.379 11.1.8.3.1 step 4",
-            Warning::NO_TRANSFER,
-        ),
-        Errand::Forward => (
-            Permission::CallForwardManualInput,
-            "TS 24.379 11.1.9.3.1 step 4",
-            Warning::NO_FORWARDING,
-        ),
-        Errand::SelectGroup if profile.enabled && profile.may_select_group_of(user) => {
-            return Ok(());
-        }
-        Errand::SelectGroup => {
-            let hint = format!(
-                "{user} is not in the <RemoteGroupSelectionURIList> of {}",
-                profile.user
-            );
-            return Err(Refusal::new(403, "TS 24.379 10.1.4.3.1 step 3", hint)
-                .with_warning(Warning::NO_GROUP_SELECTION));
-        }
-    };
-    require(profile, permission, clause, warning)?;
-    if errand != Errand::Transfer {
-        return Ok(());
-    }
-    let callee = info.required(Field::CalledPartyId, "TS 24.379 11.1.8.2.1 step 3d")?;
-    let allowed = match info.is_true(Field::CallToFunctionalAliasInd) {
-        true => profile.may_transfer_to_alias(&callee),
-        false => profile.may_transfer_to(&callee),
-    };
-    allowed.then_some(()).ok_or_else(|| {
-        let hint = format!(
-            "the user profile of {} does not list {callee} for call transfer",
-            profile.user
-        );
-        Refusal::new(403, "TS 24.379 11.1.8.3.1 step 5", hint).with_warning(Warning::NO_TRANSFER)
-    })
 }

@@ -11,7 +11,7 @@ use mcx_signalling::Bodies;
 use mcx_sip::{Operation, Rejection, Request, RequestId, Response};
 use mcx_types::{ClientId, Deviations, Refusal, UserId, Warning};
 
-use crate::{Participating, clients::Binding, keys, sender::Sender};
+use crate::{Participating, clients::Binding, keys, sender::Sender, watchers::Package};
 
 pub(crate) type Publications = mcx_sip::Publications<Binding>;
 
@@ -76,10 +76,11 @@ impl Participating {
                 self.publications.remove(old);
             }
             let user = client.user.clone();
-            self.notify_settings(now, &user);
+            self.notify_watchers(now, &user, Package::Settings, None);
             self.affiliate_implicitly(now, binding);
             if is_first {
                 self.start_location_reporting(now, binding);
+                self.announce_regroups(now, binding);
             }
         }
         Ok(())
@@ -143,7 +144,7 @@ impl Participating {
             if let Some(client) = self.clients.get_mut(&binding) {
                 client.settings = None;
                 let user = client.user.clone();
-                self.notify_settings(now, &user);
+                self.notify_watchers(now, &user, Package::Settings, None);
                 self.change_affiliations(now, &binding, Vec::new(), None);
             }
         }

@@ -1,26 +1,52 @@
-//! Clients' subscriptions to their user's affiliations and service settings
-//! (TS 24.379 9.2.2.2.4, 9.2.2.2.5, 7.3.6).
+//! Clients' subscriptions to a user's affiliations, functional aliases and service settings
+//! (TS 24.379 9.2.2.2.4, 9.2.2.2.5, 9A.2.2.2.4, 9A.2.2.2.5, 7.3.6).
 
-use std::{collections::HashMap, time::Instant};
+use std::{collections::HashMap, hash::Hash, time::Instant};
 
-use mcx_documents::{info::Field, poc_settings, presence};
-use mcx_signalling::{Bodies, xml_part};
+use mcx_documents::{
+    config::Permission,
+    info::Field,
+    poc_settings,
+    presence::{self, Extension, Filter, Wanted},
+};
+use mcx_signalling::{Bodies, require, xml_part};
 use mcx_sip::{Part, SubscriptionId};
-use mcx_types::{Refusal, UserId};
+use mcx_types::Refusal;
 
 use crate::{
     Participating,
     clients::{Binding, Client, Served},
     sender::Sender,
+    subscriptions::State,
 };
 
-/// A client that restarts forgets its subscriptions, so beyond this its oldest one ends.
+/// A client that restarts forgets its subscriptions, so beyond this its oldest one to a user ends.
 const MAX_PER_CLIENT: usize = 8;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) enum Package {
     Affiliation,
+    Aliases,
     Settings,
+}
+
+impl Package {
+    fn clause(self) -> &'static str {
+        match self {
+            Self::Affiliation => "TS 24.379 9.2.2.2.4 step 4",
+            Self::Aliases => "TS 24.379 9A.2.2.2.4 step 4",
+            Self::Settings => "TS 24.379 7.3.6.1 step 3",
+        }
+    }
+}
+
+impl From<Extension> for Package {
+    fn from(extension: Extension) -> Self {
+        match extension {
+            Extension::Affiliation => Self::Affiliation,
+            Extension::Alias => Self::Aliases,
+        }
+    }
 }
 
 #[derive(Debug)]
@@ -36,6 +62,7 @@ struct Watcher {
 pub(crate) struct Watchers {
     all: HashMap<SubscriptionId, Watcher>,
     by_user: HashMap<Served, Vec<SubscriptionId>>,
+    by_owner: HashMap<Binding, Vec<SubscriptionId>>,
 }
 
 impl Watchers {
@@ -46,14 +73,31 @@ impl Watchers {
             .collect()
     }
 
+    fn insert(&mut self, id: SubscriptionId, watcher: Watcher) {
+        self.by_user
+            .entry(watcher.user.clone())
+            .or_default()
+            .push(id);
+        self.by_owner
+            .entry(watcher.owner.clone())
+            .or_default()
+            .push(id);
+        self.all.insert(id, watcher);
+    }
+
     pub(crate) fn remove(&mut self, id: SubscriptionId) {
-        if let Some(watcher) = self.all.remove(&id)
-            && let Some(ids) = self.by_user.get_mut(&watcher.user)
-        {
-            ids.retain(|other| *other != id);
-            if ids.is_empty() {
-                self.by_user.remove(&watcher.user);
-            }
+        if let Some(watcher) = self.all.remove(&id) {
+            unlist(&mut self.by_user, &watcher.user, id);
+            unlist(&mut self.by_owner, &watcher.owner, id);
+        }
+    }
+}
+
+fn unlist<K: Eq + Hash>(index: &mut HashMap<K, Vec<SubscriptionId>>, key: &K, id: SubscriptionId) {
+    if let Some(ids) = index.get_mut(key) {
+        ids.retain(|other| *other != id);
+        if ids.is_empty() {
+            index.remove(key);
         }
     }
 }
@@ -67,42 +111,61 @@ impl Participating {
         sender: &Sender,
         mut bodies: Bodies,
     ) -> Result<(), Refusal> {
-        let clause = match package {
-            Package::Affiliation => "TS 24.379 9.2.2.2.4 step 4",
-            Package::Settings => "TS 24.379 7.3.6.1 step 3",
+        let (binding, service, catalog) = (
+            &sender.binding,
+            sender.binding.service,
+            &self.context.catalog,
+        );
+        let client = self.clients.require(binding, package.clause())?;
+        let info = bodies.info()?;
+        let user = Served {
+            service,
+            id: info.required(Field::RequestUri, package.clause())?,
         };
-        let user = self.clients.require(&sender.binding, clause)?.user.clone();
-        if bodies
-            .info()?
-            .required::<UserId>(Field::RequestUri, clause)?
-            != user.id
-        {
-            return Err(Refusal::new(
-                403,
-                clause,
-                "a client may subscribe only to its own user",
-            ));
+        let filter = bodies.read(presence::FILTER_MIME_TYPE, Filter::parse)?;
+        let is_of_aliases = info.get(Field::RequestType)
+            == Some("functional-alias-status-determination")
+            || filter
+                .as_ref()
+                .is_some_and(|filter| filter.extension == Extension::Alias)
+            || catalog
+                .service_config(service)
+                .is_some_and(|config| config.functional_alias(&user.id).is_some());
+        let package = match package {
+            Package::Affiliation if is_of_aliases => Package::Aliases,
+            package => package,
+        };
+        let is_user = catalog.user_profile(service, &user.id).is_some();
+        // The controlling function judges who may watch a group.
+        if is_user || package != Package::Affiliation {
+            self.may_watch(client, package, &user)?;
         }
-        let only = bodies
-            .read(presence::FILTER_MIME_TYPE, presence::parse_filter)?
-            .flatten();
-        bodies.tolerate(&self.context.tap, &sender.binding.impu)?;
+        bodies.tolerate(&self.context.tap, &binding.impu)?;
 
+        if !is_user && user != client.user {
+            // 9A.2.2.2.8 and 9.2.2.2.16
+            let filter = match package {
+                Package::Aliases => presence::alias_filter(service, user.id.as_str()),
+                _ => filter
+                    .and_then(|filter| filter.dynamic)
+                    .unwrap_or(Wanted::ALL)
+                    .to_filter(service),
+            };
+            let subscribe = self.subscription_to_owner(&client.user, &user.id, &filter);
+            self.relay_subscription(now, id, binding, subscribe, State::Presence(None));
+            return Ok(());
+        }
         let own = self
             .watchers
-            .find(&user, |watcher| watcher.owner == sender.binding);
+            .find(&user, |watcher| watcher.owner == *binding);
         for oldest in own.into_iter().rev().skip(MAX_PER_CLIENT - 1) {
             self.end_watcher(now, oldest, "rejected");
         }
-        self.watchers
-            .by_user
-            .entry(user.clone())
-            .or_default()
-            .push(id);
-        self.watchers.all.insert(
+        let only = filter.and_then(|filter| filter.tuple);
+        self.watchers.insert(
             id,
             Watcher {
-                owner: sender.binding.clone(),
+                owner: binding.clone(),
                 user,
                 package,
                 only,
@@ -110,6 +173,24 @@ impl Participating {
         );
         self.rewatch(now, id);
         Ok(())
+    }
+
+    fn may_watch(&self, client: &Client, package: Package, user: &Served) -> Result<(), Refusal> {
+        let permission = match package {
+            _ if *user == client.user => return Ok(()),
+            Package::Affiliation => Permission::RequestAffiliatedGroups,
+            Package::Aliases => Permission::QueryFunctionalAliasOtherUser,
+            Package::Settings => {
+                let hint = "a client may subscribe only to its own user's settings";
+                return Err(Refusal::new(403, package.clause(), hint));
+            }
+        };
+        require(
+            &*client.profile(&self.context.catalog)?,
+            permission,
+            package.clause(),
+            None,
+        )
     }
 
     /// Accepts a SUBSCRIBE, first or later, and sends the present state.
@@ -134,21 +215,19 @@ impl Participating {
         self.notify(now, id, None);
     }
 
-    pub(crate) fn notify_affiliations(&mut self, now: Instant, user: &Served, p_id: Option<&str>) {
+    /// `p_id` is that of the PUBLISH that brought the change about.
+    pub(crate) fn notify_watchers(
+        &mut self,
+        now: Instant,
+        user: &Served,
+        package: Package,
+        p_id: Option<&str>,
+    ) {
         for id in self
             .watchers
-            .find(user, |watcher| watcher.package == Package::Affiliation)
+            .find(user, |watcher| watcher.package == package)
         {
             self.notify(now, id, p_id);
-        }
-    }
-
-    pub(crate) fn notify_settings(&mut self, now: Instant, user: &Served) {
-        for id in self
-            .watchers
-            .find(user, |watcher| watcher.package == Package::Settings)
-        {
-            self.notify(now, id, None);
         }
     }
 
@@ -156,7 +235,9 @@ impl Participating {
     pub(crate) fn end_watchers(&mut self, now: Instant, client: &Client) {
         for id in self
             .watchers
-            .find(&client.user, |watcher| watcher.owner == client.binding)
+            .by_owner
+            .remove(&client.binding)
+            .unwrap_or_default()
         {
             self.end_watcher(now, id, "noresource");
         }
@@ -167,13 +248,20 @@ impl Participating {
         self.agent.end_subscription(now, id, reason, []);
     }
 
+    /// A subscription ends with the right to it.
     fn notify(&mut self, now: Instant, id: SubscriptionId, p_id: Option<&str>) {
-        let state = self
-            .watchers
-            .all
-            .get(&id)
-            .map(|watcher| self.state(watcher, p_id));
-        self.agent.notify(now, id, state);
+        let Some(watcher) = self.watchers.all.get(&id) else {
+            return;
+        };
+        let client = self.clients.get(&watcher.owner);
+        if client.is_none_or(|client| {
+            self.may_watch(client, watcher.package, &watcher.user)
+                .is_err()
+        }) {
+            return self.end_watcher(now, id, "rejected");
+        }
+        let state = self.state(watcher, p_id);
+        self.agent.notify(now, id, [state]);
     }
 
     fn state(&self, watcher: &Watcher, p_id: Option<&str>) -> Part {
@@ -191,6 +279,24 @@ impl Participating {
                     tuples: clients
                         .map(|client| (client.id.clone(), client.groups.to_affiliations()))
                         .collect(),
+                    p_id: p_id.map(str::to_owned),
+                };
+                xml_part(
+                    presence::MIME_TYPE,
+                    &document.to_element(watcher.user.service),
+                )
+            }
+            Package::Aliases => {
+                // The document has one tuple (9A.3.1.2), though all of a user's clients have its aliases.
+                let client =
+                    clients.max_by_key(|client| (client.binding == watcher.owner, client.used));
+                let aliases = self.clients.aliases.get(&watcher.user);
+                let aliases = aliases
+                    .map(|own| own.list.to_affiliations())
+                    .unwrap_or_default();
+                let document = presence::AliasesOfUser {
+                    entity: watcher.user.id.clone(),
+                    tuples: Vec::from_iter(client.map(|client| (client.id.clone(), aliases))),
                     p_id: p_id.map(str::to_owned),
                 };
                 xml_part(

@@ -15,9 +15,14 @@ pub struct AliasBinding {
 }
 
 impl AliasBinding {
+    /// Whether a MESSAGE is such a request.
+    pub fn is_asked_by(info: &Info) -> bool {
+        info.get(Field::RequestType) == Some("fa-group-binding-req")
+    }
+
     /// The request in a MESSAGE, if that is what its `<request-type>` says.
     pub fn read(info: &Info, bodies: &mut Bodies) -> Result<Option<Self>, Refusal> {
-        if info.get(Field::RequestType) != Some("fa-group-binding-req") {
+        if !Self::is_asked_by(info) {
             return Ok(None);
         }
         let refuse = |hint: String| Self::undetermined(info.service(), hint);

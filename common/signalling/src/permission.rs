@@ -6,7 +6,7 @@ pub fn require(
     profile: &UserProfile,
     permission: Permission,
     clause: &'static str,
-    warning: Warning,
+    warning: impl Into<Option<Warning>>,
 ) -> Result<(), Refusal> {
     if profile.enabled && profile.allows(permission) {
         return Ok(());
@@ -22,5 +22,8 @@ pub fn require(
             profile.user
         ),
     };
-    Err(Refusal::new(403, clause, hint).with_warning(warning))
+    Err(warning
+        .into()
+        .into_iter()
+        .fold(Refusal::new(403, clause, hint), Refusal::with_warning))
 }

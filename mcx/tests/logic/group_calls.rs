@@ -1,6 +1,3 @@
-#[path = "group_changes.rs"]
-mod group_changes;
-
 use mcx_media::plane::Event;
 use mcx_sip::{Method, Request, Response};
 

@@ -1,10 +1,7 @@
 //! Changed documents, group dynamic data and the operator's orders, at the controlling function.
 
-#[path = "group_changes/aliases.rs"]
 mod aliases;
-#[path = "group_changes/owner.rs"]
 mod owner;
-#[path = "group_changes/regroups.rs"]
 mod regroups;
 
 use std::sync::mpsc;

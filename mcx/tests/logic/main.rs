@@ -6,6 +6,7 @@ mod authorisation;
 mod client;
 mod devices;
 mod group_calls;
+mod group_changes;
 mod heard;
 mod implicit_affiliation;
 mod keyed;

@@ -5,7 +5,7 @@ use std::time::Instant;
 use mcx_signalling::for_ever;
 use mcx_types::{GroupId, Refusal, Warning};
 
-use crate::{Participating, clients::Binding};
+use crate::{Participating, clients::Binding, watchers::Package};
 
 /// An affiliation that waits for the controlling function's response to the request that began it.
 pub(crate) struct Implicit {
@@ -66,7 +66,7 @@ impl Participating {
             client.groups.settle_implicit(&group, succeeded),
         );
         if settled && succeeded {
-            self.notify_affiliations(now, &user, None);
+            self.notify_watchers(now, &user, Package::Affiliation, None);
         }
         self.tell_owner(now, (user, group));
     }

@@ -1,57 +1,127 @@
-//! Affiliation towards the server that owns the group (TS 24.379 9.2.2.2.6, 9.2.2.2.7).
+//! Towards the server that owns a group or a functional alias
+//! (TS 24.379 9.2.2.2.6, 9.2.2.2.7, 9A.2.2.2.6, 9A.2.2.2.7).
 
-use std::time::Instant;
+use std::{collections::HashMap, time::Instant};
 
 use mcx_documents::{
     info::{Field, Info},
-    presence::{self, Affiliation, PerGroup},
+    presence::{self, Affiliation, Alias, Presence, Status},
+    xml::Element,
 };
 use mcx_signalling::{Bodies, FOR_EVER, info_part, xml_part};
 use mcx_sip::{Method, Part, Request, RequestId, Response, SubscriptionId, random_token};
+use mcx_types::{GroupId, UserId};
 
-use super::{Interest, list::Settled};
-use crate::{Participating, clients::Client};
+use super::{List, kind::Kind, list::Settled};
+use crate::{Participating, clients::Served};
+
+/// A user and one of its groups or aliases.
+type Interest<K> = (Served, K);
+/// What we and the owner tell each other.
+type Document<K> = Presence<K, UserId, <K as Kind>::Member>;
+
+pub(super) struct Owners<K> {
+    /// Our PUBLISH requests that have no response yet, with their `p-id` and what they ask for.
+    pending: HashMap<RequestId, (Interest<K>, String, Status)>,
+    subscriptions: HashMap<Interest<K>, SubscriptionId>,
+    /// Each with the `p-id` of the PUBLISH that it followed, until its first NOTIFY.
+    subscribed: HashMap<SubscriptionId, (Interest<K>, Option<String>)>,
+}
+
+impl<K> Default for Owners<K> {
+    fn default() -> Self {
+        Self {
+            pending: HashMap::new(),
+            subscriptions: HashMap::new(),
+            subscribed: HashMap::new(),
+        }
+    }
+}
 
 impl Participating {
-    /// Publishes which of the user's clients want the group.
-    pub(super) fn tell_owner(&mut self, now: Instant, interest: Interest) {
-        let (user, group) = &interest;
+    /// The response to our PUBLISH, if that is what `id` names.
+    pub(crate) fn on_owner_response(&mut self, now: Instant, id: RequestId, response: &Response) {
+        self.take_response::<GroupId>(now, id, response);
+        self.take_response::<Alias>(now, id, response);
+    }
+
+    pub(crate) fn on_owner_notify(&mut self, now: Instant, id: SubscriptionId, notify: &Request) {
+        self.take_notify::<GroupId>(now, id, notify);
+        self.take_notify::<Alias>(now, id, notify);
+    }
+
+    pub(crate) fn on_owner_subscription_ended(&mut self, now: Instant, id: SubscriptionId) {
+        self.take_end::<GroupId>(now, id);
+        self.take_end::<Alias>(now, id);
+    }
+
+    /// Publishes whether the user wants the alias, or which of its clients want the group.
+    pub(super) fn tell_owner<K: Kind>(&mut self, now: Instant, interest: Interest<K>) {
+        self.ask_owner(now, interest, false);
+    }
+
+    pub(super) fn ask_owner<K: Kind>(
+        &mut self,
+        now: Instant,
+        interest: Interest<K>,
+        takes_over: bool,
+    ) {
+        let (user, key) = &interest;
         self.affiliations.published += 1;
         let p_id = format!("{:012x}-{}", self.affiliations.published, random_token());
-        let mut clients = Vec::new();
-        self.clients.for_each_of(user, |client| {
-            client.groups.sent(group, &p_id);
-            if client.groups.is_affiliated(group) {
-                clients.push(Affiliation {
-                    id: client.id.clone(),
-                    status: None,
+        let status = takes_over.then_some(Status::TakeOver);
+        let mut members = Vec::new();
+        K::for_each_list(&mut self.clients, user, |member, list| {
+            list.sent(key, &p_id);
+            if list.is_affiliated(key) {
+                members.push(Affiliation {
+                    id: member.clone(),
+                    status,
                     expires: None,
                 });
             }
         });
-        let expires = if clients.is_empty() { 0 } else { FOR_EVER };
-        let document = PerGroup {
-            entity: group.clone(),
-            tuples: vec![(user.id.clone(), clients)],
+        let (expires, asked) = match members.is_empty() {
+            true => (0, Status::Deaffiliating),
+            false => (FOR_EVER, status.unwrap_or(Status::Affiliating)),
+        };
+        let document = Document::<K> {
+            entity: key.clone(),
+            tuples: vec![(user.id.clone(), members)],
             p_id: Some(p_id.clone()),
         };
         let body = xml_part(presence::MIME_TYPE, &document.to_element(user.service));
-        let request = self.request_to_owner(Method::Publish, &interest, expires, body);
+        let request = self.request_to_owner(Method::Publish, user, key, expires, body);
         let id = self
             .agent
             .request(now, self.context.controlling.hop(), request);
-        self.affiliations.pending.insert(id, (interest, p_id));
+        K::owners(&mut self.affiliations)
+            .pending
+            .insert(id, (interest, p_id, asked));
+    }
+
+    /// A SUBSCRIBE of `user` to what `filter` keeps of a group or an alias.
+    pub(crate) fn subscription_to_owner(
+        &self,
+        user: &Served,
+        target: &impl ToString,
+        filter: &Element,
+    ) -> Request {
+        let filter = xml_part(presence::FILTER_MIME_TYPE, filter);
+        self.request_to_owner(Method::Subscribe, user, target, FOR_EVER, filter)
+            .with_header("Accept", presence::MIME_TYPE)
     }
 
     fn request_to_owner(
         &self,
         method: Method,
-        (user, group): &Interest,
+        user: &Served,
+        target: &impl ToString,
         expires: u32,
         body: Part,
     ) -> Request {
         let info = Info::new(user.service)
-            .with(Field::RequestUri, group)
+            .with(Field::RequestUri, target.to_string())
             .with(Field::CallingUserId, &user.id);
         self.context
             .address
@@ -65,53 +135,46 @@ impl Participating {
             .with_parts([info_part(&info), body])
     }
 
-    /// The response to our PUBLISH, if that is what `id` names.
-    pub(crate) fn on_group_response(&mut self, now: Instant, id: RequestId, response: &Response) {
-        let Some((interest, p_id)) = self.affiliations.pending.remove(&id) else {
+    fn take_response<K: Kind>(&mut self, now: Instant, id: RequestId, response: &Response) {
+        let Some((interest, p_id, asked)) = K::owners(&mut self.affiliations).pending.remove(&id)
+        else {
             return;
         };
-        let group = &interest.1;
+        let (user, key) = &interest;
         if response.is_success() {
-            self.settle(now, &interest, |client| {
-                client.groups.accepted(group, &p_id)
-            });
+            self.settle(now, &interest, |_, list| list.accepted(key, &p_id));
         } else {
-            self.settle(now, &interest, |client| client.groups.remove(group));
+            let left = (response.status == 403)
+                .then(|| key.when_forbidden(self, user, asked))
+                .flatten();
+            self.settle(now, &interest, |_, list| list.refused(key, &p_id, left));
         }
         if self.is_of_interest(&interest)
-            && !self.affiliations.subscriptions.contains_key(&interest)
+            && !K::owners(&mut self.affiliations)
+                .subscriptions
+                .contains_key(&interest)
         {
-            let user = &interest.0;
-            let filter = xml_part(
-                presence::FILTER_MIME_TYPE,
-                &presence::filter(user.service, user.id.as_str()),
-            );
-            let request = self
-                .request_to_owner(Method::Subscribe, &interest, FOR_EVER, filter)
-                .with_header("Accept", presence::MIME_TYPE);
+            let request =
+                self.subscription_to_owner(user, key, &K::filter(user.service, user.id.as_str()));
             let subscription = self
                 .agent
                 .subscribe(now, self.context.controlling.hop(), request);
-            self.affiliations
-                .subscriptions
-                .insert(interest.clone(), subscription);
-            self.affiliations.subscribed.insert(subscription, interest);
+            let owners = K::owners(&mut self.affiliations);
+            owners.subscriptions.insert(interest.clone(), subscription);
+            owners
+                .subscribed
+                .insert(subscription, (interest, Some(p_id)));
         }
     }
 
-    pub(crate) fn on_group_notify(
-        &mut self,
-        now: Instant,
-        subscription: SubscriptionId,
-        notify: &Request,
-    ) {
-        let Some(interest) = self.affiliations.subscribed.get(&subscription).cloned() else {
+    fn take_notify<K: Kind>(&mut self, now: Instant, id: SubscriptionId, notify: &Request) {
+        let Some((interest, follows)) = K::owners(&mut self.affiliations).subscribed.get_mut(&id)
+        else {
             return;
         };
-        let (user, group) = &interest;
-        let mut bodies = Bodies::new(user.service, notify.parts());
+        let mut bodies = Bodies::new(interest.0.service, notify.parts());
         let document = match bodies.read(presence::MIME_TYPE, |bytes, deviations| {
-            PerGroup::parse(user.service, bytes, deviations)
+            Document::<K>::parse(interest.0.service, bytes, deviations)
         }) {
             Ok(Some(document)) => document,
             Ok(None) => return,
@@ -122,57 +185,62 @@ impl Participating {
                     .refusal(self.context.controlling.host(), &refusal);
             }
         };
-        let own = || {
-            document
-                .tuples
-                .iter()
-                .filter(|(id, _)| *id == user.id)
-                .flat_map(|(_, clients)| clients)
-        };
-        self.settle(now, &interest, |client| {
-            let listed = own().any(|affiliation| affiliation.id == client.id);
-            client
-                .groups
-                .notified(group, listed, document.p_id.as_deref())
+        let (interest, follows) = (interest.clone(), follows.take());
+        let (user, key) = &interest;
+        // 9A.2.2.2.7 has the user's ID on the tuple, and 9A.3.1.2 that of the alias.
+        let own = document
+            .tuples
+            .iter()
+            .filter(|(id, _)| *id == user.id || id.as_str() == key.to_string());
+        let own = Vec::from_iter(own.flat_map(|(_, members)| members));
+        let p_id = document.p_id.as_deref();
+        self.settle(now, &interest, |member, list| {
+            match own.iter().find(|entry| entry.id == *member) {
+                Some(entry) => list.listed(key, entry.expires, p_id),
+                // What was granted may be lost again before we have subscribed.
+                None => list.unlisted(key, p_id.or(follows.as_deref())),
+            }
         });
     }
 
-    /// The owner no longer tells us of the affiliation, so it no longer holds.
-    pub(crate) fn on_group_subscription_ended(
-        &mut self,
-        now: Instant,
-        subscription: SubscriptionId,
-    ) {
-        if let Some(interest) = self.affiliations.subscribed.remove(&subscription) {
-            self.affiliations.subscriptions.remove(&interest);
-            self.settle(now, &interest, |client| client.groups.remove(&interest.1));
+    /// The owner no longer tells us of the affiliation or the activation, so it no longer holds.
+    fn take_end<K: Kind>(&mut self, now: Instant, id: SubscriptionId) {
+        let owners = K::owners(&mut self.affiliations);
+        if let Some((interest, _)) = owners.subscribed.remove(&id) {
+            owners.subscriptions.remove(&interest);
+            self.settle(now, &interest, |_, list| list.remove(&interest.1));
         }
     }
 
-    /// Applies the owner's word to each of the user's clients, and tells them what changed.
-    fn settle(
+    /// Applies the owner's word to each of the user's lists, and tells the watchers what changed.
+    fn settle<K: Kind>(
         &mut self,
         now: Instant,
-        interest: &Interest,
-        mut apply: impl FnMut(&mut Client) -> Option<Settled>,
+        interest: &Interest<K>,
+        mut apply: impl FnMut(&K::Member, &mut List<K>) -> Option<Settled>,
     ) {
         let mut settled = Vec::new();
-        self.clients
-            .for_each_of(&interest.0, |client| settled.extend(apply(client)));
+        K::for_each_list(&mut self.clients, &interest.0, |member, list| {
+            settled.extend(apply(member, list))
+        });
         for Settled(p_id) in settled {
-            self.notify_affiliations(now, &interest.0, p_id.as_deref());
+            self.notify_watchers(now, &interest.0, K::EXTENSION.into(), p_id.as_deref());
         }
-        if !self.is_of_interest(interest)
-            && let Some(subscription) = self.affiliations.subscriptions.remove(interest)
-        {
-            self.affiliations.subscribed.remove(&subscription);
+        if self.is_of_interest(interest) {
+            return;
+        }
+        let owners = K::owners(&mut self.affiliations);
+        if let Some(subscription) = owners.subscriptions.remove(interest) {
+            owners.subscribed.remove(&subscription);
             self.agent.unsubscribe(now, subscription);
         }
     }
 
-    fn is_of_interest(&self, (user, group): &Interest) -> bool {
-        self.clients
-            .of(user)
-            .any(|client| client.groups.contains(group))
+    fn is_of_interest<K: Kind>(&mut self, (user, key): &Interest<K>) -> bool {
+        let mut found = false;
+        K::for_each_list(&mut self.clients, user, |_, list| {
+            found |= list.concerns_owner(key)
+        });
+        found
     }
 }

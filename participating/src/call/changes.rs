@@ -54,7 +54,9 @@ impl Participating {
                 let client = self
                     .clients
                     .require(&call.binding, "TS 24.379 11.1.1.3.1.3 step 3a")?;
-                let info = disclosure::vouched(client, info.unwrap_or_else(|| Info::new(service)));
+                let info = self
+                    .clients
+                    .vouched(client, info.unwrap_or_else(|| Info::new(service)));
                 let location = disclosure::shared_location(
                     client,
                     &*client.profile(&self.context.catalog)?,

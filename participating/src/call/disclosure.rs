@@ -7,14 +7,24 @@ use mcx_documents::{
 use mcx_signalling::{Bodies, location_part};
 use mcx_sip::Part;
 
-use crate::clients::Client;
+use crate::clients::{Client, Clients};
 
-/// A client's information body as the network may believe it: the identities are those that we
-/// know, and what only a server may state is gone.
-pub(crate) fn vouched(client: &Client, info: Info) -> Info {
-    from_client(info)
-        .with(Field::CallingUserId, &client.user.id)
-        .with(Field::ClientId, &client.id)
+impl Clients {
+    /// A client's information body as the network may believe it: the identities are those that we
+    /// know, an alias is one that is active (TS 24.379 10.1.1.3.1.1 step 6a), and what only a server may state is gone.
+    pub(crate) fn vouched(&self, client: &Client, info: Info) -> Info {
+        let [calling, forwarding] = [Field::FunctionalAliasUri, Field::ForwardedByFunctionalAlias]
+            .map(|field| {
+                info.get(field)
+                    .filter(|alias| self.has_alias(&client.user, alias))
+                    .map(str::to_owned)
+            });
+        from_client(info)
+            .with(Field::CallingUserId, &client.user.id)
+            .with(Field::ClientId, &client.id)
+            .with_some(Field::FunctionalAliasUri, calling)
+            .with_some(Field::ForwardedByFunctionalAlias, forwarding)
+    }
 }
 
 /// A client's information body without what only a server may state or see.
@@ -32,14 +42,14 @@ pub(super) fn from_client(info: Info) -> Info {
         Field::ForwardedBy,
         Field::ForwardingTargetId,
         Field::PreconfiguredGroupId,
-        // No alias is ever activated here (TS 24.379 10.1.1.3.1.1 step 6a).
         Field::FunctionalAliasUri,
+        Field::CalledFunctionalAliasUri,
+        Field::ForwardedByFunctionalAlias,
     ])
     .without_named(&[
         "group-geo-area-ind",
         "emergency-alert-area-ind",
         "non-acknowledged-user",
-        "called-functional-alias-URI",
         "ambient-listening-type",
     ])
 }

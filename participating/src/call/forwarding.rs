@@ -50,6 +50,10 @@ impl Participating {
             .with(Field::CallToFunctionalAliasInd, setting.to_functional_alias)
             .with(Field::ForwardingTargetOrigId, &setting.target)
             .with(Field::ForwardedBy, &callee.id)
+            .with_some(
+                Field::ForwardedByFunctionalAlias,
+                invite.get(Field::CalledFunctionalAliasUri),
+            )
             .with(Field::ForwardingReason, reason);
         Ok(Forward {
             caller: invite.required(Field::CallingUserId, "TS 24.379 6.3.2.6")?,

@@ -40,7 +40,7 @@ impl KnownCalls {
 }
 
 /// Our Contact for the session whose Contact at the controlling function is in `headers`.
-pub(super) fn mapped_contact(
+pub(crate) fn mapped_contact(
     context: &Context,
     service: Service,
     headers: &Headers,

@@ -15,8 +15,7 @@ mod terminating;
 
 use std::{collections::HashMap, net::IpAddr, time::Instant};
 
-pub(crate) use disclosure::vouched;
-pub(crate) use identity::KnownCalls;
+pub(crate) use identity::{KnownCalls, mapped_contact};
 use mcx_documents::{
     config::Permission,
     info::{Info, SessionType},
@@ -27,7 +26,7 @@ use mcx_signalling::{info_part, media};
 use mcx_sip::{Method, RequestId, Response, SessionId, Timers};
 use mcx_types::{ClientId, GroupId, Refusal, UserId, Warning};
 pub(crate) use pre_established::Sessions;
-pub(crate) use roster::Rosters;
+
 use streams::Streams;
 
 use crate::{
@@ -205,8 +204,8 @@ impl Participating {
         let catalog = &self.context.catalog;
         self.context.protection.mode == Mode::Required
             || match group {
-                Some(group) => catalog
-                    .group(group)
+                Some(group) => self
+                    .group_document(client.user.service, group)
                     .is_none_or(|group| group.protect_floor_control),
                 None => client.profile(catalog).is_ok_and(|profile| {
                     profile.allows(Permission::PrivateCallFloorControlProtection)

@@ -14,12 +14,12 @@ use mcx_signalling::{
 use mcx_sip::{Method, Request};
 use mcx_types::{GroupId, Refusal, UserId, Warning};
 
-use super::{
-    Access, Call, Face,
-    disclosure::{shared_location, vouched},
-    identity, permissions,
+use super::{Access, Call, Face, disclosure::shared_location, identity, permissions};
+use crate::{
+    Participating,
+    clients::{Client, Clients},
+    sender::Sender,
 };
-use crate::{Participating, clients::Client, sender::Sender};
 
 /// 6.3.2.1.3 step 1, and 10.1.1.3.1.1 step 8.
 const COPIED: &[&str] = &[
@@ -110,7 +110,15 @@ impl Participating {
             .extend(request.headers.feature_tags("Accept-Contact").deviation());
         bodies.tolerate(&context.tap, &binding.impu)?;
 
-        let info = onward_info(client, kind, stated, called.referral);
+        let affiliates =
+            kind == SessionType::Chat || (kind == SessionType::Prearranged && has_priority);
+        let implicit = group
+            .as_ref()
+            .filter(|_| affiliates)
+            .map(|group| self.group_to_affiliate(client, group, &stated))
+            .transpose()?
+            .flatten();
+        let info = onward_info(&self.clients, client, kind, stated, called.referral);
         let client_id = client.id.clone();
         let name = request.headers.call_id();
         let mut streams = match access {
@@ -124,12 +132,7 @@ impl Participating {
             Access::PreEstablished(leg, _) => self.lend_streams(client, leg, name)?,
         };
         let leg = streams.leg();
-        let affiliates =
-            kind == SessionType::Chat || (kind == SessionType::Prearranged && has_priority);
-        let implicit = group
-            .as_ref()
-            .filter(|_| affiliates)
-            .map(|group| self.begin_implicit(binding, group));
+        let implicit = implicit.map(|group| self.begin_implicit(binding, &group));
         let context = &self.context;
         let implicit = implicit
             .transpose()
@@ -227,12 +230,13 @@ fn check_private_call(
         _ => {
             permissions::to_call_privately(profile, asked)?;
             referral = check_referral(now, client, info, &users)?;
-            if referral.is_none() {
+            if referral.is_none() && !info.is_true(Field::CallToFunctionalAliasInd) {
                 permissions::to_call_user(profile, &users, "TS 24.379 11.1.1.3.1.1 step 11e")?;
             }
             (users, permissions::to_commence(profile, asked)?)
         }
     };
+    permissions::to_call_alias(profile, info, &users)?;
     Ok(Called {
         users,
         commencement,
@@ -281,12 +285,26 @@ fn check_referral(
 }
 
 /// The body for the controlling function. What takes a right stays only where that was checked.
-fn onward_info(client: &Client, kind: SessionType, stated: Info, referral: Option<Errand>) -> Info {
+fn onward_info(
+    clients: &Clients,
+    client: &Client,
+    kind: SessionType,
+    stated: Info,
+    referral: Option<Errand>,
+) -> Info {
     let ambient = stated
         .get(Field::AmbientListeningType)
         .filter(|_| kind == SessionType::AmbientListening)
         .map(str::to_owned);
-    let info = vouched(client, stated).with_some(Field::AmbientListeningType, ambient);
+    // It follows a 300, and the controlling function verifies it.
+    let called = stated
+        .get(Field::CalledFunctionalAliasUri)
+        .filter(|_| !kind.is_group())
+        .map(str::to_owned);
+    let info = clients
+        .vouched(client, stated)
+        .with_some(Field::AmbientListeningType, ambient)
+        .with_some(Field::CalledFunctionalAliasUri, called);
     match referral {
         Some(_) => info,
         None => info.without(&[Field::CallTransferInd, Field::CallForwardingInd]),

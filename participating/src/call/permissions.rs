@@ -102,6 +102,42 @@ pub(super) fn to_call_user(
     }
 }
 
+/// TS 24.379 11.1.1.3.1.1 step 13. It holds for the call that follows a 300 too.
+pub(super) fn to_call_alias(
+    profile: &UserProfile,
+    info: &Info,
+    listed: &[UserId],
+) -> Result<(), Refusal> {
+    let Some(own) = info.identity(Field::FunctionalAliasUri)? else {
+        return Ok(());
+    };
+    let stated = info.identity(Field::CalledFunctionalAliasUri)?;
+    let listed = listed
+        .iter()
+        .filter(|_| info.is_true(Field::CallToFunctionalAliasInd));
+    listed
+        .chain(&stated)
+        .find(|called| !profile.alias_may_call(&own, called))
+        .map_or(Ok(()), |called| {
+            let hint = format!("{called} is not in the <ListOfAllowedFAsToCall> of {own}");
+            Err(Refusal::new(403, "TS 24.379 11.1.1.3.1.1 step 13", hint)
+                .with_warning(Warning::ALIAS_MAY_NOT_CALL))
+        })
+}
+
+/// TS 24.379 11.1.1.3.2 step 10. It holds for the call that follows a 300 too.
+pub(super) fn to_be_called_as_alias(profile: &UserProfile, info: &Info) -> Result<(), Refusal> {
+    let own = info.identity(Field::CalledFunctionalAliasUri)?;
+    match own.zip(info.identity(Field::FunctionalAliasUri)?) {
+        Some((own, caller)) if !profile.alias_may_be_called_by(&own, &caller) => {
+            let hint = format!("{caller} is not in the <ListOfAllowedFAsToBeCalledFrom> of {own}");
+            Err(Refusal::new(403, "TS 24.379 11.1.1.3.2 step 10", hint)
+                .with_warning(Warning::ALIAS_MAY_NOT_BE_CALLED))
+        }
+        _ => Ok(()),
+    }
+}
+
 /// How the callee is asked to answer (TS 24.379 11.1.1.3.1.1 step 18).
 pub(super) fn to_commence(
     profile: &UserProfile,

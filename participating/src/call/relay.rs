@@ -4,7 +4,9 @@ use std::{net::IpAddr, time::Instant};
 
 use mcx_documents::info::{Field, Info, SessionType};
 use mcx_media::plane::{Command, LegId};
-use mcx_signalling::{Bodies, Refresher, info_part, relayed_failure, session_accepted};
+use mcx_signalling::{
+    Bodies, Refresher, info_part, relayed_failure, session_accepted, session_contact,
+};
 use mcx_sip::{End, Headers, Origin, Part, Response, SessionId};
 use mcx_types::Refusal;
 
@@ -130,8 +132,19 @@ impl Participating {
         let Some((call, from)) = self.calls.find(session) else {
             return;
         };
-        let (leg, failure) = (call.streams.leg(), call.failure(from, failure));
-        self.fail(now, leg, failure);
+        let (leg, mut response) = (call.streams.leg(), call.failure(from, failure));
+        if failure.status == 300 && from == Face::Network {
+            // 11.1.1.4.2 step 8a: the body names who has the called alias, and the new request comes to us.
+            let (address, service) = (&self.context.address, call.binding.service);
+            response = call
+                .response(&self.context, failure)
+                .with_header(
+                    "Contact",
+                    session_contact(service, &address.psi(service), true),
+                )
+                .with_parts(response.parts());
+        }
+        self.fail(now, leg, response);
     }
 
     pub(crate) fn relay_end(&mut self, now: Instant, session: SessionId, reason: &End) {

@@ -55,11 +55,15 @@ impl Participating {
             service,
             id: info.required(Field::RequestUri, CLAUSE)?,
         };
+        let constituent = info.identity(Field::AssociatedGroupId)?;
         let (named, affiliated) = (
             info.identity(Field::ClientId)?,
-            group.as_ref().filter(|_| kind != SessionType::Adhoc),
+            group
+                .as_ref()
+                .filter(|_| kind != SessionType::Adhoc)
+                .map(|group| constituent.as_ref().unwrap_or(group)),
         );
-        let clients = self.clients.reachable(
+        let clients = self.reachable(
             &user,
             named.as_ref().filter(|_| affiliated.is_some()),
             affiliated,
@@ -105,7 +109,9 @@ impl Participating {
         let forward = unanswered
             .map(|setting| self.plan_forward(&user, setting, &info).map(Box::new))
             .transpose()?;
-        permissions::to_be_called(&*profile?, kind, &info)?;
+        let profile = profile?;
+        permissions::to_be_called(&profile, kind, &info)?;
+        permissions::to_be_called_as_alias(&profile, &info)?;
         if !kind.is_group() && !info.is_true(Field::EmergencyInd) {
             self.check_private_calls(client)?;
         }
