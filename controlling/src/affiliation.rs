@@ -3,6 +3,7 @@
 use std::{
     collections::{HashMap, HashSet},
     fmt,
+    sync::Arc,
     time::{Instant, SystemTime},
 };
 
@@ -265,9 +266,10 @@ impl Controlling {
     }
 
     /// Ends the affiliations that the documents no longer allow. The calls are left as they are.
+    /// A disabled group keeps its affiliations, so that it works again as soon as it is enabled.
     pub(crate) fn review_affiliations(&mut self, now: Instant) {
         let members = self.affiliations.entries.keys();
-        let barred = members.filter(|member| self.check_member(member, CLAUSE).is_err());
+        let barred = members.filter(|member| self.membership(member, CLAUSE).is_err());
         for member in Vec::from_iter(barred.cloned()) {
             self.deaffiliate(now, &member);
         }
@@ -296,12 +298,24 @@ impl Controlling {
         }
     }
 
-    /// Steps 4 and 5.
+    /// Whether a user may affiliate now.
     pub(crate) fn check_member(
         &self,
         member: &Member,
         clause: &'static str,
     ) -> Result<(), Refusal> {
+        if self.membership(member, clause)?.disabled {
+            let hint = format!(
+                "{} cannot affiliate to {}: the group has <on-network-disabled>",
+                member.user, member.group
+            );
+            return Err(Refusal::new(403, clause, hint).with_warning(Warning::GROUP_DISABLED));
+        }
+        Ok(())
+    }
+
+    /// The member's group (steps 4 and 5).
+    fn membership(&self, member: &Member, clause: &'static str) -> Result<Arc<Group>, Refusal> {
         let Member {
             service,
             group,
@@ -320,9 +334,7 @@ impl Controlling {
         {
             None => Err(refusal(&format!("there is no such {service} group"))),
             Some(group) if group.member(user).is_none() => Err(refusal("it is not a member")),
-            Some(group) if group.disabled => Err(refusal("the group has <on-network-disabled>")
-                .with_warning(Warning::GROUP_DISABLED)),
-            Some(_) => Ok(()),
+            Some(group) => Ok(group),
         }
     }
 }
