@@ -13,10 +13,7 @@ use mcx_store::{Catalog, Document, DocumentKey};
 use mcx_types::{GroupId, Refusal, UserId};
 use mcx_xcap::{Conflict, Rejection, enforceable};
 
-use crate::{
-    usages::{POLICY, is_owner},
-    validation::list_service,
-};
+use crate::{usages::POLICY, validation::list_service};
 
 pub(crate) const TEMPORARY: &str = "on-network-temporary";
 pub(crate) const REGROUPED: &str = "on-network-regrouped";
@@ -43,20 +40,16 @@ pub(crate) fn check_formation(
 /// The group regroup check, TS 24.481 6.3.14.3.2. Our policy adds that users regroup only their own
 /// groups, and that a group is in one temporary group at a time, so that a call on it has one place to go.
 fn check_constituent(catalog: &Catalog, id: &GroupId, user: &UserId) -> Result<(), Refusal> {
-    let document = catalog.document(&DocumentKey::Group(id.clone()));
-    let fault = match document
-        .as_ref()
-        .and_then(|found| Some((found, found.group()?)))
-    {
+    let fault = match catalog.group(id) {
         None => "there is no such group".to_owned(),
-        Some((found, group)) if !is_owner(found, user) && !catalog.is_member(group, user) => {
+        Some(group) if !catalog.may_regroup(user, &group) => {
             format!("{user} is neither a member nor its owner")
         }
-        Some((_, group)) if group.is_temporary() => "it is a temporary group".to_owned(),
-        Some((_, group)) if group.preconfigured_use_only => {
+        Some(group) if group.is_temporary() => "it is a temporary group".to_owned(),
+        Some(group) if group.preconfigured_use_only => {
             "it has <preconfigured-group-use-only>".to_owned()
         }
-        Some((_, group)) => match &group.regrouped_into {
+        Some(group) => match &group.regrouped_into {
             Some(other) => format!("it is part of {other} already"),
             None => return Ok(()),
         },
@@ -102,7 +95,7 @@ fn set_mark(service: &mut Element, mark: Option<Element>) {
 pub(crate) fn owns_constituent(catalog: &Catalog, temporary: &Document, user: &UserId) -> bool {
     let ids = constituents(Some(temporary)).iter();
     ids.filter_map(|id| catalog.document(&DocumentKey::Group(id.clone())))
-        .any(|document| is_owner(&document, user))
+        .any(|document| document.is_owned_by(user))
 }
 
 /// What regrouping writes is not for users to touch.

@@ -39,7 +39,7 @@ impl Usage for Groups {
 
     fn document(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Served, Refusal> {
         let (document, user) = (readable_document(&self.0, path, lookup)?, lookup.user()?);
-        let sees_members = is_owner(&document, user)
+        let sees_members = document.is_owned_by(user)
             || document.group().is_some_and(|group| {
                 group.is_temporary() || group.allows(user, Action::GetMemberList)
             });
@@ -99,14 +99,10 @@ fn readable_document(
 }
 
 fn may_read(catalog: &Catalog, document: &Document, user: &UserId) -> bool {
-    is_owner(document, user)
+    document.is_owned_by(user)
         || document
             .group()
             .is_some_and(|group| catalog.is_member(group, user))
-}
-
-pub(crate) fn is_owner(document: &Document, user: &UserId) -> bool {
-    document.home().is_some_and(|home| home.owner == *user)
 }
 
 /// Withholds `<list>`, and all that contains it, except the user's own `<entry>`.

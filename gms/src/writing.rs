@@ -10,12 +10,7 @@ use mcx_store::{Catalog, Change, Document, DocumentKey, Home};
 use mcx_types::{Deviations, GroupId, Refusal, Service, UserId};
 use mcx_xcap::{Conflict, Rejection, Slot};
 
-use crate::{
-    address::Address,
-    profiles, regroup,
-    usages::{POLICY, is_owner},
-    validation,
-};
+use crate::{address::Address, profiles, regroup, usages::POLICY, validation};
 
 const MAX_GROUPS_PER_OWNER: usize = 256;
 /// No permission is about creating groups as such, so our policy takes the nearest.
@@ -29,7 +24,8 @@ pub(crate) fn slot(
 ) -> Result<Box<dyn Slot>, Refusal> {
     match address.find(catalog) {
         Some(document)
-            if is_owner(&document, user) || regroup::owns_constituent(catalog, &document, user) =>
+            if document.is_owned_by(user)
+                || regroup::owns_constituent(catalog, &document, user) =>
         {
             Ok(Box::new(Occupied {
                 catalog: catalog.clone(),
@@ -59,7 +55,7 @@ impl Slot for Occupied {
     }
 
     fn accept(&self, root: &Element, deviations: &mut Deviations) -> Result<Document, Rejection> {
-        if !is_owner(&self.document, &self.user) {
+        if !self.document.is_owned_by(&self.user) {
             return Err(not_the_owner(&self.user).into());
         }
         let service = validation::list_service(root)?;
@@ -160,7 +156,7 @@ impl Vacant {
             return Err(Refusal::new(403, POLICY, cure()).into());
         }
         if catalog
-            .group_documents(|document| is_owner(document, user))
+            .group_documents(|document| document.is_owned_by(user))
             .len()
             >= MAX_GROUPS_PER_OWNER
         {

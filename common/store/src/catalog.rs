@@ -94,6 +94,12 @@ impl Catalog {
         has_user(group) || self.constituents(group).iter().any(|group| has_user(group))
     }
 
+    /// Whether `user` may combine `group` with others: our policy is that its members and its owner may.
+    pub fn may_regroup(&self, user: &UserId, group: &Group) -> bool {
+        let document = self.document(&DocumentKey::Group(group.id.clone()));
+        self.is_member(group, user) || document.is_some_and(|found| found.is_owned_by(user))
+    }
+
     /// The groups that `user` is a member of, in order. This one scans every group.
     pub fn groups_of(&self, user: &UserId) -> Vec<GroupId> {
         let tables = self.0.tables.read();

@@ -140,6 +140,11 @@ impl Document {
         self.home.as_ref()
     }
 
+    /// Whether it is a group of this user's.
+    pub fn is_owned_by(&self, user: &UserId) -> bool {
+        self.home().is_some_and(|home| home.owner == *user)
+    }
+
     /// Which document it is.
     pub fn key(&self) -> &DocumentKey {
         &self.key
