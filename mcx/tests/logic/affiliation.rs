@@ -1,10 +1,16 @@
-use crate::{client::*, world::*};
+use mcx_documents::config::Permission::*;
+
+use crate::{client::*, requests::*, world::*};
 
 /// The status of a group in each notification.
 fn statuses(bodies: Vec<String>, group: &str) -> Vec<String> {
+    statuses_by(bodies, "group", group)
+}
+
+pub(crate) fn statuses_by(bodies: Vec<String>, attribute: &str, id: &str) -> Vec<String> {
     let status = |body: &str| {
         Some(
-            body.split_once(&format!("group=\"{group}\" status=\""))?
+            body.split_once(&format!("{attribute}=\"{id}\" status=\""))?
                 .1
                 .split('"')
                 .next()?
@@ -72,14 +78,59 @@ fn each_client_has_its_own_affiliations() {
 }
 
 #[test]
-fn requests_about_another_user_or_for_a_short_time_are_refused() {
-    let mut world = World::with(&["a", "b"]);
-    assert_eq!(world.subscribe("a", "presence", "b").1, 403);
-    let mut forged = affiliation("b", &[]);
-    forged
-        .headers
-        .set("P-Asserted-Identity", "<sip:a@ims.mcx.test>");
-    assert_eq!(world.ask(forged).status, 403);
+fn another_user_is_affiliated_and_watched_only_with_the_rights() {
+    let mut world = World::with(&["a", "b", "b2"]);
+    let (watch, _) = world.subscribe("a", "presence", "b");
+    assert_eq!(
+        world
+            .ask(sent_by("a", affiliation("b2", &[GROUP_A, GROUP_B])))
+            .status,
+        200
+    );
+    assert_eq!(
+        statuses(world.notified(watch), GROUP_B),
+        ["absent", "affiliating", "affiliated"]
+    );
+    assert_eq!(world.refused(group_call("b", GROUP_B)), (403, Some(120)));
+    assert_eq!(
+        world.send(sent_by("a", affiliation("b3", &[GROUP_B]))),
+        "a 404"
+    );
+    world.withhold("a", RequestToAffiliateOtherUsers);
+    assert_eq!(world.send(sent_by("a", affiliation("b2", &[]))), "a 403");
+    world.withhold("a", RequestAffiliatedGroups);
+    assert_eq!(world.send(subscription("a", "presence", "b")), "a 403");
+    let heard = world.send(affiliation("b", &[]));
+    assert_eq!(heard, "a NOTIFY terminated; b 200");
+    assert!(heard.by("a").parts.is_empty());
+    assert_eq!(world.send(subscription("b", "poc-settings", "a")), "b 403");
+    world.all_log_off(&["a", "b", "b2"]);
+}
+
+#[test]
+fn a_recommendation_takes_its_right_and_reaches_one_client() {
+    let mut world = World::with(&["a", "b", "b2"]);
+    assert_eq!(world.send(recommendation("a", "b")), "a 200; b2 MESSAGE");
+    assert_eq!(world.send(recommendation("a", "c")), "a 404");
+    world.withhold("a", RecommendToAffiliateOtherUsers);
+    assert_eq!(world.send(recommendation("a", "b")), "a 403");
+}
+
+#[test]
+fn dynamic_data_is_relayed_to_members_until_they_log_off() {
+    let mut world = World::with(&["a", "b", "x"]);
+    assert_eq!(world.send(presence_of("x", GROUP_A)), "x 403");
+    let (watch, _) = world.subscribe_with(presence_of("a", GROUP_A));
+    assert!(world.notified(watch)[0].contains("urn:uuid:b"));
+    world.log_off("b");
+    world.wait(2);
+    assert!(!world.notified(watch)[0].contains("urn:uuid:b"));
+    world.all_log_off(&["a", "x"]);
+}
+
+#[test]
+fn requests_for_a_short_time_or_another_package_are_refused() {
+    let mut world = World::with(&["a"]);
     let mut brief = affiliation("a", &[GROUP_B]);
     brief.headers.set("Expires", 3600);
     let response = world.ask(brief);

@@ -229,6 +229,13 @@ impl World {
         assert_eq!(self.ask(publish(client, "poc-settings", 0)).status, 200);
     }
 
+    /// The clients log off, and nothing is left.
+    #[track_caller]
+    pub(crate) fn all_log_off(&mut self, clients: &[&str]) {
+        clients.iter().for_each(|client| self.log_off(client));
+        self.assert_empty();
+    }
+
     pub(crate) fn subscribe(
         &mut self,
         client: &str,

@@ -2,6 +2,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod affiliation;
+mod aliases;
 mod authorisation;
 mod client;
 mod devices;
@@ -20,6 +21,7 @@ mod priority_races;
 mod private_calls;
 mod protection;
 mod referrals;
+mod regroups;
 mod requests;
 mod robustness;
 mod seeded;

@@ -141,3 +141,30 @@ pub(crate) fn conference(client: &str, session_identity: &Uri) -> Request {
         ..request
     }
 }
+
+/// Another client's request, from this one.
+pub(crate) fn sent_by(client: &str, mut request: Request) -> Request {
+    for name in ["From", "P-Asserted-Identity"] {
+        request
+            .headers
+            .set(name, format_args!("<sip:{client}@{CORE}>"));
+    }
+    request
+}
+
+/// A subscription to a group's dynamic data, or to who has an alias.
+pub(crate) fn presence_of(client: &str, uri: &str) -> Request {
+    subscription(client, "presence", client).with_parts([info(&uri_element("request-uri", uri))])
+}
+
+/// TS 24.379 9.2.1.4
+pub(crate) fn recommendation(client: &str, user: &str) -> Request {
+    let commands = element("affiliate", element("group", GROUP_B));
+    let xml = format!(
+        r#"<command-list xmlns="urn:3gpp:ns:affiliationCommand:1.0">{commands}</command-list>"#
+    );
+    request(client, Method::Message).with_parts([
+        info(&uri_element("request-uri", id(user))),
+        Part::new("application/vnd.3gpp.mcptt-affiliation-command+xml", xml),
+    ])
+}

@@ -5,9 +5,11 @@ use mcx_sip::{Event, Hop, Method, Request, RequestId, Response, SessionId, Uri};
 use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 
 use crate::{
+    aliases::*,
     client::*,
     heard::{agreement, answer},
     pre_established::Session,
+    regroups::*,
     requests::*,
     world::*,
 };
@@ -35,6 +37,7 @@ struct Run {
     pre_established: Vec<(&'static str, Session)>,
     /// How many calls were answered, and how many re-INVITEs, NOTIFYs, Connects and Disconnects came.
     reached: [usize; 5],
+    has_regroup_emergency: bool,
 }
 
 impl Run {
@@ -45,6 +48,7 @@ impl Run {
             group.members.get_mut(&id("c")).unwrap().required = rng.random_bool(0.3);
             group.required_members_timeout = Some(std::time::Duration::from_secs(10));
             group.proceed_without_required = rng.random();
+            group.aliases_that_stay = vec![SHARED.parse().unwrap()];
             group.max_participants = Some(rng.random_range(2..6));
         });
         let mut world = world.signed_on(&CLIENTS);
@@ -69,6 +73,7 @@ impl Run {
             unanswered: vec![],
             identities: vec![],
             reached: [0; 5],
+            has_regroup_emergency: false,
         }
     }
 
@@ -114,6 +119,38 @@ impl Run {
         }
     }
 
+    /// A request about aliases, another user's affiliations, or a regroup.
+    fn arrangement(&mut self, client: &str, other: &str, body: &str) -> Request {
+        let alias = self.pick(&[EXCLUSIVE, SHARED]);
+        match self.rng.random_range(0..14) {
+            0..=2 => activation(client, &[alias], self.rng.random()),
+            3 => activation(client, &[], false),
+            4 => alias_status(client, other),
+            5 => presence_of(
+                client,
+                self.pick(&[GROUP_A, REGROUP, alias, id(other).as_str()]),
+            ),
+            6 => to_alias(
+                client,
+                self.pick(&["private", "first-to-answer"]),
+                alias,
+                "",
+            ),
+            7 => binding(client, alias, GROUP_A),
+            8 => sent_by(
+                client,
+                affiliation(other, self.pick(&[&[][..], &[GROUP_A, GROUP_B]])),
+            ),
+            9 => recommendation(client, other),
+            10 => regroup(client, &[GROUP_A, GROUP_B], &[]),
+            11 => regroup(client, &[], self.pick(&[&[][..], &["a", "b", "c"]])),
+            _ => {
+                self.has_regroup_emergency |= body.starts_with("emergency");
+                on_regroup(client, GROUP_A, body)
+            }
+        }
+    }
+
     fn step(&mut self) {
         let (client, other, body) = (
             self.pick(&CLIENTS),
@@ -124,6 +161,10 @@ impl Run {
         let identity = self.identities.choose(&mut self.rng).cloned();
         let (now, hop) = (self.world.now, Hop::local(PARTICIPATING));
         let standing = self.pre_established.choose(&mut self.rng).cloned();
+        if self.rng.random_bool(0.4) {
+            let request = self.arrangement(client, other, body);
+            self.world.post(request);
+        }
         let kinds = if standing.is_some() { 30 } else { 20 };
         match (self.rng.random_range(0..kinds), session, identity) {
             (kind @ 20.., ..) => {
@@ -246,8 +287,28 @@ fn play(seed: u64) -> [usize; 5] {
     for client in CLIENTS {
         run.world.post(publish(client, "poc-settings", 0));
     }
+    if run.has_regroup_emergency {
+        // The members of a user regroup stay affiliated, so only TNG2 ends its emergency.
+        run.world.assert_no_call();
+        run.world.wait(3600);
+    }
     run.world.assert_empty();
     assert_eq!(run.world.core.dialog_count(), 0);
+    // Nor does the controlling function keep an affiliation or an alias.
+    let mut world = run.world;
+    world.events.clear();
+    world.sign_on("a3", "automatic");
+    for uri in [GROUP_A, EXCLUSIVE, SHARED] {
+        let (watch, _) = world.subscribe_with(presence_of("a3", uri));
+        let state = world
+            .notified(watch)
+            .remove(0)
+            .replace(r#"client="urn:uuid:a3""#, "");
+        assert!(
+            !state.contains("client=") && !state.contains("user="),
+            "{state}"
+        );
+    }
     run.reached
 }
 

@@ -7,7 +7,7 @@ use std::{
 };
 
 use mcx_controlling::Controlling;
-use mcx_documents::config::{Group, ServiceConfig, UserProfile};
+use mcx_documents::config::{Group, Permission, ServiceConfig, UserProfile};
 use mcx_keys::{Key, Keyring, Kms, Purpose, UidEncoding};
 use mcx_participating::{Input, Participating};
 use mcx_protection::{Association, Job, Mode, Protection};
@@ -319,6 +319,12 @@ impl World {
         edit(&mut profile);
         self.catalog
             .insert(Document::new(&profile.to_element()).unwrap());
+    }
+
+    pub(crate) fn withhold(&self, user: &str, permission: Permission) {
+        self.edit_profile(user, |profile| {
+            assert!(profile.permissions.remove(&permission))
+        });
     }
 
     pub(crate) fn edit_group(&self, edit: impl FnOnce(&mut Group)) {

@@ -22,7 +22,7 @@ use crate::{
 #[derive(Debug, Default)]
 pub(crate) struct Aliases {
     pub(crate) list: List<Alias>,
-    /// The groups of clients that have logged off. An alias may have kept those affiliated.
+    /// Groups that a client no longer has an entry for. An alias may have kept it affiliated all the same.
     left: BTreeSet<GroupId>,
 }
 
@@ -82,7 +82,6 @@ impl Participating {
             self.ask_owner(now, (user.clone(), alias), takes_over);
         }
         self.notify_watchers(now, user, Package::Aliases, p_id);
-        self.withdraw_left_groups(now, user);
     }
 
     /// Whether a take-over would succeed where an activation is refused (9A.2.2.3.3 step 6).
@@ -111,15 +110,26 @@ impl Participating {
                 self.withdraw_left_groups(now, user);
                 self.clients.aliases.remove(user);
             }
-            Some(aliases) if aliases.list.wanted().next().is_some() => {
-                aliases.left.extend(client.groups.all().cloned())
-            }
-            _ => {}
+            _ => self.note_left_groups(user, client.groups.all().cloned()),
         }
         self.notify_watchers(now, user, Package::Aliases, None);
     }
 
-    fn withdraw_left_groups(&mut self, now: Instant, user: &Served) {
+    /// Has the withdrawal from `groups` repeated when the user's aliases change.
+    pub(super) fn note_left_groups(
+        &mut self,
+        user: &Served,
+        groups: impl IntoIterator<Item = GroupId>,
+    ) {
+        if let Some(aliases) = self.clients.aliases.get_mut(user)
+            && aliases.list.wanted().next().is_some()
+        {
+            let known = |group: &GroupId| self.context.catalog.group(group).is_some();
+            aliases.left.extend(groups.into_iter().filter(known));
+        }
+    }
+
+    pub(super) fn withdraw_left_groups(&mut self, now: Instant, user: &Served) {
         let Some(aliases) = self.clients.aliases.get_mut(user) else {
             return;
         };

@@ -68,6 +68,9 @@ impl Participating {
         if settled && succeeded {
             self.notify_watchers(now, &user, Package::Affiliation, None);
         }
+        if !succeeded {
+            self.note_left_groups(&user, [group.clone()]);
+        }
         self.tell_owner(now, (user, group));
     }
 }

@@ -5,7 +5,7 @@ use std::{collections::HashMap, time::Instant};
 
 use mcx_documents::{
     info::{Field, Info},
-    presence::{self, Affiliation, Alias, Presence, Status},
+    presence::{self, Affiliation, Alias, Extension, Presence, Status},
     xml::Element,
 };
 use mcx_signalling::{Bodies, FOR_EVER, info_part, xml_part};
@@ -223,6 +223,9 @@ impl Participating {
         K::for_each_list(&mut self.clients, &interest.0, |member, list| {
             settled.extend(apply(member, list))
         });
+        if K::EXTENSION == Extension::Alias && !settled.is_empty() {
+            self.withdraw_left_groups(now, &interest.0);
+        }
         for Settled(p_id) in settled {
             self.notify_watchers(now, &interest.0, K::EXTENSION.into(), p_id.as_deref());
         }
