@@ -8,7 +8,7 @@ use mcx_keys::{
     mikey::{Delivery, Parameters},
 };
 use mcx_protection::Protection;
-use mcx_store::{Catalog, GroupKey};
+use mcx_store::{Catalog, GroupKey, MemberKeys};
 use mcx_types::{GroupId, Refusal, Service, UserId};
 use mcx_xcap::{About, Lookup, Served, Usage};
 
@@ -42,19 +42,14 @@ impl Usage for GroupKeys {
             .find(&self.catalog)
             .and_then(|document| document.group().cloned())
             .ok_or_else(|| address.absent())?;
-        if !self.catalog.is_member(&group, &user) {
-            return Err(Refusal::new(
-                403,
-                POLICY,
-                format!("{user} is not a member of {}", group.id),
-            ));
-        }
-        let key = self
-            .catalog
-            .group_key(&group.id)
-            .ok_or_else(|| address.absent())?;
-        let temporary = group.regrouped_into.clone();
-        let temporary = temporary.and_then(|id| self.catalog.group_key(&id).map(|key| (id, key)));
+        let Some(MemberKeys {
+            own: key,
+            temporary,
+        }) = self.catalog.member_keys(&group.id, &user)
+        else {
+            let hint = format!("{user} is not a member of {}", group.id);
+            return Err(Refusal::new(403, POLICY, hint));
+        };
         let (own, mut version) = (self.clone(), key.key.id.to_string());
         version.extend(temporary.iter().map(|(_, key)| key.key.id.to_string()));
         Ok(Served::made(version, move || {

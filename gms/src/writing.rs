@@ -13,6 +13,8 @@ use mcx_xcap::{Conflict, Rejection, Slot};
 use crate::{address::Address, profiles, regroup, usages::POLICY, validation};
 
 const MAX_GROUPS_PER_OWNER: usize = 256;
+/// A Connect message has one octet for the length of this ID (TS 24.380 8.3.3.5).
+const MAX_ID_BYTES: usize = 255;
 /// No permission is about creating groups as such, so our policy takes the nearest.
 const MAY_CREATE: Permission = Permission::Regroup;
 
@@ -170,26 +172,25 @@ impl Vacant {
         })
     }
 
-    /// Step c. Our policy: a plain SIP URI in the creator's domain, that no group or user has.
+    /// Step c. Our policy: a plain SIP URI in the creator's domain, that is free.
     fn check_id(&self, proposed: Option<GroupId>) -> Result<(), Rejection> {
         let host = self.user.as_str().split_once('@').map(|(_, host)| host);
         let domain = host.and_then(|host| host.split([':', ';', '?']).next());
+        let is_free = |id: &GroupId| self.catalog.is_free_for(&self.user, id);
         let cause = match (proposed, domain) {
-            (Some(id), _) if self.is_taken(&id) => format!("{id} is taken"),
+            (Some(id), _) if id.as_str().len() > MAX_ID_BYTES => {
+                format!("a group ID has {MAX_ID_BYTES} octets at most")
+            }
+            (Some(id), _) if !is_free(&id) => format!("{id} is taken"),
             (Some(id), Some(domain)) if is_plain(&id, domain) => return Ok(()),
             _ => format!("a group ID is sip:NAME@{}", domain.unwrap_or("DOMAIN")),
         };
         let alternative = domain.and_then(|domain| {
             (1..)
                 .map_while(|number: u64| format!("sip:group-{number}@{domain}").parse().ok())
-                .find(|id| !self.is_taken(id))
+                .find(is_free)
         });
         Err(id_refused(&cause, alternative.as_ref()))
-    }
-
-    fn is_taken(&self, id: &GroupId) -> bool {
-        let is_user = |user| self.catalog.user_profile(Service::Mcptt, &user).is_some();
-        self.catalog.group(id).is_some() || id.as_str().parse().is_ok_and(is_user)
     }
 }
 
@@ -201,7 +202,7 @@ fn consequences(
     user: &UserId,
 ) -> Result<Vec<Change>, Rejection> {
     let mut documents = regroup::constituents_after(catalog, old, new, user)?;
-    documents.extend(profiles::after(catalog, old, new)?);
+    documents.extend(profiles::after(catalog, old, new, user)?);
     Ok(documents.into_iter().map(Change::Put).collect())
 }
 

@@ -1,16 +1,14 @@
 //! The cache that serves documents without waiting, parsing or scanning.
 
-use std::{
-    collections::{BTreeMap, HashMap},
-    sync::Arc,
-};
+use std::{collections::BTreeMap, sync::Arc};
 
 use mcx_documents::config::{Group, ServiceConfig, UserProfile};
 use mcx_types::{GroupId, Service, UserId};
 use parking_lot::RwLock;
 
 use crate::{
-    Change, Document, DocumentKey, Follower, GroupKey, documents::View, follower::Followers,
+    Change, Document, DocumentKey, Follower, GroupKey, MemberKeys, documents::View,
+    follower::Followers, tables::Tables,
 };
 
 /// The documents in the store, as of its last write. Clones share one cache.
@@ -21,13 +19,6 @@ pub struct Catalog(Arc<Shared>);
 struct Shared {
     tables: RwLock<Tables>,
     followers: Followers,
-}
-
-#[derive(Default)]
-struct Tables {
-    documents: HashMap<DocumentKey, Arc<Document>>,
-    group_keys: HashMap<GroupId, GroupKey>,
-    profiles: HashMap<(Service, UserId), BTreeMap<u8, Arc<UserProfile>>>,
 }
 
 impl Catalog {
@@ -77,9 +68,30 @@ impl Catalog {
 
     /// A group, of whichever services.
     pub fn group(&self, id: &GroupId) -> Option<Arc<Group>> {
-        self.document(&DocumentKey::Group(id.clone()))?
-            .group()
-            .cloned()
+        self.0.tables.read().group(id).cloned()
+    }
+
+    /// Whether `user` may give `id` to a new group. No group, user or functional alias may have it.
+    /// Users would follow their profiles into a group that these name, so that is for its former owner alone.
+    pub fn is_free_for(&self, user: &UserId, id: &GroupId) -> bool {
+        let is_taken_by = |other: UserId| {
+            Service::ALL.into_iter().any(|service| {
+                let config = self.service_config(service);
+                self.user_profile(service, &other).is_some()
+                    || config.is_some_and(|config| config.functional_alias(&other).is_some())
+            })
+        };
+        if id.as_str().parse().is_ok_and(is_taken_by) {
+            return false;
+        }
+        let tables = self.0.tables.read();
+        tables.group(id).is_none()
+            && (tables.former_owners.get(id) == Some(user) || !tables.is_named(id))
+    }
+
+    /// Takes note of a document that was deleted before this start.
+    pub(crate) fn note_deleted(&self, document: &Document) {
+        self.0.tables.write().note_deleted(document);
     }
 
     /// The constituent groups of a temporary group, in its order. Any other group has none.
@@ -88,10 +100,18 @@ impl Catalog {
         ids.filter_map(|id| self.group(id)).collect()
     }
 
-    /// Whether `user` is a member of `group` or, if that is temporary, of one of its constituents.
+    /// Those of them whose members are the temporary group's in `service`.
+    pub fn active_constituents(&self, service: Service, group: &Group) -> Vec<Arc<Group>> {
+        let tables = self.0.tables.read();
+        tables
+            .active_constituents(service, group)
+            .cloned()
+            .collect()
+    }
+
+    /// Whether `user` is a member of `group` or, if that is temporary, of a constituent that is active in MCPTT.
     pub fn is_member(&self, group: &Group, user: &UserId) -> bool {
-        let has_user = |group: &Group| group.member(user).is_some();
-        has_user(group) || self.constituents(group).iter().any(|group| has_user(group))
+        self.0.tables.read().is_member(group, user)
     }
 
     /// Whether `user` may combine `group` with others: our policy is that its members and its owner may.
@@ -165,6 +185,24 @@ impl Catalog {
         self.0.tables.read().group_keys.get(id).cloned()
     }
 
+    /// The keys that `user` gets with a group, if a member. They are read under one lock with the
+    /// members, or one who is being removed could get the key that is to shut them out.
+    pub fn member_keys(&self, id: &GroupId, user: &UserId) -> Option<MemberKeys> {
+        let tables = self.0.tables.read();
+        let with_key = |id| {
+            let group = tables
+                .group(id)
+                .filter(|group| tables.is_member(group, user))?;
+            Some((group, tables.group_keys.get(id)?.clone()))
+        };
+        let (group, own) = with_key(id)?;
+        let temporary = group.regrouped_into.as_ref().and_then(with_key);
+        Some(MemberKeys {
+            own,
+            temporary: temporary.map(|(group, key)| (group.id.clone(), key)),
+        })
+    }
+
     /// All at once, so that no reader sees a part of it.
     pub(crate) fn apply(&self, changes: Vec<Change>, group_keys: Vec<(GroupId, GroupKey)>) {
         let mut tables = self.0.tables.write();
@@ -176,33 +214,5 @@ impl Catalog {
         let changed: Vec<_> = changed.collect();
         drop(tables);
         self.0.followers.tell(&changed);
-    }
-}
-
-/// Each gives the document's key, unless the document is as it was.
-impl Tables {
-    fn put(&mut self, document: Document) -> Option<DocumentKey> {
-        let (key, document) = (document.key().clone(), Arc::new(document));
-        if let (DocumentKey::UserProfile(service, user, index), View::UserProfile(profile)) =
-            (&key, &document.view)
-        {
-            let profiles = self.profiles.entry((*service, user.clone())).or_default();
-            profiles.insert(*index, profile.clone());
-        }
-        let old = self.documents.insert(key.clone(), document.clone());
-        old.is_none_or(|old| old.etag() != document.etag())
-            .then_some(key)
-    }
-
-    fn delete(&mut self, key: DocumentKey) -> Option<DocumentKey> {
-        if let DocumentKey::UserProfile(service, user, index) = &key
-            && let Some(profiles) = self.profiles.get_mut(&(*service, user.clone()))
-        {
-            profiles.remove(index);
-        }
-        if let DocumentKey::Group(id) = &key {
-            self.group_keys.remove(id);
-        }
-        self.documents.remove(&key).map(|_| key)
     }
 }

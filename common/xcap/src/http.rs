@@ -1,5 +1,7 @@
 //! XCAP over HTTP, RFC 4825 8.
 
+use std::fmt::Display;
+
 use axum::{
     Extension, Router,
     body::Bytes,
@@ -11,15 +13,16 @@ use axum::{
 use mcx_documents::xml::Element;
 use mcx_http::{Peer, Refused, bearer, token_refused};
 use mcx_security::unix_time;
-use mcx_store::Editor;
+use mcx_store::{Catalog, Change, Editor};
 use mcx_types::{Deviations, Refusal, UserId};
+use tokio::task::spawn_blocking;
 
 use crate::{
     Conflict, Lookup, Operation, Post, Rejection, Served, Server,
     headers::{check_conditions, check_write_conditions, media_type},
     selector::Terminal,
     uri::{Target, XcapUri},
-    write::{Verb, Write},
+    write::{Verb, Write, check_growth},
 };
 
 impl Server {
@@ -33,12 +36,12 @@ impl Server {
 }
 
 /// A request that is understood and authenticated.
-struct Exchange<'a> {
-    server: &'a Server,
+struct Exchange {
+    server: Server,
     peer: Peer,
-    user: Option<&'a UserId>,
+    user: Option<UserId>,
     uri: XcapUri,
-    headers: &'a HeaderMap,
+    headers: HeaderMap,
     deviations: Deviations,
 }
 
@@ -73,16 +76,16 @@ async fn answer(
     }
 
     let exchange = Exchange {
-        server: &server,
+        server: server.clone(),
         peer,
-        user,
+        user: user.cloned(),
         uri,
-        headers: &headers,
+        headers,
         deviations,
     };
     Ok(match (method, post) {
         (Method::PUT, _) => exchange
-            .change(&editor, target, Verb::Put(&body))
+            .change(&editor, target, Verb::Put(body))
             .await
             .into_response(),
         (Method::DELETE, _) => exchange
@@ -94,13 +97,13 @@ async fn answer(
     })
 }
 
-impl Exchange<'_> {
+impl Exchange {
     /// GET, or a POST for a `view` of the document.
     fn read(mut self, view: Option<fn(&Served) -> Element>) -> Result<Response, Refusal> {
         let usage = self.server.usage(&self.uri);
         let about = usage.about();
         let mut lookup = Lookup {
-            user: self.user,
+            user: self.user.as_ref(),
             deviations: &mut self.deviations,
         };
         usage.may_be_fetched()?;
@@ -114,10 +117,10 @@ impl Exchange<'_> {
         };
         let etag = document.etag();
         if view.is_some() {
-            check_write_conditions(self.headers, Some(etag), &mut self.deviations)?;
+            check_write_conditions(&self.headers, Some(etag), &mut self.deviations)?;
         }
         let is_current =
-            view.is_none() && check_conditions(self.headers, etag, &mut self.deviations)?;
+            view.is_none() && check_conditions(&self.headers, etag, &mut self.deviations)?;
         self.tolerate()?;
 
         let validators = [
@@ -137,7 +140,7 @@ impl Exchange<'_> {
         post: Post,
         body: &[u8],
     ) -> Result<Response, Rejection> {
-        let operation = post(media_type(self.headers), body, &mut self.deviations)?;
+        let operation = post(media_type(&self.headers), body, &mut self.deviations)?;
         if !matches!(self.uri.target, Target::Document) {
             let hint = "this operation is on a whole document; leave out the node selector";
             return Err(Refusal::new(400, "RFC 4825 6.2", hint).into());
@@ -145,7 +148,7 @@ impl Exchange<'_> {
         match operation {
             Operation::View(view) => Ok(self.read(Some(view))?),
             Operation::Create { root, answer } => {
-                let (status, etag) = self.write(editor, Verb::Post(&root)).await?;
+                let (status, etag) = self.write(editor, Verb::Post(root)).await?;
                 let etag = etag.unwrap_or_default();
                 let (mime_type, body) = answer(&etag);
                 let head = [
@@ -162,7 +165,7 @@ impl Exchange<'_> {
         self,
         editor: &Editor,
         location: &str,
-        verb: Verb<'_>,
+        verb: Verb,
     ) -> Result<Response, Rejection> {
         let (status, etag) = self.write(editor, verb).await?;
         let etag = etag.map(|etag| [etag_header(&etag)]);
@@ -174,46 +177,51 @@ impl Exchange<'_> {
     async fn write(
         mut self,
         editor: &Editor,
-        verb: Verb<'_>,
+        verb: Verb,
     ) -> Result<(StatusCode, Option<String>), Rejection> {
+        // Rights and conditions are judged within the turn, so nothing changes under them.
+        let turn = editor.turn().await;
+        // A write may rebuild many documents. The turn goes along, so one thread does that at a time.
+        let planning = spawn_blocking(move || {
+            let plan = self.plan(turn.catalog(), &verb)?;
+            self.tolerate()?;
+            Ok::<_, Rejection>((turn, plan))
+        });
+        let (turn, (changes, status, etag)) = planning.await.map_err(not_stored)??;
+        turn.commit(changes).await.map_err(not_stored)?;
+        Ok((status, etag))
+    }
+
+    fn plan(
+        &mut self,
+        catalog: &Catalog,
+        verb: &Verb,
+    ) -> Result<(Vec<Change>, StatusCode, Option<String>), Rejection> {
         let usage = self.server.usage(&self.uri);
         let write = Write {
             about: usage.about(),
             target: &self.uri.target,
-            headers: self.headers,
+            headers: &self.headers,
             verb,
         };
-        // Rights and conditions are judged within the turn, so nothing changes under them.
-        let turn = editor.turn().await;
-        let (changes, status, etag) = {
-            let mut lookup = Lookup {
-                user: self.user,
-                deviations: &mut self.deviations,
-            };
-            let path = self.uri.path();
-            let slot = usage.slot(&path, &mut lookup);
-            let slot = slot.map_err(|refusal| without_slot(refusal, &path, verb))?;
-            let (change, status) = write.plan(&*slot, &mut self.deviations)?;
-            let etag = change.document().map(|new| new.etag().to_owned());
-            let mut changes = slot.consequences(change.document())?;
-            changes.push(change);
-            (changes, status, etag)
+        let mut lookup = Lookup {
+            user: self.user.as_ref(),
+            deviations: &mut self.deviations,
         };
-        self.tolerate()?;
-
-        turn.commit(changes).await.map_err(|error| {
-            Refusal::new(
-                500,
-                "RFC 7231 6.6.1",
-                format!("the change was not stored: {error}"),
-            )
-        })?;
-        Ok((status, etag))
+        let path = self.uri.path();
+        let slot = usage.slot(&path, &mut lookup);
+        let slot = slot.map_err(|refusal| without_slot(refusal, &path, verb))?;
+        let (change, status) = write.plan(&*slot, &mut self.deviations)?;
+        let etag = change.document().map(|new| new.etag().to_owned());
+        let mut changes = slot.consequences(change.document())?;
+        check_growth(catalog, &changes)?;
+        changes.push(change);
+        Ok((changes, status, etag))
     }
 
     fn tolerate(self) -> Result<(), Refusal> {
         let tap = &self.server.0.tap;
-        match self.user {
+        match &self.user {
             Some(user) => tap.tolerate(user, self.deviations),
             None => tap.tolerate(self.peer.address.ip(), self.deviations),
         }
@@ -221,13 +229,21 @@ impl Exchange<'_> {
 }
 
 /// No usage has folders below a user's own, so a PUT into one has no parent.
-fn without_slot(refusal: Refusal, path: &[&str], verb: Verb<'_>) -> Rejection {
+fn without_slot(refusal: Refusal, path: &[&str], verb: &Verb) -> Rejection {
     match (refusal.status, path, verb) {
         (404, ["users", _, _, _, ..], Verb::Put(_)) => {
             Conflict::NoParent.because("RFC 4825 8.2.1", refusal.hint)
         }
         _ => refusal.into(),
     }
+}
+
+fn not_stored(error: impl Display) -> Refusal {
+    Refusal::new(
+        500,
+        "RFC 7231 6.6.1",
+        format!("the change was not stored: {error}"),
+    )
 }
 
 fn etag_header(etag: &str) -> (HeaderName, String) {

@@ -2,9 +2,12 @@
 
 use std::fmt::Display;
 
-use axum::http::{HeaderMap, StatusCode};
+use axum::{
+    body::Bytes,
+    http::{HeaderMap, StatusCode},
+};
 use mcx_documents::xml::Element;
-use mcx_store::{Change, Document};
+use mcx_store::{Catalog, Change, Document};
 use mcx_types::{Deviations, Refusal};
 
 use crate::{
@@ -51,10 +54,9 @@ pub fn invalid(error: impl Display) -> Rejection {
 }
 
 /// What a request wants done.
-#[derive(Clone, Copy)]
-pub(crate) enum Verb<'a> {
-    Put(&'a [u8]),
-    Post(&'a Element),
+pub(crate) enum Verb {
+    Put(Bytes),
+    Post(Element),
     Delete,
 }
 
@@ -63,7 +65,7 @@ pub(crate) struct Write<'a> {
     pub(crate) about: About,
     pub(crate) target: &'a Target,
     pub(crate) headers: &'a HeaderMap,
-    pub(crate) verb: Verb<'a>,
+    pub(crate) verb: &'a Verb,
 }
 
 impl Write<'_> {
@@ -142,9 +144,27 @@ pub(crate) fn media_type_of(target: &Target, about: About) -> &'static str {
     }
 }
 
+/// The limit holds for what a write does to other documents too. One that is beyond it may still shrink.
+pub(crate) fn check_growth(catalog: &Catalog, consequences: &[Change]) -> Result<(), Rejection> {
+    let is_too_large = |new: &&Document| {
+        let old = catalog.document(new.key()).map_or(0, |old| old.xml().len());
+        new.xml().len() > MAX_DOCUMENT_BYTES.max(old)
+    };
+    let mut documents = consequences.iter().filter_map(Change::document);
+    documents.find(is_too_large).map_or(Ok(()), |document| {
+        let key = document.key();
+        Err(failure(format!(
+            "this change would take {key} beyond {MAX_DOCUMENT_BYTES} bytes"
+        )))
+    })
+}
+
+fn failure(hint: String) -> Rejection {
+    Conflict::ConstraintFailure.because("RFC 4825 8.2.5", hint)
+}
+
 /// The tree as it will be read back, so that a usage judges just what is stored.
 fn as_stored(root: &Element) -> Result<Element, Rejection> {
-    let failure = |hint| Conflict::ConstraintFailure.because("RFC 4825 8.2.5", hint);
     let xml = root.to_document();
     if xml.len() > MAX_DOCUMENT_BYTES {
         return Err(failure(format!(

@@ -1,14 +1,17 @@
+use mcx_documents::config::Target;
+use mcx_types::GroupId;
 use mcx_xcap::testing::{Reply, token};
 
 use super::*;
 
 const USERS: &str = "org.openmobilealliance.groups/users";
-const NEW: &str = "org.openmobilealliance.groups/users/sip:group-creation@lab.test/new.xml";
-const ID: &str = "sip:new@lab.test";
+pub(super) const NEW: &str =
+    "org.openmobilealliance.groups/users/sip:group-creation@lab.test/new.xml";
+pub(super) const ID: &str = "sip:new@lab.test";
 const PREARRANGED: &str = "<g:on-network-invite-members>true</g:on-network-invite-members>";
 
 /// A group whose one member is user C.
-fn document(id: &str, more: &str) -> String {
+pub(super) fn document(id: &str, more: &str) -> String {
     format!(
         r#"<group xmlns="urn:oma:xml:poc:list-service" xmlns:g="urn:3gpp:ns:mcpttGroupInfo:1.0">
              <list-service uri="{id}"><list><entry uri="sip:user-c@lab.test"/></list>{more}</list-service>
@@ -71,6 +74,8 @@ async fn an_unacceptable_id_gets_an_alternative_that_works() {
         "sip:group-%61@lab.test",
         "sip:group-a@lab.test;x",
         "sip:user-b@lab.test",
+        "sip:alias-shared@lab.test",
+        &id_of_length(256),
         "sip:new@elsewhere.test",
         "sip:@lab.test",
     ];
@@ -176,5 +181,41 @@ async fn a_user_owns_only_so_many_groups() {
         let body = document(&format!("sip:{number}@lab.test"), "");
         let reply = bench.write('b', &format!("{NEW}{number}"), &body).await;
         assert_eq!(reply.status, if number < 256 { 201 } else { 409 });
+    }
+}
+
+fn id_of_length(length: usize) -> String {
+    format!(
+        "sip:{}@lab.test",
+        "n".repeat(length - "sip:@lab.test".len())
+    )
+}
+
+#[tokio::test]
+async fn an_id_may_have_255_octets() {
+    let body = document(&id_of_length(255), "");
+    assert_eq!(bench().write('b', NEW, &body).await.status, 201);
+}
+
+#[tokio::test]
+async fn an_id_that_a_profile_names_is_for_its_former_owner_alone() {
+    let namings: [fn(&mut UserProfile, GroupId); 4] = [
+        |profile, id| profile.implicit_affiliations.push(id),
+        |profile, id| profile.groups.push(id),
+        |profile, id| profile.emergency.group_alert = Some(Target::Only(id)),
+        |profile, id| profile.emergency.group_call = Some(Target::Any(Some(id))),
+    ];
+    for name in namings {
+        let (bench, body) = (bench(), document(ID, ""));
+        // While no profile names it, it is anybody's.
+        for user in ['c', 'b'] {
+            assert_eq!(bench.write(user, NEW, &body).await.status, 201);
+            assert_eq!(bench.delete(user, NEW).await.status, 200);
+        }
+        assert_eq!(bench.write('a', NEW, &body).await.status, 201);
+        change_profile(&bench, 1, |profile| name(profile, ID.parse().unwrap()));
+        assert_eq!(bench.delete('a', NEW).await.status, 200);
+        assert_ne!(alternative(&bench.write('b', NEW, &body).await), ID);
+        assert_eq!(bench.write('a', NEW, &body).await.status, 201);
     }
 }

@@ -2,15 +2,17 @@ mod changing;
 mod creating;
 mod fetching;
 mod keys;
+mod profiles;
 mod protection;
 mod regrouping;
 mod schema;
 mod subscribing;
 
-use mcx_documents::config::Group;
+use mcx_documents::config::{Group, UserProfile};
 use mcx_security::TokenVerifier;
 use mcx_store::Catalog;
 use mcx_trace::Tap;
+use mcx_types::Service;
 use mcx_xcap::{
     Server,
     testing::{Bench, protection},
@@ -39,4 +41,18 @@ fn change_group_a(bench: &Bench, change: impl FnOnce(&mut Group)) {
     let mut group = Group::clone(&bench.catalog.group(&bench.lab.groups[0]).unwrap());
     change(&mut group);
     bench.put(&group.to_element());
+}
+
+/// The profile of the lab's user with this index.
+fn profile(bench: &Bench, user: usize) -> UserProfile {
+    let profile = bench
+        .catalog
+        .user_profile(Service::Mcptt, &bench.lab.users[user]);
+    UserProfile::clone(&profile.unwrap())
+}
+
+fn change_profile(bench: &Bench, user: usize, change: impl FnOnce(&mut UserProfile)) {
+    let mut profile = profile(bench, user);
+    change(&mut profile);
+    bench.put(&profile.to_element());
 }

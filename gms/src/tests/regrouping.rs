@@ -262,3 +262,60 @@ async fn the_temporary_gmk_comes_with_a_constituents_and_changes_when_a_member_l
     bench.delete('b', HOME).await;
     assert_eq!(received(), None);
 }
+
+#[tokio::test]
+async fn the_members_of_a_disabled_constituent_lose_the_temporary_gmk() {
+    let bench = bench();
+    let key = || bench.catalog.group_key(&ID.parse().unwrap()).unwrap().key;
+    // C is a member of group A too, and F is not.
+    let mut watches = ['c', 'f'].map(|user| {
+        let mut subscriber = Subscriber::new(&bench, Settings::default());
+        let chat = KEYS.replace("group-a@", "group-chat@");
+        subscriber.send(subscribe(Some(&token(user)), &[&chat]));
+        subscriber.notifies();
+        (user, subscriber)
+    });
+    let mut received = || {
+        watches.each_mut().map(|(user, subscriber)| {
+            subscriber.after_change(5000);
+            let payloads = keys::payloads(subscriber).unwrap();
+            let regrouped = payloads.child(GKTP, "on-network-regrouped-GKTPs")?;
+            Some(
+                keys::open(regrouped.child(GKTP, "GKTP").unwrap(), *user)
+                    .1
+                    .key,
+            )
+        })
+    };
+    form(&bench).await;
+    let first = key();
+    assert_eq!(received(), [Some(first.clone()), Some(first.clone())]);
+
+    let disabled = node("g:on-network-disabled").replace("group-a@", "group-chat@");
+    let element = r#"<on-network-disabled xmlns="urn:3gpp:ns:mcpttGroupInfo:1.0"/>"#;
+    assert_eq!(bench.write('a', &disabled, element).await.status, 201);
+    assert_ne!(key(), first);
+    assert_eq!(received(), [Some(key()), None]);
+    assert!(
+        bench
+            .catalog
+            .member_keys(&ID.parse().unwrap(), &bench.lab.users[6])
+            .is_none()
+    );
+    assert_eq!(bench.get('f', &by_id(ID)).await.status, 403);
+
+    assert_eq!(bench.delete('a', &disabled).await.status, 200);
+    let keys = bench
+        .catalog
+        .member_keys(&ID.parse().unwrap(), &bench.lab.users[6]);
+    assert_eq!(keys.unwrap().own.key, key());
+}
+
+#[tokio::test]
+async fn a_formation_takes_no_constituent_beyond_the_size_limit() {
+    let bench = bench();
+    let room = (1 << 20) - bench.get('a', GROUP_A).await.body.len();
+    change_group_a(&bench, |group| group.display_name = Some("a".repeat(room)));
+    let refused = post(&bench, 'b', HOME, &creation(ID, &["a", "chat"], "")).await;
+    assert_eq!(refused.conflict().name.local, "constraint-failure");
+}

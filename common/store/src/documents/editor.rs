@@ -72,6 +72,11 @@ impl Change {
 }
 
 impl Turn {
+    /// The documents as they are before the change.
+    pub fn catalog(&self) -> &Catalog {
+        &self.editor.catalog
+    }
+
     /// Changes the database in one transaction, and then the catalog in one step.
     pub async fn commit(self, changes: Vec<Change>) -> Result<(), Error> {
         // In a task of its own, or a client that hangs up could stop it between the two.

@@ -3,7 +3,7 @@
 use std::collections::BTreeSet;
 
 use mcx_keys::{Key, KeyId, NtpTime, Purpose};
-use mcx_types::GroupId;
+use mcx_types::{GroupId, Service::Mcptt};
 use sqlx::{AnyConnection, query, query_as};
 
 use crate::{Catalog, Change, Error, Store};
@@ -17,22 +17,38 @@ pub struct GroupKey {
     pub activated: NtpTime,
 }
 
+/// What a member of a group is given.
+pub struct MemberKeys {
+    /// The group's key.
+    pub own: GroupKey,
+    /// The temporary group that it is part of, with its key, if the user is a member of that.
+    pub temporary: Option<(GroupId, GroupKey)>,
+}
+
 impl Catalog {
     /// A new key for each group that has none or loses a member (TS 33.180 5.7.3). The members of a
-    /// constituent hold the key of its temporary group too (7.3.3.2), so that changes with it.
+    /// constituent hold the key of its temporary group too (7.3.3.2), so that changes with it,
+    /// and when the constituent ceases to be active.
     pub(crate) fn keys_due_for(&self, changes: &[Change]) -> Vec<(GroupId, GroupKey)> {
         let mut due = BTreeSet::new();
         for group in changes
             .iter()
             .filter_map(|change| change.document()?.group())
         {
-            let loses_member = self
-                .group(&group.id)
+            let old = self.group(&group.id);
+            let loses_member = old
+                .as_ref()
                 .is_some_and(|old| old.members.keys().any(|user| group.member(user).is_none()));
+            let drops_out = old.is_some_and(|old| old.is_active(Mcptt)) && !group.is_active(Mcptt);
             if loses_member || self.group_key(&group.id).is_none() {
                 due.insert(&group.id);
             }
-            due.extend(group.regrouped_into.iter().filter(|_| loses_member));
+            due.extend(
+                group
+                    .regrouped_into
+                    .iter()
+                    .filter(|_| loses_member || drops_out),
+            );
         }
         due.into_iter()
             .map(|id| (id.clone(), self.next_key(id)))

@@ -10,7 +10,7 @@ mod tests;
 pub(crate) use document::View;
 pub use document::{Document, DocumentKey, Home};
 pub use editor::{Change, Editor, Turn};
-pub use group_keys::GroupKey;
+pub use group_keys::{GroupKey, MemberKeys};
 pub use lab::{Lab, LabSettings, Label};
 use mcx_documents::{config::UserProfile, xml::Element};
 use sqlx::{AnyConnection, query, query_as};
@@ -93,6 +93,10 @@ impl Store {
                 None => document.home().cloned(),
             };
             self.catalog.insert(document.with_home(home));
+        }
+        // What is still missing was deleted.
+        for document in new.iter().filter_map(Change::document).filter(is_new) {
+            self.catalog.note_deleted(document);
         }
         Ok(())
     }

@@ -161,6 +161,11 @@ impl Group {
         self.services.contains(&service)
     }
 
+    /// Whether its members count, in `service`, as those of a temporary group that it is part of.
+    pub fn is_active(&self, service: Service) -> bool {
+        self.supports(service) && !self.disabled
+    }
+
     /// Whether `user` is a member, and a rule grants it `action`.
     pub fn allows(&self, user: &UserId, action: Action) -> bool {
         self.allows_named(user, action.element())

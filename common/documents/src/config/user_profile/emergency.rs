@@ -92,6 +92,17 @@ fn covers<T: PartialEq>(target: Option<&Target<T>>, id: &T) -> bool {
 }
 
 impl EmergencyTargets {
+    pub(super) fn groups(&self) -> impl Iterator<Item = &GroupId> {
+        let targets = [&self.group_call, &self.imminent_peril, &self.group_alert];
+        targets
+            .into_iter()
+            .flatten()
+            .filter_map(|target| match target {
+                Target::Any(group) => group.as_ref(),
+                Target::Only(group) => Some(group),
+            })
+    }
+
     pub(super) fn parse(common: &Reader<'_>, on_network: &Reader<'_>) -> Self {
         let group = common.at("MCPTT-group-call");
         let call = |local| Target::parse(&group.at(local).at("MCPTTGroupInitiation"));

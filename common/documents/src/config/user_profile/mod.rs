@@ -119,6 +119,12 @@ impl UserProfile {
         self.permissions.contains(&permission)
     }
 
+    /// Whether the profile sends its user to `group`: in a list, or as an emergency target.
+    pub fn names_group(&self, group: &GroupId) -> bool {
+        let listed = self.groups.iter().chain(&self.implicit_affiliations);
+        listed.chain(self.emergency.groups()).any(|id| id == group)
+    }
+
     /// Whether the private call list lets the user call `callee` (TS 24.379 11.1.1.3.1.1).
     /// [`Permission::PrivateCall`] is a check of its own, with its own warning.
     pub fn may_call(&self, callee: &UserId) -> bool {

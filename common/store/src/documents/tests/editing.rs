@@ -256,3 +256,53 @@ async fn a_profile_follows_the_lab_around_its_changed_aliases_and_groups() {
         store.close().await;
     }
 }
+
+#[tokio::test]
+async fn a_deleted_lab_group_is_kept_for_its_owner_across_a_restart() {
+    let (folder, lab) = (tempfile::tempdir().unwrap(), lab());
+    let id = &lab.groups[0];
+    let free = |store: &Store| [0, 1].map(|user| store.catalog().is_free_for(&lab.users[user], id));
+    let store = start(folder.path(), &lab).await;
+    assert_eq!(free(&store), [false, false]);
+    commit(&store, Change::Delete(DocumentKey::Group(id.clone()))).await;
+    assert_eq!(free(&store), [true, false]);
+    store.close().await;
+    assert_eq!(free(&start(folder.path(), &lab).await), [true, false]);
+}
+
+#[test]
+fn a_member_who_is_being_removed_never_reads_the_next_key() {
+    let lab = lab();
+    let (catalog, id, user) = (
+        Catalog::fixed(lab.documents()),
+        &lab.groups[0],
+        &lab.users[1],
+    );
+    let with_user = catalog.document(&DocumentKey::Group(id.clone())).unwrap();
+    let without = group(id.as_str());
+    // Each key that shuts the user out is replaced before the user comes back.
+    std::thread::scope(|scope| {
+        let writer = scope.spawn(|| {
+            let round = |_| {
+                catalog.insert(without.clone());
+                let secret = catalog.group_key(id).unwrap().key.value;
+                catalog.remove(without.key());
+                catalog.insert(Document::clone(&with_user));
+                secret
+            };
+            (0..2000).map(round).collect::<Vec<_>>()
+        });
+        let mut seen = std::collections::HashSet::new();
+        while !writer.is_finished() {
+            seen.extend(catalog.member_keys(id, user).map(|keys| keys.own.key.value));
+        }
+        assert!(
+            writer
+                .join()
+                .unwrap()
+                .iter()
+                .all(|secret| !seen.contains(secret))
+        );
+    });
+    assert!(catalog.member_keys(id, user).is_some());
+}
