@@ -22,6 +22,21 @@ pub(crate) struct Problem {
     clause: &'static str,
 }
 
+/// The API's error body, for a request under `/api` that the listener refuses.
+pub fn refusal_form(path: &str, refusal: &Refusal) -> Option<Response> {
+    let is_ours = path == "/api" || path.starts_with("/api/");
+    is_ours.then(|| Json(Problem::from(refusal)).into_response())
+}
+
+impl From<&Refusal> for Problem {
+    fn from(refusal: &Refusal) -> Self {
+        Self {
+            error: refusal.hint.clone(),
+            clause: refusal.clause,
+        }
+    }
+}
+
 impl Error {
     pub(crate) fn new(status: u16, clause: &'static str, hint: impl Into<String>) -> Self {
         Self(Refusal::new(status, clause, hint))
@@ -54,10 +69,7 @@ impl IntoResponse for Error {
         // A function may pass on a status that only SIP has, such as 480.
         let status = StatusCode::from_u16(refusal.status).ok();
         let status = status.filter(|status| status.canonical_reason().is_some());
-        let problem = Problem {
-            error: refusal.hint.clone(),
-            clause: refusal.clause,
-        };
+        let problem = Problem::from(&refusal);
         (
             status.unwrap_or(StatusCode::CONFLICT),
             // Hints quote the request, so no browser may take them for HTML.

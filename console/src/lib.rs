@@ -8,6 +8,7 @@ mod token;
 use std::time::Duration;
 
 pub use api::router;
+pub use error::refusal_form;
 use mcx_signalling::operator::{ControllingOrder, ParticipatingOrder};
 use mcx_store::Accounts;
 pub use token::AdminToken;

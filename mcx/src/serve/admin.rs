@@ -1,16 +1,13 @@
 //! The admin API, and the queues that take its orders to the call functions.
 
-use std::{collections::BTreeMap, sync::Arc, time::Duration};
+use std::{sync::Arc, time::Duration};
 
-use axum::{
-    Json, Router,
-    response::{IntoResponse, Response},
-};
+use axum::Router;
+pub(super) use mcx_console::refusal_form;
 use mcx_console::{AdminToken, Context};
 use mcx_security::random;
 use mcx_signalling::operator::{ControllingOrder, ParticipatingOrder};
 use mcx_store::Store;
-use mcx_types::Refusal;
 use serde::Serialize;
 use tokio::sync::{Mutex, mpsc};
 
@@ -84,10 +81,4 @@ pub(super) fn start(access: &Access, store: &Store) -> (Router, Orders) {
             controlling,
         },
     )
-}
-
-/// The API's error body, for a request under `/api` that the listener refuses.
-pub(super) fn refusal_form(path: &str, refusal: &Refusal) -> Option<Response> {
-    let problem = BTreeMap::from([("error", &*refusal.hint), ("clause", refusal.clause)]);
-    (path == "/api" || path.starts_with("/api/")).then(|| Json(problem).into_response())
 }
