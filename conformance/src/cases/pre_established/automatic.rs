@@ -1,7 +1,7 @@
 //! Calls with automatic commencement, one after another in the same sessions (TS 104 147-1 A.3.5, A.3.6).
 
 use super::{
-    has_a_turn, is_heard,
+    emergency,
     legs::{
         self, Leg,
         Party::{self, In, OnDemand},
@@ -29,7 +29,8 @@ pub(crate) const AUTOMATIC: Case = Case {
 async fn run(cx: &Context) -> Outcome {
     let (provision, ues) = &provision::ready(cx, Automatic).await?;
     let [ue_a, ue_b, ue_c] = ues;
-    let a = In(&set_up(cx, provision, ue_a).await?);
+    let session_a = &set_up(cx, provision, ue_a).await?;
+    let a = In(session_a);
     let b = In(&set_up(cx, provision, ue_b).await?);
     let c = OnDemand(ue_c);
 
@@ -54,6 +55,7 @@ async fn run(cx: &Context) -> Outcome {
     super::private(cx, &plan, "Private call from A to B", a, b).await?;
     super::private(cx, &plan, "Private call from A to C on demand", a, c).await?;
     super::private(cx, &plan, "Private call from C on demand to B", c, b).await?;
+    emergency::call(cx, &plan, session_a, ue_c).await?;
 
     let provision = &provision::move_to(cx, ("chat", cx.pixit().groups.chat.as_ref()), ues).await?;
     chat(
@@ -78,14 +80,14 @@ async fn group(cx: &Context, plan: &Plan<'_>, [a, b, c]: [Party<'_>; 3]) -> Outc
         .await?;
     cx.step(
         name("B has the floor, and A and C hear B"),
-        has_a_turn(plan, b, &[a, c]),
+        calls::has_a_turn(plan.provision, b, &[a, c]),
     )
     .await?;
     cx.step(name("B leaves by REFER"), legs::release(b, &[]))
         .await?;
     cx.step(
         name("C has the floor, and A hears C"),
-        has_a_turn(plan, c, &[a]),
+        calls::has_a_turn(plan.provision, c, &[a]),
     )
     .await?;
     cx.step(name("B does not hear C"), b.call.media.hears_nothing())
@@ -112,7 +114,7 @@ async fn group_with_request(
         .await?;
     cx.step(
         name("both callees hear the caller"),
-        is_heard(caller, &[one, other]),
+        calls::is_heard(caller, &[one, other]),
     )
     .await?;
     cx.step(name("one callee leaves"), legs::release(other, &[]))
@@ -149,12 +151,12 @@ async fn chat(cx: &Context, plan: &Plan<'_>, a: Party<'_>, b: Party<'_>, c: &Ue)
         .await?;
     cx.step(
         name("A has the floor, and B and C hear A"),
-        has_a_turn(plan, a, &[b, c]),
+        calls::has_a_turn(plan.provision, a, &[b, c]),
     )
     .await?;
     cx.step(
         name("C has the floor, and A and B hear C"),
-        has_a_turn(plan, c, &[a, b]),
+        calls::has_a_turn(plan.provision, c, &[a, b]),
     )
     .await?;
     cx.step(name("C leaves, and A stays"), async {

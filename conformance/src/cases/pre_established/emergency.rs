@@ -11,8 +11,8 @@ use super::legs::{
 };
 use crate::{
     case::{Checked, Context, Outcome},
-    procedures::{calls, changes, contents, extras::Extras, floor, plan::Plan, profile},
-    ue::{PreEstablished, Ue},
+    procedures::{calls, contents, extras::Extras, floor, plan::Plan, profile},
+    ue::{PATIENCE, PreEstablished, QUIET, Sdp, Ue},
 };
 
 /// `plan` is that of a normal private call with an implicit floor request.
@@ -67,9 +67,17 @@ pub(super) async fn call(
     .await
 }
 
-/// 6.3.2.1.8.6.
+/// 6.3.2.1.8.6. If its offer changes nothing, the UE has answered it like a session refresh.
 async fn is_confirmed(plan: &Plan<'_>, session: &PreEstablished) -> Checked {
-    let reinvite = changes::accept(plan, &session.dialog, Method::Invite).await?;
+    let dialog = &session.dialog;
+    let reinvite = dialog.receives(Method::Invite, PATIENCE).await?;
+    let offer = Sdp::of(&reinvite.parts())?;
+    contents::media(plan, &offer)?;
+    if let Ok((id, _)) = dialog.asked(Method::Invite, QUIET).await {
+        let parameters = calls::answer_to(plan, &offer);
+        dialog.accept_change(id, offer, parameters)?;
+    }
+    dialog.receives(Method::Ack, PATIENCE).await?;
     let priority = plan.provision.resource_priority("emergency")?;
     contents::lists(&reinvite.headers, "Resource-Priority", &[&priority])
 }
