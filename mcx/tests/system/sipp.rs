@@ -1,4 +1,4 @@
-//! SIPp as the judge of registration and calls, with the scenarios in `sipp/`.
+//! SIPp as the judge of registration, location and calls, with the scenarios in `sipp/`.
 
 use std::{
     fs,
@@ -18,7 +18,7 @@ const FEATURES: &str =
     r#"+g.3gpp.mcptt;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt""#;
 
 /// One user's UE. Its scenarios run one after another from one port, as its registration demands.
-struct Ue {
+pub(crate) struct Ue {
     user: &'static str,
     port: u16,
     /// SIPp has no floor control, so this socket takes those messages for it.
@@ -36,17 +36,28 @@ impl Ue {
         Self { user, port, floor }
     }
 
-    fn signed_on(lab: &Lab, user: &'static str) -> Self {
+    /// Signed on, and with its location reporting configuration.
+    pub(crate) fn signed_on(lab: &Lab, user: &'static str) -> Self {
         let ue = Self::new(lab, user);
         let tokens = curl::log_in(lab, user);
         let token = tokens["access_token"].as_str().unwrap();
         let password = lab.pixit(&format!("users.{user}.sip_password"));
         ue.sign_on(lab, password, token).passes();
+        // No scenario has answered the MESSAGE, so the server repeats it.
+        ue.run(lab, "location-configuration", &[]).passes();
         ue
     }
 
+    pub(crate) fn client_id(&self) -> String {
+        format!("urn:uuid:00000000-0000-4000-8000-{:012}", self.port)
+    }
+
+    pub(crate) fn reports_location(&self, lab: &Lab) {
+        self.run(lab, "location-report", &[]).passes();
+    }
+
     fn sign_on(&self, lab: &Lab, password: &str, token: &str) -> Run {
-        let client_id = format!("urn:uuid:00000000-0000-4000-8000-{:012}", self.port);
+        let client_id = self.client_id();
         let impi = lab.pixit(&format!("users.{}.impi", self.user));
         let flags = [
             &["-au", impi, "-ap", password][..],
@@ -156,7 +167,7 @@ fn server(lab: &Lab) -> SocketAddr {
     lab.pixit("sip.udp").parse().unwrap()
 }
 
-fn installed(name: &str) -> bool {
+pub(crate) fn installed(name: &str) -> bool {
     judges::installed(name, "sipp") && judges::installed(name, "curl")
 }
 

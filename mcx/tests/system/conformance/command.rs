@@ -9,7 +9,7 @@ use nix::{
 
 use super::{
     Report, Tester, conformance,
-    ids::{CALLS, CORE, SECURITY},
+    ids::{CALLS, CORE, SECURITY, SERVICES},
     pixit_of, short_timed_lab,
 };
 use crate::lab::eventually;
@@ -32,7 +32,12 @@ fn listed(globs: &[&str]) -> Vec<[String; 2]> {
 
 #[test]
 fn list_prints_every_case_with_its_area() {
-    let areas = [(CORE, "core"), (SECURITY, "security"), (CALLS, "calls")];
+    let areas = [
+        (CORE, "core"),
+        (SECURITY, "security"),
+        (CALLS, "calls"),
+        (SERVICES, "services"),
+    ];
     let all = areas
         .into_iter()
         .flat_map(|(ids, area)| ids.iter().map(move |id| [*id, area]));

@@ -54,10 +54,26 @@ pub(super) const CALLS: &[&str] = &[
     "mcptt/several-devices",
 ];
 
+pub(super) const SERVICES: &[&str] = &[
+    "mcptt/pre-established-session",
+    "mcptt/pre-established-automatic",
+    "mcptt/pre-established-manual",
+    "104147-1/6.3.1",
+    "104147-1/6.3.2",
+    "mcptt/affiliation-remote",
+    "mcptt/service-settings",
+    "mcptt/functional-alias",
+    "mcptt/group-management",
+    "mcptt/preconfigured-regroup",
+    "mcptt/document-changes",
+];
+
 /// How many test purposes TS 104 147-1 gives its cases.
 pub(super) const PURPOSES: &[(&str, usize)] = &[
     ("104147-1/6.2.7", 5),
     ("104147-1/6.2.5", 4),
     ("104147-1/6.2.6", 3),
     ("104147-1/6.2.8", 3),
+    ("104147-1/6.3.1", 2),
+    ("104147-1/6.3.2", 3),
 ];

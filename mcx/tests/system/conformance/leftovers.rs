@@ -1,4 +1,4 @@
-//! After a case, whole or broken off, the server holds no call, port or timer from it.
+//! After a case, whole or broken off, the server holds no call, session, port or timer from it.
 
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -11,16 +11,21 @@ use std::{
 use mcx_conformance::PRIVATE_LAB;
 use nix::sys::signal::Signal;
 
-use super::{Report, Tester, cases_against, ids::CALLS};
+use super::{
+    Report, Tester, cases_against,
+    ids::{CALLS, SERVICES},
+};
 use crate::lab::{Lab, eventually};
 
 /// They work side by side, each on its share of the cases.
-const LABS: usize = 4;
+const LABS: usize = 6;
 /// How long the server may take to free what a case held. A call that waits for a timer takes longer.
 const SETTLING: Duration = Duration::from_secs(2);
 /// SIP keeps a finished transaction for 64 T1, to absorb retransmissions (RFC 3261 17, RFC 6026).
 const LINGERING: Duration = Duration::from_secs(32);
 const CALL_STARTS: &str = "call starts";
+/// The location cases wait for nothing, so a signal would come too late.
+const TOO_SHORT: [&str; 2] = ["104147-1/6.3.1", "104147-1/6.3.2"];
 
 /// A lab in which no timer ends a call, and so none can hide one that a case has left.
 fn patient_lab() -> Lab {
@@ -83,7 +88,7 @@ pub(super) fn assert_holds_no_call(lab: &Lab, after: &Report) {
 }
 
 /// Stops the tester at a moment at which the server has a call with media, in each of its parts.
-fn freeze_in_a_call(lab: &Lab, tester: &Tester) {
+fn freeze_in_a_call(lab: &Lab, tester: &Tester, id: &str) {
     let parts = [
         "controlling.calls",
         "controlling.dialogs",
@@ -97,6 +102,7 @@ fn freeze_in_a_call(lab: &Lab, tester: &Tester) {
         tester.process.signal(Signal::SIGSTOP);
         let held = held(lab);
         let is_in_call = parts.iter().all(|part| held.contains_key(*part))
+            && held.contains_key("participating.pre_established") == id.contains("pre-established")
             && held.get("kernel.sockets")
                 == cfg!(target_os = "linux").then(|| &held["media.ports"]);
         if !is_in_call {
@@ -123,13 +129,16 @@ fn run_and_break_off(lab: &Lab, id: &str, protection: &str) -> Report {
     let mut marks = [CALL_STARTS, "refused with 403"]
         .into_iter()
         .map(|mark| (mark, logged(since, mark)));
-    let (mark, count) = marks.find(|(_, count)| *count > 0).expect(id);
+    let Some((mark, count)) = marks.find(|(_, count)| *count > 0) else {
+        assert!(TOO_SHORT.contains(&id), "{id} has no call and no refusal");
+        return passed;
+    };
     let (since, tester) = start(protection);
     eventually(id, || {
         (logged(since, mark) >= count.div_ceil(2)).then_some(())
     });
     if mark == CALL_STARTS {
-        freeze_in_a_call(lab, &tester);
+        freeze_in_a_call(lab, &tester, id);
     }
     tester.process.signal(Signal::SIGINT);
     tester.process.signal(Signal::SIGCONT);
@@ -161,7 +170,14 @@ fn leave_nothing(ids: &[&str], protection: &str) -> String {
 fn no_case_leaves_a_call_a_port_or_a_timer() {
     let output = thread::scope(|scope| {
         let labs = Vec::from_iter((0..LABS).map(|number| {
-            let ids = Vec::from_iter(CALLS.iter().copied().skip(number).step_by(LABS));
+            let ids = Vec::from_iter(
+                CALLS
+                    .iter()
+                    .chain(SERVICES)
+                    .copied()
+                    .skip(number)
+                    .step_by(LABS),
+            );
             let protection = ["off", "required"][number % 2];
             scope.spawn(move || leave_nothing(&ids, protection))
         }));

@@ -9,6 +9,7 @@ mod protected;
 mod relay;
 mod sabotage;
 mod secrets;
+mod steps;
 mod suite;
 mod tshark;
 mod xmllint;

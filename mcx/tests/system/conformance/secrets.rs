@@ -9,17 +9,22 @@ use super::{
     captured::{received, sent, xml_bodies},
 };
 
-/// The end of every user's and group's ID.
+/// The end of the ID of every user, group and functional alias.
 pub(super) const ID_DOMAIN: &str = "@mcptt.mcx.test";
 /// The start of every JWT.
 const TOKEN: &str = "eyJ";
-/// The elements of mcptt-info that hold an ID, and to which its schema gives no encrypted form.
-const NEVER_ENCRYPTED: &[&str] = &[
-    "forwarded-by-mcptt-id",
-    "forwarding-target-id",
-    "forwarding-target-orig-id",
-    "uri-entry",
-    "preconfigured-group-id",
+/// The elements that hold an ID and have no encrypted form, by root element.
+const NEVER_ENCRYPTED: &[(&str, &str)] = &[
+    ("mcpttinfo", "preconfigured-group-id"),
+    ("mcpttinfo", "binding-fa-uri"),
+    ("mcpttinfo", "unbinding-fa-uri"),
+    ("mcpttinfo", "forwarded-by-mcptt-id"),
+    ("mcpttinfo", "forwarded-by-functional-alias"),
+    ("mcpttinfo", "forwarding-target-id"),
+    ("mcpttinfo", "forwarding-target-orig-id"),
+    ("mcpttinfo", "uri-entry"),
+    ("command-list", "group"),
+    ("conference-info", "functional-alias"),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
@@ -88,17 +93,27 @@ fn no_protected_body_shows_a_token_an_identity_or_a_coordinate() {
     let mut leaks = exposed(&PROTECTED_SUITE);
     // There a UE sends in clear, to be refused.
     leaks.retain(|one| (one.case.as_str(), one.sender) != ("mcptt/protection-refusals", "UE"));
-    let exempt = leaks.extract_if(.., |one| {
-        (one.secret, one.root.as_str()) == (Secret::Identity, "mcpttinfo")
-            && NEVER_ENCRYPTED.contains(&one.element.as_str())
+    leaks.retain(|one| {
+        one.secret != Secret::Identity || !NEVER_ENCRYPTED.contains(&(&one.root, &one.element))
     });
-    let exempt = BTreeSet::from_iter(exempt.map(|one| one.element));
     assert!(leaks.is_empty(), "{leaks:#?}");
-    assert_eq!(
-        exempt.len(),
-        NEVER_ENCRYPTED.len(),
-        "only {exempt:?} need be exempt"
-    );
+}
+
+#[test]
+fn the_manual_lists_exactly_the_exempt_elements() {
+    let manual = include_str!("../../../../docs/protection.md");
+    let (_, table) = manual.split_once("| Body | In clear |").unwrap();
+    let rows = table.lines().skip(2).take_while(|row| row.starts_with('|'));
+    let listed = rows.flat_map(|row| {
+        let root = match row.split('`').nth(1).unwrap() {
+            "mcptt-info" => "mcpttinfo",
+            "mcptt-affiliation-command" => "command-list",
+            same => same,
+        };
+        let names = row.split('<').skip(1);
+        names.map(move |rest| (root, rest.split_once('>').unwrap().0))
+    });
+    assert_eq!(Vec::from_iter(listed), NEVER_ENCRYPTED);
 }
 
 #[test]

@@ -2,14 +2,14 @@
 
 use super::{
     Report, SUITE,
-    ids::{CALLS, CORE, SECURITY},
+    ids::{CALLS, CORE, SECURITY, SERVICES},
     pixit_of, short_timed_lab, tshark,
 };
 use crate::judges;
 
 #[test]
 fn every_case_passes() {
-    SUITE.assert_all_passed(&[CORE, &SECURITY[..2], CALLS].concat(), "off");
+    SUITE.assert_all_passed(&[CORE, &SECURITY[..2], CALLS, SERVICES].concat(), "off");
 }
 
 #[test]

@@ -9,7 +9,7 @@ use crate::judges;
 pub(super) static FRAMES: LazyLock<Vec<Frame>> = LazyLock::new(|| decode_all(&SUITE));
 
 const SUBTYPE: &str = "rtcp.app.subtype";
-const FIELDS: [&str; 10] = [
+const FIELDS: [&str; 12] = [
     "frame.number",
     "frame.protocols",
     "frame.packet_flags_direction",
@@ -18,6 +18,8 @@ const FIELDS: [&str; 10] = [
     "_ws.malformed",
     "_ws.expert.severity",
     "_ws.expert.message",
+    "http.content_type",
+    "sdp.media",
     "rtcp.app.name",
     SUBTYPE,
 ];
@@ -64,6 +66,31 @@ impl Frame {
             && severities.all(|severity| severity.parse::<u32>().unwrap() < WARNING)
     }
 
+    /// The attribute value with a bare `<` that a UE writes, to be refused.
+    fn is_bad_on_purpose(&self) -> bool {
+        self.case == "mcptt/document-changes"
+            && !self.is_from_server()
+            && self.get("http.content_type") == "application/xcap-att+xml"
+            && self
+                .get("_ws.expert.message")
+                .ends_with(",Unrecognized text")
+    }
+
+    /// The port after that of each audio stream in its SDP.
+    fn implied_rtcp_ports(&self) -> impl Iterator<Item = String> {
+        self.get("sdp.media").split(',').filter_map(|media| {
+            let port = media.strip_prefix("audio ")?.split(' ').next()?;
+            Some((port.parse::<u32>().unwrap() + 1).to_string())
+        })
+    }
+
+    /// By its first octets (RFC 5761 4).
+    fn is_speech(&self) -> bool {
+        let octet =
+            |at: usize| u8::from_str_radix(self.get("udp.payload").get(at..at + 2)?, 16).ok();
+        octet(0) == Some(0x80) && octet(2).is_some_and(|kind| kind & 0x7F >= 96)
+    }
+
     pub(super) fn is_from_server(&self) -> bool {
         self.get("frame.packet_flags_direction").ends_with('1')
     }
@@ -101,10 +128,11 @@ fn decode(case: &str, capture: &[u8]) -> Vec<Frame> {
             fields: fields.filter(|(_, value)| !value.is_empty()).collect(),
         }
     };
-    String::from_utf8_lossy(&output.stdout)
-        .lines()
-        .map(frame)
-        .collect()
+    let mut frames = Vec::from_iter(String::from_utf8_lossy(&output.stdout).lines().map(frame));
+    // tshark keeps such a port for RTCP, but the kernel may give it to another stream of speech.
+    let taken = Vec::from_iter(frames.iter().flat_map(Frame::implied_rtcp_ports));
+    frames.retain(|frame| !(frame.is_speech() && taken.iter().any(|port| frame.has_port(port))));
+    frames
 }
 
 /// The frames of every capture in `report`, none of which may be unknown, malformed or warned of.
@@ -130,7 +158,8 @@ fn decode_all(report: &Report) -> Vec<Frame> {
 }
 
 fn assert_clean<'a>(frames: impl Iterator<Item = &'a Frame>) {
-    let faulty = Vec::from_iter(frames.filter(|frame| !frame.is_clean()));
+    let faulty =
+        Vec::from_iter(frames.filter(|frame| !frame.is_clean() && !frame.is_bad_on_purpose()));
     assert!(
         faulty.is_empty(),
         "{} frames: {:#?}",

@@ -16,11 +16,22 @@ const KMS: &[&str] = &[
     "33180/mcsecKMSInterface-extensions.xsd",
     "w3c/xenc-schema.xsd",
 ];
+const REGROUP: &str = "24379/preconfiguredRegroup.xsd";
+/// Text, or an element of XML Encryption.
+const PROTECTED_URI: &str = "<xs:complexType name='protected' mixed='true'><xs:sequence>\
+    <xs:any namespace='http://www.w3.org/2001/04/xmlenc#' minOccurs='0'/></xs:sequence></xs:complexType>";
 const OWN_SCHEMA: &str = "mcx-group.xsd";
 /// Each root element that the server sends, with its schema and those of its extensions.
 const ROOTS: &[(&str, &[&str])] = &[
     ("mcpttinfo", &["24379/mcpttInfo.xsd", "w3c/xenc-schema.xsd"]),
-    ("presence", &["ietf/pidf.xsd", "24379/mcpttPresInfo.xsd"]),
+    (
+        "presence",
+        &[
+            "ietf/pidf.xsd",
+            "24379/mcpttPresInfo.xsd",
+            "24379/mcpttPresInfoFA.xsd",
+        ],
+    ),
     (
         "poc-settings",
         &["ietf/poc-settings.xsd", "24379/mcsSettings.xsd"],
@@ -41,6 +52,10 @@ const ROOTS: &[(&str, &[&str])] = &[
         "location-info",
         &["24379/mcpttLocationInfo.xsd", "w3c/xenc-schema.xsd"],
     ),
+    ("mcpttregroup", &[REGROUP, "w3c/xenc-schema.xsd"]),
+    ("command-list", &["24379/affiliationCommand.xsd"]),
+    ("document", &["24481/mcpttGMOP.xsd"]),
+    ("xcap-error", &["ietf/xcap-error.xsd"]),
     ("KmsResponse", KMS),
     ("SignedKmsResponse", KMS),
     ("reginfo", &["ietf/reginfo.xsd"]),
@@ -66,7 +81,7 @@ const ROOTS: &[(&str, &[&str])] = &[
     ),
 ];
 
-/// A copy of the reference schemas, with two changes, and the schema of our own extension.
+/// A copy of the reference schemas, with three changes, and the schema of our own extension.
 struct Schemas(TempDir);
 
 impl Schemas {
@@ -95,6 +110,14 @@ impl Schemas {
                     // TS 24.379 9.3.1.2 puts a URI in tuple/@id, which no xs:ID can hold.
                     assert_eq!(text.matches("\"xs:ID\"").count(), 1);
                     text = text.replace("\"xs:ID\"", "\"xs:anyURI\"");
+                }
+                if path.ends_with(REGROUP) {
+                    // The schema has no encrypted form, but the test system of TS 36.579-5 sends one.
+                    let clear = "type=\"xs:anyURI\"";
+                    assert_eq!(text.matches(clear).count(), 4);
+                    text = text
+                        .replace(clear, "type=\"mcpttrgrp:protected\"")
+                        .replace("</xs:schema>", &format!("{PROTECTED_URI}</xs:schema>"));
                 }
                 fs::write(
                     copy.path().join(path.strip_prefix(reference).unwrap()),
