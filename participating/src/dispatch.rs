@@ -128,10 +128,7 @@ impl Participating {
             }
             Method::Message => {
                 let (sender, bodies) = self.sender(request, origin)?;
-                if let Some(bodies) = self.take_location_report(now, id, &sender.binding, bodies)? {
-                    self.originate_message(now, id, &sender, bodies)?;
-                }
-                return Ok(());
+                return Ok(self.originate_message(now, id, &sender.binding, bodies)?);
             }
             Method::Refer => {
                 let (sender, bodies) = self.sender(request, origin)?;

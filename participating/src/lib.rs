@@ -11,6 +11,7 @@ mod keys;
 mod location;
 mod messages;
 mod operator;
+mod purpose;
 mod referrals;
 mod registration;
 mod regroups;

@@ -7,7 +7,7 @@ use mcx_documents::{
     location::{self, Configuration, Position, Report},
     xml::Element,
 };
-use mcx_signalling::{Bodies, Topic, info_part, xml_part};
+use mcx_signalling::{Bodies, info_part, xml_part};
 use mcx_sip::RequestId;
 use mcx_types::Refusal;
 
@@ -19,6 +19,26 @@ pub(crate) struct Located {
     pub(crate) received: Instant,
     pub(crate) position: Position,
     pub(crate) report: Report,
+}
+
+impl Located {
+    /// What cannot be read of `report` becomes a deviation of `bodies`.
+    pub(crate) fn new(received: Instant, report: Report, bodies: &mut Bodies) -> Self {
+        Self {
+            received,
+            position: report.position(&mut bodies.deviations),
+            report,
+        }
+    }
+
+    fn has_place(&self) -> bool {
+        let position = &self.position;
+        position.coordinates.is_some()
+            || position.serving_cell.is_some()
+            || !position.neighbouring_cells.is_empty()
+            || position.mbms_service_area.is_some()
+            || position.mbsfn_area.is_some()
+    }
 }
 
 impl Participating {
@@ -68,47 +88,29 @@ impl Participating {
         );
     }
 
-    /// 13.2.4. Keeps the report of a client's MESSAGE. Gives the bodies back if the MESSAGE is for
-    /// something else too, and otherwise answers it.
-    pub(crate) fn take_location_report(
+    /// 13.2.4: a MESSAGE that is for nothing but its report.
+    pub(crate) fn on_location_report(
         &mut self,
         now: Instant,
         id: RequestId,
         binding: &Binding,
+        report: Report,
         mut bodies: Bodies,
-    ) -> Result<Option<Bodies>, Refusal> {
-        let service = binding.service;
-        let mime_type = location::mime_type(service);
-        if bodies.read(&mime_type, |_, _| Ok(()))?.is_none() {
-            return Ok(Some(bodies));
+    ) -> Result<(), Refusal> {
+        let located = Located::new(now, report, &mut bodies);
+        bodies.tolerate(&self.context.tap, &binding.impu)?;
+        self.keep_location(binding, located);
+        let response = self.context.address.response(binding.service, 200);
+        self.agent.respond(now, id, response);
+        Ok(())
+    }
+
+    /// A client without a fix reports only its trigger, which must not erase where it was.
+    pub(crate) fn keep_location(&mut self, binding: &Binding, located: Located) {
+        if let Some(client) = self.clients.get_mut(binding)
+            && (located.has_place() || !client.located.as_deref().is_some_and(Located::has_place))
+        {
+            client.located = Some(Box::new(located));
         }
-        self.clients.require(binding, "TS 24.379 13.2.5")?;
-        let has_topic = Topic::of(&bodies.info()?).is_ok();
-        let report = match has_topic {
-            true => bodies.location(),
-            false => bodies.read(&mime_type, |bytes, deviations| {
-                Report::parse(service, bytes, deviations)
-            })?,
-        };
-        let located = report.map(|report| {
-            Box::new(Located {
-                received: now,
-                position: report.position(&mut bodies.deviations),
-                report,
-            })
-        });
-        let rest = match has_topic {
-            true => Some(bodies),
-            false => {
-                bodies.tolerate(&self.context.tap, &binding.impu)?;
-                self.agent
-                    .respond(now, id, self.context.address.response(service, 200));
-                None
-            }
-        };
-        if let Some(client) = self.clients.get_mut(binding) {
-            client.located = located.or(client.located.take());
-        }
-        Ok(rest)
     }
 }

@@ -3,10 +3,7 @@
 
 use std::{collections::HashMap, time::Instant};
 
-use mcx_documents::{
-    affiliation_command::{self, Commands},
-    info::Field,
-};
+use mcx_documents::info::Field;
 use mcx_signalling::{
     Bodies, Errand, Relays, Topic, info_part, location_part, target, targets_part,
 };
@@ -18,7 +15,8 @@ use crate::{
     affiliation::Implicit,
     clients::{Binding, Client, Served},
     errands::may_ask,
-    sender::Sender,
+    location::Located,
+    purpose::Purpose,
 };
 
 #[derive(Default)]
@@ -34,57 +32,61 @@ impl Participating {
         &mut self,
         now: Instant,
         id: RequestId,
-        sender: &Sender,
+        binding: &Binding,
         mut bodies: Bodies,
     ) -> Result<(), Refusal> {
-        let (binding, service) = (&sender.binding, sender.binding.service);
+        let (service, stated) = (binding.service, bodies.info()?);
+        let purpose = Purpose::of(&stated, &mut bodies)?;
+        let report = match purpose {
+            Purpose::LocationReport(_) => None,
+            _ => bodies.location(),
+        };
+        if let Some(report) = report.clone() {
+            self.keep_location(binding, Located::new(now, report, &mut bodies));
+        }
         let client = self
             .clients
-            .require(binding, "TS 24.379 11.1.5.3.1 step 2a")?;
-        if let Some(commands) =
-            bodies.read(&affiliation_command::mime_type(service), Commands::parse)?
-        {
-            return self.recommend_affiliations(now, id, binding, &commands, bodies);
-        }
-        let stated = bodies.info()?;
+            .require(binding, "TS 24.379 11.1.5.3.1 step 2a, 13.2.5")?;
         let mut info = self.clients.vouched(client, stated.clone());
         let mut group = None;
-        let extra = if let Some(regroup) = self.check_regroup(client, &mut bodies)? {
-            Some(regroup)
-        } else if let Some(groups) = self.check_alias_binding(client, &stated, &mut bodies)? {
-            Some(groups)
-        } else {
-            match Topic::of(&stated)? {
-                Topic::Emergency => {
-                    let named = info.required(Field::RequestUri, "TS 24.379 12.1.1.1")?;
-                    group = self.group_to_affiliate(client, &named, &info)?;
-                    bodies.location().as_ref().map(location_part)
+        let extra = match purpose {
+            Purpose::LocationReport(report) => {
+                return self.on_location_report(now, id, binding, report, bodies);
+            }
+            Purpose::AffiliationCommands(commands) => {
+                return self.recommend_affiliations(now, id, binding, &commands, bodies);
+            }
+            Purpose::Regroup(regroup) => Some(self.check_regroup(client, &regroup)?),
+            Purpose::AliasBinding => self.check_alias_binding(client, &stated, &mut bodies)?,
+            Purpose::Topic(Topic::Emergency) => {
+                let named = info.required(Field::RequestUri, "TS 24.379 12.1.1.1")?;
+                group = self.group_to_affiliate(client, &named, &info)?;
+                report.as_ref().map(location_part)
+            }
+            Purpose::Topic(topic @ (Topic::Request(errand) | Topic::Response(errand))) => {
+                let user = target(&mut bodies, "TS 24.379 11.1.5.4 step 3")?;
+                if matches!(
+                    errand,
+                    Errand::PrivateCall | Errand::Transfer | Errand::Forward
+                ) {
+                    info = info.with_some(
+                        Field::CalledPartyId,
+                        stated.identity::<UserId>(Field::CalledPartyId)?,
+                    );
                 }
-                topic @ (Topic::Request(errand) | Topic::Response(errand)) => {
-                    let user = target(&mut bodies, "TS 24.379 11.1.5.4 step 3")?;
-                    if matches!(
+                if topic == Topic::Request(Errand::Forward) {
+                    info = info.with(Field::ForwardedBy, &client.user.id);
+                }
+                if topic == Topic::Request(errand) {
+                    may_ask(
+                        &*client.profile(&self.context.catalog)?,
                         errand,
-                        Errand::PrivateCall | Errand::Transfer | Errand::Forward
-                    ) {
-                        info = info.with_some(
-                            Field::CalledPartyId,
-                            stated.identity::<UserId>(Field::CalledPartyId)?,
-                        );
-                    }
-                    if topic == Topic::Request(Errand::Forward) {
-                        info = info.with(Field::ForwardedBy, &client.user.id);
-                    }
-                    if topic == Topic::Request(errand) {
-                        may_ask(
-                            &*client.profile(&self.context.catalog)?,
-                            errand,
-                            &user,
-                            &info,
-                        )?;
-                    }
-                    self.check_redirection(client, topic, &user)?;
-                    Some(targets_part([user]))
+                        &user,
+                        &info,
+                    )?;
                 }
+                self.check_redirection(client, topic, &user)?;
+                Some(targets_part([user]))
             }
         };
         bodies.tolerate(&self.context.tap, &binding.impu)?;

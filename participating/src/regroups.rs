@@ -7,7 +7,7 @@ use mcx_documents::{
     info::{Field, Info},
     regroup::{Action, Regroup},
 };
-use mcx_signalling::{Bodies, info_part, regroup_part, require};
+use mcx_signalling::{info_part, regroup_part, require};
 use mcx_sip::{Headers, Method, Part, Request, RequestId};
 use mcx_types::{ClientId, GroupId, Refusal, Service, UserId, Warning};
 
@@ -37,15 +37,12 @@ impl Regroups {
 }
 
 impl Participating {
-    /// Step 3 of 16.2.2.2, 16.2.2.3 and 16.3.2.2. Gives the body to pass on, if the MESSAGE is for a regroup.
+    /// Step 3 of 16.2.2.2, 16.2.2.3 and 16.3.2.2. Gives the body to pass on.
     pub(crate) fn check_regroup(
         &self,
         client: &Client,
-        bodies: &mut Bodies,
-    ) -> Result<Option<Part>, Refusal> {
-        let Some(regroup) = bodies.regroup()? else {
-            return Ok(None);
-        };
+        regroup: &Regroup,
+    ) -> Result<Part, Refusal> {
         let (clause, warning) = match regroup.action {
             Action::Create => (
                 "TS 24.379 16.2.2.2 step 3, 16.3.2.2 step 3",
@@ -59,7 +56,7 @@ impl Participating {
             clause,
             warning,
         )?;
-        Ok(Some(regroup_part(client.user.service, &regroup)))
+        Ok(regroup_part(client.user.service, regroup))
     }
 
     /// 16.2.2.4, 16.2.2.5 and 16.3.2.4.
@@ -156,6 +153,14 @@ impl Participating {
         catalog
             .group(id)
             .or_else(|| catalog.group(self.regroups.get(service, id)?.preconfigured.as_ref()?))
+    }
+
+    /// The groups that a temporary group or a group regroup combines, unless `id` is unknown to us.
+    pub(crate) fn constituents_of(&self, service: Service, id: &GroupId) -> Option<Vec<GroupId>> {
+        match self.context.catalog.group(id) {
+            Some(group) => Some(group.constituents.clone().unwrap_or_default()),
+            None => Some(self.regroups.get(service, id)?.groups.clone()),
+        }
     }
 
     /// Whether a client counts as affiliated: to the group itself, to a constituent, or as a member of a user regroup.

@@ -12,7 +12,12 @@ use mcx_signalling::{Bodies, conference_notify, relayed_failure};
 use mcx_sip::{Headers, Part, Request, Response, SubscriptionId};
 use mcx_types::Refusal;
 
-use crate::{Participating, call::mapped_contact, clients::Binding};
+use crate::{
+    Participating,
+    call::mapped_contact,
+    clients::{Binding, Served},
+    watchers::Package,
+};
 
 /// A client's subscription.
 struct Watcher {
@@ -22,6 +27,8 @@ struct Watcher {
     /// Our Contact, once the client has its 200.
     contact: Option<String>,
     state: State,
+    /// The alias whose holders it watches.
+    alias: Option<Served>,
 }
 
 /// The event package, with the last state for a refresh.
@@ -72,6 +79,7 @@ impl Participating {
         binding: &Binding,
         subscribe: Request,
         state: State,
+        alias: Option<Served>,
     ) {
         let network = self
             .agent
@@ -84,6 +92,7 @@ impl Participating {
                 network,
                 contact: None,
                 state,
+                alias,
             },
         );
     }
@@ -171,7 +180,18 @@ impl Participating {
         true
     }
 
+    /// A subscription to an alias ends with the right to it. The controlling function judges the others.
     fn send_relayed(&mut self, now: Instant, id: SubscriptionId) {
+        if let Some(watcher) = self.subscriptions.watchers.get(&id)
+            && let Some((client, alias)) = self
+                .clients
+                .get(&watcher.binding)
+                .zip(watcher.alias.as_ref())
+            && self.may_watch(client, Package::Aliases, alias).is_err()
+        {
+            self.agent.end_subscription(now, id, "rejected", []);
+            return self.on_relayed_ended(now, id);
+        }
         match self
             .subscriptions
             .watchers

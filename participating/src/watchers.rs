@@ -153,7 +153,8 @@ impl Participating {
                     .to_filter(service),
             };
             let subscribe = self.subscription_to_owner(&client.user, &user.id, &filter);
-            self.relay_subscription(now, id, binding, subscribe, State::Presence(None));
+            let alias = (package == Package::Aliases).then_some(user);
+            self.relay_subscription(now, id, binding, subscribe, State::Presence(None), alias);
             return Ok(());
         }
         let own = self
@@ -176,7 +177,12 @@ impl Participating {
         Ok(())
     }
 
-    fn may_watch(&self, client: &Client, package: Package, user: &Served) -> Result<(), Refusal> {
+    pub(crate) fn may_watch(
+        &self,
+        client: &Client,
+        package: Package,
+        user: &Served,
+    ) -> Result<(), Refusal> {
         let permission = match package {
             _ if *user == client.user => return Ok(()),
             Package::Affiliation => Permission::RequestAffiliatedGroups,

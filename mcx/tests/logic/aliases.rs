@@ -300,3 +300,62 @@ fn an_affiliation_that_an_alias_keeps_is_restored_and_goes_with_the_alias() {
         );
     }
 }
+
+/// User D forwards at once, and B by hand.
+#[test]
+fn a_call_is_forwarded_to_whoever_has_the_alias() {
+    let by_hand = extension("forwarding-reason", "manual-input")
+        + &extension("forwarding-target-orig-id", SHARED)
+        + &extension("call-to-functional-alias-ind", true);
+    for request in [
+        private("a", "d", ""),
+        errand("b", "forward-private-call", "a", &by_hand),
+    ] {
+        let mut world = World::in_call(private("a", "b", ""));
+        world.activate("c", &[SHARED]);
+        world.edit_profile("d", |profile| {
+            let setting = profile.forwarding.as_mut().unwrap();
+            (setting.target, setting.to_functional_alias) = (SHARED.parse().unwrap(), true);
+        });
+        let heard = world.send(request);
+        let values = [
+            "mcptt-called-party-id",
+            "forwarding-target-id",
+            "forwarding-target-orig-id",
+        ]
+        .map(|name| heard.last_by("a").values(name).concat());
+        assert_eq!(values, [id("c").as_str(), id("c").as_str(), SHARED]);
+        assert_eq!(
+            world.send(private("a", "c", &extension("call-forwarding-ind", true))),
+            "a 200; c INVITE"
+        );
+    }
+}
+
+#[test]
+fn a_subscription_to_the_holders_of_an_alias_ends_with_the_right() {
+    let mut world = World::with(&["a", "b"]);
+    assert_eq!(world.send(presence_of("a", SHARED)), "a 200; a NOTIFY");
+    world.withhold("a", QueryFunctionalAliasOtherUser);
+    let heard = world.send(activation("b", &[SHARED], false));
+    assert_eq!(heard, "a NOTIFY terminated; b 200");
+    assert!(heard.by("a").parts.is_empty());
+    world.all_log_off(&["a", "b"]);
+}
+
+#[test]
+fn an_affiliation_that_is_restored_takes_its_place_under_n2_back() {
+    for (n2, expected) in [(1, "absent"), (2, "affiliated")] {
+        let mut world = World::with(&["a"]);
+        world.edit_group(|group| group.aliases_that_stay = vec![SHARED.parse().unwrap()]);
+        world.edit_profile("a", |profile| profile.max_affiliations = Some(n2));
+        world.activate("a", &[SHARED]);
+        world.ask(affiliation("a", &[GROUP_B]));
+        let (watch, _) = world.subscribe("a", "presence", "a");
+        let state = world.notified(watch);
+        let [kept, new] =
+            [GROUP_A, GROUP_B].map(|group| statuses_by(state.clone(), "group", group).concat());
+        assert_eq!([kept, new], ["affiliated", expected]);
+        world.all_log_off(&["a"]);
+    }
+}

@@ -8,7 +8,13 @@ use mcx_signalling::operator::{Action, ParticipatingOrder, Reply};
 use mcx_sip::{Application, Method, Part};
 use mcx_types::{Refusal, Service};
 
-use crate::{client::*, requests::*, world::*};
+use crate::{
+    aliases::{SHARED, activation, binding},
+    client::*,
+    regroups::regroup,
+    requests::*,
+    world::*,
+};
 
 impl World {
     pub(crate) fn order<T: Send + 'static>(
@@ -123,5 +129,40 @@ fn a_call_without_a_report_has_the_last_one_only_if_the_user_shares_it() {
         let heard = world.send(prearranged("a", "emergency alert"));
         assert_eq!(world.plane.membership("a").1.location.is_some(), shares);
         assert_eq!(!heard.by("b").body(LOCATION).is_empty(), shares);
+    }
+}
+
+#[test]
+fn a_message_with_a_report_is_served_as_it_is_without() {
+    for (message, expected) in [
+        (regroup("a", &[], &["b"]), "a 200; b MESSAGE"),
+        (binding("a", SHARED, GROUP_A), "a 403 177"),
+        (recommendation("a", "b"), "a 200; b MESSAGE"),
+        (errand("a", "unheard-of", "b", ""), "a 501"),
+    ] {
+        for message in [message.clone(), located(message)] {
+            assert_eq!(World::with(&["a", "b"]).send(message), expected);
+        }
+    }
+    let mut world = World::with(&["a"]);
+    world.ask(activation("a", &[SHARED], false));
+    assert_eq!(world.send(located(binding("a", SHARED, GROUP_A))), "a 200");
+    assert_eq!(world.order("a", Action::ListPositions).unwrap().len(), 1);
+}
+
+#[test]
+fn a_report_without_a_position_leaves_the_last_one() {
+    let empty = r#"<location-info xmlns="urn:3gpp:ns:mcpttLocationInfo:1.0"><Report ReportType="NonEmergency"><TriggerId>t</TriggerId><CurrentLocation/></Report></location-info>"#;
+    let report = || request("a", Method::Message);
+    for message in [report(), notification("a", GROUP_A, "alert")] {
+        let mut world = World::with(&["a"]);
+        world.send(located(report()));
+        world.wait(1);
+        let before = world.order("a", Action::ListPositions).unwrap().remove(0);
+        let heard = world.send(with_part(message, Part::new(LOCATION, empty)));
+        assert!(heard.line().contains("a 200"));
+        let after = world.order("a", Action::ListPositions).unwrap().remove(0);
+        assert!(after.position.coordinates.is_some());
+        assert_eq!(after.received, before.received);
     }
 }

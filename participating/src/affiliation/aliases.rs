@@ -142,21 +142,19 @@ impl Participating {
         }
     }
 
-    /// 9A.4.2.2.2. Gives the resource list to pass on, if the MESSAGE binds or unbinds an alias.
+    /// 9A.4.2.2.2. Gives the resource list to pass on.
     pub(crate) fn check_alias_binding(
         &self,
         client: &Client,
         info: &Info,
         bodies: &mut Bodies,
     ) -> Result<Option<Part>, Refusal> {
-        if AliasBinding::is_asked_by(info) {
-            require(
-                &*client.profile(&self.context.catalog)?,
-                Permission::FunctionalAliasBindingWithGroup,
-                "TS 24.379 9A.4.2.2.2 step 4a",
-                Warning::MAY_NOT_BIND_ALIAS.for_service(info.service()),
-            )?;
-        }
+        require(
+            &*client.profile(&self.context.catalog)?,
+            Permission::FunctionalAliasBindingWithGroup,
+            "TS 24.379 9A.4.2.2.2 step 4a",
+            Warning::MAY_NOT_BIND_ALIAS.for_service(info.service()),
+        )?;
         Ok(AliasBinding::read(info, bodies)?.map(|binding| targets_part(binding.groups)))
     }
 }

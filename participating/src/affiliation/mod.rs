@@ -22,7 +22,7 @@ use owner::Owners;
 
 use crate::{
     Participating,
-    clients::{Binding, Client},
+    clients::{Binding, Client, Served},
     watchers::Package,
 };
 
@@ -88,11 +88,42 @@ impl Participating {
         else {
             return;
         };
+        self.want_groups(now, binding, &groups, p_id);
+    }
+
+    /// A withdrawal was forbidden, so the groups that were to take its place under N2 give way.
+    /// Those that the owner has granted stay: their withdrawal might be forbidden in turn.
+    fn return_to_n2(&mut self, now: Instant, user: &Served) {
+        for binding in Vec::from_iter(self.clients.of(user).map(|client| client.binding.clone())) {
+            let Some(client) = self.clients.get(&binding) else {
+                continue;
+            };
+            let wanted = client.groups.wanted().cloned();
+            let (granted, asked): (Vec<_>, Vec<_>) =
+                wanted.partition(|group| client.groups.is_confirmed(group));
+            if asked.is_empty() {
+                continue;
+            }
+            let mut groups = self.within_n2(client, [&granted[..], &asked].concat());
+            groups.extend(granted);
+            if !asked.iter().all(|group| groups.contains(group)) {
+                self.want_groups(now, &binding, &groups, None);
+            }
+        }
+    }
+
+    fn want_groups(
+        &mut self,
+        now: Instant,
+        binding: &Binding,
+        groups: &BTreeSet<GroupId>,
+        p_id: Option<&str>,
+    ) {
         let Some(client) = self.clients.get_mut(binding) else {
             return;
         };
         let user = client.user.clone();
-        let mut changed = BTreeSet::from_iter(client.groups.want(&groups, for_ever(), p_id));
+        let mut changed = BTreeSet::from_iter(client.groups.want(groups, for_ever(), p_id));
         // What a call has begun is now asked for, and must not end if that call fails.
         changed.extend(client.groups.unpublished().cloned());
         for group in changed {

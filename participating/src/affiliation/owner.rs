@@ -148,6 +148,9 @@ impl Participating {
                 .then(|| key.when_forbidden(self, user, asked))
                 .flatten();
             self.settle(now, &interest, |_, list| list.refused(key, &p_id, left));
+            if left == Some(Status::Affiliated) {
+                self.return_to_n2(now, user);
+            }
         }
         if self.is_of_interest(&interest)
             && !K::owners(&mut self.affiliations)

@@ -39,7 +39,14 @@ impl Participating {
             .with_header("Accept", conference_info::MIME_TYPE)
             .with_header("Expires", conference_info::EXPIRES)
             .with_parts([info_part(&info)]);
-        self.relay_subscription(now, id, &sender.binding, subscribe, State::Roster(None, 0));
+        self.relay_subscription(
+            now,
+            id,
+            &sender.binding,
+            subscribe,
+            State::Roster(None, 0),
+            None,
+        );
         Ok(())
     }
 }

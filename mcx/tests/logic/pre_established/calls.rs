@@ -323,3 +323,35 @@ fn under_protection_the_list_is_encrypted_and_the_leg_has_srtcp() {
         world.connected(&b).session.uri
     );
 }
+
+/// TS 24.379 6.3.2.1.4 step 13
+#[test]
+fn a_resource_list_in_the_body_of_the_uri_names_the_callees() {
+    for kind in ["adhoc", "first-to-answer"] {
+        let mut world = World::with(&["a", "b", "c"]);
+        let a = world.pre_establish("a");
+        world.post(a.refer_with(call("a", kind, &["b"]), |embedded| {
+            with_part(embedded, listing(&["b", "c"]))
+        }));
+        assert!(world.invited("b").and(world.invited("c")).is_some());
+    }
+}
+
+/// TS 24.380 8.3.4
+#[test]
+fn a_connect_does_not_name_a_caller_who_asks_for_privacy() {
+    for invite in [private("a", "b", ""), prearranged("a", "")] {
+        for by_refer in [false, true] {
+            let (mut world, a, b) = World::with_sessions("automatic");
+            let request = match by_refer {
+                true => a.refer(invite.clone()),
+                false => invite.clone(),
+            };
+            world.send(request.with_header("Privacy", "id"));
+            assert_eq!(
+                world.connected(&b).inviting_user.as_deref(),
+                Some("sip:anonymous@invalid.invalid")
+            );
+        }
+    }
+}

@@ -1,7 +1,9 @@
 //! Pre-established sessions: what their clients send, written out by hand, and what they get.
 
 mod calls;
+mod priority;
 mod refusals;
+mod restoring;
 mod sessions;
 mod signalling;
 

@@ -79,25 +79,6 @@ fn a_modification_moves_the_leg_and_a_refused_one_changes_nothing() {
 }
 
 #[test]
-fn a_session_that_its_call_leaves_on_hold_is_restored() {
-    let (mut world, a, _) = World::with_sessions("automatic");
-    world.refer(&a, private("a", "c", ""));
-    world.connected(&a);
-    assert!(
-        world
-            .send_in("a", hold("sendonly"))
-            .by("a")
-            .body("application/sdp")
-            .contains("a=recvonly")
-    );
-    let heard = world.leave("c");
-    assert_eq!(heard, "a re-INVITE");
-    assert!(!heard.by("a").body("application/sdp").contains("only"));
-    world.disconnected(&a);
-    world.assert_free(&[&a]);
-}
-
-#[test]
 fn every_way_to_end_a_session_ends_its_call_and_leaves_nothing() {
     type End = fn(&mut World, &Session);
     let ends: [(End, &str); 5] = [

@@ -146,7 +146,8 @@ impl Participating {
         self.agent
             .request_in(now, session.dialog, Request::in_dialog(Method::Cancel));
         session.referral = Default::default();
-        let restoring = session.streams.resume(&call.streams);
+        session.restoring = Default::default();
+        session.streams.resume(&call.streams);
         let reason = info
             .as_ref()
             .and_then(|info| info.get(Field::ReleaseReason));
@@ -171,13 +172,7 @@ impl Participating {
                 }
             }
         }
-        if let Some(offer) = restoring {
-            let reinvite = self
-                .context
-                .address
-                .request_in_dialog(call.binding.service, Method::Invite);
-            self.request_in_session(now, leg, reinvite.with_parts([offer]));
-        }
+        self.restore(now, leg);
         true
     }
 }

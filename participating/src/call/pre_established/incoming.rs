@@ -23,7 +23,7 @@ use crate::{
     clients::Client,
 };
 
-/// TS 24.380 8.3.4
+/// As TS 24.380 8.3.4 spells it. 9.3.2.3.3 has another spelling, which is no URI.
 const ANONYMOUS: &str = "sip:anonymous@invalid.invalid";
 /// How long a client has to end a dialog that it has replaced (RFC 3891 3).
 const REPLACED_GRACE: Duration = Duration::from_secs(5);
@@ -94,6 +94,7 @@ impl Participating {
         let has_srtcp = self.needs_srtcp(client, arrival.group);
         let free = self.sessions.of(client).find_map(|(leg, session)| {
             let is_free = matches!(session.state, State::NotInUse)
+                && !session.streams.is_on_hold()
                 && session.streams.has_srtcp == has_srtcp
                 && session.suits(arrival);
             Some((

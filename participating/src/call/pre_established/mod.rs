@@ -6,8 +6,10 @@
 mod control;
 mod incoming;
 mod outgoing;
+mod priority;
 mod refer;
 mod referred;
+mod restoring;
 mod session;
 
 use std::{collections::HashMap, time::Instant};
@@ -64,6 +66,7 @@ struct Session {
     /// The message that waits for its Acknowledge, and C55 or C56.
     unacknowledged: Option<(Message, u16)>,
     referral: outgoing::Referral,
+    restoring: restoring::Restoring,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -72,6 +75,8 @@ enum Timer {
     Repeat(LegId),
     /// A REFER has waited long enough for the controlling function.
     Refer(LegId),
+    /// The session is still on hold.
+    Restore(LegId),
     /// The client has not ended the dialog that it replaced.
     Replaced(SessionId),
 }
@@ -128,6 +133,7 @@ impl Participating {
             match timer {
                 Timer::Repeat(leg) => self.repeat_control(now, leg),
                 Timer::Refer(leg) => self.accept_refer(now, leg, None),
+                Timer::Restore(leg) => self.restore(now, leg),
                 Timer::Replaced(dialog) => self.agent.hang_up(now, dialog, None),
             }
         }

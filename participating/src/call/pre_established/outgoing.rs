@@ -3,7 +3,10 @@
 
 use std::time::Instant;
 
-use mcx_documents::info::{Field, Info, SessionType};
+use mcx_documents::{
+    info::{Field, Info, SessionType},
+    sdp::Description,
+};
 use mcx_media::{
     call_control::{Connect, ReasonCause},
     plane::LegId,
@@ -20,6 +23,8 @@ use crate::Participating;
 pub(super) struct Referral {
     /// The REFER and its 200, until it has a response.
     pub(super) unanswered: Option<(RequestId, Response)>,
+    /// The SDP of that 200.
+    pub(super) answer: Option<Description>,
     /// The Resource-Priority of an emergency or imminent peril call.
     pub(super) priority: Option<String>,
     /// Whether the controlling function has announced an INFO.
@@ -30,7 +35,15 @@ impl Participating {
     /// Sends the REFER's 200, if it waits, with the information body of the controlling function's.
     pub(super) fn accept_refer(&mut self, now: Instant, leg: LegId, info: Option<&Info>) {
         if let Some((id, response)) = self.take_refer(leg) {
-            let parts = response.parts().into_iter().chain(info.map(info_part));
+            let session = self.sessions.all.get_mut(&leg);
+            let answer = session.and_then(|session| session.referral.answer.take());
+            let sdp = self
+                .calls
+                .all
+                .get(&leg)
+                .zip(answer)
+                .map(|(call, answer)| call.streams.refer_part(call.binding.service, answer));
+            let parts = sdp.into_iter().chain(info.map(info_part));
             self.agent.respond(now, id, response.with_parts(parts));
         }
     }

@@ -209,6 +209,8 @@ impl Participating {
         invite: &Request,
         info: &Info,
     ) {
+        let call = self.calls.all.get(&leg);
+        let highest = call.and_then(|call| self.highest_priority(call, info));
         let Some((session, call)) = self
             .sessions
             .all
@@ -217,24 +219,9 @@ impl Participating {
         else {
             return;
         };
-        let (catalog, service) = (&self.context.catalog, call.binding.service);
-        let config = catalog.service_config(service);
-        // The answer cannot wait for the controlling function's (TS 24.380 14.3.3).
-        let levels = config.as_ref().map_or(u8::MAX, |config| {
-            u8::try_from(config.priority_levels).unwrap_or(u8::MAX)
-        });
-        let group = call.group.as_ref().and_then(|group| catalog.group(group));
-        let member = group
-            .as_ref()
-            .zip(self.clients.get(&call.binding))
-            .and_then(|(group, client)| group.member(&client.user.id));
-        let highest = member.map_or(Some(levels), |member| {
-            (!member.receive_only).then_some(member.priority.min(levels))
-        });
-        accepted.set_parts(
-            call.streams
-                .answer_refer(&*self.context.media, service, highest),
-        );
+        let service = call.binding.service;
+        let config = self.context.catalog.service_config(service);
+        let answer = call.streams.answer_refer(&*self.context.media, highest);
         if call.kind == SessionType::AmbientListening {
             let tag = format!(
                 "*;+{}.ambient-listening-call-release",
@@ -251,6 +238,7 @@ impl Participating {
         };
         session.referral = Referral {
             unanswered: Some((id, accepted)),
+            answer,
             priority: invite
                 .headers
                 .list("Resource-Priority")

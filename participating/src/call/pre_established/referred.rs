@@ -57,8 +57,13 @@ pub(super) fn invite(
     let entries = entries(context, client, refer, &mut deviations)?;
     let first = entries.first();
     let embedded = first.map(|entry| opened(client, entry)).transpose()?;
+    let embedded = embedded.unwrap_or_default();
+    let inner_list = embedded
+        .iter()
+        .find(|part| part.is(resource_lists::MIME_TYPE))
+        .cloned();
     // The first body of a type counts, so those in the URI come before the REFER's own.
-    let parts = Vec::from_iter(embedded.into_iter().flatten().chain(refer.parts()));
+    let parts = Vec::from_iter(embedded.into_iter().chain(refer.parts()));
     let mut bodies = Bodies::new(service, parts.clone());
     let mut info = bodies.info()?;
     let Some(kind) = info
@@ -102,7 +107,8 @@ pub(super) fn invite(
         sdp_part(&mut Writer::new(service, 0), offer),
         info_part(&info),
     ];
-    let list = (!listed.is_empty()).then(|| targets_part(listed));
+    // Step 13.
+    let list = inner_list.or_else(|| (!listed.is_empty()).then(|| targets_part(listed)));
     let mut invite = Request::new(Method::Invite, target)
         .with_headers_of(&refer.headers, &["Call-ID"])
         .with_parts(own.into_iter().chain(list).chain(report));

@@ -113,6 +113,7 @@ impl Participating {
             cause: None,
             unacknowledged: None,
             referral: Default::default(),
+            restoring: Default::default(),
         };
         self.sessions.all.insert(leg.id, session);
         Ok(())
@@ -187,11 +188,15 @@ impl Participating {
         if matches!(session.state, State::Ringing(own, _) if own == id) {
             return self.on_ring_response(now, leg, response, origin);
         }
+        let restores = session.restoring.request.take_if(|own| *own == id);
         let answer = Bodies::new(session.binding.service, response.parts()).sdp();
         if let Some(answer) = answer.ok().filter(|_| response.is_success()) {
             let call = self.calls.find(session.dialog);
             let streams = call.map_or(&mut session.streams, |(call, _)| &mut call.streams);
             streams.take_answer(&*self.context.media, &answer);
+            if restores.is_some() {
+                streams.end_restoring();
+            }
         }
         match &session.state {
             State::Keying(Some(own), connect) if *own == id => match response.is_success() {
@@ -209,6 +214,7 @@ impl Participating {
             }
             _ => {}
         }
+        self.restore_later(now, leg);
     }
 
     /// Sends a request of our own in a session's dialog.
@@ -275,6 +281,7 @@ impl Participating {
         self.sessions.by_dialog.remove(&session.dialog);
         self.sessions.requests.retain(|_, own| *own != leg);
         self.sessions.timers.cancel(&Timer::Repeat(leg));
+        self.sessions.timers.cancel(&Timer::Restore(leg));
         if let Some(client) = self.clients.get_mut(&session.binding) {
             client.sessions.retain(|other| *other != leg);
         }

@@ -23,6 +23,8 @@ pub(in crate::call) struct Standing {
     latest: Description,
     /// Whether the offer that waits for the network's answer came in a REFER, and has had ours.
     pub(super) has_answered: bool,
+    /// Whether the client has yet to accept the offer that takes the session off hold.
+    needs_restoring: bool,
 }
 
 /// The format that a pre-established session takes of these.
@@ -56,6 +58,7 @@ impl Standing {
             terms: offer.clone(),
             latest: offer,
             has_answered: false,
+            needs_restoring: false,
         })
     }
 
@@ -146,26 +149,49 @@ impl Streams {
         }
     }
 
-    /// Takes the client's side back from a call that has ended. Gives an offer that restores the
-    /// session, if the call has left it on hold (TS 24.379 8.3.2.2).
-    pub(in crate::call) fn resume(&mut self, call: &Self) -> Option<Part> {
-        let mut standing = call.standing.clone()?;
+    /// Takes the client's side back from a call that has ended.
+    pub(in crate::call) fn resume(&mut self, call: &Self) {
+        let Some(mut standing) = call.standing.clone() else {
+            return;
+        };
+        // The client's answer to our last offer may still be on its way.
+        let usual = standing.terms.speech.direction.reversed();
+        let ours = call.to_client.last();
+        standing.needs_restoring =
+            call.is_on_hold() || ours.is_some_and(|ours| ours.speech.direction != usual);
         standing.has_answered = false;
-        let direction = standing.terms.speech.direction;
-        let is_changed = standing.latest.speech.direction != direction;
         standing.latest = standing.terms.clone();
         (self.standing, self.source) = (Some(standing), call.source);
         self.to_client = call.to_client.clone();
-        is_changed.then(|| self.reoffer(None))?
+    }
+
+    /// Whether speech may not flow as the session's terms say.
+    pub(in crate::call) fn is_on_hold(&self) -> bool {
+        self.standing.as_ref().is_some_and(|own| {
+            own.needs_restoring || own.latest.speech.direction != own.terms.speech.direction
+        })
+    }
+
+    /// Our offer of the session on its own terms (TS 24.379 8.3.2.2).
+    pub(in crate::call) fn restoring_offer(&mut self) -> Option<Part> {
+        let standing = self.standing.as_mut()?;
+        (standing.latest, standing.needs_restoring) = (standing.terms.clone(), true);
+        self.reoffer(None)
+    }
+
+    /// The client has answered that offer. Its answer may keep the session on hold all the same.
+    pub(in crate::call) fn end_restoring(&mut self) {
+        if let Some(standing) = &mut self.standing {
+            standing.needs_restoring = false;
+        }
     }
 
     /// Answers the offer of a REFER, which the network has yet to. `priority` is the user's highest.
     pub(in crate::call) fn answer_refer(
         &mut self,
         plane: &dyn MediaPlane,
-        service: Service,
         priority: Option<u8>,
-    ) -> Option<Part> {
+    ) -> Option<Description> {
         let offer = self.offer.clone()?;
         self.standing.as_mut()?.has_answered = true;
         let mut ours = self.mirror(&offer);
@@ -177,7 +203,17 @@ impl Streams {
             params.ssrc = offer.speech.ssrc.filter(|_| params.implicit_request);
         }
         self.connect(plane, Face::Client, &offer, &ours);
-        Some(sdp_part(&mut Writer::new(service, rand::random()), ours))
+        Some(ours)
+    }
+
+    /// That answer as a body, with no higher priority than the network has answered meanwhile.
+    pub(in crate::call) fn refer_part(&self, service: Service, mut ours: Description) -> Part {
+        let theirs = self.network.as_ref().and_then(|network| network.control);
+        if let Some((Control { params, .. }, theirs)) = ours.control.as_mut().zip(theirs) {
+            // None is the least.
+            params.priority = params.priority.min(theirs.params.priority);
+        }
+        sdp_part(&mut Writer::new(service, rand::random()), ours)
     }
 
     /// Answers the network's offer on the session's terms, without asking the client.
