@@ -15,6 +15,15 @@ use crate::Controlling;
 
 impl Controlling {
     pub(crate) fn dispatch(&mut self, now: Instant) {
+        self.handle_events(now);
+        // Only now, so that the request that ends an emergency is answered before its call is released.
+        while let Some((service, group)) = self.calls.pop_ended_emergency() {
+            self.review_after_emergency(now, service, group);
+            self.handle_events(now);
+        }
+    }
+
+    fn handle_events(&mut self, now: Instant) {
         while let Some(event) = self.agent.poll_event(now) {
             match event {
                 Event::Request {

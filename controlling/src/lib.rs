@@ -5,6 +5,7 @@ mod alias;
 mod call;
 mod dispatch;
 mod groups;
+mod index;
 mod messages;
 mod publishing;
 mod watchers;
@@ -19,7 +20,7 @@ use mcx_media::plane::{Event as MediaEvent, MediaPlane};
 use mcx_protection::{Agent, Association, Protection, Role};
 use mcx_signalling::{Address, Relays, operator::ControllingOrder};
 use mcx_sip::{Application, Config, Envelope, earliest};
-use mcx_store::Catalog;
+use mcx_store::{Catalog, DocumentKey};
 use mcx_trace::Tap;
 use mcx_types::Service;
 use serde::Deserialize;
@@ -86,7 +87,9 @@ pub enum Input {
     Media(MediaEvent),
     /// The operator wants something done.
     Order(ControllingOrder),
-    /// Documents of the catalog have changed.
+    /// These documents of the catalog have changed.
+    Changed(Vec<DocumentKey>),
+    /// Any document of the catalog may have changed.
     Documents,
 }
 
@@ -133,6 +136,12 @@ impl Controlling {
         }
     }
 
+    /// Reviews all that it holds against the catalog. [`Input::Changed`] does less work.
+    pub fn documents_changed(&mut self, now: Instant) {
+        self.review_everything(now);
+        self.dispatch(now);
+    }
+
     /// How many calls and how many SIP dialogs it has.
     pub fn census(&self) -> (usize, usize) {
         (self.calls.len(), self.agent.dialog_count())
@@ -154,6 +163,10 @@ impl Application for Controlling {
                 self.dispatch(now);
             }
             Input::Order(order) => self.handle_order(now, order),
+            Input::Changed(keys) => {
+                self.review_documents(now, &keys);
+                self.dispatch(now);
+            }
             Input::Documents => self.documents_changed(now),
         }
     }

@@ -88,15 +88,14 @@ impl Watchers {
         }
     }
 
-    /// That of any group may have.
-    pub(crate) fn touch_all(&mut self, now: Instant) {
-        let groups = self.by_subject.keys().filter_map(|watched| match watched {
-            Watched::Group(service, group) => Some((*service, group.clone())),
-            _ => None,
-        });
-        for (service, group) in Vec::from_iter(groups) {
-            self.touch(now, service, &group);
-        }
+    /// The groups whose dynamic data are watched.
+    pub(crate) fn groups(&self, service: Service) -> impl Iterator<Item = &GroupId> {
+        self.by_subject
+            .keys()
+            .filter_map(move |watched| match watched {
+                Watched::Group(own, group) if *own == service => Some(group),
+                _ => None,
+            })
     }
 
     fn of(&self, watched: &Watched) -> Vec<SubscriptionId> {
@@ -254,29 +253,30 @@ impl Controlling {
         group: &GroupId,
         ids: Vec<SubscriptionId>,
     ) {
-        let (data, mut parts) = (self.dynamic_data(service, group), HashMap::new());
+        let (found, mut parts) = (self.find_group(service, group), HashMap::new());
         for id in ids {
-            let Some(data) = &data else {
+            let Some(found) = &found else {
                 self.end_watch(now, id, "noresource");
                 continue;
             };
-            let user = self
-                .watchers
-                .all
-                .get(&id)
-                .and_then(|watcher| watcher.user.as_ref());
-            if user.is_none_or(|user| self.may_watch_group(service, group, user).is_err()) {
+            let view = self.watchers.all.get(&id).and_then(|watcher| {
+                let hidden = self.may_watch_group(service, group, watcher.user.as_ref()?);
+                Some((watcher.wanted, hidden.ok()?))
+            });
+            let Some(view) = view else {
                 self.end_watch(now, id, "rejected");
-            } else if let Some(Watcher { wanted, last, .. }) = self.watchers.all.get_mut(&id) {
-                let part = parts.entry(*wanted).or_insert_with(|| {
-                    xml_part(presence::MIME_TYPE, &data.to_element(service, *wanted))
-                });
-                if last
+                continue;
+            };
+            let part = parts.entry(view).or_insert_with_key(|(wanted, hidden)| {
+                let data = self.dynamic_data(service, found, hidden);
+                xml_part(presence::MIME_TYPE, &data.to_element(service, *wanted))
+            });
+            if let Some(Watcher { last, .. }) = self.watchers.all.get_mut(&id)
+                && last
                     .replace(part.clone())
                     .is_none_or(|last| last.body != part.body)
-                {
-                    self.agent.notify(now, id, [part.clone()]);
-                }
+            {
+                self.agent.notify(now, id, [part.clone()]);
             }
         }
     }

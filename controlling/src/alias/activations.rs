@@ -10,7 +10,7 @@ use mcx_sip::Timers;
 use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
 
 use super::Holder;
-use crate::publishing::Tags;
+use crate::{groups::Key, index::Index, publishing::Tags};
 
 /// An alias that a user has activated.
 pub(super) struct Activation {
@@ -25,6 +25,8 @@ pub(crate) struct Aliases {
     pub(super) by_user: HashMap<(Service, UserId), Vec<Activation>>,
     /// The users of each alias, in the order in which they activated it.
     pub(super) by_alias: HashMap<(Service, UserId), Vec<UserId>>,
+    /// The users who have bound an alias to each group.
+    pub(super) by_group: Index<Key, UserId>,
     pub(super) tags: Tags,
     pub(super) expiries: Timers<Holder>,
 }
@@ -138,6 +140,13 @@ impl Aliases {
             alias,
             user,
         } = holder;
+        let own = self
+            .activations(*service, user)
+            .iter()
+            .find(|own| own.alias == *alias);
+        for group in own.map(|own| own.groups.clone()).unwrap_or_default() {
+            self.by_group.remove(&(*service, group), user);
+        }
         remove_from(&mut self.by_user, (*service, user.clone()), |own| {
             own.alias == *alias
         });

@@ -1,6 +1,6 @@
 //! Functional aliases in groups (TS 24.379 9A.4.2.3, 9.2.2.3.3 step 10).
 
-use std::time::Instant;
+use std::{collections::BTreeSet, time::Instant};
 
 use mcx_documents::{
     config::Group,
@@ -10,14 +10,65 @@ use mcx_signalling::AliasBinding;
 use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
 
 use super::Aliases;
-use crate::{Controlling, affiliation::Member, groups::with_constituents};
+use crate::{
+    Controlling,
+    affiliation::Member,
+    groups::{Key, with_constituents},
+};
 
 const CLAUSE: &str = "TS 24.379 9A.4.2.3.2";
+/// How many groups a user can bind one alias to.
+const MAX_GROUPS: usize = 64;
 
 impl Aliases {
     /// The alias that a user has bound to a group, or else to one of its constituents.
     pub(crate) fn bound(&self, service: Service, user: &UserId, group: &Group) -> Option<&UserId> {
         with_constituents(group).find_map(|id| self.bound_to(service, user, id))
+    }
+
+    /// The groups that any alias is bound to.
+    pub(crate) fn bound_groups(&self) -> impl Iterator<Item = &Key> {
+        self.by_group.keys()
+    }
+
+    /// Ends the bindings to a group of the users that `wanted` picks.
+    pub(crate) fn unbind(
+        &mut self,
+        service: Service,
+        group: &GroupId,
+        wanted: impl Fn(&UserId) -> bool,
+    ) {
+        for user in self
+            .by_group
+            .get(&(service, group.clone()))
+            .into_iter()
+            .filter(wanted)
+        {
+            self.set_binding(service, &user, group, None);
+        }
+    }
+
+    fn set_binding(
+        &mut self,
+        service: Service,
+        user: &UserId,
+        group: &GroupId,
+        alias: Option<&UserId>,
+    ) {
+        let key = (service, group.clone());
+        self.by_group.remove(&key, user);
+        for own in self
+            .by_user
+            .get_mut(&(service, user.clone()))
+            .into_iter()
+            .flatten()
+        {
+            own.groups.retain(|other| other != group);
+            if alias == Some(&own.alias) {
+                own.groups.push(group.clone());
+                self.by_group.insert(key.clone(), user.clone());
+            }
+        }
     }
 
     fn bound_to(&self, service: Service, user: &UserId, group: &GroupId) -> Option<&UserId> {
@@ -28,7 +79,7 @@ impl Aliases {
 }
 
 impl Controlling {
-    /// 9A.4.2.3.2. A binding lasts as long as the activation.
+    /// 9A.4.2.3.2. A binding lasts as long as the activation and the membership.
     pub(crate) fn bind_alias(
         &mut self,
         now: Instant,
@@ -46,6 +97,18 @@ impl Controlling {
                 service,
                 format!("{user} has not activated {alias}"),
             ));
+        }
+        let own = self
+            .aliases
+            .activations(service, &user)
+            .iter()
+            .filter(|own| own.alias == alias);
+        if binds
+            && BTreeSet::from_iter(own.flat_map(|own| &own.groups).chain(&groups)).len()
+                > MAX_GROUPS
+        {
+            let hint = format!("{user} can bind {alias} to {MAX_GROUPS} groups at most");
+            return Err(AliasBinding::undetermined(service, hint));
         }
         for group in &groups {
             if let Some(other) = self
@@ -68,15 +131,22 @@ impl Controlling {
                 ));
             }
         }
-        let all = self.aliases.by_user.get_mut(&(service, user.clone()));
-        if let Some(own) = all.into_iter().flatten().find(|own| own.alias == alias) {
-            for group in groups {
-                own.groups.retain(|other| *other != group);
-                own.groups.extend(binds.then_some(group));
-            }
+        for group in &groups {
+            self.aliases
+                .set_binding(service, &user, group, binds.then_some(&alias));
         }
         self.refresh_parties_of(now, service, &user);
         Ok(())
+    }
+
+    /// Ends the bindings of those who are no longer members of a group.
+    pub(crate) fn review_bindings(&mut self, service: Service, id: &GroupId) {
+        let group = self.find_group(service, id);
+        self.aliases.unbind(service, id, |user| {
+            group
+                .as_ref()
+                .is_none_or(|group| group.member(user).is_none())
+        });
     }
 
     /// 9.2.2.3.3 step 10 a0.

@@ -59,6 +59,7 @@ impl Controlling {
     ) -> Result<(), Rejection> {
         let holder = Holder::named_in(info, CLAUSE)?;
         require_for_ever(request, CLAUSE)?;
+        self.alias(holder.service, &holder.alias, "TS 24.379 9A.2.2.3.3 step 4")?;
         let document = publishing::document(
             bodies,
             "TS 24.379 9A.2.2.2.6 step 10",
@@ -70,12 +71,18 @@ impl Controlling {
             .tuples
             .iter()
             .filter(|_| document.entity == holder.alias);
-        let Some((_, entries)) = tuples.find(|(id, _)| *id == holder.user || *id == holder.alias)
-        else {
+        let tuple = tuples.find(|(id, _)| *id == holder.user || *id == holder.alias);
+        let mut entries = tuple.into_iter().flat_map(|(_, entries)| entries);
+        let takes_over = entries.any(|entry| entry.status == Some(Status::TakeOver));
+        let loser = match publish.operation {
+            Operation::Remove => None,
+            _ => self.gives_alias_up(&holder, takes_over)?,
+        };
+        if tuple.is_none() {
             self.agent
                 .respond(now, id, self.aliases.tags.ignore(now, publish));
             return Ok(());
-        };
+        }
         if publish.operation == Operation::Remove {
             self.agent.respond(
                 now,
@@ -86,10 +93,7 @@ impl Controlling {
             return Ok(());
         }
 
-        let takes_over = entries
-            .iter()
-            .any(|entry| entry.status == Some(Status::TakeOver));
-        if let Some(user) = self.gives_alias_up(&holder, takes_over)? {
+        if let Some(user) = loser {
             self.deactivate(
                 now,
                 &Holder {
@@ -219,7 +223,9 @@ impl Controlling {
             &Watched::Resolution(holder.service, holder.alias.clone()),
             None,
         );
-        self.watchers.touch_all(now);
+        for member in self.affiliations.by(holder.service, &holder.user) {
+            self.touch_groups_of(now, &member);
+        }
     }
 
     pub(crate) fn end_expired_aliases(&mut self, now: Instant) {
@@ -229,8 +235,9 @@ impl Controlling {
     }
 
     /// Ends the activations that the service configuration no longer allows. Under a lower limit, the latest go.
-    pub(crate) fn review_aliases(&mut self, now: Instant) {
-        for ((service, alias), users) in self.aliases.by_alias.clone() {
+    pub(crate) fn review_aliases(&mut self, now: Instant, service: Service) {
+        let all = self.aliases.by_alias.clone().into_iter();
+        for ((_, alias), users) in all.filter(|((own, _), _)| *own == service) {
             let config = self.alias(service, &alias, CLAUSE).ok();
             let mut room = config.as_ref().map_or(0, |config| config.max_activations);
             for user in users {

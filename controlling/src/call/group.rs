@@ -120,7 +120,9 @@ impl Controlling {
             return self.rejoin_adhoc(now, id, invite);
         }
         let group = self.group_of(call).ok_or_else(no_such_call)?;
-        invite.constituent = self.constituent_of(invite.service, &group, &invite.caller);
+        let through = invite.info.identity(Field::AssociatedGroupId)?;
+        invite.constituent =
+            self.constituent_of(invite.service, &group, &invite.caller, through.as_ref());
         rules::may_join(invite.own(&group), invite.service, &invite.caller)?;
         let group = self.admit(&mut invite, &group.id)?;
         Ok(self.join_group_call(now, id, &group, &invite, None)?)
@@ -187,7 +189,7 @@ impl Controlling {
             .or(invite.info.identity(Field::CallingGroupId)?);
         let named = named.filter(|id| group.constituents.iter().flatten().any(|own| own == id));
         let constituent = named.and_then(|id| self.context.catalog.group(&id)).ok_or_else(|| {
-            let hint = format!("<associated-group-id> must name the caller's group among the constituents of {}", group.id);
+            let hint = format!("<associated-group-id> must name the caller's group among the constituents of {}; one that is in an emergency is called by its own ID", group.id);
             Refusal::new(403, "TS 24.379 10.1.1.4.2 step 6a", hint)
         })?;
         rules::is_member(&constituent, invite.service, &invite.caller)?;
@@ -236,6 +238,7 @@ impl Controlling {
         }
         if invite.kind != SessionType::Adhoc {
             self.affiliate_implicitly(now, &invite.member(group), invite.client.as_ref());
+            self.refresh_party(now, invite.session);
         }
         self.apply(now, &scope, &invite.caller, &invite.grant);
         if let Err(refusal) =

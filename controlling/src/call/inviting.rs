@@ -102,7 +102,8 @@ impl Controlling {
         news: Option<&News>,
     ) -> Result<(), Refusal> {
         let service = self.calls.all.get(&id).ok_or_else(no_such_call)?.service;
-        let mut party = self.new_party(id, callee.user.clone(), None)?;
+        let mut party =
+            self.new_party(id, callee.user.clone(), callee.constituent.clone(), None)?;
         party.client.clone_from(&callee.client);
         let (context, call) = (
             &self.context,

@@ -25,7 +25,13 @@ impl Controlling {
         id: ConferenceId,
         invite: &Invite,
     ) -> Result<(), Refusal> {
-        let party = self.new_party(id, invite.caller.clone(), invite.offer.speech.ssrc)?;
+        let constituent = invite.constituent.as_ref().map(|group| group.id.clone());
+        let party = self.new_party(
+            id,
+            invite.caller.clone(),
+            constituent,
+            invite.offer.speech.ssrc,
+        )?;
         let party = Party {
             client: invite.client.clone(),
             privacy: invite.privacy,

@@ -42,7 +42,7 @@ use negotiation::Rights;
 use priority::{Priorities, Scope};
 use setup::Setup;
 
-use crate::Controlling;
+use crate::{Controlling, groups::Key, index::Index};
 
 struct Call {
     service: Service,
@@ -128,6 +128,8 @@ struct Party {
     user: UserId,
     /// Unknown of a user who is invited without an affiliation, unless its participating function says.
     client: Option<ClientId>,
+    /// The constituent that it named or was invited through, in a temporary group or a regroup.
+    constituent: Option<GroupId>,
     privacy: bool,
     /// The functional alias that it asked for or was called by, and the one that it has in the call.
     stated_alias: Option<UserId>,
@@ -160,7 +162,9 @@ enum Timer {
 pub(crate) struct Calls {
     all: HashMap<ConferenceId, Call>,
     parties: HashMap<SessionId, Party>,
-    by_group: HashMap<(Service, GroupId), ConferenceId>,
+    /// The sessions of each user, in whichever call.
+    by_user: Index<UserId, SessionId>,
+    by_group: HashMap<Key, ConferenceId>,
     by_name: HashMap<String, ConferenceId>,
     listened_to: HashMap<(Service, UserId), ConferenceId>,
     watched: HashMap<SubscriptionId, ConferenceId>,
@@ -184,6 +188,16 @@ impl Calls {
         self.by_group.contains_key(&(service, group.clone()))
     }
 
+    /// The groups that have a call.
+    pub(crate) fn groups(&self) -> impl Iterator<Item = &Key> {
+        self.by_group.keys()
+    }
+
+    /// A group whose emergency has ended since the last look.
+    pub(crate) fn pop_ended_emergency(&mut self) -> Option<Key> {
+        self.priorities.ended.pop()
+    }
+
     fn find(&mut self, session: SessionId) -> Option<(&mut Call, &mut Party)> {
         let party = self.parties.get_mut(&session)?;
         Some((self.all.get_mut(&party.call)?, party))
@@ -195,6 +209,7 @@ impl Calls {
                 .entry(party.user.clone())
                 .or_default()
                 .push(session);
+            self.by_user.insert(party.user.clone(), session);
             self.parties.insert(session, party);
         }
     }
@@ -252,6 +267,7 @@ impl Controlling {
         &self,
         id: ConferenceId,
         user: UserId,
+        constituent: Option<GroupId>,
         offered_ssrc: Option<u32>,
     ) -> Result<Party, Refusal> {
         let call = self.calls.all.get(&id).ok_or_else(request::no_such_call)?;
@@ -261,10 +277,11 @@ impl Controlling {
                 .open_participant(id, Attachment::Internal, offered_ssrc);
         Ok(Party {
             call: id,
-            rights: self.rights_in(call, &user),
+            rights: self.rights_in(call, &user, constituent.as_ref()),
             told: self.calls.priorities.level(&call.scope),
             user,
             client: None,
+            constituent,
             privacy: false,
             stated_alias: None,
             alias: None,

@@ -25,12 +25,11 @@ pub(super) struct Rights {
 impl Rights {
     /// TS 24.380 14.3.2, 14.3.3
     pub(super) fn of(
-        user: &UserId,
+        member: Option<&Member>,
         profile: Option<&UserProfile>,
         group: Option<&Group>,
         config: &ServiceConfig,
     ) -> Self {
-        let member = group.and_then(|group| group.member(user));
         let levels = u8::try_from(config.priority_levels).unwrap_or(u8::MAX);
         let allows = |permission| profile.is_some_and(|profile| profile.allows(permission));
         Self {

@@ -122,6 +122,7 @@ impl Controlling {
         info: Option<&Info>,
     ) -> Option<Party> {
         let party = self.calls.parties.remove(&session)?;
+        self.calls.by_user.remove(&party.user, &session);
         self.calls.stop_waiting_for(session);
         self.context.media.leave(party.participant.id);
         let call = self.calls.all.get_mut(&party.call)?;

@@ -1,18 +1,21 @@
 //! The conference event package (TS 24.379 10.1.3.4, 6.3.3.4).
 
-use std::{collections::BTreeMap, time::Instant};
+use std::{
+    collections::{BTreeMap, HashMap},
+    time::Instant,
+};
 
 use mcx_documents::{
     conference_info::{self, ConferenceInfo},
-    config::{Action, Permission},
+    config::{Action, Group, Permission},
     info::{Field, Info, SessionType},
 };
 use mcx_media::plane::{CallKind, ConferenceId};
 use mcx_signalling::{Bodies, conference_notify};
 use mcx_sip::{Request, SubscriptionId};
-use mcx_types::{Refusal, Service, UserId, Warning};
+use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
 
-use super::{Timer, request::no_such_call};
+use super::{Call, Timer, request::no_such_call};
 use crate::{Controlling, GATHERING};
 
 const CLAUSE: &str = "TS 24.379 10.1.3.4.1";
@@ -23,6 +26,10 @@ pub(super) struct Watcher {
     user: UserId,
     /// That of its last NOTIFY.
     version: u32,
+}
+
+fn refusal(hint: String) -> Refusal {
+    Refusal::new(403, CLAUSE, hint).with_warning(Warning::NO_CONFERENCE_EVENTS)
 }
 
 impl Controlling {
@@ -45,28 +52,10 @@ impl Controlling {
             return Err(Refusal::new(480, CLAUSE, "the call is a broadcast")
                 .with_warning(Warning::SUBSCRIPTION_IN_BROADCAST));
         }
-        let refuse = |hint: String| {
-            Err(Refusal::new(403, CLAUSE, hint).with_warning(Warning::NO_CONFERENCE_EVENTS))
-        };
-        if !self.calls.users(call.present()).contains(&user) {
-            return refuse(format!("{user} is not in the call"));
+        if !call.has(&user) {
+            return Err(refusal(format!("{user} is not in the call")));
         }
-        if call.kind == SessionType::Adhoc {
-            self.require(
-                service,
-                &user,
-                Permission::ReceiveAdhocGroupCallParticipantsInfo,
-                CLAUSE,
-                Warning::NO_CONFERENCE_EVENTS,
-            )?;
-        } else if !self.group_of(call).is_some_and(|group| {
-            self.allows(service, &group, &user, Action::ConferenceState.element())
-        }) {
-            return refuse(format!(
-                "no rule of the group gives {user} <{}>",
-                Action::ConferenceState.element()
-            ));
-        }
+        self.may_watch_call(call, &user)?;
         if call
             .watchers
             .iter()
@@ -74,9 +63,9 @@ impl Controlling {
             .count()
             >= MAX_PER_USER
         {
-            return refuse(format!(
+            return Err(refusal(format!(
                 "{user} has {MAX_PER_USER} subscriptions to this call: end one"
-            ));
+            )));
         }
         self.calls.watched.insert(subscription, id);
         self.calls.all.entry(id).and_modify(|call| {
@@ -88,6 +77,26 @@ impl Controlling {
         });
         self.rewatch_call(now, subscription);
         Ok(())
+    }
+
+    /// Gives the constituents that keep their participants from the user.
+    fn may_watch_call(&self, call: &Call, user: &UserId) -> Result<Vec<GroupId>, Refusal> {
+        if call.kind == SessionType::Adhoc {
+            let permission = Permission::ReceiveAdhocGroupCallParticipantsInfo;
+            self.require(
+                call.service,
+                user,
+                permission,
+                CLAUSE,
+                Warning::NO_CONFERENCE_EVENTS,
+            )?;
+            return Ok(Vec::new());
+        }
+        let action = Action::ConferenceState.element();
+        self.group_of(call)
+            .filter(|group| self.allows(call.service, group, user, action))
+            .map(|group| self.hidden_from(&group, user, action))
+            .ok_or_else(|| refusal(format!("no rule of the group gives {user} <{action}>")))
     }
 
     /// Accepts a SUBSCRIBE, first or later, and sends the present state. Gives whether it is for a call.
@@ -134,7 +143,8 @@ impl Controlling {
         }
     }
 
-    /// 10.1.3.4.2, for one subscription or for all. That of a user who has left the call ends.
+    /// 10.1.3.4.2, for one subscription or for all. That of a user who has left the call, or has
+    /// lost the right, ends.
     pub(super) fn send_roster(
         &mut self,
         now: Instant,
@@ -145,41 +155,61 @@ impl Controlling {
             .calls
             .all
             .get(&id)
-            .and_then(|call| Some((call, call.group.clone()?)))
+            .and_then(|call| Some((call, self.group_of(call)?)))
         else {
             return;
         };
-        let parties = call
-            .present()
-            .filter_map(|session| self.calls.parties.get(&session));
-        let mut public = BTreeMap::new();
-        for party in parties.filter(|party| !party.privacy) {
-            let alias: &mut Option<_> = public.entry(&party.user).or_default();
-            *alias = alias.or(party.alias.as_ref());
-        }
-        let roster = ConferenceInfo::new(call.service, &group.id, public);
-        let present = Vec::from_iter(self.calls.users(call.present()).into_iter().cloned());
         let info = Info::new(call.service).with(Field::CallingGroupId, &group.id);
+        let is_due = |id| only.is_none_or(|only| only == id);
+        let mut rosters = HashMap::new();
+        for watcher in call.watchers.iter().filter(|watcher| is_due(watcher.id)) {
+            let hidden = match call.has(&watcher.user) {
+                true => self.may_watch_call(call, &watcher.user).or(Err("rejected")),
+                false => Err("noresource"),
+            };
+            match hidden {
+                Ok(hidden) => {
+                    let roster = rosters
+                        .entry(hidden)
+                        .or_insert_with_key(|hidden| self.roster(call, &group, hidden));
+                    let info = info.clone().with(Field::RequestUri, &watcher.user);
+                    let notify = conference_notify(
+                        &self.context.address,
+                        &info,
+                        roster,
+                        watcher.version + 1,
+                    );
+                    self.agent.notify_with(now, watcher.id, notify);
+                }
+                Err(reason) => self.agent.end_subscription(now, watcher.id, reason, []),
+            }
+        }
         let watchers = self
             .calls
             .all
             .get_mut(&id)
             .into_iter()
             .flat_map(|call| &mut call.watchers);
-        for watcher in watchers.filter(|watcher| only.is_none_or(|only| only == watcher.id)) {
-            if present.binary_search(&watcher.user).is_err() {
-                self.agent
-                    .end_subscription(now, watcher.id, "noresource", []);
-                continue;
-            }
+        for watcher in watchers.filter(|watcher| is_due(watcher.id)) {
             watcher.version += 1;
-            let info = info.clone().with(Field::RequestUri, &watcher.user);
-            self.agent.notify_with(
-                now,
-                watcher.id,
-                conference_notify(&self.context.address, &info, &roster, watcher.version),
-            );
         }
+    }
+
+    /// The parties but for those with privacy, and those who take part through a `hidden` constituent.
+    fn roster(&self, call: &Call, group: &Group, hidden: &[GroupId]) -> ConferenceInfo {
+        let parties = call
+            .present()
+            .filter_map(|session| self.calls.parties.get(&session));
+        let mut public = BTreeMap::new();
+        for party in parties.filter(|party| !party.privacy) {
+            let own =
+                self.constituent_of(call.service, group, &party.user, party.constituent.as_ref());
+            if own.is_none_or(|own| !hidden.contains(&own.id)) {
+                let alias: &mut Option<_> = public.entry(&party.user).or_default();
+                *alias = alias.or(party.alias.as_ref());
+            }
+        }
+        ConferenceInfo::new(call.service, &group.id, public)
     }
 
     pub(super) fn end_watchers(&mut self, now: Instant, watchers: Vec<Watcher>) {

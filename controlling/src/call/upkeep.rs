@@ -8,7 +8,7 @@ use mcx_documents::{
 };
 use mcx_media::plane::ConferenceId;
 use mcx_sip::SessionId;
-use mcx_types::{ClientId, Service, UserId};
+use mcx_types::{ClientId, GroupId, Service, UserId};
 
 use super::{Call, Party, negotiation::Rights, priority::Scope, rules};
 use crate::{Controlling, affiliation::Member};
@@ -36,7 +36,7 @@ impl Controlling {
                 .calls
                 .of_scope(&Scope::Group(service, group.id.clone()))
             {
-                self.drop_unaffiliated(now, id, service, &group, user);
+                self.review_member(now, id, service, &group, user);
                 if is_gone {
                     self.release_if_too_few(now, id, service, &group);
                 }
@@ -57,7 +57,7 @@ impl Controlling {
         }
     }
 
-    fn drop_unaffiliated(
+    fn review_member(
         &mut self,
         now: Instant,
         id: ConferenceId,
@@ -66,8 +66,10 @@ impl Controlling {
         user: &UserId,
     ) {
         for (session, client) in self.calls.sessions_of(id, user) {
-            if !self.affiliations.has(service, group, user, client.as_ref()) {
-                self.drop_party(now, session, None);
+            match self.affiliations.has(service, group, user, client.as_ref()) {
+                // Its entry may have changed, or the constituent that it takes part through.
+                true => self.refresh_party(now, session),
+                false => self.drop_party(now, session, None),
             }
         }
     }
@@ -84,34 +86,41 @@ impl Controlling {
         }
     }
 
-    /// Applies the documents as they are now to every call.
-    pub(crate) fn review_calls(&mut self, now: Instant) {
-        for id in Vec::from_iter(self.calls.all.keys().copied()) {
-            self.review_group_call(now, id);
-            if let Some(call) = self.calls.all.get_mut(&id) {
-                if let Some(config) = self.context.catalog.service_config(call.service) {
-                    call.config = config;
-                }
-                for session in call.sessions() {
-                    self.refresh_party(now, session);
-                }
-            }
+    /// Applies the service configuration as it is now to every call.
+    pub(crate) fn reconfigure_calls(&mut self, now: Instant, service: Service) {
+        let Some(config) = self.context.catalog.service_config(service) else {
+            return;
+        };
+        let mut sessions = Vec::new();
+        for call in self
+            .calls
+            .all
+            .values_mut()
+            .filter(|call| call.service == service)
+        {
+            call.config = config.clone();
+            sessions.extend(call.sessions());
         }
+        for session in sessions {
+            self.refresh_party(now, session);
+        }
+    }
+
+    /// Releases a group's call, and forgets its emergency and its alerts.
+    pub(crate) fn end_call_on(&mut self, now: Instant, service: Service, group: &GroupId) {
+        let scope = Scope::Group(service, group.clone());
+        if let Some((id, _)) = self.calls.of_scope(&scope) {
+            self.release(now, id, None);
+        }
+        self.calls.priorities.forget(&scope);
     }
 
     /// A call that its group could no longer start is released. That holds for the call of a group
     /// that becomes a constituent too: it is not merged into the temporary group's (10.1.1.5.2.3).
-    fn review_group_call(&mut self, now: Instant, id: ConferenceId) {
-        let Some(
-            call @ Call {
-                scope: Scope::Group(service, name),
-                ..
-            },
-        ) = self.calls.all.get(&id)
-        else {
+    pub(crate) fn review_call_on(&mut self, now: Instant, service: Service, name: &GroupId) {
+        let Some((id, call)) = self.calls.of_scope(&Scope::Group(service, name.clone())) else {
             return;
         };
-        let service = *service;
         let group = self.find_group(service, name).filter(|group| {
             group.supports(service)
                 && !group.disabled
@@ -129,23 +138,23 @@ impl Controlling {
             .entry(id)
             .and_modify(|call| call.group = Some(group.clone()));
         for user in users {
-            self.drop_unaffiliated(now, id, service, &group, &user);
+            self.review_member(now, id, service, &group, &user);
         }
         if is_changed {
             self.release_if_too_few(now, id, service, &group);
         }
     }
 
-    /// A user's aliases or their bindings have changed.
+    /// A user's profile, its aliases or their bindings have changed.
     pub(crate) fn refresh_parties_of(&mut self, now: Instant, service: Service, user: &UserId) {
-        let calls = self
-            .calls
-            .all
-            .values()
-            .filter(|call| call.service == service);
-        let sessions = calls.filter_map(|call| call.by_user.get(user)).flatten();
-        for session in Vec::from_iter(sessions.copied()) {
-            self.refresh_party(now, session);
+        for session in self.calls.by_user.get(user) {
+            if self
+                .calls
+                .find(session)
+                .is_some_and(|(call, _)| call.service == service)
+            {
+                self.refresh_party(now, session);
+            }
         }
     }
 
@@ -158,7 +167,7 @@ impl Controlling {
             return;
         };
         let (rights, alias) = (
-            self.rights_in(call, &party.user),
+            self.rights_in(call, &party.user, party.constituent.as_ref()),
             self.alias_in(call, party),
         );
         let Some((call, party)) = self
@@ -184,14 +193,18 @@ impl Controlling {
         }
     }
 
-    pub(super) fn rights_in(&self, call: &Call, user: &UserId) -> Rights {
+    /// The user's entry is that of the constituent through which it takes part, if there is one.
+    pub(super) fn rights_in(&self, call: &Call, user: &UserId, named: Option<&GroupId>) -> Rights {
         let profile = self.context.catalog.user_profile(call.service, user);
-        Rights::of(
-            user,
-            profile.as_deref(),
-            self.group_of(call).as_deref(),
-            &call.config,
-        )
+        let group = self.group_of(call);
+        let constituent = group
+            .as_ref()
+            .and_then(|group| self.constituent_of(call.service, group, user, named));
+        let member = constituent
+            .as_ref()
+            .or(group.as_ref())
+            .and_then(|own| own.member(user));
+        Rights::of(member, profile.as_deref(), group.as_deref(), &call.config)
     }
 
     /// The alias that a party stated, while it is active, or else the one bound to the group (6.3.3.4).

@@ -88,7 +88,7 @@ fn start_controlling(
     let (sender, inputs) = mpsc::channel(INPUTS);
     shared.orders.controlling.feed(&sender, Input::Order);
     let changes = shared.store.catalog().follow();
-    tokio::spawn(changes.forward(sender.clone(), |_| Input::Documents));
+    tokio::spawn(changes.forward(sender.clone(), Input::Changed));
     let tap = shared.tap.clone();
     let context = mcx_controlling::Context {
         services: SERVICES.into(),

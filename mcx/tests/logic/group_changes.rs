@@ -1,18 +1,23 @@
 //! Changed documents, group dynamic data and the operator's orders, at the controlling function.
 
 mod aliases;
+mod constituents;
 mod owner;
+mod regroup_policy;
 mod regroups;
 
 use std::sync::mpsc;
 
+use mcx_controlling::Input;
 use mcx_documents::{
-    config::{Action, Rule, Ruleset},
+    config::{Action, Permission, Rule, Ruleset},
     info::{Field, Info, SessionType},
     presence::{self, Wanted},
 };
 use mcx_media::plane::CallPriority;
 use mcx_signalling::operator::{ControllingOrder, Reply};
+use mcx_sip::Application;
+use mcx_store::Document;
 use mcx_types::{Refusal, Service::Mcptt};
 use owner::*;
 
@@ -91,6 +96,64 @@ fn changed_rights_reach_the_media_plane_for_that_member_only() {
         (participant, false, true)
     );
     assert_eq!(owner.plane.memberships().len(), joins + 1);
+}
+
+#[test]
+fn only_the_documents_that_are_named_are_reviewed() {
+    let mut owner = Owner::affiliated();
+    owner.establish(&calling("a", ONE), None);
+    owner.establish(&calling("c", TWO), None);
+    let keys = [ONE, TWO].map(|name| owner.document(name, |_| ()).key().clone());
+    keys.iter().for_each(|key| owner.catalog.remove(key));
+    for (input, calls) in [
+        (Input::Changed(keys[..1].to_vec()), 1),
+        (Input::Documents, 0),
+    ] {
+        owner.function.handle_input(owner.now, input);
+        assert_eq!(owner.function.census().0, calls);
+    }
+}
+
+#[test]
+fn a_changed_profile_or_service_configuration_reaches_a_running_call() {
+    let mut owner = Owner::affiliated();
+    owner.establish(&calling("a", ONE), None);
+    let before = owner.plane.membership("b").1;
+    let mut profile = (*owner.catalog.user_profile(Mcptt, &id("b")).unwrap()).clone();
+    assert!(
+        profile
+            .permissions
+            .remove(&Permission::LocationInfoWhenTalking)
+    );
+    owner
+        .catalog
+        .insert(Document::new(&profile.to_element()).unwrap());
+    owner.tell_of_changes();
+    let after = owner.plane.membership("b").1;
+    assert!(before.rights.shares_location && !after.rights.shares_location);
+
+    let joins = owner.plane.memberships().len();
+    let mut config = (*owner.catalog.service_config(Mcptt).unwrap()).clone();
+    config.queue_depth = Some(0);
+    owner
+        .catalog
+        .insert(Document::new(&config.to_element()).unwrap());
+    owner.tell_of_changes();
+    assert_eq!(owner.plane.memberships().len(), joins + 2);
+}
+
+#[test]
+fn a_subscription_to_a_call_ends_with_the_right_to_it() {
+    let mut owner = Owner::affiliated();
+    let (response, _) = owner.establish(&calling("b", TWO), None);
+    let watch = owner.watch_call("b", &response);
+    assert!(owner.notified(watch).unwrap().contains(id("c").as_str()));
+    owner.edit(TWO, |group| {
+        group.rules = Ruleset(vec![Rule::for_members([Action::Join])])
+    });
+    owner.affiliate("d", TWO, &["d"]);
+    assert_eq!(owner.answer_all().len(), 1);
+    assert_eq!(owner.notified(watch).as_deref(), Some(""));
 }
 
 #[test]

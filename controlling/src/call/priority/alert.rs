@@ -51,10 +51,11 @@ impl Controlling {
                 .into());
         }
         let scope = Scope::Group(service, group.id.clone());
-        if let Some(constituent) = self.constituent_of(service, &group, user) {
+        let named = info.identity(Field::AssociatedGroupId)?;
+        if let Some(constituent) = self.constituent_of(service, &group, user, named.as_ref()) {
             member.group = constituent.id.clone();
         }
-        let mut permits = self.permits(service, user, Subject::Group(&group));
+        let mut permits = self.permits(service, user, Subject::Group(&group), named.as_ref());
         // Or a MESSAGE would get round 10.1.1.4.7 step 7a.
         permits.cancel_emergency &= !self.other_talks_in_emergency(service, &group, user);
         let (grant, receipt) = match info.is_true(Field::AlertInd) {

@@ -8,7 +8,7 @@ use mcx_documents::{
 use mcx_media::plane::CallPriority::{self, Emergency, ImminentPeril, Normal};
 use mcx_signalling::info_part;
 use mcx_sip::{Headers, Rejection};
-use mcx_types::{Refusal, Service, UserId, Warning};
+use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
 
 use crate::{Controlling, call::request::Invite};
 
@@ -211,10 +211,17 @@ fn check_combination(info: &Info) -> Result<(), Refusal> {
 }
 
 impl Controlling {
-    pub(super) fn permits(&self, service: Service, user: &UserId, subject: Subject<'_>) -> Permits {
+    /// `named` is the constituent that the user says it takes part through.
+    pub(super) fn permits(
+        &self,
+        service: Service,
+        user: &UserId,
+        subject: Subject<'_>,
+        named: Option<&GroupId>,
+    ) -> Permits {
         let profile = self.context.catalog.user_profile(service, user);
         let constituent = match subject {
-            Subject::Group(group) => self.constituent_of(service, group, user),
+            Subject::Group(group) => self.constituent_of(service, group, user, named),
             _ => None,
         };
         let subject = constituent.as_deref().map_or(subject, Subject::Group);
@@ -233,7 +240,15 @@ impl Controlling {
         current: CallPriority,
     ) -> Result<Grant, Rejection> {
         check_combination(&invite.info)?;
-        let permits = self.permits(invite.service, &invite.caller, subject);
+        let named = invite.constituent.as_ref().map(|group| &group.id);
+        let named = named.or_else(|| {
+            self.calls
+                .parties
+                .get(&invite.session)?
+                .constituent
+                .as_ref()
+        });
+        let permits = self.permits(invite.service, &invite.caller, subject, named);
         let (grant, asked) = match Field::INDICATORS.map(|field| invite.info.flag(field)) {
             [Some(true), ..] => (emergency(invite, permits)?, Emergency),
             [Some(false), ..] => {

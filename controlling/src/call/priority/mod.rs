@@ -20,7 +20,7 @@ use mcx_sip::{SessionId, Timers};
 use mcx_types::{GroupId, Service, UserId};
 
 use super::Timer;
-use crate::Controlling;
+use crate::{Controlling, groups::Key};
 
 /// What has a priority. A group's outlasts its calls.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -50,6 +50,8 @@ pub(super) struct Priorities {
     states: HashMap<Scope, State>,
     /// TNG2 (in-progress emergency group call timer), or the like of a private call.
     limits: Timers<Scope>,
+    /// The groups whose emergency has just ended.
+    pub(super) ended: Vec<Key>,
 }
 
 impl Priorities {
@@ -73,8 +75,19 @@ impl Priorities {
     }
 
     pub(super) fn forget(&mut self, scope: &Scope) {
+        self.note_level(scope, Normal);
         self.states.remove(scope);
         self.limits.cancel(scope);
+    }
+
+    /// Call it before `scope` gets `level`.
+    fn note_level(&mut self, scope: &Scope, level: CallPriority) {
+        if let Scope::Group(service, group) = scope
+            && self.level(scope) == Emergency
+            && level != Emergency
+        {
+            self.ended.push((*service, group.clone()));
+        }
     }
 
     /// What a party must hear that knows the priority as `told`. `anybody` stands for whoever ended it.
@@ -91,8 +104,9 @@ impl Priorities {
 
     /// Gives whether anything is new.
     fn update(&mut self, scope: &Scope, by: &UserId, grant: &Grant) -> bool {
+        let level = grant.after(self.level(scope));
+        self.note_level(scope, level);
         let state = self.states.entry(scope.clone()).or_default();
-        let level = grant.after(state.level);
         let mut is_new = level != state.level;
         if is_new {
             state.level = level;
@@ -316,19 +330,14 @@ impl Controlling {
         Some((status, state.users.first()?.clone()))
     }
 
-    /// Forgets the emergencies and alerts of groups that are gone, disabled or deserted.
-    pub(crate) fn review_priorities(&mut self) {
-        for scope in Vec::from_iter(self.calls.priorities.states.keys().cloned()) {
-            let Scope::Group(service, id) = &scope else {
-                continue;
-            };
-            match self
-                .find_group(*service, id)
-                .filter(|group| !group.disabled)
-            {
-                Some(group) => self.forget_if_deserted(*service, &group),
-                None => self.calls.priorities.forget(&scope),
-            }
+    /// Forgets the emergency and the alerts of a group that is gone, disabled or deserted.
+    pub(crate) fn review_priority(&mut self, service: Service, id: &GroupId) {
+        match self.find_group(service, id).filter(|group| !group.disabled) {
+            Some(group) => self.forget_if_deserted(service, &group),
+            None => self
+                .calls
+                .priorities
+                .forget(&Scope::Group(service, id.clone())),
         }
     }
 

@@ -234,3 +234,43 @@ fn a_group_can_keep_the_users_of_an_alias_or_the_last_of_them() {
     assert_eq!(owner.affiliate("b", TWO, &[]), OK);
     assert_eq!(owner.affiliate("c", TWO, &[]), (403, None));
 }
+
+#[test]
+fn an_unknown_alias_is_refused_whatever_is_published() {
+    let mut owner = Owner::affiliated();
+    assert_eq!(owner.deactivation("a", "sip:none@x", "a"), (403, None));
+    assert_eq!(owner.deactivation("a", "sip:none@x", "b"), (403, None));
+    assert_eq!(owner.deactivation("a", SHARED, "b"), OK);
+}
+
+#[test]
+fn a_binding_ends_with_the_group_or_the_membership() {
+    for deletes in [true, false] {
+        let mut owner = Owner::affiliated();
+        owner.activate("a", SHARED, false);
+        owner.activate("a", EXCLUSIVE, false);
+        assert_eq!(bind(&mut owner, "a", SHARED, ONE, true), OK);
+        let before = owner.document(ONE, |_| ());
+        match deletes {
+            true => owner.delete(ONE),
+            false => owner.edit(ONE, |group| drop(group.members.remove(&id("a")))),
+        }
+        owner.catalog.insert(before);
+        assert_eq!(bind(&mut owner, "a", EXCLUSIVE, ONE, true), OK);
+    }
+}
+
+#[test]
+fn an_alias_is_bound_to_64_groups_at_most() {
+    let mut owner = Owner::affiliated();
+    owner.activate("a", SHARED, false);
+    for number in 0..64 {
+        let name = format!("sip:g{number}@x");
+        owner.edit(ONE, |group| group.id = name.parse().unwrap());
+        assert_eq!(bind(&mut owner, "a", SHARED, &name, true), OK);
+    }
+    assert_eq!(bind(&mut owner, "a", SHARED, ONE, true), (403, Some(177)));
+    assert_eq!(bind(&mut owner, "a", SHARED, "sip:g0@x", true), OK);
+    assert_eq!(bind(&mut owner, "a", SHARED, "sip:g0@x", false), OK);
+    assert_eq!(bind(&mut owner, "a", SHARED, ONE, true), OK);
+}

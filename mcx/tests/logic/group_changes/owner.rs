@@ -5,7 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use mcx_controlling::{Context, Controlling, Settings};
+use mcx_controlling::{Context, Controlling, Input, Settings};
 use mcx_documents::{
     config::{AliasConfig, Group},
     info::{Field, Info},
@@ -19,7 +19,7 @@ use mcx_sip::{
     Application, Config, End, Event, Hop, Method, Part, Request, Response, SessionId,
     SubscriptionId, UserAgent, earliest,
 };
-use mcx_store::{Catalog, Document, Lab};
+use mcx_store::{Catalog, Document, Follower, Lab};
 use mcx_trace::Tap;
 use mcx_types::{Service::Mcptt, UserId};
 
@@ -46,6 +46,7 @@ pub(super) struct Owner {
     pub(super) catalog: Catalog,
     pub(super) plane: Arc<Plane>,
     pub(super) peer: UserAgent,
+    changes: Follower,
     events: Vec<Event>,
 }
 
@@ -104,6 +105,7 @@ impl Owner {
         let mut owner = Self {
             now: Instant::now(),
             function: Controlling::new(settings, context),
+            changes: catalog.follow(),
             catalog,
             plane,
             peer: UserAgent::new(Config::new(PARTICIPATING), Tap::default()),
@@ -172,7 +174,7 @@ impl Owner {
     }
 
     /// Takes every event that `pick` likes.
-    fn take<T>(&mut self, pick: impl Fn(&Event) -> Option<T>) -> Vec<T> {
+    pub(super) fn take<T>(&mut self, pick: impl Fn(&Event) -> Option<T>) -> Vec<T> {
         self.run();
         let mut taken = Vec::new();
         self.events
@@ -186,14 +188,19 @@ impl Owner {
         Document::new(&group.to_element()).unwrap()
     }
 
+    pub(super) fn tell_of_changes(&mut self) {
+        self.function
+            .handle_input(self.now, Input::Changed(self.changes.take()));
+    }
+
     pub(super) fn edit(&mut self, group: &str, edit: impl FnOnce(&mut Group)) {
         self.catalog.insert(self.document(group, edit));
-        self.function.documents_changed(self.now);
+        self.tell_of_changes();
     }
 
     pub(super) fn delete(&mut self, group: &str) {
         self.catalog.remove(self.document(group, |_| ()).key());
-        self.function.documents_changed(self.now);
+        self.tell_of_changes();
     }
 
     pub(super) fn edit_aliases(&mut self, edit: impl FnOnce(&mut Vec<AliasConfig>)) {
@@ -201,7 +208,7 @@ impl Owner {
         edit(&mut config.functional_aliases);
         self.catalog
             .insert(Document::new(&config.to_element()).unwrap());
-        self.function.documents_changed(self.now);
+        self.tell_of_changes();
     }
 
     pub(super) fn send_message(&mut self, info: &Info, body: Option<Part>) {
@@ -235,10 +242,16 @@ impl Owner {
         all.into_iter().map(|(_, parts)| parts).collect()
     }
 
-    fn publish(&mut self, user: &str, target: &str, extension: &str, status: &str) -> Outcome {
+    fn publish(
+        &mut self,
+        [user, tuple]: [&str; 2],
+        target: &str,
+        extension: &str,
+        status: &str,
+    ) -> Outcome {
         let xml = format!(
             r#"<presence xmlns="urn:ietf:params:xml:ns:pidf" xmlns:m="urn:3gpp:ns:mcptt{extension}:1.0" entity="{target}"><tuple id="{}"><status>{status}</status></tuple><m:p-id-fa>p7</m:p-id-fa></presence>"#,
-            id(user)
+            id(tuple)
         );
         let request = presence(
             Method::Publish,
@@ -255,7 +268,7 @@ impl Owner {
         let listed = clients
             .iter()
             .map(|client| format!(r#"<m:affiliation client="{client}"/>"#));
-        self.publish(user, group, "PresInfo", &listed.collect::<String>())
+        self.publish([user; 2], group, "PresInfo", &listed.collect::<String>())
     }
 
     pub(super) fn activate(&mut self, user: &str, alias: &str, takes_over: bool) -> u16 {
@@ -265,7 +278,7 @@ impl Owner {
             "activating"
         };
         self.publish(
-            user,
+            [user; 2],
             alias,
             "PresInfoFA",
             &format!(
@@ -277,7 +290,12 @@ impl Owner {
     }
 
     pub(super) fn deactivate(&mut self, user: &str, alias: &str) {
-        assert_eq!(self.publish(user, alias, "PresInfoFA", ""), OK);
+        assert_eq!(self.deactivation(user, alias, user), OK);
+    }
+
+    /// A PUBLISH with Expires 0, whose tuple is that of the user `tuple`.
+    pub(super) fn deactivation(&mut self, user: &str, alias: &str, tuple: &str) -> Outcome {
+        self.publish([user, tuple], alias, "PresInfoFA", "")
     }
 
     /// The subscription, or the status that refuses it.

@@ -14,9 +14,9 @@ use crate::{
     world::GROUP_A,
 };
 
-const MERGED: &str = "sip:merged@x";
+pub(super) const MERGED: &str = "sip:merged@x";
 
-fn form(owner: &mut Owner) {
+pub(super) fn form(owner: &mut Owner) {
     for name in [ONE, TWO] {
         owner.catalog.insert(owner.document(name, |group| {
             group.regrouped_into = MERGED.parse().ok();
@@ -30,11 +30,11 @@ fn form(owner: &mut Owner) {
     });
 }
 
-fn through(client: &str, constituent: &str) -> Info {
+pub(super) fn through(client: &str, constituent: &str) -> Info {
     calling(client, MERGED).with(Field::AssociatedGroupId, constituent)
 }
 
-fn body(action: Action, id: &str, groups: &[&str], names: &str) -> Option<Part> {
+pub(super) fn body(action: Action, id: &str, groups: &[&str], names: &str) -> Option<Part> {
     let regroup = Regroup {
         action,
         id: id.parse().unwrap(),
@@ -45,16 +45,16 @@ fn body(action: Action, id: &str, groups: &[&str], names: &str) -> Option<Part> 
     Some(regroup_part(Mcptt, &regroup))
 }
 
-fn regroup(owner: &mut Owner, id: &str, groups: &[&str]) -> Outcome {
-    owner.message(&from("a", id), body(Action::Create, id, groups, ""))
+pub(super) fn regroup(owner: &mut Owner, id: &str, groups: &[&str]) -> Outcome {
+    owner.message(&from("b", id), body(Action::Create, id, groups, ""))
 }
 
-fn remove(owner: &mut Owner) -> Outcome {
-    owner.message(&from("a", MERGED), body(Action::Remove, MERGED, &[], ""))
+pub(super) fn remove(owner: &mut Owner) -> Outcome {
+    owner.message(&from("b", MERGED), body(Action::Remove, MERGED, &[], ""))
 }
 
 /// The notifications of regroups since the last look.
-fn told(owner: &mut Owner) -> Vec<(Action, Vec<UserId>)> {
+pub(super) fn told(owner: &mut Owner) -> Vec<(Action, Vec<UserId>)> {
     let bodies = owner
         .messages(200)
         .into_iter()
@@ -202,7 +202,7 @@ fn a_regroup_is_refused_for_each_of_its_reasons() {
 fn a_user_regroup_needs_no_affiliation_but_its_notification() {
     let mut owner = Owner::affiliated();
     for (status, result) in [(500, 480), (200, 200)] {
-        owner.send_message(&from("a", MERGED), body(Action::Create, MERGED, &[], "a d"));
+        owner.send_message(&from("b", MERGED), body(Action::Create, MERGED, &[], "a d"));
         assert_eq!(owner.messages(status).len(), 1);
         assert_eq!(owner.response(), (result, None));
     }
