@@ -32,8 +32,4 @@ impl<K: Eq + Hash, V: Clone + Ord> Index<K, V> {
     pub(crate) fn get(&self, key: &K) -> Vec<V> {
         self.0.get(key).into_iter().flatten().cloned().collect()
     }
-
-    pub(crate) fn keys(&self) -> impl Iterator<Item = &K> {
-        self.0.keys()
-    }
 }

@@ -89,8 +89,6 @@ pub enum Input {
     Order(ControllingOrder),
     /// These documents of the catalog have changed.
     Changed(Vec<DocumentKey>),
-    /// Any document of the catalog may have changed.
-    Documents,
 }
 
 /// The controlling function. It does no I/O: run it as an [`Application`].
@@ -136,12 +134,6 @@ impl Controlling {
         }
     }
 
-    /// Reviews all that it holds against the catalog. [`Input::Changed`] does less work.
-    pub fn documents_changed(&mut self, now: Instant) {
-        self.review_everything(now);
-        self.dispatch(now);
-    }
-
     /// How many calls and how many SIP dialogs it has.
     pub fn census(&self) -> (usize, usize) {
         (self.calls.len(), self.agent.dialog_count())
@@ -167,7 +159,6 @@ impl Application for Controlling {
                 self.review_documents(now, &keys);
                 self.dispatch(now);
             }
-            Input::Documents => self.documents_changed(now),
         }
     }
 

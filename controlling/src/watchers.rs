@@ -88,16 +88,6 @@ impl Watchers {
         }
     }
 
-    /// The groups whose dynamic data are watched.
-    pub(crate) fn groups(&self, service: Service) -> impl Iterator<Item = &GroupId> {
-        self.by_subject
-            .keys()
-            .filter_map(move |watched| match watched {
-                Watched::Group(own, group) if *own == service => Some(group),
-                _ => None,
-            })
-    }
-
     fn of(&self, watched: &Watched) -> Vec<SubscriptionId> {
         self.by_subject.get(watched).cloned().unwrap_or_default()
     }

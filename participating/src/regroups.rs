@@ -150,14 +150,19 @@ impl Participating {
     /// The document that configures a group. That of a regroup is its preconfigured group's (16.1).
     pub(crate) fn group_document(&self, service: Service, id: &GroupId) -> Option<Arc<Group>> {
         let catalog = &self.context.catalog;
-        catalog
-            .group(id)
+        self.documented(service, id)
             .or_else(|| catalog.group(self.regroups.get(service, id)?.preconfigured.as_ref()?))
+    }
+
+    /// The document of a group. A regroup keeps its ID while it exists, whatever is written under it.
+    fn documented(&self, service: Service, id: &GroupId) -> Option<Arc<Group>> {
+        let document = self.context.catalog.group(id);
+        document.filter(|_| self.regroups.get(service, id).is_none())
     }
 
     /// The groups that a temporary group or a group regroup combines, unless `id` is unknown to us.
     pub(crate) fn constituents_of(&self, service: Service, id: &GroupId) -> Option<Vec<GroupId>> {
-        match self.context.catalog.group(id) {
+        match self.documented(service, id) {
             Some(group) => Some(group.constituents.clone().unwrap_or_default()),
             None => Some(self.regroups.get(service, id)?.groups.clone()),
         }
@@ -167,7 +172,7 @@ impl Participating {
     fn is_in_group(&self, client: &Client, id: &GroupId) -> bool {
         let is_affiliated = |group| client.groups.is_affiliated(group);
         is_affiliated(id)
-            || match self.context.catalog.group(id) {
+            || match self.documented(client.user.service, id) {
                 Some(group) => group
                     .constituents
                     .iter()
@@ -204,7 +209,7 @@ impl Participating {
         info: &Info,
     ) -> Result<Option<GroupId>, Refusal> {
         let is_of_users = |regroup: &Regroup| regroup.groups.is_empty();
-        Ok(match self.context.catalog.group(id) {
+        Ok(match self.documented(client.user.service, id) {
             Some(group) if !group.is_temporary() => Some(id.clone()),
             None if self
                 .regroups

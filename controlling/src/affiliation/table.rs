@@ -68,11 +68,6 @@ impl Affiliations {
         }
     }
 
-    /// The groups that anybody is affiliated to.
-    pub(crate) fn groups(&self) -> impl Iterator<Item = &Key> {
-        self.by_group.keys()
-    }
-
     /// The affiliations to just that group.
     pub(crate) fn to(&self, service: Service, group: &GroupId) -> Vec<Member> {
         let users = self.by_group.get(&(service, group.clone()));

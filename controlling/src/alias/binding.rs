@@ -10,11 +10,7 @@ use mcx_signalling::AliasBinding;
 use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
 
 use super::Aliases;
-use crate::{
-    Controlling,
-    affiliation::Member,
-    groups::{Key, with_constituents},
-};
+use crate::{Controlling, affiliation::Member, groups::with_constituents};
 
 const CLAUSE: &str = "TS 24.379 9A.4.2.3.2";
 /// How many groups a user can bind one alias to.
@@ -24,11 +20,6 @@ impl Aliases {
     /// The alias that a user has bound to a group, or else to one of its constituents.
     pub(crate) fn bound(&self, service: Service, user: &UserId, group: &Group) -> Option<&UserId> {
         with_constituents(group).find_map(|id| self.bound_to(service, user, id))
-    }
-
-    /// The groups that any alias is bound to.
-    pub(crate) fn bound_groups(&self) -> impl Iterator<Item = &Key> {
-        self.by_group.keys()
     }
 
     /// Ends the bindings to a group of the users that `wanted` picks.

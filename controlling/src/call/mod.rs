@@ -188,11 +188,6 @@ impl Calls {
         self.by_group.contains_key(&(service, group.clone()))
     }
 
-    /// The groups that have a call.
-    pub(crate) fn groups(&self) -> impl Iterator<Item = &Key> {
-        self.by_group.keys()
-    }
-
     /// A group whose emergency has ended since the last look.
     pub(crate) fn pop_ended_emergency(&mut self) -> Option<Key> {
         self.priorities.ended.pop()

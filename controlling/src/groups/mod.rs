@@ -69,11 +69,9 @@ impl Controlling {
         let mut group = document
             .map(Arc::unwrap_or_clone)
             .or_else(|| self.configured_regroup(service, id))?;
-        let mut parts = self.context.catalog.constituents(&group);
+        let mut parts = self.context.catalog.active_constituents(service, &group);
         parts.retain(|part| {
-            part.supports(service)
-                && !part.disabled
-                && !self.is_in_emergency(service, &part.id)
+            !self.is_in_emergency(service, &part.id)
                 && !regroups.has(service, &part.id)
                 && regroups
                     .with_constituent(service, &part.id)

@@ -29,22 +29,6 @@ impl Controlling {
         }
     }
 
-    /// The same when any document may have changed.
-    pub(crate) fn review_everything(&mut self, now: Instant) {
-        self.groups.merged.get_mut().clear();
-        for service in self.context.services.clone() {
-            let in_use = (self.affiliations.groups())
-                .chain(self.aliases.bound_groups())
-                .chain(self.calls.groups())
-                .filter(|(own, _)| *own == service)
-                .map(|(_, id)| id)
-                .chain(self.watchers.groups(service))
-                .chain(self.groups.regroups.of(service).map(|regroup| &regroup.id));
-            self.review_groups(now, service, in_use.cloned().collect());
-            self.review_service(now, service);
-        }
-    }
-
     fn review_service(&mut self, now: Instant, service: Service) {
         self.review_aliases(now, service);
         self.reconfigure_calls(now, service);

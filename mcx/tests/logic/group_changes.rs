@@ -107,7 +107,7 @@ fn only_the_documents_that_are_named_are_reviewed() {
     keys.iter().for_each(|key| owner.catalog.remove(key));
     for (input, calls) in [
         (Input::Changed(keys[..1].to_vec()), 1),
-        (Input::Documents, 0),
+        (Input::Changed(keys[1..].to_vec()), 0),
     ] {
         owner.function.handle_input(owner.now, input);
         assert_eq!(owner.function.census().0, calls);

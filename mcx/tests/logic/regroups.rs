@@ -118,3 +118,14 @@ fn every_client_of_a_member_is_in_a_user_regroup_until_it_is_removed() {
     assert_eq!(world.refused(call).0, 404);
     world.all_log_off(&["a", "b", "b2", "c"]);
 }
+
+#[test]
+fn a_document_written_under_a_regroups_id_does_not_keep_its_members_from_being_invited() {
+    let mut world = World::with(&["a", "b"]);
+    world.send(regroup("a", &[], &["a", "b"]));
+    world.edit_group(|group| group.id = REGROUP.parse().unwrap());
+    assert_eq!(
+        world.send(on_group("a", "prearranged", REGROUP, "")),
+        "a 200; b INVITE"
+    );
+}
