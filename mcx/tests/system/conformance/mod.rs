@@ -26,16 +26,22 @@ use mcx_conformance::PRIVATE_LAB;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use self::ids::PURPOSES;
+use self::ids::{CALLS, CORE, PURPOSES, SECURITY, SERVICES};
 use crate::lab::{Lab, Process, mcx};
 
-/// One run of the whole suite in each mode, which several tests judge. They mostly wait, and so run side by side.
-static RUNS: LazyLock<[Report; 2]> = LazyLock::new(|| {
-    let start = |mode| Tester::start(conformance().args(["--protection", mode]));
-    ["off", "required"].map(start).map(Tester::finish)
+/// The whole suite in each mode, in two halves, which several tests judge. They mostly wait, and so run side by side.
+static RUNS: LazyLock<[[Report; 2]; 2]> = LazyLock::new(|| {
+    let start = |(mode, security)| {
+        [&[CORE, security, SERVICES].concat()[..], CALLS].map(|ids| {
+            let cases = ids.iter().flat_map(|id| ["--case", id]);
+            Tester::start(conformance().args(["--protection", mode]).args(cases))
+        })
+    };
+    let testers = [("off", &SECURITY[..2]), ("required", SECURITY)].map(start);
+    testers.map(|halves| halves.map(Tester::finish))
 });
-static SUITE: LazyLock<&Report> = LazyLock::new(|| &RUNS[0]);
-static PROTECTED_SUITE: LazyLock<&Report> = LazyLock::new(|| &RUNS[1]);
+static SUITE: LazyLock<Report> = LazyLock::new(|| Report::joined(&RUNS[0]));
+static PROTECTED_SUITE: LazyLock<Report> = LazyLock::new(|| Report::joined(&RUNS[1]));
 
 fn conformance() -> Command {
     let mut command = mcx();
@@ -117,6 +123,23 @@ struct Report {
 impl Report {
     fn of(command: &mut Command) -> Self {
         Tester::start(command).finish()
+    }
+
+    /// The cases and captures of both, and the worse exit status.
+    fn joined([one, other]: &[Self; 2]) -> Self {
+        let mut files = one.files.clone();
+        files.extend(other.files.clone());
+        files.retain(|name, _| name.ends_with(".pcapng"));
+        let report = json!({ "cases": ([one.cases(), other.cases()].concat()) });
+        files.insert("report.json".to_owned(), report.to_string().into());
+        Self {
+            status: one
+                .status
+                .zip(other.status)
+                .map(|(one, other)| one.max(other)),
+            output: format!("{}{}", one.output, other.output),
+            files,
+        }
     }
 
     /// Runs `cases` in clear against the server of `pixit`.

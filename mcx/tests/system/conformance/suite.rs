@@ -1,7 +1,7 @@
 //! The server passes the suite, and the reports say so.
 
 use super::{
-    Report, SUITE,
+    RUNS, Report, SUITE,
     ids::{CALLS, CORE, SECURITY, SERVICES},
     pixit_of, short_timed_lab, tshark,
 };
@@ -14,9 +14,13 @@ fn every_case_passes() {
 
 #[test]
 fn the_report_has_every_case_in_every_form() {
-    let (junit, html) = (SUITE.text("junit.xml"), SUITE.text("report.html"));
+    RUNS.iter().flatten().for_each(has_every_form);
+}
+
+fn has_every_form(report: &Report) {
+    let (junit, html) = (report.text("junit.xml"), report.text("report.html"));
     mcx_documents::xml::Element::parse(junit.as_bytes()).unwrap();
-    let captures = SUITE.captures();
+    let captures = report.captures();
     assert!(junit.contains(&format!(
         "tests=\"{}\" failures=\"0\" errors=\"0\"",
         captures.len()
@@ -26,7 +30,7 @@ fn the_report_has_every_case_in_every_form() {
         assert!(html.contains(&format!(">{id}</a>")), "{id}");
         assert!(capture.starts_with(b"\n\r\r\n"), "{id}");
     }
-    let files = SUITE.files.keys().filter(|name| name.ends_with(".pcapng"));
+    let files = report.files.keys().filter(|name| name.ends_with(".pcapng"));
     assert_eq!(files.count(), captures.len());
 }
 

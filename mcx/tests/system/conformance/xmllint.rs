@@ -17,9 +17,6 @@ const KMS: &[&str] = &[
     "w3c/xenc-schema.xsd",
 ];
 const REGROUP: &str = "24379/preconfiguredRegroup.xsd";
-/// Text, or an element of XML Encryption.
-const PROTECTED_URI: &str = "<xs:complexType name='protected' mixed='true'><xs:sequence>\
-    <xs:any namespace='http://www.w3.org/2001/04/xmlenc#' minOccurs='0'/></xs:sequence></xs:complexType>";
 const OWN_SCHEMA: &str = "mcx-group.xsd";
 /// Each root element that the server sends, with its schema and those of its extensions.
 const ROOTS: &[(&str, &[&str])] = &[
@@ -81,7 +78,7 @@ const ROOTS: &[(&str, &[&str])] = &[
     ),
 ];
 
-/// A copy of the reference schemas, with three changes, and the schema of our own extension.
+/// A copy of the reference schemas, with four changes, and the schema of our own extension.
 struct Schemas(TempDir);
 
 impl Schemas {
@@ -113,11 +110,12 @@ impl Schemas {
                 }
                 if path.ends_with(REGROUP) {
                     // The schema has no encrypted form, but the test system of TS 36.579-5 sends one.
-                    let clear = "type=\"xs:anyURI\"";
-                    assert_eq!(text.matches(clear).count(), 4);
-                    text = text
-                        .replace(clear, "type=\"mcpttrgrp:protected\"")
-                        .replace("</xs:schema>", &format!("{PROTECTED_URI}</xs:schema>"));
+                    text = with_encrypted_form(&text, "", "xs:anyURI", "mcpttrgrp", 4);
+                }
+                if path.ends_with("24379/mcpttInfo.xsd") {
+                    // TS 24.379 F.1.3 gives it one, although the schema makes it a string.
+                    let name = "name=\"associated-group-id\" ";
+                    text = with_encrypted_form(&text, name, "xs:string", "mcpttinfo", 1);
                 }
                 fs::write(
                     copy.path().join(path.strip_prefix(reference).unwrap()),
@@ -160,6 +158,24 @@ impl Schemas {
         let said = String::from_utf8_lossy(&output.stderr).into_owned();
         output.status.success().then_some(()).ok_or(said)
     }
+}
+
+/// Lets the `count` elements whose type `simple` follows `before` hold XML Encryption in the place of their text.
+fn with_encrypted_form(
+    schema: &str,
+    before: &str,
+    simple: &str,
+    prefix: &str,
+    count: usize,
+) -> String {
+    let clear = format!("{before}type=\"{simple}\"");
+    assert_eq!(schema.matches(&clear).count(), count);
+    let end = "<xs:complexType name='protected' mixed='true'><xs:sequence>\
+        <xs:any namespace='http://www.w3.org/2001/04/xmlenc#' minOccurs='0'/></xs:sequence>\
+        <xs:attribute name='type' fixed='Encrypted'/></xs:complexType></xs:schema>";
+    schema
+        .replace(&clear, &format!("{before}type=\"{prefix}:protected\""))
+        .replace("</xs:schema>", end)
 }
 
 #[test]
