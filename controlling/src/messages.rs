@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use mcx_documents::info::{Field, Info};
 use mcx_signalling::{AliasBinding, Bodies, Errand, Topic, info_part, target};
-use mcx_sip::{Method, Part, Rejection, Request, RequestId};
+use mcx_sip::{Part, Rejection, Request, RequestId};
 use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
 
 use crate::{Controlling, call::rules};
@@ -75,10 +75,7 @@ impl Controlling {
         parts: impl IntoIterator<Item = Part>,
     ) -> RequestId {
         let to = &self.context.participating;
-        let message =
-            self.context
-                .address
-                .tagged_request(service, Method::Message, to.psi(service));
+        let message = self.context.address.message_to(to, service);
         self.agent.request(now, to.hop(), message.with_parts(parts))
     }
 

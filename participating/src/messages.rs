@@ -112,10 +112,7 @@ impl Participating {
         parts: impl IntoIterator<Item = Part>,
     ) -> RequestId {
         let to = &self.context.controlling;
-        let message =
-            self.context
-                .address
-                .tagged_request(service, Method::Message, to.psi(service));
+        let message = self.context.address.message_to(to, service);
         self.agent.request(now, to.hop(), message.with_parts(parts))
     }
 

@@ -1,6 +1,6 @@
 use std::sync::Arc;
 
-use mcx_sip::{FeatureTags, Hop, Method, Origin, Request, Response, Uri};
+use mcx_sip::{FeatureTags, Headers, Hop, Method, Origin, Request, Response, Uri};
 use mcx_types::{Refusal, Service};
 
 /// Where a function is: its host, under which it has one public service identity for each service.
@@ -85,6 +85,11 @@ impl Address {
         })
     }
 
+    /// A MESSAGE from this function to another.
+    pub fn message_to(&self, other: &Self, service: Service) -> Request {
+        self.tagged_request(service, Method::Message, other.psi(service))
+    }
+
     /// A request from this function in a dialog.
     pub fn request_in_dialog(&self, service: Service, method: Method) -> Request {
         Request::in_dialog(method).with_header(
@@ -106,4 +111,17 @@ impl Address {
 pub fn session_contact(service: Service, uri: &Uri, focus: bool) -> String {
     let focus = if focus { ";isfocus" } else { "" };
     format!("<{uri}>{}{focus}", FeatureTags::contact_params(service))
+}
+
+/// What tells a client that it may release an ambient listening call (TS 24.379 D.3).
+pub fn may_release_listening(service: Service) -> Headers {
+    let mut headers = Headers::default();
+    headers.push(
+        "Feature-Caps",
+        format_args!(
+            "*;+{}.ambient-listening-call-release",
+            service.feature_tag()
+        ),
+    );
+    headers
 }

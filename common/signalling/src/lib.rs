@@ -14,7 +14,7 @@ mod publish;
 mod relayed;
 mod targets;
 
-pub use addressing::{Address, session_contact};
+pub use addressing::{Address, may_release_listening, session_contact};
 pub use alias_binding::AliasBinding;
 pub use bodies::{Bodies, info_part, location_part, regroup_part, sdp_part, xml_part};
 pub use change::{info_request, require_change};

@@ -119,9 +119,9 @@ impl Relays {
             true => address.response(service, 200),
             false => relayed_failure(response),
         };
-        let info = Bodies::new(service, response.parts())
-            .readable_info()
-            .filter(|_| trusted);
+        let info = trusted
+            .then(|| Bodies::new(service, response.parts()).readable_info())
+            .flatten();
         agent.respond(now, received, back.with_parts(info.as_ref().map(info_part)));
     }
 }

@@ -4,6 +4,7 @@ use std::time::Instant;
 
 use mcx_documents::info::{Ambient, Field, Info, SessionType};
 use mcx_media::plane::{CallKind, ConferenceId};
+use mcx_signalling::may_release_listening;
 use mcx_sip::{Headers, SessionId};
 use mcx_types::{Service, UserId};
 
@@ -16,20 +17,10 @@ pub(super) const ADMINISTRATOR: &str = "administrator-action";
 const CALLED: &str = "call-request-for-listened-to-client";
 pub(super) const CALLING: &str = "call-request-initiated-by-listened-to-client";
 
-/// What tells a client that it may release the call (D.3).
-pub(super) fn may_release() -> Headers {
-    let mut headers = Headers::default();
-    headers.push(
-        "Feature-Caps",
-        "*;+g.3gpp.mcptt.ambient-listening-call-release",
-    );
-    headers
-}
-
 /// 11.1.6.4.1 steps 6 and 7.
-pub(super) fn invitation(ambient: Ambient) -> Headers {
+pub(super) fn invitation(service: Service, ambient: Ambient) -> Headers {
     if ambient == Ambient::Local {
-        return may_release();
+        return may_release_listening(service);
     }
     let mut headers = Headers::default();
     headers.push("Alert-Info", "<file:///dev/null>");

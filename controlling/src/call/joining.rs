@@ -7,7 +7,9 @@ use mcx_media::{
     floor::Location,
     plane::{ConferenceId, ImplicitRequest, Membership},
 };
-use mcx_signalling::{Refresher, info_part, info_request, sdp_part, session_accepted};
+use mcx_signalling::{
+    Refresher, info_part, info_request, may_release_listening, sdp_part, session_accepted,
+};
 use mcx_sip::{Part, Response, SessionId};
 use mcx_types::{Refusal, Warning};
 
@@ -80,7 +82,7 @@ impl Controlling {
         let id = party.call;
         call.joined.insert(invite.session);
         if call.kind == SessionType::AmbientListening {
-            response.headers.append(ambient::may_release());
+            response.headers.append(may_release_listening(call.service));
         }
         let response = session_accepted(
             response,

@@ -26,9 +26,10 @@ impl Controlling {
         let to_alias = invite.info.is_true(Field::CallToFunctionalAliasInd);
         let (users, called_alias) = self.called(&invite, users, to_alias)?;
         let (subject, headers) = match invite.kind {
-            SessionType::AmbientListening => {
-                (Subject::Nobody, ambient::invitation(invite.info.ambient()?))
-            }
+            SessionType::AmbientListening => (
+                Subject::Nobody,
+                ambient::invitation(invite.service, invite.info.ambient()?),
+            ),
             // 11.1.8.2.3
             _ if invite.info.is_true(Field::CallTransferInd) => {
                 (Subject::Users(&users), invite.headers.only(&["Replaces"]))

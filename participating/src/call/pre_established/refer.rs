@@ -4,7 +4,7 @@ use std::time::{Duration, Instant};
 
 use mcx_documents::info::{Field, Info, SessionType};
 use mcx_media::plane::LegId;
-use mcx_signalling::{Bodies, session_contact};
+use mcx_signalling::{Bodies, may_release_listening, session_contact};
 use mcx_sip::{Origin, Request, RequestId, Response, Uri};
 use mcx_types::Refusal;
 
@@ -223,11 +223,7 @@ impl Participating {
         let config = self.context.catalog.service_config(service);
         let answer = call.streams.answer_refer(&*self.context.media, highest);
         if call.kind == SessionType::AmbientListening {
-            let tag = format!(
-                "*;+{}.ambient-listening-call-release",
-                service.feature_tag()
-            );
-            accepted.headers.push("Feature-Caps", tag);
+            accepted.headers.append(may_release_listening(service));
         }
         let is_raised = |value: &&str| {
             config.as_ref().is_some_and(|config| {
