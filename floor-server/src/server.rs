@@ -11,7 +11,7 @@ use std::{
 
 use mcx_media::plane::{
     Attachment, Command, ConferenceConfig, ConferenceId, EventSink, Leg, LegConfig, LegId,
-    MediaError, MediaPlane, Participant, ParticipantId, Side, Standing,
+    MediaError, MediaPlane, Participant, ParticipantId, Side, Standing, mbms,
 };
 use mcx_trace::Tap;
 use mio::Waker;
@@ -144,6 +144,16 @@ impl MediaPlane for FloorServer {
         };
         shared.order(Order::OpenParticipant(Box::new(new)))?;
         Ok(participant)
+    }
+
+    fn open_bearer(
+        &self,
+        _: mbms::BearerConfig,
+        _: mbms::EventSink,
+    ) -> Result<mbms::Bearer, MediaError> {
+        Err(MediaError::Bearer(
+            "this media plane has no multicast".into(),
+        ))
     }
 
     fn send(&self, command: Command) {

@@ -6,6 +6,7 @@ mod refusal;
 mod release;
 mod service;
 pub mod text;
+mod tmgi;
 mod warning;
 
 pub use deviation::{Deviation, Deviations};
@@ -13,4 +14,5 @@ pub use identity::{ClientId, GroupId, InvalidIdentity, UserId};
 pub use refusal::Refusal;
 pub use release::Release;
 pub use service::Service;
+pub use tmgi::{InvalidTmgi, Tmgi};
 pub use warning::Warning;

@@ -76,6 +76,8 @@ impl Engine {
                 self.conference_of.remove(&id);
             }
             Order::Command(Command::CloseConference(id)) => self.close_conference(id),
+            // No bearer is open.
+            Order::Command(Command::Mbms(_)) => {}
             Order::Shutdown => self.stopping = true,
         }
     }

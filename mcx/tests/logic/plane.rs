@@ -21,6 +21,10 @@ pub(crate) struct State {
     pub(crate) call_control: Vec<(LegId, mcx_media::call_control::Message)>,
     /// How many more legs can be opened.
     pub(crate) legs_left: Option<usize>,
+    /// The bearers, open or closed, in the order of their opening.
+    pub(crate) bearers: Vec<(BearerId, mbms::BearerConfig)>,
+    /// Why no bearer can be opened.
+    pub(crate) bearer_fault: Option<String>,
 }
 
 impl Plane {
@@ -129,10 +133,24 @@ impl MediaPlane for Plane {
         })
     }
 
+    fn open_bearer(
+        &self,
+        config: mbms::BearerConfig,
+        _: mbms::EventSink,
+    ) -> Result<mbms::Bearer, MediaError> {
+        if let Some(fault) = self.0.lock().unwrap().bearer_fault.clone() {
+            return Err(MediaError::Bearer(fault));
+        }
+        let (id, port) = (BearerId(self.open(0)), config.port.unwrap_or(40_000));
+        self.0.lock().unwrap().bearers.push((id, config));
+        Ok(mbms::Bearer { id, port })
+    }
+
     fn send(&self, command: Command) {
         let mut state = self.0.lock().unwrap();
         if let Command::CloseLeg(LegId(id))
         | Command::Leave(ParticipantId(id))
+        | Command::Mbms(mbms::Command::CloseBearer(BearerId(id)))
         | Command::CloseConference(ConferenceId(id)) = command
         {
             state.open.retain(|own, parent| *own != id && *parent != id);

@@ -4,6 +4,7 @@
 //! *conference* arbitrates the floor among its *participants* and fans speech out (6.3).
 
 mod conference;
+pub mod mbms;
 mod membership;
 mod side;
 
@@ -45,6 +46,13 @@ pub trait MediaPlane: Send + Sync {
         attachment: Attachment,
         offered_ssrc: Option<u32>,
     ) -> Result<Participant, MediaError>;
+
+    /// Activates an MBMS bearer. An error says what is wrong with its settings or its socket.
+    fn open_bearer(
+        &self,
+        config: mbms::BearerConfig,
+        events: mbms::EventSink,
+    ) -> Result<mbms::Bearer, MediaError>;
 
     /// Carries out a command. The methods below spell each one.
     fn send(&self, command: Command);
@@ -88,6 +96,11 @@ pub trait MediaPlane: Send + Sync {
     fn close_conference(&self, conference: ConferenceId) {
         self.send(Command::CloseConference(conference));
     }
+
+    /// See [`mbms::Command`].
+    fn mbms(&self, command: mbms::Command) {
+        self.send(Command::Mbms(command));
+    }
 }
 
 /// What signalling tells the media plane.
@@ -130,6 +143,8 @@ pub enum Command {
     Leave(ParticipantId),
     /// Removes a conference with all its participants (6.3.3).
     CloseConference(ConferenceId),
+    /// Something about a bearer or a conversation.
+    Mbms(mbms::Command),
 }
 
 /// What a conference tells the controlling function.
@@ -215,6 +230,9 @@ pub enum MediaError {
     /// SDP would have to name the unspecified address.
     #[error("the address to put in SDP is unknown: set the advertised address")]
     NoAddress,
+    /// A bearer cannot be activated, for this reason in plain words.
+    #[error("cannot activate the bearer: {0}")]
+    Bearer(String),
     /// The media plane has shut down.
     #[error("the media plane has stopped")]
     Stopped,
@@ -241,4 +259,6 @@ ids! {
     ConferenceId,
     /// Names a participant of a conference.
     ParticipantId,
+    /// Names an MBMS bearer, from its opening to its closing.
+    BearerId,
 }
