@@ -6,6 +6,7 @@ pub mod conference_info;
 pub mod config;
 pub mod info;
 pub mod location;
+pub mod mbms;
 pub mod poc_settings;
 pub mod presence;
 pub mod regroup;

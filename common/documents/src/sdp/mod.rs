@@ -12,7 +12,9 @@ use std::net::SocketAddr;
 
 pub use control::ControlParams;
 pub use format::Format;
+pub(crate) use read::{session, value};
 pub use write::Writer;
+pub(crate) use write::section;
 
 /// The MIME type.
 pub const MIME_TYPE: &str = "application/sdp";

@@ -44,9 +44,7 @@ impl Description {
         bytes: &[u8],
         deviations: &mut Deviations,
     ) -> Result<Self, Refusal> {
-        let session = Session::parse(bytes.trim_ascii()).map_err(|error| {
-            Refusal::new(400, "RFC 4566 5", format!("the SDP is malformed: {error}"))
-        })?;
+        let session = session(bytes)?;
         if session.medias.len() > MAX_SECTIONS {
             return Err(Refusal::new(
                 488,
@@ -99,6 +97,11 @@ impl Description {
     }
 }
 
+pub(crate) fn session(bytes: &[u8]) -> Result<Session, Refusal> {
+    Session::parse(bytes.trim_ascii())
+        .map_err(|error| Refusal::new(400, "RFC 4566 5", format!("the SDP is malformed: {error}")))
+}
+
 fn values<'a>(attributes: &'a [sdp_types::Attribute], name: &str) -> impl Iterator<Item = &'a str> {
     let named = attributes
         .iter()
@@ -106,7 +109,7 @@ fn values<'a>(attributes: &'a [sdp_types::Attribute], name: &str) -> impl Iterat
     named.map(|attribute| attribute.value.as_deref().unwrap_or_default().trim())
 }
 
-fn value<'a>(attributes: &'a [sdp_types::Attribute], name: &str) -> Option<&'a str> {
+pub(crate) fn value<'a>(attributes: &'a [sdp_types::Attribute], name: &str) -> Option<&'a str> {
     values(attributes, name).next()
 }
 

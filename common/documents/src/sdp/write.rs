@@ -99,7 +99,7 @@ fn add_candidates(media: &mut Media, description: &Description, line: &Line) {
     }
 }
 
-fn section(media: &str, port: u16, proto: &str, fmt: &str) -> Media {
+pub(crate) fn section(media: &str, port: u16, proto: &str, fmt: &str) -> Media {
     Media {
         media: media.to_owned(),
         proto: proto.to_owned(),

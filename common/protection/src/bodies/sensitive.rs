@@ -52,7 +52,8 @@ const CONTENTS: [(&str, &[&str]); 3] = [
 /// Contents that we encrypt, and take in either form. F.7 gives a regroup no encrypted form, but
 /// 3GPP's test system sends clients this one.
 ///
-/// Any other element of a simple type stays in clear, since no receiver expects it otherwise.
+/// Any other element of a simple type stays in clear, since no receiver expects it otherwise. That
+/// holds for the whole MBMS usage information, which is only signed (6.6.3.1, F.2.3).
 const OPTIONAL_CONTENTS: [(&str, &[&str]); 1] = [(
     "regroup",
     &["preconfigured-group", "regroup-uri", "group", "user"],
@@ -206,6 +207,8 @@ mod tests {
     fn values_without_an_encrypted_form_go_in_clear_and_are_taken_in_either() {
         for (root, name) in [
             ("command-list", "group"),
+            ("mcptt-mbms-usage-info", "group"),
+            ("mcptt-mbms-usage-info", "session-id"),
             ("mcpttinfo", "binding-fa-uri"),
             ("mcpttinfo", "unbinding-fa-uri"),
             ("mcpttinfo", "forwarded-by-functional-alias"),
