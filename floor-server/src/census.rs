@@ -22,9 +22,13 @@ pub struct Census {
     pub participants: usize,
     /// The bound UDP ports.
     pub ports: usize,
+    /// The MBMS bearers, each with one socket of its own.
+    pub bearers: usize,
+    /// The conversations of all bearers, mapped or not.
+    pub conversations: usize,
 }
 
-#[derive(Debug, Default)]
+#[derive(Clone, Debug, Default)]
 pub(crate) struct Counter(Arc<AtomicUsize>);
 
 /// One unit of a counter, given back when it is dropped.

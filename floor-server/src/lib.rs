@@ -3,6 +3,8 @@
 mod census;
 mod engine;
 mod floor;
+mod mbms;
+mod outlet;
 mod ports;
 mod server;
 mod settings;

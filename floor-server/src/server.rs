@@ -10,8 +10,8 @@ use std::{
 };
 
 use mcx_media::plane::{
-    Attachment, Command, ConferenceConfig, ConferenceId, EventSink, Leg, LegConfig, LegId,
-    MediaError, MediaPlane, Participant, ParticipantId, Side, Standing, mbms,
+    Attachment, BearerId, Command, ConferenceConfig, ConferenceId, EventSink, Leg, LegConfig,
+    LegId, MediaError, MediaPlane, Participant, ParticipantId, Side, Standing, mbms,
 };
 use mcx_trace::Tap;
 use mio::Waker;
@@ -19,7 +19,9 @@ use mio::Waker;
 use crate::{
     Census, Settings,
     census::{AudioSsrcs, Counter},
-    engine::{Engine, NewLeg, NewParticipant, Order},
+    engine::{Bearer, Engine, NewLeg, NewParticipant, Order},
+    mbms::Subchannels,
+    outlet::Multicast,
     ports::{Ports, Sockets},
 };
 
@@ -38,6 +40,8 @@ struct Shared {
     legs: Counter,
     conferences: Counter,
     participants: Counter,
+    bearers: Counter,
+    conversations: Counter,
 }
 
 impl FloorServer {
@@ -53,7 +57,8 @@ impl FloorServer {
     ) -> io::Result<(Self, JoinHandle<()>)> {
         let ports = Ports::new(&settings, listen, advertised)?;
         let (orders, inbox) = mpsc::channel();
-        let (engine, waker) = Engine::new(&settings, inbox, tap)?;
+        let conversations = Counter::default();
+        let (engine, waker) = Engine::new(&settings, inbox, tap, conversations.clone())?;
         let thread = thread::Builder::new().name("media".into()).spawn(move || {
             if let Err(error) = engine.run() {
                 tracing::error!(%error, "the media thread cannot wait for its sockets");
@@ -70,6 +75,8 @@ impl FloorServer {
             legs: Counter::default(),
             conferences: Counter::default(),
             participants: Counter::default(),
+            bearers: Counter::default(),
+            conversations,
         };
         Ok((Self(Arc::new(shared)), thread))
     }
@@ -81,6 +88,8 @@ impl FloorServer {
             conferences: self.0.conferences.get(),
             participants: self.0.participants.get(),
             ports: self.0.ports.bound.get(),
+            bearers: self.0.bearers.get(),
+            conversations: self.0.conversations.get(),
         }
     }
 
@@ -148,12 +157,16 @@ impl MediaPlane for FloorServer {
 
     fn open_bearer(
         &self,
-        _: mbms::BearerConfig,
-        _: mbms::EventSink,
+        config: mbms::BearerConfig,
+        events: mbms::EventSink,
     ) -> Result<mbms::Bearer, MediaError> {
-        Err(MediaError::Bearer(
-            "this media plane has no multicast".into(),
-        ))
+        let shared = &self.0;
+        let subchannels = Subchannels::new(&config).map_err(MediaError::Bearer)?;
+        let outlet = Box::new(Multicast::activate(&config).map_err(MediaError::Bearer)?);
+        let (id, port) = (BearerId(shared.next_id()), subchannels.general_port);
+        let bearer = Bearer::new(config, subchannels, outlet, events, shared.bearers.add());
+        shared.order(Order::OpenBearer(id, Box::new(bearer)))?;
+        Ok(mbms::Bearer { id, port })
     }
 
     fn send(&self, command: Command) {

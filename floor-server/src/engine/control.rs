@@ -54,11 +54,15 @@ impl Engine {
             Order::Command(Command::Attach(id, call)) => {
                 self.with_leg(id, |leg, wire| leg.attach(call, wire))
             }
-            Order::Command(Command::Detach(id)) => self.with_leg(id, Leg::detach),
+            Order::Command(Command::Detach(id)) => {
+                self.leave_conversation(id, now);
+                self.with_leg(id, Leg::detach)
+            }
             Order::Command(Command::CallControl(id, message)) => {
                 self.with_leg(id, |leg, wire| leg.send_call_control(&message, wire))
             }
             Order::Command(Command::CloseLeg(id)) => {
+                self.leave_conversation(id, now);
                 if let Some(leg) = self.legs.remove(&id) {
                     leg.close(&mut self.wire);
                 }
@@ -76,8 +80,11 @@ impl Engine {
                 self.conference_of.remove(&id);
             }
             Order::Command(Command::CloseConference(id)) => self.close_conference(id),
-            // No bearer is open.
-            Order::Command(Command::Mbms(_)) => {}
+            Order::OpenBearer(id, bearer) => self.wire.bearers.insert(id, *bearer),
+            Order::Command(Command::Mbms(command)) => {
+                let client_of = |id| Some(self.legs.get(&id).filter(|leg| !leg.is_idle())?.client);
+                self.wire.obey_mbms(command, client_of, now);
+            }
             Order::Shutdown => self.stopping = true,
         }
     }
@@ -86,6 +93,12 @@ impl Engine {
         if let Some(leg) = self.legs.get_mut(&id) {
             act(leg, &mut self.wire);
         }
+    }
+
+    /// The Floor Acks that a leg owes go while it still leads to its call.
+    fn leave_conversation(&mut self, id: LegId, now: Instant) {
+        self.wire.leave_conversation(id, now);
+        self.send_acks(now);
     }
 
     fn connect_client(&mut self, id: LegId, remote: Remote, now: Instant) {

@@ -21,6 +21,7 @@ reasons! {
     BadDestination = "media-bad-destination",
     SocketError = "media-socket-error",
     Strict = "media-strict",
+    BearerError = "mbms-send-failed",
     StunUnanswered = "stun-unanswered",
     RtpMalformed = "rtp-malformed",
     RtpUnpermitted = "rtp-without-permission",

@@ -60,6 +60,22 @@ impl Formats {
         }
     }
 
+    /// The payload types under which this participant receives `format`, one bit for each.
+    pub(super) fn types_of(&self, format: &PayloadFormat) -> u128 {
+        let wanted = Self::new(std::slice::from_ref(format));
+        let own = if self.0.is_empty() { &wanted } else { self };
+        let fits = |own: &&Format| {
+            wanted
+                .0
+                .iter()
+                .any(|it| it.codec == own.codec && it.packing == own.packing)
+        };
+        own.0
+            .iter()
+            .filter(fits)
+            .fold(0, |types, own| types | 1 << (own.received_as & 0x7f))
+    }
+
     /// A well-formed `datagram` of `format`, as this participant must receive it.
     pub(super) fn adapt<'a>(
         &self,

@@ -94,8 +94,9 @@ impl Leg {
 
     pub(super) fn flush_to_client(&mut self, wire: &mut Wire) {
         if !self.held && wire.is_connected(self.client) {
+            let remote = matches!(self.network, Link::Sockets(_));
             for packet in self.to_client.take() {
-                wire.send_control(self.client, packet);
+                wire.send_floor(self.client, packet, remote);
             }
         }
     }

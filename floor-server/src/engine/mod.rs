@@ -1,5 +1,6 @@
 //! The media thread. It owns every socket, leg and conference, so forwarding needs no lock.
 
+mod bearer;
 mod conference;
 mod control;
 mod drops;
@@ -21,11 +22,13 @@ use std::{
 };
 
 use mcx_media::plane::{
-    Command, ConferenceConfig, ConferenceId, EventSink, LegConfig, LegId, ParticipantId, Standing,
+    BearerId, Command, ConferenceConfig, ConferenceId, EventSink, LegConfig, LegId, ParticipantId,
+    Standing,
 };
 use mcx_trace::Tap;
 use mio::{Events, Poll, Token, Waker};
 
+pub(crate) use self::bearer::Bearer;
 use self::{
     conference::Conference,
     endpoint::Channel,
@@ -34,7 +37,7 @@ use self::{
 };
 use crate::{
     Settings,
-    census::{Counted, SsrcLease},
+    census::{Counted, Counter, SsrcLease},
     floor::Options,
     ports::Sockets,
 };
@@ -53,6 +56,7 @@ pub(crate) enum Order {
     OpenLeg(Box<NewLeg>),
     OpenConference(ConferenceId, ConferenceConfig, EventSink, Counted),
     OpenParticipant(Box<NewParticipant>),
+    OpenBearer(BearerId, Box<Bearer>),
     Command(Command),
     Shutdown,
 }
@@ -93,11 +97,12 @@ impl Engine {
         settings: &Settings,
         orders: Receiver<Order>,
         tap: Tap,
+        conversations: Counter,
     ) -> io::Result<(Self, Waker)> {
         let poll = Poll::new()?;
         let waker = Waker::new(poll.registry(), WAKER)?;
         let engine = Self {
-            wire: Wire::new(settings, poll.registry().try_clone()?, tap),
+            wire: Wire::new(settings, poll.registry().try_clone()?, tap, conversations),
             poll,
             orders,
             stopping: false,
@@ -142,6 +147,8 @@ impl Engine {
             }
             let now = Instant::now();
             self.ring_alarms(now);
+            self.wire.ring_conversations(Instant::now());
+            self.send_acks(now);
             self.wire.drops.flush(&self.wire.tap, now);
             busy = more_orders || self.wire.ready_count() > 0;
         }
@@ -161,7 +168,12 @@ impl Engine {
 
     fn time_to_sleep(&self) -> Option<Duration> {
         let alarm = self.alarms.first().map(|alarm| alarm.0);
-        let deadline = alarm.into_iter().chain(self.wire.drops.deadline()).min()?;
+        let deadlines = [
+            alarm,
+            self.wire.bearers.deadline(),
+            self.wire.drops.deadline(),
+        ];
+        let deadline = deadlines.into_iter().flatten().min()?;
         Some(deadline.saturating_duration_since(Instant::now()))
     }
 

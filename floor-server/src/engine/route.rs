@@ -67,10 +67,15 @@ impl Engine {
                 }
                 return;
             }
-            Owner::Client(id) => match self.legs.get(&id).map(|leg| leg.network) {
-                Some(Link::Sockets(network)) => return self.wire.send_audio(network, audio),
-                _ => self.joined_participant(id),
-            },
+            Owner::Client(id) => {
+                if let Audio::Rtp(_) = audio {
+                    self.wire.note_speech(id, now);
+                }
+                match self.legs.get(&id).map(|leg| leg.network) {
+                    Some(Link::Sockets(network)) => return self.wire.send_audio(network, audio),
+                    _ => self.joined_participant(id),
+                }
+            }
         };
         match participant {
             Some(id) => self.with_conference_of(id, |conference, legs, wire| {
@@ -94,6 +99,7 @@ impl Engine {
                 }
             }
             Owner::Client(id) => {
+                self.wire.note_floor(id, &packet, now);
                 if let Some(leg) = self.legs.get_mut(&id) {
                     leg.take_from_client(packet, &mut self.wire);
                 }
@@ -118,6 +124,16 @@ impl Engine {
             for packet in leg.to_network.take() {
                 self.wire.send_control(network, packet);
             }
+        }
+    }
+
+    /// Acknowledges the floor messages that went on a bearer (TS 24.380 10.2.3.2 step 4).
+    pub(super) fn send_acks(&mut self, now: Instant) {
+        while let Some((id, ack)) = self.wire.bearers.next_ack() {
+            if let Some(leg) = self.legs.get_mut(&id) {
+                leg.take_from_client(ack, &mut self.wire);
+            }
+            self.flush_to_network(id, now);
         }
     }
 

@@ -18,7 +18,7 @@ use mcx_types::{Deviations, Release, UserId};
 
 pub(crate) const V4: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
 pub(crate) const REPORT: &[u8] = b"\x80\xc9\x00\x01\x00\x00\x00\x07";
-const PATIENCE: Duration = Duration::from_secs(10);
+pub(crate) const PATIENCE: Duration = Duration::from_secs(10);
 
 pub(crate) fn settings() -> Settings {
     Settings {
@@ -81,7 +81,7 @@ pub(crate) fn eventually(condition: impl Fn() -> bool) {
     }
 }
 
-pub(crate) struct Socket(UdpSocket);
+pub(crate) struct Socket(pub(crate) UdpSocket);
 
 impl Socket {
     pub(crate) fn on(ip: IpAddr) -> Self {
@@ -117,7 +117,7 @@ impl Socket {
         assert_eq!(self.within(Duration::from_millis(60)), None);
     }
 
-    fn within(&self, time: Duration) -> Option<Vec<u8>> {
+    pub(crate) fn within(&self, time: Duration) -> Option<Vec<u8>> {
         self.0.set_read_timeout(Some(time)).unwrap();
         let mut buffer = [0; 8192];
         self.0

@@ -6,6 +6,7 @@ mod bad_input;
 mod calls;
 mod interop;
 mod lab;
+mod mbms;
 mod modes;
 mod resources;
 mod standing;

@@ -18,7 +18,8 @@ fn closing_frees_everything_in_any_order_and_any_number_of_times() {
             legs: 3,
             conferences: 1,
             participants: 3,
-            ports: 27
+            ports: 27,
+            ..Census::default()
         }
     );
     for _ in 0..2 {

@@ -13,7 +13,7 @@ use crate::lab::*;
 const BUSY: &[u8] = b"\x82\xcc\x00\x03\0\0\0\x09MCPC\x06\x02\x00\x01";
 
 /// A client whose leg is a standing one, connected to it and to no call.
-fn standing(lab: &Lab) -> (Client, mpsc::Receiver<LegEvent>) {
+pub(crate) fn standing(lab: &Lab) -> (Client, mpsc::Receiver<LegEvent>) {
     let (sink, events) = mpsc::channel();
     let standing = Standing {
         ice_password: "password".into(),
@@ -30,7 +30,7 @@ fn standing(lab: &Lab) -> (Client, mpsc::Receiver<LegEvent>) {
     (client, events)
 }
 
-fn attach(lab: &Lab, client: &Client) {
+pub(crate) fn attach(lab: &Lab, client: &Client) {
     lab.server
         .send(Command::Attach(client.leg.id, "call-1".into()));
     lab.connect(client);

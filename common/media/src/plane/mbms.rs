@@ -120,6 +120,7 @@ pub enum Command {
     ///
     /// Speech in a format other than the conversation's stays on unicast. With no formats, the leg
     /// is taken to have the conversation's. A leg is in one conversation: this takes it out of another.
+    /// A standing leg must be attached first.
     Add(ConversationId, LegId, Vec<PayloadFormat>),
     /// A leg is no longer in its conversation. Closing or detaching it does the same.
     Remove(LegId),

@@ -1,6 +1,7 @@
 //! Every socket: what may come in, and where things go out.
 
 mod inbound;
+mod mbms;
 mod outbound;
 
 use std::{collections::VecDeque, net::SocketAddr, time::Duration};
@@ -14,13 +15,14 @@ use mcx_types::UserId;
 use mio::{Interest, Registry, Token};
 use slab::Slab;
 
+use self::mbms::Bearers;
 use super::{
     drops::Drops,
     endpoint::{Channel, Early, Endpoint, Owner, Port},
     latch::{Latch, Policy},
     own_ports::OwnPorts,
 };
-use crate::{Settings, ports::Sockets};
+use crate::{Settings, census::Counter, ports::Sockets};
 
 /// Names an endpoint until its owner closes it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -51,6 +53,7 @@ pub(super) struct Datagram<'a> {
 pub(super) struct Wire {
     pub(super) tap: Tap,
     pub(super) drops: Drops,
+    pub(super) bearers: Bearers,
     registry: Registry,
     endpoints: Slab<Endpoint>,
     own_ports: OwnPorts,
@@ -60,10 +63,16 @@ pub(super) struct Wire {
 }
 
 impl Wire {
-    pub(super) fn new(settings: &Settings, registry: Registry, tap: Tap) -> Self {
+    pub(super) fn new(
+        settings: &Settings,
+        registry: Registry,
+        tap: Tap,
+        conversations: Counter,
+    ) -> Self {
         Self {
             tap,
             drops: Drops::default(),
+            bearers: Bearers::new(conversations),
             registry,
             endpoints: Slab::new(),
             own_ports: OwnPorts::default(),

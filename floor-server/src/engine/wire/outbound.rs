@@ -12,6 +12,9 @@ use crate::engine::{
     endpoint::{Audio, Channel},
 };
 
+/// The first bit of the subtype (TS 24.380 8.2.2).
+const ACK_REQUIRED: u8 = 0x10;
+
 impl Wire {
     pub(in crate::engine) fn send_audio(&mut self, id: EndpointId, audio: Audio<'_>) {
         let Some(remote) = self
@@ -27,6 +30,9 @@ impl Wire {
             Audio::Rtcp(datagram) if remote.rtcp == remote.rtp => (Channel::Rtp, datagram),
             Audio::Rtcp(datagram) => (Channel::Rtcp, datagram),
         };
+        if matches!(audio, Audio::Rtp(_)) && self.multicast(id, datagram).is_some() {
+            return;
+        }
         if let Err(reason) = self.send(id, channel, datagram) {
             self.drops.count(reason);
         }
@@ -34,6 +40,23 @@ impl Wire {
 
     /// Sends one control packet, under the SSRC that the peer asked for (TS 24.380 6.4.2).
     pub(in crate::engine) fn send_control(&mut self, id: EndpointId, mut packet: Vec<u8>) {
+        self.address(id, &mut packet);
+        match self.send(id, Channel::Floor, &packet) {
+            Ok(peer) => self.endpoints[id.0].trace(&self.tap, Direction::Out, peer, &packet),
+            Err(reason) => self.drops.count(reason),
+        }
+    }
+
+    /// Notes a floor message that reached the peer on a bearer. Its Floor Ack is not the peer's to send.
+    pub(super) fn note_shared(&mut self, id: EndpointId, mut packet: Vec<u8>) {
+        if let Some(first) = packet.first_mut() {
+            *first &= !ACK_REQUIRED;
+        }
+        self.address(id, &mut packet);
+    }
+
+    /// Gives a control packet the peer's SSRC, and remembers it if it tells the floor's state.
+    fn address(&mut self, id: EndpointId, packet: &mut [u8]) {
         let Some(endpoint) = self.endpoints.get_mut(id.0) else {
             return;
         };
@@ -48,14 +71,10 @@ impl Wire {
             .and_then(|first| Kind::from_subtype(first & 0x1f))
         {
             Some(Kind::Granted | Kind::Taken | Kind::Idle) => {
-                endpoint.floor_state = Some(packet.clone())
+                endpoint.floor_state = Some(packet.to_vec())
             }
             Some(Kind::Revoke) => endpoint.floor_state = None,
             _ => {}
-        }
-        match self.send(id, Channel::Floor, &packet) {
-            Ok(peer) => self.endpoints[id.0].trace(&self.tap, Direction::Out, peer, &packet),
-            Err(reason) => self.drops.count(reason),
         }
     }
 

@@ -1,0 +1,111 @@
+//! Sending each RTP packet on the bearer once (TS 24.380 10.2.3.5).
+
+use std::time::Instant;
+
+use mcx_media::{plane::LegId, rtp::Header};
+
+use super::Conversation;
+
+/// How many packets are remembered: one bit of a [`View`] for each.
+const WINDOW: usize = u128::BITS as usize;
+
+/// What becomes of one leg's copy of a packet.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub(crate) enum Path {
+    Unicast,
+    /// It goes to this port of the bearer, under the announced payload type.
+    Bearer(u16),
+    /// Another leg's copy has gone there.
+    Covered,
+}
+
+/// The latest packets on the bearer, in a ring.
+pub(super) struct Sent {
+    headers: [Option<Header>; WINDOW],
+    next: usize,
+}
+
+/// What one leg has to do with the packets in the ring.
+#[derive(Default)]
+pub(super) struct View {
+    pub(super) payload_types: u128,
+    /// Those whose copy has come. Another like it is a packet of its own, as it would be on unicast.
+    copied: u128,
+    /// Those that went out before its client listened.
+    missed: u128,
+}
+
+impl Default for Sent {
+    fn default() -> Self {
+        Self {
+            headers: [None; WINDOW],
+            next: 0,
+        }
+    }
+}
+
+impl Sent {
+    /// The bit of the latest packet that is not among `skipped` and is `alike`.
+    fn find(&self, skipped: u128, alike: impl Fn(Header) -> bool) -> Option<u128> {
+        (1..=WINDOW)
+            .map(|age| (self.next + WINDOW - age) % WINDOW)
+            .find(|&at| skipped >> at & 1 == 0 && self.headers[at].is_some_and(&alike))
+            .map(|at| 1 << at)
+    }
+
+    fn push(&mut self, header: Header) -> u128 {
+        let at = self.next;
+        (self.headers[at], self.next) = (Some(header), (at + 1) % WINDOW);
+        1 << at
+    }
+}
+
+impl View {
+    pub(super) fn start(&mut self) {
+        (self.copied, self.missed) = (0, u128::MAX);
+    }
+}
+
+impl Conversation {
+    /// An RTP packet is on its way to a leg's client. The outputs go before it. It allocates nothing.
+    pub(crate) fn handle_speech(&mut self, leg: LegId, header: Header, now: Instant) -> Path {
+        self.map_if_armed(now);
+        self.keep_alive(now);
+        self.settle(now);
+        let (Some(subchannel), Some(member)) = (self.subchannel(), self.members.get_mut(&leg))
+        else {
+            return Path::Unicast;
+        };
+        let view = &mut member.speech;
+        let fits = view.payload_types >> header.payload_type & 1 == 1
+            && (!self.config.end_to_end_srtp
+                || header.payload_type == self.config.format.payload_type);
+        // In a dual floor each listener has its own right to hear either talker.
+        if !member.listens || !fits || self.floor.is_dual() {
+            return Path::Unicast;
+        }
+
+        let same_frame =
+            |sent: Header| (sent.ssrc, sent.timestamp) == (header.ssrc, header.timestamp);
+        let earlier = self.sent.find(view.copied, |sent| {
+            same_frame(sent) && sent.sequence == header.sequence
+        });
+        // A controlling function may number each participant's packets apart.
+        if let Some(bit) = earlier.or_else(|| self.sent.find(view.copied | view.missed, same_frame))
+        {
+            view.copied |= bit;
+            return if view.missed & bit == 0 {
+                Path::Covered
+            } else {
+                Path::Unicast
+            };
+        }
+        let bit = self.sent.push(header);
+        for (&id, member) in &mut self.members {
+            let view = &mut member.speech;
+            view.missed &= !bit;
+            view.copied = view.copied & !bit | if id == leg { bit } else { 0 };
+        }
+        Path::Bearer(subchannel.media_port)
+    }
+}

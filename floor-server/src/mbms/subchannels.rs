@@ -1,0 +1,64 @@
+//! The ports of a bearer.
+
+use std::{collections::VecDeque, net::IpAddr, sync::Arc};
+
+use mcx_media::{plane::mbms::BearerConfig, subchannel::Tmgi};
+use parking_lot::Mutex;
+
+/// Where a random general purpose port lies: above the media range of other servers on the machine.
+const RANDOM_PORTS: std::ops::Range<u16> = 33_000..60_000;
+
+/// The subchannels of one bearer. Clones share them.
+#[derive(Clone, Debug)]
+pub(crate) struct Subchannels {
+    pub(crate) tmgi: Tmgi,
+    pub(crate) address: IpAddr,
+    pub(crate) general_port: u16,
+    /// Media ports are used in turn, so that the last packets of one group do not reach the next.
+    free: Arc<Mutex<VecDeque<u16>>>,
+}
+
+/// A media port and the one above it, until it is dropped.
+#[derive(Debug)]
+pub(super) struct Lease {
+    pub(super) port: u16,
+    free: Arc<Mutex<VecDeque<u16>>>,
+}
+
+impl Subchannels {
+    /// An error is in plain words.
+    pub(crate) fn new(config: &BearerConfig) -> Result<Self, String> {
+        let general_port = config
+            .port
+            .unwrap_or_else(|| rand::random_range(RANDOM_PORTS) & !1);
+        let count = config.subchannels;
+        let last = u32::from(general_port) + 2 * u32::from(count) + 1;
+        if general_port == 0 || count == 0 || last > u16::MAX.into() {
+            return Err(format!(
+                "{count} subchannels from port {general_port} on do not fit: a bearer has at least one, and each takes two ports from 1 to 65535"
+            ));
+        }
+        Ok(Self {
+            tmgi: config.tmgi,
+            address: config.address,
+            general_port,
+            free: Arc::new(Mutex::new(
+                (1..=count).map(|n| general_port + 2 * n).collect(),
+            )),
+        })
+    }
+
+    pub(super) fn lease(&self) -> Option<Lease> {
+        let port = self.free.lock().pop_front()?;
+        Some(Lease {
+            port,
+            free: Arc::clone(&self.free),
+        })
+    }
+}
+
+impl Drop for Lease {
+    fn drop(&mut self) {
+        self.free.lock().push_back(self.port);
+    }
+}
