@@ -206,6 +206,9 @@ fn a_failed_send_returns_everybody_to_unicast_with_that_packet() {
     lab.server.mbms(Command::Map(air.id));
     expect_fault();
     assert!(refusal(&lab, near(GROUPS[0])).contains("near is down"));
+    // Once this frame has come, the Unmap Group To Bearer that follows the event has failed too.
+    let frame = say(&a, 2);
+    assert_eq!([b.rtp.receive(), c.rtp.receive()], [frame.clone(), frame]);
 
     ip("link set near up");
     lab.server.mbms(Command::Map(air.id));
