@@ -15,7 +15,7 @@ mod ue;
 
 pub use capture::Capture;
 pub use case::{Case, Mismatch, Step, Verdict};
-pub use cases::CASES;
+pub use cases::{CASES, MBMS_CROWD};
 pub use pixit::Pixit;
 pub use report::{Summary, write_report};
 pub use runner::{Mode, Protection, Run};

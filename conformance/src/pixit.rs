@@ -241,6 +241,12 @@ pub(crate) struct Tester {
     pub(crate) uid_encoding: UidEncoding,
     /// The users, such as `B`, who stay in clear in a protected run.
     pub(crate) clear_users: Vec<String>,
+    /// The interface on which the UEs join multicast groups, if it is not the one that faces the server.
+    pub(crate) mbms_interface: Option<String>,
+    /// The TMGI of the bearer that the cases activate, in hex.
+    pub(crate) mbms_tmgi: Option<String>,
+    /// Further settings of that bearer, such as its `address`.
+    pub(crate) mbms_bearer: serde_json::Map<String, serde_json::Value>,
 }
 
 /// What the server demands of its clients' signalling.

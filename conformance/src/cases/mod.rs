@@ -8,6 +8,7 @@ mod floor_timers;
 mod group;
 mod group_call;
 mod management;
+mod mbms;
 mod pre_established;
 mod priority;
 mod private;
@@ -18,6 +19,7 @@ mod services;
 mod sign_on;
 mod without_floor;
 
+pub use self::mbms::MBMS_CROWD;
 use crate::case::Case;
 
 /// Every case, in the order in which they run.
@@ -77,6 +79,11 @@ pub const CASES: &[Case] = &[
     management::GROUP_MANAGEMENT,
     management::PRECONFIGURED_REGROUP,
     management::DOCUMENT_CHANGES,
+    mbms::TRANSITIONS,
+    mbms::MULTI_TALKER,
+    mbms::MIXED_LISTENERS,
+    mbms::REPEATS,
+    mbms::REPORTS,
 ];
 
 /// The cases that need protected signalling.

@@ -43,7 +43,7 @@ async fn status(
         .args(&command.arguments)
         .current_dir(folder)
         .env("MCX_STEP", key)
-        .env("MCX_USER", step.user().as_str())
+        .envs(step.variables())
         .stdin(Stdio::piped())
         .stdout(io::stderr())
         .kill_on_drop(true)

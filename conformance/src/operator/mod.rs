@@ -9,7 +9,7 @@ use std::{
     io::{self, IsTerminal},
 };
 
-use mcx_types::UserId;
+use mcx_types::{GroupId, UserId};
 
 pub(crate) use self::prompt::Terminal;
 use crate::{
@@ -17,7 +17,7 @@ use crate::{
     pixit::{Command, Steps},
 };
 
-/// What the server is to do, to all the clients of `user`.
+/// What the server is to do. A step with a `user` is for all the clients of that user.
 #[derive(Clone, Copy)]
 pub(crate) enum Step<'a> {
     /// `xml` is a location-info document with a `<Configuration>`, or empty for the server's own (TS 24.379 13.2.2).
@@ -30,12 +30,25 @@ pub(crate) enum Step<'a> {
     ReleasePreEstablishedSession { user: &'a UserId },
     /// TS 24.379 7.3.7.
     DownloadCsk { user: &'a UserId },
+    /// TS 24.379 14.2.2.2. `settings` is a JSON object.
+    ActivateBearer { tmgi: &'a str, settings: &'a str },
+    /// TS 24.379 14.2.2.4.
+    DeactivateBearer { tmgi: &'a str },
+    /// The conversation in the group's call moves to the bearer (TS 24.380 10.2.2.2).
+    UseMbms { group: &'a GroupId, tmgi: &'a str },
+    /// It moves back (TS 24.380 4.1.3.6).
+    UseUnicast { group: &'a GroupId },
 }
 
 /// Takes `step` as a step of the case, which is inconclusive if that cannot be done.
 /// The server's messages may come before or after it ends.
 pub(crate) async fn make(cx: &Context, step: Step<'_>) -> Outcome {
     make_at(cx, step, Terminal::of_process).await
+}
+
+/// Takes `step` after the case has ended, without a record.
+pub(crate) async fn tidy_up(cx: &Context, step: Step<'_>) {
+    let _ = carry_out(cx, step, Terminal::of_process).await;
 }
 
 /// Whether [`make`] has a way to take `step`.
@@ -86,21 +99,43 @@ impl<'a> Step<'a> {
                 &steps.release_pre_established_session,
             ),
             Self::DownloadCsk { .. } => ("download_csk", &steps.download_csk),
+            Self::ActivateBearer { .. } => ("activate_bearer", &steps.activate_bearer),
+            Self::DeactivateBearer { .. } => ("deactivate_bearer", &steps.deactivate_bearer),
+            Self::UseMbms { .. } => ("use_mbms", &steps.use_mbms),
+            Self::UseUnicast { .. } => ("use_unicast", &steps.use_unicast),
         }
     }
 
-    fn user(self) -> &'a UserId {
-        let (Self::ConfigureLocation { user, .. }
-        | Self::RequestLocation { user }
-        | Self::ReleaseCall { user }
-        | Self::ReleasePreEstablishedSession { user }
-        | Self::DownloadCsk { user }) = self;
-        user
+    /// What it is about, and the variable in which a command gets that.
+    fn subject(self) -> (&'static str, &'a str) {
+        match self {
+            Self::ConfigureLocation { user, .. }
+            | Self::RequestLocation { user }
+            | Self::ReleaseCall { user }
+            | Self::ReleasePreEstablishedSession { user }
+            | Self::DownloadCsk { user } => ("MCX_USER", user.as_str()),
+            Self::ActivateBearer { tmgi, .. } | Self::DeactivateBearer { tmgi } => {
+                ("MCX_TMGI", tmgi)
+            }
+            Self::UseMbms { group, .. } | Self::UseUnicast { group } => {
+                ("MCX_GROUP", group.as_str())
+            }
+        }
+    }
+
+    /// The variables of its command, besides `MCX_STEP`.
+    fn variables(self) -> impl Iterator<Item = (&'static str, &'a str)> {
+        let bearer = match self {
+            Self::UseMbms { tmgi, .. } => Some(("MCX_TMGI", tmgi)),
+            _ => None,
+        };
+        [self.subject()].into_iter().chain(bearer)
     }
 
     fn body(self) -> &'a str {
         match self {
             Self::ConfigureLocation { xml, .. } => xml,
+            Self::ActivateBearer { settings, .. } => settings,
             _ => "",
         }
     }
@@ -114,7 +149,11 @@ impl fmt::Display for Step<'_> {
             Self::ReleaseCall { .. } => "release the call of",
             Self::ReleasePreEstablishedSession { .. } => "release the pre-established session of",
             Self::DownloadCsk { .. } => "download a new CSK to",
+            Self::ActivateBearer { .. } => "activate and announce the MBMS bearer",
+            Self::DeactivateBearer { .. } => "stop using the MBMS bearer",
+            Self::UseMbms { .. } => "use an MBMS subchannel for",
+            Self::UseUnicast { .. } => "stop using the MBMS subchannel for",
         };
-        write!(f, "Make the server {action} {}", self.user())
+        write!(f, "Make the server {action} {}", self.subject().1)
     }
 }

@@ -26,6 +26,10 @@ pub(crate) struct Steps {
     pub(crate) release_call: Option<Command>,
     pub(crate) release_pre_established_session: Option<Command>,
     pub(crate) download_csk: Option<Command>,
+    pub(crate) activate_bearer: Option<Command>,
+    pub(crate) deactivate_bearer: Option<Command>,
+    pub(crate) use_mbms: Option<Command>,
+    pub(crate) use_unicast: Option<Command>,
     timeout_ms: Option<u32>,
     /// The PIXIT's folder, in which the commands run.
     #[serde(skip)]

@@ -5,6 +5,7 @@
 pub(crate) mod cancel;
 pub(crate) mod dual;
 mod marks;
+pub(crate) mod multicast;
 pub(crate) mod talkers;
 
 use std::time::Duration;
@@ -187,7 +188,7 @@ pub(crate) async fn request_with(call: &Call, below: u8, location: Option<&Locat
 }
 
 /// A.3.15 steps 1 and 2 (TS 24.380 6.3.5.5.3).
-async fn release(call: &Call) -> Checked {
+pub(crate) async fn release(call: &Call) -> Checked {
     release_marked(call, marks::NONE).await
 }
 

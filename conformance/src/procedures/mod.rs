@@ -6,6 +6,7 @@ pub(crate) mod contents;
 pub(crate) mod extras;
 pub(crate) mod floor;
 pub(crate) mod location;
+pub(crate) mod mbms;
 pub(crate) mod messages;
 pub(crate) mod notices;
 pub(crate) mod plan;

@@ -71,6 +71,24 @@ impl Due {
     }
 }
 
+/// Holds if what came at these `times` is a message and its repeats after each `period`. The first was `caused` no earlier.
+pub(crate) fn are_repeats(caused: Instant, times: &[Instant], period: Duration) -> Checked {
+    for (number, came) in (0..).zip(times).skip(1) {
+        let (due, taken) = (period * number, *came - times[0]);
+        ensure(
+            *came + EARLY >= caused + due && taken <= due + LATE,
+            format!("repeat {number} after {due:?}"),
+            format!("it after {taken:.0?}"),
+        )?;
+    }
+    Ok(())
+}
+
+/// How long to wait for what a timer of this `period` brings.
+pub(crate) fn allowing_for(period: Duration) -> Duration {
+    period + LATE
+}
+
 /// Holds if the `expires` attribute `came` is `seconds` away. Only the date is compared, as clocks and time zones differ.
 pub(crate) fn is_due(came: &str, seconds: u32) -> Checked {
     let now = SystemTime::now()

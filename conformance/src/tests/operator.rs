@@ -100,6 +100,48 @@ async fn each_step_has_its_request_in_the_api() {
 }
 
 #[tokio::test]
+async fn each_mbms_step_has_its_request_in_the_api_and_its_command() {
+    let (group, tmgi, settings) = (&pixit().groups.a.mcptt_id, "0F0F0F00F110", r#"{"qci":65}"#);
+    let (bearer, call) = (
+        "/api/mbms/bearers/0F0F0F00F110",
+        "/api/mbms/groups/sip%3Agroup%40mcptt%2Etest",
+    );
+    for (step, request, key, given) in [
+        (
+            Step::ActivateBearer { tmgi, settings },
+            format!("PUT {bearer} {settings}"),
+            "activate_bearer",
+            format!("{tmgi}//{settings}"),
+        ),
+        (
+            Step::DeactivateBearer { tmgi },
+            format!("DELETE {bearer} "),
+            "deactivate_bearer",
+            format!("{tmgi}//"),
+        ),
+        (
+            Step::UseMbms { group, tmgi },
+            format!(r#"PUT {call} {{"path":"multicast","tmgi":"{tmgi}"}}"#),
+            "use_mbms",
+            format!("{tmgi}/{group}/"),
+        ),
+        (
+            Step::UseUnicast { group },
+            format!(r#"PUT {call} {{"path":"unicast"}}"#),
+            "use_unicast",
+            format!("/{group}/"),
+        ),
+    ] {
+        let (admin, requests) = api(vec![(200, String::new())]).await;
+        assert_eq!(take(with(&admin), step, None).await, None);
+        assert_eq!(requests.await.unwrap(), [request]);
+        let script = r#"test "$MCX_TMGI/$MCX_GROUP/$(cat)" = "$0""#;
+        let steps = format!("[steps]\n{key} = ['sh', '-c', '{script}', '{given}']\n");
+        assert_eq!(take(with(&steps), step, None).await, None, "{key}");
+    }
+}
+
+#[tokio::test]
 async fn only_the_users_call_is_released() {
     let user = &user();
     let other = r#"{"id": "1", "participants": ["sip:B@mcptt.test"]}"#;

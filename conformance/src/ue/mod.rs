@@ -10,6 +10,7 @@ mod info;
 mod keys;
 mod location;
 mod mailbox;
+pub(crate) mod mbms;
 pub(crate) mod mcpc;
 mod media;
 mod pre_established;
@@ -39,10 +40,10 @@ pub(crate) use self::{
     keys::{Csk, Keys},
     location::{Location, LocationOrder, Reason},
     mailbox::{PATIENCE, QUIET},
-    media::{FRAME, Media},
+    media::{Burst, FRAME, Media},
     pre_established::PreEstablished,
     registration::AnswerMode,
-    sdp::{Offer, Sdp, opposite},
+    sdp::{Offer, SDP_TYPE, Sdp, opposite},
     subscription::Subscription,
 };
 use self::{mailbox::Mailbox, protection::Substitute, registration::Registration};
@@ -78,6 +79,8 @@ struct Shared {
     messages: Mailbox<Message>,
     /// The location MESSAGEs, which have had their 200.
     location_orders: Mailbox<(LocationOrder, Request)>,
+    /// The same for MBMS announcements and key downloads.
+    mbms_notices: Mailbox<Request>,
     access_token: RefCell<String>,
     answer_mode: Cell<AnswerMode>,
     registration: RefCell<Registration>,
@@ -109,6 +112,7 @@ impl Ue {
             events: Mailbox::default(),
             messages: Mailbox::default(),
             location_orders: Mailbox::default(),
+            mbms_notices: Mailbox::default(),
             access_token: RefCell::default(),
             answer_mode: Cell::new(AnswerMode::Automatic),
             registration: RefCell::default(),
@@ -231,12 +235,14 @@ impl Ue {
     fn flush(&self, sockets: &Sockets) -> Instant {
         let mut agent = self.0.agent.borrow_mut();
         while let Some(event) = agent.poll_event() {
-            match LocationOrder::in_event(&event) {
-                Some((id, order, message)) => {
-                    agent.respond(Instant::now(), id, Response::new(200));
-                    self.0.location_orders.put((order, message.clone()));
-                }
-                None => self.0.events.put(event),
+            if let Some((id, order, message)) = LocationOrder::in_event(&event) {
+                agent.respond(Instant::now(), id, Response::new(200));
+                self.0.location_orders.put((order, message.clone()));
+            } else if let Some((id, message)) = mbms::Notice::in_event(&event) {
+                agent.respond(Instant::now(), id, Response::new(200));
+                self.0.mbms_notices.put(message.clone());
+            } else {
+                self.0.events.put(event);
             }
         }
         while let Some(envelope) = agent.poll_transmit() {

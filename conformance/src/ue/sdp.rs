@@ -9,10 +9,10 @@ use mcx_sip::Part;
 
 use crate::case::{Checked, Expected};
 
-const KEY_MGMT: &str = "a=key-mgmt:mikey ";
+pub(super) const KEY_MGMT: &str = "a=key-mgmt:mikey ";
 /// Of the first component of the only host candidate (RFC 8445 5.1.2.1).
 const HOST_PRIORITY: u32 = 2_130_706_431;
-const SDP_TYPE: &str = "application/sdp";
+pub(crate) const SDP_TYPE: &str = "application/sdp";
 
 /// What a client offers.
 #[derive(Clone, Debug)]
@@ -118,19 +118,7 @@ pub(crate) struct Section {
 impl Sdp {
     /// The SDP body among `parts`.
     pub(crate) fn of(parts: &[Part]) -> Checked<Self> {
-        let part = parts
-            .iter()
-            .find(|part| part.is(SDP_TYPE))
-            .expected("an SDP body")?;
-        let mut blocks = vec![Vec::new()];
-        for line in str::from_utf8(&part.body).expected("SDP in UTF-8")?.lines() {
-            if line.starts_with("m=") {
-                blocks.push(Vec::new());
-            }
-            if let Some(block) = blocks.last_mut() {
-                block.push(line.to_owned());
-            }
-        }
+        let blocks = blocks(parts)?;
         let section = |kind: &str| {
             let lines = blocks[1..]
                 .iter()
@@ -160,15 +148,7 @@ impl Sdp {
 
     /// The payload type and encoding of AMR-WB, which every MCPTT client supports.
     pub(crate) fn amr_wb(&self) -> Option<(u8, String)> {
-        self.speech.lines.iter().find_map(|line| {
-            let (number, encoding) = line.strip_prefix("a=rtpmap:")?.split_once(' ')?;
-            let is_listed = self.speech.lines[0]
-                .split(' ')
-                .skip(3)
-                .any(|format| format == number);
-            let is_amr_wb = encoding.to_uppercase().starts_with("AMR-WB/16000");
-            Some((number.parse().ok()?, encoding.to_owned())).filter(|_| is_listed && is_amr_wb)
-        })
+        amr_wb(&self.speech.lines)
     }
 
     /// A parameter of `a=fmtp:MCPTT`. One without a value gives the empty text.
@@ -195,6 +175,34 @@ impl Sdp {
     }
 }
 
+/// The lines of the SDP body among `parts`: those of the session, and then those of each media section.
+pub(super) fn blocks(parts: &[Part]) -> Checked<Vec<Vec<String>>> {
+    let part = parts
+        .iter()
+        .find(|part| part.is(SDP_TYPE))
+        .expected("an SDP body")?;
+    let mut blocks = vec![Vec::new()];
+    for line in str::from_utf8(&part.body).expected("SDP in UTF-8")?.lines() {
+        if line.starts_with("m=") {
+            blocks.push(Vec::new());
+        }
+        if let Some(block) = blocks.last_mut() {
+            block.push(line.to_owned());
+        }
+    }
+    Ok(blocks)
+}
+
+/// AMR-WB in the lines of one media section.
+pub(super) fn amr_wb(lines: &[String]) -> Option<(u8, String)> {
+    lines.iter().find_map(|line| {
+        let (number, encoding) = line.strip_prefix("a=rtpmap:")?.split_once(' ')?;
+        let is_listed = lines[0].split(' ').skip(3).any(|format| format == number);
+        let is_amr_wb = encoding.to_uppercase().starts_with("AMR-WB/16000");
+        Some((number.parse().ok()?, encoding.to_owned())).filter(|_| is_listed && is_amr_wb)
+    })
+}
+
 /// The direction that answers an offered one (RFC 3264 6.1).
 pub(crate) fn opposite(direction: &'static str) -> &'static str {
     match direction {
@@ -205,12 +213,13 @@ pub(crate) fn opposite(direction: &'static str) -> &'static str {
 }
 
 impl Section {
-    fn read(lines: &[String], session: &[String]) -> Checked<Self> {
+    pub(super) fn read(lines: &[String], session: &[String]) -> Checked<Self> {
         let connection = lines
             .iter()
             .chain(session)
             .find_map(|line| line.strip_prefix("c=IN "));
-        let ip = connection.and_then(|line| line.split(' ').nth(1)?.parse::<IpAddr>().ok());
+        // A multicast address may have a TTL after it.
+        let ip = connection.and_then(|line| line.split([' ', '/']).nth(1)?.parse::<IpAddr>().ok());
         let port = lines[0]
             .split(' ')
             .nth(1)

@@ -72,9 +72,7 @@ pub(crate) async fn second(
     .await?;
     for call in [&[old.call], listeners].concat() {
         receive_marked(call, Kind::Taken, I_BIT, |taken| {
-            is_granted_party(new.call, taken)?;
-            // Unlike 6.3.4.4.2, this step does not demand the locations.
-            lists([old, new], taken, !taken.locations.is_empty())
+            names_both([old, new], taken)
         })
         .await?;
     }
@@ -134,12 +132,18 @@ pub(crate) async fn release_one(call: &Call, others: &[&Call]) -> Checked {
 pub(crate) async fn release_last(call: &Call, others: &[&Call]) -> Checked {
     release(call).await?;
     for one in [&[call], others].concat() {
-        let ends = one.media.awaits(Kind::Idle, PATIENCE).await;
-        ends.at("floor control", one)?;
-        if one.media.has(Kind::ReleaseMultiTalker).await {
-            released(call, &[one]).await?;
-        }
+        awaits_idle(call, one).await?;
         idle(&[one]).await?;
+    }
+    Ok(())
+}
+
+/// Waits for the Floor Idle after the last `talker`, and takes any Floor Release Multi Talker before it.
+pub(crate) async fn awaits_idle(talker: &Call, call: &Call) -> Checked {
+    let ends = call.media.awaits(Kind::Idle, PATIENCE).await;
+    ends.at("floor control", call)?;
+    if call.kind.get().contains(I_BIT) && call.media.has(Kind::ReleaseMultiTalker).await {
+        released(talker, &[call]).await?;
     }
     Ok(())
 }
@@ -148,7 +152,7 @@ pub(crate) async fn release_last(call: &Call, others: &[&Call]) -> Checked {
 pub(crate) async fn released(talker: &Call, listeners: &[&Call]) -> Checked {
     for call in listeners {
         receive(call, Kind::ReleaseMultiTalker, |message| {
-            equal("User ID", Some(talker.ue.id()), message.user_id.as_ref())
+            names_releaser(talker, message)
         })
         .await?;
     }
@@ -195,15 +199,32 @@ async fn answer_to_release(call: &Call) -> Checked<Option<Message>> {
     Ok(answer)
 }
 
-/// 6.3.4.4.2 step 3a. A list of one may stand in for the audio SSRC, which 8.2.9 does not use in such a group.
+/// 6.3.4.4.2 step 3a.
 fn is_alone(talker: &Talker, taken: &Message) -> Checked {
+    names_only(talker, taken)?;
+    equal("Location", Some(&talker.location), taken.location.as_ref())
+}
+
+/// A list of one may stand in for the audio SSRC, which 8.2.9 does not use in such a group.
+pub(crate) fn names_only(talker: &Talker, taken: &Message) -> Checked {
     is_granted_party(talker.call, taken)?;
     if !taken.granted_users.is_empty() {
         lists([talker], taken, !taken.locations.is_empty())?;
     }
     let ssrc = taken.audio_ssrc.or(taken.audio_ssrcs.first().copied());
-    equal("audio SSRC", Some(talker.call.media.ssrc()), ssrc)?;
-    equal("Location", Some(&talker.location), taken.location.as_ref())
+    equal("audio SSRC", Some(talker.call.media.ssrc()), ssrc)
+}
+
+/// 6.3.4.4.7a step 3. Unlike 6.3.4.4.2, it does not demand the locations.
+pub(crate) fn names_both([old, new]: [&Talker; 2], taken: &Message) -> Checked {
+    marks::has(taken, I_BIT)?;
+    is_granted_party(new.call, taken)?;
+    lists([old, new], taken, !taken.locations.is_empty())
+}
+
+/// 8.2.14.
+pub(crate) fn names_releaser(talker: &Call, release: &Message) -> Checked {
+    equal("User ID", Some(talker.ue.id()), release.user_id.as_ref())
 }
 
 /// The lists have just these talkers, in any order, but all in the same (8.2.9).

@@ -217,7 +217,7 @@ fn is_of(kind: Kind) -> impl Fn(&Checked<Message>) -> bool {
     move |message| message.as_ref().is_ok_and(|one| one.kind == kind)
 }
 
-fn decode(datagram: &[u8]) -> Checked<Vec<Message>> {
+pub(in crate::ue) fn decode(datagram: &[u8]) -> Checked<Vec<Message>> {
     if datagram.is_empty() {
         return Ok(Vec::new());
     }

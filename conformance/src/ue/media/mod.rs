@@ -16,8 +16,8 @@ use mcx_sip::Part;
 use mcx_trace::{Direction, Protocol, Tap, Transport};
 use tokio::{net::UdpSocket, task::spawn_local};
 
-pub(crate) use self::speech::FRAME;
-pub(super) use self::speech_keys::SpeechKeys;
+pub(crate) use self::speech::{Burst, FRAME};
+pub(super) use self::{floor::decode as floor_messages, speech_keys::SpeechKeys};
 use super::{Keys, Offer, Sdp, mailbox::Mailbox};
 use crate::case::{Checked, Expected, equal};
 
@@ -121,7 +121,7 @@ impl Media {
     pub(crate) fn forget_call(&self) {
         self.forget_floor();
         self.forget_call_control();
-        self.0.packets.discard(|_| true);
+        self.forget_speech();
         self.0.mikey.take();
     }
 

@@ -1,6 +1,6 @@
 //! The speech of one call.
 
-use std::time::Duration;
+use std::time::{Duration, Instant};
 
 use mcx_media::rtp::{Header, Packet};
 use tokio::{
@@ -11,7 +11,7 @@ use tokio::{
 use super::Media;
 use crate::{
     case::{Checked, Expected, ensure, equal},
-    ue::{PATIENCE, QUIET},
+    ue::{PATIENCE, QUIET, mailbox::Mailbox},
 };
 
 pub(crate) const FRAME: Duration = Duration::from_millis(20);
@@ -20,7 +20,32 @@ const SAMPLES_PER_FRAME: u32 = 320;
 /// What a talker sent.
 pub(crate) struct Burst {
     ssrc: u32,
-    payloads: Vec<Vec<u8>>,
+    /// Each payload, with the time just before it left.
+    frames: Vec<(Instant, Vec<u8>)>,
+}
+
+impl Burst {
+    /// The part that was sent after `start`, which must have some frames and lack some.
+    pub(crate) fn after(&self, start: Instant) -> Checked<Self> {
+        let (total, earlier) = (
+            self.frames.len(),
+            self.frames.partition_point(|(sent, _)| *sent < start),
+        );
+        let came = format!("one after frame {earlier} of {total}");
+        ensure(
+            (1..total).contains(&earlier),
+            "a change during the burst",
+            came,
+        )?;
+        Ok(Self {
+            ssrc: self.ssrc,
+            frames: self.frames[earlier..].to_vec(),
+        })
+    }
+
+    fn payloads(&self) -> impl Iterator<Item = &[u8]> {
+        self.frames.iter().map(|(_, payload)| payload.as_slice())
+    }
 }
 
 /// Speech goes on until this is dropped.
@@ -35,15 +60,20 @@ impl Drop for Talking {
 impl Media {
     /// Sends `frames` of AMR-WB, each with bits of its own, one every 20 ms.
     pub(crate) async fn talk(&self, frames: usize) -> Checked<Burst> {
+        self.talk_while(|sent| sent < frames).await
+    }
+
+    /// The same for as long as it `goes_on`, which is told how many have been sent.
+    pub(crate) async fn talk_while(&self, goes_on: impl Fn(usize) -> bool) -> Checked<Burst> {
         let mut pace = interval(FRAME);
         let mut burst = Vec::new();
-        for number in 0..frames {
+        while goes_on(burst.len()) {
             pace.tick().await;
-            burst.push(self.send_frame(number == 0).await?);
+            burst.push((Instant::now(), self.send_frame(burst.is_empty()).await?));
         }
         Ok(Burst {
             ssrc: self.ssrc(),
-            payloads: burst,
+            frames: burst,
         })
     }
 
@@ -65,23 +95,33 @@ impl Media {
 
     /// The same for bursts that were sent at once, however their packets are interleaved.
     pub(crate) async fn hears_all(&self, bursts: &[&Burst]) -> Checked {
-        let mut due = Vec::from_iter(bursts.iter().flat_map(|burst| {
-            let payloads = burst.payloads.iter();
-            payloads.map(|payload| (burst.ssrc, payload.as_slice()))
-        }));
+        self.hears_in(&self.0.packets, self.codec()?.0, bursts)
+            .await
+    }
+
+    /// The same for the `packets` of any path, on which speech has `payload_type`.
+    pub(in crate::ue) async fn hears_in(
+        &self,
+        packets: &Mailbox<Vec<u8>>,
+        payload_type: u8,
+        bursts: &[&Burst],
+    ) -> Checked {
+        let mut due = Vec::from_iter(
+            bursts
+                .iter()
+                .flat_map(|burst| burst.payloads().map(|payload| (burst.ssrc, payload))),
+        );
         let total = due.len();
         for number in 1..=total {
             let what = format!("speech frame {number} of {total}");
-            let packet = self
-                .0
-                .packets
+            let packet = packets
                 .take(&what, PATIENCE, |packet| Some(packet.clone()))
                 .await?;
             let packet = self.0.speech_keys.borrow().unprotect(packet)?;
             let packet = Packet::parse(&packet).expected("an RTP packet")?;
             let of_its_talker = due.iter().position(|(ssrc, _)| *ssrc == packet.ssrc());
             let (ssrc, sent) = due.remove(of_its_talker.unwrap_or(0));
-            equal("payload type", self.codec()?.0, packet.payload_type())?;
+            equal("payload type", payload_type, packet.payload_type())?;
             equal(&what, sent, packet.payload())?;
             if self.remote()?.floor.is_some() {
                 equal("the granted SSRC", ssrc, packet.ssrc())?;
@@ -92,11 +132,31 @@ impl Media {
 
     /// Forgets the speech that has come, except that of `burst`.
     pub(crate) fn forget_all_but(&self, burst: &Burst) {
-        let is_of_burst = |packet: &[u8]| {
-            let clear = self.0.speech_keys.borrow().unprotect(packet.to_vec());
-            clear.is_ok_and(|packet| burst.payloads.iter().any(|sent| packet.ends_with(sent)))
-        };
-        self.0.packets.discard(|packet| !is_of_burst(packet));
+        self.0.packets.discard(|packet| !self.is_of(burst, packet));
+    }
+
+    /// Forgets the speech that has come.
+    pub(crate) fn forget_speech(&self) {
+        self.0.packets.discard(|_| true);
+    }
+
+    /// Whether speech is waiting.
+    pub(crate) async fn has_speech(&self) -> bool {
+        self.0.packets.gets(Duration::ZERO, |_| true).await
+    }
+
+    /// Whether `packet` is a frame of `burst`.
+    pub(in crate::ue) fn is_of(&self, burst: &Burst, packet: &[u8]) -> bool {
+        self.is_among(burst.payloads(), packet)
+    }
+
+    pub(in crate::ue) fn is_last_of(&self, burst: &Burst, packet: &[u8]) -> bool {
+        self.is_among(burst.payloads().last().into_iter(), packet)
+    }
+
+    fn is_among<'a>(&self, mut payloads: impl Iterator<Item = &'a [u8]>, packet: &[u8]) -> bool {
+        let clear = self.0.speech_keys.borrow().unprotect(packet.to_vec());
+        clear.is_ok_and(|packet| payloads.any(|sent| packet.ends_with(sent)))
     }
 
     /// Holds if no speech has come, or comes soon.

@@ -1,5 +1,7 @@
 //! The messages in a capture.
 
+use std::collections::BTreeSet;
+
 use mcx_sip::Message;
 use pcap_file::pcapng::{Block, PcapNgParser, blocks::enhanced_packet::EnhancedPacketOption};
 
@@ -15,9 +17,26 @@ pub(super) fn sent(capture: &[u8]) -> Vec<Vec<u8>> {
     payloads(capture, 2)
 }
 
+/// The ports on which they received from an IPv4 multicast group.
+pub(super) fn multicast_ports(capture: &[u8]) -> BTreeSet<u16> {
+    let is_multicast = |packet: &Vec<u8>| packet[0] >> 4 == 4 && packet[16] >> 4 == 0xE;
+    let multicast = packets(capture, 1).into_iter().filter(is_multicast);
+    multicast
+        .map(|packet| u16::from_be_bytes([packet[22], packet[23]]))
+        .collect()
+}
+
 fn payloads(capture: &[u8], direction: u32) -> Vec<Vec<u8>> {
+    let payload = |packet: Vec<u8>| packet[if packet[9] == 17 { 28 } else { 40 }..].to_vec();
+    packets(capture, direction)
+        .into_iter()
+        .map(payload)
+        .collect()
+}
+
+fn packets(capture: &[u8], direction: u32) -> Vec<Vec<u8>> {
     let (mut rest, mut parser) = PcapNgParser::new(capture).unwrap();
-    let mut payloads = Vec::new();
+    let mut packets = Vec::new();
     while !rest.is_empty() {
         let block;
         (rest, block) = parser.next_block(rest).unwrap();
@@ -26,11 +45,10 @@ fn payloads(capture: &[u8], direction: u32) -> Vec<Vec<u8>> {
                 .options
                 .contains(&EnhancedPacketOption::Flags(direction))
         {
-            let headers = if packet.data[9] == 17 { 28 } else { 40 };
-            payloads.push(packet.data[headers..].to_vec());
+            packets.push(packet.data.to_vec());
         }
     }
-    payloads
+    packets
 }
 
 /// The bodies of a message that are XML by their type or by their looks.

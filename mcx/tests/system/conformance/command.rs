@@ -9,7 +9,7 @@ use nix::{
 
 use super::{
     Report, Tester, conformance,
-    ids::{CALLS, CORE, SECURITY, SERVICES},
+    ids::{CALLS, CORE, MBMS, SECURITY, SERVICES},
     pixit_of, short_timed_lab,
 };
 use crate::lab::eventually;
@@ -37,6 +37,7 @@ fn list_prints_every_case_with_its_area() {
         (SECURITY, "security"),
         (CALLS, "calls"),
         (SERVICES, "services"),
+        (MBMS, "mbms"),
     ];
     let all = areas
         .into_iter()

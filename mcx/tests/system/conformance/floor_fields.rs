@@ -1,6 +1,9 @@
 //! tshark reads the expected values from the floor messages of the suite.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    net::Ipv4Addr,
+};
 
 use super::tshark::{FRAMES, Frame};
 use crate::judges;
@@ -251,6 +254,64 @@ fn tshark_reads_who_talks_and_where() {
         assert!(
             one != other && requested.contains(&one) && requested.contains(&other),
             "{frame:?}"
+        );
+    }
+}
+
+#[test]
+fn tshark_reads_what_the_bearer_carries() {
+    if !judges::installed("tshark on the bearer", "tshark") {
+        return;
+    }
+    let on_bearer = |case: &'static str| {
+        FRAMES
+            .iter()
+            .filter(move |frame| frame.case == case && frame.is_multicast())
+    };
+    for (case, expected) in [
+        ("104147-1/6.4.1", &[TAKEN, IDLE][..]),
+        ("104147-1/6.4.2", &[TAKEN, IDLE, RELEASE_MULTI_TALKER]),
+    ] {
+        let kinds = BTreeSet::from_iter(on_bearer(case).filter_map(Frame::floor_message));
+        assert_eq!(Vec::from_iter(kinds), expected, "{case}");
+        assert!(on_bearer(case).any(|frame| frame.is("rtp")), "{case}");
+    }
+
+    // tshark knows no MCMC, so its fields are laid out here as TS 24.380 8.4.3 says.
+    let control =
+        || on_bearer("104147-1/6.4.1").filter(|frame| frame.get("rtcp.app.name") == "MCMC");
+    let group = String::from_iter(
+        "sip:group-a@mcptt.mcx.test"
+            .bytes()
+            .map(|octet| format!("{octet:02x}")),
+    );
+    let speech = on_bearer("104147-1/6.4.1")
+        .find(|frame| frame.is("rtp"))
+        .unwrap();
+    let port: u32 = speech
+        .get("udp.port")
+        .rsplit(',')
+        .next()
+        .unwrap()
+        .parse()
+        .unwrap();
+    let address = speech.get("ip.dst").parse::<Ipv4Addr>().unwrap().to_bits();
+    let (maps, unmaps): (Vec<_>, Vec<_>) = control()
+        .map(|frame| frame.get(PAYLOAD))
+        .partition(|hex| hex.starts_with("80cc"));
+    assert!(!maps.is_empty() && !unmaps.is_empty());
+    for map in maps {
+        let fields = map[24..].strip_prefix(&format!("021a{group}01060f0f0f00f110"));
+        assert!(
+            fields.is_some_and(|rest| rest.starts_with("00")
+                && rest.ends_with(&format!("{port:08x}{address:08x}"))),
+            "{map}"
+        );
+    }
+    for unmap in unmaps {
+        assert_eq!(
+            (&unmap[..8], &unmap[24..]),
+            ("81cc0009", format!("021a{group}").as_str())
         );
     }
 }

@@ -68,6 +68,14 @@ pub(super) const SERVICES: &[&str] = &[
     "mcptt/document-changes",
 ];
 
+pub(super) const MBMS: &[&str] = &[
+    "104147-1/6.4.1",
+    "104147-1/6.4.2",
+    "mcptt/mbms-mixed-listeners",
+    "mcptt/mbms-repeats",
+    "mcptt/mbms-reports",
+];
+
 /// How many test purposes TS 104 147-1 gives its cases.
 pub(super) const PURPOSES: &[(&str, usize)] = &[
     ("104147-1/6.2.7", 5),
@@ -76,4 +84,6 @@ pub(super) const PURPOSES: &[(&str, usize)] = &[
     ("104147-1/6.2.8", 3),
     ("104147-1/6.3.1", 2),
     ("104147-1/6.3.2", 3),
+    ("104147-1/6.4.1", 19),
+    ("104147-1/6.4.2", 18),
 ];

@@ -13,7 +13,7 @@ use nix::sys::signal::Signal;
 
 use super::{
     Report, Tester, cases_against,
-    ids::{CALLS, SERVICES},
+    ids::{CALLS, MBMS, SERVICES},
 };
 use crate::lab::{Lab, eventually};
 
@@ -28,7 +28,7 @@ const CALL_STARTS: &str = "call starts";
 const TOO_SHORT: [&str; 2] = ["104147-1/6.3.1", "104147-1/6.3.2"];
 
 /// A lab in which no timer ends a call, and so none can hide one that a case has left.
-fn patient_lab() -> Lab {
+fn patient_lab(flags: &[&str]) -> Lab {
     let mut config: toml::Table = toml::from_str(PRIVATE_LAB).unwrap();
     let an_hour = toml::Value::from(3_600_000);
     config["controlling"]["no_answer_ms"] = an_hour.clone();
@@ -42,7 +42,7 @@ fn patient_lab() -> Lab {
         config["lab"][key] = an_hour.clone();
     }
     config["lab"]["max_participants"] = 1000.into();
-    Lab::start_with(&config.to_string(), &[])
+    Lab::start_with(&config.to_string(), flags)
 }
 
 /// How many UDP sockets the kernel has for the server besides that of SIP. Other systems than Linux do not tell.
@@ -98,13 +98,15 @@ fn freeze_in_a_call(lab: &Lab, tester: &Tester, id: &str) {
         "media.legs",
         "media.ports",
     ];
+    // An active bearer has a socket of its own.
+    let bearers = u64::from(MBMS.contains(&id));
     eventually("a call", || {
         tester.process.signal(Signal::SIGSTOP);
         let held = held(lab);
         let is_in_call = parts.iter().all(|part| held.contains_key(*part))
             && held.contains_key("participating.pre_established") == id.contains("pre-established")
-            && held.get("kernel.sockets")
-                == cfg!(target_os = "linux").then(|| &held["media.ports"]);
+            && held.get("kernel.sockets").copied()
+                == cfg!(target_os = "linux").then(|| held["media.ports"] + bearers);
         if !is_in_call {
             tester.process.signal(Signal::SIGCONT);
         }
@@ -113,15 +115,15 @@ fn freeze_in_a_call(lab: &Lab, tester: &Tester, id: &str) {
     assert!(lab.census().contains_key("controlling.next_timer_ms"));
 }
 
-/// Runs the case to its end in clear, and then with `protection` up to its middle call, or else its middle refusal.
-fn run_and_break_off(lab: &Lab, id: &str, protection: &str) -> Report {
+/// Runs the case to its end with the first protection, and with the second up to its middle call, or else its middle refusal.
+fn run_and_break_off(lab: &Lab, id: &str, [whole, broken]: [&str; 2]) -> Report {
     let start = |protection| {
         let command = &mut cases_against(lab.path("data/pixit.toml"), protection, &[id]);
         (lab.output().len(), Tester::start(command))
     };
     let logged = |since: usize, text| lab.output()[since..].matches(text).count();
 
-    let (since, tester) = start("off");
+    let (since, tester) = start(whole);
     let passed = tester.finish();
     passed.assert_passed();
     assert_holds_no_call(lab, &passed);
@@ -133,7 +135,7 @@ fn run_and_break_off(lab: &Lab, id: &str, protection: &str) -> Report {
         assert!(TOO_SHORT.contains(&id), "{id} has no call and no refusal");
         return passed;
     };
-    let (since, tester) = start(protection);
+    let (since, tester) = start(broken);
     eventually(id, || {
         (logged(since, mark) >= count.div_ceil(2)).then_some(())
     });
@@ -151,8 +153,8 @@ fn run_and_break_off(lab: &Lab, id: &str, protection: &str) -> Report {
 }
 
 /// Gives what the whole runs printed.
-fn leave_nothing(ids: &[&str], protection: &str) -> String {
-    let lab = patient_lab();
+fn leave_nothing(ids: &[&str], flags: &[&str], protection: [&str; 2]) -> String {
+    let lab = patient_lab(flags);
     let whole = ids
         .iter()
         .map(|id| run_and_break_off(&lab, id, protection).output);
@@ -179,7 +181,7 @@ fn no_case_leaves_a_call_a_port_or_a_timer() {
                     .step_by(LABS),
             );
             let protection = ["off", "required"][number % 2];
-            scope.spawn(move || leave_nothing(&ids, protection))
+            scope.spawn(move || leave_nothing(&ids, &[], ["off", protection]))
         }));
         String::from_iter(labs.into_iter().map(|lab| lab.join().unwrap()))
     });
@@ -192,4 +194,13 @@ fn no_case_leaves_a_call_a_port_or_a_timer() {
     ] {
         assert!(output.contains(&format!("Skipped: {check}")), "{output}");
     }
+}
+
+#[test]
+fn no_mbms_case_leaves_a_bearer() {
+    thread::scope(|scope| {
+        for mode in ["off", "required"] {
+            scope.spawn(move || leave_nothing(MBMS, &["--protection", mode], [mode; 2]));
+        }
+    });
 }

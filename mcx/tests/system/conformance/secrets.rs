@@ -25,6 +25,7 @@ const NEVER_ENCRYPTED: &[(&str, &str)] = &[
     ("mcpttinfo", "uri-entry"),
     ("command-list", "group"),
     ("conference-info", "functional-alias"),
+    ("mcptt-mbms-usage-info", "group"),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

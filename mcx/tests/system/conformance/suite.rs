@@ -2,14 +2,17 @@
 
 use super::{
     RUNS, Report, SUITE,
-    ids::{CALLS, CORE, SECURITY, SERVICES},
+    ids::{CALLS, CORE, MBMS, SECURITY, SERVICES},
     pixit_of, short_timed_lab, tshark,
 };
 use crate::judges;
 
 #[test]
 fn every_case_passes() {
-    SUITE.assert_all_passed(&[CORE, &SECURITY[..2], CALLS, SERVICES].concat(), "off");
+    SUITE.assert_all_passed(
+        &[CORE, &SECURITY[..2], CALLS, SERVICES, MBMS].concat(),
+        "off",
+    );
 }
 
 #[test]

@@ -1,18 +1,19 @@
 //! tshark decodes the suite's captures with dissectors that share nothing with ours.
 
-use std::{collections::BTreeMap, fs, process::Command, sync::LazyLock};
+use std::{collections::BTreeMap, fs, net::Ipv4Addr, process::Command, sync::LazyLock};
 
-use super::{PROTECTED_SUITE, Report, SUITE, floor_fields};
+use super::{PROTECTED_SUITE, Report, SUITE, captured::multicast_ports, floor_fields};
 use crate::judges;
 
 /// The frames of the suite in clear.
 pub(super) static FRAMES: LazyLock<Vec<Frame>> = LazyLock::new(|| decode_all(&SUITE));
 
 const SUBTYPE: &str = "rtcp.app.subtype";
-const FIELDS: [&str; 12] = [
+const FIELDS: [&str; 13] = [
     "frame.number",
     "frame.protocols",
     "frame.packet_flags_direction",
+    "ip.dst",
     "udp.port",
     "tcp.port",
     "_ws.malformed",
@@ -95,6 +96,11 @@ impl Frame {
         self.get("frame.packet_flags_direction").ends_with('1')
     }
 
+    pub(super) fn is_multicast(&self) -> bool {
+        let address = self.get("ip.dst").parse::<Ipv4Addr>();
+        address.is_ok_and(|address| address.is_multicast())
+    }
+
     /// The subtype of a floor message, without its acknowledgement bit.
     pub(super) fn floor_message(&self) -> Option<u8> {
         (self.get("rtcp.app.name") == "MCPT")
@@ -106,9 +112,13 @@ fn decode(case: &str, capture: &[u8]) -> Vec<Frame> {
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, capture).unwrap();
     let fields = [&FIELDS, floor_fields::FIELDS].concat();
+    // No SDP gives the port of a subchannel. RTCP on it is told from RTP by its packet type.
+    let subchannels = multicast_ports(capture).into_iter();
+    let subchannels = subchannels.map(|port| format!("-dudp.port=={port},rtp"));
     let output = Command::new("tshark")
         .args(["-n", "-T", "fields", "-r"])
         .arg(file.path())
+        .args(subchannels)
         .args(PREFERENCES.iter().flat_map(|preference| ["-o", preference]))
         .args(fields.iter().flat_map(|field| ["-e", field]))
         .output()

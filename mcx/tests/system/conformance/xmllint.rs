@@ -50,6 +50,7 @@ const ROOTS: &[(&str, &[&str])] = &[
         &["24379/mcpttLocationInfo.xsd", "w3c/xenc-schema.xsd"],
     ),
     ("mcpttregroup", &[REGROUP, "w3c/xenc-schema.xsd"]),
+    ("mcptt-mbms-usage-info", &["24379/mcpttMbmsUsage.xsd"]),
     ("command-list", &["24379/affiliationCommand.xsd"]),
     ("document", &["24481/mcpttGMOP.xsd"]),
     ("xcap-error", &["ietf/xcap-error.xsd"]),
