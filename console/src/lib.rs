@@ -9,7 +9,10 @@ use std::time::Duration;
 
 pub use api::router;
 pub use error::refusal_form;
-use mcx_signalling::operator::{ControllingOrder, ParticipatingOrder};
+use mcx_signalling::{
+    mbms::MbmsOrder,
+    operator::{ControllingOrder, ParticipatingOrder},
+};
 use mcx_store::Accounts;
 pub use token::AdminToken;
 use tokio::sync::mpsc;
@@ -22,6 +25,8 @@ pub struct Context {
     pub accounts: Accounts,
     /// The queue of the participating function. An order that finds it full is refused.
     pub participating: mpsc::Sender<ParticipatingOrder>,
+    /// Its queue for orders about MBMS.
+    pub mbms: mpsc::Sender<MbmsOrder>,
     /// The queue of the controlling function.
     pub controlling: mpsc::Sender<ControllingOrder>,
     /// How long a function has to answer.

@@ -1,6 +1,9 @@
 //! Hands an order to a function, and waits for its answer.
 
-use mcx_signalling::operator::{Action, ControllingOrder, ParticipatingOrder, Reply};
+use mcx_signalling::{
+    mbms::MbmsOrder,
+    operator::{Action, ControllingOrder, ParticipatingOrder, Reply},
+};
 use mcx_types::{Service, UserId};
 use tokio::sync::{
     mpsc::{self, error::TrySendError},
@@ -22,6 +25,13 @@ impl Context {
             action: action(reply),
         };
         self.ask("participating", &self.participating, order).await
+    }
+
+    pub(crate) async fn ask_mbms<T: Send + 'static>(
+        &self,
+        order: impl FnOnce(Reply<T>) -> MbmsOrder,
+    ) -> Result<T, Error> {
+        self.ask("participating", &self.mbms, order).await
     }
 
     pub(crate) async fn ask_controlling<T: Send + 'static>(

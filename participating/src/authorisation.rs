@@ -275,6 +275,7 @@ impl Participating {
             self.release(now, *call, None);
         }
         self.forget_key(binding);
+        self.leave_bearers(binding);
         self.end_watchers(now, &client);
         self.end_relayed(now, binding);
         self.forget_affiliations(now, &client);

@@ -180,6 +180,10 @@ impl Clients {
         self.bound.get_mut(binding)
     }
 
+    pub(crate) fn all(&self) -> impl Iterator<Item = &Client> {
+        self.bound.values()
+    }
+
     /// The sender of a request, who must be authorised.
     pub(crate) fn require(
         &self,

@@ -59,6 +59,7 @@ impl Participating {
                 } => {
                     self.on_owner_response(now, id, &response);
                     self.on_download_response(now, id, response.status);
+                    self.on_notice_response(id, response.status);
                     self.on_probe_response(now, id, response.status);
                     self.relay_change_response(now, id, &response, &origin);
                     self.on_session_response(now, id, &response, &origin);
@@ -109,6 +110,8 @@ impl Participating {
                 } => self.on_relayed_response(now, subscription, &response),
             }
         }
+        // Last, so that a download follows the response to the report that caused it.
+        self.run_outbox(now);
     }
 
     fn on_request(
@@ -128,6 +131,9 @@ impl Participating {
             }
             Method::Message => {
                 let (sender, bodies) = self.sender(request, origin)?;
+                if self.is_mbms_report(request, &bodies) {
+                    return Ok(self.on_mbms_report(now, (id, request), &sender.binding, bodies)?);
+                }
                 return Ok(self.originate_message(now, id, &sender.binding, bodies)?);
             }
             Method::Refer => {

@@ -6,7 +6,7 @@ use std::{
 };
 
 use mcx_keys::NtpTime;
-use mcx_protection::{Association, Done, Error};
+use mcx_protection::{Association, Done, Error, Finished};
 use mcx_sip::{FeatureTags, Method, Request, RequestId, Timers};
 use mcx_types::{Refusal, UserId, Warning};
 
@@ -184,10 +184,13 @@ impl Participating {
     }
 
     pub(crate) fn on_job_done(&mut self, now: Instant, done: Done) {
-        let Some((device, service, sent)) = self.agent.handle_done(now, done) else {
-            return;
+        let (binding, sent) = match self.agent.handle_done(now, done) {
+            Some(Finished::Download(device, service, sent)) => {
+                (Binding::new(service, device), sent)
+            }
+            Some(Finished::Sealed(ticket, mikey)) => return self.on_sealed(now, ticket, mikey),
+            None => return,
         };
-        let binding = Binding::new(service, device);
         self.renewals.sealing.retain(|other| *other != binding);
         self.rekey_calls(&binding);
         self.renewals.sent.extend(sent.map(|id| (id, binding)));

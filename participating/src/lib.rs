@@ -9,6 +9,7 @@ mod dispatch;
 mod errands;
 mod keys;
 mod location;
+mod mbms;
 mod messages;
 mod operator;
 mod purpose;
@@ -22,10 +23,10 @@ mod watchers;
 
 use std::{sync::Arc, time::Instant};
 
-use mcx_media::plane::{LegEvent, MediaPlane};
+use mcx_media::plane::{LegEvent, MediaPlane, mbms::Event as BearerEvent};
 use mcx_protection::{Agent, Association, Done, Offload, Protection, Role};
 use mcx_security::TokenVerifier;
-use mcx_signalling::{Address, operator::ParticipatingOrder};
+use mcx_signalling::{Address, mbms::MbmsOrder, operator::ParticipatingOrder};
 use mcx_sip::{Application, Config, Envelope, earliest};
 use mcx_store::{Accounts, Catalog};
 use mcx_trace::Tap;
@@ -71,6 +72,10 @@ pub struct Context {
     pub media: Arc<dyn MediaPlane>,
     /// Brings an event of the media plane back as [`Input::Media`]. It must not block.
     pub media_events: Arc<dyn Fn(LegEvent) + Send + Sync>,
+    /// The same for [`Input::Bearer`].
+    pub bearer_events: Arc<dyn Fn(BearerEvent) + Send + Sync>,
+    /// Whether MBMS bearers have keys.
+    pub protects_bearers: bool,
     /// How signalling is protected.
     pub protection: Arc<Protection>,
     /// The identities to which clients may encrypt their CSKs.
@@ -89,6 +94,10 @@ pub enum Input {
     Media(LegEvent),
     /// The operator wants something done.
     Order(ParticipatingOrder),
+    /// The same about MBMS.
+    Mbms(MbmsOrder),
+    /// An MBMS bearer has something to tell.
+    Bearer(BearerEvent),
 }
 
 /// The participating function. It does no I/O: run it as an [`Application`].
@@ -107,6 +116,7 @@ pub struct Participating {
     subscriptions: subscriptions::Subscriptions,
     messages: messages::Messages,
     regroups: regroups::Regroups,
+    mbms: mbms::Mbms,
 }
 
 impl Participating {
@@ -147,6 +157,7 @@ impl Participating {
             subscriptions: subscriptions::Subscriptions::default(),
             messages: messages::Messages::default(),
             regroups: regroups::Regroups::default(),
+            mbms: mbms::Mbms::default(),
         }
     }
 
@@ -167,6 +178,8 @@ impl Application for Participating {
     fn handle_input(&mut self, now: Instant, input: Input) {
         match input {
             Input::Order(order) => self.on_order(now, order),
+            Input::Mbms(order) => self.on_mbms_order(order),
+            Input::Bearer(event) => self.mbms.on_event(&self.context, now, event),
             Input::Done(done) => self.on_job_done(now, done),
             Input::Media(LegEvent::Acknowledged(leg, reason)) => {
                 self.on_acknowledge(now, leg, reason)
@@ -182,6 +195,7 @@ impl Application for Participating {
         self.run_key_timers(now);
         self.run_call_timers(now);
         self.run_session_timers(now);
+        self.mbms.retry_waiting(&self.context, now);
         self.dispatch(now);
     }
 
@@ -197,10 +211,12 @@ impl Application for Participating {
             self.renewals.next_deadline(),
             self.calls.next_deadline(),
             self.sessions.next_deadline(),
+            self.mbms.next_deadline(),
         ])
     }
 
     fn shut_down(&mut self, now: Instant) {
+        self.deactivate_all_bearers(now);
         self.release_all_sessions(now);
         self.agent.shut_down(now);
         self.dispatch(now);

@@ -81,6 +81,7 @@ impl Participating {
             if is_first {
                 self.start_location_reporting(now, binding);
                 self.announce_regroups(now, binding);
+                self.announce_bearers(binding);
             }
         }
         Ok(())

@@ -230,6 +230,10 @@ impl Participating {
         package: Package,
         p_id: Option<&str>,
     ) {
+        // Every change of affiliation passes here.
+        if package == Package::Affiliation {
+            self.review_musiks(user);
+        }
         for id in self
             .watchers
             .find(user, |watcher| watcher.package == package)

@@ -5,6 +5,7 @@ mod association;
 mod bindings;
 pub mod bodies;
 pub mod kms;
+mod multicast;
 mod secret;
 mod settings;
 mod shared;
@@ -13,8 +14,9 @@ mod tests;
 pub mod xml;
 mod xpk;
 
-pub use agent::{Agent, Done, Job, Offload, Role};
+pub use agent::{Agent, Done, Finished, Job, Offload, Role};
 pub use association::Association;
+pub use multicast::{MulticastKey, Parcel};
 pub use settings::{Mode, Settings};
 pub use shared::Protection;
 pub use xpk::Xpk;

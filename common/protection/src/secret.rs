@@ -64,10 +64,7 @@ impl Secret {
         } else {
             (0, 6)
         };
-        let derive = || {
-            let master = self.key.srtp_master(cs_id, self.key.id);
-            srtp::Keys::new(&master.key, &master.salt, &self.key.id.to_bytes())
-        };
+        let derive = || derive_srtcp(&self.key, cs_id);
         self.srtcp[slot].get_or_init(derive).clone()
     }
 
@@ -95,6 +92,12 @@ impl Secret {
     pub(crate) fn retire(&self) {
         self.history.lock().uploads.clear();
     }
+}
+
+/// TS 33.180 9.4.6. Each call starts an SRTCP index of its own.
+pub(crate) fn derive_srtcp(key: &Key, cs_id: u8) -> srtp::Keys {
+    let master = key.srtp_master(cs_id, key.id);
+    srtp::Keys::new(&master.key, &master.salt, &key.id.to_bytes())
 }
 
 impl Upload {

@@ -33,6 +33,11 @@ impl Address {
         Uri::sip(Some(service.name()), self.host())
     }
 
+    /// Its MBMS public service identity (TS 24.379 4.2): `sip:mcptt.mbms@host`.
+    pub fn mbms_psi(&self, service: Service) -> Uri {
+        Uri::sip(Some(&format!("{}.mbms", service.name())), self.host())
+    }
+
     /// A session identity hosted here (TS 24.379 4.5): `sip:mcptt.name@host;gr`.
     pub fn session_identity(&self, service: Service, name: &str) -> Uri {
         let mut uri = Uri::sip(Some(&format!("{}.{name}", service.name())), self.host());

@@ -31,6 +31,11 @@ impl Bodies {
         }
     }
 
+    /// Whether there is a part of this type.
+    pub fn has(&self, mime_type: &str) -> bool {
+        self.parts.iter().any(|part| part.is(mime_type))
+    }
+
     /// Reads the part of this type, if there is one.
     pub fn read<T>(
         &mut self,

@@ -9,7 +9,7 @@ use utoipa::{
     },
 };
 
-use super::{calls, users};
+use super::{calls, mbms, users};
 use crate::error::Problem;
 
 #[derive(OpenApi)]
@@ -18,6 +18,10 @@ use crate::error::Problem;
     paths(
         calls::list_calls,
         calls::release_call,
+        mbms::list_bearers,
+        mbms::activate_bearer,
+        mbms::deactivate_bearer,
+        mbms::switch_group,
         users::list_positions,
         users::configure_location,
         users::request_location,

@@ -2,6 +2,7 @@
 
 mod calls;
 mod description;
+mod mbms;
 mod position;
 mod users;
 
@@ -26,6 +27,12 @@ pub fn router(context: Context) -> Router {
         .route("/api/openapi.json", get(description::serve))
         .route("/api/calls", get(calls::list_calls))
         .route("/api/calls/{id}", delete(calls::release_call))
+        .route("/api/mbms/bearers", get(mbms::list_bearers))
+        .route(
+            "/api/mbms/bearers/{tmgi}",
+            put(mbms::activate_bearer).delete(mbms::deactivate_bearer),
+        )
+        .route("/api/mbms/groups/{group}", put(mbms::switch_group))
         .route("/api/users/{user}/location", get(users::list_positions))
         .route(
             "/api/users/{user}/location/configuration",

@@ -9,7 +9,10 @@ use axum::{
 };
 use mcx_console::{AdminToken, Context};
 use mcx_http::Peer;
-use mcx_signalling::operator::{ControllingOrder, ParticipatingOrder};
+use mcx_signalling::{
+    mbms::MbmsOrder,
+    operator::{ControllingOrder, ParticipatingOrder},
+};
 use mcx_store::{Accounts, User};
 use mcx_types::Service;
 use serde_json::Value;
@@ -23,6 +26,7 @@ pub(crate) struct Api(Router);
 
 pub(crate) struct Functions {
     pub(crate) participating: mpsc::Receiver<ParticipatingOrder>,
+    pub(crate) mbms: mpsc::Receiver<MbmsOrder>,
     pub(crate) controlling: mpsc::Receiver<ControllingOrder>,
 }
 
@@ -43,11 +47,13 @@ pub(crate) fn start() -> (Api, Functions) {
         enabled: true,
     };
     let (to_participating, participating) = mpsc::channel(1);
+    let (to_mbms, mbms) = mpsc::channel(1);
     let (to_controlling, controlling) = mpsc::channel(1);
     let router = mcx_console::router(Context {
         token: AdminToken::new("s3cret"),
         accounts: Accounts::fixed([ann], []),
         participating: to_participating,
+        mbms: to_mbms,
         controlling: to_controlling,
         timeout: Duration::from_millis(200),
     });
@@ -55,6 +61,7 @@ pub(crate) fn start() -> (Api, Functions) {
         Api(router),
         Functions {
             participating,
+            mbms,
             controlling,
         },
     )

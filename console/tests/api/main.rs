@@ -5,5 +5,6 @@
 
 mod bench;
 mod bodies;
+mod mbms;
 mod orders;
 mod refusals;

@@ -10,10 +10,13 @@ async fn described(api: &Api) -> Vec<(String, String)> {
     let mut routes = Vec::new();
     for (path, methods) in description["paths"].as_object().unwrap() {
         let path = path.replace("/api/users/{user}", ANN).replace("{id}", "1");
+        let path = path
+            .replace("{tmgi}", "00000100F110")
+            .replace("{group}", "sip%3Ag%40x");
         let methods = methods.as_object().unwrap().keys();
         routes.extend(methods.map(|method| (method.to_uppercase(), path.clone())));
     }
-    assert_eq!(routes.len(), 7);
+    assert_eq!(routes.len(), 11);
     routes
 }
 
@@ -120,7 +123,9 @@ async fn every_described_route_leads_to_a_function() {
     let (api, functions) = start();
     drop(functions);
     for (method, path) in described(&api).await {
-        api.call(&method, &path, "")
+        let is_switch = path.contains("/mbms/groups/");
+        let body = if is_switch { r#"{"path":"auto"}"# } else { "" };
+        api.call(&method, &path, body)
             .await
             .assert_refused(503, "is not running");
     }

@@ -6,7 +6,10 @@ use axum::Router;
 pub(super) use mcx_console::refusal_form;
 use mcx_console::{AdminToken, Context};
 use mcx_security::random;
-use mcx_signalling::operator::{ControllingOrder, ParticipatingOrder};
+use mcx_signalling::{
+    mbms::MbmsOrder,
+    operator::{ControllingOrder, ParticipatingOrder},
+};
 use mcx_store::Store;
 use serde::Serialize;
 use tokio::sync::{Mutex, mpsc};
@@ -39,6 +42,7 @@ impl Access {
 /// The functions' ends of the queues.
 pub(super) struct Orders {
     pub(super) participating: Queue<ParticipatingOrder>,
+    pub(super) mbms: Queue<MbmsOrder>,
     pub(super) controlling: Queue<ControllingOrder>,
 }
 
@@ -66,11 +70,13 @@ impl<T: Send + 'static> Queue<T> {
 
 pub(super) fn start(access: &Access, store: &Store) -> (Router, Orders) {
     let (to_participating, participating) = Queue::new();
+    let (to_mbms, mbms) = Queue::new();
     let (to_controlling, controlling) = Queue::new();
     let router = mcx_console::router(Context {
         token: AdminToken::new(&access.token),
         accounts: store.accounts().clone(),
         participating: to_participating,
+        mbms: to_mbms,
         controlling: to_controlling,
         timeout: TIMEOUT,
     });
@@ -78,6 +84,7 @@ pub(super) fn start(access: &Access, store: &Store) -> (Router, Orders) {
         router,
         Orders {
             participating,
+            mbms,
             controlling,
         },
     )

@@ -1,13 +1,13 @@
 //! The participating and controlling functions, and the media plane that they share.
 
-use std::{io, sync::Arc};
+use std::{collections::BTreeSet, io, sync::Arc};
 
 use mcx_controlling::Controlling;
 use mcx_floor_server::FloorServer;
 use mcx_media::plane::MediaPlane;
 use mcx_participating::Participating;
 use mcx_protection::Job;
-use mcx_signalling::Address;
+use mcx_signalling::{Address, mbms::BearerSettings};
 use mcx_trace::Tap;
 use mcx_types::Service;
 use tokio::{
@@ -17,6 +17,7 @@ use tokio::{
 
 use super::{
     Config, Shared,
+    args::Protection,
     census::{self, Counted, Holdings},
     names,
     network::Network,
@@ -30,6 +31,7 @@ const INPUTS: usize = 65_536;
 
 pub(super) fn start(
     config: &Config,
+    protection: Protection,
     network: Network,
     shared: &Shared,
     supervisor: &mut Supervisor,
@@ -43,7 +45,7 @@ pub(super) fn start(
             shared,
             supervisor,
         ),
-        start_participating(config.participating.clone(), plane, shared, supervisor),
+        start_participating(config, protection, plane, shared, supervisor)?,
     ];
     let request = listen(SignalKind::user_defined1())?;
     supervisor.spawn("census", census::serve(request, functions, media));
@@ -89,18 +91,13 @@ fn start_controlling(
     shared.orders.controlling.feed(&sender, Input::Order);
     let changes = shared.store.catalog().follow();
     tokio::spawn(changes.forward(sender.clone(), Input::Changed));
-    let tap = shared.tap.clone();
     let context = mcx_controlling::Context {
         services: SERVICES.into(),
         address: Address::new(names::CONTROLLING),
         participating: Address::new(names::PARTICIPATING),
         catalog: shared.store.catalog().clone(),
         media,
-        media_events: Arc::new(move |event| {
-            if sender.try_send(Input::Media(event)).is_err() {
-                tap.count_drop("media-event-overflow");
-            }
-        }),
+        media_events: events_to(&sender, Input::Media, &shared.tap),
         protection: shared.keys.protection.clone(),
         spk: shared.keys.spk.clone(),
         tap: shared.tap.clone(),
@@ -115,16 +112,17 @@ fn start_controlling(
 }
 
 fn start_participating(
-    settings: mcx_participating::Settings,
+    config: &Config,
+    protection: Protection,
     media: Arc<dyn MediaPlane>,
     shared: &Shared,
     supervisor: &mut Supervisor,
-) -> watch::Receiver<Holdings> {
+) -> Result<watch::Receiver<Holdings>, Failure> {
     use mcx_participating::Input;
 
     let (sender, inputs) = mpsc::channel(INPUTS);
     shared.orders.participating.feed(&sender, Input::Order);
-    let (events, tap) = (sender.clone(), shared.tap.clone());
+    shared.orders.mbms.feed(&sender, Input::Mbms);
     let context = mcx_participating::Context {
         services: SERVICES.into(),
         address: Address::new(names::PARTICIPATING),
@@ -134,11 +132,9 @@ fn start_participating(
         catalog: shared.store.catalog().clone(),
         verifier: shared.verifier.clone(),
         media,
-        media_events: Arc::new(move |event| {
-            if events.try_send(Input::Media(event)).is_err() {
-                tap.count_drop("media-event-overflow");
-            }
-        }),
+        media_events: events_to(&sender, Input::Media, &shared.tap),
+        bearer_events: events_to(&sender, Input::Bearer, &shared.tap),
+        protects_bearers: protection != Protection::Off,
         protection: shared.keys.protection.clone(),
         key_names: names::key_receivers(),
         spk: shared.keys.spk.clone(),
@@ -155,7 +151,8 @@ fn start_participating(
                 .await
         });
     };
-    let function = Participating::new(settings, context, Box::new(offload));
+    let mut function = Participating::new(config.participating.clone(), context, Box::new(offload));
+    activate_bearers(&mut function, &config.mbms.bearers)?;
     let (function, holdings) = Counted::new(function, |one| {
         Holdings::of(one.census(), one.pre_established_sessions())
     });
@@ -163,5 +160,37 @@ fn start_participating(
     supervisor.spawn_until("participating function", Stage::Clients, |stop| {
         port.run(function, Some(inputs), stop)
     });
-    holdings
+    Ok(holdings)
+}
+
+fn activate_bearers(function: &mut Participating, all: &[BearerSettings]) -> Result<(), Failure> {
+    let mut names = BTreeSet::new();
+    for (settings, number) in all.iter().zip(1..) {
+        let wrong = |cause: String| {
+            let cause = format!("[[mbms.bearers]] number {number}: {cause}");
+            Failure::wrong_call(cause, "see docs/mbms.md")
+        };
+        if let Some(tmgi) = settings.tmgi.filter(|tmgi| !names.insert(*tmgi)) {
+            return Err(wrong(format!(
+                "an earlier bearer has the tmgi {tmgi}: give each its own"
+            )));
+        }
+        let activated = function.activate_bearer(settings.clone());
+        activated.map_err(|refusal| wrong(refusal.hint))?;
+    }
+    Ok(())
+}
+
+/// Takes events of the media plane to a function's inputs, without blocking its thread.
+fn events_to<E: 'static, I: Send + 'static>(
+    inputs: &mpsc::Sender<I>,
+    wrap: fn(E) -> I,
+    tap: &Tap,
+) -> Arc<dyn Fn(E) + Send + Sync> {
+    let (inputs, tap) = (inputs.clone(), tap.clone());
+    Arc::new(move |event| {
+        if inputs.try_send(wrap(event)).is_err() {
+            tap.count_drop("media-event-overflow");
+        }
+    })
 }

@@ -27,8 +27,17 @@ pub(super) struct Config {
     pub(super) participating: mcx_participating::Settings,
     pub(super) controlling: mcx_controlling::Settings,
     pub(super) media: mcx_floor_server::Settings,
+    pub(super) mbms: Mbms,
     pub(super) lab: mcx_store::LabSettings,
     pub(super) users: BTreeMap<mcx_store::Label, UserSettings>,
+}
+
+/// The `[mbms]` table.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Mbms {
+    /// Those that are active from the start.
+    pub(super) bearers: Vec<mcx_signalling::mbms::BearerSettings>,
 }
 
 impl Config {

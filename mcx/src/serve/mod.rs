@@ -82,7 +82,7 @@ pub(crate) async fn run(args: Args) -> Result<(), Failure> {
         pool: BlockingPool::default(),
         orders,
     };
-    calls::start(&config, network, &shared, &mut supervisor)?;
+    calls::start(&config, args.protection, network, &shared, &mut supervisor)?;
     let documents = documents::start(&config, &urls, &shared, &mut supervisor);
     // Last, so that a client that is already knocking finds every function attached.
     sip::start(config.sip, sockets, &shared, &mut supervisor);

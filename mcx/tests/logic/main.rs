@@ -12,6 +12,7 @@ mod heard;
 mod implicit_affiliation;
 mod keyed;
 mod limits;
+mod mbms;
 mod negotiation;
 mod operator;
 mod permissions;

@@ -23,6 +23,8 @@ pub(crate) struct State {
     pub(crate) legs_left: Option<usize>,
     /// The bearers, open or closed, in the order of their opening.
     pub(crate) bearers: Vec<(BearerId, mbms::BearerConfig)>,
+    /// The commands about MBMS that no test has taken.
+    pub(crate) mbms: Vec<mbms::Command>,
     /// Why no bearer can be opened.
     pub(crate) bearer_fault: Option<String>,
 }
@@ -157,6 +159,9 @@ impl MediaPlane for Plane {
         }
         if let Command::CallControl(leg, message) = &command {
             state.call_control.push((*leg, (**message).clone()));
+        }
+        if let Command::Mbms(command) = &command {
+            state.mbms.push(command.clone());
         }
         state.commands.push(command);
     }

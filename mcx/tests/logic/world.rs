@@ -65,6 +65,7 @@ pub(crate) struct Options {
     pub(crate) strict: bool,
     pub(crate) mode: Mode,
     pub(crate) protection: mcx_protection::Settings,
+    pub(crate) protects_bearers: bool,
     pub(crate) release_13: &'static [&'static str],
     /// Without it no client gets the location MESSAGE at sign-on, which most tests would have to pass over.
     pub(crate) configures_location: bool,
@@ -88,7 +89,7 @@ pub(crate) struct World {
     /// The bodies of every message from one function to the other.
     pub(crate) between_servers: Vec<Vec<Part>>,
     catalog: Catalog,
-    jobs: mpsc::Receiver<Job>,
+    pub(crate) jobs: mpsc::Receiver<Job>,
     pub(crate) participating: Participating,
     controlling: Controlling,
 }
@@ -133,6 +134,8 @@ impl World {
             verifier: SIGNER.verifier(),
             media: plane.clone(),
             media_events: Arc::new(drop),
+            bearer_events: Arc::new(drop),
+            protects_bearers: options.protects_bearers,
             protection: protection.clone(),
             key_names: vec![PSI.into()],
             spk: spk.clone(),

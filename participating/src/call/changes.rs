@@ -121,14 +121,14 @@ impl Participating {
                 .agent
                 .respond(now, waiting, call.failure(from, response));
         }
+        let leg = call.streams.leg();
         match call.answered(&self.context, from, response, origin) {
-            Ok(response) => self.agent.respond(
-                now,
-                waiting,
-                response.with_header("Supported", "timer, tdialog, norefersub"),
-            ),
+            Ok(response) => {
+                self.renegotiate_conversation(leg);
+                let response = response.with_header("Supported", "timer, tdialog, norefersub");
+                self.agent.respond(now, waiting, response);
+            }
             Err(refusal) => {
-                let leg = call.streams.leg();
                 self.agent.refuse(now, waiting, unusable_answer(refusal));
                 self.release(now, leg, None);
             }

@@ -31,7 +31,7 @@ impl KnownCalls {
         }
     }
 
-    pub(super) fn group_of(&self, identity: &Uri) -> Option<&GroupId> {
+    pub(crate) fn group_of(&self, identity: &Uri) -> Option<&GroupId> {
         let identity = identity.aor();
         self.0
             .iter()

@@ -5,6 +5,7 @@ mod changes;
 mod disclosure;
 mod forwarding;
 mod identity;
+mod multicast;
 mod originating;
 mod permissions;
 mod pre_established;
@@ -261,6 +262,7 @@ impl Participating {
             return;
         };
         self.calls.tnp1.cancel(&leg);
+        self.leave_conversation(leg);
         if let Some(client) = self.clients.get_mut(&call.binding) {
             client.calls.retain(|other| *other != leg);
         }

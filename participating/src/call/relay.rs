@@ -104,6 +104,7 @@ impl Participating {
             self.agent.accept(now, caller, response);
             self.finish_replacing(now, leg);
         }
+        self.join_conversation(leg, &contact);
         self.end_implicit(now, implicit, true);
     }
 

@@ -43,7 +43,9 @@ impl Subchannels {
     pub const GENERAL_PURPOSE_LINE: u8 = 2;
     /// That of the floor control subchannel.
     pub const FLOOR_LINE: u8 = 3;
-    /// The payload type of AMR-WB in the audio line.
+    /// The audio line's one format, whose frames are not octet-aligned.
+    pub const RTPMAP: &str = "AMR-WB/16000";
+    /// Its payload type.
     pub const PAYLOAD_TYPE: u8 = 99;
 
     /// The SDP for a bearer whose general purpose subchannel is at `general_purpose`.
@@ -64,11 +66,11 @@ impl Subchannels {
             IpAddr::V4(_) => ("0.0.0.0", format!("{ip}/{ttl}")),
             IpAddr::V6(_) => ("mbms.invalid", ip.to_string()),
         };
-        let payload_type = Self::PAYLOAD_TYPE;
+        let (payload_type, rtpmap) = (Self::PAYLOAD_TYPE, Self::RTPMAP);
         let mut audio = section("audio", UNDETERMINED, "RTP/AVP", &payload_type.to_string());
         audio.set_media_title("speech");
         audio.add_connection(connection(unspecified.into()));
-        audio.add_attribute_with_value("rtpmap", format_args!("{payload_type} AMR-WB/16000"));
+        audio.add_attribute_with_value("rtpmap", format_args!("{payload_type} {rtpmap}"));
         audio.add_attribute_from_str("rtcp-mux");
         audio.add_attribute_with_value("rtcp", UNDETERMINED);
 

@@ -7,10 +7,10 @@ use mcx_keys::{
     Key, NtpTime, Purpose,
     mikey::{self, Delivery, Message, Parameters, Party},
 };
-use mcx_sip::{Device, Part};
+use mcx_sip::{Device, Part, RequestId};
 use mcx_types::{Refusal, Service, Warning};
 
-use crate::{Association, Protection};
+use crate::{Association, Parcel, Protection};
 
 /// Takes a job to another thread, and brings what it gives back to [`Agent::handle_done`](crate::Agent::handle_done).
 pub type Offload = Box<dyn Fn(Job) + Send + Sync>;
@@ -32,6 +32,7 @@ pub(super) enum Task {
         from: String,
         request: Box<mcx_sip::Request>,
     },
+    Seal(u64, Box<Parcel>),
 }
 
 /// What a [`Job`] gives.
@@ -44,6 +45,15 @@ pub(super) enum Outcome {
     Upload(Result<Uploaded, Refusal>),
     /// The request with the new key as its body.
     Download(Service, Option<Box<mcx_sip::Request>>),
+    Sealed(u64, Option<String>),
+}
+
+/// What a function has to know of a [`Job`] that is done.
+pub enum Finished {
+    /// A CSK download for this client, with its request if that was sent.
+    Download(Device, Service, Option<RequestId>),
+    /// The [`Parcel`] of this ticket as a MIKEY message in base64, unless that could not be made.
+    Sealed(u64, Option<String>),
 }
 
 /// A CSK whose sender is authenticated.
@@ -72,6 +82,9 @@ impl Job {
                     part.map(|part| Box::new(request.with_parts([part]))),
                 )
             }
+            Task::Seal(ticket, parcel) => {
+                Outcome::Sealed(ticket, seal_parcel(&self.protection, *parcel).ok())
+            }
         };
         Done {
             device: self.device,
@@ -88,6 +101,7 @@ impl Job {
                 "too many clients are signing on: try again",
             ))),
             Task::Download { service, .. } => Outcome::Download(service, None),
+            Task::Seal(ticket, _) => Outcome::Sealed(ticket, None),
         };
         Done {
             device: self.device.clone(),
@@ -165,26 +179,45 @@ fn seal(
     association: &Association,
     from: &str,
 ) -> Result<Part, mcx_keys::Error> {
-    let (domain, settings) = (protection.keyring.domain(), &protection.settings);
     let current = association.current();
     let (key, expiry) = (Key::generate(Purpose::Csk), default_expiry(protection));
-    let parameters = Parameters {
+    let parameters = expiry.map(|_| Parameters {
         expiry,
         ..Parameters::default()
-    };
-    let delivery = Delivery {
-        parameters: expiry.map(|_| (&parameters, settings.key_parameters)),
-        hidden: settings.hide_identities,
-        ..Delivery::new(&key, &current.secret.user)
-    };
-    let message = delivery.seal(
-        domain,
-        &*protection
-            .keyring
-            .get(from, domain.periods.at(delivery.time))?,
-    )?;
+    });
+    let message = deliver(protection, &key, parameters, from, &current.secret.user)?;
     association.offer(key, expiry);
-    Ok(Part::new(mikey::MIME_TYPE, STANDARD.encode(message)))
+    Ok(Part::new(mikey::MIME_TYPE, message))
+}
+
+/// A client takes an MSCCK or a MuSiK only with the Status parameter (TS 24.379 14.3.4).
+fn seal_parcel(protection: &Protection, parcel: Parcel) -> Result<String, mcx_keys::Error> {
+    let parameters = Parameters {
+        groups: parcel.groups,
+        ..Parameters::default()
+    };
+    let key = &parcel.key.key;
+    deliver(protection, key, Some(parameters), &parcel.from, &parcel.to)
+}
+
+/// The I_MESSAGE in base64.
+fn deliver(
+    protection: &Protection,
+    key: &Key,
+    parameters: Option<Parameters>,
+    from: &str,
+    to: &str,
+) -> Result<String, mcx_keys::Error> {
+    let (domain, settings) = (protection.keyring.domain(), &protection.settings);
+    let delivery = Delivery {
+        parameters: parameters.as_ref().map(|it| (it, settings.key_parameters)),
+        hidden: settings.hide_identities,
+        ..Delivery::new(key, to)
+    };
+    let keys = protection
+        .keyring
+        .get(from, domain.periods.at(delivery.time))?;
+    Ok(STANDARD.encode(delivery.seal(domain, &keys)?))
 }
 
 fn default_expiry(protection: &Protection) -> Option<NtpTime> {

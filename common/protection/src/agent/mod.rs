@@ -11,7 +11,7 @@ use mcx_sip::{Config, Envelope, Hop, RequestId, SessionId, SubscriptionId, UserA
 use mcx_trace::Tap;
 use mcx_types::Refusal;
 
-pub use self::jobs::{Done, Job, Offload};
+pub use self::jobs::{Done, Finished, Job, Offload};
 use crate::{Association, Protection};
 
 /// What sets one function apart.

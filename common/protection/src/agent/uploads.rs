@@ -13,12 +13,12 @@ use mcx_sip::{Device, Envelope, Method, Part, Request};
 use mcx_types::{Deviations, Refusal, Service, UserId};
 
 use super::{
-    Agent, Done, Job,
+    Agent, Done, Finished, Job,
     inbound::may_authorise,
     jobs::{self, Outcome, Task, Uploaded, unusable},
 };
 use crate::{
-    Association,
+    Association, Parcel,
     association::Material,
     bodies::Received,
     secret::{Upload, UploadId},
@@ -70,18 +70,19 @@ impl Agent {
         }
     }
 
-    /// Takes in what a job gave. If that is a key download, it is sent, and this is its client and request.
+    /// Takes in what a job gave. If that is a key download, it is sent.
     pub fn handle_done(
         &mut self,
         now: Instant,
         Done { device, outcome }: Done,
-    ) -> Option<(Device, Service, Option<mcx_sip::RequestId>)> {
+    ) -> Option<Finished> {
         let uploaded = match outcome {
             Outcome::Download(service, request) => {
                 let sent =
                     request.map(|request| self.request(now, self.role.core.clone(), *request));
-                return Some((device, service, sent));
+                return Some(Finished::Download(device, service, sent));
             }
+            Outcome::Sealed(ticket, message) => return Some(Finished::Sealed(ticket, message)),
             Outcome::Upload(uploaded) => uploaded,
         };
         let mut held = self.uploads.held.remove(&device.impu)?;
@@ -116,6 +117,11 @@ impl Agent {
                 request: Box::new(request),
             },
         );
+    }
+
+    /// Has a key sealed for a client (TS 33.180 5.8, 5.9). The job's outcome repeats `ticket`.
+    pub fn seal(&self, device: Device, ticket: u64, parcel: Parcel) {
+        self.start(device, Task::Seal(ticket, Box::new(parcel)));
     }
 
     fn start(&self, device: Device, task: Task) {

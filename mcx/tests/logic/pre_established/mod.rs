@@ -23,7 +23,7 @@ pub(crate) struct Session {
     client: String,
     pub(crate) dialog: SessionId,
     uri: Uri,
-    leg: LegId,
+    pub(crate) leg: LegId,
     accepted: Response,
 }
 

@@ -4,7 +4,7 @@ mod standing;
 
 use std::net::IpAddr;
 
-use mcx_documents::sdp::{Description, Writer};
+use mcx_documents::sdp::{Description, Format, Writer};
 use mcx_media::plane::{Leg, LegId, MediaPlane, Side};
 use mcx_signalling::{media, sdp_part};
 use mcx_sip::Part;
@@ -20,6 +20,10 @@ pub(super) struct Streams {
     leg: Leg,
     release: Release,
     pub(super) has_srtcp: bool,
+    /// Whether the network's speech is SRTP.
+    pub(super) has_srtp: bool,
+    /// The formats that the client has agreed to receive.
+    pub(super) formats: Vec<Format>,
     /// Where the client's signalling comes from, and so where its media may.
     source: Option<IpAddr>,
     to_client: Writer,
@@ -39,6 +43,8 @@ impl Streams {
             leg,
             release: client.release,
             has_srtcp,
+            has_srtp: false,
+            formats: Vec::new(),
             source,
             to_client: writer(),
             to_network: writer(),
@@ -112,6 +118,18 @@ impl Streams {
     ) {
         match face {
             Face::Client => {
+                let is_agreed = |format: &&Format| {
+                    let mut own = ours.speech.formats.iter();
+                    own.any(|own| {
+                        own.is(format.encoding())
+                            && own.is_octet_aligned() == format.is_octet_aligned()
+                    })
+                };
+                self.formats =
+                    Vec::from_iter(theirs.speech.formats.iter().filter(is_agreed).cloned());
+                if self.formats.is_empty() {
+                    self.formats.clone_from(&theirs.speech.formats);
+                }
                 let remote = match &mut self.standing {
                     Some(standing) => standing.follow(theirs, ours, self.source),
                     None => media::remote(theirs, ours, self.source),
@@ -119,6 +137,7 @@ impl Streams {
                 plane.connect_client(self.leg.id, remote)
             }
             Face::Network => {
+                self.has_srtp = theirs.speech.is_secure();
                 self.network = self.standing.as_ref().map(|_| Box::new(theirs.clone()));
                 plane.connect_network(self.leg.id, media::remote(theirs, ours, None))
             }

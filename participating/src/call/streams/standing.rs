@@ -163,6 +163,7 @@ impl Streams {
         standing.latest = standing.terms.clone();
         (self.standing, self.source) = (Some(standing), call.source);
         self.to_client = call.to_client.clone();
+        self.formats.clone_from(&call.formats);
     }
 
     /// Whether speech may not flow as the session's terms say.

@@ -1,0 +1,99 @@
+//! Which bearer a call uses: the operator's switch, or else the number of listeners.
+
+use mcx_media::plane::mbms::Command;
+use mcx_signalling::mbms::{Path, Switch};
+use mcx_types::{GroupId, Refusal, Tmgi};
+
+use super::{Bearer, GroupCall, Mbms, Stage, settings};
+use crate::Context;
+
+impl Mbms {
+    pub(super) fn switch(
+        &mut self,
+        context: &Context,
+        group: &GroupId,
+        Switch { path, tmgi }: Switch,
+    ) -> Result<(), Refusal> {
+        let call = self.calls.get(group).and_then(|calls| calls.first());
+        let call = call.ok_or_else(|| {
+            conflict(format!(
+                "{group} has no running call: start one, or set min_listeners of a bearer"
+            ))
+        })?;
+        let tmgi = match path {
+            Path::Multicast => Some(self.bearer_to_order(call, tmgi)?),
+            Path::Unicast | Path::Auto => None,
+        };
+        if let Some(call) = self.call(group) {
+            (call.switch, call.has_failed) = (Switch { path, tmgi }, false);
+        }
+        if let Some(conversation) = tmgi.and_then(|tmgi| self.converse(context, group, tmgi))
+            && conversation.stage != Stage::Mapped
+        {
+            conversation.stage = Stage::Asked;
+            context.media.mbms(Command::Map(conversation.id));
+        }
+        self.steer(context, group);
+        Ok(())
+    }
+
+    /// The bearer that a call should be on now.
+    pub(super) fn bearer_for(&self, call: &GroupCall) -> Option<Tmgi> {
+        match call.switch.path {
+            _ if call.has_failed => None,
+            Path::Unicast => None,
+            Path::Multicast => self.best(call, |tmgi, bearer| {
+                call.switch.tmgi == Some(tmgi) && !bearer.is_suspended()
+            }),
+            Path::Auto => self.best(call, |_, bearer| {
+                let least = bearer.settings.min_listeners;
+                least > 0 && !bearer.is_suspended() && audience(call, bearer) >= least
+            }),
+        }
+    }
+
+    /// Of the bearers that `fit`, the one that the call is on, or else that with most of its clients.
+    fn best(&self, call: &GroupCall, fit: impl Fn(Tmgi, &Bearer) -> bool) -> Option<Tmgi> {
+        let bearers = self.bearers.iter().rev();
+        let fitting = bearers.filter(|(tmgi, bearer)| fit(**tmgi, bearer));
+        let best =
+            fitting.max_by_key(|(tmgi, bearer)| (call.is_on(**tmgi), audience(call, bearer)));
+        best.map(|(tmgi, _)| *tmgi)
+    }
+
+    /// The bearer for the order `multicast`, which must be able to take the call at once.
+    fn bearer_to_order(&self, call: &GroupCall, named: Option<Tmgi>) -> Result<Tmgi, Refusal> {
+        let tmgi = named
+            .or_else(|| self.best(call, |_, bearer| !bearer.is_suspended()))
+            .or_else(|| self.bearers.keys().next().copied())
+            .ok_or_else(|| conflict("no bearer is active: PUT /api/mbms/bearers/TMGI first"))?;
+        let bearer = self.bearer(tmgi)?;
+        if bearer.is_suspended() {
+            return Err(conflict(format!(
+                "a client has reported that the bearer {tmgi} is suspended: wait for it to resume, or PUT the bearer again"
+            )));
+        }
+        let others = self.calls.values().flatten();
+        let taken = others
+            .filter(|other| !std::ptr::eq(*other, call))
+            .filter_map(|other| other.conversation.as_ref())
+            .filter(|it| it.tmgi == tmgi && it.stage == Stage::Mapped);
+        if taken.count() >= settings::subchannels(&bearer.settings).into() {
+            return Err(conflict(format!(
+                "every subchannel of the bearer {tmgi} is taken: move another group to unicast first"
+            )));
+        }
+        Ok(tmgi)
+    }
+}
+
+/// How many of a call's clients listen to a bearer's general purpose subchannel.
+fn audience(call: &GroupCall, bearer: &Bearer) -> usize {
+    let members = call.members.values();
+    let listening = members.filter(|member| bearer.listeners.contains(&member.presence.binding));
+    listening.count()
+}
+
+fn conflict(hint: impl Into<String>) -> Refusal {
+    Refusal::new(409, "TS 24.380 10.2.2.2", hint)
+}
