@@ -55,6 +55,9 @@ impl Participating {
             .media
             .open_bearer(config, Box::new(move |event| events(event)))
             .map_err(|error| match error {
+                MediaError::Bearer(_) if new.interface.is_some() => settings::invalid(format!(
+                    "{error}; check the interface against `ip link`, or leave it out for loopback"
+                )),
                 MediaError::Bearer(_) => settings::invalid(error.to_string()),
                 _ => Refusal::new(503, "RFC 7231 6.6.4", error.to_string()),
             })?;
