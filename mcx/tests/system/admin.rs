@@ -50,11 +50,15 @@ fn openapi_describes_every_route_and_each_needs_the_token() {
         routes,
         [
             "DELETE /api/calls/{id}",
+            "DELETE /api/mbms/bearers/{tmgi}",
             "DELETE /api/users/{user}/pre-established-sessions",
             "GET /api/calls",
+            "GET /api/mbms/bearers",
             "GET /api/users/{user}/location",
             "POST /api/users/{user}/csk",
             "POST /api/users/{user}/location/requests",
+            "PUT /api/mbms/bearers/{tmgi}",
+            "PUT /api/mbms/groups/{group}",
             "PUT /api/users/{user}/location/configuration",
         ]
     );
@@ -64,6 +68,8 @@ fn openapi_describes_every_route_and_each_needs_the_token() {
     for route in routes {
         let route = route
             .replace("{user}", lab.pixit("users.A.mcptt_id"))
+            .replace("{group}", lab.pixit("groups.A.mcptt_id"))
+            .replace("{tmgi}", "00000100F110")
             .replace("{id}", "1");
         let (method, path) = route.split_once(' ').unwrap();
         for token in [

@@ -13,7 +13,8 @@ const PERMISSION: &str = "rtcp.app_data.mcptt.perm_to_req_floor";
 const DURATION: &str = "rtcp.app_data.mcptt.duration";
 const PRIORITY: &str = "rtcp.app_data.mcptt.priority";
 const INDICATOR: &str = "rtcp.app_data.mcptt.floor_ind";
-const DENY_CAUSE: &str = "rtcp.app_data.mcptt.rej_cause.floor_deny";
+/// tshark has a field of its own only for a Floor Deny that asks for no Floor Ack.
+const DENY_CAUSE: &str = "rtcp.app_data.mcptt.rej_cause";
 const REVOKE_CAUSE: &str = "rtcp.app_data.mcptt.rej_cause.floor_revoke";
 const POSITION: &str = "rtcp.app_data.mcptt.queue_pos_inf";
 const SEQUENCE: &str = "rtcp.app_data.mcptt.msg_seq_num";
@@ -274,7 +275,7 @@ fn tshark_reads_what_the_bearer_carries() {
     ] {
         let kinds = BTreeSet::from_iter(on_bearer(case).filter_map(Frame::floor_message));
         assert_eq!(Vec::from_iter(kinds), expected, "{case}");
-        assert!(on_bearer(case).any(|frame| frame.is("rtp")), "{case}");
+        assert!(on_bearer(case).any(Frame::is_speech), "{case}");
     }
 
     // tshark knows no MCMC, so its fields are laid out here as TS 24.380 8.4.3 says.
@@ -286,7 +287,7 @@ fn tshark_reads_what_the_bearer_carries() {
             .map(|octet| format!("{octet:02x}")),
     );
     let speech = on_bearer("104147-1/6.4.1")
-        .find(|frame| frame.is("rtp"))
+        .find(|frame| frame.is_speech())
         .unwrap();
     let port: u32 = speech
         .get("udp.port")

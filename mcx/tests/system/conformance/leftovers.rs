@@ -42,6 +42,8 @@ fn patient_lab(flags: &[&str]) -> Lab {
         config["lab"][key] = an_hour.clone();
     }
     config["lab"]["max_participants"] = 1000.into();
+    // The default, under which no other test runs the cases.
+    config["media"]["request_acks"] = false.into();
     Lab::start_with(&config.to_string(), flags)
 }
 
@@ -200,7 +202,13 @@ fn no_case_leaves_a_call_a_port_or_a_timer() {
 fn no_mbms_case_leaves_a_bearer() {
     thread::scope(|scope| {
         for mode in ["off", "required"] {
-            scope.spawn(move || leave_nothing(MBMS, &["--protection", mode], [mode; 2]));
+            scope.spawn(move || {
+                let output = leave_nothing(MBMS, &["--protection", mode], [mode; 2]);
+                assert!(
+                    output.contains("Skipped: The Floor Ack after step 13"),
+                    "{output}"
+                );
+            });
         }
     });
 }

@@ -24,8 +24,8 @@ const NEVER_ENCRYPTED: &[(&str, &str)] = &[
     ("mcpttinfo", "forwarding-target-orig-id"),
     ("mcpttinfo", "uri-entry"),
     ("command-list", "group"),
-    ("conference-info", "functional-alias"),
     ("mcptt-mbms-usage-info", "group"),
+    ("conference-info", "functional-alias"),
 ];
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]

@@ -1,11 +1,15 @@
 //! The server passes the suite, and the reports say so.
 
+use mcx_conformance::PRIVATE_LAB;
+
 use super::{
     RUNS, Report, SUITE,
     ids::{CALLS, CORE, MBMS, SECURITY, SERVICES},
-    pixit_of, short_timed_lab, tshark,
+    pixit_of,
+    relay::find,
+    short_timed_lab, tshark,
 };
-use crate::judges;
+use crate::{judges, lab::Lab};
 
 #[test]
 fn every_case_passes() {
@@ -35,6 +39,24 @@ fn has_every_form(report: &Report) {
     }
     let files = report.files.keys().filter(|name| name.ends_with(".pcapng"));
     assert_eq!(files.count(), captures.len());
+}
+
+#[test]
+fn other_cases_pass_while_the_server_has_a_bearer() {
+    let config =
+        format!("{PRIVATE_LAB}\n[[mbms.bearers]]\ntmgi = '00000100F110'\nmin_listeners = 1");
+    let lab = Lab::start_with(&config, &[]);
+    let cases = ["mcptt/group-call-automatic", "104147-1/6.2.5"];
+    for protection in ["off", "required"] {
+        let report = Report::of_cases_with(protection, lab.path("data/pixit.toml"), &cases);
+        report.assert_all_passed(&cases, protection);
+        for (case, capture) in report.captures() {
+            assert!(
+                find(capture, b"00000100F110").is_some(),
+                "{case} has no announcement"
+            );
+        }
+    }
 }
 
 /// Sign-on, a call with speech, and a call that the server has to cancel.

@@ -86,7 +86,7 @@ impl Frame {
     }
 
     /// By its first octets (RFC 5761 4).
-    fn is_speech(&self) -> bool {
+    pub(super) fn is_speech(&self) -> bool {
         let octet =
             |at: usize| u8::from_str_radix(self.get("udp.payload").get(at..at + 2)?, 16).ok();
         octet(0) == Some(0x80) && octet(2).is_some_and(|kind| kind & 0x7F >= 96)
@@ -114,7 +114,13 @@ fn decode(case: &str, capture: &[u8]) -> Vec<Frame> {
     let fields = [&FIELDS, floor_fields::FIELDS].concat();
     // No SDP gives the port of a subchannel. RTCP on it is told from RTP by its packet type.
     let subchannels = multicast_ports(capture).into_iter();
-    let subchannels = subchannels.map(|port| format!("-dudp.port=={port},rtp"));
+    // Without SDP, tshark would also take payload type 99 for redundant audio.
+    let subchannels = subchannels.flat_map(|port| {
+        [
+            format!("-dudp.port=={port},rtp"),
+            "-drtp.pt==99,amr_wb".to_owned(),
+        ]
+    });
     let output = Command::new("tshark")
         .args(["-n", "-T", "fields", "-r"])
         .arg(file.path())
@@ -195,8 +201,10 @@ fn tshark_decodes_the_protected_captures_and_sees_no_floor_field() {
         return;
     }
     let frames = decode_all(&PROTECTED_SUITE);
-    // tshark reads SRTCP as RTCP, and so complains of the ciphertext.
-    assert_clean(frames.iter().filter(|frame| !frame.is("rtcp")));
+    // tshark reads SRTCP as RTCP, and so complains of the ciphertext. No SDP tells it that a bearer has SRTP.
+    let is_ciphertext =
+        |frame: &Frame| frame.is("rtcp") || frame.is_multicast() && frame.is_speech();
+    assert_clean(frames.iter().filter(|frame| !is_ciphertext(frame)));
     assert!(frames.iter().any(|frame| frame.is("mikey")));
     let mut received = frames.iter().filter(|frame| frame.is_from_server());
     assert!(received.all(|frame| frame.floor_message().is_none()));
