@@ -7,6 +7,7 @@ use std::{
 
 use mcx_media::plane::mbms::BearerConfig;
 use nix::{
+    errno::Errno,
     ifaddrs::getifaddrs,
     net::if_::{InterfaceFlags, if_nametoindex},
 };
@@ -19,6 +20,11 @@ pub(crate) trait Outlet: Send {
 
     /// Where its datagrams come from, for the trace.
     fn source(&self) -> SocketAddr;
+}
+
+/// Whether a failure to send only says that a buffer is full for now.
+pub(crate) fn is_congestion(error: &io::Error) -> bool {
+    error.kind() == io::ErrorKind::WouldBlock || error.raw_os_error() == Some(Errno::ENOBUFS as i32)
 }
 
 /// A bearer that is plain IP multicast.

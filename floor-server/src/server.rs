@@ -32,7 +32,7 @@ pub struct FloorServer(Arc<Shared>);
 struct Shared {
     settings: Settings,
     orders: mpsc::Sender<Order>,
-    waker: Waker,
+    waker: Arc<Waker>,
     ports: Ports,
     next_id: AtomicU64,
     first_floor_ssrc: u32,

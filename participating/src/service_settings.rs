@@ -68,11 +68,11 @@ impl Participating {
         if let (Some(client), Some(settings)) = (self.clients.get_mut(binding), settings) {
             let is_first = client.settings.is_none();
             // A client that has lost its entity tag publishes anew.
-            if let Some((old, _)) = client
-                .settings
-                .replace((publication, settings))
-                .filter(|(old, _)| *old != publication)
-            {
+            let replaced = client.settings.replace((publication, settings));
+            let lost = replaced
+                .map(|(old, _)| old)
+                .filter(|old| *old != publication);
+            if let Some(old) = lost {
                 self.publications.remove(old);
             }
             let user = client.user.clone();
@@ -81,6 +81,8 @@ impl Participating {
             if is_first {
                 self.start_location_reporting(now, binding);
                 self.announce_regroups(now, binding);
+            }
+            if is_first || lost.is_some() {
                 self.announce_bearers(binding);
             }
         }

@@ -4,6 +4,8 @@ pub use rtp_types::{RtpPacket as Packet, RtpParseError as Malformed};
 
 /// The length of a header without contributing sources or an extension.
 pub const HEADER_LENGTH: usize = 12;
+/// An AES-GCM tag and the longest MKI: an SRTP packet with no more than this carries no speech.
+const SRTP_TRAILER: usize = 16 + 8;
 
 /// The fixed header.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
@@ -44,6 +46,14 @@ impl Header {
         ]
         .concat()
     }
+}
+
+/// Whether a packet, which may be `srtp`, has a payload. One without is a keep-alive.
+pub fn has_speech(packet: &[u8], srtp: bool) -> Result<bool, Malformed> {
+    if srtp {
+        return Ok(packet.len() > HEADER_LENGTH + SRTP_TRAILER);
+    }
+    Ok(Packet::parse(packet)?.payload_len() > 0)
 }
 
 /// Replaces `out` with the header of `packet` under another payload type, ready for an unpadded payload.

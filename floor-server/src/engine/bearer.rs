@@ -3,9 +3,13 @@
 use std::{collections::BTreeMap, io, net::SocketAddr, time::Instant};
 
 use mcx_media::{
+    amr_wb::{self, Packing},
     floor,
-    plane::mbms::{BearerConfig, ConversationConfig, EventSink},
-    srtp, subchannel,
+    plane::{
+        PayloadFormat,
+        mbms::{BearerConfig, ConversationConfig, EventSink},
+    },
+    rtp, srtp, subchannel,
 };
 use mcx_trace::{Direction, Message, Protocol, Tap, Transport};
 
@@ -95,6 +99,28 @@ impl Sender {
             *second = *second & 0x80 | payload_type & 0x7f;
         }
         self.outlet.send(self.destination(port), &self.scratch)
+    }
+
+    /// Sends in `format` AMR-WB that has the other packing, unless it is malformed.
+    pub(super) fn repacked(
+        &mut self,
+        port: u16,
+        datagram: &[u8],
+        format: &PayloadFormat,
+    ) -> Option<io::Result<()>> {
+        let packet = rtp::Packet::parse(datagram).ok()?;
+        let from = match format.octet_aligned {
+            true => Packing::BandwidthEfficient,
+            false => Packing::OctetAligned,
+        };
+        rtp::copy_header(
+            datagram,
+            packet.payload_offset(),
+            format.payload_type,
+            &mut self.scratch,
+        );
+        amr_wb::repack(packet.payload(), from, &mut self.scratch).ok()?;
+        Some(self.outlet.send(self.destination(port), &self.scratch))
     }
 
     /// Under the MSCCK, on whichever subchannel (TS 33.180 H.4).

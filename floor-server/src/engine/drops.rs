@@ -22,6 +22,7 @@ reasons! {
     SocketError = "media-socket-error",
     Strict = "media-strict",
     BearerError = "mbms-send-failed",
+    BearerCongested = "mbms-congested",
     StunUnanswered = "stun-unanswered",
     RtpMalformed = "rtp-malformed",
     RtpUnpermitted = "rtp-without-permission",

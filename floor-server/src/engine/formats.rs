@@ -7,6 +7,7 @@ use mcx_media::{
 };
 
 use super::drops::Dropped;
+use crate::mbms::PayloadTypes;
 
 const AMR_WB: &str = "amr-wb/16000";
 
@@ -60,8 +61,20 @@ impl Formats {
         }
     }
 
+    /// How this participant receives the format of a bearer.
+    pub(super) fn payload_types(&self, format: &PayloadFormat) -> PayloadTypes {
+        let repacked = PayloadFormat {
+            octet_aligned: !format.octet_aligned,
+            ..format.clone()
+        };
+        PayloadTypes {
+            announced: self.types_of(format),
+            repacked: self.types_of(&repacked),
+        }
+    }
+
     /// The payload types under which this participant receives `format`, one bit for each.
-    pub(super) fn types_of(&self, format: &PayloadFormat) -> u128 {
+    fn types_of(&self, format: &PayloadFormat) -> u128 {
         let wanted = Self::new(std::slice::from_ref(format));
         let own = if self.0.is_empty() { &wanted } else { self };
         let fits = |own: &&Format| {

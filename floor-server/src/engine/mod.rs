@@ -17,7 +17,7 @@ mod wire;
 use std::{
     collections::{BTreeSet, HashMap},
     io::{self, ErrorKind},
-    sync::mpsc::Receiver,
+    sync::{Arc, mpsc::Receiver},
     time::{Duration, Instant},
 };
 
@@ -81,6 +81,8 @@ pub(crate) struct NewParticipant {
 
 pub(crate) struct Engine {
     poll: Poll,
+    /// Closing it would take back a wake-up that is on its way, such as the last handle's.
+    _waker: Arc<Waker>,
     orders: Receiver<Order>,
     stopping: bool,
     options: Options,
@@ -98,12 +100,13 @@ impl Engine {
         orders: Receiver<Order>,
         tap: Tap,
         conversations: Counter,
-    ) -> io::Result<(Self, Waker)> {
+    ) -> io::Result<(Self, Arc<Waker>)> {
         let poll = Poll::new()?;
-        let waker = Waker::new(poll.registry(), WAKER)?;
+        let waker = Arc::new(Waker::new(poll.registry(), WAKER)?);
         let engine = Self {
             wire: Wire::new(settings, poll.registry().try_clone()?, tap, conversations),
             poll,
+            _waker: waker.clone(),
             orders,
             stopping: false,
             options: Options {

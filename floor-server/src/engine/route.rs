@@ -68,8 +68,8 @@ impl Engine {
                 return;
             }
             Owner::Client(id) => {
-                if let Audio::Rtp(_) = audio {
-                    self.wire.note_speech(id, now);
+                if let Audio::Rtp(datagram) = audio {
+                    self.wire.note_rtp(id, datagram, now);
                 }
                 match self.legs.get(&id).map(|leg| leg.network) {
                     Some(Link::Sockets(network)) => return self.wire.send_audio(network, audio),

@@ -13,7 +13,7 @@ use std::{
 
 use mcx_media::{
     floor::{Indicator, Kind, Message, Source},
-    plane::LegId,
+    plane::{LegId, mbms::Listens},
 };
 
 use super::{Conversation, Member, Output};
@@ -152,7 +152,7 @@ impl Conversation {
         let Some(member) = self.members.get_mut(&leg) else {
             return self.outputs.push_back(Output::Unicast(leg, packet));
         };
-        let shareable = member.listens
+        let shareable = member.listens == Listens::All
             && self.shares_floor
             && matches!(
                 message.kind,
@@ -312,7 +312,9 @@ impl Conversation {
     }
 
     fn listeners(&self) -> impl Iterator<Item = (&LegId, &Member)> {
-        self.members.iter().filter(|(_, member)| member.listens)
+        self.members
+            .iter()
+            .filter(|(_, member)| member.listens == Listens::All)
     }
 }
 

@@ -7,7 +7,7 @@ mod floor;
 mod speech;
 mod subchannels;
 #[cfg(test)]
-mod tests;
+pub(crate) mod tests;
 
 use std::{
     collections::{BTreeMap, VecDeque},
@@ -18,14 +18,18 @@ use mcx_media::{
     floor::Message,
     plane::{
         LegId,
-        mbms::{ConversationConfig, Ending},
+        mbms::{ConversationConfig, Ending, Listens},
     },
     subchannel::{self, Subchannel},
 };
 use mcx_types::UserId;
 
 use self::subchannels::Lease;
-pub(crate) use self::{floor::LegCopy, speech::Path, subchannels::Subchannels};
+pub(crate) use self::{
+    floor::LegCopy,
+    speech::{Path, PayloadTypes},
+    subchannels::Subchannels,
+};
 
 /// So that a T16 of 0 cannot keep the media thread to itself.
 const SHORTEST_T16: Duration = Duration::from_millis(10);
@@ -66,7 +70,7 @@ enum State {
 #[derive(Default)]
 struct Member {
     user: Option<UserId>,
-    listens: bool,
+    listens: Listens,
     floor: floor::View,
     speech: speech::View,
 }
@@ -113,13 +117,12 @@ impl Conversation {
         matches!(self.state, State::Active { .. })
     }
 
-    /// Adds or updates a leg. Bit n of `payload_types` says that its type n is the bearer's format.
-    /// `told` is the last Floor Granted, Taken or Idle that its client got.
+    /// Adds or updates a leg. `told` is the last Floor Granted, Taken or Idle that its client got.
     pub(crate) fn add(
         &mut self,
         leg: LegId,
         user: Option<UserId>,
-        payload_types: u128,
+        payload_types: PayloadTypes,
         told: Option<Message>,
         now: Instant,
     ) {
@@ -138,14 +141,17 @@ impl Conversation {
         }
     }
 
-    pub(crate) fn listen(&mut self, leg: LegId, listens: bool) {
+    pub(crate) fn listen(&mut self, leg: LegId, listens: Listens) {
         self.settle_all();
-        let listens = listens && self.is_mapped();
-        let Some(member) = self.members.get_mut(&leg) else {
+        let is_mapped = self.is_mapped();
+        let Some(member) = self.members.get_mut(&leg).filter(|_| is_mapped) else {
             return;
         };
-        if !std::mem::replace(&mut member.listens, listens) && listens {
+        let before = std::mem::replace(&mut member.listens, listens);
+        if before == Listens::Nothing {
             member.speech.start();
+        }
+        if before != Listens::All && listens == Listens::All {
             self.send_state();
         }
     }
@@ -287,7 +293,7 @@ impl Conversation {
         self.settle_all();
         self.members
             .values_mut()
-            .for_each(|member| member.listens = false);
+            .for_each(|member| member.listens = Listens::Nothing);
         self.outputs.push_back(Output::Ended(why));
         match std::mem::replace(&mut self.state, State::StartStop) {
             State::Active { lease, .. } => Some(lease),

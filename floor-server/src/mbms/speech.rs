@@ -2,9 +2,12 @@
 
 use std::time::Instant;
 
-use mcx_media::{plane::LegId, rtp::Header};
+use mcx_media::{
+    plane::{LegId, mbms::Listens},
+    rtp::{self, Header},
+};
 
-use super::Conversation;
+use super::{Conversation, Member};
 
 /// How many packets are remembered: one bit of a [`View`] for each.
 const WINDOW: usize = u128::BITS as usize;
@@ -15,8 +18,19 @@ pub(crate) enum Path {
     Unicast,
     /// It goes to this port of the bearer, under the announced payload type.
     Bearer(u16),
+    /// The same, in the other packing.
+    Repacked(u16),
     /// Another leg's copy has gone there.
     Covered,
+}
+
+/// The payload types under which a leg's client receives the bearer's codec, one bit for each.
+#[derive(Clone, Copy, Default)]
+pub(crate) struct PayloadTypes {
+    /// In the bearer's packing.
+    pub(crate) announced: u128,
+    /// In the other.
+    pub(crate) repacked: u128,
 }
 
 /// The latest packets on the bearer, in a ring.
@@ -28,7 +42,7 @@ pub(super) struct Sent {
 /// What one leg has to do with the packets in the ring.
 #[derive(Default)]
 pub(super) struct View {
-    pub(super) payload_types: u128,
+    pub(super) payload_types: PayloadTypes,
     /// Those whose copy has come. Another like it is a packet of its own, as it would be on unicast.
     copied: u128,
     /// Those that went out before its client listened.
@@ -67,7 +81,12 @@ impl View {
 }
 
 impl Conversation {
-    /// An RTP packet is on its way to a leg's client. The outputs go before it. It allocates nothing.
+    /// A keep-alive is no activity: it would hold the subchannel for ever.
+    pub(crate) fn is_speech(&self, datagram: &[u8]) -> bool {
+        rtp::has_speech(datagram, self.config.end_to_end_srtp).unwrap_or(false)
+    }
+
+    /// Speech is on its way to a leg's client. The outputs go before it. It allocates nothing.
     pub(crate) fn handle_speech(&mut self, leg: LegId, header: Header, now: Instant) -> Path {
         self.map_if_armed(now);
         self.keep_alive(now);
@@ -77,11 +96,8 @@ impl Conversation {
             return Path::Unicast;
         };
         let view = &mut member.speech;
-        let fits = view.payload_types >> header.payload_type & 1 == 1
-            && (!self.config.end_to_end_srtp
-                || header.payload_type == self.config.format.payload_type);
         // In a dual floor each listener has its own right to hear either talker.
-        if !member.listens || !fits || self.floor.is_dual() {
+        if member.listens == Listens::Nothing || self.floor.is_dual() {
             return Path::Unicast;
         }
 
@@ -100,12 +116,33 @@ impl Conversation {
                 Path::Unicast
             };
         }
+        let types = view.payload_types;
+        let path = self.first_path(types, header.payload_type, subchannel.media_port);
+        if path == Path::Unicast {
+            return path;
+        }
         let bit = self.sent.push(header);
         for (&id, member) in &mut self.members {
             let view = &mut member.speech;
             view.missed &= !bit;
             view.copied = view.copied & !bit | if id == leg { bit } else { 0 };
         }
-        Path::Bearer(subchannel.media_port)
+        path
+    }
+
+    /// The path of a listener's copy of a frame that the bearer does not have yet.
+    fn first_path(&self, types: PayloadTypes, payload_type: u8, port: u16) -> Path {
+        let is_among = |types: u128| types >> payload_type & 1 == 1;
+        let srtp = self.config.end_to_end_srtp;
+        if is_among(types.announced) && (!srtp || payload_type == self.config.format.payload_type) {
+            return Path::Bearer(port);
+        }
+        // A later copy for such a listener would put the frame there, and this client would have it twice.
+        let fits =
+            |it: &Member| it.listens != Listens::Nothing && it.speech.payload_types.announced != 0;
+        if !srtp && is_among(types.repacked) && self.members.values().any(fits) {
+            return Path::Repacked(port);
+        }
+        Path::Unicast
     }
 }

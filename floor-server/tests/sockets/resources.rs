@@ -143,3 +143,14 @@ fn shutdown_ends_the_thread_and_frees_the_ports() {
     assert!(matches!(server.open_leg(config), Err(MediaError::Stopped)));
     assert_eq!(server.census(), Census::default());
 }
+
+#[test]
+fn dropping_the_last_handle_ends_the_thread() {
+    // The wake-up races with the closing of the waker.
+    for _ in 0..100 {
+        let (server, thread) = FloorServer::start(settings(), V4, None, Tap::default()).unwrap();
+        std::thread::sleep(std::time::Duration::from_millis(1));
+        drop(server);
+        eventually(|| thread.is_finished());
+    }
+}

@@ -67,27 +67,16 @@ fn start_media(
             "check ulimit -n and -u",
         ),
     })?;
-    let (media, server) = (server.clone(), Running(server));
+    let media = server.clone();
     supervisor.spawn_until("media plane", Stage::Transport, |stop| async move {
-        // The last handle would take the waker with it, and with that a wake-up that is on its way.
-        let handle = server.0.clone();
-        let mut ended = tokio::task::spawn_blocking(move || drop((thread.join(), handle)));
+        let mut ended = tokio::task::spawn_blocking(move || thread.join().is_ok());
         tokio::select! {
-            () = stop => drop(server),
+            () = stop => server.shutdown(),
             _ = &mut ended => return,
         }
         let _ = ended.await;
     });
     Ok(media)
-}
-
-/// Stops the media plane when dropped. After a failed start, the runtime would wait for its thread for ever.
-struct Running(FloorServer);
-
-impl Drop for Running {
-    fn drop(&mut self) {
-        self.0.shutdown();
-    }
 }
 
 fn start_controlling(

@@ -104,6 +104,8 @@ pub(super) async fn serve(
             media.participants,
             media.legs,
             media.ports,
+            media.bearers,
+            media.conversations,
             "census"
         );
     }

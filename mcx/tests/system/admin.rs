@@ -5,7 +5,7 @@ use serde_json::{Value, json};
 use crate::{
     curl::{Answer, curl, log_in},
     judges,
-    lab::Lab,
+    lab::{Lab, eventually},
     sipp,
 };
 
@@ -149,4 +149,25 @@ fn it_has_the_position_that_a_client_has_reported() {
     }
     let _b = sipp::Ue::signed_on(&lab, "B");
     assert_eq!(get(&lab, &route("B")), json!([]));
+}
+
+#[test]
+fn the_census_counts_a_bearer_until_it_is_deleted() {
+    if !judges::installed("curl deletes a bearer", "curl") {
+        return;
+    }
+    let lab = Lab::start_with("[[mbms.bearers]]\ntmgi = '00000100F110'", &[]);
+    let census = lab.census();
+    assert_eq!(
+        (census["media.bearers"], census["media.conversations"]),
+        (1, 0)
+    );
+    let route = "/api/mbms/bearers/00000100F110";
+    assert_eq!(
+        send(&lab, Some(lab.pixit("admin.token")), "DELETE", route).status,
+        204
+    );
+    eventually("no bearer", || {
+        (lab.census()["media.bearers"] == 0).then_some(())
+    });
 }

@@ -2,7 +2,10 @@
 
 use std::time::Instant;
 
-use mcx_media::plane::{MediaError, mbms::Command};
+use mcx_media::plane::{
+    MediaError,
+    mbms::{Command, Listens},
+};
 use mcx_protection::MulticastKey;
 use mcx_signalling::mbms::{BearerSettings, BearerState, MappedGroup, Switch};
 use mcx_types::{Refusal, Tmgi};
@@ -120,12 +123,15 @@ impl Participating {
         }
     }
 
-    /// Has every bearer announced to a client that has signed on.
+    /// Has every bearer announced to a client that has signed on (14.2.2.2). It may have restarted
+    /// without logging off, so it is taken to have no key (14.2.2.5) and to listen to nothing.
     pub(crate) fn announce_bearers(&mut self, binding: &Binding) {
-        for (tmgi, bearer) in &self.mbms.bearers {
-            if binding.service == SERVICE && !bearer.announced.contains_key(binding) {
-                self.mbms.outbox.push(binding, Notice::Announcement(*tmgi));
-            }
+        if binding.service != SERVICE {
+            return;
+        }
+        self.leave_bearers(binding);
+        for tmgi in self.mbms.bearers.keys() {
+            self.mbms.outbox.push(binding, Notice::Announcement(*tmgi));
         }
     }
 
@@ -133,7 +139,10 @@ impl Participating {
         let mapped = self.mbms.calls.iter().filter_map(|(group, calls)| {
             let call = calls.first()?;
             let conversation = call.conversation.as_ref()?;
-            let members = call.members.values().filter(|member| member.is_listener);
+            let members = call
+                .members
+                .values()
+                .filter(|member| member.listens != Listens::Nothing);
             (conversation.id.bearer == bearer.id && conversation.stage == Stage::Mapped).then(
                 || MappedGroup {
                     group: group.to_string(),

@@ -1,6 +1,9 @@
 //! Who is in which group call, and who may keep its MuSiK.
 
-use mcx_media::plane::{LegId, PayloadFormat, mbms::Command};
+use mcx_media::plane::{
+    LegId, PayloadFormat,
+    mbms::{Command, Listens},
+};
 use mcx_signalling::mbms::Switch;
 use mcx_types::{GroupId, Tmgi};
 
@@ -47,7 +50,7 @@ impl Mbms {
                 presence,
                 has_reported: false,
                 musik: Grant::None,
-                is_listener: false,
+                listens: Listens::Nothing,
             };
             call.members.insert(leg, member);
             call.add_leg(context, leg);

@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use mcx_documents::mbms::Subchannels;
 use mcx_media::plane::{
     PayloadFormat,
-    mbms::{Command, ConversationConfig, ConversationId, Ending, Event, Timers},
+    mbms::{Command, ConversationConfig, ConversationId, Ending, Event, Listens, Timers},
 };
 use mcx_protection::MulticastKey;
 use mcx_signalling::mbms::MusikKind;
@@ -86,7 +86,7 @@ impl Mbms {
         call.conversation.as_mut()
     }
 
-    /// A client is a listener once it has reported the subchannel and taken the MuSiK (14.2.2.5).
+    /// Speech follows a client's report (14.2.3), and floor control its MuSiK too (14.2.2.5).
     fn seat_listeners(&mut self, context: &Context, group: &GroupId) {
         let Some(GroupCall {
             members,
@@ -98,7 +98,7 @@ impl Mbms {
         };
         for (leg, member) in members {
             let binding = &member.presence.binding;
-            let listens = member.has_reported && {
+            let has_musik = member.has_reported && {
                 // A client's explicit MuSiK overrides the default, until a download names its group.
                 if conversation.kind == MusikKind::Explicit || self.outbox.had_explicit(binding) {
                     if member.musik.start() {
@@ -110,9 +110,13 @@ impl Mbms {
                     self.outbox.grant_default(binding) == Grant::Taken
                 }
             };
-            let listens = listens && conversation.stage == Stage::Mapped;
-            if listens != member.is_listener {
-                member.is_listener = listens;
+            let listens = match member.has_reported && conversation.stage == Stage::Mapped {
+                true if has_musik => Listens::All,
+                true => Listens::Speech,
+                false => Listens::Nothing,
+            };
+            if listens != member.listens {
+                member.listens = listens;
                 context.media.mbms(Command::Listen(*leg, listens));
             }
         }
@@ -134,10 +138,10 @@ impl Mbms {
     pub(crate) fn on_event(&mut self, context: &Context, now: Instant, event: Event) {
         match event {
             Event::Mapped(id) => {
-                // One that was unmapped meanwhile has its end on the way.
+                // One that was unmapped meanwhile has its end on the way. One that waits was asked twice.
                 if let Some((group, call)) = self.call_with(id)
                     && let Some(conversation) = &mut call.conversation
-                    && conversation.stage == Stage::Asked
+                    && matches!(conversation.stage, Stage::Asked | Stage::Waiting)
                 {
                     conversation.stage = Stage::Mapped;
                     tracing::info!(%group, "the call is on the bearer {}", conversation.tmgi);
@@ -162,18 +166,19 @@ impl Mbms {
         let Some((group, call)) = self.call_with(id) else {
             return;
         };
+        let group = group.clone();
         if ending == Ending::NoSubchannel {
             if !std::mem::replace(&mut call.has_waited, true) {
                 tracing::warn!(%group, "the call stays on unicast until the bearer has a free subchannel: raise its subchannels");
             }
             call.fall_back(Stage::Waiting);
             self.retry.get_or_insert(now + RETRY);
-            return;
+        } else {
+            tracing::info!(%group, ?ending, "the call is on unicast");
+            call.fall_back(Stage::Unmapped);
+            call.has_failed |= ending == Ending::Fault;
         }
-        tracing::info!(%group, ?ending, "the call is on unicast");
-        let group = group.clone();
-        call.fall_back(Stage::Unmapped);
-        call.has_failed |= ending == Ending::Fault;
+        // The event may have crossed an order or a suspension.
         self.steer(context, &group);
     }
 
@@ -213,7 +218,7 @@ impl GroupCall {
             conversation.stage = stage;
         }
         for member in self.members.values_mut() {
-            (member.has_reported, member.is_listener) = (false, false);
+            (member.has_reported, member.listens) = (false, Listens::Nothing);
         }
     }
 

@@ -11,6 +11,7 @@ mod notices;
 mod outbox;
 mod reports;
 mod settings;
+mod suspension;
 mod switch;
 
 use std::{
@@ -20,7 +21,10 @@ use std::{
 };
 
 pub(crate) use calls::Presence;
-use mcx_media::plane::{BearerId, LegId, mbms::ConversationId};
+use mcx_media::plane::{
+    BearerId, LegId,
+    mbms::{ConversationId, Listens},
+};
 use mcx_protection::MulticastKey;
 use mcx_signalling::mbms::{BearerSettings, MbmsOrder, MusikKind, Switch};
 use mcx_types::{GroupId, Service, Tmgi};
@@ -80,8 +84,8 @@ struct Member {
     has_reported: bool,
     /// The download that is for this call alone.
     musik: Grant,
-    /// The media plane sends it the call on the bearer.
-    is_listener: bool,
+    /// What the media plane sends it on the bearer.
+    listens: Listens,
 }
 
 /// A call on a bearer, mapped or not.
@@ -159,7 +163,7 @@ impl Participating {
         }
     }
 
-    /// The client has logged off, and its calls are released.
+    /// Forgets what a client was sent and what it has reported: it has logged off, or starts anew.
     pub(crate) fn leave_bearers(&mut self, binding: &Binding) {
         let mbms = &mut self.mbms;
         mbms.outbox.forget(binding);
@@ -169,8 +173,16 @@ impl Participating {
             bearer.set_listening(&self.context, binding, false);
             has_resumed |= bearer.suspended_by.remove(binding);
         }
-        if has_resumed {
-            mbms.steer_all(&self.context);
+        for leg in self.clients.get(binding).iter().flat_map(|it| &it.calls) {
+            if let Some((_, call)) = mbms.call_of(*leg)
+                && let Some(member) = call.members.get_mut(leg)
+            {
+                (member.has_reported, member.musik) = (false, Grant::None);
+            }
+        }
+        match has_resumed {
+            true => mbms.steer_all(&self.context),
+            false => self.steer_calls_of(binding),
         }
         self.retire_musiks_of(binding);
     }

@@ -36,7 +36,10 @@ impl Notice {
         let (clause, hint) = match self {
             Self::Announcement(_) => ("TS 24.379 14.2.2.2", "the bearer announcement"),
             Self::Cancellation(..) => ("TS 24.379 14.2.2.4", "the bearer's cancellation"),
-            _ => ("TS 24.379 14.2.2.5", "the MuSiK, so it keeps unicast"),
+            _ => (
+                "TS 24.379 14.2.2.5",
+                "the MuSiK, so its floor control keeps unicast",
+            ),
         };
         Refusal::new(status, clause, format!("the client did not take {hint}"))
     }

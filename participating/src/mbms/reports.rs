@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use mcx_documents::{
     info::Field,
-    mbms::{self, Listening, Suspension, UsageInfo},
+    mbms::{self, Listening, UsageInfo},
 };
 use mcx_media::plane::LegId;
 use mcx_signalling::{Bodies, mbms::MusikKind};
@@ -39,7 +39,7 @@ impl Participating {
     ) -> Result<(), Refusal> {
         let client = self.clients.require(binding, ABNORMAL);
         let client = client.map_err(|unknown| Refusal::new(403, ABNORMAL, unknown.hint))?;
-        let report = read(client, &mut bodies)?;
+        let mut report = read(client, &mut bodies)?;
         if !self.is_for_mbms_identity(request) {
             let psi = self.context.address.mbms_psi(SERVICE);
             let detail = format!("the report must go to {psi}, which the announcement asserts");
@@ -47,9 +47,13 @@ impl Participating {
             deviations.note("mbms-wrong-identity", "TS 24.379 14.3.3.2", detail);
         }
         self.note_unknown(client, &report, &mut bodies.deviations);
+        let lacks_keys = self.context.protects_bearers && client.association.is_none();
+        if let Some(status) = report.suspension.as_mut().filter(|_| !lacks_keys) {
+            self.vet_suspension(client, status, &mut bodies.deviations);
+        }
         bodies.tolerate(&self.context.tap, &binding.impu)?;
 
-        if self.context.protects_bearers && client.association.is_none() {
+        if lacks_keys {
             tracing::info!("{binding} keeps unicast: without a CSK it gets no MBMS keys");
         } else {
             self.take_report(binding, &report);
@@ -173,21 +177,6 @@ impl Participating {
                 member.has_reported = status.is_listening;
                 member.musik.forgive();
                 self.mbms.outbox.forgive(binding);
-            }
-        }
-    }
-
-    /// Not every client is asked to report, so one speaks for all.
-    fn take_suspension(&mut self, binding: &Binding, status: &Suspension) {
-        for tmgi in &status.suspended {
-            let Some(bearer) = self.mbms.bearers.get_mut(tmgi) else {
-                continue;
-            };
-            if status.is_suspending {
-                tracing::info!("{binding} reports that the bearer {tmgi} is being suspended");
-                bearer.suspended_by.insert(binding.clone());
-            } else {
-                bearer.suspended_by.clear();
             }
         }
     }

@@ -4,7 +4,7 @@
 //! 2. [`Command::Open`] a *conversation* for a group's call, and [`Command::Add`] every leg of that
 //!    call, whether or not its client can listen. This sends nothing, and may be done in mid-call.
 //! 3. [`Command::Map`] or [`Command::MapAtActivity`]; [`Event::Mapped`] follows.
-//! 4. [`Command::Listen`] for each client that reports the subchannel and has its MuSiK.
+//! 4. [`Command::Listen`] for each client that reports the subchannel, and again once it has its MuSiK.
 //! 5. After [`Event::Ended`] nobody listens. The conversation and its legs stay, for another mapping.
 //! 6. [`Command::Close`] when the call is released.
 
@@ -118,15 +118,16 @@ pub enum Command {
     /// A leg is in the call, and its client receives these formats (`payload_type` is that of the
     /// client's SDP). Repeated after an offer and answer, it only replaces the formats.
     ///
-    /// Speech in a format other than the conversation's stays on unicast. With no formats, the leg
-    /// is taken to have the conversation's. A leg is in one conversation: this takes it out of another.
+    /// Speech in a format other than the conversation's stays on unicast, unless the bearer has it for
+    /// another listener. With no formats, the leg is taken to have the conversation's.
+    /// A leg is in one conversation: this takes it out of another.
     /// A standing leg must be attached first.
     Add(ConversationId, LegId, Vec<PayloadFormat>),
     /// A leg is no longer in its conversation. Closing or detaching it does the same.
     Remove(LegId),
-    /// A leg's client starts or stops listening to the subchannel. Ignored unless the leg's
-    /// conversation is mapped. At a start, the floor's state goes out on the bearer again.
-    Listen(LegId, bool),
+    /// What a leg's client takes from the subchannel from now on. Ignored unless the leg's
+    /// conversation is mapped. At a change to `All`, the floor's state goes out on the bearer again.
+    Listen(LegId, Listens),
     /// Sends Map Group To Bearer now, unless the conversation is mapped (10.2.2.2).
     Map(ConversationId),
     /// Maps at the next Floor Request, Floor Taken or speech of one of its legs, or at once if
@@ -145,6 +146,18 @@ pub enum Command {
     Close(ConversationId),
 }
 
+/// What a client gets from its call's subchannel. The rest comes by unicast.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Listens {
+    /// It has not reported the subchannel.
+    #[default]
+    Nothing,
+    /// It has, but lacks the MuSiK for floor messages (TS 24.379 14.2.2.5).
+    Speech,
+    /// Speech and floor messages.
+    All,
+}
+
 /// What a bearer tells the participating function.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Event {
@@ -152,7 +165,7 @@ pub enum Event {
     Mapped(ConversationId),
     /// A mapping has ended, or could not start. All its legs are on unicast.
     Ended(ConversationId, Ending),
-    /// A packet could not be sent, for this reason in plain words. [`Ending::Fault`] follows for each
+    /// The socket has failed, for this reason in plain words. [`Ending::Fault`] follows for each
     /// mapped conversation. The bearer stays open, and a later mapping tries it again.
     Failed(BearerId, String),
 }

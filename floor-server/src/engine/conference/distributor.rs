@@ -17,8 +17,6 @@ use crate::engine::{
 };
 use crate::floor::lets_talk;
 
-/// An AES-GCM tag and the longest MKI: an SRTP packet with no more than this carries no speech.
-const SRTP_TRAILER: usize = 16 + 8;
 /// Fewer packets without permission than this may just be late.
 const LATE_PACKETS: u32 = 10;
 
@@ -60,15 +58,7 @@ impl Conference {
     ) -> Result<(), Dropped> {
         let srtp = self.config.end_to_end_srtp;
         let header = rtp::Header::read(datagram).ok_or(Dropped::RtpMalformed)?;
-        let keep_alive = if srtp {
-            datagram.len() <= rtp::HEADER_LENGTH + SRTP_TRAILER
-        } else {
-            rtp::Packet::parse(datagram)
-                .map_err(|_| Dropped::RtpMalformed)?
-                .payload_len()
-                == 0
-        };
-        if keep_alive {
+        if !rtp::has_speech(datagram, srtp).map_err(|_| Dropped::RtpMalformed)? {
             return Ok(());
         }
         self.admit(from, header, wire, now)?;

@@ -1,5 +1,8 @@
 //! Where a leg's path to its client forks: to its own ports, or to an MBMS bearer.
 
+#[cfg(test)]
+mod tests;
+
 use std::{
     collections::{BTreeSet, HashMap, VecDeque},
     io,
@@ -20,6 +23,7 @@ use crate::{
     census::Counter,
     engine::{bearer::Bearer, drops::Dropped, formats::Formats, leg},
     mbms::{Conversation, Output, Path},
+    outlet,
 };
 
 pub(in crate::engine) struct Bearers {
@@ -153,9 +157,13 @@ impl Wire {
         }
     }
 
-    /// A leg's client has sent speech.
-    pub(in crate::engine) fn note_speech(&mut self, leg: LegId, now: Instant) {
-        self.converse_of(leg, now, |it| it.keep_alive(now));
+    /// A leg's client has sent RTP.
+    pub(in crate::engine) fn note_rtp(&mut self, leg: LegId, datagram: &[u8], now: Instant) {
+        self.converse_of(leg, now, |it| {
+            if it.is_speech(datagram) {
+                it.keep_alive(now);
+            }
+        });
     }
 
     /// A leg's client has sent a floor message.
@@ -191,18 +199,29 @@ impl Wire {
     pub(super) fn multicast(&mut self, client: EndpointId, datagram: &[u8]) -> Option<()> {
         let (leg, id) = self.conversation_of(client)?;
         let (header, now) = (rtp::Header::read(datagram)?, Instant::now());
-        let machine = self.bearers.machine(id)?;
+        let machine = self
+            .bearers
+            .machine(id)
+            .filter(|it| it.is_speech(datagram))?;
         let path = machine.handle_speech(leg, header, now);
-        let payload_type = machine.config().format.payload_type;
         self.drain(id, now);
         match path {
             // What went before it may have failed.
             _ if !self.bearers.machine(id)?.is_mapped() => None,
             Path::Unicast => None,
             Path::Covered => Some(()),
-            Path::Bearer(port) => {
-                let sender = &mut self.bearers.open.get_mut(&id.bearer)?.sender;
-                let sent = sender.speech(port, datagram, payload_type);
+            Path::Bearer(port) | Path::Repacked(port) => {
+                let bearer = self.bearers.open.get_mut(&id.bearer)?;
+                let format = &bearer
+                    .conversations
+                    .get(&id.number)?
+                    .machine
+                    .config()
+                    .format;
+                let sent = match path {
+                    Path::Repacked(_) => bearer.sender.repacked(port, datagram, format)?,
+                    _ => bearer.sender.speech(port, datagram, format.payload_type),
+                };
                 sent.map_err(|error| self.fail(id.bearer, &error, now)).ok()
             }
         }
@@ -234,7 +253,7 @@ impl Wire {
         else {
             return;
         };
-        let payload_types = Formats::new(formats).types_of(&machine.config().format);
+        let payload_types = Formats::new(formats).payload_types(&machine.config().format);
         let told = endpoint.floor_state.as_deref().and_then(leg::decode);
         machine.add(leg, endpoint.user.clone(), payload_types, told, now);
         self.bearers.legs.insert(leg, (id, client));
@@ -310,8 +329,11 @@ impl Wire {
     }
 
     /// Returns all conversations of a bearer to unicast. Their Unmap Group To Bearer may fail in
-    /// turn, which is only counted.
+    /// turn, which is only counted. A full buffer passes, so it costs only the packet.
     fn fail(&mut self, id: BearerId, error: &io::Error, now: Instant) {
+        if outlet::is_congestion(error) {
+            return self.drops.count(Dropped::BearerCongested);
+        }
         self.drops.count(Dropped::BearerError);
         let mut ended = self.bearers.conversations_of(id);
         ended.retain(|&it| {

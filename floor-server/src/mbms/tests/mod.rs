@@ -9,14 +9,14 @@ use mcx_media::{
     floor::{Kind, Message},
     plane::{
         LegId, PayloadFormat,
-        mbms::{BearerConfig, ConversationConfig, Timers},
+        mbms::{BearerConfig, ConversationConfig, Listens, Timers},
     },
     rtp::Header,
     subchannel::{self, Tmgi},
 };
 use mcx_types::{GroupId, UserId};
 
-use super::{Conversation, Output, Path, Subchannels};
+use super::{Conversation, Output, Path, PayloadTypes, Subchannels};
 
 const NOTHING: [&str; 0] = [];
 const UNMAP: [&str; 2] = ["Unmap@5002", "Unmap@5000"];
@@ -29,8 +29,8 @@ struct Call {
 }
 
 /// One subchannel, at port 5002.
-fn bearer() -> Subchannels {
-    let config = BearerConfig {
+pub(crate) fn bearer_config() -> BearerConfig {
+    BearerConfig {
         tmgi: Tmgi([1; 6]),
         address: [239, 255, 0, 1].into(),
         port: Some(5000),
@@ -39,11 +39,14 @@ fn bearer() -> Subchannels {
         ttl: 0,
         mscck: None,
         old_name: false,
-    };
-    Subchannels::new(&config).unwrap()
+    }
 }
 
-fn config() -> ConversationConfig {
+pub(crate) fn bearer() -> Subchannels {
+    Subchannels::new(&bearer_config()).unwrap()
+}
+
+pub(crate) fn config() -> ConversationConfig {
     ConversationConfig {
         group: GroupId::parse("sip:g@h").unwrap(),
         call: "call".into(),
@@ -63,6 +66,13 @@ fn config() -> ConversationConfig {
 
 fn user(leg: u64) -> Option<UserId> {
     UserId::parse(&format!("sip:{leg}@h")).ok()
+}
+
+fn announced(types: u128) -> PayloadTypes {
+    PayloadTypes {
+        announced: types,
+        repacked: 0,
+    }
 }
 
 fn idle(number: u16) -> Message {
@@ -95,7 +105,7 @@ impl Call {
     fn of(mut machine: Conversation) -> Self {
         let now = Instant::now();
         for leg in 1..=4 {
-            machine.add(LegId(leg), user(leg), 1 << 96, None, now);
+            machine.add(LegId(leg), user(leg), announced(1 << 96), None, now);
         }
         Self {
             machine,
@@ -119,6 +129,11 @@ impl Call {
     }
 
     fn listen(&mut self, leg: u64, listens: bool) {
+        let listens = if listens {
+            Listens::All
+        } else {
+            Listens::Nothing
+        };
         self.machine.listen(LegId(leg), listens);
     }
 

@@ -231,8 +231,13 @@ fn what_the_bearer_cannot_carry_stays_on_unicast() {
         ..config()
     };
     let mut call = Call::of(Conversation::new(sealed, bearer(), true)).mapped(&[1]);
-    call.machine
-        .add(LegId(1), user(1), 1 << 96 | 1 << 99, None, call.now);
+    call.machine.add(
+        LegId(1),
+        user(1),
+        announced(1 << 96 | 1 << 99),
+        None,
+        call.now,
+    );
     assert_eq!(call.speech(1, frame(1)), Unicast);
     assert_eq!(
         call.speech(
@@ -249,4 +254,22 @@ fn what_the_bearer_cannot_carry_stays_on_unicast() {
     call.listen(1, false);
     call.listen(1, true);
     assert_eq!(call.gathered(), ["Idle to 1"]);
+}
+
+#[test]
+fn without_its_musik_a_listener_has_only_the_floor_by_unicast() {
+    let mut call = Call::new().mapped(&[1]);
+    call.machine.listen(LegId(2), Listens::Speech);
+    call.tell(&[1, 2], &taken(4, 1));
+    assert_eq!(call.outputs(), ["Taken to 2", "Taken#1@5002 for [1]"]);
+    assert_eq!(
+        [2, 1].map(|leg| call.speech(leg, frame(1))),
+        [BEARER, Covered]
+    );
+
+    // The key comes between two copies of a frame.
+    assert_eq!(call.speech(1, frame(2)), BEARER);
+    call.listen(2, true);
+    assert_eq!(call.outputs(), ["Taken#1@5002 for []"]);
+    assert_eq!(call.speech(2, frame(2)), Covered);
 }

@@ -63,7 +63,7 @@ fn floor_activity_maps_an_armed_conversation_once() {
         |call| _ = call.speech(2, frame(1)),
         |call| {
             call.machine
-                .add(LegId(5), user(5), 0, Some(taken(1, 2)), call.now)
+                .add(LegId(5), user(5), announced(0), Some(taken(1, 2)), call.now)
         },
     ];
     for trigger in triggers {

@@ -68,7 +68,7 @@ fn a_listener_that_changes_path_in_a_burst_gets_every_frame() {
             for frame in [n, n + 1, n + 2].map(|n| say(&a, n)) {
                 assert_eq!(air.subchannel.receive(), frame);
             }
-            lab.server.mbms(Command::Listen(b.leg.id, false));
+            lab.server.mbms(Command::Listen(b.leg.id, Listens::Nothing));
             for frame in [n + 3, n + 4, n + 5].map(|n| say(&a, n)) {
                 assert_eq!(b.rtp.receive(), frame);
             }
@@ -77,7 +77,12 @@ fn a_listener_that_changes_path_in_a_burst_gets_every_frame() {
         let mut sent = Vec::new();
         for n in 100..160 {
             sent.push(say(&a, n));
-            lab.server.mbms(Command::Listen(b.leg.id, n % 5 < 2));
+            let listens = if n % 5 < 2 {
+                Listens::All
+            } else {
+                Listens::Nothing
+            };
+            lab.server.mbms(Command::Listen(b.leg.id, listens));
         }
         let mut heard = Vec::new();
         let end = std::time::Instant::now() + PATIENCE;
@@ -100,7 +105,7 @@ fn a_talker_who_alone_listens_is_not_sent_its_own_speech() {
     let lab = Lab::new(group());
     let (a, b) = lab.talking();
     let air = Air::mapped(&lab, bearer(), &[&a, &b]);
-    lab.server.mbms(Command::Listen(a.leg.id, true));
+    lab.server.mbms(Command::Listen(a.leg.id, Listens::All));
     assert_eq!(say(&a, 1), b.rtp.receive());
     a.send(Kind::Release);
     air.subchannel.expect(Kind::Idle);
@@ -150,34 +155,6 @@ fn the_leg_acknowledges_what_goes_on_the_bearer() {
 }
 
 #[test]
-fn the_bearer_has_the_announced_payload_type_and_other_formats_keep_unicast() {
-    let lab = Lab::new(group());
-    let (a, b) = lab.talking();
-    let c = late(&lab, "c");
-    let air = Air::open(
-        &lab,
-        bearer(),
-        ConversationConfig {
-            format: amr_wb(99, false),
-            ..conversation()
-        },
-        &[],
-    );
-    lab.server
-        .mbms(Command::Add(air.id, b.leg.id, vec![amr_wb(96, false)]));
-    lab.server
-        .mbms(Command::Add(air.id, c.leg.id, vec![amr_wb(96, true)]));
-    lab.server.mbms(Command::MapAtActivity(air.id));
-    air.listen(&lab, &b);
-    air.listen(&lab, &c);
-    let mut frame = say(&a, 1);
-    assert_eq!(c.rtp.receive(), frame);
-    frame[1] = 99;
-    assert_eq!(air.subchannel.receive(), frame);
-    expect_silence([&b.rtp, &air.subchannel]);
-}
-
-#[test]
 fn in_a_dual_floor_each_listener_hears_only_whom_it_may() {
     let mut config = group();
     config.floor.as_mut().unwrap().mode = FloorMode::Dual { from_priority: 1 };
@@ -221,7 +198,7 @@ fn a_standing_leg_listens_only_until_it_is_detached() {
     assert_eq!(say(&a, 1), air.subchannel.receive());
     lab.server.send(plane::Command::Detach(s.leg.id));
     standing::attach(&lab, &s);
-    lab.server.mbms(Command::Listen(s.leg.id, true));
+    lab.server.mbms(Command::Listen(s.leg.id, Listens::All));
     assert_eq!(say(&a, 2), s.rtp.receive());
     air.subchannel.expect_nothing();
 }
@@ -256,7 +233,7 @@ fn control_is_under_the_mscck_and_the_floor_under_the_musik_with_no_index_twice(
         };
         lab.server.mbms(Command::Map(air.id));
         expect(&air.general, 1, 0, b"MCCP");
-        lab.server.mbms(Command::Listen(b.leg.id, true));
+        lab.server.mbms(Command::Listen(b.leg.id, Listens::All));
         expect(&air.subchannel, 2, 2, b"MCPT");
         lab.server.mbms(Command::Page(air.id));
         expect(&air.subchannel, 1, 2, b"MCCP");
@@ -315,7 +292,7 @@ fn closing_a_bearer_unmaps_its_groups_and_frees_everything() {
     for late in [
         Command::Open(air.id, Box::new(conversation())),
         Command::Map(air.id),
-        Command::Listen(b.leg.id, true),
+        Command::Listen(b.leg.id, Listens::All),
         Command::Close(air.id),
     ] {
         lab.server.mbms(late);

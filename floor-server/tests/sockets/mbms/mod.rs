@@ -2,6 +2,7 @@
 
 mod calls;
 mod network;
+mod speech;
 
 use std::{
     net::{IpAddr, Ipv4Addr, SocketAddr},
@@ -14,7 +15,7 @@ use mcx_media::{
     plane::MediaPlane,
     plane::{
         PayloadFormat,
-        mbms::{self, BearerConfig, Command, ConversationConfig, ConversationId, Event},
+        mbms::{self, BearerConfig, Command, ConversationConfig, ConversationId, Event, Listens},
     },
     rtcp,
     rtp::Header,
@@ -179,7 +180,8 @@ impl Air {
 
     /// Makes a client a listener while somebody else talks.
     fn listen(&self, lab: &Lab, client: &Client) {
-        lab.server.mbms(Command::Listen(client.leg.id, true));
+        lab.server
+            .mbms(Command::Listen(client.leg.id, Listens::All));
         self.subchannel.expect(Kind::Taken);
     }
 

@@ -122,3 +122,16 @@ fn shutdown_closes_the_bearer_and_cancels_it() {
         assert!(!usage(&world.reply(client, 200).unwrap()).contains("<GPMS>"));
     }
 }
+
+#[test]
+fn only_an_initial_publication_brings_the_announcement_again() {
+    let mut world = World::with(&["a"]);
+    world.put_bearer(bearer(TMGI)).unwrap();
+    world.heard();
+    let response = world.sign_on("a", "automatic");
+    assert_eq!(world.heard(), "a MESSAGE");
+    let change = publish("a", "poc-settings", u32::MAX)
+        .with_header("SIP-If-Match", response.headers.get("SIP-ETag").unwrap())
+        .with_parts([own_credentials("a"), settings("manual")]);
+    assert_eq!(world.send(change), "a 200");
+}

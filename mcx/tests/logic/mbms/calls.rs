@@ -26,11 +26,11 @@ fn the_operator_moves_a_call_to_the_bearer_and_back() {
     world.mapped();
 
     assert_eq!(world.ask(in_session("b", true, &session)).status, 200);
-    assert_eq!(world.ordered(), "");
+    assert_eq!(world.ordered(), "Listen(Speech)");
     let download = world.reply("b", 200).unwrap();
     assert!(usage(&download).contains(&format!("explicitMuSiK-download><group>{GROUP_A}<")));
     assert_eq!(download.parts().len(), 1);
-    assert_eq!(world.ordered(), "Listen(true)");
+    assert_eq!(world.ordered(), "Listen(All)");
     let state = world.state();
     assert_eq!(state.listeners, [id("b").as_str()]);
     assert_eq!(state.groups[0].listeners, state.listeners);
@@ -101,6 +101,29 @@ fn a_call_without_a_subchannel_waits_for_one() {
 }
 
 #[test]
+fn the_lack_of_a_subchannel_does_not_undo_an_order_that_it_crosses() {
+    for is_suspension in [false, true] {
+        let (mut world, _) = World::with_bearer(automatic(1));
+        world.send(general("b", true));
+        match is_suspension {
+            true => drop(world.send(suspension("b", "suspending"))),
+            false => world.switch(GROUP_A, Path::Unicast).unwrap(),
+        }
+        world.unmapped(Ending::NoSubchannel);
+        world.ordered();
+        world.wait(3);
+        assert_eq!(world.ordered(), "");
+    }
+
+    let (mut world, _) = World::with_bearer(automatic(1));
+    world.send(general("b", true));
+    world.switch(GROUP_A, Path::Multicast).unwrap();
+    world.unmapped(Ending::NoSubchannel);
+    world.mapped();
+    assert_eq!(world.state().groups.len(), 1);
+}
+
+#[test]
 fn a_fault_keeps_the_call_on_unicast_until_the_operator_acts() {
     let (mut world, session) = World::with_listener();
     let bearer = world.conversation().0.bearer;
@@ -157,7 +180,7 @@ fn group_calls_of_every_kind_are_mapped_and_private_ones_are_not() {
         if legs > 0 {
             world.mapped();
             world.send(in_session("a", true, session));
-            assert_eq!(world.ordered(), "Listen(true)");
+            assert_eq!(world.ordered(), "Listen(Speech) Listen(All)");
         }
     }
 }

@@ -88,7 +88,7 @@ fn whoever_has_lost_the_group_lacks_the_next_musik() {
     let second = musik(&mut world, &b, &session);
     assert_ne!(second, first);
     assert!(are_of(world.conversation().1.musik, &second));
-    assert_eq!(world.ordered(), "Listen(true)");
+    assert_eq!(world.ordered(), "Listen(Speech) Listen(All)");
 
     // A never had the key.
     world.ask(a.protect(affiliation("a", &[])));
@@ -131,4 +131,18 @@ fn a_key_that_is_sealed_for_a_bearer_that_has_gone_is_not_sent() {
         world.plane.0.lock().unwrap().bearers[1].1.mscck.clone(),
         &key
     ));
+}
+
+#[test]
+fn a_client_that_restarts_gets_the_bearer_and_its_keys_again() {
+    let (mut world, [_, b, _], session) = in_mapped_call();
+    world.ask(b.protect(general("b", true)));
+    let first = musik(&mut world, &b, &session);
+    world.ordered();
+
+    let b = Keyed::signed_on(&mut world, "b");
+    let announcement = world.reply("b", 200).unwrap();
+    assert!(mscck("b", &announcement).is_some());
+    assert_eq!(world.ordered(), "Audience(false) Listen(Nothing)");
+    assert_eq!(musik(&mut world, &b, &session), first);
 }

@@ -9,7 +9,7 @@ use std::sync::mpsc;
 
 use mcx_media::plane::{
     self, LegId,
-    mbms::{Command, ConversationConfig, ConversationId, Ending, Event},
+    mbms::{Command, ConversationConfig, ConversationId, Ending, Event, Listens},
 };
 use mcx_participating::Input;
 use mcx_signalling::{
@@ -107,7 +107,7 @@ impl World {
         self.run();
         let mut state = self.plane.0.lock().unwrap();
         let names = state.mbms.drain(..).map(|command| match command {
-            Command::Listen(_, listens) => format!("Listen({listens})"),
+            Command::Listen(_, listens) => format!("Listen({listens:?})"),
             Command::Audience(_, is_any) => format!("Audience({is_any})"),
             other => format!("{other:?}").split('(').next().unwrap().to_owned(),
         });
@@ -128,7 +128,7 @@ impl World {
     fn listening_leg(&self) -> Option<LegId> {
         let mut commands = self.plane.commands().into_iter().rev();
         commands.find_map(|command| match command {
-            plane::Command::Mbms(Command::Listen(leg, true)) => Some(leg),
+            plane::Command::Mbms(Command::Listen(leg, Listens::All)) => Some(leg),
             _ => None,
         })
     }
@@ -176,7 +176,7 @@ impl World {
         world.switch(GROUP_A, Path::Multicast).unwrap();
         world.mapped();
         world.send(in_session("b", true, &session));
-        assert!(world.ordered().ends_with("Map Listen(true)"));
+        assert!(world.ordered().ends_with("Map Listen(Speech) Listen(All)"));
         (world, session)
     }
 }

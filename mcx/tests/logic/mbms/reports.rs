@@ -12,7 +12,10 @@ fn the_media_plane_is_told_before_the_200() {
         });
         assert!(world.deliver_next());
         let last = world.plane.0.lock().unwrap().mbms.pop();
-        assert!(matches!(last, Some(Command::Listen(_, false))), "{last:?}");
+        assert!(
+            matches!(last, Some(Command::Listen(_, Listens::Nothing))),
+            "{last:?}"
+        );
         assert!(world.core.poll_event().is_none());
         assert_eq!(world.heard(), "b 200");
     }
@@ -20,8 +23,9 @@ fn the_media_plane_is_told_before_the_200() {
 
 #[test]
 fn a_suspension_moves_calls_to_unicast_until_it_is_revoked_or_over() {
-    for end in [suspension("c", "not-suspending"), general("a", true)] {
+    for end in [suspension("a", "not-suspending"), general("a", true)] {
         let (mut world, session) = World::with_listener();
+        world.send(general("a", true));
         assert_eq!(world.send(suspension("a", "suspending")), "a 200");
         assert_eq!(world.ordered(), "Unmap");
         world.unmapped(Ending::Asked);
@@ -33,8 +37,42 @@ fn a_suspension_moves_calls_to_unicast_until_it_is_revoked_or_over() {
         assert_eq!(world.ordered(), "MapAtActivity");
         world.mapped();
         assert_eq!(world.send(in_session("b", true, &session)), "b 200");
-        assert_eq!(world.ordered(), "Listen(true)");
+        assert_eq!(world.ordered(), "Listen(All)");
     }
+}
+
+#[test]
+fn only_a_listener_that_was_asked_can_suspend_a_bearer() {
+    for (client, report_suspension) in [("a", true), ("b", false)] {
+        let (mut world, _) = World::with_listener();
+        let settings = BearerSettings {
+            report_suspension,
+            ..bearer(TMGI)
+        };
+        world.put_bearer(settings).unwrap();
+        world.heard();
+        assert_eq!(world.ask(suspension(client, "suspending")).status, 200);
+        assert!(!world.state().suspended);
+        assert!(world.has_finding("mbms-unexpected-suspension"));
+    }
+}
+
+#[test]
+fn a_client_revokes_only_its_own_suspension() {
+    let (mut world, session) = World::with_listener();
+    // C listens to the call alone.
+    world.send(in_session("c", true, &session));
+    world.send(general("a", true));
+    world.send(suspension("c", "suspending"));
+    world.send(suspension("b", "suspending"));
+    world.send(suspension("b", "not-suspending"));
+    assert!(world.state().suspended);
+    assert!(world.tap.findings().is_empty());
+    assert_eq!(world.send(suspension("a", "not-suspending")), "a 200");
+    assert!(world.state().suspended);
+    assert!(world.has_finding("mbms-unexpected-suspension"));
+    world.send(suspension("c", "not-suspending"));
+    assert!(!world.state().suspended);
 }
 
 #[test]
@@ -98,7 +136,7 @@ fn abnormal_reports_are_refused() {
 }
 
 #[test]
-fn a_client_that_does_not_take_its_musik_keeps_unicast() {
+fn a_client_that_does_not_take_its_musik_has_only_speech_from_the_bearer() {
     let (mut world, session) = World::with_listener();
     for status in [488, 202] {
         world.ask(in_session("c", true, &session));
@@ -107,9 +145,9 @@ fn a_client_that_does_not_take_its_musik_keeps_unicast() {
     world.ask(in_session("c", true, &session));
     world.events.clear();
     world.wait(33);
-    assert_eq!(world.ordered(), "");
+    assert_eq!(world.ordered(), "Listen(Speech)");
     world.send(in_session("c", true, &session));
-    assert_eq!(world.ordered(), "Listen(true)");
+    assert_eq!(world.ordered(), "Listen(All)");
 }
 
 #[test]
@@ -126,10 +164,10 @@ fn a_default_musik_comes_early_and_displaces_an_explicit_one() {
     assert!(usage(&world.reply("c", 200).unwrap()).contains("<mbms-defaultMuSiK-download/>"));
     world.mapped();
     assert_eq!(world.send(in_session("c", true, &session)), "c 200");
-    assert_eq!(world.ordered(), "Listen(true)");
+    assert_eq!(world.ordered(), "Listen(All)");
 
     world.ask(in_session("b", true, &session));
     let download = usage(&world.reply("b", 200).unwrap());
     assert!(download.contains(&format!("defaultMuSiK-download><group>{GROUP_A}<")));
-    assert_eq!(world.ordered(), "Listen(true)");
+    assert_eq!(world.ordered(), "Listen(Speech) Listen(All)");
 }
