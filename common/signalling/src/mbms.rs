@@ -47,6 +47,8 @@ pub struct BearerSettings {
     pub ttl: Option<u8>,
     /// Whether subchannel control is named `MCCP`, for old clients; by default not.
     pub old_name: Option<bool>,
+    /// Whether it has keys, and so serves the protected clients and not those in clear; by default unless protection is off.
+    pub protected: Option<bool>,
     /// A call moves to the bearer when this many of its clients listen. With 0, only the operator moves it.
     pub min_listeners: usize,
     /// Which MuSiK protects floor messages.
@@ -68,6 +70,7 @@ impl Default for BearerSettings {
             interface: None,
             ttl: None,
             old_name: None,
+            protected: None,
             min_listeners: 0,
             musik: MusikKind::Explicit,
             report_suspension: true,
@@ -91,8 +94,6 @@ pub struct BearerState {
     /// Its settings, with what the server chose.
     #[serde(flatten)]
     pub settings: BearerSettings,
-    /// Whether it has an MSCCK.
-    pub protected: bool,
     /// The user of each client that listens to its general purpose subchannel.
     pub listeners: Vec<String>,
     /// The groups that are mapped to it.

@@ -12,7 +12,6 @@ use super::{At, contents, messages};
 use crate::{
     case::{Checked, Context, Expected, Outcome, ensure, equal},
     operator::{self, Step},
-    pixit::Demand,
     ue::{
         Call, PATIENCE, QUIET, SDP_TYPE, Status, Ue,
         bodies::Info,
@@ -36,11 +35,7 @@ pub(crate) async fn is_usable(cx: &Context) -> Outcome {
     let tester = &cx.pixit().tester;
     let is_alike = match cx.is_protected() {
         true => ensure(tester.clear_users.is_empty(), "no clear_users", "some"),
-        false => ensure(
-            tester.protection == Demand::Off,
-            "a server with protection off, whose bearers are in clear",
-            "one that protects them",
-        ),
+        false => Ok(()),
     };
     cx.given("The UEs can read the server's bearers", async { is_alike })
         .await
@@ -56,6 +51,7 @@ impl Activation {
             ("service_areas", json!([0])),
             ("musik", json!(musik.as_str())),
             ("min_listeners", json!(min_listeners)),
+            ("protected", json!(cx.is_protected())),
         ];
         settings.extend(own.map(|(key, value)| (key.to_owned(), value)));
         let activation = Self {

@@ -6,7 +6,7 @@ use mcx_media::plane::{
     MediaError,
     mbms::{Command, Listens},
 };
-use mcx_protection::MulticastKey;
+use mcx_protection::{Mode, MulticastKey};
 use mcx_signalling::mbms::{BearerSettings, BearerState, MappedGroup, Switch};
 use mcx_types::{Refusal, Tmgi};
 
@@ -49,9 +49,16 @@ impl Participating {
         }
         let context = &self.context;
         let mut config = settings::complete(tmgi, &mut new);
-        let mscck = context
-            .protects_bearers
-            .then(|| MulticastKey::mscck(SERVICE));
+        let protected = *new.protected.get_or_insert(context.protects_bearers);
+        if protected && !context.protects_bearers {
+            let hint = "protected is true, but no client has a key under --protection off";
+            return Err(settings::invalid(hint));
+        }
+        if !protected && context.protection.mode == Mode::Required {
+            let hint = "protected is false, which --protection required forbids";
+            return Err(settings::invalid(hint));
+        }
+        let mscck = protected.then(|| MulticastKey::mscck(SERVICE));
         config.mscck = mscck.as_ref().map(MulticastKey::srtcp);
         let (address, events) = (config.address, context.bearer_events.clone());
         let opened = context
@@ -154,7 +161,6 @@ impl Participating {
         groups.sort_by(|one, other| one.group.cmp(&other.group));
         BearerState {
             settings: bearer.settings.clone(),
-            protected: bearer.mscck.is_some(),
             listeners: self.users(bearer.listeners.iter()),
             groups,
             suspended: bearer.is_suspended(),

@@ -66,7 +66,8 @@ impl Mbms {
                 number: self.conversations,
             };
             let musik = match kind {
-                MusikKind::Explicit => new_musik(context),
+                _ if bearer.mscck.is_none() => None,
+                MusikKind::Explicit => Some(MulticastKey::musik(SERVICE)),
                 MusikKind::Default => default_musik(&mut self.default_musik, context),
             };
             let config = call.config(context, group, musik.as_ref());
@@ -253,16 +254,13 @@ impl GroupCall {
     }
 }
 
-fn new_musik(context: &Context) -> Option<MulticastKey> {
-    let is_due = context.protects_bearers;
-    is_due.then(|| MulticastKey::musik(SERVICE))
-}
-
 /// The default MuSiK, which is made at its first use.
 pub(super) fn default_musik(
     slot: &mut Option<MulticastKey>,
     context: &Context,
 ) -> Option<MulticastKey> {
-    *slot = slot.take().or_else(|| new_musik(context));
-    slot.clone()
+    let make = || MulticastKey::musik(SERVICE);
+    context
+        .protects_bearers
+        .then(|| slot.get_or_insert_with(make).clone())
 }

@@ -9,7 +9,7 @@ use mcx_documents::{
 use mcx_media::plane::LegId;
 use mcx_signalling::{Bodies, mbms::MusikKind};
 use mcx_sip::{Request, RequestId, Uri};
-use mcx_types::{Deviations, Refusal, UserId};
+use mcx_types::{Deviations, Refusal, Tmgi, UserId};
 
 use super::{SERVICE, Stage};
 use crate::{
@@ -47,20 +47,36 @@ impl Participating {
             deviations.note("mbms-wrong-identity", "TS 24.379 14.3.3.2", detail);
         }
         self.note_unknown(client, &report, &mut bodies.deviations);
-        let lacks_keys = self.context.protects_bearers && client.association.is_none();
-        if let Some(status) = report.suspension.as_mut().filter(|_| !lacks_keys) {
+        self.drop_unusable(client, &mut report);
+        if let Some(status) = &mut report.suspension {
             self.vet_suspension(client, status, &mut bodies.deviations);
         }
         bodies.tolerate(&self.context.tap, &binding.impu)?;
 
-        if lacks_keys {
-            tracing::info!("{binding} keeps unicast: without a CSK it gets no MBMS keys");
-        } else {
-            self.take_report(binding, &report);
-        }
+        self.take_report(binding, &report);
         let response = self.context.address.response(binding.service, 200);
         self.agent.respond(now, id, response);
         Ok(())
+    }
+
+    /// A client without a CSK gets no keys, and what a protected one is sent must not go in clear.
+    fn drop_unusable(&self, client: &Client, report: &mut UsageInfo) {
+        let is_protected = self.context.protects_bearers && client.association.is_some();
+        let is_usable = |tmgi: &Tmgi| {
+            let bearer = self.mbms.bearers.get(tmgi);
+            let is_usable = bearer.is_none_or(|it| it.mscck.is_some() == is_protected);
+            if !is_usable {
+                let binding = &client.binding;
+                tracing::info!("{binding} keeps unicast: it is not protected as {tmgi} is");
+            }
+            is_usable
+        };
+        for status in &mut report.listening {
+            status.tmgis.retain(is_usable);
+        }
+        if let Some(status) = &mut report.suspension {
+            status.suspended.retain(is_usable);
+        }
     }
 
     /// A report may cross a cancellation or the end of a call, so what has lately gone is no finding.

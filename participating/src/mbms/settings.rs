@@ -69,6 +69,7 @@ pub(super) fn inherit(new: &mut BearerSettings, old: &BearerSettings) -> Result<
     keep("subchannels", &mut new.subchannels, &old.subchannels)?;
     keep("interface", &mut new.interface, &old.interface)?;
     keep("ttl", &mut new.ttl, &old.ttl)?;
+    keep("protected", &mut new.protected, &old.protected)?;
     keep("old_name", &mut new.old_name, &old.old_name)
 }
 

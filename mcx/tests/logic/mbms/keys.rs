@@ -51,7 +51,8 @@ fn in_mapped_call() -> (World, [Keyed; 3], Uri) {
 fn the_mscck_goes_to_protected_clients_only() {
     let (mut world, [a, _]) = protected(["a", "b"]);
     world.sign_on("c", "automatic");
-    assert!(world.put_bearer(bearer(TMGI)).unwrap().protected);
+    let settings = world.put_bearer(bearer(TMGI)).unwrap().settings;
+    assert_eq!(settings.protected, Some(true));
     let [to_a, to_b, to_c] = ["a", "b", "c"].map(|client| world.reply(client, 200).unwrap());
     assert!(a.open(to_a.parts()).contains(id("a").as_str()));
     let key = mscck("a", &to_a).unwrap();
@@ -68,6 +69,35 @@ fn the_mscck_goes_to_protected_clients_only() {
     world.put_bearer(bearer(TMGI)).unwrap();
     let update = world.reply("a", 200).unwrap();
     assert_eq!(update.parts()[0].body, to_a.parts()[0].body);
+}
+
+#[test]
+fn a_bearer_in_clear_serves_only_clients_in_clear() {
+    let (mut world, [a]) = protected(["a"]);
+    world.sign_on("c", "automatic");
+    let mut clear = bearer(TMGI);
+    clear.protected = Some(false);
+    world.put_bearer(clear).unwrap();
+    let [to_a, _] = ["a", "c"].map(|client| world.reply(client, 200).unwrap());
+    assert_eq!(mscck("a", &to_a), None);
+    assert_eq!(world.ask(general("c", true)).status, 200);
+    assert_eq!(world.ask(a.protect(general("a", true))).status, 200);
+    assert_eq!(world.state().listeners, [id("c").as_str()]);
+}
+
+#[test]
+fn a_bearer_cannot_depart_from_a_fixed_protection_mode() {
+    use mcx_protection::Mode::{Optional, Required};
+    for (mode, protects_bearers) in [(Optional, false), (Required, true)] {
+        let mut world = World::new(Options {
+            mode,
+            protects_bearers,
+            ..Options::default()
+        });
+        let mut contrary = bearer(TMGI);
+        contrary.protected = Some(!protects_bearers);
+        assert_eq!(world.put_bearer(contrary).unwrap_err().status, 400);
+    }
 }
 
 #[test]
