@@ -1,5 +1,6 @@
 //! pixit.toml: the description of the server under test.
 
+mod partner;
 mod steps;
 mod values;
 
@@ -23,8 +24,11 @@ use rustls::{
 use serde::Deserialize;
 use url::Url;
 
-pub(crate) use self::steps::{Admin, Command, Steps};
 use self::values::{address, octets, optional_url, secret, url};
+pub(crate) use self::{
+    partner::{Border, Partner},
+    steps::{Admin, Command, Steps},
+};
 use crate::Protection;
 
 const MAX_BYTES: usize = 1 << 20;
@@ -40,6 +44,9 @@ pub struct Pixit {
     pub(crate) groups: Groups,
     #[serde(default)]
     pub(crate) aliases: Aliases,
+    #[serde(default)]
+    pub(crate) border: Border,
+    pub(crate) partner: Option<Partner>,
     pub(crate) admin: Option<Admin>,
     #[serde(default)]
     pub(crate) steps: Steps,
@@ -184,6 +191,8 @@ pub(crate) struct Groups {
     pub(crate) limited: Option<Group>,
     /// It only lends its configuration and keys to ad hoc calls.
     pub(crate) preconfigured: Option<Group>,
+    /// The partner's user is a member too, and F need not be.
+    pub(crate) interconnect: Option<Group>,
 }
 
 impl Groups {
@@ -200,6 +209,7 @@ impl Groups {
             &self.acknowledged_abandon,
             &self.limited,
             &self.preconfigured,
+            &self.interconnect,
         ];
         [&self.a].into_iter().chain(optional.into_iter().flatten())
     }
@@ -331,7 +341,14 @@ impl Pixit {
             .into_iter()
             .flatten()
             .map(|alias| alias.mcptt_id.as_str());
-        users.chain(groups).chain(aliases).collect()
+        let foreign = self.partner.iter().flat_map(|partner| {
+            [
+                partner.member.as_str(),
+                partner.non_member.as_str(),
+                partner.group.as_str(),
+            ]
+        });
+        users.chain(groups).chain(aliases).chain(foreign).collect()
     }
 
     /// Where the server takes SIP over `transport`.

@@ -99,6 +99,11 @@ impl Case {
         protection == Protection::Required || !PROTECTED_ONLY.contains(&self.id)
     }
 
+    /// Whether a run against `pixit` has the case without being asked for it: area `deploy` needs `[partner]`.
+    pub fn is_default_for(&self, pixit: &Pixit) -> bool {
+        self.area != "deploy" || pixit.partner.is_some()
+    }
+
     /// Runs the case against the server of `pixit`. It is broken off when `interrupt` comes.
     pub async fn execute(
         self,

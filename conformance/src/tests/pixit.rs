@@ -1,5 +1,5 @@
 use super::pixit_text;
-use crate::{Pixit, pixit::Transport};
+use crate::{LabPartner, Pixit, Protection, pixit::Transport};
 
 fn error(text: &str) -> String {
     Pixit::parse(text.as_bytes()).err().unwrap()
@@ -43,4 +43,23 @@ fn a_fault_names_its_line_or_key_and_quotes_no_password() {
     assert!(with("[steps]\nrelease_call = 'a b'").contains("a program and its arguments"));
     let over_tls = format!("{}[tester]\ntransport = 'tls'", pixit_text());
     assert!(error(&over_tls).contains("no [sip] tls"));
+}
+
+#[test]
+fn a_lab_and_its_pixit_agree_on_the_partner() {
+    let partner = LabPartner::new(Protection::Required).unwrap();
+    let config: toml::Value = toml::from_str(&partner.configuration()).unwrap();
+    let appended = Pixit::parse((pixit_text() + &partner.pixit_table()).as_bytes());
+    let completed = partner.complete(Pixit::parse(pixit_text().as_bytes()).unwrap());
+    for pixit in [appended.unwrap(), completed] {
+        let table = pixit.partner.unwrap();
+        let value = |key: &str| config["partners"][0][key].as_str().unwrap();
+        assert_eq!(value("next_hop"), table.address.to_string());
+        assert_eq!(value("spk"), hex::encode(table.spk().unwrap().value));
+        assert_eq!(
+            config["lab"]["guests"][0].as_str(),
+            Some(table.member.as_str())
+        );
+        assert_ne!(Some(table.address.ip()), table.untrusted);
+    }
 }
