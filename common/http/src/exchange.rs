@@ -94,7 +94,7 @@ impl Shared {
         match head.uri.host() {
             Some(host) if !self.is_own_host(host) => {
                 let hint = format!(
-                    "{host} is not this server, which forwards nothing; \
+                    "{host} is not this server, which forwards to no other; \
                      if it is one of its names, add it to hosts in the [http] table"
                 );
                 Err(Refused::new(403, "TS 24.482 A.2.2.2", hint))

@@ -1,6 +1,7 @@
 //! The HTTPS listener that the HTTP functions share.
 
 mod bearer;
+mod client;
 mod exchange;
 mod mask;
 mod refused;
@@ -10,6 +11,7 @@ mod settings;
 mod tests;
 
 pub use bearer::{bearer, token_refused};
+pub use client::Client;
 pub use exchange::Peer;
 pub use refused::Refused;
 pub use server::{RefusalForm, Server};

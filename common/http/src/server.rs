@@ -10,7 +10,7 @@ use mcx_types::Refusal;
 use tokio::{
     io::{AsyncRead, AsyncWrite, AsyncWriteExt},
     net::{TcpListener, TcpStream},
-    sync::{Notify, Semaphore},
+    sync::{Notify, Semaphore, watch},
     task::JoinSet,
     time::{sleep, timeout},
 };
@@ -35,6 +35,7 @@ pub(crate) struct Shared {
     pub(crate) settings: Settings,
     pub(crate) tap: Tap,
     own_hosts: Vec<String>,
+    other_nodes: watch::Sender<Vec<String>>,
     connections: Arc<Semaphore>,
 }
 
@@ -53,10 +54,17 @@ impl Server {
             router,
             refusal_form,
             own_hosts: own_hosts.map(|host| canonical(&host)).collect(),
+            other_nodes: watch::Sender::default(),
             connections: Arc::new(Semaphore::new(settings.max_connections.get() as usize)),
             settings,
             tap,
         }))
+    }
+
+    /// Lets absolute-form requests for `hosts` reach the router too, which passes them on.
+    pub fn set_other_nodes(&self, hosts: impl IntoIterator<Item = String>) {
+        let hosts = hosts.into_iter().map(|host| canonical(&host));
+        self.0.other_nodes.send_replace(hosts.collect());
     }
 
     /// Serves `listener`, with TLS if it is given. Dropping the future closes its connections.
@@ -90,7 +98,8 @@ impl Server {
 
 impl Shared {
     pub(crate) fn is_own_host(&self, host: &str) -> bool {
-        self.own_hosts.contains(&canonical(host))
+        let host = canonical(host);
+        self.own_hosts.contains(&host) || self.other_nodes.borrow().contains(&host)
     }
 
     async fn connection(&self, stream: TcpStream, address: SocketAddr, tls: Option<TlsAcceptor>) {

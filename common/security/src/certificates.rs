@@ -1,5 +1,7 @@
 //! The lab's certificate authority and the server certificate that it issues.
 
+mod node;
+
 use std::{collections::BTreeSet, ops::Range, sync::Arc, time::Duration};
 
 use rcgen::{
@@ -16,6 +18,7 @@ use rustls::{
 };
 use serde::{Deserialize, Serialize};
 
+pub use self::node::NodeTls;
 use crate::random;
 
 const DAY: u64 = 86_400;

@@ -7,7 +7,7 @@ pub mod random;
 mod scope;
 mod token;
 
-pub use certificates::{Authority, CertificateError, ServerCertificate};
+pub use certificates::{Authority, CertificateError, NodeTls, ServerCertificate};
 pub use password::{hash_password, verify_password};
 pub use pool::{BlockingPool, Busy};
 pub use scope::{Resource, Scopes};

@@ -39,6 +39,8 @@ struct Shared {
     ring: Mutex<Ring>,
     findings: Mutex<BTreeMap<(String, &'static str), Finding>>,
     drops: Mutex<BTreeMap<&'static str, u64>>,
+    refusals: Mutex<BTreeMap<u16, u64>>,
+    deviations: Mutex<BTreeMap<&'static str, u64>>,
 }
 
 impl Tap {
@@ -70,6 +72,7 @@ impl Tap {
     pub fn refusal(&self, peer: impl fmt::Display, refusal: &Refusal) {
         let peer = printable(&peer);
         tracing::info!(%peer, "refused with {}", printable(refusal));
+        *self.0.refusals.lock().entry(refusal.status).or_default() += 1;
         self.push(Entry::Refusal {
             time: SystemTime::now(),
             peer,
@@ -123,6 +126,16 @@ impl Tap {
         self.0.drops.lock().clone()
     }
 
+    /// How many requests were refused, by status.
+    pub fn refusal_counts(&self) -> BTreeMap<u16, u64> {
+        self.0.refusals.lock().clone()
+    }
+
+    /// How often each finding occurred, over all peers.
+    pub fn finding_counts(&self) -> BTreeMap<&'static str, u64> {
+        self.0.deviations.lock().clone()
+    }
+
     fn push(&self, entry: Entry) {
         match self.0.ring.try_lock() {
             Some(mut ring) => ring.push(entry, self.0.settings.budget_bytes),
@@ -131,6 +144,7 @@ impl Tap {
     }
 
     fn record(&self, peer: String, deviation: Deviation) {
+        *self.0.deviations.lock().entry(deviation.code).or_default() += 1;
         let mut findings = self.0.findings.lock();
         let key = (peer.clone(), deviation.code);
         if let Some(finding) = findings.get_mut(&key) {
@@ -207,6 +221,7 @@ mod tests {
         assert_eq!(tap.tolerate("ann", deviations()), Ok(()));
         let findings = tap.findings();
         assert_eq!((findings.len(), findings[0].count), (1, 2));
+        assert_eq!(tap.finding_counts(), [("bare-value", 2)].into());
     }
 
     #[test]

@@ -1,6 +1,9 @@
 //! Validating access tokens (TS 33.180 B.11.2).
 
-use std::{collections::BTreeMap, sync::Arc};
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, PoisonError, RwLock},
+};
 
 use jsonwebtoken::{Algorithm, DecodingKey, Validation, errors::ErrorKind};
 use mcx_types::{Service, UserId};
@@ -72,7 +75,7 @@ pub struct TokenVerifier(Arc<Trust>);
 struct Trust {
     key: DecodingKey,
     signature_only: Validation,
-    issuer: String,
+    issuer: RwLock<String>,
 }
 
 impl TokenVerifier {
@@ -85,8 +88,14 @@ impl TokenVerifier {
         Self(Arc::new(Trust {
             key: DecodingKey::from_rsa_raw_components(modulus, exponent),
             signature_only,
-            issuer: issuer.to_owned(),
+            issuer: issuer.to_owned().into(),
         }))
+    }
+
+    /// Tells this verifier and its clones that the IdMS is at another URL now.
+    pub fn set_issuer(&self, issuer: &str) {
+        let known = self.0.issuer.write();
+        issuer.clone_into(&mut known.unwrap_or_else(PoisonError::into_inner));
     }
 
     /// The claims of `token`, if it is a valid access token at `now` (Unix seconds).
@@ -100,7 +109,7 @@ impl TokenVerifier {
             .claims;
         let text = |name| claims[name].as_str().ok_or(TokenError::Claim(name));
 
-        if text("iss")? != self.0.issuer {
+        if text("iss")? != *self.0.issuer.read().unwrap_or_else(PoisonError::into_inner) {
             return Err(TokenError::Issuer(text("iss")?.to_owned()));
         }
         if claims.get("scope").is_none() && claims.get("aud").is_some() {
