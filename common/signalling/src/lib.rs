@@ -13,6 +13,7 @@ pub mod operator;
 mod permission;
 mod publish;
 mod relayed;
+mod routes;
 mod targets;
 
 pub use addressing::{Address, may_release_listening, session_contact};
@@ -25,4 +26,5 @@ pub use message::{Errand, Relays, Topic};
 pub use permission::require;
 pub use publish::{FOR_EVER, for_ever, require_for_ever};
 pub use relayed::{Refresher, relayed_failure, session_accepted};
+pub use routes::{Neighbour, Partner, Routes, Shard};
 pub use targets::{target, targets, targets_part};
