@@ -3,6 +3,7 @@
 mod agent;
 pub mod aka;
 mod application;
+mod border;
 mod device;
 pub mod digest;
 mod envelope;
@@ -15,6 +16,10 @@ pub mod transaction;
 
 pub use agent::{Config, End, Event, SessionId, SubscriptionEnd, SubscriptionId, UserAgent};
 pub use application::Application;
+pub use border::{
+    Border, BorderAddresses, BorderSettings, Hosts, ImsSettings, LinkTls, NextHop, Node, Outside,
+    Peer, Trusted,
+};
 pub use device::{Device, Instance, RegistrationToken};
 pub use envelope::{Envelope, Flow, Hop, Origin, Rejection, Transport};
 pub use message::{
