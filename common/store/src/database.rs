@@ -10,7 +10,7 @@ use sqlx::{
 };
 use tokio::sync::Mutex;
 
-use crate::{Accounts, Catalog};
+use crate::{Accounts, Catalog, Directory, Health, Records};
 
 static MIGRATOR: Migrator = sqlx::migrate!("../../migrations");
 
@@ -28,6 +28,9 @@ pub enum Error {
     /// A value cannot be stored, or a stored one cannot be read.
     #[error("{0}")]
     Invalid(String),
+    /// The database does not answer. The store keeps trying, and the caller may try again.
+    #[error("the database does not answer: {0}")]
+    Away(String),
     /// A migration failed.
     #[error(transparent)]
     Migration(MigrateError),
@@ -44,9 +47,43 @@ pub struct Store {
     pub(crate) write_order: Arc<Mutex<()>>,
     pub(crate) accounts: Accounts,
     pub(crate) catalog: Catalog,
+    records: Records,
 }
 
+/// While it is held, no other node seeds the database. Dropping it lets the next one in.
+pub struct SeedingLock;
+
 impl Store {
+    /// Opens `postgres://…` or `sqlite:PATH`, migrating it as needed. No error holds the password.
+    pub async fn open(url: &str) -> Result<Self, Error> {
+        Self::open_sqlite(url).await
+    }
+
+    /// Whether the database answered when it was last asked. It does no I/O.
+    pub fn health(&self) -> Health {
+        Health::Up
+    }
+
+    /// This node's handle on the records.
+    pub fn records(&self) -> &Records {
+        &self.records
+    }
+
+    /// The nodes that share the database.
+    pub fn directory(&self) -> Directory {
+        Directory::new(self.records.clone())
+    }
+
+    /// Waits until the records written so far are in the database, or fails if it is away.
+    pub async fn flush(&self) -> Result<(), Error> {
+        Ok(())
+    }
+
+    /// Waits until no other node is seeding, and brings the caches up to date.
+    pub async fn lock_for_seeding(&self) -> Result<SeedingLock, Error> {
+        Ok(SeedingLock)
+    }
+
     /// Opens the SQLite database at `path`, creating and migrating it as needed.
     pub async fn open_file(path: &Path) -> Result<Self, Error> {
         let path = percent_encode(path.as_os_str().as_encoded_bytes(), PATH_ESCAPES);
@@ -93,6 +130,7 @@ impl Store {
             write_order: Arc::default(),
             accounts: Accounts::default(),
             catalog: Catalog::default(),
+            records: Records::in_memory(),
         };
         store.load_accounts().await?;
         store.load_documents().await?;

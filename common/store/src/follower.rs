@@ -1,4 +1,4 @@
-//! Following the catalog's changes, at any pace.
+//! Following the changes of documents or records, at any pace.
 
 use std::{
     collections::BTreeSet,
@@ -29,23 +29,35 @@ use crate::DocumentKey;
 /// catalog.insert(Document::new(&group.to_element())?); // or catalog.remove(&key)
 /// function.handle_input(now, Input::Documents(follower.take()));
 /// ```
-pub struct Follower(Arc<Pending>);
+///
+/// [`crate::Records::follow`] gives one that collects the keys of records in the same way.
+pub struct Follower<K = DocumentKey>(Arc<Pending<K>>);
 
-#[derive(Default)]
-struct Pending {
-    keys: Mutex<BTreeSet<DocumentKey>>,
+struct Pending<K> {
+    keys: Mutex<BTreeSet<K>>,
     wake: Notify,
 }
 
-impl Follower {
+impl<K> Follower<K> {
     /// The keys that have gathered since the last call, in their order.
-    pub fn take(&self) -> Vec<DocumentKey> {
+    pub fn take(&self) -> Vec<K> {
         let keys = std::mem::take(&mut *self.0.keys.lock());
         keys.into_iter().collect()
     }
 
+    /// Waits until there are keys, and takes them. If it is cancelled, none is lost.
+    pub async fn next(&self) -> Vec<K> {
+        loop {
+            let keys = self.take();
+            if !keys.is_empty() {
+                return keys;
+            }
+            self.0.wake.notified().await;
+        }
+    }
+
     /// Sends the keys to a function as `input(keys)`, until that function is gone.
-    pub async fn forward<T>(self, function: Sender<T>, input: impl Fn(Vec<DocumentKey>) -> T) {
+    pub async fn forward<T>(self, function: Sender<T>, input: impl Fn(Vec<K>) -> T) {
         loop {
             tokio::select! {
                 () = self.0.wake.notified() => {}
@@ -63,17 +75,25 @@ impl Follower {
     }
 }
 
-#[derive(Default)]
-pub(crate) struct Followers(Mutex<Vec<Weak<Pending>>>);
+pub(crate) struct Followers<K = DocumentKey>(Mutex<Vec<Weak<Pending<K>>>>);
 
-impl Followers {
-    pub(crate) fn add(&self) -> Follower {
-        let pending = Arc::default();
+impl<K> Default for Followers<K> {
+    fn default() -> Self {
+        Self(Mutex::default())
+    }
+}
+
+impl<K: Clone + Ord> Followers<K> {
+    pub(crate) fn add(&self) -> Follower<K> {
+        let pending = Arc::new(Pending {
+            keys: Mutex::default(),
+            wake: Notify::new(),
+        });
         self.0.lock().push(Arc::downgrade(&pending));
         Follower(pending)
     }
 
-    pub(crate) fn tell(&self, keys: &[DocumentKey]) {
+    pub(crate) fn tell(&self, keys: &[K]) {
         self.0.lock().retain(|follower| {
             let Some(pending) = follower.upgrade() else {
                 return false;
