@@ -4,7 +4,7 @@ use std::{
     collections::HashSet,
     sync::{
         Arc,
-        atomic::{AtomicUsize, Ordering},
+        atomic::{AtomicU64, AtomicUsize, Ordering},
     },
 };
 
@@ -28,12 +28,35 @@ pub struct Census {
     pub conversations: usize,
 }
 
+/// The datagrams since the start. The trace tap has the reasons for the drops.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Traffic {
+    /// Those sent from a leg's or a participant's port.
+    pub forwarded: u64,
+    /// Those that went no further.
+    pub dropped: u64,
+}
+
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Counter(Arc<AtomicUsize>);
 
 /// One unit of a counter, given back when it is dropped.
 #[derive(Debug)]
 pub(crate) struct Counted(Arc<AtomicUsize>);
+
+/// The media thread's side of [`Traffic`].
+#[derive(Debug, Default)]
+pub(crate) struct Meter {
+    pub(crate) forwarded: AtomicU64,
+    pub(crate) dropped: AtomicU64,
+}
+
+impl Census {
+    /// Whether it carries no call and no pre-established session, so that draining is over.
+    pub fn is_idle(&self) -> bool {
+        self.legs == 0 && self.conferences == 0
+    }
+}
 
 impl Counter {
     pub(crate) fn add(&self) -> Counted {

@@ -3,12 +3,14 @@
 mod census;
 mod engine;
 mod floor;
+mod link;
 mod mbms;
 mod outlet;
 mod ports;
 mod server;
 mod settings;
 
-pub use census::Census;
+pub use census::{Census, Traffic};
+pub use link::{Member, MemberStatus, Pool};
 pub use server::FloorServer;
 pub use settings::{Latching, Settings};

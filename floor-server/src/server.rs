@@ -3,7 +3,7 @@ use std::{
     net::IpAddr,
     sync::{
         Arc,
-        atomic::{AtomicU64, Ordering},
+        atomic::{AtomicBool, AtomicU64, Ordering},
         mpsc,
     },
     thread::{self, JoinHandle},
@@ -11,14 +11,14 @@ use std::{
 
 use mcx_media::plane::{
     Attachment, BearerId, Command, ConferenceConfig, ConferenceId, EventSink, Leg, LegConfig,
-    LegId, MediaError, MediaPlane, Participant, ParticipantId, Side, Standing, mbms,
+    LegEventSink, LegId, MediaError, MediaPlane, Participant, ParticipantId, Side, Standing, mbms,
 };
 use mcx_trace::Tap;
 use mio::Waker;
 
 use crate::{
-    Census, Settings,
-    census::{AudioSsrcs, Counter},
+    Census, Settings, Traffic,
+    census::{AudioSsrcs, Counter, Meter},
     engine::{Bearer, Engine, NewLeg, NewParticipant, Order},
     mbms::Subchannels,
     outlet::Multicast,
@@ -42,6 +42,8 @@ struct Shared {
     participants: Counter,
     bearers: Counter,
     conversations: Counter,
+    meter: Arc<Meter>,
+    draining: AtomicBool,
 }
 
 impl FloorServer {
@@ -58,7 +60,9 @@ impl FloorServer {
         let ports = Ports::new(&settings, listen, advertised)?;
         let (orders, inbox) = mpsc::channel();
         let conversations = Counter::default();
-        let (engine, waker) = Engine::new(&settings, inbox, tap, conversations.clone())?;
+        let meter = Arc::<Meter>::default();
+        let (engine, waker) =
+            Engine::new(&settings, inbox, tap, conversations.clone(), meter.clone())?;
         let thread = thread::Builder::new().name("media".into()).spawn(move || {
             if let Err(error) = engine.run() {
                 tracing::error!(%error, "the media thread cannot wait for its sockets");
@@ -77,6 +81,8 @@ impl FloorServer {
             participants: Counter::default(),
             bearers: Counter::default(),
             conversations,
+            meter,
+            draining: AtomicBool::new(false),
         };
         Ok((Self(Arc::new(shared)), thread))
     }
@@ -93,6 +99,24 @@ impl FloorServer {
         }
     }
 
+    /// What has passed so far.
+    pub fn traffic(&self) -> Traffic {
+        Traffic {
+            forwarded: self.0.meter.forwarded.load(Ordering::Relaxed),
+            dropped: self.0.meter.dropped.load(Ordering::Relaxed),
+        }
+    }
+
+    /// Tells every linked [`Pool`](crate::Pool) to put new calls elsewhere, also while the
+    /// directory cannot. What is open goes on: wait for [`Census::is_idle`].
+    pub fn drain(&self) {
+        self.0.draining.store(true, Ordering::Relaxed);
+    }
+
+    pub(crate) fn is_draining(&self) -> bool {
+        self.0.draining.load(Ordering::Relaxed)
+    }
+
     /// Makes the media thread close everything and end.
     pub fn shutdown(&self) {
         self.0.order(Order::Shutdown).ok();
@@ -100,7 +124,11 @@ impl FloorServer {
 }
 
 impl MediaPlane for FloorServer {
-    fn open_leg(&self, config: LegConfig) -> Result<Leg, MediaError> {
+    fn is_local(&self) -> bool {
+        true
+    }
+
+    fn open_leg(&self, config: LegConfig, _: LegEventSink) -> Result<Leg, MediaError> {
         self.0.open_leg(config, None)
     }
 

@@ -1,6 +1,7 @@
 //! Call control over a pre-established session: RTCP APP packets named `MCPC` (TS 24.380 8.3).
 
 use mcx_types::Deviations;
+use serde::{Deserialize, Serialize};
 
 use crate::{
     field::{self, ACK_REQUIRED},
@@ -27,7 +28,7 @@ const REASON_CAUSE: u8 = 7;
 const PCK_I_MESSAGE: u8 = 192;
 
 /// What the participating function sends. Each asks for an Acknowledge.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Message {
     /// 8.3.4
     Connect(Connect),
@@ -36,7 +37,7 @@ pub enum Message {
 }
 
 /// The fields of a Connect.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Connect {
     /// Session Identity (8.3.3.3).
     pub session: SessionIdentity,
@@ -56,7 +57,7 @@ pub struct Connect {
 }
 
 /// The Session Identity field (8.3.3.3).
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct SessionIdentity {
     /// The type of the call.
     pub kind: SessionType,
@@ -65,7 +66,7 @@ pub struct SessionIdentity {
 }
 
 /// The Session Type values.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum SessionType {
     /// No session type.
     #[default]
@@ -79,7 +80,7 @@ pub enum SessionType {
 }
 
 /// The Reason Cause values of 8.3.3.11 that a participating function can know.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ReasonCause {
     /// The client, or the called party, is busy.
     Busy = 0,
@@ -94,7 +95,7 @@ pub enum ReasonCause {
 }
 
 /// The Reason Code of an Acknowledge (8.3.3.8).
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ReasonCode(pub u16);
 
 impl ReasonCode {

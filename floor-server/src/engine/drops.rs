@@ -1,6 +1,11 @@
-use std::time::{Duration, Instant};
+use std::{
+    sync::{Arc, atomic::Ordering},
+    time::{Duration, Instant},
+};
 
 use mcx_trace::Tap;
+
+use crate::census::Meter;
 
 const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
 
@@ -41,15 +46,25 @@ reasons! {
 }
 
 /// Drops are tallied here and handed over now and then, so that a flood takes no lock per packet.
-#[derive(Debug, Default)]
+#[derive(Debug)]
 pub(super) struct Drops {
     counts: [u64; NAMES.len()],
     due: Option<Instant>,
+    meter: Arc<Meter>,
 }
 
 impl Drops {
+    pub(super) fn new(meter: Arc<Meter>) -> Self {
+        Self {
+            counts: [0; NAMES.len()],
+            due: None,
+            meter,
+        }
+    }
+
     pub(super) fn count(&mut self, reason: Dropped) {
         self.counts[reason as usize] += 1;
+        self.meter.dropped.fetch_add(1, Ordering::Relaxed);
         self.due
             .get_or_insert_with(|| Instant::now() + FLUSH_INTERVAL);
     }

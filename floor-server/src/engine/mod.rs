@@ -37,7 +37,7 @@ use self::{
 };
 use crate::{
     Settings,
-    census::{Counted, Counter, SsrcLease},
+    census::{Counted, Counter, Meter, SsrcLease},
     floor::Options,
     ports::Sockets,
 };
@@ -100,11 +100,18 @@ impl Engine {
         orders: Receiver<Order>,
         tap: Tap,
         conversations: Counter,
+        meter: Arc<Meter>,
     ) -> io::Result<(Self, Arc<Waker>)> {
         let poll = Poll::new()?;
         let waker = Arc::new(Waker::new(poll.registry(), WAKER)?);
         let engine = Self {
-            wire: Wire::new(settings, poll.registry().try_clone()?, tap, conversations),
+            wire: Wire::new(
+                settings,
+                poll.registry().try_clone()?,
+                tap,
+                conversations,
+                meter,
+            ),
             poll,
             _waker: waker.clone(),
             orders,

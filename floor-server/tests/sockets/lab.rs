@@ -42,6 +42,7 @@ pub(crate) fn group() -> ConferenceConfig {
     };
     ConferenceConfig {
         call: "call-1".into(),
+        placement: Placement::new(None, "call-1"),
         kind: CallKind::Group,
         priority: CallPriority::Normal,
         floor: Some(floor),
@@ -179,6 +180,7 @@ impl Lab {
             user: user(name),
             release,
             call,
+            placement: Placement::new(None, "call-1"),
             local: self.ip,
             network: self.attachment,
         }
@@ -192,10 +194,13 @@ impl Lab {
     pub(crate) fn open_as(&self, name: &str, release: Release) -> Client {
         let leg = self
             .server
-            .open_leg(LegConfig {
-                release,
-                ..self.leg_config(name)
-            })
+            .open_leg(
+                LegConfig {
+                    release,
+                    ..self.leg_config(name)
+                },
+                Box::new(drop),
+            )
             .unwrap();
         let participant = self
             .server

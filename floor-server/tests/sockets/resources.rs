@@ -51,7 +51,7 @@ fn a_range_skips_busy_ports_runs_out_and_is_reused() {
         ip,
         Tap::default(),
     );
-    let open = || lab.server.open_leg(lab.leg_config("a"));
+    let open = || lab.server.open_leg(lab.leg_config("a"), Box::new(drop));
     let ports = |leg: Leg| [leg.client.rtp, leg.client.rtcp, leg.client.floor];
     let first = open().unwrap();
     assert_eq!(ports(first), [21_002, 21_003, 21_004]);
@@ -66,7 +66,11 @@ fn a_range_skips_busy_ports_runs_out_and_is_reused() {
 fn ephemeral_rtp_ports_are_even_with_rtcp_above() {
     let lab = Lab::new(group());
     for _ in 0..20 {
-        let side = lab.server.open_leg(lab.leg_config("a")).unwrap().client;
+        let side = lab
+            .server
+            .open_leg(lab.leg_config("a"), Box::new(drop))
+            .unwrap()
+            .client;
         assert_eq!((side.rtp % 2, side.rtcp), (0, side.rtp + 1));
     }
 }
@@ -82,7 +86,7 @@ fn limits_and_bad_settings_name_their_cure() {
     let lab = Lab::with(group(), settings, V4, Tap::default());
     let server = &lab.server;
     assert!(matches!(
-        server.open_leg(lab.leg_config("a")),
+        server.open_leg(lab.leg_config("a"), Box::new(drop)),
         Err(MediaError::Limit("max_legs"))
     ));
     assert!(matches!(
@@ -137,10 +141,13 @@ fn an_offered_ssrc_is_kept_unless_it_collides() {
 fn shutdown_ends_the_thread_and_frees_the_ports() {
     let config = Lab::new(group()).leg_config("a");
     let (server, thread) = FloorServer::start(settings(), V4, None, Tap::default()).unwrap();
-    server.open_leg(config.clone()).unwrap();
+    server.open_leg(config.clone(), Box::new(drop)).unwrap();
     server.shutdown();
     thread.join().unwrap();
-    assert!(matches!(server.open_leg(config), Err(MediaError::Stopped)));
+    assert!(matches!(
+        server.open_leg(config, Box::new(drop)),
+        Err(MediaError::Stopped)
+    ));
     assert_eq!(server.census(), Census::default());
 }
 

@@ -10,6 +10,8 @@ pub(crate) struct Plane(pub(crate) Mutex<State>);
 #[derive(Default)]
 pub(crate) struct State {
     last: u64,
+    /// Whether it passes for floor servers in other processes.
+    pub(crate) is_remote: bool,
     /// What is open, each with its conference if it is a participant.
     pub(crate) open: BTreeMap<u64, u64>,
     pub(crate) conferences: Vec<(ConferenceId, ConferenceConfig)>,
@@ -84,8 +86,26 @@ impl Plane {
     }
 }
 
+fn side(id: u64, attachment: Attachment, floor_ssrc: u32) -> Side {
+    let Attachment::Sockets(address) = attachment else {
+        return Side::internal(id, floor_ssrc);
+    };
+    let rtp = 30_000 + 4 * (id % 8_000) as u16;
+    Side {
+        address,
+        rtp,
+        rtcp: rtp + 1,
+        floor: rtp + 2,
+        floor_ssrc,
+    }
+}
+
 impl MediaPlane for Plane {
-    fn open_leg(&self, config: LegConfig) -> Result<Leg, MediaError> {
+    fn is_local(&self) -> bool {
+        !self.0.lock().unwrap().is_remote
+    }
+
+    fn open_leg(&self, config: LegConfig, _: LegEventSink) -> Result<Leg, MediaError> {
         if let Some(left) = &mut self.0.lock().unwrap().legs_left {
             *left = left.checked_sub(1).ok_or(MediaError::NoPorts)?;
         }
@@ -97,16 +117,17 @@ impl MediaPlane for Plane {
             floor: 20_002,
             floor_ssrc: 77,
         };
+        let network = side(id, config.network, 1);
         self.0.lock().unwrap().legs.push(config);
         Ok(Leg {
             id: LegId(id),
             client,
-            network: Side::internal(id, 1),
+            network,
         })
     }
 
-    fn open_standing_leg(&self, config: LegConfig, _: Standing) -> Result<Leg, MediaError> {
-        let leg = self.open_leg(config)?;
+    fn open_standing_leg(&self, config: LegConfig, standing: Standing) -> Result<Leg, MediaError> {
+        let leg = self.open_leg(config, standing.events)?;
         self.0.lock().unwrap().standing.push(leg.id);
         Ok(leg)
     }
@@ -124,13 +145,13 @@ impl MediaPlane for Plane {
     fn open_participant(
         &self,
         conference: ConferenceId,
-        _: Attachment,
+        attachment: Attachment,
         ssrc: Option<u32>,
     ) -> Result<Participant, MediaError> {
         let id = self.open(conference.0);
         Ok(Participant {
             id: ParticipantId(id),
-            side: Side::internal(id, 2),
+            side: side(id, attachment, 2),
             audio_ssrc: ssrc.unwrap_or(55),
         })
     }

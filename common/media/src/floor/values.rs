@@ -1,6 +1,7 @@
 use std::ops::BitOr;
 
 use mcx_types::UserId;
+use serde::{Deserialize, Serialize};
 
 /// The causes of a Floor Deny (TS 24.380 8.2.6.2).
 pub mod deny {
@@ -159,7 +160,7 @@ impl BitOr for Indicator {
 }
 
 /// A location (table 8.2.3.21-3).
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Location {
     /// The Location Type; 0 is "not provided".
     pub kind: u8,

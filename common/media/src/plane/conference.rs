@@ -1,10 +1,16 @@
 use std::time::Duration;
 
+use serde::{Deserialize, Serialize};
+
+use super::Placement;
+
 /// What a conference needs from the start.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ConferenceConfig {
     /// The call's name in the trace.
     pub call: String,
+    /// Which floor server it goes to.
+    pub placement: Placement,
     /// What kind of call it serves.
     pub kind: CallKind,
     /// Its priority at the start. [`Command::SetPriority`](super::Command::SetPriority) changes it.
@@ -16,7 +22,7 @@ pub struct ConferenceConfig {
 }
 
 /// The kinds of call that the media plane tells apart.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum CallKind {
     /// A prearranged or ad hoc group call.
     Group,
@@ -38,7 +44,7 @@ pub enum CallKind {
 }
 
 /// The priority of a call, from the lowest to the highest.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord, Serialize, Deserialize)]
 pub enum CallPriority {
     /// Neither of the others.
     #[default]
@@ -50,7 +56,7 @@ pub enum CallPriority {
 }
 
 /// How the floor is arbitrated.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FloorConfig {
     /// How many may talk at once.
     pub mode: FloorMode,
@@ -69,7 +75,7 @@ pub struct FloorConfig {
 }
 
 /// What a floor request can do while somebody talks. The modes exclude each other.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum FloorMode {
     /// There is one talker, whom a pre-emptive request revokes.
     #[default]
@@ -94,7 +100,7 @@ pub enum FloorMode {
 /// The local policy of TS 24.380 4.1.1.4: which floor priorities are pre-emptive.
 ///
 /// It decides between requests of one [`CallPriority`]. One of a higher kind always pre-empts.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Preemption {
     /// Any priority above the talker's (4.1.1.2).
     #[default]
@@ -106,7 +112,7 @@ pub enum Preemption {
 }
 
 /// The timers and counters of TS 24.380 11.1.3 and 11.2.3, by default with the values given there.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Timers {
     /// T1 (End of RTP media).
     pub t1: Duration,

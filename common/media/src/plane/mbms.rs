@@ -7,16 +7,19 @@
 //! 4. [`Command::Listen`] for each client that reports the subchannel, and again once it has its MuSiK.
 //! 5. After [`Event::Ended`] nobody listens. The conversation and its legs stay, for another mapping.
 //! 6. [`Command::Close`] when the call is released.
+//!
+//! With several floor servers, a conversation is on that of its group's legs. A leg elsewhere keeps unicast.
 
 use std::{net::IpAddr, time::Duration};
 
 use mcx_types::{GroupId, Tmgi};
+use serde::{Deserialize, Serialize};
 
 use super::{BearerId, LegId, PayloadFormat};
 use crate::srtp;
 
 /// What a bearer needs from the start. To change any of it, close the bearer and open it again.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct BearerConfig {
     /// Its name towards clients.
     pub tmgi: Tmgi,
@@ -34,14 +37,15 @@ pub struct BearerConfig {
     /// What protects subchannel control (TS 33.180 H.4). With none, it is in clear.
     ///
     /// Derive a key once and clone the result, here and for a MuSiK: clones share the SRTCP index,
-    /// while a second derivation would repeat initialisation vectors.
+    /// while a second derivation would repeat initialisation vectors. Make new keys at a restart.
+    #[serde(skip)]
     pub mscck: Option<srtp::Keys>,
     /// Name subchannel control `MCCP`, for old clients.
     pub old_name: bool,
 }
 
 /// An open bearer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Bearer {
     /// Its name in commands and events.
     pub id: BearerId,
@@ -50,7 +54,7 @@ pub struct Bearer {
 }
 
 /// Names a conversation. The participating function chooses the number, and does not use it again.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
 pub struct ConversationId {
     /// The bearer that it uses.
     pub bearer: BearerId,
@@ -59,7 +63,7 @@ pub struct ConversationId {
 }
 
 /// What a conversation needs from the start.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct ConversationConfig {
     /// The group, as its clients know it.
     pub group: GroupId,
@@ -67,6 +71,7 @@ pub struct ConversationConfig {
     pub call: String,
     /// What protects floor messages on the subchannel (TS 33.180 9.4.3). With none they are in
     /// clear, or stay on unicast if the bearer has an MSCCK.
+    #[serde(skip)]
     pub musik: Option<srtp::Keys>,
     /// The format of the announced `m=audio` line. Its `local_payload_type` means nothing.
     pub format: PayloadFormat,
@@ -82,7 +87,7 @@ pub struct ConversationConfig {
 }
 
 /// TS 24.380 tables 11.1.4-2 and 11.2.4-2, by default with the values given there.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Timers {
     /// T15 (Conversation).
     pub t15: Duration,
@@ -106,7 +111,7 @@ impl Default for Timers {
 }
 
 /// What signalling tells the media plane about MBMS: see [`MediaPlane::mbms`](super::MediaPlane::mbms).
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Command {
     /// Whether any client listens to a bearer; at first it is taken that one does. If none does, the
     /// expiry of T15 sends no Unmap Group To Bearer (10.2.3.6).
@@ -147,7 +152,7 @@ pub enum Command {
 }
 
 /// What a client gets from its call's subchannel. The rest comes by unicast.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Listens {
     /// It has not reported the subchannel.
     #[default]
@@ -159,7 +164,7 @@ pub enum Listens {
 }
 
 /// What a bearer tells the participating function.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Event {
     /// The first Map Group To Bearer has gone out.
     Mapped(ConversationId),
@@ -171,7 +176,7 @@ pub enum Event {
 }
 
 /// Why a conversation is not mapped.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Ending {
     /// [`Command::Unmap`] or [`Command::End`].
     Asked,
@@ -181,6 +186,9 @@ pub enum Ending {
     NoSubchannel,
     /// See [`Event::Failed`].
     Fault,
+    /// Its floor server is lost, with the legs there. The bearer is not: it stays open on the
+    /// others, and is opened on each that comes. The conversation may be mapped again.
+    Lost,
 }
 
 /// Takes the events of a bearer and its conversations. It runs on the media thread, so it must not block.

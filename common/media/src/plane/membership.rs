@@ -1,10 +1,11 @@
 use mcx_types::UserId;
+use serde::{Deserialize, Serialize};
 
 use super::Remote;
 use crate::floor::Location;
 
 /// What was agreed with a participant.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Membership {
     /// Its SDP.
     pub remote: Remote,
@@ -56,7 +57,7 @@ impl Membership {
 }
 
 /// What the group document and the user profile allow a participant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct FloorRights {
     /// Its requests may be pre-emptive. In a private call this is
     /// `<allow-override-of-transmission>`; in a group call leave it true, the default.
@@ -88,7 +89,7 @@ impl Default for FloorRights {
 }
 
 /// Whom a listener hears during a dual floor (TS 24.380 6.3.6.3.2). The two talkers hear each other.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Hears {
     /// Both: for a user with `<allow-listen-both-overriding-and-overridden>`.
     #[default]
@@ -100,7 +101,7 @@ pub enum Hears {
 }
 
 /// What an SDP answer says of an implicit floor request (TS 24.380 14.3.4, 14.3.5).
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub enum ImplicitRequest {
     /// Nothing: there was none, or it is not accepted.
     #[default]
@@ -123,7 +124,7 @@ impl ImplicitRequest {
 }
 
 /// One audio format of a participant.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PayloadFormat {
     /// What `a=rtpmap` says of it: `AMR-WB/16000/1`. Name and clock rate identify it, in any case.
     pub rtpmap: String,

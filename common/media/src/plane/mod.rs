@@ -6,6 +6,7 @@
 mod conference;
 pub mod mbms;
 mod membership;
+mod placement;
 mod side;
 
 use std::{fmt, io, net::IpAddr};
@@ -15,6 +16,8 @@ pub use conference::{
 };
 use mcx_types::{Release, UserId};
 pub use membership::{FloorRights, Hears, ImplicitRequest, Membership, PayloadFormat};
+pub use placement::Placement;
+use serde::{Deserialize, Serialize};
 pub use side::{Attachment, Remote, Side};
 
 use crate::{call_control, srtp};
@@ -23,9 +26,15 @@ use crate::{call_control, srtp};
 ///
 /// Commands about different legs and participants may come in any order, and those about something
 /// that is closed are ignored. Floor messages wait, in order, until their path is connected.
+///
+/// A plane in other processes takes one round trip to open something. It puts its own addresses in
+/// each [`Side`], and may lose what it has opened: see [`Event::Lost`] and [`LegEvent::Lost`].
 pub trait MediaPlane: Send + Sync {
+    /// Whether it is in this process. One that is not refuses [`Attachment::Internal`].
+    fn is_local(&self) -> bool;
+
     /// Reserves both sides of a leg.
-    fn open_leg(&self, config: LegConfig) -> Result<Leg, MediaError>;
+    fn open_leg(&self, config: LegConfig, events: LegEventSink) -> Result<Leg, MediaError>;
 
     /// Reserves the leg of a pre-established session. It relays only between a [`Command::Attach`]
     /// and a [`Command::Detach`].
@@ -104,7 +113,7 @@ pub trait MediaPlane: Send + Sync {
 }
 
 /// What signalling tells the media plane.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Command {
     /// Points a leg's client side at the client's SDP. Repeated after each offer and answer.
     ConnectClient(LegId, Remote),
@@ -117,7 +126,7 @@ pub enum Command {
     /// without `<allow-location-info-when-talking>`, right after the leg is opened.
     WithholdLocation(LegId),
     /// Replaces the SRTCP keys of a leg that has some.
-    Rekey(LegId, Vec<srtp::Keys>),
+    Rekey(LegId, #[serde(skip)] Vec<srtp::Keys>),
     /// Gives a standing leg to the call of this name. The client's floor messages wait for its path.
     Attach(LegId, String),
     /// Takes a standing leg off its call, and drops what waits in either direction.
@@ -148,7 +157,7 @@ pub enum Command {
 }
 
 /// What a conference tells the controlling function.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Event {
     /// T4 expired (6.3.4.3.5). It repeats every T4 until somebody talks or the conference is closed.
     Inactivity(ConferenceId),
@@ -156,28 +165,35 @@ pub enum Event {
     MustRelease(ConferenceId, ParticipantId),
     /// A participant starts or stops being a talker in an emergency call (TS 24.379 10.1.1.4.7 step 7a).
     Talking(ConferenceId, ParticipantId, bool),
+    /// The conference is gone with its floor server, and all its participants too. Release the call.
+    Lost(ConferenceId),
 }
 
 /// Takes a conference's events. It runs on the media thread, so it must not block.
 pub type EventSink = Box<dyn Fn(Event) + Send>;
 
-/// What a standing leg tells the participating function.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+/// What a leg tells the participating function.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum LegEvent {
-    /// The client sent an Acknowledge (8.3.6). At most one is told for each [`Command::CallControl`].
+    /// A standing leg's client sent an Acknowledge (8.3.6). At most one is told for each [`Command::CallControl`].
     Acknowledged(LegId, call_control::ReasonCode),
+    /// The leg is gone with its floor server. Release its call, and its pre-established session.
+    Lost(LegId),
 }
+
+/// Takes a leg's events. It runs on the media thread, so it must not block.
+pub type LegEventSink = Box<dyn Fn(LegEvent) + Send>;
 
 /// What the leg of a pre-established session needs beyond a [`LegConfig`].
 pub struct Standing {
     /// Our `a=ice-pwd`, under which connectivity checks are answered.
     pub ice_password: String,
-    /// Takes its events. It runs on the media thread, so it must not block.
-    pub events: Box<dyn Fn(LegEvent) + Send>,
+    /// Takes its events.
+    pub events: LegEventSink,
 }
 
 /// What a leg needs from the start.
-#[derive(Clone, Debug, PartialEq, Eq)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct LegConfig {
     /// The client's user.
     pub user: UserId,
@@ -185,16 +201,19 @@ pub struct LegConfig {
     pub release: Release,
     /// The call's name in the trace.
     pub call: String,
+    /// Which floor server it goes to.
+    pub placement: Placement,
     /// Our address that the client's signalling reaches.
     pub local: IpAddr,
     /// How the leg meets the controlling function.
     pub network: Attachment,
     /// What protects RTCP with the client: the first for sending, and all for receiving. With none, it is in clear.
+    #[serde(skip)]
     pub srtcp: Vec<srtp::Keys>,
 }
 
 /// An open leg.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Leg {
     /// Its name in commands.
     pub id: LegId,
@@ -205,7 +224,7 @@ pub struct Leg {
 }
 
 /// An open participant.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Participant {
     /// Its name in commands.
     pub id: ParticipantId,
@@ -233,6 +252,14 @@ pub enum MediaError {
     /// A bearer cannot be activated, for this reason in plain words.
     #[error("cannot activate the bearer: {0}")]
     Bearer(String),
+    /// No floor server is in service.
+    #[error(
+        "no floor server is in service: start one, and see that its control link can be reached"
+    )]
+    NoServer,
+    /// The floor server in another process refused or did not answer, as this says in plain words.
+    #[error("{0}")]
+    Remote(String),
     /// The media plane has shut down.
     #[error("the media plane has stopped")]
     Stopped,
@@ -241,7 +268,7 @@ pub enum MediaError {
 macro_rules! ids {
     ($($(#[$doc:meta])* $name:ident,)*) => {$(
         $(#[$doc])*
-        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
+        #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash, Serialize, Deserialize)]
         pub struct $name(pub u64);
 
         impl fmt::Display for $name {

@@ -1,10 +1,12 @@
 use std::net::{IpAddr, Ipv6Addr, SocketAddr};
 
+use serde::{Deserialize, Serialize};
+
 /// The upper half of the discard-only prefix `100::/64` (RFC 6666).
 const INTERNAL_PREFIX: u64 = 0x0100 << 48;
 
 /// How a leg's network side, or a participant, meets its peer.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Attachment {
     /// The peer is in the same media plane: nothing is bound, and packets pass by a function call.
     Internal,
@@ -13,7 +15,7 @@ pub enum Attachment {
 }
 
 /// Our end of a session, as SDP describes it.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Side {
     /// The connection address.
     pub address: IpAddr,
@@ -51,7 +53,7 @@ impl Side {
 }
 
 /// The peer's end of a session, from its SDP.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Remote {
     /// Where RTP goes.
     pub rtp: SocketAddr,

@@ -1,12 +1,14 @@
 //! SRTP and SRTCP with AES-128-GCM and an MKI (RFC 3711, RFC 7714), as TS 33.180 7.5 and 9.4.8 profile them.
 
+mod indices;
+mod loan;
 mod rtcp;
 
 use std::{
     fmt,
     sync::{
         Arc,
-        atomic::{AtomicU32, Ordering},
+        atomic::{AtomicU64, Ordering},
     },
 };
 
@@ -17,18 +19,23 @@ use aws_lc_rs::{
 
 use parking_lot::Mutex;
 
-pub use self::rtcp::Rtcp;
+use self::indices::{Half, Indices};
+pub use self::{
+    indices::Life,
+    loan::{Loan, Seen, WeakKeys},
+    rtcp::Rtcp,
+};
 use crate::rtp;
 
 const TAG: usize = 16;
 /// The header and the SSRC, which stay in clear.
 const RTCP_HEADER: usize = 8;
 const ENCRYPTED: u32 = 1 << 31;
-/// A peer counts from 0, so it never comes to the indices from here on, whatever SSRC it uses.
-const SPARE_INDICES: u32 = 1 << 30;
 
 /// An initialisation vector, before the salt.
 type Iv = [u8; 12];
+/// A master key and its salt.
+type Master = ([u8; 16], [u8; 12]);
 
 /// Why a packet is not accepted.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, thiserror::Error)]
@@ -53,7 +60,8 @@ pub enum Error {
 /// The session keys of one master key.
 ///
 /// One CSK protects all the calls of a client, perhaps under one SSRC. So clones share the SRTCP
-/// index: counting for each call would repeat initialisation vectors.
+/// index: counting for each call would repeat initialisation vectors. Another process gets a
+/// [`Loan`] of some indices, and a key that outlives this process needs a [`Life`].
 #[derive(Clone)]
 pub struct Keys(Arc<Shared>);
 
@@ -61,8 +69,9 @@ struct Shared {
     rtp: Session,
     rtcp: Session,
     mki: Vec<u8>,
-    next_index: AtomicU32,
-    next_spare: AtomicU32,
+    master: Master,
+    serial: u64,
+    indices: Indices,
     sources: Mutex<rtcp::Sources>,
 }
 
@@ -72,8 +81,19 @@ struct Session {
 }
 
 impl Keys {
-    /// Derives the session keys (RFC 3711 4.3), with a key derivation rate of 0.
+    /// Derives the session keys (RFC 3711 4.3), with a key derivation rate of 0. Their index starts at 0.
     pub fn new(master_key: &[u8; 16], master_salt: &[u8; 12], mki: &[u8]) -> Self {
+        Self::derive((*master_key, *master_salt), mki, Indices::all(None))
+    }
+
+    /// The same for a key that is stored, from its first use on.
+    pub fn stored(master_key: &[u8; 16], master_salt: &[u8; 12], mki: &[u8], life: Life) -> Self {
+        Self::derive((*master_key, *master_salt), mki, Indices::all(Some(life)))
+    }
+
+    fn derive(master: Master, mki: &[u8], indices: Indices) -> Self {
+        static SERIAL: AtomicU64 = AtomicU64::new(0);
+        let (master_key, master_salt) = &master;
         let prf = UnboundCipherKey::new(&AES_128, master_key)
             .and_then(EncryptingKey::ecb)
             .expect("the key has 16 octets");
@@ -86,16 +106,13 @@ impl Keys {
             block
         };
         let session = |key, salt| Session::new(&derive(key), &derive(salt));
-        Self::of_sessions(session(0, 2), session(3, 5), mki)
-    }
-
-    fn of_sessions(rtp: Session, rtcp: Session, mki: &[u8]) -> Self {
         Self(Arc::new(Shared {
-            rtp,
-            rtcp,
+            rtp: session(0, 2),
+            rtcp: session(3, 5),
             mki: mki.to_vec(),
-            next_index: AtomicU32::new(0),
-            next_spare: AtomicU32::new(SPARE_INDICES),
+            master,
+            serial: SERIAL.fetch_add(1, Ordering::Relaxed),
+            indices,
             sources: Mutex::default(),
         }))
     }
@@ -114,21 +131,18 @@ impl Keys {
 
     /// `packet` as SRTCP, under the next index.
     pub fn protect_rtcp(&self, packet: &[u8]) -> Result<Vec<u8>, Error> {
-        self.seal_rtcp(packet, &self.0.next_index, SPARE_INDICES)
+        self.seal_rtcp(packet, Half::Own)
     }
 
     fn protect_rtcp_spare(&self, packet: &[u8]) -> Result<Vec<u8>, Error> {
-        self.seal_rtcp(packet, &self.0.next_spare, ENCRYPTED)
+        self.seal_rtcp(packet, Half::Spare)
     }
 
-    fn seal_rtcp(&self, packet: &[u8], counter: &AtomicU32, end: u32) -> Result<Vec<u8>, Error> {
+    fn seal_rtcp(&self, packet: &[u8], half: Half) -> Result<Vec<u8>, Error> {
         let (header, rest) = packet
             .split_first_chunk::<RTCP_HEADER>()
             .ok_or(Error::UnknownKey)?;
-        let next = |index| (index < end).then_some(index + 1);
-        let index = counter
-            .fetch_update(Ordering::Relaxed, Ordering::Relaxed, next)
-            .or(Err(Error::Exhausted))?;
+        let index = self.0.indices.next(half).ok_or(Error::Exhausted)?;
         let word = (ENCRYPTED | index).to_be_bytes();
         let sealed = self.0.rtcp.seal(
             iv(&header[4..], index.into()),

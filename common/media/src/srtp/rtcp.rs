@@ -1,11 +1,15 @@
 //! One end of an SRTCP association whose two directions have one key (TS 33.180 9.4).
 
-use std::{collections::VecDeque, sync::atomic::Ordering};
+use std::collections::VecDeque;
 
-use super::{Error, Keys, RTCP_HEADER, SPARE_INDICES};
+use serde::{Deserialize, Serialize};
+
+use super::{Error, Keys, RTCP_HEADER};
 
 /// How many of the latest SSRCs a key remembers in each direction.
 const MAX_SOURCES: usize = 256;
+/// How many of them another process is told.
+const TOLD_SOURCES: usize = 16;
 
 type Ssrc = [u8; 4];
 
@@ -14,13 +18,14 @@ type Ssrc = [u8; 4];
 pub struct Rtcp(Vec<Keys>);
 
 /// The SSRCs that have been used under one key, in any call. The latest comes last.
-#[derive(Default)]
+#[derive(Default, Serialize, Deserialize)]
 pub(super) struct Sources {
     own: VecDeque<Ssrc>,
     peers: VecDeque<Window>,
 }
 
 /// The replay window of one sender (RFC 3711 3.3.2).
+#[derive(Clone, Serialize, Deserialize)]
 struct Window {
     ssrc: Ssrc,
     highest: u32,
@@ -42,8 +47,7 @@ impl Rtcp {
         if sources.peers.iter().any(|window| window.ssrc == ssrc) {
             return keys.protect_rtcp_spare(packet);
         }
-        sources.own.retain(|other| *other != ssrc);
-        keep(&mut sources.own, ssrc);
+        sources.note_own(ssrc);
         keys.protect_rtcp(packet)
     }
 
@@ -63,18 +67,11 @@ impl Rtcp {
         let (plain, index) = keys.unprotect_rtcp(packet)?;
         let ssrc = ssrc_of(&plain)?;
         let mut sources = keys.0.sources.lock();
-        let spent = SPARE_INDICES..keys.0.next_spare.load(Ordering::Relaxed);
+        let spent = keys.0.indices.spent_spares();
         if sources.own.contains(&ssrc) || spent.contains(&index) {
             return Err(Error::OwnSsrc);
         }
-        let known = sources.peers.iter().rposition(|window| window.ssrc == ssrc);
-        let mut window = known
-            .and_then(|at| sources.peers.remove(at))
-            .unwrap_or(Window {
-                ssrc,
-                highest: index,
-                seen: 0,
-            });
+        let mut window = sources.take_window(ssrc);
         let admitted = window.admit(index);
         keep(&mut sources.peers, window);
         admitted.map(|()| plain)
@@ -85,12 +82,57 @@ impl Rtcp {
     }
 }
 
+impl Sources {
+    pub(super) fn latest(&self) -> Self {
+        fn tail<T: Clone>(all: &VecDeque<T>) -> VecDeque<T> {
+            all.range(all.len().saturating_sub(TOLD_SOURCES)..)
+                .cloned()
+                .collect()
+        }
+        Self {
+            own: tail(&self.own),
+            peers: tail(&self.peers),
+        }
+    }
+
+    pub(super) fn merge(&mut self, other: Self) {
+        other.own.into_iter().for_each(|ssrc| self.note_own(ssrc));
+        for mut theirs in other.peers {
+            let mut window = self.take_window(theirs.ssrc);
+            window.advance(theirs.highest);
+            theirs.advance(window.highest);
+            window.seen |= theirs.seen;
+            keep(&mut self.peers, window);
+        }
+    }
+
+    fn note_own(&mut self, ssrc: Ssrc) {
+        self.own.retain(|other| *other != ssrc);
+        keep(&mut self.own, ssrc);
+    }
+
+    fn take_window(&mut self, ssrc: Ssrc) -> Window {
+        let known = self.peers.iter().rposition(|window| window.ssrc == ssrc);
+        known
+            .and_then(|at| self.peers.remove(at))
+            .unwrap_or(Window {
+                ssrc,
+                highest: 0,
+                seen: 0,
+            })
+    }
+}
+
 impl Window {
-    fn admit(&mut self, index: u32) -> Result<(), Error> {
+    fn advance(&mut self, index: u32) {
         if index > self.highest {
             self.seen = self.seen.checked_shl(index - self.highest).unwrap_or(0);
             self.highest = index;
         }
+    }
+
+    fn admit(&mut self, index: u32) -> Result<(), Error> {
+        self.advance(index);
         let bit = 1u128
             .checked_shl(self.highest - index)
             .filter(|bit| self.seen & bit == 0);

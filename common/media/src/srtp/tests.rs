@@ -1,4 +1,4 @@
-use super::*;
+use super::{indices::SPARE_INDICES, *};
 
 fn bytes(text: &str) -> Vec<u8> {
     hex::decode(text).unwrap()
@@ -7,7 +7,13 @@ fn bytes(text: &str) -> Vec<u8> {
 /// The session key and salt of RFC 7714 16 and 17.
 fn of_the_rfc() -> Keys {
     let session = || Session::new(&std::array::from_fn(|at| at as u8), b"Quid pro quo");
-    Keys::of_sessions(session(), session(), &[])
+    let keys = Keys::derive(Master::default(), &[], Indices::of(0x5D4..SPARE_INDICES));
+    let shared = Arc::into_inner(keys.0).unwrap();
+    Keys(Arc::new(Shared {
+        rtp: session(),
+        rtcp: session(),
+        ..shared
+    }))
 }
 
 fn packet(ssrc: u8) -> Vec<u8> {
@@ -47,7 +53,6 @@ fn srtcp_is_that_of_rfc_7714() {
          125f62b3000005d4",
     );
     let keys = of_the_rfc();
-    keys.0.next_index.store(0x5D4, Ordering::Relaxed);
     assert_eq!(keys.protect_rtcp(&plain).unwrap(), sealed);
     for packet in [sealed, tagged_only] {
         assert_eq!(
@@ -105,7 +110,11 @@ fn no_initialisation_vector_is_used_twice() {
     );
     assert_eq!(call(&server).relay(&packet(1)), Err(Error::OwnSsrc));
 
-    server.0.next_index.store(SPARE_INDICES, Ordering::Relaxed);
+    let server = Keys::derive(
+        Master::default(),
+        &[],
+        Indices::of(SPARE_INDICES..SPARE_INDICES),
+    );
     assert_eq!(call(&server).protect(&packet(1)), Err(Error::Exhausted));
 }
 

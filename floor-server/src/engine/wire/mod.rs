@@ -4,7 +4,7 @@ mod inbound;
 mod mbms;
 mod outbound;
 
-use std::{collections::VecDeque, net::SocketAddr, time::Duration};
+use std::{collections::VecDeque, net::SocketAddr, sync::Arc, time::Duration};
 
 use mcx_media::{
     plane::{LegId, Remote},
@@ -22,7 +22,11 @@ use super::{
     latch::{Latch, Policy},
     own_ports::OwnPorts,
 };
-use crate::{Settings, census::Counter, ports::Sockets};
+use crate::{
+    Settings,
+    census::{Counter, Meter},
+    ports::Sockets,
+};
 
 /// Names an endpoint until its owner closes it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -54,6 +58,7 @@ pub(super) struct Wire {
     pub(super) tap: Tap,
     pub(super) drops: Drops,
     pub(super) bearers: Bearers,
+    meter: Arc<Meter>,
     registry: Registry,
     endpoints: Slab<Endpoint>,
     own_ports: OwnPorts,
@@ -68,10 +73,12 @@ impl Wire {
         registry: Registry,
         tap: Tap,
         conversations: Counter,
+        meter: Arc<Meter>,
     ) -> Self {
         Self {
             tap,
-            drops: Drops::default(),
+            drops: Drops::new(meter.clone()),
+            meter,
             bearers: Bearers::new(conversations),
             registry,
             endpoints: Slab::new(),

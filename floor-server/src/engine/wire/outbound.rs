@@ -1,4 +1,4 @@
-use std::net::SocketAddr;
+use std::{net::SocketAddr, sync::atomic::Ordering};
 
 use mcx_media::{
     floor::{self, Kind},
@@ -133,6 +133,7 @@ impl Wire {
             .udp
             .send_to(datagram, destination)
             .map_err(|_| Dropped::SocketError)?;
+        self.meter.forwarded.fetch_add(1, Ordering::Relaxed);
         Ok(())
     }
 }

@@ -39,7 +39,13 @@ fn a_full_buffer_costs_a_packet_and_another_error_the_mapping() {
     ] {
         let (tap, counted) = (Tap::default(), Counter::default());
         let registry = mio::Poll::new().unwrap().registry().try_clone().unwrap();
-        let mut wire = Wire::new(&Settings::default(), registry, tap.clone(), counted.clone());
+        let mut wire = Wire::new(
+            &Settings::default(),
+            registry,
+            tap.clone(),
+            counted.clone(),
+            Default::default(),
+        );
         let (sink, events) = mpsc::channel();
         let sink = Box::new(move |event| sink.send(event).unwrap());
         let outlet = Box::new(Refusing(errno));
