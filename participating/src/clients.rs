@@ -172,6 +172,10 @@ pub(crate) struct Clients {
 }
 
 impl Clients {
+    pub(crate) fn len(&self) -> usize {
+        self.bound.len()
+    }
+
     pub(crate) fn get(&self, binding: &Binding) -> Option<&Client> {
         self.bound.get(binding)
     }

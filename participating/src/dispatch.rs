@@ -126,7 +126,7 @@ impl Participating {
                 self.on_register(now, id, request, origin)?
             }
             Method::Options => mcx_sip::Response::new(200).with_header("Allow", ALLOW),
-            Method::Message if self.context.controlling.sent(origin) => {
+            Method::Message if self.context.routes.controlling_at(origin).is_some() => {
                 return Ok(self.terminate_message(now, id, request)?);
             }
             Method::Message => {
@@ -172,7 +172,7 @@ impl Participating {
         request: &Request,
         origin: &Origin,
     ) -> Result<(), Refusal> {
-        if self.context.controlling.sent(origin) {
+        if self.context.routes.controlling_at(origin).is_some() {
             return self.terminate(now, session, request);
         }
         let (sender, bodies) = self.sender(request, origin)?;

@@ -21,14 +21,14 @@ mod service_settings;
 mod subscriptions;
 mod watchers;
 
-use std::{sync::Arc, time::Instant};
+use std::{net::IpAddr, sync::Arc, time::Instant};
 
 use mcx_media::plane::{LegEvent, MediaPlane, mbms::Event as BearerEvent};
-use mcx_protection::{Agent, Association, Done, Offload, Protection, Role};
+use mcx_protection::{Agent, Done, Offload, Protection, Role};
 use mcx_security::TokenVerifier;
-use mcx_signalling::{Address, mbms::MbmsOrder, operator::ParticipatingOrder};
+use mcx_signalling::{Address, Routes, Shard, mbms::MbmsOrder, operator::ParticipatingOrder};
 use mcx_sip::{Application, Config, Envelope, earliest};
-use mcx_store::{Accounts, Catalog};
+use mcx_store::{Accounts, Catalog, Records};
 use mcx_trace::Tap;
 use mcx_types::Service;
 use serde::Deserialize;
@@ -60,15 +60,22 @@ pub struct Context {
     pub address: Address,
     /// The SIP core, whose asserted identities it believes.
     pub core: Address,
-    /// The controlling function.
-    pub controlling: Address,
+    /// The controlling functions, each believed for its own groups, and their SPKs.
+    pub routes: Routes,
+    /// The controlling function in this process, if there is one. Media to it need no sockets
+    /// where the media plane is in this process too.
+    pub beside_controlling: Option<Shard>,
+    /// Our address for media towards other servers. If it is unspecified, the one that the client reaches.
+    pub media_address: IpAddr,
+    /// What outlives it.
+    pub records: Records,
     /// The users.
     pub accounts: Accounts,
     /// Their profiles, and the service configuration.
     pub catalog: Catalog,
     /// Checks access tokens.
     pub verifier: TokenVerifier,
-    /// The media plane, which the controlling function uses too.
+    /// The media plane.
     pub media: Arc<dyn MediaPlane>,
     /// Brings an event of the media plane back as [`Input::Media`]. It must not block.
     pub media_events: Arc<dyn Fn(LegEvent) + Send + Sync>,
@@ -80,8 +87,6 @@ pub struct Context {
     pub protection: Arc<Protection>,
     /// The identities to which clients may encrypt their CSKs.
     pub key_names: Vec<String>,
-    /// The SPK, if the hop to the controlling function is protected.
-    pub spk: Option<Association>,
     /// Where refusals and findings go.
     pub tap: Tap,
 }
@@ -98,6 +103,27 @@ pub enum Input {
     Mbms(MbmsOrder),
     /// An MBMS bearer has something to tell.
     Bearer(BearerEvent),
+    /// The neighbour of this name has started anew, or a controlling function of ours has come or
+    /// gone (call [`Routes::set_shard_count`] first). What it owns is published to it again.
+    Restarted(String),
+    /// From now on a new call or pre-established session gets 503, unless it is an emergency or an
+    /// imminent peril.
+    Drain,
+}
+
+/// What a function holds now.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counts {
+    /// The clients that are authorised for a service.
+    pub clients: usize,
+    /// The pairs of a user and a group whose owner we follow.
+    pub affiliations: usize,
+    /// The calls that it relays, one for each client in a call. A drain is over when there is none.
+    pub calls: usize,
+    /// The pre-established sessions.
+    pub sessions: usize,
+    /// The MBMS bearers.
+    pub bearers: usize,
 }
 
 /// The participating function. It does no I/O: run it as an [`Application`].
@@ -117,11 +143,12 @@ pub struct Participating {
     messages: messages::Messages,
     regroups: regroups::Regroups,
     mbms: mbms::Mbms,
+    is_draining: bool,
 }
 
 impl Participating {
-    /// A function that serves nobody yet. What its jobs give comes back as its input.
-    pub fn new(settings: Settings, context: Context, offload: Offload) -> Self {
+    /// A function with no calls, and with what its records hold. What its jobs give comes back as its input.
+    pub fn new(settings: Settings, context: Context, offload: Offload, _now: Instant) -> Self {
         let config = Config::new(context.address.host()).with_extensions(&[
             "answermode",
             "multiple-refer",
@@ -134,7 +161,7 @@ impl Participating {
         let role = Role {
             names: context.key_names.clone(),
             core: context.core.hop(),
-            servers: vec![(context.controlling.hop(), context.spk.clone())],
+            servers: context.routes.servers_of_participating(),
             offload: Some(offload),
         };
         Self {
@@ -158,12 +185,24 @@ impl Participating {
             messages: messages::Messages::default(),
             regroups: regroups::Regroups::default(),
             mbms: mbms::Mbms::default(),
+            is_draining: false,
         }
     }
 
     /// How many calls it relays, and how many SIP dialogs it has, pre-established sessions among them.
     pub fn census(&self) -> (usize, usize) {
         (self.calls.len(), self.agent.dialog_count())
+    }
+
+    /// The figures for metrics. It takes no scan.
+    pub fn counts(&self) -> Counts {
+        Counts {
+            clients: self.clients.len(),
+            affiliations: self.affiliations.len(),
+            calls: self.calls.len(),
+            sessions: self.pre_established_sessions(),
+            bearers: self.mbms.len(),
+        }
     }
 }
 
@@ -180,7 +219,10 @@ impl Application for Participating {
             Input::Order(order) => self.on_order(now, order),
             Input::Mbms(order) => self.on_mbms_order(order),
             Input::Bearer(event) => self.mbms.on_event(&self.context, now, event),
+            Input::Restarted(_) => {}
+            Input::Drain => self.is_draining = true,
             Input::Done(done) => self.on_job_done(now, done),
+            Input::Media(LegEvent::Lost(leg)) => tracing::warn!(%leg, "a leg is lost"),
             Input::Media(LegEvent::Acknowledged(leg, reason)) => {
                 self.on_acknowledge(now, leg, reason)
             }

@@ -111,8 +111,11 @@ impl Participating {
         service: Service,
         parts: impl IntoIterator<Item = Part>,
     ) -> RequestId {
-        let to = &self.context.controlling;
-        let message = self.context.address.message_to(to, service);
+        let to = self.context.routes.shard(mcx_signalling::Shard::WHOLE);
+        let message =
+            self.context
+                .address
+                .tagged_request(service, Method::Message, to.psi(service));
         self.agent.request(now, to.hop(), message.with_parts(parts))
     }
 

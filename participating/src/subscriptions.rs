@@ -81,9 +81,14 @@ impl Participating {
         state: State,
         alias: Option<Served>,
     ) {
-        let network = self
-            .agent
-            .subscribe(now, self.context.controlling.hop(), subscribe);
+        let network = self.agent.subscribe(
+            now,
+            self.context
+                .routes
+                .shard(mcx_signalling::Shard::WHOLE)
+                .hop(),
+            subscribe,
+        );
         self.subscriptions.by_network.insert(network, id);
         self.subscriptions.watchers.insert(
             id,
@@ -133,10 +138,13 @@ impl Participating {
         {
             Ok(true) => self.send_relayed(now, id),
             Ok(false) => {}
-            Err(refusal) => self
-                .context
-                .tap
-                .refusal(self.context.controlling.host(), &refusal),
+            Err(refusal) => self.context.tap.refusal(
+                self.context
+                    .routes
+                    .shard(mcx_signalling::Shard::WHOLE)
+                    .name(),
+                &refusal,
+            ),
         }
     }
 

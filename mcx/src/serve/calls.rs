@@ -94,15 +94,22 @@ fn start_controlling(
     let context = mcx_controlling::Context {
         services: SERVICES.into(),
         address: Address::new(names::CONTROLLING),
-        participating: Address::new(names::PARTICIPATING),
+        shard: mcx_signalling::Shard::WHOLE,
+        routes: mcx_signalling::Routes::new(
+            names::PARTICIPATING,
+            names::CONTROLLING,
+            &SERVICES.map(names::domain),
+            shared.keys.spk.clone(),
+        ),
+        beside_participating: true,
+        records: shared.store.records().clone(),
         catalog: shared.store.catalog().clone(),
         media,
         media_events: events_to(&sender, Input::Media, &shared.tap),
         protection: shared.keys.protection.clone(),
-        spk: shared.keys.spk.clone(),
         tap: shared.tap.clone(),
     };
-    let function = Controlling::new(settings, context);
+    let function = Controlling::new(settings, context, std::time::Instant::now());
     let (function, holdings) = Counted::new(function, |one| Holdings::of(one.census(), 0));
     let port = shared.switchboard.attach(names::CONTROLLING);
     supervisor.spawn_until("controlling function", Stage::Calls, |stop| {
@@ -127,7 +134,15 @@ fn start_participating(
         services: SERVICES.into(),
         address: Address::new(names::PARTICIPATING),
         core: Address::new(names::SIP_DOMAIN),
-        controlling: Address::new(names::CONTROLLING),
+        routes: mcx_signalling::Routes::new(
+            names::PARTICIPATING,
+            names::CONTROLLING,
+            &SERVICES.map(names::domain),
+            shared.keys.spk.clone(),
+        ),
+        beside_controlling: Some(mcx_signalling::Shard::WHOLE),
+        media_address: [0, 0, 0, 0].into(),
+        records: shared.store.records().clone(),
         accounts: shared.store.accounts().clone(),
         catalog: shared.store.catalog().clone(),
         verifier: shared.verifier.clone(),
@@ -137,7 +152,6 @@ fn start_participating(
         protects_bearers: protection != Protection::Off,
         protection: shared.keys.protection.clone(),
         key_names: names::key_receivers(),
-        spk: shared.keys.spk.clone(),
         tap: shared.tap.clone(),
     };
     let pool = shared.pool.clone();
@@ -151,7 +165,12 @@ fn start_participating(
                 .await
         });
     };
-    let mut function = Participating::new(config.participating.clone(), context, Box::new(offload));
+    let mut function = Participating::new(
+        config.participating.clone(),
+        context,
+        Box::new(offload),
+        std::time::Instant::now(),
+    );
     activate_bearers(&mut function, &config.mbms.bearers)?;
     let (function, holdings) = Counted::new(function, |one| {
         Holdings::of(one.census(), one.pre_established_sessions())

@@ -49,6 +49,12 @@ impl Default for Affiliations {
     }
 }
 
+impl Affiliations {
+    pub(crate) fn len(&self) -> usize {
+        self.groups.len()
+    }
+}
+
 impl Participating {
     /// 9.2.2.2.15
     pub(crate) fn affiliate_implicitly(&mut self, now: Instant, binding: &Binding) {

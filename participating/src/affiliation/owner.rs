@@ -38,6 +38,12 @@ impl<K> Default for Owners<K> {
     }
 }
 
+impl<K> Owners<K> {
+    pub(super) fn len(&self) -> usize {
+        self.subscriptions.len()
+    }
+}
+
 impl Participating {
     /// The response to our PUBLISH, if that is what `id` names.
     pub(crate) fn on_owner_response(&mut self, now: Instant, id: RequestId, response: &Response) {
@@ -92,9 +98,14 @@ impl Participating {
         };
         let body = xml_part(presence::MIME_TYPE, &document.to_element(user.service));
         let request = self.request_to_owner(Method::Publish, user, key, expires, body);
-        let id = self
-            .agent
-            .request(now, self.context.controlling.hop(), request);
+        let id = self.agent.request(
+            now,
+            self.context
+                .routes
+                .shard(mcx_signalling::Shard::WHOLE)
+                .hop(),
+            request,
+        );
         K::owners(&mut self.affiliations)
             .pending
             .insert(id, (interest, p_id, asked));
@@ -128,7 +139,10 @@ impl Participating {
             .request(
                 user.service,
                 method,
-                self.context.controlling.psi(user.service),
+                self.context
+                    .routes
+                    .shard(mcx_signalling::Shard::WHOLE)
+                    .psi(user.service),
             )
             .with_header("Event", "presence")
             .with_header("Expires", expires)
@@ -159,9 +173,14 @@ impl Participating {
         {
             let request =
                 self.subscription_to_owner(user, key, &K::filter(user.service, user.id.as_str()));
-            let subscription = self
-                .agent
-                .subscribe(now, self.context.controlling.hop(), request);
+            let subscription = self.agent.subscribe(
+                now,
+                self.context
+                    .routes
+                    .shard(mcx_signalling::Shard::WHOLE)
+                    .hop(),
+                request,
+            );
             let owners = K::owners(&mut self.affiliations);
             owners.subscriptions.insert(interest.clone(), subscription);
             owners
@@ -182,10 +201,13 @@ impl Participating {
             Ok(Some(document)) => document,
             Ok(None) => return,
             Err(refusal) => {
-                return self
-                    .context
-                    .tap
-                    .refusal(self.context.controlling.host(), &refusal);
+                return self.context.tap.refusal(
+                    self.context
+                        .routes
+                        .shard(mcx_signalling::Shard::WHOLE)
+                        .name(),
+                    &refusal,
+                );
             }
         };
         let (interest, follows) = (interest.clone(), follows.take());

@@ -66,7 +66,10 @@ pub(super) fn unmap(context: &Context, name: &str) -> Result<Uri, Refusal> {
         .ok()
         .and_then(|bytes| String::from_utf8(bytes).ok());
     text.and_then(|text| Uri::parse(&text).ok())
-        .filter(|uri| uri.host() == context.controlling.host() && uri.headers().is_none())
+        .filter(|uri| {
+            uri.host() == context.routes.shard(mcx_signalling::Shard::WHOLE).name()
+                && uri.headers().is_none()
+        })
         .ok_or_else(|| {
             let hint = "the Request-URI is no session identity of this server";
             Refusal::new(404, "TS 24.379 10.1.1.3.5.1", hint)

@@ -178,10 +178,13 @@ impl Participating {
         name: &str,
     ) -> Result<Streams, Refusal> {
         let has_srtcp = self.needs_srtcp(client, group);
-        let leg = self
-            .context
-            .media
-            .open_leg(leg_config(client, has_srtcp, local, name));
+        let config = LegConfig {
+            placement: mcx_media::plane::Placement::new(group, name),
+            ..leg_config(client, has_srtcp, local, name)
+        };
+        let events = self.context.media_events.clone();
+        let events = Box::new(move |event| events(event));
+        let leg = self.context.media.open_leg(config, events);
         let leg = leg.map_err(|error| media::unavailable(&error))?;
         self.guard_location(client, leg.id);
         Ok(Streams::new(client, leg, source, has_srtcp))
@@ -302,6 +305,7 @@ fn leg_config(client: &Client, has_srtcp: bool, local: IpAddr, name: &str) -> Le
         user: client.user.id.clone(),
         release: client.release,
         call: name.to_owned(),
+        placement: mcx_media::plane::Placement::new(None, name),
         local,
         network: Attachment::Internal,
     }

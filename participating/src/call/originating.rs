@@ -103,7 +103,10 @@ impl Participating {
         );
         let target = match rejoined {
             Some(name) => identity::unmap(context, name)?,
-            None => context.controlling.psi(service),
+            None => context
+                .routes
+                .shard(mcx_signalling::Shard::WHOLE)
+                .psi(service),
         };
         bodies
             .deviations
@@ -159,7 +162,11 @@ impl Participating {
         if called.referral == Some(Errand::Transfer) {
             invite.headers.append(request.headers.only(&["Replaces"]));
         }
-        let network = self.agent.invite(now, context.controlling.hop(), invite);
+        let network = self.agent.invite(
+            now,
+            context.routes.shard(mcx_signalling::Shard::WHOLE).hop(),
+            invite,
+        );
         if let (Some(client), Some(errand), [callee]) = (
             self.clients.get_mut(binding),
             called.referral,

@@ -138,6 +138,11 @@ impl Grant {
 }
 
 impl Mbms {
+    /// How many bearers there are.
+    pub(crate) fn len(&self) -> usize {
+        self.bearers.len()
+    }
+
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
         mcx_sip::earliest([self.retry, self.outbox.next_deadline()])
     }
