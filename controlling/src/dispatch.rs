@@ -171,11 +171,8 @@ impl Controlling {
     ) -> Result<(Service, Option<&'a str>), Refusal> {
         let context = &self.context;
         let (service, session) = context.address.resolve(&request.uri, &context.services)?;
-        if !context.participating.sent(origin) {
-            let hint = format!(
-                "this is the controlling function: clients send to {}",
-                context.participating.psi(service)
-            );
+        if context.routes.participating_at(origin).is_none() {
+            let hint = "this is the controlling function: clients send to the participating one";
             return Err(Refusal::new(403, "TS 24.379 6.3.1.1", hint));
         }
         Ok((service, session))

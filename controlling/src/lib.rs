@@ -8,6 +8,7 @@ mod groups;
 mod index;
 mod messages;
 mod publishing;
+mod records;
 mod watchers;
 
 use std::{
@@ -17,12 +18,13 @@ use std::{
 };
 
 use mcx_media::plane::{Event as MediaEvent, MediaPlane};
-use mcx_protection::{Agent, Association, Protection, Role};
-use mcx_signalling::{Address, Relays, operator::ControllingOrder};
+use mcx_protection::{Agent, Protection, Role};
+use mcx_signalling::{Address, Relays, Routes, Shard, operator::ControllingOrder};
 use mcx_sip::{Application, Config, Envelope, earliest};
-use mcx_store::{Catalog, DocumentKey};
+use mcx_store::{Catalog, DocumentKey, Records};
 use mcx_trace::Tap;
 use mcx_types::Service;
+pub use records::follow;
 use serde::Deserialize;
 
 /// Changes within this time share a NOTIFY, or the start of a large call would send one for each member.
@@ -63,20 +65,24 @@ impl Default for Settings {
 pub struct Context {
     /// The services that it serves.
     pub services: Vec<Service>,
-    /// Its own host.
+    /// Its own host, which is that of `shard`.
     pub address: Address,
-    /// The participating function: the only sender that it believes.
-    pub participating: Address,
+    /// Which of the controlling functions it is.
+    pub shard: Shard,
+    /// The participating functions: the only senders that it believes, each for its own users.
+    pub routes: Routes,
+    /// Whether our participating function runs in this process.
+    pub beside_participating: bool,
+    /// What outlives it, and what the other shards know.
+    pub records: Records,
     /// The group documents and the service configuration.
     pub catalog: Catalog,
-    /// The media plane, which the participating function uses too.
+    /// The media plane.
     pub media: Arc<dyn MediaPlane>,
     /// Brings an event of the media plane back as [`Input::Media`]. It must not block.
     pub media_events: Arc<dyn Fn(MediaEvent) + Send + Sync>,
     /// How signalling is protected.
     pub protection: Arc<Protection>,
-    /// The SPK, if the hop to the participating function is protected.
-    pub spk: Option<Association>,
     /// Where refusals and findings go.
     pub tap: Tap,
 }
@@ -89,6 +95,27 @@ pub enum Input {
     Order(ControllingOrder),
     /// These documents of the catalog have changed.
     Changed(Vec<DocumentKey>),
+    /// Another shard has changed records: see [`follow`].
+    Records,
+    /// From now on a new call gets 503, unless it is an emergency or an imminent peril.
+    Drain,
+}
+
+/// What a function holds now, and what it has done since its start.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Counts {
+    /// The calls that run or are being set up. A drain is over when there is none.
+    pub calls: usize,
+    /// Their parties, invited ones too.
+    pub parties: usize,
+    /// The pairs of an affiliated user and a group of this shard.
+    pub affiliations: usize,
+    /// The activations of this shard's functional aliases.
+    pub activations: usize,
+    /// The calls that it has started.
+    pub calls_started: u64,
+    /// Those that it released because their floor server was lost.
+    pub calls_lost: u64,
 }
 
 /// The controlling function. It does no I/O: run it as an [`Application`].
@@ -102,18 +129,19 @@ pub struct Controlling {
     watchers: watchers::Watchers,
     calls: call::Calls,
     relays: Relays,
+    is_draining: bool,
 }
 
 impl Controlling {
-    /// A function with no affiliations and no calls.
-    pub fn new(settings: Settings, context: Context) -> Self {
+    /// A function with no calls, and with what its records hold.
+    pub fn new(settings: Settings, context: Context, _now: Instant) -> Self {
+        context.routes.set_shard_count(context.shard.count());
         let config = Config::new(context.address.host())
             .with_extensions(&["answermode", "recipient-list-invite"]);
-        let hop = context.participating.hop();
         let role = Role {
             names: Vec::new(),
-            core: hop.clone(),
-            servers: vec![(hop, context.spk.clone())],
+            core: context.address.hop(),
+            servers: context.routes.servers_of_controlling(),
             offload: None,
         };
         Self {
@@ -131,12 +159,18 @@ impl Controlling {
             watchers: watchers::Watchers::default(),
             calls: call::Calls::default(),
             relays: Relays::default(),
+            is_draining: false,
         }
     }
 
     /// How many calls and how many SIP dialogs it has.
     pub fn census(&self) -> (usize, usize) {
         (self.calls.len(), self.agent.dialog_count())
+    }
+
+    /// The figures for metrics. It takes no scan.
+    pub fn counts(&self) -> Counts {
+        self.calls.counts()
     }
 }
 
@@ -159,6 +193,8 @@ impl Application for Controlling {
                 self.review_documents(now, &keys);
                 self.dispatch(now);
             }
+            Input::Records => self.dispatch(now),
+            Input::Drain => self.is_draining = true,
         }
     }
 

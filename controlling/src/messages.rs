@@ -5,7 +5,7 @@ use std::time::Instant;
 
 use mcx_documents::info::{Field, Info};
 use mcx_signalling::{AliasBinding, Bodies, Errand, Topic, info_part, target};
-use mcx_sip::{Part, Rejection, Request, RequestId};
+use mcx_sip::{Method, Part, Rejection, Request, RequestId};
 use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
 
 use crate::{Controlling, call::rules};
@@ -61,21 +61,23 @@ impl Controlling {
         let info = info
             .without(&Field::INDICATORS)
             .without(&[Field::ClientId])
-            .with(Field::RequestUri, user);
-        let sent = self.send_message(now, service, [info_part(&info)]);
+            .with(Field::RequestUri, &user);
+        let sent = self.send_message(now, service, &user, [info_part(&info)]);
         self.relays.insert(service, sent, id);
         Ok(())
     }
 
-    /// Sends a MESSAGE to the user that its body names.
+    /// Sends a MESSAGE to the participating function that serves `user`.
     pub(crate) fn send_message(
         &mut self,
         now: Instant,
         service: Service,
+        user: &UserId,
         parts: impl IntoIterator<Item = Part>,
     ) -> RequestId {
-        let to = &self.context.participating;
-        let message = self.context.address.message_to(to, service);
+        let to = self.context.routes.server(user);
+        let address = &self.context.address;
+        let message = address.tagged_request(service, Method::Message, to.psi(service));
         self.agent.request(now, to.hop(), message.with_parts(parts))
     }
 

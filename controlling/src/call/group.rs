@@ -65,6 +65,7 @@ impl Controlling {
             )?);
         }
 
+        self.require_open(&invite)?;
         let mut affiliated = self.affiliations.of(service, &group);
         if !is_chat {
             rules::may_initiate(invite.own(&group), service, &invite.caller)?;

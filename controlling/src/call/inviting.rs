@@ -125,9 +125,10 @@ impl Controlling {
         let location = news
             .and_then(|news| news.location.as_ref())
             .map(location_part);
+        let server = context.routes.server(&party.user);
         let mut invite = context
             .address
-            .tagged_request(service, Method::Invite, context.participating.psi(service))
+            .tagged_request(service, Method::Invite, server.psi(service))
             .with_header("Contact", &call.contact)
             .with_parts(
                 [sdp_part(&mut party.writer, offer), info_part(&info)]
@@ -142,7 +143,7 @@ impl Controlling {
         }
         invite.headers.append(call.headers.clone());
         call.commencement.write(&mut invite.headers);
-        let session = self.agent.invite(now, context.participating.hop(), invite);
+        let session = self.agent.invite(now, server.hop(), invite);
         call.invited.insert(session);
         self.calls.add_party(session, party);
         self.calls.timers.set_after(

@@ -42,7 +42,7 @@ use negotiation::Rights;
 use priority::{Priorities, Scope};
 use setup::Setup;
 
-use crate::{Controlling, groups::Key, index::Index};
+use crate::{Controlling, Counts, groups::Key, index::Index};
 
 struct Call {
     service: Service,
@@ -172,11 +172,23 @@ pub(crate) struct Calls {
     reinvites: HashMap<RequestId, reinvite::Reinvite>,
     priorities: Priorities,
     timers: Timers<Timer>,
+    started: u64,
+    lost: u64,
 }
 
 impl Calls {
     pub(crate) fn len(&self) -> usize {
         self.all.len()
+    }
+
+    pub(crate) fn counts(&self) -> Counts {
+        Counts {
+            calls: self.all.len(),
+            parties: self.parties.len(),
+            calls_started: self.started,
+            calls_lost: self.lost,
+            ..Counts::default()
+        }
     }
 
     pub(crate) fn next_deadline(&self) -> Option<Instant> {

@@ -32,6 +32,7 @@ impl Controlling {
                     self.release(now, id, None);
                 }
             }
+            Event::Lost(id) => self.release(now, id, None),
             Event::Talking(id, participant, talks) => {
                 if let Some(call) = self.calls.all.get_mut(&id) {
                     call.talkers.remove(&participant);

@@ -53,6 +53,16 @@ fn call_kind(invite: &Invite) -> Result<CallKind, Refusal> {
 }
 
 impl Controlling {
+    /// Refuses a new call while the function drains, unless it has priority (10.1.1.4.2 step 1, NOTE 1).
+    pub(super) fn require_open(&self, invite: &Invite) -> Result<(), Refusal> {
+        let is_urgent = invite.grant.raise.is_some() || invite.grant.correction.is_some();
+        if !self.is_draining || is_urgent {
+            return Ok(());
+        }
+        let hint = "the controlling function is about to stop, and starts only emergency and imminent peril calls";
+        Err(Refusal::new(503, "RFC 3261 21.5.4", hint))
+    }
+
     /// Creates a call for an accepted INVITE, and invites its parties.
     pub(super) fn start(
         &mut self,
@@ -60,6 +70,7 @@ impl Controlling {
         invite: Invite,
         plan: Plan,
     ) -> Result<(), Refusal> {
+        self.require_open(&invite)?;
         let (service, config, group) = (invite.service, invite.config.clone(), plan.group);
         let mut streams =
             negotiation::streams(&invite.offer, group.as_deref(), &self.settings.codecs)?;
@@ -83,6 +94,7 @@ impl Controlling {
             .is_some_and(|group| self.is_temporary(service, group));
         let conference = ConferenceConfig {
             call: name.clone(),
+            placement: mcx_media::plane::Placement::new(group.as_ref().map(|it| &it.id), &name),
             kind: floor_kind,
             priority: invite.grant.after(before),
             floor: streams.control.map(|_| {
@@ -142,6 +154,7 @@ impl Controlling {
             config,
         };
         self.calls.all.insert(id, call);
+        self.calls.started += 1;
         self.record(now, &scope, &invite.caller, &invite.grant);
         self.run_duration_timer(now, id);
         self.start_tng1(now, id);

@@ -101,7 +101,7 @@ impl Controlling {
         let receipt = receipt
             .with(Field::RequestUri, user)
             .with_some(Field::ClientId, client);
-        self.send_message(now, service, [info_part(&receipt)]);
+        self.send_message(now, service, user, [info_part(&receipt)]);
         Ok(())
     }
 
@@ -119,7 +119,7 @@ impl Controlling {
         let parts = [info_part(&info)]
             .into_iter()
             .chain(news.location.as_ref().map(location_part));
-        self.send_message(now, info.service(), parts);
+        self.send_message(now, info.service(), &callee.user, parts);
     }
 
     /// Tells a client that has just affiliated of the others' outstanding alerts (4.6.3).

@@ -3,7 +3,10 @@
 mod checks;
 mod table;
 
-use std::{collections::BTreeSet, time::Instant};
+use std::{
+    collections::{BTreeMap, BTreeSet},
+    time::Instant,
+};
 
 use mcx_documents::{
     config::Group,
@@ -69,14 +72,15 @@ impl Controlling {
             creator,
             info,
             regroup,
-            notification: None,
+            notifications: Vec::new(),
         };
         if entry.regroup.groups.is_empty() {
             let key = (service, entry.regroup.id.clone());
-            let sent = self.send_regroup(now, &entry.info, &entry.regroup);
-            entry.notification = Some(sent);
-            self.affiliations.standing.insert(key.clone());
-            self.groups.regroups.pending.insert(sent, (key, id));
+            entry.notifications = self.send_regroup(now, &entry.info, &entry.regroup);
+            let waiting = entry.notifications.iter();
+            let waiting = waiting.map(|sent| (*sent, (key.clone(), id)));
+            self.groups.regroups.pending.extend(waiting);
+            self.affiliations.standing.insert(key);
             self.groups.regroups.insert(entry);
             return Ok(());
         }
@@ -95,13 +99,18 @@ impl Controlling {
         sent: RequestId,
         response: &Response,
     ) {
-        let Some(((service, regroup), id)) = self.groups.regroups.pending.remove(&sent) else {
+        let pending = &mut self.groups.regroups.pending;
+        let Some(((service, regroup), id)) = pending.remove(&sent) else {
             return;
         };
         if response.is_success() {
+            pending.retain(|_, (_, other)| *other != id);
             return self
                 .agent
                 .respond(now, id, self.context.address.response(service, 200));
+        }
+        if pending.values().any(|(_, other)| *other == id) {
+            return;
         }
         let hint = format!(
             "the participating function answered the notification with {}",
@@ -113,7 +122,7 @@ impl Controlling {
             Refusal::new(480, "TS 24.379 16.3.3.1 step 7", hint),
         );
         let entry = self.groups.regroups.get(service, &regroup);
-        if entry.is_some_and(|entry| entry.notification == Some(sent)) {
+        if entry.is_some_and(|entry| entry.notifications.contains(&sent)) {
             self.forget_regroup(now, service, &regroup);
         }
     }
@@ -176,6 +185,8 @@ impl Controlling {
             id.and_then(|id| regroups.get(member.service, id)).cloned()
         {
             let users = vec![member.user.clone()];
+            // Only our own participating function takes a client ID for the recipient's.
+            let client = client.filter(|_| self.context.routes.server(&member.user).is_ours());
             self.send_regroup(
                 now,
                 &info.with_some(Field::ClientId, client),
@@ -204,13 +215,23 @@ impl Controlling {
         }
     }
 
-    fn send_regroup(&mut self, now: Instant, info: &Info, regroup: &Regroup) -> RequestId {
+    /// Each participating function gets the list of its own users (16.2.4.1 step 7, 16.3.3.1 step 5).
+    fn send_regroup(&mut self, now: Instant, info: &Info, regroup: &Regroup) -> Vec<RequestId> {
+        let mut lists = BTreeMap::<String, Vec<UserId>>::new();
+        for user in &regroup.users {
+            let server = self.context.routes.server(user).name().to_owned();
+            lists.entry(server).or_default().push(user.clone());
+        }
         let service = info.service();
-        self.send_message(
-            now,
-            service,
-            [info_part(info), regroup_part(service, regroup)],
-        )
+        let send = |users| {
+            let own = Regroup {
+                users,
+                ..regroup.clone()
+            };
+            let parts = [info_part(info), regroup_part(service, &own)];
+            self.send_message(now, service, &own.users[0], parts)
+        };
+        lists.into_values().map(send).collect()
     }
 
     /// A regroup with the configuration of its preconfigured group (16.1), and without the members of its constituents.

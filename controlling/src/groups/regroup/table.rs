@@ -17,8 +17,8 @@ pub(super) struct Entry {
     /// The bodies of the request that created it, with the lists sorted.
     pub(super) info: Info,
     pub(super) regroup: Regroup,
-    /// The notification on which a user regroup depends. A later regroup may have the same ID.
-    pub(super) notification: Option<RequestId>,
+    /// The notifications on which a user regroup depends. A later regroup may have the same ID.
+    pub(super) notifications: Vec<RequestId>,
 }
 
 #[derive(Default)]

@@ -89,7 +89,10 @@ impl Owner {
         let context = Context {
             services: vec![Mcptt],
             address: Address::new(CONTROLLING),
-            participating: Address::new(PARTICIPATING),
+            shard: mcx_signalling::Shard::WHOLE,
+            routes: mcx_signalling::Routes::new(PARTICIPATING, CONTROLLING, &[], None),
+            beside_participating: true,
+            records: mcx_store::Records::in_memory(),
             catalog: catalog.clone(),
             media: plane.clone(),
             media_events: Arc::new(drop),
@@ -99,12 +102,11 @@ impl Owner {
                 Keyring::new(KMS.clone()),
                 Vec::new,
             )),
-            spk: None,
             tap: Tap::default(),
         };
         let mut owner = Self {
             now: Instant::now(),
-            function: Controlling::new(settings, context),
+            function: Controlling::new(settings, context, Instant::now()),
             changes: catalog.follow(),
             catalog,
             plane,
