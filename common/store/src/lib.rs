@@ -8,6 +8,7 @@ mod directory;
 mod documents;
 mod follower;
 mod health;
+mod postgres;
 mod records;
 mod refresh_tokens;
 mod secrets;
@@ -23,5 +24,6 @@ pub use documents::{
 };
 pub use follower::Follower;
 pub use health::Health;
+pub use postgres::Postgres;
 pub use records::{Record, Records};
 pub use refresh_tokens::RefreshGrant;
