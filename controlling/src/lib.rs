@@ -12,6 +12,7 @@ mod records;
 mod watchers;
 
 use std::{
+    net::IpAddr,
     num::NonZeroU32,
     sync::Arc,
     time::{Duration, Instant},
@@ -79,6 +80,8 @@ pub struct Context {
     pub catalog: Catalog,
     /// The media plane.
     pub media: Arc<dyn MediaPlane>,
+    /// Our address for media towards a participating function that is not in this process.
+    pub media_address: IpAddr,
     /// Brings an event of the media plane back as [`Input::Media`]. It must not block.
     pub media_events: Arc<dyn Fn(MediaEvent) + Send + Sync>,
     /// How signalling is protected.

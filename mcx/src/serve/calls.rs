@@ -41,6 +41,7 @@ pub(super) fn start(
     let functions = [
         start_controlling(
             config.controlling.clone(),
+            network.advertise,
             plane.clone(),
             shared,
             supervisor,
@@ -81,6 +82,7 @@ fn start_media(
 
 fn start_controlling(
     settings: mcx_controlling::Settings,
+    media_address: std::net::IpAddr,
     media: Arc<dyn MediaPlane>,
     shared: &Shared,
     supervisor: &mut Supervisor,
@@ -102,6 +104,7 @@ fn start_controlling(
             shared.keys.spk.clone(),
         ),
         beside_participating: true,
+        media_address,
         records: shared.store.records().clone(),
         catalog: shared.store.catalog().clone(),
         media,

@@ -149,6 +149,7 @@ impl World {
             shard: mcx_signalling::Shard::WHOLE,
             routes: mcx_signalling::Routes::new(PARTICIPATING, CONTROLLING, &[], spk),
             beside_participating: true,
+            media_address: [127, 0, 0, 1].into(),
             records: mcx_store::Records::in_memory(),
             catalog: catalog.clone(),
             media: plane.clone(),
