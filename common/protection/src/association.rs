@@ -18,8 +18,8 @@ use crate::{
 pub(crate) struct Material {
     pub(crate) secret: Arc<Secret>,
     pub(crate) xpk: Xpk,
-    expiry: Option<NtpTime>,
-    is_direct: bool,
+    pub(crate) expiry: Option<NtpTime>,
+    pub(crate) is_direct: bool,
 }
 
 impl Material {
@@ -44,6 +44,8 @@ impl Material {
 pub struct Association(Arc<Mutex<State>>);
 
 struct State {
+    /// Tells it from a later association of the same client, in every process.
+    serial: u64,
     current: Arc<Material>,
     /// A key that was downloaded, and not yet acknowledged.
     offered: Option<Arc<Material>>,
@@ -61,7 +63,12 @@ impl Association {
     }
 
     pub(crate) fn new(current: Arc<Material>, level: Level) -> Self {
+        Self::numbered(rand::random(), current, level)
+    }
+
+    pub(crate) fn numbered(serial: u64, current: Arc<Material>, level: Level) -> Self {
         Self(Arc::new(Mutex::new(State {
+            serial,
             current,
             offered: None,
             level,
@@ -82,6 +89,12 @@ impl Association {
     /// When the key may no longer be used.
     pub fn expiry(&self) -> Option<NtpTime> {
         self.current().expiry
+    }
+
+    /// Whether its keys have SRTCP indices enough to go on after a restart.
+    pub fn is_restorable(&self) -> bool {
+        let age = self.current().secret.life.since.elapsed();
+        age.unwrap_or_default() < srtp::Life::RESTORABLE_FOR
     }
 
     /// The SRTCP keys: the one to send under, and then any other to accept.
@@ -132,6 +145,22 @@ impl Association {
         let mut state = self.0.lock();
         let secret = Secret::new(&state.current.secret.user, key);
         state.offered = Some(Material::new(secret, state.current.is_direct, expiry));
+    }
+
+    /// Takes the keys that another process has given the association.
+    pub(crate) fn set(&self, current: Arc<Material>, offered: Option<Arc<Material>>, level: Level) {
+        let mut state = self.0.lock();
+        state.change_to(current);
+        (state.offered, state.level) = (offered, level);
+    }
+
+    /// Whether a downloaded key waits for the client's answer.
+    pub fn has_offer(&self) -> bool {
+        self.0.lock().offered.is_some()
+    }
+
+    pub(crate) fn serial(&self) -> u64 {
+        self.0.lock().serial
     }
 
     pub(crate) fn has_key_of(&self, other: &Self) -> bool {

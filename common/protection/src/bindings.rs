@@ -14,11 +14,11 @@ pub(crate) struct Bindings {
     by_target: HashMap<(Uri, Service), Device>,
 }
 
-struct Bound {
-    token: Option<RegistrationToken>,
-    service: Service,
-    target: Uri,
-    association: Association,
+pub(crate) struct Bound {
+    pub(crate) token: Option<RegistrationToken>,
+    pub(crate) service: Service,
+    pub(crate) target: Uri,
+    pub(crate) association: Association,
 }
 
 impl Bindings {
@@ -83,7 +83,7 @@ impl Bindings {
             .any(|bound| bound.association.has_key_of(association))
     }
 
-    fn at<'a>(
+    pub(crate) fn at<'a>(
         &'a self,
         impu: &UserId,
         service: Option<Service>,

@@ -11,6 +11,7 @@ mod settings;
 mod shared;
 #[cfg(test)]
 mod tests;
+mod vault;
 pub mod xml;
 mod xpk;
 

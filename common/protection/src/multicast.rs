@@ -4,8 +4,6 @@ use mcx_keys::{Key, KeyId, Purpose};
 use mcx_media::srtp;
 use mcx_types::Service;
 
-use crate::secret::derive_srtcp;
-
 /// An MSCCK or a MuSiK. Clones share one SRTCP index, so no initialisation vector repeats.
 #[derive(Clone)]
 pub struct MulticastKey {
@@ -38,8 +36,9 @@ impl MulticastKey {
     fn generate(purpose: Purpose, service: Service) -> Self {
         let key = Key::generate(purpose);
         let cs_id = if service == Service::Mcvideo { 9 } else { 7 };
+        let master = key.srtp_master(cs_id, key.id);
         Self {
-            srtcp: derive_srtcp(&key, cs_id),
+            srtcp: srtp::Keys::new(&master.key, &master.salt, &key.id.to_bytes()),
             key,
         }
     }

@@ -1,13 +1,16 @@
 //! One CSK or SPK, however often and to whichever function it was uploaded.
 
-use std::sync::{Arc, OnceLock};
+use std::{
+    sync::{Arc, OnceLock},
+    time::SystemTime,
+};
 
 use mcx_keys::{Key, KeyId, NtpTime};
-use mcx_media::srtp;
+use mcx_media::srtp::{self, Life};
 use mcx_types::Service;
 use parking_lot::Mutex;
 
-use crate::{Xpk, bodies::Level};
+use crate::{Xpk, bodies::Level, vault::Vault};
 
 /// A client may repeat the upload that it made to each function.
 const MAX_UPLOADS: usize = 8;
@@ -19,6 +22,7 @@ pub(crate) struct Secret {
     /// The name in its key derivation.
     pub(crate) user: String,
     pub(crate) key: Key,
+    pub(crate) life: Life,
     /// For MCPTT and for MCVideo. An SRTCP index that started again would repeat initialisation vectors.
     srtcp: [OnceLock<srtp::Keys>; 2],
     history: Mutex<History>,
@@ -30,6 +34,8 @@ struct History {
     uploads: Vec<(UploadId, Option<NtpTime>)>,
     /// Every protection that an upload of it has had.
     level: Level,
+    /// Where other processes learn of its uploads.
+    vault: Option<Arc<Vault>>,
 }
 
 /// A CSK upload whose sender is authenticated.
@@ -41,9 +47,18 @@ pub(crate) struct Upload {
 
 impl Secret {
     pub(crate) fn new(user: &str, key: Key) -> Arc<Self> {
+        let life = Life {
+            since: SystemTime::now(),
+            restored: None,
+        };
+        Self::with_life(user, key, life)
+    }
+
+    pub(crate) fn with_life(user: &str, key: Key, life: Life) -> Arc<Self> {
         Arc::new(Self {
             user: user.to_owned(),
             key,
+            life,
             srtcp: Default::default(),
             history: Mutex::default(),
         })
@@ -64,7 +79,13 @@ impl Secret {
         } else {
             (0, 6)
         };
-        let derive = || derive_srtcp(&self.key, cs_id);
+        let derive = || {
+            let (master, mki) = (
+                self.key.srtp_master(cs_id, self.key.id),
+                self.key.id.to_bytes(),
+            );
+            srtp::Keys::stored(&master.key, &master.salt, &mki, self.life)
+        };
         self.srtcp[slot].get_or_init(derive).clone()
     }
 
@@ -90,20 +111,30 @@ impl Secret {
 
     /// None of its uploads so far may be repeated.
     pub(crate) fn retire(&self) {
-        self.history.lock().uploads.clear();
+        let history = &mut *self.history.lock();
+        for (id, _) in history.uploads.drain(..) {
+            if let Some(vault) = &history.vault {
+                vault.spend_upload(&id);
+            }
+        }
     }
-}
 
-/// TS 33.180 9.4.6. Each call starts an SRTCP index of its own.
-pub(crate) fn derive_srtcp(key: &Key, cs_id: u8) -> srtp::Keys {
-    let master = key.srtp_master(cs_id, key.id);
-    srtp::Keys::new(&master.key, &master.salt, &key.id.to_bytes())
+    /// Another process has found that this upload may not be repeated.
+    pub(crate) fn forget_upload(&self, id: &UploadId) {
+        self.history.lock().uploads.retain(|(own, _)| own != id);
+    }
+
+    /// The uploads that may be repeated, the latest first.
+    pub(crate) fn uploads(&self) -> Vec<(UploadId, Option<NtpTime>)> {
+        self.history.lock().uploads.clone()
+    }
 }
 
 impl Upload {
     /// It has come in a request with the protections of `level`.
-    pub(crate) fn record(&self, level: Level) {
+    pub(crate) fn record(&self, level: Level, vault: Option<&Arc<Vault>>) {
         let mut history = self.secret.history.lock();
+        history.vault = vault.cloned();
         history.uploads.retain(|(other, _)| *other != self.id);
         history.uploads.insert(0, (self.id, self.expiry));
         history.uploads.truncate(MAX_UPLOADS);

@@ -1,11 +1,13 @@
 //! What the functions of one server share: its keys, its clients' CSKs, and the memory of their uploads.
 
+mod stored;
+
 use std::{
     collections::{HashMap, VecDeque},
     sync::{Arc, Weak},
 };
 
-use mcx_keys::{Key, Keyring, NtpTime};
+use mcx_keys::{Key, Keyring, NtpTime, kdf};
 use mcx_sip::{Device, RegistrationToken, Uri};
 use mcx_types::{Service, UserId};
 use parking_lot::{Mutex, RwLock};
@@ -13,7 +15,9 @@ use parking_lot::{Mutex, RwLock};
 use crate::{
     Association, Mode, Settings,
     bindings::Bindings,
+    bodies::Level,
     secret::{Secret, Upload, UploadId},
+    vault::Vault,
 };
 
 /// The protection of one server.
@@ -30,14 +34,17 @@ pub struct Protection {
     bound: RwLock<Bindings>,
     /// One for all functions, or an upload to one could be replayed to another.
     uploads: Mutex<Uploads>,
+    vault: Option<Arc<Vault>>,
+    /// Behind [`Self::tag`].
+    tag_key: [u8; 32],
 }
 
 #[derive(Default)]
 struct Uploads {
     /// The uploaded keys that something still uses, by public user identity.
     secrets: HashMap<UserId, Vec<Held>>,
-    /// The uploads within the time window (RFC 3830 5.4).
-    seen: HashMap<UploadId, Arc<Secret>>,
+    /// The uploads within the time window (RFC 3830 5.4), each with its key unless we never had that.
+    seen: HashMap<UploadId, Option<Arc<Secret>>>,
     by_age: VecDeque<UploadId>,
 }
 
@@ -74,18 +81,34 @@ impl Protection {
             users: Box::new(users),
             bound: RwLock::default(),
             uploads: Mutex::default(),
+            vault: None,
+            tag_key: rand::random(),
         }
     }
 
+    /// What shows that this server wrote `texts`. With records, it is the same after a restart.
+    pub fn tag(&self, texts: &[&[u8]]) -> [u8; 32] {
+        kdf(&self.tag_key, 0xFF, texts)
+    }
+
     /// Makes `association` that of the client on `device`, in `service`. Requests for it go to `target`.
+    /// Repeat it whenever the association's keys have changed, so that they are stored.
     pub fn bind(&self, device: &Device, service: Service, target: Uri, association: Association) {
         self.bound
             .write()
             .insert(device, service, target, association);
+        self.save(&device.impu);
     }
 
     /// The client on `device` has logged off from `service`. Its dialogs keep their key until they end.
     pub fn unbind(&self, device: &Device, service: Service) {
+        if let Some(vault) = &self.vault {
+            vault.delete_binding(device, service);
+        }
+        self.remove(device, service);
+    }
+
+    fn remove(&self, device: &Device, service: Service) {
         let mut bound = self.bound.write();
         if let Some(gone) = bound.remove(device, service)
             && !bound.uses_key_of(&device.impu, &gone)
@@ -95,7 +118,7 @@ impl Protection {
     }
 
     /// The association of the client on `device` in `service`, or without a service in any.
-    pub(crate) fn of(&self, device: &Device, service: Option<Service>) -> Option<Association> {
+    pub fn of(&self, device: &Device, service: Option<Service>) -> Option<Association> {
         self.bound.read().of(device, service).cloned()
     }
 
@@ -119,14 +142,28 @@ impl Protection {
 
     /// `key` of `user`: the one that any client at `impu` has uploaded before, so that it has one SRTCP index.
     pub(crate) fn secret(&self, impu: &UserId, user: &str, key: Key) -> Arc<Secret> {
-        let uploads = self.uploads.lock();
-        let mut own = uploads.of(impu).map(|(secret, _)| secret);
-        own.find(|secret| secret.key == key && secret.user == user)
+        self.known(impu, user, &key)
             .unwrap_or_else(|| Secret::new(user, key))
     }
 
-    /// Notes that the client on `device` has made `upload`.
-    pub(crate) fn remember(&self, device: &Device, upload: &Upload) {
+    fn known(&self, impu: &UserId, user: &str, key: &Key) -> Option<Arc<Secret>> {
+        let uploads = self.uploads.lock();
+        let mut own = uploads.of(impu).map(|(secret, _)| secret);
+        own.find(|secret| secret.key == *key && secret.user == user)
+    }
+
+    /// Notes that the client on `device` has made `upload`, with the protections of `level`.
+    pub(crate) fn remember(&self, device: &Device, upload: &Upload, level: Level) {
+        upload.record(level, self.vault.as_ref());
+        self.hold(device, &upload.secret);
+        self.see(upload.id, Some(upload.secret.clone()));
+        if let Some(vault) = &self.vault {
+            vault.put_upload(device, upload);
+            self.save(&device.impu);
+        }
+    }
+
+    fn see(&self, id: UploadId, secret: Option<Arc<Secret>>) {
         let oldest = NtpTime::now()
             .0
             .saturating_sub(self.settings.time_window_s.into());
@@ -134,17 +171,14 @@ impl Protection {
         while let Some(old) = uploads.by_age.pop_front_if(|(_, time, _)| *time < oldest) {
             uploads.seen.remove(&old);
         }
-        if uploads
-            .seen
-            .insert(upload.id, upload.secret.clone())
-            .is_none()
-        {
-            uploads.by_age.push_back(upload.id);
+        if uploads.seen.insert(id, secret).is_none() {
+            uploads.by_age.push_back(id);
         }
-        let (own, secret) = (
-            uploads.secrets.entry(device.impu.clone()).or_default(),
-            Arc::downgrade(&upload.secret),
-        );
+    }
+
+    fn hold(&self, device: &Device, secret: &Arc<Secret>) {
+        let (mut uploads, secret) = (self.uploads.lock(), Arc::downgrade(secret));
+        let own = uploads.secrets.entry(device.impu.clone()).or_default();
         own.retain(|(other, token)| {
             other.strong_count() > 0 && !(other.ptr_eq(&secret) && *token == device.token)
         });

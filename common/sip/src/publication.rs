@@ -1,5 +1,7 @@
 //! The table of an event state compositor (RFC 3903 6).
 
+mod resume;
+
 use std::{collections::HashMap, ops::RangeInclusive, time::Instant};
 
 use mcx_types::Refusal;

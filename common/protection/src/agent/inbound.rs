@@ -283,7 +283,7 @@ pub(super) fn may_authorise(request: &Request) -> bool {
 }
 
 /// The service that a client's request is for. Its target decides, as it does in the function.
-fn service_of(request: &Request) -> Option<Service> {
+pub(super) fn service_of(request: &Request) -> Option<Service> {
     let target = request.uri.user().and_then(|user| user.split('.').next());
     Service::ALL
         .into_iter()

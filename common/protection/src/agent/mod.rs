@@ -1,5 +1,6 @@
 //! The one layer that protects signalling: a function that uses it sees and sends plain values only.
 
+mod early;
 mod inbound;
 mod jobs;
 mod outbound;
@@ -35,6 +36,7 @@ pub struct Agent {
     tap: Tap,
     peers: HashMap<Usage, Peer>,
     uploads: uploads::Uploads,
+    early: early::Early,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, Hash)]
@@ -79,11 +81,22 @@ impl Agent {
             tap,
             peers: HashMap::new(),
             uploads: uploads::Uploads::default(),
+            early: early::Early::default(),
+        }
+    }
+
+    /// Takes a message in.
+    pub fn handle_message(&mut self, now: Instant, envelope: Envelope) {
+        self.protection.catch_up();
+        if let Some(envelope) = self.unless_early(now, envelope) {
+            self.admit(now, envelope);
         }
     }
 
     /// Runs the timers that are due.
     pub fn handle_timeout(&mut self, now: Instant) {
+        self.protection.catch_up();
+        self.retry_early(now);
         self.inner.handle_timeout(now);
     }
 
@@ -94,7 +107,7 @@ impl Agent {
 
     /// When [`Self::handle_timeout`] is next needed.
     pub fn next_deadline(&self) -> Option<Instant> {
-        self.inner.next_deadline()
+        mcx_sip::earliest([self.inner.next_deadline(), self.early.next_deadline()])
     }
 
     /// Hangs up every session and ends every subscription.

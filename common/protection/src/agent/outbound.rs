@@ -5,11 +5,12 @@
 use std::time::Instant;
 
 use mcx_sip::{
-    Headers, Hop, Method, Part, Rejection, Request, RequestId, Response, SessionId, SubscriptionId,
+    Headers, Hop, Method, Part, Rejection, Request, RequestId, Response, SessionId,
+    StoredSubscription, SubscriptionId,
 };
 
 use super::{Agent, Peer, Usage, inbound::asserted_service};
-use crate::{Mode, bodies};
+use crate::{Association, Mode, bodies};
 
 #[expect(missing_docs, reason = "each is documented on UserAgent")]
 impl Agent {
@@ -129,6 +130,7 @@ impl Agent {
     }
 
     pub fn notify_with(&mut self, now: Instant, id: SubscriptionId, notify: Request) {
+        self.protection.catch_up();
         // Nothing renews the CSK of a subscription, so the client is to subscribe anew (RFC 6665 4.1.3).
         if self
             .association_of(id)
@@ -152,6 +154,33 @@ impl Agent {
             parts.into_iter().collect(),
         );
         self.inner.end_subscription(now, id, reason, parts);
+    }
+
+    pub fn resubscribe(&mut self, now: Instant, id: SubscriptionId, request: Request) {
+        let request = self.sealed_request(Usage::Subscription(id), request);
+        self.inner.resubscribe(now, id, request);
+    }
+
+    pub fn stored_subscription(&self, id: SubscriptionId) -> Option<(StoredSubscription, Instant)> {
+        self.inner.stored_subscription(id)
+    }
+
+    /// The subscription is under `association`, which must be its subscriber's.
+    pub fn resume_subscription(
+        &mut self,
+        stored: &StoredSubscription,
+        expires: Instant,
+        association: Option<Association>,
+    ) -> Option<SubscriptionId> {
+        let id = self.inner.resume_subscription(stored, expires)?;
+        let peer = Peer::new("a subscriber".into(), association, false);
+        self.peers.insert(Usage::Subscription(id), peer);
+        Some(id)
+    }
+
+    pub fn suspend_subscription(&mut self, id: SubscriptionId) {
+        self.inner.suspend_subscription(id);
+        self.forget(Usage::Subscription(id));
     }
 
     pub fn unsubscribe(&mut self, now: Instant, id: SubscriptionId) {

@@ -38,8 +38,8 @@ pub(super) struct Uploads {
 }
 
 impl Agent {
-    /// Takes a message in. A CSK upload, and whatever its sender sends next, waits for its job.
-    pub fn handle_message(&mut self, now: Instant, envelope: Envelope) {
+    /// A CSK upload, and whatever its sender sends next, waits for its job.
+    pub(super) fn admit(&mut self, now: Instant, envelope: Envelope) {
         let request = match &envelope.message {
             mcx_sip::Message::Request(request)
                 if self.role.offload.is_some() && request.headers.tag("To").is_none() =>
@@ -94,7 +94,7 @@ impl Agent {
         }
         self.inner.handle_message(now, first);
         held.into_iter()
-            .for_each(|envelope| self.handle_message(now, envelope));
+            .for_each(|envelope| self.admit(now, envelope));
         None
     }
 
@@ -188,8 +188,7 @@ impl Agent {
             );
             self.tap.tolerate(&device.impu, deviations)?;
         }
-        upload.record(received.level());
-        self.protection.remember(device, &upload);
+        self.protection.remember(device, &upload, received.level());
         let level = secret.level();
         Ok((
             Association::new(

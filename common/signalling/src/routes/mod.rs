@@ -48,6 +48,7 @@ impl Routes {
                 address: Address::new(host),
                 psi: None,
                 domains: Vec::new(),
+                users: Vec::new(),
                 spk: spk.clone(),
             }))
         };
@@ -132,6 +133,18 @@ impl Routes {
         owner == controlling || (owner.is_ours() && controlling.is_ours())
     }
 
+    /// Whether a controlling function may bring a private call or a request from `user`.
+    pub fn controls_calls_of(&self, controlling: &Neighbour, user: &UserId) -> bool {
+        controlling.is_ours()
+            || controlling.has_domain_of(user.as_str())
+            || is_in(&controlling.0.users, user.as_str())
+    }
+
+    /// Whether any partner has a controlling function.
+    pub fn has_foreign_owners(&self) -> bool {
+        !self.partners_controlling.is_empty()
+    }
+
     /// Whether an identity is in our domains or in a partner's. A provisioned one need not be.
     pub fn knows_domain_of(&self, identity: &str) -> bool {
         is_in(&self.domains, identity)
@@ -155,9 +168,21 @@ impl Routes {
         if partner.name.is_empty() || !partner.name.chars().all(is_plain) {
             return Err("give it a name of letters, digits and hyphens".into());
         }
-        let name = partner.neighbour();
-        if earlier.iter().any(|other| other.neighbour() == name) {
+        let is_namesake = |other: &Partner| other.name.eq_ignore_ascii_case(&partner.name);
+        if earlier.iter().any(is_namesake) {
             return Err(format!("an earlier partner is named {}", partner.name));
+        }
+        // The host is all that tells senders apart.
+        if let Some((one, other)) = partner.hosts()
+            && let Some(taken) = self
+                .all_participating()
+                .chain(self.all_controlling())
+                .find(|known| known.name() == one || known.name() == other)
+        {
+            let host = taken.name();
+            return Err(format!(
+                "the host {host} is this core's or an earlier partner's"
+            ));
         }
         let key = partner.key()?;
         // On each hop, the controlling function's PSI takes the place of a user's ID in TS 33.180 F.1.4.
@@ -193,9 +218,10 @@ impl Routes {
             }
             let spk = key.clone();
             all.push(Neighbour(Arc::new(Details {
-                address: Address::new(&name),
+                address: Address::new(psi.host()),
                 psi: Some(psi),
                 domains: domains.clone(),
+                users: partner.user_domains.clone(),
                 spk: spk.map(|key| Association::between_servers(key, derived_for)),
             })));
         }

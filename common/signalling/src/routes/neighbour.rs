@@ -14,17 +14,19 @@ pub struct Neighbour(pub(super) Arc<Details>);
 
 #[derive(Debug)]
 pub(super) struct Details {
-    /// Its name. Both functions of a partner have the same.
+    /// The host of its PSI.
     pub(super) address: Address,
     /// Only a partner's function has one that is not made of its name.
     pub(super) psi: Option<Uri>,
     /// What a partner's function may act for.
     pub(super) domains: Vec<String>,
+    /// The domains of the users that this partner serves.
+    pub(super) users: Vec<String>,
     pub(super) spk: Option<Association>,
 }
 
 impl Neighbour {
-    /// Its name, for the log and for records.
+    /// Its host, for the log and for records.
     pub fn name(&self) -> &str {
         self.0.address.host()
     }

@@ -1,6 +1,7 @@
 //! A `[[partners]]` table of the configuration.
 
 use mcx_keys::{Key, KeyId, Purpose};
+use mcx_sip::Uri;
 use serde::Deserialize;
 
 /// Another server, whose functions ours talk to.
@@ -25,14 +26,20 @@ pub struct Partner {
     pub spk: Option<String>,
     /// The SPK-ID, as 8 hex digits. The default is `30000001`.
     pub spk_id: Option<String>,
-    /// The SPK's RAND in hex, for SRTCP. The default is 16 octets of zero.
+    /// The SPK's RAND in hex. The default is 16 octets of zero.
     pub spk_rand: Option<String>,
 }
 
 impl Partner {
-    /// The name by which the functions address it, and by which the border must know it.
-    pub fn neighbour(&self) -> String {
-        format!("partner-{}", self.name.to_ascii_lowercase())
+    /// The hosts of its participating and its controlling PSI, by which the functions address it and
+    /// the border knows it. One stands in for the other if that is not given.
+    pub fn hosts(&self) -> Option<(String, String)> {
+        let host = |psi: &Option<String>| {
+            Some(Uri::parse(psi.as_ref()?).ok()?.host().to_ascii_lowercase())
+        };
+        let (participating, controlling) = (host(&self.participating), host(&self.controlling));
+        let either = participating.clone().or(controlling.clone())?;
+        Some((either.clone(), controlling.unwrap_or(either)))
     }
 
     pub(super) fn key(&self) -> Result<Option<Key>, String> {

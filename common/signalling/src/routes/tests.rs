@@ -24,7 +24,7 @@ fn a_partner_acts_only_for_its_own_domains() {
         assert!(!routes.owns(owner, group), "{group}");
     }
     let server = routes.server(&"sip:u@users.c.test".parse().unwrap());
-    assert_eq!(server.name(), "partner-c");
+    assert_eq!(server.name(), "c.test");
     assert!(!routes.serves(server, &"sip:u@a.test".parse().unwrap()));
     assert!(!routes.knows_domain_of("sip:g@d.test"));
 }
@@ -52,6 +52,10 @@ fn a_wrong_table_is_named() {
         routes(&[partner("b"), second]).unwrap_err()
     };
     for (error, expected) in [
+        (
+            wrong(|one| one.controlling = Some("sip:x@c.a.test".into())),
+            "is this core's",
+        ),
         (
             wrong(|one| one.name = "B".into()),
             "earlier partner is named",

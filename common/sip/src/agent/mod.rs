@@ -27,6 +27,7 @@ use crate::{
 };
 use dialog::{Dialog, DialogKey};
 pub use event::{End, Event, SessionId, SubscriptionEnd, SubscriptionId};
+pub use notifier::StoredSubscription;
 
 /// How a user agent behaves.
 #[derive(Clone, Debug)]

@@ -1,9 +1,12 @@
 //! The end of a subscription that sends NOTIFY (RFC 6665 4.2).
 
+mod resume;
+
 use std::{collections::VecDeque, time::Instant};
 
 use mcx_types::Refusal;
 
+pub use self::resume::StoredSubscription;
 use super::{
     Dialog, Event, Purpose, SubscriptionEnd, SubscriptionId, Timer, Usage, UserAgent,
     dispatch::no_dialog,
