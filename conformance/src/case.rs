@@ -13,7 +13,7 @@ use std::{
 use mcx_trace::Tap;
 use serde::Serialize;
 
-use crate::{Protection, pixit::Pixit};
+use crate::{Protection, pixit::Pixit, scenarios::Harness};
 
 pub(crate) type LocalFuture<T> = Pin<Box<dyn Future<Output = T>>>;
 /// What a check gives.
@@ -136,10 +136,10 @@ pub struct Step {
 
 /// What a case runs in. Clones share their state.
 #[derive(Clone)]
-pub(crate) struct Context(Rc<Shared>);
+pub(crate) struct Context(Rc<Shared>, Arc<Pixit>);
 
 struct Shared {
-    pixit: Arc<Pixit>,
+    harness: RefCell<Option<Rc<Harness>>>,
     protection: Protection,
     tap: Tap,
     /// What a UE has found wrong by itself, until a step takes it.
@@ -152,21 +152,38 @@ struct Shared {
 
 impl Context {
     pub(crate) fn new(pixit: Arc<Pixit>, protection: Protection, tap: Tap) -> Self {
-        Self(Rc::new(Shared {
+        Self(
+            Rc::new(Shared {
+                harness: RefCell::default(),
+                protection,
+                tap,
+                fault: RefCell::default(),
+                start: Instant::now(),
+                steps: RefCell::default(),
+                skipped: RefCell::default(),
+                clean_ups: RefCell::default(),
+            }),
             pixit,
-            protection,
-            tap,
-            fault: RefCell::default(),
-            start: Instant::now(),
-            steps: RefCell::default(),
-            skipped: RefCell::default(),
-            clean_ups: RefCell::default(),
-        }))
+        )
+    }
+
+    /// The same case, as it faces another server.
+    pub(crate) fn facing(&self, pixit: Arc<Pixit>) -> Self {
+        Self(self.0.clone(), pixit)
+    }
+
+    /// The test that runs it, if it is a scenario.
+    pub(crate) fn harness(&self) -> Option<Rc<Harness>> {
+        self.0.harness.borrow().clone()
+    }
+
+    pub(crate) fn set_harness(&self, harness: Option<Harness>) {
+        self.0.harness.replace(harness.map(Rc::new));
     }
 
     /// The server under test.
     pub(crate) fn pixit(&self) -> &Arc<Pixit> {
-        &self.0.pixit
+        &self.1
     }
 
     /// Whether this is a run with protection.
@@ -186,7 +203,7 @@ impl Context {
 
     /// A context for the same server, whose messages are in no capture.
     pub(crate) fn untapped(&self) -> Self {
-        Self::new(self.0.pixit.clone(), self.0.protection, Tap::default())
+        Self::new(self.1.clone(), self.0.protection, Tap::default())
     }
 
     /// A precondition: if it does not hold, the case is inconclusive.

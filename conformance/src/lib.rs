@@ -16,7 +16,7 @@ mod ue;
 
 pub use capture::Capture;
 pub use case::{Case, Mismatch, Step, Verdict};
-pub use cases::{CASES, MBMS_CROWD};
+pub use cases::{CASES, MBMS_CROWD, scenarios};
 pub use lab_partner::LabPartner;
 pub use pixit::Pixit;
 pub use report::{Summary, write_report};

@@ -13,6 +13,7 @@ use crate::{
     case::{Case, Context, Step, Verdict},
     cases::PROTECTED_ONLY,
     pixit::Pixit,
+    scenarios::Harness,
 };
 
 /// Enough for the default timers of TS 24.380, which another vendor's server may have.
@@ -111,8 +112,20 @@ impl Case {
         mode: Mode,
         interrupt: impl Future<Output = ()>,
     ) -> Run {
+        self.execute_for(None, pixit, mode, interrupt).await
+    }
+
+    /// The same for a scenario, which has a `harness`.
+    pub(crate) async fn execute_for(
+        self,
+        harness: Option<Harness>,
+        pixit: Arc<Pixit>,
+        mode: Mode,
+        interrupt: impl Future<Output = ()>,
+    ) -> Run {
         let recorder = Recorder::default();
         let cx = Context::new(pixit, mode.protection, recorder.tap());
+        cx.set_harness(harness);
         // Dropping the set ends every task that the case has left.
         let ending = LocalSet::new()
             .run_until(async {
@@ -123,6 +136,7 @@ impl Case {
                 ending
             })
             .await;
+        cx.set_harness(None);
         Run {
             case: self,
             mode,

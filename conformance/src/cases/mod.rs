@@ -1,6 +1,7 @@
 //! The test cases.
 
 mod affiliation;
+mod deploy;
 mod first_to_answer;
 mod floor_control;
 mod floor_modes;
@@ -14,6 +15,7 @@ mod priority;
 mod private;
 mod private_call;
 mod refusals;
+pub mod scenarios;
 mod security;
 mod services;
 mod sign_on;
@@ -84,6 +86,8 @@ pub const CASES: &[Case] = &[
     mbms::MIXED_LISTENERS,
     mbms::REPEATS,
     mbms::REPORTS,
+    deploy::CONTROLLING,
+    deploy::PARTICIPATING,
 ];
 
 /// The cases that need protected signalling.

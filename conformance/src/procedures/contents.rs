@@ -124,7 +124,7 @@ pub(super) fn message(ue: &Ue, request: &Request) -> Checked {
 }
 
 /// Accept-Contact requires both feature tags of the service.
-pub(super) fn asks_for_mcptt(headers: &Headers) -> Checked {
+pub(crate) fn asks_for_mcptt(headers: &Headers) -> Checked {
     accept_contact(headers, &["+g.3gpp.mcptt", ICSI_REF])
 }
 
@@ -254,7 +254,7 @@ fn has_line(lines: &[String], line: &str) -> Checked {
 }
 
 /// The Contact of a session, and an asserted identity.
-fn from_focus(headers: &Headers) -> Checked {
+pub(crate) fn from_focus(headers: &Headers) -> Checked {
     let tags = headers.feature_tags("Contact");
     let is_focus = tags.has("g.3gpp.mcptt") && tags.has_icsi(ICSI) && tags.has("isfocus");
     let is_sip = headers

@@ -108,6 +108,14 @@ impl Provision {
         })
     }
 
+    /// The same settings for a partner's `group`, whose document the server lacks.
+    pub(crate) fn for_group(self, group: &GroupId) -> Self {
+        Self {
+            group: group.clone(),
+            ..self
+        }
+    }
+
     /// The highest floor priority of the service.
     pub(crate) fn priority_levels(&self) -> Checked<u8> {
         self.number(&["num-levels-priority-hierarchy"])

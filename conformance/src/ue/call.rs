@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use mcx_media::floor::Indicator;
+use mcx_media::floor::{Indicator, Source};
 use mcx_sip::{
     End, Event, Message, Method, Part, Request, Response, SessionId, Uri, Warning, random_token,
 };
@@ -109,7 +109,18 @@ impl Ue {
         let speech = self
             .media_keys()
             .map_or(SpeechKeys::Clear, |_| SpeechKeys::Awaited);
-        Media::open(self.0.flow.local.ip(), self.0.cx.tap(), self.keys(), speech).await
+        let source = if self.is_controlling() {
+            Source::Controlling
+        } else {
+            Source::Participant
+        };
+        Media::open(
+            self.0.flow.local.ip(),
+            self.0.cx.tap(),
+            (self.keys(), speech),
+            source,
+        )
+        .await
     }
 }
 

@@ -14,6 +14,8 @@ use crate::case::{Checked, Expected};
 const PRIVATE: &str = "private";
 const AMBIENT: &str = "ambient-listening";
 const FIRST_TO_ANSWER: &str = "first-to-answer";
+const REQUESTED: &str = "mcptt-request-uri";
+const CALLING_GROUP: &str = "mcptt-calling-group-id";
 /// Names the group whose GMK serves an ad hoc call (TS 24.379 17.2.2.1).
 const PRECONFIGURED: &str = "preconfigured-group-id";
 
@@ -32,7 +34,12 @@ impl Ue {
             (Some(PRIVATE | AMBIENT), Some(callee)) => return send_pck(media, &keys, callee, true),
             (Some(PRIVATE | AMBIENT | FIRST_TO_ANSWER), _) => {}
             _ => {
-                let group = info.get("mcptt-request-uri").unwrap_or_default();
+                let name = if self.is_controlling() {
+                    CALLING_GROUP
+                } else {
+                    REQUESTED
+                };
+                let group = info.get(name).unwrap_or_default();
                 media.set_keys(SpeechKeys::Group { keys, group }, None);
             }
         }
@@ -72,10 +79,15 @@ impl Ue {
             Some(PRIVATE | AMBIENT) => return take_pck(media, &keys, &[caller(invite)?], false),
             Some(FIRST_TO_ANSWER) => {}
             _ => {
+                let name = if self.is_controlling() {
+                    REQUESTED
+                } else {
+                    CALLING_GROUP
+                };
                 let group = info
                     .get(PRECONFIGURED)
-                    .or_else(|| info.get("mcptt-calling-group-id"))
-                    .expected("<mcptt-calling-group-id>")?;
+                    .or_else(|| info.get(name))
+                    .expected(format!("<{name}>"))?;
                 media.set_keys(SpeechKeys::Group { keys, group }, None);
             }
         }

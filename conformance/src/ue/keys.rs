@@ -1,6 +1,6 @@
 //! The keys that one UE holds, and the MIKEY messages that bring and take them (TS 33.180 5.2).
 
-use std::cell::RefCell;
+use std::{cell::RefCell, rc::Rc};
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use mcx_keys::{
@@ -22,7 +22,7 @@ const FLOOR_CS_ID: u8 = 6;
 
 pub(crate) struct Keys {
     pub(crate) user: UserId,
-    pub(crate) provisioned: Provisioned,
+    pub(crate) provisioned: Rc<Provisioned>,
     /// The one in use, and then the earlier ones that the server may still send under.
     csks: RefCell<Vec<Csk>>,
     /// The oldest comes first.
@@ -55,9 +55,19 @@ impl Keys {
     pub(super) fn new(user: &UserId, provisioned: Provisioned) -> Self {
         Self {
             user: user.clone(),
-            provisioned,
+            provisioned: provisioned.into(),
             csks: vec![Csk::new(Key::generate(Purpose::Csk), user)].into(),
             gmks: RefCell::default(),
+        }
+    }
+
+    /// Those of a partner's `user`: the same GMKs, and the `spk` in the place of a CSK.
+    pub(super) fn lent_to(&self, user: &UserId, spk: Csk) -> Self {
+        Self {
+            user: user.clone(),
+            provisioned: self.provisioned.clone(),
+            csks: vec![spk].into(),
+            gmks: self.gmks.clone(),
         }
     }
 
@@ -97,7 +107,7 @@ impl Keys {
         })
     }
 
-    pub(super) fn add_gmk(&self, group: &GroupId, key: Key) {
+    pub(crate) fn add_gmk(&self, group: &GroupId, key: Key) {
         self.gmks.borrow_mut().push((group.clone(), key));
     }
 

@@ -8,11 +8,13 @@ mod call_keys;
 mod in_call;
 mod info;
 mod keys;
+mod link;
 mod location;
 mod mailbox;
 pub(crate) mod mbms;
 pub(crate) mod mcpc;
 mod media;
+mod partner;
 mod pre_established;
 mod protection;
 mod registration;
@@ -23,14 +25,12 @@ mod switch_off;
 use std::{
     cell::{Cell, RefCell},
     fmt,
-    net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr, UdpSocket},
     rc::Rc,
     time::{Duration, Instant},
 };
 
 use mcx_sip::{
-    Config, Event, Flow, Message, Method, Part, Request, RequestId, Response, SocketSettings,
-    Sockets, Uri, UserAgent,
+    Config, Event, Flow, Message, Method, Part, Request, RequestId, Response, Uri, UserAgent,
 };
 use mcx_types::UserId;
 use tokio::{sync::Notify, task::spawn_local, time::sleep_until};
@@ -41,21 +41,23 @@ pub(crate) use self::{
     location::{Location, LocationOrder, Reason},
     mailbox::{PATIENCE, QUIET},
     media::{Burst, FRAME, Media},
+    partner::Function,
     pre_established::PreEstablished,
     registration::AnswerMode,
     sdp::{Offer, SDP_TYPE, Sdp, opposite},
     subscription::Subscription,
 };
-use self::{mailbox::Mailbox, protection::Substitute, registration::Registration};
+use self::{
+    link::Link, mailbox::Mailbox, partner::Seat, protection::Substitute, registration::Registration,
+};
 use crate::{
     case::{Checked, Context, Expected, ensure},
-    pixit::{Transport, User},
+    pixit::User,
 };
 
 pub(crate) const ICSI: &str = "urn:urn-7:3gpp-service.ims.icsi.mcptt";
 const MCPTT_TAG: &str = "+g.3gpp.mcptt";
 const ICSI_TAG: &str = "+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt\"";
-const PORT_ATTEMPTS: usize = 8;
 /// The Expires value of TS 24.379 for what should last.
 pub(crate) const FOREVER: u32 = u32::MAX;
 
@@ -86,19 +88,29 @@ struct Shared {
     registration: RefCell<Registration>,
     keys: RefCell<Option<Rc<Keys>>>,
     substitute: Cell<Option<Substitute>>,
+    /// Set if it plays a function of a partner server.
+    seat: Option<Seat>,
 }
 
 impl Ue {
     /// Opens the UE's SIP transport. When the case ends, it leaves its calls and signs off.
     pub(crate) async fn new(cx: &Context, label: &'static str, user: &User) -> Checked<Self> {
-        let host = format!("ue-{}.invalid", label.to_lowercase());
-        let sockets = Sockets::new(SocketSettings::default(), &host, cx.tap().clone());
-        let flow = open(cx, &sockets)
+        let link = Link::client(cx, &host(label))
             .await
             .expected("a SIP transport to the server")?;
+        Ok(Self::start(cx, label, user, link, None))
+    }
+
+    fn start(
+        cx: &Context,
+        label: &'static str,
+        user: &User,
+        (link, flow): (Link, Flow),
+        seat: Option<Seat>,
+    ) -> Self {
         let config = Config {
             outbound: Some(flow.into()),
-            ..Config::new(&host)
+            ..Config::new(&host(label))
         };
         let ue = Self(Rc::new(Shared {
             cx: cx.clone(),
@@ -118,10 +130,11 @@ impl Ue {
             registration: RefCell::default(),
             keys: RefCell::default(),
             substitute: Cell::default(),
+            seat,
         }));
-        spawn_local(ue.clone().drive(sockets));
+        spawn_local(ue.clone().drive(link));
         cx.clean_up(ue.clone().switch_off());
-        Ok(ue)
+        ue
     }
 
     pub(crate) fn user(&self) -> &User {
@@ -201,14 +214,19 @@ impl Ue {
 
     /// Its Contact, with the media feature tags of TS 24.379 7.2.1.
     fn contact(&self) -> String {
+        if let Some(seat) = &self.0.seat {
+            return seat.contact.clone();
+        }
         format!(
             "<{}>;{MCPTT_TAG};{ICSI_TAG}",
             self.0.flow.local_uri(Some("ue"))
         )
     }
 
+    /// The server's function that it talks to.
     pub(crate) fn psi(&self) -> &UserId {
-        &self.0.cx.pixit().psi.mcptt
+        let seat = self.0.seat.as_ref();
+        seat.map_or(&self.0.cx.pixit().psi.mcptt, |seat| &seat.server)
     }
 
     fn act<T>(&self, action: impl FnOnce(&mut UserAgent, Instant) -> T) -> T {
@@ -216,11 +234,11 @@ impl Ue {
         action(&mut self.0.agent.borrow_mut(), Instant::now())
     }
 
-    async fn drive(self, mut sockets: Sockets) {
+    async fn drive(self, mut link: Link) {
         loop {
-            let deadline = self.flush(&sockets);
+            let deadline = self.flush(&link);
             tokio::select! {
-                mut envelope = sockets.recv() => {
+                mut envelope = link.recv() => {
                     self.unprotect(&mut envelope.message);
                     self.0.messages.put(envelope.message.clone());
                     self.0.agent.borrow_mut().handle_message(Instant::now(), envelope);
@@ -232,7 +250,7 @@ impl Ue {
     }
 
     /// Hands on what the agent has made, and gives the time at which it next needs to run.
-    fn flush(&self, sockets: &Sockets) -> Instant {
+    fn flush(&self, link: &Link) -> Instant {
         let mut agent = self.0.agent.borrow_mut();
         while let Some(event) = agent.poll_event() {
             if let Some((id, order, message)) = LocationOrder::in_event(&event) {
@@ -246,7 +264,7 @@ impl Ue {
             }
         }
         while let Some(envelope) = agent.poll_transmit() {
-            sockets.send(envelope);
+            link.send(envelope);
         }
         agent
             .next_deadline()
@@ -284,33 +302,8 @@ fn required(tag: &str) -> String {
     format!("*;{tag};require;explicit")
 }
 
-async fn open(cx: &Context, sockets: &Sockets) -> std::io::Result<Flow> {
-    let pixit = cx.pixit();
-    let server = pixit.sip_address();
-    match pixit.tester.transport {
-        Transport::Udp => {
-            // A large request comes by TCP, to the port of UDP (RFC 3261 18.2.1).
-            let any_port = SocketAddr::new(source_towards(server)?, 0);
-            let both = || sockets.listen_udp(sockets.listen_stream(any_port, None, None)?, None);
-            let local = (1..PORT_ATTEMPTS)
-                .find_map(|_| both().ok())
-                .map_or_else(both, Ok)?;
-            Ok(Flow::udp(local, server))
-        }
-        Transport::Tcp => sockets.connect(server, None).await,
-        Transport::Tls => sockets.connect(server, Some(pixit.tls())).await,
-    }
-}
-
-fn source_towards(server: SocketAddr) -> std::io::Result<IpAddr> {
-    let any: IpAddr = if server.is_ipv4() {
-        Ipv4Addr::UNSPECIFIED.into()
-    } else {
-        Ipv6Addr::UNSPECIFIED.into()
-    };
-    let socket = UdpSocket::bind((any, 0))?;
-    socket.connect(server)?;
-    Ok(socket.local_addr()?.ip())
+fn host(label: &str) -> String {
+    format!("ue-{}.invalid", label.to_lowercase().replace(' ', "-"))
 }
 
 /// A version 4 UUID as a URN, which is the form of a client ID (TS 24.379 4.10).

@@ -18,14 +18,15 @@ use crate::{
 };
 
 const GKTP_NS: &str = "urn:3gpp:ns:mcpttGKTP:1.0";
-/// The aliases and groups that have no encrypted form, by root element (TS 24.379 F.1.3, F.2.2, F.4.2, 10.1.3.6).
-const PLAIN_URIS: [(&str, &str); 6] = [
+/// The identities that have no encrypted form, by root element (TS 24.379 F.1.3, F.2.2, F.4.2, 10.1.3.6, 9.3.2.2).
+const PLAIN_URIS: [(&str, &str); 7] = [
     ("mcpttinfo", "binding-fa-uri"),
     ("mcpttinfo", "unbinding-fa-uri"),
     ("mcpttinfo", "forwarded-by-functional-alias"),
     ("command-list", "group"),
     ("mcptt-mbms-usage-info", "group"),
     ("conference-info", "functional-alias"),
+    ("filter-set", "include"),
 ];
 
 /// Makes the bodies that go on the wire out of those in clear.

@@ -128,6 +128,11 @@ impl Ue {
             .await
     }
 
+    /// Refreshes the settings by their entity tag alone (RFC 3903 4.3).
+    pub(crate) async fn refresh_settings(&self) -> Checked<Response> {
+        self.publish(SETTINGS, SETTINGS, FOREVER, []).await
+    }
+
     /// Removes the settings, which logs the client off (TS 24.379 7.2.1A).
     pub(crate) async fn log_off(&self) -> Checked<Response> {
         let response = self.publish_settings_with(0, self.identity_info()).await?;
@@ -157,7 +162,7 @@ impl Ue {
         event: &str,
         topic: &str,
         expires: u32,
-        parts: [Part; 2],
+        parts: impl IntoIterator<Item = Part>,
     ) -> Checked<Response> {
         let mut request = self
             .request(Method::Publish, self.psi())

@@ -35,6 +35,9 @@ impl Ue {
                 Event::Invited { session, .. } => {
                     self.act(|agent, now| agent.reject(now, session, response))
                 }
+                Event::Subscribe { subscription, .. } | Event::Resubscribe { subscription, .. } => {
+                    self.act(|agent, now| agent.reject_subscription(now, subscription, response))
+                }
                 _ => return None,
             }
             Some(())

@@ -7,6 +7,7 @@ mod groups;
 mod key_watch;
 mod merged_call;
 mod preconfigured_regroup;
+mod probe;
 mod refused_writes;
 mod regroup;
 mod regrouped;
@@ -14,7 +15,7 @@ mod watch;
 
 pub(super) use self::{
     document_changes::DOCUMENT_CHANGES, group_management::GROUP_MANAGEMENT,
-    preconfigured_regroup::PRECONFIGURED_REGROUP,
+    preconfigured_regroup::PRECONFIGURED_REGROUP, probe::Probe,
 };
 use crate::{
     case::{Checked, Context, Outcome},

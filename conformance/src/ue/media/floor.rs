@@ -3,7 +3,7 @@
 use std::{cell::Cell, time::Duration};
 
 use mcx_media::{
-    floor::{Kind, Message, Source},
+    floor::{Kind, Message},
     srtp::Rtcp,
 };
 use mcx_types::Deviations;
@@ -185,7 +185,7 @@ impl Media {
                 self.set_ssrc(ssrc);
             }
             if message.ack_required {
-                let _ = self.send(message.ack(Source::Participant)).await;
+                let _ = self.send(message.ack(self.0.source)).await;
             }
             inbox.put(Ok(message));
         }

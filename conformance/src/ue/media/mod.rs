@@ -11,7 +11,7 @@ use std::{
     rc::Rc,
 };
 
-use mcx_media::rtp::Header;
+use mcx_media::{floor::Source, rtp::Header};
 use mcx_sip::Part;
 use mcx_trace::{Direction, Protocol, Tap, Transport};
 use tokio::{net::UdpSocket, task::spawn_local};
@@ -31,6 +31,8 @@ struct Shared {
     control: Port,
     /// What the server is to put in its floor messages: our `mc_floor_ssrc`.
     floor_ssrc: u32,
+    /// Who we are in a Floor Ack.
+    source: Source,
     /// The session ID and the version of our last SDP.
     origin: Cell<(u32, u32)>,
     remote: RefCell<Option<Sdp>>,
@@ -57,8 +59,8 @@ impl Media {
     pub(super) async fn open(
         ip: IpAddr,
         tap: &Tap,
-        keys: Option<Rc<Keys>>,
-        speech_keys: SpeechKeys,
+        (keys, speech_keys): (Option<Rc<Keys>>, SpeechKeys),
+        source: Source,
     ) -> Checked<Self> {
         let header = Header {
             marker: false,
@@ -76,6 +78,7 @@ impl Media {
                 .await
                 .expected("a port for floor control")?,
             floor_ssrc: rand::random(),
+            source,
             origin: Cell::new((rand::random(), 0)),
             remote: RefCell::default(),
             next_header: Cell::new(header),
@@ -115,6 +118,13 @@ impl Media {
     pub(super) fn offer_candidates(&self) {
         let random = || hex::encode(rand::random::<[u8; 12]>());
         self.0.ice.get_or_init(|| [random(), random()]);
+    }
+
+    /// Opens a NAT for both ports, with RTP that has no payload and a receiver report that has no block.
+    pub(crate) async fn open_nat(&self) -> Checked {
+        self.send_rtp(false, &[]).await?;
+        let report = [[0x80, 201, 0, 1], self.control_ssrc()?.to_be_bytes()];
+        self.send_packet(report.concat()).await
     }
 
     /// Forgets the last call of a pre-established session.

@@ -166,6 +166,11 @@ impl Media {
     }
 
     async fn send_frame(&self, marker: bool) -> Checked<Vec<u8>> {
+        let payload = speech_frame();
+        self.send_rtp(marker, &payload).await.map(|()| payload)
+    }
+
+    pub(super) async fn send_rtp(&self, marker: bool, payload: &[u8]) -> Checked {
         let header = Header {
             marker,
             payload_type: self.codec()?.0,
@@ -176,15 +181,13 @@ impl Media {
             timestamp: header.timestamp.wrapping_add(SAMPLES_PER_FRAME),
             ..header
         });
-        let payload = speech_frame();
         let to = self.remote()?.speech.address;
         let packet = self
             .0
             .speech_keys
             .borrow()
-            .protect(header.packet(&payload))?;
-        self.0.speech.send(&self.0.tap, packet, to).await?;
-        Ok(payload)
+            .protect(header.packet(payload))?;
+        self.0.speech.send(&self.0.tap, packet, to).await
     }
 }
 
