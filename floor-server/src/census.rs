@@ -10,9 +10,10 @@ use std::{
 
 use mcx_media::plane::ConferenceId;
 use parking_lot::Mutex;
+use serde::{Deserialize, Serialize};
 
 /// What the media plane holds. Something counts from its opening until the media thread has freed it.
-#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Census {
     /// The legs.
     pub legs: usize,

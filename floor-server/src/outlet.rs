@@ -44,9 +44,6 @@ impl Multicast {
     /// An error is in plain words.
     pub(crate) fn activate(config: &BearerConfig) -> Result<Self, String> {
         let group = config.address;
-        if !group.is_multicast() {
-            return Err(format!("{group} is not a multicast address"));
-        }
         let interface = Interface::find(config.interface.as_deref())?;
         Self::open(group, &interface, config.ttl).map_err(|error| {
             let hint = if group.is_ipv6() && interface.loopback {

@@ -18,10 +18,14 @@ use crate::{
 const BLOCK: usize = 4;
 const EPHEMERAL_ATTEMPTS: usize = 64;
 
+/// The address to bind, and the one to put in SDP.
+type Addresses = (IpAddr, IpAddr);
+
 /// Hands out ports. The kernel is the only record of which are free.
 pub(crate) struct Ports {
     listen: IpAddr,
     advertised: Option<IpAddr>,
+    advertise_to_servers: bool,
     /// The RTP port of every block; none when ports are ephemeral.
     blocks: Vec<u16>,
     /// Blocks are used in turn, so that the last packets of one call do not reach the next.
@@ -64,15 +68,51 @@ impl Ports {
             advertised: advertised
                 .map(|ip| ip.to_canonical())
                 .filter(|ip| !ip.is_unspecified()),
+            advertise_to_servers: settings.advertise_to_servers,
             blocks,
             next_block: AtomicUsize::new(0),
             bound: Counter::default(),
         })
     }
 
-    /// Binds a side for a peer that reaches us on `local`.
-    pub(crate) fn bind(&self, local: IpAddr, floor_ssrc: u32) -> Result<Sockets, MediaError> {
-        let (ip, address) = self.addresses(local.to_canonical());
+    /// For a client whose signalling reaches its function on `local`. `link` is our end of that
+    /// function's control link, if it is in another process.
+    pub(crate) fn for_client(
+        &self,
+        local: IpAddr,
+        link: Option<IpAddr>,
+    ) -> Result<Addresses, MediaError> {
+        let local = local.to_canonical();
+        match link {
+            Some(link) => self
+                .own_addresses(local, link, true)
+                .ok_or(MediaError::NoAddress),
+            None => Ok(self.addresses(local)),
+        }
+    }
+
+    /// The same for a leg's network side or a participant. Floor servers need not have the family
+    /// of their functions' SIP.
+    pub(crate) fn for_server(
+        &self,
+        local: IpAddr,
+        link: Option<IpAddr>,
+    ) -> Result<Addresses, MediaError> {
+        let local = local.to_canonical();
+        let Some(link) = link else {
+            return Ok(self.addresses(local));
+        };
+        [local, link, self.listen]
+            .into_iter()
+            .find_map(|like| self.own_addresses(like, link, self.advertise_to_servers))
+            .ok_or(MediaError::NoAddress)
+    }
+
+    pub(crate) fn bind(
+        &self,
+        (ip, address): Addresses,
+        floor_ssrc: u32,
+    ) -> Result<Sockets, MediaError> {
         if address.is_unspecified() {
             return Err(MediaError::NoAddress);
         }
@@ -103,8 +143,24 @@ impl Ports {
         Err(MediaError::NoPorts)
     }
 
-    /// The address to bind, and the one to put in SDP.
-    fn addresses(&self, local: IpAddr) -> (IpAddr, IpAddr) {
+    /// Ours, in the family of `theirs`, which is an address of another process.
+    fn own_addresses(&self, theirs: IpAddr, link: IpAddr, advertise: bool) -> Option<Addresses> {
+        let same_family = |ip: &IpAddr| ip.is_ipv4() == theirs.is_ipv4();
+        if let Some(advertised) = self.advertised.filter(|ip| advertise && same_family(ip)) {
+            return Some(self.addresses(advertised));
+        }
+        // A link on loopback comes from this machine, whose addresses are ours too.
+        let is_ours =
+            link.is_loopback() && !theirs.is_unspecified() && self.advertised != Some(theirs);
+        let ip = match self.listen {
+            listen if !listen.is_unspecified() => listen,
+            _ if is_ours => theirs,
+            _ => link,
+        };
+        same_family(&ip).then_some((ip, ip))
+    }
+
+    fn addresses(&self, local: IpAddr) -> Addresses {
         let same_family = |ip: &IpAddr| ip.is_ipv4() == local.is_ipv4();
         let advertised = self.advertised.filter(same_family);
         // The advertised address may be that of a NAT in front of us, and so not ours to bind.
@@ -144,6 +200,30 @@ impl Ports {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn a_function_elsewhere_gets_the_floor_servers_own_addresses() {
+        let ip = |text: &str| text.parse::<IpAddr>().unwrap();
+        // What SDP names to a client and to another server.
+        let named = |listen, advertised: Option<&str>, advertise_to_servers, local, link| {
+            let settings = Settings {
+                advertise_to_servers,
+                ..Settings::default()
+            };
+            let ports = Ports::new(&settings, ip(listen), advertised.map(ip)).unwrap();
+            [Ports::for_client, Ports::for_server].map(|choose| {
+                choose(&ports, ip(local), Some(ip(link)))
+                    .map_or("none".into(), |it| it.1.to_string())
+            })
+        };
+        let (any, ours, theirs, nat) = ("0.0.0.0", "10.0.0.5", "10.0.0.9", "192.0.2.1");
+        assert_eq!(named(ours, None, false, theirs, "10.1.0.5"), [ours; 2]);
+        assert_eq!(named(any, None, false, theirs, ours), [ours; 2]);
+        assert_eq!(named(any, None, false, theirs, "127.0.0.1"), [theirs; 2]);
+        assert_eq!(named(any, Some(nat), false, theirs, ours), [nat, ours]);
+        assert_eq!(named(any, Some(nat), true, theirs, ours), [nat; 2]);
+        assert_eq!(named(any, None, false, "2001:db8::9", ours), ["none", ours]);
+    }
 
     #[test]
     fn sdp_gets_the_advertised_address_of_the_peers_family() {

@@ -129,11 +129,11 @@ impl MediaPlane for FloorServer {
     }
 
     fn open_leg(&self, config: LegConfig, _: LegEventSink) -> Result<Leg, MediaError> {
-        self.0.open_leg(config, None)
+        self.leg_as(LegId(self.0.next_id()), config, None, None)
     }
 
     fn open_standing_leg(&self, config: LegConfig, standing: Standing) -> Result<Leg, MediaError> {
-        self.0.open_leg(config, Some(standing))
+        self.leg_as(LegId(self.0.next_id()), config, Some(standing), None)
     }
 
     fn open_conference(
@@ -141,14 +141,8 @@ impl MediaPlane for FloorServer {
         config: ConferenceConfig,
         events: EventSink,
     ) -> Result<ConferenceId, MediaError> {
-        let shared = &self.0;
-        let counted = shared
-            .conferences
-            .add_within(shared.settings.max_conferences);
-        let counted = counted.ok_or(MediaError::Limit("max_conferences"))?;
-        let id = ConferenceId(shared.next_id());
-        shared.order(Order::OpenConference(id, config, events, counted))?;
-        Ok(id)
+        let id = ConferenceId(self.0.next_id());
+        self.conference_as(id, config, events).map(|()| id)
     }
 
     fn open_participant(
@@ -157,30 +151,8 @@ impl MediaPlane for FloorServer {
         attachment: Attachment,
         offered_ssrc: Option<u32>,
     ) -> Result<Participant, MediaError> {
-        let shared = &self.0;
-        let counted = shared
-            .participants
-            .add_within(shared.settings.max_participants);
-        let counted = counted.ok_or(MediaError::Limit("max_participants"))?;
-        let id = ParticipantId(shared.next_id());
-        let (side, sockets) = shared.attach(id.0, attachment)?;
-        let lease = shared.audio_ssrcs.lease(conference, offered_ssrc);
-        let participant = Participant {
-            id,
-            side,
-            audio_ssrc: lease.ssrc,
-        };
-        let ssrc_offered = offered_ssrc.is_some();
-        let new = NewParticipant {
-            id,
-            conference,
-            sockets,
-            lease,
-            ssrc_offered,
-            counted,
-        };
-        shared.order(Order::OpenParticipant(Box::new(new)))?;
-        Ok(participant)
+        let id = ParticipantId(self.0.next_id());
+        self.participant_as(id, conference, attachment, offered_ssrc, None)
     }
 
     fn open_bearer(
@@ -188,32 +160,33 @@ impl MediaPlane for FloorServer {
         config: mbms::BearerConfig,
         events: mbms::EventSink,
     ) -> Result<mbms::Bearer, MediaError> {
-        let shared = &self.0;
         let subchannels = Subchannels::new(&config).map_err(MediaError::Bearer)?;
-        let outlet = Box::new(Multicast::activate(&config).map_err(MediaError::Bearer)?);
-        let (id, port) = (BearerId(shared.next_id()), subchannels.general_port);
-        let bearer = Bearer::new(config, subchannels, outlet, events, shared.bearers.add());
-        shared.order(Order::OpenBearer(id, Box::new(bearer)))?;
+        let (id, port) = (BearerId(self.0.next_id()), subchannels.general_port);
+        self.bearer_as(id, config, subchannels, events)?;
         Ok(mbms::Bearer { id, port })
     }
 
     fn send(&self, command: Command) {
         // Once the thread has ended, everything that a command could name is closed.
-        self.0.order(Order::Command(command)).ok();
+        self.order(Order::Command(command)).ok();
     }
 }
 
-impl Shared {
-    fn open_leg(&self, config: LegConfig, standing: Option<Standing>) -> Result<Leg, MediaError> {
-        let counted = self
-            .legs
-            .add_within(self.settings.max_legs)
-            .ok_or(MediaError::Limit("max_legs"))?;
-        let client = self
-            .ports
-            .bind(config.local, self.floor_ssrc(self.next_id()))?;
-        let id = LegId(self.next_id());
-        let (side, network) = self.attach(id.0, config.network)?;
+/// Opening under a number that the caller has chosen. `link` is our end of the control link that asks, if one does.
+impl FloorServer {
+    pub(crate) fn leg_as(
+        &self,
+        id: LegId,
+        config: LegConfig,
+        standing: Option<Standing>,
+        link: Option<IpAddr>,
+    ) -> Result<Leg, MediaError> {
+        let shared = &self.0;
+        let counted = shared.legs.add_within(shared.settings.max_legs);
+        let counted = counted.ok_or(MediaError::Limit("max_legs"))?;
+        let addresses = shared.ports.for_client(config.local, link)?;
+        let client = shared.ports.bind(addresses, shared.floor_ssrc())?;
+        let (side, network) = shared.attach(id.0, config.network, link)?;
         let leg = Leg {
             id,
             client: client.side,
@@ -230,24 +203,92 @@ impl Shared {
         Ok(leg)
     }
 
+    pub(crate) fn conference_as(
+        &self,
+        id: ConferenceId,
+        config: ConferenceConfig,
+        events: EventSink,
+    ) -> Result<(), MediaError> {
+        let counted = self
+            .0
+            .conferences
+            .add_within(self.0.settings.max_conferences);
+        let counted = counted.ok_or(MediaError::Limit("max_conferences"))?;
+        self.order(Order::OpenConference(id, config, events, counted))
+    }
+
+    pub(crate) fn participant_as(
+        &self,
+        id: ParticipantId,
+        conference: ConferenceId,
+        attachment: Attachment,
+        offered_ssrc: Option<u32>,
+        link: Option<IpAddr>,
+    ) -> Result<Participant, MediaError> {
+        let shared = &self.0;
+        let counted = shared
+            .participants
+            .add_within(shared.settings.max_participants);
+        let counted = counted.ok_or(MediaError::Limit("max_participants"))?;
+        let (side, sockets) = shared.attach(id.0, attachment, link)?;
+        let lease = shared.audio_ssrcs.lease(conference, offered_ssrc);
+        let participant = Participant {
+            id,
+            side,
+            audio_ssrc: lease.ssrc,
+        };
+        let ssrc_offered = offered_ssrc.is_some();
+        let new = NewParticipant {
+            id,
+            conference,
+            sockets,
+            lease,
+            ssrc_offered,
+            counted,
+        };
+        self.order(Order::OpenParticipant(Box::new(new)))?;
+        Ok(participant)
+    }
+
+    pub(crate) fn bearer_as(
+        &self,
+        id: BearerId,
+        config: mbms::BearerConfig,
+        subchannels: Subchannels,
+        events: mbms::EventSink,
+    ) -> Result<(), MediaError> {
+        let outlet = Box::new(Multicast::activate(&config).map_err(MediaError::Bearer)?);
+        let bearer = Bearer::new(config, subchannels, outlet, events, self.0.bearers.add());
+        self.order(Order::OpenBearer(id, Box::new(bearer)))
+    }
+
+    pub(crate) fn order(&self, order: Order) -> Result<(), MediaError> {
+        self.0.order(order)
+    }
+}
+
+impl Shared {
     fn next_id(&self) -> u64 {
         self.next_id.fetch_add(1, Ordering::Relaxed)
     }
 
     /// Unique in this process, as TS 24.380 4.3.3.1 asks.
-    fn floor_ssrc(&self, id: u64) -> u32 {
-        self.first_floor_ssrc.wrapping_add(id as u32)
+    fn floor_ssrc(&self) -> u32 {
+        self.first_floor_ssrc.wrapping_add(self.next_id() as u32)
     }
 
     fn attach(
         &self,
         id: u64,
         attachment: Attachment,
+        link: Option<IpAddr>,
     ) -> Result<(Side, Option<Sockets>), MediaError> {
         Ok(match attachment {
-            Attachment::Internal => (Side::internal(id, self.floor_ssrc(id)), None),
+            Attachment::Internal => (Side::internal(id, self.floor_ssrc()), None),
             Attachment::Sockets(local) => {
-                let sockets = self.ports.bind(local, self.floor_ssrc(id))?;
+                let sockets = self
+                    .ports
+                    .bind(self.ports.for_server(local, link)?, self.floor_ssrc())?;
                 (sockets.side, Some(sockets))
             }
         })

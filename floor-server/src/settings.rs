@@ -10,6 +10,8 @@ pub struct Settings {
     pub last_port: u16,
     /// Let the kernel choose the ports, in place of the range.
     pub ephemeral_ports: bool,
+    /// In a floor server of its own, name the advertised address to other servers as well as to clients.
+    pub advertise_to_servers: bool,
     /// Which sources may replace the address in a peer's SDP.
     pub latching: Latching,
     /// How long a latched source must be silent before another may replace it.
@@ -46,6 +48,7 @@ impl Default for Settings {
             first_port: 16_384,
             last_port: 32_767,
             ephemeral_ports: false,
+            advertise_to_servers: false,
             latching: Latching::Signalling,
             // Longer than the 15 s that clients leave between keep-alives.
             relatch_ms: 20_000,

@@ -47,8 +47,11 @@ impl Engine {
                 }
             }
             Order::Command(Command::Rekey(id, keys)) => {
-                if let Some(leg) = self.legs.get(&id) {
-                    self.wire.set_keys(leg.client, keys);
+                if let Some(leg) = self.legs.get(&id)
+                    && let Some((port, early)) = self.wire.rekey(leg.client, keys)
+                    && early.is_fresh(now)
+                {
+                    self.route(port, early.source, &early.datagram, now);
                 }
             }
             Order::Command(Command::Attach(id, call)) => {
@@ -85,6 +88,10 @@ impl Engine {
                 let client_of = |id| Some(self.legs.get(&id).filter(|leg| !leg.is_idle())?.client);
                 self.wire.obey_mbms(command, client_of, now);
             }
+            Order::MapOn(id, lease) => self
+                .wire
+                .converse(id, now, |it| it.map_on(Some(lease), now)),
+            Order::Echo(answer) => answer(),
             Order::Shutdown => self.stopping = true,
         }
     }
@@ -113,6 +120,7 @@ impl Engine {
         let Some(leg) = self.legs.get_mut(&id) else {
             return;
         };
+        leg.choose_link(&remote);
         let early = leg.network.connect(remote, &mut self.wire);
         self.settle(Some(id), early, now);
     }

@@ -52,6 +52,8 @@ pub(super) struct Endpoint {
     /// The last Floor Granted, Taken or Idle, to repeat if the peer turns out to be elsewhere.
     pub(super) floor_state: Option<Vec<u8>>,
     pub(super) srtcp: Option<srtp::Rtcp>,
+    /// The last floor datagram under an unknown key, which may have overtaken that key.
+    pub(super) unopened: Option<Early>,
 }
 
 pub(super) struct Port {
@@ -65,6 +67,8 @@ pub(super) struct Early {
     pub(super) source: SocketAddr,
     pub(super) time: Instant,
     pub(super) datagram: Vec<u8>,
+    /// It may be from the port's last peer, so it counts only if the new SDP names its source.
+    pub(super) doubtful: bool,
 }
 
 /// A packet of the audio stream.
@@ -120,6 +124,15 @@ impl<'a> Class<'a> {
 }
 
 impl Early {
+    pub(super) fn new(source: SocketAddr, time: Instant, datagram: &[u8]) -> Self {
+        Self {
+            source,
+            time,
+            datagram: datagram.to_vec(),
+            doubtful: false,
+        }
+    }
+
     pub(super) fn is_fresh(&self, now: Instant) -> bool {
         now.saturating_duration_since(self.time) < EARLY_LIFE
     }

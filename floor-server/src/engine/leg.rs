@@ -2,7 +2,7 @@ use std::collections::HashMap;
 
 use mcx_media::{
     floor::{Location, Message},
-    plane::{LegId, ParticipantId},
+    plane::{LegId, ParticipantId, Remote, Side},
 };
 use mcx_types::{Deviations, Release};
 
@@ -22,6 +22,8 @@ pub(super) type Legs = HashMap<LegId, Leg>;
 pub(super) struct Leg {
     pub(super) client: EndpointId,
     pub(super) network: Link,
+    /// The network sockets of a pre-established session, while its call is an internal one.
+    parked: Option<Link>,
     pub(super) to_network: Waiting,
     pub(super) to_client: Waiting,
     /// Its pre-established session, if it has one.
@@ -45,6 +47,7 @@ impl Leg {
                 Some(sockets) => Link::Sockets(open(sockets, Owner::Network(new.id))),
                 None => Link::Internal(None),
             },
+            parked: None,
             to_network: Waiting::default(),
             to_client: Waiting::default(),
             held: false,
@@ -54,6 +57,20 @@ impl Leg {
         };
         wire.set_keys(leg.client, new.config.srtcp);
         leg
+    }
+
+    /// A pre-established session with network sockets also takes the calls of the function beside it.
+    pub(super) fn choose_link(&mut self, remote: &Remote) {
+        let is_internal = Side::internal_id(remote.rtp.ip()).is_some();
+        match self.network {
+            Link::Sockets(_) if is_internal && self.session.is_some() => {
+                self.parked = Some(std::mem::replace(&mut self.network, Link::Internal(None)));
+            }
+            Link::Internal(_) if !is_internal => {
+                self.network = self.parked.take().unwrap_or(self.network);
+            }
+            _ => {}
+        }
     }
 
     /// The participant that the network side names, if that side is internal.
@@ -103,7 +120,7 @@ impl Leg {
 
     pub(super) fn close(self, wire: &mut Wire) {
         wire.close(self.client);
-        self.network.close(wire);
+        self.parked.unwrap_or(self.network).close(wire);
     }
 }
 

@@ -23,7 +23,7 @@ use std::{
 
 use mcx_media::plane::{
     BearerId, Command, ConferenceConfig, ConferenceId, EventSink, LegConfig, LegId, ParticipantId,
-    Standing,
+    Standing, mbms::ConversationId,
 };
 use mcx_trace::Tap;
 use mio::{Events, Poll, Token, Waker};
@@ -39,6 +39,7 @@ use crate::{
     Settings,
     census::{Counted, Counter, Meter, SsrcLease},
     floor::Options,
+    mbms::Lease,
     ports::Sockets,
 };
 
@@ -58,6 +59,10 @@ pub(crate) enum Order {
     OpenParticipant(Box<NewParticipant>),
     OpenBearer(BearerId, Box<Bearer>),
     Command(Command),
+    /// Maps a conversation on a subchannel that a control link has lent.
+    MapOn(ConversationId, Lease),
+    /// Is called, to show that the thread runs.
+    Echo(Box<dyn FnOnce() + Send>),
     Shutdown,
 }
 

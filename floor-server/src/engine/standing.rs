@@ -43,7 +43,8 @@ impl Leg {
     pub(super) fn attach(&mut self, call: String, wire: &mut Wire) {
         if let Some(session) = &mut self.session {
             session.in_use = true;
-            // What came late from the last call must not pass for this one's.
+            // What came late from the last call must not pass for this one's. But this one's
+            // first floor message may have overtaken a command on a control link.
             self.network.disconnect(wire);
             wire.set_call(self.client, call);
         }

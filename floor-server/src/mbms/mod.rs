@@ -24,11 +24,10 @@ use mcx_media::{
 };
 use mcx_types::UserId;
 
-use self::subchannels::Lease;
 pub(crate) use self::{
     floor::LegCopy,
     speech::{Path, PayloadTypes},
-    subchannels::Subchannels,
+    subchannels::{Lease, Subchannels},
 };
 
 /// So that a T16 of 0 cannot keep the media thread to itself.
@@ -158,13 +157,18 @@ impl Conversation {
 
     /// 10.2.2.2
     pub(crate) fn map(&mut self, now: Instant) {
+        self.map_on(None, now);
+    }
+
+    /// The same with a subchannel that is `lent` from elsewhere, and goes back if it is not needed.
+    pub(crate) fn map_on(&mut self, lent: Option<Lease>, now: Instant) {
         self.armed = false;
         if self.is_mapped() {
             return;
         }
         let lease = match std::mem::replace(&mut self.state, State::StartStop) {
             State::Unmapping { lease, .. } => Some(lease),
-            _ => self.subchannels.lease(),
+            _ => lent.or_else(|| self.subchannels.lease()),
         };
         let Some(lease) = lease else {
             return self.outputs.push_back(Output::Ended(Ending::NoSubchannel));

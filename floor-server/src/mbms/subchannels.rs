@@ -19,10 +19,9 @@ pub(crate) struct Subchannels {
 }
 
 /// A media port and the one above it, until it is dropped.
-#[derive(Debug)]
-pub(super) struct Lease {
-    pub(super) port: u16,
-    free: Arc<Mutex<VecDeque<u16>>>,
+pub(crate) struct Lease {
+    pub(crate) port: u16,
+    give_back: Box<dyn Fn(u16) + Send>,
 }
 
 impl Subchannels {
@@ -38,6 +37,9 @@ impl Subchannels {
                 "{count} subchannels from port {general_port} on do not fit: a bearer has at least one, and each takes two ports from 1 to 65535"
             ));
         }
+        if !config.address.is_multicast() {
+            return Err(format!("{} is not a multicast address", config.address));
+        }
         Ok(Self {
             tmgi: config.tmgi,
             address: config.address,
@@ -48,17 +50,32 @@ impl Subchannels {
         })
     }
 
-    pub(super) fn lease(&self) -> Option<Lease> {
+    /// With none to lease.
+    pub(crate) fn emptied(self) -> Self {
+        Self {
+            free: Arc::default(),
+            ..self
+        }
+    }
+
+    pub(crate) fn lease(&self) -> Option<Lease> {
         let port = self.free.lock().pop_front()?;
-        Some(Lease {
+        let free = Arc::clone(&self.free);
+        Some(Lease::new(port, move |port| free.lock().push_back(port)))
+    }
+}
+
+impl Lease {
+    pub(crate) fn new(port: u16, give_back: impl Fn(u16) + Send + 'static) -> Self {
+        Self {
             port,
-            free: Arc::clone(&self.free),
-        })
+            give_back: Box::new(give_back),
+        }
     }
 }
 
 impl Drop for Lease {
     fn drop(&mut self) {
-        self.free.lock().push_back(self.port);
+        (self.give_back)(self.port);
     }
 }

@@ -2,7 +2,7 @@
 
 use std::{
     net::{IpAddr, Ipv4Addr, SocketAddr, UdpSocket},
-    sync::mpsc,
+    sync::{Arc, mpsc},
     thread,
     time::{Duration, Instant},
 };
@@ -130,6 +130,8 @@ impl Socket {
 
 pub(crate) struct Lab {
     pub(crate) server: FloorServer,
+    /// The server, or a pool that it is in.
+    pub(crate) plane: Arc<dyn MediaPlane>,
     pub(crate) tap: Tap,
     pub(crate) conference: ConferenceId,
     pub(crate) ip: IpAddr,
@@ -156,8 +158,18 @@ impl Lab {
 
     pub(crate) fn with(config: ConferenceConfig, settings: Settings, ip: IpAddr, tap: Tap) -> Self {
         let (server, _) = FloorServer::start(settings, ip, None, tap.clone()).unwrap();
+        Self::through(Arc::new(server.clone()), config, server, ip, tap)
+    }
+
+    pub(crate) fn through(
+        plane: Arc<dyn MediaPlane>,
+        config: ConferenceConfig,
+        server: FloorServer,
+        ip: IpAddr,
+        tap: Tap,
+    ) -> Self {
         let (sink, events) = mpsc::channel();
-        let conference = server
+        let conference = plane
             .open_conference(
                 config,
                 Box::new(move |event| sink.send(event).unwrap_or(())),
@@ -168,7 +180,12 @@ impl Lab {
             tap,
             conference,
             ip,
-            attachment: Attachment::Internal,
+            attachment: if plane.is_local() {
+                Attachment::Internal
+            } else {
+                Attachment::Sockets(ip)
+            },
+            plane,
             events,
         }
     }
@@ -193,7 +210,7 @@ impl Lab {
 
     pub(crate) fn open_as(&self, name: &str, release: Release) -> Client {
         let leg = self
-            .server
+            .plane
             .open_leg(
                 LegConfig {
                     release,
@@ -203,7 +220,7 @@ impl Lab {
             )
             .unwrap();
         let participant = self
-            .server
+            .plane
             .open_participant(self.conference, self.attachment, None)
             .unwrap();
         let [rtp, rtcp, floor] = [(); 3].map(|()| Socket::on(self.ip));
@@ -233,7 +250,7 @@ impl Lab {
 
     pub(crate) fn connect(&self, client: &Client) {
         for command in client.commands() {
-            self.server.send(command);
+            self.plane.send(command);
         }
     }
 

@@ -6,6 +6,7 @@ mod bad_input;
 mod calls;
 mod interop;
 mod lab;
+mod link;
 mod mbms;
 mod modes;
 mod resources;

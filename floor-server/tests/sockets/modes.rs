@@ -9,10 +9,17 @@ use crate::lab::*;
 
 /// `a` has the floor, and `b` and `c` have been told.
 fn talking(mode: FloorMode, rights: FloorRights) -> (Lab, [Client; 3]) {
+    talking_in(Lab::new(in_mode(mode)), rights)
+}
+
+pub(crate) fn in_mode(mode: FloorMode) -> ConferenceConfig {
     let mut config = group();
     let floor = config.floor.as_mut().unwrap();
     (floor.mode, floor.timers.t11) = (mode, floor.timers.t1);
-    let lab = Lab::new(config);
+    config
+}
+
+pub(crate) fn talking_in(lab: Lab, rights: FloorRights) -> (Lab, [Client; 3]) {
     let clients = ["a", "b", "c"].map(|name| {
         let mut client = lab.open(name);
         client.membership.rights = rights;
@@ -29,7 +36,7 @@ fn talking(mode: FloorMode, rights: FloorRights) -> (Lab, [Client; 3]) {
     (lab, clients)
 }
 
-fn request(client: &Client) -> Message {
+pub(crate) fn request(client: &Client) -> Message {
     Message {
         ssrc: client.leg.client.floor_ssrc,
         priority: Some(5),

@@ -10,7 +10,7 @@ use mcx_media::{
 
 use crate::lab::*;
 
-const BUSY: &[u8] = b"\x82\xcc\x00\x03\0\0\0\x09MCPC\x06\x02\x00\x01";
+pub(crate) const BUSY: &[u8] = b"\x82\xcc\x00\x03\0\0\0\x09MCPC\x06\x02\x00\x01";
 
 /// A client whose leg is a standing one, connected to it and to no call.
 pub(crate) fn standing(lab: &Lab) -> (Client, mpsc::Receiver<LegEvent>) {
@@ -20,18 +20,18 @@ pub(crate) fn standing(lab: &Lab) -> (Client, mpsc::Receiver<LegEvent>) {
         events: Box::new(move |event| sink.send(event).unwrap_or(())),
     };
     let mut client = lab.open("s");
-    lab.server.close_leg(client.leg.id);
+    lab.plane.close_leg(client.leg.id);
     client.leg = lab
-        .server
+        .plane
         .open_standing_leg(lab.leg_config("s"), standing)
         .unwrap();
     client.membership.remote = client.leg.network.into();
-    lab.server.connect_client(client.leg.id, client.sdp);
+    lab.plane.connect_client(client.leg.id, client.sdp);
     (client, events)
 }
 
 pub(crate) fn attach(lab: &Lab, client: &Client) {
-    lab.server
+    lab.plane
         .send(Command::Attach(client.leg.id, "call-1".into()));
     lab.connect(client);
 }
@@ -43,10 +43,10 @@ fn a_connect_passes_held_floor_control_and_is_acknowledged_once() {
     s.send_floor(BUSY);
     lab.expect_drops("floor-unexpected-message", 1);
 
-    lab.server.send(Command::HoldFloor(s.leg.id, true));
+    lab.plane.send(Command::HoldFloor(s.leg.id, true));
     attach(&lab, &s);
     let connect = Message::Connect(Connect::default());
-    lab.server
+    lab.plane
         .send(Command::CallControl(s.leg.id, Box::new(connect.clone())));
     assert_eq!(s.floor.receive(), connect.encode(s.sdp.floor_ssrc.unwrap()));
     s.floor.expect_nothing();
@@ -57,7 +57,7 @@ fn a_connect_passes_held_floor_control_and_is_acknowledged_once() {
         Vec::from_iter(events.try_iter()),
         [LegEvent::Acknowledged(s.leg.id, ReasonCode(1))]
     );
-    lab.server.send(Command::HoldFloor(s.leg.id, false));
+    lab.plane.send(Command::HoldFloor(s.leg.id, false));
     s.floor.expect(Kind::Taken);
 }
 
@@ -73,20 +73,20 @@ fn it_serves_one_call_after_another_and_nothing_between() {
             let packet = a.speak(b"heard");
             assert_eq!([s.rtp.receive(), b.rtp.receive()], [&packet[..]; 2]);
 
-            lab.server.send(Command::Detach(s.leg.id));
+            lab.plane.send(Command::Detach(s.leg.id));
             let packet = a.speak(b"missed");
             assert_eq!(b.rtp.receive(), packet);
             // The next call must not take this for a request of its own.
             s.send(Kind::Request);
             s.rtp.expect_nothing();
             s.floor.expect_nothing();
-            lab.server.leave(s.participant.id);
+            lab.plane.leave(s.participant.id);
             s.participant = lab
-                .server
+                .plane
                 .open_participant(lab.conference, attachment, None)
                 .unwrap();
         }
-        lab.server.close_leg(s.leg.id);
+        lab.plane.close_leg(s.leg.id);
         eventually(|| lab.server.census().legs == 2);
     }
 }
@@ -110,7 +110,7 @@ fn a_connectivity_check_is_answered_and_latches() {
     );
 
     let disconnect = Message::Disconnect(Default::default(), None);
-    lab.server
+    lab.plane
         .send(Command::CallControl(s.leg.id, Box::new(disconnect)));
     assert_eq!(&nat.receive()[8..12], b"MCPC");
     check[25] ^= 1;

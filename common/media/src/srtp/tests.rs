@@ -1,3 +1,5 @@
+use std::time::{Duration, SystemTime};
+
 use super::{indices::SPARE_INDICES, *};
 
 fn bytes(text: &str) -> Vec<u8> {
@@ -142,4 +144,55 @@ fn a_packet_of_one_call_is_a_replay_in_the_next() {
         [(); 2].map(|()| call(&server).unprotect(&sealed)),
         [Ok(packet(1)), Err(Error::Replayed)]
     );
+}
+
+fn stored(age: Duration, is_restored: bool) -> Keys {
+    let now = SystemTime::now();
+    let life = Life {
+        since: now - age,
+        restored: is_restored.then_some(now),
+    };
+    Keys::stored(&[1; 16], &[2; 12], b"mki!", life)
+}
+
+#[test]
+fn a_restored_key_goes_on_above_all_that_it_could_lend_before() {
+    let age = Duration::from_secs(100);
+    let before = stored(age, false);
+    let mut highest = None;
+    loop {
+        let borrowed = Keys::borrow(before.lend(), || {});
+        let Ok(sealed) = borrowed.protect_rtcp(&packet(1)) else {
+            break;
+        };
+        assert!(highest.replace(index(&sealed)) < Some(index(&sealed)));
+    }
+    assert!(highest > Some(1_000_000));
+
+    let after = stored(age + Duration::from_secs(1), true);
+    std::thread::sleep(Duration::from_millis(10));
+    assert!(Some(index(&after.protect_rtcp(&packet(1)).unwrap())) > highest);
+}
+
+#[test]
+fn a_key_can_be_restored_for_as_long_as_is_promised_and_never_starts_again() {
+    let [old, too_old] = [1, 2].map(|times| stored(times * Life::RESTORABLE_FOR, true));
+    std::thread::sleep(Duration::from_millis(10));
+    assert!(index(&old.protect_rtcp(&packet(1)).unwrap()) < SPARE_INDICES - 50_000_000);
+    assert_eq!(too_old.protect_rtcp(&packet(1)), Err(Error::Exhausted));
+}
+
+#[test]
+fn a_borrower_asks_halfway_and_stops_at_the_end_of_its_loan() {
+    let [lender, _] = ends();
+    let (ask, asked) = std::sync::mpsc::channel();
+    let borrowed = Keys::borrow(lender.lend(), move || ask.send(()).unwrap());
+    let mut asked_at = Vec::new();
+    while let Ok(sealed) = borrowed.protect_rtcp(&packet(1)) {
+        asked_at.extend(asked.try_iter().map(|()| index(&sealed)));
+    }
+    assert_eq!(asked_at, [512]);
+    assert_eq!(index(&lender.protect_rtcp(&packet(1)).unwrap()), 1024);
+    borrowed.renew(lender.lend());
+    assert_eq!(index(&borrowed.protect_rtcp(&packet(1)).unwrap()), 1025);
 }

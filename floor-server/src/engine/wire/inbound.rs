@@ -61,6 +61,9 @@ impl Wire {
         else {
             return Ok(None);
         };
+        if opened == Err(srtp::Error::UnknownKey) && id.channel == Channel::Floor {
+            endpoint.unopened = Some(Early::new(source, Instant::now(), datagram));
+        }
         opened.map(Some).map_err(|error| {
             let (code, reason) = match error {
                 srtp::Error::Replayed => return Dropped::SrtcpReplayed,
@@ -105,16 +108,16 @@ impl Wire {
             return Err(Dropped::Stranger);
         }
         if endpoint.remote.is_none() {
-            endpoint.early.push((
-                id.channel,
-                Early {
-                    source,
-                    time: now,
-                    datagram: datagram.to_vec(),
-                },
-            ));
+            endpoint
+                .early
+                .push((id.channel, Early::new(source, now, datagram)));
             if endpoint.early.len() > MAX_EARLY {
-                endpoint.early.remove(0);
+                // Speech must not crowd out the Floor Taken that came before it.
+                let audio = endpoint
+                    .early
+                    .iter()
+                    .position(|(channel, _)| *channel != Channel::Floor);
+                endpoint.early.remove(audio.unwrap_or(0));
                 return Err(Dropped::NotConnected);
             }
             return Ok(None);

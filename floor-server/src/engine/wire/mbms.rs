@@ -271,7 +271,12 @@ impl Wire {
         }
     }
 
-    fn converse(&mut self, id: ConversationId, now: Instant, act: impl FnOnce(&mut Conversation)) {
+    pub(in crate::engine) fn converse(
+        &mut self,
+        id: ConversationId,
+        now: Instant,
+        act: impl FnOnce(&mut Conversation),
+    ) {
         if let Some(machine) = self.bearers.machine(id) {
             act(machine);
             self.drain(id, now);

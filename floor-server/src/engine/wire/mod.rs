@@ -114,6 +114,7 @@ impl Wire {
             early: Vec::new(),
             floor_state: None,
             srtcp: None,
+            unopened: None,
         };
         let key = self.endpoints.insert(endpoint);
         let endpoint = &mut self.endpoints[key];
@@ -151,6 +152,23 @@ impl Wire {
         }
     }
 
+    /// The same for new keys. It gives a datagram that may have been waiting for them.
+    pub(super) fn rekey(
+        &mut self,
+        id: EndpointId,
+        keys: Vec<srtp::Keys>,
+    ) -> Option<(PortId, Early)> {
+        self.set_keys(id, keys);
+        let early = self.endpoints.get_mut(id.0)?.unopened.take()?;
+        Some((
+            PortId {
+                endpoint: id,
+                channel: Channel::Floor,
+            },
+            early,
+        ))
+    }
+
     pub(super) fn set_user(&mut self, id: EndpointId, user: UserId) {
         if let Some(endpoint) = self.endpoints.get_mut(id.0) {
             endpoint.user = Some(user);
@@ -181,7 +199,10 @@ impl Wire {
     pub(super) fn disconnect(&mut self, id: EndpointId) {
         if let Some(endpoint) = self.endpoints.get_mut(id.0) {
             (endpoint.remote, endpoint.floor_state) = (None, None);
-            endpoint.early.clear();
+            endpoint
+                .early
+                .iter_mut()
+                .for_each(|(_, early)| early.doubtful = true);
             endpoint.ports.iter_mut().for_each(|port| port.latch = None);
         }
     }
@@ -192,12 +213,11 @@ impl Wire {
             return Vec::new();
         };
         endpoint.remote = Some(remote);
-        for (port, in_sdp) in
-            endpoint
-                .ports
-                .iter_mut()
-                .zip([Some(remote.rtp), Some(remote.rtcp), remote.floor])
-        {
+        let in_sdp = [Some(remote.rtp), Some(remote.rtcp), remote.floor];
+        endpoint.early.retain(|(channel, early)| {
+            !early.doubtful || in_sdp[*channel as usize] == Some(early.source)
+        });
+        for (port, in_sdp) in endpoint.ports.iter_mut().zip(in_sdp) {
             port.latch = in_sdp.map(|in_sdp| Latch::new(in_sdp, remote.signalling, port.latch));
         }
         // They latch at once, so that the first message out goes where the peer really is.

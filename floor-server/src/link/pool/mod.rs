@@ -1,17 +1,35 @@
 //! The functions' end.
 
-use std::{io, net::SocketAddr, sync::Arc};
+mod bearers;
+mod calls;
+mod dial;
+mod keys;
+mod open;
+mod spread;
+mod state;
 
-use mcx_media::plane::*;
+use std::{io, net::SocketAddr, sync::Arc, thread};
+
+use mcx_media::plane::{
+    Attachment, Command, ConferenceConfig, ConferenceId, EventSink, Leg, LegConfig, LegEventSink,
+    MediaError, MediaPlane, Participant, Standing, mbms,
+};
 use parking_lot::Mutex;
 use rustls::{ClientConfig, pki_types::ServerName};
+use tokio::{runtime, sync::oneshot};
 
+use self::{dial::Dialler, state::State};
 use crate::Census;
 
 /// The floor servers of other processes, as one media plane. Clones share the links, which close
-/// with the last one.
+/// with the last one. Event sinks run under its lock, so they must not call it.
 #[derive(Clone)]
-pub struct Pool(Arc<Mutex<Vec<Member>>>);
+pub struct Pool {
+    state: Arc<Mutex<State>>,
+    dialler: Dialler,
+    runtime: runtime::Handle,
+    _stop: Arc<oneshot::Sender<()>>,
+}
 
 /// A floor server, as the directory has it.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -38,24 +56,39 @@ pub struct MemberStatus {
 impl Pool {
     /// Starts the thread that keeps the links, with no floor server yet. `tls` has our certificate,
     /// and `name` is the one that every floor server's certificate has.
-    pub fn start(_tls: Arc<ClientConfig>, _name: ServerName<'static>) -> io::Result<Self> {
-        Ok(Self(Arc::default()))
+    pub fn start(tls: Arc<ClientConfig>, name: ServerName<'static>) -> io::Result<Self> {
+        // On the caller's runtime, a function that waits for an answer could keep it from being read.
+        let runtime = runtime::Builder::new_current_thread()
+            .enable_all()
+            .build()?;
+        let (stop, stopped) = oneshot::channel();
+        let pool = Self {
+            state: Arc::default(),
+            dialler: Dialler {
+                tls: tls.into(),
+                name,
+            },
+            runtime: runtime.handle().clone(),
+            _stop: Arc::new(stop),
+        };
+        thread::Builder::new()
+            .name("media-links".into())
+            .spawn(move || runtime.block_on(stopped))?;
+        Ok(pool)
     }
 
     /// Replaces the set of floor servers, without waiting. One that is left out gets no new calls,
     /// and keeps those that it has for as long as its link lasts.
     pub fn set_members(&self, members: Vec<Member>) {
-        *self.0.lock() = members;
+        for (id, moved) in self.state.lock().set_members(members) {
+            self.runtime
+                .spawn(self.dialler.clone().keep(self.state.clone(), id, moved));
+        }
     }
 
     /// The floor servers, by their ids.
     pub fn status(&self) -> Vec<MemberStatus> {
-        let status = |member: &Member| MemberStatus {
-            id: member.id.clone(),
-            in_service: false,
-            census: None,
-        };
-        self.0.lock().iter().map(status).collect()
+        self.state.lock().status()
     }
 
     /// Whether a new call has a floor server to go to.
@@ -68,33 +101,45 @@ impl MediaPlane for Pool {
     fn is_local(&self) -> bool {
         false
     }
-    fn open_leg(&self, _: LegConfig, _: LegEventSink) -> Result<Leg, MediaError> {
-        Err(MediaError::NoServer)
+
+    fn open_leg(&self, config: LegConfig, events: LegEventSink) -> Result<Leg, MediaError> {
+        self.leg(config, None, events)
     }
-    fn open_standing_leg(&self, _: LegConfig, _: Standing) -> Result<Leg, MediaError> {
-        Err(MediaError::NoServer)
+
+    fn open_standing_leg(&self, config: LegConfig, standing: Standing) -> Result<Leg, MediaError> {
+        self.leg(config, Some(standing.ice_password), standing.events)
     }
+
     fn open_conference(
         &self,
-        _: ConferenceConfig,
-        _: EventSink,
+        config: ConferenceConfig,
+        events: EventSink,
     ) -> Result<ConferenceId, MediaError> {
-        Err(MediaError::NoServer)
+        self.conference(config, events)
     }
+
     fn open_participant(
         &self,
-        _: ConferenceId,
-        _: Attachment,
-        _: Option<u32>,
+        conference: ConferenceId,
+        attachment: Attachment,
+        offered_ssrc: Option<u32>,
     ) -> Result<Participant, MediaError> {
-        Err(MediaError::NoServer)
+        self.participant(conference, attachment, offered_ssrc)
     }
+
     fn open_bearer(
         &self,
-        _: mbms::BearerConfig,
-        _: mbms::EventSink,
+        config: mbms::BearerConfig,
+        events: mbms::EventSink,
     ) -> Result<mbms::Bearer, MediaError> {
-        Err(MediaError::NoServer)
+        self.bearer(config, events)
     }
-    fn send(&self, _: Command) {}
+
+    fn send(&self, command: Command) {
+        let mut state = self.state.lock();
+        match command {
+            Command::Mbms(command) => _ = state.route_mbms(command),
+            command => state.route(command),
+        }
+    }
 }

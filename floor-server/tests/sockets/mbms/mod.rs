@@ -2,6 +2,7 @@
 
 mod calls;
 mod network;
+mod pool;
 mod speech;
 
 use std::{
@@ -12,9 +13,8 @@ use std::{
 
 use mcx_media::{
     floor::Kind,
-    plane::MediaPlane,
     plane::{
-        PayloadFormat,
+        MediaPlane, PayloadFormat,
         mbms::{self, BearerConfig, Command, ConversationConfig, ConversationId, Event, Listens},
     },
     rtcp,
@@ -118,7 +118,7 @@ fn open(
 ) -> (ConversationId, u16, mpsc::Receiver<Event>) {
     let (sink, events) = mpsc::channel();
     let open = lab
-        .server
+        .plane
         .open_bearer(
             bearer,
             Box::new(move |event| sink.send(event).unwrap_or(())),
@@ -128,7 +128,7 @@ fn open(
         bearer: open.id,
         number: 1,
     };
-    lab.server.mbms(Command::Open(id, Box::new(config)));
+    lab.plane.mbms(Command::Open(id, Box::new(config)));
     (id, open.port, events)
 }
 
@@ -141,7 +141,7 @@ impl Air {
     ) -> Self {
         let (id, port, events) = open(lab, bearer.clone(), config);
         for client in clients {
-            lab.server.mbms(Command::Add(
+            lab.plane.mbms(Command::Add(
                 id,
                 client.leg.id,
                 client.membership.formats.clone(),
@@ -159,7 +159,7 @@ impl Air {
     fn mapped(lab: &Lab, bearer: BearerConfig, clients: &[&Client]) -> Self {
         let (tmgi, address) = (bearer.tmgi, bearer.address);
         let air = Self::open(lab, bearer, conversation(), clients);
-        lab.server.mbms(Command::Map(air.id));
+        lab.plane.mbms(Command::Map(air.id));
         assert_eq!(air.event(), Event::Mapped(air.id));
         let Message::Map {
             group,
@@ -180,8 +180,7 @@ impl Air {
 
     /// Makes a client a listener while somebody else talks.
     fn listen(&self, lab: &Lab, client: &Client) {
-        lab.server
-            .mbms(Command::Listen(client.leg.id, Listens::All));
+        lab.plane.mbms(Command::Listen(client.leg.id, Listens::All));
         self.subchannel.expect(Kind::Taken);
     }
 
