@@ -107,6 +107,11 @@ impl Instance {
         string_value(value).map(|urn| Self(urn.to_owned()))
     }
 
+    /// Its URN.
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+
     /// That of a contact.
     pub fn of(contact: &NameAddr) -> Option<Self> {
         Self::parse(contact.params.get(Self::PARAM)?)

@@ -18,6 +18,17 @@ pub enum Transport {
 }
 
 impl Transport {
+    /// The one that has this [name](Self::name).
+    pub fn named(name: &str) -> Option<Self> {
+        [Self::Udp, Self::Tcp, Self::Tls]
+            .into_iter()
+            .find(|own| own.name() == name)
+    }
+
+    pub(crate) fn default_port(self) -> u16 {
+        if self == Self::Tls { 5061 } else { 5060 }
+    }
+
     /// The name in Via.
     pub fn name(self) -> &'static str {
         match self {
@@ -37,7 +48,8 @@ pub struct Flow {
     pub local: SocketAddr,
     /// The peer's end, as we see it.
     pub remote: SocketAddr,
-    /// Tells a connection from a later one between the same addresses; 0 for UDP.
+    /// Tells a connection from a later one between the same addresses; 0 for UDP. A request on a
+    /// TCP flow with 0 opens a connection.
     pub connection: u64,
 }
 
@@ -78,14 +90,14 @@ impl Flow {
 /// The neighbour that a message comes from or goes to.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
 pub enum Hop {
-    /// A function in this process, by its host name.
+    /// A function, by its host name. The [`Border`](crate::Border) reaches those outside this process.
     Local(Arc<str>),
     /// A peer behind a socket.
     Flow(Flow),
 }
 
 impl Hop {
-    /// The function in this process that is attached as `host`.
+    /// The neighbour whose name is `host`.
     pub fn local(host: &str) -> Self {
         Self::Local(host.to_ascii_lowercase().into())
     }
@@ -137,13 +149,13 @@ impl fmt::Display for Hop {
 pub struct Origin {
     /// The neighbour that handed it over.
     pub hop: Hop,
-    /// The flow on which it entered this process: `remote` is the client's source address and
-    /// `local` ours. `None` for a message made in this process, such as a 408 for a timeout.
+    /// The flow on which it entered this core: `remote` is the client's source address and
+    /// `local` ours. `None` for a message made in this core, such as a 408 for a timeout.
     pub client: Option<Flow>,
 }
 
 impl Origin {
-    /// The host name of the neighbour, if it is a function in this process.
+    /// The host name of the neighbour, unless it is a socket of our own.
     pub fn host(&self) -> Option<&str> {
         match &self.hop {
             Hop::Local(host) => Some(host),
@@ -194,6 +206,37 @@ impl Envelope {
         );
         let response = Response::refusing(&refusal, "localhost").answering(&request.headers);
         (request.method != Method::Ack).then(|| Self::new(self.hop, response))
+    }
+}
+
+/// A message between two names.
+#[derive(Clone, Debug)]
+pub(crate) struct Parcel {
+    pub(crate) from: Arc<str>,
+    pub(crate) to: Arc<str>,
+    pub(crate) client: Option<Flow>,
+    pub(crate) message: Message,
+}
+
+impl Parcel {
+    /// As its addressee sees it.
+    pub(crate) fn into_received(self) -> Envelope {
+        Envelope {
+            hop: Hop::Local(self.from),
+            client: self.client,
+            message: self.message,
+        }
+    }
+
+    /// See [`Envelope::bounce`].
+    pub(crate) fn bounce(self, why: impl fmt::Display) -> Option<Self> {
+        let bounced = Envelope::new(Hop::Local(self.to.clone()), self.message).bounce(why)?;
+        Some(Self {
+            from: self.to,
+            to: self.from,
+            client: None,
+            message: bounced.message,
+        })
     }
 }
 

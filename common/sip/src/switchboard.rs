@@ -12,27 +12,29 @@ use mcx_trace::{Direction, Protocol, Tap};
 use parking_lot::RwLock;
 use tokio::sync::mpsc;
 
-use crate::{Application, Envelope, Hop, Sockets, earliest};
+use crate::{Application, Envelope, Hop, Sockets, earliest, envelope::Parcel};
 
 /// Enough for the INVITEs of a very large group, all sent at once.
-const INBOX: usize = 65_536;
+pub(crate) const INBOX: usize = 65_536;
+pub(crate) const STOPPED: &str = "it is overloaded or has stopped";
 /// After `shut_down`, a function stops once nothing has come for this long.
-const QUIET: Duration = Duration::from_millis(100);
+pub(crate) const QUIET: Duration = Duration::from_millis(100);
 /// Deadlines can lie 136 years ahead, which is more than the runtime's timers hold.
-const LONGEST_SLEEP: Duration = Duration::from_secs(3600);
+pub(crate) const LONGEST_SLEEP: Duration = Duration::from_secs(3600);
 
 /// Passes typed messages between functions by their host names. Clones share their state.
 #[derive(Clone)]
 pub struct Switchboard {
     inboxes: Arc<RwLock<HashMap<Arc<str>, mpsc::Sender<Envelope>>>>,
-    tap: Tap,
+    border: Arc<RwLock<Option<mpsc::Sender<Parcel>>>>,
+    pub(crate) tap: Tap,
 }
 
 /// One function's place at the switchboard.
 pub struct Port {
     switchboard: Switchboard,
     host: Arc<str>,
-    inbox: mpsc::Receiver<Envelope>,
+    pub(crate) inbox: mpsc::Receiver<Envelope>,
     sockets: Option<Sockets>,
 }
 
@@ -41,6 +43,7 @@ impl Switchboard {
     pub fn new(tap: Tap) -> Self {
         Self {
             inboxes: Arc::default(),
+            border: Arc::default(),
             tap,
         }
     }
@@ -55,6 +58,44 @@ impl Switchboard {
             host,
             inbox,
             sockets: None,
+        }
+    }
+
+    /// Gives what is sent to the names that are not attached.
+    pub(crate) fn attach_border(&self) -> mpsc::Receiver<Parcel> {
+        let (sender, inbox) = mpsc::channel(INBOX);
+        *self.border.write() = Some(sender);
+        inbox
+    }
+
+    pub(crate) fn has(&self, host: &str) -> bool {
+        self.inboxes.read().contains_key(host)
+    }
+
+    /// Hands a message to an attached function, or gives it back. A socket has traced what it brought.
+    pub(crate) fn deliver(&self, parcel: Parcel, is_traced: bool) -> Option<Parcel> {
+        let inboxes = self.inboxes.read();
+        let Some(Ok(place)) = inboxes.get(&parcel.to).map(mpsc::Sender::try_reserve) else {
+            return Some(parcel);
+        };
+        if is_traced {
+            let traced = mcx_trace::Message::new(
+                Direction::Out,
+                Protocol::Sip,
+                mcx_trace::Transport::InProcess,
+                parcel.message.to_bytes(),
+            );
+            self.tap
+                .message(traced.in_call(parcel.message.headers().call_id()));
+        }
+        place.send(parcel.into_received());
+        None
+    }
+
+    fn hand_to_border(&self, parcel: Parcel) -> Option<Parcel> {
+        match &*self.border.read() {
+            Some(border) => border.try_send(parcel).err().map(|full| full.into_inner()),
+            None => Some(parcel),
         }
     }
 }
@@ -109,7 +150,7 @@ impl Port {
     }
 
     /// Never waits, so two functions cannot block each other. What cannot go comes back as a 503.
-    fn send(&self, envelope: Envelope) -> Option<Envelope> {
+    pub(crate) fn send(&self, envelope: Envelope) -> Option<Envelope> {
         let to = match (&envelope.hop, &self.sockets) {
             (Hop::Local(to), _) => to,
             (Hop::Flow(_), Some(sockets)) => {
@@ -118,23 +159,20 @@ impl Port {
             }
             (Hop::Flow(_), None) => return envelope.bounce("this function has no sockets"),
         };
-        let (tap, inboxes) = (&self.switchboard.tap, self.switchboard.inboxes.read());
-        let Some(Ok(place)) = inboxes.get(to).map(mpsc::Sender::try_reserve) else {
-            tap.count_drop("sip-function-unreachable");
-            return envelope.bounce("it is overloaded or has stopped");
+        let parcel = Parcel {
+            from: self.host.clone(),
+            to: to.clone(),
+            client: envelope.client,
+            message: envelope.message,
         };
-        let traced = mcx_trace::Message::new(
-            Direction::Out,
-            Protocol::Sip,
-            mcx_trace::Transport::InProcess,
-            envelope.message.to_bytes(),
-        );
-        tap.message(traced.in_call(envelope.message.headers().call_id()));
-        place.send(Envelope {
-            hop: Hop::Local(self.host.clone()),
-            ..envelope
-        });
-        None
+        let switchboard = &self.switchboard;
+        let refused = if switchboard.has(&parcel.to) {
+            switchboard.deliver(parcel, true)
+        } else {
+            switchboard.hand_to_border(parcel)
+        }?;
+        switchboard.tap.count_drop("sip-function-unreachable");
+        refused.bounce(STOPPED).map(Parcel::into_received)
     }
 }
 

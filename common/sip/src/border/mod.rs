@@ -11,23 +11,42 @@
 //! Any node may listen for peers, and passes their requests to the node that has the function. A
 //! node that does not listen reaches a peer through one that has the peer's names in [`Node::hosts`].
 
-#![allow(dead_code)]
-
+mod dialer;
+mod dns;
+mod links;
+mod outside;
 mod peer;
+mod proxy;
 mod settings;
+#[cfg(test)]
+mod tests;
 
 use std::{
+    future::pending,
     io,
     net::{IpAddr, SocketAddr},
+    pin::pin,
     sync::Arc,
+    time::Instant,
 };
 
 pub use peer::{Hosts, Peer};
+use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use rustls::{ClientConfig, ServerConfig};
 pub use settings::{BorderSettings, ImsSettings, NextHop, Trusted};
-use tokio::sync::watch;
+use tokio::{
+    sync::{mpsc, watch},
+    time::sleep_until,
+};
 
-use crate::Switchboard;
+use self::{links::Links, outside::Gate};
+use crate::{
+    Message, Switchboard,
+    envelope::Parcel,
+    switchboard::{LONGEST_SLEEP, QUIET, STOPPED},
+};
+
+const ESCAPED: &AsciiSet = &NON_ALPHANUMERIC.remove(b'-').remove(b'.').remove(b'_');
 
 /// Another process of this core.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -78,30 +97,46 @@ pub struct BorderAddresses {
 
 /// One node's border. It needs a tokio runtime.
 pub struct Border {
+    switchboard: Switchboard,
+    /// In a form that fits a parameter.
+    id: String,
+    inbox: mpsc::Receiver<Parcel>,
     nodes: watch::Sender<Vec<Node>>,
+    links: Option<Links>,
+    gate: Option<Gate>,
 }
 
 impl Border {
     /// Takes over the names that are not attached to `switchboard`. `id` tells this node from the others.
-    pub fn new(_switchboard: &Switchboard, _id: &str) -> Self {
+    pub fn new(switchboard: &Switchboard, id: &str) -> Self {
         Self {
+            switchboard: switchboard.clone(),
+            id: escape(id),
+            inbox: switchboard.attach_border(),
             nodes: watch::Sender::default(),
+            links: None,
+            gate: None,
         }
     }
 
     /// Accepts links from other nodes, and gives the address for the directory.
     pub fn listen_for_nodes(
         &mut self,
-        _address: SocketAddr,
-        _advertised: Option<IpAddr>,
-        _tls: LinkTls,
+        address: SocketAddr,
+        advertised: Option<IpAddr>,
+        tls: LinkTls,
     ) -> io::Result<SocketAddr> {
-        Err(io::ErrorKind::Unsupported.into())
+        let tap = self.switchboard.tap.clone();
+        let (links, address) = Links::listen(&self.id, address, advertised, tls, tap)?;
+        self.links = Some(links);
+        Ok(address)
     }
 
     /// Listens for peers. Settings that cannot work give `InvalidInput`, with the reason.
-    pub fn listen_for_peers(&mut self, _outside: Outside) -> io::Result<BorderAddresses> {
-        Err(io::ErrorKind::Unsupported.into())
+    pub fn listen_for_peers(&mut self, outside: Outside) -> io::Result<BorderAddresses> {
+        let (gate, addresses) = Gate::listen(&self.id, outside, self.switchboard.tap.clone())?;
+        self.gate = Some(gate);
+        Ok(addresses)
     }
 
     /// Where to put the whole list of nodes (`send_replace`) whenever it changes. It may include this one.
@@ -110,7 +145,87 @@ impl Border {
     }
 
     /// Carries messages until `shutdown`, which should come after the functions have stopped.
-    pub async fn run(self, shutdown: impl Future<Output = ()>) {
-        shutdown.await;
+    pub async fn run(mut self, shutdown: impl Future<Output = ()>) {
+        let mut shutdown = pin!(shutdown);
+        let mut nodes = self.nodes.subscribe();
+        self.set_nodes(&nodes.borrow_and_update());
+        let mut stop_at = None;
+        loop {
+            let wake = stop_at.unwrap_or_else(|| Instant::now() + LONGEST_SLEEP);
+            let (parcel, is_from_link) = tokio::select! {
+                Some(parcel) = self.inbox.recv() => (parcel, false),
+                parcel = or_never(self.links.as_mut().map(Links::next)) => (parcel, true),
+                parcel = or_never(self.gate.as_mut().map(Gate::next)) => (parcel, false),
+                Ok(()) = nodes.changed() => {
+                    self.set_nodes(&nodes.borrow_and_update());
+                    continue;
+                }
+                () = &mut shutdown, if stop_at.is_none() => {
+                    // The functions' last messages are still on their way out.
+                    stop_at = Some(Instant::now() + QUIET);
+                    continue;
+                }
+                () = sleep_until(wake.into()) => match stop_at {
+                    Some(_) => return,
+                    None => continue,
+                },
+            };
+            // A function may already act on the node that the list has just gained.
+            if nodes.has_changed().unwrap_or(false) {
+                self.set_nodes(&nodes.borrow_and_update());
+            }
+            if let Some(bounced) = self.pass(parcel, is_from_link) {
+                self.pass(bounced, false);
+            }
+        }
     }
+
+    fn set_nodes(&mut self, nodes: &[Node]) {
+        if let Some(links) = &mut self.links {
+            links.set_nodes(nodes);
+        }
+        if let Some(gate) = &mut self.gate {
+            gate.proxy.set_nodes(nodes);
+        }
+    }
+
+    /// Takes a message one step towards its addressee, or gives the 503. None crosses two links.
+    fn pass(&mut self, parcel: Parcel, is_from_link: bool) -> Option<Parcel> {
+        // A peer's request is answered through the border that holds its transaction.
+        let holder = match &parcel.message {
+            Message::Response(response) => proxy::holder(&response.headers),
+            Message::Request(_) => None,
+        };
+        let holder = holder.filter(|node| *node != self.id);
+        let gate = self.gate.as_mut();
+        let gate = gate.filter(|gate| holder.is_none() && gate.proxy.reaches(&parcel.to));
+        let (refused, why) = match (gate, &mut self.links) {
+            _ if holder.is_none() && self.switchboard.has(&parcel.to) => {
+                (self.switchboard.deliver(parcel, false)?, STOPPED)
+            }
+            (Some(gate), _) => {
+                gate.proxy.handle_inside(Instant::now(), parcel);
+                return None;
+            }
+            (None, Some(links)) if !is_from_link => {
+                links.send(parcel, holder);
+                return None;
+            }
+            _ => (parcel, "it does not run here"),
+        };
+        self.switchboard.tap.count_drop("sip-function-unreachable");
+        refused.bounce(why)
+    }
+}
+
+async fn or_never<T>(future: Option<impl Future<Output = T>>) -> T {
+    match future {
+        Some(future) => future.await,
+        None => pending().await,
+    }
+}
+
+/// Any text as the value of a parameter.
+fn escape(text: &str) -> String {
+    utf8_percent_encode(text, ESCAPED).to_string()
 }

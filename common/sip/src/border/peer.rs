@@ -1,6 +1,9 @@
 //! The servers outside this core, and the names under which our functions know them.
 
+use std::net::SocketAddr;
+
 use super::{ImsSettings, NextHop, Trusted};
+use crate::Headers;
 
 /// An IMS or a partner's server.
 #[derive(Clone, Debug)]
@@ -47,6 +50,63 @@ impl Peer {
             trusted,
         }
     }
+
+    pub(super) fn is_ims(&self) -> bool {
+        matches!(self.kind, Kind::Ims)
+    }
+
+    /// The names that functions send to. The first stands for the peer in our Record-Route.
+    pub(super) fn names<'a>(&'a self, hosts: &'a Hosts) -> [&'a str; 2] {
+        match &self.kind {
+            Kind::Ims => [&hosts.core; 2],
+            Kind::Partner {
+                participating,
+                controlling,
+            } => [participating, controlling],
+        }
+    }
+
+    /// The name under which one of our functions gets its requests.
+    pub(super) fn name_for<'a>(&'a self, function: &str, hosts: &'a Hosts) -> &'a str {
+        self.names(hosts)[usize::from(function == hosts.participating)]
+    }
+
+    /// How closely its trusted sources describe `source`, if they do.
+    pub(super) fn fit(&self, source: SocketAddr) -> Option<(bool, u32)> {
+        self.trusted
+            .iter()
+            .filter_map(|entry| entry.fit(source))
+            .max()
+    }
+}
+
+/// Which peer sent a request from `source` (RFC 3325 5). Where several are trusted there, as when
+/// partners are reached through the IMS, our Record-Route or the asserted PSI tells. Failing that,
+/// the closest entry does, and the IMS comes before a partner.
+pub(super) fn sender(
+    peers: &[Peer],
+    hosts: &Hosts,
+    source: SocketAddr,
+    routed: Option<&str>,
+    headers: &Headers,
+) -> Option<usize> {
+    let asserted = headers
+        .asserted_identity()
+        .map(|uri| uri.host().to_ascii_lowercase());
+    let signs = |peer: &Peer| {
+        let names = peer.names(hosts);
+        let is_asserted = !peer.is_ims()
+            && asserted
+                .as_deref()
+                .is_some_and(|host| names.contains(&host));
+        let is_routed = routed == Some(names[0]) && headers.tag("To").is_some();
+        Some((is_routed, is_asserted, peer.fit(source)?, peer.is_ims()))
+    };
+    let ranked = peers
+        .iter()
+        .enumerate()
+        .filter_map(|(index, peer)| Some((signs(peer)?, index)));
+    ranked.max().map(|(_, index)| index)
 }
 
 /// The host names of this core, in lower case.

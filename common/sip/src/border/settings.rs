@@ -46,6 +46,9 @@ pub struct ImsSettings {
     pub trusted: Vec<Trusted>,
 }
 
+/// One place where a next hop listens.
+pub(super) type Target = (Transport, SocketAddr);
+
 /// Where requests for a peer go: `host[:port][;transport=udp|tcp|tls]`.
 #[derive(Clone, Debug, PartialEq, Eq, Hash, Deserialize)]
 #[serde(try_from = "String")]
@@ -56,6 +59,21 @@ pub struct NextHop {
 }
 
 impl NextHop {
+    /// Its address, if it needs no DNS (RFC 3263 4.1, 4.2).
+    pub(super) fn literal(&self) -> Option<Target> {
+        let ip = self.host.trim_matches(['[', ']']).parse().ok()?;
+        Some(self.at(ip))
+    }
+
+    /// Itself at one of its host's addresses, without SRV records.
+    pub(super) fn at(&self, ip: IpAddr) -> Target {
+        let transport = self.transport.unwrap_or(Transport::Udp);
+        (
+            transport,
+            SocketAddr::new(ip, self.port.unwrap_or(transport.default_port())),
+        )
+    }
+
     /// The target of a SIP URI (RFC 3263 4), unless its transport is none of ours.
     pub(super) fn of(uri: &Uri) -> Option<Self> {
         let named = uri.params.get("transport").map(str::to_ascii_lowercase);
@@ -129,6 +147,11 @@ impl Trusted {
         };
         (common >= self.prefix && self.port.is_none_or(|port| port == source.port()))
             .then_some((self.port.is_some(), self.prefix))
+    }
+
+    /// Whether it fits some port of `ip`.
+    pub(super) fn covers(&self, ip: IpAddr) -> bool {
+        self.fit((ip, self.port.unwrap_or(0)).into()).is_some()
     }
 
     fn read(text: &str) -> Option<Self> {

@@ -266,6 +266,13 @@ impl Message {
         }
     }
 
+    pub(crate) fn headers_mut(&mut self) -> &mut Headers {
+        match self {
+            Self::Request(request) => &mut request.headers,
+            Self::Response(response) => &mut response.headers,
+        }
+    }
+
     /// The message as it goes on the wire.
     pub fn to_bytes(&self) -> Bytes {
         match self {

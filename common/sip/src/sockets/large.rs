@@ -1,5 +1,5 @@
 //! A request too large for a datagram goes by TCP, or by UDP after all if that is refused
-//! (RFC 3261 18.1.1).
+//! (RFC 3261 18.1.1). One for a TCP flow without a connection takes the same way, and has no other.
 
 use std::{
     collections::{HashMap, VecDeque},
@@ -17,6 +17,8 @@ const LARGEST_DATAGRAM: usize = 1300;
 /// A NAT drops the SYN without a word, and a call must not wait long for that.
 const CONNECT: Duration = Duration::from_millis(200);
 const REMEMBER_REFUSAL: Duration = Duration::from_secs(3600);
+/// In its place, where a refusal means that the request fails.
+const RETRY: Duration = Duration::from_secs(1);
 const MAX_PEERS: usize = 65_536;
 const MAX_REQUESTS: usize = 64;
 
@@ -40,7 +42,9 @@ fn route(shared: &Arc<Shared>, detours: &mut Detours, udp: Flow, mut envelope: E
     let Message::Request(request) = &mut envelope.message else {
         return shared.send_on(udp, bytes, envelope);
     };
-    let is_large = bytes.len() > LARGEST_DATAGRAM;
+    let has_udp = udp.transport == Transport::Udp;
+    let remembered = if has_udp { REMEMBER_REFUSAL } else { RETRY };
+    let is_large = bytes.len() > LARGEST_DATAGRAM || !has_udp;
     match detours.get_mut(&udp.remote) {
         Some(Detour::Connecting(waiting)) if waiting.len() < MAX_REQUESTS => waiting.push(envelope),
         Some(Detour::Connected(tcp, branches))
@@ -69,7 +73,7 @@ fn route(shared: &Arc<Shared>, detours: &mut Detours, udp: Flow, mut envelope: E
             shared.send_on(*tcp, envelope.message.to_bytes(), envelope);
         }
         Some(Detour::Connecting(_)) => shared.send_on(udp, bytes, envelope),
-        Some(Detour::Refused(when)) if when.elapsed() < REMEMBER_REFUSAL => {
+        Some(Detour::Refused(when)) if when.elapsed() < remembered => {
             shared.send_on(udp, bytes, envelope)
         }
         _ if is_large => {

@@ -18,7 +18,7 @@ use std::{
 use bytes::Bytes;
 use mcx_trace::{Direction, Protocol, Tap};
 use parking_lot::Mutex;
-use rustls::{ClientConfig, ServerConfig};
+use rustls::{ClientConfig, ServerConfig, pki_types::ServerName};
 use tokio::{
     sync::{Semaphore, mpsc},
     task::JoinSet,
@@ -27,6 +27,8 @@ use tokio::{
 use crate::{Envelope, Flow, Hop, Limits, Malformed, Message, Transport};
 
 const INBOX: usize = 4096;
+/// Connections from outside [`Manner::expected`] that may be open.
+const MAX_STRANGERS: usize = 32;
 
 /// What the sockets put up with.
 #[derive(Clone, Copy, Debug)]
@@ -52,21 +54,55 @@ impl Default for SocketSettings {
     }
 }
 
+/// How the connections between servers differ from those of clients.
+pub(crate) struct Manner {
+    /// Messages that may wait for a peer that does not read.
+    pub(crate) outbox: usize,
+    /// The address that our connections come from, which is how a peer knows us.
+    pub(crate) source: Option<IpAddr>,
+    /// A connection breaks when the other host has acknowledged nothing for this long.
+    pub(crate) dead_after: Option<Duration>,
+    /// Other sources share a few connections, and so cannot crowd these out.
+    pub(crate) expected: Box<dyn Fn(IpAddr) -> bool + Send + Sync>,
+}
+
+impl Default for Manner {
+    fn default() -> Self {
+        Self {
+            outbox: 1024,
+            source: None,
+            dead_after: None,
+            expected: Box::new(|_| true),
+        }
+    }
+}
+
+/// What the sockets pass up, in the order in which it happened.
+pub(crate) enum Arrival {
+    Message(Envelope),
+    Closed(Flow),
+}
+
+/// How we open TLS, and the name that the other side must prove.
+pub(crate) type TlsTarget = (Arc<ClientConfig>, ServerName<'static>);
+
 /// The sockets of one SIP element. Dropping it closes them all. It needs a tokio runtime.
 pub struct Sockets {
     shared: Arc<Shared>,
-    inbox: mpsc::Receiver<Envelope>,
+    inbox: mpsc::Receiver<Arrival>,
 }
 
 struct Shared {
     settings: SocketSettings,
     host: String,
     tap: Tap,
-    inbox: mpsc::Sender<Envelope>,
+    manner: Manner,
+    inbox: mpsc::Sender<Arrival>,
     datagrams: Mutex<Vec<Arc<datagram::Socket>>>,
     connections: Mutex<HashMap<u64, mpsc::Sender<Bytes>>>,
     last_connection: AtomicU64,
     room: Arc<Semaphore>,
+    room_for_strangers: Arc<Semaphore>,
     detours: Mutex<large::Detours>,
     /// `None` once the owner is gone.
     tasks: Mutex<Option<JoinSet<()>>>,
@@ -75,11 +111,21 @@ struct Shared {
 impl Sockets {
     /// No sockets yet. `host` names us in the answers to malformed messages.
     pub fn new(settings: SocketSettings, host: &str, tap: Tap) -> Self {
+        Self::with_manner(settings, Manner::default(), host, tap)
+    }
+
+    pub(crate) fn with_manner(
+        settings: SocketSettings,
+        manner: Manner,
+        host: &str,
+        tap: Tap,
+    ) -> Self {
         let (sender, inbox) = mpsc::channel(INBOX);
         let shared = Shared {
             settings,
             host: host.to_owned(),
             tap,
+            manner,
             inbox: sender,
             datagrams: Mutex::default(),
             connections: Mutex::default(),
@@ -87,6 +133,7 @@ impl Sockets {
             room: Arc::new(Semaphore::new(
                 settings.max_connections.min(Semaphore::MAX_PERMITS),
             )),
+            room_for_strangers: Arc::new(Semaphore::new(MAX_STRANGERS)),
             detours: Mutex::default(),
             tasks: Mutex::new(Some(JoinSet::new())),
         };
@@ -121,13 +168,35 @@ impl Sockets {
         remote: SocketAddr,
         tls: Option<Arc<ClientConfig>>,
     ) -> io::Result<Flow> {
-        stream::connect(&self.shared, remote, tls).await
+        self.dial(remote, tls.map(|tls| (tls, remote.ip().into())))
+            .await
+    }
+
+    pub(crate) fn dial(
+        &self,
+        remote: SocketAddr,
+        tls: Option<TlsTarget>,
+    ) -> impl Future<Output = io::Result<Flow>> + use<> {
+        let shared = self.shared.clone();
+        async move { stream::connect(&shared, remote, tls).await }
+    }
+
+    pub(crate) fn is_open(&self, flow: Flow) -> bool {
+        self.shared
+            .connections
+            .lock()
+            .contains_key(&flow.connection)
+    }
+
+    /// Sends on exactly this flow, or says why not.
+    pub(crate) fn try_send(&self, flow: Flow, message: &Message) -> io::Result<()> {
+        self.shared.write(flow, message.to_bytes(), Some(message))
     }
 
     /// Sends without waiting. A request that cannot go comes back from [`Self::recv`] as a 503.
     pub fn send(&self, envelope: Envelope) {
         match envelope.hop {
-            Hop::Flow(flow) if flow.transport == Transport::Udp => {
+            Hop::Flow(flow) if flow.connection == 0 && flow.transport != Transport::Tls => {
                 large::send(&self.shared, flow, envelope)
             }
             Hop::Flow(flow) => self
@@ -139,6 +208,14 @@ impl Sockets {
 
     /// The next well-formed message. No message is lost if the future is dropped.
     pub async fn recv(&mut self) -> Envelope {
+        loop {
+            if let Arrival::Message(envelope) = self.arrival().await {
+                return envelope;
+            }
+        }
+    }
+
+    pub(crate) async fn arrival(&mut self) -> Arrival {
         self.inbox.recv().await.expect("`shared` holds a sender")
     }
 }
@@ -177,7 +254,7 @@ impl Shared {
     fn bounce(&self, envelope: Envelope, why: impl std::fmt::Display) {
         self.tap.count_drop("sip-unsendable");
         if let Some(bounced) = envelope.bounce(why) {
-            let _ = self.inbox.try_send(bounced);
+            let _ = self.inbox.try_send(Arrival::Message(bounced));
         }
     }
 
@@ -186,7 +263,10 @@ impl Shared {
         self.trace(Direction::In, flow, bytes, parsed.as_ref().ok());
         match parsed {
             Ok(message) => {
-                let _ = self.inbox.send(arrived(flow, message)).await;
+                let _ = self
+                    .inbox
+                    .send(Arrival::Message(arrived(flow, message)))
+                    .await;
             }
             Err(malformed) => match malformed.response(&self.host) {
                 Some(response) => {
@@ -247,7 +327,11 @@ fn canonical(address: SocketAddr) -> SocketAddr {
 }
 
 /// Our end as `remote` knows it: the advertised address, unless that is of the other family.
-fn public(bound: SocketAddr, advertised: Option<IpAddr>, remote: SocketAddr) -> SocketAddr {
+pub(crate) fn public(
+    bound: SocketAddr,
+    advertised: Option<IpAddr>,
+    remote: SocketAddr,
+) -> SocketAddr {
     let bound = canonical(bound);
     let own = || {
         if bound.ip().is_unspecified() {

@@ -1,26 +1,26 @@
 use std::{
     io,
     net::{IpAddr, SocketAddr},
+    pin::pin,
     sync::{Arc, atomic::Ordering},
     time::Duration,
 };
 
 use bytes::Bytes;
-use rustls::{ClientConfig, ServerConfig};
+use rustls::ServerConfig;
+use socket2::{SockRef, TcpKeepalive};
 use tokio::{
     io::{AsyncRead, AsyncReadExt, AsyncWrite, AsyncWriteExt},
     net::{TcpListener, TcpSocket, TcpStream},
-    sync::{OwnedSemaphorePermit, mpsc},
+    sync::{OwnedSemaphorePermit, Semaphore, mpsc},
     time::{Instant, sleep, sleep_until, timeout},
 };
 use tokio_rustls::{TlsAcceptor, TlsConnector};
 
-use super::{Shared, canonical, public};
+use super::{Arrival, Shared, TlsTarget, canonical, public};
 use crate::{Flow, Frame, Framer, Transport};
 
 const BACKLOG: u32 = 1024;
-/// Messages that may wait for a peer that does not read.
-const OUTBOX: usize = 1024;
 
 trait Stream: AsyncRead + AsyncWrite + Unpin + Send + 'static {}
 impl<T: AsyncRead + AsyncWrite + Unpin + Send + 'static> Stream for T {}
@@ -31,11 +31,7 @@ pub(super) fn listen(
     advertised: Option<IpAddr>,
     tls: Option<Arc<ServerConfig>>,
 ) -> io::Result<SocketAddr> {
-    let socket = if address.is_ipv4() {
-        TcpSocket::new_v4()?
-    } else {
-        TcpSocket::new_v6()?
-    };
+    let socket = socket_for(address)?;
     socket.set_reuseaddr(true)?;
     socket.set_keepalive(true)?;
     socket.bind(address)?;
@@ -52,6 +48,14 @@ pub(super) fn listen(
     ))
 }
 
+fn socket_for(address: SocketAddr) -> io::Result<TcpSocket> {
+    if address.is_ipv4() {
+        TcpSocket::new_v4()
+    } else {
+        TcpSocket::new_v6()
+    }
+}
+
 async fn accept(
     shared: Arc<Shared>,
     listener: TcpListener,
@@ -59,13 +63,18 @@ async fn accept(
     tls: Option<Arc<ServerConfig>>,
 ) {
     loop {
-        let Ok((stream, _)) = listener.accept().await else {
+        let Ok((stream, remote)) = listener.accept().await else {
             // Out of files, most likely, so trying again at once would only spin.
             shared.tap.count_drop("sip-accept-error");
             sleep(Duration::from_millis(100)).await;
             continue;
         };
-        let Ok((flow, permit)) = admit(&shared, &stream, advertised, tls.is_some()) else {
+        let room = if (shared.manner.expected)(remote.ip().to_canonical()) {
+            &shared.room
+        } else {
+            &shared.room_for_strangers
+        };
+        let Ok((flow, permit)) = admit(&shared, room, &stream, advertised, tls.is_some()) else {
             continue;
         };
         let patience = shared.settings.message_timeout;
@@ -90,14 +99,22 @@ async fn accept(
 pub(super) async fn connect(
     shared: &Arc<Shared>,
     remote: SocketAddr,
-    tls: Option<Arc<ClientConfig>>,
+    tls: Option<TlsTarget>,
 ) -> io::Result<Flow> {
     let settings = shared.settings;
-    let stream = timeout(settings.message_timeout, TcpStream::connect(remote)).await??;
-    let (flow, permit) = admit(shared, &stream, None, tls.is_some())?;
+    let socket = socket_for(remote)?;
+    if let Some(source) = shared
+        .manner
+        .source
+        .filter(|ip| ip.is_ipv4() == remote.is_ipv4())
+    {
+        socket.bind((source, 0).into())?;
+    }
+    let stream = timeout(settings.message_timeout, socket.connect(remote)).await??;
+    let (flow, permit) = admit(shared, &shared.room, &stream, None, tls.is_some())?;
     match tls {
-        Some(tls) => {
-            let handshake = TlsConnector::from(tls).connect(remote.ip().into(), stream);
+        Some((tls, name)) => {
+            let handshake = TlsConnector::from(tls).connect(name, stream);
             start(
                 shared,
                 timeout(settings.message_timeout, handshake).await??,
@@ -123,15 +140,24 @@ pub(super) fn send(shared: &Shared, flow: Flow, bytes: Bytes) -> io::Result<()> 
 
 fn admit(
     shared: &Shared,
+    room: &Arc<Semaphore>,
     stream: &TcpStream,
     advertised: Option<IpAddr>,
     tls: bool,
 ) -> io::Result<(Flow, OwnedSemaphorePermit)> {
-    let permit = shared.room.clone().try_acquire_owned().map_err(|_| {
+    let permit = room.clone().try_acquire_owned().map_err(|_| {
         shared.tap.count_drop("sip-too-many-connections");
         io::Error::other("too many connections are open")
     })?;
     stream.set_nodelay(true)?;
+    if let Some(limit) = shared.manner.dead_after {
+        let probes = TcpKeepalive::new()
+            .with_time(limit / 3)
+            .with_interval(limit / 6);
+        SockRef::from(stream).set_tcp_keepalive(&probes)?;
+        #[cfg(target_os = "linux")]
+        SockRef::from(stream).set_tcp_user_timeout(Some(limit))?;
+    }
     let remote = canonical(stream.peer_addr()?);
     let flow = Flow {
         transport: if tls { Transport::Tls } else { Transport::Tcp },
@@ -150,7 +176,7 @@ fn start(
     permit: OwnedSemaphorePermit,
     patience: Duration,
 ) {
-    let (sender, outbox) = mpsc::channel(OUTBOX);
+    let (sender, outbox) = mpsc::channel(shared.manner.outbox);
     shared.connections.lock().insert(flow.connection, sender);
     let own = shared.clone();
     shared.spawn(async move {
@@ -159,14 +185,41 @@ fn start(
         }
         own.connections.lock().remove(&flow.connection);
         drop(permit);
+        let _ = own.inbox.send(Arrival::Closed(flow)).await;
     });
 }
 
+/// Reads while it writes, or two busy servers would each wait for the other to read.
 async fn serve(
     shared: &Shared,
-    mut stream: impl Stream,
+    stream: impl Stream,
     flow: Flow,
     mut outbox: mpsc::Receiver<Bytes>,
+    patience: Duration,
+) -> io::Result<()> {
+    let limit = shared.settings.message_timeout;
+    let (reader, mut writer) = tokio::io::split(stream);
+    let mut writing = pin!(async {
+        while let Some(bytes) = outbox.recv().await {
+            write(&mut writer, &bytes, limit).await?;
+        }
+        timeout(limit, writer.shutdown()).await?
+    });
+    tokio::select! {
+        biased;
+        written = &mut writing => return written,
+        read = read(shared, reader, flow, patience) => read?,
+    }
+    // What is queued still goes out, such as the answer to a message that broke the framing.
+    shared.connections.lock().remove(&flow.connection);
+    let _ = timeout(limit, writing).await;
+    Ok(())
+}
+
+async fn read(
+    shared: &Shared,
+    mut stream: impl AsyncRead + Unpin,
+    flow: Flow,
     patience: Duration,
 ) -> io::Result<()> {
     let settings = shared.settings;
@@ -176,10 +229,6 @@ async fn serve(
     loop {
         let length = tokio::select! {
             biased;
-            Some(bytes) = outbox.recv() => {
-                write(&mut stream, &bytes, settings.message_timeout).await?;
-                continue;
-            }
             read = stream.read(&mut buffer) => read?,
             () = sleep_until(deadline) => {
                 shared.tap.count_drop(if framer.is_partial() { "sip-slow-sender" } else { "sip-idle-connection" });
@@ -194,14 +243,11 @@ async fn serve(
         while let Some(frame) = framer.next_frame() {
             in_same_message = false;
             match frame {
-                Frame::Ping => write(&mut stream, b"\r\n", settings.message_timeout).await?,
+                Frame::Ping => send(shared, flow, Bytes::from_static(b"\r\n"))?,
                 Frame::Message(bytes, parsed) => shared.receive(flow, bytes, parsed).await,
                 Frame::Broken(bytes, malformed) => {
                     shared.receive(flow, bytes, Err(malformed)).await;
-                    while let Ok(bytes) = outbox.try_recv() {
-                        write(&mut stream, &bytes, settings.message_timeout).await?;
-                    }
-                    return timeout(settings.message_timeout, stream.shutdown()).await?;
+                    return Ok(());
                 }
             }
         }
@@ -216,7 +262,11 @@ async fn serve(
     }
 }
 
-async fn write(stream: &mut impl Stream, bytes: &[u8], limit: Duration) -> io::Result<()> {
+async fn write(
+    stream: &mut (impl AsyncWrite + Unpin),
+    bytes: &[u8],
+    limit: Duration,
+) -> io::Result<()> {
     let write = async {
         stream.write_all(bytes).await?;
         stream.flush().await

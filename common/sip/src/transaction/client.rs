@@ -52,7 +52,7 @@ impl<T> Client<T> {
 }
 
 /// RFC 3261 17.1.3.
-fn key(headers: &Headers) -> Option<String> {
+pub(crate) fn key(headers: &Headers) -> Option<String> {
     Some(format!(
         "{} {}",
         headers.via()?.branch()?,

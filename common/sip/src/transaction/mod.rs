@@ -11,6 +11,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+pub(crate) use client::key as client_key;
 use mcx_trace::Tap;
 
 use crate::{Envelope, Message, Origin, Request, Response, Timers};
