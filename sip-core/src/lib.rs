@@ -1,5 +1,5 @@
 //! Registrar and proxy. It stands in for an IMS: it authenticates clients, and passes their
-//! requests to the functions of this process with an asserted identity.
+//! requests to the functions with an asserted identity.
 
 mod agreement;
 mod aka;
@@ -12,6 +12,7 @@ mod reg_event;
 mod registrar;
 mod sender;
 mod settings;
+mod stored;
 mod target;
 #[cfg(test)]
 mod tests;
@@ -23,7 +24,7 @@ use mcx_sip::{
     Application, Envelope, Hop, RequestId, Timers, Timing, earliest,
     transaction::{Incoming, Transactions},
 };
-use mcx_store::Accounts;
+use mcx_store::{Accounts, Records};
 use mcx_trace::Tap;
 pub use settings::{Digest, Settings};
 
@@ -39,6 +40,8 @@ pub struct Context {
     pub told_of_registrations: Vec<String>,
     /// The subscribers.
     pub accounts: Accounts,
+    /// Where registrations outlive the process.
+    pub records: Records,
     /// Where refusals and findings go.
     pub tap: Tap,
 }
@@ -47,8 +50,8 @@ pub struct Context {
 pub struct SipCore {
     settings: Settings,
     context: Context,
-    /// Each holds the id of the received request that it serves.
-    transactions: Transactions<RequestId>,
+    /// Each holds the id of the received request that it serves. A third-party REGISTER has none.
+    transactions: Transactions<Option<RequestId>>,
     /// The INVITE that we sent on for each one that is unanswered.
     branches: HashMap<RequestId, RequestId>,
     timer_c: Timers<RequestId>,
@@ -57,12 +60,13 @@ pub struct SipCore {
     aka: aka::Aka,
     location: location::Location,
     reg_event: reg_event::RegEvent,
+    notices: third_party::Notices,
 }
 
 impl SipCore {
-    /// A core at which nobody is registered.
+    /// A core with the registrations that its records hold.
     pub fn new(settings: Settings, context: Context) -> Self {
-        Self {
+        let mut core = Self {
             transactions: Transactions::new(
                 &context.domain,
                 Timing::default(),
@@ -77,10 +81,13 @@ impl SipCore {
             nonces: nonces::Nonces::default(),
             aka: aka::Aka::default(),
             location: location::Location::default(),
-        }
+            notices: third_party::Notices::default(),
+        };
+        core.restore(Instant::now());
+        core
     }
 
-    fn dispatch(&mut self, now: Instant, incoming: Incoming<RequestId>) {
+    fn dispatch(&mut self, now: Instant, incoming: Incoming<Option<RequestId>>) {
         match incoming {
             Incoming::Request(id, request, origin) => {
                 let is_stranger = origin
@@ -103,8 +110,12 @@ impl SipCore {
                 }
             }
             Incoming::Ack(ack, origin) => self.on_ack(now, ack, &origin),
-            Incoming::Cancel(id, cancel) => self.on_cancel(now, id, &cancel),
-            Incoming::Response(_, id, response, origin) => {
+            Incoming::Cancel(Some(id), cancel) => self.on_cancel(now, id, &cancel),
+            Incoming::Cancel(None, _) => {}
+            Incoming::Response(sent, None, response, _) => {
+                self.notices.on_response(now, sent, &response)
+            }
+            Incoming::Response(_, Some(id), response, origin) => {
                 self.on_response(now, id, response, &origin)
             }
         }
@@ -131,6 +142,7 @@ impl Application for SipCore {
         }
         self.run_timer_c(now);
         self.expire_registrations(now);
+        self.repeat_notices(now);
         self.reg_event.handle_timeout(now, &self.location);
     }
 
@@ -156,6 +168,7 @@ impl Application for SipCore {
             self.transactions.next_deadline(),
             self.timer_c.next_deadline(),
             self.location.next_deadline(),
+            self.notices.next_deadline(),
             self.reg_event.next_deadline(),
         ])
     }

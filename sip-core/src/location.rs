@@ -1,5 +1,7 @@
 //! Who is registered, and where.
 
+mod count;
+
 use std::{
     collections::HashMap,
     hash::Hash,

@@ -1,4 +1,4 @@
-//! A stateful, record-routing proxy between clients and the functions of this process (RFC 3261 16).
+//! A stateful, record-routing proxy between clients and our functions (RFC 3261 16).
 //! It sends to no other host, so it is no open relay.
 
 use std::time::{Duration, Instant};
@@ -55,12 +55,12 @@ impl SipCore {
         let is_invite = request.method == Method::Invite;
         if is_invite {
             self.transactions.respond(now, id, Response::new(100));
-            self.transactions.set_data(id, id);
+            self.transactions.set_data(id, Some(id));
             self.timer_c.set_after(id, now, TIMER_C);
         }
         let branch = self
             .transactions
-            .send(now, hop, origin.client, request, Some(id));
+            .send(now, hop, origin.client, request, Some(Some(id)));
         if is_invite {
             self.branches.insert(id, branch);
         }
@@ -170,7 +170,8 @@ impl SipCore {
         request: &mut Request,
         flow: Flow,
     ) -> Result<(Hop, String), Rejection> {
-        let sender = self.identify(now, request, flow)?;
+        let mut sender = self.identify(now, request, flow)?;
+        self.reconnect(now, &mut sender, request, flow);
         assert_identity(request, &sender);
         let (host, notifier) = (request.uri.host(), self.reg_event.host());
         let is_reg_event =

@@ -184,7 +184,7 @@ impl SipCore {
                 exchange.filter(|_| registration.is_live()),
             );
         }
-        self.location.put(now, registration.clone());
+        self.keep(now, &registration);
         self.reg_event
             .changed(now, &self.location, &registration, &ended);
     }

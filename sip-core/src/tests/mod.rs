@@ -4,6 +4,7 @@ mod aka;
 mod devices;
 mod identity;
 mod registration;
+mod restart;
 mod routing;
 mod torture;
 
@@ -67,6 +68,10 @@ impl Lab {
     }
 
     fn offering(digest: Digest) -> Self {
+        Self::with_records(digest, Records::in_memory())
+    }
+
+    fn with_records(digest: Digest, records: Records) -> Self {
         let subscriber = |user: &str| {
             let impus = [
                 format!("sip:{user}@{DOMAIN}"),
@@ -80,6 +85,7 @@ impl Lab {
             applications: vec![APP.into()],
             told_of_registrations: vec![APP.into()],
             accounts: Accounts::fixed([], [subscriber("ann").with_aka(K, OPC), subscriber("beth")]),
+            records,
             tap: Tap::default(),
         };
         Self {

@@ -19,6 +19,7 @@ impl Ims {
             applications: vec![PARTICIPATING.into()],
             told_of_registrations: vec![PARTICIPATING.into()],
             accounts: Accounts::fixed([], [subscriber]),
+            records: Default::default(),
             tap: Default::default(),
         };
         Self {
