@@ -11,10 +11,8 @@ use mcx_types::{ClientId, Refusal, Release, Service, Warning};
 
 use crate::{
     Participating,
-    affiliation::List,
     clients::{self, Binding, Client, Served},
     keys,
-    referrals::Referrals,
     watchers::Package,
 };
 
@@ -238,23 +236,8 @@ impl Participating {
             }
             tracing::info!(user = %user.id, client = %id, "authorised on {binding}");
             self.clients.insert(Client {
-                binding: binding.clone(),
-                user: user.clone(),
-                id,
                 gruu: self.registrations.gruu(&binding.device()),
-                release,
-                local,
-                association: None,
-                settings: None,
-
-                groups: List::default(),
-                calls: Vec::new(),
-                sessions: Vec::new(),
-                known_calls: Default::default(),
-                referrals: Referrals::default(),
-                last_caller: None,
-                located: None,
-                used: now,
+                ..Client::new(now, binding.clone(), (user.clone(), id), release, local)
             });
         }
         self.adopt_key(now, binding, association);

@@ -1,6 +1,12 @@
 //! The bindings of service authorisation (TS 24.379 7.3.2 step 4).
 
-use std::{collections::HashMap, fmt, net::IpAddr, sync::Arc, time::Instant};
+use std::{
+    collections::{HashMap, HashSet},
+    fmt,
+    net::IpAddr,
+    sync::Arc,
+    time::Instant,
+};
 
 use mcx_documents::{
     config::UserProfile,
@@ -90,6 +96,34 @@ pub(crate) struct Client {
 }
 
 impl Client {
+    /// One that has just been authorised, and has nothing else yet.
+    pub(crate) fn new(
+        now: Instant,
+        binding: Binding,
+        (user, id): (Served, ClientId),
+        release: Release,
+        local: IpAddr,
+    ) -> Self {
+        Self {
+            binding,
+            user,
+            id,
+            gruu: None,
+            release,
+            local,
+            association: None,
+            settings: None,
+            groups: List::default(),
+            calls: Vec::new(),
+            sessions: Vec::new(),
+            known_calls: KnownCalls::default(),
+            referrals: Referrals::default(),
+            last_caller: None,
+            located: None,
+            used: now,
+        }
+    }
+
     /// The Request-URI that reaches this client and no other.
     pub(crate) fn target(&self) -> Uri {
         self.gruu
@@ -169,6 +203,8 @@ pub(crate) struct Clients {
     by_user: HashMap<Served, Vec<Binding>>,
     pub(crate) aliases: HashMap<Served, Aliases>,
     pub(crate) registrations: HashMap<Binding, Registration>,
+    /// Those whose records may be out of date.
+    pub(crate) changed: HashSet<Binding>,
 }
 
 impl Clients {
@@ -181,6 +217,7 @@ impl Clients {
     }
 
     pub(crate) fn get_mut(&mut self, binding: &Binding) -> Option<&mut Client> {
+        self.changed.insert(binding.clone());
         self.bound.get_mut(binding)
     }
 
@@ -220,6 +257,7 @@ impl Clients {
 
     pub(crate) fn for_each_of(&mut self, user: &Served, mut change: impl FnMut(&mut Client)) {
         for binding in self.by_user.get(user).into_iter().flatten() {
+            self.changed.insert(binding.clone());
             self.bound.get_mut(binding).map(&mut change);
         }
     }
@@ -230,11 +268,13 @@ impl Clients {
             .entry(client.user.clone())
             .or_default()
             .push(client.binding.clone());
+        self.changed.insert(client.binding.clone());
         self.bound.insert(client.binding.clone(), client);
     }
 
     pub(crate) fn remove(&mut self, binding: &Binding) -> Option<Client> {
         let client = self.bound.remove(binding)?;
+        self.changed.insert(binding.clone());
         if let Some(bindings) = self.by_user.get_mut(&client.user) {
             bindings.retain(|other| other != binding);
             if bindings.is_empty() {

@@ -63,6 +63,7 @@ impl Participating {
                     self.on_probe_response(now, id, response.status);
                     self.relay_change_response(now, id, &response, &origin);
                     self.on_session_response(now, id, &response, &origin);
+                    self.on_call_probe_response(now, id, response.status);
                     self.on_message_response(now, id, &response);
                 }
                 Event::Provisional {
@@ -98,10 +99,14 @@ impl Participating {
                     self.on_relayed_notify(now, subscription, &request);
                     self.on_registration_notify(now, subscription, &request);
                 }
-                Event::SubscriptionEnded { subscription, .. } => {
+                Event::SubscriptionEnded {
+                    subscription,
+                    reason,
+                } => {
                     self.watchers.remove(subscription);
-                    self.on_relayed_ended(now, subscription);
-                    self.on_owner_subscription_ended(now, subscription);
+                    self.forget_subscription(subscription);
+                    self.on_relayed_ended(now, subscription, reason);
+                    self.on_owner_subscription_ended(now, subscription, reason);
                     self.on_registration_subscription_ended(now, subscription);
                 }
                 Event::SubscribeResponse {
@@ -111,7 +116,10 @@ impl Participating {
             }
         }
         // Last, so that a download follows the response to the report that caused it.
-        self.run_outbox(now);
+        if self.keeping.is_settled() {
+            self.run_outbox(now);
+        }
+        self.save();
     }
 
     fn on_request(
@@ -126,10 +134,10 @@ impl Participating {
                 self.on_register(now, id, request, origin)?
             }
             Method::Options => mcx_sip::Response::new(200).with_header("Allow", ALLOW),
-            Method::Message if self.context.routes.controlling_at(origin).is_some() => {
-                return Ok(self.terminate_message(now, id, request)?);
-            }
             Method::Message => {
+                if let Some(owner) = self.context.routes.controlling_at(origin).cloned() {
+                    return Ok(self.terminate_message(now, id, request, &owner)?);
+                }
                 let (sender, bodies) = self.sender(request, origin)?;
                 if self.is_mbms_report(request, &bodies) {
                     return Ok(self.on_mbms_report(now, (id, request), &sender.binding, bodies)?);
@@ -172,8 +180,8 @@ impl Participating {
         request: &Request,
         origin: &Origin,
     ) -> Result<(), Refusal> {
-        if self.context.routes.controlling_at(origin).is_some() {
-            return self.terminate(now, session, request);
+        if let Some(owner) = self.context.routes.controlling_at(origin).cloned() {
+            return self.terminate(now, session, request, owner);
         }
         let (sender, bodies) = self.sender(request, origin)?;
         if self.asks_for_session(request) {

@@ -96,10 +96,7 @@ impl Participating {
         match &client.association {
             Some(own) if *own == new => return,
             Some(own) => own.follow(&new),
-            None => {
-                client.association = Some(new);
-                client.share_key(&self.context.protection);
-            }
+            None => client.association = Some(new),
         }
         self.on_new_key(now, binding);
     }
@@ -192,7 +189,7 @@ impl Participating {
             None => return,
         };
         self.renewals.sealing.retain(|other| *other != binding);
-        self.rekey_calls(&binding);
+        self.spread_keys(&binding);
         self.renewals.sent.extend(sent.map(|id| (id, binding)));
     }
 
@@ -212,7 +209,7 @@ impl Participating {
         if status < 300 {
             return self.on_new_key(now, &binding);
         }
-        self.rekey_calls(&binding);
+        self.spread_keys(&binding);
         let refusal = Refusal::new(
             status,
             "TS 24.379 7.2.5",
@@ -221,7 +218,15 @@ impl Participating {
         self.context.tap.refusal(&binding.impu, &refusal);
     }
 
-    fn on_new_key(&mut self, now: Instant, binding: &Binding) {
+    /// Tells the records and the media plane of the keys that a client has now.
+    fn spread_keys(&self, binding: &Binding) {
+        if let Some(client) = self.clients.get(binding) {
+            client.share_key(&self.context.protection);
+        }
+        self.rekey_calls(binding);
+    }
+
+    pub(crate) fn on_new_key(&mut self, now: Instant, binding: &Binding) {
         let expiry = self
             .clients
             .get(binding)
@@ -233,6 +238,6 @@ impl Participating {
             None => self.renewals.ends.remove(binding),
         };
         self.renewals.schedule(now, binding);
-        self.rekey_calls(binding);
+        self.spread_keys(binding);
     }
 }

@@ -12,7 +12,9 @@ mod location;
 mod mbms;
 mod messages;
 mod operator;
+mod owners;
 mod purpose;
+mod records;
 mod referrals;
 mod registration;
 mod regroups;
@@ -143,12 +145,14 @@ pub struct Participating {
     messages: messages::Messages,
     regroups: regroups::Regroups,
     mbms: mbms::Mbms,
+    keeping: records::Keeping,
     is_draining: bool,
+    is_stopping: bool,
 }
 
 impl Participating {
     /// A function with no calls, and with what its records hold. What its jobs give comes back as its input.
-    pub fn new(settings: Settings, context: Context, offload: Offload, _now: Instant) -> Self {
+    pub fn new(settings: Settings, context: Context, offload: Offload, now: Instant) -> Self {
         let config = Config::new(context.address.host()).with_extensions(&[
             "answermode",
             "multiple-refer",
@@ -164,7 +168,7 @@ impl Participating {
             servers: context.routes.servers_of_participating(),
             offload: Some(offload),
         };
-        Self {
+        let mut function = Self {
             agent: Agent::new(
                 config,
                 context.protection.clone(),
@@ -185,8 +189,12 @@ impl Participating {
             messages: messages::Messages::default(),
             regroups: regroups::Regroups::default(),
             mbms: mbms::Mbms::default(),
+            keeping: records::Keeping::new(now),
             is_draining: false,
-        }
+            is_stopping: false,
+        };
+        function.load_records(now);
+        function
     }
 
     /// How many calls it relays, and how many SIP dialogs it has, pre-established sessions among them.
@@ -219,10 +227,14 @@ impl Application for Participating {
             Input::Order(order) => self.on_order(now, order),
             Input::Mbms(order) => self.on_mbms_order(order),
             Input::Bearer(event) => self.mbms.on_event(&self.context, now, event),
-            Input::Restarted(_) => {}
+            Input::Restarted(name) => {
+                self.republish_to(now, &name);
+                self.refresh_relayed(now, &name);
+                self.probe_calls_at(now, &name);
+            }
             Input::Drain => self.is_draining = true,
             Input::Done(done) => self.on_job_done(now, done),
-            Input::Media(LegEvent::Lost(leg)) => tracing::warn!(%leg, "a leg is lost"),
+            Input::Media(LegEvent::Lost(leg)) => self.on_leg_lost(now, leg),
             Input::Media(LegEvent::Acknowledged(leg, reason)) => {
                 self.on_acknowledge(now, leg, reason)
             }
@@ -232,6 +244,9 @@ impl Application for Participating {
 
     fn handle_timeout(&mut self, now: Instant) {
         self.agent.handle_timeout(now);
+        self.finish_restoring(now);
+        self.run_owner_timers(now);
+        self.reopen_bearers(now);
         self.expire_registrations(now);
         self.expire_settings(now);
         self.run_key_timers(now);
@@ -254,10 +269,14 @@ impl Application for Participating {
             self.calls.next_deadline(),
             self.sessions.next_deadline(),
             self.mbms.next_deadline(),
+            self.keeping.next_deadline(),
+            self.affiliations.next_deadline(),
         ])
     }
 
     fn shut_down(&mut self, now: Instant) {
+        self.is_stopping = true;
+        self.suspend_subscriptions();
         self.deactivate_all_bearers(now);
         self.release_all_sessions(now);
         self.agent.shut_down(now);

@@ -5,7 +5,7 @@ use std::{collections::HashMap, time::Instant};
 
 use mcx_documents::info::Field;
 use mcx_signalling::{
-    Bodies, Errand, Relays, Topic, info_part, location_part, target, targets_part,
+    Bodies, Errand, Neighbour, Relays, Topic, info_part, location_part, target, targets_part,
 };
 use mcx_sip::{Method, Part, Request, RequestId, Response, Uri};
 use mcx_types::{ClientId, GroupId, Refusal, Service, UserId};
@@ -48,7 +48,7 @@ impl Participating {
             .clients
             .require(binding, "TS 24.379 11.1.5.3.1 step 2a, 13.2.5")?;
         let mut info = self.clients.vouched(client, stated.clone());
-        let mut group = None;
+        let (mut group, mut owner) = (None, self.context.owner_for(&client.user.id));
         let extra = match purpose {
             Purpose::LocationReport(report) => {
                 return self.on_location_report(now, id, binding, report, bodies);
@@ -56,10 +56,20 @@ impl Participating {
             Purpose::AffiliationCommands(commands) => {
                 return self.recommend_affiliations(now, id, binding, &commands, bodies);
             }
-            Purpose::Regroup(regroup) => Some(self.check_regroup(client, &regroup)?),
-            Purpose::AliasBinding => self.check_alias_binding(client, &stated, &mut bodies)?,
+            Purpose::Regroup(regroup) => {
+                owner = self.context.routes.owner(regroup.id.as_str()).clone();
+                Some(self.check_regroup(client, &regroup)?)
+            }
+            Purpose::AliasBinding => {
+                let asked = self.check_alias_binding(client, &stated, &mut bodies)?;
+                asked.map(|asked| {
+                    owner = self.context.routes.owner(asked.alias.as_str()).clone();
+                    targets_part(asked.groups)
+                })
+            }
             Purpose::Topic(Topic::Emergency) => {
                 let named = info.required(Field::RequestUri, "TS 24.379 12.1.1.1")?;
+                owner = self.owner_of(service, &named)?;
                 group = self.group_to_affiliate(client, &named, &info)?;
                 report.as_ref().map(location_part)
             }
@@ -73,6 +83,11 @@ impl Participating {
                         Field::CalledPartyId,
                         stated.identity::<UserId>(Field::CalledPartyId)?,
                     );
+                }
+                if matches!(errand, Errand::SelectGroup | Errand::GroupCall)
+                    && let Some(named) = stated.identity(Field::RequestUri)?
+                {
+                    owner = self.owner_of(service, &named)?;
                 }
                 if topic == Topic::Request(Errand::Forward) {
                     info = info.with(Field::ForwardedBy, &client.user.id);
@@ -96,8 +111,12 @@ impl Participating {
             .transpose()?
             .flatten();
         self.clients.mark_used(now, binding);
-        let sent =
-            self.message_to_network(now, service, [info_part(&info)].into_iter().chain(extra));
+        let sent = self.message_to_network(
+            now,
+            &owner,
+            service,
+            [info_part(&info)].into_iter().chain(extra),
+        );
         self.messages.to_network.insert(service, sent, id);
         self.messages
             .affiliating
@@ -108,10 +127,10 @@ impl Participating {
     pub(crate) fn message_to_network(
         &mut self,
         now: Instant,
+        to: &Neighbour,
         service: Service,
         parts: impl IntoIterator<Item = Part>,
     ) -> RequestId {
-        let to = self.context.routes.shard(mcx_signalling::Shard::WHOLE);
         let message =
             self.context
                 .address
@@ -126,6 +145,7 @@ impl Participating {
         now: Instant,
         id: RequestId,
         request: &Request,
+        sender: &Neighbour,
     ) -> Result<(), Refusal> {
         const CLAUSE: &str = "TS 24.379 11.1.5.3.2";
         let context = &self.context;
@@ -133,8 +153,14 @@ impl Participating {
         let mut bodies = Bodies::new(service, request.parts());
         let (mut info, location) = (bodies.info()?, bodies.location());
         if let Some(regroup) = bodies.regroup()? {
+            context.require_owner(sender, regroup.groups.iter().chain([&regroup.id]))?;
+            if !sender.is_ours() {
+                // It is a copy of the creator's.
+                info = info.without(&[Field::ClientId]);
+            }
             return self.on_regroup_notice(now, id, request, info, regroup);
         }
+        context.believe(sender, &info)?;
         let topic = Topic::of(&info)?;
         let user = Served {
             service,
@@ -144,6 +170,9 @@ impl Participating {
             info.identity::<ClientId>(Field::ClientId)?,
             info.identity(Field::CallingGroupId)?,
         );
+        // A partner may pass on the ID of the client that sent an alert.
+        let named =
+            named.filter(|id| sender.is_ours() || self.clients.of(&user).any(|own| own.id == *id));
         if group.is_some() {
             info = info.without(&[Field::ClientId]);
         }

@@ -1,5 +1,7 @@
 //! Regroup using a preconfigured group (TS 24.379 16.2.2, 16.3.2), and who is in a regroup or a temporary group.
 
+mod stored;
+
 use std::{collections::HashMap, sync::Arc, time::Instant};
 
 use mcx_documents::{
@@ -105,18 +107,15 @@ impl Participating {
         }
         let key = (service, notice.regroup.id.clone());
         // Nobody tells us of the end of a regroup whose groups are deserted. But a group is in one at most.
-        self.regroups.0.retain(|other, old| {
-            *other != key
-                && !(other.0 == service
-                    && old
-                        .regroup
-                        .groups
-                        .iter()
-                        .any(|group| groups.contains(group)))
+        let ended = self.regroups.0.extract_if(|other, old| {
+            let mut parts = old.regroup.groups.iter();
+            *other == key || (other.0 == service && parts.any(|group| groups.contains(group)))
         });
+        let changed = Vec::from_iter(ended.map(|(key, _)| key).chain([key.clone()]));
         if notice.regroup.action == Action::Create {
             self.regroups.0.insert(key, notice);
         }
+        changed.iter().for_each(|key| self.save_regroup(key));
         Ok(())
     }
 

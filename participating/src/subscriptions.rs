@@ -8,8 +8,8 @@ use mcx_documents::{
     info::Info,
     presence,
 };
-use mcx_signalling::{Bodies, conference_notify, relayed_failure};
-use mcx_sip::{Headers, Part, Request, Response, SubscriptionId};
+use mcx_signalling::{Bodies, Neighbour, conference_notify, relayed_failure};
+use mcx_sip::{Headers, Method, Part, Request, Response, SubscriptionEnd, SubscriptionId};
 use mcx_types::Refusal;
 
 use crate::{
@@ -24,6 +24,7 @@ struct Watcher {
     binding: Binding,
     /// Ours at the controlling function.
     network: SubscriptionId,
+    owner: Neighbour,
     /// Our Contact, once the client has its 200.
     contact: Option<String>,
     state: State,
@@ -77,24 +78,18 @@ impl Participating {
         now: Instant,
         id: SubscriptionId,
         binding: &Binding,
-        subscribe: Request,
+        (owner, subscribe): (Neighbour, Request),
         state: State,
         alias: Option<Served>,
     ) {
-        let network = self.agent.subscribe(
-            now,
-            self.context
-                .routes
-                .shard(mcx_signalling::Shard::WHOLE)
-                .hop(),
-            subscribe,
-        );
+        let network = self.agent.subscribe(now, owner.hop(), subscribe);
         self.subscriptions.by_network.insert(network, id);
         self.subscriptions.watchers.insert(
             id,
             Watcher {
                 binding: binding.clone(),
                 network,
+                owner,
                 contact: None,
                 state,
                 alias,
@@ -138,13 +133,7 @@ impl Participating {
         {
             Ok(true) => self.send_relayed(now, id),
             Ok(false) => {}
-            Err(refusal) => self.context.tap.refusal(
-                self.context
-                    .routes
-                    .shard(mcx_signalling::Shard::WHOLE)
-                    .name(),
-                &refusal,
-            ),
+            Err(refusal) => self.context.tap.refusal(watcher.owner.name(), &refusal),
         }
     }
 
@@ -157,7 +146,9 @@ impl Participating {
         {
             let service = watcher.binding.service;
             watcher.contact = Some(match watcher.state {
-                State::Roster(..) => mapped_contact(&self.context, service, theirs, true),
+                State::Roster(..) => {
+                    mapped_contact(&self.context, (service, &watcher.owner), theirs, true)
+                }
                 State::Presence(_) => format!("<{}>", self.context.address.psi(service)),
             });
             self.rewatch_relayed(now, id);
@@ -198,7 +189,7 @@ impl Participating {
             && self.may_watch(client, Package::Aliases, alias).is_err()
         {
             self.agent.end_subscription(now, id, "rejected", []);
-            return self.on_relayed_ended(now, id);
+            return self.on_relayed_ended(now, id, SubscriptionEnd::Terminated);
         }
         match self
             .subscriptions
@@ -211,8 +202,26 @@ impl Participating {
                 let notify = conference_notify(&self.context.address, &last.0, &last.1, *version);
                 self.agent.notify_with(now, id, notify);
             }
-            Some(State::Presence(Some(last))) => self.agent.notify(now, id, [last.clone()]),
+            Some(State::Presence(Some(last))) => {
+                self.agent.notify(now, id, [last.clone()]);
+                self.keeping.subscriptions.insert(id);
+            }
             _ => {}
+        }
+    }
+
+    /// The client of a relayed subscription.
+    pub(crate) fn relayed_for(&self, id: SubscriptionId) -> Option<&Binding> {
+        Some(&self.subscriptions.watchers.get(&id)?.binding)
+    }
+
+    /// The controlling function `name` may have restarted. Then a refresh gets 481.
+    pub(crate) fn refresh_relayed(&mut self, now: Instant, name: &str) {
+        let all = self.subscriptions.watchers.values();
+        for watcher in all.filter(|it| it.owner.name() == name && it.contact.is_some()) {
+            let (address, service) = (&self.context.address, watcher.binding.service);
+            let refresh = address.request_in_dialog(service, Method::Subscribe);
+            self.agent.resubscribe(now, watcher.network, refresh);
         }
     }
 
@@ -225,12 +234,17 @@ impl Participating {
             .filter(|watcher| watcher.binding == *binding);
         for network in Vec::from_iter(own.map(|watcher| watcher.network)) {
             self.agent.unsubscribe(now, network);
-            self.on_relayed_ended(now, network);
+            self.on_relayed_ended(now, network, SubscriptionEnd::Terminated);
         }
     }
 
     /// Ends the other of a pair of subscriptions, if `ended` is one of a pair.
-    pub(crate) fn on_relayed_ended(&mut self, now: Instant, ended: SubscriptionId) {
+    pub(crate) fn on_relayed_ended(
+        &mut self,
+        now: Instant,
+        ended: SubscriptionId,
+        why: SubscriptionEnd,
+    ) {
         let id = self
             .subscriptions
             .by_network
@@ -244,7 +258,12 @@ impl Participating {
         if id == ended {
             self.agent.unsubscribe(now, watcher.network);
         } else if watcher.contact.is_some() {
-            self.agent.end_subscription(now, id, "noresource", []);
+            // A group outlives a restart of its controlling function, and a call does not.
+            let reason = match (watcher.state, why) {
+                (State::Presence(_), SubscriptionEnd::Failed(481)) => "deactivated",
+                _ => "noresource",
+            };
+            self.agent.end_subscription(now, id, reason, []);
         } else {
             self.agent.refuse_subscription(
                 now,

@@ -2,6 +2,7 @@
 //! (TS 24.379 9.2.2.2.4, 9.2.2.2.5, 9A.2.2.2.4, 9A.2.2.2.5, 7.3.6).
 
 mod state;
+mod stored;
 
 use std::{collections::HashMap, hash::Hash, time::Instant};
 
@@ -234,6 +235,9 @@ impl Participating {
         if package == Package::Affiliation {
             self.review_musiks(user);
         }
+        if package == Package::Aliases {
+            self.keeping.aliases.insert(user.clone());
+        }
         for id in self
             .watchers
             .find(user, |watcher| watcher.package == package)
@@ -273,5 +277,6 @@ impl Participating {
         }
         let state = self.state(watcher, p_id);
         self.agent.notify(now, id, [state]);
+        self.keeping.subscriptions.insert(id);
     }
 }

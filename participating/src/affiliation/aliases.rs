@@ -7,8 +7,7 @@ use mcx_documents::{
     info::Info,
     presence::{Affiliation, Alias, Status},
 };
-use mcx_signalling::{AliasBinding, Bodies, for_ever, require, targets_part};
-use mcx_sip::Part;
+use mcx_signalling::{AliasBinding, Bodies, for_ever, require};
 use mcx_types::{GroupId, Refusal, UserId, Warning};
 
 use super::List;
@@ -23,7 +22,7 @@ use crate::{
 pub(crate) struct Aliases {
     pub(crate) list: List<Alias>,
     /// Groups that a client no longer has an entry for. An alias may have kept it affiliated all the same.
-    left: BTreeSet<GroupId>,
+    pub(super) left: BTreeSet<GroupId>,
 }
 
 impl Clients {
@@ -124,8 +123,12 @@ impl Participating {
         if let Some(aliases) = self.clients.aliases.get_mut(user)
             && aliases.list.wanted().next().is_some()
         {
-            let known = |group: &GroupId| self.context.catalog.group(group).is_some();
+            let (catalog, routes) = (&self.context.catalog, &self.context.routes);
+            let known = |group: &GroupId| {
+                catalog.group(group).is_some() || !routes.owner(group.as_str()).is_ours()
+            };
             aliases.left.extend(groups.into_iter().filter(known));
+            self.keeping.aliases.insert(user.clone());
         }
     }
 
@@ -137,24 +140,25 @@ impl Participating {
             Some(_) => aliases.left.clone(),
             None => std::mem::take(&mut aliases.left),
         };
+        self.keeping.aliases.insert(user.clone());
         for group in left {
             self.tell_owner(now, (user.clone(), group));
         }
     }
 
-    /// 9A.4.2.2.2. Gives the resource list to pass on.
+    /// 9A.4.2.2.2. Gives the request to pass on.
     pub(crate) fn check_alias_binding(
         &self,
         client: &Client,
         info: &Info,
         bodies: &mut Bodies,
-    ) -> Result<Option<Part>, Refusal> {
+    ) -> Result<Option<AliasBinding>, Refusal> {
         require(
             &*client.profile(&self.context.catalog)?,
             Permission::FunctionalAliasBindingWithGroup,
             "TS 24.379 9A.4.2.2.2 step 4a",
             Warning::MAY_NOT_BIND_ALIAS.for_service(info.service()),
         )?;
-        Ok(AliasBinding::read(info, bodies)?.map(|binding| targets_part(binding.groups)))
+        AliasBinding::read(info, bodies)
     }
 }

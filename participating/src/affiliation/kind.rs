@@ -30,6 +30,9 @@ pub(super) trait Kind: Subject + Clone + Display + Hash + Ord {
     /// The filter that keeps one user's tuple.
     fn filter(service: Service, user: &str) -> Element;
 
+    /// Whether this core has such a group or alias.
+    fn exists(&self, function: &Participating, service: Service) -> bool;
+
     /// What an entry that was `asked` for becomes when the owner answers 403, unless it goes.
     fn when_forbidden(
         &self,
@@ -58,6 +61,10 @@ impl Kind for GroupId {
         presence::filter(service, user)
     }
 
+    fn exists(&self, function: &Participating, service: Service) -> bool {
+        function.constituents_of(service, self).is_some()
+    }
+
     /// A functional alias can keep its user affiliated (9.2.2.3.3 step 10).
     fn when_forbidden(&self, _: &Participating, _: &Served, asked: Status) -> Option<Status> {
         (asked == Status::Deaffiliating).then_some(Status::Affiliated)
@@ -83,6 +90,11 @@ impl Kind for Alias {
 
     fn filter(service: Service, user: &str) -> Element {
         presence::alias_filter(service, user)
+    }
+
+    fn exists(&self, function: &Participating, service: Service) -> bool {
+        let config = function.context.catalog.service_config(service);
+        config.is_some_and(|config| config.functional_alias(&self.0).is_some())
     }
 
     fn when_forbidden(

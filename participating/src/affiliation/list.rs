@@ -1,3 +1,5 @@
+mod stored;
+
 use std::{
     collections::{BTreeMap, BTreeSet},
     time::{Duration, SystemTime},
@@ -31,7 +33,7 @@ struct Entry {
 }
 
 /// Whether the owner has granted far less time than the 2^32 - 1 seconds that we ask for.
-fn is_limited(expires: SystemTime) -> bool {
+pub(super) fn is_limited(expires: SystemTime) -> bool {
     expires < SystemTime::now() + Duration::from_secs((FOR_EVER / 2).into())
 }
 
@@ -179,6 +181,31 @@ impl<K: Clone + Ord> List<K> {
         let withdrawn =
             entry.status == Status::Deaffiliating && entry.sent_p_id.as_deref() == Some(p_id);
         withdrawn.then(|| self.remove(key))?
+    }
+
+    /// The owner could not be reached. A withdrawal counts as done, and so does a request with `gives_up`.
+    pub(super) fn unanswered(&mut self, key: &K, p_id: &str, gives_up: bool) -> Option<Settled> {
+        let entry = self
+            .0
+            .get(key)
+            .filter(|entry| !entry.is_newer_than(Some(p_id)))?;
+        match entry.status {
+            Status::Deaffiliating => self.remove(key),
+            Status::Affiliating if gives_up && !entry.is_unpublished() => self.remove(key),
+            _ => None,
+        }
+    }
+
+    /// The next PUBLISH takes the place of the one that told of `key`.
+    pub(super) fn unsend(&mut self, key: &K) {
+        if let Some(entry) = self.0.get_mut(key) {
+            entry.sent_p_id = None;
+        }
+    }
+
+    /// Whether the owner has yet to grant it.
+    pub(super) fn is_asked(&self, key: &K) -> bool {
+        self.is_affiliated(key) && !self.is_confirmed(key)
     }
 
     /// Those that are wanted, and of which no PUBLISH has told the controlling function.

@@ -8,8 +8,13 @@ mod list;
 mod negotiated;
 mod owner;
 mod publish;
+mod stored;
+mod upkeep;
 
-use std::{collections::BTreeSet, time::Instant};
+use std::{
+    collections::BTreeSet,
+    time::{Instant, SystemTime},
+};
 
 pub(crate) use aliases::Aliases;
 pub(crate) use implicit::Implicit;
@@ -23,6 +28,7 @@ use owner::Owners;
 use crate::{
     Participating,
     clients::{Binding, Client, Served},
+    records::clock::unix_ms,
     watchers::Package,
 };
 
@@ -32,7 +38,7 @@ const DEFAULT_N2: usize = 256;
 pub(crate) struct Affiliations {
     /// The clients' entity tags.
     publications: Publications<publish::Published>,
-    /// How many PUBLISH requests we have sent.
+    /// Rises with each PUBLISH that we send, through restarts too.
     published: u64,
     groups: Owners<GroupId>,
     aliases: Owners<Alias>,
@@ -42,7 +48,7 @@ impl Default for Affiliations {
     fn default() -> Self {
         Self {
             publications: Publications::new(FOR_EVER..=FOR_EVER),
-            published: 0,
+            published: unix_ms(SystemTime::now()) << 6,
             groups: Owners::default(),
             aliases: Owners::default(),
         }
@@ -50,6 +56,13 @@ impl Default for Affiliations {
 }
 
 impl Affiliations {
+    pub(crate) fn next_deadline(&self) -> Option<Instant> {
+        mcx_sip::earliest([
+            self.groups.timers.next_deadline(),
+            self.aliases.timers.next_deadline(),
+        ])
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.groups.len()
     }

@@ -1,39 +1,63 @@
 //! Towards the server that owns a group or a functional alias
 //! (TS 24.379 9.2.2.2.6, 9.2.2.2.7, 9A.2.2.2.6, 9A.2.2.2.7).
 
-use std::{collections::HashMap, time::Instant};
+use std::{
+    collections::HashMap,
+    time::{Instant, SystemTime},
+};
 
 use mcx_documents::{
     info::{Field, Info},
     presence::{self, Affiliation, Alias, Extension, Presence, Status},
     xml::Element,
 };
-use mcx_signalling::{Bodies, FOR_EVER, info_part, xml_part};
-use mcx_sip::{Method, Part, Request, RequestId, Response, SubscriptionId, random_token};
+use mcx_signalling::{Bodies, FOR_EVER, Neighbour, info_part, xml_part};
+use mcx_sip::{
+    Method, Part, Request, RequestId, Response, SubscriptionEnd, SubscriptionId, Timers,
+    random_token,
+};
 use mcx_types::{GroupId, UserId};
 
-use super::{List, kind::Kind, list::Settled};
+use super::{
+    List,
+    kind::Kind,
+    list::{Settled, is_limited},
+    upkeep::{Due, NOTIFY_WAIT},
+};
 use crate::{Participating, clients::Served};
 
 /// A user and one of its groups or aliases.
-type Interest<K> = (Served, K);
+pub(super) type Interest<K> = (Served, K);
 /// What we and the owner tell each other.
 type Document<K> = Presence<K, UserId, <K as Kind>::Member>;
 
 pub(super) struct Owners<K> {
     /// Our PUBLISH requests that have no response yet, with their `p-id` and what they ask for.
     pending: HashMap<RequestId, (Interest<K>, String, Status)>,
-    subscriptions: HashMap<Interest<K>, SubscriptionId>,
-    /// Each with the `p-id` of the PUBLISH that it followed, until its first NOTIFY.
-    subscribed: HashMap<SubscriptionId, (Interest<K>, Option<String>)>,
+    pub(super) subscriptions: HashMap<Interest<K>, SubscriptionId>,
+    pub(super) subscribed: HashMap<SubscriptionId, Subscribed<K>>,
+    pub(super) timers: Timers<(Interest<K>, Due)>,
+    /// Since when each has been out of step with its owner.
+    pub(super) failing: HashMap<Interest<K>, Instant>,
 }
 
-impl<K> Default for Owners<K> {
+pub(super) struct Subscribed<K> {
+    pub(super) interest: Interest<K>,
+    pub(super) owner: Neighbour,
+    /// The `p-id` of the PUBLISH that it followed, until its first NOTIFY.
+    follows: Option<String>,
+    /// Whether its last NOTIFY has said that there is no use in trying again.
+    pub(super) is_revoked: bool,
+}
+
+impl<K: Kind> Default for Owners<K> {
     fn default() -> Self {
         Self {
             pending: HashMap::new(),
             subscriptions: HashMap::new(),
             subscribed: HashMap::new(),
+            timers: Timers::default(),
+            failing: HashMap::new(),
         }
     }
 }
@@ -56,9 +80,14 @@ impl Participating {
         self.take_notify::<Alias>(now, id, notify);
     }
 
-    pub(crate) fn on_owner_subscription_ended(&mut self, now: Instant, id: SubscriptionId) {
-        self.take_end::<GroupId>(now, id);
-        self.take_end::<Alias>(now, id);
+    pub(crate) fn on_owner_subscription_ended(
+        &mut self,
+        now: Instant,
+        id: SubscriptionId,
+        why: SubscriptionEnd,
+    ) {
+        self.take_end::<GroupId>(now, id, why);
+        self.take_end::<Alias>(now, id, why);
     }
 
     /// Publishes whether the user wants the alias, or which of its clients want the group.
@@ -98,29 +127,26 @@ impl Participating {
         };
         let body = xml_part(presence::MIME_TYPE, &document.to_element(user.service));
         let request = self.request_to_owner(Method::Publish, user, key, expires, body);
-        let id = self.agent.request(
-            now,
-            self.context
-                .routes
-                .shard(mcx_signalling::Shard::WHOLE)
-                .hop(),
-            request,
-        );
+        let id = self.agent.request(now, self.owner(key).hop(), request);
+        self.save_withdrawal(&interest, asked == Status::Deaffiliating);
         K::owners(&mut self.affiliations)
             .pending
             .insert(id, (interest, p_id, asked));
     }
 
-    /// A SUBSCRIBE of `user` to what `filter` keeps of a group or an alias.
+    /// A SUBSCRIBE of `user` to what `filter` keeps of a group or an alias, and where it goes.
     pub(crate) fn subscription_to_owner(
         &self,
         user: &Served,
         target: &impl ToString,
         filter: &Element,
-    ) -> Request {
+    ) -> (Neighbour, Request) {
         let filter = xml_part(presence::FILTER_MIME_TYPE, filter);
-        self.request_to_owner(Method::Subscribe, user, target, FOR_EVER, filter)
-            .with_header("Accept", presence::MIME_TYPE)
+        let request = self.request_to_owner(Method::Subscribe, user, target, FOR_EVER, filter);
+        (
+            self.owner(target).clone(),
+            request.with_header("Accept", presence::MIME_TYPE),
+        )
     }
 
     fn request_to_owner(
@@ -136,17 +162,14 @@ impl Participating {
             .with(Field::CallingUserId, &user.id);
         self.context
             .address
-            .request(
-                user.service,
-                method,
-                self.context
-                    .routes
-                    .shard(mcx_signalling::Shard::WHOLE)
-                    .psi(user.service),
-            )
+            .request(user.service, method, self.owner(target).psi(user.service))
             .with_header("Event", "presence")
             .with_header("Expires", expires)
             .with_parts([info_part(&info), body])
+    }
+
+    fn owner(&self, subject: &impl ToString) -> &Neighbour {
+        self.context.routes.owner(&subject.to_string())
     }
 
     fn take_response<K: Kind>(&mut self, now: Instant, id: RequestId, response: &Response) {
@@ -155,6 +178,18 @@ impl Participating {
             return;
         };
         let (user, key) = &interest;
+        let owner = self.owner(key).clone();
+        let is_withdrawal = asked == Status::Deaffiliating;
+        if self.is_unreached(&interest, response.status) {
+            // 9.2.2.2.6 would remove what is granted too. Our own function is sure to come back.
+            self.settle(now, &interest, |_, list| {
+                list.unanswered(key, &p_id, !owner.is_ours())
+            });
+            if is_withdrawal || self.is_of_interest(&interest) {
+                self.publish_later(now, interest);
+            }
+            return;
+        }
         if response.is_success() {
             self.settle(now, &interest, |_, list| list.accepted(key, &p_id));
         } else {
@@ -166,58 +201,95 @@ impl Participating {
                 self.return_to_n2(now, user);
             }
         }
-        if self.is_of_interest(&interest)
-            && !K::owners(&mut self.affiliations)
-                .subscriptions
-                .contains_key(&interest)
-        {
-            let request =
-                self.subscription_to_owner(user, key, &K::filter(user.service, user.id.as_str()));
-            let subscription = self.agent.subscribe(
-                now,
-                self.context
-                    .routes
-                    .shard(mcx_signalling::Shard::WHOLE)
-                    .hop(),
-                request,
-            );
-            let owners = K::owners(&mut self.affiliations);
-            owners.subscriptions.insert(interest.clone(), subscription);
-            owners
-                .subscribed
-                .insert(subscription, (interest, Some(p_id)));
+        if is_withdrawal {
+            self.save_withdrawal(&interest, false);
+        }
+        if self.is_of_interest(&interest) {
+            self.follow_owner(now, interest, owner, p_id);
+        } else {
+            K::owners(&mut self.affiliations).failing.remove(&interest);
         }
     }
 
+    /// Subscribes after the PUBLISH `p_id`. A subscription that is there must show that it lives.
+    fn follow_owner<K: Kind>(
+        &mut self,
+        now: Instant,
+        interest: Interest<K>,
+        owner: Neighbour,
+        p_id: String,
+    ) {
+        let (user, key) = &interest;
+        let owners = K::owners(&mut self.affiliations);
+        if owners.subscriptions.contains_key(&interest) {
+            owners.failing.remove(&interest);
+            let mut is_asked = false;
+            K::for_each_list(&mut self.clients, user, |_, list| {
+                is_asked |= list.is_asked(key)
+            });
+            if is_asked {
+                owners
+                    .timers
+                    .set_after((interest, Due::Refresh), now, NOTIFY_WAIT);
+            }
+            return;
+        }
+        if self.is_stopping {
+            return;
+        }
+        let request = self
+            .subscription_to_owner(user, key, &K::filter(user.service, user.id.as_str()))
+            .1;
+        let id = self.agent.subscribe(now, owner.hop(), request);
+        let owners = K::owners(&mut self.affiliations);
+        owners.subscriptions.insert(interest.clone(), id);
+        owners.subscribed.insert(
+            id,
+            Subscribed {
+                interest,
+                owner,
+                follows: Some(p_id),
+                is_revoked: false,
+            },
+        );
+    }
+
     fn take_notify<K: Kind>(&mut self, now: Instant, id: SubscriptionId, notify: &Request) {
-        let Some((interest, follows)) = K::owners(&mut self.affiliations).subscribed.get_mut(&id)
-        else {
+        let Some(own) = K::owners(&mut self.affiliations).subscribed.get(&id) else {
             return;
         };
-        let mut bodies = Bodies::new(interest.0.service, notify.parts());
-        let document = match bodies.read(presence::MIME_TYPE, |bytes, deviations| {
-            Document::<K>::parse(interest.0.service, bytes, deviations)
-        }) {
+        let (interest, owner) = (own.interest.clone(), own.owner.clone());
+        let (user, key) = &interest;
+        self.take_state::<K>(now, id, notify);
+        let document = match Bodies::new(user.service, notify.parts())
+            .read(presence::MIME_TYPE, |bytes, deviations| {
+                Document::<K>::parse(user.service, bytes, deviations)
+            }) {
             Ok(Some(document)) => document,
             Ok(None) => return,
-            Err(refusal) => {
-                return self.context.tap.refusal(
-                    self.context
-                        .routes
-                        .shard(mcx_signalling::Shard::WHOLE)
-                        .name(),
-                    &refusal,
-                );
-            }
+            Err(refusal) => return self.context.tap.refusal(owner.name(), &refusal),
         };
-        let (interest, follows) = (interest.clone(), follows.take());
-        let (user, key) = &interest;
         // 9A.2.2.2.7 has the user's ID on the tuple, and 9A.3.1.2 that of the alias.
         let own = document
             .tuples
             .iter()
             .filter(|(id, _)| *id == user.id || id.as_str() == key.to_string());
         let own = Vec::from_iter(own.flat_map(|(_, members)| members));
+        let owners = K::owners(&mut self.affiliations);
+        let follows = owners
+            .subscribed
+            .get_mut(&id)
+            .and_then(|it| it.follows.take());
+        // 9.2.2.2.7 step 1. The renewal of an alias is left to its user.
+        if K::EXTENSION == Extension::Affiliation
+            && let Some(end) = own.iter().filter_map(|entry| entry.expires).min()
+            && is_limited(end)
+        {
+            let half = end.duration_since(SystemTime::now()).unwrap_or_default() / 2;
+            owners
+                .timers
+                .set_after((interest.clone(), Due::Publish), now, half.max(NOTIFY_WAIT));
+        }
         let p_id = document.p_id.as_deref();
         self.settle(now, &interest, |member, list| {
             match own.iter().find(|entry| entry.id == *member) {
@@ -228,17 +300,8 @@ impl Participating {
         });
     }
 
-    /// The owner no longer tells us of the affiliation or the activation, so it no longer holds.
-    fn take_end<K: Kind>(&mut self, now: Instant, id: SubscriptionId) {
-        let owners = K::owners(&mut self.affiliations);
-        if let Some((interest, _)) = owners.subscribed.remove(&id) {
-            owners.subscriptions.remove(&interest);
-            self.settle(now, &interest, |_, list| list.remove(&interest.1));
-        }
-    }
-
     /// Applies the owner's word to each of the user's lists, and tells the watchers what changed.
-    fn settle<K: Kind>(
+    pub(super) fn settle<K: Kind>(
         &mut self,
         now: Instant,
         interest: &Interest<K>,
@@ -258,13 +321,18 @@ impl Participating {
             return;
         }
         let owners = K::owners(&mut self.affiliations);
+        owners.timers.cancel(&(interest.clone(), Due::Refresh));
+        // A withdrawal that has failed is still due.
+        if !owners.failing.contains_key(interest) {
+            owners.timers.cancel(&(interest.clone(), Due::Publish));
+        }
         if let Some(subscription) = owners.subscriptions.remove(interest) {
             owners.subscribed.remove(&subscription);
             self.agent.unsubscribe(now, subscription);
         }
     }
 
-    fn is_of_interest<K: Kind>(&mut self, (user, key): &Interest<K>) -> bool {
+    pub(super) fn is_of_interest<K: Kind>(&mut self, (user, key): &Interest<K>) -> bool {
         let mut found = false;
         K::for_each_list(&mut self.clients, user, |_, list| {
             found |= list.concerns_owner(key)

@@ -21,9 +21,9 @@ use crate::{
 /// What an entity tag stands for. A client has one tag for each.
 #[derive(Clone, PartialEq, Eq)]
 pub(super) struct Published {
-    extension: Extension,
-    user: UserId,
-    client: ClientId,
+    pub(super) extension: Extension,
+    pub(super) user: UserId,
+    pub(super) client: ClientId,
 }
 
 /// What a document asks for.
@@ -98,6 +98,7 @@ impl Participating {
         let response = publications.commit(now, publish, Some(published));
         // Beyond its limit for a client, the table gives up the oldest tags.
         while publications.pop_expired(now).is_some() {}
+        self.clients.changed.insert(binding.clone());
         self.agent.respond(now, id, response);
         match change {
             Some(Change::Groups(target, asked)) => {

@@ -6,7 +6,7 @@ use mcx_documents::{
     config::{ForwardWhen, Forwarding},
     info::{Field, Info},
 };
-use mcx_signalling::{Errand, info_part, targets_part};
+use mcx_signalling::{Errand, Neighbour, info_part, targets_part};
 use mcx_sip::SessionId;
 use mcx_types::{Refusal, UserId, Warning};
 
@@ -15,6 +15,8 @@ use crate::{Participating, clients::Served};
 /// What becomes of a call that its callee does not take.
 pub(super) struct Forward {
     caller: UserId,
+    /// The controlling function of the callee's requests.
+    owner: Neighbour,
     /// The request to the caller's client. There is none if the call may not be forwarded again.
     request: Option<Info>,
 }
@@ -57,6 +59,7 @@ impl Participating {
             .with(Field::ForwardingReason, reason);
         Ok(Forward {
             caller: invite.required(Field::CallingUserId, "TS 24.379 6.3.2.6")?,
+            owner: self.context.owner_for(&callee.id),
             request: allowed.then_some(request),
         })
     }
@@ -66,7 +69,11 @@ impl Participating {
         &mut self,
         now: Instant,
         session: SessionId,
-        Forward { caller, request }: Forward,
+        Forward {
+            caller,
+            owner,
+            request,
+        }: Forward,
     ) {
         const CLAUSE: &str = "TS 24.379 11.1.1.3.2, 6.3.2.5";
         let Some(request) = request else {
@@ -86,6 +93,7 @@ impl Participating {
             .refuse_session(now, session, refusal.with_warning(Warning::FORWARDED));
         self.message_to_network(
             now,
+            &owner,
             request.service(),
             [info_part(&request), targets_part([caller])],
         );

@@ -6,13 +6,15 @@
 use std::collections::VecDeque;
 
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
-use mcx_signalling::session_contact;
+use mcx_signalling::{Neighbour, session_contact};
 use mcx_sip::{Headers, NameAddr, Uri};
 use mcx_types::{GroupId, Refusal, Service, Warning};
 
 use crate::Context;
 
 const MAX_KNOWN_CALLS: usize = 16;
+/// A Connect has little room for a session identity.
+const SEAL_OCTETS: usize = 9;
 
 /// The groups of the latest calls whose identities a client was given. A REFER that rejoins one
 /// need not name its group (10.1.1.2.4.2).
@@ -39,40 +41,58 @@ impl KnownCalls {
     }
 }
 
-/// Our Contact for the session whose Contact at the controlling function is in `headers`.
+/// Our Contact for the session whose Contact at `owner` is in `headers`.
 pub(crate) fn mapped_contact(
     context: &Context,
-    service: Service,
+    (service, owner): (Service, &Neighbour),
     headers: &Headers,
     focus: bool,
 ) -> String {
-    session_contact(service, &mapped(context, service, headers), focus)
+    session_contact(service, &mapped(context, (service, owner), headers), focus)
 }
 
 /// Our identity for that session.
-pub(super) fn mapped(context: &Context, service: Service, headers: &Headers) -> Uri {
-    match headers.contact() {
-        Some(theirs) => context
-            .address
-            .session_identity(service, &URL_SAFE_NO_PAD.encode(theirs.uri.to_string())),
-        None => context.address.psi(service),
+pub(super) fn mapped(
+    context: &Context,
+    (service, owner): (Service, &Neighbour),
+    headers: &Headers,
+) -> Uri {
+    let Some(theirs) = headers.contact().map(|theirs| theirs.uri.to_string()) else {
+        return context.address.psi(service);
+    };
+    let mut name = URL_SAFE_NO_PAD.encode(&theirs);
+    if !owner.is_ours() {
+        name = format!("{name}.{}", seal(context, owner, &theirs));
     }
+    context.address.session_identity(service, &name)
 }
 
-/// The controlling function's identity of the session that we named `name`.
-pub(super) fn unmap(context: &Context, name: &str) -> Result<Uri, Refusal> {
-    let text = URL_SAFE_NO_PAD
-        .decode(name)
-        .ok()
-        .and_then(|bytes| String::from_utf8(bytes).ok());
-    text.and_then(|text| Uri::parse(&text).ok())
-        .filter(|uri| {
-            uri.host() == context.routes.shard(mcx_signalling::Shard::WHOLE).name()
-                && uri.headers().is_none()
-        })
-        .ok_or_else(|| {
-            let hint = "the Request-URI is no session identity of this server";
-            Refusal::new(404, "TS 24.379 10.1.1.3.5.1", hint)
-                .with_warning(Warning::NO_SUCH_GROUP_CALL)
-        })
+/// The controlling function of the session that we named `name`, and its identity there.
+pub(super) fn unmap(context: &Context, name: &str) -> Result<(Neighbour, Uri), Refusal> {
+    let read = || {
+        let (encoded, stated) = name.split_once('.').unwrap_or((name, ""));
+        let text = String::from_utf8(URL_SAFE_NO_PAD.decode(encoded).ok()?).ok()?;
+        let uri = Uri::parse(&text)
+            .ok()
+            .filter(|uri| uri.headers().is_none())?;
+        let owner = context
+            .routes
+            .all_controlling()
+            .find(|owner| match owner.is_ours() {
+                true => stated.is_empty() && uri.host() == owner.name(),
+                false => stated == seal(context, owner, &text),
+            })?;
+        Some((owner.clone(), uri))
+    };
+    read().ok_or_else(|| {
+        let hint = "the Request-URI is no session identity of this server";
+        Refusal::new(404, "TS 24.379 10.1.1.3.5.1", hint).with_warning(Warning::NO_SUCH_GROUP_CALL)
+    })
+}
+
+/// A partner's session identity may be any URI. This says which partner gave it, and keeps a client
+/// from having us send to a URI of its own making.
+fn seal(context: &Context, owner: &Neighbour, identity: &str) -> String {
+    let texts = [owner.name().as_bytes(), identity.as_bytes()];
+    URL_SAFE_NO_PAD.encode(&context.protection.tag(&texts)[..SEAL_OCTETS])
 }

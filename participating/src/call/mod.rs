@@ -5,25 +5,23 @@ mod changes;
 mod disclosure;
 mod forwarding;
 mod identity;
+mod legs;
 mod multicast;
 mod originating;
 mod permissions;
 mod pre_established;
+mod recovery;
 mod relay;
 mod roster;
 mod streams;
 mod terminating;
 
-use std::{collections::HashMap, net::IpAddr, time::Instant};
+use std::{collections::HashMap, time::Instant};
 
 pub(crate) use identity::{KnownCalls, mapped_contact};
-use mcx_documents::{
-    config::Permission,
-    info::{Info, SessionType},
-};
-use mcx_media::plane::{Attachment, Command, LegConfig, LegId};
-use mcx_protection::Mode;
-use mcx_signalling::{info_part, media};
+use mcx_documents::info::{Info, SessionType};
+use mcx_media::plane::LegId;
+use mcx_signalling::{Neighbour, info_part};
 use mcx_sip::{Method, RequestId, Response, SessionId, Timers};
 use mcx_types::{ClientId, GroupId, Refusal, UserId, Warning};
 pub(crate) use pre_established::Sessions;
@@ -84,6 +82,8 @@ struct Call {
     caller: Face,
     client: Access,
     network: SessionId,
+    /// The controlling function at its other end.
+    owner: Neighbour,
     streams: Streams,
     /// Our Contact towards the controlling function, when that sent the INVITE.
     contact: Option<String>,
@@ -110,6 +110,8 @@ pub(crate) struct Calls {
     /// Our re-INVITEs and UPDATEs: the session that each went on, and the request that waits for it.
     changes: HashMap<RequestId, (SessionId, RequestId)>,
     tnp1: Timers<LegId>,
+    /// Our OPTIONS requests in network sessions that are in doubt.
+    probes: HashMap<RequestId, SessionId>,
 }
 
 impl Calls {
@@ -168,82 +170,18 @@ impl Participating {
             .with_warning(Warning::TOO_MANY_PRIVATE_CALLS))
     }
 
-    /// Reserves the media of a client's call. `source` is where its signalling comes from, if we know yet.
-    fn open_streams(
-        &self,
-        client: &Client,
-        group: Option<&GroupId>,
-        local: IpAddr,
-        source: Option<IpAddr>,
-        name: &str,
-    ) -> Result<Streams, Refusal> {
-        let has_srtcp = self.needs_srtcp(client, group);
-        let config = LegConfig {
-            placement: mcx_media::plane::Placement::new(group, name),
-            ..leg_config(client, has_srtcp, local, name)
-        };
-        let events = self.context.media_events.clone();
-        let events = Box::new(move |event| events(event));
-        let leg = self.context.media.open_leg(config, events);
-        let leg = leg.map_err(|error| media::unavailable(&error))?;
-        self.guard_location(client, leg.id);
-        Ok(Streams::new(client, leg, source, has_srtcp))
-    }
-
-    fn guard_location(&self, client: &Client, leg: LegId) {
-        if !client
-            .profile(&self.context.catalog)
-            .is_ok_and(|profile| profile.allows(Permission::LocationInfoWhenTalking))
-        {
-            self.context.media.send(Command::WithholdLocation(leg));
+    /// While the function drains, only a call with priority starts.
+    fn admit_call(&self, has_priority: bool) -> Result<(), Refusal> {
+        if self.is_draining && !has_priority {
+            let hint =
+                "the server is about to stop, and takes no new call or session: try again shortly";
+            return Err(Refusal::new(503, "RFC 3261 21.5.4", hint));
         }
+        Ok(())
     }
 
-    fn needs_srtcp(&self, client: &Client, group: Option<&GroupId>) -> bool {
-        client.association.is_some() && self.protects_floor(client, group)
-    }
-
-    /// Whether a client that has a CSK is told by its documents to protect floor control (TS 24.380 13.3.3).
-    fn protects_floor(&self, client: &Client, group: Option<&GroupId>) -> bool {
-        let catalog = &self.context.catalog;
-        self.context.protection.mode == Mode::Required
-            || match group {
-                Some(group) => self
-                    .group_document(client.user.service, group)
-                    .is_none_or(|group| group.protect_floor_control),
-                None => client.profile(catalog).is_ok_and(|profile| {
-                    profile.allows(Permission::PrivateCallFloorControlProtection)
-                }),
-            }
-    }
-
-    /// Gives the calls and pre-established sessions of a client the keys that it has now.
-    pub(crate) fn rekey_calls(&self, binding: &Binding) {
-        let Some(Client {
-            association: Some(association),
-            calls,
-            sessions,
-            ..
-        }) = self.clients.get(binding)
-        else {
-            return;
-        };
-        let on_demand = calls.iter().filter(|leg| {
-            !sessions.contains(leg)
-                && self
-                    .calls
-                    .all
-                    .get(leg)
-                    .is_some_and(|call| call.streams.has_srtcp)
-        });
-        for leg in on_demand.chain(sessions) {
-            self.context
-                .media
-                .send(Command::Rekey(*leg, association.srtcp(binding.service)));
-        }
-    }
-
-    fn add_call(&mut self, call: Call) {
+    fn add_call(&mut self, now: Instant, call: Call) {
+        self.probe_rivals(now, &call);
         let leg = call.streams.leg();
         if let Some(client) = self.clients.get_mut(&call.binding) {
             client.calls.push(leg);
@@ -293,20 +231,5 @@ impl Participating {
             self.context.media.close_leg(leg);
         }
         self.end_implicit(now, call.implicit, false);
-    }
-}
-
-fn leg_config(client: &Client, has_srtcp: bool, local: IpAddr, name: &str) -> LegConfig {
-    let association = client.association.as_ref().filter(|_| has_srtcp);
-    LegConfig {
-        srtcp: association
-            .map(|own| own.srtcp(client.user.service))
-            .unwrap_or_default(),
-        user: client.user.id.clone(),
-        release: client.release,
-        call: name.to_owned(),
-        placement: mcx_media::plane::Placement::new(None, name),
-        local,
-        network: Attachment::Internal,
     }
 }

@@ -66,6 +66,7 @@ impl Participating {
             .filter(|_| kind.is_group());
         let rejoined = context.address.resolve(&request.uri, &context.services)?.1;
         let has_priority = permissions::has_priority(&profile, kind, &stated);
+        self.admit_call(has_priority)?;
         let called = match kind.is_group() {
             true => {
                 permissions::to_call_group(&profile, kind, rejoined.is_some())?;
@@ -101,12 +102,16 @@ impl Participating {
             bodies.sdp()?,
             shared_location(client, &profile, &stated, &mut bodies),
         );
-        let target = match rejoined {
+        let (owner, target) = match rejoined {
             Some(name) => identity::unmap(context, name)?,
-            None => context
-                .routes
-                .shard(mcx_signalling::Shard::WHOLE)
-                .psi(service),
+            None => {
+                let owner = match group.as_ref().filter(|_| kind != SessionType::Adhoc) {
+                    Some(group) => self.owner_of(service, group)?,
+                    None => context.owner_for(&client.user.id),
+                };
+                let psi = owner.psi(service);
+                (owner, psi)
+            }
         };
         bodies
             .deviations
@@ -127,12 +132,12 @@ impl Participating {
         let mut streams = match access {
             Access::OnDemand(_) => self.open_streams(
                 client,
-                group.as_ref(),
+                (group.as_ref(), &owner),
                 sender.local,
                 Some(sender.source),
                 name,
             )?,
-            Access::PreEstablished(leg, _) => self.lend_streams(client, leg, name)?,
+            Access::PreEstablished(leg, _) => self.lend_streams(client, leg, &owner, name)?,
         };
         let leg = streams.leg();
         let implicit = implicit.map(|group| self.begin_implicit(binding, &group));
@@ -162,11 +167,7 @@ impl Participating {
         if called.referral == Some(Errand::Transfer) {
             invite.headers.append(request.headers.only(&["Replaces"]));
         }
-        let network = self.agent.invite(
-            now,
-            context.routes.shard(mcx_signalling::Shard::WHOLE).hop(),
-            invite,
-        );
+        let network = self.agent.invite(now, owner.hop(), invite);
         if let (Some(client), Some(errand), [callee]) = (
             self.clients.get_mut(binding),
             called.referral,
@@ -175,21 +176,25 @@ impl Participating {
             client.referrals.remove(now, errand, callee);
         }
         self.clients.mark_used(now, binding);
-        self.add_call(Call {
-            binding: binding.clone(),
-            client_id,
-            kind,
-            group,
-            caller: Face::Client,
-            client: access,
-            network,
-            streams,
-            contact: None,
-            unconfirmed: false,
-            peers: called.users,
-            implicit,
-            forward: None,
-        });
+        self.add_call(
+            now,
+            Call {
+                owner,
+                binding: binding.clone(),
+                client_id,
+                kind,
+                group,
+                caller: Face::Client,
+                client: access,
+                network,
+                streams,
+                contact: None,
+                unconfirmed: false,
+                peers: called.users,
+                implicit,
+                forward: None,
+            },
+        );
         Ok(leg)
     }
 

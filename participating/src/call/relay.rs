@@ -184,7 +184,7 @@ impl Call {
     /// Our Contact towards the caller.
     fn contact(&self, context: &Context, theirs: &Headers) -> String {
         self.contact.clone().unwrap_or_else(|| {
-            identity::mapped_contact(context, self.binding.service, theirs, true)
+            identity::mapped_contact(context, (self.binding.service, &self.owner), theirs, true)
         })
     }
 

@@ -30,7 +30,7 @@ impl Participating {
             let hint = "the Request-URI must be the call's session identity, from the Contact of its INVITE or 200";
             return Err(Refusal::new(404, CLAUSE, hint).with_warning(Warning::NO_SUCH_GROUP_CALL));
         };
-        let target = identity::unmap(context, name)?;
+        let (owner, target) = identity::unmap(context, name)?;
         bodies.tolerate(&context.tap, &sender.binding.impu)?;
         let subscribe = context
             .address
@@ -43,7 +43,7 @@ impl Participating {
             now,
             id,
             &sender.binding,
-            subscribe,
+            (owner, subscribe),
             State::Roster(None, 0),
             None,
         );

@@ -4,12 +4,12 @@ use std::time::Instant;
 
 use mcx_documents::{
     config::ForwardWhen,
-    info::{Field, SessionType},
+    info::{Field, Info, SessionType},
     poc_settings::AnswerMode,
 };
-use mcx_signalling::{Bodies, Commencement, info_part, location_part};
+use mcx_signalling::{Bodies, Commencement, Neighbour, info_part, location_part};
 use mcx_sip::{Method, Request, SessionId};
-use mcx_types::{Refusal, UserId, Warning};
+use mcx_types::{GroupId, Refusal, UserId, Warning};
 
 use super::{
     Access, Call, Face, identity, permissions,
@@ -17,7 +17,7 @@ use super::{
 };
 use crate::{
     Participating,
-    clients::{self, Served},
+    clients::{self, Client, Served},
 };
 
 /// 6.3.2.2.3 step 1, 6.3.2.2.5.2 step 10, 11.1.6.4.1 steps 6 and 7, and 11.1.8.2.3.
@@ -36,6 +36,7 @@ impl Participating {
         now: Instant,
         session: SessionId,
         request: &Request,
+        owner: Neighbour,
     ) -> Result<(), Refusal> {
         const CLAUSE: &str = "TS 24.379 10.1.1.3.2";
         let context = &self.context;
@@ -46,7 +47,14 @@ impl Participating {
                 .with_warning(Warning::ISFOCUS_NOT_ASSIGNED));
         }
         let mut bodies = Bodies::new(service, request.parts());
-        let info = bodies.info()?;
+        let mut info = bodies.info()?;
+        if !owner.is_ours() {
+            info = from_partner(info);
+        }
+        context.believe(&owner, &info)?;
+        self.admit_call(
+            info.is_true(Field::EmergencyInd) || info.is_true(Field::ImminentPerilInd),
+        )?;
         let kind = info
             .session_type()
             .ok_or_else(|| Refusal::new(400, CLAUSE, "the INVITE has no known <session-type>"))?;
@@ -68,7 +76,16 @@ impl Participating {
             named.as_ref().filter(|_| affiliated.is_some()),
             affiliated,
         );
-        let client = clients.max_by_key(|client| (client.answer_mode().is_some(), client.used));
+        let rank = |client: &&Client| (client.answer_mode().is_some(), client.used);
+        // We cannot know the constituents of a partner's temporary group, and it may name the caller's.
+        let client = clients.max_by_key(rank).or_else(|| {
+            let is_combined = !owner.is_ours() && constituent.is_some();
+            let is_partners = |group: &GroupId| context.routes.owns(&owner, group.as_str());
+            let clients = self.clients.of(&user).filter(|_| is_combined);
+            clients
+                .filter(|client| client.groups.wanted().any(is_partners))
+                .max_by_key(rank)
+        });
         let profile = client.map_or_else(
             || clients::profile(&context.catalog, &user, None),
             |client| client.profile(&context.catalog),
@@ -122,6 +139,7 @@ impl Participating {
 
         let arrival = Arrival {
             request,
+            owner: &owner,
             kind,
             group: group.as_ref(),
             info: &info,
@@ -131,13 +149,17 @@ impl Participating {
         let way = self.way_to(client, &arrival);
         let name = request.headers.call_id();
         let mut streams = match &way {
-            Way::OnDemand => self.open_streams(client, group.as_ref(), client.local, None, name)?,
+            Way::OnDemand => {
+                self.open_streams(client, (group.as_ref(), &owner), client.local, None, name)?
+            }
             Way::Replace(leg, _) => self
-                .lend_streams(client, *leg, name)?
+                .lend_streams(client, *leg, &owner, name)?
                 .for_new_dialog(service),
-            Way::Connect(leg, _) | Way::Ring(leg, _) => self.lend_streams(client, *leg, name)?,
+            Way::Connect(leg, _) | Way::Ring(leg, _) => {
+                self.lend_streams(client, *leg, &owner, name)?
+            }
         };
-        let contact = identity::mapped_contact(context, service, &request.headers, false);
+        let contact = identity::mapped_contact(context, (service, &owner), &request.headers, false);
         let (binding, client_id) = (client.binding.clone(), client.id.clone());
         let invite = context
             .address
@@ -158,7 +180,8 @@ impl Participating {
                 Access::PreEstablished(*leg, *dialog)
             }
             Way::OnDemand | Way::Replace(..) => {
-                let focus = identity::mapped_contact(context, service, &request.headers, true);
+                let focus =
+                    identity::mapped_contact(context, (service, &owner), &request.headers, true);
                 let mut invite = offering(invite).with_header("Contact", focus);
                 invite
                     .headers
@@ -195,25 +218,46 @@ impl Participating {
         if let Some(timeout) = tnp1 {
             self.calls.tnp1.set_after(streams.leg(), now, timeout);
         }
-        self.add_call(Call {
-            binding,
-            client_id,
-            kind,
-            group: group.clone(),
-            caller: Face::Network,
-            client: access,
-            network: session,
-            streams,
-            contact: Some(contact),
-            unconfirmed: unconfirmed && !access.is_pre_established(),
-            peers: caller.into_iter().collect(),
-            implicit: None,
-            forward,
-        });
+        self.add_call(
+            now,
+            Call {
+                owner: owner.clone(),
+                binding,
+                client_id,
+                kind,
+                group: group.clone(),
+                caller: Face::Network,
+                client: access,
+                network: session,
+                streams,
+                contact: Some(contact),
+                unconfirmed: unconfirmed && !access.is_pre_established(),
+                peers: caller.into_iter().collect(),
+                implicit: None,
+                forward,
+            },
+        );
         if let Way::Connect(leg, _) = way {
             self.answer_for_client(now, leg, &arrival);
         }
         Ok(())
+    }
+}
+
+/// A partner's body is a copy of the caller's (6.3.3.1.2 step 11), with the caller's client ID. Keys for
+/// its MBMS bearers are not passed on (10.1.1.3.2 note 2), and a missing type of call is plain.
+fn from_partner(info: Info) -> Info {
+    let plain = match info.get(Field::CallingGroupId) {
+        Some(_) => SessionType::Prearranged,
+        None => SessionType::Private,
+    };
+    let missing = info.get(Field::SessionType).is_none();
+    let info = info
+        .without(&[Field::ClientId])
+        .without_named(&["MKFC-GKTPs"]);
+    match missing {
+        true => info.with(Field::SessionType, plain.as_str()),
+        false => info,
     }
 }
 

@@ -17,7 +17,7 @@ const MAX_BEARERS: usize = 64;
 
 impl Participating {
     /// Activates a bearer or updates it, and has it announced to every client (14.2.2.2, 14.2.2.3).
-    pub fn activate_bearer(&mut self, mut new: BearerSettings) -> Result<BearerState, Refusal> {
+    pub(super) fn activate(&mut self, mut new: BearerSettings) -> Result<BearerState, Refusal> {
         let tmgi = settings::check(&new)?;
         if let Some(bearer) = self.mbms.bearers.get_mut(&tmgi) {
             settings::inherit(&mut new, &bearer.settings)?;
@@ -118,6 +118,7 @@ impl Participating {
     /// At shutdown there is no time to wait for a client's turn in the outbox.
     pub(crate) fn deactivate_all_bearers(&mut self, now: Instant) {
         self.mbms.outbox = Default::default();
+        self.mbms.unopened = Default::default();
         for call in self.mbms.calls.values_mut().flatten() {
             call.close_conversation(&self.context);
         }

@@ -11,6 +11,7 @@ mod notices;
 mod outbox;
 mod reports;
 mod settings;
+mod stored;
 mod suspension;
 mod switch;
 
@@ -49,6 +50,7 @@ pub(crate) struct Mbms {
     /// When the calls that found no subchannel try again.
     retry: Option<Instant>,
     outbox: outbox::Outbox,
+    unopened: stored::Unopened,
 }
 
 struct Bearer {
@@ -144,7 +146,11 @@ impl Mbms {
     }
 
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
-        mcx_sip::earliest([self.retry, self.outbox.next_deadline()])
+        mcx_sip::earliest([
+            self.retry,
+            self.unopened.next_deadline(),
+            self.outbox.next_deadline(),
+        ])
     }
 
     /// The one call of a group that may be mapped.
@@ -156,11 +162,12 @@ impl Mbms {
 impl Participating {
     pub(crate) fn on_mbms_order(&mut self, order: MbmsOrder) {
         match order {
-            MbmsOrder::Activate(settings, reply) => reply.send(self.activate_bearer(*settings)),
-            MbmsOrder::Deactivate(tmgi, reply) => reply.send(self.deactivate_bearer(tmgi)),
+            MbmsOrder::Activate(settings, reply) => reply.send(self.order_bearer(*settings)),
+            MbmsOrder::Deactivate(tmgi, reply) => reply.send(self.delete_bearer(tmgi)),
             MbmsOrder::List(reply) => {
                 let bearers = self.mbms.bearers.values();
-                reply.send(Ok(bearers.map(|it| self.bearer_state(it)).collect()));
+                let states = bearers.map(|it| self.bearer_state(it));
+                reply.send(Ok(states.chain(self.mbms.unopened.states()).collect()));
             }
             MbmsOrder::Switch(group, switch, reply) => {
                 reply.send(self.mbms.switch(&self.context, &group, switch))

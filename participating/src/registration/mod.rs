@@ -1,10 +1,11 @@
 //! The UEs that are registered with each public user identity (TS 24.229 5.7.1.1, 5.7.1.3B).
 
 mod probe;
+mod stored;
 mod survey;
 
 use std::{
-    collections::HashMap,
+    collections::{HashMap, HashSet},
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -26,6 +27,8 @@ struct Ue {
     gruu: Option<Uri>,
     /// Its implicit registration set, as far as we know it.
     identities: Vec<UserId>,
+    /// When the SIP core's word runs out.
+    ends: Option<Instant>,
 }
 
 impl Ue {
@@ -53,6 +56,8 @@ pub(crate) struct Registrations {
     surveys: HashMap<SubscriptionId, survey::Survey>,
     /// Our OPTIONS requests that have no response yet.
     probes: HashMap<RequestId, Binding>,
+    /// Those whose records may be out of date.
+    changed: HashSet<Device>,
 }
 
 impl Registrations {
@@ -85,6 +90,7 @@ impl Registrations {
 
     fn remove(&mut self, device: &Device) {
         self.expiries.cancel(device);
+        self.changed.insert(device.clone());
         if let Some(ues) = self.by_impu.get_mut(&device.impu) {
             ues.retain(|ue| ue.token != device.token);
             if ues.is_empty() {
@@ -130,14 +136,12 @@ impl Participating {
             instance,
             gruu,
             identities,
+            ends: seconds.and_then(|it| now.checked_add(Duration::from_secs(it.into()) + GRACE)),
         };
         // Without a token, the next UE replaces this one in any case.
-        if let Some(seconds) = seconds.filter(|_| device.token.is_some()) {
-            let lifetime = Duration::from_secs(seconds.into()) + GRACE;
+        if let Some(end) = ue.ends.filter(|_| device.token.is_some()) {
             for impu in &ue.identities {
-                self.registrations
-                    .expiries
-                    .set_after(ue.at(impu), now, lifetime);
+                self.registrations.expiries.set(ue.at(impu), end);
             }
         }
         self.add_ue(now, ue);
@@ -182,6 +186,7 @@ impl Participating {
             let ues = self.registrations.by_impu.entry(impu.clone()).or_default();
             ues.retain(|old| old.token != ue.token);
             ues.push(ue.clone());
+            self.registrations.changed.insert(ue.at(impu));
             self.retarget_all(impu);
         }
     }

@@ -12,7 +12,7 @@ use mcx_media::{
     call_control::Connect,
     plane::{Command, LegId},
 };
-use mcx_signalling::{Commencement, info_part};
+use mcx_signalling::{Commencement, Neighbour, info_part};
 use mcx_sip::{Headers, Origin, Request, Response, SessionId};
 use mcx_types::{GroupId, Refusal};
 
@@ -31,6 +31,7 @@ const REPLACED_GRACE: Duration = Duration::from_secs(5);
 /// The controlling function's INVITE, once it is allowed.
 pub(in crate::call) struct Arrival<'a> {
     pub(in crate::call) request: &'a Request,
+    pub(in crate::call) owner: &'a Neighbour,
     pub(in crate::call) kind: SessionType,
     pub(in crate::call) group: Option<&'a GroupId>,
     pub(in crate::call) info: &'a Info,
@@ -224,10 +225,11 @@ impl Participating {
             info,
             kind,
             group,
+            owner,
             ..
         }: &Arrival<'_>,
     ) -> Connect {
-        let uri = identity::mapped(&self.context, info.service(), &request.headers);
+        let uri = identity::mapped(&self.context, (info.service(), owner), &request.headers);
         let caller = info
             .get(Field::CallingUserId)
             .filter(|_| !request.headers.withholds_identity());

@@ -18,6 +18,7 @@ use mcx_media::{
     call_control::{Connect, Message, ReasonCause, SessionIdentity},
     plane::{Command, LegId},
 };
+use mcx_signalling::Neighbour;
 use mcx_sip::{RequestId, SessionId, Timers, Uri};
 use mcx_types::Refusal;
 
@@ -118,6 +119,7 @@ impl Participating {
         &self,
         client: &Client,
         leg: LegId,
+        owner: &Neighbour,
         name: &str,
     ) -> Result<Streams, Refusal> {
         let session = self.sessions.all.get(&leg).ok_or_else(ended)?;
@@ -125,7 +127,7 @@ impl Participating {
             .media
             .send(Command::Attach(leg, name.to_owned()));
         self.guard_location(client, leg);
-        Ok(session.streams.clone())
+        Ok(session.streams.lent(self.context.is_internal(owner)))
     }
 
     pub(crate) fn run_session_timers(&mut self, now: Instant) {

@@ -146,6 +146,7 @@ impl Participating {
         }
         // In 'G: Call releasing', a REFER shows that only the Acknowledge was lost.
         if !matches!(session.state, State::NotInUse | State::Releasing) {
+            self.probe_call(now, leg);
             let hint = "the pre-established session has a call: leave that, or use another session";
             return Err(Refusal::new(486, "TS 24.380 9.3.2.1", hint));
         }

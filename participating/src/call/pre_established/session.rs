@@ -12,7 +12,7 @@ use super::{Session, State, Timer, ended};
 use crate::{
     Participating,
     call::{
-        leg_config,
+        legs::leg_config,
         relay::source,
         streams::{Standing, Streams},
     },
@@ -59,6 +59,7 @@ impl Participating {
                 "the user profile is disabled by its <Status>".into(),
             ));
         }
+        self.admit_call(false)?;
         if client.sessions.len() >= MAX_PER_CLIENT {
             let hint =
                 format!("the client has {MAX_PER_CLIENT} pre-established sessions: release one");
@@ -81,9 +82,9 @@ impl Participating {
 
         // Call control is under the CSK (TS 24.380 13.1), and floor control shares its channel.
         let (has_srtcp, call_id) = (client.association.is_some(), invite.headers.call_id());
-        let leg = context
-            .media
-            .open_standing_leg(leg_config(client, has_srtcp, sender.local, call_id), needs);
+        let network = context.standing_attachment(sender.local);
+        let config = leg_config(client, has_srtcp, (sender.local, network), call_id);
+        let leg = context.media.open_standing_leg(config, needs);
         let leg = leg.map_err(|error| media::unavailable(&error))?;
         let mut streams = Streams::new(client, leg, Some(sender.source), has_srtcp);
         let answer = streams.stand(&*context.media, standing);

@@ -54,6 +54,15 @@ impl Streams {
         }
     }
 
+    /// A pre-established session's, for one call. With `is_internal`, its network sockets stay idle.
+    pub(super) fn lent(&self, is_internal: bool) -> Self {
+        let mut streams = self.clone();
+        if is_internal {
+            streams.leg.network = Side::internal(self.leg.id.0, self.leg.network.floor_ssrc);
+        }
+        streams
+    }
+
     pub(super) fn leg(&self) -> LegId {
         self.leg.id
     }
@@ -139,7 +148,12 @@ impl Streams {
             Face::Network => {
                 self.has_srtp = theirs.speech.is_secure();
                 self.network = self.standing.as_ref().map(|_| Box::new(theirs.clone()));
-                plane.connect_network(self.leg.id, media::remote(theirs, ours, None))
+                let remote = media::remote(theirs, ours, None);
+                // Only the function beside us may name a participant of our media plane.
+                let is_internal = |address| Side::internal_id(address).is_some();
+                if is_internal(self.leg.network.address) || !is_internal(remote.rtp.ip()) {
+                    plane.connect_network(self.leg.id, remote);
+                }
             }
         }
     }
