@@ -2,6 +2,7 @@
 
 mod api;
 mod error;
+mod nodes;
 mod queue;
 mod token;
 
@@ -14,6 +15,7 @@ use mcx_signalling::{
     operator::{ControllingOrder, ParticipatingOrder},
 };
 use mcx_store::Accounts;
+pub use nodes::{Locate, Nodes};
 pub use token::AdminToken;
 use tokio::sync::mpsc;
 
@@ -31,4 +33,6 @@ pub struct Context {
     pub controlling: mpsc::Sender<ControllingOrder>,
     /// How long a function has to answer.
     pub timeout: Duration,
+    /// Where the functions are. Without it, all are behind the queues.
+    pub nodes: Option<Nodes>,
 }

@@ -5,9 +5,10 @@ use aws_lc_rs::{
     digest::{Digest, SHA256, digest},
 };
 use axum::{
+    Router,
     extract::{Request, State},
     http::header,
-    middleware::Next,
+    middleware::{self, Next},
     response::{IntoResponse, Response},
 };
 use mcx_http::Peer;
@@ -24,17 +25,18 @@ impl AdminToken {
         Self(digest(&SHA256, secret.as_bytes()))
     }
 
+    /// Keeps every route of `router` for requests that bear it, over TLS.
+    pub fn protect(self, router: Router) -> Router {
+        router.route_layer(middleware::from_fn_with_state(self, guard))
+    }
+
     fn is(&self, given: &str) -> bool {
         constant_time::verify_slices_are_equal(self.0.as_ref(), Self::new(given).0.as_ref()).is_ok()
     }
 }
 
 /// Lets a request pass if it came over TLS and bears the token.
-pub(crate) async fn guard(
-    State(token): State<AdminToken>,
-    request: Request,
-    next: Next,
-) -> Response {
+async fn guard(State(token): State<AdminToken>, request: Request, next: Next) -> Response {
     if !request
         .extensions()
         .get()

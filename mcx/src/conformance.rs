@@ -1,6 +1,7 @@
 //! `mcx conformance`: runs test cases against a lab of its own, or against the server of a PIXIT.
 
 mod private_lab;
+mod scratch;
 
 use std::{
     fs::DirBuilder,
@@ -15,7 +16,7 @@ use mcx_conformance::{CASES, Case, Mode, Pixit, Protection, Run, Summary, write_
 use tokio::signal::unix::{Signal, SignalKind};
 
 use self::private_lab::PrivateLab;
-use crate::{failure::Failure, signals::listen};
+use crate::{failure::Failure, serve::DatabaseUrl, signals::listen};
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -31,9 +32,13 @@ pub(crate) struct Args {
     #[arg(long, value_name = "MODE")]
     protection: Option<ProtectionFlag>,
 
-    /// The server's functions in one process, or in several; this release has one
-    #[arg(long, value_name = "LAYOUT")]
-    layout: Option<Layout>,
+    /// The server's functions in one process, or each in its own on PostgreSQL
+    #[arg(long, value_name = "LAYOUT", default_value = "single")]
+    layout: Layout,
+
+    /// Keep the private lab in a schema of its own in this PostgreSQL database, and drop that afterwards
+    #[arg(long, value_name = "URL", conflicts_with = "pixit")]
+    database: Option<DatabaseUrl>,
 
     /// Write junit.xml, report.html, report.json and the captures here
     #[arg(long, value_name = "DIR")]
@@ -64,6 +69,10 @@ pub(crate) async fn run(args: Args) -> Result<ExitCode, Failure> {
         }
         return Ok(ExitCode::SUCCESS);
     }
+    if args.database.as_ref().is_some_and(|url| !url.is_shared()) {
+        let cure = "write postgres://USER:PASSWORD@HOST/NAME, or leave it out";
+        return Err(Failure::wrong_call("--database is not PostgreSQL", cure));
+    }
     let described = args.pixit.as_deref().map(read_pixit).transpose()?;
     let plan = plan(&args, described.as_ref(), &cases)?;
     if let Some(folder) = &args.report {
@@ -77,7 +86,8 @@ pub(crate) async fn run(args: Args) -> Result<ExitCode, Failure> {
             _ if signals.came => {}
             Some(pixit) => runs.extend(run_cases(cases, pixit.clone(), *mode, &mut signals).await),
             None => {
-                let (lab, pixit) = PrivateLab::start(*mode).await?;
+                let (lab, pixit) =
+                    PrivateLab::start(*mode, args.layout, args.database.as_ref()).await?;
                 runs.extend(run_cases(cases, pixit, *mode, &mut signals).await);
                 lab.stop(args.report.as_deref()).await;
             }
@@ -148,10 +158,12 @@ fn plan(
     pixit: Option<&Pixit>,
     cases: &[Case],
 ) -> Result<Vec<(Mode, Vec<Case>)>, Failure> {
-    if args.layout == Some(Layout::Split) {
-        let cause = "this release runs all its functions in one process";
-        return Err(Failure::wrong_call(cause, "use --layout single"));
-    }
+    let layout = match args.layout {
+        Layout::Single => "single",
+        Layout::Split => "split",
+    };
+    let is_asked_for =
+        |case: &Case| !args.cases.is_empty() || pixit.is_none_or(|p| case.is_default_for(p));
     let protections: &[Protection] = match args.protection {
         Some(ProtectionFlag::Off) => &[Protection::Off],
         Some(ProtectionFlag::Required) => &[Protection::Required],
@@ -162,15 +174,9 @@ fn plan(
             cases
                 .iter()
                 .copied()
-                .filter(|case| case.runs_with(protection)),
+                .filter(|case| case.runs_with(protection) && is_asked_for(case)),
         );
-        (!cases.is_empty()).then_some((
-            Mode {
-                protection,
-                layout: "single",
-            },
-            cases,
-        ))
+        (!cases.is_empty()).then_some((Mode { protection, layout }, cases))
     };
     let plan = Vec::from_iter(protections.iter().filter_map(in_mode));
     if plan.is_empty() {

@@ -16,14 +16,13 @@ use axum::{
     routing::{any, delete, get, post, put},
 };
 
-use crate::{Context, error::Error, token};
+use crate::{Context, error::Error, nodes};
 
 type Shared = State<Arc<Context>>;
 
 /// Answers everything under `/api`, for requests that have a [`mcx_http::Peer`] extension.
 pub fn router(context: Context) -> Router {
-    let guard = middleware::from_fn_with_state(context.token.clone(), token::guard);
-    Router::new()
+    let mut router = Router::new()
         .route("/api/openapi.json", get(description::serve))
         .route("/api/calls", get(calls::list_calls))
         .route("/api/calls/{id}", delete(calls::release_call))
@@ -50,9 +49,12 @@ pub fn router(context: Context) -> Router {
         .method_not_allowed_fallback(wrong_method)
         .route("/api", any(no_route))
         .route("/api/", any(no_route))
-        .route("/api/{*rest}", any(no_route))
-        .route_layer(guard)
-        .with_state(Arc::new(context))
+        .route("/api/{*rest}", any(no_route));
+    if let Some(nodes) = context.nodes.clone() {
+        router = router.route_layer(middleware::from_fn_with_state(nodes, nodes::route));
+    }
+    let token = context.token.clone();
+    token.protect(router.with_state(Arc::new(context)))
 }
 
 async fn wrong_method(method: Method, uri: Uri) -> Error {

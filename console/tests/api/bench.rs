@@ -56,6 +56,7 @@ pub(crate) fn start() -> (Api, Functions) {
         mbms: to_mbms,
         controlling: to_controlling,
         timeout: Duration::from_millis(200),
+        nodes: None,
     });
     (
         Api(router),

@@ -1,4 +1,4 @@
-//! A server that lives for one run of the suite: this program, in a temporary folder.
+//! A core that lives for one run of the suite: this program, in a temporary folder.
 
 use std::{
     env,
@@ -9,92 +9,168 @@ use std::{
     time::{Duration, Instant},
 };
 
-use mcx_conformance::{Mode, PRIVATE_LAB, Pixit};
+use mcx_conformance::{LabPartner, Mode, Pixit};
 use tempfile::TempDir;
 use tokio::process::{Child, Command};
 
-use crate::failure::Failure;
+use super::{Layout, scratch::Scratch};
+use crate::{failure::Failure, serve::DatabaseUrl};
 
 const START_BOUND: Duration = Duration::from_secs(60);
-const LOG: &str = "server.log";
 
-/// Dropping it kills the server and removes its folder.
+/// The name of each process, and its flags.
+const SINGLE: &[(&str, &str)] = &[("server", "")];
+const SPLIT: &[(&str, &str)] = &[
+    ("sip-core", "--roles sip-core"),
+    ("participating", "--roles participating"),
+    ("controlling-1", "--roles controlling --shard 1/2"),
+    ("controlling-2", "--roles controlling --shard 2/2"),
+    ("floor-server-1", "--roles floor-server"),
+    ("floor-server-2", "--roles floor-server"),
+    ("idms", "--roles idms"),
+    ("kms", "--roles kms"),
+    ("cms", "--roles cms"),
+    ("gms", "--roles gms"),
+    ("console", "--roles console"),
+];
+
+/// Dropping it kills the processes and removes their folder. Only [`Self::stop`] drops a schema.
 pub(super) struct PrivateLab {
-    server: Child,
+    nodes: Vec<(&'static str, Child)>,
+    database: Option<Scratch>,
+    partner: LabPartner,
     folder: TempDir,
     mode: Mode,
 }
 
 impl PrivateLab {
-    /// Starts the server, and waits for its PIXIT.
-    pub(super) async fn start(mode: Mode) -> Result<(Self, Pixit), Failure> {
+    /// Starts every process at once, and waits for the PIXIT.
+    pub(super) async fn start(
+        mode: Mode,
+        layout: Layout,
+        given: Option<&DatabaseUrl>,
+    ) -> Result<(Self, Pixit), Failure> {
         let failure = |cause: String| {
             let cure = "check TMPDIR, or run mcx serve and give its pixit.toml to --pixit";
             Failure::new(format!("cannot start a private lab: {cause}"), cure)
         };
-        let mut lab = Self::spawn(mode).map_err(|error| failure(error.to_string()))?;
-        let pixit = lab.ready().await.map_err(failure)?;
-        Ok((lab, pixit))
+        let mut lab = Self::prepare(mode).map_err(|error| failure(error.to_string()))?;
+        lab.database = match (given, layout) {
+            (Some(url), _) => Some(Scratch::schema_in(url).await?),
+            (None, Layout::Split) => Some(Scratch::instance().await?),
+            (None, Layout::Single) => None,
+        };
+        let started = match lab.spawn_all(layout) {
+            Ok(()) => lab.ready().await,
+            Err(error) => Err(error.to_string()),
+        };
+        match started {
+            Ok(pixit) => Ok((lab, pixit)),
+            Err(cause) => {
+                lab.end().await;
+                Err(failure(cause))
+            }
+        }
     }
 
-    /// Ends the server, and leaves its log in `report`.
+    /// Ends the processes, and leaves their logs in `report`.
     pub(super) async fn stop(mut self, report: Option<&Path>) {
-        if let Ok(Some(status)) = self.server.try_wait() {
-            super::say(format!(
-                "The private lab ended early ({status}): {}",
-                self.last_words()
-            ));
+        if let Some(ending) = self.early_end() {
+            super::say(format!("The private lab ended early: {ending}"));
         }
-        // Nothing in it outlives the run, so it needs no orderly shutdown.
-        let _ = self.server.kill().await;
-        if let Some(folder) = report {
-            let _ = fs::copy(
-                self.folder.path().join(LOG),
-                folder.join(format!("server.{}.log", self.mode.protection)),
-            );
+        self.end().await;
+        for (name, _) in &self.nodes {
+            let copy =
+                report.map(|folder| folder.join(format!("{name}.{}.log", self.mode.protection)));
+            let _ = copy.map(|copy| fs::copy(self.folder.path().join(format!("{name}.log")), copy));
         }
     }
 
-    fn spawn(mode: Mode) -> io::Result<Self> {
+    fn prepare(mode: Mode) -> io::Result<Self> {
         let folder = tempfile::Builder::new().prefix("mcx-lab-").tempdir()?;
-        fs::write(folder.path().join("config.toml"), PRIVATE_LAB)?;
-        let server = Command::new(env::current_exe()?)
-            .current_dir(folder.path())
-            .args(["serve", "--ephemeral-ports", "--data-dir", "data"])
-            .args(["--config", "config.toml", "--protection"])
-            .arg(mode.protection.to_string())
-            // Ctrl-C goes to a whole process group, and the UEs need the server to sign off.
-            .process_group(0)
-            .arg("--until-stdin-ends")
-            .stdin(Stdio::piped())
-            .stdout(Stdio::null())
-            .stderr(File::create(folder.path().join(LOG))?)
-            .kill_on_drop(true)
-            .spawn()?;
+        let partner = LabPartner::new(mode.protection)?;
+        fs::write(folder.path().join("config.toml"), partner.configuration())?;
         Ok(Self {
-            server,
+            nodes: Vec::new(),
+            database: None,
+            partner,
             folder,
             mode,
         })
     }
 
+    fn spawn_all(&mut self, layout: Layout) -> io::Result<()> {
+        let folder = self.folder.path();
+        let url = self.database.as_ref().map_or("", Scratch::url);
+        let nodes = match layout {
+            Layout::Single => SINGLE,
+            Layout::Split => SPLIT,
+        };
+        for (name, flags) in nodes {
+            let node = Command::new(env::current_exe()?)
+                .current_dir(folder)
+                .args(["serve", "--ephemeral-ports", "--data-dir", name])
+                .args(["--config", "config.toml", "--protection"])
+                .arg(self.mode.protection.to_string())
+                .args(flags.split_whitespace())
+                .env(DatabaseUrl::VARIABLE, url)
+                // Ctrl-C goes to a whole process group, and the UEs need the server to sign off.
+                .process_group(0)
+                .arg("--until-stdin-ends")
+                .stdin(Stdio::piped())
+                .stdout(Stdio::null())
+                .stderr(File::create(folder.join(format!("{name}.log")))?)
+                .kill_on_drop(true)
+                .spawn()?;
+            self.nodes.push((name, node));
+        }
+        Ok(())
+    }
+
+    /// A node writes its PIXIT when it knows the whole core to be ready.
     async fn ready(&mut self) -> Result<Pixit, String> {
-        let pixit = self.folder.path().join("data/pixit.toml");
+        let folder = self.folder.path().to_owned();
+        let pixit = |name: &str| folder.join(name).join("pixit.toml");
         let deadline = Instant::now() + START_BOUND;
-        while !pixit.exists() {
-            if let Ok(Some(status)) = self.server.try_wait() {
-                return Err(format!("it ended ({status}): {}", self.last_words()));
+        while let Some(&(name, _)) = self.nodes.iter().find(|(name, _)| !pixit(name).exists()) {
+            if let Some(ending) = self.early_end() {
+                return Err(ending);
             }
             if Instant::now() > deadline {
-                return Err(format!("it was not ready in {START_BOUND:?}"));
+                let words = self.last_words(name);
+                return Err(format!("{name} was not ready in {START_BOUND:?}: {words}"));
             }
             tokio::time::sleep(Duration::from_millis(10)).await;
         }
-        Pixit::read(&pixit)
+        Ok(self.partner.complete(Pixit::read(&pixit(self.nodes[0].0))?))
     }
 
-    fn last_words(&self) -> String {
-        let log = fs::read_to_string(self.folder.path().join(LOG)).unwrap_or_default();
+    /// Nothing in the lab outlives the run, so it needs no orderly shutdown.
+    async fn end(&mut self) {
+        for (_, node) in &mut self.nodes {
+            let _ = node.start_kill();
+        }
+        for (_, node) in &mut self.nodes {
+            let _ = node.wait().await;
+        }
+        if let Some(database) = self.database.take() {
+            database.remove().await;
+        }
+    }
+
+    fn early_end(&mut self) -> Option<String> {
+        let mut nodes = self.nodes.iter_mut();
+        let (name, status) =
+            nodes.find_map(|(name, node)| Some((*name, node.try_wait().ok()??)))?;
+        Some(format!(
+            "{name} ended ({status}): {}",
+            self.last_words(name)
+        ))
+    }
+
+    fn last_words(&self, name: &str) -> String {
+        let log = fs::read_to_string(self.folder.path().join(format!("{name}.log")));
+        let log = log.unwrap_or_default();
         log.lines().last().unwrap_or("its log is empty").to_owned()
     }
 }

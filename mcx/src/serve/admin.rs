@@ -1,20 +1,18 @@
 //! The admin API, and the queues that take its orders to the call functions.
 
-use std::{sync::Arc, time::Duration};
+use std::{collections::BTreeSet, net::SocketAddr, sync::Arc, time::Duration};
 
 use axum::Router;
-pub(super) use mcx_console::refusal_form;
-use mcx_console::{AdminToken, Context};
+use mcx_console::{AdminToken, Context, Nodes};
 use mcx_security::random;
 use mcx_signalling::{
     mbms::MbmsOrder,
     operator::{ControllingOrder, ParticipatingOrder},
 };
-use mcx_store::Store;
-use serde::Serialize;
+use mcx_store::{Role, Store};
 use tokio::sync::{Mutex, mpsc};
 
-use super::{http::Urls, keys};
+use super::{Shared, view::View};
 use crate::failure::Failure;
 
 const TOKEN: &str = "admin/token";
@@ -22,21 +20,9 @@ const TOKEN: &str = "admin/token";
 const QUEUE: usize = 64;
 const TIMEOUT: Duration = Duration::from_secs(5);
 
-/// The `[admin]` table of pixit.toml.
-#[derive(Serialize)]
-pub(super) struct Access {
-    url: String,
-    token: String,
-}
-
-impl Access {
-    /// The token is made at the first start.
-    pub(super) async fn open(store: &Store, urls: &Urls) -> Result<Self, Failure> {
-        Ok(Self {
-            url: urls.origin.clone(),
-            token: keys::secret_or(store, TOKEN, || Ok(random::token())).await?,
-        })
-    }
+/// The same on every node. It is made at the first start.
+pub(super) async fn token(store: &Store) -> Result<String, Failure> {
+    store.secret_or(TOKEN, || Ok(random::token())).await
 }
 
 /// The functions' ends of the queues.
@@ -68,17 +54,23 @@ impl<T: Send + 'static> Queue<T> {
     }
 }
 
-pub(super) fn start(access: &Access, store: &Store) -> (Router, Orders) {
+pub(super) fn start(token: &str, shared: &Shared) -> (Router, Orders) {
     let (to_participating, participating) = Queue::new();
     let (to_mbms, mbms) = Queue::new();
     let (to_controlling, controlling) = Queue::new();
+    let (view, core) = (shared.membership.view(), shared.roles.core.clone());
     let router = mcx_console::router(Context {
-        token: AdminToken::new(&access.token),
-        accounts: store.accounts().clone(),
+        token: AdminToken::new(token),
+        accounts: shared.store.accounts().clone(),
         participating: to_participating,
         mbms: to_mbms,
         controlling: to_controlling,
         timeout: TIMEOUT,
+        nodes: Some(Nodes {
+            roles: shared.roles.own.clone(),
+            locate: Arc::new(move |role| locate(&view.borrow(), &core, role)),
+            client: shared.client.clone(),
+        }),
     });
     (
         router,
@@ -88,4 +80,21 @@ pub(super) fn start(access: &Access, store: &Store) -> (Router, Orders) {
             controlling,
         },
     )
+}
+
+/// The other nodes that should have `role`.
+fn locate(view: &View, core: &BTreeSet<Role>, role: Role) -> Vec<(String, Option<SocketAddr>)> {
+    let functions = match role {
+        _ if !core.contains(&role) => Vec::new(),
+        Role::Controlling => view
+            .shards()
+            .map(|(shard, member)| (format!("the controlling function {shard}"), member))
+            .collect(),
+        _ => vec![(format!("the {role} function"), view.with_role(role))],
+    };
+    functions
+        .into_iter()
+        .filter(|(_, member)| member.is_none_or(|one| one.node.id != view.own.node.id))
+        .map(|(name, member)| (name, member.and_then(|one| one.site.https_link)))
+        .collect()
 }

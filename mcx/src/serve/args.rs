@@ -5,6 +5,12 @@ use std::{
     path::PathBuf,
 };
 
+use mcx_signalling::Shard;
+use mcx_store::Role;
+
+use super::DatabaseUrl;
+use crate::failure::Failure;
+
 #[derive(clap::Args)]
 pub(crate) struct Args {
     /// Where the database, the keys and pixit.toml are kept
@@ -31,6 +37,26 @@ pub(crate) struct Args {
     #[arg(long, value_name = "MODE", default_value = "auto")]
     pub(super) protection: Protection,
 
+    /// Run only these: sip-core, participating, controlling, floor-server, idms, kms, cms, gms, console
+    #[arg(long, value_name = "LIST", value_delimiter = ',', value_parser = role)]
+    pub(super) roles: Vec<Role>,
+
+    /// Be controlling function I of N, which share the groups
+    #[arg(long, value_name = "I/N")]
+    pub(super) shard: Option<Shard>,
+
+    /// The PostgreSQL database that the nodes of a core share; also read from MCX_DATABASE
+    #[arg(long, value_name = "URL")]
+    pub(super) database: Option<DatabaseUrl>,
+
+    /// The IP address at which other nodes reach this one, if it is not the one listened on
+    #[arg(long, value_name = "ADDR", value_parser = address)]
+    pub(super) node_address: Option<IpAddr>,
+
+    /// The form of the log on standard error
+    #[arg(long, value_name = "FORMAT", default_value = "text")]
+    pub(super) log_format: LogFormat,
+
     /// Stop at the end of standard input, so that a private lab does not outlive its tester
     #[arg(long, hide = true)]
     pub(super) until_stdin_ends: bool,
@@ -44,6 +70,37 @@ pub(super) enum Protection {
     Required,
     /// Announce none
     Off,
+}
+
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub(super) enum LogFormat {
+    /// Lines for people
+    Text,
+    /// One JSON object on each line
+    Json,
+}
+
+impl Args {
+    /// Adds what the environment says, and the command line does not.
+    pub(super) fn with_environment(mut self) -> Result<Self, Failure> {
+        self.database = self.database.or_else(DatabaseUrl::from_environment);
+        self.database.iter().try_for_each(DatabaseUrl::check)?;
+        Ok(self)
+    }
+}
+
+impl Protection {
+    pub(super) fn name(self) -> &'static str {
+        match self {
+            Self::Auto => "auto",
+            Self::Required => "required",
+            Self::Off => "off",
+        }
+    }
+}
+
+fn role(text: &str) -> Result<Role, String> {
+    text.trim().parse()
 }
 
 fn address(text: &str) -> Result<IpAddr, &'static str> {

@@ -1,150 +1,151 @@
-//! The participating and controlling functions, and the media plane that they share.
+//! The participating and controlling functions.
 
-use std::{collections::BTreeSet, io, sync::Arc};
+use std::{collections::BTreeSet, sync::Arc, time::Instant};
 
 use mcx_controlling::Controlling;
-use mcx_floor_server::FloorServer;
 use mcx_media::plane::MediaPlane;
 use mcx_participating::Participating;
 use mcx_protection::Job;
-use mcx_signalling::{Address, mbms::BearerSettings};
+use mcx_signalling::{Address, Routes, mbms::BearerSettings};
+use mcx_store::Role;
 use mcx_trace::Tap;
 use mcx_types::Service;
-use tokio::{
-    signal::unix::SignalKind,
-    sync::{mpsc, watch},
-};
+use tokio::sync::mpsc;
 
 use super::{
     Config, Shared,
+    admin::Orders,
     args::Protection,
-    census::{self, Counted, Holdings},
-    names,
-    network::Network,
+    census::{Counted, Holdings, Reading},
+    media::Media,
+    protection::Keys,
     supervisor::{Stage, Supervisor},
+    view::View,
 };
-use crate::{failure::Failure, signals::listen};
+use crate::failure::Failure;
 
 const SERVICES: [Service; 1] = [Service::Mcptt];
 /// Inputs that wait for a function, most of them events of the media plane.
 const INPUTS: usize = 65_536;
 
-pub(super) fn start(
-    config: &Config,
-    protection: Protection,
-    network: Network,
-    shared: &Shared,
-    supervisor: &mut Supervisor,
-) -> Result<(), Failure> {
-    let media = start_media(config.media.clone(), network, &shared.tap, supervisor)?;
-    let plane = Arc::new(media.clone());
-    let functions = [
-        start_controlling(
-            config.controlling.clone(),
-            network.advertise,
-            plane.clone(),
-            shared,
-            supervisor,
-        ),
-        start_participating(config, protection, plane, shared, supervisor)?,
-    ];
-    let request = listen(SignalKind::user_defined1())?;
-    supervisor.spawn("census", census::serve(request, functions, media));
-    Ok(())
+/// Those that this node runs.
+#[derive(Default)]
+pub(super) struct Functions {
+    pub(super) controlling: Option<Running<mcx_controlling::Input, mcx_controlling::Counts>>,
+    pub(super) participating: Option<Running<mcx_participating::Input, mcx_participating::Counts>>,
 }
 
-fn start_media(
-    mut settings: mcx_floor_server::Settings,
-    network: Network,
-    tap: &Tap,
-    supervisor: &mut Supervisor,
-) -> Result<FloorServer, Failure> {
-    settings.ephemeral_ports |= network.ephemeral_ports;
-    let started = FloorServer::start(settings, network.listen, network.translated, tap.clone());
-    let (server, thread) = started.map_err(|error| match error.kind() {
-        io::ErrorKind::InvalidInput => Failure::wrong_call(error, "see the [media] table"),
-        _ => Failure::new(
-            format!("cannot start the media plane: {error}"),
-            "check ulimit -n and -u",
-        ),
-    })?;
-    let media = server.clone();
-    supervisor.spawn_until("media plane", Stage::Transport, |stop| async move {
-        let mut ended = tokio::task::spawn_blocking(move || thread.join().is_ok());
-        tokio::select! {
-            () = stop => server.shutdown(),
-            _ = &mut ended => return,
+pub(super) struct Running<I, C> {
+    inputs: mpsc::Sender<I>,
+    pub(super) reading: Reading<C>,
+}
+
+impl Functions {
+    /// From now on they refuse new calls.
+    pub(super) async fn drain(&self) {
+        if let Some(function) = &self.participating {
+            let _ = function.inputs.send(mcx_participating::Input::Drain).await;
         }
-        let _ = ended.await;
-    });
-    Ok(media)
+        if let Some(function) = &self.controlling {
+            let _ = function.inputs.send(mcx_controlling::Input::Drain).await;
+        }
+    }
+}
+
+pub(super) fn routes(config: &Config, keys: &Keys) -> Result<Routes, Failure> {
+    let names = &config.domain;
+    let domains = SERVICES.map(|service| names.ids(service));
+    let spk = keys.spk.clone();
+    Routes::new(&names.participating, &names.controlling, &domains, spk)
+        .with_partners(&config.partners)
+        .map_err(|cause| {
+            Failure::wrong_call(cause, "correct it as docs/configuration.md describes")
+        })
+}
+
+pub(super) fn start(
+    media: &Media,
+    orders: Orders,
+    shared: &Shared,
+    supervisor: &mut Supervisor,
+) -> Result<Functions, Failure> {
+    let mut functions = Functions::default();
+    let Some(media) = media.plane() else {
+        return Ok(functions);
+    };
+    if shared.roles.has(Role::Controlling) {
+        let running = start_controlling(media.clone(), &orders, shared, supervisor);
+        functions.controlling = Some(running);
+    }
+    if shared.roles.has(Role::Participating) {
+        functions.participating = Some(start_participating(media, &orders, shared, supervisor)?);
+    }
+    Ok(functions)
 }
 
 fn start_controlling(
-    settings: mcx_controlling::Settings,
-    media_address: std::net::IpAddr,
     media: Arc<dyn MediaPlane>,
+    orders: &Orders,
     shared: &Shared,
     supervisor: &mut Supervisor,
-) -> watch::Receiver<Holdings> {
+) -> Running<mcx_controlling::Input, mcx_controlling::Counts> {
     use mcx_controlling::Input;
 
     let (sender, inputs) = mpsc::channel(INPUTS);
-    shared.orders.controlling.feed(&sender, Input::Order);
+    orders.controlling.feed(&sender, Input::Order);
     let changes = shared.store.catalog().follow();
     tokio::spawn(changes.forward(sender.clone(), Input::Changed));
+    for follower in mcx_controlling::follow(shared.store.records()) {
+        tokio::spawn(follower.forward(sender.clone(), |_| Input::Records));
+    }
+    let host = shared.roles.shard.host(&shared.config.domain.controlling);
     let context = mcx_controlling::Context {
         services: SERVICES.into(),
-        address: Address::new(names::CONTROLLING),
-        shard: mcx_signalling::Shard::WHOLE,
-        routes: mcx_signalling::Routes::new(
-            names::PARTICIPATING,
-            names::CONTROLLING,
-            &SERVICES.map(names::domain),
-            shared.keys.spk.clone(),
-        ),
-        beside_participating: true,
-        media_address,
+        address: Address::new(&host),
+        shard: shared.roles.shard,
+        routes: shared.routes.clone(),
+        beside_participating: shared.roles.has(Role::Participating),
         records: shared.store.records().clone(),
         catalog: shared.store.catalog().clone(),
         media,
+        media_address: shared.network.advertise,
         media_events: events_to(&sender, Input::Media, &shared.tap),
         protection: shared.keys.protection.clone(),
         tap: shared.tap.clone(),
     };
-    let function = Controlling::new(settings, context, std::time::Instant::now());
-    let (function, holdings) = Counted::new(function, |one| Holdings::of(one.census(), 0));
-    let port = shared.switchboard.attach(names::CONTROLLING);
+    let function = Controlling::new(shared.config.controlling.clone(), context, Instant::now());
+    let (function, reading) =
+        Counted::new(function, |one| Holdings::of(one.counts(), one.census().1));
+    let port = shared.switchboard.attach(&host);
     supervisor.spawn_until("controlling function", Stage::Calls, |stop| {
         port.run(function, Some(inputs), stop)
     });
-    holdings
+    Running {
+        inputs: sender,
+        reading,
+    }
 }
 
 fn start_participating(
-    config: &Config,
-    protection: Protection,
     media: Arc<dyn MediaPlane>,
+    orders: &Orders,
     shared: &Shared,
     supervisor: &mut Supervisor,
-) -> Result<watch::Receiver<Holdings>, Failure> {
+) -> Result<Running<mcx_participating::Input, mcx_participating::Counts>, Failure> {
     use mcx_participating::Input;
 
+    let (config, roles) = (&shared.config, &shared.roles);
     let (sender, inputs) = mpsc::channel(INPUTS);
-    shared.orders.participating.feed(&sender, Input::Order);
-    shared.orders.mbms.feed(&sender, Input::Mbms);
+    orders.participating.feed(&sender, Input::Order);
+    orders.mbms.feed(&sender, Input::Mbms);
+    follow_neighbours(sender.clone(), shared);
     let context = mcx_participating::Context {
         services: SERVICES.into(),
-        address: Address::new(names::PARTICIPATING),
-        core: Address::new(names::SIP_DOMAIN),
-        routes: mcx_signalling::Routes::new(
-            names::PARTICIPATING,
-            names::CONTROLLING,
-            &SERVICES.map(names::domain),
-            shared.keys.spk.clone(),
-        ),
-        beside_controlling: Some(mcx_signalling::Shard::WHOLE),
-        media_address: [0, 0, 0, 0].into(),
+        address: Address::new(&config.domain.participating),
+        core: Address::new(&config.domain.sip),
+        routes: shared.routes.clone(),
+        beside_controlling: roles.has(Role::Controlling).then_some(roles.shard),
+        media_address: shared.network.advertise,
         records: shared.store.records().clone(),
         accounts: shared.store.accounts().clone(),
         catalog: shared.store.catalog().clone(),
@@ -152,37 +153,57 @@ fn start_participating(
         media,
         media_events: events_to(&sender, Input::Media, &shared.tap),
         bearer_events: events_to(&sender, Input::Bearer, &shared.tap),
-        protects_bearers: protection != Protection::Off,
+        protects_bearers: shared.protection != Protection::Off,
         protection: shared.keys.protection.clone(),
-        key_names: names::key_receivers(),
+        key_names: config.domain.key_receivers(),
         tap: shared.tap.clone(),
     };
-    let pool = shared.pool.clone();
+    let (pool, done) = (shared.pool.clone(), sender.clone());
     let offload = move |job: Job| {
-        let (pool, sender, turned_away) = (pool.clone(), sender.clone(), job.turned_away());
+        let (pool, done, turned_away) = (pool.clone(), done.clone(), job.turned_away());
         tokio::spawn(async move {
-            sender
-                .send(Input::Done(
-                    pool.run(|| job.run()).await.unwrap_or(turned_away),
-                ))
-                .await
+            let outcome = pool.run(|| job.run()).await.unwrap_or(turned_away);
+            done.send(Input::Done(outcome)).await
         });
     };
-    let mut function = Participating::new(
-        config.participating.clone(),
-        context,
-        Box::new(offload),
-        std::time::Instant::now(),
-    );
+    let settings = config.participating.clone();
+    let mut function = Participating::new(settings, context, Box::new(offload), Instant::now());
     activate_bearers(&mut function, &config.mbms.bearers)?;
-    let (function, holdings) = Counted::new(function, |one| {
-        Holdings::of(one.census(), one.pre_established_sessions())
-    });
-    let port = shared.switchboard.attach(names::PARTICIPATING);
+    let (function, reading) =
+        Counted::new(function, |one| Holdings::of(one.counts(), one.census().1));
+    let port = shared.switchboard.attach(&config.domain.participating);
     supervisor.spawn_until("participating function", Stage::Clients, |stop| {
         port.run(function, Some(inputs), stop)
     });
-    Ok(holdings)
+    Ok(Running {
+        inputs: sender,
+        reading,
+    })
+}
+
+/// Tells the participating function how many shards there are, and when one has started.
+fn follow_neighbours(inputs: mpsc::Sender<mcx_participating::Input>, shared: &Shared) {
+    let (routes, names) = (shared.routes.clone(), shared.config.domain.clone());
+    let starts = move |view: &View| {
+        let shards = view.shards().filter_map(|(shard, member)| {
+            Some((shard.host(&names.controlling), member?.node.incarnation))
+        });
+        BTreeSet::from_iter(shards)
+    };
+    let mut known = starts(&shared.membership.view().borrow());
+    shared.membership.follow(move |view| {
+        // While every shard is away, the groups stay with their owners.
+        if let Some(count) = view.shard_count() {
+            routes.set_shard_count(count);
+        }
+        let now = starts(view);
+        for (host, _) in now.difference(&known).cloned() {
+            let inputs = inputs.clone();
+            let input = mcx_participating::Input::Restarted(host);
+            tokio::spawn(async move { inputs.send(input).await });
+        }
+        known = now;
+    });
 }
 
 fn activate_bearers(function: &mut Participating, all: &[BearerSettings]) -> Result<(), Failure> {

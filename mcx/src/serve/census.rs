@@ -1,53 +1,66 @@
-//! The census: a line in the log, at each SIGUSR1, of what the server holds for its calls.
+//! What the functions hold, for the metrics, for draining, and for a line in the log at each SIGUSR1.
 
-use std::time::Instant;
+use std::{sync::Arc, time::Instant};
 
-use mcx_floor_server::FloorServer;
 use mcx_sip::{Application, Envelope};
-use tokio::{signal::unix::Signal, sync::watch};
+use tokio::{signal::unix::SignalKind, sync::watch};
+
+use super::{monitoring::Status, supervisor::Supervisor};
+use crate::{failure::Failure, signals::listen};
 
 /// What a function held when it last had nothing to do.
 #[derive(Clone, Copy, Default)]
-pub(super) struct Holdings {
-    calls: usize,
-    dialogs: usize,
-    pre_established: usize,
+pub(super) struct Holdings<C> {
+    pub(super) counts: C,
+    pub(super) dialogs: usize,
     next_timer: Option<Instant>,
 }
 
-impl Holdings {
-    pub(super) fn of((calls, dialogs): (usize, usize), pre_established: usize) -> Self {
+impl<C> Holdings<C> {
+    pub(super) fn of(counts: C, dialogs: usize) -> Self {
         Self {
-            calls,
+            counts,
             dialogs,
-            pre_established,
             next_timer: None,
         }
+    }
+
+    fn next_timer_ms(&self) -> Option<u128> {
+        let left = self.next_timer?.saturating_duration_since(Instant::now());
+        Some(left.as_millis())
+    }
+}
+
+/// Another task's sight of a function's holdings.
+#[derive(Clone)]
+pub(super) struct Reading<C>(watch::Receiver<Holdings<C>>);
+
+impl<C: Copy> Reading<C> {
+    pub(super) fn get(&self) -> Holdings<C> {
+        *self.0.borrow()
     }
 }
 
 /// A function whose holdings another task can read.
-pub(super) struct Counted<A> {
+pub(super) struct Counted<A, C> {
     function: A,
-    count: fn(&A) -> Holdings,
-    holdings: watch::Sender<Holdings>,
+    count: fn(&A) -> Holdings<C>,
+    holdings: watch::Sender<Holdings<C>>,
 }
 
-impl<A> Counted<A> {
-    pub(super) fn new(function: A, count: fn(&A) -> Holdings) -> (Self, watch::Receiver<Holdings>) {
-        let (holdings, reader) = watch::channel(Holdings::default());
-        (
-            Self {
-                function,
-                count,
-                holdings,
-            },
-            reader,
-        )
+impl<A, C> Counted<A, C> {
+    pub(super) fn new(function: A, count: fn(&A) -> Holdings<C>) -> (Self, Reading<C>) {
+        let (holdings, reader) = watch::channel(count(&function));
+        let counted = Self {
+            function,
+            count,
+            holdings,
+        };
+        (counted, Reading(reader))
     }
 }
 
-impl<A: Application> Application for Counted<A> {
+impl<A: Application, C> Application for Counted<A, C> {
     type Input = A::Input;
 
     fn handle_message(&mut self, now: Instant, envelope: Envelope) {
@@ -82,31 +95,36 @@ impl<A: Application> Application for Counted<A> {
     }
 }
 
-/// Logs a census at each `request`. A function without a timer has no `next_timer_ms`.
-pub(super) async fn serve(
-    mut request: Signal,
-    functions: [watch::Receiver<Holdings>; 2],
-    media: FloorServer,
-) {
-    let left_ms = |due: Instant| due.saturating_duration_since(Instant::now()).as_millis();
-    while request.recv().await.is_some() {
-        let [controlling, participating] = functions.each_ref().map(|one| *one.borrow());
-        let media = media.census();
-        tracing::info!(
-            controlling.calls,
-            controlling.dialogs,
-            controlling.next_timer_ms = controlling.next_timer.map(left_ms),
-            participating.calls,
-            participating.dialogs,
-            participating.pre_established,
-            participating.next_timer_ms = participating.next_timer.map(left_ms),
-            media.conferences,
-            media.participants,
-            media.legs,
-            media.ports,
-            media.bearers,
-            media.conversations,
-            "census"
-        );
-    }
+/// Logs a census at each SIGUSR1. It has no figure for a role that is elsewhere, and no
+/// `next_timer_ms` for a function without a timer.
+pub(super) fn start(status: Arc<Status>, supervisor: &mut Supervisor) -> Result<(), Failure> {
+    let mut request = listen(SignalKind::user_defined1())?;
+    supervisor.spawn("census", async move {
+        while request.recv().await.is_some() {
+            log(&status);
+        }
+    });
+    Ok(())
+}
+
+fn log(status: &Status) {
+    let controlling = status.controlling.as_ref().map(Reading::get);
+    let participating = status.participating.as_ref().map(Reading::get);
+    let media = status.media.local().map(|server| server.census());
+    tracing::info!(
+        controlling.calls = controlling.map(|one| one.counts.calls),
+        controlling.dialogs = controlling.map(|one| one.dialogs),
+        controlling.next_timer_ms = controlling.and_then(|one| one.next_timer_ms()),
+        participating.calls = participating.map(|one| one.counts.calls),
+        participating.dialogs = participating.map(|one| one.dialogs),
+        participating.pre_established = participating.map(|one| one.counts.sessions),
+        participating.next_timer_ms = participating.and_then(|one| one.next_timer_ms()),
+        media.conferences = media.map(|all| all.conferences),
+        media.participants = media.map(|all| all.participants),
+        media.legs = media.map(|all| all.legs),
+        media.ports = media.map(|all| all.ports),
+        media.bearers = media.map(|all| all.bearers),
+        media.conversations = media.map(|all| all.conversations),
+        "census"
+    );
 }

@@ -5,7 +5,7 @@ use std::{collections::BTreeMap, fs::File, io::Read, path::Path};
 use mcx_types::text;
 use serde::Deserialize;
 
-use super::lab::UserSettings;
+use super::{lab::UserSettings, names::Names};
 use crate::failure::Failure;
 
 const MAX_BYTES: usize = 1 << 20;
@@ -17,6 +17,13 @@ const TYPOGRAPHIC: [char; 7] = ['\u{A0}', '\u{200B}', '\u{FEFF}', '‘', '’', 
 pub(super) struct Config {
     /// Refuse what would otherwise be served with a finding.
     pub(super) strict: bool,
+    pub(super) domain: Names,
+    pub(super) nodes: Nodes,
+    pub(super) monitoring: Monitoring,
+    pub(super) shutdown: Shutdown,
+    pub(super) border: mcx_sip::BorderSettings,
+    pub(super) ims: Option<mcx_sip::ImsSettings>,
+    pub(super) partners: Vec<mcx_signalling::Partner>,
     pub(super) http: mcx_http::Settings,
     pub(super) idms: mcx_idms::Settings,
     pub(super) kms: mcx_kms::Settings,
@@ -30,6 +37,47 @@ pub(super) struct Config {
     pub(super) mbms: Mbms,
     pub(super) lab: mcx_store::LabSettings,
     pub(super) users: BTreeMap<mcx_store::Label, UserSettings>,
+}
+
+/// The `[nodes]` table.
+#[derive(Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Nodes {
+    /// For SIP from other nodes.
+    pub(super) sip_port: u16,
+    /// For the control of a floor server by other nodes.
+    pub(super) media_port: u16,
+    /// The roles that no node of the core has, so that none waits for them.
+    pub(super) without: Vec<mcx_store::Role>,
+    /// How long a start waits for the database to answer.
+    pub(super) database_wait_s: u32,
+}
+
+impl Default for Nodes {
+    fn default() -> Self {
+        Self {
+            sip_port: 7060,
+            media_port: 7070,
+            without: Vec::new(),
+            database_wait_s: 20,
+        }
+    }
+}
+
+/// The `[monitoring]` table.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Monitoring {
+    /// For the probes and the metrics, without TLS or a token.
+    pub(super) port: Option<u16>,
+}
+
+/// The `[shutdown]` table.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Shutdown {
+    /// How long running calls have to end after SIGTERM.
+    pub(super) drain_s: u32,
 }
 
 /// The `[mbms]` table.

@@ -7,6 +7,7 @@ use std::{
     path::{Path, PathBuf},
 };
 
+use mcx_security::random;
 use mcx_store::Store;
 
 use crate::failure::Failure;
@@ -14,6 +15,7 @@ use crate::failure::Failure;
 pub(super) const PIXIT: &str = "pixit.toml";
 pub(super) const CA_CERTIFICATE: &str = "ca.pem";
 const DATABASE: &str = "mcx.db";
+const IDENTITY: &str = "node-id";
 const LOCK: &str = "mcx.lock";
 const PRIVATE_FOLDER: u32 = 0o700;
 const PRIVATE_FILE: u32 = 0o600;
@@ -53,6 +55,17 @@ impl DataDir {
         self.path.join(name)
     }
 
+    /// A few characters that tell this folder from others, made at the first call.
+    pub(super) fn identity(&self) -> Result<String, Failure> {
+        let stored = fs::read_to_string(self.file(IDENTITY)).unwrap_or_default();
+        let stored = stored.trim();
+        if (1..=32).contains(&stored.len()) && stored.chars().all(|c| c.is_ascii_alphanumeric()) {
+            return Ok(stored.to_owned());
+        }
+        let new = random::alphanumeric(8).to_lowercase();
+        self.write(IDENTITY, &new).map(|()| new)
+    }
+
     pub(super) async fn open_store(&self) -> Result<Store, Failure> {
         let path = self.file(DATABASE);
         // SQLite gives its journal the permissions of the database.
@@ -79,15 +92,6 @@ impl DataDir {
     }
 }
 
-impl From<mcx_store::Error> for Failure {
-    fn from(error: mcx_store::Error) -> Self {
-        Self::new(
-            format!("cannot set up the lab in the database: {error}"),
-            "check the disk, or pass another --data-dir for a new lab",
-        )
-    }
-}
-
 /// A folder that holds other files, such as a home folder, is not ours to close: the modes of
 /// the files alone keep the secrets there.
 fn make_private(path: &Path) -> io::Result<()> {
@@ -97,7 +101,10 @@ fn make_private(path: &Path) -> io::Result<()> {
     for entry in fs::read_dir(path)? {
         let name = entry?.file_name();
         let is_ours = |ours: &&str| name.as_encoded_bytes().starts_with(ours.as_bytes());
-        if ![PIXIT, CA_CERTIFICATE, DATABASE, LOCK].iter().any(is_ours) {
+        if ![PIXIT, CA_CERTIFICATE, DATABASE, IDENTITY, LOCK]
+            .iter()
+            .any(is_ours)
+        {
             return Ok(());
         }
     }

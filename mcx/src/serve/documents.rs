@@ -7,33 +7,21 @@ use mcx_xcap::{Changed, Notifier, Server, Settings};
 use tokio::{runtime::Handle, sync::mpsc, task::spawn_blocking};
 
 use super::{
-    Config, Shared,
-    http::Urls,
-    names,
+    Shared, names,
     supervisor::{Stage, Supervisor},
 };
 
-/// Starts the notifiers, and gives the XCAP routes.
-pub(super) fn start(
-    config: &Config,
-    urls: &Urls,
-    shared: &Shared,
-    supervisor: &mut Supervisor,
-) -> Router {
-    let Shared {
-        store,
-        verifier,
-        switchboard,
-        tap,
-        keys,
-        ..
-    } = shared;
-    let mut start = |name, host, server: Server, settings: &Settings, xcap_root| {
+/// Starts the notifiers of this node's roles, and gives their XCAP routes.
+pub(super) fn start(shared: &Shared, supervisor: &mut Supervisor) -> Router {
+    let (config, catalog) = (&shared.config, shared.store.catalog());
+    let origin = shared.membership.view().borrow().own.site.origin.clone();
+    let mut router = Router::new();
+    let mut start = |name, host: &str, server: Server, settings: &Settings, path| {
         let psi = names::subscription_proxy(host).parse();
-        let psi = psi.expect("the URI is made of constants");
+        let psi = psi.expect("the domain is a DNS name");
         let role = Role {
-            names: names::key_receivers(),
-            core: Hop::local(names::SIP_DOMAIN),
+            names: config.domain.key_receivers(),
+            core: Hop::local(&config.domain.sip),
             servers: Vec::new(),
             offload: None,
         };
@@ -41,13 +29,13 @@ pub(super) fn start(
             server.clone(),
             settings.clone(),
             psi,
-            xcap_root,
-            keys.protection.clone(),
+            &format!("{origin}{path}"),
+            shared.keys.protection.clone(),
             role,
         );
         let (sender, changes) = mpsc::channel(1);
-        let forward = store.catalog().follow().forward(sender, |_| Changed);
-        let port = switchboard.attach(host);
+        let forward = catalog.follow().forward(sender, |_| Changed);
+        let port = shared.switchboard.attach(host);
         supervisor.spawn_until(name, Stage::Clients, |stop| async move {
             // It recovers CSKs and seals group keys, which must not hold up an async worker.
             let runtime = Handle::current();
@@ -58,17 +46,23 @@ pub(super) fn start(
                 () = forward => {}
             }
         });
-        server.router(store.editor())
+        server.router(shared.store.editor())
     };
-    let cms = mcx_cms::server(store.catalog().clone(), verifier.clone(), tap.clone());
-    let gms = mcx_gms::server(
-        store.catalog().clone(),
-        verifier.clone(),
-        keys.protection.clone(),
-        &names::subscription_proxy(names::GMS),
-        tap.clone(),
-    );
-    let cms = start("CMS", names::CMS, cms, &config.cms, &urls.cms_xcap_root);
-    let gms = start("GMS", names::GMS, gms, &config.gms, &urls.gms_xcap_root);
-    cms.merge(gms)
+    if shared.roles.has(mcx_store::Role::Cms) {
+        let cms = mcx_cms::server(catalog.clone(), shared.verifier.clone(), shared.tap.clone());
+        let host = &config.domain.cms;
+        router = router.merge(start("CMS", host, cms, &config.cms, mcx_cms::XCAP_ROOT));
+    }
+    if shared.roles.has(mcx_store::Role::Gms) {
+        let host = &config.domain.gms;
+        let gms = mcx_gms::server(
+            catalog.clone(),
+            shared.verifier.clone(),
+            shared.keys.protection.clone(),
+            &names::subscription_proxy(host),
+            shared.tap.clone(),
+        );
+        router = router.merge(start("GMS", host, gms, &config.gms, mcx_gms::XCAP_ROOT));
+    }
+    router
 }

@@ -1,33 +1,20 @@
-//! The HTTP listeners, and the URLs of the functions behind them.
+//! The HTTP listeners, and the routes of this node's roles.
 
 use std::{net::SocketAddr, sync::Arc};
 
+use axum::{Router, http::Uri, middleware};
 use mcx_http::{Server, Settings};
 use rustls::ServerConfig;
-use serde::Serialize;
-use tokio::net::{TcpListener, TcpSocket};
+use tokio::net::TcpListener;
 
 use super::{
-    network::{Network, bind_failure},
+    Shared,
+    network::{Network, bind_failure, listen_tcp},
+    proxy,
     supervisor::Supervisor,
+    view::Site,
 };
 use crate::failure::Failure;
-
-const BACKLOG: u32 = 1024;
-
-/// The URLs that clients are told, under their names in pixit.toml.
-#[derive(Clone, Serialize)]
-pub(super) struct Urls {
-    pub(super) origin: String,
-    pub(super) plain_origin: Option<String>,
-    pub(super) issuer: String,
-    pub(super) authorization_endpoint: String,
-    pub(super) token_endpoint: String,
-    pub(super) ue_init_config: String,
-    pub(super) cms_xcap_root: String,
-    pub(super) gms_xcap_root: String,
-    pub(super) kms: String,
-}
 
 /// Bound before the functions are built, because tokens and documents name the port.
 pub(super) struct Listeners {
@@ -36,28 +23,42 @@ pub(super) struct Listeners {
 }
 
 impl Listeners {
-    pub(super) fn bind(network: Network, settings: &Settings) -> Result<(Self, Urls), Failure> {
+    /// The site has the addresses, and no more.
+    pub(super) fn bind(network: Network, settings: &Settings) -> Result<(Self, Site), Failure> {
         let (secure, address) = listen(network, settings.port, "HTTPS", "[http] port")?;
         let plain = settings.plain_port;
         let plain = plain.map(|port| listen(network, port, "HTTP", "[http] plain_port"));
         let (plain, plain_address) = plain.transpose()?.unzip();
-        let origin = format!("https://{address}");
-        let cms_xcap_root = format!("{origin}{}", mcx_cms::XCAP_ROOT);
-        let urls = Urls {
+        let site = Site {
+            origin: format!("https://{address}"),
             plain_origin: plain_address.map(|address| format!("http://{address}")),
-            issuer: format!("{origin}{}", mcx_idms::ISSUER_PATH),
-            authorization_endpoint: format!("{origin}{}", mcx_idms::AUTHORIZATION_PATH),
-            token_endpoint: format!("{origin}{}", mcx_idms::TOKEN_PATH),
-            ue_init_config: format!("{cms_xcap_root}/{}", mcx_cms::INITIAL_UE_CONFIG),
-            cms_xcap_root,
-            gms_xcap_root: format!("{origin}{}", mcx_gms::XCAP_ROOT),
-            kms: origin.clone(),
-            origin,
+            https_link: Some(network.inside(address.port())),
+            ..Site::default()
         };
-        Ok((Self { secure, plain }, urls))
+        Ok((Self { secure, plain }, site))
     }
 
-    pub(super) fn serve(self, server: Server, tls: Arc<ServerConfig>, supervisor: &mut Supervisor) {
+    pub(super) fn serve(
+        self,
+        router: Router,
+        tls: Arc<ServerConfig>,
+        shared: &Shared,
+        supervisor: &mut Supervisor,
+    ) {
+        let others = (shared.membership.view(), shared.client.clone());
+        let server = Server::new(
+            router.layer(middleware::from_fn_with_state(others, proxy::forward)),
+            mcx_console::refusal_form,
+            shared.config.http.clone(),
+            shared.network.own_hosts(&shared.config),
+            shared.tap.clone(),
+        );
+        let proxy = server.clone();
+        shared.membership.follow(move |view| {
+            let origins = view.others.iter().map(|one| one.site.origin.parse::<Uri>());
+            let hosts = origins.filter_map(|origin| Some(origin.ok()?.host()?.to_owned()));
+            proxy.set_other_nodes(hosts);
+        });
         if let Some(plain) = self.plain {
             supervisor.spawn("HTTP listener", server.clone().run(plain, None));
         }
@@ -65,23 +66,15 @@ impl Listeners {
     }
 }
 
-/// A listener, and where clients find it.
-fn listen(
+/// A listener, and where clients find it. `key` is the setting that moves it.
+pub(super) fn listen(
     network: Network,
     port: u16,
     protocol: &str,
     key: &str,
 ) -> Result<(TcpListener, SocketAddr), Failure> {
     let address = SocketAddr::new(network.listen, network.port(port));
-    let bind = || {
-        let socket = match address {
-            SocketAddr::V4(_) => TcpSocket::new_v4()?,
-            SocketAddr::V6(_) => TcpSocket::new_v6()?,
-        };
-        socket.set_reuseaddr(true)?;
-        socket.bind(address)?;
-        let port = socket.local_addr()?.port();
-        Ok((socket.listen(BACKLOG)?, network.public(port)))
-    };
-    bind().map_err(|error| bind_failure(format!("{protocol} on {address}"), key, &error))
+    let (listener, port) = listen_tcp(address)
+        .map_err(|error| bind_failure(format!("{protocol} on {address}"), key, &error))?;
+    Ok((listener, network.public(port)))
 }

@@ -5,7 +5,7 @@
 
 use std::{collections::BTreeSet, fmt::Display, sync::Arc};
 
-use mcx_security::{Authority, ServerCertificate, TokenSigner, unix_time};
+use mcx_security::{Authority, NodeTls, ServerCertificate, TokenSigner, unix_time};
 use mcx_store::Store;
 use rustls::ServerConfig;
 
@@ -17,14 +17,20 @@ const TOKEN_KEY: &str = "idms/signing-key";
 
 pub(super) struct Tls {
     pub(super) config: Arc<ServerConfig>,
+    pub(super) node: NodeTls,
     pub(super) ca_certificate: String,
 }
 
-/// The CA and a server certificate that is good for `names`.
-pub(super) async fn tls(store: &Store, names: &BTreeSet<String>) -> Result<Tls, Failure> {
+/// The CA and a server certificate that is good for `names`. The nodes of a shared database differ
+/// in their names, so each makes its certificate anew.
+pub(super) async fn tls(
+    store: &Store,
+    names: &BTreeSet<String>,
+    is_shared: bool,
+) -> Result<Tls, Failure> {
     let now = unix_time();
     let generate = || serde_json::to_string(&Authority::generate(now).map_err(bad)?).map_err(bad);
-    let authority = secret_or(store, AUTHORITY, generate).await?;
+    let authority = store.secret_or(AUTHORITY, generate).await?;
     let authority: Authority = serde_json::from_str(&authority).map_err(bad)?;
 
     let stored = store.secret(SERVER).await?;
@@ -36,42 +42,30 @@ pub(super) async fn tls(store: &Store, names: &BTreeSet<String>) -> Result<Tls, 
                 let cause = format!("cannot issue a certificate for {names:?}: {error}");
                 Failure::wrong_call(cause, "use ASCII host names in the --config file")
             })?;
-            let text = serde_json::to_string(&server).map_err(bad)?;
-            store.put_secret(SERVER, &text).await?;
+            if !is_shared {
+                let text = serde_json::to_string(&server).map_err(bad)?;
+                store.put_secret(SERVER, &text).await?;
+            }
             server
         }
     };
     Ok(Tls {
         config: server.tls_config().map_err(bad)?,
+        node: authority.node_tls(now).map_err(bad)?,
         ca_certificate: authority.certificate_pem().to_owned(),
     })
 }
 
 pub(super) async fn token_signer(store: &Store, issuer: &str) -> Result<TokenSigner, Failure> {
-    let key = secret_or(store, TOKEN_KEY, || {
-        TokenSigner::generate_key().map_err(bad)
-    })
-    .await?;
+    let key = store
+        .secret_or(TOKEN_KEY, || TokenSigner::generate_key().map_err(bad))
+        .await?;
     TokenSigner::new(&key, issuer).map_err(bad)
-}
-
-/// The secret called `name`, which `make` supplies the first time.
-pub(super) async fn secret_or(
-    store: &Store,
-    name: &str,
-    make: impl FnOnce() -> Result<String, Failure>,
-) -> Result<String, Failure> {
-    if let Some(secret) = store.secret(name).await? {
-        return Ok(secret);
-    }
-    let secret = make()?;
-    store.put_secret(name, &secret).await?;
-    Ok(secret)
 }
 
 pub(super) fn bad(error: impl Display) -> Failure {
     Failure::new(
         format!("the lab's keys are unusable: {error}"),
-        "restore mcx.db from a backup, or pass another --data-dir for a new lab",
+        "restore the database from a backup, or pass another --data-dir for a new lab",
     )
 }

@@ -2,16 +2,15 @@
 
 use std::{collections::BTreeMap, fmt, num::NonZeroU32, str::FromStr};
 
-use mcx_documents::config::InitialUeConfig;
 use mcx_kms::TransportSecrets;
 use mcx_protection::Mode;
 use mcx_security::{hash_password, random::alphanumeric};
 use mcx_sip::aka;
-use mcx_store::{Label, OAuthClient, Store, Subscriber, User};
+use mcx_store::{DocumentKey, Label, OAuthClient, Role, Store, Subscriber, User};
 use mcx_types::{GroupId, Release, Service, UserId};
-use serde::{Deserialize, Serialize};
+use serde::{Deserialize, Serialize, Serializer};
 
-use super::{Config, keys::secret_or, names, protection::Keys};
+use super::{Config, Shared, initial_config, names::Names, supervisor::Supervisor};
 use crate::failure::Failure;
 
 pub(super) const CLIENT_ID: &str = "mcx-client";
@@ -34,9 +33,12 @@ pub(super) struct Credentials {
     impi: String,
     impu: UserId,
     sip_password: String,
-    aka_k: String,
-    aka_op: String,
-    aka_opc: String,
+    #[serde(serialize_with = "in_hex")]
+    aka_k: [u8; 16],
+    #[serde(serialize_with = "in_hex")]
+    aka_op: [u8; 16],
+    #[serde(serialize_with = "in_hex")]
+    aka_opc: [u8; 16],
     #[serde(flatten)]
     transport_keys: TransportSecrets,
     mcptt_id: UserId,
@@ -56,101 +58,132 @@ pub(super) struct Lab {
 
 impl Lab {
     /// Brings the store in line with this start's addresses and settings. Passwords and keys stay.
+    ///
+    /// The first node seeds all of an empty database. From then on the accounts are the IdMS
+    /// node's and the documents the CMS node's, so that no other node's settings undo theirs.
     pub(super) async fn seed(
-        store: &Store,
-        config: &Config,
-        keys: &Keys,
-        initial: InitialUeConfig,
+        shared: &Shared,
+        supervisor: &mut Supervisor,
     ) -> Result<Self, Failure> {
+        let (store, config, roles) = (&shared.store, &shared.config, &shared.roles);
+        let _lock = store.lock_for_seeding().await?;
+        let is_empty = store
+            .catalog()
+            .document(&DocumentKey::InitialUeConfig)
+            .is_none();
+        let owns = |role| is_empty || roles.has(role) || !roles.core.contains(&role);
         let mut users = BTreeMap::new();
         for label in Label::users() {
-            users.insert(label, seed_user(store, config, keys, label).await?);
+            let credentials = credentials(shared, label).await?;
+            if owns(Role::Idms) {
+                seed_user(store, config, label, &credentials).await?;
+            }
+            users.insert(label, credentials);
         }
-        seed_clients(store, config).await?;
+        if owns(Role::Idms) {
+            seed_clients(store, config).await?;
+        }
+        let names = &config.domain;
         let documents = mcx_store::Lab {
             settings: config.lab.clone(),
-            users: Label::users().map(|label| id(label, Service::Mcptt)),
-            groups: Label::groups().map(|label| id(label, Service::Mcptt)),
-            aliases: Label::aliases().map(|label| id(label, Service::Mcptt)),
-            initial,
-            protection_required: keys.protection.mode == Mode::Required,
+            users: Label::users().map(|label| id(names, label, Service::Mcptt)),
+            groups: Label::groups().map(|label| id(names, label, Service::Mcptt)),
+            aliases: Label::aliases().map(|label| id(names, label, Service::Mcptt)),
+            initial: initial_config::of(
+                &shared.membership.view().borrow(),
+                config,
+                shared.protection,
+            ),
+            protection_required: shared.keys.protection.mode == Mode::Required,
         };
-        store.seed_documents(&documents).await?;
-        let groups = documents.groups.map(|mcptt_id| Identity { mcptt_id });
+        if owns(Role::Cms) {
+            store.seed_documents(&documents).await?;
+        }
+        if roles.is_shared && roles.has(Role::Cms) {
+            initial_config::keep_current(documents.clone(), shared, supervisor);
+        }
+        let interconnect = documents.interconnect();
+        let groups = Label::groups().into_iter().zip(documents.groups);
+        let groups = groups
+            .chain(interconnect)
+            .map(|(label, mcptt_id)| (label, Identity { mcptt_id }));
         let aliases = documents.aliases.map(|mcptt_id| Identity { mcptt_id });
         Ok(Self {
             users,
-            groups: Label::groups().into_iter().zip(groups).collect(),
+            groups: groups.collect(),
             aliases: Label::aliases().into_iter().zip(aliases).collect(),
         })
     }
 }
 
-fn id<T: FromStr<Err: fmt::Debug>>(label: Label, service: Service) -> T {
-    label
-        .id(&names::domain(service))
-        .expect("the URI is made of constants")
+fn id<T: FromStr<Err: fmt::Debug>>(names: &Names, label: Label, service: Service) -> T {
+    let id = label.id(&names.ids(service));
+    id.expect("the domain is a DNS name")
 }
 
-/// The passwords are stored first, so that no account exists whose password is lost.
+/// The passwords are stored before the account, so that none exists whose password is lost.
+async fn credentials(shared: &Shared, label: Label) -> Result<Credentials, Failure> {
+    let (store, names, name) = (&shared.store, &shared.config.domain, label.name());
+    let secret = async |key: &str, make: fn() -> String| {
+        let name = format!("lab/{name}/{key}");
+        store.secret_or(&name, || Ok::<_, Failure>(make())).await
+    };
+    let k = aka_key(store, &format!("lab/{name}/aka-k")).await?;
+    let op = aka_key(store, &format!("lab/{name}/aka-op")).await?;
+    let username = format!("{name}@{}", names.domain);
+    Ok(Credentials {
+        transport_keys: shared.keys.transport.of(&username),
+        username,
+        password: secret("password", login_password).await?,
+        impi: format!("{name}@{}", names.sip),
+        impu: label.id(&names.sip).expect("the domain is a DNS name"),
+        sip_password: secret("sip-password", || alphanumeric(20)).await?,
+        aka_k: k,
+        aka_op: op,
+        aka_opc: aka::Keys::with_op(k, op).opc,
+        mcptt_id: id(names, label, Service::Mcptt),
+    })
+}
+
 async fn seed_user(
     store: &Store,
     config: &Config,
-    keys: &Keys,
     label: Label,
-) -> Result<Credentials, Failure> {
-    let name = label.name();
-    let secret = format!("lab/{name}/password");
-    let password = secret_or(store, &secret, || Ok(login_password())).await?;
-    let secret = format!("lab/{name}/sip-password");
-    let sip_password = secret_or(store, &secret, || Ok(alphanumeric(20))).await?;
-    let k = aka_key(store, &format!("lab/{name}/aka-k")).await?;
-    let op = aka_key(store, &format!("lab/{name}/aka-op")).await?;
-    let opc = aka::Keys::with_op(k, op).opc;
-
-    let username = format!("{name}@{}", names::ORGANISATION);
-    let password_hash = match store.accounts().user(&username) {
+    given: &Credentials,
+) -> Result<(), Failure> {
+    let password_hash = match store.accounts().user(&given.username) {
         Some(user) => user.password_hash.clone(),
-        None => hash_password(&password),
+        None => hash_password(&given.password),
     };
     let settings = config.users.get(&label).copied().unwrap_or_default();
     let user = User {
-        username: username.clone(),
+        username: given.username.clone(),
         password_hash,
-        ids: Service::ALL.map(|s| (s, id(label, s))).into(),
+        ids: Service::ALL
+            .map(|s| (s, id(&config.domain, label, s)))
+            .into(),
         release: settings.release,
         enabled: true,
     };
     store.put_user(user).await?;
+    let (impus, realm) = (vec![given.impu.clone()], &config.domain.sip);
+    let subscriber = Subscriber::new(&given.impi, impus, realm, &given.sip_password);
+    let subscriber = subscriber.with_aka(given.aka_k, given.aka_opc);
+    Ok(store.put_subscriber(subscriber).await?)
+}
 
-    let domain = names::SIP_DOMAIN;
-    let impi = format!("{name}@{domain}");
-    let impu = UserId::parse(&format!("sip:{impi}")).expect("the URI is made of constants");
-    let subscriber = Subscriber::new(&impi, vec![impu.clone()], domain, &sip_password);
-    store.put_subscriber(subscriber.with_aka(k, opc)).await?;
-    let [aka_k, aka_op, aka_opc] =
-        [k, op, opc].map(|key| format!("{:032x}", u128::from_be_bytes(key)));
-    Ok(Credentials {
-        transport_keys: keys.transport.of(&username),
-        username,
-        password,
-        impi,
-        impu,
-        sip_password,
-        aka_k,
-        aka_op,
-        aka_opc,
-        mcptt_id: id(label, Service::Mcptt),
-    })
+fn in_hex<S: Serializer>(key: &[u8; 16], to: S) -> Result<S::Ok, S::Error> {
+    to.serialize_str(&hex::encode(key))
 }
 
 /// Its bytes are letters and digits, because SIPp handles a key as text even when given hex.
 async fn aka_key(store: &Store, name: &str) -> Result<[u8; 16], Failure> {
-    let key = secret_or(store, name, || Ok(alphanumeric(16))).await?;
+    let generate = || Ok::<_, Failure>(alphanumeric(16));
+    let key = store.secret_or(name, generate).await?;
     key.as_bytes().try_into().map_err(|_| {
         Failure::new(
             format!("the stored key {name} is not 16 bytes long"),
-            "restore mcx.db from a backup, or pass another --data-dir for a new lab",
+            "restore the database from a backup, or pass another --data-dir for a new lab",
         )
     })
 }

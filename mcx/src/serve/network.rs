@@ -1,6 +1,7 @@
-//! The address that the server listens on, and the one that it tells clients.
+//! The address that the server listens on, and those that it tells clients and other nodes.
 
 use std::{
+    collections::BTreeSet,
     fmt::Display,
     io,
     net::{IpAddr, Ipv4Addr, Ipv6Addr, SocketAddr},
@@ -11,9 +12,12 @@ use nix::{
     net::if_::InterfaceFlags,
     sys::resource::{Resource, getrlimit, setrlimit},
 };
+use tokio::net::{TcpListener, TcpSocket};
 
-use super::Args;
+use super::{Args, Config};
 use crate::failure::Failure;
+
+const BACKLOG: u32 = 1024;
 
 #[derive(Clone, Copy)]
 pub(super) struct Network {
@@ -22,6 +26,8 @@ pub(super) struct Network {
     pub(super) advertise: IpAddr,
     /// `advertise`, if it was given. Otherwise SIP and SDP name the address that each peer reached.
     pub(super) translated: Option<IpAddr>,
+    /// The address at which the other nodes reach this one.
+    pub(super) node: IpAddr,
     pub(super) ephemeral_ports: bool,
 }
 
@@ -43,7 +49,18 @@ impl Network {
             None if args.listen.is_unspecified() => own_address(args.listen.is_ipv6()),
             None => args.listen,
         };
+        // Not `advertise`: that may be a NAT or a balancer, which only clients pass.
+        let node = match args.node_address {
+            Some(address) if address.is_unspecified() => {
+                let cause = format!("other nodes cannot reach --node-address {address}");
+                return Err(Failure::wrong_call(cause, "give the address that they use"));
+            }
+            Some(address) => address,
+            None if args.listen.is_unspecified() => own_address(args.listen.is_ipv6()),
+            None => args.listen,
+        };
         Ok(Self {
+            node,
             listen: args.listen,
             advertise,
             translated: args.advertise,
@@ -60,6 +77,48 @@ impl Network {
     pub(super) fn public(self, port: u16) -> SocketAddr {
         SocketAddr::new(self.advertise, port)
     }
+
+    /// Where other nodes find a socket that is bound to `port` of `listen`.
+    pub(super) fn inside(self, port: u16) -> SocketAddr {
+        match self.listen.is_unspecified() {
+            true => SocketAddr::new(self.node, port),
+            false => SocketAddr::new(self.listen, port),
+        }
+    }
+
+    /// Where to bind a listener that is for other nodes only.
+    pub(super) fn link(self, configured: u16) -> SocketAddr {
+        match self.listen.is_unspecified() {
+            true => SocketAddr::new(self.listen, self.port(configured)),
+            false => SocketAddr::new(self.node, self.port(configured)),
+        }
+    }
+
+    /// The names and addresses that the certificate has, and that the HTTP proxy takes for its own.
+    pub(super) fn own_hosts(self, config: &Config) -> BTreeSet<String> {
+        let addresses = [self.listen, self.advertise].into_iter();
+        let addresses = addresses.filter(|address| !address.is_unspecified());
+        let names = &config.domain;
+        let mut hosts = BTreeSet::from(["localhost", "127.0.0.1", "::1"].map(String::from));
+        hosts.extend(
+            [&names.sip, &names.idms, &names.cms, &names.gms, &names.kms].map(String::clone),
+        );
+        hosts.extend(addresses.map(|address| address.to_string()));
+        hosts.extend(config.http.hosts.iter().cloned());
+        hosts
+    }
+}
+
+/// A listener and its port, which a server that has just stopped does not keep from it.
+pub(super) fn listen_tcp(address: SocketAddr) -> io::Result<(TcpListener, u16)> {
+    let socket = match address {
+        SocketAddr::V4(_) => TcpSocket::new_v4()?,
+        SocketAddr::V6(_) => TcpSocket::new_v6()?,
+    };
+    socket.set_reuseaddr(true)?;
+    socket.bind(address)?;
+    let port = socket.local_addr()?.port();
+    Ok((socket.listen(BACKLOG)?, port))
 }
 
 /// Explains why `what` could not be bound. `key` is the setting that moves it.

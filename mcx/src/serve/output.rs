@@ -2,42 +2,55 @@
 
 use std::io::{self, IsTerminal, Write};
 
+use mcx_store::SipAddresses;
 use tracing_subscriber::{EnvFilter, filter::LevelFilter};
 
 use super::{
+    Shared,
+    args::LogFormat,
     data_dir::{CA_CERTIFICATE, DataDir, PIXIT},
-    http::Urls,
-    network::Network,
-    sip::Addresses,
+    urls::Urls,
+    view::View,
 };
 
-pub(super) fn start_log() {
+pub(super) fn start_log(format: LogFormat) {
     let filter = EnvFilter::builder().with_default_directive(LevelFilter::INFO.into());
-    tracing_subscriber::fmt()
+    let log = tracing_subscriber::fmt()
         .with_env_filter(filter.from_env_lossy())
         .with_writer(io::stderr)
-        .with_ansi(io::stderr().is_terminal())
         // Reporting a closed pipe would panic, and a lab must outlive whoever read its log.
-        .log_internal_errors(false)
-        .init();
+        .log_internal_errors(false);
+    match format {
+        LogFormat::Text => log.with_ansi(io::stderr().is_terminal()).init(),
+        LogFormat::Json => log.json().flatten_event(true).init(),
+    }
 }
 
-pub(super) fn announce(network: Network, sip: &Addresses, urls: &Urls, data_dir: &DataDir) {
+/// Whoever collects JSON lines reads both streams, so with them it is a line of the log.
+pub(super) fn announce(shared: &Shared, view: &View, data_dir: &DataDir, format: LogFormat) {
+    let heading = format!("mcx {} is ready", env!("CARGO_PKG_VERSION"));
     let file = |name| data_dir.file(name).display().to_string();
-    let mut rows = vec![
-        ("SIP", format!("{} (UDP, TCP), {} (TLS)", sip.udp, sip.tls)),
-        ("SIP domain", sip.domain.to_owned()),
-        ("UE configuration", urls.ue_init_config.clone()),
-        ("Login", urls.authorization_endpoint.clone()),
-        ("Admin API", format!("{}/api", urls.origin)),
+    if format == LogFormat::Json {
+        let (node, origin) = (&view.own.node.id, &view.own.site.origin);
+        return tracing::info!(node, origin, pixit = file(PIXIT), "{heading}");
+    }
+    let (urls, network, own) = (Urls::of(view), shared.network, &view.own);
+    let node = format!("{} at {}", own.node.id, own.site.origin);
+    let rows = [
+        ("This node", shared.roles.is_shared.then_some(node)),
+        ("SIP", listeners(view.sip())),
+        ("SIP for peers", view.border().and_then(listeners)),
+        ("SIP domain", Some(shared.config.domain.sip.clone())),
+        ("UE configuration", urls.ue_init_config),
+        ("Login", urls.authorization_endpoint),
+        ("Admin API", Some(format!("{}/api", view.admin_origin()))),
+        ("Without TLS", urls.plain_origin),
+        ("CA to trust", Some(file(CA_CERTIFICATE))),
+        ("Users, passwords", Some(file(PIXIT))),
     ];
-    rows.extend(urls.plain_origin.clone().map(|url| ("Without TLS", url)));
-    rows.push(("CA to trust", file(CA_CERTIFICATE)));
-    rows.push(("Users, passwords", file(PIXIT)));
-
-    let mut text = format!("mcx {} is ready\n", env!("CARGO_PKG_VERSION"));
+    let mut text = format!("{heading}\n");
     for (name, value) in rows {
-        text.push_str(&format!("  {name:<18}{value}\n"));
+        text.extend(value.map(|value| format!("  {name:<18}{value}\n")));
     }
     if network.listen.is_unspecified() && network.translated.is_none() {
         let address = network.advertise;
@@ -48,4 +61,13 @@ pub(super) fn announce(network: Network, sip: &Addresses, urls: &Urls, data_dir:
         text.push_str("Only this machine can connect; for others, pass --listen ADDR.\n");
     }
     let _ = io::stdout().write_all(text.as_bytes());
+}
+
+fn listeners(sip: SipAddresses) -> Option<String> {
+    let tls = sip.tls.map(|tls| format!(", {tls} (TLS)"));
+    Some(format!(
+        "{} (UDP, TCP){}",
+        sip.udp?,
+        tls.unwrap_or_default()
+    ))
 }

@@ -1,39 +1,47 @@
-//! pixit.toml: all that a client or a tester needs to know about this server.
+//! pixit.toml: all that a client or a tester needs to know about this core.
 
+use mcx_store::{Role, SipAddresses};
 use mcx_types::Service;
 use serde::Serialize;
 
 use super::{
-    Config,
-    admin::Access,
-    args::Protection,
     data_dir::CA_CERTIFICATE,
-    http::Urls,
     lab::{self, Lab},
     names,
-    sip::Addresses,
+    startup::Node,
+    urls::Urls,
+    view::View,
 };
 
 const HEADING: &str = "# Written by mcx serve at every start. It holds passwords. \
                        Paths are relative to this file.\n\n";
 
+/// The keys for a function are there when the core has it.
 #[derive(Serialize)]
 struct Pixit<'a> {
-    sip: &'a Addresses,
-    http: Http<'a>,
+    sip: Sip<'a>,
+    border: Option<SipAddresses>,
+    http: Http,
     oauth: OAuth,
-    admin: &'a Access,
+    admin: Admin<'a>,
     psi: Psi,
-    tester: Tester,
+    tester: Tester<'a>,
     #[serde(flatten)]
     lab: &'a Lab,
 }
 
 #[derive(Serialize)]
-struct Http<'a> {
+struct Sip<'a> {
+    #[serde(flatten)]
+    addresses: SipAddresses,
+    domain: &'a str,
+}
+
+#[derive(Serialize)]
+struct Http {
     ca_certificate: &'static str,
     #[serde(flatten)]
-    urls: &'a Urls,
+    urls: Urls,
 }
 
 #[derive(Serialize)]
@@ -43,54 +51,65 @@ struct OAuth {
 }
 
 #[derive(Serialize)]
+struct Admin<'a> {
+    url: &'a str,
+    token: &'a str,
+}
+
+#[derive(Serialize)]
 struct Psi {
-    mcptt: String,
-    cms: String,
-    gms: String,
+    mcptt: Option<String>,
+    cms: Option<String>,
+    gms: Option<String>,
 }
 
 /// What the cases need to know beyond what a client does.
 #[derive(Serialize)]
-struct Tester {
+struct Tester<'a> {
     no_answer_ms: u32,
     short_lived_client_id: &'static str,
-    protection: String,
-    kms_uri: &'static str,
+    protection: &'static str,
+    kms_uri: &'a str,
     uid_encoding: String,
 }
 
-pub(super) fn text(
-    config: &Config,
-    protection: Protection,
-    sip: &Addresses,
-    urls: &Urls,
-    admin: &Access,
-    lab: &Lab,
-) -> String {
+pub(super) fn text(node: &Node, view: &View) -> String {
+    let (config, names) = (&node.shared.config, &node.shared.config.domain);
+    let of = |role, psi| node.shared.roles.core.contains(&role).then_some(psi);
     let pixit = Pixit {
-        sip,
+        sip: Sip {
+            addresses: view.sip(),
+            domain: &names.sip,
+        },
+        border: view.border(),
         http: Http {
             ca_certificate: CA_CERTIFICATE,
-            urls,
+            urls: Urls::of(view),
         },
         oauth: OAuth {
             client_id: lab::CLIENT_ID,
             redirect_uri: lab::REDIRECT_URI,
         },
-        admin,
+        admin: Admin {
+            url: view.admin_origin(),
+            token: &node.admin_token,
+        },
         psi: Psi {
-            mcptt: names::psi(Service::Mcptt, names::PARTICIPATING),
-            cms: names::subscription_proxy(names::CMS),
-            gms: names::subscription_proxy(names::GMS),
+            mcptt: of(
+                Role::Participating,
+                names::psi(Service::Mcptt, &names.participating),
+            ),
+            cms: of(Role::Cms, names::subscription_proxy(&names.cms)),
+            gms: of(Role::Gms, names::subscription_proxy(&names.gms)),
         },
         tester: Tester {
             no_answer_ms: config.controlling.no_answer_ms,
             short_lived_client_id: lab::SHORT_LIVED_CLIENT_ID,
-            protection: format!("{protection:?}").to_lowercase(),
-            kms_uri: names::KMS,
+            protection: node.shared.protection.name(),
+            kms_uri: &names.kms,
             uid_encoding: format!("{:?}", config.kms.uid_encoding).to_lowercase(),
         },
-        lab,
+        lab: &node.lab,
     };
     let tables = toml::to_string(&pixit).expect("it is tables of strings");
     format!("{HEADING}{tables}")

@@ -9,11 +9,7 @@ use mcx_protection::{Association, Mode, Protection};
 use mcx_store::Store;
 use mcx_types::Service;
 
-use super::{
-    Config, Shared, args,
-    keys::{bad, secret_or},
-    names,
-};
+use super::{Config, Shared, args, keys::bad, names};
 use crate::failure::Failure;
 
 const MASTER: &str = "kms/master-secrets";
@@ -35,14 +31,12 @@ impl Keys {
         config: &Config,
         flag: args::Protection,
     ) -> Result<Self, Failure> {
-        let secret = async |name| {
-            hex::decode(secret_or(store, name, || Ok(hex::encode(Kms::generate_secrets()))).await?)
-                .map_err(bad)
-        };
+        let generate = || Ok::<_, Failure>(hex::encode(Kms::generate_secrets()));
+        let secret = async |name| hex::decode(store.secret_or(name, generate).await?).map_err(bad);
         let (master, symmetric) = (secret(MASTER).await?, secret(SYMMETRIC).await?);
         let kms = Arc::new(
             Kms::new(
-                names::KMS,
+                &config.domain.kms,
                 config.kms.periods(),
                 config.kms.uid_encoding,
                 &master,
@@ -63,7 +57,7 @@ impl Keys {
         let spk = || {
             Association::between_servers(
                 spk(&symmetric),
-                &names::psi(Service::Mcptt, names::CONTROLLING),
+                &names::psi(Service::Mcptt, &config.domain.controlling),
             )
         };
         Ok(Self {

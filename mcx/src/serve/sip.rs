@@ -3,14 +3,14 @@
 use std::{net::SocketAddr, sync::Arc};
 
 use mcx_sip::{Sockets, Transport};
-use mcx_sip_core::{Context, Settings, SipCore};
-use mcx_trace::Tap;
+use mcx_sip_core::{Context, SipCore};
+use mcx_store::{Role, SipAddresses};
 use rustls::ServerConfig;
-use serde::Serialize;
 
 use super::{
-    Shared, names,
-    network::{Network, bind_failure},
+    Shared,
+    census::{Counted, Holdings, Reading},
+    network::bind_failure,
     supervisor::{Stage, Supervisor},
 };
 use crate::failure::Failure;
@@ -18,25 +18,15 @@ use crate::failure::Failure;
 /// How often to ask the kernel for a port, until it gives one that is free for UDP as well.
 const PORT_ATTEMPTS: usize = 16;
 
-/// Where clients reach the SIP core: the `[sip]` table of pixit.toml.
-#[derive(Serialize)]
-pub(super) struct Addresses {
-    pub(super) udp: SocketAddr,
-    tcp: SocketAddr,
-    pub(super) tls: SocketAddr,
-    pub(super) domain: &'static str,
-}
-
 /// Binds UDP and TCP to one port, because a client sends a large request by TCP to the port that
 /// it knows for UDP (RFC 3261 18.2.1).
-pub(super) fn bind(
-    network: Network,
-    settings: &Settings,
-    tls: &Arc<ServerConfig>,
-    tap: &Tap,
-) -> Result<(Sockets, Addresses), Failure> {
+pub(super) fn bind(shared: &Shared, tls: &Arc<ServerConfig>) -> Result<Option<Sockets>, Failure> {
+    if !shared.roles.has(Role::SipCore) {
+        return Ok(None);
+    }
+    let (network, settings, tap) = (shared.network, &shared.config.sip, &shared.tap);
     let attempt = || {
-        let sockets = Sockets::new(settings.sockets(), names::SIP_DOMAIN, tap.clone());
+        let sockets = Sockets::new(settings.sockets(), &shared.config.domain.sip, tap.clone());
         let listen = |transport, port| {
             let (address, advertised) = (SocketAddr::new(network.listen, port), network.translated);
             let (bound, key) = match transport {
@@ -63,13 +53,10 @@ pub(super) fn bind(
         let tcp = listen(Transport::Tcp, network.port(settings.port))?;
         let udp = listen(Transport::Udp, tcp.port())?;
         let tls = listen(Transport::Tls, network.port(settings.tls_port))?;
-        let addresses = Addresses {
-            udp,
-            tcp,
-            tls,
-            domain: names::SIP_DOMAIN,
-        };
-        Ok((sockets, addresses))
+        let [udp, tcp, tls] = [udp, tcp, tls].map(Some);
+        let addresses = SipAddresses { udp, tcp, tls };
+        shared.membership.describe(|row| row.sip = addresses);
+        Ok(Some(sockets))
     };
     if network.port(settings.port) == 0
         && let Some(bound) = (1..PORT_ATTEMPTS).find_map(|_| attempt().ok())
@@ -79,32 +66,26 @@ pub(super) fn bind(
     attempt()
 }
 
+/// Gives the number of registrations.
 pub(super) fn start(
-    settings: Settings,
     sockets: Sockets,
     shared: &Shared,
     supervisor: &mut Supervisor,
-) {
+) -> Reading<usize> {
+    let names = &shared.config.domain;
     let context = Context {
-        domain: names::SIP_DOMAIN.to_owned(),
-        applications: [
-            names::PARTICIPATING,
-            names::CONTROLLING,
-            names::CMS,
-            names::GMS,
-        ]
-        .map(String::from)
-        .into(),
-        told_of_registrations: vec![names::PARTICIPATING.to_owned()],
+        domain: names.sip.clone(),
+        applications: names.functions(),
+        told_of_registrations: vec![names.participating.clone()],
         accounts: shared.store.accounts().clone(),
+        records: shared.store.records().clone(),
         tap: shared.tap.clone(),
     };
-    let core = SipCore::new(settings, context);
-    let port = shared
-        .switchboard
-        .attach(names::SIP_DOMAIN)
-        .with_sockets(sockets);
+    let core = SipCore::new(shared.config.sip.clone(), context);
+    let (core, reading) = Counted::new(core, |core| Holdings::of(core.registrations(), 0));
+    let port = shared.switchboard.attach(&names.sip).with_sockets(sockets);
     supervisor.spawn_until("SIP core", Stage::Transport, |stop| {
         port.run(core, None, stop)
     });
+    reading
 }

@@ -34,27 +34,36 @@ pub(super) enum Stage {
 /// Completes when it is a function's turn to stop.
 type Stop = Pin<Box<dyn Future<Output = ()> + Send>>;
 
+/// SIGTERM and SIGINT.
+pub(super) struct Signals([Signal; 2]);
+
+impl Signals {
+    /// From here on, they wait for [`Self::next`].
+    pub(super) fn new() -> Result<Self, Failure> {
+        Ok(Self([
+            listen(SignalKind::terminate())?,
+            listen(SignalKind::interrupt())?,
+        ]))
+    }
+
+    pub(super) async fn next(&mut self) {
+        let [terminate, interrupt] = &mut self.0;
+        tokio::select! {
+            _ = terminate.recv() => {}
+            _ = interrupt.recv() => {}
+        }
+    }
+}
+
+#[derive(Default)]
 pub(super) struct Supervisor {
     /// Each function holds a receiver of its stage until it has ended.
     stages: BTreeMap<Stage, watch::Sender<()>>,
     tasks: JoinSet<()>,
     names: HashMap<Id, &'static str>,
-    terminate: Signal,
-    interrupt: Signal,
 }
 
 impl Supervisor {
-    /// From here on, SIGTERM and SIGINT wait for [`Self::watch`].
-    pub(super) fn new() -> Result<Self, Failure> {
-        Ok(Self {
-            stages: BTreeMap::new(),
-            tasks: JoinSet::new(),
-            names: HashMap::new(),
-            terminate: listen(SignalKind::terminate())?,
-            interrupt: listen(SignalKind::interrupt())?,
-        })
-    }
-
     /// Runs a function, which must last until the server stops.
     pub(super) fn spawn(
         &mut self,
@@ -83,24 +92,21 @@ impl Supervisor {
         });
     }
 
-    /// Waits for a signal. A function that ends first is a failure: half a core misleads a lab.
-    pub(super) async fn watch(&mut self) -> Result<(), Failure> {
-        let (id, how) = tokio::select! {
-            _ = self.terminate.recv() => return Ok(()),
-            _ = self.interrupt.recv() => return Ok(()),
-            Some(ended) = self.tasks.join_next_with_id() => match ended {
-                Ok((id, ())) => (id, "it returned".to_owned()),
-                Err(error) => (error.id(), error.to_string()),
-            },
+    /// Waits for a function to end, which is a failure: half a node misleads a lab.
+    pub(super) async fn watch(&mut self) -> Failure {
+        let (id, how) = match self.tasks.join_next_with_id().await {
+            Some(Ok((id, ()))) => (id, "it returned".to_owned()),
+            Some(Err(error)) => (error.id(), error.to_string()),
+            None => std::future::pending().await,
         };
-        Err(Failure::new(
+        Failure::new(
             format!("the {} stopped: {how}", self.names[&id]),
             "this is a bug: report it with the log above, and start the server again",
-        ))
+        )
     }
 
-    /// Stops the functions stage by stage, unless that takes too long or a second signal comes.
-    pub(super) async fn stop(mut self) {
+    /// Stops the functions stage by stage, unless that takes too long or another signal comes.
+    pub(super) async fn stop(mut self, signals: &mut Signals) {
         let in_order = async {
             for stage in self.stages.values() {
                 stage.send_replace(());
@@ -110,8 +116,7 @@ impl Supervisor {
         tokio::select! {
             () = in_order => {}
             () = tokio::time::sleep(GRACE) => tracing::warn!("some calls did not end in time"),
-            _ = self.terminate.recv() => {}
-            _ = self.interrupt.recv() => {}
+            () = signals.next() => {}
         }
         self.tasks.shutdown().await;
     }
@@ -132,7 +137,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_function_that_ends_or_panics_is_a_failure_that_names_it() {
-        let mut supervisor = Supervisor::new().unwrap();
+        let mut supervisor = Supervisor::default();
         supervisor.spawn("steady one", std::future::pending());
         supervisor.spawn("quitter", async {});
         let failure = format!("{:?}", supervisor.watch().await);
@@ -145,7 +150,7 @@ mod tests {
 
     #[tokio::test]
     async fn a_stage_stops_only_when_the_one_before_has_ended() {
-        let mut supervisor = Supervisor::new().unwrap();
+        let mut supervisor = Supervisor::default();
         let (log, logged) = std::sync::mpsc::channel();
         for (stage, lingers_ms) in [
             (Stage::Transport, 0),
@@ -159,7 +164,7 @@ mod tests {
                 log.send(stage).unwrap();
             });
         }
-        supervisor.stop().await;
+        supervisor.stop(&mut Signals::new().unwrap()).await;
         let order: Vec<_> = logged.try_iter().collect();
         assert_eq!(order, [Stage::Calls, Stage::Clients, Stage::Transport]);
     }

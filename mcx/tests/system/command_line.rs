@@ -59,6 +59,37 @@ fn wrong_flags() {
 }
 
 #[test]
+fn roles_and_databases_that_cannot_work() {
+    let folder = tempfile::tempdir().unwrap();
+    let ims = "[ims]\nnext_hop = 'scscf.test'\ntrusted = ['127.0.0.1']";
+    let partner = "[[partners]]\nname = 'b'\ncontrolling = 'sip:c@b.test'\ntrusted = ['b']";
+    let cases: [(&str, &str, &[&str]); 13] = [
+        (
+            "",
+            "--roles flor-server",
+            &["the roles are", "floor-server"],
+        ),
+        ("", "--roles controlling", &["need a floor", "--database"]),
+        ("", "--roles floor-server", &["no function", "--database"]),
+        ("", "--roles participating,floor-server", &["[ims]"]),
+        ("", "--roles controlling,floor-server", &["[[partners]]"]),
+        ("", "--shard 2/2", &["cannot find", "--database"]),
+        ("", "--shard 3/2", &["write I/N"]),
+        ("", "--roles kms --shard 1/1", &["add controlling"]),
+        ("", "--database mysql://u:secret@h/d", &["not a database"]),
+        (ims, "--roles sip-core", &["[ims]", "remove one"]),
+        ("nodes.without = ['kms']", "--roles kms", &["without"]),
+        ("domain = 'a b'", "--roles kms", &["line 1", "DNS name"]),
+        (partner, "--ephemeral-ports", &["number 1", "`b`"]),
+    ];
+    for (config, flags, words) in cases {
+        fs::write(folder.path().join("c.toml"), config).unwrap();
+        let flags = Vec::from_iter(flags.split(' ').chain(["--config", "c.toml"]));
+        assert_fails(folder.path(), &flags, 2, words);
+    }
+}
+
+#[test]
 fn bad_configuration_files() {
     let folder = tempfile::tempdir().unwrap();
     let cases: [(&[u8], &[&str]); 11] = [

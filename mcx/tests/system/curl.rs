@@ -24,8 +24,11 @@ pub(crate) struct Answer {
 pub(crate) fn curl(lab: &Lab, url: &str, flags: &[&str], form: &[(&str, &str)]) -> Answer {
     let mut command = Command::new("curl");
     command.args(["--disable", "--silent", "--globoff", "--max-time", "30"]);
-    command.args(["--noproxy", "*", "--cacert"]);
-    command.arg(lab.path("data").join(lab.pixit("http.ca_certificate")));
+    command.args(["--noproxy", "*"]);
+    if url.starts_with("https:") {
+        let ca = lab.path("data").join(lab.pixit("http.ca_certificate"));
+        command.arg("--cacert").arg(ca);
+    }
     command.args(["--write-out", "\n%{http_code} %{redirect_url}"]);
     for (name, value) in form {
         command.args(["--data-urlencode", &format!("{name}={value}")]);
@@ -61,7 +64,7 @@ pub(crate) fn log_in(lab: &Lab, user: &str) -> Value {
 
     let action = format!(
         "{}{}",
-        lab.pixit("http.origin"),
+        endpoint.split("/idms").next().unwrap(),
         between(&page.body, "action=\"", '"')
     );
     let credentials = [

@@ -2,6 +2,8 @@
 
 use std::{env, path::PathBuf, process::Command};
 
+use mcx_store::Postgres;
+
 /// Whether `tool` is installed. If not, the test `name` is reported as skipped.
 pub(crate) fn installed(name: &str, tool: &str) -> bool {
     let path = env::var_os("PATH").unwrap_or_default();
@@ -29,6 +31,15 @@ pub(crate) fn c_library(name: &str, header: &str, feature: &str) -> bool {
         skip(name, &format!("no {header} with {feature} is installed"));
     }
     found
+}
+
+/// A private PostgreSQL server, if that and curl are installed. If not, the test `name` is reported as skipped.
+pub(crate) fn postgres(name: &str) -> Option<Postgres> {
+    if !Postgres::is_installed() {
+        skip(name, "PostgreSQL is not installed");
+        return None;
+    }
+    installed(name, "curl").then(|| Postgres::launch().unwrap())
 }
 
 /// The folder of reference files. If there is none, the test `name` is reported as skipped.

@@ -22,6 +22,7 @@ pub(crate) const PATIENCE: Duration = Duration::from_secs(30);
 pub(crate) fn mcx() -> Command {
     let mut command = Command::new(env!("CARGO_BIN_EXE_mcx"));
     command.stdin(Stdio::null()).env_remove("RUST_LOG");
+    command.env_remove("MCX_DATABASE");
     command
 }
 
@@ -73,20 +74,31 @@ impl Lab {
 
     /// A lab with this configuration file and these further flags.
     pub(crate) fn start_with(config: &str, flags: &[&str]) -> Self {
+        let mut lab = Self::begin(config, flags);
+        lab.await_ready();
+        lab
+    }
+
+    /// The same without waiting, for a node that needs others. It has no PIXIT until [`Self::await_ready`].
+    pub(crate) fn begin(config: &str, flags: &[&str]) -> Self {
         let folder = tempfile::tempdir().unwrap();
         fs::write(folder.path().join("config.toml"), config).unwrap();
-        Self::start_in(folder, flags)
+        Self::begin_in(folder, flags)
     }
 
     /// A lab in `folder`, which has a `config.toml` and may have the `data` of an earlier one.
     pub(crate) fn start_in(folder: TempDir, flags: &[&str]) -> Self {
-        let mut lab = Self {
+        let mut lab = Self::begin_in(folder, flags);
+        lab.await_ready();
+        lab
+    }
+
+    fn begin_in(folder: TempDir, flags: &[&str]) -> Self {
+        Self {
             server: Self::spawn(folder.path(), flags),
             folder,
             pixit: toml::Table::new().into(),
-        };
-        lab.await_ready();
-        lab
+        }
     }
 
     /// Starts a server in `folder` and does not wait for it.
@@ -113,6 +125,15 @@ impl Lab {
     /// Signals the server and waits for it to end.
     pub(crate) fn stop(&mut self, signal: Signal) -> ExitStatus {
         self.server.signal(signal);
+        self.server.wait()
+    }
+
+    pub(crate) fn signal(&self, signal: Signal) {
+        self.server.signal(signal);
+    }
+
+    /// Waits for the server to end.
+    pub(crate) fn wait(&mut self) -> ExitStatus {
         self.server.wait()
     }
 
@@ -154,7 +175,7 @@ impl Lab {
         String::from_utf8_lossy(&fs::read(self.path("output")).unwrap_or_default()).into_owned()
     }
 
-    fn await_ready(&mut self) {
+    pub(crate) fn await_ready(&mut self) {
         eventually("the server to be ready", || {
             assert_eq!(self.server.0.try_wait().unwrap(), None, "the server ended");
             self.output().contains("is ready").then_some(())

@@ -12,6 +12,8 @@ mod decode;
 mod judges;
 mod lab;
 mod lifecycle;
+mod nodes;
+mod operations;
 mod sipp;
 mod transports;
 mod vectors;

@@ -1,0 +1,59 @@
+//! The HTTP proxy of a split core (TS 24.482 A.2.2.2): a request in absolute form goes to the node
+//! that has its path.
+
+use axum::{
+    body::{Body, to_bytes},
+    extract::{Request, State},
+    middleware::Next,
+    response::{IntoResponse, Response},
+};
+use mcx_http::{Client, Refused};
+use mcx_store::Role;
+use tokio::sync::watch;
+
+use super::view::View;
+
+const PATHS: [(&str, Role); 4] = [
+    (mcx_idms::ISSUER_PATH, Role::Idms),
+    (mcx_protection::kms::PATH, Role::Kms),
+    (mcx_cms::XCAP_ROOT, Role::Cms),
+    (mcx_gms::XCAP_ROOT, Role::Gms),
+];
+
+/// Lets pass what is for this node.
+pub(super) async fn forward(
+    State((view, client)): State<(watch::Receiver<View>, Client)>,
+    request: Request,
+    next: Next,
+) -> Response {
+    let uri = request.uri();
+    let under = |root: &str| {
+        let rest = uri.path().strip_prefix(root);
+        rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+    };
+    let elsewhere = PATHS.into_iter().find_map(|(root, role)| {
+        let view = view.borrow();
+        let site = view
+            .site(role)
+            .filter(|_| !view.own.has(role) && under(root))?;
+        Some((role, site.origin.clone(), site.https_link?))
+    });
+    let Some((role, origin, link)) = elsewhere else {
+        return next.run(request).await;
+    };
+    // What is passed on is in origin form, so it cannot go round in a circle.
+    if uri.host().is_none() {
+        let hint = format!("this node has no {role}; send the request to {origin}");
+        return Refused::new(404, "RFC 7231 6.5.4", hint).into_response();
+    }
+    let (head, body) = request.into_parts();
+    // The listener has read the body, within its limit.
+    let body = to_bytes(body, usize::MAX).await.unwrap_or_default();
+    match client.forward(link, &head, body).await {
+        Ok(response) => response.map(Body::from),
+        Err(why) => {
+            let hint = format!("the {role} node does not answer: {why}");
+            Refused::new(502, "RFC 7231 6.6.3", hint).into_response()
+        }
+    }
+}
