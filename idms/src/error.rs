@@ -1,5 +1,7 @@
 //! OAuth errors, and the two ways in which they reach a client.
 
+use std::fmt::Display;
+
 use axum::{
     http::{StatusCode, header},
     response::{IntoResponse, Response},
@@ -31,6 +33,11 @@ impl OAuthError {
         Self::new("invalid_grant", clause, hint)
     }
 
+    fn unavailable(cause: &impl Display) -> Self {
+        let hint = format!("{cause}; try again");
+        Self::new("temporarily_unavailable", "RFC 7231 6.6.4", hint).with_status(503)
+    }
+
     pub(crate) fn with_status(mut self, status: u16) -> Self {
         self.refusal.status = status;
         self
@@ -60,7 +67,13 @@ impl IntoResponse for OAuthError {
         let body = json!({"error": self.code, "error_description": self.description()});
         let challenge = (status == StatusCode::UNAUTHORIZED)
             .then_some([(header::WWW_AUTHENTICATE, r#"Basic realm="mcx""#)]);
-        let mut response = (status, challenge, uncached_json(&body)).into_response();
+        let retry = (status == StatusCode::SERVICE_UNAVAILABLE).then(|| {
+            [(
+                header::RETRY_AFTER,
+                mcx_store::Error::RETRY_AFTER_S.to_string(),
+            )]
+        });
+        let mut response = (status, challenge, retry, uncached_json(&body)).into_response();
         response.extensions_mut().insert(self.refusal);
         response
     }
@@ -78,13 +91,15 @@ impl From<Refusal> for OAuthError {
 
 impl From<mcx_security::Busy> for OAuthError {
     fn from(busy: mcx_security::Busy) -> Self {
-        let hint = format!("{busy}; try again");
-        Self::new("temporarily_unavailable", "RFC 7231 6.6.4", hint).with_status(503)
+        Self::unavailable(&busy)
     }
 }
 
 impl From<mcx_store::Error> for OAuthError {
     fn from(error: mcx_store::Error) -> Self {
+        if matches!(error, mcx_store::Error::Away(_)) {
+            return Self::unavailable(&error);
+        }
         tracing::error!("the database failed: {error}");
         let hint = "the database failed; see the server's log";
         Self::new("server_error", "RFC 7231 6.6.1", hint).with_status(500)

@@ -92,7 +92,15 @@ pub(crate) async fn exchange(
             ));
         }
     };
-    Ok(uncached_json(&idms.issue(grant).await?))
+    let refresh_token = grant.refresh_token.clone();
+    let outcome = idms.clone().issue(grant).await;
+    if outcome
+        .as_ref()
+        .is_err_and(|error| error.refusal.status == 503)
+    {
+        idms.give_code_back(&refresh_token);
+    }
+    Ok(uncached_json(&outcome?))
 }
 
 impl Idms {
@@ -127,7 +135,7 @@ impl Idms {
         Ok(Some(client_id.to_owned()))
     }
 
-    /// RFC 6749 4.1.3. A complete request uses the code up, whether or not it succeeds.
+    /// RFC 6749 4.1.3. A complete request uses the code up, unless it is answered 503.
     async fn redeem(&self, params: &Params, client: Option<String>) -> Result<Grant, OAuthError> {
         let invalid = |hint| OAuthError::invalid_grant("RFC 6749 4.1.3", hint);
         let value = params.required("code", CODE_CLAUSE)?;
@@ -177,6 +185,14 @@ impl Idms {
         let before = code.clone();
         code.used = true;
         Some(before)
+    }
+
+    /// A client that is told to try again must be able to.
+    fn give_code_back(&self, refresh_token: &str) {
+        let is_ours = |code: &Code| code.refresh_token == refresh_token;
+        if let Some(code) = self.codes.lock().find((self.clock)(), is_ours) {
+            code.used = false;
+        }
     }
 
     /// RFC 6749 6. TS 33.180 B.5.2 lets the request leave out `client_id`.
@@ -253,15 +269,13 @@ impl Idms {
         };
         // Signed first, so that a busy server does not cost the client its refresh token.
         let response = self.pool.run(sign).await?;
-        if let Some(old) = &grant.replaces
-            && !self.store.revoke_refresh_token(old).await?
-        {
+        let replaces = grant.replaces.as_deref();
+        let put = self
+            .store
+            .put_refresh_token(&grant.refresh_token, &stored, replaces);
+        if !put.await? {
             return Err(spent_refresh_token());
         }
-        let store = &self.store;
-        store
-            .put_refresh_token(&grant.refresh_token, &stored)
-            .await?;
         Ok(response)
     }
 }

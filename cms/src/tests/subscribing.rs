@@ -336,3 +336,14 @@ fn subscriptions_are_bounded_and_free_their_place() {
     subscriber.after_change(71_000);
     assert_eq!(subscriber.send(request('c', "600")).status, 200);
 }
+
+#[test]
+fn a_refresh_after_a_crash_gets_481_and_a_new_subscription_is_served() {
+    let bench = bench();
+    let mut subscriber = subscribed(&bench, &[PROFILE]);
+    let before = subscriber.reports();
+    subscriber.restart_notifier(&bench);
+    assert_eq!(subscriber.resend(&of_a(&[PROFILE])).status, 481);
+    assert_eq!(subscriber.send(of_a(&[PROFILE])).status, 200);
+    assert_eq!(subscriber.reports(), before);
+}

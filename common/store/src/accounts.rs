@@ -146,6 +146,10 @@ impl Accounts {
         self.0.read().clients.get(client_id).cloned()
     }
 
+    pub(crate) fn replace_with(&self, other: &Self) {
+        std::mem::swap(&mut *self.0.write(), &mut *other.0.write());
+    }
+
     pub(crate) fn insert_user(&self, user: User) {
         let user = Arc::new(user);
         let mut tables = self.0.write();

@@ -203,6 +203,14 @@ impl Catalog {
         })
     }
 
+    pub(crate) fn len(&self) -> usize {
+        self.0.tables.read().documents.len()
+    }
+
+    pub(crate) fn keys(&self) -> Vec<DocumentKey> {
+        self.0.tables.read().documents.keys().cloned().collect()
+    }
+
     /// All at once, so that no reader sees a part of it.
     pub(crate) fn apply(&self, changes: Vec<Change>, group_keys: Vec<(GroupId, GroupKey)>) {
         let mut tables = self.0.tables.write();

@@ -6,24 +6,30 @@ mod catalog;
 mod database;
 mod directory;
 mod documents;
+mod error;
 mod follower;
 mod health;
 mod postgres;
 mod records;
 mod refresh_tokens;
 mod secrets;
+mod store;
 mod tables;
+#[cfg(test)]
+mod tests;
 
 pub use accounts::{Accounts, OAuthClient, Subscriber, User};
 pub use catalog::Catalog;
-pub use database::{Error, SeedingLock, Store};
+pub use database::Location;
 pub use directory::{Directory, Node, Role, SipAddresses};
 pub use documents::{
     Change, Document, DocumentKey, Editor, GroupKey, Home, Lab, LabSettings, Label, MemberKeys,
     Turn,
 };
+pub use error::Error;
 pub use follower::Follower;
 pub use health::Health;
 pub use postgres::Postgres;
 pub use records::{Record, Records};
 pub use refresh_tokens::RefreshGrant;
+pub use store::{SeedingLock, Store};

@@ -1,16 +1,14 @@
 //! Named secrets: keys and passwords that the server makes once and must find again.
 
-use sqlx::{query, query_scalar};
+use sqlx::{Any, any::AnyArguments, query::QueryScalar, query_scalar};
 
 use crate::{Error, Store};
 
 impl Store {
     /// The secret called `name`.
     pub async fn secret(&self, name: &str) -> Result<Option<String>, Error> {
-        Ok(query_scalar("SELECT value FROM secrets WHERE name = $1")
-            .bind(name)
-            .fetch_optional(&self.pool)
-            .await?)
+        let read = query_scalar("SELECT value FROM secrets WHERE name = $1");
+        self.run_alone(read.bind(name)).await
     }
 
     /// The secret called `name`, which `make` supplies the first time. Nodes that race get the same.
@@ -22,24 +20,34 @@ impl Store {
         if let Some(secret) = self.secret(name).await? {
             return Ok(secret);
         }
+        let ours = make()?;
         let insert = query_scalar(
             "INSERT INTO secrets (name, value) VALUES ($1, $2)
              ON CONFLICT (name) DO UPDATE SET value = secrets.value RETURNING value",
         );
-        let insert = insert.bind(name).bind(make()?).fetch_one(&self.pool);
-        Ok(insert.await.map_err(Error::from)?)
+        let stored = self.run_alone(insert.bind(name).bind(&ours)).await?;
+        Ok(stored.unwrap_or(ours))
     }
 
     /// Sets the secret called `name`.
     pub async fn put_secret(&self, name: &str, value: &str) -> Result<(), Error> {
-        query(
+        let write = query_scalar(
             "INSERT INTO secrets (name, value) VALUES ($1, $2)
              ON CONFLICT (name) DO UPDATE SET value = $2",
-        )
-        .bind(name)
-        .bind(value)
-        .execute(&self.pool)
-        .await?;
-        Ok(())
+        );
+        self.run_alone(write.bind(name).bind(value)).await.map(drop)
+    }
+
+    async fn run_alone(
+        &self,
+        statement: QueryScalar<'_, Any, String, AnyArguments>,
+    ) -> Result<Option<String>, Error> {
+        let request = async {
+            let mut transaction = self.database.begin().await?;
+            let value = statement.fetch_optional(transaction.sql()).await?;
+            transaction.commit().await?;
+            Ok(value)
+        };
+        self.database.watched(request).await
     }
 }

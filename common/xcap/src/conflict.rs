@@ -2,7 +2,7 @@
 
 use axum::{
     body::Body,
-    http::{HeaderValue, header},
+    http::{HeaderValue, StatusCode, header},
     response::{IntoResponse, Response},
 };
 use mcx_documents::xml::Element;
@@ -92,6 +92,10 @@ impl IntoResponse for Rejection {
     fn into_response(self) -> Response {
         let phrase = format!("{} ({})", self.refusal.hint, self.refusal.clause);
         let mut response = Refused::from(*self.refusal).into_response();
+        if response.status() == StatusCode::SERVICE_UNAVAILABLE {
+            let seconds = mcx_store::Error::RETRY_AFTER_S.into();
+            response.headers_mut().insert(header::RETRY_AFTER, seconds);
+        }
         if let Some(conflict) = self.conflict {
             let report = Element::new(NAMESPACE, "xcap-error")
                 .with_child(conflict.element().with_attribute("phrase", phrase));

@@ -180,7 +180,7 @@ impl Exchange {
         verb: Verb,
     ) -> Result<(StatusCode, Option<String>), Rejection> {
         // Rights and conditions are judged within the turn, so nothing changes under them.
-        let turn = editor.turn().await;
+        let turn = editor.turn().await?;
         // A write may rebuild many documents. The turn goes along, so one thread does that at a time.
         let planning = spawn_blocking(move || {
             let plan = self.plan(turn.catalog(), &verb)?;
@@ -188,7 +188,7 @@ impl Exchange {
             Ok::<_, Rejection>((turn, plan))
         });
         let (turn, (changes, status, etag)) = planning.await.map_err(not_stored)??;
-        turn.commit(changes).await.map_err(not_stored)?;
+        turn.commit(changes).await?;
         Ok((status, etag))
     }
 
@@ -235,6 +235,18 @@ fn without_slot(refusal: Refusal, path: &[&str], verb: &Verb) -> Rejection {
             Conflict::NoParent.because("RFC 4825 8.2.1", refusal.hint)
         }
         _ => refusal.into(),
+    }
+}
+
+impl From<mcx_store::Error> for Rejection {
+    fn from(error: mcx_store::Error) -> Self {
+        match error {
+            mcx_store::Error::Away(_) => {
+                let hint = format!("{error}; documents can be read, but try this change later");
+                Refusal::new(503, "RFC 7231 6.6.4", hint).into()
+            }
+            _ => not_stored(error).into(),
+        }
     }
 }
 

@@ -319,3 +319,20 @@ async fn a_formation_takes_no_constituent_beyond_the_size_limit() {
     let refused = post(&bench, 'b', HOME, &creation(ID, &["a", "chat"], "")).await;
     assert_eq!(refused.conflict().name.local, "constraint-failure");
 }
+
+#[tokio::test]
+async fn without_the_database_changes_get_503_and_reads_go_on() {
+    let mut bench = bench();
+    bench.lose_database().await;
+    let formation = creation(ID, &["a", "chat"], "");
+    for reply in [
+        post(&bench, 'b', HOME, &formation).await,
+        bench.delete('a', GROUP_A).await,
+    ] {
+        assert_eq!((reply.status, reply.header("Retry-After")), (503, "5"));
+        assert!(reply.body.contains("the database does not answer"));
+    }
+    assert_eq!(bench.get('a', GROUP_A).await.status, 200);
+    let view = request("get-excluding-memberlist", "");
+    assert_eq!(post(&bench, 'a', GROUP_A, &view).await.status, 200);
+}

@@ -230,3 +230,22 @@ fn a_client_may_have_its_own_token_lifetime() {
         [1, 7199]
     );
 }
+
+#[tokio::test]
+async fn without_the_database_a_client_is_told_to_try_again_and_keeps_its_code() {
+    let lab = Lab::new().await;
+    let tokens = lab.tokens(&[]).await;
+    lab.store.close().await;
+    let code = lab.code(&[]).await;
+    for answer in [
+        lab.redeem(&code, &[]).await,
+        lab.refresh(&tokens, &[]).await,
+    ] {
+        assert_eq!(answer.error(), "503 temporarily_unavailable");
+        assert_eq!(answer.headers[header::RETRY_AFTER], "5");
+        assert!(answer.body.contains("the database does not answer"));
+    }
+    // Only an unused code gets as far as this check.
+    let again = lab.redeem(&code, &[("client_id", "other")]).await;
+    assert!(again.body.contains("issued to another client"), "{again:?}");
+}

@@ -2,23 +2,27 @@
 
 use std::sync::Arc;
 
-use sqlx::{AnyConnection, AnyPool, query};
+use sqlx::{AnyConnection, query};
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use super::group_keys;
-use crate::{Catalog, Document, DocumentKey, Error, Store};
+use crate::{
+    Catalog, Document, DocumentKey, Error, Store,
+    database::{Subject, Transaction},
+};
 
-/// Changes the documents behind a [`Catalog`]. Clones take turns.
+/// Changes the documents behind a [`Catalog`]. Clones take turns, and so do nodes.
 #[derive(Clone)]
 pub struct Editor {
     catalog: Catalog,
     order: Arc<Mutex<()>>,
-    pool: Option<AnyPool>,
+    store: Option<Store>,
 }
 
 /// The right to make the next change. While it is held, what was read from the catalog stays true.
 pub struct Turn {
     editor: Editor,
+    transaction: Option<Transaction>,
     _order: OwnedMutexGuard<()>,
 }
 
@@ -36,8 +40,8 @@ impl Store {
     pub fn editor(&self) -> Editor {
         Editor {
             catalog: self.catalog.clone(),
-            order: self.write_order.clone(),
-            pool: Some(self.pool.clone()),
+            order: self.editors.clone(),
+            store: Some(self.clone()),
         }
     }
 }
@@ -48,16 +52,22 @@ impl Editor {
         Self {
             catalog,
             order: Arc::default(),
-            pool: None,
+            store: None,
         }
     }
 
-    /// Waits for the changes that came first.
-    pub async fn turn(&self) -> Turn {
-        Turn {
-            _order: self.order.clone().lock_owned().await,
+    /// Waits for the changes that came first, at whichever node, and for the catalog to show them.
+    pub async fn turn(&self) -> Result<Turn, Error> {
+        let order = self.order.clone().lock_owned().await;
+        let transaction = match &self.store {
+            Some(store) => Some(store.database.watched(store.begin_change()).await?),
+            None => None,
+        };
+        Ok(Turn {
             editor: self.clone(),
-        }
+            transaction,
+            _order: order,
+        })
     }
 }
 
@@ -77,52 +87,62 @@ impl Turn {
         &self.editor.catalog
     }
 
-    /// Changes the database in one transaction, and then the catalog in one step.
+    /// Changes the database in one transaction, and then every node's catalog in one step.
     pub async fn commit(self, changes: Vec<Change>) -> Result<(), Error> {
         // In a task of its own, or a client that hangs up could stop it between the two.
         let task = tokio::spawn(self.apply(changes)).await;
         task.unwrap_or(Err(sqlx::Error::WorkerCrashed.into()))
     }
 
-    async fn apply(self, changes: Vec<Change>) -> Result<(), Error> {
-        let Editor { catalog, pool, .. } = &self.editor;
+    async fn apply(mut self, changes: Vec<Change>) -> Result<(), Error> {
+        let Editor { catalog, store, .. } = &self.editor.clone();
         let housed = changes.into_iter().map(|change| match change {
             Change::Put(document) => Change::Put(document.or_home_in(catalog)),
             deletion => deletion,
         });
         let changes: Vec<_> = housed.collect();
         let keys = catalog.keys_due_for(&changes);
-        if let Some(pool) = pool {
-            let mut transaction = pool.begin().await?;
+        let Some((store, transaction)) = store.as_ref().zip(self.transaction.as_mut()) else {
+            catalog.apply(changes, keys);
+            return Ok(());
+        };
+        let version = transaction.version;
+        let request = async {
             for (group, key) in &keys {
-                group_keys::put_row(&mut transaction, group, key).await?;
+                group_keys::put_row(transaction, group, key).await?;
             }
             for change in &changes {
                 match change {
-                    Change::Put(document) => put_row(&mut transaction, document).await?,
-                    Change::Delete(key) => delete_row(&mut transaction, key).await?,
+                    Change::Put(document) => put_row(transaction, document).await?,
+                    Change::Delete(key) => delete_row(transaction.sql(), key).await?,
                 }
             }
-            transaction.commit().await?;
-        }
-        catalog.apply(changes, keys);
+            transaction.publish(Subject::Documents).await?;
+            catalog.apply(changes, keys);
+            Ok(())
+        };
+        store.database.watched(request).await?;
+        drop(self);
+        store.database.settle(version).await;
         Ok(())
     }
 }
 
-async fn put_row(database: &mut AnyConnection, document: &Document) -> Result<(), Error> {
+async fn put_row(transaction: &mut Transaction, document: &Document) -> Result<(), Error> {
     let home = document.home();
     query(
-        "INSERT INTO documents (name, body, home_xui, home_name, owner) VALUES ($1, $2, $3, $4, $5)
+        "INSERT INTO documents (name, body, home_xui, home_name, owner, changed)
+         VALUES ($1, $2, $3, $4, $5, $6)
          ON CONFLICT (name) DO UPDATE SET body = excluded.body, home_xui = excluded.home_xui,
-             home_name = excluded.home_name, owner = excluded.owner",
+             home_name = excluded.home_name, owner = excluded.owner, changed = excluded.changed",
     )
     .bind(document.key().to_string())
     .bind(document.xml())
     .bind(home.map(|home| home.xui.as_str()))
     .bind(home.map(|home| home.name.as_str()))
     .bind(home.map(|home| home.owner.as_str()))
-    .execute(database)
+    .bind(transaction.version)
+    .execute(transaction.sql())
     .await?;
     Ok(())
 }

@@ -6,7 +6,7 @@ use mcx_keys::{Key, KeyId, NtpTime, Purpose};
 use mcx_types::{GroupId, Service::Mcptt};
 use sqlx::{AnyConnection, query, query_as};
 
-use crate::{Catalog, Change, Error, Store};
+use crate::{Catalog, Change, Error, database::Transaction};
 
 /// A group master key.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -66,21 +66,23 @@ impl Catalog {
 }
 
 pub(super) async fn put_row(
-    database: &mut AnyConnection,
+    transaction: &mut Transaction,
     group: &GroupId,
     key: &GroupKey,
 ) -> Result<(), Error> {
     query(
-        "INSERT INTO group_keys (group_id, key_id, secret, rand, activated) VALUES ($1, $2, $3, $4, $5)
+        "INSERT INTO group_keys (group_id, key_id, secret, rand, activated, changed)
+         VALUES ($1, $2, $3, $4, $5, $6)
          ON CONFLICT (group_id) DO UPDATE SET key_id = excluded.key_id, secret = excluded.secret,
-             rand = excluded.rand, activated = excluded.activated",
+             rand = excluded.rand, activated = excluded.activated, changed = excluded.changed",
     )
     .bind(group.as_str())
     .bind(i64::from(key.key.id.0))
     .bind(hex::encode(key.key.value))
     .bind(hex::encode(&key.key.rand))
     .bind(key.activated.unix().cast_signed())
-    .execute(database)
+    .bind(transaction.version)
+    .execute(transaction.sql())
     .await?;
     Ok(())
 }
@@ -93,31 +95,30 @@ pub(super) async fn delete_row(database: &mut AnyConnection, group: &GroupId) ->
     Ok(())
 }
 
-impl Store {
-    pub(super) async fn load_group_keys(&self) -> Result<(), Error> {
-        let rows: Vec<(String, i64, String, String, i64)> =
-            query_as("SELECT group_id, key_id, secret, rand, activated FROM group_keys")
-                .fetch_all(&self.pool)
-                .await?;
-        for (group, id, secret, rand, activated) in rows {
+/// The keys that were made after the version `since`.
+pub(super) async fn rows_since(
+    database: &mut AnyConnection,
+    since: i64,
+) -> Result<Vec<(GroupId, GroupKey)>, Error> {
+    let rows: Vec<(String, i64, String, String, i64)> = query_as(
+        "SELECT group_id, key_id, secret, rand, activated FROM group_keys WHERE changed > $1",
+    )
+    .bind(since)
+    .fetch_all(database)
+    .await?;
+    let keys = rows
+        .into_iter()
+        .map(|(group, id, secret, rand, activated)| {
             let read = || {
                 let key = Key {
                     id: KeyId(id.try_into().ok()?),
                     value: hex::decode(&secret).ok()?.try_into().ok()?,
                     rand: hex::decode(&rand).ok()?,
                 };
-                Some((
-                    group.parse().ok()?,
-                    GroupKey {
-                        key,
-                        activated: NtpTime::from_unix(activated.try_into().ok()?),
-                    },
-                ))
+                let activated = NtpTime::from_unix(activated.try_into().ok()?);
+                Some((group.parse().ok()?, GroupKey { key, activated }))
             };
-            let key = read()
-                .ok_or_else(|| Error::Invalid(format!("the stored key of {group} is bad")))?;
-            self.catalog.apply(Vec::new(), vec![key]);
-        }
-        Ok(())
-    }
+            read().ok_or_else(|| Error::Invalid(format!("the stored key of {group} is bad")))
+        });
+    keys.collect()
 }

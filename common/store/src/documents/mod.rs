@@ -4,16 +4,19 @@ mod document;
 mod editor;
 mod group_keys;
 mod lab;
+mod seeding;
 #[cfg(test)]
 mod tests;
+
+use std::collections::HashSet;
 
 pub(crate) use document::View;
 pub use document::{Document, DocumentKey, Home};
 pub use editor::{Change, Editor, Turn};
 pub use group_keys::{GroupKey, MemberKeys};
 pub use lab::{Lab, LabSettings, Label};
-use mcx_documents::{config::UserProfile, xml::Element};
-use sqlx::{AnyConnection, query, query_as};
+use sqlx::{AnyConnection, query_as, query_scalar};
+use tokio::task::spawn_blocking;
 
 use crate::{Catalog, Error, Store};
 
@@ -29,133 +32,68 @@ impl Store {
 
     /// Creates or replaces a document, whatever it was. To change one, use [`Self::editor`].
     pub async fn put_document(&self, document: Document) -> Result<(), Error> {
-        let turn = self.editor().turn().await;
+        let turn = self.editor().turn().await?;
         turn.commit(vec![Change::Put(document)]).await
     }
 
-    /// Brings the default lab's documents up to date with `lab`, except those that were changed or
-    /// deleted. The initial UE configuration holds this start's addresses, so it is always written.
-    /// A profile is brought up to date around the changes of its aliases and groups.
-    pub async fn seed_documents(&self, lab: &Lab) -> Result<(), Error> {
-        let _order = self.write_order.lock().await;
-        let documents = lab.documents();
-        let is_new = |document: &&Document| self.catalog.document(document.key()).is_none();
-        let new: Vec<_> = documents
-            .iter()
-            .filter(is_new)
-            .cloned()
-            .map(Change::Put)
-            .collect();
-        let keys = self.catalog.keys_due_for(&new);
-        let mut transaction = self.pool.begin().await?;
-        for (group, key) in &keys {
-            group_keys::put_row(&mut transaction, group, key).await?;
-        }
-        let mut written = Vec::new();
-        for mut document in documents {
-            let seed = document.xml().to_owned();
-            let mut is_due = *document.key() == DocumentKey::InitialUeConfig;
-            if let Some(profile) = rebased(&mut transaction, &document).await? {
-                (document, is_due) = (profile, true);
-            }
-            // A user may have given the name to a group of their own, which keeps it.
-            if is_home_taken(&mut transaction, &document).await? {
-                document = document.with_home(None);
-            }
-            let (name, home) = (document.key().to_string(), document.home());
-            let outcome = query(
-                "INSERT INTO documents (name, body, home_xui, home_name, owner)
-                 VALUES ($1, $2, $3, $4, $5)
-                 ON CONFLICT (name) DO UPDATE SET body = excluded.body
-                 WHERE $6 = 1 OR documents.body = documents.seed AND documents.body <> excluded.body",
-            )
-            .bind(&name)
-            .bind(document.xml())
-            .bind(home.map(|home| home.xui.as_str()))
-            .bind(home.map(|home| home.name.as_str()))
-            .bind(home.map(|home| home.owner.as_str()))
-            .bind(i64::from(is_due))
-            .execute(&mut *transaction)
-            .await?;
-            query("UPDATE documents SET seed = $2 WHERE name = $1")
-                .bind(&name)
-                .bind(seed)
-                .execute(&mut *transaction)
-                .await?;
-            written.extend((outcome.rows_affected() > 0).then_some(document));
-        }
-        transaction.commit().await?;
-        self.catalog.apply(Vec::new(), keys);
-        for document in written {
-            // A row that was there has kept its home.
-            let home = match self.catalog.document(document.key()) {
-                Some(old) => old.home().cloned(),
-                None => document.home().cloned(),
-            };
-            self.catalog.insert(document.with_home(home));
-        }
-        // What is still missing was deleted.
-        for document in new.iter().filter_map(Change::document).filter(is_new) {
-            self.catalog.note_deleted(document);
-        }
-        Ok(())
-    }
-
-    pub(crate) async fn load_documents(&self) -> Result<(), Error> {
-        self.load_group_keys().await?;
+    /// Loads what changed after the version `since`, or else all, into the catalog in one step.
+    pub(crate) async fn load_documents(
+        &self,
+        database: &mut AnyConnection,
+        since: Option<i64>,
+    ) -> Result<(), Error> {
+        let since = since.unwrap_or(-1);
+        let keys = group_keys::rows_since(database, since).await?;
         let rows: Vec<Row> = query_as(
-            "SELECT name, body, home_xui, home_name, owner FROM documents WHERE body IS NOT NULL",
+            "SELECT name, body, home_xui, home_name, owner FROM documents
+             WHERE body IS NOT NULL AND changed > $1",
         )
-        .fetch_all(&self.pool)
+        .bind(since)
+        .fetch_all(&mut *database)
         .await?;
-        for (name, body, xui, home_name, owner) in rows {
-            let bad = |error| Error::Invalid(format!("the stored document {name} is bad: {error}"));
-            let user = |id: String| id.parse().map_err(|error| bad(format!("{error}")));
-            let home = match (xui, home_name, owner) {
-                (Some(xui), Some(name), Some(owner)) => Some(Home {
-                    xui: user(xui)?,
-                    name,
-                    owner: user(owner)?,
-                }),
-                _ => None,
-            };
-            let document = Document::parse(body).map_err(|error| bad(error.to_string()))?;
-            self.catalog.insert(document.with_home(home));
-        }
+        // The store's other tasks must not wait for thousands of documents.
+        let parsing = spawn_blocking(|| rows.into_iter().map(read_row).collect());
+        let documents: Result<Vec<_>, _> = parsing.await.or(Err(sqlx::Error::WorkerCrashed))?;
+        let documents = documents?;
+        let deleted = self.deleted(database, &documents).await?;
+        let changes = documents.into_iter().map(Change::Put);
+        let changes = changes.chain(deleted.into_iter().map(Change::Delete));
+        self.catalog.apply(changes.collect(), keys);
         Ok(())
     }
-}
 
-/// The lab's `profile` with what has become of its aliases and groups since the last start.
-async fn rebased(
-    database: &mut AnyConnection,
-    profile: &Document,
-) -> Result<Option<Document>, Error> {
-    if profile.user_profile().is_none() {
-        return Ok(None);
+    /// What the catalog has and the database has not. A deleted row leaves no trace but in the count.
+    async fn deleted(
+        &self,
+        database: &mut AnyConnection,
+        changed: &[Document],
+    ) -> Result<Vec<DocumentKey>, Error> {
+        let count = query_scalar("SELECT count(*) FROM documents WHERE body IS NOT NULL");
+        let count: i64 = count.fetch_one(&mut *database).await?;
+        let is_new = |document: &&Document| self.catalog.document(document.key()).is_none();
+        let expected = self.catalog.len() + changed.iter().filter(is_new).count();
+        if usize::try_from(count) == Ok(expected) {
+            return Ok(Vec::new());
+        }
+        let names = query_scalar("SELECT name FROM documents WHERE body IS NOT NULL");
+        let names: HashSet<String> = names.fetch_all(database).await?.into_iter().collect();
+        let mut keys = self.catalog.keys();
+        keys.retain(|key| !names.contains(&key.to_string()));
+        Ok(keys)
     }
-    let row: Option<(String, String)> =
-        query_as("SELECT body, seed FROM documents WHERE name = $1 AND body <> seed")
-            .bind(profile.key().to_string())
-            .fetch_optional(database)
-            .await?;
-    let root = row.and_then(|(body, seed)| {
-        let [body, seed] = [body, seed].map(|xml| Element::parse(xml.as_bytes()).ok());
-        UserProfile::rebase(&body?, &seed?, &profile.root())
-    });
-    root.as_ref().map(Document::new).transpose()
 }
 
-async fn is_home_taken(database: &mut AnyConnection, document: &Document) -> Result<bool, Error> {
-    let Some(home) = document.home() else {
-        return Ok(false);
+fn read_row((name, body, xui, home_name, owner): Row) -> Result<Document, Error> {
+    let bad = |error| Error::Invalid(format!("the stored document {name} is bad: {error}"));
+    let user = |id: String| id.parse().map_err(|error| bad(format!("{error}")));
+    let home = match (xui, home_name, owner) {
+        (Some(xui), Some(name), Some(owner)) => Some(Home {
+            xui: user(xui)?,
+            name,
+            owner: user(owner)?,
+        }),
+        _ => None,
     };
-    let other =
-        query("SELECT name FROM documents WHERE home_xui = $1 AND home_name = $2 AND name <> $3")
-            .bind(home.xui.as_str())
-            .bind(&home.name)
-            .bind(document.key().to_string())
-            .fetch_optional(database)
-            .await?;
-    Ok(other.is_some())
+    let document = Document::parse(body).map_err(|error| bad(error.to_string()))?;
+    Ok(document.with_home(home))
 }

@@ -1,6 +1,7 @@
 //! Records: the state of a function that must outlive its process.
 
 mod mirror;
+mod rows;
 
 use std::{
     sync::Arc,
@@ -47,6 +48,13 @@ impl Records {
     /// Records with no database behind them, for logic that runs in virtual time.
     pub fn in_memory() -> Self {
         Self::default()
+    }
+
+    /// Records whose writes queue for a store.
+    pub(crate) fn stored() -> Self {
+        let records = Self::default();
+        *records.shared.mirror.lock() = Mirror::stored();
+        records
     }
 
     /// The same records as another node of a test has them: each follows the other's writes.
@@ -125,7 +133,8 @@ impl Records {
     }
 
     fn set(&self, kind: &str, key: &str, value: Option<Value>) {
-        self.shared.mirror.lock().write(self.node, kind, key, value);
+        let name = (kind.to_owned(), key.to_owned());
+        self.shared.mirror.lock().write(self.node, name, value);
         self.shared.written.notify_one();
     }
 }

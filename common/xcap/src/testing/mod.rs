@@ -13,7 +13,7 @@ use axum::{
 use mcx_documents::xml::Element;
 use mcx_http::Peer;
 use mcx_security::{Scopes, Subject, TokenSigner, TokenVerifier, unix_time};
-use mcx_store::{Catalog, Document, Editor, Lab};
+use mcx_store::{Catalog, Document, Editor, Lab, Store};
 use mcx_trace::Tap;
 use mcx_types::{Deviations, Service};
 pub use schema::{GROUP_SCHEMAS, assert_valid, reference_schema, xmllint};
@@ -90,6 +90,13 @@ impl Bench {
     pub fn put(&self, root: &Element) {
         let document = Document::new(root).unwrap();
         self.catalog.insert(document.or_home_in(&self.catalog));
+    }
+
+    /// From now on, changes go to a database that is away.
+    pub async fn lose_database(&mut self) {
+        let store = Store::in_memory().await.unwrap();
+        store.close().await;
+        self.editor = store.editor();
     }
 
     /// The codes of the findings so far.

@@ -125,6 +125,11 @@ impl Subscriber {
         self.response.take().unwrap()
     }
 
+    /// Replaces the notifier by one that knows of no subscription, as after a crash.
+    pub fn restart_notifier(&mut self, bench: &Bench) {
+        self.notifier = Self::new(bench, Settings::default()).notifier;
+    }
+
     /// Tells the notifier that the catalog has changed, and lets time pass.
     pub fn after_change(&mut self, ms: u64) {
         self.notifier.handle_input(self.now, Changed);

@@ -3,7 +3,7 @@
 use mcx_documents::config::{Action, Group, Member, Rule, Ruleset};
 use mcx_types::GroupId;
 
-use super::{Lab, LabSettings, Label, duration};
+use super::{Lab, LabSettings, Label, duration, users};
 
 const WITHOUT_F: &[&str] = &["A", "B", "C"];
 
@@ -23,10 +23,18 @@ pub(super) const GROUPS: [Row; 12] = [
     group("preconfigured", |group, _| group.preconfigured_use_only = true),
 ];
 
+/// It exists only in a lab that has guests.
+pub(super) const INTERCONNECT: Row = Row {
+    members: WITHOUT_F,
+    has_guests: true,
+    ..group("interconnect", plain)
+};
+
 pub(super) struct Row {
     pub(super) label: Label,
     /// Whether its members are affiliated implicitly.
     pub(super) is_implicit: bool,
+    has_guests: bool,
     members: &'static [&'static str],
     required: &'static [&'static str],
     multi_talkers: &'static [&'static str],
@@ -39,6 +47,7 @@ const fn group(key: &'static str, adjust: fn(&mut Group, &LabSettings)) -> Row {
     Row {
         label: Label::group(key),
         is_implicit: false,
+        has_guests: false,
         members: &["A", "B", "C", "F"],
         required: &[],
         multi_talkers: &[],
@@ -82,10 +91,12 @@ impl Lab {
             (id.clone(), member)
         });
         let settings = &self.settings;
+        let guests = settings.guests.iter().filter(|_| row.has_guests);
+        let guests = guests.map(|id| (id.clone(), users::guest()));
         let mut group = Group {
             display_name: Some(row.label.display_name()),
             owner: Some(self.initial.domain.clone()),
-            members: members.collect(),
+            members: guests.chain(members).collect(),
             rules: Ruleset(vec![Rule::for_members(Action::ALL)]),
             prearranged: true,
             max_participants: Some(settings.max_participants.get().into()),

@@ -6,7 +6,7 @@ mod label;
 mod settings;
 mod users;
 
-use std::time::Duration;
+use std::{iter, time::Duration};
 
 use mcx_documents::{
     config::{AdhocCalls, FloorTimers, InitialUeConfig, ServiceConfig, UeConfig},
@@ -14,9 +14,13 @@ use mcx_documents::{
 };
 use mcx_types::{GroupId, InvalidIdentity, UserId};
 
-use self::{aliases::ALIASES, groups::GROUPS, users::USERS};
+use self::{
+    aliases::ALIASES,
+    groups::{GROUPS, INTERCONNECT},
+    users::USERS,
+};
 pub use self::{label::Label, settings::LabSettings};
-use crate::{Document, Home};
+use crate::{Document, DocumentKey, Home};
 
 const PRIORITY_LEVELS: u8 = 10;
 const MAX_TRANSMISSIONS: usize = 5;
@@ -57,37 +61,60 @@ impl Lab {
 
     /// Every document of the lab.
     pub fn documents(&self) -> Vec<Document> {
-        let initial = InitialUeConfig {
-            plmn: self.settings.plmn.clone(),
-            apn: self.settings.apn.clone(),
-            ..self.initial.clone()
-        };
         let profiles = self.user_rows().map(|(id, row)| self.profile(id, row));
         let groups = self.group_rows().map(|(id, row)| {
-            document(self.group(id, row).to_element()).with_home(Some(Home {
+            document(self.group(&id, row).to_element()).with_home(Some(Home {
                 xui: self.users[0].clone(),
                 name: format!("{}.xml", row.label.name()),
                 owner: self.users[0].clone(),
             }))
         });
-        [
-            initial.to_element(),
+        let configs = [
             self.ue_config().to_element(),
             self.service_config().to_element(),
-        ]
-        .into_iter()
-        .chain(profiles.map(|profile| profile.to_element()))
-        .map(document)
-        .chain(groups)
-        .collect()
+        ];
+        let profiles = profiles.map(|profile| profile.to_element());
+        let others = configs.into_iter().chain(profiles).map(document);
+        iter::once(self.initial_config())
+            .chain(others)
+            .chain(groups)
+            .collect()
+    }
+
+    /// The group of A, B, C and the guests, if there are guests. It is in the domain of group A.
+    pub fn interconnect(&self) -> Option<(Label, GroupId)> {
+        let id = self.interconnect_id();
+        Some((INTERCONNECT.label, id?)).filter(|_| !self.settings.guests.is_empty())
+    }
+
+    /// The one document that holds addresses.
+    pub(super) fn initial_config(&self) -> Document {
+        let initial = InitialUeConfig {
+            plmn: self.settings.plmn.clone(),
+            apn: self.settings.apn.clone(),
+            ..self.initial.clone()
+        };
+        document(initial.to_element())
+    }
+
+    /// The document that the lab would have with other settings.
+    pub(super) fn left_out(&self) -> Option<DocumentKey> {
+        let id = self.interconnect_id().map(DocumentKey::Group);
+        id.filter(|_| self.settings.guests.is_empty())
+    }
+
+    fn interconnect_id(&self) -> Option<GroupId> {
+        let (_, domain) = self.groups[0].as_str().rsplit_once('@')?;
+        INTERCONNECT.label.id(domain).ok()
     }
 
     fn user_rows(&self) -> impl Iterator<Item = (&UserId, &'static users::Row)> {
         self.users.iter().zip(&USERS)
     }
 
-    fn group_rows(&self) -> impl Iterator<Item = (&GroupId, &'static groups::Row)> {
-        self.groups.iter().zip(&GROUPS)
+    fn group_rows(&self) -> impl Iterator<Item = (GroupId, &'static groups::Row)> {
+        let interconnect = self.interconnect().map(|(_, id)| (id, &INTERCONNECT));
+        self.groups.iter().cloned().zip(&GROUPS).chain(interconnect)
     }
 
     fn ue_config(&self) -> UeConfig {
@@ -96,7 +123,7 @@ impl Lab {
             max_private_calls: self.settings.max_private_calls.get().into(),
             max_group_calls: self.settings.max_group_calls.get().into(),
             max_transmissions: MAX_TRANSMISSIONS,
-            group_priorities: self.groups.iter().map(|group| (group.clone(), 7)).collect(),
+            group_priorities: self.group_rows().map(|(id, _)| (id, 7)).collect(),
         }
     }
 

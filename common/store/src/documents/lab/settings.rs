@@ -6,6 +6,7 @@ use std::{
 };
 
 use mcx_documents::config::{Forwarding, Group, ServiceConfig};
+use mcx_types::{GroupId, UserId};
 use serde::Deserialize;
 
 /// The `[lab]` table: the values in the default lab's documents.
@@ -74,6 +75,10 @@ pub struct LabSettings {
     pub apn: String,
     /// Whether the documents ask for SRTP. Without this, they do where protection is required.
     pub protect_media: Option<bool>,
+    /// Users of partner servers. With A, B and C they make the group `interconnect`.
+    pub guests: Vec<UserId>,
+    /// Groups of partner servers, for the profiles of A, B and C.
+    pub foreign_groups: Vec<GroupId>,
 }
 
 impl Default for LabSettings {
@@ -119,6 +124,8 @@ impl Default for LabSettings {
             plmn: "00101".to_owned(),
             apn: "mcx".to_owned(),
             protect_media: None,
+            guests: Vec::new(),
+            foreign_groups: Vec::new(),
         }
     }
 }

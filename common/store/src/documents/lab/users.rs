@@ -7,7 +7,13 @@ use mcx_documents::config::{
 use mcx_types::UserId;
 
 use self::Rights::{All, Nothing, Ordinary};
-use super::{Lab, Label, MAX_TRANSMISSIONS, PRIORITY_LEVELS, aliases::HOLDERS, duration};
+use super::{
+    Lab, Label, MAX_TRANSMISSIONS, PRIORITY_LEVELS, aliases::HOLDERS, duration,
+    groups::INTERCONNECT,
+};
+
+const USUAL_PRIORITY: u8 = 5;
+const FIRST_RESPONDER: &str = "first responder";
 
 #[rustfmt::skip]
 pub(super) const USERS: [Row; 7] = [
@@ -41,9 +47,18 @@ const fn user(key: &'static str, rights: Rights) -> Row {
     Row {
         label: Label::user(key),
         rights,
-        priority: 5,
+        priority: USUAL_PRIORITY,
         selects_group_of: &[],
         forwards: None,
+    }
+}
+
+/// The entry of a partner server's user in a group's list.
+pub(super) fn guest() -> Member {
+    Member {
+        priority: USUAL_PRIORITY,
+        participant_type: Some(FIRST_RESPONDER.to_owned()),
+        ..Member::default()
     }
 }
 
@@ -62,7 +77,7 @@ impl Row {
     fn participant_type(&self) -> String {
         match self.rights {
             All => Member::DISPATCHER,
-            Ordinary | Nothing => "first responder",
+            Ordinary | Nothing => FIRST_RESPONDER,
         }
         .to_owned()
     }
@@ -87,11 +102,11 @@ impl Lab {
         };
         let implicit = own_groups().filter(|(_, group)| group.is_implicit);
         let any_user = Some(Target::Any(contacts.first().cloned()));
-        let any_group = own_groups()
-            .next()
-            .map(|(id, _)| Target::Any(Some(id.clone())));
+        let any_group = own_groups().next().map(|(id, _)| Target::Any(Some(id)));
         let permissions = Permission::ALL.iter().copied();
         let aliases = self.aliases.iter().filter(|_| row.label.is_among(HOLDERS));
+        let foreign = self.settings.foreign_groups.iter();
+        let foreign = foreign.filter(|_| INTERCONNECT.has_member(row.label));
         UserProfile {
             functional_aliases: aliases.cloned().map(FunctionalAlias::new).collect(),
             pre_selected: true,
@@ -100,8 +115,11 @@ impl Lab {
             organisation: Some(self.initial.domain.clone()),
             priority: row.priority,
             private_call_list: contacts,
-            groups: own_groups().map(|(id, _)| id.clone()).collect(),
-            implicit_affiliations: implicit.map(|(id, _)| id.clone()).collect(),
+            groups: own_groups()
+                .map(|(id, _)| id)
+                .chain(foreign.cloned())
+                .collect(),
+            implicit_affiliations: implicit.map(|(id, _)| id).collect(),
             remote_group_selection: self
                 .users_where(|other| other.label.is_among(row.selects_group_of)),
             display_names: names.collect(),

@@ -1,4 +1,5 @@
 mod editing;
+mod partners;
 mod roles;
 
 use std::time::Duration;
@@ -7,6 +8,12 @@ use mcx_documents::config::{Permission, UserProfile};
 use mcx_types::Service::Mcptt;
 
 use super::*;
+use crate::tests::{Place, execute, group, on_both_engines};
+
+on_both_engines!(
+    seeding_follows_the_lab_and_announces_only_what_changed,
+    a_replaced_document_outlives_restart_and_seeding_octet_for_octet,
+);
 
 fn lab() -> Lab {
     Lab::in_domain("lab.test").unwrap()
@@ -76,10 +83,9 @@ fn what_is_no_known_document_is_refused() {
     }
 }
 
-#[tokio::test]
-async fn seeding_follows_the_lab_and_announces_only_what_changed() {
+async fn seeding_follows_the_lab_and_announces_only_what_changed(place: Place) {
     let mut lab = lab();
-    let store = Store::in_memory().await.unwrap();
+    let store = place.open().await;
     store.seed_documents(&lab).await.unwrap();
     let changes = store.catalog().follow();
 
@@ -102,13 +108,10 @@ async fn seeding_follows_the_lab_and_announces_only_what_changed() {
     );
 }
 
-#[tokio::test]
-async fn a_replaced_document_outlives_restart_and_seeding_octet_for_octet() {
-    let folder = tempfile::tempdir().unwrap();
-    let path = folder.path().join("mcx.db");
+async fn a_replaced_document_outlives_restart_and_seeding_octet_for_octet(place: Place) {
     let lab = lab();
     let key = DocumentKey::Group(lab.groups[0].clone());
-    let store = Store::open_file(&path).await.unwrap();
+    let store = place.open().await;
     store.seed_documents(&lab).await.unwrap();
     let seeded = store.catalog().document(&key).unwrap();
     let added = "<mcpttgi:on-network-disabled/>\n <v:colour xmlns:v='urn:vendor'>red</v:colour></list-service>";
@@ -118,7 +121,7 @@ async fn a_replaced_document_outlives_restart_and_seeding_octet_for_octet() {
     assert!(store.catalog().group(&lab.groups[0]).unwrap().disabled);
     store.close().await;
 
-    let store = Store::open_file(&path).await.unwrap();
+    let store = place.open().await;
     store.seed_documents(&lab).await.unwrap();
     let stored = store.catalog().document(&key).unwrap();
     assert_eq!(
