@@ -9,7 +9,7 @@ use mcx_documents::{
 };
 use mcx_signalling::Bodies;
 use mcx_sip::{End, Event, Method, Origin, Rejection, Request, RequestId, SubscriptionId};
-use mcx_types::{Refusal, Service};
+use mcx_types::{Refusal, UserId};
 
 use crate::Controlling;
 
@@ -17,6 +17,11 @@ impl Controlling {
     pub(crate) fn dispatch(&mut self, now: Instant) {
         self.handle_events(now);
         // Only now, so that the request that ends an emergency is answered before its call is released.
+        self.review_ended_emergencies(now);
+        self.save(now);
+    }
+
+    pub(crate) fn review_ended_emergencies(&mut self, now: Instant) {
         while let Some((service, group)) = self.calls.pop_ended_emergency() {
             self.review_after_emergency(now, service, group);
             self.handle_events(now);
@@ -80,6 +85,10 @@ impl Controlling {
                     session,
                     reason: End::Bye(bye),
                 } => self.on_left(now, session, bye.parts()),
+                Event::Ended {
+                    session,
+                    reason: End::Lost(_),
+                } => self.on_dialog_lost(now, session),
                 Event::Ended { session, .. } => self.on_left(now, session, Vec::new()),
                 Event::Resubscribe { subscription, .. } => {
                     if !self.rewatch_call(now, subscription) {
@@ -87,10 +96,11 @@ impl Controlling {
                     }
                 }
                 Event::SubscriptionEnded { subscription, .. } => {
-                    self.watchers.remove(subscription);
+                    self.unwatch(subscription);
                     self.unwatch_call(subscription);
                 }
                 Event::Response { id, response, .. } => {
+                    self.on_probe_response(id, &response);
                     self.on_reinvite_response(now, id, &response);
                     self.on_regroup_response(now, id, &response);
                     self.relays.respond(
@@ -138,7 +148,11 @@ impl Controlling {
         let extension = bodies.read(presence::MIME_TYPE, |bytes, _| {
             Ok(presence::extension(service, bytes))
         })?;
-        let target = info.identity(Field::RequestUri)?;
+        let target = info.identity::<UserId>(Field::RequestUri)?;
+        if let Some(target) = &target {
+            self.require_owned(target.as_str())?;
+        }
+        self.ledger.await_the_others();
         if extension.flatten() == Some(Extension::Alias)
             || target.is_some_and(|id| self.is_alias(service, &id))
         {
@@ -159,23 +173,7 @@ impl Controlling {
             return Ok(self.watch_call(now, id, service, name, request)?);
         }
         require_presence(request)?;
-        self.watch(now, id, service, request)
-    }
-
-    /// The service and session that a request is for. Its body says who calls, so only a
-    /// participating function may send it.
-    fn target<'a>(
-        &self,
-        request: &'a Request,
-        origin: &Origin,
-    ) -> Result<(Service, Option<&'a str>), Refusal> {
-        let context = &self.context;
-        let (service, session) = context.address.resolve(&request.uri, &context.services)?;
-        if context.routes.participating_at(origin).is_none() {
-            let hint = "this is the controlling function: clients send to the participating one";
-            return Err(Refusal::new(403, "TS 24.379 6.3.1.1", hint));
-        }
-        Ok((service, session))
+        self.watch(now, id, service, request, origin)
     }
 }
 

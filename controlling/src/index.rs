@@ -28,6 +28,10 @@ impl<K: Eq + Hash, V: Clone + Ord> Index<K, V> {
         }
     }
 
+    pub(crate) fn least(&self, key: &K) -> Option<&V> {
+        self.0.get(key)?.first()
+    }
+
     /// A copy, so that the caller can change the index as it goes.
     pub(crate) fn get(&self, key: &K) -> Vec<V> {
         self.0.get(key).into_iter().flatten().cloned().collect()

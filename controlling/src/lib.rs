@@ -7,6 +7,7 @@ mod dispatch;
 mod groups;
 mod index;
 mod messages;
+mod neighbours;
 mod publishing;
 mod records;
 mod watchers;
@@ -132,12 +133,13 @@ pub struct Controlling {
     watchers: watchers::Watchers,
     calls: call::Calls,
     relays: Relays,
+    ledger: records::Ledger,
     is_draining: bool,
 }
 
 impl Controlling {
     /// A function with no calls, and with what its records hold.
-    pub fn new(settings: Settings, context: Context, _now: Instant) -> Self {
+    pub fn new(settings: Settings, context: Context, now: Instant) -> Self {
         context.routes.set_shard_count(context.shard.count());
         let config = Config::new(context.address.host())
             .with_extensions(&["answermode", "recipient-list-invite"]);
@@ -147,23 +149,27 @@ impl Controlling {
             servers: context.routes.servers_of_controlling(),
             offload: None,
         };
-        Self {
+        let mut function = Self {
             agent: Agent::new(
                 config,
                 context.protection.clone(),
                 role,
                 context.tap.clone(),
             ),
+            affiliations: affiliation::Affiliations::new(context.routes.clone(), context.shard),
+            aliases: alias::Aliases::new(context.shard),
+            ledger: records::Ledger::new(&context),
             settings,
             context,
-            affiliations: affiliation::Affiliations::default(),
-            aliases: alias::Aliases::default(),
             groups: groups::Groups::default(),
             watchers: watchers::Watchers::default(),
             calls: call::Calls::default(),
             relays: Relays::default(),
             is_draining: false,
-        }
+        };
+        function.restore(now);
+        function.dispatch(now);
+        function
     }
 
     /// How many calls and how many SIP dialogs it has.
@@ -173,7 +179,11 @@ impl Controlling {
 
     /// The figures for metrics. It takes no scan.
     pub fn counts(&self) -> Counts {
-        self.calls.counts()
+        Counts {
+            affiliations: self.affiliations.own,
+            activations: self.aliases.own,
+            ..self.calls.counts()
+        }
     }
 }
 
@@ -181,6 +191,7 @@ impl Application for Controlling {
     type Input = Input;
 
     fn handle_message(&mut self, now: Instant, envelope: Envelope) {
+        self.follow_the_others(now);
         self.agent.handle_message(now, envelope);
         self.dispatch(now);
     }
@@ -196,7 +207,10 @@ impl Application for Controlling {
                 self.review_documents(now, &keys);
                 self.dispatch(now);
             }
-            Input::Records => self.dispatch(now),
+            Input::Records => {
+                self.follow_the_others(now);
+                self.dispatch(now);
+            }
             Input::Drain => self.is_draining = true,
         }
     }
@@ -210,7 +224,8 @@ impl Application for Controlling {
     }
 
     fn poll_transmit(&mut self) -> Option<Envelope> {
-        self.agent.poll_transmit()
+        let held = self.ledger.poll_transmit();
+        held.or_else(|| self.agent.poll_transmit())
     }
 
     fn next_deadline(&self) -> Option<Instant> {
@@ -219,6 +234,7 @@ impl Application for Controlling {
             self.calls.next_deadline(),
             self.aliases.next_deadline(),
             self.watchers.next_deadline(),
+            self.ledger.next_deadline(),
         ])
     }
 

@@ -32,9 +32,13 @@ impl Controlling {
         let mut bodies = Bodies::new(service, request.parts());
         let info = bodies.info()?;
         if let Some(regroup) = bodies.regroup()? {
+            self.require_owned(regroup.id.as_str())?;
+            self.ledger.await_the_others();
             return Ok(self.on_regroup_message(now, id, &info, regroup)?);
         }
         if let Some(binding) = AliasBinding::read(&info, &mut bodies)? {
+            self.require_owned(binding.alias.as_str())?;
+            self.ledger.await_the_others();
             self.bind_alias(now, &info, binding)?;
             self.agent
                 .respond(now, id, self.context.address.response(service, 200));

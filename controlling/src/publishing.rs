@@ -1,6 +1,6 @@
 //! What affiliation and functional aliases share of a PUBLISH (TS 24.379 9.2.2.3.3, 9A.2.2.3.3).
 
-use std::{fmt::Display, time::Instant};
+use std::{collections::HashMap, fmt::Display, time::Instant};
 
 use mcx_documents::presence;
 use mcx_signalling::{Bodies, FOR_EVER};
@@ -8,21 +8,34 @@ use mcx_sip::{Publications, Publish, Rejection, Request, Response};
 use mcx_types::{Deviations, Refusal};
 
 /// The entity tags. A resource has one publication, which the next replaces.
-pub(crate) struct Tags(Publications<()>);
+pub(crate) struct Tags {
+    current: HashMap<String, String>,
+    /// Applies the rules of RFC 3903 6, and stays empty.
+    rules: Publications<()>,
+}
 
 impl Default for Tags {
     fn default() -> Self {
-        Self(Publications::new(FOR_EVER..=FOR_EVER))
+        Self {
+            current: HashMap::new(),
+            rules: Publications::new(FOR_EVER..=FOR_EVER),
+        }
     }
 }
 
 impl Tags {
+    /// Every PUBLISH here has the whole state, so one with the current tag is as good as one with none.
     pub(crate) fn check(
         &mut self,
         resource: &impl Display,
         request: &Request,
     ) -> Result<Publish, Rejection> {
-        self.0.check(&resource.to_string(), request)
+        let (resource, mut request) = (resource.to_string(), request.clone());
+        let current = self.current.get(&resource).map(String::as_str);
+        if request.headers.list("SIP-If-Match").eq(current) {
+            request.headers.remove("SIP-If-Match");
+        }
+        self.rules.check(&resource, &request)
     }
 
     /// The 200 for a PUBLISH after which the resource has state or, unless `stays`, has none.
@@ -33,19 +46,35 @@ impl Tags {
         publish: Publish,
         stays: bool,
     ) -> Response {
-        self.forget(resource);
-        self.0.commit(now, publish, stays.then_some(()))
+        let response = self.rules.commit(now, publish, None);
+        let tag = response.headers.get("SIP-ETag").filter(|_| stays);
+        self.set(resource, tag.map(str::to_owned));
+        response
     }
 
     /// The 200 for a document about anybody else, which is accepted and changes nothing.
-    pub(crate) fn ignore(&mut self, now: Instant, publish: Publish) -> Response {
-        self.0.commit(now, publish, None)
+    pub(crate) fn ignore(
+        &mut self,
+        now: Instant,
+        resource: &impl Display,
+        publish: Publish,
+    ) -> Response {
+        let mut response = self.rules.commit(now, publish, None);
+        if let Some(tag) = self.of(resource) {
+            response.headers.set("SIP-ETag", tag);
+        }
+        response
     }
 
-    pub(crate) fn forget(&mut self, resource: &impl Display) {
-        for id in Vec::from_iter(self.0.of(&resource.to_string()).map(|(id, ())| id)) {
-            self.0.remove(id);
-        }
+    pub(crate) fn of(&self, resource: &impl Display) -> Option<String> {
+        self.current.get(&resource.to_string()).cloned()
+    }
+
+    pub(crate) fn set(&mut self, resource: &impl Display, tag: Option<String>) {
+        match tag {
+            Some(tag) => self.current.insert(resource.to_string(), tag),
+            None => self.current.remove(&resource.to_string()),
+        };
     }
 }
 

@@ -14,7 +14,11 @@ use mcx_sip::{Operation, Rejection, Request, RequestId};
 use mcx_types::{ClientId, GroupId, Refusal, Service, UserId, Warning};
 pub(crate) use table::Affiliations;
 
-use crate::{Controlling, publishing, watchers::Watched};
+use crate::{
+    Controlling, publishing,
+    records::formats::{self, Petition},
+    watchers::Watched,
+};
 
 const CLAUSE: &str = "TS 24.379 9.2.2.3.3";
 
@@ -88,7 +92,7 @@ impl Controlling {
             .filter(|_| document.entity == member.group);
         let Some((_, clients)) = tuples.find(|(user, _)| *user == member.user) else {
             self.agent
-                .respond(now, id, affiliations.tags.ignore(now, publish));
+                .respond(now, id, affiliations.tags.ignore(now, &member, publish));
             return Ok(());
         };
 
@@ -127,14 +131,43 @@ impl Controlling {
         };
         let clients = affiliations.clients(member).iter().chain([client]);
         affiliations.set(member, clients.cloned().collect());
-        self.report_affiliation(now, member, None, std::slice::from_ref(client));
-        self.repeat_alerts(now, member, client);
+        if self.owns(member.group.as_str()) {
+            self.report_affiliation(now, member, None, std::slice::from_ref(client));
+            self.repeat_alerts(now, member, client);
+        } else {
+            // The constituent's owner tells everybody. The call cannot wait for that.
+            self.touch_groups_of(now, member);
+            self.petition(&Petition::Affiliation {
+                service: member.service,
+                group: member.group.clone(),
+                user: member.user.clone(),
+                client: client.clone(),
+            });
+        }
         true
+    }
+
+    /// Another shard has changed an affiliation, and has told the user what it must know.
+    pub(crate) fn follow_affiliation(
+        &mut self,
+        now: Instant,
+        member: &Member,
+        record: Option<formats::Affiliation>,
+    ) {
+        let before = self.affiliations.clients(member).to_vec();
+        self.affiliations.load(member, record);
+        let mut added = self.affiliations.clients(member).to_vec();
+        added.retain(|client| !before.contains(client));
+        self.touch_groups_of(now, member);
+        self.on_affiliation_changed(now, member, &added);
     }
 
     /// Ends the affiliations that the documents no longer allow. The calls are left as they are.
     /// A disabled group keeps its affiliations, so that it works again as soon as it is enabled.
     pub(crate) fn review_affiliations(&mut self, now: Instant, service: Service, group: &GroupId) {
+        if !self.owns(group.as_str()) {
+            return;
+        }
         for member in self.affiliations.to(service, group) {
             if self.membership(&member, CLAUSE).is_err() {
                 self.deaffiliate(now, &member);
@@ -144,7 +177,7 @@ impl Controlling {
 
     pub(crate) fn deaffiliate(&mut self, now: Instant, member: &Member) {
         self.affiliations.set(member, Vec::new());
-        self.affiliations.tags.forget(member);
+        self.affiliations.tags.set(member, None);
         self.report_affiliation(now, member, None, &[]);
     }
 

@@ -9,7 +9,7 @@ use mcx_documents::{
     config::Group,
     presence::{Affiliation, PerGroup},
 };
-use mcx_signalling::for_ever;
+use mcx_signalling::{Routes, Shard, for_ever};
 use mcx_types::{ClientId, GroupId, Service, UserId};
 
 use super::Member;
@@ -18,6 +18,7 @@ use crate::{
     groups::{Key, with_constituents},
     index::Index,
     publishing::Tags,
+    records::{formats, from_ms, to_ms},
 };
 
 /// A user information entry (9.2.2.3.2).
@@ -27,8 +28,13 @@ struct Entry {
 }
 
 /// Where a method takes a whole group, an affiliation to one of its constituents counts.
-#[derive(Default)]
 pub(crate) struct Affiliations {
+    routes: Routes,
+    shard: Shard,
+    /// How many of the entries are this shard's, and not copies.
+    pub(crate) own: usize,
+    /// Those whose records are out of date.
+    pub(crate) changed: HashSet<Member>,
     entries: HashMap<Member, Entry>,
     by_group: Index<Key, UserId>,
     by_user: Index<(Service, UserId), GroupId>,
@@ -38,6 +44,47 @@ pub(crate) struct Affiliations {
 }
 
 impl Affiliations {
+    pub(crate) fn new(routes: Routes, shard: Shard) -> Self {
+        Self {
+            routes,
+            shard,
+            own: 0,
+            changed: HashSet::new(),
+            entries: HashMap::new(),
+            by_group: Index::default(),
+            by_user: Index::default(),
+            tags: Tags::default(),
+            standing: HashSet::new(),
+        }
+    }
+
+    pub(crate) fn changed(&self) -> Vec<(Member, Option<formats::Affiliation>)> {
+        let record = |member| {
+            self.entries.get(member).map(|entry| formats::Affiliation {
+                clients: entry.clients.clone(),
+                expires_ms: to_ms(entry.expires),
+                entity_tag: self.tags.of(member),
+            })
+        };
+        self.changed
+            .iter()
+            .map(|member| (member.clone(), record(member)))
+            .collect()
+    }
+
+    pub(crate) fn load(&mut self, member: &Member, record: Option<formats::Affiliation>) {
+        let Some(record) = record else {
+            return self.set(member, Vec::new());
+        };
+        self.set(member, record.clients);
+        if let Some(entry) = self.entries.get_mut(member) {
+            entry.expires = from_ms(record.expires_ms);
+        }
+        if self.shard.owns(member.group.as_str()) {
+            self.tags.set(member, record.entity_tag);
+        }
+    }
+
     /// The clients at which a user is affiliated to just that group.
     pub(crate) fn clients(&self, member: &Member) -> &[ClientId] {
         self.entries.get(member).map_or(&[], |entry| &entry.clients)
@@ -51,6 +98,11 @@ impl Affiliations {
             user,
         } = member;
         let (of_group, of_user) = ((*service, group.clone()), (*service, user.clone()));
+        if self.shard.owns(group.as_str()) {
+            self.own += usize::from(!clients.is_empty());
+            self.own -= usize::from(self.entries.contains_key(member));
+        }
+        self.changed.insert(member.clone());
         if clients.is_empty() {
             self.entries.remove(member);
             self.by_group.remove(&of_group, user);
@@ -136,6 +188,13 @@ impl Affiliations {
     pub(crate) fn callees_of(&self, service: Service, group: &Group, user: &UserId) -> Vec<Callee> {
         if self.is_standing(service, &group.id) {
             return vec![user.clone().into()];
+        }
+        if !self.routes.server(user).is_ours() {
+            let mut ids = with_constituents(group);
+            let through = ids.find(|id| !self.clients(&Member::new(service, id, user)).is_empty());
+            return Vec::from_iter(
+                through.map(|id| Callee::whole(user, (*id != group.id).then_some(id))),
+            );
         }
         let mut callees: Vec<Callee> = Vec::new();
         for id in with_constituents(group) {

@@ -1,11 +1,12 @@
 //! Who has which functional alias (TS 24.379 9A.2.2.3.2).
 
 use std::{
-    collections::HashMap,
+    collections::{HashMap, HashSet},
     time::{Instant, SystemTime},
 };
 
 use mcx_documents::presence::{Affiliation, PerAlias};
+use mcx_signalling::Shard;
 use mcx_sip::Timers;
 use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
 
@@ -15,13 +16,20 @@ use crate::{groups::Key, index::Index, publishing::Tags};
 /// An alias that a user has activated.
 pub(super) struct Activation {
     pub(super) alias: UserId,
-    expires: SystemTime,
+    pub(super) expires: SystemTime,
+    /// Its place among the activations of the alias.
+    pub(super) turn: u64,
     /// The groups that it is bound to (9A.4).
     pub(super) groups: Vec<GroupId>,
 }
 
 #[derive(Default)]
 pub(crate) struct Aliases {
+    shard: Shard,
+    /// How many of the activations are this shard's, and not copies.
+    pub(crate) own: usize,
+    /// Those whose records are out of date.
+    pub(crate) changed: HashSet<Holder>,
     pub(super) by_user: HashMap<(Service, UserId), Vec<Activation>>,
     /// The users of each alias, in the order in which they activated it.
     pub(super) by_alias: HashMap<(Service, UserId), Vec<UserId>>,
@@ -32,6 +40,13 @@ pub(crate) struct Aliases {
 }
 
 impl Aliases {
+    pub(crate) fn new(shard: Shard) -> Self {
+        Self {
+            shard,
+            ..Self::default()
+        }
+    }
+
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
         self.expiries.next_deadline()
     }
@@ -80,10 +95,7 @@ impl Aliases {
     ) -> PerAlias {
         let users = only.map_or_else(|| self.users(service, alias), std::slice::from_ref);
         let entries = users.iter().filter_map(|user| {
-            let own = self
-                .activations(service, user)
-                .iter()
-                .find(|own| own.alias == *alias)?;
+            let own = self.find(service, user, alias)?;
             Some(Affiliation {
                 id: user.clone(),
                 status: None,
@@ -109,15 +121,33 @@ impl Aliases {
             .map_or(&[], Vec::as_slice)
     }
 
-    pub(super) fn insert(
-        &mut self,
-        Holder {
+    pub(super) fn find(
+        &self,
+        service: Service,
+        user: &UserId,
+        alias: &UserId,
+    ) -> Option<&Activation> {
+        self.activations(service, user)
+            .iter()
+            .find(|own| own.alias == *alias)
+    }
+
+    /// Activates an alias or renews it. Without `turn`, a new user comes after the others.
+    pub(super) fn insert(&mut self, holder: &Holder, expires: SystemTime, turn: Option<u64>) {
+        self.changed.insert(holder.clone());
+        let Holder {
             service,
             alias,
             user,
-        }: Holder,
-        expires: SystemTime,
-    ) {
+        } = holder.clone();
+        let turn_of = |user: &UserId| self.find(service, user, &alias).map_or(0, |own| own.turn);
+        let others = self.users(service, &alias);
+        let turn = turn.unwrap_or_else(|| {
+            others
+                .last()
+                .map_or(0, |last| turn_of(last).saturating_add(1))
+        });
+        let at = others.partition_point(|other| turn_of(other) <= turn);
         let all = self.by_user.entry((service, user.clone())).or_default();
         if let Some(own) = all.iter_mut().find(|own| own.alias == alias) {
             own.expires = expires;
@@ -126,12 +156,14 @@ impl Aliases {
         all.push(Activation {
             alias: alias.clone(),
             expires,
+            turn,
             groups: Vec::new(),
         });
+        self.own += usize::from(self.shard.owns(alias.as_str()));
         self.by_alias
             .entry((service, alias))
             .or_default()
-            .push(user);
+            .insert(at, user);
     }
 
     pub(super) fn remove(&mut self, holder: &Holder) {
@@ -140,20 +172,21 @@ impl Aliases {
             alias,
             user,
         } = holder;
-        let own = self
-            .activations(*service, user)
-            .iter()
-            .find(|own| own.alias == *alias);
-        for group in own.map(|own| own.groups.clone()).unwrap_or_default() {
+        let Some(own) = self.find(*service, user, alias) else {
+            return;
+        };
+        for group in own.groups.clone() {
             self.by_group.remove(&(*service, group), user);
         }
+        self.own -= usize::from(self.shard.owns(alias.as_str()));
+        self.changed.insert(holder.clone());
         remove_from(&mut self.by_user, (*service, user.clone()), |own| {
             own.alias == *alias
         });
         remove_from(&mut self.by_alias, (*service, alias.clone()), |other| {
             other == user
         });
-        self.tags.forget(holder);
+        self.tags.set(holder, None);
         self.expiries.cancel(holder);
     }
 }

@@ -9,7 +9,7 @@ use mcx_documents::{
 use mcx_signalling::AliasBinding;
 use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
 
-use super::Aliases;
+use super::{Aliases, Holder};
 use crate::{Controlling, affiliation::Member, groups::with_constituents};
 
 const CLAUSE: &str = "TS 24.379 9A.4.2.3.2";
@@ -39,7 +39,7 @@ impl Aliases {
         }
     }
 
-    fn set_binding(
+    pub(super) fn set_binding(
         &mut self,
         service: Service,
         user: &UserId,
@@ -54,6 +54,14 @@ impl Aliases {
             .into_iter()
             .flatten()
         {
+            if !own.groups.contains(group) && alias != Some(&own.alias) {
+                continue;
+            }
+            self.changed.insert(Holder {
+                service,
+                alias: own.alias.clone(),
+                user: user.clone(),
+            });
             own.groups.retain(|other| other != group);
             if alias == Some(&own.alias) {
                 own.groups.push(group.clone());

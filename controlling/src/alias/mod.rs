@@ -2,6 +2,7 @@
 
 mod activations;
 mod binding;
+mod stored;
 
 use std::{
     fmt,
@@ -80,7 +81,7 @@ impl Controlling {
         };
         if tuple.is_none() {
             self.agent
-                .respond(now, id, self.aliases.tags.ignore(now, publish));
+                .respond(now, id, self.aliases.tags.ignore(now, &holder, publish));
             return Ok(());
         }
         if publish.operation == Operation::Remove {
@@ -106,7 +107,7 @@ impl Controlling {
         let seconds = self.settings.alias_lifetime_s.map_or(FOR_EVER, u32::from);
         let lifetime = Duration::from_secs(seconds.into());
         self.aliases
-            .insert(holder.clone(), SystemTime::now() + lifetime);
+            .insert(&holder, SystemTime::now() + lifetime, None);
         if seconds != FOR_EVER {
             self.aliases
                 .expiries
@@ -145,7 +146,9 @@ impl Controlling {
                 "TS 24.379 9A.2.2.3.3 step 6",
                 "it has no <allow-takeover>".to_owned(),
             )
-        } else if !profile.is_some_and(|profile| profile.allows(permission)) {
+        } else if !profile.is_some_and(|profile| profile.allows(permission))
+            && !self.is_vouched_for(*service, user)
+        {
             (
                 "TS 24.379 9A.2.2.3.3 step 6",
                 format!(
@@ -237,7 +240,8 @@ impl Controlling {
     /// Ends the activations that the service configuration no longer allows. Under a lower limit, the latest go.
     pub(crate) fn review_aliases(&mut self, now: Instant, service: Service) {
         let all = self.aliases.by_alias.clone().into_iter();
-        for ((_, alias), users) in all.filter(|((own, _), _)| *own == service) {
+        let own = all.filter(|((own, alias), _)| *own == service && self.owns(alias.as_str()));
+        for ((_, alias), users) in Vec::from_iter(own) {
             let config = self.alias(service, &alias, CLAUSE).ok();
             let mut room = config.as_ref().map_or(0, |config| config.max_activations);
             for user in users {

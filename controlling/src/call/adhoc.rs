@@ -143,7 +143,7 @@ impl Controlling {
     /// Step 10. The caller's proposal is acceptable if no group and no call has it.
     fn adhoc_id(&self, invite: &Invite) -> Result<GroupId, Refusal> {
         let is_free = |id: &GroupId| {
-            self.find_group(invite.service, id).is_none() && !self.calls.is_on(invite.service, id)
+            self.find_group(invite.service, id).is_none() && !self.has_call_on(invite.service, id)
         };
         if let Some(id) = invite.info.identity(Field::RequestUri)?.filter(is_free) {
             return Ok(id);

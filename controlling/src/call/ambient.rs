@@ -9,7 +9,10 @@ use mcx_sip::{Headers, SessionId};
 use mcx_types::{Service, UserId};
 
 use super::Call;
-use crate::Controlling;
+use crate::{
+    Controlling,
+    records::{Claimed, formats::Petition},
+};
 
 /// The values of `<release-reason>` (11.1.6.4.3).
 pub(super) const EXPIRED: &str = "private-call-expiry";
@@ -52,7 +55,17 @@ impl Controlling {
                 .find(|(session, _)| call.listens_to(*session))?;
             Some(((call.service, party.user.clone()), id))
         });
+        if let Some(((service, user), _)) = &listened_to {
+            self.claim(Claimed::ListenedTo(*service, user));
+        }
         self.calls.listened_to.extend(listened_to);
+    }
+
+    pub(super) fn forget_listened_to(&mut self, id: ConferenceId) {
+        let ended = self.calls.listened_to.extract_if(|_, other| *other == id);
+        for ((service, user), _) in Vec::from_iter(ended) {
+            self.give_up(Claimed::ListenedTo(service, &user));
+        }
     }
 
     /// An INVITE has got past the callee's participating function. One that is refused there
@@ -64,7 +77,7 @@ impl Controlling {
         }
     }
 
-    /// Another call of a listened-to user ends the listening.
+    /// Another call of a listened-to user ends the listening, in whichever shard.
     pub(super) fn end_listening_to(
         &mut self,
         now: Instant,
@@ -72,7 +85,25 @@ impl Controlling {
         user: &UserId,
         reason: &str,
     ) {
-        if let Some(id) = self.calls.listened_to.remove(&(service, user.clone())) {
+        self.end_own_listening_to(now, service, user, reason);
+        if let Some(shard) = self.other_claimant(Claimed::ListenedTo(service, user)) {
+            self.petition(&Petition::EndOfListening {
+                shard,
+                service,
+                user: user.clone(),
+                reason: reason.to_owned(),
+            });
+        }
+    }
+
+    pub(crate) fn end_own_listening_to(
+        &mut self,
+        now: Instant,
+        service: Service,
+        user: &UserId,
+        reason: &str,
+    ) {
+        if let Some(&id) = self.calls.listened_to.get(&(service, user.clone())) {
             self.release_because(now, id, reason);
         }
     }

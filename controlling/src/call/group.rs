@@ -39,6 +39,7 @@ impl Controlling {
                 .info
                 .required(Field::RequestUri, "TS 24.379 10.1.1.2.1.1")?,
         );
+        self.require_owned(id.as_str())?;
         if self
             .find_group(service, &id)
             .is_some_and(|group| group.member(&invite.caller).is_some())
@@ -51,6 +52,7 @@ impl Controlling {
         }
         let group = self.admit(&mut invite, &id)?;
         let (scope, is_chat) = (Scope::Group(service, id), invite.kind == SessionType::Chat);
+        self.end_abandoned_call(now, &scope, &invite);
         let running = self.calls.of_scope(&scope).map(|(id, _)| id);
         if is_chat || running.is_some() {
             rules::may_join(invite.own(&group), service, &invite.caller)?;
@@ -65,7 +67,7 @@ impl Controlling {
             )?);
         }
 
-        self.require_open(&invite)?;
+        self.require_open(&invite, self.calls.priorities.level(&scope))?;
         let mut affiliated = self.affiliations.of(service, &group);
         if !is_chat {
             rules::may_initiate(invite.own(&group), service, &invite.caller)?;
@@ -162,16 +164,21 @@ impl Controlling {
         let is_implicit = invite.kind == SessionType::Chat
             || invite.grant.raise.is_some()
             || invite.grant.correction.is_some();
-        let is_affiliated = invite.client.as_ref().is_some_and(|client| {
-            is_implicit
-                || self
-                    .affiliations
-                    .has(service, invite.own(&group), &invite.caller, Some(client))
-                || self
-                    .affiliations
-                    .clients(&Member::new(service, id, &invite.caller))
-                    .contains(client)
-        });
+        let (affiliations, caller) = (&self.affiliations, &invite.caller);
+        let is_affiliated = match &invite.client {
+            Some(client) => {
+                is_implicit
+                    || affiliations.has(service, invite.own(&group), caller, Some(client))
+                    || affiliations
+                        .clients(&Member::new(service, id, caller))
+                        .contains(client)
+            }
+            // Our own participating function always names the client. Another may leave it out.
+            None => {
+                !self.context.routes.server(caller).is_ours()
+                    && affiliations.has(service, invite.own(&group), caller, None)
+            }
+        };
         if !is_affiliated {
             let hint = format!("affiliate this client to {} first", invite.own(&group).id);
             return Err(Refusal::new(403, "TS 24.379 10.1.1.4.2 step 14a", hint)
@@ -209,9 +216,10 @@ impl Controlling {
         // An invitation that crossed this INVITE, or a session that the client has forgotten.
         let own = self.calls.sessions_of(id, &invite.caller).into_iter();
         let mut leaving = Vec::from_iter(
-            own.filter(|(_, client)| client.is_none() || *client == invite.client)
+            own.filter(|(_, client)| invite.is_from(client.as_ref()))
                 .map(|(session, _)| session),
         );
+        self.probe_call(now, id, invite.session, &leaving);
         let call = self.calls.all.get(&id).ok_or_else(no_such_call)?;
         if call.setup.is_some() && leaving.contains(&call.initiator) {
             return Err(Refusal::new(
@@ -249,6 +257,8 @@ impl Controlling {
             self.drop_party(now, invite.session, None);
         }
         self.advance(now, id);
+        // Again, for an initiator who has been answered only now.
+        self.probe_call(now, id, invite.session, &[]);
         Ok(())
     }
 

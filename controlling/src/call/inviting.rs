@@ -27,6 +27,8 @@ pub(crate) struct Callee {
     named: Option<ClientId>,
     /// The group that it is affiliated to, if it is called in a temporary group or a regroup.
     constituent: Option<GroupId>,
+    /// Whether it stands for all the user's clients.
+    is_whole: bool,
 }
 
 impl From<UserId> for Callee {
@@ -36,6 +38,7 @@ impl From<UserId> for Callee {
             client: None,
             named: None,
             constituent: None,
+            is_whole: false,
         }
     }
 }
@@ -52,11 +55,26 @@ impl Callee {
             client: Some(client.clone()),
             named: has_others.then(|| client.clone()),
             constituent: constituent.cloned(),
+            is_whole: false,
         }
     }
 
+    /// A partner's user is invited once, as 10.1.1.4.1.1 has it: its participating function finds the clients.
+    pub(crate) fn whole(user: &UserId, constituent: Option<&GroupId>) -> Self {
+        Self {
+            constituent: constituent.cloned(),
+            is_whole: true,
+            ..user.clone().into()
+        }
+    }
+
+    /// Whether the user's session with this client makes an invitation needless.
+    pub(super) fn is_reached_by(&self, client: Option<&ClientId>) -> bool {
+        self.client.is_none() || self.client.as_ref() == client
+    }
+
     pub(crate) fn is_at(&self, client: &ClientId) -> bool {
-        self.client.as_ref() == Some(client)
+        self.is_whole || self.client.as_ref() == Some(client)
     }
 
     /// Addresses a body to this callee (6.3.4.1.2).

@@ -11,6 +11,7 @@ mod negotiation;
 mod operator;
 mod priority;
 mod private;
+mod recovery;
 mod reinvite;
 mod release;
 mod request;
@@ -33,7 +34,7 @@ use mcx_documents::{
     sdp::{Description, Writer},
 };
 use mcx_media::plane::{
-    Attachment, CallKind, CallPriority, ConferenceId, Membership, Participant, ParticipantId,
+    CallKind, CallPriority, ConferenceId, Membership, Participant, ParticipantId,
 };
 use mcx_signalling::{Commencement, media};
 use mcx_sip::{Headers, RequestId, SessionId, SubscriptionId, Timers, earliest};
@@ -66,6 +67,9 @@ struct Call {
     initiator: SessionId,
     /// Until the initiator has its 200.
     setup: Option<Setup>,
+    started: Instant,
+    /// The Reason of its BYE requests (RFC 3326).
+    reason: Option<&'static str>,
     invited: BTreeSet<SessionId>,
     joined: BTreeSet<SessionId>,
     /// The sessions of each user, whatever their state.
@@ -140,6 +144,8 @@ struct Party {
     told: CallPriority,
     /// Our re-INVITEs that wait for its response.
     reinvites: Vec<RequestId>,
+    /// While we ask whether its dialog still exists.
+    probe: Option<recovery::Probe>,
     writer: Writer,
     /// Its last description that we agreed to.
     theirs: Option<Description>,
@@ -170,6 +176,8 @@ pub(crate) struct Calls {
     watched: HashMap<SubscriptionId, ConferenceId>,
     /// Our re-INVITEs that have no response yet.
     reinvites: HashMap<RequestId, reinvite::Reinvite>,
+    /// Our OPTIONS requests that have no response yet.
+    probes: HashMap<RequestId, SessionId>,
     priorities: Priorities,
     timers: Timers<Timer>,
     started: u64,
@@ -281,7 +289,7 @@ impl Controlling {
         let participant =
             self.context
                 .media
-                .open_participant(id, Attachment::Internal, offered_ssrc);
+                .open_participant(id, self.attachment(&user), offered_ssrc);
         Ok(Party {
             call: id,
             rights: self.rights_in(call, &user, constituent.as_ref()),
@@ -294,6 +302,7 @@ impl Controlling {
             alias: None,
             theirs: None,
             reinvites: Vec::new(),
+            probe: None,
             participant: participant.map_err(|error| media::unavailable(&error))?,
             writer: Writer::new(call.service, rand::random()),
         })

@@ -9,7 +9,7 @@ use mcx_sip::{Method, Part, Response, SessionId};
 use mcx_types::Refusal;
 
 use super::{Party, Timer, ambient, priority::Scope};
-use crate::Controlling;
+use crate::{Controlling, records::Claimed};
 
 impl Controlling {
     /// A party's session has ended. `parts` are those of its BYE.
@@ -32,7 +32,7 @@ impl Controlling {
                     self.release(now, id, None);
                 }
             }
-            Event::Lost(id) => self.release(now, id, None),
+            Event::Lost(id) => self.on_conference_lost(now, id),
             Event::Talking(id, participant, talks) => {
                 if let Some(call) = self.calls.all.get_mut(&id) {
                     call.talkers.remove(&participant);
@@ -139,14 +139,20 @@ impl Controlling {
             setup.answered.retain(|other| *other != session);
         }
         let info = info.filter(|_| !call.listens_to(session));
-        let bye = self
+        let mut bye = self
             .context
             .address
             .request_in_dialog(call.service, Method::Bye);
+        if let Some(reason) = call.reason {
+            bye.headers.push("Reason", reason);
+        }
         self.agent
             .hang_up(now, session, bye.with_parts(info.map(info_part)));
         for sent in &party.reinvites {
             self.calls.reinvites.remove(sent);
+        }
+        if let Some(probe) = &party.probe {
+            self.calls.probes.remove(&probe.sent);
         }
         self.on_roster_changed(now, party.call);
         Some(party)
@@ -173,10 +179,13 @@ impl Controlling {
         tracing::info!(call = call.name, "{} call ends", call.kind.as_str());
         self.calls.by_name.remove(&call.name);
         if call.kind == SessionType::AmbientListening {
-            self.calls.listened_to.retain(|_, other| *other != id);
+            self.forget_listened_to(id);
         }
         self.calls.priorities.forget(&Scope::Call(call.service, id));
         if let Some(group) = call.group {
+            if call.kind == SessionType::Adhoc {
+                self.give_up(Claimed::Adhoc(call.service, &group.id));
+            }
             self.watchers.touch(now, call.service, &group.id);
             self.calls
                 .by_group

@@ -78,6 +78,11 @@ impl Invite {
         })
     }
 
+    /// Whether a session of the caller's with this client may be the sender's own.
+    pub(super) fn is_from(&self, client: Option<&ClientId>) -> bool {
+        client.is_none() || self.client.is_none() || client == self.client.as_ref()
+    }
+
     /// The priority that its sender counts as knowing, in a call that has `level`. In a chat that
     /// is what Resource-Priority says, so that a wrong one gets corrected (10.1.2.4.1.1 step 14a).
     pub(super) fn known_priority(&self, level: CallPriority) -> CallPriority {
@@ -135,6 +140,9 @@ impl Controlling {
             );
             return Err(Refusal::new(403, "TS 24.379 10.1.1.4.2 step 3", hint).into());
         }
+        if name.is_none() && !matches!(invite.kind, SessionType::Prearranged | SessionType::Chat) {
+            self.require_own_caller(&invite.caller)?;
+        }
         match (name, invite.kind) {
             (Some(name), _) => self.rejoin(now, invite, name),
             (None, SessionType::Prearranged | SessionType::Chat) => self.call_group(now, invite),
@@ -154,6 +162,7 @@ impl Controlling {
     ) -> Result<(), Refusal> {
         match self.context.catalog.user_profile(service, user) {
             Some(profile) => require(&profile, permission, clause, warning),
+            None if self.is_vouched_for(service, user) => Ok(()),
             None => Err(
                 Refusal::new(403, clause, format!("{user} has no user profile here"))
                     .with_warning(warning),

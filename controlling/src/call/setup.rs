@@ -210,6 +210,11 @@ impl Controlling {
             return;
         };
         let Some(setup) = &call.setup else {
+            // Those who were invited again after their dialogs were lost have not come.
+            let needed = if call.kind == SessionType::Chat { 1 } else { 2 };
+            if call.invited.is_empty() && call.joined.len() < needed {
+                self.release(now, id, None);
+            }
             return;
         };
         let lost_required = !call.proceeds_without_required()

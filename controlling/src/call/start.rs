@@ -10,7 +10,7 @@ use mcx_documents::{
     config::Group,
     info::{Ambient, Field, Info, SessionType},
 };
-use mcx_media::plane::{CallKind, CallPriority, ConferenceConfig, Preemption};
+use mcx_media::plane::{CallKind, CallPriority, ConferenceConfig, Placement, Preemption};
 use mcx_signalling::{Commencement, media, session_contact};
 use mcx_sip::{Headers, random_token};
 use mcx_types::{Refusal, UserId};
@@ -20,7 +20,7 @@ use super::{
     priority::{News, Scope},
     request::Invite,
 };
-use crate::Controlling;
+use crate::{Controlling, records::Claimed};
 
 /// What distinguishes a new call of one kind from another.
 #[derive(Default)]
@@ -54,9 +54,12 @@ fn call_kind(invite: &Invite) -> Result<CallKind, Refusal> {
 
 impl Controlling {
     /// Refuses a new call while the function drains, unless it has priority (10.1.1.4.2 step 1, NOTE 1).
-    pub(super) fn require_open(&self, invite: &Invite) -> Result<(), Refusal> {
-        let is_urgent = invite.grant.raise.is_some() || invite.grant.correction.is_some();
-        if !self.is_draining || is_urgent {
+    pub(super) fn require_open(
+        &self,
+        invite: &Invite,
+        before: CallPriority,
+    ) -> Result<(), Refusal> {
+        if !self.is_draining || invite.grant.after(before) > CallPriority::Normal {
             return Ok(());
         }
         let hint = "the controlling function is about to stop, and starts only emergency and imminent peril calls";
@@ -70,7 +73,6 @@ impl Controlling {
         invite: Invite,
         plan: Plan,
     ) -> Result<(), Refusal> {
-        self.require_open(&invite)?;
         let (service, config, group) = (invite.service, invite.config.clone(), plan.group);
         let mut streams =
             negotiation::streams(&invite.offer, group.as_deref(), &self.settings.codecs)?;
@@ -84,6 +86,7 @@ impl Controlling {
             .as_ref()
             .map(|scope| self.calls.priorities.level(scope))
             .unwrap_or_default();
+        self.require_open(&invite, before)?;
         let (name, floor_kind) = (random_token(), call_kind(&invite)?);
         let preemption = self
             .settings
@@ -94,7 +97,7 @@ impl Controlling {
             .is_some_and(|group| self.is_temporary(service, group));
         let conference = ConferenceConfig {
             call: name.clone(),
-            placement: mcx_media::plane::Placement::new(group.as_ref().map(|it| &it.id), &name),
+            placement: Placement::new(group.as_ref().map(|it| &it.id), &name),
             kind: floor_kind,
             priority: invite.grant.after(before),
             floor: streams.control.map(|_| {
@@ -113,6 +116,9 @@ impl Controlling {
             self.calls.by_group.insert((service, group.id.clone()), id);
             self.calls.by_name.insert(name.clone(), id);
             self.watchers.touch(now, service, &group.id);
+            if invite.kind == SessionType::Adhoc {
+                self.claim(Claimed::Adhoc(service, &group.id));
+            }
         }
         tracing::info!(call = name, caller = %invite.caller, "{} call starts", invite.kind.as_str());
         let scope = lasting.unwrap_or(Scope::Call(service, id));
@@ -144,6 +150,8 @@ impl Controlling {
                 plan.limited,
                 plan.reply,
             )),
+            started: now,
+            reason: None,
             invited: BTreeSet::new(),
             joined: BTreeSet::new(),
             by_user: HashMap::new(),

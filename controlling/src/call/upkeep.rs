@@ -45,7 +45,9 @@ impl Controlling {
                     let is_new = added.iter().any(|client| callee.is_at(client));
                     if is_new
                         && group.prearranged
-                        && !sessions.iter().any(|(_, own)| *own == callee.client)
+                        && !sessions
+                            .iter()
+                            .any(|(_, own)| callee.is_reached_by(own.as_ref()))
                     {
                         self.invite_late(now, id, callee, None);
                     }
@@ -112,7 +114,9 @@ impl Controlling {
         if let Some((id, _)) = self.calls.of_scope(&scope) {
             self.release(now, id, None);
         }
-        self.calls.priorities.forget(&scope);
+        if self.owns(group.as_str()) {
+            self.calls.priorities.forget(&scope);
+        }
     }
 
     /// A call that its group could no longer start is released. That holds for the call of a group
@@ -212,7 +216,7 @@ impl Controlling {
         let stated = party
             .stated_alias
             .as_ref()
-            .filter(|alias| self.aliases.has(call.service, &party.user, alias));
+            .filter(|alias| self.has_stated_alias(call.service, &party.user, alias));
         stated
             .or_else(|| {
                 self.aliases

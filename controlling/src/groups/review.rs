@@ -57,7 +57,7 @@ impl Controlling {
     }
 
     /// Reviews some groups, and those that are made of them.
-    pub(super) fn review_groups(
+    pub(crate) fn review_groups(
         &mut self,
         now: Instant,
         service: Service,

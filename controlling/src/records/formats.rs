@@ -3,8 +3,9 @@
 //! A key is the service and the identities, with a space between them. Only the shard that owns the
 //! first of these identities writes the record, except where it says otherwise.
 
+use mcx_sip::StoredSubscription;
 use mcx_store::Record;
-use mcx_types::{ClientId, GroupId, UserId};
+use mcx_types::{ClientId, GroupId, Service, UserId};
 use serde::{Deserialize, Serialize};
 
 /// Under the group and the user.
@@ -79,13 +80,42 @@ pub(crate) struct Alert {
     pub(crate) location: Option<String>,
 }
 
+/// A subscription to the presence event package. Its key is random, and its shard writes it.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Subscription {
+    pub(crate) shard: u8,
+    pub(crate) service: Service,
+    /// The host of the participating function that subscribes.
+    pub(crate) server: String,
+    /// The information body and the filter of its SUBSCRIBE.
+    pub(crate) info: String,
+    pub(crate) filter: Option<String>,
+    pub(crate) dialog: StoredSubscription,
+    pub(crate) expires_ms: u64,
+}
+
+impl Record for Subscription {
+    const KIND: &'static str = "controlling/subscription";
+}
+
+/// That a shard has an ad hoc call with this group ID, or listens to this user. The key starts with
+/// `adhoc` or `listened-to`, and that shard writes it.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Claim {
+    pub(crate) shard: u8,
+}
+
+impl Record for Claim {
+    const KIND: &'static str = "controlling/claim";
+}
+
 /// What one shard asks of another, which deletes it. Its key is random.
 #[derive(Serialize, Deserialize)]
 #[serde(tag = "for", rename_all = "kebab-case")]
 pub(crate) enum Petition {
     /// A call on a temporary group has affiliated a client to a constituent.
     Affiliation {
-        service: mcx_types::Service,
+        service: Service,
         group: GroupId,
         user: UserId,
         client: ClientId,
@@ -93,7 +123,7 @@ pub(crate) enum Petition {
     /// A listened-to user has another call.
     EndOfListening {
         shard: u8,
-        service: mcx_types::Service,
+        service: Service,
         user: UserId,
         reason: String,
     },

@@ -2,9 +2,13 @@
 
 mod aliases;
 mod constituents;
+mod crashes;
 mod owner;
+mod partners;
 mod regroup_policy;
 mod regroups;
+mod restarts;
+mod shards;
 
 use std::sync::mpsc;
 

@@ -21,6 +21,8 @@ pub(crate) struct State {
     pub(crate) standing: Vec<LegId>,
     /// The Connect and Disconnect messages that no test has taken.
     pub(crate) call_control: Vec<(LegId, mcx_media::call_control::Message)>,
+    /// Whether there is no floor server to open a conference on.
+    pub(crate) has_no_server: bool,
     /// How many more legs can be opened.
     pub(crate) legs_left: Option<usize>,
     /// The bearers, open or closed, in the order of their opening.
@@ -137,6 +139,9 @@ impl MediaPlane for Plane {
         config: ConferenceConfig,
         _: EventSink,
     ) -> Result<ConferenceId, MediaError> {
+        if self.0.lock().unwrap().has_no_server {
+            return Err(MediaError::NoServer);
+        }
         let id = ConferenceId(self.open(0));
         self.0.lock().unwrap().conferences.push((id, config));
         Ok(id)

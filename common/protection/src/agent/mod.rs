@@ -4,6 +4,7 @@ mod early;
 mod inbound;
 mod jobs;
 mod outbound;
+mod servers;
 mod uploads;
 
 use std::{collections::HashMap, sync::Arc, time::Instant};

@@ -37,6 +37,7 @@ impl Controlling {
             &member.user,
             info.identity::<ClientId>(Field::ClientId)?,
         );
+        self.require_owned(member.group.as_str())?;
         let group = self.group(service, &member.group)?;
         rules::is_for_use(
             &group,
@@ -55,7 +56,7 @@ impl Controlling {
         if let Some(constituent) = self.constituent_of(service, &group, user, named.as_ref()) {
             member.group = constituent.id.clone();
         }
-        let mut permits = self.permits(service, user, Subject::Group(&group), named.as_ref());
+        let mut permits = self.permits(info, user, Subject::Group(&group), named.as_ref());
         // Or a MESSAGE would get round 10.1.1.4.7 step 7a.
         permits.cancel_emergency &= !self.other_talks_in_emergency(service, &group, user);
         let (grant, receipt) = match info.is_true(Field::AlertInd) {

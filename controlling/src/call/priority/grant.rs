@@ -1,7 +1,7 @@
 //! What a request for priority is granted (TS 24.379 6.3.3.1.13, 6.3.3.1.14, 6.3.3.1.17).
 
 use mcx_documents::{
-    config::{Group, Permission, ResourcePriority, ServiceConfig, UserProfile},
+    config::{Action, Group, Permission, ResourcePriority, ServiceConfig, UserProfile},
     info::{Field, Info},
     location::Report,
 };
@@ -10,6 +10,7 @@ use mcx_signalling::info_part;
 use mcx_sip::{Headers, Rejection};
 use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
 
+use super::Scope;
 use crate::{Controlling, call::request::Invite};
 
 /// Whom a request for priority is aimed at.
@@ -67,6 +68,26 @@ impl Permits {
                 ..common
             },
             Subject::Nobody => Self::default(),
+        }
+    }
+
+    /// For a partner's user, only the group's rules are left to apply. Our policy lets it cancel
+    /// its own alert, and a group's state that it `has_raised`.
+    fn vouched(request: &Info, user: &UserId, subject: Subject<'_>, has_raised: bool) -> Self {
+        let allows = |action| match subject {
+            Subject::Group(group) => group.allows(user, action),
+            Subject::Adhoc | Subject::Users(_) => true,
+            Subject::Nobody => false,
+        };
+        let alert_of = request.identity::<UserId>(Field::OriginatedBy);
+        Self {
+            emergency: allows(Action::EmergencyCall),
+            peril: allows(Action::ImminentPerilCall),
+            alert: allows(Action::EmergencyAlert),
+            cancel_emergency: has_raised,
+            cancel_peril: has_raised,
+            cancel_alert: alert_of.is_ok_and(|of| of.is_none_or(|of| of == *user)),
+            organisation: request.get(Field::McOrg).map(str::to_owned),
         }
     }
 }
@@ -214,17 +235,28 @@ impl Controlling {
     /// `named` is the constituent that the user says it takes part through.
     pub(super) fn permits(
         &self,
-        service: Service,
+        request: &Info,
         user: &UserId,
         subject: Subject<'_>,
         named: Option<&GroupId>,
     ) -> Permits {
+        let service = request.service();
         let profile = self.context.catalog.user_profile(service, user);
         let constituent = match subject {
             Subject::Group(group) => self.constituent_of(service, group, user, named),
             _ => None,
         };
+        let has_raised = match subject {
+            Subject::Group(group) => {
+                let scope = Scope::Group(service, group.id.clone());
+                self.calls.priorities.is_raised_by(&scope, user)
+            }
+            _ => true,
+        };
         let subject = constituent.as_deref().map_or(subject, Subject::Group);
+        if self.is_vouched_for(service, user) {
+            return Permits::vouched(request, user, subject, has_raised);
+        }
         profile
             .filter(|profile| profile.enabled)
             .map(|profile| Permits::of(&profile, subject))
@@ -248,7 +280,7 @@ impl Controlling {
                 .constituent
                 .as_ref()
         });
-        let permits = self.permits(invite.service, &invite.caller, subject, named);
+        let permits = self.permits(&invite.info, &invite.caller, subject, named);
         let (grant, asked) = match Field::INDICATORS.map(|field| invite.info.flag(field)) {
             [Some(true), ..] => (emergency(invite, permits)?, Emergency),
             [Some(false), ..] => {

@@ -3,9 +3,10 @@
 
 mod alert;
 mod grant;
+mod stored;
 
 use std::{
-    collections::{BTreeMap, HashMap},
+    collections::{BTreeMap, HashMap, HashSet},
     time::Instant,
 };
 
@@ -52,6 +53,8 @@ pub(super) struct Priorities {
     limits: Timers<Scope>,
     /// The groups whose emergency has just ended.
     pub(super) ended: Vec<Key>,
+    /// Those whose records are out of date.
+    changed: HashSet<Key>,
 }
 
 impl Priorities {
@@ -76,8 +79,16 @@ impl Priorities {
 
     pub(super) fn forget(&mut self, scope: &Scope) {
         self.note_level(scope, Normal);
-        self.states.remove(scope);
+        if self.states.remove(scope).is_some() {
+            self.note_change(scope);
+        }
         self.limits.cancel(scope);
+    }
+
+    fn note_change(&mut self, scope: &Scope) {
+        if let Scope::Group(service, group) = scope {
+            self.changed.insert((*service, group.clone()));
+        }
     }
 
     /// Call it before `scope` gets `level`.
@@ -106,6 +117,7 @@ impl Priorities {
     fn update(&mut self, scope: &Scope, by: &UserId, grant: &Grant) -> bool {
         let level = grant.after(self.level(scope));
         self.note_level(scope, level);
+        self.note_change(scope);
         let state = self.states.entry(scope.clone()).or_default();
         let mut is_new = level != state.level;
         if is_new {
@@ -236,7 +248,7 @@ impl Controlling {
                 .flat_map(|id| self.calls.sessions_of(id, &callee.user));
             let session = sessions
                 .into_iter()
-                .find(|(_, client)| callee.client.is_none() || *client == callee.client)
+                .find(|(_, client)| callee.is_reached_by(client.as_ref()))
                 .map(|(session, _)| session);
             match (session, chat) {
                 (Some(session), _)
@@ -332,6 +344,9 @@ impl Controlling {
 
     /// Forgets the emergency and the alerts of a group that is gone, disabled or deserted.
     pub(crate) fn review_priority(&mut self, service: Service, id: &GroupId) {
+        if !self.owns(id.as_str()) {
+            return;
+        }
         match self.find_group(service, id).filter(|group| !group.disabled) {
             Some(group) => self.forget_if_deserted(service, &group),
             None => self
@@ -345,6 +360,7 @@ impl Controlling {
     pub(super) fn forget_if_deserted(&mut self, service: Service, group: &Group) {
         let scope = Scope::Group(service, group.id.clone());
         if self.calls.priorities.states.contains_key(&scope)
+            && self.owns(group.id.as_str())
             && self.affiliations.of(service, group).is_empty()
         {
             self.calls.priorities.forget(&scope);

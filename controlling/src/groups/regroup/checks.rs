@@ -81,7 +81,7 @@ impl Controlling {
 
     fn is_taken(&self, service: Service, id: &GroupId) -> bool {
         self.find_group(service, id).is_some()
-            || self.calls.is_on(service, id)
+            || self.has_call_on(service, id)
             || id
                 .as_str()
                 .parse()

@@ -1,6 +1,7 @@
 //! Regroup using a preconfigured group (TS 24.379 16.2.3, 16.2.4, 16.3.3).
 
 mod checks;
+mod stored;
 mod table;
 
 use std::{
@@ -130,7 +131,9 @@ impl Controlling {
     /// 16.2.3.3: a regroup loses the constituents that are deleted, and is removed when the documents
     /// no longer bear it out. While it can work at all, that waits for the end of its emergency.
     pub(super) fn review_regroup(&mut self, now: Instant, service: Service, id: &GroupId) {
-        let Some(mut entry) = self.groups.regroups.get(service, id).cloned() else {
+        let regroups = &self.groups.regroups;
+        let entry = regroups.get(service, id).filter(|_| self.owns(id.as_str()));
+        let Some(mut entry) = entry.cloned() else {
             return;
         };
         let (regroup, catalog) = (&mut entry.regroup, &self.context.catalog);
@@ -140,6 +143,9 @@ impl Controlling {
         let is_overtaken = parts
             .iter()
             .any(|part| part.regrouped_into.is_some() || part.is_temporary())
+            || parts
+                .iter()
+                .any(|part| regroups.with_constituent(service, &part.id) != Some(id))
             || self.foreign_group(&entry.creator, regroup).is_some();
         if is_void || (is_overtaken && !self.is_in_emergency(service, id)) {
             self.remove_regroup(now, &Info::new(service), id);

@@ -1,12 +1,12 @@
 //! The regroups that exist, and those that did.
 
-use std::collections::{HashMap, VecDeque};
+use std::collections::{HashMap, HashSet, VecDeque};
 
 use mcx_documents::{info::Info, regroup::Regroup};
 use mcx_sip::RequestId;
 use mcx_types::{GroupId, Service, UserId};
 
-use crate::groups::Key;
+use crate::{groups::Key, index::Index};
 
 /// How many regroups there can be, and how many removed ones are remembered.
 pub(super) const MAX_REGROUPS: usize = 1024;
@@ -24,7 +24,10 @@ pub(super) struct Entry {
 #[derive(Default)]
 pub(in crate::groups) struct Regroups {
     all: HashMap<Key, Entry>,
-    by_constituent: HashMap<Key, GroupId>,
+    /// Two shards may regroup a group at the same moment. The least ID then counts, and the other is removed.
+    by_constituent: Index<Key, GroupId>,
+    /// Those whose records are out of date.
+    pub(super) changed: HashSet<Key>,
     removed: VecDeque<Key>,
     /// The notifications of user regroups, each with the request that waits for its response.
     pub(super) pending: HashMap<RequestId, (Key, RequestId)>,
@@ -36,7 +39,7 @@ impl Regroups {
         service: Service,
         group: &GroupId,
     ) -> Option<&GroupId> {
-        self.by_constituent.get(&(service, group.clone()))
+        self.by_constituent.least(&(service, group.clone()))
     }
 
     pub(in crate::groups) fn has(&self, service: Service, id: &GroupId) -> bool {
@@ -70,11 +73,13 @@ impl Regroups {
             self.by_constituent
                 .insert((service, group.clone()), id.clone());
         }
+        self.changed.insert((service, id.clone()));
         self.all.insert((service, id), entry);
     }
 
     pub(super) fn remove(&mut self, service: Service, id: &GroupId) -> Option<Regroup> {
         let entry = self.take(service, id)?;
+        self.changed.insert((service, id.clone()));
         self.removed.push_front((service, id.clone()));
         self.removed.truncate(MAX_REGROUPS);
         Some(entry.regroup)
@@ -83,7 +88,7 @@ impl Regroups {
     fn take(&mut self, service: Service, id: &GroupId) -> Option<Entry> {
         let entry = self.all.remove(&(service, id.clone()))?;
         for group in &entry.regroup.groups {
-            self.by_constituent.remove(&(service, group.clone()));
+            self.by_constituent.remove(&(service, group.clone()), id);
         }
         Some(entry)
     }

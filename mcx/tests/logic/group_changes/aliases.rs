@@ -14,11 +14,17 @@ use crate::{
     world::id,
 };
 
-fn to_alias(info: Info) -> Info {
+pub(super) fn to_alias(info: Info) -> Info {
     info.with(Field::CallToFunctionalAliasInd, true)
 }
 
-fn bind(owner: &mut Owner, user: &str, alias: &str, group: &str, binds: bool) -> Outcome {
+pub(super) fn bind(
+    owner: &mut Owner,
+    user: &str,
+    alias: &str,
+    group: &str,
+    binds: bool,
+) -> Outcome {
     let field = if binds {
         Field::BindingFaUri
     } else {

@@ -1,6 +1,7 @@
 //! The controlling function alone, and a user agent that plays its participating function.
 
 use std::{
+    collections::HashMap,
     sync::Arc,
     time::{Duration, Instant},
 };
@@ -16,8 +17,8 @@ use mcx_keys::Keyring;
 use mcx_protection::{Mode, Protection};
 use mcx_signalling::{Address, Bodies, info_part, xml_part};
 use mcx_sip::{
-    Application, Config, End, Event, Hop, Method, Part, Request, Response, SessionId,
-    SubscriptionId, UserAgent, earliest,
+    Application, Config, End, Envelope, Event, Hop, Message, Method, Part, Request, Response,
+    SessionId, SubscriptionId, UserAgent, earliest,
 };
 use mcx_store::{Catalog, Document, Follower, Lab};
 use mcx_trace::Tap;
@@ -46,6 +47,9 @@ pub(super) struct Owner {
     pub(super) catalog: Catalog,
     pub(super) plane: Arc<Plane>,
     pub(super) peer: UserAgent,
+    /// The participating function that the peer plays in its next dialogs, and in each so far.
+    pub(super) plays: Hop,
+    pub(super) played: HashMap<String, Hop>,
     changes: Follower,
     events: Vec<Event>,
 }
@@ -70,41 +74,56 @@ pub(super) fn users(names: &str) -> Vec<UserId> {
     names.split_whitespace().map(id).collect()
 }
 
-fn request(method: Method, info: &Info, parts: impl IntoIterator<Item = Part>) -> Request {
+fn call_id(envelope: &Envelope) -> String {
+    match &envelope.message {
+        Message::Request(request) => request.headers.call_id().to_owned(),
+        Message::Response(response) => response.headers.call_id().to_owned(),
+    }
+}
+
+pub(super) fn request(
+    method: Method,
+    info: &Info,
+    parts: impl IntoIterator<Item = Part>,
+) -> Request {
     Address::new(PARTICIPATING)
         .tagged_request(Mcptt, method, Address::new(CONTROLLING).psi(Mcptt))
         .with_parts([info_part(info)].into_iter().chain(parts))
 }
 
-fn presence(method: Method, info: &Info, lasts: bool, body: Part) -> Request {
+pub(super) fn presence(method: Method, info: &Info, lasts: bool, body: Part) -> Request {
     request(method, info, [body])
         .with_header("Event", "presence")
         .with_header("Expires", if lasts { u32::MAX } else { 0 })
+}
+
+pub(super) fn context(catalog: &Catalog, plane: &Arc<Plane>) -> Context {
+    Context {
+        services: vec![Mcptt],
+        address: Address::new(CONTROLLING),
+        shard: mcx_signalling::Shard::WHOLE,
+        routes: mcx_signalling::Routes::new(PARTICIPATING, CONTROLLING, &[], None),
+        beside_participating: true,
+        media_address: [127, 0, 0, 1].into(),
+        records: mcx_store::Records::in_memory(),
+        catalog: catalog.clone(),
+        media: plane.clone(),
+        media_events: Arc::new(drop),
+        protection: Arc::new(Protection::new(
+            Mode::default(),
+            Default::default(),
+            Keyring::new(KMS.clone()),
+            Vec::new,
+        )),
+        tap: Tap::default(),
+    }
 }
 
 impl Owner {
     pub(super) fn new(settings: Settings) -> Self {
         let catalog = Catalog::fixed(Lab::in_domain("mcptt.mcx.test").unwrap().documents());
         let plane = Arc::new(Plane::default());
-        let context = Context {
-            services: vec![Mcptt],
-            address: Address::new(CONTROLLING),
-            shard: mcx_signalling::Shard::WHOLE,
-            routes: mcx_signalling::Routes::new(PARTICIPATING, CONTROLLING, &[], None),
-            beside_participating: true,
-            media_address: [127, 0, 0, 1].into(),
-            records: mcx_store::Records::in_memory(),
-            catalog: catalog.clone(),
-            media: plane.clone(),
-            media_events: Arc::new(drop),
-            protection: Arc::new(Protection::new(
-                Mode::default(),
-                Default::default(),
-                Keyring::new(KMS.clone()),
-                Vec::new,
-            )),
-            tap: Tap::default(),
-        };
+        let context = context(&catalog, &plane);
         let mut owner = Self {
             now: Instant::now(),
             function: Controlling::new(settings, context, Instant::now()),
@@ -112,6 +131,8 @@ impl Owner {
             catalog,
             plane,
             peer: UserAgent::new(Config::new(PARTICIPATING), Tap::default()),
+            plays: Hop::local(PARTICIPATING),
+            played: HashMap::new(),
             events: Vec::new(),
         };
         for (name, members) in [(ONE, "a b"), (TWO, "b c d")] {
@@ -150,10 +171,12 @@ impl Owner {
     pub(super) fn run(&mut self) {
         loop {
             if let Some(mut envelope) = self.peer.poll_transmit() {
-                envelope.hop = Hop::local(PARTICIPATING);
+                let played = self.played.entry(call_id(&envelope));
+                envelope.hop = played.or_insert(self.plays.clone()).clone();
                 self.function.handle_message(self.now, envelope);
             } else if let Some(mut envelope) = self.function.poll_transmit() {
-                envelope.hop = Hop::local(CONTROLLING);
+                let to = std::mem::replace(&mut envelope.hop, Hop::local(CONTROLLING));
+                self.played.insert(call_id(&envelope), to);
                 self.peer.handle_message(self.now, envelope);
             } else {
                 return self
@@ -228,6 +251,15 @@ impl Owner {
     }
 
     pub(super) fn response(&mut self) -> Outcome {
+        self.run();
+        // One of several shards answers a change only when the others can know of it.
+        if !self
+            .events
+            .iter()
+            .any(|event| matches!(event, Event::Response { .. }))
+        {
+            self.wait(1);
+        }
         self.take(|event| match event {
             Event::Response { response, .. } => Some(outcome(response)),
             _ => None,

@@ -1,6 +1,8 @@
 //! Subscriptions to the presence event package: affiliations, functional aliases and group dynamic
 //! data (TS 24.379 9.2.2.3.4, 9.2.2.3.9, 9A.2.2.3.4, 9A.2.2.3.7).
 
+mod stored;
+
 use std::{collections::HashMap, time::Instant};
 
 use mcx_documents::{
@@ -8,7 +10,7 @@ use mcx_documents::{
     presence::{self, Extension, Filter, Wanted},
 };
 use mcx_signalling::{Bodies, require_for_ever, xml_part};
-use mcx_sip::{Part, Rejection, Request, SubscriptionId, Timers};
+use mcx_sip::{Origin, Part, Rejection, Request, SubscriptionId, Timers};
 use mcx_types::{GroupId, Refusal, Service, UserId};
 
 use crate::{Controlling, GATHERING, affiliation::Member, alias::Holder};
@@ -52,6 +54,24 @@ struct Watcher {
     wanted: Wanted,
     /// The dynamic data as it has them.
     last: Option<Part>,
+    /// If it is to outlive the process.
+    kept: Option<Box<stored::Kept>>,
+}
+
+impl Watcher {
+    fn new(watched: Watched, info: &Info, filter: Option<&Filter>) -> Result<Self, Refusal> {
+        let is_of_group = matches!(watched, Watched::Group(..));
+        let user = is_of_group.then(|| info.required(Field::CallingUserId, CLAUSE));
+        Ok(Self {
+            watched,
+            user: user.transpose()?,
+            wanted: filter
+                .and_then(|filter| filter.dynamic)
+                .unwrap_or(Wanted::ALL),
+            last: None,
+            kept: None,
+        })
+    }
 }
 
 #[derive(Default)]
@@ -67,17 +87,24 @@ impl Watchers {
         self.due.next_deadline()
     }
 
-    pub(crate) fn remove(&mut self, id: SubscriptionId) {
-        let Some(Watcher { watched, .. }) = self.all.remove(&id) else {
-            return;
-        };
-        if let Some(ids) = self.by_subject.get_mut(&watched) {
+    fn insert(&mut self, id: SubscriptionId, watcher: Watcher) {
+        self.by_subject
+            .entry(watcher.watched.clone())
+            .or_default()
+            .push(id);
+        self.all.insert(id, watcher);
+    }
+
+    fn remove(&mut self, id: SubscriptionId) -> Option<Watcher> {
+        let watcher = self.all.remove(&id)?;
+        if let Some(ids) = self.by_subject.get_mut(&watcher.watched) {
             ids.retain(|other| *other != id);
             if ids.is_empty() {
-                self.by_subject.remove(&watched);
-                self.due.cancel(&watched);
+                self.by_subject.remove(&watcher.watched);
+                self.due.cancel(&watcher.watched);
             }
         }
+        Some(watcher)
     }
 
     /// The dynamic data of a group may have changed.
@@ -100,6 +127,7 @@ impl Controlling {
         id: SubscriptionId,
         service: Service,
         request: &Request,
+        origin: &Origin,
     ) -> Result<(), Rejection> {
         let mut bodies = Bodies::new(service, request.parts());
         let (info, filter) = (
@@ -108,7 +136,6 @@ impl Controlling {
         );
         let watched = self.watched(&info, filter.as_ref())?;
         require_for_ever(request, CLAUSE)?;
-        let mut user = None;
         match &watched {
             Watched::Affiliation(member) => self.check_member(member, "TS 24.379 9.2.2.3.4")?,
             Watched::Activation(holder) => drop(self.alias_for(holder, "TS 24.379 9A.2.2.3.4")?),
@@ -119,37 +146,25 @@ impl Controlling {
                 self.may_watch_group(
                     service,
                     group,
-                    user.insert(info.required(Field::CallingUserId, CLAUSE)?),
+                    &info.required(Field::CallingUserId, CLAUSE)?,
                 )?;
             }
         }
+        let watcher = Watcher {
+            kept: self.to_keep(&watched, &info, request, origin),
+            ..Watcher::new(watched.clone(), &info, filter.as_ref())?
+        };
         let mut own = self.watchers.of(&watched);
         own.retain(|id| {
             self.watchers
                 .all
                 .get(id)
-                .is_some_and(|other| other.user == user)
+                .is_some_and(|other| other.user == watcher.user)
         });
         if own.len() >= watched.limit() && request.headers.expires() != Some(0) {
             self.end_watch(now, own[0], "rejected");
         }
-        self.watchers
-            .by_subject
-            .entry(watched.clone())
-            .or_default()
-            .push(id);
-        let wanted = filter
-            .and_then(|filter| filter.dynamic)
-            .unwrap_or(Wanted::ALL);
-        self.watchers.all.insert(
-            id,
-            Watcher {
-                watched,
-                user,
-                wanted,
-                last: None,
-            },
-        );
+        self.watchers.insert(id, watcher);
         self.rewatch(now, id);
         Ok(())
     }
@@ -158,6 +173,7 @@ impl Controlling {
     fn watched(&self, info: &Info, filter: Option<&Filter>) -> Result<Watched, Refusal> {
         let service = info.service();
         let target: UserId = info.required(Field::RequestUri, CLAUSE)?;
+        self.require_owned(target.as_str())?;
         let tuple = filter.and_then(|filter| filter.tuple.as_ref()?.parse::<UserId>().ok());
         let is_whole = tuple.as_ref() == Some(&target);
         if filter.is_some_and(|filter| filter.extension == Extension::Alias)
@@ -232,6 +248,7 @@ impl Controlling {
         let part = xml_part(presence::MIME_TYPE, &document);
         for id in ids {
             self.agent.notify(now, id, [part.clone()]);
+            self.keep_watch(now, id);
         }
     }
 
@@ -267,12 +284,13 @@ impl Controlling {
                     .is_none_or(|last| last.body != part.body)
             {
                 self.agent.notify(now, id, [part.clone()]);
+                self.keep_watch(now, id);
             }
         }
     }
 
     fn end_watch(&mut self, now: Instant, id: SubscriptionId, reason: &str) {
-        self.watchers.remove(id);
+        self.unwatch(id);
         self.agent.end_subscription(now, id, reason, []);
     }
 }
