@@ -17,13 +17,6 @@ impl Store {
         self.seed(lab.documents(), lab.left_out()).await
     }
 
-    /// The same for a node that does not know the others' addresses: all but the initial UE configuration.
-    pub async fn seed_all_but_initial_config(&self, lab: &Lab) -> Result<(), Error> {
-        let mut documents = lab.documents();
-        documents.retain(|document| *document.key() != DocumentKey::InitialUeConfig);
-        self.seed(documents, lab.left_out()).await
-    }
-
     /// Writes the initial UE configuration alone, as when a node's address has changed.
     pub async fn seed_initial_config(&self, lab: &Lab) -> Result<(), Error> {
         self.seed(vec![lab.initial_config()], None).await

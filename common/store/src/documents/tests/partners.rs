@@ -53,13 +53,10 @@ async fn guests_and_foreign_groups_come_and_go_with_the_settings(place: Place) {
 
 async fn the_initial_configuration_is_seeded_apart(place: Place) {
     let (store, mut lab) = (place.open().await, lab());
+    store.seed_documents(&lab).await.unwrap();
     let changes = store.catalog().follow();
+    lab.initial.token_endpoint = "https://idms.test/token".to_owned();
+    lab.settings.max_participants = 7.try_into().unwrap();
     store.seed_initial_config(&lab).await.unwrap();
     assert_eq!(changes.take(), [DocumentKey::InitialUeConfig]);
-
-    lab.initial.token_endpoint = "https://idms.test/token".to_owned();
-    store.seed_all_but_initial_config(&lab).await.unwrap();
-    let seeded = changes.take();
-    assert_eq!(seeded.len(), lab.documents().len() - 1);
-    assert!(!seeded.contains(&DocumentKey::InitialUeConfig));
 }
