@@ -69,7 +69,9 @@ pub(crate) async fn run(args: Args) -> Result<ExitCode, Failure> {
         }
         return Ok(ExitCode::SUCCESS);
     }
-    if args.database.as_ref().is_some_and(|url| !url.is_shared()) {
+    if let Some(url) = &args.database
+        && !url.is_shared()?
+    {
         let cure = "write postgres://USER:PASSWORD@HOST/NAME, or leave it out";
         return Err(Failure::wrong_call("--database is not PostgreSQL", cure));
     }

@@ -47,7 +47,7 @@ impl Scratch {
         } else {
             '?'
         };
-        let base = given.expose().split('#').next().unwrap_or_default();
+        let base = given.expose();
         let url = format!("{base}{joint}options=-c%20search_path%3D{schema}");
         execute(&url, format!("CREATE SCHEMA {schema}"))
             .await

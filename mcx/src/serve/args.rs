@@ -9,7 +9,6 @@ use mcx_signalling::Shard;
 use mcx_store::Role;
 
 use super::DatabaseUrl;
-use crate::failure::Failure;
 
 #[derive(clap::Args)]
 pub(crate) struct Args {
@@ -78,15 +77,6 @@ pub(super) enum LogFormat {
     Text,
     /// One JSON object on each line
     Json,
-}
-
-impl Args {
-    /// Adds what the environment says, and the command line does not.
-    pub(super) fn with_environment(mut self) -> Result<Self, Failure> {
-        self.database = self.database.or_else(DatabaseUrl::from_environment);
-        self.database.iter().try_for_each(DatabaseUrl::check)?;
-        Ok(self)
-    }
 }
 
 impl Protection {

@@ -6,7 +6,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use mcx_store::{Error, Store};
+use mcx_store::{Error, Location, Store};
 
 use crate::failure::Failure;
 
@@ -39,19 +39,11 @@ impl DatabaseUrl {
         &self.0
     }
 
-    /// Only PostgreSQL tells one process of another's writes.
-    pub(crate) fn is_shared(&self) -> bool {
-        self.0.starts_with("postgres://") || self.0.starts_with("postgresql://")
-    }
-
-    pub(super) fn check(&self) -> Result<(), Failure> {
-        if self.is_shared() || self.0.starts_with("sqlite:") {
-            return Ok(());
-        }
-        Err(Failure::wrong_call(
-            "--database or MCX_DATABASE is not a database URL",
-            "write postgres://USER:PASSWORD@HOST/NAME or sqlite:PATH",
-        ))
+    /// Fails if it is malformed. Only PostgreSQL can be shared.
+    pub(crate) fn is_shared(&self) -> Result<bool, Failure> {
+        let location = Location::parse(&self.0)
+            .map_err(|error| Failure::wrong_call(error, "correct --database or MCX_DATABASE"))?;
+        Ok(location.is_shared())
     }
 
     /// A database that starts beside its nodes has `patience` to come up.

@@ -44,7 +44,7 @@ pub(super) fn keep_current(mut lab: mcx_store::Lab, shared: &Shared, supervisor:
             if lab.initial == written {
                 // The directory's follower keeps the sender for as long as this task runs.
                 let _ = view.changed().await;
-            } else if let Err(error) = store.seed_documents(&lab).await {
+            } else if let Err(error) = store.seed_initial_config(&lab).await {
                 tracing::warn!("cannot update the initial UE configuration: {error}");
                 tokio::time::sleep(RETRY).await;
             } else {

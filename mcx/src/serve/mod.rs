@@ -56,8 +56,8 @@ pub(crate) async fn run(args: Args) -> Result<(), Failure> {
     })
 }
 
-async fn serve(args: Args) -> Result<(), Failure> {
-    let args = args.with_environment()?;
+async fn serve(mut args: Args) -> Result<(), Failure> {
+    args.database = args.database.or_else(DatabaseUrl::from_environment);
     let config = args.config.as_deref().map(Config::read);
     let mut config = config.transpose()?.unwrap_or_default();
     config.idms.clients.extend(lab::clients());

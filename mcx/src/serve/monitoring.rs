@@ -68,7 +68,21 @@ impl Status {
             true => all.conferences > 0,
             false => !all.is_idle(),
         });
-        has_media || controlled.chain(relayed).any(|calls| calls > 0)
+        has_media || controlled.chain(relayed).any(|calls| calls > 0) || self.serves_a_drain()
+    }
+
+    pub(super) fn is_sip_core_for_another(&self) -> bool {
+        let roles = &self.roles;
+        roles.is_shared && roles.has(Role::SipCore) && !roles.has(Role::Participating)
+    }
+
+    /// Calls outlive a restart of the SIP core, but those of a core that stops as a whole must end through it.
+    fn serves_a_drain(&self) -> bool {
+        let view = self.view.borrow();
+        let is_up = |id| self.links.as_ref().is_some_and(|links| links.is_up(id));
+        let function = view.with_role(Role::Participating);
+        self.is_sip_core_for_another()
+            && function.is_some_and(|one| one.node.draining && is_up(&one.node.id))
     }
 }
 

@@ -6,10 +6,10 @@ use axum::Router;
 use mcx_keys::{Key, KeyId, Keyring, Kms, Purpose, kdf};
 use mcx_kms::TransportKeyring;
 use mcx_protection::{Association, Mode, Protection};
-use mcx_store::Store;
+use mcx_store::{Role, Store};
 use mcx_types::Service;
 
-use super::{Config, Shared, args, keys::bad, names};
+use super::{Config, Shared, args, keys::bad, names, roles::Roles};
 use crate::failure::Failure;
 
 const MASTER: &str = "kms/master-secrets";
@@ -30,6 +30,7 @@ impl Keys {
         store: &Store,
         config: &Config,
         flag: args::Protection,
+        roles: &Roles,
     ) -> Result<Self, Failure> {
         let generate = || Ok::<_, Failure>(hex::encode(Kms::generate_secrets()));
         let secret = async |name| hex::decode(store.secret_or(name, generate).await?).map_err(bad);
@@ -48,12 +49,16 @@ impl Keys {
             args::Protection::Auto | args::Protection::Off => Mode::Optional,
         };
         let accounts = store.accounts().clone();
-        let protection = Protection::new(
+        let mut protection = Protection::new(
             mode,
             config.protection.clone(),
             Keyring::new(kms.clone()),
             move || accounts.user_ids(),
         );
+        if roles.has_any(&[Role::Participating, Role::Cms, Role::Gms]) {
+            let (records, binds) = (store.records().clone(), roles.has(Role::Participating));
+            protection = protection.with_records(records, &symmetric, binds);
+        }
         let spk = || {
             Association::between_servers(
                 spk(&symmetric),

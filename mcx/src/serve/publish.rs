@@ -60,7 +60,7 @@ async fn whole_core(node: &Node) -> View {
             return view;
         };
         if began.elapsed() > QUIET && awaited != said {
-            tracing::info!("pixit.toml is not written yet: {awaited}");
+            tracing::info!("pixit.toml has to wait: {awaited}");
             said = awaited;
         }
         sleep(pause).await;

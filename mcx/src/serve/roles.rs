@@ -5,7 +5,7 @@ use std::collections::BTreeSet;
 use mcx_signalling::Shard;
 use mcx_store::Role::{self, Cms, Controlling, FloorServer, Gms, Participating, SipCore};
 
-use super::{Args, Config};
+use super::{Args, Config, DatabaseUrl};
 use crate::failure::Failure;
 
 const SHARE: &str = "or give every node one PostgreSQL --database";
@@ -39,7 +39,10 @@ impl Roles {
             let cause = format!("--roles has {role}, but the --config file has {table}");
             return Err(Failure::wrong_call(cause, "remove one of the two"));
         }
-        let is_shared = args.database.as_ref().is_some_and(|url| url.is_shared());
+        let is_shared = args
+            .database
+            .as_ref()
+            .map_or(Ok(false), DatabaseUrl::is_shared)?;
         let roles = Self {
             core: if is_shared { core } else { own.clone() },
             own,

@@ -7,6 +7,8 @@ use tokio::time::{sleep, timeout};
 use super::{Shared, startup::Node, supervisor::Signals};
 
 const POLL: Duration = Duration::from_millis(20);
+/// For the directory to tell whether the participating node is stopping too.
+const HEARSAY: Duration = Duration::from_secs(1);
 /// For the last records to reach the database.
 const FLUSH: Duration = Duration::from_secs(3);
 
@@ -20,6 +22,9 @@ pub(super) async fn drain(node: &Node, signals: &mut Signals) {
     }
     tracing::info!("draining: new calls are refused, and running ones have {limit:?} to end");
     let idle = async {
+        if node.status.is_sip_core_for_another() {
+            sleep(HEARSAY).await;
+        }
         while node.status.carries_calls() {
             sleep(POLL).await;
         }

@@ -70,7 +70,7 @@ pub(super) async fn start(
     let issuer = Urls::of(&membership.view().borrow()).accepted_issuer();
     let signer = keys::token_signer(&store, &issuer).await?;
     let verifier = signer.verifier();
-    let keys = Keys::open(&store, &config, args.protection).await?;
+    let keys = Keys::open(&store, &config, args.protection, &roles).await?;
     let shared = Shared {
         routes: calls::routes(&config, &keys)?,
         config: Arc::new(config),

@@ -2,13 +2,15 @@
 
 use std::fs;
 
-use mcx_store::Postgres;
+use mcx_conformance::{Pixit, Protection, scenarios};
+use mcx_store::{Postgres, Store};
 use nix::sys::signal::Signal;
+use sqlx::{AnyConnection, Connection};
 
 use crate::{
     curl::{Answer, curl, log_in},
     judges,
-    lab::{Lab, eventually},
+    lab::{Lab, eventually, mcx},
     operations::{assert_has_lines, probe},
 };
 
@@ -144,4 +146,61 @@ fn urls_follow_a_server_that_moves_and_only_the_idms_needs_the_database() {
     await_probe(&idms, 200, "ready");
     await_probe(&late, 200, "ready");
     await_probe(&cms, 503, "replaced");
+}
+
+#[test]
+fn a_split_core_that_is_stopped_as_a_whole_lets_its_call_end() {
+    let Some(database) = judges::postgres("a split core drains") else {
+        return;
+    };
+    let mut nodes = [
+        "sip-core",
+        "participating,idms,kms,cms,gms,console",
+        "controlling",
+        "floor-server",
+    ]
+    .map(|roles| {
+        let flags = format!("--protection off --roles {roles}");
+        begin(&database, "[shutdown]\ndrain_s = 600", &flags)
+    });
+    nodes.iter_mut().for_each(Lab::await_ready);
+    let pixit = Pixit::read(&nodes[0].path("data/pixit.toml")).unwrap();
+    let run = scenarios::draining(pixit, Protection::Off, || {
+        let calls = api(&nodes[0], nodes[0].pixit("admin.url"), "GET", "calls");
+        assert!(calls.body.contains(nodes[0].pixit("groups.A.mcptt_id")));
+        nodes.iter().for_each(|node| node.signal(Signal::SIGTERM));
+        for node in &nodes {
+            await_probe(node, 503, "draining");
+        }
+    });
+    assert_eq!(run.reason(), None);
+    for node in &mut nodes {
+        assert!(node.wait().success());
+    }
+}
+
+#[tokio::test]
+async fn the_split_layout_leaves_a_given_database_as_it_was() {
+    let Some(database) = judges::postgres("the split layout on a given database") else {
+        return;
+    };
+    let store = Store::open(&database.url()).await.unwrap();
+    let folder = tempfile::tempdir().unwrap();
+    let output = mcx()
+        .args(["conformance", "--layout", "split", "--protection", "off"])
+        .args(["--case", "mcptt/sign-on", "--database", &database.url()])
+        .arg("--report")
+        .arg(folder.path())
+        .output()
+        .unwrap();
+    assert!(output.status.success(), "{output:?}");
+    let read = |name| fs::read_to_string(folder.path().join(name)).unwrap();
+    let report: serde_json::Value = serde_json::from_str(&read("report.json")).unwrap();
+    assert_eq!(report["cases"][0]["layout"], "split");
+    assert!(read("participating.off.log").contains("authorised on"));
+
+    assert_eq!(store.secret("admin/token").await.unwrap(), None);
+    let mut connection = AnyConnection::connect(&database.url()).await.unwrap();
+    let schemas = sqlx::query("SELECT 1 FROM pg_namespace WHERE nspname LIKE 'mcx%'");
+    assert!(schemas.fetch_all(&mut connection).await.unwrap().is_empty());
 }
