@@ -3,7 +3,7 @@ use mcx_documents::config::Permission::*;
 use crate::{client::*, requests::*, world::*};
 
 /// The status of a group in each notification.
-fn statuses(bodies: Vec<String>, group: &str) -> Vec<String> {
+pub(crate) fn statuses(bodies: Vec<String>, group: &str) -> Vec<String> {
     statuses_by(bodies, "group", group)
 }
 

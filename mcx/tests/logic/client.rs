@@ -6,7 +6,10 @@ use mcx_security::{Scopes, Subject, unix_time};
 use mcx_sip::{End, Event, Hop, Method, Part, Request, Response, SessionId, SubscriptionId, Uri};
 use mcx_types::Service;
 
-use crate::world::{CORE, PARTICIPATING, SIGNER, World, id};
+use crate::{
+    site::domain_of,
+    world::{CORE, PARTICIPATING, SIGNER, World, id},
+};
 
 pub(crate) const INFO: &str = "application/vnd.3gpp.mcptt-info+xml";
 pub(crate) const AMR_WB: &str = "RTP/AVP 99\r\na=rtpmap:99 AMR-WB/16000/1";
@@ -88,7 +91,8 @@ pub(crate) fn sdp(audio: &str, floor: Option<&str>) -> Part {
 
 /// A request as the SIP core hands it on.
 pub(crate) fn request(client: &str, method: Method) -> Request {
-    Request::new(method, Uri::sip(Some("mcptt"), PARTICIPATING))
+    let host = format!("participating.{}", domain_of(client));
+    Request::new(method, Uri::sip(Some("mcptt"), &host))
         .with_header("From", format_args!("<sip:{client}@{CORE}>"))
         .with_header("P-Asserted-Identity", format_args!("<sip:{client}@{CORE}>"))
         .with_header("P-Asserted-Service", Service::Mcptt.icsi())
@@ -248,7 +252,7 @@ impl World {
     pub(crate) fn subscribe_with(&mut self, request: Request) -> (SubscriptionId, u16) {
         let subscription = self
             .core
-            .subscribe(self.now, Hop::local(PARTICIPATING), request);
+            .subscribe(self.now, Hop::local(request.uri.host()), request);
         let status = self.take(|event| match event {
             Event::SubscribeResponse { response, .. } => Some(response.status),
             _ => None,

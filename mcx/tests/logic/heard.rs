@@ -187,7 +187,7 @@ impl World {
 
     /// Sends a request that is not yet delivered, so that the next may cross it.
     pub(crate) fn post(&mut self, request: Request) {
-        let (core, hop) = (&mut self.core, Hop::local(PARTICIPATING));
+        let (core, hop) = (&mut self.core, Hop::local(request.uri.host()));
         match request.method {
             Method::Invite => drop(core.invite(self.now, hop, request)),
             Method::Subscribe => drop(core.subscribe(self.now, hop, request)),

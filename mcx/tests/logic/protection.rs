@@ -16,14 +16,14 @@ use mcx_sip::{Event, Method, Part, Response};
 
 use crate::{client::*, keyed::*, world::*};
 
-fn requiring() -> World {
+pub(crate) fn requiring() -> World {
     World::new(Options {
         mode: Mode::Required,
         ..Default::default()
     })
 }
 
-fn with_lifetime(seconds: u32) -> World {
+pub(crate) fn with_lifetime(seconds: u32) -> World {
     let protection = mcx_protection::Settings {
         csk_lifetime_s: NonZeroU32::new(seconds),
         ..Default::default()
@@ -35,7 +35,7 @@ fn with_lifetime(seconds: u32) -> World {
 }
 
 /// Answers the key download that has come for `client`, and gives its key.
-fn downloaded(world: &mut World, client: &'static str, status: u16) -> Option<Keyed> {
+pub(crate) fn downloaded(world: &mut World, client: &'static str, status: u16) -> Option<Keyed> {
     let (request, body) = world.take(|event| match event {
         Event::Request { id, request, .. }
             if request.method == Method::Message && request.uri.user() == Some(client) =>

@@ -8,20 +8,22 @@ use std::{
 
 use mcx_controlling::Controlling;
 use mcx_documents::config::{Group, Permission, ServiceConfig, UserProfile};
-use mcx_keys::{Key, Keyring, Kms, Purpose, UidEncoding};
+use mcx_keys::{Kms, UidEncoding};
 use mcx_participating::{Input, Participating};
-use mcx_protection::{Association, Job, Mode, Protection};
+use mcx_protection::{Job, Mode};
 use mcx_security::TokenSigner;
-use mcx_signalling::Address;
 use mcx_sip::{
-    Application, Config, Envelope, Event, Flow, Hop, Message, Method, Part, SessionId, UserAgent,
-    earliest,
+    Application, Config, Envelope, Event, Flow, Hop, Message, Method, Part, Response, SessionId,
+    UserAgent, earliest,
 };
-use mcx_store::{Accounts, Catalog, Document, Lab, User};
+use mcx_store::{Catalog, Document};
 use mcx_trace::Tap;
-use mcx_types::{Release, Service, UserId};
+use mcx_types::{Service, UserId};
 
-use crate::plane::Plane;
+use crate::{
+    plane::Plane,
+    site::{FAR, Far, Site, domain_of},
+};
 
 pub(crate) const CORE: &str = "ims.mcx.test";
 pub(crate) const PARTICIPATING: &str = "participating.mcx.test";
@@ -30,10 +32,6 @@ pub(crate) const PSI: &str = "sip:mcptt@participating.mcx.test";
 pub(crate) const GROUP_A: &str = "sip:group-a@mcptt.mcx.test";
 pub(crate) const GROUP_B: &str = "sip:group-b@mcptt.mcx.test";
 pub(crate) const CHAT: &str = "sip:group-chat@mcptt.mcx.test";
-const USERS: [&str; 7] = ["a", "b", "c", "d", "e", "f", "x"];
-
-static DOCUMENTS: LazyLock<Vec<Document>> =
-    LazyLock::new(|| Lab::in_domain("mcptt.mcx.test").unwrap().documents());
 
 pub(crate) static SIGNER: LazyLock<TokenSigner> = LazyLock::new(|| {
     TokenSigner::new(
@@ -57,11 +55,17 @@ pub(crate) static KMS: LazyLock<Arc<Kms>> = LazyLock::new(|| {
 });
 
 pub(crate) fn id(user: &str) -> UserId {
-    format!("sip:user-{user}@mcptt.mcx.test").parse().unwrap()
+    format!("sip:user-{user}@mcptt.{}", domain_of(user))
+        .parse()
+        .unwrap()
 }
 
-#[derive(Default)]
+#[derive(Clone, Default)]
 pub(crate) struct Options {
+    /// Whether the two functions pass for being in different processes.
+    pub(crate) is_split: bool,
+    /// With this there is a second core, a partner. It has this SPK, if any.
+    pub(crate) partner_spk: Option<Option<&'static str>>,
     pub(crate) strict: bool,
     pub(crate) mode: Mode,
     pub(crate) protection: mcx_protection::Settings,
@@ -91,92 +95,50 @@ pub(crate) struct World {
     catalog: Catalog,
     pub(crate) jobs: mpsc::Receiver<Job>,
     pub(crate) participating: Participating,
-    controlling: Controlling,
+    pub(crate) controlling: Controlling,
+    /// Then its requests get the 503 of a border that cannot reach it.
+    pub(crate) is_controlling_down: bool,
+    pub(crate) site: Site,
+    pub(crate) far: Option<Far>,
 }
 
 impl World {
     pub(crate) fn new(mut options: Options) -> Self {
         options.participating.location.enabled = options.configures_location;
-        let catalog = Catalog::fixed(DOCUMENTS.clone());
-        let users = USERS.map(|name| User {
-            username: name.into(),
-            password_hash: String::new(),
-            ids: BTreeMap::from([(Service::Mcptt, id(name))]),
-            release: if options.release_13.contains(&name) {
-                Release::R13
-            } else {
-                Release::R18
-            },
-            enabled: true,
-        });
-        let tap = Tap::new(mcx_trace::Settings {
-            strict: options.strict,
-            ..Default::default()
-        });
-        let plane = Arc::new(Plane::default());
-        let protection = Arc::new(Protection::new(
-            options.mode,
-            options.protection,
-            Keyring::new(KMS.clone()),
-            || USERS.map(id).into(),
-        ));
-        let spk = (options.mode == Mode::Required)
-            .then(|| Association::between_servers(Key::generate(Purpose::Spk), CONTROLLING));
-        let (sender, jobs) = mpsc::channel();
-        let offload = Box::new(move |job| sender.send(job).unwrap());
-        let participating = mcx_participating::Context {
-            services: vec![Service::Mcptt],
-            address: Address::new(PARTICIPATING),
-            core: Address::new(CORE),
-            routes: mcx_signalling::Routes::new(PARTICIPATING, CONTROLLING, &[], spk.clone()),
-            beside_controlling: Some(mcx_signalling::Shard::WHOLE),
-            media_address: [0, 0, 0, 0].into(),
-            records: mcx_store::Records::in_memory(),
-            accounts: Accounts::fixed(users, []),
-            catalog: catalog.clone(),
-            verifier: SIGNER.verifier(),
-            media: plane.clone(),
-            media_events: Arc::new(drop),
-            bearer_events: Arc::new(drop),
-            protects_bearers: options.protects_bearers,
-            protection: protection.clone(),
-            key_names: vec![PSI.into()],
-            tap: tap.clone(),
-        };
-        let controlling = mcx_controlling::Context {
-            services: vec![Service::Mcptt],
-            address: Address::new(CONTROLLING),
-            shard: mcx_signalling::Shard::WHOLE,
-            routes: mcx_signalling::Routes::new(PARTICIPATING, CONTROLLING, &[], spk),
-            beside_participating: true,
-            media_address: [127, 0, 0, 1].into(),
-            records: mcx_store::Records::in_memory(),
-            catalog: catalog.clone(),
-            media: plane.clone(),
-            media_events: Arc::new(drop),
-            protection,
-            tap: tap.clone(),
-        };
+        let now = Instant::now();
+        let site = Site::near(options.clone());
         Self {
-            now: Instant::now(),
+            now,
             core: UserAgent::new(Config::new(CORE), Tap::default()),
             events: Vec::new(),
             held: None,
             loses_acks: false,
             sessions: BTreeMap::new(),
             between_servers: Vec::new(),
-            participating: Participating::new(
-                options.participating,
-                participating,
-                offload,
-                Instant::now(),
-            ),
-            jobs,
-            controlling: Controlling::new(options.controlling, controlling, Instant::now()),
-            plane,
-            tap,
-            catalog,
+            participating: site.participating(now),
+            controlling: site.controlling(now),
+            is_controlling_down: false,
+            far: options.partner_spk.map(|_| Far::new(options, now)),
+            plane: site.plane.clone(),
+            tap: site.tap.clone(),
+            catalog: site.catalog.clone(),
+            jobs: site.take_jobs(),
+            site,
         }
+    }
+
+    /// Kills the participating function, and starts another on its records.
+    pub(crate) fn crash_participating(&mut self) {
+        self.participating = self.site.participating(self.now);
+    }
+
+    pub(crate) fn crash_controlling(&mut self) {
+        self.controlling = self.site.controlling(self.now);
+    }
+
+    pub(crate) fn input(&mut self, input: Input) {
+        self.participating.handle_input(self.now, input);
+        self.run();
     }
 
     /// A world in which these users are signed on, and answer automatically.
@@ -213,6 +175,11 @@ impl World {
             .into_iter()
             .filter_map(|(from, envelope)| Some((from, envelope?))),
         );
+        sent.extend(
+            self.far
+                .as_mut()
+                .and_then(|far| far.poll_transmit(self.now)),
+        );
         if sent.is_empty() {
             sent.extend(self.held.take().map(|envelope| (CORE, envelope)));
         }
@@ -237,12 +204,29 @@ impl World {
                 Message::Response(response) => response.parts(),
             });
         }
+        if to == Hop::local(CONTROLLING) && self.is_controlling_down {
+            return self.bounce(from, envelope);
+        }
+        if let Some(far) = self.far.as_mut().filter(|_| to.to_string().ends_with(FAR)) {
+            return far.handle_message(self.now, &to, envelope);
+        }
         match to.to_string() {
             to if to.contains(PARTICIPATING) => {
                 self.participating.handle_message(self.now, envelope)
             }
             to if to.contains(CONTROLLING) => self.controlling.handle_message(self.now, envelope),
             _ => self.core.handle_message(self.now, envelope),
+        }
+    }
+
+    fn bounce(&mut self, sender: &str, mut envelope: Envelope) {
+        if let Message::Request(request) = &envelope.message {
+            let fields = ["Via", "From", "To", "Call-ID", "CSeq"];
+            envelope.message = Response::new(503)
+                .with_headers_of(&request.headers, &fields)
+                .into();
+            envelope.hop = Hop::local(sender);
+            self.deliver(CONTROLLING, envelope);
         }
     }
 
@@ -253,6 +237,7 @@ impl World {
                 world.core.next_deadline(),
                 world.participating.next_deadline(),
                 world.controlling.next_deadline(),
+                world.far.as_ref().and_then(Far::next_deadline),
             ])
         };
         while let Some(deadline) = next(self).filter(|deadline| *deadline <= end) {
@@ -260,6 +245,9 @@ impl World {
             self.core.handle_timeout(self.now);
             self.participating.handle_timeout(self.now);
             self.controlling.handle_timeout(self.now);
+            if let Some(far) = &mut self.far {
+                far.handle_timeout(self.now);
+            }
             self.run();
         }
         self.now = end;

@@ -14,7 +14,7 @@ fn protected<const N: usize>(clients: [&'static str; N]) -> (World, [Keyed; N]) 
     (world, keyed)
 }
 
-fn mscck(client: &'static str, announcement: &Request) -> Option<Key> {
+pub(super) fn mscck(client: &'static str, announcement: &Request) -> Option<Key> {
     let sdp = Subchannels::parse(&announcement.part("application/sdp").unwrap()).unwrap();
     let mikey = sdp.line(2).unwrap().key_management.clone()?;
     let mikey = mikey.strip_prefix("mikey ").unwrap();

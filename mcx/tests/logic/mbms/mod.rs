@@ -4,6 +4,7 @@ mod announcements;
 mod calls;
 mod keys;
 mod reports;
+mod restarts;
 
 use std::sync::mpsc;
 

@@ -150,7 +150,7 @@ impl World {
 
     /// Takes the one Connect that has come, and accepts it.
     #[track_caller]
-    fn connected(&mut self, session: &Session) -> Connect {
+    pub(crate) fn connected(&mut self, session: &Session) -> Connect {
         let sent = self.control(session);
         let [Message::Connect(connect)] = &sent[..] else {
             panic!("not one Connect: {sent:?}");
@@ -161,7 +161,7 @@ impl World {
 
     /// Takes the one Disconnect that has come, acknowledges it, and gives its Reason Cause.
     #[track_caller]
-    fn disconnected(&mut self, session: &Session) -> Option<u16> {
+    pub(crate) fn disconnected(&mut self, session: &Session) -> Option<u16> {
         let sent = self.control(session);
         let [Message::Disconnect(_, cause)] = &sent[..] else {
             panic!("not one Disconnect: {sent:?}");
