@@ -164,6 +164,16 @@ impl Provision {
         self.number(&["anyExt", adhoc, "max-no-participants"])
     }
 
+    /// Whether servers protect the floor control between them, as they do by default (TS 24.484 8.4.2.7).
+    pub(crate) fn protects_floor_between_servers(&self) -> bool {
+        let path = [
+            "protection-between-mcptt-servers",
+            "allow-floor-control-protection",
+        ];
+        let allowed = self.on_network.path(SERVICE_NS, &path);
+        allowed.and_then(Element::boolean).unwrap_or(true)
+    }
+
     /// How many floor requests can wait, if the service configuration says.
     pub(crate) fn queue_depth(&self) -> Option<u16> {
         self.number(&["floor-control-queue", "depth"]).ok()

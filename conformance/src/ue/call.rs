@@ -117,7 +117,7 @@ impl Ue {
         Media::open(
             self.0.flow.local.ip(),
             self.0.cx.tap(),
-            (self.keys(), speech),
+            (self.keys().filter(|_| !self.has_clear_floor()), speech),
             source,
         )
         .await

@@ -155,7 +155,10 @@ impl Ue {
         };
         open(&keys.csk())
             .or_else(|error| earlier().ok_or(error))
-            .expected("XML under the CSK")
+            .expected(match self.0.seat {
+                Some(_) => "XML under the SPK",
+                None => "XML under the CSK",
+            })
     }
 
     /// A search of the octets, which needs no list of the elements that are to be encrypted (TS 24.379 4.8).

@@ -33,6 +33,7 @@ async fn run(cx: &Context) -> Outcome {
         partner.take_spk(table, a)
     })
     .await?;
+    partner.protect_floor(provision.protects_floor_between_servers());
     let plan = &Plan::new(provision, SessionType::Prearranged, Automatic);
     let member = Asker {
         function: partner,

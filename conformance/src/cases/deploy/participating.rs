@@ -36,6 +36,7 @@ async fn run(cx: &Context) -> Outcome {
         function.take_spk(table, a)
     })
     .await?;
+    function.protect_floor(provision.protects_floor_between_servers());
     let provision = provision.for_group(foreign);
     let plan = &Plan::new(&provision, SessionType::Prearranged, Automatic);
     let owner = Owner {

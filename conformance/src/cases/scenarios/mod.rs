@@ -65,7 +65,7 @@ pub fn floor_server_loss(pixit: Pixit, protection: Protection, kill: impl FnMut(
 }
 
 /// A and B are in a call. `drain` returns when the server is draining: a new call gets 503, and theirs goes on until
-/// they hang up. The UEs do not sign off, as the server may be gone by then.
+/// they hang up. The UEs do not sign off, as the server may be gone by then. Give it a `[shutdown] drain_s`.
 pub fn draining(pixit: Pixit, protection: Protection, drain: impl FnMut()) -> Run {
     let run = |cx| -> LocalFuture<_> { Box::pin(async move { faults::draining(&cx).await }) };
     play(scenario("draining", run), (pixit, None), protection, drain)

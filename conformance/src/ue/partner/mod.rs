@@ -5,7 +5,7 @@
 mod edge;
 mod wire;
 
-use std::{net::SocketAddr, rc::Rc};
+use std::{cell::Cell, net::SocketAddr, rc::Rc};
 
 use mcx_protection::Xpk;
 use mcx_sip::{Event, Flow, Method, Part, Request, Response, SubscriptionId, Uri, random_token};
@@ -34,6 +34,7 @@ pub(super) struct Seat {
     /// The PSI of the server's function that it talks to.
     pub(super) server: UserId,
     pub(super) contact: String,
+    pub(super) has_clear_floor: Cell<bool>,
 }
 
 impl Ue {
@@ -78,6 +79,7 @@ impl Ue {
         let seat = Seat {
             function,
             server: server.clone(),
+            has_clear_floor: Cell::default(),
             contact: format!("<{target}>{focus};{ICSI_TAG};{MCPTT_TAG}"),
         };
         let edge = Edge {
@@ -109,9 +111,14 @@ impl Ue {
         let spk = partner
             .spk()
             .expected("[partner] spk, spk_id and spk_rand")?;
-        let xpk = match &partner.spk_name {
-            Some(name) => Xpk::derived(spk.id, &spk.value, name),
-            None => Xpk::direct(spk.id, &spk.value),
+        let controlling = if self.is_controlling() {
+            &partner.controlling
+        } else {
+            self.psi()
+        };
+        let xpk = match partner.spk_name.as_deref().unwrap_or(controlling.as_str()) {
+            "" => Xpk::direct(spk.id, &spk.value),
+            name => Xpk::derived(spk.id, &spk.value, name),
         };
         let spk = Csk {
             xpk,
@@ -122,6 +129,18 @@ impl Ue {
             .keys
             .replace(Some(Rc::new(keys.lent_to(self.id(), spk))));
         Ok(())
+    }
+
+    /// Says whether the SPK is for floor control too.
+    pub(crate) fn protect_floor(&self, is_protected: bool) {
+        if let Some(seat) = &self.0.seat {
+            seat.has_clear_floor.set(!is_protected);
+        }
+    }
+
+    pub(super) fn has_clear_floor(&self) -> bool {
+        let seat = self.0.seat.as_ref();
+        seat.is_some_and(|seat| seat.has_clear_floor.get())
     }
 
     pub(super) fn is_controlling(&self) -> bool {
