@@ -2,6 +2,7 @@
 //! They are one procedure under two sets of names.
 
 mod aliases;
+mod following;
 mod implicit;
 mod kind;
 mod list;

@@ -1,35 +1,27 @@
 //! Towards the server that owns a group or a functional alias
-//! (TS 24.379 9.2.2.2.6, 9.2.2.2.7, 9A.2.2.2.6, 9A.2.2.2.7).
+//! (TS 24.379 9.2.2.2.6, 9A.2.2.2.6).
 
-use std::{
-    collections::HashMap,
-    time::{Instant, SystemTime},
-};
+use std::{collections::HashMap, time::Instant};
 
 use mcx_documents::{
     info::{Field, Info},
     presence::{self, Affiliation, Alias, Extension, Presence, Status},
     xml::Element,
 };
-use mcx_signalling::{Bodies, FOR_EVER, Neighbour, info_part, xml_part};
+use mcx_signalling::{FOR_EVER, Neighbour, info_part, xml_part};
 use mcx_sip::{
     Method, Part, Request, RequestId, Response, SubscriptionEnd, SubscriptionId, Timers,
     random_token,
 };
 use mcx_types::{GroupId, UserId};
 
-use super::{
-    List,
-    kind::Kind,
-    list::{Settled, is_limited},
-    upkeep::{Due, NOTIFY_WAIT},
-};
+use super::{List, kind::Kind, list::Settled, upkeep::Due};
 use crate::{Participating, clients::Served};
 
 /// A user and one of its groups or aliases.
 pub(super) type Interest<K> = (Served, K);
 /// What we and the owner tell each other.
-type Document<K> = Presence<K, UserId, <K as Kind>::Member>;
+pub(super) type Document<K> = Presence<K, UserId, <K as Kind>::Member>;
 
 pub(super) struct Owners<K> {
     /// Our PUBLISH requests that have no response yet, with their `p-id` and what they ask for.
@@ -45,7 +37,7 @@ pub(super) struct Subscribed<K> {
     pub(super) interest: Interest<K>,
     pub(super) owner: Neighbour,
     /// The `p-id` of the PUBLISH that it followed, until its first NOTIFY.
-    follows: Option<String>,
+    pub(super) follows: Option<String>,
     /// Whether its last NOTIFY has said that there is no use in trying again.
     pub(super) is_revoked: bool,
 }
@@ -209,95 +201,6 @@ impl Participating {
         } else {
             K::owners(&mut self.affiliations).failing.remove(&interest);
         }
-    }
-
-    /// Subscribes after the PUBLISH `p_id`. A subscription that is there must show that it lives.
-    fn follow_owner<K: Kind>(
-        &mut self,
-        now: Instant,
-        interest: Interest<K>,
-        owner: Neighbour,
-        p_id: String,
-    ) {
-        let (user, key) = &interest;
-        let owners = K::owners(&mut self.affiliations);
-        if owners.subscriptions.contains_key(&interest) {
-            owners.failing.remove(&interest);
-            let mut is_asked = false;
-            K::for_each_list(&mut self.clients, user, |_, list| {
-                is_asked |= list.is_asked(key)
-            });
-            if is_asked {
-                owners
-                    .timers
-                    .set_after((interest, Due::Refresh), now, NOTIFY_WAIT);
-            }
-            return;
-        }
-        if self.is_stopping {
-            return;
-        }
-        let request = self
-            .subscription_to_owner(user, key, &K::filter(user.service, user.id.as_str()))
-            .1;
-        let id = self.agent.subscribe(now, owner.hop(), request);
-        let owners = K::owners(&mut self.affiliations);
-        owners.subscriptions.insert(interest.clone(), id);
-        owners.subscribed.insert(
-            id,
-            Subscribed {
-                interest,
-                owner,
-                follows: Some(p_id),
-                is_revoked: false,
-            },
-        );
-    }
-
-    fn take_notify<K: Kind>(&mut self, now: Instant, id: SubscriptionId, notify: &Request) {
-        let Some(own) = K::owners(&mut self.affiliations).subscribed.get(&id) else {
-            return;
-        };
-        let (interest, owner) = (own.interest.clone(), own.owner.clone());
-        let (user, key) = &interest;
-        self.take_state::<K>(now, id, notify);
-        let document = match Bodies::new(user.service, notify.parts())
-            .read(presence::MIME_TYPE, |bytes, deviations| {
-                Document::<K>::parse(user.service, bytes, deviations)
-            }) {
-            Ok(Some(document)) => document,
-            Ok(None) => return,
-            Err(refusal) => return self.context.tap.refusal(owner.name(), &refusal),
-        };
-        // 9A.2.2.2.7 has the user's ID on the tuple, and 9A.3.1.2 that of the alias.
-        let own = document
-            .tuples
-            .iter()
-            .filter(|(id, _)| *id == user.id || id.as_str() == key.to_string());
-        let own = Vec::from_iter(own.flat_map(|(_, members)| members));
-        let owners = K::owners(&mut self.affiliations);
-        let follows = owners
-            .subscribed
-            .get_mut(&id)
-            .and_then(|it| it.follows.take());
-        // 9.2.2.2.7 step 1. The renewal of an alias is left to its user.
-        if K::EXTENSION == Extension::Affiliation
-            && let Some(end) = own.iter().filter_map(|entry| entry.expires).min()
-            && is_limited(end)
-        {
-            let half = end.duration_since(SystemTime::now()).unwrap_or_default() / 2;
-            owners
-                .timers
-                .set_after((interest.clone(), Due::Publish), now, half.max(NOTIFY_WAIT));
-        }
-        let p_id = document.p_id.as_deref();
-        self.settle(now, &interest, |member, list| {
-            match own.iter().find(|entry| entry.id == *member) {
-                Some(entry) => list.listed(key, entry.expires, p_id),
-                // What was granted may be lost again before we have subscribed.
-                None => list.unlisted(key, p_id.or(follows.as_deref())),
-            }
-        });
     }
 
     /// Applies the owner's word to each of the user's lists, and tells the watchers what changed.
