@@ -120,3 +120,27 @@ fn a_connectivity_check_is_answered_and_latches() {
     s.send_floor(b"");
     s.floor.expect_nothing();
 }
+
+#[test]
+fn with_network_sockets_it_takes_internal_calls_too() {
+    let mut lab = Lab::new(group());
+    lab.attachment = Attachment::Sockets(V4);
+    let ((a, _b), (mut s, _events)) = (lab.talking(), standing(&lab));
+    let internal = (
+        Attachment::Internal,
+        Side::internal(s.leg.id.0, s.leg.network.floor_ssrc),
+    );
+    for (attachment, side) in [internal, (lab.attachment, s.leg.network), internal] {
+        lab.plane.send(Command::Detach(s.leg.id));
+        lab.plane.leave(s.participant.id);
+        s.participant = lab
+            .plane
+            .open_participant(lab.conference, attachment, None)
+            .unwrap();
+        s.membership.remote = side.into();
+        attach(&lab, &s);
+        s.floor.expect(Kind::Taken);
+        let packet = a.speak(b"heard");
+        assert_eq!(s.rtp.receive(), packet);
+    }
+}
