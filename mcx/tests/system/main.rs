@@ -10,6 +10,7 @@ mod crypto;
 mod curl;
 mod decode;
 mod judges;
+mod kamailio;
 mod lab;
 mod lifecycle;
 mod nodes;

@@ -78,6 +78,7 @@ impl Default for Manner {
 }
 
 /// What the sockets pass up, in the order in which it happened.
+#[expect(clippy::large_enum_variant, reason = "nearly all are messages")]
 pub(crate) enum Arrival {
     Message(Envelope),
     Closed(Flow),

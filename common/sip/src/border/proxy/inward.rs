@@ -51,7 +51,7 @@ impl Proxy {
         count_hop(&mut request.headers)?;
         let is_isc = self.is_isc(peer);
         let icid = isc::icid(&request.headers).or_else(|| icid_in(own_route.as_ref()?));
-        let charging = isc::answering(&request.headers, &self.hosts.participating);
+        let owed = isc::owed(&request, &self.hosts.participating);
         let source = if peer.is_ims() {
             isc::ue_address(&request).unwrap_or(flow.remote)
         } else {
@@ -82,7 +82,7 @@ impl Proxy {
         };
         let relay = Relay {
             is_isc,
-            charging,
+            owed,
             ..Relay::default()
         };
         self.open(now, id, &request, relay);

@@ -4,7 +4,7 @@ use std::net::SocketAddr;
 
 use crate::{Headers, Method, Params, Request, Via, border::NextHop, random_token};
 
-pub(super) const CHARGING: &str = "P-Charging-Vector";
+const CHARGING: &str = "P-Charging-Vector";
 
 /// The Route of an initial request (5.7.3). One to a served user has no `orig`; one that a PSI
 /// sends through the IMS to another server has.
@@ -30,8 +30,19 @@ pub(super) fn charge(headers: &mut Headers, of_dialog: Option<String>, provider:
     icid
 }
 
-/// The vector of our responses to a request that has one (5.7.1.1, 5.7.2).
-pub(super) fn answering(request: &Headers, provider: &str) -> Option<String> {
+/// What our responses to a request repeat: its vector, and the length of a registration (5.7.1.1, 5.7.2).
+pub(super) fn owed(request: &Request, provider: &str) -> Headers {
+    let mut owed = match request.method {
+        Method::Register => request.headers.only(&["Expires"]),
+        _ => Headers::default(),
+    };
+    if let Some(vector) = answering(&request.headers, provider) {
+        owed.push(CHARGING, vector);
+    }
+    owed
+}
+
+fn answering(request: &Headers, provider: &str) -> Option<String> {
     let icid = icid(request)?;
     let origin = value(request, "orig-ioi").map(|ioi| format!(";orig-ioi={ioi}"));
     Some(format!(

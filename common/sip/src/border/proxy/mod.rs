@@ -64,8 +64,8 @@ struct Relay {
     is_isc: bool,
     /// The request that we sent last.
     branch: Option<RequestId>,
-    /// The P-Charging-Vector of our responses to the peer.
-    charging: Option<String>,
+    /// What our responses to the peer must have.
+    owed: Headers,
     /// For a request to a peer that has other addresses.
     fallback: Option<outward::Fallback>,
 }
@@ -246,8 +246,8 @@ impl Proxy {
             return;
         };
         let (is_invite, is_isc) = (relay.is_invite, relay.is_isc);
-        if let Some(charging) = &relay.charging {
-            response.headers.set_default(isc::CHARGING, charging);
+        for (name, value) in relay.owed.iter() {
+            response.headers.set_default(name, value);
         }
         if relay.branch != Some(branch) && !response.is_success() {
             return;

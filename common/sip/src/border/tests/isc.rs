@@ -54,9 +54,12 @@ fn a_third_party_register_reaches_the_participating_function_with_the_ues_addres
     let mut lab = Lab::new();
     let own = request(Method::Register, "sip:ims.a.test").with_header("Via", UE_VIA);
     let register = request(Method::Register, "sip:192.0.2.100:5070")
+        .with_header("Expires", 600)
         .with_parts([Part::new("message/sip", own.to_bytes())]);
     lab.peer_sends(S_CSCF, register.clone());
-    let (_, parcel) = lab.delivered();
+    let (got, parcel) = lab.delivered();
+    lab.function_sends(PARTICIPATING, CORE, got.response(200));
+    assert_eq!(lab.answer_to_peer().headers.expires(), Some(600));
     assert_eq!((&*parcel.from, &*parcel.to), (CORE, PARTICIPATING));
     assert_eq!(parcel.client, Some(udp("198.51.100.7:4000")));
     lab.peer_sends(PARTNER, register);
