@@ -9,7 +9,7 @@ use nix::{
 
 use super::{
     Report, Tester, conformance,
-    ids::{CALLS, CORE, MBMS, SECURITY, SERVICES},
+    ids::{CALLS, CORE, DEPLOY, MBMS, SECURITY, SERVICES},
     pixit_of, short_timed_lab,
 };
 use crate::lab::eventually;
@@ -38,6 +38,7 @@ fn list_prints_every_case_with_its_area() {
         (CALLS, "calls"),
         (SERVICES, "services"),
         (MBMS, "mbms"),
+        (DEPLOY, "deploy"),
     ];
     let all = areas
         .into_iter()
@@ -58,7 +59,7 @@ fn a_wrong_call_exits_2_with_one_line() {
     fs::write(folder.path().join("broken.toml"), "[sip]\nudp = 5060\n").unwrap();
     for (flags, cause) in [
         (["--protection", "auto"], "required, off"),
-        (["--layout", "split"], "use --layout single"),
+        (["--layout", "double"], "single, split"),
         (["--case", "mcptt/none*"], "no case matches \"mcptt/none*\""),
         (["--pixit", "absent.toml"], "cannot read absent.toml"),
         (["--pixit", "broken.toml"], "broken.toml line 2"),

@@ -76,6 +76,8 @@ pub(super) const MBMS: &[&str] = &[
     "mcptt/mbms-reports",
 ];
 
+pub(super) const DEPLOY: &[&str] = &["server-server/controlling", "server-server/participating"];
+
 /// How many test purposes TS 104 147-1 gives its cases.
 pub(super) const PURPOSES: &[(&str, usize)] = &[
     ("104147-1/6.2.7", 5),

@@ -6,6 +6,7 @@ mod crowd;
 mod floor_fields;
 mod ids;
 mod leftovers;
+mod partner;
 mod protected;
 mod relay;
 mod sabotage;
@@ -27,13 +28,17 @@ use mcx_conformance::PRIVATE_LAB;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use self::ids::{CALLS, CORE, MBMS, PURPOSES, SECURITY, SERVICES};
+use self::ids::{CALLS, CORE, DEPLOY, MBMS, PURPOSES, SECURITY, SERVICES};
 use crate::lab::{Lab, Process, mcx};
 
 /// The whole suite in each mode, in two halves, which several tests judge. They mostly wait, and so run side by side.
 static RUNS: LazyLock<[[Report; 2]; 2]> = LazyLock::new(|| {
     let start = |(mode, security)| {
-        [&[CORE, security, SERVICES, MBMS].concat()[..], CALLS].map(|ids| {
+        [
+            &[CORE, security, SERVICES, MBMS, DEPLOY].concat()[..],
+            CALLS,
+        ]
+        .map(|ids| {
             let cases = ids.iter().flat_map(|id| ["--case", id]);
             Tester::start(conformance().args(["--protection", mode]).args(cases))
         })

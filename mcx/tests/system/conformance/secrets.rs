@@ -11,6 +11,8 @@ use super::{
 
 /// The end of the ID of every user, group and functional alias.
 pub(super) const ID_DOMAIN: &str = "@mcptt.mcx.test";
+/// The same for the partner that the tester plays.
+const PARTNER_DOMAIN: &str = "@ptt.partner.example";
 /// The start of every JWT.
 const TOKEN: &str = "eyJ";
 /// The elements that hold an ID and have no encrypted form, by root element.
@@ -51,9 +53,11 @@ fn shown_by(element: &Element) -> Option<Secret> {
     let is_coordinate = matches!(&*element.name.local, "longitude" | "latitude" | "altitude");
     // Encrypted, it has nothing but <EncryptedData>.
     let is_number = |one: &Element| one.text().trim().parse::<f64>().is_ok();
-    if text.starts_with(TOKEN) {
+    let has_id = |text: &str| text.contains(ID_DOMAIN) || text.contains(PARTNER_DOMAIN);
+    // A signature in base64 may start so by chance, but has no dot.
+    if text.starts_with(TOKEN) && text.contains('.') {
         Some(Secret::Token)
-    } else if text.contains(ID_DOMAIN) || values.any(|value| value.contains(ID_DOMAIN)) {
+    } else if has_id(&text) || values.any(|value| has_id(value)) {
         Some(Secret::Identity)
     } else {
         (is_coordinate && element.descendants().any(is_number)).then_some(Secret::Coordinate)
@@ -97,6 +101,8 @@ fn no_protected_body_shows_a_token_an_identity_or_a_coordinate() {
     leaks.retain(|one| {
         one.secret != Secret::Identity || !NEVER_ENCRYPTED.contains(&(&one.root, &one.element))
     });
+    // TS 24.379 9.3.2.2 puts the user's ID in the filter that one server sends another, and has no encrypted form for it.
+    leaks.retain(|one| !(one.case.starts_with("server-server/") && one.root == "filter-set"));
     assert!(leaks.is_empty(), "{leaks:#?}");
 }
 

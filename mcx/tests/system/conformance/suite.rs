@@ -4,7 +4,7 @@ use mcx_conformance::PRIVATE_LAB;
 
 use super::{
     RUNS, Report, SUITE,
-    ids::{CALLS, CORE, MBMS, SECURITY, SERVICES},
+    ids::{CALLS, CORE, DEPLOY, MBMS, SECURITY, SERVICES},
     pixit_of,
     relay::find,
     short_timed_lab, tshark,
@@ -14,7 +14,7 @@ use crate::{judges, lab::Lab};
 #[test]
 fn every_case_passes() {
     SUITE.assert_all_passed(
-        &[CORE, &SECURITY[..2], CALLS, SERVICES, MBMS].concat(),
+        &[CORE, &SECURITY[..2], CALLS, SERVICES, MBMS, DEPLOY].concat(),
         "off",
     );
 }

@@ -206,6 +206,12 @@ fn tshark_decodes_the_protected_captures_and_sees_no_floor_field() {
         |frame: &Frame| frame.is("rtcp") || frame.is_multicast() && frame.is_speech();
     assert_clean(frames.iter().filter(|frame| !is_ciphertext(frame)));
     assert!(frames.iter().any(|frame| frame.is("mikey")));
-    let mut received = frames.iter().filter(|frame| frame.is_from_server());
+    // The lab announces no protection of floor control between servers. Only the partner has another address than the UEs'.
+    let is_for_partner = |frame: &Frame| {
+        frame.case.starts_with("server-server/") && frame.get("ip.dst") != "127.0.0.1"
+    };
+    let mut received = frames
+        .iter()
+        .filter(|frame| frame.is_from_server() && !is_for_partner(frame));
     assert!(received.all(|frame| frame.floor_message().is_none()));
 }

@@ -56,6 +56,7 @@ const ROOTS: &[(&str, &[&str])] = &[
     ("xcap-error", &["ietf/xcap-error.xsd"]),
     ("KmsResponse", KMS),
     ("SignedKmsResponse", KMS),
+    ("filter-set", &["ietf/simple-filter.xsd"]),
     ("reginfo", &["ietf/reginfo.xsd"]),
     ("xcap-diff", &["ietf/xcap-diff.xsd", "w3c/xenc-schema.xsd"]),
     (
