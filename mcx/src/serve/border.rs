@@ -128,7 +128,7 @@ fn peers(config: &Config) -> Result<Vec<Peer>, Failure> {
     let partners = config.partners.iter().zip(1..).map(|(one, number)| {
         partner(one).map_err(|cause| {
             let cause = format!("[[partners]] number {number}: {cause}");
-            Failure::wrong_call(cause, "correct it as docs/configuration.md describes")
+            Failure::wrong_call(cause, "correct it as docs/partners.md describes")
         })
     });
     let ims = config.ims.iter().map(Peer::ims);

@@ -58,9 +58,7 @@ pub(super) fn routes(config: &Config, keys: &Keys) -> Result<Routes, Failure> {
     let spk = keys.spk.clone();
     Routes::new(&names.participating, &names.controlling, &domains, spk)
         .with_partners(&config.partners)
-        .map_err(|cause| {
-            Failure::wrong_call(cause, "correct it as docs/configuration.md describes")
-        })
+        .map_err(|cause| Failure::wrong_call(cause, "correct it as docs/partners.md describes"))
 }
 
 pub(super) fn start(

@@ -111,6 +111,32 @@ fn probes_need_no_token_and_metrics_do_unless_on_their_own_port() {
 }
 
 #[test]
+fn an_orderly_stop_leaves_a_client_signed_on() {
+    if !sipp::installed("SIPp stays signed on over a restart") {
+        return;
+    }
+    let mut lab = Lab::start_with("[monitoring]\nport = 0", &[]);
+    let _a = sipp::Ue::signed_on(&lab, "A");
+    let held = |lab: &Lab| {
+        let names = ["mcx_clients ", "mcx_registrations ", "mcx_affiliations "];
+        let metrics = probe(lab, "/metrics").body;
+        names.map(|name| {
+            metrics
+                .lines()
+                .find_map(|line| line.strip_prefix(name)?.parse().ok())
+        })
+    };
+    eventually("an affiliation", || {
+        (held(&lab) == [Some(1); 3]).then_some(())
+    });
+    lab.restart(&[]);
+    assert_eq!(held(&lab)[..2], [Some(1); 2]);
+    eventually("the affiliation again", || {
+        (held(&lab) == [Some(1); 3]).then_some(())
+    });
+}
+
+#[test]
 fn with_json_logs_every_line_is_an_object() {
     let mut lab = Lab::start_with("", &["--log-format", "json"]);
     lab.signal(Signal::SIGUSR1);

@@ -164,6 +164,8 @@ impl Drop for Postgres {
     fn drop(&mut self) {
         // Waiting closes the supervisor's input.
         let _ = self.supervisor.get_mut().wait();
+        // Under another account, it can empty the folder but may not be allowed to remove it.
+        let _ = fs::remove_dir(&self.folder);
     }
 }
 
