@@ -113,7 +113,7 @@ impl SipCore {
             Incoming::Cancel(Some(id), cancel) => self.on_cancel(now, id, &cancel),
             Incoming::Cancel(None, _) => {}
             Incoming::Response(sent, None, response, _) => {
-                self.notices.on_response(now, sent, &response)
+                self.on_notice_answered(now, sent, &response)
             }
             Incoming::Response(_, Some(id), response, origin) => {
                 self.on_response(now, id, response, &origin)

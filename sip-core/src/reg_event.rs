@@ -1,11 +1,15 @@
 //! The notifier of the reg event package (RFC 3680, TS 24.229 5.4.2.1).
 
+mod stored;
+
 use std::{collections::HashMap, time::Instant};
 
 use mcx_documents::xml::Element;
 use mcx_sip::{
     Config, Device, Envelope, Event, Hop, Part, Request, Response, SubscriptionId, UserAgent,
+    random_token,
 };
+use mcx_store::Records;
 use mcx_types::{Refusal, UserId};
 
 use crate::{
@@ -22,9 +26,18 @@ pub(crate) struct RegEvent {
     pub(crate) now: Instant,
     agent: UserAgent,
     core: Hop,
-    /// The registration of each subscription's UE, and the version of its next document.
-    watchers: HashMap<SubscriptionId, (Token, u64)>,
+    records: Records,
+    watchers: HashMap<SubscriptionId, Watcher>,
     by_token: HashMap<Token, Vec<SubscriptionId>>,
+}
+
+struct Watcher {
+    /// The registration of its UE.
+    token: Token,
+    /// That of its next document.
+    version: u64,
+    /// That of its record.
+    key: String,
 }
 
 impl RegEvent {
@@ -36,6 +49,7 @@ impl RegEvent {
                 context.tap.clone(),
             ),
             core: Hop::local(&context.domain),
+            records: context.records.clone(),
             watchers: HashMap::new(),
             by_token: HashMap::new(),
         }
@@ -109,7 +123,7 @@ impl RegEvent {
                     if let Some(registration) = self
                         .watchers
                         .get(&subscription)
-                        .and_then(|(token, _)| location.get(token))
+                        .and_then(|watcher| location.get(&watcher.token))
                     {
                         self.notify(self.now, subscription, location, registration, &[]);
                     }
@@ -127,14 +141,20 @@ impl RegEvent {
             self.agent
                 .end_subscription(self.now, ids.remove(0), "rejected", []);
         }
-        self.watchers.insert(id, (registration.token.clone(), 0));
+        let watcher = Watcher {
+            token: registration.token.clone(),
+            version: 0,
+            key: random_token(),
+        };
+        self.watchers.insert(id, watcher);
         self.agent
             .accept_subscription(self.now, id, Response::new(200));
         self.notify(self.now, id, location, registration, &[]);
     }
 
     fn forget(&mut self, id: SubscriptionId) {
-        if let Some((token, _)) = self.watchers.remove(&id)
+        self.save(self.now, id);
+        if let Some(Watcher { token, .. }) = self.watchers.remove(&id)
             && let Some(ids) = self.by_token.get_mut(&token)
         {
             ids.retain(|other| *other != id);
@@ -152,7 +172,7 @@ impl RegEvent {
         registration: &Registration,
         ended: &[Contact],
     ) {
-        let Some((_, version)) = self.watchers.get_mut(&id) else {
+        let Some(Watcher { version, .. }) = self.watchers.get_mut(&id) else {
             return;
         };
         let subscriber = &registration.subscriber;
@@ -167,6 +187,7 @@ impl RegEvent {
         } else {
             self.agent.end_subscription(now, id, "noresource", body);
         }
+        self.save(now, id);
     }
 }
 

@@ -181,6 +181,7 @@ impl SipCore {
             self.register_third_party(
                 now,
                 &registration,
+                &ended,
                 exchange.filter(|_| registration.is_live()),
             );
         }

@@ -49,13 +49,11 @@ impl SipCore {
     /// Stores a registration, in memory and as a record.
     pub(crate) fn keep(&mut self, now: Instant, registration: &Registration) {
         self.location.put(now, registration.clone());
-        // A key may be logged, and the whole token is a secret.
-        let hint = registration.token.get(..8).unwrap_or_default();
-        let key = format!("{} {hint}", registration.subscriber.impi);
+        let key = key_of(&registration.subscriber.impi, &registration.token);
         let stored = Stored::of(now, registration);
         let records = &self.context.records;
         match stored.contacts.iter().map(|own| own.expires_unix_s).max() {
-            Some(last) => records.put_until(&key, &stored, UNIX_EPOCH + Duration::from_secs(last)),
+            Some(last) => records.put_until(&key, &stored, wall_time(last)),
             None => records.delete::<Stored>(&key),
         }
     }
@@ -76,6 +74,8 @@ impl SipCore {
         for registration in restored {
             self.location.put(now, registration);
         }
+        self.restore_notices(now);
+        self.reg_event.restore(now, &self.location);
     }
 
     /// Moves a registration whose connection went with the old process to the one on which its UE
@@ -143,7 +143,7 @@ impl Stored {
     fn of(now: Instant, registration: &Registration) -> Self {
         let contact = |contact: &Contact| StoredContact {
             address: contact.address.to_string(),
-            expires_unix_s: unix_s() + contact.seconds_left(now),
+            expires_unix_s: to_unix_s(now, contact.expires),
             id: contact.id.clone(),
             call_id: contact.sequence.0.clone(),
             cseq: contact.sequence.1,
@@ -167,15 +167,34 @@ impl Stored {
 
 impl StoredContact {
     fn read(self, now: Instant) -> Option<Contact> {
-        let left = self.expires_unix_s.checked_sub(unix_s())?;
         Some(Contact {
             address: NameAddr::parse(&self.address).ok()?,
-            expires: now + Duration::from_secs(left.min(u32::MAX.into())),
+            expires: from_unix_s(now, self.expires_unix_s)?,
             id: self.id,
             event: "registered",
             sequence: (self.call_id, self.cseq),
         })
     }
+}
+
+/// A key may be logged, and the whole token is a secret.
+pub(crate) fn key_of(owner: impl std::fmt::Display, token: &str) -> String {
+    format!("{owner} {}", token.get(..8).unwrap_or_default())
+}
+
+/// A deadline as it is stored.
+pub(crate) fn to_unix_s(now: Instant, deadline: Instant) -> u64 {
+    unix_s() + (deadline.saturating_duration_since(now) + Duration::from_millis(999)).as_secs()
+}
+
+/// A stored deadline, unless it has passed.
+pub(crate) fn from_unix_s(now: Instant, deadline: u64) -> Option<Instant> {
+    let left = deadline.checked_sub(unix_s())?;
+    Some(now + Duration::from_secs(left.min(u32::MAX.into())))
+}
+
+pub(crate) fn wall_time(unix_s: u64) -> SystemTime {
+    UNIX_EPOCH + Duration::from_secs(unix_s)
 }
 
 fn unix_s() -> u64 {

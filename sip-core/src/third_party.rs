@@ -1,24 +1,28 @@
 //! Telling application servers of registrations (TS 24.229 5.4.1.7).
 
+mod stored;
+
 use std::{
     collections::HashMap,
     time::{Duration, Instant},
 };
 
 use mcx_sip::{
-    Flow, Hop, Method, Part, Request, RequestId, Response, Timers, Uri, digest::Credentials,
-    random_token,
+    Flow, Hop, Method, Part, RegistrationToken, Request, RequestId, Response, Timers, Uri,
+    digest::Credentials, random_token,
 };
 use mcx_types::UserId;
 
 use crate::{
     SipCore,
-    location::{Registration, Token},
+    location::{Contact, Registration, Token},
 };
 
 /// How often, and for how long, a function that is away is told again.
 const REPEAT: Duration = Duration::from_secs(2);
 const PATIENCE: Duration = Duration::from_secs(600);
+/// After that, only the end of a registration is repeated, and this often.
+const SLOW_REPEAT: Duration = Duration::from_secs(30);
 
 /// A registration, the host that is told, and the identity.
 type Subject = (Token, String, UserId);
@@ -33,8 +37,11 @@ pub(crate) struct Notices {
 }
 
 struct Notice {
-    request: Request,
+    /// 0 for the end of the registration.
+    expires: u64,
+    parts: Vec<Part>,
     source: Flow,
+    since: Instant,
     until: Instant,
     sent: Option<RequestId>,
 }
@@ -43,32 +50,24 @@ impl Notices {
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
         self.repeats.next_deadline()
     }
-
-    pub(crate) fn on_response(&mut self, now: Instant, sent: RequestId, response: &Response) {
-        if response.is_final()
-            && let Some(subject) = self.subjects.remove(&sent)
-            && let Some(notice) = self.open.get(&subject).filter(|own| own.sent == Some(sent))
-        {
-            if response.status == 503 && now < notice.until {
-                self.repeats.set_after(subject, now, REPEAT);
-            } else {
-                self.open.remove(&subject);
-            }
-        }
-    }
 }
 
 impl SipCore {
     /// It goes before the client's 200, so the client's next request cannot overtake it.
-    /// `exchange` is the client's REGISTER and that 200.
+    /// `exchange` is the client's REGISTER and that 200, and `ended` has the contacts that have just gone.
     pub(crate) fn register_third_party(
         &mut self,
         now: Instant,
         registration: &Registration,
+        ended: &[Contact],
         exchange: Option<(&Request, &Response)>,
     ) {
-        let own = format!("<sip:{}>", self.context.domain);
-        let contact = own.clone() + &registration.public_token().to_param();
+        // A function that does not hear of the end counts on the expiry that it was told.
+        let until = ended
+            .iter()
+            .filter(|_| !registration.is_live())
+            .map(|contact| contact.expires)
+            .fold(now + PATIENCE, Instant::max);
         let expires = registration
             .contacts
             .iter()
@@ -91,25 +90,48 @@ impl SipCore {
             .iter()
             .flat_map(|host| impus.iter().map(move |impu| (host, impu)))
         {
-            let request = Request::new(Method::Register, Uri::sip(None, host))
-                .with_header("Max-Forwards", 70)
-                .with_header("From", format_args!("{own};tag={}", random_token()))
-                .with_header("To", format_args!("<{impu}>"))
-                .with_header("Call-ID", random_token())
-                .with_header("CSeq", "1 REGISTER")
-                .with_header("Contact", &contact)
-                .with_header("Expires", expires)
-                .with_parts(parts.clone());
             let subject = (registration.token.clone(), host.clone(), impu.clone());
             let notice = Notice {
-                request,
+                expires,
+                parts: parts.clone(),
                 source: registration.source,
-                until: now + PATIENCE,
+                since: now,
+                until,
                 sent: None,
             };
+            if !registration.is_live() {
+                stored::keep(&self.context.records, &subject, &notice);
+            }
             self.notices.repeats.cancel(&subject);
             self.notices.open.insert(subject.clone(), notice);
             self.send_notice(now, subject);
+        }
+    }
+
+    /// 503 says that the function's node is away, and 408 that it hangs or has died meanwhile.
+    pub(crate) fn on_notice_answered(
+        &mut self,
+        now: Instant,
+        sent: RequestId,
+        response: &Response,
+    ) {
+        let notices = &mut self.notices;
+        if response.is_final()
+            && let Some(subject) = notices.subjects.remove(&sent)
+            && let Some(notice) = notices
+                .open
+                .get(&subject)
+                .filter(|own| own.sent == Some(sent))
+        {
+            if matches!(response.status, 408 | 503) && now < notice.until {
+                let is_fresh = now < notice.since + PATIENCE;
+                let pause = if is_fresh { REPEAT } else { SLOW_REPEAT };
+                return notices.repeats.set_after(subject, now, pause);
+            }
+            if notice.expires == 0 {
+                stored::forget(&self.context.records, &subject);
+            }
+            notices.open.remove(&subject);
         }
     }
 
@@ -123,10 +145,19 @@ impl SipCore {
         let Some(notice) = self.notices.open.get_mut(&subject) else {
             return;
         };
-        let (hop, mut request) = (Hop::local(&subject.1), notice.request.clone());
-        request
-            .headers
-            .prepend("Via", hop.via(&self.context.domain));
+        let (token, host, impu) = &subject;
+        let (hop, own) = (Hop::local(host), format!("<sip:{}>", self.context.domain));
+        let token = RegistrationToken::new(token.clone()).to_param();
+        let request = Request::new(Method::Register, Uri::sip(None, host))
+            .with_header("Via", hop.via(&self.context.domain))
+            .with_header("Max-Forwards", 70)
+            .with_header("From", format_args!("{own};tag={}", random_token()))
+            .with_header("To", format_args!("<{impu}>"))
+            .with_header("Call-ID", random_token())
+            .with_header("CSeq", "1 REGISTER")
+            .with_header("Contact", format_args!("{own}{token}"))
+            .with_header("Expires", notice.expires)
+            .with_parts(notice.parts.clone());
         let sent = self
             .transactions
             .send(now, hop, Some(notice.source), request, Some(None));

@@ -120,10 +120,14 @@ impl Hop {
         }
     }
 
-    /// Whether both are one function, or one IP address whatever the transport and port.
+    /// Whether `other` may answer for this hop: the same function, or the same IP address whatever
+    /// the port. Only TLS answers for TLS.
     pub(crate) fn same_peer(&self, other: &Self) -> bool {
         match (self, other) {
-            (Self::Flow(a), Self::Flow(b)) => a.remote.ip() == b.remote.ip(),
+            (Self::Flow(a), Self::Flow(b)) => {
+                a.remote.ip() == b.remote.ip()
+                    && (a.transport != Transport::Tls || b.transport == Transport::Tls)
+            }
             _ => self == other,
         }
     }

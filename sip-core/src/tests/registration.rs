@@ -142,11 +142,12 @@ fn the_reg_event_follows_a_registration_to_its_expiry() {
 
     lab.wait(600);
     for impu in ["<sip:ann@ims.test>", "<tel:+13>"] {
-        let headers = lab.forwarded().0.headers;
+        let (notice, envelope) = lab.forwarded();
         assert_eq!(
-            (headers.get("To"), headers.expires()),
+            (notice.headers.get("To"), notice.headers.expires()),
             (Some(impu), Some(0))
         );
+        lab.put(Envelope::new(envelope.hop, notice.response(200)));
     }
     let (notify, _) = lab.forwarded();
     assert_eq!(

@@ -20,6 +20,8 @@ use crate::{
 const CONNECT: Duration = Duration::from_secs(3);
 /// After a host has been silent for that long, messages to it fail at once for this long.
 const HOLD_DOWN: Duration = Duration::from_secs(2);
+/// Attempts to connect that may run at once.
+pub(super) const MAX_DIALS: usize = 128;
 const SILENT: &str = "it does not answer an attempt to connect";
 
 /// One connection for each key `K`. A message that fails comes back with its `T`.
@@ -72,6 +74,7 @@ impl<K: Clone + Eq + Hash + Send + 'static, T> Dialer<K, T> {
             (Some(Line::Dialling(_)), _) => "too many messages wait for its connection".into(),
             (Some(Line::SilentUntil(until)), _) if Instant::now() < *until => SILENT.into(),
             (_, None) => "its address is not known".into(),
+            _ if self.dialling.len() >= MAX_DIALS => "too many connections are being opened".into(),
             (_, Some((remote, tls))) => {
                 self.lines
                     .insert(key.clone(), Line::Dialling(vec![(message, tag)]));
@@ -133,8 +136,11 @@ impl<K: Clone + Eq + Hash + Send + 'static, T> Dialer<K, T> {
             }
             Err(error) => {
                 if error.kind() == io::ErrorKind::TimedOut {
-                    self.lines
-                        .insert(key, Line::SilentUntil(Instant::now() + HOLD_DOWN));
+                    let now = Instant::now();
+                    self.lines.retain(
+                        |_, line| !matches!(line, Line::SilentUntil(until) if *until <= now),
+                    );
+                    self.lines.insert(key, Line::SilentUntil(now + HOLD_DOWN));
                 }
                 let fail = |(message, tag)| Event::Failed(message, tag, error.to_string());
                 self.failed.extend(waiting.into_iter().map(fail));

@@ -1,9 +1,7 @@
 //! The sockets and the name servers of the proxy that faces peers.
 
 use std::{
-    collections::HashMap,
     io,
-    net::SocketAddr,
     path::Path,
     sync::Arc,
     time::{Duration, Instant},
@@ -21,7 +19,7 @@ use super::{
     BorderAddresses, NextHop, Outside,
     dialer::{Dialer, Event},
     dns::{Dns, Found},
-    proxy::{Output, Proxy},
+    proxy::{Output, Proxy, tls_host},
     settings::Target,
 };
 use crate::{
@@ -37,12 +35,11 @@ const MAX_CONNECTIONS: usize = 1024;
 
 pub(super) struct Gate {
     pub(super) proxy: Proxy,
-    dialer: Dialer<Target, Flow>,
+    /// A TLS connection serves only the name that it has proved.
+    dialer: Dialer<(Target, Option<ServerName<'static>>), Flow>,
     dns: Dns,
     lookups: JoinSet<(NextHop, Found)>,
     tls: Option<Arc<ClientConfig>>,
-    /// The name that the certificate at an address must have (RFC 5922 7.3).
-    tls_names: HashMap<SocketAddr, ServerName<'static>>,
 }
 
 impl Gate {
@@ -86,7 +83,6 @@ impl Gate {
             dns,
             lookups: JoinSet::new(),
             tls,
-            tls_names: HashMap::new(),
         };
         Ok((gate, addresses))
     }
@@ -124,7 +120,6 @@ impl Gate {
                     Event::Closed(_) => {}
                 },
                 Some(Ok((hop, found))) = self.lookups.join_next() => {
-                    self.note_tls_names(&hop, &found);
                     self.proxy.handle_found(Instant::now(), hop, found);
                 }
                 () = sleep_until(wake.into()) => self.proxy.handle_timeout(Instant::now()),
@@ -137,33 +132,32 @@ impl Gate {
         if flow.transport == Transport::Udp || sockets.is_open(flow) {
             return sockets.send(Envelope::new(Hop::Flow(flow), message));
         }
-        if let Message::Response(response) = &message {
+        let host = match &message {
+            Message::Request(request) => tls_host(&request.headers),
             // RFC 3261 18.2.2: its request's connection has closed.
-            let stated = response.headers.via().and_then(|via| via.port);
-            flow.remote
-                .set_port(stated.unwrap_or(flow.transport.default_port()));
-        }
-        let place = match (flow.transport, &self.tls) {
-            (Transport::Tls, None) => None,
-            (Transport::Tls, Some(tls)) => {
-                let name = self.tls_names.get(&flow.remote).cloned();
-                let name = name.unwrap_or_else(|| flow.remote.ip().into());
-                Some((flow.remote, Some((tls.clone(), name))))
+            Message::Response(response) => {
+                // A stranger must not make us open connections (26.3.2.4).
+                let Some(host) = self.proxy.host_at(flow) else {
+                    return;
+                };
+                let stated = response.headers.via().and_then(|via| via.port);
+                flow.remote
+                    .set_port(stated.unwrap_or(flow.transport.default_port()));
+                Some(host.to_owned())
             }
-            _ => Some((flow.remote, None)),
         };
-        self.dialer
-            .send(&(flow.transport, flow.remote), place, message, flow);
-    }
-
-    fn note_tls_names(&mut self, hop: &NextHop, found: &Found) {
-        if let (Ok((targets, _)), Ok(name)) = (found, ServerName::try_from(hop.host.clone())) {
-            let secure = targets
-                .iter()
-                .filter(|(transport, _)| *transport == Transport::Tls);
-            self.tls_names
-                .extend(secure.map(|(_, address)| (*address, name.clone())));
-        }
+        let name = (flow.transport == Transport::Tls).then(|| {
+            host.and_then(|host| ServerName::try_from(host).ok())
+                .filter(|name| matches!(name, ServerName::DnsName(_)))
+                .unwrap_or_else(|| flow.remote.ip().into())
+        });
+        let place = match (&name, &self.tls) {
+            (None, _) => Some((flow.remote, None)),
+            (Some(_), None) => None,
+            (Some(name), Some(tls)) => Some((flow.remote, Some((tls.clone(), name.clone())))),
+        };
+        let key = ((flow.transport, flow.remote), name);
+        self.dialer.send(&key, place, message, flow);
     }
 }
 

@@ -1,9 +1,7 @@
 //! The servers outside this core, and the names under which our functions know them.
 
-use std::net::SocketAddr;
-
-use super::{ImsSettings, NextHop, Trusted};
-use crate::Headers;
+use super::{ImsSettings, NextHop, Trusted, settings::Target};
+use crate::{Headers, Transport, Uri};
 
 /// An IMS or a partner's server.
 #[derive(Clone, Debug)]
@@ -11,6 +9,8 @@ pub struct Peer {
     pub(super) kind: Kind,
     pub(super) next_hop: Option<NextHop>,
     pub(super) trusted: Vec<Trusted>,
+    /// A partner's PSIs, as addresses of record.
+    psis: Vec<String>,
 }
 
 #[derive(Clone, Debug)]
@@ -25,11 +25,11 @@ pub(super) enum Kind {
 impl Peer {
     /// An outside SIP core. Functions know it as [`Hosts::core`].
     pub fn ims(settings: &ImsSettings) -> Self {
-        Self {
-            kind: Kind::Ims,
-            next_hop: Some(settings.next_hop.clone()),
-            trusted: settings.trusted.clone(),
-        }
+        Self::new(
+            Kind::Ims,
+            Some(settings.next_hop.clone()),
+            settings.trusted.clone(),
+        )
     }
 
     /// A partner, with the hosts of its two PSIs, which may be the same. Functions send to either
@@ -41,13 +41,33 @@ impl Peer {
         next_hop: Option<NextHop>,
         trusted: Vec<Trusted>,
     ) -> Self {
+        let kind = Kind::Partner {
+            participating: participating.to_ascii_lowercase(),
+            controlling: controlling.to_ascii_lowercase(),
+        };
+        Self::new(kind, next_hop, trusted)
+    }
+
+    /// The identities that a partner asserts. Only they tell its requests from others at a source
+    /// that it shares with the IMS.
+    #[must_use]
+    pub fn with_psis(mut self, psis: impl IntoIterator<Item = Uri>) -> Self {
+        self.psis = psis.into_iter().map(|psi| psi.aor()).collect();
+        self
+    }
+
+    fn new(kind: Kind, next_hop: Option<NextHop>, mut trusted: Vec<Trusted>) -> Self {
+        // TLS would be of little use if a forged datagram were believed as well.
+        if next_hop.as_ref().and_then(|hop| hop.transport) == Some(Transport::Tls) {
+            for entry in &mut trusted {
+                entry.transport.get_or_insert(Transport::Tls);
+            }
+        }
         Self {
-            kind: Kind::Partner {
-                participating: participating.to_ascii_lowercase(),
-                controlling: controlling.to_ascii_lowercase(),
-            },
+            kind,
             next_hop,
             trusted,
+            psis: Vec::new(),
         }
     }
 
@@ -72,7 +92,7 @@ impl Peer {
     }
 
     /// How closely its trusted sources describe `source`, if they do.
-    pub(super) fn fit(&self, source: SocketAddr) -> Option<(bool, u32)> {
+    pub(super) fn fit(&self, source: Target) -> Option<(bool, u32)> {
         self.trusted
             .iter()
             .filter_map(|entry| entry.fit(source))
@@ -80,27 +100,28 @@ impl Peer {
     }
 }
 
-/// Which peer sent a request from `source` (RFC 3325 5). Where several are trusted there, as when
-/// partners are reached through the IMS, our Record-Route or the asserted PSI tells. Failing that,
-/// the closest entry does, and the IMS comes before a partner.
+/// Which peer sent a request from `source` (RFC 3325 5). Where several are trusted there, our
+/// Record-Route or the asserted PSI tells, and else the closest entry. At an address of the IMS,
+/// any client may be the sender, so there a partner needs one of the first two. A client can write
+/// that Route, but a function serves a dialog only for the neighbour that it has it with.
 pub(super) fn sender(
     peers: &[Peer],
     hosts: &Hosts,
-    source: SocketAddr,
+    source: Target,
     routed: Option<&str>,
     headers: &Headers,
 ) -> Option<usize> {
-    let asserted = headers
-        .asserted_identity()
-        .map(|uri| uri.host().to_ascii_lowercase());
+    let asserted = headers.asserted_identity().map(|uri| uri.aor());
+    let is_at_ims = peers
+        .iter()
+        .filter(|peer| peer.is_ims())
+        .flat_map(|ims| &ims.trusted)
+        .any(|entry| entry.fit_address(source.1).is_some());
     let signs = |peer: &Peer| {
-        let names = peer.names(hosts);
-        let is_asserted = !peer.is_ims()
-            && asserted
-                .as_deref()
-                .is_some_and(|host| names.contains(&host));
-        let is_routed = routed == Some(names[0]) && headers.tag("To").is_some();
-        Some((is_routed, is_asserted, peer.fit(source)?, peer.is_ims()))
+        let is_asserted = asserted.as_ref().is_some_and(|id| peer.psis.contains(id));
+        let is_routed = routed == Some(peer.names(hosts)[0]) && headers.tag("To").is_some();
+        let may_be = is_routed || is_asserted || peer.is_ims() || !is_at_ims;
+        may_be.then_some((is_routed, is_asserted, peer.fit(source)?))
     };
     let ranked = peers
         .iter()

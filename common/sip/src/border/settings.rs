@@ -129,17 +129,25 @@ impl fmt::Display for NextHop {
 
 /// Sources that are believed to be a peer: `192.0.2.20`, `192.0.2.0/28` or `192.0.2.20:5070`.
 /// The port is the source port, so it fits datagrams and the connections that we opened.
+/// With `;transport=udp|tcp|tls` after it, an entry fits only that transport.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Deserialize)]
 #[serde(try_from = "String")]
 pub struct Trusted {
     network: IpAddr,
     prefix: u32,
     port: Option<u16>,
+    pub(super) transport: Option<Transport>,
 }
 
 impl Trusted {
     /// How closely it describes `source`, if it does.
-    pub(super) fn fit(&self, source: SocketAddr) -> Option<(bool, u32)> {
+    pub(super) fn fit(&self, (transport, source): Target) -> Option<(bool, u32)> {
+        self.fit_address(source)
+            .filter(|_| self.transport.is_none_or(|own| own == transport))
+    }
+
+    /// The same, whatever the transport.
+    pub(super) fn fit_address(&self, source: SocketAddr) -> Option<(bool, u32)> {
         let common = match (self.network, source.ip().to_canonical()) {
             (IpAddr::V4(a), IpAddr::V4(b)) => (a.to_bits() ^ b.to_bits()).leading_zeros(),
             (IpAddr::V6(a), IpAddr::V6(b)) => (a.to_bits() ^ b.to_bits()).leading_zeros(),
@@ -151,10 +159,15 @@ impl Trusted {
 
     /// Whether it fits some port of `ip`.
     pub(super) fn covers(&self, ip: IpAddr) -> bool {
-        self.fit((ip, self.port.unwrap_or(0)).into()).is_some()
+        self.fit_address((ip, self.port.unwrap_or(0)).into())
+            .is_some()
     }
 
     fn read(text: &str) -> Option<Self> {
+        let (text, transport) = match text.split_once(";transport=") {
+            Some((text, name)) => (text, Some(Transport::named(&name.to_ascii_uppercase())?)),
+            None => (text, None),
+        };
         let (network, prefix, port) = match (text.parse::<SocketAddr>(), text.split_once('/')) {
             (Ok(address), _) => (address.ip(), None, Some(address.port())),
             (_, Some((network, prefix))) => {
@@ -168,6 +181,7 @@ impl Trusted {
             network,
             prefix,
             port,
+            transport,
         })
     }
 }
@@ -177,7 +191,7 @@ impl FromStr for Trusted {
 
     fn from_str(text: &str) -> Result<Self, String> {
         Self::read(text)
-            .ok_or_else(|| format!("`{text}` is not an IP address, address:port or address/prefix"))
+            .ok_or_else(|| format!("`{text}` is not an IP address, address:port or address/prefix, with or without ;transport=udp|tcp|tls"))
     }
 }
 

@@ -32,14 +32,15 @@ impl Proxy {
         let index = sender(
             &self.peers,
             &self.hosts,
-            flow.remote,
+            (flow.transport, flow.remote),
             routed,
             &request.headers,
         );
         let peer = &self.peers[index.ok_or_else(|| {
             let hint = format!(
-                "{} is not in `trusted` of [ims] or of a partner",
-                flow.remote
+                "{} over {} is not in `trusted` of [ims] or of a partner",
+                flow.remote,
+                flow.transport.name()
             );
             Refusal::new(403, "RFC 3325 5", hint)
         })?];
@@ -52,19 +53,14 @@ impl Proxy {
         let is_isc = self.is_isc(peer);
         let icid = isc::icid(&request.headers).or_else(|| icid_in(own_route.as_ref()?));
         let owed = isc::owed(&request, &self.hosts.participating);
-        let source = if peer.is_ims() {
-            isc::ue_address(&request).unwrap_or(flow.remote)
+        let facing = self.facing(flow);
+        let client = Some(if peer.is_ims() {
+            isc::ue_address(&request, flow.remote.ip()).map_or(facing, |ue| self.behind(facing, ue))
         } else {
             RegistrationToken::remove_from(&mut request.headers);
-            flow.remote
-        };
-        let client = Some(self.seen_from(source, flow));
-        self.record_route(
-            &mut request,
-            self.seen_from(flow.remote, flow),
-            peer,
-            icid.as_deref(),
-        );
+            facing
+        });
+        self.record_route(&mut request, facing, peer, icid.as_deref());
         let name = peer.name_for(&function, &self.hosts);
         let hop = inside(&function, name);
         request.headers.prepend(
@@ -93,13 +89,22 @@ impl Proxy {
         Ok(())
     }
 
-    /// What came on `flow`, as if from `remote` to the address at which we listen for it.
-    pub(super) fn seen_from(&self, remote: SocketAddr, flow: Flow) -> Flow {
-        let direct = (self.flow_to)((flow.transport, remote));
-        let own = direct.or_else(|| (self.flow_to)((flow.transport, flow.remote)));
+    /// A peer's flow, with the address at which we listen for it.
+    pub(super) fn facing(&self, flow: Flow) -> Flow {
+        (self.flow_to)((flow.transport, flow.remote)).unwrap_or(flow)
+    }
+
+    /// The flow of a UE behind the IMS. Our end becomes the address of its media, and the UE may
+    /// have written its Via itself. So that chooses our end only if the IMS's is of no use to it.
+    fn behind(&self, ims: Flow, ue: SocketAddr) -> Flow {
+        let is_on_loopback = ims.local.ip().is_loopback();
+        let own = (is_on_loopback || ims.local.is_ipv4() != ue.is_ipv4())
+            .then(|| (self.flow_to)((ims.transport, ue)))
+            .flatten()
+            .filter(|own| is_on_loopback || !own.local.ip().is_loopback());
         Flow {
-            remote,
-            ..own.unwrap_or(flow)
+            remote: ue,
+            ..own.unwrap_or(ims)
         }
     }
 

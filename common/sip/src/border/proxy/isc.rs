@@ -1,6 +1,6 @@
 //! What an application server owes an IMS, and reads from it (TS 24.229 5.7).
 
-use std::net::SocketAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use crate::{Headers, Method, Params, Request, Via, border::NextHop, random_token};
 
@@ -53,7 +53,8 @@ fn answering(request: &Headers, provider: &str) -> Option<String> {
 }
 
 /// Where the first proxy saw a request come from. A third-party REGISTER wraps the UE's own.
-pub(super) fn ue_address(request: &Request) -> Option<SocketAddr> {
+/// An address that cannot be that of a UE behind the IMS at `ims` does not count.
+pub(super) fn ue_address(request: &Request, ims: IpAddr) -> Option<SocketAddr> {
     let wrapped = (request.method == Method::Register)
         .then(|| request.wrapped())
         .flatten();
@@ -62,7 +63,11 @@ pub(super) fn ue_address(request: &Request) -> Option<SocketAddr> {
     let received = via.params.get("received");
     let ip = received
         .and_then(|ip| ip.trim_matches(['[', ']']).parse().ok())
-        .or(via.ip())?;
+        .or(via.ip())?
+        .to_canonical();
+    if ip.is_unspecified() || ip.is_multicast() || (ip.is_loopback() && !ims.is_loopback()) {
+        return None;
+    }
     let rport = via.params.get("rport").and_then(|port| port.parse().ok());
     Some(SocketAddr::new(ip, rport.or(via.port).unwrap_or(5060)))
 }

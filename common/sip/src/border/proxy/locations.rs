@@ -46,6 +46,13 @@ impl<T> Locations<T> {
         Some(targets)
     }
 
+    /// Whether the last answer for `hop`, however old, has `target`.
+    pub(super) fn leads_to(&self, hop: &NextHop, target: Target) -> bool {
+        self.known
+            .get(hop)
+            .is_some_and(|(targets, _)| targets.contains(&target))
+    }
+
     /// Keeps `request` until DNS has answered, or gives it back if there is no room.
     pub(super) fn wait(&mut self, hop: NextHop, request: T) -> Option<T> {
         let has_room = self.waiting.len() < MAX_NAMES;

@@ -15,7 +15,7 @@ use std::{
 use mcx_trace::Tap;
 use mcx_types::Refusal;
 
-pub(super) use self::inward::holder;
+pub(super) use self::{inward::holder, outward::tls_host};
 use super::{Hosts, NextHop, Node, Peer, escape, settings::Target};
 use crate::{
     Envelope, Flow, Headers, Hop, Message, Method, Origin, Request, RequestId, Response, Timers,
@@ -123,6 +123,13 @@ impl Proxy {
 
     /// Takes in what a socket has received, or could not send.
     pub(super) fn handle_outside(&mut self, now: Instant, envelope: Envelope) {
+        // These two would act on a peer's transaction before their source is checked.
+        if let Message::Request(request) = &envelope.message
+            && matches!(request.method, Method::Cancel | Method::Ack)
+            && envelope.client.is_some_and(|flow| self.is_stranger(flow))
+        {
+            return self.tap.count_drop("sip-untrusted");
+        }
         if let Some(incoming) = self.transactions.handle_message(now, envelope) {
             self.dispatch(now, incoming);
         }
@@ -253,6 +260,9 @@ impl Proxy {
             return;
         }
         self.timers.cancel(&Timer::Silence(id));
+        if response.status == 408 && origin.client.is_none() {
+            self.note_timeout(now, id);
+        }
         if response.status == 100 || (response.status == 503 && self.fail_over(now, id)) {
             return;
         }
@@ -270,7 +280,7 @@ impl Proxy {
         let client = origin
             .client
             .filter(|_| !is_isc)
-            .map(|flow| self.seen_from(flow.remote, flow));
+            .map(|flow| self.facing(flow));
         self.transactions.forward(now, id, response, client);
     }
 
@@ -292,10 +302,21 @@ impl Proxy {
             .position(|peer| peer.names(&self.hosts).contains(&name))
     }
 
+    /// The host by which we know the peer at the other end of `flow`, unless a stranger is there.
+    pub(super) fn host_at(&self, flow: Flow) -> Option<&str> {
+        let fits = self.peers.iter().filter_map(|peer| {
+            Some((
+                (peer.fit((flow.transport, flow.remote))?, peer.is_ims()),
+                peer,
+            ))
+        });
+        let (_, peer) = fits.max_by_key(|(fit, _)| *fit)?;
+        let configured = peer.next_hop.as_ref().map(|hop| hop.host.as_str());
+        Some(configured.unwrap_or(peer.names(&self.hosts)[0]))
+    }
+
     fn is_stranger(&self, flow: Flow) -> bool {
-        self.peers
-            .iter()
-            .all(|peer| peer.fit(flow.remote).is_none())
+        self.host_at(flow).is_none()
     }
 
     /// Whether `peer` is the IMS, or has the IMS as its next hop.

@@ -9,13 +9,22 @@ use mcx_types::Refusal;
 
 use super::{Proxy, Relay, Timer, count_hop, icid_in, isc, pop_own_route};
 use crate::{
-    Envelope, Flow, Headers, Hop, Request, RequestId,
+    Envelope, Flow, Headers, Hop, Method, Request, RequestId, Transport,
     border::{NextHop, dns::Found},
 };
 
 /// A server that says nothing for this long is given up, if there is another. After timer B or F,
 /// which RFC 3263 4.3 waits for, the function's own transaction would be over.
 const SILENCE: Duration = Duration::from_secs(5);
+
+/// The parameter of our Via with the host that a TLS server must prove (RFC 5922 7.3). There it
+/// stays with its request, and with that request's CANCEL and ACK.
+const TLS_HOST: &str = "mcx-tls-host";
+
+/// The host that a request of ours is meant for, if it goes by TLS.
+pub(in crate::border) fn tls_host(request: &Headers) -> Option<String> {
+    request.via()?.params.get(TLS_HOST).map(str::to_owned)
+}
 
 /// A request that is ready but for what depends on the address that it goes to.
 #[derive(Clone)]
@@ -112,6 +121,15 @@ impl Proxy {
         true
     }
 
+    /// A request that has timed out goes nowhere else, but the next ones try another address first.
+    pub(super) fn note_timeout(&mut self, now: Instant, id: RequestId) {
+        if let Some(fallback) = self.relays.get(&id).and_then(|own| own.fallback.as_ref()) {
+            let flow = fallback.current;
+            self.locations
+                .mark_failed(now, (flow.transport, flow.remote));
+        }
+    }
+
     fn depart(&mut self, now: Instant, mut departure: Departure) {
         let hop = departure.stated.as_ref().unwrap_or(&departure.configured);
         let Some(mut targets) = self.locations.get(now, hop) else {
@@ -120,12 +138,13 @@ impl Proxy {
             }
             return;
         };
-        let is_stated = departure.stated.take().is_some();
+        let is_stated = departure.stated.is_some();
         if is_stated {
-            targets.retain(|(_, address)| self.peers[departure.peer].fit(*address).is_some());
+            targets.retain(|target| self.peers[departure.peer].fit(*target).is_some());
         }
         let flows = VecDeque::from_iter(targets.into_iter().filter_map(&self.flow_to));
         if is_stated && flows.is_empty() {
+            departure.stated = None;
             self.depart(now, departure);
         } else {
             self.send(now, departure, flows);
@@ -141,6 +160,7 @@ impl Proxy {
             current: flow,
             others: flows,
         });
+        let via = self.via(&departure, flow);
         let (hop, mut request) = (Hop::Flow(flow), departure.request);
         self.record_route(
             &mut request,
@@ -148,18 +168,34 @@ impl Proxy {
             &self.peers[departure.peer],
             departure.icid.as_deref(),
         );
-        request
-            .headers
-            .prepend("Via", hop.via(&self.hosts.participating));
+        request.headers.prepend("Via", via);
         let Some(id) = departure.id else {
             return self.transactions.transmit(Envelope::new(hop, request));
         };
-        if fallback.is_some() {
+        // Only an INVITE is sure to get a 100. A connection that cannot be opened gives a 503, so
+        // the silence of one that could may mean that the server is at work on the request.
+        let is_silence_failure = request.method == Method::Invite || !hop.is_reliable();
+        if fallback.is_some() && is_silence_failure {
             self.timers.set_after(Timer::Silence(id), now, SILENCE);
         }
         let branch = self.transactions.send(now, hop, None, request, Some(id));
         if let Some(relay) = self.relays.get_mut(&id) {
             (relay.branch, relay.fallback) = (Some(branch), fallback);
+        }
+    }
+
+    fn via(&self, departure: &Departure, flow: Flow) -> String {
+        let via = Hop::Flow(flow).via(&self.hosts.participating);
+        // A dialog may name the next hop in another way, such as by its address.
+        let is_next_hop = self
+            .locations
+            .leads_to(&departure.configured, (flow.transport, flow.remote));
+        let stated = departure.stated.as_ref().filter(|_| !is_next_hop);
+        let hop = stated.unwrap_or(&departure.configured);
+        if flow.transport == Transport::Tls && hop.literal().is_none() {
+            format!("{via};{TLS_HOST}={}", hop.host)
+        } else {
+            via
         }
     }
 

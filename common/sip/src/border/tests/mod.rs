@@ -4,6 +4,7 @@ mod dns;
 mod isc;
 mod routing;
 mod sockets;
+mod trust;
 
 use std::{collections::VecDeque, time::Duration};
 
@@ -19,6 +20,8 @@ const CORE: &str = "ims.a.test";
 const PARTICIPATING: &str = "participating.a.test";
 const CONTROLLING: &str = "controlling.a.test";
 const PSI: &str = "sip:mcptt@participating.a.test";
+const FOREIGN: &str = "controlling.b.test";
+const FOREIGN_PSI: &str = "sip:mcptt@controlling.b.test";
 const S_CSCF: &str = "192.0.2.2:6060";
 const PARTNER: &str = "192.0.2.20:5070";
 
@@ -45,6 +48,7 @@ fn partner(next_hop: Option<&str>, trusted: &str) -> Peer {
         next_hop,
         vec![trusted.parse().unwrap()],
     )
+    .with_psis([Uri::parse(FOREIGN_PSI).unwrap()])
 }
 
 fn udp(remote: &str) -> Flow {
@@ -105,9 +109,16 @@ impl Lab {
 
     fn with(peers: Vec<Peer>) -> Self {
         let flow_to = |(transport, remote): (Transport, SocketAddr)| {
+            // As the kernel chooses for a host with several interfaces.
+            let local = match remote.ip() {
+                ip if ip.is_loopback() => "127.0.0.1:5070",
+                IpAddr::V4(ip) if ip.is_private() => "10.0.0.100:5070",
+                IpAddr::V4(_) => "192.0.2.100:5070",
+                IpAddr::V6(_) => "[2001:db8::100]:5070",
+            };
             Some(Flow {
                 transport,
-                ..udp(&remote.to_string())
+                ..Flow::udp(local.parse().unwrap(), remote)
             })
         };
         Self {
@@ -119,11 +130,19 @@ impl Lab {
         }
     }
 
-    /// The message crosses the wire as bytes.
     fn peer_sends(&mut self, source: &str, message: impl Into<Message>) {
+        self.peer_sends_over(Transport::Udp, source, message);
+    }
+
+    /// The message crosses the wire as bytes.
+    fn peer_sends_over(&mut self, transport: Transport, source: &str, message: impl Into<Message>) {
+        let flow = Flow {
+            transport,
+            ..udp(source)
+        };
         let message = Message::parse(message.into().to_bytes()).unwrap();
         self.proxy
-            .handle_outside(self.now, Envelope::received(udp(source), message));
+            .handle_outside(self.now, Envelope::received(flow, message));
         self.collect();
     }
 
@@ -148,9 +167,13 @@ impl Lab {
     }
 
     fn dns_answers(&mut self, addresses: &[&str]) {
+        self.dns_answers_for(Transport::Tcp, addresses);
+    }
+
+    fn dns_answers_for(&mut self, transport: Transport, addresses: &[&str]) {
         let targets = addresses
             .iter()
-            .map(|address| (Transport::Tcp, address.parse().unwrap()));
+            .map(|address| (transport, address.parse().unwrap()));
         let found = Ok((targets.collect(), self.now + Duration::from_secs(30)));
         self.proxy
             .handle_found(self.now, self.lookups.remove(0), found);

@@ -2,9 +2,6 @@
 
 use super::*;
 
-const FOREIGN: &str = "controlling.b.test";
-const FOREIGN_PSI: &str = "sip:mcptt@controlling.b.test";
-
 #[test]
 fn a_stranger_is_refused_and_leaves_no_state() {
     let mut lab = Lab::new();
@@ -155,6 +152,37 @@ fn requests_wait_for_dns_in_order_and_fail_over() {
 }
 
 #[test]
+fn a_slow_message_goes_to_a_second_server_only_over_udp() {
+    let [first, second] = ["192.0.2.21:1", "192.0.2.22:1"];
+    let sending = |transport| {
+        let mut lab = Lab::with(vec![partner(None, "192.0.2.16/28")]);
+        lab.function_sends(
+            PARTICIPATING,
+            FOREIGN,
+            request(Method::Message, FOREIGN_PSI),
+        );
+        lab.dns_answers_for(transport, &[first, second]);
+        lab.sent_to(first);
+        lab
+    };
+    let mut lab = sending(Transport::Udp);
+    lab.wait(5000);
+    assert_eq!(lab.outside.back().unwrap().0.remote.to_string(), second);
+
+    let mut lab = sending(Transport::Tcp);
+    lab.wait(32_100);
+    assert!(lab.outside.is_empty());
+    assert_eq!(lab.answer_to_function(), 408);
+    lab.function_sends(
+        PARTICIPATING,
+        FOREIGN,
+        request(Method::Message, FOREIGN_PSI),
+    );
+    lab.dns_answers(&[first, second]);
+    lab.sent_to(second);
+}
+
+#[test]
 fn settings_are_read_strictly() {
     for wrong in [
         "",
@@ -173,7 +201,13 @@ fn settings_are_read_strictly() {
         Some((Transport::Tls, "[2001:db8::1]:5061".parse().unwrap()))
     );
     assert_eq!(hop.to_string(), "[2001:db8::1];transport=tls");
-    for wrong in ["host.test", "192.0.2.0/33", "192.0.2.0/24:5060"] {
+    for wrong in [
+        "host.test",
+        "192.0.2.0/33",
+        "192.0.2.0/24:5060",
+        "192.0.2.1;transport=sctp",
+        "192.0.2.1;lr",
+    ] {
         assert!(wrong.parse::<Trusted>().is_err(), "{wrong}");
     }
     let network: Trusted = "2001:db8::/32".parse().unwrap();

@@ -294,6 +294,60 @@ async fn strangers_cannot_take_the_peers_connections() {
 }
 
 #[tokio::test]
+async fn only_a_peer_is_answered_on_a_new_connection() {
+    use std::io::Write;
+
+    let mut settings = outside(&authority(), ims("127.0.0.6", "127.0.0.6"));
+    settings.listen = Ipv4Addr::LOCALHOST.into();
+    let (mut gate, addresses) = Gate::listen("n1", settings, Tap::default()).unwrap();
+    let mut listeners = Vec::new();
+    for source in [[127, 0, 0, 7], [127, 0, 0, 6]] {
+        let listener = tokio::net::TcpListener::bind((Ipv4Addr::from(source), 0))
+            .await
+            .unwrap();
+        let at = listener.local_addr().unwrap();
+        let mut ping = request(Method::Options, "sip:127.0.0.1");
+        ping.headers
+            .set("Via", format_args!("SIP/2.0/TCP {at};branch=z9hG4bK1"));
+        let socket = tokio::net::TcpSocket::new_v4().unwrap();
+        socket.bind((source, 0).into()).unwrap();
+        let stream = socket.connect(addresses.plain).await.unwrap();
+        let mut stream = stream.into_std().unwrap();
+        stream.write_all(&ping.to_bytes()).unwrap();
+        stream.shutdown(std::net::Shutdown::Write).unwrap();
+        // The border's side has closed too before the proxy sees the request.
+        let stream = tokio::net::TcpStream::from_std(stream).unwrap();
+        assert_eq!(soon(stream.peek(&mut [0])).await.unwrap(), 0);
+        listeners.push(listener);
+    }
+    tokio::spawn(async move { gate.next().await });
+    soon(listeners[1].accept()).await.unwrap();
+    assert!(
+        timeout(Duration::from_millis(100), listeners[0].accept())
+            .await
+            .is_err()
+    );
+}
+
+#[tokio::test]
+async fn attempts_to_connect_are_bounded() {
+    let listener = tokio::net::TcpListener::bind((Ipv4Addr::LOCALHOST, 0))
+        .await
+        .unwrap();
+    let sockets = Sockets::new(SocketSettings::default(), "x.test", Tap::default());
+    let mut dialer = dialer::Dialer::new(sockets);
+    for key in 0..=dialer::MAX_DIALS {
+        let place = Some((listener.local_addr().unwrap(), None));
+        dialer.send(&key, place, request(Method::Options, PSI).into(), key);
+    }
+    let first = soon(dialer.next()).await;
+    assert!(matches!(
+        first,
+        dialer::Event::Failed(_, dialer::MAX_DIALS, _)
+    ));
+}
+
+#[tokio::test]
 async fn a_request_on_a_tcp_flow_without_a_connection_opens_one() {
     let [ours, mut theirs] =
         [(); 2].map(|()| Sockets::new(SocketSettings::default(), "x.test", Tap::default()));
