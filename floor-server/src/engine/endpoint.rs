@@ -49,6 +49,8 @@ pub(super) struct Endpoint {
     pub(super) remote: Option<Remote>,
     /// What came before the peer's SDP did.
     pub(super) early: Vec<(Channel, Early)>,
+    /// Speech for the peer that came before its SDP did, with the time.
+    pub(super) unsent: Vec<(Instant, Vec<u8>)>,
     /// The last Floor Granted, Taken or Idle, to repeat if the peer turns out to be elsewhere.
     pub(super) floor_state: Option<Vec<u8>>,
     pub(super) srtcp: Option<srtp::Rtcp>,

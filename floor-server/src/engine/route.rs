@@ -71,7 +71,8 @@ impl Engine {
                 if let Audio::Rtp(datagram) = audio {
                     self.wire.note_rtp(id, datagram, now);
                 }
-                match self.legs.get(&id).map(|leg| leg.network) {
+                let leg = self.legs.get(&id).filter(|leg| !leg.is_idle());
+                match leg.map(|leg| leg.network) {
                     Some(Link::Sockets(network)) => return self.wire.send_audio(network, audio),
                     _ => self.joined_participant(id),
                 }

@@ -115,6 +115,7 @@ impl Wire {
             floor_state: None,
             srtcp: None,
             unopened: None,
+            unsent: Vec::new(),
         };
         let key = self.endpoints.insert(endpoint);
         let endpoint = &mut self.endpoints[key];
@@ -199,6 +200,7 @@ impl Wire {
     pub(super) fn disconnect(&mut self, id: EndpointId) {
         if let Some(endpoint) = self.endpoints.get_mut(id.0) {
             (endpoint.remote, endpoint.floor_state) = (None, None);
+            endpoint.unsent.clear();
             endpoint
                 .early
                 .iter_mut()
@@ -227,6 +229,7 @@ impl Wire {
             }
         }
         let early = std::mem::take(&mut endpoint.early).into_iter();
+        self.send_unsent(id);
         early
             .map(|(channel, early)| {
                 (

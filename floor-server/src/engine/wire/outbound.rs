@@ -1,4 +1,8 @@
-use std::{net::SocketAddr, sync::atomic::Ordering};
+use std::{
+    net::SocketAddr,
+    sync::atomic::Ordering,
+    time::{Duration, Instant},
+};
 
 use mcx_media::{
     floor::{self, Kind},
@@ -15,6 +19,10 @@ use crate::engine::{
 /// The first bit of the subtype (TS 24.380 8.2.2).
 const ACK_REQUIRED: u8 = 0x10;
 
+const MAX_UNSENT: usize = 16;
+/// Short, because what a caller said while the call rang is not for the callee.
+const UNSENT_LIFE: Duration = Duration::from_millis(300);
+
 impl Wire {
     pub(in crate::engine) fn send_audio(&mut self, id: EndpointId, audio: Audio<'_>) {
         let Some(remote) = self
@@ -22,7 +30,7 @@ impl Wire {
             .get(id.0)
             .and_then(|endpoint| endpoint.remote.as_ref())
         else {
-            return self.drops.count(Dropped::NotConnected);
+            return self.keep_unsent(id, audio);
         };
         let (channel, datagram) = match audio {
             Audio::Rtp(_) if !remote.receives => return,
@@ -35,6 +43,28 @@ impl Wire {
         }
         if let Err(reason) = self.send(id, channel, datagram) {
             self.drops.count(reason);
+        }
+    }
+
+    /// The answer that lets a client talk may overtake the command that connects the way on.
+    fn keep_unsent(&mut self, id: EndpointId, audio: Audio<'_>) {
+        let (Some(endpoint), Audio::Rtp(datagram)) = (self.endpoints.get_mut(id.0), audio) else {
+            return self.drops.count(Dropped::NotConnected);
+        };
+        if endpoint.unsent.len() == MAX_UNSENT {
+            endpoint.unsent.remove(0);
+            self.drops.count(Dropped::NotConnected);
+        }
+        endpoint.unsent.push((Instant::now(), datagram.to_vec()));
+    }
+
+    /// Sends the speech that an endpoint kept until it was connected.
+    pub(super) fn send_unsent(&mut self, id: EndpointId) {
+        for (time, datagram) in std::mem::take(&mut self.endpoints[id.0].unsent) {
+            match time.elapsed() < UNSENT_LIFE {
+                true => self.send_audio(id, Audio::Rtp(&datagram)),
+                false => self.drops.count(Dropped::NotConnected),
+            }
         }
     }
 

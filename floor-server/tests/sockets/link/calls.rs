@@ -130,6 +130,25 @@ fn speech_that_overtakes_the_commands_of_its_call_is_heard() {
 }
 
 #[test]
+fn speech_waits_at_a_leg_whose_other_side_is_not_connected_yet() {
+    let mut fleet = Fleet::of(2);
+    let lab = fleet.lab(group(), 1);
+    let (mut a, b) = (lab.open("a"), lab.open("b"));
+    a.membership.implicit_request = ImplicitRequest::Granted;
+    let ([a_client, a_network, a_join], [b_client, b_network, b_join]) =
+        (a.commands(), b.commands());
+    for command in [a_client, b_network, b_join, a_join] {
+        lab.plane.send(command);
+    }
+    let speech = a.speak(b"early");
+    for command in [a_network, b_client] {
+        std::thread::sleep(Duration::from_millis(20));
+        lab.plane.send(command);
+    }
+    assert_eq!(b.rtp.receive(), speech);
+}
+
+#[test]
 fn calls_are_spread_evenly_and_alike_by_every_function() {
     let fleet = Fleet::of(3);
     let start = Instant::now();
