@@ -84,7 +84,7 @@ impl Controlling {
                 Event::Ended {
                     session,
                     reason: End::Bye(bye),
-                } => self.on_left(now, session, bye.parts()),
+                } => self.on_bye(now, session, &bye),
                 Event::Ended {
                     session,
                     reason: End::Lost(_),

@@ -4,7 +4,16 @@ use std::net::IpAddr;
 
 use mcx_documents::sdp::{Description, Direction};
 use mcx_media::plane::{MediaError, Remote, Side};
+use mcx_sip::Request;
 use mcx_types::Refusal;
+
+/// The Reason of a BYE (RFC 3326) from whichever function first notices that a floor server is lost.
+pub const FLOOR_SERVER_LOST: &str = r#"SIP;cause=503;text="the call's floor server is lost""#;
+
+/// [`FLOOR_SERVER_LOST`], if the other function's `bye` gives that reason.
+pub fn loss_in(bye: &Request) -> Option<&'static str> {
+    (bye.headers.get("Reason") == Some(FLOOR_SERVER_LOST)).then_some(FLOOR_SERVER_LOST)
+}
 
 /// `streams` as an offer from our `side` (TS 24.379 6.3.2.1.1.1, 6.3.3.1.1).
 pub fn offer(mut streams: Description, side: Side) -> Description {

@@ -6,13 +6,12 @@ use std::time::{Duration, Instant};
 use mcx_documents::info::SessionType;
 use mcx_media::plane::{CallKind, ConferenceId, MediaError};
 use mcx_signalling::media;
-use mcx_sip::{Method, RequestId, Response, SessionId};
+use mcx_sip::{Method, Request, RequestId, Response, SessionId};
 use mcx_types::Refusal;
 
 use super::{Callee, Party, priority::Scope, request::Invite};
 use crate::Controlling;
 
-const FLOOR_SERVER_LOST: &str = r#"SIP;cause=503;text="the call's floor server is lost""#;
 /// A client that calls again after this long has given its first INVITE up. Sooner, it has sent two.
 const PATIENCE: Duration = Duration::from_millis(500);
 
@@ -29,7 +28,7 @@ impl Controlling {
             return;
         };
         tracing::warn!(call = call.name, "the call's floor server is lost");
-        call.reason = Some(FLOOR_SERVER_LOST);
+        call.reason = Some(media::FLOOR_SERVER_LOST);
         self.calls.lost += 1;
         if call.setup.is_some() {
             let error = MediaError::Remote("the call's floor server is lost: call again".into());
@@ -37,6 +36,22 @@ impl Controlling {
                 .refuse_session(now, call.initiator, media::unavailable(&error));
         }
         self.release(now, id, None);
+    }
+
+    /// The BYEs for a lost floor server's legs can come before the loss of its conference is noticed
+    /// here. A call that they end is lost all the same.
+    pub(crate) fn on_bye(&mut self, now: Instant, session: SessionId, bye: &Request) {
+        let (Some(reason), Some((call, party))) = (media::loss_in(bye), self.calls.find(session))
+        else {
+            return self.on_left(now, session, bye.parts());
+        };
+        let id = party.call;
+        call.reason = Some(reason);
+        self.on_left(now, session, bye.parts());
+        match self.calls.all.get_mut(&id) {
+            Some(call) => call.reason = None,
+            None => self.calls.lost += 1,
+        }
     }
 
     /// Releases the call that the sender of `invite` started and no longer knows of, if it could not

@@ -1,7 +1,8 @@
 //! A lost floor server, and the drain before a stop.
 
-use mcx_media::plane::{Attachment, LegEvent, LegId, Placement};
+use mcx_media::plane::{Attachment, Event as MediaEvent, LegEvent, LegId, Placement};
 use mcx_participating::{Counts, Input};
+use mcx_sip::{End, Event};
 
 use crate::{pre_established::set_up, requests::*, world::*};
 
@@ -20,6 +21,39 @@ fn a_lost_leg_ends_its_call_and_its_session() {
     world.input(Input::Media(LegEvent::Lost(idle.leg)));
     assert_eq!(world.heard(), "b BYE");
     world.all_log_off(&["a", "b", "c"]);
+}
+
+#[test]
+fn clients_hear_of_a_lost_floor_server_whichever_function_notices_first() {
+    for is_leg_first in [true, false] {
+        let mut world = World::with(&["a", "b", "c"]);
+        let session = world.pre_establish("c");
+        world.input(Input::Media(LegEvent::Lost(session.leg)));
+        assert_eq!(losses_heard(&mut world), 1);
+        world.log_off("c");
+        world.send(prearranged("a", ""));
+        match is_leg_first {
+            true => world.input(Input::Media(LegEvent::Lost(LegId(session.leg.0 + 1)))),
+            false => world.media_event(MediaEvent::Lost(world.plane.conference_id())),
+        }
+        assert_eq!(losses_heard(&mut world), 2);
+        assert_eq!(world.controlling.counts().calls_lost, 1);
+    }
+}
+
+fn losses_heard(world: &mut World) -> usize {
+    let says_so = |event: &Event| match event {
+        Event::Ended {
+            reason: End::Bye(bye),
+            ..
+        } => bye
+            .headers
+            .get("Reason")?
+            .contains("floor server is lost")
+            .then_some(()),
+        _ => None,
+    };
+    std::iter::from_fn(|| world.take(says_so)).count()
 }
 
 #[test]

@@ -22,8 +22,8 @@ pub(crate) use identity::{KnownCalls, mapped_contact};
 use mcx_documents::info::{Info, SessionType};
 use mcx_media::plane::LegId;
 use mcx_signalling::{Neighbour, info_part};
-use mcx_sip::{Method, RequestId, Response, SessionId, Timers};
-use mcx_types::{ClientId, GroupId, Refusal, UserId, Warning};
+use mcx_sip::{Method, Request, RequestId, Response, SessionId, Timers};
+use mcx_types::{ClientId, GroupId, Refusal, Service, UserId, Warning};
 pub(crate) use pre_established::Sessions;
 
 use streams::Streams;
@@ -199,6 +199,17 @@ impl Participating {
     /// Ends whatever is left of both sessions (6.3.2.1.6, 6.3.2.2.8.1). `info` goes in the BYE.
     /// A pre-established session stays, if it is still there.
     pub(crate) fn release(&mut self, now: Instant, leg: LegId, info: Option<Info>) {
+        self.release_because(now, leg, info, None);
+    }
+
+    /// The same with a Reason in the BYE (RFC 3326).
+    fn release_because(
+        &mut self,
+        now: Instant,
+        leg: LegId,
+        info: Option<Info>,
+        reason: Option<&str>,
+    ) {
         let Some(call) = self.calls.all.remove(&leg) else {
             return;
         };
@@ -208,9 +219,7 @@ impl Participating {
             client.calls.retain(|other| *other != leg);
         }
         let bye = self
-            .context
-            .address
-            .request_in_dialog(call.binding.service, Method::Bye)
+            .bye(call.binding.service, reason)
             .with_parts(info.as_ref().map(info_part));
         let [client, network] = [Face::Client, Face::Network].map(|face| call.session(face));
         self.calls.by_session.remove(&client);
@@ -231,5 +240,13 @@ impl Participating {
             self.context.media.close_leg(leg);
         }
         self.end_implicit(now, call.implicit, false);
+    }
+
+    fn bye(&self, service: Service, reason: Option<&str>) -> Request {
+        let mut bye = self.context.address.request_in_dialog(service, Method::Bye);
+        if let Some(reason) = reason {
+            bye.headers.push("Reason", reason);
+        }
+        bye
     }
 }

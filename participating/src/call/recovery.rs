@@ -4,6 +4,7 @@
 use std::time::Instant;
 
 use mcx_media::plane::LegId;
+use mcx_signalling::media::FLOOR_SERVER_LOST;
 use mcx_sip::{Method, RequestId};
 
 use super::Call;
@@ -12,8 +13,8 @@ use crate::Participating;
 impl Participating {
     pub(crate) fn on_leg_lost(&mut self, now: Instant, leg: LegId) {
         tracing::warn!(%leg, "a leg's floor server is lost: its call and its session are released");
-        self.release_session(now, leg);
-        self.release(now, leg, None);
+        self.release_session_because(now, leg, Some(FLOOR_SERVER_LOST));
+        self.release_because(now, leg, None, Some(FLOOR_SERVER_LOST));
     }
 
     /// The controlling function `name` may have restarted.

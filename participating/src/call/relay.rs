@@ -5,7 +5,8 @@ use std::{net::IpAddr, time::Instant};
 use mcx_documents::info::{Field, Info, SessionType};
 use mcx_media::plane::{Command, LegId};
 use mcx_signalling::{
-    Bodies, Refresher, info_part, relayed_failure, session_accepted, session_contact,
+    Bodies, Refresher, info_part, media::loss_in, relayed_failure, session_accepted,
+    session_contact,
 };
 use mcx_sip::{End, Headers, Origin, Part, Response, SessionId};
 use mcx_types::Refusal;
@@ -162,8 +163,12 @@ impl Participating {
             }
             _ => None,
         };
+        let loss = match reason {
+            End::Bye(bye) if from == Face::Network => loss_in(bye),
+            _ => None,
+        };
         let leg = call.streams.leg();
-        self.release(now, leg, info);
+        self.release_because(now, leg, info, loss);
     }
 }
 

@@ -5,7 +5,7 @@ use std::time::Instant;
 use mcx_documents::sdp::{self, Ice};
 use mcx_media::plane::{self, LegId};
 use mcx_signalling::{Bodies, Refresher, media, require_change, session_accepted, session_contact};
-use mcx_sip::{Method, Origin, Rejection, Request, RequestId, Response, SessionId, random_token};
+use mcx_sip::{Origin, Rejection, Request, RequestId, Response, SessionId, random_token};
 use mcx_types::{Refusal, Warning};
 
 use super::{Session, State, Timer, ended};
@@ -262,16 +262,23 @@ impl Participating {
 
     /// 8.4.2.2
     pub(crate) fn release_session(&mut self, now: Instant, leg: LegId) {
+        self.release_session_because(now, leg, None);
+    }
+
+    /// The same with a Reason in the BYE (RFC 3326).
+    pub(crate) fn release_session_because(
+        &mut self,
+        now: Instant,
+        leg: LegId,
+        reason: Option<&str>,
+    ) {
         let Some(session) = self.remove_session(now, leg) else {
             return;
         };
         if self.calls.has_session(session.dialog) {
-            return self.release(now, leg, None);
+            return self.release_because(now, leg, None, reason);
         }
-        let bye = self
-            .context
-            .address
-            .request_in_dialog(session.binding.service, Method::Bye);
+        let bye = self.bye(session.binding.service, reason);
         self.agent.hang_up(now, session.dialog, bye);
     }
 
