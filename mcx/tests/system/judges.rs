@@ -1,5 +1,7 @@
 //! Outside tools and reference files, without which a test is skipped by name.
 
+pub(crate) mod namespace;
+
 use std::{env, path::PathBuf, process::Command};
 
 use mcx_store::Postgres;

@@ -1,5 +1,7 @@
 //! A server of the test's own: the real binary, on ports that the kernel chooses.
 
+mod fixed;
+
 use std::{
     collections::BTreeMap,
     fs::{self, File},

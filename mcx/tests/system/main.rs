@@ -9,6 +9,7 @@ mod conformance;
 mod crypto;
 mod curl;
 mod decode;
+mod deploy;
 mod judges;
 mod kamailio;
 mod lab;

@@ -1,5 +1,7 @@
 //! What the UEs see when a part of the server fails or stops.
 
+pub(super) mod nodes;
+
 use std::time::{Duration, Instant};
 
 use mcx_sip::Method;

@@ -11,6 +11,7 @@ use std::{future::pending, rc::Rc, sync::mpsc, thread};
 
 use tokio::sync::oneshot;
 
+pub use self::faults::nodes::{Killed, node_restarts};
 use crate::{
     Case, Mode, Pixit, Protection, Run,
     case::{Checked, Context, Expected, LocalFuture, Outcome},
