@@ -103,6 +103,7 @@ impl Controlling {
                     self.on_probe_response(id, &response);
                     self.on_reinvite_response(now, id, &response);
                     self.on_regroup_response(now, id, &response);
+                    self.endings.on_response(now, id, response.status);
                     self.relays.respond(
                         now,
                         &mut self.agent,

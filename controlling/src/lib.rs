@@ -4,6 +4,7 @@ mod affiliation;
 mod alias;
 mod call;
 mod dispatch;
+mod endings;
 mod groups;
 mod index;
 mod messages;
@@ -133,6 +134,7 @@ pub struct Controlling {
     watchers: watchers::Watchers,
     calls: call::Calls,
     relays: Relays,
+    endings: endings::Endings,
     ledger: records::Ledger,
     is_draining: bool,
 }
@@ -165,6 +167,7 @@ impl Controlling {
             watchers: watchers::Watchers::default(),
             calls: call::Calls::default(),
             relays: Relays::default(),
+            endings: endings::Endings::default(),
             is_draining: false,
         };
         function.restore(now);
@@ -220,6 +223,7 @@ impl Application for Controlling {
         self.run_call_timers(now);
         self.end_expired_aliases(now);
         self.run_watch_timers(now);
+        self.repeat_endings(now);
         self.dispatch(now);
     }
 
@@ -234,6 +238,7 @@ impl Application for Controlling {
             self.calls.next_deadline(),
             self.aliases.next_deadline(),
             self.watchers.next_deadline(),
+            self.endings.next_deadline(),
             self.ledger.next_deadline(),
         ])
     }

@@ -52,6 +52,9 @@ impl Controlling {
             Topic::Response(errand) => (errand, false),
         };
         let user = target(&mut bodies, "TS 24.379 11.1.5.4 step 3")?;
+        if let Some(sender) = info.identity(Field::CallingUserId)? {
+            self.keep_reachable(&sender, &mut vec![user.clone()])?;
+        }
         let info = match errand {
             Errand::SelectGroup | Errand::GroupCall => {
                 self.about_group(info, errand, is_request, &user)?

@@ -86,6 +86,24 @@ impl Controlling {
         }
     }
 
+    /// Keeps those of `users` whom `caller` may reach through this function, which is no gateway
+    /// between partners (6.8). Refuses the request if none is left.
+    pub(crate) fn keep_reachable(
+        &self,
+        caller: &UserId,
+        users: &mut Vec<UserId>,
+    ) -> Result<(), Refusal> {
+        let is_any = !users.is_empty();
+        users.retain(|user| !self.context.routes.is_transit(caller, user));
+        if is_any && users.is_empty() {
+            let hint = format!(
+                "{caller} asks for another partner's user, and this server does not relay between partners"
+            );
+            return Err(Refusal::new(403, CLAUSE, hint));
+        }
+        Ok(())
+    }
+
     /// Whether a user is a partner's and has no profile here. Its participating function has
     /// applied the profile, so what reaches us counts as allowed by it.
     pub(crate) fn is_vouched_for(&self, service: Service, user: &UserId) -> bool {
@@ -100,7 +118,7 @@ impl Controlling {
         let (owner, server) = (routes.owner(alias.as_str()), routes.server(user));
         match owner.is_ours() {
             true => self.aliases.has(service, user, alias),
-            false => server.is_ours() || server == owner,
+            false => server.is_ours() || server.is_with(owner),
         }
     }
 

@@ -1,6 +1,6 @@
 //! Service authorisation and log-off (TS 24.379 7.3.2, 7.3.3; TS 33.180 5.1.3.2).
 
-use std::{net::IpAddr, time::Instant};
+use std::{net::IpAddr, slice::from_ref, time::Instant};
 
 use mcx_documents::info::{Field, Info};
 use mcx_protection::Association;
@@ -42,7 +42,7 @@ impl Participating {
             .and_then(|contact| contact.params.seconds("expires"));
         let seconds = contact_expires.or(request.headers.expires());
         if seconds == Some(0) {
-            self.on_deregistered(now, &device);
+            self.on_deregistered(now, &device, &request.uri);
             return Ok(Response::new(200));
         }
         let wrapped = request.wrapped();
@@ -50,9 +50,15 @@ impl Participating {
         self.on_registered(now, &device, request, own, seconds);
         let mut parts = Vec::new();
         if let Some(flow) = origin.client {
+            // Without the UE's own REGISTER, the source is the registrar.
+            let is_from_ue = own.headers.call_id() != request.headers.call_id();
             for binding in self.bindings_on(&device) {
                 let association = self.agent.association(id);
                 parts.extend(self.register(now, &binding, own, association, flow.local.ip()));
+                let bound = self.bound_among(binding.service, from_ref(&device));
+                if let Some(bound) = bound.filter(|_| is_from_ue) {
+                    self.clients.note_source(&bound, flow.remote.ip());
+                }
             }
         }
         Ok(Response::new(200).with_parts(parts))
@@ -62,16 +68,18 @@ impl Participating {
     fn register(
         &mut self,
         now: Instant,
-        binding: &Binding,
+        registered: &Binding,
         register: &Request,
         association: Result<Option<Association>, Refusal>,
         local: IpAddr,
     ) -> Option<Part> {
+        let bound = self.bound_among(registered.service, &[registered.device()]);
+        let binding = bound.as_ref().unwrap_or(registered);
         let tagged = has_tag(register, binding.service);
         let registration = self
             .clients
             .registrations
-            .entry(binding.clone())
+            .entry(registered.clone())
             .or_default();
         if tagged
             .is_some_and(|tagged| std::mem::replace(&mut registration.tagged, tagged) && !tagged)
@@ -88,7 +96,7 @@ impl Participating {
                 association,
             ))
         });
-        let registration = self.clients.registrations.get_mut(binding)?;
+        let registration = self.clients.registrations.get_mut(registered)?;
         match outcome {
             Ok((None, association)) => {
                 self.renew_key(now, binding, association);

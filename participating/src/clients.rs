@@ -81,6 +81,8 @@ pub(crate) struct Client {
     pub(crate) association: Option<Association>,
     /// Our address that its signalling reaches.
     pub(crate) local: IpAddr,
+    /// Where its signalling last came from. A response through an IMS does not tell.
+    pub(crate) source: Option<IpAddr>,
     pub(crate) settings: Option<(PublicationId, ServiceSettings)>,
     pub(crate) groups: List<GroupId>,
     pub(crate) calls: Vec<LegId>,
@@ -111,6 +113,7 @@ impl Client {
             gruu: None,
             release,
             local,
+            source: None,
             association: None,
             settings: None,
             groups: List::default(),
@@ -247,6 +250,14 @@ impl Clients {
             .into_iter()
             .flatten()
             .filter_map(|binding| self.bound.get(binding))
+    }
+
+    pub(crate) fn note_source(&mut self, binding: &Binding, source: IpAddr) {
+        if let Some(client) = self.bound.get_mut(binding)
+            && client.source.replace(source) != Some(source)
+        {
+            self.changed.insert(binding.clone());
+        }
     }
 
     pub(crate) fn mark_used(&mut self, now: Instant, binding: &Binding) {

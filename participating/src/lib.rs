@@ -217,7 +217,8 @@ impl Participating {
 impl Application for Participating {
     type Input = Input;
 
-    fn handle_message(&mut self, now: Instant, envelope: Envelope) {
+    fn handle_message(&mut self, now: Instant, mut envelope: Envelope) {
+        self.assert_bound_identity(&mut envelope);
         self.agent.handle_message(now, envelope);
         self.dispatch(now);
     }

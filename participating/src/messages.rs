@@ -16,6 +16,7 @@ use crate::{
     clients::{Binding, Client, Served},
     errands::may_ask,
     location::Located,
+    owners::from_partner,
     purpose::Purpose,
 };
 
@@ -153,26 +154,34 @@ impl Participating {
         let mut bodies = Bodies::new(service, request.parts());
         let (mut info, location) = (bodies.info()?, bodies.location());
         if let Some(regroup) = bodies.regroup()? {
-            context.require_owner(sender, regroup.groups.iter().chain([&regroup.id]))?;
+            let named = regroup.groups.iter().chain(&regroup.preconfigured);
+            context.require_owner(sender, named.chain([&regroup.id]))?;
+            context.believe_groups(sender, &info)?;
             if !sender.is_ours() {
-                // It is a copy of the creator's.
-                info = info.without(&[Field::ClientId]);
+                self.require_room_for(sender, service, &regroup)?;
+                info = from_partner(info, |_| false);
             }
             return self.on_regroup_notice(now, id, request, info, regroup);
         }
-        context.believe(sender, &info)?;
         let topic = Topic::of(&info)?;
+        let is_of_group = match topic {
+            Topic::Emergency => true,
+            Topic::Request(errand) | Topic::Response(errand) => {
+                matches!(errand, Errand::SelectGroup | Errand::GroupCall)
+            }
+        };
+        context.believe(sender, &info, is_of_group)?;
         let user = Served {
             service,
             id: info.required(Field::RequestUri, CLAUSE)?,
         };
+        if !sender.is_ours() {
+            info = from_partner(info, |id| self.clients.of(&user).any(|own| own.id == *id));
+        }
         let (named, group) = (
             info.identity::<ClientId>(Field::ClientId)?,
             info.identity(Field::CallingGroupId)?,
         );
-        // A partner may pass on the ID of the client that sent an alert.
-        let named =
-            named.filter(|id| sender.is_ours() || self.clients.of(&user).any(|own| own.id == *id));
         if group.is_some() {
             info = info.without(&[Field::ClientId]);
         }

@@ -2,7 +2,7 @@
 
 use mcx_documents::info::{Field, Info};
 use mcx_signalling::Neighbour;
-use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
+use mcx_types::{ClientId, GroupId, Refusal, Service, UserId, Warning};
 
 use crate::{Context, Participating};
 
@@ -36,28 +36,60 @@ impl Context {
             .is_some_and(|shard| self.routes.shard(shard) == owner)
     }
 
-    /// Refuses a request in which a partner speaks for a group that is not its own, or without a
-    /// group for another's user. Ours has checked whatever it sends.
-    pub(crate) fn believe(&self, sender: &Neighbour, info: &Info) -> Result<(), Refusal> {
+    /// Refuses a request in which a partner speaks for a group that is not its own, or for another's
+    /// user. Only in what `is_of_group`, such as a group call or an alert, does its group stand in for
+    /// the user. Ours has checked whatever it sends.
+    pub(crate) fn believe(
+        &self,
+        sender: &Neighbour,
+        info: &Info,
+        is_of_group: bool,
+    ) -> Result<(), Refusal> {
         if sender.is_ours() {
             return Ok(());
         }
-        let group = info.identity::<GroupId>(Field::CallingGroupId)?;
-        let constituent = info.identity(Field::AssociatedGroupId)?;
-        self.require_owner(sender, group.iter().chain(&constituent))?;
+        self.believe_groups(sender, info)?;
         match info.identity::<UserId>(Field::CallingUserId)? {
             Some(caller) if self.routes.controls_calls_of(sender, &caller) => Ok(()),
-            _ if group.is_some() => Ok(()),
+            _ if is_of_group && info.get(Field::CallingGroupId).is_some() => Ok(()),
             // The receipt of an alert may repeat its sender (6.3.3.1.20).
-            _ if is_receipt(info) => Ok(()),
+            _ if is_of_group && is_receipt(info) => Ok(()),
             _ => {
                 let hint = format!(
-                    "the request names no group, and no calling user of {}: see user_domains in [[partners]]",
+                    "the request is not for a group, and has no calling user of {}: see user_domains in [[partners]]",
                     sender.name()
                 );
                 Err(Refusal::new(403, CLAUSE, hint))
             }
         }
+    }
+
+    /// Refuses an information body that names a group which is not its sender's.
+    pub(crate) fn believe_groups(&self, sender: &Neighbour, info: &Info) -> Result<(), Refusal> {
+        if sender.is_ours() {
+            return Ok(());
+        }
+        let group = info.identity::<GroupId>(Field::CallingGroupId)?;
+        let constituent = info.identity(Field::AssociatedGroupId)?;
+        self.require_owner(sender, group.iter().chain(&constituent))
+    }
+
+    /// Nothing in the called user's profile guards against ambient listening (11.1.6.3.2.1), so a
+    /// partner needs the operator's leave, whichever controlling function brings its call.
+    pub(crate) fn admit_listener(&self, sender: &Neighbour, info: &Info) -> Result<(), Refusal> {
+        let caller = info.identity::<UserId>(Field::CallingUserId)?;
+        let server = caller.map(|caller| self.routes.server(&caller));
+        let barred = server
+            .into_iter()
+            .chain([sender])
+            .find(|one| !one.may_listen());
+        barred.map_or(Ok(()), |partner| {
+            let hint = format!(
+                "{} may make no ambient listening calls: see ambient_listening in [[partners]]",
+                partner.name()
+            );
+            Err(Refusal::new(403, "TS 24.379 11.1.6.3.2.1", hint))
+        })
     }
 
     /// Refuses a request about groups that are not all its sender's.
@@ -76,6 +108,17 @@ impl Context {
                 );
                 Err(Refusal::new(403, CLAUSE, hint))
             })
+    }
+}
+
+/// A partner's body is a copy of its sender's (6.3.3.1.2 step 11), so a client ID stays only if it is
+/// the recipient's. Keys for the partner's MBMS bearers are not passed on (10.1.1.3.2 note 2).
+pub(crate) fn from_partner(info: Info, is_recipient: impl FnOnce(&ClientId) -> bool) -> Info {
+    let named = info.identity::<ClientId>(Field::ClientId).ok().flatten();
+    let info = info.without_named(&["MKFC-GKTPs"]);
+    match named.as_ref().is_some_and(is_recipient) {
+        true => info,
+        false => info.without(&[Field::ClientId]),
     }
 }
 

@@ -9,7 +9,7 @@ use mcx_documents::{
     info::{Field, Info},
     regroup::{Action, Regroup},
 };
-use mcx_signalling::{info_part, regroup_part, require};
+use mcx_signalling::{Neighbour, info_part, regroup_part, require};
 use mcx_sip::{Headers, Method, Part, Request, RequestId};
 use mcx_types::{ClientId, GroupId, Refusal, Service, UserId, Warning};
 
@@ -17,6 +17,9 @@ use crate::{
     Participating,
     clients::{Binding, Client, Served},
 };
+
+/// As many as our own controlling function holds.
+const MAX_PER_PARTNER: usize = 1024;
 
 /// The regroups that we were told of (16.2.2.4 step 4, 16.3.2.4 step 4).
 #[derive(Default)]
@@ -28,6 +31,14 @@ struct Notice {
     info: Info,
     /// Only a user regroup has `users`.
     regroup: Regroup,
+}
+
+impl Notice {
+    /// Nobody tells us of the end of a regroup whose groups are deserted. But a group is in one at most.
+    fn gives_way_to(&self, new: &Regroup) -> bool {
+        let mut parts = self.regroup.groups.iter();
+        self.regroup.id == new.id || parts.any(|group| new.groups.contains(group))
+    }
 }
 
 impl Regroups {
@@ -59,6 +70,30 @@ impl Participating {
             warning,
         )?;
         Ok(regroup_part(client.user.service, regroup))
+    }
+
+    /// Step 1 of 16.2.2.4 and 16.3.2.4. What a partner tells of is stored, so it must have a limit.
+    pub(crate) fn require_room_for(
+        &self,
+        partner: &Neighbour,
+        service: Service,
+        new: &Regroup,
+    ) -> Result<(), Refusal> {
+        let kept = self.regroups.0.iter().filter(|((own, id), old)| {
+            !(*own == service && old.gives_way_to(new))
+                && self.context.routes.owns(partner, id.as_str())
+        });
+        if new.action == Action::Remove
+            || self.regroups.0.len() < MAX_PER_PARTNER
+            || kept.count() < MAX_PER_PARTNER
+        {
+            return Ok(());
+        }
+        let hint = format!(
+            "{} has {MAX_PER_PARTNER} regroups here: remove one",
+            partner.name()
+        );
+        Err(Refusal::new(500, "TS 24.379 16.3.2.4 step 1", hint))
     }
 
     /// 16.2.2.4, 16.2.2.5 and 16.3.2.4.
@@ -106,11 +141,10 @@ impl Participating {
             self.agent.request(now, self.context.core.hop(), message);
         }
         let key = (service, notice.regroup.id.clone());
-        // Nobody tells us of the end of a regroup whose groups are deserted. But a group is in one at most.
-        let ended = self.regroups.0.extract_if(|other, old| {
-            let mut parts = old.regroup.groups.iter();
-            *other == key || (other.0 == service && parts.any(|group| groups.contains(group)))
-        });
+        let ended = self
+            .regroups
+            .0
+            .extract_if(|(own, _), old| *own == service && old.gives_way_to(&notice.regroup));
         let changed = Vec::from_iter(ended.map(|(key, _)| key).chain([key.clone()]));
         if notice.regroup.action == Action::Create {
             self.regroups.0.insert(key, notice);

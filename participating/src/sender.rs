@@ -3,8 +3,8 @@
 use std::net::IpAddr;
 
 use mcx_signalling::Bodies;
-use mcx_sip::{Device, Flow, Origin, Request};
-use mcx_types::Refusal;
+use mcx_sip::{Device, Envelope, Flow, Message, Method, Origin, Request};
+use mcx_types::{Refusal, Service};
 
 use crate::{Participating, clients::Binding};
 
@@ -18,9 +18,36 @@ pub(crate) struct Sender {
 }
 
 impl Participating {
+    /// Makes a client's request assert only the identity that it is bound to, so that its CSK and all
+    /// else is found under that.
+    pub(crate) fn assert_bound_identity(&self, envelope: &mut Envelope) {
+        let context = &self.context;
+        if let Message::Request(request) = &mut envelope.message
+            && envelope.hop == context.core.hop()
+            && request.method != Method::Register
+            && let Ok((service, _)) = context.address.resolve(&request.uri, &context.services)
+            && let Some(binding) = self.bound_among(service, &Device::all_of(request))
+        {
+            let identity = format!("<{}>", binding.impu);
+            request.headers.remove("P-Asserted-Identity");
+            request.headers.push("P-Asserted-Identity", identity);
+        }
+    }
+
+    /// Where a UE's client is bound: at one of `devices`, or else at another identity of its implicit
+    /// registration set (TS 24.229 5.4.1.7, 5.4.3.2).
+    pub(crate) fn bound_among(&self, service: Service, devices: &[Device]) -> Option<Binding> {
+        let others = devices
+            .iter()
+            .flat_map(|device| self.registrations.set_of(device));
+        let all = devices.iter().cloned().chain(others);
+        all.map(|device| Binding::new(service, device))
+            .find(|binding| self.clients.get(binding).is_some())
+    }
+
     /// Only the SIP core's word on who sent a request is believed.
     pub(crate) fn sender(
-        &self,
+        &mut self,
         request: &Request,
         origin: &Origin,
     ) -> Result<(Sender, Bodies), Refusal> {
@@ -48,9 +75,11 @@ impl Participating {
                 .deviations
                 .note("no-preferred-service", "TS 24.379 7.2.1A", detail);
         }
+        let binding = Binding::new(service, device);
+        self.clients.note_source(&binding, remote.ip());
         Ok((
             Sender {
-                binding: Binding::new(service, device),
+                binding,
                 local: local.ip(),
                 source: remote.ip(),
             },

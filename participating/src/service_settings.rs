@@ -60,6 +60,7 @@ impl Participating {
                 None
             }
         };
+        self.clients.note_source(binding, sender.source);
         let publication = publish.id;
         let response = self
             .publications

@@ -30,25 +30,43 @@ impl Device {
     /// The UE that a third-party REGISTER is about, or that sent any other initial request.
     /// The caller checks that the request comes from the SIP core.
     pub fn of(request: &Request) -> Option<Self> {
+        Self::all_of(request).into_iter().next()
+    }
+
+    /// That UE under each identity that the request gives it. The S-CSCF may assert a tel and a SIP URI
+    /// (TS 24.229 5.4.3.2), and To may be any identity of the implicit registration set (5.4.1.7).
+    pub fn all_of(request: &Request) -> Vec<Self> {
         let headers = &request.headers;
-        let (identity, token) = match request.method {
-            Method::Register => (
-                headers.to()?.uri,
-                headers
-                    .contact()
-                    .and_then(|contact| RegistrationToken::read(&contact.params)),
-            ),
+        let (addresses, token) = match request.method {
+            Method::Register => {
+                let Some(to) = headers.to().filter(|to| to.uri.identity().is_some()) else {
+                    return Vec::new();
+                };
+                let accepted = request.wrapped_response();
+                let associated = accepted
+                    .iter()
+                    .flat_map(|response| response.headers.addresses("P-Associated-URI"));
+                (
+                    Vec::from_iter([to].into_iter().chain(associated)),
+                    headers
+                        .contact()
+                        .and_then(|contact| RegistrationToken::read(&contact.params)),
+                )
+            }
             _ => (
-                headers.asserted_identity()?,
+                headers.addresses("P-Asserted-Identity").collect(),
                 headers
                     .list(FEATURE_CAPS)
                     .find_map(|value| RegistrationToken::read(&Params::split(value).1)),
             ),
         };
-        Some(Self {
-            impu: identity.identity()?,
-            token,
-        })
+        let identities = addresses
+            .iter()
+            .filter_map(|address| address.uri.identity());
+        Vec::from_iter(identities.map(|impu| Self {
+            impu,
+            token: token.clone(),
+        }))
     }
 }
 

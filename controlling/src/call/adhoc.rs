@@ -83,6 +83,7 @@ impl Controlling {
         let model = self.preconfigured_group(service, &invite.caller);
         let mut users = invitees(&invite, bodies, model.as_deref())?;
         users.retain(|user| *user != invite.caller);
+        self.keep_reachable(&invite.caller, &mut users)?;
         if users.is_empty() {
             return Err(
                 undetermined("nobody but the caller is listed or meets the criteria").into(),
@@ -251,6 +252,7 @@ impl Controlling {
         added.sort();
         added.dedup();
         added.retain(|user| !users.contains(user) && !removed.contains(user));
+        self.keep_reachable(&change.caller, &mut added)?;
         users.retain(|user| !removed.contains(user));
         // As at set-up, the limit leaves one out: the caller.
         check_size(

@@ -24,7 +24,8 @@ impl Controlling {
     ) -> Result<(), Rejection> {
         let users = targets(bodies, invite.kind, "TS 24.379 11.1.1.4.2 steps 3 and 4")?;
         let to_alias = invite.info.is_true(Field::CallToFunctionalAliasInd);
-        let (users, called_alias) = self.called(&invite, users, to_alias)?;
+        let (mut users, called_alias) = self.called(&invite, users, to_alias)?;
+        self.keep_reachable(&invite.caller, &mut users)?;
         let (subject, headers) = match invite.kind {
             SessionType::AmbientListening => (
                 Subject::Nobody,

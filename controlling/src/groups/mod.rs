@@ -110,7 +110,7 @@ impl Controlling {
             .cloned()
     }
 
-    fn is_in_emergency(&self, service: Service, id: &GroupId) -> bool {
+    pub(crate) fn is_in_emergency(&self, service: Service, id: &GroupId) -> bool {
         matches!(
             self.group_status(service, id),
             Some((GroupStatus::Emergency, _))

@@ -140,7 +140,7 @@ fn partner(partner: &Partner) -> Result<Peer, String> {
     let trusted = partner.trusted.iter().map(|source| source.parse());
     let (participating, controlling) = partner.hosts().ok_or("it has no PSI")?;
     let trusted = trusted.collect::<Result<_, _>>()?;
-    let psis = partner.participating.iter().chain(&partner.controlling);
+    let psis = partner.psis();
     let peer = Peer::partner(&participating, &controlling, next_hop, trusted);
     Ok(peer.with_psis(psis.filter_map(|psi| psi.parse().ok())))
 }

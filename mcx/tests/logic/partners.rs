@@ -7,11 +7,18 @@ use mcx_trace::Tap;
 
 use crate::{affiliation::statuses, client::*, requests::*, site::*, world::*};
 
+mod trust;
+
 const SPK: &str = "000102030405060708090a0b0c0d0e0f";
 
 /// A, B and P are affiliated to the partner's group.
 fn two_cores(spk: Option<&'static str>) -> World {
+    two_cores_with(spk, |_| ())
+}
+
+fn two_cores_with(spk: Option<&'static str>, edit: fn(&mut mcx_signalling::Partner)) -> World {
     let options = Options {
+        edit_partner: Some(edit),
         partner_spk: Some(spk),
         ..Options::default()
     };
@@ -40,14 +47,27 @@ impl World {
             Method::Invite => drop(agent.invite(self.now, hop.clone(), request)),
             _ => drop(agent.request(self.now, hop.clone(), request)),
         }
-        self.participating
-            .handle_message(self.now, agent.poll_transmit().unwrap());
-        while let Some(mut envelope) = self.participating.poll_transmit() {
-            if envelope.hop == hop {
-                agent.handle_message(self.now, envelope);
+        self.exchange(&mut agent)
+    }
+
+    /// Delivers what that function has to send, and what ours sends in turn.
+    fn exchange(&mut self, agent: &mut UserAgent) -> Option<u16> {
+        let hop = Hop::local(FAR_CONTROLLING);
+        loop {
+            if let Some(envelope) = agent.poll_transmit() {
+                self.participating.handle_message(self.now, envelope);
+            } else if let Some(mut envelope) = self.participating.poll_transmit() {
+                if envelope.hop == hop {
+                    agent.handle_message(self.now, envelope);
+                } else {
+                    envelope.hop = Hop::local(PARTICIPATING);
+                    self.core.handle_message(self.now, envelope);
+                }
+            } else if let Some(mut envelope) = self.core.poll_transmit() {
+                envelope.hop = Hop::local(CORE);
+                self.participating.handle_message(self.now, envelope);
             } else {
-                envelope.hop = Hop::local(PARTICIPATING);
-                self.core.handle_message(self.now, envelope);
+                break;
             }
         }
         std::iter::from_fn(|| agent.poll_event()).find_map(|event| match event {

@@ -9,6 +9,7 @@ use crate::{
     requests::*, world::*,
 };
 
+mod absences;
 mod keys;
 mod samples;
 

@@ -71,7 +71,7 @@ impl Site {
         documents: Vec<Document>,
         options: Options,
     ) -> Self {
-        let partner = options.partner_spk.map(|spk| Partner {
+        let mut partner = options.partner_spk.map(|spk| Partner {
             name: "other".into(),
             group_domains: vec![format!("mcptt.{other}")],
             user_domains: vec![format!("mcptt.{other}")],
@@ -80,6 +80,9 @@ impl Site {
             spk: spk.map(str::to_owned),
             ..Partner::default()
         });
+        if let Some((partner, edit)) = partner.as_mut().zip(options.edit_partner) {
+            edit(partner);
+        }
         let [participating, controlling, ids] =
             ["participating", "controlling", "mcptt"].map(|label| format!("{label}.{domain}"));
         let spk = (options.mode == Mode::Required)

@@ -66,6 +66,8 @@ pub(crate) struct Options {
     pub(crate) is_split: bool,
     /// With this there is a second core, a partner. It has this SPK, if any.
     pub(crate) partner_spk: Option<Option<&'static str>>,
+    /// Changes what each of the two cores is told of the other.
+    pub(crate) edit_partner: Option<fn(&mut mcx_signalling::Partner)>,
     pub(crate) strict: bool,
     pub(crate) mode: Mode,
     pub(crate) protection: mcx_protection::Settings,
@@ -98,6 +100,9 @@ pub(crate) struct World {
     pub(crate) controlling: Controlling,
     /// Then its requests get the 503 of a border that cannot reach it.
     pub(crate) is_controlling_down: bool,
+    pub(crate) is_participating_down: bool,
+    /// Whether the SIP core is an IMS, whose responses do not tell where a client is.
+    pub(crate) is_behind_ims: bool,
     pub(crate) site: Site,
     pub(crate) far: Option<Far>,
 }
@@ -118,6 +123,8 @@ impl World {
             participating: site.participating(now),
             controlling: site.controlling(now),
             is_controlling_down: false,
+            is_participating_down: false,
+            is_behind_ims: false,
             far: options.partner_spk.map(|_| Far::new(options, now)),
             plane: site.plane.clone(),
             tap: site.tap.clone(),
@@ -197,7 +204,8 @@ impl World {
         }
         let client = Flow::udp(([127, 0, 0, 1], 5060).into(), ([127, 0, 0, 9], 5070).into());
         let to = std::mem::replace(&mut envelope.hop, Hop::local(from));
-        envelope.client = (from == CORE).then_some(client);
+        let is_hidden = self.is_behind_ims && matches!(envelope.message, Message::Response(_));
+        envelope.client = (from == CORE && !is_hidden).then_some(client);
         if from != CORE && to != Hop::local(CORE) {
             self.between_servers.push(match &envelope.message {
                 Message::Request(request) => request.parts(),
@@ -205,7 +213,10 @@ impl World {
             });
         }
         if to == Hop::local(CONTROLLING) && self.is_controlling_down {
-            return self.bounce(from, envelope);
+            return self.bounce(from, CONTROLLING, envelope);
+        }
+        if to == Hop::local(PARTICIPATING) && self.is_participating_down {
+            return self.bounce(from, PARTICIPATING, envelope);
         }
         if let Some(far) = self.far.as_mut().filter(|_| to.to_string().ends_with(FAR)) {
             return far.handle_message(self.now, &to, envelope);
@@ -219,14 +230,14 @@ impl World {
         }
     }
 
-    fn bounce(&mut self, sender: &str, mut envelope: Envelope) {
+    fn bounce(&mut self, sender: &str, absent: &str, mut envelope: Envelope) {
         if let Message::Request(request) = &envelope.message {
             let fields = ["Via", "From", "To", "Call-ID", "CSeq"];
             envelope.message = Response::new(503)
                 .with_headers_of(&request.headers, &fields)
                 .into();
             envelope.hop = Hop::local(sender);
-            self.deliver(CONTROLLING, envelope);
+            self.deliver(absent, envelope);
         }
     }
 

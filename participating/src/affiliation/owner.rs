@@ -160,7 +160,7 @@ impl Participating {
             .with_parts([info_part(&info), body])
     }
 
-    fn owner(&self, subject: &impl ToString) -> &Neighbour {
+    pub(super) fn owner(&self, subject: &impl ToString) -> &Neighbour {
         self.context.routes.owner(&subject.to_string())
     }
 

@@ -89,7 +89,10 @@ impl Participating {
             let record = formats::Withdrawal {
                 of_alias: K::EXTENSION == Extension::Alias,
             };
-            records.put_until(&name, &record, SystemTime::now() + PERSISTENCE);
+            match self.owner(key).is_ours() {
+                true => records.put(&name, &record),
+                false => records.put_until(&name, &record, SystemTime::now() + PERSISTENCE),
+            }
         }
     }
 

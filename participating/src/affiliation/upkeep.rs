@@ -15,7 +15,8 @@ use super::{
 };
 use crate::Participating;
 
-/// How long a withdrawal is repeated to an owner that does not answer.
+/// How long a withdrawal is repeated to a partner that does not answer. Our own function is sure to
+/// come back, and with its records.
 pub(super) const PERSISTENCE: Duration = Duration::from_hours(1);
 /// How long the NOTIFY may take that follows an accepted PUBLISH.
 pub(super) const NOTIFY_WAIT: Duration = Duration::from_secs(1);
@@ -66,11 +67,11 @@ impl Participating {
 
     /// Plans the next PUBLISH after one more failure.
     pub(super) fn publish_later<K: Kind>(&mut self, now: Instant, interest: Interest<K>) {
-        let is_wanted = self.is_of_interest(&interest);
+        let persists = self.is_of_interest(&interest) || self.owner(&interest.1).is_ours();
         let owners = K::owners(&mut self.affiliations);
         let since = *owners.failing.entry(interest.clone()).or_insert(now);
         let failing_for = now.saturating_duration_since(since);
-        if !is_wanted && failing_for > PERSISTENCE {
+        if !persists && failing_for > PERSISTENCE {
             owners.failing.remove(&interest);
             return;
         }

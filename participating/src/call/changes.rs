@@ -32,7 +32,8 @@ impl Participating {
         let mut bodies = Bodies::new(service, request.parts());
         if request.method == Method::Info && from == Face::Network {
             // 6.3.3.1.18
-            let (info, leg, client) = (bodies.info()?, call.streams.leg(), call.client.dialog());
+            let info = call.believed(&self.context, bodies.info()?)?;
+            let (leg, client) = (call.streams.leg(), call.client.dialog());
             if !self.tell_status(now, leg, Some(&info)) {
                 let sent =
                     self.agent
@@ -75,6 +76,8 @@ impl Participating {
                     .collect()
             }
             Face::Network => info
+                .map(|info| call.believed(&self.context, info))
+                .transpose()?
                 .as_ref()
                 .map(info_part)
                 .into_iter()
@@ -119,7 +122,7 @@ impl Participating {
             call.streams.withdraw_offer();
             return self
                 .agent
-                .respond(now, waiting, call.failure(from, response));
+                .respond(now, waiting, call.failure(&self.context, from, response));
         }
         let leg = call.streams.leg();
         match call.answered(&self.context, from, response, origin) {

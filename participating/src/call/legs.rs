@@ -15,7 +15,7 @@ use crate::{
 };
 
 impl Participating {
-    /// Reserves the media of a client's call. `source` is where its signalling comes from, if we know yet.
+    /// Reserves the media of a client's call. `source` is where its signalling comes from, if we know.
     pub(super) fn open_streams(
         &self,
         client: &Client,

@@ -73,6 +73,7 @@ impl Access {
 
 struct Call {
     binding: Binding,
+    user: UserId,
     client_id: ClientId,
     kind: SessionType,
     group: Option<GroupId>,
@@ -170,14 +171,21 @@ impl Participating {
             .with_warning(Warning::TOO_MANY_PRIVATE_CALLS))
     }
 
-    /// While the function drains, only a call with priority starts.
-    fn admit_call(&self, has_priority: bool) -> Result<(), Refusal> {
-        if self.is_draining && !has_priority {
+    /// While the function drains, only a call with priority starts, and running ones can be joined.
+    fn admit_call(&self, is_exempt: impl FnOnce() -> bool) -> Result<(), Refusal> {
+        if self.is_draining && !is_exempt() {
             let hint =
                 "the server is about to stop, and takes no new call or session: try again shortly";
             return Err(Refusal::new(503, "RFC 3261 21.5.4", hint));
         }
         Ok(())
+    }
+
+    /// Whether a group's call may be running. An owner in this process drains too, and knows.
+    fn may_be_late_entry(&self, owner: &Neighbour, group: Option<&GroupId>) -> bool {
+        let mut calls = self.calls.all.values().filter(|call| call.kind.is_group());
+        self.context.is_beside(owner)
+            || (group.is_some() && calls.any(|call| call.group.as_ref() == group))
     }
 
     fn add_call(&mut self, now: Instant, call: Call) {

@@ -61,12 +61,19 @@ impl Participating {
             stated.identity(Field::ClientId)?.as_ref(),
             &mut bodies.deviations,
         );
-        let group = stated
+        let group: Option<GroupId> = stated
             .identity(Field::RequestUri)?
             .filter(|_| kind.is_group());
         let rejoined = context.address.resolve(&request.uri, &context.services)?.1;
         let has_priority = permissions::has_priority(&profile, kind, &stated);
-        self.admit_call(has_priority)?;
+        self.admit_call(|| {
+            let lasting = group.as_ref().filter(|_| kind != SessionType::Adhoc);
+            has_priority
+                || (kind.is_group() && rejoined.is_some())
+                || lasting.is_some_and(|id| {
+                    self.may_be_late_entry(context.routes.owner(id.as_str()), lasting)
+                })
+        })?;
         let called = match kind.is_group() {
             true => {
                 permissions::to_call_group(&profile, kind, rejoined.is_some())?;
@@ -109,7 +116,7 @@ impl Participating {
                     Some(group) => self.owner_of(service, group)?,
                     None => context.owner_for(&client.user.id),
                 };
-                let psi = owner.psi(service);
+                let psi = owner.psi_for(service, kind);
                 (owner, psi)
             }
         };
@@ -127,7 +134,7 @@ impl Participating {
             .transpose()?
             .flatten();
         let info = onward_info(&self.clients, client, kind, stated, called.referral);
-        let client_id = client.id.clone();
+        let (user, client_id) = (client.user.id.clone(), client.id.clone());
         let name = request.headers.call_id();
         let mut streams = match access {
             Access::OnDemand(_) => self.open_streams(
@@ -181,6 +188,7 @@ impl Participating {
             Call {
                 owner,
                 binding: binding.clone(),
+                user,
                 client_id,
                 kind,
                 group,

@@ -9,10 +9,10 @@ use mcx_signalling::{
     session_contact,
 };
 use mcx_sip::{End, Headers, Origin, Part, Response, SessionId};
-use mcx_types::Refusal;
+use mcx_types::{Refusal, UserId};
 
 use super::{Call, Face, disclosure, identity};
-use crate::{Context, Participating};
+use crate::{Context, Participating, owners::from_partner};
 
 impl Participating {
     pub(crate) fn relay_progress(&mut self, now: Instant, session: SessionId, progress: &Response) {
@@ -31,7 +31,7 @@ impl Participating {
             response.headers.push("Supported", "norefersub");
         }
         response.set_parts(
-            call.carried_info(from, progress.parts())
+            call.carried_info(&self.context, from, progress.parts())
                 .as_ref()
                 .map(info_part),
         );
@@ -63,7 +63,7 @@ impl Participating {
             }
         };
         if call.group.is_none() && call.kind.is_group() && from == Face::Network {
-            let info = call.carried_info(from, answer.parts());
+            let info = call.carried_info(&self.context, from, answer.parts());
             call.group = info.and_then(|info| info.identity(Field::CallingGroupId).ok()?);
         }
         self.accept_call(now, leg, response, &answer.headers);
@@ -131,10 +131,14 @@ impl Participating {
     }
 
     pub(crate) fn relay_failure(&mut self, now: Instant, session: SessionId, failure: &Response) {
+        let draining = self.admit_call(|| failure.status != 503).err();
         let Some((call, from)) = self.calls.find(session) else {
             return;
         };
-        let (leg, mut response) = (call.streams.leg(), call.failure(from, failure));
+        let (leg, mut response) = (
+            call.streams.leg(),
+            call.failure(&self.context, from, failure),
+        );
         if failure.status == 300 && from == Face::Network {
             // 11.1.1.4.2 step 8a: the body names who has the called alias, and the new request comes to us.
             let (address, service) = (&self.context.address, call.binding.service);
@@ -146,6 +150,10 @@ impl Participating {
                 )
                 .with_parts(response.parts());
         }
+        if let Some(refusal) = draining.filter(|_| from == Face::Network) {
+            // Another's 503 is not passed on as such, but this one holds for us too.
+            response = Response::refusing(&refusal, self.context.address.host());
+        }
         self.fail(now, leg, response);
     }
 
@@ -154,7 +162,7 @@ impl Participating {
             return;
         };
         let info = match reason {
-            End::Bye(bye) => call.carried_info(from, bye.parts()),
+            End::Bye(bye) => call.carried_info(&self.context, from, bye.parts()),
             // 11.1.1.4.2 step 8a, for a client whose 200 crosses our CANCEL.
             End::Cancelled(_)
                 if from == Face::Network && call.kind == SessionType::FirstToAnswer =>
@@ -207,7 +215,7 @@ impl Call {
             self.streams.heard_from(source(origin));
         }
         let sdp = self.streams.pass_answer(&*context.media, from, answer);
-        let info = match (from, self.carried_info(from, received.parts())) {
+        let info = match (from, self.carried_info(context, from, received.parts())) {
             (Face::Client, info) => self.with_client_id(info),
             (Face::Network, info) => info,
         };
@@ -226,16 +234,21 @@ impl Call {
         Some(info.with(Field::ClientId, &self.client_id))
     }
 
-    pub(super) fn failure(&self, from: Face, received: &Response) -> Response {
+    pub(super) fn failure(&self, context: &Context, from: Face, received: &Response) -> Response {
         relayed_failure(received).with_parts(
-            self.carried_info(from, received.parts())
+            self.carried_info(context, from, received.parts())
                 .as_ref()
                 .map(info_part),
         )
     }
 
     /// The information body to pass on.
-    pub(super) fn carried_info(&self, from: Face, parts: Vec<Part>) -> Option<Info> {
+    pub(super) fn carried_info(
+        &self,
+        context: &Context,
+        from: Face,
+        parts: Vec<Part>,
+    ) -> Option<Info> {
         let info = Bodies::new(self.binding.service, parts).readable_info()?;
         Some(if from == Face::Client {
             // A client cannot make the other party take the call for one of another type.
@@ -245,7 +258,28 @@ impl Call {
                 .without(&Field::INDICATORS)
                 .with_some(Field::SessionType, kind)
         } else {
-            info
+            self.believed(context, info)
+                .inspect_err(|refusal| context.tap.refusal(&self.owner.name(), refusal))
+                .ok()?
+        })
+    }
+
+    /// The controlling function's body within the call. A partner's is held to what its INVITE may say.
+    pub(super) fn believed(&self, context: &Context, info: Info) -> Result<Info, Refusal> {
+        if self.owner.is_ours() {
+            return Ok(info);
+        }
+        let caller = info.identity::<UserId>(Field::CallingUserId)?;
+        match self.kind.is_group() || caller.is_none_or(|caller| caller == self.user) {
+            true => context.believe_groups(&self.owner, &info)?,
+            false => context.believe(&self.owner, &info, false)?,
+        }
+        let kind = info.get(Field::SessionType).map(|_| self.kind.as_str());
+        let info =
+            from_partner(info, |id| *id == self.client_id).with_some(Field::SessionType, kind);
+        Ok(match self.kind {
+            SessionType::AmbientListening => info,
+            _ => info.without(&[Field::AmbientListeningType]),
         })
     }
 }

@@ -18,6 +18,7 @@ use super::{
 use crate::{
     Participating,
     clients::{self, Client, Served},
+    owners::from_partner,
 };
 
 /// 6.3.2.2.3 step 1, 6.3.2.2.5.2 step 10, 11.1.6.4.1 steps 6 and 7, and 11.1.8.2.3.
@@ -49,16 +50,22 @@ impl Participating {
         let mut bodies = Bodies::new(service, request.parts());
         let mut info = bodies.info()?;
         if !owner.is_ours() {
-            info = from_partner(info);
+            info = typed(from_partner(info, |_| false));
         }
-        context.believe(&owner, &info)?;
-        self.admit_call(
-            info.is_true(Field::EmergencyInd) || info.is_true(Field::ImminentPerilInd),
-        )?;
         let kind = info
             .session_type()
             .ok_or_else(|| Refusal::new(400, CLAUSE, "the INVITE has no known <session-type>"))?;
+        context.believe(&owner, &info, kind.is_group())?;
+        match kind {
+            SessionType::AmbientListening => context.admit_listener(&owner, &info)?,
+            _ => info = info.without(&[Field::AmbientListeningType]),
+        }
         let group = info.identity(Field::CallingGroupId)?;
+        self.admit_call(|| {
+            info.is_true(Field::EmergencyInd)
+                || info.is_true(Field::ImminentPerilInd)
+                || (kind.is_group() && self.may_be_late_entry(&owner, group.as_ref()))
+        })?;
         let user = Served {
             service,
             id: info.required(Field::RequestUri, CLAUSE)?,
@@ -149,9 +156,13 @@ impl Participating {
         let way = self.way_to(client, &arrival);
         let name = request.headers.call_id();
         let mut streams = match &way {
-            Way::OnDemand => {
-                self.open_streams(client, (group.as_ref(), &owner), client.local, None, name)?
-            }
+            Way::OnDemand => self.open_streams(
+                client,
+                (group.as_ref(), &owner),
+                client.local,
+                client.source,
+                name,
+            )?,
             Way::Replace(leg, _) => self
                 .lend_streams(client, *leg, &owner, name)?
                 .for_new_dialog(service),
@@ -223,6 +234,7 @@ impl Participating {
             Call {
                 owner: owner.clone(),
                 binding,
+                user: user.id,
                 client_id,
                 kind,
                 group: group.clone(),
@@ -244,18 +256,13 @@ impl Participating {
     }
 }
 
-/// A partner's body is a copy of the caller's (6.3.3.1.2 step 11), with the caller's client ID. Keys for
-/// its MBMS bearers are not passed on (10.1.1.3.2 note 2), and a missing type of call is plain.
-fn from_partner(info: Info) -> Info {
+/// A partner's call without a type is a plain one.
+fn typed(info: Info) -> Info {
     let plain = match info.get(Field::CallingGroupId) {
         Some(_) => SessionType::Prearranged,
         None => SessionType::Private,
     };
-    let missing = info.get(Field::SessionType).is_none();
-    let info = info
-        .without(&[Field::ClientId])
-        .without_named(&["MKFC-GKTPs"]);
-    match missing {
+    match info.get(Field::SessionType).is_none() {
         true => info.with(Field::SessionType, plain.as_str()),
         false => info,
     }

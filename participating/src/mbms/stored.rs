@@ -5,11 +5,14 @@ use std::{
     time::{Duration, Instant},
 };
 
-use mcx_signalling::mbms::{BearerSettings, BearerState};
+use mcx_signalling::mbms::{BearerSettings, BearerState, MusikKind};
 use mcx_types::{Refusal, Tmgi};
 
 use super::settings;
-use crate::{Participating, records::formats::Bearer};
+use crate::{
+    Participating,
+    records::formats::{Bearer, Musik},
+};
 
 const RETRY: Duration = Duration::from_secs(1);
 
@@ -68,7 +71,7 @@ impl Participating {
         self.mbms.unopened.all.remove(&tmgi);
         let records = &self.context.records;
         if is_new || records.get::<Bearer>(&key).is_some() {
-            records.put(&key, &Bearer(state.settings.clone()));
+            records.put(&key, &to_record(state.settings.clone()));
         }
         Ok(state)
     }
@@ -83,7 +86,8 @@ impl Participating {
     /// The stored bearers are opened at `due`, after those of the configuration.
     pub(crate) fn restore_bearers(&mut self, due: Instant) {
         self.mbms.unopened.due = Some(due);
-        for (_, Bearer(settings)) in self.context.records.all() {
+        for (_, record) in self.context.records.all() {
+            let settings = from_record(record);
             if let Some(tmgi) = settings.tmgi {
                 self.mbms.unopened.add(tmgi, settings, None);
             }
@@ -115,5 +119,49 @@ impl Participating {
     fn forget_bearer(&mut self, tmgi: Tmgi) -> bool {
         self.context.records.delete::<Bearer>(&tmgi.to_string());
         self.mbms.unopened.all.remove(&tmgi).is_some()
+    }
+}
+
+fn to_record(settings: BearerSettings) -> Bearer {
+    Bearer {
+        tmgi: settings.tmgi,
+        qci: settings.qci,
+        service_areas: settings.service_areas,
+        frequency: settings.frequency,
+        address: settings.address,
+        port: settings.port,
+        subchannels: settings.subchannels,
+        interface: settings.interface,
+        ttl: settings.ttl,
+        old_name: settings.old_name,
+        protected: settings.protected,
+        min_listeners: settings.min_listeners,
+        musik: match settings.musik {
+            MusikKind::Explicit => Musik::Explicit,
+            MusikKind::Default => Musik::Default,
+        },
+        report_suspension: settings.report_suspension,
+    }
+}
+
+fn from_record(record: Bearer) -> BearerSettings {
+    BearerSettings {
+        tmgi: record.tmgi,
+        qci: record.qci,
+        service_areas: record.service_areas,
+        frequency: record.frequency,
+        address: record.address,
+        port: record.port,
+        subchannels: record.subchannels,
+        interface: record.interface,
+        ttl: record.ttl,
+        old_name: record.old_name,
+        protected: record.protected,
+        min_listeners: record.min_listeners,
+        musik: match record.musik {
+            Musik::Explicit => MusikKind::Explicit,
+            Musik::Default => MusikKind::Default,
+        },
+        report_suspension: record.report_suspension,
     }
 }

@@ -36,6 +36,7 @@ impl Participating {
             id: client.id.clone(),
             protected: client.association.is_some(),
             local: client.local,
+            source: client.source,
             settings,
             groups: client.groups.to_stored(),
             publications: self.stored_publications(binding),
@@ -120,6 +121,7 @@ impl Participating {
         self.clients.insert(Client {
             gruu: self.registrations.gruu(&device),
             association,
+            source: record.source,
             settings,
             groups: List::from_stored(record.groups),
             ..Client::new(

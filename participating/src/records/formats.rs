@@ -2,10 +2,9 @@
 
 use std::net::IpAddr;
 
-use mcx_signalling::mbms::BearerSettings;
 use mcx_sip::StoredSubscription;
 use mcx_store::Record;
-use mcx_types::{ClientId, GroupId, Service, UserId};
+use mcx_types::{ClientId, GroupId, Service, Tmgi, UserId};
 use serde::{Deserialize, Serialize};
 
 /// What the SIP core has told of a UE. Its key is the public user identity and any registration token.
@@ -27,6 +26,7 @@ pub(crate) struct Client {
     /// Whether it has a CSK, which is in a record of its own.
     pub(crate) protected: bool,
     pub(crate) local: IpAddr,
+    pub(crate) source: Option<IpAddr>,
     pub(crate) settings: Option<Settings>,
     pub(crate) groups: Vec<Entry>,
     pub(crate) publications: Vec<Publication>,
@@ -119,9 +119,31 @@ pub(crate) struct Regroup {
     pub(crate) users: Vec<UserId>,
 }
 
-/// A bearer from the admin API, in the form of that API. Its key is the TMGI.
+/// A bearer from the admin API. Its key is the TMGI.
 #[derive(Serialize, Deserialize)]
-pub(crate) struct Bearer(pub(crate) BearerSettings);
+pub(crate) struct Bearer {
+    pub(crate) tmgi: Option<Tmgi>,
+    pub(crate) qci: u8,
+    pub(crate) service_areas: Vec<u16>,
+    pub(crate) frequency: Option<u32>,
+    pub(crate) address: Option<IpAddr>,
+    pub(crate) port: Option<u16>,
+    pub(crate) subchannels: Option<u16>,
+    pub(crate) interface: Option<String>,
+    pub(crate) ttl: Option<u8>,
+    pub(crate) old_name: Option<bool>,
+    pub(crate) protected: Option<bool>,
+    pub(crate) min_listeners: usize,
+    pub(crate) musik: Musik,
+    pub(crate) report_suspension: bool,
+}
+
+#[derive(Serialize, Deserialize)]
+#[serde(rename_all = "lowercase")]
+pub(crate) enum Musik {
+    Explicit,
+    Default,
+}
 
 macro_rules! kinds {
     ($($name:ident = $kind:literal,)*) => {$(

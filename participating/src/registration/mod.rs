@@ -78,6 +78,12 @@ impl Registrations {
             .clone()
     }
 
+    /// A UE under each identity of its implicit registration set.
+    pub(crate) fn set_of(&self, device: &Device) -> impl Iterator<Item = Device> {
+        let ue = self.get(device).into_iter();
+        ue.flat_map(|ue| ue.identities.iter().map(|impu| ue.at(impu)))
+    }
+
     fn of(&self, impu: &UserId) -> &[Arc<Ue>] {
         self.by_impu.get(impu).map_or(&[], Vec::as_slice)
     }
@@ -160,11 +166,12 @@ impl Participating {
     }
 
     /// A third-party REGISTER says that a UE has gone. TS 24.229 5.4.1.7 does not have it say which.
-    pub(crate) fn on_deregistered(&mut self, now: Instant, device: &Device) {
+    /// `called` is its Request-URI.
+    pub(crate) fn on_deregistered(&mut self, now: Instant, device: &Device, called: &Uri) {
         match (&device.token, self.registrations.of(&device.impu)) {
             (Some(_), _) | (None, []) => self.end_ue(now, device),
             (None, [only]) => self.end_ue(now, &only.at(&device.impu)),
-            (None, _) => self.survey(now, &device.impu),
+            (None, _) => self.survey(now, &device.impu, called),
         }
     }
 

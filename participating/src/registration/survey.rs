@@ -19,17 +19,21 @@ pub(super) struct Survey {
 }
 
 impl Participating {
-    pub(super) fn survey(&mut self, now: Instant, impu: &UserId) {
+    /// The registrar knows us only as `called`, our name in its filter criteria (note 3).
+    pub(super) fn survey(&mut self, now: Instant, impu: &UserId, called: &Uri) {
         let Some(&service) = self.context.services.first() else {
             return;
         };
-        let request = self
+        let mut request = self
             .context
             .address
             .request(service, Method::Subscribe, impu.into())
             .with_header("Event", "reg")
             .with_header("Accept", MIME_TYPE)
             .with_header("Expires", 0);
+        for name in ["From", "P-Asserted-Identity"] {
+            request.headers.set(name, format_args!("<{called}>"));
+        }
         let id = self.agent.subscribe(now, self.context.core.hop(), request);
         let ues = self.registrations.of(impu).iter();
         let ues = ues.map(|ue| (ue.at(impu), ue.instance.clone())).collect();

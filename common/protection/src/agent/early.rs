@@ -69,7 +69,8 @@ impl Agent {
             return None;
         };
         let is_initial = request.headers.tag("To").is_none();
-        let device = Device::of(request)
+        let device = self
+            .device_of(request)
             .filter(|_| is_initial && self.server_at(&envelope.hop).is_none())?;
         let parts = request.parts();
         if parts.iter().any(|part| part.is(mikey::MIME_TYPE)) {

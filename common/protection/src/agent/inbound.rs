@@ -147,7 +147,7 @@ impl Agent {
         request: &mut Request,
         origin: &Origin,
     ) -> Result<(), Refusal> {
-        let client = Device::of(request);
+        let client = self.device_of(request);
         let label = client
             .as_ref()
             .map_or_else(|| origin.hop.to_string(), |device| device.impu.to_string());
@@ -205,7 +205,8 @@ impl Agent {
     fn open_register(&mut self, id: RequestId, request: &mut Request, origin: &Origin) {
         let mut peer = Peer::new(origin.hop.to_string(), None, false);
         let mut own = request.wrapped().unwrap_or_else(|| request.clone());
-        let opened = Device::of(request)
+        let opened = self
+            .device_of(request)
             .map(|device| self.open_from_client(&device, &own, own.try_parts()?));
         own.set_parts([]);
         match opened {

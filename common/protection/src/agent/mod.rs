@@ -9,7 +9,9 @@ mod uploads;
 
 use std::{collections::HashMap, sync::Arc, time::Instant};
 
-use mcx_sip::{Config, Envelope, Hop, RequestId, SessionId, SubscriptionId, UserAgent};
+use mcx_sip::{
+    Config, Device, Envelope, Hop, Request, RequestId, SessionId, SubscriptionId, UserAgent,
+};
 use mcx_trace::Tap;
 use mcx_types::Refusal;
 
@@ -119,6 +121,15 @@ impl Agent {
     /// How many dialogs and transactions it keeps a peer for.
     pub fn dialog_count(&self) -> usize {
         self.inner.dialog_count().max(self.peers.len())
+    }
+
+    /// The sender of a request, under that one of its identities which has a CSK.
+    fn device_of(&self, request: &Request) -> Option<Device> {
+        let (all, service) = (Device::all_of(request), inbound::service_of(request));
+        let keyed = all
+            .iter()
+            .find(|device| self.protection.of(device, service).is_some());
+        keyed.or(all.first()).cloned()
     }
 
     fn server_at(&self, hop: &Hop) -> Option<&Option<Association>> {

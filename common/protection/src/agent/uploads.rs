@@ -48,7 +48,9 @@ impl Agent {
             }
             _ => return self.inner.handle_message(now, envelope),
         };
-        let Some(device) = Device::of(request).filter(|_| self.server_at(&envelope.hop).is_none())
+        let Some(device) = self
+            .device_of(request)
+            .filter(|_| self.server_at(&envelope.hop).is_none())
         else {
             return self.inner.handle_message(now, envelope);
         };
@@ -168,7 +170,9 @@ impl Agent {
                 };
                 Upload {
                     id,
-                    secret: self.protection.secret(&device.impu, &user, key),
+                    secret: self
+                        .protection
+                        .secret(&device.impu, &user, key, NtpTime(id.1)),
                     expiry,
                 }
             }

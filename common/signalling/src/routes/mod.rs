@@ -18,7 +18,7 @@ use mcx_protection::Association;
 use mcx_sip::{Hop, Origin, Uri};
 use mcx_types::{Service, UserId};
 
-use self::neighbour::Details;
+use self::neighbour::{Details, Terms};
 pub use self::{neighbour::Neighbour, partner::Partner, shard::Shard};
 use crate::Address;
 
@@ -36,7 +36,8 @@ pub struct Routes {
 
 impl Routes {
     /// A core with one controlling function and no partner, from the hosts of its functions and the
-    /// domains of its IDs. `spk` protects the hops between its own functions.
+    /// domains of its IDs. `spk` protects the hops between its own functions, and with it a
+    /// partner must have one too, or say that it has none.
     pub fn new(
         participating: &str,
         controlling: &str,
@@ -48,7 +49,7 @@ impl Routes {
                 address: Address::new(host),
                 psi: None,
                 domains: Vec::new(),
-                users: Vec::new(),
+                terms: None,
                 spk: spk.clone(),
             }))
         };
@@ -135,9 +136,17 @@ impl Routes {
 
     /// Whether a controlling function may bring a private call or a request from `user`.
     pub fn controls_calls_of(&self, controlling: &Neighbour, user: &UserId) -> bool {
+        let terms = controlling.0.terms.as_ref();
         controlling.is_ours()
             || controlling.has_domain_of(user.as_str())
-            || is_in(&controlling.0.users, user.as_str())
+            || terms.is_some_and(|terms| is_in(&terms.users, user.as_str()))
+    }
+
+    /// Whether two users are of different partners, so that nothing between them is our business.
+    pub fn is_transit(&self, one: &UserId, other: &UserId) -> bool {
+        let is_foreign =
+            |user: &UserId| !self.server(user).is_ours() && !is_in(&self.domains, user.as_str());
+        is_foreign(one) && is_foreign(other) && self.server(one) != self.server(other)
     }
 
     /// Whether any partner has a controlling function.
@@ -184,8 +193,14 @@ impl Routes {
                 "the host {host} is this core's or an earlier partner's"
             ));
         }
-        let key = partner.key()?;
-        // On each hop, the controlling function's PSI takes the place of a user's ID in TS 33.180 F.1.4.
+        let key = partner.key(self.participating.spk().is_some())?;
+        let terms = Arc::new(Terms {
+            name: partner.name.clone(),
+            users: partner.user_domains.clone(),
+            call_psis: partner.typed_psis()?,
+            may_listen: partner.ambient_listening,
+        });
+        // TS 33.180 F.1.4 takes a user's ID, and does not say what stands for it between servers.
         let own = self.shards[0].psi(Service::Mcptt).to_string();
         let theirs = partner.controlling.as_deref().unwrap_or_default();
         let functions = [
@@ -217,11 +232,12 @@ impl Routes {
                 return Err(format!("an earlier partner has the domain {domain}"));
             }
             let spk = key.clone();
+            let derived_for = partner.spk_identity.as_deref().unwrap_or(derived_for);
             all.push(Neighbour(Arc::new(Details {
                 address: Address::new(psi.host()),
                 psi: Some(psi),
                 domains: domains.clone(),
-                users: partner.user_domains.clone(),
+                terms: Some(terms.clone()),
                 spk: spk.map(|key| Association::between_servers(key, derived_for)),
             })));
         }

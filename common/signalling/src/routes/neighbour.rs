@@ -2,6 +2,7 @@
 
 use std::sync::Arc;
 
+use mcx_documents::info::SessionType;
 use mcx_protection::Association;
 use mcx_sip::{Hop, Uri};
 use mcx_types::Service;
@@ -20,9 +21,18 @@ pub(super) struct Details {
     pub(super) psi: Option<Uri>,
     /// What a partner's function may act for.
     pub(super) domains: Vec<String>,
+    /// What the two functions of a partner share. Ours have none.
+    pub(super) terms: Option<Arc<Terms>>,
+    pub(super) spk: Option<Association>,
+}
+
+#[derive(Debug)]
+pub(super) struct Terms {
+    pub(super) name: String,
     /// The domains of the users that this partner serves.
     pub(super) users: Vec<String>,
-    pub(super) spk: Option<Association>,
+    pub(super) call_psis: Vec<(SessionType, Uri)>,
+    pub(super) may_listen: bool,
 }
 
 impl Neighbour {
@@ -40,6 +50,24 @@ impl Neighbour {
     pub fn psi(&self, service: Service) -> Uri {
         let configured = self.0.psi.clone();
         configured.unwrap_or_else(|| self.0.address.psi(service))
+    }
+
+    /// The PSI at which a controlling function takes a new call of this type.
+    pub fn psi_for(&self, service: Service, kind: SessionType) -> Uri {
+        let mut typed = self.0.terms.iter().flat_map(|terms| &terms.call_psis);
+        let found = typed.find(|(own, _)| *own == kind);
+        found.map_or_else(|| self.psi(service), |(_, psi)| psi.clone())
+    }
+
+    /// Whether both are ours, or both one partner's.
+    pub fn is_with(&self, other: &Self) -> bool {
+        let [one, other] = [self, other].map(|it| it.0.terms.as_ref().map(|terms| &terms.name));
+        one == other
+    }
+
+    /// Whether an ambient listening call may come from it.
+    pub fn may_listen(&self) -> bool {
+        self.0.terms.as_ref().is_none_or(|terms| terms.may_listen)
     }
 
     /// Whether it is part of this core, in whichever process.

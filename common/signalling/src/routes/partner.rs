@@ -1,8 +1,11 @@
 //! A `[[partners]]` table of the configuration.
 
+use std::collections::BTreeMap;
+
+use mcx_documents::info::SessionType;
 use mcx_keys::{Key, KeyId, Purpose};
 use mcx_sip::Uri;
-use serde::Deserialize;
+use serde::{Deserialize, de::IgnoredAny};
 
 /// Another server, whose functions ours talk to.
 #[derive(Clone, Default, Deserialize)]
@@ -18,6 +21,10 @@ pub struct Partner {
     pub participating: Option<String>,
     /// The PSI of its controlling function. Needed with `group_domains`.
     pub controlling: Option<String>,
+    /// The PSIs at which its controlling function takes some types of call, by `<session-type>`.
+    pub call_psis: BTreeMap<String, String>,
+    /// Whether it may make ambient listening calls to our users.
+    pub ambient_listening: bool,
     /// For the border: `host[:port][;transport=]`. Without it, the PSI's host is looked up.
     pub next_hop: Option<String>,
     /// For the border: the addresses and networks that are believed to be it.
@@ -26,8 +33,13 @@ pub struct Partner {
     pub spk: Option<String>,
     /// The SPK-ID, as 8 hex digits. The default is `30000001`.
     pub spk_id: Option<String>,
-    /// The SPK's RAND in hex. The default is 16 octets of zero.
-    pub spk_rand: Option<String>,
+    /// What stands for the user's ID when keys are derived from the SPK. The default is the PSI of
+    /// the hop's controlling function.
+    pub spk_identity: Option<String>,
+    /// Ignored: only SRTCP takes a RAND, and floor control between servers is in clear.
+    pub spk_rand: Option<IgnoredAny>,
+    /// Whether it may do without an SPK where protection is required.
+    pub clear: bool,
 }
 
 impl Partner {
@@ -42,25 +54,64 @@ impl Partner {
         Some((either.clone(), controlling.unwrap_or(either)))
     }
 
-    pub(super) fn key(&self) -> Result<Option<Key>, String> {
+    /// Every PSI that it may assert.
+    pub fn psis(&self) -> impl Iterator<Item = &String> {
+        let functions = self.participating.iter().chain(&self.controlling);
+        functions.chain(self.call_psis.values())
+    }
+
+    /// TS 24.379 6.3.1.1 lets a server tell the types of call apart by PSI.
+    pub(super) fn typed_psis(&self) -> Result<Vec<(SessionType, Uri)>, String> {
+        use SessionType::{Adhoc, AmbientListening, Chat, FirstToAnswer, Prearranged, Private};
+        let kinds = [
+            Prearranged,
+            Chat,
+            Adhoc,
+            Private,
+            FirstToAnswer,
+            AmbientListening,
+        ];
+        if self.controlling.is_none() && !self.call_psis.is_empty() {
+            return Err("call_psis need the PSI controlling".into());
+        }
+        let read = |(name, psi): (&String, &String)| {
+            let kind = kinds
+                .into_iter()
+                .find(|kind| kind.as_str() == name)
+                .ok_or_else(|| {
+                    let known = kinds.map(|kind| kind.as_str()).join(", ");
+                    format!("call_psis has {name}, and the types of call are {known}")
+                })?;
+            let psi = Uri::parse(psi).ok().filter(Uri::is_sip);
+            Ok((
+                kind,
+                psi.ok_or_else(|| format!("call_psis.{name} must be a SIP URI"))?,
+            ))
+        };
+        self.call_psis.iter().map(read).collect()
+    }
+
+    pub(super) fn key(&self, is_required: bool) -> Result<Option<Key>, String> {
         let Some(spk) = &self.spk else {
-            return match self.spk_id.is_some() || self.spk_rand.is_some() {
-                true => Err("spk_id and spk_rand need an spk".into()),
-                false => Ok(None),
+            return if self.spk_id.is_some() || self.spk_identity.is_some() {
+                Err("spk_id and spk_identity need an spk".into())
+            } else if is_required && !self.clear {
+                Err("protection is required, so give it an spk, or say clear = true".into())
+            } else {
+                Ok(None)
             };
         };
+        if self.clear {
+            return Err("it has an spk and clear = true: remove one".into());
+        }
         let id = match &self.spk_id {
             Some(id) => u32::from_be_bytes(octets("spk_id", id)?),
             None => (Purpose::Spk as u32) << 28 | 1,
         };
-        let rand = match &self.spk_rand {
-            Some(rand) => hex::decode(rand).map_err(|_| "spk_rand must be in hex")?,
-            None => vec![0; 16],
-        };
         Ok(Some(Key {
             id: KeyId(id),
             value: octets("spk", spk)?,
-            rand,
+            rand: vec![0; 16],
         }))
     }
 }

@@ -1,3 +1,6 @@
+use mcx_documents::info::SessionType;
+use mcx_keys::{Key, Purpose};
+
 use super::*;
 
 fn partner(name: &str) -> Partner {
@@ -75,4 +78,42 @@ fn a_wrong_table_is_named() {
             "{error}"
         );
     }
+}
+
+#[test]
+fn required_protection_needs_an_spk_or_leave_to_do_without() {
+    let start = |spk: Option<&str>, clear| {
+        let own = Association::between_servers(Key::generate(Purpose::Spk), "c.a.test");
+        let table = Partner {
+            spk: spk.map(Into::into),
+            clear,
+            ..partner("b")
+        };
+        Routes::new("p.a.test", "c.a.test", &[], Some(own)).with_partners(&[table])
+    };
+    let spk = Some("000102030405060708090a0b0c0d0e0f");
+    assert!(start(None, false).unwrap_err().contains("clear = true"));
+    assert!(start(spk, true).unwrap_err().contains("remove one"));
+    assert!(start(spk, false).is_ok() && start(None, true).is_ok());
+}
+
+#[test]
+fn a_type_of_call_may_have_a_psi_of_its_own() {
+    let with = |kind: &str| Partner {
+        call_psis: [(kind.into(), "sip:one@b.test".into())].into(),
+        ..partner("b")
+    };
+    let table = routes(&[with("private")]).unwrap();
+    let owner = table.owner("sip:g@groups.b.test");
+    assert_eq!(
+        [SessionType::Private, SessionType::Chat]
+            .map(|kind| owner.psi_for(Service::Mcptt, kind).to_string()),
+        ["sip:one@b.test", "sip:cf@b.test"]
+    );
+    assert!(with("private").psis().any(|psi| psi == "sip:one@b.test"));
+    assert!(
+        routes(&[with("privat")])
+            .unwrap_err()
+            .contains("first-to-answer")
+    );
 }

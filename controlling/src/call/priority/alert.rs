@@ -19,6 +19,7 @@ use crate::{
     Controlling,
     affiliation::Member,
     call::{Callee, rules},
+    endings::{Ended, Ending},
 };
 
 const CLAUSE: &str = "TS 24.379 12.1.3.1";
@@ -120,7 +121,19 @@ impl Controlling {
         let parts = [info_part(&info)]
             .into_iter()
             .chain(news.location.as_ref().map(location_part));
-        self.send_message(now, info.service(), &callee.user, parts);
+        let is_false = |field| info.get(field).is_some() && !info.is_true(field);
+        // News of an alert may be overtaken by that of the next.
+        if is_false(Field::EmergencyInd) && info.get(Field::AlertInd).is_none() {
+            let ending = Ending {
+                service: info.service(),
+                ended: Ended::Emergency(group.clone()),
+                user: callee.user.clone(),
+                parts: parts.collect(),
+            };
+            self.send_ending(now, ending);
+        } else {
+            self.send_message(now, info.service(), &callee.user, parts);
+        }
     }
 
     /// Tells a client that has just affiliated of the others' outstanding alerts (4.6.3).

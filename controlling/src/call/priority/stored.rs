@@ -1,6 +1,6 @@
 //! A group's emergency or imminent peril, and its alerts, as a record.
 
-use std::time::{Instant, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use mcx_documents::location::Report;
 use mcx_media::plane::CallPriority::{Emergency, ImminentPeril, Normal};
@@ -16,6 +16,9 @@ use crate::{
         from_ms, time_left, to_ms,
     },
 };
+
+/// How long the other functions get to start, before a TNG2 that ran out meanwhile takes effect.
+const SETTLING: Duration = Duration::from_millis(200);
 
 impl State {
     fn of(service: Service, record: Priority) -> Self {
@@ -95,9 +98,11 @@ impl Controlling {
         priorities.states.remove(&scope);
         if let Some(record) = record {
             if let Some(ends) = record.ends_ms.filter(|_| is_own) {
-                priorities
-                    .limits
-                    .set_after(scope.clone(), now, time_left(from_ms(ends)));
+                priorities.limits.set_after(
+                    scope.clone(),
+                    now,
+                    time_left(from_ms(ends)).max(SETTLING),
+                );
             }
             priorities
                 .states

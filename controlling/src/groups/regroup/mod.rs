@@ -20,7 +20,11 @@ use mcx_types::{ClientId, GroupId, Refusal, Service, UserId};
 use table::Entry;
 pub(super) use table::Regroups;
 
-use crate::{Controlling, affiliation::Member};
+use crate::{
+    Controlling,
+    affiliation::Member,
+    endings::{Ended, Ending},
+};
 
 /// How many users one notification names, so that a large regroup does not make it too long.
 const USERS_PER_MESSAGE: usize = 256;
@@ -169,6 +173,10 @@ impl Controlling {
         self.tell_members_of(now, info, &regroup, &removal);
     }
 
+    pub(crate) fn has_regroup(&self, service: Service, id: &GroupId) -> bool {
+        self.groups.regroups.get(service, id).is_some()
+    }
+
     fn forget_regroup(&mut self, now: Instant, service: Service, id: &GroupId) -> Option<Regroup> {
         let regroup = self.groups.regroups.remove(service, id)?;
         self.affiliations.standing.remove(&(service, id.clone()));
@@ -235,7 +243,18 @@ impl Controlling {
                 ..regroup.clone()
             };
             let parts = [info_part(info), regroup_part(service, &own)];
-            self.send_message(now, service, &own.users[0], parts)
+            match own.action {
+                Action::Create => self.send_message(now, service, &own.users[0], parts),
+                Action::Remove => self.send_ending(
+                    now,
+                    Ending {
+                        service,
+                        user: own.users[0].clone(),
+                        ended: Ended::Regroup(own.id),
+                        parts: parts.into(),
+                    },
+                ),
+            }
         };
         lists.into_values().map(send).collect()
     }

@@ -50,13 +50,27 @@ fn a_deregistration_that_names_no_ue_is_settled_by_the_reg_event() {
             ..Options::default()
         });
         let keys = [ONE, TWO].map(|ue| ue.sign_on_with_key(&mut world).0);
-        world.ask(third_party("a", 0, vec![]));
+        let uri = Uri::parse("sip:as.ims.example:5070").unwrap();
+        world.core.request(
+            world.now,
+            mcx_sip::Hop::local(PARTICIPATING),
+            Request {
+                uri,
+                ..third_party("a", 0, vec![])
+            },
+        );
         let fetch = world.take(|event| match event {
             Event::Subscribe {
                 subscription,
                 request,
                 ..
-            } if request.headers.get("Event") == Some("reg") => Some(*subscription),
+            } if request.headers.get("Event") == Some("reg") => {
+                assert_eq!(
+                    request.headers.get("P-Asserted-Identity"),
+                    Some("<sip:as.ims.example:5070>")
+                );
+                Some(*subscription)
+            }
             _ => None,
         });
         let (core, now, fetch) = (&mut world.core, world.now, fetch.unwrap());
@@ -132,4 +146,39 @@ fn a_new_csk_goes_to_the_client_that_it_is_for() {
         )),
         [OK, NOT_INTACT, NOT_INTACT, OK]
     );
+}
+
+#[test]
+fn a_client_and_its_csk_are_found_under_each_identity_of_its_ue() {
+    let mut world = World::with(&[]);
+    let (key, _) = ONE.sign_on_with_key(&mut world);
+    let asserting = |world: &mut World, identities: &str| {
+        let mut request = ONE.sends(key.protect(affiliation(ONE.0, &[GROUP_A])));
+        request.headers.set("P-Asserted-Identity", identities);
+        outcome(&world.ask(request))
+    };
+    let register = |tag: &str| {
+        let own = wrapped(&(ONE.instance() + tag), None);
+        let inner = third_party("a", 600, vec![own.clone()]).wrapped().unwrap();
+        let accepted = inner
+            .response(200)
+            .with_header("P-Associated-URI", format_args!("<{IMPU}>, <tel:+1>"));
+        let mut request = ONE.third_party(
+            600,
+            vec![own, Part::new("message/sip", accepted.to_bytes())],
+        );
+        request.headers.set("To", "<tel:+1>");
+        request
+    };
+    assert_eq!(asserting(&mut world, &format!("<tel:+1>, <{IMPU}>")), OK);
+    assert_ne!(asserting(&mut world, "<tel:+1>"), OK);
+    world.ask(register(";+g.3gpp.mcptt"));
+    world.crash_participating();
+    assert_eq!(
+        asserting(&mut world, "<tel:+1>, <sip:+1@ims.mcx.test;user=phone>"),
+        OK
+    );
+    assert_ne!(asserting(&mut world, "<tel:+2>"), OK);
+    world.ask(register(""));
+    assert_eq!(world.participating.counts().clients, 0);
 }

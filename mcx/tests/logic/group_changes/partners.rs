@@ -65,12 +65,18 @@ fn start(owner: &mut Owner, beside_participating: bool, records: &Records) {
         user_domains: vec!["b.test".into()],
         group_domains: vec!["b.test".into()],
         participating: Some(THEIR_PSI.into()),
-        controlling: Some("sip:cf@server.b.test".into()),
+        controlling: Some("sip:cf@focus.b.test".into()),
+        ..Partner::default()
+    };
+    let second = Partner {
+        name: "d".into(),
+        user_domains: vec!["d.test".into()],
+        participating: Some("sip:pf@server.d.test".into()),
         ..Partner::default()
     };
     let context = Context {
         routes: Routes::new(PARTICIPATING, CONTROLLING, &[], None)
-            .with_partners(&[table])
+            .with_partners(&[table, second])
             .unwrap(),
         beside_participating,
         records: records.clone(),
@@ -273,4 +279,19 @@ fn each_server_is_told_of_its_own_users_in_a_regroup_and_one_success_is_enough()
         }
         assert_eq!(owner.response().0, expected);
     }
+}
+
+#[test]
+fn nothing_is_relayed_between_two_partners() {
+    const OTHER: &str = "sip:user-r@d.test";
+    let mut owner = with_guest(true);
+    let call = |kind| of_guest("sip:new@x").with(Field::SessionType, kind);
+    for kind in ["private", "first-to-answer", "adhoc"] {
+        let session = owner.dial(&call(kind), Some(targets_part([OTHER])));
+        assert_eq!(outcome(&owner.result(session)), (403, None), "{kind}");
+    }
+    let errand = of_guest(ONE).with(Field::RequestType, "private-call-call-back-request");
+    assert_eq!(owner.message(&errand, Some(targets_part([OTHER]))).0, 403);
+    let both = targets_part([OTHER, id("b").as_str()]);
+    assert_eq!(owner.establish(&call("adhoc"), Some(both)).1.len(), 1);
 }

@@ -191,7 +191,8 @@ impl Participating {
                 if is_own =>
             {
                 let call = self.calls.all.get(&leg);
-                Ok(call.and_then(|call| call.carried_info(Face::Client, refer.parts())))
+                Ok(call
+                    .and_then(|call| call.carried_info(&self.context, Face::Client, refer.parts())))
             }
             _ => {
                 let hint =

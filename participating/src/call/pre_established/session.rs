@@ -59,7 +59,7 @@ impl Participating {
                 "the user profile is disabled by its <Status>".into(),
             ));
         }
-        self.admit_call(false)?;
+        self.admit_call(|| false)?;
         if client.sessions.len() >= MAX_PER_CLIENT {
             let hint =
                 format!("the client has {MAX_PER_CLIENT} pre-established sessions: release one");
