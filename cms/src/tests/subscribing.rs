@@ -338,10 +338,15 @@ fn subscriptions_are_bounded_and_free_their_place() {
 }
 
 #[test]
-fn a_refresh_after_a_crash_gets_481_and_a_new_subscription_is_served() {
+fn a_refresh_after_a_crash_is_served_and_gets_481_only_if_the_record_is_lost() {
     let bench = bench();
     let mut subscriber = subscribed(&bench, &[PROFILE]);
     let before = subscriber.reports();
+    subscriber.restart_notifier(&bench);
+    assert_eq!(subscriber.resend(&subscribe(None, &[])).status, 200);
+    assert_eq!(subscriber.reports(), before);
+
+    subscriber.records = mcx_store::Records::in_memory();
     subscriber.restart_notifier(&bench);
     assert_eq!(subscriber.resend(&of_a(&[PROFILE])).status, 481);
     assert_eq!(subscriber.send(of_a(&[PROFILE])).status, 200);

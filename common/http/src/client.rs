@@ -12,6 +12,8 @@ use hyper_util::rt::TokioIo;
 use tokio::{net::TcpStream, time::timeout};
 use tokio_rustls::{TlsConnector, rustls::ClientConfig};
 
+use crate::{Peer, RelayKey};
+
 /// Every server certificate of the lab has it, whatever address the node is reached at.
 const SERVER_NAME: &str = "localhost";
 const CONNECT_TIMEOUT: Duration = Duration::from_secs(2);
@@ -23,12 +25,18 @@ type Failed = Box<dyn Error + Send + Sync>;
 
 /// Reaches the HTTPS listeners of the other nodes, with one connection for each request.
 #[derive(Clone)]
-pub struct Client(TlsConnector);
+pub struct Client {
+    tls: TlsConnector,
+    key: RelayKey,
+}
 
 impl Client {
-    /// A client whose `tls` trusts the lab CA.
-    pub fn new(tls: Arc<ClientConfig>) -> Self {
-        Self(tls.into())
+    /// A client whose `tls` trusts the lab CA. Under `key`, it names the [`Peer`] of each request that has one.
+    pub fn new(tls: Arc<ClientConfig>, key: RelayKey) -> Self {
+        Self {
+            tls: tls.into(),
+            key,
+        }
     }
 
     /// Sends the request to `node` in origin form, and gives the answer, or why there is none.
@@ -56,6 +64,9 @@ impl Client {
         *request.uri_mut() = target.map(Uri::from).unwrap_or_default();
         *request.headers_mut() = head.headers.clone();
         remove_hop_by_hop(request.headers_mut());
+        if let Some(client) = head.extensions.get::<Peer>() {
+            self.key.vouch(client, request.headers_mut());
+        }
         if let Some(authority) = head.uri.authority() {
             let host = HeaderValue::from_str(authority.as_str())?;
             request.headers_mut().insert(header::HOST, host);
@@ -63,7 +74,7 @@ impl Client {
 
         let stream = timeout(CONNECT_TIMEOUT, TcpStream::connect(node)).await??;
         stream.set_nodelay(true)?;
-        let stream = self.0.connect(SERVER_NAME.try_into()?, stream).await?;
+        let stream = self.tls.connect(SERVER_NAME.try_into()?, stream).await?;
         let (mut sender, connection) = http1::handshake(TokioIo::new(stream)).await?;
         let answer = async move {
             let (mut head, body) = sender.send_request(request).await?.into_parts();

@@ -13,22 +13,23 @@ use mcx_trace::{Direction, Message, Protocol, Transport};
 use mcx_types::Refusal;
 use tower::ServiceExt;
 
-use crate::{Refused, mask, server::Shared};
+use crate::{Refused, mask, relayed, server::Shared};
 
 /// Where a request came from. Handlers extract it as `Extension<Peer>`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Peer {
-    /// The client's end of the connection.
+    /// The client's end of its connection, which may be to another node.
     pub address: SocketAddr,
     /// Our end.
     pub local: SocketAddr,
-    /// Whether the connection has TLS.
+    /// Whether it has TLS all the way.
     pub secure: bool,
 }
 
 impl Shared {
     pub(crate) async fn exchange(&self, peer: Peer, request: Request<Incoming>) -> Response {
         let (mut head, body) = request.into_parts();
+        let client = relayed::take_client(self.relay_key.get(), &mut head.headers, peer);
         let body = self.read_body(body).await;
         let traced = mask::request(&head, body.as_deref().unwrap_or_default());
         self.trace(peer, Direction::In, traced);
@@ -36,7 +37,7 @@ impl Shared {
         let target = format!("{} {}", head.method, head.uri.path());
         let response = match body.and_then(|body| self.admit(&head).map(|()| body)) {
             Ok(body) => {
-                head.extensions.insert(peer);
+                head.extensions.insert(client);
                 let request = Request::from_parts(head, Body::from(body));
                 let Ok(response) = self.router.clone().oneshot(request).await;
                 explained(response, &target)
@@ -47,9 +48,9 @@ impl Shared {
             },
         };
         if let Some(refusal) = response.extensions().get::<Refusal>() {
-            self.tap.refusal(peer.address, refusal);
+            self.tap.refusal(client.address, refusal);
         }
-        tracing::debug!(peer = %peer.address, "{target}: {}", response.status());
+        tracing::debug!(peer = %client.address, "{target}: {}", response.status());
         self.traced(peer, response).await
     }
 

@@ -5,6 +5,7 @@ mod client;
 mod exchange;
 mod mask;
 mod refused;
+mod relayed;
 mod server;
 mod settings;
 #[cfg(test)]
@@ -14,5 +15,6 @@ pub use bearer::{bearer, token_refused};
 pub use client::Client;
 pub use exchange::Peer;
 pub use refused::Refused;
+pub use relayed::RelayKey;
 pub use server::{RefusalForm, Server};
 pub use settings::Settings;

@@ -1,6 +1,13 @@
 //! Accepting connections, within limits.
 
-use std::{convert::Infallible, net::IpAddr, net::SocketAddr, pin::pin, sync::Arc, time::Duration};
+use std::{
+    convert::Infallible,
+    net::IpAddr,
+    net::SocketAddr,
+    pin::pin,
+    sync::{Arc, OnceLock},
+    time::Duration,
+};
 
 use axum::{Router, response::Response};
 use hyper::{server::conn::http1, service::service_fn};
@@ -16,7 +23,7 @@ use tokio::{
 };
 use tokio_rustls::{TlsAcceptor, rustls::ServerConfig};
 
-use crate::{Peer, Settings};
+use crate::{Peer, RelayKey, Settings};
 
 const MAX_HEADERS: usize = 100;
 const ACCEPT_RETRY: Duration = Duration::from_millis(100);
@@ -34,6 +41,7 @@ pub(crate) struct Shared {
     pub(crate) refusal_form: RefusalForm,
     pub(crate) settings: Settings,
     pub(crate) tap: Tap,
+    pub(crate) relay_key: OnceLock<RelayKey>,
     own_hosts: Vec<String>,
     other_nodes: watch::Sender<Vec<String>>,
     connections: Arc<Semaphore>,
@@ -54,11 +62,17 @@ impl Server {
             router,
             refusal_form,
             own_hosts: own_hosts.map(|host| canonical(&host)).collect(),
+            relay_key: OnceLock::new(),
             other_nodes: watch::Sender::default(),
             connections: Arc::new(Semaphore::new(settings.max_connections.get() as usize)),
             settings,
             tap,
         }))
+    }
+
+    /// A request that another node passes on under `key` counts as its client's. The first key stays.
+    pub fn believe(&self, key: RelayKey) {
+        self.0.relay_key.get_or_init(|| key);
     }
 
     /// Lets absolute-form requests for `hosts` reach the router too, which passes them on.

@@ -20,6 +20,7 @@ pub use association::Association;
 pub use multicast::{MulticastKey, Parcel};
 pub use settings::{Mode, Settings};
 pub use shared::Protection;
+pub use vault::StoredAssociation;
 pub use xpk::Xpk;
 
 /// Why protected content cannot be used. The text names no secret.

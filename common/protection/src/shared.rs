@@ -141,9 +141,13 @@ impl Protection {
     }
 
     /// `key` of `user`: the one that any client at `impu` has uploaded before, so that it has one SRTCP index.
-    pub(crate) fn secret(&self, impu: &UserId, user: &str, key: Key) -> Arc<Secret> {
-        self.known(impu, user, &key)
-            .unwrap_or_else(|| Secret::new(user, key))
+    /// `time` is that of the MIKEY message.
+    pub(crate) fn secret(&self, impu: &UserId, user: &str, key: Key, time: NtpTime) -> Arc<Secret> {
+        match (self.known(impu, user, &key), &self.vault) {
+            (Some(secret), _) => secret,
+            (None, Some(vault)) => Secret::with_life(user, key, vault.life_of_upload(time)),
+            (None, None) => Secret::new(user, key),
+        }
     }
 
     fn known(&self, impu: &UserId, user: &str, key: &Key) -> Option<Arc<Secret>> {

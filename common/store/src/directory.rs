@@ -128,12 +128,15 @@ impl Directory {
         Self(records)
     }
 
-    /// Writes a node's row. The row of an earlier node whose link address it has taken is removed.
+    /// Writes a node's row. The row of an earlier node whose link address it has taken is removed,
+    /// and so is one with another number of shards. A node that is alive writes its row again.
     pub fn announce(&self, node: &Node) {
         let links = |node: &Node| [node.sip_link, node.media_link].into_iter().flatten();
         for other in self.nodes() {
             let is_replaced = links(&other).any(|link| links(node).any(|own| own == link));
-            if is_replaced && other.id != node.id && other.incarnation < node.incarnation {
+            let counts = other.shard.zip(node.shard);
+            let is_stale = is_replaced || counts.is_some_and(|((_, old), (_, new))| old != new);
+            if is_stale && other.id != node.id && other.incarnation < node.incarnation {
                 self.withdraw(&other.id);
             }
         }
@@ -150,11 +153,11 @@ impl Directory {
         self.0.get(id)
     }
 
-    /// Every node: those that are not draining first, and of them the last to start.
+    /// Every node: the last to start first. One that drains keeps its place, since an earlier one may be dead.
     pub fn nodes(&self) -> Vec<Node> {
         let rows = self.0.all::<Node>().into_iter();
         let mut nodes: Vec<_> = rows.map(|(_, node)| node).collect();
-        nodes.sort_by_key(|node| (node.draining, Reverse(node.incarnation)));
+        nodes.sort_by_key(|node| Reverse(node.incarnation));
         nodes
     }
 

@@ -1,5 +1,7 @@
 //! The subscription proxy of the CMS and the GMS: TS 24.484 and TS 24.481 6.3.13.3.2.2, RFC 5875.
 
+mod stored;
+
 use std::{
     collections::{BTreeSet, HashMap},
     num::NonZeroUsize,
@@ -11,9 +13,10 @@ use mcx_documents::{resource_lists, xml::Element};
 use mcx_protection::{Agent, Protection, Role};
 use mcx_security::{AccessToken, unix_time};
 use mcx_sip::{
-    Application, Config, Envelope, Event, Method, Rejection, Request, Response, SubscriptionId,
-    Timers, Uri, earliest,
+    Application, Config, Device, Envelope, Event, Method, Rejection, Request, Response,
+    SubscriptionEnd, SubscriptionId, Timers, Uri, earliest,
 };
+use mcx_store::Records;
 use mcx_types::{Deviations, Refusal, Service, UserId, Warning};
 use serde::Deserialize;
 
@@ -66,6 +69,8 @@ pub struct Notifier {
     psi: Uri,
     xcap_root: String,
     agent: Agent,
+    protection: Arc<Protection>,
+    records: Records,
     subscriptions: HashMap<SubscriptionId, Subscription>,
     by_user: HashMap<UserId, BTreeSet<SubscriptionId>>,
     /// When each subscription is next compared with the documents.
@@ -74,8 +79,13 @@ pub struct Notifier {
 
 struct Subscription {
     user: UserId,
+    device: Option<Device>,
     watch: Watch,
     quiet_until: Instant,
+    /// That of its record.
+    key: String,
+    /// How often in a row a NOTIFY has found no way to the subscriber.
+    retries: u8,
 }
 
 impl Notifier {
@@ -92,10 +102,12 @@ impl Notifier {
         Self {
             agent: Agent::new(
                 Config::new(psi.host()),
-                protection,
+                protection.clone(),
                 role,
                 server.0.tap.clone(),
             ),
+            protection,
+            records: Records::in_memory(),
             server,
             settings,
             psi,
@@ -125,7 +137,14 @@ impl Notifier {
                     let outcome = self.resubscribe(subscription, &request);
                     self.answer(now, subscription, outcome.map_err(Rejection::from));
                 }
-                Event::SubscriptionEnded { subscription, .. } => self.forget(subscription),
+                Event::SubscriptionEnded {
+                    subscription,
+                    reason,
+                } => self.ended(
+                    now,
+                    subscription,
+                    matches!(reason, SubscriptionEnd::Failed(503)),
+                ),
                 Event::Request { id, request, .. } if request.method == Method::Options => {
                     let response = Response::new(200).with_header("Allow", ALLOW);
                     self.agent
@@ -192,15 +211,15 @@ impl Notifier {
         {
             self.agent.end_subscription(now, oldest, "rejected", []);
         }
-        own.insert(id);
-        self.subscriptions.insert(
-            id,
-            Subscription {
-                user,
-                watch,
-                quiet_until: now,
-            },
-        );
+        let subscription = Subscription {
+            user,
+            device: Device::of(request),
+            watch,
+            quiet_until: now,
+            key: self.new_key(),
+            retries: 0,
+        };
+        self.insert(id, subscription);
         Ok(())
     }
 
@@ -332,26 +351,37 @@ impl Notifier {
         id: SubscriptionId,
         report: fn(&mut Watch, &Server) -> Option<Element>,
     ) {
-        if let Some(subscription) = self.subscriptions.get_mut(&id)
-            && let Some(diff) = report(&mut subscription.watch, &self.server)
-        {
+        let Some(subscription) = self.subscriptions.get_mut(&id) else {
+            return;
+        };
+        if !subscription.watch.is_in_doubt() {
+            subscription.retries = 0;
+        }
+        if let Some(diff) = report(&mut subscription.watch, &self.server) {
             subscription.quiet_until =
                 now + Duration::from_millis(self.settings.notify_interval_ms.into());
             self.reviews.cancel(&id);
             self.agent.notify(now, id, bodies::write(&diff));
+            self.save(now, id);
         }
     }
 
-    fn forget(&mut self, id: SubscriptionId) {
+    fn insert(&mut self, id: SubscriptionId, subscription: Subscription) {
+        let own = self.by_user.entry(subscription.user.clone()).or_default();
+        own.insert(id);
+        self.subscriptions.insert(id, subscription);
+    }
+
+    fn remove(&mut self, id: SubscriptionId) -> Option<Subscription> {
         self.reviews.cancel(&id);
-        if let Some(Subscription { user, .. }) = self.subscriptions.remove(&id)
-            && let Some(own) = self.by_user.get_mut(&user)
-        {
+        let gone = self.subscriptions.remove(&id)?;
+        if let Some(own) = self.by_user.get_mut(&gone.user) {
             own.remove(&id);
             if own.is_empty() {
-                self.by_user.remove(&user);
+                self.by_user.remove(&gone.user);
             }
         }
+        Some(gone)
     }
 }
 
@@ -389,6 +419,7 @@ impl Application for Notifier {
     }
 
     fn shut_down(&mut self, now: Instant) {
+        self.suspend();
         self.agent.shut_down(now);
         self.handle_events(now);
     }

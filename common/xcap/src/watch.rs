@@ -1,6 +1,7 @@
 //! What one xcap-diff subscription covers, and what it has been told: RFC 5875 4.7, RFC 5874 3.
 
 use std::{
+    borrow::Cow,
     collections::BTreeMap,
     hash::{DefaultHasher, Hash, Hasher},
 };
@@ -8,6 +9,7 @@ use std::{
 use mcx_documents::xml::Element;
 use mcx_security::AccessToken;
 use mcx_types::{Deviations, Refusal};
+use serde::{Deserialize, Serialize};
 
 use crate::{
     Lookup, Server,
@@ -27,6 +29,19 @@ pub(crate) struct Watch {
     entries: Vec<(String, XcapUri)>,
     /// By `sel`.
     told: BTreeMap<String, Version>,
+    /// What the last report said is gone.
+    gone: Vec<Version>,
+    /// Whether the last report may have been lost.
+    in_doubt: bool,
+}
+
+/// What a subscriber has been told. It is a stored format.
+#[derive(Serialize, Deserialize)]
+pub(crate) struct Told {
+    root: String,
+    present: Vec<Version>,
+    gone: Vec<Version>,
+    pub(crate) in_doubt: bool,
 }
 
 /// How much of a resource list can be served now.
@@ -39,10 +54,10 @@ pub(crate) struct Coverage {
 }
 
 /// One resource in one state.
-#[derive(PartialEq)]
+#[derive(Clone, PartialEq, Serialize, Deserialize)]
 struct Version {
     /// The xcap-diff element that reports it.
-    kind: &'static str,
+    kind: Cow<'static, str>,
     sel: String,
     /// A document's ETag, or a hash of a component.
     tag: String,
@@ -64,6 +79,8 @@ impl Watch {
             root: root.to_owned(),
             entries: Vec::new(),
             told: BTreeMap::new(),
+            gone: Vec::new(),
+            in_doubt: false,
         };
         let mut coverage = Coverage::default();
         for text in uris {
@@ -85,19 +102,52 @@ impl Watch {
         (watch, coverage)
     }
 
+    /// The entries that it could read.
+    pub(crate) fn uris(&self) -> Vec<String> {
+        self.entries.iter().map(|(text, _)| text.clone()).collect()
+    }
+
+    pub(crate) fn told(&self) -> Told {
+        Told {
+            root: self.root.clone(),
+            present: self.told.values().cloned().collect(),
+            gone: self.gone.clone(),
+            in_doubt: self.in_doubt,
+        }
+    }
+
+    /// Goes on from what an earlier watch has told.
+    pub(crate) fn recall(&mut self, told: Told) {
+        let present = told.present.into_iter();
+        self.told = present.map(|one| (one.sel.clone(), one)).collect();
+        self.gone = told.gone;
+        self.in_doubt = told.in_doubt || told.root != self.root;
+    }
+
+    pub(crate) fn is_in_doubt(&self) -> bool {
+        self.in_doubt
+    }
+
     /// The whole state, which follows every SUBSCRIBE.
     pub(crate) fn full(&mut self, server: &Server) -> Element {
         self.told.clear();
+        self.gone.clear();
+        self.in_doubt = false;
         self.diff(server)
     }
 
-    /// What changed since the last report, if anything did.
+    /// What changed since the last report, if anything did. After one in doubt, it is the whole state.
     pub(crate) fn changes(&mut self, server: &Server) -> Option<Element> {
         Some(self.diff(server)).filter(|diff| !diff.nodes.is_empty())
     }
 
     fn diff(&mut self, server: &Server) -> Element {
         let (mut told, mut reports, mut budget) = (BTreeMap::new(), Vec::new(), MAX_CONTENT);
+        let mut doubtful = Vec::new();
+        if std::mem::take(&mut self.in_doubt) {
+            doubtful.append(&mut self.gone);
+            doubtful.extend(std::mem::take(&mut self.told).into_values());
+        }
         for (text, uri) in &self.entries {
             let state = self.resolve(server, text, uri, &mut Deviations::default(), true);
             for (version, component) in state.unwrap_or_default() {
@@ -108,12 +158,13 @@ impl Watch {
                 told.insert(version.sel.clone(), version);
             }
         }
-        let gone = self
-            .told
-            .values()
-            .filter(|old| !told.contains_key(&old.sel));
-        reports.extend(gone.map(Version::removal));
-        self.told = told;
+        let earlier = std::mem::replace(&mut self.told, told).into_values();
+        let mut gone = Vec::from_iter(earlier.chain(doubtful));
+        gone.retain(|old| !self.told.contains_key(&old.sel));
+        reports.extend(gone.iter().map(Version::removal));
+        if !reports.is_empty() {
+            self.gone = gone;
+        }
         Element::new(NAMESPACE, "xcap-diff")
             .with_attribute("xcap-root", &self.root)
             .with_children(reports)
@@ -157,7 +208,7 @@ impl Watch {
         let (usage, path, mut lookup) =
             (server.usage(uri), uri.path(), Lookup { user, deviations });
         let version = |kind, sel: &str, tag: &str| Version {
-            kind,
+            kind: Cow::Borrowed(kind),
             sel: sel.to_owned(),
             tag: tag.to_owned(),
         };
@@ -219,7 +270,7 @@ impl Watch {
 
 impl Version {
     fn element(&self) -> Element {
-        Element::new(NAMESPACE, self.kind).with_attribute("sel", &self.sel)
+        Element::new(NAMESPACE, self.kind.clone()).with_attribute("sel", &self.sel)
     }
 
     fn report(
@@ -244,7 +295,7 @@ impl Version {
     }
 
     fn removal(&self) -> Element {
-        match self.kind {
+        match &*self.kind {
             "document" => self.element().with_attribute("previous-etag", &self.tag),
             _ => self.element().with_attribute("exists", "false"),
         }

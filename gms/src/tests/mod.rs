@@ -5,6 +5,7 @@ mod keys;
 mod profiles;
 mod protection;
 mod regrouping;
+mod restarts;
 mod schema;
 mod subscribing;
 

@@ -15,17 +15,23 @@ use super::{GMS_URI, GROUP_A, bench, change_group_a};
 
 /// A SUBSCRIBE by `user` that uploads a new CSK, before the SIP core has named its sender.
 fn protected(user: char, selector: &str, expiry: Option<NtpTime>) -> Request {
-    let (id, key) = (
-        format!("sip:user-{user}@lab.test"),
-        Key::generate(Purpose::Csk),
-    );
+    protected_by(&Key::generate(Purpose::Csk), user, selector, expiry)
+}
+
+pub(super) fn protected_by(
+    key: &Key,
+    user: char,
+    selector: &str,
+    expiry: Option<NtpTime>,
+) -> Request {
+    let id = format!("sip:user-{user}@lab.test");
     let parameters = Parameters {
         expiry,
         ..Parameters::default()
     };
     let delivery = Delivery {
         parameters: Some((&parameters, Default::default())),
-        ..Delivery::new(&key, GMS_URI)
+        ..Delivery::new(key, GMS_URI)
     };
     let keyring = &protection().keyring;
     let upload = delivery
@@ -36,7 +42,7 @@ fn protected(user: char, selector: &str, expiry: Option<NtpTime>) -> Request {
     request.with_parts(parts.into_iter().chain([Part::new(MIME_TYPE, upload)]))
 }
 
-fn from(sender: &str, request: &Request) -> Request {
+pub(super) fn from(sender: &str, request: &Request) -> Request {
     request.clone().with_header(
         "P-Asserted-Identity",
         format_args!("<sip:{sender}@ims.test>"),

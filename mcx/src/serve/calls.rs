@@ -7,6 +7,7 @@ use mcx_media::plane::MediaPlane;
 use mcx_participating::Participating;
 use mcx_protection::Job;
 use mcx_signalling::{Address, Routes, mbms::BearerSettings};
+use mcx_sip::Port;
 use mcx_store::Role;
 use mcx_trace::Tap;
 use mcx_types::Service;
@@ -18,6 +19,7 @@ use super::{
     args::Protection,
     census::{Counted, Holdings, Reading},
     media::Media,
+    ports::Ports,
     protection::Keys,
     supervisor::{Stage, Supervisor},
     view::View,
@@ -64,6 +66,7 @@ pub(super) fn routes(config: &Config, keys: &Keys) -> Result<Routes, Failure> {
 pub(super) fn start(
     media: &Media,
     orders: Orders,
+    ports: &mut Ports,
     shared: &Shared,
     supervisor: &mut Supervisor,
 ) -> Result<Functions, Failure> {
@@ -71,17 +74,19 @@ pub(super) fn start(
     let Some(media) = media.plane() else {
         return Ok(functions);
     };
-    if shared.roles.has(Role::Controlling) {
-        let running = start_controlling(media.clone(), &orders, shared, supervisor);
+    if let Some(port) = ports.controlling.take() {
+        let running = start_controlling(port, media.clone(), &orders, shared, supervisor);
         functions.controlling = Some(running);
     }
-    if shared.roles.has(Role::Participating) {
-        functions.participating = Some(start_participating(media, &orders, shared, supervisor)?);
+    if let Some(port) = ports.participating.take() {
+        let running = start_participating(port, media, &orders, shared, supervisor)?;
+        functions.participating = Some(running);
     }
     Ok(functions)
 }
 
 fn start_controlling(
+    port: Port,
     media: Arc<dyn MediaPlane>,
     orders: &Orders,
     shared: &Shared,
@@ -97,6 +102,13 @@ fn start_controlling(
         tokio::spawn(follower.forward(sender.clone(), |_| Input::Records));
     }
     let host = shared.roles.shard.host(&shared.config.domain.controlling);
+    let mut partners = shared.config.partners.iter();
+    if shared.roles.shard.count() > 1 && partners.any(|one| one.participating.is_some()) {
+        tracing::warn!(
+            "a partner reaches this shard's groups only if it calls {host}, and then no others: \
+             leave --shard out where partners must reach every group"
+        );
+    }
     let context = mcx_controlling::Context {
         services: SERVICES.into(),
         address: Address::new(&host),
@@ -114,7 +126,6 @@ fn start_controlling(
     let function = Controlling::new(shared.config.controlling.clone(), context, Instant::now());
     let (function, reading) =
         Counted::new(function, |one| Holdings::of(one.counts(), one.census().1));
-    let port = shared.switchboard.attach(&host);
     supervisor.spawn_until("controlling function", Stage::Calls, |stop| {
         port.run(function, Some(inputs), stop)
     });
@@ -125,6 +136,7 @@ fn start_controlling(
 }
 
 fn start_participating(
+    port: Port,
     media: Arc<dyn MediaPlane>,
     orders: &Orders,
     shared: &Shared,
@@ -169,7 +181,6 @@ fn start_participating(
     activate_bearers(&mut function, &config.mbms.bearers)?;
     let (function, reading) =
         Counted::new(function, |one| Holdings::of(one.counts(), one.census().1));
-    let port = shared.switchboard.attach(&config.domain.participating);
     supervisor.spawn_until("participating function", Stage::Clients, |stop| {
         port.run(function, Some(inputs), stop)
     });

@@ -1,22 +1,25 @@
 //! The CMS and the GMS: XCAP over HTTP, and xcap-diff over SIP.
 
+use std::time::Instant;
+
 use axum::Router;
 use mcx_protection::Role;
-use mcx_sip::Hop;
+use mcx_sip::{Hop, Port};
 use mcx_xcap::{Changed, Notifier, Server, Settings};
 use tokio::{runtime::Handle, sync::mpsc, task::spawn_blocking};
 
 use super::{
     Shared, names,
+    ports::Ports,
     supervisor::{Stage, Supervisor},
 };
 
 /// Starts the notifiers of this node's roles, and gives their XCAP routes.
-pub(super) fn start(shared: &Shared, supervisor: &mut Supervisor) -> Router {
+pub(super) fn start(ports: &mut Ports, shared: &Shared, supervisor: &mut Supervisor) -> Router {
     let (config, catalog) = (&shared.config, shared.store.catalog());
     let origin = shared.membership.view().borrow().own.site.origin.clone();
     let mut router = Router::new();
-    let mut start = |name, host: &str, server: Server, settings: &Settings, path| {
+    let mut start = |name, port: Port, host: &str, server: Server, settings: &Settings, path| {
         let psi = names::subscription_proxy(host).parse();
         let psi = psi.expect("the domain is a DNS name");
         let role = Role {
@@ -32,10 +35,10 @@ pub(super) fn start(shared: &Shared, supervisor: &mut Supervisor) -> Router {
             &format!("{origin}{path}"),
             shared.keys.protection.clone(),
             role,
-        );
+        )
+        .with_records(shared.store.records().clone(), Instant::now());
         let (sender, changes) = mpsc::channel(1);
         let forward = catalog.follow().forward(sender, |_| Changed);
-        let port = shared.switchboard.attach(host);
         supervisor.spawn_until(name, Stage::Clients, |stop| async move {
             // It recovers CSKs and seals group keys, which must not hold up an async worker.
             let runtime = Handle::current();
@@ -48,12 +51,19 @@ pub(super) fn start(shared: &Shared, supervisor: &mut Supervisor) -> Router {
         });
         server.router(shared.store.editor())
     };
-    if shared.roles.has(mcx_store::Role::Cms) {
+    if let Some(port) = ports.cms.take() {
         let cms = mcx_cms::server(catalog.clone(), shared.verifier.clone(), shared.tap.clone());
         let host = &config.domain.cms;
-        router = router.merge(start("CMS", host, cms, &config.cms, mcx_cms::XCAP_ROOT));
+        router = router.merge(start(
+            "CMS",
+            port,
+            host,
+            cms,
+            &config.cms,
+            mcx_cms::XCAP_ROOT,
+        ));
     }
-    if shared.roles.has(mcx_store::Role::Gms) {
+    if let Some(port) = ports.gms.take() {
         let host = &config.domain.gms;
         let gms = mcx_gms::server(
             catalog.clone(),
@@ -62,7 +72,14 @@ pub(super) fn start(shared: &Shared, supervisor: &mut Supervisor) -> Router {
             &names::subscription_proxy(host),
             shared.tap.clone(),
         );
-        router = router.merge(start("GMS", host, gms, &config.gms, mcx_gms::XCAP_ROOT));
+        router = router.merge(start(
+            "GMS",
+            port,
+            host,
+            gms,
+            &config.gms,
+            mcx_gms::XCAP_ROOT,
+        ));
     }
     router
 }

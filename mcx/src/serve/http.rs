@@ -53,6 +53,7 @@ impl Listeners {
             shared.network.own_hosts(&shared.config),
             shared.tap.clone(),
         );
+        server.believe(shared.keys.relay.clone());
         let proxy = server.clone();
         shared.membership.follow(move |view| {
             let origins = view.others.iter().map(|one| one.site.origin.parse::<Uri>());

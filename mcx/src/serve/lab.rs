@@ -98,6 +98,8 @@ impl Lab {
         };
         if owns(Role::Cms) {
             store.seed_documents(&documents).await?;
+        } else {
+            store.note_deleted_documents(&documents);
         }
         if roles.is_shared && roles.has(Role::Cms) {
             initial_config::keep_current(documents.clone(), shared, supervisor);

@@ -128,21 +128,16 @@ async fn start_pool(tls: &NodeTls, shared: &Shared) -> Result<Pool, Failure> {
         });
         follower.set_members(servers.collect());
     });
-    // The participating function opens its MBMS bearers as it starts.
-    if shared.roles.has(Role::Participating) {
+    // The participating function opens its MBMS bearers as it starts, or else tries again later.
+    let view = shared.membership.view();
+    let is_known = view.borrow().with_role(Role::FloorServer).is_some();
+    if is_known && shared.roles.has(Role::Participating) {
         let linked = async {
             while !pool.is_ready() {
                 sleep(POLL).await;
             }
         };
-        let view = shared.membership.view();
-        let is_known = view.borrow().with_role(Role::FloorServer).is_some();
-        if !shared.config.mbms.bearers.is_empty() {
-            tracing::info!("waiting for a floor server to carry [[mbms.bearers]]");
-            linked.await;
-        } else if is_known {
-            let _ = timeout(FIRST_LINK, linked).await;
-        }
+        let _ = timeout(FIRST_LINK, linked).await;
     }
     Ok(pool)
 }

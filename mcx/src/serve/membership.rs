@@ -82,6 +82,12 @@ impl Membership {
         });
     }
 
+    /// Completes when a later node has taken this one's place.
+    pub(super) async fn replaced(&self) {
+        // The sender is our own, so it lives.
+        let _ = self.view().wait_for(|view| view.is_replaced).await;
+    }
+
     /// Changes this node's row.
     pub(super) fn describe(&self, change: impl FnOnce(&mut Node)) {
         self.view.send_modify(|view| change(&mut view.own.node));
@@ -120,6 +126,9 @@ impl Membership {
                 self.directory().announce(&own.node);
             }
             let new = read(&self.records, own.clone());
+            if new.is_replaced {
+                self.records.disown();
+            }
             log_changes(view, &new);
             std::mem::replace(view, new) != *view
         });
@@ -159,6 +168,6 @@ fn log_changes(old: &View, new: &View) {
         tracing::info!(node = left.node.id, "a node has left");
     }
     if new.is_replaced && !old.is_replaced {
-        tracing::warn!("a later node with the same roles has taken this one's place");
+        tracing::warn!("a later node with the same roles has taken this one's place: stopping");
     }
 }

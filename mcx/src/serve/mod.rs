@@ -22,6 +22,7 @@ mod names;
 mod network;
 mod output;
 mod pixit;
+mod ports;
 mod protection;
 mod proxy;
 mod publish;
@@ -80,14 +81,23 @@ async fn serve(mut args: Args) -> Result<(), Failure> {
             return Ok(());
         }
     };
-    let outcome = tokio::select! {
-        () = signals.next() => Ok(()),
-        failure = supervisor.watch() => Err(failure),
-        failure = publish::run(&node, &data_dir, args.log_format) => Err(failure),
-    };
-    if outcome.is_ok() {
+    let serving = async {
+        tokio::select! {
+            () = signals.next() => {}
+            failure = supervisor.watch() => return Err(failure),
+            failure = publish::run(&node, &data_dir, args.log_format) => return Err(failure),
+        }
         shutdown::drain(&node, &mut signals).await;
-    }
+        Ok(())
+    };
+    let outcome = tokio::select! {
+        outcome = serving => outcome,
+        () = node.shared.membership.replaced() => {
+            // Its clients are the successor's now, so it must not take leave of them.
+            supervisor.abort().await;
+            return Ok(());
+        }
+    };
     supervisor.stop(&mut signals).await;
     shutdown::leave(&node.shared, &mut signals).await;
     outcome

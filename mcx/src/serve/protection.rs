@@ -3,6 +3,7 @@
 use std::sync::Arc;
 
 use axum::Router;
+use mcx_http::RelayKey;
 use mcx_keys::{Key, KeyId, Keyring, Kms, Purpose, kdf};
 use mcx_kms::TransportKeyring;
 use mcx_protection::{Association, Mode, Protection};
@@ -22,6 +23,7 @@ pub(super) struct Keys {
     pub(super) protection: Arc<Protection>,
     /// For the hop between the participating and the controlling function, if that is protected.
     pub(super) spk: Option<Association>,
+    pub(super) relay: RelayKey,
 }
 
 impl Keys {
@@ -70,6 +72,7 @@ impl Keys {
             transport: TransportKeyring::new(config.kms.clone(), &symmetric),
             protection: Arc::new(protection),
             spk: (mode == Mode::Required).then(spk),
+            relay: RelayKey::new(&kdf(&symmetric, 0xFF, &[b"relayed HTTP"])),
         })
     }
 }

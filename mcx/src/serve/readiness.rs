@@ -37,9 +37,6 @@ impl Readiness {
         if view.own.node.draining {
             this.lack("draining: this node is stopping, and takes no new calls");
         }
-        if view.is_replaced {
-            this.lack("replaced: a later node has the same roles; stop this one");
-        }
         this.check_database(status);
         this.check_neighbours(status, &view);
         this.check_origins(status, &view);

@@ -2,7 +2,7 @@
 
 use std::{net::SocketAddr, sync::Arc};
 
-use mcx_sip::{Sockets, Transport};
+use mcx_sip::{Port, Sockets, Transport};
 use mcx_sip_core::{Context, SipCore};
 use mcx_store::{Role, SipAddresses};
 use rustls::ServerConfig;
@@ -67,11 +67,7 @@ pub(super) fn bind(shared: &Shared, tls: &Arc<ServerConfig>) -> Result<Option<So
 }
 
 /// Gives the number of registrations.
-pub(super) fn start(
-    sockets: Sockets,
-    shared: &Shared,
-    supervisor: &mut Supervisor,
-) -> Reading<usize> {
+pub(super) fn start(port: Port, shared: &Shared, supervisor: &mut Supervisor) -> Reading<usize> {
     let names = &shared.config.domain;
     let context = Context {
         domain: names.sip.clone(),
@@ -83,7 +79,6 @@ pub(super) fn start(
     };
     let core = SipCore::new(shared.config.sip.clone(), context);
     let (core, reading) = Counted::new(core, |core| Holdings::of(core.registrations(), 0));
-    let port = shared.switchboard.attach(&names.sip).with_sockets(sockets);
     supervisor.spawn_until("SIP core", Stage::Transport, |stop| {
         port.run(core, None, stop)
     });

@@ -25,6 +25,7 @@ use super::{
     membership::{Membership, node_id},
     monitoring::{Monitoring, Status},
     network::Network,
+    ports::Ports,
     protection::{self, Keys},
     roles::Roles,
     sip,
@@ -81,7 +82,7 @@ pub(super) async fn start(
         membership,
         verifier: verifier.clone(),
         switchboard: Switchboard::new(tap.clone()),
-        client: Client::new(tls.node.client.clone()),
+        client: Client::new(tls.node.client.clone(), keys.relay.clone()),
         tap,
         keys,
         pool: BlockingPool::default(),
@@ -96,10 +97,12 @@ pub(super) async fn start(
     let border = Border::bind(&shared, &tls)?;
     let media = Media::start(&shared, &tls.node, supervisor).await?;
     let (api, orders) = admin::start(&admin_token, &shared);
-    let functions = calls::start(&media, orders, &shared, supervisor)?;
-    let documents = documents::start(&shared, supervisor);
-    // Last, so that a client that is already knocking finds every function attached.
-    let sip_core = sockets.map(|sockets| sip::start(sockets, &shared, supervisor));
+    let mut ports = Ports::attach(&shared);
+    let functions = calls::start(&media, orders, &mut ports, &shared, supervisor)?;
+    let documents = documents::start(&mut ports, &shared, supervisor);
+    let sip_core = ports.sip_core.zip(sockets);
+    let sip_core =
+        sip_core.map(|(port, sockets)| sip::start(port.with_sockets(sockets), &shared, supervisor));
     border.start(&shared, supervisor);
     let has_links = shared.roles.has_sip_links();
     let links = has_links.then(|| Links::watch(shared.membership.view(), tls.node, supervisor));

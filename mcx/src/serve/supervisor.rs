@@ -106,7 +106,7 @@ impl Supervisor {
     }
 
     /// Stops the functions stage by stage, unless that takes too long or another signal comes.
-    pub(super) async fn stop(mut self, signals: &mut Signals) {
+    pub(super) async fn stop(self, signals: &mut Signals) {
         let in_order = async {
             for stage in self.stages.values() {
                 stage.send_replace(());
@@ -118,6 +118,11 @@ impl Supervisor {
             () = tokio::time::sleep(GRACE) => tracing::warn!("some calls did not end in time"),
             () = signals.next() => {}
         }
+        self.abort().await;
+    }
+
+    /// Ends the functions where they are.
+    pub(super) async fn abort(mut self) {
         self.tasks.shutdown().await;
     }
 }

@@ -47,7 +47,7 @@ fn nodes_say_what_they_lack_and_the_console_answers_for_all() {
     };
     let mut front = begin(
         &database,
-        "",
+        "[[mbms.bearers]]\ntmgi = '00000200F110'",
         "--roles sip-core,participating,idms,kms,cms,gms",
     );
     await_probe(&front, 503, "no node has the role controlling\n");
@@ -76,6 +76,10 @@ fn nodes_say_what_they_lack_and_the_console_answers_for_all() {
     assert_eq!(status(admin, "PUT", "mbms/bearers/00000100F110"), 200);
     let bearers = api(&console, &own_origin(&front), "GET", "mbms/bearers");
     assert!(bearers.body.contains("00000100F110"), "{bearers:?}");
+    eventually("the configured bearer", || {
+        let bearers = api(&console, admin, "GET", "mbms/bearers");
+        bearers.body.contains("00000200F110").then_some(())
+    });
     assert_eq!(status(&own_origin(&front), "GET", "calls"), 404);
     assert_eq!(status(&own_origin(&second), "GET", "calls"), 200);
 
@@ -134,18 +138,30 @@ fn urls_follow_a_server_that_moves_and_only_the_idms_needs_the_database() {
     let (proxy, keys) = (idms.pixit("http.origin"), format!("{issuer}/jwks"));
     let passed_on = curl(&idms, proxy, &["--request-target", &keys], &[]);
     assert_eq!(passed_on.body, curl(&idms, &keys, &[], &[]).body);
+    let wrong = [
+        "--interface",
+        "127.0.0.3",
+        "--request-target",
+        &format!("{issuer}/none"),
+    ];
+    assert_eq!(curl(&idms, proxy, &wrong, &[]).status, 404);
+    eventually("the client's address at the IdMS", || {
+        idms.output().contains("127.0.0.3:").then_some(())
+    });
     let foreign = ["--request-target", "https://elsewhere.invalid/idms/jwks"];
     assert_eq!(curl(&idms, proxy, &foreign, &[]).status, 403);
 
     database.stop().unwrap();
     await_probe(&idms, 503, "the database does not answer");
     await_probe(&cms, 200, "note: the database does not answer");
-    let late = begin(&database, config, "--roles cms");
+    let mut late = begin(&database, config, "--roles cms");
     await_probe(&late, 503, "starting");
     database.start().unwrap();
     await_probe(&idms, 200, "ready");
     await_probe(&late, 200, "ready");
-    await_probe(&cms, 503, "replaced");
+    assert!(cms.wait().success() && cms.output().contains("has taken this one's place"));
+    late.await_ready();
+    assert_has_lines(&probe(&idms, "/metrics"), &["mcx_nodes 2"]);
 }
 
 #[test]

@@ -12,7 +12,9 @@ use crate::{
     Association,
     association::Material,
     secret::{Secret, Upload},
-    vault::{self, StoredBinding, StoredKey, StoredMaterial, StoredUpload, Vault},
+    vault::{
+        self, StoredAssociation, StoredBinding, StoredKey, StoredMaterial, StoredUpload, Vault,
+    },
 };
 
 impl Protection {
@@ -49,6 +51,45 @@ impl Protection {
             .iter()
             .flat_map(|it| it.records.all::<StoredBinding>());
         all.filter_map(|(key, _)| vault::client_of(&key)).collect()
+    }
+
+    /// What [`Self::restore`] needs to give the next process the association of a dialog with `device`.
+    pub fn to_stored(&self, device: &Device, association: &Association) -> StoredAssociation {
+        let serial = association.serial();
+        let is_own = self.bound_as(&device.impu, serial).is_none();
+        let vault = self.vault.as_ref().filter(|_| is_own);
+        let own = vault.and_then(|vault| vault.material(&association.current()));
+        StoredAssociation {
+            impu: device.impu.clone(),
+            token: device.token.as_ref().map(|token| token.as_str().into()),
+            serial,
+            level: association.level().into(),
+            // An upload may be spent by then, and must stay so.
+            own: own.map(|own| StoredMaterial {
+                uploads: Vec::new(),
+                ..own
+            }),
+        }
+    }
+
+    /// The association, unless it was that of an authorisation which has ended.
+    pub fn restore(&self, stored: &StoredAssociation) -> Option<Association> {
+        self.catch_up();
+        let Some(own) = &stored.own else {
+            return self.bound_as(&stored.impu, stored.serial);
+        };
+        let material = self.learn_material(self.vault.as_ref()?, &stored.device(), own)?;
+        Some(Association::numbered(
+            stored.serial,
+            material,
+            stored.level.into(),
+        ))
+    }
+
+    fn bound_as(&self, impu: &UserId, serial: u64) -> Option<Association> {
+        let bound = self.bound.read();
+        let mut all = bound.at(impu, None).map(|one| &one.association);
+        all.find(|one| one.serial() == serial).cloned()
     }
 
     /// Whether CSKs are bound in another process.

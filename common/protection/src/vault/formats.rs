@@ -46,10 +46,32 @@ impl Record for StoredUpload {
 
 impl StoredUpload {
     pub(crate) fn device(&self) -> Device {
-        Device {
-            impu: self.impu.clone(),
-            token: self.token.as_deref().map(RegistrationToken::new),
-        }
+        device(&self.impu, self.token.as_deref())
+    }
+}
+
+/// The association of a dialog that outlives its process. It shows no key.
+#[derive(Serialize, Deserialize)]
+pub struct StoredAssociation {
+    pub(crate) impu: UserId,
+    pub(crate) token: Option<String>,
+    pub(crate) serial: u64,
+    pub(crate) level: StoredLevel,
+    /// Absent if it is that of the client's authorisation, whose binding has the key.
+    pub(crate) own: Option<StoredMaterial>,
+}
+
+impl StoredAssociation {
+    /// The UE that it is shared with.
+    pub fn device(&self) -> Device {
+        device(&self.impu, self.token.as_deref())
+    }
+}
+
+fn device(impu: &UserId, token: Option<&str>) -> Device {
+    Device {
+        impu: impu.clone(),
+        token: token.map(RegistrationToken::new),
     }
 }
 

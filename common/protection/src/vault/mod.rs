@@ -12,6 +12,7 @@ use mcx_store::{Follower, Records};
 use mcx_types::{Service, UserId};
 use parking_lot::Mutex;
 
+pub use self::formats::StoredAssociation;
 use self::formats::UploadMark;
 pub(crate) use self::formats::{StoredBinding, StoredKey, StoredMaterial, StoredUpload};
 use crate::{
@@ -22,6 +23,8 @@ use crate::{
 
 /// RFC 5649 adds up to 7 octets of padding, and 8 of its own.
 const WRAPPING_OVERHEAD: usize = 15;
+/// A wider time window would spend too many of a new key's SRTCP indices.
+const MAX_REACH_S: u32 = 24 * 3600;
 
 pub(crate) struct Vault {
     pub(crate) records: Records,
@@ -119,9 +122,22 @@ impl Vault {
             rand: rand.to_vec(),
         };
         let since = UNIX_EPOCH.checked_add(Duration::from_millis(stored.since_ms))?;
-        // A key that is younger than this process has protected no floor control yet.
+        Some((key, self.life(since)))
+    }
+
+    /// An earlier process may have taken the same upload, from the moment that its window opened,
+    /// and ended before the key was stored.
+    pub(crate) fn life_of_upload(&self, time: NtpTime) -> Life {
+        let (reach, now) = (u64::from(self.window_s.min(MAX_REACH_S)), NtpTime::now().0);
+        let since = time.0.saturating_sub(reach);
+        let since = NtpTime(since.clamp(now.saturating_sub(2 * reach), now));
+        self.life(UNIX_EPOCH + Duration::from_secs(since.unix()))
+    }
+
+    /// A key that is younger than this process has protected no floor control yet.
+    fn life(&self, since: SystemTime) -> Life {
         let restored = (since <= self.started).then_some(self.started);
-        Some((key, Life { since, restored }))
+        Life { since, restored }
     }
 
     fn wrap(&self, secret: &Secret) -> Option<StoredKey> {
@@ -142,7 +158,7 @@ impl Vault {
         AesKek::new(&AES_256, &self.wrapping_key).ok()
     }
 
-    fn material(&self, material: &Material) -> Option<StoredMaterial> {
+    pub(crate) fn material(&self, material: &Material) -> Option<StoredMaterial> {
         let uploads = material.secret.uploads().into_iter();
         Some(StoredMaterial {
             key: self.wrap(&material.secret)?,

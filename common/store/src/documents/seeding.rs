@@ -22,6 +22,20 @@ impl Store {
         self.seed(vec![lab.initial_config()], None).await
     }
 
+    /// For a node that leaves the seeding to another: it too must know whose a deleted group's ID is.
+    pub fn note_deleted_documents(&self, lab: &Lab) {
+        self.note_missing(&lab.documents());
+    }
+
+    /// What is missing after the seeding was deleted.
+    fn note_missing(&self, documents: &[Document]) {
+        for document in documents {
+            if self.catalog.document(document.key()).is_none() {
+                self.catalog.note_deleted(document);
+            }
+        }
+    }
+
     async fn seed(&self, documents: Vec<Document>, gone: Option<DocumentKey>) -> Result<(), Error> {
         let request = async {
             let mut transaction = self.begin_change().await?;
@@ -45,12 +59,7 @@ impl Store {
             }
             transaction.publish(Subject::Documents).await?;
             self.catalog.apply(changes, keys);
-            // What is still missing was deleted.
-            for document in &documents {
-                if self.catalog.document(document.key()).is_none() {
-                    self.catalog.note_deleted(document);
-                }
-            }
+            self.note_missing(&documents);
             Ok(transaction.version)
         };
         let version = self.database.watched(request).await?;

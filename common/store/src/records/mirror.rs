@@ -61,6 +61,12 @@ impl Mirror {
         }
     }
 
+    pub(super) fn disown(&mut self) {
+        self.has_database = false;
+        self.queue.clear();
+        self.queued.clear();
+    }
+
     pub(super) fn next_node(&mut self) -> u32 {
         self.nodes += 1;
         self.nodes

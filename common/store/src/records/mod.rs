@@ -113,6 +113,11 @@ impl Records {
         self.shared.mirror.lock().follow(R::KIND, self.node)
     }
 
+    /// Another node has taken over: no write reaches the database any more, not even one that waits.
+    pub fn disown(&self) {
+        self.shared.mirror.lock().disown();
+    }
+
     /// How many writes have yet to reach the database.
     pub fn pending(&self) -> usize {
         self.shared.mirror.lock().pending()

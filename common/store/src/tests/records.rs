@@ -7,7 +7,20 @@ on_both_engines!(
     records_outlive_a_restart_whatever_their_keys,
     records_are_written_without_a_flush,
     what_has_expired_is_not_read_and_is_swept,
+    disowned_records_stay_as_they_are_in_the_database,
 );
+
+async fn disowned_records_stay_as_they_are_in_the_database(place: Place) {
+    let store = place.open().await;
+    store.records().put("kept", &Count(1));
+    store.flush().await.unwrap();
+    store.records().disown();
+    store.records().delete::<Count>("kept");
+    store.records().put("late", &Count(2));
+    store.close().await;
+    let all = place.open().await.records().all();
+    assert_eq!(all, [("kept".to_owned(), Count(1))]);
+}
 
 async fn records_outlive_a_restart_whatever_their_keys(place: Place) {
     let store = place.open().await;
@@ -121,8 +134,13 @@ fn the_directory_reads_its_stored_format_and_prefers_the_latest_node() {
     directory.announce(&node("b", 6, None, false));
     assert_eq!(ids(), ["b", "a"]);
     directory.announce(&node("b", 6, None, true));
-    assert_eq!(ids(), ["a", "b"]);
+    assert_eq!(ids(), ["b", "a"]);
     directory.announce(&node("c", 7, a.sip_link, false));
     assert_eq!(ids(), ["c", "b"]);
     assert!(directory.with_role(Role::Kms).is_empty());
+    directory.announce(&Node {
+        shard: Some((1, 2)),
+        ..node("d", 8, None, false)
+    });
+    assert_eq!(ids(), ["d"]);
 }

@@ -16,6 +16,7 @@ use mcx_sip::{
     Application, Config, Event, Hop, Method, Part, Request, Response, SubscriptionId, Uri,
     UserAgent,
 };
+use mcx_store::Records;
 use mcx_trace::Tap;
 use mcx_types::Service::Mcptt;
 
@@ -29,21 +30,32 @@ pub const ROOT: &str = "https://lab.test/xcap";
 
 /// Protection for a bench, where no client has to use it.
 pub fn protection() -> Arc<Protection> {
-    static SHARED: LazyLock<Arc<Protection>> = LazyLock::new(|| {
+    static SHARED: LazyLock<Arc<Protection>> = LazyLock::new(|| new_protection().into());
+    SHARED.clone()
+}
+
+fn new_protection() -> Protection {
+    static KMS: LazyLock<Arc<Kms>> = LazyLock::new(|| {
         let periods = Periods {
             length: NonZeroU64::MAX,
             offset: 0,
         };
-        let kms = Kms::new("kms.lab.test", periods, UidEncoding::Raw, &SECRETS)
-            .expect("the secrets are valid");
-        Arc::new(Protection::new(
-            Default::default(),
-            Default::default(),
-            Keyring::new(kms.into()),
-            Vec::new,
-        ))
+        let kms = Kms::new("kms.lab.test", periods, UidEncoding::Raw, &SECRETS);
+        kms.expect("the secrets are valid").into()
     });
-    SHARED.clone()
+    let keyring = Keyring::new(KMS.clone());
+    Protection::new(Default::default(), Default::default(), keyring, Vec::new)
+}
+
+fn notifier(bench: &Bench, settings: Settings, protection: Arc<Protection>) -> Notifier {
+    let role = Role {
+        names: vec![psi().to_string()],
+        core: Hop::local("ue.lab.test"),
+        servers: Vec::new(),
+        offload: None,
+    };
+    let server = bench.server.clone();
+    Notifier::new(server, settings, psi(), ROOT, protection, role)
 }
 
 fn psi() -> Uri {
@@ -68,6 +80,10 @@ pub fn subscribe(token: Option<&str>, uris: &[&str]) -> Request {
 
 /// A user agent and a notifier, joined in virtual time.
 pub struct Subscriber {
+    /// What outlives the notifier.
+    pub records: Records,
+    /// While this is set, what the notifier sends comes back as a 503.
+    pub is_unreachable: bool,
     now: Instant,
     agent: UserAgent,
     notifier: Notifier,
@@ -79,23 +95,13 @@ pub struct Subscriber {
 impl Subscriber {
     /// Gives the bench's server a notifier.
     pub fn new(bench: &Bench, settings: Settings) -> Self {
-        let role = Role {
-            names: vec![psi().to_string()],
-            core: Hop::local("ue.lab.test"),
-            servers: Vec::new(),
-            offload: None,
-        };
+        let (now, records) = (Instant::now(), Records::in_memory());
         Self {
-            now: Instant::now(),
+            now,
             agent: UserAgent::new(Config::new("ue.lab.test"), Tap::default()),
-            notifier: Notifier::new(
-                bench.server.clone(),
-                settings,
-                psi(),
-                ROOT,
-                protection(),
-                role,
-            ),
+            notifier: notifier(bench, settings, protection()).with_records(records.clone(), now),
+            records,
+            is_unreachable: false,
             latest: None,
             response: None,
             notifies: Vec::new(),
@@ -125,14 +131,29 @@ impl Subscriber {
         self.response.take().unwrap()
     }
 
-    /// Replaces the notifier by one that knows of no subscription, as after a crash.
+    /// Replaces the notifier by one that has only the records, as after a crash. It stores CSKs there too.
     pub fn restart_notifier(&mut self, bench: &Bench) {
-        self.notifier = Self::new(bench, Settings::default()).notifier;
+        let protection = new_protection().with_records(self.records.clone(), &SECRETS, false);
+        self.notifier = notifier(bench, Settings::default(), protection.into())
+            .with_records(self.records.clone(), self.now);
+        self.exchange();
+        self.wait(0);
+    }
+
+    /// Stops the notifier in order.
+    pub fn stop_notifier(&mut self) {
+        self.notifier.shut_down(self.now);
+        self.exchange();
     }
 
     /// Tells the notifier that the catalog has changed, and lets time pass.
     pub fn after_change(&mut self, ms: u64) {
         self.notifier.handle_input(self.now, Changed);
+        self.wait(ms);
+    }
+
+    /// Lets time pass.
+    pub fn wait(&mut self, ms: u64) {
         let end = self.now + Duration::from_millis(ms);
         while let Some(deadline) = self
             .notifier
@@ -170,6 +191,11 @@ impl Subscriber {
                 envelope.hop = Hop::local(self.agent.host());
                 self.notifier.handle_message(self.now, envelope);
             } else if let Some(mut envelope) = self.notifier.poll_transmit() {
+                if self.is_unreachable {
+                    let bounced = envelope.bounce("the SIP core is away").unwrap();
+                    self.notifier.handle_message(self.now, bounced);
+                    continue;
+                }
                 envelope.hop = Hop::local(psi().host());
                 self.agent.handle_message(self.now, envelope);
             } else {

@@ -70,6 +70,17 @@ fn plain(keyed: &Keyed) -> Request {
     keyed.protect(affiliation(keyed.client, &[GROUP_A]))
 }
 
+/// That of the latest leg of the client `a`.
+fn next_srtcp_index(world: &World) -> Vec<u8> {
+    // A restored key gains its indices with the wall clock.
+    std::thread::sleep(Duration::from_millis(20));
+    let legs = world.plane.0.lock().unwrap().legs.clone();
+    let leg = legs.iter().rfind(|leg| leg.user == id("a")).unwrap();
+    let packet = leg.srtcp[0].protect_rtcp(&[0x80; 12]).unwrap();
+    // The index comes before the MKI (RFC 7714 9.2).
+    packet[packet.len() - 8..packet.len() - 4].to_vec()
+}
+
 #[test]
 fn a_csk_serves_on_and_its_srtcp_index_goes_on_rising() {
     let mut world = requiring();
@@ -85,13 +96,7 @@ fn a_csk_serves_on_and_its_srtcp_index_goes_on_rising() {
             b.open(heard.by("b").parts.clone())
                 .contains(id("a").as_str())
         );
-        // A restored key gains its indices with the wall clock.
-        std::thread::sleep(Duration::from_millis(20));
-        let legs = world.plane.0.lock().unwrap().legs.clone();
-        let leg = legs.iter().rfind(|leg| leg.user == id("a")).unwrap();
-        let packet = leg.srtcp[0].protect_rtcp(&[0x80; 12]).unwrap();
-        // The index comes before the MKI (RFC 7714 9.2).
-        packet[packet.len() - 8..packet.len() - 4].to_vec()
+        next_srtcp_index(world)
     };
     let before = call(&mut world);
     world.crash_controlling();
@@ -226,4 +231,37 @@ fn a_stored_sample_is_read() {
         rand: vec![2; 16],
     };
     assert!(Elsewhere::new(&world).takes(plain(&Keyed { client: "a", key })));
+}
+
+#[test]
+fn a_dialog_has_its_clients_association_again_while_that_is_signed_on() {
+    let mut world = requiring();
+    Keyed::signed_on(&mut world, "a");
+    let device = Device {
+        impu: "sip:a@ims.mcx.test".parse().unwrap(),
+        token: None,
+    };
+    let before = following(&world, SECRET);
+    let stored = before.to_stored(&device, &before.of(&device, None).unwrap());
+    let after = following(&world, SECRET);
+    assert_eq!(
+        after.restore(&stored).unwrap(),
+        after.of(&device, None).unwrap()
+    );
+    world.log_off("a");
+    assert_eq!(after.restore(&stored), None);
+}
+
+#[test]
+fn the_srtcp_index_of_a_csk_that_was_never_stored_goes_on_rising() {
+    let keyed = Keyed::new("a");
+    let upload = keyed.upload();
+    let [before, after] = [(); 2].map(|()| {
+        let mut world = requiring();
+        assert_eq!(outcome(&world.ask(keyed.sign_on(upload.clone()))), OK);
+        Keyed::signed_on(&mut world, "b");
+        world.send(keyed.protect(prearranged("a", "")));
+        next_srtcp_index(&world)
+    });
+    assert!(after > before);
 }

@@ -268,6 +268,10 @@ async fn a_deleted_lab_group_is_kept_for_its_owner_across_a_restart(place: Place
     commit(&store, Change::Delete(DocumentKey::Group(id.clone()))).await;
     assert_eq!(free(&store), [true, false]);
     store.close().await;
+    let other = place.open().await;
+    other.note_deleted_documents(&lab);
+    assert_eq!(free(&other), [true, false]);
+    other.close().await;
     assert_eq!(free(&start(&place, &lab).await), [true, false]);
 }
 
