@@ -211,9 +211,11 @@ impl Notifier {
         {
             self.agent.end_subscription(now, oldest, "rejected", []);
         }
+        // Of several asserted identities, the one that has a CSK.
+        let devices = Device::all_of(request).into_iter();
         let subscription = Subscription {
             user,
-            device: Device::of(request),
+            device: devices.min_by_key(|device| self.protection.of(device, None).is_none()),
             watch,
             quiet_until: now,
             key: self.new_key(),
