@@ -259,7 +259,7 @@ impl Call {
                 .with_some(Field::SessionType, kind)
         } else {
             self.believed(context, info)
-                .inspect_err(|refusal| context.tap.refusal(&self.owner.name(), refusal))
+                .inspect_err(|refusal| context.tap.refusal(self.owner.name(), refusal))
                 .ok()?
         })
     }
