@@ -68,7 +68,12 @@ trusted = ['{host}']
     }
 
     fn pixit_keys(&self) -> String {
-        let (address, spk) = (self.address, self.spk_keys());
+        let (address, mut spk) = (self.address, self.spk_keys());
+        spk.extend(
+            self.spk
+                .iter()
+                .map(|key| format!("spk_rand = '{}'\n", hex::encode(&key.rand))),
+        );
         format!(
             "address = '{address}'
 untrusted = '127.0.0.1'
@@ -84,8 +89,11 @@ group = 'sip:tg-90@{DOMAIN}'
 
     fn spk_keys(&self) -> String {
         self.spk.as_ref().map_or_else(String::new, |spk| {
-            let (value, id, rand) = (hex::encode(spk.value), spk.id, hex::encode(&spk.rand));
-            format!("spk = '{value}'\nspk_id = '{id}'\nspk_rand = '{rand}'\n")
+            format!(
+                "spk = '{}'\nspk_id = '{}'\n",
+                hex::encode(spk.value),
+                spk.id
+            )
         })
     }
 }

@@ -14,7 +14,9 @@ mod switchboard;
 mod timers;
 pub mod transaction;
 
-pub use agent::{Config, End, Event, SessionId, StoredSubscription, SubscriptionEnd, SubscriptionId, UserAgent};
+pub use agent::{
+    Config, End, Event, SessionId, StoredSubscription, SubscriptionEnd, SubscriptionId, UserAgent,
+};
 pub use application::Application;
 pub use border::{
     Border, BorderAddresses, BorderSettings, Hosts, ImsSettings, LinkTls, NextHop, Node, Outside,

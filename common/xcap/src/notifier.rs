@@ -1,6 +1,7 @@
 //! The subscription proxy of the CMS and the GMS: TS 24.484 and TS 24.481 6.3.13.3.2.2, RFC 5875.
 
 mod stored;
+mod subscribing;
 
 use std::{
     collections::{BTreeSet, HashMap},
@@ -9,28 +10,20 @@ use std::{
     time::{Duration, Instant},
 };
 
-use mcx_documents::{resource_lists, xml::Element};
+use mcx_documents::xml::Element;
 use mcx_protection::{Agent, Protection, Role};
-use mcx_security::{AccessToken, unix_time};
 use mcx_sip::{
-    Application, Config, Device, Envelope, Event, Method, Rejection, Request, Response,
-    SubscriptionEnd, SubscriptionId, Timers, Uri, earliest,
+    Application, Config, Device, Envelope, Event, Method, Rejection, Response, SubscriptionEnd,
+    SubscriptionId, Timers, Uri, earliest,
 };
 use mcx_store::Records;
-use mcx_types::{Deviations, Refusal, Service, UserId, Warning};
+use mcx_types::{Refusal, UserId};
 use serde::Deserialize;
 
-use crate::{
-    Server,
-    bodies::{self, XCAP_DIFF},
-    watch::{Coverage, Watch},
-};
+use crate::{Server, bodies, watch::Watch};
 
 const PACKAGE: &str = "xcap-diff";
 const ALLOW: &str = "SUBSCRIBE, OPTIONS";
-
-/// How many of one list's unserved entries are traced.
-const MAX_TRACED: usize = 8;
 
 /// Tells a notifier that some document has changed. It reads the catalog as it is by then.
 #[derive(Clone, Copy, Debug)]
@@ -157,184 +150,6 @@ impl Notifier {
                 _ => {}
             }
         }
-    }
-
-    fn subscribe(
-        &mut self,
-        now: Instant,
-        id: SubscriptionId,
-        request: &Request,
-    ) -> Result<(), Rejection> {
-        let clause = self.server.0.role.subscription_clause;
-        let mut deviations = Deviations::default();
-        self.check_head(request, &mut deviations)?;
-        let body = bodies::read(request, &mut deviations)?;
-        let (token, user) = self.authenticate(body.access_token.as_deref())?;
-        if self
-            .agent
-            .association_of(id)
-            .is_some_and(|own| !token.ids.values().any(|user| own.is_of(user)))
-        {
-            let hint = "the CSK was uploaded by another user than the token's";
-            return Err(Refusal::new(403, "TS 33.180 5.4", hint)
-                .with_warning(Warning::CANNOT_DECRYPT)
-                .into());
-        }
-        let no_list = || {
-            Refusal::new(
-                400,
-                clause,
-                format!("the SUBSCRIBE has no {} body", resource_lists::MIME_TYPE),
-            )
-        };
-        let (watch, coverage) =
-            self.watch(token, body.uris.ok_or_else(no_list)?, &mut deviations)?;
-        if !coverage.is_of_use {
-            let reason = coverage
-                .left_out
-                .first()
-                .map_or("it is empty", |refusal| &refusal.hint);
-            let hint = format!("nothing in the resource list may be subscribed to: {reason}");
-            return Err(Refusal::new(403, clause, hint).into());
-        }
-        if self.subscriptions.len() >= self.settings.max_subscriptions.get() {
-            let refusal = Refusal::new(503, "RFC 3261 21.5.4", "max_subscriptions is reached");
-            return Err(Rejection::new(refusal, "Retry-After", 60));
-        }
-        self.record(&user, deviations, &coverage)?;
-
-        let own = self.by_user.entry(user.clone()).or_default();
-        let is_fetch = request.headers.expires() == Some(0);
-        if !is_fetch
-            && own.len() >= self.settings.max_subscriptions_per_user.get()
-            && let Some(oldest) = own.pop_first()
-        {
-            self.agent.end_subscription(now, oldest, "rejected", []);
-        }
-        // Of several asserted identities, the one that has a CSK.
-        let devices = Device::all_of(request).into_iter();
-        let subscription = Subscription {
-            user,
-            device: devices.min_by_key(|device| self.protection.of(device, None).is_none()),
-            watch,
-            quiet_until: now,
-            key: self.new_key(),
-            retries: 0,
-        };
-        self.insert(id, subscription);
-        Ok(())
-    }
-
-    /// The identity stays that of the initial SUBSCRIBE, whose token may have expired since.
-    fn resubscribe(&mut self, id: SubscriptionId, request: &Request) -> Result<(), Refusal> {
-        let is_ending = request.headers.expires() == Some(0);
-        let Some(old) = self.subscriptions.get(&id).filter(|_| !is_ending) else {
-            return Ok(());
-        };
-        let mut deviations = Deviations::default();
-        let Some(uris) = bodies::read(request, &mut deviations)?.uris else {
-            return Ok(());
-        };
-        let (watch, coverage) = self.watch(old.watch.token.clone(), uris, &mut deviations)?;
-        self.record(&old.user, deviations, &coverage)?;
-        self.subscriptions
-            .entry(id)
-            .and_modify(|subscription| subscription.watch = watch);
-        Ok(())
-    }
-
-    fn check_head(&self, request: &Request, deviations: &mut Deviations) -> Result<(), Rejection> {
-        let (headers, clause) = (&request.headers, self.server.0.role.subscription_clause);
-        if request.uri.aor() != self.psi.aor() {
-            return Err(Refusal::new(404, clause, format!("subscribe at {}", self.psi)).into());
-        }
-        if headers.word("Event") != Some(PACKAGE) {
-            let refusal = Refusal::new(
-                489,
-                "RFC 6665 4.2.1.1",
-                format!("the only event package here is {PACKAGE}"),
-            );
-            return Err(Rejection::new(refusal, "Allow-Events", PACKAGE));
-        }
-        if headers.contains("Accept")
-            && ![XCAP_DIFF, "application/*", "*/*"]
-                .iter()
-                .any(|ours| headers.has("Accept", ours))
-        {
-            deviations.note(
-                "xcap-diff-accept",
-                "RFC 5875 4.4",
-                format!("Accept lacks {XCAP_DIFF}"),
-            );
-        }
-        let mut services = headers
-            .list("P-Asserted-Service")
-            .chain(headers.list("P-Preferred-Service"));
-        if !services.any(|icsi| Service::from_icsi(icsi).is_some()) {
-            let detail = format!(
-                "the SUBSCRIBE lacks P-Preferred-Service: {}",
-                Service::Mcptt.icsi()
-            );
-            deviations.note("xcap-diff-without-icsi", clause, detail);
-        }
-        Ok(())
-    }
-
-    /// Step c.
-    fn authenticate(&self, token: Option<&str>) -> Result<(AccessToken, UserId), Refusal> {
-        let role = &self.server.0.role;
-        let refuse = |hint: String| Refusal::new(403, role.subscription_clause, hint);
-        let token = token.ok_or_else(|| {
-            refuse("the SUBSCRIBE has no mcptt-info body with <mcptt-access-token>".into())
-        })?;
-        let token = self
-            .server
-            .0
-            .verifier
-            .verify(token, unix_time())
-            .map_err(|error| refuse(error.to_string()))?;
-        let [first, others @ ..] =
-            Service::ALL.map(|service| token.authorise(service, role.resource).cloned());
-        let user = others
-            .into_iter()
-            .flatten()
-            .fold(first, |user, other| user.or(Ok(other)));
-        Ok((token, user.map_err(|error| refuse(error.to_string()))?))
-    }
-
-    fn watch(
-        &self,
-        token: AccessToken,
-        uris: Vec<String>,
-        deviations: &mut Deviations,
-    ) -> Result<(Watch, Coverage), Refusal> {
-        let limit = self.settings.max_entries;
-        if uris.len() > limit.get() {
-            let hint =
-                format!("the resource list has more than {limit} entries; subscribe to a folder");
-            return Err(Refusal::new(413, "RFC 3261 21.4.11", hint));
-        }
-        Ok(Watch::new(
-            &self.server,
-            &self.xcap_root,
-            token,
-            uris,
-            deviations,
-        ))
-    }
-
-    fn record(
-        &self,
-        user: &UserId,
-        deviations: Deviations,
-        coverage: &Coverage,
-    ) -> Result<(), Refusal> {
-        let tap = &self.server.0.tap;
-        tap.tolerate(user, deviations)?;
-        for refusal in coverage.left_out.iter().take(MAX_TRACED) {
-            tap.refusal(user, refusal);
-        }
-        Ok(())
     }
 
     /// RFC 5875 4.7: the whole state follows every SUBSCRIBE.

@@ -42,7 +42,7 @@ pub(crate) struct Partner {
     #[serde(default, deserialize_with = "octets")]
     spk_rand: Option<[u8; 16]>,
     /// What stands for the user ID in TS 33.180 F.1.4, if not the controlling function's PSI. Empty for no derivation.
-    pub(crate) spk_name: Option<String>,
+    pub(crate) spk_identity: Option<String>,
 }
 
 impl Partner {

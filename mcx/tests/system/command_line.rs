@@ -76,7 +76,11 @@ fn roles_and_databases_that_cannot_work() {
         ("", "--shard 2/2", &["cannot find", "--database"]),
         ("", "--shard 3/2", &["write I/N"]),
         ("", "--roles kms --shard 1/1", &["add controlling"]),
-        ("", "--database mysql://u:secret@h/d", &["begin with postgres://"]),
+        (
+            "",
+            "--database mysql://u:secret@h/d",
+            &["begin with postgres://"],
+        ),
         (ims, "--roles sip-core", &["[ims]", "remove one"]),
         ("nodes.without = ['kms']", "--roles kms", &["without"]),
         ("domain = 'a b'", "--roles kms", &["line 1", "DNS name"]),

@@ -37,11 +37,16 @@ pub(crate) fn c_library(name: &str, header: &str, feature: &str) -> bool {
 
 /// A private PostgreSQL server, if that and curl are installed. If not, the test `name` is reported as skipped.
 pub(crate) fn postgres(name: &str) -> Option<Postgres> {
-    if !Postgres::is_installed() {
+    (has_postgres(name) && installed(name, "curl")).then(|| Postgres::launch().unwrap())
+}
+
+/// Whether PostgreSQL is installed. If not, the test `name` is reported as skipped.
+pub(crate) fn has_postgres(name: &str) -> bool {
+    let found = Postgres::is_installed();
+    if !found {
         skip(name, "PostgreSQL is not installed");
-        return None;
     }
-    installed(name, "curl").then(|| Postgres::launch().unwrap())
+    found
 }
 
 /// The folder of reference files. If there is none, the test `name` is reported as skipped.

@@ -12,27 +12,14 @@ use mcx_sip::{Message, Method, Request, Response, Uri, digest::Challenge, random
 use nix::sys::signal::Signal;
 
 use crate::{
+    conformance::ids::CORE,
     judges::installed,
     lab::{Lab, PATIENCE, Process, eventually, mcx},
 };
 
 const CONFIGURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../deploy/kamailio/configure");
-/// The area `core` without `mcptt/sign-on`, which needs the reg event.
-const CASES: [&str; 13] = [
-    "mcptt/affiliation",
-    "mcptt/group-call-automatic",
-    "mcptt/group-call-manual",
-    "mcptt/private-call-automatic",
-    "mcptt/private-call-manual",
-    "mcptt/floor-control",
-    "mcptt/floor-timers",
-    "mcptt/refusals",
-    "104147-1/6.2.7",
-    "36579-2/6.2.3",
-    "36579-2/6.2.4",
-    "36579-2/6.2.7",
-    "36579-2/6.2.8",
-];
+/// The one case of the area `core` that needs the reg event.
+const SIGN_ON: &str = "mcptt/sign-on";
 
 /// A lab without its SIP core, and Kamailio in front of it.
 struct Ims {
@@ -94,13 +81,17 @@ impl Ims {
         let output = mcx()
             .args(["conformance", "--protection", protection, "--pixit"])
             .arg(path)
-            .args(CASES.iter().flat_map(|id| ["--case", id]))
+            .args(
+                CORE.iter()
+                    .filter(|id| **id != SIGN_ON)
+                    .flat_map(|id| ["--case", id]),
+            )
             .output()
             .unwrap();
         let report = String::from_utf8_lossy(&output.stdout);
         assert!(output.status.success(), "{output:?}");
         assert!(
-            report.contains(&format!("{} passed", CASES.len())),
+            report.contains(&format!("{} passed", CORE.len() - 1)),
             "{report}"
         );
     }

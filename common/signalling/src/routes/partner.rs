@@ -5,7 +5,7 @@ use std::collections::BTreeMap;
 use mcx_documents::info::SessionType;
 use mcx_keys::{Key, KeyId, Purpose};
 use mcx_sip::Uri;
-use serde::{Deserialize, de::IgnoredAny};
+use serde::Deserialize;
 
 /// Another server, whose functions ours talk to.
 #[derive(Clone, Default, Deserialize)]
@@ -36,8 +36,6 @@ pub struct Partner {
     /// What stands for the user's ID when keys are derived from the SPK. The default is the PSI of
     /// the hop's controlling function.
     pub spk_identity: Option<String>,
-    /// Ignored: only SRTCP takes a RAND, and floor control between servers is in clear.
-    pub spk_rand: Option<IgnoredAny>,
     /// Whether it may do without an SPK where protection is required.
     pub clear: bool,
 }

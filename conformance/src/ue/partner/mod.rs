@@ -116,7 +116,11 @@ impl Ue {
         } else {
             self.psi()
         };
-        let xpk = match partner.spk_name.as_deref().unwrap_or(controlling.as_str()) {
+        let xpk = match partner
+            .spk_identity
+            .as_deref()
+            .unwrap_or(controlling.as_str())
+        {
             "" => Xpk::direct(spk.id, &spk.value),
             name => Xpk::derived(spk.id, &spk.value, name),
         };

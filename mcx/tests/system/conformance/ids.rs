@@ -1,6 +1,6 @@
 //! The cases that the suite must have, by area.
 
-pub(super) const CORE: &[&str] = &[
+pub(crate) const CORE: &[&str] = &[
     "mcptt/sign-on",
     "mcptt/affiliation",
     "mcptt/group-call-automatic",

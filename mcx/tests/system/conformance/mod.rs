@@ -4,13 +4,14 @@ mod captured;
 mod command;
 mod crowd;
 mod floor_fields;
-mod ids;
+pub(crate) mod ids;
 mod leftovers;
 mod partner;
 mod protected;
 mod relay;
 mod sabotage;
 mod secrets;
+mod split;
 mod steps;
 mod suite;
 mod tshark;
@@ -33,21 +34,24 @@ use crate::lab::{Lab, Process, mcx};
 
 /// The whole suite in each mode, in two halves, which several tests judge. They mostly wait, and so run side by side.
 static RUNS: LazyLock<[[Report; 2]; 2]> = LazyLock::new(|| {
-    let start = |(mode, security)| {
-        [
-            &[CORE, security, SERVICES, MBMS, DEPLOY].concat()[..],
-            CALLS,
-        ]
-        .map(|ids| {
-            let cases = ids.iter().flat_map(|id| ["--case", id]);
-            Tester::start(conformance().args(["--protection", mode]).args(cases))
-        })
-    };
-    let testers = [("off", &SECURITY[..2]), ("required", SECURITY)].map(start);
+    let testers = [("off", &SECURITY[..2]), ("required", SECURITY)];
+    let testers = testers.map(|(mode, security)| start_halves(mode, security, "single"));
     testers.map(|halves| halves.map(Tester::finish))
 });
 static SUITE: LazyLock<Report> = LazyLock::new(|| Report::joined(&RUNS[0]));
 static PROTECTED_SUITE: LazyLock<Report> = LazyLock::new(|| Report::joined(&RUNS[1]));
+
+fn start_halves(mode: &str, security: &[&str], layout: &str) -> [Tester; 2] {
+    [
+        &[CORE, security, SERVICES, MBMS, DEPLOY].concat()[..],
+        CALLS,
+    ]
+    .map(|ids| {
+        let cases = ids.iter().flat_map(|id| ["--case", id]);
+        let flags = ["--protection", mode, "--layout", layout];
+        Tester::start(conformance().args(flags).args(cases))
+    })
+}
 
 fn conformance() -> Command {
     let mut command = mcx();
@@ -176,13 +180,18 @@ impl Report {
     /// Each of `ids` has passed with `protection`, and skipped nothing. So has each of its test purposes.
     #[track_caller]
     fn assert_all_passed(&self, ids: &[&str], protection: &str) {
+        self.assert_all_passed_in("single", ids, protection);
+    }
+
+    #[track_caller]
+    fn assert_all_passed_in(&self, layout: &str, ids: &[&str], protection: &str) {
         self.assert_passed();
         let cases = self.cases();
         let ran = BTreeSet::from_iter(cases.iter().map(|case| case["id"].as_str().unwrap()));
         assert_eq!(ran, BTreeSet::from_iter(ids.iter().copied()));
         for case in &cases {
             let values = ["verdict", "protection", "layout"].map(|key| &case[key]);
-            assert_eq!(values, ["pass", protection, "single"], "{}", case["id"]);
+            assert_eq!(values, ["pass", protection, layout], "{}", case["id"]);
             assert_eq!(case["skipped"], json!([]), "{}", case["id"]);
             let count = PURPOSES
                 .iter()
