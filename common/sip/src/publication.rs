@@ -130,22 +130,33 @@ impl<T> Publications<T> {
             .with_header("SIP-ETag", &tag);
         let old = self.remove(id);
         if let Some(state) = state.or(old).filter(|_| expires > 0) {
-            let ids = self.by_resource.entry(resource.clone()).or_default();
-            ids.push(id);
-            for oldest in ids.iter().rev().skip(MAX_PER_RESOURCE) {
+            self.insert(id, &resource, tag, state);
+            for oldest in self.by_resource[&resource]
+                .iter()
+                .rev()
+                .skip(MAX_PER_RESOURCE)
+            {
                 self.timers.set(*oldest, now);
             }
-            self.publications.insert(
-                id,
-                Publication {
-                    resource,
-                    tag,
-                    state,
-                },
-            );
             self.timers.set_after(id, now, seconds(expires));
         }
         response
+    }
+
+    fn insert(&mut self, id: PublicationId, resource: &str, tag: String, state: T) {
+        let resource = resource.to_owned();
+        self.by_resource
+            .entry(resource.clone())
+            .or_default()
+            .push(id);
+        self.publications.insert(
+            id,
+            Publication {
+                resource,
+                tag,
+                state,
+            },
+        );
     }
 
     /// The state of a publication.

@@ -2,7 +2,7 @@
 
 use std::time::Instant;
 
-use super::{Publication, PublicationId, Publications};
+use super::{PublicationId, Publications};
 
 impl<T> Publications<T> {
     /// A publication's entity tag and its end, for [`Self::resume`].
@@ -20,18 +20,7 @@ impl<T> Publications<T> {
     ) -> PublicationId {
         self.last_id += 1;
         let id = PublicationId(self.last_id);
-        self.by_resource
-            .entry(resource.clone())
-            .or_default()
-            .push(id);
-        self.publications.insert(
-            id,
-            Publication {
-                resource,
-                tag,
-                state,
-            },
-        );
+        self.insert(id, &resource, tag, state);
         self.timers.set(id, end);
         id
     }
