@@ -22,7 +22,7 @@ pub(crate) trait Outlet: Send {
     fn source(&self) -> SocketAddr;
 }
 
-/// Whether a failure to send only says that a buffer is full for now.
+/// Whether a failure to send only says that a buffer is full, which passes.
 pub(crate) fn is_congestion(error: &io::Error) -> bool {
     error.kind() == io::ErrorKind::WouldBlock || error.raw_os_error() == Some(Errno::ENOBUFS as i32)
 }
