@@ -32,6 +32,8 @@ async fn set_up(cx: &Context, provision: &Provision, ue: &Ue) -> Outcome<PreEsta
         let offer = plan.offer(ue)?;
         let (session, response) = ue.pre_establish(&offer, SESSION_EXPIRES).await?;
         contents::session(&plan, &response.has_status(200)?)?;
+        // Nothing answers the ACK, and a call that overtook it would rightly come by INVITE.
+        tokio::time::sleep(crate::ue::QUIET).await;
         Ok(session)
     })
     .await
