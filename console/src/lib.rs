@@ -1,4 +1,4 @@
-//! The admin API: the operator's way to make the server act.
+//! The admin API, and the web console that is built on it.
 
 mod api;
 mod error;
@@ -8,13 +8,14 @@ mod token;
 
 use std::time::Duration;
 
-pub use api::router;
+pub use api::{checklist, faults, partners, provisioning, router, runs};
 pub use error::refusal_form;
 use mcx_signalling::{
     mbms::MbmsOrder,
     operator::{ControllingOrder, ParticipatingOrder},
 };
 use mcx_store::Accounts;
+use mcx_trace::Tap;
 pub use nodes::{Locate, Nodes};
 pub use token::AdminToken;
 use tokio::sync::mpsc;
@@ -31,6 +32,8 @@ pub struct Context {
     pub mbms: mpsc::Sender<MbmsOrder>,
     /// The queue of the controlling function.
     pub controlling: mpsc::Sender<ControllingOrder>,
+    /// This node's trace.
+    pub tap: Tap,
     /// How long a function has to answer.
     pub timeout: Duration,
     /// Where the functions are. Without it, all are behind the queues.

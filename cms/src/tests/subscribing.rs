@@ -114,7 +114,7 @@ async fn what_may_not_be_read_is_left_out_and_traced() {
         .into_iter()
         .filter_map(|entry| match entry {
             mcx_trace::Entry::Refusal { refusal, .. } => Some(refusal.status),
-            mcx_trace::Entry::Message(_) => None,
+            _ => None,
         });
     assert_eq!(statuses.collect::<Vec<_>>(), [403, 404]);
 }

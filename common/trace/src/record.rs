@@ -57,6 +57,12 @@ pub struct Message {
     pub call: Option<String>,
     /// The message above TLS.
     pub bytes: Bytes,
+    /// The packet without SRTCP, if it had it. For SIP and HTTP see [`Entry::Revealed`].
+    pub plain: Option<Bytes>,
+    /// Our function that sent or received it: `sip-core`, `participating`, `idms`, `floor-server`.
+    pub function: Option<&'static str>,
+    /// The function at the other end, unless that is a client.
+    pub neighbour: Option<String>,
 }
 
 impl Message {
@@ -76,6 +82,9 @@ impl Message {
             user: None,
             call: None,
             bytes: bytes.into(),
+            plain: None,
+            function: None,
+            neighbour: None,
         }
     }
 
@@ -101,6 +110,25 @@ impl Message {
     }
 }
 
+/// What happened without a message of its own: a burst of speech, or a fault that fired.
+#[derive(Clone, Debug)]
+pub struct Note {
+    /// When it happened, or began.
+    pub time: SystemTime,
+    /// Its kind: `media` or `fault`.
+    pub kind: &'static str,
+    /// The function that tells of it.
+    pub function: &'static str,
+    /// Which way it went, if it passed between the function and the user.
+    pub direction: Option<Direction>,
+    /// The user whom it concerns.
+    pub user: Option<String>,
+    /// The call that it belongs to.
+    pub call: Option<String>,
+    /// One line.
+    pub text: String,
+}
+
 /// One line of the trace.
 #[derive(Clone, Debug)]
 pub enum Entry {
@@ -114,6 +142,41 @@ pub enum Entry {
         peer: String,
         /// Why.
         refusal: Refusal,
+        /// The call of the request, where known.
+        call: Option<String>,
+        /// The function that refused, where known.
+        function: Option<&'static str>,
+    },
+    /// Something happened.
+    Note(Note),
+    /// What a protected SIP or HTTP body says. It holds for each hop that carries the body.
+    Revealed {
+        /// When it was decrypted or encrypted.
+        time: SystemTime,
+        /// The SHA-256 of the protected body.
+        digest: [u8; 32],
+        /// The `Content-Type` of the plain body.
+        content_type: String,
+        /// The plain body.
+        body: Bytes,
+    },
+    /// From now on, what has the call label `part` belongs to the call `whole`.
+    Link {
+        /// When.
+        time: SystemTime,
+        /// A Call-ID, or the label of a leg or a conference.
+        part: String,
+        /// A label nearer to the controlling function, or the call's ID in the admin API.
+        whole: String,
+    },
+    /// The controlling function began or ended a call.
+    Call {
+        /// When.
+        time: SystemTime,
+        /// The call's ID in the admin API.
+        id: String,
+        /// Its type, its caller, and its group or callee. `None` at its end.
+        title: Option<String>,
     },
 }
 
@@ -123,8 +186,22 @@ impl Entry {
         let length = |text: &Option<String>| text.as_ref().map_or(0, String::len);
         size_of::<Self>()
             + match self {
-                Self::Message(m) => m.bytes.len() + length(&m.user) + length(&m.call),
-                Self::Refusal { peer, refusal, .. } => peer.len() + refusal.hint.len(),
+                Self::Message(m) => {
+                    let labels = length(&m.user) + length(&m.call) + length(&m.neighbour);
+                    m.bytes.len() + m.plain.as_ref().map_or(0, Bytes::len) + labels
+                }
+                Self::Refusal {
+                    peer,
+                    refusal,
+                    call,
+                    ..
+                } => peer.len() + refusal.hint.len() + length(call),
+                Self::Note(note) => note.text.len() + length(&note.user) + length(&note.call),
+                Self::Revealed {
+                    content_type, body, ..
+                } => content_type.len() + body.len(),
+                Self::Link { part, whole, .. } => part.len() + whole.len(),
+                Self::Call { id, title, .. } => id.len() + length(title),
             }
     }
 }
@@ -138,4 +215,8 @@ pub struct Finding {
     pub deviation: Deviation,
     /// How often it occurred.
     pub count: u64,
+    /// When it last occurred.
+    pub time: SystemTime,
+    /// The message of the latest occurrence, which outlives the trace.
+    pub message: Option<Message>,
 }

@@ -3,7 +3,7 @@ use std::{collections::BTreeMap, fmt, sync::Arc, time::SystemTime};
 use mcx_types::{Deviation, Refusal};
 use parking_lot::Mutex;
 
-use crate::{Entry, Finding, Message, ring::Ring};
+use crate::{Entry, Finding, Message, faults::Faults, kpi::Kpis, ring::Ring, steps::Steps};
 
 const MAX_FINDINGS: usize = 4096;
 const MAX_TEXT: usize = 512;
@@ -36,6 +36,9 @@ pub struct Tap(Arc<Shared>);
 struct Shared {
     settings: Settings,
     subscriber: Option<Subscriber>,
+    faults: Faults,
+    steps: Steps,
+    kpis: Kpis,
     ring: Mutex<Ring>,
     findings: Mutex<BTreeMap<(String, &'static str), Finding>>,
     drops: Mutex<BTreeMap<&'static str, u64>>,
@@ -68,6 +71,28 @@ impl Tap {
         }
     }
 
+    /// Records what is neither a message nor a refusal.
+    pub fn add(&self, entry: Entry) {
+        if self.0.subscriber.is_none() {
+            self.push(entry);
+        }
+    }
+
+    /// The faults that wait for a message.
+    pub fn faults(&self) -> &Faults {
+        &self.0.faults
+    }
+
+    /// How far each client has come.
+    pub fn steps(&self) -> &Steps {
+        &self.0.steps
+    }
+
+    /// The measured KPIs.
+    pub fn kpis(&self) -> &Kpis {
+        &self.0.kpis
+    }
+
     /// Records and logs that `peer` (a user, or failing that an address) was refused.
     pub fn refusal(&self, peer: impl fmt::Display, refusal: &Refusal) {
         let peer = printable(&peer);
@@ -77,6 +102,8 @@ impl Tap {
             time: SystemTime::now(),
             peer,
             refusal: refusal.clone(),
+            call: None,
+            function: None,
         });
     }
 
@@ -150,6 +177,7 @@ impl Tap {
         if let Some(finding) = findings.get_mut(&key) {
             finding.count += 1;
             finding.deviation = deviation;
+            finding.time = SystemTime::now();
         } else if findings.len() < MAX_FINDINGS {
             tracing::warn!(%peer, finding = deviation.code, "{} ({})", deviation.detail, deviation.clause);
             findings.insert(
@@ -158,6 +186,8 @@ impl Tap {
                     peer,
                     deviation,
                     count: 1,
+                    time: SystemTime::now(),
+                    message: None,
                 },
             );
         } else {

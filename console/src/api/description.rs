@@ -9,7 +9,9 @@ use utoipa::{
     },
 };
 
-use super::{calls, mbms, users};
+use super::{
+    calls, checklist, faults, findings, live, mbms, partners, provisioning, runs, traces, users,
+};
 use crate::error::Problem;
 
 #[derive(OpenApi)]
@@ -90,5 +92,19 @@ pub(super) enum UserFailures {
 }
 
 pub(super) async fn serve() -> Json<openapi::OpenApi> {
-    Json(Description::openapi())
+    let areas = [
+        checklist::Description::openapi(),
+        faults::Description::openapi(),
+        findings::Description::openapi(),
+        live::Description::openapi(),
+        partners::Description::openapi(),
+        provisioning::Description::openapi(),
+        runs::Description::openapi(),
+        traces::Description::openapi(),
+    ];
+    Json(
+        areas
+            .into_iter()
+            .fold(Description::openapi(), openapi::OpenApi::merge_from),
+    )
 }

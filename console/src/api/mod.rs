@@ -1,9 +1,17 @@
 //! The routes under `/api`.
 
 mod calls;
+pub mod checklist;
 mod description;
+pub mod faults;
+mod findings;
+mod live;
 mod mbms;
+pub mod partners;
 mod position;
+pub mod provisioning;
+pub mod runs;
+mod traces;
 mod users;
 
 use std::sync::Arc;
@@ -21,7 +29,9 @@ use crate::{Context, error::Error, nodes};
 type Shared = State<Arc<Context>>;
 
 /// Answers everything under `/api`, for requests that have a [`mcx_http::Peer`] extension.
-pub fn router(context: Context) -> Router {
+///
+/// `areas` has the routers of the areas that need more than the context.
+pub fn router(context: Arc<Context>, areas: Router) -> Router {
     let mut router = Router::new()
         .route("/api/openapi.json", get(description::serve))
         .route("/api/calls", get(calls::list_calls))
@@ -46,6 +56,11 @@ pub fn router(context: Context) -> Router {
             delete(users::release_sessions),
         )
         .route("/api/users/{user}/csk", post(users::download_csk))
+        .with_state(context.clone())
+        .merge(findings::router(context.clone()))
+        .merge(live::router(context.clone()))
+        .merge(traces::router(context.clone()))
+        .merge(areas)
         .method_not_allowed_fallback(wrong_method)
         .route("/api", any(no_route))
         .route("/api/", any(no_route))
@@ -53,8 +68,7 @@ pub fn router(context: Context) -> Router {
     if let Some(nodes) = context.nodes.clone() {
         router = router.route_layer(middleware::from_fn_with_state(nodes, nodes::route));
     }
-    let token = context.token.clone();
-    token.protect(router.with_state(Arc::new(context)))
+    context.token.clone().protect(router)
 }
 
 async fn wrong_method(method: Method, uri: Uri) -> Error {

@@ -49,15 +49,17 @@ pub(crate) fn start() -> (Api, Functions) {
     let (to_participating, participating) = mpsc::channel(1);
     let (to_mbms, mbms) = mpsc::channel(1);
     let (to_controlling, controlling) = mpsc::channel(1);
-    let router = mcx_console::router(Context {
+    let context = std::sync::Arc::new(Context {
         token: AdminToken::new("s3cret"),
         accounts: Accounts::fixed([ann], []),
         participating: to_participating,
         mbms: to_mbms,
         controlling: to_controlling,
+        tap: Default::default(),
         timeout: Duration::from_millis(200),
         nodes: None,
     });
+    let router = mcx_console::router(context, axum::Router::new());
     (
         Api(router),
         Functions {

@@ -5,6 +5,15 @@
 
 mod bench;
 mod bodies;
+mod checklist;
+mod faults;
+mod findings;
+mod live;
 mod mbms;
 mod orders;
+mod partners;
+mod provisioning;
 mod refusals;
+mod runs;
+mod traces;
+mod web;

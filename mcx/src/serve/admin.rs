@@ -2,7 +2,6 @@
 
 use std::{collections::BTreeSet, net::SocketAddr, sync::Arc, time::Duration};
 
-use axum::Router;
 use mcx_console::{AdminToken, Context, Nodes};
 use mcx_security::random;
 use mcx_signalling::{
@@ -54,17 +53,18 @@ impl<T: Send + 'static> Queue<T> {
     }
 }
 
-pub(super) fn start(token: &str, shared: &Shared) -> (Router, Orders) {
+pub(super) fn start(token: &str, shared: &Shared) -> (Arc<Context>, Orders) {
     let (to_participating, participating) = Queue::new();
     let (to_mbms, mbms) = Queue::new();
     let (to_controlling, controlling) = Queue::new();
     let (view, core) = (shared.membership.view(), shared.roles.core.clone());
-    let router = mcx_console::router(Context {
+    let context = Arc::new(Context {
         token: AdminToken::new(token),
         accounts: shared.store.accounts().clone(),
         participating: to_participating,
         mbms: to_mbms,
         controlling: to_controlling,
+        tap: shared.tap.clone(),
         timeout: TIMEOUT,
         nodes: Some(Nodes {
             roles: shared.roles.own.clone(),
@@ -73,7 +73,7 @@ pub(super) fn start(token: &str, shared: &Shared) -> (Router, Orders) {
         }),
     });
     (
-        router,
+        context,
         Orders {
             participating,
             mbms,

@@ -6,6 +6,7 @@ mod border;
 mod calls;
 mod census;
 mod config;
+mod console;
 mod data_dir;
 mod database;
 mod documents;

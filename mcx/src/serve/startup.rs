@@ -15,6 +15,7 @@ use super::{
     border::Border,
     calls::{self, Functions},
     census,
+    console::{self, Wiring},
     data_dir::DataDir,
     documents,
     http::Listeners,
@@ -96,7 +97,7 @@ pub(super) async fn start(
     let sockets = sip::bind(&shared, &tls.config)?;
     let border = Border::bind(&shared, &tls)?;
     let media = Media::start(&shared, &tls.node, supervisor).await?;
-    let (api, orders) = admin::start(&admin_token, &shared);
+    let (context, orders) = admin::start(&admin_token, &shared);
     let mut ports = Ports::attach(&shared);
     let functions = calls::start(&media, orders, &mut ports, &shared, supervisor)?;
     let documents = documents::start(&mut ports, &shared, supervisor);
@@ -109,6 +110,13 @@ pub(super) async fn start(
 
     let status = Arc::new(Status::new(&shared, &functions, sip_core, media, links));
     census::start(status.clone(), supervisor)?;
+    let api = console::router(&Wiring {
+        context,
+        shared: &shared,
+        lab: &lab,
+        data_dir,
+        ca_certificate: &tls.ca_certificate,
+    });
     let router = identity_and_keys(signer, &shared)
         .merge(api)
         .merge(documents)

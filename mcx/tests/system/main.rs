@@ -6,6 +6,7 @@
 mod admin;
 mod command_line;
 mod conformance;
+mod console;
 mod crypto;
 mod curl;
 mod decode;

@@ -1,0 +1,1 @@
+//! Traced messages, decoded for people: summaries, fields and ladders.

@@ -1,0 +1,17 @@
+//! Who is signed on, and the measured KPIs.
+
+use std::sync::Arc;
+
+use axum::Router;
+use utoipa::OpenApi;
+
+use crate::Context;
+
+#[derive(OpenApi)]
+#[openapi(paths())]
+pub(super) struct Description;
+
+/// The routes of this area.
+pub(super) fn router(_context: Arc<Context>) -> Router {
+    Router::new()
+}

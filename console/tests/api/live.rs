@@ -1,0 +1,1 @@
+//! Who is signed on, and the measured KPIs.

@@ -1,0 +1,1 @@
+//! The login, and what guards the pages.

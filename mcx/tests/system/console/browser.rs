@@ -1,0 +1,1 @@
+//! Chromium, driven as a user would.

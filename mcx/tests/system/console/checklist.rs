@@ -1,0 +1,1 @@
+//! What a client needs to connect, and how far each user has come.

@@ -1,0 +1,1 @@
+//! Faults that test a client.

@@ -1,0 +1,1 @@
+//! Talkers, queues and KPIs of running calls.

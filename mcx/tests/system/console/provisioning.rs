@@ -1,0 +1,1 @@
+//! Users, groups, OAuth clients and their documents.

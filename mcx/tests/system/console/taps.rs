@@ -1,0 +1,1 @@
+//! What the functions put into the trace.
