@@ -1,11 +1,16 @@
 //! The trace tap, findings and drop counters.
 
 pub mod faults;
+mod findings;
 pub mod kpi;
+pub mod mask;
+pub mod pcapng;
 mod record;
 mod ring;
+mod scope;
 pub mod steps;
 mod tap;
 
 pub use record::{Direction, Entry, Finding, Message, Note, Protocol, Transport};
+pub use scope::{Cause, Scope};
 pub use tap::{Settings, Tap};

@@ -1,11 +1,24 @@
-use std::{collections::BTreeMap, fmt, sync::Arc, time::SystemTime};
+use std::{
+    collections::BTreeMap,
+    fmt,
+    sync::{Arc, OnceLock},
+    time::SystemTime,
+};
 
-use mcx_types::{Deviation, Refusal};
+use aws_lc_rs::digest::{SHA256, digest};
+use bytes::Bytes;
 use parking_lot::Mutex;
 
-use crate::{Entry, Finding, Message, faults::Faults, kpi::Kpis, ring::Ring, steps::Steps};
+use crate::{
+    Entry, Message,
+    faults::{self, Faults},
+    findings::Findings,
+    kpi::Kpis,
+    mask,
+    ring::Ring,
+    steps::Steps,
+};
 
-const MAX_FINDINGS: usize = 4096;
 const MAX_TEXT: usize = 512;
 
 /// How a tap behaves.
@@ -27,23 +40,24 @@ impl Default for Settings {
 }
 
 type Subscriber = Box<dyn Fn(&Message) + Send + Sync>;
+type Users = Box<dyn Fn(&str) -> Option<String> + Send + Sync>;
 
 /// The one place that every message, refusal, finding and drop passes. Clones share their state.
 #[derive(Clone, Default)]
-pub struct Tap(Arc<Shared>);
+pub struct Tap(pub(crate) Arc<Shared>);
 
 #[derive(Default)]
-struct Shared {
-    settings: Settings,
+pub(crate) struct Shared {
+    pub(crate) settings: Settings,
     subscriber: Option<Subscriber>,
-    faults: Faults,
+    users: OnceLock<Users>,
+    faults: faults::Table,
     steps: Steps,
     kpis: Kpis,
     ring: Mutex<Ring>,
-    findings: Mutex<BTreeMap<(String, &'static str), Finding>>,
+    pub(crate) findings: Mutex<Findings>,
     drops: Mutex<BTreeMap<&'static str, u64>>,
-    refusals: Mutex<BTreeMap<u16, u64>>,
-    deviations: Mutex<BTreeMap<&'static str, u64>>,
+    pub(crate) refusals: Mutex<BTreeMap<u16, u64>>,
 }
 
 impl Tap {
@@ -78,9 +92,39 @@ impl Tap {
         }
     }
 
+    /// Whether it keeps a trace, from which secrets must be masked. A subscriber gets the wire as it is.
+    pub fn keeps_trace(&self) -> bool {
+        self.0.subscriber.is_none()
+    }
+
+    /// Records what the body `protected` says. Both are masked as in a traced message.
+    pub fn reveal(&self, protected: Bytes, content_type: &str, plain: Bytes) {
+        let mut sum = [0; 32];
+        sum.copy_from_slice(digest(&SHA256, &mask::sip(protected)).as_ref());
+        self.add(Entry::Revealed {
+            time: SystemTime::now(),
+            digest: sum,
+            content_type: content_type.to_owned(),
+            body: mask::sip(plain),
+        });
+    }
+
+    /// Teaches the tap the login name behind each identity. The first teacher stays.
+    pub fn know_users(&self, owner_of: impl Fn(&str) -> Option<String> + Send + Sync + 'static) {
+        self.0.users.get_or_init(|| Box::new(owner_of));
+    }
+
+    /// The login name of the user who has `identity`.
+    pub fn owner_of(&self, identity: &str) -> Option<String> {
+        self.0.users.get()?(identity)
+    }
+
     /// The faults that wait for a message.
-    pub fn faults(&self) -> &Faults {
-        &self.0.faults
+    pub fn faults(&self) -> Faults<'_> {
+        Faults {
+            table: &self.0.faults,
+            tap: self,
+        }
     }
 
     /// How far each client has come.
@@ -91,41 +135,6 @@ impl Tap {
     /// The measured KPIs.
     pub fn kpis(&self) -> &Kpis {
         &self.0.kpis
-    }
-
-    /// Records and logs that `peer` (a user, or failing that an address) was refused.
-    pub fn refusal(&self, peer: impl fmt::Display, refusal: &Refusal) {
-        let peer = printable(&peer);
-        tracing::info!(%peer, "refused with {}", printable(refusal));
-        *self.0.refusals.lock().entry(refusal.status).or_default() += 1;
-        self.push(Entry::Refusal {
-            time: SystemTime::now(),
-            peer,
-            refusal: refusal.clone(),
-            call: None,
-            function: None,
-        });
-    }
-
-    /// Records what `peer` did wrong. When strict, the first deviation is a refusal with 400.
-    pub fn tolerate(
-        &self,
-        peer: impl fmt::Display,
-        deviations: impl IntoIterator<Item = Deviation>,
-    ) -> Result<(), Refusal> {
-        let mut verdict = Ok(());
-        for mut deviation in deviations {
-            deviation.detail = printable(&deviation.detail);
-            if self.0.settings.strict && verdict.is_ok() {
-                verdict = Err(Refusal::new(
-                    400,
-                    deviation.clause,
-                    deviation.detail.clone(),
-                ));
-            }
-            self.record(printable(&peer), deviation);
-        }
-        verdict
     }
 
     /// Counts something that was dropped without an answer.
@@ -143,55 +152,15 @@ impl Tap {
         self.0.ring.lock().to_vec()
     }
 
-    /// The findings, by peer.
-    pub fn findings(&self) -> Vec<Finding> {
-        self.0.findings.lock().values().cloned().collect()
-    }
-
     /// How much was dropped, by reason.
     pub fn drops(&self) -> BTreeMap<&'static str, u64> {
         self.0.drops.lock().clone()
-    }
-
-    /// How many requests were refused, by status.
-    pub fn refusal_counts(&self) -> BTreeMap<u16, u64> {
-        self.0.refusals.lock().clone()
-    }
-
-    /// How often each finding occurred, over all peers.
-    pub fn finding_counts(&self) -> BTreeMap<&'static str, u64> {
-        self.0.deviations.lock().clone()
     }
 
     fn push(&self, entry: Entry) {
         match self.0.ring.try_lock() {
             Some(mut ring) => ring.push(entry, self.0.settings.budget_bytes),
             None => self.count_drop("trace-busy"),
-        }
-    }
-
-    fn record(&self, peer: String, deviation: Deviation) {
-        *self.0.deviations.lock().entry(deviation.code).or_default() += 1;
-        let mut findings = self.0.findings.lock();
-        let key = (peer.clone(), deviation.code);
-        if let Some(finding) = findings.get_mut(&key) {
-            finding.count += 1;
-            finding.deviation = deviation;
-            finding.time = SystemTime::now();
-        } else if findings.len() < MAX_FINDINGS {
-            tracing::warn!(%peer, finding = deviation.code, "{} ({})", deviation.detail, deviation.clause);
-            findings.insert(
-                key,
-                Finding {
-                    peer,
-                    deviation,
-                    count: 1,
-                    time: SystemTime::now(),
-                    message: None,
-                },
-            );
-        } else {
-            self.count_drop("findings-full");
         }
     }
 }
@@ -203,7 +172,7 @@ impl fmt::Debug for Tap {
 }
 
 /// Hints quote what peers sent, which must neither forge log lines nor fill memory.
-fn printable(text: &dyn fmt::Display) -> String {
+pub(crate) fn printable(text: &dyn fmt::Display) -> String {
     let visible = |c: char| if c.is_control() { ' ' } else { c };
     text.to_string()
         .chars()
@@ -214,16 +183,8 @@ fn printable(text: &dyn fmt::Display) -> String {
 
 #[cfg(test)]
 mod tests {
-    use mcx_types::Deviations;
-
     use super::*;
     use crate::{Direction, Protocol, Transport};
-
-    fn deviations() -> Deviations {
-        let mut deviations = Deviations::default();
-        deviations.note("bare-value", "F.1.2", "a bare\nvalue");
-        deviations
-    }
 
     #[test]
     fn the_trace_keeps_the_newest_within_its_budget() {
@@ -242,28 +203,5 @@ mod tests {
         let entries = tap.entries();
         assert!((5..10).contains(&entries.len()));
         assert!(matches!(entries.last(), Some(Entry::Message(m)) if m.bytes[0] == 99));
-    }
-
-    #[test]
-    fn a_deviation_is_one_counted_finding() {
-        let tap = Tap::default();
-        assert_eq!(tap.tolerate("ann", deviations()), Ok(()));
-        assert_eq!(tap.tolerate("ann", deviations()), Ok(()));
-        let findings = tap.findings();
-        assert_eq!((findings.len(), findings[0].count), (1, 2));
-        assert_eq!(tap.finding_counts(), [("bare-value", 2)].into());
-    }
-
-    #[test]
-    fn strict_turns_a_finding_into_a_refusal() {
-        let tap = Tap::new(Settings {
-            strict: true,
-            ..Settings::default()
-        });
-        assert_eq!(tap.tolerate("ann", Deviations::default()), Ok(()));
-        assert_eq!(
-            tap.tolerate("ann", deviations()),
-            Err(Refusal::new(400, "F.1.2", "a bare value"))
-        );
     }
 }

@@ -1,0 +1,259 @@
+//! Keeps passwords and usable tokens out of the trace.
+//!
+//! Each secret byte becomes a `*`, so lengths stay right. No rule reads past the end of a header
+//! field, so a body is masked alike on its own and inside its message.
+
+use std::ops::Range;
+
+use bytes::Bytes;
+use memchr::{memchr, memchr_iter, memmem};
+
+/// How every JWT begins: `{"` in base64.
+const JWT: &[u8] = b"eyJ";
+/// A secret that is shorter would be found in every other word.
+const SHORTEST_QUOTED: usize = 4;
+
+/// A SIP message or body without passwords and token signatures, in wrapped messages too.
+pub fn sip(bytes: Bytes) -> Bytes {
+    let mut secrets = signatures(&bytes);
+    secrets.extend(uri_passwords(&bytes));
+    secrets.extend(header_secrets(&bytes));
+    if secrets.is_empty() {
+        return bytes;
+    }
+    starred(&bytes, secrets).into()
+}
+
+/// The token without its signature, if it is a signed JWT. Its claims can be read, but not used.
+pub fn token(text: &str) -> Option<String> {
+    let bytes = text.as_bytes();
+    let signature = signature_at(bytes, 0).filter(|found| found.end == bytes.len())?;
+    String::from_utf8(starred(bytes, vec![signature])).ok()
+}
+
+/// `text` without any of `secrets`, which it may quote from a request.
+pub fn quoted(text: &[u8], secrets: &[String]) -> Vec<u8> {
+    let mut found = signatures(text);
+    for secret in secrets.iter().filter(|one| one.len() >= SHORTEST_QUOTED) {
+        found.extend(memmem::find_iter(text, secret).map(|at| at..at + secret.len()));
+    }
+    starred(text, found)
+}
+
+/// A hint or a detail, which may quote any part of a message.
+pub(crate) fn text(text: &str, secrets: &[String]) -> String {
+    String::from_utf8_lossy(&sip(quoted(text.as_bytes(), secrets).into())).into_owned()
+}
+
+fn starred(bytes: &[u8], secrets: Vec<Range<usize>>) -> Vec<u8> {
+    let mut masked = bytes.to_vec();
+    for secret in secrets {
+        masked[secret].fill(b'*');
+    }
+    masked
+}
+
+/// The end of the run of bytes from `start` that `belongs` accepts.
+fn run(bytes: &[u8], start: usize, belongs: impl Fn(u8) -> bool) -> usize {
+    let rest = bytes.get(start..).unwrap_or_default();
+    start + rest.iter().take_while(|byte| belongs(**byte)).count()
+}
+
+fn is_base64(byte: u8) -> bool {
+    byte.is_ascii_alphanumeric() || b"-_+/=%".contains(&byte)
+}
+
+fn signatures(bytes: &[u8]) -> Vec<Range<usize>> {
+    let (mut found, mut from) = (Vec::new(), 0);
+    while let Some(at) = memmem::find(&bytes[from..], JWT) {
+        let signature = signature_at(bytes, from + at);
+        from = signature
+            .as_ref()
+            .map_or_else(|| run(bytes, from + at, is_base64), |one| one.end);
+        found.extend(signature);
+    }
+    found
+}
+
+fn signature_at(bytes: &[u8], start: usize) -> Option<Range<usize>> {
+    let after_dot = |from| {
+        let end = run(bytes, from, is_base64);
+        (bytes.get(end) == Some(&b'.')).then_some(end + 1)
+    };
+    let claims = after_dot(start).filter(|_| bytes[start..].starts_with(JWT))?;
+    let signature = after_dot(claims)?;
+    Some(signature..run(bytes, signature, is_base64))
+}
+
+/// The password of `sip:user:password@host` (RFC 3261 19.1.1).
+fn uri_passwords(bytes: &[u8]) -> impl Iterator<Item = Range<usize>> {
+    memchr_iter(b'@', bytes).filter_map(|at| {
+        let is_inside = |byte: &&u8| byte.is_ascii_graphic() && !b"<>\"@".contains(byte);
+        let start = at - bytes[..at].iter().rev().take_while(is_inside).count();
+        let mut colons = memchr_iter(b':', &bytes[start..at]).rev();
+        let (last, before) = (start + colons.next()?, start + colons.next()?);
+        let ends_with = |end: usize, scheme: &[u8]| {
+            let tail = bytes[start..end].rchunks_exact(scheme.len()).next();
+            tail.is_some_and(|tail| tail.eq_ignore_ascii_case(scheme))
+        };
+        let is_scheme = |end| ends_with(end, b"sip") || ends_with(end, b"sips");
+        // What follows a port is no password: `sip:host:5060;gr=a@b`.
+        let has_parameter = bytes[last..at].iter().any(|byte| b";?".contains(byte));
+        (is_scheme(before) && !is_scheme(last) && !has_parameter).then_some(last + 1..at)
+    })
+}
+
+/// Credentials other than Digest, a password among Digest's parameters, and the keys of an AKA
+/// challenge (TS 24.229 7.2A.1).
+fn header_secrets(bytes: &[u8]) -> Vec<Range<usize>> {
+    let (mut found, mut start) = (Vec::new(), 0);
+    while start < bytes.len() {
+        let end = end_of_field(bytes, start);
+        let name_end = run(bytes, start, |byte| {
+            byte.is_ascii_alphabetic() || byte == b'-'
+        });
+        let colon = run(bytes, name_end, |byte| byte == b' ' || byte == b'\t');
+        let is_one_of = |names: [&str; 2]| {
+            let name = &bytes[start..name_end];
+            bytes.get(colon) == Some(&b':')
+                && names
+                    .iter()
+                    .any(|own| name.eq_ignore_ascii_case(own.as_bytes()))
+        };
+        if is_one_of(["Authorization", "Proxy-Authorization"]) {
+            found.extend(credentials(&bytes[..end], colon + 1));
+        } else if is_one_of(["WWW-Authenticate", "Proxy-Authenticate"]) {
+            found.extend(parameters(&bytes[..end], colon + 1, &["ck", "ik"]));
+        }
+        start = end + 1;
+    }
+    found
+}
+
+/// The line feed that ends the field at `start`, with its folded lines.
+fn end_of_field(bytes: &[u8], mut start: usize) -> usize {
+    // An empty line is never continued: a body follows it.
+    let may_fold = bytes[start].is_ascii_alphabetic();
+    while let Some(at) = memchr(b'\n', &bytes[start..]) {
+        start += at + 1;
+        if !may_fold || !matches!(bytes.get(start), Some(b' ' | b'\t')) {
+            return start - 1;
+        }
+    }
+    bytes.len()
+}
+
+fn credentials(field: &[u8], value: usize) -> Vec<Range<usize>> {
+    let end = field.trim_ascii_end().len();
+    let scheme = run(&field[..end], value, |byte| byte.is_ascii_whitespace());
+    let scheme_end = run(field, scheme, |byte| !byte.is_ascii_whitespace());
+    let rest = run(field, scheme_end, |byte| byte.is_ascii_whitespace());
+    if field[scheme..scheme_end].eq_ignore_ascii_case(b"Digest") {
+        return parameters(field, rest, &["password", "passwd", "pwd", "secret"]);
+    }
+    let secret = if rest < end { rest } else { scheme };
+    match signature_at(field, secret) {
+        Some(signature) if signature.end == end => Vec::new(),
+        _ => Vec::from_iter(Some(secret..end)),
+    }
+}
+
+/// The values of the parameters that have one of `names`.
+fn parameters(field: &[u8], mut from: usize, names: &[&str]) -> Vec<Range<usize>> {
+    let mut found = Vec::new();
+    while let Some(at) = memchr(b'=', &field[from..]) {
+        let before = field[from..from + at].trim_ascii_end();
+        let name = before.rsplit(|byte| !byte.is_ascii_alphabetic()).next();
+        let start = run(field, from + at + 1, |byte| byte == b' ');
+        let value = if field.get(start) == Some(&b'"') {
+            let mut end = start + 1;
+            while field.get(end).is_some_and(|byte| !b"\"\r".contains(byte)) {
+                end += if field[end] == b'\\' { 2 } else { 1 };
+            }
+            start + 1..end.min(field.len())
+        } else {
+            start..run(field, start, |byte| !b",\r".contains(&byte))
+        };
+        from = value.end;
+        let name = name.unwrap_or_default();
+        if names
+            .iter()
+            .any(|own| name.eq_ignore_ascii_case(own.as_bytes()))
+        {
+            found.push(value);
+        }
+    }
+    found
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    const CASES: [(&str, &str); 12] = [
+        (
+            "Authorization: Basic YTpi\r\n",
+            "Authorization: Basic ****\r\n",
+        ),
+        (
+            "proxy-authorization :pass\r\n",
+            "proxy-authorization :****\r\n",
+        ),
+        (
+            "Authorization:\r\n Basic YTpi\r\nTo: a",
+            "Authorization:\r\n Basic ****\r\nTo: a",
+        ),
+        (
+            "Authorization: Bearer eyJh.eyJi.c2ln",
+            "Authorization: Bearer eyJh.eyJi.****",
+        ),
+        (
+            "Authorization: Digest nonce=\"pwd=\",Password=\"a,\\\"b\", pwd=c, response=\"1\"",
+            "Authorization: Digest nonce=\"pwd=\",Password=\"*****\", pwd=*, response=\"1\"",
+        ),
+        (
+            "WWW-Authenticate: Digest nonce=\"n\", ck=\"00\", ik=\"11\"",
+            "WWW-Authenticate: Digest nonce=\"n\", ck=\"**\", ik=\"**\"",
+        ),
+        (
+            "REGISTER sip:pf SIP/2.0\r\n\r\nREGISTER sip:d SIP/2.0\r\nAuthorization: Basic YQ\r\n",
+            "REGISTER sip:pf SIP/2.0\r\n\r\nREGISTER sip:d SIP/2.0\r\nAuthorization: Basic **\r\n",
+        ),
+        (
+            "<t>eyJh.eyJi.c2ln</t><u>eyJh</u>",
+            "<t>eyJh.eyJi.****</t><u>eyJh</u>",
+        ),
+        (
+            "From: <SIPS:ann:pass@d:5061>",
+            "From: <SIPS:ann:****@d:5061>",
+        ),
+        ("To: sip:d:5060;gr=a@b", "To: sip:d:5060;gr=a@b"),
+        ("To:sip:ann@d,sip:bob@d", "To:sip:ann@d,sip:bob@d"),
+        ("Authorization:  \r\nTo: a", "Authorization:  \r\nTo: a"),
+    ];
+
+    #[test]
+    fn secrets_are_masked_wherever_sip_can_carry_them() {
+        for (sent, traced) in CASES {
+            assert_eq!(String::from_utf8_lossy(&sip(sent.into())), traced);
+        }
+    }
+
+    #[test]
+    fn a_message_that_is_cut_anywhere_keeps_its_length() {
+        for (sent, _) in CASES {
+            for cut in 0..sent.len() {
+                assert_eq!(sip(sent[..cut].into()).len(), cut);
+                assert_eq!(sip(sent[cut..].into()).len(), sent.len() - cut);
+            }
+        }
+    }
+
+    #[test]
+    fn a_hint_loses_what_it_quotes() {
+        let secrets = ["s3cret".to_owned(), "a".to_owned()];
+        assert_eq!(text("a s3cret, eyJh.e.s", &secrets), "a ******, eyJh.e.*");
+        assert_eq!(token("eyJh.e.sig").as_deref(), Some("eyJh.e.***"));
+        assert_eq!(token("eyJh.e.sig password"), None);
+    }
+}
