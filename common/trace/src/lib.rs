@@ -12,5 +12,6 @@ pub mod steps;
 mod tap;
 
 pub use record::{Direction, Entry, Finding, Message, Note, Protocol, Transport};
+pub use ring::{Key, Snapshot, Stored, body_digest, split_message};
 pub use scope::{Cause, Scope};
 pub use tap::{Settings, Tap};

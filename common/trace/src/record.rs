@@ -180,32 +180,6 @@ pub enum Entry {
     },
 }
 
-impl Entry {
-    /// About how much memory the entry holds.
-    pub(crate) fn weight(&self) -> usize {
-        let length = |text: &Option<String>| text.as_ref().map_or(0, String::len);
-        size_of::<Self>()
-            + match self {
-                Self::Message(m) => {
-                    let labels = length(&m.user) + length(&m.call) + length(&m.neighbour);
-                    m.bytes.len() + m.plain.as_ref().map_or(0, Bytes::len) + labels
-                }
-                Self::Refusal {
-                    peer,
-                    refusal,
-                    call,
-                    ..
-                } => peer.len() + refusal.hint.len() + length(call),
-                Self::Note(note) => note.text.len() + length(&note.user) + length(&note.call),
-                Self::Revealed {
-                    content_type, body, ..
-                } => content_type.len() + body.len(),
-                Self::Link { part, whole, .. } => part.len() + whole.len(),
-                Self::Call { id, title, .. } => id.len() + length(title),
-            }
-    }
-}
-
 /// A kind of deviation that one peer made.
 #[derive(Clone, Debug)]
 pub struct Finding {

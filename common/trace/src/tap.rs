@@ -34,7 +34,7 @@ impl Default for Settings {
     fn default() -> Self {
         Self {
             strict: false,
-            budget_bytes: 16 << 20,
+            budget_bytes: 256 << 20,
         }
     }
 }
@@ -54,7 +54,7 @@ pub(crate) struct Shared {
     faults: faults::Table,
     steps: Steps,
     kpis: Kpis,
-    ring: Mutex<Ring>,
+    pub(crate) ring: Ring,
     pub(crate) findings: Mutex<Findings>,
     drops: Mutex<BTreeMap<&'static str, u64>>,
     pub(crate) refusals: Mutex<BTreeMap<u16, u64>>,
@@ -77,7 +77,7 @@ impl Tap {
         }))
     }
 
-    /// Records a message. It is dropped and counted rather than made to wait for the trace.
+    /// Records a message. No reader of the trace makes it wait.
     pub fn message(&self, message: Message) {
         match &self.0.subscriber {
             Some(subscriber) => subscriber(&message),
@@ -147,21 +147,9 @@ impl Tap {
         *self.0.drops.lock().entry(reason).or_default() += count;
     }
 
-    /// The trace, oldest first.
-    pub fn entries(&self) -> Vec<Entry> {
-        self.0.ring.lock().to_vec()
-    }
-
     /// How much was dropped, by reason.
     pub fn drops(&self) -> BTreeMap<&'static str, u64> {
         self.0.drops.lock().clone()
-    }
-
-    fn push(&self, entry: Entry) {
-        match self.0.ring.try_lock() {
-            Some(mut ring) => ring.push(entry, self.0.settings.budget_bytes),
-            None => self.count_drop("trace-busy"),
-        }
     }
 }
 
@@ -179,29 +167,4 @@ pub(crate) fn printable(text: &dyn fmt::Display) -> String {
         .take(MAX_TEXT)
         .map(visible)
         .collect()
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-    use crate::{Direction, Protocol, Transport};
-
-    #[test]
-    fn the_trace_keeps_the_newest_within_its_budget() {
-        let tap = Tap::new(Settings {
-            budget_bytes: 10_000,
-            ..Settings::default()
-        });
-        for n in 0..100_u8 {
-            tap.message(Message::new(
-                Direction::In,
-                Protocol::Sip,
-                Transport::Udp,
-                vec![n; 1000],
-            ));
-        }
-        let entries = tap.entries();
-        assert!((5..10).contains(&entries.len()));
-        assert!(matches!(entries.last(), Some(Entry::Message(m)) if m.bytes[0] == 99));
-    }
 }

@@ -58,6 +58,8 @@ pub(super) fn start(token: &str, shared: &Shared) -> (Arc<Context>, Orders) {
     let (to_mbms, mbms) = Queue::new();
     let (to_controlling, controlling) = Queue::new();
     let (view, core) = (shared.membership.view(), shared.roles.core.clone());
+    let (all, whole) = (view.clone(), core.clone());
+    let id = view.borrow().own.node.id.clone();
     let context = Arc::new(Context {
         token: AdminToken::new(token),
         accounts: shared.store.accounts().clone(),
@@ -67,6 +69,8 @@ pub(super) fn start(token: &str, shared: &Shared) -> (Arc<Context>, Orders) {
         tap: shared.tap.clone(),
         timeout: TIMEOUT,
         nodes: Some(Nodes {
+            id,
+            others: Arc::new(move || others(&all.borrow(), &whole)),
             roles: shared.roles.own.clone(),
             locate: Arc::new(move |role| locate(&view.borrow(), &core, role)),
             client: shared.client.clone(),
@@ -80,6 +84,21 @@ pub(super) fn start(token: &str, shared: &Shared) -> (Arc<Context>, Orders) {
             controlling,
         },
     )
+}
+
+/// Every other node, and the functions that have none.
+fn others(view: &View, core: &BTreeSet<Role>) -> Vec<(String, Option<SocketAddr>)> {
+    let running = view.others.iter();
+    let running = running.map(|one| (one.node.id.clone(), one.site.https_link));
+    let absent = core.iter().flat_map(|role| match role {
+        Role::Controlling => Vec::from_iter(
+            view.shards()
+                .filter(|(_, member)| member.is_none())
+                .map(|(shard, _)| format!("{role} {shard}")),
+        ),
+        _ => Vec::from_iter(view.with_role(*role).is_none().then(|| role.to_string())),
+    });
+    running.chain(absent.map(|name| (name, None))).collect()
 }
 
 /// The other nodes that should have `role`.

@@ -21,6 +21,7 @@ pub(super) struct Config {
     pub(super) nodes: Nodes,
     pub(super) monitoring: Monitoring,
     pub(super) shutdown: Shutdown,
+    pub(super) trace: Trace,
     pub(super) border: mcx_sip::BorderSettings,
     pub(super) ims: Option<mcx_sip::ImsSettings>,
     pub(super) partners: Vec<mcx_signalling::Partner>,
@@ -80,6 +81,14 @@ pub(super) struct Shutdown {
     pub(super) drain_s: u32,
 }
 
+/// The `[trace]` table.
+#[derive(Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub(super) struct Trace {
+    /// The memory that this node's trace may hold. 0 keeps no trace.
+    memory_mib: Option<u16>,
+}
+
 /// The `[mbms]` table.
 #[derive(Default, Deserialize)]
 #[serde(default, deny_unknown_fields)]
@@ -89,6 +98,17 @@ pub(super) struct Mbms {
 }
 
 impl Config {
+    pub(super) fn tap(&self) -> mcx_trace::Settings {
+        let memory = self
+            .trace
+            .memory_mib
+            .map(|mib| usize::from(mib).saturating_mul(1 << 20));
+        mcx_trace::Settings {
+            strict: self.strict,
+            budget_bytes: memory.unwrap_or(mcx_trace::Settings::default().budget_bytes),
+        }
+    }
+
     pub(super) fn read(path: &Path) -> Result<Self, Failure> {
         let name = path.display();
         let mut bytes = Vec::new();

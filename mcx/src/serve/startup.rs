@@ -54,10 +54,7 @@ pub(super) async fn start(
     data_dir: &DataDir,
     supervisor: &mut Supervisor,
 ) -> Result<Node, Failure> {
-    let tap = Tap::new(mcx_trace::Settings {
-        strict: config.strict,
-        ..Default::default()
-    });
+    let tap = Tap::new(config.tap());
     // First, so that a probe is answered while the database is awaited.
     let monitoring = Monitoring::start(network, &config, &tap, supervisor)?;
     let (listeners, site) = Listeners::bind(network, &config.http)?;

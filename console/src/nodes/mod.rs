@@ -1,12 +1,14 @@
 //! The API of a split core: the console passes an order on to the node that has the function.
 
+mod gather;
+
 use std::{collections::BTreeSet, net::SocketAddr, sync::Arc};
 
 use axum::{
     Json,
     body::{Body, Bytes, to_bytes},
     extract::{Request, State},
-    http::{HeaderValue, Method, StatusCode, request::Parts},
+    http::{HeaderMap, HeaderValue, Method, StatusCode, request::Parts},
     middleware::Next,
     response::{IntoResponse, Response},
 };
@@ -25,6 +27,10 @@ pub type Locate = Arc<dyn Fn(Role) -> Vec<(String, Option<SocketAddr>)> + Send +
 /// This node's place in its core.
 #[derive(Clone)]
 pub struct Nodes {
+    /// This node's ID.
+    pub id: String,
+    /// Every other node: its ID and its HTTPS listener, or a name alone if it should run and does not.
+    pub others: Arc<dyn Fn() -> Vec<(String, Option<SocketAddr>)> + Send + Sync>,
     /// What this node runs.
     pub roles: BTreeSet<Role>,
     /// Finds the functions that it does not run.
@@ -33,15 +39,27 @@ pub struct Nodes {
     pub client: Client,
 }
 
+impl Nodes {
+    /// Whether this node answers a request for the whole core.
+    fn is_console(&self, headers: &HeaderMap) -> bool {
+        self.roles.contains(&Role::Console) && !headers.contains_key(PASSED_ON)
+    }
+}
+
 /// Answers from this node's function, from the others', or from all of them together.
 pub(crate) async fn route(State(nodes): State<Nodes>, request: Request, next: Next) -> Response {
-    let role = match request.uri().path().split('/').nth(2) {
-        Some("calls") => Role::Controlling,
-        Some("users" | "mbms") => Role::Participating,
+    let role = match Vec::from_iter(request.uri().path().split('/').skip(2))[..] {
+        ["calls", ..] => Role::Controlling,
+        ["mbms" | "clients", ..]
+        | [
+            "users",
+            _,
+            "location" | "pre-established-sessions" | "csk",
+            ..,
+        ] => Role::Participating,
         _ => return next.run(request).await,
     };
-    let is_console =
-        nodes.roles.contains(&Role::Console) && !request.headers().contains_key(PASSED_ON);
+    let is_console = nodes.is_console(request.headers());
     let others = match is_console {
         true => (nodes.locate)(role),
         false => Vec::new(),
