@@ -1,77 +1,50 @@
-//! Reading and writing accounts. Each write is one transaction, and then updates the cache.
+//! Writing accounts. Each write is one transaction, and then updates the cache.
 
-use std::{collections::HashMap, fmt::Display, str::FromStr};
+use std::sync::Arc;
 
-use mcx_types::{Release, Service};
-use sqlx::{AnyConnection, query, query_as};
+use sqlx::AnyConnection;
 
-use crate::{Accounts, Error, OAuthClient, Store, Subscriber, User, database::Subject};
+use crate::{
+    Account, AccountChange, Accounts, ClearSecrets, Error, OAuthClient, Store, Subscriber, User,
+    database::{Subject, Value, for_rows},
+};
 
 impl Store {
-    /// Adds a user, or replaces the one with the same user name.
-    pub async fn put_user(&self, user: User) -> Result<(), Error> {
+    /// Makes all of the changes, or none. They may name an account or a client once.
+    pub async fn change_accounts(&self, changes: Vec<AccountChange>) -> Result<(), Error> {
         let request = async {
             let mut transaction = self.begin_change().await?;
-            query(
-                "INSERT INTO users (username, password_hash, release_profile, enabled)
-                 VALUES ($1, $2, $3, $4)
-                 ON CONFLICT (username) DO UPDATE
-                 SET password_hash = $2, release_profile = $3, enabled = $4",
-            )
-            .bind(&user.username)
-            .bind(&user.password_hash)
-            .bind(i64::from(user.release.0))
-            .bind(i64::from(user.enabled))
-            .execute(transaction.sql())
-            .await?;
-            query("DELETE FROM user_ids WHERE username = $1")
-                .bind(&user.username)
-                .execute(transaction.sql())
-                .await?;
-            for (service, id) in &user.ids {
-                query("INSERT INTO user_ids (service, user_id, username) VALUES ($1, $2, $3)")
-                    .bind(service.name())
-                    .bind(id.as_str())
-                    .bind(&user.username)
-                    .execute(transaction.sql())
-                    .await
-                    .map_err(|error| taken(error, id))?;
-            }
+            write(transaction.sql(), &self.accounts, &changes).await?;
             transaction.publish(Subject::Accounts).await?;
-            self.accounts.insert_user(user);
+            self.accounts.apply(changes);
             Ok(())
         };
         self.database.watched(request).await
+    }
+
+    /// Adds a user, or replaces the one with the same user name. Its subscription stays.
+    pub async fn put_user(&self, user: User) -> Result<(), Error> {
+        let old = self.accounts.account(&user.username);
+        let (subscriber, clear) = old.map_or((None, ClearSecrets::default()), |old| {
+            let is_same = old.user.password_hash == user.password_hash;
+            let mut clear = old.clear;
+            clear.password = clear.password.filter(|_| is_same);
+            (old.subscriber, clear)
+        });
+        let account = Account {
+            user: user.into(),
+            subscriber,
+            clear,
+        };
+        self.change_accounts(vec![AccountChange::Put(account)])
+            .await
     }
 
     /// Adds a subscriber, or replaces the one with the same IMPI.
     pub async fn put_subscriber(&self, subscriber: Subscriber) -> Result<(), Error> {
         let request = async {
             let mut transaction = self.begin_change().await?;
-            query("DELETE FROM subscribers WHERE impi = $1")
-                .bind(&subscriber.impi)
-                .execute(transaction.sql())
-                .await?;
-            query(
-                "INSERT INTO subscribers (impi, ha1_md5, ha1_sha256, aka_k, aka_opc)
-                 VALUES ($1, $2, $3, $4, $5)",
-            )
-            .bind(&subscriber.impi)
-            .bind(&subscriber.ha1_md5)
-            .bind(&subscriber.ha1_sha256)
-            .bind(subscriber.aka.map(|(k, _)| hex::encode(k)))
-            .bind(subscriber.aka.map(|(_, opc)| hex::encode(opc)))
-            .execute(transaction.sql())
-            .await?;
-            for (ordinal, impu) in (0_i64..).zip(&subscriber.impus) {
-                query("INSERT INTO public_identities (impu, impi, ordinal) VALUES ($1, $2, $3)")
-                    .bind(impu.as_str())
-                    .bind(&subscriber.impi)
-                    .bind(ordinal)
-                    .execute(transaction.sql())
-                    .await
-                    .map_err(|error| taken(error, impu))?;
-            }
+            put_subscribers(transaction.sql(), &[&subscriber]).await?;
             transaction.publish(Subject::Accounts).await?;
             self.accounts.insert_subscriber(subscriber);
             Ok(())
@@ -81,152 +54,157 @@ impl Store {
 
     /// Registers an OAuth client, or replaces its redirect URIs.
     pub async fn put_oauth_client(&self, client: OAuthClient) -> Result<(), Error> {
-        if client.redirect_uris.is_empty() {
-            let reason = format!("OAuth client {} has no redirect URI", client.client_id);
-            return Err(Error::Invalid(reason));
-        }
-        let request = async {
-            let mut transaction = self.begin_change().await?;
-            query("DELETE FROM oauth_redirect_uris WHERE client_id = $1")
-                .bind(&client.client_id)
-                .execute(transaction.sql())
-                .await?;
-            for (ordinal, uri) in (0_i64..).zip(&client.redirect_uris) {
-                query(
-                    "INSERT INTO oauth_redirect_uris (client_id, ordinal, redirect_uri)
-                     VALUES ($1, $2, $3)",
-                )
-                .bind(&client.client_id)
-                .bind(ordinal)
-                .bind(uri)
-                .execute(transaction.sql())
-                .await?;
-            }
-            transaction.publish(Subject::Accounts).await?;
-            self.accounts.insert_client(client);
-            Ok(())
-        };
-        self.database.watched(request).await
+        let change = AccountChange::PutClient(client);
+        self.change_accounts(vec![change]).await
     }
 
     /// Removes an OAuth client, if it is registered.
     pub async fn delete_oauth_client(&self, client_id: &str) -> Result<(), Error> {
-        let request = async {
-            let mut transaction = self.begin_change().await?;
-            query("DELETE FROM oauth_redirect_uris WHERE client_id = $1")
-                .bind(client_id)
-                .execute(transaction.sql())
-                .await?;
-            transaction.publish(Subject::Accounts).await?;
-            self.accounts.remove_client(client_id);
-            Ok(())
-        };
-        self.database.watched(request).await
-    }
-
-    pub(crate) async fn load_accounts(&self, database: &mut AnyConnection) -> Result<(), Error> {
-        let accounts = Accounts::default();
-        load_users(database, &accounts).await?;
-        load_subscribers(database, &accounts).await?;
-        load_clients(database, &accounts).await?;
-        self.accounts.replace_with(&accounts);
-        Ok(())
+        let change = AccountChange::DeleteClient(client_id.to_owned());
+        self.change_accounts(vec![change]).await
     }
 }
 
-async fn load_users(database: &mut AnyConnection, accounts: &Accounts) -> Result<(), Error> {
-    let ids: Vec<(String, String, String)> =
-        query_as("SELECT username, service, user_id FROM user_ids")
-            .fetch_all(&mut *database)
-            .await?;
-    let mut ids = grouped(ids.into_iter().map(|row| (row.0, (row.1, row.2))));
-    let users: Vec<(String, String, i64, i64)> =
-        query_as("SELECT username, password_hash, release_profile, enabled FROM users")
-            .fetch_all(&mut *database)
-            .await?;
-    for (username, password_hash, release, enabled) in users {
-        let ids = ids.remove(&username).unwrap_or_default();
-        accounts.insert_user(User {
-            ids: ids
-                .iter()
-                .map(|(service, id)| Ok((service_named(service)?, parse(id)?)))
-                .collect::<Result<_, Error>>()?,
-            username,
-            password_hash,
-            release: Release(parse(&release.to_string())?),
-            enabled: enabled != 0,
-        });
+/// `cache` shows the database as it is before the changes.
+pub(crate) async fn write(
+    database: &mut AnyConnection,
+    cache: &Accounts,
+    changes: &[AccountChange],
+) -> Result<(), Error> {
+    let (mut put, mut replaced, mut deleted) = (Vec::new(), Vec::new(), Vec::new());
+    let mut logged_out = Vec::new();
+    for change in changes {
+        match change {
+            AccountChange::Put(account) => {
+                let (user, old) = (&account.user, cache.account(&account.user.username));
+                let had_other = |old: &Account| old.user.password_hash != user.password_hash;
+                if old.as_ref().is_some_and(had_other) {
+                    logged_out.push([user.username.as_str().into()]);
+                }
+                replaced.extend(old);
+                put.push(account);
+            }
+            AccountChange::Delete(username) => {
+                replaced.extend(cache.account(username));
+                deleted.push([username.as_str().into()]);
+            }
+            AccountChange::PutClient(client) => put_client(database, client).await?,
+            AccountChange::DeleteClient(id) => delete_client(database, id).await?,
+        }
     }
-    Ok(())
+    let names = replaced
+        .iter()
+        .map(|old| [old.user.username.as_str().into()]);
+    let ids = "DELETE FROM user_ids WHERE username IN (ROWS)";
+    for_rows(database, ids, names.collect()).await?;
+    let tokens = "DELETE FROM refresh_tokens WHERE username IN (ROWS)";
+    for_rows(database, tokens, logged_out).await?;
+    let users = "DELETE FROM users WHERE username IN (ROWS)";
+    for_rows(database, users, deleted).await?;
+    delete_subscribers(database, &subscribers(replaced.iter())).await?;
+    put_users(database, &put).await?;
+    put_subscribers(database, &subscribers(put.into_iter())).await
 }
 
-async fn load_subscribers(database: &mut AnyConnection, accounts: &Accounts) -> Result<(), Error> {
-    let impus: Vec<(String, String)> =
-        query_as("SELECT impi, impu FROM public_identities ORDER BY ordinal")
-            .fetch_all(&mut *database)
-            .await?;
-    let mut impus = grouped(impus);
-    type Row = (String, String, String, Option<String>, Option<String>);
-    let subscribers: Vec<Row> =
-        query_as("SELECT impi, ha1_md5, ha1_sha256, aka_k, aka_opc FROM subscribers")
-            .fetch_all(&mut *database)
-            .await?;
-    for (impi, ha1_md5, ha1_sha256, k, opc) in subscribers {
-        let aka = match k.zip(opc) {
-            Some((k, opc)) => Some((aka_key(&k, &impi)?, aka_key(&opc, &impi)?)),
-            None => None,
-        };
-        let impus = impus.remove(&impi).unwrap_or_default();
-        accounts.insert_subscriber(Subscriber {
-            impus: impus.iter().map(|u| parse(u)).collect::<Result<_, _>>()?,
-            impi,
-            ha1_md5,
-            ha1_sha256,
-            aka,
-        });
+fn subscribers<'a>(accounts: impl Iterator<Item = &'a Account>) -> Vec<&'a Subscriber> {
+    let found = accounts.filter_map(|account| account.subscriber.as_ref());
+    found.map(Arc::as_ref).collect()
+}
+
+async fn put_users(database: &mut AnyConnection, accounts: &[&Account]) -> Result<(), Error> {
+    let (mut users, mut ids) = (Vec::new(), Vec::new());
+    for account in accounts {
+        let (user, clear) = (&account.user, &account.clear);
+        let name = || user.username.as_str().into();
+        let impi = account.subscriber.as_ref().map(|one| one.impi.as_str());
+        users.push([
+            name(),
+            user.password_hash.as_str().into(),
+            Value::Number(user.release.0.into()),
+            Value::Number(user.enabled.into()),
+            impi.into(),
+            clear.password.as_deref().into(),
+            clear.sip_password.as_deref().into(),
+            in_hex(clear.aka_op),
+        ]);
+        for (service, id) in &user.ids {
+            ids.push([service.name().into(), id.as_str().into(), name()]);
+        }
     }
-    Ok(())
+    let insert = "INSERT INTO users (username, password_hash, release_profile, enabled,
+             impi, password, sip_password, aka_op) VALUES ROWS
+         ON CONFLICT (username) DO UPDATE SET password_hash = excluded.password_hash,
+             release_profile = excluded.release_profile, enabled = excluded.enabled,
+             impi = excluded.impi, password = excluded.password,
+             sip_password = excluded.sip_password, aka_op = excluded.aka_op";
+    for_rows(database, insert, users).await?;
+    let insert = "INSERT INTO user_ids (service, user_id, username) VALUES ROWS";
+    let outcome = for_rows(database, insert, ids).await;
+    outcome.map_err(|error| taken(error, "a service ID"))
 }
 
-async fn load_clients(database: &mut AnyConnection, accounts: &Accounts) -> Result<(), Error> {
-    let uris: Vec<(String, String)> =
-        query_as("SELECT client_id, redirect_uri FROM oauth_redirect_uris ORDER BY ordinal")
-            .fetch_all(&mut *database)
-            .await?;
-    for (client_id, redirect_uris) in grouped(uris) {
-        accounts.insert_client(OAuthClient {
-            client_id,
-            redirect_uris,
-        });
+async fn put_subscribers(database: &mut AnyConnection, all: &[&Subscriber]) -> Result<(), Error> {
+    delete_subscribers(database, all).await?;
+    let (mut rows, mut impus) = (Vec::new(), Vec::new());
+    for subscriber in all {
+        let impi = || subscriber.impi.as_str().into();
+        rows.push([
+            impi(),
+            subscriber.ha1_md5.as_str().into(),
+            subscriber.ha1_sha256.as_str().into(),
+            in_hex(subscriber.aka.map(|(k, _)| k)),
+            in_hex(subscriber.aka.map(|(_, opc)| opc)),
+        ]);
+        for (ordinal, impu) in (0..).zip(&subscriber.impus) {
+            impus.push([impu.as_str().into(), impi(), Value::Number(ordinal)]);
+        }
     }
-    Ok(())
+    let insert = "INSERT INTO subscribers (impi, ha1_md5, ha1_sha256, aka_k, aka_opc) VALUES ROWS";
+    for_rows(database, insert, rows).await?;
+    let insert = "INSERT INTO public_identities (impu, impi, ordinal) VALUES ROWS";
+    let outcome = for_rows(database, insert, impus).await;
+    outcome.map_err(|error| taken(error, "an IMPU"))
 }
 
-fn grouped<T>(rows: impl IntoIterator<Item = (String, T)>) -> HashMap<String, Vec<T>> {
-    let mut groups = HashMap::<_, Vec<_>>::new();
-    for (key, value) in rows {
-        groups.entry(key).or_default().push(value);
+async fn delete_subscribers(
+    database: &mut AnyConnection,
+    all: &[&Subscriber],
+) -> Result<(), Error> {
+    let impis = all.iter().map(|one| [one.impi.as_str().into()]).collect();
+    Ok(for_rows(
+        database,
+        "DELETE FROM subscribers WHERE impi IN (ROWS)",
+        impis,
+    )
+    .await?)
+}
+
+async fn put_client(database: &mut AnyConnection, client: &OAuthClient) -> Result<(), Error> {
+    let id = client.client_id.as_str();
+    if client.redirect_uris.is_empty() {
+        return Err(Error::Invalid(format!(
+            "OAuth client {id} has no redirect URI"
+        )));
     }
-    groups
+    delete_client(database, id).await?;
+    let mut rows = Vec::new();
+    for (ordinal, uri) in (0..).zip(&client.redirect_uris) {
+        rows.push([id.into(), Value::Number(ordinal), uri.as_str().into()]);
+    }
+    let insert = "INSERT INTO oauth_redirect_uris (client_id, ordinal, redirect_uri) VALUES ROWS";
+    Ok(for_rows(database, insert, rows).await?)
 }
 
-fn parse<T: FromStr<Err: Display>>(text: &str) -> Result<T, Error> {
-    text.parse()
-        .map_err(|error| Error::Invalid(format!("the stored value {text:?} is bad: {error}")))
+async fn delete_client(database: &mut AnyConnection, id: &str) -> Result<(), Error> {
+    let delete = "DELETE FROM oauth_redirect_uris WHERE client_id IN (ROWS)";
+    Ok(for_rows(database, delete, vec![[id.into()]]).await?)
 }
 
-/// Unlike [`parse`], it keeps the value out of the error.
-fn aka_key(text: &str, impi: &str) -> Result<[u8; 16], Error> {
-    let key = hex::decode(text).ok().and_then(|key| key.try_into().ok());
-    key.ok_or_else(|| Error::Invalid(format!("a stored AKA key of {impi} is not 32 hex digits")))
+fn in_hex<'a>(key: Option<[u8; 16]>) -> Value<'a> {
+    Value::Text(key.map(|key| hex::encode(key).into()))
 }
 
-fn service_named(name: &str) -> Result<Service, Error> {
-    let service = Service::ALL.into_iter().find(|s| s.name() == name);
-    service.ok_or_else(|| Error::Invalid(format!("the stored service {name:?} is unknown")))
-}
-
-fn taken(error: sqlx::Error, identity: &impl Display) -> Error {
+fn taken(error: sqlx::Error, identity: &str) -> Error {
     match error.as_database_error() {
         Some(cause) if cause.is_unique_violation() => {
             Error::Conflict(format!("{identity} already has an owner"))

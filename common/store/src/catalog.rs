@@ -163,6 +163,11 @@ impl Catalog {
         self.0.tables.read().documents.get(key).cloned()
     }
 
+    /// Every document as of one moment, in no order.
+    pub fn documents(&self) -> Vec<Arc<Document>> {
+        self.0.tables.read().documents.values().cloned().collect()
+    }
+
     /// Starts to collect the documents that change.
     pub fn follow(&self) -> Follower {
         self.0.followers.add()
@@ -203,6 +208,10 @@ impl Catalog {
         })
     }
 
+    pub(crate) fn revision(&self) -> u64 {
+        self.0.tables.read().revision
+    }
+
     pub(crate) fn len(&self) -> usize {
         self.0.tables.read().documents.len()
     }
@@ -214,6 +223,7 @@ impl Catalog {
     /// All at once, so that no reader sees a part of it.
     pub(crate) fn apply(&self, changes: Vec<Change>, group_keys: Vec<(GroupId, GroupKey)>) {
         let mut tables = self.0.tables.write();
+        tables.revision += 1;
         tables.group_keys.extend(group_keys);
         let changed = changes.into_iter().filter_map(|change| match change {
             Change::Put(document) => tables.put(document),

@@ -1,5 +1,7 @@
 //! The database and its caches.
 
+mod account;
+mod account_loading;
 mod account_rows;
 mod accounts;
 mod catalog;
@@ -18,13 +20,14 @@ mod tables;
 #[cfg(test)]
 mod tests;
 
-pub use accounts::{Accounts, OAuthClient, Subscriber, User};
+pub use account::{Account, AccountChange, ClearSecrets, OAuthClient, Subscriber, User};
+pub use accounts::Accounts;
 pub use catalog::Catalog;
 pub use database::Location;
 pub use directory::{Directory, Node, Role, SipAddresses};
 pub use documents::{
     Change, Document, DocumentKey, Editor, GroupKey, Home, Lab, LabSettings, Label, MemberKeys,
-    Turn,
+    Templates, Turn,
 };
 pub use error::Error;
 pub use follower::Follower;

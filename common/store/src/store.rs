@@ -65,6 +65,11 @@ impl Store {
         &self.accounts
     }
 
+    /// A number that grows whenever this node's accounts or documents change.
+    pub fn revision(&self) -> u64 {
+        self.accounts.revision() + self.catalog.revision()
+    }
+
     /// This node's handle on the records.
     pub fn records(&self) -> &Records {
         &self.records

@@ -17,6 +17,7 @@ pub(crate) struct Tables {
     pub(crate) profiles: HashMap<(Service, UserId), BTreeMap<u8, Arc<UserProfile>>>,
     /// Of the deleted groups that profiles still name.
     pub(crate) former_owners: HashMap<GroupId, UserId>,
+    pub(crate) revision: u64,
 }
 
 impl Tables {

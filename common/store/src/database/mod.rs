@@ -1,5 +1,6 @@
 //! The connection to the database, and what becomes of a request while the database is away.
 
+mod batch;
 mod listener;
 mod location;
 mod transaction;
@@ -16,6 +17,7 @@ use tokio::{
 };
 use tracing::{info, warn};
 
+pub(crate) use self::batch::{Value, for_rows};
 pub use self::location::Location;
 use self::transaction::Session;
 pub(crate) use self::transaction::{Clock, Subject, Transaction};

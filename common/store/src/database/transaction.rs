@@ -26,6 +26,7 @@ pub(crate) struct Clock {
 pub(crate) enum Subject {
     Accounts,
     Documents,
+    AccountsAndDocuments,
     Records,
 }
 
@@ -120,6 +121,9 @@ impl Transaction {
         let tick = query(match subject {
             Subject::Accounts => "UPDATE clock SET version = $1, accounts = $1",
             Subject::Documents => "UPDATE clock SET version = $1, documents = $1",
+            Subject::AccountsAndDocuments => {
+                "UPDATE clock SET version = $1, accounts = $1, documents = $1"
+            }
             Subject::Records => "UPDATE clock SET version = $1",
         });
         tick.bind(self.version).execute(self.sql()).await?;

@@ -1,14 +1,14 @@
 //! Changes of documents, one at a time.
 
-use std::sync::Arc;
+use std::{collections::BTreeMap, sync::Arc};
 
 use sqlx::{AnyConnection, query};
 use tokio::sync::{Mutex, OwnedMutexGuard};
 
 use super::group_keys;
 use crate::{
-    Catalog, Document, DocumentKey, Error, Store,
-    database::{Subject, Transaction},
+    AccountChange, Catalog, Document, DocumentKey, Error, Store, account_rows,
+    database::{Subject, Transaction, Value, for_rows},
 };
 
 /// Changes the documents behind a [`Catalog`]. Clones take turns, and so do nodes.
@@ -89,12 +89,25 @@ impl Turn {
 
     /// Changes the database in one transaction, and then every node's catalog in one step.
     pub async fn commit(self, changes: Vec<Change>) -> Result<(), Error> {
+        self.commit_with(Vec::new(), changes).await
+    }
+
+    /// The same, with changes of accounts in that transaction.
+    pub async fn commit_with(
+        self,
+        accounts: Vec<AccountChange>,
+        changes: Vec<Change>,
+    ) -> Result<(), Error> {
         // In a task of its own, or a client that hangs up could stop it between the two.
-        let task = tokio::spawn(self.apply(changes)).await;
+        let task = tokio::spawn(self.apply(accounts, changes)).await;
         task.unwrap_or(Err(sqlx::Error::WorkerCrashed.into()))
     }
 
-    async fn apply(mut self, changes: Vec<Change>) -> Result<(), Error> {
+    async fn apply(
+        mut self,
+        accounts: Vec<AccountChange>,
+        changes: Vec<Change>,
+    ) -> Result<(), Error> {
         let Editor { catalog, store, .. } = &self.editor.clone();
         let housed = changes.into_iter().map(|change| match change {
             Change::Put(document) => Change::Put(document.or_home_in(catalog)),
@@ -111,13 +124,20 @@ impl Turn {
             for (group, key) in &keys {
                 group_keys::put_row(transaction, group, key).await?;
             }
+            // First, so that a new group may take the home of one that goes.
             for change in &changes {
-                match change {
-                    Change::Put(document) => put_row(transaction, document).await?,
-                    Change::Delete(key) => delete_row(transaction.sql(), key).await?,
+                if let Change::Delete(key) = change {
+                    delete_row(transaction.sql(), key).await?;
                 }
             }
-            transaction.publish(Subject::Documents).await?;
+            put_rows(transaction, changes.iter().filter_map(Change::document)).await?;
+            if accounts.is_empty() {
+                transaction.publish(Subject::Documents).await?;
+            } else {
+                account_rows::write(transaction.sql(), &store.accounts, &accounts).await?;
+                transaction.publish(Subject::AccountsAndDocuments).await?;
+                store.accounts.apply(accounts);
+            }
             catalog.apply(changes, keys);
             Ok(())
         };
@@ -128,23 +148,29 @@ impl Turn {
     }
 }
 
-async fn put_row(transaction: &mut Transaction, document: &Document) -> Result<(), Error> {
-    let home = document.home();
-    query(
-        "INSERT INTO documents (name, body, home_xui, home_name, owner, changed)
-         VALUES ($1, $2, $3, $4, $5, $6)
+async fn put_rows(
+    transaction: &mut Transaction,
+    documents: impl Iterator<Item = &Document>,
+) -> Result<(), Error> {
+    let version = transaction.version;
+    // PostgreSQL lets one statement write a row only once.
+    let latest = BTreeMap::from_iter(documents.map(|document| (document.key(), document)));
+    let rows = latest.into_iter().map(|(key, document)| {
+        let home = document.home();
+        [
+            key.to_string().into(),
+            document.xml().into(),
+            home.map(|home| home.xui.as_str()).into(),
+            home.map(|home| home.name.as_str()).into(),
+            home.map(|home| home.owner.as_str()).into(),
+            Value::Number(version),
+        ]
+    });
+    let insert =
+        "INSERT INTO documents (name, body, home_xui, home_name, owner, changed) VALUES ROWS
          ON CONFLICT (name) DO UPDATE SET body = excluded.body, home_xui = excluded.home_xui,
-             home_name = excluded.home_name, owner = excluded.owner, changed = excluded.changed",
-    )
-    .bind(document.key().to_string())
-    .bind(document.xml())
-    .bind(home.map(|home| home.xui.as_str()))
-    .bind(home.map(|home| home.name.as_str()))
-    .bind(home.map(|home| home.owner.as_str()))
-    .bind(transaction.version)
-    .execute(transaction.sql())
-    .await?;
-    Ok(())
+             home_name = excluded.home_name, owner = excluded.owner, changed = excluded.changed";
+    Ok(for_rows(transaction.sql(), insert, rows.collect()).await?)
 }
 
 async fn delete_row(database: &mut AnyConnection, key: &DocumentKey) -> Result<(), Error> {

@@ -14,7 +14,7 @@ pub(crate) use document::View;
 pub use document::{Document, DocumentKey, Home};
 pub use editor::{Change, Editor, Turn};
 pub use group_keys::{GroupKey, MemberKeys};
-pub use lab::{Lab, LabSettings, Label};
+pub use lab::{Lab, LabSettings, Label, Templates};
 use sqlx::{AnyConnection, query_as, query_scalar};
 use tokio::task::spawn_blocking;
 

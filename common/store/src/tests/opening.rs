@@ -9,6 +9,7 @@ use crate::{Error, Location, database::MIGRATOR};
 on_both_engines!(
     a_database_from_a_newer_release_is_refused_untouched,
     a_database_from_before_records_keeps_its_documents,
+    a_database_from_before_provisioning_keeps_its_accounts,
 );
 
 async fn connect(place: &Place) -> AnyConnection {
@@ -61,6 +62,36 @@ async fn a_database_from_before_records_keeps_its_documents(place: Place) {
     connection.close().await.unwrap();
 
     assert!(place.open().await.catalog().document(old.key()).is_some());
+}
+
+async fn a_database_from_before_provisioning_keeps_its_accounts(place: Place) {
+    let mut connection = connect(&place).await;
+    MIGRATOR
+        .run_direct(Some(4), &mut connection, false)
+        .await
+        .unwrap();
+    let rows = raw_sql(
+        "INSERT INTO users VALUES ('ann', 'hash', 13, 1);
+         INSERT INTO user_ids VALUES ('mcptt', 'sip:ann@lab.test', 'ann');
+         INSERT INTO subscribers VALUES ('ann@ims.test', 'md5', 'sha', NULL, NULL);
+         INSERT INTO public_identities VALUES ('sip:ann@ims.test', 'ann@ims.test', 0);
+         INSERT INTO oauth_redirect_uris VALUES ('app', 0, 'app://cb');
+         INSERT INTO secrets VALUES ('name', 'value')",
+    );
+    rows.execute(&mut connection).await.unwrap();
+    connection.close().await.unwrap();
+
+    let store = place.open().await;
+
+    let accounts = store.accounts();
+    let ann = User {
+        release: Release::R13,
+        ..user("ann", "sip:ann@lab.test")
+    };
+    assert!(*accounts.account("ann").unwrap().user == ann);
+    assert_eq!(accounts.subscriber("ann@ims.test").unwrap().impus.len(), 1);
+    assert_eq!(accounts.oauth_client_ids(), ["app"]);
+    assert_eq!(store.secret("name").await.unwrap().unwrap(), "value");
 }
 
 #[tokio::test]

@@ -4,6 +4,7 @@ mod aliases;
 mod groups;
 mod label;
 mod settings;
+mod templates;
 mod users;
 
 use std::{iter, time::Duration};
@@ -19,7 +20,7 @@ use self::{
     groups::{GROUPS, INTERCONNECT},
     users::USERS,
 };
-pub use self::{label::Label, settings::LabSettings};
+pub use self::{label::Label, settings::LabSettings, templates::Templates};
 use crate::{Document, DocumentKey, Home};
 
 const PRIORITY_LEVELS: u8 = 10;
