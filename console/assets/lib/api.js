@@ -47,7 +47,7 @@ export async function request(method, target, body, headers = {}) {
       method,
       headers: { "X-Mcx-Csrf": CSRF, ...(isRaw ? {} : { "Content-Type": "application/json" }), ...headers },
       body: isRaw ? /** @type {string | Blob | undefined} */ (body) : JSON.stringify(body),
-      signal: AbortSignal.timeout(TIMEOUT_MS),
+      signal: deadline(TIMEOUT_MS),
     });
   } catch {
     reportServer(false);
@@ -84,6 +84,16 @@ export async function download(target, name) {
   link.href = URL.createObjectURL(await response.blob());
   link.click();
   setTimeout(() => URL.revokeObjectURL(link.href), TIMEOUT_MS);
+}
+
+/**
+ * Ends a request that takes longer than `ms`.
+ * @param {number} ms
+ */
+export function deadline(ms) {
+  const controller = new AbortController();
+  setTimeout(() => controller.abort(), ms);
+  return controller.signal;
 }
 
 /** @param {Response} response */

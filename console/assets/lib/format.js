@@ -1,6 +1,9 @@
 // Times and amounts as text.
 
-/** The local time of day. @param {number} ms Since 1970. */
+/**
+ * The local time of day.
+ * @param {number} ms Since 1970.
+ */
 export function clock(ms, withMillis = false) {
   const time = new Date(ms);
   const seconds = time.toTimeString().slice(0, 8);

@@ -10,7 +10,7 @@ import { reason } from "./notices.js";
  * @property {string} label
  * @property {"text" | "password" | "number" | "checkbox" | "checkboxes" | "select" | "textarea" | "file"} [type]
  * @property {any} [value]
- * @property {(string | [value: string, label: string])[]} [options] For a select, or for checkboxes.
+ * @property {(string | [value: string, label: string])[]} options For a select, or for checkboxes.
  * @property {string} [hint]
  * @property {import("./dom.js").Attributes} [attributes] Such as `required`, `min` or `placeholder`.
  */
@@ -20,7 +20,7 @@ import { reason } from "./notices.js";
  * A form that shows the failure of `submit` in place. A checkbox gives a boolean, checkboxes a list, a number or a
  * file itself or null, and the rest text.
  * @param {Field[]} fields @param {string} label @param {Submit} submit
- * @param {{inline?: boolean, danger?: boolean, buttons?: Child}} [options]
+ * @param {{inline?: boolean, danger?: boolean, buttons?: Child}} options
  */
 export function form(fields, label, submit, { inline, danger, buttons } = {}) {
   const controls = fields.map(control);
@@ -47,12 +47,13 @@ export function form(fields, label, submit, { inline, danger, buttons } = {}) {
 
 /**
  * Opens a modal dialog. Escape closes it, and the focus returns to where it was.
- * @param {string} title @param {Child} content @param {{wide?: boolean}} [options]
+ * @param {string} title @param {Child} content @param {{wide?: boolean}} options
  */
 export function dialog(title, content, { wide } = {}) {
   const close = h("button", { class: "small quiet close", onclick: () => box.close() }, "Close");
   const attributes = { class: wide ? "wide" : null, "aria-label": title, onclose: () => box.remove() };
   // The button comes last, so that the first field has the focus.
+  /** @type {HTMLDialogElement} */
   const box = h("dialog", attributes, h("h2", null, title), h("div", { class: "stack" }, content), close);
   document.body.append(box);
   box.showModal();
@@ -62,13 +63,12 @@ export function dialog(title, content, { wide } = {}) {
 /**
  * A form in a dialog, which closes when `submit` has succeeded.
  * @param {string} title @param {Field[]} fields @param {string} label @param {Submit} submit
- * @param {{about?: Child, wide?: boolean, danger?: boolean}} [options]
+ * @param {{about?: Child, wide?: boolean, danger?: boolean}} options
  * @returns {Promise<boolean>} Whether it was submitted.
  */
 export function formDialog(title, fields, label, submit, { about, wide, danger } = {}) {
   const buttons = h("button", { type: "button", onclick: () => box.close() }, "Cancel");
-  /** @type {Submit} */
-  const finish = async (values) => {
+  const finish = async (/** @type {Record<string, any>} */ values) => {
     await submit(values);
     box.close("done");
   };

@@ -39,7 +39,10 @@ export function toast(text, tone = "ok") {
   setTimeout(() => element.remove(), tone === "bad" ? 10_000 : 3000);
 }
 
-/** What went wrong, in the API's words. @param {unknown} error */
+/**
+ * What went wrong, in the API's words.
+ * @param {unknown} error
+ */
 export function reason(error) {
   return error instanceof Error ? error.message : String(error);
 }

@@ -2,7 +2,7 @@
 
 import { shortcuts } from "./keys.js";
 import { reportServer } from "./notices.js";
-import { button, dialog, empty, facts, h, notice, poll, reason, render, request, shortcut } from "./ui.js";
+import { button, deadline, dialog, empty, facts, h, notice, poll, reason, render, request, shortcut } from "./ui.js";
 
 const EVERYWHERE = "Everywhere";
 const THEMES = ["auto", "light", "dark"];
@@ -35,10 +35,11 @@ async function logOut() {
 }
 
 async function checkReadiness() {
-  const response = await fetch("/readyz", { signal: AbortSignal.timeout(5000) }).catch(() => null);
+  const response = await fetch("/readyz", { signal: deadline(5000) }).catch(() => null);
   const text = (await response?.text().catch(() => "")) ?? "";
   reportServer(response !== null);
-  notice("readiness", response && !response.ok ? `The server is ${text.trim().replaceAll("\n", "; ")}` : null);
+  const causes = text.trim().split("\n").slice(1).join("; ");
+  notice("readiness", response && !response.ok ? `The server is not ready: ${causes}.` : null);
 }
 
 const theme = themeButton();

@@ -1,9 +1,9 @@
 // All that a page imports.
 
 export * from "./api.js";
-export * from "./dom.js";
+export { h, render, svg } from "./dom.js";
 export * from "./format.js";
-export * from "./forms.js";
+export { confirmDialog, dialog, form, formDialog } from "./forms.js";
 export { shortcut } from "./keys.js";
 export { notice, reason, toast } from "./notices.js";
 export * from "./poll.js";

@@ -38,7 +38,10 @@ export function copyButton(text, what = "the value") {
   return button("Copy", copy, { class: "small quiet", "aria-label": `Copy ${what}` });
 }
 
-/** A value with its copy button. @param {string} text @param {{what?: string, secret?: boolean}} [options] */
+/**
+ * A value with its copy button.
+ * @param {string} text @param {{what?: string, secret?: boolean}} options
+ */
 export function copyable(text, { what, secret } = {}) {
   return h("span", { class: "copyable" }, h("code", null, secret ? "••••••••" : text), copyButton(text, what));
 }
@@ -48,18 +51,27 @@ export function badge(text, tone = "", title) {
   return h("span", { class: `badge ${tone}`, title }, text);
 }
 
-/** Says that there is nothing, and what to do next. @param {string} title @param {...Child} advice */
+/**
+ * Says that there is nothing, and what to do next.
+ * @param {string} title @param {...Child} advice
+ */
 export function empty(title, ...advice) {
   return h("div", { class: "empty", key: "empty" }, h("strong", null, title), h("p", null, ...advice));
 }
 
-/** A titled box. @param {Child} title @param {Child} actions @param {...Child} content */
+/**
+ * A titled box.
+ * @param {Child} title @param {Child} actions @param {...Child} content
+ */
 export function panel(title, actions, ...content) {
   const head = h("header", null, h("h2", null, title), h("div", { class: "actions" }, actions));
   return h("section", { class: "panel" }, head, ...content);
 }
 
-/** The first line of a page. @param {string} title @param {Child} about @param {...Child} actions */
+/**
+ * The first line of a page.
+ * @param {string} title @param {Child} about @param {...Child} actions
+ */
 export function pageHead(title, about, ...actions) {
   const text = [h("h1", null, title), h("p", { class: "muted" }, about)];
   return h("header", { class: "page-head" }, text, h("div", { class: "actions" }, ...actions));
@@ -68,7 +80,7 @@ export function pageHead(title, about, ...actions) {
 /**
  * @template T
  * @param {Column<T>[]} columns @param {T[]} rows
- * @param {{key?: (row: T) => string, empty?: HTMLElement, rowClass?: (row: T) => string}} [options]
+ * @param {{key?: (row: T) => string, empty?: HTMLElement, rowClass?: (row: T) => string}} options
  */
 export function table(columns, rows, { key, empty: none, rowClass } = {}) {
   if (!rows.length && none) return none;
@@ -81,7 +93,10 @@ export function table(columns, rows, { key, empty: none, rowClass } = {}) {
   return h("div", { class: "table" }, whole);
 }
 
-/** Names with their values. One without a value is left out. @param {[string, Child][]} pairs */
+/**
+ * Names with their values. One without a value is left out.
+ * @param {[string, Child][]} pairs
+ */
 export function facts(pairs) {
   const given = pairs.filter(([, value]) => value != null && value !== false && value !== "");
   return h("dl", { class: "facts" }, given.map(([name, value]) => [h("dt", null, name), h("dd", null, value)]));
@@ -105,7 +120,10 @@ export function tabs(choices, chosen, choose) {
   return h("div", { class: "tabs", role: "group" }, buttons);
 }
 
-/** The login name of every user. @returns {Promise<string[]>} */
+/**
+ * The login name of every user.
+ * @returns {Promise<string[]>}
+ */
 export async function usernames() {
   /** @type {{username: string}[]} */
   const users = await api("GET", "/api/users");
@@ -118,6 +136,7 @@ export async function usernames() {
  * @param {string} [none] The label of "". Without it, the first user is chosen when none is.
  */
 export function userPicker(chosen, choose, none) {
+  /** @type {HTMLSelectElement} */
   const select = h("select", { "aria-label": "User", onchange: () => choose(select.value) });
   /** @param {string[]} names */
   function show(names) {
