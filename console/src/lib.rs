@@ -1,13 +1,15 @@
 //! The admin API, and the web console that is built on it.
 
+mod access;
 mod api;
 mod error;
 mod nodes;
 mod queue;
-mod token;
+mod web;
 
 use std::time::Duration;
 
+pub use access::AdminToken;
 pub use api::{checklist, faults, partners, provisioning, router, runs};
 pub use error::refusal_form;
 use mcx_signalling::{
@@ -17,7 +19,6 @@ use mcx_signalling::{
 use mcx_store::Accounts;
 use mcx_trace::Tap;
 pub use nodes::{Locate, Nodes};
-pub use token::AdminToken;
 use tokio::sync::mpsc;
 
 /// What the API is built from.

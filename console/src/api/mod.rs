@@ -3,8 +3,10 @@
 mod calls;
 pub mod checklist;
 mod description;
+mod emergencies;
 pub mod faults;
 mod findings;
+mod kpis;
 mod live;
 mod mbms;
 pub mod partners;
@@ -23,12 +25,13 @@ use axum::{
     middleware,
     routing::{any, delete, get, post, put},
 };
+use mcx_store::Role;
 
-use crate::{Context, error::Error, nodes};
+use crate::{Context, error::Error, nodes, web};
 
 type Shared = State<Arc<Context>>;
 
-/// Answers everything under `/api`, for requests that have a [`mcx_http::Peer`] extension.
+/// Answers everything under `/api` and `/console`, for requests that have a [`mcx_http::Peer`] extension.
 ///
 /// `areas` has the routers of the areas that need more than the context.
 pub fn router(context: Arc<Context>, areas: Router) -> Router {
@@ -36,6 +39,9 @@ pub fn router(context: Arc<Context>, areas: Router) -> Router {
         .route("/api/openapi.json", get(description::serve))
         .route("/api/calls", get(calls::list_calls))
         .route("/api/calls/{id}", delete(calls::release_call))
+        .route("/api/calls/{id}/floor", delete(calls::revoke_floor))
+        .route("/api/emergencies", get(emergencies::list_emergencies))
+        .route("/api/kpis", get(kpis::list_kpis).delete(kpis::clear_kpis))
         .route("/api/mbms/bearers", get(mbms::list_bearers))
         .route(
             "/api/mbms/bearers/{tmgi}",
@@ -68,7 +74,12 @@ pub fn router(context: Arc<Context>, areas: Router) -> Router {
     if let Some(nodes) = context.nodes.clone() {
         router = router.route_layer(middleware::from_fn_with_state(nodes, nodes::route));
     }
-    context.token.clone().protect(router)
+    router = context.token.clone().protect(router);
+    let nodes = context.nodes.as_ref();
+    if nodes.is_none_or(|nodes| nodes.roles.contains(&Role::Console)) {
+        router = router.merge(web::router(context.token.clone()));
+    }
+    router.route_layer(middleware::map_response(web::harden))
 }
 
 async fn wrong_method(method: Method, uri: Uri) -> Error {

@@ -43,6 +43,7 @@ pub(super) fn announce(shared: &Shared, view: &View, data_dir: &DataDir, format:
         ("SIP domain", Some(shared.config.domain.sip.clone())),
         ("UE configuration", urls.ue_init_config),
         ("Login", urls.authorization_endpoint),
+        ("Console", Some(format!("{}/console", view.admin_origin()))),
         ("Admin API", Some(format!("{}/api", view.admin_origin()))),
         ("Without TLS", urls.plain_origin),
         ("CA to trust", Some(file(CA_CERTIFICATE))),
