@@ -1,0 +1,87 @@
+//! What an HTTP message is for: login (TS 24.482), keys (TS 33.180 annex D) or documents (TS 24.481, 24.484).
+
+use super::{Body, Summary};
+use crate::{body::form_pairs, head::Text};
+
+/// By a piece of the path, the AUID or the media type, in lower case. The first match counts.
+const DOCUMENTS: [(&str, &str); 9] = [
+    ("init", "initial UE configuration"),
+    ("ue-config", "UE configuration"),
+    ("user-profile", "user profile"),
+    ("service-config", "service configuration"),
+    ("gktp", "group keys"),
+    ("gmop", "group operation"),
+    ("groups", "group document"),
+    ("xcap-caps", "XCAP capabilities"),
+    ("xcap-error", "XCAP error"),
+];
+
+const ENDPOINTS: [(&str, &str); 7] = [
+    ("identity/v1/init", "KMS initialisation"),
+    ("identity/v1/keyprov", "KMS key provisioning"),
+    ("identity/v1/cert", "KMS certificates"),
+    ("identity/v1/lookup", "KMS lookup"),
+    ("openid-configuration", "OpenID discovery"),
+    ("jwks", "token signing keys"),
+    ("userinfo", "user information"),
+];
+
+pub(super) fn summary(text: &Text<'_>) -> Summary {
+    let body = Body(text.body);
+    if let Some(status) = text.status() {
+        let location = text.get(&["Location"]).unwrap_or_default();
+        let query = location.split_once('?').map_or("", |(_, query)| query);
+        let media_type = text.get(&["Content-Type"]).unwrap_or_default();
+        let errors = ["\"error\":", "\"error_description\":", " phrase="];
+        let mut facts = Vec::from_iter(errors.iter().filter_map(|key| body.quoted(key).next()));
+        let refused = parameter(query, "error");
+        facts.extend(refused.as_deref());
+        if facts.is_empty() {
+            facts.extend(match () {
+                () if parameter(query, "code").is_some() => Some("authorisation code"),
+                () if body.has("\"access_token\"") => Some("tokens"),
+                () if body.has("KmsKeySet") => Some("key sets"),
+                () if body.has("KmsCertificate") => Some("KMS certificate"),
+                () if media_type.starts_with("text/html") && body.has("password") => {
+                    Some("login form")
+                }
+                () if status.0 >= 400 && media_type.starts_with("text/plain") => {
+                    str::from_utf8(text.body).ok()
+                }
+                () => document(media_type),
+            });
+        }
+        return Summary::response(status, &facts);
+    }
+
+    let (method, target) = text.request();
+    let (path, query) = target.split_once('?').unwrap_or((target, ""));
+    let form = str::from_utf8(text.body).unwrap_or_default();
+    let form = if form.starts_with('<') { "" } else { form };
+    let given = |name| parameter(query, name).or_else(|| parameter(form, name));
+    if let Some(grant) = given("grant_type") {
+        return Summary::new(method, ["token request", &grant]);
+    }
+    if given("password").is_some() {
+        return Summary::new(method, ["login", &given("username").unwrap_or_default()]);
+    }
+    if given("response_type").is_some() {
+        return Summary::new(method, ["authentication request"]);
+    }
+    let endpoint = ENDPOINTS.iter().find(|(sign, _)| path.contains(sign));
+    let purpose = endpoint.map(|(_, name)| *name).or_else(|| document(path));
+    Summary::new(method, [purpose.unwrap_or(path)])
+}
+
+/// The kind of document that a path or a media type names.
+pub(super) fn document(name: &str) -> Option<&'static str> {
+    // What follows these names a user or a group, which may be called anything.
+    let name = name.split("/users/").next()?.split("/global/").next()?;
+    let name = name.to_ascii_lowercase();
+    let (_, kind) = DOCUMENTS.iter().find(|(sign, _)| name.contains(sign))?;
+    Some(kind)
+}
+
+fn parameter(form: &str, name: &str) -> Option<String> {
+    form_pairs(form).find_map(|(key, value)| (key == name).then(|| value.into_owned()))
+}
