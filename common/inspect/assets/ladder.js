@@ -26,7 +26,7 @@
  */
 
 /** The order of the functions' lanes. */
-const FUNCTIONS = ["ims", "sip-core", "participating", "controlling", "floor-server", "http", "idms", "kms", "cms", "gms", "core", "server"];
+const FUNCTIONS = ["ims", "sip-core", "participating", "controlling", "floor-server", "border", "http", "idms", "kms", "cms", "gms", "core", "server"];
 /** Further clients share one lane. */
 const MAX_CLIENTS = 12;
 const OTHERS = "other clients";
@@ -49,7 +49,10 @@ function make(tag, className, ...children) {
 /** @param {Row} row */
 const heightOf = (row) => (row.failure ? 70 : row.refusal ? 54 : row.to === null ? 26 : 28);
 
-/** A challenge is a step of every registration, and no failure. @param {Row} row */
+/**
+ * A challenge is a step of every registration, and no failure.
+ * @param {Row} row
+ */
 const isBad = (row) =>
   row.failure !== undefined || ((row.status ?? 0) >= 400 && !(row.status === 401 && row.kind === "sip") && row.status !== 407);
 
@@ -80,7 +83,10 @@ function lock() {
   return mark;
 }
 
-/** What a row says, in its first line and below. @param {Row} row @param {string} prefix */
+/**
+ * What a row says, in its first line and below.
+ * @param {Row} row @param {string} prefix
+ */
 function caption(row, prefix) {
   const { refusal, failure } = row;
   const detail = refusal ? refusal.warning : row.detail;
@@ -195,7 +201,10 @@ export function createLadder(host, options = {}) {
     return element;
   }
 
-  /** The row at `y`. @param {number} y */
+  /**
+   * The row at `y`.
+   * @param {number} y
+   */
   function indexAt(y) {
     let low = 0, high = rows.length - 1;
     while (low < high) {
@@ -344,7 +353,10 @@ export function createLadder(host, options = {}) {
       scroller.scrollTop = 0;
       append(given);
     },
-    /** Adds older rows, as far as there is room, and keeps the same ones in sight. @param {Row[]} given */
+    /**
+     * Adds older rows, as far as there is room, and keeps the same ones in sight.
+     * @param {Row[]} given
+     */
     prepend(given) {
       const added = admit(given), top = scroller.scrollTop;
       forget(added.splice(0, added.length + rows.length - (options.maxRows ?? 20000)));
@@ -355,7 +367,10 @@ export function createLadder(host, options = {}) {
       addLanes(added);
       draw();
     },
-    /** Marks a row and scrolls to it. @param {string} id */
+    /**
+     * Marks a row and scrolls to it.
+     * @param {string} id
+     */
     select(id) {
       const row = rows.find((one) => one.id === id);
       if (row) choose(row, true);
@@ -380,7 +395,10 @@ function fieldLines(fields, depth) {
   });
 }
 
-/** The text of a section, with markup dimmed so that the values stand out. @param {Section} section */
+/**
+ * The text of a section, with markup dimmed so that the values stand out.
+ * @param {Section} section
+ */
 function textBlock(section) {
   const text = section.text ?? "", marked = new Set(section.decrypted_lines);
   if (!text.startsWith("<")) return make("pre", "message-text", text);
@@ -409,7 +427,10 @@ function sectionBlock(section) {
   return block;
 }
 
-/** Why a request was refused or a step failed, in full. @param {Row} row */
+/**
+ * Why a request was refused or a step failed, in full.
+ * @param {Row} row
+ */
 function explanation({ refusal, failure, detail }) {
   /** @type {[string, string | null][]} */
   const facts = failure ? [["Expected", failure.expected], ["Came", failure.came]]
@@ -485,7 +506,10 @@ export function createMessageView(host, options = {}) {
       facts.textContent = particulars(given);
       pick(wanted);
     },
-    /** Says why there is no message to show. @param {Row} row @param {string} why */
+    /**
+     * Says why there is no message to show.
+     * @param {Row} row @param {string} why
+     */
     fail(row, why) {
       this.show({ row });
       body.append(make("p", "message-plain is-bad", why));
@@ -542,7 +566,10 @@ export function createTraceView(host, options) {
   return {
     ...ladder,
     close,
-    /** Scrolls to a row and opens it. False if the ladder does not have it. @param {string} id */
+    /**
+     * Scrolls to a row and opens it. False if the ladder does not have it.
+     * @param {string} id
+     */
     open(id) {
       const row = ladder.select(id);
       if (row) open(row);
