@@ -2,17 +2,55 @@
 //!
 //! A function answers an order at once: success means that its messages are on their way.
 
+mod calls;
+
 use std::{fmt, time::Instant};
 
-use mcx_documents::{
-    info::SessionType,
-    location::{Configuration, Position},
-};
-use mcx_types::{ClientId, GroupId, Refusal, Service, UserId};
+pub use calls::{Alert, Call, CallId, ControllingOrder, Emergency, no_such_call};
+use mcx_documents::location::{Configuration, Position};
+use mcx_types::{ClientId, Refusal, Service, UserId};
 
-/// An order to the participating function, for all the clients of one user.
+/// An order to the participating function.
 #[derive(Debug)]
-pub struct ParticipatingOrder {
+pub enum ParticipatingOrder {
+    /// Act on all the clients of one user.
+    ForUser(UserOrder),
+    /// Tell the clients that are signed on.
+    ListClients(Reply<Vec<SignedOn>>),
+}
+
+/// A client that is authorised for a service.
+#[derive(Clone, Debug, PartialEq)]
+pub struct SignedOn {
+    /// The service.
+    pub service: Service,
+    /// Its user's ID there.
+    pub user: UserId,
+    /// Its own ID.
+    pub client: ClientId,
+    /// The public user identity that it is bound to.
+    pub impu: UserId,
+    /// Where its signalling last came from, where known.
+    pub address: Option<std::net::IpAddr>,
+    /// When it was first authorised, in milliseconds since 1970.
+    pub since_ms: u64,
+    /// Whether it has a CSK.
+    pub is_protected: bool,
+    /// The groups whose owners have granted its affiliation.
+    pub affiliations: Vec<mcx_types::GroupId>,
+    /// Its user's active functional aliases.
+    pub aliases: Vec<String>,
+    /// How many pre-established sessions it has.
+    pub sessions: usize,
+    /// How many calls it is in.
+    pub calls: usize,
+    /// Its last report.
+    pub position: Option<LastPosition>,
+}
+
+/// An order for all the clients of one user.
+#[derive(Debug)]
+pub struct UserOrder {
     /// The service of the user's ID.
     pub service: Service,
     /// A user that exists, but may not be signed on.
@@ -36,15 +74,6 @@ pub enum Action {
     DownloadCsk(Reply<Vec<ClientId>>),
 }
 
-/// An order to the controlling function.
-#[derive(Debug)]
-pub enum ControllingOrder {
-    /// Tell the calls that exist.
-    ListCalls(Reply<Vec<Call>>),
-    /// Release a call for all of its participants.
-    ReleaseCall(CallId, Reply<()>),
-}
-
 /// A `<Request>` that was sent.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct LocationRequest {
@@ -63,25 +92,6 @@ pub struct LastPosition {
     pub received: Instant,
     /// What it said.
     pub position: Position,
-}
-
-/// Names a call to the operator. It fits into a URL's path, and no later call has it again.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct CallId(pub String);
-
-/// A call of the controlling function.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Call {
-    /// Its name.
-    pub id: CallId,
-    /// Its service.
-    pub service: Service,
-    /// Its type.
-    pub session_type: SessionType,
-    /// Its group, if it is a group call.
-    pub group: Option<GroupId>,
-    /// Who is in it.
-    pub participants: Vec<UserId>,
 }
 
 /// Takes the one answer to an order. A refusal's status is that of HTTP.
@@ -109,10 +119,4 @@ impl<T> fmt::Debug for Reply<T> {
 pub fn not_signed_on(service: Service, user: &UserId) -> Refusal {
     let hint = format!("{user} is not signed on: no client is authorised for {service}");
     Refusal::new(409, "TS 24.379 7.3", hint)
-}
-
-/// The answer to an order for a call that does not exist.
-pub fn no_such_call(CallId(id): &CallId) -> Refusal {
-    let hint = format!("there is no call {id:?}; it may have ended");
-    Refusal::new(404, "RFC 7231 6.5.4", hint)
 }

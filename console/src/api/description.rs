@@ -10,7 +10,8 @@ use utoipa::{
 };
 
 use super::{
-    calls, checklist, faults, findings, live, mbms, partners, provisioning, runs, traces, users,
+    calls, checklist, emergencies, faults, findings, kpis, live, mbms, partners, provisioning,
+    runs, traces, users,
 };
 use crate::error::Problem;
 
@@ -20,6 +21,10 @@ use crate::error::Problem;
     paths(
         calls::list_calls,
         calls::release_call,
+        calls::revoke_floor,
+        emergencies::list_emergencies,
+        kpis::list_kpis,
+        kpis::clear_kpis,
         mbms::list_bearers,
         mbms::activate_bearer,
         mbms::deactivate_bearer,

@@ -5,6 +5,7 @@
 
 mod bench;
 mod bodies;
+mod calls;
 mod checklist;
 mod faults;
 mod findings;

@@ -2,14 +2,9 @@
 
 use std::time::{Duration, Instant};
 
-use mcx_documents::{
-    info::SessionType,
-    location::{Configuration, Report},
-};
-use mcx_signalling::operator::{
-    Action, Call, CallId, ControllingOrder, LastPosition, LocationRequest, no_such_call,
-    not_signed_on,
-};
+use mcx_documents::location::{Configuration, Report};
+use mcx_signalling::operator::{Action, LastPosition, LocationRequest, not_signed_on};
+use mcx_signalling::operator::{ParticipatingOrder, UserOrder};
 use mcx_types::{ClientId, Deviations, Refusal, Service};
 use serde_json::json;
 
@@ -26,7 +21,7 @@ async fn for_ann(method: &str, route: &str, body: &str, play: impl FnOnce(Action
     tokio::select! {
         answer = api.call(method, &path, body) => answer,
         () = async {
-            let order = functions.participating.recv().await.unwrap();
+            let order = for_user(functions.participating.recv().await.unwrap());
             assert_eq!((order.service, order.user.as_str()), (Service::Mcptt, "sip:ann@mcptt.test"));
             play(order.action);
             std::future::pending().await
@@ -146,37 +141,13 @@ async fn the_id_chooses_the_service() {
     let (api, mut functions) = start();
     api.call("POST", "/api/users/SIP:ann@MCVideo.test/csk", "")
         .await;
-    let order = functions.participating.try_recv().unwrap();
+    let order = for_user(functions.participating.try_recv().unwrap());
     assert_eq!(order.service, Service::Mcvideo);
 }
 
-#[tokio::test]
-async fn a_call_is_listed_until_it_is_released() {
-    let (api, mut functions) = start();
-    let mut calls = vec![Call {
-        id: CallId("c1".into()),
-        service: Service::Mcptt,
-        session_type: SessionType::Chat,
-        group: "sip:g@mcptt.test".parse().ok(),
-        participants: vec!["sip:ann@mcptt.test".parse().unwrap()],
-    }];
-    tokio::spawn(async move {
-        while let Some(order) = functions.controlling.recv().await {
-            match order {
-                ControllingOrder::ListCalls(reply) => reply.send(Ok(calls.clone())),
-                ControllingOrder::ReleaseCall(id, reply) => {
-                    let released = calls.pop_if(|call| call.id == id);
-                    reply.send(released.map(drop).ok_or_else(|| no_such_call(&id)));
-                }
-            }
-        }
-    });
-    let listed = json!([{"id": "c1", "service": "mcptt", "type": "chat", "group": "sip:g@mcptt.test",
-        "participants": ["sip:ann@mcptt.test"]}]);
-    assert_eq!(api.call("GET", "/api/calls", "").await.json, listed);
-    api.call("DELETE", "/api/calls/c2", "")
-        .await
-        .assert_refused(404, "no call \"c2\"");
-    assert_eq!(api.call("DELETE", "/api/calls/c1", "").await.status, 204);
-    assert_eq!(api.call("GET", "/api/calls", "").await.json, json!([]));
+fn for_user(order: ParticipatingOrder) -> UserOrder {
+    match order {
+        ParticipatingOrder::ForUser(order) => order,
+        other => panic!("{other:?}"),
+    }
 }

@@ -147,7 +147,7 @@ impl Controlling {
         if !change.grant.is_empty() {
             self.set_told(change.session, change.known_priority(level));
         }
-        match self.answer_offer(change) {
+        match self.answer_offer(now, change) {
             Ok(answer) => {
                 let response = self
                     .success(change, [])

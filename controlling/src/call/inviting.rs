@@ -3,9 +3,9 @@
 use std::time::{Duration, Instant};
 
 use mcx_documents::info::{Field, Info, SessionType};
-use mcx_media::plane::{CallPriority, ConferenceId};
+use mcx_media::plane::{CallPriority, ConferenceId, Membership};
 use mcx_signalling::{Bodies, info_part, location_part, relayed_failure, sdp_part};
-use mcx_sip::{Method, Response, SessionId};
+use mcx_sip::{Method, Response, SessionId, random_token};
 use mcx_types::{ClientId, GroupId, Refusal, UserId};
 
 use super::{
@@ -128,6 +128,7 @@ impl Controlling {
             self.calls.all.get_mut(&id).ok_or_else(no_such_call)?,
         );
         party.stated_alias = call.info.identity(Field::CalledFunctionalAliasUri)?;
+        party.entering = call.setup.is_none().then_some(now);
         let is_raised = party.told > CallPriority::Normal;
         let standing = is_raised.then(|| {
             self.calls
@@ -161,6 +162,9 @@ impl Controlling {
         }
         invite.headers.append(call.headers.clone());
         call.commencement.write(&mut invite.headers);
+        let call_id = random_token();
+        call.trace_dialog(&context.tap, &call_id);
+        invite.headers.set("Call-ID", call_id);
         let session = self.agent.invite(now, server.hop(), invite);
         call.invited.insert(session);
         self.calls.add_party(session, party);
@@ -175,9 +179,10 @@ impl Controlling {
     /// 11.1.1.4.2. Media is not buffered here, so an unconfirmed answer is no answer.
     pub(crate) fn on_progress(&mut self, now: Instant, session: SessionId, progress: &Response) {
         self.on_reached(now, session);
-        let Some((call, _)) = self.calls.find(session) else {
+        let Some((call, party)) = self.calls.find(session) else {
             return;
         };
+        party.has_rung |= progress.status == 180;
         let Some(setup) = &mut call.setup else {
             return;
         };
@@ -197,6 +202,9 @@ impl Controlling {
             _ => return,
         };
         setup.alerted |= progress.status == 180;
+        if progress.status == 180 {
+            call.measure_ringing(&self.context.tap, now);
+        }
         let info = Bodies::new(call.service, progress.parts()).readable_info();
         let response = self
             .context
@@ -277,9 +285,13 @@ impl Controlling {
 
     /// Puts a party that has answered in the conference. The priority may have changed since its INVITE.
     pub(super) fn enter(&mut self, now: Instant, session: SessionId) {
-        if let Some(party) = self.calls.parties.get(&session)
+        if let Some(party) = self.calls.parties.get_mut(&session)
             && let Some(membership) = party.membership()
         {
+            let membership = Membership {
+                late_entry: party.take_late_entry(now),
+                ..membership
+            };
             self.context.media.join(party.participant.id, membership);
             self.catch_up(now, session, None);
         }

@@ -34,7 +34,10 @@ impl Controlling {
             constituent,
             invite.offer.speech.ssrc,
         )?;
+        let call = self.calls.all.get(&id).ok_or_else(no_such_call)?;
+        call.trace_dialog(&self.context.tap, invite.headers.call_id());
         let party = Party {
+            entering: call.setup.is_none().then_some(now),
             client: invite.client.clone(),
             privacy: invite.privacy,
             stated_alias: invite.alias.clone(),
@@ -77,7 +80,7 @@ impl Controlling {
         mut response: Response,
         info: Option<&Info>,
     ) -> Result<(), Refusal> {
-        let answer = self.answer_offer(invite)?;
+        let answer = self.answer_offer(now, invite)?;
         let (call, party) = self.calls.find(invite.session).ok_or_else(no_such_call)?;
         let id = party.call;
         call.joined.insert(invite.session);
@@ -101,7 +104,7 @@ impl Controlling {
     }
 
     /// Answers the offer of an INVITE or a re-INVITE, and tells the media plane.
-    pub(super) fn answer_offer(&mut self, invite: &Invite) -> Result<Part, Refusal> {
+    pub(super) fn answer_offer(&mut self, now: Instant, invite: &Invite) -> Result<Part, Refusal> {
         let (call, party) = self.calls.find(invite.session).ok_or_else(no_such_call)?;
         let is_first = !call.joined.contains(&invite.session);
         let initiator = is_first && invite.session == call.initiator;
@@ -156,6 +159,7 @@ impl Controlling {
                 },
                 location: coordinates
                     .map(|(latitude, longitude)| Location::coordinates(latitude, longitude)),
+                late_entry: party.take_late_entry(now),
                 ..membership
             };
             self.context.media.join(party.participant.id, membership);

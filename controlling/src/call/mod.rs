@@ -7,6 +7,7 @@ mod change;
 mod group;
 mod inviting;
 mod joining;
+mod kpis;
 mod negotiation;
 mod operator;
 mod priority;
@@ -19,12 +20,13 @@ mod roster;
 pub(crate) mod rules;
 mod setup;
 mod start;
+mod traced;
 mod upkeep;
 
 use std::{
     collections::{BTreeSet, HashMap},
     sync::Arc,
-    time::{Duration, Instant},
+    time::{Duration, Instant, SystemTime},
 };
 
 pub(crate) use inviting::Callee;
@@ -68,6 +70,8 @@ struct Call {
     /// Until the initiator has its 200.
     setup: Option<Setup>,
     started: Instant,
+    /// The same, for the operator.
+    began: SystemTime,
     /// The Reason of its BYE requests (RFC 3326).
     reason: Option<&'static str>,
     invited: BTreeSet<SessionId>,
@@ -75,8 +79,9 @@ struct Call {
     /// The sessions of each user, whatever their state.
     by_user: HashMap<UserId, Vec<SessionId>>,
     relayed: Option<Box<change::Relayed>>,
-    /// Who has the floor, during an emergency.
-    talkers: BTreeSet<ParticipantId>,
+    /// Who has the floor, and who waits for it, as the conference has told.
+    talkers: Vec<ParticipantId>,
+    queue: Vec<ParticipantId>,
     watchers: Vec<roster::Watcher>,
 }
 
@@ -146,6 +151,10 @@ struct Party {
     reinvites: Vec<RequestId>,
     /// While we ask whether its dialog still exists.
     probe: Option<recovery::Probe>,
+    /// Whether it has sent 180, so that its answer waited for its user.
+    has_rung: bool,
+    /// When it asked or was invited to enter a running call, until it is in the conference.
+    entering: Option<Instant>,
     writer: Writer,
     /// Its last description that we agreed to.
     theirs: Option<Description>,
@@ -303,6 +312,8 @@ impl Controlling {
             theirs: None,
             reinvites: Vec::new(),
             probe: None,
+            has_rung: false,
+            entering: None,
             participant: participant.map_err(|error| media::unavailable(&error))?,
             writer: Writer::new(call.service, rand::random()),
         })

@@ -35,8 +35,16 @@ impl Controlling {
             Event::Lost(id) => self.on_conference_lost(now, id),
             Event::Talking(id, participant, talks) => {
                 if let Some(call) = self.calls.all.get_mut(&id) {
-                    call.talkers.remove(&participant);
+                    call.talkers.retain(|other| *other != participant);
                     call.talkers.extend(talks.then_some(participant));
+                }
+            }
+            Event::Queued(id, participant, place) => {
+                if let Some(call) = self.calls.all.get_mut(&id) {
+                    call.queue.retain(|other| *other != participant);
+                    if let Some(at) = place {
+                        call.queue.insert(at.min(call.queue.len()), participant);
+                    }
                 }
             }
             Event::MustRelease(id, participant) => {
@@ -177,6 +185,7 @@ impl Controlling {
             return;
         };
         tracing::info!(call = call.name, "{} call ends", call.kind.as_str());
+        call.trace_end(&self.context.tap);
         self.calls.by_name.remove(&call.name);
         if call.kind == SessionType::AmbientListening {
             self.forget_listened_to(id);

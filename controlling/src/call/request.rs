@@ -26,6 +26,7 @@ const KEPT: &[&str] = &[
     "Answer-Mode",
     "Priv-Answer-Mode",
     "Replaces",
+    "Call-ID",
 ];
 
 /// An INVITE or a re-INVITE, read.

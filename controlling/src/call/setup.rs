@@ -18,7 +18,7 @@ const MAX_WARNINGS: usize = 8;
 
 /// A call whose initiator waits.
 pub(super) struct Setup {
-    invite: Invite,
+    pub(super) invite: Invite,
     /// Those who have answered. They enter the conference with the initiator.
     pub(super) answered: Vec<SessionId>,
     /// How many users must answer.
@@ -65,6 +65,11 @@ impl Setup {
             warnings: Headers::default(),
             reply,
         }
+    }
+
+    /// Whether the group asks that the call waits for more than its first listener.
+    pub(super) fn is_acknowledged(&self) -> bool {
+        !self.required.is_empty() || self.needed > 1
     }
 }
 
@@ -177,6 +182,7 @@ impl Controlling {
             self.remove_party(now, invite.session, None);
             return self.release(now, id, None);
         }
+        self.measure_setup(now, id, &setup);
         let profile = self
             .context
             .catalog

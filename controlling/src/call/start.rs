@@ -3,7 +3,7 @@
 use std::{
     collections::{BTreeSet, HashMap},
     sync::Arc,
-    time::{Duration, Instant},
+    time::{Duration, Instant, SystemTime},
 };
 
 use mcx_documents::{
@@ -151,16 +151,19 @@ impl Controlling {
                 plan.reply,
             )),
             started: now,
+            began: SystemTime::now(),
             reason: None,
             invited: BTreeSet::new(),
             joined: BTreeSet::new(),
             by_user: HashMap::new(),
             relayed: None,
-            talkers: BTreeSet::new(),
+            talkers: Vec::new(),
+            queue: Vec::new(),
             watchers: Vec::new(),
             group,
             config,
         };
+        call.trace_start(&self.context.tap, &invite.caller, &plan.callees);
         self.calls.all.insert(id, call);
         self.calls.started += 1;
         self.record(now, &scope, &invite.caller, &invite.grant);

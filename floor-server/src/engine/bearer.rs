@@ -11,8 +11,9 @@ use mcx_media::{
     },
     rtp, srtp, subchannel,
 };
-use mcx_trace::{Direction, Message, Protocol, Tap, Transport};
+use mcx_trace::{Direction, Tap};
 
+use super::traced::Subject;
 use crate::{
     census::{Counted, Counter},
     mbms::{Conversation, Subchannels},
@@ -173,8 +174,9 @@ impl Sender {
         let to = self.destination(port);
         self.outlet
             .send(to, protected.as_deref().unwrap_or(&packet))?;
-        let record = Message::new(Direction::Out, Protocol::Rtcp, Transport::Udp, packet);
-        tap.message(record.between(self.outlet.source(), to).in_call(call));
+        let subject = Subject { user: None, call };
+        let record = subject.message(Direction::Out, &packet, protected.as_deref());
+        tap.message(record.between(self.outlet.source(), to));
         Ok(())
     }
 

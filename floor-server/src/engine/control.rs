@@ -78,6 +78,9 @@ impl Engine {
             Order::Command(Command::UpgradeRequest(id)) => {
                 self.with_conference_of(id, |conference, _, _| conference.upgrade_request(id, now))
             }
+            Order::Command(Command::Revoke(id)) => {
+                self.with_conference_of(id, |conference, _, _| conference.revoke(id, now))
+            }
             Order::Command(Command::Leave(id)) => {
                 self.with_conference_of(id, |conference, _, wire| conference.leave(id, wire, now));
                 self.conference_of.remove(&id);
@@ -148,7 +151,7 @@ impl Engine {
             self.flush_to_network(id, now);
         }
         for (port, early) in early.iter().filter(|(_, early)| early.is_fresh(now)) {
-            self.route_plain(*port, early.source, &early.datagram, now);
+            self.route_plain(*port, early.packet(), now);
         }
     }
 

@@ -8,6 +8,9 @@ use mcx_trace::Tap;
 use crate::census::Meter;
 
 const FLUSH_INTERVAL: Duration = Duration::from_millis(50);
+/// In this time the trace explains each reason once for each peer, and so many in all.
+const EXPLANATION_INTERVAL: Duration = Duration::from_secs(2);
+const MAX_EXPLANATIONS: u32 = 200;
 
 macro_rules! reasons {
     ($($reason:ident = $name:literal,)*) => {
@@ -43,6 +46,7 @@ reasons! {
     FloorUnknown = "floor-unknown-message",
     FloorUnexpected = "floor-unexpected-message",
     FloorTooNew = "floor-unknown-to-release",
+    TooManyDelayed = "floor-too-many-delayed",
 }
 
 /// Drops are tallied here and handed over now and then, so that a flood takes no lock per packet.
@@ -51,6 +55,22 @@ pub(super) struct Drops {
     counts: [u64; NAMES.len()],
     due: Option<Instant>,
     meter: Arc<Meter>,
+    /// Since when explanations are counted, and how many there were.
+    explanations: (Option<Instant>, u32),
+}
+
+/// The reasons that were explained for one peer: since when, and a bit for each.
+#[derive(Debug, Default)]
+pub(super) struct Explained((Option<Instant>, u32));
+
+const _: () = assert!(NAMES.len() <= u32::BITS as usize);
+
+/// A tally that starts again when its interval is over.
+fn current((since, tally): &mut (Option<Instant>, u32), now: Instant) -> &mut u32 {
+    if since.is_none_or(|since| now >= since + EXPLANATION_INTERVAL) {
+        (*since, *tally) = (Some(now), 0);
+    }
+    tally
 }
 
 impl Drops {
@@ -59,6 +79,7 @@ impl Drops {
             counts: [0; NAMES.len()],
             due: None,
             meter,
+            explanations: (None, 0),
         }
     }
 
@@ -67,6 +88,26 @@ impl Drops {
         self.meter.dropped.fetch_add(1, Ordering::Relaxed);
         self.due
             .get_or_insert_with(|| Instant::now() + FLUSH_INTERVAL);
+    }
+
+    /// Whether to explain this drop in the trace, which a flood must not fill.
+    pub(super) fn may_explain(
+        &mut self,
+        peer: &mut Explained,
+        reason: Dropped,
+        now: Instant,
+    ) -> bool {
+        let (all, told) = (
+            current(&mut self.explanations, now),
+            current(&mut peer.0, now),
+        );
+        let bit = 1 << reason as u32;
+        let may = *told & bit == 0 && *all < MAX_EXPLANATIONS;
+        if may {
+            *told |= bit;
+            *all += 1;
+        }
+        may
     }
 
     pub(super) fn deadline(&self) -> Option<Instant> {
@@ -84,5 +125,32 @@ impl Drops {
         {
             tap.count_drops(name, std::mem::take(count));
         }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn explanations_are_limited_for_each_peer_and_reason_and_in_all() {
+        let (mut drops, mut peer, start) = (
+            Drops::new(Arc::default()),
+            Explained::default(),
+            Instant::now(),
+        );
+        let steps = [
+            (0, Dropped::Stranger),
+            (1999, Dropped::Stranger),
+            (1999, Dropped::TooLong),
+            (2000, Dropped::Stranger),
+        ];
+        let at = |ms| start + Duration::from_millis(ms);
+        let told = steps.map(|(ms, reason)| drops.may_explain(&mut peer, reason, at(ms)));
+        assert_eq!(told, [true, false, true, true]);
+
+        let of_many = (0..1000)
+            .filter(|_| drops.may_explain(&mut Explained::default(), Dropped::Stranger, at(4000)));
+        assert_eq!(of_many.count(), MAX_EXPLANATIONS as usize);
     }
 }

@@ -12,10 +12,15 @@ use mcx_media::{
     rtcp::{self, App},
     rtp, srtp,
 };
-use mcx_trace::{Direction, Message, Protocol, Tap, Transport};
-use mcx_types::{Deviation, UserId};
+use mcx_types::UserId;
 
-use super::{MAX_DATAGRAM, drops::Dropped, latch::Latch, own_ports::OwnPort};
+use super::{
+    MAX_DATAGRAM,
+    access::Access,
+    drops::{Dropped, Explained},
+    latch::Latch,
+    own_ports::OwnPort,
+};
 use crate::ports::Socket;
 
 /// An early datagram that is older than this only latches: its sender has moved on.
@@ -56,6 +61,8 @@ pub(super) struct Endpoint {
     pub(super) srtcp: Option<srtp::Rtcp>,
     /// The last floor datagram under an unknown key, which may have overtaken that key.
     pub(super) unopened: Option<Early>,
+    pub(super) access: Access,
+    pub(super) explained: Explained,
 }
 
 pub(super) struct Port {
@@ -65,10 +72,20 @@ pub(super) struct Port {
     pub(super) ready: bool,
 }
 
+/// A datagram from or to `peer`.
+#[derive(Clone, Copy, Debug)]
+pub(super) struct Packet<'a> {
+    pub(super) peer: SocketAddr,
+    pub(super) plain: &'a [u8],
+    /// Its form on the wire, if that is SRTCP under a key that we have.
+    pub(super) sealed: Option<&'a [u8]>,
+}
+
 pub(super) struct Early {
     pub(super) source: SocketAddr,
     pub(super) time: Instant,
     pub(super) datagram: Vec<u8>,
+    sealed: Option<Vec<u8>>,
     /// It may be from the port's last peer, so it counts only if the new SDP names its source.
     pub(super) doubtful: bool,
 }
@@ -125,13 +142,32 @@ impl<'a> Class<'a> {
     }
 }
 
-impl Early {
-    pub(super) fn new(source: SocketAddr, time: Instant, datagram: &[u8]) -> Self {
+impl<'a> Packet<'a> {
+    /// As it is on the wire.
+    pub(super) fn new(peer: SocketAddr, datagram: &'a [u8]) -> Self {
         Self {
-            source,
+            peer,
+            plain: datagram,
+            sealed: None,
+        }
+    }
+}
+
+impl Early {
+    pub(super) fn new(packet: Packet<'_>, time: Instant) -> Self {
+        Self {
+            source: packet.peer,
             time,
-            datagram: datagram.to_vec(),
+            datagram: packet.plain.to_vec(),
+            sealed: packet.sealed.map(<[u8]>::to_vec),
             doubtful: false,
+        }
+    }
+
+    pub(super) fn packet(&self) -> Packet<'_> {
+        Packet {
+            sealed: self.sealed.as_deref(),
+            ..Packet::new(self.source, &self.datagram)
         }
     }
 
@@ -145,36 +181,20 @@ impl Endpoint {
         &mut self.ports[channel as usize]
     }
 
+    /// A floor message has come from the peer.
+    pub(super) fn note_received(&mut self, kind: floor::Kind, now: Instant) {
+        if let Owner::Client(_) = self.owner {
+            let told = self.floor_state.as_deref().and_then(floor::Kind::of_packet);
+            self.access
+                .on_received(kind, told == Some(floor::Kind::Granted), now);
+        }
+    }
+
     pub(super) fn own_port(&self, channel: Channel) -> OwnPort {
         OwnPort {
             local: self.ports[channel as usize].socket.local,
             advertised: self.side.address,
             owner: self.owner,
         }
-    }
-
-    pub(super) fn trace(&self, tap: &Tap, direction: Direction, peer: SocketAddr, datagram: &[u8]) {
-        let mut message =
-            Message::new(direction, Protocol::Rtcp, Transport::Udp, datagram.to_vec())
-                .between(self.own_port(Channel::Floor).local, peer)
-                .in_call(&self.call);
-        message.user = self.user.as_ref().map(UserId::to_string);
-        tap.message(message);
-    }
-
-    /// Records findings about the peer; an error if the tap is strict.
-    pub(super) fn tolerate(
-        &self,
-        tap: &Tap,
-        source: SocketAddr,
-        deviations: impl IntoIterator<Item = Deviation>,
-    ) -> Result<(), Dropped> {
-        match (self.owner, &self.user) {
-            (Owner::Client(_) | Owner::Participant(_), Some(user)) => {
-                tap.tolerate(user, deviations)
-            }
-            _ => tap.tolerate(source.ip(), deviations),
-        }
-        .map_err(|_| Dropped::Strict)
     }
 }

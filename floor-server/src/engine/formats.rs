@@ -1,5 +1,7 @@
 //! Carrying speech between parties that number or pack a codec differently.
 
+use std::num::NonZeroU32;
+
 use mcx_media::{
     amr_wb::{self, Packing},
     plane::PayloadFormat,
@@ -22,6 +24,22 @@ pub(super) struct Format {
     sent_as: u8,
     received_as: u8,
     packing: Packing,
+}
+
+impl Format {
+    /// Its name and clock rate, and the packing of AMR-WB.
+    pub(super) fn describe(&self) -> String {
+        let packing = match (self.codec.as_str(), self.packing) {
+            (AMR_WB, Packing::OctetAligned) => " octet-aligned",
+            (AMR_WB, Packing::BandwidthEfficient) => " bandwidth-efficient",
+            _ => "",
+        };
+        format!("{}{packing}", self.codec.to_ascii_uppercase())
+    }
+
+    pub(super) fn clock_rate(&self) -> Option<NonZeroU32> {
+        self.codec.split_once('/')?.1.parse().ok()
+    }
 }
 
 impl Formats {
@@ -59,6 +77,15 @@ impl Formats {
             None if !self.0.is_empty() => Err(Dropped::RtpUnknownType),
             format => Ok(format),
         }
+    }
+
+    /// The payload types that it may send, each with its format.
+    pub(super) fn describe(&self) -> String {
+        let each = self
+            .0
+            .iter()
+            .map(|it| format!("{} ({})", it.sent_as, it.describe()));
+        Vec::from_iter(each).join(", ")
     }
 
     /// How this participant receives the format of a bearer.

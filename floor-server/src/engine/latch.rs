@@ -51,6 +51,18 @@ impl Latch {
         self.heard.map_or(self.in_sdp, |(source, _)| source)
     }
 
+    /// Why `source` is not the peer.
+    pub(super) fn explain(&self, source: SocketAddr, policy: Policy) -> String {
+        let (in_sdp, trusted, known) = (self.in_sdp, self.trusted, self.destination());
+        match policy.latching {
+            Latching::Off => format!("the SDP names {in_sdp}, and [media] latching is \"off\""),
+            Latching::Signalling if source.ip() != trusted => format!(
+                "the SDP names {in_sdp}, and only {trusted} may replace that: send from there, or set [media] latching = \"any\""
+            ),
+            _ => format!("the peer has been heard from {known}: send from that port alone"),
+        }
+    }
+
     /// Judges the source of a well-formed datagram.
     pub(super) fn hear(&mut self, source: SocketAddr, now: Instant, policy: Policy) -> Source {
         let may_latch = match policy.latching {

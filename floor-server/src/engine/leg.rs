@@ -1,7 +1,7 @@
 use std::collections::HashMap;
 
 use mcx_media::{
-    floor::{Location, Message},
+    floor::{Kind, Location, Message},
     plane::{LegId, ParticipantId, Remote, Side},
 };
 use mcx_types::{Deviations, Release};
@@ -95,6 +95,13 @@ impl Leg {
     /// Takes one floor control packet from the client, to be passed on. Its location goes only if
     /// the user's profile allows it (TS 24.484 table 8.3.2.7-47).
     pub(super) fn take_from_client(&mut self, mut packet: Vec<u8>, wire: &mut Wire) {
+        if self.is_idle() && Kind::of_packet(&packet) == Some(Kind::Request) {
+            return wire.discard(self.client, Dropped::NotConnected, || {
+                let hint = "Floor Request is discarded: the pre-established session has no call";
+                ("TS 24.380 9.3.2.1", hint.into())
+            });
+        }
+        // The rest may just be late for the last call.
         if self.is_idle() {
             return wire.drops.count(Dropped::NotConnected);
         }

@@ -1,10 +1,12 @@
 //! The media thread. It owns every socket, leg and conference, so forwarding needs no lock.
 
+mod access;
 mod bearer;
 mod conference;
 mod control;
 mod drops;
 mod endpoint;
+mod faults;
 mod formats;
 mod latch;
 mod leg;
@@ -12,6 +14,7 @@ mod link;
 mod own_ports;
 mod route;
 mod standing;
+mod traced;
 mod wire;
 
 use std::{
@@ -161,6 +164,7 @@ impl Engine {
                 }
             }
             let now = Instant::now();
+            self.release_delayed(now);
             self.ring_alarms(now);
             self.wire.ring_conversations(Instant::now());
             self.send_acks(now);
@@ -187,6 +191,7 @@ impl Engine {
             alarm,
             self.wire.bearers.deadline(),
             self.wire.drops.deadline(),
+            self.wire.delayed.deadline(),
         ];
         let deadline = deadlines.into_iter().flatten().min()?;
         Some(deadline.saturating_duration_since(Instant::now()))
@@ -228,9 +233,9 @@ impl Engine {
             && due <= now
         {
             self.alarms.pop_first();
-            self.with_conference(id, |conference, _, _| {
+            self.with_conference(id, |conference, _, wire| {
                 conference.alarm = None;
-                conference.handle_timeout(now);
+                conference.handle_timeout(&wire.tap, now);
             });
         }
     }

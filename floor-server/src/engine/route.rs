@@ -10,7 +10,7 @@ use mcx_media::{
 use super::{
     Engine,
     drops::Dropped,
-    endpoint::{Audio, Inbound, Owner},
+    endpoint::{Audio, Inbound, Owner, Packet},
     link::Link,
     wire::PortId,
 };
@@ -29,31 +29,35 @@ impl Engine {
             }
             return;
         }
-        match self.wire.unprotect(port, source, datagram) {
-            Ok(plain) => self.route_plain(port, source, plain.as_deref().unwrap_or(datagram), now),
-            Err(reason) => self.wire.drops.count(reason),
+        let sealed = Packet::new(source, datagram);
+        match self.wire.unprotect(port, sealed) {
+            Ok(None) => self.route_plain(port, sealed, now),
+            Ok(Some(plain)) => {
+                let opened = Packet {
+                    sealed: Some(datagram),
+                    ..Packet::new(source, &plain)
+                };
+                self.route_plain(port, opened, now);
+            }
+            Err(reason) => self.wire.reject(port, sealed, reason, now),
         }
     }
 
-    pub(super) fn route_plain(
-        &mut self,
-        port: PortId,
-        source: SocketAddr,
-        datagram: &[u8],
-        now: Instant,
-    ) {
-        match self.wire.accept(port, source, datagram, now) {
+    pub(super) fn route_plain(&mut self, port: PortId, packet: Packet<'_>, now: Instant) {
+        match self.wire.accept(port, packet, now) {
             Ok(Some((owner, Inbound::Audio(audio)))) => self.route_audio(owner, audio, now),
             Ok(Some((owner, Inbound::Control(packets, acknowledge)))) => {
                 if let Some(reason) = acknowledge {
                     self.on_acknowledge(self.wire.leg_of_client(port.endpoint), reason);
                 }
                 for packet in packets {
-                    self.route_control(owner, packet, now);
+                    if let Some(packet) = self.past_faults(port.endpoint, packet, now) {
+                        self.route_control(owner, packet, now);
+                    }
                 }
             }
             Ok(None) => {}
-            Err(reason) => self.wire.drops.count(reason),
+            Err(reason) => self.wire.reject(port, packet, reason, now),
         }
     }
 
@@ -87,7 +91,7 @@ impl Engine {
     }
 
     /// TS 24.380 6.4.2, and the way into a conference.
-    fn route_control(&mut self, owner: Owner, packet: Vec<u8>, now: Instant) {
+    pub(super) fn route_control(&mut self, owner: Owner, packet: Vec<u8>, now: Instant) {
         match owner {
             Owner::Participant(id) => {
                 self.with_conference_of(id, |conference, _, wire| {

@@ -11,6 +11,7 @@ use mcx_media::{
 use super::{
     Engine,
     drops::Dropped,
+    endpoint::Packet,
     leg::Leg,
     wire::{PortId, Wire},
 };
@@ -94,7 +95,7 @@ impl Engine {
             .and_then(|id| self.legs.get(&id)?.session.as_ref())
             .and_then(|session| ice::answer_check(check, source, &session.standing.ice_password))
             .ok_or(Dropped::StunUnanswered)?;
-        self.wire.accept(port, source, &[], now)?;
-        self.wire.send_to(port, source, &response)
+        self.wire.accept(port, Packet::new(source, &[]), now)?;
+        self.wire.send_to(port, source, &response).map(drop)
     }
 }

@@ -206,6 +206,11 @@ impl Floor {
         }
     }
 
+    /// The operator takes the floor from a talker, which is local policy (8.2.10.2).
+    pub(crate) fn revoke_by_policy(&mut self, id: ParticipantId, now: Instant) {
+        self.enter_pending_floor_revoke(id, revoke::OTHER, now);
+    }
+
     /// 6.3.4.5.2 with 6.3.5.5.5. A revocation that is under way keeps its cause and its T3.
     pub(super) fn enter_pending_floor_revoke(
         &mut self,

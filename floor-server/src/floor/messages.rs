@@ -10,6 +10,24 @@ use mcx_types::UserId;
 
 use super::{Floor, Output, Request, Revoke, Timer};
 
+/// 8.2.6.2
+pub(crate) fn deny_cause(cause: u16) -> RejectCause {
+    let phrase = match cause {
+        deny::ANOTHER_HAS_PERMISSION => "Another MCPTT client has permission",
+        deny::INTERNAL_ERROR => "Internal floor control server error",
+        deny::ONLY_ONE_PARTICIPANT => "Only one participant",
+        deny::RETRY_AFTER => "Retry-after timer has not expired",
+        deny::RECEIVE_ONLY => "Receive only",
+        deny::NO_RESOURCES => "No resources available",
+        deny::QUEUE_FULL => "Queue full",
+        _ => "Other reason",
+    };
+    RejectCause {
+        cause,
+        phrase: phrase.into(),
+    }
+}
+
 impl Floor {
     pub(super) fn send(&mut self, id: ParticipantId, mut message: Message) {
         let Some(participant) = self.participants.get_mut(&id) else {
@@ -59,18 +77,8 @@ impl Floor {
     }
 
     pub(super) fn deny(&mut self, request: Request, cause: u16) {
-        let phrase = match cause {
-            deny::ANOTHER_HAS_PERMISSION => "Another MCPTT client has permission",
-            deny::ONLY_ONE_PARTICIPANT => "Only one participant",
-            deny::RECEIVE_ONLY => "Receive only",
-            deny::QUEUE_FULL => "Queue full",
-            _ => "Other reason",
-        };
         let message = Message {
-            reject_cause: Some(RejectCause {
-                cause,
-                phrase: phrase.into(),
-            }),
+            reject_cause: Some(deny_cause(cause)),
             track_info: request.track_info,
             ..self.message(Kind::Deny)
         };

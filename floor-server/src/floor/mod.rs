@@ -30,6 +30,7 @@ use mcx_media::{
 };
 use mcx_types::UserId;
 
+pub(crate) use self::messages::deny_cause;
 use self::{
     queue::Queue,
     timers::{Timer, TimerTable},
@@ -238,10 +239,14 @@ impl Floor {
         self.outputs.pop_front()
     }
 
-    /// Those who have permission to send media, while the call is an emergency call.
-    pub(crate) fn emergency_talkers(&self) -> impl Iterator<Item = ParticipantId> {
-        let talkers = self.talkers.iter().map(|talker| talker.request.from);
-        talkers.filter(|_| self.priority == CallPriority::Emergency)
+    /// Those who have permission to send media, in the order of their grants.
+    pub(crate) fn talkers(&self) -> impl Iterator<Item = ParticipantId> {
+        self.talkers.iter().map(|talker| talker.request.from)
+    }
+
+    /// Those who wait for the floor, the next first.
+    pub(crate) fn queued(&self) -> impl Iterator<Item = ParticipantId> {
+        self.queue.requests().map(|request| request.from)
     }
 
     /// Whether `id` has permission to send media.
@@ -258,6 +263,18 @@ impl Floor {
         };
         let participant = self.participants.get(&id);
         heard && participant.is_some_and(|p| p.state != U::StartStop && !p.media_stopped)
+    }
+
+    /// The name of a participant's state in 6.3.5.
+    pub(crate) fn state_name(&self, id: ParticipantId) -> &'static str {
+        match self.participants.get(&id).map_or(U::StartStop, |p| p.state) {
+            U::StartStop => "Start-stop",
+            U::NotPermittedAndFloorIdle => "U: not permitted and Floor Idle",
+            U::NotPermittedAndFloorTaken => "U: not permitted and Floor Taken",
+            U::Permitted => "U: permitted",
+            U::PendingFloorRevoke(_) => "U: pending Floor Revoke",
+            U::NotPermittedButSendsMedia { .. } => "U: not permitted but sends media",
+        }
     }
 
     /// Changes the audio SSRC that later messages announce for `id`.

@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::Census;
 
 /// The encoding names no field, so raise this at any change to these types or to those in them.
-pub(super) const VERSION: u32 = 1;
+pub(super) const VERSION: u32 = 2;
 
 /// From the pool.
 #[derive(Serialize, Deserialize)]
@@ -82,6 +82,7 @@ pub(super) fn numbers(command: &mut Command) -> (&mut u64, Option<&mut u64>) {
         | Command::CloseLeg(LegId(id))
         | Command::Join(ParticipantId(id), _)
         | Command::UpgradeRequest(ParticipantId(id))
+        | Command::Revoke(ParticipantId(id))
         | Command::Leave(ParticipantId(id))
         | Command::SetPriority(ConferenceId(id), _)
         | Command::CloseConference(ConferenceId(id))

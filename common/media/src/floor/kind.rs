@@ -56,6 +56,14 @@ impl Kind {
         })
     }
 
+    /// The message in one RTCP packet, if that is floor control.
+    pub fn of_packet(packet: &[u8]) -> Option<Self> {
+        let first = packet
+            .first()
+            .filter(|_| packet.get(8..12) == Some(&super::NAME))?;
+        Self::from_subtype(first & 0x1f)
+    }
+
     /// Whether the message can ask for a Floor Ack.
     pub fn may_require_ack(self) -> bool {
         !matches!(

@@ -1,3 +1,5 @@
+use std::time::Duration;
+
 use mcx_types::UserId;
 use serde::{Deserialize, Serialize};
 
@@ -33,6 +35,8 @@ pub struct Membership {
     pub audio_ssrc: Option<u32>,
     /// The agreed audio formats. With none, its RTP is never rewritten.
     pub formats: Vec<PayloadFormat>,
+    /// For one who enters a running call: how long ago that was asked for (TS 22.179 6.15.4).
+    pub late_entry: Option<Duration>,
 }
 
 impl Membership {
@@ -52,6 +56,7 @@ impl Membership {
             location: None,
             audio_ssrc: None,
             formats: Vec::new(),
+            late_entry: None,
         }
     }
 }

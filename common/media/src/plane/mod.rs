@@ -148,6 +148,8 @@ pub enum Command {
     /// or else [`Participant::audio_ssrc`]. Send `SetPriority`, then `Join` (a joiner's with
     /// [`ImplicitRequest::None`]), then this. The party that starts a call needs only its `Join`.
     UpgradeRequest(ParticipantId),
+    /// Takes the floor from a talker by local policy: Floor Revoke with cause #255 (6.3.4.5.2).
+    Revoke(ParticipantId),
     /// Removes a participant, joined or not, and frees its ports (6.3.3).
     Leave(ParticipantId),
     /// Removes a conference with all its participants (6.3.3).
@@ -163,8 +165,11 @@ pub enum Event {
     Inactivity(ConferenceId),
     /// A participant goes on sending media after every Floor Revoke, and should be disconnected (6.3.5.7.3).
     MustRelease(ConferenceId, ParticipantId),
-    /// A participant starts or stops being a talker in an emergency call (TS 24.379 10.1.1.4.7 step 7a).
+    /// A participant starts or stops being a talker.
     Talking(ConferenceId, ParticipantId, bool),
+    /// A participant's floor request is put at this index of the queue, or leaves it. Those behind
+    /// it move without an event.
+    Queued(ConferenceId, ParticipantId, Option<usize>),
     /// The conference is gone with its floor server, and all its participants too. Release the call.
     Lost(ConferenceId),
 }

@@ -3,6 +3,7 @@
 
 mod alert;
 mod grant;
+mod listing;
 mod stored;
 
 use std::{
@@ -285,7 +286,9 @@ impl Controlling {
     /// Whether a user other than `user` is in an emergency of the group's, and has the floor.
     fn other_talks_in_emergency(&self, service: Service, group: &Group, user: &UserId) -> bool {
         let scope = Scope::Group(service, group.id.clone());
-        self.calls.of_scope(&scope).is_some_and(|(id, call)| {
+        let call = self.calls.of_scope(&scope);
+        let call = call.filter(|_| self.calls.priorities.level(&scope) == Emergency);
+        call.is_some_and(|(id, call)| {
             let mut talkers = self
                 .calls
                 .parties_of(id)

@@ -6,11 +6,13 @@ use mcx_media::{
     plane::{CallKind, LegId, ParticipantId},
     rtcp, rtp,
 };
+use mcx_trace::kpi::Kpi;
 
-use super::{Conference, Member};
+use super::{Conference, Member, burst::Burst};
 use crate::engine::{
     drops::Dropped,
     endpoint::Audio,
+    formats::Format,
     leg::Legs,
     link::Link,
     wire::{EndpointId, Wire},
@@ -19,16 +21,6 @@ use crate::floor::lets_talk;
 
 /// Fewer packets without permission than this may just be late.
 const LATE_PACKETS: u32 = 10;
-
-/// The findings about a participant's RTP. Each is recorded once, to keep the tap off the fast path.
-#[derive(Debug, Default)]
-pub(super) struct Conduct {
-    /// Its packets without permission since it last had any.
-    unpermitted: u32,
-    unknown_type: bool,
-    /// Once it has used an SSRC other than the granted one: whether that is tolerated.
-    other_ssrc: Option<bool>,
-}
 
 impl Conference {
     pub(in crate::engine) fn audio(
@@ -58,17 +50,37 @@ impl Conference {
     ) -> Result<(), Dropped> {
         let srtp = self.config.end_to_end_srtp;
         let header = rtp::Header::read(datagram).ok_or(Dropped::RtpMalformed)?;
-        if !rtp::has_speech(datagram, srtp).map_err(|_| Dropped::RtpMalformed)? {
-            return Ok(());
+        match rtp::has_speech(datagram, srtp) {
+            Ok(true) => self.admit(from, header, datagram, wire, now)?,
+            Ok(false) => return Ok(()),
+            Err(error) => {
+                let member = self.members.get_mut(&from).ok_or(Dropped::NotConnected)?;
+                return Err(
+                    member.explain(&self.config, wire, Dropped::RtpMalformed, now, |_| {
+                        (
+                            "RFC 3550 5.1",
+                            format!("speech is dropped: its RTP cannot be parsed ({error})"),
+                        )
+                    }),
+                );
+            }
         }
-        self.admit(from, header, wire, now)?;
 
         let talker = self.members.get(&from).ok_or(Dropped::NotConnected)?;
-        let format = if srtp {
-            None
-        } else {
-            talker.formats.identify(header.payload_type)?
-        };
+        let format = talker.formats.identify(header.payload_type).ok().flatten();
+        let running = self.bursts.iter().position(|burst| burst.talker == from);
+        match running {
+            Some(at) => self.bursts[at].count(header, now),
+            None => self.bursts.push(Burst::new(
+                from,
+                header,
+                format.and_then(Format::clock_rate),
+                now,
+            )),
+        }
+        let at = running.unwrap_or(self.bursts.len() - 1);
+        let (burst, format) = (&mut self.bursts[at], format.filter(|_| !srtp));
+        let mut is_heard = false;
         for (&id, listener) in self.members.iter().filter(|&(&id, _)| id != from) {
             let listens = listener
                 .membership
@@ -81,12 +93,27 @@ impl Conference {
             let Some(endpoint) = listener.endpoint(id, legs).filter(|_| listens) else {
                 continue;
             };
-            match format.map_or(Ok(datagram), |format| {
+            let copy = format.map_or(Ok(datagram), |format| {
                 listener.formats.adapt(datagram, format, &mut self.scratch)
-            }) {
-                Ok(datagram) => wire.send_audio(endpoint, Audio::Rtp(datagram)),
-                Err(reason) => wire.drops.count(reason),
+            });
+            let outcome = copy.and_then(|copy| wire.try_send_audio(endpoint, Audio::Rtp(copy)));
+            burst.count_copy(id, outcome);
+            if let Err(reason) = outcome {
+                wire.drops.count(reason);
+                continue;
             }
+            is_heard = true;
+            if let Some(since) = listener.entering.take() {
+                let kpi = if srtp {
+                    Kpi::EncryptedLateEntry
+                } else {
+                    Kpi::LateEntry
+                };
+                wire.tap.kpis().record(kpi, since.elapsed());
+            }
+        }
+        if running.is_none() && is_heard {
+            wire.tap.kpis().record(Kpi::MouthToEar, now.elapsed());
         }
         Ok(())
     }
@@ -96,9 +123,11 @@ impl Conference {
         &mut self,
         from: ParticipantId,
         header: rtp::Header,
-        wire: &Wire,
+        packet: &[u8],
+        wire: &mut Wire,
         now: Instant,
     ) -> Result<(), Dropped> {
+        let call = &self.config;
         let member = self.members.get_mut(&from).ok_or(Dropped::NotConnected)?;
         let terms = member.membership.as_ref().ok_or(Dropped::NotConnected)?;
         if !self.config.end_to_end_srtp && member.formats.identify(header.payload_type).is_err() {
@@ -107,9 +136,18 @@ impl Conference {
                     "RTP has the payload type {}, which the SDP does not",
                     header.payload_type
                 );
-                member.report(wire, "rtp-payload-type", "RFC 3264 5.1", detail);
+                member.report(
+                    call,
+                    wire,
+                    packet,
+                    ("rtp-payload-type", "RFC 3264 5.1"),
+                    detail,
+                );
             }
-            return Err(Dropped::RtpUnknownType);
+            return Err(member.explain(call, wire, Dropped::RtpUnknownType, now, |member| {
+                let (used, agreed) = (header.payload_type, member.formats.describe());
+                ("RFC 3264 5.1", format!("speech is dropped: its payload type is {used}, but the SDP agreed on {agreed}"))
+            }));
         }
 
         let permitted = match &mut self.floor {
@@ -120,7 +158,24 @@ impl Conference {
             member.conduct.unpermitted = member.conduct.unpermitted.saturating_add(1);
             if member.conduct.unpermitted == LATE_PACKETS {
                 let detail = "RTP keeps coming from a client that does not have the floor".into();
-                member.report(wire, "rtp-without-permission", "TS 24.380 6.3.5.7", detail);
+                member.report(
+                    call,
+                    wire,
+                    packet,
+                    ("rtp-without-permission", "TS 24.380 6.3.5.7"),
+                    detail,
+                );
+            }
+            if member.conduct.unpermitted >= LATE_PACKETS {
+                member.explain(call, wire, Dropped::RtpUnpermitted, now, |_| {
+                    let cause = match call.floor {
+                        Some(_) => {
+                            "the client does not have the floor, and must wait for Floor Granted"
+                        }
+                        None => "this party may only listen",
+                    };
+                    ("TS 24.380 6.3.5.7", format!("speech is dropped: {cause}"))
+                });
             }
             return Err(Dropped::RtpUnpermitted);
         }
@@ -135,14 +190,23 @@ impl Conference {
                 "RTP has the SSRC {}, not the granted {}",
                 header.ssrc, member.audio_ssrc
             );
-            member.report(wire, "rtp-ssrc", "TS 24.380 6.3.4.4.2", detail)
+            member.report(
+                call,
+                wire,
+                packet,
+                ("rtp-ssrc", "TS 24.380 6.3.4.4.2"),
+                detail,
+            )
         });
         member.conduct.other_ssrc = Some(tolerated);
         if tolerated {
-            Ok(())
-        } else {
-            Err(Dropped::Strict)
+            return Ok(());
         }
+        Err(member.explain(call, wire, Dropped::Strict, now, |_| {
+            let hint =
+                "speech is dropped: its SSRC is not the granted one, and the server is strict";
+            ("TS 24.380 6.3.4.4.2", hint.into())
+        }))
     }
 
     /// Audio RTCP passes between the parties of a private call, and in a group from talkers only:

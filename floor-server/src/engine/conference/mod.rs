@@ -1,31 +1,32 @@
 //! One call in the controlling function: its participants, and its floor machines' link to them.
 
+mod burst;
+mod conduct;
+mod control;
 mod distributor;
+mod reported;
+mod summaries;
 
-use std::{collections::BTreeMap, time::Instant};
+use std::{cell::Cell, collections::BTreeMap, time::Instant};
 
-use mcx_media::{
-    floor::Kind,
-    plane::{
-        CallPriority, ConferenceConfig, ConferenceId, Event, EventSink, ImplicitRequest, LegId,
-        Membership, ParticipantId,
-    },
+use mcx_media::plane::{
+    CallPriority, ConferenceConfig, ConferenceId, Event, EventSink, ImplicitRequest, LegId,
+    Membership, ParticipantId,
 };
-use mcx_types::Deviation;
+use mcx_trace::Tap;
 
-use self::distributor::Conduct;
+use self::{burst::Burst, conduct::Conduct, reported::Reported};
 use super::{
     NewParticipant,
-    drops::Dropped,
     endpoint::{Early, Owner},
     formats::Formats,
-    leg::{self, Legs},
+    leg::Legs,
     link::{Link, Waiting},
     wire::{PortId, Wire},
 };
 use crate::{
     census::{Counted, SsrcLease},
-    floor::{Discarded, Floor, Options, Output, Terms},
+    floor::{Floor, Options, Output, Terms},
 };
 
 pub(super) struct Conference {
@@ -38,8 +39,9 @@ pub(super) struct Conference {
     ssrc: u32,
     members: BTreeMap<ParticipantId, Member>,
     events: EventSink,
-    /// Those whom [`Event::Talking`] last called talkers.
-    reported: Vec<ParticipantId>,
+    reported: Reported,
+    /// One for each participant who speaks.
+    bursts: Vec<Burst>,
     /// Where a packet is rewritten; it keeps its capacity.
     scratch: Vec<u8>,
     _counted: Counted,
@@ -55,6 +57,8 @@ struct Member {
     ssrc_declared: bool,
     outbox: Waiting,
     conduct: Conduct,
+    /// Since when it waits for the speech that it joined in (TS 22.179 6.15.4).
+    entering: Cell<Option<Instant>>,
     _lease: SsrcLease,
     _counted: Counted,
 }
@@ -77,7 +81,8 @@ impl Conference {
             ssrc: rand::random(),
             members: BTreeMap::new(),
             events,
-            reported: Vec::new(),
+            reported: Reported::default(),
+            bursts: Vec::with_capacity(2),
             scratch: Vec::with_capacity(512),
             _counted: counted,
         }
@@ -101,6 +106,7 @@ impl Conference {
             ssrc_declared: new.ssrc_offered,
             outbox: Waiting::default(),
             conduct: Conduct::default(),
+            entering: Cell::new(None),
             _lease: new.lease,
             _counted: new.counted,
         };
@@ -128,6 +134,11 @@ impl Conference {
         }
         if let Link::Sockets(endpoint) = member.link {
             wire.set_user(endpoint, terms.user.clone());
+        }
+        if let Some(waited) = terms.late_entry
+            && self.bursts.iter().any(|burst| burst.is_ongoing(now))
+        {
+            member.entering.set(now.checked_sub(waited));
         }
         let early = member.link.connect(terms.remote, wire);
         member.formats = Formats::new(&terms.formats);
@@ -157,6 +168,7 @@ impl Conference {
     }
 
     pub(super) fn leave(&mut self, id: ParticipantId, wire: &mut Wire, now: Instant) {
+        self.end_bursts_of(id, &wire.tap);
         if let Some(member) = self.members.remove(&id) {
             member.link.close(wire);
         }
@@ -177,7 +189,14 @@ impl Conference {
         }
     }
 
-    pub(super) fn close(self, wire: &mut Wire) {
+    pub(super) fn revoke(&mut self, id: ParticipantId, now: Instant) {
+        if let Some(floor) = &mut self.floor {
+            floor.revoke_by_policy(id, now);
+        }
+    }
+
+    pub(super) fn close(mut self, wire: &mut Wire) {
+        self.end_bursts(&wire.tap, |_, _| true);
         for member in self.members.values() {
             member.link.close(wire);
         }
@@ -192,71 +211,23 @@ impl Conference {
         self.members.get(&id)?.link.internal_peer().map(LegId)
     }
 
-    /// One floor control packet from a participant.
-    pub(super) fn control(
-        &mut self,
-        id: ParticipantId,
-        packet: &[u8],
-        wire: &mut Wire,
-        now: Instant,
-    ) {
-        let Some(message) = leg::decode(packet) else {
-            return wire.drops.count(Dropped::FloorUnknown);
-        };
-        let own_ssrc =
-            Some(message.ssrc).filter(|&ssrc| message.kind == Kind::Request && self.is_free(ssrc));
-        let (Some(floor), Some(member)) = (&mut self.floor, self.members.get_mut(&id)) else {
-            return wire.drops.count(Dropped::FloorUnexpected);
-        };
-        // A client without `mc_floor_ssrc` uses one SSRC for floor control and speech, whatever is granted.
-        if let Some(ssrc) = own_ssrc.filter(|_| !member.ssrc_declared && !member.has_floor_ssrc()) {
-            member.audio_ssrc = ssrc;
-            floor.set_audio_ssrc(id, ssrc);
-        }
-        match floor.handle_message(id, message, now) {
-            Ok(()) => {}
-            Err(Discarded::NoProcedure) => wire.drops.count(Dropped::FloorUnexpected),
-            Err(Discarded::UnaskedAck) => {
-                member.report(
-                    wire,
-                    "floor-ack-unasked",
-                    "TS 24.380 8.2.13",
-                    "a Floor Ack came that no message asked for".into(),
-                );
-            }
-        }
-    }
-
-    pub(super) fn handle_timeout(&mut self, now: Instant) {
+    pub(super) fn handle_timeout(&mut self, tap: &Tap, now: Instant) {
+        self.end_bursts(tap, |_, burst| burst.deadline() <= now);
         if let Some(floor) = &mut self.floor {
             floor.handle_timeout(now);
         }
     }
 
     pub(super) fn poll_timeout(&self) -> Option<Instant> {
-        self.floor.as_ref()?.poll_timeout()
-    }
-
-    /// Before the floor messages go out, so that no request that follows from one overtakes the event.
-    fn report_talkers(&mut self) {
-        let talkers = || self.floor.iter().flat_map(Floor::emergency_talkers);
-        self.reported.retain(|id| {
-            let talks = talkers().any(|talker| talker == *id);
-            if !talks {
-                (self.events)(Event::Talking(self.id, *id, false));
-            }
-            talks
-        });
-        for id in talkers() {
-            if !self.reported.contains(&id) {
-                self.reported.push(id);
-                (self.events)(Event::Talking(self.id, id, true));
-            }
-        }
+        let floor = self.floor.as_ref().and_then(Floor::poll_timeout);
+        self.bursts.iter().map(Burst::deadline).chain(floor).min()
     }
 
     pub(super) fn drain_outputs(&mut self, legs: &mut Legs, wire: &mut Wire) {
-        self.report_talkers();
+        // Before the floor messages go out, so that no request that follows from one overtakes an event.
+        if let Some(floor) = &self.floor {
+            self.reported.update(self.id, floor, &self.events);
+        }
         while let Some(output) = self.floor.as_mut().and_then(Floor::poll_output) {
             match output {
                 Output::Send(id, mut message) => {
@@ -270,6 +241,10 @@ impl Conference {
                 Output::MustRelease(id) => (self.events)(Event::MustRelease(self.id, id)),
             }
         }
+        // Last, so that the next talker's Floor Granted does not wait for it.
+        self.end_bursts(&wire.tap, |this, burst| {
+            (this.floor.as_ref()).is_some_and(|floor| !floor.is_talker(burst.talker))
+        });
     }
 
     /// Sends a participant its floor messages, if it leads anywhere yet.
@@ -301,23 +276,5 @@ impl Member {
         self.membership
             .as_ref()
             .is_some_and(|terms| terms.remote.floor_ssrc.is_some())
-    }
-
-    /// Records a finding, and says whether the tap is lenient.
-    fn report(
-        &self,
-        wire: &Wire,
-        code: &'static str,
-        clause: &'static str,
-        detail: String,
-    ) -> bool {
-        let deviation = Deviation {
-            code,
-            clause,
-            detail,
-        };
-        self.membership
-            .as_ref()
-            .is_none_or(|terms| wire.tap.tolerate(&terms.user, [deviation]).is_ok())
     }
 }

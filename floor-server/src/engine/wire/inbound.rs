@@ -8,10 +8,10 @@ use mcx_media::{
 use mcx_trace::Direction;
 use mcx_types::{Deviation, Deviations};
 
-use super::{Datagram, EndpointId, PortId, Wire};
+use super::{Datagram, EndpointId, PortId, Wire, explain};
 use crate::engine::{
     drops::Dropped,
-    endpoint::{Channel, Class, Early, Inbound, Owner},
+    endpoint::{Channel, Class, Early, Inbound, Owner, Packet},
     latch::Source,
 };
 
@@ -44,25 +44,24 @@ impl Wire {
     pub(in crate::engine) fn unprotect(
         &mut self,
         id: PortId,
-        source: SocketAddr,
-        datagram: &[u8],
+        packet: Packet<'_>,
     ) -> Result<Option<Vec<u8>>, Dropped> {
         let Some(endpoint) = self
             .endpoints
             .get_mut(id.endpoint.0)
-            .filter(|_| rtcp::is_rtcp(datagram))
+            .filter(|_| rtcp::is_rtcp(packet.plain))
         else {
             return Ok(None);
         };
         let Some(opened) = endpoint
             .srtcp
             .as_ref()
-            .map(|srtcp| srtcp.unprotect(datagram))
+            .map(|srtcp| srtcp.unprotect(packet.plain))
         else {
             return Ok(None);
         };
         if opened == Err(srtp::Error::UnknownKey) && id.channel == Channel::Floor {
-            endpoint.unopened = Some(Early::new(source, Instant::now(), datagram));
+            endpoint.unopened = Some(Early::new(packet, Instant::now()));
         }
         opened.map(Some).map_err(|error| {
             let (code, reason) = match error {
@@ -75,7 +74,8 @@ impl Wire {
             endpoint
                 .tolerate(
                     &self.tap,
-                    source,
+                    id.channel,
+                    packet,
                     [Deviation {
                         code,
                         clause: "TS 33.180 9.4.7",
@@ -91,11 +91,10 @@ impl Wire {
     pub(in crate::engine) fn accept<'a>(
         &mut self,
         id: PortId,
-        source: SocketAddr,
-        datagram: &'a [u8],
+        packet: Packet<'a>,
         now: Instant,
     ) -> Result<Option<(Owner, Inbound<'a>)>, Dropped> {
-        let class = Class::of(id.channel, datagram)?;
+        let (source, class) = (packet.peer, Class::of(id.channel, packet.plain)?);
         let endpoint = self
             .endpoints
             .get_mut(id.endpoint.0)
@@ -108,9 +107,7 @@ impl Wire {
             return Err(Dropped::Stranger);
         }
         if endpoint.remote.is_none() {
-            endpoint
-                .early
-                .push((id.channel, Early::new(source, now, datagram)));
+            endpoint.early.push((id.channel, Early::new(packet, now)));
             if endpoint.early.len() > MAX_EARLY {
                 // Speech must not crowd out the Floor Taken that came before it.
                 let audio = endpoint
@@ -129,8 +126,8 @@ impl Wire {
 
         let (inbound, expects_answer) = match class {
             Class::Audio(audio) => return Ok(Some((owner, Inbound::Audio(audio)))),
-            Class::ControlOnAudioPort => return Err(self.misplaced_control(id.endpoint, source)),
-            Class::Control => self.read_control(id.endpoint, source, datagram),
+            Class::ControlOnAudioPort => return Err(self.misplaced_control(id, packet)),
+            Class::Control => self.read_control(id.endpoint, packet, now),
             Class::KeepAlive => (Inbound::Control(Vec::new(), None), false),
         };
         // What was sent to the address in the SDP is lost. An answer will supersede it; else repeat it.
@@ -161,22 +158,29 @@ impl Wire {
     fn read_control(
         &mut self,
         id: EndpointId,
-        source: SocketAddr,
-        datagram: &[u8],
+        datagram: Packet<'_>,
+        now: Instant,
     ) -> (Inbound<'static>, bool) {
-        let endpoint = &self.endpoints[id.0];
-        endpoint.trace(&self.tap, Direction::In, source, datagram);
+        let endpoint = &mut self.endpoints[id.0];
+        self.tap
+            .message(endpoint.message(Direction::In, Channel::Floor, datagram));
         let ours = endpoint
             .remote
             .and_then(|remote| remote.floor_ssrc)
             .map(|_| endpoint.side.floor_ssrc);
         let (mut packets, mut acknowledge, mut expects_answer) = (Vec::new(), None, false);
-        for packet in rtcp::packets(datagram).into_iter().flatten() {
+        for packet in rtcp::packets(datagram.plain).into_iter().flatten() {
             let Some(app) = packet.app() else { continue };
             let mut deviations = Deviations::default();
             let reason = ReasonCode::of_acknowledge(app, &mut deviations);
             if app.name != floor::NAME && reason.is_none() {
                 self.drops.count(Dropped::FloorUnknown);
+                if self
+                    .drops
+                    .may_explain(&mut endpoint.explained, Dropped::FloorUnknown, now)
+                {
+                    endpoint.subject().refusal(&self.tap, explain::unknown(app));
+                }
                 continue;
             }
             let message = Message::decode(packet, &mut deviations);
@@ -187,27 +191,35 @@ impl Wire {
                 );
                 deviations.note("floor-ssrc", "TS 24.380 4.3.3.1", detail);
             }
-            match endpoint.tolerate(&self.tap, source, deviations) {
+            match endpoint.tolerate(&self.tap, Channel::Floor, datagram, deviations) {
                 Ok(()) if reason.is_some() => acknowledge = reason,
                 Ok(()) => {
-                    expects_answer |= message.is_some_and(|message| message.kind != Kind::Ack);
+                    if let Some(Message { kind, .. }) = message {
+                        expects_answer |= kind != Kind::Ack;
+                        endpoint.note_received(kind, now);
+                    }
                     packets.push(packet.bytes().to_vec());
                 }
-                Err(reason) => self.drops.count(reason),
+                Err(reason) => {
+                    self.drops.count(reason);
+                    if self.drops.may_explain(&mut endpoint.explained, reason, now) {
+                        endpoint.subject().refusal(&self.tap, explain::strict());
+                    }
+                }
             }
         }
         (Inbound::Control(packets, acknowledge), expects_answer)
     }
 
     /// It is never served: relayed as a report, it would reach the others as if from the server.
-    fn misplaced_control(&self, id: EndpointId, source: SocketAddr) -> Dropped {
+    fn misplaced_control(&self, id: PortId, packet: Packet<'_>) -> Dropped {
         let deviation = Deviation {
             code: "floor-on-audio-port",
             clause: "TS 24.380 4.3.3.1",
             detail: "a floor message came to an audio port, not to that of m=application".into(),
         };
-        self.endpoints[id.0]
-            .tolerate(&self.tap, source, [deviation])
+        self.endpoints[id.endpoint.0]
+            .tolerate(&self.tap, id.channel, packet, [deviation])
             .ok();
         Dropped::FloorOnAudioPort
     }

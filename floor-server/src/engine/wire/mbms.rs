@@ -168,10 +168,7 @@ impl Wire {
 
     /// A leg's client has sent a floor message.
     pub(in crate::engine) fn note_floor(&mut self, leg: LegId, packet: &[u8], now: Instant) {
-        if let Some(kind) = packet
-            .first()
-            .and_then(|first| Kind::from_subtype(first & 0x1f))
-        {
+        if let Some(kind) = Kind::of_packet(packet) {
             self.converse_of(leg, now, |it| it.handle_from_client(leg, kind, now));
         }
     }

@@ -1,5 +1,7 @@
 //! Every socket: what may come in, and where things go out.
 
+mod delayed;
+pub(super) mod explain;
 mod inbound;
 mod mbms;
 mod outbound;
@@ -7,6 +9,7 @@ mod outbound;
 use std::{collections::VecDeque, net::SocketAddr, sync::Arc, time::Duration};
 
 use mcx_media::{
+    floor,
     plane::{LegId, Remote},
     srtp,
 };
@@ -15,11 +18,13 @@ use mcx_types::UserId;
 use mio::{Interest, Registry, Token};
 use slab::Slab;
 
-use self::mbms::Bearers;
+use self::{delayed::Delayed, mbms::Bearers};
 use super::{
-    drops::Drops,
+    access::Access,
+    drops::{Drops, Explained},
     endpoint::{Channel, Early, Endpoint, Owner, Port},
     latch::{Latch, Policy},
+    leg,
     own_ports::OwnPorts,
 };
 use crate::{
@@ -58,6 +63,7 @@ pub(super) struct Wire {
     pub(super) tap: Tap,
     pub(super) drops: Drops,
     pub(super) bearers: Bearers,
+    pub(super) delayed: Delayed,
     meter: Arc<Meter>,
     registry: Registry,
     endpoints: Slab<Endpoint>,
@@ -80,6 +86,7 @@ impl Wire {
             drops: Drops::new(meter.clone()),
             meter,
             bearers: Bearers::new(conversations),
+            delayed: Delayed::default(),
             registry,
             endpoints: Slab::new(),
             own_ports: OwnPorts::default(),
@@ -115,6 +122,8 @@ impl Wire {
             floor_state: None,
             srtcp: None,
             unopened: None,
+            access: Access::default(),
+            explained: Explained::default(),
             unsent: Vec::new(),
         };
         let key = self.endpoints.insert(endpoint);
@@ -135,6 +144,7 @@ impl Wire {
     }
 
     pub(super) fn close(&mut self, id: EndpointId) {
+        self.delayed.forget(id);
         for port in self
             .endpoints
             .try_remove(id.0)
@@ -178,8 +188,13 @@ impl Wire {
 
     pub(super) fn set_call(&mut self, id: EndpointId, call: String) {
         if let Some(endpoint) = self.endpoints.get_mut(id.0) {
-            endpoint.call = call;
+            (endpoint.call, endpoint.access) = (call, Access::default());
         }
+    }
+
+    /// The last Floor Granted, Taken or Idle that the peer was sent.
+    pub(super) fn floor_state(&self, id: EndpointId) -> Option<floor::Message> {
+        leg::decode(self.endpoints.get(id.0)?.floor_state.as_deref()?)
     }
 
     pub(super) fn forget_floor_state(&mut self, id: EndpointId) {

@@ -4,16 +4,13 @@ use std::{
     time::{Duration, Instant},
 };
 
-use mcx_media::{
-    floor::{self, Kind},
-    rtcp,
-};
-use mcx_trace::Direction;
+use mcx_media::{floor::Kind, rtcp};
+use mcx_trace::{Direction, faults::Effect};
 
-use super::{EndpointId, PortId, Wire};
+use super::{EndpointId, PortId, Wire, explain};
 use crate::engine::{
     drops::Dropped,
-    endpoint::{Audio, Channel},
+    endpoint::{Audio, Channel, Packet},
 };
 
 /// The first bit of the subtype (TS 24.380 8.2.2).
@@ -25,25 +22,35 @@ const UNSENT_LIFE: Duration = Duration::from_millis(300);
 
 impl Wire {
     pub(in crate::engine) fn send_audio(&mut self, id: EndpointId, audio: Audio<'_>) {
+        if let Err(reason) = self.try_send_audio(id, audio) {
+            self.drops.count(reason);
+        }
+    }
+
+    /// The same, but the caller counts a failure.
+    pub(in crate::engine) fn try_send_audio(
+        &mut self,
+        id: EndpointId,
+        audio: Audio<'_>,
+    ) -> Result<(), Dropped> {
         let Some(remote) = self
             .endpoints
             .get(id.0)
             .and_then(|endpoint| endpoint.remote.as_ref())
         else {
-            return self.keep_unsent(id, audio);
+            self.keep_unsent(id, audio);
+            return Ok(());
         };
         let (channel, datagram) = match audio {
-            Audio::Rtp(_) if !remote.receives => return,
+            Audio::Rtp(_) if !remote.receives => return Ok(()),
             Audio::Rtp(datagram) => (Channel::Rtp, datagram),
             Audio::Rtcp(datagram) if remote.rtcp == remote.rtp => (Channel::Rtp, datagram),
             Audio::Rtcp(datagram) => (Channel::Rtcp, datagram),
         };
         if matches!(audio, Audio::Rtp(_)) && self.multicast(id, datagram).is_some() {
-            return;
+            return Ok(());
         }
-        if let Err(reason) = self.send(id, channel, datagram) {
-            self.drops.count(reason);
-        }
+        self.send(id, channel, datagram).map(drop)
     }
 
     /// The answer that lets a client talk may overtake the command that connects the way on.
@@ -71,9 +78,40 @@ impl Wire {
     /// Sends one control packet, under the SSRC that the peer asked for (TS 24.380 6.4.2).
     pub(in crate::engine) fn send_control(&mut self, id: EndpointId, mut packet: Vec<u8>) {
         self.address(id, &mut packet);
-        match self.send(id, Channel::Floor, &packet) {
-            Ok(peer) => self.endpoints[id.0].trace(&self.tap, Direction::Out, peer, &packet),
-            Err(reason) => self.drops.count(reason),
+        match self.fault(id, Direction::Out, &packet) {
+            None => self.transmit_control(id, &packet),
+            Some(Effect::Delay(delay)) => {
+                self.delay(id, Direction::Out, packet, Instant::now() + delay)
+            }
+            Some(Effect::Drop | Effect::Refuse(_)) => {}
+        }
+    }
+
+    /// Sends a control packet as it is, and traces it.
+    pub(in crate::engine) fn transmit_control(&mut self, id: EndpointId, plain: &[u8]) {
+        match self.send(id, Channel::Floor, plain) {
+            Ok((peer, sealed)) => {
+                let (endpoint, sealed) = (&mut self.endpoints[id.0], sealed.as_deref());
+                endpoint
+                    .access
+                    .on_sent(plain, self.tap.kpis(), Instant::now());
+                let packet = Packet {
+                    peer,
+                    plain,
+                    sealed,
+                };
+                self.tap
+                    .message(endpoint.message(Direction::Out, Channel::Floor, packet));
+            }
+            // A party may do without floor control.
+            Err(Dropped::NotConnected) => self.drops.count(Dropped::NotConnected),
+            Err(reason) => self.discard(id, reason, || {
+                let cause = explain::unsendable(reason);
+                (
+                    "TS 24.380 4.3.3.1",
+                    format!("a control message cannot be sent to this party: {cause}"),
+                )
+            }),
         }
     }
 
@@ -81,6 +119,11 @@ impl Wire {
     pub(super) fn note_shared(&mut self, id: EndpointId, mut packet: Vec<u8>) {
         if let Some(first) = packet.first_mut() {
             *first &= !ACK_REQUIRED;
+        }
+        if let Some(endpoint) = self.endpoints.get_mut(id.0) {
+            endpoint
+                .access
+                .on_sent(&packet, self.tap.kpis(), Instant::now());
         }
         self.address(id, &mut packet);
     }
@@ -95,11 +138,7 @@ impl Wire {
         {
             field.copy_from_slice(&ssrc.to_be_bytes());
         }
-        match packet
-            .first()
-            .filter(|_| packet.get(8..12) == Some(&floor::NAME))
-            .and_then(|first| Kind::from_subtype(first & 0x1f))
-        {
+        match Kind::of_packet(packet) {
             Some(Kind::Granted | Kind::Taken | Kind::Idle) => {
                 endpoint.floor_state = Some(packet.to_vec())
             }
@@ -108,12 +147,13 @@ impl Wire {
         }
     }
 
+    /// Gives the destination, and what [`Self::send_to`] gives.
     fn send(
         &self,
         id: EndpointId,
         channel: Channel,
         datagram: &[u8],
-    ) -> Result<SocketAddr, Dropped> {
+    ) -> Result<(SocketAddr, Option<Vec<u8>>), Dropped> {
         let endpoint = self.endpoints.get(id.0).ok_or(Dropped::NotConnected)?;
         let port = &endpoint.ports[channel as usize];
         let destination = port
@@ -121,7 +161,7 @@ impl Wire {
             .as_ref()
             .ok_or(Dropped::NotConnected)?
             .destination();
-        self.send_to(
+        let sealed = self.send_to(
             PortId {
                 endpoint: id,
                 channel,
@@ -129,15 +169,16 @@ impl Wire {
             destination,
             datagram,
         )?;
-        Ok(destination)
+        Ok((destination, sealed))
     }
 
+    /// Gives the SRTCP packet that was sent in place of `datagram`, if any.
     pub(in crate::engine) fn send_to(
         &self,
         id: PortId,
         destination: SocketAddr,
         datagram: &[u8],
-    ) -> Result<(), Dropped> {
+    ) -> Result<Option<Vec<u8>>, Dropped> {
         let endpoint = self
             .endpoints
             .get(id.endpoint.0)
@@ -164,6 +205,6 @@ impl Wire {
             .send_to(datagram, destination)
             .map_err(|_| Dropped::SocketError)?;
         self.meter.forwarded.fetch_add(1, Ordering::Relaxed);
-        Ok(())
+        Ok(protected)
     }
 }

@@ -99,6 +99,7 @@ impl Calls {
         let (Event::Inactivity(id)
         | Event::MustRelease(id, _)
         | Event::Talking(id, ..)
+        | Event::Queued(id, ..)
         | Event::Lost(id)) = event;
         if let Some(Part::Conference { events, .. }) = self.part_on(link, id.0) {
             events(event);

@@ -42,6 +42,7 @@ pub(super) fn conference_event(mut event: Event) -> Event {
     match &mut event {
         Event::Inactivity(conference) | Event::Lost(conference) => outward(&mut conference.0),
         Event::MustRelease(conference, participant)
+        | Event::Queued(conference, participant, _)
         | Event::Talking(conference, participant, _) => {
             outward(&mut conference.0);
             outward(&mut participant.0);

@@ -1,0 +1,195 @@
+//! The figures of one talk burst. Counting a packet allocates nothing.
+
+use std::{
+    fmt,
+    num::NonZeroU32,
+    time::{Duration, Instant, SystemTime},
+};
+
+use mcx_media::{plane::ParticipantId, rtp::Header};
+
+use crate::engine::drops::Dropped;
+
+/// How many listeners have figures of their own.
+const MAX_LISTED: usize = 16;
+/// These end a burst that no floor control ends. The silence is longer than the default T1.
+const SILENCE: Duration = Duration::from_secs(5);
+const LONGEST: Duration = Duration::from_secs(60);
+/// Longer than the 160 ms between the packets of AMR-WB's comfort noise.
+const PAUSE: Duration = Duration::from_millis(200);
+/// A wider gap in the sequence numbers is a new start, not a loss.
+const MAX_GAP: i16 = 3000;
+
+pub(super) struct Burst {
+    pub(super) talker: ParticipantId,
+    pub(super) began: SystemTime,
+    pub(super) payload_type: u8,
+    pub(super) packets: u32,
+    pub(super) listeners: [Option<Listener>; MAX_LISTED],
+    /// The copies for the other listeners.
+    pub(super) other_copies: u64,
+    clock_rate: Option<NonZeroU32>,
+    first: Instant,
+    /// The last packet to arrive.
+    last: (Instant, Header),
+    highest: u16,
+    expected: u32,
+    /// In seconds.
+    jitter: f64,
+}
+
+#[derive(Clone, Copy)]
+pub(super) struct Listener {
+    pub(super) id: ParticipantId,
+    pub(super) sent: u32,
+    /// Why the last copy that failed did.
+    pub(super) failure: Option<Dropped>,
+}
+
+impl Burst {
+    /// A burst with its first packet.
+    pub(super) fn new(
+        talker: ParticipantId,
+        header: Header,
+        clock_rate: Option<NonZeroU32>,
+        now: Instant,
+    ) -> Self {
+        Self {
+            talker,
+            began: SystemTime::now(),
+            payload_type: header.payload_type,
+            packets: 1,
+            listeners: [None; MAX_LISTED],
+            other_copies: 0,
+            clock_rate,
+            first: now,
+            last: (now, header),
+            highest: header.sequence,
+            expected: 1,
+            jitter: 0.0,
+        }
+    }
+
+    /// Counts a later packet. Loss and jitter are those of RFC 3550 6.4.1.
+    pub(super) fn count(&mut self, header: Header, now: Instant) {
+        let (then, before) = std::mem::replace(&mut self.last, (now, header));
+        let ahead = header.sequence.wrapping_sub(self.highest).cast_signed();
+        self.packets = self.packets.saturating_add(1);
+        if header.ssrc != before.ssrc || !(-MAX_GAP..=MAX_GAP).contains(&ahead) {
+            (self.highest, self.expected) = (header.sequence, self.expected.saturating_add(1));
+            return;
+        }
+        if let Ok(ahead) = u32::try_from(ahead) {
+            (self.highest, self.expected) = (header.sequence, self.expected.saturating_add(ahead));
+        }
+        if let Some(rate) = self.clock_rate {
+            let ticks = header
+                .timestamp
+                .wrapping_sub(before.timestamp)
+                .cast_signed();
+            let spoken = f64::from(ticks) / f64::from(rate.get());
+            let difference = now.saturating_duration_since(then).as_secs_f64() - spoken;
+            self.jitter += (difference.abs() - self.jitter) / 16.0;
+        }
+    }
+
+    /// Counts what became of one listener's copy.
+    pub(super) fn count_copy(&mut self, id: ParticipantId, outcome: Result<(), Dropped>) {
+        let mut slots = self.listeners.iter_mut();
+        let Some(slot) = slots.find(|slot| slot.is_none_or(|listener| listener.id == id)) else {
+            self.other_copies += u64::from(outcome.is_ok());
+            return;
+        };
+        let listener = slot.get_or_insert(Listener {
+            id,
+            sent: 0,
+            failure: None,
+        });
+        match outcome {
+            Ok(()) => listener.sent = listener.sent.saturating_add(1),
+            Err(reason) => listener.failure = Some(reason),
+        }
+    }
+
+    /// When it ends, unless its talker loses the floor before.
+    pub(super) fn deadline(&self) -> Instant {
+        (self.last.0 + SILENCE).min(self.first + LONGEST)
+    }
+
+    /// Whether packets are coming at this moment.
+    pub(super) fn is_ongoing(&self, now: Instant) -> bool {
+        now <= self.last.0 + PAUSE
+    }
+}
+
+impl fmt::Display for Burst {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        let seconds = self
+            .last
+            .0
+            .saturating_duration_since(self.first)
+            .as_secs_f64();
+        let (packets, lost) = (self.packets, self.expected.saturating_sub(self.packets));
+        let plural = if packets == 1 { "" } else { "s" };
+        write!(f, "{packets} packet{plural} in {seconds:.2} s, {lost} lost")?;
+        match self.clock_rate {
+            Some(_) => write!(f, ", jitter {:.1} ms", self.jitter * 1000.0),
+            None => Ok(()),
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    /// Each packet is the number of its 20 ms frame, and its arrival in milliseconds. The counters wrap early on.
+    fn burst(packets: impl IntoIterator<Item = (u16, u64)>) -> Burst {
+        let start = Instant::now();
+        let mut packets = packets.into_iter().map(|(frame, ms)| {
+            let header = Header {
+                sequence: frame.wrapping_sub(2),
+                timestamp: (u32::from(frame) * 320).wrapping_sub(1000),
+                ..Header::default()
+            };
+            (header, start + Duration::from_millis(ms))
+        });
+        let (header, now) = packets.next().unwrap();
+        let mut burst = Burst::new(ParticipantId(1), header, NonZeroU32::new(16_000), now);
+        packets.for_each(|(header, now)| burst.count(header, now));
+        burst
+    }
+
+    #[test]
+    fn loss_and_jitter_follow_rfc_3550() {
+        let on_time = |frame| (frame, 20 * u64::from(frame));
+        let figures = |burst: Burst| burst.to_string();
+        assert_eq!(
+            figures(burst((0..51).filter(|n| n % 20 != 7).map(on_time))),
+            "48 packets in 1.00 s, 3 lost, jitter 0.0 ms"
+        );
+        // Every other packet is 8 ms late, so each difference is 8 ms.
+        assert_eq!(
+            figures(burst(
+                (0..201).map(|n| (n, on_time(n).1 + 8 * u64::from(n % 2)))
+            )),
+            "201 packets in 4.00 s, 0 lost, jitter 8.0 ms"
+        );
+        // Differences of 0, 20 and 20 ms.
+        assert_eq!(
+            figures(burst([(0, 0), (2, 40), (1, 40), (3, 60)])),
+            "4 packets in 0.06 s, 0 lost, jitter 2.4 ms"
+        );
+        assert_eq!(
+            figures(burst([(0, 0), (9000, 20), (9001, 40)])),
+            "3 packets in 0.04 s, 0 lost, jitter 0.0 ms"
+        );
+    }
+
+    #[test]
+    fn silence_or_a_minute_ends_a_burst() {
+        let lasts = |burst: Burst| (burst.deadline() - burst.first).as_millis();
+        assert_eq!(lasts(burst([(0, 0), (1, 20)])), 5020);
+        assert_eq!(lasts(burst([(0, 0), (1, 59_000)])), 60_000);
+    }
+}

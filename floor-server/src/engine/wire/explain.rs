@@ -1,0 +1,156 @@
+//! Why a datagram was dropped, for the trace: nothing on the wire tells its sender.
+
+use std::time::Instant;
+
+use mcx_media::rtcp::{self, App};
+use mcx_trace::Direction;
+
+use super::{EndpointId, PortId, Wire};
+use crate::engine::{
+    drops::Dropped,
+    endpoint::{Channel, Endpoint, Packet},
+    latch::Policy,
+    traced::Explanation,
+};
+
+const SRTCP: &str = "TS 33.180 9.4.7";
+const PORTS: &str = "TS 24.380 4.3.3.1";
+
+impl Wire {
+    /// Counts a datagram that is dropped where it came in. Now and then it is traced, with the cause.
+    pub(in crate::engine) fn reject(
+        &mut self,
+        id: PortId,
+        packet: Packet<'_>,
+        reason: Dropped,
+        now: Instant,
+    ) {
+        self.drops.count(reason);
+        let Some(endpoint) = self.endpoints.get_mut(id.endpoint.0) else {
+            return;
+        };
+        if reason == Dropped::NotConnected
+            || !self.drops.may_explain(&mut endpoint.explained, reason, now)
+        {
+            return;
+        }
+        let Some((clause, cause)) = cause(endpoint, id.channel, packet, reason, self.policy) else {
+            return;
+        };
+        // Whatever else comes to an audio port may be speech, which is never traced.
+        if id.channel == Channel::Floor || reason == Dropped::FloorOnAudioPort {
+            self.tap
+                .message(endpoint.message(Direction::In, id.channel, packet));
+        }
+        let port = match id.channel {
+            Channel::Rtp => "RTP",
+            Channel::Rtcp => "audio RTCP",
+            Channel::Floor => "floor control",
+        };
+        let hint = format!(
+            "a packet from {} to the {port} port is dropped: {cause}",
+            packet.peer
+        );
+        endpoint.subject().refusal(&self.tap, (clause, hint));
+    }
+
+    /// Counts a control packet of an endpoint's that goes no further. Now and then the cause is traced.
+    pub(in crate::engine) fn discard(
+        &mut self,
+        id: EndpointId,
+        reason: Dropped,
+        why: impl FnOnce() -> Explanation,
+    ) {
+        self.drops.count(reason);
+        if let Some(endpoint) = self.endpoints.get_mut(id.0)
+            && self
+                .drops
+                .may_explain(&mut endpoint.explained, reason, Instant::now())
+        {
+            endpoint.subject().refusal(&self.tap, why());
+        }
+    }
+}
+
+fn cause(
+    endpoint: &Endpoint,
+    channel: Channel,
+    packet: Packet<'_>,
+    reason: Dropped,
+    policy: Policy,
+) -> Option<Explanation> {
+    let plain = |clause, cause: &str| (clause, cause.to_owned());
+    Some(match reason {
+        Dropped::Stranger => match endpoint.ports[channel as usize].latch {
+            Some(latch) => (PORTS, latch.explain(packet.peer, policy)),
+            None => plain(PORTS, "the SDP has not agreed on this stream"),
+        },
+        Dropped::TooLong => plain("RFC 3550 11", "it has more than 4096 octets"),
+        Dropped::RtpMalformed => plain("RFC 3550 5.1", "it has no RTP version 2 header"),
+        Dropped::RtcpMalformed => {
+            let error = rtcp::packets(packet.plain).err();
+            let doubt = match (&endpoint.srtcp, error) {
+                (None, Some(rtcp::Malformed::Header | rtcp::Malformed::Length))
+                    if rtcp::is_rtcp(packet.plain) =>
+                {
+                    "; if it is SRTCP, the server has no CSK for this client and expects RTCP in clear"
+                }
+                _ => "",
+            };
+            let error = error.unwrap_or(rtcp::Malformed::Header);
+            (
+                "RFC 3550 6.1",
+                format!("it cannot be parsed ({error}){doubt}"),
+            )
+        }
+        Dropped::SrtcpUnknownKey if rtcp::packets(packet.plain).is_ok() => plain(
+            SRTCP,
+            "it is in clear, but a client that has a CSK must send SRTCP",
+        ),
+        Dropped::SrtcpUnknownKey => plain(SRTCP, "its SRTCP MKI is not the ID of the client's CSK"),
+        Dropped::SrtcpForged => plain(
+            SRTCP,
+            "its SRTCP authentication tag is wrong: it was altered, or the client derives its keys from the CSK otherwise",
+        ),
+        Dropped::SrtcpReplayed => plain(
+            "RFC 3711 3.3.2",
+            "its SRTCP index was used before: under one CSK and SSRC the index must go on rising, in a new call too",
+        ),
+        Dropped::SrtcpOwnSsrc => plain(
+            PORTS,
+            "it has an SSRC that the server sends under: the client must use the server's mc_floor_ssrc, not its own",
+        ),
+        Dropped::FloorOnAudioPort => {
+            plain(PORTS, "floor messages belong on the port of m=application")
+        }
+        _ => return None,
+    })
+}
+
+/// For an APP packet that is no message of floor control or call control.
+pub(in crate::engine) fn unknown(app: App<'_>) -> Explanation {
+    let (name, subtype) = (app.name.escape_ascii(), app.subtype);
+    let hint = format!(
+        "an RTCP APP packet is ignored: the name \"{name}\" with subtype {subtype} is no message that a client sends"
+    );
+    ("TS 24.380 8.1.4", hint)
+}
+
+pub(super) fn strict() -> Explanation {
+    let hint = "a floor message is dropped: it has a finding, and the server is strict";
+    ("TS 24.380 8.1.4", hint.into())
+}
+
+/// Why a datagram could not be sent to a peer.
+pub(in crate::engine) fn unsendable(reason: Dropped) -> &'static str {
+    match reason {
+        Dropped::BadDestination => {
+            "the address in its SDP is of another family, or one that nothing is sent to"
+        }
+        Dropped::SrtcpUnsendable => "its CSK has no SRTCP index left",
+        Dropped::NotConnected => "its SDP has not agreed on the stream",
+        Dropped::RtpNoCommonFormat => "its SDP lacks the talker's codec",
+        Dropped::RtpMalformed => "the talker's AMR-WB is malformed, and cannot be repacked",
+        _ => "the system refused to send to the address in its SDP",
+    }
+}
