@@ -2,7 +2,7 @@
 
 use mcx_signalling::{
     mbms::MbmsOrder,
-    operator::{Action, ControllingOrder, ParticipatingOrder, Reply},
+    operator::{Action, ControllingOrder, ParticipatingOrder, Reply, SignedOn, UserOrder},
 };
 use mcx_types::{Service, UserId};
 use tokio::sync::{
@@ -19,11 +19,18 @@ impl Context {
         user: UserId,
         action: impl FnOnce(Reply<T>) -> Action,
     ) -> Result<T, Error> {
-        let order = |reply| ParticipatingOrder {
-            service,
-            user,
-            action: action(reply),
+        let order = |reply| {
+            ParticipatingOrder::ForUser(UserOrder {
+                service,
+                user,
+                action: action(reply),
+            })
         };
+        self.ask("participating", &self.participating, order).await
+    }
+
+    pub(crate) async fn signed_on(&self) -> Result<Vec<SignedOn>, Error> {
+        let order = ParticipatingOrder::ListClients;
         self.ask("participating", &self.participating, order).await
     }
 

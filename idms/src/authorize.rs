@@ -25,6 +25,8 @@ pub(crate) struct AuthenticationRequest {
     pub(crate) state: Option<String>,
     pub(crate) nonce: Option<String>,
     pub(crate) scopes: Scopes,
+    /// The scopes that were asked for and are unknown, cut short.
+    pub(crate) ignored_scopes: String,
     pub(crate) challenge: Challenge,
 }
 
@@ -84,16 +86,30 @@ impl Idms {
     fn registered_client<'a>(&self, params: &'a Params) -> Result<(&'a str, &'a str), Refused> {
         let client_id = params.required("client_id", CLAUSE)?;
         let redirect_uri = params.required("redirect_uri", CLAUSE)?;
-        let fault = match self.store.accounts().oauth_client(client_id) {
+        let hint = match self.store.accounts().oauth_client(client_id) {
             Some(client) if client.redirect_uris.iter().any(|uri| uri == redirect_uri) => {
                 return Ok((client_id, redirect_uri));
             }
-            Some(_) => format!("the redirect_uri {redirect_uri:?} of client {client_id:?}"),
-            None => format!("the client_id {client_id:?}, with redirect_uri {redirect_uri:?},"),
+            Some(client) => format!(
+                "the redirect_uri {redirect_uri:?} of client {client_id:?} is not registered; use {:.200}",
+                client.redirect_uris.join(" or ")
+            ),
+            None => format!(
+                "the client_id {client_id:?}, with redirect_uri {redirect_uri:?}, is not registered; use {}",
+                self.client_ids()
+            ),
         };
         let hint =
-            format!("{fault} is not registered; add it to [[idms.clients]] in the configuration");
+            format!("{hint}, or add it in the console or to [[idms.clients]] in the configuration");
         Err(Refused::new(400, "RFC 6749 4.1.2.1", hint))
+    }
+
+    /// A few of the registered client IDs, for a hint. They are public (RFC 6749 2.2).
+    pub(crate) fn client_ids(&self) -> String {
+        let mut ids = self.store.accounts().oauth_client_ids();
+        ids.sort();
+        ids.truncate(4);
+        ids.join(" or ")
     }
 }
 
@@ -108,7 +124,7 @@ fn read(
         return Err(OAuthError::new("unsupported_response_type", CLAUSE, hint));
     }
     let challenge = Challenge::read(params, deviations)?;
-    let scopes = granted_scopes(params, deviations)?;
+    let (scopes, ignored_scopes) = granted_scopes(params, deviations)?;
     let state = params.optional("state")?;
     if state.is_none() {
         deviations.note(
@@ -131,23 +147,32 @@ fn read(
         state: state.map(str::to_owned),
         nonce: params.optional("nonce")?.map(str::to_owned),
         scopes,
+        ignored_scopes,
         challenge,
     })
 }
 
-/// The scopes asked for, less the unknown ones (RFC 6749 3.3).
-fn granted_scopes(params: &Params, deviations: &mut Deviations) -> Result<Scopes, OAuthError> {
-    let mut scopes = Scopes::parse(params.optional("scope")?.unwrap_or_default());
+/// The scopes asked for, less the unknown ones (RFC 6749 3.3), and those.
+fn granted_scopes(
+    params: &Params,
+    deviations: &mut Deviations,
+) -> Result<(Scopes, String), OAuthError> {
+    let asked = Scopes::parse(params.optional("scope")?.unwrap_or_default());
+    let mut scopes = asked.clone();
     scopes.retain_supported();
+    let ignored = Vec::from_iter(asked.iter().filter(|name| !scopes.covers(name)));
+    let ignored = format!("{:.200}", ignored.join(" "));
     if scopes.is_empty() {
-        let hint = "scope names nothing known; ask for openid 3gpp:mc:ptt_service, for example";
+        let hint = format!(
+            "scope names nothing known: it is '{ignored}'; ask for openid 3gpp:mc:ptt_service, for example"
+        );
         return Err(OAuthError::new("invalid_scope", CLAUSE, hint));
     }
     if !scopes.covers("openid") {
         let detail = "scope lacks the mandatory openid";
         deviations.note("oidc-without-openid", CLAUSE, detail);
     }
-    Ok(scopes)
+    Ok((scopes, ignored))
 }
 
 fn lists(list: Option<&str>, wanted: &str) -> bool {

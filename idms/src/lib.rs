@@ -7,6 +7,7 @@ mod expiring;
 mod login;
 mod params;
 mod pkce;
+mod progress;
 mod settings;
 #[cfg(test)]
 mod tests;
@@ -16,10 +17,10 @@ mod token;
 use std::sync::Arc;
 
 use axum::{
-    Router,
+    Router, middleware,
     routing::{get, post},
 };
-use mcx_security::{BlockingPool, TokenSigner};
+use mcx_security::{ACR_PASSWORD, BlockingPool, TokenSigner};
 use mcx_store::Store;
 use mcx_trace::Tap;
 use parking_lot::Mutex;
@@ -36,9 +37,6 @@ pub const TOKEN_PATH: &str = "/idms/token";
 /// Where the login form is posted (TS 36.579-1 table 5.3.2.3.2-5).
 const LOGIN_PATH: &str = "/idms/userauth";
 const JWKS_PATH: &str = "/idms/jwks";
-
-/// The one authentication method, which TS 33.180 B.4.2.2 makes mandatory.
-const ACR_PASSWORD: &str = "3gpp:acr:password";
 
 /// The IdM server.
 pub struct Idms {
@@ -79,6 +77,8 @@ impl Idms {
     /// The endpoints, under their full paths.
     pub fn into_router(self) -> Router {
         let discovery = format!("{ISSUER_PATH}/.well-known/openid-configuration");
+        let idms = Arc::new(self);
+        let noted = middleware::from_fn_with_state(idms.clone(), progress::note_refusal);
         Router::new()
             .route(
                 AUTHORIZATION_PATH,
@@ -86,8 +86,9 @@ impl Idms {
             )
             .route(LOGIN_PATH, post(login::authenticate))
             .route(TOKEN_PATH, post(token::exchange))
+            .route_layer(noted)
             .route(JWKS_PATH, get(discovery::jwks))
             .route(&discovery, get(discovery::configuration))
-            .with_state(Arc::new(self))
+            .with_state(idms)
     }
 }

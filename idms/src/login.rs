@@ -18,6 +18,7 @@ use crate::{
     authorize::PendingLogin,
     error::{OAuthError, redirect},
     params::Params,
+    progress::Visitor,
     token::Code,
 };
 
@@ -35,6 +36,7 @@ enum Rejection {
 pub(crate) async fn authenticate(
     State(idms): State<Arc<Idms>>,
     Extension(peer): Extension<Peer>,
+    Extension(visitor): Extension<Visitor>,
     headers: HeaderMap,
     body: Bytes,
 ) -> Result<Response, Refused> {
@@ -44,6 +46,9 @@ pub(crate) async fn authenticate(
     idms.tap.tolerate(address, deviations)?;
     let username = params.required("user", FORM_CLAUSE)?.to_owned();
     let password = params.required("password", FORM_CLAUSE)?.to_owned();
+    if let Some(user) = idms.store.accounts().owner_of(&username) {
+        visitor.is(&user.username);
+    }
     let login = idms.pending_login(peer, &headers).ok_or_else(no_login)?;
 
     let job = {
@@ -95,14 +100,21 @@ impl Idms {
         }
         let verdict = match self.store.accounts().user(name) {
             Some(user) if !verify_password(password, &user.password_hash) => Err(format!(
-                "the password of {name} is wrong; a form must percent-encode &, + and %"
+                "the password of {name} is wrong; it is not the SIP password, and a form must percent-encode &, + and %"
             )),
             Some(user) if !user.enabled => Err(format!("the user {name} is disabled")),
             Some(_) => Ok(()),
             None => {
                 // Takes as long as a wrong password. The name is not logged: it may be a password.
                 std::hint::black_box(hash_password(password));
-                Err("no user has this name; pixit.toml lists the users".to_owned())
+                Err(match self.store.accounts().owner_of(name) {
+                    Some(user) => format!(
+                        "{name} is no login name: that user logs in as {}",
+                        user.username
+                    ),
+                    None => "no user has this name; the console and pixit.toml list the users"
+                        .to_owned(),
+                })
             }
         };
         let mut throttle = self.throttle.lock();

@@ -13,6 +13,7 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use mcx_http::Peer;
 use mcx_security::{Scopes, Subject, random};
 use mcx_store::RefreshGrant;
+use mcx_trace::steps::Who;
 use mcx_types::Deviations;
 use serde_json::{Map, Value, json};
 use url::form_urlencoded;
@@ -22,6 +23,7 @@ use crate::{
     authorize::AuthenticationRequest,
     error::{OAuthError, uncached_json},
     params::Params,
+    progress::Visitor,
 };
 
 const CODE_CLAUSE: &str = "TS 33.180 B.4.2.4";
@@ -65,6 +67,7 @@ struct Grant {
     granted: Scopes,
     /// The scopes of this access token.
     scopes: Scopes,
+    ignored_scopes: String,
     id_claims: Map<String, Value>,
     refresh_token: String,
     replaces: Option<String>,
@@ -73,6 +76,7 @@ struct Grant {
 pub(crate) async fn exchange(
     State(idms): State<Arc<Idms>>,
     Extension(peer): Extension<Peer>,
+    Extension(visitor): Extension<Visitor>,
     headers: HeaderMap,
     body: Bytes,
 ) -> Result<Response, OAuthError> {
@@ -81,8 +85,8 @@ pub(crate) async fn exchange(
     let client_id = idms.named_client(&params, &headers, &mut deviations)?;
     idms.tap.tolerate(peer.address.ip(), deviations)?;
     let grant = match params.required("grant_type", CODE_CLAUSE)? {
-        "authorization_code" => idms.redeem(&params, client_id).await?,
-        "refresh_token" => idms.refresh(&params, client_id).await?,
+        "authorization_code" => idms.redeem(&params, client_id, &visitor).await?,
+        "refresh_token" => idms.refresh(&params, client_id, &visitor).await?,
         _ => {
             let hint = "grant_type must be authorization_code or refresh_token";
             return Err(OAuthError::new(
@@ -93,7 +97,12 @@ pub(crate) async fn exchange(
         }
     };
     let refresh_token = grant.refresh_token.clone();
-    let outcome = idms.clone().issue(grant).await;
+    // A refresh says nothing of who else was at that address.
+    let who = match grant.replaces {
+        None => Who::new(Some(&grant.username), peer.address.ip()),
+        Some(_) => Who::user(&grant.username),
+    };
+    let outcome = idms.clone().issue(grant, who).await;
     if outcome
         .as_ref()
         .is_err_and(|error| error.refusal.status == 503)
@@ -128,7 +137,10 @@ impl Idms {
             (None, None) => return Ok(None),
         };
         if self.store.accounts().oauth_client(client_id).is_none() {
-            let hint = format!("the client_id {client_id} is not registered");
+            let hint = format!(
+                "the client_id {client_id} is not registered; use {}",
+                self.client_ids()
+            );
             let error = OAuthError::new("invalid_client", "RFC 6749 5.2", hint);
             return Err(error.with_status(if basic.is_some() { 401 } else { 400 }));
         }
@@ -136,7 +148,12 @@ impl Idms {
     }
 
     /// RFC 6749 4.1.3. A complete request uses the code up, unless it is answered 503.
-    async fn redeem(&self, params: &Params, client: Option<String>) -> Result<Grant, OAuthError> {
+    async fn redeem(
+        &self,
+        params: &Params,
+        client: Option<String>,
+        visitor: &Visitor,
+    ) -> Result<Grant, OAuthError> {
         let invalid = |hint| OAuthError::invalid_grant("RFC 6749 4.1.3", hint);
         let value = params.required("code", CODE_CLAUSE)?;
         let redirect_uri = params.required("redirect_uri", CODE_CLAUSE)?;
@@ -147,6 +164,7 @@ impl Idms {
         };
         let code = self.use_code(value);
         let code = code.ok_or_else(|| invalid("the code is unknown or has expired"))?;
+        visitor.is(&code.username);
         if code.used {
             self.store.revoke_refresh_token(&code.refresh_token).await?;
             let hint = "the code was used before; its refresh token is now revoked";
@@ -172,6 +190,7 @@ impl Idms {
             client_id,
             granted: request.scopes.clone(),
             scopes: request.scopes,
+            ignored_scopes: request.ignored_scopes,
             id_claims,
             refresh_token: code.refresh_token,
             replaces: None,
@@ -196,11 +215,17 @@ impl Idms {
     }
 
     /// RFC 6749 6. TS 33.180 B.5.2 lets the request leave out `client_id`.
-    async fn refresh(&self, params: &Params, client: Option<String>) -> Result<Grant, OAuthError> {
+    async fn refresh(
+        &self,
+        params: &Params,
+        client: Option<String>,
+        visitor: &Visitor,
+    ) -> Result<Grant, OAuthError> {
         let invalid = |hint| OAuthError::invalid_grant(REFRESH_CLAUSE, hint);
         let token = params.required("refresh_token", REFRESH_CLAUSE)?;
         let stored = self.store.refresh_grant(token).await?;
         let stored = stored.ok_or_else(spent_refresh_token)?;
+        visitor.is(&stored.username);
         if (self.clock)() >= stored.expires_at {
             return Err(invalid("the refresh token has expired; log in again"));
         }
@@ -230,6 +255,7 @@ impl Idms {
             client_id: stored.client_id,
             granted,
             scopes,
+            ignored_scopes: String::new(),
             id_claims: Map::new(),
             refresh_token: random::token(),
             replaces: Some(token.to_owned()),
@@ -237,7 +263,7 @@ impl Idms {
     }
 
     /// The response of TS 33.180 B.4.2.5 and B.5.3.
-    async fn issue(self: Arc<Self>, grant: Grant) -> Result<Value, OAuthError> {
+    async fn issue(self: Arc<Self>, grant: Grant, who: Who) -> Result<Value, OAuthError> {
         let user = self.store.accounts().user(&grant.username);
         let user = user
             .filter(|user| user.enabled)
@@ -250,6 +276,7 @@ impl Idms {
             expires_at: now + u64::from(self.settings.refresh_token_lifetime_s.get()),
         };
         let (idms, refresh_token) = (self.clone(), grant.refresh_token.clone());
+        let scopes = grant.scopes.clone();
         let sign = move || {
             let lifetime = idms.settings.token_lifetime_of(&grant.client_id);
             let validity = now..now + lifetime;
@@ -276,6 +303,7 @@ impl Idms {
         if !put.await? {
             return Err(spent_refresh_token());
         }
+        self.note_tokens(who, &stored.client_id, &scopes, &grant.ignored_scopes);
         Ok(response)
     }
 }

@@ -9,7 +9,7 @@ mod tests;
 use std::sync::Arc;
 
 use axum::{
-    Router,
+    Extension, Router,
     body::Bytes,
     extract::State,
     http::{HeaderMap, StatusCode, Uri, header},
@@ -17,11 +17,15 @@ use axum::{
     routing::post,
 };
 use mcx_documents::xml::Element;
-use mcx_http::Refused;
+use mcx_http::{Peer, Refused, holder};
 use mcx_keys::{Kms, kdf};
 use mcx_protection::kms::{PATH, element, leaf};
 use mcx_security::{BlockingPool, TokenVerifier};
 use mcx_store::Accounts;
+use mcx_trace::{
+    Tap,
+    steps::{Step, Who},
+};
 use mcx_types::Refusal;
 
 use self::settings::Hex;
@@ -75,6 +79,8 @@ pub struct Server {
     pub verifier: TokenVerifier,
     /// Where keys are made.
     pub pool: BlockingPool,
+    /// Is told who has its keys, and who was refused them.
+    pub tap: Tap,
 }
 
 impl Server {
@@ -88,11 +94,35 @@ impl Server {
 
 async fn serve(
     State(server): State<Arc<Server>>,
+    peer: Option<Extension<Peer>>,
     uri: Uri,
     headers: HeaderMap,
     body: Bytes,
+) -> Response {
+    let response = respond(&server, &uri, &headers, body).await.into_response();
+    let who = Who {
+        user: holder(&headers, &server.verifier),
+        address: peer.map(|peer| peer.address.ip()),
+    };
+    let (steps, domain) = (server.tap.steps(), server.kms.domain());
+    if let Some(refusal) = response.extensions().get::<Refusal>() {
+        steps.failed(who, Some(Step::Keys), refusal);
+    } else if request::resource(uri.path()).starts_with("keyprov") {
+        // A client that takes another form finds its keys invalid, and tells nobody.
+        let form = domain.encoding.description();
+        let detail = format!("from the KMS {}, for the UID as {form}", domain.uri);
+        steps.done(who, Step::Keys, &detail);
+    }
+    response
+}
+
+async fn respond(
+    server: &Arc<Server>,
+    uri: &Uri,
+    headers: &HeaderMap,
+    body: Bytes,
 ) -> Result<Response, Refused> {
-    let client = server.authenticate(&headers, &uri)?;
+    let client = server.authenticate(headers, uri)?;
     let work = server.clone();
     let busy = |_| {
         Refused::new(

@@ -179,7 +179,7 @@ impl Client {
 }
 
 /// A proxy may have changed the host, so only this much of a URL tells what is asked for.
-fn resource(url: &str) -> String {
+pub(crate) fn resource(url: &str) -> String {
     let url = url.split_once('?').map_or(url, |(path, _)| path);
     let below = url
         .split_once(PATH)

@@ -7,6 +7,7 @@ use mcx_protection::Association;
 use mcx_security::{Resource, unix_time};
 use mcx_signalling::{Bodies, info_part};
 use mcx_sip::{Device, Origin, Part, Request, RequestId, Response};
+use mcx_trace::steps::Step;
 use mcx_types::{ClientId, Refusal, Release, Service, Warning};
 
 use crate::{
@@ -107,7 +108,8 @@ impl Participating {
                 self.bind(now, binding, authorised, local)
             }
             Err(refusal) => {
-                self.context.tap.refusal(&binding.impu, &refusal);
+                self.context
+                    .refuse(binding, Some(Step::Authorisation), &refusal);
                 registration.failure = Some(refusal.hint.clone());
                 self.on_authorisation_refused(now, binding, &refusal);
                 None
@@ -249,6 +251,7 @@ impl Participating {
             });
         }
         self.adopt_key(now, binding, association);
+        self.note_authorised(binding);
         let several = self.clients.of(&user).count() > 1;
         several.then(|| info_part(&Info::new(user.service).with(Field::MultipleDevicesInd, true)))
     }
@@ -259,6 +262,7 @@ impl Participating {
             return;
         };
         tracing::info!(user = %client.user.id, client = %client.id, "logged off from {binding}");
+        self.note_logged_off(&client.user);
         for session in &client.sessions {
             self.release_session(now, *session);
         }

@@ -5,7 +5,7 @@ use std::{
     fmt,
     net::IpAddr,
     sync::Arc,
-    time::Instant,
+    time::{Instant, SystemTime},
 };
 
 use mcx_documents::{
@@ -22,6 +22,7 @@ use crate::{
     affiliation::{Aliases, List},
     call::KnownCalls,
     location::Located,
+    records::clock::unix_ms,
     referrals::Referrals,
 };
 
@@ -95,6 +96,8 @@ pub(crate) struct Client {
     pub(crate) last_caller: Option<UserId>,
     /// When it signed on, or last made a call or sent a MESSAGE. What is for the user goes to the latest.
     pub(crate) used: Instant,
+    /// When it signed on, in Unix milliseconds.
+    pub(crate) since_ms: u64,
 }
 
 impl Client {
@@ -124,6 +127,7 @@ impl Client {
             last_caller: None,
             located: None,
             used: now,
+            since_ms: unix_ms(SystemTime::now()),
         }
     }
 

@@ -8,6 +8,7 @@ use std::{
 use mcx_keys::NtpTime;
 use mcx_protection::{Association, Done, Error, Finished};
 use mcx_sip::{FeatureTags, Method, Request, RequestId, Timers};
+use mcx_trace::steps::Step;
 use mcx_types::{Refusal, UserId, Warning};
 
 use crate::{
@@ -141,7 +142,8 @@ impl Participating {
                     "TS 33.180 9.2.1.4",
                     "the CSK has expired, and the client took no new one",
                 );
-                self.context.tap.refusal(&binding.impu, &refusal);
+                self.context
+                    .refuse(&binding, Some(Step::Authorisation), &refusal);
                 self.log_off(now, &binding);
             }
         }

@@ -13,6 +13,7 @@ mod mbms;
 mod messages;
 mod operator;
 mod owners;
+mod progress;
 mod purpose;
 mod records;
 mod referrals;
@@ -225,7 +226,10 @@ impl Application for Participating {
 
     fn handle_input(&mut self, now: Instant, input: Input) {
         match input {
-            Input::Order(order) => self.on_order(now, order),
+            Input::Order(ParticipatingOrder::ForUser(order)) => self.on_order(now, order),
+            Input::Order(ParticipatingOrder::ListClients(reply)) => {
+                reply.send(Ok(self.signed_on()))
+            }
             Input::Mbms(order) => self.on_mbms_order(order),
             Input::Bearer(event) => self.mbms.on_event(&self.context, now, event),
             Input::Restarted(name) => {

@@ -3,18 +3,18 @@
 use std::time::Instant;
 
 use mcx_signalling::operator::{
-    Action, LastPosition, LocationRequest, ParticipatingOrder, not_signed_on,
+    Action, LastPosition, LocationRequest, SignedOn, UserOrder, not_signed_on,
 };
 use mcx_sip::random_token;
 use mcx_types::{ClientId, Refusal};
 
 use crate::{
     Participating,
-    clients::{Binding, Served},
+    clients::{Binding, Client, Served},
 };
 
 impl Participating {
-    pub(crate) fn on_order(&mut self, now: Instant, order: ParticipatingOrder) {
+    pub(crate) fn on_order(&mut self, now: Instant, order: UserOrder) {
         let user = Served {
             service: order.service,
             id: order.user,
@@ -55,6 +55,28 @@ impl Participating {
         }
     }
 
+    pub(crate) fn signed_on(&self) -> Vec<SignedOn> {
+        let describe = |client: &Client| {
+            let aliases = self.clients.aliases.get(&client.user);
+            let aliases = aliases.into_iter().flat_map(|own| own.list.confirmed());
+            SignedOn {
+                service: client.user.service,
+                user: client.user.id.clone(),
+                client: client.id.clone(),
+                impu: client.binding.impu.clone(),
+                address: client.source,
+                since_ms: client.since_ms,
+                is_protected: client.association.is_some(),
+                affiliations: client.groups.confirmed().cloned().collect(),
+                aliases: aliases.map(ToString::to_string).collect(),
+                sessions: client.sessions.len(),
+                calls: client.calls.len(),
+                position: last_position(client),
+            }
+        };
+        self.clients.all().map(describe).collect()
+    }
+
     /// Does something for each client of a user, and gives those to which it applied.
     fn for_clients(
         &mut self,
@@ -81,14 +103,15 @@ impl Participating {
             .of(user)
             .next()
             .ok_or_else(|| not_signed_on(user.service, &user.id))?;
-        let positions = self.clients.of(user).filter_map(|client| {
-            let located = client.located.as_ref()?;
-            Some(LastPosition {
-                client: client.id.clone(),
-                received: located.received,
-                position: located.position.clone(),
-            })
-        });
-        Ok(positions.collect())
+        Ok(self.clients.of(user).filter_map(last_position).collect())
     }
+}
+
+fn last_position(client: &Client) -> Option<LastPosition> {
+    let located = client.located.as_ref()?;
+    Some(LastPosition {
+        client: client.id.clone(),
+        received: located.received,
+        position: located.position.clone(),
+    })
 }

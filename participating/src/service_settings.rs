@@ -57,6 +57,7 @@ impl Participating {
             Some(authorised) => self.bind(now, binding, authorised, sender.local),
             None => {
                 self.renew_key(now, binding, association);
+                self.note_accepted(binding);
                 None
             }
         };

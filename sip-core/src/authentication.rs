@@ -13,6 +13,7 @@ use mcx_types::Refusal;
 use crate::SipCore;
 
 const CLAUSE: &str = "RFC 3261 22.4";
+pub(crate) const WRONG_CREDENTIALS: &str = "the digest user name or password is wrong";
 
 /// The subscriber who sent a request, and the Authentication-Info for its 200.
 pub(crate) type Proven = (Arc<Subscriber>, Option<String>);
@@ -47,14 +48,18 @@ impl SipCore {
                 Credentials::parse(value).is_none_or(|offered| !offered.nonce.is_empty())
             });
             if has_proof {
-                self.explain(
-                    request,
-                    peer,
-                    format!(
-                        "the credentials are no digest of a known algorithm for the realm {}",
-                        self.context.domain
+                let domain = &self.context.domain;
+                let hint = match request.headers.all(field).find_map(Credentials::parse) {
+                    Some(other) if other.realm != *domain => format!(
+                        "the credentials are for the realm {:.100}, and the SIP domain here is {domain}",
+                        other.realm
                     ),
-                );
+                    _ => format!(
+                        "the credentials are no digest of a known algorithm for the realm {domain}"
+                    ),
+                };
+                let cause = Refusal::new(challenge_of(request).0, CLAUSE, hint);
+                self.explain_failure(request, peer, &cause);
             }
             return Err(self.challenge(now, request, peer, false));
         };
@@ -92,7 +97,8 @@ impl SipCore {
         };
         let subscriber = self.context.accounts.subscriber(&credentials.username);
         let subscriber = subscriber.filter(|subscriber| credentials.verify(method.as_str(), &ha1(subscriber))).ok_or_else(|| {
-            let hint = "the digest user name or password is wrong: they are the private user identity and the SIP password";
+            let domain = &self.context.domain;
+            let hint = format!("{WRONG_CREDENTIALS}: they are the private user identity and the SIP password of a subscriber of {domain}");
             Refusal::new(403, CLAUSE, hint)
         })?;
         let info = credentials.authentication_info(&ha1(&subscriber));

@@ -7,6 +7,7 @@ mod authentication;
 mod contacts;
 mod location;
 mod nonces;
+mod progress;
 mod proxy;
 mod reg_event;
 mod registrar;
@@ -89,23 +90,19 @@ impl SipCore {
 
     fn dispatch(&mut self, now: Instant, incoming: Incoming<Option<RequestId>>) {
         match incoming {
-            Incoming::Request(id, request, origin) => {
+            Incoming::Request(id, mut request, origin) => {
                 let is_stranger = origin
                     .client
                     .is_some_and(|flow| self.location.on(flow).next().is_none());
-                if let Err(rejection) = self.on_request(now, id, request, &origin) {
-                    let is_challenge = matches!(rejection.refusal.status, 401 | 407);
-                    if is_challenge {
-                        // An ordinary step, not worth a line in the log.
-                        let mut response = mcx_sip::Response::new(rejection.refusal.status);
-                        response.headers.append(rejection.headers);
-                        self.transactions.respond(now, id, response);
-                    } else {
-                        self.transactions.refuse(now, id, rejection);
-                    }
-                    if is_stranger {
-                        // RFC 3261 26.3.2.4: no state and no retransmissions for the unauthenticated.
-                        self.transactions.forget(id);
+                match self.on_request(now, id, &mut request, &origin) {
+                    Ok(Some(hop)) => self.pass_on(now, id, request, hop, &origin),
+                    Ok(None) => {}
+                    Err(rejection) => {
+                        self.refuse(now, id, &request, &origin, rejection);
+                        if is_stranger {
+                            // RFC 3261 26.3.2.4: no state and no retransmissions for the unauthenticated.
+                            self.transactions.forget(id);
+                        }
                     }
                 }
             }

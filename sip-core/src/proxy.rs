@@ -18,13 +18,14 @@ use crate::{
 const TIMER_C: Duration = Duration::from_secs(240);
 
 impl SipCore {
+    /// Answers a request, or makes it ready for the hop that it gives.
     pub(crate) fn on_request(
         &mut self,
         now: Instant,
         id: RequestId,
-        mut request: Request,
+        request: &mut Request,
         origin: &Origin,
-    ) -> Result<(), Rejection> {
+    ) -> Result<Option<Hop>, Rejection> {
         let uri = &request.uri;
         if !uri.is_sip() && uri.scheme() != "tel" {
             return Err(Refusal::new(
@@ -43,15 +44,54 @@ impl SipCore {
             && (uri.ip().is_some() || uri.host().eq_ignore_ascii_case(&self.context.domain));
         match (&request.method, &origin.hop, origin.client) {
             (Method::Register, Hop::Flow(back), Some(source)) => {
-                return self.register(now, id, &request, *back, source);
+                return self
+                    .register(now, id, request, *back, source)
+                    .map(|()| None);
             }
             (Method::Options, ..) if is_for_core => {
                 self.transactions.respond(now, id, Response::new(200));
-                return Ok(());
+                return Ok(None);
             }
             _ => {}
         }
-        let hop = self.route(now, &mut request, origin)?;
+        self.route(now, request, origin).map(Some)
+    }
+
+    pub(crate) fn refuse(
+        &mut self,
+        now: Instant,
+        id: RequestId,
+        request: &Request,
+        origin: &Origin,
+        rejection: Rejection,
+    ) {
+        let refusal = &rejection.refusal;
+        if matches!(refusal.status, 401 | 407) {
+            // An ordinary step, not worth a line in the log.
+            let mut response = Response::new(refusal.status);
+            response.headers.append(rejection.headers);
+            return self.transactions.respond(now, id, response);
+        }
+        if let (None, Some(flow)) = (origin.host(), origin.client) {
+            let peer = flow.remote.ip();
+            if let Some(cause) = self.diagnose(request, refusal) {
+                self.explain_failure(request, peer, &cause);
+                let response = Response::refusing(refusal, &self.context.domain);
+                return self.transactions.respond(now, id, response);
+            }
+            self.note_refusal(request, peer, refusal);
+        }
+        self.transactions.refuse(now, id, rejection);
+    }
+
+    pub(crate) fn pass_on(
+        &mut self,
+        now: Instant,
+        id: RequestId,
+        request: Request,
+        hop: Hop,
+        origin: &Origin,
+    ) {
         let is_invite = request.method == Method::Invite;
         if is_invite {
             self.transactions.respond(now, id, Response::new(100));
@@ -64,7 +104,6 @@ impl SipCore {
         if is_invite {
             self.branches.insert(id, branch);
         }
-        Ok(())
     }
 
     /// The ACK for a 2xx. That for a refusal which we keep no state of ends here too.

@@ -37,14 +37,13 @@ impl SipCore {
             .ok_or_else(|| Refusal::new(400, "RFC 3261 10.2", "To is no SIP, SIPS or tel URI"))?;
         let (subscriber, authentication_info) =
             self.authenticate(now, request, source.remote.ip())?;
-        let impu = Some(impu).filter(|impu| subscriber.impus.contains(impu));
-        let impu = impu.ok_or_else(|| {
-            Refusal::new(
-                403,
-                "RFC 3261 10.3 step 4",
-                format!("To is no public user identity of {}", subscriber.impi),
-            )
-        })?;
+        if !subscriber.impus.contains(&impu) {
+            let own = Vec::from_iter(subscriber.impus.iter().map(UserId::as_str)).join(" or ");
+            let impi = &subscriber.impi;
+            let hint =
+                format!("To is no public user identity of {impi}: use {own} in place of {impu}");
+            return Err(Refusal::new(403, "RFC 3261 10.3 step 4", hint).into());
+        }
         let mut others = Vec::from_iter(self.location.of(&subscriber).cloned());
         let asked = Asked {
             contacts: self.granted(request, &others)?,
@@ -186,6 +185,7 @@ impl SipCore {
             );
         }
         self.keep(now, &registration);
+        self.note_registration(&registration, event);
         self.reg_event
             .changed(now, &self.location, &registration, &ended);
     }

@@ -121,7 +121,7 @@ impl SipCore {
     }
 }
 
-fn claimed(request: &Request) -> Option<UserId> {
+pub(crate) fn claimed(request: &Request) -> Option<UserId> {
     let headers = &request.headers;
     headers
         .addresses("P-Preferred-Identity")

@@ -72,6 +72,7 @@ impl SipCore {
         // The one that was refreshed last comes last.
         restored.sort_by_key(|own| own.contacts.iter().map(|contact| contact.expires).max());
         for registration in restored {
+            self.note_registration(&registration, "");
             self.location.put(now, registration);
         }
         self.restore_notices(now);

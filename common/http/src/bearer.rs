@@ -15,15 +15,7 @@ pub fn bearer(
     verifier: &TokenVerifier,
     now: u64,
 ) -> Result<AccessToken, Refused> {
-    let mut tokens = headers
-        .get_all(header::AUTHORIZATION)
-        .iter()
-        .filter_map(|value| {
-            let value = String::from_utf8_lossy(value.as_bytes());
-            let (scheme, token) = value.split_once([' ', '\t']).unwrap_or((&value, ""));
-            let is_bearer = scheme.eq_ignore_ascii_case("Bearer");
-            is_bearer.then(|| token.trim().to_owned())
-        });
+    let mut tokens = tokens(headers);
     let Some(token) = tokens.next() else {
         let hint = "the request has no access token; send \"Authorization: Bearer TOKEN\"";
         return Err(
@@ -40,11 +32,26 @@ pub fn bearer(
     verifier.verify(&token, now).map_err(token_refused)
 }
 
+/// The login name of the user to whom a request's token was issued, valid or not.
+pub fn holder(headers: &HeaderMap, verifier: &TokenVerifier) -> Option<String> {
+    verifier.holder(&tokens(headers).next()?)
+}
+
+fn tokens(headers: &HeaderMap) -> impl Iterator<Item = String> {
+    let values = headers.get_all(header::AUTHORIZATION).iter();
+    values.filter_map(|value| {
+        let value = String::from_utf8_lossy(value.as_bytes());
+        let (scheme, token) = value.split_once([' ', '\t']).unwrap_or((&value, ""));
+        let is_bearer = scheme.eq_ignore_ascii_case("Bearer");
+        is_bearer.then(|| token.trim().to_owned())
+    })
+}
+
 /// The answer of RFC 6750 3.1 to a token that is invalid or does not open the resource.
 pub fn token_refused(error: TokenError) -> Refused {
     let hint = error.to_string();
     match &error {
-        TokenError::Scope(scope) => challenge(403, "insufficient_scope", &hint, Some(scope)),
+        TokenError::Scope(scope, _) => challenge(403, "insufficient_scope", &hint, Some(scope)),
         _ => challenge(401, "invalid_token", &hint, None),
     }
 }

@@ -1,6 +1,7 @@
 //! The HTTPS listener that the HTTP functions share.
 
 mod bearer;
+mod claimed;
 mod client;
 mod exchange;
 mod mask;
@@ -10,11 +11,13 @@ mod server;
 mod settings;
 #[cfg(test)]
 mod tests;
+mod traced;
 
-pub use bearer::{bearer, token_refused};
+pub use bearer::{bearer, holder, token_refused};
 pub use client::Client;
 pub use exchange::Peer;
 pub use refused::Refused;
 pub use relayed::RelayKey;
 pub use server::{RefusalForm, Server};
 pub use settings::Settings;
+pub use traced::{PROXY, Purpose, Target};

@@ -1,7 +1,6 @@
 //! Accepting connections, within limits.
 
 use std::{
-    convert::Infallible,
     net::IpAddr,
     net::SocketAddr,
     pin::pin,
@@ -9,7 +8,7 @@ use std::{
     time::Duration,
 };
 
-use axum::{Router, response::Response};
+use axum::{Router, http::Method, response::Response};
 use hyper::{server::conn::http1, service::service_fn};
 use hyper_util::rt::{TokioIo, TokioTimer};
 use mcx_trace::Tap;
@@ -23,7 +22,7 @@ use tokio::{
 };
 use tokio_rustls::{TlsAcceptor, rustls::ServerConfig};
 
-use crate::{Peer, RelayKey, Settings};
+use crate::{Peer, RelayKey, Settings, Target, claimed::Claims, traced::Tracing};
 
 const MAX_HEADERS: usize = 100;
 const ACCEPT_RETRY: Duration = Duration::from_millis(100);
@@ -42,6 +41,7 @@ pub(crate) struct Shared {
     pub(crate) settings: Settings,
     pub(crate) tap: Tap,
     pub(crate) relay_key: OnceLock<RelayKey>,
+    pub(crate) tracing: OnceLock<Tracing>,
     own_hosts: Vec<String>,
     other_nodes: watch::Sender<Vec<String>>,
     connections: Arc<Semaphore>,
@@ -63,11 +63,26 @@ impl Server {
             refusal_form,
             own_hosts: own_hosts.map(|host| canonical(&host)).collect(),
             relay_key: OnceLock::new(),
+            tracing: OnceLock::new(),
             other_nodes: watch::Sender::default(),
             connections: Arc::new(Semaphore::new(settings.max_connections.get() as usize)),
             settings,
             tap,
         }))
+    }
+
+    /// Traces, and exposes to faults, the requests whose method and path `classify` gives a target.
+    /// The others are operators'. `secrets` are masked wherever they stand. The first call counts.
+    pub fn trace(
+        &self,
+        classify: impl Fn(&Method, &str) -> Option<Target> + Send + Sync + 'static,
+        secrets: Vec<String>,
+    ) {
+        self.0.tracing.get_or_init(|| Tracing {
+            classify: Box::new(classify),
+            secrets,
+            claims: Claims::new(self.0.tap.clone()),
+        });
     }
 
     /// A request that another node passes on under `key` counts as its client's. The first key stays.
@@ -133,10 +148,8 @@ impl Shared {
             Ok(Ok(stream)) => self.serve(stream, peer).await,
             Ok(Err(error)) => {
                 self.tap.count_drop("http-tls-handshake");
-                tracing::info!(
-                    peer = %peer.address,
-                    "TLS handshake failed: {error}; a client must use https and trust ca.pem"
-                );
+                let step = mcx_trace::steps::Step::Login;
+                self.tap.handshake_failed(peer.address, step, &error);
             }
             Err(_) => self.tap.count_drop("http-slow-peer"),
         }
@@ -148,7 +161,7 @@ impl Shared {
             Some(Err(error)) if error.is_parse() => {
                 let status = if error.is_parse_too_large() { 431 } else { 400 };
                 let refusal = Refusal::new(status, "RFC 7230 3", error.to_string());
-                self.tap.refusal(peer.address, &refusal);
+                self.refuse_unread(peer.address, &refusal);
             }
             Some(_) => {}
         }
@@ -170,9 +183,9 @@ impl Shared {
         let progress = Notify::new();
         let service = service_fn(|request| async {
             progress.notify_one();
-            let response = self.exchange(peer, request).await;
+            let response = self.exchange(peer, request, &progress).await;
             progress.notify_one();
-            Ok::<_, Infallible>(response)
+            response
         });
         let mut connection = pin!(
             http1::Builder::new()

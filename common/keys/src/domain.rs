@@ -82,6 +82,24 @@ impl UidEncoding {
     /// Every form.
     pub const ALL: [Self; 3] = [Self::Raw, Self::Hex, Self::Base64];
 
+    /// Its value of `uid_encoding` in the configuration.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Raw => "raw",
+            Self::Hex => "hex",
+            Self::Base64 => "base64",
+        }
+    }
+
+    /// The form in plain words.
+    pub fn description(self) -> &'static str {
+        match self {
+            Self::Raw => "its 32 raw octets",
+            Self::Hex => "hex text",
+            Self::Base64 => "base64 text",
+        }
+    }
+
     /// The UID that `bytes` are, in whichever form.
     pub fn decode(bytes: &[u8]) -> Option<[u8; 32]> {
         let octets = match bytes.len() {

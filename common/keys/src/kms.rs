@@ -4,7 +4,9 @@ use std::{collections::VecDeque, sync::Arc};
 
 use parking_lot::Mutex;
 
-use crate::{Domain, Error, KeySet, Periods, UidEncoding, eccsi, leading, malformed, sakke};
+use crate::{
+    Domain, Error, KeySet, Periods, UidEncoding, eccsi, leading, malformed, mikey::Message, sakke,
+};
 
 const SAKKE_SECRET: usize = 128;
 const SECRETS: usize = SAKKE_SECRET + 32;
@@ -87,6 +89,20 @@ impl Keyring {
     /// The domain of its keys.
     pub fn domain(&self) -> &Domain {
         self.kms.domain()
+    }
+
+    /// The form of the UID, other than the domain's, in which `message` is encapsulated to a server's
+    /// `identity`. It costs two pairings. The signature cannot tell: its keys are of the domain's form.
+    pub fn other_form(&self, message: &Message, identity: &str) -> Option<UidEncoding> {
+        let domain = self.domain();
+        let uid = domain.uid(identity, domain.periods.at(message.time().ok()?));
+        let opens = |form: &UidEncoding| {
+            let identifier = form.apply(&uid);
+            let rsk = self.kms.sakke.receiver_key(&identifier);
+            rsk.is_ok_and(|rsk| message.recover(&domain.sakke, &identifier, &rsk).is_ok())
+        };
+        let others = UidEncoding::ALL.into_iter();
+        others.filter(|form| *form != domain.encoding).find(opens)
     }
 
     /// The keys of a server's `identity` in a key period.

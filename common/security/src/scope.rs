@@ -21,7 +21,8 @@ pub enum Resource {
 }
 
 impl Resource {
-    const ALL: [Self; 4] = [
+    /// Every kind.
+    pub const ALL: [Self; 4] = [
         Self::Service,
         Self::KeyManagement,
         Self::ConfigManagement,

@@ -78,6 +78,17 @@ impl Store {
         };
         self.database.watched(request).await
     }
+
+    /// Revokes all of a user's refresh tokens.
+    pub async fn revoke_refresh_tokens_of(&self, username: &str) -> Result<(), Error> {
+        let request = async {
+            let mut transaction = self.database.begin().await?;
+            let delete = query("DELETE FROM refresh_tokens WHERE username = $1");
+            delete.bind(username).execute(transaction.sql()).await?;
+            transaction.commit().await
+        };
+        self.database.watched(request).await
+    }
 }
 
 async fn put_row(

@@ -7,6 +7,7 @@ use axum::{
     body::Bytes,
     extract::State,
     http::{HeaderMap, HeaderName, HeaderValue, Method, StatusCode, Uri, header},
+    middleware::from_fn_with_state,
     response::{IntoResponse, Response},
     routing::any,
 };
@@ -20,6 +21,7 @@ use tokio::task::spawn_blocking;
 use crate::{
     Conflict, Lookup, Operation, Post, Rejection, Served, Server,
     headers::{check_conditions, check_write_conditions, media_type},
+    progress::note_refusal,
     selector::Terminal,
     uri::{Target, XcapUri},
     write::{Verb, Write, check_growth},
@@ -31,6 +33,7 @@ impl Server {
         let route = format!("{}/{{*selector}}", self.0.role.path);
         Router::new()
             .route(&route, any(answer))
+            .route_layer(from_fn_with_state(self.clone(), note_refusal))
             .with_state((self.clone(), editor))
     }
 }
@@ -122,6 +125,8 @@ impl Exchange {
         let is_current =
             view.is_none() && check_conditions(&self.headers, etag, &mut self.deviations)?;
         self.tolerate()?;
+        self.server
+            .note_fetched(self.user.as_ref(), self.peer, about);
 
         let validators = [
             etag_header(etag),
@@ -219,11 +224,11 @@ impl Exchange {
         Ok((changes, status, etag))
     }
 
-    fn tolerate(self) -> Result<(), Refusal> {
-        let tap = &self.server.0.tap;
+    fn tolerate(&mut self) -> Result<(), Refusal> {
+        let (tap, deviations) = (&self.server.0.tap, std::mem::take(&mut self.deviations));
         match &self.user {
-            Some(user) => tap.tolerate(user, self.deviations),
-            None => tap.tolerate(self.peer.address.ip(), self.deviations),
+            Some(user) => tap.tolerate(user, deviations),
+            None => tap.tolerate(self.peer.address.ip(), deviations),
         }
     }
 }

@@ -10,6 +10,7 @@ mod content;
 mod headers;
 mod http;
 mod notifier;
+mod progress;
 mod selector;
 mod server;
 #[cfg(feature = "testing")]

@@ -38,21 +38,29 @@ impl FromRequestParts<Arc<Context>> for User {
 
     async fn from_request_parts(parts: &mut Parts, context: &Arc<Context>) -> Result<Self, Error> {
         let Path(id) = Path::<String>::from_request_parts(parts, context).await?;
-        let user = UserId::parse(&id).map_err(|error| {
-            Error::bad_request(format!(
-                "{error}; name the user by a percent-encoded MCPTT ID"
-            ))
-        })?;
-        let knows = |service: &Service| context.accounts.user_by_id(*service, &user).is_some();
-        let service = Service::ALL.into_iter().find(knows).ok_or_else(|| {
-            Error::not_found(format!(
-                "no user has the ID {user}; see mcptt_id in pixit.toml"
-            ))
+        let account = context.user_named(&id)?;
+        // An MC service ID chooses its service, and any other identity the user's first.
+        let named = UserId::parse(&id).ok();
+        let mut ids = account.ids.iter();
+        let chosen = ids.clone().find(|(_, own)| Some(*own) == named.as_ref());
+        let (&service, user) = chosen.or(ids.next()).ok_or_else(|| {
+            Error::new(409, "TS 24.379 7.3", format!("{id} has no MC service ID"))
         })?;
         Ok(Self {
-            user,
+            user: user.clone(),
             service,
             context: context.clone(),
+        })
+    }
+}
+
+impl Context {
+    /// The user who has `identity`.
+    pub(super) fn user_named(&self, identity: &str) -> Result<Arc<mcx_store::User>, Error> {
+        self.accounts.owner_of(identity).ok_or_else(|| {
+            Error::not_found(format!(
+                "no user has the ID {identity}; name one by its login name, or a percent-encoded MCPTT ID, IMPI or IMPU"
+            ))
         })
     }
 }

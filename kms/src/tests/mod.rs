@@ -116,6 +116,7 @@ impl Lab {
             time_window_s: 60,
             accounts: Accounts::fixed(["ann", "ben", "dee"].map(user), []),
             verifier: SIGNER.verifier(),
+            tap: Default::default(),
             pool: BlockingPool::new(1, 8),
         };
         let token = token("ann", &Scopes::supported(), unix_time() + 600);

@@ -60,7 +60,9 @@ pub(super) async fn token_signer(store: &Store, issuer: &str) -> Result<TokenSig
     let key = store
         .secret_or(TOKEN_KEY, || TokenSigner::generate_key().map_err(bad))
         .await?;
-    TokenSigner::new(&key, issuer).map_err(bad)
+    let signer = TokenSigner::new(&key, issuer).map_err(bad)?;
+    let epochs = mcx_console::checklist::token_epochs(store.records().clone());
+    Ok(signer.with_epochs(epochs))
 }
 
 pub(super) fn bad(error: impl Display) -> Failure {

@@ -86,6 +86,7 @@ pub(super) fn kms_router(shared: &Shared) -> Router {
         accounts: shared.store.accounts().clone(),
         verifier: shared.verifier.clone(),
         pool: shared.pool.clone(),
+        tap: shared.tap.clone(),
     };
     server.into_router()
 }

@@ -4,7 +4,7 @@ use std::sync::mpsc;
 
 use mcx_documents::config::Permission;
 use mcx_participating::Input;
-use mcx_signalling::operator::{Action, ParticipatingOrder, Reply};
+use mcx_signalling::operator::{Action, ParticipatingOrder, Reply, UserOrder};
 use mcx_sip::{Application, Method, Part};
 use mcx_types::{Refusal, Service};
 
@@ -24,11 +24,11 @@ impl World {
     ) -> Result<T, Refusal> {
         let (sender, answer) = mpsc::channel();
         let action = action(Reply::new(move |result| sender.send(result).unwrap()));
-        let order = ParticipatingOrder {
+        let order = ParticipatingOrder::ForUser(UserOrder {
             service: Service::Mcptt,
             user: id(user),
             action,
-        };
+        });
         self.participating
             .handle_input(self.now, Input::Order(order));
         answer.try_recv().unwrap()

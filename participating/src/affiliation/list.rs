@@ -68,6 +68,11 @@ impl<K: Clone + Ord> List<K> {
             .is_some_and(|entry| entry.status == Status::Affiliated)
     }
 
+    /// Those that the owner has granted.
+    pub(crate) fn confirmed(&self) -> impl Iterator<Item = &K> {
+        self.0.keys().filter(|key| self.is_confirmed(key))
+    }
+
     /// Whether the owner has it, or is being asked.
     pub(super) fn concerns_owner(&self, key: &K) -> bool {
         self.0

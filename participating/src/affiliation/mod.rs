@@ -178,7 +178,7 @@ impl Participating {
             );
             let refusal = Refusal::new(486, "TS 24.379 9.2.2.2.3 step 14c", hint)
                 .with_warning(Warning::TOO_MANY_AFFILIATIONS);
-            self.context.tap.refusal(&client.binding.impu, &refusal);
+            self.context.refuse(&client.binding, None, &refusal);
         }
         groups.into_iter().collect()
     }

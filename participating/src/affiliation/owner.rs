@@ -13,6 +13,7 @@ use mcx_sip::{
     Method, Part, Request, RequestId, Response, SubscriptionEnd, SubscriptionId, Timers,
     random_token,
 };
+use mcx_trace::steps::Step;
 use mcx_types::{GroupId, UserId};
 
 use super::{List, kind::Kind, list::Settled, upkeep::Due};
@@ -185,6 +186,13 @@ impl Participating {
         if response.is_success() {
             self.settle(now, &interest, |_, list| list.accepted(key, &p_id));
         } else {
+            let (step, what) = match (K::EXTENSION, is_withdrawal) {
+                (_, true) => (None, "leaving"),
+                (Extension::Alias, _) => (None, "activating"),
+                (Extension::Affiliation, _) => (Some(Step::Affiliation), "affiliating to"),
+            };
+            let request = format_args!("{what} {key}");
+            self.context.note_relayed(&user.id, step, request, response);
             let left = (response.status == 403)
                 .then(|| key.when_forbidden(self, user, asked))
                 .flatten();

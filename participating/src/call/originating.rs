@@ -11,7 +11,7 @@ use mcx_media::plane::{Command, LegId};
 use mcx_signalling::{
     Bodies, Commencement, Errand, info_part, session_contact, targets, targets_part,
 };
-use mcx_sip::{Method, Request};
+use mcx_sip::{Method, Request, random_token};
 use mcx_types::{GroupId, Refusal, UserId, Warning};
 
 use super::{Access, Call, Face, disclosure::shared_location, identity, permissions};
@@ -159,11 +159,17 @@ impl Participating {
             })?
             .flatten();
         context.media.send(Command::HoldFloor(leg, true));
+        let onward = random_token();
+        context.link(name, &onward);
+        if let Access::PreEstablished(leg, _) = access {
+            self.link_session(leg, &onward);
+        }
         let list = (!called.users.is_empty()).then(|| targets_part(&called.users));
         let parts = [streams.pass_offer(Face::Client, offer), info_part(&info)];
         let mut invite = context
             .address
             .request(service, Method::Invite, target)
+            .with_header("Call-ID", &onward)
             .with_header(
                 "Contact",
                 session_contact(service, &context.address.psi(service), false),

@@ -54,7 +54,7 @@ impl Participating {
             Ok(response) => response,
             Err(refusal) => {
                 let refusal = unusable_answer(refusal);
-                self.context.tap.refusal(&call.binding.impu, &refusal);
+                self.context.refuse(&call.binding, None, &refusal);
                 return self.fail(
                     now,
                     leg,
@@ -139,6 +139,13 @@ impl Participating {
             call.streams.leg(),
             call.failure(&self.context, from, failure),
         );
+        if from == Face::Network && failure.status >= 400 && failure.status != 487 {
+            let called = call.group.as_ref().map(|group| group.as_str());
+            let called = called.or(call.peers.first().map(UserId::as_str));
+            let request = format_args!("a call to {}", called.unwrap_or("a session"));
+            self.context
+                .note_relayed(&call.user, None, request, failure);
+        }
         if failure.status == 300 && from == Face::Network {
             // 11.1.1.4.2 step 8a: the body names who has the called alias, and the new request comes to us.
             let (address, service) = (&self.context.address, call.binding.service);

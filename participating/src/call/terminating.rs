@@ -170,6 +170,9 @@ impl Participating {
                 self.lend_streams(client, *leg, &owner, name)?
             }
         };
+        if let Way::Replace(leg, _) | Way::Connect(leg, _) | Way::Ring(leg, _) = way {
+            self.link_session(leg, name);
+        }
         let contact = identity::mapped_contact(context, (service, &owner), &request.headers, false);
         let (binding, client_id) = (client.binding.clone(), client.id.clone());
         let invite = context
@@ -191,6 +194,9 @@ impl Participating {
                 Access::PreEstablished(*leg, *dialog)
             }
             Way::OnDemand | Way::Replace(..) => {
+                let onward = mcx_sip::random_token();
+                context.link(&onward, name);
+                let invite = invite.with_header("Call-ID", onward);
                 let focus =
                     identity::mapped_contact(context, (service, &owner), &request.headers, true);
                 let mut invite = offering(invite).with_header("Contact", focus);

@@ -41,6 +41,7 @@ impl Participating {
             groups: client.groups.to_stored(),
             publications: self.stored_publications(binding),
             used_ms: has_others.then(|| clock.unix_ms(client.used)),
+            since_ms: Some(client.since_ms),
         };
         records.put(&key, &record);
     }
@@ -122,6 +123,7 @@ impl Participating {
             gruu: self.registrations.gruu(&device),
             association,
             source: record.source,
+            since_ms: record.since_ms.unwrap_or(clock.unix_ms(now)),
             settings,
             groups: List::from_stored(record.groups),
             ..Client::new(
@@ -134,6 +136,6 @@ impl Participating {
         });
         self.resume_publications(binding, record.publications);
         self.on_new_key(now, binding);
-        verdict
+        verdict.inspect(|()| self.note_restored(binding))
     }
 }

@@ -32,6 +32,7 @@ pub(crate) struct Client {
     pub(crate) publications: Vec<Publication>,
     /// Only while its user has other clients.
     pub(crate) used_ms: Option<u64>,
+    pub(crate) since_ms: Option<u64>,
 }
 
 #[derive(Serialize, Deserialize)]

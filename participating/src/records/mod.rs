@@ -63,6 +63,9 @@ impl Participating {
         self.save_registrations();
         for binding in std::mem::take(&mut self.clients.changed) {
             self.save_client(&binding);
+            if let Some(client) = self.clients.get(&binding) {
+                self.note_affiliations(&client.user);
+            }
         }
         for user in std::mem::take(&mut self.keeping.aliases) {
             self.save_aliases(&user);

@@ -144,8 +144,15 @@ pub(super) fn recover(
     let own = names
         .iter()
         .find(|name| message.names(responder, name, domain));
-    let own = own.ok_or_else(|| unusable(format!("IDRr is none of {}", names.join(", "))))?;
-    message.verify(domain).map_err(unusable)?;
+    let own = own.ok_or_else(|| {
+        let stated = match responder {
+            Party::Named(uri) => format!(": it is {uri:.100}"),
+            Party::Hidden(_) => String::new(),
+        };
+        unusable(format!("IDRr is none of {}{stated}", names.join(", ")))
+    })?;
+    let explained = |error| unusable(explain(protection, message, own, error));
+    message.verify(domain).map_err(explained)?;
     let user = match message.initiator().map_err(unusable)? {
         Party::Named(uri) => uri.to_owned(),
         hidden => {
@@ -160,7 +167,7 @@ pub(super) fn recover(
         .keyring
         .get(own, domain.periods.at(time))
         .map_err(unusable)?;
-    let mikey::Received { key, parameters } = message.open(domain, &keys).map_err(unusable)?;
+    let mikey::Received { key, parameters } = message.open(domain, &keys).map_err(explained)?;
     if parameters.revoked || parameters.expiry.is_some_and(|expiry| expiry <= now) {
         return Err(unusable(
             "its parameters say that the key is revoked or has expired",
@@ -171,6 +178,27 @@ pub(super) fn recover(
         key,
         expiry: parameters.expiry.or(default_expiry(protection)),
     })
+}
+
+/// Vendors differ in the form of the UID, which shows only as a bad signature or encapsulation.
+fn explain(
+    protection: &Protection,
+    message: &Message,
+    own: &str,
+    error: mcx_keys::Error,
+) -> String {
+    use mcx_keys::Error::{Encapsulation, Signature};
+    let keyring = &protection.keyring;
+    let form = matches!(error, Signature | Encapsulation).then(|| keyring.other_form(message, own));
+    match form.flatten() {
+        Some(form) => format!(
+            "the client gives MIKEY-SAKKE the UID as {}, and this core as {}: change the client, or set uid_encoding = '{}' under [kms]",
+            form.description(),
+            keyring.domain().encoding.description(),
+            form.name()
+        ),
+        None => error.to_string(),
+    }
 }
 
 /// TS 33.180 5.8 and E.4.1.

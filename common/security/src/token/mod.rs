@@ -7,3 +7,9 @@ mod verifier;
 
 pub use signer::{KeyError, Subject, TokenSigner};
 pub use verifier::{AccessToken, TokenError, TokenVerifier};
+
+/// Gives the epoch of the user with a login name, if the operator has ever made its tokens expire.
+/// A token names the epoch in which it was issued, and is void in a later one: no clocks are compared.
+pub type Epochs = std::sync::Arc<dyn Fn(&str) -> Option<u64> + Send + Sync>;
+
+const EPOCH_CLAIM: &str = "mcx_epoch";

@@ -13,7 +13,7 @@ use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD as BASE64URL};
 use mcx_types::{Service, UserId};
 use serde_json::{Value, json};
 
-use super::TokenVerifier;
+use super::{EPOCH_CLAIM, Epochs, TokenVerifier};
 use crate::{Scopes, random};
 
 /// The signing key cannot be made or read.
@@ -41,6 +41,7 @@ pub struct TokenSigner {
     public: PublicKeyComponents<Vec<u8>>,
     key_id: String,
     issuer: String,
+    epochs: Option<Epochs>,
 }
 
 impl TokenSigner {
@@ -60,7 +61,15 @@ impl TokenSigner {
             key_id: BASE64URL.encode(&fingerprint.as_ref()[..12]),
             key,
             issuer: issuer.to_owned(),
+            epochs: None,
         })
+    }
+
+    /// The same, whose access tokens end with their user's epoch.
+    #[must_use]
+    pub fn with_epochs(mut self, epochs: Epochs) -> Self {
+        self.epochs = Some(epochs);
+        self
     }
 
     /// The URL of the IdMS.
@@ -70,7 +79,12 @@ impl TokenSigner {
 
     /// The verifier of this signer's access tokens.
     pub fn verifier(&self) -> TokenVerifier {
-        TokenVerifier::new(&self.public.n, &self.public.e, &self.issuer)
+        TokenVerifier::new(
+            &self.public.n,
+            &self.public.e,
+            &self.issuer,
+            self.epochs.clone(),
+        )
     }
 
     /// The public key as a JWK Set (RFC 7517 5, RFC 7518 6.3.1).
@@ -87,11 +101,14 @@ impl TokenSigner {
 
     /// An access token (TS 33.180 B.2.2) for the Unix seconds in `validity`.
     pub fn access_token(&self, subject: Subject, scopes: &Scopes, validity: Range<u64>) -> String {
-        let claims = json!({
+        let mut claims = json!({
             "scope": scopes.to_string(),
             "client_id": subject.client_id,
             "jti": random::alphanumeric(16),
         });
+        if let Some(epoch) = self.epochs.as_ref().and_then(|of| of(subject.username)) {
+            claims[EPOCH_CLAIM] = epoch.into();
+        }
         self.sign(claims, subject, validity)
     }
 

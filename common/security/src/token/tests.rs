@@ -46,7 +46,8 @@ fn a_token_authorises_what_its_scopes_and_ids_allow() {
     assert_eq!(
         claims.authorise(Service::Mcptt, Resource::KeyManagement),
         Err(TokenError::Scope(
-            "3gpp:mc:ptt_key_management_service".into()
+            "3gpp:mc:ptt_key_management_service".into(),
+            claims.scopes.clone()
         ))
     );
     assert_eq!(
@@ -65,18 +66,42 @@ fn a_token_expires_on_the_second() {
 
 #[test]
 fn each_wrong_token_gets_its_reason() {
-    let stranger = TokenSigner::new(&TokenSigner::generate_key().unwrap(), ISSUER).unwrap();
+    let other_key = TokenSigner::generate_key().unwrap();
+    let stranger = TokenSigner::new(&other_key, ISSUER).unwrap();
     assert_eq!(verify(&token_of(&stranger)), Err(TokenError::Signature));
 
     let moved = TokenSigner::new(&KEY, "https://old.test").unwrap();
-    let issuer = TokenError::Issuer("https://old.test".into());
-    assert_eq!(verify(&token_of(&moved)), Err(issuer));
+    let issuer = TokenError::Issuer {
+        named: "https://old.test".into(),
+        ours: ISSUER.into(),
+    };
+    assert_eq!(verify(&token_of(&moved)), Err(issuer.clone()));
+    let foreign = TokenSigner::new(&other_key, "https://old.test").unwrap();
+    assert_eq!(verify(&token_of(&foreign)), Err(issuer));
+    let holder = |issuer| signer().verifier().holder(&token_of(issuer));
+    assert_eq!([&moved, &foreign].map(holder), [Some("ann".into()), None]);
 
     let id_token = signer().id_token(ann(), serde_json::Map::new(), 1000..2000);
     assert_eq!(verify(&id_token), Err(TokenError::IdToken));
 
     for garbage in ["", "abc", "a.b.c", "..", "é.é.é"] {
         assert_eq!(verify(garbage), Err(TokenError::Malformed), "{garbage}");
+    }
+}
+
+#[test]
+fn a_new_epoch_ends_the_tokens_before_it_and_no_later_one() {
+    let epoch = std::sync::Arc::new(std::sync::Mutex::new(None));
+    let shared = epoch.clone();
+    let of = move |user: &str| shared.lock().unwrap().filter(|_| user == "ann");
+    let signer = signer().with_epochs(std::sync::Arc::new(of));
+    let verify = |token: &str| signer.verifier().verify(token, 1500).map(drop);
+    let mut token = token_of(&signer);
+    for next in [7, 8] {
+        assert_eq!(verify(&token), Ok(()));
+        *epoch.lock().unwrap() = Some(next);
+        assert_eq!(verify(&token), Err(TokenError::EndedEarly));
+        token = token_of(&signer);
     }
 }
 

@@ -61,6 +61,7 @@ impl Notifier {
         }
         self.record(&user, deviations, &coverage)?;
 
+        self.server.note_subscribed(&user);
         let own = self.by_user.entry(user.clone()).or_default();
         let is_fetch = request.headers.expires() == Some(0);
         if !is_fetch
@@ -108,7 +109,11 @@ impl Notifier {
     fn check_head(&self, request: &Request, deviations: &mut Deviations) -> Result<(), Rejection> {
         let (headers, clause) = (&request.headers, self.server.0.role.subscription_clause);
         if request.uri.aor() != self.psi.aor() {
-            return Err(Refusal::new(404, clause, format!("subscribe at {}", self.psi)).into());
+            let hint = format!(
+                "{} is not this server's PSI: subscribe at {}",
+                request.uri, self.psi
+            );
+            return Err(Refusal::new(404, clause, hint).into());
         }
         if headers.word("Event") != Some(PACKAGE) {
             let refusal = Refusal::new(

@@ -5,13 +5,17 @@
 //! while the closure runs, so give the lab a T4 that is longer. Calls are on group A.
 
 mod faults;
+mod mistakes;
 mod paths;
 
 use std::{future::pending, rc::Rc, sync::mpsc, thread};
 
 use tokio::sync::oneshot;
 
-pub use self::faults::nodes::{Killed, node_restarts};
+pub use self::{
+    faults::nodes::{Killed, node_restarts},
+    mistakes::Mistake,
+};
 use crate::{
     Case, Mode, Pixit, Protection, Run,
     case::{Checked, Context, Expected, LocalFuture, Outcome},
@@ -24,6 +28,7 @@ type Done = oneshot::Sender<()>;
 pub(crate) struct Harness {
     cues: mpsc::Sender<Done>,
     other: Option<Pixit>,
+    mistake: Mistake,
 }
 
 /// A, B and C are in a call. `restart` kills the server, and returns when another is ready at the same addresses.
@@ -95,6 +100,19 @@ pub fn two_cores(owner: Pixit, other: Pixit, protection: Protection) -> Run {
     )
 }
 
+/// A fetches its configuration, logs in, signs on, fetches its documents and affiliates, until a step fails.
+/// `act` is called when it has logged in, if it gets so far, and again when it has stopped and is still switched on.
+pub fn sign_on(pixit: Pixit, protection: Protection, mistake: Mistake, act: impl FnMut()) -> Run {
+    let run = |cx| -> LocalFuture<_> { Box::pin(async move { mistakes::sign_on(&cx).await }) };
+    play_with(
+        scenario("sign-on", run),
+        (pixit, None),
+        protection,
+        mistake,
+        act,
+    )
+}
+
 fn scenario(id: &'static str, run: fn(Context) -> LocalFuture<Outcome>) -> Case {
     Case {
         id,
@@ -107,8 +125,18 @@ fn scenario(id: &'static str, run: fn(Context) -> LocalFuture<Outcome>) -> Case 
 
 fn play(
     case: Case,
+    pixits: (Pixit, Option<Pixit>),
+    protection: Protection,
+    act: impl FnMut(),
+) -> Run {
+    play_with(case, pixits, protection, Mistake::None, act)
+}
+
+fn play_with(
+    case: Case,
     (pixit, other): (Pixit, Option<Pixit>),
     protection: Protection,
+    mistake: Mistake,
     mut act: impl FnMut(),
 ) -> Run {
     let (cues, cued) = mpsc::channel();
@@ -117,7 +145,11 @@ fn play(
             protection,
             layout: "single",
         };
-        let harness = Some(Harness { cues, other });
+        let harness = Some(Harness {
+            cues,
+            other,
+            mistake,
+        });
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()
             .build();

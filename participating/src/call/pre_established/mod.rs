@@ -130,6 +130,13 @@ impl Participating {
         Ok(session.streams.lent(self.context.is_internal(owner)))
     }
 
+    /// From now on, the trace shows the session's dialog in the call of this Call-ID.
+    pub(super) fn link_session(&self, leg: LegId, call_id: &str) {
+        if let Some(session) = self.sessions.all.get(&leg) {
+            self.context.link(&session.call_id, call_id);
+        }
+    }
+
     pub(crate) fn run_session_timers(&mut self, now: Instant) {
         while let Some(timer) = self.sessions.timers.pop_expired(now) {
             match timer {

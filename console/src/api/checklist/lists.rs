@@ -1,0 +1,215 @@
+//! The checklists.
+
+use std::time::SystemTime;
+
+use axum::{
+    Json,
+    extract::{
+        Path, Query, State,
+        rejection::{PathRejection, QueryRejection},
+    },
+    http::{Uri, request::Parts},
+};
+use mcx_store::{Role, User};
+use mcx_trace::steps::{Mark, Marks, Step, unix_ms};
+use serde::{Deserialize, Serialize};
+use utoipa::{IntoParams, ToSchema};
+
+use super::{
+    Area, Shared,
+    owners::{Owned, Stranger},
+    verdict::{ChecklistStep, ClientRefusal, Progress, StepState, latest},
+};
+use crate::{
+    api::description::{Failures, UserPath},
+    error::{Error, Problem},
+};
+
+pub(super) const MARKS_PATH: &str = "/api/checklist/marks";
+const DEFAULT_LIMIT: usize = 200;
+const MAX_UNIDENTIFIED: usize = 50;
+
+/// How far a user's client has come.
+#[derive(Serialize, ToSchema)]
+pub(super) struct Checklist {
+    username: String,
+    /// A disabled user cannot log in.
+    enabled: bool,
+    /// The IP address that it was last seen at.
+    address: Option<String>,
+    /// When it last did anything.
+    last_ms: Option<f64>,
+    /// All seven, in order.
+    steps: Vec<ChecklistStep>,
+    /// The first step that has failed.
+    #[schema(value_type = Option<String>)]
+    failing: Option<Step>,
+    /// The latest refusal since it signed on, such as that of a call.
+    refusal: Option<ClientRefusal>,
+}
+
+/// A client that has not shown whose it is.
+#[derive(Serialize, ToSchema)]
+struct UnidentifiedClient {
+    /// Its IP address, or a public user identity that no account has.
+    client: String,
+    /// The users who have tried to log in from that address.
+    users_seen_there: Vec<String>,
+    last_ms: Option<f64>,
+    /// Those that are done or have failed.
+    steps: Vec<ChecklistStep>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct Checklists {
+    /// By login name.
+    users: Vec<Checklist>,
+    /// How many users match, before the limit.
+    total: usize,
+    /// Those of the last hour, the latest first.
+    unidentified: Vec<UnidentifiedClient>,
+    /// The nodes that did not answer, and whose steps are therefore not shown.
+    missing: Vec<String>,
+}
+
+#[derive(Serialize, ToSchema)]
+pub(super) struct UserChecklist {
+    #[serde(flatten)]
+    checklist: Checklist,
+    /// The nodes that did not answer.
+    missing: Vec<String>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[serde(deny_unknown_fields)]
+#[into_params(parameter_in = Query)]
+pub(super) struct Filter {
+    /// A part of the login name.
+    q: Option<String>,
+    /// How many users to give: those who were active last. The default is 200.
+    limit: Option<usize>,
+}
+
+/// List every user's checklist, and the clients that have no user yet
+#[utoipa::path(get, path = "/api/checklist", tag = "connect", params(Filter),
+    responses((status = 200, description = "The checklists.", body = Checklists),
+        (status = 400, description = "The query is malformed.", body = Problem), Failures))]
+pub(super) async fn list_checklists(
+    State(area): Shared,
+    filter: Result<Query<Filter>, QueryRejection>,
+    head: Parts,
+) -> Result<Json<Checklists>, Error> {
+    let Query(filter) = filter.map_err(|error| Error::bad_request(error.body_text()))?;
+    let (owned, missing) = area.gather(head).await;
+    let wanted = filter.q.unwrap_or_default().to_lowercase();
+    let mut users = area.context.accounts.users();
+    users.retain(|user| user.username.to_lowercase().contains(&wanted));
+    let total = users.len();
+    let activity = |user: &User| last_ms(owned.marks_of(&user.username)).unwrap_or_default() as u64;
+    users.sort_by_cached_key(|user| std::cmp::Reverse(activity(user)));
+    users.truncate(filter.limit.unwrap_or(DEFAULT_LIMIT));
+    users.sort_by(|one, other| one.username.cmp(&other.username));
+
+    let mut unidentified = Vec::from_iter(owned.strangers.iter().map(unidentified));
+    unidentified.sort_by_key(|one| std::cmp::Reverse(one.last_ms.unwrap_or_default() as u64));
+    unidentified.truncate(MAX_UNIDENTIFIED);
+    Ok(Json(Checklists {
+        users: Vec::from_iter(users.iter().map(|user| area.checklist(user, &owned))),
+        total,
+        unidentified,
+        missing,
+    }))
+}
+
+/// Show how far a user's client has come
+#[utoipa::path(get, path = "/api/users/{user}/checklist", tag = "connect", params(UserPath),
+    responses((status = 200, description = "The checklist.", body = UserChecklist),
+        (status = 404, description = "No user has the identity.", body = Problem), Failures))]
+pub(super) async fn show_checklist(
+    State(area): Shared,
+    identity: Result<Path<String>, PathRejection>,
+    head: Parts,
+) -> Result<Json<UserChecklist>, Error> {
+    let user = area.context.user_named(&identity?)?;
+    let (owned, missing) = area.gather(head).await;
+    let checklist = area.checklist(&user, &owned);
+    Ok(Json(UserChecklist { checklist, missing }))
+}
+
+/// Give what this node has noted of the steps
+///
+/// The console makes the checklists from those of all nodes. Its form may change between releases.
+#[utoipa::path(get, path = "/api/checklist/marks", tag = "connect",
+    responses((status = 200, description = "The marks.", body = Object), Failures))]
+pub(super) async fn list_marks(State(area): Shared) -> Json<Marks> {
+    Json(area.context.tap.steps().marks())
+}
+
+impl Area {
+    async fn gather(&self, mut head: Parts) -> (Owned, Vec<String>) {
+        head.uri = Uri::from_static(MARKS_PATH);
+        let context = &self.context;
+        let others = context.ask_others::<Marks>(&head, Default::default()).await;
+        let mut marks = context.tap.steps().marks();
+        for other in others.answers.into_values() {
+            marks.by_user.extend(other.by_user);
+            marks.by_address.extend(other.by_address);
+        }
+        let owned = Owned::new(marks, &context.accounts, unix_ms(SystemTime::now()));
+        (owned, others.missing)
+    }
+
+    fn checklist(&self, user: &User, owned: &Owned) -> Checklist {
+        let marks = owned.marks_of(&user.username);
+        let steps = progress(marks).steps(&|step| self.waiver(step));
+        let failing = steps.iter().find(|line| line.state == StepState::Failed);
+        let placed = latest(marks.iter().filter(|mark| mark.who.address.is_some()));
+        Checklist {
+            username: user.username.clone(),
+            enabled: user.enabled,
+            address: placed.and_then(|mark| Some(mark.who.address?.to_string())),
+            last_ms: last_ms(marks),
+            failing: failing.map(|line| line.step),
+            refusal: progress(marks).later_refusal(),
+            steps,
+        }
+    }
+
+    fn waiver(&self, step: Step) -> Option<&'static str> {
+        let lacks = |role| !self.core.roles.contains(&role);
+        Some(match step {
+            Step::Configuration if lacks(Role::Cms) => "this core has no CMS",
+            Step::Keys if !self.core.is_protected => "protection is off",
+            Step::Keys if lacks(Role::Kms) => "this core has no KMS",
+            Step::Registration if lacks(Role::SipCore) => "the client registers at the IMS",
+            Step::Documents if lacks(Role::Cms) && lacks(Role::Gms) => {
+                "this core has no CMS or GMS"
+            }
+            _ => return None,
+        })
+    }
+}
+
+fn unidentified((stranger, marks): (&Stranger, &Vec<Mark>)) -> UnidentifiedClient {
+    let (client, users_seen_there) = match stranger {
+        Stranger::At(address, users) => (address.to_string(), users.iter().cloned().collect()),
+        Stranger::Named(identity) => (identity.clone(), Vec::new()),
+    };
+    let mut steps = progress(marks).steps(&|_| None);
+    steps.retain(|line| matches!(line.state, StepState::Done | StepState::Failed));
+    UnidentifiedClient {
+        client,
+        users_seen_there,
+        last_ms: last_ms(marks),
+        steps,
+    }
+}
+
+fn progress(marks: &[Mark]) -> Progress<'_> {
+    let now_ms = unix_ms(SystemTime::now());
+    Progress { marks, now_ms }
+}
+
+fn last_ms(marks: &[Mark]) -> Option<f64> {
+    latest(marks.iter()).map(|mark| mark.time_ms)
+}
