@@ -216,7 +216,8 @@ fn floor_messages_pass_the_tap_and_speech_does_not() {
     lab.server.close_conference(lab.conference);
     eventually(|| lab.server.census().conferences == 0);
 
-    let entries = lab.tap.entries();
+    let mut entries = lab.tap.entries();
+    entries.retain(|entry| !matches!(entry, Entry::Note(_)));
     let [_, _, Entry::Message(request), Entry::Message(reply)] = &entries[..] else {
         panic!("{entries:?}")
     };

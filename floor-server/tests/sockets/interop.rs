@@ -28,7 +28,7 @@ fn behind_nat(lab: &Lab, name: &str) -> (Client, Socket) {
     (client, private)
 }
 
-fn format(rtpmap: &str, payload_type: u8, octet_aligned: bool) -> PayloadFormat {
+pub(crate) fn format(rtpmap: &str, payload_type: u8, octet_aligned: bool) -> PayloadFormat {
     PayloadFormat {
         rtpmap: rtpmap.into(),
         payload_type,
@@ -37,7 +37,7 @@ fn format(rtpmap: &str, payload_type: u8, octet_aligned: bool) -> PayloadFormat 
     }
 }
 
-fn with_formats(lab: &Lab, name: &str, formats: &[PayloadFormat]) -> Client {
+pub(crate) fn with_formats(lab: &Lab, name: &str, formats: &[PayloadFormat]) -> Client {
     let mut client = lab.open(name);
     client.membership.formats = formats.to_vec();
     lab.connect(&client);

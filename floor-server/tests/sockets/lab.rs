@@ -271,8 +271,16 @@ impl Lab {
         (a, b)
     }
 
-    pub(crate) fn event(&self) -> Event {
+    pub(crate) fn any_event(&self) -> Event {
         self.events.recv_timeout(PATIENCE).unwrap()
+    }
+
+    /// The next event that is not about who talks or waits.
+    pub(crate) fn event(&self) -> Event {
+        let mut events = std::iter::repeat_with(|| self.any_event());
+        events
+            .find(|it| !matches!(it, Event::Talking(..) | Event::Queued(..)))
+            .unwrap()
     }
 
     #[track_caller]

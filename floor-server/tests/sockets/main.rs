@@ -4,6 +4,7 @@
 
 mod bad_input;
 mod calls;
+mod console;
 mod interop;
 mod lab;
 mod link;

@@ -33,6 +33,23 @@ fn t2_runs_from_the_first_speech_then_t8_repeats_until_t3() {
 }
 
 #[test]
+fn the_operators_revoke_is_repeated_by_t8_until_t3_and_spares_a_listener() {
+    let mut call = with_timers(Timers {
+        t3: Duration::from_millis(2500),
+        ..config().timers
+    });
+    call.request(A, 0);
+    call.request(B, 0);
+    for id in [B, A, A] {
+        call.floor.revoke_by_policy(id, call.now);
+    }
+    assert_eq!(call.transcript(), "A Revoke #255");
+    assert_eq!(call.wait(2499), "A Revoke #255, A Revoke #255");
+    assert!(call.speak(A));
+    assert_eq!(call.wait(1), "B Granted p0, A Taken B");
+}
+
+#[test]
 fn t1_can_end_the_grace_period() {
     let long = Duration::from_secs(60);
     let mut call = with_timers(Timers {

@@ -76,7 +76,7 @@ fn events_come_back_under_the_pools_numbers() {
     );
     let (a, _b) = lab.talking();
     assert_eq!(
-        lab.event(),
+        lab.any_event(),
         Event::Talking(lab.conference, a.participant.id, true)
     );
 

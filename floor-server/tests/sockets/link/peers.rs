@@ -10,7 +10,7 @@ use rustls::{ClientConnection, StreamOwned};
 
 use super::*;
 
-const GREETING: &[u8] = b"MCXF\0\0\0\x01";
+const GREETING: &[u8] = b"MCXF\0\0\0\x02";
 const HEARTBEAT: &[u8] = b"\0\0\0\x01\0";
 /// The census of an empty floor server that does not drain.
 const ANSWER: &[u8] = b"\0\0\0\x08\0\0\0\0\0\0\0\0";
@@ -77,7 +77,7 @@ fn garbage_ends_its_link_at_once_and_no_other() {
     let (a, b) = lab.talking();
     for octets in [
         [&b"GET / HTTP/1.1\r\n"[..], HEARTBEAT],
-        [b"MCXF\0\0\0\x02", HEARTBEAT],
+        [b"MCXF\0\0\0\x01", HEARTBEAT],
         [GREETING, b"\xff\xff\xff\xff"],
         [GREETING, b"\0\0\0\0"],
         [GREETING, b"\0\0\0\x01\x7f"],

@@ -228,7 +228,7 @@ fn control_is_under_the_mscck_and_the_floor_under_the_musik_with_no_index_twice(
                 .unprotect(&datagram)
                 .unwrap();
             assert_eq!((plain[0] & 0x1f, &plain[8..12]), (subtype, name));
-            let traced = |entry: &Entry| matches!(entry, Entry::Message(m) if m.bytes == plain && m.addresses.unwrap().1 == socket.address());
+            let traced = |entry: &Entry| matches!(entry, Entry::Message(m) if m.bytes == datagram && m.plain.as_deref() == Some(&plain) && m.addresses.unwrap().1 == socket.address());
             eventually(|| lab.tap.entries().iter().any(traced));
         };
         lab.server.mbms(Command::Map(air.id));
