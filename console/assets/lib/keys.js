@@ -18,6 +18,11 @@ const SEQUENCE_MS = 1500;
 let first = { key: "", at: 0 };
 
 /** @param {KeyboardEvent} event */
+function isInSequence(event) {
+  return first.key !== "" && event.timeStamp - first.at < SEQUENCE_MS;
+}
+
+/** @param {KeyboardEvent} event */
 function onKey(event) {
   if (event.ctrlKey || event.metaKey || event.altKey || document.querySelector("dialog[open]")) return;
   const { target, key } = event;
@@ -25,12 +30,15 @@ function onKey(event) {
     if (key === "Escape") target.blur();
     return;
   }
-  const keys = first.key && event.timeStamp - first.at < SEQUENCE_MS ? `${first.key} ${key}` : key;
+  const keys = isInSequence(event) ? `${first.key} ${key}` : key;
   first = { key: shortcuts.some((one) => one.keys.startsWith(`${keys} `)) ? key : "", at: event.timeStamp };
   const run = shortcuts.find((one) => one.keys === keys)?.run;
   if (!run || event.defaultPrevented) return;
   event.preventDefault();
+  event.stopPropagation();
   run();
 }
 
+// A widget has the first claim on a key, unless that key ends a sequence.
+document.addEventListener("keydown", (event) => isInSequence(event) && onKey(event), { capture: true });
 document.addEventListener("keydown", onKey);

@@ -1,0 +1,53 @@
+// What the panels of the Live page share.
+
+import { button, h, url } from "../../lib/ui.js";
+
+/**
+ * The user part of a SIP URI, which is what tells a lab's users and groups apart.
+ * @param {string} id
+ */
+export function short(id) {
+  return id.match(/^sips?:([^@]+)@/)?.[1] ?? id;
+}
+
+/** @param {string[]} ids */
+export function names(ids, separator = ", ") {
+  return ids.length ? h("span", { title: ids.join("\n") }, ids.map(short).join(separator)) : dash();
+}
+
+export function dash() {
+  return h("span", { class: "muted" }, "–");
+}
+
+/** @param {string} label @param {{user?: string, call?: string}} filter */
+export function traceLink(label, filter) {
+  return h("a", { href: url("/console/trace", filter), title: "Show its trace" }, label);
+}
+
+/** @param {string} label @param {() => unknown} run @param {string} title */
+export function action(label, run, title) {
+  return button(label, run, { class: "small", key: label, title });
+}
+
+/** @param {string} title @param {number} count */
+export function counted(title, count) {
+  return [title, count > 0 && h("span", { class: "muted" }, ` · ${count}`)];
+}
+
+/** @param {{latitude: number | null, longitude: number | null}} point */
+export function coordinates({ latitude, longitude }) {
+  return latitude === null || longitude === null ? null : `${latitude.toFixed(5)}, ${longitude.toFixed(5)}`;
+}
+
+/** More rows than these would only slow the page. */
+const MAX_ROWS = 200;
+
+/**
+ * The table of the first rows, and a line that counts the rest.
+ * @template T
+ * @param {T[]} rows @param {(rows: T[]) => HTMLElement} build
+ */
+export function capped(rows, build) {
+  const rest = rows.length - MAX_ROWS;
+  return [build(rows.slice(0, MAX_ROWS)), rest > 0 && h("p", { class: "muted" }, `${rest} more. Filter to find one.`)];
+}
