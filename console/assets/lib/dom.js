@@ -4,7 +4,10 @@
 /** @typedef {Leaf | Leaf[] | (Leaf | Leaf[])[]} Child */
 /** @typedef {Record<string, string | number | boolean | null | undefined | ((event: any) => unknown)>} Attributes */
 
-/** The `on…` properties that each element was given. @type {WeakMap<Element, string[]>} */
+/**
+ * The `on…` properties that each element was given.
+ * @type {WeakMap<Element, string[]>}
+ */
 const handlers = new WeakMap();
 
 /**

@@ -10,7 +10,7 @@ import { reason } from "./notices.js";
  * @property {string} label
  * @property {"text" | "password" | "number" | "checkbox" | "checkboxes" | "select" | "textarea" | "file"} [type]
  * @property {any} [value]
- * @property {(string | [value: string, label: string])[]} options For a select, or for checkboxes.
+ * @property {(string | [value: string, label: string])[]} [options] For a select, or for checkboxes.
  * @property {string} [hint]
  * @property {import("./dom.js").Attributes} [attributes] Such as `required`, `min` or `placeholder`.
  */

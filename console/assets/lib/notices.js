@@ -2,7 +2,10 @@
 
 import { h, render } from "./dom.js";
 
-/** The standing notices, by their source. @type {Map<unknown, string>} */
+/**
+ * The standing notices, by their source.
+ * @type {Map<unknown, string>}
+ */
 const standing = new Map();
 
 /**

@@ -115,8 +115,8 @@ function emptyState(reset) {
 }
 
 /** @param {import("./trace/feed.js").Memory} memory */
-function usage({ entries, bytes, max_bytes, evicted }) {
-  const held = `The server holds ${plural(entries, "entry", "entries")} in ${ui.bytes(bytes)} of ${ui.bytes(max_bytes)}`;
+function usage({ entries, bytes, budget_bytes, evicted }) {
+  const held = `The server holds ${plural(entries, "row")} in ${ui.bytes(bytes)} of ${ui.bytes(budget_bytes)}`;
   return evicted ? `${held}; ${evicted.toLocaleString("en")} older ones are gone` : held;
 }
 

@@ -11,7 +11,10 @@ import { action, counted, names } from "./parts.js";
  *   suspended: boolean, fault: string | null}} Bearer
  */
 
-/** What an update cannot change. @type {Field[]} */
+/**
+ * What an update cannot change.
+ * @type {Field[]}
+ */
 const FIXED = [
   { name: "interface", label: "Interface", attributes: { placeholder: "loopback" } },
   { name: "ttl", label: "TTL", type: "number", attributes: { placeholder: "0: stays on this machine" } },

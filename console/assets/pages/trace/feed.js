@@ -3,7 +3,7 @@
 import { api, poll, reason, toast, url } from "../../lib/ui.js";
 
 /** @typedef {import("../../ladder.js").Row} Row */
-/** @typedef {{entries: number, bytes: number, max_bytes: number, evicted: number}} Memory */
+/** @typedef {{entries: number, bytes: number, budget_bytes: number, evicted: number}} Memory */
 /** @typedef {{rows: Row[], after: string, before: string | null, more: boolean, memory: Memory}} Page */
 
 export const MAX_ROWS = 20_000;
