@@ -13,6 +13,7 @@ mod summary;
 #[cfg(test)]
 mod tests;
 
+pub use body::is_encrypted;
 pub use decoded::{Decoded, Field, Section, decode};
 pub use row::{Failure, Kind, Refused, Row};
 pub use summary::{Summary, summary};

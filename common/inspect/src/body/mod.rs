@@ -15,7 +15,7 @@ pub(crate) use self::{
 use crate::{Field, Section, dump, head::Text};
 
 /// Whether a message has XML that is encrypted (TS 33.180 9.3.4.2, 9.3.4.3).
-pub(crate) fn is_encrypted(bytes: &[u8]) -> bool {
+pub fn is_encrypted(bytes: &[u8]) -> bool {
     let signs = ["EncryptedData", "@mc1-encryption."];
     signs
         .iter()

@@ -1,0 +1,137 @@
+//! The octets are worked out from the tables of TS 24.380 8 and RFC 4867 4.
+
+use mcx_media::{rtcp::App, rtp::Header, srtp};
+use mcx_trace::{
+    Message,
+    Protocol::{Rtcp, Rtp},
+};
+
+use super::{line, message, value};
+use crate::decode;
+
+const APPS: [(&[u8; 4], u8, &[u8], &str); 9] = [
+    (
+        b"MCPT",
+        3,
+        b"\x02\x02\x00\x07",
+        "Floor Deny | queue full (7)",
+    ),
+    (
+        b"MCPT",
+        6,
+        b"\x02\x04\x00\x02no\0\0",
+        "Floor Revoke | media burst too long (2): no",
+    ),
+    (
+        b"MCPT",
+        0,
+        b"\x00\x02\x05\x00\x0d\x02\x94\x00",
+        "Floor Request | priority 5 · emergency call",
+    ),
+    (
+        b"MCPT",
+        18,
+        b"\x04\x06s:an@x\x0f\x0b\x02\x04s:a@\x04s:b@\0\0\0",
+        "Floor Taken | by an · talkers a, b",
+    ),
+    (
+        b"MCPT",
+        5,
+        b"\x06\x09ab",
+        "Floor Idle | field 6 runs past the end of the packet",
+    ),
+    (
+        b"MCPC",
+        16,
+        b"\x01\x06\x03s:s@x\x03\x06s:gr@x",
+        "Connect | prearranged · gr",
+    ),
+    (b"MCPC", 2, b"\x06\x02\x00\x01", "Acknowledge | busy"),
+    (
+        b"MCMC",
+        0,
+        b"\x02\x06s:gr@x\x01\x06\0\0\x01\0\xf1\x10\0\x0a\x10\0\0\0\x13\x88\xef\0\0\x01",
+        "Map Group To Bearer | gr · TMGI 00000100F110",
+    ),
+    (b"MCV0", 1, b"\0\0\0\0", "MCV0 subtype 1 | "),
+];
+
+fn app(name: &[u8; 4], subtype: u8, data: &[u8]) -> Message {
+    let app = App {
+        subtype,
+        ssrc: 9,
+        name: *name,
+        data,
+    };
+    message(Rtcp, app.encode())
+}
+
+/// One frame of 6.60 kbit/s, which has 132 bits.
+fn speech(head: [u8; 2], length: usize) -> Message {
+    let mut payload = head.to_vec();
+    payload.resize(length, 0);
+    message(Rtp, Header::default().packet(&payload))
+}
+
+pub(super) fn samples() -> Vec<Message> {
+    let mut all = Vec::from_iter(APPS.map(|(name, subtype, data, _)| app(name, subtype, data)));
+    all.push(app(
+        b"MCPT",
+        0,
+        b"\x0b\x0a\x01\x02ab\0\0\0\0\0\x07\x14\x04\x01\x04\0\x01\0\0",
+    ));
+    all.push(speech([0xf0, 0x04], 19));
+    all
+}
+
+#[test]
+fn each_protocol_has_its_names() {
+    for (name, subtype, data, expected) in APPS {
+        assert_eq!(line(&app(name, subtype, data)), expected);
+    }
+    let (name, subtype, data, _) = APPS[7];
+    let map = &decode(&app(name, subtype, data)).sections[0];
+    let expected = "239.0.0.1; audio on m-line 1, port 5000; floor control on the same port";
+    assert_eq!(value(&map.fields, &["MBMS Subchannel"]), expected);
+}
+
+#[test]
+fn fields_that_a_receiver_ignores_are_shown() {
+    let granted = app(b"MCPT", 17, b"\x63\x02\xab\xcd\x01\x01\x1e\0\x08\x02\0\x04");
+    let fields = &decode(&granted).sections[0].fields;
+    assert_eq!(
+        value(fields, &["Subtype"]),
+        "10001 (acknowledgement required)"
+    );
+    assert_eq!(value(fields, &["Unknown field 99"]), "abcd");
+    assert_eq!(value(fields, &["Duration"]), "malformed: 1e");
+    assert_eq!(value(fields, &["Message Sequence Number"]), "4");
+}
+
+#[test]
+fn srtcp_is_read_only_from_its_plain_form() {
+    let plain = app(b"MCPT", 3, b"\x02\x02\x00\x07").bytes;
+    let keys = srtp::Keys::new(&[1; 16], &[2; 12], &[3; 4]);
+    let mut sealed = message(Rtcp, keys.protect_rtcp(&plain).unwrap());
+    assert_eq!(line(&sealed), "SRTCP | not decrypted");
+    sealed.plain = Some(plain);
+    let section = &decode(&sealed).sections[0];
+    assert_eq!((&*section.title, section.decrypted), ("Floor Deny", true));
+}
+
+#[test]
+fn speech_is_read_in_either_packing() {
+    for (packet, packing) in [
+        (speech([0xf0, 0x04], 19), "octet-aligned"),
+        (speech([0xf0, 0x40], 18), "bandwidth-efficient"),
+    ] {
+        assert_eq!(line(&packet), "RTP | AMR-WB 6.60 kbit/s · sequence 0");
+        let frames = &decode(&packet).sections[1].fields;
+        assert_eq!(value(frames, &["Packing"]), packing);
+        assert_eq!(value(frames, &["Frame"]), "6.60 kbit/s");
+    }
+    assert_eq!(
+        line(&speech([0xf0, 0x04], 30)),
+        "RTP | 30 octets · sequence 0"
+    );
+}
