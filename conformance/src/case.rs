@@ -7,13 +7,13 @@ use std::{
     pin::Pin,
     rc::Rc,
     sync::Arc,
-    time::{Duration, Instant},
+    time::{Duration, Instant, SystemTime},
 };
 
-use mcx_trace::Tap;
+use mcx_trace::{Message, Tap};
 use serde::Serialize;
 
-use crate::{Protection, pixit::Pixit, scenarios::Harness};
+use crate::{Protection, keyring::Keyring, pixit::Pixit, scenarios::Harness};
 
 pub(crate) type LocalFuture<T> = Pin<Box<dyn Future<Output = T>>>;
 /// What a check gives.
@@ -127,6 +127,9 @@ pub struct Step {
     pub purposes: Vec<usize>,
     /// When it began, in milliseconds from the start of the case.
     pub at_ms: u128,
+    /// The same by the clock of the capture.
+    #[serde(skip)]
+    pub time: SystemTime,
     /// How it ended. A step that was broken off is inconclusive.
     pub verdict: Verdict,
     /// Why it did not pass.
@@ -136,12 +139,15 @@ pub struct Step {
 
 /// What a case runs in. Clones share their state.
 #[derive(Clone)]
-pub(crate) struct Context(Rc<Shared>, Arc<Pixit>);
+pub(crate) struct Context(Rc<Shared>, Arc<Pixit>, Tap);
 
 struct Shared {
     harness: RefCell<Option<Rc<Harness>>>,
     protection: Protection,
+    /// It is a terminal's, and no case's.
+    is_lasting: bool,
     tap: Tap,
+    keyring: Keyring,
     /// What a UE has found wrong by itself, until a step takes it.
     fault: RefCell<Option<Mismatch>>,
     start: Instant,
@@ -152,11 +158,26 @@ struct Shared {
 
 impl Context {
     pub(crate) fn new(pixit: Arc<Pixit>, protection: Protection, tap: Tap) -> Self {
+        Self::of(pixit, protection, tap, false)
+    }
+
+    /// For a terminal, which takes no steps and keeps no messages.
+    pub(crate) fn lasting(pixit: Arc<Pixit>) -> Self {
+        let tap = Tap::new(mcx_trace::Settings {
+            budget_bytes: 0,
+            ..Default::default()
+        });
+        Self::of(pixit, Protection::Off, tap, true)
+    }
+
+    fn of(pixit: Arc<Pixit>, protection: Protection, tap: Tap, is_lasting: bool) -> Self {
         Self(
             Rc::new(Shared {
                 harness: RefCell::default(),
                 protection,
-                tap,
+                is_lasting,
+                tap: tap.clone(),
+                keyring: Keyring::default(),
                 fault: RefCell::default(),
                 start: Instant::now(),
                 steps: RefCell::default(),
@@ -164,12 +185,30 @@ impl Context {
                 clean_ups: RefCell::default(),
             }),
             pixit,
+            tap,
         )
     }
 
     /// The same case, as it faces another server.
     pub(crate) fn facing(&self, pixit: Arc<Pixit>) -> Self {
-        Self(self.0.clone(), pixit)
+        Self(self.0.clone(), pixit, self.2.clone())
+    }
+
+    /// The same case, whose messages are in the lane of the UE with this label.
+    pub(crate) fn in_lane(&self, label: &'static str) -> Self {
+        let all = self.0.tap.clone();
+        let tap = Tap::with_subscriber(move |message| {
+            all.message(Message {
+                function: Some(label),
+                ..message.clone()
+            });
+        });
+        Self(self.0.clone(), self.1.clone(), tap)
+    }
+
+    /// The keys with which the report decrypts the capture.
+    pub(crate) fn keyring(&self) -> &Keyring {
+        &self.0.keyring
     }
 
     /// The test that runs it, if it is a scenario.
@@ -196,9 +235,17 @@ impl Context {
         self.0.fault.borrow_mut().get_or_insert(mismatch);
     }
 
+    pub(crate) fn take_fault(&self) -> Option<Mismatch> {
+        self.0.fault.take()
+    }
+
+    pub(crate) fn is_lasting(&self) -> bool {
+        self.0.is_lasting
+    }
+
     /// Every message that passes this tap is in the case's capture.
     pub(crate) fn tap(&self) -> &Tap {
-        &self.0.tap
+        &self.2
     }
 
     /// A context for the same server, whose messages are in no capture.
@@ -273,6 +320,7 @@ impl Context {
             name: name.to_string(),
             purposes: purposes.to_vec(),
             at_ms: self.elapsed().as_millis(),
+            time: SystemTime::now(),
             verdict: Verdict::Inconclusive,
             mismatch: None,
         });

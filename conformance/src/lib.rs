@@ -4,12 +4,14 @@ mod capture;
 mod case;
 mod cases;
 mod http;
+mod keyring;
 mod lab_partner;
 mod operator;
 mod pixit;
 mod procedures;
 mod report;
 mod runner;
+pub mod terminal;
 #[cfg(test)]
 mod tests;
 mod ue;
@@ -19,7 +21,7 @@ pub use case::{Case, Mismatch, Step, Verdict};
 pub use cases::{CASES, MBMS_CROWD, scenarios};
 pub use lab_partner::LabPartner;
 pub use pixit::Pixit;
-pub use report::{Summary, write_report};
+pub use report::{Ladder, Summary, html_report, write_report};
 pub use runner::{Mode, Protection, Run};
 
 /// The configuration file of the lab that the suite starts for itself.

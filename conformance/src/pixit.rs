@@ -1,6 +1,7 @@
 //! pixit.toml: the description of the server under test.
 
 mod partner;
+mod roster;
 mod steps;
 mod users;
 mod values;
@@ -20,14 +21,18 @@ use rustls::{
     ClientConfig, RootCertStore,
     pki_types::{CertificateDer, pem::PemObject},
 };
-use serde::Deserialize;
+use serde::{Deserialize, de::DeserializeOwned};
 use url::Url;
 
-use self::values::{address, optional_url, url};
 pub(crate) use self::{
     partner::{Border, Partner},
     steps::{Admin, Command, Steps},
-    users::{User, Users},
+    users::Users,
+};
+pub use self::{roster::Detours, users::User};
+use self::{
+    roster::{Cast, Roster},
+    values::{address, optional_url, url},
 };
 use crate::Protection;
 
@@ -40,8 +45,10 @@ pub struct Pixit {
     pub(crate) http: Http,
     pub(crate) oauth: OAuth,
     pub(crate) psi: Psi,
-    pub(crate) users: Users,
-    pub(crate) groups: Groups,
+    #[serde(default)]
+    pub(crate) users: Cast<Users>,
+    #[serde(default)]
+    pub(crate) groups: Cast<Groups>,
     #[serde(default)]
     pub(crate) aliases: Aliases,
     #[serde(default)]
@@ -52,6 +59,10 @@ pub struct Pixit {
     pub(crate) steps: Steps,
     #[serde(default)]
     pub(crate) tester: Tester,
+    #[serde(skip)]
+    roster: Roster,
+    #[serde(skip)]
+    pub(crate) detours: Detours,
     #[serde(skip)]
     tls: Option<Arc<ClientConfig>>,
 }
@@ -220,9 +231,27 @@ pub(crate) enum Transport {
 impl Pixit {
     /// Reads the file and the CA certificate that it names. The error is one line, and quotes no password.
     pub fn read(path: &Path) -> Result<Self, String> {
+        Self::read_with(path, Self::parse)
+    }
+
+    /// The same for a terminal, which needs none of the users and groups that the cases do. No case can run on it.
+    pub fn read_for_terminal(path: &Path) -> Result<Self, String> {
+        Self::read_with(path, |bytes| {
+            let text = decoded(bytes)?;
+            let mut tables: toml::Table = from_text(&text)?;
+            tables.retain(|name, _| !["users", "groups"].contains(&name));
+            let pixit: Self = tables.try_into().map_err(|error| {
+                let why = error.to_string().replace('\n', " ");
+                format!("is not usable: {}", why.trim_end())
+            })?;
+            pixit.complete(&text)
+        })
+    }
+
+    fn read_with(path: &Path, parse: fn(&[u8]) -> Result<Self, String>) -> Result<Self, String> {
         let name = path.display();
         let bytes = read(path).map_err(|error| format!("cannot read {name}: {error}"))?;
-        let mut pixit = Self::parse(&bytes).map_err(|cause| format!("{name} {cause}"))?;
+        let mut pixit = parse(&bytes).map_err(|cause| format!("{name} {cause}"))?;
         let folder = path.parent().unwrap_or(Path::new(""));
         let ca = folder.join(&pixit.http.ca_certificate);
         let tls = trusting(&ca).map_err(|error| {
@@ -237,22 +266,22 @@ impl Pixit {
     }
 
     pub(crate) fn parse(bytes: &[u8]) -> Result<Self, String> {
-        let text = text::decode(bytes)
-            .map_err(|line| format!("line {line} is neither UTF-8 nor UTF-16"))?;
-        let pixit: Self = toml::from_str(&text).map_err(|error| match error.span() {
-            Some(span) if span.end > 0 => {
-                let line = text::line_at(text.as_bytes(), span.start);
-                format!("line {line}: {}", error.message())
-            }
-            _ => format!("is incomplete: {}", error.message()),
-        })?;
-        if pixit.address_for(pixit.tester.transport).is_none() {
-            let key = format!("{:?}", pixit.tester.transport).to_lowercase();
+        let text = decoded(bytes)?;
+        let pixit: Self = from_text(&text)?;
+        pixit.users.require("users")?;
+        pixit.groups.require("groups")?;
+        pixit.complete(&text)
+    }
+
+    fn complete(self, text: &str) -> Result<Self, String> {
+        if self.address_for(self.tester.transport).is_none() {
+            let key = format!("{:?}", self.tester.transport).to_lowercase();
             return Err(format!(
                 "has no [sip] {key}, which [tester] transport selects"
             ));
         }
-        Ok(pixit)
+        let roster = from_text(text)?;
+        Ok(Self { roster, ..self })
     }
 
     /// The protection modes in which the server can be tested.
@@ -294,8 +323,9 @@ impl Pixit {
 
     /// Where the server takes SIP over the tester's transport.
     pub(crate) fn sip_address(&self) -> SocketAddr {
-        self.address_for(self.tester.transport)
-            .expect("parse checked it")
+        let announced = self.address_for(self.tester.transport);
+        let announced = announced.expect("parse checked it");
+        SocketAddr::new(self.detours.sip.unwrap_or(announced.ip()), announced.port())
     }
 
     /// A TLS client that trusts the file's CA and no other.
@@ -309,6 +339,20 @@ impl Pixit {
             .no_answer_ms
             .map(|ms| Duration::from_millis(ms.into()))
     }
+}
+
+fn decoded(bytes: &[u8]) -> Result<String, String> {
+    text::decode(bytes).map_err(|line| format!("line {line} is neither UTF-8 nor UTF-16"))
+}
+
+fn from_text<T: DeserializeOwned>(text: &str) -> Result<T, String> {
+    toml::from_str(text).map_err(|error| match error.span() {
+        Some(span) if span.end > 0 => {
+            let line = text::line_at(text.as_bytes(), span.start);
+            format!("line {line}: {}", error.message())
+        }
+        _ => format!("is incomplete: {}", error.message()),
+    })
 }
 
 fn read(path: &Path) -> io::Result<Vec<u8>> {

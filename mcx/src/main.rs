@@ -3,8 +3,10 @@
 mod conformance;
 mod decode;
 mod failure;
+mod provision;
 mod serve;
 mod signals;
+mod ue;
 
 use std::process::ExitCode;
 
@@ -26,6 +28,10 @@ enum Command {
     Serve(serve::Args),
     /// Run the conformance suite, against a private lab or the server of a PIXIT
     Conformance(conformance::Args),
+    /// Be a user who answers, plays back or calls, with speech from and to AMR-WB files
+    Ue(ue::Args),
+    /// Import or export users, groups and OAuth clients, as TOML or CSV
+    Provision(provision::Args),
     /// Print a message from a capture or a log, and check it with its keys
     #[command(subcommand)]
     Decode(decode::Format),
@@ -47,6 +53,10 @@ async fn main() -> ExitCode {
             Err(failure) => failure.report(),
         },
         Command::Conformance(args) => conformance::run(args).await.unwrap_or_else(Failure::report),
+        Command::Ue(args) => ue::run(args)
+            .await
+            .map_or_else(Failure::report, |()| ExitCode::SUCCESS),
+        Command::Provision(args) => provision::run(args).await.unwrap_or_else(Failure::report),
         Command::Decode(format) => {
             decode::run(format).map_or_else(Failure::report, |()| ExitCode::SUCCESS)
         }

@@ -26,6 +26,7 @@ const LEEWAY_S: f64 = 30.0;
 pub(crate) struct Tokens {
     pub(crate) access: String,
     id: String,
+    refresh: String,
     /// The seconds that the access token lives.
     pub(crate) expires_in: u64,
 }
@@ -80,10 +81,23 @@ impl Client {
         let response = self
             .send(Method::POST, &pixit.http.token_endpoint, &[], &form)
             .await?;
-        let tokens = tokens(&response)?;
+        let tokens = tokens(&response, None)?;
         check_id_token(&tokens.id, &user.mcptt_id, client_id)?;
         check_access_token(&tokens.access, &user.mcptt_id, client_id, scope)?;
         Ok(tokens)
+    }
+
+    /// New tokens for the refresh token of `old` (TS 33.180 B.5).
+    pub(crate) async fn refresh(&mut self, old: &Tokens) -> Checked<Tokens> {
+        let pixit = self.pixit.clone();
+        let form = [
+            ("grant_type", "refresh_token"),
+            ("refresh_token", &old.refresh),
+            ("client_id", &pixit.oauth.client_id),
+        ];
+        let endpoint = &pixit.http.token_endpoint;
+        let response = self.send(Method::POST, endpoint, &[], &form).await?;
+        tokens(&response, Some(old))
     }
 }
 
@@ -119,6 +133,13 @@ fn form_action(request: &Url, page: &Response) -> Checked<Url> {
 
 /// TS 33.180 B.4.2.3.
 fn authorisation_code(response: &Response, redirect_uri: &str, state: &str) -> Checked<String> {
+    // The form again says nothing that a terminal could show.
+    let is_form = String::from_utf8_lossy(&response.body).contains("<form");
+    let came = format!(
+        "HTTP {} with the login form: the user name or the password is refused",
+        response.status
+    );
+    ensure(response.status == 302 || !is_form, "HTTP 302", came)?;
     response.has_status(302)?;
     let location = response.header("location").expected("a Location header")?;
     ensure(
@@ -140,8 +161,8 @@ fn authorisation_code(response: &Response, redirect_uri: &str, state: &str) -> C
         .into_owned())
 }
 
-/// TS 33.180 B.4.2.5 and RFC 6749 5.1.
-fn tokens(response: &Response) -> Checked<Tokens> {
+/// TS 33.180 B.4.2.5 and RFC 6749 5.1. A refresh may leave the `old` ID token and refresh token standing.
+fn tokens(response: &Response, old: Option<&Tokens>) -> Checked<Tokens> {
     response.is_ok_with("application/json")?;
     let caching = response.header("cache-control").unwrap_or("none");
     ensure(
@@ -152,10 +173,11 @@ fn tokens(response: &Response) -> Checked<Tokens> {
     let body: Value = serde_json::from_slice(&response.body).expected("JSON")?;
     let member = |name| text(&body, name, "the token response").map(str::to_owned);
     equal("token_type", "bearer", member("token_type")?.to_lowercase())?;
-    member("refresh_token")?;
     Ok(Tokens {
         access: member("access_token")?,
-        id: member("id_token")?,
+        id: member("id_token").or_else(|lack| old.map(|old| old.id.clone()).ok_or(lack))?,
+        refresh: member("refresh_token")
+            .or_else(|lack| old.map(|old| old.refresh.clone()).ok_or(lack))?,
         expires_in: body["expires_in"]
             .as_u64()
             .expected("expires_in, a number")?,

@@ -23,7 +23,7 @@ use url::{Origin, Position, Url, form_urlencoded};
 
 pub(crate) use self::{
     kms::{KmsClient, Provisioned},
-    login::SCOPES,
+    login::{SCOPES, Tokens},
     xcap::{ATTRIBUTE_TYPE, ELEMENT_TYPE, Resource},
 };
 use crate::{
@@ -241,7 +241,10 @@ impl Client {
             .ok_or("a URL without a host")?
             .trim_matches(['[', ']']);
         let port = url.port_or_known_default().ok_or("a URL without a port")?;
-        let stream = TcpStream::connect((host, port)).await?;
+        let stream = match self.pixit.detours.to_origin(url) {
+            Some(address) => TcpStream::connect(address).await?,
+            None => TcpStream::connect((host, port)).await?,
+        };
         stream.set_nodelay(true)?;
         let (local, remote) = (stream.local_addr()?, stream.peer_addr()?);
         let (transport, sender) = if url.scheme() == "https" {

@@ -31,8 +31,9 @@ impl Users {
     }
 }
 
+/// What a client needs to sign on as one user: a `[users.A]` table.
 #[derive(Clone, Deserialize)]
-pub(crate) struct User {
+pub struct User {
     pub(crate) username: String,
     #[serde(deserialize_with = "secret")]
     pub(crate) password: String,

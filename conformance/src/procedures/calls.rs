@@ -163,11 +163,7 @@ pub(crate) async fn accept(plan: &Plan<'_>, call: &Call) -> Checked {
 
 /// The floor control parameters of a client's answer (TS 24.380 14.3).
 pub(crate) fn answer_to(plan: &Plan<'_>, offer: &Sdp) -> Vec<String> {
-    let queueing = (plan.queueing && offer.has("mc_queueing")).then(|| "mc_queueing".to_owned());
-    let priority = offer
-        .floor_parameter("mc_priority")
-        .map(|value| format!("mc_priority={value}"));
-    queueing.into_iter().chain(priority).collect()
+    offer.client_parameters(plan.queueing)
 }
 
 /// A.2.18 steps 6 and 7: the caller gets 200.

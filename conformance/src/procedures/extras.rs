@@ -2,7 +2,7 @@
 
 use mcx_sip::{Headers, Request};
 
-use super::{contents, provision::Provision};
+use super::{contents, provision::Service};
 use crate::{
     case::{Checked, equal},
     ue::{Location, bodies::Info},
@@ -26,32 +26,32 @@ impl From<Info> for Extras {
 
 impl Extras {
     /// `info`, with the Resource-Priority of the level `normal`, `imminent-peril` or `emergency` (TS 24.379 6.2.8.1.15).
-    pub(crate) fn at_priority(provision: &Provision, level: &str, info: Info) -> Checked<Self> {
+    pub(crate) fn at_priority(service: &Service, level: &str, info: Info) -> Checked<Self> {
         let mut extras = Self::from(info);
         extras
             .headers
-            .set("Resource-Priority", provision.resource_priority(level)?);
+            .set("Resource-Priority", service.resource_priority(level)?);
         Ok(extras)
     }
 
     /// Asks for an emergency call, and for an alert if there is a location (TS 24.379 6.2.8.3.2, 6.2.8.3.3).
-    pub(crate) fn emergency(provision: &Provision, location: Option<Location>) -> Checked<Self> {
+    pub(crate) fn emergency(service: &Service, location: Option<Location>) -> Checked<Self> {
         let info = Info::new()
             .boolean("emergency-ind", true)
             .boolean("alert-ind", location.is_some());
         Ok(Self {
             location,
-            ..Self::at_priority(provision, "emergency", info)?
+            ..Self::at_priority(service, "emergency", info)?
         })
     }
 
     /// Cancels an emergency call, and its alert if `with_alert` (TS 24.379 6.2.8.3.6).
-    pub(crate) fn end_of_emergency(provision: &Provision, with_alert: bool) -> Checked<Self> {
+    pub(crate) fn end_of_emergency(service: &Service, with_alert: bool) -> Checked<Self> {
         let mut info = Info::new().boolean("emergency-ind", false);
         if with_alert {
             info = info.boolean("alert-ind", false);
         }
-        Self::at_priority(provision, "normal", info)
+        Self::at_priority(service, "normal", info)
     }
 
     /// Adds them to a request that has an mcptt-info body.

@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use mcx_documents::xml::Element;
-use mcx_sip::{Response, random_token};
+use mcx_sip::{Request, Response, random_token};
 use mcx_types::GroupId;
 
 use crate::{
@@ -206,6 +206,12 @@ impl Watch {
         Ok(Presence::of(self.extension, &root, &self.owner))
     }
 
+    /// What a NOTIFY of this subscription says.
+    pub(crate) fn read(&self, notify: &Request) -> Checked<Presence> {
+        let root = bodies::xml(&notify.parts(), PIDF_TYPE, PIDF_NS, "presence")?;
+        Ok(Presence::of(self.extension, &root, &self.owner))
+    }
+
     /// Takes NOTIFYs until one passes `check`.
     pub(crate) async fn until(&self, check: impl Fn(&Presence) -> Checked) -> Checked {
         super::eventually(async || Ok(check(&self.next().await?))).await
@@ -264,6 +270,13 @@ impl Presence {
         found
             .map(|one| status(one).expected(format!("a status in <{entry}>")))
             .transpose()
+    }
+
+    /// The groups or aliases that have this status.
+    pub(crate) fn with_status(&self, status: &str) -> Vec<&str> {
+        let has_it = |entry: &&Element| entry.attribute("status") == Some(status);
+        let entries = self.entries.iter().filter(has_it);
+        Vec::from_iter(entries.filter_map(|entry| entry.attribute(self.extension.key)))
     }
 
     /// Holds if it has the client's tuple, with an empty status (table A.3.7.4-3).

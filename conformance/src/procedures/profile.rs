@@ -3,6 +3,7 @@
 use std::time::Duration;
 
 use mcx_documents::xml::Element;
+use mcx_types::GroupId;
 
 use super::provision::{document, duration};
 use crate::{
@@ -17,11 +18,29 @@ pub(crate) struct Profile(Element);
 impl Profile {
     /// The profile that the UE's settings select.
     pub(crate) async fn fetch(cx: &Context, ue: &Ue) -> Checked<Self> {
-        let (user, index) = (ue.id(), ue.selected_profile());
-        let selector =
-            format!("org.3gpp.mcptt.user-profile/users/{user}/mcptt-user-profile-{index}.xml");
         let root = &cx.pixit().http.cms_xcap_root;
-        document(cx, ue, root, &selector).await.map(Self)
+        document(cx, ue, root, &Self::selector(ue)).await.map(Self)
+    }
+
+    pub(crate) fn selector(ue: &Ue) -> String {
+        let (user, index) = (ue.id(), ue.selected_profile());
+        format!("org.3gpp.mcptt.user-profile/users/{user}/mcptt-user-profile-{index}.xml")
+    }
+
+    /// The groups that the user may affiliate to.
+    pub(crate) fn groups(&self) -> Vec<GroupId> {
+        let lists = self.0.children(NS, "OnNetwork");
+        let lists = lists.flat_map(|network| network.children(NS, "MCPTTGroupInfo"));
+        let uris = lists.flat_map(Element::descendants);
+        uris.filter(|one| one.is(NS, "uri-entry"))
+            .filter_map(|uri| uri.text().trim().parse().ok())
+            .collect()
+    }
+
+    /// Whether the speech of its private calls is to be protected, as it is by default.
+    pub(crate) fn protects_private_calls(&self) -> bool {
+        let setting = self.element("allow-private-call-media-protection");
+        setting.and_then(Element::boolean).unwrap_or(true)
     }
 
     /// The first element of this name, at any depth.

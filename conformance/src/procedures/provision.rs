@@ -1,6 +1,6 @@
 //! What the server's own documents say about calls: priorities, queueing and timers.
 
-use std::{str::FromStr, time::Duration};
+use std::{ops::Deref, str::FromStr, time::Duration};
 
 use mcx_documents::xml::Element;
 use mcx_types::GroupId;
@@ -21,8 +21,21 @@ const GROUP_NS: &str = "urn:3gpp:ns:mcpttGroupInfo:1.0";
 /// The service configuration (TS 24.484 8.4), and the document of one group (TS 24.481 7.2).
 pub(crate) struct Provision {
     pub(crate) group: GroupId,
-    on_network: Element,
+    service: Service,
     list_service: Element,
+}
+
+/// The service configuration alone.
+pub(crate) struct Service {
+    on_network: Element,
+}
+
+impl Deref for Provision {
+    type Target = Service;
+
+    fn deref(&self) -> &Service {
+        &self.service
+    }
 }
 
 /// The first `N` users, affiliated to group A, and the documents as the server gives them to A.
@@ -89,22 +102,48 @@ pub(super) async fn document(
     Element::parse(&response.body).expected("well-formed XML")
 }
 
+/// The `<list-service>` of a group's document.
+pub(crate) async fn group_document(cx: &Context, ue: &Ue, group: &GroupId) -> Checked<Element> {
+    let selector = format!("org.openmobilealliance.groups/global/byGroupID/{group}");
+    let document = document(cx, ue, &cx.pixit().http.gms_xcap_root, &selector).await?;
+    let list_service = document.child(LIST_NS, "list-service");
+    list_service.cloned().expected("<list-service>")
+}
+
+impl Service {
+    pub(crate) async fn fetch(cx: &Context, ue: &Ue) -> Checked<Self> {
+        let selector = "org.3gpp.mcptt.service-config/global/service-config.xml";
+        let service = document(cx, ue, &cx.pixit().http.cms_xcap_root, selector).await?;
+        let on_network = service.path(SERVICE_NS, &["service-configuration-params", "on-network"]);
+        Ok(Self {
+            on_network: on_network.expected("<on-network>")?.clone(),
+        })
+    }
+
+    /// The value of Resource-Priority for `normal`, `imminent-peril` or `emergency` (TS 24.379 6.2.8.1.15).
+    pub(crate) fn resource_priority(&self, level: &str) -> Checked<String> {
+        let name = format!("{level}-resource-priority");
+        let text = |child| {
+            let element = self.on_network.path(SERVICE_NS, &[&name, child]);
+            element
+                .map(Element::text)
+                .expected(format!("<{child}> in <{name}>"))
+        };
+        let (namespace, priority) = (
+            text("resource-priority-namespace")?,
+            text("resource-priority-priority")?,
+        );
+        Ok(format!("{}.{}", namespace.trim(), priority.trim()))
+    }
+}
+
 impl Provision {
     /// The documents as the server gives them to `ue`.
     pub(crate) async fn fetch(cx: &Context, ue: &Ue, group: &GroupId) -> Checked<Self> {
-        let http = &cx.pixit().http;
-        let selector = "org.3gpp.mcptt.service-config/global/service-config.xml";
-        let service = document(cx, ue, &http.cms_xcap_root, selector).await?;
-        let selector = format!("org.openmobilealliance.groups/global/byGroupID/{group}");
-        let document = document(cx, ue, &http.gms_xcap_root, &selector).await?;
-        let on_network = service.path(SERVICE_NS, &["service-configuration-params", "on-network"]);
         Ok(Self {
             group: group.clone(),
-            on_network: on_network.expected("<on-network>")?.clone(),
-            list_service: document
-                .child(LIST_NS, "list-service")
-                .expected("<list-service>")?
-                .clone(),
+            service: Service::fetch(cx, ue).await?,
+            list_service: group_document(cx, ue, group).await?,
         })
     }
 
@@ -225,22 +264,6 @@ impl Provision {
     pub(crate) fn private_call_timer(&self, name: &str) -> Checked<Option<Duration>> {
         let element = self.on_network.path(SERVICE_NS, &["private-call", name]);
         element.map(|one| duration(Some(one), name)).transpose()
-    }
-
-    /// The value of Resource-Priority for `normal`, `imminent-peril` or `emergency` (TS 24.379 6.2.8.1.15).
-    pub(crate) fn resource_priority(&self, level: &str) -> Checked<String> {
-        let name = format!("{level}-resource-priority");
-        let text = |child| {
-            let element = self.on_network.path(SERVICE_NS, &[&name, child]);
-            element
-                .map(Element::text)
-                .expected(format!("<{child}> in <{name}>"))
-        };
-        let (namespace, priority) = (
-            text("resource-priority-namespace")?,
-            text("resource-priority-priority")?,
-        );
-        Ok(format!("{}.{}", namespace.trim(), priority.trim()))
     }
 
     fn number<T: FromStr>(&self, path: &[&str]) -> Checked<T> {

@@ -7,9 +7,7 @@ use std::{
 };
 
 use mcx_media::floor::{Indicator, Source};
-use mcx_sip::{
-    End, Event, Message, Method, Part, Request, Response, SessionId, Uri, Warning, random_token,
-};
+use mcx_sip::{End, Event, Message, Method, Part, Request, Response, SessionId, Uri, random_token};
 use mcx_types::{GroupId, UserId};
 
 use super::{
@@ -76,14 +74,18 @@ impl Ue {
         let media = self.open_media().await?;
         media.connect(Sdp::of(&invite.parts())?)?;
         self.key_from_offer(&invite, &media)?;
-        Ok(Call {
+        Ok(self.called(session, invite, media))
+    }
+
+    pub(super) fn called(&self, session: SessionId, invite: Request, media: Media) -> Call {
+        Call {
             ue: self.clone(),
             kind: Indicator::NORMAL.into(),
             focus: invite.headers.contact().map(|contact| contact.uri).into(),
             invite,
             media,
             session,
-        })
+        }
     }
 
     /// Holds if no INVITE has come, or comes soon.
@@ -190,15 +192,23 @@ impl Call {
 
     /// The 200 that answers the server's last offer (TS 24.379 6.2.2).
     pub(super) fn ok(&self, parameters: Vec<String>) -> Checked<Response> {
+        Ok(self.ok_with(self.media.describe(&self.answer_with(parameters)?)))
+    }
+
+    pub(super) fn answer_with(&self, parameters: Vec<String>) -> Checked<Offer> {
         let offer = self.media.remote()?;
-        let answer = Offer {
+        Ok(Offer {
             codec: self.media.codec()?,
+            format: None,
             direction: offer.direction.map(opposite),
             floor: offer.floor.map(|_| parameters),
-        };
-        Ok(Response::new(200)
+        })
+    }
+
+    pub(super) fn ok_with(&self, sdp: Part) -> Response {
+        Response::new(200)
             .with_header("Contact", self.ue.contact())
-            .with_parts([self.media.describe(&answer)]))
+            .with_parts([sdp])
     }
 
     /// Sends the 480 of a user who declines (TS 24.379 6.2.3.2.1).
@@ -208,14 +218,7 @@ impl Call {
 
     /// Sends a failure response with a warning text.
     pub(crate) fn refuse(&self, status: u16, text: &str) {
-        self.ue.act(|agent, now| {
-            let warning = Warning::new(agent.host(), text);
-            agent.reject(
-                now,
-                self.session,
-                Response::new(status).with_header("Warning", warning),
-            );
-        });
+        self.ue.reject(self.session, status, text);
     }
 }
 

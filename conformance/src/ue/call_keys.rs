@@ -1,5 +1,7 @@
 //! The keys of a call's speech, as its INVITE and its answer settle them (TS 24.379 11.1.1.2.1).
 
+use std::rc::Rc;
+
 use mcx_keys::{Key, Purpose, mikey::Delivery};
 use mcx_sip::{Part, Request, Response};
 
@@ -15,14 +17,19 @@ const PRIVATE: &str = "private";
 const AMBIENT: &str = "ambient-listening";
 const FIRST_TO_ANSWER: &str = "first-to-answer";
 const REQUESTED: &str = "mcptt-request-uri";
-const CALLING_GROUP: &str = "mcptt-calling-group-id";
+pub(super) const CALLING_GROUP: &str = "mcptt-calling-group-id";
 /// Names the group whose GMK serves an ad hoc call (TS 24.379 17.2.2.1).
-const PRECONFIGURED: &str = "preconfigured-group-id";
+pub(super) const PRECONFIGURED: &str = "preconfigured-group-id";
 
 impl Ue {
+    /// Its keys, unless this call's speech is in clear.
+    fn keys_for(&self, media: &Media) -> Option<Rc<Keys>> {
+        self.media_keys().filter(|_| !media.is_clear())
+    }
+
     /// Before the UE offers.
     pub(super) fn key_offer(&self, invite: &Request, media: &Media) -> Checked {
-        let Some(keys) = self.media_keys() else {
+        let Some(keys) = self.keys_for(media) else {
             return Ok(());
         };
         let parts = invite.parts();
@@ -54,7 +61,7 @@ impl Ue {
         media: &Media,
     ) -> Checked {
         let parts = invite.parts();
-        match self.media_keys() {
+        match self.keys_for(media) {
             Some(keys) if is_first_to_answer(&parts) => {
                 take_pck(media, &keys, &bodies::listed(&parts), true)
             }
@@ -71,7 +78,7 @@ impl Ue {
 
     /// When the server's offer has come.
     pub(super) fn key_from_offer(&self, invite: &Request, media: &Media) -> Checked {
-        let Some(keys) = self.media_keys() else {
+        let Some(keys) = self.keys_for(media) else {
             return Ok(());
         };
         let info = Info::of(&invite.parts())?;
@@ -96,7 +103,7 @@ impl Ue {
 
     /// When a Connect invites the UE (TS 24.380 9.3.2.3.3).
     pub(super) fn key_from_connect(&self, connect: &mcpc::Message, media: &Media) -> Checked {
-        let Some(keys) = self.media_keys() else {
+        let Some(keys) = self.keys_for(media) else {
             return Ok(());
         };
         if let Some(group) = connect.group.clone() {
@@ -115,7 +122,7 @@ impl Ue {
 
     /// Before the UE answers.
     pub(super) fn key_answer(&self, invite: &Request, media: &Media) -> Checked {
-        match self.media_keys() {
+        match self.keys_for(media) {
             Some(keys) if is_first_to_answer(&invite.parts()) => {
                 send_pck(media, &keys, &caller(invite)?, false)
             }

@@ -19,6 +19,7 @@ use crate::{
 
 /// "CSK SRTCP protection for MCPTT" in TS 33.180 table E.1.3-1.
 const FLOOR_CS_ID: u8 = 6;
+const GMKS_PER_GROUP: usize = 8;
 
 pub(crate) struct Keys {
     pub(crate) user: UserId,
@@ -91,7 +92,11 @@ impl Keys {
 
     /// Accepts only the CSK in use from now on (9.2.1.4).
     pub(crate) fn discard_earlier_csks(&self) {
-        self.csks.borrow_mut().truncate(1);
+        self.keep_earlier_csks(0);
+    }
+
+    pub(crate) fn keep_earlier_csks(&self, count: usize) {
+        self.csks.borrow_mut().truncate(1 + count);
     }
 
     /// The I_MESSAGE that uploads the CSK in use to `server` (5.4).
@@ -108,7 +113,13 @@ impl Keys {
     }
 
     pub(crate) fn add_gmk(&self, group: &GroupId, key: Key) {
-        self.gmks.borrow_mut().push((group.clone(), key));
+        let mut gmks = self.gmks.borrow_mut();
+        gmks.retain(|(own, known)| own != group || known.id != key.id);
+        let mut earlier = (0..gmks.len()).filter(|at| gmks[*at].0 == *group);
+        if let Some(oldest) = earlier.nth_back(GMKS_PER_GROUP - 1) {
+            gmks.remove(oldest);
+        }
+        gmks.push((group.clone(), key));
     }
 
     /// The GMK that it has been given last for `group`.

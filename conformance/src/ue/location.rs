@@ -24,7 +24,7 @@ pub(crate) enum LocationOrder {
 }
 
 impl LocationOrder {
-    pub(super) fn in_event(event: &Event) -> Option<(RequestId, Self, &Request)> {
+    pub(crate) fn in_event(event: &Event) -> Option<(RequestId, Self, &Request)> {
         match event {
             Event::Request { id, request, .. } if request.method == Method::Message => {
                 let root = xml(&request.parts(), TYPE, NS, "location-info").ok()?;
@@ -72,6 +72,12 @@ pub(crate) struct Location {
 }
 
 impl Location {
+    /// Where the equator meets the prime meridian.
+    pub(crate) const ORIGIN: Self = Self {
+        longitude: 0,
+        latitude: 0,
+    };
+
     /// A point that no earlier report is likely to have had.
     pub(crate) fn random() -> Self {
         let [longitude, latitude] = rand::random::<[u32; 2]>().map(|bits| bits >> 8);

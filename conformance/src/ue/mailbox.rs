@@ -56,19 +56,21 @@ impl<T> Mailbox<T> {
         &self,
         expected: impl std::fmt::Display,
         within: Duration,
-        mut pick: impl FnMut(&T) -> Option<U>,
+        pick: impl FnMut(&T) -> Option<U>,
     ) -> Checked<U> {
-        let wait = async {
-            loop {
-                if let Some(found) = self.remove(&mut pick) {
-                    return found;
-                }
-                self.arrived.notified().await;
-            }
-        };
-        timeout(within, wait)
+        timeout(within, self.next(pick))
             .await
             .map_err(|_| Mismatch::new(expected, format!("nothing in {within:?}")))
+    }
+
+    /// The same, however long that takes.
+    pub(super) async fn next<U>(&self, mut pick: impl FnMut(&T) -> Option<U>) -> U {
+        loop {
+            if let Some(found) = self.remove(&mut pick) {
+                return found;
+            }
+            self.arrived.notified().await;
+        }
     }
 
     fn remove<U>(&self, pick: &mut impl FnMut(&T) -> Option<U>) -> Option<U> {

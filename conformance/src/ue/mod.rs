@@ -8,12 +8,14 @@ mod call_keys;
 mod in_call;
 mod info;
 mod keys;
+mod lasting;
 mod link;
 mod location;
 mod mailbox;
 pub(crate) mod mbms;
 pub(crate) mod mcpc;
 mod media;
+mod negotiation;
 mod partner;
 mod pre_established;
 mod protection;
@@ -38,9 +40,10 @@ use tokio::{sync::Notify, task::spawn_local, time::sleep_until};
 pub(crate) use self::{
     call::Call,
     keys::{Csk, Keys},
+    lasting::{keyed_group, session_of},
     location::{Location, LocationOrder, Reason},
     mailbox::{PATIENCE, QUIET},
-    media::{Burst, FRAME, Media},
+    media::{Burst, FRAME, Media, SAMPLES_PER_FRAME},
     partner::Function,
     pre_established::PreEstablished,
     registration::AnswerMode,
@@ -95,16 +98,17 @@ struct Shared {
 impl Ue {
     /// Opens the UE's SIP transport. When the case ends, it leaves its calls and signs off.
     pub(crate) async fn new(cx: &Context, label: &'static str, user: &User) -> Checked<Self> {
+        let cx = &cx.in_lane(label);
         let link = Link::client(cx, &host(label))
             .await
             .expected("a SIP transport to the server")?;
-        Ok(Self::start(cx, label, user, link, None))
+        Ok(Self::start(cx, label, (user, &uuid_urn()), link, None))
     }
 
     fn start(
         cx: &Context,
         label: &'static str,
-        user: &User,
+        (user, client_id): (&User, &str),
         (link, flow): (Link, Flow),
         seat: Option<Seat>,
     ) -> Self {
@@ -116,8 +120,12 @@ impl Ue {
             cx: cx.clone(),
             label,
             user: user.clone(),
-            client_id: uuid_urn(),
-            instance: uuid_urn(),
+            client_id: client_id.to_owned(),
+            instance: if cx.is_lasting() {
+                client_id.to_owned()
+            } else {
+                uuid_urn()
+            },
             flow,
             agent: RefCell::new(UserAgent::new(config, cx.tap().clone())),
             wake: Notify::new(),
@@ -240,7 +248,9 @@ impl Ue {
             tokio::select! {
                 mut envelope = link.recv() => {
                     self.unprotect(&mut envelope.message);
-                    self.0.messages.put(envelope.message.clone());
+                    if !self.0.cx.is_lasting() {
+                        self.0.messages.put(envelope.message.clone());
+                    }
                     self.0.agent.borrow_mut().handle_message(Instant::now(), envelope);
                 }
                 () = sleep_until(deadline.into()) => self.0.agent.borrow_mut().handle_timeout(Instant::now()),
@@ -253,7 +263,9 @@ impl Ue {
     fn flush(&self, link: &Link) -> Instant {
         let mut agent = self.0.agent.borrow_mut();
         while let Some(event) = agent.poll_event() {
-            if let Some((id, order, message)) = LocationOrder::in_event(&event) {
+            if self.0.cx.is_lasting() {
+                self.0.events.put(event);
+            } else if let Some((id, order, message)) = LocationOrder::in_event(&event) {
                 agent.respond(Instant::now(), id, Response::new(200));
                 self.0.location_orders.put((order, message.clone()));
             } else if let Some((id, message)) = mbms::Notice::in_event(&event) {
@@ -286,7 +298,7 @@ pub(crate) trait Status: Sized {
 
 impl Status for Response {
     fn has_status(self, status: u16) -> Checked<Self> {
-        let warning = self.headers.get("Warning").unwrap_or_default();
+        let warning = Vec::from_iter(self.headers.all("Warning")).join(", ");
         let came = format!("SIP {} {} {warning}", self.status, self.reason);
         ensure(
             self.status == status,
@@ -307,7 +319,7 @@ fn host(label: &str) -> String {
 }
 
 /// A version 4 UUID as a URN, which is the form of a client ID (TS 24.379 4.10).
-fn uuid_urn() -> String {
+pub(crate) fn uuid_urn() -> String {
     let [a, b, c, d, e, f, g, h] = rand::random::<[u16; 8]>();
     let (d, e) = (d & 0x0FFF | 0x4000, e & 0x3FFF | 0x8000);
     format!("urn:uuid:{a:04x}{b:04x}-{c:04x}-{d:04x}-{e:04x}-{f:04x}{g:04x}{h:04x}")

@@ -87,6 +87,7 @@ impl Ue {
             return Ok(request);
         };
         let (csk, parts) = (keys.csk(), request.parts());
+        self.0.cx.keyring().add_csk(&keys);
         let has_token =
             bodies::Info::of(&parts).is_ok_and(|info| info.get("mcptt-access-token").is_some());
         let upload = has_token
@@ -120,6 +121,7 @@ impl Ue {
     /// Puts the bodies of a received message in clear. If they are not protected as they must be, the current step fails.
     pub(super) fn unprotect(&self, message: &mut Message) {
         let Some(keys) = self.keys() else { return };
+        self.0.cx.keyring().add_csk(&keys);
         let (name, parts) = match message {
             Message::Request(request) => (request.method.to_string(), request.parts()),
             Message::Response(response) => (format!("SIP {}", response.status), response.parts()),
@@ -134,7 +136,11 @@ impl Ue {
         match (self.open(parts, &keys), message) {
             (Ok(parts), Message::Request(request)) => request.set_parts(parts),
             (Ok(parts), Message::Response(response)) => response.set_parts(parts),
-            (Err(Mismatch { expected, came }), _) => {
+            (Err(Mismatch { expected, came }), message) => {
+                // No step stops a terminal, which must not act on what it could not verify.
+                if let (true, Message::Request(request)) = (self.0.cx.is_lasting(), message) {
+                    request.set_parts([]);
+                }
                 self.0.cx.fault(Mismatch::new(
                     format!("{expected} in the {name} to {self}"),
                     came,
@@ -144,7 +150,9 @@ impl Ue {
     }
 
     fn open(&self, parts: Vec<Part>, keys: &Keys) -> Checked<Vec<Part>> {
-        self.reveals_nothing(&parts)?;
+        if !self.0.cx.is_lasting() {
+            self.reveals_nothing(&parts)?;
+        }
         let received = protected::Received::new(parts);
         received.require(Level::FULL).expected("protected XML")?;
         let open = |csk: &super::keys::Csk| received.open(&csk.xpk);

@@ -7,6 +7,7 @@ use std::{
 
 use mcx_sip::Part;
 
+use super::negotiation::is_floor_control;
 use crate::case::{Checked, Expected};
 
 pub(super) const KEY_MGMT: &str = "a=key-mgmt:mikey ";
@@ -19,6 +20,8 @@ pub(crate) const SDP_TYPE: &str = "application/sdp";
 pub(crate) struct Offer {
     /// The payload type, and the encoding as `a=rtpmap` gives it.
     pub(crate) codec: (u8, String),
+    /// The parameters of its `a=fmtp`.
+    pub(crate) format: Option<String>,
     /// The floor control parameters (TS 24.380 14), less `mc_floor_ssrc`. `None` offers no floor control.
     pub(crate) floor: Option<Vec<String>>,
     /// `sendonly` or `recvonly`, if speech goes one way.
@@ -38,6 +41,7 @@ impl Offer {
     pub(crate) fn without_floor() -> Self {
         Self {
             codec: (99, "AMR-WB/16000".to_owned()),
+            format: None,
             floor: None,
             direction: None,
         }
@@ -76,8 +80,10 @@ impl Offer {
             format!("m=audio {} {profile} {payload_type}", speech.port()),
             "i=speech".to_owned(),
             format!("a=rtpmap:{payload_type} {encoding}"),
-            "a=ptime:20".to_owned(),
         ]);
+        let format = self.format.as_ref();
+        lines.extend(format.map(|format| format!("a=fmtp:{payload_type} {format}")));
+        lines.push("a=ptime:20".to_owned());
         lines.extend(self.direction.map(|direction| format!("a={direction}")));
         lines.extend(candidate(speech.port()));
         if let Some(parameters) = &self.floor {
@@ -119,13 +125,11 @@ impl Sdp {
     /// The SDP body among `parts`.
     pub(crate) fn of(parts: &[Part]) -> Checked<Self> {
         let blocks = blocks(parts)?;
-        let section = |kind: &str| {
-            let lines = blocks[1..]
-                .iter()
-                .find(|lines| lines[0].starts_with(kind))?;
+        let section = |is_it: fn(&str) -> bool| {
+            let lines = blocks[1..].iter().find(|lines| is_it(&lines[0]))?;
             Some(Section::read(lines, &blocks[0]))
         };
-        let speech = section("m=audio ").expected("an m=audio line")??;
+        let speech = section(|line| line.starts_with("m=audio ")).expected("an m=audio line")??;
         let direction = speech.lines.iter().chain(&blocks[0]).find_map(|line| {
             let all = ["sendrecv", "sendonly", "recvonly", "inactive"];
             all.into_iter()
@@ -134,7 +138,7 @@ impl Sdp {
         Ok(Self {
             speech,
             direction: direction.filter(|one| *one != "sendrecv"),
-            floor: section("m=application ")
+            floor: section(is_floor_control)
                 .transpose()?
                 .filter(|floor| floor.address.port() != 0),
             sections: blocks.len() - 1,
@@ -198,9 +202,23 @@ pub(super) fn amr_wb(lines: &[String]) -> Option<(u8, String)> {
     lines.iter().find_map(|line| {
         let (number, encoding) = line.strip_prefix("a=rtpmap:")?.split_once(' ')?;
         let is_listed = lines[0].split(' ').skip(3).any(|format| format == number);
-        let is_amr_wb = encoding.to_uppercase().starts_with("AMR-WB/16000");
-        Some((number.parse().ok()?, encoding.to_owned())).filter(|_| is_listed && is_amr_wb)
+        let name = encoding.trim().to_uppercase();
+        let is_amr_wb = matches!(name.as_str(), "AMR-WB/16000" | "AMR-WB/16000/1");
+        let number = number.parse().ok()?;
+        let is_plain = !format_parameters(lines, number).iter().any(|one| {
+            ["crc=1", "robust-sorting=1"].contains(&one.as_str()) || one.starts_with("interleaving")
+        });
+        (is_listed && is_amr_wb && is_plain).then(|| (number, encoding.to_owned()))
     })
+}
+
+/// The `a=fmtp` parameters of a payload type, in lower case and without spaces.
+pub(super) fn format_parameters(lines: &[String], payload_type: u8) -> Vec<String> {
+    let prefix = format!("a=fmtp:{payload_type} ");
+    let all = lines.iter().filter_map(|line| line.strip_prefix(&prefix));
+    all.flat_map(|line| line.split(';'))
+        .map(|one| one.replace(' ', "").to_lowercase())
+        .collect()
 }
 
 /// The direction that answers an offered one (RFC 3264 6.1).
@@ -221,7 +239,7 @@ impl Section {
         // A multicast address may have a TTL after it.
         let ip = connection.and_then(|line| line.split([' ', '/']).nth(1)?.parse::<IpAddr>().ok());
         let port = lines[0]
-            .split(' ')
+            .split([' ', '/'])
             .nth(1)
             .and_then(|port| port.parse().ok());
         Ok(Self {

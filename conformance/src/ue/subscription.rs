@@ -107,6 +107,14 @@ impl Ue {
 }
 
 impl Subscription {
+    /// Whether `event` is a NOTIFY of this subscription, or its end.
+    pub(crate) fn owns(&self, event: &Event) -> bool {
+        matches!(
+            event,
+            Event::Notified { subscription, .. } | Event::SubscriptionEnded { subscription, .. } if *subscription == self.id
+        )
+    }
+
     /// The final response to the latest SUBSCRIBE.
     pub(crate) async fn response(&self) -> Checked<Response> {
         let pick = |event: &Event| match event {

@@ -14,6 +14,7 @@ const FLUSH: Duration = Duration::from_secs(3);
 
 /// Takes no new calls, and gives the running ones `[shutdown] drain_s` to end, or until the next signal.
 pub(super) async fn drain(node: &Node, signals: &mut Signals) {
+    node.partners.sign_off().await;
     node.shared.membership.drain();
     node.functions.drain().await;
     let limit = Duration::from_secs(node.shared.config.shutdown.drain_s.into());

@@ -6,7 +6,6 @@ use axum::Router;
 use mcx_http::Client;
 use mcx_idms::Idms;
 use mcx_security::{BlockingPool, TokenSigner};
-use mcx_sip::Switchboard;
 use mcx_store::{Node as Row, Records, Role, Store};
 use mcx_trace::Tap;
 
@@ -15,7 +14,7 @@ use super::{
     border::Border,
     calls::{self, Functions},
     census,
-    console::{self, Wiring},
+    console::{self, Partners, Wiring},
     data_dir::DataDir,
     documents,
     http::Listeners,
@@ -26,7 +25,7 @@ use super::{
     membership::{Membership, node_id},
     monitoring::{Monitoring, Status},
     network::Network,
-    ports::Ports,
+    ports::{self, Ports},
     protection::{self, Keys},
     roles::Roles,
     sip,
@@ -41,6 +40,7 @@ pub(super) struct Node {
     pub(super) shared: Shared,
     pub(super) functions: Functions,
     pub(super) status: Arc<Status>,
+    pub(super) partners: Arc<Partners>,
     pub(super) lab: Lab,
     pub(super) admin_token: String,
     pub(super) ca_certificate: String,
@@ -72,6 +72,7 @@ pub(super) async fn start(
     let keys = Keys::open(&store, &config, args.protection, &roles).await?;
     let shared = Shared {
         routes: calls::routes(&config, &keys)?,
+        switchboard: ports::switchboard(&config, &store, &tap),
         config: Arc::new(config),
         protection: args.protection,
         roles,
@@ -79,7 +80,6 @@ pub(super) async fn start(
         store,
         membership,
         verifier: verifier.clone(),
-        switchboard: Switchboard::new(tap.clone()),
         client: Client::new(tls.node.client.clone(), keys.relay.clone()),
         tap,
         keys,
@@ -107,7 +107,9 @@ pub(super) async fn start(
 
     let status = Arc::new(Status::new(&shared, &functions, sip_core, media, links));
     census::start(status.clone(), supervisor)?;
+    let partners = Partners::new(&shared, data_dir);
     let api = console::router(&Wiring {
+        partners: partners.clone(),
         context,
         shared: &shared,
         lab: &lab,
@@ -118,12 +120,13 @@ pub(super) async fn start(
         .merge(api)
         .merge(documents)
         .merge(monitoring.router(status.clone(), &admin_token));
-    listeners.serve(router, tls.config, &shared, supervisor);
+    listeners.serve(router, tls.config, &admin_token, &shared, supervisor);
     shared.membership.join();
     Ok(Node {
         shared,
         functions,
         status,
+        partners,
         lab,
         admin_token,
         ca_certificate: tls.ca_certificate,

@@ -10,6 +10,7 @@ use std::{
 use nix::sys::signal::Signal;
 
 use crate::{
+    console::partners::{Handset, write_speech},
     curl, judges,
     lab::{Lab, PATIENCE, Process, eventually},
 };
@@ -198,6 +199,24 @@ fn sipp_completes_a_private_call_over_ipv6() {
     if installed("SIPp completes a call over IPv6") {
         private_call(&Lab::start_with("", &["--listen", "::1"]));
     }
+}
+
+#[test]
+fn sipp_calls_mcx_ue_and_is_called_by_it() {
+    if !installed("SIPp and mcx ue call each other") {
+        return;
+    }
+    let lab = Lab::start_with("strict = true", &[]);
+    let echo = Handset::signed_on(&lab, "echo --user C --group A --calls 1");
+    let b = Ue::signed_on(&lab, "B");
+    let flags = ["-key", "callee", lab.pixit("users.C.mcptt_id")];
+    b.run(&lab, "caller", &flags).passes();
+    echo.ends(0, &["incoming private call from sip:user-b@", "connected"]);
+
+    let callee = b.run(&lab, "callee", &[]);
+    write_speech(&lab, 1);
+    Handset::start(&lab, "call user B --play said.awb --listen 0.1").ends(0, &["played 13"]);
+    callee.passes();
 }
 
 #[test]

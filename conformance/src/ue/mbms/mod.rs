@@ -41,6 +41,7 @@ impl Ue {
         let received = keys.open(message, purpose, &[self.psi().as_str()])?;
         let expected = format!("a {purpose} that may be used");
         ensure(!received.parameters.revoked, expected, "a revoked one")?;
+        self.0.cx.keyring().add_multicast(&received.key, srtcp);
         Ok(received.key)
     }
 }

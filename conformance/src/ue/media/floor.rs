@@ -16,7 +16,8 @@ use crate::{
 
 #[derive(Default)]
 pub(super) struct Inbox {
-    messages: Mailbox<Checked<Message>>,
+    pub(super) messages: Mailbox<Checked<Message>>,
+    pub(super) is_tolerant: Cell<bool>,
     /// The last of Floor Idle, Taken, Granted and Revoke that a step took.
     state: Cell<Option<Kind>>,
     sequence_number: Cell<Option<u16>>,
@@ -176,7 +177,11 @@ impl Media {
     pub(super) async fn take_in_control(&self, datagram: &[u8]) {
         let inbox = &self.0.floor.messages;
         let rest = async { self.take_out_call_control(&self.unprotect(datagram)?).await };
-        let messages = match rest.await.and_then(|packets| decode(&packets)) {
+        let decode = |packets: Vec<u8>| match self.0.floor.is_tolerant.get() {
+            true => decode_noting(&packets, &mut Deviations::default()),
+            false => decode(&packets),
+        };
+        let messages = match rest.await.and_then(decode) {
             Ok(messages) => messages,
             Err(mismatch) => return inbox.put(Err(mismatch)),
         };
@@ -217,12 +222,16 @@ fn is_of(kind: Kind) -> impl Fn(&Checked<Message>) -> bool {
     move |message| message.as_ref().is_ok_and(|one| one.kind == kind)
 }
 
-pub(in crate::ue) fn decode(datagram: &[u8]) -> Checked<Vec<Message>> {
+fn decode_noting(datagram: &[u8], deviations: &mut Deviations) -> Checked<Vec<Message>> {
     if datagram.is_empty() {
         return Ok(Vec::new());
     }
+    Message::decode_all(datagram, deviations).expected("well-formed RTCP")
+}
+
+pub(in crate::ue) fn decode(datagram: &[u8]) -> Checked<Vec<Message>> {
     let mut deviations = Deviations::default();
-    let messages = Message::decode_all(datagram, &mut deviations).expected("well-formed RTCP")?;
+    let messages = decode_noting(datagram, &mut deviations)?;
     match deviations.into_iter().next() {
         Some(deviation) => Err(Mismatch::new(
             format!("a message as {} says", deviation.clause),

@@ -4,6 +4,7 @@ mod call_control;
 mod floor;
 mod speech;
 mod speech_keys;
+mod stream;
 
 use std::{
     cell::{Cell, OnceCell, RefCell},
@@ -14,9 +15,12 @@ use std::{
 use mcx_media::{floor::Source, rtp::Header};
 use mcx_sip::Part;
 use mcx_trace::{Direction, Protocol, Tap, Transport};
-use tokio::{net::UdpSocket, task::spawn_local};
+use tokio::{
+    net::UdpSocket,
+    task::{AbortHandle, spawn_local},
+};
 
-pub(crate) use self::speech::{Burst, FRAME};
+pub(crate) use self::speech::{Burst, FRAME, SAMPLES_PER_FRAME};
 pub(super) use self::{floor::decode as floor_messages, speech_keys::SpeechKeys};
 use super::{Keys, Offer, Sdp, mailbox::Mailbox};
 use crate::case::{Checked, Expected, equal};
@@ -37,6 +41,10 @@ struct Shared {
     origin: Cell<(u32, u32)>,
     remote: RefCell<Option<Sdp>>,
     next_header: Cell<Header>,
+    /// The ROC of our SSRC (RFC 3711 3.3.1), and that of the last packet that a terminal has heard.
+    roll_overs: Cell<u32>,
+    heard_roll_overs: Cell<u32>,
+    receiver: OnceCell<AbortHandle>,
     packets: Mailbox<Vec<u8>>,
     floor: floor::Inbox,
     call_control: call_control::Inbox,
@@ -82,6 +90,9 @@ impl Media {
             origin: Cell::new((rand::random(), 0)),
             remote: RefCell::default(),
             next_header: Cell::new(header),
+            roll_overs: Cell::default(),
+            heard_roll_overs: Cell::default(),
+            receiver: OnceCell::new(),
             packets: Mailbox::default(),
             floor: floor::Inbox::default(),
             call_control: call_control::Inbox::default(),
@@ -90,7 +101,8 @@ impl Media {
             speech_keys: speech_keys.into(),
             mikey: RefCell::default(),
         }));
-        spawn_local(media.clone().receive());
+        let receive = || spawn_local(media.clone().receive()).abort_handle();
+        media.0.receiver.get_or_init(receive);
         Ok(media)
     }
 
@@ -154,6 +166,12 @@ impl Media {
             Some(self.0.speech_keys.borrow().profile()),
             profile,
         )?;
+        self.follow(remote);
+        Ok(())
+    }
+
+    /// The same, whatever its profile.
+    pub(super) fn follow(&self, remote: Sdp) {
         if let Some(ssrc) = remote.number("mc_ssrc") {
             self.set_ssrc(ssrc);
         }
@@ -161,7 +179,11 @@ impl Media {
             self.0.floor.granted_in_sdp();
         }
         self.0.remote.replace(Some(remote));
-        Ok(())
+    }
+
+    /// Whether speech goes without SRTP.
+    pub(super) fn is_clear(&self) -> bool {
+        matches!(*self.0.speech_keys.borrow(), SpeechKeys::Clear)
     }
 
     /// The server's SDP.
@@ -186,6 +208,9 @@ impl Media {
     }
 
     fn set_ssrc(&self, ssrc: u32) {
+        if ssrc != self.ssrc() {
+            self.0.roll_overs.take();
+        }
         self.0
             .next_header
             .update(|header| Header { ssrc, ..header });

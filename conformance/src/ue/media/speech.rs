@@ -15,7 +15,7 @@ use crate::{
 };
 
 pub(crate) const FRAME: Duration = Duration::from_millis(20);
-const SAMPLES_PER_FRAME: u32 = 320;
+pub(crate) const SAMPLES_PER_FRAME: u32 = 320;
 
 /// What a talker sent.
 pub(crate) struct Burst {
@@ -186,7 +186,10 @@ impl Media {
             .0
             .speech_keys
             .borrow()
-            .protect(header.packet(payload))?;
+            .protect(header.packet(payload), self.0.roll_overs.get())?;
+        if header.sequence == u16::MAX {
+            self.0.roll_overs.update(|count| count + 1);
+        }
         self.0.speech.send(&self.0.tap, packet, to).await
     }
 }

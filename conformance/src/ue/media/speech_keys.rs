@@ -1,6 +1,6 @@
 //! The protection of speech from end to end (TS 33.180 7.4, 7.5).
 
-use std::rc::Rc;
+use std::{cell::Cell, rc::Rc};
 
 use mcx_keys::{Key, KeyId};
 use mcx_media::srtp;
@@ -15,7 +15,7 @@ const FROM_INITIATOR: u8 = 0;
 const FROM_RECEIVER: u8 = 1;
 const GROUP_CALL: u8 = 4;
 
-/// What protects the speech of one call. No case sends enough for a sequence number to roll over.
+/// What protects the speech of one call.
 #[derive(Clone)]
 pub(crate) enum SpeechKeys {
     Clear,
@@ -39,7 +39,7 @@ impl SpeechKeys {
         }
     }
 
-    pub(super) fn protect(&self, packet: Vec<u8>) -> Checked<Vec<u8>> {
+    pub(super) fn protect(&self, packet: Vec<u8>, roll_overs: u32) -> Checked<Vec<u8>> {
         let keys = match self {
             Self::Clear => return Ok(packet),
             Self::Group { keys, group } => {
@@ -49,10 +49,50 @@ impl SpeechKeys {
             Self::Private { pck, is_caller } => of_direction(pck, *is_caller),
             Self::Awaited => None.expected("a PCK")?,
         };
-        keys.protect_rtp(&packet, 0).expected("an RTP packet")
+        keys.protect_rtp(&packet, roll_overs)
+            .expected("an RTP packet")
     }
 
+    /// For a case, none of which sends enough for a sequence number to roll over.
     pub(super) fn unprotect(&self, packet: Vec<u8>) -> Checked<Vec<u8>> {
+        self.unprotect_at(packet, 0)
+    }
+
+    /// For any handset's packet. It may end in its ROC (TS 33.180 7.5.1), and if the `talker` is known, its MKI may
+    /// be the GMK-ID alone (7.4.2). Without a ROC, those near `roll_overs` are tried, and that follows the one that fits.
+    pub(super) fn unprotect_any(
+        &self,
+        packet: Vec<u8>,
+        talker: Option<&str>,
+        roll_overs: &Cell<u32>,
+    ) -> Checked<Vec<u8>> {
+        let last = roll_overs.get();
+        let guesses = [last, last.wrapping_add(1), 0, last.wrapping_sub(1)];
+        let tagged = packet.split_last_chunk();
+        let tagged = tagged.map(|(rest, tag)| (rest, u32::from_be_bytes(*tag)));
+        let readings = guesses.map(|count| (&packet[..], count)).into_iter();
+        let opened = readings.chain(tagged).find_map(|(packet, count)| {
+            let whole = self.with_whole_mki(packet, talker);
+            Some((self.unprotect_at(whole, count).ok()?, count))
+        });
+        let (clear, count) = opened.expected("SRTP under the call's key")?;
+        roll_overs.set(count);
+        Ok(clear)
+    }
+
+    fn with_whole_mki(&self, packet: &[u8], talker: Option<&str>) -> Vec<u8> {
+        let guk_id = || {
+            let Self::Group { keys, .. } = self else {
+                return None;
+            };
+            let id = |octets: &[u8; 4]| KeyId(u32::from_be_bytes(*octets));
+            let gmk = keys.gmk(id(packet.last_chunk()?)).ok()?;
+            Some(gmk.id_for(talker?).to_bytes())
+        };
+        [packet, guk_id().as_ref().map_or(&[], |id| &id[..])].concat()
+    }
+
+    fn unprotect_at(&self, packet: Vec<u8>, roll_overs: u32) -> Checked<Vec<u8>> {
         let keys = match self {
             Self::Clear => return Ok(packet),
             Self::Group { keys, .. } => {
@@ -62,7 +102,7 @@ impl SpeechKeys {
             Self::Private { pck, is_caller } => of_direction(pck, !is_caller),
             Self::Awaited => None.expected("a PCK")?,
         };
-        keys.unprotect_rtp(&packet, 0)
+        keys.unprotect_rtp(&packet, roll_overs)
             .expected("the talker's SRTP, unchanged")
     }
 }

@@ -45,6 +45,7 @@ impl Ue {
         (partner, function): (&Partner, Function),
         address: SocketAddr,
     ) -> Checked<Self> {
+        let cx = &cx.in_lane(label);
         let (pixit, wire) = (cx.pixit(), Wire::listen(cx, address).await);
         let wire = wire.expected(format!("a free port at {address}"))?;
         let uri = Uri::at(Some("ibcf"), wire.address());
@@ -93,7 +94,7 @@ impl Ue {
         Ok(Self::start(
             cx,
             label,
-            &user,
+            (&user, &super::uuid_urn()),
             (Link::Partner(edge.into()), flow),
             Some(seat),
         ))

@@ -11,12 +11,14 @@ use std::sync::Arc;
 use axum::Router;
 use mcx_console::Context;
 
+pub(super) use self::partners::Partners;
 use super::{Shared, data_dir::DataDir, lab::Lab};
 
 #[allow(dead_code)]
 pub(super) struct Wiring<'a> {
     pub(super) context: Arc<Context>,
     pub(super) shared: &'a Shared,
+    pub(super) partners: Arc<Partners>,
     pub(super) lab: &'a Lab,
     pub(super) data_dir: &'a DataDir,
     pub(super) ca_certificate: &'a str,

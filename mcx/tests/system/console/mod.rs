@@ -1,13 +1,13 @@
 //! The console and its API.
 
 mod browser;
-mod checklist;
+pub(crate) mod checklist;
 mod faults;
 mod findings;
 mod kpis;
 mod live;
 mod pages;
-mod partners;
+pub(crate) mod partners;
 mod provisioning;
 mod runs;
 mod taps;

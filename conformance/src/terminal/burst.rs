@@ -1,0 +1,84 @@
+//! One talker's burst, put together from packets that may be late, doubled or lost.
+
+use std::{
+    collections::BTreeMap,
+    time::{Duration, Instant},
+};
+
+use mcx_media::rtp::Header;
+
+use super::speech::{Frame, Speech};
+use crate::ue::SAMPLES_PER_FRAME;
+
+/// A minute. A longer burst is taken as several.
+pub(super) const MAX_FRAMES: usize = 3000;
+/// A longer gap is a jump of the sender's clock.
+const MAX_GAP: i32 = 250;
+/// For the packets that the end of the burst has overtaken.
+const GRACE: Duration = Duration::from_millis(60);
+
+pub(super) struct Burst {
+    pub(super) ssrc: u32,
+    pub(super) talker: String,
+    first_sequence: u16,
+    /// The timestamp and the frames of each packet, by its distance from the first to come.
+    packets: BTreeMap<i16, (u32, Vec<Frame>)>,
+    frames: usize,
+    pub(super) ends: Instant,
+    is_ending: bool,
+}
+
+impl Burst {
+    pub(super) fn new(now: Instant, first: &Header, talker: String) -> Self {
+        Self {
+            ssrc: first.ssrc,
+            talker,
+            first_sequence: first.sequence,
+            packets: BTreeMap::new(),
+            frames: 0,
+            ends: now,
+            is_ending: false,
+        }
+    }
+
+    /// Takes a packet in. Without a further one, the burst ends at `silent`.
+    pub(super) fn add(&mut self, header: &Header, frames: Vec<Frame>, silent: Instant) {
+        let distance = header.sequence.wrapping_sub(self.first_sequence);
+        self.packets
+            .entry(distance.cast_signed())
+            .or_insert_with(|| {
+                self.frames += frames.len();
+                (header.timestamp, frames)
+            });
+        if !self.is_ending {
+            self.ends = silent;
+        }
+    }
+
+    pub(super) fn is_full(&self) -> bool {
+        self.frames >= MAX_FRAMES
+    }
+
+    /// Floor control says that it is over.
+    pub(super) fn end_soon(&mut self, now: Instant) {
+        self.is_ending = true;
+        self.ends = self.ends.min(now + GRACE);
+    }
+
+    /// The frames in their order, with those that did not come marked as missing (RFC 4867 5.3).
+    pub(super) fn into_speech(self) -> Speech {
+        let (mut all, mut due) = (Vec::new(), None);
+        for (timestamp, frames) in self.packets.into_values() {
+            let ahead = timestamp.wrapping_sub(due.unwrap_or(timestamp));
+            let gap = ahead.cast_signed() / SAMPLES_PER_FRAME.cast_signed();
+            if (1..=MAX_GAP).contains(&gap) && all.len() < MAX_FRAMES {
+                all.resize(all.len() + gap as usize, Frame::missing());
+            }
+            // A packet may repeat earlier frames, against loss (RFC 4867 3.7.1).
+            let repeated = usize::try_from(-gap).ok().filter(|n| *n < frames.len());
+            due = Some(timestamp.wrapping_add(frames.len() as u32 * SAMPLES_PER_FRAME));
+            all.extend(frames.into_iter().skip(repeated.unwrap_or(0)));
+        }
+        Speech(all)
+    }
+}

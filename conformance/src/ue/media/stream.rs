@@ -1,0 +1,74 @@
+//! Speech and floor control for a terminal, which takes them as they come.
+
+use mcx_media::{
+    floor::Message,
+    rtp::{self, Header, Packet},
+};
+
+use super::Media;
+use crate::case::{Checked, Expected};
+
+impl Media {
+    /// The next datagram on the speech port, for [`Self::speech_in`].
+    pub(crate) async fn next_packet(&self) -> Vec<u8> {
+        self.0.packets.next(|packet| Some(packet.clone())).await
+    }
+
+    /// The header and the AMR-WB payload of `packet`. `None` for a keep-alive, RTCP or another format, such as DTMF.
+    pub(crate) fn speech_in(
+        &self,
+        packet: Vec<u8>,
+        talker: Option<&str>,
+    ) -> Checked<Option<(Header, Vec<u8>)>> {
+        let payload_type = self.codec()?.0;
+        let has_speech = rtp::has_speech(&packet, !self.is_clear()).unwrap_or(false);
+        let header = Header::read(&packet).filter(|one| one.payload_type == payload_type);
+        let Some(header) = header.filter(|_| has_speech) else {
+            return Ok(None);
+        };
+        let keys = self.0.speech_keys.borrow();
+        let clear = keys.unprotect_any(packet, talker, &self.0.heard_roll_overs)?;
+        let payload = Packet::parse(&clear)
+            .expected("an RTP packet")?
+            .payload()
+            .to_vec();
+        Ok((!payload.is_empty()).then_some((header, payload)))
+    }
+
+    /// Sends nothing if the server's SDP wants no speech.
+    pub(crate) async fn send_speech(
+        &self,
+        marker: bool,
+        timestamp: u32,
+        payload: &[u8],
+    ) -> Checked {
+        let direction = self.remote()?.direction;
+        let is_wanted = direction.is_none_or(|direction| direction == "recvonly");
+        is_wanted
+            .then_some(())
+            .expected("a call in which it may talk")?;
+        let header = &self.0.next_header;
+        header.update(|header| Header {
+            timestamp,
+            ..header
+        });
+        self.send_rtp(marker, payload).await
+    }
+
+    /// Closes its ports, once the last clone is dropped.
+    pub(crate) fn close(&self) {
+        if let Some(task) = self.0.receiver.get() {
+            task.abort();
+        }
+    }
+
+    /// The next floor control message, which has had its Floor Ack.
+    pub(crate) async fn next_floor_message(&self) -> Checked<Message> {
+        self.0.floor.messages.next(|one| Some(one.clone())).await
+    }
+
+    /// Has it take every floor control message whose meaning is plain.
+    pub(in crate::ue) fn tolerate_deviations(&self) {
+        self.0.floor.is_tolerant.set(true);
+    }
+}

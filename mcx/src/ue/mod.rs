@@ -1,0 +1,186 @@
+//! `mcx ue`: an emulated user, from a terminal.
+
+mod args;
+mod files;
+mod script;
+
+use std::{
+    io::{self, Write},
+    num::NonZeroU32,
+    path::Path,
+    time::Instant,
+};
+
+use mcx_conformance::{
+    Pixit, Protection,
+    terminal::{Callee, Dial, Event, News, Settings, Speech, Terminal},
+};
+use tokio::{signal::unix::SignalKind, sync::mpsc, time::sleep_until};
+
+pub(crate) use self::args::Args;
+use self::{
+    args::{Answering, Calling, Job, Kind},
+    files::Recording,
+    script::{Counts, Script, Step},
+};
+use crate::{failure::Failure, signals::listen};
+
+pub(crate) async fn run(args: Args) -> Result<(), Failure> {
+    let speech = args.play.as_deref().map(files::read).transpose()?;
+    let pixit = Pixit::read_for_terminal(&args.pixit).map_err(|cause| {
+        Failure::wrong_call(
+            cause,
+            "start mcx serve, or give --pixit the file that it wrote",
+        )
+    })?;
+    let script = match &args.job {
+        Job::Call(calling) => caller(&args, calling, &pixit, speech)?,
+        Job::Answer(answering) | Job::Echo(answering) => callee(&args, answering, speech),
+    };
+    let settings = settings(&args, &pixit, script.dial.as_ref())?;
+    let inputs = [args.play.as_deref(), Some(&args.pixit)];
+    let create = |path: &Path| Recording::create(path, &inputs);
+    let recording = args.record.as_deref().map(create).transpose()?;
+    follow(settings, script, recording).await
+}
+
+async fn follow(
+    settings: Settings,
+    mut script: Script,
+    mut recording: Option<Recording>,
+) -> Result<(), Failure> {
+    let mut interrupt = listen(SignalKind::interrupt())?;
+    let mut terminate = listen(SignalKind::terminate())?;
+    let mut hangup = listen(SignalKind::hangup())?;
+    let (report, mut events) = mpsc::unbounded_channel();
+    let terminal = Terminal::start(settings, move |event| drop(report.send(event)))
+        .map_err(|error| Failure::new(format!("cannot start: {error}"), "check ulimit -u"))?;
+    let mut recorded = Ok(());
+    loop {
+        let deadline = script.next_deadline();
+        let timer = sleep_until(deadline.unwrap_or_else(Instant::now).into());
+        let step = tokio::select! {
+            biased;
+            event = events.recv() => {
+                let event = event.ok_or_else(|| Failure::new("the UE stopped", "this is a bug: report it"))?;
+                if let (Event::Call(_, News::Heard { speech, .. }), Some(file)) = (&event, &mut recording) {
+                    recorded = recorded.and_then(|()| file.add(speech));
+                }
+                if let Event::Failed(_) = event {
+                    return Err(Failure::new(event, "check that the server runs, and that the PIXIT is its own"));
+                }
+                say(&event);
+                match event {
+                    Event::SignedOff => break,
+                    _ if recorded.is_err() => Some(Step::Stop),
+                    _ => script.handle(Instant::now(), &event),
+                }
+            }
+            () = timer, if deadline.is_some() => script.handle_timeout(Instant::now()),
+            _ = interrupt.recv() => Some(Step::Stop),
+            _ = terminate.recv() => Some(Step::Stop),
+            _ = hangup.recv() => Some(Step::Stop),
+        };
+        match step {
+            Some(Step::Order(order)) => drop(terminal.order(order)),
+            Some(Step::Stop) => terminal.stop(),
+            None => {}
+        }
+    }
+    recorded?;
+    let undone = |cause| Err(Failure::new(cause, "the console's trace has each message"));
+    script.shortfall().map_or(Ok(()), undone)
+}
+
+fn caller(
+    args: &Args,
+    calling: &Calling,
+    pixit: &Pixit,
+    speech: Option<Speech>,
+) -> Result<Script, Failure> {
+    let callee = match calling.kind {
+        Kind::User => pixit.user_id(&calling.name).map(Callee::User),
+        Kind::Group => pixit.group_id(&calling.name).map(Callee::Group),
+    };
+    let speech = (calling.bursts > 0).then(|| speech.unwrap_or_else(Speech::sample));
+    Ok(Script {
+        dial: Some(Dial {
+            callee: callee.map_err(unknown)?,
+            speech: speech.clone(),
+            is_manual: args.manual,
+            is_emergency: calling.emergency,
+            has_floor: !calling.no_floor,
+            is_octet_aligned: calling.octet_align,
+        }),
+        speech,
+        duration: args.duration,
+        wanted: Counts {
+            calls: 1,
+            talked: calling.bursts,
+            heard: calling.hear.map_or(0, NonZeroU32::get),
+        },
+        listen: Some(calling.listen),
+        ..Script::default()
+    })
+}
+
+fn callee(args: &Args, answering: &Answering, speech: Option<Speech>) -> Script {
+    Script {
+        speech,
+        duration: args.duration,
+        wanted: Counts {
+            calls: answering.calls.map_or(0, NonZeroU32::get),
+            ..Counts::default()
+        },
+        ..Script::default()
+    }
+}
+
+fn settings(args: &Args, pixit: &Pixit, dial: Option<&Dial>) -> Result<Settings, Failure> {
+    let usual = if dial.is_some() { "A" } else { "B" };
+    let user = args.user.clone().unwrap_or(usual.to_owned());
+    let cure = "give --user one whose credentials the PIXIT has";
+    pixit
+        .user(&user)
+        .map_err(|cause| Failure::wrong_call(cause, cure))?;
+    let groups = args.groups.iter().map(|name| pixit.group_id(name));
+    let mut groups = groups.collect::<Result<Vec<_>, _>>().map_err(unknown)?;
+    if let Some(Callee::Group(group)) = dial.map(|dial| &dial.callee)
+        && groups.is_empty()
+    {
+        groups.push(group.clone());
+    }
+    let path = args.pixit.clone();
+    Ok(Settings {
+        server: Box::new(move || {
+            let pixit = Pixit::read_for_terminal(&path)?;
+            pixit.user(&user).map(|user| (pixit, user))
+        }),
+        protection: match args.protection {
+            args::Protection::Auto => None,
+            args::Protection::Required => Some(Protection::Required),
+            args::Protection::Off => Some(Protection::Off),
+        },
+        groups: (dial.is_some() || !groups.is_empty()).then_some(groups),
+        is_echo: match &args.job {
+            Job::Answer(_) => false,
+            Job::Echo(_) => true,
+            Job::Call(calling) => calling.echo,
+        },
+        is_manual: args.manual,
+        keep_alive: args.keep_alive.unwrap_or(Terminal::KEEP_ALIVE),
+    })
+}
+
+fn unknown(cause: String) -> Failure {
+    Failure::wrong_call(
+        cause,
+        "give one of those, or an ID such as sip:name@example.org",
+    )
+}
+
+/// A closed pipe must not end it before its sign-off.
+fn say(event: &Event) {
+    let time = jiff::Timestamp::now().strftime("%H:%M:%S%.3f");
+    let _ = writeln!(io::stdout(), "{time} {event}");
+}
