@@ -3,7 +3,6 @@
 mod browser;
 pub(crate) mod checklist;
 mod faults;
-mod findings;
 mod kpis;
 mod live;
 mod pages;

@@ -1,1 +1,0 @@
-//! What each client did wrong.
