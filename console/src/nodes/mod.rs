@@ -12,7 +12,6 @@ use axum::{
     middleware::Next,
     response::{IntoResponse, Response},
 };
-pub(crate) use gather::Gathered;
 use mcx_http::Client;
 use mcx_store::Role;
 use serde_json::Value;
