@@ -7,8 +7,8 @@ use mcx_types::{GroupId, Service, UserId};
 use parking_lot::RwLock;
 
 use crate::{
-    Change, Document, DocumentKey, Follower, GroupKey, MemberKeys, documents::View,
-    follower::Followers, tables::Tables,
+    Change, Document, DocumentKey, Follower, GroupKey, MemberKeys, follower::Followers,
+    tables::Tables,
 };
 
 /// The documents in the store, as of its last write. Clones share one cache.
@@ -152,10 +152,8 @@ impl Catalog {
 
     /// The configuration of a service.
     pub fn service_config(&self, service: Service) -> Option<Arc<ServiceConfig>> {
-        match &self.document(&DocumentKey::ServiceConfig(service))?.view {
-            View::ServiceConfig(config) => Some(config.clone()),
-            _ => None,
-        }
+        let document = self.document(&DocumentKey::ServiceConfig(service))?;
+        document.service_config().cloned()
     }
 
     /// A document as it is stored.

@@ -12,7 +12,7 @@ use mcx_store::Store;
 
 use crate::failure::Failure;
 
-pub(super) const PIXIT: &str = "pixit.toml";
+pub(crate) const PIXIT: &str = "pixit.toml";
 pub(super) const CA_CERTIFICATE: &str = "ca.pem";
 const DATABASE: &str = "mcx.db";
 const IDENTITY: &str = "node-id";
@@ -20,7 +20,7 @@ const LOCK: &str = "mcx.lock";
 const PRIVATE_FOLDER: u32 = 0o700;
 const PRIVATE_FILE: u32 = 0o600;
 
-pub(super) struct DataDir {
+pub(crate) struct DataDir {
     path: PathBuf,
     /// The kernel releases the lock however the process ends.
     _lock: File,
@@ -51,6 +51,29 @@ impl DataDir {
         }
     }
 
+    /// Locks the folder of a lab that has its database there. `None` while a server uses it.
+    pub(crate) fn of_stopped_server(path: &Path) -> Result<Option<Self>, Failure> {
+        let no_lab = || {
+            Failure::wrong_call(
+                format!("{} has no running server and no database", path.display()),
+                "start mcx serve, or give its --data-dir or --pixit",
+            )
+        };
+        let lock = File::open(path.join(LOCK)).map_err(|error| match error.kind() {
+            io::ErrorKind::NotFound => no_lab(),
+            _ => unusable(path, &error),
+        })?;
+        match lock.try_lock() {
+            Err(TryLockError::WouldBlock) => Ok(None),
+            Err(TryLockError::Error(error)) => Err(unusable(path, &error)),
+            Ok(()) if !path.join(DATABASE).exists() => Err(no_lab()),
+            Ok(()) => Ok(Some(Self {
+                path: path.to_owned(),
+                _lock: lock,
+            })),
+        }
+    }
+
     pub(super) fn file(&self, name: &str) -> PathBuf {
         self.path.join(name)
     }
@@ -66,7 +89,7 @@ impl DataDir {
         self.write(IDENTITY, &new).map(|()| new)
     }
 
-    pub(super) async fn open_store(&self) -> Result<Store, Failure> {
+    pub(crate) async fn open_store(&self) -> Result<Store, Failure> {
         let path = self.file(DATABASE);
         // SQLite gives its journal the permissions of the database.
         let created = private_file().open(&path).map(drop);

@@ -34,14 +34,18 @@ mod shutdown;
 mod sip;
 mod startup;
 mod supervisor;
+mod targets;
 mod urls;
 mod view;
 
-pub(crate) use self::{args::Args, database::DatabaseUrl};
+pub(crate) use self::{
+    args::Args,
+    data_dir::{DataDir, PIXIT},
+    database::DatabaseUrl,
+};
 use self::{
     args::LogFormat,
     config::Config,
-    data_dir::DataDir,
     network::Network,
     roles::Roles,
     shared::Shared,

@@ -1,6 +1,9 @@
 //! pixit.toml: all that a client or a tester needs to know about this core.
 
-use mcx_store::{Role, SipAddresses};
+use std::collections::BTreeMap;
+
+use mcx_provision::Credentials;
+use mcx_store::{Label, Role, SipAddresses};
 use mcx_types::Service;
 use serde::Serialize;
 
@@ -26,6 +29,7 @@ struct Pixit<'a> {
     admin: Admin<'a>,
     psi: Psi,
     tester: Tester<'a>,
+    users: BTreeMap<Label, Credentials>,
     #[serde(flatten)]
     lab: &'a Lab,
 }
@@ -109,6 +113,7 @@ pub(super) fn text(node: &Node, view: &View) -> String {
             kms_uri: &names.kms,
             uid_encoding: format!("{:?}", config.kms.uid_encoding).to_lowercase(),
         },
+        users: lab::all_credentials(&node.shared),
         lab: &node.lab,
     };
     let tables = toml::to_string(&pixit).expect("it is tables of strings");

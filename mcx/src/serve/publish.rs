@@ -1,4 +1,5 @@
-//! Writing pixit.toml once the whole core is ready, and again whenever it has moved.
+//! Writing pixit.toml once the whole core is ready, and again whenever it has moved or one of
+//! its users has changed.
 
 use std::{collections::BTreeSet, convert::Infallible, time::Duration};
 
@@ -30,6 +31,7 @@ pub(super) async fn run(node: &Node, data_dir: &DataDir, format: LogFormat) -> F
 
 async fn publish(node: &Node, dir: &DataDir, format: LogFormat) -> Result<Infallible, Failure> {
     dir.write(CA_CERTIFICATE, &node.ca_certificate)?;
+    let accounts = node.shared.store.accounts().follow();
     let view = whole_core(node).await;
     let mut written = pixit::text(node, &view);
     dir.write(PIXIT, &written)?;
@@ -37,8 +39,11 @@ async fn publish(node: &Node, dir: &DataDir, format: LogFormat) -> Result<Infall
     let mut changes = node.shared.membership.view();
     changes.mark_changed();
     loop {
-        // The sender lives as long as `node`.
-        let _ = changes.changed().await;
+        tokio::select! {
+            // The sender lives as long as `node`.
+            _ = changes.changed() => {}
+            _ = accounts.next() => {}
+        }
         let view = changes.borrow_and_update().clone();
         if pixit::text(node, &view) != written {
             written = pixit::text(node, &whole_core(node).await);

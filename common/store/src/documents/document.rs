@@ -173,6 +173,14 @@ impl Document {
         }
     }
 
+    /// The configuration, if this is a service configuration.
+    pub fn service_config(&self) -> Option<&Arc<ServiceConfig>> {
+        match &self.view {
+            View::ServiceConfig(config) => Some(config),
+            _ => None,
+        }
+    }
+
     /// The group, if this is a group document.
     pub fn group(&self) -> Option<&Arc<Group>> {
         match &self.view {

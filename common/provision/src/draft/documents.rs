@@ -1,0 +1,106 @@
+//! Putting a document as XML, and writing the XML of what was changed by its fields.
+
+use std::{collections::BTreeSet, sync::Arc};
+
+use mcx_documents::{
+    config::{Group, UserProfile, validate_group},
+    xml::Element,
+};
+use mcx_store::{Document, DocumentKey};
+
+use super::{Draft, Edited, mcptt_id};
+use crate::xml::merge;
+
+impl Draft {
+    /// Takes a checked document. The profiles of a group's members follow it, as they do at the GMS.
+    pub(crate) fn put_document(&mut self, document: Arc<Document>) -> Result<(), String> {
+        if *document.key() == DocumentKey::InitialUeConfig {
+            return Err(
+                "the initial UE configuration is written anew at every start; \
+                        set plmn and apn in the [lab] table"
+                    .to_owned(),
+            );
+        }
+        if let Some(profile) = document.user_profile()
+            && self.account_of(profile.user.as_str()).and_then(mcptt_id) != Some(&profile.user)
+        {
+            return Err(format!(
+                "no user has the MCPTT ID {}; create the user first",
+                profile.user
+            ));
+        }
+        let Some(group) = document.group().cloned() else {
+            self.insert_document(document);
+            return Ok(());
+        };
+        if !self.groups.contains_key(&group.id) {
+            self.check_free_for_group(&group.id)
+                .map_err(|flaw| flaw.cause)?;
+        }
+        let before = BTreeSet::from_iter(self.members_of(&group.id));
+        self.insert_document(document);
+        for user in before.iter().filter(|user| group.member(user).is_none()) {
+            self.unlist(user, &group.id);
+        }
+        for user in group.members.keys().filter(|user| !before.contains(user)) {
+            self.list(user, &group.id);
+        }
+        Ok(())
+    }
+}
+
+impl Edited<UserProfile> {
+    pub(crate) fn document(&self) -> Result<Arc<Document>, String> {
+        let old = self
+            .source
+            .as_ref()
+            .and_then(|source| source.user_profile());
+        let document = self.written(old, UserProfile::to_element, |_| Ok(()))?;
+        let groups = |list: &[_]| BTreeSet::from_iter(list.to_vec());
+        let (wanted, got) = (&self.view, document.user_profile());
+        let has_taken = got.is_some_and(|got| {
+            got.permissions == wanted.permissions && groups(&got.groups) == groups(&wanted.groups)
+        });
+        has_taken.then_some(document).ok_or_else(|| {
+            format!("the profile of {} has rules or lists of its own that undo this change; edit its XML", wanted.user)
+        })
+    }
+}
+
+impl Edited<Group> {
+    pub(crate) fn document(&self) -> Result<Arc<Document>, String> {
+        let old = self.source.as_ref().and_then(|source| source.group());
+        let check = |root: &Element| validate_group(root).map_err(|error| error.to_string());
+        let document = self.written(old, Group::to_element, check);
+        document.map_err(|cause| {
+            format!(
+                "the document of {} cannot be written: {cause}",
+                self.view.id
+            )
+        })
+    }
+}
+
+impl<T: PartialEq> Edited<T> {
+    /// The source with what has changed since its view was `old`, or else a new document.
+    fn written(
+        &self,
+        old: Option<&Arc<T>>,
+        write: fn(&T) -> Element,
+        check: fn(&Element) -> Result<(), String>,
+    ) -> Result<Arc<Document>, String> {
+        let root = match self.source.as_ref().zip(old) {
+            Some((source, old)) if *old == self.view => return Ok(source.clone()),
+            Some((source, old)) => {
+                let mut root = source.root();
+                merge(&mut root, &write(old), &write(&self.view));
+                root
+            }
+            None => write(&self.view),
+        };
+        check(&root)?;
+        Document::new(&root)
+            .map(Arc::new)
+            .map_err(|error| error.to_string())
+    }
+}
