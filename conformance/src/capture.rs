@@ -18,6 +18,19 @@ pub struct Capture {
     bytes: usize,
 }
 
+impl Capture {
+    /// About how much memory the messages hold.
+    pub fn weight(&self) -> usize {
+        self.bytes.min(MAX_BYTES)
+    }
+
+    /// Frees that memory, and counts the messages as dropped.
+    pub fn discard(&mut self) {
+        self.dropped += mem::take(&mut self.messages).len();
+        self.bytes = 0;
+    }
+}
+
 #[derive(Clone, Default)]
 pub(crate) struct Recorder(Arc<Mutex<Capture>>);
 

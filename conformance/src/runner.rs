@@ -1,6 +1,11 @@
 //! Runs a case within its time bound, cleans up after it, and gives the verdicts.
 
-use std::{fmt, future::Future, sync::Arc, time::Duration};
+use std::{
+    fmt,
+    future::Future,
+    sync::Arc,
+    time::{Duration, SystemTime},
+};
 
 use serde::Serialize;
 use tokio::{
@@ -12,6 +17,7 @@ use crate::{
     capture::{Capture, Recorder},
     case::{Case, Context, Step, Verdict},
     cases::PROTECTED_ONLY,
+    keyring::Keyring,
     pixit::Pixit,
     scenarios::Harness,
 };
@@ -68,6 +74,9 @@ pub struct Run {
     pub skipped: Vec<String>,
     /// What the UEs sent and received.
     pub capture: Capture,
+    /// When it began, and when its clean-up did.
+    pub(crate) times: (SystemTime, SystemTime),
+    pub(crate) keyring: Keyring,
     ending: Ending,
 }
 
@@ -127,13 +136,15 @@ impl Case {
         let cx = Context::new(pixit, mode.protection, recorder.tap());
         cx.set_harness(harness);
         // Dropping the set ends every task that the case has left.
-        let ending = LocalSet::new()
+        let began = SystemTime::now();
+        let (ending, ended) = LocalSet::new()
             .run_until(async {
                 let ending = self.bounded(&cx, interrupt).await;
+                let ended = SystemTime::now();
                 while let Some(action) = cx.next_clean_up() {
                     let _ = spawn_local(timeout(CLEAN_UP_BOUND, action)).await;
                 }
-                ending
+                (ending, ended)
             })
             .await;
         cx.set_harness(None);
@@ -144,6 +155,8 @@ impl Case {
             steps: cx.steps(),
             skipped: cx.skipped(),
             capture: recorder.finish(),
+            times: (began, ended),
+            keyring: cx.keyring().clone(),
             ending,
         }
     }
@@ -216,7 +229,7 @@ impl Run {
             .max_by_key(|step| (step.verdict, step.mismatch.is_some()))
     }
 
-    fn ending(&self) -> String {
+    pub(crate) fn ending(&self) -> String {
         match &self.ending {
             Ending::BrokenOff(why) => format!("was broken off by {why}"),
             _ => "did not end".to_owned(),
@@ -237,7 +250,7 @@ impl Run {
 }
 
 /// Reasons quote the server, which must neither drive the terminal nor spoil an XML report.
-fn printable(text: &str) -> String {
+pub(crate) fn printable(text: &str) -> String {
     let hidden = |c: char| c.is_control() || matches!(c, '\u{FFFE}' | '\u{FFFF}');
     text.chars()
         .take(2000)

@@ -1,5 +1,6 @@
 //! `mcx conformance`: runs test cases against a lab of its own, or against the server of a PIXIT.
 
+mod plan;
 mod private_lab;
 mod scratch;
 
@@ -9,13 +10,12 @@ use std::{
     os::unix::fs::DirBuilderExt,
     path::{Path, PathBuf},
     process::ExitCode,
-    sync::Arc,
 };
 
-use mcx_conformance::{CASES, Case, Mode, Pixit, Protection, Run, Summary, write_report};
+use mcx_conformance::{Case, Mode, Pixit, Protection, Run, Summary, write_report};
 use tokio::signal::unix::{Signal, SignalKind};
 
-use self::private_lab::PrivateLab;
+pub(crate) use self::plan::{Plan, Unplanned, Watcher};
 use crate::{failure::Failure, serve::DatabaseUrl, signals::listen};
 
 #[derive(clap::Args)]
@@ -56,13 +56,13 @@ enum ProtectionFlag {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
-enum Layout {
+pub(crate) enum Layout {
     Single,
     Split,
 }
 
 pub(crate) async fn run(args: Args) -> Result<ExitCode, Failure> {
-    let cases = selected(&args.cases)?;
+    let cases = plan::selected(&args.cases).map_err(wrong_call)?;
     if args.list {
         for case in cases {
             say(format!("{:<30} {:<8} {}", case.id, case.area, case.title));
@@ -76,28 +76,22 @@ pub(crate) async fn run(args: Args) -> Result<ExitCode, Failure> {
         return Err(Failure::wrong_call("--database is not PostgreSQL", cure));
     }
     let described = args.pixit.as_deref().map(read_pixit).transpose()?;
-    let plan = plan(&args, described.as_ref(), &cases)?;
+    let protection = args.protection.map(|flag| match flag {
+        ProtectionFlag::Required => Protection::Required,
+        ProtectionFlag::Off => Protection::Off,
+    });
+    let plan = Plan::new(&args.cases, protection, args.layout, described).map_err(wrong_call)?;
     if let Some(folder) = &args.report {
         prepare(folder)?;
     }
 
-    let mut signals = Signals::new()?;
-    let mut runs = Vec::new();
-    for (mode, cases) in &plan {
-        match &described {
-            _ if signals.came => {}
-            Some(pixit) => runs.extend(run_cases(cases, pixit.clone(), *mode, &mut signals).await),
-            None => {
-                let (lab, pixit) =
-                    PrivateLab::start(*mode, args.layout, args.database.as_ref()).await?;
-                runs.extend(run_cases(cases, pixit, *mode, &mut signals).await);
-                lab.stop(args.report.as_deref()).await;
-            }
-        }
-    }
+    let mut terminal = Terminal::new()?;
+    let (database, logs) = (args.database.as_ref(), args.report.as_deref());
+    plan.execute(database, logs, &mut terminal).await?;
+    let runs = terminal.runs;
 
     let summary = Summary::of(&runs);
-    let planned: usize = plan.iter().map(|(_, cases)| cases.len()).sum();
+    let planned = plan.runs();
     match planned - runs.len() {
         0 => say(summary),
         left => say(format!("{summary}; {left} not run")),
@@ -115,79 +109,12 @@ pub(crate) async fn run(args: Args) -> Result<ExitCode, Failure> {
     Ok(ExitCode::from(u8::from(summary.passed() < planned)))
 }
 
-async fn run_cases(cases: &[Case], pixit: Pixit, mode: Mode, signals: &mut Signals) -> Vec<Run> {
-    let pixit = Arc::new(pixit);
-    let mut runs = Vec::new();
-    for case in cases {
-        let run = case.execute(pixit.clone(), mode, signals.next()).await;
-        let seconds = run.duration.as_secs_f64();
-        say(format!(
-            "{:<12} {:<30} {:<8} {seconds:>5.1} s",
-            run.verdict(),
-            case.id,
-            mode.protection
-        ));
-        if let Some(reason) = run.reason() {
-            say(format!("    {reason}"));
-        }
-        for check in &run.skipped {
-            say(format!("    Skipped: {check}"));
-        }
-        runs.push(run);
-        if signals.came {
-            break;
-        }
-    }
-    runs
-}
-
-/// A glob that matches nothing is a wrong call, so that a typing error cannot pass for success.
-fn selected(globs: &[String]) -> Result<Vec<Case>, Failure> {
-    if let Some(glob) = globs
-        .iter()
-        .find(|glob| !CASES.iter().any(|case| case.matches(glob)))
-    {
-        let cause = format!("no case matches {glob:?}");
-        return Err(Failure::wrong_call(cause, "see mcx conformance --list"));
-    }
-    let wanted = |case: &&Case| globs.is_empty() || globs.iter().any(|glob| case.matches(glob));
-    Ok(CASES.iter().filter(wanted).copied().collect())
-}
-
-/// The modes to run in, each with its cases.
-fn plan(
-    args: &Args,
-    pixit: Option<&Pixit>,
-    cases: &[Case],
-) -> Result<Vec<(Mode, Vec<Case>)>, Failure> {
-    let layout = match args.layout {
-        Layout::Single => "single",
-        Layout::Split => "split",
+fn wrong_call(unplanned: Unplanned) -> Failure {
+    let cure = match unplanned {
+        Unplanned::NoMatch(_) => "see mcx conformance --list",
+        Unplanned::ProtectedOnly => "use --protection required",
     };
-    let is_asked_for =
-        |case: &Case| !args.cases.is_empty() || pixit.is_none_or(|p| case.is_default_for(p));
-    let protections: &[Protection] = match args.protection {
-        Some(ProtectionFlag::Off) => &[Protection::Off],
-        Some(ProtectionFlag::Required) => &[Protection::Required],
-        None => pixit.map_or(&Protection::ALL, Pixit::protections),
-    };
-    let in_mode = |&protection: &Protection| {
-        let cases = Vec::from_iter(
-            cases
-                .iter()
-                .copied()
-                .filter(|case| case.runs_with(protection) && is_asked_for(case)),
-        );
-        (!cases.is_empty()).then_some((Mode { protection, layout }, cases))
-    };
-    let plan = Vec::from_iter(protections.iter().filter_map(in_mode));
-    if plan.is_empty() {
-        return Err(Failure::wrong_call(
-            "the chosen cases test protected signalling only",
-            "use --protection required",
-        ));
-    }
-    Ok(plan)
+    Failure::wrong_call(unplanned, cure)
 }
 
 fn read_pixit(path: &Path) -> Result<Pixit, Failure> {
@@ -212,32 +139,57 @@ fn say(line: impl std::fmt::Display) {
     let _ = writeln!(io::stdout(), "{line}");
 }
 
-/// The signals that break the run off.
-struct Signals {
-    streams: [Signal; 3],
-    came: bool,
+/// Prints each verdict, and breaks the run off at a signal.
+struct Terminal {
+    signals: [Signal; 3],
+    interrupted: bool,
+    runs: Vec<Run>,
 }
 
-impl Signals {
+impl Terminal {
     fn new() -> Result<Self, Failure> {
-        let streams = [
+        let signals = [
             listen(SignalKind::interrupt())?,
             listen(SignalKind::terminate())?,
             listen(SignalKind::hangup())?,
         ];
         Ok(Self {
-            streams,
-            came: false,
+            signals,
+            interrupted: false,
+            runs: Vec::new(),
         })
     }
+}
 
-    async fn next(&mut self) {
-        let [interrupt, terminate, hangup] = &mut self.streams;
+impl Watcher for Terminal {
+    async fn during(&mut self, _: &Case, _: Mode) {
+        let [interrupt, terminate, hangup] = &mut self.signals;
         tokio::select! {
             _ = interrupt.recv() => {}
             _ = terminate.recv() => {}
             _ = hangup.recv() => {}
         }
-        self.came = true;
+        self.interrupted = true;
+    }
+
+    fn is_interrupted(&self) -> bool {
+        self.interrupted
+    }
+
+    fn ran(&mut self, run: Run) {
+        let seconds = run.duration.as_secs_f64();
+        say(format!(
+            "{:<12} {:<30} {:<8} {seconds:>5.1} s",
+            run.verdict(),
+            run.case.id,
+            run.mode.protection
+        ));
+        if let Some(reason) = run.reason() {
+            say(format!("    {reason}"));
+        }
+        for check in &run.skipped {
+            say(format!("    Skipped: {check}"));
+        }
+        self.runs.push(run);
     }
 }

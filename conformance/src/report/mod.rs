@@ -1,27 +1,28 @@
 //! The files of `--report DIR`.
 
-mod packets;
-mod pcapng;
+mod html;
+mod ladder;
+mod secrets;
 
 use std::{fs, io, path::Path};
 
 use askama::Template;
-use mcx_trace::{Direction, Message, Protocol};
+use mcx_trace::pcapng;
 use serde_json::{Value, json};
 
+pub use self::{html::html_report, ladder::Ladder};
 use crate::{case::Verdict, runner::Run};
 
 /// Writes junit.xml, report.html, report.json and one capture for each run into `folder`.
 pub fn write_report(folder: &Path, runs: &[Run]) -> io::Result<()> {
     for run in runs {
-        let capture = pcapng::encode(&run.capture).map_err(io::Error::other)?;
-        fs::write(folder.join(run.capture_file()), capture)?;
+        fs::write(folder.join(run.capture_file()), run.pcapng()?)?;
     }
     let summary = Summary::of(runs);
     let junit = Junit { runs, summary }.render();
     fs::write(folder.join("junit.xml"), junit.map_err(io::Error::other)?)?;
-    let html = Html { runs, summary }.render();
-    fs::write(folder.join("report.html"), html.map_err(io::Error::other)?)?;
+    let html = html::render(&Vec::from_iter(runs), true)?;
+    fs::write(folder.join("report.html"), html)?;
     let cases = Vec::from_iter(runs.iter().map(entry));
     fs::write(
         folder.join("report.json"),
@@ -64,7 +65,8 @@ pub struct Summary {
 
 impl Summary {
     /// Counts the verdicts of `runs`.
-    pub fn of(runs: &[Run]) -> Self {
+    pub fn of<'a>(runs: impl IntoIterator<Item = &'a Run>) -> Self {
+        let runs = Vec::from_iter(runs);
         let count = |verdict| runs.iter().filter(|run| run.verdict() == verdict).count();
         Self {
             passed: count(Verdict::Pass),
@@ -102,51 +104,15 @@ struct Junit<'a> {
     summary: Summary,
 }
 
-#[derive(Template)]
-#[template(path = "report.html")]
-struct Html<'a> {
-    runs: &'a [Run],
-    summary: Summary,
-}
-
-/// A SIP or HTTP message, as the HTML report shows it.
-struct Shown {
-    heading: String,
-    text: String,
-}
-
 impl Run {
-    fn capture_file(&self) -> String {
+    /// The name of its capture in a report.
+    pub fn capture_file(&self) -> String {
         let id = self.case.id.replace('/', "_");
         format!("{id}.{}.{}.pcapng", self.mode.protection, self.mode.layout)
     }
 
-    /// The last messages of a run that did not pass. The capture has them all.
-    fn shown_messages(&self) -> Vec<Shown> {
-        const MOST: usize = 200;
-        let signalling =
-            |message: &&Message| matches!(message.protocol, Protocol::Sip | Protocol::Http);
-        let messages = Vec::from_iter(self.capture.messages.iter().filter(signalling));
-        let show = |message: &&Message| {
-            let text = String::from_utf8_lossy(&message.bytes).into_owned();
-            let arrow = if message.direction == Direction::In {
-                "←"
-            } else {
-                "→"
-            };
-            let line: String = text
-                .lines()
-                .next()
-                .unwrap_or_default()
-                .chars()
-                .take(100)
-                .collect();
-            let heading = format!("{} {arrow} {line}", message.user.as_deref().unwrap_or("UE"));
-            Shown { heading, text }
-        };
-        messages[messages.len().saturating_sub(MOST)..]
-            .iter()
-            .map(show)
-            .collect()
+    /// Its capture as a pcapng file.
+    pub fn pcapng(&self) -> io::Result<Vec<u8>> {
+        pcapng::encode(&self.capture.messages).map_err(io::Error::other)
     }
 }
