@@ -1,4 +1,4 @@
-//! One request and its response: the checks that all functions share, and the trace.
+//! One request and its response: the checks that all functions share.
 
 use std::{net::SocketAddr, time::Duration};
 
@@ -9,11 +9,15 @@ use axum::{
 };
 use http_body_util::{BodyExt, LengthLimitError, Limited};
 use hyper::body::Incoming;
-use mcx_trace::{Direction, Message, Protocol, Transport};
 use mcx_types::Refusal;
+use tokio::sync::Notify;
 use tower::ServiceExt;
 
-use crate::{Refused, mask, relayed, server::Shared};
+use crate::{
+    Refused, relayed,
+    server::Shared,
+    traced::{Dropped, Traced},
+};
 
 /// Where a request came from. Handlers extract it as `Extension<Peer>`.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -27,13 +31,41 @@ pub struct Peer {
 }
 
 impl Shared {
-    pub(crate) async fn exchange(&self, peer: Peer, request: Request<Incoming>) -> Response {
+    pub(crate) async fn exchange(
+        &self,
+        hop: Peer,
+        request: Request<Incoming>,
+        progress: &Notify,
+    ) -> Result<Response, Dropped> {
         let (mut head, body) = request.into_parts();
-        let client = relayed::take_client(self.relay_key.get(), &mut head.headers, peer);
+        let client = relayed::take_client(self.relay_key.get(), &mut head.headers, hop);
         let body = self.read_body(body).await;
-        let traced = mask::request(&head, body.as_deref().unwrap_or_default());
-        self.trace(peer, Direction::In, traced);
+        let tracing = self.tracing.get();
+        let target = tracing.and_then(|tracing| (tracing.classify)(&head.method, head.uri.path()));
+        if let Some((tracing, target)) = tracing.zip(target) {
+            let traced = Traced {
+                server: self,
+                tracing,
+                target,
+                hop,
+                client,
+                progress,
+            };
+            return traced.exchange(head, body).await;
+        }
+        let response = self.answer(client, head, body).await;
+        if let Some(refusal) = response.extensions().get::<Refusal>() {
+            self.tap.log_refusal(client.address, refusal);
+        }
+        Ok(response)
+    }
 
+    pub(crate) async fn answer(
+        &self,
+        client: Peer,
+        mut head: Parts,
+        body: Result<Bytes, Refused>,
+    ) -> Response {
         let target = format!("{} {}", head.method, head.uri.path());
         let response = match body.and_then(|body| self.admit(&head).map(|()| body)) {
             Ok(body) => {
@@ -47,11 +79,8 @@ impl Shared {
                 None => refused.into_response(),
             },
         };
-        if let Some(refusal) = response.extensions().get::<Refusal>() {
-            self.tap.refusal(client.address, refusal);
-        }
         tracing::debug!(peer = %client.address, "{target}: {}", response.status());
-        self.traced(peer, response).await
+        response
     }
 
     async fn read_body(&self, body: Incoming) -> Result<Bytes, Refused> {
@@ -102,31 +131,6 @@ impl Shared {
             }
             _ => Ok(()),
         }
-    }
-
-    /// Traces the response, with its body unless that is a stream.
-    async fn traced(&self, peer: Peer, response: Response) -> Response {
-        let (head, mut body) = response.into_parts();
-        let mut content = Bytes::new();
-        if body.size_hint().exact().is_some() {
-            let Ok(collected) = body.collect().await else {
-                return StatusCode::INTERNAL_SERVER_ERROR.into_response();
-            };
-            content = collected.to_bytes();
-            body = content.clone().into();
-        }
-        self.trace(peer, Direction::Out, mask::response(&head, &content));
-        Response::from_parts(head, body)
-    }
-
-    fn trace(&self, peer: Peer, direction: Direction, bytes: Vec<u8>) {
-        let transport = if peer.secure {
-            Transport::Tls
-        } else {
-            Transport::Tcp
-        };
-        let message = Message::new(direction, Protocol::Http, transport, bytes);
-        self.tap.message(message.between(peer.local, peer.address));
     }
 
     pub(crate) fn request_timeout(&self) -> Duration {

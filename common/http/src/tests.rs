@@ -6,14 +6,17 @@ use axum::{
     response::{IntoResponse, Redirect},
     routing::{get, post},
 };
-use mcx_trace::{Entry, Tap};
+use mcx_trace::{
+    Direction, Entry, Tap,
+    faults::{Effect, Fault},
+};
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::{TcpListener, TcpStream},
     time::{sleep, timeout},
 };
 
-use crate::{RefusalForm, Refused, Server, Settings};
+use crate::{Purpose, RefusalForm, Refused, Server, Settings, Target};
 
 const PATIENCE: Duration = Duration::from_secs(20);
 
@@ -33,7 +36,16 @@ async fn start(settings: Settings) -> (SocketAddr, Tap) {
     let form: RefusalForm = |path, refusal| {
         (path == "/own").then(|| format!("own form of {}", refusal.clause).into_response())
     };
-    tokio::spawn(Server::new(router, form, settings, hosts, tap.clone()).run(listener, None));
+    let server = Server::new(router, form, settings, hosts, tap.clone());
+    let classify = |_: &_, path: &str| {
+        let purpose = (path == "/login").then_some(Purpose::Login);
+        (path != "/api").then_some(Target {
+            function: "idms",
+            purpose,
+        })
+    };
+    server.trace(classify, Vec::new());
+    tokio::spawn(server.run(listener, None));
     (address, tap)
 }
 
@@ -121,6 +133,33 @@ async fn the_trace_has_the_exchange_but_not_its_secrets() {
     for secret in ["T0KEN", "C00KIE", "PA55", "C0DE"] {
         assert!(!trace.contains(secret), "{secret} in {trace}");
     }
+}
+
+#[tokio::test]
+async fn an_operators_request_is_counted_but_not_traced() {
+    let (address, tap) = start(Settings::default()).await;
+    assert_status(&send(address, "GET /api", "\r\n").await, 404);
+    assert!(tap.entries().is_empty());
+    assert_eq!(tap.refusal_counts()[&404], 1);
+}
+
+#[tokio::test]
+async fn a_delay_may_be_longer_than_the_listeners_patience() {
+    let (address, tap) = start(impatient()).await;
+    let delay = Duration::from_millis(600);
+    assert!(tap.faults().set(Fault {
+        id: "1".into(),
+        user: None,
+        kind: Purpose::Login.name().into(),
+        direction: Direction::Out,
+        function: "idms",
+        effect: Effect::Delay(delay),
+        count: 1,
+        fired: 0,
+    }));
+    let start = std::time::Instant::now();
+    assert_status(&send(address, "POST /login", "\r\n").await, 303);
+    assert!(start.elapsed() >= delay);
 }
 
 #[tokio::test]

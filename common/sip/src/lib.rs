@@ -12,6 +12,7 @@ mod publication;
 mod sockets;
 mod switchboard;
 mod timers;
+mod traced;
 pub mod transaction;
 
 pub use agent::{
@@ -32,4 +33,5 @@ pub use publication::{Operation, PublicationId, Publications, Publish};
 pub use sockets::{SocketSettings, Sockets};
 pub use switchboard::{Port, Switchboard};
 pub use timers::{Timers, earliest};
+pub use traced::{BORDER, SIP_CORE};
 pub use transaction::{RequestId, Timing};

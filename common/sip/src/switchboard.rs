@@ -8,11 +8,11 @@ use std::{
     time::{Duration, Instant},
 };
 
-use mcx_trace::{Direction, Protocol, Tap};
+use mcx_trace::{Cause, Scope, Tap};
 use parking_lot::RwLock;
 use tokio::sync::mpsc;
 
-use crate::{Application, Envelope, Hop, Sockets, earliest, envelope::Parcel};
+use crate::{Application, Envelope, Hop, Sockets, earliest, envelope::Parcel, traced::Tracer};
 
 /// Enough for the INVITEs of a very large group, all sent at once.
 pub(crate) const INBOX: usize = 65_536;
@@ -22,29 +22,40 @@ pub(crate) const QUIET: Duration = Duration::from_millis(100);
 /// Deadlines can lie 136 years ahead, which is more than the runtime's timers hold.
 pub(crate) const LONGEST_SLEEP: Duration = Duration::from_secs(3600);
 
+/// A message, and the same as the trace has it, unless it was made here.
+pub(crate) type Delivery = (Envelope, Option<Cause>);
+
 /// Passes typed messages between functions by their host names. Clones share their state.
 #[derive(Clone)]
 pub struct Switchboard {
-    inboxes: Arc<RwLock<HashMap<Arc<str>, mpsc::Sender<Envelope>>>>,
+    inboxes: Arc<RwLock<HashMap<Arc<str>, mpsc::Sender<Delivery>>>>,
     border: Arc<RwLock<Option<mpsc::Sender<Parcel>>>>,
-    pub(crate) tap: Tap,
+    pub(crate) tracer: Tracer,
 }
 
 /// One function's place at the switchboard.
 pub struct Port {
     switchboard: Switchboard,
     host: Arc<str>,
-    pub(crate) inbox: mpsc::Receiver<Envelope>,
+    pub(crate) inbox: mpsc::Receiver<Delivery>,
     sockets: Option<Sockets>,
 }
 
 impl Switchboard {
     /// A switchboard whose messages pass `tap`.
     pub fn new(tap: Tap) -> Self {
+        Self::with_names(tap, |_| None)
+    }
+
+    /// The same, with the name in the trace of the function at each of this core's hosts.
+    pub fn with_names(
+        tap: Tap,
+        functions: impl Fn(&str) -> Option<&'static str> + Send + Sync + 'static,
+    ) -> Self {
         Self {
             inboxes: Arc::default(),
             border: Arc::default(),
-            tap,
+            tracer: Tracer::new(tap, Box::new(functions)),
         }
     }
 
@@ -72,23 +83,17 @@ impl Switchboard {
         self.inboxes.read().contains_key(host)
     }
 
-    /// Hands a message to an attached function, or gives it back. A socket has traced what it brought.
+    /// Hands a message to an attached function, or gives it back. A link has traced what it brought.
     pub(crate) fn deliver(&self, parcel: Parcel, is_traced: bool) -> Option<Parcel> {
         let inboxes = self.inboxes.read();
         let Some(Ok(place)) = inboxes.get(&parcel.to).map(mpsc::Sender::try_reserve) else {
             return Some(parcel);
         };
+        let traced = self.tracer.in_process(&parcel);
         if is_traced {
-            let traced = mcx_trace::Message::new(
-                Direction::Out,
-                Protocol::Sip,
-                mcx_trace::Transport::InProcess,
-                parcel.message.to_bytes(),
-            );
-            self.tap
-                .message(traced.in_call(parcel.message.headers().call_id()));
+            self.tracer.tap.message(traced.clone());
         }
-        place.send(parcel.into_received());
+        place.send((parcel.into_received(), Some(Cause::new(traced))));
         None
     }
 
@@ -117,9 +122,12 @@ impl Port {
     ) {
         let mut shutdown = pin!(shutdown);
         let mut stop_at = None;
+        let function = Some(self.switchboard.tracer.function(&self.host));
+        let scope = |cause| Scope::enter(function, cause);
         loop {
             while let Some(envelope) = application.poll_transmit() {
                 if let Some(bounced) = self.send(envelope) {
+                    let _scope = scope(None);
                     application.handle_message(Instant::now(), bounced);
                 }
             }
@@ -127,13 +135,20 @@ impl Port {
             let wake = earliest([application.next_deadline(), stop_at])
                 .map_or(latest, |deadline| deadline.min(latest));
             tokio::select! {
-                Some(envelope) = self.inbox.recv() => {
+                Some((envelope, cause)) = self.inbox.recv() => {
                     let now = Instant::now();
                     stop_at = stop_at.map(|_| now + QUIET);
+                    let _scope = scope(cause);
                     application.handle_message(now, envelope);
                 }
-                envelope = next_from(self.sockets.as_mut()) => application.handle_message(Instant::now(), envelope),
-                Some(input) = async { inputs.as_mut()?.recv().await } => application.handle_input(Instant::now(), input),
+                (envelope, cause) = next_from(self.sockets.as_mut()) => {
+                    let _scope = scope(cause);
+                    application.handle_message(Instant::now(), envelope);
+                }
+                Some(input) = async { inputs.as_mut()?.recv().await } => {
+                    let _scope = scope(None);
+                    application.handle_input(Instant::now(), input);
+                }
                 () = &mut shutdown, if stop_at.is_none() => {
                     stop_at = Some(Instant::now() + QUIET);
                     application.shut_down(Instant::now());
@@ -143,6 +158,7 @@ impl Port {
                     if stop_at.is_some_and(|stop_at| stop_at <= now) {
                         return;
                     }
+                    let _scope = scope(None);
                     application.handle_timeout(now);
                 }
             }
@@ -171,14 +187,17 @@ impl Port {
         } else {
             switchboard.hand_to_border(parcel)
         }?;
-        switchboard.tap.count_drop("sip-function-unreachable");
+        switchboard
+            .tracer
+            .tap
+            .count_drop("sip-function-unreachable");
         refused.bounce(STOPPED).map(Parcel::into_received)
     }
 }
 
-async fn next_from(sockets: Option<&mut Sockets>) -> Envelope {
+async fn next_from(sockets: Option<&mut Sockets>) -> Delivery {
     match sockets {
-        Some(sockets) => sockets.recv().await,
+        Some(sockets) => sockets.delivery().await,
         None => pending().await,
     }
 }

@@ -2,16 +2,20 @@
 
 use std::{
     fmt,
-    sync::atomic::{AtomicBool, Ordering},
+    sync::atomic::{AtomicUsize, Ordering},
     time::{Duration, SystemTime},
 };
 
+use mcx_types::Refusal;
 use parking_lot::Mutex;
 
 use crate::{Direction, Entry, Note, Tap};
 
 /// How many faults a node lists. Spent ones make room for new ones.
 pub const MAX_FAULTS: usize = 64;
+
+const WAITING: usize = 1;
+const AFTERMATH: usize = 2;
 
 /// What happens to a message.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -63,7 +67,8 @@ impl Fault {
 
 #[derive(Debug, Default)]
 pub(crate) struct Table {
-    is_armed: AtomicBool,
+    /// [`WAITING`] if a fault waits, plus [`AFTERMATH`] for each [`Aftermath`].
+    armed: AtomicUsize,
     faults: Mutex<Vec<Fault>>,
 }
 
@@ -75,9 +80,15 @@ pub struct Faults<'a> {
 }
 
 impl Faults<'_> {
-    /// Whether any fault waits. It is one atomic load.
+    /// Whether any fault waits, or has an aftermath. It is one atomic load.
     pub fn is_armed(&self) -> bool {
-        self.table.is_armed.load(Ordering::Relaxed)
+        self.table.armed.load(Ordering::Relaxed) != 0
+    }
+
+    /// Keeps the node armed, for the retransmissions of a message that a fault has met.
+    pub fn aftermath(&self) -> Aftermath {
+        self.table.armed.fetch_add(AFTERMATH, Ordering::Relaxed);
+        Aftermath(self.tap.clone())
     }
 
     /// What is to happen to a message from (`In`) or to (`Out`) the client of `user`, which is any
@@ -161,10 +172,29 @@ impl Faults<'_> {
     fn change<T>(&self, change: impl FnOnce(&mut Vec<Fault>) -> T) -> T {
         let mut faults = self.table.faults.lock();
         let outcome = change(&mut faults);
-        let is_armed = faults.iter().any(Fault::waits);
-        self.table.is_armed.store(is_armed, Ordering::Relaxed);
+        match faults.iter().any(Fault::waits) {
+            true => self.table.armed.fetch_or(WAITING, Ordering::Relaxed),
+            false => self.table.armed.fetch_and(!WAITING, Ordering::Relaxed),
+        };
         outcome
     }
+}
+
+/// See [`Faults::aftermath`]. It ends when this is dropped.
+#[derive(Debug)]
+pub struct Aftermath(Tap);
+
+impl Drop for Aftermath {
+    fn drop(&mut self) {
+        let armed = &self.0.faults().table.armed;
+        armed.fetch_sub(AFTERMATH, Ordering::Relaxed);
+    }
+}
+
+/// What a client is told when a fault refuses its request.
+pub fn refusal(status: u16) -> Refusal {
+    let hint = "a fault that the lab has set refuses this request";
+    Refusal::new(status, "docs/faults.md", hint)
 }
 
 #[cfg(test)]
@@ -196,6 +226,10 @@ mod tests {
         assert_eq!(take("sip:ann@x", "INVITE", Direction::Out), None);
         let met = [(); 3].map(|()| take("sip:ann@x", "INVITE", Direction::In));
         assert_eq!(met, [Some(Effect::Drop), Some(Effect::Drop), None]);
+        assert!(!faults.is_armed());
+        let aftermath = faults.aftermath();
+        assert!(faults.is_armed());
+        drop(aftermath);
         assert!(!faults.is_armed());
         let Some(Entry::Note(note)) = tap.entries().pop() else {
             panic!("no note");

@@ -12,6 +12,7 @@ use super::{
     network::{Network, bind_failure, listen_tcp},
     proxy,
     supervisor::Supervisor,
+    targets,
     view::Site,
 };
 use crate::failure::Failure;
@@ -42,6 +43,7 @@ impl Listeners {
         self,
         router: Router,
         tls: Arc<ServerConfig>,
+        admin_token: &str,
         shared: &Shared,
         supervisor: &mut Supervisor,
     ) {
@@ -53,6 +55,9 @@ impl Listeners {
             shared.network.own_hosts(&shared.config),
             shared.tap.clone(),
         );
+        let roles = shared.roles.clone();
+        let classify = move |method: &_, path: &str| targets::of_request(&roles, method, path);
+        server.trace(classify, vec![admin_token.to_owned()]);
         server.believe(shared.keys.relay.clone());
         let proxy = server.clone();
         shared.membership.follow(move |view| {

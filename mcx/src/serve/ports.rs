@@ -1,9 +1,17 @@
 //! The places of this node's functions at the switchboard.
 
-use mcx_sip::Port;
-use mcx_store::Role;
+use mcx_sip::{Port, Switchboard};
+use mcx_store::{Role, Store};
+use mcx_trace::Tap;
 
-use super::Shared;
+use super::{Config, Shared, targets};
+
+/// The node's switchboard. From now on the trace names users and functions.
+pub(super) fn switchboard(config: &Config, store: &Store, tap: &Tap) -> Switchboard {
+    let (accounts, functions) = (store.accounts().clone(), targets::of_hosts(config));
+    tap.know_users(move |identity| Some(accounts.owner_of(identity)?.username.clone()));
+    Switchboard::with_names(tap.clone(), move |host| functions.get(host).copied())
+}
 
 /// All are attached before any function runs, so that what one sends first waits for the other.
 pub(super) struct Ports {

@@ -8,17 +8,9 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use mcx_http::{Client, Refused};
-use mcx_store::Role;
 use tokio::sync::watch;
 
-use super::view::View;
-
-const PATHS: [(&str, Role); 4] = [
-    (mcx_idms::ISSUER_PATH, Role::Idms),
-    (mcx_protection::kms::PATH, Role::Kms),
-    (mcx_cms::XCAP_ROOT, Role::Cms),
-    (mcx_gms::XCAP_ROOT, Role::Gms),
-];
+use super::{targets, view::View};
 
 /// Lets pass what is for this node.
 pub(super) async fn forward(
@@ -27,15 +19,9 @@ pub(super) async fn forward(
     next: Next,
 ) -> Response {
     let uri = request.uri();
-    let under = |root: &str| {
-        let rest = uri.path().strip_prefix(root);
-        rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
-    };
-    let elsewhere = PATHS.into_iter().find_map(|(root, role)| {
+    let elsewhere = targets::role_of(uri.path()).and_then(|role| {
         let view = view.borrow();
-        let site = view
-            .site(role)
-            .filter(|_| !view.own.has(role) && under(root))?;
+        let site = view.site(role).filter(|_| !view.own.has(role))?;
         Some((role, site.origin.clone(), site.https_link?))
     });
     let Some((role, origin, link)) = elsewhere else {

@@ -24,9 +24,13 @@ pub(super) fn bind(shared: &Shared, tls: &Arc<ServerConfig>) -> Result<Option<So
     if !shared.roles.has(Role::SipCore) {
         return Ok(None);
     }
-    let (network, settings, tap) = (shared.network, &shared.config.sip, &shared.tap);
+    let (network, settings) = (shared.network, &shared.config.sip);
     let attempt = || {
-        let sockets = Sockets::new(settings.sockets(), &shared.config.domain.sip, tap.clone());
+        let sockets = Sockets::facing_clients(
+            settings.sockets(),
+            &shared.config.domain.sip,
+            &shared.switchboard,
+        );
         let listen = |transport, port| {
             let (address, advertised) = (SocketAddr::new(network.listen, port), network.translated);
             let (bound, key) = match transport {

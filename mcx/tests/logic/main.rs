@@ -4,6 +4,7 @@
 mod affiliation;
 mod aliases;
 mod authorisation;
+mod causes;
 mod client;
 mod devices;
 mod faults;

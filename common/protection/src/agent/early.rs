@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use mcx_keys::mikey;
 use mcx_sip::{Device, Envelope, Message};
 
-use super::{Agent, inbound::service_of};
+use super::{Agent, Held, inbound::service_of};
 use crate::bodies::{Level, Received};
 
 /// After this, a request is judged by the keys that there are.
@@ -20,7 +20,7 @@ pub(super) struct Early {
 }
 
 struct Waiting {
-    envelope: Envelope,
+    held: Held,
     device: Device,
     /// The keys that have failed on it. Opening is costly, so it waits for others.
     tried: Vec<mcx_keys::KeyId>,
@@ -42,7 +42,7 @@ impl Agent {
         };
         self.early.waiting.push(Waiting {
             tried: self.key_ids(&device),
-            envelope,
+            held: Held::new(envelope),
             device,
             until: now + PATIENCE,
         });
@@ -53,8 +53,10 @@ impl Agent {
     pub(super) fn retry_early(&mut self, now: Instant) {
         for mut one in std::mem::take(&mut self.early.waiting) {
             let keys = self.key_ids(&one.device);
-            if now >= one.until || (keys != one.tried && self.lacks_key(&one.envelope).is_none()) {
-                self.admit(now, one.envelope);
+            if now >= one.until
+                || (keys != one.tried && self.lacks_key(&one.held.envelope).is_none())
+            {
+                one.held.resume(|envelope| self.admit(now, envelope));
             } else {
                 one.tried = keys;
                 self.early.waiting.push(one);

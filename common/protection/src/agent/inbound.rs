@@ -4,9 +4,10 @@ use std::time::Instant;
 
 use mcx_keys::mikey;
 use mcx_sip::{Device, End, Event, Method, Origin, Part, Request, RequestId};
+use mcx_trace::steps::Step;
 use mcx_types::{Refusal, Service};
 
-use super::{Agent, Peer, Usage};
+use super::{Agent, Peer, Usage, revealed::content_of};
 use crate::{
     Association, Mode,
     bodies::{self, Level, Received},
@@ -18,8 +19,14 @@ impl Agent {
     pub fn poll_event(&mut self, now: Instant) -> Option<Event> {
         loop {
             let mut event = self.inner.poll_event()?;
+            let protected = content_of(&event).map(|message| message.body().clone());
             match self.open(&mut event) {
-                Ok(()) => return Some(event),
+                Ok(()) => {
+                    if let Some((protected, plain)) = protected.zip(content_of(&event)) {
+                        self.reveal_received(&protected, plain);
+                    }
+                    return Some(event);
+                }
                 Err(refusal) => match event {
                     Event::Request { id, .. } | Event::SessionRequest { id, .. } => {
                         self.refuse(now, id, refusal)
@@ -152,10 +159,12 @@ impl Agent {
             .as_ref()
             .map_or_else(|| origin.hop.to_string(), |device| device.impu.to_string());
         let server = self.server_at(&origin.hop).cloned();
-        self.peers.insert(
-            usage,
-            Peer::new(label, server.clone().flatten(), server.is_some()),
-        );
+        let peer = Peer {
+            call: Some(request.headers.call_id().to_owned()),
+            step: Step::of_sip(request.method.as_str(), request.headers.word("Event")),
+            ..Peer::new(label, server.clone().flatten(), server.is_some())
+        };
+        self.peers.insert(usage, peer);
         let parts = request.try_parts()?;
         let (association, parts) = match (server, client) {
             (Some(_), _) => {
@@ -208,6 +217,7 @@ impl Agent {
         let opened = self
             .device_of(request)
             .map(|device| self.open_from_client(&device, &own, own.try_parts()?));
+        let protected = [&own.body, &request.body].map(Clone::clone);
         own.set_parts([]);
         match opened {
             Some(Ok((association, parts))) => {
@@ -222,6 +232,9 @@ impl Agent {
             .map(|response| response.to_bytes());
         let bodies = [own.to_bytes()].into_iter().chain(accepted);
         request.set_parts(bodies.map(|body| Part::new("message/sip", body)));
+        if self.reveal(&protected[0], &own) {
+            self.reveal_wrapper(&protected[1], request);
+        }
         self.peers.insert(Usage::Request(id), peer);
     }
 
@@ -258,7 +271,13 @@ impl Agent {
         received: &Received,
         association: Option<&Association>,
     ) -> Result<Vec<Part>, Refusal> {
-        received.require(self.least_level())?;
+        received.require(self.least_level()).map_err(|error| {
+            let mut refusal = Refusal::from(error);
+            if association.is_none() && self.protection.mode == Mode::Required {
+                refusal.hint += "; this core runs with --protection required, and the client has uploaded no CSK: turn its security on, or use --protection auto";
+            }
+            refusal
+        })?;
         Ok(match association {
             Some(association) => association.open(received)?,
             None => received.without_key()?,

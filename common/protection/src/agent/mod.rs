@@ -4,6 +4,7 @@ mod early;
 mod inbound;
 mod jobs;
 mod outbound;
+mod revealed;
 mod servers;
 mod uploads;
 
@@ -12,7 +13,7 @@ use std::{collections::HashMap, sync::Arc, time::Instant};
 use mcx_sip::{
     Config, Device, Envelope, Hop, Request, RequestId, SessionId, SubscriptionId, UserAgent,
 };
-use mcx_trace::Tap;
+use mcx_trace::{Cause, Tap, steps::Step};
 use mcx_types::Refusal;
 
 pub use self::jobs::{Done, Finished, Job, Offload};
@@ -53,8 +54,12 @@ enum Usage {
 struct Peer {
     /// Its name in the log.
     label: String,
+    /// The Call-ID, if the peer began the exchange.
+    call: Option<String>,
     association: Option<Association>,
     is_server: bool,
+    /// The step in signing on that a client's request is for.
+    step: Option<Step>,
     /// Of a session: its requests that are under way.
     requests: Vec<RequestId>,
     /// Of a third-party REGISTER: why its bodies were removed.
@@ -65,11 +70,35 @@ impl Peer {
     fn new(label: String, association: Option<Association>, is_server: bool) -> Self {
         Self {
             label,
+            call: None,
             association,
             is_server,
+            step: None,
             requests: Vec::new(),
             failure: None,
         }
+    }
+}
+
+/// A message that waits, with what the trace needs to attribute its findings to it.
+struct Held {
+    envelope: Envelope,
+    cause: Option<Cause>,
+}
+
+impl Held {
+    fn new(envelope: Envelope) -> Self {
+        Self {
+            envelope,
+            cause: Cause::current(),
+        }
+    }
+
+    fn resume(self, handle: impl FnOnce(Envelope)) {
+        let outer = Cause::current();
+        Cause::resume(self.cause);
+        handle(self.envelope);
+        Cause::resume(outer);
     }
 }
 
@@ -150,7 +179,10 @@ impl Agent {
         peer.requests.push(id);
         self.peers.insert(
             Usage::Request(id),
-            Peer::new(peer.label.clone(), peer.association.clone(), peer.is_server),
+            Peer {
+                call: peer.call.clone(),
+                ..Peer::new(peer.label.clone(), peer.association.clone(), peer.is_server)
+            },
         );
         self.peers.insert(Usage::Session(session), peer);
     }

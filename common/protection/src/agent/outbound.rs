@@ -9,7 +9,7 @@ use mcx_sip::{
     StoredSubscription, SubscriptionId,
 };
 
-use super::{Agent, Peer, Usage, inbound::asserted_service};
+use super::{Agent, Peer, Usage, inbound::asserted_service, revealed::Content};
 use crate::{Association, Mode, bodies};
 
 #[expect(missing_docs, reason = "each is documented on UserAgent")]
@@ -138,8 +138,8 @@ impl Agent {
         {
             return self.inner.end_subscription(now, id, "deactivated", []);
         }
-        let parts = self.sealed(self.peers.get(&Usage::Subscription(id)), notify.parts());
-        self.inner.notify_with(now, id, notify.with_parts(parts));
+        let notify = self.sealed_request(Usage::Subscription(id), notify);
+        self.inner.notify_with(now, id, notify);
     }
 
     pub fn end_subscription(
@@ -149,11 +149,9 @@ impl Agent {
         reason: &str,
         parts: impl IntoIterator<Item = Part>,
     ) {
-        let parts = self.sealed(
-            self.peers.get(&Usage::Subscription(id)),
-            parts.into_iter().collect(),
-        );
-        self.inner.end_subscription(now, id, reason, parts);
+        let notify = Request::in_dialog(Method::Notify).with_parts(parts);
+        let notify = self.sealed_request(Usage::Subscription(id), notify);
+        self.inner.end_subscription_with(now, id, reason, notify);
     }
 
     pub fn resubscribe(&mut self, now: Instant, id: SubscriptionId, request: Request) {
@@ -204,25 +202,18 @@ impl Agent {
                 Peer::new(request.uri.to_string(), association, false)
             }
         };
-        if self.protects(Some(&peer)) {
-            request.set_parts(self.sealed(Some(&peer), request.parts()));
-        }
+        self.seal_in(Some(&peer), &mut request);
         (peer, request)
     }
 
     fn sealed_request(&self, usage: Usage, mut request: Request) -> Request {
-        let peer = self.peers.get(&usage);
-        if self.protects(peer) {
-            request.set_parts(self.sealed(peer, request.parts()));
-        }
+        self.seal_in(self.peers.get(&usage), &mut request);
         request
     }
 
     fn sealed_response(&self, usage: Usage, mut response: Response) -> Response {
         let peer = self.peers.get(&usage);
-        if self.protects(peer) {
-            response.set_parts(self.sealed(peer, response.parts()));
-        }
+        self.seal_in(peer, &mut response);
         if peer.is_some_and(|peer| peer.association.is_some()) {
             hide_identities(&mut response.headers);
         }
@@ -237,17 +228,30 @@ impl Agent {
     }
 
     /// Where protection is due and there is no key, the XML is left out: it never goes in clear.
-    fn sealed(&self, peer: Option<&Peer>, mut parts: Vec<Part>) -> Vec<Part> {
-        if let Some(association) = peer.and_then(|peer| peer.association.as_ref()) {
-            return bodies::protect(parts, &association.current().xpk);
+    fn seal_in(&self, peer: Option<&Peer>, message: &mut (impl Content + Clone)) {
+        if !self.protects(peer) {
+            return;
         }
-        parts.retain(|part| !(self.protects(peer) && bodies::is_xml(part)));
-        parts
+        let mut parts = message.leaves();
+        let Some(association) = peer.and_then(|peer| peer.association.as_ref()) else {
+            parts.retain(|part| !bodies::is_xml(part));
+            return message.replace(parts);
+        };
+        let plain = parts.iter().any(bodies::is_xml).then(|| message.clone());
+        message.replace(bodies::protect(parts, &association.current().xpk));
+        if let Some(plain) = plain {
+            self.reveal(message.body(), &plain);
+        }
     }
 
     fn refusing(&self, usage: Usage, rejection: Rejection) -> Response {
         if let Some(peer) = self.peers.get(&usage) {
-            self.tap.refusal(&peer.label, &rejection.refusal);
+            self.tap
+                .refusal_in(peer.call.as_deref(), &peer.label, &rejection.refusal);
+            if !peer.is_server {
+                let who = mcx_trace::steps::Who::user(&peer.label);
+                self.tap.steps().failed(who, peer.step, &rejection.refusal);
+            }
         }
         rejection.response(self.inner.host())
     }

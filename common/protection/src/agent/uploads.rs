@@ -13,7 +13,7 @@ use mcx_sip::{Device, Envelope, Method, Part, Request};
 use mcx_types::{Deviations, Refusal, Service, UserId};
 
 use super::{
-    Agent, Done, Finished, Job,
+    Agent, Done, Finished, Held, Job,
     inbound::may_authorise,
     jobs::{self, Outcome, Task, Uploaded, unusable},
 };
@@ -32,7 +32,7 @@ const MAX_HELD: usize = 64;
 pub(super) struct Uploads {
     /// Each begins with an upload whose job is under way. An identity's UEs share one, or the
     /// REGISTER of a UE could come after that of the UE which replaced it.
-    held: HashMap<UserId, VecDeque<Envelope>>,
+    held: HashMap<UserId, VecDeque<Held>>,
     /// What the jobs gave, until the request that it is for is opened.
     recovered: HashMap<UserId, (UploadId, Result<Uploaded, Refusal>)>,
 }
@@ -56,7 +56,7 @@ impl Agent {
         };
         if let Some(held) = self.uploads.held.get_mut(&device.impu) {
             match held.len() < MAX_HELD {
-                true => held.push_back(envelope),
+                true => held.push_back(Held::new(envelope)),
                 false => self.tap.count_drop("sip-behind-csk-upload"),
             }
             return;
@@ -65,7 +65,7 @@ impl Agent {
             Some((_, message)) => {
                 self.uploads
                     .held
-                    .insert(device.impu.clone(), [envelope].into());
+                    .insert(device.impu.clone(), [Held::new(envelope)].into());
                 self.start(device, Task::Upload(Box::new(message)));
             }
             None => self.inner.handle_message(now, envelope),
@@ -89,14 +89,15 @@ impl Agent {
         };
         let mut held = self.uploads.held.remove(&device.impu)?;
         let first = held.pop_front()?;
-        if let mcx_sip::Message::Request(request) = &first.message
+        if let mcx_sip::Message::Request(request) = &first.envelope.message
             && let Some((id, _)) = self.new_upload(&device, request)
         {
             self.uploads.recovered.insert(device.impu, (id, uploaded));
         }
-        self.inner.handle_message(now, first);
-        held.into_iter()
-            .for_each(|envelope| self.admit(now, envelope));
+        first.resume(|envelope| self.inner.handle_message(now, envelope));
+        for next in held {
+            next.resume(|envelope| self.admit(now, envelope));
+        }
         None
     }
 

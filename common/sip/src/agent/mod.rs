@@ -8,16 +8,14 @@ mod dialog;
 mod dispatch;
 mod event;
 mod notifier;
+mod queue;
 mod session;
 mod session_timer;
 mod subscriber;
 #[cfg(test)]
 mod tests;
 
-use std::{
-    collections::{HashMap, VecDeque},
-    time::Instant,
-};
+use std::{collections::HashMap, time::Instant};
 
 use mcx_trace::Tap;
 
@@ -121,7 +119,7 @@ pub struct UserAgent {
     notifiers: HashMap<SubscriptionId, notifier::Notifier>,
     subscribers: HashMap<SubscriptionId, subscriber::Subscriber>,
     timers: Timers<Timer>,
-    events: VecDeque<Event>,
+    events: queue::Events,
     last_id: u64,
 }
 
@@ -142,7 +140,7 @@ impl UserAgent {
             notifiers: HashMap::new(),
             subscribers: HashMap::new(),
             timers: Timers::default(),
-            events: VecDeque::new(),
+            events: queue::Events::default(),
             last_id: 0,
         }
     }

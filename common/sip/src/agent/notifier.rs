@@ -196,6 +196,17 @@ impl UserAgent {
         parts: impl IntoIterator<Item = Part>,
     ) {
         let notify = Request::in_dialog(Method::Notify).with_parts(parts);
+        self.end_subscription_with(now, subscription, reason, notify);
+    }
+
+    /// The same, with a last NOTIFY that is ready.
+    pub fn end_subscription_with(
+        &mut self,
+        now: Instant,
+        subscription: SubscriptionId,
+        reason: &str,
+        notify: Request,
+    ) {
         self.terminate(
             now,
             subscription,

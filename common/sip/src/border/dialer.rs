@@ -8,6 +8,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use mcx_trace::Cause;
 use tokio::{task::JoinSet, time::timeout};
 
 use crate::{
@@ -39,7 +40,7 @@ enum Line<T> {
 }
 
 pub(super) enum Event<K, T> {
-    Received(Envelope),
+    Received(Envelope, Option<Cause>),
     Failed(Message, T, String),
     /// What was sent on this key's connection may be lost.
     Closed(K),
@@ -106,7 +107,7 @@ impl<K: Clone + Eq + Hash + Send + 'static, T> Dialer<K, T> {
                 biased;
                 Some(Ok((key, outcome))) = self.dialling.join_next() => self.on_dialled(key, outcome),
                 arrival = self.sockets.arrival() => match arrival {
-                    Arrival::Message(envelope) => return Event::Received(envelope),
+                    Arrival::Message(envelope, cause) => return Event::Received(envelope, cause),
                     Arrival::Closed(flow) => {
                         let is_it = |_: &K, line: &mut Line<T>| matches!(line, Line::Open(own) if *own == flow);
                         if let Some((key, _)) = self.lines.extract_if(is_it).next() {

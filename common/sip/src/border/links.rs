@@ -24,6 +24,7 @@ use crate::{
     envelope::Parcel,
     sockets::{Manner, TlsTarget},
     switchboard::INBOX,
+    traced::{Side, Tracer},
     transaction::client_key,
 };
 
@@ -64,7 +65,7 @@ impl Links {
         address: SocketAddr,
         advertised: Option<IpAddr>,
         tls: LinkTls,
-        tap: Tap,
+        tracer: Tracer,
     ) -> io::Result<(Self, SocketAddr)> {
         let name = ServerName::try_from(tls.name)
             .map_err(|error| io::Error::new(io::ErrorKind::InvalidInput, error))?;
@@ -83,7 +84,9 @@ impl Links {
             dead_after: Some(DEAD_AFTER),
             ..Manner::default()
         };
-        let sockets = Sockets::with_manner(settings, manner, "localhost", tap.clone());
+        let tap = tracer.tap.clone();
+        let sockets =
+            Sockets::with_manner(settings, manner, "localhost", tracer, Side::Nodes(ends));
         let address = sockets.listen_stream(address, advertised, Some(tls.server))?;
         let links = Self {
             id: id.to_owned(),
@@ -125,7 +128,7 @@ impl Links {
                 return parcel;
             }
             match self.dialer.next().await {
-                Event::Received(envelope) => match self.receive(envelope) {
+                Event::Received(envelope, _) => match self.receive(envelope) {
                     Some(parcel) => return parcel,
                     None => self.tap.count_drop("sip-malformed"),
                 },
@@ -258,6 +261,12 @@ impl Links {
             message,
         })
     }
+}
+
+/// The sender and the addressee of a message on a link.
+fn ends(message: &Message) -> Option<(&str, &str)> {
+    let mut words = message.headers().get(FIELD)?.split(' ').skip(1);
+    words.next().zip(words.next())
 }
 
 fn read_flow(words: &[&str]) -> Option<Flow> {

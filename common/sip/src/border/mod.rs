@@ -30,6 +30,7 @@ use std::{
     time::Instant,
 };
 
+use mcx_trace::{Cause, Scope};
 pub use peer::{Hosts, Peer};
 use percent_encoding::{AsciiSet, NON_ALPHANUMERIC, utf8_percent_encode};
 use rustls::{ClientConfig, ServerConfig};
@@ -41,7 +42,7 @@ use tokio::{
 
 use self::{links::Links, outside::Gate};
 use crate::{
-    Message, Switchboard,
+    BORDER, Message, Switchboard,
     envelope::Parcel,
     switchboard::{LONGEST_SLEEP, QUIET, STOPPED},
 };
@@ -126,15 +127,15 @@ impl Border {
         advertised: Option<IpAddr>,
         tls: LinkTls,
     ) -> io::Result<SocketAddr> {
-        let tap = self.switchboard.tap.clone();
-        let (links, address) = Links::listen(&self.id, address, advertised, tls, tap)?;
+        let tracer = self.switchboard.tracer.clone();
+        let (links, address) = Links::listen(&self.id, address, advertised, tls, tracer)?;
         self.links = Some(links);
         Ok(address)
     }
 
     /// Listens for peers. Settings that cannot work give `InvalidInput`, with the reason.
     pub fn listen_for_peers(&mut self, outside: Outside) -> io::Result<BorderAddresses> {
-        let (gate, addresses) = Gate::listen(&self.id, outside, self.switchboard.tap.clone())?;
+        let (gate, addresses) = Gate::listen(&self.id, outside, &self.switchboard.tracer)?;
         self.gate = Some(gate);
         Ok(addresses)
     }
@@ -201,9 +202,15 @@ impl Border {
         let gate = gate.filter(|gate| holder.is_none() && gate.proxy.reaches(&parcel.to));
         let (refused, why) = match (gate, &mut self.links) {
             _ if holder.is_none() && self.switchboard.has(&parcel.to) => {
-                (self.switchboard.deliver(parcel, false)?, STOPPED)
+                (self.switchboard.deliver(parcel, !is_from_link)?, STOPPED)
             }
             (Some(gate), _) => {
+                let tracer = &self.switchboard.tracer;
+                let traced = tracer.in_process(&parcel);
+                if !is_from_link {
+                    tracer.tap.message(traced.clone());
+                }
+                let _scope = Scope::enter(Some(BORDER), Some(Cause::new(traced)));
                 gate.proxy.handle_inside(Instant::now(), parcel);
                 return None;
             }
@@ -213,7 +220,10 @@ impl Border {
             }
             _ => (parcel, "it does not run here"),
         };
-        self.switchboard.tap.count_drop("sip-function-unreachable");
+        self.switchboard
+            .tracer
+            .tap
+            .count_drop("sip-function-unreachable");
         refused.bounce(why)
     }
 }

@@ -7,7 +7,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use mcx_trace::Tap;
+use mcx_trace::Scope;
 use rustls::{
     ClientConfig, RootCertStore,
     crypto::aws_lc_rs::default_provider,
@@ -19,14 +19,16 @@ use super::{
     BorderAddresses, NextHop, Outside,
     dialer::{Dialer, Event},
     dns::{Dns, Found},
+    peer::name_at,
     proxy::{Output, Proxy, tls_host},
     settings::Target,
 };
 use crate::{
-    Envelope, Flow, Hop, Message, SocketSettings, Sockets, Transport,
+    BORDER, Envelope, Flow, Hop, Message, SocketSettings, Sockets, Transport,
     envelope::Parcel,
     sockets::{Manner, public},
     switchboard::{INBOX, LONGEST_SLEEP},
+    traced::{Side, Tracer},
 };
 
 /// How often to ask the kernel for a port, until it gives one that is free for UDP as well.
@@ -46,7 +48,7 @@ impl Gate {
     pub(super) fn listen(
         id: &str,
         outside: Outside,
-        tap: Tap,
+        tracer: &Tracer,
     ) -> io::Result<(Self, BorderAddresses)> {
         check(&outside).map_err(invalid)?;
         let settings = &outside.settings;
@@ -56,8 +58,8 @@ impl Gate {
             .map(client_tls)
             .transpose()?;
         let retries = if settings.port == 0 { PORT_ATTEMPTS } else { 0 };
-        let bound = (0..retries).find_map(|_| bind(&outside, &tap).ok());
-        let (sockets, addresses) = bound.map_or_else(|| bind(&outside, &tap), Ok)?;
+        let bound = (0..retries).find_map(|_| bind(&outside, tracer).ok());
+        let (sockets, addresses) = bound.map_or_else(|| bind(&outside, tracer), Ok)?;
         let dns = Dns::new(
             &settings.name_servers,
             tls.is_some() && addresses.tls.is_some(),
@@ -78,7 +80,13 @@ impl Gate {
             })
         };
         let gate = Self {
-            proxy: Proxy::new(id, outside.hosts, outside.peers, Box::new(flow_to), tap),
+            proxy: Proxy::new(
+                id,
+                outside.hosts,
+                outside.peers,
+                Box::new(flow_to),
+                tracer.tap.clone(),
+            ),
             dialer: Dialer::new(sockets),
             dns,
             lookups: JoinSet::new(),
@@ -110,7 +118,10 @@ impl Gate {
                 .map_or(latest, |at| at.min(latest));
             tokio::select! {
                 event = self.dialer.next() => match event {
-                    Event::Received(envelope) => self.proxy.handle_outside(Instant::now(), envelope),
+                    Event::Received(envelope, cause) => {
+                        let _scope = Scope::enter(Some(BORDER), cause);
+                        self.proxy.handle_outside(Instant::now(), envelope);
+                    }
                     Event::Failed(message, flow, why) => {
                         if let Some(bounced) = Envelope::new(flow.into(), message).bounce(why) {
                             self.proxy.handle_outside(Instant::now(), bounced);
@@ -120,6 +131,7 @@ impl Gate {
                     Event::Closed(_) => {}
                 },
                 Some(Ok((hop, found))) = self.lookups.join_next() => {
+                    let _scope = Scope::enter(Some(BORDER), None);
                     self.proxy.handle_found(Instant::now(), hop, found);
                 }
                 () = sleep_until(wake.into()) => self.proxy.handle_timeout(Instant::now()),
@@ -194,7 +206,7 @@ fn check(outside: &Outside) -> Result<(), String> {
 }
 
 /// UDP and TCP share a port, because a large request comes by TCP to the port of UDP (RFC 3261 18.2.1).
-fn bind(outside: &Outside, tap: &Tap) -> io::Result<(Sockets, BorderAddresses)> {
+fn bind(outside: &Outside, tracer: &Tracer) -> io::Result<(Sockets, BorderAddresses)> {
     let (listen, advertised) = (outside.listen, outside.advertised);
     let trusted = Vec::from_iter(outside.peers.iter().flat_map(|peer| peer.trusted.clone()));
     let manner = Manner {
@@ -207,7 +219,10 @@ fn bind(outside: &Outside, tap: &Tap) -> io::Result<(Sockets, BorderAddresses)> 
         max_connections: MAX_CONNECTIONS,
         ..SocketSettings::default()
     };
-    let sockets = Sockets::with_manner(settings, manner, &outside.hosts.participating, tap.clone());
+    let peers = outside.peers.clone();
+    let side = Side::Peers(Box::new(move |flow| name_at(&peers, flow)));
+    let host = &outside.hosts.participating;
+    let sockets = Sockets::with_manner(settings, manner, host, tracer.clone(), side);
     let plain = sockets.listen_stream((listen, outside.settings.port).into(), advertised, None)?;
     sockets.listen_udp((listen, plain.port()).into(), advertised)?;
     let secure =

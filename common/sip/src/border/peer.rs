@@ -1,7 +1,7 @@
 //! The servers outside this core, and the names under which our functions know them.
 
 use super::{ImsSettings, NextHop, Trusted, settings::Target};
-use crate::{Headers, Transport, Uri};
+use crate::{Flow, Headers, Transport, Uri, traced::IMS};
 
 /// An IMS or a partner's server.
 #[derive(Clone, Debug)]
@@ -128,6 +128,22 @@ pub(super) fn sender(
         .enumerate()
         .filter_map(|(index, peer)| Some((signs(peer)?, index)));
     ranked.max().map(|(_, index)| index)
+}
+
+/// The name in the trace of the peer at the other end of `flow`, unless a stranger is there.
+pub(super) fn name_at(peers: &[Peer], flow: Flow) -> Option<String> {
+    let is_at = |peer: &&Peer| {
+        peer.trusted
+            .iter()
+            .any(|entry| entry.covers(flow.remote.ip()))
+    };
+    let closeness = |peer: &&Peer| (peer.fit((flow.transport, flow.remote)), peer.is_ims());
+    Some(
+        match &peers.iter().filter(is_at).max_by_key(closeness)?.kind {
+            Kind::Ims => IMS.to_owned(),
+            Kind::Partner { participating, .. } => participating.clone(),
+        },
+    )
 }
 
 /// The host names of this core, in lower case.

@@ -1,7 +1,9 @@
 //! The transport layer (RFC 3261 18): UDP, TCP and TLS.
 
 mod datagram;
+mod faults;
 mod large;
+mod passage;
 mod stream;
 mod stun;
 #[cfg(test)]
@@ -16,7 +18,7 @@ use std::{
 };
 
 use bytes::Bytes;
-use mcx_trace::{Direction, Protocol, Tap};
+use mcx_trace::{Cause, Direction, Tap};
 use parking_lot::Mutex;
 use rustls::{ClientConfig, ServerConfig, pki_types::ServerName};
 use tokio::{
@@ -24,7 +26,12 @@ use tokio::{
     task::JoinSet,
 };
 
-use crate::{Envelope, Flow, Hop, Limits, Malformed, Message, Transport};
+use self::faults::Verdict;
+use crate::{
+    Envelope, Flow, Hop, Limits, Message, Switchboard,
+    switchboard::Delivery,
+    traced::{Side, Tracer},
+};
 
 const INBOX: usize = 4096;
 /// Connections from outside [`Manner::expected`] that may be open.
@@ -80,7 +87,7 @@ impl Default for Manner {
 /// What the sockets pass up, in the order in which it happened.
 #[expect(clippy::large_enum_variant, reason = "nearly all are messages")]
 pub(crate) enum Arrival {
-    Message(Envelope),
+    Message(Envelope, Option<Cause>),
     Closed(Flow),
 }
 
@@ -97,6 +104,9 @@ struct Shared {
     settings: SocketSettings,
     host: String,
     tap: Tap,
+    tracer: Tracer,
+    side: Side,
+    fates: Mutex<faults::Fates>,
     manner: Manner,
     inbox: mpsc::Sender<Arrival>,
     datagrams: Mutex<Vec<Arc<datagram::Socket>>>,
@@ -112,20 +122,30 @@ struct Shared {
 impl Sockets {
     /// No sockets yet. `host` names us in the answers to malformed messages.
     pub fn new(settings: SocketSettings, host: &str, tap: Tap) -> Self {
-        Self::with_manner(settings, Manner::default(), host, tap)
+        Self::with_manner(settings, Manner::default(), host, tap.into(), Side::Unknown)
+    }
+
+    /// The sockets of a SIP core: the trace tells their clients' users, and faults apply.
+    pub fn facing_clients(settings: SocketSettings, host: &str, switchboard: &Switchboard) -> Self {
+        let tracer = switchboard.tracer.clone();
+        Self::with_manner(settings, Manner::default(), host, tracer, Side::Clients)
     }
 
     pub(crate) fn with_manner(
         settings: SocketSettings,
         manner: Manner,
         host: &str,
-        tap: Tap,
+        tracer: Tracer,
+        side: Side,
     ) -> Self {
         let (sender, inbox) = mpsc::channel(INBOX);
         let shared = Shared {
             settings,
             host: host.to_owned(),
-            tap,
+            tap: tracer.tap.clone(),
+            tracer,
+            side,
+            fates: Mutex::default(),
             manner,
             inbox: sender,
             datagrams: Mutex::default(),
@@ -191,27 +211,38 @@ impl Sockets {
 
     /// Sends on exactly this flow, or says why not.
     pub(crate) fn try_send(&self, flow: Flow, message: &Message) -> io::Result<()> {
-        self.shared.write(flow, message.to_bytes(), Some(message))
+        match self.shared.judge(Direction::Out, flow, message) {
+            Verdict::Pass => return self.shared.write(flow, message.to_bytes(), Some(message)),
+            Verdict::Discard => {}
+            Verdict::PassAfter(delay) => {
+                let envelope = Envelope::new(flow.into(), message.clone());
+                self.shared.dispatch_after(delay, flow, envelope);
+            }
+        }
+        Ok(())
     }
 
     /// Sends without waiting. A request that cannot go comes back from [`Self::recv`] as a 503.
     pub fn send(&self, envelope: Envelope) {
-        match envelope.hop {
-            Hop::Flow(flow) if flow.connection == 0 && flow.transport != Transport::Tls => {
-                large::send(&self.shared, flow, envelope)
-            }
-            Hop::Flow(flow) => self
-                .shared
-                .send_on(flow, envelope.message.to_bytes(), envelope),
-            Hop::Local(_) => self.shared.bounce(envelope, "it is no socket"),
+        let Hop::Flow(flow) = envelope.hop else {
+            return self.shared.bounce(envelope, "it is no socket");
+        };
+        match self.shared.judge(Direction::Out, flow, &envelope.message) {
+            Verdict::Pass => self.shared.dispatch(flow, envelope),
+            Verdict::Discard => {}
+            Verdict::PassAfter(delay) => self.shared.dispatch_after(delay, flow, envelope),
         }
     }
 
     /// The next well-formed message. No message is lost if the future is dropped.
     pub async fn recv(&mut self) -> Envelope {
+        self.delivery().await.0
+    }
+
+    pub(crate) async fn delivery(&mut self) -> Delivery {
         loop {
-            if let Arrival::Message(envelope) = self.arrival().await {
-                return envelope;
+            if let Arrival::Message(envelope, cause) = self.arrival().await {
+                return (envelope, cause);
             }
         }
     }
@@ -225,97 +256,6 @@ impl Drop for Sockets {
     fn drop(&mut self) {
         let tasks = self.shared.tasks.lock().take();
         drop(tasks);
-    }
-}
-
-impl Shared {
-    fn spawn(&self, task: impl Future<Output = ()> + Send + 'static) {
-        if let Some(tasks) = self.tasks.lock().as_mut() {
-            while tasks.try_join_next().is_some() {}
-            tasks.spawn(task);
-        }
-    }
-
-    /// Sends `bytes`, which are the message of `envelope`.
-    fn send_on(&self, flow: Flow, bytes: Bytes, envelope: Envelope) {
-        if let Err(error) = self.write(flow, bytes, Some(&envelope.message)) {
-            self.bounce(envelope, error);
-        }
-    }
-
-    fn write(&self, flow: Flow, bytes: Bytes, message: Option<&Message>) -> io::Result<()> {
-        match flow.transport {
-            Transport::Udp => datagram::send(self, flow, &bytes)?,
-            Transport::Tcp | Transport::Tls => stream::send(self, flow, bytes.clone())?,
-        }
-        self.trace(Direction::Out, flow, bytes, message);
-        Ok(())
-    }
-
-    fn bounce(&self, envelope: Envelope, why: impl std::fmt::Display) {
-        self.tap.count_drop("sip-unsendable");
-        if let Some(bounced) = envelope.bounce(why) {
-            let _ = self.inbox.try_send(Arrival::Message(bounced));
-        }
-    }
-
-    /// Passes a message up, or answers it here if it is malformed.
-    async fn receive(&self, flow: Flow, bytes: Bytes, parsed: Result<Message, Malformed>) {
-        self.trace(Direction::In, flow, bytes, parsed.as_ref().ok());
-        match parsed {
-            Ok(message) => {
-                let _ = self
-                    .inbox
-                    .send(Arrival::Message(arrived(flow, message)))
-                    .await;
-            }
-            Err(malformed) => match malformed.response(&self.host) {
-                Some(response) => {
-                    self.tap.refusal(Hop::from(flow), &malformed.refusal);
-                    let back = response
-                        .headers
-                        .via()
-                        .map_or(flow, |via| flow.towards_sender(&via));
-                    let _ = self.write(back, response.to_bytes(), None);
-                }
-                None => self.tap.count_drop("sip-malformed"),
-            },
-        }
-    }
-
-    fn trace(&self, direction: Direction, flow: Flow, bytes: Bytes, message: Option<&Message>) {
-        let transport = match flow.transport {
-            Transport::Udp => mcx_trace::Transport::Udp,
-            Transport::Tcp => mcx_trace::Transport::Tcp,
-            Transport::Tls => mcx_trace::Transport::Tls,
-        };
-        let mut traced = mcx_trace::Message::new(direction, Protocol::Sip, transport, bytes)
-            .between(flow.local, flow.remote);
-        traced.call = message.map(|message| message.headers().call_id().to_owned());
-        self.tap.message(traced);
-    }
-}
-
-/// Notes in a request's Via where it came from (RFC 3261 18.2.1, RFC 3581 4).
-fn arrived(flow: Flow, mut message: Message) -> Envelope {
-    let mut back = flow;
-    if let Message::Request(request) = &mut message
-        && let Some(mut via) = request.headers.via()
-    {
-        back = flow.towards_sender(&via);
-        let rport = via.params.contains("rport");
-        if rport || via.ip() != Some(flow.remote.ip()) {
-            via.params.set("received", flow.remote.ip());
-            if rport {
-                via.params.set("rport", flow.remote.port());
-            }
-            request.headers.replace_first("Via", via);
-        }
-    }
-    Envelope {
-        hop: back.into(),
-        client: Some(flow),
-        message,
     }
 }
 

@@ -191,7 +191,7 @@ fn start(
 
 /// Reads while it writes, or two busy servers would each wait for the other to read.
 async fn serve(
-    shared: &Shared,
+    shared: &Arc<Shared>,
     stream: impl Stream,
     flow: Flow,
     mut outbox: mpsc::Receiver<Bytes>,
@@ -217,7 +217,7 @@ async fn serve(
 }
 
 async fn read(
-    shared: &Shared,
+    shared: &Arc<Shared>,
     mut stream: impl AsyncRead + Unpin,
     flow: Flow,
     patience: Duration,

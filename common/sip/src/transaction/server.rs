@@ -5,6 +5,7 @@ use std::{
     time::{Duration, Instant},
 };
 
+use mcx_trace::Cause;
 use mcx_types::Refusal;
 
 use super::{Incoming, RequestId, State, Timer, Transactions};
@@ -139,12 +140,17 @@ impl<T: Copy> Transactions<T> {
             .from()
             .map(|from| from.uri.to_string())
             .unwrap_or_default();
+        let call = server.head.call_id();
+        let is_handled =
+            || Cause::current().is_some_and(|one| one.message().call.as_deref() == Some(call));
         let peer = match (&server.hop, server.head.asserted_identity()) {
             (Hop::Local(_), Some(identity)) => identity.to_string(),
             (Hop::Local(_), None) => from,
+            // Without its message, the trace could not tell the user from a peer with an address.
+            _ if !is_handled() && self.tap.owner_of(&from).is_some() => from,
             (hop, _) => format!("{from} at {hop}"),
         };
-        self.tap.refusal(peer, &rejection.refusal);
+        self.tap.refusal_in(Some(call), peer, &rejection.refusal);
         Some(rejection.response(&self.host))
     }
 

@@ -81,7 +81,7 @@ async fn soon<T>(future: impl Future<Output = T>) -> T {
 }
 
 async fn next(port: &mut Port) -> Envelope {
-    soon(port.inbox.recv()).await.unwrap()
+    soon(port.inbox.recv()).await.unwrap().0
 }
 
 fn send(port: &Port, to: &str, message: impl Into<Message>) {
@@ -273,12 +273,17 @@ async fn strangers_cannot_take_the_peers_connections() {
             source: Some(source.into()),
             ..Default::default()
         };
-        let mut sockets =
-            Sockets::with_manner(SocketSettings::default(), manner, "x.test", Tap::default());
+        let mut sockets = Sockets::with_manner(
+            SocketSettings::default(),
+            manner,
+            "x.test",
+            Tap::default().into(),
+            crate::traced::Side::Unknown,
+        );
         let flow = sockets.connect(border, None).await.unwrap();
         let _ = sockets.try_send(flow, &request(Method::Options, "sip:127.0.0.5").into());
         match soon(sockets.arrival()).await {
-            crate::sockets::Arrival::Message(answer) => {
+            crate::sockets::Arrival::Message(answer, _) => {
                 (Some(as_response(&answer.message).status), sockets)
             }
             crate::sockets::Arrival::Closed(_) => (None, sockets),
@@ -299,7 +304,7 @@ async fn only_a_peer_is_answered_on_a_new_connection() {
 
     let mut settings = outside(&authority(), ims("127.0.0.6", "127.0.0.6"));
     settings.listen = Ipv4Addr::LOCALHOST.into();
-    let (mut gate, addresses) = Gate::listen("n1", settings, Tap::default()).unwrap();
+    let (mut gate, addresses) = Gate::listen("n1", settings, &Tap::default().into()).unwrap();
     let mut listeners = Vec::new();
     for source in [[127, 0, 0, 7], [127, 0, 0, 6]] {
         let listener = tokio::net::TcpListener::bind((Ipv4Addr::from(source), 0))

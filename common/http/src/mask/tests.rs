@@ -1,0 +1,96 @@
+use axum::http::{Request, Response};
+
+use super::*;
+
+fn masked(body: &str, is_login: bool) -> String {
+    String::from_utf8(Masker::new(&[], is_login).body(body.as_bytes())).unwrap()
+}
+
+#[test]
+fn secrets_are_masked_in_every_form_of_body() {
+    for (sent, traced) in [
+        ("user=a%40b&password=p%26q", "user=a%40b&password=***"),
+        ("Password=p&q=r&pass2&user=a", "Password=***&user=a"),
+        ("%70assword=p", "password=***"),
+        ("user=a\r\npassword=p", "user=a\r\npassword=***"),
+        ("user%3Da%26password%3Dp", "user%3Da%26password%3D***"),
+        ("code=c&code_verifier=v", "code=***&code_verifier=***"),
+        ("id_token_hint=eyJh.e.sig", "id_token_hint=eyJh.e.***"),
+        (r#"{"id_token":"t","n":1}"#, r#"{"id_token":"***","n":1}"#),
+        (r#"[{"a":{"\u0070wd":1}}]"#, r#"[{"a":{"pwd":"***"}}]"#),
+        (
+            r#"{"a":"{\"password\":\"p\"}"}"#,
+            r#"{"a":"{\"password\":***"}"#,
+        ),
+        (r#"{"password":"p"#, "***"),
+        ("p\0a\0s\0s\0=\0p\0", "***"),
+        ("--b\r\nname=\"password\"\r\n\r\np\r\n--b--", "***"),
+        ("<password>p</password>b", "<password>***</password>b"),
+        ("<pwd><![CDATA[p]]></pwd>", "<pwd><![CDATA[***]]></pwd>"),
+        ("<a password='p'>b</a>", "<a password=***>b</a>"),
+        (
+            "<a><UserDecryptKey t='k'>04AB</UserDecryptKey><b>1</b></a>",
+            "<a><UserDecryptKey t='k'>***</UserDecryptKey><b>1</b></a>",
+        ),
+        (
+            "<k:UserSigningKeySSK>AB</k:UserSigningKeySSK>",
+            "<k:UserSigningKeySSK>***</k:UserSigningKeySSK>",
+        ),
+    ] {
+        assert_eq!(masked(sent, false), traced);
+    }
+}
+
+#[test]
+fn what_is_no_secret_stays() {
+    for body in [
+        "code_challenge=c&acr_values=3gpp%3Aacr%3Apassword&response_type=code",
+        "<codec>a&amp;b</codec>",
+        r#"<input type="password" name="password"></label>"#,
+        r#"{"token_endpoint":"e","token_type":"bearer"}"#,
+        "403: the password of ann is wrong; a form must percent-encode &, + and %",
+    ] {
+        assert_eq!(masked(body, false), body);
+    }
+}
+
+#[test]
+fn any_unknown_field_of_a_login_may_be_the_password() {
+    for (sent, traced) in [
+        ("username=a&j_kw=p", "username=a&j_kw=***"),
+        ("a:p", "***"),
+        (r#"{"kw":"p","user":"a"}"#, r#"{"kw":"***","user":"a"}"#),
+        ("<login><kw>p</kw></login>", "***"),
+    ] {
+        assert_eq!(masked(sent, true), traced);
+    }
+}
+
+#[test]
+fn a_head_loses_its_secrets_and_a_refusal_what_it_quotes() {
+    let request = Request::post("https://ann:S3CRET1@h/x/ADM1N;pwd=S3CRET2?password=S3CRET3")
+        .header("authorization", "Bearer eyJh.e.S3CRET4")
+        .header("authorization", "S3CRET5 S3CRET6")
+        .header("proxy-authorization", "Basic S3CRET7")
+        .header("x-password", "S3CRET8")
+        .header("transfer-encoding", "chunked");
+    let mut masker = Masker::new(&["ADM1N".into()], false);
+    let head = request.body(()).unwrap().into_parts().0;
+    assert_eq!(
+        String::from_utf8(masker.request(&head, b"pwd=S3CRET9")).unwrap(),
+        "POST https://ann:***@h/x/*****;pwd=***?password=*** HTTP/1.1\r\n\
+         authorization: Bearer eyJh.e.*******\r\nauthorization: ***\r\n\
+         proxy-authorization: Basic ***\r\nx-password: ***\r\ncontent-length: 7\r\n\r\npwd=***"
+    );
+    let head = Response::builder()
+        .status(400)
+        .body(())
+        .unwrap()
+        .into_parts()
+        .0;
+    assert!(
+        masker
+            .response(&head, b"not S3CRET3")
+            .ends_with(b"not *******")
+    );
+}
