@@ -5,9 +5,9 @@ use std::time::{Duration, Instant};
 
 use mcx_sip::{
     Envelope, Flow, Headers, Hop, Method, Origin, RegistrationToken, Rejection, Request, RequestId,
-    Response,
+    Response, Uri,
 };
-use mcx_types::Refusal;
+use mcx_types::{Refusal, Service};
 
 use crate::{
     SipCore, agreement,
@@ -225,18 +225,31 @@ impl SipCore {
         } else {
             application.map(String::as_str)
         };
-        let target = target.ok_or_else(|| {
-            let hosts = self.context.applications.join(", ");
-            Refusal::new(
-                404,
-                "RFC 3261 16.5",
-                format!(
-                    "{} is not served here: send to a PSI at one of {hosts}",
-                    request.uri
-                ),
-            )
-        })?;
+        let target = target.ok_or_else(|| self.not_served(request))?;
         Ok((Hop::local(target), sender.route()))
+    }
+
+    fn not_served(&self, request: &Request) -> Refusal {
+        let mut asked = request.headers.list("P-Asserted-Service");
+        let service = asked.find_map(Service::from_icsi).unwrap_or(Service::Mcptt);
+        let cure = match self.context.told_of_registrations.first() {
+            Some(host) if request.headers.word("Event") != Some("xcap-diff") => {
+                format!(
+                    "the PSI of {service} is {}",
+                    Uri::sip(Some(service.name()), host)
+                )
+            }
+            _ => {
+                // The controlling functions follow, which a client does not address.
+                let hosts = self.context.applications.iter().take(3);
+                format!(
+                    "send to a PSI at {}",
+                    Vec::from_iter(hosts.map(String::as_str)).join(" or ")
+                )
+            }
+        };
+        let hint = format!("{} is not served here: {cure}", request.uri);
+        Refusal::new(404, "RFC 3261 16.5", hint)
     }
 }
 

@@ -9,7 +9,6 @@ mod calls;
 mod checklist;
 mod faults;
 mod findings;
-mod live;
 mod mbms;
 mod orders;
 mod partners;

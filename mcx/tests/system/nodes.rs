@@ -70,6 +70,7 @@ fn nodes_say_what_they_lack_and_the_console_answers_for_all() {
     assert_eq!(pixit(&front), pixit(&second));
     let admin = console.pixit("admin.url");
     assert_eq!(admin, own_origin(&console));
+    crate::console::checklist::tokens_can_be_made_to_expire(&console);
     let status = |origin: &str, method, route| api(&console, origin, method, route).status;
     assert_eq!(api(&console, admin, "GET", "calls").body, "[]");
     assert_eq!(status(admin, "DELETE", "calls/none"), 404);

@@ -4,7 +4,6 @@ mod browser;
 pub(crate) mod checklist;
 mod faults;
 mod kpis;
-mod live;
 mod pages;
 pub(crate) mod partners;
 mod provisioning;

@@ -9,7 +9,7 @@ mod two_cores;
 use mcx_conformance::{Protection::Required, Run, scenarios};
 
 use self::node::Node;
-use crate::judges;
+use crate::{console::checklist::states_of_a, judges};
 
 #[track_caller]
 fn assert_held(run: &Run) {
@@ -32,6 +32,8 @@ fn clients_carry_on_after_kill_9_of_a_single_process_on_sqlite() {
             assert_eq!(core.metric(gauge), 3, "{gauge}");
         }
         assert_eq!(core.metric("calls"), 0);
+        let signed_on = "not_needed done done done done not_needed done";
+        assert_eq!(states_of_a(&core.lab), signed_on);
     }));
     assert_eq!(core.metric("calls_started_total"), 1);
 }

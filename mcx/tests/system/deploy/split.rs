@@ -46,6 +46,8 @@ fn clients_carry_on_after_kill_9_of_each_signalling_node(core: &mut Core) {
         core.await_ready();
         assert_eq!(core.sip_core.metric("registrations"), 3);
         assert_eq!(core.participating.metric("clients"), 3);
+        let states = crate::console::checklist::states_of_a(&core.https.lab);
+        assert_eq!(states, "not_needed done done done done done done");
         if let Killed::Controlling = killed {
             // The clients see only a BYE. The 481 is for the participating function's OPTIONS.
             core.participating.await_metric("client_calls", 0);

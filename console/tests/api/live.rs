@@ -1,1 +1,0 @@
-//! Who is signed on, and the measured KPIs.
