@@ -116,7 +116,7 @@ function emptyState(reset) {
 
 /** @param {import("./trace/feed.js").Memory} memory */
 function usage({ entries, bytes, budget_bytes, evicted }) {
-  const held = `The server holds ${plural(entries, "row")} in ${ui.bytes(bytes)} of ${ui.bytes(budget_bytes)}`;
+  const held = `The whole trace: ${plural(entries, "row")} in ${ui.bytes(bytes)} of ${ui.bytes(budget_bytes)}`;
   return evicted ? `${held}; ${evicted.toLocaleString("en")} older ones are gone` : held;
 }
 

@@ -5,7 +5,7 @@ use std::time::Duration;
 use axum::{
     Router,
     body::{Body, to_bytes},
-    http::{HeaderMap, Request},
+    http::{HeaderMap, Request, Response},
 };
 use mcx_console::{AdminToken, Context};
 use mcx_http::Peer;
@@ -87,12 +87,18 @@ impl Api {
         self.send(request(method, path, body)).await
     }
 
-    pub(crate) async fn send(&self, request: Request<Body>) -> Answer {
+    /// For an answer that need not be JSON.
+    pub(crate) async fn exchange(&self, request: Request<Body>) -> Response<String> {
         let (head, body) = self.0.clone().oneshot(request).await.unwrap().into_parts();
         let body = to_bytes(body, usize::MAX).await.unwrap();
+        Response::from_parts(head, String::from_utf8_lossy(&body).into_owned())
+    }
+
+    pub(crate) async fn send(&self, request: Request<Body>) -> Answer {
+        let (head, body) = self.exchange(request).await.into_parts();
         let json = (!body.is_empty()).then(|| {
             assert_eq!(head.headers["content-type"], "application/json");
-            serde_json::from_slice(&body).unwrap()
+            serde_json::from_str(&body).unwrap()
         });
         Answer {
             status: head.status.as_u16(),

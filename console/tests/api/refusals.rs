@@ -5,18 +5,19 @@ use mcx_http::Peer;
 use crate::bench::{ANN, Api, EVERY_TRIGGER, request, start};
 
 /// Each method and path of the description, with its parameters filled in.
-async fn described(api: &Api) -> Vec<(String, String)> {
+pub(crate) async fn described(api: &Api) -> Vec<(String, String)> {
     let description = api.call("GET", "/api/openapi.json", "").await.json;
     let mut routes = Vec::new();
     for (path, methods) in description["paths"].as_object().unwrap() {
         let path = path.replace("/api/users/{user}", ANN).replace("{id}", "1");
         let path = path
             .replace("{tmgi}", "00000100F110")
-            .replace("{group}", "sip%3Ag%40x");
+            .replace("{group}", "sip%3Ag%40x")
+            .replace(['{', '}', '*'], "");
         let methods = methods.as_object().unwrap().keys();
         routes.extend(methods.map(|method| (method.to_uppercase(), path.clone())));
     }
-    assert_eq!(routes.len(), 11);
+    assert!(routes.contains(&("GET".into(), "/api/calls".into())));
     routes
 }
 
@@ -74,16 +75,16 @@ async fn a_bad_request_gives_no_order() {
         ),
         (
             "POST",
-            "/api/users/ann/csk",
+            "/api/users/bob/csk",
             "",
-            400,
+            404,
             "percent-encoded MCPTT ID",
         ),
         ("POST", "/api/users/%FF/csk", "", 400, "UTF-8"),
         ("DELETE", "/api/calls/%FF", "", 400, "UTF-8"),
         ("GET", "/api", "", 404, "openapi.json"),
         ("GET", "/api/", "", 404, "openapi.json"),
-        ("GET", "/api/users", "", 404, "openapi.json"),
+        ("GET", "/api/nothing", "", 404, "openapi.json"),
         ("PUT", configure, "<location-info>", 400, "not well-formed"),
         ("PUT", configure, "{}", 400, "not well-formed"),
         ("PUT", configure, "<!DOCTYPE a><a/>", 400, "DTD"),
@@ -119,10 +120,23 @@ async fn a_stuck_function_times_out_and_then_turns_orders_away() {
 }
 
 #[tokio::test]
-async fn every_described_route_leads_to_a_function() {
+async fn every_described_order_leads_to_a_function() {
     let (api, functions) = start();
     drop(functions);
-    for (method, path) in described(&api).await {
+    let orders = [
+        "/api/calls",
+        "/api/mbms/",
+        "/location",
+        "/csk",
+        "/pre-established-sessions",
+    ];
+    let mut routes = described(&api).await;
+    routes.retain(|(_, path)| {
+        let rest = path.strip_prefix(ANN).unwrap_or(path);
+        orders.iter().any(|start| rest.starts_with(start))
+    });
+    assert_eq!(routes.len(), 12);
+    for (method, path) in routes {
         let is_switch = path.contains("/mbms/groups/");
         let body = if is_switch { r#"{"path":"auto"}"# } else { "" };
         api.call(&method, &path, body)

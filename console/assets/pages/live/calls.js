@@ -20,8 +20,8 @@ export function callsPanel(all, tmgis, view) {
     { title: "Call", cell: (call) => [traceLink(title(call), { call: call.id }), " ", priority(call)] },
     { title: "Type", cell: (call) => `${call.service} ${call.type}` },
     { title: "Participants", cell: (call) => names(call.participants) },
-    { title: "Talker", cell: talkers },
-    { title: "Queue", cell: (call) => names(call.queue, " › ") },
+    { title: "Talker", class: "floor", cell: talkers },
+    { title: "Queue", class: "floor", cell: (call) => names(call.queue, " › ") },
     { title: "Duration", class: "num", cell: (call) => duration(Date.now() - call.started_ms) },
     { title: "", class: "end", cell: (call) => actions(call, tmgis, view) },
   ];
@@ -71,18 +71,20 @@ function talkers(call) {
 /** @param {Call} call @param {string[]} tmgis @param {View} view */
 function actions(call, tmgis, view) {
   const { id, group } = call;
-  /** @param {string} user */
+  /** @param {string} [user] Without one, whoever talks. */
   async function revoke(user) {
     await view.order("DELETE", url(path`/api/calls/${id}/floor`, { user }));
-    toast(`Floor Revoke is on its way to ${short(user)}.`);
+    toast("Floor Revoke is on its way.");
   }
   const release = () =>
     confirmDialog(`Release the call of ${title(call)}?`, "It ends for every participant.", "Release", () =>
       view.order("DELETE", path`/api/calls/${id}`),
     );
-  const label = (/** @type {string} */ user) => `Revoke ${call.talkers.length > 1 ? short(user) : "floor"}`;
+  const several = call.talkers.length > 1 ? call.talkers : [];
   return [
-    ...call.talkers.map((user) => action(label(user), () => revoke(user), "Take the floor from the talker")),
+    ...several.map((user) => action(`Revoke ${short(user)}`, () => revoke(user), "Take the floor from this talker")),
+    // It stays between bursts, so that it keeps its place and the focus.
+    call.floor_control && action("Revoke floor", revoke, "Take the floor from whoever talks"),
     group && tmgis.length > 0 && action("Path…", () => choosePath(group, tmgis, view), "Move it to a bearer, or back"),
     action("Release", release, "End the call"),
   ];

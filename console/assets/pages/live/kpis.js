@@ -8,15 +8,17 @@ import { action } from "./parts.js";
  *   count: number, p50_ms: number, p95_ms: number, p99_ms: number, samples: [number, number][]}} Kpi
  */
 
-const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM] = [320, 112, 44, 12, 96];
+const [WIDTH, HEIGHT, LEFT, TOP, BOTTOM] = [320, 120, 48, 12, 104];
 /** The scale is logarithmic, because the server's share lies decades below the limit. This is its foot. */
-const FLOOR_MS = 0.1;
+const FLOOR_MS = 0.01;
 
 /** @param {Kpi[]} kpis @param {import("../live.js").View} view */
 export function kpisPanel(kpis, view) {
   const about = h("span", { class: "muted" }, "The server's share of limits that hold from end to end");
   const reset = action("Reset", () => view.order("DELETE", "/api/kpis"), "Forget the samples");
-  return panel("KPIs of TS 22.179", [about, reset], h("div", { class: "kpis" }, kpis.map(card)));
+  const parts = [kpis.filter((kpi) => kpi.count), kpis.filter((kpi) => !kpi.count)];
+  const grids = parts.map((part) => h("div", { class: "kpis" }, part.map(card)));
+  return panel("KPIs of TS 22.179", [about, reset], grids);
 }
 
 /** @param {Kpi} kpi */
@@ -30,7 +32,7 @@ function card(kpi) {
   return h(
     "figure",
     { key: kpi.id },
-    h("figcaption", null, h("strong", null, name), verdict),
+    h("figcaption", null, h("strong", { title: name }, name), verdict),
     kpi.count > 0 && [chart(kpi, `${name}: ${figures}`), h("p", null, figures)],
     h("details", null, h("summary", null, kpi.count ? plural(kpi.count, "sample") : "No sample yet"), h("p", null, rule), kpi.method),
   );
@@ -55,7 +57,7 @@ function chart({ samples, limit_ms }, description) {
     const marks = samples.map(([, value], index) => (value > limit_ms === isOver ? `M${x(index).toFixed(1)} ${y(value)}h0` : ""));
     return svg("path", { class: isOver ? "dots over" : "dots", d: marks.join("") });
   };
-  const decades = [0.1, 1, 10, 100, 1000, 10_000].filter((one) => one <= ceiling && Math.abs(y(one) - y(limit_ms)) > 11);
+  const decades = [0.01, 0.1, 1, 10, 100, 1000, 10_000].filter((one) => one <= ceiling && Math.abs(y(one) - y(limit_ms)) > 9);
   return svg(
     "svg",
     { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": description },
@@ -71,5 +73,5 @@ function chart({ samples, limit_ms }, description) {
 
 /** @param {number} value */
 function ms(value) {
-  return value >= 1000 ? `${Number((value / 1000).toPrecision(3))} s` : `${Number(Number(value).toPrecision(3))} ms`;
+  return value >= 1000 ? `${Number((value / 1000).toPrecision(3))} s` : `${Number(Number(value).toPrecision(value < 1 ? 2 : 3))} ms`;
 }

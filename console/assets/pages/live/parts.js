@@ -2,6 +2,11 @@
 
 import { button, h, url } from "../../lib/ui.js";
 
+/** More rows than these would only slow the page. */
+const MAX_ROWS = 200;
+/** A longer list is folded. */
+const MAX_NAMES = 4;
+
 /**
  * The user part of a SIP URI, which is what tells a lab's users and groups apart.
  * @param {string} id
@@ -12,7 +17,11 @@ export function short(id) {
 
 /** @param {string[]} ids */
 export function names(ids, separator = ", ") {
-  return ids.length ? h("span", { title: ids.join("\n") }, ids.map(short).join(separator)) : dash();
+  const list = (/** @type {string[]} */ some) => some.map(short).join(separator);
+  if (ids.length <= MAX_NAMES) return ids.length ? h("span", { title: ids.join("\n") }, list(ids)) : dash();
+  const [first, rest] = [ids.slice(0, MAX_NAMES - 1), ids.slice(MAX_NAMES - 1)];
+  const more = h("span", { class: "muted" }, ` and ${rest.length} more`);
+  return h("details", null, h("summary", null, list(first), more), list(rest));
 }
 
 export function dash() {
@@ -38,9 +47,6 @@ export function counted(title, count) {
 export function coordinates({ latitude, longitude }) {
   return latitude === null || longitude === null ? null : `${latitude.toFixed(5)}, ${longitude.toFixed(5)}`;
 }
-
-/** More rows than these would only slow the page. */
-const MAX_ROWS = 200;
 
 /**
  * The table of the first rows, and a line that counts the rest.

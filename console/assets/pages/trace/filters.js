@@ -81,7 +81,8 @@ export function createFilters(changed, done) {
 
 /** @param {Call} call */
 function callOption({ id, title, started_ms, ended_ms }) {
-  return h("option", { value: id, key: id }, `${clock(started_ms)} ${ended_ms === null ? "● " : ""}${title}`);
+  const brief = title.replace(/sips?:([^@ ]+)@\S+/g, "$1").replace(" call from ", ": ");
+  return h("option", { value: id, key: id }, `${clock(started_ms)} ${brief}${ended_ms === null ? " (running)" : ""}`);
 }
 
 /**
