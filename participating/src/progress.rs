@@ -14,6 +14,9 @@ use crate::{
     clients::{Binding, Served},
 };
 
+/// `/api/clients` has them all.
+const GROUPS_NAMED: usize = 3;
+
 impl Participating {
     /// The client's token is accepted.
     pub(crate) fn note_authorised(&self, binding: &Binding) {
@@ -76,10 +79,14 @@ impl Participating {
         let groups = self.clients.of(user).flat_map(|own| own.groups.confirmed());
         let groups = BTreeSet::from_iter(groups.map(|group| group.as_str()));
         let (steps, user) = (self.context.tap.steps(), user.id.as_str());
-        match groups.is_empty() {
-            true => steps.undone(user, Step::Affiliation, "its last affiliation ended"),
-            false => steps.holds(user, Step::Affiliation, &Vec::from_iter(groups).join(", ")),
+        if groups.is_empty() {
+            return steps.undone(user, Step::Affiliation, "its last affiliation ended");
         }
+        let mut detail = Vec::from_iter(groups.iter().take(GROUPS_NAMED).copied()).join(", ");
+        if groups.len() > GROUPS_NAMED {
+            detail += &format!(", and {} more", groups.len() - GROUPS_NAMED);
+        }
+        steps.holds(user, Step::Affiliation, &detail);
     }
 }
 

@@ -7,6 +7,7 @@ use std::{
     collections::HashMap,
     hash::Hash,
     net::IpAddr,
+    sync::Arc,
     time::{SystemTime, UNIX_EPOCH},
 };
 
@@ -24,10 +25,13 @@ const MAX_TEXT: usize = 600;
 #[derive(Debug, Default)]
 pub struct Steps(Mutex<Table>);
 
+/// Shared, so that a reader copies the marks without keeping a function waiting.
+type Row = Arc<Vec<Mark>>;
+
 #[derive(Debug, Default)]
 struct Table {
-    users: HashMap<String, Vec<Mark>>,
-    addresses: HashMap<IpAddr, Vec<Mark>>,
+    users: HashMap<String, Row>,
+    addresses: HashMap<IpAddr, Row>,
 }
 
 impl Steps {
@@ -92,7 +96,7 @@ impl Steps {
 
     /// The failure of a step under this identity is past.
     pub fn mended(&self, user: &str, step: Step) {
-        if let Some(marks) = self.0.lock().users.get_mut(user) {
+        if let Some(marks) = self.0.lock().users.get_mut(user).map(Arc::make_mut) {
             marks.retain(|mark| mark.step != Some(step) || mark.reason().is_none());
         }
     }
@@ -100,9 +104,13 @@ impl Steps {
     /// All that is noted.
     pub fn marks(&self) -> Marks {
         let table = self.0.lock();
+        let users = Vec::from_iter(table.users.values().cloned());
+        let addresses = Vec::from_iter(table.addresses.values().cloned());
+        drop(table);
+        let copy = |rows: Vec<Row>| rows.iter().flat_map(|row| row.iter().cloned()).collect();
         Marks {
-            by_user: table.users.values().flatten().cloned().collect(),
-            by_address: table.addresses.values().flatten().cloned().collect(),
+            by_user: copy(users),
+            by_address: copy(addresses),
         }
     }
 }
@@ -159,14 +167,14 @@ fn replaces(new: &Outcome, old: &Outcome) -> bool {
 }
 
 /// The marks of `key`. A full table loses its stalest eighth, so that few calls pay for the search.
-fn row<K: Eq + Hash>(table: &mut HashMap<K, Vec<Mark>>, key: K, bound: usize) -> &mut Vec<Mark> {
+fn row<K: Eq + Hash>(table: &mut HashMap<K, Row>, key: K, bound: usize) -> &mut Vec<Mark> {
     if table.len() >= bound && !table.contains_key(&key) {
-        let latest = |marks: &Vec<Mark>| marks.last().map_or(0.0, |mark| mark.time_ms);
+        let latest = |marks: &Row| marks.last().map_or(0.0, |mark| mark.time_ms);
         let mut times = Vec::from_iter(table.values().map(latest));
         let cut = *times.select_nth_unstable_by(bound / 8, f64::total_cmp).1;
         table.retain(|_, marks| latest(marks) > cut);
     }
-    table.entry(key).or_default()
+    Arc::make_mut(table.entry(key).or_default())
 }
 
 fn done(detail: &str, until_ms: Option<f64>) -> Outcome {

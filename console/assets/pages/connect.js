@@ -8,7 +8,7 @@ import { credentials, settings } from "./connect/values.js";
 
 /** @param {HTMLElement} root */
 export function mount(root) {
-  const [values, users, unidentified, steps, secrets] = [h("div"), h("div"), h("div", { class: "stack" }), h("div"), h("div")];
+  const [values, users, unidentified, steps, secrets] = [h("div"), h("div", { class: "users" }), h("div", { class: "stack" }), h("div"), h("div")];
   /** @type {HTMLInputElement} */
   const search = h("input", { type: "search", placeholder: "Find a user", "aria-label": "Find a user", oninput: () => live.now() });
   /** Until a user is chosen, the page follows whoever was active last. */
@@ -40,6 +40,6 @@ export function mount(root) {
   root.append(
     pageHead("Connect", "Give a client these values, and watch it sign on.", ca),
     h("div", { class: "connect" },
-      h("div", { class: "stack" }, unidentified, steps, panel("Users", search, users)),
+      h("div", { class: "stack" }, panel("Users", search, users), steps, unidentified),
       h("div", { class: "stack" }, secrets, values)));
 }

@@ -87,7 +87,8 @@ async fn accept(
             match timeout(patience, TlsAcceptor::from(tls).accept(stream)).await {
                 Ok(Ok(stream)) => start(&own, stream, flow, permit, patience),
                 Ok(Err(error)) => {
-                    tracing::info!(peer = %flow.remote, "the TLS handshake for SIP failed: {error}");
+                    let step = mcx_trace::steps::Step::Registration;
+                    own.tap.handshake_failed(flow.remote, step, &error);
                     own.tap.count_drop("sip-tls-handshake");
                 }
                 Err(_) => own.tap.count_drop("sip-slow-sender"),

@@ -5,7 +5,7 @@ import { ago, badge, clock, empty, h, panel, table, url } from "../../lib/ui.js"
 /** @typedef {{time_ms: number, status: number, warning: string | null, clause: string | null, hint: string}} Refusal */
 /** @typedef {{step: string, state: "done" | "failed" | "not_needed" | "waiting", time_ms: number | null, detail: string, refusal: Refusal | null}} Step */
 /** @typedef {{username: string, enabled: boolean, address: string | null, last_ms: number | null, steps: Step[], failing: string | null, refusal: Refusal | null}} Checklist */
-/** @typedef {{client: string, users_seen_there: string[], last_ms: number, steps: Step[]}} Stranger */
+/** @typedef {{client: string, users_seen_there: string[], is_own_address: boolean, last_ms: number, steps: Step[]}} Stranger */
 /** @typedef {{users: Checklist[], total: number, unidentified: Stranger[]}} Checklists */
 
 /** @type {Record<string, string>} */
@@ -18,6 +18,8 @@ const STEPS = {
   documents: "Documents",
   affiliation: "Affiliation",
 };
+/** The status that stands for a failed TLS handshake. */
+const HANDSHAKE = 495;
 const STATES = {
   done: { sign: "✓", name: "done", tone: "ok" },
   failed: { sign: "✕", name: "failed", tone: "bad" },
@@ -89,7 +91,10 @@ export function strangers(clients) {
     const done = one.steps.filter((step) => !step.refusal).map((step) => h("span", null, mark(step), STEPS[step.step]));
     return h("div", { class: "pad stack stranger", key: one.client },
       h("div", { class: "row" }, h("code", null, one.client), done, h("span", { class: "muted" }, earlier), h("span", { class: "push muted" }, ago(one.last_ms)), traceLink(one.client)),
-      one.steps.map((step) => step.refusal && explanation(`${STEPS[step.step]} failed`, step.refusal, "bad")));
+      one.steps.map(({ step, refusal }) => {
+        const mayBeBrowser = one.is_own_address && step === "login" && refusal?.status === HANDSHAKE;
+        return refusal && (mayBeBrowser ? explanation("A client here, or this browser", refusal, "") : explanation(`${STEPS[step]} failed`, refusal, "bad"));
+      }));
   }
-  return clients.length > 0 && panel("Unidentified clients", h("span", { class: "muted" }, "No user has logged in from there since"), h("div", { class: "strangers" }, clients.map(describe)));
+  return clients.length > 0 && panel("Unidentified clients", h("span", { class: "muted" }, "Known only by their address"), h("div", { class: "strangers" }, clients.map(describe)));
 }

@@ -1,6 +1,6 @@
 //! The checklists.
 
-use std::time::SystemTime;
+use std::{net::IpAddr, time::SystemTime};
 
 use axum::{
     Json,
@@ -10,6 +10,7 @@ use axum::{
     },
     http::{Uri, request::Parts},
 };
+use mcx_http::Peer;
 use mcx_store::{Role, User};
 use mcx_trace::steps::{Mark, Marks, Step, unix_ms};
 use serde::{Deserialize, Serialize};
@@ -55,6 +56,8 @@ struct UnidentifiedClient {
     client: String,
     /// The users who have tried to log in from that address.
     users_seen_there: Vec<String>,
+    /// Whether this request came from that address. A browser that does not trust the CA fails handshakes too.
+    is_own_address: bool,
     last_ms: Option<f64>,
     /// Those that are done or have failed.
     steps: Vec<ChecklistStep>,
@@ -100,7 +103,8 @@ pub(super) async fn list_checklists(
     head: Parts,
 ) -> Result<Json<Checklists>, Error> {
     let Query(filter) = filter.map_err(|error| Error::bad_request(error.body_text()))?;
-    let (owned, missing) = area.gather(head).await;
+    let asker = head.extensions.get::<Peer>().map(|peer| peer.address.ip());
+    let (owned, missing) = area.gather(head).await?;
     let wanted = filter.q.unwrap_or_default().to_lowercase();
     let mut users = area.context.accounts.users();
     users.retain(|user| user.username.to_lowercase().contains(&wanted));
@@ -110,7 +114,8 @@ pub(super) async fn list_checklists(
     users.truncate(filter.limit.unwrap_or(DEFAULT_LIMIT));
     users.sort_by(|one, other| one.username.cmp(&other.username));
 
-    let mut unidentified = Vec::from_iter(owned.strangers.iter().map(unidentified));
+    let mut unidentified =
+        Vec::from_iter(owned.strangers.iter().map(|one| unidentified(one, asker)));
     unidentified.sort_by_key(|one| std::cmp::Reverse(one.last_ms.unwrap_or_default() as u64));
     unidentified.truncate(MAX_UNIDENTIFIED);
     Ok(Json(Checklists {
@@ -131,7 +136,7 @@ pub(super) async fn show_checklist(
     head: Parts,
 ) -> Result<Json<UserChecklist>, Error> {
     let user = area.context.user_named(&identity?)?;
-    let (owned, missing) = area.gather(head).await;
+    let (owned, missing) = area.gather(head).await?;
     let checklist = area.checklist(&user, &owned);
     Ok(Json(UserChecklist { checklist, missing }))
 }
@@ -146,17 +151,22 @@ pub(super) async fn list_marks(State(area): Shared) -> Json<Marks> {
 }
 
 impl Area {
-    async fn gather(&self, mut head: Parts) -> (Owned, Vec<String>) {
+    async fn gather(&self, mut head: Parts) -> Result<(Owned, Vec<String>), Error> {
         head.uri = Uri::from_static(MARKS_PATH);
         let context = &self.context;
         let others = context.ask_others::<Marks>(&head, Default::default()).await;
-        let mut marks = context.tap.steps().marks();
-        for other in others.answers.into_values() {
-            marks.by_user.extend(other.by_user);
-            marks.by_address.extend(other.by_address);
-        }
-        let owned = Owned::new(marks, &context.accounts, unix_ms(SystemTime::now()));
-        (owned, others.missing)
+        let (context, answers) = (context.clone(), others.answers);
+        // With thousands of clients this takes long enough to hold up other requests.
+        let owned = tokio::task::spawn_blocking(move || {
+            let mut marks = context.tap.steps().marks();
+            for other in answers.into_values() {
+                marks.by_user.extend(other.by_user);
+                marks.by_address.extend(other.by_address);
+            }
+            Owned::new(marks, &context.accounts, unix_ms(SystemTime::now()))
+        });
+        let failed = |error| Error::new(500, "RFC 7231 6.6.1", format!("no checklist: {error}"));
+        Ok((owned.await.map_err(failed)?, others.missing))
     }
 
     fn checklist(&self, user: &User, owned: &Owned) -> Checklist {
@@ -190,7 +200,10 @@ impl Area {
     }
 }
 
-fn unidentified((stranger, marks): (&Stranger, &Vec<Mark>)) -> UnidentifiedClient {
+fn unidentified(
+    (stranger, marks): (&Stranger, &Vec<Mark>),
+    asker: Option<IpAddr>,
+) -> UnidentifiedClient {
     let (client, users_seen_there) = match stranger {
         Stranger::At(address, users) => (address.to_string(), users.iter().cloned().collect()),
         Stranger::Named(identity) => (identity.clone(), Vec::new()),
@@ -200,6 +213,7 @@ fn unidentified((stranger, marks): (&Stranger, &Vec<Mark>)) -> UnidentifiedClien
     UnidentifiedClient {
         client,
         users_seen_there,
+        is_own_address: matches!(stranger, Stranger::At(address, _) if Some(*address) == asker),
         last_ms: last_ms(marks),
         steps,
     }

@@ -2,6 +2,7 @@
 
 use std::{net::SocketAddr, time::Instant};
 
+use mcx_trace::steps::{Step, Who};
 use mcx_types::Refusal;
 
 use super::{Proxy, ROUTE_USER, Relay, count_hop, icid_in, inside, isc, pop_own_route};
@@ -48,7 +49,16 @@ impl Proxy {
             self.transactions.respond(now, id, response);
             return Ok(());
         }
-        let function = self.function_for(&request, peer)?;
+        let function = self.function_for(&request, peer).inspect_err(|refusal| {
+            if let Some(user) = request
+                .headers
+                .asserted_identity()
+                .filter(|_| peer.is_ims())
+            {
+                let step = Step::of_sip(request.method.as_str(), request.headers.word("Event"));
+                self.tap.steps().failed(Who::user(user), step, refusal);
+            }
+        })?;
         count_hop(&mut request.headers)?;
         let is_isc = self.is_isc(peer);
         let icid = isc::icid(&request.headers).or_else(|| icid_in(own_route.as_ref()?));
