@@ -128,7 +128,7 @@ impl Defaults {
         let template = &self.templates.privileged;
         let mut contacts = self.templates.ordinary.private_call_list.clone();
         contacts.retain(|contact| contact != user);
-        let mut display_names = template.display_names.clone();
+        let mut display_names = self.templates.ordinary.display_names.clone();
         display_names.retain(|uri, _| contacts.iter().any(|contact| contact.as_str() == uri));
         display_names.insert(user.to_string(), name.to_owned());
         UserProfile {

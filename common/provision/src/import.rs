@@ -15,8 +15,17 @@ use crate::{
     file::{LabFile, Located},
 };
 
-/// Documents go in before the fields of users and groups, so the fields win where both speak.
+/// A new name or member spreads to other documents, and the file's XML undoes that at the next
+/// import. So such a file is applied twice, which gives at once what every later import gives.
 pub(crate) fn apply(draft: &mut Draft, file: &LabFile, prune: bool) -> Result<(), Error> {
+    if !file.documents.is_empty() {
+        apply_once(draft, file, prune)?;
+    }
+    apply_once(draft, file, prune)
+}
+
+/// Documents go in before the fields of users and groups, so the fields win where both speak.
+fn apply_once(draft: &mut Draft, file: &LabFile, prune: bool) -> Result<(), Error> {
     let mut faults = file.faults.clone();
     if prune {
         delete_others(draft, file, &mut faults);

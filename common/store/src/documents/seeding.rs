@@ -117,7 +117,8 @@ async fn delete_unchanged(database: &mut AnyConnection, key: &DocumentKey) -> Re
     Ok(is_deleted)
 }
 
-/// The lab's `profile` with what has become of its aliases and groups since the last start.
+/// The lab's `profile` with what has become of its aliases and groups since the last start. While
+/// the lab's is as it was, the stored one stays as it was written.
 async fn rebased(
     database: &mut AnyConnection,
     profile: &Document,
@@ -125,11 +126,13 @@ async fn rebased(
     if profile.user_profile().is_none() {
         return Ok(None);
     }
-    let row: Option<(String, String)> =
-        query_as("SELECT body, seed FROM documents WHERE name = $1 AND body <> seed")
-            .bind(profile.key().to_string())
-            .fetch_optional(database)
-            .await?;
+    let row: Option<(String, String)> = query_as(
+        "SELECT body, seed FROM documents WHERE name = $1 AND body <> seed AND seed <> $2",
+    )
+    .bind(profile.key().to_string())
+    .bind(profile.xml())
+    .fetch_optional(database)
+    .await?;
     let root = row.and_then(|(body, seed)| {
         let [body, seed] = [body, seed].map(|xml| Element::parse(xml.as_bytes()).ok());
         UserProfile::rebase(&body?, &seed?, &profile.root())
