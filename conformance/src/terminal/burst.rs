@@ -7,7 +7,10 @@ use std::{
 
 use mcx_media::rtp::Header;
 
-use super::speech::{Frame, Speech};
+use super::{
+    News,
+    speech::{Frame, Speech},
+};
 use crate::ue::SAMPLES_PER_FRAME;
 
 /// A minute. A longer burst is taken as several.
@@ -16,10 +19,13 @@ pub(super) const MAX_FRAMES: usize = 3000;
 const MAX_GAP: i32 = 250;
 /// For the packets that the end of the burst has overtaken.
 const GRACE: Duration = Duration::from_millis(60);
+const NAMELESS_FRAMES: usize = 3;
 
 pub(super) struct Burst {
     pub(super) ssrc: u32,
-    pub(super) talker: String,
+    /// `None` while floor control has not said.
+    pub(super) talker: Option<String>,
+    is_announced: bool,
     first_sequence: u16,
     /// The timestamp and the frames of each packet, by its distance from the first to come.
     packets: BTreeMap<i16, (u32, Vec<Frame>)>,
@@ -29,10 +35,11 @@ pub(super) struct Burst {
 }
 
 impl Burst {
-    pub(super) fn new(now: Instant, first: &Header, talker: String) -> Self {
+    pub(super) fn new(now: Instant, first: &Header, talker: Option<String>) -> Self {
         Self {
             ssrc: first.ssrc,
             talker,
+            is_announced: false,
             first_sequence: first.sequence,
             packets: BTreeMap::new(),
             frames: 0,
@@ -55,6 +62,18 @@ impl Burst {
         }
     }
 
+    pub(super) fn talker(&self) -> String {
+        let anonymous = || format!("SSRC {:08x}", self.ssrc);
+        self.talker.clone().unwrap_or_else(anonymous)
+    }
+
+    /// The news of its beginning, once. Unless it `is_over`, that waits a little for the talker's name.
+    pub(super) fn announce(&mut self, is_over: bool) -> Option<News> {
+        let is_due = is_over || self.talker.is_some() || self.frames > NAMELESS_FRAMES;
+        let is_first = is_due && !std::mem::replace(&mut self.is_announced, true);
+        is_first.then(|| News::Hearing(self.talker()))
+    }
+
     pub(super) fn is_full(&self) -> bool {
         self.frames >= MAX_FRAMES
     }
@@ -63,6 +82,11 @@ impl Burst {
     pub(super) fn end_soon(&mut self, now: Instant) {
         self.is_ending = true;
         self.ends = self.ends.min(now + GRACE);
+    }
+
+    /// Floor control says that it goes on: its first packets have overtaken the end of the burst before.
+    pub(super) fn resume(&mut self, silent: Instant) {
+        (self.is_ending, self.ends) = (false, silent);
     }
 
     /// The frames in their order, with those that did not come marked as missing (RFC 4867 5.3).

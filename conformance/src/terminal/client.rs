@@ -136,7 +136,14 @@ impl Client {
     async fn answer(&mut self, session: SessionId, invite: Request, life: &mut Life) {
         let ue = self.account.ue.clone();
         let info = Info::of(&invite.parts()).unwrap_or_default();
-        let mut line = Line::new(life, News::Incoming(call::describe(&info)));
+        let description = call::describe(&info);
+        if !life.settings.answers {
+            ue.reject(session, 486, "the user takes no calls");
+            return (self.report)(Event::Note(format!(
+                "is busy for an incoming {description}"
+            )));
+        }
+        let mut line = Line::new(life, News::Incoming(description));
         if self.calls.len() == MAX_CALLS {
             ue.reject(session, 486, "the user is in too many calls");
             return line.fail(format!("it is in {MAX_CALLS} calls already"));

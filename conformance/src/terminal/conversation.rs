@@ -101,13 +101,14 @@ impl Conversation {
         self.end_bursts(Burst::is_full);
         let is_new = self.bursts.iter().all(|burst| burst.ssrc != header.ssrc);
         if is_new && self.bursts.len() < MAX_TALKERS && frames.iter().any(Frame::is_speech) {
-            let talker = self.talker(header.ssrc);
-            self.tell(News::Hearing(talker.clone()));
+            let granted = || talker_in(self.taken.as_ref()?, header.ssrc);
+            let talker = self.peer.clone().or_else(granted);
             self.bursts.push(Burst::new(now, header, talker));
         }
         let silent = now + if self.floor.is_some() { T103 } else { PAUSE };
         if let Some(burst) = self.bursts.iter_mut().find(|one| one.ssrc == header.ssrc) {
             burst.add(header, frames, silent);
+            self.outputs.extend(burst.announce(false).map(Output::News));
         }
     }
 
@@ -131,7 +132,10 @@ impl Conversation {
                 burst.end_soon(now);
             } else if let Some(talker) = talker_in(message, burst.ssrc) {
                 // Its first packet may have overtaken the message.
-                burst.talker = self.peer.clone().unwrap_or(talker);
+                burst.talker = self.peer.clone().or(Some(talker));
+                if is_named {
+                    burst.resume(now + T103);
+                }
             }
         }
         match message.kind {
@@ -195,15 +199,10 @@ impl Conversation {
         }
     }
 
-    fn talker(&self, ssrc: u32) -> String {
-        let granted = || talker_in(self.taken.as_ref()?, ssrc);
-        let name = self.peer.clone().or_else(granted);
-        name.unwrap_or_else(|| format!("SSRC {ssrc:08x}"))
-    }
-
     fn end_bursts(&mut self, is_over: impl Fn(&Burst) -> bool) {
-        for burst in Vec::from_iter(self.bursts.extract_if(.., |burst| is_over(burst))) {
-            let (talker, speech) = (burst.talker.clone(), burst.into_speech());
+        for mut burst in Vec::from_iter(self.bursts.extract_if(.., |burst| is_over(burst))) {
+            self.outputs.extend(burst.announce(true).map(Output::News));
+            let (talker, speech) = (burst.talker(), burst.into_speech());
             self.tell(News::Heard {
                 talker: talker.clone(),
                 speech: speech.clone(),

@@ -78,7 +78,7 @@ impl fmt::Display for Event {
             Self::SignedOn { protected: false } => "signed on, in clear".to_owned(),
             Self::Affiliated(groups) if groups.is_empty() => "affiliated to no group".to_owned(),
             Self::Affiliated(groups) => format!("affiliated to {}", groups.join(", ")),
-            Self::Lost(why) => format!("not signed on, and trying again: {why}"),
+            Self::Lost(why) => format!("has lost the server, and tries again: {why}"),
             Self::Failed(why) => format!("cannot sign on: {why}"),
             Self::SignedOff => "signed off".to_owned(),
             Self::Note(what) => what.clone(),

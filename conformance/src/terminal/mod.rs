@@ -48,6 +48,8 @@ pub struct Settings {
     pub protection: Option<Protection>,
     /// The groups to affiliate to. Without it, those of the user's profile.
     pub groups: Option<Vec<GroupId>>,
+    /// Whether it takes calls. If not, it is busy for each.
+    pub answers: bool,
     /// Whether it plays back what it hears.
     pub is_echo: bool,
     /// Whether its Answer-Mode Indication is manual. It then rings for a second before it answers.

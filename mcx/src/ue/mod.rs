@@ -162,6 +162,7 @@ fn settings(args: &Args, pixit: &Pixit, dial: Option<&Dial>) -> Result<Settings,
             args::Protection::Off => Some(Protection::Off),
         },
         groups: (dial.is_some() || !groups.is_empty()).then_some(groups),
+        answers: dial.is_none(),
         is_echo: match &args.job {
             Job::Answer(_) => false,
             Job::Echo(_) => true,

@@ -35,8 +35,6 @@ pub(super) struct Counts {
 #[derive(Default)]
 pub(super) struct Progress {
     done: Counts,
-    /// The number of the call that it has made.
-    own: Option<u32>,
     has_signed_on: bool,
     /// The bursts that go on, its own among them.
     sounding: u32,
@@ -54,12 +52,8 @@ impl Script {
                 progress.end = self.duration.map(|duration| now + duration);
                 self.dial.take().map(|dial| Step::Order(Order::Call(dial)))
             }
-            Event::Call(number, News::Outgoing(_)) => {
-                progress.own = Some(*number);
-                None
-            }
             Event::Call(_, news) if self.listen.is_none() => self.as_callee(news),
-            Event::Call(number, news) if progress.own == Some(*number) => self.as_caller(now, news),
+            Event::Call(_, news) => self.as_caller(now, news),
             _ => None,
         }
     }

@@ -202,6 +202,24 @@ fn a_request_is_sent_three_times_and_a_denial_for_good_is_not_repeated() {
 }
 
 #[test]
+fn speech_that_overtakes_floor_control_is_one_burst_of_its_talker() {
+    let (mut echo, said) = (Echo::new(true), speech(1, 10));
+    let first = frames(&said, 0..1);
+    echo.conversation
+        .handle_speech(echo.now, &header(0, 0), first);
+    echo.gets(Message::new(Kind::Idle));
+    echo.listens_to("ann", &said);
+    let lines = Vec::from_iter(echo.news.iter().map(News::to_string));
+    assert_eq!(
+        lines,
+        [
+            "hearing sip:ann@test",
+            "heard 10 frames (0.20 s) from sip:ann@test"
+        ]
+    );
+}
+
+#[test]
 fn endless_speech_is_taken_a_minute_at_a_time() {
     let mut echo = Echo::new(false);
     let frame = speech(1, 1).0.remove(0);

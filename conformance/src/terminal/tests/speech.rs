@@ -56,7 +56,7 @@ fn payloads_of_either_packing_give_the_stored_frames() {
 #[test]
 fn a_burst_is_put_in_order_and_its_gaps_are_marked() {
     let (said, now) = (speech(1, 7), Instant::now());
-    let mut burst = Burst::new(now, &header(1, 1), String::new());
+    let mut burst = Burst::new(now, &header(1, 1), None);
     for number in [1, 0, 2, 2, 5] {
         let at = usize::from(number);
         burst.add(&header(1, number), frames(&said, at..at + 1), now);

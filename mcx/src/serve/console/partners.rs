@@ -114,6 +114,7 @@ impl Partners {
                 false => Protection::Off,
             }),
             groups,
+            answers: true,
             is_echo: start.echo,
             is_manual: start.manual,
             keep_alive: Terminal::KEEP_ALIVE,

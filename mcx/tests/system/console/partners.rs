@@ -17,8 +17,15 @@ use crate::{
 fn send(lab: &Lab, method: &str, route: &str, flags: &[&str]) -> Answer {
     let token = format!("Authorization: Bearer {}", lab.pixit("admin.token"));
     let url = format!("{}/api/{route}", lab.pixit("admin.url"));
-    // The server listens here, whatever it advertises.
-    let direct = ["--connect-to", "::127.0.0.1:", "-X", method, "-H", &token];
+    // One test has the server advertise another address than it listens on.
+    let direct = [
+        "--connect-to",
+        "127.0.0.2::127.0.0.1:",
+        "-X",
+        method,
+        "-H",
+        &token,
+    ];
     curl(lab, &url, &[&direct, flags].concat(), &[])
 }
 
@@ -57,6 +64,18 @@ fn echoes_exactly(lab: &Lab, seed: u8, callee: &str, media: &str) {
     let flags = format!("call {callee} --play said.awb --record heard.awb --hear 1");
     Handset::start(lab, &flags).ends(0, &[&format!(", {media}"), "ended: hung up"]);
     assert_eq!(fs::read(lab.path("heard.awb")).unwrap(), said);
+}
+
+/// For a core that requires protection, and whose console is at `lab`.
+pub(crate) fn a_partner_echoes(lab: &Lab) {
+    start(lab, "B");
+    echoes_exactly(lab, 1, "group A", "SRTP");
+    order(
+        lab,
+        &format!("DELETE partners/{}", name(lab, "B")),
+        json!({}),
+        204,
+    );
 }
 
 #[test]

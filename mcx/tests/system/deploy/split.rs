@@ -31,6 +31,7 @@ fn a_split_core_outlasts_the_loss_of_each_node_and_of_its_database() {
     clients_carry_on_after_kill_9_of_each_signalling_node(core);
     a_call_outlasts_the_database(core, &database);
     calls_leave_a_killed_floor_server_and_return_to_it(core);
+    crate::console::partners::a_partner_echoes(&core.https.lab);
 }
 
 fn clients_carry_on_after_kill_9_of_each_signalling_node(core: &mut Core) {

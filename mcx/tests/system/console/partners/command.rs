@@ -4,8 +4,8 @@ use std::fs;
 
 use nix::sys::signal::Signal;
 
-use super::{Handset, echoes_exactly, write_speech};
-use crate::lab::Lab;
+use super::{Handset, echoes_exactly, send, write_speech};
+use crate::lab::{Lab, eventually};
 
 #[test]
 fn wrong_calls_and_refusals_are_explained() {
@@ -50,6 +50,25 @@ fn wrong_calls_and_refusals_are_explained() {
 }
 
 #[test]
+fn an_echo_outlives_its_tokens_and_its_registration() {
+    let config = "[idms]\ntoken_lifetime_s = 3\n[sip]\nmin_expires_s = 1\nmax_expires_s = 4";
+    if !crate::judges::installed("mcx ue refreshes", "curl") {
+        return;
+    }
+    let lab = Lab::start_with(config, &[]);
+    let echo = Handset::signed_on(&lab, "echo --group A");
+    eventually("three refreshes of the tokens", || {
+        let found = send(&lab, "GET", "traces?q=grant_type%3Drefresh_token", &[]);
+        let found: serde_json::Value = serde_json::from_str(&found.body).ok()?;
+        found["rows"].get(2).map(drop)
+    });
+    echoes_exactly(&lab, 1, "user B", "RTP");
+    echo.signal(Signal::SIGTERM);
+    echo.ends(0, &["signed off"]);
+    assert_eq!(lab.output().matches("logged in user=user-b").count(), 1);
+}
+
+#[test]
 fn an_echo_signs_on_again_when_the_server_has_moved_and_off_at_a_signal() {
     let mut lab = Lab::start();
     let echo = Handset::signed_on(&lab, "echo --group chat --group B --keep-alive 1");
@@ -57,6 +76,6 @@ fn an_echo_signs_on_again_when_the_server_has_moved_and_off_at_a_signal() {
     echo.says("signed on,", 2);
     echoes_exactly(&lab, 1, "group B", "RTP");
     echo.signal(Signal::SIGINT);
-    echo.ends(0, &["trying again", "played back 13 frames", "signed off"]);
+    echo.ends(0, &["tries again", "played back 13 frames", "signed off"]);
     Handset::start(&lab, "call user B").ends(1, &["the call failed: SIP 4"]);
 }
