@@ -195,7 +195,7 @@ impl Agent {
         let received = Received::new(parts);
         if let Some(upload) = upload {
             return self
-                .accept_upload(device, &upload, &received)
+                .accept_upload(device, request, &upload, &received)
                 .map(|(association, parts)| (Some(association), parts));
         }
         // A client that starts again in clear proves itself by its token, and needs no earlier key.

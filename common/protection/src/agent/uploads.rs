@@ -143,6 +143,7 @@ impl Agent {
     pub(super) fn accept_upload(
         &mut self,
         device: &Device,
+        request: &Request,
         part: &Part,
         received: &Received,
     ) -> Result<(Association, Vec<Part>), Refusal> {
@@ -185,6 +186,7 @@ impl Agent {
             Err(error) => (received.open(&secret.xpk(true)).or(Err(error))?, true),
         };
         if is_direct {
+            self.reveal_received(&request.body, &request.clone().with_parts(parts.clone()));
             let mut deviations = Deviations::default();
             deviations.note(
                 "csk-not-derived",

@@ -65,7 +65,15 @@ impl Users {
     /// The user at the client's end of a message that comes `In` from a client or goes `Out` to one.
     pub(super) fn behind_core(&self, direction: Direction, message: &Message) -> Option<String> {
         let headers = message.headers();
-        let fields: &[&str] = match (direction, is_requester(direction, message)) {
+        let asks = is_requester(direction, message);
+        // A response has less to go by than its request, and must have the same user.
+        let exchange = (headers.call_id(), headers.tag("From"), asks);
+        if let Message::Response(_) = message
+            && let Some(user) = self.recall(exchange)
+        {
+            return Some(user);
+        }
+        let fields: &[&str] = match (direction, asks) {
             _ if is_register(message) => &["To"],
             (Direction::In, true) => &["P-Asserted-Identity", "P-Preferred-Identity", "From"],
             (Direction::Out, true) => &["From"],
@@ -84,6 +92,7 @@ impl Users {
         let named = self.named_in(message, fields);
         match named.or_else(authenticated).or_else(addressed) {
             Some(user) => {
+                self.remember(exchange, &user);
                 self.remember(headers.call_id(), &user);
                 Some(user)
             }

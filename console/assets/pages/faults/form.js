@@ -26,8 +26,10 @@ export function faultForm(kinds, done) {
     { name: "count", label: "How many", type: "number", value: 1, attributes: { min: 1, max: 1000, required: true } },
   ], "Set the fault", submit, { inline: true });
   element.prepend(h("label", { class: "field" }, h("span", null, "User"), user));
-  const field = (/** @type {string} */ name) => element.querySelector(`[name=${name}]`);
-  const [kind, direction, effect, status] = ["kind", "direction", "effect", "status"].map(field);
+  const input = (/** @type {string} */ name) => /** @type {HTMLInputElement} */ (element.querySelector(`input[name=${name}]`));
+  const select = (/** @type {string} */ name) => /** @type {HTMLSelectElement} */ (element.querySelector(`select[name=${name}]`));
+  const [kind, direction, effect] = ["kind", "direction", "effect"].map(select);
+  const status = input("status");
   const chosen = () => kinds.find((one) => one.kind === kind.value) ?? kinds[0];
   const note = h("p", { class: "muted" });
 
@@ -46,7 +48,7 @@ export function faultForm(kinds, done) {
     const { directions, refusals, protocol } = chosen();
     direction.value = directions[0];
     if (refusals) Object.assign(status, { min: refusals.min, max: refusals.max, value: refusals.default });
-    status.previousElementSibling.textContent = protocol === "floor" ? "Floor Deny cause" : "Status";
+    status.previousElementSibling?.replaceChildren(protocol === "floor" ? "Floor Deny cause" : "Status");
   }
 
   function fit() {
@@ -55,8 +57,8 @@ export function faultForm(kinds, done) {
     effect.options[2].disabled = !refusals || direction.value !== "from-client";
     if (effect.selectedOptions[0].disabled) effect.value = "drop";
     show(user, has_user);
-    show(field("address"), !has_user);
-    show(field("delay_ms"), effect.value === "delay");
+    show(input("address"), !has_user);
+    show(input("delay_ms"), effect.value === "delay");
     show(status, effect.value === "refuse");
     note.textContent = advice(chosen(), effect.value);
   }

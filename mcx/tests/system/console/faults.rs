@@ -113,10 +113,10 @@ fn a_refusal_is_repeated_and_its_ack_absorbed(wire: &Wire) {
     let status = || acknowledged(&wire.request("A", Method::Invite)).status;
     assert_eq!([status(), status()], [486, 403]);
 
-    let notes = rows(
-        wire.lab,
-        &format!("kinds=fault&call={}", invite.headers.call_id()),
-    );
+    let query = format!("kinds=fault&call={}", invite.headers.call_id());
+    let notes = eventually("the note", || {
+        Some(rows(wire.lab, &query)).filter(|notes| !notes.is_empty())
+    });
     assert_eq!(notes.len(), 1, "{notes:?}");
     assert_eq!(notes[0]["user"], of_user(wire.lab, "A", "username"));
     assert!(notes[0].to_string().contains("refused with 486 (1 of 2)"));
@@ -189,7 +189,11 @@ fn over_http(lab: &Lab) {
 
 /// A real client's call is refused once, and then survives the loss of its callee's first answer.
 fn in_a_call(lab: &Lab) {
-    let _b = Process(ue(lab, "answer --user B --protection off").spawn().unwrap());
+    let _b = Process(
+        ue(lab, "answer --user B --group A --protection off")
+            .spawn()
+            .unwrap(),
+    );
     let group = lab.pixit("groups.A.mcptt_id");
     eventually("B's affiliation", || {
         get(lab, "clients")

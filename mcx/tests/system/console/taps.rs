@@ -18,8 +18,9 @@ fn text<'a>(row: &'a Value, key: &str) -> &'a str {
     row[key].as_str().unwrap_or_default()
 }
 
-fn decoded(lab: &Lab, row: &Value) -> Value {
-    get(lab, &format!("traces/entries/{}", text(row, "id")))["decoded"].clone()
+fn entry_routes(rows: &[Value]) -> Vec<String> {
+    let route = |row| format!("traces/entries/{}", text(row, "id"));
+    rows.iter().map(route).collect()
 }
 
 #[test]
@@ -29,7 +30,11 @@ fn each_message_of_a_protected_call_has_its_lanes_its_user_and_its_plain_form() 
     }
     let lab = &Lab::start_with("", &["--protection", "required"]);
     let [a, b] = ["A", "B"].map(|user| of_user(lab, user, "username"));
-    let mut callee = Process(ue(lab, "answer --user B --calls 1").spawn().unwrap());
+    let mut callee = Process(
+        ue(lab, "answer --user B --group A --calls 1")
+            .spawn()
+            .unwrap(),
+    );
     let group = lab.pixit("groups.A.mcptt_id");
     eventually("B's affiliation", || {
         get(lab, "clients")
@@ -71,7 +76,9 @@ fn each_message_of_a_protected_call_has_its_lanes_its_user_and_its_plain_form() 
         );
     }
     // The callee gets the BYE that the caller has sent, and answers it.
-    let bye = rows(lab, "kinds=sip&q=BYE");
+    let bye = eventually("two BYEs and their answers", || {
+        Some(rows(lab, "kinds=sip&q=BYE")).filter(|bye| bye.len() >= 4)
+    });
     let arrows = bye
         .iter()
         .filter(|row| text(row, "label").starts_with("BYE"));
@@ -89,17 +96,15 @@ fn each_message_of_a_protected_call_has_its_lanes_its_user_and_its_plain_form() 
 
     let callers_id = of_user(lab, "A", "mcptt_id");
     let mut opened = BTreeSet::new();
-    for row in rows(lab, "kinds=sip&q=xmlenc") {
-        let decoded = decoded(lab, &row);
-        let (raw, plain) = (text(&decoded, "raw"), text(&decoded, "plain"));
-        assert!(
-            raw.contains("CipherValue") && !raw.contains(callers_id),
-            "{raw}"
-        );
-        assert!(
-            !plain.is_empty() && !plain.contains("CipherValue"),
-            "{row}: {plain}"
-        );
+    let signs = ["CipherValue", "mc1-encryption"];
+    let is_encrypted = |text: &str| signs.iter().any(|sign| text.contains(sign));
+    let encrypted = signs.map(|sign| rows(lab, &format!("kinds=sip&q={sign}")));
+    for entry in download(lab, &entry_routes(&encrypted.concat())) {
+        let entry: Value = serde_json::from_str(&entry).unwrap();
+        let (row, decoded) = (&entry["row"], &entry["decoded"]);
+        let (raw, plain) = (text(decoded, "raw"), text(decoded, "plain"));
+        assert!(is_encrypted(raw) && !raw.contains(callers_id), "{raw}");
+        assert!(!plain.is_empty() && !is_encrypted(plain), "{row}: {plain}");
         if let Some((_, token)) = plain.split_once(">eyJ") {
             assert!(
                 token.split('<').next().unwrap().ends_with("****"),
@@ -107,8 +112,8 @@ fn each_message_of_a_protected_call_has_its_lanes_its_user_and_its_plain_form() 
             );
             opened.insert("a token".to_owned());
         }
-        let method = text(&row, "label").split(' ').next().unwrap();
-        opened.insert(format!("{method} to {}", text(&row, "to")));
+        let method = text(row, "label").split(' ').next().unwrap();
+        opened.insert(format!("{method} to {}", text(row, "to")));
     }
     for expected in [
         "a token",
@@ -136,11 +141,7 @@ fn findings_have_their_own_messages_and_no_route_gives_a_secret_away() {
         let names = ["access_token", "id_token", "refresh_token"];
         secrets.extend(names.map(|name| text(tokens, name).rsplit('.').next().unwrap()));
     }
-    let entries = rows(lab, "internal=true");
-    let entries = entries
-        .iter()
-        .map(|row| format!("traces/entries/{}", text(row, "id")));
-    let mut routes = Vec::from_iter(entries);
+    let mut routes = entry_routes(&rows(lab, "internal=true"));
     routes.extend(["traces", "traces/export.csv"].map(|route| format!("{route}?internal=true")));
     routes.extend(
         ["wire", "decrypted"]
@@ -149,7 +150,7 @@ fn findings_have_their_own_messages_and_no_route_gives_a_secret_away() {
     routes.extend(["findings", "checklist"].map(String::from));
     let a = of_user(lab, "A", "username");
     routes.extend(["html", "csv"].map(|form| format!("findings/report.{form}?client={a}")));
-    let seen = download(lab, &routes) + &lab.output();
+    let seen = download(lab, &routes).concat() + &lab.output();
     for secret in secrets {
         let place = seen
             .find(secret)
@@ -170,7 +171,7 @@ fn findings_have_their_own_messages_and_no_route_gives_a_secret_away() {
 }
 
 /// The answers to all `routes`, by one curl.
-fn download(lab: &Lab, routes: &[String]) -> String {
+fn download(lab: &Lab, routes: &[String]) -> Vec<String> {
     let (url, folder) = (lab.pixit("admin.url"), lab.path("answers"));
     let files = Vec::from_iter((0..=routes.len()).map(|n| folder.join(n.to_string())));
     let urls = Vec::from_iter(routes.iter().map(|route| format!("{url}/api/{route}")));
@@ -181,7 +182,7 @@ fn download(lab: &Lab, routes: &[String]) -> String {
     flags.extend(["-o", files[routes.len()].to_str().unwrap()]);
     assert_eq!(send(lab, "GET", "calls", &flags).status, 200);
     let read = |file| String::from_utf8_lossy(&fs::read(file).unwrap()).into_owned();
-    files.iter().map(read).collect()
+    files[..routes.len()].iter().map(read).collect()
 }
 
 /// Both REGISTERs are on their way before either is handled. Each has a password where none belongs.
