@@ -34,6 +34,16 @@ impl Context {
         head: &Parts,
         body: Bytes,
     ) -> Gathered<T> {
+        self.ask_others_but(&[], head, body).await
+    }
+
+    /// The same, but the nodes that are known to be `away` are missing without a wait.
+    pub(crate) async fn ask_others_but<T: DeserializeOwned + Send + 'static>(
+        &self,
+        away: &[String],
+        head: &Parts,
+        body: Bytes,
+    ) -> Gathered<T> {
         let mut gathered = Gathered {
             answers: BTreeMap::new(),
             missing: Vec::new(),
@@ -49,7 +59,9 @@ impl Context {
         let mut asking = JoinSet::new();
         for (id, link) in (nodes.others)() {
             gathered.missing.push(id.clone());
-            let Some(link) = link else { continue };
+            let Some(link) = link.filter(|_| !away.contains(&id)) else {
+                continue;
+            };
             let (client, head, body) = (nodes.client.clone(), head.clone(), body.clone());
             let answer = tokio::time::timeout(self.timeout, async move {
                 client.forward(link, &head, body).await

@@ -11,7 +11,10 @@ use mcx_signalling::{
 use mcx_store::{Role, Store};
 use tokio::sync::{Mutex, mpsc};
 
-use super::{Shared, view::View};
+use super::{
+    Shared,
+    view::{Member, View},
+};
 use crate::failure::Failure;
 
 const TOKEN: &str = "admin/token";
@@ -89,7 +92,7 @@ pub(super) fn start(token: &str, shared: &Shared) -> (Arc<Context>, Orders) {
 /// Every other node, and the functions that have none.
 fn others(view: &View, core: &BTreeSet<Role>) -> Vec<(String, Option<SocketAddr>)> {
     let running = view.others.iter();
-    let running = running.map(|one| (one.node.id.clone(), one.site.https_link));
+    let running = running.map(|one| (one.node.id.clone(), https_link(one)));
     let absent = core.iter().flat_map(|role| match role {
         Role::Controlling => Vec::from_iter(
             view.shards()
@@ -99,6 +102,14 @@ fn others(view: &View, core: &BTreeSet<Role>) -> Vec<(String, Option<SocketAddr>
         _ => Vec::from_iter(view.with_role(*role).is_none().then(|| role.to_string())),
     });
     running.chain(absent.map(|name| (name, None))).collect()
+}
+
+/// A node that is only a floor server has no site, but its row has the address and the port.
+fn https_link(member: &Member) -> Option<SocketAddr> {
+    member.site.https_link.or_else(|| {
+        let (_, port) = member.node.https_origin.as_ref()?.rsplit_once(':')?;
+        Some((member.node.media_link?.ip(), port.parse().ok()?).into())
+    })
 }
 
 /// The other nodes that should have `role`.

@@ -37,7 +37,7 @@ pub(in crate::api) trait Question:
 pub(in crate::api) struct Core {
     pub(in crate::api) context: Arc<Context>,
     head: Parts,
-    /// The nodes that failed to answer any question so far.
+    /// The nodes that have failed to answer, and are not asked again.
     pub(in crate::api) missing: Vec<String>,
 }
 
@@ -70,7 +70,8 @@ impl Core {
         let context = self.context.clone();
         let (own, others) = tokio::join!(
             off_workers(move || question.answer(&context)),
-            self.context.ask_others(&head, body.into())
+            self.context
+                .ask_others_but(&self.missing, &head, body.into())
         );
         self.missing.extend(others.missing);
         self.missing.sort();

@@ -165,7 +165,7 @@ fn resident_mib() -> f64 {
     let status = fs::read_to_string("/proc/self/status").unwrap();
     let line = status
         .lines()
-        .find(|line| line.starts_with("VmRSS:"))
+        .find(|line| line.starts_with("RssAnon:"))
         .unwrap();
     line.split_whitespace()
         .nth(1)
@@ -187,6 +187,28 @@ async fn slowest(lab: &Lab, path: &str) -> Duration {
     slowest
 }
 
+/// The growth includes the findings, and then what the allocator keeps of the queries' work.
+async fn assert_bounded(day: &mut Day<'_>, empty_mib: f64) {
+    let bound_mib = (Settings::default().budget_bytes >> 20) as f64;
+    for (rounds, is_read, allowance) in [(1..=6, false, 1.05), (7..=10, true, 1.15)] {
+        let mut most_mib = 0.0_f64;
+        for round in rounds {
+            day.run(MESSAGES * round);
+            if is_read {
+                day.lab.text("/api/traces?user=user-7").await;
+            }
+            most_mib = most_mib.max(resident_mib() - empty_mib);
+        }
+        let messages = day.messages;
+        println!(
+            "{messages} messages, read: {is_read}: {most_mib:.0} MiB for a bound of {bound_mib}"
+        );
+        assert!(most_mib < bound_mib * allowance);
+    }
+    let snapshot = day.lab.tap.snapshot();
+    assert!(snapshot.evicted > 4 * snapshot.entries().len() as u64);
+}
+
 #[tokio::test]
 #[ignore = "a benchmark: docs/trace.md has the command"]
 async fn pages_answer_in_200_ms_and_memory_stays_at_its_bound() {
@@ -200,6 +222,10 @@ async fn pages_answer_in_200_ms_and_memory_stays_at_its_bound() {
             calls: 0,
         },
     );
+    assert_bounded(&mut day, empty_mib).await;
+
+    lab.tap.clear_trace();
+    (day.messages, day.calls) = (0, 0);
     day.run(MESSAGES);
     let page = lab.get("/api/traces?q=CipherValue").await;
     assert_eq!(
@@ -236,20 +262,5 @@ async fn pages_answer_in_200_ms_and_memory_stays_at_its_bound() {
         worst = worst.max(slowest(&lab, path).await);
     }
 
-    let bound_mib = (Settings::default().budget_bytes >> 20) as f64;
-    let mut most_mib = 0.0_f64;
-    for round in 2..=8 {
-        day.run(MESSAGES * round);
-        lab.text("/api/traces?user=user-7").await;
-        most_mib = most_mib.max(resident_mib() - empty_mib);
-    }
-    let memory = &lab.get("/api/traces").await["memory"];
-    println!(
-        "{} messages: at most {most_mib:.0} MiB resident; {memory}",
-        day.messages
-    );
-    assert!(memory["evicted"].as_u64().unwrap() > 3 * memory["entries"].as_u64().unwrap());
-    // Beside the trace there are the findings, and what a query works with.
-    assert!(most_mib < bound_mib + 32.0);
     assert!(worst < LIMIT, "the slowest took {worst:?}");
 }
