@@ -11,7 +11,6 @@ mod faults;
 mod findings;
 mod mbms;
 mod orders;
-mod partners;
 mod provisioning;
 mod refusals;
 mod runs;
