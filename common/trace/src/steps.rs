@@ -155,11 +155,12 @@ impl Table {
     }
 }
 
+/// A failure stays: its time tells whether a success, perhaps under another identity, has settled it.
 fn replaces(new: &Outcome, old: &Outcome) -> bool {
     use Outcome::{Done, Failed, Implied, Undone};
     matches!(
         (new, old),
-        (Done { .. }, _)
+        (Done { .. }, Done { .. } | Undone { .. } | Implied { .. })
             | (Undone { .. }, Done { .. })
             | (Implied { .. }, Implied { .. })
             | (Failed(_), Failed(_))
