@@ -34,6 +34,8 @@ pub(super) struct Burst {
     last: (Instant, Header),
     highest: u16,
     expected: u32,
+    /// The least that the timestamp has advanced from one packet to the next.
+    step: i32,
     /// In seconds.
     jitter: f64,
 }
@@ -66,6 +68,7 @@ impl Burst {
             last: (now, header),
             highest: header.sequence,
             expected: 1,
+            step: i32::MAX,
             jitter: 0.0,
         }
     }
@@ -79,14 +82,19 @@ impl Burst {
             (self.highest, self.expected) = (header.sequence, self.expected.saturating_add(1));
             return;
         }
-        if let Ok(ahead) = u32::try_from(ahead) {
-            (self.highest, self.expected) = (header.sequence, self.expected.saturating_add(ahead));
+        let ticks = header
+            .timestamp
+            .wrapping_sub(before.timestamp)
+            .cast_signed();
+        if ahead == 1 && ticks > 0 {
+            self.step = self.step.min(ticks);
+        }
+        if let Ok(ahead @ 1..) = u32::try_from(ahead) {
+            // An RTP keep-alive takes a sequence number, but no time, and never gets this far.
+            let spoken = if ticks == self.step { 1 } else { ahead };
+            (self.highest, self.expected) = (header.sequence, self.expected.saturating_add(spoken));
         }
         if let Some(rate) = self.clock_rate {
-            let ticks = header
-                .timestamp
-                .wrapping_sub(before.timestamp)
-                .cast_signed();
             let spoken = f64::from(ticks) / f64::from(rate.get());
             let difference = now.saturating_duration_since(then).as_secs_f64() - spoken;
             self.jitter += (difference.abs() - self.jitter) / 16.0;
@@ -182,6 +190,22 @@ mod tests {
         );
         assert_eq!(
             figures(burst([(0, 0), (9000, 20), (9001, 40)])),
+            "3 packets in 0.04 s, 0 lost, jitter 0.0 ms"
+        );
+    }
+
+    #[test]
+    fn the_sequence_number_of_a_keep_alive_is_no_loss() {
+        let mut burst = burst([(0, 0), (1, 20)]);
+        let (then, before) = burst.last;
+        let next = Header {
+            sequence: before.sequence.wrapping_add(2),
+            timestamp: before.timestamp.wrapping_add(320),
+            ..before
+        };
+        burst.count(next, then + Duration::from_millis(20));
+        assert_eq!(
+            burst.to_string(),
             "3 packets in 0.04 s, 0 lost, jitter 0.0 ms"
         );
     }
