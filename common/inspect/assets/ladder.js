@@ -31,7 +31,7 @@ const FUNCTIONS = ["ims", "sip-core", "participating", "controlling", "floor-ser
 const MAX_CLIENTS = 12;
 const OTHERS = "other clients";
 /** In pixels. The heights of rows are known beforehand, so only those in sight need to exist. */
-const HEAD = 32, GUTTER = 148, MARGIN = 48, MIN_STEP = 84, MAX_STEP = 340, SPARE = 240;
+const HEAD = 32, GUTTER = 148, MARGIN = 48, MIN_STEP = 88, MAX_STEP = 340, SPARE = 240;
 
 /**
  * @template {keyof HTMLElementTagNameMap} K
@@ -61,6 +61,9 @@ const isNotable = (row) => row.kind === "fault" || row.kind === "finding" || /^(
 
 /** @param {string} lane */
 const rankOf = (lane) => FUNCTIONS.findIndex((name) => lane === name || lane.startsWith(`${name}-`) || lane.startsWith(`${name} `));
+
+/** @param {string} lane */
+const userPart = (lane) => lane.replace(/^sips?:/, "").split("@")[0] || lane;
 
 /** @param {number} ms */
 function clock(ms) {
@@ -125,6 +128,7 @@ export function createLadder(host, options = {}) {
   /** @type {Row | null} */ let chosen = null;
   let following = options.follow ?? false;
   let unseen = 0;
+  let step = MIN_STEP;
 
   /** @param {string} lane */
   const placeOf = (lane) => lanes.indexOf(lanes.includes(lane) ? lane : OTHERS);
@@ -144,7 +148,8 @@ export function createLadder(host, options = {}) {
     const order = options.lanes;
     lanes.sort(order ? (a, b) => order.indexOf(a) - order.indexOf(b) : (a, b) => rankOf(a) - rankOf(b));
     heads.replaceChildren(make("div", "ladder-corner", options.origin === undefined ? "Time" : "Seconds"), ...lanes.map((lane, index) => {
-      const head = make("div", rankOf(lane) < 0 ? "ladder-lane is-client" : "ladder-lane", lane);
+      const isUnique = lanes.every((other) => other === lane || userPart(other) !== userPart(lane));
+      const head = make("div", rankOf(lane) < 0 ? "ladder-lane is-client" : "ladder-lane", isUnique ? userPart(lane) : lane);
       head.title = lane;
       head.style.setProperty("--a", String(index));
       return head;
@@ -162,7 +167,7 @@ export function createLadder(host, options = {}) {
   function fit() {
     const gaps = Math.max(lanes.length - 1, 1);
     const room = scroller.clientWidth - GUTTER - MARGIN;
-    const step = Math.floor(Math.max(MIN_STEP, Math.min(MAX_STEP, (room - Math.max(MARGIN + 8, 200 - room / gaps)) / gaps)));
+    step = Math.floor(Math.max(MIN_STEP, Math.min(MAX_STEP, (room - Math.max(MARGIN + 8, 200 - room / gaps)) / gaps)));
     root.style.setProperty("--step", `${step}px`);
     root.style.setProperty("--gaps", String(Math.max(lanes.length - 1, 0)));
     draw();
@@ -268,6 +273,9 @@ export function createLadder(host, options = {}) {
     if (centre) scroller.scrollTop = top - height / 2;
     else if (top < scroller.scrollTop) scroller.scrollTop = top;
     else if (bottom > scroller.scrollTop + height) scroller.scrollTop = bottom - height;
+    const ends = [row.from, row.to ?? row.from].map((lane) => Math.max(0, placeOf(lane)) * step);
+    const beyond = GUTTER + 2 * MARGIN + Math.max(...ends) - scroller.clientWidth;
+    scroller.scrollLeft = Math.min(Math.max(scroller.scrollLeft, beyond), GUTTER + Math.min(...ends));
     scroller.setAttribute("aria-activedescendant", `${name}-${row.id}`);
     draw();
   }
@@ -319,7 +327,7 @@ export function createLadder(host, options = {}) {
     event.preventDefault();
     event.stopPropagation();
     const row = rows[Math.max(0, Math.min(rows.length - 1, targets[event.key]()))];
-    choose(row);
+    choose(row, event.key === "n" || event.key === "p");
     (event.key === "Enter" ? options.onPick : options.onMove)?.(row);
     if (event.key === "End") toBottom();
   }
@@ -415,6 +423,9 @@ function textBlock(section) {
   return block;
 }
 
+/** Whether the reader left the sections of a title open, so that a long head need be folded only once. */
+const unfolded = new Map();
+
 /** @param {Section} section */
 function sectionBlock(section) {
   const block = make("details", section.decrypted ? "message-section is-decrypted" : "message-section",
@@ -423,7 +434,8 @@ function sectionBlock(section) {
   const fields = make("div", "message-fields");
   for (const line of fieldLines(section.fields, 0)) fields.append(line);
   if (section.fields.length > 0) block.append(fields);
-  block.open = !section.title.endsWith("signed+xml");
+  block.open = unfolded.get(section.title) ?? !section.title.endsWith("signed+xml");
+  block.addEventListener("toggle", () => unfolded.set(section.title, block.open));
   return block;
 }
 

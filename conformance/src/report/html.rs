@@ -16,6 +16,7 @@ use super::{Ladder, Summary, ladder};
 use crate::{Run, Verdict};
 
 const SCRIPT: &str = include_str!("../../templates/report.js");
+const IMPORT: &str = r#"import { createTraceView } from "../../common/inspect/assets/ladder.js";"#;
 const STYLE: &str = include_str!("../../templates/report.css");
 /// The octets of one run's messages that can be opened. A flood leaves the rest as rows only.
 const MAX_OPENED: usize = 8 << 20;
@@ -53,7 +54,7 @@ pub(super) fn render(runs: &[&Run], has_captures: bool) -> io::Result<String> {
             .iter()
             .map(|run| packed(run))
             .collect::<io::Result<_>>()?,
-        script: [LADDER_JS, SCRIPT].concat(),
+        script: SCRIPT.replacen(IMPORT, LADDER_JS, 1),
         style: [STYLE, LADDER_CSS].concat(),
     };
     html.render().map_err(io::Error::other)

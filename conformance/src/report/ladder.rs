@@ -210,8 +210,13 @@ impl Burst {
         if self.packets > 1 {
             let length = self.times.1.duration_since(self.times.0);
             let content = row.detail.split(" · ").next().unwrap_or_default();
+            let each = if content.ends_with("octets") {
+                " each"
+            } else {
+                ""
+            };
             row.detail = format!(
-                "{} packets in {} ms · {content}",
+                "{} packets in {} ms · {content}{each}",
                 self.packets,
                 length.unwrap_or_default().as_millis()
             );

@@ -47,6 +47,7 @@ async function mountRuns(root) {
   async function start({ globs, target, protection }) {
     /** @type {Run} */
     const run = await api("POST", RUNS, { cases: globs.split(/[\s,]+/).filter(Boolean), target, protection: protection || null });
+    catalogue.removeAttribute("open");
     choose(run.id);
   }
   const order = form([
@@ -62,7 +63,7 @@ async function mountRuns(root) {
   target.addEventListener("change", () => (caution.hidden = target.value !== "this-core"));
   shortcut("n", "Choose the cases of a new run", () => globs.focus());
 
-  /** @param {number | ""} id */
+  /** @param {number} id */
   function choose(id) {
     setParams({ run: String(id) });
     live.now();

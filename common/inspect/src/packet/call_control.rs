@@ -71,5 +71,6 @@ fn session(value: &[u8], app: App<'_>) -> Option<String> {
 }
 
 fn session_type(session: &str) -> String {
-    meaning(session.split(", ").next().unwrap_or_default())
+    let kind = session.split(", ").next().unwrap_or_default();
+    meaning(kind).replace(SESSION_TYPES[0], "")
 }

@@ -36,6 +36,8 @@ pub(super) fn summary(text: &Text<'_>) -> Summary {
         let mut facts = Vec::from_iter(errors.iter().filter_map(|key| body.quoted(key).next()));
         let refused = parameter(query, "error");
         facts.extend(refused.as_deref());
+        let explained = (status.0 >= 400).then(|| body.element("ErrorMsg"));
+        facts.extend(explained.filter(|text| !text.is_empty()));
         if facts.is_empty() {
             facts.extend(match () {
                 () if parameter(query, "code").is_some() => Some("authorisation code"),
@@ -46,7 +48,8 @@ pub(super) fn summary(text: &Text<'_>) -> Summary {
                     Some("login form")
                 }
                 () if status.0 >= 400 && media_type.starts_with("text/plain") => {
-                    str::from_utf8(text.body).ok()
+                    let text = str::from_utf8(text.body).unwrap_or_default();
+                    text.strip_prefix(&format!("{}: ", status.0)).or(Some(text))
                 }
                 () => document(media_type),
             });
@@ -63,7 +66,8 @@ pub(super) fn summary(text: &Text<'_>) -> Summary {
         return Summary::new(method, ["token request", &grant]);
     }
     if given("password").is_some() {
-        return Summary::new(method, ["login", &given("username").unwrap_or_default()]);
+        let user = given("user").or_else(|| given("username"));
+        return Summary::new(method, ["login", &user.unwrap_or_default()]);
     }
     if given("response_type").is_some() {
         return Summary::new(method, ["authentication request"]);

@@ -128,12 +128,12 @@ fn event(text: &Text<'_>) -> Vec<String> {
     match package {
         "poc-settings" if body.has("access-token") => about("service authorisation", "".into()),
         "poc-settings" => about("service settings", body.element("answer-mode").into()),
+        "presence" if body.has("groupStatus") || body.has("additionalData") => {
+            about("group dynamic data", String::new())
+        }
         "presence" if body.has("PresInfoFA") || body.has("functional-alias") => {
             let aliases = names(body.quoted(" functionalAliasID="));
             vec!["functional alias".into(), aliases, statuses()]
-        }
-        "presence" if body.has("groupStatus") || body.has("additionalData") => {
-            about("group dynamic data", String::new())
         }
         "presence" => {
             let groups = names(body.quoted(" group="));
