@@ -97,13 +97,19 @@ function control({ name, label, type = "text", value, options = [], hint, attrib
       return { element: h("label", { class: "check" }, box, label, note), read: () => box.checked };
     }
     case "checkboxes": {
-      const boxes = choices.map(([one]) => h("input", { name, type: "checkbox", value: one, checked: value?.includes(one) }));
+      const boxes = choices.map(([one]) =>
+        h("input", { name, type: "checkbox", value: one, checked: value?.includes(one) }),
+      );
       const labels = boxes.map((box, index) => h("label", { class: "check" }, box, choices[index][1]));
       const element = h("fieldset", null, h("legend", null, label), h("div", { class: "checks" }, labels), note);
       return { element, read: () => boxes.filter((box) => box.checked).map((box) => box.value) };
     }
     case "select": {
-      const select = h("select", common, choices.map(([one, text]) => h("option", { value: one, selected: one === value }, text)));
+      const select = h(
+        "select",
+        common,
+        choices.map(([one, text]) => h("option", { value: one, selected: one === value }, text)),
+      );
       return { element: labelled(select), read: () => select.value };
     }
     case "textarea": {

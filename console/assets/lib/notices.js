@@ -19,7 +19,11 @@ export function notice(source, text) {
   const away = standing.get("server");
   const texts = away ? [away] : [...new Set(standing.values())];
   const box = document.getElementById("notices");
-  if (box) render(box, texts.map((one) => h("p", null, one)));
+  if (box)
+    render(
+      box,
+      texts.map((one) => h("p", null, one)),
+    );
 }
 
 /** @param {boolean} answers */
@@ -38,7 +42,11 @@ export function reportMissing(nodes) {
  */
 export function toast(text, tone = "ok") {
   const element = h("p", { class: `toast ${tone}` }, text);
-  document.getElementById("toasts")?.append(element);
+  const box = /** @type {any} */ (document.getElementById("toasts"));
+  box.append(element);
+  // Shown anew, it lies above an open dialog.
+  box.hidePopover();
+  box.showPopover();
   setTimeout(() => element.remove(), tone === "bad" ? 10_000 : 3000);
 }
 

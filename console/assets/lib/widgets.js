@@ -99,7 +99,11 @@ export function table(columns, rows, { key, empty: none, rowClass } = {}) {
  */
 export function facts(pairs) {
   const given = pairs.filter(([, value]) => value != null && value !== false && value !== "");
-  return h("dl", { class: "facts" }, given.map(([name, value]) => [h("dt", null, name), h("dd", null, value)]));
+  return h(
+    "dl",
+    { class: "facts" },
+    given.map(([name, value]) => [h("dt", null, name), h("dd", null, value)]),
+  );
 }
 
 /**
@@ -142,7 +146,10 @@ export function userPicker(chosen, choose, none) {
   function show(names) {
     const value = select.options.length ? select.value : chosen;
     const all = new Set([...(none ? [""] : []), ...names, ...(value ? [value] : [])]);
-    render(select, [...all].map((name) => h("option", { value: name, key: name }, name || none)));
+    render(
+      select,
+      [...all].map((name) => h("option", { value: name, key: name }, name || none)),
+    );
     if (all.has(value)) select.value = value;
     else if (select.value) choose(select.value);
   }

@@ -16,7 +16,11 @@ export function mount(root) {
   const list = h("div", { class: "stack" });
   const side = h("section", { class: "panel evidence", hidden: true, "aria-label": "The message" });
   const message = createMessageView(side, { onClose: close });
-  const filter = h("input", { type: "search", placeholder: "Filter by client, clause or text", "aria-label": "Filter" });
+  const filter = h("input", {
+    type: "search",
+    placeholder: "Filter by client, clause or text",
+    "aria-label": "Filter",
+  });
   filter.value = param("q") || param("user");
   /** @type {Client[]} */
   let clients = [];
@@ -28,7 +32,7 @@ export function mount(root) {
     draw();
     // The list of all clients has only the latest messages.
     /** @type {Finding[]} */
-    const own = listed ? [] : (await api("GET", url("/api/findings", { client }))).clients[0]?.findings ?? [];
+    const own = listed ? [] : ((await api("GET", url("/api/findings", { client }))).clients[0]?.findings ?? []);
     const decoded = listed ?? own.find((one) => one.code === code)?.message;
     if (opened !== key) return;
     side.hidden = !decoded;
@@ -136,5 +140,8 @@ function matching(clients, wanted) {
 function reports(client, size) {
   const save = (/** @type {string} */ kind) => () => ui.download(url(`/api/findings/report.${kind}`, { client }));
   const title = "One HTML file with each finding and its message";
-  return [button(client ? "Report for the vendor" : "Report", save("html"), { class: size, title }), button("CSV", save("csv"), { class: size })];
+  return [
+    button(client ? "Report for the vendor" : "Report", save("html"), { class: size, title }),
+    button("CSV", save("csv"), { class: size }),
+  ];
 }

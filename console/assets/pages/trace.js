@@ -56,7 +56,9 @@ export async function mount(root) {
       status,
       isPaused ? ui.badge("paused", "warn") : ui.badge(isBehind ? "catching up" : "live", isBehind ? "info" : "ok"),
       h("span", null, plural(view.size(), "row")),
-      view.size() >= MAX_ROWS ? "Narrow the filters to see older ones." : hasOlder && button("Load older", feed.older, small),
+      view.size() >= MAX_ROWS
+        ? "Narrow the filters to see older ones."
+        : hasOlder && button("Load older", feed.older, small),
       isBehind && button("Skip to the newest", restart, small),
       user && user !== param("user") && button(`Only ${user}`, () => filters.set({ user }), small),
       call && call !== param("call") && button("Only this call", () => filters.set({ call }), small),
@@ -111,7 +113,7 @@ function emptyState(reset) {
   }
   const link = (/** @type {string} */ page, /** @type {string} */ text) => h("a", { href: `/console/${page}` }, text);
   const advice = [link("connect", "Connect a client"), " or start a ", link("partners", "virtual partner")];
-  return empty("No message has passed yet", advice, ". Every message appears here as it passes.");
+  return empty("No message has passed yet", advice, ", and watch it here.");
 }
 
 /** @param {import("./trace/feed.js").Memory} memory */
@@ -132,7 +134,12 @@ function showExports() {
       "div",
       { class: "trace-exports" },
       choice("pcapng, decrypted", "For Wireshark, with the protected parts in clear.", "capture.pcapng", "decrypted"),
-      choice("pcapng, on the wire", "For Wireshark, with the protected parts as they were sent.", "capture.pcapng", "wire"),
+      choice(
+        "pcapng, on the wire",
+        "For Wireshark, with the protected parts as they were sent.",
+        "capture.pcapng",
+        "wire",
+      ),
       choice("CSV", "One line for each row.", "export.csv"),
     ),
   ]);

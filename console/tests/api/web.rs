@@ -2,7 +2,7 @@
 
 use std::{fs, path::Path};
 
-use axum::http::Response;
+use axum::http::{HeaderValue, Response};
 use mcx_http::Peer;
 
 use crate::{
@@ -34,7 +34,8 @@ async fn send(
     request.headers_mut().clear();
     let form = ("content-type", "application/x-www-form-urlencoded");
     for (name, value) in [("host", "lab.test:8443"), form].iter().chain(headers) {
-        request.headers_mut().insert(*name, value.parse().unwrap());
+        let value = HeaderValue::from_bytes(value.as_bytes()).unwrap();
+        request.headers_mut().insert(*name, value);
     }
     api.exchange(request).await
 }

@@ -51,7 +51,11 @@ export function bearersPanel(all, view) {
   ];
   const empty = view.none("No bearer is active", "Activate one to announce it to every signed-on client.");
   const add = action("Activate a bearer…", () => edit(null, view), "Open a bearer, and announce it");
-  return panel(counted("MBMS bearers", bearers.length), add, table(columns, bearers, { key: (one) => one.tmgi, empty }));
+  return panel(
+    counted("MBMS bearers", bearers.length),
+    add,
+    table(columns, bearers, { key: (one) => one.tmgi, empty }),
+  );
 }
 
 /** @param {Bearer} bearer */
@@ -82,7 +86,12 @@ function edit(bearer, view) {
       attributes: { placeholder: "0: only the operator moves it" },
     },
     { name: "musik", label: "MuSiK", type: "select", options: ["explicit", "default"], value: bearer?.musik },
-    { name: "report_suspension", label: "Ask for suspension reports", type: "checkbox", value: bearer?.report_suspension ?? true },
+    {
+      name: "report_suspension",
+      label: "Ask for suspension reports",
+      type: "checkbox",
+      value: bearer?.report_suspension ?? true,
+    },
     ...(bearer ? [] : FIXED),
   ];
   /** @param {Record<string, any>} values */
@@ -91,7 +100,12 @@ function edit(bearer, view) {
     const given = Object.entries(all).filter(([, value]) => value != null && /** @type {unknown} */ (value) !== "");
     return view.order("PUT", path`/api/mbms/bearers/${tmgi}`, Object.fromEntries(given));
   }
-  const done = formDialog(bearer ? "Update the bearer" : "Activate a bearer", fields, bearer ? "Update" : "Activate", submit);
+  const done = formDialog(
+    bearer ? "Update the bearer" : "Activate a bearer",
+    fields,
+    bearer ? "Update" : "Activate",
+    submit,
+  );
   document.querySelector("dialog form")?.classList.add("pairs");
   return done;
 }

@@ -38,7 +38,8 @@ export function callsPanel(all, tmgis, view) {
 export function emergenciesPanel(all, view) {
   if (!all.length) return null;
   /** @param {Alert} one */
-  const alert = (one) => h("div", null, [short(one.user), one.organisation, coordinates(one)].filter(Boolean).join(" · "));
+  const alert = (one) =>
+    h("div", null, [short(one.user), one.organisation, coordinates(one)].filter(Boolean).join(" · "));
   /** @type {import("../../lib/widgets.js").Column<Emergency>[]} */
   const columns = [
     { title: "State", cell: (one) => priority(one) || badge("alert", "warn") },

@@ -1,6 +1,18 @@
 // Signed-on clients, and where they are.
 
-import { badge, clock, confirmDialog, duration, formDialog, h, panel, path, plural, table, toast } from "../../lib/ui.js";
+import {
+  badge,
+  clock,
+  confirmDialog,
+  duration,
+  formDialog,
+  h,
+  panel,
+  path,
+  plural,
+  table,
+  toast,
+} from "../../lib/ui.js";
 import { action, capped, coordinates, counted, dash, names, traceLink } from "./parts.js";
 
 /** @typedef {import("../live.js").View} View */
@@ -23,7 +35,11 @@ export function clientsPanel(all, view) {
   const columns = [
     { title: "User", class: "nowrap", cell: user },
     { title: "Service", cell: (one) => one.service },
-    { title: "Address", class: "mono", cell: (one) => h("span", { title: `${one.impu}\n${one.client}` }, one.address ?? one.impu) },
+    {
+      title: "Address",
+      class: "mono",
+      cell: (one) => h("span", { title: `${one.impu}\n${one.client}` }, one.address ?? one.impu),
+    },
     { title: "Signalling", cell: (one) => (one.protected ? badge("protected", "ok") : badge("in clear")) },
     { title: "Affiliated to", cell: (one) => names(one.affiliations) },
     { title: "Aliases", cell: (one) => names(one.aliases) },
@@ -44,12 +60,25 @@ export function positionsPanel(all, view) {
   const columns = [
     { title: "User", class: "nowrap", cell: user },
     { title: "Latitude, longitude", cell: (one) => place(one.position) || dash() },
-    { title: "Cell", cell: ({ position: { serving_cell: cell } }) => (cell ? `${cell.mcc}-${cell.mnc} ${cell.eci}` : dash()) },
-    { title: "Cause", cell: ({ position }) => position.trigger_ids.join(", ") || (position.request_id ? "request" : dash()) },
+    {
+      title: "Cell",
+      cell: ({ position: { serving_cell: cell } }) => (cell ? `${cell.mcc}-${cell.mnc} ${cell.eci}` : dash()),
+    },
+    {
+      title: "Cause",
+      cell: ({ position }) => position.trigger_ids.join(", ") || (position.request_id ? "request" : dash()),
+    },
     { title: "Age", class: "num", cell: (one) => duration(one.position.age_ms) },
   ];
-  const empty = view.none("No client has reported its position", "Ask one with Locate, or have it report by itself with Reporting.");
-  return panel(counted("Positions", located.length), null, capped(located, (rows) => table(columns, rows, { key, empty })));
+  const empty = view.none(
+    "No client has reported its position",
+    "Ask one with Locate, or have it report by itself with Reporting.",
+  );
+  return panel(
+    counted("Positions", located.length),
+    null,
+    capped(located, (rows) => table(columns, rows, { key, empty })),
+  );
 }
 
 /** @param {Client} one */
@@ -60,7 +89,9 @@ function user(one) {
 /** @param {Position} position */
 function place(position) {
   const { horizontal_accuracy_m: accuracy, altitude_m: altitude } = position;
-  return [coordinates(position), accuracy !== null && `± ${accuracy} m`, altitude !== null && `at ${altitude} m`].filter(Boolean).join(" ");
+  return [coordinates(position), accuracy !== null && `± ${accuracy} m`, altitude !== null && `at ${altitude} m`]
+    .filter(Boolean)
+    .join(" ");
 }
 
 /** @param {Client} client @param {View} view */

@@ -34,7 +34,13 @@ function card(kpi) {
     { key: kpi.id },
     h("figcaption", null, h("strong", { title: name }, name), verdict),
     kpi.count > 0 && [chart(kpi, `${name}: ${figures}`), h("p", null, figures)],
-    h("details", null, h("summary", null, kpi.count ? plural(kpi.count, "sample") : "No sample yet"), h("p", null, rule), kpi.method),
+    h(
+      "details",
+      null,
+      h("summary", null, kpi.count ? plural(kpi.count, "sample") : "No sample yet"),
+      h("p", null, rule),
+      kpi.method,
+    ),
   );
 }
 
@@ -54,10 +60,14 @@ function chart({ samples, limit_ms }, description) {
     );
   /** @param {boolean} isOver */
   const dots = (isOver) => {
-    const marks = samples.map(([, value], index) => (value > limit_ms === isOver ? `M${x(index).toFixed(1)} ${y(value)}h0` : ""));
+    const marks = samples.map(([, value], index) =>
+      value > limit_ms === isOver ? `M${x(index).toFixed(1)} ${y(value)}h0` : "",
+    );
     return svg("path", { class: isOver ? "dots over" : "dots", d: marks.join("") });
   };
-  const decades = [0.01, 0.1, 1, 10, 100, 1000, 10_000].filter((one) => one <= ceiling && Math.abs(y(one) - y(limit_ms)) > 9);
+  const decades = [0.01, 0.1, 1, 10, 100, 1000, 10_000].filter(
+    (one) => one <= ceiling && Math.abs(y(one) - y(limit_ms)) > 9,
+  );
   return svg(
     "svg",
     { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", "aria-label": description },
@@ -73,5 +83,7 @@ function chart({ samples, limit_ms }, description) {
 
 /** @param {number} value */
 function ms(value) {
-  return value >= 1000 ? `${Number((value / 1000).toPrecision(3))} s` : `${Number(Number(value).toPrecision(value < 1 ? 2 : 3))} ms`;
+  return value >= 1000
+    ? `${Number((value / 1000).toPrecision(3))} s`
+    : `${Number(Number(value).toPrecision(value < 1 ? 2 : 3))} ms`;
 }

@@ -25,7 +25,12 @@ export function createFilters(changed, done) {
   const users = userPicker(param("user"), (user) => set({ user }), "All users");
   const calls = h("select", { "aria-label": "Call", class: "calls" });
   const switches = h("div", { class: "row" });
-  const search = h("input", { type: "search", placeholder: "Search the messages", "aria-label": "Search", value: param("q") });
+  const search = h("input", {
+    type: "search",
+    placeholder: "Search the messages",
+    "aria-label": "Search",
+    value: param("q"),
+  });
   /** @type {Call[]} */
   let known = [];
   let typing = 0;
@@ -90,6 +95,7 @@ function callOption({ id, title, started_ms, ended_ms }) {
  * @param {HTMLSelectElement} select @param {string} value
  */
 function choose(select, value) {
-  if (![...select.options].some((option) => option.value === value)) select.append(h("option", { value, key: value }, value));
+  if (![...select.options].some((option) => option.value === value))
+    select.append(h("option", { value, key: value }, value));
   if (select.value !== value) select.value = value;
 }
