@@ -2,6 +2,7 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
+use icu_normalizer::DecomposingNormalizerBorrowed;
 use mcx_documents::{
     config::{EmergencyTargets, Group, Permission, UserProfile},
     xml::Element,
@@ -175,13 +176,15 @@ impl Defaults {
     }
 }
 
-/// The user part of the URIs that follow from `name`.
+/// The user part of the URIs that follow from `name`. Accents go, and other letters become hex.
 pub(crate) fn stem(name: &str) -> String {
     let spell = |c: char| match c {
         _ if c.is_ascii_alphanumeric() || "_.+".contains(c) => c.to_string(),
+        '\u{300}'..='\u{36F}' => String::new(),
         _ if c.is_alphanumeric() => format!("{:x}", u32::from(c)),
         _ => " ".to_owned(),
     };
+    let name = DecomposingNormalizerBorrowed::new_nfd().normalize(name);
     let spelt = String::from_iter(name.to_lowercase().chars().map(spell));
     Vec::from_iter(spelt.split_whitespace()).join("-")
 }

@@ -92,9 +92,15 @@ impl<T: PartialEq> Edited<T> {
         let root = match self.source.as_ref().zip(old) {
             Some((source, old)) if *old == self.view => return Ok(source.clone()),
             Some((source, old)) => {
-                let mut root = source.root();
-                merge(&mut root, &write(old), &write(&self.view));
-                root
+                let (old, new) = (write(old), write(&self.view));
+                // Most documents say no more than their views, and an import may change thousands.
+                if old.to_document() == source.xml() {
+                    new
+                } else {
+                    let mut root = source.root();
+                    merge(&mut root, &old, &new);
+                    root
+                }
             }
             None => write(&self.view),
         };

@@ -154,16 +154,17 @@ impl Plan {
         source: Option<&Arc<Document>>,
         new: Arc<Document>,
     ) {
+        let is_given = source.is_some_and(|source| {
+            source.key() == new.key() && old.is_none_or(|old| !Arc::ptr_eq(old, source))
+        });
         let is_same = |old: &Arc<Document>| {
             old.home() == new.home()
-                && (old.etag() == new.etag() || indented(old.root()) == indented(new.root()))
+                && (old.etag() == new.etag()
+                    || is_given && indented(old.root()) == indented(new.root()))
         };
         if old.is_some_and(is_same) {
             return;
         }
-        let is_given = source.is_some_and(|source| {
-            source.key() == new.key() && old.is_none_or(|old| !Arc::ptr_eq(old, source))
-        });
         if is_given || self.outcome.changes.is_empty() {
             self.outcome.changes.push(Changed {
                 action: if old.is_some() {

@@ -4,13 +4,15 @@ use mcx_types::Service;
 use serde::de::DeserializeOwned;
 use serde_json::{Map, Value};
 
-use self::Kind::{Flag, List, Number, Text};
-use super::text::trimmed;
+use self::Kind::{Flag, List, Number, Secret, Text};
+use super::text::{as_typed, trimmed};
 use crate::error::quoted;
 
 #[derive(Clone, Copy, PartialEq)]
 pub(super) enum Kind {
     Text,
+    /// Text that is taken octet for octet.
+    Secret,
     Flag,
     /// With its maximum.
     Number(u64),
@@ -43,15 +45,13 @@ pub(super) const USER: &[Column] = &[
     column("permissions", List, &[]),
     column("denied", List, &[]),
     column("groups", List, &["group"]),
-    column("password", Text, &[]),
-    column("password_hash", Text, &[]),
-    column("sip_password", Text, &[]),
-    column("aka_k", Text, &[]),
-    column("aka_op", Text, &[]),
-    column("aka_opc", Text, &[]),
+    column("password", Secret, &[]),
+    column("password_hash", Secret, &[]),
+    column("sip_password", Secret, &[]),
+    column("aka_k", Secret, &[]),
+    column("aka_op", Secret, &[]),
+    column("aka_opc", Secret, &[]),
 ];
-/// The last of [`USER`] are secrets.
-pub(super) const SECRETS: usize = 6;
 
 pub(super) const GROUP: &[Column] = &[
     column("name", Text, &["group", "groupname", "displayname"]),
@@ -123,8 +123,9 @@ impl Column {
     pub(super) fn read(&self, text: &str) -> Result<Value, String> {
         let wrong = |wanted: &str| format!("{}: {} is not {wanted}", self.name, quoted(text));
         match self.kind {
-            Text => Ok(text.into()),
-            List => Ok(items(text).collect()),
+            Text => Ok(as_typed(text).into()),
+            Secret => Ok(text.into()),
+            List => Ok(items(text).map(as_typed).collect()),
             Flag => match text.to_lowercase().as_str() {
                 "yes" | "y" | "true" | "1" | "on" | "x" => Ok(true.into()),
                 "no" | "n" | "false" | "0" | "off" => Ok(false.into()),

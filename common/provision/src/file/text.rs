@@ -1,6 +1,7 @@
 //! From bytes to text, in whatever encoding an editor or a spreadsheet has saved.
 
 use encoding_rs::{Encoding, UTF_8, WINDOWS_1252};
+use icu_normalizer::ComposingNormalizerBorrowed;
 use mcx_types::text;
 
 use crate::{Error, error::quoted};
@@ -68,4 +69,11 @@ pub(super) fn trimmed(text: &str) -> &str {
     text.trim_matches(|c: char| {
         c.is_whitespace() || ['\u{200B}', '\u{FEFF}', '\u{1A}'].contains(&c)
     })
+}
+
+/// A name as it would be typed: with composed accents and plain spaces, so that it is equal to
+/// one that looks the same.
+pub(super) fn as_typed(name: &str) -> String {
+    let composed = ComposingNormalizerBorrowed::new_nfc().normalize(name);
+    composed.replace(['\u{A0}', '\u{202F}'], " ")
 }

@@ -13,7 +13,7 @@ use serde_json::{Value, json};
 use super::{
     Format, LabFile, Located,
     columns::{self, CLIENT, Column, GROUP, Kind, MEMBER, USER, Values, folded},
-    text::{Lines, trimmed},
+    text::{Lines, as_typed, trimmed},
 };
 use crate::{
     ClientSpec, Error, GroupSpec, MemberSpec, UserSpec,
@@ -114,7 +114,7 @@ impl Reader {
             for entry in entries.iter() {
                 let member = match entry.get_ref().as_str() {
                     Some(user) => Some(MemberSpec {
-                        user: user.to_owned(),
+                        user: as_typed(user),
                         ..MemberSpec::default()
                     }),
                     None => self.table(entry, MEMBER, "").map(|member| member.spec),
@@ -226,7 +226,7 @@ fn read_value(column: &Column, value: &DeValue<'_>) -> Result<Value, String> {
         (DeValue::Array(items), Kind::List) => {
             let texts = items
                 .iter()
-                .map(|item| item.get_ref().as_str().ok_or_else(wrong));
+                .map(|item| item.get_ref().as_str().map(as_typed).ok_or_else(wrong));
             texts.collect()
         }
         _ => Err(wrong()),

@@ -4,7 +4,12 @@ use super::*;
 
 type Saving = fn(&str) -> Vec<u8>;
 
-const ANY_FILE: [(&str, Saving); 7] = [
+const ANY_FILE: [(&str, Saving); 8] = [
+    ("separate accents and no-break spaces", |text| {
+        text.replace('ü', "u\u{308}")
+            .replace("Ann ", "Ann\u{A0}")
+            .into()
+    }),
     ("byte-order mark", |text| format!("\u{FEFF}{text}").into()),
     ("UTF-16LE", |text| {
         format!("\u{FEFF}{text}")
@@ -109,6 +114,7 @@ async fn the_samples_are_read_as_they_are_meant() {
         [id("group-a"), id("group-chat")]
     );
     assert_eq!(profile(&lab, "cy").permissions.len(), 2);
+    assert!(!group(&lab, "cafe").prearranged);
     let members = lab
         .group("Fire Zürich".into())
         .await

@@ -100,12 +100,12 @@ fn provisioned_users_talk_protected_in_a_provisioned_group_until_they_are_disabl
     handset(lab, &call).ends(0, &[", SRTP"]);
     assert_eq!(fs::read(lab.path("heard.awb")).unwrap(), said);
 
-    // Ben is signed on still, and is not called.
+    // Ben is signed on still, and takes no private call.
     import(lab, "username,enabled\nben@vendor.example,no", "", 0);
-    handset(lab, "call user B").ends(1, &["403"]);
-    handset(lab, "answer").ends(1, &["403"]);
+    handset(lab, "call user B").ends(1, &["is disabled"]);
+    handset(lab, "answer").ends(1, &["HTTP 403"]);
     api(lab, "DELETE", "users/ann");
-    handset(lab, &call).ends(1, &["403"]);
+    handset(lab, &call).ends(1, &["HTTP 403"]);
 }
 
 #[test]

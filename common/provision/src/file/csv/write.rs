@@ -6,17 +6,15 @@ use serde_json::{Value, json};
 use super::cells::guarded;
 use crate::{
     GroupSpec, MemberSpec, UserSpec,
-    file::columns::{Column, GROUP, MEMBER, SECRETS, USER},
+    file::columns::{Column, GROUP, Kind, MEMBER, USER},
 };
 
 pub(crate) fn write_users(users: &[UserSpec], has_secrets: bool) -> String {
-    let columns = &USER[..USER.len() - if has_secrets { 0 } else { SECRETS }];
-    // A user as it is exported has neither.
-    let columns = Vec::from_iter(
-        columns
-            .iter()
-            .filter(|one| !["denied", "groups"].contains(&one.name)),
-    );
+    // A user as it is exported has neither of the two.
+    let columns = USER
+        .iter()
+        .filter(|one| !["denied", "groups"].contains(&one.name));
+    let columns = Vec::from_iter(columns.filter(|one| has_secrets || one.kind != Kind::Secret));
     let titles = columns.iter().map(|column| column.name).collect();
     table(
         titles,
