@@ -50,7 +50,7 @@ export function bearersPanel(all, view) {
     },
   ];
   const empty = view.none("No bearer is active", "Activate one to announce it to every signed-on client.");
-  const add = action("Activate a bearer…", () => edit(null, view), "Open a bearer, and announce it");
+  const add = action("Activate a bearer…", () => edit(null, view, freeTmgi(all)), "Open a bearer, and announce it");
   return panel(
     counted("MBMS bearers", bearers.length),
     add,
@@ -65,12 +65,23 @@ function state(bearer) {
   return bearer.suspended ? badge("suspended", "warn", where) : badge("active", "ok", where);
 }
 
-/** @param {Bearer | null} bearer @param {View} view */
-function edit(bearer, view) {
+/**
+ * One of the test network 001-01 that is not in use, since a PUT on one that is would update it.
+ * @param {Bearer[]} bearers
+ */
+function freeTmgi(bearers) {
+  for (let service = 1; ; service++) {
+    const tmgi = `${service.toString(16).toUpperCase().padStart(6, "0")}00F110`;
+    if (!bearers.some((bearer) => bearer.tmgi.toUpperCase() === tmgi)) return tmgi;
+  }
+}
+
+/** @param {Bearer | null} bearer @param {View} view @param {string} [offered] The TMGI for a new one. */
+function edit(bearer, view, offered) {
   const tmgi = { required: true, readonly: bearer !== null };
   /** @type {Field[]} */
   const fields = [
-    { name: "tmgi", label: "TMGI", value: bearer?.tmgi ?? "00000100F110", attributes: tmgi },
+    { name: "tmgi", label: "TMGI", value: bearer?.tmgi ?? offered, attributes: tmgi },
     { name: "qci", label: "QCI", type: "number", value: bearer?.qci, attributes: { placeholder: "65" } },
     {
       name: "service_areas",
