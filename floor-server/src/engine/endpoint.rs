@@ -100,6 +100,8 @@ pub(super) enum Audio<'a> {
 /// What a peer's datagram holds for a leg or a conference.
 pub(super) enum Inbound<'a> {
     Audio(Audio<'a>),
+    /// An RTP header alone.
+    KeepAlive(&'a [u8]),
     /// Floor control packets, one message in each, and the Acknowledge of call control.
     Control(Vec<Vec<u8>>, Option<ReasonCode>),
 }

@@ -46,6 +46,9 @@ impl Engine {
     pub(super) fn route_plain(&mut self, port: PortId, packet: Packet<'_>, now: Instant) {
         match self.wire.accept(port, packet, now) {
             Ok(Some((owner, Inbound::Audio(audio)))) => self.route_audio(owner, audio, now),
+            Ok(Some((owner, Inbound::KeepAlive(header)))) => {
+                self.note_keep_alive(owner, header, now)
+            }
             Ok(Some((owner, Inbound::Control(packets, acknowledge)))) => {
                 if let Some(reason) = acknowledge {
                     self.on_acknowledge(self.wire.leg_of_client(port.endpoint), reason);
@@ -87,6 +90,20 @@ impl Engine {
                 conference.audio(id, audio, legs, wire, now)
             }),
             None => self.wire.drops.count(Dropped::NotConnected),
+        }
+    }
+
+    /// It is not relayed, but its sequence number must not pass for lost speech.
+    fn note_keep_alive(&mut self, owner: Owner, header: &[u8], now: Instant) {
+        let participant = match owner {
+            Owner::Participant(id) => Some(id),
+            Owner::Client(id) => self.joined_participant(id),
+            Owner::Network(_) => None,
+        };
+        if let Some(id) = participant {
+            self.with_conference_of(id, |conference, legs, wire| {
+                conference.audio(id, Audio::Rtp(header), legs, wire, now)
+            });
         }
     }
 

@@ -90,7 +90,7 @@ impl Burst {
             self.step = self.step.min(ticks);
         }
         if let Ok(ahead @ 1..) = u32::try_from(ahead) {
-            // An RTP keep-alive takes a sequence number, but no time, and never gets this far.
+            // A gap that skips no time is that of a keep-alive, which a leg on sockets does not relay.
             let spoken = if ticks == self.step { 1 } else { ahead };
             (self.highest, self.expected) = (header.sequence, self.expected.saturating_add(spoken));
         }
@@ -98,6 +98,13 @@ impl Burst {
             let spoken = f64::from(ticks) / f64::from(rate.get());
             let difference = now.saturating_duration_since(then).as_secs_f64() - spoken;
             self.jitter += (difference.abs() - self.jitter) / 16.0;
+        }
+    }
+
+    /// A packet without speech has taken the next sequence number.
+    pub(super) fn skip(&mut self, header: Header) {
+        if header.ssrc == self.last.1.ssrc && header.sequence == self.highest.wrapping_add(1) {
+            self.highest = header.sequence;
         }
     }
 

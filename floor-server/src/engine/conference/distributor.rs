@@ -52,7 +52,11 @@ impl Conference {
         let header = rtp::Header::read(datagram).ok_or(Dropped::RtpMalformed)?;
         match rtp::has_speech(datagram, srtp) {
             Ok(true) => self.admit(from, header, datagram, wire, now)?,
-            Ok(false) => return Ok(()),
+            Ok(false) => {
+                let own = self.bursts.iter_mut().filter(|burst| burst.talker == from);
+                own.for_each(|burst| burst.skip(header));
+                return Ok(());
+            }
             Err(error) => {
                 let member = self.members.get_mut(&from).ok_or(Dropped::NotConnected)?;
                 return Err(

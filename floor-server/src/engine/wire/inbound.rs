@@ -128,6 +128,9 @@ impl Wire {
             Class::Audio(audio) => return Ok(Some((owner, Inbound::Audio(audio)))),
             Class::ControlOnAudioPort => return Err(self.misplaced_control(id, packet)),
             Class::Control => self.read_control(id.endpoint, packet, now),
+            Class::KeepAlive if id.channel == Channel::Rtp && !packet.plain.is_empty() => {
+                return Ok(Some((owner, Inbound::KeepAlive(packet.plain))));
+            }
             Class::KeepAlive => (Inbound::Control(Vec::new(), None), false),
         };
         // What was sent to the address in the SDP is lost. An answer will supersede it; else repeat it.

@@ -27,15 +27,17 @@ fn a_burst_is_summarised_for_its_talker_and_each_listener_when_the_floor_is_rele
     a.floor.expect(Kind::Idle);
     a.send(Kind::Request);
     let ssrc = a.floor.expect(Kind::Granted).audio_ssrc.unwrap();
-    for sequence in [1, 2, 5] {
+    for (sequence, payload) in [(1, "one"), (2, ""), (3, "two"), (6, "three")] {
         let header = Header {
             payload_type: 96,
             sequence,
             ssrc,
             ..Header::default()
         };
-        a.send_rtp(&header.packet(b"words"));
-        b.rtp.receive();
+        a.send_rtp(&header.packet(payload.as_bytes()));
+        if !payload.is_empty() {
+            b.rtp.receive();
+        }
     }
     assert_eq!(notes(&lab, 0), []);
     a.send(Kind::Release);
