@@ -11,6 +11,7 @@ mod hops;
 pub(super) mod node;
 pub(super) mod packet;
 mod page;
+mod recent;
 mod search;
 mod select;
 pub(super) mod view;
@@ -35,7 +36,7 @@ use crate::{Context, error::Error};
     page::read_trace,
     clear_trace,
     entry::open_entry,
-    calls::list_traced_calls,
+    recent::list_traced_calls,
     export::export_capture,
     export::export_rows,
     node::answer_console,
@@ -47,7 +48,7 @@ pub(super) fn router(context: Arc<Context>) -> Router {
     Router::new()
         .route("/api/traces", get(page::read_trace).delete(clear_trace))
         .route("/api/traces/entries/{id}", get(entry::open_entry))
-        .route("/api/traces/calls", get(calls::list_traced_calls))
+        .route("/api/traces/calls", get(recent::list_traced_calls))
         .route("/api/traces/capture.pcapng", get(export::export_capture))
         .route("/api/traces/export.csv", get(export::export_rows))
         .route("/api/traces/node/{question}", post(node::answer_console))

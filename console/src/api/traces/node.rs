@@ -12,7 +12,7 @@ use axum::{
 use serde::{Serialize, de::DeserializeOwned};
 use tokio::sync::Semaphore;
 
-use super::{calls, entry, packet, search, select};
+use super::{calls, entry, packet, recent, search, select};
 use crate::{
     Context,
     api::{Shared, description::Failures, findings},
@@ -126,7 +126,7 @@ pub(super) async fn answer_console(
         select::Rows::NAME => reply::<select::Rows>,
         entry::Lookup::NAME => reply::<entry::Lookup>,
         calls::Ties::NAME => reply::<calls::Ties>,
-        calls::Recent::NAME => reply::<calls::Recent>,
+        recent::Recent::NAME => reply::<recent::Recent>,
         packet::Bodies::NAME => reply::<packet::Bodies>,
         search::Holders::NAME => reply::<search::Holders>,
         findings::Listing::NAME => reply::<findings::Listing>,

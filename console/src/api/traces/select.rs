@@ -212,7 +212,7 @@ impl Rows {
         let now = SystemTime::now();
         let is_fresh = |item: &&Item<'_>| {
             now.duration_since(time(&item.stored.entry))
-                .map_or_else(|ahead| ahead.duration(), |age| age)
+                .unwrap_or_else(|ahead| ahead.duration())
                 < SETTLING
         };
         let fresh = view.items.iter().rev().take_while(is_fresh).last();
