@@ -1,27 +1,18 @@
 //! pixit.toml: the description of the server under test.
 
+mod file;
 mod partner;
 mod roster;
 mod steps;
 mod users;
 mod values;
 
-use std::{
-    fs::File,
-    io::{self, Read},
-    net::SocketAddr,
-    path::{Path, PathBuf},
-    sync::Arc,
-    time::Duration,
-};
+use std::{net::SocketAddr, path::PathBuf, sync::Arc, time::Duration};
 
 use mcx_keys::UidEncoding;
-use mcx_types::{GroupId, UserId, text};
-use rustls::{
-    ClientConfig, RootCertStore,
-    pki_types::{CertificateDer, pem::PemObject},
-};
-use serde::{Deserialize, de::DeserializeOwned};
+use mcx_types::{GroupId, UserId};
+use rustls::ClientConfig;
+use serde::Deserialize;
 use url::Url;
 
 pub(crate) use self::{
@@ -35,8 +26,6 @@ use self::{
     values::{address, optional_url, url},
 };
 use crate::Protection;
-
-const MAX_BYTES: usize = 1 << 20;
 
 /// All that the tester knows about the server. Unknown keys are ignored.
 #[derive(Clone, Deserialize)]
@@ -229,61 +218,6 @@ pub(crate) enum Transport {
 }
 
 impl Pixit {
-    /// Reads the file and the CA certificate that it names. The error is one line, and quotes no password.
-    pub fn read(path: &Path) -> Result<Self, String> {
-        Self::read_with(path, Self::parse)
-    }
-
-    /// The same for a terminal, which needs none of the users and groups that the cases do. No case can run on it.
-    pub fn read_for_terminal(path: &Path) -> Result<Self, String> {
-        Self::read_with(path, |bytes| {
-            let text = decoded(bytes)?;
-            let mut tables: toml::Table = from_text(&text)?;
-            tables.retain(|name, _| !["users", "groups"].contains(&name));
-            let pixit: Self = tables.try_into().map_err(|error| {
-                let why = error.to_string().replace('\n', " ");
-                format!("is not usable: {}", why.trim_end())
-            })?;
-            pixit.complete(&text)
-        })
-    }
-
-    fn read_with(path: &Path, parse: fn(&[u8]) -> Result<Self, String>) -> Result<Self, String> {
-        let name = path.display();
-        let bytes = read(path).map_err(|error| format!("cannot read {name}: {error}"))?;
-        let mut pixit = parse(&bytes).map_err(|cause| format!("{name} {cause}"))?;
-        let folder = path.parent().unwrap_or(Path::new(""));
-        let ca = folder.join(&pixit.http.ca_certificate);
-        let tls = trusting(&ca).map_err(|error| {
-            format!(
-                "cannot use {}, the ca_certificate of {name}: {error}",
-                ca.display()
-            )
-        })?;
-        pixit.tls = Some(Arc::new(tls));
-        pixit.steps.folder = folder.to_owned();
-        Ok(pixit)
-    }
-
-    pub(crate) fn parse(bytes: &[u8]) -> Result<Self, String> {
-        let text = decoded(bytes)?;
-        let pixit: Self = from_text(&text)?;
-        pixit.users.require("users")?;
-        pixit.groups.require("groups")?;
-        pixit.complete(&text)
-    }
-
-    fn complete(self, text: &str) -> Result<Self, String> {
-        if self.address_for(self.tester.transport).is_none() {
-            let key = format!("{:?}", self.tester.transport).to_lowercase();
-            return Err(format!(
-                "has no [sip] {key}, which [tester] transport selects"
-            ));
-        }
-        let roster = from_text(text)?;
-        Ok(Self { roster, ..self })
-    }
-
     /// The protection modes in which the server can be tested.
     pub fn protections(&self) -> &'static [Protection] {
         match self.tester.protection {
@@ -339,44 +273,4 @@ impl Pixit {
             .no_answer_ms
             .map(|ms| Duration::from_millis(ms.into()))
     }
-}
-
-fn decoded(bytes: &[u8]) -> Result<String, String> {
-    text::decode(bytes).map_err(|line| format!("line {line} is neither UTF-8 nor UTF-16"))
-}
-
-fn from_text<T: DeserializeOwned>(text: &str) -> Result<T, String> {
-    toml::from_str(text).map_err(|error| match error.span() {
-        Some(span) if span.end > 0 => {
-            let line = text::line_at(text.as_bytes(), span.start);
-            format!("line {line}: {}", error.message())
-        }
-        _ => format!("is incomplete: {}", error.message()),
-    })
-}
-
-fn read(path: &Path) -> io::Result<Vec<u8>> {
-    let mut bytes = Vec::new();
-    File::open(path)?
-        .take(MAX_BYTES as u64 + 1)
-        .read_to_end(&mut bytes)?;
-    if bytes.len() > MAX_BYTES {
-        return Err(io::Error::other("it is larger than 1 MiB"));
-    }
-    Ok(bytes)
-}
-
-fn trusting(ca: &Path) -> Result<ClientConfig, Box<dyn std::error::Error>> {
-    let pem = text::decode(&read(ca)?).map_err(|_| "it is not PEM text")?;
-    let mut roots = RootCertStore::empty();
-    for certificate in CertificateDer::pem_slice_iter(pem.as_bytes()) {
-        roots.add(certificate?)?;
-    }
-    if roots.is_empty() {
-        return Err("it holds no PEM certificate".into());
-    }
-    let provider = Arc::new(rustls::crypto::aws_lc_rs::default_provider());
-    let builder =
-        ClientConfig::builder_with_provider(provider).with_safe_default_protocol_versions()?;
-    Ok(builder.with_root_certificates(roots).with_no_client_auth())
 }

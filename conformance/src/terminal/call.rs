@@ -3,13 +3,13 @@
 use std::time::{Duration, Instant};
 
 use mcx_media::amr_wb::Packing;
-use mcx_sip::{End, Event as SipEvent, Method, Request, RequestId};
+use mcx_sip::{Event as SipEvent, Method, Request, RequestId};
 use tokio::{sync::mpsc, time::sleep_until};
 
 use super::{
     Event, Life, News, Report, Speech,
     conversation::{Conversation, Output},
-    event::{cause, refusal},
+    event::{URGENCIES, cause, ending, refusal},
     speech::Frame,
 };
 use crate::{
@@ -235,7 +235,7 @@ impl Line {
         let mut result = Ok(());
         while let Some(output) = self.poll_output() {
             result = result.and(match output {
-                Output::Floor(message) => call.media.send(message).await,
+                Output::Floor(message) => call.media.send(*message).await,
                 Output::Frame(frame, sampled, marker) => {
                     let (epoch, first) = self.clock;
                     let ticks = (sampled - epoch).as_nanos() / TICK.as_nanos();
@@ -280,41 +280,5 @@ impl Drop for Line {
             Some(_) => News::Ended(why),
             None => News::Failed(why),
         });
-    }
-}
-
-const URGENCIES: [(&str, &str); 2] = [
-    ("emergency-ind", "emergency"),
-    ("imminentperil-ind", "imminent peril"),
-];
-
-/// An incoming call, by the mcptt-info of its INVITE.
-pub(super) fn describe(info: &Info) -> String {
-    let urgent = URGENCIES.into_iter();
-    let urgent = urgent.filter(|(name, _)| info.has(name, true).is_ok());
-    let mut words = Vec::from_iter(urgent.map(|(_, state)| state.to_owned()));
-    words.extend(info.get("session-type"));
-    words.push("call".to_owned());
-    for (word, name) in [
-        ("from", "mcptt-calling-user-id"),
-        ("in", "mcptt-calling-group-id"),
-    ] {
-        words.extend(info.get(name).map(|id| format!("{word} {id}")));
-    }
-    words.join(" ")
-}
-
-fn ending(reason: &End) -> String {
-    match reason {
-        End::Bye(bye) => match bye.headers.get("Reason") {
-            Some(reason) => format!("the server has released it ({reason})"),
-            None => "the server has released it".to_owned(),
-        },
-        End::Cancelled(_) => "the caller has given up".to_owned(),
-        End::HungUp(_) | End::Rejected => "hung up".to_owned(),
-        End::NoAck => "no ACK came".to_owned(),
-        End::NoPrack => "no PRACK came".to_owned(),
-        End::Expired => "the session timer has expired".to_owned(),
-        End::Lost(status) => format!("a request in it got SIP {status}"),
     }
 }

@@ -13,8 +13,8 @@ use tokio::{
 use super::{
     Callee, Dial, Event, Life, News, ORDERS, Order, Report, User,
     account::Account,
-    call::{self, CallOrder, Line},
-    event::cause,
+    call::{CallOrder, Line},
+    event::{cause, describe},
     groups::Groups,
 };
 use crate::{
@@ -136,7 +136,7 @@ impl Client {
     async fn answer(&mut self, session: SessionId, invite: Request, life: &mut Life) {
         let ue = self.account.ue.clone();
         let info = Info::of(&invite.parts()).unwrap_or_default();
-        let description = call::describe(&info);
+        let description = describe(&info);
         if !life.settings.answers {
             ue.reject(session, 486, "the user takes no calls");
             return (self.report)(Event::Note(format!(

@@ -27,7 +27,7 @@ const MAX_TALKERS: usize = 8;
 const MAX_TURNS: usize = 4;
 
 pub(super) enum Output {
-    Floor(Message),
+    Floor(Box<Message>),
     /// With the time at which it was sampled, and whether it begins a talk spurt.
     Frame(Frame, Instant, bool),
     News(News),
@@ -185,7 +185,7 @@ impl Conversation {
     }
 
     pub(super) fn poll_output(&mut self) -> Option<Output> {
-        let floor = || self.floor.as_mut()?.poll_transmit().map(Output::Floor);
+        let floor = || Some(Output::Floor(self.floor.as_mut()?.poll_transmit()?.into()));
         self.outputs.pop_front().or_else(floor)
     }
 

@@ -2,10 +2,10 @@
 
 use std::fmt;
 
-use mcx_sip::Response;
+use mcx_sip::{End, Response};
 
 use super::Speech;
-use crate::{case::Mismatch, runner::printable};
+use crate::{case::Mismatch, runner::printable, ue::bodies::Info};
 
 /// Something that has happened. It displays as one line.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -127,4 +127,40 @@ pub(super) fn refusal(response: &Response) -> String {
 
 pub(super) fn cause(Mismatch { expected, came }: Mismatch) -> String {
     format!("expected {expected}; came {came}")
+}
+
+pub(super) const URGENCIES: [(&str, &str); 2] = [
+    ("emergency-ind", "emergency"),
+    ("imminentperil-ind", "imminent peril"),
+];
+
+/// An incoming call, by the mcptt-info of its INVITE.
+pub(super) fn describe(info: &Info) -> String {
+    let urgent = URGENCIES.into_iter();
+    let urgent = urgent.filter(|(name, _)| info.has(name, true).is_ok());
+    let mut words = Vec::from_iter(urgent.map(|(_, state)| state.to_owned()));
+    words.extend(info.get("session-type"));
+    words.push("call".to_owned());
+    for (word, name) in [
+        ("from", "mcptt-calling-user-id"),
+        ("in", "mcptt-calling-group-id"),
+    ] {
+        words.extend(info.get(name).map(|id| format!("{word} {id}")));
+    }
+    words.join(" ")
+}
+
+pub(super) fn ending(reason: &End) -> String {
+    match reason {
+        End::Bye(bye) => match bye.headers.get("Reason") {
+            Some(reason) => format!("the server has released it ({reason})"),
+            None => "the server has released it".to_owned(),
+        },
+        End::Cancelled(_) => "the caller has given up".to_owned(),
+        End::HungUp(_) | End::Rejected => "hung up".to_owned(),
+        End::NoAck => "no ACK came".to_owned(),
+        End::NoPrack => "no PRACK came".to_owned(),
+        End::Expired => "the session timer has expired".to_owned(),
+        End::Lost(status) => format!("a request in it got SIP {status}"),
+    }
 }

@@ -60,18 +60,18 @@ function card(partner, refresh) {
 
 /** @param {Partner} partner */
 function summary(partner) {
-  const tones = { connecting: "warn", silent: undefined, hearing: "info", talking: "ok" };
+  const tones = /** @type {const} */ ({ connecting: "warn", silent: undefined, hearing: "info", talking: "ok" });
   const calls = partner.calls.map((call) => h("div", null, badge(call.state, tones[call.state]), " ", call.description));
   const state = partner.signed_on
     ? [badge("signed on", "ok"), " ", badge(partner.protected ? "protected" : "in clear")]
     : badge("signing on", "warn");
-  const none = h("span", { class: "muted" }, "none");
+  const none = () => h("span", { class: "muted" }, "none");
   const groups = partner.affiliations.map((id) => h("span", { title: id }, badge(id.replace(/^\w+:|@.*/g, "")), " "));
   return facts([
     ["State", state],
     ["Answers", `${partner.manual ? "after ringing" : "at once"}, and ${partner.echo ? "plays back" : "only listens"}`],
-    ["Groups", groups.length ? groups : none],
-    ["Calls", calls.length ? calls : h("span", { class: "muted" }, "none")],
+    ["Groups", groups.length ? groups : none()],
+    ["Calls", calls.length ? calls : none()],
   ]);
 }
 

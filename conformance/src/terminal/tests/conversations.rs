@@ -40,7 +40,7 @@ impl Echo {
         loop {
             while let Some(output) = self.conversation.poll_output() {
                 match output {
-                    Output::Floor(message) => self.floor.push(message),
+                    Output::Floor(message) => self.floor.push(*message),
                     Output::Frame(frame, ..) => self.played.push((self.now, frame)),
                     Output::News(news) => self.news.push(news),
                 }

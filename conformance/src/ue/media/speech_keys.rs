@@ -127,3 +127,56 @@ fn of_direction(pck: &Key, from_caller: bool) -> srtp::Keys {
     );
     srtp::Keys::new(&master.key, &master.salt, &pck.id.to_bytes())
 }
+
+#[cfg(test)]
+mod tests {
+    use mcx_keys::{Kms, Periods, Purpose, UidEncoding};
+    use mcx_media::rtp::Header;
+    use mcx_protection::kms::{certificate, read_certificate};
+
+    use super::*;
+    use crate::http::Provisioned;
+
+    const ANN: &str = "sip:ann@x.test";
+    const GROUP: &str = "sip:group@x.test";
+
+    fn member(user: &str, gmk: &Key) -> SpeechKeys {
+        let periods = Periods {
+            length: 2_592_000.try_into().unwrap(),
+            offset: 0,
+        };
+        let kms = Kms::new("kms.test", periods, UidEncoding::Raw, &[7; 160]).unwrap();
+        let domain = read_certificate(&certificate(kms.domain()), UidEncoding::Raw);
+        let (domain, sets) = (domain.unwrap(), Vec::new());
+        let keys = Rc::new(Keys::new(
+            &user.parse().unwrap(),
+            Provisioned { domain, sets },
+        ));
+        keys.add_gmk(&GROUP.parse().unwrap(), gmk.clone());
+        let group = GROUP.to_owned();
+        SpeechKeys::Group { keys, group }
+    }
+
+    #[test]
+    fn a_listener_follows_the_roc_and_reads_each_form_of_trailer() {
+        let gmk = Key::generate(Purpose::Gmk);
+        let (ann, ben) = (member(ANN, &gmk), member("sip:ben@x.test", &gmk));
+        let (clear, heard) = (Header::default().packet(b"speech"), Cell::new(0));
+        let sent = |roll_overs| ann.protect(clear.clone(), roll_overs).unwrap();
+        let is_read =
+            |packet, talker| ben.unprotect_any(packet, talker, &heard) == Ok(clear.clone());
+        assert!(
+            [0, 1, 2, 1, 0]
+                .into_iter()
+                .all(|count| is_read(sent(count), None))
+        );
+
+        assert!(!is_read(sent(9), None));
+        assert!(is_read([sent(9), vec![0, 0, 0, 9]].concat(), None));
+
+        let mut short = sent(9);
+        short.truncate(short.len() - 4);
+        assert!(is_read(short.clone(), Some(ANN)));
+        assert!(!is_read(short, Some("sip:eve@x.test")));
+    }
+}
