@@ -146,7 +146,7 @@ export function createLadder(host, options = {}) {
     }
     if (lanes.length === before && before > 0) return;
     const order = options.lanes;
-    lanes.sort(order ? (a, b) => order.indexOf(a) - order.indexOf(b) : (a, b) => rankOf(a) - rankOf(b));
+    lanes.sort(order ? (a, b) => order.indexOf(a) - order.indexOf(b) : (a, b) => rankOf(a) - rankOf(b) || a.localeCompare(b));
     heads.replaceChildren(make("div", "ladder-corner", options.origin === undefined ? "Time" : "Seconds"), ...lanes.map((lane, index) => {
       const isUnique = lanes.every((other) => other === lane || userPart(other) !== userPart(lane));
       const head = make("div", rankOf(lane) < 0 ? "ladder-lane is-client" : "ladder-lane", isUnique ? userPart(lane) : lane);
@@ -180,7 +180,7 @@ export function createLadder(host, options = {}) {
     const time = options.origin === undefined ? clock(row.time_ms) : (Math.max(0, row.time_ms - options.origin) / 1e3).toFixed(3);
     const from = placeOf(row.from), to = row.to === null ? from : placeOf(row.to);
     const shared = [row.from, row.to].find((lane) => lane && row.kind !== "step" && !lanes.includes(lane));
-    const who = row.refusal && row.user ? `${row.user}${row.refusal.warning ? " · " : ""}` : shared ? `${shared} · ` : "";
+    const who = row.refusal && row.user ? `${userPart(row.user)}${row.refusal.warning ? " · " : ""}` : shared ? `${shared} · ` : "";
     const element = make("div", "ladder-row",
       make("div", "ladder-time", make("span", "", time),
         gap !== null && make("span", gap >= 1000 ? "ladder-gap is-long" : "ladder-gap", `+${span(gap)}`)),

@@ -129,11 +129,8 @@ async fn a_ladder_shows_no_secret() {
         Box::pin(ready(Ok(())))
     })
     .await;
-    let shown = json!([
-        run.ladder(),
-        ["0", "1", "2"].map(|id| run.decoded(id).unwrap())
-    ])
-    .to_string();
+    let messages = ["0", "1", "2"].map(|id| run.decoded(id).unwrap());
+    let shown = json!([run.ladder(), messages]).to_string();
     assert!(!shown.contains("hidden"), "{shown}");
     assert!(shown.contains("username=ann") && shown.contains("eyJhIjoxfQ"));
 }

@@ -109,14 +109,15 @@ fn names<'a>(uris: impl Iterator<Item = &'a str>) -> String {
 }
 
 fn indicators(body: Body<'_>) -> impl Iterator<Item = String> {
-    INDICATORS.iter().map(move |(name, on, off)| {
-        match body.element(name) {
-            "true" | "1" => *on,
-            "false" | "0" => off,
-            _ => "",
-        }
-        .to_owned()
-    })
+    let is_encrypted = move |name| body.has(&format!("{name} type=\"Encrypted\""));
+    INDICATORS
+        .iter()
+        .map(move |&(name, on, off)| match body.element(name) {
+            "true" | "1" => on.to_owned(),
+            "false" | "0" => off.to_owned(),
+            "" if is_encrypted(name) => format!("<{name}>"),
+            _ => String::new(),
+        })
 }
 
 fn event(text: &Text<'_>) -> Vec<String> {

@@ -70,7 +70,11 @@ fn of_text(text: &str) -> Message {
     message(protocol, text.replace('\n', "\r\n"))
 }
 
-const PURPOSES: [(&str, &str); 14] = [
+const PURPOSES: [(&str, &str); 15] = [
+    (
+        "MESSAGE sip:x SIP/2.0\n\n<alert-ind type=\"Encrypted\"><EncryptedData/></alert-ind><Report/>",
+        "MESSAGE | <alert-ind>",
+    ),
     (
         "REGISTER sip:x SIP/2.0\nAuthorization: Digest response=\"\"\n\n",
         "REGISTER | ",
