@@ -71,7 +71,7 @@ impl<'a> Client<'a> {
 
     /// The checklist at `place`, and a refusal in the trace, have `status` and all of `words`.
     #[track_caller]
-    fn is_told(self, place: Place, status: u16, words: &[&str]) -> Value {
+    fn gets(self, place: Place, status: u16, words: &[&str]) -> Value {
         let (lab, start_ms) = (
             self.lab,
             mcx_trace::steps::unix_ms(std::time::SystemTime::now()),
@@ -140,7 +140,7 @@ fn before_a_user_is_known(lab: &Lab) {
     let login = Place::Unidentified("login");
     let other_ca = Authority::generate(unix_time()).unwrap();
     fs::write(lab.path("data/other-ca.pem"), other_ca.certificate_pem()).unwrap();
-    Client::with(lab, &[("http.ca_certificate", "other-ca.pem")]).is_told(
+    Client::with(lab, &[("http.ca_certificate", "other-ca.pem")]).gets(
         login,
         495,
         &["TLS handshake", "trust the lab CA"],
@@ -151,16 +151,16 @@ fn before_a_user_is_known(lab: &Lab) {
         "not registered",
         lab.pixit("oauth.client_id"),
     ];
-    Client::with(lab, &[("oauth.client_id", "acme-ptt")]).is_told(login, 400, &words);
+    Client::with(lab, &[("oauth.client_id", "acme-ptt")]).gets(login, 400, &words);
     let words = [
         "redirect_uri",
         "acme://done",
         lab.pixit("oauth.redirect_uri"),
     ];
-    Client::with(lab, &[("oauth.redirect_uri", "acme://done")]).is_told(login, 400, &words);
+    Client::with(lab, &[("oauth.redirect_uri", "acme://done")]).gets(login, 400, &words);
     let words = ["scope", "mcptt_service", "3gpp:mc:ptt_service"];
-    Client::making(lab, Mistake::Scope("mcptt_service".into())).is_told(login, 302, &words);
-    Client::with(lab, &[("users.A.username", "nobody")]).is_told(
+    Client::making(lab, Mistake::Scope("mcptt_service".into())).gets(login, 302, &words);
+    Client::with(lab, &[("users.A.username", "nobody")]).gets(
         login,
         403,
         &["no user has this name"],
@@ -170,17 +170,17 @@ fn before_a_user_is_known(lab: &Lab) {
 fn at_the_login(lab: &Lab) {
     let (login, name) = (Place::Step("login"), lab.pixit("users.A.username"));
     let words = ["password of", name, "is wrong"];
-    Client::with(lab, &[("users.A.password", "guess")]).is_told(login, 403, &words);
+    Client::with(lab, &[("users.A.password", "guess")]).gets(login, 403, &words);
     let id = lab.pixit("users.A.mcptt_id");
     let words = [id, "is no login name", &format!("logs in as {name}")];
-    Client::with(lab, &[("users.A.username", id)]).is_told(login, 403, &words);
+    Client::with(lab, &[("users.A.username", id)]).gets(login, 403, &words);
 }
 
 fn at_the_registration(lab: &Lab) {
     let (step, domain) = (Place::Step("registration"), lab.pixit("sip.domain"));
     let [impi, impu] = ["impi", "impu"].map(|name| lab.pixit(&format!("users.A.{name}")));
     let words = ["SIP password of", impi, "is wrong"];
-    Client::with(lab, &[("users.A.sip_password", "guess")]).is_told(step, 403, &words);
+    Client::with(lab, &[("users.A.sip_password", "guess")]).gets(step, 403, &words);
     let [wrong_impi, wrong_impu] = [impi, impu].map(|right| right.replace(domain, "ims.acme.test"));
     let settings = [
         ("sip.domain", "ims.acme.test"),
@@ -191,31 +191,33 @@ fn at_the_registration(lab: &Lab) {
         &format!("SIP domain here is {domain}, not ims.acme.test"),
         impi,
     ];
-    Client::with(lab, &settings).is_told(step, 403, &words);
+    Client::with(lab, &settings).gets(step, 403, &words);
     let words = [
         "no public user identity",
         &format!("use {impu}"),
         &wrong_impu,
     ];
-    Client::with(lab, &settings[2..]).is_told(step, 403, &words);
+    Client::with(lab, &settings[2..]).gets(step, 403, &words);
 }
 
 fn with_a_wrong_token(lab: &Lab) {
     let step = Place::Step("authorisation");
     let scope = "openid 3gpp:mc:data_service";
     let words = ["101", "lacks the scope 3gpp:mc:ptt_service", scope];
-    Client::making(lab, Mistake::Scope(scope.into())).is_told(step, 403, &words);
+    Client::making(lab, Mistake::Scope(scope.into())).gets(step, 403, &words);
 
     let short_lived = [("oauth.client_id", lab.pixit("tester.short_lived_client_id"))];
     let outlive = || {
         let end = unix_time() + 1;
         eventually("the token's end", || (unix_time() >= end).then_some(()));
     };
-    Client::with(lab, &short_lived)
-        .after_login(&outlive)
-        .is_told(step, 403, &["token expired", "refresh it"]);
+    Client::with(lab, &short_lived).after_login(&outlive).gets(
+        step,
+        403,
+        &["token expired", "refresh it"],
+    );
     let expire = || drop(ask(lab, &route_of_a(lab, "token-expiry"), &["-X", "POST"]));
-    Client::with(lab, &[]).after_login(&expire).is_told(
+    Client::with(lab, &[]).after_login(&expire).gets(
         step,
         403,
         &["expired", "the operator", "refresh it"],
@@ -233,9 +235,9 @@ fn with_a_wrong_token(lab: &Lab) {
     };
     let token = signer.access_token(subject, &Scopes::supported(), 0..unix_time() + 600);
     let words = [&format!("issued by {issuer}"), lab.pixit("http.issuer")];
-    Client::making(lab, Mistake::Token(token)).is_told(step, 403, &words);
+    Client::making(lab, Mistake::Token(token)).gets(step, 403, &words);
     let unreadable = Client::making(lab, Mistake::Token("opaque".into())).protected();
-    unreadable.is_told(Place::Step("keys"), 401, &["not a JSON Web Token"]);
+    unreadable.gets(Place::Step("keys"), 401, &["not a JSON Web Token"]);
 }
 
 fn with_a_wrong_psi_or_uid(lab: &Lab) {
@@ -251,26 +253,25 @@ fn with_a_wrong_psi_or_uid(lab: &Lab) {
         ];
         Client::making(lab, Mistake::UidForm(form))
             .protected()
-            .is_told(step, 403, &words);
+            .gets(step, 403, &words);
     }
     for wrong in [&psi.replace("mcptt@", "ptt@"), "sip:mcptt@as.acme.test"] {
-        Client::with(lab, &[("psi.mcptt", wrong)]).is_told(step, 404, &[wrong, psi]);
+        Client::with(lab, &[("psi.mcptt", wrong)]).gets(step, 404, &[wrong, psi]);
     }
 }
 
 fn after_signing_on(lab: &Lab) {
     let words = ["120 user is not affiliated", "affiliate this client"];
-    let refusal =
-        Client::making(lab, Mistake::CallsUnaffiliated).is_told(Place::Later, 403, &words);
+    let refusal = Client::making(lab, Mistake::CallsUnaffiliated).gets(Place::Later, 403, &words);
     let group = lab.pixit("groups.A.mcptt_id");
     assert!(
         refusal["hint"].as_str().unwrap().contains(group),
         "{refusal}"
     );
     let words = ["no common codec", "G729", "AMR-WB"];
-    Client::making(lab, Mistake::CallsWithCodec("G729/8000")).is_told(Place::Later, 488, &words);
+    Client::making(lab, Mistake::CallsWithCodec("G729/8000")).gets(Place::Later, 488, &words);
     let unknown = group.replace("sip:", "sip:no-");
-    Client::making(lab, Mistake::AffiliatesTo(unknown.clone())).is_told(
+    Client::making(lab, Mistake::AffiliatesTo(unknown.clone())).gets(
         Place::Later,
         403,
         &[&unknown],
@@ -279,5 +280,5 @@ fn after_signing_on(lab: &Lab) {
 
 pub(super) fn a_client_in_clear_is_told_that_protection_is_required(lab: &Lab) {
     let words = ["is not signed", "--protection required", "no CSK"];
-    Client::with(lab, &[]).is_told(Place::Step("authorisation"), 403, &words);
+    Client::with(lab, &[]).gets(Place::Step("authorisation"), 403, &words);
 }
