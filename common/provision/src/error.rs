@@ -31,6 +31,7 @@ pub enum Error {
 
 /// One thing that is wrong.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
+#[schema(as = LineFault)]
 pub struct Fault {
     /// The line of the file or document, from 1.
     pub line: Option<usize>,

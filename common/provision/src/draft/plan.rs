@@ -17,6 +17,7 @@ use crate::{Error, Faults, xml::indented};
 
 /// What was changed, or would be.
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
+#[schema(as = ImportOutcome)]
 pub struct Outcome {
     /// Users first, then groups, OAuth clients and documents.
     pub changes: Vec<Changed>,

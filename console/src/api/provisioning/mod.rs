@@ -48,7 +48,7 @@ use self::uploads::Uploads;
         files::export_lab,
         uploads::upload_part,
     ),
-    components(schemas(Format))
+    components(schemas(Format, refusals::FaultyBody))
 )]
 pub(super) struct Description;
 
