@@ -6,13 +6,14 @@ use tokio::{
 };
 
 use super::*;
-use crate::{Change, DocumentKey, Error, Lab, OAuthClient};
+use crate::{AccountChange, Change, DocumentKey, Error, Lab, OAuthClient};
 
 on_postgres!(
     nodes_that_start_at_once_migrate_and_agree_on_a_secret,
     one_node_seeds_at_a_time,
     a_document_and_its_key_are_at_every_node_when_the_write_returns,
     accounts_and_records_reach_the_other_nodes,
+    accounts_and_documents_of_one_commit_are_at_every_node_when_it_returns,
     no_node_loses_the_edit_of_another,
     a_node_that_holds_the_turn_too_long_makes_others_fail_rather_than_hang,
     a_connection_that_was_closed_while_idle_is_replaced,
@@ -90,6 +91,21 @@ async fn accounts_and_records_reach_the_other_nodes(place: Place) {
     assert_eq!(next().await.unwrap(), ["x"]);
     assert_eq!(b.records().get::<Count>("x"), None);
     assert!(own.take().is_empty());
+}
+
+async fn accounts_and_documents_of_one_commit_are_at_every_node_when_it_returns(place: Place) {
+    let (a, b) = (place.open().await, place.open().await);
+    a.put_user(user("ann", "sip:ann@x.test")).await.unwrap();
+    b.refresh().await.unwrap();
+    let (document, deletion) = (group("sip:g@x.test"), AccountChange::Delete("ann".into()));
+    let key = document.key().clone();
+
+    let turn = a.editor().turn().await.unwrap();
+    let commit = turn.commit_with(vec![deletion], vec![Change::Put(document)]);
+    commit.await.unwrap();
+
+    assert!(b.accounts().user("ann").is_none());
+    assert!(b.catalog().document(&key).is_some());
 }
 
 async fn no_node_loses_the_edit_of_another(place: Place) {
