@@ -256,6 +256,22 @@ impl Participating {
         several.then(|| info_part(&Info::new(user.service).with(Field::MultipleDevicesInd, true)))
     }
 
+    /// Ends the service of every client whose user could not be authorised any more.
+    pub(crate) fn log_off_disabled(&mut self, now: Instant) {
+        let is_disabled = |client: &&Client| {
+            let Served { service, id } = &client.user;
+            let account = self.context.accounts.user_by_id(*service, id);
+            !account.is_some_and(|account| account.enabled)
+        };
+        let disabled = self.clients.all().filter(is_disabled);
+        for binding in Vec::from_iter(disabled.map(|client| client.binding.clone())) {
+            let hint = "the user was disabled or deleted, so its client is logged off";
+            let refusal = Refusal::new(403, "TS 24.379 7.3.3 step 6", hint);
+            self.context.tap.refusal(&binding.impu, &refusal);
+            self.log_off(now, &binding);
+        }
+    }
+
     /// Removes a binding with all that hangs on it (7.3.5).
     pub(crate) fn log_off(&mut self, now: Instant, binding: &Binding) {
         let Some(client) = self.clients.remove(binding) else {

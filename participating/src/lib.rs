@@ -106,6 +106,8 @@ pub enum Input {
     Mbms(MbmsOrder),
     /// An MBMS bearer has something to tell.
     Bearer(BearerEvent),
+    /// An account has changed. The clients of users who are now disabled or gone are logged off.
+    Accounts,
     /// The neighbour of this name has started anew, or a controlling function of ours has come or
     /// gone (call [`Routes::set_shard_count`] first). What it owns is published to it again.
     Restarted(String),
@@ -237,6 +239,7 @@ impl Application for Participating {
                 self.refresh_relayed(now, &name);
                 self.probe_calls_at(now, &name);
             }
+            Input::Accounts => self.log_off_disabled(now),
             Input::Drain => self.is_draining = true,
             Input::Done(done) => self.on_job_done(now, done),
             Input::Media(LegEvent::Lost(leg)) => self.on_leg_lost(now, leg),

@@ -144,7 +144,7 @@ impl Row {
                 ..
             } => Self {
                 detail: refusal.hint.clone(),
-                status: Some(refusal.status),
+                status: Some(refusal.status).filter(|status| *status != 0),
                 user: Some(peer.clone()),
                 call: call.clone(),
                 refusal: Some(refusal.into()),
@@ -153,7 +153,11 @@ impl Row {
                     *time,
                     Kind::Refusal,
                     function.unwrap_or(CORE),
-                    format!("Refused with {}", refusal.status),
+                    match refusal.status {
+                        // Nothing answers a media packet.
+                        0 => "Dropped".to_owned(),
+                        status => format!("Refused with {status}"),
+                    },
                 )
             },
             Entry::Call {

@@ -38,6 +38,11 @@ pub enum Packing {
 #[error("the AMR-WB payload does not match its table of contents")]
 pub struct Malformed;
 
+/// The octets that a frame of this type fills, unless the type is reserved.
+pub fn frame_octets(frame_type: u8) -> Option<usize> {
+    Some((*FRAME_BITS.get(usize::from(frame_type))?)?.div_ceil(8))
+}
+
 /// Appends `payload`, which is packed as `from`, to `out` in the other packing.
 pub fn repack(payload: &[u8], from: Packing, out: &mut Vec<u8>) -> Result<(), Malformed> {
     let aligned = from == Packing::OctetAligned;

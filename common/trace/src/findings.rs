@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, fmt, time::SystemTime};
 
 use mcx_types::{Deviation, Refusal};
 
-use crate::{Cause, Entry, Finding, Message, Scope, Tap, mask, tap::printable};
+use crate::{Cause, Entry, Finding, Message, Note, Scope, Tap, mask, tap::printable};
 
 const MAX_FINDINGS: usize = 4096;
 /// What the messages of all findings may hold. Beyond it, a finding has none.
@@ -68,6 +68,18 @@ impl Tap {
             }
             let peer = printable(&harmless(&peer, cause.as_ref()));
             let peer = self.user_behind(peer, cause.as_ref().map(Cause::message));
+            self.add(Entry::Note(Note {
+                time: SystemTime::now(),
+                kind: "finding",
+                function: Scope::function().unwrap_or("core"),
+                direction: None,
+                user: Some(peer.clone()),
+                call: cause.as_ref().and_then(|one| one.message().call.clone()),
+                text: format!(
+                    "{}: {} ({})",
+                    deviation.code, deviation.detail, deviation.clause
+                ),
+            }));
             self.record(peer, deviation, cause.as_ref().map(Cause::evidence));
         }
         verdict

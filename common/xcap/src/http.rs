@@ -15,6 +15,7 @@ use mcx_documents::xml::Element;
 use mcx_http::{Peer, Refused, bearer, token_refused};
 use mcx_security::unix_time;
 use mcx_store::{Catalog, Change, Editor};
+use mcx_trace::{Cause, Scope};
 use mcx_types::{Deviations, Refusal, UserId};
 use tokio::task::spawn_blocking;
 
@@ -186,8 +187,10 @@ impl Exchange {
     ) -> Result<(StatusCode, Option<String>), Rejection> {
         // Rights and conditions are judged within the turn, so nothing changes under them.
         let turn = editor.turn().await?;
+        let cause = Cause::current();
         // A write may rebuild many documents. The turn goes along, so one thread does that at a time.
         let planning = spawn_blocking(move || {
+            let _scope = Scope::enter(None, cause);
             let plan = self.plan(turn.catalog(), &verb)?;
             self.tolerate()?;
             Ok::<_, Rejection>((turn, plan))

@@ -1,8 +1,8 @@
 //! AMR-WB speech: in a file (RFC 4867 5), and in RTP payloads (4.3, 4.4).
 
-use std::{array, fmt, sync::LazyLock, time::Duration};
+use std::{fmt, time::Duration};
 
-use mcx_media::amr_wb::{Packing, repack};
+use mcx_media::amr_wb::{Packing, frame_octets, repack};
 
 use crate::ue::FRAME;
 
@@ -12,7 +12,6 @@ const FOLLOWED: u8 = 0x80;
 const TYPE_AND_QUALITY: u8 = 0x7C;
 const COMFORT_NOISE: u8 = 9;
 const NO_DATA: u8 = 15;
-const LONGEST_FRAME: usize = 60;
 /// How other formats begin, and their names.
 const OTHER_FORMATS: [(usize, &[u8], &str); 9] = [
     (0, b"#!AMR\n", "narrowband AMR"),
@@ -29,18 +28,6 @@ const OTHER_FORMATS: [(usize, &[u8], &str); 9] = [
     (0, b"ID3", "MP3"),
     (4, b"ftyp", "a 3GP or MP4 container"),
 ];
-
-/// By frame type, the octets after the header: the one length that the packer takes.
-static LENGTHS: LazyLock<[Option<usize>; 16]> = LazyLock::new(|| {
-    array::from_fn(|kind| {
-        let mut payload = [0; 2 + LONGEST_FRAME];
-        payload[1] = (kind as u8) << 3;
-        let fits = |length: &usize| {
-            repack(&payload[..2 + length], Packing::OctetAligned, &mut vec![]).is_ok()
-        };
-        (0..=LONGEST_FRAME).find(fits)
-    })
-});
 
 /// A run of AMR-WB frames of 20 ms.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -147,7 +134,7 @@ impl Frame {
 }
 
 fn length(header: u8) -> Option<usize> {
-    LENGTHS[usize::from(header >> 3 & 0x0F)]
+    frame_octets(header >> 3 & 0x0F)
 }
 
 fn what_else(file: &[u8]) -> String {

@@ -148,6 +148,8 @@ fn start_participating(
     let (sender, inputs) = mpsc::channel(INPUTS);
     orders.participating.feed(&sender, Input::Order);
     orders.mbms.feed(&sender, Input::Mbms);
+    let accounts = shared.store.accounts().follow();
+    tokio::spawn(accounts.forward(sender.clone(), |_| Input::Accounts));
     follow_neighbours(sender.clone(), shared);
     let context = mcx_participating::Context {
         services: SERVICES.into(),

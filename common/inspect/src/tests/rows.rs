@@ -40,3 +40,16 @@ fn a_refusal_keeps_its_clause_and_hint() {
     assert_eq!((&*refused.clause, &*refused.hint), ("10.1", "affiliate"));
     assert!(refused.warning.unwrap().starts_with("120 "));
 }
+
+#[test]
+fn a_dropped_packet_has_no_status() {
+    let entry = Entry::Refusal {
+        time: UNIX_EPOCH,
+        peer: "ann".into(),
+        refusal: Refusal::new(0, "6.3", "the packet fails SRTCP"),
+        call: None,
+        function: Some("floor-server"),
+    };
+    let row = Row::of_entry("7".into(), &entry).unwrap();
+    assert_eq!((&*row.label, row.status), ("Dropped", None));
+}

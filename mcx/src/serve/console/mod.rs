@@ -14,7 +14,6 @@ use mcx_console::Context;
 pub(super) use self::partners::Partners;
 use super::{Shared, data_dir::DataDir, lab::Lab};
 
-#[allow(dead_code)]
 pub(super) struct Wiring<'a> {
     pub(super) context: Arc<Context>,
     pub(super) shared: &'a Shared,

@@ -100,9 +100,10 @@ fn provisioned_users_talk_protected_in_a_provisioned_group_until_they_are_disabl
     handset(lab, &call).ends(0, &[", SRTP"]);
     assert_eq!(fs::read(lab.path("heard.awb")).unwrap(), said);
 
-    // Ben is signed on still, and takes no private call.
+    let ben_is_signed_on = || api(lab, "GET", "clients").contains("ben@vendor.example");
+    assert!(ben_is_signed_on());
     import(lab, "username,enabled\nben@vendor.example,no", "", 0);
-    handset(lab, "call user B").ends(1, &["is disabled"]);
+    eventually("Ben's log-off", || (!ben_is_signed_on()).then_some(()));
     handset(lab, "answer").ends(1, &["HTTP 403"]);
     api(lab, "DELETE", "users/ann");
     handset(lab, &call).ends(1, &["HTTP 403"]);

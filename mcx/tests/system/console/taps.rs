@@ -219,6 +219,9 @@ fn register_at_once_without_client_ids(lab: &Lab, tokens: &[Value; 2]) {
             raw.starts_with("REGISTER") && raw.contains(register.headers.call_id()),
             "{raw}"
         );
+        let user = of_user(lab, user, "username");
+        let rows = get(lab, &format!("traces?kinds=finding&user={user}"))["rows"].to_string();
+        assert!(rows.contains("no-client-id"), "{rows}");
     }
 }
 
