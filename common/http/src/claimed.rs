@@ -36,16 +36,18 @@ impl Claims {
     }
 
     /// The login name of the user whom a request's token, form, grant or path names.
-    pub(crate) fn of_request(&self, head: &request::Parts, body: &[u8]) -> Option<String> {
+    pub(crate) fn of_request(
+        &self,
+        head: &request::Parts,
+        fields: &[(String, String)],
+    ) -> Option<String> {
         let credentials = head.headers.get_all(header::AUTHORIZATION).iter();
         let mut tokens = credentials.filter_map(|value| value.to_str().ok()?.rsplit(' ').next());
         let in_fields = || {
-            let query = head.uri.query().unwrap_or_default().as_bytes();
-            let mut fields = fields(query).into_iter().chain(fields(body));
-            fields.find_map(|(name, value)| match name.as_str() {
-                "user" | "username" | "login_hint" => self.tap.owner_of(&value),
-                "access_token" | "id_token_hint" => self.of_token(&value),
-                "code" | "refresh_token" => self.of_grant(&value),
+            fields.iter().find_map(|(name, value)| match name.as_str() {
+                "user" | "username" | "login_hint" => self.tap.owner_of(value),
+                "access_token" | "id_token_hint" => self.of_token(value),
+                "code" | "refresh_token" => self.of_grant(value),
                 _ => None,
             })
         };
@@ -97,6 +99,12 @@ impl Claims {
             .chain(Service::ALL.map(Service::id_claim));
         names.find_map(|name| self.tap.owner_of(claims[name].as_str()?))
     }
+}
+
+/// Those of a request's query and body.
+pub(crate) fn request_fields(head: &request::Parts, body: &[u8]) -> Vec<(String, String)> {
+    let query = head.uri.query().unwrap_or_default().as_bytes();
+    [fields(query), fields(body)].concat()
 }
 
 /// Those of a form, or the texts of a JSON object.

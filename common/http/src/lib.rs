@@ -4,6 +4,7 @@ mod bearer;
 mod claimed;
 mod client;
 mod exchange;
+mod login_name;
 mod mask;
 mod refused;
 mod relayed;

@@ -123,6 +123,7 @@ async fn a_refusal_reaches_the_client_and_the_tap() {
 #[tokio::test]
 async fn the_trace_has_the_exchange_but_not_its_secrets() {
     let (address, tap) = start(Settings::default()).await;
+    tap.know_users(|name| (name == "ann").then(|| name.to_owned()));
     let rest = "Authorization: Bearer T0KEN\r\nCookie: a=C00KIE\r\nContent-Length: 22\r\n\r\n\
                 user=ann&password=PA55";
     let answer = send(address, "POST /login?access_token=T0KEN", rest).await;

@@ -15,7 +15,13 @@ use mcx_trace::{
 use mcx_types::Refusal;
 use tokio::{sync::Notify, time::sleep};
 
-use crate::{Peer, Refused, claimed::Claims, mask::Masker, server::Shared};
+use crate::{
+    Peer, Refused,
+    claimed::{Claims, request_fields},
+    login_name,
+    mask::Masker,
+    server::Shared,
+};
 
 /// The name in the trace of the listener itself, and of a node that passes a request on.
 pub const PROXY: &str = "http-proxy";
@@ -104,9 +110,14 @@ impl Traced<'_> {
     ) -> Result<Response, Dropped> {
         let (tap, purpose) = (&self.server.tap, self.target.purpose);
         let content = body.as_deref().unwrap_or_default();
-        let mut user = self.tracing.claims.of_request(&head, content);
-        let mut masker = Masker::new(&self.tracing.secrets, purpose == Some(Purpose::Login));
-        let request = self.message(Direction::In, masker.request(&head, content), &user);
+        let (fields, is_login) = (
+            request_fields(&head, content),
+            purpose == Some(Purpose::Login),
+        );
+        let mut user = self.tracing.claims.of_request(&head, &fields);
+        let mut masker = Masker::new(&self.tracing.secrets, is_login);
+        let masked = masker.request(&head, content, login_name::shown(tap, &fields, is_login));
+        let request = self.message(Direction::In, masked, &user);
         tap.message(request.clone());
 
         let response = match self.suffer(Direction::In, user.as_deref()).await? {

@@ -4,7 +4,7 @@ use std::{collections::BTreeMap, fmt, time::SystemTime};
 
 use mcx_types::{Deviation, Refusal};
 
-use crate::{Cause, Entry, Finding, Message, Note, Scope, Tap, mask, tap::printable};
+use crate::{Cause, Entry, Finding, Message, Note, Scope, Tap, mask::harmless, tap::printable};
 
 const MAX_FINDINGS: usize = 4096;
 /// What the messages of all findings may hold. Beyond it, a finding has none.
@@ -29,10 +29,10 @@ impl Tap {
     pub fn refusal_in(&self, call: Option<&str>, peer: impl fmt::Display, refusal: &Refusal) {
         let cause = Cause::current();
         let refusal = Refusal {
-            hint: harmless(&refusal.hint, cause.as_ref()),
+            hint: harmless(&refusal.hint),
             ..refusal.clone()
         };
-        let peer = printable(&harmless(&peer, cause.as_ref()));
+        let peer = printable(&harmless(&peer));
         self.log_refusal(&peer, &refusal);
         let handled = cause.as_ref().map(Cause::message);
         let handled = handled.filter(|one| call.is_none() || one.call.as_deref() == call);
@@ -62,11 +62,11 @@ impl Tap {
         let mut verdict = Ok(());
         for mut deviation in deviations {
             let cause = Cause::current();
-            deviation.detail = printable(&harmless(&deviation.detail, cause.as_ref()));
+            deviation.detail = printable(&harmless(&deviation.detail));
             if self.0.settings.strict && verdict.is_ok() {
                 verdict = Err(Refusal::new(400, deviation.clause, &deviation.detail));
             }
-            let peer = printable(&harmless(&peer, cause.as_ref()));
+            let peer = printable(&harmless(&peer));
             let peer = self.user_behind(peer, cause.as_ref().map(Cause::message));
             self.add(Entry::Note(Note {
                 time: SystemTime::now(),
@@ -149,10 +149,6 @@ fn size(message: &Option<Message>) -> usize {
         .iter()
         .flat_map(|one| one.plain.iter().chain([&one.bytes]));
     parts.map(|bytes| bytes.len()).sum()
-}
-
-fn harmless(text: &dyn fmt::Display, cause: Option<&Cause>) -> String {
-    mask::text(&text.to_string(), cause.map_or(&[], Cause::secrets))
 }
 
 #[cfg(test)]

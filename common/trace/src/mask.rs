@@ -3,20 +3,27 @@
 //! Each secret byte becomes a `*`, so lengths stay right. No rule reads past the end of a header
 //! field, so a body is masked alike on its own and inside its message.
 
-use std::ops::Range;
+#[cfg(test)]
+mod tests;
+
+use std::{fmt, ops::Range};
 
 use bytes::Bytes;
-use memchr::{memchr, memchr_iter, memmem};
+use memchr::{memchr, memchr_iter, memmem, memrchr};
+
+use crate::Cause;
 
 /// How every JWT begins: `{"` in base64.
 const JWT: &[u8] = b"eyJ";
 /// A secret that is shorter would be found in every other word.
 const SHORTEST_QUOTED: usize = 4;
+const PASSWORD_NAMES: [&str; 4] = ["password", "passwd", "pwd", "secret"];
 
 /// A SIP message or body without passwords and token signatures, in wrapped messages too.
 pub fn sip(bytes: Bytes) -> Bytes {
     let mut secrets = signatures(&bytes);
     secrets.extend(uri_passwords(&bytes));
+    secrets.extend(named_passwords(&bytes));
     secrets.extend(header_secrets(&bytes));
     if secrets.is_empty() {
         return bytes;
@@ -31,18 +38,22 @@ pub fn token(text: &str) -> Option<String> {
     String::from_utf8(starred(bytes, vec![signature])).ok()
 }
 
-/// `text` without any of `secrets`, which it may quote from a request.
+/// `text` without token signatures, the passwords of URIs, and `secrets`, which it may quote from a request.
 pub fn quoted(text: &[u8], secrets: &[String]) -> Vec<u8> {
     let mut found = signatures(text);
+    found.extend(uri_passwords(text));
     for secret in secrets.iter().filter(|one| one.len() >= SHORTEST_QUOTED) {
         found.extend(memmem::find_iter(text, secret).map(|at| at..at + secret.len()));
     }
     starred(text, found)
 }
 
-/// A hint or a detail, which may quote any part of a message.
-pub(crate) fn text(text: &str, secrets: &[String]) -> String {
-    String::from_utf8_lossy(&sip(quoted(text.as_bytes(), secrets).into())).into_owned()
+/// A hint or a detail, which may quote any part of the message that this thread handles.
+pub(crate) fn harmless(text: &dyn fmt::Display) -> String {
+    let cause = Cause::current();
+    let secrets = cause.as_ref().map_or(&[][..], Cause::secrets);
+    let masked = sip(quoted(text.to_string().as_bytes(), secrets).into());
+    String::from_utf8_lossy(&masked).into_owned()
 }
 
 fn starred(bytes: &[u8], secrets: Vec<Range<usize>>) -> Vec<u8> {
@@ -85,11 +96,14 @@ fn signature_at(bytes: &[u8], start: usize) -> Option<Range<usize>> {
     Some(signature..run(bytes, signature, is_base64))
 }
 
-/// The password of `sip:user:password@host` (RFC 3261 19.1.1).
+/// The password of `sip:user:password@host` (RFC 3261 19.1.1) or of a URL.
 fn uri_passwords(bytes: &[u8]) -> impl Iterator<Item = Range<usize>> {
     memchr_iter(b'@', bytes).filter_map(|at| {
-        let is_inside = |byte: &&u8| byte.is_ascii_graphic() && !b"<>\"@".contains(byte);
+        let is_inside = |byte: &&u8| is_in_uri(**byte) && **byte != b'@';
         let start = at - bytes[..at].iter().rev().take_while(is_inside).count();
+        if let Some(password) = url_password(bytes, start..at) {
+            return Some(password);
+        }
         let mut colons = memchr_iter(b':', &bytes[start..at]).rev();
         let (last, before) = (start + colons.next()?, start + colons.next()?);
         let ends_with = |end: usize, scheme: &[u8]| {
@@ -101,6 +115,41 @@ fn uri_passwords(bytes: &[u8]) -> impl Iterator<Item = Range<usize>> {
         let has_parameter = bytes[last..at].iter().any(|byte| b";?".contains(byte));
         (is_scheme(before) && !is_scheme(last) && !has_parameter).then_some(last + 1..at)
     })
+}
+
+/// That of `scheme://user:password@host` (RFC 3986 3.2.1), where `before` leads up to the first `@`.
+fn url_password(bytes: &[u8], before: Range<usize>) -> Option<Range<usize>> {
+    let slash = before.start + memrchr(b'/', &bytes[before.clone()])?;
+    if !bytes[..slash].ends_with(b":/") {
+        return None;
+    }
+    let end = run(bytes, slash + 1, |byte| {
+        is_in_uri(byte) && !b"/?#".contains(&byte)
+    });
+    let at = slash + memrchr(b'@', &bytes[slash..end])?;
+    Some(slash + memchr(b':', &bytes[slash..at])? + 1..at)
+}
+
+fn is_in_uri(byte: u8) -> bool {
+    byte.is_ascii_graphic() && !b"<>\"".contains(&byte)
+}
+
+/// The value of `;password=` or the like, wherever it stands.
+fn named_passwords(bytes: &[u8]) -> Vec<Range<usize>> {
+    let mut found: Vec<Range<usize>> = Vec::new();
+    for at in memchr_iter(b'=', bytes) {
+        // A name does not follow what base64 has, or its padding would pass for a password.
+        let is_named = |name: &&str| {
+            let (before, own) = bytes[..at].split_at(at.saturating_sub(name.len()));
+            let is_apart = |byte: &u8| !byte.is_ascii_alphanumeric() && !b"+/".contains(byte);
+            own.eq_ignore_ascii_case(name.as_bytes()) && before.last().is_none_or(is_apart)
+        };
+        if found.last().is_none_or(|last| last.end <= at) && PASSWORD_NAMES.iter().any(is_named) {
+            let is_value = |byte| is_in_uri(byte) && !b",;&".contains(&byte);
+            found.push(at + 1..run(bytes, at + 1, is_value));
+        }
+    }
+    found
 }
 
 /// Credentials other than Digest, a password among Digest's parameters, and the keys of an AKA
@@ -149,7 +198,7 @@ fn credentials(field: &[u8], value: usize) -> Vec<Range<usize>> {
     let scheme_end = run(field, scheme, |byte| !byte.is_ascii_whitespace());
     let rest = run(field, scheme_end, |byte| byte.is_ascii_whitespace());
     if field[scheme..scheme_end].eq_ignore_ascii_case(b"Digest") {
-        return parameters(field, rest, &["password", "passwd", "pwd", "secret"]);
+        return parameters(field, rest, &PASSWORD_NAMES);
     }
     let secret = if rest < end { rest } else { scheme };
     match signature_at(field, secret) {
@@ -184,76 +233,4 @@ fn parameters(field: &[u8], mut from: usize, names: &[&str]) -> Vec<Range<usize>
         }
     }
     found
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    const CASES: [(&str, &str); 12] = [
-        (
-            "Authorization: Basic YTpi\r\n",
-            "Authorization: Basic ****\r\n",
-        ),
-        (
-            "proxy-authorization :pass\r\n",
-            "proxy-authorization :****\r\n",
-        ),
-        (
-            "Authorization:\r\n Basic YTpi\r\nTo: a",
-            "Authorization:\r\n Basic ****\r\nTo: a",
-        ),
-        (
-            "Authorization: Bearer eyJh.eyJi.c2ln",
-            "Authorization: Bearer eyJh.eyJi.****",
-        ),
-        (
-            "Authorization: Digest nonce=\"pwd=\",Password=\"a,\\\"b\", pwd=c, response=\"1\"",
-            "Authorization: Digest nonce=\"pwd=\",Password=\"*****\", pwd=*, response=\"1\"",
-        ),
-        (
-            "WWW-Authenticate: Digest nonce=\"n\", ck=\"00\", ik=\"11\"",
-            "WWW-Authenticate: Digest nonce=\"n\", ck=\"**\", ik=\"**\"",
-        ),
-        (
-            "REGISTER sip:pf SIP/2.0\r\n\r\nREGISTER sip:d SIP/2.0\r\nAuthorization: Basic YQ\r\n",
-            "REGISTER sip:pf SIP/2.0\r\n\r\nREGISTER sip:d SIP/2.0\r\nAuthorization: Basic **\r\n",
-        ),
-        (
-            "<t>eyJh.eyJi.c2ln</t><u>eyJh</u>",
-            "<t>eyJh.eyJi.****</t><u>eyJh</u>",
-        ),
-        (
-            "From: <SIPS:ann:pass@d:5061>",
-            "From: <SIPS:ann:****@d:5061>",
-        ),
-        ("To: sip:d:5060;gr=a@b", "To: sip:d:5060;gr=a@b"),
-        ("To:sip:ann@d,sip:bob@d", "To:sip:ann@d,sip:bob@d"),
-        ("Authorization:  \r\nTo: a", "Authorization:  \r\nTo: a"),
-    ];
-
-    #[test]
-    fn secrets_are_masked_wherever_sip_can_carry_them() {
-        for (sent, traced) in CASES {
-            assert_eq!(String::from_utf8_lossy(&sip(sent.into())), traced);
-        }
-    }
-
-    #[test]
-    fn a_message_that_is_cut_anywhere_keeps_its_length() {
-        for (sent, _) in CASES {
-            for cut in 0..sent.len() {
-                assert_eq!(sip(sent[..cut].into()).len(), cut);
-                assert_eq!(sip(sent[cut..].into()).len(), sent.len() - cut);
-            }
-        }
-    }
-
-    #[test]
-    fn a_hint_loses_what_it_quotes() {
-        let secrets = ["s3cret".to_owned(), "a".to_owned()];
-        assert_eq!(text("a s3cret, eyJh.e.s", &secrets), "a ******, eyJh.e.*");
-        assert_eq!(token("eyJh.e.sig").as_deref(), Some("eyJh.e.***"));
-        assert_eq!(token("eyJh.e.sig password"), None);
-    }
 }

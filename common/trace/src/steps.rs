@@ -14,6 +14,7 @@ use std::{
 use parking_lot::Mutex;
 
 pub use self::mark::{Mark, Marks, Outcome, Reason, Step, Who};
+use crate::mask;
 
 const MAX_IDENTITIES: usize = 32_768;
 /// Anybody can add an address, so they have a bound of their own and displace no user.
@@ -128,7 +129,9 @@ impl Table {
     }
 
     fn put(&mut self, mut who: Who, step: Option<Step>, outcome: Outcome) {
-        who.user = who.user.as_deref().map(clipped);
+        // Not by the request's secrets: a password may be its user's name.
+        let name = |user: String| short(&String::from_utf8_lossy(&mask::sip(user.into())));
+        who.user = who.user.map(name);
         let mark = Mark {
             who,
             step,
@@ -183,7 +186,12 @@ fn done(detail: &str, until_ms: Option<f64>) -> Outcome {
     Outcome::Done { detail, until_ms }
 }
 
+/// Masked first, since the half of a secret would not be found.
 fn clipped(text: &str) -> String {
+    short(&mask::harmless(&text))
+}
+
+fn short(text: &str) -> String {
     let visible = |c: char| if c.is_control() { ' ' } else { c };
     text.chars().take(MAX_TEXT).map(visible).collect()
 }

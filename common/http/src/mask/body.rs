@@ -3,7 +3,8 @@
 use serde_json::Value;
 use url::form_urlencoded;
 
-use super::{MASK, Masker, is_password, is_secret};
+use super::{MASK, Masker, form_decoded, is_password, is_secret, without_uri_password};
+use crate::login_name::is_name_field;
 
 /// The secret elements of a KMS key set.
 const KEYS: [&str; 2] = ["UserDecryptKey", "UserSigningKeySSK"];
@@ -51,18 +52,29 @@ impl Masker {
                 return None;
             }
             let masked = match is_field {
-                true if self.hides(&name) => Some(format!("{name}={}", self.value(&value))),
+                true if self.hides(&name) || self.is_stranger(&name, &value) => {
+                    Some(format!("{name}={}", self.value(&value)))
+                }
                 false if self.is_login && !pair.is_empty() => Some(MASK.to_owned()),
                 _ => self.up_to_password(pair),
             };
             in_secret = masked.is_some();
-            Some(masked.unwrap_or_else(|| pair.to_owned()))
+            let shown = masked.unwrap_or_else(|| pair.to_owned());
+            let (name, value) = shown.split_at(shown.find('=').map_or(0, |at| at + 1));
+            let masked = without_uri_password(value, &form_decoded(value));
+            Some(format!("{name}{}", masked.as_deref().unwrap_or(value)))
         });
         pairs.collect::<Vec<_>>().join("&")
     }
 
     fn hides(&self, name: &str) -> bool {
         is_secret(name) || (self.is_login && !PUBLIC.contains(&name))
+    }
+
+    /// Whether a request gives as its user's name what may be a password.
+    fn is_stranger(&self, field: &str, value: &str) -> bool {
+        let is_shown = |names: &Vec<String>| names.iter().any(|name| name == value);
+        is_name_field(field) && !value.is_empty() && !self.names.as_ref().is_none_or(is_shown)
     }
 
     fn json(&mut self, text: &str) -> String {
@@ -79,7 +91,9 @@ impl Masker {
             Value::Object(members) => {
                 for (name, value) in members {
                     match value {
-                        Value::String(text) if self.hides(name) => *text = self.value(text),
+                        Value::String(text) if self.hides(name) || self.is_stranger(name, text) => {
+                            *text = self.value(text)
+                        }
                         Value::Object(_) if !is_secret(name) => self.members(value),
                         _ if self.hides(name) => *value = MASK.into(),
                         _ => self.members(value),
@@ -98,7 +112,7 @@ impl Masker {
     }
 
     /// Masks the text of each secret element. A wrapped key lies in a child, and stays.
-    fn xml(&self, xml: &str) -> String {
+    fn xml(&mut self, xml: &str) -> String {
         let mut in_secret = false;
         let masked = xml.split('<').map(|piece| {
             if in_secret && piece.starts_with("![CDATA[") {

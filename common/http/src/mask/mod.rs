@@ -5,10 +5,13 @@ mod body;
 mod tests;
 
 use axum::http::{HeaderMap, HeaderName, header, request, response};
+use percent_encoding::percent_decode_str;
+use url::form_urlencoded;
 
 const MASK: &str = "***";
 /// A name with one of these in it is a password's.
 const PASSWORD_WORDS: [&str; 4] = ["pass", "pwd", "secret", "credential"];
+const MAX_SECRETS: usize = 64;
 const OTHER_SECRETS: [&str; 6] = [
     "client_assertion",
     "code",
@@ -23,6 +26,8 @@ const OTHER_SECRETS: [&str; 6] = [
 pub(crate) struct Masker {
     /// The request is a login, where any field that we do not know may be the password.
     is_login: bool,
+    /// What a request may show as its user's name. Any other may be a password in the wrong field.
+    names: Option<Vec<String>>,
     secrets: Vec<String>,
     /// How many of them are the node's own.
     own: usize,
@@ -33,6 +38,7 @@ impl Masker {
     pub(crate) fn new(secrets: &[String], is_login: bool) -> Self {
         Self {
             is_login,
+            names: None,
             secrets: secrets.to_vec(),
             own: secrets.len(),
         }
@@ -43,11 +49,18 @@ impl Masker {
         &self.secrets
     }
 
-    pub(crate) fn request(&mut self, head: &request::Parts, body: &[u8]) -> Vec<u8> {
+    /// `names` are those of its user names that are no secret.
+    pub(crate) fn request(
+        &mut self,
+        head: &request::Parts,
+        body: &[u8],
+        names: Vec<String>,
+    ) -> Vec<u8> {
+        self.names = Some(names);
         let target = self.uri(&head.uri.to_string());
         let line = format!("{} {target} {:?}", head.method, head.version);
         let masked = self.message(line, &head.headers, body);
-        self.is_login = false;
+        (self.is_login, self.names) = (false, None);
         mcx_trace::mask::quoted(&masked, &self.secrets[..self.own])
     }
 
@@ -111,6 +124,11 @@ impl Masker {
             None => path.to_owned(),
         };
         let path = self.up_to_password(&path).unwrap_or(path);
+        let segment = |one: &str| {
+            let decoded = percent_decode_str(one).decode_utf8_lossy();
+            without_uri_password(one, &decoded).unwrap_or_else(|| one.to_owned())
+        };
+        let path = Vec::from_iter(path.split('/').map(segment)).join("/");
         match rest.split_at_checked(1) {
             Some((mark, query)) => format!("{path}{mark}{}", self.form(query)),
             None => path,
@@ -122,21 +140,30 @@ impl Masker {
         if let Some(token) = mcx_trace::mask::token(secret) {
             return token;
         }
-        // A plain word is in hints by chance, and to mask it there would give it away.
-        let is_word = secret.len() < 16 && secret.chars().all(char::is_alphabetic);
-        if !is_word && secret.len() >= 6 && self.secrets.len() < 32 {
-            self.secrets.push(secret.to_owned());
-        }
+        self.learn(secret);
         MASK.to_owned()
     }
 
+    /// Keeps `secret` out of hints, as it is and as `{:?}` quotes it.
+    fn learn(&mut self, secret: &str) {
+        if !is_telling(secret) {
+            return;
+        }
+        let escaped = format!("{secret:?}");
+        for form in [secret, &escaped[1..escaped.len() - 1]] {
+            if self.secrets.len() < MAX_SECRETS && !self.secrets.iter().any(|one| one == form) {
+                self.secrets.push(form.to_owned());
+            }
+        }
+    }
+
     /// `text` cut where it gives a password in a syntax that we did not expect there, if it does.
-    fn up_to_password(&self, text: &str) -> Option<String> {
+    fn up_to_password(&mut self, text: &str) -> Option<String> {
         let lower = text.to_ascii_lowercase();
         let words = PASSWORD_WORDS.iter();
         let mut starts = Vec::from_iter(words.flat_map(|word| lower.match_indices(word)));
         starts.sort_unstable();
-        let value = starts.into_iter().find_map(|(start, _)| {
+        let (name, value) = starts.into_iter().find_map(|(start, _)| {
             let name = lower[start..].bytes().take(32);
             let end = start
                 + name
@@ -145,10 +172,36 @@ impl Masker {
             let rest = lower[end..].trim_start_matches(['"', '\'', '\\', ' ']);
             let rest = rest.strip_prefix("%22").unwrap_or(rest);
             let mut signs = ["=", ":", "%3d", "%3a"].into_iter();
-            signs.find_map(|sign| rest.strip_prefix(sign))
+            let value = signs.find_map(|sign| rest.strip_prefix(sign))?;
+            Some((start, text.len() - value.len()))
         })?;
-        Some(format!("{}{MASK}", &text[..text.len() - value.len()]))
+        // A handler may quote it decoded. A plain word can be told by its name before it.
+        for decode in [str::to_owned, form_decoded] {
+            match decode(&text[value..]) {
+                secret if is_telling(&secret) => self.learn(&secret),
+                _ => self.learn(&decode(&text[name..])),
+            }
+        }
+        Some(format!("{}{MASK}", &text[..value]))
     }
+}
+
+/// A plain word is in hints by chance, and to mask it there would give it away.
+fn is_telling(secret: &str) -> bool {
+    let is_word = secret.len() < 16 && secret.chars().all(char::is_alphabetic);
+    !is_word && secret.len() >= 6
+}
+
+fn form_decoded(text: &str) -> String {
+    let text = text.replace('+', " ");
+    percent_decode_str(&text).decode_utf8_lossy().into_owned()
+}
+
+/// `decoded` masked and encoded again, if the escapes of `sent` hide a URI with a password.
+fn without_uri_password(sent: &str, decoded: &str) -> Option<String> {
+    let masked = mcx_trace::mask::quoted(decoded.as_bytes(), &[]);
+    (sent.contains('%') && masked != decoded.as_bytes())
+        .then(|| form_urlencoded::byte_serialize(&masked).collect())
 }
 
 fn is_password(name: &str) -> bool {

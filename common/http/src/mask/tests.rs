@@ -77,7 +77,7 @@ fn a_head_loses_its_secrets_and_a_refusal_what_it_quotes() {
     let mut masker = Masker::new(&["ADM1N".into()], false);
     let head = request.body(()).unwrap().into_parts().0;
     assert_eq!(
-        String::from_utf8(masker.request(&head, b"pwd=S3CRET9")).unwrap(),
+        String::from_utf8(masker.request(&head, b"pwd=S3CRET9", Vec::new())).unwrap(),
         "POST https://ann:***@h/x/*****;pwd=***?password=*** HTTP/1.1\r\n\
          authorization: Bearer eyJh.e.*******\r\nauthorization: ***\r\n\
          proxy-authorization: Basic ***\r\nx-password: ***\r\ncontent-length: 7\r\n\r\npwd=***"
@@ -93,4 +93,45 @@ fn a_head_loses_its_secrets_and_a_refusal_what_it_quotes() {
             .response(&head, b"not S3CRET3")
             .ends_with(b"not *******")
     );
+}
+
+/// The traced request, and what is left of a hint that quotes `quote`.
+fn request_and_hint(target: &str, body: &str, quote: &str) -> (String, String) {
+    let mut masker = Masker::new(&[], false);
+    let head = Request::post(target).body(()).unwrap().into_parts().0;
+    let request = masker.request(&head, body.as_bytes(), vec!["ann".to_owned()]);
+    let hint = mcx_trace::mask::quoted(quote.as_bytes(), masker.secrets());
+    [request, hint]
+        .map(|text| String::from_utf8(text).unwrap())
+        .into()
+}
+
+#[test]
+fn what_is_cut_from_a_request_is_cut_from_its_hints() {
+    for (target, body, quote) in [
+        (
+            "/",
+            "client_id=c;client_secret=QQ1234",
+            "c;client_secret=QQ1234",
+        ),
+        ("/?u=x%3Fpassword%3DQQ%2B1+23", "", "x?password=QQ+1 23"),
+        ("/", "client_id=c,pass:QQword", "c,pass:QQword"),
+        ("/", "pwd=QQ%22123", r#""QQ\"123""#),
+        ("/x;pwd=QQ1234", "", "QQ1234"),
+        ("/", r#"{"id":"c;secret=QQ1234"}"#, "QQ1234"),
+        ("/", "redirect_uri=https://u:QQ@h/cb", "https://u:QQ@h/cb"),
+        ("/?redirect_uri=x%3A%2F%2Fu%3AQQ%40h", "", "x://u:QQ@h"),
+        ("/users/sip%3Aann%3AQQ%40d/x", "", "sip:ann:QQ@d"),
+        ("/", "<a>https://u:QQ@h</a>", "https://u:QQ@h"),
+        ("/", "user=QQ1234&password=ann", "QQ1234"),
+        ("/", r#"{"login":{"UserName":"QQ1234"}}"#, "QQ1234"),
+    ] {
+        let (request, hint) = request_and_hint(target, body, quote);
+        assert!(
+            !request.contains("QQ") && !hint.contains("QQ"),
+            "{request}\n{hint}"
+        );
+    }
+    let (request, _) = request_and_hint("/?u=x%3A%2F%2Fu%3AQQ%40h&v=1", "user=ann", "");
+    assert!(request.contains("u=x%3A%2F%2Fu%3A**%40h&v=1") && request.ends_with("user=ann"));
 }
