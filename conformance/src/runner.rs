@@ -114,12 +114,12 @@ impl Case {
         self.area != "deploy" || pixit.partner.is_some()
     }
 
-    /// Runs the case against the server of `pixit`. It is broken off when `interrupt` comes.
+    /// Runs the case against the server of `pixit`. It is broken off when `interrupt` comes, which names the cause.
     pub async fn execute(
         self,
         pixit: Arc<Pixit>,
         mode: Mode,
-        interrupt: impl Future<Output = ()>,
+        interrupt: impl Future<Output = &'static str>,
     ) -> Run {
         self.execute_for(None, pixit, mode, interrupt).await
     }
@@ -130,7 +130,7 @@ impl Case {
         harness: Option<Harness>,
         pixit: Arc<Pixit>,
         mode: Mode,
-        interrupt: impl Future<Output = ()>,
+        interrupt: impl Future<Output = &'static str>,
     ) -> Run {
         let recorder = Recorder::default();
         let cx = Context::new(pixit, mode.protection, recorder.tap());
@@ -161,7 +161,7 @@ impl Case {
         }
     }
 
-    async fn bounded(&self, cx: &Context, interrupt: impl Future<Output = ()>) -> Ending {
+    async fn bounded(&self, cx: &Context, interrupt: impl Future<Output = &'static str>) -> Ending {
         let mut task = spawn_local((self.run)(cx.clone()));
         let why = tokio::select! {
             result = &mut task => return match result {
@@ -170,7 +170,7 @@ impl Case {
                 Err(error) => Ending::BrokenOff(format!("a fault in the tester: {error}")),
             },
             () = sleep(CASE_BOUND) => format!("the time bound of {CASE_BOUND:?}"),
-            () = interrupt => "a signal".to_owned(),
+            cause = interrupt => cause.to_owned(),
         };
         task.abort();
         let _ = task.await;

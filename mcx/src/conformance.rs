@@ -162,7 +162,7 @@ impl Terminal {
 }
 
 impl Watcher for Terminal {
-    async fn during(&mut self, _: &Case, _: Mode) {
+    async fn during(&mut self, _: &Case, _: Mode) -> &'static str {
         let [interrupt, terminate, hangup] = &mut self.signals;
         tokio::select! {
             _ = interrupt.recv() => {}
@@ -170,6 +170,7 @@ impl Watcher for Terminal {
             _ = hangup.recv() => {}
         }
         self.interrupted = true;
+        "a signal"
     }
 
     fn is_interrupted(&self) -> bool {

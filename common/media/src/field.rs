@@ -1,7 +1,7 @@
 //! What all media plane control messages share (TS 24.380 8.1.3).
 
 /// The first bit of the subtype.
-pub(crate) const ACK_REQUIRED: u8 = 0x10;
+pub const ACK_REQUIRED: u8 = 0x10;
 /// From this ID on, a field's length takes two octets.
 const FIRST_LONG: u8 = 192;
 
@@ -17,8 +17,8 @@ pub(crate) fn put(data: &mut Vec<u8>, id: u8, value: Option<Vec<u8>>) {
     data.resize(data.len().next_multiple_of(4), 0);
 }
 
-/// Takes a field and its padding off `rest`, and gives its value.
-pub(crate) fn take<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
+/// Takes a field and its padding off `rest`, and gives its value. `None` if it runs past the end.
+pub fn take<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
     let (start, length) = match **rest {
         [..FIRST_LONG, length, ..] => (2, usize::from(length)),
         [_, high, low, ..] => (3, usize::from(u16::from_be_bytes([high, low]))),

@@ -2,7 +2,7 @@
 
 pub mod amr_wb;
 pub mod call_control;
-mod field;
+pub mod field;
 pub mod floor;
 pub mod ice;
 pub mod plane;

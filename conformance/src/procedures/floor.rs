@@ -181,7 +181,7 @@ pub(crate) async fn request_with(call: &Call, below: u8, location: Option<&Locat
         .send(Message {
             priority: highest.map(|highest| highest.saturating_sub(below)),
             indicator: Some(marks::of_client(call)),
-            location: location.cloned(),
+            location: Some(location.cloned().unwrap_or_default()),
             ..Message::new(Kind::Request)
         })
         .await

@@ -17,6 +17,8 @@ use crate::ue::SAMPLES_PER_FRAME;
 pub(super) const MAX_FRAMES: usize = 3000;
 /// A longer gap is a jump of the sender's clock.
 const MAX_GAP: i32 = 250;
+/// So is a step back by this many frames, unless the packet goes beyond them.
+const MAX_REPEATED: usize = 16;
 /// For the packets that the end of the burst has overtaken.
 const GRACE: Duration = Duration::from_millis(60);
 const NAMELESS_FRAMES: usize = 3;
@@ -98,9 +100,13 @@ impl Burst {
             if (1..=MAX_GAP).contains(&gap) && all.len() < MAX_FRAMES {
                 all.resize(all.len() + gap as usize, Frame::missing());
             }
-            // A packet may repeat earlier frames, against loss (RFC 4867 3.7.1).
-            let repeated = usize::try_from(-gap).ok().filter(|n| *n < frames.len());
-            due = Some(timestamp.wrapping_add(frames.len() as u32 * SAMPLES_PER_FRAME));
+            // A packet may repeat earlier frames against loss, and have no other (RFC 4867 4.1).
+            let repeated = usize::try_from(-gap)
+                .ok()
+                .filter(|n| *n < frames.len().max(MAX_REPEATED));
+            if repeated.is_none_or(|n| n < frames.len()) {
+                due = Some(timestamp.wrapping_add(frames.len() as u32 * SAMPLES_PER_FRAME));
+            }
             all.extend(frames.into_iter().skip(repeated.unwrap_or(0)));
         }
         Speech(all)

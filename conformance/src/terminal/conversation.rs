@@ -262,7 +262,8 @@ impl Conversation {
             };
             // RFC 4867 4.1, 4.3.2.
             if !frame.is_missing() {
-                let begins = frame.is_speech() && !before.last().is_some_and(Frame::is_speech);
+                let last = before.iter().rfind(|one| !one.is_lost());
+                let begins = frame.is_speech() && !last.is_some_and(Frame::is_speech);
                 let output = Output::Frame(frame.clone(), playing.due(), begins);
                 self.outputs.push_back(output);
             }

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use mcx_media::floor::{Indicator, Kind, Message, deny, revoke};
+use mcx_media::floor::{Indicator, Kind, Location, Message, deny, revoke};
 
 /// T100 (Floor Release) and T101 (Floor Request).
 const REPETITION: Duration = Duration::from_secs(1);
@@ -45,6 +45,8 @@ pub(super) struct Participant {
     /// T103.
     taken_until: Option<Instant>,
     marks: u16,
+    /// The G-bit that its release must carry, if it must (6.2.4.5.3, 6.2.4.5.4).
+    is_dual: Option<bool>,
     outbox: Vec<Message>,
 }
 
@@ -56,7 +58,7 @@ impl Participant {
 
     /// 6.2.4.3.5.
     pub(super) fn request(&mut self, now: Instant) {
-        self.state = State::PendingRequest;
+        (self.state, self.is_dual) = (State::PendingRequest, None);
         self.send(now, 1);
     }
 
@@ -79,9 +81,11 @@ impl Participant {
             Kind::Idle | Kind::Granted => self.taken_until = None,
             _ => {}
         }
+        let is_dual = indicator.contains(Indicator::DUAL_FLOOR);
         let cause = message.reject_cause.as_ref().map(|reject| reject.cause);
         let (state, change) = match (self.state, message.kind) {
             (State::HasNoPermission | State::PendingRequest | State::Queued, Kind::Granted) => {
+                self.is_dual = is_dual.then_some(true);
                 (State::HasPermission, Some(Change::Granted))
             }
             (State::PendingRequest, Kind::QueuePositionInfo) => {
@@ -101,10 +105,11 @@ impl Participant {
                 (State::HasNoPermission, Some(Change::Busy))
             }
             (State::HasPermission, Kind::Revoke) => {
+                self.is_dual = Some(is_dual);
                 self.release(now);
                 return Some(Change::Lost(reason(message)));
             }
-            (State::HasPermission, Kind::Idle) if !indicator.contains(Indicator::DUAL_FLOOR) => {
+            (State::HasPermission, Kind::Idle) if !is_dual => {
                 let change = Change::Lost("the floor has become idle".to_owned());
                 (State::HasNoPermission, Some(change))
             }
@@ -143,8 +148,16 @@ impl Participant {
             _ => Kind::Release,
         };
         self.repetition = Some((now + REPETITION, count));
+        let marked = (self.marks != 0).then_some(Indicator(self.marks));
+        let kind_of_call = marked.unwrap_or(Indicator::NORMAL);
         self.outbox.push(Message {
-            indicator: (self.marks != 0).then_some(Indicator(self.marks)),
+            indicator: match self.is_dual {
+                Some(true) => Some(kind_of_call | Indicator::DUAL_FLOOR),
+                Some(false) => Some(kind_of_call),
+                None => marked,
+            },
+            // "Not provided" (6.2.4.3.5 step 1c).
+            location: (kind == Kind::Request).then(Location::default),
             ..Message::new(kind)
         });
     }

@@ -127,6 +127,14 @@ impl Groups {
 
     /// The document servers know the CSK of each subscription, so a new CSK needs new ones.
     pub(super) async fn resubscribe(&mut self, account: &mut Account) {
+        // The last SUBSCRIBE is repeated to refresh and to end, and the first is signed under the
+        // old CSK. One in the dialog has no body (TS 24.379 9.2.1.3).
+        if let Some(watch) = &self.affiliations
+            && watch.subscription.refresh().await.is_err()
+        {
+            watch.subscription.unsubscribe();
+            self.affiliations = None;
+        }
         let keys = self.keys.drain(..).map(|(_, watch)| watch);
         for watch in keys.chain(self.profile.take()) {
             watch.unsubscribe();

@@ -11,6 +11,7 @@ const FOLLOWED: u8 = 0x80;
 /// The frame type and the quality bit of a frame's header.
 const TYPE_AND_QUALITY: u8 = 0x7C;
 const COMFORT_NOISE: u8 = 9;
+const SPEECH_LOST: u8 = 14;
 const NO_DATA: u8 = 15;
 /// How other formats begin, and their names.
 const OTHER_FORMATS: [(usize, &[u8], &str); 9] = [
@@ -100,6 +101,10 @@ impl Frame {
 
     pub(super) fn is_missing(&self) -> bool {
         self.0[0] >> 3 == NO_DATA
+    }
+
+    pub(super) fn is_lost(&self) -> bool {
+        self.0[0] >> 3 == SPEECH_LOST
     }
 
     pub(super) fn is_speech(&self) -> bool {

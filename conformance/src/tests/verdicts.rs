@@ -112,7 +112,10 @@ async fn a_case_that_hangs_is_broken_off_and_cleaned_up() {
     });
     for (signal_s, why) in [(1, "a signal"), (1000, "the time bound of 300s")] {
         let run = hanging
-            .execute(pixit(), MODE, sleep(Duration::from_secs(signal_s)))
+            .execute(pixit(), MODE, async {
+                sleep(Duration::from_secs(signal_s)).await;
+                "a signal"
+            })
             .await;
         assert_eq!(run.verdict(), Inconclusive);
         assert_eq!(

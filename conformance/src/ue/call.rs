@@ -16,7 +16,10 @@ use super::{
     media::SpeechKeys,
     opposite, required,
 };
-use crate::case::{Checked, Expected, Mismatch, ensure};
+use crate::{
+    case::{Checked, Expected, Mismatch, ensure},
+    procedures::plan::SESSION_EXPIRES,
+};
 
 pub(crate) struct Call {
     pub(crate) ue: Ue,
@@ -176,7 +179,10 @@ impl Call {
 impl Call {
     /// Sends 180 or 183 (TS 24.379 6.2.3.2). It is reliable if the server requires that, or supports it and `reliable`.
     pub(crate) fn progress(&self, status: u16, reliable: bool) {
-        let response = Response::new(status).with_header("Contact", self.ue.contact());
+        let mut response = Response::new(status).with_header("Contact", self.ue.contact());
+        if status == 180 && self.invite.headers.has("Supported", "timer") {
+            response.headers.include("Require", "timer");
+        }
         self.ue
             .act(|agent, now| agent.progress(now, self.session, response, reliable));
     }
@@ -184,10 +190,19 @@ impl Call {
     /// Sends 200 (TS 24.379 6.2.3.1.1) with these floor control parameters, if floor control was offered.
     pub(crate) fn accept(&self, parameters: Vec<String>) -> Checked {
         self.ue.key_answer(&self.invite, &self.media)?;
-        let response = self.ok(parameters)?;
+        self.accept_with(self.ok(parameters)?);
+        Ok(())
+    }
+
+    /// It refreshes the session (step 5), unless the INVITE has chosen who does (RFC 4028 9).
+    pub(super) fn accept_with(&self, mut response: Response) {
+        if !self.ue.is_controlling() {
+            let asked = self.invite.headers.seconds("Session-Expires");
+            let timer = format!("{};refresher=uas", asked.unwrap_or(SESSION_EXPIRES));
+            response.headers.set("Session-Expires", timer);
+        }
         self.ue
             .act(|agent, now| agent.accept(now, self.session, response));
-        Ok(())
     }
 
     /// The 200 that answers the server's last offer (TS 24.379 6.2.2).

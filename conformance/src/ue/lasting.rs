@@ -118,9 +118,7 @@ impl Call {
     /// Accepts the INVITE.
     pub(crate) fn answer(&self) -> Checked {
         self.ue.key_answer(&self.invite, &self.media)?;
-        let response = self.ok_to(&self.invite)?;
-        self.ue
-            .act(|agent, now| agent.accept(now, self.session, response));
+        self.accept_with(self.ok_to(&self.invite)?);
         Ok(())
     }
 

@@ -24,8 +24,8 @@ pub(crate) enum Unplanned {
 
 /// Follows a plan as it runs.
 pub(crate) trait Watcher {
-    /// Is polled while `case` runs, and ends to break it off.
-    async fn during(&mut self, case: &Case, mode: Mode);
+    /// Is polled while `case` runs, and ends with the cause to break it off.
+    async fn during(&mut self, case: &Case, mode: Mode) -> &'static str;
     /// Whether no further case is to begin.
     fn is_interrupted(&self) -> bool;
     fn ran(&mut self, run: Run);

@@ -9,6 +9,7 @@ use super::{
     ACK_REQUIRED,
     Brief::{Identity, No, Part, Value},
     Definition, Protocol,
+    location::location,
     value::{meaning, named, number, ssrc, text, word},
 };
 
@@ -41,7 +42,7 @@ pub(super) const MCPT: Protocol = Protocol {
         Definition(20, "List of Locations", |v, _| list(v, location), No),
         Definition(21, "Queued Floor Requests Purpose", |v, _| Some(named(word(v)?, &PURPOSES)), Part(meaning)),
         Definition(22, "List of Queued Users", texts, Identity("")),
-        Definition(23, "Queued Floor Requests Result", |v, _| Some(named(word(v)?, &RESULTS)), Part(meaning)),
+        Definition(23, "Queued Floor Requests Result", result, Part(meaning)),
         Definition(24, "Media Flow Control Indicator", |v, _| Some(named(word(v)? >> 15, &["stop", "resume"])), Part(meaning)),
     ],
 };
@@ -93,17 +94,6 @@ const INDICATORS: [(Indicator, &str); 9] = [
     (Indicator::TEMPORARY_GROUP, "temporary group call"),
     (Indicator::MULTI_TALKER, "multi-talker"),
 ];
-/// The name and the length of each Location Type (table 8.2.3.21-3).
-const LOCATIONS: [(&str, usize); 8] = [
-    ("not provided", 0),
-    ("ECGI", 7),
-    ("tracking area", 5),
-    ("PLMN ID", 3),
-    ("MBMS service area", 2),
-    ("MBSFN area ID", 1),
-    ("geographic coordinates", 6),
-    ("altitude", 2),
-];
 
 fn reject_cause(value: &[u8], app: App<'_>) -> Option<String> {
     let (cause, phrase) = value.split_at_checked(2)?;
@@ -118,6 +108,14 @@ fn reject_cause(value: &[u8], app: App<'_>) -> Option<String> {
     Some(match String::from_utf8_lossy(phrase) {
         phrase if phrase.is_empty() => cause,
         phrase => format!("{cause}: {phrase}"),
+    })
+}
+
+/// 8.2.3.25
+fn result(value: &[u8], _: App<'_>) -> Option<String> {
+    Some(match word(value)? {
+        255 => "unknown reason (255)".to_owned(),
+        result => named(result, &RESULTS),
     })
 }
 
@@ -174,10 +172,4 @@ fn list(mut value: &[u8], item: impl Fn(&mut &[u8]) -> Option<String>) -> Option
     let count = *value.split_off_first()?;
     let items: Option<Vec<_>> = (0..count).map(|_| item(&mut value)).collect();
     Some(items?.join(", "))
-}
-
-fn location(rest: &mut &[u8]) -> Option<String> {
-    let (name, length) = LOCATIONS.get(usize::from(*rest.split_off_first()?))?;
-    let value = hex::encode(rest.split_off(..*length)?);
-    Some(format!("{name} {value}"))
 }

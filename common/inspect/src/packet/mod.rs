@@ -2,18 +2,21 @@
 
 mod call_control;
 mod floor;
+mod location;
 mod rtp;
 mod subchannel;
 mod value;
 
-use mcx_media::rtcp::{self, App, Packet};
+use mcx_media::{
+    field::{self, ACK_REQUIRED},
+    rtcp::{self, App, Packet},
+};
 
 pub(crate) use self::rtp::{sections as rtp_sections, summary as rtp_summary};
 use crate::{Field, Section, Summary, dump, summary::short};
 
 /// MCVideo's transmission control (TS 24.581 9) has the same shape, and goes here.
 const PROTOCOLS: [&Protocol; 3] = [&floor::MCPT, &call_control::MCPC, &subchannel::MCMC];
-const ACK_REQUIRED: u8 = 0x10;
 const MAX_PACKETS: usize = 32;
 /// What SRTCP adds at the least: its index and a short tag.
 const SRTCP_TRAILER: usize = 4 + 10;
@@ -125,18 +128,11 @@ fn fields(app: App<'_>) -> impl Iterator<Item = (Field, Brief)> {
     let mut rest = app.data;
     std::iter::from_fn(move || {
         let (definitions, &id) = (protocol?.fields, rest.first()?);
-        let start = if id < 192 { 2 } else { 3 };
-        let length = rest.get(1..start).unwrap_or_default();
-        let end = start
-            + length
-                .iter()
-                .fold(0, |sum, &low| sum << 8 | usize::from(low));
-        let Some(value) = rest.get(start..end) else {
+        let Some(value) = field::take(&mut rest) else {
             rest = &[];
             let why = format!("field {id} runs past the end of the packet");
             return Some((Field::malformed(why), Brief::Value("")));
         };
-        rest = rest.get(end.next_multiple_of(4)..).unwrap_or_default();
         let definition = definitions.iter().find(|definition| definition.0 == id);
         let Some(&Definition(_, name, read, brief)) = definition else {
             let name = format!("Unknown field {id}");

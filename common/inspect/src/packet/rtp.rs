@@ -17,7 +17,12 @@ pub(crate) fn summary(packet: &[u8]) -> Summary {
     let Some(header) = Header::read(packet) else {
         return Summary::new("Malformed RTP", [format!("{} octets", packet.len())]);
     };
-    let payload = payload(packet);
+    let payload = match Packet::parse(packet) {
+        Ok(parsed) => payload(packet, &parsed),
+        Err(error) => {
+            return Summary::new("RTP", [format!("unreadable after its header: {error}")]);
+        }
+    };
     let content = match speech(payload) {
         Some((_, aligned)) => format!("AMR-WB {}", frame_type(aligned[1] >> 3)),
         None if payload.is_empty() => "keep-alive".to_owned(),
@@ -32,14 +37,22 @@ pub(crate) fn sections(wire: &[u8], plain: Option<&[u8]>) -> Vec<Section> {
         let flaw = Field::malformed("not an RTP version 2 header");
         return vec![Section::new("RTP", vec![flaw]).with_text(dump::hex_dump(packet))];
     };
-    let fields = vec![
+    let mut fields = vec![
         Field::new("Marker", u8::from(header.marker)),
         Field::new("Payload type", header.payload_type),
         Field::new("Sequence number", header.sequence),
         Field::new("Timestamp", header.timestamp),
         Field::new("SSRC", format_args!("0x{:08x}", header.ssrc)),
     ];
-    let payload = payload(packet);
+    let parsed = match Packet::parse(packet) {
+        Ok(parsed) => parsed,
+        Err(error) => {
+            fields.push(Field::malformed(error));
+            return vec![Section::new("RTP", fields).with_text(dump::hex_dump(packet))];
+        }
+    };
+    fields.extend(optional_fields(&parsed));
+    let payload = payload(packet, &parsed);
     let content = match speech(payload) {
         Some((packing, aligned)) => Section::new("AMR-WB", frames(packing, &aligned)),
         None if payload.is_empty() => return vec![Section::new("RTP", fields)],
@@ -52,12 +65,28 @@ pub(crate) fn sections(wire: &[u8], plain: Option<&[u8]>) -> Vec<Section> {
     vec![Section::new("RTP", fields), content]
 }
 
-fn payload(packet: &[u8]) -> &[u8] {
-    Packet::parse(packet).map_or(&[], |parsed| {
-        let start = parsed.payload_offset();
-        let payload = packet.get(start..start + parsed.payload_len());
-        payload.unwrap_or_default()
-    })
+/// RFC 3550 5.1, 5.3.1.
+fn optional_fields(packet: &Packet<'_>) -> impl Iterator<Item = Field> {
+    let sources = packet
+        .csrc()
+        .map(|csrc| Field::new("CSRC", format_args!("0x{csrc:08x}")));
+    let extension = packet.extension().map(|(profile, data)| {
+        Field::new(
+            "Header extension",
+            format_args!("0x{profile:04x}: {}", hex::encode(data)),
+        )
+    });
+    let padding = packet
+        .padding()
+        .map(|octets| Field::new("Padding octets", octets));
+    sources.chain(extension).chain(padding)
+}
+
+fn payload<'a>(packet: &'a [u8], parsed: &Packet<'_>) -> &'a [u8] {
+    let start = parsed.payload_offset();
+    packet
+        .get(start..start + parsed.payload_len())
+        .unwrap_or_default()
 }
 
 /// The packing under which the table of contents describes the payload, and the payload octet-aligned.

@@ -135,3 +135,66 @@ fn speech_is_read_in_either_packing() {
         "RTP | 30 octets · sequence 0"
     );
 }
+
+#[test]
+fn each_kind_of_location_is_decoded() {
+    for (octets, expected) in [
+        (&b"\0"[..], "not provided"),
+        (
+            b"\x01\x13\x00\x14\x01\x23\x45\x67",
+            "ECGI: MCC 310 MNC 410 ECI 0x1234567",
+        ),
+        (
+            b"\x02\x62\xf2\x10\x12\x34",
+            "tracking area: MCC 262 MNC 01 TAC 4660",
+        ),
+        (b"\x03\x00\xf1\x10", "PLMN ID: MCC 001 MNC 01"),
+        (b"\x04\x01\x00", "MBMS service area: 256"),
+        (b"\x05\xff", "MBSFN area ID: 255"),
+        (
+            b"\x06\x40\0\0\x10\0\0",
+            "geographic coordinates: 45.00000° N 22.50000° E",
+        ),
+        (
+            b"\x06\xa0\0\0\xe0\0\0",
+            "geographic coordinates: 22.50000° S 45.00000° W",
+        ),
+        (
+            b"\x07\x01\x2c",
+            "altitude: 300 m above the WGS 84 ellipsoid",
+        ),
+        (b"\x07\x80\x05", "altitude: 5 m below the WGS 84 ellipsoid"),
+        (b"\x06\x40", "malformed: 0640"),
+    ] {
+        let mut field = [&[19, octets.len() as u8], octets].concat();
+        field.resize(field.len().next_multiple_of(4), 0);
+        let fields = &decode(&app(b"MCPT", 0, &field)).sections[0].fields;
+        assert_eq!(value(fields, &["Location"]), expected);
+    }
+}
+
+#[test]
+fn the_last_result_of_a_cancellation_has_its_name() {
+    let fields = &decode(&app(b"MCPT", 14, b"\x17\x02\0\xff")).sections[0].fields;
+    let result = value(fields, &["Queued Floor Requests Result"]);
+    assert_eq!(result, "unknown reason (255)");
+}
+
+#[test]
+fn the_optional_parts_of_rtp_are_shown_and_a_cut_packet_is_no_keep_alive() {
+    let mut packet =
+        Header::default().packet(b"\0\0\0\x07\xbe\xde\0\x01\x10\xaa\0\0\xf0\x7c\0\x02");
+    packet[0] = 0xb1;
+    let sections = decode(&message(Rtp, packet.clone())).sections;
+    let names = ["CSRC", "Header extension", "Padding octets"];
+    assert_eq!(
+        names.map(|name| value(&sections[0].fields, &[name])),
+        ["0x00000007", "0xbede: 10aa0000", "2"]
+    );
+    assert_eq!(value(&sections[1].fields, &["Frame"]), "no data");
+    let cut = line(&message(Rtp, packet[..14].to_vec()));
+    assert!(
+        cut.starts_with("RTP | unreadable after its header"),
+        "{cut}"
+    );
+}

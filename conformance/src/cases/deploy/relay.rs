@@ -85,6 +85,7 @@ impl Relay {
     async fn requests(&self) -> Checked {
         let request = Message {
             priority: self.near.media.remote()?.number("mc_priority"),
+            location: Some(Default::default()),
             ..Message::new(Kind::Request)
         };
         passes(request, &self.near, &self.far).await

@@ -40,6 +40,7 @@ async fn keys_of(cx: &Context, ue: &Ue) -> Outcome<Rc<Keys>> {
 fn floor_request(call: &Call, csk: Option<&Csk>) -> Checked<Vec<u8>> {
     let request = Message {
         indicator: Some(Indicator::NORMAL),
+        location: Some(Default::default()),
         ..Message::new(Kind::Request)
     };
     call.media.datagram(request, csk)

@@ -18,6 +18,7 @@ struct Echo {
     now: Instant,
     floor: Vec<Message>,
     played: Vec<(Instant, Frame)>,
+    markers: Vec<bool>,
     news: Vec<News>,
 }
 
@@ -29,6 +30,7 @@ impl Echo {
             now,
             floor: Vec::new(),
             played: Vec::new(),
+            markers: Vec::new(),
             news: Vec::new(),
         };
         echo.wait(LEAD_IN);
@@ -41,7 +43,10 @@ impl Echo {
             while let Some(output) = self.conversation.poll_output() {
                 match output {
                     Output::Floor(message) => self.floor.push(*message),
-                    Output::Frame(frame, ..) => self.played.push((self.now, frame)),
+                    Output::Frame(frame, _, marker) => {
+                        self.played.push((self.now, frame));
+                        self.markers.push(marker);
+                    }
                     Output::News(news) => self.news.push(news),
                 }
             }
@@ -229,4 +234,41 @@ fn endless_speech_is_taken_a_minute_at_a_time() {
         _ => None,
     });
     assert_eq!(Vec::from_iter(lengths), [MAX_FRAMES; 2]);
+}
+
+#[test]
+fn requests_have_a_location_and_releases_the_g_bit_of_the_grant_or_the_revoke() {
+    let (normal, dual) = (Indicator::NORMAL, Indicator::NORMAL | Indicator::DUAL_FLOOR);
+    let marked = |kind, bits| Message {
+        indicator: Some(bits),
+        ..Message::new(kind)
+    };
+    let mut echo = Echo::new(true);
+    for (granted, revoked, released) in [
+        (dual, None, &b"\x0d\x02\x82\x00"[..]),
+        (normal, Some(dual), b"\x0d\x02\x82\x00"),
+        (dual, Some(normal), b"\x0d\x02\x80\x00"),
+        (normal, None, b""),
+    ] {
+        echo.conversation.talk(echo.now, speech(1, 2));
+        echo.gets(marked(Kind::Granted, granted));
+        if let Some(bits) = revoked {
+            echo.gets(marked(Kind::Revoke, bits));
+        }
+        echo.wait(Duration::from_millis(1500));
+        echo.gets(Message::new(Kind::Idle));
+        let fields = Vec::from_iter(echo.floor.drain(..).map(|one| one.encode().split_off(12)));
+        assert_eq!(fields, [b"\x13\x01\0\0", released, released]);
+    }
+}
+
+#[test]
+fn a_pause_begins_a_talk_spurt_and_a_lost_frame_does_not() {
+    let (mut echo, word) = (Echo::new(false), speech(1, 1).stored());
+    let (lost, no_data) = ([14 << 3 | 4], [15 << 3 | 4]);
+    let file = [Speech::MAGIC, &word, &lost, &word, &no_data, &word].concat();
+    echo.conversation
+        .talk(echo.now, Speech::read(&file).unwrap());
+    echo.wait(FRAME * 5);
+    assert_eq!(echo.markers, [true, false, false, true]);
 }

@@ -70,3 +70,18 @@ fn a_burst_is_put_in_order_and_its_gaps_are_marked() {
     expected.0[3..5].fill(Frame::missing());
     assert_eq!(burst.into_speech(), expected);
 }
+
+#[test]
+fn a_packet_that_only_repeats_adds_nothing() {
+    let (said, now) = (speech(1, 4), Instant::now());
+    let mut burst = Burst::new(now, &header(1, 0), None);
+    for (number, at) in (0..).zip([0, 0, 1, 2, 1, 3]) {
+        let timestamp = header(1, at as u16).timestamp;
+        let header = Header {
+            timestamp,
+            ..header(1, number)
+        };
+        burst.add(&header, frames(&said, at..at + 1), now);
+    }
+    assert_eq!(burst.into_speech(), said);
+}

@@ -2,9 +2,12 @@
 
 mod call_control;
 mod floor;
+mod keep_alive;
 mod speech;
 mod speech_keys;
 mod stream;
+#[cfg(test)]
+mod tests;
 
 use std::{
     cell::{Cell, OnceCell, RefCell},
@@ -40,7 +43,10 @@ struct Shared {
     /// The session ID and the version of our last SDP.
     origin: Cell<(u32, u32)>,
     remote: RefCell<Option<Sdp>>,
+    /// The payload type in our last SDP.
+    own_payload_type: Cell<Option<u8>>,
     next_header: Cell<Header>,
+    keep_alive: keep_alive::Stream,
     /// The ROC of our SSRC (RFC 3711 3.3.1), and that of the last packet that a terminal has heard.
     roll_overs: Cell<u32>,
     heard_roll_overs: Cell<u32>,
@@ -89,7 +95,9 @@ impl Media {
             source,
             origin: Cell::new((rand::random(), 0)),
             remote: RefCell::default(),
+            own_payload_type: Cell::default(),
             next_header: Cell::new(header),
+            keep_alive: keep_alive::Stream::new(),
             roll_overs: Cell::default(),
             heard_roll_overs: Cell::default(),
             receiver: OnceCell::new(),
@@ -116,6 +124,7 @@ impl Media {
         self.0
             .origin
             .update(|(session, version)| (session, version + 1));
+        self.0.own_payload_type.set(Some(offer.codec.0));
         offer.part(
             (self.0.speech.address, self.0.control.address.port()),
             self.0.ice.get(),
@@ -130,13 +139,6 @@ impl Media {
     pub(super) fn offer_candidates(&self) {
         let random = || hex::encode(rand::random::<[u8; 12]>());
         self.0.ice.get_or_init(|| [random(), random()]);
-    }
-
-    /// Opens a NAT for both ports, with RTP that has no payload and a receiver report that has no block.
-    pub(crate) async fn open_nat(&self) -> Checked {
-        self.send_rtp(false, &[]).await?;
-        let report = [[0x80, 201, 0, 1], self.control_ssrc()?.to_be_bytes()];
-        self.send_packet(report.concat()).await
     }
 
     /// Forgets the last call of a pre-established session.

@@ -181,15 +181,18 @@ impl Media {
             timestamp: header.timestamp.wrapping_add(SAMPLES_PER_FRAME),
             ..header
         });
-        let to = self.remote()?.speech.address;
-        let packet = self
-            .0
-            .speech_keys
-            .borrow()
-            .protect(header.packet(payload), self.0.roll_overs.get())?;
+        self.0.keep_alive.last_speech.set(Some(Instant::now()));
+        let roll_overs = self.0.roll_overs.get();
         if header.sequence == u16::MAX {
-            self.0.roll_overs.update(|count| count + 1);
+            self.0.roll_overs.set(roll_overs + 1);
         }
+        self.send_to_speech_port(header.packet(payload), roll_overs)
+            .await
+    }
+
+    pub(super) async fn send_to_speech_port(&self, packet: Vec<u8>, roll_overs: u32) -> Checked {
+        let to = self.remote()?.speech.address;
+        let packet = self.0.speech_keys.borrow().protect(packet, roll_overs)?;
         self.0.speech.send(&self.0.tap, packet, to).await
     }
 }

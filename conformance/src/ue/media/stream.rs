@@ -20,9 +20,10 @@ impl Media {
         packet: Vec<u8>,
         talker: Option<&str>,
     ) -> Checked<Option<(Header, Vec<u8>)>> {
-        let payload_type = self.codec()?.0;
+        // An answer may renumber the format, and its sender still uses the offer's number (RFC 3264 6.1).
+        let numbers = [Some(self.codec()?.0), self.0.own_payload_type.get()];
         let has_speech = rtp::has_speech(&packet, !self.is_clear()).unwrap_or(false);
-        let header = Header::read(&packet).filter(|one| one.payload_type == payload_type);
+        let header = Header::read(&packet).filter(|one| numbers.contains(&Some(one.payload_type)));
         let Some(header) = header.filter(|_| has_speech) else {
             return Ok(None);
         };

@@ -3,6 +3,7 @@
 use std::{
     fmt,
     num::NonZeroU32,
+    ops::Range,
     time::{Duration, Instant, SystemTime},
 };
 
@@ -17,8 +18,8 @@ const SILENCE: Duration = Duration::from_secs(5);
 const LONGEST: Duration = Duration::from_secs(60);
 /// Longer than the 160 ms between the packets of AMR-WB's comfort noise.
 const PAUSE: Duration = Duration::from_millis(200);
-/// A wider gap in the sequence numbers is a new start, not a loss.
-const MAX_GAP: i16 = 3000;
+/// A sequence number further behind or ahead is a stray or a new start, not a loss (RFC 3550 A.1).
+const IN_SEQUENCE: Range<i16> = -99..3000;
 
 pub(super) struct Burst {
     pub(super) talker: ParticipantId,
@@ -30,9 +31,11 @@ pub(super) struct Burst {
     pub(super) other_copies: u64,
     clock_rate: Option<NonZeroU32>,
     first: Instant,
-    /// The last packet to arrive.
+    /// The last packet to arrive that was no stray.
     last: (Instant, Header),
     highest: u16,
+    /// The sequence number that would make the last stray a new start.
+    after_stray: Option<u16>,
     expected: u32,
     /// The least that the timestamp has advanced from one packet to the next.
     step: i32,
@@ -67,6 +70,7 @@ impl Burst {
             first: now,
             last: (now, header),
             highest: header.sequence,
+            after_stray: None,
             expected: 1,
             step: i32::MAX,
             jitter: 0.0,
@@ -75,13 +79,18 @@ impl Burst {
 
     /// Counts a later packet. Loss and jitter are those of RFC 3550 6.4.1.
     pub(super) fn count(&mut self, header: Header, now: Instant) {
-        let (then, before) = std::mem::replace(&mut self.last, (now, header));
+        let (then, before) = self.last;
         let ahead = header.sequence.wrapping_sub(self.highest).cast_signed();
         self.packets = self.packets.saturating_add(1);
-        if header.ssrc != before.ssrc || !(-MAX_GAP..=MAX_GAP).contains(&ahead) {
-            (self.highest, self.expected) = (header.sequence, self.expected.saturating_add(1));
+        if header.ssrc != before.ssrc || !IN_SEQUENCE.contains(&ahead) {
+            self.expected = self.expected.saturating_add(1);
+            let awaited = self.after_stray.replace(header.sequence.wrapping_add(1));
+            if header.ssrc != before.ssrc || awaited == Some(header.sequence) {
+                (self.highest, self.last) = (header.sequence, (now, header));
+            }
             return;
         }
+        self.last = (now, header);
         let ticks = header
             .timestamp
             .wrapping_sub(before.timestamp)
@@ -198,6 +207,21 @@ mod tests {
         assert_eq!(
             figures(burst([(0, 0), (9000, 20), (9001, 40)])),
             "3 packets in 0.04 s, 0 lost, jitter 0.0 ms"
+        );
+    }
+
+    #[test]
+    fn a_new_start_and_a_stray_neither_hide_a_loss_nor_make_one() {
+        let figures =
+            |frames: [u16; 5]| burst(frames.into_iter().zip((0..).step_by(20))).to_string();
+        // The new start is 501 behind, and its third packet is lost.
+        assert_eq!(
+            figures([500, 501, 0, 1, 3]),
+            "5 packets in 0.08 s, 1 lost, jitter 1.2 ms"
+        );
+        assert_eq!(
+            figures([500, 501, 9000, 502, 503]),
+            "5 packets in 0.08 s, 0 lost, jitter 1.2 ms"
         );
     }
 

@@ -7,6 +7,7 @@ use mcx_trace::Direction;
 
 use super::{EndpointId, PortId, Wire};
 use crate::engine::{
+    MAX_DATAGRAM,
     drops::Dropped,
     endpoint::{Channel, Endpoint, Packet},
     latch::Policy,
@@ -80,12 +81,26 @@ fn cause(
     policy: Policy,
 ) -> Option<Explanation> {
     let plain = |clause, cause: &str| (clause, cause.to_owned());
+    let described = match channel {
+        Channel::Floor => PORTS,
+        Channel::Rtp | Channel::Rtcp => "RFC 3264 5.1",
+    };
     Some(match reason {
         Dropped::Stranger => match endpoint.ports[channel as usize].latch {
-            Some(latch) => (PORTS, latch.explain(packet.peer, policy)),
-            None => plain(PORTS, "the SDP has not agreed on this stream"),
+            Some(latch) => {
+                let cause = latch.explain(packet.peer, policy);
+                let own =
+                    "SDP only says where to send, so the check of the source is this server's own";
+                (described, format!("{cause}. {own}"))
+            }
+            None => plain(described, "the SDP has not agreed on this stream"),
         },
-        Dropped::TooLong => plain("RFC 3550 11", "it has more than 4096 octets"),
+        Dropped::TooLong => {
+            let cause = format!(
+                "it has more than {MAX_DATAGRAM} octets, which is this server's own limit: RTP sets none"
+            );
+            ("RFC 3550 11", cause)
+        }
         Dropped::RtpMalformed => plain("RFC 3550 5.1", "it has no RTP version 2 header"),
         Dropped::RtcpMalformed => {
             let error = rtcp::packets(packet.plain).err();

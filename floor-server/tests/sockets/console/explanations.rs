@@ -143,3 +143,30 @@ fn speech_that_is_dropped_has_its_cause_and_its_finding_has_only_the_header() {
     lab.expect_drops("rtp-without-permission", 18);
     expect(&lab, 2, "b", "does not have the floor");
 }
+
+#[test]
+fn a_rule_of_the_server_is_called_its_own_and_each_port_has_its_clause() {
+    let lab = Lab::new(group());
+    let (a, b) = lab.talking();
+    let last_clause = |count| {
+        let mut all = lab.traced(count, |entry| match entry {
+            Entry::Refusal { refusal, .. } => Some(refusal.clause.to_string()),
+            _ => None,
+        });
+        all.pop().unwrap()
+    };
+    let elsewhere = Socket::on(Ipv4Addr::new(127, 0, 0, 2).into());
+    elsewhere.send(a.server().floor.unwrap(), &a.packet(Kind::Request));
+    expect(&lab, 1, "a", "the check of the source is this server's own");
+    assert_eq!(last_clause(1), "TS 24.380 4.3.3.1");
+    elsewhere.send(b.server().rtp, &rtp(96, 1, b"words"));
+    expect(&lab, 2, "b", "the check of the source is this server's own");
+    assert_eq!(last_clause(2), "RFC 3264 5.1");
+    a.send_rtp(&rtp(96, 1, &[0; 4096]));
+    expect(
+        &lab,
+        3,
+        "a",
+        "4096 octets, which is this server's own limit",
+    );
+}

@@ -146,9 +146,10 @@ impl Recorder {
 }
 
 impl Watcher for Recorder {
-    async fn during(&mut self, case: &Case, _: Mode) {
+    async fn during(&mut self, case: &Case, _: Mode) -> &'static str {
         self.record.lock().progress.current = Some(case.id.to_owned());
         let _ = self.cancelled.wait_for(|cancelled| *cancelled).await;
+        "the cancellation of the run"
     }
 
     fn is_interrupted(&self) -> bool {

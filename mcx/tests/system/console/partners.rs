@@ -57,6 +57,19 @@ fn tells(lab: &Lab, username: &str, text: &str, times: usize) -> Value {
     })
 }
 
+/// One field of each row of the trace that `query` selects.
+fn traced(lab: &Lab, query: &str, field: &str) -> Vec<Value> {
+    let page = send(lab, "GET", &format!("traces?limit=2000&{query}"), &[]).body;
+    let page: Value = serde_json::from_str(&page).unwrap();
+    Vec::from_iter(
+        page["rows"]
+            .as_array()
+            .unwrap()
+            .iter()
+            .map(|row| row[field].clone()),
+    )
+}
+
 /// A calls an echo, and records the very file that it has played.
 #[track_caller]
 fn echoes_exactly(lab: &Lab, seed: u8, callee: &str, media: &str) {
@@ -99,6 +112,21 @@ fn a_partner_plays_back_exactly_what_it_heard_protected_and_in_clear() {
                 echoes_exactly(lab, 3, "user B --no-floor", media);
                 let partner = tells(lab, b, "played back 13 frames", 3);
                 assert_eq!(partner["protected"], media == "SRTP");
+                order(lab, &format!("DELETE partners/{b}"), json!({}), 204);
+                assert_eq!(
+                    traced(lab, &format!("user={b}&kinds=refusal"), "label"),
+                    [""; 0]
+                );
+                // TS 24.379 6.2.3.1.1 step 5.
+                let answers = |refresher| {
+                    let all = traced(
+                        lab,
+                        &format!("user={b}&q=refresher%3D{refresher}"),
+                        "status",
+                    );
+                    all.iter().filter(|status| **status == 200).count()
+                };
+                assert!(answers("uas") >= 3 && answers("uac") == 0);
             });
         }
     });
@@ -155,6 +183,8 @@ fn a_provisioned_partner_calls_talks_and_hangs_up() {
     order(lab, "POST partners/robot/calls", call, 202);
     let partner = tells(lab, "robot", "connected", 1);
     assert_eq!(partner["calls"][0]["state"], "silent");
+    let timed = format!("user={}&q=Require:%20timer", name(lab, "B"));
+    assert!(traced(lab, &timed, "status").contains(&json!(180)));
     let said = write_speech(lab, 1);
     let file = format!("@{}", lab.path("said.awb").display());
     let talk = send(

@@ -89,6 +89,11 @@ fn a_run_ends_when_cancelled_or_with_the_server_and_leaves_nothing() {
     let results = &reach(&lab, 1, "state", "cancelled")["results"];
     assert_eq!(results.as_array().unwrap().len(), 1);
     assert_eq!(results[0]["verdict"], "inconclusive");
+    let reason = results[0]["reason"].as_str().unwrap();
+    assert!(
+        reason.ends_with("broken off by the cancellation of the run"),
+        "{reason}"
+    );
     assert!(is_gone(&first));
 
     assert_eq!(post(&lab, RUNS, long).0, 201);
