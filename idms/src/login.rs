@@ -11,6 +11,7 @@ use axum::{
 };
 use mcx_http::{Peer, Refused};
 use mcx_security::{hash_password, random, verify_password};
+use mcx_store::User;
 use mcx_types::Refusal;
 
 use crate::{
@@ -55,9 +56,10 @@ pub(crate) async fn authenticate(
         let (idms, username) = (idms.clone(), username.clone());
         move || idms.check_password(&username, &password, address)
     };
-    if let Err(rejection) = idms.pool.run(job).await.map_err(OAuthError::from)? {
-        return Ok(rejection.into_response());
-    }
+    let user = match idms.pool.run(job).await.map_err(OAuthError::from)? {
+        Ok(user) => user,
+        Err(rejection) => return Ok(rejection.into_response()),
+    };
 
     let now = (idms.clock)();
     let taken = idms.logins.lock().take(now, |l| l.cookie == login.cookie);
@@ -66,7 +68,7 @@ pub(crate) async fn authenticate(
     let code = random::token();
     let state = request.state.as_deref();
     let response = redirect(&request.redirect_uri, &[("code", &code)], state);
-    let code = Code::new(code, username, request, now);
+    let code = Code::new(code, user, request, now);
     idms.codes.lock().insert(code, now);
     Ok(response)
 }
@@ -94,7 +96,12 @@ impl Idms {
     }
 
     /// Runs in the pool, throttle included, so that guesses sent at once are still counted in turn.
-    fn check_password(&self, name: &str, password: &str, from: IpAddr) -> Result<(), Rejection> {
+    fn check_password(
+        &self,
+        name: &str,
+        password: &str,
+        from: IpAddr,
+    ) -> Result<Arc<User>, Rejection> {
         if let Some(wait) = self.throttle.lock().wait(name, from, (self.clock)()) {
             return Err(Rejection::Throttled(wait));
         }
@@ -103,7 +110,7 @@ impl Idms {
                 "the password of {name} is wrong; it is not the SIP password, and a form must percent-encode &, + and %"
             )),
             Some(user) if !user.enabled => Err(format!("the user {name} is disabled")),
-            Some(_) => Ok(()),
+            Some(user) => Ok(user),
             None => {
                 // Takes as long as a wrong password. The name is not logged: it may be a password.
                 std::hint::black_box(hash_password(password));

@@ -12,7 +12,7 @@ use axum::{
 use base64::{Engine, engine::general_purpose::STANDARD};
 use mcx_http::Peer;
 use mcx_security::{Scopes, Subject, random};
-use mcx_store::RefreshGrant;
+use mcx_store::{RefreshGrant, User};
 use mcx_trace::steps::Who;
 use mcx_types::Deviations;
 use serde_json::{Map, Value, json};
@@ -33,7 +33,8 @@ const REFRESH_CLAUSE: &str = "RFC 6749 6";
 #[derive(Clone)]
 pub(crate) struct Code {
     value: String,
-    username: String,
+    /// As it was at the login.
+    user: Arc<User>,
     request: AuthenticationRequest,
     authenticated_at: u64,
     /// The refresh token that redeeming it gives, kept so that a replay can revoke it.
@@ -44,13 +45,13 @@ pub(crate) struct Code {
 impl Code {
     pub(crate) fn new(
         value: String,
-        username: String,
+        user: Arc<User>,
         request: AuthenticationRequest,
         authenticated_at: u64,
     ) -> Self {
         Self {
             value,
-            username,
+            user,
             request,
             authenticated_at,
             refresh_token: random::token(),
@@ -164,7 +165,7 @@ impl Idms {
         };
         let code = self.use_code(value);
         let code = code.ok_or_else(|| invalid("the code is unknown or has expired"))?;
-        visitor.is(&code.username);
+        visitor.is(&code.user.username);
         if code.used {
             self.store.revoke_refresh_token(&code.refresh_token).await?;
             let hint = "the code was used before; its refresh token is now revoked";
@@ -180,13 +181,19 @@ impl Idms {
             ));
         }
         request.challenge.verify(verifier)?;
+        let user = self.store.accounts().user(&code.user.username);
+        if user.is_none_or(|user| user.password_hash != code.user.password_hash) {
+            return Err(invalid(
+                "the user has been deleted, or has another password now; log in again",
+            ));
+        }
 
         let mut id_claims = Map::new();
         id_claims.insert("acr".into(), ACR_PASSWORD.into());
         id_claims.insert("auth_time".into(), code.authenticated_at.into());
         id_claims.extend(request.nonce.map(|nonce| ("nonce".into(), nonce.into())));
         Ok(Grant {
-            username: code.username,
+            username: code.user.username.clone(),
             client_id,
             granted: request.scopes.clone(),
             scopes: request.scopes,

@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use icu_normalizer::DecomposingNormalizerBorrowed;
 use mcx_documents::{
-    config::{EmergencyTargets, Group, Permission, UserProfile},
+    config::{EmergencyTargets, Group, Permission, Target, UserProfile},
     xml::Element,
 };
 use mcx_store::{Store, Templates};
@@ -132,6 +132,9 @@ impl Defaults {
         let mut display_names = self.templates.ordinary.display_names.clone();
         display_names.retain(|uri, _| contacts.iter().any(|contact| contact.as_str() == uri));
         display_names.insert(user.to_string(), name.to_owned());
+        // TS 24.484 8.3.2.1 demands these entries, even where there is no group to name yet.
+        let any_group = Some(Target::Any(None));
+        let any_user = Some(Target::Any(contacts.first().cloned()));
         UserProfile {
             user: user.clone(),
             alias: Some(name.to_owned()),
@@ -141,10 +144,11 @@ impl Defaults {
             implicit_affiliations: Vec::new(),
             functional_aliases: Vec::new(),
             emergency: EmergencyTargets {
-                group_call: None,
-                imminent_peril: None,
-                group_alert: None,
-                ..template.emergency.clone()
+                group_call: any_group.clone(),
+                imminent_peril: any_group.clone(),
+                group_alert: any_group,
+                private_call: any_user.clone(),
+                private_alert: any_user,
             },
             ..template.clone()
         }

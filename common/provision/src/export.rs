@@ -1,6 +1,6 @@
 //! A lab as a file.
 
-use std::sync::Arc;
+use std::{collections::HashSet, sync::Arc};
 
 use mcx_documents::config::UserProfile;
 use mcx_store::{Document, DocumentKey};
@@ -66,7 +66,11 @@ fn groups(lab: &Draft) -> Vec<GroupSpec> {
         .groups
         .values()
         .filter(|group| !group.view.is_temporary());
-    groups.map(|group| lab.group(&group.view)).collect()
+    let mut groups = Vec::from_iter(groups.map(|group| lab.group(&group.view)));
+    for group in &mut groups {
+        group.owner.get_or_insert_with(|| NONE.to_owned());
+    }
+    groups
 }
 
 /// The documents that say more than the fields of `users` and `groups` do.
@@ -76,6 +80,7 @@ fn documents(lab: &Draft, users: &[UserSpec], groups: &[GroupSpec]) -> Vec<Arc<D
     for user in users {
         let _ = remade.put_user(user);
     }
+    remade.settle_contacts(&HashSet::new());
     for group in groups {
         if let Ok(id) = remade.group_id(group) {
             let _ = remade.put_group(&id, group);

@@ -21,7 +21,14 @@ pub(crate) fn apply(draft: &mut Draft, file: &LabFile, prune: bool) -> Result<()
     if !file.documents.is_empty() {
         apply_once(draft, file, prune)?;
     }
-    apply_once(draft, file, prune)
+    apply_once(draft, file, prune)?;
+    // The file's XML may be older than its list of users.
+    let profiles = file
+        .documents
+        .iter()
+        .filter_map(|one| one.spec.user_profile());
+    draft.settle_contacts(&profiles.map(|profile| &profile.user).collect());
+    Ok(())
 }
 
 /// Documents go in before the fields of users and groups, so the fields win where both speak.

@@ -72,7 +72,7 @@ pub struct GroupSpec {
     pub kind: Option<String>,
     /// A disabled group takes no calls.
     pub enabled: Option<bool>,
-    /// The user who may change the group through XCAP.
+    /// The user who may change the group through XCAP, or `none`.
     pub owner: Option<String>,
     /// The group's priority.
     pub priority: Option<u8>,

@@ -11,7 +11,10 @@ pub use certificates::{Authority, CertificateError, NodeTls, ServerCertificate};
 pub use password::{hash_password, verify_password};
 pub use pool::{BlockingPool, Busy};
 pub use scope::{Resource, Scopes};
-pub use token::{AccessToken, Epochs, KeyError, Subject, TokenError, TokenSigner, TokenVerifier};
+pub use token::{
+    AccessToken, Epochs, KeyError, Standing, Standings, Subject, TokenError, TokenSigner,
+    TokenVerifier,
+};
 
 /// The one authentication method, which TS 33.180 B.4.2.2 makes mandatory.
 pub const ACR_PASSWORD: &str = "3gpp:acr:password";

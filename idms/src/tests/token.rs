@@ -249,3 +249,19 @@ async fn without_the_database_a_client_is_told_to_try_again_and_keeps_its_code()
     let again = lab.redeem(&code, &[("client_id", "other")]).await;
     assert!(again.body.contains("issued to another client"), "{again:?}");
 }
+
+#[tokio::test]
+async fn a_code_is_void_once_its_login_name_has_another_password() {
+    let lab = Lab::new().await;
+    let code = lab.code(&[]).await;
+    let successor = User {
+        password_hash: "another".to_owned(),
+        ..ann(true)
+    };
+    lab.store.put_user(successor).await.unwrap();
+
+    let answer = lab.redeem(&code, &[]).await;
+
+    assert_eq!(answer.error(), "400 invalid_grant");
+    assert!(answer.body.contains("another password"), "{answer:?}");
+}

@@ -62,7 +62,15 @@ pub(super) async fn token_signer(store: &Store, issuer: &str) -> Result<TokenSig
         .await?;
     let signer = TokenSigner::new(&key, issuer).map_err(bad)?;
     let epochs = mcx_console::checklist::token_epochs(store.records().clone());
-    Ok(signer.with_epochs(epochs))
+    let accounts = store.accounts().clone();
+    let standings = std::sync::Arc::new(move |username: &str| {
+        let user = accounts.user(username)?;
+        Some(mcx_security::Standing::new(
+            user.ids.clone(),
+            &user.password_hash,
+        ))
+    });
+    Ok(signer.with_epochs(epochs).with_standings(standings))
 }
 
 pub(super) fn bad(error: impl Display) -> Failure {

@@ -44,8 +44,15 @@ pub(crate) fn curl(lab: &Lab, url: &str, flags: &[&str], form: &[(&str, &str)]) 
     }
 }
 
-/// Steps 3 to 10 of TS 36.579-1 table 5.3.2.3.1-1, each on a new connection and without cookies.
+/// As the user with this label in the PIXIT.
 pub(crate) fn log_in(lab: &Lab, user: &str) -> Value {
+    let [username, password] =
+        ["username", "password"].map(|key| lab.pixit(&format!("users.{user}.{key}")));
+    log_in_as(lab, username, password)
+}
+
+/// Steps 3 to 10 of TS 36.579-1 table 5.3.2.3.1-1, each on a new connection and without cookies.
+pub(crate) fn log_in_as(lab: &Lab, username: &str, password: &str) -> Value {
     let client = [
         ("client_id", lab.pixit("oauth.client_id")),
         ("redirect_uri", lab.pixit("oauth.redirect_uri")),
@@ -67,10 +74,7 @@ pub(crate) fn log_in(lab: &Lab, user: &str) -> Value {
         endpoint.split("/idms").next().unwrap(),
         between(&page.body, "action=\"", '"')
     );
-    let credentials = [
-        ("user", lab.pixit(&format!("users.{user}.username"))),
-        ("password", lab.pixit(&format!("users.{user}.password"))),
-    ];
+    let credentials = [("user", username), ("password", password)];
     let found = curl(lab, &action, &[], &credentials);
     assert_eq!(found.status, 302, "{found:?}");
     assert!(found.location.starts_with(client[1].1) && found.location.ends_with("&state=s1"));

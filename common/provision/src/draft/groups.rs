@@ -11,6 +11,7 @@ use crate::{
     GroupSpec,
     defaults::{stem, user_part},
     error::{Flaw, quoted},
+    spec::NONE,
 };
 
 const ID: &str = "mcptt_id";
@@ -167,12 +168,20 @@ impl Draft {
 
     /// The group gets a place in the owner's folder (TS 24.481 7.2.11.2).
     fn put_owner(&mut self, id: &GroupId, name: &str) -> Result<(), Flaw> {
-        // The ID of a user who has been deleted is an owner still.
+        if name.eq_ignore_ascii_case(NONE) {
+            self.homes.remove(id);
+            return Ok(());
+        }
+        let is_owner = |user: &UserId| self.homes.get(id).is_some_and(|home| home.owner == *user);
         let owner = self.account_of(name).and_then(mcptt_id).cloned();
-        let owner = owner.or_else(|| UserId::parse(name).ok());
-        let owner = owner
-            .ok_or_else(|| Flaw::new("owner", format!("there is no user {}", quoted(name))))?;
-        if self.homes.get(id).is_some_and(|home| home.owner == owner) {
+        let owner = owner.or_else(|| UserId::parse(name).ok().filter(is_owner));
+        let owner = owner.ok_or_else(|| {
+            Flaw::new(
+                "owner",
+                format!("there is no user {}; name another, or none", quoted(name)),
+            )
+        })?;
+        if is_owner(&owner) {
             return Ok(());
         }
         let name = format!("{}.xml", user_part(id.as_str()));

@@ -125,7 +125,7 @@ impl Draft {
             if profile.groups.is_empty() {
                 for target in group_targets(profile)
                     .into_iter()
-                    .filter(|target| target.is_none())
+                    .filter(|target| matches!(target, None | Some(Target::Any(None))))
                 {
                     *target = Some(Target::Any(Some(id.clone())));
                 }
@@ -148,7 +148,7 @@ impl Draft {
             let first = profile.groups.first().cloned();
             for target in group_targets(profile) {
                 if *target == Some(Target::Any(Some(id.clone()))) {
-                    *target = first.clone().map(|first| Target::Any(Some(first)));
+                    *target = Some(Target::Any(first.clone()));
                 }
             }
         }

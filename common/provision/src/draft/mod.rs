@@ -1,6 +1,7 @@
 //! A copy of the lab that changes are tried on, before any of them is stored.
 
 mod clients;
+mod contacts;
 mod credentials;
 mod documents;
 mod groups;
@@ -10,7 +11,7 @@ mod users;
 mod views;
 
 use std::{
-    collections::{BTreeMap, HashMap},
+    collections::{BTreeMap, HashMap, HashSet},
     sync::Arc,
 };
 
@@ -35,6 +36,8 @@ pub(crate) struct Draft {
     pub(crate) accounts: BTreeMap<String, Account>,
     /// Login names by every identity.
     owners: HashMap<String, String>,
+    /// The MCPTT IDs of the users that this draft has deleted.
+    deleted: HashSet<UserId>,
     /// Redirect URIs by `client_id`.
     pub(crate) clients: BTreeMap<String, Vec<String>>,
     /// By user and index.
@@ -72,6 +75,7 @@ impl Draft {
             defaults,
             accounts: BTreeMap::new(),
             owners: HashMap::new(),
+            deleted: HashSet::new(),
             clients: BTreeMap::new(),
             profiles: BTreeMap::new(),
             groups: BTreeMap::new(),

@@ -126,7 +126,8 @@ impl Draft {
         Ok(())
     }
 
-    /// With its profiles and memberships, so that its groups get new keys.
+    /// With its profiles and memberships, so that its groups get new keys. Those that it owned
+    /// have no owner, or whoever is given its ID next would have them.
     pub(crate) fn delete_user(&mut self, username: &str) {
         let account = self.remove_account(username);
         let Some(user) = account.as_ref().and_then(mcptt_id) else {
@@ -136,6 +137,8 @@ impl Draft {
         for group in self.groups_of(user) {
             self.leave(user, &group);
         }
+        self.homes.retain(|_, home| home.owner != *user);
+        self.deleted.insert(user.clone());
     }
 
     pub(crate) fn groups_of(&self, user: &UserId) -> BTreeSet<GroupId> {
@@ -179,8 +182,9 @@ impl Draft {
         taken.map(|(_, profile)| profile).collect()
     }
 
-    /// The profiles, memberships and groups of a user follow its MCPTT ID.
+    /// The profiles, memberships and groups of a user, and what others say of it, follow its MCPTT ID.
     fn move_user(&mut self, old: &UserId, new: &UserId) {
+        self.move_contact(old, new);
         for mut profile in self.take_profiles(old) {
             let view = profile.edit();
             view.user = new.clone();

@@ -2,7 +2,7 @@
 
 mod documents;
 
-use std::sync::Arc;
+use std::{collections::HashSet, sync::Arc};
 
 use mcx_documents::config::Group;
 use mcx_store::{Account, Store};
@@ -244,7 +244,9 @@ impl Provisioner {
             let (revision, edit) = (self.store.revision(), edit.clone());
             let planning = self.read(move |before| {
                 let mut after = before.clone();
-                Ok::<_, Error>((edit(&mut after)?, Plan::between(before, &after)?))
+                let value = edit(&mut after)?;
+                after.settle_contacts(&HashSet::new());
+                Ok::<_, Error>((value, Plan::between(before, &after)?))
             });
             let (value, plan) = planning.await?;
             if dry_run || plan.accounts.is_empty() && plan.documents.is_empty() {

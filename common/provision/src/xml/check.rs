@@ -9,6 +9,7 @@ use mcx_documents::{
 use mcx_store::Document;
 use mcx_types::{UserId, text::line_at};
 
+use super::outline::check_profile;
 use crate::Fault;
 
 /// The document, if the CMS or the GMS would take it.
@@ -20,7 +21,8 @@ pub(crate) fn check(text: &str) -> Result<Document, Fault> {
     let checked = match &*root.name.namespace {
         namespace::LIST_SERVICE => validate_group(&root).and(Group::parse(&root).map(drop)),
         namespace::USER_PROFILE => UserProfile::parse(&root)
-            .and_then(|_| UserProfile::copy_aliases(&mut root.clone(), &root)),
+            .and_then(|_| check_profile(&root))
+            .and_then(|()| UserProfile::copy_aliases(&mut root.clone(), &root)),
         namespace::SERVICE_CONFIG => ServiceConfig::parse(&root).map(drop),
         _ => Ok(()),
     };

@@ -62,6 +62,13 @@ fn merge_children(stored: &mut Element, old: &Element, new: &Element) {
         };
         let key = own.next().expect("each child has a key");
         match (before.get(key), after.get(key)) {
+            // It may hold extensions that the view does not know.
+            (Some(old), None) if child.name.local == "anyExt" => {
+                merge_children(&mut child, old, &Element::new("", ""));
+                if child.elements().next().is_none() {
+                    continue;
+                }
+            }
             (Some(_), None) => continue,
             (Some(old), Some(new)) => merge(&mut child, old, new),
             (None, Some(new)) => merge(&mut child, &Element::new("", ""), new),

@@ -2,6 +2,7 @@
 
 mod check;
 mod merge;
+mod outline;
 
 use mcx_documents::xml::{Element, Node};
 
@@ -33,6 +34,10 @@ fn indent(element: &mut Element, depth: usize) {
 pub(crate) fn is_renumbered(mut one: Element, mut other: Element) -> bool {
     fn unnumber(element: &mut Element) {
         element.attributes.retain(|(name, _)| !name.is("", "index"));
+        // Once read, an element with an empty text has none.
+        element
+            .nodes
+            .retain(|node| !matches!(node, Node::Text(text) if text.is_empty()));
         element.elements_mut().for_each(unnumber);
     }
     unnumber(&mut one);

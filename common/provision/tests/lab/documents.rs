@@ -101,6 +101,36 @@ async fn a_bad_edit_is_refused_on_its_line() {
         ),
         (GROUP_A, "</list>", &again, "more than one <entry>"),
         (USER_B, "<Priority>5", "<Priority>-1", "Priority cannot be"),
+        (
+            USER_B,
+            "<Common",
+            "<Nonsense/><Common",
+            "<Nonsense> is out of place",
+        ),
+        (
+            USER_B,
+            "<Priority>5</Priority>",
+            "<Priorty>5</Priorty>",
+            "<Priorty> is out of place",
+        ),
+        (
+            USER_B,
+            "</uri-entry>",
+            "</uri-entry><name/>",
+            "<name> is out of place",
+        ),
+        (
+            USER_B,
+            "</Common>",
+            "<MaxAffiliationsN3 xmlns=''/></Common>",
+            "out of place",
+        ),
+        (
+            USER_B,
+            "<PrivateCall>",
+            "<PrivateCall/><PrivateCall>",
+            "needs PrivateCallList",
+        ),
     ] {
         let text = mcx_provision::indented(lab.document(name).unwrap().root());
         let line = text.lines().position(|line| line.contains(old)).unwrap() + 1;

@@ -86,7 +86,7 @@ async fn what_is_no_table_is_refused_and_the_faults_are_bounded() {
     .await;
     assert_refused(
         &lab,
-        "username,name\nann,\"Ann\nben,Ben\n",
+        "username,name\nann,\"Ann\nben,Ben\"\n",
         &[(2, "line break")],
     )
     .await;
@@ -100,5 +100,26 @@ async fn what_is_no_table_is_refused_and_the_faults_are_bounded() {
     assert_eq!(
         (all.faults.len(), all.more, all.faults[0].line),
         (100, 50, Some(2))
+    );
+}
+
+#[tokio::test]
+async fn a_quote_that_is_not_closed_is_refused_on_its_line() {
+    let lab = seeded().await;
+    for (file, line) in [
+        ("username,comment\nann,\"first\nben,second\n", 2),
+        ("username;comment\r\n\r\n#;\"old\r\nben;second\r\n", 3),
+        ("username,comment\nann,\"first\nben,\ncy,\"third\"\n", 2),
+        ("username,comment\nann,\"one\ntwo\"\nben,\"a \"\"b\"\"\n", 4),
+        ("username,password\nann,\"half of a pas", 2),
+        ("username, password\nann, \"half of a pas", 2),
+        ("group,comment\nFire,\"first\nRescue,\n", 2),
+    ] {
+        assert_refused(&lab, file, &[(line, "a quote is not closed")]).await;
+    }
+    let closed = "username,comment\nann,\"one\n\"\"two\"\"\"\nben,5\" wide\ncy,\"\"";
+    assert_eq!(
+        apply(&lab, closed).await,
+        ["create user ann", "create user ben", "create user cy"]
     );
 }

@@ -4,6 +4,7 @@
 #![allow(clippy::unwrap_used)]
 
 mod changing;
+mod departures;
 mod documents;
 mod faults;
 mod round_trips;

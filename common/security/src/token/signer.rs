@@ -13,7 +13,7 @@ use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD as BASE64URL};
 use mcx_types::{Service, UserId};
 use serde_json::{Value, json};
 
-use super::{EPOCH_CLAIM, Epochs, TokenVerifier};
+use super::{EPOCH_CLAIM, Epochs, Standings, TokenVerifier, account::STAMP_CLAIM};
 use crate::{Scopes, random};
 
 /// The signing key cannot be made or read.
@@ -42,6 +42,7 @@ pub struct TokenSigner {
     key_id: String,
     issuer: String,
     epochs: Option<Epochs>,
+    standings: Option<Standings>,
 }
 
 impl TokenSigner {
@@ -62,6 +63,7 @@ impl TokenSigner {
             key,
             issuer: issuer.to_owned(),
             epochs: None,
+            standings: None,
         })
     }
 
@@ -69,6 +71,13 @@ impl TokenSigner {
     #[must_use]
     pub fn with_epochs(mut self, epochs: Epochs) -> Self {
         self.epochs = Some(epochs);
+        self
+    }
+
+    /// The same, whose access tokens end when their user is deleted, or gets another password or ID.
+    #[must_use]
+    pub fn with_standings(mut self, standings: Standings) -> Self {
+        self.standings = Some(standings);
         self
     }
 
@@ -84,6 +93,7 @@ impl TokenSigner {
             &self.public.e,
             &self.issuer,
             self.epochs.clone(),
+            self.standings.clone(),
         )
     }
 
@@ -108,6 +118,9 @@ impl TokenSigner {
         });
         if let Some(epoch) = self.epochs.as_ref().and_then(|of| of(subject.username)) {
             claims[EPOCH_CLAIM] = epoch.into();
+        }
+        if let Some(account) = self.standings.as_ref().and_then(|of| of(subject.username)) {
+            claims[STAMP_CLAIM] = account.stamp.into();
         }
         self.sign(claims, subject, validity)
     }

@@ -106,6 +106,27 @@ fn a_new_epoch_ends_the_tokens_before_it_and_no_later_one() {
 }
 
 #[test]
+fn a_token_holds_while_its_account_has_the_same_password_and_ids() {
+    let with = |account: Option<(BTreeMap<Service, UserId>, &'static str)>| {
+        signer().with_standings(std::sync::Arc::new(move |name| {
+            let (ids, hash) = account.clone().filter(|_| name == "ann")?;
+            Some(Standing::new(ids, hash))
+        }))
+    };
+    let verify = |account, token: &str| with(account).verifier().verify(token, 1500).map(drop);
+    let same = Some((IDS.clone(), "hash"));
+    let moved = [(Service::Mcptt, "sip:chief@x.test".parse().unwrap())];
+    let (stamped, unstamped) = (token_of(&with(same.clone())), token_of(&signer()));
+    let ended = Err(TokenError::AccountChanged);
+    for token in [&stamped, &unstamped] {
+        assert_eq!(verify(same.clone(), token), Ok(()));
+        assert_eq!(verify(None, token), ended);
+        assert_eq!(verify(Some((moved.clone().into(), "hash")), token), ended);
+    }
+    assert_eq!(verify(Some((IDS.clone(), "other")), &stamped), ended);
+}
+
+#[test]
 fn an_altered_token_is_refused() {
     let token = token_of(&signer());
     let [header, claims, signature] = token.split('.').collect::<Vec<_>>()[..] else {

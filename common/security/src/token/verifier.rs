@@ -10,7 +10,7 @@ use jsonwebtoken::{Algorithm, DecodingKey, Validation, errors::ErrorKind};
 use mcx_types::{Service, UserId};
 use serde_json::Value;
 
-use super::{EPOCH_CLAIM, Epochs};
+use super::{EPOCH_CLAIM, Epochs, Standings, account::STAMP_CLAIM};
 use crate::{Resource, Scopes};
 
 /// Why a token was not accepted. No text holds the token.
@@ -45,6 +45,11 @@ pub enum TokenError {
     /// The operator has made it expire.
     #[error("the access token has expired, because the operator ended it early; refresh it")]
     EndedEarly,
+    /// Its user is gone, or is not as it was at the login.
+    #[error(
+        "the user of the access token has been deleted, or has another password or ID now; log in again"
+    )]
+    AccountChanged,
     /// It is an ID token.
     #[error("this is the id_token; send the access_token")]
     IdToken,
@@ -92,6 +97,7 @@ struct Trust {
     signature_only: Validation,
     issuer: RwLock<String>,
     epochs: Option<Epochs>,
+    standings: Option<Standings>,
 }
 
 impl TokenVerifier {
@@ -100,6 +106,7 @@ impl TokenVerifier {
         exponent: &[u8],
         issuer: &str,
         epochs: Option<Epochs>,
+        standings: Option<Standings>,
     ) -> Self {
         // The claims are checked here, against the caller's clock and with exact reasons.
         let mut signature_only = Validation::new(Algorithm::RS256);
@@ -111,6 +118,7 @@ impl TokenVerifier {
             signature_only,
             issuer: issuer.to_owned().into(),
             epochs,
+            standings,
         }))
     }
 
@@ -147,6 +155,13 @@ impl TokenVerifier {
             if let Ok(id) = text(name) {
                 ids.insert(service, id.parse().or(Err(TokenError::Claim(name)))?);
             }
+        }
+        if let Some(standings) = &self.0.standings {
+            // A token of an earlier release has no stamp.
+            let stamp = claims[STAMP_CLAIM].as_str();
+            standings(text("sub")?)
+                .filter(|now| now.ids == ids && stamp.is_none_or(|stamp| stamp == now.stamp))
+                .ok_or(TokenError::AccountChanged)?;
         }
         Ok(AccessToken {
             ids,

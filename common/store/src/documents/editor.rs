@@ -29,7 +29,7 @@ pub struct Turn {
 /// What becomes of a document.
 #[derive(Debug)]
 pub enum Change {
-    /// Creates or replaces it. A group that is given without a home keeps the one it has.
+    /// Creates or replaces it.
     Put(Document),
     /// Deletes it.
     Delete(DocumentKey),
@@ -88,11 +88,17 @@ impl Turn {
     }
 
     /// Changes the database in one transaction, and then every node's catalog in one step.
+    /// A group that is given without a home keeps the one it has.
     pub async fn commit(self, changes: Vec<Change>) -> Result<(), Error> {
+        let housed = changes.into_iter().map(|change| match change {
+            Change::Put(document) => Change::Put(document.or_home_in(self.catalog())),
+            deletion => deletion,
+        });
+        let changes = housed.collect();
         self.commit_with(Vec::new(), changes).await
     }
 
-    /// The same, with changes of accounts in that transaction.
+    /// The same, with changes of accounts in that transaction. A group without a home loses its owner.
     pub async fn commit_with(
         self,
         accounts: Vec<AccountChange>,
@@ -109,11 +115,6 @@ impl Turn {
         changes: Vec<Change>,
     ) -> Result<(), Error> {
         let Editor { catalog, store, .. } = &self.editor.clone();
-        let housed = changes.into_iter().map(|change| match change {
-            Change::Put(document) => Change::Put(document.or_home_in(catalog)),
-            deletion => deletion,
-        });
-        let changes: Vec<_> = housed.collect();
         let keys = catalog.keys_due_for(&changes);
         let Some((store, transaction)) = store.as_ref().zip(self.transaction.as_mut()) else {
             catalog.apply(changes, keys);

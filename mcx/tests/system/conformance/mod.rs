@@ -15,7 +15,7 @@ mod split;
 mod steps;
 mod suite;
 mod tshark;
-mod xmllint;
+pub(crate) mod xmllint;
 
 use std::{
     collections::{BTreeMap, BTreeSet},

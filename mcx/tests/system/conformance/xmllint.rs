@@ -81,11 +81,11 @@ const ROOTS: &[(&str, &[&str])] = &[
 ];
 
 /// A copy of the reference schemas, with four changes, and the schema of our own extension.
-struct Schemas(TempDir);
+pub(crate) struct Schemas(TempDir);
 
 impl Schemas {
     /// Unless the test `name` is skipped.
-    fn for_test(name: &str) -> Option<Self> {
+    pub(crate) fn for_test(name: &str) -> Option<Self> {
         let reference =
             judges::reference_dir(name).filter(|_| judges::installed(name, "xmllint"))?;
         Some(Self::copy(&reference.join("xsd")))
@@ -128,6 +128,12 @@ impl Schemas {
         }
         fs::write(copy.path().join(OWN_SCHEMA), include_str!("mcx-group.xsd")).unwrap();
         Self(copy)
+    }
+
+    /// Validates `documents` that have this root element.
+    pub(crate) fn validate_as(&self, root: &str, documents: &[&[u8]]) -> Result<(), String> {
+        let (_, schemas) = ROOTS.iter().find(|(name, _)| *name == root).unwrap();
+        self.validate(schemas, documents)
     }
 
     /// Validates `documents` against all of `schemas` together. The error is what xmllint said.

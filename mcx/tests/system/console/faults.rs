@@ -275,8 +275,8 @@ fn in_a_split_core_a_fault_fires_n_times_at_the_edge() {
     };
     let url = database.url();
     let mut nodes = [
-        "console,idms,kms,gms",
-        "sip-core,participating,controlling,floor-server,cms",
+        "console,kms,gms",
+        "sip-core,participating,controlling,floor-server,cms,idms",
     ]
     .map(|roles| Lab::begin("", &["--database", &url, "--roles", roles]));
     nodes.iter_mut().for_each(Lab::await_ready);
@@ -318,4 +318,5 @@ fn in_a_split_core_a_fault_fires_n_times_at_the_edge() {
         r#"{"removed":3,"missing":[]}"#
     );
     assert_eq!(fetch(false), 200);
+    super::provisioning::a_token_opens_documents_until_its_account_changes(lab);
 }

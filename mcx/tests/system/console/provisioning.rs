@@ -3,10 +3,12 @@
 use std::{fs, os::unix::fs::PermissionsExt};
 
 use nix::sys::signal::Signal;
+use serde_json::Value;
 
 use super::partners::{Handset, write_speech};
 use crate::{
-    curl::curl,
+    conformance::xmllint::Schemas,
+    curl::{curl, log_in_as},
     judges,
     lab::{Lab, eventually, mcx},
 };
@@ -84,6 +86,71 @@ fn handset(lab: &Lab, flags: &str) -> Handset {
     Handset::start(lab, &format!("--pixit data/own.toml {flags}"))
 }
 
+/// The status of a GET with the access token in `tokens`, at `path` below the PIXIT's `root`.
+fn fetch(lab: &Lab, tokens: &Value, root: &str, path: &str) -> u16 {
+    let flags = ["--oauth2-bearer", tokens["access_token"].as_str().unwrap()];
+    curl(lab, &format!("{}/{path}", lab.pixit(root)), &flags, &[]).status
+}
+
+/// `lab` is the console's node. The IdMS and the CMS may be on another.
+pub(super) fn a_token_opens_documents_until_its_account_changes(lab: &Lab) {
+    const ID: &str = "sip:dee@mcptt.mcx.test";
+    let create = |name: &str, password: &str| {
+        import(
+            lab,
+            &format!("username,password,mcptt_id\n{name},{password},{ID}"),
+            "--pixit data/pixit.toml",
+            0,
+        );
+        log_in_as(lab, name, password)
+    };
+    let profile = format!("org.3gpp.mcptt.user-profile/users/{ID}/mcptt-user-profile-0.xml");
+    let answers = |tokens: &Value| {
+        let url = format!(
+            "{}/keymanagement/identity/v1/keyprov",
+            lab.pixit("http.kms")
+        );
+        let flags = [
+            "-X",
+            "POST",
+            "--oauth2-bearer",
+            tokens["access_token"].as_str().unwrap(),
+        ];
+        [
+            fetch(lab, tokens, "http.cms_xcap_root", &profile),
+            curl(lab, &url, &flags, &[]).status,
+        ]
+    };
+    let first = create("dee", "one");
+    assert_eq!(answers(&first), [200; 2]);
+    api(lab, "DELETE", "users/dee");
+    let namesake = create("dee", "two");
+    assert_eq!([&first, &namesake].map(answers), [[401; 2], [200; 2]]);
+    import(
+        lab,
+        "username,mcptt_id\ndee,sip:chief@mcptt.mcx.test",
+        "--pixit data/pixit.toml",
+        0,
+    );
+    let successor = create("eve", "three");
+    assert_eq!([&namesake, &successor].map(answers), [[401; 2], [200; 2]]);
+}
+
+/// Has xmllint judge every profile and group.
+fn assert_valid_documents(lab: &Lab) {
+    let Some(schemas) = Schemas::for_test("xmllint on provisioned documents") else {
+        return;
+    };
+    let list = api(lab, "GET", "documents");
+    for (kind, root) in [("user-profile/", "mcptt-user-profile"), ("group/", "group")] {
+        let names = list.split('"').filter(|text| text.starts_with(kind));
+        let all = Vec::from_iter(names.map(|name| api(lab, "GET", &format!("documents/{name}"))));
+        assert!(all.iter().any(|xml| xml.contains(FIRE)), "{list}");
+        let all = Vec::from_iter(all.iter().map(String::as_bytes));
+        assert_eq!(schemas.validate_as(root, &all), Ok(()));
+    }
+}
+
 #[test]
 fn provisioned_users_talk_protected_in_a_provisioned_group_until_they_are_disabled() {
     if !judges::installed("provisioned users call", "curl") {
@@ -91,10 +158,20 @@ fn provisioned_users_talk_protected_in_a_provisioned_group_until_they_are_disabl
     }
     let lab = &Lab::start_with("strict = true", &["--protection", "required"]);
     import(lab, LAB, "--pixit data/pixit.toml", 0);
+    import(lab, "username,password,groups\ncy,mine,Fire", "", 0);
     write_pixit(lab);
 
     let ben = handset(lab, "echo");
     ben.says("signed on,", 1);
+    ben.says(&format!("affiliated to {FIRE}"), 1);
+    let cy = log_in_as(lab, "cy", "mine");
+    let fire = format!("org.openmobilealliance.groups/global/byGroupID/{FIRE}");
+    assert_eq!(fetch(lab, &cy, "http.gms_xcap_root", &fire), 200);
+    // Only NOTIFYs tell Ben of his new group, and of the key that he needs for the call.
+    let groups = "group,member\nFire,ann;ben@vendor.example\nRescue,ben@vendor.example";
+    import(lab, groups, "", 0);
+    assert_eq!(fetch(lab, &cy, "http.gms_xcap_root", &fire), 403);
+    ben.says(&format!("affiliated to {FIRE}, sip:rescue@"), 1);
     let said = write_speech(lab, 1);
     let call = format!("call group {FIRE} --play said.awb --record heard.awb --hear 1");
     handset(lab, &call).ends(0, &[", SRTP"]);
@@ -107,6 +184,10 @@ fn provisioned_users_talk_protected_in_a_provisioned_group_until_they_are_disabl
     handset(lab, "answer").ends(1, &["HTTP 403"]);
     api(lab, "DELETE", "users/ann");
     handset(lab, &call).ends(1, &["HTTP 403"]);
+    a_token_opens_documents_until_its_account_changes(lab);
+    api(lab, "DELETE", "users/user-a@mcx.test");
+    api(lab, "DELETE", "users/user-c@mcx.test");
+    assert_valid_documents(lab);
 }
 
 #[test]

@@ -1,6 +1,7 @@
 //! Users or groups as CSV.
 
 mod cells;
+mod quotes;
 mod sheet;
 mod write;
 

@@ -1,6 +1,6 @@
 //! Finding the table in a CSV file: its separator, its header, and its rows.
 
-use super::cells::text_of;
+use super::{cells::text_of, quotes};
 use crate::{
     Error, Faults, Format,
     error::quoted,
@@ -58,6 +58,11 @@ impl Sheet {
             let cause = "no row is a header; users need a column username, and groups the columns group and member";
             Error::at(1, cause)
         })?;
+        if let Some(start) = quotes::unclosed(text, separator) {
+            let cause =
+                "a quote is not closed; end the cell with one, and write a quote in it twice";
+            return Err(Error::at(lines.at(start), cause));
+        }
         let mut rows = rows(text, separator, &lines).skip(index);
         let titles = rows.next().expect("it was found there");
         let is_data =

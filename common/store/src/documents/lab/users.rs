@@ -102,7 +102,7 @@ impl Lab {
         };
         let implicit = own_groups().filter(|(_, group)| group.is_implicit);
         let any_user = Some(Target::Any(contacts.first().cloned()));
-        let any_group = own_groups().next().map(|(id, _)| Target::Any(Some(id)));
+        let any_group = Some(Target::Any(own_groups().next().map(|(id, _)| id)));
         let permissions = Permission::ALL.iter().copied();
         let aliases = self.aliases.iter().filter(|_| row.label.is_among(HOLDERS));
         let foreign = self.settings.foreign_groups.iter();
