@@ -61,7 +61,7 @@ impl Masker {
         let line = format!("{} {target} {:?}", head.method, head.version);
         let masked = self.message(line, &head.headers, body);
         (self.is_login, self.names) = (false, None);
-        mcx_trace::mask::quoted(&masked, &self.secrets[..self.own])
+        mcx_trace::mask::quoted(&masked, &self.secrets)
     }
 
     pub(crate) fn response(&mut self, head: &response::Parts, body: &[u8]) -> Vec<u8> {
@@ -178,6 +178,7 @@ impl Masker {
         // A handler may quote it decoded. A plain word can be told by its name before it.
         for decode in [str::to_owned, form_decoded] {
             match decode(&text[value..]) {
+                secret if secret.is_empty() => {}
                 secret if is_telling(&secret) => self.learn(&secret),
                 _ => self.learn(&decode(&text[name..])),
             }

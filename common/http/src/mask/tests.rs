@@ -117,6 +117,7 @@ fn what_is_cut_from_a_request_is_cut_from_its_hints() {
         ("/?u=x%3Fpassword%3DQQ%2B1+23", "", "x?password=QQ+1 23"),
         ("/", "client_id=c,pass:QQword", "c,pass:QQword"),
         ("/", "pwd=QQ%22123", r#""QQ\"123""#),
+        ("/", "client_id=QQ1234&client_secret=QQ1234", "QQ1234"),
         ("/x;pwd=QQ1234", "", "QQ1234"),
         ("/", r#"{"id":"c;secret=QQ1234"}"#, "QQ1234"),
         ("/", "redirect_uri=https://u:QQ@h/cb", "https://u:QQ@h/cb"),

@@ -27,6 +27,21 @@ export function createFeed(ladder, filter, changed) {
     return asked === cursors ? page : null;
   }
 
+  /**
+   * A page of rows, or as many as there are. One answer to a search covers only a part of a large trace.
+   * @param {string} before
+   */
+  async function readBack(before) {
+    const page = await read({ before, limit: PAGE });
+    while (page?.before && page.rows.length < PAGE) {
+      const earlier = await read({ before: page.before, limit: PAGE - page.rows.length });
+      if (!earlier) return null;
+      page.rows.unshift(...earlier.rows);
+      page.before = earlier.before;
+    }
+    return page;
+  }
+
   /** @param {string | null} before */
   function noteOlder(before) {
     cursors.before = before ?? "";
@@ -36,7 +51,7 @@ export function createFeed(ladder, filter, changed) {
   const live = poll(async () => {
     const { after } = cursors;
     if (after && state.isPaused) return;
-    const page = await read({ after, limit: after ? CATCH_UP : PAGE });
+    const page = await (after ? read({ after, limit: CATCH_UP }) : readBack(""));
     if (!page) return;
     if (after) {
       ladder.append(page.rows);
@@ -56,7 +71,7 @@ export function createFeed(ladder, filter, changed) {
     if (!before || ladder.size() >= MAX_ROWS) return;
     asked.before = "";
     try {
-      const page = await read({ before, limit: PAGE });
+      const page = await readBack(before);
       if (!page) return;
       ladder.prepend(page.rows);
       noteOlder(page.before);

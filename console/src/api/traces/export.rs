@@ -143,7 +143,7 @@ impl Export {
         if page.has_more
             && found
                 .first()
-                .is_some_and(|first| first.order_ms <= self.until_ms)
+                .is_none_or(|first| first.order_ms <= self.until_ms)
         {
             self.cursor = Some(page.after);
         } else {

@@ -42,7 +42,7 @@ pub(super) struct TracePage {
     after: String,
     /// The cursor for what came before; null when paging backwards finds nothing more.
     before: Option<String>,
-    /// Whether the limit left rows out.
+    /// Whether the limit left rows out, or a search has more to read. A search may give no row and yet have more.
     more: bool,
     /// The nodes that did not answer.
     missing: Vec<String>,
@@ -185,6 +185,9 @@ fn merge(start: Start, limit: usize, mut shares: Vec<(Tag, Share)>) -> Page {
         memory.add(&share.memory);
         if share.has_more || !share.found.is_empty() {
             has_more = true;
+            if let Some(searched) = share.searched.filter(|_| share.found.is_empty()) {
+                far.0.insert(*node, searched);
+            }
         } else if is_forward {
             far.0.insert(*node, share.end);
         }

@@ -1,6 +1,6 @@
 //! Text search, in messages as they were on the wire and as they read decrypted.
 
-use std::cell::RefCell;
+use std::cell::{Cell, RefCell};
 
 use mcx_inspect::{Row, summary};
 use mcx_trace::{Entry, Key, Protocol, Stored};
@@ -15,11 +15,16 @@ use crate::Context;
 
 /// So many keys fit in a request to another node.
 pub(super) const MAX_HOLDERS: usize = 30_000;
+/// How many bytes one request reads, so that its time does not grow with the trace.
+const MAX_COST: usize = 32 << 20;
+/// What it costs to reach a text or to sum a floor message up, in bytes read.
+const COST_OF_TEXT: usize = 128;
 
 /// A text to find, whatever the case of its ASCII letters.
 struct Needle {
     finder: Finder<'static>,
     lowered: RefCell<Vec<u8>>,
+    cost: Cell<usize>,
 }
 
 impl Needle {
@@ -27,6 +32,7 @@ impl Needle {
         Self {
             finder: Finder::new(&text.to_ascii_lowercase()).into_owned(),
             lowered: RefCell::default(),
+            cost: Cell::new(0),
         }
     }
 
@@ -34,6 +40,7 @@ impl Needle {
         let lowered = &mut *self.lowered.borrow_mut();
         lowered.clear();
         lowered.extend_from_slice(bytes.as_ref());
+        self.cost.update(|cost| cost + COST_OF_TEXT + lowered.len());
         lowered.make_ascii_lowercase();
         self.finder.find(lowered).is_some()
     }
@@ -43,29 +50,27 @@ impl Needle {
     }
 }
 
-/// One search through one node's trace.
+/// One request's search through one node's trace.
 pub(super) struct Search<'a> {
     needle: Needle,
-    bodies: ByKey<Body<'a>>,
-}
-
-enum Body<'a> {
-    Unread(&'a Stored),
-    HasText(bool),
+    revealed: &'a ByKey<&'a Stored>,
+    /// Whether the protected bodies that were read hold the text.
+    bodies: ByKey<bool>,
 }
 
 impl<'a> Search<'a> {
     /// `holders` are the protected bodies in which other nodes found the text.
-    pub(super) fn new(text: &str, holders: &[Key], view: &View<'a>) -> Self {
-        let own = view
-            .revealed
-            .iter()
-            .map(|one| (one.body, Body::Unread(one)));
-        let theirs = holders.iter().map(|key| (*key, Body::HasText(true)));
+    pub(super) fn new(text: &str, holders: &[Key], view: &'a View<'a>) -> Self {
         Self {
             needle: Needle::new(text),
-            bodies: own.chain(theirs).collect(),
+            revealed: &view.revealed,
+            bodies: holders.iter().map(|key| (*key, true)).collect(),
         }
+    }
+
+    /// Whether it has read as much as one request may.
+    pub(super) fn is_spent(&self) -> bool {
+        self.needle.cost.get() >= MAX_COST
     }
 
     pub(super) fn finds(&mut self, stored: &Stored) -> bool {
@@ -102,12 +107,12 @@ impl<'a> Search<'a> {
             let summary = summary(message);
             return needle.is_in(summary.label) || needle.is_in(summary.detail);
         }
-        self.bodies.get_mut(&stored.body).is_some_and(|body| {
-            if let Body::Unread(revealed) = body {
-                *body = Body::HasText(needle.is_revealed_by(revealed));
+        match self.revealed.get(&stored.body) {
+            Some(body) => {
+                *(self.bodies.entry(stored.body)).or_insert_with(|| needle.is_revealed_by(body))
             }
-            matches!(body, Body::HasText(true))
-        })
+            None => self.bodies.contains_key(&stored.body),
+        }
     }
 }
 

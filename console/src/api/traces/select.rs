@@ -53,6 +53,8 @@ pub(super) struct Share {
     /// From the cursor outwards.
     pub(super) found: Vec<Found>,
     pub(super) has_more: bool,
+    /// The border up to which a search has read, if it stopped short.
+    pub(super) searched: Option<Position>,
     /// Where the rows that the node gives out end for now.
     pub(super) end: Position,
     pub(super) memory: Memory,
@@ -151,7 +153,8 @@ impl Question for Rows {
         let index = |border| items.partition_point(|item| self.position(item) < border);
         let (from, to_index) = (index(from), index(to));
         let items = &mut items[from..to_index];
-        if !matches!(self.start, Start::After(_)) {
+        let is_forward = matches!(self.start, Start::After(_));
+        if !is_forward {
             items.reverse();
         }
 
@@ -160,11 +163,18 @@ impl Question for Rows {
         let mut share = Share {
             found: Vec::new(),
             has_more: false,
+            searched: None,
             end: to,
             memory: Memory::of(&snapshot, &view),
         };
         let mut bytes = 0;
         for item in items {
+            if search.as_ref().is_some_and(Search::is_spent) {
+                let unread = self.position(item);
+                share.searched = Some(if is_forward { unread } else { unread.next() });
+                share.has_more = true;
+                break;
+            }
             if search
                 .as_mut()
                 .is_some_and(|search| !search.finds(item.stored))

@@ -1,6 +1,7 @@
 //! One node's trace, with the user of each entry and the message of each refusal worked out.
 
 use std::{
+    cell::OnceCell,
     collections::HashMap,
     hash::{BuildHasherDefault, Hasher},
     mem,
@@ -11,7 +12,10 @@ use mcx_inspect::{Kind, Row};
 use mcx_store::Accounts;
 use mcx_trace::{Direction, Entry, Key, Message, Protocol, Snapshot, Stored, Transport};
 
-use super::cursor::{EntryId, Tag};
+use super::{
+    cursor::{EntryId, Tag},
+    packet::with_body,
+};
 
 /// After such a silence, the same address and port may be another client's.
 const IDLE: Duration = Duration::from_secs(600);
@@ -53,8 +57,10 @@ pub(super) struct Item<'a> {
 pub(in crate::api) struct View<'a> {
     pub(super) items: Vec<Item<'a>>,
     /// The [`Entry::Revealed`], by their `body`.
-    pub(super) revealed: Vec<&'a Stored>,
+    pub(super) revealed: ByKey<&'a Stored>,
     logins: ByKey<String>,
+    /// The indices of each connection's messages. These are in order of time, which the items as a whole are not.
+    connections: OnceCell<ByKey<Vec<usize>>>,
 }
 
 /// A connection, or the messages of one Call-ID.
@@ -72,13 +78,14 @@ impl<'a> View<'a> {
         let entries = snapshot.entries();
         let mut view = Self {
             items: Vec::with_capacity(entries.len()),
-            revealed: Vec::new(),
+            revealed: ByKey::default(),
             logins: ByKey::default(),
+            connections: OnceCell::new(),
         };
         let (mut owners, mut threads) = (ByKey::default(), ByKey::default());
         for stored in entries {
             if matches!(stored.entry, Entry::Revealed { .. }) {
-                view.revealed.push(stored);
+                view.revealed.insert(stored.body, stored);
             }
             let Some(kind) = Kind::of_entry(&stored.entry) else {
                 continue;
@@ -109,19 +116,29 @@ impl<'a> View<'a> {
 
     /// The login name of the user who had the connection of `message` at its time.
     pub(in crate::api) fn owner_of_connection(&self, message: &Message) -> Option<&str> {
-        let remote = Stored::key(message.addresses?.1);
-        let end = self
-            .items
-            .partition_point(|item| time(&item.stored.entry) <= message.time);
-        let mut earlier = self.items[..end].iter().rev().take(REACH);
-        self.login(earlier.find(|item| item.stored.remote == remote)?)
+        let connections = self.connections.get_or_init(|| {
+            let mut connections = ByKey::<Vec<_>>::default();
+            for (index, item) in self.items.iter().enumerate() {
+                if item.stored.remote != 0 && matches!(item.stored.entry, Entry::Message(_)) {
+                    connections
+                        .entry(item.stored.remote)
+                        .or_default()
+                        .push(index);
+                }
+            }
+            connections
+        });
+        let own = connections.get(&Stored::key(message.addresses?.1))?;
+        let end = own.partition_point(|at| time(&self.items[*at].stored.entry) <= message.time);
+        self.login(&self.items[*own[..end].last()?])
     }
 
     pub(super) fn login(&self, item: &Item<'_>) -> Option<&str> {
         self.logins.get(&item.owner).map(String::as_str)
     }
 
-    /// Its row, in which a user has one name whatever identity the function knew.
+    /// Its row, in which a user has one name whatever identity the function knew. A protected
+    /// body is summed up as it reads, if this node knows that.
     pub(super) fn row(&self, item: &Item<'_>, node: Tag) -> Option<Row> {
         let id = EntryId {
             node,
@@ -135,6 +152,13 @@ impl<'a> View<'a> {
             (Entry::Note(note), login @ Some(_)) => note.user = login,
             (Entry::Refusal { peer, .. }, Some(login)) => *peer = login,
             _ => {}
+        }
+        if let Entry::Message(message) = &mut entry
+            && let Some(Entry::Revealed {
+                content_type, body, ..
+            }) = self.revealed.get(&item.stored.body).map(|one| &one.entry)
+        {
+            message.plain = with_body(&message.bytes, Some(content_type), body).map(Into::into);
         }
         Row::of_entry(id, &entry)
     }
@@ -189,8 +213,9 @@ impl<'a> View<'a> {
         if item.owner == thread.owner && item.owner != 0 {
             return;
         }
-        let silence =
-            |last: &Item<'_>| time(&item.stored.entry).duration_since(time(&last.stored.entry));
+        // A refusal or a finding counts as the message that it concerns.
+        let passed = |one: &Item<'_>| time(&one.about.unwrap_or(one.stored).entry);
+        let silence = |last: &Item<'_>| passed(item).duration_since(passed(last));
         if can_expire
             && earlier
                 .get(last)

@@ -2,164 +2,22 @@
 
 use std::{
     fs,
+    path::Path,
     time::{Duration, Instant},
 };
 
-use mcx_trace::{Entry, Message, Protocol, Scope, Settings, Tap};
-use mcx_types::{Deviations, Refusal};
+use futures_util::StreamExt;
+use mcx_console::checklist::{self, Core};
+use mcx_store::{Role, Store};
+use mcx_trace::{Settings, Tap};
 
-use super::lab::{Lab, at, floor_request, hop, passed, sip};
+use super::{
+    day::{Day, USERS},
+    lab::Lab,
+};
 
 const MESSAGES: usize = 100_000;
-const USERS: usize = 200;
 const LIMIT: Duration = Duration::from_millis(200);
-
-/// Writes sign-ons and protected group calls of three, with the sizes that these have in the suite.
-struct Day<'a> {
-    lab: &'a Lab,
-    ms: u64,
-    messages: usize,
-    calls: usize,
-}
-
-impl Day<'_> {
-    fn run(&mut self, until: usize) {
-        while self.messages < until {
-            self.calls += 1;
-            if self.calls.is_multiple_of(2) {
-                self.sign_on(self.calls / 2 % USERS);
-            }
-            self.call();
-        }
-    }
-
-    fn trace(&mut self, message: Message) {
-        (self.ms, self.messages) = (self.ms + 500, self.messages + 1);
-        self.lab.tap.message(message);
-    }
-
-    fn sign_on(&mut self, user: usize) {
-        let port = 20_000 + (self.calls % 40_000) as u16;
-        for (step, size) in [1500, 900, 0, 2300, 3500, 9000].into_iter().enumerate() {
-            let request = format!(
-                "GET /step/{step} HTTP/1.1\r\n{}\r\n",
-                fields(if step < 4 { 4 } else { 14 })
-            );
-            let mut request = passed(self.ms, port, Protocol::Http, request);
-            request.user = (step > 1).then(|| format!("user-{user}"));
-            self.trace(request);
-            let response = format!(
-                "HTTP/1.1 200 OK\r\n{}\r\n{}",
-                fields(2),
-                self.xml(size, "document")
-            );
-            self.trace(passed(self.ms, port, Protocol::Http, response));
-        }
-        for (step, method) in ["REGISTER", "PUBLISH", "NOTIFY"].into_iter().enumerate() {
-            let call = format!("{}-{step}-5f0c7a9e41b2d368", self.calls);
-            self.exchange(user, &call, &[(method, 1800), ("200", 0)], true);
-        }
-    }
-
-    fn call(&mut self) {
-        let id = format!("call-{}", self.calls);
-        self.lab.call(
-            self.ms,
-            &id,
-            Some("prearranged call to sip:group-a@mcptt.test"),
-        );
-        let members = [0, 1, 2].map(|n| {
-            let label = |kind| format!("{kind}-{}-{n}-5f0c7a9e41b2d368", self.calls);
-            ((self.calls * 3 + n) % USERS, label("outer"), label("inner"))
-        });
-        for (user, outer, inner) in &members {
-            self.lab.link(self.ms, outer, inner);
-            self.lab.link(self.ms, inner, &id);
-            self.exchange(
-                *user,
-                outer,
-                &[("INVITE", 3600), ("100", 0), ("200", 1900), ("ACK", 0)],
-                true,
-            );
-            self.exchange(
-                *user,
-                inner,
-                &[("INVITE", 1200), ("200", 500), ("ACK", 0)],
-                false,
-            );
-        }
-        for (user, outer, _) in members.iter().cycle().take(24) {
-            let plain = floor_request(self.ms, 10_000 + *user as u16, outer);
-            let sealed = [&plain.bytes[..], &[0xA5; 60]].concat();
-            let message = Message {
-                bytes: sealed.into(),
-                plain: Some(plain.bytes.clone()),
-                ..plain
-            };
-            self.trace(message.of_user(format!("sip:user-{user}@mcptt.test")));
-        }
-        if self.calls.is_multiple_of(5) {
-            self.lab.tap.add(Entry::Refusal {
-                time: at(self.ms),
-                peer: format!("user-{}", members[0].0),
-                refusal: Refusal::new(403, "TS 24.379 10.1.1.4.2", "the user is not affiliated"),
-                call: Some(members[0].1.clone()),
-                function: Some("controlling"),
-            });
-        }
-        for (user, outer, inner) in &members {
-            self.exchange(*user, outer, &[("BYE", 0), ("200", 0)], true);
-            self.exchange(*user, inner, &[("BYE", 0), ("200", 0)], false);
-        }
-        self.lab.call(self.ms, &id, None);
-    }
-
-    /// A client's message passes the SIP core and an internal hop, and its body is protected.
-    fn exchange(&mut self, user: usize, call: &str, steps: &[(&str, usize)], is_client: bool) {
-        for (what, size) in steps {
-            let body = self.xml(*size, "CipherValue");
-            let rest = format!(
-                "{}Content-Type: application/xml\r\n\r\n{body}",
-                fields(if *size > 0 { 12 } else { 6 })
-            );
-            let message = sip(self.ms, 5000 + user as u16, call, what, &rest)
-                .of_user(format!("sip:user-{user}@mcptt.test"));
-            if is_client {
-                self.trace(message.clone());
-            }
-            if is_client && *size > 0 {
-                self.lab.reveal(&body, &self.xml(size / 2, "mcpttURI"));
-            }
-            if is_client && self.calls <= USERS && *size > 0 {
-                let (_scope, mut deviations) = (Scope::of(message.clone()), Deviations::default());
-                deviations.note(
-                    ["a", "b", "c", "d", "e"][self.messages % 5],
-                    "TS 24.379 F.1.2",
-                    "a bare value",
-                );
-                self.lab
-                    .tap
-                    .tolerate(format!("user-{user}"), deviations)
-                    .unwrap();
-            }
-            self.trace(hop(message));
-        }
-    }
-
-    /// No two bodies are the same.
-    fn xml(&self, size: usize, name: &str) -> String {
-        let element = format!("<{name}>{:060}</{name}>", self.messages);
-        if size == 0 {
-            String::new()
-        } else {
-            format!("<a>{}</a>", element.repeat(size / element.len()))
-        }
-    }
-}
-
-fn fields(count: usize) -> String {
-    "Via: SIP/2.0/UDP 192.0.2.9:5060;branch=z9hG4bK5f0c7a9e41b2d368;rport\r\n".repeat(count)
-}
 
 fn resident_mib() -> f64 {
     let status = fs::read_to_string("/proc/self/status").unwrap();
@@ -175,16 +33,76 @@ fn resident_mib() -> f64 {
         / 1024.0
 }
 
-/// The slowest of five.
-async fn slowest(lab: &Lab, path: &str) -> Duration {
+/// The slowest of five runs of `work`.
+async fn slowest(name: &str, work: impl AsyncFn()) -> Duration {
     let mut slowest = Duration::ZERO;
     for _ in 0..5 {
         let start = Instant::now();
-        lab.text(path).await;
+        work().await;
         slowest = slowest.max(start.elapsed());
     }
-    println!("{:>8.1} ms  {path}", slowest.as_secs_f64() * 1000.0);
+    println!("{:>8.1} ms  {name}", slowest.as_secs_f64() * 1000.0);
     slowest
+}
+
+async fn first_byte(lab: &Lab, path: &str) {
+    let response = lab.begin("GET", path).await;
+    assert_eq!(response.status(), 200, "{path}");
+    let first = response.into_body().into_data_stream().next().await;
+    assert!(!first.unwrap().unwrap().is_empty(), "{path}");
+}
+
+/// The paths of the files in `folder`, which is served at `path`.
+fn files(folder: &Path, path: &str) -> Vec<String> {
+    let paths = fs::read_dir(folder)
+        .unwrap()
+        .map(Result::unwrap)
+        .flat_map(|entry| {
+            let path = format!("{path}/{}", entry.file_name().display());
+            match entry.path().is_dir() {
+                true => files(&entry.path(), &path),
+                false => vec![path],
+            }
+        });
+    paths.collect()
+}
+
+/// Each page's shell, and then all assets in a row, which is more than any page loads.
+async fn slowest_of_pages(lab: &Lab) -> Duration {
+    let folder = Path::new(env!("CARGO_MANIFEST_DIR")).join("assets");
+    let mut assets = files(&folder, "/console/assets");
+    let pages = assets.iter().filter_map(|path| {
+        path.strip_prefix("/console/assets/pages/")?
+            .strip_suffix(".js")
+    });
+    let mut worst = Duration::ZERO;
+    for page in pages.filter(|name| !name.contains('/')) {
+        let path = format!("/console/{page}");
+        worst = worst.max(slowest(&path, async || drop(lab.text(&path).await)).await);
+    }
+    assert!(worst > Duration::ZERO, "no page was found");
+    assets.extend(["js", "css"].map(|kind| format!("/console/assets/ladder.{kind}")));
+    let load = async || {
+        for asset in &assets {
+            lab.text(asset).await;
+        }
+    };
+    worst.max(slowest(&format!("all {} assets", assets.len()), load).await)
+}
+
+async fn lab() -> Lab {
+    let core = Core {
+        roles: [Role::Idms, Role::Kms, Role::Cms, Role::Participating].into(),
+        is_protected: true,
+        endpoints: Box::new(Default::default),
+        client_id: "app",
+        ca_certificate: String::new(),
+        store: Store::in_memory().await.unwrap(),
+    };
+    let names = (0..USERS).map(|n| format!("user-{n}"));
+    Lab::with_areas(Tap::default(), names, |context| {
+        checklist::router(context, core)
+    })
 }
 
 /// The growth includes the findings, and then what the allocator keeps of the queries' work.
@@ -212,16 +130,8 @@ async fn assert_bounded(day: &mut Day<'_>, empty_mib: f64) {
 #[tokio::test]
 #[ignore = "a benchmark: docs/trace.md has the command"]
 async fn pages_answer_in_200_ms_and_memory_stays_at_its_bound() {
-    let lab = Lab::with(Tap::default(), (0..USERS).map(|n| format!("user-{n}")));
-    let (empty_mib, mut day) = (
-        resident_mib(),
-        Day {
-            lab: &lab,
-            ms: 0,
-            messages: 0,
-            calls: 0,
-        },
-    );
+    let lab = lab().await;
+    let (empty_mib, mut day) = (resident_mib(), Day::new(&lab));
     assert_bounded(&mut day, empty_mib).await;
 
     lab.tap.clear_trace();
@@ -240,7 +150,7 @@ async fn pages_answer_in_200_ms_and_memory_stays_at_its_bound() {
     assert_eq!(lab.times("user=user-7").await.len(), 200);
 
     let text = |value: &serde_json::Value| value.as_str().unwrap().to_owned();
-    let mut worst = Duration::ZERO;
+    let mut worst = slowest_of_pages(&lab).await;
     for path in [
         "/api/traces",
         &format!("/api/traces?after={}", text(&page["after"])),
@@ -250,7 +160,8 @@ async fn pages_answer_in_200_ms_and_memory_stays_at_its_bound() {
         "/api/traces?user=192.0.2.9",
         "/api/traces?user=nobody",
         "/api/traces?call=outer-7-0-5f0c7a9e41b2d368&internal=true",
-        "/api/traces?kinds=fault",
+        "/api/traces?kinds=fault&limit=12",
+        "/api/traces?kinds=floor&q=in-no-message",
         "/api/traces?q=mcpttURI",
         "/api/traces?q=in-no-message&internal=true",
         "/api/traces?q=z9hG4bK5f0c7a9e41b2d369&internal=true&user=192.0.2.9",
@@ -258,8 +169,22 @@ async fn pages_answer_in_200_ms_and_memory_stays_at_its_bound() {
         "/api/traces/calls",
         "/api/findings",
         "/api/findings?user=user-7",
+        "/api/checklist",
+        "/api/users/user-7/checklist",
+        "/api/kpis",
     ] {
-        worst = worst.max(slowest(&lab, path).await);
+        worst = worst.max(slowest(path, async || drop(lab.text(path).await)).await);
+    }
+    for path in [
+        "/api/traces/capture.pcapng?internal=true",
+        "/api/traces/capture.pcapng?internal=true&form=decrypted",
+        "/api/traces/capture.pcapng?internal=true&q=in-no-message",
+        "/api/traces/export.csv?internal=true",
+        "/api/findings/report.html?client=user-7",
+        "/api/findings/report.csv?client=user-7",
+    ] {
+        let name = format!("{path}, to the first byte");
+        worst = worst.max(slowest(&name, async || first_byte(&lab, path).await).await);
     }
 
     assert!(worst < LIMIT, "the slowest took {worst:?}");

@@ -9,7 +9,7 @@ use std::{
 use aws_lc_rs::digest::{SHA256, digest};
 use axum::{
     Router,
-    body::{Bytes, to_bytes},
+    body::{Body, Bytes, to_bytes},
     http::Response,
 };
 use mcx_console::{AdminToken, Context};
@@ -35,6 +35,15 @@ impl Lab {
 
     /// Each user is `sip:NAME@SERVICE.test`.
     pub(crate) fn with(tap: Tap, names: impl IntoIterator<Item = String>) -> Self {
+        Self::with_areas(tap, names, |_| Router::new())
+    }
+
+    /// `areas` makes the routes that need more than the context.
+    pub(crate) fn with_areas(
+        tap: Tap,
+        names: impl IntoIterator<Item = String>,
+        areas: impl FnOnce(Arc<Context>) -> Router,
+    ) -> Self {
         let user = |username: String| {
             let id = |service: Service| format!("sip:{username}@{}.test", service.name());
             User {
@@ -59,13 +68,18 @@ impl Lab {
         });
         Self {
             tap,
-            router: mcx_console::router(context, Router::new()),
+            router: mcx_console::router(context.clone(), areas(context)),
         }
     }
 
+    /// An answer whose body is yet to come.
+    pub(crate) async fn begin(&self, method: &str, path: &str) -> Response<Body> {
+        let response = self.router.clone().oneshot(request(method, path, ""));
+        response.await.unwrap()
+    }
+
     pub(crate) async fn send(&self, method: &str, path: &str) -> Response<Bytes> {
-        let response = self.router.clone().oneshot(request(method, path, "")).await;
-        let (head, body) = response.unwrap().into_parts();
+        let (head, body) = self.begin(method, path).await.into_parts();
         Response::from_parts(head, to_bytes(body, usize::MAX).await.unwrap())
     }
 

@@ -2,7 +2,9 @@
 
 mod benchmark;
 mod calls;
+mod day;
 pub(crate) mod lab;
+mod search;
 
 use lab::{Lab, at, floor_request, hop, passed, sip, times};
 use mcx_trace::{Direction, Entry, Message, Note, Protocol::Http, Transport};
@@ -217,6 +219,23 @@ async fn a_protected_body_is_found_opened_and_exported_as_it_reads_decrypted() {
     let wire = lab.text("/api/traces/capture.pcapng").await;
     assert!(decrypted.contains(plain) && !decrypted.contains("sealed"));
     assert!(wire.contains(rest) && !wire.contains("Fire"));
+}
+
+#[tokio::test]
+async fn a_protected_row_is_summed_up_as_it_reads_decrypted() {
+    let lab = Lab::new();
+    lab.tap.message(sip(1, 1, "a", "INVITE", "\r\nsealed"));
+    lab.tap.message(sip(2, 1, "b", "INVITE", ""));
+    let info = "<mcpttinfo><session-type>prearranged</session-type>\
+        <mcptt-request-uri><mcpttURI>sip:group-a@mcptt.test</mcpttURI></mcptt-request-uri></mcpttinfo>";
+    lab.reveal("sealed", info);
+    let rows = &lab.get("/api/traces").await["rows"];
+    assert_eq!(rows[0]["detail"], "prearranged · group-a");
+    assert_eq!(
+        [&rows[0]["protected"], &rows[1]["protected"]],
+        [true, false]
+    );
+    assert_eq!(rows[0]["bytes"], rows[1]["bytes"].as_u64().unwrap() + 6);
 }
 
 #[tokio::test]

@@ -75,15 +75,23 @@ fn each_message_of_a_protected_call_has_its_lanes_its_user_and_its_plain_form() 
             "{row}"
         );
     }
-    // The callee gets the BYE that the caller has sent, and answers it.
-    let bye = eventually("two BYEs and their answers", || {
-        Some(rows(lab, "kinds=sip&q=BYE")).filter(|bye| bye.len() >= 4)
+    // The callee gets the BYE that the caller has sent.
+    let bye = eventually("two BYEs", || {
+        // Base64 has these letters by chance.
+        let mut bye = rows(lab, "kinds=sip&q=BYE");
+        bye.retain(|row| text(row, "label").starts_with("BYE"));
+        (bye.len() >= 2).then_some(bye)
     });
-    let arrows = bye
-        .iter()
-        .filter(|row| text(row, "label").starts_with("BYE"));
+    let arrows = bye.iter();
     let arrows = Vec::from_iter(arrows.map(|row| ["from", "to", "user"].map(|key| text(row, key))));
     assert_eq!(arrows, [[a, "sip-core", a], ["sip-core", b, b]]);
+
+    let is_summed_up = |row: &Value| {
+        text(row, "label").starts_with("INVITE")
+            && row["from"] == a
+            && text(row, "detail").contains("user-b")
+    };
+    assert!(all.iter().any(is_summed_up), "{all:?}");
 
     // Only what comes before the login has no user.
     let http = Vec::from_iter(all.iter().filter(|row| row["kind"] == "http"));
@@ -164,6 +172,7 @@ fn findings_have_their_own_messages_and_no_route_gives_a_secret_away() {
         "Basic ***",
         "client_secret=***",
         "message/sip",
+        &format!("login · {}", &a[1..]),
         claims,
     ] {
         assert!(seen.contains(masked), "{masked}");
@@ -231,7 +240,26 @@ fn misplace_passwords(lab: &Lab) {
     let refresh = format!(
         "grant_type=refresh_token&refresh_token=S3CRET1&client_id={client}&client_secret=S3CRET2"
     );
+    let grant = |rest: &str| format!("grant_type=refresh_token&refresh_token=x&client_id={rest}");
+    let redirect = |uri| format!("idms/authorize?client_id={client}&redirect_uri={uri}");
     for (path, flags) in [
+        (
+            "idms/token",
+            vec!["-d", &grant("S3CRET-1&client_secret=S3CRET-1")],
+        ),
+        ("idms/token", vec!["-d", &grant(admin)]),
+        ("idms/token", vec!["-d", &grant("c;client_secret=S3CRET")]),
+        (&redirect("mcx%3A%2F%2Fx%3Fpassword%3DS3CRET"), vec![]),
+        (&redirect("https://u:S3CRET@h/cb"), vec![]),
+        (&redirect("https%3A%2F%2Fu%3AS3CRET%40h%2Fcb"), vec![]),
+        (
+            "idms/userauth",
+            vec!["-d", &format!("user=S3CRET&password={a}")],
+        ),
+        (
+            "idms/userauth",
+            vec!["-d", &format!("user={}&password=S3CRET", &a[1..])],
+        ),
         (
             "idms/userauth",
             vec!["-d", &format!("user={a}&password=S3CRET&S3CRET")],
@@ -261,6 +289,12 @@ fn misplace_passwords(lab: &Lab) {
         assert_ne!(
             curl(lab, &format!("{origin}/{path}"), &flags, &[]).status,
             0
+        );
+        // The checklist keeps only the latest failure.
+        let checklist = get(lab, "checklist").to_string();
+        assert!(
+            !checklist.contains("S3CRET") && !checklist.contains(admin),
+            "{checklist}"
         );
     }
     // An operator's mistake is no client's refusal.
