@@ -192,7 +192,8 @@ fn the_optional_parts_of_rtp_are_shown_and_a_cut_packet_is_no_keep_alive() {
         ["0x00000007", "0xbede: 10aa0000", "2"]
     );
     assert_eq!(value(&sections[1].fields, &["Frame"]), "no data");
-    let cut = line(&message(Rtp, packet[..14].to_vec()));
+    packet.truncate(14);
+    let cut = line(&message(Rtp, packet));
     assert!(
         cut.starts_with("RTP | unreadable after its header"),
         "{cut}"
