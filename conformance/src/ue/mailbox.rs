@@ -41,10 +41,14 @@ impl<T> Mailbox<T> {
         self.items.borrow_mut().retain(|item| !unwanted(item));
     }
 
+    pub(super) fn has(&self, wanted: impl Fn(&T) -> bool) -> bool {
+        self.items.borrow().iter().any(wanted)
+    }
+
     /// Whether a `wanted` item is there, or comes in time. It stays.
     pub(super) async fn gets(&self, within: Duration, wanted: impl Fn(&T) -> bool) -> bool {
         let wait = async {
-            while !self.items.borrow().iter().any(&wanted) {
+            while !self.has(&wanted) {
                 self.arrived.notified().await;
             }
         };

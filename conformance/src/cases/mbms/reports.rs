@@ -1,7 +1,6 @@
 //! Reports that must not cost a client its speech (TS 24.379 14.2.3, 14.2.4).
 
 use mcx_sip::Uri;
-use tokio::time::sleep;
 
 use super::turn::Audience;
 use crate::{
@@ -15,7 +14,7 @@ use crate::{
     },
     ue::{
         AnswerMode::Automatic,
-        Call, QUIET, Status,
+        Call, Status,
         mbms::{Bearer, Musik, Report, Subchannel},
     },
 };
@@ -127,14 +126,9 @@ async fn misreports(bearer: &Bearer, call: &Call, listens: bool) -> Checked {
     Ok(())
 }
 
-/// What the server does about a suspension is its own choice.
+/// What the server does about a suspension is its own choice, and may take effect in mid-burst.
 async fn is_heard(talker: &Call, listener: &Subchannel<'_>) -> Checked {
-    let media = &listener.call.media;
-    media.forget_speech();
+    listener.call.media.forget_speech();
     let burst = talker.media.talk(FRAMES).await?;
-    sleep(QUIET).await;
-    match media.has_speech().await {
-        true => media.hears(&burst).await,
-        false => listener.hears_among_others(&burst).await,
-    }
+    listener.hears_by_either_path(&burst).await
 }

@@ -14,11 +14,12 @@ use mcx_media::{
     subchannel,
 };
 use mcx_types::GroupId;
+use tokio::time::sleep;
 
 use super::{Bearer, Mapping, bearer, multicast::Membership, unprotect};
 use crate::{
     case::{Checked, Expected, Mismatch, ensure, equal},
-    ue::{Burst, Call, PATIENCE, media::floor_messages},
+    ue::{Burst, Call, PATIENCE, QUIET, media::floor_messages},
 };
 
 /// The UE leaves its multicast groups when this is dropped.
@@ -105,6 +106,24 @@ impl<'a> Subchannel<'a> {
             .await;
         packets.discard(|packet| !media.is_of(burst, packet));
         self.hears(burst).await
+    }
+
+    /// Holds if each frame of `burst` comes here or by unicast, in order on each path.
+    pub(crate) async fn hears_by_either_path(&self, burst: &Burst) -> Checked {
+        let (media, packets) = (&self.call.media, self.speech.speech());
+        let is_last = |packet: &Vec<u8>| media.is_last_of(burst, packet);
+        tokio::select! {
+            _ = packets.gets(PATIENCE, is_last) => {}
+            _ = media.gets_last_of(burst) => {}
+        }
+        // The other path may lag.
+        sleep(QUIET).await;
+        let [unicast, rest] = media.sort(burst);
+        media.hears(&unicast).await?;
+        match rest.is_empty() {
+            true => Ok(()),
+            false => self.hears_among_others(&rest).await,
+        }
     }
 
     /// Whether speech of others is waiting.

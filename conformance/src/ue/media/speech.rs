@@ -43,6 +43,10 @@ impl Burst {
         })
     }
 
+    pub(in crate::ue) fn is_empty(&self) -> bool {
+        self.frames.is_empty()
+    }
+
     fn payloads(&self) -> impl Iterator<Item = &[u8]> {
         self.frames.iter().map(|(_, payload)| payload.as_slice())
     }
@@ -145,6 +149,15 @@ impl Media {
         self.0.packets.gets(Duration::ZERO, |_| true).await
     }
 
+    /// The frames of `burst` that are waiting, and the others.
+    pub(in crate::ue) fn sort(&self, burst: &Burst) -> [Burst; 2] {
+        let (came, others) = burst.frames.iter().cloned().partition(|(_, sent)| {
+            let is_it = |packet: &Vec<u8>| self.is_among([sent.as_slice()].into_iter(), packet);
+            self.0.packets.has(is_it)
+        });
+        [came, others].map(|frames| Burst { frames, ..*burst })
+    }
+
     /// Whether `packet` is a frame of `burst`.
     pub(in crate::ue) fn is_of(&self, burst: &Burst, packet: &[u8]) -> bool {
         self.is_among(burst.payloads(), packet)
@@ -152,6 +165,11 @@ impl Media {
 
     pub(in crate::ue) fn is_last_of(&self, burst: &Burst, packet: &[u8]) -> bool {
         self.is_among(burst.payloads().last().into_iter(), packet)
+    }
+
+    pub(in crate::ue) async fn gets_last_of(&self, burst: &Burst) -> bool {
+        let is_last = |packet: &Vec<u8>| self.is_last_of(burst, packet);
+        self.0.packets.gets(PATIENCE, is_last).await
     }
 
     fn is_among<'a>(&self, mut payloads: impl Iterator<Item = &'a [u8]>, packet: &[u8]) -> bool {

@@ -90,5 +90,5 @@ function advice({ protocol }, effect) {
   if (effect === "delay") return "Other messages pass it. Its retransmissions do not, and are not counted.";
   return protocol === "http"
     ? "The connection closes without an answer."
-    : "Each copy counts. Over UDP, 1 provokes a retransmission; 7 time an INVITE out, and 11 any other request.";
+    : "Each copy counts. Over UDP, one drop provokes a retransmission. An INVITE times out after 7 drops, and any other request after 11.";
 }
