@@ -1,14 +1,15 @@
 //! Service authorisation and log-off (TS 24.379 7.3.2, 7.3.3; TS 33.180 5.1.3.2).
 
-use std::{net::IpAddr, slice::from_ref, time::Instant};
+use std::{net::IpAddr, slice::from_ref, sync::Arc, time::Instant};
 
 use mcx_documents::info::{Field, Info};
 use mcx_protection::Association;
 use mcx_security::{Resource, unix_time};
 use mcx_signalling::{Bodies, info_part};
 use mcx_sip::{Device, Origin, Part, Request, RequestId, Response};
+use mcx_store::User;
 use mcx_trace::steps::Step;
-use mcx_types::{ClientId, Refusal, Release, Service, Warning};
+use mcx_types::{ClientId, Refusal, Service, Warning};
 
 use crate::{
     Participating,
@@ -21,7 +22,7 @@ use crate::{
 pub(crate) struct Authorised {
     pub(crate) user: Served,
     pub(crate) client: ClientId,
-    release: Release,
+    account: Arc<User>,
     association: Option<Association>,
 }
 
@@ -208,7 +209,7 @@ impl Participating {
         Ok(Some(Authorised {
             user,
             client,
-            release: account.release,
+            account,
             association: association.cloned(),
         }))
     }
@@ -224,7 +225,7 @@ impl Participating {
         let Authorised {
             user,
             client: id,
-            release,
+            account,
             association,
         } = authorised;
         self.presume_registered(now, binding.device());
@@ -247,7 +248,13 @@ impl Participating {
             tracing::info!(user = %user.id, client = %id, "authorised on {binding}");
             self.clients.insert(Client {
                 gruu: self.registrations.gruu(&binding.device()),
-                ..Client::new(now, binding.clone(), (user.clone(), id), release, local)
+                ..Client::new(
+                    now,
+                    binding.clone(),
+                    (user.clone(), id),
+                    Some(&account),
+                    local,
+                )
             });
         }
         self.adopt_key(now, binding, association);
@@ -261,11 +268,11 @@ impl Participating {
         let is_disabled = |client: &&Client| {
             let Served { service, id } = &client.user;
             let account = self.context.accounts.user_by_id(*service, id);
-            !account.is_some_and(|account| account.enabled)
+            !account.is_some_and(|account| account.enabled && account.username == client.login)
         };
         let disabled = self.clients.all().filter(is_disabled);
         for binding in Vec::from_iter(disabled.map(|client| client.binding.clone())) {
-            let hint = "the user was disabled or deleted, so its client is logged off";
+            let hint = "the user was disabled or deleted, or has another ID now, so its client is logged off";
             let refusal = Refusal::new(403, "TS 24.379 7.3.3 step 6", hint);
             self.context.tap.refusal(&binding.impu, &refusal);
             self.log_off(now, &binding);

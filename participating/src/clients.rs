@@ -15,7 +15,7 @@ use mcx_documents::{
 use mcx_media::plane::LegId;
 use mcx_protection::{Association, Protection};
 use mcx_sip::{Device, PublicationId, RegistrationToken, Uri};
-use mcx_store::Catalog;
+use mcx_store::{Catalog, User};
 use mcx_types::{ClientId, Deviations, GroupId, Refusal, Release, Service, UserId, Warning};
 
 use crate::{
@@ -78,6 +78,8 @@ pub(crate) struct Client {
     pub(crate) id: ClientId,
     /// Set while other UEs are registered with its public user identity.
     pub(crate) gruu: Option<Uri>,
+    /// The login name of the account that had the ID when the client was authorised.
+    pub(crate) login: String,
     pub(crate) release: Release,
     pub(crate) association: Option<Association>,
     /// Our address that its signalling reaches.
@@ -106,7 +108,7 @@ impl Client {
         now: Instant,
         binding: Binding,
         (user, id): (Served, ClientId),
-        release: Release,
+        account: Option<&User>,
         local: IpAddr,
     ) -> Self {
         Self {
@@ -114,7 +116,8 @@ impl Client {
             user,
             id,
             gruu: None,
-            release,
+            login: account.map(|one| one.username.clone()).unwrap_or_default(),
+            release: account.map_or(Release::R18, |one| one.release),
             local,
             source: None,
             association: None,

@@ -118,7 +118,6 @@ impl Participating {
             service,
             id: record.user,
         };
-        let release = account.map_or(mcx_types::Release::R18, |account| account.release);
         self.clients.insert(Client {
             gruu: self.registrations.gruu(&device),
             association,
@@ -130,7 +129,7 @@ impl Participating {
                 used,
                 binding.clone(),
                 (user, record.id),
-                release,
+                account.as_deref(),
                 record.local,
             )
         });

@@ -182,6 +182,15 @@ fn provisioned_users_talk_protected_in_a_provisioned_group_until_they_are_disabl
     import(lab, "username,enabled\nben@vendor.example,no", "", 0);
     eventually("Ben's log-off", || (!ben_is_signed_on()).then_some(()));
     handset(lab, "answer").ends(1, &["HTTP 403"]);
+
+    let ann = handset(lab, "answer --user A");
+    ann.says("signed on,", 1);
+    let id = "sip:ann@mcptt.mcx.test";
+    let id_is_signed_on = || api(lab, "GET", "clients").contains(id);
+    assert!(id_is_signed_on());
+    let handover = format!("username,mcptt_id\nann,sip:ann-2@mcptt.mcx.test\nheir,{id}");
+    import(lab, &handover, "", 0);
+    eventually("Ann's log-off", || (!id_is_signed_on()).then_some(()));
     api(lab, "DELETE", "users/ann");
     handset(lab, &call).ends(1, &["HTTP 403"]);
     a_token_opens_documents_until_its_account_changes(lab);
