@@ -4,7 +4,7 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use icu_normalizer::DecomposingNormalizerBorrowed;
 use mcx_documents::{
-    config::{EmergencyTargets, Group, Permission, Target, UserProfile},
+    config::{EmergencyTargets, Group, Permission, UserProfile},
     xml::Element,
 };
 use mcx_store::{Store, Templates};
@@ -133,8 +133,7 @@ impl Defaults {
         display_names.retain(|uri, _| contacts.iter().any(|contact| contact.as_str() == uri));
         display_names.insert(user.to_string(), name.to_owned());
         // TS 24.484 8.3.2.1 demands these entries, even where there is no group to name yet.
-        let any_group = Some(Target::Any(None));
-        let any_user = Some(Target::Any(contacts.first().cloned()));
+        let emergency = EmergencyTargets::any(None, contacts.first().cloned());
         UserProfile {
             user: user.clone(),
             alias: Some(name.to_owned()),
@@ -143,13 +142,7 @@ impl Defaults {
             groups: Vec::new(),
             implicit_affiliations: Vec::new(),
             functional_aliases: Vec::new(),
-            emergency: EmergencyTargets {
-                group_call: any_group.clone(),
-                imminent_peril: any_group.clone(),
-                group_alert: any_group,
-                private_call: any_user.clone(),
-                private_alert: any_user,
-            },
+            emergency,
             ..template.clone()
         }
     }

@@ -8,11 +8,11 @@ use std::{
 use mcx_sip::{Method, Request};
 use serde_json::{Value, json};
 
-use super::taps::client::{Wire, get, of_user, rows, send, ue};
+use super::taps::client::{Wire, callee, get, of_user, rows, send, ue};
 use crate::{
     curl::{curl, log_in},
     judges,
-    lab::{Lab, Process, eventually},
+    lab::{Lab, eventually},
 };
 
 const DELAY: Duration = Duration::from_millis(500);
@@ -189,18 +189,7 @@ fn over_http(lab: &Lab) {
 
 /// A real client's call is refused once, and then survives the loss of its callee's first answer.
 fn in_a_call(lab: &Lab) {
-    let _b = Process(
-        ue(lab, "answer --user B --group A --protection off")
-            .spawn()
-            .unwrap(),
-    );
-    let group = lab.pixit("groups.A.mcptt_id");
-    eventually("B's affiliation", || {
-        get(lab, "clients")
-            .to_string()
-            .contains(group)
-            .then_some(())
-    });
+    let _b = callee(lab, "--protection off");
     let call = || {
         ue(lab, "call user B --user A --protection off --listen 0.1")
             .output()

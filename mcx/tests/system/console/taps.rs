@@ -7,11 +7,11 @@ use std::{collections::BTreeSet, fs};
 use mcx_sip::Method;
 use serde_json::Value;
 
-use self::client::{Wire, get, of_user, rows, send, ue};
+use self::client::{Wire, callee, get, of_user, rows, send, ue};
 use crate::{
     curl::{curl, log_in},
     judges,
-    lab::{Lab, Process, eventually},
+    lab::{Lab, eventually},
 };
 
 fn text<'a>(row: &'a Value, key: &str) -> &'a str {
@@ -30,18 +30,7 @@ fn each_message_of_a_protected_call_has_its_lanes_its_user_and_its_plain_form() 
     }
     let lab = &Lab::start_with("", &["--protection", "required"]);
     let [a, b] = ["A", "B"].map(|user| of_user(lab, user, "username"));
-    let mut callee = Process(
-        ue(lab, "answer --user B --group A --calls 1")
-            .spawn()
-            .unwrap(),
-    );
-    let group = lab.pixit("groups.A.mcptt_id");
-    eventually("B's affiliation", || {
-        get(lab, "clients")
-            .to_string()
-            .contains(group)
-            .then_some(())
-    });
+    let mut callee = callee(lab, "--calls 1");
     assert!(
         ue(lab, "call user B --user A --listen 0.1")
             .status()

@@ -92,6 +92,18 @@ fn covers<T: PartialEq>(target: Option<&Target<T>>, id: &T) -> bool {
 }
 
 impl EmergencyTargets {
+    /// Any group and any user, with `group` and `user` for a client whose user has selected nothing.
+    pub fn any(group: Option<GroupId>, user: Option<UserId>) -> Self {
+        let (group, user) = (Some(Target::Any(group)), Some(Target::Any(user)));
+        Self {
+            group_call: group.clone(),
+            imminent_peril: group.clone(),
+            group_alert: group,
+            private_call: user.clone(),
+            private_alert: user,
+        }
+    }
+
     pub(super) fn groups(&self) -> impl Iterator<Item = &GroupId> {
         let targets = [&self.group_call, &self.imminent_peril, &self.group_alert];
         targets

@@ -1,8 +1,7 @@
 //! The lab's users, and their profiles.
 
 use mcx_documents::config::{
-    EmergencyTargets, ForwardWhen, Forwarding, FunctionalAlias, Member, Permission, Target,
-    UserProfile,
+    EmergencyTargets, ForwardWhen, Forwarding, FunctionalAlias, Member, Permission, UserProfile,
 };
 use mcx_types::UserId;
 
@@ -101,8 +100,10 @@ impl Lab {
                 .filter(|(_, group)| group.has_member(row.label))
         };
         let implicit = own_groups().filter(|(_, group)| group.is_implicit);
-        let any_user = Some(Target::Any(contacts.first().cloned()));
-        let any_group = Some(Target::Any(own_groups().next().map(|(id, _)| id)));
+        let emergency = EmergencyTargets::any(
+            own_groups().next().map(|(id, _)| id),
+            contacts.first().cloned(),
+        );
         let permissions = Permission::ALL.iter().copied();
         let aliases = self.aliases.iter().filter(|_| row.label.is_among(HOLDERS));
         let foreign = self.settings.foreign_groups.iter();
@@ -123,13 +124,7 @@ impl Lab {
             remote_group_selection: self
                 .users_where(|other| other.label.is_among(row.selects_group_of)),
             display_names: names.collect(),
-            emergency: EmergencyTargets {
-                group_call: any_group.clone(),
-                imminent_peril: any_group.clone(),
-                group_alert: any_group,
-                private_call: any_user.clone(),
-                private_alert: any_user,
-            },
+            emergency,
             forwarding: self.forwarding(row),
             max_affiliations: Some(self.settings.max_affiliations.into()),
             max_group_calls: Some(self.settings.max_group_calls.get().into()),

@@ -10,7 +10,7 @@ use serde_json::Value;
 
 use crate::{
     curl::{Answer, curl},
-    lab::{Lab, PATIENCE, mcx},
+    lab::{Lab, PATIENCE, Process, eventually, mcx},
 };
 
 pub(crate) fn send(lab: &Lab, method: &str, route: &str, flags: &[&str]) -> Answer {
@@ -46,6 +46,19 @@ pub(crate) fn ue(lab: &Lab, words: &str) -> Command {
     command.args(["ue", "--pixit", "data/pixit.toml"]);
     command.args(words.split(' '));
     command
+}
+
+/// B, once it is affiliated to group A and answers its calls.
+pub(crate) fn callee(lab: &Lab, flags: &str) -> Process {
+    let mut command = ue(lab, &format!("answer --user B --group A {flags}"));
+    let process = Process(command.spawn().unwrap());
+    eventually("B's affiliation", || {
+        let clients = get(lab, "clients").to_string();
+        clients
+            .contains(lab.pixit("groups.A.mcptt_id"))
+            .then_some(())
+    });
+    process
 }
 
 /// A UDP socket that repeats nothing by itself.
