@@ -1,8 +1,8 @@
 //! The lines of a ladder diagram.
 
-use std::time::{SystemTime, UNIX_EPOCH};
+use std::time::SystemTime;
 
-use mcx_trace::{Direction, Entry, Message, Note, Protocol, Transport};
+use mcx_trace::{Direction, Entry, Message, Note, Protocol, Transport, unix_ms};
 use mcx_types::Refusal;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
@@ -219,10 +219,9 @@ impl Row {
         lane: impl Into<String>,
         label: impl Into<String>,
     ) -> Self {
-        let since = time.duration_since(UNIX_EPOCH).unwrap_or_default();
         Self {
             id,
-            time_ms: since.as_micros() as f64 / 1000.0,
+            time_ms: unix_ms(time),
             kind,
             from: lane.into(),
             to: None,

@@ -11,7 +11,7 @@ mod scope;
 pub mod steps;
 mod tap;
 
-pub use record::{Direction, Entry, Finding, Message, Note, Protocol, Transport};
+pub use record::{Direction, Entry, Finding, Message, Note, Protocol, Transport, unix_ms};
 pub use ring::{Key, Snapshot, Stored, body_digest, split_message};
 pub use scope::{Cause, Scope};
 pub use tap::{Settings, Tap};

@@ -3,6 +3,14 @@ use std::{net::SocketAddr, time::SystemTime};
 use bytes::Bytes;
 use mcx_types::{Deviation, Refusal};
 
+/// A time as the admin API gives it: milliseconds since 1970, to the microsecond.
+pub fn unix_ms(time: SystemTime) -> f64 {
+    let since = time
+        .duration_since(SystemTime::UNIX_EPOCH)
+        .unwrap_or_default();
+    since.as_micros() as f64 / 1000.0
+}
+
 /// Which way a message went, seen from the owner of the tap.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Direction {

@@ -3,18 +3,12 @@
 mod handshake;
 mod mark;
 
-use std::{
-    collections::HashMap,
-    hash::Hash,
-    net::IpAddr,
-    sync::Arc,
-    time::{SystemTime, UNIX_EPOCH},
-};
+use std::{collections::HashMap, hash::Hash, net::IpAddr, sync::Arc, time::SystemTime};
 
 use parking_lot::Mutex;
 
 pub use self::mark::{Mark, Marks, Outcome, Reason, Step, Who};
-use crate::mask;
+use crate::{mask, tap::one_line, unix_ms};
 
 const MAX_IDENTITIES: usize = 32_768;
 /// Anybody can add an address, so they have a bound of their own and displace no user.
@@ -192,14 +186,7 @@ fn clipped(text: &str) -> String {
 }
 
 fn short(text: &str) -> String {
-    let visible = |c: char| if c.is_control() { ' ' } else { c };
-    text.chars().take(MAX_TEXT).map(visible).collect()
-}
-
-/// A time as marks have it.
-pub fn unix_ms(time: SystemTime) -> f64 {
-    let since = time.duration_since(UNIX_EPOCH).unwrap_or_default();
-    since.as_secs_f64() * 1000.0
+    one_line(text, MAX_TEXT)
 }
 
 #[cfg(test)]

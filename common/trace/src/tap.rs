@@ -161,10 +161,11 @@ impl fmt::Debug for Tap {
 
 /// Hints quote what peers sent, which must neither forge log lines nor fill memory.
 pub(crate) fn printable(text: &dyn fmt::Display) -> String {
+    one_line(&text.to_string(), MAX_TEXT)
+}
+
+/// The first `most` characters, with spaces in place of control characters.
+pub(crate) fn one_line(text: &str, most: usize) -> String {
     let visible = |c: char| if c.is_control() { ' ' } else { c };
-    text.to_string()
-        .chars()
-        .take(MAX_TEXT)
-        .map(visible)
-        .collect()
+    text.chars().take(most).map(visible).collect()
 }

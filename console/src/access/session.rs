@@ -1,10 +1,10 @@
 //! A browser's session. Its cookie is signed under the admin token, so it outlives a restart and holds no secret of the lab.
 
-use std::{collections::BTreeSet, time::SystemTime};
+use std::collections::BTreeSet;
 
 use aws_lc_rs::{constant_time, hmac};
 use axum::http::{HeaderMap, header};
-use mcx_security::random;
+use mcx_security::{random, unix_time};
 use parking_lot::Mutex;
 
 const LIFETIME_S: u64 = 12 * 3600;
@@ -37,7 +37,7 @@ impl Sessions {
 
     /// Starts a session, and gives its `Set-Cookie` value.
     pub(crate) fn begin(&self, headers: &HeaderMap) -> String {
-        let (name, value) = (cookie_name(headers), self.issue(now()));
+        let (name, value) = (cookie_name(headers), self.issue(unix_time()));
         format!("{name}={value}; Max-Age={LIFETIME_S}; {ATTRIBUTES}")
     }
 
@@ -59,7 +59,7 @@ impl Sessions {
             .flat_map(|line| line.as_bytes().split(|&byte| byte == b';'))
             .filter_map(|pair| str::from_utf8(pair).ok()?.trim().split_once('='))
             .find(|(one, _)| *one == name)
-            .and_then(|(_, value)| self.open(value, now()))
+            .and_then(|(_, value)| self.open(value, unix_time()))
     }
 
     fn issue(&self, now: u64) -> String {
@@ -97,11 +97,6 @@ fn cookie_name(headers: &HeaderMap) -> String {
         .and_then(|host| host.to_str().ok());
     let port = host.and_then(|host| host.rsplit_once(':')?.1.parse::<u16>().ok());
     format!("__Host-mcx-{}", port.unwrap_or(443))
-}
-
-fn now() -> u64 {
-    let since = SystemTime::UNIX_EPOCH.elapsed();
-    since.unwrap_or_default().as_secs()
 }
 
 #[cfg(test)]

@@ -1,7 +1,5 @@
 //! Orders to the controlling function.
 
-use std::time::{SystemTime, UNIX_EPOCH};
-
 use axum::{
     Json,
     extract::{
@@ -12,6 +10,7 @@ use axum::{
 };
 use mcx_media::plane::CallPriority;
 use mcx_signalling::operator::{self, CallId, ControllingOrder};
+use mcx_trace::unix_ms;
 use mcx_types::UserId;
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
@@ -56,7 +55,7 @@ impl From<operator::Call> for Call {
             session_type: call.session_type.as_str(),
             group: call.group.map(String::from),
             participants: ids(call.participants),
-            started_ms: epoch_ms(call.started),
+            started_ms: unix_ms(call.started),
             floor_control: call.floor_control,
             talkers: ids(call.talkers),
             queue: ids(call.queue),
@@ -68,11 +67,6 @@ impl From<operator::Call> for Call {
 
 pub(super) fn ids(users: Vec<UserId>) -> Vec<String> {
     users.into_iter().map(String::from).collect()
-}
-
-pub(super) fn epoch_ms(time: SystemTime) -> f64 {
-    let since = time.duration_since(UNIX_EPOCH).unwrap_or_default();
-    since.as_micros() as f64 / 1000.0
 }
 
 /// List the calls

@@ -1,11 +1,14 @@
 //! The server's share of the KPIs of TS 22.179 6.15, from every node.
 
 use axum::{Json, body::Bytes, extract::State, http::request::Parts};
-use mcx_trace::kpi::{KEPT, Kpi};
+use mcx_trace::{
+    kpi::{KEPT, Kpi},
+    unix_ms,
+};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{Shared, calls::epoch_ms, description::Failures};
+use super::{Shared, description::Failures};
 
 #[derive(Serialize, Deserialize, ToSchema)]
 pub(super) struct Kpis {
@@ -144,7 +147,7 @@ pub(super) async fn list_kpis(State(context): Shared, head: Parts) -> Json<Kpis>
     let kpis = Kpi::ALL.map(|kpi| {
         let series = KpiSeries::of(kpi);
         let own = context.tap.kpis().samples(kpi).into_iter();
-        let own = own.map(|it| [epoch_ms(it.time), it.value.as_micros() as f64 / 1000.0]);
+        let own = own.map(|it| [unix_ms(it.time), it.value.as_micros() as f64 / 1000.0]);
         let theirs = others.answers.values().flat_map(|answer| &answer.kpis);
         let theirs = theirs.filter(|theirs| theirs.id == series.id);
         let samples = own.chain(theirs.flat_map(|theirs| theirs.samples.iter().copied()));

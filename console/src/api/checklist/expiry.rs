@@ -10,7 +10,7 @@ use axum::{
 };
 use mcx_security::Epochs;
 use mcx_store::{Record, Records};
-use mcx_trace::steps::{Step, unix_ms};
+use mcx_trace::{steps::Step, unix_ms};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 

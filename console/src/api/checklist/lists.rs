@@ -12,7 +12,10 @@ use axum::{
 };
 use mcx_http::Peer;
 use mcx_store::{Role, User};
-use mcx_trace::steps::{Mark, Marks, Step, unix_ms};
+use mcx_trace::{
+    steps::{Mark, Marks, Step},
+    unix_ms,
+};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 

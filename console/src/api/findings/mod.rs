@@ -12,7 +12,7 @@ use axum::{
     routing::get,
 };
 use mcx_inspect::{Decoded, decode};
-use mcx_trace::Tap;
+use mcx_trace::{Tap, unix_ms};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, OpenApi, ToSchema};
 
@@ -24,7 +24,7 @@ use super::{
         filter::query,
         node::{Core, Question, off_workers},
         packet::Packet,
-        view::{View, millis},
+        view::View,
     },
 };
 use crate::{Context, error::Error};
@@ -141,7 +141,7 @@ impl Question for Listing {
                     clause: finding.deviation.clause.to_owned(),
                     detail: finding.deviation.detail,
                     count: finding.count,
-                    last_ms: millis(finding.time),
+                    last_ms: unix_ms(finding.time),
                 },
             }
         });

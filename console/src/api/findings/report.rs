@@ -5,6 +5,7 @@ use std::time::SystemTime;
 use askama::Template;
 use axum::{extract::State, http::request::Parts, response::Response};
 use mcx_inspect::{decode, summary};
+use mcx_trace::unix_ms;
 
 use super::{ClientQuery, Facts, Listed, Listing, MANY_MESSAGES, redact::Redactor};
 use crate::{
@@ -15,7 +16,6 @@ use crate::{
         traces::{
             download::{CSV, attachment, csv_lines, timestamp},
             node::{Core, failed, off_workers},
-            view::millis,
         },
     },
     error::Error,
@@ -51,7 +51,7 @@ impl Report {
         let all = listing.gather(&mut core).await?;
         Ok(Self {
             client,
-            written: timestamp(millis(SystemTime::now())),
+            written: timestamp(unix_ms(SystemTime::now())),
             missing: core.missing,
             lines: off_workers(move || {
                 all.into_iter()

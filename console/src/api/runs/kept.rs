@@ -2,12 +2,13 @@
 
 use std::{collections::VecDeque, sync::Arc, time::SystemTime};
 
+use mcx_trace::unix_ms;
 use parking_lot::Mutex;
 use serde::Serialize;
 use utoipa::ToSchema;
 
 use super::{Order, Progress, Run, Suite};
-use crate::{api::calls::epoch_ms, error::Error};
+use crate::error::Error;
 
 const MAX_KEPT: usize = 5;
 
@@ -85,7 +86,7 @@ impl Kept {
     pub(super) fn listed(&self) -> Listed {
         Listed {
             id: self.id,
-            started_ms: epoch_ms(self.started),
+            started_ms: unix_ms(self.started),
             order: self.order.clone(),
             progress: self.run.progress(),
         }

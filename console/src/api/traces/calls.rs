@@ -2,12 +2,12 @@
 
 use std::collections::{BTreeMap, BTreeSet};
 
-use mcx_trace::{Entry, Stored};
+use mcx_trace::{Entry, Stored, unix_ms};
 use serde::{Deserialize, Serialize};
 
 use super::{
     node::{Core, Question},
-    view::{ByKey, millis},
+    view::ByKey,
 };
 use crate::{Context, error::Error};
 
@@ -222,7 +222,7 @@ impl Question for Ties {
             .rev()
             .filter(|tie| wanted.contains_key(&tie.0));
         Vec::from_iter(ties.take(MAX_TIES).map(|(_, time, label, whole)| Tie {
-            time_ms: millis(*time),
+            time_ms: unix_ms(*time),
             label: label.clone(),
             whole: whole.cloned(),
         }))

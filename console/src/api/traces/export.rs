@@ -5,6 +5,7 @@ use std::{io, time::SystemTime};
 use axum::{body::Body, extract::State, http::request::Parts, response::Response};
 use futures_util::{StreamExt, stream};
 use mcx_inspect::{Kind, Row};
+use mcx_trace::unix_ms;
 use serde::Deserialize;
 use utoipa::IntoParams;
 
@@ -16,7 +17,6 @@ use super::{
     node::{Core, off_workers},
     page::MAX_LIMIT,
     select::{Found, Purpose, Rows, Start, TraceRow},
-    view::millis,
 };
 use crate::{
     api::{Shared, description::Failures},
@@ -96,7 +96,7 @@ impl Export {
             purpose,
             is_decrypted: false,
             cursor: Some(Cursor::default()),
-            until_ms: millis(SystemTime::now()),
+            until_ms: unix_ms(SystemTime::now()),
         })
     }
 

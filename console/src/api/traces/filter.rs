@@ -5,7 +5,7 @@ use std::net::{IpAddr, SocketAddr};
 use axum::{extract::Query, http::request::Parts};
 use mcx_inspect::Kind;
 use mcx_store::Accounts;
-use mcx_trace::{Entry, Key, Protocol, Stored};
+use mcx_trace::{Entry, Key, Protocol, Stored, unix_ms};
 use serde::{
     Deserialize, Serialize,
     de::{DeserializeOwned, IntoDeserializer},
@@ -17,7 +17,7 @@ use super::{
     hops::Hops,
     node::Core,
     search::{Holders, MAX_HOLDERS},
-    view::{ByKey, Item, View, millis, time},
+    view::{ByKey, Item, View, time},
 };
 use crate::{Context, error::Error};
 
@@ -186,7 +186,7 @@ fn within<'v, 'a>(windows: &[Window], view: &'v View<'a>) -> Vec<&'v Item<'a>> {
         }
     }
     let mut found = Vec::new();
-    let at = |item: &Item<'_>| millis(time(&item.stored.entry));
+    let at = |item: &Item<'_>| unix_ms(time(&item.stored.entry));
     for window in windows {
         let items = &labels[&Stored::key(&window.label)];
         found.extend(

@@ -3,14 +3,11 @@
 use std::collections::BTreeMap;
 
 use axum::{Json, extract::State, http::request::Parts};
-use mcx_trace::{Entry, Stored};
+use mcx_trace::{Entry, Stored, unix_ms};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use super::{
-    node::{Core, Question},
-    view::millis,
-};
+use super::node::{Core, Question};
 use crate::{
     Context,
     api::{Shared, description::Failures},
@@ -55,13 +52,13 @@ impl Question for Recent {
                 return None;
             };
             let Some(title) = title.clone() else {
-                ends.insert(stored.call, millis(*time));
+                ends.insert(stored.call, unix_ms(*time));
                 return None;
             };
             Some(TracedCall {
                 id: id.clone(),
                 title,
-                started_ms: millis(*time),
+                started_ms: unix_ms(*time),
                 ended_ms: ends.remove(&stored.call),
             })
         };

@@ -3,7 +3,7 @@
 use std::time::{Duration, SystemTime};
 
 use mcx_inspect::Row;
-use mcx_trace::{Entry, Snapshot};
+use mcx_trace::{Entry, Snapshot, unix_ms};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -13,7 +13,7 @@ use super::{
     node::Question,
     packet::Packet,
     search::Search,
-    view::{Item, View, millis, time},
+    view::{Item, View, time},
 };
 use crate::Context;
 
@@ -55,7 +55,7 @@ pub(super) struct Share {
     pub(super) has_more: bool,
     /// The border up to which a search has read, if it stopped short.
     pub(super) searched: Option<Position>,
-    /// Where the rows that the node gives out end for now.
+    /// The position after the last row that the node can give out at this moment.
     pub(super) end: Position,
     pub(super) memory: Memory,
 }
@@ -104,7 +104,7 @@ impl Memory {
             oldest_ms: view
                 .items
                 .first()
-                .map(|item| millis(time(&item.stored.entry))),
+                .map(|item| unix_ms(time(&item.stored.entry))),
         }
     }
 
@@ -245,7 +245,7 @@ impl Found {
                     .map(|about| EntryId { node, id: about.id }.to_string()),
             },
             position: Position::default(),
-            order_ms: millis(time(&item.about.unwrap_or(item.stored).entry)),
+            order_ms: unix_ms(time(&item.about.unwrap_or(item.stored).entry)),
             packet: match &item.stored.entry {
                 Entry::Message(message) if with_packet => Some(Packet::new(message)),
                 _ => None,

@@ -5,7 +5,7 @@ use std::{
     collections::HashMap,
     hash::{BuildHasherDefault, Hasher},
     mem,
-    time::{Duration, SystemTime, UNIX_EPOCH},
+    time::{Duration, SystemTime},
 };
 
 use mcx_inspect::{Kind, Row};
@@ -247,12 +247,4 @@ pub(super) fn time(entry: &Entry) -> SystemTime {
         | Entry::Link { time, .. }
         | Entry::Call { time, .. } => *time,
     }
-}
-
-/// As the API gives times.
-pub(in crate::api) fn millis(time: SystemTime) -> f64 {
-    time.duration_since(UNIX_EPOCH)
-        .unwrap_or_default()
-        .as_micros() as f64
-        / 1000.0
 }

@@ -72,10 +72,7 @@ impl<'a> Client<'a> {
     /// The checklist at `place`, and a refusal in the trace, have `status` and all of `words`.
     #[track_caller]
     fn gets(self, place: Place, status: u16, words: &[&str]) -> Value {
-        let (lab, start_ms) = (
-            self.lab,
-            mcx_trace::steps::unix_ms(std::time::SystemTime::now()),
-        );
+        let (lab, start_ms) = (self.lab, mcx_trace::unix_ms(std::time::SystemTime::now()));
         assert!(send(lab, "/api/traces", &["-X", "DELETE"]).status < 300);
         let (mut cues, mut refusal) = (0, Value::Null);
         let pixit = pixit_with(lab, self.settings);
