@@ -6,7 +6,7 @@ use mcx_documents::info::{Field, Info};
 use mcx_protection::Association;
 use mcx_security::{Resource, unix_time};
 use mcx_signalling::{Bodies, info_part};
-use mcx_sip::{Device, Origin, Part, Request, RequestId, Response};
+use mcx_sip::{Device, FeatureTags, Origin, Part, Request, RequestId, Response};
 use mcx_store::User;
 use mcx_trace::steps::Step;
 use mcx_types::{ClientId, Refusal, Service, Warning};
@@ -307,13 +307,11 @@ impl Participating {
 /// Whether a UE still has a contact for the service. A REGISTER that only removes the contact of
 /// another service does not say.
 fn has_tag(register: &Request, service: Service) -> Option<bool> {
-    let tag = format!("+{}", service.feature_tag());
-    let contacts = register
-        .headers
+    let headers = &register.headers;
+    let (removed, kept): (Vec<_>, Vec<_>) = headers
         .addresses("Contact")
-        .map(|contact| contact.params);
-    let (removed, kept): (Vec<_>, Vec<_>) = contacts
-        .partition(|params| params.seconds("expires").or(register.headers.expires()) == Some(0));
-    let has = |contacts: &[mcx_sip::Params]| contacts.iter().any(|params| params.contains(&tag));
-    (!kept.is_empty() || has(&removed)).then(|| has(&kept))
+        .partition(|contact| contact.params.seconds("expires").or(headers.expires()) == Some(0));
+    let is_tagged = |contact| FeatureTags::of_contact(contact).mentions(service);
+    let [removed_has, kept_has] = [&removed, &kept].map(|all| all.iter().any(is_tagged));
+    (!kept.is_empty() || removed_has).then_some(kept_has)
 }

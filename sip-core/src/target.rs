@@ -1,6 +1,6 @@
 //! Which UE gets a request from a function (RFC 3261 16.5, RFC 5627 6.1).
 
-use mcx_sip::{Instance, Request, Uri};
+use mcx_sip::{FeatureTags, Instance, Request, Uri};
 use mcx_types::{Refusal, Service};
 
 use crate::{
@@ -29,10 +29,8 @@ impl SipCore {
         // RFC 3841, as far as it tells one MC service's contact from another's.
         let wanted = request.headers.feature_tags("Accept-Contact");
         let serves = |contact: &Contact| {
-            Service::ALL.iter().any(|service| {
-                let tag = service.feature_tag();
-                wanted.has(tag) && contact.address.params.contains(&format!("+{tag}"))
-            })
+            let mut asked = Service::ALL.into_iter().filter(|one| wanted.mentions(*one));
+            asked.any(|service| FeatureTags::of_contact(&contact.address).mentions(service))
         };
         // Of equals, this gives the one that was refreshed last.
         let (registration, contact) = self

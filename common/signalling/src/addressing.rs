@@ -1,7 +1,7 @@
 use std::sync::Arc;
 
 use mcx_sip::{FeatureTags, Headers, Hop, Method, Origin, Request, Response, Uri};
-use mcx_types::{Refusal, Service};
+use mcx_types::{Facility, Refusal, Service};
 
 /// Where a function is: its host, under which it has one public service identity for each service.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -74,8 +74,9 @@ impl Address {
     }
 
     /// A request from this function, which asserts its identity and the service.
-    pub fn request(&self, service: Service, method: Method, target: Uri) -> Request {
-        let own = format!("<{}>", self.psi(service));
+    pub fn request(&self, service: impl Into<Facility>, method: Method, target: Uri) -> Request {
+        let service = service.into();
+        let own = format!("<{}>", self.psi(service.service()));
         Request::new(method, target)
             .with_header("From", &own)
             .with_header("P-Asserted-Identity", &own)
@@ -83,7 +84,13 @@ impl Address {
     }
 
     /// As [`Self::request`], for a client that must have the service's feature tags.
-    pub fn tagged_request(&self, service: Service, method: Method, target: Uri) -> Request {
+    pub fn tagged_request(
+        &self,
+        service: impl Into<Facility>,
+        method: Method,
+        target: Uri,
+    ) -> Request {
+        let service = service.into();
         let tags = FeatureTags::accept_contact(service).into_iter();
         tags.fold(self.request(service, method, target), |request, value| {
             request.with_header("Accept-Contact", value)
@@ -113,7 +120,7 @@ impl Address {
 }
 
 /// The Contact of a session, with the service's feature tags.
-pub fn session_contact(service: Service, uri: &Uri, focus: bool) -> String {
+pub fn session_contact(service: impl Into<Facility>, uri: &Uri, focus: bool) -> String {
     let focus = if focus { ";isfocus" } else { "" };
     format!("<{uri}>{}{focus}", FeatureTags::contact_params(service))
 }

@@ -1,6 +1,7 @@
 //! Names and values that every function shares.
 
 mod deviation;
+mod facility;
 mod identity;
 mod refusal;
 mod release;
@@ -10,6 +11,7 @@ mod tmgi;
 mod warning;
 
 pub use deviation::{Deviation, Deviations};
+pub use facility::Facility;
 pub use identity::{ClientId, GroupId, InvalidIdentity, UserId};
 pub use refusal::Refusal;
 pub use release::Release;

@@ -1,6 +1,9 @@
-use mcx_types::{Deviation, Service};
+use mcx_types::{Deviation, Facility, Service};
 
-use super::syntax::{split, unescape};
+use super::{
+    NameAddr,
+    syntax::{split, unescape},
+};
 
 const ICSI_REF: &str = "g.3gpp.icsi-ref";
 
@@ -14,13 +17,15 @@ pub struct FeatureTags {
 impl FeatureTags {
     /// The tags that a Contact of `service` has, to follow the address:
     /// `;+g.3gpp.mcptt;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt"`.
-    pub fn contact_params(service: Service) -> String {
-        Self::of(service).map(|tag| format!(";{tag}")).concat()
+    pub fn contact_params(service: impl Into<Facility>) -> String {
+        Self::of(service.into())
+            .map(|tag| format!(";{tag}"))
+            .concat()
     }
 
     /// The two Accept-Contact values that ask for `service`, each with `require` and `explicit`.
-    pub fn accept_contact(service: Service) -> [String; 2] {
-        Self::of(service).map(|tag| format!("*;{tag};require;explicit"))
+    pub fn accept_contact(service: impl Into<Facility>) -> [String; 2] {
+        Self::of(service.into()).map(|tag| format!("*;{tag};require;explicit"))
     }
 
     /// Whether a tag is there, named with or without its plus: `isfocus`, `g.3gpp.mcptt`.
@@ -40,8 +45,25 @@ impl FeatureTags {
     }
 
     /// Whether both the media feature tag and the ICSI of `service` are there.
-    pub fn has_service(&self, service: Service) -> bool {
+    pub fn has_service(&self, service: impl Into<Facility>) -> bool {
+        let service = service.into();
         self.has(service.feature_tag()) && self.has_icsi(service.icsi())
+    }
+
+    /// Whether g.3gpp.icsi-ref names `service` or a part of it.
+    pub fn has_icsi_in(&self, service: Service) -> bool {
+        Facility::all_of(service).any(|facility| self.has_icsi(facility.icsi()))
+    }
+
+    /// Whether a media feature tag or an ICSI names `service` or a part of it.
+    pub fn mentions(&self, service: Service) -> bool {
+        self.has_icsi_in(service)
+            || Facility::all_of(service).any(|facility| self.has(facility.feature_tag()))
+    }
+
+    /// The tags of one Contact value.
+    pub fn of_contact(contact: &NameAddr) -> Self {
+        Self::read([contact.to_string().as_str()].into_iter())
     }
 
     /// What was malformed, though it could be read.
@@ -109,7 +131,7 @@ impl FeatureTags {
             .map(|(_, values)| values)
     }
 
-    fn of(service: Service) -> [String; 2] {
+    fn of(service: Facility) -> [String; 2] {
         let tag = service.feature_tag().trim_start_matches('+');
         [
             format!("+{tag}"),
@@ -120,5 +142,5 @@ impl FeatureTags {
 
 /// Whether this is what precedes the parameters: a star or an address.
 fn is_address(item: &str) -> bool {
-    item == "*" || super::NameAddr::parse(item).is_ok()
+    item == "*" || NameAddr::parse(item).is_ok()
 }
