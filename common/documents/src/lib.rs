@@ -1,4 +1,4 @@
-//! XML bodies, configuration documents and SDP.
+//! XML bodies, MCData's messages, configuration documents and SDP.
 
 pub mod affiliation_command;
 mod body;
@@ -7,6 +7,7 @@ pub mod config;
 pub mod info;
 pub mod location;
 pub mod mbms;
+pub mod mcdata;
 pub mod poc_settings;
 pub mod presence;
 pub mod regroup;

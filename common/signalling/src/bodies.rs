@@ -3,6 +3,7 @@ use std::fmt;
 use mcx_documents::{
     info::Info,
     location::{self, Report},
+    mcdata::{self, Message},
     regroup::{self, Regroup},
     resource_lists,
     sdp::{self, Description},
@@ -95,6 +96,50 @@ impl Bodies {
         })
     }
 
+    /// The parts of this type, as they came.
+    pub fn parts_of<'a>(&'a self, mime_type: &'a str) -> impl Iterator<Item = &'a Part> {
+        self.parts.iter().filter(move |part| part.is(mime_type))
+    }
+
+    /// Every MCData signalling message: aggregated notifications have a part each (TS 24.282 12.2.3).
+    pub fn signallings(&mut self) -> Result<Vec<Message>, Refusal> {
+        let parts = self.parts.iter();
+        parts
+            .filter(|part| part.is(mcdata::SIGNALLING_TYPE))
+            .map(|part| {
+                Message::decode(&part.body, &mut self.deviations)
+                    .map_err(|error| error.refusal(mcdata::SIGNALLING_TYPE, &part.body))
+            })
+            .collect()
+    }
+
+    /// The MCData signalling message, if there is one. There must be no second.
+    pub fn signalling(&mut self) -> Result<Option<Message>, Refusal> {
+        let mut messages = self.signallings()?;
+        match messages.as_slice() {
+            [first, _, ..] => {
+                Err(mcdata::Error::Several.refusal(mcdata::SIGNALLING_TYPE, &[first.kind() as u8]))
+            }
+            _ => Ok(messages.pop()),
+        }
+    }
+
+    /// The DATA PAYLOAD, if there is one. There must be no second.
+    pub fn payload(&self) -> Result<Option<DataPayload>, Refusal> {
+        let refusal = |error: mcdata::Error| error.refusal(mcdata::PAYLOAD_TYPE, &[]);
+        let mut parts = self.parts_of(mcdata::PAYLOAD_TYPE);
+        let Some(part) = parts.next() else {
+            return Ok(None);
+        };
+        if parts.next().is_some() {
+            return Err(refusal(mcdata::Error::Several));
+        }
+        Ok(Some(DataPayload {
+            size: mcdata::payload_size(&part.body).map_err(refusal)?,
+            bytes: part.body.to_vec(),
+        }))
+    }
+
     /// The offer or the answer, which must be there.
     pub fn sdp(&mut self) -> Result<Description, Refusal> {
         let service = self.service;
@@ -114,6 +159,25 @@ impl Bodies {
     pub fn tolerate(self, tap: &Tap, peer: impl fmt::Display) -> Result<(), Refusal> {
         tap.tolerate(peer, self.deviations)
     }
+}
+
+/// A DATA PAYLOAD, which servers measure and pass on untouched (TS 24.282 6.6.3.3).
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct DataPayload {
+    /// The message as it came.
+    pub bytes: Vec<u8>,
+    /// The "payload size" that limits apply to.
+    pub size: usize,
+}
+
+/// An MCData signalling message, in clear.
+pub fn signalling_part(message: &Message) -> Part {
+    Part::new(mcdata::SIGNALLING_TYPE, message.encode())
+}
+
+/// The bytes of a DATA PAYLOAD.
+pub fn payload_part(bytes: &[u8]) -> Part {
+    Part::new(mcdata::PAYLOAD_TYPE, bytes.to_vec())
 }
 
 /// An XML body.

@@ -18,7 +18,10 @@ mod targets;
 
 pub use addressing::{Address, may_release_listening, session_contact};
 pub use alias_binding::AliasBinding;
-pub use bodies::{Bodies, info_part, location_part, regroup_part, sdp_part, xml_part};
+pub use bodies::{
+    Bodies, DataPayload, info_part, location_part, payload_part, regroup_part, sdp_part,
+    signalling_part, xml_part,
+};
 pub use change::{info_request, require_change};
 pub use commencement::Commencement;
 pub use conference::conference_notify;
@@ -26,5 +29,5 @@ pub use message::{Errand, Relays, Topic};
 pub use permission::require;
 pub use publish::{FOR_EVER, for_ever, require_for_ever};
 pub use relayed::{Refresher, relayed_failure, session_accepted};
-pub use routes::{Neighbour, Partner, Routes, Shard};
+pub use routes::{Neighbour, Partner, Psis, Routes, Shard};
 pub use targets::{target, targets, targets_part};

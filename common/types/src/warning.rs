@@ -2,7 +2,7 @@ use std::{borrow::Cow, fmt};
 
 use crate::Service;
 
-/// A warning code and its text (TS 24.379 4.4.2). It displays as it goes between the quotes.
+/// A warning code and its text (TS 24.379 4.4.2, TS 24.282 4.9.2). It displays as it goes between the quotes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Warning {
     /// The three-digit code.
@@ -96,7 +96,65 @@ warnings! {
     MAY_NOT_JOIN_ADHOC = 188 "user is not allowed to participate in adhoc group call",
     TOO_MANY_ADHOC_PARTICIPANTS = 189 "maximum number of allowed adhoc group participants exceeded",
     MAY_NOT_MODIFY_ADHOC = 190 "user is not authorised to initiate modify adhoc group call participants",
+    NOBODY_AFFILIATED = 198 "no users are affiliated to this group",
+    BODIES_MISSING = 199 "expected MIME bodies not in the request",
+    MAY_NOT_TRANSMIT = 200 "user not authorised to transmit data",
+    MAY_NOT_TRANSMIT_IN_GROUP = 201 "user not authorised to transmit data on this group identity",
+    TOO_MUCH_DATA = 202 "user not authorised for one-to-one MCData communications due to exceeding the maximum amount of data that can be sent in a single request",
+    TOO_LARGE_FOR_SIGNALLING = 203 "message too large to send over signalling control plane",
+    NO_SDS_TARGET = 204 "unable to determine targeted user for one-to-one SDS",
+    NO_FD_TARGET = 205 "unable to determine targeted user for one-to-one FD",
+    SDS_NOT_ALLOWED = 206 "short data service not allowed for this group",
+    SDS_NOT_SUPPORTED = 207 "SDS services not supported for this group",
+    TOO_MUCH_DATA_IN_GROUP = 208 "user not authorised for MCData communications on this group identity due to exceeding the maximum amount of data that can be sent in a single request",
+    NOT_ONE_FD_MESSAGE = 209 "one FD SIGNALLING PAYLOAD or FD HTTP TERMINATION message only must be present in FD request",
+    NOT_ONE_FILE_URL = 210 "Only one File URL must be present in the FD request",
+    NOT_A_FILE_URL = 211 "payload for an FD request is not FILEURL",
+    NO_SUCH_FILE = 212 "file referenced by file URL does not exist",
+    FD_NOT_ALLOWED = 213 "file distribution not allowed for this group",
+    FD_NOT_SUPPORTED = 214 "FD services not supported for this group",
+    TRANSMISSION_QUEUED = 215 "request to transmit is queued by the server",
+    CANNOT_CORRELATE = 216 "unable to correlate the disposition notification",
+    SDS_TOO_LARGE_IN_GROUP = 217 "user not authorised for SDS communications on this group identity due to message size",
+    SDS_TOO_LARGE = 218 "user not authorised for one-to-one SDS communications due to message size",
+    FILE_TOO_LARGE_IN_GROUP = 219 "user not authorised for FD communications on this group identity due to file size",
+    FILE_TOO_LARGE = 220 "user not authorised for FD communications due to file size",
+    NO_SDS_SESSION = 221 "user not authorised to initiate one-to-one SDS session",
+    NO_GROUP_SDS_SESSION = 222 "user not authorised to initiate group SDS session on this group identity",
+    NO_MESSAGE_ID = 223 "No Conversation ID or Message ID present",
+    NO_TRANSMISSION = 224 "No Transmission available",
+    NO_PRE_ESTABLISHED_SESSION = 225 "User not authorized to initiate pre-established session",
+    PRE_ESTABLISHED_NOT_SUPPORTED = 226 "function not allowed due to pre-established session not supported",
+    NO_IP_CONNECTIVITY_TARGET = 227 "unable to determine targeted user for one-to-one IP Connectivity",
+    MAY_NOT_SEND_TO_USER = 229 "one-to-one MCData communication not authorised to the targeted user",
+    MAY_NOT_RECEIVE_FROM_USER = 230 "one-to-one MCData communication not authorised from this originating user",
+    DEFERRED = 231 "user deferred the call invitation",
+    STORED_FOR_LATER = 232 "communication is stored for later delivery",
+    NO_EMERGENCY_COMMUNICATION = 233 "user not authorised to initiate emergency communication",
+    MAY_NOT_CONTROL_STORAGE = 234 "user not authorized to enable or disable the storage of MCData communications into the MCData message store",
+    NO_IMMINENT_PERIL_COMMUNICATION = 236 "user not authorised to initiate imminent peril communication",
 }
+
+/// The codes of TS 24.379 for which TS 24.282 has another code or another text.
+const MCDATA: [(u16, u16, &str); 5] = [
+    (149, 149, "SIP-INFO request pending"),
+    (164, 228, "maximum number of service authorizations reached"),
+    (
+        184,
+        237,
+        "user not authorised to make adhoc group data communications",
+    ),
+    (
+        185,
+        238,
+        "user not authorised to initiate the adhoc group data communication",
+    ),
+    (
+        186,
+        239,
+        "the MCData system do not support adhoc group data communication",
+    ),
+];
 
 impl Warning {
     /// `100 function not allowed due to <reason>`
@@ -107,9 +165,14 @@ impl Warning {
         }
     }
 
-    /// The same warning under another service's name.
+    /// The same warning under another service's name and code.
     #[must_use]
     pub fn for_service(self, service: Service) -> Self {
+        let own = MCDATA.iter().find(|(code, ..)| *code == self.code);
+        if let Some(&(_, code, text)) = own.filter(|_| service == Service::Mcdata) {
+            let text = text.into();
+            return Self { code, text };
+        }
         let mcptt = Service::Mcptt.title();
         if service == Service::Mcptt || !self.text.contains(mcptt) {
             return self;

@@ -42,14 +42,14 @@ macro_rules! fields {
                 match self { $(Self::$field => $name),* }
             }
 
-            pub(super) fn kind(self) -> Kind {
+            fn usual_kind(self) -> Kind {
                 match self { $(Self::$field => Kind::$kind),* }
             }
         }
     };
 }
 
-// In the order of the schema's sequence, then the children of <anyExt>.
+// In the order of MCPTT's sequence, then the children of <anyExt>.
 fields! {
     AccessToken "-access-token" String,
     SessionType "session-type" BareString,
@@ -93,7 +93,25 @@ fields! {
     BindingInd "binding-ind" BareBoolean,
     BindingFaUri "binding-fa-uri" BareString,
     UnbindingFaUri "unbinding-fa-uri" BareString,
+    // MCData's own, which come last.
+    ControllerPsi "-controller-psi" Uri,
+    PreEstablishedSessionInd "pre-established-session-ind" BareBoolean,
+    CommunicationState "-communication-state" BareString,
 }
+
+/// The sequence of `<mcdata-Params>` (TS 24.282 D.1.2). MCData's other fields go in `<anyExt>`.
+const MCDATA_SEQUENCE: [Field; 10] = [
+    Field::AccessToken,
+    Field::RequestType,
+    Field::RequestUri,
+    Field::CallingUserId,
+    Field::CalledPartyId,
+    Field::CallingGroupId,
+    Field::AlertInd,
+    Field::OriginatedBy,
+    Field::ClientId,
+    Field::ControllerPsi,
+];
 
 impl Field {
     /// What speaks of an emergency, an alert or an imminent peril.
@@ -115,10 +133,40 @@ impl Field {
         Self::ALL
             .iter()
             .copied()
-            .find(|field| field.suffix() == suffix)
+            .find(|field| field.suffix() == suffix && field.exists_in(service))
     }
 
-    pub(super) fn is_extension(self) -> bool {
-        self > Self::AlertIndRcvd
+    /// Whether the service's body can hold the field.
+    pub(super) fn exists_in(self, service: Service) -> bool {
+        match service {
+            Service::Mcdata => !matches!(
+                self,
+                Self::SessionType | Self::Required | Self::BroadcastInd | Self::FloorState
+            ),
+            Service::Mcptt | Service::Mcvideo => self < Self::ControllerPsi,
+        }
+    }
+
+    /// Its rank in the schema's sequence; none for a child of `<anyExt>`.
+    pub(super) fn place(self, service: Service) -> Option<usize> {
+        match service {
+            Service::Mcdata => MCDATA_SEQUENCE.iter().position(|field| *field == self),
+            Service::Mcptt | Service::Mcvideo => {
+                (self <= Self::AlertIndRcvd).then_some(self as usize)
+            }
+        }
+    }
+
+    pub(super) fn kind(self, service: Service) -> Kind {
+        match (service, self) {
+            (
+                Service::Mcdata,
+                Self::EmergencyInd
+                | Self::ImminentPerilInd
+                | Self::AlertIndRcvd
+                | Self::EmergencyIndRcvd,
+            ) => Kind::BareBoolean,
+            _ => self.usual_kind(),
+        }
     }
 }

@@ -1,6 +1,8 @@
-//! The information body, `application/vnd.3gpp.mcptt-info+xml` (TS 24.379 F.1).
+//! The information body, `application/vnd.3gpp.mcptt-info+xml` and its kin (TS 24.379 F.1,
+//! TS 24.282 D.1).
 
 mod field;
+mod request_type;
 #[cfg(test)]
 mod tests;
 
@@ -9,10 +11,17 @@ use std::{collections::BTreeMap, fmt, str::FromStr};
 pub use field::Field;
 use field::Kind;
 use mcx_types::{Deviations, InvalidIdentity, Refusal, Service, UserId};
+pub use request_type::RequestType;
 
 use crate::{body, xml::Element};
 
-const CLAUSE: &str = "TS 24.379 F.1.2";
+/// The clause with the service's schema.
+fn clause(service: Service) -> &'static str {
+    match service {
+        Service::Mcdata => "TS 24.282 D.1.2",
+        Service::Mcptt | Service::Mcvideo => "TS 24.379 F.1.2",
+    }
+}
 
 /// The kind of call that `<session-type>` asks for.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -92,7 +101,13 @@ impl Info {
         deviations: &mut Deviations,
     ) -> Result<Self, Refusal> {
         let (name, namespace) = (service.name(), service.info_namespace());
-        let root = body::root(bytes, namespace, &format!("{name}info"), CLAUSE, deviations)?;
+        let root = body::root(
+            bytes,
+            namespace,
+            &format!("{name}info"),
+            clause(service),
+            deviations,
+        )?;
         let mut info = Self::new(service);
         for params in root.children(namespace, &format!("{name}-Params")) {
             let mut previous = None;
@@ -102,12 +117,13 @@ impl Info {
                 } else if element.name.local == "anyExt" {
                     info.read_extensions(element, deviations)?;
                 } else if let Some(field) = Field::from_name(service, &element.name.local) {
-                    if field.is_extension() || previous > Some(field) {
+                    let place = field.place(service);
+                    if place.is_none() || previous > place {
                         let detail =
                             format!("<{}> is not where the schema puts it", element.name.local);
-                        deviations.note("info-element-order", CLAUSE, detail);
+                        deviations.note("info-element-order", clause(service), detail);
                     }
-                    previous = Some(field);
+                    previous = place;
                     info.read(field, element, deviations)?;
                 }
             }
@@ -150,13 +166,13 @@ impl Info {
         if holder.text().is_empty() {
             deviations.note(
                 "info-empty-element",
-                CLAUSE,
+                clause(self.service),
                 format!("<{name}> has no value: leave it out"),
             );
             return Ok(());
         }
         if let Some(wrapper) = field
-            .kind()
+            .kind(self.service)
             .wrapper()
             .map(|wrapper| [self.service.name(), wrapper].concat())
             && inner.is_none_or(|inner| inner.name.local != wrapper)
@@ -164,11 +180,15 @@ impl Info {
             let detail = format!("the value of <{name}> belongs inside <{wrapper}>");
             deviations.note("info-bare-value", "TS 24.379 F.1.3", detail);
         }
-        let value = match field.kind() {
+        let value = match field.kind(self.service) {
             Kind::Boolean | Kind::BareBoolean => holder
                 .boolean()
                 .ok_or_else(|| {
-                    Refusal::new(400, CLAUSE, format!("<{name}> must be true or false"))
+                    Refusal::new(
+                        400,
+                        clause(self.service),
+                        format!("<{name}> must be true or false"),
+                    )
                 })?
                 .to_string(),
             Kind::Uri | Kind::String | Kind::BareString => holder.text().into_owned(),
@@ -178,14 +198,14 @@ impl Info {
             Some(first) if first == value => {
                 deviations.note(
                     "info-doubled-element",
-                    CLAUSE,
+                    clause(self.service),
                     format!("<{name}> appears twice"),
                 );
             }
             Some(_) => {
                 return Err(Refusal::new(
                     400,
-                    CLAUSE,
+                    clause(self.service),
                     format!("<{name}> appears twice, with different values"),
                 ));
             }
@@ -221,7 +241,7 @@ impl Info {
         let invalid = |error| {
             Refusal::new(
                 400,
-                CLAUSE,
+                clause(self.service),
                 format!("in <{}>, {error}", field.name(self.service)),
             )
         };
@@ -244,9 +264,17 @@ impl Info {
         })
     }
 
-    /// The session type, if it is there and is one that we know.
+    /// The request type, if it is there and is one of MCData's.
+    pub fn request_type(&self) -> Option<RequestType> {
+        RequestType::parse(self.get(Field::RequestType)?)
+    }
+
+    /// The session type, if it is there and is one that we know. MCData's follows from the request type.
     pub fn session_type(&self) -> Option<SessionType> {
         use SessionType::{Adhoc, AmbientListening, Chat, FirstToAnswer, Prearranged, Private};
+        if self.service == Service::Mcdata {
+            return self.request_type()?.session_type();
+        }
         let text = self.get(Field::SessionType)?;
         [
             Prearranged,
@@ -356,11 +384,15 @@ impl Info {
     pub fn to_element(&self) -> Element {
         let (name, namespace) = (self.service.name(), self.service.info_namespace());
         let fields = |extension: bool| {
-            let values = self
-                .values
-                .iter()
-                .filter(move |(field, _)| field.is_extension() == extension);
-            values.map(|(field, value)| self.element(field.name(self.service), field.kind(), value))
+            let service = self.service;
+            let mut values: Vec<_> = self.values.iter().collect();
+            values.retain(|(field, _)| {
+                field.exists_in(service) && field.place(service).is_none() == extension
+            });
+            values.sort_by_key(|(field, _)| field.place(service));
+            values.into_iter().map(move |(field, value)| {
+                self.element(field.name(service), field.kind(service), value)
+            })
         };
         let extensions = Element::new(namespace, "anyExt")
             .with_children(fields(true))
