@@ -11,7 +11,8 @@ use std::{
 
 use mcx_media::plane::{
     Attachment, BearerId, Command, ConferenceConfig, ConferenceId, EventSink, Leg, LegConfig,
-    LegEventSink, LegId, MediaError, MediaPlane, Participant, ParticipantId, Side, Standing, mbms,
+    LegEventSink, LegId, MediaError, MediaPlane, Participant, ParticipantId, Side, Standing, data,
+    mbms,
 };
 use mcx_trace::Tap;
 use mio::Waker;
@@ -164,6 +165,30 @@ impl MediaPlane for FloorServer {
         let (id, port) = (BearerId(self.0.next_id()), subchannels.general_port);
         self.bearer_as(id, config, subchannels, events)?;
         Ok(mbms::Bearer { id, port })
+    }
+
+    fn open_data_leg(
+        &self,
+        _config: data::LegConfig,
+        _events: LegEventSink,
+    ) -> Result<data::Leg, MediaError> {
+        Err(MediaError::NoMsrp)
+    }
+
+    fn open_data_conference(
+        &self,
+        _config: data::ConferenceConfig,
+        _events: EventSink,
+    ) -> Result<ConferenceId, MediaError> {
+        Err(MediaError::NoMsrp)
+    }
+
+    fn open_data_participant(
+        &self,
+        _conference: ConferenceId,
+        _attachment: Attachment,
+    ) -> Result<data::Participant, MediaError> {
+        Err(MediaError::NoMsrp)
     }
 
     fn send(&self, command: Command) {

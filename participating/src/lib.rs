@@ -242,7 +242,7 @@ impl Application for Participating {
             Input::Accounts => self.log_off_disabled(now),
             Input::Drain => self.is_draining = true,
             Input::Done(done) => self.on_job_done(now, done),
-            Input::Media(LegEvent::Lost(leg)) => self.on_leg_lost(now, leg),
+            Input::Media(LegEvent::Lost(leg) | LegEvent::Disconnected(leg, _)) => self.on_leg_lost(now, leg),
             Input::Media(LegEvent::Acknowledged(leg, reason)) => {
                 self.on_acknowledge(now, leg, reason)
             }

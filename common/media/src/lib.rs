@@ -5,6 +5,7 @@ pub mod call_control;
 pub mod field;
 pub mod floor;
 pub mod ice;
+pub mod msrp;
 pub mod plane;
 pub mod rtcp;
 pub mod rtp;

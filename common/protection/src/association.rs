@@ -3,7 +3,7 @@
 use std::{fmt, sync::Arc};
 
 use mcx_keys::{Key, NtpTime};
-use mcx_media::srtp;
+use mcx_media::{plane::data, srtp};
 use mcx_sip::Part;
 use mcx_types::{Service, UserId};
 use parking_lot::Mutex;
@@ -103,6 +103,18 @@ impl Association {
             .iter()
             .map(|material| material.secret.srtcp(service))
             .collect()
+    }
+
+    /// What protects MCData's signalling over MSRP (TS 24.582 10.3.3).
+    pub fn data_protection(&self) -> data::Protection {
+        let keys = self.accepted().into_iter().map(|material| data::Key {
+            id: material.secret.key.id.to_bytes(),
+            value: material.secret.key.value,
+        });
+        data::Protection {
+            keys: keys.collect(),
+            is_required: self.level() == Level::FULL,
+        }
     }
 
     /// The peer's bodies in clear, if they have every protection that it is held to: those of a

@@ -157,7 +157,8 @@ impl Bodies {
 
     /// Records what was noticed as findings about `peer`. In a strict lab, that is a refusal.
     pub fn tolerate(self, tap: &Tap, peer: impl fmt::Display) -> Result<(), Refusal> {
-        tap.tolerate(peer, self.deviations)
+        let deviations = self.deviations.into_iter();
+        tap.tolerate(peer, deviations.map(|one| one.for_service(self.service)))
     }
 }
 
@@ -201,6 +202,6 @@ pub fn regroup_part(service: Service, body: &Regroup) -> Part {
 }
 
 /// A session's next offer or answer. It goes before any other body (TS 24.379 6.5).
-pub fn sdp_part(writer: &mut sdp::Writer, description: Description) -> Part {
+pub fn sdp_part<D: sdp::Sdp>(writer: &mut sdp::Writer<D>, description: D) -> Part {
     Part::new(sdp::MIME_TYPE, writer.write(description))
 }

@@ -1,5 +1,7 @@
 //! Between SDP and the media plane.
 
+pub mod msrp;
+
 use std::net::IpAddr;
 
 use mcx_documents::sdp::{Description, Direction};

@@ -32,6 +32,7 @@ impl Controlling {
                     self.release(now, id, None);
                 }
             }
+            Event::Data(..) => {}
             Event::Lost(id) => self.on_conference_lost(now, id),
             Event::Talking(id, participant, talks) => {
                 if let Some(call) = self.calls.all.get_mut(&id) {

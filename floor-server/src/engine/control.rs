@@ -91,6 +91,8 @@ impl Engine {
                 let client_of = |id| Some(self.legs.get(&id).filter(|leg| !leg.is_idle())?.client);
                 self.wire.obey_mbms(command, client_of, now);
             }
+            // The MSRP thread gets these.
+            Order::Command(Command::Data(_)) => {}
             Order::MapOn(id, lease) => self
                 .wire
                 .converse(id, now, |it| it.map_on(Some(lease), now)),

@@ -3,7 +3,7 @@
 use mcx_media::{
     plane::{
         Attachment, BearerId, Command, ConferenceConfig, ConferenceId, Event, Leg, LegConfig,
-        LegEvent, LegId, Participant, ParticipantId,
+        LegEvent, LegId, Participant, ParticipantId, data,
         mbms::{self, BearerConfig, ConversationId},
     },
     srtp::{Loan, Seen},
@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::Census;
 
 /// The encoding names no field, so raise this at any change to these types or to those in them.
-pub(super) const VERSION: u32 = 2;
+pub(super) const VERSION: u32 = 3;
 
 /// From the pool.
 #[derive(Serialize, Deserialize)]
@@ -36,6 +36,9 @@ pub(super) enum Opening {
     Conference(ConferenceConfig),
     Participant(ConferenceId, Attachment, Option<u32>),
     Bearer(BearerConfig, Option<Loan>),
+    DataLeg(data::LegConfig),
+    DataConference(data::ConferenceConfig),
+    DataParticipant(ConferenceId, Attachment),
 }
 
 /// From the floor server.
@@ -65,10 +68,13 @@ pub(super) enum Opened {
     Conference,
     Participant(Participant),
     Bearer,
+    DataLeg(data::Leg),
+    DataParticipant(data::Participant),
 }
 
 /// The numbers of all that a command names. The first is what it is about.
 pub(super) fn numbers(command: &mut Command) -> (&mut u64, Option<&mut u64>) {
+    use data::Command as Data;
     use mbms::Command as Mbms;
     match command {
         Command::ConnectClient(LegId(id), _)
@@ -86,6 +92,14 @@ pub(super) fn numbers(command: &mut Command) -> (&mut u64, Option<&mut u64>) {
         | Command::Leave(ParticipantId(id))
         | Command::SetPriority(ConferenceId(id), _)
         | Command::CloseConference(ConferenceId(id))
+        | Command::Data(
+            Data::ConnectClient(LegId(id), _)
+            | Data::ConnectNetwork(LegId(id), ..)
+            | Data::Limit(LegId(id), _)
+            | Data::Rekey(LegId(id), _)
+            | Data::Join(ParticipantId(id), _)
+            | Data::Drain(ConferenceId(id)),
+        )
         | Command::Mbms(
             Mbms::Audience(BearerId(id), _)
             | Mbms::CloseBearer(BearerId(id))

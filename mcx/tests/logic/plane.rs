@@ -17,6 +17,8 @@ pub(crate) struct State {
     pub(crate) conferences: Vec<(ConferenceId, ConferenceConfig)>,
     pub(crate) commands: Vec<Command>,
     pub(crate) legs: Vec<LegConfig>,
+    pub(crate) data_legs: Vec<(LegId, data::LegConfig)>,
+    pub(crate) data_conferences: Vec<(ConferenceId, data::ConferenceConfig)>,
     /// The legs of pre-established sessions, in the order of their opening.
     pub(crate) standing: Vec<LegId>,
     /// The Connect and Disconnect messages that no test has taken.
@@ -102,6 +104,18 @@ fn side(id: u64, attachment: Attachment, floor_ssrc: u32) -> Side {
     }
 }
 
+fn data_side(id: u64, attachment: Attachment, session: u128) -> data::Side {
+    let side = data::Side::internal(id, session);
+    match attachment {
+        Attachment::Internal => side,
+        Attachment::Sockets(address) => data::Side {
+            address,
+            tls_port: side.port + 1,
+            ..side
+        },
+    }
+}
+
 impl MediaPlane for Plane {
     fn is_local(&self) -> bool {
         !self.0.lock().unwrap().is_remote
@@ -172,6 +186,43 @@ impl MediaPlane for Plane {
         let (id, port) = (BearerId(self.open(0)), config.port.unwrap_or(40_000));
         self.0.lock().unwrap().bearers.push((id, config));
         Ok(mbms::Bearer { id, port })
+    }
+
+    fn open_data_leg(
+        &self,
+        config: data::LegConfig,
+        _: LegEventSink,
+    ) -> Result<data::Leg, MediaError> {
+        let id = LegId(self.open(0));
+        let session = u128::from(id.0) << 8;
+        let client = data_side(id.0, Attachment::Sockets(config.local), session);
+        let network = data_side(id.0, config.network, session + 1);
+        self.0.lock().unwrap().data_legs.push((id, config));
+        Ok(data::Leg {
+            id,
+            client,
+            network,
+        })
+    }
+
+    fn open_data_conference(
+        &self,
+        config: data::ConferenceConfig,
+        _: EventSink,
+    ) -> Result<ConferenceId, MediaError> {
+        let id = ConferenceId(self.open(0));
+        self.0.lock().unwrap().data_conferences.push((id, config));
+        Ok(id)
+    }
+
+    fn open_data_participant(
+        &self,
+        conference: ConferenceId,
+        attachment: Attachment,
+    ) -> Result<data::Participant, MediaError> {
+        let id = ParticipantId(self.open(conference.0));
+        let side = data_side(id.0, attachment, u128::from(id.0) << 8);
+        Ok(data::Participant { id, side })
     }
 
     fn send(&self, command: Command) {

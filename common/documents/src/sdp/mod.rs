@@ -1,8 +1,9 @@
 //! Session descriptions with a speech stream and a media plane control channel
-//! (TS 24.379 6.2.1, TS 24.380 4.3.3.1).
+//! (TS 24.379 6.2.1, TS 24.380 4.3.3.1), or with an MSRP stream.
 
 mod control;
 mod format;
+mod message;
 mod read;
 #[cfg(test)]
 mod tests;
@@ -12,9 +13,10 @@ use std::net::SocketAddr;
 
 pub use control::ControlParams;
 pub use format::Format;
+pub use message::{Msrp, Setup};
 pub(crate) use read::{session, value};
-pub use write::Writer;
 pub(crate) use write::section;
+pub use write::{Sdp, Writer};
 
 /// The MIME type.
 pub const MIME_TYPE: &str = "application/sdp";
@@ -48,6 +50,7 @@ pub struct Ice {
 enum Line {
     Speech,
     Control,
+    Message,
     Declined {
         media: String,
         proto: String,

@@ -44,14 +44,7 @@ impl Description {
         bytes: &[u8],
         deviations: &mut Deviations,
     ) -> Result<Self, Refusal> {
-        let session = session(bytes)?;
-        if session.medias.len() > MAX_SECTIONS {
-            return Err(Refusal::new(
-                488,
-                "RFC 3264 6",
-                format!("the SDP has more than {MAX_SECTIONS} m= lines"),
-            ));
-        }
+        let session = sections(bytes)?;
         let (mut speech, mut control, mut layout) = (None, None, Vec::new());
         let mut key_management = value(&session.attributes, "key-mgmt");
         for media in &session.medias {
@@ -70,11 +63,7 @@ impl Description {
                     control = Some(read_control(&session, media, deviations)?);
                     Line::Control
                 } else {
-                    Line::Declined {
-                        media: media.media.clone(),
-                        proto: media.proto.clone(),
-                        fmt: media.fmt.clone(),
-                    }
+                    declined(media)
                 },
             );
         }
@@ -102,6 +91,35 @@ pub(crate) fn session(bytes: &[u8]) -> Result<Session, Refusal> {
         .map_err(|error| Refusal::new(400, "RFC 4566 5", format!("the SDP is malformed: {error}")))
 }
 
+/// A session whose sections are few enough to answer.
+pub(super) fn sections(bytes: &[u8]) -> Result<Session, Refusal> {
+    let session = session(bytes)?;
+    if session.medias.len() > MAX_SECTIONS {
+        let hint = format!("the SDP has more than {MAX_SECTIONS} m= lines");
+        return Err(Refusal::new(488, "RFC 3264 6", hint));
+    }
+    Ok(session)
+}
+
+pub(super) fn declined(media: &Media) -> Line {
+    Line::Declined {
+        media: media.media.clone(),
+        proto: media.proto.clone(),
+        fmt: media.fmt.clone(),
+    }
+}
+
+pub(super) fn direction(session: &Session, media: &Media) -> Direction {
+    let among = |attributes| {
+        Direction::ALL
+            .into_iter()
+            .find(|direction| value(attributes, direction.as_str()).is_some())
+    };
+    among(&media.attributes)
+        .or(among(&session.attributes))
+        .unwrap_or_default()
+}
+
 fn values<'a>(attributes: &'a [sdp_types::Attribute], name: &str) -> impl Iterator<Item = &'a str> {
     let named = attributes
         .iter()
@@ -113,7 +131,7 @@ pub(crate) fn value<'a>(attributes: &'a [sdp_types::Attribute], name: &str) -> O
     values(attributes, name).next()
 }
 
-fn address(session: &Session, media: &Media) -> Result<SocketAddr, Refusal> {
+pub(super) fn address(session: &Session, media: &Media) -> Result<SocketAddr, Refusal> {
     let connection = media.connections.first().or(session.connection.as_ref());
     let connection = connection.ok_or_else(|| {
         Refusal::new(
@@ -160,11 +178,6 @@ fn read_speech(session: &Session, media: &Media) -> Result<Speech, Refusal> {
             fmtp: of_format("fmtp", payload_type).map(str::to_owned),
         })
     });
-    let direction = |attributes| {
-        Direction::ALL
-            .into_iter()
-            .find(|direction| value(attributes, direction.as_str()).is_some())
-    };
     // RFC 3605: a port, and perhaps "IN IP4 address".
     let mut rtcp = value(attributes, "rtcp")
         .unwrap_or_default()
@@ -188,9 +201,7 @@ fn read_speech(session: &Session, media: &Media) -> Result<Speech, Refusal> {
         rtcp_mux: value(attributes, "rtcp-mux").is_some(),
         profile: media.proto.clone(),
         formats: formats.collect(),
-        direction: direction(attributes)
-            .or(direction(&session.attributes))
-            .unwrap_or_default(),
+        direction: direction(session, media),
         ssrc: value(attributes, "ssrc").and_then(|line| line.split(' ').next()?.parse().ok()),
         bandwidths: media.bandwidths.clone(),
         attributes: carried.cloned().collect(),

@@ -1,20 +1,26 @@
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 
 use mcx_types::Service;
-use sdp_types::{Attribute, Connection, Media, MediaType, Origin, Session, Time, TransportProto};
+use sdp_types::{Connection, Media, MediaType, Origin, Session, Time, TransportProto};
 
-use super::{Control, Description, Direction, Line, Speech};
+use super::{Control, Description, Direction, Ice, Line, Speech};
+
+/// A kind of offer and answer.
+pub trait Sdp: PartialEq {
+    /// Its text, with this session ID and version in the `o=` line.
+    fn encode(&self, service: Service, id: u32, version: u64) -> Vec<u8>;
+}
 
 /// Writes the descriptions of one SIP session, whose version changes only when they do (RFC 3264 8).
 #[derive(Clone, Debug)]
-pub struct Writer {
+pub struct Writer<D = Description> {
     service: Service,
     id: u32,
     version: u64,
-    last: Option<Description>,
+    last: Option<D>,
 }
 
-impl Writer {
+impl<D: Sdp> Writer<D> {
     /// A writer for a new session; `id` tells it from the author's other sessions.
     pub fn new(service: Service, id: u32) -> Self {
         Self {
@@ -26,77 +32,88 @@ impl Writer {
     }
 
     /// What was written last.
-    pub fn last(&self) -> Option<&Description> {
+    pub fn last(&self) -> Option<&D> {
         self.last.as_ref()
     }
 
     /// The next offer or answer.
-    pub fn write(&mut self, description: Description) -> Vec<u8> {
+    pub fn write(&mut self, description: D) -> Vec<u8> {
         if self.last.as_ref() != Some(&description) {
             self.version += 1;
         }
-        let ip = description.speech.rtp.ip();
-        let mut session = Session::new(Origin::with_ip_addr(self.id, self.version, ip), "-");
-        session.connection = Some(Connection::from_ip_addr(ip));
-        session.bandwidths.clone_from(&description.bandwidths);
-        session.times = vec![Time::new(0, 0)];
-        session.attributes.extend(
-            description
-                .key_management
-                .iter()
-                .map(|value| Attribute::with_value("key-mgmt", value)),
-        );
-        if let Some(ice) = &description.ice {
-            session.add_attribute_from_str("ice-lite");
-            session.add_attribute_with_value("ice-ufrag", &ice.username);
-            session.add_attribute_with_value("ice-pwd", &ice.password);
-        }
-        session.medias = description
-            .layout
-            .iter()
-            .map(|line| self.section(&description, line))
-            .collect();
-        self.last = Some(description);
-        let mut bytes = Vec::new();
-        session
-            .write(&mut bytes)
-            .expect("writing to a vector cannot fail");
-        bytes
-    }
-
-    fn section(&self, description: &Description, line: &Line) -> Media {
-        let mut media = match line {
-            Line::Speech => speech(&description.speech),
-            Line::Control => control(
-                self.service,
-                description.control,
-                description.speech.rtp.ip(),
-            ),
-            Line::Declined { media, proto, fmt } => section(media, 0, proto, fmt),
-        };
-        if description.ice.is_some() {
-            add_candidates(&mut media, description, line);
-        }
-        media
+        let description = self.last.insert(description);
+        description.encode(self.service, self.id, self.version)
     }
 }
 
-/// A host candidate for each component, with the priority of RFC 8445 5.1.2.1.
+impl Sdp for Description {
+    fn encode(&self, service: Service, id: u32, version: u64) -> Vec<u8> {
+        let (ip, key) = (self.speech.rtp.ip(), self.key_management.as_deref());
+        let mut session = session(id, version, ip, key, self.ice.as_ref());
+        session.bandwidths.clone_from(&self.bandwidths);
+        for line in &self.layout {
+            let mut media = match line {
+                Line::Speech => speech(&self.speech),
+                Line::Control => control(service, self.control, ip),
+                Line::Declined { media, proto, fmt } => section(media, 0, proto, fmt),
+                Line::Message => continue,
+            };
+            if self.ice.is_some() {
+                add_candidates(&mut media, self, line);
+            }
+            session.medias.push(media);
+        }
+        bytes(&session)
+    }
+}
+
+/// The lines before the first `m=`.
+pub(super) fn session(
+    id: u32,
+    version: u64,
+    ip: IpAddr,
+    key_management: Option<&str>,
+    ice: Option<&Ice>,
+) -> Session {
+    let mut session = Session::new(Origin::with_ip_addr(id, version, ip), "-");
+    session.connection = Some(Connection::from_ip_addr(ip));
+    session.times = vec![Time::new(0, 0)];
+    if let Some(value) = key_management {
+        session.add_attribute_with_value("key-mgmt", value);
+    }
+    if let Some(ice) = ice {
+        session.add_attribute_from_str("ice-lite");
+        session.add_attribute_with_value("ice-ufrag", &ice.username);
+        session.add_attribute_with_value("ice-pwd", &ice.password);
+    }
+    session
+}
+
+pub(super) fn bytes(session: &Session) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    session
+        .write(&mut bytes)
+        .expect("writing to a vector cannot fail");
+    bytes
+}
+
 fn add_candidates(media: &mut Media, description: &Description, line: &Line) {
     let speech = &description.speech;
     let components = match line {
         Line::Speech => [Some(speech.rtp), (!speech.rtcp_mux).then_some(speech.rtcp)],
         Line::Control => [description.control.map(|control| control.address), None],
-        Line::Declined { .. } => return,
+        Line::Message | Line::Declined { .. } => return,
     };
     for (address, component) in components.into_iter().flatten().zip(1u32..) {
-        let priority = (126 << 24) + (65_535 << 8) + 256 - component;
-        let (ip, port) = (address.ip(), address.port());
-        media.add_attribute_with_value(
-            "candidate",
-            format_args!("1 {component} UDP {priority} {ip} {port} typ host"),
-        );
+        media.add_attribute_with_value("candidate", candidate(component, "UDP", address));
     }
+}
+
+/// A host candidate, with the priority of RFC 8445 5.1.2.1.
+pub(super) fn candidate(component: u32, transport: &str, address: SocketAddr) -> String {
+    let priority = (126 << 24) + (65_535 << 8) + 256 - component;
+    let (ip, port) = (address.ip(), address.port());
+    format!("1 {component} {transport} {priority} {ip} {port} typ host")
 }
 
 pub(crate) fn section(media: &str, port: u16, proto: &str, fmt: &str) -> Media {

@@ -4,6 +4,7 @@
 //! *conference* arbitrates the floor among its *participants* and fans speech out (6.3).
 
 mod conference;
+pub mod data;
 pub mod mbms;
 mod membership;
 mod placement;
@@ -63,6 +64,27 @@ pub trait MediaPlane: Send + Sync {
         events: mbms::EventSink,
     ) -> Result<mbms::Bearer, MediaError>;
 
+    /// Reserves both sides of a leg for MSRP.
+    fn open_data_leg(
+        &self,
+        config: data::LegConfig,
+        events: LegEventSink,
+    ) -> Result<data::Leg, MediaError>;
+
+    /// Creates a conference for MSRP.
+    fn open_data_conference(
+        &self,
+        config: data::ConferenceConfig,
+        events: EventSink,
+    ) -> Result<ConferenceId, MediaError>;
+
+    /// Reserves a side of such a conference, for an offer or an answer.
+    fn open_data_participant(
+        &self,
+        conference: ConferenceId,
+        attachment: Attachment,
+    ) -> Result<data::Participant, MediaError>;
+
     /// Carries out a command. The methods below spell each one.
     fn send(&self, command: Command);
 
@@ -110,6 +132,11 @@ pub trait MediaPlane: Send + Sync {
     fn mbms(&self, command: mbms::Command) {
         self.send(Command::Mbms(command));
     }
+
+    /// See [`data::Command`].
+    fn data(&self, command: data::Command) {
+        self.send(Command::Data(command));
+    }
 }
 
 /// What signalling tells the media plane.
@@ -120,7 +147,7 @@ pub enum Command {
     /// Points a leg's network side at the controlling function's SDP. Repeated likewise.
     ConnectNetwork(LegId, Remote),
     /// Holds floor messages back from a leg's client, or lets them go. One that overtook the SDP
-    /// answer would come from a port that the client does not know.
+    /// answer would come from a port that the client does not know. With MSRP it holds messages.
     HoldFloor(LegId, bool),
     /// Takes the location out of the floor messages of a leg's client from now on: for a user
     /// without `<allow-location-info-when-talking>`, right after the leg is opened.
@@ -156,10 +183,12 @@ pub enum Command {
     CloseConference(ConferenceId),
     /// Something about a bearer or a conversation.
     Mbms(mbms::Command),
+    /// Something about MSRP.
+    Data(data::Command),
 }
 
 /// What a conference tells the controlling function.
-#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Event {
     /// T4 expired (6.3.4.3.5). It repeats every T4 until somebody talks or the conference is closed.
     Inactivity(ConferenceId),
@@ -172,6 +201,8 @@ pub enum Event {
     Queued(ConferenceId, ParticipantId, Option<usize>),
     /// The conference is gone with its floor server, and all its participants too. Release the call.
     Lost(ConferenceId),
+    /// Something about MSRP.
+    Data(ConferenceId, data::Event),
 }
 
 /// Takes a conference's events. It runs on the media thread, so it must not block.
@@ -184,6 +215,8 @@ pub enum LegEvent {
     Acknowledged(LegId, call_control::ReasonCode),
     /// The leg is gone with its floor server. Release its call, and its pre-established session.
     Lost(LegId),
+    /// The MSRP connection on this side never came, has ended or was cut off.
+    Disconnected(LegId, data::Face),
 }
 
 /// Takes a leg's events. It runs on the media thread, so it must not block.
@@ -257,6 +290,9 @@ pub enum MediaError {
     /// A bearer cannot be activated, for this reason in plain words.
     #[error("cannot activate the bearer: {0}")]
     Bearer(String),
+    /// The floor server does not listen for MSRP.
+    #[error("the floor server does not listen for MSRP")]
+    NoMsrp,
     /// No floor server is in service.
     #[error(
         "no floor server is in service: start one, and see that its control link can be reached"

@@ -56,6 +56,20 @@ impl Part {
         self.media_type().eq_ignore_ascii_case(content_type)
     }
 
+    /// The leaves of a body that came by another protocol, with this value of Content-Type.
+    pub fn split(content_type: &str, body: &Bytes) -> Result<Vec<Self>, Refusal> {
+        let mut headers = Headers::default();
+        headers.push("Content-Type", content_type);
+        read(&headers, body)
+    }
+
+    /// The value of Content-Type and the body that hold `parts`.
+    pub fn join(parts: Vec<Self>) -> (String, Bytes) {
+        let mut headers = Headers::default();
+        let body = write(&mut headers, parts);
+        (headers.get("Content-Type").unwrap_or("").to_owned(), body)
+    }
+
     fn media_type(&self) -> &str {
         self.content_type
             .split(';')

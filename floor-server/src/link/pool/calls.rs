@@ -89,7 +89,8 @@ impl Calls {
     }
 
     pub(super) fn on_leg_event(&self, link: LinkId, event: LegEvent) {
-        let (LegEvent::Acknowledged(leg, _) | LegEvent::Lost(leg)) = event;
+        let (LegEvent::Acknowledged(leg, _) | LegEvent::Lost(leg) | LegEvent::Disconnected(leg, _)) =
+            event;
         if let Some(Part::Leg { events, .. }) = self.part_on(link, leg.0) {
             events(event);
         }
@@ -100,6 +101,7 @@ impl Calls {
         | Event::MustRelease(id, _)
         | Event::Talking(id, ..)
         | Event::Queued(id, ..)
+        | Event::Data(id, _)
         | Event::Lost(id)) = event;
         if let Some(Part::Conference { events, .. }) = self.part_on(link, id.0) {
             events(event);

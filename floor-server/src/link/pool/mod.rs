@@ -12,13 +12,14 @@ use std::{io, net::SocketAddr, sync::Arc, thread};
 
 use mcx_media::plane::{
     Attachment, Command, ConferenceConfig, ConferenceId, EventSink, Leg, LegConfig, LegEventSink,
-    MediaError, MediaPlane, Participant, Standing, mbms,
+    MediaError, MediaPlane, Participant, Standing, data, mbms,
 };
 use parking_lot::Mutex;
 use rustls::{ClientConfig, pki_types::ServerName};
 use tokio::{runtime, sync::oneshot};
 
 use self::{dial::Dialler, state::State};
+use super::protocol::Opening;
 use crate::Census;
 
 /// The floor servers of other processes, as one media plane. Clones share the links, which close
@@ -115,7 +116,8 @@ impl MediaPlane for Pool {
         config: ConferenceConfig,
         events: EventSink,
     ) -> Result<ConferenceId, MediaError> {
-        self.conference(config, events)
+        let opening = |_: &mut State| Opening::Conference(config.clone());
+        self.conference(&config.placement, opening, events)
     }
 
     fn open_participant(
@@ -133,6 +135,31 @@ impl MediaPlane for Pool {
         events: mbms::EventSink,
     ) -> Result<mbms::Bearer, MediaError> {
         self.bearer(config, events)
+    }
+
+    fn open_data_leg(
+        &self,
+        config: data::LegConfig,
+        events: LegEventSink,
+    ) -> Result<data::Leg, MediaError> {
+        self.data_leg(config, events)
+    }
+
+    fn open_data_conference(
+        &self,
+        config: data::ConferenceConfig,
+        events: EventSink,
+    ) -> Result<ConferenceId, MediaError> {
+        let opening = |_: &mut State| Opening::DataConference(config.clone());
+        self.conference(&config.placement, opening, events)
+    }
+
+    fn open_data_participant(
+        &self,
+        conference: ConferenceId,
+        attachment: Attachment,
+    ) -> Result<data::Participant, MediaError> {
+        self.data_participant(conference, attachment)
     }
 
     fn send(&self, command: Command) {

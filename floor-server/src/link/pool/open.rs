@@ -6,8 +6,8 @@ use std::{
 };
 
 use mcx_media::plane::{
-    Attachment, BearerId, Command, ConferenceConfig, ConferenceId, EventSink, Leg, LegConfig,
-    LegEventSink, LegId, MediaError, Participant, ParticipantId, Placement, mbms,
+    Attachment, BearerId, Command, ConferenceId, EventSink, Leg, LegConfig, LegEventSink, LegId,
+    MediaError, Participant, ParticipantId, Placement, data, mbms,
 };
 use parking_lot::MutexGuard;
 use tokio::runtime::{Handle, RuntimeFlavor};
@@ -63,16 +63,37 @@ impl Pool {
         Ok(leg)
     }
 
+    pub(super) fn data_leg(
+        &self,
+        config: data::LegConfig,
+        events: LegEventSink,
+    ) -> Result<data::Leg, MediaError> {
+        on_sockets(config.network)?;
+        let opening = |_: &mut State| Opening::DataLeg(config.clone());
+        let close = |id| Command::CloseLeg(LegId(id));
+        let mut new = self.place(&config.placement, opening, close)?;
+        let Opened::DataLeg(leg) = new.opened else {
+            return Err(confused());
+        };
+        let part = Part::Leg {
+            placement: config.placement,
+            events,
+            keys: Vec::new(),
+        };
+        new.state.calls.insert(new.number, new.link, part);
+        Ok(leg)
+    }
+
     pub(super) fn conference(
         &self,
-        config: ConferenceConfig,
+        placement: &Placement,
+        opening: impl Fn(&mut State) -> Opening,
         events: EventSink,
     ) -> Result<ConferenceId, MediaError> {
-        let opening = |_: &mut State| Opening::Conference(config.clone());
         let close = |id| Command::CloseConference(ConferenceId(id));
-        let mut new = self.place(&config.placement, opening, close)?;
+        let mut new = self.place(placement, opening, close)?;
         let part = Part::Conference {
-            placement: config.placement,
+            placement: placement.clone(),
             events,
             participants: Default::default(),
         };
@@ -87,21 +108,38 @@ impl Pool {
         offered_ssrc: Option<u32>,
     ) -> Result<Participant, MediaError> {
         on_sockets(attachment)?;
-        let link = self
-            .state
-            .lock()
-            .calls
-            .link_of(conference.0)
-            .ok_or_else(lost)?;
         let opening = |_: &mut State| Opening::Participant(conference, attachment, offered_ssrc);
-        let mut new = self.ask(link, opening, |id| Command::Leave(ParticipantId(id)))?;
-        let Opened::Participant(participant) = new.opened else {
-            return Err(confused());
-        };
-        new.state
-            .calls
-            .insert(new.number, link, Part::Participant(conference));
-        Ok(participant)
+        match self.add_to(conference, opening)? {
+            Opened::Participant(participant) => Ok(participant),
+            _ => Err(confused()),
+        }
+    }
+
+    pub(super) fn data_participant(
+        &self,
+        conference: ConferenceId,
+        attachment: Attachment,
+    ) -> Result<data::Participant, MediaError> {
+        on_sockets(attachment)?;
+        let opening = |_: &mut State| Opening::DataParticipant(conference, attachment);
+        match self.add_to(conference, opening)? {
+            Opened::DataParticipant(participant) => Ok(participant),
+            _ => Err(confused()),
+        }
+    }
+
+    /// Opens a participant where its conference is.
+    fn add_to(
+        &self,
+        conference: ConferenceId,
+        opening: impl Fn(&mut State) -> Opening,
+    ) -> Result<Opened, MediaError> {
+        let link = self.state.lock().calls.link_of(conference.0);
+        let close = |id| Command::Leave(ParticipantId(id));
+        let mut new = self.ask(link.ok_or_else(lost)?, opening, close)?;
+        let part = Part::Participant(conference);
+        new.state.calls.insert(new.number, new.link, part);
+        Ok(new.opened)
     }
 
     /// Opens a bearer on every floor server. It fails only if some refuse it and none takes it.

@@ -148,6 +148,9 @@ impl Session {
                     ..participant
                 }))
             }
+            Opening::DataLeg(_) | Opening::DataConference(_) | Opening::DataParticipant(..) => {
+                Err(MediaError::NoMsrp)
+            }
             Opening::Bearer(mut config, mscck) => {
                 config.mscck = mscck.map(|loan| self.keys.take(loan));
                 // The pool hands the subchannels out, because other floor servers share them.

@@ -5,7 +5,7 @@ use std::{
     sync::atomic::{AtomicU64, Ordering},
 };
 
-use mcx_media::plane::{Event, LegEvent, mbms};
+use mcx_media::plane::{Event, LegEvent, data, mbms};
 
 /// The bits of a pool's number. The first range is that of the floor server's own process.
 const BITS: u32 = 40;
@@ -33,7 +33,8 @@ fn outward(id: &mut u64) {
 }
 
 pub(super) fn leg_event(mut event: LegEvent) -> LegEvent {
-    let (LegEvent::Acknowledged(leg, _) | LegEvent::Lost(leg)) = &mut event;
+    let (LegEvent::Acknowledged(leg, _) | LegEvent::Lost(leg) | LegEvent::Disconnected(leg, _)) =
+        &mut event;
     outward(&mut leg.0);
     event
 }
@@ -46,6 +47,15 @@ pub(super) fn conference_event(mut event: Event) -> Event {
         | Event::Talking(conference, participant, _) => {
             outward(&mut conference.0);
             outward(&mut participant.0);
+        }
+        Event::Data(conference, event) => {
+            outward(&mut conference.0);
+            match event {
+                data::Event::Sent { from: id, .. }
+                | data::Event::Delivered { from: id, .. }
+                | data::Event::Disconnected(id) => outward(&mut id.0),
+                data::Event::Drained => {}
+            }
         }
     }
     event
