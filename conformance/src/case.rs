@@ -11,6 +11,7 @@ use std::{
 };
 
 use mcx_trace::{Message, Tap};
+use mcx_types::Service;
 use serde::Serialize;
 
 use crate::{Protection, keyring::Keyring, pixit::Pixit, scenarios::Harness};
@@ -223,6 +224,11 @@ impl Context {
     /// The server under test.
     pub(crate) fn pixit(&self) -> &Arc<Pixit> {
         &self.1
+    }
+
+    /// The service under test.
+    pub(crate) fn service(&self) -> Service {
+        self.1.service
     }
 
     /// Whether this is a run with protection.

@@ -3,10 +3,10 @@
 use std::{fmt, sync::Arc};
 
 use bytes::Bytes;
-use mcx_documents::xml::Element;
+use mcx_documents::{mcdata::SIGNALLING_TYPE, xml::Element};
 use mcx_keys::{Key, KeyId};
 use mcx_media::srtp::{self, Rtcp};
-use mcx_protection::{Xpk, bodies, xml::encryption};
+use mcx_protection::{Xpk, bodies, signalling, xml::encryption};
 use mcx_sip::Part;
 use mcx_trace::{Message, Protocol};
 use parking_lot::Mutex;
@@ -23,6 +23,8 @@ pub(crate) struct Keyring(Arc<Mutex<Vec<Entry>>>);
 struct Entry {
     id: KeyId,
     xpk: Option<Xpk>,
+    /// The key of MCData signalling.
+    dppk: Option<Key>,
     /// Makes them anew, since keys that have seen a packet take it for a replay.
     srtcp: Box<dyn Fn() -> srtp::Keys + Send>,
 }
@@ -34,6 +36,7 @@ impl Keyring {
         self.add(Entry {
             id: key.id,
             xpk: Some(xpk),
+            dppk: Some(key.clone()),
             srtcp: Box::new(move || Csk::new(key.clone(), &user).srtcp),
         });
     }
@@ -44,6 +47,7 @@ impl Keyring {
         self.add(Entry {
             id: key.id,
             xpk: None,
+            dppk: None,
             srtcp: Box::new(move || derive(&key)),
         });
     }
@@ -101,6 +105,11 @@ fn plain_sip(wire: &Bytes, entries: &[Entry]) -> Option<Bytes> {
 }
 
 fn plain_part(part: &Part, entries: &[Entry]) -> Option<Part> {
+    if part.is(SIGNALLING_TYPE) {
+        let mut keys = entries.iter().filter_map(|entry| entry.dppk.as_ref());
+        let plain = keys.find_map(|key| signalling::open(vec![part.clone()], key).ok()?.pop());
+        return plain.filter(|plain| plain != part);
+    }
     if !bodies::is_xml(part) || !mcx_inspect::is_encrypted(&part.body) {
         return None;
     }

@@ -1,8 +1,10 @@
 //! pixit.toml: the description of the server under test.
 
+mod data_timers;
 mod file;
 mod partner;
 mod roster;
+mod services;
 mod steps;
 mod users;
 mod values;
@@ -10,12 +12,13 @@ mod values;
 use std::{net::SocketAddr, path::PathBuf, sync::Arc, time::Duration};
 
 use mcx_keys::UidEncoding;
-use mcx_types::{GroupId, UserId};
+use mcx_types::{GroupId, Service, UserId};
 use rustls::ClientConfig;
 use serde::Deserialize;
 use url::Url;
 
 pub(crate) use self::{
+    data_timers::DataTimers,
     partner::{Border, Partner},
     steps::{Admin, Command, Steps},
     users::Users,
@@ -27,7 +30,7 @@ use self::{
 };
 use crate::Protection;
 
-/// All that the tester knows about the server. Unknown keys are ignored.
+/// All that the tester knows about the server, under the names of one service. Unknown keys are ignored.
 #[derive(Clone, Deserialize)]
 pub struct Pixit {
     pub(crate) sip: Sip,
@@ -48,6 +51,13 @@ pub struct Pixit {
     pub(crate) steps: Steps,
     #[serde(default)]
     pub(crate) tester: Tester,
+    #[serde(default)]
+    pub(crate) mcdata: DataTimers,
+    #[serde(skip, default = "services::first")]
+    pub(crate) service: Service,
+    /// The same file as each of its services has it.
+    #[serde(skip)]
+    views: Arc<[Pixit]>,
     #[serde(skip)]
     roster: Roster,
     #[serde(skip)]
@@ -92,10 +102,11 @@ pub(crate) struct OAuth {
 
 #[derive(Clone, Deserialize)]
 pub(crate) struct Psi {
-    pub(crate) mcptt: UserId,
+    #[serde(rename = "mcptt")]
+    pub(crate) participating: UserId,
     pub(crate) cms: UserId,
     pub(crate) gms: UserId,
-    /// Where pre-established sessions are set up, if not at `mcptt`.
+    /// Where pre-established sessions are set up, if not at the participating function.
     pub(crate) pre_established: Option<UserId>,
 }
 
@@ -125,6 +136,12 @@ pub(crate) struct Groups {
     pub(crate) preconfigured: Option<Group>,
     /// The partner's user is a member too, and F need not be.
     pub(crate) interconnect: Option<Group>,
+    /// Its disposition notifications are aggregated.
+    pub(crate) data_aggregated: Option<Group>,
+    /// It takes small messages and files only, and no enhanced status. F may not transmit.
+    pub(crate) data_limited: Option<Group>,
+    /// It allows neither short data nor files.
+    pub(crate) data_closed: Option<Group>,
 }
 
 impl Groups {
@@ -142,6 +159,9 @@ impl Groups {
             &self.limited,
             &self.preconfigured,
             &self.interconnect,
+            &self.data_aggregated,
+            &self.data_limited,
+            &self.data_closed,
         ];
         [&self.a].into_iter().chain(optional.into_iter().flatten())
     }
@@ -149,7 +169,8 @@ impl Groups {
 
 #[derive(Clone, Deserialize)]
 pub(crate) struct Group {
-    pub(crate) mcptt_id: GroupId,
+    #[serde(rename = "mcptt_id")]
+    pub(crate) id: GroupId,
 }
 
 /// The functional aliases that A, B and C may activate, and F may not.
@@ -163,7 +184,8 @@ pub(crate) struct Aliases {
 
 #[derive(Clone, Deserialize)]
 pub(crate) struct Alias {
-    pub(crate) mcptt_id: UserId,
+    #[serde(rename = "mcptt_id")]
+    pub(crate) id: UserId,
 }
 
 /// The optional `[tester]` table.
@@ -227,15 +249,12 @@ impl Pixit {
         }
     }
 
-    /// The MCPTT IDs of its users, groups and functional aliases.
+    /// The MC service IDs of its users, groups and functional aliases.
     pub(crate) fn identities(&self) -> Vec<&str> {
-        let users = self.users.all().map(|user| user.mcptt_id.as_str());
-        let groups = self.groups.all().map(|group| group.mcptt_id.as_str());
+        let users = self.users.all().map(|user| user.id.as_str());
+        let groups = self.groups.all().map(|group| group.id.as_str());
         let aliases = [&self.aliases.exclusive, &self.aliases.shared];
-        let aliases = aliases
-            .into_iter()
-            .flatten()
-            .map(|alias| alias.mcptt_id.as_str());
+        let aliases = aliases.into_iter().flatten().map(|alias| alias.id.as_str());
         let foreign = self.partner.iter().flat_map(|partner| {
             [
                 partner.member.as_str(),

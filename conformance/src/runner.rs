@@ -7,6 +7,7 @@ use std::{
     time::{Duration, SystemTime},
 };
 
+use mcx_types::Service;
 use serde::Serialize;
 use tokio::{
     task::{LocalSet, spawn_local},
@@ -15,7 +16,7 @@ use tokio::{
 
 use crate::{
     capture::{Capture, Recorder},
-    case::{Case, Context, Step, Verdict},
+    case::{Case, Context, Expected, Outcome, Step, Verdict},
     cases::PROTECTED_ONLY,
     keyring::Keyring,
     pixit::Pixit,
@@ -109,9 +110,18 @@ impl Case {
         protection == Protection::Required || !PROTECTED_ONLY.contains(&self.id)
     }
 
-    /// Whether a run against `pixit` has the case without being asked for it: area `deploy` needs `[partner]`.
+    /// The service that it tests. The areas of the later services have their names.
+    pub fn service(&self) -> Service {
+        let mut all = Service::ALL.into_iter();
+        all.find(|service| service.name() == self.area)
+            .unwrap_or(Service::Mcptt)
+    }
+
+    /// Whether a run against `pixit` has the case without being asked for it.
+    /// The file must describe the case's service, and area `deploy` needs `[partner]`.
     pub fn is_default_for(&self, pixit: &Pixit) -> bool {
-        self.area != "deploy" || pixit.partner.is_some()
+        pixit.for_service(self.service()).is_some()
+            && (self.area != "deploy" || pixit.partner.is_some())
     }
 
     /// Runs the case against the server of `pixit`. It is broken off when `interrupt` comes, which names the cause.
@@ -133,6 +143,7 @@ impl Case {
         interrupt: impl Future<Output = &'static str>,
     ) -> Run {
         let recorder = Recorder::default();
+        let pixit = pixit.for_service(self.service()).map_or(pixit, Arc::new);
         let cx = Context::new(pixit, mode.protection, recorder.tap());
         cx.set_harness(harness);
         // Dropping the set ends every task that the case has left.
@@ -161,8 +172,19 @@ impl Case {
         }
     }
 
+    async fn begin(self, cx: Context) -> Outcome {
+        let service = self.service();
+        if cx.service() != service {
+            let (psi, id) = (service.name(), service.id_claim());
+            let keys = format!("[psi] {psi}, and {id} for the users A, B and C and for group A");
+            let step = format!("The PIXIT describes {service}");
+            return cx.given(step, async { None.expected(keys) }).await;
+        }
+        (self.run)(cx).await
+    }
+
     async fn bounded(&self, cx: &Context, interrupt: impl Future<Output = &'static str>) -> Ending {
-        let mut task = spawn_local((self.run)(cx.clone()));
+        let mut task = spawn_local(self.begin(cx.clone()));
         let why = tokio::select! {
             result = &mut task => return match result {
                 Ok(Ok(())) => Ending::Completed,

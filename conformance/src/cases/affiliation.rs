@@ -28,7 +28,7 @@ const TWICE_TIMER_F_S: u32 = 64;
 
 async fn affiliation(cx: &Context) -> Outcome {
     let pixit = cx.pixit();
-    let a = pixit.groups.a.mcptt_id.as_str();
+    let a = pixit.groups.a.id.as_str();
     let ue = &preamble::signed_on(cx, "A", &pixit.users.a, AnswerMode::Automatic).await?;
 
     let watch = &subscribe(cx, ue).await?;
@@ -76,7 +76,7 @@ async fn affiliation(cx: &Context) -> Outcome {
             pixit.groups.b.as_ref().expected("[groups.B]")
         })
         .await?;
-    let b = b.mcptt_id.as_str();
+    let b = b.id.as_str();
     change(
         cx,
         ue,
@@ -124,10 +124,11 @@ async fn change(
             .filter(|one| one.1 != DEAFFILIATING)
             .map(|one| one.0),
     );
+    let own = Publication::new(AFFILIATIONS, ue, ue);
     let (p_id, expires) = cx
         .step(
             format!("A.3.8 1-2: {ue} publishes {what}, and gets 200"),
-            Publication::new(AFFILIATIONS, ue, ue).accepted(AFFILIATIONS.entries(&wanted)),
+            own.accepted(own.entries(&wanted)),
         )
         .await?;
     cx.step("A.3.8 3-4: NOTIFY has the progress and the p-id", async {
@@ -173,7 +174,7 @@ pub(super) async fn leave_all(ue: &Ue) -> Checked {
 
 /// The ID of a group that does not exist, in the domain of group A.
 pub(super) async fn unknown_group(cx: &Context) -> Outcome<GroupId> {
-    let known = cx.pixit().groups.a.mcptt_id.as_str();
+    let known = cx.pixit().groups.a.id.as_str();
     let id = known.replacen(':', &format!(":unknown-{}-", random_token()), 1);
     cx.given("A group ID is made up", async {
         GroupId::parse(&id).expected("a group ID")

@@ -10,6 +10,7 @@ mod group;
 mod group_call;
 mod management;
 mod mbms;
+mod mcdata;
 mod pre_established;
 mod priority;
 mod private;

@@ -9,9 +9,9 @@ use tokio::time::{Instant, sleep, sleep_until};
 use super::affiliation::{leave_all, unknown_group};
 use crate::{
     case::{Case, Checked, Context, Expected, Outcome, ensure},
-    http::{Client, SCOPES},
+    http::Client,
     procedures::preamble,
-    ue::{AnswerMode::Automatic, Offer, PATIENCE, Status, Ue, bodies::Info},
+    ue::{AnswerMode::Automatic, Offer, PATIENCE, Status, Ue, bodies::Info, names},
 };
 
 pub(super) const REFUSALS: Case = Case {
@@ -62,7 +62,7 @@ async fn bad_tokens(cx: &Context, c: &Ue) -> Outcome {
     let pixit = cx.pixit();
     let http = &mut Client::new(cx);
     let forged = forged(&c.access_token());
-    let scope = SCOPES.replace("3gpp:mc:ptt_service ", "");
+    let scope = names::scopes(cx.service()).replace("3gpp:mc:ptt_service ", "");
     let narrow = cx
         .given(
             "C logs in without the MCPTT service scope",
@@ -108,7 +108,7 @@ async fn bad_tokens(cx: &Context, c: &Ue) -> Outcome {
 
 /// TS 24.379 7.3.4 step 6, 10.1.1.3.1.1 step 2a and 11.1.1.3.1.1 step 4.
 async fn unauthorised_client(cx: &Context, c: &Ue, b: &Ue) -> Outcome {
-    let group = &cx.pixit().groups.a.mcptt_id;
+    let group = &cx.pixit().groups.a.id;
     cx.step(
         "C, still not authorised, publishes its settings alone, and is unknown",
         async { is_refusal(c.publish_settings(Automatic).await?, unbound(c)) },
@@ -128,7 +128,7 @@ async fn unauthorised_client(cx: &Context, c: &Ue, b: &Ue) -> Outcome {
 
 /// TS 24.379 6.3.5.2, 7.3.6.1, 10.1.1.3.1.1, 10.1.1.4.2 and 11.1.1.3.1.1.
 async fn bad_requests(cx: &Context, a: &Ue, b: &Ue, c: &Ue) -> Outcome {
-    let group = &cx.pixit().groups.a.mcptt_id;
+    let group = &cx.pixit().groups.a.id;
     let unknown = unknown_group(cx).await?;
     cx.step("A subscribes to B's settings: 403", async {
         a.watch_settings(b.id()).response().await?.has_status(403)
@@ -177,7 +177,7 @@ async fn forbidden_user(cx: &Context, a: &Ue) -> Outcome {
         "X, no member, calls group A: 403 with warning 116 or 109",
         is_refused(
             x,
-            x.group_invite(&pixit.groups.a.mcptt_id),
+            x.group_invite(&pixit.groups.a.id),
             &[NOT_A_MEMBER, NO_GROUP_CALLS],
         ),
     )
@@ -202,7 +202,9 @@ async fn expired_token(cx: &Context, c: &Ue) -> Outcome {
     let tokens = cx
         .given("C logs in for a short-lived token", async {
             let client = client.expected("[tester] short_lived_client_id")?;
-            let tokens = Client::new(cx).login_as(c.user(), client, SCOPES).await?;
+            let tokens = Client::new(cx)
+                .login_as(c.user(), client, &names::scopes(cx.service()))
+                .await?;
             ensure(
                 tokens.expires_in <= 60,
                 "a token that lives at most 60 s",

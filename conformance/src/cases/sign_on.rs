@@ -159,7 +159,7 @@ async fn configuration(cx: &Context, http: &mut Client, ue: &Ue) -> Outcome<u32>
 /// TS 36.579-1 5.3.2.7.
 async fn group(cx: &Context, http: &mut Client, ue: &Ue) -> Outcome {
     let pixit = cx.pixit();
-    let selectors = [GROUP.global(&format!("byGroupID/{}", pixit.groups.a.mcptt_id))];
+    let selectors = [GROUP.global(&format!("byGroupID/{}", pixit.groups.a.id))];
     let watch = ue.watch_documents(&pixit.psi.gms, &[&selectors[0]]);
     cx.step(
         format!("5.3.2.7 1b1-1b2: {ue}'s subscription at the GMS is accepted"),

@@ -20,7 +20,7 @@ const XML: &str = "application/xml";
 /// What a user has from the KMS.
 pub(crate) struct Provisioned {
     pub(crate) domain: Domain,
-    /// Those of the MCPTT ID: one for each key period that was given.
+    /// Those of the MC service ID: one for each key period that was given.
     pub(crate) sets: Vec<KeySet>,
 }
 
@@ -58,7 +58,7 @@ impl KmsClient<'_> {
         let trk = self.keys.as_ref().map(|keys| &keys.trk);
         let is_own = |set: &&Element| {
             set.child(NAMESPACE, "UserUri")
-                .is_some_and(|uri| uri.text().trim() == self.user.mcptt_id.as_str())
+                .is_some_and(|uri| uri.text().trim() == self.user.id.as_str())
         };
         let sets = provided
             .children(NAMESPACE, "KmsKeySet")
@@ -110,7 +110,7 @@ impl KmsClient<'_> {
     /// What a request for `resource` says of itself now.
     pub(crate) fn head(&self, resource: &str) -> Checked<Head> {
         Ok(Head {
-            user: self.user.mcptt_id.to_string(),
+            user: self.user.id.to_string(),
             kms: self
                 .http
                 .pixit

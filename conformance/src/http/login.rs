@@ -13,13 +13,14 @@ use super::{Client, Response};
 use crate::{
     case::{Checked, Expected, ensure, equal},
     pixit::User,
+    ue::names,
 };
 
-/// What an MCPTT client asks for (TS 33.180 B.4.2.2).
-pub(crate) const SCOPES: &str = "openid 3gpp:mc:ptt_service 3gpp:mc:ptt_key_management_service \
-    3gpp:mc:ptt_config_management_service 3gpp:mc:ptt_group_management_service";
 /// The clock skew that TS 33.180 B.2 allows.
 const LEEWAY_S: f64 = 30.0;
+
+/// The claim that names the user in the service, and its value.
+type Subject<'a> = (&'a str, &'a UserId);
 
 /// The tokens of one login.
 #[derive(Clone)]
@@ -32,10 +33,11 @@ pub(crate) struct Tokens {
 }
 
 impl Client {
-    /// Logs `user` in as the PIXIT's client, with every MCPTT scope.
+    /// Logs `user` in as the PIXIT's client, with every scope of the service.
     pub(crate) async fn login(&mut self, user: &User) -> Checked<Tokens> {
         let client_id = self.pixit.oauth.client_id.clone();
-        self.login_as(user, &client_id, SCOPES).await
+        let scopes = names::scopes(self.pixit.service);
+        self.login_as(user, &client_id, &scopes).await
     }
 
     /// The authorisation code flow with PKCE (TS 33.180 B.4.2).
@@ -82,8 +84,9 @@ impl Client {
             .send(Method::POST, &pixit.http.token_endpoint, &[], &form)
             .await?;
         let tokens = tokens(&response, None)?;
-        check_id_token(&tokens.id, &user.mcptt_id, client_id)?;
-        check_access_token(&tokens.access, &user.mcptt_id, client_id, scope)?;
+        let subject = (pixit.service.id_claim(), &user.id);
+        check_id_token(&tokens.id, subject, client_id)?;
+        check_access_token(&tokens.access, subject, client_id, scope)?;
         Ok(tokens)
     }
 
@@ -185,7 +188,7 @@ fn tokens(response: &Response, old: Option<&Tokens>) -> Checked<Tokens> {
 }
 
 /// TS 33.180 B.2.1.
-fn check_id_token(token: &str, user: &UserId, client_id: &str) -> Checked {
+fn check_id_token(token: &str, user: Subject, client_id: &str) -> Checked {
     const NAME: &str = "the ID token";
     let claims = claims(token, NAME, user)?;
     text(&claims, "iss", NAME)?;
@@ -205,7 +208,7 @@ fn check_id_token(token: &str, user: &UserId, client_id: &str) -> Checked {
 }
 
 /// TS 33.180 B.2.2.
-fn check_access_token(token: &str, user: &UserId, client_id: &str, scope: &str) -> Checked {
+fn check_access_token(token: &str, user: Subject, client_id: &str, scope: &str) -> Checked {
     const NAME: &str = "the access token";
     let claims = claims(token, NAME, user)?;
     equal("client_id", client_id, text(&claims, "client_id", NAME)?)?;
@@ -223,7 +226,7 @@ fn check_access_token(token: &str, user: &UserId, client_id: &str, scope: &str) 
 }
 
 /// The claims of a signed JWT that is valid now, for `user`. The PIXIT has no key to verify it with.
-fn claims(token: &str, name: &str, user: &UserId) -> Checked<Value> {
+fn claims(token: &str, name: &str, (claim, user): Subject) -> Checked<Value> {
     let json = |part| serde_json::from_slice::<Value>(&URL_SAFE_NO_PAD.decode(part).ok()?).ok();
     let parts = Vec::from_iter(token.split('.'));
     let decoded = match parts[..] {
@@ -243,10 +246,10 @@ fn claims(token: &str, name: &str, user: &UserId) -> Checked<Value> {
         format!("a future exp in {name}"),
         expiry,
     )?;
-    let id = text(&claims, "mcptt_id", name)?;
+    let id = text(&claims, claim, name)?;
     ensure(
         id.parse::<UserId>().is_ok_and(|id| id == *user),
-        format!("mcptt_id {user} in {name}"),
+        format!("{claim} {user} in {name}"),
         id,
     )?;
     Ok(claims)

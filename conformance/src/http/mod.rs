@@ -23,7 +23,7 @@ use url::{Origin, Position, Url, form_urlencoded};
 
 pub(crate) use self::{
     kms::{KmsClient, Provisioned},
-    login::{SCOPES, Tokens},
+    login::Tokens,
     xcap::{ATTRIBUTE_TYPE, ELEMENT_TYPE, Resource},
 };
 use crate::{

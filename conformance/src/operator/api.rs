@@ -12,7 +12,7 @@ use crate::{
     case::{Checked, Context, Expected, ensure},
     http::Client,
     pixit::Admin,
-    ue::bodies::LOCATION_TYPE,
+    ue::names,
 };
 
 /// How much of an error's body a reason quotes.
@@ -41,8 +41,9 @@ pub(super) async fn call(cx: &Context, admin: &Admin, step: Step<'_>) -> Checked
         Step::DeactivateBearer { .. } => (Method::DELETE, bearer()),
         Step::UseMbms { .. } | Step::UseUnicast { .. } => (Method::PUT, group()),
     };
+    let location = names::location_type(cx.service());
     let (media_type, body) = match step {
-        Step::ConfigureLocation { xml, .. } => (LOCATION_TYPE, xml.to_owned()),
+        Step::ConfigureLocation { xml, .. } => (location.as_str(), xml.to_owned()),
         Step::UseMbms { tmgi, .. } => (
             JSON,
             json!({ "path": "multicast", "tmgi": tmgi }).to_string(),

@@ -7,14 +7,18 @@ use std::{
     sync::Arc,
 };
 
-use mcx_types::text;
+use mcx_types::{Service, text};
 use rustls::{
     ClientConfig, RootCertStore,
     pki_types::{CertificateDer, pem::PemObject},
 };
 use serde::de::DeserializeOwned;
+use toml::{
+    Spanned,
+    de::{DeTable, Deserializer},
+};
 
-use super::Pixit;
+use super::{Pixit, services};
 
 const MAX_BYTES: usize = 1 << 20;
 
@@ -26,16 +30,7 @@ impl Pixit {
 
     /// The same for a terminal, which needs none of the users and groups that the cases do. No case can run on it.
     pub fn read_for_terminal(path: &Path) -> Result<Self, String> {
-        Self::read_with(path, |bytes| {
-            let text = decoded(bytes)?;
-            let mut tables: toml::Table = from_text(&text)?;
-            tables.retain(|name, _| !["users", "groups"].contains(&name));
-            let pixit: Self = tables.try_into().map_err(|error| {
-                let why = error.to_string().replace('\n', " ");
-                format!("is not usable: {}", why.trim_end())
-            })?;
-            pixit.complete(&text)
-        })
+        Self::read_with(path, |bytes| Self::parse_for(bytes, false))
     }
 
     fn read_with(path: &Path, parse: fn(&[u8]) -> Result<Self, String>) -> Result<Self, String> {
@@ -56,22 +51,50 @@ impl Pixit {
     }
 
     pub(crate) fn parse(bytes: &[u8]) -> Result<Self, String> {
-        let text = decoded(bytes)?;
-        let pixit: Self = from_text(&text)?;
-        pixit.users.require("users")?;
-        pixit.groups.require("groups")?;
-        pixit.complete(&text)
+        Self::parse_for(bytes, true)
     }
 
-    fn complete(self, text: &str) -> Result<Self, String> {
-        if self.address_for(self.tester.transport).is_none() {
-            let key = format!("{:?}", self.tester.transport).to_lowercase();
+    /// Gives the first of the services that the file describes.
+    fn parse_for(bytes: &[u8], is_for_cases: bool) -> Result<Self, String> {
+        let text = &decoded(bytes)?;
+        let file = DeTable::parse(text).map_err(|error| located(text, &error))?;
+        let is_described = |service: &Service| {
+            services::has_psi(file.get_ref(), *service)
+                && (!is_for_cases || services::has_cast(file.get_ref(), *service))
+        };
+        let view = |service| {
+            let mut file = file.clone();
+            services::select(file.get_mut(), service);
+            let view = Self::view(text, file, is_for_cases)?;
+            Ok::<_, String>(Self { service, ..view })
+        };
+        let described = Service::ALL.into_iter().filter(is_described);
+        let views: Arc<[_]> = described.map(view).collect::<Result<_, _>>()?;
+        match views.first().cloned() {
+            Some(first) => Ok(Self { views, ..first }),
+            // This names what is missing.
+            None => Self::view(text, file, is_for_cases),
+        }
+    }
+
+    fn view(text: &str, mut file: Spanned<DeTable>, is_for_cases: bool) -> Result<Self, String> {
+        let roster = typed(text, file.clone())?;
+        if !is_for_cases {
+            file.get_mut().remove("users");
+            file.get_mut().remove("groups");
+        }
+        let pixit: Self = typed(text, file)?;
+        if is_for_cases {
+            pixit.users.require("users")?;
+            pixit.groups.require("groups")?;
+        }
+        if pixit.address_for(pixit.tester.transport).is_none() {
+            let key = format!("{:?}", pixit.tester.transport).to_lowercase();
             return Err(format!(
                 "has no [sip] {key}, which [tester] transport selects"
             ));
         }
-        let roster = from_text(text)?;
-        Ok(Self { roster, ..self })
+        Ok(Self { roster, ..pixit })
     }
 }
 
@@ -79,14 +102,18 @@ fn decoded(bytes: &[u8]) -> Result<String, String> {
     text::decode(bytes).map_err(|line| format!("line {line} is neither UTF-8 nor UTF-16"))
 }
 
-fn from_text<T: DeserializeOwned>(text: &str) -> Result<T, String> {
-    toml::from_str(text).map_err(|error| match error.span() {
+fn typed<T: DeserializeOwned>(text: &str, file: Spanned<DeTable>) -> Result<T, String> {
+    T::deserialize(Deserializer::from(file)).map_err(|error| located(text, &error))
+}
+
+fn located(text: &str, error: &toml::de::Error) -> String {
+    match error.span() {
         Some(span) if span.end > 0 => {
             let line = text::line_at(text.as_bytes(), span.start);
             format!("line {line}: {}", error.message())
         }
         _ => format!("is incomplete: {}", error.message()),
-    })
+    }
 }
 
 fn read(path: &Path) -> io::Result<Vec<u8>> {

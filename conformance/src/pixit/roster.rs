@@ -79,20 +79,20 @@ impl Pixit {
         Self { detours, ..self }
     }
 
-    /// The user with this label, login name or MCPTT ID.
+    /// The user with this label, login name or MC service ID.
     pub fn user(&self, name: &str) -> Result<User, String> {
         find(&self.roster.users, "user", name)
     }
 
     /// The ID of such a user, or else `name` itself if it is a URI.
     pub fn user_id(&self, name: &str) -> Result<UserId, String> {
-        let id = self.user(name).map(|user| user.mcptt_id);
+        let id = self.user(name).map(|user| user.id);
         id.or_else(|unknown| name.parse().map_err(|_| unknown))
     }
 
     /// The ID of the group with this label, or else `name` itself if it is a URI.
     pub fn group_id(&self, name: &str) -> Result<GroupId, String> {
-        let id = find(&self.roster.groups, "group", name).map(|group: Group| group.mcptt_id);
+        let id = find(&self.roster.groups, "group", name).map(|group: Group| group.id);
         id.or_else(|unknown| name.parse().map_err(|_| unknown))
     }
 }

@@ -41,7 +41,8 @@ pub struct User {
     pub(crate) impu: UserId,
     #[serde(deserialize_with = "secret")]
     pub(crate) sip_password: String,
-    pub(crate) mcptt_id: UserId,
+    #[serde(rename = "mcptt_id")]
+    pub(crate) id: UserId,
     #[serde(default, deserialize_with = "octets")]
     aka_k: Option<[u8; 16]>,
     #[serde(default, deserialize_with = "octets")]
@@ -58,14 +59,14 @@ pub struct User {
 
 impl User {
     /// A partner's user, for whom the function `psi` speaks. It has no credentials at the server.
-    pub(crate) fn behind(psi: &UserId, mcptt_id: &UserId) -> Self {
+    pub(crate) fn behind(psi: &UserId, id: &UserId) -> Self {
         Self {
             username: String::new(),
             password: String::new(),
             impi: String::new(),
             impu: psi.clone(),
             sip_password: String::new(),
-            mcptt_id: mcptt_id.clone(),
+            id: id.clone(),
             aka_k: None,
             aka_opc: None,
             trk: None,
@@ -84,7 +85,7 @@ impl User {
     /// The TrK and the InK, if the file has them. Without an InK, the TrK signs (TS 33.180 D.2.2).
     pub(crate) fn transport_keys(&self) -> Option<TransportKeys> {
         let derived = |(key, id): ([u8; 32], [u8; 4])| {
-            Xpk::derived(KeyId(u32::from_be_bytes(id)), &key, self.mcptt_id.as_str())
+            Xpk::derived(KeyId(u32::from_be_bytes(id)), &key, self.id.as_str())
         };
         let trk = derived(self.trk.zip(self.trk_id)?);
         let ink = self

@@ -5,17 +5,20 @@ use mcx_sip::{Headers, Params, Request, Response};
 use super::plan::{Floor, Plan, SESSION_EXPIRES, SessionType};
 use crate::{
     case::{Checked, Expected, ensure, equal},
-    ue::{Call, ICSI, Sdp, Ue, bodies::Info, opposite},
+    ue::{
+        Call, ICSI, Sdp, Ue,
+        bodies::Info,
+        names::{ICSI_REF, feature_tag},
+        opposite,
+    },
 };
-
-const ICSI_REF: &str = "+g.3gpp.icsi-ref";
 
 /// The INVITE to a callee (TS 104 147-1 tables A.3.1.4-4 to -6; TS 24.379 6.3.2.2.3, 6.3.3.1.2).
 pub(crate) fn invite(plan: &Plan, caller: &Ue, call: &Call) -> Checked {
     let headers = &call.invite.headers;
-    from_focus(headers)?;
+    from_focus(headers, ICSI)?;
     lists(headers, "Supported", &["timer", "tdialog", "norefersub"])?;
-    asks_for_mcptt(headers)?;
+    asks_for(headers, ICSI)?;
     if let Some(refresher) = headers.params("Session-Expires").get("refresher") {
         equal("refresher", "uac", refresher)?;
     }
@@ -62,19 +65,19 @@ pub(super) fn changed(plan: &Plan, sdp: &Sdp) -> Checked {
 
 /// A 180 or 183 to the caller (TS 24.379 6.3.2.1.5.1).
 pub(crate) fn provisional(response: &Response) -> Checked {
-    from_focus(&response.headers)?;
+    from_focus(&response.headers, ICSI)?;
     lists(&response.headers, "Supported", &["norefersub"])
 }
 
 /// The 200 to the caller (tables A.3.1.4-9 and -10; TS 24.379 6.3.2.1.5.2).
 pub(crate) fn ok(plan: &Plan, caller: &Ue, response: &Response) -> Checked {
-    accepts_session(&response.headers)?;
+    accepts_session(&response.headers, ICSI)?;
     answer(plan, caller, &Sdp::of(&response.parts())?)
 }
 
 /// The header fields of a 200 to an initial INVITE (TS 24.379 6.3.2.1.5.2).
-pub(crate) fn accepts_session(headers: &Headers) -> Checked {
-    from_focus(headers)?;
+pub(crate) fn accepts_session(headers: &Headers, icsi: &str) -> Checked {
+    from_focus(headers, icsi)?;
     lists(headers, "Require", &["timer"])?;
     lists(headers, "Supported", &["tdialog", "norefersub"])?;
     let interval = headers
@@ -124,12 +127,21 @@ pub(super) fn message(ue: &Ue, request: &Request) -> Checked {
 }
 
 /// Accept-Contact requires both feature tags of the service.
-pub(crate) fn asks_for_mcptt(headers: &Headers) -> Checked {
-    accept_contact(headers, &["+g.3gpp.mcptt", ICSI_REF])
+pub(crate) fn asks_for(headers: &Headers, icsi: &str) -> Checked {
+    accept_contact(
+        headers,
+        icsi,
+        &[&format!("+{}", feature_tag(icsi)), ICSI_REF],
+    )
 }
 
 /// The header fields of a CSK key download message (TS 24.379 7.3.7).
 pub(crate) fn key_download(ue: &Ue, request: &Request) -> Checked {
+    is_for(ue, request, ue.service().icsi())
+}
+
+/// A request is addressed to `ue`, and asks for and asserts `icsi`.
+pub(crate) fn is_for(ue: &Ue, request: &Request, icsi: &str) -> Checked {
     let headers = &request.headers;
     // The SIP core puts the contact in place of the registered identity.
     let targets = [ue.contact_uri(), (&ue.user().impu).into()];
@@ -139,8 +151,8 @@ pub(crate) fn key_download(ue: &Ue, request: &Request) -> Checked {
         "the UE's contact or identity as the Request-URI",
         &request.uri,
     )?;
-    accept_contact(headers, &[ICSI_REF])?;
-    lists(headers, "P-Asserted-Service", &[ICSI])
+    accept_contact(headers, icsi, &[ICSI_REF])?;
+    lists(headers, "P-Asserted-Service", &[icsi])
 }
 
 /// Holds if the first warning of TS 24.379 4.4 has this code.
@@ -254,26 +266,27 @@ fn has_line(lines: &[String], line: &str) -> Checked {
 }
 
 /// The Contact of a session, and an asserted identity.
-pub(crate) fn from_focus(headers: &Headers) -> Checked {
+pub(crate) fn from_focus(headers: &Headers, icsi: &str) -> Checked {
     let tags = headers.feature_tags("Contact");
-    let is_focus = tags.has("g.3gpp.mcptt") && tags.has_icsi(ICSI) && tags.has("isfocus");
+    let tag = feature_tag(icsi);
+    let is_focus = tags.has(&tag) && tags.has_icsi(icsi) && tags.has("isfocus");
     let is_sip = headers
         .contact()
         .is_some_and(|contact| contact.uri.is_sip());
-    let expected = "a Contact with a session identity, g.3gpp.mcptt, the ICSI and isfocus";
+    let expected = format!("a Contact with a session identity, {tag}, the ICSI and isfocus");
     ensure(is_focus && is_sip, expected, values(headers, "Contact"))?;
     asserts_identity(headers)
 }
 
 /// Whose identity it is differs between releases.
-pub(super) fn asserts_identity(headers: &Headers) -> Checked {
+pub(crate) fn asserts_identity(headers: &Headers) -> Checked {
     headers
         .asserted_identity()
         .map(drop)
         .expected("P-Asserted-Identity")
 }
 
-fn accept_contact(headers: &Headers, tags: &[&str]) -> Checked {
+fn accept_contact(headers: &Headers, icsi: &str, tags: &[&str]) -> Checked {
     let name = "Accept-Contact";
     let is_required = |tag: &&str| {
         headers
@@ -286,7 +299,7 @@ fn accept_contact(headers: &Headers, tags: &[&str]) -> Checked {
             })
     };
     ensure(
-        tags.iter().all(is_required) && headers.feature_tags(name).has_icsi(ICSI),
+        tags.iter().all(is_required) && headers.feature_tags(name).has_icsi(icsi),
         format!(
             "Accept-Contact with the ICSI, and require and explicit for {}",
             tags.join(" and ")

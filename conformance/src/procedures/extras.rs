@@ -57,11 +57,12 @@ impl Extras {
     /// Adds them to a request that has an mcptt-info body.
     pub(crate) fn add_to(&self, mut request: Request) -> Checked<Request> {
         let mut parts = request.parts();
-        let info = Info::of(&parts)?.and(&self.info).part();
+        let info = Info::of(&parts)?.and(&self.info);
+        let (service, info) = (info.service, info.part());
         for part in parts.iter_mut().filter(|part| part.is(&info.content_type)) {
             *part = info.clone();
         }
-        parts.extend(self.location.map(Location::emergency_report));
+        parts.extend(self.location.map(|point| point.emergency_report(service)));
         request.set_parts(parts);
         for (name, value) in self.headers.iter() {
             request.headers.set(name, value);
@@ -72,9 +73,14 @@ impl Extras {
     /// Holds if the server has passed them all on in `request`.
     pub(crate) fn are_in(&self, request: &Request) -> Checked {
         let parts = request.parts();
-        Info::of(&parts)?.includes(&self.info)?;
+        let info = Info::of(&parts)?;
+        info.includes(&self.info)?;
         if let Some(location) = self.location {
-            equal("the reported", location, Location::of(&parts)?)?;
+            equal(
+                "the reported",
+                location,
+                Location::of(info.service, &parts)?,
+            )?;
         }
         self.headers
             .iter()

@@ -5,11 +5,8 @@ use mcx_sip::Request;
 
 use super::contents;
 use crate::{
-    case::{Checked, Expected, equal},
-    ue::{
-        LocationOrder, PATIENCE, Ue,
-        bodies::{self, Info, LOCATION_NS, LOCATION_TYPE},
-    },
+    case::{Checked, Expected},
+    ue::{LocationOrder, PATIENCE, Ue, bodies::Info, location_info},
 };
 
 /// The next `<Configuration>`, and the MESSAGE that has it.
@@ -21,7 +18,7 @@ pub(crate) async fn configuration(ue: &Ue) -> Checked<(Element, Request)> {
     identity.expected("P-Asserted-Identity")?;
     let configuration = order(ue, &message, "Configuration")?;
     configuration
-        .child(LOCATION_NS, "TriggeringCriteria")
+        .child(&configuration.name.namespace, "TriggeringCriteria")
         .expected("<TriggeringCriteria>")?;
     Ok((configuration, message))
 }
@@ -40,10 +37,9 @@ fn order(ue: &Ue, message: &Request, name: &str) -> Checked<Element> {
     contents::key_download(ue, message)?;
     let parts = message.parts();
     let info = Info::of(&parts)?;
-    info.has("mcptt-request-uri", ue.id())?;
-    let caller = info.get("mcptt-calling-user-id");
-    equal("<mcptt-calling-user-id>", None, caller)?;
-    let root = bodies::xml(&parts, LOCATION_TYPE, LOCATION_NS, "location-info")?;
-    let element = root.child(LOCATION_NS, name).cloned();
+    info.has("request-uri", ue.id())?;
+    info.lacks("calling-user-id")?;
+    let root = location_info(ue.service(), &parts)?;
+    let element = root.child(&root.name.namespace, name).cloned();
     element.expected(format!("<{name}>"))
 }

@@ -30,16 +30,16 @@ pub(crate) async fn received(ue: &Ue, expected: &Info) -> Checked<Request> {
 }
 
 /// The next MESSAGE, which has had its 200.
-pub(super) async fn take(ue: &Ue, within: Duration) -> Checked<Request> {
+pub(crate) async fn take(ue: &Ue, within: Duration) -> Checked<Request> {
     let (id, message) = ue.message(within).await?;
     ue.respond(id, 200);
     Ok(message)
 }
 
-/// Holds if the mcptt-info is for `ue`, and has the `expected` elements.
-pub(super) fn tells(ue: &Ue, message: &Request, expected: &Info) -> Checked {
+/// Holds if the information body is for `ue`, and has the `expected` elements.
+pub(crate) fn tells(ue: &Ue, message: &Request, expected: &Info) -> Checked {
     let info = Info::of(&message.parts())?;
-    info.has("mcptt-request-uri", ue.id())?;
+    info.has("request-uri", ue.id())?;
     info.includes(expected)
 }
 
@@ -55,18 +55,18 @@ pub(crate) async fn relayed_about(
     group: &GroupId,
     info: &Info,
 ) -> Checked<Info> {
-    let expected = info.clone().uri("mcptt-calling-group-id", group);
+    let expected = info.clone().uri("calling-group-id", group);
     let message = relayed_as(sender, receiver, &about(group, info), expected).await?;
     Info::of(&message.parts())
 }
 
 async fn relayed_as(sender: &Ue, receiver: &Ue, info: &Info, expected: Info) -> Checked<Request> {
-    let expected = expected.uri("mcptt-calling-user-id", sender.id());
+    let expected = expected.uri("calling-user-id", sender.id());
     let (_, message) = tokio::try_join!(
         sent(sender, to_user(sender, receiver, info)),
         received(receiver, &expected)
     )?;
-    contents::asks_for_mcptt(&message.headers).at("MESSAGE", receiver)?;
+    contents::asks_for(&message.headers, receiver.service().icsi()).at("MESSAGE", receiver)?;
     Ok(message)
 }
 
@@ -101,7 +101,7 @@ pub(crate) async fn none(ue: &Ue) -> Checked {
 }
 
 fn about(group: &GroupId, info: &Info) -> Info {
-    info.clone().uri("mcptt-request-uri", group)
+    info.clone().uri("request-uri", group)
 }
 
 fn to_user(sender: &Ue, receiver: &Ue, info: &Info) -> Request {

@@ -11,9 +11,10 @@ use crate::{
 
 /// A client's alert or cancellation (12.1.1.1, 12.1.1.2, 12.1.1.5).
 pub(crate) fn request(ue: &Ue, group: &GroupId, extras: &Extras) -> Checked<Request> {
-    let info = Info::new()
-        .uri("mcptt-request-uri", group)
-        .string("mcptt-client-id", ue.client_id());
+    let info = ue
+        .info()
+        .uri("request-uri", group)
+        .string("client-id", ue.client_id());
     extras.add_to(ue.new_message([info.part()]))
 }
 
@@ -75,21 +76,17 @@ pub(crate) async fn may_be_told(group: &GroupId, ue: &Ue, notice: &Extras) -> Ch
 
 fn is_notice(ue: &Ue, message: &Request, group: &GroupId, notice: &Extras) -> Checked {
     contents::message(ue, message)?;
-    contents::asks_for_mcptt(&message.headers)?;
-    messages::tells(
-        ue,
-        message,
-        &Info::new().uri("mcptt-calling-group-id", group),
-    )?;
+    contents::asks_for(&message.headers, ue.service().icsi())?;
+    messages::tells(ue, message, &ue.info().uri("calling-group-id", group))?;
     notice.are_in(message)
 }
 
 fn is_receipt(ue: &Ue, message: &Request, receipt: &Info) -> Checked {
-    contents::asks_for_mcptt(&message.headers)?;
+    contents::asks_for(&message.headers, ue.service().icsi())?;
     contents::asserts_identity(&message.headers)?;
     messages::tells(
         ue,
         message,
-        &receipt.clone().string("mcptt-client-id", ue.client_id()),
+        &receipt.clone().string("client-id", ue.client_id()),
     )
 }

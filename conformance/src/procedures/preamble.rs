@@ -45,7 +45,7 @@ pub(crate) async fn members<const N: usize>(
 pub(super) async fn member(cx: &Context, ue: &Ue, (name, group): (&str, &Group)) -> Outcome {
     cx.given(
         format!("{ue} is affiliated to group {name}"),
-        affiliate(ue, &group.mcptt_id),
+        affiliate(ue, &group.id),
     )
     .await?;
     keyed(cx, ue, (name, group)).await
@@ -76,7 +76,7 @@ pub(crate) async fn keyed(cx: &Context, ue: &Ue, (name, group): (&str, &Group)) 
     }
     cx.given(
         format!("{ue} has the GMK of group {name}"),
-        group_key(ue, &group.mcptt_id),
+        group_key(ue, &group.id),
     )
     .await
 }

@@ -4,13 +4,13 @@ use std::fmt::Display;
 
 use mcx_documents::xml::Element;
 use mcx_sip::{Request, Response, random_token};
-use mcx_types::GroupId;
+use mcx_types::{GroupId, Service};
 
 use crate::{
     case::{Checked, Expected, ensure, equal},
     ue::{
         FOREVER, Status, Subscription, Ue,
-        bodies::{self, Info, PIDF_NS, PIDF_TYPE, PRESENCE_NS},
+        bodies::{self, PIDF_NS, PIDF_TYPE},
     },
 };
 
@@ -21,7 +21,8 @@ pub(crate) const DEAFFILIATING: &str = "deaffiliating";
 /// The names of one extension of PIDF.
 #[derive(Clone, Copy)]
 pub(crate) struct Extension {
-    namespace: &'static str,
+    namespace: fn(Service) -> &'static str,
+    /// What follows the service's name in the prefix.
     prefix: &'static str,
     entry: &'static str,
     key: &'static str,
@@ -30,8 +31,8 @@ pub(crate) struct Extension {
 }
 
 pub(crate) const AFFILIATIONS: Extension = Extension {
-    namespace: PRESENCE_NS,
-    prefix: "mcpttPI10",
+    namespace: Service::presence_namespace,
+    prefix: "PI10",
     entry: "affiliation",
     key: "group",
     p_id: "p-id",
@@ -39,8 +40,8 @@ pub(crate) const AFFILIATIONS: Extension = Extension {
 };
 
 pub(crate) const ALIASES: Extension = Extension {
-    namespace: "urn:3gpp:ns:mcpttPresInfoFA:1.0",
-    prefix: "mcpttPIFA10",
+    namespace: Service::alias_namespace,
+    prefix: "PIFA10",
     entry: "functionalAlias",
     key: "functionalAliasID",
     p_id: "p-id-fa",
@@ -51,14 +52,13 @@ pub(crate) const ALIASES: Extension = Extension {
 pub(crate) type Entries<'a> = &'a [(&'a str, &'a str)];
 
 impl Extension {
-    pub(crate) fn element(self, name: &str) -> Element {
-        Element::new(self.namespace, format!("{}:{name}", self.prefix))
+    pub(crate) fn element(self, service: Service, name: &str) -> Element {
+        let name = format!("{}:{name}", self.prefix(service));
+        Element::new((self.namespace)(service), name)
     }
 
-    /// The children of `<status>` that ask for these groups or aliases.
-    pub(crate) fn entries(self, ids: &[&str]) -> Vec<Element> {
-        let entry = |id: &&str| self.element(self.entry).with_attribute(self.key, *id);
-        ids.iter().map(entry).collect()
+    fn prefix(self, service: Service) -> String {
+        format!("{}{}", service.name(), self.prefix)
     }
 }
 
@@ -79,6 +79,18 @@ impl Publication {
         }
     }
 
+    /// An element of the extension.
+    pub(crate) fn element(&self, name: &str) -> Element {
+        self.extension.element(self.sender.service(), name)
+    }
+
+    /// The children of `<status>` that ask for these groups or aliases.
+    pub(crate) fn entries(&self, ids: &[&str]) -> Vec<Element> {
+        let Extension { entry, key, .. } = self.extension;
+        let entry = |id: &&str| self.element(entry).with_attribute(key, *id);
+        ids.iter().map(entry).collect()
+    }
+
     /// Whether the server holds it.
     pub(crate) fn stands(&self) -> bool {
         self.sender.has_published(&self.topic())
@@ -91,16 +103,17 @@ impl Publication {
         expires: u32,
     ) -> Checked<(Response, String)> {
         let (extension, sender, p_id) = (self.extension, &self.sender, random_token());
+        let service = sender.service();
         let tuple = Element::new(PIDF_NS, "tuple")
             .with_attribute("id", self.owner.client_id())
             .with_child(Element::new(PIDF_NS, "status").with_children(status));
         let presence = Element::new(PIDF_NS, "presence")
-            .with_binding(extension.prefix, extension.namespace)
+            .with_binding(extension.prefix(service), (extension.namespace)(service))
             .with_attribute("entity", self.owner.id().as_str())
             .with_child(tuple)
-            .with_child(extension.element(extension.p_id).with_text(&p_id));
+            .with_child(self.element(extension.p_id).with_text(&p_id));
         let parts = [
-            Info::new().uri("mcptt-request-uri", self.owner.id()).part(),
+            sender.info().uri("request-uri", self.owner.id()).part(),
             bodies::xml_part(PIDF_TYPE, presence),
         ];
         let response = sender
@@ -126,13 +139,13 @@ impl Publication {
 
     /// Holds if a request for `ids` gets 403.
     pub(crate) async fn is_forbidden(&self, ids: &[&str]) -> Checked {
-        let (response, _) = self.send(self.extension.entries(ids), FOREVER).await?;
+        let (response, _) = self.send(self.entries(ids), FOREVER).await?;
         response.has_status(403).map(drop)
     }
 
     /// Holds if a request for `id` that lasts an hour gets 423 (step 5 of TS 24.379 9.2.2.2.3 and 9A.2.2.2.3).
     pub(crate) async fn is_too_brief(&self, id: &str) -> Checked {
-        let (response, _) = self.send(self.extension.entries(&[id]), 3600).await?;
+        let (response, _) = self.send(self.entries(&[id]), 3600).await?;
         let least = response.has_status(423)?.headers.seconds("Min-Expires");
         equal("Min-Expires", Some(FOREVER), least)
     }
@@ -146,7 +159,7 @@ impl Publication {
 pub(crate) async fn publish_affiliations(ue: &Ue, groups: &[&GroupId]) -> Checked {
     let ids = Vec::from_iter(groups.iter().map(|group| group.as_str()));
     let own = Publication::new(AFFILIATIONS, ue, ue);
-    own.accepted(AFFILIATIONS.entries(&ids)).await.map(drop)
+    own.accepted(own.entries(&ids)).await.map(drop)
 }
 
 /// A subscription to what is published about the client `owner` (TS 24.379 9.2.1.3, 9A.2.1.3).
@@ -159,7 +172,7 @@ pub(crate) struct Watch {
 impl Watch {
     /// Only sends the SUBSCRIBE.
     pub(crate) fn send(extension: Extension, watcher: &Ue, owner: &Ue) -> Self {
-        let mut info = Info::new().uri("mcptt-request-uri", owner.id());
+        let mut info = watcher.info().uri("request-uri", owner.id());
         if let Some(request_type) = extension.request_type {
             info = info.plain("request-type", request_type);
         }
@@ -244,7 +257,7 @@ pub(crate) struct Presence {
 impl Presence {
     /// What the `<presence>` `root` says about the client `owner`.
     pub(super) fn of(extension: Extension, root: &Element, owner: &Ue) -> Self {
-        let namespace = extension.namespace;
+        let namespace = (extension.namespace)(owner.service());
         let status = status(root, owner.client_id());
         let entries = status
             .iter()

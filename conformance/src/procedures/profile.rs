@@ -7,11 +7,9 @@ use mcx_types::GroupId;
 
 use super::provision::{document, duration};
 use crate::{
-    case::{Checked, Context, Expected, Outcome, ensure},
-    ue::Ue,
+    case::{Checked, Context, Expected, Outcome, ensure, equal},
+    ue::{Ue, names},
 };
-
-const NS: &str = "urn:3gpp:mcptt:user-profile:1.0";
 
 pub(crate) struct Profile(Element);
 
@@ -19,20 +17,30 @@ impl Profile {
     /// The profile that the UE's settings select.
     pub(crate) async fn fetch(cx: &Context, ue: &Ue) -> Checked<Self> {
         let root = &cx.pixit().http.cms_xcap_root;
-        document(cx, ue, root, &Self::selector(ue)).await.map(Self)
+        let profile = document(cx, ue, root, &Self::selector(ue)).await?;
+        let namespace = names::profile_namespace(ue.service());
+        equal("a profile in", namespace.as_str(), &*profile.name.namespace)?;
+        Ok(Self(profile))
     }
 
     pub(crate) fn selector(ue: &Ue) -> String {
         let (user, index) = (ue.id(), ue.selected_profile());
-        format!("org.3gpp.mcptt.user-profile/users/{user}/mcptt-user-profile-{index}.xml")
+        let name = ue.service().name();
+        format!("org.3gpp.{name}.user-profile/users/{user}/{name}-user-profile-{index}.xml")
     }
 
     /// The groups that the user may affiliate to.
     pub(crate) fn groups(&self) -> Vec<GroupId> {
-        let lists = self.0.children(NS, "OnNetwork");
-        let lists = lists.flat_map(|network| network.children(NS, "MCPTTGroupInfo"));
-        let uris = lists.flat_map(Element::descendants);
-        uris.filter(|one| one.is(NS, "uri-entry"))
+        let namespace = &*self.0.name.namespace;
+        let networks = self.0.children(namespace, "OnNetwork");
+        // MCPTT has one list of entries, and the other services an element for each group.
+        let lists = networks.flat_map(Element::elements);
+        let lists = lists.filter(|one| one.name.local.ends_with("GroupInfo"));
+        let is_group =
+            |one: &&Element| one.name.local == "entry" || one.name.local.ends_with("-Group-ID");
+        let entries = lists.flat_map(Element::elements).filter(is_group);
+        entries
+            .filter_map(|entry| entry.child(namespace, "uri-entry"))
             .filter_map(|uri| uri.text().trim().parse().ok())
             .collect()
     }
@@ -45,7 +53,9 @@ impl Profile {
 
     /// The first element of this name, at any depth.
     pub(crate) fn element(&self, name: &str) -> Option<&Element> {
-        self.0.descendants().find(|one| one.is(NS, name))
+        self.0
+            .descendants()
+            .find(|one| one.is(&self.0.name.namespace, name))
     }
 
     /// Whether a boolean element, such as `allow-call-transfer`, is there and true.

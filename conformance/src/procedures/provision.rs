@@ -11,10 +11,9 @@ use crate::{
     case::{Checked, Context, Expected, Outcome, equal},
     http::Client,
     pixit::Group,
-    ue::{AnswerMode, Ue},
+    ue::{AnswerMode, Ue, names},
 };
 
-const SERVICE_NS: &str = "urn:3gpp:ns:mcpttServiceConfig:1.0";
 const LIST_NS: &str = "urn:oma:xml:poc:list-service";
 const GROUP_NS: &str = "urn:3gpp:ns:mcpttGroupInfo:1.0";
 
@@ -84,8 +83,7 @@ pub(crate) async fn documents(
     (name, group): (&str, &Group),
 ) -> Outcome<Provision> {
     let step = format!("{ue} has the service configuration and the document of group {name}");
-    cx.given(step, Provision::fetch(cx, ue, &group.mcptt_id))
-        .await
+    cx.given(step, Provision::fetch(cx, ue, &group.id)).await
 }
 
 /// An XCAP document, as the server gives it to `ue`.
@@ -112,20 +110,33 @@ pub(crate) async fn group_document(cx: &Context, ue: &Ue, group: &GroupId) -> Ch
 
 impl Service {
     pub(crate) async fn fetch(cx: &Context, ue: &Ue) -> Checked<Self> {
-        let selector = "org.3gpp.mcptt.service-config/global/service-config.xml";
+        let selector = &names::service_configuration(ue.service());
+        let namespace = format!("urn:3gpp:ns:{}ServiceConfig:1.0", ue.service().name());
         let service = document(cx, ue, &cx.pixit().http.cms_xcap_root, selector).await?;
-        let on_network = service.path(SERVICE_NS, &["service-configuration-params", "on-network"]);
+        let on_network = service.path(&namespace, &["service-configuration-params", "on-network"]);
         Ok(Self {
             on_network: on_network.expected("<on-network>")?.clone(),
         })
+    }
+
+    /// The element at `path` below `<on-network>`.
+    pub(crate) fn setting(&self, path: &[&str]) -> Option<&Element> {
+        self.on_network.path(&self.on_network.name.namespace, path)
+    }
+
+    pub(crate) fn number<T: FromStr>(&self, path: &[&str]) -> Checked<T> {
+        self.setting(path)
+            .and_then(|element| element.text().trim().parse().ok())
+            .expected(format!("a number in <{}>", path.join("><")))
     }
 
     /// The value of Resource-Priority for `normal`, `imminent-peril` or `emergency` (TS 24.379 6.2.8.1.15).
     pub(crate) fn resource_priority(&self, level: &str) -> Checked<String> {
         let name = format!("{level}-resource-priority");
         let text = |child| {
-            let element = self.on_network.path(SERVICE_NS, &[&name, child]);
-            element
+            // MCData has the element in `<anyExt>`.
+            self.setting(&[&name, child])
+                .or_else(|| self.setting(&["anyExt", &name, child]))
                 .map(Element::text)
                 .expected(format!("<{child}> in <{name}>"))
         };
@@ -192,9 +203,7 @@ impl Provision {
     /// `<max-no-participants>`, if the service has ad hoc calls (TS 24.484 8.4.2).
     pub(crate) fn most_adhoc_participants(&self) -> Checked<usize> {
         let [adhoc, support] = ["adhoc-group-call", "allow-adhoc-group-call-support"];
-        let allowed = self
-            .on_network
-            .path(SERVICE_NS, &["anyExt", adhoc, support]);
+        let allowed = self.setting(&["anyExt", adhoc, support]);
         equal(
             &format!("<{support}>"),
             Some(true),
@@ -209,7 +218,7 @@ impl Provision {
             "protection-between-mcptt-servers",
             "allow-floor-control-protection",
         ];
-        let allowed = self.on_network.path(SERVICE_NS, &path);
+        let allowed = self.setting(&path);
         allowed.and_then(Element::boolean).unwrap_or(true)
     }
 
@@ -220,11 +229,7 @@ impl Provision {
 
     /// An element of `<fc-timers-counters>`, such as `T1-end-of-rtp-media`.
     pub(crate) fn timer(&self, name: &str) -> Checked<Duration> {
-        duration(
-            self.on_network
-                .path(SERVICE_NS, &["fc-timers-counters", name]),
-            name,
-        )
+        duration(self.setting(&["fc-timers-counters", name]), name)
     }
 
     /// An element of `<fc-timers-counters>`, such as `C7-floor-idle`.
@@ -234,20 +239,13 @@ impl Provision {
 
     /// T2 (Stop talking).
     pub(crate) fn time_limit(&self) -> Checked<Duration> {
-        duration(
-            self.on_network
-                .path(SERVICE_NS, &["transmit-time", "time-limit"]),
-            "time-limit",
-        )
+        duration(self.setting(&["transmit-time", "time-limit"]), "time-limit")
     }
 
     /// TNG2 (in-progress emergency group call timer).
     pub(crate) fn emergency_time_limit(&self) -> Checked<Duration> {
         let name = "group-time-limit";
-        duration(
-            self.on_network.path(SERVICE_NS, &["emergency-call", name]),
-            name,
-        )
+        duration(self.setting(&["emergency-call", name]), name)
     }
 
     /// T4 (Inactivity) of the group.
@@ -262,19 +260,19 @@ impl Provision {
 
     /// An element of `<private-call>`, such as `hang-time`, if the service configuration has it.
     pub(crate) fn private_call_timer(&self, name: &str) -> Checked<Option<Duration>> {
-        let element = self.on_network.path(SERVICE_NS, &["private-call", name]);
+        let element = self.setting(&["private-call", name]);
         element.map(|one| duration(Some(one), name)).transpose()
     }
 
-    fn number<T: FromStr>(&self, path: &[&str]) -> Checked<T> {
-        self.on_network
-            .path(SERVICE_NS, path)
-            .and_then(|element| element.text().trim().parse().ok())
-            .expected(format!("a number in <{}>", path.join("><")))
+    /// An element of the group document, such as `mcdata-allow-enhanced-status`.
+    pub(crate) fn group_element(&self, name: &str) -> Option<&Element> {
+        self.list_service
+            .descendants()
+            .find(|one| one.name.local == name)
     }
 }
 
-pub(super) fn duration(element: Option<&Element>, name: &str) -> Checked<Duration> {
+pub(crate) fn duration(element: Option<&Element>, name: &str) -> Checked<Duration> {
     element
         .and_then(|element| parse_duration(&element.text()))
         .expected(format!("a duration of at most a day in <{name}>"))

@@ -20,9 +20,8 @@ use super::{
 use crate::{
     case::{Checked, Context, Expected},
     ue::{
-        Call, Location, LocationOrder, Reason, Status,
-        bodies::{self, Info, LOCATION_NS, LOCATION_TYPE},
-        keyed_group, session_of,
+        Call, Location, LocationOrder, Reason, Status, bodies::Info, keyed_group, location_info,
+        session_of,
     },
 };
 
@@ -178,7 +177,7 @@ impl Client {
 
     async fn handle(&mut self, event: SipEvent, life: &mut Life) {
         let ue = self.account.ue.clone();
-        if let Some((id, order, message)) = LocationOrder::in_event(&event) {
+        if let Some((id, order, message)) = LocationOrder::in_event(ue.service(), &event) {
             ue.respond(id, 200);
             if order == LocationOrder::Request {
                 let reported = self.report_location(message).await;
@@ -229,17 +228,13 @@ impl Client {
 
     /// TS 24.379 13.3.3, 13.3.4.2.
     async fn report_location(&self, request: &Request) -> Checked {
-        let root = bodies::xml(
-            &request.parts(),
-            LOCATION_TYPE,
-            LOCATION_NS,
-            "location-info",
-        )?;
-        let id = root
-            .child(LOCATION_NS, "Request")
-            .and_then(|request| request.attribute("RequestId"));
-        let report = Location::ORIGIN.report(Reason::Request(id.expected("a RequestId")?));
         let ue = &self.account.ue;
+        let root = location_info(ue.service(), &request.parts())?;
+        let id = root
+            .child(&root.name.namespace, "Request")
+            .and_then(|request| request.attribute("RequestId"));
+        let report =
+            Location::ORIGIN.report(ue.service(), Reason::Request(id.expected("a RequestId")?));
         let mut message = ue.new_message([report]);
         message.uri = request.headers.asserted_identity().unwrap_or(message.uri);
         ue.send(message).await?.has_status(200)?;

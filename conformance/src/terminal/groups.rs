@@ -188,7 +188,7 @@ impl Groups {
         };
         if !lacking(&presence).is_empty() {
             let publication = Publication::new(AFFILIATIONS, ue, ue);
-            let (p_id, _) = publication.accepted(AFFILIATIONS.entries(&ids)).await?;
+            let (p_id, _) = publication.accepted(publication.entries(&ids)).await?;
             while presence.answers(&p_id).is_err() {
                 presence = watch.next().await?;
             }

@@ -83,7 +83,7 @@ fn sign_ons(ue: &Ue) -> Vec<Request> {
             .with_header("Expires", u32::MAX)
             .with_parts([
                 ue.token_info(),
-                bodies::settings(ue.client_id(), Automatic, 0),
+                bodies::settings(ue.client_id(), Some(Automatic), 0),
             ]);
         ue.protect(request).unwrap()
     };

@@ -20,7 +20,7 @@ const TOKEN: &str = "t0ken-of-the-admin";
 const XML: &str = "<location-info/>";
 
 fn user() -> UserId {
-    pixit().users.a.mcptt_id.clone()
+    pixit().users.a.id.clone()
 }
 
 fn configure(user: &UserId) -> Step<'_> {
@@ -101,7 +101,7 @@ async fn each_step_has_its_request_in_the_api() {
 
 #[tokio::test]
 async fn each_mbms_step_has_its_request_in_the_api_and_its_command() {
-    let (group, tmgi, settings) = (&pixit().groups.a.mcptt_id, "0F0F0F00F110", r#"{"qci":65}"#);
+    let (group, tmgi, settings) = (&pixit().groups.a.id, "0F0F0F00F110", r#"{"qci":65}"#);
     let (bearer, call) = (
         "/api/mbms/bearers/0F0F0F00F110",
         "/api/mbms/groups/sip%3Agroup%40mcptt%2Etest",

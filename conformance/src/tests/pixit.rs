@@ -1,5 +1,7 @@
+use mcx_types::Service;
+
 use super::pixit_text;
-use crate::{LabPartner, Pixit, Protection, pixit::Transport};
+use crate::{CASES, LabPartner, Pixit, Protection, pixit::Transport};
 
 fn error(text: &str) -> String {
     Pixit::parse(text.as_bytes()).err().unwrap()
@@ -62,4 +64,47 @@ fn a_lab_and_its_pixit_agree_on_the_partner() {
         );
         assert_ne!(Some(table.address.ip()), table.untrusted);
     }
+}
+
+/// The file with an MCData ID beside each MCPTT ID.
+fn with_mcdata() -> String {
+    let line = |line: &str| match line.starts_with("mcptt") {
+        true => format!("{line}\n{}\n", line.replace("mcptt", "mcdata")),
+        false => format!("{line}\n"),
+    };
+    pixit_text().lines().map(line).collect()
+}
+
+#[test]
+fn each_service_has_its_own_names_and_groups() {
+    let more = "[groups.B]\nmcptt_id = 'sip:b@x'\n[groups.data_closed]\nmcdata_id = 'sip:c@x'\n";
+    let mcptt = Pixit::parse((with_mcdata() + more).as_bytes()).unwrap();
+    let mcdata = mcptt.for_service(Service::Mcdata).unwrap();
+    assert_eq!(mcptt.groups.a.id.as_str(), "sip:group@mcptt.test");
+    assert_eq!(mcdata.groups.a.id.as_str(), "sip:group@mcdata.test");
+    assert!(
+        mcdata
+            .user_id("B")
+            .unwrap()
+            .as_str()
+            .ends_with("@mcdata.test")
+    );
+    assert!(mcptt.groups.b.is_some() && mcptt.groups.data_closed.is_none());
+    assert!(mcdata.groups.b.is_none() && mcdata.groups.data_closed.is_some());
+    assert!(mcptt.for_service(Service::Mcvideo).is_none());
+    let faulty = with_mcdata().replace("sip:group@mcdata.test", "group");
+    assert!(error(&faulty).starts_with("line "));
+}
+
+#[test]
+fn a_run_has_the_cases_of_the_services_that_the_file_describes() {
+    let tested = |text: String| {
+        let pixit = Pixit::parse(text.as_bytes()).unwrap();
+        let cases = CASES.iter().filter(|case| case.is_default_for(&pixit));
+        let services = std::collections::BTreeSet::from_iter(cases.map(|case| case.service()));
+        Vec::from_iter(services)
+    };
+    assert_eq!(tested(pixit_text()), [Service::Mcptt]);
+    let without_ids = pixit_text().replace("[psi]", "[psi]\nmcdata = 'sip:data@x'");
+    assert_eq!(tested(without_ids), [Service::Mcptt]);
 }

@@ -21,8 +21,6 @@ pub(crate) const MCS_SETTINGS_NS: &str = "urn:3gpp:mcsSettings:1.0";
 pub(crate) const REGINFO_TYPE: &str = "application/reginfo+xml";
 pub(crate) const DIFF_TYPE: &str = "application/xcap-diff+xml";
 pub(crate) const DIFF_NS: &str = "urn:ietf:params:xml:ns:xcap-diff";
-pub(crate) const LOCATION_TYPE: &str = "application/vnd.3gpp.mcptt-location-info+xml";
-pub(crate) const LOCATION_NS: &str = "urn:3gpp:ns:mcpttLocationInfo:1.0";
 const LISTS_TYPE: &str = "application/resource-lists+xml";
 const LISTS_NS: &str = "urn:ietf:params:xml:ns:resource-lists";
 
@@ -74,13 +72,16 @@ pub(crate) fn listed(parts: &[Part]) -> Vec<String> {
 }
 
 /// The service settings (TS 24.379 7.4.1.2.2, RFC 4354).
-pub(crate) fn settings(client_id: &str, mode: AnswerMode, profile: u32) -> Part {
-    let mode = Element::new(SETTINGS_NS, "answer-mode").with_text(mode.as_str());
+pub(crate) fn settings(client_id: &str, mode: Option<AnswerMode>, profile: u32) -> Part {
+    let mode = mode.map(|mode| {
+        let mode = Element::new(SETTINGS_NS, "answer-mode").with_text(mode.as_str());
+        Element::new(SETTINGS_NS, "am-settings").with_child(mode)
+    });
     let index =
         Element::new(MCS_SETTINGS_NS, "mcs10Set:user-profile-index").with_text(profile.to_string());
     let entity = Element::new(SETTINGS_NS, "entity")
         .with_attribute("id", client_id)
-        .with_child(Element::new(SETTINGS_NS, "am-settings").with_child(mode))
+        .with_children(mode)
         .with_child(
             Element::new(MCS_SETTINGS_NS, "mcs10Set:selected-user-profile-index").with_child(index),
         );

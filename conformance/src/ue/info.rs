@@ -1,49 +1,28 @@
-//! The mcptt-info body (TS 24.379 F.1).
+//! The information body of a service: mcptt-info (TS 24.379 F.1), or its like (TS 24.282 D.1).
 
 use std::fmt::Display;
 
 use mcx_documents::xml::Element;
 use mcx_sip::Part;
+use mcx_types::Service;
 
-use super::bodies::{INFO_NS, INFO_TYPE, xml, xml_part};
-use crate::case::{Checked, Expected, Mismatch, equal};
+use super::{
+    bodies::{xml, xml_part},
+    info_schema::Schema,
+};
+use crate::case::{Checked, Expected, Mismatch, ensure, equal};
 
-/// The children of `<mcptt-Params>` in the schema's order. Any other element lies in `<anyExt>`.
-const SEQUENCE: [&str; 18] = [
-    "mcptt-access-token",
-    "session-type",
-    "mcptt-request-uri",
-    "mcptt-calling-user-id",
-    "mcptt-called-party-id",
-    "mcptt-calling-group-id",
-    "required",
-    "emergency-ind",
-    "alert-ind",
-    "imminentperil-ind",
-    "broadcast-ind",
-    "mc-org",
-    "floor-state",
-    "associated-group-id",
-    "originated-by",
-    "MKFC-GKTPs",
-    "mcptt-client-id",
-    "alert-ind-rcvd",
+/// The elements whose names begin with the service's. They may be given without it.
+const PREFIXED: [&str; 7] = [
+    "access-token",
+    "request-uri",
+    "calling-user-id",
+    "called-party-id",
+    "calling-group-id",
+    "client-id",
+    "controller-psi",
 ];
-const WRAPPERS: [&str; 3] = ["mcpttURI", "mcpttString", "mcpttBoolean"];
-/// The elements of `contentType`, besides those whose names begin with `mcptt-`.
-const WRAPPED: [&str; 11] = [
-    "required",
-    "emergency-ind",
-    "alert-ind",
-    "imminentperil-ind",
-    "originated-by",
-    "alert-ind-rcvd",
-    "emergency-ind-rcvd",
-    "functional-alias-URI",
-    "non-acknowledged-user",
-    "multiple-devices-ind",
-    "remotely-initiated-call-request-ind",
-];
+const WRAPPERS: [&str; 3] = ["URI", "String", "Boolean"];
 /// The elements that hold identities, and for which the schema has no encrypted form.
 const NEVER_ENCRYPTED: [&str; 5] = [
     "preconfigured-group-id",
@@ -54,93 +33,143 @@ const NEVER_ENCRYPTED: [&str; 5] = [
 ];
 
 /// The elements of `<mcptt-Params>` and of its `<anyExt>`. Each is written in its place, in whatever order it was added.
-#[derive(Clone, Default)]
-pub(crate) struct Info(Vec<Element>);
+#[derive(Clone)]
+pub(crate) struct Info {
+    pub(crate) service: Service,
+    elements: Vec<Element>,
+}
+
+impl Default for Info {
+    fn default() -> Self {
+        Self::for_service(Service::Mcptt)
+    }
+}
 
 /// Writing.
 impl Info {
+    /// An empty mcptt-info.
     pub(crate) fn new() -> Self {
         Self::default()
     }
 
+    pub(crate) fn for_service(service: Service) -> Self {
+        Self {
+            service,
+            elements: Vec::new(),
+        }
+    }
+
     /// An element of a simple type, such as `session-type` or `broadcast-ind`.
     pub(crate) fn plain(self, name: &'static str, value: impl Display) -> Self {
-        self.element(Element::new(INFO_NS, name).with_text(value.to_string()))
+        let element = self.named(name).with_text(value.to_string());
+        self.element(element)
     }
 
     /// An element that holds an `mcpttURI`.
     pub(crate) fn uri(self, name: &'static str, value: impl Display) -> Self {
-        self.wrapped(name, "mcpttURI", value)
+        self.wrapped(name, "URI", value)
     }
 
     /// An element that holds an `mcpttString`.
     pub(crate) fn string(self, name: &'static str, value: impl Display) -> Self {
-        self.wrapped(name, "mcpttString", value)
+        self.wrapped(name, "String", value)
     }
 
-    /// An element that holds an `mcpttBoolean`, such as `emergency-ind`.
+    /// An indication such as `emergency-ind`, in an `mcpttBoolean` if the schema has one for it.
     pub(crate) fn boolean(self, name: &'static str, value: bool) -> Self {
-        self.wrapped(name, "mcpttBoolean", value)
+        match self.is_wrapped(name) {
+            true => self.wrapped(name, "Boolean", value),
+            false => self.plain(name, value),
+        }
     }
 
     /// Any element. It takes the place of one of the same name.
     pub(crate) fn element(mut self, element: Element) -> Self {
-        self.0.retain(|own| own.name.local != element.name.local);
-        self.0.push(element);
+        self.elements
+            .retain(|own| own.name.local != element.name.local);
+        self.elements.push(element);
         self
     }
 
     /// Adds the elements of `other`.
     pub(crate) fn and(self, other: &Self) -> Self {
-        other.0.iter().cloned().fold(self, Self::element)
+        other.elements.iter().cloned().fold(self, Self::element)
     }
 
     pub(crate) fn part(&self) -> Part {
-        let place =
-            |element: &Element| SEQUENCE.iter().position(|name| element.name.local == *name);
-        let (mut children, extensions): (Vec<_>, Vec<_>) =
-            self.0.iter().cloned().partition(|one| place(one).is_some());
+        let sequence = Schema::of(self.service).sequence;
+        let place = |element: &Element| {
+            let is_it = |name: &&str| element.name.local == self.full(name);
+            sequence.iter().position(is_it)
+        };
+        let (mut children, extensions): (Vec<_>, Vec<_>) = self
+            .elements
+            .iter()
+            .cloned()
+            .partition(|one| place(one).is_some());
         children.sort_by_key(place);
         if !extensions.is_empty() {
-            children.push(Element::new(INFO_NS, "anyExt").with_children(extensions));
+            children.push(self.named("anyExt").with_children(extensions));
         }
-        let params = Element::new(INFO_NS, "mcptt-Params").with_children(children);
-        xml_part(
-            INFO_TYPE,
-            Element::new(INFO_NS, "mcpttinfo").with_child(params),
-        )
+        let params = self
+            .named(&self.prefixed("-Params"))
+            .with_children(children);
+        let root = self.named(&self.prefixed("info")).with_child(params);
+        xml_part(self.service.info_type(), root)
     }
 
-    fn wrapped(self, name: &'static str, wrapper: &'static str, value: impl Display) -> Self {
-        let value = Element::new(INFO_NS, wrapper).with_text(value.to_string());
-        self.element(
-            Element::new(INFO_NS, name)
-                .with_attribute("type", "Normal")
-                .with_child(value),
-        )
+    fn wrapped(self, name: &str, wrapper: &str, value: impl Display) -> Self {
+        let value = self
+            .named(&self.prefixed(wrapper))
+            .with_text(value.to_string());
+        let element = self.named(name).with_attribute("type", "Normal");
+        self.element(element.with_child(value))
+    }
+
+    fn named(&self, name: &str) -> Element {
+        Element::new(self.service.info_namespace(), self.full(name))
+    }
+
+    fn full(&self, name: &str) -> String {
+        match PREFIXED.contains(&name) {
+            true => self.prefixed(&format!("-{name}")),
+            false => name.to_owned(),
+        }
+    }
+
+    fn prefixed(&self, rest: &str) -> String {
+        format!("{}{rest}", self.service.name())
+    }
+
+    fn is_wrapped(&self, name: &str) -> bool {
+        PREFIXED.iter().any(|one| self.full(one) == name)
+            || Schema::of(self.service).wrapped.contains(&name)
     }
 }
 
 /// Reading.
 impl Info {
-    /// The mcptt-info body among `parts`.
+    /// The information body among `parts`, of whichever service.
     pub(crate) fn of(parts: &[Part]) -> Checked<Self> {
-        let root = xml(parts, INFO_TYPE, INFO_NS, "mcpttinfo")?;
-        let params = root
-            .child(INFO_NS, "mcptt-Params")
-            .expected("<mcptt-Params>")?;
+        let is_there = |service: &Service| parts.iter().any(|part| part.is(service.info_type()));
+        let service = Service::ALL.into_iter().find(is_there);
+        let mut info =
+            Self::for_service(service.expected("an information body, such as mcptt-info")?);
+        let (namespace, name) = (info.service.info_namespace(), info.prefixed("-Params"));
+        let root = xml(
+            parts,
+            info.service.info_type(),
+            namespace,
+            &info.prefixed("info"),
+        )?;
+        let params = root.child(namespace, &name).expected(format!("<{name}>"))?;
         let extensions = params
-            .children(INFO_NS, "anyExt")
+            .children(namespace, "anyExt")
             .flat_map(Element::elements);
-        let is_own = |one: &&Element| one.name.namespace == INFO_NS && one.name.local != "anyExt";
-        Ok(Self(
-            params
-                .elements()
-                .chain(extensions)
-                .filter(is_own)
-                .cloned()
-                .collect(),
-        ))
+        let is_own = |one: &&Element| one.name.namespace == namespace && one.name.local != "anyExt";
+        let elements = params.elements().chain(extensions).filter(is_own);
+        info.elements.extend(elements.cloned());
+        Ok(info)
     }
 
     /// The value of an element. One of `contentType` must have its wrapper.
@@ -150,15 +179,16 @@ impl Info {
 
     /// The values of an element that may repeat, such as `non-acknowledged-user`.
     pub(crate) fn all(&self, name: &str) -> impl Iterator<Item = String> {
-        self.0
+        let name = self.full(name);
+        self.elements
             .iter()
             .filter(move |one| one.name.local == name)
-            .filter_map(value)
+            .filter_map(|one| self.value(one))
     }
 
     /// Holds if the element has this value. A boolean may be spelt as a digit.
     pub(crate) fn has(&self, name: &str, value: impl Display) -> Checked {
-        let value = value.to_string();
+        let (name, value) = (&self.full(name), value.to_string());
         let came = self.get(name).expected(format!("<{name}> {value}"))?;
         match (value.as_str(), came.as_str()) {
             ("true", "1") | ("false", "0") => Ok(()),
@@ -166,19 +196,23 @@ impl Info {
         }
     }
 
+    /// Holds if the element is absent.
+    pub(crate) fn lacks(&self, name: &str) -> Checked {
+        let name = self.full(name);
+        let is_there = self.elements.iter().any(|one| one.name.local == name);
+        ensure(!is_there, format!("no <{name}>"), "one")
+    }
+
     /// Holds if the indication is absent or false.
     pub(crate) fn denies(&self, name: &str) -> Checked {
-        match self.0.iter().any(|one| one.name.local == name) {
-            true => self.has(name, false),
-            false => Ok(()),
-        }
+        self.lacks(name).or_else(|_| self.has(name, false))
     }
 
     /// Holds if it has every element of `expected`, with the same value.
     pub(crate) fn includes(&self, expected: &Self) -> Checked {
-        expected.0.iter().try_for_each(|element| {
+        expected.elements.iter().try_for_each(|element| {
             let name = &*element.name.local;
-            let value = value(element).ok_or_else(|| {
+            let value = expected.value(element).ok_or_else(|| {
                 Mismatch::new(format!("a wrapper in the tester's <{name}>"), "none")
             })?;
             self.has(name, value)
@@ -187,24 +221,21 @@ impl Info {
 
     /// The identities that are in clear however well the body is protected.
     pub(super) fn unprotectable(&self) -> impl Iterator<Item = String> {
-        let all = self.0.iter().flat_map(Element::descendants);
+        let all = self.elements.iter().flat_map(Element::descendants);
         all.filter(|one| NEVER_ENCRYPTED.contains(&&*one.name.local))
             .map(|one| one.text().into_owned())
     }
-}
 
-/// That of a list is the texts in it, with spaces between them.
-fn value(element: &Element) -> Option<String> {
-    let name = &*element.name.local;
-    let is_wrapped = name.starts_with("mcptt-")
-        || WRAPPED.contains(&name)
-        || element.attribute("type").is_some();
-    let holder = match is_wrapped {
-        true => WRAPPERS
-            .iter()
-            .find_map(|inner| element.child(INFO_NS, inner))?,
-        false => element,
-    };
-    let texts = holder.descendants().map(|one| one.text().trim().to_owned());
-    Some(Vec::from_iter(texts.filter(|text| !text.is_empty())).join(" "))
+    /// That of a list is the texts in it, with spaces between them.
+    fn value(&self, element: &Element) -> Option<String> {
+        let wrapper =
+            |inner: &&str| element.child(self.service.info_namespace(), &self.prefixed(inner));
+        let holder =
+            match self.is_wrapped(&element.name.local) || element.attribute("type").is_some() {
+                true => WRAPPERS.iter().find_map(wrapper)?,
+                false => element,
+            };
+        let texts = holder.descendants().map(|one| one.text().trim().to_owned());
+        Some(Vec::from_iter(texts.filter(|text| !text.is_empty())).join(" "))
+    }
 }

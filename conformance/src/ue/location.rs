@@ -1,13 +1,15 @@
-//! The location-info body (TS 24.379 F.3), and the MESSAGEs in which the server asks for reports.
+//! The location-info body (TS 24.379 F.3, TS 24.282 D.4), and the MESSAGEs in which the server asks for reports.
 
 use std::time::Duration;
 
 use mcx_documents::xml::Element;
 use mcx_sip::{Event, Method, Part, Request, RequestId};
+use mcx_types::Service;
 
 use super::{
     Ue,
-    bodies::{LOCATION_NS as NS, LOCATION_TYPE as TYPE, xml, xml_part},
+    bodies::{xml, xml_part},
+    names::{location_namespace, location_type},
 };
 use crate::case::{Checked, Expected};
 
@@ -24,13 +26,13 @@ pub(crate) enum LocationOrder {
 }
 
 impl LocationOrder {
-    pub(crate) fn in_event(event: &Event) -> Option<(RequestId, Self, &Request)> {
+    pub(crate) fn in_event(service: Service, event: &Event) -> Option<(RequestId, Self, &Request)> {
         match event {
             Event::Request { id, request, .. } if request.method == Method::Message => {
-                let root = xml(&request.parts(), TYPE, NS, "location-info").ok()?;
+                let root = location_info(service, &request.parts()).ok()?;
                 let order = [Self::Configuration, Self::Request]
                     .into_iter()
-                    .find(|order| root.path(NS, &[order.element()]).is_some())?;
+                    .find(|order| root.child(&root.name.namespace, order.element()).is_some())?;
                 Some((*id, order, request))
             }
             _ => None,
@@ -88,45 +90,65 @@ impl Location {
     }
 
     /// The report that goes with an emergency alert (TS 24.379 6.2.9.1).
-    pub(crate) fn emergency_report(self) -> Part {
-        let report = Element::new(NS, "Report").with_attribute("ReportType", "Emergency");
-        self.complete(report, [])
+    pub(crate) fn emergency_report(self, service: Service) -> Part {
+        let report = location_element(service, "Report").with_attribute("ReportType", "Emergency");
+        self.complete(service, report, [])
     }
 
     /// A report from cell 2, which has cell 1 as its neighbour (TS 24.379 13.3.4.2).
-    pub(crate) fn report(self, reason: Reason) -> Part {
-        let report = Element::new(NS, "Report").with_attribute("ReportType", "NonEmergency");
+    pub(crate) fn report(self, service: Service, reason: Reason) -> Part {
+        let report =
+            location_element(service, "Report").with_attribute("ReportType", "NonEmergency");
         let report = match reason {
-            Reason::Trigger(id) => report.with_child(Element::new(NS, "TriggerId").with_text(id)),
+            Reason::Trigger(id) => {
+                report.with_child(location_element(service, "TriggerId").with_text(id))
+            }
             Reason::Request(id) => report.with_attribute("ReportID", id),
         };
-        let cell = |name, identity: u32| value(name, "Ecgi", format!("{PLMN}{identity:028b}"));
+        let cell =
+            |name, identity: u32| value(service, name, "Ecgi", format!("{PLMN}{identity:028b}"));
         self.complete(
+            service,
             report,
             [cell("CurrentServingEcgi", 2), cell("NeighbouringEcgi", 1)],
         )
     }
 
     /// The body in which `report` has these `cells` and the point.
-    fn complete(self, report: Element, cells: impl IntoIterator<Item = Element>) -> Part {
-        let point = Element::new(NS, "CurrentCoordinate")
-            .with_child(value("longitude", "threebytes", self.longitude.to_string()))
-            .with_child(value("latitude", "threebytes", self.latitude.to_string()));
-        let current = Element::new(NS, "CurrentLocation")
+    fn complete(
+        self,
+        service: Service,
+        report: Element,
+        cells: impl IntoIterator<Item = Element>,
+    ) -> Part {
+        let point = location_element(service, "CurrentCoordinate")
+            .with_child(value(
+                service,
+                "longitude",
+                "threebytes",
+                self.longitude.to_string(),
+            ))
+            .with_child(value(
+                service,
+                "latitude",
+                "threebytes",
+                self.latitude.to_string(),
+            ));
+        let current = location_element(service, "CurrentLocation")
             .with_children(cells)
             .with_child(point);
         xml_part(
-            TYPE,
-            Element::new(NS, "location-info").with_child(report.with_child(current)),
+            &location_type(service),
+            location_element(service, "location-info").with_child(report.with_child(current)),
         )
     }
 
     /// The point in the report among `parts`.
-    pub(crate) fn of(parts: &[Part]) -> Checked<Self> {
-        let root = xml(parts, TYPE, NS, "location-info")?;
+    pub(crate) fn of(service: Service, parts: &[Part]) -> Checked<Self> {
+        let root = location_info(service, parts)?;
         let coordinate = |name| {
             root.path(
-                NS,
+                &root.name.namespace,
                 &[
                     "Report",
                     "CurrentLocation",
@@ -145,9 +167,19 @@ impl Location {
     }
 }
 
+/// The root of the service's location-info body among `parts`.
+pub(crate) fn location_info(service: Service, parts: &[Part]) -> Checked<Element> {
+    let (kind, namespace) = (location_type(service), location_namespace(service));
+    xml(parts, &kind, &namespace, "location-info")
+}
+
+pub(crate) fn location_element(service: Service, name: &'static str) -> Element {
+    Element::new(location_namespace(service), name)
+}
+
 /// An element that may be encrypted, in clear.
-fn value(name: &'static str, inner: &'static str, text: String) -> Element {
-    Element::new(NS, name)
+fn value(service: Service, name: &'static str, inner: &'static str, text: String) -> Element {
+    location_element(service, name)
         .with_attribute("type", "Normal")
-        .with_child(Element::new(NS, inner).with_text(text))
+        .with_child(location_element(service, inner).with_text(text))
 }

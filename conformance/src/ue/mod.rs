@@ -5,8 +5,10 @@
 pub(crate) mod bodies;
 mod call;
 mod call_keys;
+mod dialog;
 mod in_call;
 mod info;
+mod info_schema;
 mod keys;
 mod lasting;
 mod link;
@@ -15,10 +17,12 @@ mod mailbox;
 pub(crate) mod mbms;
 pub(crate) mod mcpc;
 mod media;
+pub(crate) mod names;
 mod negotiation;
 mod partner;
 mod pre_established;
 mod protection;
+mod refer;
 mod registration;
 mod sdp;
 mod subscription;
@@ -34,14 +38,15 @@ use std::{
 use mcx_sip::{
     Config, Event, Flow, Message, Method, Part, Request, RequestId, Response, Uri, UserAgent,
 };
-use mcx_types::UserId;
+use mcx_types::{Service, UserId};
 use tokio::{sync::Notify, task::spawn_local, time::sleep_until};
 
 pub(crate) use self::{
     call::Call,
+    dialog::Dialog,
     keys::{Csk, Keys},
     lasting::{keyed_group, session_of},
-    location::{Location, LocationOrder, Reason},
+    location::{Location, LocationOrder, Reason, location_element, location_info},
     mailbox::{PATIENCE, QUIET},
     media::{Burst, FRAME, Media, SAMPLES_PER_FRAME},
     partner::Function,
@@ -54,13 +59,12 @@ use self::{
     link::Link, mailbox::Mailbox, partner::Seat, protection::Substitute, registration::Registration,
 };
 use crate::{
-    case::{Checked, Context, Expected, ensure},
+    case::{Checked, Context, Expected, Mismatch, ensure},
     pixit::User,
 };
 
-pub(crate) const ICSI: &str = "urn:urn-7:3gpp-service.ims.icsi.mcptt";
-const MCPTT_TAG: &str = "+g.3gpp.mcptt";
-const ICSI_TAG: &str = "+g.3gpp.icsi-ref=\"urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt\"";
+/// MCPTT's.
+pub(crate) const ICSI: &str = Service::Mcptt.icsi();
 /// The Expires value of TS 24.379 for what should last.
 pub(crate) const FOREVER: u32 = u32::MAX;
 
@@ -149,9 +153,18 @@ impl Ue {
         &self.0.user
     }
 
-    /// The MCPTT ID.
+    pub(crate) fn service(&self) -> Service {
+        self.0.cx.service()
+    }
+
+    /// An empty information body of its service.
+    pub(crate) fn info(&self) -> bodies::Info {
+        bodies::Info::for_service(self.service())
+    }
+
+    /// The MC service ID.
     pub(crate) fn id(&self) -> &UserId {
-        &self.0.user.mcptt_id
+        &self.0.user.id
     }
 
     pub(crate) fn client_id(&self) -> &str {
@@ -167,14 +180,19 @@ impl Ue {
         self.0.access_token.replace(token.to_owned());
     }
 
-    /// A request outside a dialog, on the Service-Route, that asks for the MCPTT service.
+    /// A request outside a dialog, on the Service-Route, that asks for its service.
     pub(crate) fn request(&self, method: Method, uri: impl Into<Uri>) -> Request {
+        self.request_for(self.service().icsi(), method, uri)
+    }
+
+    /// The same for another service, or a subservice.
+    pub(crate) fn request_for(&self, icsi: &str, method: Method, uri: impl Into<Uri>) -> Request {
         let mut request =
             Request::new(method, uri).with_header("From", format!("<{}>", self.user().impu));
         for route in self.0.registration.borrow().service_route() {
             request.headers.push("Route", route);
         }
-        request.with_header("P-Preferred-Service", ICSI)
+        request.with_header("P-Preferred-Service", icsi)
     }
 
     /// Sends a request that starts no dialog, and gives its final response.
@@ -201,8 +219,24 @@ impl Ue {
     /// A MESSAGE for the participating function (TS 24.379 11.1.8.2.1).
     pub(crate) fn new_message(&self, parts: impl IntoIterator<Item = Part>) -> Request {
         self.request(Method::Message, self.psi())
-            .with_header("Accept-Contact", required(ICSI_TAG))
+            .with_header(
+                "Accept-Contact",
+                required(&names::icsi_ref(&[self.service().icsi()])),
+            )
             .with_parts(parts)
+    }
+
+    /// The same with the feature tag of `icsi` too (TS 24.282 6.2.4.1).
+    pub(crate) fn message_for(&self, icsi: &str, parts: impl IntoIterator<Item = Part>) -> Request {
+        self.asking_for(icsi, Method::Message).with_parts(parts)
+    }
+
+    /// A request for the participating function, which only a party with both feature tags of `icsi` may take.
+    fn asking_for(&self, icsi: &str, method: Method) -> Request {
+        let tag = format!("+{}", names::feature_tag(icsi));
+        self.request_for(icsi, method, self.psi())
+            .with_header("Accept-Contact", required(&tag))
+            .with_header("Accept-Contact", required(&names::icsi_ref(&[icsi])))
     }
 
     /// The next MESSAGE outside a dialog, which is still to be answered.
@@ -222,19 +256,27 @@ impl Ue {
 
     /// Its Contact, with the media feature tags of TS 24.379 7.2.1.
     fn contact(&self) -> String {
-        if let Some(seat) = &self.0.seat {
-            return seat.contact.clone();
+        let tags = names::feature_tags(self.service()).join(";+");
+        let icsis = names::icsi_ref(&names::icsis(self.service()));
+        self.contact_with(&format!("+{tags};{icsis}"))
+    }
+
+    /// Its Contact in a session of `icsi`.
+    pub(crate) fn contact_for(&self, icsi: &str) -> String {
+        self.contact_with(&names::session_tags(icsi))
+    }
+
+    fn contact_with(&self, tags: &str) -> String {
+        match &self.0.seat {
+            Some(seat) => seat.contact.clone(),
+            None => format!("<{}>;{tags}", self.contact_uri()),
         }
-        format!(
-            "<{}>;{MCPTT_TAG};{ICSI_TAG}",
-            self.0.flow.local_uri(Some("ue"))
-        )
     }
 
     /// The server's function that it talks to.
     pub(crate) fn psi(&self) -> &UserId {
         let seat = self.0.seat.as_ref();
-        seat.map_or(&self.0.cx.pixit().psi.mcptt, |seat| &seat.server)
+        seat.map_or(&self.0.cx.pixit().psi.participating, |seat| &seat.server)
     }
 
     fn act<T>(&self, action: impl FnOnce(&mut UserAgent, Instant) -> T) -> T {
@@ -247,6 +289,7 @@ impl Ue {
             let deadline = self.flush(&link);
             tokio::select! {
                 mut envelope = link.recv() => {
+                    self.expect_own_service(&envelope.message);
                     self.unprotect(&mut envelope.message);
                     if !self.0.cx.is_lasting() {
                         self.0.messages.put(envelope.message.clone());
@@ -259,13 +302,30 @@ impl Ue {
         }
     }
 
+    /// The checks read any service's information body, so another's must not get to them.
+    fn expect_own_service(&self, message: &Message) {
+        let parts = match message {
+            Message::Request(request) => request.parts(),
+            Message::Response(response) => response.parts(),
+        };
+        let own = self.service().info_type();
+        let mut types = Service::ALL.into_iter().map(Service::info_type);
+        let foreign = types.find(|one| *one != own && parts.iter().any(|part| part.is(one)));
+        if let Some(foreign) = foreign {
+            let expected = format!("{own} at {self}");
+            self.0.cx.fault(Mismatch::new(expected, foreign));
+        }
+    }
+
     /// Hands on what the agent has made, and gives the time at which it next needs to run.
     fn flush(&self, link: &Link) -> Instant {
         let mut agent = self.0.agent.borrow_mut();
         while let Some(event) = agent.poll_event() {
             if self.0.cx.is_lasting() {
                 self.0.events.put(event);
-            } else if let Some((id, order, message)) = LocationOrder::in_event(&event) {
+            } else if let Some((id, order, message)) =
+                LocationOrder::in_event(self.service(), &event)
+            {
                 agent.respond(Instant::now(), id, Response::new(200));
                 self.0.location_orders.put((order, message.clone()));
             } else if let Some((id, message)) = mbms::Notice::in_event(&event) {

@@ -1,30 +1,18 @@
 //! A pre-established session, and the calls in it (TS 24.379 8).
 
-use mcx_media::floor::Indicator;
-use mcx_sip::{Method, Request, RequestId, Response, Uri, random_token};
-use percent_encoding::{NON_ALPHANUMERIC, percent_encode};
+use mcx_sip::{Method, Request, RequestId, Response, Uri};
 
 use super::{
-    Call, Offer, PATIENCE, Sdp, Ue,
+    Call, Dialog, Offer, PATIENCE, Sdp, Ue,
     bodies::{self, Info},
     call_keys::take_pck,
     mcpc,
 };
-use crate::case::{Checked, Expected};
-
-/// The header fields of a call that go into the URI of each of its targets.
-const EMBEDDED: [&str; 4] = [
-    "Accept-Contact",
-    "Answer-Mode",
-    "Priv-Answer-Mode",
-    "Content-Type",
-];
+use crate::case::Checked;
 
 pub(crate) struct PreEstablished {
     /// The dialog and the media, which its calls share.
     pub(crate) dialog: Call,
-    /// The Target-Dialog (RFC 4538) that names it.
-    target: String,
 }
 
 impl Ue {
@@ -34,22 +22,12 @@ impl Ue {
         offer: &Offer,
         interval: u32,
     ) -> Checked<(PreEstablished, Response)> {
-        let mut invite = self.invite([]).with_header("Session-Expires", interval);
-        if let Some(psi) = &self.0.cx.pixit().psi.pre_established {
-            invite.uri = psi.into();
-        }
+        let invite = self.pre_establishing(self.service().icsi(), [], interval);
         let media = self.open_media().await?;
         media.offer_candidates();
         let dialog = self.call_with(media, invite, offer)?;
         let response = dialog.final_response(PATIENCE).await?;
-        let headers = &response.headers;
-        let target = format!(
-            "{};local-tag={};remote-tag={}",
-            headers.call_id(),
-            headers.tag("From").expected("a From tag")?,
-            headers.tag("To").expected("a To tag")?,
-        );
-        Ok((PreEstablished { dialog, target }, response))
+        Ok((PreEstablished { dialog }, response))
     }
 }
 
@@ -67,7 +45,7 @@ impl PreEstablished {
         invite: Request,
         offer: Option<Offer>,
     ) -> Checked<(Call, Response)> {
-        let Call { ue, media, .. } = &self.dialog;
+        let (ue, media) = (&self.dialog.ue, &self.dialog.media);
         ue.key_offer(&invite, media)?;
         let parts = invite.parts();
         let info = Info::of(&parts)?;
@@ -76,27 +54,15 @@ impl PreEstablished {
             .map_or_else(|| bodies::listed(&parts), |group| vec![group]);
         let sdp = offer.map(|offer| media.describe(&offer));
         let info = parts.into_iter().filter(|part| part.is(bodies::INFO_TYPE));
-        let embedded = ue.protect(invite.clone().with_parts(sdp.into_iter().chain(info)))?;
-        let query = query(&embedded);
-        let id = format!("{}@ue.invalid", random_token());
-        let list = bodies::resource_list(targets.iter().map(|uri| format!("{uri}?{query}")))
-            .with_header("Content-Disposition", "recipient-list")
-            .with_header("Content-ID", format!("<{id}>"));
-        let mut refer = self
-            .new_refer(&format!("cid:{id}"))?
-            .with_header("Require", "multiple-refer")
-            .with_parts([list]);
-        if let Some(priority) = invite.headers.get("Resource-Priority") {
-            refer.headers.set("Resource-Priority", priority);
-        }
+        let embedded = invite.clone().with_parts(sdp.into_iter().chain(info));
+        let refer = self.dialog.refer_to_targets(&targets, embedded)?;
         let response = self.take_answer(ue.send(refer).await?)?;
         Ok((self.call(invite), response))
     }
 
     /// Leaves the call with this session identity, and keeps the session (TS 24.379 6.2.4.2, 6.2.5.2).
     pub(crate) async fn leave(&self, identity: Uri) -> Checked<Response> {
-        let bye = identity.with_param("method", "BYE");
-        self.dialog.ue.send(self.new_refer(&bye.to_string())?).await
+        self.dialog.leave(identity).await
     }
 
     /// The call that `connect` invites to, which is like the one that `invite` makes.
@@ -110,7 +76,7 @@ impl PreEstablished {
     /// The call that the next re-INVITE invites to, which is still to be answered (TS 24.379 11.1.1.2.2.2).
     pub(crate) async fn reinvited(&self) -> Checked<(RequestId, Call)> {
         let (id, invite) = self.dialog.asked(Method::Invite, PATIENCE).await?;
-        let Call { ue, media, .. } = &self.dialog;
+        let (ue, media) = (&self.dialog.ue, &self.dialog.media);
         media.connect(Sdp::of(&invite.parts())?)?;
         ue.key_from_offer(&invite, media)?;
         Ok((id, self.call(invite)))
@@ -146,17 +112,6 @@ impl PreEstablished {
         )
     }
 
-    fn new_refer(&self, to: &str) -> Checked<Request> {
-        let ue = &self.dialog.ue;
-        Ok(ue
-            .request(Method::Refer, self.dialog.identity()?)
-            .with_header("Contact", ue.contact())
-            .with_header("Refer-To", format!("<{to}>"))
-            .with_header("Refer-Sub", "false")
-            .with_header("Supported", "norefersub")
-            .with_header("Target-Dialog", &self.target))
-    }
-
     fn take_answer(&self, response: Response) -> Checked<Response> {
         if let (true, Ok(answer)) = (response.is_success(), Sdp::of(&response.parts())) {
             self.dialog.media.connect(answer)?;
@@ -165,23 +120,7 @@ impl PreEstablished {
     }
 
     fn call(&self, invite: Request) -> Call {
-        Call {
-            ue: self.dialog.ue.clone(),
-            invite,
-            media: self.dialog.media.clone(),
-            kind: Indicator::NORMAL.into(),
-            session: self.dialog.session,
-            focus: None.into(),
-        }
+        let sip = Dialog::new(&self.dialog.ue, self.dialog.session, invite);
+        Call::new(sip, self.dialog.media.clone())
     }
-}
-
-/// The headers portion of a URI that stands for `request` (RFC 3261 19.1.1).
-fn query(request: &Request) -> String {
-    let headers = request.headers.only(&EMBEDDED);
-    let fields = headers.iter().map(|(name, value)| (name, value.as_bytes()));
-    let pairs = fields
-        .chain([("body", &request.body[..])])
-        .map(|(name, value)| format!("{name}={}", percent_encode(value, NON_ALPHANUMERIC)));
-    Vec::from_iter(pairs).join("&")
 }

@@ -19,10 +19,12 @@ use crate::{
 
 const GKTP_NS: &str = "urn:3gpp:ns:mcpttGKTP:1.0";
 /// The identities that have no encrypted form, by root element (TS 24.379 F.1.3, F.2.2, F.4.2, 10.1.3.6, 9.3.2.2).
-const PLAIN_URIS: [(&str, &str); 7] = [
+const PLAIN_URIS: [(&str, &str); 9] = [
     ("mcpttinfo", "binding-fa-uri"),
     ("mcpttinfo", "unbinding-fa-uri"),
     ("mcpttinfo", "forwarded-by-functional-alias"),
+    ("mcdatainfo", "binding-fa-uri"),
+    ("mcdatainfo", "unbinding-fa-uri"),
     ("command-list", "group"),
     ("mcptt-mbms-usage-info", "group"),
     ("conference-info", "functional-alias"),
@@ -89,7 +91,7 @@ impl Ue {
         let (csk, parts) = (keys.csk(), request.parts());
         self.0.cx.keyring().add_csk(&keys);
         let has_token =
-            bodies::Info::of(&parts).is_ok_and(|info| info.get("mcptt-access-token").is_some());
+            bodies::Info::of(&parts).is_ok_and(|info| info.get("access-token").is_some());
         let upload = has_token
             .then(|| {
                 keys.upload(

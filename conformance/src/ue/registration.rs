@@ -7,11 +7,9 @@ use mcx_sip::{
     digest::{Challenge, Credentials},
     random_token,
 };
+use mcx_types::Service;
 
-use super::{
-    FOREVER, Status, Ue,
-    bodies::{self, Info},
-};
+use super::{FOREVER, Status, Ue, bodies};
 use crate::case::{Checked, Expected};
 
 /// How long a UE asks to be registered, and to be told about it (TS 24.229 5.1.1.2.1, 5.1.1.3).
@@ -82,6 +80,11 @@ impl Ue {
         self.0.registration.borrow().profile_index
     }
 
+    /// The answer mode that it publishes. An MCData client has none (TS 24.282 7.2.2).
+    pub(crate) fn answer_mode(&self) -> Option<AnswerMode> {
+        (self.service() != Service::Mcdata).then(|| self.0.answer_mode.get())
+    }
+
     /// Registers without service authorisation. The first REGISTER must be challenged.
     pub(crate) async fn register(&self) -> Checked<Response> {
         self.register_with(REGISTRATION_S, Vec::new()).await
@@ -146,7 +149,7 @@ impl Ue {
         let profile = self.0.registration.borrow().profile_index;
         let parts = [
             info,
-            bodies::settings(self.client_id(), self.0.answer_mode.get(), profile),
+            bodies::settings(self.client_id(), self.answer_mode(), profile),
         ];
         self.publish(SETTINGS, SETTINGS, expires, parts).await
     }
@@ -186,16 +189,16 @@ impl Ue {
     }
 
     pub(crate) fn token_info(&self) -> Part {
-        Info::new()
-            .string("mcptt-access-token", self.access_token())
-            .string("mcptt-client-id", self.client_id())
+        self.info()
+            .string("access-token", self.access_token())
+            .string("client-id", self.client_id())
             .part()
     }
 
     fn identity_info(&self) -> Part {
-        Info::new()
-            .uri("mcptt-request-uri", self.id())
-            .string("mcptt-client-id", self.client_id())
+        self.info()
+            .uri("request-uri", self.id())
+            .string("client-id", self.client_id())
             .part()
     }
 

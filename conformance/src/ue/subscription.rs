@@ -6,8 +6,9 @@ use mcx_sip::{Event, Method, Part, Request, Response, SubscriptionId, Uri};
 use mcx_types::{GroupId, UserId};
 
 use super::{
-    FOREVER, ICSI_TAG, PATIENCE, Status, Ue,
+    FOREVER, ICSI, PATIENCE, Status, Ue,
     bodies::{self, Info},
+    names,
     registration::REGISTRATION_S,
     required,
 };
@@ -43,21 +44,21 @@ impl Ue {
 
     /// Subscribes to the service settings of `user` (TS 24.379 7.2.4).
     pub(crate) fn watch_settings(&self, user: &UserId) -> Subscription {
-        let info = Info::new().uri("mcptt-request-uri", user).part();
+        let info = self.info().uri("request-uri", user).part();
         self.subscribe(self.psi(), "poc-settings", bodies::SETTINGS_TYPE, [info])
     }
 
     /// Subscribes to documents at the CMS or GMS `psi` (TS 24.484 6.3.13.2.2, TS 24.481 6.3.13.2.1).
+    /// The clients of every service do that under MCPTT's names.
     pub(crate) fn watch_documents(&self, psi: &UserId, selectors: &[&str]) -> Subscription {
         let info = Info::new()
             .string("mcptt-access-token", self.access_token())
             .part();
-        self.subscribe(
-            psi,
-            "xcap-diff",
-            bodies::DIFF_TYPE,
-            [info, bodies::resource_list(selectors)],
-        )
+        let request = self
+            .request_for(ICSI, Method::Subscribe, psi)
+            .with_header("Contact", self.contact_for(ICSI))
+            .with_parts([info, bodies::resource_list(selectors)]);
+        self.start_subscription(request, "xcap-diff", bodies::DIFF_TYPE, FOREVER)
     }
 
     /// Subscribes to the participants of the call `session` of `group`; 0 s is a fetch (TS 24.379 10.1.3.2).
@@ -69,7 +70,7 @@ impl Ue {
     ) -> Subscription {
         let request = self
             .request(Method::Subscribe, session)
-            .with_header("Accept-Contact", required(ICSI_TAG))
+            .with_header("Accept-Contact", required(&names::icsi_ref(&[ICSI])))
             .with_parts([Info::new().uri("mcptt-request-uri", group).part()]);
         self.start_subscription(
             request,
@@ -81,13 +82,15 @@ impl Ue {
 
     fn start_subscription(
         &self,
-        request: Request,
+        mut request: Request,
         event: &str,
         accept: &str,
         expires: u32,
     ) -> Subscription {
+        if !request.headers.contains("Contact") {
+            request.headers.push("Contact", self.contact());
+        }
         let request = request
-            .with_header("Contact", self.contact())
             .with_header("Event", event)
             .with_header("Accept", accept)
             .with_header("Expires", expires);

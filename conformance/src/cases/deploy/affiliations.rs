@@ -2,7 +2,7 @@
 
 use mcx_documents::xml::Element;
 use mcx_sip::Part;
-use mcx_types::{GroupId, UserId};
+use mcx_types::{GroupId, Service, UserId};
 
 use crate::{
     case::{Checked, Expected, equal},
@@ -39,7 +39,7 @@ impl Affiliation<'_> {
     pub(super) fn document(self, client: Option<&str>, expires: Option<&str>, p_id: &str) -> Part {
         let entry = client.map(|client| {
             let entry = AFFILIATIONS
-                .element("affiliation")
+                .element(Service::Mcptt, "affiliation")
                 .with_attribute("client", client);
             expires
                 .into_iter()
@@ -52,7 +52,7 @@ impl Affiliation<'_> {
             .with_binding("mcpttPI10", PRESENCE_NS)
             .with_attribute("entity", self.group.as_str())
             .with_child(tuple)
-            .with_child(AFFILIATIONS.element("p-id").with_text(p_id));
+            .with_child(AFFILIATIONS.element(Service::Mcptt, "p-id").with_text(p_id));
         bodies::xml_part(PIDF_TYPE, presence)
     }
 

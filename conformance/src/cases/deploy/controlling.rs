@@ -13,7 +13,7 @@ use crate::{
         plan::{Floor, Plan, SessionType},
         provision,
     },
-    ue::{AnswerMode::Automatic, FOREVER, Function, PATIENCE, Status, Ue},
+    ue::{AnswerMode::Automatic, FOREVER, Function, ICSI, PATIENCE, Status, Ue},
 };
 
 pub(in crate::cases) const CONTROLLING: Case = Case {
@@ -195,8 +195,8 @@ async fn terminating(
             let headers = &far.invite.headers;
             is_for(&table.participating, &far.invite)?;
             asserts_psi(headers, ue_a)?;
-            contents::from_focus(headers)?;
-            contents::asks_for_mcptt(headers)?;
+            contents::from_focus(headers, ICSI)?;
+            contents::asks_for(headers, ICSI)?;
             contents::lists(headers, "Supported", &["timer"])?;
             equal(
                 "refresher",

@@ -72,7 +72,7 @@ impl Owner<'_> {
         let (headers, info) = (&far.invite.headers, Info::of(&far.invite.parts())?);
         is_for(&self.table.controlling, &far.invite)?;
         asserts_psi(headers, self.a)?;
-        contents::asks_for_mcptt(headers)?;
+        contents::asks_for(headers, ICSI)?;
         contents::lists(headers, "Supported", &["timer"])?;
         contents::lacks(headers, "Answer-Mode")?;
         let has_tag = headers.feature_tags("Contact").has("g.3gpp.mcptt");

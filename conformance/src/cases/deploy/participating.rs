@@ -28,7 +28,7 @@ const EXPIRY: &str = "2150-01-01T02:00:00+02:00";
 async fn run(cx: &Context) -> Outcome {
     let (table, function) = &super::open(cx, Function::Controlling).await?;
     let (provision, [a]) = provision::ready(cx, Automatic).await?;
-    let (a, own, foreign) = (&a, &cx.pixit().groups.a.mcptt_id, &table.group);
+    let (a, own, foreign) = (&a, &cx.pixit().groups.a.id, &table.group);
     if let Some(keys) = a.media_keys() {
         keys.add_gmk(foreign, Key::generate(Purpose::Gmk));
     }

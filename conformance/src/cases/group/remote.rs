@@ -16,7 +16,7 @@ pub(super) async fn refuses_preconfigured(
     let group = preamble::preconfigured(cx).await?;
     cx.step(
         format!("{sender} names the preconfigured group to {receiver}: 403 with warning 167"),
-        messages::forbidden_about(sender, receiver, &group.mcptt_id, request, 167),
+        messages::forbidden_about(sender, receiver, &group.id, request, 167),
     )
     .await
 }

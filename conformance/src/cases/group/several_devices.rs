@@ -48,7 +48,7 @@ async fn run(cx: &Context) -> Outcome {
     for ue in [&ue_a, &ue_a2] {
         cx.step(
             format!("{ue} is affiliated to group A"),
-            preamble::affiliate(ue, &group.mcptt_id),
+            preamble::affiliate(ue, &group.id),
         )
         .await?;
         preamble::keyed(cx, ue, ("A", group)).await?;
@@ -57,7 +57,7 @@ async fn run(cx: &Context) -> Outcome {
     let provision = cx
         .given(
             "B has the service configuration and the document of group A",
-            Provision::fetch(cx, &ue_b, &group.mcptt_id),
+            Provision::fetch(cx, &ue_b, &group.id),
         )
         .await?;
     let plan = |session| Plan::new(&provision, session, Automatic).with(Floor::Requested);
@@ -151,7 +151,7 @@ async fn log_off(cx: &Context, plans: [(&str, &Plan<'_>); 2], [a, a2, b]: &[Ue; 
         .await?;
     cx.step(
         "NOTIFY still has group A for A, and no longer for A2",
-        have_status(&cx.pixit().groups.a.mcptt_id, [(a, AFFILIATED), (a2, None)]),
+        have_status(&cx.pixit().groups.a.id, [(a, AFFILIATED), (a2, None)]),
     )
     .await?;
     cx.step(

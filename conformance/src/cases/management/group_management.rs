@@ -62,7 +62,7 @@ async fn run(cx: &Context) -> Outcome {
         }
     }
     let temporary = &form(scene, watch, &keys).await?;
-    let merged = merged_call::provision(cx, a, &cx.pixit().groups.a.mcptt_id, &temporary.id);
+    let merged = merged_call::provision(cx, a, &cx.pixit().groups.a.id, &temporary.id);
     let merged = &cx.given("A has the documents", merged).await?;
     let merged = &merged_call::plan(merged);
     call(scene, merged).await?;

@@ -91,7 +91,7 @@ pub(super) async fn affiliate(
 
 /// An ID that no group has, in the domain of group A.
 pub(super) fn fresh_id(cx: &Context) -> Checked<GroupId> {
-    let model = cx.pixit().groups.a.mcptt_id.as_str();
+    let model = cx.pixit().groups.a.id.as_str();
     let (_, domain) = model
         .split_once('@')
         .expected("a domain in the ID of group A")?;

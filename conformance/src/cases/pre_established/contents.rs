@@ -9,14 +9,14 @@ use crate::{
         plan::{Plan, SessionType},
     },
     ue::{
-        Sdp, Ue,
+        ICSI, Sdp, Ue,
         mcpc::{self, Message},
     },
 };
 
 /// The 200 that sets the session up (TS 24.379 8.2.2 step 9).
 pub(super) fn session(plan: &Plan, response: &Response) -> Checked {
-    accepts_session(&response.headers)?;
+    accepts_session(&response.headers, ICSI)?;
     answer(plan, response)
 }
 

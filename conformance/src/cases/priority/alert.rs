@@ -31,7 +31,7 @@ async fn run(cx: Context) -> Outcome {
         AnswerMode::Automatic,
     )
     .await?;
-    let group = &priority.mcptt_id;
+    let group = &priority.id;
     let c = Newcomer::sign_on(&cx, "C", group).await?;
     let f = Newcomer::sign_on(&cx, "F", group).await?;
     for ue in [&a, &b, &c.ue] {
@@ -159,9 +159,7 @@ async fn on_preconfigured_group(cx: &Context, ue: &Ue) -> Outcome {
     cx.step(
         "An alert on the preconfigured group gets warning 168",
         async {
-            let response = ue
-                .send(notices::request(ue, &group.mcptt_id, &alert())?)
-                .await?;
+            let response = ue.send(notices::request(ue, &group.id, &alert())?).await?;
             contents::warning(&response.has_status(403)?, 168)
         },
     )

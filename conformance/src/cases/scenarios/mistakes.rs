@@ -8,9 +8,9 @@ use mcx_sip::Part;
 use super::{cue, harness};
 use crate::{
     case::{Checked, Context, Expected, Outcome},
-    http::{Client, KmsClient, SCOPES},
+    http::{Client, KmsClient},
     procedures::{preamble, presence, provision::Provision},
-    ue::{AnswerMode, Offer, PATIENCE, Status, Ue},
+    ue::{AnswerMode, Offer, PATIENCE, Status, Ue, names},
 };
 
 /// What a client does wrong, beyond what a wrong PIXIT makes it do.
@@ -41,7 +41,7 @@ pub(super) async fn sign_on(cx: &Context) -> Outcome {
 
 async fn attempt(cx: &Context) -> Outcome {
     let (pixit, http) = (cx.pixit(), &mut Client::new(cx));
-    let (user, group) = (&pixit.users.a, &pixit.groups.a.mcptt_id);
+    let (user, group) = (&pixit.users.a, &pixit.groups.a.id);
     let mistake = async { Ok(harness(cx)?.mistake.clone()) };
     let mistake = cx.given("The client is set up", mistake).await?;
     let ue = &cx.given("A starts", Ue::new(cx, "A", user)).await?;
@@ -52,7 +52,7 @@ async fn attempt(cx: &Context) -> Outcome {
     .await?;
     let scope = match &mistake {
         Mistake::Scope(scope) => scope,
-        _ => SCOPES,
+        _ => &names::scopes(cx.service()),
     };
     let login = http.login_as(user, &pixit.oauth.client_id, scope);
     let tokens = cx.step("A logs in", login).await?;
@@ -83,7 +83,7 @@ async fn attempt(cx: &Context) -> Outcome {
 }
 
 async fn go_on(ue: &Ue, cx: &Context, mistake: &Mistake) -> Checked {
-    let (group, mut offer) = (&cx.pixit().groups.a.mcptt_id, Offer::with_floor(&[]));
+    let (group, mut offer) = (&cx.pixit().groups.a.id, Offer::with_floor(&[]));
     match mistake {
         Mistake::CallsWithCodec(encoding) => offer.codec = (98, (*encoding).to_owned()),
         Mistake::CallsUnaffiliated => {

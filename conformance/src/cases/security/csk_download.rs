@@ -121,7 +121,11 @@ fn downloaded(cx: &Context, ue: &Ue, keys: &Keys, message: &Request) -> Checked<
         .iter()
         .find(|part| part.is(mikey::MIME_TYPE))
         .expected("a body of application/mikey")?;
-    let new = keys.open(&part.body, Purpose::Csk, &[cx.pixit().psi.mcptt.as_str()])?;
+    let new = keys.open(
+        &part.body,
+        Purpose::Csk,
+        &[cx.pixit().psi.participating.as_str()],
+    )?;
     ensure(
         !new.parameters.revoked,
         "a CSK that may be used",

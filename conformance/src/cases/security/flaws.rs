@@ -69,7 +69,7 @@ impl Upload<'_> {
         };
         let mut message = signer.seal(&Delivery {
             time,
-            ..Delivery::new(&key, cx.pixit().psi.mcptt.as_str())
+            ..Delivery::new(&key, cx.pixit().psi.participating.as_str())
         })?;
         if matches!(self, Self::BadSignature) {
             // ECCSI's s, which the 65 octets of the PVT follow.

@@ -34,7 +34,7 @@ const REKEYING: Duration = Duration::from_secs(20);
 async fn run(cx: &Context) -> Outcome {
     let pixit = cx.pixit();
     // Most cases need group A, so it is the last resort.
-    let group = &pixit.groups.b.as_ref().unwrap_or(&pixit.groups.a).mcptt_id;
+    let group = &pixit.groups.b.as_ref().unwrap_or(&pixit.groups.a).id;
     let (ue_a, watch_a, gmk) = &member(cx, "A", &pixit.users.a, group).await?;
     let (ue_b, watch_b, gmk_b) = &member(cx, "B", &pixit.users.b, group).await?;
     let (ue_c, watch_c, gmk_c) = &member(cx, "C", &pixit.users.c, group).await?;

@@ -28,9 +28,9 @@ pub(super) fn message(
     let came = Head::read(&response).expected("a <KmsResponse>")?;
     let user = kms.user;
     // A request without a body does not say which of the user's identities it is from.
-    let is_own = came.user == user.mcptt_id.as_str()
-        || kms.keys.is_none() && came.user.ends_with(&user.username);
-    ensure(is_own, format!("<UserUri> {}", user.mcptt_id), &came.user)?;
+    let is_own =
+        came.user == user.id.as_str() || kms.keys.is_none() && came.user.ends_with(&user.username);
+    ensure(is_own, format!("<UserUri> {}", user.id), &came.user)?;
     equal("<ClientReqUrl>", kms.url(resource)?.as_str(), came.url)?;
     let skew = came.time.0.abs_diff(NtpTime::now().0);
     ensure(

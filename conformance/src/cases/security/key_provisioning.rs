@@ -109,7 +109,7 @@ async fn requests(cx: &Context, kms: &mut KmsClient<'_>, how: &str) -> Outcome {
         is_refusal(&kms.request(&format!("cert/{UNKNOWN_KMS}")).await?)
     })
     .await?;
-    let foreign = keyprov(cx.pixit().users.b.mcptt_id.as_str(), None);
+    let foreign = keyprov(cx.pixit().users.b.id.as_str(), None);
     cx.step(name("keyprov with B's URI is refused"), async {
         is_refusal(&kms.request(&foreign).await?)
     })
@@ -138,7 +138,7 @@ async fn bad_signed_requests(
         (
             "of B, with A's token,",
             Head {
-                user: b.mcptt_id.to_string(),
+                user: b.id.to_string(),
                 ..sound.clone()
             },
             &keys_b,
@@ -229,9 +229,8 @@ async fn init(kms: &mut KmsClient<'_>) -> Checked<Domain> {
 async fn all_keys(kms: &mut KmsClient<'_>, root: &Domain) -> Checked {
     let message = ask(kms, "keyprov", "KmsKeyProv").await?;
     let sets = key_sets(kms, root, &message, None)?;
-    let is_foreign = |uri: &str| {
-        uri != kms.user.mcptt_id.as_str() && kms.http.pixit().identities().contains(&uri)
-    };
+    let is_foreign =
+        |uri: &str| uri != kms.user.id.as_str() && kms.http.pixit().identities().contains(&uri);
     sets.iter().try_for_each(|(uri, _)| {
         ensure(!is_foreign(uri), "only A's keys", format!("keys of {uri}"))
     })
@@ -239,7 +238,7 @@ async fn all_keys(kms: &mut KmsClient<'_>, root: &Domain) -> Checked {
 
 /// D.2.4, with the MCPTT ID.
 async fn own_keys(kms: &mut KmsClient<'_>, root: &Domain, time: Option<NtpTime>) -> Checked {
-    let own = kms.user.mcptt_id.as_str();
+    let own = kms.user.id.as_str();
     let message = ask(kms, &keyprov(own, time), "KmsKeyProv").await?;
     let sets = key_sets(kms, root, &message, time)?;
     sets.iter()
@@ -248,7 +247,7 @@ async fn own_keys(kms: &mut KmsClient<'_>, root: &Domain, time: Option<NtpTime>)
 
 /// A KMS need not give keys ahead of their time.
 async fn later_keys(kms: &mut KmsClient<'_>, root: &Domain, time: NtpTime) -> Checked {
-    let resource = keyprov(kms.user.mcptt_id.as_str(), Some(time));
+    let resource = keyprov(kms.user.id.as_str(), Some(time));
     match ask_if_served(kms, &resource, "KmsKeyProv").await? {
         Some(message) => key_sets(kms, root, &message, Some(time)).map(drop),
         None => Ok(()),
@@ -295,7 +294,7 @@ fn key_sets(
         .map(|set| material::key_set(kms, root, set));
     let sets = sets.collect::<Checked<Vec<_>>>()?;
     let wanted = (
-        kms.user.mcptt_id.to_string(),
+        kms.user.id.to_string(),
         root.periods.at(time.unwrap_or_else(NtpTime::now)),
     );
     ensure(

@@ -59,7 +59,7 @@ async fn chat_call(
         &groups.limited,
     ];
     let all = [&groups.a].into_iter().chain(others.into_iter().flatten());
-    let ids = Vec::from_iter(all.map(|group| group.mcptt_id.as_str()));
+    let ids = Vec::from_iter(all.map(|group| group.id.as_str()));
     let Some(ids) = ids.get(..n2) else {
         let why = format!(
             "N2 is {n2}, and the PIXIT has {} groups to fill it",
@@ -71,7 +71,7 @@ async fn chat_call(
     let chat = preamble::group(cx, ("chat", groups.chat.as_ref())).await?;
     let provision = provision::documents(cx, ue, ("chat", chat)).await?;
     cx.step(format!("{ue} affiliates to N2 groups"), async {
-        publication.accepted(AFFILIATIONS.entries(ids)).await?;
+        publication.accepted(publication.entries(ids)).await?;
         let end = Vec::from_iter(ids.iter().map(|id| (*id, AFFILIATED)));
         watch.until(|presence| presence.has(&end)).await
     })
@@ -100,7 +100,7 @@ async fn long_list(
     let ids = Vec::from_iter((0..=n2).map(made_up));
     cx.step(name, async {
         let ids = Vec::from_iter(ids.iter().map(String::as_str));
-        let (p_id, _) = publication.accepted(AFFILIATIONS.entries(&ids)).await?;
+        let (p_id, _) = publication.accepted(publication.entries(&ids)).await?;
         let presence = watch.next().await?;
         presence.answers(&p_id)?;
         let entries = presence.entries.iter();

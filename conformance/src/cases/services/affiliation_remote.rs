@@ -41,7 +41,7 @@ type Command<'a> = [(&'static str, &'a str); 2];
 async fn run(cx: &Context) -> Outcome {
     let groups = &cx.pixit().groups;
     let group_b = preamble::group(cx, ("B", groups.b.as_ref())).await?;
-    let (first, second) = (groups.a.mcptt_id.as_str(), group_b.mcptt_id.as_str());
+    let (first, second) = (groups.a.id.as_str(), group_b.id.as_str());
     let [a, b] = &preamble::affiliated(cx, AnswerMode::Automatic).await?;
     profile::grants(cx, a, RIGHTS).await?;
     let only_first: Entries = &[(first, AFFILIATED)];
@@ -124,7 +124,7 @@ async fn change(
     let (p_id, _) = cx
         .step(
             format!("9.2.2.2.3: {what} for B's client, and gets 200"),
-            publication.accepted(AFFILIATIONS.entries(&wanted)),
+            publication.accepted(publication.entries(&wanted)),
         )
         .await?;
     for (watcher, watch) in ["A", "B"].iter().zip(watches) {

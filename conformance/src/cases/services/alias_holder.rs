@@ -43,7 +43,7 @@ impl Holder {
 
     /// A.3.10.
     pub(super) async fn activates(&self, alias: &str) -> Checked {
-        let (p_id, expires) = self.publication.accepted(asking(alias, false)).await?;
+        let (p_id, expires) = self.publication.accepted(self.asking(alias, false)).await?;
         for status in [ACTIVATING, ACTIVATED] {
             let presence = self.watch.next().await?;
             presence.has(&[(alias, status)])?;
@@ -64,7 +64,7 @@ impl Holder {
 
     /// TS 24.379 9A.2.2.3.3 step 6.
     pub(super) async fn takes_over(&self, alias: &str) -> Checked {
-        self.publication.accepted(asking(alias, true)).await?;
+        self.publication.accepted(self.asking(alias, true)).await?;
         self.watch
             .until(|presence| presence.has(&[(alias, ACTIVATED)]))
             .await
@@ -79,23 +79,36 @@ impl Holder {
 
     /// The alias's owner refuses, after the client has had its 200 (TS 24.379 9A.2.2.3.3 steps 5 and 6).
     pub(super) async fn does_not_get(&self, alias: &str, take_over: bool) -> Checked {
-        let (p_id, _) = self.publication.accepted(asking(alias, take_over)).await?;
+        let (p_id, _) = self
+            .publication
+            .accepted(self.asking(alias, take_over))
+            .await?;
         self.outcome(alias, &p_id).await?.has(&[])
     }
 
     /// The same for an alias that may be taken over.
     pub(super) async fn finds_taken(&self, alias: &str) -> Checked {
-        let (p_id, _) = self.publication.accepted(asking(alias, false)).await?;
+        let (p_id, _) = self.publication.accepted(self.asking(alias, false)).await?;
         is_without(&self.outcome(alias, &p_id).await?, alias)
     }
 
     /// Either server may refuse (TS 24.379 9A.2.2.2.3 step 4, 9A.2.2.3.3 step 4a).
     pub(super) async fn is_not_allowed(&self, alias: &str) -> Checked {
-        let (response, p_id) = self.publication.send(asking(alias, false), FOREVER).await?;
+        let (response, p_id) = self
+            .publication
+            .send(self.asking(alias, false), FOREVER)
+            .await?;
         match response.status {
             200 => self.outcome(alias, &p_id).await?.has(&[]),
             _ => response.has_status(403).map(drop),
         }
+    }
+
+    /// TS 24.379 9A.2.1.2 step 6.
+    fn asking(&self, alias: &str, take_over: bool) -> Vec<Element> {
+        let mut status = self.publication.entries(&[alias]);
+        status.extend(take_over.then(|| self.publication.element("take-over").with_text("true")));
+        status
     }
 
     /// The state that follows `activating`.
@@ -112,13 +125,6 @@ fn is_without(presence: &Presence, alias: &str) -> Checked {
     presence
         .has(&[(alias, TAKE_OVER_POSSIBLE)])
         .or_else(|_| presence.has(&[]))
-}
-
-/// TS 24.379 9A.2.1.2 step 6.
-fn asking(alias: &str, take_over: bool) -> Vec<Element> {
-    let mut status = ALIASES.entries(&[alias]);
-    status.extend(take_over.then(|| ALIASES.element("take-over").with_text("true")));
-    status
 }
 
 /// Tables A.3.10.4-5 and A.3.10.4-7.

@@ -41,7 +41,7 @@ async fn run(cx: &Context) -> Outcome {
         .given("The PIXIT has both functional aliases", async {
             let one = aliases.exclusive.as_ref().expected("[aliases.exclusive]")?;
             let two = aliases.shared.as_ref().expected("[aliases.shared]")?;
-            Ok((&one.mcptt_id, &two.mcptt_id))
+            Ok((&one.id, &two.id))
         })
         .await?;
     let (provision, ues) = provision::ready(cx, AnswerMode::Automatic).await?;

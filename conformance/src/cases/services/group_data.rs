@@ -49,7 +49,7 @@ pub(super) async fn is_forbidden(ue: &Ue, group: &Group) -> Checked {
 
 impl GroupData {
     fn watch(ue: &Ue, group: &Group) -> Self {
-        let group = group.mcptt_id.clone();
+        let group = group.id.clone();
         let parts = [
             Info::new().uri("mcptt-request-uri", &group).part(),
             filter(),

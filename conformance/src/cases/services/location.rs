@@ -2,12 +2,13 @@
 
 use mcx_documents::xml::Element;
 use mcx_sip::{Method, Uri};
+use mcx_types::Service;
 
 use crate::{
     case::{Checked, Context, Expected, Outcome, equal},
     operator::{self, Step},
     procedures::{eventually, location::configuration, messages},
-    ue::{Location, Reason, Ue, bodies::LOCATION_NS as NS},
+    ue::{Location, Reason, Ue, location_element},
 };
 
 /// What each kind of report is to hold, and the least seconds between two of them.
@@ -34,7 +35,7 @@ pub(super) struct Reporting {
 impl Trigger {
     /// Step 1.
     pub(super) async fn order(&self, cx: &Context, ue: &Ue) -> Outcome {
-        let (user, xml) = (ue.id(), &self.document());
+        let (user, xml) = (ue.id(), &self.document(ue.service()));
         operator::make(cx, Step::ConfigureLocation { user, xml }).await
     }
 
@@ -51,7 +52,8 @@ impl Trigger {
         .await
     }
 
-    fn document(&self) -> String {
+    fn document(&self, service: Service) -> String {
+        let element = |name| location_element(service, name);
         let reports = INTERVALS.map(|(name, seconds)| {
             element(name)
                 .with_children(WANTED.map(element))
@@ -80,15 +82,16 @@ impl Trigger {
 
     /// Its TriggerId, if the configuration is that of table 6.3.1.3.3-3.
     fn id_in(&self, configuration: &Element) -> Checked<String> {
+        let namespace = &*configuration.name.namespace;
         let path = [&["TriggeringCriteria"], self.path].concat();
         let name = format!("<{}>", path.join("><"));
-        let trigger = configuration.path(NS, &path).expected(&name)?;
+        let trigger = configuration.path(namespace, &path).expected(&name)?;
         equal(&name, self.text, trigger.text().trim())?;
         for (name, seconds) in INTERVALS {
-            let report = configuration.child(NS, name);
+            let report = configuration.child(namespace, name);
             let report = report.expected(format!("<{name}>"))?;
             for item in WANTED.iter().chain(&UNWANTED) {
-                let is_there = report.child(NS, item).is_some();
+                let is_there = report.child(namespace, item).is_some();
                 equal(
                     &format!("<{item}> in <{name}>:"),
                     WANTED.contains(item),
@@ -96,7 +99,9 @@ impl Trigger {
                 )?;
             }
             let what = format!("<minimumIntervalLength> in <{name}>");
-            let interval = report.child(NS, "minimumIntervalLength").expected(&what)?;
+            let interval = report
+                .child(namespace, "minimumIntervalLength")
+                .expected(&what)?;
             equal(&what, seconds, interval.text().trim())?;
         }
         let id = trigger.attribute("TriggerId").expected("a TriggerId")?;
@@ -109,12 +114,11 @@ impl Reporting {
     pub(super) async fn report(&self, ue: &Ue, reason: Reason<'_>) -> Checked {
         let message = ue
             .request(Method::Message, self.server.clone())
-            .with_header("Accept-Contact", "*;+g.3gpp.mcptt;require;explicit")
-            .with_parts([Location::random().report(reason)]);
+            .with_header(
+                "Accept-Contact",
+                format!("*;+{};require;explicit", ue.service().feature_tag()),
+            )
+            .with_parts([Location::random().report(ue.service(), reason)]);
         messages::sent(ue, message).await.map(drop)
     }
-}
-
-fn element(name: &'static str) -> Element {
-    Element::new(NS, name)
 }

@@ -163,7 +163,10 @@ pub(super) async fn initial_configuration(cx: &Context, http: &mut Client) -> Ch
     }
     for (path, psi) in [
         ("GMS-URI", &pixit.psi.gms),
-        ("anyExt/MCPTT-Service-Details/Server-URI", &pixit.psi.mcptt),
+        (
+            "anyExt/MCPTT-Service-Details/Server-URI",
+            &pixit.psi.participating,
+        ),
     ] {
         is_identity(path, psi.as_str(), &at(network, path)?.text())?;
     }
@@ -215,7 +218,7 @@ pub(super) async fn user_profile(
         ue.id().as_str(),
         &at(&root, "Common/MCPTTUserID/uri-entry")?.text(),
     )?;
-    let group = &cx.pixit().groups.a.mcptt_id;
+    let group = &cx.pixit().groups.a.id;
     for list in ["OnNetwork/MCPTTGroupInfo", "OnNetwork/ImplicitAffiliations"] {
         let mut uris = at(&root, list)?
             .elements()
@@ -264,12 +267,12 @@ pub(super) async fn group(
     let service = at(&root, "list-service")?;
     is_identity(
         "<list-service> uri",
-        pixit.groups.a.mcptt_id.as_str(),
+        pixit.groups.a.id.as_str(),
         service.attribute("uri").unwrap_or_default(),
     )?;
     let list = at(service, "list")?;
     for user in [&pixit.users.a, &pixit.users.b, &pixit.users.c] {
-        let id = &user.mcptt_id;
+        let id = &user.id;
         let mut uris = list
             .elements()
             .filter(|entry| entry.name.local == "entry")

@@ -6,8 +6,9 @@ use mcx_sip::{NameAddr, Response, Uri};
 use crate::{
     case::{Checked, Expected, ensure, equal},
     ue::{
-        ICSI, Status, Subscription, Ue,
+        Status, Subscription, Ue,
         bodies::{self, REGINFO_TYPE},
+        names,
     },
 };
 
@@ -24,8 +25,15 @@ pub(crate) fn is_accepted(ue: &Ue, response: Response) -> Checked {
         .expected("expires in Contact")?;
     ensure(expires > 0, "a binding that lasts", "expires=0")?;
     let icsi = contact.params.get("+g.3gpp.icsi-ref").unwrap_or_default();
-    let has_tags = contact.params.contains("+g.3gpp.mcptt")
-        && icsi.replace("%3A", ":").replace("%3a", ":").contains(ICSI);
+    let icsis = icsi.replace("%3A", ":").replace("%3a", ":");
+    let has_tag = |tag: &String| contact.params.contains(&format!("+{tag}"));
+    let has_icsi = |icsi: &&str| {
+        icsis
+            .split(',')
+            .any(|one| one.trim_matches(['"', ' ']) == *icsi)
+    };
+    let has_tags = names::feature_tags(ue.service()).iter().all(has_tag)
+        && names::icsis(ue.service()).iter().all(has_icsi);
     ensure(has_tags, "the registered feature tags in Contact", &contact)?;
     headers
         .addresses("Service-Route")

@@ -13,7 +13,7 @@ use mcx_types::UserId;
 
 pub(super) use self::edge::Edge;
 use self::wire::Wire;
-use super::{Csk, ICSI_TAG, Link, MCPTT_TAG, PATIENCE, Ue};
+use super::{Csk, ICSI, Link, PATIENCE, Ue, names};
 use crate::{
     case::{Checked, Context, Expected, ensure},
     pixit::{Partner, User},
@@ -69,7 +69,7 @@ impl Ue {
                 let flow = Flow::udp(wire.address(), pixit.border.udp.expected("[border] udp")?);
                 (
                     &partner.controlling,
-                    &pixit.psi.mcptt,
+                    &pixit.psi.participating,
                     flow,
                     uri,
                     ";isfocus",
@@ -81,7 +81,7 @@ impl Ue {
             function,
             server: server.clone(),
             has_clear_floor: Cell::default(),
-            contact: format!("<{target}>{focus};{ICSI_TAG};{MCPTT_TAG}"),
+            contact: format!("<{target}>{focus};{}", names::session_tags(ICSI)),
         };
         let edge = Edge {
             cx: cx.clone(),
