@@ -93,6 +93,7 @@ impl Participating {
 impl Context {
     /// Records a refusal that no response of ours carries.
     pub(crate) fn refuse(&self, binding: &Binding, step: Option<Step>, refusal: &Refusal) {
+        let refusal = &refusal.clone().for_service(binding.service);
         self.tap.refusal(&binding.impu, refusal);
         let who = Who::user(&binding.impu);
         self.tap.steps().failed(who, step, refusal);

@@ -183,13 +183,17 @@ impl Participating {
     /// The document that configures a group. That of a regroup is its preconfigured group's (16.1).
     pub(crate) fn group_document(&self, service: Service, id: &GroupId) -> Option<Arc<Group>> {
         let catalog = &self.context.catalog;
-        self.documented(service, id)
-            .or_else(|| catalog.group(self.regroups.get(service, id)?.preconfigured.as_ref()?))
+        self.documented(service, id).or_else(|| {
+            catalog.group_in(
+                service,
+                self.regroups.get(service, id)?.preconfigured.as_ref()?,
+            )
+        })
     }
 
     /// The document of a group. A regroup keeps its ID while it exists, whatever is written under it.
     fn documented(&self, service: Service, id: &GroupId) -> Option<Arc<Group>> {
-        let document = self.context.catalog.group(id);
+        let document = self.context.catalog.group_in(service, id);
         document.filter(|_| self.regroups.get(service, id).is_none())
     }
 
@@ -202,7 +206,7 @@ impl Participating {
     }
 
     /// Whether a client counts as affiliated: to the group itself, to a constituent, or as a member of a user regroup.
-    fn is_in_group(&self, client: &Client, id: &GroupId) -> bool {
+    pub(crate) fn is_in_group(&self, client: &Client, id: &GroupId) -> bool {
         let is_affiliated = |group| client.groups.is_affiliated(group);
         is_affiliated(id)
             || match self.documented(client.user.service, id) {

@@ -6,6 +6,7 @@ mod bodies;
 mod change;
 mod commencement;
 mod conference;
+pub mod data;
 pub mod mbms;
 pub mod media;
 mod message;

@@ -1,3 +1,5 @@
+use crate::{Service, clause};
+
 /// Something that a peer sent which is wrong, but whose meaning is plain.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Deviation {
@@ -7,6 +9,17 @@ pub struct Deviation {
     pub clause: &'static str,
     /// What was sent, and what the clause asks.
     pub detail: String,
+}
+
+impl Deviation {
+    /// The same, with the clause that the specification of `service` has for it.
+    #[must_use]
+    pub fn for_service(self, service: Service) -> Self {
+        Self {
+            clause: clause::for_service(self.clause, service),
+            ..self
+        }
+    }
 }
 
 /// What a lenient reader noticed in one message, each kind once.

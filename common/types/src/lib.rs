@@ -1,5 +1,6 @@
 //! Names and values that every function shares.
 
+mod clause;
 mod deviation;
 mod facility;
 mod identity;

@@ -1,6 +1,6 @@
 use std::fmt;
 
-use crate::Warning;
+use crate::{Service, Warning, clause};
 
 /// Why a request is refused. The response, the log and the trace all come from this one value.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -31,6 +31,16 @@ impl Refusal {
     pub fn with_warning(mut self, warning: Warning) -> Self {
         self.warning = Some(warning);
         self
+    }
+
+    /// The same, with the warning and the clause that the specification of `service` has for it.
+    #[must_use]
+    pub fn for_service(self, service: Service) -> Self {
+        Self {
+            warning: self.warning.map(|warning| warning.for_service(service)),
+            clause: clause::for_service(self.clause, service),
+            ..self
+        }
     }
 }
 

@@ -9,13 +9,6 @@ use mcx_types::{GroupId, Refusal, Service, UserId};
 use super::with_constituents;
 use crate::{Controlling, affiliation::Member};
 
-fn list_action(service: Service) -> String {
-    match (service, Action::GetAffiliationList.element()) {
-        (Service::Mcptt, action) => action.to_owned(),
-        (_, action) => format!("{}-{action}", service.name()),
-    }
-}
-
 impl Controlling {
     /// 9.2.2.3.9 steps 4 and 5. It takes the right to the list of affiliated users (TS 24.481 7.2.8).
     /// Gives the constituents that keep theirs from the user.
@@ -35,9 +28,9 @@ impl Controlling {
                 format!("there is no {service} group {id}"),
             )
         })?;
-        let action = list_action(service);
-        if self.allows(service, &group, user, &action) {
-            return Ok(self.hidden_from(&group, user, &action));
+        let action = Action::GetAffiliationList.element_in(service);
+        if self.allows(service, &group, user, action) {
+            return Ok(self.hidden_from(&group, user, action));
         }
         Err(Refusal::new(
             403,
@@ -58,7 +51,7 @@ impl Controlling {
             let is_listed = |id| {
                 self.context
                     .catalog
-                    .group(id)
+                    .group_in(service, id)
                     .is_some_and(|part| part.member(&user).is_some())
             };
             // An affiliation to the whole belongs to every constituent that lists the user.

@@ -57,7 +57,7 @@ impl Controlling {
         let document = self
             .context
             .catalog
-            .group(id)
+            .group_in(service, id)
             .filter(|_| !regroups.has(service, id));
         if document.as_ref().is_some_and(|group| !group.is_temporary()) {
             return document;
@@ -169,7 +169,7 @@ impl Controlling {
             .filter(|part| {
                 let mut as_member = Group {
                     rules: part.rules.clone(),
-                    ..Group::new(part.id.clone())
+                    ..Group::of(part.service, part.id.clone())
                 };
                 as_member.members.entry(user.clone()).or_default();
                 !as_member.allows_named(user, action)

@@ -3,6 +3,7 @@
 use std::{collections::BTreeSet, sync::Arc, time::Instant};
 
 use mcx_controlling::Controlling;
+use mcx_documents::config::SERVICES;
 use mcx_media::plane::MediaPlane;
 use mcx_participating::Participating;
 use mcx_protection::Job;
@@ -10,7 +11,6 @@ use mcx_signalling::{Address, Routes, mbms::BearerSettings};
 use mcx_sip::Port;
 use mcx_store::Role;
 use mcx_trace::Tap;
-use mcx_types::Service;
 use tokio::sync::mpsc;
 
 use super::{
@@ -26,7 +26,6 @@ use super::{
 };
 use crate::failure::Failure;
 
-const SERVICES: [Service; 1] = [Service::Mcptt];
 /// Inputs that wait for a function, most of them events of the media plane.
 const INPUTS: usize = 65_536;
 

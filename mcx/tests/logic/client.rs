@@ -1,14 +1,12 @@
 //! What clients send, written out by hand. A client is named for its user: `a` and `a2` are user A's.
 
-use std::collections::BTreeMap;
-
 use mcx_security::{Scopes, Subject, unix_time};
 use mcx_sip::{End, Event, Hop, Method, Part, Request, Response, SessionId, SubscriptionId, Uri};
 use mcx_types::Service;
 
 use crate::{
     site::domain_of,
-    world::{CORE, PARTICIPATING, SIGNER, World, id},
+    world::{CORE, PARTICIPATING, SIGNER, World, id, ids},
 };
 
 pub(crate) const INFO: &str = "application/vnd.3gpp.mcptt-info+xml";
@@ -33,7 +31,7 @@ pub(crate) fn outcome(response: &Response) -> (u16, Option<u16>) {
 }
 
 pub(crate) fn token(user: &str, scope: &str, seconds_left: i64) -> String {
-    let ids = BTreeMap::from([(Service::Mcptt, id(user))]);
+    let ids = ids(user);
     let subject = Subject {
         username: user,
         ids: &ids,

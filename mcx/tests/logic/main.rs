@@ -17,6 +17,7 @@ mod kpis;
 mod limits;
 mod live_calls;
 mod mbms;
+mod mcdata;
 mod negotiation;
 mod operator;
 mod partners;

@@ -3,16 +3,16 @@
 
 use std::{
     cell::Cell,
-    collections::BTreeMap,
     sync::{Arc, LazyLock, mpsc},
     time::Instant,
 };
 
 use mcx_controlling::Controlling;
+use mcx_documents::config::SERVICES;
 use mcx_keys::{Key, Keyring, Purpose};
 use mcx_participating::{Input, Participating};
 use mcx_protection::{Association, Job, Mode, Protection};
-use mcx_signalling::{Address, Partner, Routes, Shard};
+use mcx_signalling::{Address, Partner, Psis, Routes, Shard};
 use mcx_sip::{Application, Envelope, Hop, earliest};
 use mcx_store::{Accounts, Catalog, Document, Lab, Records, User};
 use mcx_trace::Tap;
@@ -38,6 +38,10 @@ pub(crate) fn domain_of(client: &str) -> &'static str {
         true => FAR,
         false => NEAR,
     }
+}
+
+fn domains(core: &str) -> Vec<String> {
+    SERVICES.map(|it| format!("{}.{core}", it.name())).into()
 }
 
 pub(crate) struct Site {
@@ -73,8 +77,16 @@ impl Site {
     ) -> Self {
         let mut partner = options.partner_spk.map(|spk| Partner {
             name: "other".into(),
-            group_domains: vec![format!("mcptt.{other}")],
-            user_domains: vec![format!("mcptt.{other}")],
+            group_domains: domains(other),
+            user_domains: domains(other),
+            service_psis: [(
+                Service::Mcdata,
+                Psis {
+                    participating: Some(format!("sip:mcdata@participating.{other}")),
+                    controlling: Some(format!("sip:mcdata@controlling.{other}")),
+                },
+            )]
+            .into(),
             participating: Some(format!("sip:mcptt@participating.{other}")),
             controlling: Some(format!("sip:mcptt@controlling.{other}")),
             spk: spk.map(str::to_owned),
@@ -83,11 +95,11 @@ impl Site {
         if let Some((partner, edit)) = partner.as_mut().zip(options.edit_partner) {
             edit(partner);
         }
-        let [participating, controlling, ids] =
-            ["participating", "controlling", "mcptt"].map(|label| format!("{label}.{domain}"));
+        let [participating, controlling] =
+            ["participating", "controlling"].map(|label| format!("{label}.{domain}"));
         let spk = (options.mode == Mode::Required)
             .then(|| Association::between_servers(Key::generate(Purpose::Spk), &controlling));
-        let routes = Routes::new(&participating, &controlling, &[ids], spk);
+        let routes = Routes::new(&participating, &controlling, &domains(domain), spk);
         let (offload, jobs) = mpsc::channel();
         Self {
             domain,
@@ -113,7 +125,12 @@ impl Site {
     /// That of a process which has just started.
     pub(crate) fn protection(&self) -> Protection {
         let (options, users) = (&self.options, self.users);
-        let ids = move || users.iter().copied().map(id).collect();
+        let ids = move || {
+            users
+                .iter()
+                .flat_map(|user| ids(user).into_values())
+                .collect()
+        };
         Protection::new(
             options.mode,
             options.protection.clone(),
@@ -127,7 +144,7 @@ impl Site {
         let users = self.users.iter().map(|name| User {
             username: (*name).into(),
             password_hash: String::new(),
-            ids: BTreeMap::from([(Service::Mcptt, id(name))]),
+            ids: ids(name),
             release: match options.release_13.contains(name) {
                 true => Release::R13,
                 false => Release::R18,
@@ -136,8 +153,8 @@ impl Site {
         });
         let address = Address::new(&format!("participating.{}", self.domain));
         let context = mcx_participating::Context {
-            services: vec![Service::Mcptt],
-            key_names: vec![address.psi(Service::Mcptt).to_string()],
+            services: SERVICES.into(),
+            key_names: SERVICES.map(|it| address.psi(it).to_string()).into(),
             address,
             core: Address::new(CORE),
             routes: self.routes.clone(),
@@ -165,7 +182,7 @@ impl Site {
 
     pub(crate) fn controlling(&self, now: Instant) -> Controlling {
         let context = mcx_controlling::Context {
-            services: vec![Service::Mcptt],
+            services: SERVICES.into(),
             address: Address::new(&format!("controlling.{}", self.domain)),
             shard: Shard::WHOLE,
             routes: self.routes.clone(),

@@ -7,7 +7,7 @@ use std::{
 };
 
 use mcx_controlling::Controlling;
-use mcx_documents::config::{Group, Permission, ServiceConfig, UserProfile};
+use mcx_documents::config::{Group, Permission, SERVICES, ServiceConfig, UserProfile};
 use mcx_keys::{Kms, UidEncoding};
 use mcx_participating::{Input, Participating};
 use mcx_protection::{Job, Mode};
@@ -55,9 +55,17 @@ pub(crate) static KMS: LazyLock<Arc<Kms>> = LazyLock::new(|| {
 });
 
 pub(crate) fn id(user: &str) -> UserId {
-    format!("sip:user-{user}@mcptt.{}", domain_of(user))
+    id_in(Service::Mcptt, user)
+}
+
+pub(crate) fn id_in(service: Service, user: &str) -> UserId {
+    format!("sip:user-{user}@{}.{}", service.name(), domain_of(user))
         .parse()
         .unwrap()
+}
+
+pub(crate) fn ids(user: &str) -> BTreeMap<Service, UserId> {
+    SERVICES.map(|it| (it, id_in(it, user))).into()
 }
 
 #[derive(Clone, Default)]
@@ -323,11 +331,17 @@ impl World {
     }
 
     pub(crate) fn edit_profile(&self, user: &str, edit: impl FnOnce(&mut UserProfile)) {
-        let mut profile = (*self
-            .catalog
-            .user_profile(Service::Mcptt, &id(user))
-            .unwrap())
-        .clone();
+        self.edit_profile_in(Service::Mcptt, user, edit);
+    }
+
+    pub(crate) fn edit_profile_in(
+        &self,
+        service: Service,
+        user: &str,
+        edit: impl FnOnce(&mut UserProfile),
+    ) {
+        let profile = self.catalog.user_profile(service, &id_in(service, user));
+        let mut profile = Arc::unwrap_or_clone(profile.unwrap());
         edit(&mut profile);
         self.catalog
             .insert(Document::new(&profile.to_element()).unwrap());
@@ -340,14 +354,23 @@ impl World {
     }
 
     pub(crate) fn edit_group(&self, edit: impl FnOnce(&mut Group)) {
-        let mut group = (*self.catalog.group(&GROUP_A.parse().unwrap()).unwrap()).clone();
+        self.edit_group_in(Service::Mcptt, GROUP_A, edit);
+    }
+
+    pub(crate) fn edit_group_in(&self, service: Service, id: &str, edit: impl FnOnce(&mut Group)) {
+        let group = self.catalog.group_in(service, &id.parse().unwrap());
+        let mut group = Arc::unwrap_or_clone(group.unwrap());
         edit(&mut group);
         self.catalog
             .insert(Document::new(&group.to_element()).unwrap());
     }
 
     pub(crate) fn edit_config(&self, edit: impl FnOnce(&mut ServiceConfig)) {
-        let mut config = (*self.catalog.service_config(Service::Mcptt).unwrap()).clone();
+        self.edit_config_in(Service::Mcptt, edit);
+    }
+
+    pub(crate) fn edit_config_in(&self, service: Service, edit: impl FnOnce(&mut ServiceConfig)) {
+        let mut config = Arc::unwrap_or_clone(self.catalog.service_config(service).unwrap());
         edit(&mut config);
         self.catalog
             .insert(Document::new(&config.to_element()).unwrap());

@@ -117,7 +117,8 @@ impl Settings {
             on(Trigger::GroupCall, "GroupCallNonEmergency"),
             on(Trigger::PrivateCall, "PrivateCallNonEmergency"),
             on(Trigger::Configuration, "LocationConfigurationReceived"),
-            group("anyExt", &aliases),
+            // Only TS 24.379 has these.
+            group("anyExt", &aliases).filter(|_| service == Service::Mcptt),
         ];
         let area = on(Trigger::GeographicalArea, "AnyAreaChange");
         let criteria = [

@@ -239,7 +239,10 @@ where
                     .children(NAMESPACE, "status")
                     .flat_map(Element::elements)
             };
+            // TS 24.282 22.2.1.2 does not say whose child it is.
             let takes_over = elements()
+                .chain(tuple.elements())
+                .chain(root.elements())
                 .any(|element| named(element, "take-over") && element.boolean() == Some(true));
             let entries = elements()
                 .filter(|element| named(element, extension.entry()))

@@ -19,7 +19,11 @@ use mcx_sip::{Hop, Origin, Uri};
 use mcx_types::{Service, UserId};
 
 use self::neighbour::{Details, Terms};
-pub use self::{neighbour::Neighbour, partner::Partner, shard::Shard};
+pub use self::{
+    neighbour::Neighbour,
+    partner::{Partner, Psis},
+    shard::Shard,
+};
 use crate::Address;
 
 /// The routing table. Clones share the number of shards.
@@ -48,6 +52,7 @@ impl Routes {
             Neighbour(Arc::new(Details {
                 address: Address::new(host),
                 psi: None,
+                service_psis: Vec::new(),
                 domains: Vec::new(),
                 terms: None,
                 spk: spk.clone(),
@@ -220,8 +225,11 @@ impl Routes {
             ),
         ];
         for (role, psi, domains, derived_for, all) in functions {
+            let psi = psi.as_deref().map(Uri::parse).transpose();
+            let psi = psi.map_err(|_| format!("{role} must be a SIP URI"))?;
+            let service_psis = partner.psis_beside(role, psi.as_ref())?;
             let psi = match psi {
-                Some(psi) => Uri::parse(psi).map_err(|_| format!("{role} must be a SIP URI"))?,
+                Some(psi) => psi,
                 None if domains.is_empty() => continue,
                 None => return Err(format!("its domains need the PSI {role}")),
             };
@@ -236,6 +244,7 @@ impl Routes {
             all.push(Neighbour(Arc::new(Details {
                 address: Address::new(psi.host()),
                 psi: Some(psi),
+                service_psis,
                 domains: domains.clone(),
                 terms: Some(terms.clone()),
                 spk: spk.map(|key| Association::between_servers(key, derived_for)),

@@ -19,6 +19,8 @@ pub(super) struct Details {
     pub(super) address: Address,
     /// Only a partner's function has one that is not made of its name.
     pub(super) psi: Option<Uri>,
+    /// Those that take its place for some services.
+    pub(super) service_psis: Vec<(Service, Uri)>,
     /// What a partner's function may act for.
     pub(super) domains: Vec<String>,
     /// What the two functions of a partner share. Ours have none.
@@ -48,7 +50,8 @@ impl Neighbour {
 
     /// Its public service identity.
     pub fn psi(&self, service: Service) -> Uri {
-        let configured = self.0.psi.clone();
+        let own = self.0.service_psis.iter().find(|(own, _)| *own == service);
+        let configured = own.map(|(_, psi)| psi).or(self.0.psi.as_ref()).cloned();
         configured.unwrap_or_else(|| self.0.address.psi(service))
     }
 

@@ -5,6 +5,7 @@ use std::collections::BTreeMap;
 use mcx_documents::info::SessionType;
 use mcx_keys::{Key, KeyId, Purpose};
 use mcx_sip::Uri;
+use mcx_types::Service;
 use serde::Deserialize;
 
 /// Another server, whose functions ours talk to.
@@ -23,6 +24,8 @@ pub struct Partner {
     pub controlling: Option<String>,
     /// The PSIs at which its controlling function takes some types of call, by `<session-type>`.
     pub call_psis: BTreeMap<String, String>,
+    /// Its PSIs for the services that have others than `participating` and `controlling`.
+    pub service_psis: BTreeMap<Service, Psis>,
     /// Whether it may make ambient listening calls to our users.
     pub ambient_listening: bool,
     /// For the border: `host[:port][;transport=]`. Without it, the PSI's host is looked up.
@@ -40,6 +43,16 @@ pub struct Partner {
     pub clear: bool,
 }
 
+/// A partner's PSIs for one service. Each has the host of the partner's general one.
+#[derive(Clone, Default, Deserialize)]
+#[serde(default, deny_unknown_fields)]
+pub struct Psis {
+    /// That of its participating function.
+    pub participating: Option<String>,
+    /// That of its controlling function.
+    pub controlling: Option<String>,
+}
+
 impl Partner {
     /// The hosts of its participating and its controlling PSI, by which the functions address it and
     /// the border knows it. One stands in for the other if that is not given.
@@ -55,7 +68,34 @@ impl Partner {
     /// Every PSI that it may assert.
     pub fn psis(&self) -> impl Iterator<Item = &String> {
         let functions = self.participating.iter().chain(&self.controlling);
-        functions.chain(self.call_psis.values())
+        let of_services = self.service_psis.values();
+        functions
+            .chain(self.call_psis.values())
+            .chain(of_services.flat_map(|psis| psis.participating.iter().chain(&psis.controlling)))
+    }
+
+    /// The PSIs that the function in `role` has beside `general`.
+    pub(super) fn psis_beside(
+        &self,
+        role: &str,
+        general: Option<&Uri>,
+    ) -> Result<Vec<(Service, Uri)>, String> {
+        let named = self.service_psis.iter().filter_map(|(service, psis)| {
+            let psi = match role {
+                "participating" => &psis.participating,
+                _ => &psis.controlling,
+            };
+            Some((*service, psi.as_ref()?))
+        });
+        let host = general.map(Uri::host).unwrap_or_default();
+        let read = |(service, psi): (Service, &String)| match Uri::parse(psi) {
+            Ok(psi) if psi.is_sip() && psi.host().eq_ignore_ascii_case(host) => Ok((service, psi)),
+            _ => Err(format!(
+                "service_psis.{}.{role} must be a SIP URI with the host of the PSI {role}",
+                service.name()
+            )),
+        };
+        named.map(read).collect()
     }
 
     /// TS 24.379 6.3.1.1 lets a server tell the types of call apart by PSI.

@@ -117,3 +117,36 @@ fn a_type_of_call_may_have_a_psi_of_its_own() {
             .contains("first-to-answer")
     );
 }
+
+#[test]
+fn a_service_may_have_psis_of_its_own() {
+    let with = |psi: &str| {
+        let psis = Psis {
+            participating: None,
+            controlling: Some(psi.into()),
+        };
+        Partner {
+            service_psis: [(Service::Mcdata, psis)].into(),
+            ..partner("b")
+        }
+    };
+    let table = routes(&[with("sip:data@b.test")]).unwrap();
+    let owner = table.owner("sip:g@groups.b.test");
+    let server = table.server(&"sip:u@users.b.test".parse().unwrap());
+    assert_eq!(
+        [
+            owner.psi(Service::Mcdata),
+            owner.psi(Service::Mcptt),
+            server.psi(Service::Mcdata)
+        ]
+        .map(|psi| psi.to_string()),
+        ["sip:data@b.test", "sip:cf@b.test", "sip:pf@b.test"]
+    );
+    assert!(
+        with("sip:data@b.test")
+            .psis()
+            .any(|psi| psi == "sip:data@b.test")
+    );
+    let error = routes(&[with("sip:data@c.test")]).unwrap_err();
+    assert!(error.contains("service_psis.mcdata.controlling"), "{error}");
+}

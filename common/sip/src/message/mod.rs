@@ -17,7 +17,7 @@ mod values;
 use std::{borrow::Cow, fmt};
 
 use bytes::Bytes;
-use mcx_types::Refusal;
+use mcx_types::{Refusal, Service};
 
 pub use feature::FeatureTags;
 pub use framer::{Frame, Framer};
@@ -117,6 +117,21 @@ impl Request {
     /// A response with this request's Via, From, To, Call-ID and CSeq.
     pub fn response(&self, status: u16) -> Response {
         Response::new(status).answering(&self.headers)
+    }
+
+    /// The service that it is for. Its target decides, as it does in a function.
+    pub fn service(&self) -> Option<Service> {
+        let target = self.uri.user().and_then(|user| user.split('.').next());
+        Service::ALL
+            .into_iter()
+            .find(|service| target == Some(service.name()))
+            .or_else(|| self.asserted_service())
+    }
+
+    /// The service that its P-Asserted-Service names.
+    pub fn asserted_service(&self) -> Option<Service> {
+        let mut asserted = self.headers.list("P-Asserted-Service");
+        asserted.find_map(Service::from_icsi)
     }
 
     /// The first request among its `message/sip` bodies: in a third-party REGISTER, the UE's own.

@@ -36,7 +36,7 @@ impl Controlling {
                 "<preconfigured-group> names no enabled {service} group"
             )));
         }
-        if let Some(id) = self.foreign_group(user, regroup) {
+        if let Some(id) = self.foreign_group(service, user, regroup) {
             let hint = format!("{user} is neither a member nor the owner of {id}");
             return Err(Refusal::new(403, "TS 24.379 16.2.3.1 step 2", hint)
                 .with_warning(Warning::MAY_NOT_CREATE_REGROUP));
@@ -60,19 +60,27 @@ impl Controlling {
         let model = regroup
             .preconfigured
             .as_ref()
-            .and_then(|id| self.context.catalog.group(id));
+            .and_then(|id| self.context.catalog.group_in(service, id));
         model.is_some_and(|model| is_usable(service, &model))
     }
 
     /// A group of `regroup` that is not `user`'s to use, by the policy that the GMS has for a temporary
     /// group. An ordinary group can be the model too (TS 24.481 7.2.8), but then not for anybody.
-    pub(super) fn foreign_group(&self, user: &UserId, regroup: &Regroup) -> Option<GroupId> {
+    pub(super) fn foreign_group(
+        &self,
+        service: Service,
+        user: &UserId,
+        regroup: &Regroup,
+    ) -> Option<GroupId> {
         let catalog = &self.context.catalog;
         let model = regroup
             .preconfigured
             .as_ref()
-            .and_then(|id| catalog.group(id));
-        let parts = regroup.groups.iter().filter_map(|id| catalog.group(id));
+            .and_then(|id| catalog.group_in(service, id));
+        let parts = regroup
+            .groups
+            .iter()
+            .filter_map(|id| catalog.group_in(service, id));
         parts
             .chain(model.filter(|model| !model.preconfigured_use_only))
             .find(|group| !catalog.may_regroup(user, group))
@@ -104,7 +112,7 @@ impl Controlling {
     }
 
     fn check_constituent(&self, service: Service, id: &GroupId) -> Result<(), Refusal> {
-        let group = self.context.catalog.group(id).filter(|group| {
+        let group = self.context.catalog.group_in(service, id).filter(|group| {
             is_usable(service, group)
                 && !group.preconfigured_use_only
                 && !self.groups.regroups.has(service, id)
@@ -136,7 +144,7 @@ impl Controlling {
                 .with_warning(Warning::NO_SUCH_REGROUP));
         };
         let users = &entry.regroup.users;
-        let is_peer = self.foreign_group(user, &entry.regroup).is_none()
+        let is_peer = self.foreign_group(service, user, &entry.regroup).is_none()
             && (users.is_empty() || users.contains(user));
         if entry.creator != *user && !is_peer {
             let hint = format!(
@@ -145,7 +153,8 @@ impl Controlling {
             return Err(Refusal::new(403, "TS 24.379 16.2.3.2", hint)
                 .with_warning(Warning::MAY_NOT_REMOVE_REGROUP));
         }
-        if self.is_in_emergency(service, id) {
+        // TS 24.282 23.2.3.2 has no such step.
+        if service != Service::Mcdata && self.is_in_emergency(service, id) {
             let hint = format!("cancel the emergency of {id} first");
             return Err(Refusal::new(403, "TS 24.379 16.2.3.2 step 2", hint)
                 .with_warning(Warning::REGROUP_IN_EMERGENCY));

@@ -141,7 +141,12 @@ impl Controlling {
             return;
         };
         let (regroup, catalog) = (&mut entry.regroup, &self.context.catalog);
-        let parts = Vec::from_iter(regroup.groups.iter().filter_map(|id| catalog.group(id)));
+        let parts = Vec::from_iter(
+            regroup
+                .groups
+                .iter()
+                .filter_map(|id| catalog.group_in(service, id)),
+        );
         let is_void =
             !self.has_model(service, regroup) || (parts.is_empty() && regroup.users.is_empty());
         let is_overtaken = parts
@@ -150,7 +155,9 @@ impl Controlling {
             || parts
                 .iter()
                 .any(|part| regroups.with_constituent(service, &part.id) != Some(id))
-            || self.foreign_group(&entry.creator, regroup).is_some();
+            || self
+                .foreign_group(service, &entry.creator, regroup)
+                .is_some();
         if is_void || (is_overtaken && !self.is_in_emergency(service, id)) {
             self.remove_regroup(now, &Info::new(service), id);
         } else if parts.len() < regroup.groups.len() {
@@ -214,7 +221,7 @@ impl Controlling {
         let parts = regroup
             .groups
             .iter()
-            .filter_map(|id| self.context.catalog.group(id));
+            .filter_map(|id| self.context.catalog.group_in(info.service(), id));
         let mut users = BTreeSet::from_iter(regroup.users.iter().cloned());
         users.extend(parts.flat_map(|part| self.affiliations.of(info.service(), &part)));
         for users in Vec::from_iter(users).chunks(USERS_PER_MESSAGE) {
@@ -265,7 +272,7 @@ impl Controlling {
         let model = self
             .context
             .catalog
-            .group(regroup.preconfigured.as_ref()?)?;
+            .group_in(service, regroup.preconfigured.as_ref()?)?;
         let members = regroup
             .users
             .iter()
