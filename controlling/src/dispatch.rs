@@ -18,6 +18,7 @@ impl Controlling {
         self.handle_events(now);
         // Only now, so that the request that ends an emergency is answered before its call is released.
         self.review_ended_emergencies(now);
+        self.resume_waiting(now);
         self.save(now);
     }
 
@@ -102,7 +103,9 @@ impl Controlling {
                 Event::Response { id, response, .. } => {
                     self.on_probe_response(id, &response);
                     self.on_reinvite_response(now, id, &response);
+                    self.on_release_response(now, id, response.is_success());
                     self.on_regroup_response(now, id, &response);
+                    self.on_intent_response(now, id, response.status);
                     self.endings.on_response(now, id, response.status);
                     self.relays.respond(
                         now,

@@ -92,6 +92,8 @@ pub(crate) struct Client {
     /// Its pre-established sessions.
     pub(crate) sessions: Vec<LegId>,
     pub(crate) known_calls: KnownCalls,
+    /// Whether its latest offer of MSRP was for TLS. Ours to it follow that.
+    pub(crate) uses_msrps: bool,
     pub(crate) referrals: Referrals,
     pub(crate) located: Option<Box<Located>>,
     /// Who last made a private call to it, which it may decline and then forward.
@@ -126,6 +128,7 @@ impl Client {
             calls: Vec::new(),
             sessions: Vec::new(),
             known_calls: KnownCalls::default(),
+            uses_msrps: false,
             referrals: Referrals::default(),
             last_caller: None,
             located: None,

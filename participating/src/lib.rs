@@ -5,6 +5,7 @@ mod affiliation;
 mod authorisation;
 mod call;
 mod clients;
+mod data;
 mod dispatch;
 mod errands;
 mod keys;
@@ -24,7 +25,7 @@ mod service_settings;
 mod subscriptions;
 mod watchers;
 
-use std::{net::IpAddr, sync::Arc, time::Instant};
+use std::{net::IpAddr, num::NonZeroU32, sync::Arc, time::Instant};
 
 use mcx_media::plane::{LegEvent, MediaPlane, mbms::Event as BearerEvent};
 use mcx_protection::{Agent, Done, Offload, Protection, Role};
@@ -44,6 +45,8 @@ pub struct Settings {
     pub max_private_calls: usize,
     /// What clients are told to report of their location.
     pub location: mcx_documents::location::Settings,
+    /// TDP1: how long after a client could not take an SDS it gets it again.
+    pub tdp1_ms: NonZeroU32,
 }
 
 impl Default for Settings {
@@ -51,6 +54,7 @@ impl Default for Settings {
         Self {
             max_private_calls: 16,
             location: Default::default(),
+            tdp1_ms: const { NonZeroU32::new(60_000).expect("it is not 0") },
         }
     }
 }
@@ -146,6 +150,7 @@ pub struct Participating {
     sessions: call::Sessions,
     subscriptions: subscriptions::Subscriptions,
     messages: messages::Messages,
+    data: data::Data,
     regroups: regroups::Regroups,
     mbms: mbms::Mbms,
     keeping: records::Keeping,
@@ -190,6 +195,7 @@ impl Participating {
             sessions: call::Sessions::default(),
             subscriptions: subscriptions::Subscriptions::default(),
             messages: messages::Messages::default(),
+            data: data::Data::default(),
             regroups: regroups::Regroups::default(),
             mbms: mbms::Mbms::default(),
             keeping: records::Keeping::new(now),
@@ -242,7 +248,10 @@ impl Application for Participating {
             Input::Accounts => self.log_off_disabled(now),
             Input::Drain => self.is_draining = true,
             Input::Done(done) => self.on_job_done(now, done),
-            Input::Media(LegEvent::Lost(leg) | LegEvent::Disconnected(leg, _)) => self.on_leg_lost(now, leg),
+            Input::Media(LegEvent::Lost(leg)) => self.on_leg_lost(now, leg),
+            Input::Media(LegEvent::Disconnected(leg, side)) => {
+                self.on_leg_disconnected(now, leg, side)
+            }
             Input::Media(LegEvent::Acknowledged(leg, reason)) => {
                 self.on_acknowledge(now, leg, reason)
             }
@@ -260,6 +269,7 @@ impl Application for Participating {
         self.run_key_timers(now);
         self.run_call_timers(now);
         self.run_session_timers(now);
+        self.run_data_timers(now);
         self.mbms.retry_waiting(&self.context, now);
         self.dispatch(now);
     }
@@ -278,6 +288,7 @@ impl Application for Participating {
             self.sessions.next_deadline(),
             self.mbms.next_deadline(),
             self.keeping.next_deadline(),
+            self.data.next_deadline(),
             self.affiliations.next_deadline(),
         ])
     }

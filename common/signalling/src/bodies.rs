@@ -13,6 +13,8 @@ use mcx_sip::Part;
 use mcx_trace::Tap;
 use mcx_types::{Deviations, Refusal, Service};
 
+use crate::media::Media;
+
 /// The bodies of a received message, and what was wrong in that message but plain in meaning.
 #[derive(Debug)]
 pub struct Bodies {
@@ -152,6 +154,18 @@ impl Bodies {
                 "TS 24.379 6.2.1",
                 "the message has no application/sdp body",
             )
+        })
+    }
+
+    /// The offer or the answer, which must be there, with the stream that the service has.
+    pub fn media(&mut self) -> Result<Media, Refusal> {
+        if self.service != Service::Mcdata {
+            return self.sdp().map(Media::from);
+        }
+        let stream = self.read(sdp::MIME_TYPE, |bytes, _| sdp::Msrp::parse(bytes))?;
+        stream.map(Media::from).ok_or_else(|| {
+            let hint = "the message has no application/sdp body";
+            Refusal::new(488, "TS 24.282 9.2.3.2.1", hint)
         })
     }
 

@@ -5,6 +5,7 @@ mod alias_binding;
 mod bodies;
 mod change;
 mod commencement;
+mod communication;
 mod conference;
 pub mod data;
 pub mod mbms;
@@ -25,6 +26,7 @@ pub use bodies::{
 };
 pub use change::{info_request, require_change};
 pub use commencement::Commencement;
+pub use communication::{Communication, is_about_release, release_info, sds_types};
 pub use conference::conference_notify;
 pub use message::{Errand, Relays, Topic};
 pub use permission::require;

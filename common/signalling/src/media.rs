@@ -1,13 +1,16 @@
 //! Between SDP and the media plane.
 
 pub mod msrp;
+mod offer;
 
 use std::net::IpAddr;
 
 use mcx_documents::sdp::{Description, Direction};
-use mcx_media::plane::{MediaError, Remote, Side};
+use mcx_media::plane::{MediaError, Remote, Side, data};
+use mcx_protection::Association;
 use mcx_sip::Request;
 use mcx_types::Refusal;
+pub use offer::Media;
 
 /// The Reason of a BYE (RFC 3326) from whichever function first notices that a floor server is lost.
 pub const FLOOR_SERVER_LOST: &str = r#"SIP;cause=503;text="the call's floor server is lost""#;
@@ -57,6 +60,13 @@ pub fn remote(theirs: &Description, ours: &Description, signalling: Option<IpAdd
         receives: matches!(speech.direction, Direction::SendRecv | Direction::RecvOnly),
         signalling,
     }
+}
+
+/// What protects MCData's signalling over MSRP on a hop that has this CSK or SPK, or none.
+pub fn protection(association: Option<&Association>) -> data::Protection {
+    association
+        .map(Association::data_protection)
+        .unwrap_or_default()
 }
 
 /// The refusal for a lack of resources, which is step 1 of every call procedure.

@@ -9,7 +9,7 @@ use axum::{
     http::StatusCode,
 };
 use mcx_media::plane::CallPriority;
-use mcx_signalling::operator::{self, CallId, ControllingOrder};
+use mcx_signalling::operator::{self, CallId, ControllingOrder, Notice};
 use mcx_trace::unix_ms;
 use mcx_types::UserId;
 use serde::{Deserialize, Serialize};
@@ -25,7 +25,7 @@ pub(super) struct Call {
     id: String,
     #[schema(example = "mcptt")]
     service: &'static str,
-    /// Its `<session-type>`.
+    /// Its `<session-type>`, or the `<request-type>` of an MCData communication.
     #[serde(rename = "type")]
     #[schema(example = "prearranged")]
     session_type: &'static str,
@@ -45,6 +45,42 @@ pub(super) struct Call {
     emergency: bool,
     /// Whether it is an imminent peril call.
     imminent_peril: bool,
+    /// What it carries. Only an MCData communication has this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    data: Option<Transfer>,
+}
+
+/// An MCData communication over the media plane.
+#[derive(Serialize, ToSchema)]
+pub(super) struct Transfer {
+    /// The ID of the user who started it.
+    originator: String,
+    /// The name that its file is offered under.
+    file_name: Option<String>,
+    /// The size that its file is offered with, in bytes.
+    file_size: Option<u64>,
+    /// How many messages or files were sent whole.
+    messages: u64,
+    /// The size of their payloads.
+    bytes: u64,
+    /// Whether its release is announced.
+    notice: bool,
+    /// What the originator last said that it has left to send.
+    remaining: Option<String>,
+}
+
+impl From<operator::Transfer> for Transfer {
+    fn from(transfer: operator::Transfer) -> Self {
+        Self {
+            originator: transfer.originator.into(),
+            file_name: transfer.file_name,
+            file_size: transfer.file_size,
+            messages: transfer.messages,
+            bytes: transfer.bytes,
+            notice: transfer.has_notice,
+            remaining: transfer.remaining,
+        }
+    }
 }
 
 impl From<operator::Call> for Call {
@@ -52,7 +88,8 @@ impl From<operator::Call> for Call {
         Self {
             id: call.id.0,
             service: call.service.name(),
-            session_type: call.session_type.as_str(),
+            session_type: (call.transfer.as_ref())
+                .map_or(call.session_type.as_str(), |own| own.request_type.as_str()),
             group: call.group.map(String::from),
             participants: ids(call.participants),
             started_ms: unix_ms(call.started),
@@ -61,6 +98,7 @@ impl From<operator::Call> for Call {
             queue: ids(call.queue),
             emergency: call.priority == CallPriority::Emergency,
             imminent_peril: call.priority == CallPriority::ImminentPeril,
+            data: call.transfer.map(Transfer::from),
         }
     }
 }
@@ -77,20 +115,46 @@ pub(super) async fn list_calls(State(context): Shared) -> Result<Json<Vec<Call>>
     Ok(Json(calls.into_iter().map(Call::from).collect()))
 }
 
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+#[serde(deny_unknown_fields)]
+pub(super) struct Manner {
+    /// Tell the originator of an MCData communication first, and release it when TDC3 expires.
+    notice: Option<bool>,
+    /// With `notice`: ask the originator for its remaining amount of data.
+    query: Option<bool>,
+    /// With `notice`: accept a request for extension, which calls the release off.
+    extend: Option<bool>,
+}
+
 /// Release a call
+///
+/// An MCData communication is released at once (TS 24.282 13.2.3), or with prior indication (13.2.4).
 #[utoipa::path(delete, path = "/api/calls/{id}", tag = "calls",
-    params(("id" = String, Path, description = "The call's `id` in the list.")),
+    params(("id" = String, Path, description = "The call's `id` in the list."), Manner),
     responses(
         (status = 204, description = "The release is under way."),
+        (status = 400, description = "`query` or `extend` comes without `notice`.", body = Problem),
         (status = 404, description = "There is no such call.", body = Problem),
+        (status = 409, description = "It is no MCData communication, or has had notice.", body = Problem),
         Failures,
     ))]
 pub(super) async fn release_call(
     State(context): Shared,
     id: Result<Path<String>, PathRejection>,
+    manner: Result<Query<Manner>, QueryRejection>,
 ) -> Result<StatusCode, Error> {
     let id = CallId(id?.0);
-    let order = |reply| ControllingOrder::ReleaseCall(id, reply);
+    let Query(manner) = manner.map_err(|error| Error::bad_request(error.body_text()))?;
+    let [has_notice, queries, extends] =
+        [manner.notice, manner.query, manner.extend].map(Option::unwrap_or_default);
+    if !has_notice && (queries || extends) {
+        return Err(Error::bad_request("query and extend need notice=true"));
+    }
+    let order = |reply| match has_notice {
+        true => ControllingOrder::AnnounceRelease(id, Notice { queries, extends }, reply),
+        false => ControllingOrder::ReleaseCall(id, reply),
+    };
     context.ask_controlling(order).await?;
     Ok(StatusCode::NO_CONTENT)
 }

@@ -66,6 +66,7 @@ fn in_call() -> Api {
         floor_control: true,
         talkers: vec![user(BOB), user(ANN)],
         queue: Vec::new(),
+        transfer: None,
     }];
     tokio::spawn(async move {
         while let Some(order) = functions.controlling.recv().await {
@@ -74,6 +75,9 @@ fn in_call() -> Api {
                 ControllingOrder::ReleaseCall(id, reply) => {
                     let released = calls.pop_if(|call| call.id == id);
                     reply.send(released.map(drop).ok_or_else(|| no_such_call(&id)));
+                }
+                ControllingOrder::AnnounceRelease(_, notice, reply) => {
+                    reply.send(Err(Refusal::new(409, "", format!("{notice:?}"))));
                 }
                 ControllingOrder::RevokeFloor(_, users, reply) => {
                     let named = |talker: &mut UserId| users.is_empty() || users.contains(talker);

@@ -8,7 +8,7 @@ use mcx_signalling::may_release_listening;
 use mcx_sip::{Headers, SessionId};
 use mcx_types::{Service, UserId};
 
-use super::Call;
+use super::{Call, release::BY_OPERATOR};
 use crate::{
     Controlling,
     records::{Claimed, formats::Petition},
@@ -108,8 +108,16 @@ impl Controlling {
         }
     }
 
-    /// Releases a call. Only an ambient listening call has a word for the reason.
+    /// Releases a call. Only an ambient listening call has a word for the reason, and a communication a Reason.
     pub(super) fn release_because(&mut self, now: Instant, id: ConferenceId, reason: &str) {
+        if self
+            .calls
+            .all
+            .get(&id)
+            .is_some_and(|call| call.data.is_some())
+        {
+            return self.release_with_reason(now, id, BY_OPERATOR);
+        }
         let ambient = self
             .calls
             .all

@@ -4,11 +4,11 @@ use std::time::Instant;
 
 use mcx_documents::info::{Field, Info, SessionType};
 use mcx_media::plane::CallPriority;
-use mcx_signalling::{Bodies, info_part, relayed_failure, require_change};
+use mcx_signalling::{Bodies, info_part, is_about_release, relayed_failure, require_change};
 use mcx_sip::{Rejection, Request, RequestId, Response, SessionId};
 use mcx_types::Refusal;
 
-use super::{negotiation, priority::Subject, reinvite::Reinvite, request::Invite};
+use super::{priority::Subject, reinvite::Reinvite, request::Invite};
 use crate::Controlling;
 
 /// A re-INVITE in a private call, which the other party must accept first.
@@ -19,7 +19,7 @@ pub(super) struct Relayed {
     pub(super) sent: RequestId,
 }
 
-fn ended() -> Refusal {
+pub(super) fn ended() -> Refusal {
     Refusal::new(481, "RFC 3261 12.2.2", "the call has ended")
 }
 
@@ -32,6 +32,10 @@ impl Controlling {
         id: RequestId,
         request: &Request,
     ) -> Result<(), Rejection> {
+        let call = self.calls.find(session);
+        if is_about_release(request) && call.is_some_and(|(call, _)| call.data.is_some()) {
+            return Ok(self.on_release_info(now, session, id, request)?);
+        }
         require_change(request)?;
         let party = self.calls.parties.get(&session).ok_or_else(ended)?;
         let (call_id, call) = (
@@ -46,12 +50,11 @@ impl Controlling {
             ));
         }
         let mut bodies = Bodies::new(call.service, request.parts());
-        let info = bodies
-            .info()?
-            .with(Field::SessionType, call.kind.as_str())
+        let info = call
+            .typed(bodies.info()?)
             .with(Field::CallingUserId, &party.user);
         let mut change = Invite::read(session, call.config.clone(), info, request, &mut bodies)?;
-        negotiation::common_format(&change.offer, &call.streams)?;
+        call.can_carry(&change.offer)?;
 
         let mut others = self
             .calls

@@ -11,7 +11,7 @@ use mcx_sip::{Rejection, SessionId};
 use mcx_types::{GroupId, Refusal, Warning};
 
 use super::{
-    Call, negotiation,
+    Call,
     priority::{Scope, Subject},
     request::{Invite, no_such_call},
     rules,
@@ -239,7 +239,7 @@ impl Controlling {
                 .with_warning(Warning::TOO_MANY_PARTICIPANTS);
             leaving.push(self.gives_way(id, invite).ok_or(full)?);
         }
-        negotiation::common_format(&invite.offer, &call.streams)?;
+        call.can_carry(&invite.offer)?;
         let (scope, reply) = (call.scope.clone(), call.identities());
         self.add_caller(now, id, invite)?;
         for session in leaving {

@@ -3,13 +3,13 @@
 use std::time::{Duration, Instant};
 
 use mcx_documents::info::{Field, Info, SessionType};
-use mcx_media::plane::{CallPriority, ConferenceId, Membership};
+use mcx_media::plane::{CallPriority, ConferenceId};
 use mcx_signalling::{Bodies, info_part, location_part, relayed_failure, sdp_part};
 use mcx_sip::{Method, Response, SessionId, random_token};
 use mcx_types::{ClientId, GroupId, Refusal, UserId};
 
 use super::{
-    Timer, negotiation,
+    Timer,
     priority::{News, resource_priority},
     request::no_such_call,
 };
@@ -91,6 +91,7 @@ impl Controlling {
         self.calls
             .all
             .get(&id)
+            .filter(|call| call.has_late_entry())
             .and_then(|call| Some(call.room(&*self.group_of(call)?)))
             .unwrap_or(0)
     }
@@ -140,18 +141,20 @@ impl Controlling {
             .into_iter()
             .fold(call.info.clone(), |info, news| info.with_all_of(&news.info));
         let info = callee.address(info);
-        let offer = negotiation::offer(&call.streams, &party.participant, party.rights);
+        let offer = call.offer_to(&party)?;
+        let signalling = call.data.as_ref().and_then(|data| data.signalling.clone());
         let location = news
             .and_then(|news| news.location.as_ref())
             .map(location_part);
         let server = context.routes.server(&party.user);
         let mut invite = context
             .address
-            .tagged_request(service, Method::Invite, server.psi(service))
+            .tagged_request(call.facility(), Method::Invite, server.psi(service))
             .with_header("Contact", &call.contact)
             .with_parts(
                 [sdp_part(&mut party.writer, offer), info_part(&info)]
                     .into_iter()
+                    .chain(signalling)
                     .chain(location),
             );
         if is_raised {
@@ -223,13 +226,10 @@ impl Controlling {
             return;
         };
         let mut bodies = Bodies::new(call.service, response.parts());
-        let agreed = bodies.sdp().and_then(|answer| {
-            Ok((
-                negotiation::common_format(&answer, &call.streams)?.clone(),
-                answer,
-            ))
-        });
-        let (chosen, answer) = match agreed {
+        let agreed = bodies
+            .media()
+            .and_then(|answer| call.can_carry(&answer).map(|()| answer));
+        let answer = match agreed {
             Ok(agreed) => agreed,
             Err(refusal) => return self.give_up_on(now, session, &refusal),
         };
@@ -246,13 +246,7 @@ impl Controlling {
         party.theirs = Some(answer.clone());
         call.invited.remove(&session);
         if call.group.is_none() {
-            // The callee has chosen for both.
-            let secure = answer.speech.is_secure();
-            call.streams
-                .speech
-                .formats
-                .retain(|format| negotiation::converts(format, &chosen, secure));
-            call.streams.key_management = answer.key_management;
+            call.settle_on(&answer);
         }
         let id = party.call;
         self.refresh_party(now, session);
@@ -285,16 +279,8 @@ impl Controlling {
 
     /// Puts a party that has answered in the conference. The priority may have changed since its INVITE.
     pub(super) fn enter(&mut self, now: Instant, session: SessionId) {
-        if let Some(party) = self.calls.parties.get_mut(&session)
-            && let Some(membership) = party.membership()
-        {
-            let membership = Membership {
-                late_entry: party.take_late_entry(now),
-                ..membership
-            };
-            self.context.media.join(party.participant.id, membership);
-            self.catch_up(now, session, None);
-        }
+        self.join(now, session);
+        self.catch_up(now, session, None);
     }
 
     pub(crate) fn on_failure(&mut self, now: Instant, session: SessionId, failure: &Response) {

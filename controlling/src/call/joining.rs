@@ -8,7 +8,8 @@ use mcx_media::{
     plane::{ConferenceId, ImplicitRequest, Membership},
 };
 use mcx_signalling::{
-    Refresher, info_part, info_request, may_release_listening, sdp_part, session_accepted,
+    Refresher, info_part, info_request, may_release_listening, media::Media, sdp_part,
+    session_accepted,
 };
 use mcx_sip::{Part, Response, SessionId};
 use mcx_types::{Refusal, Warning};
@@ -16,6 +17,7 @@ use mcx_types::{Refusal, Warning};
 use super::{
     Party, ambient, negotiation,
     request::{Invite, no_such_call},
+    streams::Participant,
 };
 use crate::Controlling;
 
@@ -28,12 +30,7 @@ impl Controlling {
         invite: &Invite,
     ) -> Result<(), Refusal> {
         let constituent = invite.constituent.as_ref().map(|group| group.id.clone());
-        let party = self.new_party(
-            id,
-            invite.caller.clone(),
-            constituent,
-            invite.offer.speech.ssrc,
-        )?;
+        let party = self.new_party(id, invite.caller.clone(), constituent, Some(&invite.offer))?;
         let call = self.calls.all.get(&id).ok_or_else(no_such_call)?;
         call.trace_dialog(&self.context.tap, invite.headers.call_id());
         let party = Party {
@@ -106,10 +103,16 @@ impl Controlling {
     /// Answers the offer of an INVITE or a re-INVITE, and tells the media plane.
     pub(super) fn answer_offer(&mut self, now: Instant, invite: &Invite) -> Result<Part, Refusal> {
         let (call, party) = self.calls.find(invite.session).ok_or_else(no_such_call)?;
+        let (Some(offer), Some(streams), Participant::Speech(participant)) = (
+            invite.offer.speech(),
+            call.streams.speech(),
+            &mut party.participant,
+        ) else {
+            return self.answer_stream(invite);
+        };
         let is_first = !call.joined.contains(&invite.session);
         let initiator = is_first && invite.session == call.initiator;
-        let asked = invite
-            .offer
+        let asked = offer
             .control
             .map(|control| control.params)
             .unwrap_or_default();
@@ -117,7 +120,7 @@ impl Controlling {
         let upgrades = !initiator
             && asked.implicit_request
             && invite.grant.raise.is_some()
-            && call.streams.control.is_some();
+            && streams.control.is_some();
         // TS 24.380 14.3.4 step 2, 6.3.4.2.2
         let may_grant = initiator
             && self.settings.grant_in_sdp
@@ -128,22 +131,14 @@ impl Controlling {
             asked.granted && may_grant,
             party.rights.receive_only,
         );
-        if let Some(ssrc) = invite.offer.speech.ssrc.filter(|_| upgrades) {
-            party.participant.audio_ssrc = ssrc;
+        if let Some(ssrc) = offer.speech.ssrc.filter(|_| upgrades) {
+            participant.audio_ssrc = ssrc;
         }
-        let mut answer = negotiation::answer(
-            &invite.offer,
-            &call.streams,
-            &party.participant,
-            party.rights,
-            implicit,
-        )?;
+        let mut answer = negotiation::answer(offer, streams, participant, party.rights, implicit)?;
         if is_first && call.group.is_none() {
-            answer
-                .key_management
-                .clone_from(&call.streams.key_management);
+            answer.key_management.clone_from(&streams.key_management);
         }
-        let answer = sdp_part(&mut party.writer, answer);
+        let answer = sdp_part(&mut party.writer, Media::from(answer));
         party.theirs = Some(invite.offer.clone());
         if let Some(membership) = party.membership() {
             let coordinates = invite
@@ -162,10 +157,10 @@ impl Controlling {
                 late_entry: party.take_late_entry(now),
                 ..membership
             };
-            self.context.media.join(party.participant.id, membership);
+            self.context.media.join(party.participant.id(), membership);
         }
         if upgrades {
-            self.context.media.upgrade_request(party.participant.id);
+            self.context.media.upgrade_request(party.participant.id());
         }
         Ok(answer)
     }

@@ -12,8 +12,10 @@ use crate::Controlling;
 impl Call {
     /// KPI 2 of a private call with manual commencement ends at its first ringing (6.15.3.1).
     pub(super) fn measure_ringing(&self, tap: &Tap, now: Instant) {
-        let time = now.saturating_duration_since(self.started);
-        tap.kpis().record(Kpi::EndToEndAccess, time);
+        if self.data.is_none() {
+            let time = now.saturating_duration_since(self.started);
+            tap.kpis().record(Kpi::EndToEndAccess, time);
+        }
     }
 }
 
@@ -37,10 +39,10 @@ impl Controlling {
                 .get(session)
                 .is_some_and(|it| it.has_rung)
         };
-        if setup.alerted || setup.answered.iter().any(has_rung) {
+        if call.data.is_some() || setup.alerted || setup.answered.iter().any(has_rung) {
             return;
         }
-        let offered = call.streams.control.and(setup.invite.offer.control);
+        let offered = call.streams.control().and(setup.invite.offer.control());
         let asks_for_floor = offered.is_some_and(|control| control.params.implicit_request);
         let kpi = match call.kind {
             // A chat is answered in the step that reads its INVITE, and nobody hears it yet.

@@ -4,6 +4,7 @@
 mod adhoc;
 mod ambient;
 mod change;
+mod data;
 mod group;
 mod inviting;
 mod joining;
@@ -20,6 +21,7 @@ mod roster;
 pub(crate) mod rules;
 mod setup;
 mod start;
+mod streams;
 mod traced;
 mod upkeep;
 
@@ -33,23 +35,24 @@ pub(crate) use inviting::Callee;
 use mcx_documents::{
     config::{Group, ServiceConfig},
     info::{Field, Info, SessionType},
-    sdp::{Description, Writer},
+    sdp::Writer,
 };
-use mcx_media::plane::{
-    CallKind, CallPriority, ConferenceId, Membership, Participant, ParticipantId,
-};
-use mcx_signalling::{Commencement, media};
+use mcx_media::plane::{CallKind, CallPriority, ConferenceId, ParticipantId};
+use mcx_signalling::{Commencement, Communication, media::Media};
 use mcx_sip::{Headers, RequestId, SessionId, SubscriptionId, Timers, earliest};
-use mcx_types::{ClientId, GroupId, Refusal, Service, UserId};
+use mcx_types::{ClientId, Facility, GroupId, Refusal, Service, UserId};
 use negotiation::Rights;
 use priority::{Priorities, Scope};
 use setup::Setup;
+use streams::Participant;
 
 use crate::{Controlling, Counts, groups::Key, index::Index};
 
 struct Call {
     service: Service,
     kind: SessionType,
+    /// Set if it is an MCData communication.
+    data: Option<Box<data::Data>>,
     /// What it is to the media plane.
     floor_kind: CallKind,
     /// Whether it is a call on a temporary group or a regroup.
@@ -61,7 +64,7 @@ struct Call {
     name: String,
     contact: String,
     /// What every invited party is offered, told and asked.
-    streams: Description,
+    streams: Media,
     info: Info,
     headers: Headers,
     commencement: Commencement,
@@ -73,7 +76,7 @@ struct Call {
     /// The same, for the operator.
     began: SystemTime,
     /// The Reason of its BYE requests (RFC 3326).
-    reason: Option<&'static str>,
+    reason: Option<String>,
     invited: BTreeSet<SessionId>,
     joined: BTreeSet<SessionId>,
     /// The sessions of each user, whatever their state.
@@ -86,6 +89,25 @@ struct Call {
 }
 
 impl Call {
+    fn facility(&self) -> Facility {
+        Communication::facility(self.communication(), self.service)
+    }
+
+    /// Its `<session-type>`, or the `<request-type>` of a communication.
+    fn type_name(&self) -> &'static str {
+        let data = self.communication();
+        data.map_or(self.kind.as_str(), |data| data.request_type().as_str())
+    }
+
+    /// `info` as a body of this call.
+    fn typed(&self, info: Info) -> Info {
+        let field = match self.data {
+            Some(_) => Field::RequestType,
+            None => Field::SessionType,
+        };
+        info.with(field, self.type_name())
+    }
+
     /// The parties that have answered or called in, and the initiator.
     fn present(&self) -> impl Iterator<Item = SessionId> {
         let waiting = self
@@ -101,6 +123,9 @@ impl Call {
 
     /// How many more parties the participant limit admits.
     fn room(&self, group: &Group) -> usize {
+        if self.data.is_some() {
+            return usize::MAX;
+        }
         let waiting = self
             .setup
             .as_ref()
@@ -155,9 +180,9 @@ struct Party {
     has_rung: bool,
     /// When it asked or was invited to enter a running call, until it is in the conference.
     entering: Option<Instant>,
-    writer: Writer,
+    writer: Writer<Media>,
     /// Its last description that we agreed to.
-    theirs: Option<Description>,
+    theirs: Option<Media>,
 }
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -171,6 +196,8 @@ enum Timer {
     Tng1(ConferenceId),
     /// The subscribers are due a NOTIFY.
     Roster(ConferenceId),
+    /// The originator of a communication may ask for an extension.
+    Tdc3(ConferenceId),
 }
 
 #[derive(Default)]
@@ -179,7 +206,8 @@ pub(crate) struct Calls {
     parties: HashMap<SessionId, Party>,
     /// The sessions of each user, in whichever call.
     by_user: Index<UserId, SessionId>,
-    by_group: HashMap<Key, ConferenceId>,
+    /// A group has one call of speech at most, and any number of communications.
+    by_group: Index<Key, ConferenceId>,
     by_name: HashMap<String, ConferenceId>,
     listened_to: HashMap<(Service, UserId), ConferenceId>,
     watched: HashMap<SubscriptionId, ConferenceId>,
@@ -187,6 +215,8 @@ pub(crate) struct Calls {
     reinvites: HashMap<RequestId, reinvite::Reinvite>,
     /// Our OPTIONS requests that have no response yet.
     probes: HashMap<RequestId, SessionId>,
+    /// Our INFO requests about a release that have no response yet.
+    notices: HashMap<RequestId, ConferenceId>,
     priorities: Priorities,
     timers: Timers<Timer>,
     started: u64,
@@ -214,7 +244,7 @@ impl Calls {
 
     /// Whether there is a call on a group, an ad hoc one included.
     pub(crate) fn is_on(&self, service: Service, group: &GroupId) -> bool {
-        self.by_group.contains_key(&(service, group.clone()))
+        self.by_group.least(&(service, group.clone())).is_some()
     }
 
     /// A group whose emergency has ended since the last look.
@@ -252,12 +282,26 @@ impl Calls {
         ))
     }
 
+    /// The first of [`Self::all_of`].
     fn of_scope(&self, scope: &Scope) -> Option<(ConferenceId, &Call)> {
-        let id = match scope {
-            Scope::Group(service, group) => *self.by_group.get(&(*service, group.clone()))?,
-            Scope::Call(_, id) => *id,
+        let id = *self.all_of(scope).first()?;
+        Some((id, self.all.get(&id)?))
+    }
+
+    /// The calls that share a priority.
+    fn all_of(&self, scope: &Scope) -> Vec<ConferenceId> {
+        let mut ids = match scope {
+            Scope::Group(service, group) => self.by_group.get(&(*service, group.clone())),
+            Scope::Call(_, id) => vec![*id],
         };
-        Some((id, self.all.get(&id).filter(|call| call.scope == *scope)?))
+        ids.retain(|id| self.all.get(id).is_some_and(|call| call.scope == *scope));
+        ids
+    }
+
+    /// The party of a call that has this place in its conference.
+    fn party_at(&self, id: ConferenceId, place: ParticipantId) -> Option<(SessionId, &Party)> {
+        self.parties_of(id)
+            .find(|(_, party)| party.participant.id() == place)
     }
 
     /// The parties of a call, invited ones too.
@@ -292,13 +336,10 @@ impl Controlling {
         id: ConferenceId,
         user: UserId,
         constituent: Option<GroupId>,
-        offered_ssrc: Option<u32>,
+        offer: Option<&Media>,
     ) -> Result<Party, Refusal> {
         let call = self.calls.all.get(&id).ok_or_else(request::no_such_call)?;
-        let participant =
-            self.context
-                .media
-                .open_participant(id, self.attachment(&user), offered_ssrc);
+        let participant = self.open_participant((id, call), &user, offer)?;
         Ok(Party {
             call: id,
             rights: self.rights_in(call, &user, constituent.as_ref()),
@@ -314,25 +355,8 @@ impl Controlling {
             probe: None,
             has_rung: false,
             entering: None,
-            participant: participant.map_err(|error| media::unavailable(&error))?,
+            participant,
             writer: Writer::new(call.service, rand::random()),
-        })
-    }
-}
-
-impl Party {
-    /// What its description and our last one agree on.
-    fn membership(&self) -> Option<Membership> {
-        let agreed = negotiation::membership(
-            &self.user,
-            self.theirs.as_ref()?,
-            self.writer.last()?,
-            self.rights,
-        );
-        Some(Membership {
-            privacy: self.privacy,
-            alias: self.alias.clone(),
-            ..agreed
         })
     }
 }

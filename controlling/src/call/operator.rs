@@ -16,6 +16,10 @@ impl Controlling {
         match order {
             ControllingOrder::ListCalls(reply) => reply.send(Ok(self.list_calls())),
             ControllingOrder::ReleaseCall(id, reply) => reply.send(self.release_call(now, &id)),
+            ControllingOrder::AnnounceRelease(name, notice, reply) => {
+                let id = self.call_named(&name).map(|(id, _)| id);
+                reply.send(id.and_then(|id| self.announce_release(now, id, notice)))
+            }
             ControllingOrder::RevokeFloor(id, users, reply) => {
                 reply.send(self.revoke_floor(&id, &users))
             }
@@ -44,9 +48,10 @@ impl Controlling {
                     .collect(),
                 started: call.began,
                 priority: self.calls.priorities.level(&call.scope),
-                floor_control: call.streams.control.is_some(),
+                floor_control: call.streams.control().is_some(),
                 talkers: users(&call.talkers),
                 queue: users(&call.queue),
+                transfer: call.transfer(),
             }
         }));
         calls.sort_by(|one, other| one.id.0.cmp(&other.id.0));
@@ -67,7 +72,7 @@ impl Controlling {
         let talkers =
             Vec::from_iter(talkers.filter(|it| users.is_empty() || users.contains(&it.user)));
         if talkers.is_empty() {
-            let hint = match (call.streams.control, users) {
+            let hint = match (call.streams.control(), users) {
                 (None, _) => "the call has no floor control",
                 (_, []) => "nobody has the floor in this call",
                 _ => "that user does not have the floor in this call",
@@ -85,7 +90,7 @@ impl Controlling {
                 call: Some(call.name.clone()),
                 text: "The operator revokes the floor".into(),
             }));
-            let revoke = Command::Revoke(talker.participant.id);
+            let revoke = Command::Revoke(talker.participant.id());
             self.context.media.send(revoke);
         }
         Ok(())
@@ -107,7 +112,7 @@ impl Controlling {
         ids.iter().filter_map(|id| {
             let sessions = call.joined.iter();
             let mut parties = sessions.filter_map(|session| self.calls.parties.get(session));
-            parties.find(|party| party.participant.id == *id)
+            parties.find(|party| party.participant.id() == *id)
         })
     }
 }

@@ -7,7 +7,7 @@ use mcx_documents::{
     poc_settings::AnswerMode,
 };
 use mcx_media::plane::CallPriority;
-use mcx_signalling::{Bodies, Commencement, info_part, session_contact, targets};
+use mcx_signalling::{Bodies, Commencement, Communication, info_part, session_contact, targets};
 use mcx_sip::{Headers, Rejection};
 use mcx_types::{Refusal, UserId, Warning};
 
@@ -23,8 +23,40 @@ impl Controlling {
         bodies: &mut Bodies,
     ) -> Result<(), Rejection> {
         let users = targets(bodies, invite.kind, "TS 24.379 11.1.1.4.2 steps 3 and 4")?;
+        let Some(plan) = self.plan_for_users(now, &mut invite, users)? else {
+            return Ok(());
+        };
+        let asked = Commencement::read(&invite.headers);
+        // 11.1.1.4.1 step 3, and 6.3.3.1.2 steps 8 to 10.
+        let privileged = match invite.kind {
+            SessionType::FirstToAnswer => Some(AnswerMode::Manual),
+            SessionType::AmbientListening => Some(AnswerMode::Auto),
+            _ => asked.privileged,
+        };
+        let plan = Plan {
+            commencement: Commencement {
+                mode: asked.mode.filter(|_| privileged.is_none()),
+                privileged,
+                ..asked
+            },
+            max_duration: match invite.offer.control() {
+                Some(_) => invite.config.private_max_duration_with_floor,
+                None => invite.config.private_max_duration_without_floor,
+            },
+            ..plan
+        };
+        Ok(self.start(now, invite, plan)?)
+    }
+
+    /// Whom a call without a group invites. The INVITE gets its grant. There is no plan after a 300.
+    pub(super) fn plan_for_users(
+        &mut self,
+        now: Instant,
+        invite: &mut Invite,
+        users: Vec<UserId>,
+    ) -> Result<Option<Plan>, Rejection> {
         let to_alias = invite.info.is_true(Field::CallToFunctionalAliasInd);
-        let (mut users, called_alias) = self.called(&invite, users, to_alias)?;
+        let (mut users, called_alias) = self.called(invite, users, to_alias)?;
         self.keep_reachable(&invite.caller, &mut users)?;
         let (subject, headers) = match invite.kind {
             SessionType::AmbientListening => (
@@ -37,34 +69,17 @@ impl Controlling {
             }
             _ => (Subject::Users(&users), Headers::default()),
         };
-        invite.grant = self.judge(&invite, subject, CallPriority::Normal)?;
+        invite.grant = self.judge(invite, subject, CallPriority::Normal)?;
         if to_alias && invite.kind != SessionType::FirstToAnswer {
-            self.redirect(now, &invite, &users[0]);
-            return Ok(());
+            self.redirect(now, invite, &users[0]);
+            return Ok(None);
         }
-        let asked = Commencement::read(&invite.headers);
-        // 11.1.1.4.1 step 3, and 6.3.3.1.2 steps 8 to 10.
-        let privileged = match invite.kind {
-            SessionType::FirstToAnswer => Some(AnswerMode::Manual),
-            SessionType::AmbientListening => Some(AnswerMode::Auto),
-            _ => asked.privileged,
-        };
-        let plan = Plan {
+        Ok(Some(Plan {
             callees: users.into_iter().map(Callee::from).collect(),
-            commencement: Commencement {
-                mode: asked.mode.filter(|_| privileged.is_none()),
-                privileged,
-                ..asked
-            },
-            max_duration: match invite.offer.control {
-                Some(_) => invite.config.private_max_duration_with_floor,
-                None => invite.config.private_max_duration_without_floor,
-            },
             headers,
             called_alias,
             ..Plan::default()
-        };
-        Ok(self.start(now, invite, plan)?)
+        }))
     }
 
     /// Steps 8a and 12: the users to call, of whom there is at least one, and the alias by which they are called.
@@ -93,11 +108,16 @@ impl Controlling {
     /// Step 8a c. No session exists yet, so the Contact is where the new INVITE is to go.
     fn redirect(&mut self, now: Instant, invite: &Invite, user: &UserId) {
         let (address, service) = (&self.context.address, invite.service);
+        let data = Communication::of(&invite.info).ok().flatten();
         let response = address
             .response(service, 300)
             .with_header(
                 "Contact",
-                session_contact(service, &address.psi(service), true),
+                session_contact(
+                    Communication::facility(data, service),
+                    &address.psi(service),
+                    true,
+                ),
             )
             .with_parts([info_part(&Info::new(service).with(Field::RequestUri, user))]);
         self.agent.reject(now, invite.session, response);

@@ -28,7 +28,7 @@ impl Controlling {
             return;
         };
         tracing::warn!(call = call.name, "the call's floor server is lost");
-        call.reason = Some(media::FLOOR_SERVER_LOST);
+        call.reason = Some(media::FLOOR_SERVER_LOST.into());
         self.calls.lost += 1;
         if call.setup.is_some() {
             let error = MediaError::Remote("the call's floor server is lost: call again".into());
@@ -46,7 +46,7 @@ impl Controlling {
             return self.on_left(now, session, bye.parts());
         };
         let id = party.call;
-        call.reason = Some(reason);
+        call.reason = Some(reason.into());
         self.on_left(now, session, bye.parts());
         match self.calls.all.get_mut(&id) {
             Some(call) => call.reason = None,

@@ -3,14 +3,11 @@
 use std::time::Instant;
 
 use mcx_documents::info::Field;
-use mcx_media::plane::CallPriority;
+use mcx_media::plane::{CallPriority, ConferenceId};
 use mcx_signalling::{Bodies, info_part, location_part, sdp_part};
 use mcx_sip::{Method, RequestId, Response, SessionId};
 
-use super::{
-    negotiation,
-    priority::{News, resource_priority},
-};
+use super::priority::{News, resource_priority};
 use crate::Controlling;
 
 /// Our waits after 491 are random, and must add up to more than the 4 s that the peer may wait (RFC 3261 14.1).
@@ -31,6 +28,14 @@ impl Controlling {
             .parties
             .entry(session)
             .and_modify(|party| party.told = level);
+    }
+
+    /// Tells each party in a call of a priority that it does not know of.
+    pub(super) fn tell_parties(&mut self, now: Instant, id: ConferenceId, news: &News) {
+        let joined = self.calls.all.get(&id).map(|call| call.joined.clone());
+        for session in joined.unwrap_or_default() {
+            self.catch_up(now, session, Some(news));
+        }
     }
 
     /// Tells a party in the call of a priority that it does not know of, by `news` if there is some.
@@ -63,11 +68,9 @@ impl Controlling {
         news: &News,
     ) -> Option<RequestId> {
         let (call, party) = self.calls.find(session)?;
-        let offer = negotiation::reoffer(party.writer.last()?);
-        let info = news
-            .info
-            .clone()
-            .with(Field::SessionType, call.kind.as_str())
+        let offer = party.reoffer()?;
+        let info = call
+            .typed(news.info.clone())
             .with(Field::RequestUri, &party.user)
             .with_some(
                 Field::CallingGroupId,
@@ -116,19 +119,13 @@ impl Controlling {
         let Some((call, party)) = self.calls.find(session) else {
             return;
         };
-        let answer = Bodies::new(call.service, response.parts())
-            .sdp()
-            .ok()
-            .filter(|answer| {
-                response.is_success() && negotiation::common_format(answer, &call.streams).is_ok()
-            });
-        if let Some(membership) = answer.and_then(|answer| {
-            party.theirs = Some(answer);
-            party.membership()
-        }) {
-            self.context.media.join(party.participant.id, membership);
-        }
+        let answer = Bodies::new(call.service, response.parts()).media().ok();
+        let answer = answer.filter(|it| response.is_success() && call.can_carry(it).is_ok());
         let scope = call.scope.clone();
+        if answer.is_some() {
+            party.theirs = answer;
+            self.join(now, session);
+        }
         self.on_peer_response(now, sent, &reinvite, response);
         // While it waited its turn, the party's own request may have made it untrue.
         if response.is_success()

@@ -11,6 +11,9 @@ use mcx_types::Refusal;
 use super::{Party, Timer, ambient, priority::Scope};
 use crate::{Controlling, records::Claimed};
 
+/// The Reason of a communication's release (TS 24.282 13.2.3.2.4).
+pub(super) const BY_OPERATOR: &str = r#"SIP;cause=200;text="released by the server""#;
+
 impl Controlling {
     /// A party's session has ended. `parts` are those of its BYE.
     pub(crate) fn on_left(&mut self, now: Instant, session: SessionId, parts: Vec<Part>) {
@@ -32,7 +35,7 @@ impl Controlling {
                     self.release(now, id, None);
                 }
             }
-            Event::Data(..) => {}
+            Event::Data(id, event) => self.on_data_event(now, id, event),
             Event::Lost(id) => self.on_conference_lost(now, id),
             Event::Talking(id, participant, talks) => {
                 if let Some(call) = self.calls.all.get_mut(&id) {
@@ -49,11 +52,7 @@ impl Controlling {
                 }
             }
             Event::MustRelease(id, participant) => {
-                let found = self
-                    .calls
-                    .parties_of(id)
-                    .find(|(_, party)| party.participant.id == participant);
-                if let Some((session, _)) = found {
+                if let Some((session, _)) = self.calls.party_at(id, participant) {
                     self.drop_party(now, session, None);
                 }
             }
@@ -67,6 +66,7 @@ impl Controlling {
                 Timer::SlowAnswer(session) => self.on_slow_answer(now, session),
                 Timer::MaxDuration(id) => self.release_because(now, id, ambient::EXPIRED),
                 Timer::Tng1(id) => self.on_tng1(now, id),
+                Timer::Tdc3(id) => self.release_as_announced(now, id),
                 Timer::Roster(id) => self.send_roster(now, id, None),
             }
         }
@@ -97,6 +97,10 @@ impl Controlling {
         let was_initiator = session == call.initiator;
         let is_over = match call.setup {
             Some(_) => was_initiator,
+            // What is sent once waits for those who are still invited (TS 24.282 13.2.2.2.4.1).
+            None if call.communication().is_some_and(|data| !data.is_session()) => {
+                was_initiator || (call.invited.is_empty() && call.joined.len() <= 1)
+            }
             None => {
                 let needs_initiator = match call.floor_kind {
                     CallKind::Broadcast => true,
@@ -110,7 +114,7 @@ impl Controlling {
             }
         };
         if is_over {
-            return self.release(now, id, info);
+            return self.wind_up(now, id, info);
         }
         let refusal = Refusal::new(
             480,
@@ -134,8 +138,9 @@ impl Controlling {
         let party = self.calls.parties.remove(&session)?;
         self.calls.by_user.remove(&party.user, &session);
         self.calls.stop_waiting_for(session);
-        self.context.media.leave(party.participant.id);
+        self.context.media.leave(party.participant.id());
         let call = self.calls.all.get_mut(&party.call)?;
+        call.note_departure(&party);
         call.invited.remove(&session);
         call.joined.remove(&session);
         if let Some(own) = call.by_user.get_mut(&party.user) {
@@ -152,7 +157,7 @@ impl Controlling {
             .context
             .address
             .request_in_dialog(call.service, Method::Bye);
-        if let Some(reason) = call.reason {
+        if let Some(reason) = &call.reason {
             bye.headers.push("Reason", reason);
         }
         self.agent
@@ -167,6 +172,14 @@ impl Controlling {
         Some(party)
     }
 
+    /// Releases a call, with a Reason in its BYE requests (RFC 3326).
+    pub(super) fn release_with_reason(&mut self, now: Instant, id: ConferenceId, reason: &str) {
+        if let Some(call) = self.calls.all.get_mut(&id) {
+            call.reason = Some(reason.into());
+        }
+        self.release(now, id, None);
+    }
+
     pub(super) fn release(&mut self, now: Instant, id: ConferenceId, info: Option<&Info>) {
         let Some(call) = self.calls.all.get(&id) else {
             return;
@@ -179,15 +192,23 @@ impl Controlling {
         for session in sessions {
             self.remove_party(now, session, info);
         }
-        for timer in [Timer::MaxDuration(id), Timer::Tng1(id), Timer::Roster(id)] {
+        for timer in [
+            Timer::MaxDuration(id),
+            Timer::Tng1(id),
+            Timer::Roster(id),
+            Timer::Tdc3(id),
+        ] {
             self.calls.timers.cancel(&timer);
         }
         let Some(call) = self.calls.all.remove(&id) else {
             return;
         };
-        tracing::info!(call = call.name, "{} call ends", call.kind.as_str());
+        tracing::info!(call = call.name, "{} call ends", call.type_name());
         call.trace_end(&self.context.tap);
         self.calls.by_name.remove(&call.name);
+        if call.data.is_some() {
+            self.calls.notices.retain(|_, own| *own != id);
+        }
         if call.kind == SessionType::AmbientListening {
             self.forget_listened_to(id);
         }
@@ -199,7 +220,7 @@ impl Controlling {
             self.watchers.touch(now, call.service, &group.id);
             self.calls
                 .by_group
-                .remove(&(call.service, group.id.clone()));
+                .remove(&(call.service, group.id.clone()), &id);
         }
         self.end_watchers(now, call.watchers);
     }

@@ -7,10 +7,9 @@ use mcx_documents::{
     config::{Group, Permission, ServiceConfig},
     info::{Field, Info, SessionType},
     location::Report,
-    sdp::Description,
 };
 use mcx_media::plane::CallPriority;
-use mcx_signalling::{Bodies, require};
+use mcx_signalling::{Bodies, Communication, media::Media, require};
 use mcx_sip::{Headers, Rejection, Request, SessionId};
 use mcx_types::{ClientId, Refusal, Service, UserId, Warning};
 
@@ -26,6 +25,7 @@ const KEPT: &[&str] = &[
     "Answer-Mode",
     "Priv-Answer-Mode",
     "Replaces",
+    "Referred-By",
     "Call-ID",
 ];
 
@@ -45,7 +45,7 @@ pub(super) struct Invite {
     pub(super) constituent: Option<Arc<Group>>,
     pub(super) headers: Headers,
     pub(super) info: Info,
-    pub(super) offer: Description,
+    pub(super) offer: Media,
     pub(super) location: Option<Report>,
     /// Empty until it is judged.
     pub(super) grant: Grant,
@@ -71,7 +71,7 @@ impl Invite {
             alias: info.identity(Field::FunctionalAliasUri)?,
             constituent: None,
             headers: request.headers.only(KEPT),
-            offer: bodies.sdp()?,
+            offer: bodies.media()?,
             location: bodies.location(),
             grant: Grant::default(),
             config,
@@ -129,17 +129,33 @@ impl Controlling {
             // In an initial INVITE they cancel nothing: they say that the call is a normal one.
             info = info.without(&Field::INDICATORS);
         }
+        let data = Communication::of(&info)?;
         let invite = Invite::read(session, config, info, request, &mut bodies)?;
         let named = invite.info.identity(Field::RequestUri).ok().flatten();
         let group = named.and_then(|id| self.find_group(service, &id));
-        negotiation::usable_codecs(&invite.offer, group.as_deref(), &self.settings.codecs)?;
-        if invite.kind.is_group() && !headers.feature_tags("Accept-Contact").has_service(service) {
+        if let Some(offer) = invite.offer.speech() {
+            negotiation::usable_codecs(offer, group.as_deref(), &self.settings.codecs)?;
+        }
+        let facility = Communication::facility(data, service);
+        if (invite.kind.is_group() || data.is_some())
+            && !headers.feature_tags("Accept-Contact").has_service(facility)
+        {
             let hint = format!(
                 "Accept-Contact must have +{} and +g.3gpp.icsi-ref with {}",
-                service.feature_tag(),
-                service.icsi()
+                facility.feature_tag(),
+                facility.icsi()
             );
-            return Err(Refusal::new(403, "TS 24.379 10.1.1.4.2 step 3", hint).into());
+            let clause = data.map_or("TS 24.379 10.1.1.4.2 step 3", |data| {
+                data.clause([
+                    "TS 24.282 9.2.3.4.4 step 3",
+                    "TS 24.282 9.2.4.4.4 step 3",
+                    "TS 24.282 10.2.5.4.4 step 5",
+                ])
+            });
+            return Err(Refusal::new(403, clause, hint).into());
+        }
+        if let Some(data) = data {
+            return self.communicate(now, (invite, data), &mut bodies);
         }
         if name.is_none() && !matches!(invite.kind, SessionType::Prearranged | SessionType::Chat) {
             self.require_own_caller(&invite.caller)?;

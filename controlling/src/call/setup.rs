@@ -44,7 +44,9 @@ impl Setup {
         reply: Option<Info>,
     ) -> Self {
         let callees: BTreeSet<UserId> = callees.iter().map(|callee| callee.user.clone()).collect();
-        let prearranged = group.filter(|_| invite.kind == SessionType::Prearranged);
+        // A communication starts with its first answer (TS 24.282 9.2.3.4.4).
+        let has_speech = invite.offer.speech().is_some();
+        let prearranged = group.filter(|_| invite.kind == SessionType::Prearranged && has_speech);
         let is_required = |user: &&UserId| {
             prearranged
                 .and_then(|group| group.member(user))
@@ -219,7 +221,7 @@ impl Controlling {
             // Those who were invited again after their dialogs were lost have not come.
             let needed = if call.kind == SessionType::Chat { 1 } else { 2 };
             if call.invited.is_empty() && call.joined.len() < needed {
-                self.release(now, id, None);
+                self.wind_up(now, id, None);
             }
             return;
         };

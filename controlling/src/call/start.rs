@@ -10,13 +10,21 @@ use mcx_documents::{
     config::Group,
     info::{Ambient, Field, Info, SessionType},
 };
-use mcx_media::plane::{CallKind, CallPriority, ConferenceConfig, Placement, Preemption};
-use mcx_signalling::{Commencement, media, session_contact};
+use mcx_media::plane::{
+    CallKind, CallPriority, ConferenceConfig, ConferenceId, Placement, Preemption, data,
+};
+use mcx_signalling::{
+    Commencement, Communication,
+    media::{self, Media},
+    session_contact,
+};
 use mcx_sip::{Headers, random_token};
 use mcx_types::{Refusal, UserId};
 
 use super::{
-    Call, Callee, Setup, negotiation,
+    Call, Callee, Setup,
+    data::Data,
+    negotiation,
     priority::{News, Scope},
     request::Invite,
 };
@@ -37,6 +45,8 @@ pub(super) struct Plan {
     pub(super) called_alias: Option<UserId>,
     /// What the initiator's 200 says.
     pub(super) reply: Option<Info>,
+    /// Set for an MCData communication.
+    pub(super) data: Option<Box<Data>>,
 }
 
 fn call_kind(invite: &Invite) -> Result<CallKind, Refusal> {
@@ -74,12 +84,8 @@ impl Controlling {
         plan: Plan,
     ) -> Result<(), Refusal> {
         let (service, config, group) = (invite.service, invite.config.clone(), plan.group);
-        let mut streams =
-            negotiation::streams(&invite.offer, group.as_deref(), &self.settings.codecs)?;
-        if invite.kind == SessionType::AmbientListening {
-            // Speech goes one way only (6.2.1).
-            streams.speech.direction = invite.offer.speech.direction;
-        }
+        let data = plan.data.as_ref().map(|data| data.kind);
+        let streams = self.streams_of(&invite, group.as_deref(), data)?;
         let lasting = group.as_ref().filter(|_| invite.kind != SessionType::Adhoc);
         let lasting = lasting.map(|group| Scope::Group(service, group.id.clone()));
         let before = lasting
@@ -88,39 +94,29 @@ impl Controlling {
             .unwrap_or_default();
         self.require_open(&invite, before)?;
         let (name, floor_kind) = (random_token(), call_kind(&invite)?);
-        let preemption = self
-            .settings
-            .preemptive_priority
-            .map_or(Preemption::Higher, Preemption::AtLeast);
         let is_temporary = group
             .as_ref()
             .is_some_and(|group| self.is_temporary(service, group));
-        let conference = ConferenceConfig {
-            call: name.clone(),
-            placement: Placement::new(group.as_ref().map(|it| &it.id), &name),
-            kind: floor_kind,
-            priority: invite.grant.after(before),
-            floor: streams.control.map(|_| {
-                negotiation::floor_config(group.as_deref(), &config, preemption, is_temporary)
-            }),
-            end_to_end_srtp: streams.speech.is_secure(),
-        };
-        let events = self.context.media_events.clone();
-        let id = self
-            .context
-            .media
-            .open_conference(conference, Box::new(move |event| events(event)))
-            .map_err(|error| media::unavailable(&error))?;
+        let priority = invite.grant.after(before);
+        let id = self.open_conference(
+            (&name, group.as_deref()),
+            &invite,
+            &streams,
+            (priority, is_temporary),
+        )?;
 
         if let Some(group) = &group {
             self.calls.by_group.insert((service, group.id.clone()), id);
-            self.calls.by_name.insert(name.clone(), id);
+            // A communication can be neither rejoined nor subscribed to.
+            if data.is_none() {
+                self.calls.by_name.insert(name.clone(), id);
+            }
             self.watchers.touch(now, service, &group.id);
             if invite.kind == SessionType::Adhoc {
                 self.claim(Claimed::Adhoc(service, &group.id));
             }
         }
-        tracing::info!(call = name, caller = %invite.caller, "{} call starts", invite.kind.as_str());
+
         let scope = lasting.unwrap_or(Scope::Call(service, id));
         let identity = self.context.address.session_identity(service, &name);
         let mut headers = plan.headers;
@@ -131,10 +127,11 @@ impl Controlling {
         let call = Call {
             service,
             kind: invite.kind,
+            data: plan.data,
             floor_kind,
             is_temporary,
             scope: scope.clone(),
-            contact: session_contact(service, &identity, true),
+            contact: session_contact(Communication::facility(data, service), &identity, true),
             name,
             streams,
             info: shared_info(&invite, group.as_deref(), plan.reply.as_ref())
@@ -163,6 +160,7 @@ impl Controlling {
             group,
             config,
         };
+        tracing::info!(call = call.name, caller = %invite.caller, "{} call starts", call.type_name());
         call.trace_start(&self.context.tap, &invite.caller, &plan.callees);
         self.calls.all.insert(id, call);
         self.calls.started += 1;
@@ -179,7 +177,86 @@ impl Controlling {
             self.release(now, id, None);
         }
         self.advance(now, id);
+        // The group's other communications share its priority.
+        for other in self
+            .calls
+            .all_of(&scope)
+            .into_iter()
+            .filter(|other| *other != id)
+        {
+            self.tell_parties(now, other, &news);
+        }
         Ok(())
+    }
+
+    /// What every invited party is offered.
+    fn streams_of(
+        &self,
+        invite: &Invite,
+        group: Option<&Group>,
+        data: Option<Communication>,
+    ) -> Result<Media, Refusal> {
+        match (&invite.offer, data) {
+            (Media::Speech(offer), None) => {
+                let mut streams = negotiation::streams(offer, group, &self.settings.codecs)?;
+                if invite.kind == SessionType::AmbientListening {
+                    // Speech goes one way only (6.2.1).
+                    streams.speech.direction = offer.speech.direction;
+                }
+                Ok(streams.into())
+            }
+            (Media::Data(offer), Some(data)) => {
+                Ok(data.shaped(offer.clone().as_new_offer()).into())
+            }
+            _ => Err(Media::mismatch()),
+        }
+    }
+
+    fn open_conference(
+        &self,
+        (name, group): (&str, Option<&Group>),
+        invite: &Invite,
+        streams: &Media,
+        (priority, is_temporary): (CallPriority, bool),
+    ) -> Result<ConferenceId, Refusal> {
+        let (call, placement) = (
+            name.to_owned(),
+            Placement::new(group.map(|it| &it.id), name),
+        );
+        let events = self.context.media_events.clone();
+        let events = Box::new(move |event| events(event));
+        let opened = match streams {
+            Media::Speech(streams) => {
+                let preemption = self
+                    .settings
+                    .preemptive_priority
+                    .map_or(Preemption::Higher, Preemption::AtLeast);
+                let config = ConferenceConfig {
+                    call,
+                    placement,
+                    kind: call_kind(invite)?,
+                    priority,
+                    floor: streams.control.map(|_| {
+                        negotiation::floor_config(group, &invite.config, preemption, is_temporary)
+                    }),
+                    end_to_end_srtp: streams.speech.is_secure(),
+                };
+                self.context.media.open_conference(config, events)
+            }
+            Media::Data(stream) => {
+                let content = match stream.file.is_empty() {
+                    true => data::Content::ShortData,
+                    false => data::Content::File,
+                };
+                let config = data::ConferenceConfig {
+                    call,
+                    placement,
+                    content,
+                };
+                self.context.media.open_data_conference(config, events)
+            }
+        };
+        opened.map_err(|error| media::unavailable(&error))
     }
 }
 

@@ -20,7 +20,7 @@ impl Call {
                 Vec::from_iter(named.chain(more)).join(", ")
             }
         };
-        let kind = self.kind.as_str();
+        let kind = self.type_name();
         tap.add(Entry::Call {
             time: self.began,
             id: self.name.clone(),

@@ -32,10 +32,7 @@ impl Controlling {
         let (service, user) = (member.service, &member.user);
         for group in self.counted_in(member) {
             let is_gone = !self.affiliations.has(service, &group, user, None);
-            if let Some((id, _)) = self
-                .calls
-                .of_scope(&Scope::Group(service, group.id.clone()))
-            {
+            for id in self.calls.all_of(&Scope::Group(service, group.id.clone())) {
                 self.review_member(now, id, service, &group, user);
                 if is_gone {
                     self.release_if_too_few(now, id, service, &group);
@@ -111,7 +108,7 @@ impl Controlling {
     /// Releases a group's call, and forgets its emergency and its alerts.
     pub(crate) fn end_call_on(&mut self, now: Instant, service: Service, group: &GroupId) {
         let scope = Scope::Group(service, group.clone());
-        if let Some((id, _)) = self.calls.of_scope(&scope) {
+        for id in self.calls.all_of(&scope) {
             self.release(now, id, None);
         }
         if self.owns(group.as_str()) {
@@ -122,7 +119,13 @@ impl Controlling {
     /// A call that its group could no longer start is released. That holds for the call of a group
     /// that becomes a constituent too: it is not merged into the temporary group's (10.1.1.5.2.3).
     pub(crate) fn review_call_on(&mut self, now: Instant, service: Service, name: &GroupId) {
-        let Some((id, call)) = self.calls.of_scope(&Scope::Group(service, name.clone())) else {
+        for id in self.calls.all_of(&Scope::Group(service, name.clone())) {
+            self.review_call(now, id, service, name);
+        }
+    }
+
+    fn review_call(&mut self, now: Instant, id: ConferenceId, service: Service, name: &GroupId) {
+        let Some(call) = self.calls.all.get(&id) else {
             return;
         };
         let group = self.find_group(service, name).filter(|group| {
@@ -130,6 +133,12 @@ impl Controlling {
                 && !group.disabled
                 && !group.preconfigured_use_only
                 && group.prearranged == (call.kind == SessionType::Prearranged)
+                && call
+                    .communication()
+                    .is_none_or(|data| match data.is_file() {
+                        true => group.data.allows_fd,
+                        false => group.data.allows_sds,
+                    })
                 && self.regrouped_into(service, group).is_none()
         });
         let Some(group) = group else {
@@ -170,6 +179,10 @@ impl Controlling {
         else {
             return;
         };
+        if call.data.is_some() && call.joined.contains(&session) {
+            // Its limits are no part of its rights.
+            self.join_data(session);
+        }
         let (rights, alias) = (
             self.rights_in(call, &party.user, party.constituent.as_ref()),
             self.alias_in(call, party),
@@ -190,7 +203,7 @@ impl Controlling {
             .membership()
             .filter(|_| call.joined.contains(&session))
         {
-            self.context.media.join(party.participant.id, membership);
+            self.context.media.join(party.participant.id(), membership);
         }
         if is_renamed {
             self.on_roster_changed(now, id);

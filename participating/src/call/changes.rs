@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use mcx_documents::info::Info;
 use mcx_signalling::{
-    Bodies, info_part, info_request, location_part, require_change, targets_part,
+    Bodies, info_part, info_request, is_about_release, location_part, require_change, targets_part,
 };
 use mcx_sip::{Method, Origin, Part, Rejection, Request, RequestId, Response, SessionId};
 use mcx_types::Refusal;
@@ -14,6 +14,10 @@ use super::{
     relay::{source, unusable_answer},
 };
 use crate::Participating;
+
+pub(super) fn ended() -> Refusal {
+    Refusal::new(481, "RFC 3261 12.2.2", "the call has ended")
+}
 
 impl Participating {
     /// A request in a call: the controlling function's INFO, or a re-INVITE or an UPDATE that changes the session
@@ -26,8 +30,10 @@ impl Participating {
         request: &Request,
         origin: &Origin,
     ) -> Result<(), Rejection> {
-        let ended = || Refusal::new(481, "RFC 3261 12.2.2", "the call has ended");
         let (call, from) = self.calls.find(session).ok_or_else(ended)?;
+        if call.data.is_some() && is_about_release(request) {
+            return Ok(self.relay_release_info(now, session, id, request)?);
+        }
         let service = call.binding.service;
         let mut bodies = Bodies::new(service, request.parts());
         if request.method == Method::Info && from == Face::Network {
@@ -49,7 +55,7 @@ impl Participating {
                 Refusal::new(491, "RFC 3311 5.2", "an earlier offer has no answer yet").into(),
             );
         }
-        let (offer, info) = (bodies.sdp()?, bodies.info_if_any()?);
+        let (offer, info) = (bodies.media()?, bodies.info_if_any()?);
         let others: Vec<Part> = match from {
             Face::Client => {
                 let client = self
@@ -84,7 +90,9 @@ impl Participating {
                 .chain(bodies.location().as_ref().map(location_part))
                 .collect(),
         };
-        let parts = [call.streams.pass_offer(from, offer)]
+        let parts = call
+            .streams
+            .pass_offer(from, offer)
             .into_iter()
             .chain(others);
         let change = self
@@ -112,6 +120,7 @@ impl Participating {
         response: &Response,
         origin: &Origin,
     ) {
+        self.relay_info_response(now, id, response);
         let Some((session, waiting)) = self.calls.changes.remove(&id) else {
             return;
         };

@@ -34,6 +34,8 @@ pub(super) fn from_client(info: Info) -> Info {
         Field::CallingUserId,
         Field::CallingGroupId,
         Field::CalledPartyId,
+        Field::CommunicationState,
+        Field::PreEstablishedSessionInd,
         Field::McOrg,
         Field::AlertIndRcvd,
         Field::EmergencyIndRcvd,

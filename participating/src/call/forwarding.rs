@@ -101,6 +101,7 @@ impl Participating {
 
     /// TNP1 (call forwarding no answer timer).
     pub(crate) fn run_call_timers(&mut self, now: Instant) {
+        self.calls.files.expire(now);
         while let Some(leg) = self.calls.tnp1.pop_expired(now) {
             if let Some((network, forward)) = self
                 .calls

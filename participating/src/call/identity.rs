@@ -8,7 +8,7 @@ use std::collections::VecDeque;
 use base64::{Engine, engine::general_purpose::URL_SAFE_NO_PAD};
 use mcx_signalling::{Neighbour, session_contact};
 use mcx_sip::{Headers, NameAddr, Uri};
-use mcx_types::{GroupId, Refusal, Service, Warning};
+use mcx_types::{Facility, GroupId, Refusal, Service, Warning};
 
 use crate::Context;
 
@@ -44,11 +44,16 @@ impl KnownCalls {
 /// Our Contact for the session whose Contact at `owner` is in `headers`.
 pub(crate) fn mapped_contact(
     context: &Context,
-    (service, owner): (Service, &Neighbour),
+    (facility, owner): (impl Into<Facility>, &Neighbour),
     headers: &Headers,
     focus: bool,
 ) -> String {
-    session_contact(service, &mapped(context, (service, owner), headers), focus)
+    let facility = facility.into();
+    session_contact(
+        facility,
+        &mapped(context, (facility.service(), owner), headers),
+        focus,
+    )
 }
 
 /// Our identity for that session.

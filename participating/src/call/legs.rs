@@ -3,12 +3,12 @@
 use std::net::IpAddr;
 
 use mcx_documents::config::Permission;
-use mcx_media::plane::{Attachment, Command, LegConfig, LegId, Placement};
+use mcx_media::plane::{Attachment, Command, LegConfig, LegId, Placement, data};
 use mcx_protection::Mode;
 use mcx_signalling::{Neighbour, Shard, media};
-use mcx_types::{GroupId, Refusal};
+use mcx_types::{GroupId, Refusal, Service};
 
-use super::streams::Streams;
+use super::streams::{Data, Speech, Streams};
 use crate::{
     Context, Participating,
     clients::{Binding, Client},
@@ -24,12 +24,22 @@ impl Participating {
         source: Option<IpAddr>,
         name: &str,
     ) -> Result<Streams, Refusal> {
-        let has_srtcp = self.needs_srtcp(client, group);
         let network = self
             .context
             .attachment(self.context.is_internal(owner), local);
+        let placement = Placement::new(group, name);
+        if client.user.service == Service::Mcdata {
+            let leg = self.open_data_leg(client, (local, network), (name, Some(placement)))?;
+            return Ok(Streams::Data(Box::new(Data::new(
+                client,
+                leg,
+                source,
+                Some(owner),
+            ))));
+        }
+        let has_srtcp = self.needs_srtcp(client, group);
         let config = LegConfig {
-            placement: Placement::new(group, name),
+            placement,
             ..leg_config(client, has_srtcp, (local, network), name)
         };
         let events = self.context.media_events.clone();
@@ -37,7 +47,33 @@ impl Participating {
         let leg = self.context.media.open_leg(config, events);
         let leg = leg.map_err(|error| media::unavailable(&error))?;
         self.guard_location(client, leg.id);
-        Ok(Streams::new(client, leg, source, has_srtcp))
+        Ok(Streams::Speech(Box::new(Speech::new(
+            client, leg, source, has_srtcp,
+        ))))
+    }
+
+    /// Only the leg of a pre-established session has no call's `placement`.
+    pub(super) fn open_data_leg(
+        &self,
+        client: &Client,
+        (local, network): (IpAddr, Attachment),
+        (name, placement): (&str, Option<Placement>),
+    ) -> Result<data::Leg, Refusal> {
+        let config = data::LegConfig {
+            user: client.user.id.clone(),
+            call: name.to_owned(),
+            is_standing: placement.is_none(),
+            placement: placement.unwrap_or_else(|| Placement::new(None, name)),
+            local,
+            network,
+            protection: media::protection(client.association.as_ref()),
+        };
+        let events = self.context.media_events.clone();
+        let leg = self
+            .context
+            .media
+            .open_data_leg(config, Box::new(move |event| events(event)));
+        leg.map_err(|error| media::unavailable(&error))
     }
 
     pub(super) fn guard_location(&self, client: &Client, leg: LegId) {
@@ -84,12 +120,15 @@ impl Participating {
                     .calls
                     .all
                     .get(leg)
-                    .is_some_and(|call| call.streams.has_srtcp)
+                    .is_some_and(|call| call.streams.speech().is_none_or(|own| own.has_srtcp))
         });
         for leg in on_demand.chain(sessions) {
-            self.context
-                .media
-                .send(Command::Rekey(*leg, association.srtcp(binding.service)));
+            self.context.media.send(match binding.service {
+                Service::Mcdata => {
+                    Command::Data(data::Command::Rekey(*leg, association.data_protection()))
+                }
+                service => Command::Rekey(*leg, association.srtcp(service)),
+            });
         }
     }
 }

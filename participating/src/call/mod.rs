@@ -2,6 +2,7 @@
 //! The client's is the call's own, or a pre-established one that outlives it.
 
 mod changes;
+mod data;
 mod disclosure;
 mod forwarding;
 mod identity;
@@ -21,9 +22,9 @@ use std::{collections::HashMap, time::Instant};
 pub(crate) use identity::{KnownCalls, mapped_contact};
 use mcx_documents::info::{Info, SessionType};
 use mcx_media::plane::LegId;
-use mcx_signalling::{Neighbour, info_part};
-use mcx_sip::{Method, Request, RequestId, Response, SessionId, Timers};
-use mcx_types::{ClientId, GroupId, Refusal, Service, UserId, Warning};
+use mcx_signalling::{Communication, Neighbour, Relays, info_part};
+use mcx_sip::{Method, Request, RequestId, Response, SessionId, Timers, earliest};
+use mcx_types::{ClientId, Facility, GroupId, Refusal, Service, UserId, Warning};
 pub(crate) use pre_established::Sessions;
 
 use streams::Streams;
@@ -76,6 +77,8 @@ struct Call {
     user: UserId,
     client_id: ClientId,
     kind: SessionType,
+    /// Set if it is an MCData communication.
+    data: Option<Communication>,
     group: Option<GroupId>,
     /// The users whom the INVITE lists, or the caller of a private call.
     peers: Vec<UserId>,
@@ -96,6 +99,10 @@ struct Call {
 }
 
 impl Call {
+    fn facility(&self) -> Facility {
+        Communication::facility(self.data, self.binding.service)
+    }
+
     fn session(&self, face: Face) -> SessionId {
         match face {
             Face::Client => self.client.dialog(),
@@ -110,6 +117,10 @@ pub(crate) struct Calls {
     by_session: HashMap<SessionId, (LegId, Face)>,
     /// Our re-INVITEs and UPDATEs: the session that each went on, and the request that waits for it.
     changes: HashMap<RequestId, (SessionId, RequestId)>,
+    /// Our INFO requests about a release, with the session that each went on, and those that wait for them.
+    infos: HashMap<RequestId, SessionId>,
+    relays: Relays,
+    files: data::Files,
     tnp1: Timers<LegId>,
     /// Our OPTIONS requests in network sessions that are in doubt.
     probes: HashMap<RequestId, SessionId>,
@@ -121,7 +132,7 @@ impl Calls {
     }
 
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
-        self.tnp1.next_deadline()
+        earliest([self.tnp1.next_deadline(), self.files.next_deadline()])
     }
 
     pub(crate) fn has_session(&self, session: SessionId) -> bool {
@@ -222,6 +233,7 @@ impl Participating {
             return;
         };
         self.calls.tnp1.cancel(&leg);
+        self.calls.files.on_release(now, leg);
         self.leave_conversation(leg);
         if let Some(client) = self.clients.get_mut(&call.binding) {
             client.calls.retain(|other| *other != leg);
@@ -244,7 +256,7 @@ impl Participating {
         for (_, (_, waiting)) in changes {
             self.agent.respond(now, waiting, Response::new(487));
         }
-        if !self.vacate_session(now, &call, info) {
+        if !self.vacate_session(now, &call, info, reason) {
             self.context.media.close_leg(leg);
         }
         self.end_implicit(now, call.implicit, false);

@@ -6,15 +6,18 @@ use std::{collections::HashSet, time::Instant};
 use mcx_documents::{
     config::UserProfile,
     info::{Field, Info, SessionType},
+    mcdata::SIGNALLING_TYPE,
 };
 use mcx_media::plane::{Command, LegId};
 use mcx_signalling::{
-    Bodies, Commencement, Errand, info_part, session_contact, targets, targets_part,
+    Bodies, Commencement, Communication, Errand, info_part, session_contact, targets, targets_part,
 };
 use mcx_sip::{Method, Request, random_token};
 use mcx_types::{GroupId, Refusal, UserId, Warning};
 
-use super::{Access, Call, Face, disclosure::shared_location, identity, permissions};
+use super::{
+    Access, Call, Face, data::carried, disclosure::shared_location, identity, permissions,
+};
 use crate::{
     Participating,
     clients::{Client, Clients},
@@ -56,7 +59,9 @@ impl Participating {
             .require(binding, "TS 24.379 10.1.1.3.1.1 step 2a")?;
         let profile = client.profile(&context.catalog)?;
         let stated = bodies.info()?;
+        let data = Communication::of(&stated)?;
         let kind = session_type(&stated)?;
+        let facility = Communication::facility(data, service);
         client.check_id(
             stated.identity(Field::ClientId)?.as_ref(),
             &mut bodies.deviations,
@@ -65,17 +70,35 @@ impl Participating {
             .identity(Field::RequestUri)?
             .filter(|_| kind.is_group());
         let rejoined = context.address.resolve(&request.uri, &context.services)?.1;
+        if data.is_some() && rejoined.is_some() {
+            let hint = format!(
+                "a communication cannot be rejoined: start one at {}",
+                context.address.psi(service)
+            );
+            return Err(Refusal::new(404, "TS 24.282 6.3.1.2", hint));
+        }
         let has_priority = permissions::has_priority(&profile, kind, &stated);
         self.admit_call(|| {
-            let lasting = group.as_ref().filter(|_| kind != SessionType::Adhoc);
+            let lasting = group
+                .as_ref()
+                .filter(|_| kind != SessionType::Adhoc && data.is_none());
             has_priority
                 || (kind.is_group() && rejoined.is_some())
                 || lasting.is_some_and(|id| {
                     self.may_be_late_entry(context.routes.owner(id.as_str()), lasting)
                 })
         })?;
-        let called = match kind.is_group() {
-            true => {
+        let called = match (data, kind.is_group()) {
+            (Some(data), _) => {
+                let asked = (data, access.is_pre_established());
+                let recipient =
+                    self.check_communication((client, &profile), asked, &stated, &mut bodies)?;
+                Called {
+                    users: recipient.into_iter().collect(),
+                    ..Called::default()
+                }
+            }
+            (None, true) => {
                 permissions::to_call_group(&profile, kind, rejoined.is_some())?;
                 if !has_priority {
                     self.check_n6(client, &profile, group.as_ref())?;
@@ -89,7 +112,7 @@ impl Participating {
                     ..Called::default()
                 }
             }
-            false => {
+            (None, false) => {
                 let users = targets(&mut bodies, kind, "TS 24.379 11.1.1.3.1.1 steps 8 and 9")?;
                 let called = check_private_call(
                     now,
@@ -106,7 +129,7 @@ impl Participating {
             }
         };
         let (offer, location) = (
-            bodies.sdp()?,
+            bodies.media()?,
             shared_location(client, &profile, &stated, &mut bodies),
         );
         let (owner, target) = match rejoined {
@@ -123,13 +146,18 @@ impl Participating {
         bodies
             .deviations
             .extend(request.headers.feature_tags("Accept-Contact").deviation());
+        let is_file = data.is_some_and(Communication::is_file);
+        if is_file {
+            bodies.signalling()?;
+        }
+        let signalling = carried(&bodies, SIGNALLING_TYPE).filter(|_| is_file);
         bodies.tolerate(&context.tap, &binding.impu)?;
 
         let affiliates =
             kind == SessionType::Chat || (kind == SessionType::Prearranged && has_priority);
         let implicit = group
             .as_ref()
-            .filter(|_| affiliates)
+            .filter(|_| affiliates && data.is_none())
             .map(|group| self.group_to_affiliate(client, group, &stated))
             .transpose()?
             .flatten();
@@ -159,23 +187,39 @@ impl Participating {
             })?
             .flatten();
         context.media.send(Command::HoldFloor(leg, true));
+        if data.is_some() && group.is_none() {
+            self.limit_sending(leg, &profile);
+        }
+        let uses_msrps = offer.data().is_some_and(|offer| offer.is_secure);
         let onward = random_token();
         context.link(name, &onward);
         if let Access::PreEstablished(leg, _) = access {
             self.link_session(leg, &onward);
         }
         let list = (!called.users.is_empty()).then(|| targets_part(&called.users));
-        let parts = [streams.pass_offer(Face::Client, offer), info_part(&info)];
+        let parts = [
+            streams.pass_offer(Face::Client, offer),
+            Some(info_part(&info)),
+            list,
+            signalling,
+            location,
+        ];
         let mut invite = context
             .address
-            .request(service, Method::Invite, target)
+            .request(facility, Method::Invite, target)
             .with_header("Call-ID", &onward)
             .with_header(
                 "Contact",
-                session_contact(service, &context.address.psi(service), false),
+                session_contact(facility, &context.address.psi(service), false),
             )
             .with_headers_of(&request.headers, COPIED)
-            .with_parts(parts.into_iter().chain(list).chain(location));
+            .with_parts(parts.into_iter().flatten());
+        if data.is_some() && !request.headers.withholds_identity() {
+            // Only we know it, and the controlling function needs it (TS 24.282 9.2.3.4.3 step 6).
+            invite
+                .headers
+                .push("Referred-By", format_args!("<{}>", binding.impu));
+        }
         called.commencement.write(&mut invite.headers);
         if called.referral == Some(Errand::Transfer) {
             invite.headers.append(request.headers.only(&["Replaces"]));
@@ -189,6 +233,7 @@ impl Participating {
             client.referrals.remove(now, errand, callee);
         }
         self.clients.mark_used(now, binding);
+        self.note_transport(binding, uses_msrps);
         self.add_call(
             now,
             Call {
@@ -197,6 +242,7 @@ impl Participating {
                 user,
                 client_id,
                 kind,
+                data,
                 group,
                 caller: Face::Client,
                 client: access,

@@ -36,7 +36,8 @@ impl Participating {
             .get(&new.binding)
             .into_iter()
             .flat_map(|it| &it.calls);
-        let rivals = legs.copied().filter(|leg| {
+        // Communications run side by side.
+        let rivals = legs.copied().filter(|_| new.data.is_none()).filter(|leg| {
             self.calls.all.get(leg).is_some_and(|old| match &new.group {
                 Some(_) => old.group == new.group,
                 None => old.peers.iter().any(|peer| new.peers.contains(peer)),

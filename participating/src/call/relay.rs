@@ -2,7 +2,10 @@
 
 use std::{net::IpAddr, time::Instant};
 
-use mcx_documents::info::{Field, Info, SessionType};
+use mcx_documents::{
+    info::{Field, Info, SessionType},
+    mcdata::FdDisposition,
+};
 use mcx_media::plane::{Command, LegId};
 use mcx_signalling::{
     Bodies, Refresher, info_part, media::loss_in, relayed_failure, session_accepted,
@@ -67,6 +70,7 @@ impl Participating {
             call.group = info.and_then(|info| info.identity(Field::CallingGroupId).ok()?);
         }
         self.accept_call(now, leg, response, &answer.headers);
+        self.notify_of_file(now, leg, FdDisposition::Accepted);
     }
 
     /// Answers the caller with `response`. `theirs` are the fields of the answer that it follows.
@@ -153,7 +157,7 @@ impl Participating {
                 .response(&self.context, failure)
                 .with_header(
                     "Contact",
-                    session_contact(service, &address.psi(service), true),
+                    session_contact(call.facility(), &address.psi(service), true),
                 )
                 .with_parts(response.parts());
         }
@@ -161,6 +165,7 @@ impl Participating {
             // Another's 503 is not passed on as such, but this one holds for us too.
             response = Response::refusing(&refusal, self.context.address.host());
         }
+        self.notify_of_file(now, leg, FdDisposition::Rejected);
         self.fail(now, leg, response);
     }
 
@@ -178,12 +183,16 @@ impl Participating {
             }
             _ => None,
         };
-        let loss = match reason {
+        let stated = match reason {
+            // TS 24.282 13.2.3.2.3
+            End::Bye(bye) if from == Face::Network && call.data.is_some() => {
+                bye.headers.get("Reason")
+            }
             End::Bye(bye) if from == Face::Network => loss_in(bye),
             _ => None,
         };
         let leg = call.streams.leg();
-        self.release_because(now, leg, info, loss);
+        self.release_because(now, leg, info, stated);
     }
 }
 
@@ -204,7 +213,7 @@ impl Call {
     /// Our Contact towards the caller.
     fn contact(&self, context: &Context, theirs: &Headers) -> String {
         self.contact.clone().unwrap_or_else(|| {
-            identity::mapped_contact(context, (self.binding.service, &self.owner), theirs, true)
+            identity::mapped_contact(context, (self.facility(), &self.owner), theirs, true)
         })
     }
 
@@ -216,7 +225,7 @@ impl Call {
         origin: &Origin,
     ) -> Result<Response, Refusal> {
         let mut bodies = Bodies::new(self.binding.service, received.parts());
-        let answer = bodies.sdp()?;
+        let answer = bodies.media()?;
         if from == Face::Client {
             bodies.tolerate(&context.tap, &self.binding.impu)?;
             self.streams.heard_from(source(origin));
@@ -258,17 +267,23 @@ impl Call {
     ) -> Option<Info> {
         let info = Bodies::new(self.binding.service, parts).readable_info()?;
         Some(if from == Face::Client {
-            // A client cannot make the other party take the call for one of another type.
-            let kind = info.get(Field::SessionType).map(|_| self.kind.as_str());
             // Nothing judges the indicators of a response or a BYE.
-            disclosure::from_client(info)
-                .without(&Field::INDICATORS)
-                .with_some(Field::SessionType, kind)
+            self.retyped(disclosure::from_client(info).without(&Field::INDICATORS))
         } else {
             self.believed(context, info)
                 .inspect_err(|refusal| context.tap.refusal(self.owner.name(), refusal))
                 .ok()?
         })
+    }
+
+    /// Nobody can make the other party take the call for one of another type.
+    fn retyped(&self, info: Info) -> Info {
+        let (field, own) = match self.data {
+            Some(data) => (Field::RequestType, data.request_type().as_str()),
+            None => (Field::SessionType, self.kind.as_str()),
+        };
+        let stated = info.get(field).map(|_| own);
+        info.with_some(field, stated)
     }
 
     /// The controlling function's body within the call. A partner's is held to what its INVITE may say.
@@ -281,9 +296,7 @@ impl Call {
             true => context.believe_groups(&self.owner, &info)?,
             false => context.believe(&self.owner, &info, false)?,
         }
-        let kind = info.get(Field::SessionType).map(|_| self.kind.as_str());
-        let info =
-            from_partner(info, |id| *id == self.client_id).with_some(Field::SessionType, kind);
+        let info = self.retyped(from_partner(info, |id| *id == self.client_id));
         Ok(match self.kind {
             SessionType::AmbientListening => info,
             _ => info.without(&[Field::AmbientListeningType]),

@@ -5,15 +5,18 @@ use std::time::Instant;
 use mcx_documents::{
     config::ForwardWhen,
     info::{Field, Info, SessionType},
+    mcdata::SIGNALLING_TYPE,
     poc_settings::AnswerMode,
 };
-use mcx_signalling::{Bodies, Commencement, Neighbour, info_part, location_part};
+use mcx_signalling::{Bodies, Commencement, Communication, Neighbour, info_part, location_part};
 use mcx_sip::{Method, Request, SessionId};
 use mcx_types::{GroupId, Refusal, UserId, Warning};
 
 use super::{
-    Access, Call, Face, identity, permissions,
-    pre_established::{Arrival, Way},
+    Access, Call, Face,
+    data::{self, FileRequest},
+    identity, permissions,
+    pre_established::{Arrival, ESTABLISH_REQUEST, Way},
 };
 use crate::{
     Participating,
@@ -52,6 +55,8 @@ impl Participating {
         if !owner.is_ours() {
             info = typed(from_partner(info, |_| false));
         }
+        let data = Communication::of(&info)?;
+        let facility = Communication::facility(data, service);
         let kind = info
             .session_type()
             .ok_or_else(|| Refusal::new(400, CLAUSE, "the INVITE has no known <session-type>"))?;
@@ -120,6 +125,7 @@ impl Participating {
         })?;
         let setting = client.answer_mode();
         if setting.is_none()
+            && data.is_none()
             && !matches!(
                 kind,
                 SessionType::FirstToAnswer | SessionType::AmbientListening | SessionType::Chat
@@ -134,20 +140,37 @@ impl Participating {
             .map(|setting| self.plan_forward(&user, setting, &info).map(Box::new))
             .transpose()?;
         let profile = profile?;
-        permissions::to_be_called(&profile, kind, &info)?;
-        permissions::to_be_called_as_alias(&profile, &info)?;
-        if !kind.is_group() && !info.is_true(Field::EmergencyInd) {
-            self.check_private_calls(client)?;
+        match data {
+            Some(_) if kind.is_group() => {}
+            Some(data) => data::to_receive(&profile, data, &info)?,
+            None => {
+                permissions::to_be_called(&profile, kind, &info)?;
+                permissions::to_be_called_as_alias(&profile, &info)?;
+                if !kind.is_group() && !info.is_true(Field::EmergencyInd) {
+                    self.check_private_calls(client)?;
+                }
+            }
         }
-        let (info, location) = (info.without(&[Field::ClientId]), bodies.location());
-        let offer = bodies.sdp()?;
-        let (commencement, unconfirmed) =
-            commencement(Commencement::read(&request.headers), setting);
+        let file = match data.is_some_and(Communication::is_file) {
+            true => FileRequest::read(&mut bodies, &info, (&user.id, &owner))?,
+            false => None,
+        };
+        let signalling = data::carried(&bodies, SIGNALLING_TYPE).filter(|_| file.is_some());
+        let (info, location) = (
+            info.without(&[Field::ClientId, Field::CommunicationState]),
+            bodies.location(),
+        );
+        let offer = bodies.media()?;
+        let (commencement, unconfirmed) = match data {
+            Some(_) => Default::default(),
+            None => commencement(Commencement::read(&request.headers), setting),
+        };
 
         let arrival = Arrival {
             request,
             owner: &owner,
             kind,
+            data,
             group: group.as_ref(),
             info: &info,
             offer: &offer,
@@ -163,42 +186,55 @@ impl Participating {
                 client.source,
                 name,
             )?,
-            Way::Replace(leg, _) => self
-                .lend_streams(client, *leg, &owner, name)?
-                .for_new_dialog(service),
-            Way::Connect(leg, _) | Way::Ring(leg, _) => {
+            Way::Replace(leg, _) | Way::Connect(leg, _) | Way::Ring(leg, _) => {
                 self.lend_streams(client, *leg, &owner, name)?
             }
         };
+        if let (Way::Replace(..), Some(speech)) = (&way, streams.speech_mut()) {
+            speech.move_to_new_dialog(service);
+        }
+        if data.is_some() && !kind.is_group() {
+            self.limit_sending(streams.leg(), &profile);
+        }
         if let Way::Replace(leg, _) | Way::Connect(leg, _) | Way::Ring(leg, _) = way {
             self.link_session(leg, name);
         }
-        let contact = identity::mapped_contact(context, (service, &owner), &request.headers, false);
+        let [contact, focus] = [false, true].map(|is_focus| {
+            identity::mapped_contact(context, (facility, &owner), &request.headers, is_focus)
+        });
         let (binding, client_id) = (client.binding.clone(), client.id.clone());
         let invite = context
             .address
-            .request(service, Method::Invite, client.target())
+            .request(facility, Method::Invite, client.target())
             .with_header("Supported", "timer, tdialog, norefersub, replaces")
             .with_headers_of(&request.headers, COPIED);
-        let others = [info_part(&info)]
-            .into_iter()
-            .chain(location.as_ref().map(location_part));
+        // TS 24.282 9.2.5.2.2.2 step 3
+        let state = (data.is_some() && matches!(way, Way::Ring(..))).then_some(ESTABLISH_REQUEST);
+        let others = [info_part(
+            &info.clone().with_some(Field::CommunicationState, state),
+        )]
+        .into_iter()
+        .chain(signalling)
+        .chain(location.as_ref().map(location_part));
         let mut offering = |invite: Request| {
             let sdp = streams.pass_offer(Face::Network, offer.clone());
-            invite.with_parts([sdp].into_iter().chain(others.clone()))
+            invite.with_parts(sdp.into_iter().chain(others.clone()))
         };
         let access = match &way {
             Way::Connect(leg, dialog) => Access::PreEstablished(*leg, *dialog),
             Way::Ring(leg, dialog) => {
-                self.ring(now, *leg, offering(invite), &arrival)?;
+                let mut reinvite = offering(invite);
+                if state.is_some() {
+                    reinvite.headers.push("Contact", &focus);
+                }
+                self.ring(now, *leg, reinvite, &arrival)?;
                 Access::PreEstablished(*leg, *dialog)
             }
             Way::OnDemand | Way::Replace(..) => {
                 let onward = mcx_sip::random_token();
                 context.link(&onward, name);
                 let invite = invite.with_header("Call-ID", onward);
-                let focus =
-                    identity::mapped_contact(context, (service, &owner), &request.headers, true);
+
                 let mut invite = offering(invite).with_header("Contact", focus);
                 invite
                     .headers
@@ -232,6 +268,9 @@ impl Participating {
         {
             callee.last_caller.clone_from(&caller);
         }
+        if let Some(file) = file {
+            self.calls.files.insert(streams.leg(), file);
+        }
         if let Some(timeout) = tnp1 {
             self.calls.tnp1.set_after(streams.leg(), now, timeout);
         }
@@ -243,6 +282,7 @@ impl Participating {
                 user: user.id,
                 client_id,
                 kind,
+                data,
                 group: group.clone(),
                 caller: Face::Network,
                 client: access,

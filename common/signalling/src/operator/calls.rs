@@ -2,7 +2,10 @@
 
 use std::time::SystemTime;
 
-use mcx_documents::{info::SessionType, location::Coordinates};
+use mcx_documents::{
+    info::{RequestType, SessionType},
+    location::Coordinates,
+};
 use mcx_media::plane::CallPriority;
 use mcx_types::{GroupId, Refusal, Service, UserId};
 
@@ -15,6 +18,8 @@ pub enum ControllingOrder {
     ListCalls(Reply<Vec<Call>>),
     /// Release a call for all of its participants.
     ReleaseCall(CallId, Reply<()>),
+    /// Tell the originator of an MCData communication that it will be released (TS 24.282 13.2.4).
+    AnnounceRelease(CallId, Notice, Reply<()>),
     /// Take the floor from the talkers who have one of these IDs; with none, from all.
     RevokeFloor(CallId, Vec<UserId>, Reply<()>),
     /// Tell its own groups and calls that have a priority or an alert.
@@ -48,6 +53,38 @@ pub struct Call {
     pub talkers: Vec<UserId>,
     /// Who waits for the floor, the next first.
     pub queue: Vec<UserId>,
+    /// What it carries, if it is an MCData communication.
+    pub transfer: Option<Transfer>,
+}
+
+/// An MCData communication over the media plane.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub struct Transfer {
+    /// Its type.
+    pub request_type: RequestType,
+    /// Who started it.
+    pub originator: UserId,
+    /// The name that its file is offered under.
+    pub file_name: Option<String>,
+    /// The size that its file is offered with.
+    pub file_size: Option<u64>,
+    /// How many messages or files were sent whole.
+    pub messages: u64,
+    /// The size of their payloads.
+    pub bytes: u64,
+    /// Whether its release is announced.
+    pub has_notice: bool,
+    /// What its originator last said that it has left to send.
+    pub remaining: Option<String>,
+}
+
+/// How a release is announced.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Notice {
+    /// Whether the originator is asked for its remaining amount of data.
+    pub queries: bool,
+    /// Whether its request for extension is accepted, which calls the release off.
+    pub extends: bool,
 }
 
 /// The priority and the alerts of a group, or of a private or an ad hoc call.

@@ -74,9 +74,10 @@ impl Controlling {
         {
             self.on_affiliation_changed(now, &member, client.as_slice());
         }
-        if let Some((call, _)) = self
+        for call in self
             .calls
-            .of_scope(&scope)
+            .all_of(&scope)
+            .into_iter()
             .filter(|_| grant.cancel.is_some())
         {
             // The re-INVITE is for the others.
@@ -97,7 +98,7 @@ impl Controlling {
         if !self.apply(now, &scope, user, &grant) {
             // A repeated alert may have a new location, and a client may hold a state that we have lost.
             let news = grant.news(service, user, Normal);
-            self.tell_members(now, service, &group, None, (user, &grant), &news);
+            self.tell_members(now, service, &group, &[], (user, &grant), &news);
         }
         // 6.3.3.1.20
         let receipt = receipt

@@ -199,54 +199,52 @@ impl Controlling {
             self.calls.priorities.level(scope),
             grant.news(scope.service(), by, before),
         );
-        let call = self
-            .calls
-            .of_scope(scope)
-            .map(|(id, _)| id)
-            .filter(|_| level != before);
-        if let Some(id) = call {
-            self.context.media.set_priority(id, level);
-            self.run_duration_timer(now, id);
-            for session in self
+        let mut calls = self.calls.all_of(scope);
+        calls.retain(|_| level != before);
+        for &id in &calls {
+            if self
                 .calls
                 .all
                 .get(&id)
-                .map(|call| call.joined.clone())
-                .unwrap_or_default()
+                .is_some_and(|call| call.data.is_none())
             {
-                self.catch_up(now, session, Some(&news));
+                self.context.media.set_priority(id, level);
             }
+            self.run_duration_timer(now, id);
+            self.tell_parties(now, id, &news);
         }
         if let Scope::Group(service, group) = scope
             && let Some(group) = self.find_group(*service, group)
         {
-            self.tell_members(now, *service, &group, call, (by, grant), &news);
+            self.tell_members(now, *service, &group, &calls, (by, grant), &news);
         }
         true
     }
 
-    /// Tells the affiliated members, but for those in the call `told`.
+    /// Tells the affiliated members, but for those in the calls `told`.
     fn tell_members(
         &mut self,
         now: Instant,
         service: Service,
         group: &Group,
-        told: Option<ConferenceId>,
+        told: &[ConferenceId],
         (by, grant): (&UserId, &Grant),
         news: &News,
     ) {
-        let call = told.and_then(|id| self.calls.all.get(&id));
+        let call = told.first().and_then(|id| self.calls.all.get(id));
         let ends = grant.cancel.is_some() || matches!(grant.alert, Some(AlertChange::Cancel(_)));
         // 10.1.2.4.1.1 step 14c
-        let chat =
-            told.filter(|_| !ends && call.is_some_and(|call| call.kind == SessionType::Chat));
+        let chat = told
+            .first()
+            .copied()
+            .filter(|_| !ends && call.is_some_and(|call| call.kind == SessionType::Chat));
         let mut members = self.affiliations.of(service, group);
         members.retain(|user| ends || user != by);
         let notice = grant.notice(news.clone());
         for callee in self.affiliations.callees(service, group, members) {
             let sessions = told
-                .into_iter()
-                .flat_map(|id| self.calls.sessions_of(id, &callee.user));
+                .iter()
+                .flat_map(|id| self.calls.sessions_of(*id, &callee.user));
             let session = sessions
                 .into_iter()
                 .find(|(_, client)| callee.is_reached_by(client.as_ref()))
@@ -292,7 +290,7 @@ impl Controlling {
             let mut talkers = self
                 .calls
                 .parties_of(id)
-                .filter(|(_, party)| call.talkers.contains(&party.participant.id));
+                .filter(|(_, party)| call.talkers.contains(&party.participant.id()));
             talkers.any(|(_, party)| {
                 party.user != *user && self.calls.priorities.is_raised_by(&scope, &party.user)
             })

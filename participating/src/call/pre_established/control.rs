@@ -37,8 +37,12 @@ impl Participating {
             .get_mut(&leg)
             .zip(self.calls.all.get(&leg))
         {
-            connect.media_streams = call.streams.line_numbers();
             (session.state, session.identity) = (State::InUse, connect.session.clone());
+            let Some(speech) = call.streams.speech() else {
+                // The re-INVITE that the client has accepted stands for the Connect.
+                return self.context.media.send(Command::HoldFloor(leg, false));
+            };
+            connect.media_streams = speech.line_numbers();
             session.unacknowledged = Some((Message::Connect(connect), 0));
             self.repeat_control(now, leg);
         }
@@ -47,6 +51,10 @@ impl Participating {
     /// 9.3.2.4.5, 9.3.2.4.11
     pub(super) fn disconnect(&mut self, now: Instant, leg: LegId) {
         if let Some(session) = self.sessions.all.get_mut(&leg) {
+            if session.carries_data() {
+                let state = session.ending();
+                return self.tell_end(now, leg, state);
+            }
             let message = Message::Disconnect(session.identity.clone(), session.cause.take());
             (session.state, session.unacknowledged) = (State::Releasing, Some((message, 0)));
             self.repeat_control(now, leg);
@@ -135,6 +143,7 @@ impl Participating {
         now: Instant,
         call: &Call,
         info: Option<Info>,
+        stated: Option<&str>,
     ) -> bool {
         let leg = call.streams.leg();
         self.fail_refer(now, leg, Response::new(487));
@@ -148,6 +157,9 @@ impl Participating {
         session.referral = Default::default();
         session.restoring = Default::default();
         session.streams.resume(&call.streams);
+        if let Some(stated) = stated {
+            session.why.set("Reason", stated);
+        }
         let reason = info
             .as_ref()
             .and_then(|info| info.get(Field::ReleaseReason));

@@ -6,13 +6,12 @@ use base64::{Engine, engine::general_purpose::STANDARD};
 use mcx_documents::{
     info::{Field, Info, SessionType},
     poc_settings::AnswerMode,
-    sdp::Description,
 };
 use mcx_media::{
     call_control::Connect,
     plane::{Command, LegId},
 };
-use mcx_signalling::{Commencement, Neighbour, info_part};
+use mcx_signalling::{Commencement, Communication, Neighbour, info_part, media::Media};
 use mcx_sip::{Headers, Origin, Request, Response, SessionId};
 use mcx_types::{GroupId, Refusal};
 
@@ -33,9 +32,10 @@ pub(in crate::call) struct Arrival<'a> {
     pub(in crate::call) request: &'a Request,
     pub(in crate::call) owner: &'a Neighbour,
     pub(in crate::call) kind: SessionType,
+    pub(in crate::call) data: Option<Communication>,
     pub(in crate::call) group: Option<&'a GroupId>,
     pub(in crate::call) info: &'a Info,
-    pub(in crate::call) offer: &'a Description,
+    pub(in crate::call) offer: &'a Media,
     pub(in crate::call) commencement: Commencement,
 }
 
@@ -53,11 +53,17 @@ pub(in crate::call) enum Way {
 
 impl Session {
     /// Whether the call's media are those of the session (6.3.2.2.5.1).
-    fn suits(&self, arrival: &Arrival<'_>) -> bool {
-        let offer = arrival.offer;
-        let Some((terms, format)) = self.streams.terms().zip(speech_format(offer).ok()) else {
+    fn suits(&self, arrival: &Arrival<'_>, has_srtcp: bool) -> bool {
+        let Some((speech, offer)) = self.streams.speech().zip(arrival.offer.speech()) else {
+            // TS 24.282 18.1
+            return arrival.data.is_some_and(|data| !data.is_file());
+        };
+        let Some((terms, format)) = speech.terms().zip(speech_format(offer).ok()) else {
             return false;
         };
+        if speech.is_on_hold() || speech.has_srtcp != has_srtcp {
+            return false;
+        }
         let is_secure = offer.speech.is_secure();
         // SRTP can be neither renumbered nor repacked.
         let is_same = |own: &_| {
@@ -94,10 +100,8 @@ impl Participating {
         } = arrival;
         let has_srtcp = self.needs_srtcp(client, arrival.group);
         let free = self.sessions.of(client).find_map(|(leg, session)| {
-            let is_free = matches!(session.state, State::NotInUse)
-                && !session.streams.is_on_hold()
-                && session.streams.has_srtcp == has_srtcp
-                && session.suits(arrival);
+            let is_free =
+                matches!(session.state, State::NotInUse) && session.suits(arrival, has_srtcp);
             Some((
                 leg,
                 session.dialog,
@@ -112,7 +116,9 @@ impl Participating {
         let has_priority =
             info.is_true(Field::EmergencyInd) || info.is_true(Field::ImminentPerilInd);
         match commencement.mode {
-            _ if arrival.kind == SessionType::Chat => Way::Ring(leg, dialog),
+            _ if arrival.kind == SessionType::Chat || arrival.data.is_some() => {
+                Way::Ring(leg, dialog)
+            }
             _ if has_priority || commencement.privileged.is_some() => {
                 Way::Replace(leg, replaces.clone())
             }
@@ -132,9 +138,10 @@ impl Participating {
         leg: LegId,
         arrival: &Arrival<'_>,
     ) {
-        let mut connect = self.connect_for(arrival);
-        let key = arrival
-            .offer
+        let (mut connect, Some(offer)) = (self.connect_for(arrival), arrival.offer.speech()) else {
+            return;
+        };
+        let key = offer
             .key_management
             .as_deref()
             .filter(|_| !arrival.kind.is_group());
@@ -143,7 +150,10 @@ impl Participating {
             return;
         };
         context.media.send(Command::HoldFloor(leg, true));
-        let answer = call.streams.answer_network(&*context.media, arrival.offer);
+        let answer = call
+            .streams
+            .speech_mut()
+            .and_then(|own| own.answer_network(&*context.media, offer));
         let response = context
             .address
             .response(call.binding.service, 200)
@@ -175,7 +185,7 @@ impl Participating {
             });
         };
         self.context.media.send(Command::HoldFloor(leg, true));
-        session.identity = connect.session.clone();
+        (session.identity, session.why) = (connect.session.clone(), Headers::default());
         session.state = State::Ringing(id, Box::new(connect));
         Ok(())
     }

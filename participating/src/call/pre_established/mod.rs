@@ -11,6 +11,7 @@ mod refer;
 mod referred;
 mod restoring;
 mod session;
+mod state;
 
 use std::{collections::HashMap, time::Instant};
 
@@ -19,10 +20,13 @@ use mcx_media::{
     plane::{Command, LegId},
 };
 use mcx_signalling::Neighbour;
-use mcx_sip::{RequestId, SessionId, Timers, Uri};
+use mcx_sip::{Headers, RequestId, SessionId, Timers, Uri};
 use mcx_types::Refusal;
 
-pub(super) use self::incoming::{Arrival, Way};
+pub(super) use self::{
+    incoming::{Arrival, Way},
+    state::ESTABLISH_REQUEST,
+};
 use super::streams::Streams;
 use crate::{
     Participating,
@@ -37,7 +41,8 @@ enum State {
     Referred,
     /// Our re-INVITE offers a call, and this Connect follows if the client takes it.
     Ringing(RequestId, Box<Connect>),
-    /// This Connect follows the re-INVITE that brings the key of a first-to-answer call.
+    /// This Connect follows the re-INVITE that brings the key of a first-to-answer call, or that
+    /// tells of a communication.
     Keying(Option<RequestId>, Box<Connect>),
     /// 'G: Pre-established session in use', once the Connect is sent.
     InUse,
@@ -64,6 +69,8 @@ struct Session {
     identity: SessionIdentity,
     /// Why the call ends, for the Disconnect.
     cause: Option<ReasonCause>,
+    /// The same for the re-INVITE that ends a communication: a Warning or a Reason.
+    why: Headers,
     /// The message that waits for its Acknowledge, and C55 or C56.
     unacknowledged: Option<(Message, u16)>,
     referral: outgoing::Referral,
@@ -126,8 +133,10 @@ impl Participating {
         self.context
             .media
             .send(Command::Attach(leg, name.to_owned()));
-        self.guard_location(client, leg);
-        Ok(session.streams.lent(self.context.is_internal(owner)))
+        if !session.carries_data() {
+            self.guard_location(client, leg);
+        }
+        Ok(session.streams.lent(owner, self.context.is_internal(owner)))
     }
 
     /// From now on, the trace shows the session's dialog in the call of this Call-ID.

@@ -11,12 +11,12 @@ use mcx_media::{
     call_control::{Connect, ReasonCause},
     plane::LegId,
 };
-use mcx_signalling::{Bodies, info_part};
-use mcx_sip::{Method, RequestId, Response};
+use mcx_signalling::{Bodies, info_part, session_contact};
+use mcx_sip::{Method, RequestId, Response, Uri};
 use mcx_types::Warning;
 
-use super::{State, Timer, control::session_identity};
-use crate::Participating;
+use super::{State, Timer, control::session_identity, state::ESTABLISH_SUCCESS};
+use crate::{Participating, call::streams::Speech};
 
 /// What is still to be told of a call that a REFER made.
 #[derive(Default)]
@@ -42,7 +42,13 @@ impl Participating {
                 .all
                 .get(&leg)
                 .zip(answer)
-                .map(|(call, answer)| call.streams.refer_part(call.binding.service, answer));
+                .and_then(|(call, answer)| {
+                    Some(
+                        call.streams
+                            .speech()?
+                            .refer_part(call.binding.service, answer),
+                    )
+                });
             let parts = sdp.into_iter().chain(info.map(info_part));
             self.agent.respond(now, id, response.with_parts(parts));
         }
@@ -54,6 +60,9 @@ impl Participating {
             (Some((id, _)), Some(session)) => {
                 session.state = State::NotInUse;
                 self.agent.respond(now, id, failure);
+            }
+            (None, Some(session)) if session.carries_data() => {
+                session.why.append(failure.headers.only(&["Warning"]))
             }
             (None, Some(session)) if matches!(failure.status, 486 | 600) => {
                 session.cause = Some(ReasonCause::Busy)
@@ -102,15 +111,19 @@ impl Participating {
         let awaits_info = headers
             .warnings()
             .any(|warning| warning.mc_code() == Some(Warning::INFO_PENDING.code));
-        let has_key =
-            call.kind == SessionType::FirstToAnswer && call.streams.network_key().is_some();
-        let has_status = has_key || session.referral.priority.is_some();
+        let key = call.streams.speech().and_then(Speech::network_key);
+        let is_told_first =
+            call.data.is_some() || (call.kind == SessionType::FirstToAnswer && key.is_some());
+        let has_status = is_told_first || session.referral.priority.is_some();
         session.referral.awaits_info = awaits_info;
-        if has_key {
+        if is_told_first {
+            if call.data.is_some() {
+                session.identity = connect.session.clone();
+            }
             session.state = State::Keying(None, Box::new(connect.clone()));
         }
         self.accept_refer(now, leg, info.as_ref());
-        if !has_key {
+        if !is_told_first {
             self.connect(now, leg, connect);
         }
         if has_status && !awaits_info {
@@ -141,18 +154,37 @@ impl Participating {
         let is_keying = matches!(session.state, State::Keying(..));
         let key = call
             .streams
-            .network_key()
+            .speech()
+            .and_then(Speech::network_key)
             .filter(|_| is_keying)
             .map(str::to_owned);
-        let indicators = info.map(|info| {
+        let status = info.map(|info| {
             let copy = |status: Info, field| status.with_some(field, info.get(field));
-            info_part(&Field::INDICATORS.into_iter().fold(Info::new(service), copy))
+            Field::INDICATORS.into_iter().fold(Info::new(service), copy)
         });
+        // TS 24.282 9.2.5.1.2
+        let status = match call.data {
+            Some(_) => Some(
+                (status.unwrap_or_else(|| Info::new(service)))
+                    .with(Field::CommunicationState, ESTABLISH_SUCCESS),
+            ),
+            None => status,
+        };
         let mut reinvite = self
             .context
             .address
             .request_in_dialog(service, Method::Invite)
-            .with_parts(call.streams.reoffer(key).into_iter().chain(indicators));
+            .with_parts(
+                call.streams
+                    .reoffer(key)
+                    .into_iter()
+                    .chain(status.as_ref().map(info_part)),
+            );
+        if let (Some(_), Ok(uri)) = (call.data, Uri::parse(&session.identity.uri)) {
+            reinvite
+                .headers
+                .push("Contact", session_contact(call.facility(), &uri, true));
+        }
         if let Some(priority) = &session.referral.priority {
             reinvite.headers.push("Resource-Priority", priority);
         }

@@ -5,8 +5,8 @@ use std::time::{Duration, Instant};
 use mcx_documents::info::{Field, Info, SessionType};
 use mcx_media::plane::LegId;
 use mcx_signalling::{Bodies, may_release_listening, session_contact};
-use mcx_sip::{Origin, Request, RequestId, Response, Uri};
-use mcx_types::Refusal;
+use mcx_sip::{Headers, Origin, Request, RequestId, Response, Uri};
+use mcx_types::{Refusal, Service};
 
 use super::{
     Session, State, Timer,
@@ -14,10 +14,11 @@ use super::{
     ended,
     outgoing::Referral,
     referred::{self, Referred},
+    state::TERMINATED,
 };
 use crate::{
     Participating,
-    call::{Access, Face, relay::source},
+    call::{Access, Face, relay::source, streams::Streams},
     sender::Sender,
 };
 
@@ -25,6 +26,14 @@ use crate::{
 const ANSWER_WAIT: Duration = Duration::from_secs(25);
 /// How long one for a priority call waits for the controlling function to judge it: less than T1.
 const JUDGEMENT_WAIT: Duration = Duration::from_millis(400);
+
+impl Session {
+    /// Whether `named` stands for its call. Before the Connect, the client knows only the session's own URI.
+    fn is_named(&self, named: &Uri) -> bool {
+        let is_it = |uri: &Uri| uri.aor() == named.aor();
+        is_it(&self.uri) || Uri::parse(&self.identity.uri).is_ok_and(|uri| is_it(&uri))
+    }
+}
 
 impl Participating {
     /// A REFER outside any dialog. Its Request-URI or its Target-Dialog names the session.
@@ -41,12 +50,12 @@ impl Participating {
             .clients
             .require(&sender.binding, "TS 24.379 10.1.1.3.1.2 step 3")
             .map_err(|refusal| match leaves {
-                true => Refusal {
+                true if sender.binding.service != Service::Mcdata => Refusal {
                     status: 403,
                     clause: "TS 24.379 6.3.2.1.7 step 2",
                     ..refusal
                 },
-                false => refusal,
+                _ => refusal,
             })?;
         let (_, name) = self
             .context
@@ -54,7 +63,11 @@ impl Participating {
             .resolve(&refer.uri, &self.context.services)?;
         let dialog = refer.headers.word("Target-Dialog");
         let is_named = |session: &Session| match name {
-            Some(_) => session.uri.user() == refer.uri.user(),
+            // The re-INVITE of a communication makes its identity the dialog's remote target.
+            Some(_) => {
+                session.uri.user() == refer.uri.user()
+                    || (session.carries_data() && session.is_named(&refer.uri))
+            }
             None => dialog == Some(&session.call_id),
         };
         let (leg, session) = self.sessions.of(client).find(|(_, session)| is_named(session)).ok_or_else(|| {
@@ -133,15 +146,22 @@ impl Participating {
             .context
             .address
             .response(service, 200)
-            .with_header("Contact", session_contact(service, &session.uri, true))
+            .with_header(
+                "Contact",
+                session_contact(session.facility(), &session.uri, true),
+            )
             .with_header("Supported", "norefersub")
             .with_header("Refer-Sub", "false");
         if let Some(call) = referred::call_to_leave(refer) {
             bodies.tolerate(&self.context.tap, &sender.binding.impu)?;
             let info = self.check_leaving(leg, &call, refer)?;
+            let carries_data = session.carries_data();
             self.agent.respond(now, id, accepted);
             self.fail_refer(now, leg, Response::new(487));
             self.quit(now, leg, info);
+            if carries_data {
+                self.tell_end(now, leg, TERMINATED);
+            }
             return Ok(());
         }
         // In 'G: Call releasing', a REFER shows that only the Acknowledge was lost.
@@ -158,7 +178,7 @@ impl Participating {
             invite,
             info,
             deviations,
-        } = referred::invite(&self.context, client, refer, terms)?;
+        } = referred::invite(&self.context, client, refer, &terms)?;
         let mut invited = Bodies::new(service, invite.parts());
         invited
             .deviations
@@ -178,10 +198,7 @@ impl Participating {
         refer: &Request,
     ) -> Result<Option<Info>, Refusal> {
         let session = self.sessions.all.get(&leg).ok_or_else(ended)?;
-        let is_named = |uri: &Uri| uri.aor() == named.aor();
-        // Before the Connect, the client knows only the session's own URI.
-        let is_own = is_named(&session.uri)
-            || Uri::parse(&session.identity.uri).is_ok_and(|uri| is_named(&uri));
+        let is_own = session.is_named(named);
         match session.state {
             State::Referred
             | State::Keying(..)
@@ -223,7 +240,14 @@ impl Participating {
         };
         let service = call.binding.service;
         let config = self.context.catalog.service_config(service);
-        let answer = call.streams.answer_refer(&*self.context.media, highest);
+        let answer = match &mut call.streams {
+            Streams::Speech(speech) => speech.answer_refer(&*self.context.media, highest),
+            Streams::Data(data) => {
+                data.note_referral();
+                None
+            }
+        };
+        session.why = Headers::default();
         if call.kind == SessionType::AmbientListening {
             accepted.headers.append(may_release_listening(service));
         }

@@ -3,10 +3,10 @@
 use mcx_documents::{
     info::{Ambient, Field, Info, SessionType},
     location, resource_lists,
-    sdp::{self, Description, Writer},
+    sdp::{self, Description, Msrp, Writer},
 };
 use mcx_protection::bodies::Received;
-use mcx_signalling::{Bodies, info_part, sdp_part, targets_part};
+use mcx_signalling::{Bodies, Communication, info_part, media::Media, sdp_part, targets_part};
 use mcx_sip::{FeatureTags, Headers, Method, Part, Request, Uri};
 use mcx_types::{Deviations, Refusal, Warning};
 
@@ -50,7 +50,7 @@ pub(super) fn invite(
     context: &Context,
     client: &Client,
     refer: &Request,
-    terms: &Description,
+    terms: &Media,
 ) -> Result<Referred, Refusal> {
     let service = client.user.service;
     let mut deviations = Deviations::default();
@@ -71,10 +71,11 @@ pub(super) fn invite(
         .filter(|kind| first.is_some() || *kind == SessionType::Adhoc)
     else {
         return Err(no_called_party(format!(
-            "Refer-To must lead to a URI whose \"body\" has an {} with a known <session-type>",
+            "Refer-To must lead to a URI whose \"body\" has an {} with a known type of call",
             service.info_type()
         )));
     };
+    let data = Communication::of(&info)?;
     let rejoined = first
         .map(|entry| &entry.uri)
         .filter(|uri| is_session(context, uri));
@@ -94,7 +95,19 @@ pub(super) fn invite(
         }
     }
     let has_offer = parts.iter().any(|part| part.is(sdp::MIME_TYPE));
-    let offer = offer(has_offer.then(|| bodies.sdp()).transpose()?, terms, &info)?;
+    let stated = has_offer.then(|| bodies.media()).transpose()?;
+    let offer: Media = match (terms, data) {
+        (Media::Speech(terms), None) => offer(
+            stated.as_ref().and_then(Media::speech).cloned(),
+            terms,
+            &info,
+        )?
+        .into(),
+        (Media::Data(terms), Some(data)) => {
+            data_offer(stated.as_ref().and_then(Media::data), terms, data).into()
+        }
+        _ => return Err(Media::mismatch()),
+    };
     deviations.extend(bodies.deviations);
 
     let target = rejoined
@@ -116,7 +129,7 @@ pub(super) fn invite(
         .headers
         .append(fields(first.map(|entry| &entry.headers), &refer.headers));
     if !invite.headers.contains("Accept-Contact") {
-        for value in FeatureTags::accept_contact(service) {
+        for value in FeatureTags::accept_contact(Communication::facility(data, service)) {
             invite.headers.push("Accept-Contact", value);
         }
     }
@@ -241,6 +254,13 @@ fn offer(
         }
     }
     Ok(offer)
+}
+
+/// The session's stream, with the key in the URI (TS 24.282 9.2.5.1.1 step 8).
+fn data_offer(stated: Option<&Msrp>, terms: &Msrp, data: Communication) -> Msrp {
+    let mut offer = data.shaped(terms.clone());
+    offer.key_management = stated.and_then(|stated| stated.key_management.clone());
+    offer
 }
 
 fn no_called_party(hint: String) -> Refusal {

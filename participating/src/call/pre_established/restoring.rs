@@ -7,7 +7,7 @@ use mcx_sip::{Method, RequestId};
 use mcx_types::Refusal;
 
 use super::{Session, Timer};
-use crate::Participating;
+use crate::{Participating, call::streams::Speech};
 
 const MAX_ATTEMPTS: u8 = 3;
 const PAUSE: Duration = Duration::from_secs(5);
@@ -28,7 +28,13 @@ impl Participating {
             return;
         };
         session.restoring.attempts = session.restoring.attempts.saturating_add(1);
-        let (service, offer) = (session.binding.service, session.streams.restoring_offer());
+        let (service, offer) = (
+            session.binding.service,
+            session
+                .streams
+                .speech_mut()
+                .and_then(Speech::restoring_offer),
+        );
         let reinvite = self
             .context
             .address
@@ -62,7 +68,7 @@ impl Participating {
 
     fn session_to_restore(&mut self, leg: LegId) -> Option<&mut Session> {
         self.sessions.all.get_mut(&leg).filter(|session| {
-            session.streams.is_on_hold()
+            session.streams.speech().is_some_and(Speech::is_on_hold)
                 && session.restoring.request.is_none()
                 && !self.calls.all.contains_key(&leg)
         })

@@ -2,11 +2,18 @@
 
 use std::time::Instant;
 
-use mcx_documents::sdp::{self, Ice};
+use mcx_documents::{
+    info::Field,
+    sdp::{self, Ice},
+};
 use mcx_media::plane::{self, LegId};
-use mcx_signalling::{Bodies, Refresher, media, require_change, session_accepted, session_contact};
-use mcx_sip::{Origin, Rejection, Request, RequestId, Response, SessionId, random_token};
-use mcx_types::{Refusal, Warning};
+use mcx_signalling::{
+    Bodies, Refresher,
+    media::{self, Media},
+    require_change, session_accepted, session_contact,
+};
+use mcx_sip::{Origin, Part, Rejection, Request, RequestId, Response, SessionId, random_token};
+use mcx_types::{Refusal, Service, Warning};
 
 use super::{Session, State, Timer, ended};
 use crate::{
@@ -14,9 +21,9 @@ use crate::{
     call::{
         legs::leg_config,
         relay::source,
-        streams::{Standing, Streams},
+        streams::{Data, Speech, Standing, Streams},
     },
-    clients::Binding,
+    clients::{Binding, Client},
     sender::Sender,
 };
 
@@ -25,14 +32,22 @@ const MAX_PER_CLIENT: usize = 4;
 
 impl Participating {
     /// A client is configured with one public service identity, so that serves for the set-up too
-    /// (6.3.1.1): an INVITE to it with nothing but an offer asks for a session.
+    /// (6.3.1.1): an INVITE to it with nothing but an offer asks for a session. MCData says so in
+    /// its body (TS 24.282 6.3.1.2).
     pub(crate) fn asks_for_session(&self, invite: &Request) -> bool {
         let target = self
             .context
             .address
             .resolve(&invite.uri, &self.context.services);
-        matches!(target, Ok((_, None)))
-            && matches!(&invite.parts()[..], [only] if only.is(sdp::MIME_TYPE))
+        let Ok((service, None)) = target else {
+            return false;
+        };
+        let parts = invite.parts();
+        matches!(&parts[..], [only] if only.is(sdp::MIME_TYPE))
+            || (service == Service::Mcdata
+                && Bodies::new(service, parts)
+                    .readable_info()
+                    .is_some_and(|info| info.is_true(Field::PreEstablishedSessionInd)))
     }
 
     /// 8.2.2
@@ -47,7 +62,10 @@ impl Participating {
         const CLAUSE: &str = "TS 24.379 8.2.2 step 2";
         let (context, binding, service) = (&self.context, &sender.binding, sender.binding.service);
         let not_allowed = |reason, hint| {
-            Refusal::new(403, CLAUSE, hint).with_warning(Warning::not_allowed(reason))
+            Refusal::new(403, CLAUSE, hint).with_warning(match service {
+                Service::Mcdata => Warning::NO_PRE_ESTABLISHED_SESSION,
+                _ => Warning::not_allowed(reason),
+            })
         };
         let client = self
             .clients
@@ -65,43 +83,31 @@ impl Participating {
                 format!("the client has {MAX_PER_CLIENT} pre-established sessions: release one");
             return Err(not_allowed("local policy", hint));
         }
-        let ice = Ice {
-            username: random_token(),
-            password: random_token(),
-        };
-        let events = context.media_events.clone();
-        let needs = plane::Standing {
-            ice_password: ice.password.clone(),
-            events: Box::new(move |event| events(event)),
-        };
-        let standing = Standing::new(bodies.sdp()?, ice)?;
+        let offer = bodies.media()?;
+        let uses_msrps = offer.data().is_some_and(|offer| offer.is_secure);
+        if offer.data().is_some() && bodies.info_if_any()?.is_none() {
+            let detail = "the INVITE has no information body with <pre-established-session-ind>";
+            bodies.deviations.note(
+                "no-pre-established-session-ind",
+                "TS 24.282 18.3.2.1",
+                detail,
+            );
+        }
         bodies
             .deviations
             .extend(invite.headers.feature_tags("Accept-Contact").deviation());
         bodies.tolerate(&context.tap, &binding.impu)?;
 
-        // Call control is under the CSK (TS 24.380 13.1), and floor control shares its channel.
-        let (has_srtcp, call_id) = (client.association.is_some(), invite.headers.call_id());
-        let network = context.standing_attachment(sender.local);
-        let config = leg_config(client, has_srtcp, (sender.local, network), call_id);
-        let leg = context.media.open_standing_leg(config, needs);
-        let leg = leg.map_err(|error| media::unavailable(&error))?;
-        let mut streams = Streams::new(client, leg, Some(sender.source), has_srtcp);
-        let answer = streams.stand(&*context.media, standing);
+        let call_id = invite.headers.call_id();
+        let (streams, answer) = self.open_standing(client, sender, call_id, offer)?;
+        let leg = streams.leg();
         let uri = context
             .address
             .session_identity(service, &format!("pre.{}", random_token()));
-        let response = session_accepted(
-            context.address.response(service, 200).with_parts([answer]),
-            &session_contact(service, &uri, true),
-            Refresher::Uac,
-            "timer, tdialog, norefersub",
-        );
-        self.agent.accept(now, dialog, response);
         if let Some(client) = self.clients.get_mut(binding) {
-            client.sessions.push(leg.id);
+            client.sessions.push(leg);
         }
-        self.sessions.by_dialog.insert(dialog, leg.id);
+        self.sessions.by_dialog.insert(dialog, leg);
         let session = Session {
             binding: binding.clone(),
             dialog,
@@ -112,12 +118,63 @@ impl Participating {
             state: State::NotInUse,
             identity: Default::default(),
             cause: None,
+            why: Default::default(),
             unacknowledged: None,
             referral: Default::default(),
             restoring: Default::default(),
         };
-        self.sessions.all.insert(leg.id, session);
+        let response = session_accepted(
+            self.context
+                .address
+                .response(service, 200)
+                .with_parts([answer]),
+            &session_contact(session.facility(), &session.uri, true),
+            Refresher::Uac,
+            "timer, tdialog, norefersub",
+        );
+        self.agent.accept(now, dialog, response);
+        self.sessions.all.insert(leg, session);
+        self.note_transport(binding, uses_msrps);
         Ok(())
+    }
+
+    /// Reserves the media of a session, and gives the answer to its offer.
+    fn open_standing(
+        &self,
+        client: &Client,
+        sender: &Sender,
+        name: &str,
+        offer: Media,
+    ) -> Result<(Streams, Part), Refusal> {
+        let (context, source) = (&self.context, Some(sender.source));
+        let ends = (sender.local, context.standing_attachment(sender.local));
+        let ice = Ice {
+            username: random_token(),
+            password: random_token(),
+        };
+        let offer = match offer {
+            Media::Speech(offer) => *offer,
+            Media::Data(offer) => {
+                let leg = self.open_data_leg(client, ends, (name, None))?;
+                let mut data = Data::new(client, leg, source, None);
+                let answer = data.stand(&*context.media, *offer, ice);
+                return Ok((Streams::Data(Box::new(data)), answer));
+            }
+        };
+        let events = context.media_events.clone();
+        let needs = plane::Standing {
+            ice_password: ice.password.clone(),
+            events: Box::new(move |event| events(event)),
+        };
+        let standing = Standing::new(offer, ice)?;
+        // Call control is under the CSK (TS 24.380 13.1), and floor control shares its channel.
+        let has_srtcp = client.association.is_some();
+        let config = leg_config(client, has_srtcp, ends, name);
+        let leg = context.media.open_standing_leg(config, needs);
+        let leg = leg.map_err(|error| media::unavailable(&error))?;
+        let mut speech = Speech::new(client, leg, source, has_srtcp);
+        let answer = speech.stand(&*context.media, standing);
+        Ok((Streams::Speech(Box::new(speech)), answer))
     }
 
     /// The client has our SDP, so the session can take calls.
@@ -153,8 +210,9 @@ impl Participating {
         );
         let service = session.binding.service;
         let mut bodies = Bodies::new(service, request.parts());
-        let offer = bodies.sdp()?;
-        if bodies.info_if_any()?.is_some() {
+        let offer = bodies.media()?;
+        let info = bodies.info_if_any()?;
+        if info.is_some_and(|info| !info.is_true(Field::PreEstablishedSessionInd)) {
             // It crossed our Disconnect, and a 200 would tell of an upgrade that never was.
             let hint = "the pre-established session has no call to change: make one by REFER";
             return Err(Refusal::new(403, "TS 24.379 8.3.2.1", hint).into());
@@ -190,13 +248,13 @@ impl Participating {
             return self.on_ring_response(now, leg, response, origin);
         }
         let restores = session.restoring.request.take_if(|own| *own == id);
-        let answer = Bodies::new(session.binding.service, response.parts()).sdp();
+        let answer = Bodies::new(session.binding.service, response.parts()).media();
         if let Some(answer) = answer.ok().filter(|_| response.is_success()) {
             let call = self.calls.find(session.dialog);
             let streams = call.map_or(&mut session.streams, |(call, _)| &mut call.streams);
             streams.take_answer(&*self.context.media, &answer);
-            if restores.is_some() {
-                streams.end_restoring();
+            if let Some(speech) = restores.and(streams.speech_mut()) {
+                speech.end_restoring();
             }
         }
         match &session.state {

@@ -1,97 +1,80 @@
-//! Offers and answers across the function (TS 24.379 6.3.2.1.1.1, 6.3.2.1.2.1).
+//! A call's media, and the SDP on both its sides.
 
+mod data;
+mod speech;
 mod standing;
 
 use std::net::IpAddr;
 
-use mcx_documents::sdp::{Description, Format, Writer};
-use mcx_media::plane::{Leg, LegId, MediaPlane, Side};
-use mcx_signalling::{media, sdp_part};
+use mcx_media::plane::{LegId, MediaPlane};
+use mcx_signalling::{Neighbour, media::Media};
 use mcx_sip::Part;
-use mcx_types::Release;
+use mcx_types::Refusal;
 
-pub(super) use self::standing::{Standing, speech_format};
+pub(super) use self::{
+    data::Data,
+    speech::Speech,
+    standing::{Standing, speech_format},
+};
 use super::Face;
-use crate::clients::Client;
 
-/// A call's media, and the SDP on both its sides.
+/// The streams that a client's service has. Its descriptions are read as that kind.
 #[derive(Clone)]
-pub(super) struct Streams {
-    leg: Leg,
-    release: Release,
-    pub(super) has_srtcp: bool,
-    /// Whether the network's speech is SRTP.
-    pub(super) has_srtp: bool,
-    /// The formats that the client has agreed to receive.
-    pub(super) formats: Vec<Format>,
-    /// Where the client's signalling comes from, and so where its media may.
-    source: Option<IpAddr>,
-    to_client: Writer,
-    to_network: Writer,
-    /// The offer that was passed on, and has no answer yet.
-    offer: Option<Description>,
-    /// The network's latest SDP, for a pre-established session.
-    network: Option<Box<Description>>,
-    /// Set while the client's side is a pre-established session.
-    standing: Option<Box<Standing>>,
+pub(super) enum Streams {
+    Speech(Box<Speech>),
+    Data(Box<Data>),
+}
+
+/// What both kinds do under the same name.
+macro_rules! either {
+    ($streams:expr, $own:ident => $action:expr) => {
+        match $streams {
+            Self::Speech($own) => $action,
+            Self::Data($own) => $action,
+        }
+    };
 }
 
 impl Streams {
-    pub(super) fn new(client: &Client, leg: Leg, source: Option<IpAddr>, has_srtcp: bool) -> Self {
-        let writer = || Writer::new(client.user.service, rand::random());
-        Self {
-            leg,
-            release: client.release,
-            has_srtcp,
-            has_srtp: false,
-            formats: Vec::new(),
-            source,
-            to_client: writer(),
-            to_network: writer(),
-            offer: None,
-            network: None,
-            standing: None,
+    pub(super) fn speech(&self) -> Option<&Speech> {
+        match self {
+            Self::Speech(own) => Some(own),
+            Self::Data(_) => None,
         }
     }
 
-    /// A pre-established session's, for one call. With `is_internal`, its network sockets stay idle.
-    pub(super) fn lent(&self, is_internal: bool) -> Self {
-        let mut streams = self.clone();
-        if is_internal {
-            streams.leg.network = Side::internal(self.leg.id.0, self.leg.network.floor_ssrc);
+    pub(super) fn speech_mut(&mut self) -> Option<&mut Speech> {
+        match self {
+            Self::Speech(own) => Some(own),
+            Self::Data(_) => None,
         }
-        streams
     }
 
     pub(super) fn leg(&self) -> LegId {
-        self.leg.id
+        either!(self, own => own.leg())
     }
 
     /// Notes where a message of the client came from.
     pub(super) fn heard_from(&mut self, source: Option<IpAddr>) {
-        self.source = source.or(self.source);
+        either!(self, own => own.source = source.or(own.source))
     }
 
     pub(super) fn awaits_answer(&self) -> bool {
-        self.offer.is_some()
+        either!(self, own => own.offer.is_some())
     }
 
     /// The offer was refused, so the session stays as it was.
     pub(super) fn withdraw_offer(&mut self) {
-        self.offer = None;
+        either!(self, own => own.offer = None)
     }
 
     /// Our offer on the other side, for one that came on `from`.
-    pub(super) fn pass_offer(&mut self, from: Face, offer: Description) -> Part {
-        let to = from.other();
-        let streams = self.crossing(from, offer.clone());
-        let streams = match self.writer(to).last() {
-            Some(last) => streams.with_lines_of(last),
-            None => streams.as_new_offer(),
-        };
-        self.offer = Some(offer);
-        let ours = self.adapted(to, media::offer(streams, self.side(to)));
-        sdp_part(self.writer(to), ours)
+    pub(super) fn pass_offer(&mut self, from: Face, offer: Media) -> Option<Part> {
+        match (self, offer) {
+            (Self::Speech(own), Media::Speech(offer)) => Some(own.pass_offer(from, *offer)),
+            (Self::Data(own), Media::Data(offer)) => Some(own.pass_offer(from, *offer)),
+            _ => None,
+        }
     }
 
     /// Our answer on the other side, for one that came on `from`. It connects both sides.
@@ -99,92 +82,64 @@ impl Streams {
         &mut self,
         plane: &dyn MediaPlane,
         from: Face,
-        answer: Description,
+        answer: Media,
     ) -> Option<Part> {
-        let to = from.other();
-        let offer = self.offer.take()?;
-        let offered = self.writer(from).last()?.clone();
-        self.connect(plane, from, &answer, &offered);
-        if self
-            .standing
-            .as_mut()
-            .is_some_and(|own| std::mem::take(&mut own.has_answered))
-        {
-            return None;
+        match (self, answer) {
+            (Self::Speech(own), Media::Speech(answer)) => own.pass_answer(plane, from, *answer),
+            (Self::Data(own), Media::Data(answer)) => own.pass_answer(plane, from, *answer),
+            _ => None,
         }
-        let answer = self.crossing(from, answer);
-        let ours = self.adapted(to, media::answer(answer, &offer, self.side(to)));
-        self.connect(plane, to, &offer, &ours);
-        Some(sdp_part(self.writer(to), ours))
     }
 
-    fn connect(
+    /// A pre-established session's, for one call of `owner`. With `is_internal`, its network sockets stay idle.
+    pub(super) fn lent(&self, owner: &Neighbour, is_internal: bool) -> Self {
+        match self {
+            Self::Speech(own) => Self::Speech(Box::new(own.lent(is_internal))),
+            Self::Data(own) => Self::Data(Box::new(own.lent(owner, is_internal))),
+        }
+    }
+
+    /// What the client of a pre-established session has agreed to.
+    pub(super) fn terms(&self) -> Option<Media> {
+        either!(self, own => own.terms().cloned().map(Media::from))
+    }
+
+    /// The answer to a later offer for that session.
+    pub(super) fn restand(
         &mut self,
         plane: &dyn MediaPlane,
-        face: Face,
-        theirs: &Description,
-        ours: &Description,
-    ) {
-        match face {
-            Face::Client => {
-                let is_agreed = |format: &&Format| {
-                    let mut own = ours.speech.formats.iter();
-                    own.any(|own| {
-                        own.is(format.encoding())
-                            && own.is_octet_aligned() == format.is_octet_aligned()
-                    })
-                };
-                self.formats =
-                    Vec::from_iter(theirs.speech.formats.iter().filter(is_agreed).cloned());
-                if self.formats.is_empty() {
-                    self.formats.clone_from(&theirs.speech.formats);
-                }
-                let remote = match &mut self.standing {
-                    Some(standing) => standing.follow(theirs, ours, self.source),
-                    None => media::remote(theirs, ours, self.source),
-                };
-                plane.connect_client(self.leg.id, remote)
-            }
-            Face::Network => {
-                self.has_srtp = theirs.speech.is_secure();
-                self.network = self.standing.as_ref().map(|_| Box::new(theirs.clone()));
-                let remote = media::remote(theirs, ours, None);
-                // Only the function beside us may name a participant of our media plane.
-                let is_internal = |address| Side::internal_id(address).is_some();
-                if is_internal(self.leg.network.address) || !is_internal(remote.rtp.ip()) {
-                    plane.connect_network(self.leg.id, remote);
-                }
-            }
+        offer: Media,
+    ) -> Result<Option<Part>, Refusal> {
+        match (self, offer) {
+            (Self::Speech(own), Media::Speech(offer)) => own.restand(plane, *offer),
+            (Self::Data(own), Media::Data(offer)) => Ok(own.restand(plane, *offer)),
+            _ => Err(Media::mismatch()),
         }
     }
 
-    /// A Release 13 client knows no `mc_floor_ssrc`, and reads one digit of `mc_priority`.
-    fn adapted(&self, to: Face, mut description: Description) -> Description {
-        if let Some(standing) = self.standing.as_ref().filter(|_| to == Face::Client) {
-            standing.complete(&mut description, self.leg.client);
-        }
-        if let Some(control) = description
-            .control
-            .as_mut()
-            .filter(|_| to == Face::Client && self.release <= Release::R13)
-        {
-            control.params.floor_ssrc = None;
-            control.params.priority = control.params.priority.map(|priority| priority.min(9));
-        }
-        description
-    }
-
-    fn side(&self, face: Face) -> Side {
-        match face {
-            Face::Client => self.leg.client,
-            Face::Network => self.leg.network,
+    /// Takes the client's side back from a call that has ended.
+    pub(super) fn resume(&mut self, call: &Self) {
+        match (self, call) {
+            (Self::Speech(own), Self::Speech(call)) => own.resume(call),
+            (Self::Data(own), Self::Data(call)) => own.resume(call),
+            _ => {}
         }
     }
 
-    fn writer(&mut self, face: Face) -> &mut Writer {
-        match face {
-            Face::Client => &mut self.to_client,
-            Face::Network => &mut self.to_network,
+    /// Our offer of the session as it is, with the key of a first-to-answer call if there is one.
+    pub(super) fn reoffer(&mut self, key: Option<String>) -> Option<Part> {
+        match self {
+            Self::Speech(own) => own.reoffer(key),
+            Self::Data(own) => own.reoffer(),
+        }
+    }
+
+    /// The client's answer to [`Self::reoffer`].
+    pub(super) fn take_answer(&mut self, plane: &dyn MediaPlane, answer: &Media) {
+        match (self, answer) {
+            (Self::Speech(own), Media::Speech(answer)) => own.take_answer(plane, answer),
+            (Self::Data(own), Media::Data(answer)) => own.take_answer(plane, answer),
+            _ => {}
         }
     }
 }

@@ -8,7 +8,7 @@ use mcx_signalling::{media, sdp_part};
 use mcx_sip::Part;
 use mcx_types::{Refusal, Service};
 
-use super::{Face, Streams};
+use super::{Face, Speech};
 
 /// The speech codec (TS 26.179 4.1). A Connect cannot name a codec, so a session has only this.
 const CODEC: &str = "AMR-WB";
@@ -111,7 +111,7 @@ impl Standing {
     }
 }
 
-impl Streams {
+impl Speech {
     /// What the client of a pre-established session has agreed to.
     pub(in crate::call) fn terms(&self) -> Option<&Description> {
         Some(&self.standing.as_ref()?.terms)
@@ -141,12 +141,8 @@ impl Streams {
     }
 
     /// The same leg for a call whose dialog replaces the session's.
-    pub(in crate::call) fn for_new_dialog(self, service: Service) -> Self {
-        Self {
-            standing: None,
-            to_client: Writer::new(service, rand::random()),
-            ..self
-        }
+    pub(in crate::call) fn move_to_new_dialog(&mut self, service: Service) {
+        (self.standing, self.to_client) = (None, Writer::new(service, rand::random()));
     }
 
     /// Takes the client's side back from a call that has ended.
