@@ -4,15 +4,12 @@ use std::sync::Arc;
 
 use mcx_documents::config::{UserProfile, namespace};
 use mcx_store::{Catalog, Document, DocumentKey};
-use mcx_types::{ClientId, Refusal, Service, UserId};
+use mcx_types::{ClientId, Refusal, UserId};
 use mcx_xcap::{About, Lookup, Served, Slot, Usage};
 
-use crate::aliases::Aliases;
+use crate::{addressed::Addresser, aliases::Aliases, names::Names};
 
-const SERVICE: Service = Service::Mcptt;
 const MASTER_INITIAL: &str = "DEFAULT-MCPTT-INITIAL-UE.xml";
-const MASTER_UE: &str = "DEFAULT-MCPTT-UE.xml";
-const SERVICE_CONFIG: &str = "service-config.xml";
 
 type Paths = Vec<Vec<String>>;
 
@@ -25,7 +22,7 @@ impl Usage for InitialUeConfigs {
             auid: "org.3gpp.mcptt.ue-init-config",
             mime_type: "application/vnd.3gpp.mcptt-ue-init-config+xml",
             namespaces: &[namespace::UE_INIT_CONFIG],
-            service: None,
+            services: &[],
         }
     }
 
@@ -56,54 +53,50 @@ impl Usage for InitialUeConfigs {
     }
 }
 
-/// TS 24.484 8.2. A user reads the copies in their own folder.
-pub(crate) struct UeConfigs(pub(crate) Catalog);
+/// TS 24.484 8.2 and 10.2. A user reads the copies in their own folder.
+pub(crate) struct UeConfigs(pub(crate) Catalog, pub(crate) &'static Names);
 
 impl Usage for UeConfigs {
     fn about(&self) -> About {
-        About {
-            auid: "org.3gpp.mcptt.ue-config",
-            mime_type: "application/vnd.3gpp.mcptt-ue-config+xml",
-            namespaces: &[namespace::UE_CONFIG],
-            service: Some(SERVICE),
-        }
+        self.1.ue_config.about
     }
 
     fn document(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Served, Refusal> {
-        const CLAUSE: &str = "TS 24.484 8.2.1A";
+        let clause = self.1.ue_config.access;
         // TS 36.579-1 makes the UE's ID a folder, and leaves the name in it to the server.
         let (["users", xui, ue] | ["users", xui, ue, _]) = *path else {
-            return Err(misnamed(CLAUSE, "users/MCPTTID/UEID"));
+            return Err(misnamed(clause, &format!("users/{}/UEID", id_name(self.1))));
         };
-        check_owner(xui, "TS 24.484 8.2.2.11", lookup)?;
-        let master = stored(&self.0, &DocumentKey::UeConfig(SERVICE))?;
+        check_owner(xui, self.1.ue_config.policy, lookup)?;
+        let master = stored(&self.0, &DocumentKey::UeConfig(self.1.service))?;
         Ok(if ue.ends_with(".xml") {
             Served::stored(master)
         } else {
-            Served::for_ue(master, ue_id(ue, CLAUSE)?)
+            Served::for_ue(master, ue_id(ue, clause)?)
         })
     }
 
     fn folder(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Paths, Refusal> {
-        home(path, [MASTER_UE.to_owned()], "TS 24.484 8.2.2.11", lookup)
+        home(
+            path,
+            [self.1.master_ue.to_owned()],
+            self.1.ue_config.policy,
+            lookup,
+        )
     }
 }
 
-/// TS 24.484 8.3. A user reads their own profiles, and may change the aliases in them.
-pub(crate) struct UserProfiles(pub(crate) Catalog);
+/// TS 24.484 8.3 and 10.3. A user reads their own profiles, and may change the aliases in them.
+pub(crate) struct UserProfiles(pub(crate) Catalog, pub(crate) &'static Names);
 
 impl Usage for UserProfiles {
     fn about(&self) -> About {
-        About {
-            auid: "org.3gpp.mcptt.user-profile",
-            mime_type: "application/vnd.3gpp.mcptt-user-profile+xml",
-            namespaces: &[namespace::USER_PROFILE, namespace::COMMON_POLICY],
-            service: Some(SERVICE),
-        }
+        self.1.user_profile.about
     }
 
     fn document(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Served, Refusal> {
-        self.own(path, lookup).map(Served::stored)
+        let profile = self.own(path, lookup)?;
+        Ok(Addresser::of(self.1.service, &self.0).serve(profile))
     }
 
     fn slot(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Box<dyn Slot>, Refusal> {
@@ -112,20 +105,23 @@ impl Usage for UserProfiles {
             .map_err(|refusal| match refusal.status {
                 404 => Refusal::new(
                     403,
-                    "TS 24.484 8.3.2.11",
+                    self.1.user_profile.policy,
                     format!("{}; users cannot create profiles", refusal.hint),
                 ),
                 _ => refusal,
             })?;
-        Ok(Box::new(Aliases::of(profile)?))
+        let addresser = Addresser::of(self.1.service, &self.0);
+        Ok(Box::new(Aliases::of(profile, self.1, addresser)?))
     }
 
     fn folder(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Paths, Refusal> {
-        let indexes = self.0.user_profile_indexes(SERVICE, lookup.user()?);
+        let indexes = self.0.user_profile_indexes(self.1.service, lookup.user()?);
         home(
             path,
-            indexes.into_iter().map(UserProfile::document_name),
-            "TS 24.484 8.3.2.11",
+            indexes
+                .into_iter()
+                .map(|index| UserProfile::document_name(self.1.service, index)),
+            self.1.user_profile.policy,
             lookup,
         )
     }
@@ -133,65 +129,74 @@ impl Usage for UserProfiles {
 
 impl UserProfiles {
     fn own(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Arc<Document>, Refusal> {
-        const CLAUSE: &str = "TS 24.484 8.3.1A";
-        let wrong = || misnamed(CLAUSE, "users/MCPTTID/mcptt-user-profile-INDEX.xml");
+        let (service, clause) = (self.1.service, self.1.user_profile.access);
+        let prefix = format!("{}-user-profile", service.name());
+        let wrong = || {
+            misnamed(
+                clause,
+                &format!("users/{}/{prefix}-INDEX.xml", id_name(self.1)),
+            )
+        };
         let (["users", xui, name] | ["users", xui, _, name]) = *path else {
             return Err(wrong());
         };
-        let user = check_owner(xui, "TS 24.484 8.3.2.11", lookup)?;
+        let user = check_owner(xui, self.1.user_profile.policy, lookup)?;
         let stem = name.strip_suffix(".xml").unwrap_or(name);
-        let profile = match stem.strip_prefix("mcptt-user-profile").ok_or_else(wrong)? {
-            "" | "-" => self.0.user_profile(SERVICE, user),
+        let profile = match stem.strip_prefix(&prefix).ok_or_else(wrong)? {
+            "" | "-" => self.0.user_profile(self.1.service, user),
             index => {
                 let index = index.strip_prefix('-').and_then(|index| index.parse().ok());
                 self.0
-                    .user_profile_at(SERVICE, user, index.ok_or_else(wrong)?)
+                    .user_profile_at(self.1.service, user, index.ok_or_else(wrong)?)
             }
         };
         let Some(profile) = profile else {
-            let indexes = self.0.user_profile_indexes(SERVICE, user);
+            let indexes = self.0.user_profile_indexes(self.1.service, user);
             let hint =
                 format!("there is no {name}; the profiles of {user} have the indexes {indexes:?}");
             return Err(Refusal::new(404, "RFC 4825 8.3", hint));
         };
-        let proper = UserProfile::document_name(profile.index);
+        let proper = UserProfile::document_name(self.1.service, profile.index);
         if path[2..] != [&proper] {
             let detail = format!(
                 "{} was asked for, and is called {proper}",
                 path[2..].join("/")
             );
-            lookup.deviations.note("user-profile-name", CLAUSE, detail);
+            lookup.deviations.note("user-profile-name", clause, detail);
         }
         stored(
             &self.0,
-            &DocumentKey::UserProfile(SERVICE, user.clone(), profile.index),
+            &DocumentKey::UserProfile(self.1.service, user.clone(), profile.index),
         )
     }
 }
 
-/// TS 24.484 8.4. Every user reads it.
-pub(crate) struct ServiceConfigs(pub(crate) Catalog);
+/// TS 24.484 8.4 and 10.4. Every user reads it.
+pub(crate) struct ServiceConfigs(pub(crate) Catalog, pub(crate) &'static Names);
 
 impl Usage for ServiceConfigs {
     fn about(&self) -> About {
-        About {
-            auid: "org.3gpp.mcptt.service-config",
-            mime_type: "application/vnd.3gpp.mcptt-service-config+xml",
-            namespaces: &[namespace::SERVICE_CONFIG],
-            service: Some(SERVICE),
-        }
+        self.1.service_config
     }
 
-    fn document(&self, path: &[&str], _: &mut Lookup<'_>) -> Result<Served, Refusal> {
+    fn document(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Served, Refusal> {
         // There is one organisation, so whatever a client calls its folder can only mean that one.
-        let (["global", SERVICE_CONFIG] | ["global", _, SERVICE_CONFIG]) = *path else {
-            return Err(misnamed("TS 24.484 8.4.2.9", "global/service-config.xml"));
-        };
-        stored(&self.0, &DocumentKey::ServiceConfig(SERVICE)).map(Served::stored)
+        let (names, clause) = (self.1.service_config_names, self.1.service_config_clause);
+        match *path {
+            ["global", name] | ["global", _, name] if name == names[0] => {}
+            ["global", name] | ["global", _, name] if names.contains(&name) => {
+                let detail = format!("{name} was asked for, and is called {}", names[0]);
+                lookup
+                    .deviations
+                    .note("service-config-name", clause, detail);
+            }
+            _ => return Err(misnamed(clause, &format!("global/{}", names[0]))),
+        }
+        stored(&self.0, &DocumentKey::ServiceConfig(self.1.service)).map(Served::stored)
     }
 
     fn folder(&self, path: &[&str], _: &mut Lookup<'_>) -> Result<Paths, Refusal> {
-        Ok(global(path, SERVICE_CONFIG))
+        Ok(global(path, self.1.service_config_names[0]))
     }
 }
 
@@ -252,6 +257,11 @@ fn stored(catalog: &Catalog, key: &DocumentKey) -> Result<Arc<Document>, Refusal
 
 fn ue_id(text: &str, clause: &'static str) -> Result<ClientId, Refusal> {
     ClientId::parse(text).map_err(|_| Refusal::new(404, clause, format!("{text:?} is no UE ID")))
+}
+
+/// `MCPTTID`, as the clauses write it.
+fn id_name(names: &Names) -> String {
+    format!("{}ID", names.service.name().to_uppercase())
 }
 
 fn misnamed(clause: &'static str, form: &str) -> Refusal {

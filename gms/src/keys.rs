@@ -2,17 +2,20 @@
 
 use std::sync::Arc;
 
-use mcx_documents::{config::namespace::LIST_SERVICE, xml::Element};
+use mcx_documents::{
+    config::{SERVICES, namespace::LIST_SERVICE},
+    xml::Element,
+};
 use mcx_keys::{
     NtpTime,
     mikey::{Delivery, Parameters},
 };
 use mcx_protection::Protection;
 use mcx_store::{Catalog, GroupKey, MemberKeys};
-use mcx_types::{GroupId, Refusal, Service, UserId};
+use mcx_types::{GroupId, Refusal, UserId};
 use mcx_xcap::{About, Lookup, Served, Usage};
 
-use crate::address::Address;
+use crate::{address::Address, requester::Requester};
 
 const GKTP: &str = "urn:3gpp:ns:mcpttGKTP:1.0";
 const POLICY: &str = "TS 24.481 7.7.12";
@@ -32,22 +35,36 @@ impl Usage for GroupKeys {
             auid: "org.3gpp.MCPTT-GKTP",
             mime_type: "application/vnd.oma.poc.groups+xml",
             namespaces: &[LIST_SERVICE],
-            service: Some(Service::Mcptt),
+            services: &SERVICES,
         }
     }
 
     fn document(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Served, Refusal> {
-        let (address, user) = (Address::parse(path, lookup)?, lookup.user()?.clone());
+        let (address, asker) = (Address::parse(path, lookup)?, Requester::of(lookup)?);
         let group = address
             .find(&self.catalog)
             .and_then(|document| document.group().cloned())
             .ok_or_else(|| address.absent())?;
-        let Some(MemberKeys {
-            own: key,
-            temporary,
-        }) = self.catalog.member_keys(&group.id, &user)
+        // The key is encrypted to the ID of the service that the subscriber acts in, if it can be.
+        let found = asker.ids().find_map(|(service, user)| {
+            Some((
+                user.clone(),
+                self.catalog.member_keys(service, &group.id, user)?,
+            ))
+        });
+        let Some((
+            user,
+            MemberKeys {
+                own: key,
+                temporary,
+            },
+        )) = found
         else {
-            let hint = format!("{user} is not a member of {}", group.id);
+            let hint = format!(
+                "{} is not a member of {}",
+                asker.id_in(group.service),
+                group.id
+            );
             return Err(Refusal::new(403, POLICY, hint));
         };
         let (own, mut version) = (self.clone(), key.key.id.to_string());

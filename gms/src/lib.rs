@@ -5,6 +5,7 @@ mod gmop;
 mod keys;
 mod profiles;
 mod regroup;
+mod requester;
 #[cfg(test)]
 mod tests;
 mod usages;

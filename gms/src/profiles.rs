@@ -1,13 +1,15 @@
 //! Keeps the groups in users' profiles in step with the groups' members.
 //!
-//! A client learns its groups from `<MCPTTGroupInfo>` alone, so it would never find a new one.
+//! A client learns its groups from its profile alone, so it would never find a new one.
 
 use std::{collections::BTreeSet, sync::Arc};
 
-use mcx_documents::config::UserProfile;
+use mcx_documents::config::{Group, SERVICES, UserProfile};
 use mcx_store::{Catalog, Document, DocumentKey};
-use mcx_types::{Service::Mcptt, UserId};
+use mcx_types::{Service, UserId};
 use mcx_xcap::{Rejection, enforceable};
+
+use crate::requester::Requester;
 
 /// A longer name is left out, so that nobody can fill another user's profile.
 const MAX_NAME_BYTES: usize = 256;
@@ -22,9 +24,26 @@ pub(crate) fn after(
     catalog: &Catalog,
     old: Option<&Document>,
     new: Option<&Document>,
-    owner: &UserId,
+    owner: &Requester,
 ) -> Result<Vec<Document>, Rejection> {
-    let Some(group) = new.or(old).and_then(Document::group) else {
+    let mut changed = Vec::new();
+    for service in SERVICES {
+        let [old, new] = [old, new].map(|document| {
+            let group = document?.group_in(service).map(Arc::as_ref);
+            group.filter(|group| group.supports(service))
+        });
+        changed.extend(in_service(catalog, old, new, owner)?);
+    }
+    Ok(changed)
+}
+
+fn in_service(
+    catalog: &Catalog,
+    old: Option<&Group>,
+    new: Option<&Group>,
+    owner: &Requester,
+) -> Result<Vec<Document>, Rejection> {
+    let Some(group) = new.or(old) else {
         return Ok(Vec::new());
     };
     let name = group.display_name.as_deref();
@@ -34,7 +53,7 @@ pub(crate) fn after(
     let leavers = &members(old) - &members(new);
     let mut changed = Vec::new();
     for user in &(&before ^ &after) | &leavers {
-        for document in profiles_of(catalog, user) {
+        for document in profiles_of(catalog, group.service, user) {
             let Some(profile) = document.user_profile() else {
                 continue;
             };
@@ -57,34 +76,36 @@ pub(crate) fn after(
     Ok(changed)
 }
 
-fn profiles_of(catalog: &Catalog, user: &UserId) -> impl Iterator<Item = Arc<Document>> {
-    let indexes = catalog.user_profile_indexes(Mcptt, user).into_iter();
-    indexes
-        .filter_map(|index| catalog.document(&DocumentKey::UserProfile(Mcptt, user.clone(), index)))
+fn profiles_of(
+    catalog: &Catalog,
+    service: Service,
+    user: &UserId,
+) -> impl Iterator<Item = Arc<Document>> {
+    let indexes = catalog.user_profile_indexes(service, user).into_iter();
+    indexes.filter_map(move |index| {
+        catalog.document(&DocumentKey::UserProfile(service, user.clone(), index))
+    })
 }
 
-fn has_room(catalog: &Catalog, profile: &UserProfile, owner: &UserId) -> bool {
+fn has_room(catalog: &Catalog, profile: &UserProfile, owner: &Requester) -> bool {
     let ids = profile.groups.iter();
     let groups = ids.filter_map(|id| catalog.document(&DocumentKey::Group(id.clone())));
-    let owned = groups.filter(|group| group.is_owned_by(owner));
+    let owned = groups.filter(|group| owner.owns(group));
     profile.groups.len() < MAX_GROUPS
-        && (profile.user == *owner || owned.count() < MAX_GROUPS_OF_ANOTHER)
+        && (owner.is(&profile.user) || owned.count() < MAX_GROUPS_OF_ANOTHER)
 }
 
 /// The members whose profiles are to list the group. A preconfigured group in a profile gives that
 /// user's ad hoc calls their key and their invitees, which is not for another user to choose.
-fn listed<'a>(document: Option<&'a Document>, owner: &UserId) -> BTreeSet<&'a UserId> {
-    let mut users = members(document);
-    let group = document.and_then(Document::group);
+fn listed<'a>(group: Option<&'a Group>, owner: &Requester) -> BTreeSet<&'a UserId> {
+    let mut users = members(group);
     if group.is_some_and(|group| group.preconfigured_use_only) {
-        users.retain(|&user| user == owner);
+        users.retain(|user| owner.is(user));
     }
     users
 }
 
-fn members(document: Option<&Document>) -> BTreeSet<&UserId> {
-    let group = document.and_then(Document::group);
-    let group = group.filter(|group| group.supports(Mcptt));
+fn members(group: Option<&Group>) -> BTreeSet<&UserId> {
     group
         .iter()
         .flat_map(|group| group.members.keys())

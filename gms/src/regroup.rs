@@ -10,10 +10,10 @@ use mcx_documents::{
     xml::{Element, Node},
 };
 use mcx_store::{Catalog, Document, DocumentKey};
-use mcx_types::{GroupId, Refusal, UserId};
+use mcx_types::{GroupId, Refusal};
 use mcx_xcap::{Conflict, Rejection, enforceable};
 
-use crate::{usages::POLICY, validation::list_service};
+use crate::{requester::Requester, usages::POLICY, validation::list_service};
 
 pub(crate) const TEMPORARY: &str = "on-network-temporary";
 pub(crate) const REGROUPED: &str = "on-network-regrouped";
@@ -22,7 +22,7 @@ pub(crate) const REGROUPED: &str = "on-network-regrouped";
 pub(crate) fn check_formation(
     catalog: &Catalog,
     temporary: &Document,
-    user: &UserId,
+    user: &Requester,
 ) -> Result<(), Rejection> {
     let ids = constituents(Some(temporary));
     let is_alone = extensions(Some(&temporary.root()), TEMPORARY).len() == 1;
@@ -39,11 +39,16 @@ pub(crate) fn check_formation(
 
 /// The group regroup check, TS 24.481 6.3.14.3.2. Our policy adds that users regroup only their own
 /// groups, and that a group is in one temporary group at a time, so that a call on it has one place to go.
-fn check_constituent(catalog: &Catalog, id: &GroupId, user: &UserId) -> Result<(), Refusal> {
+fn check_constituent(catalog: &Catalog, id: &GroupId, user: &Requester) -> Result<(), Refusal> {
+    let document = catalog.document(&DocumentKey::Group(id.clone()));
+    let is_theirs = document.is_some_and(|document| user.belongs_to(catalog, &document));
     let fault = match catalog.group(id) {
         None => "there is no such group".to_owned(),
-        Some(group) if !catalog.may_regroup(user, &group) => {
-            format!("{user} is neither a member nor its owner")
+        Some(group) if !is_theirs => {
+            format!(
+                "{} is neither a member nor its owner",
+                user.id_in(group.service)
+            )
         }
         Some(group) if group.is_temporary() => "it is a temporary group".to_owned(),
         Some(group) if group.preconfigured_use_only => {
@@ -64,13 +69,13 @@ pub(crate) fn constituents_after(
     catalog: &Catalog,
     old: Option<&Document>,
     new: Option<&Document>,
-    user: &UserId,
+    user: &Requester,
 ) -> Result<Vec<Document>, Rejection> {
     let mut mark = None;
     if let Some((new, group)) = new.and_then(|new| Some((new, new.group()?)))
         && group.is_temporary()
     {
-        mark = Some(group.regrouped_mark(list_service(&new.root())?, user));
+        mark = Some(group.regrouped_mark(list_service(&new.root())?, user.id_in(group.service)));
     }
     let ids = constituents(new.or(old)).iter();
     let documents = ids.filter_map(|id| catalog.document(&DocumentKey::Group(id.clone())));
@@ -92,10 +97,10 @@ fn set_mark(service: &mut Element, mark: Option<Element>) {
 }
 
 /// Such a user may tear `temporary` down, or they could never delete their own group.
-pub(crate) fn owns_constituent(catalog: &Catalog, temporary: &Document, user: &UserId) -> bool {
+pub(crate) fn owns_constituent(catalog: &Catalog, temporary: &Document, user: &Requester) -> bool {
     let ids = constituents(Some(temporary)).iter();
     ids.filter_map(|id| catalog.document(&DocumentKey::Group(id.clone())))
-        .any(|document| document.is_owned_by(user))
+        .any(|document| user.owns(&document))
 }
 
 /// What regrouping writes is not for users to touch.

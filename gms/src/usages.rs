@@ -3,16 +3,18 @@
 use std::sync::Arc;
 
 use mcx_documents::{
-    config::{Action, namespace},
+    config::{Action, SERVICES, namespace},
     xml::Element,
 };
 use mcx_store::{Catalog, Document};
-use mcx_types::{Refusal, Service, UserId};
+use mcx_types::{Refusal, UserId};
 use mcx_xcap::{About, Guard, Lookup, Post, Served, Slot, Usage};
 
 use crate::{
     address::{Address, BY_GROUP_ID},
-    gmop, writing,
+    gmop,
+    requester::Requester,
+    writing,
 };
 
 pub(crate) const POLICY: &str = "TS 24.481 7.2.12.1";
@@ -33,21 +35,27 @@ impl Usage for Groups {
                 namespace::COMMON_POLICY,
                 namespace::RESOURCE_LISTS,
             ],
-            service: Some(Service::Mcptt),
+            services: &SERVICES,
         }
     }
 
     fn document(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Served, Refusal> {
-        let (document, user) = (readable_document(&self.0, path, lookup)?, lookup.user()?);
-        let sees_members = document.is_owned_by(user)
-            || document.group().is_some_and(|group| {
-                group.is_temporary() || group.allows(user, Action::GetMemberList)
+        let (document, user) = (
+            readable_document(&self.0, path, lookup)?,
+            Requester::of(lookup)?,
+        );
+        let sees_members = user.owns(&document)
+            || user.ids().any(|(service, id)| {
+                let group = document.group_in(service);
+                group.is_some_and(|group| {
+                    group.is_temporary() || group.allows(id, Action::GetMemberList)
+                })
             });
         let served = Served::stored(document);
         Ok(if sees_members {
             served
         } else {
-            served.guarded(own_entry_only(user.clone()))
+            served.guarded(own_entry_only(user))
         })
     }
 
@@ -56,7 +64,7 @@ impl Usage for Groups {
             ["users", xui] => Some(lookup.identity::<UserId>(xui)?),
             _ => None,
         };
-        let user = lookup.user()?;
+        let user = Requester::of(lookup)?;
         let below = |document: &Arc<Document>| {
             let (id, home) = (document.group()?.id.as_str(), document.home());
             let segments = match *path {
@@ -70,12 +78,16 @@ impl Usage for Groups {
         };
         let documents = self
             .0
-            .group_documents(|document| may_read(&self.0, document, user));
+            .group_documents(|document| user.belongs_to(&self.0, document));
         Ok(documents.iter().filter_map(below).collect())
     }
 
     fn slot(&self, path: &[&str], lookup: &mut Lookup<'_>) -> Result<Box<dyn Slot>, Refusal> {
-        writing::slot(&self.0, Address::parse(path, lookup)?, lookup.user()?)
+        writing::slot(
+            &self.0,
+            Address::parse(path, lookup)?,
+            Requester::of(lookup)?,
+        )
     }
 
     fn post(&self) -> Option<Post> {
@@ -89,29 +101,30 @@ fn readable_document(
     path: &[&str],
     lookup: &mut Lookup<'_>,
 ) -> Result<Arc<Document>, Refusal> {
-    let (address, user) = (Address::parse(path, lookup)?, lookup.user()?);
+    let (address, user) = (Address::parse(path, lookup)?, Requester::of(lookup)?);
     let document = address.find(catalog).ok_or_else(|| address.absent())?;
-    if !may_read(catalog, &document, user) {
+    if !user.belongs_to(catalog, &document) {
+        let user = document
+            .group()
+            .map_or(lookup.user()?, |group| user.id_in(group.service));
         let hint = format!("{user} is not a member of {}", path.last().unwrap_or(&""));
         return Err(Refusal::new(403, POLICY, hint));
     }
     Ok(document)
 }
 
-fn may_read(catalog: &Catalog, document: &Document, user: &UserId) -> bool {
-    document.is_owned_by(user)
-        || document
-            .group()
-            .is_some_and(|group| catalog.is_member(group, user))
-}
-
 /// Withholds `<list>`, and all that contains it, except the user's own `<entry>`.
-fn own_entry_only(user: UserId) -> Guard {
+fn own_entry_only(user: Requester) -> Guard {
     Box::new(move |path, with_content| {
         let is_own = |entry: &Element| {
-            entry
-                .attribute("uri")
-                .is_some_and(|uri| uri.parse().as_ref() == Ok(&user))
+            // Those of its children that have a `uri` are its IDs in other services.
+            let ids = entry
+                .elements()
+                .filter(|id| id.name.namespace == namespace::GROUP_INFO);
+            let mut uris = ids
+                .chain([entry])
+                .filter_map(|id| id.attribute("uri")?.parse().ok());
+            uris.any(|uri| user.is(&uri))
         };
         let is_readable = match path {
             [_, _, list, below @ ..] if gmop::is_member_list(list) => {

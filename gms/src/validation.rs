@@ -59,13 +59,12 @@ fn check_constraints(
         deviations.note("temporary-group-lists-users", "TS 24.481 7.2.8", detail);
     }
 
-    let is_endless = |group: &Group| group.prearranged && group.max_duration.is_none();
-    if new.group().is_some_and(|group| is_endless(group)) {
+    if new.group().is_some_and(|group| group.is_endless()) {
         let hint = "a prearranged group needs <on-network-maximum-duration>";
         match old {
             // The specification's own example of a creation, A.2.2, lacks it.
             None => deviations.note("group-without-maximum-duration", CONSTRAINTS, hint),
-            Some(old) if is_endless(old) => {}
+            Some(old) if old.is_endless() => {}
             Some(_) => return Err(Conflict::ConstraintFailure.because(CONSTRAINTS, hint)),
         }
     }

@@ -3,14 +3,17 @@
 use std::sync::Arc;
 
 use mcx_documents::{
-    config::{Permission, namespace},
+    config::{Group, Permission, SERVICES, namespace},
     xml::Element,
 };
+use mcx_security::Resource;
 use mcx_store::{Catalog, Change, Document, DocumentKey, Home};
 use mcx_types::{Deviations, GroupId, Refusal, Service, UserId};
 use mcx_xcap::{Conflict, Rejection, Slot};
 
-use crate::{address::Address, profiles, regroup, usages::POLICY, validation};
+use crate::{
+    address::Address, profiles, regroup, requester::Requester, usages::POLICY, validation,
+};
 
 const MAX_GROUPS_PER_OWNER: usize = 256;
 /// A Connect message has one octet for the length of this ID (TS 24.380 8.3.3.5).
@@ -22,24 +25,23 @@ const MAY_CREATE: Permission = Permission::Regroup;
 pub(crate) fn slot(
     catalog: &Catalog,
     address: Address,
-    user: &UserId,
+    user: Requester,
 ) -> Result<Box<dyn Slot>, Refusal> {
     match address.find(catalog) {
         Some(document)
-            if document.is_owned_by(user)
-                || regroup::owns_constituent(catalog, &document, user) =>
+            if user.owns(&document) || regroup::owns_constituent(catalog, &document, &user) =>
         {
             Ok(Box::new(Occupied {
                 catalog: catalog.clone(),
                 document,
-                user: user.clone(),
+                user,
             }))
         }
-        Some(_) => Err(not_the_owner(user)),
+        Some(_) => Err(not_the_owner(&user)),
         None => Ok(Box::new(Vacant {
             catalog: catalog.clone(),
             address,
-            user: user.clone(),
+            user,
         })),
     }
 }
@@ -48,7 +50,7 @@ pub(crate) fn slot(
 struct Occupied {
     catalog: Catalog,
     document: Arc<Document>,
-    user: UserId,
+    user: Requester,
 }
 
 impl Slot for Occupied {
@@ -57,7 +59,7 @@ impl Slot for Occupied {
     }
 
     fn accept(&self, root: &Element, deviations: &mut Deviations) -> Result<Document, Rejection> {
-        if !self.document.is_owned_by(&self.user) {
+        if !self.user.owns(&self.document) {
             return Err(not_the_owner(&self.user).into());
         }
         let service = validation::list_service(root)?;
@@ -90,7 +92,7 @@ impl Slot for Occupied {
 struct Vacant {
     catalog: Catalog,
     address: Address,
-    user: UserId,
+    user: Requester,
 }
 
 impl Slot for Vacant {
@@ -100,7 +102,7 @@ impl Slot for Vacant {
 
     /// TS 24.481 6.3.2.3.
     fn accept(&self, root: &Element, deviations: &mut Deviations) -> Result<Document, Rejection> {
-        let home = self.home("TS 24.481 6.3.2.3 step b")?;
+        let home = self.home(root, "TS 24.481 6.3.2.3 step b")?;
         regroup::check_untouched(None, root, &[regroup::TEMPORARY, regroup::REGROUPED])?;
         self.create(root, home, deviations)
     }
@@ -111,7 +113,7 @@ impl Slot for Vacant {
         root: &Element,
         deviations: &mut Deviations,
     ) -> Result<Document, Rejection> {
-        let home = self.home("TS 24.481 6.3.14.3.1 step b")?;
+        let home = self.home(root, "TS 24.481 6.3.14.3.1 step b")?;
         regroup::check_untouched(None, root, &[regroup::REGROUPED])?;
         let document = self.create(root, home, deviations)?;
         regroup::check_formation(&self.catalog, &document, &self.user)?;
@@ -134,31 +136,53 @@ impl Vacant {
         home: Home,
         deviations: &mut Deviations,
     ) -> Result<Document, Rejection> {
-        self.check_id(proposed_id(validation::list_service(root)?))?;
+        self.check_id(&home.owner, proposed_id(validation::list_service(root)?))?;
         Ok(validation::validate(root, None, deviations)?.with_home(Some(home)))
     }
 
-    /// Step b: whether the user may create a group, and here.
-    fn home(&self, clause: &'static str) -> Result<Home, Rejection> {
-        let Self { catalog, user, .. } = self;
-        let profile = catalog.user_profile(Service::Mcptt, user);
-        if !profile.is_some_and(|profile| profile.enabled && profile.allows(MAY_CREATE)) {
-            let needed = MAY_CREATE.element();
-            let hint =
-                format!("to create groups, {user} needs an enabled profile that grants <{needed}>");
-            return Err(Refusal::new(403, clause, hint).into());
+    /// Step b: whether the user may create a group of the services that `root` names. Gives their
+    /// ID in the leading one.
+    fn creator(&self, root: &Element, clause: &'static str) -> Result<&UserId, Refusal> {
+        let named = Group::services_of(root);
+        let own = |service: &Service| self.user.ids().find(|(own, _)| own == service);
+        let mut creators = Vec::new();
+        for service in named.into_iter().filter(|one| SERVICES.contains(one)) {
+            creators.push(own(&service).ok_or_else(|| {
+                let scope = Resource::GroupManagement.scope(service);
+                let hint = format!("to create an {service} group, log in with the scope {scope} as a user of {service}");
+                Refusal::new(403, clause, hint)
+            })?);
         }
+        if creators.is_empty() {
+            creators.extend(self.user.ids().next());
+        }
+        for &(service, user) in &creators {
+            let profile = self.catalog.user_profile(service, user);
+            if !profile.is_some_and(|profile| profile.enabled && profile.allows(MAY_CREATE)) {
+                let needed = MAY_CREATE.element_in(service);
+                let hint = format!(
+                    "to create groups, {user} needs an enabled profile that grants <{needed}>"
+                );
+                return Err(Refusal::new(403, clause, hint));
+            }
+        }
+        Ok(creators[0].1)
+    }
+
+    /// Step b: whether the user may create the group `root`, and here.
+    fn home(&self, root: &Element, clause: &'static str) -> Result<Home, Rejection> {
+        let (catalog, user) = (&self.catalog, self.creator(root, clause)?);
         let shared = group_creation_xui(catalog);
         let folder = shared.as_ref().unwrap_or(user);
         let cure = || format!("a group is created at users/{folder}/NAME");
         let Address::InUsersTree { xui, name } = &self.address else {
             return Err(Conflict::ConstraintFailure.because("TS 24.481 6.3.2.2.1", cure()));
         };
-        if xui != user && xui != folder {
+        if !self.user.is(xui) && xui != folder {
             return Err(Refusal::new(403, POLICY, cure()).into());
         }
         if catalog
-            .group_documents(|document| document.is_owned_by(user))
+            .group_documents(|document| self.user.owns(document))
             .len()
             >= MAX_GROUPS_PER_OWNER
         {
@@ -173,10 +197,10 @@ impl Vacant {
     }
 
     /// Step c. Our policy: a plain SIP URI in the creator's domain, that is free.
-    fn check_id(&self, proposed: Option<GroupId>) -> Result<(), Rejection> {
-        let host = self.user.as_str().split_once('@').map(|(_, host)| host);
+    fn check_id(&self, creator: &UserId, proposed: Option<GroupId>) -> Result<(), Rejection> {
+        let host = creator.as_str().split_once('@').map(|(_, host)| host);
         let domain = host.and_then(|host| host.split([':', ';', '?']).next());
-        let is_free = |id: &GroupId| self.catalog.is_free_for(&self.user, id);
+        let is_free = |id: &GroupId| self.catalog.is_free_for(creator, id);
         let cause = match (proposed, domain) {
             (Some(id), _) if id.as_str().len() > MAX_ID_BYTES => {
                 format!("a group ID has {MAX_ID_BYTES} octets at most")
@@ -199,14 +223,14 @@ fn consequences(
     catalog: &Catalog,
     old: Option<&Document>,
     new: Option<&Document>,
-    user: &UserId,
+    user: &Requester,
 ) -> Result<Vec<Change>, Rejection> {
     let mut documents = regroup::constituents_after(catalog, old, new, user)?;
     documents.extend(profiles::after(catalog, old, new, user)?);
     Ok(documents.into_iter().map(Change::Put).collect())
 }
 
-fn not_the_owner(user: &UserId) -> Refusal {
+fn not_the_owner(user: &Requester) -> Refusal {
     let hint = format!("this group document exists, and {user} is not its owner");
     Refusal::new(403, POLICY, hint)
 }

@@ -23,6 +23,7 @@ pub struct Credentials {
     #[serde(flatten)]
     transport_keys: BTreeMap<String, String>,
     mcptt_id: Option<String>,
+    mcdata_id: Option<String>,
 }
 
 impl Credentials {
@@ -30,6 +31,7 @@ impl Credentials {
     pub fn new(account: Account, transport_keys: BTreeMap<String, String>) -> Self {
         let (user, subscriber) = (&account.user, account.subscriber.as_ref());
         let aka = subscriber.and_then(|subscriber| subscriber.aka);
+        let id = |service| user.ids.get(&service).map(ToString::to_string);
         Self {
             username: user.username.clone(),
             password: account.clear.password,
@@ -40,7 +42,8 @@ impl Credentials {
             aka_op: account.clear.aka_op.map(hex::encode),
             aka_opc: aka.map(|(_, opc)| hex::encode(opc)),
             transport_keys,
-            mcptt_id: user.ids.get(&Service::Mcptt).map(ToString::to_string),
+            mcptt_id: id(Service::Mcptt),
+            mcdata_id: id(Service::Mcdata),
         }
     }
 }

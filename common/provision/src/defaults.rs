@@ -1,25 +1,24 @@
 //! What a new user or group gets where nothing else is said.
 
-use std::collections::{BTreeMap, BTreeSet};
+use std::collections::BTreeMap;
 
 use icu_normalizer::DecomposingNormalizerBorrowed;
 use mcx_documents::{
-    config::{EmergencyTargets, Group, Permission, UserProfile},
+    config::{EmergencyTargets, Group, SERVICES, UserProfile},
     xml::Element,
 };
 use mcx_store::{Store, Templates};
 use mcx_types::{GroupId, Service, UserId};
 use serde::{Deserialize, Serialize};
 
-use crate::{Error, error::quoted, spec::NONE};
-
-const SAVED: &str = "lab/defaults";
+use crate::Error;
 
 /// The domains of a lab, and the documents that new ones start from.
 #[derive(Clone, Debug)]
 pub struct Defaults {
     domains: Domains,
-    templates: Templates,
+    /// MCPTT's are always there.
+    templates: BTreeMap<Service, Templates>,
 }
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -32,7 +31,7 @@ struct Domains {
 impl Defaults {
     /// `id_domain` gives the domain of a service's user and group IDs.
     pub fn new(
-        templates: Templates,
+        templates: BTreeMap<Service, Templates>,
         sip_domain: &str,
         id_domain: impl Fn(Service) -> String,
     ) -> Self {
@@ -47,18 +46,18 @@ impl Defaults {
 
     /// Keeps them for whoever opens the database without the server's settings.
     pub async fn save(&self, store: &Store) -> Result<(), mcx_store::Error> {
-        let Templates {
-            privileged,
-            ordinary,
-            group,
-        } = &self.templates;
-        let roots = [
-            privileged.to_element(),
-            ordinary.to_element(),
-            group.to_element(),
-        ];
-        let saved = serde_json::json!([self.domains, roots.map(|root| root.to_string())]);
-        store.put_secret(SAVED, &saved.to_string()).await
+        for (&service, templates) in &self.templates {
+            let roots = [
+                templates.privileged.to_element(),
+                templates.ordinary.to_element(),
+                templates.group.to_element(),
+            ];
+            let saved = serde_json::json!([self.domains, roots.map(|root| root.to_string())]);
+            store
+                .put_secret(&saved_as(service), &saved.to_string())
+                .await?;
+        }
+        Ok(())
     }
 
     /// Those that were last saved.
@@ -72,40 +71,25 @@ impl Defaults {
                 ordinary: UserProfile::parse(&ordinary?).ok()?,
                 group: Group::parse(&group?).ok()?,
             };
-            Some(Self { domains, templates })
+            Some((domains, templates))
         };
-        Ok(store.secret(SAVED).await?.and_then(read))
-    }
-
-    /// The words that stand for sets of permissions, with their sets.
-    pub fn presets(&self) -> [(&'static str, BTreeSet<Permission>); 3] {
-        [
-            ("all", self.templates.privileged.permissions.clone()),
-            ("ordinary", self.templates.ordinary.permissions.clone()),
-            (NONE, BTreeSet::new()),
-        ]
-    }
-
-    /// The permissions that `names` stand for. The `allow-` of a name may be left out.
-    pub(crate) fn permissions(&self, names: &[String]) -> Result<BTreeSet<Permission>, String> {
-        let (mut all, presets) = (BTreeSet::new(), self.presets());
-        for name in names.iter().flat_map(|name| name.split_whitespace()) {
-            let is = |known: &str| name.eq_ignore_ascii_case(known);
-            let is_named =
-                |one: &&Permission| is(one.element()) || is(&one.element()["allow-".len()..]);
-            if let Some((_, set)) = presets.iter().find(|(word, _)| is(word)) {
-                all.extend(set);
-            } else if let Some(permission) = Permission::ALL.iter().find(is_named) {
-                all.insert(*permission);
-            } else {
-                return Err(format!(
-                    "{} is no permission; write all, ordinary, none, or a name of \
-                     TS 24.484 8.3.2.7 such as allow-private-call",
-                    quoted(name)
-                ));
+        let (mut domains, mut templates) = (None, BTreeMap::new());
+        for service in SERVICES {
+            if let Some((own, saved)) = store.secret(&saved_as(service)).await?.and_then(read) {
+                domains = domains.or((service == Service::Mcptt).then_some(own));
+                templates.insert(service, saved);
             }
         }
-        Ok(all)
+        Ok(domains.map(|domains| Self { domains, templates }))
+    }
+
+    /// The services in which users have profiles.
+    pub fn services(&self) -> impl Iterator<Item = Service> + use<> {
+        Vec::from_iter(self.templates.keys().copied()).into_iter()
+    }
+
+    pub(crate) fn templates(&self, service: Service) -> Option<&Templates> {
+        self.templates.get(&service)
     }
 
     /// It is the digest realm too.
@@ -118,23 +102,35 @@ impl Defaults {
         domain.unwrap_or(&self.domains.sip)
     }
 
-    /// Whether `uri` would be one of this lab's MCPTT users or groups, and not a partner's.
+    /// Whether `uri` would be one of this lab's users or groups, and not a partner's.
     pub(crate) fn is_local(&self, uri: &str) -> bool {
         let host = uri.rsplit_once('@').map(|(_, host)| host);
-        host == Some(self.id_domain(Service::Mcptt))
+        let mut services = self.templates.keys();
+        services.any(|&service| host == Some(self.id_domain(service)))
     }
 
-    /// The profile of a user in no group, who may do everything. Its contacts are the default lab's users.
-    pub(crate) fn profile(&self, user: &UserId, name: &str) -> UserProfile {
-        let template = &self.templates.privileged;
-        let mut contacts = self.templates.ordinary.private_call_list.clone();
+    /// The profile of a user in no group, who may do everything. Its contacts are the default lab's
+    /// users, unless the service would then let it reach nobody else.
+    pub(crate) fn profile(
+        &self,
+        service: Service,
+        user: &UserId,
+        name: &str,
+    ) -> Option<UserProfile> {
+        let Templates {
+            privileged,
+            ordinary,
+            ..
+        } = self.templates(service)?;
+        let mut contacts = ordinary.private_call_list.clone();
         contacts.retain(|contact| contact != user);
-        let mut display_names = self.templates.ordinary.display_names.clone();
+        let mut display_names = ordinary.display_names.clone();
         display_names.retain(|uri, _| contacts.iter().any(|contact| contact.as_str() == uri));
         display_names.insert(user.to_string(), name.to_owned());
         // TS 24.484 8.3.2.1 demands these entries, even where there is no group to name yet.
         let emergency = EmergencyTargets::any(None, contacts.first().cloned());
-        UserProfile {
+        contacts.retain(|_| !privileged.private_call_list.is_empty());
+        Some(UserProfile {
             user: user.clone(),
             alias: Some(name.to_owned()),
             private_call_list: contacts,
@@ -142,34 +138,43 @@ impl Defaults {
             groups: Vec::new(),
             implicit_affiliations: Vec::new(),
             functional_aliases: Vec::new(),
+            release_list: Vec::new(),
             emergency,
-            ..template.clone()
-        }
+            ..privileged.clone()
+        })
     }
 
-    /// A plain prearranged group without members.
-    pub(crate) fn group(&self, id: &GroupId) -> Group {
-        Group {
+    /// A plain prearranged group of `service` without members.
+    pub(crate) fn group(&self, service: Service, id: &GroupId) -> Option<Group> {
+        Some(Group {
             id: id.clone(),
             display_name: None,
             members: BTreeMap::new(),
             required_members_timeout: None,
-            ..self.templates.group.clone()
-        }
+            ..self.templates(service)?.group.clone()
+        })
     }
 
     /// Gives `group` the timer that required members call for.
     pub(crate) fn complete(&self, group: &mut Group) {
-        let template = &self.templates.group;
+        let template = self.templates(group.service).map(|own| &own.group);
         if group.members.values().any(|member| member.required) {
             let timeout = &mut group.required_members_timeout;
-            *timeout = timeout.or(template.required_members_timeout);
+            *timeout = timeout.or(template.and_then(|own| own.required_members_timeout));
         }
     }
 
     /// The floor priority of a partner's user.
     pub(crate) fn priority(&self) -> u8 {
-        self.templates.ordinary.priority
+        let templates = self.templates(Service::Mcptt);
+        templates.map_or(0, |own| own.ordinary.priority)
+    }
+}
+
+fn saved_as(service: Service) -> String {
+    match service {
+        Service::Mcptt => "lab/defaults".to_owned(),
+        other => format!("lab/defaults/{}", other.name()),
     }
 }
 

@@ -10,6 +10,7 @@ use crate::{
     Format, GroupSpec, UserSpec,
     draft::Draft,
     file::{csv, toml},
+    permissions,
     spec::NONE,
     xml::is_renumbered,
 };
@@ -39,16 +40,18 @@ pub(crate) fn text(lab: &Draft, format: Format, with_secrets: bool) -> String {
 
 /// Without their groups: membership is said once, with the group.
 fn users(lab: &Draft) -> Vec<UserSpec> {
-    let presets = lab.defaults.presets();
+    let presets = Service::ALL.map(|service| {
+        let presets = lab.defaults.presets(service);
+        presets.map(|(word, set)| (service, word, permissions::names(service, &set)))
+    });
     let user = |account| {
-        let mut user = lab.user_alone(account);
-        if let Some(names) = &mut user.permissions
-            && let Some((word, _)) = presets
-                .iter()
-                .find(|(_, set)| set.iter().map(|one| one.element()).eq(&*names))
-        {
-            *names = vec![(*word).to_owned()];
-        }
+        let named = lab.user_alone(account);
+        let mut user = named.clone().with_permissions(|service| {
+            let names = named.permissions_in(service).1?;
+            let mut presets = presets.iter().flatten();
+            let preset = presets.find(|(own, _, set)| *own == service && set == names);
+            Some(preset.map_or_else(|| names.to_vec(), |(_, word, _)| vec![(*word).to_owned()]))
+        });
         for service in Service::ALL {
             user.ids
                 .entry(service.name().to_owned())

@@ -5,8 +5,9 @@ use std::{
     hash::Hash,
 };
 
+use mcx_documents::config::UserProfile;
 use mcx_store::DocumentKey;
-use mcx_types::{GroupId, UserId};
+use mcx_types::GroupId;
 
 use crate::{
     Error, Faults, Format,
@@ -79,11 +80,11 @@ fn apply_once(draft: &mut Draft, file: &LabFile, prune: bool) -> Result<(), Erro
         .iter()
         .filter_map(|one| one.spec.user_profile());
     for profile in profiles {
-        align(draft, &profile.user, &listed);
+        align(draft, profile, &listed);
         let is_gone =
             |id: &&GroupId| draft.defaults.is_local(id.as_str()) && !draft.groups.contains_key(id);
         for id in Vec::from_iter(profile.groups.iter().filter(is_gone)) {
-            draft.unlist(&profile.user, id);
+            draft.unlist(profile.service, &profile.user, id);
         }
     }
 
@@ -97,12 +98,13 @@ fn apply_once(draft: &mut Draft, file: &LabFile, prune: bool) -> Result<(), Erro
 }
 
 /// A profile that came as XML may be older than the lists of members in the same file.
-fn align(draft: &mut Draft, user: &UserId, groups: &[GroupId]) {
-    let own = draft.groups_of(user);
+fn align(draft: &mut Draft, profile: &UserProfile, groups: &[GroupId]) {
+    let (service, user) = (profile.service, &profile.user);
+    let own = draft.groups_of(service, user);
     for id in groups {
         match own.contains(id) {
-            true => draft.list(user, id),
-            false => draft.unlist(user, id),
+            true => draft.list(service, user, id),
+            false => draft.unlist(service, user, id),
         }
     }
 }

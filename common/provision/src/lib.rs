@@ -10,6 +10,7 @@ mod error;
 mod export;
 mod file;
 mod import;
+mod permissions;
 mod provisioner;
 mod spec;
 mod xml;

@@ -4,6 +4,7 @@
 
 use std::collections::BTreeMap;
 
+use mcx_types::Service;
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -32,13 +33,17 @@ pub struct UserSpec {
     pub priority: Option<u8>,
     /// Such as `dispatcher` or `first responder`.
     pub participant_type: Option<String>,
-    /// All that the profile's rules grant (TS 24.484 8.3.2.7), by element name, or `all`, `ordinary` or `none`.
+    /// All that the MCPTT profile's rules grant (TS 24.484 8.3.2.7), by element name, or `all`, `ordinary` or `none`.
     pub permissions: Option<Vec<String>>,
-    /// Permissions to take away from those.
+    /// The same for MCData (TS 24.484 10.3.2.7). Until they are set apart, they follow MCPTT's.
+    pub mcdata_permissions: Option<Vec<String>>,
+    /// Permissions to take away from those, in every service.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub denied: Option<Vec<String>>,
-    /// All the groups that the user is a member of, by ID or name.
+    /// All the MCPTT groups that the user is a member of, by ID or name. Some may have MCData too.
     pub groups: Option<Vec<String>>,
+    /// All the user's groups that have MCData and no MCPTT.
+    pub mcdata_groups: Option<Vec<String>>,
     /// The login password. A new user without one gets a random one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub password: Option<String>,
@@ -65,8 +70,10 @@ pub struct UserSpec {
 pub struct GroupSpec {
     /// The name that clients show.
     pub name: Option<String>,
-    /// The group's ID, under `mcptt`. By default it follows from the name. It does not change.
+    /// The group's one ID, under `mcptt`, `mcdata` or both. By default it follows from the name. It does not change.
     pub ids: BTreeMap<String, String>,
+    /// `mcptt`, `mcdata` or both. By default those of `ids`, or else MCPTT. MCPTT cannot be added or removed later.
+    pub services: Option<Vec<String>>,
     /// `prearranged`, `chat` or `broadcast`.
     #[serde(rename = "type")]
     pub kind: Option<String>,
@@ -92,10 +99,24 @@ pub struct GroupSpec {
     pub dual_floor: Option<bool>,
     /// Whether it serves only as the configuration of regroups and ad hoc calls.
     pub preconfigured: Option<bool>,
-    /// Whether speech is SRTP.
+    /// Whether speech and data are protected from end to end.
     pub protect_media: Option<bool>,
     /// Whether floor control is SRTCP.
     pub protect_floor_control: Option<bool>,
+    /// MCData: whether short data may be sent.
+    pub short_data: Option<bool>,
+    /// MCData: whether files may be sent.
+    pub file_distribution: Option<bool>,
+    /// MCData: whether an enhanced status may be sent.
+    pub enhanced_status: Option<bool>,
+    /// MCData: whether a sender gets the members' notifications together.
+    pub aggregate_dispositions: Option<bool>,
+    /// MCData: the largest short data message; 0 is no limit.
+    pub max_sds_bytes: Option<u64>,
+    /// MCData: the largest file; 0 is no limit.
+    pub max_file_bytes: Option<u64>,
+    /// MCData: the largest file that members download without being asked.
+    pub max_auto_receive_bytes: Option<u64>,
     /// All its members.
     pub members: Option<Vec<MemberSpec>>,
 }
@@ -104,7 +125,7 @@ pub struct GroupSpec {
 #[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct MemberSpec {
-    /// Any identity of a user, or the MCPTT ID of a partner's user.
+    /// Any identity of a user, or the ID of a partner's user.
     pub user: String,
     /// The highest floor priority that the member may ask for.
     pub priority: Option<u8>,
@@ -129,6 +150,45 @@ pub struct ClientSpec {
 }
 
 impl UserSpec {
+    /// The field with the permissions in `service`, and its name.
+    pub(crate) fn permissions_in(&self, service: Service) -> (&'static str, Option<&[String]>) {
+        match service {
+            Service::Mcptt => ("permissions", self.permissions.as_deref()),
+            Service::Mcdata => ("mcdata_permissions", self.mcdata_permissions.as_deref()),
+            Service::Mcvideo => ("", None),
+        }
+    }
+
+    /// The field with the groups whose entries have the IDs of `service`, and its name.
+    pub(crate) fn groups_in(&self, service: Service) -> (&'static str, Option<&[String]>) {
+        match service {
+            Service::Mcptt => ("groups", self.groups.as_deref()),
+            Service::Mcdata => ("mcdata_groups", self.mcdata_groups.as_deref()),
+            Service::Mcvideo => ("", None),
+        }
+    }
+
+    /// The same with the `permissions` in each service.
+    pub(crate) fn with_permissions(
+        self,
+        permissions: impl Fn(Service) -> Option<Vec<String>>,
+    ) -> Self {
+        Self {
+            permissions: permissions(Service::Mcptt),
+            mcdata_permissions: permissions(Service::Mcdata),
+            ..self
+        }
+    }
+
+    /// The same with the `groups` of each service.
+    pub(crate) fn with_groups(self, mut groups: impl FnMut(Service) -> Vec<String>) -> Self {
+        Self {
+            groups: Some(groups(Service::Mcptt)),
+            mcdata_groups: Some(groups(Service::Mcdata)),
+            ..self
+        }
+    }
+
     /// The same without passwords and keys.
     pub(crate) fn without_secrets(self) -> Self {
         Self {

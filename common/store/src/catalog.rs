@@ -66,9 +66,14 @@ impl Catalog {
             .collect()
     }
 
-    /// A group, of whichever services.
+    /// A group, of whichever services. Its members are under the IDs that its entries have.
     pub fn group(&self, id: &GroupId) -> Option<Arc<Group>> {
         self.0.tables.read().group(id).cloned()
+    }
+
+    /// A group with the members and settings that it has in `service`. It need not be of that service.
+    pub fn group_in(&self, service: Service, id: &GroupId) -> Option<Arc<Group>> {
+        self.0.tables.read().group_in(service, id).cloned()
     }
 
     /// Whether `user` may give `id` to a new group. No group, user or functional alias may have it.
@@ -97,7 +102,8 @@ impl Catalog {
     /// The constituent groups of a temporary group, in its order. Any other group has none.
     pub fn constituents(&self, group: &Group) -> Vec<Arc<Group>> {
         let ids = group.constituents.iter().flatten();
-        ids.filter_map(|id| self.group(id)).collect()
+        ids.filter_map(|id| self.group_in(group.service, id))
+            .collect()
     }
 
     /// Those of them whose members are the temporary group's in `service`.
@@ -109,7 +115,7 @@ impl Catalog {
             .collect()
     }
 
-    /// Whether `user` is a member of `group` or, if that is temporary, of a constituent that is active in MCPTT.
+    /// Whether `user` is a member of `group` or, if that is temporary, of a constituent that is active in its service.
     pub fn is_member(&self, group: &Group, user: &UserId) -> bool {
         self.0.tables.read().is_member(group, user)
     }
@@ -126,12 +132,13 @@ impl Catalog {
         let groups = tables
             .documents
             .values()
-            .filter_map(|document| document.group());
+            .flat_map(|document| document.group_views());
         let mut ids: Vec<_> = groups
             .filter(|group| group.member(user).is_some())
             .map(|group| group.id.clone())
             .collect();
         ids.sort();
+        ids.dedup();
         ids
     }
 
@@ -190,11 +197,11 @@ impl Catalog {
 
     /// The keys that `user` gets with a group, if a member. They are read under one lock with the
     /// members, or one who is being removed could get the key that is to shut them out.
-    pub fn member_keys(&self, id: &GroupId, user: &UserId) -> Option<MemberKeys> {
+    pub fn member_keys(&self, service: Service, id: &GroupId, user: &UserId) -> Option<MemberKeys> {
         let tables = self.0.tables.read();
         let with_key = |id| {
             let group = tables
-                .group(id)
+                .group_in(service, id)
                 .filter(|group| tables.is_member(group, user))?;
             Some((group, tables.group_keys.get(id)?.clone()))
         };

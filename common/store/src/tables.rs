@@ -25,18 +25,23 @@ impl Tables {
         self.documents.get(&DocumentKey::Group(id.clone()))?.group()
     }
 
+    pub(crate) fn group_in(&self, service: Service, id: &GroupId) -> Option<&Arc<Group>> {
+        let document = self.documents.get(&DocumentKey::Group(id.clone()))?;
+        document.group_in(service)
+    }
+
     pub(crate) fn active_constituents(
         &self,
         service: Service,
         group: &Group,
     ) -> impl Iterator<Item = &Arc<Group>> {
         let ids = group.constituents.iter().flatten();
-        ids.filter_map(|id| self.group(id))
+        ids.filter_map(move |id| self.group_in(service, id))
             .filter(move |part| part.is_active(service))
     }
 
     pub(crate) fn is_member(&self, group: &Group, user: &UserId) -> bool {
-        let mut parts = self.active_constituents(Service::Mcptt, group);
+        let mut parts = self.active_constituents(group.service, group);
         group.member(user).is_some() || parts.any(|part| part.member(user).is_some())
     }
 

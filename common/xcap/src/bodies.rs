@@ -14,6 +14,8 @@ pub(crate) const XCAP_DIFF: &str = "application/xcap-diff+xml";
 #[derive(Default)]
 pub(crate) struct Subscribed {
     pub(crate) access_token: Option<String>,
+    /// That of the body with the token.
+    pub(crate) service: Option<Service>,
     pub(crate) uris: Option<Vec<String>>,
 }
 
@@ -33,7 +35,9 @@ pub(crate) fn read(
             let token = Info::parse(service, &part.body, deviations)?
                 .get(Field::AccessToken)
                 .map(str::to_owned);
-            subscribed.access_token = subscribed.access_token.or(token);
+            if subscribed.access_token.is_none() {
+                (subscribed.access_token, subscribed.service) = (token, Some(service));
+            }
         }
     }
     Ok(subscribed)

@@ -16,7 +16,7 @@ const ABOUT: About = About {
     auid: "xcap-caps",
     mime_type: "application/xcap-caps+xml",
     namespaces: &[NAMESPACE],
-    service: Some(Service::Mcptt),
+    services: &Service::ALL,
 };
 
 pub(crate) struct Capabilities {

@@ -16,7 +16,7 @@ use mcx_http::{Peer, Refused, bearer, token_refused};
 use mcx_security::unix_time;
 use mcx_store::{Catalog, Change, Editor};
 use mcx_trace::{Cause, Scope};
-use mcx_types::{Deviations, Refusal, UserId};
+use mcx_types::{Deviations, Refusal, Service, UserId};
 use tokio::task::spawn_blocking;
 
 use crate::{
@@ -43,7 +43,7 @@ impl Server {
 struct Exchange {
     server: Server,
     peer: Peer,
-    user: Option<UserId>,
+    ids: Vec<(Service, UserId)>,
     uri: XcapUri,
     headers: HeaderMap,
     deviations: Deviations,
@@ -65,14 +65,14 @@ async fn answer(
 
     let post = usage.post();
     check_method(&method, &uri.target, post.is_some())?;
-    let token = usage
-        .about()
-        .service
-        .map(|_| bearer(&headers, &server.0.verifier, unix_time()))
-        .transpose()?;
-    let user = match &token {
-        Some(token) => server.identity(&uri, token).map_err(token_refused)?,
-        None => None,
+    let ids = match usage.about().services {
+        [] => Vec::new(),
+        services => {
+            let token = bearer(&headers, &server.0.verifier, unix_time())?;
+            server
+                .identities(services, &token, None)
+                .map_err(token_refused)?
+        }
     };
     if matches!(uri.target, Target::Folder) {
         let hint = "a folder cannot be fetched; subscribe to it, and fetch the documents that the NOTIFY names";
@@ -82,7 +82,7 @@ async fn answer(
     let exchange = Exchange {
         server: server.clone(),
         peer,
-        user: user.cloned(),
+        ids,
         uri,
         headers,
         deviations,
@@ -107,7 +107,7 @@ impl Exchange {
         let usage = self.server.usage(&self.uri);
         let about = usage.about();
         let mut lookup = Lookup {
-            user: self.user.as_ref(),
+            ids: &self.ids,
             deviations: &mut self.deviations,
         };
         usage.may_be_fetched()?;
@@ -126,8 +126,7 @@ impl Exchange {
         let is_current =
             view.is_none() && check_conditions(&self.headers, etag, &mut self.deviations)?;
         self.tolerate()?;
-        self.server
-            .note_fetched(self.user.as_ref(), self.peer, about);
+        self.server.note_fetched(self.user(), self.peer, about);
 
         let validators = [
             etag_header(etag),
@@ -213,23 +212,27 @@ impl Exchange {
             verb,
         };
         let mut lookup = Lookup {
-            user: self.user.as_ref(),
+            ids: &self.ids,
             deviations: &mut self.deviations,
         };
         let path = self.uri.path();
         let slot = usage.slot(&path, &mut lookup);
         let slot = slot.map_err(|refusal| without_slot(refusal, &path, verb))?;
         let (change, status) = write.plan(&*slot, &mut self.deviations)?;
-        let etag = change.document().map(|new| new.etag().to_owned());
+        let etag = change.document().map(|new| slot.etag(new));
         let mut changes = slot.consequences(change.document())?;
         check_growth(catalog, &changes)?;
         changes.push(change);
         Ok((changes, status, etag))
     }
 
+    fn user(&self) -> Option<&UserId> {
+        self.ids.first().map(|(_, user)| user)
+    }
+
     fn tolerate(&mut self) -> Result<(), Refusal> {
         let (tap, deviations) = (&self.server.0.tap, std::mem::take(&mut self.deviations));
-        match &self.user {
+        match self.user() {
             Some(user) => tap.tolerate(user, deviations),
             None => tap.tolerate(self.peer.address.ip(), deviations),
         }

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use mcx_security::{AccessToken, Resource, TokenError, TokenVerifier};
 use mcx_trace::Tap;
-use mcx_types::{Deviations, Refusal, UserId};
+use mcx_types::{Deviations, Refusal, Service, UserId};
 
 use crate::{Usage, caps::Capabilities, uri::XcapUri};
 
@@ -69,15 +69,22 @@ impl Server {
         &*self.0.role.usages[uri.usage]
     }
 
-    /// The authenticated identity for `uri`, if its usage wants one.
-    pub(crate) fn identity<'a>(
+    /// The IDs for which `token` opens this server among `services`, with that of `preferred` first.
+    pub(crate) fn identities(
         &self,
-        uri: &XcapUri,
-        token: &'a AccessToken,
-    ) -> Result<Option<&'a UserId>, TokenError> {
-        let service = self.usage(uri).about().service;
-        service
-            .map(|service| token.authorise(service, self.0.role.resource))
-            .transpose()
+        services: &[Service],
+        token: &AccessToken,
+        preferred: Option<Service>,
+    ) -> Result<Vec<(Service, UserId)>, TokenError> {
+        let mut services = services.to_vec();
+        services.sort_by_key(|&service| Some(service) != preferred);
+        let (mut ids, mut error) = (Vec::new(), None);
+        for service in services {
+            match token.authorise(service, self.0.role.resource) {
+                Ok(user) => ids.push((service, user.clone())),
+                Err(refused) => error = error.or(Some(refused)),
+            }
+        }
+        error.filter(|_| ids.is_empty()).map_or(Ok(ids), Err)
     }
 }

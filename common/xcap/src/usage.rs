@@ -17,8 +17,8 @@ pub struct About {
     pub mime_type: &'static str,
     /// The namespaces of its documents; the first is the default for node selectors.
     pub namespaces: &'static [&'static str],
-    /// The service whose scope and identity a token must have; `None` if anybody may read.
-    pub service: Option<Service>,
+    /// A token must have the scope and the identity of one of these. Without any, anybody may read.
+    pub services: &'static [Service],
 }
 
 impl About {
@@ -80,15 +80,20 @@ pub type Guard = Box<dyn Fn(&[&Element], bool) -> Result<(), Refusal> + Send>;
 
 /// Who is asking, and what was wrong with the way they asked.
 pub struct Lookup<'a> {
-    pub(crate) user: Option<&'a UserId>,
+    pub(crate) ids: &'a [(Service, UserId)],
     /// Lenient spellings go here.
     pub deviations: &'a mut Deviations,
 }
 
 impl<'a> Lookup<'a> {
-    /// The authenticated identity.
+    /// The user's IDs in those of the usage's services that the token opens.
+    pub fn ids(&self) -> &'a [(Service, UserId)] {
+        self.ids
+    }
+
+    /// The authenticated identity: the first of them.
     pub fn user(&self) -> Result<&'a UserId, Refusal> {
-        self.user.ok_or_else(|| {
+        self.ids.first().map(|(_, user)| user).ok_or_else(|| {
             Refusal::new(
                 403,
                 "TS 24.482 A.2.3",
@@ -135,6 +140,7 @@ pub struct Served {
 enum Content {
     Stored(Arc<Document>),
     ForUe(Arc<Document>, ClientId),
+    Edited(Arc<Document>, Box<dyn Fn(&mut Element) + Send>, String),
     Built(Element, String),
     Made(Box<dyn Fn() -> Element + Send>, String),
 }
@@ -152,6 +158,18 @@ impl Served {
     pub fn for_ue(master: Arc<Document>, ue: ClientId) -> Self {
         Self {
             content: Content::ForUe(master, ue),
+            guard: None,
+        }
+    }
+
+    /// A stored document as `edit` makes it, which has the entity tag `etag`.
+    pub fn edited(
+        document: Arc<Document>,
+        etag: String,
+        edit: impl Fn(&mut Element) + Send + 'static,
+    ) -> Self {
+        Self {
+            content: Content::Edited(document, Box::new(edit), etag),
             guard: None,
         }
     }
@@ -187,6 +205,11 @@ impl Served {
         match &self.content {
             Content::Stored(document) => document.root(),
             Content::ForUe(master, ue) => for_ue(&master.root(), ue.as_str()),
+            Content::Edited(document, edit, _) => {
+                let mut root = document.root();
+                edit(&mut root);
+                root
+            }
             Content::Built(root, _) => root.clone(),
             Content::Made(make, _) => make(),
         }
@@ -195,7 +218,7 @@ impl Served {
     pub(crate) fn etag(&self) -> &str {
         match &self.content {
             Content::Stored(document) | Content::ForUe(document, _) => document.etag(),
-            Content::Built(_, etag) | Content::Made(_, etag) => etag,
+            Content::Edited(.., etag) | Content::Built(_, etag) | Content::Made(_, etag) => etag,
         }
     }
 

@@ -8,7 +8,7 @@ use std::{
 
 use mcx_documents::xml::Element;
 use mcx_security::AccessToken;
-use mcx_types::{Deviations, Refusal};
+use mcx_types::{Deviations, Refusal, Service};
 use serde::{Deserialize, Serialize};
 
 use crate::{
@@ -24,6 +24,8 @@ const MAX_CONTENT: usize = 32 << 10;
 
 pub(crate) struct Watch {
     pub(crate) token: AccessToken,
+    /// The service that the subscriber acts in, where a document has several.
+    pub(crate) service: Option<Service>,
     root: String,
     /// Each `uri` as the subscriber wrote it, and as we read it.
     entries: Vec<(String, XcapUri)>,
@@ -70,12 +72,13 @@ impl Watch {
     pub(crate) fn new(
         server: &Server,
         root: &str,
-        token: AccessToken,
+        (token, service): (AccessToken, Option<Service>),
         uris: Vec<String>,
         deviations: &mut Deviations,
     ) -> (Self, Coverage) {
         let mut watch = Self {
             token,
+            service,
             root: root.to_owned(),
             entries: Vec::new(),
             told: BTreeMap::new(),
@@ -204,9 +207,10 @@ impl Watch {
         to_report: bool,
     ) -> Result<State, Refusal> {
         let unauthorised = |error| Refusal::new(403, "TS 24.482 A.2.3", format!("{error}"));
-        let user = server.identity(uri, &self.token).map_err(unauthorised)?;
-        let (usage, path, mut lookup) =
-            (server.usage(uri), uri.path(), Lookup { user, deviations });
+        let (usage, path) = (server.usage(uri), uri.path());
+        let ids = server.identities(usage.about().services, &self.token, self.service);
+        let ids = &ids.map_err(unauthorised)?;
+        let mut lookup = Lookup { ids, deviations };
         let version = |kind, sel: &str, tag: &str| Version {
             kind: Cow::Borrowed(kind),
             sel: sel.to_owned(),

@@ -25,6 +25,11 @@ pub trait Slot {
     /// The document that is there now.
     fn current(&self) -> Option<&Document>;
 
+    /// The entity tag under which `document` is served from here.
+    fn etag(&self, document: &Document) -> String {
+        document.etag().to_owned()
+    }
+
     /// What to store, provided that the user may make `root` of it and that it is valid.
     fn accept(&self, root: &Element, deviations: &mut Deviations) -> Result<Document, Rejection>;
 
@@ -76,17 +81,18 @@ impl Write<'_> {
         deviations: &mut Deviations,
     ) -> Result<(Change, StatusCode), Rejection> {
         let current = slot.current();
+        let etag = current.map(|document| slot.etag(document));
         let body = match self.verb {
             Verb::Put(body) => self.check_media_type().map(|()| Some(body))?,
             Verb::Delete => None,
             Verb::Post(root) => {
-                check_write_conditions(self.headers, current.map(Document::etag), deviations)?;
+                check_write_conditions(self.headers, etag.as_deref(), deviations)?;
                 let document = slot.accept_posted(&as_stored(root)?, deviations)?;
                 return Ok((Change::Put(document), StatusCode::OK));
             }
         };
         let mut check_conditions =
-            || check_write_conditions(self.headers, current.map(Document::etag), deviations);
+            || check_write_conditions(self.headers, etag.as_deref(), deviations);
         let (root, is_new) = match (self.target, body, current) {
             (_, None, None) => {
                 return Err(Refusal::new(404, "RFC 4825 8.4", "there is no such document").into());

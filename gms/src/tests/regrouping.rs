@@ -299,15 +299,21 @@ async fn the_members_of_a_disabled_constituent_lose_the_temporary_gmk() {
     assert!(
         bench
             .catalog
-            .member_keys(&ID.parse().unwrap(), &bench.lab.users[6])
+            .member_keys(
+                mcx_types::Service::Mcptt,
+                &ID.parse().unwrap(),
+                &bench.lab.users[6]
+            )
             .is_none()
     );
     assert_eq!(bench.get('f', &by_id(ID)).await.status, 403);
 
     assert_eq!(bench.delete('a', &disabled).await.status, 200);
-    let keys = bench
-        .catalog
-        .member_keys(&ID.parse().unwrap(), &bench.lab.users[6]);
+    let keys = bench.catalog.member_keys(
+        mcx_types::Service::Mcptt,
+        &ID.parse().unwrap(),
+        &bench.lab.users[6],
+    );
     assert_eq!(keys.unwrap().own.key, key());
 }
 

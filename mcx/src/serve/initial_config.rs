@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use mcx_documents::config::InitialUeConfig;
+use mcx_documents::config::{InitialUeConfig, SERVICES};
 use mcx_store::{Catalog, DocumentKey};
 use mcx_types::Service;
 
@@ -14,9 +14,9 @@ const RETRY: Duration = Duration::from_secs(1);
 
 /// Its schema demands every URL, so the proxy stands in for a server that is missing.
 pub(super) fn of(view: &View, config: &Config, protection: Protection) -> InitialUeConfig {
-    let (service, names, urls) = (Service::Mcptt, &config.domain, Urls::of(view));
+    let (names, urls) = (&config.domain, Urls::of(view));
     InitialUeConfig {
-        domain: names.ids(service),
+        domain: names.ids(Service::Mcptt),
         authorization_endpoint: urls
             .or_proxy(&urls.authorization_endpoint, mcx_idms::AUTHORIZATION_PATH),
         token_endpoint: urls.or_proxy(&urls.token_endpoint, mcx_idms::TOKEN_PATH),
@@ -26,7 +26,11 @@ pub(super) fn of(view: &View, config: &Config, protection: Protection) -> Initia
         cms_xcap_root: urls.or_proxy(&urls.cms_xcap_root, mcx_cms::XCAP_ROOT),
         gms_xcap_root: urls.or_proxy(&urls.gms_xcap_root, mcx_gms::XCAP_ROOT),
         gms_psi: names::subscription_proxy(&names.gms),
-        participating: vec![(service, names::psi(service, &names.participating))],
+        participating: SERVICES
+            .map(|service| (service, names::psi(service, &names.participating)))
+            .into(),
+        kms_uri: Some(names.kms.clone()),
+        content_server: Some(urls.or_proxy(&urls.content, mcx_store::files::PATH)),
         // Only an IPv6 address is in brackets.
         ipv6_required: view.own.site.origin.contains('['),
         ..InitialUeConfig::default()
@@ -57,7 +61,12 @@ pub(super) fn keep_current(mut lab: mcx_store::Lab, shared: &Shared, supervisor:
 /// Whether the stored document has the servers where they are now.
 pub(super) fn is_current(view: &View, catalog: &Catalog) -> bool {
     let urls = Urls::of(view);
-    let urls = [urls.token_endpoint, urls.kms, urls.gms_xcap_root];
+    let urls = [
+        urls.token_endpoint,
+        urls.kms,
+        urls.gms_xcap_root,
+        urls.content,
+    ];
     let stored = catalog.document(&DocumentKey::InitialUeConfig);
     stored.is_some_and(|stored| {
         let mut urls = urls.iter().flatten();

@@ -2,9 +2,9 @@
 
 use std::collections::BTreeMap;
 
+use mcx_documents::config::SERVICES;
 use mcx_provision::Credentials;
 use mcx_store::{Label, Role, SipAddresses};
-use mcx_types::Service;
 use serde::Serialize;
 
 use super::{
@@ -29,6 +29,7 @@ struct Pixit<'a> {
     admin: Admin<'a>,
     psi: Psi,
     tester: Tester<'a>,
+    mcdata: DataTimers,
     users: BTreeMap<Label, Credentials>,
     #[serde(flatten)]
     lab: &'a Lab,
@@ -62,7 +63,9 @@ struct Admin<'a> {
 
 #[derive(Serialize)]
 struct Psi {
-    mcptt: Option<String>,
+    /// The participating function, by the name of each service.
+    #[serde(flatten)]
+    services: BTreeMap<&'static str, String>,
     cms: Option<String>,
     gms: Option<String>,
 }
@@ -75,6 +78,14 @@ struct Tester<'a> {
     protection: &'static str,
     kms_uri: &'a str,
     uid_encoding: String,
+}
+
+/// The timers of TS 24.282 annex F that no document has.
+#[derive(Serialize)]
+struct DataTimers {
+    tdp1_ms: u32,
+    tdc1_ms: u32,
+    tdc3_ms: u32,
 }
 
 pub(super) fn text(node: &Node, view: &View) -> String {
@@ -99,10 +110,13 @@ pub(super) fn text(node: &Node, view: &View) -> String {
             token: &node.admin_token,
         },
         psi: Psi {
-            mcptt: of(
-                Role::Participating,
-                names::psi(Service::Mcptt, &names.participating),
-            ),
+            services: SERVICES
+                .into_iter()
+                .filter_map(|service| {
+                    let psi = names::psi(service, &names.participating);
+                    Some((service.name(), of(Role::Participating, psi)?))
+                })
+                .collect(),
             cms: of(Role::Cms, names::subscription_proxy(&names.cms)),
             gms: of(Role::Gms, names::subscription_proxy(&names.gms)),
         },
@@ -112,6 +126,11 @@ pub(super) fn text(node: &Node, view: &View) -> String {
             protection: node.shared.protection.name(),
             kms_uri: &names.kms,
             uid_encoding: format!("{:?}", config.kms.uid_encoding).to_lowercase(),
+        },
+        mcdata: DataTimers {
+            tdp1_ms: config.participating.tdp1_ms.get(),
+            tdc1_ms: config.controlling.tdc1_ms,
+            tdc3_ms: config.controlling.tdc3_ms,
         },
         users: lab::all_credentials(&node.shared),
         lab: &node.lab,

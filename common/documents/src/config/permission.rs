@@ -1,16 +1,19 @@
+use mcx_types::Service;
+
 macro_rules! permissions {
     ($($name:ident = $element:literal,)*) => {
-        /// An action of the user profile's ruleset (TS 24.484 8.3.2.7), in the schema's order.
+        /// An action of the user profile's ruleset (TS 24.484 8.3.2.7 and 10.3.2.7). MCPTT's come
+        /// first, in the schema's order.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum Permission {
             $(#[doc = concat!("`<", $element, ">`")] $name,)*
         }
 
         impl Permission {
-            /// Every permission.
+            /// Every permission, of whichever service.
             pub const ALL: &[Self] = &[$(Self::$name),*];
 
-            /// The name of its element.
+            /// The name of its element, in the first service that has it.
             pub const fn element(self) -> &'static str {
                 match self {
                     $(Self::$name => $element,)*
@@ -85,9 +88,63 @@ permissions! {
     ImminentPerilAdhocGroupCall = "allow-imminent-peril-adhoc-group-call",
     ReceiveAdhocGroupCallParticipantsInfo = "allow-to-recv-adhoc-group-call-participants-info",
     ModifyAdhocGroupCallParticipantsInfo = "allow-to-modify-adhoc-group-call-participants-info",
+    TransmitData = "allow-transmit-data",
+    CancelEmergencyAlertAnyUser = "allow-cancel-emergency-alert-any-user",
 }
 
+/// MCData's, in the order of TS 24.484 10.3.2.1. TS 24.282 6.3.7.2.3 adds the last.
+const MCDATA: [Permission; 27] = [
+    Permission::CreateDeleteUserAlias,
+    Permission::CreateGroupBroadcastGroup,
+    Permission::CreateUserBroadcastGroup,
+    Permission::TransmitData,
+    Permission::RequestAffiliatedGroups,
+    Permission::RequestToAffiliateOtherUsers,
+    Permission::RecommendToAffiliateOtherUsers,
+    Permission::Regroup,
+    Permission::PresenceStatus,
+    Permission::RequestPresence,
+    Permission::ActivateEmergencyAlert,
+    Permission::CancelEmergencyAlert,
+    Permission::CancelEmergencyAlertAnyUser,
+    Permission::EnableDisableUser,
+    Permission::EnableDisableUe,
+    Permission::ManualOffNetworkSwitch,
+    Permission::Offnetwork,
+    Permission::QueryFunctionalAliasOtherUser,
+    Permission::TakeoverFunctionalAliasOtherUser,
+    Permission::PrivateCallFromAnyUser,
+    Permission::EmergencyGroupCall,
+    Permission::ImminentPerilCall,
+    Permission::CancelImminentPeril,
+    Permission::FunctionalAliasBindingWithGroup,
+    Permission::EmergencyPrivateCall,
+    Permission::CancelPrivateEmergencyCall,
+    Permission::CancelGroupEmergency,
+];
+
 impl Permission {
+    /// Those that a profile of `service` can grant, in the order that it has them.
+    pub fn of(service: Service) -> &'static [Self] {
+        match service {
+            Service::Mcptt => &Self::ALL[..Self::TransmitData as usize],
+            Service::Mcdata => &MCDATA,
+            Service::Mcvideo => &[],
+        }
+    }
+
+    /// The name of its element in a profile of `service`.
+    pub const fn element_in(self, service: Service) -> &'static str {
+        match (service, self) {
+            (Service::Mcdata, Self::ManualOffNetworkSwitch) => "allow-off-network-manual-switch",
+            (Service::Mcdata, Self::Offnetwork) => "allow-off-network",
+            (Service::Mcdata, Self::PrivateCallFromAnyUser) => {
+                "allow-one-to-one-communication-from-any-user"
+            }
+            _ => self.element(),
+        }
+    }
+
     /// Whether a user has it when no rule speaks of it.
     pub(super) fn by_default(self) -> bool {
         matches!(
@@ -96,8 +153,13 @@ impl Permission {
         )
     }
 
-    /// Whether it came after Release 13, and so goes in `<anyExt>` (TS 24.484 8.3.2.1).
-    pub(super) fn is_extension(self) -> bool {
-        self >= Self::RequestPrivateCallCallBack
+    /// The permissions of `service`: those that go in `<actions>`, and the later ones of its `<anyExt>`.
+    pub(super) fn by_place(service: Service) -> (&'static [Self], &'static [Self]) {
+        let first = match service {
+            Service::Mcdata => Self::QueryFunctionalAliasOtherUser,
+            _ => Self::RequestPrivateCallCallBack,
+        };
+        let all = Self::of(service);
+        all.split_at(all.iter().take_while(|&&one| one != first).count())
     }
 }

@@ -1,12 +1,13 @@
-//! The documents that only UEs act on: TS 24.484 7.2 and 8.2.
+//! The documents that only UEs act on: TS 24.484 7.2, 8.2 and 10.2.
 
 use mcx_types::{GroupId, Service};
 
-use super::{namespace, vocabulary::Vocabulary};
+use super::{Addresses, addresses, namespace, service_of, vocabulary::Vocabulary};
 use crate::xml::{Element, Node};
 
 const INIT: Vocabulary = Vocabulary::new(namespace::UE_INIT_CONFIG, "");
 const UE: Vocabulary = Vocabulary::new(namespace::UE_CONFIG, "");
+const DATA: Vocabulary = Vocabulary::new(namespace::ue_config(Service::Mcdata), "");
 
 /// In seconds, as TS 36.579-1 table 5.5.8.1-1 has them.
 const PARTICIPANT_TIMERS: [(&str, u8); 5] = [
@@ -42,6 +43,10 @@ pub struct InitialUeConfig {
     pub gms_psi: String,
     /// The PSI of the participating function of each service that is served.
     pub participating: Vec<(Service, String)>,
+    /// The URL of the media storage function. It is written for [`super::Addresses`].
+    pub content_server: Option<String>,
+    /// The KMS URI, likewise.
+    pub kms_uri: Option<String>,
     /// Whether the participating functions can be reached over IPv6 only.
     pub ipv6_required: bool,
     /// Whether signalling is to be encrypted and signed.
@@ -73,9 +78,14 @@ impl InitialUeConfig {
             ),
         ];
         let details = self.participating.iter().map(|(service, psi)| {
+            let own = addresses::extensions(&self.kms_uri, &self.content_server);
+            let own = INIT
+                .unless_empty("anyExt", own)
+                .filter(|_| Addresses::are_named_in(*service));
             INIT.element(&format!("{}-Service-Details", service.title()))
                 .with_child(INIT.leaf("IPv6-Required", self.ipv6_required))
                 .with_child(INIT.leaf("Server-URI", psi))
+                .with_children(own)
         });
         let network = [
             INIT.parent(
@@ -104,16 +114,18 @@ impl InitialUeConfig {
     }
 }
 
-/// The limits that a UE keeps to, TS 24.484 8.2.
+/// The limits that a UE keeps to, TS 24.484 8.2 and 10.2.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct UeConfig {
+    /// Whose document it is.
+    pub service: Service,
     /// The domain of the organisation.
     pub domain: String,
     /// `<Max-Simul-Call-N10>`
     pub max_private_calls: usize,
-    /// `<Max-Simul-Call-N4>`
+    /// `<Max-Simul-Call-N4>`, or each Nc4 of MCData.
     pub max_group_calls: usize,
-    /// `<Max-Simul-Trans-N5>`
+    /// `<Max-Simul-Trans-N5>`, or each Nc5 of MCData.
     pub max_transmissions: usize,
     /// `<Prioritized-MCPTT-Group>`, of which the schema demands one at least.
     pub group_priorities: Vec<(GroupId, u8)>,
@@ -122,44 +134,80 @@ pub struct UeConfig {
 impl UeConfig {
     /// The master document, which applies to every UE.
     pub fn to_element(&self) -> Element {
-        let priorities = self.group_priorities.iter().map(|(group, priority)| {
-            UE.element("MCPTT-Group-Priority")
-                .with_child(UE.leaf("MCPTT-Group-ID", group))
-                .with_child(UE.leaf("group-priority-hierarchy", priority))
-        });
-        let common = [
-            UE.parent(
-                "private-call",
-                [UE.leaf("Max-Simul-Call-N10", self.max_private_calls)],
-            ),
-            UE.element("MCPTT-Group-Call")
-                .with_child(UE.leaf("Max-Simul-Call-N4", self.max_group_calls))
-                .with_child(UE.leaf("Max-Simul-Trans-N5", self.max_transmissions))
-                .with_child(UE.parent("Prioritized-MCPTT-Group", priorities)),
-        ];
+        let ue = Vocabulary::new(namespace::ue_config(self.service), "");
         let network = [
-            UE.leaf("IPv6Preferred", false),
-            UE.leaf("Relay-Service", false),
+            ue.leaf("IPv6Preferred", false),
+            ue.leaf("Relay-Service", false),
         ];
-        UE.parent(
-            "mcptt-UE-configuration",
-            [
-                UE.parent("common", common),
-                UE.parent("on-network", network),
-            ],
-        )
-        .with_attribute("domain", &self.domain)
+        let (common, extensions) = match self.service {
+            // Its schema demands the <anyExt>.
+            Service::Mcdata => (self.mcdata_limits(), Some(ue.element("anyExt"))),
+            _ => (self.mcptt_limits(), None),
+        };
+        ue.element(&format!("{}-UE-configuration", self.service.name()))
+            .with_attribute("domain", &self.domain)
+            .with_children([common, ue.parent("on-network", network)])
+            .with_children(extensions)
+    }
+
+    fn mcptt_limits(&self) -> Element {
+        let private = UE.leaf("Max-Simul-Call-N10", self.max_private_calls);
+        let group = UE
+            .element("MCPTT-Group-Call")
+            .with_child(UE.leaf("Max-Simul-Call-N4", self.max_group_calls))
+            .with_child(UE.leaf("Max-Simul-Trans-N5", self.max_transmissions))
+            .with_child(self.priorities(UE, "Prioritized-MCPTT-Group"));
+        UE.parent("common", [UE.parent("private-call", [private]), group])
+    }
+
+    fn mcdata_limits(&self) -> Element {
+        let nc4 = |name| DATA.leaf(&format!("Max-Simul-{name}-Nc4"), self.max_group_calls);
+        let nc5 = |name| {
+            DATA.leaf(
+                &format!("Max-Data-{name}-In-Group-Nc5"),
+                self.max_transmissions,
+            )
+        };
+        let order = |name| self.priorities(DATA, &format!("{name}-Presentation-Priority"));
+        let transmission = [
+            nc4("Data-Transmissions"),
+            nc5("Transmissions"),
+            order("Data"),
+        ];
+        let sections = [
+            DATA.parent("short-data-service", [nc4("SDS-Txns"), order("SDS")]),
+            DATA.parent("file-distribution", [nc4("FD-Txns"), order("FD")]),
+            DATA.parent("conversation-management", [order("Conversation")]),
+            DATA.parent("transmission-control", transmission),
+            DATA.parent(
+                "reception-control",
+                [nc4("Data-Reception"), nc5("Receptions")],
+            ),
+        ];
+        DATA.parent("common", sections)
+    }
+
+    fn priorities(&self, ue: Vocabulary, local: &str) -> Element {
+        let title = self.service.title();
+        let priorities = self.group_priorities.iter().map(|(group, priority)| {
+            ue.element(&format!("{title}-Group-Priority"))
+                .with_child(ue.leaf(&format!("{title}-Group-ID"), group))
+                .with_child(ue.leaf("group-priority-hierarchy", priority))
+        });
+        ue.parent(local, priorities)
     }
 }
 
-/// One UE's copy of a master document, TS 24.484 7.2.1.1 and 8.2.1A.
+/// One UE's copy of a master document, TS 24.484 7.2.1.1, 8.2.1A and 10.2.1A.
 pub fn for_ue(master: &Element, instance_id: &str) -> Element {
-    let named = |local: &'static str| {
+    let service = service_of(master, namespace::ue_config).unwrap_or(Service::Mcptt);
+    let named = |local: String| {
         let mut element = Element::new(master.name.namespace.clone(), local);
         element.name.prefix = master.name.prefix.clone();
         element
     };
-    let id = named("mcptt-UE-id").with_child(named("Instance-ID-URN").with_text(instance_id));
+    let id = named(format!("{}-UE-id", service.name()))
+        .with_child(named("Instance-ID-URN".to_owned()).with_text(instance_id));
     let mut document = master.clone();
     document
         .nodes

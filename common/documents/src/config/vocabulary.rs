@@ -121,11 +121,19 @@ impl Vocabulary {
 
 /// The elements at one path. The schemas let most elements repeat, and any of them be absent.
 pub(super) struct Reader<'a> {
-    namespace: &'static str,
+    namespace: &'a str,
     elements: Vec<&'a Element>,
 }
 
 impl<'a> Reader<'a> {
+    /// Reads the children of `element` that are in its own namespace.
+    pub(super) fn within(element: &'a Element) -> Self {
+        Self {
+            namespace: &element.name.namespace,
+            elements: vec![element],
+        }
+    }
+
     pub(super) fn at(&self, local: &str) -> Self {
         let parents = self.elements.iter();
         Self {
@@ -133,6 +141,14 @@ impl<'a> Reader<'a> {
             elements: parents
                 .flat_map(|parent| parent.children(self.namespace, local))
                 .collect(),
+        }
+    }
+
+    /// The same elements, to read their children of another namespace.
+    pub(super) fn in_terms_of(&self, vocabulary: Vocabulary) -> Self {
+        Self {
+            namespace: vocabulary.namespace,
+            elements: self.elements.clone(),
         }
     }
 

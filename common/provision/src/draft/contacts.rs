@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use mcx_documents::config::{Target, UserProfile};
-use mcx_types::UserId;
+use mcx_types::{Service, UserId};
 
 use super::Draft;
 
@@ -13,7 +13,7 @@ impl Draft {
     pub(crate) fn settle_contacts(&mut self, given: &HashSet<&UserId>) {
         let mut changes = Vec::new();
         for (key, profile) in &self.profiles {
-            let is_new = profile.source.is_none() || given.contains(&key.0);
+            let is_new = profile.source.is_none() || given.contains(&key.1);
             let is_gone = |id: &&UserId| {
                 (self.deleted.contains(*id) || is_new && self.defaults.is_local(id.as_str()))
                     && !self.owners.contains_key(id.as_str())
@@ -29,9 +29,12 @@ impl Draft {
         }
     }
 
-    /// Gives every profile that names `old` the ID `new` in its place.
-    pub(super) fn move_contact(&mut self, old: &UserId, new: &UserId) {
-        let profiles = self.profiles.values_mut();
+    /// Gives every profile of `service` that names `old` the ID `new` in its place.
+    pub(super) fn move_contact(&mut self, service: Service, old: &UserId, new: &UserId) {
+        let profiles = self
+            .profiles
+            .values_mut()
+            .filter(|one| one.view.service == service);
         for profile in profiles.filter(|one| named(&one.view).any(|id| id == old)) {
             let profile = profile.edit();
             let name = profile.display_names.remove(old.as_str());
@@ -54,7 +57,7 @@ impl Draft {
 
 fn forget(profile: &mut UserProfile, gone: &[UserId]) {
     let own = profile.user.clone();
-    let [outgoing, incoming, selection, transfer] = lists(profile);
+    let [outgoing, incoming, selection, transfer, release] = lists(profile);
     // These two restrict nothing once they are empty, so the user's own ID takes the last place.
     for list in [outgoing, incoming] {
         if !list.is_empty() && list.iter().all(|id| gone.contains(id)) {
@@ -62,7 +65,7 @@ fn forget(profile: &mut UserProfile, gone: &[UserId]) {
         }
         list.retain(|id| !gone.contains(id));
     }
-    for list in [selection, transfer] {
+    for list in [selection, transfer, release] {
         list.retain(|id| !gone.contains(id));
     }
     let name = profile.alias.clone().map(|name| (own.to_string(), name));
@@ -80,6 +83,7 @@ fn named(profile: &UserProfile) -> impl Iterator<Item = &UserId> {
         &profile.incoming_private_call_list,
         &profile.remote_group_selection,
         &profile.transfer_users,
+        &profile.release_list,
     ];
     let targets = [
         &profile.emergency.private_call,
@@ -100,12 +104,13 @@ fn named(profile: &UserProfile) -> impl Iterator<Item = &UserId> {
         .chain(forwarded)
 }
 
-fn lists(profile: &mut UserProfile) -> [&mut Vec<UserId>; 4] {
+fn lists(profile: &mut UserProfile) -> [&mut Vec<UserId>; 5] {
     [
         &mut profile.private_call_list,
         &mut profile.incoming_private_call_list,
         &mut profile.remote_group_selection,
         &mut profile.transfer_users,
+        &mut profile.release_list,
     ]
 }
 

@@ -8,7 +8,7 @@ use mcx_documents::{
 };
 use mcx_store::{Document, DocumentKey};
 
-use super::{Draft, Edited, mcptt_id};
+use super::{Draft, Edited};
 use crate::xml::merge;
 
 impl Draft {
@@ -22,11 +22,11 @@ impl Draft {
             );
         }
         if let Some(profile) = document.user_profile()
-            && self.account_of(profile.user.as_str()).and_then(mcptt_id) != Some(&profile.user)
+            && self.holder(profile.service, &profile.user).is_none()
         {
             return Err(format!(
-                "no user has the MCPTT ID {}; create the user first",
-                profile.user
+                "no user has the {} ID {}; create the user first",
+                profile.service, profile.user
             ));
         }
         let Some(group) = document.group().cloned() else {
@@ -34,17 +34,12 @@ impl Draft {
             return Ok(());
         };
         if !self.groups.contains_key(&group.id) {
-            self.check_free_for_group(&group.id)
+            self.check_free_for_group(group.service, &group.id)
                 .map_err(|flaw| flaw.cause)?;
         }
-        let before = BTreeSet::from_iter(self.members_of(&group.id));
+        let before = self.seats(&group.id);
         self.insert_document(document);
-        for user in before.iter().filter(|user| group.member(user).is_none()) {
-            self.unlist(user, &group.id);
-        }
-        for user in group.members.keys().filter(|user| !before.contains(user)) {
-            self.list(user, &group.id);
-        }
+        self.relist(&group.id, &before);
         Ok(())
     }
 }

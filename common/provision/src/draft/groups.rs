@@ -1,12 +1,12 @@
 //! Creating, changing and deleting groups.
 
-use std::{sync::Arc, time::Duration};
+use std::sync::Arc;
 
 use mcx_documents::config::Group;
 use mcx_store::Home;
 use mcx_types::{GroupId, Service, UserId};
 
-use super::{Draft, Edited, check_text, mcptt_id, uri, views};
+use super::{Draft, Edited, check_text, group_services, group_settings::apply_settings, uri};
 use crate::{
     GroupSpec,
     defaults::{stem, user_part},
@@ -14,13 +14,14 @@ use crate::{
     spec::NONE,
 };
 
-const ID: &str = "mcptt_id";
-/// A week.
-const MAX_TIME_MS: u64 = 7 * 86_400_000;
-
 impl Draft {
-    /// The group with this ID, or else with this name or user part.
-    pub(crate) fn find_group(&self, name: &str) -> Result<Option<&Arc<Group>>, String> {
+    /// The group with this ID, or else with this name or user part. Where groups of several services
+    /// have the name, it is that of the leading service `service`, or of the first.
+    pub(crate) fn find_group(
+        &self,
+        service: Option<Service>,
+        name: &str,
+    ) -> Result<Option<&Arc<Group>>, String> {
         if let Some(group) = name
             .parse()
             .ok()
@@ -29,13 +30,15 @@ impl Draft {
             return Ok(Some(&group.view));
         }
         let is = |other: &str| other.eq_ignore_ascii_case(name);
-        let mut found = self
+        let found = self
             .groups
             .values()
             .map(|group| &group.view)
             .filter(|group| {
                 group.display_name.as_deref().is_some_and(is) || is(user_part(group.id.as_str()))
             });
+        let service = service.or(found.clone().map(|group| group.service).min());
+        let mut found = found.filter(|group| Some(group.service) == service);
         match (found.next(), found.next()) {
             (Some(one), Some(other)) => Err(format!(
                 "{} may be {} or {}; write the ID",
@@ -49,16 +52,18 @@ impl Draft {
 
     /// The ID of the group that `spec` is about, which need not exist.
     pub(crate) fn group_id(&self, spec: &GroupSpec) -> Result<GroupId, Flaw> {
-        let mcptt = Service::Mcptt;
-        if let Some(name) = spec.ids.keys().find(|name| *name != mcptt.name()) {
-            return Err(Flaw::new(
-                "ids",
-                format!("a group has its ID under mcptt, not {}", quoted(name)),
-            ));
-        }
-        if let Some(id) = spec.ids.get(mcptt.name()) {
+        group_services::of_ids(spec)?;
+        let asked = group_services::leading(spec)?;
+        let service = asked.unwrap_or(Service::Mcptt);
+        let mut ids = spec.ids.values();
+        if let Some(id) = ids.next() {
+            if ids.any(|other| other != id) {
+                let cause =
+                    "a group has one ID in all its services; give the same, or make two groups";
+                return Err(Flaw::new("ids", cause));
+            }
             let known = id.parse().ok().filter(|id| self.groups.contains_key(id));
-            return known.map_or_else(|| uri(ID, id), Ok);
+            return known.map_or_else(|| uri(service.id_claim(), id), Ok);
         }
         let name = spec
             .name
@@ -66,13 +71,13 @@ impl Draft {
             .ok_or_else(|| Flaw::new("name", "a group needs it, or an ID"))?;
         check_text("name", name)?;
         match self
-            .find_group(name)
+            .find_group(asked, name)
             .map_err(|cause| Flaw::new("name", cause))?
         {
             Some(group) => Ok(group.id.clone()),
             None => uri(
-                ID,
-                &format!("sip:{}@{}", stem(name), self.defaults.id_domain(mcptt)),
+                service.id_claim(),
+                &format!("sip:{}@{}", stem(name), self.defaults.id_domain(service)),
             ),
         }
     }
@@ -80,21 +85,30 @@ impl Draft {
     /// Creates the group `id`, or changes it.
     pub(crate) fn put_group(&mut self, id: &GroupId, spec: &GroupSpec) -> Result<(), Vec<Flaw>> {
         let old = self.groups.get(id).map(|group| group.view.clone());
+        let service = match &old {
+            Some(old) => old.service,
+            None => group_services::leading(spec)?.unwrap_or(Service::Mcptt),
+        };
         if old.as_ref().is_some_and(|old| old.is_temporary()) {
             return Err(Flaw::new(
-                ID,
+                service.id_claim(),
                 format!("{id} is a temporary group, which can only be deleted"),
             )
             .into());
         }
         if old.is_none() {
-            self.check_free_for_group(id)?;
+            self.check_free_for_group(service, id)?;
         }
-        let mut group = old
-            .as_deref()
-            .cloned()
-            .unwrap_or_else(|| self.defaults.group(id));
+        let mut group = match &old {
+            Some(old) => Group::clone(old),
+            None => self.new_group(service, id)?,
+        };
+        self.apply_services(&mut group, spec)?;
         apply_settings(&mut group, spec)?;
+        let has_other_services = old
+            .as_ref()
+            .is_some_and(|old| old.services != group.services);
+        let seats = has_other_services.then(|| self.seats(id));
         let had_name = old.and_then(|old| old.display_name.clone());
         let new_name = group
             .display_name
@@ -108,17 +122,20 @@ impl Draft {
                 view: group.into(),
             },
         );
+        if let Some(before) = seats {
+            self.relist(id, &before);
+        }
         if let Some(name) = new_name {
             self.rename_listed(id, &name);
         }
         if let Some(members) = &spec.members {
-            self.put_members(id, members)?;
+            self.put_members(service, id, members)?;
             if let Some(group) = self.groups.get_mut(id) {
                 self.defaults.complete(group.edit());
             }
         }
         match &spec.owner {
-            Some(owner) => Ok(self.put_owner(id, owner)?),
+            Some(owner) => Ok(self.put_owner(service, id, owner)?),
             None => Ok(()),
         }
     }
@@ -149,17 +166,17 @@ impl Draft {
             .profiles
             .iter()
             .filter(|(_, one)| one.view.names_group(id));
-        for user in Vec::from_iter(naming.map(|((user, _), _)| user.clone())) {
-            self.unlist(&user, id);
+        for (service, user, _) in Vec::from_iter(naming.map(|(key, _)| key.clone())) {
+            self.unlist(service, &user, id);
         }
         Ok(())
     }
 
-    pub(super) fn check_free_for_group(&self, id: &GroupId) -> Result<(), Flaw> {
+    pub(super) fn check_free_for_group(&self, service: Service, id: &GroupId) -> Result<(), Flaw> {
         let user = self.owners.get(id.as_str()).map(String::as_str);
         match user.or_else(|| self.other_holder(id.as_str())) {
             Some(holder) => Err(Flaw::new(
-                ID,
+                service.id_claim(),
                 format!("{id} belongs to {holder}; give another"),
             )),
             None => Ok(()),
@@ -167,13 +184,13 @@ impl Draft {
     }
 
     /// The group gets a place in the owner's folder (TS 24.481 7.2.11.2).
-    fn put_owner(&mut self, id: &GroupId, name: &str) -> Result<(), Flaw> {
+    fn put_owner(&mut self, service: Service, id: &GroupId, name: &str) -> Result<(), Flaw> {
         if name.eq_ignore_ascii_case(NONE) {
             self.homes.remove(id);
             return Ok(());
         }
         let is_owner = |user: &UserId| self.homes.get(id).is_some_and(|home| home.owner == *user);
-        let owner = self.account_of(name).and_then(mcptt_id).cloned();
+        let owner = self.id_of(name, service).cloned();
         let owner = owner.or_else(|| UserId::parse(name).ok().filter(is_owner));
         let owner = owner.ok_or_else(|| {
             Flaw::new(
@@ -199,73 +216,4 @@ impl Draft {
         self.homes.insert(id.clone(), Home { xui, name, owner });
         Ok(())
     }
-}
-
-/// Changes only what differs from the group as it is shown, since a field may stand for several elements.
-fn apply_settings(group: &mut Group, spec: &GroupSpec) -> Result<(), Flaw> {
-    fn changed<T: Clone + PartialEq>(asked: &Option<T>, shown: &Option<T>) -> Option<T> {
-        asked.clone().filter(|_| asked != shown)
-    }
-    let shown = views::settings(group);
-    let was_endless = group.prearranged && group.max_duration.is_none();
-    if let Some(name) = changed(&spec.name, &shown.name) {
-        check_text("name", &name)?;
-        group.display_name = Some(name);
-    }
-    let kind = spec
-        .kind
-        .as_ref()
-        .map(|kind| kind.to_lowercase().replace(['-', ' '], ""));
-    if let Some(kind) = changed(&kind, &shown.kind) {
-        (group.prearranged, group.group_broadcast_level) = match kind.as_str() {
-            "prearranged" => (true, None),
-            "chat" => (false, None),
-            "broadcast" => (true, Some(1)),
-            _ => {
-                return Err(Flaw::new(
-                    "type",
-                    format!("{} is not prearranged, chat or broadcast", quoted(&kind)),
-                ));
-            }
-        };
-    }
-    let time = |field, ms| match ms {
-        ..=MAX_TIME_MS => Ok(Duration::from_millis(ms)),
-        _ => Err(Flaw::new(field, "it is longer than a week")),
-    };
-    if let Some(ms) = changed(&spec.max_duration_ms, &shown.max_duration_ms) {
-        group.max_duration = Some(time("max_duration_ms", ms)?).filter(|_| ms > 0);
-    }
-    if let Some(ms) = changed(&spec.hang_time_ms, &shown.hang_time_ms) {
-        group.hang_time = time("hang_time_ms", ms)?;
-    }
-    if let Some(count) = changed(&spec.max_participants, &shown.max_participants) {
-        group.max_participants = Some(count).filter(|_| count > 0);
-    }
-    if let Some(count) = changed(&spec.max_talkers, &shown.max_talkers) {
-        if count == 0 {
-            return Err(Flaw::new("max_talkers", "it is at least 1"));
-        }
-        // The media plane forwards each talker's speech as it comes.
-        (group.max_talkers, group.multi_talker, group.mixed_in_ue) = (count, count > 1, count > 1);
-    }
-    group.disabled = spec.enabled.map_or(group.disabled, |enabled| !enabled);
-    group.priority = spec.priority.unwrap_or(group.priority);
-    group.min_to_start = spec.min_to_start.unwrap_or(group.min_to_start);
-    for (setting, asked) in [
-        (&mut group.audio_cut_in, spec.audio_cut_in),
-        (&mut group.dual_floor, spec.dual_floor),
-        (&mut group.preconfigured_use_only, spec.preconfigured),
-        (&mut group.protect_media, spec.protect_media),
-        (&mut group.protect_floor_control, spec.protect_floor_control),
-    ] {
-        *setting = asked.unwrap_or(*setting);
-    }
-    if group.prearranged && group.max_duration.is_none() && !was_endless {
-        return Err(Flaw::new(
-            "max_duration_ms",
-            "a prearranged group needs it (TS 24.481 7.2.7)",
-        ));
-    }
-    Ok(())
 }

@@ -1,28 +1,31 @@
 //! Membership, which is in two places: the group's list, and the groups in each member's profile.
 
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 use mcx_documents::config::{Member, Target, UserProfile};
-use mcx_types::{GroupId, UserId};
+use mcx_types::{GroupId, Service, UserId};
 
-use super::{Draft, mcptt_id};
+use super::Draft;
 use crate::{
     MemberSpec,
     error::{Flaw, quoted},
 };
 
 impl Draft {
-    /// Makes `specs` the members of the group.
+    /// Makes `specs` the members of the group, whose leading service is `service`.
     pub(super) fn put_members(
         &mut self,
+        service: Service,
         id: &GroupId,
         specs: &[MemberSpec],
     ) -> Result<(), Vec<Flaw>> {
         let (mut wanted, mut flaws) = (BTreeMap::new(), Vec::new());
         for (index, spec) in specs.iter().enumerate() {
-            let cause = match self.find_member(id, &spec.user) {
+            let cause = match self.find_member(service, id, &spec.user) {
                 Err(cause) => cause,
-                Ok(user) if spec.implicit == Some(true) && self.profile(&user).is_none() => {
+                Ok(user)
+                    if spec.implicit == Some(true) && self.profile(service, &user).is_none() =>
+                {
                     format!("{user} has no profile here, so it cannot be affiliated implicitly")
                 }
                 Ok(user) => match wanted.insert(user, spec) {
@@ -53,18 +56,26 @@ impl Draft {
                 member.multi_talker_allowed =
                     spec.multi_talker.unwrap_or(member.multi_talker_allowed);
             }
+            // What is shown is the leading service's, so the others follow only a change of that.
+            let profile = self.profile(service, &user);
+            let was_implicit = profile.is_some_and(|own| own.implicit_affiliations.contains(id));
             if let Some(is_implicit) = spec.implicit {
-                self.set_implicit(&user, id, is_implicit);
+                for (own, user) in self.seats_of(&user, id) {
+                    if own == service || is_implicit != was_implicit {
+                        self.set_implicit(own, &user, id, is_implicit);
+                    }
+                }
             }
         }
         Ok(())
     }
 
-    /// The MCPTT ID of a user here, or of a partner's. An ID of ours that nobody has is a slip,
+    /// The ID in `service` of a user here, or of a partner's. An ID of ours that nobody has is a slip,
     /// unless it is in the group already.
-    pub(super) fn find_member(&self, group: &GroupId, name: &str) -> Result<UserId, String> {
-        if let Some(id) = self.account_of(name).and_then(mcptt_id) {
-            return Ok(id.clone());
+    fn find_member(&self, service: Service, group: &GroupId, name: &str) -> Result<UserId, String> {
+        if let Some(account) = self.account_of(name) {
+            let id = account.user.ids.get(&service).cloned();
+            return id.ok_or_else(|| format!("{} has no {service} ID; give it one", quoted(name)));
         }
         let is_known = |id: &UserId| {
             self.groups
@@ -83,42 +94,79 @@ impl Draft {
             .collect()
     }
 
+    /// The groups whose leading service is `service`, and that have an entry for `user`.
+    pub(super) fn groups_listing(&self, service: Service, user: &UserId) -> BTreeSet<GroupId> {
+        let groups = self.groups.values().map(|group| &group.view);
+        let own = groups.filter(|group| group.service == service && group.member(user).is_some());
+        own.map(|group| group.id.clone()).collect()
+    }
+
+    /// The groups that `user` is a member of in `service`, whichever service leads them.
+    pub(crate) fn groups_of(&self, service: Service, user: &UserId) -> BTreeSet<GroupId> {
+        let mut groups = self.groups_listing(service, user);
+        let ids = self
+            .holder(service, user)
+            .into_iter()
+            .flat_map(|own| &own.user.ids);
+        for (&leading, entry) in ids.filter(|(leading, _)| **leading != service) {
+            let has_seat =
+                |id: &GroupId| self.seats_of(entry, id).contains(&(service, user.clone()));
+            groups.extend(
+                self.groups_listing(leading, entry)
+                    .into_iter()
+                    .filter(has_seat),
+            );
+        }
+        groups
+    }
+
     /// The user's entry, which a new member gets from its profile.
     pub(super) fn join(&mut self, user: &UserId, id: &GroupId) -> Option<&mut Member> {
         let group = &self.groups.get(id)?.view;
-        let (is_new, multi_talker_allowed) = (group.member(user).is_none(), group.multi_talker);
-        if is_new {
-            self.list(user, id);
+        if group.member(user).is_none() {
+            let profile = self.profile(group.service, user);
+            let member = Member {
+                display_name: profile.and_then(|own| own.alias.clone()),
+                participant_type: profile.and_then(|own| own.participant_type.clone()),
+                priority: profile.map_or(self.defaults.priority(), |own| own.priority),
+                multi_talker_allowed: group.multi_talker,
+                ..Member::default()
+            };
+            self.groups
+                .get_mut(id)?
+                .edit()
+                .members
+                .insert(user.clone(), member);
+            self.name_in_other_services(user, id);
+            self.list_member(user, id);
         }
-        let profile = self.profile(user).cloned();
-        let priority = profile
-            .as_ref()
-            .map_or(self.defaults.priority(), |own| own.priority);
-        let entry = self.groups.get_mut(id)?.edit().members.entry(user.clone());
-        Some(entry.or_insert_with(|| Member {
-            display_name: profile.as_ref().and_then(|own| own.alias.clone()),
-            participant_type: profile.and_then(|own| own.participant_type.clone()),
-            priority,
-            multi_talker_allowed,
-            ..Member::default()
-        }))
+        self.groups.get_mut(id)?.edit().members.get_mut(user)
     }
 
     pub(super) fn leave(&mut self, user: &UserId, id: &GroupId) {
+        for (service, user) in self.seats_of(user, id) {
+            self.unlist(service, &user, id);
+        }
         if let Some(group) = self.groups.get_mut(id) {
             group.edit().members.remove(user);
         }
-        self.unlist(user, id);
+    }
+
+    /// Lists the group in the member's profile for each of its services.
+    pub(super) fn list_member(&mut self, user: &UserId, id: &GroupId) {
+        for (service, user) in self.seats_of(user, id) {
+            self.list(service, &user, id);
+        }
     }
 
     /// A client learns its groups from its profile alone. The first one is where its emergencies go.
-    pub(crate) fn list(&mut self, user: &UserId, id: &GroupId) {
+    pub(crate) fn list(&mut self, service: Service, user: &UserId, id: &GroupId) {
         let name = self
             .groups
             .get(id)
             .and_then(|group| group.view.display_name.clone());
         for profile in self
-            .profiles_mut(user)
+            .profiles_mut(service, user)
             .filter(|one| !one.view.groups.contains(id))
         {
             let profile = profile.edit();
@@ -137,9 +185,9 @@ impl Draft {
         }
     }
 
-    pub(crate) fn unlist(&mut self, user: &UserId, id: &GroupId) {
+    pub(crate) fn unlist(&mut self, service: Service, user: &UserId, id: &GroupId) {
         for profile in self
-            .profiles_mut(user)
+            .profiles_mut(service, user)
             .filter(|one| one.view.names_group(id))
         {
             let profile = profile.edit();
@@ -156,8 +204,8 @@ impl Draft {
 
     /// Gives the group's name to the profiles of its members.
     pub(super) fn rename_listed(&mut self, id: &GroupId, name: &str) {
-        for user in self.members_of(id) {
-            let profiles = self.profiles_mut(&user);
+        for (service, user) in self.seats(id) {
+            let profiles = self.profiles_mut(service, &user);
             for profile in profiles.filter(|one| one.view.groups.contains(id)) {
                 profile
                     .edit()
@@ -167,10 +215,13 @@ impl Draft {
         }
     }
 
-    fn set_implicit(&mut self, user: &UserId, id: &GroupId, is_implicit: bool) {
+    fn set_implicit(&mut self, service: Service, user: &UserId, id: &GroupId, is_implicit: bool) {
         let differs =
             |profile: &UserProfile| profile.implicit_affiliations.contains(id) != is_implicit;
-        for profile in self.profiles_mut(user).filter(|one| differs(&one.view)) {
+        for profile in self
+            .profiles_mut(service, user)
+            .filter(|one| differs(&one.view))
+        {
             let list = &mut profile.edit().implicit_affiliations;
             list.retain(|other| other != id);
             list.extend(is_implicit.then(|| id.clone()));

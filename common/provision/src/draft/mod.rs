@@ -4,14 +4,18 @@ mod clients;
 mod contacts;
 mod credentials;
 mod documents;
+mod group_services;
+mod group_settings;
 mod groups;
 mod members;
 mod plan;
+mod profiles;
 mod users;
 mod views;
 
 use std::{
     collections::{BTreeMap, HashMap, HashSet},
+    ops::RangeInclusive,
     sync::Arc,
 };
 
@@ -28,6 +32,8 @@ use crate::{
 
 const MAX_TEXT_BYTES: usize = 255;
 
+type ProfileKey = (Service, UserId, u8);
+
 /// Its parts are shared with the store's caches until they are changed.
 #[derive(Clone)]
 pub(crate) struct Draft {
@@ -36,12 +42,12 @@ pub(crate) struct Draft {
     pub(crate) accounts: BTreeMap<String, Account>,
     /// Login names by every identity.
     owners: HashMap<String, String>,
-    /// The MCPTT IDs of the users that this draft has deleted.
+    /// The service IDs of the users that this draft has deleted.
     deleted: HashSet<UserId>,
     /// Redirect URIs by `client_id`.
     pub(crate) clients: BTreeMap<String, Vec<String>>,
-    /// By user and index.
-    pub(crate) profiles: BTreeMap<(UserId, u8), Edited<UserProfile>>,
+    /// By service, user and index.
+    pub(crate) profiles: BTreeMap<ProfileKey, Edited<UserProfile>>,
     pub(crate) groups: BTreeMap<GroupId, Edited<Group>>,
     homes: BTreeMap<GroupId, Home>,
     /// The UE and service configurations.
@@ -130,8 +136,10 @@ impl Draft {
     fn insert_document(&mut self, document: Arc<Document>) {
         let source = Some(document.clone());
         if let Some(view) = document.user_profile().cloned() {
-            self.profiles
-                .insert((view.user.clone(), view.index), Edited { source, view });
+            self.profiles.insert(
+                (view.service, view.user.clone(), view.index),
+                Edited { source, view },
+            );
         } else if let Some(view) = document.group().cloned() {
             self.homes
                 .extend(document.home().map(|home| (view.id.clone(), home.clone())));
@@ -142,19 +150,34 @@ impl Draft {
     }
 
     /// The profile that the functions go by: the pre-selected one, or else the first.
-    fn profile(&self, user: &UserId) -> Option<&Arc<UserProfile>> {
-        let all = self
-            .profiles
-            .range((user.clone(), 0)..=(user.clone(), u8::MAX));
+    fn profile(&self, service: Service, user: &UserId) -> Option<&Arc<UserProfile>> {
+        let all = self.profiles.range(indexes(service, user));
         all.map(|(_, one)| &one.view)
             .min_by_key(|view| !view.pre_selected)
     }
 
-    fn profiles_mut(&mut self, user: &UserId) -> impl Iterator<Item = &mut Edited<UserProfile>> {
-        let all = self
-            .profiles
-            .range_mut((user.clone(), 0)..=(user.clone(), u8::MAX));
+    fn profile_of(&self, account: &Account, service: Service) -> Option<&Arc<UserProfile>> {
+        self.profile(service, account.user.ids.get(&service)?)
+    }
+
+    fn profiles_mut(
+        &mut self,
+        service: Service,
+        user: &UserId,
+    ) -> impl Iterator<Item = &mut Edited<UserProfile>> {
+        let all = self.profiles.range_mut(indexes(service, user));
         all.map(|(_, profile)| profile)
+    }
+
+    /// The ID in `service` of the user who has `identity`.
+    fn id_of(&self, identity: &str, service: Service) -> Option<&UserId> {
+        self.account_of(identity)?.user.ids.get(&service)
+    }
+
+    /// The account whose ID in `service` is `user`.
+    fn holder(&self, service: Service, user: &UserId) -> Option<&Account> {
+        let account = self.account_of(user.as_str());
+        account.filter(|account| account.user.ids.get(&service) == Some(user))
     }
 
     /// What has `uri` as its ID, other than a user.
@@ -162,18 +185,16 @@ impl Draft {
         if uri.parse().is_ok_and(|id| self.groups.contains_key(&id)) {
             return Some("a group");
         }
-        let config = self
-            .configs
-            .get(&DocumentKey::ServiceConfig(Service::Mcptt))?;
-        let alias = config
-            .service_config()?
-            .functional_alias(&uri.parse().ok()?);
-        alias.map(|_| "a functional alias")
+        let id = uri.parse().ok()?;
+        let mut configs = self.configs.values().filter_map(|one| one.service_config());
+        let is_alias = configs.any(|config| config.functional_alias(&id).is_some());
+        is_alias.then_some("a functional alias")
     }
 }
 
-pub(crate) fn mcptt_id(account: &Account) -> Option<&UserId> {
-    account.user.ids.get(&Service::Mcptt)
+/// The keys of all the profiles that `user` can have.
+fn indexes(service: Service, user: &UserId) -> RangeInclusive<ProfileKey> {
+    (service, user.clone(), 0)..=(service, user.clone(), u8::MAX)
 }
 
 /// Text that a form, a document and a cell all keep as it is. The cause does not quote it: it may be a password.

@@ -7,7 +7,6 @@ use std::{
 };
 
 use mcx_store::{AccountChange, Change, Document, DocumentKey, OAuthClient};
-use mcx_types::Service;
 use serde::{Deserialize, Serialize};
 use serde_json::{Value, json};
 use utoipa::ToSchema;
@@ -91,8 +90,9 @@ impl Plan {
 
     fn add_users(&mut self, before: &Draft, after: &Draft) {
         for (name, old, new) in pairs(&before.accounts, &after.accounts) {
-            let id = new.and_then(super::mcptt_id);
-            if old == new && id.is_none_or(|id| before.profile(id) == after.profile(id)) {
+            let mut ids = new.iter().flat_map(|account| &account.user.ids);
+            if old == new && ids.all(|(&own, id)| before.profile(own, id) == after.profile(own, id))
+            {
                 continue;
             }
             let shown = |draft: &Draft, account| json!(draft.user_alone(account));
@@ -115,12 +115,12 @@ impl Plan {
             edited?.source.as_ref()
         }
         let mut faults = Faults::default();
-        for ((user, index), old, new) in pairs(&before.profiles, &after.profiles) {
+        for ((service, user, index), old, new) in pairs(&before.profiles, &after.profiles) {
             match new.map(|new| new.document()) {
                 Some(Ok(document)) => self.put(source(old), source(new), document),
                 Some(Err(cause)) => faults.add(None, cause),
                 None => {
-                    let key = DocumentKey::UserProfile(Service::Mcptt, user.clone(), *index);
+                    let key = DocumentKey::UserProfile(*service, user.clone(), *index);
                     self.documents.push(Change::Delete(key));
                 }
             }

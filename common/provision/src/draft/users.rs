@@ -1,12 +1,10 @@
 //! Creating, changing and deleting users.
 
-use std::{collections::BTreeSet, sync::Arc};
-
-use mcx_documents::config::UserProfile;
+use mcx_documents::config::{SERVICES, UserProfile};
 use mcx_store::Account;
-use mcx_types::{GroupId, UserId};
+use mcx_types::{Service, UserId};
 
-use super::{Draft, Edited, check_text, credentials, mcptt_id};
+use super::{Draft, Edited, credentials, indexes};
 use crate::{
     UserSpec,
     error::{Flaw, quoted},
@@ -21,99 +19,72 @@ impl Draft {
         self.put_memberships(spec)
     }
 
-    /// What signs the user on. A new user gets a profile with it.
+    /// What signs the user on. A new user gets its profiles with it.
     pub(crate) fn put_account(&mut self, spec: &UserSpec) -> Result<(), Flaw> {
         let old = self.accounts.get(&spec.username);
         let account = credentials::account(spec, old, &self.defaults)?;
         self.check_free(&account)?;
-        let ids = (old.and_then(mcptt_id).cloned(), mcptt_id(&account).cloned());
+        let (before, after) = (old.map(|old| old.user.clone()), account.user.clone());
         self.insert_account(account);
-        let (old, Some(new)) = ids else {
-            return Ok(());
-        };
-        if let Some(old) = old.filter(|old| *old != new) {
-            self.move_user(&old, &new);
-        }
-        if self.profile(&new).is_none() {
-            let profile = self.defaults.profile(&new, &spec.username);
-            self.profiles
-                .insert((new.clone(), profile.index), Edited::new(profile));
-            for group in self.groups_of(&new) {
-                self.list(&new, &group);
+        for (&service, old) in before.iter().flat_map(|user| &user.ids) {
+            match after.ids.get(&service) {
+                Some(new) if new == old => {}
+                Some(new) => self.move_user(service, old, new),
+                None => self.remove_id(service, old),
             }
         }
-        Ok(())
-    }
-
-    /// What is in the user's profile.
-    pub(crate) fn put_profile(&mut self, spec: &UserSpec) -> Result<(), Flaw> {
-        let user = self.accounts.get(&spec.username).and_then(mcptt_id);
-        let Some(old) = user.and_then(|user| self.profile(user)).cloned() else {
-            return Ok(());
-        };
-        let mut new = UserProfile::clone(&old);
-        if let Some(name) = spec
-            .name
-            .as_ref()
-            .filter(|name| old.alias.as_ref() != Some(name))
-        {
-            check_text("name", name)?;
-            new.alias = Some(name.clone());
-            new.display_names.insert(old.user.to_string(), name.clone());
+        if before.is_some_and(|before| before.ids != after.ids) {
+            for (&service, user) in &after.ids {
+                for group in self.groups_listing(service, user) {
+                    self.name_in_other_services(user, &group);
+                }
+            }
         }
-        if let Some(kind) = &spec.participant_type {
-            check_text("participant_type", kind)?;
-            new.participant_type = Some(kind.clone());
-        }
-        new.enabled = spec.enabled.unwrap_or(old.enabled);
-        new.priority = spec.priority.unwrap_or(old.priority);
-        let read = |field, names| {
-            self.defaults
-                .permissions(names)
-                .map_err(|cause| Flaw::new(field, cause))
-        };
-        if let Some(names) = &spec.permissions {
-            new.permissions = read("permissions", names)?;
-        }
-        if let Some(names) = &spec.denied {
-            new.permissions = &new.permissions - &read("denied", names)?;
-        }
-        if new.alias != old.alias || new.participant_type != old.participant_type {
-            self.rename_member(&old, &new);
-        }
-        if new != *old
-            && let Some(profile) = self.profiles.get_mut(&(old.user.clone(), old.index))
-        {
-            profile.view = Arc::new(new);
-        }
+        self.add_profiles(&after);
         Ok(())
     }
 
     /// The groups that the user is in.
     pub(crate) fn put_memberships(&mut self, spec: &UserSpec) -> Result<(), Flaw> {
-        let user = self
-            .accounts
-            .get(&spec.username)
-            .and_then(mcptt_id)
-            .cloned();
-        let (Some(user), Some(names)) = (user, &spec.groups) else {
+        SERVICES
+            .into_iter()
+            .try_for_each(|service| self.put_memberships_in(service, spec))
+    }
+
+    fn put_memberships_in(&mut self, service: Service, spec: &UserSpec) -> Result<(), Flaw> {
+        let (field, Some(names)) = spec.groups_in(service) else {
             return Ok(());
         };
+        let flaw = |cause| Flaw::new(field, cause);
         let mut wanted = Vec::new();
         for name in names.iter().filter(|name| !name.eq_ignore_ascii_case(NONE)) {
-            let group = self
-                .find_group(name)
-                .map_err(|cause| Flaw::new("groups", cause))?;
-            let group = group.filter(|group| !group.is_temporary()).ok_or_else(|| {
-                Flaw::new(
-                    "groups",
-                    format!("there is no group {}; create it first", quoted(name)),
-                )
+            let group = self.find_group(Some(service), name).map_err(flaw)?;
+            let group = group.or(self.find_group(None, name).unwrap_or(None));
+            let group = group.filter(|group| !group.is_temporary());
+            let group = group.ok_or_else(|| {
+                flaw(format!(
+                    "there is no group {}; create it first",
+                    quoted(name)
+                ))
             })?;
+            if group.service != service {
+                let (other, _) = spec.groups_in(group.service);
+                return Err(flaw(format!(
+                    "{} is an {} group; put it under {other}",
+                    quoted(name),
+                    group.service
+                )));
+            }
             wanted.push(group.id.clone());
         }
+        let Some(user) = self.id_of(&spec.username, service).cloned() else {
+            return match wanted.is_empty() {
+                true => Ok(()),
+                false => Err(flaw(format!("the user has no {service} ID; give it one"))),
+            };
+        };
         for group in self
-            .groups_of(&user)
+            .groups_listing(service, &user)
             .iter()
             .filter(|id| !wanted.contains(id))
         {
@@ -121,30 +92,29 @@ impl Draft {
         }
         for group in &wanted {
             self.join(&user, group);
-            self.list(&user, group);
+            self.list_member(&user, group);
         }
         Ok(())
     }
 
-    /// With its profiles and memberships, so that its groups get new keys. Those that it owned
-    /// have no owner, or whoever is given its ID next would have them.
     pub(crate) fn delete_user(&mut self, username: &str) {
         let account = self.remove_account(username);
-        let Some(user) = account.as_ref().and_then(mcptt_id) else {
-            return;
-        };
-        self.take_profiles(user);
-        for group in self.groups_of(user) {
-            self.leave(user, &group);
+        for (&service, user) in account.iter().flat_map(|account| &account.user.ids) {
+            self.remove_id(service, user);
         }
-        self.homes.retain(|_, home| home.owner != *user);
-        self.deleted.insert(user.clone());
     }
 
-    pub(crate) fn groups_of(&self, user: &UserId) -> BTreeSet<GroupId> {
-        let groups = self.groups.iter();
-        let groups = groups.filter(|(_, group)| group.view.member(user).is_some());
-        groups.map(|(id, _)| id.clone()).collect()
+    /// With its profiles and memberships, so that its groups get new keys. Those that it owned
+    /// have no owner, or whoever is given the ID next would have them.
+    pub(super) fn remove_id(&mut self, service: Service, user: &UserId) {
+        self.take_profiles(service, user);
+        for group in self.groups_listing(service, user) {
+            self.leave(user, &group);
+        }
+        if self.account_of(user.as_str()).is_none() {
+            self.homes.retain(|_, home| home.owner != *user);
+        }
+        self.deleted.insert(user.clone());
     }
 
     /// Every identity must lead to one user, or a trace could not tell whose a message is.
@@ -176,51 +146,50 @@ impl Draft {
         Ok(())
     }
 
-    fn take_profiles(&mut self, user: &UserId) -> Vec<Edited<UserProfile>> {
-        let range = (user.clone(), 0)..=(user.clone(), u8::MAX);
-        let taken = self.profiles.extract_if(range, |_, _| true);
+    fn take_profiles(&mut self, service: Service, user: &UserId) -> Vec<Edited<UserProfile>> {
+        let taken = self
+            .profiles
+            .extract_if(indexes(service, user), |_, _| true);
         taken.map(|(_, profile)| profile).collect()
     }
 
-    /// The profiles, memberships and groups of a user, and what others say of it, follow its MCPTT ID.
-    fn move_user(&mut self, old: &UserId, new: &UserId) {
-        self.move_contact(old, new);
-        for mut profile in self.take_profiles(old) {
+    /// The profiles, memberships and groups of a user, and what others say of it, follow its ID.
+    fn move_user(&mut self, service: Service, old: &UserId, new: &UserId) {
+        self.move_contact(service, old, new);
+        for mut profile in self.take_profiles(service, old) {
             let view = profile.edit();
             view.user = new.clone();
             view.display_names
                 .extend(view.alias.clone().map(|name| (new.to_string(), name)));
             self.profiles
-                .insert((new.clone(), profile.view.index), profile);
+                .insert((service, new.clone(), profile.view.index), profile);
         }
-        let groups = self.groups.values_mut();
+        let groups = self
+            .groups
+            .values_mut()
+            .filter(|group| group.view.service == service);
         for group in groups.filter(|group| group.view.member(old).is_some()) {
             let members = &mut group.edit().members;
             let entry = members.remove(old);
             members.extend(entry.map(|entry| (new.clone(), entry)));
         }
-        for home in self.homes.values_mut() {
+        // The user may keep `old` in another service, and with it that service's groups.
+        let is_kept = self.account_of(old.as_str()).is_some();
+        let is_led = |id| {
+            self.groups
+                .get(id)
+                .is_some_and(|group| group.view.service == service)
+        };
+        for (_, home) in self
+            .homes
+            .iter_mut()
+            .filter(|(id, _)| !is_kept || is_led(*id))
+        {
             for id in [&mut home.owner, &mut home.xui]
                 .into_iter()
                 .filter(|id| *id == old)
             {
                 id.clone_from(new);
-            }
-        }
-    }
-
-    /// An entry that said what the profile said goes on doing so.
-    fn rename_member(&mut self, old: &UserProfile, new: &UserProfile) {
-        let groups = self.groups.values_mut();
-        for group in groups.filter(|group| group.view.member(&old.user).is_some()) {
-            let Some(member) = group.edit().members.get_mut(&old.user) else {
-                continue;
-            };
-            if member.display_name == old.alias {
-                member.display_name.clone_from(&new.alias);
-            }
-            if member.participant_type == old.participant_type {
-                member.participant_type.clone_from(&new.participant_type);
             }
         }
     }

@@ -29,6 +29,7 @@ pub(super) struct Column {
 const OCTET: Kind = Number(255);
 const COUNT: Kind = Number(65_535);
 const TIME: Kind = Number(u32::MAX as u64);
+const SIZE: Kind = TIME;
 
 pub(super) const USER: &[Column] = &[
     column("username", Text, &["login", "loginname", "user"]),
@@ -43,8 +44,10 @@ pub(super) const USER: &[Column] = &[
     column("priority", OCTET, &[]),
     column("participant_type", Text, &[]),
     column("permissions", List, &[]),
+    column("mcdata_permissions", List, &[]),
     column("denied", List, &[]),
     column("groups", List, &["group"]),
+    column("mcdata_groups", List, &["mcdatagroup"]),
     column("password", Secret, &[]),
     column("password_hash", Secret, &[]),
     column("sip_password", Secret, &[]),
@@ -56,6 +59,8 @@ pub(super) const USER: &[Column] = &[
 pub(super) const GROUP: &[Column] = &[
     column("name", Text, &["group", "groupname", "displayname"]),
     column("mcptt_id", Text, &["id", "groupid"]),
+    column("mcdata_id", Text, &[]),
+    column("services", List, &["service"]),
     column("type", Text, &[]),
     column("enabled", Flag, &[]),
     column("owner", Text, &[]),
@@ -70,6 +75,13 @@ pub(super) const GROUP: &[Column] = &[
     column("preconfigured", Flag, &[]),
     column("protect_media", Flag, &[]),
     column("protect_floor_control", Flag, &[]),
+    column("short_data", Flag, &["sds"]),
+    column("file_distribution", Flag, &["fd"]),
+    column("enhanced_status", Flag, &[]),
+    column("aggregate_dispositions", Flag, &[]),
+    column("max_sds_bytes", SIZE, &[]),
+    column("max_file_bytes", SIZE, &[]),
+    column("max_auto_receive_bytes", SIZE, &[]),
 ];
 
 pub(super) const MEMBER: &[Column] = &[

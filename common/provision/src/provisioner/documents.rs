@@ -55,12 +55,11 @@ impl Provisioner {
 /// What the GMS asks of a change, beyond the document itself (TS 24.481 7.2.7).
 fn check_successor(old: Option<&Arc<Group>>, new: &Group) -> Result<(), Error> {
     let regrouping = |group: &Group| (group.constituents.clone(), group.regrouped_into.clone());
-    let is_endless = |group: &Group| group.prearranged && group.max_duration.is_none();
     let cause = match old {
         _ if old.map(|old| regrouping(old)).unwrap_or_default() != regrouping(new) => {
             "<on-network-temporary> and <on-network-regrouped> change only by regrouping"
         }
-        Some(old) if is_endless(new) && !is_endless(old) => {
+        Some(old) if new.is_endless() && !old.is_endless() => {
             "a prearranged group needs <on-network-maximum-duration> (TS 24.481 7.2.7)"
         }
         _ => return Ok(()),

@@ -6,6 +6,7 @@ use std::{collections::HashSet, sync::Arc};
 
 use mcx_documents::config::Group;
 use mcx_store::{Account, Store};
+use mcx_types::Service;
 use tokio::{sync::Mutex, task::spawn_blocking};
 
 use crate::{
@@ -89,6 +90,20 @@ impl Provisioner {
         self.change(move |lab| {
             let username = account(lab, &identity)?.user.username.clone();
             lab.delete_user(&username);
+            Ok(())
+        })
+        .await
+    }
+
+    /// Gives a profile to each user who has a service's ID and none, as after an upgrade. The lab's
+    /// documents of the services `fresh` were just seeded, and lose the users who had been deleted.
+    pub async fn complete(&self, fresh: Vec<Service>) -> Result<(), Error> {
+        let is_whole = self.read(Draft::has_every_profile).await;
+        if is_whole && fresh.is_empty() {
+            return Ok(());
+        }
+        self.change(move |lab| {
+            lab.complete(&fresh);
             Ok(())
         })
         .await
@@ -282,7 +297,7 @@ fn account<'a>(lab: &'a Draft, identity: &str) -> Result<&'a Account, Error> {
 }
 
 fn group<'a>(lab: &'a Draft, name: &str) -> Result<&'a Arc<Group>, Error> {
-    let found = lab.find_group(name).map_err(Error::Conflict)?;
+    let found = lab.find_group(None, name).map_err(Error::Conflict)?;
     found.ok_or_else(|| unknown("group", name))
 }
 

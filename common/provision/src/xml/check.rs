@@ -3,7 +3,7 @@
 use std::collections::HashSet;
 
 use mcx_documents::{
-    config::{Group, Invalid, ServiceConfig, UserProfile, namespace, validate_group},
+    config::{Group, Invalid, ServiceConfig, UserProfile, namespace, service_of, validate_group},
     xml::{self, Element},
 };
 use mcx_store::Document;
@@ -18,13 +18,16 @@ pub(crate) fn check(text: &str) -> Result<Document, Fault> {
         line: Some(malformed_line(text, &error)),
         cause: error.to_string(),
     })?;
-    let checked = match &*root.name.namespace {
-        namespace::LIST_SERVICE => validate_group(&root).and(Group::parse(&root).map(drop)),
-        namespace::USER_PROFILE => UserProfile::parse(&root)
-            .and_then(|_| check_profile(&root))
-            .and_then(|()| UserProfile::copy_aliases(&mut root.clone(), &root)),
-        namespace::SERVICE_CONFIG => ServiceConfig::parse(&root).map(drop),
-        _ => Ok(()),
+    let checked = if root.name.namespace == namespace::LIST_SERVICE {
+        validate_group(&root).and(Group::parse(&root).map(drop))
+    } else if let Some(service) = service_of(&root, namespace::user_profile) {
+        UserProfile::parse(&root)
+            .and_then(|_| check_profile(service, &root))
+            .and_then(|()| UserProfile::copy_aliases(&mut root.clone(), &root))
+    } else if service_of(&root, namespace::service_config).is_some() {
+        ServiceConfig::parse(&root).map(drop)
+    } else {
+        Ok(())
     };
     let root_line = || line_of(text, &format!("<{}", root.name), "");
     checked.map_err(|invalid| Fault {

@@ -84,7 +84,15 @@ fn keys(parent: &Element) -> Vec<Key> {
     let mut seen = HashMap::new();
     let key = |child: &Element| {
         let name = &child.name;
-        let inner = child.child(&name.namespace, "uri-entry").map(Element::text);
+        // These are about the one whom their first child names.
+        let is_wrapper =
+            ["MCDataGroupInfo", "One-to-One-CommunicationListEntry"].contains(&&*name.local);
+        let entry = child
+            .elements()
+            .next()
+            .filter(|_| is_wrapper)
+            .unwrap_or(child);
+        let inner = entry.child(&name.namespace, "uri-entry").map(Element::text);
         let about = child.attribute("uri").or(child.attribute("enabler"));
         let about = about.or(inner.as_deref());
         let about = about.map(|uri| UserId::parse(uri).map_or(uri.to_owned(), String::from));

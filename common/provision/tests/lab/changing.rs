@@ -31,7 +31,7 @@ async fn a_new_user_has_what_a_lab_user_has() {
     assert!(
         lab.store()
             .catalog()
-            .member_keys(&group_a.id, &own.user)
+            .member_keys(mcx_types::Service::Mcptt, &group_a.id, &own.user)
             .is_some()
     );
 }

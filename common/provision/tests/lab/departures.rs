@@ -118,7 +118,7 @@ async fn a_removed_member_does_not_get_the_next_key() {
         Some(
             lab.store()
                 .catalog()
-                .member_keys(&id("fire"), &id(name))?
+                .member_keys(mcx_types::Service::Mcptt, &id("fire"), &id(name))?
                 .own
                 .key,
         )

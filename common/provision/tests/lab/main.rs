@@ -23,6 +23,7 @@ const USERS: &str = include_str!("samples/users.csv");
 const GROUPS: &str = include_str!("samples/groups.csv");
 const LAB: &str = include_str!("samples/lab.toml");
 const DOMAIN: &str = "mcptt.mcx.test";
+const DATA_DOMAIN: &str = "mcdata.mcx.test";
 
 fn default_lab() -> mcx_store::Lab {
     mcx_store::Lab::in_domain(DOMAIN).unwrap()
@@ -42,7 +43,9 @@ async fn seeded() -> Provisioner {
         let user = User {
             username: format!("{}@mcx.test", label.name()),
             password_hash: "$argon2id$v=19$m=8,t=1,p=1$c2FsdHNhbHQ$aGFzaGhhc2hoYXNoaGFzaA".into(),
-            ids: [(Service::Mcptt, label.id(DOMAIN).unwrap())].into(),
+            ids: [(Service::Mcptt, DOMAIN), (Service::Mcdata, DATA_DOMAIN)]
+                .map(|(service, domain)| (service, label.id(domain).unwrap()))
+                .into(),
             release: Release::default(),
             enabled: true,
         };

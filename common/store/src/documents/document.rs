@@ -2,7 +2,7 @@ use std::{fmt, sync::Arc};
 
 use aws_lc_rs::digest::{SHA256, digest};
 use mcx_documents::{
-    config::{Group, ServiceConfig, UserProfile, namespace},
+    config::{Addresses, Group, SERVICES, ServiceConfig, UserProfile, namespace, service_of},
     xml::Element,
 };
 use mcx_types::{GroupId, Service, UserId};
@@ -54,9 +54,11 @@ pub struct Home {
 pub(crate) enum View {
     /// The server enforces nothing in a document meant for UEs.
     None,
+    Addresses(Arc<Addresses>),
     UserProfile(Arc<UserProfile>),
     ServiceConfig(Arc<ServiceConfig>),
-    Group(Arc<Group>),
+    /// As each of its services sees it. The first is the one whose IDs its entries have.
+    Group(Vec<Arc<Group>>),
 }
 
 /// A document's XML, octet for octet, known to be one that the server can enforce.
@@ -73,39 +75,7 @@ impl Document {
     /// Checks a document. Its content says which one it is.
     pub fn parse(xml: String) -> Result<Self, Error> {
         let root = Element::parse(xml.as_bytes()).map_err(invalid)?;
-        let mcptt = Service::Mcptt;
-        let (key, view) = match (&*root.name.namespace, &*root.name.local) {
-            (namespace::UE_INIT_CONFIG, "mcptt-UE-initial-configuration") => {
-                (DocumentKey::InitialUeConfig, View::None)
-            }
-            (namespace::UE_CONFIG, "mcptt-UE-configuration") => {
-                (DocumentKey::UeConfig(mcptt), View::None)
-            }
-            (namespace::USER_PROFILE, _) => {
-                let profile = UserProfile::parse(&root).map_err(invalid)?;
-                let key = DocumentKey::UserProfile(mcptt, profile.user.clone(), profile.index);
-                (key, View::UserProfile(profile.into()))
-            }
-            (namespace::SERVICE_CONFIG, _) => {
-                let config = ServiceConfig::parse(&root).map_err(invalid)?;
-                (
-                    DocumentKey::ServiceConfig(mcptt),
-                    View::ServiceConfig(config.into()),
-                )
-            }
-            (namespace::LIST_SERVICE, _) => {
-                let group = Group::parse(&root).map_err(invalid)?;
-                (
-                    DocumentKey::Group(group.id.clone()),
-                    View::Group(group.into()),
-                )
-            }
-            (namespace, local) => {
-                return Err(invalid(format_args!(
-                    "<{local}> of namespace {namespace:?} is no known document"
-                )));
-            }
-        };
+        let (key, view) = read(&root)?;
         let etag = hex::encode(&digest(&SHA256, xml.as_bytes()).as_ref()[..12]);
         Ok(Self {
             key,
@@ -165,6 +135,14 @@ impl Document {
         Element::parse(self.xml.as_bytes()).expect("it parsed when the document was made")
     }
 
+    /// The servers that profiles name, if this is the initial UE configuration.
+    pub fn addresses(&self) -> Option<&Addresses> {
+        match &self.view {
+            View::Addresses(addresses) => Some(addresses),
+            _ => None,
+        }
+    }
+
     /// The profile, if this is a user profile.
     pub fn user_profile(&self) -> Option<&Arc<UserProfile>> {
         match &self.view {
@@ -181,13 +159,65 @@ impl Document {
         }
     }
 
-    /// The group, if this is a group document.
+    /// The group, if this is a group document, in the service whose IDs its entries have.
     pub fn group(&self) -> Option<&Arc<Group>> {
+        self.group_views().first()
+    }
+
+    /// The group as `service` sees it. If it is not of that service, it is [`Self::group`].
+    pub fn group_in(&self, service: Service) -> Option<&Arc<Group>> {
+        let mut views = self.group_views().iter();
+        views
+            .find(|group| group.service == service)
+            .or(self.group())
+    }
+
+    /// The group in each of its services.
+    pub fn group_views(&self) -> &[Arc<Group>] {
         match &self.view {
-            View::Group(group) => Some(group),
-            _ => None,
+            View::Group(views) => views,
+            _ => &[],
         }
     }
+}
+
+fn read(root: &Element) -> Result<(DocumentKey, View), Error> {
+    let (space, local) = (&*root.name.namespace, &*root.name.local);
+    if root.is(namespace::UE_INIT_CONFIG, "mcptt-UE-initial-configuration") {
+        let addresses = Addresses::parse(root).into();
+        return Ok((DocumentKey::InitialUeConfig, View::Addresses(addresses)));
+    }
+    if let Some(service) = service_of(root, namespace::ue_config)
+        && local.strip_prefix(service.name()) == Some("-UE-configuration")
+    {
+        return Ok((DocumentKey::UeConfig(service), View::None));
+    }
+    if let Some(service) = service_of(root, namespace::user_profile) {
+        let profile = UserProfile::parse(root).map_err(invalid)?;
+        let key = DocumentKey::UserProfile(service, profile.user.clone(), profile.index);
+        return Ok((key, View::UserProfile(profile.into())));
+    }
+    if let Some(service) = service_of(root, namespace::service_config) {
+        let config = ServiceConfig::parse(root).map_err(invalid)?;
+        return Ok((
+            DocumentKey::ServiceConfig(service),
+            View::ServiceConfig(config.into()),
+        ));
+    }
+    if space != namespace::LIST_SERVICE {
+        return Err(invalid(format_args!(
+            "<{local}> of namespace {space:?} is no known document"
+        )));
+    }
+    let first = Arc::new(Group::parse(root).map_err(invalid)?);
+    let mut views = vec![first.clone()];
+    for service in SERVICES {
+        // A temporary group is of every service that its constituents are of.
+        if service != first.service && (first.supports(service) || first.is_temporary()) {
+            views.push(Group::parse_in(service, root).map_err(invalid)?.into());
+        }
+    }
+    Ok((DocumentKey::Group(first.id.clone()), View::Group(views)))
 }
 
 fn invalid(error: impl fmt::Display) -> Error {

@@ -2,11 +2,12 @@
 
 use std::collections::BTreeSet;
 
+use mcx_documents::config::Group;
 use mcx_keys::{Key, KeyId, NtpTime, Purpose};
-use mcx_types::{GroupId, Service::Mcptt};
+use mcx_types::GroupId;
 use sqlx::{AnyConnection, query, query_as};
 
-use crate::{Catalog, Change, Error, database::Transaction};
+use crate::{Catalog, Change, Document, DocumentKey, Error, database::Transaction};
 
 /// A group master key.
 #[derive(Clone, Debug, PartialEq, Eq)]
@@ -31,15 +32,15 @@ impl Catalog {
     /// and when the constituent ceases to be active.
     pub(crate) fn keys_due_for(&self, changes: &[Change]) -> Vec<(GroupId, GroupKey)> {
         let mut due = BTreeSet::new();
-        for group in changes
-            .iter()
-            .filter_map(|change| change.document()?.group())
-        {
-            let old = self.group(&group.id);
-            let loses_member = old
-                .as_ref()
-                .is_some_and(|old| old.members.keys().any(|user| group.member(user).is_none()));
-            let drops_out = old.is_some_and(|old| old.is_active(Mcptt)) && !group.is_active(Mcptt);
+        for new in changes.iter().filter_map(Change::document) {
+            let Some(group) = new.group() else {
+                continue;
+            };
+            let old = self.document(&DocumentKey::Group(group.id.clone()));
+            let mut before = old.iter().flat_map(|old| old.group_views());
+            let loses_member = before.clone().any(|old| has_leaver(old, new));
+            let drops_out =
+                before.any(|old| old.is_active(old.service) && !group.is_active(old.service));
             if loses_member || self.group_key(&group.id).is_none() {
                 due.insert(&group.id);
             }
@@ -63,6 +64,13 @@ impl Catalog {
             activated: NtpTime::now().max(after_old),
         }
     }
+}
+
+/// Whether somebody who is a member of `old` is none in that service in the document `new`.
+fn has_leaver(old: &Group, new: &Document) -> bool {
+    let new = new.group_in(old.service);
+    let mut users = old.members.keys();
+    users.any(|user| new.is_none_or(|new| new.member(user).is_none()))
 }
 
 pub(super) async fn put_row(

@@ -27,6 +27,8 @@ struct Stored {
     ids: BTreeMap<Service, UserId>,
     scopes: String,
     client_id: String,
+    #[serde(default)]
+    service: Option<Service>,
     csk: Option<StoredAssociation>,
     uris: Vec<String>,
     told: Told,
@@ -73,6 +75,7 @@ impl Notifier {
             ids: token.ids.clone(),
             scopes: token.scopes.to_string(),
             client_id: token.client_id.clone(),
+            service: own.watch.service,
             csk: csk.map(|(device, csk)| self.protection.to_stored(device, csk)),
             uris: own.watch.uris(),
             told: own.watch.told(),
@@ -123,7 +126,7 @@ impl Notifier {
         let (mut watch, _) = Watch::new(
             &self.server,
             &self.xcap_root,
-            token,
+            (token, stored.service),
             stored.uris,
             deviations,
         );

@@ -27,12 +27,15 @@ impl Notifier {
         let mut deviations = Deviations::default();
         self.check_head(request, &mut deviations)?;
         let body = bodies::read(request, &mut deviations)?;
-        let (token, user) = self.authenticate(body.access_token.as_deref())?;
-        if self
-            .agent
-            .association_of(id)
-            .is_some_and(|own| !token.ids.values().any(|user| own.is_of(user)))
-        {
+        let named = asked_service(request, body.service, clause, &mut deviations);
+        let (token, mut ids) = self.authenticate(body.access_token.as_deref(), named)?;
+        let csk = self.agent.association_of(id);
+        // Every client names MCPTT here (TS 24.484 6.3.13.2.2), so its CSK tells its service best.
+        let uploader = ids
+            .iter()
+            .position(|(_, user)| csk.as_ref().is_some_and(|own| own.is_of(user)));
+        let (service, user) = ids.swap_remove(uploader.unwrap_or(0));
+        if csk.is_some_and(|own| !token.ids.values().any(|user| own.is_of(user))) {
             let hint = "the CSK was uploaded by another user than the token's";
             return Err(Refusal::new(403, "TS 33.180 5.4", hint)
                 .with_warning(Warning::CANNOT_DECRYPT)
@@ -45,8 +48,11 @@ impl Notifier {
                 format!("the SUBSCRIBE has no {} body", resource_lists::MIME_TYPE),
             )
         };
-        let (watch, coverage) =
-            self.watch(token, body.uris.ok_or_else(no_list)?, &mut deviations)?;
+        let (watch, coverage) = self.watch(
+            (token, Some(service)),
+            body.uris.ok_or_else(no_list)?,
+            &mut deviations,
+        )?;
         if !coverage.is_of_use {
             let reason = coverage
                 .left_out
@@ -98,7 +104,11 @@ impl Notifier {
         let Some(uris) = bodies::read(request, &mut deviations)?.uris else {
             return Ok(());
         };
-        let (watch, coverage) = self.watch(old.watch.token.clone(), uris, &mut deviations)?;
+        let (watch, coverage) = self.watch(
+            (old.watch.token.clone(), old.watch.service),
+            uris,
+            &mut deviations,
+        )?;
         self.record(&old.user, deviations, &coverage)?;
         self.subscriptions
             .entry(id)
@@ -134,25 +144,22 @@ impl Notifier {
                 format!("Accept lacks {XCAP_DIFF}"),
             );
         }
-        let mut services = headers
-            .list("P-Asserted-Service")
-            .chain(headers.list("P-Preferred-Service"));
-        if !services.any(|icsi| Service::from_icsi(icsi).is_some()) {
-            let detail = format!(
-                "the SUBSCRIBE lacks P-Preferred-Service: {}",
-                Service::Mcptt.icsi()
-            );
-            deviations.note("xcap-diff-without-icsi", clause, detail);
-        }
         Ok(())
     }
 
-    /// Step c.
-    fn authenticate(&self, token: Option<&str>) -> Result<(AccessToken, UserId), Refusal> {
+    /// Step c. It gives one ID at least, and that of `service` first.
+    fn authenticate(
+        &self,
+        token: Option<&str>,
+        service: Service,
+    ) -> Result<(AccessToken, Vec<(Service, UserId)>), Refusal> {
         let role = &self.server.0.role;
         let refuse = |hint: String| Refusal::new(403, role.subscription_clause, hint);
         let token = token.ok_or_else(|| {
-            refuse("the SUBSCRIBE has no mcptt-info body with <mcptt-access-token>".into())
+            let name = service.name();
+            refuse(format!(
+                "the SUBSCRIBE has no {name}-info body with <{name}-access-token>"
+            ))
         })?;
         let token = self
             .server
@@ -160,18 +167,13 @@ impl Notifier {
             .verifier
             .verify(token, unix_time())
             .map_err(|error| refuse(error.to_string()))?;
-        let [first, others @ ..] =
-            Service::ALL.map(|service| token.authorise(service, role.resource).cloned());
-        let user = others
-            .into_iter()
-            .flatten()
-            .fold(first, |user, other| user.or(Ok(other)));
-        Ok((token, user.map_err(|error| refuse(error.to_string()))?))
+        let ids = self.server.identities(&Service::ALL, &token, Some(service));
+        Ok((token, ids.map_err(|error| refuse(error.to_string()))?))
     }
 
     fn watch(
         &self,
-        token: AccessToken,
+        subscriber: (AccessToken, Option<Service>),
         uris: Vec<String>,
         deviations: &mut Deviations,
     ) -> Result<(Watch, Coverage), Refusal> {
@@ -184,7 +186,7 @@ impl Notifier {
         Ok(Watch::new(
             &self.server,
             &self.xcap_root,
-            token,
+            subscriber,
             uris,
             deviations,
         ))
@@ -203,4 +205,27 @@ impl Notifier {
         }
         Ok(())
     }
+}
+
+/// The service of the body with the token, or else that of the ICSI.
+fn asked_service(
+    request: &Request,
+    of_body: Option<Service>,
+    clause: &'static str,
+    deviations: &mut Deviations,
+) -> Service {
+    let headers = &request.headers;
+    let of_icsi = headers
+        .list("P-Asserted-Service")
+        .chain(headers.list("P-Preferred-Service"))
+        .find_map(Service::from_icsi);
+    let service = of_body.or(of_icsi).unwrap_or(Service::Mcptt);
+    if of_icsi.is_none() {
+        let detail = format!(
+            "the SUBSCRIBE lacks P-Preferred-Service: {}",
+            service.icsi()
+        );
+        deviations.note("xcap-diff-without-icsi", clause, detail);
+    }
+    service
 }

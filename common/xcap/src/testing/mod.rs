@@ -33,11 +33,18 @@ pub fn token(name: char) -> String {
 
 /// A token with these scopes and this end.
 pub fn token_with(name: char, scopes: &Scopes, expires_at: u64) -> String {
-    let ids = [(
-        Service::Mcptt,
-        format!("sip:user-{name}@lab.test").parse().unwrap(),
-    )]
-    .into();
+    let ids = [
+        (Service::Mcptt, "lab.test"),
+        (Service::Mcdata, "mcdata.lab.test"),
+    ];
+    let ids = ids
+        .map(|(service, domain)| {
+            (
+                service,
+                format!("sip:user-{name}@{domain}").parse().unwrap(),
+            )
+        })
+        .into();
     SIGNER.access_token(
         Subject {
             username: "user",

@@ -7,41 +7,51 @@ import { changes, confirmDeletion, rowButtons } from "./section.js";
 /** @typedef {import("./section.js").Reload} Reload */
 /** @typedef {import("../../lib/forms.js").Field} Field */
 /** @typedef {{user: string, priority?: number} & Record<string, any>} Member */
-/** @typedef {{name: string | null, ids: Record<string, string>, type: string, members: Member[]} & Record<string, any>} Group */
+/** @typedef {{name: string | null, ids: Record<string, string>, services: string[], type: string, members: Member[]} & Record<string, any>} Group */
 
 const MAX_MEMBER_ROWS = 100;
 const NUMBERS = {
   priority: "Group priority", max_participants: "Participants at most", max_talkers: "Talkers at once",
   min_to_start: "Answers to start a call", hang_time_ms: "Hang time T4 (ms)", max_duration_ms: "Longest call TNG3 (ms)",
+  max_sds_bytes: "Largest short data (bytes)", max_file_bytes: "Largest file (bytes)", max_auto_receive_bytes: "Download unasked up to (bytes)",
 };
 const FLAGS = {
   audio_cut_in: "Audio cut-in", dual_floor: "Dual floor", preconfigured: "Preconfigured use only",
-  protect_media: "Protected speech", protect_floor_control: "Protected floor control",
+  protect_media: "Protected media", protect_floor_control: "Protected floor control",
+};
+const DATA_FLAGS = {
+  short_data: "Short data", file_distribution: "File distribution", enhanced_status: "Enhanced status",
+  aggregate_dispositions: "Aggregate dispositions",
 };
 const MEMBER_FLAGS = { implicit: "Implicit affiliation", required: "Required", receive_only: "Receive only", multi_talker: "Multi-talker" };
 
-const nameOf = (/** @type {Group} */ group) => group.name ?? group.ids.mcptt;
-const urlOf = (/** @type {Group} */ group) => path`/api/groups/${group.ids.mcptt}`;
+const SERVICES = /** @type {[string, string][]} */ ([["mcptt", "MCPTT"], ["mcdata", "MCData"]]);
+
+/** A group has one ID in all its services. */
+export const idOf = (/** @type {Group} */ group) => Object.values(group.ids)[0];
+const nameOf = (/** @type {Group} */ group) => group.name ?? idOf(group);
+const urlOf = (/** @type {Group} */ group) => path`/api/groups/${idOf(group)}`;
 
 /** @type {import("./section.js").Section<Group>} */
 export const groups = {
   title: "Groups",
   load: () => api("GET", "/api/groups"),
-  text: (group) => [group.name, group.ids.mcptt, group.type, ...group.members.map((member) => member.user)].join(" "),
+  text: (group) => [group.name, idOf(group), group.type, ...group.services, ...group.members.map((member) => member.user)].join(" "),
   add: { label: "Add group", run: add },
   table: (rows, reload) => table([
     { title: "Name", cell: (group) => [group.name, " ", group.enabled ? null : badge("disabled", "warn")] },
-    { title: "Group ID", class: "mono", cell: (group) => group.ids.mcptt },
+    { title: "Group ID", class: "mono", cell: (group) => idOf(group) },
+    { title: "Services", cell: (group) => SERVICES.filter(([name]) => group.services.includes(name)).map(([, title]) => title).join(", ") },
     { title: "Type", cell: (group) => group.type },
     { title: "Members", class: "num", cell: (group) => String(group.members.length) },
     { title: "Features", class: "muted", cell: features },
     { title: "", class: "end", cell: (group) => rowButtons([
       ["Edit", () => edit(group, reload)],
       ["Members", () => editMembers(group, reload)],
-      ["XML", () => editDocumentOf("group", group.ids.mcptt, reload)],
+      ["XML", () => editDocumentOf("group", idOf(group), reload)],
       ["Delete", () => confirmDeletion(nameOf(group), "Its call ends, and it goes from its members' profiles.", urlOf(group), reload)],
     ]) },
-  ], rows, { key: (group) => group.ids.mcptt, empty: empty("No groups", "Add one, or import a CSV file with the columns group and member.") }),
+  ], rows, { key: (group) => idOf(group), empty: empty("No groups", "Add one, or import a CSV file with the columns group and member.") }),
 };
 
 /** @param {Group} group */
@@ -54,6 +64,9 @@ function features(group) {
 /** @param {string} [value] @returns {Field} */
 const typeField = (value) => ({ name: "type", label: "Type", type: "select", value, options: ["prearranged", "chat", "broadcast"] });
 
+/** @param {string[]} value @returns {Field} */
+const servicesField = (value) => ({ name: "services", label: "Services", type: "checkboxes", value, options: SERVICES });
+
 /** @param {string} text */
 const namesIn = (text) => text.split(/[\s,;]+/).filter(Boolean);
 
@@ -62,11 +75,12 @@ function add(reload) {
   formDialog("Add group", [
     { name: "name", label: "Name", attributes: { required: true } },
     { name: "id", label: "Group ID", attributes: { placeholder: "From the name" } },
+    servicesField(["mcptt"]),
     typeField(),
     { name: "members", label: "Members", type: "textarea", hint: "Login names or IDs, one on each line.", attributes: { rows: 5 } },
     { name: "implicit", label: "Affiliate them on signing on", type: "checkbox" },
-  ], "Add", async ({ name, id, type, members, implicit }) => {
-    await api("POST", "/api/groups", { name, type, ids: id ? { mcptt: id } : {}, members: namesIn(members).map((user) => ({ user, implicit })) });
+  ], "Add", async ({ name, id, services, type, members, implicit }) => {
+    await api("POST", "/api/groups", { name, services, type, ids: id ? { [services[0] ?? "mcptt"]: id } : {}, members: namesIn(members).map((user) => ({ user, implicit })) });
     toast(`Added ${name}`);
     reload();
   });
@@ -75,12 +89,14 @@ function add(reload) {
 /** @param {Group} group @param {Reload} reload */
 function edit(group, reload) {
   /** @param {Record<string, string>} labels @param {Field["type"]} type @returns {Field[]} */
-  const fields = (labels, type) => Object.entries(labels).map(([name, label]) => ({ name, label, type, value: group[name] }));
+  const fields = (labels, type) => Object.entries(labels)
+    .filter(([name]) => name === "name" || group[name] !== null)
+    .map(([name, label]) => ({ name, label, type, value: group[name] }));
   formDialog(`Edit ${nameOf(group)}`, [
     ...fields({ name: "Name" }, "text"),
-    typeField(group.type),
+    ...(group.ids.mcptt ? [servicesField(group.services), typeField(group.type)] : []),
     ...fields(NUMBERS, "number"),
-    ...fields({ enabled: "Enabled", ...FLAGS }, "checkbox"),
+    ...fields({ enabled: "Enabled", ...FLAGS, ...DATA_FLAGS }, "checkbox"),
   ], "Save", async (values) => {
     await api("PUT", urlOf(group), changes(values, group));
     toast(`Saved ${nameOf(group)}`);

@@ -2,6 +2,7 @@
 
 import { api, badge, copyable, dialog, empty, facts, formDialog, h, path, plural, table, toast } from "../../lib/ui.js";
 import { editDocumentOf } from "./documents.js";
+import { idOf } from "./groups.js";
 import { changes, confirmDeletion, rowButtons, userPart } from "./section.js";
 
 /** @typedef {import("./section.js").Reload} Reload */
@@ -18,10 +19,14 @@ import { changes, confirmDeletion, rowButtons, userPart } from "./section.js";
  * @property {number | null} priority
  * @property {string | null} participant_type
  * @property {string[] | null} permissions
+ * @property {string[] | null} mcdata_permissions
  * @property {string[]} groups
+ * @property {string[]} mcdata_groups
  */
 
-/** @type {{names: string[], presets: Record<string, string[]>} | undefined} */
+/** @typedef {{names: string[], presets: Record<string, string[]>}} Permissions */
+
+/** @type {Permissions & {mcdata: Permissions} | undefined} */
 let known;
 const permissions = async () => (known ??= await api("GET", "/api/permissions"));
 
@@ -29,7 +34,7 @@ const permissions = async () => (known ??= await api("GET", "/api/permissions"))
 export const users = {
   title: "Users",
   load: () => permissions().then(() => api("GET", "/api/users")),
-  text: (user) => [user.username, user.name, user.ids.mcptt, user.impi, user.impu, ...user.groups].join(" "),
+  text: (user) => [user.username, user.name, ...Object.values(user.ids), user.impi, user.impu, ...user.groups, ...user.mcdata_groups].join(" "),
   add: { label: "Add user", run: (reload) => edit(null, reload) },
   table: (rows, reload) => table([
     { title: "Login name", class: "mono nowrap", cell: (user) => [user.username, " ", user.enabled ? null : badge("disabled", "warn")] },
@@ -41,6 +46,7 @@ export const users = {
     { title: "", class: "end", cell: (user) => rowButtons([
       ["Edit", () => edit(user, reload)],
       ["Permissions", () => editPermissions(user, reload)],
+      ["MCData", () => editData(user, reload)],
       ["Credentials", () => showCredentials(user.username)],
       ["XML", () => editDocumentOf("user-profile", user.ids.mcptt, reload)],
       ["Delete", () => confirmDeletion(user.username, "It leaves its groups, and can no longer log in, register or call.", path`/api/users/${user.username}`, reload)],
@@ -53,6 +59,9 @@ function summary(granted) {
   const preset = Object.entries(known?.presets ?? {}).find(([, set]) => set.join() === granted.join());
   return preset?.[0] ?? `${granted.length} of ${known?.names.length}`;
 }
+
+/** @param {import("./groups.js").Group[]} groups @returns {[string, string][]} */
+const choicesOf = (groups) => groups.filter((group) => group.type !== "temporary").map((group) => [idOf(group), group.name ?? idOf(group)]);
 
 /** @param {User | null} user @param {Reload} reload */
 async function edit(user, reload) {
@@ -77,7 +86,7 @@ async function edit(user, reload) {
       ? { name: "participant_type", label: "Participant type", value: user.participant_type }
       : { name: "preset", label: "Permissions", type: "select", options: ["all", "ordinary", "none"] },
     { name: "groups", label: "Groups", type: "checkboxes", value: user?.groups,
-      options: groups.filter((group) => group.type !== "temporary").map((group) => [group.ids.mcptt, group.name ?? group.ids.mcptt]) },
+      options: choicesOf(groups.filter((group) => group.ids.mcptt)) },
     { name: "enabled", label: "Enabled", type: "checkbox", value: user?.enabled ?? true },
   ];
   formDialog(user ? `Edit ${user.username}` : "Add user", fields, user ? "Save" : "Add", async (values) => {
@@ -90,23 +99,49 @@ async function edit(user, reload) {
   }, { wide: true });
 }
 
-/** @param {User} user @param {Reload} reload */
-async function editPermissions(user, reload) {
-  const { names, presets } = await permissions();
+/** The buttons that tick the permissions of a preset. @param {Permissions} known */
+function presetButtons({ names, presets }) {
   /** @param {Event} event @param {string[]} set */
   function tick(event, set) {
     const box = /** @type {HTMLElement} */ (event.currentTarget).closest("dialog");
-    for (const input of box?.querySelectorAll("input") ?? []) input.checked = set.includes(input.value);
+    for (const input of box?.querySelectorAll("input") ?? []) {
+      if (names.includes(input.value)) input.checked = set.includes(input.value);
+    }
   }
-  const choices = Object.entries(presets).flatMap(([word, set]) =>
+  return Object.entries(presets).flatMap(([word, set]) =>
     [" ", h("button", { class: "small", onclick: (/** @type {Event} */ event) => tick(event, set) }, word)]);
+}
+
+/** @param {User} user @param {Reload} reload */
+async function editData(user, reload) {
+  /** @type {import("./groups.js").Group[]} */
+  const groups = await api("GET", "/api/groups");
+  const { mcdata } = await permissions();
+  /** @type {Field[]} */
+  const fields = [{ name: "id", label: "MCData ID", value: user.ids.mcdata, hint: "none takes MCData from the user." }];
+  if (user.ids.mcdata) fields.push(
+    { name: "mcdata_groups", label: "Groups without MCPTT", type: "checkboxes", value: user.mcdata_groups,
+      options: choicesOf(groups.filter((group) => !group.ids.mcptt)) },
+    { name: "mcdata_permissions", label: "Granted", type: "checkboxes", value: user.mcdata_permissions, options: mcdata.names },
+  );
+  formDialog(`MCData of ${user.username}`, fields, "Save", async (values) => {
+    const { id, ...body } = changes(values, { ...user, id: user.ids.mcdata });
+    await api("PUT", path`/api/users/${user.username}`, id ? { ...body, ids: { mcdata: id } } : body);
+    toast(`Saved ${user.username}`);
+    reload();
+  }, { wide: true, about: user.ids.mcdata && ["The rules of the MCData profile (TS 24.484 10.3.2.7). Start from", ...presetButtons(mcdata)] });
+}
+
+/** @param {User} user @param {Reload} reload */
+async function editPermissions(user, reload) {
+  const mcptt = await permissions();
   /** @type {Field} */
-  const field = { name: "permissions", label: "Granted", type: "checkboxes", value: user.permissions, options: names };
+  const field = { name: "permissions", label: "Granted", type: "checkboxes", value: user.permissions, options: mcptt.names };
   formDialog(`Permissions of ${user.username}`, [field], "Save", async (values) => {
     await api("PUT", path`/api/users/${user.username}`, values);
     toast(`Saved ${user.username}`);
     reload();
-  }, { wide: true, about: ["The rules of the user profile (TS 24.484 8.3.2.7). Start from", ...choices] });
+  }, { wide: true, about: ["The rules of the user profile (TS 24.484 8.3.2.7). Start from", ...presetButtons(mcptt)] });
 }
 
 /** @param {string} username */

@@ -11,6 +11,7 @@ use axum::{
 };
 use mcx_documents::config::Permission;
 use mcx_provision::{Credentials, UserSpec};
+use mcx_types::Service;
 use serde::Serialize;
 use utoipa::ToSchema;
 
@@ -91,6 +92,15 @@ pub(super) async fn show_credentials(
 /// The actions of a user profile's rules.
 #[derive(Serialize, ToSchema)]
 pub(super) struct Permissions {
+    #[serde(flatten)]
+    mcptt: ServicePermissions,
+    /// The same for `mcdata_permissions`.
+    mcdata: ServicePermissions,
+}
+
+/// The permissions of one service.
+#[derive(Serialize, ToSchema)]
+struct ServicePermissions {
     /// The names of their elements (TS 24.484 8.3.2.7).
     names: Vec<&'static str>,
     /// What the words `all`, `ordinary` and `none` stand for in this lab.
@@ -101,11 +111,18 @@ pub(super) struct Permissions {
 #[utoipa::path(get, path = "/api/permissions", tag = "provisioning",
     responses((status = 200, description = "Their names and sets.", body = Permissions), Refusals))]
 pub(super) async fn list_permissions(State(area): Shared) -> Json<Permissions> {
-    let presets = area.lab.defaults().presets();
-    let presets =
-        presets.map(|(word, set)| (word, set.into_iter().map(Permission::element).collect()));
+    let of = |service| {
+        let name = |one: &Permission| one.element_in(service);
+        let presets = area.lab.defaults().presets(service);
+        ServicePermissions {
+            names: Permission::of(service).iter().map(name).collect(),
+            presets: presets
+                .map(|(word, set)| (word, set.iter().map(name).collect()))
+                .into(),
+        }
+    };
     Json(Permissions {
-        names: Permission::ALL.iter().map(|one| one.element()).collect(),
-        presets: presets.into(),
+        mcptt: of(Service::Mcptt),
+        mcdata: of(Service::Mcdata),
     })
 }

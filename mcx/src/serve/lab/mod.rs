@@ -5,8 +5,9 @@ mod users;
 
 use std::{collections::BTreeMap, fmt, str::FromStr};
 
+use mcx_documents::config::SERVICES;
 use mcx_protection::Mode;
-use mcx_provision::Defaults;
+use mcx_provision::{Defaults, Provisioner};
 use mcx_store::{DocumentKey, Label, Role};
 use mcx_types::{GroupId, Service, UserId};
 use serde::Serialize;
@@ -18,10 +19,8 @@ pub(super) use self::{
 use super::{Shared, initial_config, names::Names, supervisor::Supervisor};
 use crate::failure::Failure;
 
-#[derive(Serialize)]
-struct Identity<T> {
-    mcptt_id: T,
-}
+/// By `mcptt_id`, `mcdata_id` and so on.
+type Identity<T> = BTreeMap<&'static str, T>;
 
 #[derive(Serialize)]
 pub(super) struct Lab {
@@ -59,6 +58,11 @@ impl Lab {
             users: Label::users().map(|label| id(names, label, Service::Mcptt)),
             groups: Label::groups().map(|label| id(names, label, Service::Mcptt)),
             aliases: Label::aliases().map(|label| id(names, label, Service::Mcptt)),
+            domains: SERVICES
+                .into_iter()
+                .filter(|&service| service != Service::Mcptt)
+                .map(|service| (service, names.ids(service)))
+                .collect(),
             initial: initial_config::of(
                 &shared.membership.view().borrow(),
                 config,
@@ -69,24 +73,42 @@ impl Lab {
         let defaults = Defaults::new(documents.templates(), &names.sip, |s| names.ids(s));
         if owns(Role::Cms) {
             defaults.save(store).await?;
+            let is_fresh =
+                |&service: &Service| !is_empty && store.catalog().service_config(service).is_none();
+            let fresh = documents.services().filter(is_fresh).collect();
             store.seed_documents(&documents).await?;
+            let provisioner = Provisioner::new(store.clone(), defaults.clone());
+            // The lab is of use even if some user must be given a profile by hand.
+            if let Err(error) = provisioner.complete(fresh).await {
+                tracing::warn!("cannot give every user a profile in each service: {error}");
+            }
         } else {
             store.note_deleted_documents(&documents);
         }
         if roles.is_shared && roles.has(Role::Cms) {
             initial_config::keep_current(documents.clone(), shared, supervisor);
         }
-        let interconnect = documents.interconnect();
-        let groups = Label::groups().into_iter().zip(documents.groups);
-        let groups = groups
-            .chain(interconnect)
-            .map(|(label, mcptt_id)| (label, Identity { mcptt_id }));
-        let aliases = documents.aliases.map(|mcptt_id| Identity { mcptt_id });
-        Ok(Self {
+        let mut lab = Self {
             defaults,
-            groups: groups.collect(),
-            aliases: Label::aliases().into_iter().zip(aliases).collect(),
-        })
+            groups: BTreeMap::new(),
+            aliases: BTreeMap::new(),
+        };
+        for service in documents.services() {
+            for (label, id) in documents.groups_in(service) {
+                lab.groups
+                    .entry(label)
+                    .or_default()
+                    .insert(service.id_claim(), id);
+            }
+            for (label, id) in Label::aliases().into_iter().zip(&documents.aliases) {
+                let id = documents.id_in(service, id);
+                lab.aliases
+                    .entry(label)
+                    .or_default()
+                    .insert(service.id_claim(), id);
+            }
+        }
+        Ok(lab)
     }
 }
 

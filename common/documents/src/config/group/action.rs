@@ -1,5 +1,7 @@
 //! What a group's rules can grant.
 
+use mcx_types::Service;
+
 use crate::config::{Condition, Rule};
 
 /// An action of a group's rules (TS 24.481 7.2.2).
@@ -21,10 +23,12 @@ pub enum Action {
     ImminentPerilCall,
     /// Send an emergency alert.
     EmergencyAlert,
+    /// Send short data and files, TS 24.282 11.1 step 2.
+    TransmitData,
 }
 
 impl Action {
-    /// Every action.
+    /// Every action of an MCPTT group.
     pub const ALL: [Self; 8] = [
         Self::InitiateConference,
         Self::Join,
@@ -36,7 +40,25 @@ impl Action {
         Self::EmergencyAlert,
     ];
 
-    /// The name of its element.
+    /// Every action of a group of `service`.
+    pub fn of(service: Service) -> impl Iterator<Item = Self> {
+        let own = (service == Service::Mcdata).then_some(Self::TransmitData);
+        Self::ALL.into_iter().chain(own)
+    }
+
+    /// The name of its element for `service`. That of an MCData emergency is from TS 24.282 6.3.7.2.6.
+    pub const fn element_in(self, service: Service) -> &'static str {
+        match (service, self) {
+            (Service::Mcdata, Self::GetAffiliationList) => {
+                "mcdata-on-network-allow-getting-affiliation-list"
+            }
+            (Service::Mcdata, Self::EmergencyCall) => "allow-MCData-emergency-call",
+            (Service::Mcdata, Self::EmergencyAlert) => "mcdata-allow-emergency-alert",
+            _ => self.element(),
+        }
+    }
+
+    /// The name of its element, in the first service that has it.
     pub const fn element(self) -> &'static str {
         match self {
             Self::InitiateConference => "allow-initiate-conference",
@@ -47,18 +69,24 @@ impl Action {
             Self::EmergencyCall => "allow-MCPTT-emergency-call",
             Self::ImminentPerilCall => "allow-imminent-peril-call",
             Self::EmergencyAlert => "allow-MCPTT-emergency-alert",
+            Self::TransmitData => "mcdata-allow-transmit-data-in-this-group",
         }
     }
 }
 
 impl Rule {
-    /// A rule that grants `actions` to every member.
+    /// A rule that grants MCPTT's `actions` to every member.
     pub fn for_members(actions: impl IntoIterator<Item = Action>) -> Self {
+        Self::for_members_in(Service::Mcptt, actions)
+    }
+
+    /// The same, under the names of `service`.
+    pub fn for_members_in(service: Service, actions: impl IntoIterator<Item = Action>) -> Self {
         let actions = actions.into_iter();
         Self {
             conditions: vec![Condition::IsListMember],
             actions: actions
-                .map(|action| (action.element().to_owned(), true))
+                .map(|action| (action.element_in(service).to_owned(), true))
                 .collect(),
         }
     }

@@ -1,9 +1,16 @@
 //! The members of a group.
 
-use mcx_types::UserId;
+use std::collections::{BTreeMap, BTreeSet};
+
+use mcx_types::{Service, UserId};
 
 use super::{GI, LS, RL};
-use crate::{config::Invalid, xml::Element};
+use crate::{
+    config::{Invalid, vocabulary::attribute},
+    xml::Element,
+};
+
+const MAX_BYTES: &str = "mcdata-max-data-in-single-request";
 
 /// An `<entry>` of a group's list.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
@@ -22,6 +29,10 @@ pub struct Member {
     pub affiliation_required: bool,
     /// `<multi-talker-allowed>`
     pub multi_talker_allowed: bool,
+    /// `<mcdata-max-data-in-single-request>`, in bytes.
+    pub max_request_bytes: Option<u64>,
+    /// `<mcdata-mcdata-id>` and its like, where they differ from the `uri` of the entry.
+    pub other_ids: BTreeMap<Service, UserId>,
 }
 
 impl Member {
@@ -39,9 +50,18 @@ impl Member {
         authorised.iter().any(|kind| kind.eq_ignore_ascii_case(own))
     }
 
-    pub(super) fn parse(entry: &Element) -> Result<Self, Invalid> {
-        let info = GI.read(entry);
-        Ok(Self {
+    /// Gives the `uri` of the entry too.
+    pub(super) fn parse(entry: &Element) -> Result<(UserId, Self), Invalid> {
+        let (uri, info) = (attribute(entry, "uri")?, GI.read(entry));
+        let mut other_ids = BTreeMap::new();
+        for service in Service::ALL {
+            if let Some(id) = id_element(service).and_then(|local| entry.child(GI.namespace, local))
+            {
+                other_ids.insert(service, attribute(id, "uri")?);
+            }
+        }
+        other_ids.retain(|_, id| *id != uri);
+        let member = Self {
             display_name: RL.read(entry).text("display-name"),
             priority: info.value("user-priority")?.unwrap_or(0),
             participant_type: info.text("participant-type"),
@@ -49,10 +69,20 @@ impl Member {
             receive_only: info.has("on-network-recvonly"),
             affiliation_required: info.has("on-network-affiliation-to-group-required"),
             multi_talker_allowed: info.has("multi-talker-allowed"),
-        })
+            max_request_bytes: info.value::<u32>(MAX_BYTES)?.map(u64::from),
+            other_ids,
+        };
+        Ok((uri, member))
     }
 
-    pub(super) fn to_element(&self, user: &UserId) -> Element {
+    pub(super) fn to_element(&self, user: &UserId, services: &BTreeSet<Service>) -> Element {
+        let ids = services.iter().filter_map(|service| {
+            let id = self.other_ids.get(service).unwrap_or(user);
+            Some(
+                GI.element(id_element(*service)?)
+                    .with_attribute("uri", id.as_str()),
+            )
+        });
         LS.element("entry")
             .with_attribute("uri", user.as_str())
             .with_children(RL.optional("display-name", self.display_name.as_ref()))
@@ -65,5 +95,15 @@ impl Member {
                 "on-network-affiliation-to-group-required",
                 self.affiliation_required,
             ))
+            .with_children(GI.optional(MAX_BYTES, self.max_request_bytes))
+            .with_children(ids)
+    }
+}
+
+const fn id_element(service: Service) -> Option<&'static str> {
+    match service {
+        Service::Mcptt => None,
+        Service::Mcdata => Some("mcdata-mcdata-id"),
+        Service::Mcvideo => Some("mcvideo-mcvideo-id"),
     }
 }

@@ -1,9 +1,11 @@
 //! The group document, TS 24.481 7.2.
 
 mod action;
+mod data;
 mod member;
 mod regroup;
 mod services;
+mod view;
 mod write;
 
 use std::{
@@ -14,7 +16,11 @@ use std::{
 use mcx_types::{GroupId, Service, UserId};
 
 pub(super) use self::regroup::SHARED_WITH_CONSTITUENTS;
-pub use self::{action::Action, member::Member};
+pub use self::{
+    action::Action,
+    data::{DataSettings, EnhancedStatus},
+    member::Member,
+};
 use super::{
     Ruleset, namespace,
     vocabulary::{Invalid, Vocabulary, attribute},
@@ -27,6 +33,7 @@ const OXE: Vocabulary = Vocabulary::new(namespace::XDM_EXTENSIONS, "oxe");
 const RL: Vocabulary = Vocabulary::new(namespace::RESOURCE_LISTS, "rl");
 const MCX: Vocabulary = Vocabulary::new(namespace::MCX_GROUP, "mcx");
 
+const OMA_ACTIONS: [&str; 2] = [Action::InitiateConference.element(), Action::Join.element()];
 const GROUP_LEVEL: &str = "level-within-group-hierarchy";
 const USER_LEVEL: &str = "level-within-user-hierarchy";
 const STAY: &str = "forbidden-deaffiliation-FAs";
@@ -35,11 +42,13 @@ const TNG1: &str = "on-network-timeout-for-acknowledgement-of-required-members";
 const ON_TNG1: &str =
     "on-network-action-upon-expiration-of-timeout-for-acknowledgement-of-required-members";
 
-/// A group, with the settings of its MCPTT calls. A limit that is `None` is no limit.
+/// A group, with the members and settings that it has in one service. A limit that is `None` is no limit.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Group {
     /// The `uri` of `<list-service>`.
     pub id: GroupId,
+    /// The service whose IDs, actions and settings these are.
+    pub service: Service,
     /// `<display-name>`
     pub display_name: Option<String>,
     /// `<owner>`: the organisation.
@@ -73,7 +82,7 @@ pub struct Group {
     pub preconfigured_use_only: bool,
     /// `<on-network-invite-members>`: prearranged if true, chat if false.
     pub prearranged: bool,
-    /// `<on-network-group-priority>`
+    /// `<on-network-group-priority>`, or the service's own.
     pub priority: u8,
     /// `<on-network-max-participant-count>`
     pub max_participants: Option<usize>,
@@ -91,9 +100,9 @@ pub struct Group {
     pub proceed_without_required: bool,
     /// `<preferred-voice-encodings>`, as `a=rtpmap` names them.
     pub voice_encodings: Vec<String>,
-    /// `<protect-media>`
+    /// `<protect-media>`, or the service's own.
     pub protect_media: bool,
-    /// `<protect-floor-control-signalling>`
+    /// `<protect-floor-control-signalling>`, or `<mcdata-protect-transmission-control>`.
     pub protect_floor_control: bool,
     /// `<mcptt-on-network-audio-cut-in>`
     pub audio_cut_in: bool,
@@ -106,6 +115,11 @@ pub struct Group {
     /// `<dual-floor-control>` of [`namespace::MCX_GROUP`]: a pre-emptive request overrides the
     /// talker without revoking the floor (TS 24.380 6.3.6). TS 24.481 has no element for this.
     pub dual_floor: bool,
+    /// What may be sent in MCData.
+    pub data: DataSettings,
+    /// `<aggregate-dispositions>` of [`namespace::MCX_GROUP`]: the sender of an SDS gets the
+    /// members' notifications together (TS 24.282 12.2.3). TS 24.481 has no element for this.
+    pub aggregates_dispositions: bool,
 }
 
 impl Group {
@@ -116,6 +130,7 @@ impl Group {
     pub fn new(id: GroupId) -> Self {
         Self {
             id,
+            service: Service::Mcptt,
             display_name: None,
             owner: None,
             members: BTreeMap::new(),
@@ -148,6 +163,18 @@ impl Group {
             max_talkers: 1,
             mixed_in_ue: false,
             dual_floor: false,
+            data: DataSettings::default(),
+            aggregates_dispositions: false,
+        }
+    }
+
+    /// The same, for `service` alone.
+    pub fn of(service: Service, id: GroupId) -> Self {
+        Self {
+            service,
+            services: [service].into(),
+            prearranged: service == Service::Mcdata,
+            ..Self::new(id)
         }
     }
 
@@ -166,18 +193,35 @@ impl Group {
         self.supports(service) && !self.disabled
     }
 
+    /// Whether it lacks the maximum duration that TS 24.481 7.2.7 asks of a prearranged MCPTT group.
+    pub fn is_endless(&self) -> bool {
+        self.service == Service::Mcptt && self.prearranged && self.max_duration.is_none()
+    }
+
     /// Whether `user` is a member, and a rule grants it `action`.
     pub fn allows(&self, user: &UserId, action: Action) -> bool {
-        self.allows_named(user, action.element())
+        self.allows_named(user, action.element_in(self.service))
     }
 
     /// The same, for an action given by the name of its element.
     pub fn allows_named(&self, user: &UserId, action: &str) -> bool {
-        self.members.contains_key(user) && self.rules.decide(user, true, action) == Some(true)
+        // TS 24.282 asks no rule who may start or join a communication.
+        let is_free = self.service == Service::Mcdata && OMA_ACTIONS.contains(&action);
+        self.members.contains_key(user)
+            && (is_free || self.rules.decide(user, true, action) == Some(true))
     }
 
-    /// Reads a `<group>`, which defines one group.
+    /// Reads a `<group>`, which defines one group, for the service whose IDs its entries have.
     pub fn parse(root: &Element) -> Result<Self, Invalid> {
+        Self::read(root, None)
+    }
+
+    /// The same, for another of its services.
+    pub fn parse_in(service: Service, root: &Element) -> Result<Self, Invalid> {
+        Self::read(root, Some(service))
+    }
+
+    fn read(root: &Element, viewer: Option<Service>) -> Result<Self, Invalid> {
         let [service] = LS.read_root(root, "group")?.at("list-service").all()[..] else {
             return Err(Invalid::Missing("a single list-service"));
         };
@@ -192,14 +236,14 @@ impl Group {
         let temporary = service.child(GI.namespace, regroup::TEMPORARY);
         let members = oma.at("list").at("entry").all().into_iter();
         let members = members.filter(|_| temporary.is_none());
-        let members = members.map(|entry| Ok((attribute(entry, "uri")?, Member::parse(entry)?)));
+        let members = members.map(Member::parse);
         let encodings = info
             .at("preferred-voice-encodings")
             .at("encoding")
             .all()
             .into_iter();
         let regrouped = service.child(GI.namespace, regroup::REGROUPED);
-        Ok(Self {
+        let group = Self {
             display_name: oma.text("display-name"),
             owner: info.text("owner"),
             members: members.collect::<Result<_, Invalid>>()?,
@@ -255,8 +299,10 @@ impl Group {
                 .text("audio-mixing-entity")
                 .is_some_and(|entity| entity == "UE"),
             dual_floor: MCX.read(service).has("dual-floor-control"),
-            id: default.id,
-        })
+            ..default
+        };
+        let viewer = viewer.unwrap_or_else(|| Self::leading_service(&group.services));
+        group.seen_by(viewer, service)
     }
 }
 

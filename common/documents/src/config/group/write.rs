@@ -1,29 +1,23 @@
 //! Writing a group document, in the order of TS 24.481 7.2.2.
 
+use mcx_types::Service;
+
 use super::{
-    Action, GI, GROUP_LEVEL, Group, LAST_STAYS, LS, MCX, ON_TNG1, OXE, RL, STAY, TNG1, USER_LEVEL,
-    services::enablers,
+    GI, GROUP_LEVEL, Group, LAST_STAYS, LS, MCX, OMA_ACTIONS, ON_TNG1, OXE, RL, STAY, TNG1,
+    USER_LEVEL, services::enablers,
 };
 use crate::{config::rules::POLICY, xml::Element};
 
 impl Group {
     /// A new document.
     pub fn to_element(&self) -> Element {
-        let oma_actions = [Action::InitiateConference.element(), Action::Join.element()];
         let members = self
             .members
             .iter()
-            .map(|(user, member)| member.to_element(user));
+            .map(|(user, member)| member.to_element(user, &self.services));
         let constituents = self.constituents.iter().flatten();
         let members = members
             .chain(constituents.map(|id| LS.element("entry").with_attribute("uri", id.as_str())));
-        let encodings = self.voice_encodings.iter();
-        let encodings = encodings.map(|name| GI.element("encoding").with_attribute("name", name));
-        let on_tng1 = if self.proceed_without_required {
-            "proceed"
-        } else {
-            "abandon"
-        };
         let service = LS
             .element("list-service")
             .with_attribute("uri", self.id.as_str())
@@ -31,12 +25,16 @@ impl Group {
             .with_child(LS.parent("list", members))
             .with_child(
                 self.rules
-                    .to_element(|name| if oma_actions.contains(&name) { LS } else { GI }),
+                    .to_element(|name| if OMA_ACTIONS.contains(&name) { LS } else { GI }),
             )
-            .with_child(OXE.parent(
-                "supported-services",
-                self.services.iter().flat_map(|&s| enablers(s)),
-            ))
+            .with_child(
+                OXE.parent(
+                    "supported-services",
+                    self.services
+                        .iter()
+                        .flat_map(|&s| enablers(s, self.data.unsupported)),
+                ),
+            )
             .with_children(GI.marker("on-network-disabled", self.disabled))
             .with_children(self.regroup_elements())
             .with_children(GI.uris(STAY, &self.aliases_that_stay))
@@ -44,7 +42,32 @@ impl Group {
             .with_children(GI.optional("owner", self.owner.as_ref()))
             .with_children(GI.optional(GROUP_LEVEL, self.group_broadcast_level))
             .with_children(GI.optional(USER_LEVEL, self.user_broadcast_level))
-            .with_child(GI.leaf("preconfigured-group-use-only", self.preconfigured_use_only))
+            .with_child(GI.leaf("preconfigured-group-use-only", self.preconfigured_use_only));
+        let service = self
+            .services
+            .iter()
+            .fold(service, |service, own| match own {
+                Service::Mcptt => self.with_mcptt_settings(service),
+                Service::Mcdata => service.with_children(self.mcdata_elements()),
+                Service::Mcvideo => service,
+            });
+        [RL, POLICY, OXE, GI]
+            .into_iter()
+            .chain((self.dual_floor || self.aggregates_dispositions).then_some(MCX))
+            .fold(LS.parent("group", [service]), |root, v| {
+                root.with_binding(v.prefix, v.namespace)
+            })
+    }
+
+    fn with_mcptt_settings(&self, list_service: Element) -> Element {
+        let encodings = self.voice_encodings.iter();
+        let encodings = encodings.map(|name| GI.element("encoding").with_attribute("name", name));
+        let on_tng1 = if self.proceed_without_required {
+            "proceed"
+        } else {
+            "abandon"
+        };
+        list_service
             .with_child(GI.leaf("on-network-invite-members", self.prearranged))
             .with_child(GI.leaf("on-network-group-priority", self.priority))
             .with_children(GI.optional("on-network-max-participant-count", self.max_participants))
@@ -72,12 +95,6 @@ impl Group {
                 "on-network-minimum-number-of-affiliated-members",
                 (self.min_affiliated > 0).then_some(self.min_affiliated),
             ))
-            .with_children(MCX.marker("dual-floor-control", self.dual_floor));
-        [RL, POLICY, OXE, GI]
-            .into_iter()
-            .chain(self.dual_floor.then_some(MCX))
-            .fold(LS.parent("group", [service]), |root, v| {
-                root.with_binding(v.prefix, v.namespace)
-            })
+            .with_children(MCX.marker("dual-floor-control", self.dual_floor))
     }
 }

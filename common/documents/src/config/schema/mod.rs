@@ -13,7 +13,7 @@ use self::{
     model::{Content, Particle, Type, Wildcard, any, element, many, other, seq, text},
     simple::{Simple, is_blank},
 };
-use super::{Invalid, namespace::USER_PROFILE};
+use super::Invalid;
 use crate::xml::{Element, Node, XML_NAMESPACE};
 
 const INSTANCE: &str = "http://www.w3.org/2001/XMLSchema-instance";
@@ -23,13 +23,13 @@ pub fn validate_group(root: &Element) -> Result<(), Invalid> {
     Validator::new(&group::SCHEMA).lax(root)
 }
 
-/// Checks the `<UserAlias>` of a user profile against TS 24.484 8.3.2.3.
-pub(super) fn validate_user_alias(list: &Element) -> Result<(), Invalid> {
+/// Checks the `<UserAlias>` of a user profile against TS 24.484 8.3.2.3 and 10.3.2.3.
+pub(super) fn validate_user_alias(namespace: &'static str, list: &Element) -> Result<(), Invalid> {
     let entry = text(Simple::Text).with("index", Simple::Text).with_lang();
     let children = [
-        element(USER_PROFILE, "alias-entry", entry),
-        element(USER_PROFILE, "anyExt", seq([many(any())])),
-        other(USER_PROFILE),
+        element(namespace, "alias-entry", entry),
+        element(namespace, "anyExt", seq([many(any())])),
+        other(namespace),
     ];
     let kind = seq([many(Particle::Choice(children.into()))]).open();
     Validator::new(&Schema::new()).check(list, &kind)

@@ -2,7 +2,7 @@
 
 use std::time::Duration;
 
-use super::SC;
+use super::mcptt::SC;
 use crate::{
     config::{Group, Invalid, vocabulary::Reader},
     xml::Element,

@@ -2,9 +2,9 @@
 
 use std::num::NonZeroUsize;
 
-use mcx_types::UserId;
+use mcx_types::{Service, UserId};
 
-use super::{SC, ServiceConfig};
+use super::{ServiceConfig, vocabulary};
 use crate::{
     config::{Invalid, vocabulary::Reader},
     xml::Element,
@@ -15,7 +15,6 @@ const ENTRY: &str = "functional-alias-entry";
 const ID: &str = "functional-alias";
 const ACTIVATIONS: &str = "max-simultaneous-activations";
 const TAKEOVER: &str = "allow-takeover";
-const USERS: &str = "mcptt-user-list";
 const PRIORITY: &str = "functional-alias-priority";
 
 /// A `<functional-alias-entry>`: what TS 24.379 9A.2.2.3.3 asks before an activation.
@@ -27,7 +26,7 @@ pub struct AliasConfig {
     pub max_activations: usize,
     /// `<allow-takeover>`
     pub allow_takeover: bool,
-    /// `<mcptt-user-list>`: who may activate it.
+    /// `<mcptt-user-list>` or `<mcdata-user-list>`: who may activate it.
     pub users: Vec<UserId>,
     /// `<functional-alias-priority>`
     pub priority: Option<u32>,
@@ -41,35 +40,55 @@ impl ServiceConfig {
 
     pub(super) fn functional_alias_list(&self) -> Option<Element> {
         let aliases = self.functional_aliases.iter();
-        SC.unless_empty(LIST, aliases.map(AliasConfig::to_element))
+        vocabulary(self.service).unless_empty(LIST, aliases.map(|one| one.to_element(self.service)))
     }
 }
 
 impl AliasConfig {
-    pub(super) fn parse_list(extensions: &Reader<'_>) -> Result<Vec<Self>, Invalid> {
+    pub(super) fn parse_list(
+        service: Service,
+        extensions: &Reader<'_>,
+    ) -> Result<Vec<Self>, Invalid> {
         let entries = extensions.at(LIST).at(ENTRY).all();
-        entries.into_iter().map(Self::parse).collect()
+        entries
+            .into_iter()
+            .map(|entry| Self::parse(service, entry))
+            .collect()
     }
 
-    fn parse(entry: &Element) -> Result<Self, Invalid> {
-        let entry = SC.read(entry);
+    fn parse(service: Service, entry: &Element) -> Result<Self, Invalid> {
+        let entry = Reader::within(entry);
         let activations: Option<NonZeroUsize> = entry.value(ACTIVATIONS)?;
         Ok(Self {
             id: entry.value(ID)?.ok_or(Invalid::Missing(ID))?,
             max_activations: activations.ok_or(Invalid::Missing(ACTIVATIONS))?.get(),
             allow_takeover: entry.boolean(TAKEOVER, false)?,
-            users: entry.at(USERS).uris()?,
-            priority: entry.at("anyExt").value(PRIORITY)?,
+            users: entry.at(&user_list(service)).uris()?,
+            priority: entry
+                .value(PRIORITY)?
+                .or(entry.at("anyExt").value(PRIORITY)?),
         })
     }
 
-    fn to_element(&self) -> Element {
-        let users = SC.uris(USERS, &self.users);
-        SC.element(ENTRY)
-            .with_child(SC.leaf(ID, &self.id))
-            .with_child(SC.leaf(ACTIVATIONS, self.max_activations))
-            .with_child(SC.leaf(TAKEOVER, self.allow_takeover))
-            .with_child(users.unwrap_or_else(|| SC.element(USERS)))
-            .with_children(SC.unless_empty("anyExt", SC.optional(PRIORITY, self.priority)))
+    fn to_element(&self, service: Service) -> Element {
+        let (sc, list) = (vocabulary(service), user_list(service));
+        let priority = match service {
+            // It is mandatory there.
+            Service::Mcdata => Some(sc.leaf(PRIORITY, self.priority.unwrap_or(1))),
+            _ => sc.unless_empty("anyExt", sc.optional(PRIORITY, self.priority)),
+        };
+        sc.element(ENTRY)
+            .with_child(sc.leaf(ID, &self.id))
+            .with_child(sc.leaf(ACTIVATIONS, self.max_activations))
+            .with_child(sc.leaf(TAKEOVER, self.allow_takeover))
+            .with_child(
+                sc.uris(&list, &self.users)
+                    .unwrap_or_else(|| sc.element(&list)),
+            )
+            .with_children(priority)
     }
+}
+
+fn user_list(service: Service) -> String {
+    format!("{}-user-list", service.name())
 }

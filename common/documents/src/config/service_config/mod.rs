@@ -1,27 +1,39 @@
-//! The MCPTT service configuration, TS 24.484 8.4.
+//! The service configuration, TS 24.484 8.4 and 10.4.
 
 mod adhoc;
 mod aliases;
 mod floor_timers;
+mod mcdata;
+mod mcptt;
 mod resource_priority;
 
 use std::time::Duration;
 
+use mcx_types::Service;
+
 pub use self::{
-    adhoc::AdhocCalls, aliases::AliasConfig, floor_timers::FloorTimers,
+    adhoc::AdhocCalls, aliases::AliasConfig, floor_timers::FloorTimers, mcdata::DataLimits,
     resource_priority::ResourcePriority,
 };
 use super::{
-    Group, namespace,
-    vocabulary::{Invalid, Vocabulary, attribute},
+    Group, namespace, service_of,
+    vocabulary::{Invalid, Reader, Vocabulary, attribute},
 };
 use crate::xml::Element;
 
-const SC: Vocabulary = Vocabulary::new(namespace::SERVICE_CONFIG, "");
+const PARAMS: &str = "service-configuration-params";
+const MAX_AUTHORIZATIONS: &str = "max-simultaneous-authorizations";
+const PRIORITIES: [&str; 3] = [
+    "emergency-resource-priority",
+    "imminent-peril-resource-priority",
+    "normal-resource-priority",
+];
 
 /// The on-network settings of a service. A limit that is `None` is no limit.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct ServiceConfig {
+    /// Whose document it is. A field that the service has no element for is not written.
+    pub service: Service,
     /// The domain of the organisation.
     pub domain: String,
     /// `<num-levels-group-hierarchy>` of `<broadcast-group>`.
@@ -72,16 +84,19 @@ pub struct ServiceConfig {
     pub imminent_peril_priority: ResourcePriority,
     /// `<normal-resource-priority>`
     pub normal_priority: ResourcePriority,
+    /// MCData's sizes and times.
+    pub data: DataLimits,
 }
 
 impl ServiceConfig {
-    /// The configuration of a document that says nothing but its domain.
+    /// The configuration of an MCPTT document that says nothing but its domain.
     pub fn new(domain: impl Into<String>) -> Self {
         let level = |priority| ResourcePriority {
             namespace: "mcpttp".to_owned(),
             priority,
         };
         Self {
+            service: Service::Mcptt,
             domain: domain.into(),
             group_broadcast_levels: None,
             user_broadcast_levels: None,
@@ -107,159 +122,94 @@ impl ServiceConfig {
             emergency_priority: level(8),
             imminent_peril_priority: level(5),
             normal_priority: level(1),
+            data: DataLimits::default(),
         }
     }
 
-    /// Reads a `<service-configuration-info>`.
+    /// Reads a `<service-configuration-info>`, of whichever service.
     pub fn parse(root: &Element) -> Result<Self, Invalid> {
-        const PARAMS: &str = "service-configuration-params";
-        const LEVELS: &str = "num-levels-priority-hierarchy";
-        let network = SC
-            .read_root(root, "service-configuration-info")?
-            .at(PARAMS)
-            .at("on-network");
-        let params = root
-            .child(SC.namespace, PARAMS)
-            .ok_or(Invalid::Missing(PARAMS))?;
-        let default = Self::new(attribute::<String>(params, "domain")?);
-        let (transmit, queue) = (
-            network.at("transmit-time"),
-            network.at("floor-control-queue"),
-        );
-        let (private, protection) = (
-            network.at("private-call"),
-            network.at("signalling-protection"),
-        );
-        let servers = network.at("protection-between-mcptt-servers");
-        let (emergency, extensions) = (network.at("emergency-call"), network.at("anyExt"));
-        let broadcast = SC.read(params).at("common").at("broadcast-group");
-        let priority_levels = network.value(LEVELS)?.unwrap_or(default.priority_levels);
-        if !(4..=256).contains(&priority_levels) {
-            return Err(Invalid::value(LEVELS, &priority_levels.to_string()));
-        }
-        Ok(Self {
-            group_broadcast_levels: broadcast.value("num-levels-group-hierarchy")?,
-            user_broadcast_levels: broadcast.value("num-levels-user-hierarchy")?,
-            emergency_group_time_limit: emergency.duration("group-time-limit")?,
-            emergency_private_cancel_timeout: emergency.duration("private-cancel-timeout")?,
-            timers: FloorTimers::parse(&network.at("fc-timers-counters"))?,
-            transmit_time_limit: transmit
-                .duration("time-limit")?
-                .unwrap_or(default.transmit_time_limit),
-            transmit_time_warning: transmit.duration("time-warning")?,
-            queue_depth: queue.value("depth")?,
-            max_queue_time: queue.duration("max-user-request-time")?,
-            priority_levels,
-            private_hang_time: private
-                .duration("hang-time")?
-                .unwrap_or(default.private_hang_time),
-            private_max_duration_with_floor: private.duration("max-duration-with-floor-control")?,
-            private_max_duration_without_floor: private
-                .duration("max-duration-without-floor-control")?,
+        let service = service_of(root, namespace::service_config).unwrap_or(Service::Mcptt);
+        let sc = vocabulary(service);
+        let params = sc.read_root(root, "service-configuration-info")?.at(PARAMS);
+        let first = root.child(sc.namespace, PARAMS);
+        let domain: String = attribute(first.ok_or(Invalid::Missing(PARAMS))?, "domain")?;
+        let network = params.at("on-network");
+        let (protection, extensions) = (network.at("signalling-protection"), network.at("anyExt"));
+        let servers = network.at(&between_servers(service));
+        let shared = Self {
+            service,
             confidentiality_protection: protection.boolean("confidentiality-protection", true)?,
             integrity_protection: protection.boolean("integrity-protection", true)?,
             protect_signalling_between_servers: servers
                 .boolean("allow-signalling-protection", true)?,
-            protect_floor_between_servers: servers
-                .boolean("allow-floor-control-protection", true)?,
-            max_authorizations: extensions.value("max-simultaneous-authorizations")?,
-            max_immediate_forwardings: extensions.value("max-immediate-forwardings")?,
-            adhoc: AdhocCalls::parse(&extensions)?,
-            functional_aliases: AliasConfig::parse_list(&extensions)?,
-            emergency_priority: default
-                .emergency_priority
-                .overridden_by(&network.at("emergency-resource-priority"))?,
-            imminent_peril_priority: default
-                .imminent_peril_priority
-                .overridden_by(&network.at("imminent-peril-resource-priority"))?,
-            normal_priority: default
-                .normal_priority
-                .overridden_by(&network.at("normal-resource-priority"))?,
-            domain: default.domain,
-        })
+            max_authorizations: extensions.value(MAX_AUTHORIZATIONS)?,
+            functional_aliases: AliasConfig::parse_list(service, &extensions)?,
+            ..Self::new(domain)
+        };
+        match service {
+            Service::Mcdata => mcdata::parse(shared, &params),
+            _ => mcptt::parse(shared, &params),
+        }
     }
 
     /// A new document.
     pub fn to_element(&self) -> Element {
-        let optional =
-            |local, value: Option<Duration>| value.map(|value| SC.duration(local, value));
-        let section = |local, children: &[Option<Element>]| {
-            SC.unless_empty(local, children.iter().flatten().cloned())
+        let sections = match self.service {
+            Service::Mcdata => self.mcdata_sections(),
+            _ => self.mcptt_sections(),
         };
-        let broadcast = [
-            SC.optional("num-levels-group-hierarchy", self.group_broadcast_levels),
-            SC.optional("num-levels-user-hierarchy", self.user_broadcast_levels),
-        ];
-        let emergency = [
-            optional(
-                "private-cancel-timeout",
-                self.emergency_private_cancel_timeout,
-            ),
-            optional("group-time-limit", self.emergency_group_time_limit),
-        ];
-        let extensions = [
-            self.functional_alias_list(),
-            SC.optional("max-simultaneous-authorizations", self.max_authorizations),
-            SC.optional("max-immediate-forwardings", self.max_immediate_forwardings),
-            self.adhoc.map(AdhocCalls::to_element),
-        ];
-        let network = [
-            SC.parent(
-                "private-call",
-                [SC.duration("hang-time", self.private_hang_time)],
-            )
-            .with_children(optional(
-                "max-duration-with-floor-control",
-                self.private_max_duration_with_floor,
-            ))
-            .with_children(optional(
-                "max-duration-without-floor-control",
-                self.private_max_duration_without_floor,
-            )),
-            SC.leaf("num-levels-priority-hierarchy", self.priority_levels),
-            SC.parent(
-                "transmit-time",
-                [SC.duration("time-limit", self.transmit_time_limit)],
-            )
-            .with_children(optional("time-warning", self.transmit_time_warning)),
-            SC.parent(
-                "floor-control-queue",
-                SC.optional("depth", self.queue_depth),
-            )
-            .with_children(optional("max-user-request-time", self.max_queue_time)),
-            self.timers.to_element(),
-            SC.element("signalling-protection")
-                .with_child(SC.leaf(
-                    "confidentiality-protection",
-                    self.confidentiality_protection,
-                ))
-                .with_child(SC.leaf("integrity-protection", self.integrity_protection)),
-            SC.element("protection-between-mcptt-servers")
-                .with_child(SC.leaf(
-                    "allow-signalling-protection",
-                    self.protect_signalling_between_servers,
-                ))
-                .with_child(SC.leaf(
-                    "allow-floor-control-protection",
-                    self.protect_floor_between_servers,
-                )),
-            self.emergency_priority
-                .to_element("emergency-resource-priority"),
-            self.imminent_peril_priority
-                .to_element("imminent-peril-resource-priority"),
-            self.normal_priority.to_element("normal-resource-priority"),
-        ];
-        let network = SC
-            .parent("on-network", section("emergency-call", &emergency))
-            .with_children(network)
-            .with_children(section("anyExt", &extensions));
-        let common = SC.unless_empty("common", section("broadcast-group", &broadcast));
-        let params = SC
-            .parent("service-configuration-params", common)
-            .with_child(network);
-        SC.parent(
+        let sc = vocabulary(self.service);
+        let params = sc.parent(PARAMS, sections);
+        sc.parent(
             "service-configuration-info",
             [params.with_attribute("domain", &self.domain)],
         )
     }
+
+    fn with_priorities(self, parent: &Reader<'_>) -> Result<Self, Invalid> {
+        let [emergency, peril, normal] = PRIORITIES.map(|local| parent.at(local));
+        Ok(Self {
+            emergency_priority: self.emergency_priority.overridden_by(&emergency)?,
+            imminent_peril_priority: self.imminent_peril_priority.overridden_by(&peril)?,
+            normal_priority: self.normal_priority.overridden_by(&normal)?,
+            ..self
+        })
+    }
+
+    fn priorities(&self) -> impl Iterator<Item = Element> {
+        let values = [
+            &self.emergency_priority,
+            &self.imminent_peril_priority,
+            &self.normal_priority,
+        ];
+        let named = values.into_iter().zip(PRIORITIES);
+        named.map(|(value, local)| value.to_element(vocabulary(self.service), local))
+    }
+
+    fn signalling_protection(&self) -> Element {
+        let sc = vocabulary(self.service);
+        sc.element("signalling-protection")
+            .with_child(sc.leaf(
+                "confidentiality-protection",
+                self.confidentiality_protection,
+            ))
+            .with_child(sc.leaf("integrity-protection", self.integrity_protection))
+    }
+
+    fn server_protection(&self) -> Element {
+        let (sc, is_on) = (
+            vocabulary(self.service),
+            self.protect_signalling_between_servers,
+        );
+        sc.element(&between_servers(self.service))
+            .with_child(sc.leaf("allow-signalling-protection", is_on))
+    }
+}
+
+const fn vocabulary(service: Service) -> Vocabulary {
+    Vocabulary::new(namespace::service_config(service), "")
+}
+
+fn between_servers(service: Service) -> String {
+    format!("protection-between-{}-servers", service.name())
 }

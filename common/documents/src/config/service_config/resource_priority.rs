@@ -2,9 +2,11 @@
 
 use std::fmt;
 
-use super::SC;
 use crate::{
-    config::{Invalid, vocabulary::Reader},
+    config::{
+        Invalid,
+        vocabulary::{Reader, Vocabulary},
+    },
     xml::Element,
 };
 
@@ -35,10 +37,10 @@ impl ResourcePriority {
         })
     }
 
-    pub(super) fn to_element(&self, local: &str) -> Element {
-        SC.element(local)
-            .with_child(SC.leaf("resource-priority-namespace", &self.namespace))
-            .with_child(SC.leaf("resource-priority-priority", self.priority))
+    pub(super) fn to_element(&self, sc: Vocabulary, local: &str) -> Element {
+        sc.element(local)
+            .with_child(sc.leaf("resource-priority-namespace", &self.namespace))
+            .with_child(sc.leaf("resource-priority-priority", self.priority))
     }
 }
 

@@ -109,6 +109,10 @@ fn a_call_list_binds_unless_it_is_empty_or_any_user_is_allowed() {
 #[test]
 fn a_written_profile_reads_back() {
     let profile = UserProfile {
+        service: Service::Mcptt,
+        max_one_to_one_bytes: None,
+        release_list: Vec::new(),
+        content_server: None,
         user: user("a@one.test"),
         index: 9,
         enabled: false,
@@ -230,8 +234,13 @@ fn a_written_group_reads_back() {
         receive_only: true,
         affiliation_required: true,
         multi_talker_allowed: true,
+        max_request_bytes: Some(9),
+        other_ids: Default::default(),
     };
     let group = Group {
+        service: Service::Mcptt,
+        data: DataSettings::default(),
+        aggregates_dispositions: false,
         id: group_id(),
         display_name: Some("G".into()),
         owner: Some("one.test".into()),

@@ -2,7 +2,7 @@
 
 use mcx_types::UserId;
 
-use super::{UP, UserProfile, admits, read_uri};
+use super::{UserProfile, admits, read_uri};
 use crate::{
     config::{Invalid, vocabulary::Reader},
     xml::Element,
@@ -46,16 +46,19 @@ impl UserProfile {
     }
 
     pub(super) fn functional_alias_list(&self) -> Option<Element> {
-        let aliases = self.functional_aliases.iter().enumerate();
+        let (up, aliases) = (
+            self.vocabulary(),
+            self.functional_aliases.iter().enumerate(),
+        );
         let entries = aliases.map(|(n, alias)| {
             let lists = [
                 self.list(CALLEES, &alias.callees),
                 self.list(CALLERS, &alias.callers),
             ];
             self.entry("entry", n, alias.id.as_str())
-                .with_children(UP.unless_empty("anyExt", lists.into_iter().flatten()))
+                .with_children(up.unless_empty("anyExt", lists.into_iter().flatten()))
         });
-        UP.unless_empty(LIST, entries)
+        up.unless_empty(LIST, entries)
     }
 }
 
@@ -75,7 +78,7 @@ impl FunctionalAlias {
     }
 
     fn parse(entry: &Element) -> Result<Self, Invalid> {
-        let list = |local| UP.read(entry).at("anyExt").at(local).uris();
+        let list = |local| Reader::within(entry).at("anyExt").at(local).uris();
         Ok(Self {
             id: read_uri(entry)?,
             callees: list(CALLEES)?,

@@ -10,7 +10,7 @@ use crate::config::{Action, Group, Permission, vocabulary::Reader};
 /// The `<entry>` of each kind of request. Without one, no such request is authorised.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct EmergencyTargets {
-    /// `<EmergencyCall>` of `<MCPTT-group-call>`.
+    /// `<EmergencyCall>` of `<MCPTT-group-call>` or `<MCData-group-call>`.
     pub group_call: Option<Target<GroupId>>,
     /// `<ImminentPerilCall>`
     pub imminent_peril: Option<Target<GroupId>>,
@@ -114,24 +114,11 @@ impl EmergencyTargets {
                 Target::Only(group) => Some(group),
             })
     }
-
-    pub(super) fn parse(common: &Reader<'_>, on_network: &Reader<'_>) -> Self {
-        let group = common.at("MCPTT-group-call");
-        let call = |local| Target::parse(&group.at(local).at("MCPTTGroupInitiation"));
-        let private = common.at("PrivateCall").at("EmergencyCall");
-        Self {
-            group_call: call("EmergencyCall"),
-            imminent_peril: call("ImminentPerilCall"),
-            group_alert: Target::parse(&group.at("EmergencyAlert")),
-            private_call: Target::parse(&private.at("MCPTTPrivateRecipient")),
-            private_alert: Target::parse(&on_network.at("PrivateEmergencyAlert")),
-        }
-    }
 }
 
 impl<T: Addressee> Target<T> {
     /// The entries are mandatory, so one that names nobody is no error. It authorises nothing.
-    fn parse(parent: &Reader<'_>) -> Option<Self> {
+    pub(super) fn parse(parent: &Reader<'_>) -> Option<Self> {
         let entry = *parent.at("entry").all().first()?;
         let uri = read_uri(entry).ok();
         match entry.attribute("entry-info")?.trim() {

@@ -4,7 +4,7 @@ use std::time::Duration;
 
 use mcx_types::UserId;
 
-use super::{UP, UserProfile};
+use super::{UserProfile, mcptt::UP};
 use crate::{
     config::{Invalid, Permission, vocabulary::Reader},
     xml::Element,

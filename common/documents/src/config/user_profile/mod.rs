@@ -1,9 +1,11 @@
-//! The MCPTT user profile, TS 24.484 8.3.
+//! The user profile of a service, TS 24.484 8.3 and 10.3.
 
 mod aliases;
 mod edit;
 mod emergency;
 mod forwarding;
+mod mcdata;
+mod mcptt;
 mod write;
 
 use std::{
@@ -11,7 +13,7 @@ use std::{
     str::FromStr,
 };
 
-use mcx_types::{GroupId, UserId};
+use mcx_types::{GroupId, Service, UserId};
 
 pub use self::{
     aliases::FunctionalAlias,
@@ -19,20 +21,18 @@ pub use self::{
     forwarding::{ForwardWhen, Forwarding},
 };
 use super::{
-    Permission, Ruleset, namespace,
+    Permission, Ruleset, namespace, service_of,
     vocabulary::{Invalid, Reader, Vocabulary, attribute},
 };
 use crate::xml::Element;
 
-const UP: Vocabulary = Vocabulary::new(namespace::USER_PROFILE, "");
-
-const REMOTE_SELECTION: &str = "RemoteGroupSelectionURIList";
-const TRANSFER_USERS: &str = "AllowedMCPTTIdsForCallTransfer";
-const TRANSFER_ALIASES: &str = "AllowedFunctionalAliasesForCallTransfer";
+const MAX_AUTHORIZATIONS: &str = "user-max-simultaneous-authorizations";
 
 /// What a user may do. A limit that is `None` is no limit.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct UserProfile {
+    /// Whose document it is. A field that the service has no element for is not written.
+    pub service: Service,
     /// `XUI-URI`
     pub user: UserId,
     /// `user-profile-index`
@@ -49,15 +49,15 @@ pub struct UserProfile {
     pub organisation: Option<String>,
     /// `<Priority>`
     pub priority: u8,
-    /// `<PrivateCallList>`
+    /// `<PrivateCallList>`, or MCData's `<One-to-One-Communication>`.
     pub private_call_list: Vec<UserId>,
-    /// `<IncomingPrivateCallList>`
+    /// `<IncomingPrivateCallList>`, or MCData's `<IncomingOne-to-OneCommunicationList>`.
     pub incoming_private_call_list: Vec<UserId>,
-    /// `<MCPTTGroupInfo>` of `<OnNetwork>`: the groups that the user may affiliate to.
+    /// `<MCPTTGroupInfo>` or `<MCDataGroupInfo>` of `<OnNetwork>`: the groups that the user may affiliate to.
     pub groups: Vec<GroupId>,
     /// `<ImplicitAffiliations>`
     pub implicit_affiliations: Vec<GroupId>,
-    /// `<RemoteGroupSelectionURIList>`
+    /// `<RemoteGroupSelectionURIList>`, or MCData's `<RemoteGroupChange>`.
     pub remote_group_selection: Vec<UserId>,
     /// `<AllowedMCPTTIdsForCallTransfer>`
     pub transfer_users: Vec<UserId>,
@@ -79,14 +79,21 @@ pub struct UserProfile {
     pub max_transmissions: Option<usize>,
     /// `<user-max-simultaneous-authorizations>`; without it the service configuration's limit holds.
     pub max_authorizations: Option<usize>,
+    /// `<MaxData1To1>`, in bytes. The element counts megabytes, so a finer limit has one of our own too.
+    pub max_one_to_one_bytes: Option<u64>,
+    /// `<TxReleaseList>`: whose communications the user may release.
+    pub release_list: Vec<UserId>,
+    /// `<MCDataContentServerURI>`. A stored profile leaves it to [`super::Addresses`].
+    pub content_server: Option<String>,
     /// What the `<ruleset>` grants this user.
     pub permissions: BTreeSet<Permission>,
 }
 
 impl UserProfile {
-    /// An enabled profile with index 0, no lists, no limits and no permissions.
+    /// An enabled MCPTT profile with index 0, no lists, no limits and no permissions.
     pub fn new(user: UserId) -> Self {
         Self {
+            service: Service::Mcptt,
             user,
             index: 0,
             enabled: true,
@@ -110,6 +117,9 @@ impl UserProfile {
             max_group_calls: None,
             max_transmissions: None,
             max_authorizations: None,
+            max_one_to_one_bytes: None,
+            release_list: Vec::new(),
+            content_server: None,
             permissions: BTreeSet::new(),
         }
     }
@@ -158,59 +168,70 @@ impl UserProfile {
             && (is_listed || self.allows(Permission::CallTransferToAnyUser))
     }
 
-    /// Reads an `<mcptt-user-profile>`.
+    /// Whether `<TxReleaseList>` lets the user release a communication of `other`.
+    pub fn may_release(&self, other: &UserId) -> bool {
+        self.release_list.contains(other)
+    }
+
+    /// Reads an `<mcptt-user-profile>`, or that of another service.
     pub fn parse(root: &Element) -> Result<Self, Invalid> {
-        let profile = UP.read_root(root, "mcptt-user-profile")?;
+        let service = service_of(root, namespace::user_profile).unwrap_or(Service::Mcptt);
+        let up = vocabulary(service);
+        let profile = up.read_root(root, root_name(service))?;
         let user = attribute(root, "XUI-URI")?;
-        let common = profile.at("Common");
-        let group_call = common.at("MCPTT-group-call");
-        let on_network = profile.at("OnNetwork");
+        let (common, on_network) = (profile.at("Common"), profile.at("OnNetwork"));
         let extensions = on_network.at("anyExt");
 
-        let rules = Ruleset::parse(root, &[UP.namespace])?;
+        let rules = Ruleset::parse(root, &[up.namespace])?;
         let granted = |permission: &Permission| {
-            let decision = rules.decide(&user, false, permission.element());
+            let decision = rules.decide(&user, false, permission.element_in(service));
             decision.unwrap_or(permission.by_default())
         };
+        let permissions = Permission::of(service).iter().copied().filter(granted);
 
         let mut names = BTreeMap::new();
-        let outgoing = common.at("PrivateCall").at("PrivateCallList");
-        let incoming = extensions.at("IncomingPrivateCallList");
-        let mut listed = |local| read_list(extensions.at(local).at("entry"), &mut names);
-        Ok(Self {
-            remote_group_selection: listed(REMOTE_SELECTION)?,
-            transfer_users: listed(TRANSFER_USERS)?,
-            transfer_aliases: listed(TRANSFER_ALIASES)?,
+        let implicit = on_network.at("ImplicitAffiliations").at("entry");
+        let shared = Self {
+            service,
             index: attribute(root, "user-profile-index")?,
             enabled: profile.boolean("Status", true)?,
             pre_selected: profile.has("Pre-selected-indication"),
             alias: common.at("UserAlias").text("alias-entry"),
             participant_type: common.text("ParticipantType"),
             organisation: common.text("MissionCriticalOrganization"),
-            priority: group_call.value("Priority")?.unwrap_or(0),
-            private_call_list: read_list(outgoing.at("PrivateCallURI"), &mut names)?,
-            incoming_private_call_list: read_list(incoming.at("PrivateCallURI"), &mut names)?,
-            groups: read_list(on_network.at("MCPTTGroupInfo").at("entry"), &mut names)?,
-            implicit_affiliations: read_list(
-                on_network.at("ImplicitAffiliations").at("entry"),
-                &mut names,
-            )?,
+            implicit_affiliations: read_list(implicit, &mut names)?,
             display_names: names,
             functional_aliases: FunctionalAlias::parse_list(&extensions)?,
-            emergency: EmergencyTargets::parse(&common, &on_network),
-            forwarding: Forwarding::parse(&extensions, |flag| rules.decide(&user, false, flag))?,
             max_affiliations: on_network.value("MaxAffiliationsN2")?,
-            max_group_calls: group_call.value("MaxSimultaneousCallsN6")?,
-            max_transmissions: on_network.value("MaxSimultaneousTransmissionsN7")?,
-            max_authorizations: extensions.value("user-max-simultaneous-authorizations")?,
-            permissions: Permission::ALL.iter().copied().filter(granted).collect(),
-            user,
-        })
+            max_authorizations: extensions.value(MAX_AUTHORIZATIONS)?,
+            permissions: permissions.collect(),
+            ..Self::new(user.clone())
+        };
+        match service {
+            Service::Mcdata => mcdata::parse(shared, root),
+            _ => mcptt::parse(shared, &profile, &rules),
+        }
     }
 
-    /// The name of the document, TS 24.484 8.3.2.8.
-    pub fn document_name(index: u8) -> String {
-        format!("mcptt-user-profile-{index}.xml")
+    /// The name of the document, TS 24.484 8.3.2.8 and 10.3.2.8.
+    pub fn document_name(service: Service, index: u8) -> String {
+        format!("{}-{index}.xml", root_name(service))
+    }
+
+    const fn vocabulary(&self) -> Vocabulary {
+        vocabulary(self.service)
+    }
+}
+
+const fn vocabulary(service: Service) -> Vocabulary {
+    Vocabulary::new(namespace::user_profile(service), "")
+}
+
+const fn root_name(service: Service) -> &'static str {
+    match service {
+        Service::Mcptt => "mcptt-user-profile",
+        Service::Mcdata => "mcdata-user-profile",
+        Service::Mcvideo => "mcvideo-user-profile",
     }
 }
 
@@ -225,7 +246,7 @@ fn read_list<T: FromStr + ToString>(
 ) -> Result<Vec<T>, Invalid> {
     let read = |entry| {
         let id: T = read_uri(entry)?;
-        let name = UP.read(entry).text("display-name");
+        let name = Reader::within(entry).text("display-name");
         names.extend(name.map(|name| (id.to_string(), name)));
         Ok(id)
     };
@@ -233,6 +254,6 @@ fn read_list<T: FromStr + ToString>(
 }
 
 fn read_uri<T: FromStr>(entry: &Element) -> Result<T, Invalid> {
-    let uri = UP.read(entry).value("uri-entry")?;
+    let uri = Reader::within(entry).value("uri-entry")?;
     uri.ok_or(Invalid::Missing("uri-entry"))
 }

@@ -39,7 +39,9 @@ fn groups(sheet: &Sheet, faults: &mut Faults) -> Vec<Located<GroupSpec>> {
     let (mut places, mut current) = (HashMap::new(), None);
     for row in &sheet.rows {
         let values = sheet.values(row, Subject::Own, faults);
-        let [name, id] = [0, 1].map(|at| values.get(&GROUP[at]).as_str().map(str::to_owned));
+        let [name, id, data_id] =
+            [0, 1, 2].map(|at| values.get(&GROUP[at]).as_str().map(str::to_owned));
+        let id = id.or(data_id);
         let known = match id.as_ref().or(name.as_ref()) {
             Some(key) => places.get(key).copied(),
             None => current,

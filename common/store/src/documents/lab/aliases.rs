@@ -1,6 +1,7 @@
 //! The lab's functional aliases.
 
 use mcx_documents::config::AliasConfig;
+use mcx_types::Service;
 
 use super::{Lab, Label};
 
@@ -20,13 +21,13 @@ pub(super) struct Row {
 }
 
 impl Lab {
-    pub(super) fn functional_aliases(&self) -> Vec<AliasConfig> {
+    pub(super) fn functional_aliases(&self, service: Service) -> Vec<AliasConfig> {
         let rows = self.aliases.iter().zip(&ALIASES);
         rows.map(|(id, row)| AliasConfig {
-            id: id.clone(),
+            id: self.id_in(service, id),
             max_activations: row.max_activations,
             allow_takeover: row.allow_takeover,
-            users: self.users_where(|user| user.label.is_among(HOLDERS)),
+            users: self.users_where(service, |user| user.label.is_among(HOLDERS)),
             priority: None,
         })
         .collect()

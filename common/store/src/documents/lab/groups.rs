@@ -1,11 +1,11 @@
 //! The lab's groups.
 
 use mcx_documents::config::{Action, Group, Member, Rule, Ruleset};
-use mcx_types::GroupId;
+use mcx_types::{GroupId, Service};
 
 use super::{Lab, LabSettings, Label, duration, users};
 
-const WITHOUT_F: &[&str] = &["A", "B", "C"];
+pub(super) const WITHOUT_F: &[&str] = &["A", "B", "C"];
 
 #[rustfmt::skip]
 pub(super) const GROUPS: [Row; 12] = [
@@ -34,16 +34,16 @@ pub(super) struct Row {
     pub(super) label: Label,
     /// Whether its members are affiliated implicitly.
     pub(super) is_implicit: bool,
-    has_guests: bool,
-    members: &'static [&'static str],
-    required: &'static [&'static str],
-    multi_talkers: &'static [&'static str],
-    receive_only: &'static [&'static str],
+    pub(super) has_guests: bool,
+    pub(super) members: &'static [&'static str],
+    pub(super) required: &'static [&'static str],
+    pub(super) multi_talkers: &'static [&'static str],
+    pub(super) receive_only: &'static [&'static str],
     /// What sets it apart from a plain prearranged group.
-    adjust: fn(&mut Group, &LabSettings),
+    pub(super) adjust: fn(&mut Group, &LabSettings),
 }
 
-const fn group(key: &'static str, adjust: fn(&mut Group, &LabSettings)) -> Row {
+pub(super) const fn group(key: &'static str, adjust: fn(&mut Group, &LabSettings)) -> Row {
     Row {
         label: Label::group(key),
         is_implicit: false,
@@ -56,7 +56,7 @@ const fn group(key: &'static str, adjust: fn(&mut Group, &LabSettings)) -> Row {
     }
 }
 
-fn plain(_: &mut Group, _: &LabSettings) {}
+pub(super) fn plain(_: &mut Group, _: &LabSettings) {}
 
 fn two_talkers(group: &mut Group, _: &LabSettings) {
     group.multi_talker = true;
@@ -77,9 +77,9 @@ impl Row {
 }
 
 impl Lab {
-    pub(super) fn group(&self, id: &GroupId, row: &Row) -> Group {
+    pub(super) fn group(&self, service: Service, id: &GroupId, row: &Row) -> Group {
         let members = self
-            .user_rows()
+            .user_rows(service)
             .filter(|(_, user)| row.has_member(user.label));
         let members = members.map(|(id, user)| {
             let member = Member {
@@ -88,27 +88,36 @@ impl Lab {
                 receive_only: user.label.is_among(row.receive_only),
                 ..user.member()
             };
-            (id.clone(), member)
+            (id, member)
         });
         let settings = &self.settings;
         let guests = settings.guests.iter().filter(|_| row.has_guests);
         let guests = guests.map(|id| (id.clone(), users::guest()));
-        let mut group = Group {
+        let shared = Group {
             display_name: Some(row.label.display_name()),
-            owner: Some(self.initial.domain.clone()),
+            owner: Some(self.domain(service).to_owned()),
             members: guests.chain(members).collect(),
-            rules: Ruleset(vec![Rule::for_members(Action::ALL)]),
-            prearranged: true,
-            max_participants: Some(settings.max_participants.get().into()),
-            max_duration: Some(duration(settings.max_group_call_ms)),
-            hang_time: duration(settings.t4_ms),
-            min_to_start: 1,
-            required_members_timeout: (!row.required.is_empty())
-                .then(|| duration(settings.tng1_ms)),
-            voice_encodings: vec!["AMR-WB".to_owned()],
+            rules: Ruleset(vec![Rule::for_members_in(service, Action::of(service))]),
             protect_media: self.protects_media(),
             protect_floor_control: self.initial.protected,
-            ..Group::new(id.clone())
+            ..Group::of(service, id.clone())
+        };
+        let mut group = match service {
+            Service::Mcdata => Group {
+                data: settings.group_data(),
+                ..shared
+            },
+            _ => Group {
+                prearranged: true,
+                max_participants: Some(settings.max_participants.get().into()),
+                max_duration: Some(duration(settings.max_group_call_ms)),
+                hang_time: duration(settings.t4_ms),
+                min_to_start: 1,
+                required_members_timeout: (!row.required.is_empty())
+                    .then(|| duration(settings.tng1_ms)),
+                voice_encodings: vec!["AMR-WB".to_owned()],
+                ..shared
+            },
         };
         (row.adjust)(&mut group, settings);
         group

@@ -37,7 +37,7 @@ impl Label {
         USERS.map(|row| row.label)
     }
 
-    /// Every group.
+    /// Every MCPTT group.
     pub fn groups() -> [Self; GROUPS.len()] {
         GROUPS.map(|row| row.label)
     }

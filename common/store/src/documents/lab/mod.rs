@@ -1,19 +1,20 @@
 //! The documents of the default lab.
 
 mod aliases;
+mod data;
 mod groups;
 mod label;
 mod settings;
 mod templates;
 mod users;
 
-use std::{iter, time::Duration};
+use std::{collections::BTreeMap, fmt, iter, str::FromStr, time::Duration};
 
 use mcx_documents::{
-    config::{AdhocCalls, FloorTimers, InitialUeConfig, ServiceConfig, UeConfig},
+    config::{AdhocCalls, FloorTimers, InitialUeConfig, SERVICES, ServiceConfig, UeConfig},
     xml::Element,
 };
-use mcx_types::{GroupId, InvalidIdentity, UserId};
+use mcx_types::{GroupId, InvalidIdentity, Service, UserId};
 
 use self::{
     aliases::ALIASES,
@@ -37,6 +38,8 @@ pub struct Lab {
     pub groups: [GroupId; GROUPS.len()],
     /// The IDs of [`Label::aliases`]: `exclusive` and `shared`.
     pub aliases: [UserId; ALIASES.len()],
+    /// The domain of each service but MCPTT. Its IDs are those above, in that domain.
+    pub domains: BTreeMap<Service, String>,
     /// The servers' addresses. Its `domain` and `protected` go into the other documents too;
     /// its `plmn` and `apn` give way to the settings'.
     pub initial: InitialUeConfig,
@@ -46,8 +49,16 @@ pub struct Lab {
 
 impl Lab {
     /// A lab without addresses or protection, of `sip:user-a@DOMAIN`, `sip:group-a@DOMAIN` and so on.
+    /// Another service has `mcdata.DOMAIN` or its like, less the `mcptt.` that `domain` may begin with.
     pub fn in_domain(domain: &str) -> Result<Self, InvalidIdentity> {
+        let parent = domain.strip_prefix("mcptt.").unwrap_or(domain);
+        let others = SERVICES
+            .into_iter()
+            .filter(|&service| service != Service::Mcptt);
         Ok(Self {
+            domains: others
+                .map(|own| (own, format!("{}.{parent}", own.name())))
+                .collect(),
             settings: LabSettings::default(),
             protection_required: false,
             users: label::ids(Label::users(), domain)?,
@@ -62,24 +73,51 @@ impl Lab {
 
     /// Every document of the lab.
     pub fn documents(&self) -> Vec<Document> {
-        let profiles = self.user_rows().map(|(id, row)| self.profile(id, row));
-        let groups = self.group_rows().map(|(id, row)| {
-            document(self.group(&id, row).to_element()).with_home(Some(Home {
-                xui: self.users[0].clone(),
+        let others = self
+            .services()
+            .flat_map(|service| self.documents_of(service));
+        iter::once(self.initial_config()).chain(others).collect()
+    }
+
+    /// The services that it has documents for.
+    pub fn services(&self) -> impl Iterator<Item = Service> {
+        iter::once(Service::Mcptt).chain(self.domains.keys().copied())
+    }
+
+    /// The ID in `service` of the user, group or alias that has `id` in MCPTT.
+    pub fn id_in<T: FromStr + fmt::Display + Clone>(&self, service: Service, id: &T) -> T {
+        let moved = self.domains.get(&service).and_then(|domain| {
+            let text = id.to_string();
+            format!("{}@{domain}", text.rsplit_once('@')?.0)
+                .parse()
+                .ok()
+        });
+        moved.unwrap_or_else(|| id.clone())
+    }
+
+    /// The groups of `service`. Each is a document of its own.
+    pub fn groups_in(&self, service: Service) -> Vec<(Label, GroupId)> {
+        let rows = self.group_rows(service);
+        rows.map(|(id, row)| (row.label, id)).collect()
+    }
+
+    fn documents_of(&self, service: Service) -> Vec<Document> {
+        let owner = self.id_in(service, &self.users[0]);
+        let groups = self.group_rows(service).map(|(id, row)| {
+            document(self.group(service, &id, row).to_element()).with_home(Some(Home {
+                xui: owner.clone(),
                 name: format!("{}.xml", row.label.name()),
-                owner: self.users[0].clone(),
+                owner: owner.clone(),
             }))
         });
         let configs = [
-            self.ue_config().to_element(),
-            self.service_config().to_element(),
+            self.ue_config(service).to_element(),
+            self.service_config(service).to_element(),
         ];
-        let profiles = profiles.map(|profile| profile.to_element());
+        let profiles = self.user_rows(service);
+        let profiles = profiles.map(|(id, row)| self.profile(service, &id, row).to_element());
         let others = configs.into_iter().chain(profiles).map(document);
-        iter::once(self.initial_config())
-            .chain(others)
-            .chain(groups)
-            .collect()
+        others.chain(groups).collect()
     }
 
     /// The group of A, B, C and the guests, if there are guests. It is in the domain of group A.
@@ -109,22 +147,40 @@ impl Lab {
         INTERCONNECT.label.id(domain).ok()
     }
 
-    fn user_rows(&self) -> impl Iterator<Item = (&UserId, &'static users::Row)> {
-        self.users.iter().zip(&USERS)
+    fn domain(&self, service: Service) -> &str {
+        self.domains.get(&service).unwrap_or(&self.initial.domain)
     }
 
-    fn group_rows(&self) -> impl Iterator<Item = (GroupId, &'static groups::Row)> {
-        let interconnect = self.interconnect().map(|(_, id)| (id, &INTERCONNECT));
-        self.groups.iter().cloned().zip(&GROUPS).chain(interconnect)
+    fn user_rows(&self, service: Service) -> impl Iterator<Item = (UserId, &'static users::Row)> {
+        let ids = self.users.iter().map(move |id| self.id_in(service, id));
+        ids.zip(&USERS)
     }
 
-    fn ue_config(&self) -> UeConfig {
+    fn group_rows(&self, service: Service) -> std::vec::IntoIter<(GroupId, &'static groups::Row)> {
+        let rows: Vec<_> = match service {
+            Service::Mcdata => {
+                let named = |row: &'static groups::Row| {
+                    Some((row.label.id(self.domain(service)).ok()?, row))
+                };
+                data::GROUPS.iter().filter_map(named).collect()
+            }
+            _ => {
+                let interconnect = self.interconnect().map(|(_, id)| (id, &INTERCONNECT));
+                let ids = self.groups.iter().map(|id| self.id_in(service, id));
+                ids.zip(&GROUPS).chain(interconnect).collect()
+            }
+        };
+        rows.into_iter()
+    }
+
+    fn ue_config(&self, service: Service) -> UeConfig {
         UeConfig {
-            domain: self.initial.domain.clone(),
+            service,
+            domain: self.domain(service).to_owned(),
             max_private_calls: self.settings.max_private_calls.get().into(),
             max_group_calls: self.settings.max_group_calls.get().into(),
             max_transmissions: MAX_TRANSMISSIONS,
-            group_priorities: self.group_rows().map(|(id, _)| (id, 7)).collect(),
+            group_priorities: self.group_rows(service).map(|(id, _)| (id, 7)).collect(),
         }
     }
 
@@ -135,9 +191,11 @@ impl Lab {
             .unwrap_or(self.protection_required)
     }
 
-    fn service_config(&self) -> ServiceConfig {
+    fn service_config(&self, service: Service) -> ServiceConfig {
         let (settings, protected) = (&self.settings, self.initial.protected);
         ServiceConfig {
+            service,
+            data: settings.data_limits(),
             group_broadcast_levels: Some(1),
             user_broadcast_levels: Some(1),
             emergency_group_time_limit: Some(duration(settings.tng2_ms)),
@@ -174,8 +232,8 @@ impl Lab {
                 hang_time: duration(settings.t4_ms),
                 max_duration: Some(duration(settings.max_group_call_ms)),
             }),
-            functional_aliases: self.functional_aliases(),
-            ..ServiceConfig::new(&self.initial.domain)
+            functional_aliases: self.functional_aliases(service),
+            ..ServiceConfig::new(self.domain(service))
         }
     }
 }

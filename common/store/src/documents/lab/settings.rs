@@ -69,6 +69,20 @@ pub struct LabSettings {
     pub max_private_calls: NonZeroU16,
     /// A user's simultaneous service authorisations.
     pub max_authorizations: NonZeroU16,
+    /// The largest SDS that goes over the signalling plane.
+    pub max_signalling_sds_bytes: u32,
+    /// The largest SDS.
+    pub max_sds_bytes: u32,
+    /// The largest file.
+    pub max_file_bytes: u32,
+    /// The largest file that a recipient must download without being asked.
+    pub max_auto_receive_bytes: u32,
+    /// How long a file is kept, unless its sender says.
+    pub file_availability_s: NonZeroU32,
+    /// How long it is kept at most.
+    pub max_file_availability_s: NonZeroU32,
+    /// How long data waits for a recipient who cannot be reached.
+    pub data_waiting_ms: NonZeroU32,
     /// The home network's MCC and MNC, for the initial UE configuration.
     pub plmn: String,
     /// The APN, for the initial UE configuration.
@@ -90,6 +104,7 @@ impl Default for LabSettings {
             ms.expect("every default is between a millisecond and a day")
         };
         let count = |count| NonZeroU16::new(count).expect("no default is 0");
+        let days = |days: u32| NonZeroU32::new(days * 86_400).expect("no default is 0");
         let service = ServiceConfig::new("");
         let timers = service.timers;
         Self {
@@ -121,6 +136,13 @@ impl Default for LabSettings {
             max_group_calls: count(3),
             max_private_calls: count(2),
             max_authorizations: count(10),
+            max_signalling_sds_bytes: 1000,
+            max_sds_bytes: 1 << 20,
+            max_file_bytes: 2 << 30,
+            max_auto_receive_bytes: 0,
+            file_availability_s: days(1),
+            max_file_availability_s: days(7),
+            data_waiting_ms: ms(Duration::from_hours(24)),
             plmn: "00101".to_owned(),
             apn: "mcx".to_owned(),
             protect_media: None,

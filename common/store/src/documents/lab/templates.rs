@@ -1,6 +1,9 @@
 //! What the users and groups that are added to a lab start from.
 
+use std::collections::BTreeMap;
+
 use mcx_documents::config::{Group, UserProfile};
+use mcx_types::Service;
 
 use super::{GROUPS, Lab, USERS, duration};
 
@@ -16,16 +19,22 @@ pub struct Templates {
 }
 
 impl Lab {
-    /// Those of users B and F, and of group B.
-    pub fn templates(&self) -> Templates {
-        let profile = |at: usize| self.profile(&self.users[at], &USERS[at]);
-        Templates {
-            privileged: profile(1),
-            ordinary: profile(USERS.len() - 1),
-            group: Group {
-                required_members_timeout: Some(duration(self.settings.tng1_ms)),
-                ..self.group(&self.groups[1], &GROUPS[1])
-            },
-        }
+    /// For each service, those of users B and F, and of group B.
+    pub fn templates(&self) -> BTreeMap<Service, Templates> {
+        let of = |service| {
+            let user = |at: usize| self.id_in(service, &self.users[at]);
+            let profile = |at: usize| self.profile(service, &user(at), &USERS[at]);
+            let group = self.id_in(service, &self.groups[1]);
+            let templates = Templates {
+                privileged: profile(1),
+                ordinary: profile(USERS.len() - 1),
+                group: Group {
+                    required_members_timeout: Some(duration(self.settings.tng1_ms)),
+                    ..self.group(service, &group, &GROUPS[1])
+                },
+            };
+            (service, templates)
+        };
+        self.services().map(of).collect()
     }
 }

@@ -3,11 +3,11 @@
 use mcx_documents::config::{
     EmergencyTargets, ForwardWhen, Forwarding, FunctionalAlias, Member, Permission, UserProfile,
 };
-use mcx_types::UserId;
+use mcx_types::{Service, UserId};
 
 use self::Rights::{All, Nothing, Ordinary};
 use super::{
-    Lab, Label, MAX_TRANSMISSIONS, PRIORITY_LEVELS, aliases::HOLDERS, duration,
+    Lab, Label, MAX_TRANSMISSIONS, PRIORITY_LEVELS, aliases::HOLDERS, data, duration,
     groups::INTERCONNECT,
 };
 
@@ -83,20 +83,21 @@ impl Row {
 }
 
 impl Lab {
-    pub(super) fn profile(&self, id: &UserId, row: &Row) -> UserProfile {
+    pub(super) fn profile(&self, service: Service, id: &UserId, row: &Row) -> UserProfile {
         let users = self
-            .user_rows()
+            .user_rows(service)
             .map(|(id, row)| (id.to_string(), row.label));
         let groups = self
-            .group_rows()
+            .group_rows(service)
             .map(|(id, row)| (id.to_string(), row.label));
         let names = users
             .chain(groups)
             .map(|(id, label)| (id, label.display_name()));
-        let contacts =
-            self.users_where(|other| other.rights != Nothing && other.label != row.label);
+        let contacts = self.users_where(service, |other| {
+            other.rights != Nothing && other.label != row.label
+        });
         let own_groups = || {
-            self.group_rows()
+            self.group_rows(service)
                 .filter(|(_, group)| group.has_member(row.label))
         };
         let implicit = own_groups().filter(|(_, group)| group.is_implicit);
@@ -104,16 +105,20 @@ impl Lab {
             own_groups().next().map(|(id, _)| id),
             contacts.first().cloned(),
         );
-        let permissions = Permission::ALL.iter().copied();
+        let permissions = Permission::of(service).iter().copied();
         let aliases = self.aliases.iter().filter(|_| row.label.is_among(HOLDERS));
         let foreign = self.settings.foreign_groups.iter();
-        let foreign = foreign.filter(|_| INTERCONNECT.has_member(row.label));
-        UserProfile {
-            functional_aliases: aliases.cloned().map(FunctionalAlias::new).collect(),
+        let foreign =
+            foreign.filter(|_| service == Service::Mcptt && INTERCONNECT.has_member(row.label));
+        let profile = UserProfile {
+            service,
+            functional_aliases: aliases
+                .map(|id| FunctionalAlias::new(self.id_in(service, id)))
+                .collect(),
             pre_selected: true,
             alias: Some(row.label.display_name()),
             participant_type: Some(row.participant_type()),
-            organisation: Some(self.initial.domain.clone()),
+            organisation: Some(self.domain(service).to_owned()),
             priority: row.priority,
             private_call_list: contacts,
             groups: own_groups()
@@ -122,7 +127,7 @@ impl Lab {
                 .collect(),
             implicit_affiliations: implicit.map(|(id, _)| id).collect(),
             remote_group_selection: self
-                .users_where(|other| other.label.is_among(row.selects_group_of)),
+                .users_where(service, |other| other.label.is_among(row.selects_group_of)),
             display_names: names.collect(),
             emergency,
             forwarding: self.forwarding(row),
@@ -130,21 +135,48 @@ impl Lab {
             max_group_calls: Some(self.settings.max_group_calls.get().into()),
             max_transmissions: Some(MAX_TRANSMISSIONS),
             permissions: permissions
-                .filter(|&p| self.grants(row.rights, p))
+                .filter(|&p| self.grants(service, row.rights, p))
                 .collect(),
             ..UserProfile::new(id.clone())
+        };
+        match service {
+            Service::Mcdata => self.with_data_rights(profile, row),
+            _ => profile,
         }
     }
 
-    pub(super) fn users_where(&self, wanted: impl Fn(&Row) -> bool) -> Vec<UserId> {
-        let users = self.user_rows().filter(|(_, row)| wanted(row));
-        users.map(|(id, _)| id.clone()).collect()
+    /// No permission lifts MCData's list of addressees, so a user who may do everything has none.
+    fn with_data_rights(&self, profile: UserProfile, row: &Row) -> UserProfile {
+        let (service, is_ordinary) = (profile.service, row.rights == Ordinary);
+        let only_a = self.users_where(service, |other| {
+            is_ordinary && other.label == USERS[0].label
+        });
+        UserProfile {
+            private_call_list: only_a.clone(),
+            incoming_private_call_list: only_a,
+            max_one_to_one_bytes: is_ordinary.then_some(data::ORDINARY_BYTES),
+            release_list: self.users_where(service, |other| {
+                row.rights == All && other.label != row.label
+            }),
+            forwarding: None,
+            max_transmissions: None,
+            ..profile
+        }
+    }
+
+    pub(super) fn users_where(
+        &self,
+        service: Service,
+        wanted: impl Fn(&Row) -> bool,
+    ) -> Vec<UserId> {
+        let users = self.user_rows(service).filter(|(_, row)| wanted(row));
+        users.map(|(id, _)| id).collect()
     }
 
     fn forwarding(&self, row: &Row) -> Option<Forwarding> {
         let (when, key) = row.forwards?;
         let target = self
-            .users_where(|other| other.label == Label::user(key))
+            .users_where(Service::Mcptt, |other| other.label == Label::user(key))
             .pop()?;
         Some(Forwarding {
             no_answer_timeout: duration(self.settings.tnp1_ms),
@@ -152,9 +184,11 @@ impl Lab {
         })
     }
 
-    fn grants(&self, rights: Rights, permission: Permission) -> bool {
+    fn grants(&self, service: Service, rights: Rights, permission: Permission) -> bool {
         match permission {
             _ if rights == Nothing => false,
+            Permission::TransmitData => true,
+            _ if service == Service::Mcdata => rights == All,
             // A client that may protect a private call does so.
             Permission::PrivateCallMediaProtection => self.protects_media(),
             Permission::PrivateCallFloorControlProtection => self.initial.protected,

@@ -299,7 +299,11 @@ fn a_member_who_is_being_removed_never_reads_the_next_key() {
         });
         let mut seen = std::collections::HashSet::new();
         while !writer.is_finished() {
-            seen.extend(catalog.member_keys(id, user).map(|keys| keys.own.key.value));
+            seen.extend(
+                catalog
+                    .member_keys(mcx_types::Service::Mcptt, id, user)
+                    .map(|keys| keys.own.key.value),
+            );
         }
         assert!(
             writer
@@ -309,5 +313,9 @@ fn a_member_who_is_being_removed_never_reads_the_next_key() {
                 .all(|secret| !seen.contains(secret))
         );
     });
-    assert!(catalog.member_keys(id, user).is_some());
+    assert!(
+        catalog
+            .member_keys(mcx_types::Service::Mcptt, id, user)
+            .is_some()
+    );
 }

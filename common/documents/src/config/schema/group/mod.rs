@@ -31,7 +31,11 @@ pub(super) static SCHEMA: LazyLock<Schema> = LazyLock::new(|| {
     schema.declare(CP, "ruleset", &seq([many(element(CP, "rule", rule()))]));
     // The root of another kind of document, whose lists are not checked and so not admitted.
     schema.declare(RL, "resource-lists", &empty());
-    schema.declare(MCX_GROUP, "dual-floor-control", &empty());
+    schema.declare(
+        MCX_GROUP,
+        "dual-floor-control aggregate-dispositions",
+        &empty(),
+    );
     oma::declare(&mut schema);
     mcs::declare(&mut schema);
     schema
