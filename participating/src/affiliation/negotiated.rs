@@ -9,7 +9,7 @@ use mcx_documents::{
 };
 use mcx_signalling::{Bodies, info_part, require, xml_part};
 use mcx_sip::RequestId;
-use mcx_types::Refusal;
+use mcx_types::{Refusal, Service};
 
 use crate::{
     Participating,
@@ -51,9 +51,11 @@ impl Participating {
         })?;
         bodies.tolerate(&self.context.tap, &binding.impu)?;
 
+        // TS 104 149-1 table 5.3.3.3-40 has an MCData client get no calling user.
+        let caller = (service != Service::Mcdata).then_some(&sender.user.id);
         let info = Info::new(service)
             .with(Field::RequestUri, &user.id)
-            .with(Field::CallingUserId, &sender.user.id);
+            .with_some(Field::CallingUserId, caller);
         let commands = xml_part(
             &affiliation_command::mime_type(service),
             &commands.to_element(),
