@@ -3,6 +3,7 @@
 mod affiliation;
 mod alias;
 mod call;
+mod data;
 mod dispatch;
 mod endings;
 mod groups;
@@ -49,6 +50,10 @@ pub struct Settings {
     pub preemptive_priority: Option<u8>,
     /// How long the activation of a functional alias lasts unless it is renewed. Without it, for ever.
     pub alias_lifetime_s: Option<NonZeroU32>,
+    /// TDC1: how long the notifications of an SDS are gathered, in a group that aggregates them.
+    pub tdc1_ms: u32,
+    /// TDC3: how long a sender has to ask for an extension, once it is told of an intent to release.
+    pub tdc3_ms: u32,
 }
 
 impl Default for Settings {
@@ -60,6 +65,8 @@ impl Default for Settings {
             release_when_initiator_leaves: false,
             preemptive_priority: None,
             alias_lifetime_s: None,
+            tdc1_ms: 5_000,
+            tdc3_ms: 15_000,
         }
     }
 }
@@ -102,6 +109,10 @@ pub enum Input {
     Changed(Vec<DocumentKey>),
     /// Another shard has changed records: see [`follow`].
     Records,
+    /// The URI of the media storage function, which the core may lack.
+    Storage(Option<String>),
+    /// The content server has stored or deleted the files of these names.
+    Files(Vec<String>),
     /// From now on a new call gets 503, unless it is an emergency or an imminent peril.
     Drain,
 }
@@ -133,6 +144,7 @@ pub struct Controlling {
     groups: groups::Groups,
     watchers: watchers::Watchers,
     calls: call::Calls,
+    data: data::Data,
     relays: Relays,
     endings: endings::Endings,
     ledger: records::Ledger,
@@ -166,11 +178,13 @@ impl Controlling {
             groups: groups::Groups::default(),
             watchers: watchers::Watchers::default(),
             calls: call::Calls::default(),
+            data: data::Data::default(),
             relays: Relays::default(),
             endings: endings::Endings::default(),
             is_draining: false,
         };
         function.restore(now);
+        function.restore_data(now);
         function.dispatch(now);
         function
     }
@@ -214,6 +228,11 @@ impl Application for Controlling {
                 self.follow_the_others(now);
                 self.dispatch(now);
             }
+            Input::Storage(uri) => self.set_storage(uri),
+            Input::Files(names) => {
+                self.review_files(now, &names);
+                self.dispatch(now);
+            }
             Input::Drain => self.is_draining = true,
         }
     }
@@ -224,6 +243,8 @@ impl Application for Controlling {
         self.end_expired_aliases(now);
         self.run_watch_timers(now);
         self.repeat_endings(now);
+        self.run_data_timers(now);
+        self.run_file_timers(now);
         self.dispatch(now);
     }
 
@@ -239,6 +260,7 @@ impl Application for Controlling {
             self.aliases.next_deadline(),
             self.watchers.next_deadline(),
             self.endings.next_deadline(),
+            self.data.next_deadline(),
             self.ledger.next_deadline(),
         ])
     }

@@ -4,7 +4,7 @@
 use std::time::Instant;
 
 use mcx_documents::info::{Field, Info};
-use mcx_signalling::{AliasBinding, Bodies, Errand, Topic, info_part, target};
+use mcx_signalling::{AliasBinding, Bodies, Errand, Topic, data::facility_of, info_part, target};
 use mcx_sip::{Method, Part, Rejection, Request, RequestId};
 use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
 
@@ -18,11 +18,8 @@ impl Controlling {
         service: Service,
         request: &Request,
     ) -> Result<(), Rejection> {
-        if !request
-            .headers
-            .feature_tags("Accept-Contact")
-            .has_icsi(service.icsi())
-        {
+        let tags = request.headers.feature_tags("Accept-Contact");
+        if !tags.has_icsi_in(service) {
             let hint = format!(
                 "Accept-Contact must have +g.3gpp.icsi-ref with {}",
                 service.icsi()
@@ -31,6 +28,9 @@ impl Controlling {
         }
         let mut bodies = Bodies::new(service, request.parts());
         let info = bodies.info()?;
+        if let Some(facility) = facility_of(&info, &bodies) {
+            return Ok(self.on_data_message(now, (id, request), facility, info, bodies)?);
+        }
         if let Some(regroup) = bodies.regroup()? {
             self.require_owned(regroup.id.as_str())?;
             self.ledger.await_the_others();

@@ -142,7 +142,7 @@ impl Participating {
                 if self.is_mbms_report(request, &bodies) {
                     return Ok(self.on_mbms_report(now, (id, request), &sender.binding, bodies)?);
                 }
-                return Ok(self.originate_message(now, id, &sender.binding, bodies)?);
+                return Ok(self.originate_message(now, (id, request), &sender.binding, bodies)?);
             }
             Method::Refer => {
                 let (sender, bodies) = self.sender(request, origin)?;

@@ -252,6 +252,7 @@ impl Application for Participating {
             Input::Media(LegEvent::Disconnected(leg, side)) => {
                 self.on_leg_disconnected(now, leg, side)
             }
+            Input::Media(LegEvent::Delivered(leg)) => self.on_file_delivered(now, leg),
             Input::Media(LegEvent::Acknowledged(leg, reason)) => {
                 self.on_acknowledge(now, leg, reason)
             }

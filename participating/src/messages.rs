@@ -5,7 +5,8 @@ use std::{collections::HashMap, time::Instant};
 
 use mcx_documents::info::Field;
 use mcx_signalling::{
-    Bodies, Errand, Neighbour, Relays, Topic, info_part, location_part, target, targets_part,
+    Bodies, Errand, Neighbour, Relays, Topic, data::facility_of, info_part, location_part, target,
+    targets_part,
 };
 use mcx_sip::{Method, Part, Request, RequestId, Response, Uri};
 use mcx_types::{ClientId, GroupId, Refusal, Service, UserId};
@@ -22,7 +23,7 @@ use crate::{
 
 #[derive(Default)]
 pub(crate) struct Messages {
-    to_network: Relays,
+    pub(crate) to_network: Relays,
     pub(crate) to_clients: Relays,
     affiliating: HashMap<RequestId, Implicit>,
 }
@@ -32,11 +33,17 @@ impl Participating {
     pub(crate) fn originate_message(
         &mut self,
         now: Instant,
-        id: RequestId,
+        (id, request): (RequestId, &Request),
         binding: &Binding,
         mut bodies: Bodies,
     ) -> Result<(), Refusal> {
         let (service, stated) = (binding.service, bodies.info()?);
+        if let Some(facility) = facility_of(&stated, &bodies) {
+            if let Some(report) = bodies.location() {
+                self.keep_location(binding, Located::new(now, report, &mut bodies));
+            }
+            return self.originate_data(now, (id, request), binding, facility, bodies);
+        }
         let purpose = Purpose::of(&stated, &mut bodies)?;
         let report = match purpose {
             Purpose::LocationReport(_) => None,
@@ -153,6 +160,9 @@ impl Participating {
         let (service, _) = context.address.resolve(&request.uri, &context.services)?;
         let mut bodies = Bodies::new(service, request.parts());
         let (mut info, location) = (bodies.info()?, bodies.location());
+        if let Some(facility) = facility_of(&info, &bodies) {
+            return self.terminate_data(now, (id, request), sender, facility, bodies);
+        }
         if let Some(regroup) = bodies.regroup()? {
             let named = regroup.groups.iter().chain(&regroup.preconfigured);
             context.require_owner(sender, named.chain([&regroup.id]))?;
@@ -274,6 +284,7 @@ impl Participating {
         sent: RequestId,
         response: &Response,
     ) {
+        self.on_delivery_response(now, sent, response);
         let (messages, address) = (&mut self.messages, &self.context.address);
         messages
             .to_network

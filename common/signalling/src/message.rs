@@ -7,7 +7,7 @@ use mcx_protection::Agent;
 use mcx_sip::{RequestId, Response};
 use mcx_types::{Refusal, Service};
 
-use crate::{Address, Bodies, info_part, relayed_failure};
+use crate::{Address, Bodies, data::unknown_message, info_part, relayed_failure};
 
 /// What a client asks another to do.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -84,6 +84,13 @@ impl Topic {
                 .any(|field| info.get(*field).is_some())
                 .then_some(Self::Emergency),
         };
+        if info.service() == Service::Mcdata && known != Some(Self::Emergency) {
+            let hint = match info.get(Field::RequestType) {
+                Some(kind) => format!("this server serves no MESSAGE of the <request-type> {kind}"),
+                None => "the MESSAGE has no <request-type>, no <alert-ind> or <emergency-ind>, and no mcdata-signalling body".into(),
+            };
+            return Err(unknown_message(hint));
+        }
         known.ok_or_else(|| {
             let hint = "the MESSAGE has no <request-type> or <response-type> that this server knows, and no <alert-ind> or <emergency-ind>";
             Refusal::new(501, "TS 24.379 6.3.1.3", hint)
@@ -115,9 +122,19 @@ impl Relays {
         let Some((service, received)) = self.0.remove(&sent) else {
             return;
         };
-        let back = match response.is_success() {
-            true => address.response(service, 200),
-            false => relayed_failure(response),
+        let is_data = service == Service::Mcdata;
+        let back = match response.status {
+            // TS 24.282 9.2.2.3.1, and 10.2.4.4.2 step 2.
+            202 if is_data => {
+                (address.response(service, 202)).with_headers_of(&response.headers, &["Warning"])
+            }
+            200..=299 => address.response(service, 200),
+            // It names who has the functional alias, and the client sends anew (9.2.2.2.1).
+            300 if is_data && trusted => {
+                let own = format_args!("<{}>", address.psi(service));
+                address.response(service, 300).with_header("Contact", own)
+            }
+            _ => relayed_failure(response),
         };
         let info = trusted
             .then(|| Bodies::new(service, response.parts()).readable_info())

@@ -82,6 +82,7 @@ impl Participating {
         self.restore_aliases();
         self.restore_regroups();
         self.restore_bearers(due);
+        self.restore_data(now, due);
         let relayed = self.restore_subscriptions(now);
         self.restore_owners(due);
         for binding in void {
