@@ -55,7 +55,7 @@ impl Participating {
             // Without the UE's own REGISTER, the source is the registrar.
             let is_from_ue = own.headers.call_id() != request.headers.call_id();
             for binding in self.bindings_on(&device) {
-                let association = self.agent.association(id);
+                let association = self.agent.registered(id, binding.service);
                 parts.extend(self.register(now, &binding, own, association, flow.local.ip()));
                 let bound = self.bound_among(binding.service, from_ref(&device));
                 if let Some(bound) = bound.filter(|_| is_from_ue) {

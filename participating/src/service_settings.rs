@@ -29,7 +29,7 @@ impl Participating {
         mut bodies: Bodies,
     ) -> Result<(), Rejection> {
         let binding = &sender.binding;
-        let association = self.agent.association(id)?;
+        let association = self.agent.association(id);
         if request.headers.expires() == Some(0) {
             return self.remove_settings(now, id, request, binding, bodies);
         }

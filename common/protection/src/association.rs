@@ -10,8 +10,9 @@ use parking_lot::Mutex;
 
 use crate::{
     Error, Xpk,
-    bodies::{Level, Received},
+    bodies::{self, Level, Received},
     secret::Secret,
+    signalling,
 };
 
 /// A key as one peer uses it.
@@ -113,14 +114,21 @@ impl Association {
         });
         data::Protection {
             keys: keys.collect(),
-            is_required: self.level() == Level::FULL,
+            is_required: self.level().encrypted,
         }
+    }
+
+    /// `parts` as they go to the peer.
+    pub(crate) fn protect(&self, parts: Vec<Part>) -> Vec<Part> {
+        let current = self.current();
+        bodies::protect(signalling::seal(parts, &current.secret.key), &current.xpk)
     }
 
     /// The peer's bodies in clear, if they have every protection that it is held to: those of a
     /// message, or those in a URI of a REFER, which are protected apart (TS 24.379 6.6.2.1, 6.6.3.1).
     pub fn open(&self, received: &Received) -> Result<Vec<Part>, Error> {
         received.require(self.level())?;
+        received.require_signalling(self.level())?;
         let mut failure = Error::Confidentiality("the CSK has expired".into());
         for material in self
             .accepted()
@@ -128,7 +136,8 @@ impl Association {
             .rev()
             .filter(|material| !material.has_expired())
         {
-            match received.open(&material.xpk) {
+            let opened = received.open(&material.xpk);
+            match opened.and_then(|parts| signalling::open(parts, &material.secret.key)) {
                 Ok(parts) => return Ok(parts),
                 Err(error) => failure = error,
             }

@@ -1,4 +1,5 @@
-//! Protection of XML bodies and KMS messages (TS 33.180 9.3, annex D), and the user agent that applies it.
+//! Protection of XML bodies, MCData signalling and KMS messages (TS 33.180 9.3, 8.5, annex D), and
+//! the user agent that applies it.
 
 mod agent;
 mod association;
@@ -9,6 +10,7 @@ mod multicast;
 mod secret;
 mod settings;
 mod shared;
+pub mod signalling;
 #[cfg(test)]
 mod tests;
 mod vault;
@@ -32,6 +34,9 @@ pub enum Error {
     /// Content does not decrypt, or is in clear where it must not be.
     #[error("{0}")]
     Confidentiality(String),
+    /// The same for an MCData signalling message.
+    #[error("{0}")]
+    Signalling(String),
 }
 
 impl From<Error> for mcx_types::Refusal {
@@ -40,6 +45,7 @@ impl From<Error> for mcx_types::Refusal {
         let (clause, warning) = match error {
             Error::Integrity(_) => ("TS 24.379 6.6.3.4.2", Warning::INTEGRITY_CHECK_FAILED),
             Error::Confidentiality(_) => ("TS 24.379 6.6.2.4.2", Warning::CANNOT_DECRYPT),
+            Error::Signalling(_) => ("TS 24.282 6.6.3.3", Warning::CANNOT_DECRYPT),
         };
         Self::new(403, clause, error.to_string()).with_warning(warning)
     }

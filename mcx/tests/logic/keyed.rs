@@ -7,6 +7,7 @@ use mcx_keys::{
 use mcx_protection::{
     Xpk,
     bodies::{self, Level, Received},
+    signalling,
 };
 use mcx_sip::{Part, Request};
 
@@ -57,7 +58,7 @@ impl Keyed {
     }
 
     pub(crate) fn protect(&self, request: Request) -> Request {
-        let parts = bodies::protect(request.parts(), &self.xpk());
+        let parts = bodies::protect(signalling::seal(request.parts(), &self.key), &self.xpk());
         request.with_parts(parts)
     }
 

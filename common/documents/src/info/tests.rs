@@ -108,3 +108,37 @@ fn debug_output_hides_the_token() {
         .contains("secret")
     );
 }
+
+#[test]
+fn mcdata_has_the_order_and_the_forms_of_its_own_schema() {
+    let info = Info::new(Service::Mcdata)
+        .with(Field::CommunicationState, "terminated")
+        .with(Field::ControllerPsi, "sip:c")
+        .with(Field::EmergencyInd, true)
+        .with(Field::AlertInd, true)
+        .with(Field::RequestUri, "sip:g")
+        .with(Field::RequestType, RequestType::GroupSds);
+    let text = info
+        .clone()
+        .with(Field::SessionType, "chat")
+        .to_element()
+        .to_string();
+    assert_eq!(
+        text,
+        concat!(
+            r#"<mcdatainfo xmlns="urn:3gpp:ns:mcdataInfo:1.0"><mcdata-Params>"#,
+            "<request-type>group-sds</request-type>",
+            r#"<mcdata-request-uri type="Normal"><mcdataURI>sip:g</mcdataURI></mcdata-request-uri>"#,
+            r#"<alert-ind type="Normal"><mcdataBoolean>true</mcdataBoolean></alert-ind>"#,
+            r#"<mcdata-controller-psi type="Normal"><mcdataURI>sip:c</mcdataURI></mcdata-controller-psi>"#,
+            "<anyExt><emergency-ind>true</emergency-ind>",
+            "<mcdata-communication-state>terminated</mcdata-communication-state></anyExt>",
+            "</mcdata-Params></mcdatainfo>"
+        )
+    );
+    let mut deviations = Deviations::default();
+    let read = Info::parse(Service::Mcdata, text.as_bytes(), &mut deviations).unwrap();
+    assert_eq!((&read, deviations), (&info, Deviations::default()));
+    assert_eq!(read.request_type(), Some(RequestType::GroupSds));
+    assert_eq!(read.session_type(), Some(SessionType::Prearranged));
+}

@@ -112,8 +112,8 @@ pub struct CommunicationRelease {
 pub struct DeferredResponse {
     /// The payloads, which is all that releases before 17 read.
     pub items: Bounded<Item, 255>,
-    /// MCData group ID.
-    pub group: Option<GroupId>,
+    /// Each MCData group ID (11.3.3.2).
+    pub groups: Vec<GroupId>,
     /// Each Deferred FD signalling payload: an encoded FD SIGNALLING PAYLOAD.
     pub deferred: Bounded<Contents, 255>,
 }

@@ -7,6 +7,8 @@ mod metadata;
 mod protected;
 mod read;
 mod size;
+#[cfg(test)]
+mod tests;
 mod write;
 
 pub use codes::{

@@ -113,13 +113,15 @@ fn notification<T: TryFrom<u8, Error = Error>>(
 
 fn deferred(mut reader: Reader, deviations: &mut Deviations) -> Result<DeferredResponse, Error> {
     let stated = reader.octet("Number of payloads")?;
-    let mut elements = reader.elements(true, deviations)?;
+    let elements = reader.elements(true, deviations)?;
     let items = elements.items()?;
     let deferred: Vec<_> = elements.all(iei::DEFERRED_FD).map(bounded).collect();
     check_count(stated, items.len().max(deferred.len()))?;
     Ok(DeferredResponse {
         items: Bounded(items),
-        group: elements.identity(iei::GROUP),
+        groups: (elements.all(iei::GROUP))
+            .filter_map(|id| str::from_utf8(id).ok()?.parse().ok())
+            .collect(),
         deferred: Bounded(deferred),
     })
 }

@@ -8,6 +8,8 @@ use super::{Error, Item, Message, MessageType, Protected, read::Reader};
 const HEAD: usize = 2;
 /// A Payload's IEI, length and content type.
 const PAYLOAD_HEAD: usize = 4;
+/// RFC 6507 3.3.
+const ECCSI_SIGNATURE: usize = 129;
 /// More than an algorithm, a UID, a KMS URI and an ECCSI signature take (TS 33.180 8.5.5).
 const MAX_SIGNATURE: usize = 1024;
 
@@ -28,6 +30,9 @@ pub fn payload_size(bytes: &[u8]) -> Result<usize, Error> {
         return unsigned_size(bytes);
     }
     // TS 33.180 8.5.5 gives the signed form no IEIs. One that we cannot take apart counts whole.
+    if rest.len() < ECCSI_SIGNATURE {
+        return Err(Error::Truncated("Signature"));
+    }
     let mut reader = Reader(rest);
     let original = reader.long("Original Payload").ok();
     let original = original.filter(|_| reader.0.len() <= MAX_SIGNATURE);

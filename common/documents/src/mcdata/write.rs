@@ -38,7 +38,7 @@ impl Message {
                 let count = response.items.len().max(response.deferred.len());
                 out.0.push(count as u8);
                 out.items(&response.items);
-                if let Some(group) = &response.group {
+                for group in &response.groups {
                     out.long(iei::GROUP, &[], group.as_str().as_bytes());
                 }
                 for signalling in response.deferred.iter() {

@@ -1,5 +1,6 @@
 mod foreign;
 mod mikey;
+mod payload;
 mod rfc;
 
 fn bytes(text: &str) -> Vec<u8> {

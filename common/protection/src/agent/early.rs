@@ -5,7 +5,7 @@ use std::time::{Duration, Instant};
 use mcx_keys::mikey;
 use mcx_sip::{Device, Envelope, Message};
 
-use super::{Agent, Held, inbound::service_of};
+use super::{Agent, Held};
 use crate::bodies::{Level, Received};
 
 /// After this, a request is judged by the keys that there are.
@@ -79,7 +79,7 @@ impl Agent {
             return None;
         }
         let received = Received::new(parts);
-        let association = self.protection.of(&device, service_of(request));
+        let association = self.protection.of(&device, request.service());
         let is_protected = received.level() != Level::default();
         (is_protected && association.is_none_or(|own| own.open(&received).is_err()))
             .then_some(device)

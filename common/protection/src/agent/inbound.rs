@@ -11,11 +11,12 @@ use super::{Agent, Peer, Usage, revealed::content_of};
 use crate::{
     Association, Mode,
     bodies::{self, Level, Received},
+    signalling,
 };
 
 impl Agent {
     /// The next event, with its bodies in clear. A request that fails is refused, and never seen.
-    /// Any other message that fails loses its XML bodies.
+    /// Any other message that fails loses its XML bodies and its MCData signalling.
     pub fn poll_event(&mut self, now: Instant) -> Option<Event> {
         loop {
             let mut event = self.inner.poll_event()?;
@@ -42,15 +43,9 @@ impl Agent {
         }
     }
 
-    /// The association under which an unanswered request came. The error is why a REGISTER's bodies were removed.
-    pub fn association(&self, id: RequestId) -> Result<Option<Association>, Refusal> {
-        match self.peers.get(&Usage::Request(id)) {
-            Some(Peer {
-                failure: Some(refusal),
-                ..
-            }) => Err((**refusal).clone()),
-            peer => Ok(peer.and_then(|peer| peer.association.clone())),
-        }
+    /// The association under which an unanswered request came. For a REGISTER, see [`Self::registered`].
+    pub fn association(&self, id: RequestId) -> Option<Association> {
+        self.peers.get(&Usage::Request(id))?.association.clone()
     }
 
     /// The association of a subscription.
@@ -162,17 +157,21 @@ impl Agent {
         let peer = Peer {
             call: Some(request.headers.call_id().to_owned()),
             step: Step::of_sip(request.method.as_str(), request.headers.word("Event")),
-            ..Peer::new(label, server.clone().flatten(), server.is_some())
+            ..Peer::new(label.clone(), server.clone().flatten(), server.is_some())
         };
         self.peers.insert(usage, peer);
-        let parts = request.try_parts()?;
+        let mut parts = request.try_parts()?;
+        self.tap
+            .tolerate(label, signalling::undo_base64(&mut parts))?;
         let (association, parts) = match (server, client) {
             (Some(_), _) => {
                 return self
                     .open_in(usage, parts)
                     .map(|parts| request.set_parts(parts));
             }
-            (None, Some(device)) => self.open_from_client(&device, request, parts)?,
+            (None, Some(device)) => {
+                self.open_from_client(&device, request.service(), request, parts)?
+            }
             (None, None) => (None, self.open_under(&Received::new(parts), None)?),
         };
         request.set_parts(parts);
@@ -182,9 +181,10 @@ impl Agent {
         Ok(())
     }
 
-    fn open_from_client(
+    pub(super) fn open_from_client(
         &mut self,
         device: &Device,
+        service: Option<Service>,
         request: &Request,
         mut parts: Vec<Part>,
     ) -> Result<(Option<Association>, Vec<Part>), Refusal> {
@@ -203,39 +203,10 @@ impl Agent {
             may_upload && received.level() == Level::default() && received.has_clear_token();
         let association = self
             .protection
-            .of(device, service_of(request))
+            .of(device, service)
             .filter(|_| !starts_afresh);
         let parts = self.open_under(&received, association.as_ref())?;
         Ok((association, parts))
-    }
-
-    /// A third-party REGISTER tells of a registration whatever its bodies hold, so it is never refused.
-    /// It keeps two bodies: the client's REGISTER, opened, and the 200 to that.
-    fn open_register(&mut self, id: RequestId, request: &mut Request, origin: &Origin) {
-        let mut peer = Peer::new(origin.hop.to_string(), None, false);
-        let mut own = request.wrapped().unwrap_or_else(|| request.clone());
-        let opened = self
-            .device_of(request)
-            .map(|device| self.open_from_client(&device, &own, own.try_parts()?));
-        let protected = [&own.body, &request.body].map(Clone::clone);
-        own.set_parts([]);
-        match opened {
-            Some(Ok((association, parts))) => {
-                peer.association = association;
-                own.set_parts(parts);
-            }
-            Some(Err(refusal)) => peer.failure = Some(Box::new(refusal)),
-            None => {}
-        }
-        let accepted = request
-            .wrapped_response()
-            .map(|response| response.to_bytes());
-        let bodies = [own.to_bytes()].into_iter().chain(accepted);
-        request.set_parts(bodies.map(|body| Part::new("message/sip", body)));
-        if self.reveal(&protected[0], &own) {
-            self.reveal_wrapper(&protected[1], request);
-        }
-        self.peers.insert(Usage::Request(id), peer);
     }
 
     fn open_in(&self, usage: Usage, parts: Vec<Part>) -> Result<Vec<Part>, Refusal> {
@@ -245,7 +216,7 @@ impl Agent {
                 association: None,
                 ..
             }) => Ok(parts),
-            _ if !parts.iter().any(bodies::is_xml) => Ok(parts),
+            _ if !parts.iter().any(bodies::is_hop_by_hop) => Ok(parts),
             peer => self.open_under(
                 &Received::new(parts),
                 peer.and_then(|peer| peer.association.as_ref()),
@@ -261,7 +232,7 @@ impl Agent {
                     self.peers.get(&usage).map_or("a peer", |peer| &peer.label),
                     &refusal,
                 );
-                parts.retain(|part| !bodies::is_xml(part));
+                parts.retain(|part| !bodies::is_hop_by_hop(part));
                 parts
             })
     }
@@ -271,7 +242,11 @@ impl Agent {
         received: &Received,
         association: Option<&Association>,
     ) -> Result<Vec<Part>, Refusal> {
-        received.require(self.least_level()).map_err(|error| {
+        let least = self.least_level();
+        let checked = received
+            .require(least)
+            .and_then(|()| received.require_signalling(least));
+        checked.map_err(|error| {
             let mut refusal = Refusal::from(error);
             if association.is_none() && self.protection.mode == Mode::Required {
                 refusal.hint += "; this core runs with --protection required, and the client has uploaded no CSK: turn its security on, or use --protection auto";
@@ -300,20 +275,4 @@ pub(super) fn may_authorise(request: &Request) -> bool {
             | (Method::Publish, Some("poc-settings"))
             | (Method::Subscribe, Some("xcap-diff"))
     )
-}
-
-/// The service that a client's request is for. Its target decides, as it does in the function.
-pub(super) fn service_of(request: &Request) -> Option<Service> {
-    let target = request.uri.user().and_then(|user| user.split('.').next());
-    Service::ALL
-        .into_iter()
-        .find(|service| target == Some(service.name()))
-        .or_else(|| asserted_service(request))
-}
-
-pub(super) fn asserted_service(request: &Request) -> Option<Service> {
-    request
-        .headers
-        .list("P-Asserted-Service")
-        .find_map(Service::from_icsi)
 }

@@ -4,6 +4,7 @@ mod early;
 mod inbound;
 mod jobs;
 mod outbound;
+mod register;
 mod revealed;
 mod servers;
 mod uploads;
@@ -14,7 +15,6 @@ use mcx_sip::{
     Config, Device, Envelope, Hop, Request, RequestId, SessionId, SubscriptionId, UserAgent,
 };
 use mcx_trace::{Cause, Tap, steps::Step};
-use mcx_types::Refusal;
 
 pub use self::jobs::{Done, Finished, Job, Offload};
 use crate::{Association, Protection};
@@ -62,8 +62,8 @@ struct Peer {
     step: Option<Step>,
     /// Of a session: its requests that are under way.
     requests: Vec<RequestId>,
-    /// Of a third-party REGISTER: why its bodies were removed.
-    failure: Option<Box<Refusal>>,
+    /// Of a third-party REGISTER: what came of each service's bodies.
+    shares: Vec<register::Share>,
 }
 
 impl Peer {
@@ -75,7 +75,7 @@ impl Peer {
             is_server,
             step: None,
             requests: Vec::new(),
-            failure: None,
+            shares: Vec::new(),
         }
     }
 }
@@ -154,7 +154,7 @@ impl Agent {
 
     /// The sender of a request, under that one of its identities which has a CSK.
     fn device_of(&self, request: &Request) -> Option<Device> {
-        let (all, service) = (Device::all_of(request), inbound::service_of(request));
+        let (all, service) = (Device::all_of(request), request.service());
         let keyed = all
             .iter()
             .find(|device| self.protection.of(device, service).is_some());

@@ -9,7 +9,7 @@ use mcx_sip::{
     StoredSubscription, SubscriptionId,
 };
 
-use super::{Agent, Peer, Usage, inbound::asserted_service, revealed::Content};
+use super::{Agent, Peer, Usage, revealed::Content};
 use crate::{Association, Mode, bodies};
 
 #[expect(missing_docs, reason = "each is documented on UserAgent")]
@@ -198,7 +198,7 @@ impl Agent {
             None => {
                 let association = self
                     .protection
-                    .towards(&request.uri, asserted_service(&request));
+                    .towards(&request.uri, request.asserted_service());
                 Peer::new(request.uri.to_string(), association, false)
             }
         };
@@ -227,18 +227,25 @@ impl Agent {
         })
     }
 
-    /// Where protection is due and there is no key, the XML is left out: it never goes in clear.
+    /// Where protection is due and there is no key, XML and MCData signalling are left out: they never go in clear.
     fn seal_in(&self, peer: Option<&Peer>, message: &mut (impl Content + Clone)) {
         if !self.protects(peer) {
             return;
         }
         let mut parts = message.leaves();
-        let Some(association) = peer.and_then(|peer| peer.association.as_ref()) else {
-            parts.retain(|part| !bodies::is_xml(part));
+        let keyed = peer.and_then(|peer| Some((peer, peer.association.as_ref()?)));
+        let Some((peer, association)) = keyed else {
+            parts.retain(|part| !bodies::is_hop_by_hop(part));
             return message.replace(parts);
         };
-        let plain = parts.iter().any(bodies::is_xml).then(|| message.clone());
-        message.replace(bodies::protect(parts, &association.current().xpk));
+        let plain = parts
+            .iter()
+            .any(bodies::is_hop_by_hop)
+            .then(|| message.clone());
+        message.replace(match &peer.shares[..] {
+            shares @ [_, _, ..] => self.sealed_by_service(shares, &parts),
+            _ => association.protect(parts),
+        });
         if let Some(plain) = plain {
             self.reveal(message.body(), &plain);
         }

@@ -46,10 +46,14 @@ macro_rules! content {
 content!(Request, Response);
 
 impl Agent {
-    /// `plain` is a message that has `protected` as its body on the wire. True if they differ in an XML part.
+    /// `plain` is a message that has `protected` as its body on the wire. True if they differ in a protected part.
     pub(super) fn reveal(&self, protected: &Bytes, plain: &dyn Content) -> bool {
-        let is_hidden =
-            |part: &Part| bodies::is_xml(part) && memmem::find(protected, &part.body).is_none();
+        // A part follows a line end: a ciphertext may hold a message of one octet by chance.
+        let is_on_wire = |part: &Part| {
+            let mut places = memmem::find_iter(protected, &part.body);
+            places.any(|at| at == 0 || protected[at - 1] == b'\n')
+        };
+        let is_hidden = |part: &Part| bodies::is_hop_by_hop(part) && !is_on_wire(part);
         let differs = protected != plain.body() && plain.leaves().iter().any(is_hidden);
         if differs {
             self.record(protected, plain);

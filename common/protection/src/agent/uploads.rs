@@ -20,7 +20,7 @@ use super::{
 use crate::{
     Association, Parcel,
     association::Material,
-    bodies::Received,
+    bodies::{self, Received},
     secret::{Upload, UploadId},
     shared::Known,
 };
@@ -34,7 +34,23 @@ pub(super) struct Uploads {
     /// REGISTER of a UE could come after that of the UE which replaced it.
     held: HashMap<UserId, VecDeque<Held>>,
     /// What the jobs gave, until the request that it is for is opened.
-    recovered: HashMap<UserId, (UploadId, Result<Uploaded, Refusal>)>,
+    recovered: HashMap<UserId, Vec<(UploadId, Result<Uploaded, Refusal>)>>,
+}
+
+impl Uploads {
+    fn is_recovered(&self, impu: &UserId, id: &UploadId) -> bool {
+        let mut own = self.recovered.get(impu).into_iter().flatten();
+        own.any(|(other, _)| other == id)
+    }
+
+    fn take(&mut self, impu: &UserId, id: &UploadId) -> Option<Result<Uploaded, Refusal>> {
+        let own = self.recovered.get_mut(impu)?;
+        let (_, uploaded) = own.remove(own.iter().position(|(other, _)| other == id)?);
+        if own.is_empty() {
+            self.recovered.remove(impu);
+        }
+        Some(uploaded)
+    }
 }
 
 impl Agent {
@@ -92,7 +108,18 @@ impl Agent {
         if let mcx_sip::Message::Request(request) = &first.envelope.message
             && let Some((id, _)) = self.new_upload(&device, request)
         {
-            self.uploads.recovered.insert(device.impu, (id, uploaded));
+            let recovered = self.uploads.recovered.entry(device.impu.clone());
+            let recovered = recovered.or_default();
+            // What a refused request has left behind makes room.
+            recovered.drain(..recovered.len().saturating_sub(Service::ALL.len() - 1));
+            recovered.push((id, uploaded));
+            // A REGISTER may have an upload for each service.
+            if let Some((_, message)) = self.new_upload(&device, request) {
+                held.push_front(first);
+                self.uploads.held.insert(device.impu.clone(), held);
+                self.start(device, Task::Upload(Box::new(message)));
+                return None;
+            }
         }
         first.resume(|envelope| self.inner.handle_message(now, envelope));
         for next in held {
@@ -161,13 +188,8 @@ impl Agent {
                 ));
             }
             Known::New => {
-                let Uploaded { user, key, expiry } = match self
-                    .uploads
-                    .recovered
-                    .remove(&device.impu)
-                    .filter(|(own, _)| *own == id)
-                {
-                    Some((_, uploaded)) => uploaded?,
+                let Uploaded { user, key, expiry } = match self.uploads.take(&device.impu, &id) {
+                    Some(uploaded) => uploaded?,
                     None => jobs::recover(&self.protection, &self.names, &message)?,
                 };
                 Upload {
@@ -206,17 +228,25 @@ impl Agent {
         ))
     }
 
-    /// The upload in a request, if it is one that has to be worked on.
+    /// The next upload in a request that has to be worked on.
     fn new_upload(&self, device: &Device, request: &Request) -> Option<(UploadId, Message)> {
         let parts = match request.method {
             Method::Register => request.wrapped()?.parts(),
             _ if may_authorise(request) => request.parts(),
             _ => return None,
         };
-        let upload = self
-            .identify(parts.iter().find(|part| part.is(mikey::MIME_TYPE))?)
-            .ok()?;
-        matches!(self.protection.recall(device, &upload.0), Known::New).then_some(upload)
+        let shares = match request.method {
+            Method::Register => bodies::by_service(parts),
+            _ => vec![(None, parts)],
+        };
+        let mut uploads = shares.iter().filter_map(|(_, parts)| {
+            self.identify(parts.iter().find(|part| part.is(mikey::MIME_TYPE))?)
+                .ok()
+        });
+        uploads.find(|(id, _)| {
+            matches!(self.protection.recall(device, id), Known::New)
+                && !self.uploads.is_recovered(&device.impu, id)
+        })
     }
 
     fn identify(&self, part: &Part) -> Result<(UploadId, Message), mcx_keys::Error> {

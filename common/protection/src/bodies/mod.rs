@@ -1,13 +1,15 @@
 //! The bodies of one SIP message (TS 24.379 6.6).
 
 mod sensitive;
+mod shares;
 
-use mcx_documents::xml::Element;
+use mcx_documents::{mcdata::SIGNALLING_TYPE, xml::Element};
 use mcx_sip::{Part, random_token};
 
 use self::sensitive::Sensitive;
+pub(crate) use self::shares::by_service;
 use crate::{
-    Error, Xpk,
+    Error, Xpk, signalling,
     xml::{
         DSIG, XENC, encryption,
         signature::{self, Reference},
@@ -25,6 +27,11 @@ const MAX_SIGNATURES: usize = 16;
 /// Whether a part is one that gets a signature.
 pub fn is_xml(part: &Part) -> bool {
     media_type(part).ends_with("+xml") && !is_signature(part)
+}
+
+/// Whether a part is protected on each hop by itself.
+pub(crate) fn is_hop_by_hop(part: &Part) -> bool {
+    is_xml(part) || part.is(SIGNALLING_TYPE)
 }
 
 fn is_signature(part: &Part) -> bool {
@@ -153,7 +160,15 @@ impl Received {
         }
     }
 
-    /// The bodies in clear (6.6.1.4). If any is signed, all must be.
+    /// Checks that its MCData signalling is protected, if that is `wanted` or its XML is encrypted.
+    pub(crate) fn require_signalling(&self, wanted: Level) -> Result<(), Error> {
+        match signalling::require(self.parts.iter().map(|(part, _)| part)) {
+            Err(error) if wanted.encrypted || self.level().encrypted => Err(error),
+            _ => Ok(()),
+        }
+    }
+
+    /// The XML bodies in clear, and the others as they came (6.6.1.4). If any is signed, all must be.
     pub fn open(&self, xpk: &Xpk) -> Result<Vec<Part>, Error> {
         let references = self.references(xpk)?;
         let mut opened = Vec::new();
@@ -186,6 +201,15 @@ impl Received {
             } => Err(Error::Confidentiality(format!(
                 "the bodies are encrypted, {HINT}"
             ))),
+            _ if self
+                .parts
+                .iter()
+                .any(|(part, _)| signalling::is_sealed(part)) =>
+            {
+                Err(Error::Signalling(format!(
+                    "the {SIGNALLING_TYPE} body is protected, {HINT}"
+                )))
+            }
             _ => Ok(self.parts.iter().map(|(part, _)| part.clone()).collect()),
         }
     }
@@ -248,16 +272,19 @@ fn check_digest(
     let Some(id) = content_id(part) else {
         return fail("has no Content-ID, so no signature covers it");
     };
-    let names_it = |reference: &&Reference| {
-        let uri = reference.uri.replace("%40", "@");
-        uri.trim_start_matches("cid:").trim_matches(['<', '>']) == id
-    };
+    let names_it = |reference: &&Reference| names(&reference.uri, id);
     match (references.iter().find(names_it), root) {
         (None, _) => fail(&format!("has no signature that refers to cid:{id:.100}")),
         (Some(_), None) => fail("is not well-formed"),
         (Some(reference), Some(root)) if reference.covers(&part.body, root) => Ok(()),
         (Some(_), Some(_)) => fail("does not have the digest that its signature gives"),
     }
+}
+
+/// Whether the URI of a reference is that of the Content-ID `id`.
+fn names(uri: &str, id: &str) -> bool {
+    let uri = uri.replace("%40", "@");
+    uri.trim_start_matches("cid:").trim_matches(['<', '>']) == id
 }
 
 fn content_id(part: &Part) -> Option<&str> {

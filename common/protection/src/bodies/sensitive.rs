@@ -1,12 +1,16 @@
-//! Which values of a body are confidential (TS 24.379 4.8, F.1.3). The three services differ only in their prefixes.
+//! Which values of a body are confidential (TS 24.379 4.8, F.1.3; TS 24.282 4.6, D.1.3).
+//!
+//! Names are without their service's prefix, but for the root of MCData's information body, which has a list of its own.
 
 use mcx_documents::xml::Element;
 use mcx_types::Service;
 
 use crate::{Xpk, xml::encryption};
 
+const MCDATA_INFO: &str = "mcdatainfo";
+
 /// For each root element, the elements whose content is encrypted.
-const CONTENTS: [(&str, &[&str]); 3] = [
+const CONTENTS: [(&str, &[&str]); 4] = [
     (
         "info",
         &[
@@ -30,7 +34,25 @@ const CONTENTS: [(&str, &[&str]); 3] = [
             "partner-mcptt-id",
         ],
     ),
-    // F.3.3
+    // Its other indicators and <associated-group-id> are of simple types.
+    (
+        MCDATA_INFO,
+        &[
+            "access-token",
+            "request-uri",
+            "controller-psi",
+            "calling-user-id",
+            "called-party-id",
+            "calling-group-id",
+            "alert-ind",
+            "originated-by",
+            "client-id",
+            "functional-alias-URI",
+            "called-functional-alias-URI",
+            "partner-mcdata-id",
+        ],
+    ),
+    // F.3.3, TS 24.282 D.4.3
     (
         "location-info",
         &[
@@ -88,8 +110,12 @@ pub(super) struct Sensitive {
 
 impl Sensitive {
     pub(super) fn of(root: &Element) -> Self {
+        let root = match &*root.name.local {
+            MCDATA_INFO => MCDATA_INFO,
+            _ => stem(root),
+        };
         Self {
-            root: stem(root).to_owned(),
+            root: root.to_owned(),
         }
     }
 
@@ -194,6 +220,31 @@ mod tests {
     }
 
     #[test]
+    fn mcdata_bodies_have_their_values_encrypted() {
+        let names = [
+            "mcdata-access-token",
+            "mcdata-request-uri",
+            "mcdata-controller-psi",
+            "mcdata-calling-user-id",
+            "mcdata-called-party-id",
+            "mcdata-calling-group-id",
+            "alert-ind",
+            "originated-by",
+            "mcdata-client-id",
+            "functional-alias-URI",
+            "called-functional-alias-URI",
+            "partner-mcdata-id",
+        ];
+        let values = names
+            .map(|name| format!("<{name}><v>secret</v></{name}>"))
+            .concat();
+        let info = format!("<mcdatainfo xmlns='urn:i'>{values}</mcdatainfo>");
+        assert_eq!(exposed_until_encrypted(&info), names.len());
+        let location = "<location-info xmlns='urn:3gpp:ns:mcdataLocationInfo:1.0'><latitude><threebytes>secret</threebytes></latitude></location-info>";
+        assert_eq!(exposed_until_encrypted(location), 1);
+    }
+
+    #[test]
     fn a_regroup_and_dynamic_data_are_encrypted_but_taken_in_clear() {
         for xml in [
             "<mcdataregroup xmlns='urn:r'><mcdata-regroup-uri><mcdata-regroup-uri>sip:secret@x</mcdata-regroup-uri></mcdata-regroup-uri><user>sip:secret@x</user></mcdataregroup>",
@@ -213,6 +264,10 @@ mod tests {
             ("mcpttinfo", "unbinding-fa-uri"),
             ("mcpttinfo", "forwarded-by-functional-alias"),
             ("conference-info", "functional-alias"),
+            ("mcdatainfo", "emergency-ind"),
+            ("mcdatainfo", "imminentperil-ind"),
+            ("mcdatainfo", "associated-group-id"),
+            ("mcdatainfo", "multiple-devices-ind"),
         ] {
             let xml = format!("<{root} xmlns=\"urn:x\"><{name}>sip:plain@x</{name}></{root}>");
             let mut root = Element::parse(xml.as_bytes()).unwrap();
