@@ -6,8 +6,9 @@ use mcx_trace::{Message, Protocol};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
-use crate::{body, dump, head::Text, packet};
+use crate::{body, dump, head::Text, msrp, packet};
 
+const MALFORMED: &str = "Malformed";
 const MAX_SECTIONS: usize = 80;
 /// Of one message, with their children.
 const MAX_FIELDS: usize = 2000;
@@ -63,6 +64,7 @@ pub fn decode(message: &Message) -> Decoded {
         Protocol::Http => (shown, text_sections("HTTP", &message.bytes, plain)),
         Protocol::Rtcp => (dump::hex_dump, packet::rtcp_sections(&message.bytes, plain)),
         Protocol::Rtp => (dump::hex_dump, packet::rtp_sections(&message.bytes, plain)),
+        Protocol::Msrp => (shown, msrp::sections(&message.bytes, plain)),
     };
     sections.truncate(MAX_SECTIONS);
     let mut left = MAX_FIELDS;
@@ -145,7 +147,12 @@ impl Field {
 
     /// Says where decoding stopped.
     pub(crate) fn malformed(why: impl Display) -> Self {
-        Self::new("Malformed", why)
+        Self::new(MALFORMED, why)
+    }
+
+    /// Whether it says where decoding stopped.
+    pub fn is_malformed(&self) -> bool {
+        self.name == MALFORMED
     }
 
     pub(crate) fn with(mut self, children: impl IntoIterator<Item = Self>) -> Self {

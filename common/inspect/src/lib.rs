@@ -7,13 +7,14 @@ mod body;
 mod decoded;
 mod dump;
 mod head;
+mod msrp;
 mod packet;
 mod row;
 mod summary;
 #[cfg(test)]
 mod tests;
 
-pub use body::is_encrypted;
+pub use body::{Opener, is_encrypted, mcdata};
 pub use decoded::{Decoded, Field, Section, decode};
 pub use row::{Failure, Kind, Refused, Row};
 pub use summary::{Summary, summary};

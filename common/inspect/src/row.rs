@@ -60,7 +60,7 @@ pub enum Kind {
     Http,
     /// Floor control, or other RTCP.
     Floor,
-    /// Speech.
+    /// Speech, or MSRP.
     Media,
     /// A refusal.
     Refusal,
@@ -116,7 +116,7 @@ impl Kind {
             Protocol::Sip => Self::Sip,
             Protocol::Http => Self::Http,
             Protocol::Rtcp => Self::Floor,
-            Protocol::Rtp => Self::Media,
+            Protocol::Rtp | Protocol::Msrp => Self::Media,
         }
     }
 

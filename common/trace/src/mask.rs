@@ -3,6 +3,7 @@
 //! Each secret byte becomes a `*`, so lengths stay right. No rule reads past the end of a header
 //! field, so a body is masked alike on its own and inside its message.
 
+mod binary;
 #[cfg(test)]
 mod tests;
 
@@ -11,6 +12,7 @@ use std::{fmt, ops::Range};
 use bytes::Bytes;
 use memchr::{memchr, memchr_iter, memmem, memrchr};
 
+pub(crate) use self::binary::is_binary;
 use crate::Cause;
 
 /// How every JWT begins: `{"` in base64.
@@ -20,11 +22,19 @@ const SHORTEST_QUOTED: usize = 4;
 const PASSWORD_NAMES: [&str; 4] = ["password", "passwd", "pwd", "secret"];
 
 /// A SIP message or body without passwords and token signatures, in wrapped messages too.
+/// MCData's binary bodies stay as they are.
 pub fn sip(bytes: Bytes) -> Bytes {
-    let mut secrets = signatures(&bytes);
-    secrets.extend(uri_passwords(&bytes));
-    secrets.extend(named_passwords(&bytes));
-    secrets.extend(header_secrets(&bytes));
+    let (mut secrets, mut start) = (Vec::new(), 0);
+    let the_end = bytes.len()..bytes.len();
+    for content in binary::contents(&bytes).into_iter().chain([the_end]) {
+        let text = &bytes[start..content.start];
+        let mut found = signatures(text);
+        found.extend(uri_passwords(text));
+        found.extend(named_passwords(text));
+        found.extend(header_secrets(text));
+        secrets.extend(found.iter().map(|one| start + one.start..start + one.end));
+        start = content.end;
+    }
     if secrets.is_empty() {
         return bytes;
     }

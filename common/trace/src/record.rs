@@ -31,6 +31,8 @@ pub enum Protocol {
     Rtcp,
     /// An RTP packet.
     Rtp,
+    /// An MSRP request or response. A long body may be cut short.
+    Msrp,
 }
 
 /// What carried a message.

@@ -99,13 +99,15 @@ impl Tap {
 
     /// Records what the body `protected` says. Both are masked as in a traced message.
     pub fn reveal(&self, protected: Bytes, content_type: &str, plain: Bytes) {
+        let is_binary = mask::is_binary(content_type.as_bytes());
+        let masked = |body| if is_binary { body } else { mask::sip(body) };
         let mut sum = [0; 32];
-        sum.copy_from_slice(digest(&SHA256, &mask::sip(protected)).as_ref());
+        sum.copy_from_slice(digest(&SHA256, &masked(protected)).as_ref());
         self.add(Entry::Revealed {
             time: SystemTime::now(),
             digest: sum,
             content_type: content_type.to_owned(),
-            body: mask::sip(plain),
+            body: masked(plain),
         });
     }
 

@@ -1,13 +1,16 @@
 //! The bodies of SIP and HTTP messages.
 
+mod mcdata;
 mod mikey;
 mod sdp;
 mod web;
 mod xml;
 
+use mcx_documents::mcdata::{PAYLOAD_TYPE, Protected, SIGNALLING_TYPE};
 use mcx_sip::Part;
 use memchr::memmem;
 
+pub use self::mcdata::{Opener, fields as mcdata};
 pub(crate) use self::{
     mikey::fields as mikey,
     web::{form_pairs, query, within},
@@ -34,6 +37,15 @@ pub(crate) fn sections(wire: &Text<'_>, plain: Option<&Text<'_>>) -> Vec<Section
             Some(twin) if twin.body != part.body && is_encrypted(&part.body) => {
                 xml::decrypted(section(&twin), &part.body)
             }
+            Some(twin) if twin.body != part.body && is_sealed(part) => {
+                let mut section = section(&twin);
+                let frame = mcdata(&part.body, &|_| None);
+                section
+                    .fields
+                    .push(Field::new("On the wire", "").with(frame));
+                section.decrypted = true;
+                section
+            }
             _ => section(part),
         };
         // A single body's fields are among those of the message.
@@ -55,7 +67,11 @@ pub(crate) fn sections(wire: &Text<'_>, plain: Option<&Text<'_>>) -> Vec<Section
     sections
 }
 
-/// Each format has its arm here. The binary bodies of MCData (TS 24.282 15) are dumped until they have theirs.
+fn is_sealed(part: &Part) -> bool {
+    part.is(SIGNALLING_TYPE) && Protected::is_indicated(&part.body)
+}
+
+/// Each format has its arm here.
 fn section(part: &Part) -> Section {
     let body = &part.body[..];
     let title = match &*part.content_type {
@@ -66,6 +82,7 @@ fn section(part: &Part) -> Section {
     let text = |text| Section::new(title, Vec::new()).with_text(text);
     match title {
         "application/sdp" => fields(sdp::fields(&dump::text(body))),
+        SIGNALLING_TYPE | PAYLOAD_TYPE => fields(mcdata(body, &|_| None)),
         "application/mikey" => fields(mikey(body)),
         "application/x-www-form-urlencoded" => fields(web::form(&dump::text(body))),
         _ if title.ends_with("json") => match web::json(body) {

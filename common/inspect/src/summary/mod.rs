@@ -1,12 +1,13 @@
 //! What a message is for, in one line. No body is parsed, since a page of the trace has hundreds.
 
 mod http;
+pub(crate) mod mcdata;
 mod sip;
 
 use mcx_trace::{Message, Protocol};
 use memchr::memmem;
 
-use crate::{dump, head::Text, packet};
+use crate::{dump, head::Text, msrp, packet};
 
 const MAX_LABEL: usize = 48;
 const MAX_DETAIL: usize = 160;
@@ -32,6 +33,7 @@ pub fn summary(message: &Message) -> Summary {
         Protocol::Http => http::summary(&Text::split(bytes)),
         Protocol::Rtcp => packet::rtcp_summary(bytes),
         Protocol::Rtp => packet::rtp_summary(bytes),
+        Protocol::Msrp => msrp::summary(bytes),
     }
 }
 
@@ -47,7 +49,7 @@ impl Summary {
         }
     }
 
-    fn response((status, reason): (u16, &str), facts: &[&str]) -> Self {
+    pub(crate) fn response((status, reason): (u16, &str), facts: &[&str]) -> Self {
         Self {
             status: Some(status),
             ..Self::new(&format!("{status} {reason}"), facts)
@@ -64,7 +66,7 @@ pub(crate) fn short(uri: &str) -> &str {
 
 /// A body, searched as octets.
 #[derive(Clone, Copy)]
-struct Body<'a>(&'a [u8]);
+pub(crate) struct Body<'a>(pub(crate) &'a [u8]);
 
 impl<'a> Body<'a> {
     fn has(self, text: &str) -> bool {

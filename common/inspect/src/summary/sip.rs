@@ -1,6 +1,6 @@
-//! What a SIP message is for (TS 24.379), told from its fields and the names in its bodies.
+//! What a SIP message is for (TS 24.379, TS 24.282), told from its fields and the names in its bodies.
 
-use super::{Body, Summary, http::document, short};
+use super::{Body, Summary, http::document, mcdata, short};
 use crate::head::Text;
 
 /// What a MESSAGE or an INFO is, by something that its body has. The first match counts.
@@ -75,8 +75,9 @@ pub(super) fn summary(text: &Text<'_>) -> Summary {
 fn invite(text: &Text<'_>) -> Vec<String> {
     let body = Body(text.body);
     let in_dialog = text.get(&["To", "t"]).is_some_and(|to| to.contains("tag="));
-    let session = body.element("session-type");
-    let is_bare = !in_dialog && body.has("m=application") && !body.has("-info+xml");
+    let session = session(body);
+    let is_bare = !in_dialog && body.has("m=application") && !body.has("-info+xml")
+        || body.element("pre-established-session-ind") == "true";
     let mut facts = vec![
         if in_dialog { "re-INVITE" } else { "" }.to_owned(),
         if is_bare {
@@ -86,11 +87,20 @@ fn invite(text: &Text<'_>) -> Vec<String> {
         }
         .to_owned(),
         target(body),
+        body.element("communication-state").to_owned(),
     ];
     facts.extend(indicators(body));
     let caller = short(body.element("calling-user-id"));
     facts.extend((!caller.is_empty()).then(|| format!("from {caller}")));
     facts
+}
+
+/// The kind of call, or of MCData communication.
+fn session(body: Body<'_>) -> &str {
+    match body.element("session-type") {
+        "" if body.has("mcdatainfo") => body.element("request-type"),
+        session => session,
+    }
 }
 
 /// The group, or else the called users.
@@ -172,7 +182,7 @@ fn refer(text: &Text<'_>) -> Vec<String> {
     } else {
         short(listed)
     };
-    let mut facts = vec![inner.element("session-type").into(), whom.into()];
+    let mut facts = vec![session(inner).into(), whom.into()];
     facts.extend(indicators(inner));
     facts
 }
@@ -182,6 +192,11 @@ fn message(text: &Text<'_>) -> Vec<String> {
     let media_type = text.get(&["Content-Type", "c"]).unwrap_or_default();
     let kind = [body.element("request-type"), body.element("response-type")];
     let mut facts = Vec::from_iter(kind.map(str::to_owned).into_iter().chain(indicators(body)));
+    // A request type says as much as the name of its signalling payload.
+    let signalling = mcdata::signalling(media_type, body);
+    if kind[0].is_empty() || !signalling.ends_with("SIGNALLING PAYLOAD") {
+        facts.push(signalling);
+    }
     if facts.iter().all(String::is_empty) {
         let mut purposes = PURPOSES.iter();
         let found = purposes.find(|(sign, _)| body.has(sign) || media_type.contains(sign));

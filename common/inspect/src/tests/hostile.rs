@@ -5,7 +5,7 @@ use std::{env, fs, path::Path};
 use mcx_trace::{Message, Protocol};
 use rand::{RngExt, SeedableRng, rngs::StdRng};
 
-use super::{message, packets, texts, value};
+use super::{mcdata, message, msrp, packets, texts, value};
 use crate::{decode, summary};
 
 const MOST: usize = 4 << 20;
@@ -48,7 +48,14 @@ fn mutate(sample: &Message, rounds: usize, rng: &mut StdRng) {
 #[test]
 fn mutated_messages_are_decoded() {
     let mut rng = StdRng::seed_from_u64(8);
-    for sample in [texts::samples(), packets::samples()].concat() {
+    for sample in [
+        texts::samples(),
+        packets::samples(),
+        mcdata::samples(),
+        msrp::samples(),
+    ]
+    .concat()
+    {
         mutate(&sample, 300, &mut rng);
     }
 }

@@ -1,4 +1,6 @@
 mod hostile;
+mod mcdata;
+mod msrp;
 mod packets;
 mod rows;
 mod texts;

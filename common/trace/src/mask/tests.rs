@@ -98,3 +98,43 @@ fn a_hint_loses_what_it_quotes() {
     assert_eq!(token("eyJh.e.sig").as_deref(), Some("eyJh.e.***"));
     assert_eq!(token("eyJh.e.sig password"), None);
 }
+
+const PAYLOAD: &str = "application/vnd.3gpp.mcdata-payload";
+/// Users' data that every rule would star, with what looks like the end of its part.
+const DATA: &str = "\x03\0\r\n--bb\r\n\r\npwd=one eyJh.e.sig sip:u:two@h\r\nAuthorization: Basic x";
+
+#[test]
+fn binary_bodies_stay_as_they_are_and_what_is_around_them_is_masked() {
+    let framed = format!("\r\n--b\r\n{DATA}");
+    let length = format!("Content-Length: {}\r\n", framed.len());
+    for body in [
+        format!("--b\r\nContent-Type: {PAYLOAD}\r\n\r\n{DATA}"),
+        format!("--b\nContent-ID: <a>\ncontent-type:{PAYLOAD}\n\n{DATA}"),
+        format!("--b\r\n{length}Content-Type: {PAYLOAD}\r\n\r\n{framed}"),
+        format!("--b\r\nContent-Type: {PAYLOAD}\r\n"),
+    ] {
+        let body = format!("{body}\r\n--b\r\n\r\npwd=SECRET\r\n--b--");
+        let whole = format!("MESSAGE sip:u:SECRET@h SIP/2.0\r\nc: multipart/mixed\r\n\r\n{body}");
+        for sent in [body, whole] {
+            assert_eq!(sip(sent.clone().into()), sent.replace("SECRET", "******"));
+            for cut in 0..sent.len() {
+                assert_eq!(sip(sent[..cut].to_owned().into()).len(), cut);
+                assert_eq!(sip(sent[cut..].to_owned().into()).len(), sent.len() - cut);
+            }
+        }
+    }
+    let alone = format!("INFO sip:h SIP/2.0\r\nc: {PAYLOAD}\r\nTo: sip:u:SECRET@h\r\n\r\n{DATA}");
+    assert_eq!(sip(alone.clone().into()), alone.replace("SECRET", "******"));
+}
+
+#[test]
+fn a_mention_of_a_binary_type_shields_nothing() {
+    for sent in [
+        format!("INFO sip:h SIP/2.0\r\nAccept: {PAYLOAD}\r\n\r\npwd=SECRET"),
+        format!("INFO sip:h SIP/2.0\r\n\r\nv=0\r\nc: {PAYLOAD}\r\n\r\npwd=SECRET"),
+        format!("--b\r\nContent-Type: {PAYLOAD}\r\n\r\nnever closed pwd=SECRET"),
+        format!("--b\r\nContent-Type: {PAYLOAD}\r\n--b\r\n\r\npwd=SECRET\r\n--b--"),
+    ] {
+        assert_eq!(sip(sent.clone().into()), sent.replace("SECRET", "******"));
+    }
+}
