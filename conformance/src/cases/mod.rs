@@ -89,6 +89,22 @@ pub const CASES: &[Case] = &[
     mbms::REPORTS,
     deploy::CONTROLLING,
     deploy::PARTICIPATING,
+    mcdata::etsi::SIGN_ON,
+    mcdata::etsi::GROUPS,
+    mcdata::etsi::AFFILIATION,
+    mcdata::etsi::PRE_ESTABLISHED,
+    mcdata::etsi::SETTINGS,
+    mcdata::etsi::CSK_DOWNLOAD,
+    mcdata::services::EMERGENCY_ALERT,
+    mcdata::services::LOCATION,
+    mcdata::services::FUNCTIONAL_ALIAS,
+    mcdata::sds::SDS_SIGNALLING,
+    mcdata::sds::SDS_MEDIA,
+    mcdata::sds::SDS_SESSION,
+    mcdata::files::FD_HTTP,
+    mcdata::files::FD_MEDIA,
+    mcdata::sds::ENHANCED_STATUS,
+    mcdata::sds::REFUSALS,
 ];
 
 /// The cases that need protected signalling.

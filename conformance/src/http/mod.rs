@@ -1,5 +1,6 @@
 //! The HTTP side of a UE: one connection at a time, XCAP, and the login.
 
+mod files;
 mod kms;
 mod login;
 mod xcap;
@@ -23,7 +24,7 @@ use url::{Origin, Position, Url, form_urlencoded};
 
 pub(crate) use self::{
     kms::{KmsClient, Provisioned},
-    login::Tokens,
+    login::{Login, Tokens},
     xcap::{ATTRIBUTE_TYPE, ELEMENT_TYPE, Resource},
 };
 use crate::{
@@ -40,6 +41,7 @@ pub(crate) struct Client {
     pixit: Arc<Pixit>,
     tap: Tap,
     connection: Option<Connection>,
+    proxy: Option<Url>,
     /// They are sent to the origin that set them, and forgotten on leaving it.
     cookies: BTreeMap<String, String>,
 }
@@ -104,8 +106,14 @@ impl Client {
             pixit: cx.pixit().clone(),
             tap: cx.tap().clone(),
             connection: None,
+            proxy: None,
             cookies: BTreeMap::new(),
         }
+    }
+
+    /// Sends every request from now on to `proxy` (TS 24.482 A.2.1.2).
+    pub(crate) fn use_proxy(&mut self, proxy: Url) {
+        self.proxy = Some(proxy);
     }
 
     /// The server that it is a client of.
@@ -150,7 +158,10 @@ impl Client {
             method,
             url,
             &headers,
-            [&encode(form.iter().copied()), &encode(masked)],
+            [
+                encode(form.iter().copied()).as_bytes(),
+                encode(masked).as_bytes(),
+            ],
         )
         .await
     }
@@ -163,7 +174,8 @@ impl Client {
         headers: &[(&str, &str)],
         body: &str,
     ) -> Checked<Response> {
-        self.send_masked(method, url, headers, [body, body]).await
+        self.send_masked(method, url, headers, [body.as_bytes(); 2])
+            .await
     }
 
     /// `bodies` are the one to send and the one for the capture.
@@ -172,7 +184,7 @@ impl Client {
         method: Method,
         url: &Url,
         headers: &[(&str, &str)],
-        bodies: [&str; 2],
+        bodies: [&[u8]; 2],
     ) -> Checked<Response> {
         let expected = format!("a response to {method} {}", &url[..Position::AfterPath]);
         match tokio::time::timeout(TIMEOUT, self.exchange(method, url, headers, bodies)).await {
@@ -186,10 +198,16 @@ impl Client {
         method: Method,
         url: &Url,
         headers: &[(&str, &str)],
-        [body, masked]: [&str; 2],
+        [body, masked]: [&[u8]; 2],
     ) -> Result<Response, Error> {
-        let mut connection = self.connect(url).await?;
-        let target = &url[Position::BeforePath..Position::AfterQuery];
+        let (hop, target) = match self.proxy.clone() {
+            Some(proxy) => (proxy, &url[..Position::AfterQuery]),
+            None => (
+                url.clone(),
+                &url[Position::BeforePath..Position::AfterQuery],
+            ),
+        };
+        let mut connection = self.connect(&hop).await?;
         let line = format!("{method} {target} HTTP/1.1");
         let mut request = Request::builder().method(method).uri(target).header(
             header::HOST,
@@ -207,7 +225,7 @@ impl Client {
             request = request.header(header::COOKIE, pairs.join("; "));
         }
         let request = request.body(Full::from(body.to_owned()))?;
-        let recorded = on_the_wire(&line, request.headers(), masked.as_bytes());
+        let recorded = on_the_wire(&line, request.headers(), masked);
         self.record(&connection, Direction::Out, recorded);
 
         let (head, body) = connection.sender.send_request(request).await?.into_parts();

@@ -1,8 +1,10 @@
 //! The generic procedures that several cases call.
 
+pub(crate) mod affiliation;
 pub(crate) mod calls;
 pub(crate) mod changes;
 pub(crate) mod contents;
+pub(crate) mod data;
 pub(crate) mod extras;
 pub(crate) mod floor;
 pub(crate) mod location;

@@ -58,6 +58,17 @@ impl Profile {
             .find(|one| one.is(&self.0.name.namespace, name))
     }
 
+    /// How many octets the user may send one-to-one in a request. `<MaxData1To1>` counts megabytes
+    /// (TS 24.484 10.3.2.7), so our own profiles give a smaller limit in an extension.
+    pub(crate) fn one_to_one_limit(&self) -> Option<usize> {
+        let number = |element: &Element| element.text().trim().parse::<usize>().ok();
+        let mut all = self.0.descendants();
+        match all.find(|one| one.is("urn:mcx:user-profile:1.0", "max-data-bytes")) {
+            Some(exact) => number(exact),
+            None => number(self.element("MaxData1To1")?)?.checked_mul(1 << 20),
+        }
+    }
+
     /// Whether a boolean element, such as `allow-call-transfer`, is there and true.
     pub(crate) fn allows(&self, name: &str) -> bool {
         self.element(name).and_then(Element::boolean) == Some(true)

@@ -20,6 +20,7 @@ use crate::{
 /// "CSK SRTCP protection for MCPTT" in TS 33.180 table E.1.3-1.
 const FLOOR_CS_ID: u8 = 6;
 const GMKS_PER_GROUP: usize = 8;
+const MAX_PCKS: usize = 256;
 
 pub(crate) struct Keys {
     pub(crate) user: UserId,
@@ -28,6 +29,8 @@ pub(crate) struct Keys {
     csks: RefCell<Vec<Csk>>,
     /// The oldest comes first.
     gmks: RefCell<Vec<(GroupId, Key)>>,
+    /// Those of MCData, which outlast the request that brings them. The oldest comes first.
+    pcks: RefCell<Vec<Key>>,
 }
 
 /// A client-server key, and what is derived from it.
@@ -59,6 +62,7 @@ impl Keys {
             provisioned: provisioned.into(),
             csks: vec![Csk::new(Key::generate(Purpose::Csk), user)].into(),
             gmks: RefCell::default(),
+            pcks: RefCell::default(),
         }
     }
 
@@ -69,6 +73,7 @@ impl Keys {
             provisioned: self.provisioned.clone(),
             csks: vec![spk].into(),
             gmks: self.gmks.clone(),
+            pcks: RefCell::default(),
         }
     }
 
@@ -137,6 +142,19 @@ impl Keys {
         found
             .map(|(_, key)| key.clone())
             .expected(format!("a GMK with the ID {id}"))
+    }
+
+    pub(super) fn add_pck(&self, key: Key) {
+        let mut pcks = self.pcks.borrow_mut();
+        if pcks.len() == MAX_PCKS {
+            pcks.remove(0);
+        }
+        pcks.push(key);
+    }
+
+    pub(super) fn pck(&self, id: KeyId) -> Checked<Key> {
+        let found = self.pcks.borrow().iter().rfind(|key| key.id == id).cloned();
+        found.expected(format!("a PCK with the ID {id}"))
     }
 
     /// The I_MESSAGE of `delivery`, signed by the user, in base64.

@@ -5,7 +5,9 @@
 pub(crate) mod bodies;
 mod call;
 mod call_keys;
+pub(crate) mod data;
 mod dialog;
+mod group_keys;
 mod in_call;
 mod info;
 mod info_schema;
@@ -31,6 +33,7 @@ mod switch_off;
 use std::{
     cell::{Cell, RefCell},
     fmt,
+    net::IpAddr,
     rc::Rc,
     time::{Duration, Instant},
 };
@@ -44,7 +47,9 @@ use tokio::{sync::Notify, task::spawn_local, time::sleep_until};
 pub(crate) use self::{
     call::Call,
     dialog::Dialog,
+    group_keys::group_keys_selector,
     keys::{Csk, Keys},
+    protection::KeyUse,
     lasting::{keyed_group, session_of},
     location::{Location, LocationOrder, Reason, location_element, location_info},
     mailbox::{PATIENCE, QUIET},
@@ -94,6 +99,7 @@ struct Shared {
     answer_mode: Cell<AnswerMode>,
     registration: RefCell<Registration>,
     keys: RefCell<Option<Rc<Keys>>>,
+    key_use: Cell<KeyUse>,
     substitute: Cell<Option<Substitute>>,
     /// Set if it plays a function of a partner server.
     seat: Option<Seat>,
@@ -141,12 +147,17 @@ impl Ue {
             answer_mode: Cell::new(AnswerMode::Automatic),
             registration: RefCell::default(),
             keys: RefCell::default(),
+            key_use: Cell::new(KeyUse::Everything),
             substitute: Cell::default(),
             seat,
         }));
         spawn_local(ue.clone().drive(link));
         cx.clean_up(ue.clone().switch_off());
         ue
+    }
+
+    pub(crate) fn label(&self) -> &'static str {
+        self.0.label
     }
 
     pub(crate) fn user(&self) -> &User {
@@ -165,6 +176,11 @@ impl Ue {
     /// The MC service ID.
     pub(crate) fn id(&self) -> &UserId {
         &self.0.user.id
+    }
+
+    /// The address from which it reaches the server.
+    pub(crate) fn address(&self) -> IpAddr {
+        self.0.flow.local.ip()
     }
 
     pub(crate) fn client_id(&self) -> &str {

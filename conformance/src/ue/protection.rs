@@ -3,21 +3,16 @@
 use std::rc::Rc;
 
 use mcx_documents::xml::Element;
-use mcx_keys::{
-    Key, Purpose,
-    mikey::{self, Received},
-};
+use mcx_keys::{Key, Purpose, mikey};
 use mcx_protection::bodies::{self as protected, Level};
 use mcx_sip::{Message, Method, Part, Request};
-use mcx_types::GroupId;
 
-use super::{Keys, Subscription, Ue, bodies};
+use super::{Keys, Ue, bodies, data::SIGNALLING_TYPE};
 use crate::{
     case::{Checked, Expected, Mismatch, ensure},
-    http::{Client, KmsClient},
+    http::{Client, KmsClient, Provisioned},
 };
 
-const GKTP_NS: &str = "urn:3gpp:ns:mcpttGKTP:1.0";
 /// The identities that have no encrypted form, by root element (TS 24.379 F.1.3, F.2.2, F.4.2, 10.1.3.6, 9.3.2.2).
 const PLAIN_URIS: [(&str, &str); 9] = [
     ("mcpttinfo", "binding-fa-uri"),
@@ -30,6 +25,17 @@ const PLAIN_URIS: [(&str, &str); 9] = [
     ("conference-info", "functional-alias"),
     ("filter-set", "include"),
 ];
+
+/// What a UE does with its keys from the KMS. Each use includes those before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
+pub(crate) enum KeyUse {
+    /// It opens the group keys that it is sent.
+    Reception,
+    /// It protects its signalling under a CSK.
+    Signalling,
+    /// It protects its media from end to end.
+    Everything,
+}
 
 /// Makes the bodies that go on the wire out of those in clear.
 pub(super) type Substitute = Box<dyn FnOnce(Vec<Part>) -> Vec<Part>>;
@@ -49,26 +55,48 @@ impl Ue {
 
     /// Gets its keys from the KMS, and protects all that it sends from now on.
     pub(crate) async fn get_keys(&self, http: &mut Client) -> Checked {
+        self.get_keys_for(http, KeyUse::Everything).await
+    }
+
+    pub(crate) async fn get_keys_for(&self, http: &mut Client, key_use: KeyUse) -> Checked {
         let mut kms = KmsClient {
             http,
             user: self.user(),
             token: &self.access_token(),
             keys: self.user().transport_keys(),
         };
-        let keys = Keys::new(self.id(), kms.provision().await?);
-        self.0.keys.replace(Some(Rc::new(keys)));
+        self.take_keys(kms.provision().await?, key_use);
         Ok(())
+    }
+
+    pub(crate) fn take_keys(&self, provisioned: Provisioned, key_use: KeyUse) {
+        let keys = Keys::new(self.id(), provisioned);
+        self.0.keys.replace(Some(Rc::new(keys)));
+        self.0.key_use.set(key_use);
+    }
+
+    /// What this run has it protect, or else the `least` that a case needs.
+    pub(crate) fn key_use(&self, least: KeyUse) -> KeyUse {
+        match self.is_to_be_protected() {
+            true => KeyUse::Everything,
+            false => least,
+        }
     }
 
     /// Its keys, if it is protected.
     pub(crate) fn keys(&self) -> Option<Rc<Keys>> {
-        self.0.keys.borrow().clone()
+        self.keys_in_use_for(KeyUse::Signalling)
     }
 
     /// Its keys, if speech is protected too. Every party must have keys for that.
     pub(crate) fn media_keys(&self) -> Option<Rc<Keys>> {
-        self.keys()
+        self.keys_in_use_for(KeyUse::Everything)
             .filter(|_| self.0.cx.pixit().tester.clear_users.is_empty())
+    }
+
+    pub(super) fn keys_in_use_for(&self, key_use: KeyUse) -> Option<Rc<Keys>> {
+        let keys = self.0.keys.borrow().clone();
+        keys.filter(|_| self.0.key_use.get() >= key_use)
     }
 
     /// Has `substitute` take the place of its protection, for the next request only.
@@ -88,7 +116,7 @@ impl Ue {
         let Some(keys) = self.keys() else {
             return Ok(request);
         };
-        let (csk, parts) = (keys.csk(), request.parts());
+        let (csk, parts) = (keys.csk(), self.seal_signalling(request.parts())?);
         self.0.cx.keyring().add_csk(&keys);
         let has_token =
             bodies::Info::of(&parts).is_ok_and(|info| info.get("access-token").is_some());
@@ -129,13 +157,18 @@ impl Ue {
             Message::Response(response) => (format!("SIP {}", response.status), response.parts()),
         };
         // The SIP core has no CSK.
-        if !parts
+        let has_xml = parts
             .iter()
-            .any(|part| protected::is_xml(part) && !part.is(bodies::REGINFO_TYPE))
-        {
-            return;
-        }
-        match (self.open(parts, &keys), message) {
+            .any(|part| protected::is_xml(part) && !part.is(bodies::REGINFO_TYPE));
+        let opened = match has_xml {
+            true => self.open(parts, &keys),
+            false if parts.iter().any(|part| part.is(SIGNALLING_TYPE)) => Ok(parts),
+            false => return,
+        };
+        match (
+            opened.and_then(|parts| self.open_signalling(parts)),
+            message,
+        ) {
             (Ok(parts), Message::Request(request)) => request.set_parts(parts),
             (Ok(parts), Message::Response(response)) => response.set_parts(parts),
             (Err(Mismatch { expected, came }), message) => {
@@ -188,69 +221,6 @@ impl Ue {
             }
         }
         Ok(())
-    }
-
-    /// Subscribes to the keys of `group` (TS 24.481 6.3.13.2.1, 7.7.10).
-    pub(crate) fn watch_group_keys(&self, group: &GroupId) -> Subscription {
-        let selector = format!(
-            "org.3gpp.MCPTT-GKTP/global/byGroupID/{group}/~~/group/list-service/mgktp:GKTPs?xmlns(mgktp={GKTP_NS})"
-        );
-        self.watch_documents(&self.0.cx.pixit().psi.gms, &[&selector])
-    }
-
-    /// Takes the GMKs in the next NOTIFY of such a subscription (TS 33.180 5.7.1), and gives the newest.
-    pub(crate) async fn take_group_key(
-        &self,
-        watch: &Subscription,
-        group: &GroupId,
-    ) -> Checked<Received> {
-        let mut all = self.take_group_keys(&watch.notified().await?, group)?;
-        all.pop().expected("a <GKTP> in <GMK-GKTPs>")
-    }
-
-    /// Takes the GMKs in `notify`, and gives them in the order of their activation.
-    pub(crate) fn take_group_keys(
-        &self,
-        notify: &Request,
-        group: &GroupId,
-    ) -> Checked<Vec<Received>> {
-        let parts = notify.parts();
-        if parts.is_empty() {
-            return Ok(Vec::new());
-        }
-        let diff = bodies::xml(&parts, bodies::DIFF_TYPE, bodies::DIFF_NS, "xcap-diff")?;
-        let payloads = diff
-            .descendants()
-            .filter(|one| one.is(GKTP_NS, "GMK-GKTPs"));
-        self.take_gmks(
-            payloads.flat_map(|all| all.children(GKTP_NS, "GKTP")),
-            group,
-        )
-    }
-
-    /// Takes the GMKs of `group` in these `<GKTP>` elements, and gives them in the order of their activation.
-    pub(crate) fn take_gmks<'a>(
-        &self,
-        payloads: impl Iterator<Item = &'a Element>,
-        group: &GroupId,
-    ) -> Checked<Vec<Received>> {
-        let keys = self.keys().expected("keys from the KMS")?;
-        let pixit = self.0.cx.pixit();
-        let gms = pixit
-            .tester
-            .gms_uri
-            .as_deref()
-            .unwrap_or(pixit.psi.gms.as_str());
-        let mut all = Vec::new();
-        for payload in payloads {
-            let message = hex::decode(payload.text().trim()).expected("hexBinary in <GKTP>")?;
-            all.push(keys.open(&message, Purpose::Gmk, &[gms])?);
-        }
-        all.sort_by_key(|one| one.parameters.activation);
-        for received in &all {
-            keys.add_gmk(group, received.key.clone());
-        }
-        Ok(all)
     }
 }
 

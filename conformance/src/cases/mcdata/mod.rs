@@ -1,1 +1,7 @@
 //! The cases of MCData.
+
+pub(super) mod etsi;
+pub(super) mod services;
+
+pub(super) mod files;
+pub(super) mod sds;
