@@ -24,7 +24,7 @@ x-node: &node
     PGPASSWORD: &password ${MCX_DB_PASSWORD:?set it in .env to a random text}
   volumes:
     - ./mcx.toml:/etc/mcx/mcx.toml:ro,z
-  # The database holds all that lasts.
+  # The database holds all that lasts, but for uploaded files.
   tmpfs:
     - /var/lib/mcx:uid=10001,gid=10001,mode=0700
   read_only: true
@@ -77,6 +77,16 @@ services:
     healthcheck:
       test: [CMD, mcx-ready, "${MCX_ADDRESS}", "9093"]
 
+  content-server:
+    <<: *node
+    command: --roles=content-server http.port=8453 monitoring.port=9089
+    tmpfs: []
+    volumes:
+      - ./mcx.toml:/etc/mcx/mcx.toml:ro,z
+      - files:/var/lib/mcx
+    healthcheck:
+      test: [CMD, mcx-ready, "${MCX_ADDRESS}", "9089"]
+
   console:
     <<: *node
     command: --roles=console http.port=8447 monitoring.port=9094
@@ -121,3 +131,4 @@ services:
 
 volumes:
   database:
+  files:

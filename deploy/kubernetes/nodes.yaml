@@ -18,14 +18,14 @@ items:
             terminationGracePeriodSeconds: 70
             automountServiceAccountToken: false
             enableServiceLinks: false
-            securityContext:
+            securityContext: &user
               runAsNonRoot: true
               runAsUser: 10001
               runAsGroup: 10001
               seccompProfile: {type: RuntimeDefault}
             volumes:
               - {name: config, configMap: {name: mcx}}
-              # The database holds all that lasts.
+              # The database holds all that lasts, but for uploaded files.
               - {name: data, emptyDir: {medium: Memory, sizeLimit: 16Mi}}
           containers:
             - <<: &node
@@ -201,3 +201,34 @@ items:
             - <<: *node
               args: [--roles=console, http.port=8447]
               ports: [{containerPort: 8447, hostPort: 8447}]
+
+  - apiVersion: apps/v1
+    kind: Deployment
+    metadata: {name: content-server}
+    spec:
+      strategy: {type: Recreate}
+      selector: {matchLabels: {app: content-server}}
+      template:
+        metadata: {labels: {app: content-server}}
+        spec:
+          <<: *pod
+          nodeSelector: {mcx/signalling: "true"}
+          securityContext:
+            <<: *user
+            fsGroup: 10001
+            fsGroupChangePolicy: OnRootMismatch
+          volumes:
+            - {name: config, configMap: {name: mcx}}
+            - {name: data, persistentVolumeClaim: {claimName: files}}
+          containers:
+            - <<: *node
+              args: [--roles=content-server, http.port=8453]
+              ports: [{containerPort: 8453, hostPort: 8453}]
+
+  # Somewhat more than [content] quota_mib.
+  - apiVersion: v1
+    kind: PersistentVolumeClaim
+    metadata: {name: files}
+    spec:
+      accessModes: [ReadWriteOnce]
+      resources: {requests: {storage: 18Gi}}

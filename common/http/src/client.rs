@@ -9,10 +9,11 @@ use axum::{
 use http_body_util::{BodyExt, Limited};
 use hyper::client::conn::http1;
 use hyper_util::rt::TokioIo;
-use tokio::{net::TcpStream, time::timeout};
+use mcx_types::Refusal;
+use tokio::{net::TcpStream, task::JoinSet, time::timeout};
 use tokio_rustls::{TlsConnector, rustls::ClientConfig};
 
-use crate::{Peer, RelayKey};
+use crate::{Peer, RelayKey, stream};
 
 /// Every server certificate of the lab has it, whatever address the node is reached at.
 const SERVER_NAME: &str = "localhost";
@@ -46,19 +47,44 @@ impl Client {
         head: &Parts,
         body: Bytes,
     ) -> Result<Response<Bytes>, String> {
-        match timeout(ANSWER_TIMEOUT, self.exchange(node, head, body)).await {
+        let whole = async {
+            let (head, body) = self.exchange(node, head, body.into()).await?.into_parts();
+            let body = Limited::new(body, MAX_ANSWER).collect().await?;
+            Ok::<_, Failed>(Response::from_parts(head, body.to_bytes()))
+        };
+        match timeout(ANSWER_TIMEOUT, whole).await {
             Ok(answer) => answer.map_err(|error| error.to_string()),
             Err(_) => Err(format!("no answer in {ANSWER_TIMEOUT:?}")),
         }
+    }
+
+    /// Passes a client's request on to the node of `role`, with both bodies in pieces. The listener
+    /// drops the exchange when neither moves.
+    pub async fn relay(
+        &self,
+        role: &str,
+        node: SocketAddr,
+        head: &Parts,
+        body: Body,
+    ) -> Result<Response<Body>, Refusal> {
+        self.exchange(node, head, body).await.map_err(|error| {
+            stream::refusal_behind(&*error).unwrap_or_else(|| Self::unanswered(role, error))
+        })
+    }
+
+    /// What a client is told when the node of `role` gave no answer.
+    pub fn unanswered(role: &str, why: impl std::fmt::Display) -> Refusal {
+        let hint = format!("the {role} node does not answer: {why}");
+        Refusal::new(502, "RFC 7231 6.6.3", hint)
     }
 
     async fn exchange(
         &self,
         node: SocketAddr,
         head: &Parts,
-        body: Bytes,
-    ) -> Result<Response<Bytes>, Failed> {
-        let mut request = Request::new(Body::from(body));
+        body: Body,
+    ) -> Result<Response<Body>, Failed> {
+        let mut request = Request::new(body);
         *request.method_mut() = head.method.clone();
         let target = head.uri.path_and_query().cloned();
         *request.uri_mut() = target.map(Uri::from).unwrap_or_default();
@@ -76,14 +102,16 @@ impl Client {
         stream.set_nodelay(true)?;
         let stream = self.tls.connect(SERVER_NAME.try_into()?, stream).await?;
         let (mut sender, connection) = http1::handshake(TokioIo::new(stream)).await?;
-        let answer = async move {
-            let (mut head, body) = sender.send_request(request).await?.into_parts();
-            remove_hop_by_hop(&mut head.headers);
-            let body = Limited::new(body, MAX_ANSWER).collect().await?;
-            Ok(Response::from_parts(head, body.to_bytes()))
-        };
-        // The connection ends when the sender is dropped, and its failure is the answer's too.
-        tokio::join!(answer, connection).0
+        // Its failure is the answer's too. It ends when the answer's body is dropped.
+        let mut task = JoinSet::new();
+        task.spawn(connection);
+        let (mut head, body) = sender.send_request(request).await?.into_parts();
+        remove_hop_by_hop(&mut head.headers);
+        let body = body.map_err(move |error| {
+            task.abort_all();
+            error
+        });
+        Ok(Response::from_parts(head, Body::new(body)))
     }
 }
 

@@ -1,10 +1,10 @@
 //! One request and its response: the checks that all functions share.
 
-use std::{net::SocketAddr, time::Duration};
+use std::{net::SocketAddr, sync::Arc, time::Duration};
 
 use axum::{
     body::{Body, Bytes, HttpBody},
-    http::{HeaderValue, Method, Request, StatusCode, header, request::Parts},
+    http::{Method, Request, StatusCode, header, request::Parts},
     response::{IntoResponse, Response},
 };
 use http_body_util::{BodyExt, LengthLimitError, Limited};
@@ -14,8 +14,9 @@ use tokio::sync::Notify;
 use tower::ServiceExt;
 
 use crate::{
-    Refused, relayed,
+    Purpose, Refused, relayed,
     server::Shared,
+    stream,
     traced::{Dropped, Traced},
 };
 
@@ -30,18 +31,31 @@ pub struct Peer {
     pub secure: bool,
 }
 
+/// A request's body.
+pub(crate) enum Content {
+    Whole(Bytes),
+    /// A file, which the handler reads.
+    Stream(Body),
+}
+
 impl Shared {
     pub(crate) async fn exchange(
         &self,
         hop: Peer,
         request: Request<Incoming>,
-        progress: &Notify,
+        progress: &Arc<Notify>,
     ) -> Result<Response, Dropped> {
         let (mut head, body) = request.into_parts();
         let client = relayed::take_client(self.relay_key.get(), &mut head.headers, hop);
-        let body = self.read_body(body).await;
         let tracing = self.tracing.get();
         let target = tracing.and_then(|tracing| (tracing.classify)(&head.method, head.uri.path()));
+        let body = match target.and_then(|target| target.purpose) {
+            Some(Purpose::File) => {
+                let body = stream::incoming(body, self.idle_timeout(), progress.clone());
+                Ok(Content::Stream(body))
+            }
+            _ => self.read_body(body).await.map(Content::Whole),
+        };
         if let Some((tracing, target)) = tracing.zip(target) {
             let traced = Traced {
                 server: self,
@@ -64,13 +78,17 @@ impl Shared {
         &self,
         client: Peer,
         mut head: Parts,
-        body: Result<Bytes, Refused>,
+        body: Result<Content, Refused>,
     ) -> Response {
         let target = format!("{} {}", head.method, head.uri.path());
         let response = match body.and_then(|body| self.admit(&head).map(|()| body)) {
             Ok(body) => {
                 head.extensions.insert(client);
-                let request = Request::from_parts(head, Body::from(body));
+                let body = match body {
+                    Content::Whole(bytes) => Body::from(bytes),
+                    Content::Stream(body) => body,
+                };
+                let request = Request::from_parts(head, body);
                 let Ok(response) = self.router.clone().oneshot(request).await;
                 explained(response, &target)
             }
@@ -84,10 +102,7 @@ impl Shared {
     }
 
     async fn read_body(&self, body: Incoming) -> Result<Bytes, Refused> {
-        let closing = |status, clause, hint: String| {
-            Refused::new(status, clause, hint)
-                .with_header(header::CONNECTION, HeaderValue::from_static("close"))
-        };
+        let closing = |status, clause, hint: String| Refused::new(status, clause, hint).closing();
         let limit = self.settings.max_body_bytes;
         let too_large = || {
             let hint = format!("the body is larger than {limit} bytes");
@@ -100,10 +115,7 @@ impl Shared {
         match tokio::time::timeout(timeout, Limited::new(body, limit).collect()).await {
             Ok(Ok(body)) => Ok(body.to_bytes()),
             Ok(Err(error)) if error.is::<LengthLimitError>() => Err(too_large()),
-            Ok(Err(_)) => {
-                let hint = "the body is cut short, or its chunks are malformed";
-                Err(closing(400, "RFC 7230 3.3.3", hint.to_owned()))
-            }
+            Ok(Err(_)) => Err(Refused::from(stream::cut_short()).closing()),
             Err(_) => {
                 let hint = format!("the body did not arrive in {timeout:?}; check Content-Length");
                 Err(closing(408, "RFC 7231 6.5.7", hint))
@@ -131,6 +143,10 @@ impl Shared {
             }
             _ => Ok(()),
         }
+    }
+
+    pub(crate) fn idle_timeout(&self) -> Duration {
+        Duration::from_millis(self.settings.idle_timeout_ms.get().into())
     }
 
     pub(crate) fn request_timeout(&self) -> Duration {

@@ -10,6 +10,7 @@ mod refused;
 mod relayed;
 mod server;
 mod settings;
+mod stream;
 #[cfg(test)]
 mod tests;
 mod traced;
@@ -21,4 +22,5 @@ pub use refused::Refused;
 pub use relayed::RelayKey;
 pub use server::{RefusalForm, Server};
 pub use settings::Settings;
+pub use stream::next_piece;
 pub use traced::{PROXY, Purpose, Target};

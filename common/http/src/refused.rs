@@ -27,6 +27,12 @@ impl Refused {
         self
     }
 
+    /// Closes the connection after the response, because the rest of the request stays unread.
+    #[must_use]
+    pub fn closing(self) -> Self {
+        self.with_header(header::CONNECTION, HeaderValue::from_static("close"))
+    }
+
     /// What is refused, and why.
     pub fn refusal(&self) -> &Refusal {
         &self.refusal

@@ -179,8 +179,8 @@ impl Shared {
         stream: impl AsyncRead + AsyncWrite + Unpin,
         peer: Peer,
     ) -> Option<hyper::Result<()>> {
-        let idle = Duration::from_millis(self.settings.idle_timeout_ms.get().into());
-        let progress = Notify::new();
+        let idle = self.idle_timeout();
+        let progress = Arc::new(Notify::new());
         let service = service_fn(|request| async {
             progress.notify_one();
             let response = self.exchange(peer, request, &progress).await;

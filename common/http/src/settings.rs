@@ -16,11 +16,11 @@ pub struct Settings {
     pub max_connections: NonZeroU32,
     /// The size of a request line and its headers.
     pub max_header_bytes: NonZeroUsize,
-    /// The size of a request body.
+    /// The size of a request body, unless it is a file.
     pub max_body_bytes: usize,
     /// The time for a TLS handshake, and for a body to arrive.
     pub request_timeout_ms: NonZeroU32,
-    /// The time for the headers of the next request to arrive.
+    /// The time for the headers of the next request to arrive, and for the next piece of a file.
     pub idle_timeout_ms: NonZeroU32,
 }
 

@@ -2,7 +2,7 @@ use std::{net::SocketAddr, time::Duration};
 
 use axum::{
     Router,
-    body::Bytes,
+    body::{Body, Bytes},
     response::{IntoResponse, Redirect},
     routing::{get, post},
 };
@@ -16,7 +16,7 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use crate::{Purpose, RefusalForm, Refused, Server, Settings, Target};
+use crate::{Purpose, RefusalForm, Refused, Server, Settings, Target, next_piece};
 
 const PATIENCE: Duration = Duration::from_secs(20);
 
@@ -25,6 +25,7 @@ async fn start(settings: Settings) -> (SocketAddr, Tap) {
         .route("/", get(async || "home"))
         .route("/big", get(async || vec![0_u8; 32 << 20]))
         .route("/size", post(async |body: Bytes| body.len().to_string()))
+        .route("/file", get(async || vec![7_u8; 9]).post(count))
         .route(
             "/login",
             post(async || Redirect::to("a:/?code=C0DE&state=s")),
@@ -38,7 +39,11 @@ async fn start(settings: Settings) -> (SocketAddr, Tap) {
     };
     let server = Server::new(router, form, settings, hosts, tap.clone());
     let classify = |_: &_, path: &str| {
-        let purpose = (path == "/login").then_some(Purpose::Login);
+        let purpose = match path {
+            "/login" => Some(Purpose::Login),
+            "/file" => Some(Purpose::File),
+            _ => None,
+        };
         (path != "/api").then_some(Target {
             function: "idms",
             purpose,
@@ -47,6 +52,14 @@ async fn start(settings: Settings) -> (SocketAddr, Tap) {
     server.trace(classify, Vec::new());
     tokio::spawn(server.run(listener, None));
     (address, tap)
+}
+
+async fn count(mut body: Body) -> Result<String, Refused> {
+    let mut length = 0;
+    while let Some(piece) = next_piece(&mut body).await? {
+        length += piece.len();
+    }
+    Ok(format!("{length} bytes"))
 }
 
 fn impatient() -> Settings {
@@ -213,6 +226,36 @@ async fn slow_peers_are_dropped() {
         }
     };
     timeout(PATIENCE, dropped).await.unwrap();
+}
+
+#[tokio::test]
+async fn a_file_has_no_limit_but_on_pauses_and_is_not_traced() {
+    let settings = Settings {
+        max_body_bytes: 4,
+        request_timeout_ms: 1.try_into().unwrap(),
+        ..Settings::default()
+    };
+    let (address, tap) = start(settings).await;
+    let mut stream = TcpStream::connect(address).await.unwrap();
+    let head = "POST /file HTTP/1.1\r\nHost: h\r\nConnection: close\r\nContent-Length: 12\r\n\r\n";
+    for piece in [head, "SECRET", "SECRET"] {
+        stream.write_all(piece.as_bytes()).await.unwrap();
+        sleep(Duration::from_millis(20)).await;
+    }
+    let mut answer = String::new();
+    stream.read_to_string(&mut answer).await.unwrap();
+    assert!(answer.ends_with("12 bytes"), "{answer}");
+    assert!(send(address, "GET /file", "\r\n").await.ends_with("\x07"));
+    let trace = format!("{:?}", tap.entries());
+    assert!(trace.contains("mcx-omitted-length: 12") && trace.contains("mcx-omitted-length: 9"));
+    assert!(
+        !trace.contains("SECRET") && !trace.contains("x07"),
+        "{trace}"
+    );
+
+    let (address, _) = start(impatient()).await;
+    let half = "Content-Length: 4\r\n\r\nab";
+    assert_status(&send(address, "POST /file", half).await, 408);
 }
 
 #[tokio::test]

@@ -1,6 +1,6 @@
 //! A client's exchange on its way past the trace and any fault.
 
-use std::{future::poll_fn, net::SocketAddr, pin::pin, time::Duration};
+use std::{future::poll_fn, net::SocketAddr, pin::pin, sync::Arc, time::Duration};
 
 use axum::{
     body::{Bytes, HttpBody},
@@ -18,9 +18,11 @@ use tokio::{sync::Notify, time::sleep};
 use crate::{
     Peer, Refused,
     claimed::{Claims, request_fields},
+    exchange::Content,
     login_name,
     mask::Masker,
     server::Shared,
+    stream,
 };
 
 /// The name in the trace of the listener itself, and of a node that passes a request on.
@@ -41,17 +43,20 @@ pub enum Purpose {
     Cms,
     /// Any request to the GMS.
     Gms,
+    /// Any request to the media storage function. Its body and the response's stream, and are not traced.
+    File,
 }
 
 impl Purpose {
     /// All, in the order of a client's start.
-    pub const ALL: [Self; 6] = [
+    pub const ALL: [Self; 7] = [
         Self::InitialConfiguration,
         Self::Login,
         Self::Token,
         Self::Kms,
         Self::Cms,
         Self::Gms,
+        Self::File,
     ];
 
     /// Its name as a kind of message.
@@ -63,6 +68,7 @@ impl Purpose {
             Self::Kms => "kms",
             Self::Cms => "cms",
             Self::Gms => "gms",
+            Self::File => "file",
         }
     }
 }
@@ -99,24 +105,32 @@ pub(crate) struct Traced<'a> {
     pub(crate) hop: Peer,
     pub(crate) client: Peer,
     /// Tells the connection that it is not stuck.
-    pub(crate) progress: &'a Notify,
+    pub(crate) progress: &'a Arc<Notify>,
 }
 
 impl Traced<'_> {
     pub(crate) async fn exchange(
         &self,
         head: Parts,
-        body: Result<Bytes, Refused>,
+        body: Result<Content, Refused>,
     ) -> Result<Response, Dropped> {
         let (tap, purpose) = (&self.server.tap, self.target.purpose);
-        let content = body.as_deref().unwrap_or_default();
+        let mut shown = head.clone();
+        let content = match &body {
+            Ok(Content::Whole(bytes)) => &bytes[..],
+            Ok(Content::Stream(body)) if !body.is_end_stream() => {
+                stream::omit_body(&mut shown.headers);
+                &[]
+            }
+            _ => &[],
+        };
         let (fields, is_login) = (
             request_fields(&head, content),
             purpose == Some(Purpose::Login),
         );
         let mut user = self.tracing.claims.of_request(&head, &fields);
         let mut masker = Masker::new(&self.tracing.secrets, is_login);
-        let masked = masker.request(&head, content, login_name::shown(tap, &fields, is_login));
+        let masked = masker.request(&shown, content, login_name::shown(tap, &fields, is_login));
         let request = self.message(Direction::In, masked, &user);
         tap.message(request.clone());
 
@@ -130,8 +144,11 @@ impl Traced<'_> {
 
         // A stream is traced without its body.
         let (head, mut body) = response.into_parts();
-        let mut content = Bytes::new();
-        if body.size_hint().exact().is_some() {
+        let (mut shown, mut content) = (head.clone(), Bytes::new());
+        if purpose == Some(Purpose::File) && head.status.is_success() {
+            stream::omit_body(&mut shown.headers);
+            body = stream::outgoing(body, self.progress.clone());
+        } else if body.size_hint().exact().is_some() {
             let Ok(collected) = body.collect().await else {
                 return Ok(StatusCode::INTERNAL_SERVER_ERROR.into_response());
             };
@@ -142,12 +159,12 @@ impl Traced<'_> {
             user = self.tracing.claims.of_grants(user, &head, &content);
         }
         self.suffer(Direction::Out, user.as_deref()).await?;
-        tap.message(self.message(Direction::Out, masker.response(&head, &content), &user));
+        tap.message(self.message(Direction::Out, masker.response(&shown, &content), &user));
         Ok(Response::from_parts(head, body))
     }
 
     /// A handler may move between threads, so it enters its scope each time that it runs.
-    async fn answer(&self, head: Parts, body: Result<Bytes, Refused>, cause: Cause) -> Response {
+    async fn answer(&self, head: Parts, body: Result<Content, Refused>, cause: Cause) -> Response {
         let scope = || Scope::enter(Some(self.target.function), Some(cause.clone()));
         let mut answer = pin!(self.server.answer(self.client, head, body));
         let response = poll_fn(|context| {

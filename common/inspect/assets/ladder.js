@@ -26,7 +26,7 @@
  */
 
 /** The order of the functions' lanes. */
-const FUNCTIONS = ["ims", "sip-core", "participating", "controlling", "floor-server", "border", "http", "idms", "kms", "cms", "gms", "core", "server"];
+const FUNCTIONS = ["ims", "sip-core", "participating", "controlling", "floor-server", "border", "http", "idms", "kms", "cms", "gms", "content-server", "core", "server"];
 /** Further clients share one lane. */
 const MAX_CLIENTS = 12;
 const OTHERS = "other clients";

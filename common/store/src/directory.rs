@@ -26,13 +26,15 @@ pub enum Role {
     Cms,
     /// The group management server.
     Gms,
+    /// The media storage function of MCData.
+    ContentServer,
     /// The admin API.
     Console,
 }
 
 impl Role {
     /// Every role.
-    pub const ALL: [Self; 9] = [
+    pub const ALL: [Self; 10] = [
         Self::SipCore,
         Self::Participating,
         Self::Controlling,
@@ -41,6 +43,7 @@ impl Role {
         Self::Kms,
         Self::Cms,
         Self::Gms,
+        Self::ContentServer,
         Self::Console,
     ];
 
@@ -55,6 +58,7 @@ impl Role {
             Self::Kms => "kms",
             Self::Cms => "cms",
             Self::Gms => "gms",
+            Self::ContentServer => "content-server",
             Self::Console => "console",
         }
     }

@@ -9,6 +9,7 @@ mod database;
 mod directory;
 mod documents;
 mod error;
+pub mod files;
 mod follower;
 mod health;
 mod postgres;

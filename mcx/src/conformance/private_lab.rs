@@ -21,6 +21,8 @@ const START_BOUND: Duration = Duration::from_secs(60);
 /// The name of each process, and its flags.
 const SINGLE: &[(&str, &str)] = &[("server", "")];
 const SPLIT: &[(&str, &str)] = &[
+    // First, because its PIXIT is the one that is sure to name it.
+    ("content-server", "--roles content-server"),
     ("sip-core", "--roles sip-core"),
     ("participating", "--roles participating"),
     ("controlling-1", "--roles controlling --shard 1/2"),

@@ -100,6 +100,7 @@ fn start_controlling(
     for follower in mcx_controlling::follow(shared.store.records()) {
         tokio::spawn(follower.forward(sender.clone(), |_| Input::Records));
     }
+    super::content::tell(&sender, shared);
     let host = shared.roles.shard.host(&shared.config.domain.controlling);
     let mut partners = shared.config.partners.iter();
     if shared.roles.shard.count() > 1 && partners.any(|one| one.participating.is_some()) {

@@ -34,6 +34,7 @@ pub(super) struct Config {
     pub(super) gms: mcx_xcap::Settings,
     pub(super) participating: mcx_participating::Settings,
     pub(super) controlling: mcx_controlling::Settings,
+    pub(super) content: mcx_content_server::Settings,
     pub(super) media: mcx_floor_server::Settings,
     pub(super) mbms: Mbms,
     pub(super) lab: mcx_store::LabSettings,

@@ -14,6 +14,7 @@ use crate::failure::Failure;
 
 pub(crate) const PIXIT: &str = "pixit.toml";
 pub(super) const CA_CERTIFICATE: &str = "ca.pem";
+pub(super) const FILES: &str = "mcdata-files";
 const DATABASE: &str = "mcx.db";
 const IDENTITY: &str = "node-id";
 const LOCK: &str = "mcx.lock";
@@ -124,7 +125,7 @@ fn make_private(path: &Path) -> io::Result<()> {
     for entry in fs::read_dir(path)? {
         let name = entry?.file_name();
         let is_ours = |ours: &&str| name.as_encoded_bytes().starts_with(ours.as_bytes());
-        if ![PIXIT, CA_CERTIFICATE, DATABASE, IDENTITY, LOCK]
+        if ![PIXIT, CA_CERTIFICATE, FILES, DATABASE, IDENTITY, LOCK]
             .iter()
             .any(is_ours)
         {

@@ -29,7 +29,10 @@ pub(super) fn node_id(roles: &Roles, data_dir: &DataDir) -> Result<String, Failu
         (Role::Controlling, number @ 2..) => format!("{role}-{number}"),
         _ => role.to_string(),
     };
-    Ok(Vec::from_iter(roles.own.iter().map(name)).join("+"))
+    // A node that gains a content server keeps its name, and so still replaces its row.
+    let named = roles.own.iter();
+    let named = named.filter(|role| **role != Role::ContentServer || roles.own.len() == 1);
+    Ok(Vec::from_iter(named.map(name)).join("+"))
 }
 
 /// Clones share their state.

@@ -62,6 +62,14 @@ impl Metrics {
     }
 
     fn functions(&mut self, status: &Status) {
+        if let Some(server) = &status.content {
+            let counts = server.counts();
+            self.gauge("files", "Files, stored or being uploaded", counts.files);
+            let bytes = counts.bytes.try_into().unwrap_or(usize::MAX);
+            self.gauge("file_bytes", "The quota that they take", bytes);
+            let help = "Uploads and downloads under way";
+            self.gauge("file_transfers", help, counts.transfers);
+        }
         if let Some(core) = &status.sip_core {
             self.gauge("registrations", "Registered subscribers", core.get().counts);
         }
@@ -100,6 +108,10 @@ impl Metrics {
                 self.counter("media_packets_sent", "Datagrams sent", traffic.forwarded);
                 let help = "Datagrams dropped";
                 self.counter("media_packets_dropped", help, traffic.dropped);
+                self.gauge("msrp_connections", "MSRP connections", census.connections);
+                let help = "Bytes of MSRP messages on their way";
+                self.gauge("msrp_buffered_bytes", help, census.buffered_bytes);
+                self.counter("msrp_sent_bytes", "Bytes of MSRP sent", traffic.msrp_bytes);
             }
             Media::Remote(pool) => {
                 let servers = pool.status().into_iter().map(|s| (s.id, s.in_service));

@@ -7,6 +7,7 @@ mod calls;
 mod census;
 mod config;
 mod console;
+mod content;
 mod data_dir;
 mod database;
 mod documents;

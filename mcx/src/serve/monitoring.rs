@@ -10,6 +10,7 @@ use axum::{
     routing::get,
 };
 use mcx_console::AdminToken;
+use mcx_content_server::ContentServer;
 use mcx_http::Server;
 use mcx_store::{Role, Store};
 use mcx_trace::Tap;
@@ -35,6 +36,7 @@ pub(super) struct Status {
     pub(super) sip_core: Option<Reading<usize>>,
     pub(super) media: Media,
     pub(super) links: Option<Links>,
+    pub(super) content: Option<ContentServer>,
 }
 
 impl Status {
@@ -44,6 +46,7 @@ impl Status {
         sip_core: Option<Reading<usize>>,
         media: Media,
         links: Option<Links>,
+        content: Option<ContentServer>,
     ) -> Self {
         Self {
             roles: shared.roles.clone(),
@@ -55,6 +58,7 @@ impl Status {
             sip_core,
             media,
             links,
+            content,
         }
     }
 

@@ -8,6 +8,7 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use mcx_http::{Client, Refused};
+use mcx_store::Role;
 use tokio::sync::watch;
 
 use super::{targets, view::View};
@@ -33,13 +34,14 @@ pub(super) async fn forward(
         return Refused::new(404, "RFC 7231 6.5.4", hint).into_response();
     }
     let (head, body) = request.into_parts();
+    if role == Role::ContentServer {
+        let answer = client.relay(role.name(), link, &head, body).await;
+        return answer.unwrap_or_else(|refusal| Refused::from(refusal).closing().into_response());
+    }
     // The listener has read the body, within its limit.
     let body = to_bytes(body, usize::MAX).await.unwrap_or_default();
     match client.forward(link, &head, body).await {
         Ok(response) => response.map(Body::from),
-        Err(why) => {
-            let hint = format!("the {role} node does not answer: {why}");
-            Refused::new(502, "RFC 7231 6.6.3", hint).into_response()
-        }
+        Err(why) => Refused::from(Client::unanswered(role.name(), why)).into_response(),
     }
 }

@@ -80,7 +80,9 @@ async fn check(
     ready: &mut BTreeSet<(String, u64)>,
 ) -> Result<(), String> {
     let core = &node.shared.roles.core;
-    let absent = core.iter().filter(|role| view.with_role(**role).is_none());
+    // A core without a content server refuses uploads, and does all else.
+    let needed = core.iter().filter(|role| **role != Role::ContentServer);
+    let absent = needed.filter(|role| view.with_role(**role).is_none());
     let absent = Vec::from_iter(absent.map(|role| role.name()));
     if !absent.is_empty() {
         let absent = absent.join(", ");

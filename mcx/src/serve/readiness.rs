@@ -4,7 +4,9 @@ use std::fmt;
 
 use mcx_store::{
     Health,
-    Role::{self, Cms, Controlling, FloorServer, Gms, Idms, Kms, Participating, SipCore},
+    Role::{
+        self, Cms, ContentServer, Controlling, FloorServer, Gms, Idms, Kms, Participating, SipCore,
+    },
 };
 
 use super::{
@@ -108,7 +110,7 @@ impl Readiness {
     /// The servers whose URLs this node must know: as the issuer of tokens, or for the initial UE configuration.
     fn check_origins(&mut self, status: &Status, view: &View) {
         for (role, by) in [
-            (Idms, &[Participating, Kms, Cms, Gms][..]),
+            (Idms, &[Participating, Kms, Cms, Gms, ContentServer][..]),
             (Kms, &[Cms]),
             (Gms, &[Cms]),
         ] {

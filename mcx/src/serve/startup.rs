@@ -15,6 +15,7 @@ use super::{
     calls::{self, Functions},
     census,
     console::{self, Partners, Wiring},
+    content,
     data_dir::DataDir,
     documents,
     http::Listeners,
@@ -93,7 +94,7 @@ pub(super) async fn start(
 
     let sockets = sip::bind(&shared, &tls.config)?;
     let border = Border::bind(&shared, &tls)?;
-    let media = Media::start(&shared, &tls.node, supervisor).await?;
+    let media = Media::start(&shared, &tls, supervisor).await?;
     let (context, orders) = admin::start(&admin_token, &shared);
     let mut ports = Ports::attach(&shared);
     let functions = calls::start(&media, orders, &mut ports, &shared, supervisor)?;
@@ -104,8 +105,11 @@ pub(super) async fn start(
     border.start(&shared, supervisor);
     let has_links = shared.roles.has_sip_links();
     let links = has_links.then(|| Links::watch(shared.membership.view(), tls.node, supervisor));
+    let content = content::start(&shared, data_dir, supervisor)?;
+    let files = content.as_ref().map(|server| server.router());
 
-    let status = Arc::new(Status::new(&shared, &functions, sip_core, media, links));
+    let status = Status::new(&shared, &functions, sip_core, media, links, content);
+    let status = Arc::new(status);
     census::start(status.clone(), supervisor)?;
     let partners = Partners::new(&shared, data_dir);
     let api = console::router(&Wiring {
@@ -119,6 +123,7 @@ pub(super) async fn start(
     let router = identity_and_keys(signer, &shared)
         .merge(api)
         .merge(documents)
+        .merge(files.unwrap_or_default())
         .merge(monitoring.router(status.clone(), &admin_token));
     listeners.serve(router, tls.config, &admin_token, &shared, supervisor);
     shared.membership.join();

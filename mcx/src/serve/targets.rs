@@ -8,11 +8,12 @@ use mcx_store::Role;
 
 use super::{Config, monitoring::READINESS_PATH, roles::Roles};
 
-const ROOTS: [(&str, Role); 4] = [
+const ROOTS: [(&str, Role); 5] = [
     (mcx_idms::ISSUER_PATH, Role::Idms),
     (mcx_protection::kms::PATH, Role::Kms),
     (mcx_cms::XCAP_ROOT, Role::Cms),
     (mcx_gms::XCAP_ROOT, Role::Gms),
+    (mcx_store::files::PATH, Role::ContentServer),
 ];
 /// What operators, browsers and probes ask for.
 const OPERATORS: [&str; 6] = [
@@ -58,6 +59,7 @@ pub(super) fn of_request(roles: &Roles, method: &Method, path: &str) -> Option<T
         Role::Kms => Some(Purpose::Kms),
         Role::Cms if is_initial(&path[root.len()..]) => Some(Purpose::InitialConfiguration),
         Role::Cms => Some(Purpose::Cms),
+        Role::ContentServer => Some(Purpose::File),
         _ => Some(Purpose::Gms),
     });
     let here = root.filter(|(_, role)| roles.has(*role));

@@ -1,6 +1,6 @@
 //! The URLs that clients are told, each at the origin of the node that has the role.
 
-use mcx_store::Role::{self, Cms, Gms, Idms, Kms};
+use mcx_store::Role::{self, Cms, ContentServer, Gms, Idms, Kms};
 use serde::Serialize;
 
 use super::view::View;
@@ -18,6 +18,8 @@ pub(super) struct Urls {
     pub(super) cms_xcap_root: Option<String>,
     pub(super) gms_xcap_root: Option<String>,
     pub(super) kms: Option<String>,
+    /// The media storage function.
+    pub(super) content: Option<String>,
 }
 
 impl Urls {
@@ -35,6 +37,7 @@ impl Urls {
             cms_xcap_root: url(Cms, mcx_cms::XCAP_ROOT),
             gms_xcap_root: url(Gms, mcx_gms::XCAP_ROOT),
             kms: url(Kms, ""),
+            content: url(ContentServer, mcx_store::files::PATH),
         }
     }
 

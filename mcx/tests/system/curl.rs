@@ -10,7 +10,7 @@ use crate::{judges, lab::Lab};
 const VERIFIER: &str = "dBjftJeZ4CVP-mB92K27uhbUJU1p1r_wW1gFWFOEjXk";
 const CHALLENGE: &str = "E9Melhoa2OwvFrEMTJguCHaoeK1t8URWbuGJSstw-cM";
 const SCOPE: &str = "openid 3gpp:mc:ptt_service 3gpp:mc:ptt_key_management_service 3gpp:mc:ptt_config_management_service \
-                     3gpp:mc:ptt_group_management_service";
+                     3gpp:mc:ptt_group_management_service 3gpp:mc:data_service";
 
 #[derive(Debug)]
 pub(crate) struct Answer {

@@ -120,6 +120,11 @@ impl Lab {
     /// Stops the server with SIGTERM and starts another on the same data folder.
     pub(crate) fn restart(&mut self, flags: &[&str]) {
         assert!(self.stop(Signal::SIGTERM).success());
+        self.start_again(flags);
+    }
+
+    /// Starts another server on the data folder of one that has ended.
+    pub(crate) fn start_again(&mut self, flags: &[&str]) {
         self.server = Self::spawn(self.folder.path(), flags);
         self.await_ready();
     }

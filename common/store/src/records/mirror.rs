@@ -76,9 +76,16 @@ impl Mirror {
         self.kinds.get(kind)?.values.get(key).cloned()
     }
 
-    pub(super) fn all(&self, kind: &str) -> BTreeMap<String, Value> {
-        let kind = self.kinds.get(kind);
-        kind.map(|kind| kind.values.clone()).unwrap_or_default()
+    pub(super) fn with_prefix(&self, kind: &str, prefix: &str) -> Vec<(String, Value)> {
+        let kind = self.kinds.get(kind).into_iter();
+        kind.flat_map(|kind| kind.values.range(prefix.to_owned()..))
+            .take_while(|(key, _)| key.starts_with(prefix))
+            .map(|(key, value)| (key.clone(), value.clone()))
+            .collect()
+    }
+
+    pub(super) fn is_queued(&self, name: &Name) -> bool {
+        self.queued.contains_key(name)
     }
 
     pub(super) fn follow(&mut self, kind: &str, node: u32) -> Follower<String> {

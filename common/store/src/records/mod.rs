@@ -57,7 +57,7 @@ impl Records {
         records
     }
 
-    /// The same records as another node of a test has them: each follows the other's writes.
+    /// The same records as another node, or a function beside their writer, has them: each follows the other's writes.
     #[must_use]
     pub fn for_another_node(&self) -> Self {
         Self {
@@ -99,7 +99,12 @@ impl Records {
 
     /// Every record of a kind with its key, in the keys' order. An unreadable one is logged and skipped.
     pub fn all<R: Record>(&self) -> Vec<(String, R)> {
-        let values = self.shared.mirror.lock().all(R::KIND);
+        self.with_prefix("")
+    }
+
+    /// Those of [`Self::all`] whose keys begin with `prefix`. It takes no scan of the others.
+    pub fn with_prefix<R: Record>(&self, prefix: &str) -> Vec<(String, R)> {
+        let values = self.shared.mirror.lock().with_prefix(R::KIND, prefix);
         let records = values.into_iter().filter_map(|(key, value)| {
             let record = read(&key, &value)?;
             Some((key, record))
@@ -121,6 +126,13 @@ impl Records {
     /// How many writes have yet to reach the database.
     pub fn pending(&self) -> usize {
         self.shared.mirror.lock().pending()
+    }
+
+    /// Whether the database has the last write to this key. If so, this node has also read all that
+    /// other nodes had stored before that write.
+    pub fn is_stored<R: Record>(&self, key: &str) -> bool {
+        let name = (R::KIND.to_owned(), key.to_owned());
+        !self.shared.mirror.lock().is_queued(&name)
     }
 
     fn write<R: Record>(&self, key: &str, record: &R, expires_ms: Option<i64>) {

@@ -108,6 +108,7 @@ fn http() -> impl Iterator<Item = Kind> {
             Purpose::Kms => Role::Kms,
             Purpose::InitialConfiguration | Purpose::Cms => Role::Cms,
             Purpose::Gms => Role::Gms,
+            Purpose::File => Role::ContentServer,
         }),
         ..Kind::new("http", purpose.name(), BOTH)
     })

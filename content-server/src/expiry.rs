@@ -1,0 +1,91 @@
+//! Deleting the files that have expired or were released, and what a crash has left.
+
+use std::{io, sync::Arc, time::Duration};
+
+use mcx_security::unix_time;
+use mcx_store::files::{File, Grant, Upload};
+use tokio::time::sleep;
+
+use crate::{Held, Shared, folder};
+
+/// The wall clock may be set, so no sleep is longer.
+const LONGEST_SLEEP_S: u64 = 60;
+
+impl Shared {
+    /// Keeps the files that have a record, and the records that have their file.
+    pub(crate) fn take_stock(&self) -> io::Result<()> {
+        let mut held = self.held.lock();
+        for (name, size) in self.folder.list()? {
+            match self.records.get::<Upload>(&name) {
+                Some(upload) if upload.size == size => {
+                    let share = Arc::new(self.quota.stored_file(&upload.owner, size));
+                    held.insert(name, Held { share, due: 0 });
+                }
+                _ => folder::remove(&self.folder.path(&name)),
+            }
+        }
+        for (name, upload) in self.records.all::<Upload>() {
+            if !held.contains_key(&name) {
+                tracing::warn!(owner = %upload.owner, "a stored file is missing from the data folder");
+                self.forget(&name);
+            }
+        }
+        Ok(())
+    }
+
+    pub(crate) async fn keep_deleting(&self) {
+        let grants = self.records.follow::<Grant>();
+        loop {
+            self.delete_due().await;
+            let next = self.held.lock().values().map(|held| held.due).min();
+            let left = next.map_or(u64::MAX, |due| due.saturating_sub(unix_time()));
+            tokio::select! {
+                () = sleep(Duration::from_secs(left.min(LONGEST_SLEEP_S))) => {}
+                () = self.stored.notified() => {}
+                keys = grants.next() => {
+                    keys.iter().for_each(|key| self.look_again(Grant::file_of(key), 0));
+                }
+            }
+        }
+    }
+
+    async fn delete_due(&self) {
+        let now = unix_time();
+        let due: Vec<_> = {
+            let held = self.held.lock();
+            let due = held.iter().filter(|(_, held)| held.due <= now);
+            due.map(|(name, _)| name.clone()).collect()
+        };
+        let until = |name: &str| File::find(&self.records, name).map_or(0, |file| file.until());
+        if due.iter().any(|name| until(name) <= now) {
+            // Another shard may just have accepted a request for the same file.
+            self.catch_up().await;
+        }
+        for name in due {
+            match until(&name) {
+                until if until > now => self.look_again(&name, until),
+                _ => self.delete(&name).await,
+            }
+        }
+    }
+
+    fn look_again(&self, name: &str, due: u64) {
+        if let Some(held) = self.held.lock().get_mut(name) {
+            held.due = due;
+        }
+    }
+
+    fn forget(&self, name: &str) {
+        self.records.delete::<Upload>(name);
+        for (key, _) in self.records.with_prefix::<Grant>(&Grant::key(name, "")) {
+            self.records.delete::<Grant>(&key);
+        }
+    }
+
+    async fn delete(&self, name: &str) {
+        self.forget(name);
+        self.held.lock().remove(name);
+        let path = self.folder.path(name);
+        let _ = tokio::task::spawn_blocking(move || folder::remove(&path)).await;
+    }
+}

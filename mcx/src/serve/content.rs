@@ -1,0 +1,61 @@
+//! The media storage function.
+
+use mcx_content_server::{ContentServer, Context};
+use mcx_controlling::Input;
+use mcx_store::{Role, files::Upload};
+use tokio::sync::mpsc;
+
+use super::{
+    Shared,
+    data_dir::{DataDir, FILES},
+    supervisor::Supervisor,
+    urls::Urls,
+};
+use crate::failure::Failure;
+
+/// Starts it, if this node has the role.
+pub(super) fn start(
+    shared: &Shared,
+    data_dir: &DataDir,
+    supervisor: &mut Supervisor,
+) -> Result<Option<ContentServer>, Failure> {
+    if !shared.roles.has(Role::ContentServer) {
+        return Ok(None);
+    }
+    let folder = data_dir.file(FILES);
+    let context = Context {
+        folder: folder.clone(),
+        origin: shared.membership.view().borrow().own.site.origin.clone(),
+        store: shared.store.clone(),
+        catalog: shared.store.catalog().clone(),
+        verifier: shared.verifier.clone(),
+        tap: shared.tap.clone(),
+    };
+    let server = ContentServer::open(shared.config.content.clone(), context).map_err(|error| {
+        let cause = format!("cannot read {}: {error}", folder.display());
+        Failure::new(
+            cause,
+            "make it a folder that you can write to, or remove it",
+        )
+    })?;
+    supervisor.spawn("deletion of files", server.clone().keep_deleting());
+    Ok(Some(server))
+}
+
+/// Keeps a controlling function told where the media storage function is, and which files it has.
+pub(super) fn tell(inputs: &mpsc::Sender<Input>, shared: &Shared) {
+    let uploads = shared.store.records().follow::<Upload>();
+    tokio::spawn(uploads.forward(inputs.clone(), Input::Files));
+    let (inputs, mut view) = (inputs.clone(), shared.membership.view());
+    // A node's URL outlives it, so the core may have given up the role since.
+    let is_wanted = shared.roles.core.contains(&Role::ContentServer);
+    tokio::spawn(async move {
+        loop {
+            let uri = Urls::of(&view.borrow_and_update()).content;
+            let input = Input::Storage(uri.filter(|_| is_wanted));
+            if inputs.send(input).await.is_err() || view.changed().await.is_err() {
+                return;
+            }
+        }
+    });
+}
