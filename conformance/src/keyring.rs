@@ -63,7 +63,7 @@ impl Keyring {
                 let plain = Rtcp::new(vec![keys]).unprotect(&message.bytes);
                 plain.ok().map(Bytes::from)
             }
-            Protocol::Http | Protocol::Rtp => None,
+            Protocol::Http | Protocol::Msrp | Protocol::Rtp => None,
         }
     }
 

@@ -6,12 +6,11 @@ use mcx_types::GroupId;
 use crate::{
     case::{Case, Checked, Context, Expected, Outcome},
     procedures::{
+        affiliation::{Change, is_implicit},
         preamble,
         presence::{
-            self, AFFILIATED, AFFILIATING, AFFILIATIONS, DEAFFILIATING, Entries, Presence,
-            Publication, Watch,
+            self, AFFILIATED, AFFILIATING, AFFILIATIONS, DEAFFILIATING, Entries, Publication, Watch,
         },
-        timing::is_due,
     },
     ue::{AnswerMode, Ue},
 };
@@ -23,8 +22,6 @@ pub(super) const AFFILIATION: Case = Case {
     purposes: &[],
     run: |cx| Box::pin(async move { affiliation(&cx).await }),
 };
-
-const TWICE_TIMER_F_S: u32 = 64;
 
 async fn affiliation(cx: &Context) -> Outcome {
     let pixit = cx.pixit();
@@ -125,42 +122,23 @@ async fn change(
             .map(|one| one.0),
     );
     let own = Publication::new(AFFILIATIONS, ue, ue);
-    let (p_id, expires) = cx
+    let change = &cx
         .step(
             format!("A.3.8 1-2: {ue} publishes {what}, and gets 200"),
-            own.accepted(own.entries(&wanted)),
+            Change::publish(&own, &wanted),
         )
         .await?;
-    cx.step("A.3.8 3-4: NOTIFY has the progress and the p-id", async {
-        let presence = watch.next().await?;
-        presence.has(progress)?;
-        expires_in(&presence, expires)?;
-        presence.answers(&p_id)
-    })
+    cx.step(
+        "A.3.8 3-4: NOTIFY has the progress and the p-id",
+        change.progresses(watch, progress),
+    )
     .await?;
-    cx.step("A.3.8 5-6: NOTIFY has the final status", async {
-        let presence = watch.next().await?;
-        presence.has(end)?;
-        expires_in(&presence, expires)?;
-        // Table A.3.8.4-7 demands the p-id, but is only for a group that is gained.
-        let is_gained = end
-            .iter()
-            .any(|one| progress.contains(&(one.0, AFFILIATING)));
-        match (is_gained, &presence.p_id) {
-            (false, None) => Ok(()),
-            _ => presence.answers(&p_id),
-        }
-    })
+    cx.step(
+        "A.3.8 5-6: NOTIFY has the final status",
+        change.ends(watch, progress, end),
+    )
     .await
-}
-
-/// TS 24.379 9.2.2.2.15. It may still be in progress.
-async fn is_implicit(watch: &Watch, group: &str) -> Checked {
-    let mut presence = watch.next().await?;
-    while presence.has(&[]).is_ok() || presence.has(&[(group, AFFILIATING)]).is_ok() {
-        presence = watch.next().await?;
-    }
-    presence.has(&[(group, AFFILIATED)])
+    .map(drop)
 }
 
 /// De-affiliates from every group, and waits until that is done.
@@ -180,16 +158,4 @@ pub(super) async fn unknown_group(cx: &Context) -> Outcome<GroupId> {
         GroupId::parse(&id).expected("a group ID")
     })
     .await
-}
-
-/// Tables A.3.8.4-5 and A.3.8.4-7. A group that is being left need not have an expiry; if it has,
-/// that is twice timer F away (TS 24.379 9.2.2.2.3 steps 14 and 15).
-fn expires_in(presence: &Presence, seconds: u32) -> Checked {
-    presence.entries.iter().try_for_each(|entry| {
-        match (entry.attribute("status"), entry.attribute("expires")) {
-            (Some(DEAFFILIATING), None) => Ok(()),
-            (Some(DEAFFILIATING), Some(came)) => is_due(came, TWICE_TIMER_F_S),
-            (_, came) => is_due(came.expected("expires in <affiliation>")?, seconds),
-        }
-    })
 }

@@ -2,11 +2,11 @@
 //!
 //! A is authorised by its REGISTER and goes through every procedure. B is authorised by its PUBLISH.
 
-mod documents;
+pub(super) mod documents;
 pub(super) mod registration;
 pub(super) mod settings;
+mod usage;
 
-use self::documents::{GROUP, SERVICE_CONFIG, UE_CONFIG, USER_PROFILE};
 use super::refusals::{is_refusal, unbound};
 use crate::{
     case::{Case, Context, Outcome},
@@ -118,11 +118,7 @@ async fn log_in(cx: &Context, http: &mut Client, label: &'static str, user: &Use
 /// TS 36.579-1 5.3.2.6. Gives the index of the user profile.
 async fn configuration(cx: &Context, http: &mut Client, ue: &Ue) -> Outcome<u32> {
     let pixit = cx.pixit();
-    let selectors = [
-        UE_CONFIG.of_user(ue),
-        USER_PROFILE.of_user(ue),
-        SERVICE_CONFIG.global("service-config.xml"),
-    ];
+    let selectors = documents::at_cms(ue);
     let watch = ue.watch_documents(&pixit.psi.cms, &selectors.each_ref().map(String::as_str));
     cx.step(
         format!("5.3.2.6 1-2: {ue}'s subscription at the CMS is accepted"),
@@ -159,7 +155,7 @@ async fn configuration(cx: &Context, http: &mut Client, ue: &Ue) -> Outcome<u32>
 /// TS 36.579-1 5.3.2.7.
 async fn group(cx: &Context, http: &mut Client, ue: &Ue) -> Outcome {
     let pixit = cx.pixit();
-    let selectors = [GROUP.global(&format!("byGroupID/{}", pixit.groups.a.id))];
+    let selectors = documents::at_gms(cx);
     let watch = ue.watch_documents(&pixit.psi.gms, &[&selectors[0]]);
     cx.step(
         format!("5.3.2.7 1b1-1b2: {ue}'s subscription at the GMS is accepted"),

@@ -45,6 +45,12 @@ pub(crate) struct KmsClient<'a> {
 impl KmsClient<'_> {
     /// KMS Initialize and KMS KeyProvision.
     pub(crate) async fn provision(&mut self) -> Checked<Provisioned> {
+        let domain = self.initialise().await?;
+        self.key_sets(domain).await
+    }
+
+    /// KMS Initialize.
+    pub(crate) async fn initialise(&mut self) -> Checked<Domain> {
         let init = self.ask("init", "KmsInit").await?;
         let certificate = init
             .descendants()
@@ -53,7 +59,11 @@ impl KmsClient<'_> {
             certificate.expected("a <KmsCertificate>")?,
             self.http.pixit.tester.uid_encoding,
         );
-        let domain = domain.expected("a usable certificate")?;
+        domain.expected("a usable certificate")
+    }
+
+    /// KMS KeyProvision.
+    pub(crate) async fn key_sets(&mut self, domain: Domain) -> Checked<Provisioned> {
         let provided = self.ask("keyprov", "KmsKeyProv").await?;
         let trk = self.keys.as_ref().map(|keys| &keys.trk);
         let is_own = |set: &&Element| {

@@ -32,6 +32,27 @@ pub(crate) struct Tokens {
     pub(crate) expires_in: u64,
 }
 
+/// A login that is under way.
+pub(crate) struct Login<'a> {
+    user: &'a User,
+    client_id: &'a str,
+    scope: &'a str,
+    state: String,
+    verifier: String,
+}
+
+impl<'a> Login<'a> {
+    pub(crate) fn new(user: &'a User, client_id: &'a str, scope: &'a str) -> Self {
+        Self {
+            user,
+            client_id,
+            scope,
+            state: random(),
+            verifier: random(),
+        }
+    }
+}
+
 impl Client {
     /// Logs `user` in as the PIXIT's client, with every scope of the service.
     pub(crate) async fn login(&mut self, user: &User) -> Checked<Tokens> {
@@ -47,46 +68,67 @@ impl Client {
         client_id: &str,
         scope: &str,
     ) -> Checked<Tokens> {
+        let login = &Login::new(user, client_id, scope);
+        let action = self.ask_for_form(login, Method::GET).await?;
+        let code = self.submit_password(login, &action).await?;
+        self.redeem(login, &code).await
+    }
+
+    /// The authentication request, by GET or POST. Gives the URL that the form posts to.
+    pub(crate) async fn ask_for_form(&mut self, login: &Login<'_>, method: Method) -> Checked<Url> {
         let pixit = self.pixit.clone();
-        let redirect_uri = pixit.oauth.redirect_uri.as_str();
-        let (state, verifier) = (random(), random());
-        let mut request = pixit.http.authorization_endpoint.clone();
-        request.query_pairs_mut().extend_pairs([
+        let challenge = URL_SAFE_NO_PAD.encode(digest(&SHA256, login.verifier.as_bytes()));
+        let parameters = [
             ("response_type", "code"),
-            ("client_id", client_id),
-            ("scope", scope),
-            ("redirect_uri", redirect_uri),
-            ("state", &state),
+            ("client_id", login.client_id),
+            ("scope", login.scope),
+            ("redirect_uri", &pixit.oauth.redirect_uri),
+            ("state", &login.state),
             ("acr_values", "3gpp:acr:password"),
-            (
-                "code_challenge",
-                &URL_SAFE_NO_PAD.encode(digest(&SHA256, verifier.as_bytes())),
-            ),
+            ("code_challenge", &challenge),
             ("code_challenge_method", "S256"),
-        ]);
-        let action = form_action(&request, &self.get(&request, None).await?)?;
-
-        let form = [
-            ("user", user.username.as_str()),
-            ("password", &user.password),
         ];
-        let response = self.send(Method::POST, &action, &[], &form).await?;
-        let code = authorisation_code(&response, redirect_uri, &state)?;
+        let mut url = pixit.http.authorization_endpoint.clone();
+        let page = if method == Method::GET {
+            url.query_pairs_mut().extend_pairs(parameters);
+            self.get(&url, None).await?
+        } else {
+            self.send(method, &url, &[], &parameters).await?
+        };
+        form_action(&url, &page)
+    }
 
+    /// Gives the authorisation code.
+    pub(crate) async fn submit_password(
+        &mut self,
+        login: &Login<'_>,
+        action: &Url,
+    ) -> Checked<String> {
+        let form = [
+            ("user", login.user.username.as_str()),
+            ("password", &login.user.password),
+        ];
+        let response = self.send(Method::POST, action, &[], &form).await?;
+        authorisation_code(&response, &self.pixit.oauth.redirect_uri, &login.state)
+    }
+
+    /// The token request.
+    pub(crate) async fn redeem(&mut self, login: &Login<'_>, code: &str) -> Checked<Tokens> {
+        let pixit = self.pixit.clone();
         let form = [
             ("grant_type", "authorization_code"),
-            ("code", &code),
-            ("client_id", client_id),
-            ("redirect_uri", redirect_uri),
-            ("code_verifier", &verifier),
+            ("code", code),
+            ("client_id", login.client_id),
+            ("redirect_uri", &pixit.oauth.redirect_uri),
+            ("code_verifier", &login.verifier),
         ];
         let response = self
             .send(Method::POST, &pixit.http.token_endpoint, &[], &form)
             .await?;
         let tokens = tokens(&response, None)?;
-        let subject = (pixit.service.id_claim(), &user.id);
-        check_id_token(&tokens.id, subject, client_id)?;
-        check_access_token(&tokens.access, subject, client_id, scope)?;
+        let subject = (pixit.service.id_claim(), &login.user.id);
+        check_id_token(&tokens.id, subject, login.client_id)?;
+        check_access_token(&tokens.access, subject, login.client_id, login.scope)?;
         Ok(tokens)
     }
 

@@ -117,10 +117,15 @@ pub(crate) async fn signed_on(
     mode: AnswerMode,
 ) -> Outcome<Ue> {
     let ue = registered(cx, label, user).await?;
+    authorised(cx, &ue, mode).await.map(|()| ue)
+}
+
+/// Has a registered UE authorised for the service.
+pub(crate) async fn authorised(cx: &Context, ue: &Ue, mode: AnswerMode) -> Outcome {
     let authorise = async { ue.publish_token_and_settings(mode).await?.has_status(200) };
     cx.given(format!("{ue} is authorised for the service"), authorise)
-        .await?;
-    Ok(ue)
+        .await
+        .map(drop)
 }
 
 /// A UE that is logged in and registered, but not yet authorised for the service.

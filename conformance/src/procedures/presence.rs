@@ -3,7 +3,7 @@
 use std::fmt::Display;
 
 use mcx_documents::xml::Element;
-use mcx_sip::{Request, Response, random_token};
+use mcx_sip::{Part, Response, random_token};
 use mcx_types::{GroupId, Service};
 
 use crate::{
@@ -113,7 +113,7 @@ impl Publication {
             .with_child(tuple)
             .with_child(self.element(extension.p_id).with_text(&p_id));
         let parts = [
-            sender.info().uri("request-uri", self.owner.id()).part(),
+            sender.about(self.owner.id()),
             bodies::xml_part(PIDF_TYPE, presence),
         ];
         let response = sender
@@ -172,6 +172,16 @@ pub(crate) struct Watch {
 impl Watch {
     /// Only sends the SUBSCRIBE.
     pub(crate) fn send(extension: Extension, watcher: &Ue, owner: &Ue) -> Self {
+        Self::filtered(extension, watcher, owner, None)
+    }
+
+    /// The same with a filter.
+    pub(crate) fn filtered(
+        extension: Extension,
+        watcher: &Ue,
+        owner: &Ue,
+        filter: Option<Part>,
+    ) -> Self {
         let mut info = watcher.info().uri("request-uri", owner.id());
         if let Some(request_type) = extension.request_type {
             info = info.plain("request-type", request_type);
@@ -179,7 +189,12 @@ impl Watch {
         Self {
             extension,
             owner: owner.clone(),
-            subscription: watcher.subscribe(watcher.psi(), "presence", PIDF_TYPE, [info.part()]),
+            subscription: watcher.subscribe(
+                watcher.psi(),
+                "presence",
+                PIDF_TYPE,
+                [info.part()].into_iter().chain(filter),
+            ),
         }
     }
 
@@ -219,9 +234,9 @@ impl Watch {
         Ok(Presence::of(self.extension, &root, &self.owner))
     }
 
-    /// What a NOTIFY of this subscription says.
-    pub(crate) fn read(&self, notify: &Request) -> Checked<Presence> {
-        let root = bodies::xml(&notify.parts(), PIDF_TYPE, PIDF_NS, "presence")?;
+    /// What the bodies of a NOTIFY of this subscription say.
+    pub(crate) fn read(&self, parts: &[Part]) -> Checked<Presence> {
+        let root = bodies::xml(parts, PIDF_TYPE, PIDF_NS, "presence")?;
         Ok(Presence::of(self.extension, &root, &self.owner))
     }
 
@@ -241,9 +256,12 @@ pub(crate) async fn document(watch: &Subscription, entity: impl Display) -> Chec
 
 /// The `<status>` of the tuple `id`.
 pub(crate) fn status<'a>(presence: &'a Element, id: &str) -> Option<&'a Element> {
+    tuple(presence, id)?.child(PIDF_NS, "status")
+}
+
+fn tuple<'a>(presence: &'a Element, id: &str) -> Option<&'a Element> {
     let mut tuples = presence.children(PIDF_NS, "tuple");
-    let tuple = tuples.find(|tuple| tuple.attribute("id") == Some(id))?;
-    tuple.child(PIDF_NS, "status")
+    tuples.find(|tuple| tuple.attribute("id") == Some(id))
 }
 
 /// What one NOTIFY says about one client.
@@ -264,7 +282,7 @@ impl Presence {
             .flat_map(|status| status.children(namespace, extension.entry));
         Self {
             extension,
-            has_tuple: status.is_some(),
+            has_tuple: tuple(root, owner.client_id()).is_some(),
             entries: entries.cloned().collect(),
             p_id: root
                 .child(namespace, extension.p_id)

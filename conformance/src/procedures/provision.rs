@@ -111,7 +111,7 @@ pub(crate) async fn group_document(cx: &Context, ue: &Ue, group: &GroupId) -> Ch
 impl Service {
     pub(crate) async fn fetch(cx: &Context, ue: &Ue) -> Checked<Self> {
         let selector = &names::service_configuration(ue.service());
-        let namespace = format!("urn:3gpp:ns:{}ServiceConfig:1.0", ue.service().name());
+        let namespace = names::service_namespace(ue.service());
         let service = document(cx, ue, &cx.pixit().http.cms_xcap_root, selector).await?;
         let on_network = service.path(&namespace, &["service-configuration-params", "on-network"]);
         Ok(Self {

@@ -27,7 +27,7 @@ pub(super) fn masked(protocol: Protocol, bytes: Bytes) -> Bytes {
             let secrets = secrets(&String::from_utf8_lossy(&bytes));
             mask::sip(mask::quoted(&bytes, &secrets).into())
         }
-        Protocol::Rtcp | Protocol::Rtp => bytes,
+        Protocol::Msrp | Protocol::Rtcp | Protocol::Rtp => bytes,
     }
 }
 

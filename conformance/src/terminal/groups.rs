@@ -82,11 +82,11 @@ impl Groups {
         };
         if let Some(watch) = self.affiliations.as_ref()
             && is_its(&watch.subscription)
-            && let Ok(presence) = watch.read(request)
+            && let Ok(presence) = watch.read(&request.parts())
         {
             self.note(&presence);
         } else if let Some((group, _)) = self.keys.iter().find(|(_, one)| is_its(one)) {
-            if let Err(mismatch) = account.ue.take_group_keys(request, group) {
+            if let Err(mismatch) = account.ue.take_group_keys(&request.parts(), group) {
                 let why = format!("cannot take a key of {group}: {}", cause(mismatch));
                 (self.report)(Event::Note(why));
             }

@@ -107,4 +107,7 @@ fn a_run_has_the_cases_of_the_services_that_the_file_describes() {
     assert_eq!(tested(pixit_text()), [Service::Mcptt]);
     let without_ids = pixit_text().replace("[psi]", "[psi]\nmcdata = 'sip:data@x'");
     assert_eq!(tested(without_ids), [Service::Mcptt]);
+    assert_eq!(tested(with_mcdata()), [Service::Mcptt, Service::Mcdata]);
+    let data_only = pixit_text().replace("mcptt", "mcdata");
+    assert_eq!(tested(data_only), [Service::Mcdata]);
 }

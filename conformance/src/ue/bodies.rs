@@ -4,7 +4,7 @@ use std::fmt::Display;
 
 use mcx_documents::xml::Element;
 use mcx_sip::Part;
-use mcx_types::UserId;
+use mcx_types::{Service, UserId};
 
 use super::AnswerMode;
 pub(crate) use super::info::Info;
@@ -21,6 +21,8 @@ pub(crate) const MCS_SETTINGS_NS: &str = "urn:3gpp:mcsSettings:1.0";
 pub(crate) const REGINFO_TYPE: &str = "application/reginfo+xml";
 pub(crate) const DIFF_TYPE: &str = "application/xcap-diff+xml";
 pub(crate) const DIFF_NS: &str = "urn:ietf:params:xml:ns:xcap-diff";
+pub(crate) const FILTER_TYPE: &str = "application/simple-filter+xml";
+pub(crate) const FILTER_NS: &str = "urn:ietf:params:xml:ns:simple-filter";
 const LISTS_TYPE: &str = "application/resource-lists+xml";
 const LISTS_NS: &str = "urn:ietf:params:xml:ns:resource-lists";
 
@@ -87,6 +89,28 @@ pub(crate) fn settings(client_id: &str, mode: Option<AnswerMode>, profile: u32) 
         );
     let root = Element::new(SETTINGS_NS, "poc-settings").with_binding("mcs10Set", MCS_SETTINGS_NS);
     xml_part(SETTINGS_TYPE, root.with_child(entity))
+}
+
+/// The filter of a subscription to presence, which asks for what `include` selects (TS 24.379 9.3.2.2).
+pub(crate) fn filter(service: Service, include: &str) -> Part {
+    let element = |name: &'static str| Element::new(FILTER_NS, name);
+    let prefix = format!("{}PI10", service.name());
+    let bindings = [("pidf", PIDF_NS), (&prefix, service.presence_namespace())];
+    let bindings = bindings.map(|(prefix, urn)| {
+        element("ns-binding")
+            .with_attribute("prefix", prefix)
+            .with_attribute("urn", urn)
+    });
+    let what = element("what").with_child(element("include").with_text(include));
+    let root = element("filter-set")
+        .with_child(element("ns-bindings").with_children(bindings))
+        .with_child(element("filter").with_attribute("id", "1").with_child(what));
+    xml_part(FILTER_TYPE, root)
+}
+
+/// What selects the tuple of one client or user.
+pub(crate) fn tuple_selector(id: impl Display) -> String {
+    format!("//pidf:presence/pidf:tuple[@id=\"{id}\"]")
 }
 
 pub(crate) fn xml_part(content_type: &str, root: Element) -> Part {

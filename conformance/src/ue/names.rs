@@ -70,6 +70,10 @@ pub(crate) fn service_configuration(service: Service) -> String {
     }
 }
 
+pub(crate) fn service_namespace(service: Service) -> String {
+    format!("urn:3gpp:ns:{}ServiceConfig:1.0", service.name())
+}
+
 /// The namespace of a user profile (TS 24.484 8.3.2.4, 9.3.2.4, 10.3.2.4).
 pub(crate) fn profile_namespace(service: Service) -> String {
     match service {

@@ -42,10 +42,19 @@ impl Ue {
         self.start_subscription(request, "reg", bodies::REGINFO_TYPE, REGISTRATION_S)
     }
 
+    /// The information body that names `user` as the target of a request.
+    pub(crate) fn about(&self, user: &UserId) -> Part {
+        self.info().uri("request-uri", user).part()
+    }
+
     /// Subscribes to the service settings of `user` (TS 24.379 7.2.4).
     pub(crate) fn watch_settings(&self, user: &UserId) -> Subscription {
-        let info = self.info().uri("request-uri", user).part();
-        self.subscribe(self.psi(), "poc-settings", bodies::SETTINGS_TYPE, [info])
+        self.subscribe(
+            self.psi(),
+            "poc-settings",
+            bodies::SETTINGS_TYPE,
+            [self.about(user)],
+        )
     }
 
     /// Subscribes to documents at the CMS or GMS `psi` (TS 24.484 6.3.13.2.2, TS 24.481 6.3.13.2.1).
@@ -176,10 +185,34 @@ impl Subscription {
 
     /// Subscribes again in the dialog. Holds if a 200 keeps the subscription (RFC 6665 4.2.1.4).
     pub(crate) async fn refresh(&self) -> Checked {
-        let request = Request::in_dialog(Method::Subscribe).with_header("Accept", &self.accept);
+        self.resubscribe(self.expires, Vec::new())?;
+        self.accepted().await
+    }
+
+    /// Sends a SUBSCRIBE in the dialog.
+    pub(crate) fn resubscribe(&self, expires: u32, parts: Vec<Part>) -> Checked {
+        let mut request = Request::in_dialog(Method::Subscribe)
+            .with_header("Accept", &self.accept)
+            .with_header("Expires", expires);
+        if !parts.is_empty() {
+            request = self.ue.protect(request.with_parts(parts))?;
+        }
         self.ue
             .act(|agent, now| agent.resubscribe(now, self.id, request));
-        self.accepted().await
+        Ok(())
+    }
+
+    /// The bodies of the next NOTIFY, which must end the subscription (RFC 6665 4.2.2).
+    pub(crate) async fn last_state(&self) -> Checked<Vec<Part>> {
+        let notify = self.notified().await?;
+        equal("Subscription-State", "terminated", self.state_in(&notify)?)?;
+        let state = notify.headers.params("Subscription-State");
+        equal(
+            "expires in Subscription-State:",
+            None::<&str>,
+            state.get("expires"),
+        )?;
+        Ok(notify.parts())
     }
 
     /// Unsubscribes. Holds if a 200 and a last NOTIFY come (RFC 6665 4.2.1.4).

@@ -7,11 +7,9 @@ use mcx_types::{GroupId, Service, UserId};
 use crate::{
     case::{Checked, Expected, equal},
     procedures::presence::{self, AFFILIATIONS},
-    ue::bodies::{self, Info, PIDF_NS, PIDF_TYPE, PRESENCE_NS},
+    ue::bodies::{self, FILTER_NS, FILTER_TYPE, Info, PIDF_NS, PIDF_TYPE, PRESENCE_NS},
 };
 
-const FILTER_TYPE: &str = "application/simple-filter+xml";
-const FILTER_NS: &str = "urn:ietf:params:xml:ns:simple-filter";
 const BINDINGS: [(&str, &str); 2] = [("pidf", PIDF_NS), ("mcpttPI10", PRESENCE_NS)];
 
 #[derive(Clone, Copy)]
@@ -79,21 +77,7 @@ impl Affiliation<'_> {
 
     /// The filter that restricts a subscription to the user.
     pub(super) fn filter(self) -> Part {
-        let element = |name: &'static str| Element::new(FILTER_NS, name);
-        let bindings = BINDINGS.map(|(prefix, urn)| {
-            element("ns-binding")
-                .with_attribute("prefix", prefix)
-                .with_attribute("urn", urn)
-        });
-        let what = element("what").with_child(element("include").with_text(self.selector()));
-        let root = element("filter-set")
-            .with_child(element("ns-bindings").with_children(bindings))
-            .with_child(
-                element("filter")
-                    .with_attribute("id", "f7")
-                    .with_child(what),
-            );
-        bodies::xml_part(FILTER_TYPE, root)
+        bodies::filter(Service::Mcptt, &self.selector())
     }
 
     /// Holds if `parts` have such a filter.
@@ -112,7 +96,7 @@ impl Affiliation<'_> {
     }
 
     fn selector(self) -> String {
-        format!("//pidf:presence/pidf:tuple[@id=\"{}\"]", self.user)
+        bodies::tuple_selector(self.user)
     }
 }
 

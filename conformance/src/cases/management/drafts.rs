@@ -1,45 +1,55 @@
 //! The documents that a group management client writes (TS 24.481 7.2, 7.3).
 
 use mcx_documents::xml::Element;
-use mcx_types::GroupId;
+use mcx_types::{GroupId, Service};
 
 use crate::{
     procedures::provision::Provision,
-    ue::{ICSI, Ue},
+    ue::{
+        ICSI, Ue,
+        names::{FD, SDS},
+    },
 };
 
-pub(super) const GROUP_TYPE: &str = "application/vnd.oma.poc.groups+xml";
-pub(super) const GMOP_TYPE: &str = "application/vnd.3gpp.GMOP+xml";
-pub(super) const LIST_NS: &str = "urn:oma:xml:poc:list-service";
-pub(super) const GROUP_NS: &str = "urn:3gpp:ns:mcpttGroupInfo:1.0";
-pub(super) const GMOP_NS: &str = "urn:3gpp:ns:mcpttGMOP:1.0";
+pub(crate) const GROUP_TYPE: &str = "application/vnd.oma.poc.groups+xml";
+pub(crate) const GMOP_TYPE: &str = "application/vnd.3gpp.GMOP+xml";
+pub(crate) const LIST_NS: &str = "urn:oma:xml:poc:list-service";
+pub(crate) const GROUP_NS: &str = "urn:3gpp:ns:mcpttGroupInfo:1.0";
+pub(crate) const GMOP_NS: &str = "urn:3gpp:ns:mcpttGMOP:1.0";
 const POLICY_NS: &str = "urn:ietf:params:xml:ns:common-policy";
 const EXTENSIONS_NS: &str = "urn:oma:xml:xdm:extensions";
 /// The prefixes in the tester's node selectors.
-pub(super) const BINDINGS: &[(&str, &str)] = &[("cp", POLICY_NS), ("mcpttgi", GROUP_NS)];
+pub(crate) const BINDINGS: &[(&str, &str)] = &[("cp", POLICY_NS), ("mcpttgi", GROUP_NS)];
 
 /// A prearranged group, still without its ID.
 #[derive(Clone)]
-pub(super) struct Draft {
+pub(crate) struct Draft {
     /// The children of `<list-service>`.
     content: Vec<Element>,
-    pub(super) is_temporary: bool,
+    pub(crate) is_temporary: bool,
 }
 
 impl Draft {
     /// Its `members` may call, join and read the list. They have the floor priorities of the group of `model`.
-    pub(super) fn group(model: &Provision, members: &[&Ue]) -> Self {
+    pub(crate) fn group(model: &Provision, members: &[&Ue]) -> Self {
+        let is_for_data = is_for_data(members);
         let entries = members.iter().map(|ue| {
+            let data_id = setting("mcdata-mcdata-id").with_attribute("uri", ue.id().as_str());
             let priority = model.user_priority(ue).unwrap_or(1);
             Element::new(LIST_NS, "entry")
                 .with_attribute("uri", ue.id().as_str())
                 .with_child(setting("user-priority").with_text(priority.to_string()))
+                .with_children(is_for_data.then_some(data_id))
         });
         let actions = [
             may_initiate(true),
             Element::new(LIST_NS, "join-handling").with_text("true"),
             setting("on-network-allow-getting-member-list").with_text("true"),
         ];
+        let may_transmit = setting("mcdata-allow-transmit-data-in-this-group").with_text("true");
+        let actions = actions
+            .into_iter()
+            .chain(is_for_data.then_some(may_transmit));
         let is_member = Element::new(LIST_NS, "is-list-member");
         let own = [
             Element::new(LIST_NS, "list").with_children(entries),
@@ -52,7 +62,7 @@ impl Draft {
     }
 
     /// A temporary group that `owner` forms (6.3.14.2).
-    pub(super) fn temporary(owner: &Ue, constituents: &[&GroupId]) -> Self {
+    pub(crate) fn temporary(owner: &Ue, constituents: &[&GroupId]) -> Self {
         let ids = constituents
             .iter()
             .map(|id| setting("constituent-MCPTT-group-ID").with_text(id.as_str()));
@@ -65,14 +75,14 @@ impl Draft {
     }
 
     /// The same with one more element at the end of `<list-service>`.
-    pub(super) fn and(&self, element: Element) -> Self {
+    pub(crate) fn and(&self, element: Element) -> Self {
         let mut draft = self.clone();
         draft.content.push(element);
         draft
     }
 
     /// The group document, or for a temporary group the GMOP request around it (7.3.4.3).
-    pub(super) fn body(&self, id: &str) -> String {
+    pub(crate) fn body(&self, id: &str) -> String {
         let service = Element::new(LIST_NS, "list-service")
             .with_attribute("uri", id)
             .with_children(self.content.clone());
@@ -96,16 +106,16 @@ impl Draft {
 }
 
 /// An empty element of 7.2.4.2.
-pub(super) fn setting(name: &str) -> Element {
+pub(crate) fn setting(name: &str) -> Element {
     Element::new(GROUP_NS, format!("mcpttgi:{name}"))
 }
 
-pub(super) fn may_initiate(value: bool) -> Element {
+pub(crate) fn may_initiate(value: bool) -> Element {
     Element::new(LIST_NS, "allow-initiate-conference").with_text(value.to_string())
 }
 
 /// The rule `id`, which lets one user start calls (RFC 4745 7.1.2).
-pub(super) fn caller_rule(id: &str, ue: &Ue) -> Element {
+pub(crate) fn caller_rule(id: &str, ue: &Ue) -> Element {
     let one = policy("one").with_attribute("id", ue.id().as_str());
     rule(id, policy("identity").with_child(one), [may_initiate(true)])
 }
@@ -121,19 +131,36 @@ fn policy(name: &str) -> Element {
     Element::new(POLICY_NS, format!("cp:{name}"))
 }
 
-/// The group demands protection if all of `users` have keys.
-fn settings(users: &[&Ue]) -> [Element; 6] {
-    let is_protected = users.iter().all(|ue| ue.media_keys().is_some());
-    let media = Element::new(EXTENSIONS_NS, "oxe:group-media").with_child(setting("mcptt-speech"));
-    let service = Element::new(EXTENSIONS_NS, "oxe:service")
-        .with_attribute("enabler", ICSI)
-        .with_child(media);
-    [
-        Element::new(EXTENSIONS_NS, "oxe:supported-services").with_child(service),
-        setting("on-network-invite-members").with_text("true"),
-        setting("on-network-hang-timer").with_text("PT30S"),
-        setting("on-network-maximum-duration").with_text("PT300S"),
-        setting("protect-media").with_text(is_protected.to_string()),
-        setting("protect-floor-control-signalling").with_text(is_protected.to_string()),
-    ]
+fn is_for_data(users: &[&Ue]) -> bool {
+    users.iter().any(|ue| ue.service() == Service::Mcdata)
+}
+
+/// The group is of the service of `users`, and demands protection if all of them have keys.
+fn settings(users: &[&Ue]) -> Vec<Element> {
+    let is_protected = &users.iter().all(|ue| ue.media_keys().is_some()).to_string();
+    let extension = |name: &str| Element::new(EXTENSIONS_NS, format!("oxe:{name}"));
+    let service = |icsi: &str| extension("service").with_attribute("enabler", icsi);
+    let (services, values) = if is_for_data(users) {
+        let values = vec![
+            ("mcdata-protect-media", is_protected.as_str()),
+            ("mcdata-allow-short-data-service", "true"),
+            ("mcdata-allow-file-distribution", "true"),
+        ];
+        (vec![service(SDS), service(FD)], values)
+    } else {
+        let values = vec![
+            ("on-network-invite-members", "true"),
+            ("on-network-hang-timer", "PT30S"),
+            ("on-network-maximum-duration", "PT300S"),
+            ("protect-media", is_protected),
+            ("protect-floor-control-signalling", is_protected),
+        ];
+        let media = extension("group-media").with_child(setting("mcptt-speech"));
+        (vec![service(ICSI).with_child(media)], values)
+    };
+    let values = values
+        .into_iter()
+        .map(|(name, text)| setting(name).with_text(text));
+    let supported = extension("supported-services").with_children(services);
+    [supported].into_iter().chain(values).collect()
 }

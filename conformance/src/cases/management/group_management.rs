@@ -5,11 +5,11 @@ use mcx_types::GroupId;
 
 use super::{
     REGROUP, answered,
-    drafts::{Draft, GROUP_NS},
+    drafts::Draft,
     groups::{self, Created, attempt},
     key_watch::KeyWatch,
     merged_call,
-    regrouped::{child, is_regrouped, lists},
+    regrouped::{child, is_free, is_regrouped, lists},
     watch::Watch,
 };
 use crate::{
@@ -237,9 +237,7 @@ async fn tear_down(
         "A.2.3 steps 1 to 4: B is notified, and neither group is regrouped",
         async {
             for response in [watch.changed().await?, scene.two.document.get().await?] {
-                let service = groups::list_service(&response)?;
-                let is_free = service.child(GROUP_NS, "on-network-regrouped").is_none();
-                ensure(is_free, "no <on-network-regrouped>", "one")?;
+                is_free(&groups::list_service(&response)?)?;
             }
             Ok(())
         },

@@ -14,22 +14,22 @@ use crate::{
 const AUID: &str = "org.openmobilealliance.groups";
 
 /// A group that exists.
-pub(super) struct Created {
-    pub(super) id: GroupId,
+pub(crate) struct Created {
+    pub(crate) id: GroupId,
     /// In the users tree, as its creator asks for it.
-    pub(super) document: Resource,
+    pub(crate) document: Resource,
 }
 
 impl Created {
     /// A node below its `<list-service>`.
-    pub(super) fn node(&self, path: &str) -> Resource {
+    pub(crate) fn node(&self, path: &str) -> Resource {
         self.document
             .node(&format!("group/list-service/{path}"), BINDINGS)
     }
 }
 
 /// TS 104 147-1 A.2.4, or A.2.5 for a temporary group. The GMS may choose another ID.
-pub(super) async fn create(cx: &Context, ue: &Ue, draft: &Draft) -> Checked<Created> {
+pub(crate) async fn create(cx: &Context, ue: &Ue, draft: &Draft) -> Checked<Created> {
     let (document, mut id) = (new_place(cx, ue).await?, fresh_id(cx)?);
     let mut response = submit(&document, draft, id.as_str()).await?;
     if response.status == 409 {
@@ -55,7 +55,7 @@ pub(super) async fn create(cx: &Context, ue: &Ue, draft: &Draft) -> Checked<Crea
 }
 
 /// Asks for the group `id`, and holds if no document comes of it. Gives the response.
-pub(super) async fn is_not_created(
+pub(crate) async fn is_not_created(
     cx: &Context,
     ue: &Ue,
     draft: &Draft,
@@ -68,7 +68,7 @@ pub(super) async fn is_not_created(
 }
 
 /// The response to a creation that must have no effect. The GMS may first ask for another ID.
-pub(super) async fn attempt(cx: &Context, ue: &Ue, draft: &Draft) -> Checked<Response> {
+pub(crate) async fn attempt(cx: &Context, ue: &Ue, draft: &Draft) -> Checked<Response> {
     let response = is_not_created(cx, ue, draft, fresh_id(cx)?.as_str()).await?;
     match response.alternative() {
         Ok(other) => is_not_created(cx, ue, draft, &other).await,
@@ -77,7 +77,7 @@ pub(super) async fn attempt(cx: &Context, ue: &Ue, draft: &Draft) -> Checked<Res
 }
 
 /// The precondition that each of `members` is affiliated to `group`, and to no other.
-pub(super) async fn affiliate(
+pub(crate) async fn affiliate(
     cx: &Context,
     (name, group): (&str, &GroupId),
     members: &[&Ue],
@@ -90,7 +90,7 @@ pub(super) async fn affiliate(
 }
 
 /// An ID that no group has, in the domain of group A.
-pub(super) fn fresh_id(cx: &Context) -> Checked<GroupId> {
+pub(crate) fn fresh_id(cx: &Context) -> Checked<GroupId> {
     let model = cx.pixit().groups.a.id.as_str();
     let (_, domain) = model
         .split_once('@')
@@ -99,17 +99,17 @@ pub(super) fn fresh_id(cx: &Context) -> Checked<GroupId> {
 }
 
 /// The selector of the document that a group ID addresses (7.2.10.2).
-pub(super) fn selector(group: &GroupId) -> String {
+pub(crate) fn selector(group: &GroupId) -> String {
     format!("{AUID}/global/byGroupID/{group}")
 }
 
 /// That document, as `ue` asks for it.
-pub(super) fn by_id(cx: &Context, ue: &Ue, group: &GroupId) -> Resource {
+pub(crate) fn by_id(cx: &Context, ue: &Ue, group: &GroupId) -> Resource {
     at_gms(cx, ue, &selector(group))
 }
 
 /// The `<list-service>` in a 200 with a group document.
-pub(super) fn list_service(response: &Response) -> Checked<Element> {
+pub(crate) fn list_service(response: &Response) -> Checked<Element> {
     let group = response.document(GROUP_TYPE)?;
     let service = group.child(LIST_NS, "list-service");
     service.cloned().expected("<list-service>")

@@ -15,7 +15,7 @@ use crate::{
 
 const GKTP_NS: &str = "urn:3gpp:ns:mcpttGKTP:1.0";
 
-pub(super) struct KeyWatch {
+pub(crate) struct KeyWatch {
     ue: Ue,
     group: GroupId,
     subscription: Subscription,
@@ -25,7 +25,7 @@ pub(super) struct KeyWatch {
 
 impl KeyWatch {
     /// Subscribes, and takes the GMK of `group`.
-    pub(super) async fn start(ue: &Ue, group: &GroupId) -> Checked<Self> {
+    pub(crate) async fn start(ue: &Ue, group: &GroupId) -> Checked<Self> {
         let subscription = ue.watch_group_keys(group);
         subscription.accepted().await?;
         let first = ue.take_group_key(&subscription, group).await?.key;
@@ -38,7 +38,7 @@ impl KeyWatch {
     }
 
     /// Takes the GMK of `temporary`, which must be a new one (TS 33.180 7.3.3.2).
-    pub(super) async fn regrouped(&self, temporary: &GroupId) -> Checked<Key> {
+    pub(crate) async fn regrouped(&self, temporary: &GroupId) -> Checked<Key> {
         let payloads = loop {
             if let Some(payloads) = self.next(temporary).await? {
                 break payloads;
@@ -61,7 +61,7 @@ impl KeyWatch {
     }
 
     /// Holds once a NOTIFY has no key of `temporary`.
-    pub(super) async fn torn_down(&self, temporary: &GroupId) -> Checked {
+    pub(crate) async fn torn_down(&self, temporary: &GroupId) -> Checked {
         while self.next(temporary).await?.is_some() {}
         Ok(())
     }
@@ -70,7 +70,7 @@ impl KeyWatch {
     async fn next(&self, temporary: &GroupId) -> Checked<Option<Element>> {
         self.subscription.awaits(NOTIFYING).await?;
         let notify = self.subscription.notified().await?;
-        let own = self.ue.take_group_keys(&notify, &self.group)?;
+        let own = self.ue.take_group_keys(&notify.parts(), &self.group)?;
         own.last().expected("a <GKTP> in <GMK-GKTPs>")?;
         let diff = bodies::xml(&notify.parts(), DIFF_TYPE, DIFF_NS, "xcap-diff")?;
         let payloads = diff

@@ -1,17 +1,17 @@
 //! Group management, regrouping and changed documents.
 
 mod document_changes;
-mod drafts;
+pub(super) mod drafts;
 mod group_management;
-mod groups;
-mod key_watch;
+pub(super) mod groups;
+pub(super) mod key_watch;
 mod merged_call;
 mod preconfigured_regroup;
 mod probe;
 mod refused_writes;
 mod regroup;
-mod regrouped;
-mod watch;
+pub(super) mod regrouped;
+pub(super) mod watch;
 
 pub(super) use self::{
     document_changes::DOCUMENT_CHANGES, group_management::GROUP_MANAGEMENT,
@@ -23,7 +23,7 @@ use crate::{
 };
 
 /// The right to regroup, which the tester also takes for the right to create groups.
-const REGROUP: &[&str] = &["allow-regroup"];
+pub(super) const REGROUP: &[&str] = &["allow-regroup"];
 
 /// A step in which an HTTP request gets `status`.
 async fn answered(

@@ -17,9 +17,9 @@ use crate::{
 };
 
 /// A server holds a NOTIFY back for 5 s or more (RFC 5875 4.10).
-pub(super) const NOTIFYING: Duration = Duration::from_secs(20);
+pub(crate) const NOTIFYING: Duration = Duration::from_secs(20);
 
-pub(super) struct Watch {
+pub(crate) struct Watch {
     subscription: Subscription,
     document: Resource,
     /// The last one that was notified. An xcap-diff has it without quotes.
@@ -28,7 +28,7 @@ pub(super) struct Watch {
 
 impl Watch {
     /// Subscribes at `psi` to `document`, whose selector is `selector`.
-    pub(super) async fn start(
+    pub(crate) async fn start(
         ue: &Ue,
         psi: &UserId,
         selector: &str,
@@ -45,13 +45,13 @@ impl Watch {
         Ok(watch)
     }
 
-    pub(super) async fn of_group(cx: &Context, ue: &Ue, group: &GroupId) -> Checked<Self> {
+    pub(crate) async fn of_group(cx: &Context, ue: &Ue, group: &GroupId) -> Checked<Self> {
         let document = groups::by_id(cx, ue, group);
         Self::start(ue, &cx.pixit().psi.gms, &groups::selector(group), document).await
     }
 
     /// Holds once NOTIFY requests have led to the ETag that the document has now. Gives the response to GET.
-    pub(super) async fn changed(&mut self) -> Checked<Response> {
+    pub(crate) async fn changed(&mut self) -> Checked<Response> {
         let response = self.document.get().await?;
         response.has_status(200)?;
         let etag = Some(response.etag()?.trim_matches('"').to_owned());
@@ -65,7 +65,7 @@ impl Watch {
     }
 
     /// Holds once the document is reported as removed (RFC 5874 3), or the subscription is ended.
-    pub(super) async fn removed(&mut self) -> Checked {
+    pub(crate) async fn removed(&mut self) -> Checked {
         while self.etag.is_some() {
             self.subscription.awaits(NOTIFYING).await?;
             let notify = self.subscription.notified().await?;
@@ -79,7 +79,7 @@ impl Watch {
     }
 
     /// Holds if no NOTIFY has come, or comes soon.
-    pub(super) async fn is_quiet(&self) -> Checked {
+    pub(crate) async fn is_quiet(&self) -> Checked {
         let is_quiet = self.subscription.awaits(QUIET).await.is_err();
         ensure(is_quiet, "no NOTIFY", "NOTIFY")
     }

@@ -1,10 +1,10 @@
-//! Emergency alert (TS 24.379 12.1).
+//! Emergency alert (TS 24.379 12.1). TS 24.282 16.2 repeats the clause for MCData.
 
-use mcx_types::GroupId;
+use mcx_types::{GroupId, Service};
 
 use super::{
     emergency_state::tidily,
-    levels::{ALERT_IND, ALERT_RIGHTS, from_user, indication},
+    levels::{ALERT_IND, ALERT_RIGHTS, from_user},
     newcomer::Newcomer,
     refusals,
 };
@@ -37,10 +37,13 @@ async fn run(cx: Context) -> Outcome {
     for ue in [&a, &b, &c.ue] {
         profile::grants(&cx, ue, ALERT_RIGHTS).await?;
     }
+    if cx.service() == Service::Mcdata {
+        profile::grants(&cx, &b, &["allow-cancel-emergency-alert-any-user"]).await?;
+    }
     profile::withholds(&cx, &f.ue, ALERT_RIGHTS).await?;
 
     tidily(&cx, group, &[&a, &c.ue], async {
-        raise(&cx, group, &a, &[&b]).await?;
+        raise(&cx, group, &a, None, &[&b]).await?;
         cx.step(
             "F, who is not affiliated, is not told",
             messages::none(&f.ue),
@@ -50,7 +53,7 @@ async fn run(cx: Context) -> Outcome {
         without_the_right(&cx, group, &f.ue, &a, &b).await?;
         cancel(&cx, group, &a, None, &[&b, &f.ue]).await?;
 
-        raise(&cx, group, &c.ue, &[&a, &b, &f.ue]).await?;
+        raise(&cx, group, &c.ue, None, &[&a, &b, &f.ue]).await?;
         cx.step(
             "C is told that its alert has affiliated it",
             c.is_affiliated(),
@@ -67,9 +70,18 @@ async fn run(cx: Context) -> Outcome {
     on_preconfigured_group(&cx, &a).await
 }
 
-/// 12.1.3.1 step 4 b.
-async fn raise(cx: &Context, group: &GroupId, sender: &Ue, members: &[&Ue]) -> Outcome {
-    let (alert, organisation) = (alert(), profile::organisation(cx, sender).await?);
+/// 12.1.3.1 step 4 b. The `alias` is one that the sender has activated.
+pub(crate) async fn raise(
+    cx: &Context,
+    group: &GroupId,
+    sender: &Ue,
+    alias: Option<&str>,
+    members: &[&Ue],
+) -> Outcome {
+    let (mut alert, organisation) = (alert(sender), profile::organisation(cx, sender).await?);
+    if let Some(alias) = alias {
+        alert.info = alert.info.uri("functional-alias-URI", alias);
+    }
     let notice = Extras {
         location: alert.location,
         ..from_user(sender, alert.info.clone().plain("mc-org", organisation))
@@ -86,7 +98,7 @@ async fn raise(cx: &Context, group: &GroupId, sender: &Ue, members: &[&Ue]) -> O
     .await?;
     cx.step(
         format!("{sender} gets its confirmation"),
-        notices::confirmed(sender, &receipt(true)),
+        notices::confirmed(sender, &receipt(sender, true)),
     )
     .await
 }
@@ -98,7 +110,7 @@ async fn affiliates_later(
     member: &Newcomer,
     sender: &Ue,
 ) -> Outcome {
-    let (ue, notice) = (&member.ue, from_user(sender, indication(ALERT_IND, true)));
+    let (ue, notice) = (&member.ue, from_user(sender, indication(sender, true)));
     cx.step(format!("{ue} affiliates"), async {
         presence::publish_affiliations(ue, &[group]).await?;
         member.is_affiliated().await
@@ -113,28 +125,28 @@ async fn affiliates_later(
 
 /// 12.1.3.1 step 4 a, and 12.1.3.2 step 1 a.
 async fn without_the_right(cx: &Context, group: &GroupId, f: &Ue, a: &Ue, b: &Ue) -> Outcome {
-    let state = |value| indication(ALERT_IND, value);
+    let state = |value| indication(f, value);
     cx.step(
         "F may not raise an alert",
-        refusals::of_message(f, group, &alert(), b, &state(false)),
+        refusals::of_message(f, group, &alert(f), b, &state(false)),
     )
     .await?;
     cx.step(
         "F may not cancel A's alert",
-        refusals::of_message(f, group, &cancellation(Some(a)).into(), b, &state(true)),
+        refusals::of_message(f, group, &cancellation(f, Some(a)).into(), b, &state(true)),
     )
     .await
 }
 
 /// 12.1.3.2 step 2. The alert is the sender's own, unless it has another `originator`.
-async fn cancel(
+pub(crate) async fn cancel(
     cx: &Context,
     group: &GroupId,
     sender: &Ue,
     originator: Option<&Ue>,
     members: &[&Ue],
 ) -> Outcome {
-    let info = cancellation(originator);
+    let info = cancellation(sender, originator);
     let notice = from_user(sender, info.clone());
     cx.step(
         format!("{sender} cancels {}'s alert", originator.unwrap_or(sender)),
@@ -148,7 +160,7 @@ async fn cancel(
     .await?;
     cx.step(
         format!("{sender} gets the confirmation of the cancellation"),
-        notices::cancellation_confirmed(sender, group, &receipt(false), &notice),
+        notices::cancellation_confirmed(sender, group, &receipt(sender, false), &notice),
     )
     .await
 }
@@ -159,28 +171,34 @@ async fn on_preconfigured_group(cx: &Context, ue: &Ue) -> Outcome {
     cx.step(
         "An alert on the preconfigured group gets warning 168",
         async {
-            let response = ue.send(notices::request(ue, &group.id, &alert())?).await?;
+            let response = ue
+                .send(notices::request(ue, &group.id, &alert(ue))?)
+                .await?;
             contents::warning(&response.has_status(403)?, 168)
         },
     )
     .await
 }
 
-fn alert() -> Extras {
+fn indication(ue: &Ue, value: bool) -> Info {
+    ue.info().boolean(ALERT_IND, value)
+}
+
+pub(crate) fn alert(ue: &Ue) -> Extras {
     Extras {
         location: Some(Location::random()),
-        ..indication(ALERT_IND, true).into()
+        ..indication(ue, true).into()
     }
 }
 
-fn cancellation(originator: Option<&Ue>) -> Info {
-    let info = indication(ALERT_IND, false);
+fn cancellation(sender: &Ue, originator: Option<&Ue>) -> Info {
+    let info = indication(sender, false);
     match originator {
         Some(ue) => info.uri("originated-by", ue.id()),
         None => info,
     }
 }
 
-fn receipt(is_raised: bool) -> Info {
-    indication(ALERT_IND, is_raised).boolean("alert-ind-rcvd", true)
+pub(crate) fn receipt(ue: &Ue, is_raised: bool) -> Info {
+    indication(ue, is_raised).boolean("alert-ind-rcvd", true)
 }

@@ -160,7 +160,7 @@ async fn is_lowered(plan: &Plan<'_>, due: Due, call: &Call) -> Checked {
 }
 
 /// Unless `steps` reach their end, the `users` cancel the emergency and their alerts, which would disturb the next case.
-pub(super) async fn tidily(
+pub(crate) async fn tidily(
     cx: &Context,
     group: &GroupId,
     users: &[&Ue],
@@ -171,7 +171,10 @@ pub(super) async fn tidily(
         let (ue, group, is_done) = (ue.clone(), group.clone(), is_done.clone());
         cx.clean_up(async move {
             if !is_done.get() {
-                let end = indication(EMERGENCY_IND, false).boolean(ALERT_IND, false);
+                let end = ue
+                    .info()
+                    .boolean(EMERGENCY_IND, false)
+                    .boolean(ALERT_IND, false);
                 let _ = notices::sent(&ue, &group, &end.into()).await;
             }
         });

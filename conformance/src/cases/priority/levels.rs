@@ -16,7 +16,7 @@ pub(super) const EMERGENCY_RIGHTS: &[&str] =
     &["allow-emergency-group-call", "allow-cancel-group-emergency"];
 pub(super) const PERIL_RIGHTS: &[&str] =
     &["allow-imminent-peril-call", "allow-cancel-imminent-peril"];
-pub(super) const ALERT_RIGHTS: &[&str] = &[
+pub(crate) const ALERT_RIGHTS: &[&str] = &[
     "allow-activate-emergency-alert",
     "allow-cancel-emergency-alert",
 ];
@@ -94,7 +94,7 @@ pub(super) fn indication(name: &'static str, value: bool) -> Info {
 
 /// The notice of what `user` has done.
 pub(super) fn from_user(user: &Ue, info: Info) -> Extras {
-    info.uri("mcptt-calling-user-id", user.id()).into()
+    info.uri("calling-user-id", user.id()).into()
 }
 
 /// The plan's Resource-Priority, with `info` in the place of its indications.

@@ -1,7 +1,7 @@
 //! Chat, broadcast, acknowledged and priority group calls, and emergency alerts.
 
 mod acknowledged;
-mod alert;
+pub(super) mod alert;
 mod broadcast;
 mod chat;
 mod emergency;
@@ -15,5 +15,6 @@ mod refusals;
 
 pub(super) use self::{
     acknowledged::ACKNOWLEDGED, alert::ALERT, broadcast::BROADCAST, chat::CHAT,
-    emergency::EMERGENCY, imminent_peril::IMMINENT_PERIL,
+    emergency::EMERGENCY, emergency_state::tidily, imminent_peril::IMMINENT_PERIL,
+    levels::ALERT_RIGHTS,
 };

@@ -7,10 +7,7 @@ use super::levels::{ALERT_IND, EMERGENCY_IND, at_priority_of, indication};
 use crate::{
     case::Checked,
     procedures::{calls, changes, extras::Extras, messages, notices, plan::Plan},
-    ue::{
-        Call, Status, Ue,
-        bodies::{INFO_TYPE, Info},
-    },
+    ue::{Call, Status, Ue, bodies::Info},
 };
 
 pub(super) const INVALID_COMBINATION: u16 = 150;
@@ -74,7 +71,7 @@ pub(super) async fn of_combination(
 /// The participating function has to copy the body of a 403 only for a re-INVITE (10.1.1.3.1.3).
 fn may_tell(response: &Response, state: &Info) -> Checked {
     let parts = response.parts();
-    match parts.iter().any(|part| part.is(INFO_TYPE)) {
+    match parts.iter().any(|part| part.is(state.service.info_type())) {
         true => Info::of(&parts)?.includes(state),
         false => Ok(()),
     }

@@ -41,46 +41,7 @@ async fn run(cx: &Context) -> Outcome {
         ue_a.log_off().await?.has_status(200)
     })
     .await?;
-    let order = Step::DownloadCsk { user: ue_a.id() };
-    let is_ordered = operator::can_make(cx, order);
-    // Even then it expires, since nothing else obliges the server to refuse it.
-    let (life, within) = match is_ordered {
-        true => (LONGEST_WAIT, PATIENCE),
-        false => (SHORT_LIFE, SHORT_LIFE),
-    };
-    keys.change_csk(
-        Key::generate(Purpose::Csk),
-        Some(NtpTime(NtpTime::now().0 + life.as_secs())),
-    );
-    let (old, expired) = (keys.csk(), Instant::now() + life);
-    let name = format!(
-        "A is authorised with a CSK that expires in {} s",
-        life.as_secs()
-    );
-    cx.step(name, async {
-        ue_a.publish_token_and_settings(Automatic)
-            .await?
-            .has_status(200)
-    })
-    .await?;
-
-    let message = ue_a.message(within);
-    let (id, message) = if is_ordered {
-        operator::make(cx, order).await?;
-        cx.step("A gets a MESSAGE", message).await?
-    } else {
-        cx.given("The server sends a MESSAGE before then", message)
-            .await?
-    };
-    let new = cx
-        .step(
-            "It brings a new CSK from the participating function",
-            async { downloaded(cx, ue_a, keys, &message) },
-        )
-        .await?;
-    keys.change_csk(new, None);
-    keys.discard_earlier_csks();
-    ue_a.respond(id, 200);
+    let (old, expired) = replace(cx, ue_a, keys, &[]).await?;
 
     let plan = Plan::new(provision, SessionType::Private, Automatic);
     cx.step("A publishes its settings under the new CSK", async {
@@ -111,6 +72,58 @@ async fn run(cx: &Context) -> Outcome {
     cx.step("A hangs up, and B is released", calls::release(a, &[b]))
         .await
         .map(drop)
+}
+
+/// A is authorised for the service, and the server replaces the CSK that A uploads then. That counts for `purposes`.
+/// Gives the old CSK, and the time by which it has expired.
+pub(crate) async fn replace(
+    cx: &Context,
+    ue: &Ue,
+    keys: &Keys,
+    purposes: &[usize],
+) -> Outcome<(Csk, Instant)> {
+    let order = Step::DownloadCsk { user: ue.id() };
+    let is_ordered = operator::can_make(cx, order);
+    // Even then it expires, since nothing else obliges the server to refuse it.
+    let (life, within) = match is_ordered {
+        true => (LONGEST_WAIT, PATIENCE),
+        false => (SHORT_LIFE, SHORT_LIFE),
+    };
+    keys.change_csk(
+        Key::generate(Purpose::Csk),
+        Some(NtpTime(NtpTime::now().0 + life.as_secs())),
+    );
+    let (old, expired) = (keys.csk(), Instant::now() + life);
+    let name = format!(
+        "A is authorised with a CSK that expires in {} s",
+        life.as_secs()
+    );
+    cx.step(name, async {
+        ue.publish_token_and_settings(Automatic)
+            .await?
+            .has_status(200)
+    })
+    .await?;
+
+    let message = ue.message(within);
+    let (id, message) = if is_ordered {
+        operator::make(cx, order).await?;
+        cx.check(purposes, "A gets a MESSAGE", message).await?
+    } else {
+        cx.given("The server sends a MESSAGE before then", message)
+            .await?
+    };
+    let new = cx
+        .check(
+            purposes,
+            "It brings a new CSK from the participating function",
+            async { downloaded(cx, ue, keys, &message) },
+        )
+        .await?;
+    keys.change_csk(new, None);
+    keys.discard_earlier_csks();
+    ue.respond(id, 200);
+    Ok((old, expired))
 }
 
 /// TS 24.379 7.2.5; TS 33.180 E.4.1.

@@ -197,7 +197,7 @@ async fn is_refused(ue: &Ue, group: &GroupId) -> Checked {
 /// The GMS may end the subscription, or revoke the `old` GMK in it.
 async fn gets_none_but(ue: &Ue, watch: &Subscription, group: &GroupId, old: &Key) -> Checked {
     while watch.awaits(QUIET).await.is_ok() {
-        for Received { key, .. } in ue.take_group_keys(&watch.notified().await?, group)? {
+        for Received { key, .. } in ue.take_group_keys(&watch.notified().await?.parts(), group)? {
             ensure(
                 key.value == old.value,
                 "no new GMK",

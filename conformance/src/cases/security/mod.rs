@@ -1,7 +1,7 @@
 //! The cases of the area `security`.
 
 mod aka_registration;
-mod csk_download;
+pub(super) mod csk_download;
 mod flaws;
 mod group_keys;
 mod key_material;

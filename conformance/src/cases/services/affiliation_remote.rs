@@ -1,22 +1,17 @@
 //! Affiliating another user, in mandatory and in negotiated mode (TS 24.379 9.2).
 
-use mcx_documents::xml::Element;
-use mcx_sip::Request;
-
 use super::{affiliation_limit, group_data};
 use crate::{
-    case::{Case, Checked, Context, Outcome, equal},
+    case::{Case, Checked, Context, Outcome},
     procedures::{
+        affiliation::{self, RIGHTS},
         messages, preamble,
         presence::{
             AFFILIATED, AFFILIATING, AFFILIATIONS, DEAFFILIATING, Entries, Publication, Watch,
         },
         profile,
     },
-    ue::{
-        AnswerMode, Status, Ue,
-        bodies::{self, Info},
-    },
+    ue::{AnswerMode, Status, Ue},
 };
 
 pub(crate) const AFFILIATION_REMOTE: Case = Case {
@@ -26,14 +21,6 @@ pub(crate) const AFFILIATION_REMOTE: Case = Case {
     purposes: &[],
     run: |cx| Box::pin(async move { run(&cx).await }),
 };
-
-const COMMAND_TYPE: &str = "application/vnd.3gpp.mcptt-affiliation-command+xml";
-const COMMAND_NS: &str = "urn:3gpp:ns:affiliationCommand:1.0";
-const RIGHTS: &[&str] = &[
-    "allow-request-affiliated-groups",
-    "allow-request-to-affiliate-other-users",
-    "allow-recommend-to-affiliate-other-users",
-];
 
 /// The two lists of TS 24.379 F.4, each with its one group.
 type Command<'a> = [(&'static str, &'a str); 2];
@@ -140,33 +127,12 @@ async fn change(
     Ok(())
 }
 
-/// TS 24.379 9.2.1.4.
-fn message(sender: &Ue, target: &Ue, command: Command) -> Request {
-    let lists = command.map(|(name, group)| {
-        Element::new(COMMAND_NS, name)
-            .with_child(Element::new(COMMAND_NS, "group").with_text(group))
-    });
-    let root = Element::new(COMMAND_NS, "command-list").with_children(lists);
-    sender.new_message([
-        Info::new().uri("mcptt-request-uri", target.id()).part(),
-        bodies::xml_part(COMMAND_TYPE, root),
-    ])
-}
-
 async fn negotiate(sender: &Ue, target: &Ue, command: Command<'_>) -> Checked {
-    let expected = Info::new().uri("mcptt-calling-user-id", sender.id());
-    let (_, came) = tokio::try_join!(
-        messages::sent(sender, message(sender, target, command)),
-        messages::received(target, &expected)
+    let (_, info) = tokio::try_join!(
+        messages::sent(sender, affiliation::command(sender, target, &command)),
+        affiliation::commanded(target, &command)
     )?;
-    let root = bodies::xml(&came.parts(), COMMAND_TYPE, COMMAND_NS, "command-list")?;
-    command.iter().try_for_each(|(name, group)| {
-        let groups = root
-            .children(COMMAND_NS, name)
-            .flat_map(|list| list.children(COMMAND_NS, "group"));
-        let came = Vec::from_iter(groups.map(|one| one.text().trim().to_owned()));
-        equal(&format!("in <{name}>"), [*group], came)
-    })
+    info.has("calling-user-id", sender.id())
 }
 
 /// Step 4 of TS 24.379 9.2.2.2.3 and 9.2.2.2.4, and step 3 of 9.2.2.2.8.
@@ -184,7 +150,11 @@ async fn refusals(cx: &Context, f: &Ue, b: &Ue, command: Command<'_>) -> Outcome
     )
     .await?;
     cx.step("F's command gets 403, and does not reach B", async {
-        let refusal = async { f.send(message(f, b, command)).await?.has_status(403) };
+        let refusal = async {
+            f.send(affiliation::command(f, b, &command))
+                .await?
+                .has_status(403)
+        };
         tokio::try_join!(refusal, messages::none(b))
     })
     .await?;

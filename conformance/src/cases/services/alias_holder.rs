@@ -12,19 +12,19 @@ use crate::{
 };
 
 const ACTIVATING: &str = "activating";
-pub(super) const ACTIVATED: &str = "activated";
+pub(crate) const ACTIVATED: &str = "activated";
 const DEACTIVATING: &str = "deactivating";
 const TAKE_OVER_POSSIBLE: &str = "take-over-possible";
 
 /// It has one alias at most.
-pub(super) struct Holder {
-    pub(super) publication: Publication,
-    pub(super) watch: Watch,
+pub(crate) struct Holder {
+    pub(crate) publication: Publication,
+    pub(crate) watch: Watch,
 }
 
 impl Holder {
     /// A.3.9. An alias belongs to the user and may outlast the client, so it is given up when the case ends.
-    pub(super) async fn new(cx: &Context, ue: &Ue) -> Outcome<Self> {
+    pub(crate) async fn new(cx: &Context, ue: &Ue) -> Outcome<Self> {
         let publication = Publication::new(ALIASES, ue, ue);
         let left = publication.clone();
         cx.clean_up(async move {
@@ -42,7 +42,7 @@ impl Holder {
     }
 
     /// A.3.10.
-    pub(super) async fn activates(&self, alias: &str) -> Checked {
+    pub(crate) async fn activates(&self, alias: &str) -> Checked {
         let (p_id, expires) = self.publication.accepted(self.asking(alias, false)).await?;
         for status in [ACTIVATING, ACTIVATED] {
             let presence = self.watch.next().await?;
@@ -54,7 +54,7 @@ impl Holder {
     }
 
     /// TS 24.379 9A.2.2.2.3 step 13.
-    pub(super) async fn deactivates(&self, alias: &str) -> Checked {
+    pub(crate) async fn deactivates(&self, alias: &str) -> Checked {
         let (p_id, _) = self.publication.accepted(Vec::new()).await?;
         let presence = self.watch.next().await?;
         presence.has(&[(alias, DEACTIVATING)])?;
@@ -63,7 +63,7 @@ impl Holder {
     }
 
     /// TS 24.379 9A.2.2.3.3 step 6.
-    pub(super) async fn takes_over(&self, alias: &str) -> Checked {
+    pub(crate) async fn takes_over(&self, alias: &str) -> Checked {
         self.publication.accepted(self.asking(alias, true)).await?;
         self.watch
             .until(|presence| presence.has(&[(alias, ACTIVATED)]))
@@ -71,14 +71,14 @@ impl Holder {
     }
 
     /// Another user has taken it over (TS 24.379 9A.2.2.2.7).
-    pub(super) async fn loses(&self, alias: &str) -> Checked {
+    pub(crate) async fn loses(&self, alias: &str) -> Checked {
         self.watch
             .until(|presence| is_without(presence, alias))
             .await
     }
 
     /// The alias's owner refuses, after the client has had its 200 (TS 24.379 9A.2.2.3.3 steps 5 and 6).
-    pub(super) async fn does_not_get(&self, alias: &str, take_over: bool) -> Checked {
+    pub(crate) async fn does_not_get(&self, alias: &str, take_over: bool) -> Checked {
         let (p_id, _) = self
             .publication
             .accepted(self.asking(alias, take_over))
@@ -87,13 +87,13 @@ impl Holder {
     }
 
     /// The same for an alias that may be taken over.
-    pub(super) async fn finds_taken(&self, alias: &str) -> Checked {
+    pub(crate) async fn finds_taken(&self, alias: &str) -> Checked {
         let (p_id, _) = self.publication.accepted(self.asking(alias, false)).await?;
         is_without(&self.outcome(alias, &p_id).await?, alias)
     }
 
     /// Either server may refuse (TS 24.379 9A.2.2.2.3 step 4, 9A.2.2.3.3 step 4a).
-    pub(super) async fn is_not_allowed(&self, alias: &str) -> Checked {
+    pub(crate) async fn is_not_allowed(&self, alias: &str) -> Checked {
         let (response, p_id) = self
             .publication
             .send(self.asking(alias, false), FOREVER)

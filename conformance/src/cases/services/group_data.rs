@@ -1,8 +1,6 @@
 //! The subscription to a group's dynamic data (TS 24.379 9.2.1.6, 9.2.2.3.9 and 9.2.2.3.10).
 
-use mcx_documents::xml::Element;
-use mcx_sip::Part;
-use mcx_types::GroupId;
+use mcx_types::{GroupId, Service};
 
 use crate::{
     case::{Checked, Context, Expected, Outcome, equal},
@@ -10,12 +8,10 @@ use crate::{
     procedures::{eventually, presence},
     ue::{
         Status, Subscription, Ue,
-        bodies::{self, Info, PIDF_NS, PIDF_TYPE, PRESENCE_NS},
+        bodies::{self, Info, PIDF_TYPE, PRESENCE_NS},
     },
 };
 
-const FILTER_TYPE: &str = "application/simple-filter+xml";
-const FILTER_NS: &str = "urn:ietf:params:xml:ns:simple-filter";
 /// Asks for the clients that are affiliated (TS 24.379 9.3.2.2).
 const CLIENTS: &str = "//pidf:presence/pidf:tuple/pidf:status/pidf:affiliation/@pidf:client [@pidf:status=\"affiliated\"]";
 
@@ -52,7 +48,7 @@ impl GroupData {
         let group = group.id.clone();
         let parts = [
             Info::new().uri("mcptt-request-uri", &group).part(),
-            filter(),
+            bodies::filter(Service::Mcptt, CLIENTS),
         ];
         Self {
             group,
@@ -79,18 +75,4 @@ impl GroupData {
         let what = format!("an <affiliation> for {ue}'s client:");
         Ok(equal(&what, is_listed, entry.is_some()))
     }
-}
-
-fn filter() -> Part {
-    let element = |name: &'static str| Element::new(FILTER_NS, name);
-    let bindings = [("pidf", PIDF_NS), ("mcpttPI10", PRESENCE_NS)].map(|(prefix, urn)| {
-        element("ns-binding")
-            .with_attribute("prefix", prefix)
-            .with_attribute("urn", urn)
-    });
-    let what = element("what").with_child(element("include").with_text(CLIENTS));
-    let root = element("filter-set")
-        .with_child(element("ns-bindings").with_children(bindings))
-        .with_child(element("filter").with_attribute("id", "1").with_child(what));
-    bodies::xml_part(FILTER_TYPE, root)
 }

@@ -19,28 +19,38 @@ const INTERVALS: [(&str, &str); 2] = [
     ("EmergencyLocationInformation", "30"),
 ];
 
+pub(crate) const PERIODIC: Trigger = Trigger {
+    path: &["PeriodicReport"],
+    text: "15",
+};
+
+pub(crate) const CELL_CHANGE: Trigger = Trigger {
+    path: &["CellChange", "AnyCellChange"],
+    text: "",
+};
+
 /// The one trigger of a configuration.
-pub(super) struct Trigger {
+pub(crate) struct Trigger {
     /// Its element, and those that lead to it from `<TriggeringCriteria>`.
-    pub(super) path: &'static [&'static str],
-    pub(super) text: &'static str,
+    path: &'static [&'static str],
+    text: &'static str,
 }
 
 /// What the client has learnt from the configuration.
-pub(super) struct Reporting {
-    pub(super) trigger_id: String,
+pub(crate) struct Reporting {
+    pub(crate) trigger_id: String,
     server: Uri,
 }
 
 impl Trigger {
     /// Step 1.
-    pub(super) async fn order(&self, cx: &Context, ue: &Ue) -> Outcome {
+    pub(crate) async fn order(&self, cx: &Context, ue: &Ue) -> Outcome {
         let (user, xml) = (ue.id(), &self.document(ue.service()));
         operator::make(cx, Step::ConfigureLocation { user, xml }).await
     }
 
     /// Step 2. The configuration of the sign-on may come before it.
-    pub(super) async fn arrives(&self, ue: &Ue) -> Checked<Reporting> {
+    pub(crate) async fn arrives(&self, ue: &Ue) -> Checked<Reporting> {
         eventually(async || {
             let (came, message) = configuration(ue).await?;
             let identity = message.headers.asserted_identity();
@@ -111,7 +121,7 @@ impl Trigger {
 
 impl Reporting {
     /// A.2.8.
-    pub(super) async fn report(&self, ue: &Ue, reason: Reason<'_>) -> Checked {
+    pub(crate) async fn report(&self, ue: &Ue, reason: Reason<'_>) -> Checked {
         let message = ue
             .request(Method::Message, self.server.clone())
             .with_header(

@@ -1,6 +1,6 @@
 //! On-demand location request (TS 104 147-1 6.3.2).
 
-use super::location::Trigger;
+use super::location::PERIODIC;
 use crate::{
     case::{Case, Context, Outcome},
     operator::{self, Step},
@@ -18,11 +18,6 @@ pub(crate) const LOCATION_ON_DEMAND: Case = Case {
         "A report with the request's ID, the coordinates and the serving cell gets 200",
     ],
     run: |cx| Box::pin(async move { run(&cx).await }),
-};
-
-const PERIODIC: Trigger = Trigger {
-    path: &["PeriodicReport"],
-    text: "15",
 };
 
 /// Table 6.3.2.3.2-1, which has no step of its own for the order that brings step 3 about.

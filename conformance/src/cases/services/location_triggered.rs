@@ -1,6 +1,6 @@
 //! Event-triggered location report (TS 104 147-1 6.3.1).
 
-use super::location::Trigger;
+use super::location::CELL_CHANGE;
 use crate::{
     case::{Case, Context, Outcome},
     procedures::preamble,
@@ -16,11 +16,6 @@ pub(crate) const LOCATION_TRIGGERED: Case = Case {
         "A report with the trigger's ID, the coordinates and the serving cell gets 200",
     ],
     run: |cx| Box::pin(async move { run(&cx).await }),
-};
-
-const CELL_CHANGE: Trigger = Trigger {
-    path: &["CellChange", "AnyCellChange"],
-    text: "",
 };
 
 /// Table 6.3.1.3.2-1. The report does not wait for the least interval, which binds only a client.

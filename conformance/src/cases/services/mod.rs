@@ -3,10 +3,11 @@
 mod affiliation_limit;
 mod affiliation_remote;
 mod alias_calls;
-mod alias_holder;
+pub(super) mod alias_holder;
+pub(super) mod alias_steps;
 mod functional_alias;
 mod group_data;
-mod location;
+pub(super) mod location;
 mod location_on_demand;
 mod location_triggered;
 mod service_settings;

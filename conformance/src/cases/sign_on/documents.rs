@@ -1,122 +1,56 @@
 //! The documents that a client fetches as it signs on: TS 24.484 7.2 and 8.2 to 8.4, TS 24.481 7.2.
 
 use mcx_documents::xml::Element;
-use mcx_types::UserId;
+use mcx_sip::Part;
+use mcx_types::{Service, UserId};
 use url::{Url, form_urlencoded};
 
+use super::usage::{Notified, Usage};
 use crate::{
     case::{Checked, Context, Expected, ensure, equal},
-    http::{Client, Response},
+    http::Client,
     ue::{
         Subscription, Ue,
         bodies::{self, DIFF_TYPE},
+        names,
     },
 };
 
-/// An XCAP application usage.
-pub(super) struct Usage {
-    auid: &'static str,
-    media_type: &'static str,
-    root: &'static str,
-    /// The schema's, and the default namespace in the prose where that differs.
-    namespaces: &'static [&'static str],
+/// The selectors of the UE configuration, the user profile and the service configuration.
+pub(crate) fn at_cms(ue: &Ue) -> [String; 3] {
+    let service = ue.service();
+    [
+        Usage::ue_config(service).of_user(ue),
+        Usage::user_profile(service).of_user(ue),
+        names::service_configuration(service),
+    ]
 }
 
-const INITIAL: Usage = Usage {
-    auid: "org.3gpp.mcptt.ue-init-config",
-    media_type: "application/vnd.3gpp.mcptt-ue-init-config+xml",
-    root: "mcptt-UE-initial-configuration",
-    namespaces: &[
-        "urn:3gpp:mcptt:mcpttUEinitConfig:1.0",
-        "urn:3gpp:ns:mcpttUEinitConfig:1.0",
-    ],
-};
-pub(super) const UE_CONFIG: Usage = Usage {
-    auid: "org.3gpp.mcptt.ue-config",
-    media_type: "application/vnd.3gpp.mcptt-ue-config+xml",
-    root: "mcptt-UE-configuration",
-    namespaces: &[
-        "urn:3gpp:mcptt:mcpttUEConfig:1.0",
-        "urn:3gpp:ns:mcpttUEConfig:1.0",
-    ],
-};
-pub(super) const USER_PROFILE: Usage = Usage {
-    auid: "org.3gpp.mcptt.user-profile",
-    media_type: "application/vnd.3gpp.mcptt-user-profile+xml",
-    root: "mcptt-user-profile",
-    namespaces: &["urn:3gpp:mcptt:user-profile:1.0"],
-};
-pub(super) const SERVICE_CONFIG: Usage = Usage {
-    auid: "org.3gpp.mcptt.service-config",
-    media_type: "application/vnd.3gpp.mcptt-service-config+xml",
-    root: "service-configuration-info",
-    namespaces: &["urn:3gpp:ns:mcpttServiceConfig:1.0"],
-};
-pub(super) const GROUP: Usage = Usage {
-    auid: "org.openmobilealliance.groups",
-    media_type: "application/vnd.oma.poc.groups+xml",
-    root: "group",
-    namespaces: &["urn:oma:xml:poc:list-service"],
-};
-
-impl Usage {
-    /// The selector of the user's collection.
-    pub(super) fn of_user(&self, ue: &Ue) -> String {
-        format!("{}/users/{}/", self.auid, ue.id())
-    }
-
-    /// The selector of a global document.
-    pub(super) fn global(&self, name: &str) -> String {
-        format!("{}/global/{name}", self.auid)
-    }
-
-    fn read(&self, response: &Response) -> Checked<Element> {
-        let root = response.document(self.media_type)?;
-        ensure(
-            self.namespaces
-                .iter()
-                .any(|namespace| root.is(namespace, self.root)),
-            format!("<{}> in {}", self.root, self.namespaces[0]),
-            format!("<{}> in {}", root.name.local, root.name.namespace),
-        )?;
-        Ok(root)
-    }
-
-    /// Fetches the version that was notified (RFC 4825 7.3, RFC 5874 3).
-    async fn fetch(&self, http: &mut Client, ue: &Ue, document: &Notified) -> Checked<Element> {
-        let response = http
-            .xcap_get(&document.root, &document.selector, &ue.access_token())
-            .await?;
-        let root = self.read(&response)?;
-        let etag = response.header("etag").expected("an ETag")?;
-        equal(
-            "the notified ETag",
-            document.etag.trim_matches('"'),
-            etag.trim_matches('"'),
-        )?;
-        Ok(root)
-    }
-}
-
-/// A document that a NOTIFY has named.
-pub(super) struct Notified {
-    root: Url,
-    selector: String,
-    etag: String,
+/// The selector of the document of group A.
+pub(crate) fn at_gms(cx: &Context) -> [String; 1] {
+    [format!(
+        "{}/global/byGroupID/{}",
+        Usage::group().auid,
+        cx.pixit().groups.a.id
+    )]
 }
 
 /// The next NOTIFY names a document for each selector, or in it if it is a collection (RFC 5875 4.7).
-pub(super) async fn notified<const N: usize>(
+pub(crate) async fn notified<const N: usize>(
     watch: &Subscription,
     root: &Url,
     selectors: &[String; N],
 ) -> Checked<[Notified; N]> {
-    let diff = bodies::xml(
-        &watch.state().await?,
-        DIFF_TYPE,
-        bodies::DIFF_NS,
-        "xcap-diff",
-    )?;
+    named_in(&watch.state().await?, root, selectors)
+}
+
+/// The same for the bodies of a NOTIFY.
+pub(crate) fn named_in<const N: usize>(
+    parts: &[Part],
+    root: &Url,
+    selectors: &[String; N],
+) -> Checked<[Notified; N]> {
+    let diff = bodies::xml(parts, DIFF_TYPE, bodies::DIFF_NS, "xcap-diff")?;
     is_url(
         "xcap-root",
         root,
@@ -141,10 +75,10 @@ pub(super) async fn notified<const N: usize>(
     found.try_into().ok().expected(format!("{N} documents"))
 }
 
-/// It needs no token, and names the servers that the PIXIT names (TS 24.484 7.2.2.1).
-pub(super) async fn initial_configuration(cx: &Context, http: &mut Client) -> Checked {
+/// It needs no token, and names the servers that the PIXIT names (TS 24.484 7.2.2.1). Gives its `<http-proxy>`.
+pub(crate) async fn initial_configuration(cx: &Context, http: &mut Client) -> Checked<String> {
     let pixit = cx.pixit();
-    let root = INITIAL.read(&http.get(&pixit.http.ue_init_config, None).await?)?;
+    let root = Usage::initial().read(&http.get(&pixit.http.ue_init_config, None).await?)?;
     root.attribute("domain").expected("a domain")?;
     let network = at(&root, "on-network")?;
     for (path, url) in [
@@ -161,12 +95,10 @@ pub(super) async fn initial_configuration(cx: &Context, http: &mut Client) -> Ch
     ] {
         is_url(path, url, &at(network, path)?.text())?;
     }
+    let server = format!("anyExt/{}-Service-Details/Server-URI", cx.service());
     for (path, psi) in [
         ("GMS-URI", &pixit.psi.gms),
-        (
-            "anyExt/MCPTT-Service-Details/Server-URI",
-            &pixit.psi.participating,
-        ),
+        (&server, &pixit.psi.participating),
     ] {
         is_identity(path, psi.as_str(), &at(network, path)?.text())?;
     }
@@ -186,96 +118,130 @@ pub(super) async fn initial_configuration(cx: &Context, http: &mut Client) -> Ch
             "integrity-protection-enabled",
             "confidentiality-protection-enabled",
         ],
-    )
+    )?;
+    Ok(at(network, "App-Server-Info/http-proxy")?
+        .text()
+        .trim()
+        .to_owned())
 }
 
-/// TS 24.484 8.2.2.1.
-pub(super) async fn ue_configuration(http: &mut Client, ue: &Ue, document: &Notified) -> Checked {
-    let root = UE_CONFIG.fetch(http, ue, document).await?;
+/// TS 24.484 8.2.2.1, 10.2.2.1.
+pub(crate) async fn ue_configuration(http: &mut Client, ue: &Ue, document: &Notified) -> Checked {
+    let root = Usage::ue_config(ue.service())
+        .fetch(http, ue, document)
+        .await?;
     root.attribute("domain").expected("a domain")?;
-    has(
-        &root,
-        &[
-            "common/private-call",
-            "common/MCPTT-Group-Call",
-            "on-network/IPv6Preferred",
-            "on-network/Relay-Service",
+    let common: &[_] = match ue.service() {
+        Service::Mcdata => &[
+            "short-data-service",
+            "file-distribution",
+            "conversation-management",
+            "transmission-control",
+            "reception-control",
         ],
+        _ => &["private-call", "MCPTT-Group-Call"],
+    };
+    has(at(&root, "common")?, common)?;
+    has(
+        at(&root, "on-network")?,
+        &["IPv6Preferred", "Relay-Service"],
     )
 }
 
-/// TS 24.484 8.3.2.1 and 8.3.2.8. Gives the profile's index.
-pub(super) async fn user_profile(
+/// TS 24.484 8.3.2.1 and 8.3.2.8, or 10.3.2.1 and 10.3.2.8. Gives the profile's index.
+pub(crate) async fn user_profile(
     cx: &Context,
     http: &mut Client,
     ue: &Ue,
     document: &Notified,
 ) -> Checked<u32> {
-    let root = USER_PROFILE.fetch(http, ue, document).await?;
+    let root = Usage::user_profile(ue.service())
+        .fetch(http, ue, document)
+        .await?;
     root.attribute("XUI-URI").expected("an XUI-URI")?;
-    is_identity(
-        "<MCPTTUserID>",
-        ue.id().as_str(),
-        &at(&root, "Common/MCPTTUserID/uri-entry")?.text(),
-    )?;
+    let own = format!("Common/{}UserID/uri-entry", ue.service());
+    is_identity(&own, ue.id().as_str(), &at(&root, &own)?.text())?;
     let group = &cx.pixit().groups.a.id;
-    for list in ["OnNetwork/MCPTTGroupInfo", "OnNetwork/ImplicitAffiliations"] {
-        let mut uris = at(&root, list)?
-            .elements()
+    let network = at(&root, "OnNetwork")?;
+    for list in [
+        &format!("{}GroupInfo", ue.service()),
+        "ImplicitAffiliations",
+    ] {
+        let mut uris = network
+            .children(&network.name.namespace, list)
+            .flat_map(Element::elements)
             .filter_map(|entry| at(entry, "uri-entry").ok());
         uris.find(|uri| same(group.as_str(), &uri.text()))
-            .expected(format!("{group} in {list}"))?;
+            .expected(format!("{group} in OnNetwork/{list}"))?;
     }
     let index = root
         .attribute("user-profile-index")
         .expected("a user-profile-index")?;
     let index = index.parse().expected("a number as user-profile-index")?;
     let name = document.selector.rsplit('/').next().unwrap_or_default();
-    equal("the name", format!("mcptt-user-profile-{index}.xml"), name)?;
+    equal(
+        "the name",
+        format!("{}-user-profile-{index}.xml", ue.service().name()),
+        name,
+    )?;
     Ok(index)
 }
 
-/// TS 24.484 8.4.2.1.
-pub(super) async fn service_configuration(
+/// TS 24.484 8.4.2.1, 10.4.2.1.
+pub(crate) async fn service_configuration(
     http: &mut Client,
     ue: &Ue,
     document: &Notified,
 ) -> Checked {
-    let root = SERVICE_CONFIG.fetch(http, ue, document).await?;
+    let root = Usage::service_config(ue.service())
+        .fetch(http, ue, document)
+        .await?;
     let parameters = at(&root, "service-configuration-params")?;
     parameters.attribute("domain").expected("a domain")?;
-    has(
-        at(parameters, "on-network")?,
-        &[
+    let needed: &[_] = match ue.service() {
+        Service::Mcdata => &["file-availability/default-file-availability"],
+        _ => &[
             "fc-timers-counters",
             "emergency-resource-priority",
             "imminent-peril-resource-priority",
             "normal-resource-priority",
         ],
-    )
+    };
+    has(at(parameters, "on-network")?, needed)
 }
 
 /// Group A, with its members (TS 24.481 7.2.2).
-pub(super) async fn group(
+pub(crate) async fn group(
     cx: &Context,
     http: &mut Client,
     ue: &Ue,
     document: &Notified,
 ) -> Checked {
     let pixit = cx.pixit();
-    let root = GROUP.fetch(http, ue, document).await?;
+    let root = Usage::group().fetch(http, ue, document).await?;
     let service = at(&root, "list-service")?;
     is_identity(
         "<list-service> uri",
         pixit.groups.a.id.as_str(),
         service.attribute("uri").unwrap_or_default(),
     )?;
+    let mut enablers = service
+        .descendants()
+        .filter_map(|one| one.attribute("enabler"));
+    enablers
+        .find(|icsi| Service::from_icsi(icsi) == Some(ue.service()))
+        .expected(format!("a <service> of {}", ue.service()))?;
     let list = at(service, "list")?;
+    // A document of several services has the IDs of the later ones within the entries.
+    let name = match ue.service() {
+        Service::Mcptt => "entry".to_owned(),
+        other => format!("{0}-{0}-id", other.name()),
+    };
     for user in [&pixit.users.a, &pixit.users.b, &pixit.users.c] {
         let id = &user.id;
         let mut uris = list
-            .elements()
-            .filter(|entry| entry.name.local == "entry")
+            .descendants()
+            .filter(|entry| entry.name.local == name)
             .filter_map(|entry| entry.attribute("uri"));
         uris.find(|uri| same(id.as_str(), uri))
             .expected(format!("the member {id}"))?;

@@ -11,7 +11,7 @@ use crate::{
 };
 
 /// The 200 to a PUBLISH (RFC 3903 6). The UE itself insists on its SIP-ETag.
-pub(super) fn are_accepted(response: Response) -> Checked {
+pub(crate) fn are_accepted(response: Response) -> Checked {
     let expires = response
         .has_status(200)?
         .headers
@@ -20,7 +20,7 @@ pub(super) fn are_accepted(response: Response) -> Checked {
     ensure(expires > 0, "settings that last", "Expires: 0")
 }
 
-/// The next NOTIFY has these settings for the UE's client.
+/// The next NOTIFY has these settings for the UE's client. The `mode` counts if its service has one.
 pub(crate) async fn notified(
     ue: &Ue,
     watch: &Subscription,
@@ -37,10 +37,14 @@ pub(crate) async fn notified(
         .children(SETTINGS_NS, "entity")
         .find(|entity| entity.attribute("id") == Some(ue.client_id()))
         .expected(format!("an <entity> for {}", ue.client_id()))?;
-    let came = entity
-        .path(SETTINGS_NS, &["am-settings", "answer-mode"])
-        .expected("<answer-mode>")?;
-    equal("<answer-mode>", mode.as_str(), came.text())?;
+    if ue.answer_mode().is_some() {
+        let came = entity.path(SETTINGS_NS, &["am-settings", "answer-mode"]);
+        equal(
+            "<answer-mode>",
+            mode.as_str(),
+            came.expected("<answer-mode>")?.text(),
+        )?;
+    }
     // The schema in 7.4.1.2.2 has the first namespace, and its example the second.
     let index = [MCS_SETTINGS_NS, SETTINGS_NS]
         .iter()
