@@ -1,4 +1,5 @@
 mod fetching;
+mod mcdata;
 mod subscribing;
 mod writing;
 

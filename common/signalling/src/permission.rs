@@ -15,7 +15,7 @@ pub fn require(
         true => format!(
             "the user profile of {} does not set <{}>",
             profile.user,
-            permission.element()
+            permission.element_in(profile.service)
         ),
         false => format!(
             "the user profile of {} is disabled by its <Status>",

@@ -38,14 +38,16 @@ pub(super) fn payloads(subscriber: &mut Subscriber) -> Option<Element> {
 }
 
 pub(super) fn open(payload: &Element, user: char) -> (KeyId, Received) {
+    open_as(payload, &format!("sip:user-{user}@lab.test"))
+}
+
+pub(super) fn open_as(payload: &Element, id: &str) -> (KeyId, Received) {
     let message = Message::parse(&hex::decode(&*payload.text()).unwrap()).unwrap();
     let keyring = &protection().keyring;
     let domain = keyring.domain();
     message.verify(domain).unwrap();
     assert!(message.names(message.initiator().unwrap(), GMS_URI, domain));
-    let keys = keyring
-        .get(&format!("sip:user-{user}@lab.test"), 0)
-        .unwrap();
+    let keys = keyring.get(id, 0).unwrap();
     (message.key_id(), message.open(domain, &keys).unwrap())
 }
 

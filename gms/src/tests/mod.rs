@@ -2,6 +2,7 @@ mod changing;
 mod creating;
 mod fetching;
 mod keys;
+mod mcdata;
 mod profiles;
 mod protection;
 mod regrouping;

@@ -12,9 +12,9 @@ use super::{
 
 const HOME: &str = "org.openmobilealliance.groups/users/sip:group-creation@lab.test/t.xml";
 const ID: &str = "sip:t@lab.test";
-const GMOP: (&str, &str) = ("Content-Type", "application/vnd.3gpp.GMOP+xml");
+pub(super) const GMOP: (&str, &str) = ("Content-Type", "application/vnd.3gpp.GMOP+xml");
 
-fn request(operation: &str, content: &str) -> String {
+pub(super) fn request(operation: &str, content: &str) -> String {
     format!(
         r#"<m:document xmlns:m="urn:3gpp:ns:mcpttGMOP:1.0" xmlns="urn:oma:xml:poc:list-service"
              xmlns:g="urn:3gpp:ns:mcpttGroupInfo:1.0"><m:request><m:{operation}>{content}</m:{operation}></m:request></m:document>"#

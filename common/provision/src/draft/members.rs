@@ -61,7 +61,10 @@ impl Draft {
             let was_implicit = profile.is_some_and(|own| own.implicit_affiliations.contains(id));
             if let Some(is_implicit) = spec.implicit {
                 for (own, user) in self.seats_of(&user, id) {
-                    if own == service || is_implicit != was_implicit {
+                    if own == service
+                        || is_implicit != was_implicit
+                        || self.has_new_profile(own, &user)
+                    {
                         self.set_implicit(own, &user, id, is_implicit);
                     }
                 }

@@ -4,9 +4,9 @@ use std::sync::Arc;
 
 use mcx_documents::config::UserProfile;
 use mcx_store::User;
-use mcx_types::Service;
+use mcx_types::{Service, UserId};
 
-use super::{Draft, Edited, check_text};
+use super::{Draft, Edited, check_text, indexes};
 use crate::{UserSpec, error::Flaw};
 
 impl Draft {
@@ -29,6 +29,12 @@ impl Draft {
                 self.list(service, id, &group);
             }
         }
+    }
+
+    /// Whether this draft has made the user's profile, so that nothing has set it apart from MCPTT's.
+    pub(super) fn has_new_profile(&self, service: Service, user: &UserId) -> bool {
+        let mut all = self.profiles.range(indexes(service, user));
+        all.any(|(_, profile)| profile.source.is_none())
     }
 
     pub(crate) fn has_every_profile(&self) -> bool {
@@ -74,7 +80,10 @@ impl Draft {
             .filter(|&own| own != before.service)
         {
             if let Some(old) = profile_in(self, service) {
-                let mut new = self.following(&old, &before, &after);
+                let mut new = match self.has_new_profile(service, &old.user) {
+                    true => self.like(&after, UserProfile::clone(&old)),
+                    false => self.following(&old, &before, &after),
+                };
                 self.apply_permissions(&mut new, spec)?;
                 self.replace_profile(&old, new);
             }

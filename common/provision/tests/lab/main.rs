@@ -7,6 +7,7 @@ mod changing;
 mod departures;
 mod documents;
 mod faults;
+mod mcdata;
 mod round_trips;
 mod saved;
 
@@ -29,16 +30,23 @@ fn default_lab() -> mcx_store::Lab {
     mcx_store::Lab::in_domain(DOMAIN).unwrap()
 }
 
+fn defaults(lab: &mcx_store::Lab) -> Defaults {
+    let id_domain = |service: Service| format!("{}.mcx.test", service.name());
+    Defaults::new(lab.templates(), "ims.mcx.test", id_domain)
+}
+
 /// A lab without users, groups or documents.
 async fn empty() -> Provisioner {
-    let id_domain = |service: Service| format!("{}.mcx.test", service.name());
-    let defaults = Defaults::new(default_lab().templates(), "ims.mcx.test", id_domain);
-    Provisioner::new(Store::in_memory().await.unwrap(), defaults)
+    Provisioner::new(Store::in_memory().await.unwrap(), defaults(&default_lab()))
 }
 
 /// The default lab, whose users have logins and no subscriptions.
 async fn seeded() -> Provisioner {
-    let lab = empty().await;
+    seeded_with(&default_lab()).await
+}
+
+async fn seeded_with(documents: &mcx_store::Lab) -> Provisioner {
+    let lab = Provisioner::new(Store::in_memory().await.unwrap(), defaults(documents));
     let accounts = Label::users().map(|label| {
         let user = User {
             username: format!("{}@mcx.test", label.name()),
@@ -56,7 +64,7 @@ async fn seeded() -> Provisioner {
         })
     });
     lab.store().change_accounts(accounts.into()).await.unwrap();
-    lab.store().seed_documents(&default_lab()).await.unwrap();
+    lab.store().seed_documents(documents).await.unwrap();
     lab
 }
 

@@ -43,7 +43,7 @@ impl Participating {
         let document = constituents
             .unwrap_or_else(|| Vec::from_iter(named.clone()))
             .iter()
-            .filter_map(|id| self.context.catalog.group(id))
+            .filter_map(|id| self.context.catalog.group_in(user.service, id))
             .filter(|part| part.member(&user.id).is_some())
             .min_by_key(|part| (!is_affiliated(&part.id), named.as_ref() != Some(&part.id)))
             .or_else(|| self.group_document(user.service, group))?;

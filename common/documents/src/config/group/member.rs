@@ -53,14 +53,12 @@ impl Member {
     /// Gives the `uri` of the entry too.
     pub(super) fn parse(entry: &Element) -> Result<(UserId, Self), Invalid> {
         let (uri, info) = (attribute(entry, "uri")?, GI.read(entry));
-        let mut other_ids = BTreeMap::new();
-        for service in Service::ALL {
-            if let Some(id) = id_element(service).and_then(|local| entry.child(GI.namespace, local))
-            {
-                other_ids.insert(service, attribute(id, "uri")?);
-            }
-        }
-        other_ids.retain(|_, id| *id != uri);
+        // One that is no identity names nobody, and leaves the group of use in its other services.
+        let other_id = |service| {
+            let id = attribute(entry.child(GI.namespace, id_element(service)?)?, "uri").ok()?;
+            (id != uri).then_some((service, id))
+        };
+        let other_ids = Service::ALL.into_iter().filter_map(other_id).collect();
         let member = Self {
             display_name: RL.read(entry).text("display-name"),
             priority: info.value("user-priority")?.unwrap_or(0),

@@ -24,7 +24,7 @@ impl Group {
         service: Service,
         list_service: &Element,
     ) -> Result<Self, Invalid> {
-        if self.supports(Service::Mcdata) {
+        if service == Service::Mcdata || self.supports(Service::Mcdata) {
             let as_data = self.clone().read_as_mcdata(list_service)?;
             self = match service {
                 Service::Mcdata => as_data,

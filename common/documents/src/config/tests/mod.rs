@@ -1,4 +1,5 @@
 mod authorisation;
+mod mcdata;
 
 use std::time::Duration;
 

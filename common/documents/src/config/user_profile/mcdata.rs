@@ -113,8 +113,10 @@ impl UserProfile {
 
     fn transmission_control(&self) -> Element {
         let limit = self.max_one_to_one_bytes;
-        let megabytes = limit.map_or(NO_LIMIT, |bytes| bytes.div_ceil(MEGABYTE).max(1));
-        let exact = limit.filter(|&bytes| bytes != megabytes.saturating_mul(MEGABYTE));
+        let megabytes = limit.map_or(NO_LIMIT, |bytes| {
+            bytes.div_ceil(MEGABYTE).clamp(1, NO_LIMIT)
+        });
+        let exact = limit.filter(|&bytes| megabytes == NO_LIMIT || bytes != megabytes * MEGABYTE);
         UP.element("TxRxControl")
             .with_child(UP.leaf(MAX_DATA, megabytes))
             .with_child(UP.leaf("MaxTime1To1", format_args!("PT{NO_LIMIT}S")))
