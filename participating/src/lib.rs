@@ -276,7 +276,8 @@ impl Application for Participating {
     }
 
     fn poll_transmit(&mut self) -> Option<Envelope> {
-        self.agent.poll_transmit()
+        let envelope = self.agent.poll_transmit();
+        envelope.inspect(|_| self.context.media.settle())
     }
 
     fn next_deadline(&self) -> Option<Instant> {

@@ -108,6 +108,32 @@ async fn a_call_is_listed_until_it_is_released() {
 }
 
 #[tokio::test]
+async fn a_release_with_notice_is_an_order_of_its_own() {
+    let api = in_call();
+    for (query, status, cause) in [
+        ("notice=true", 409, "queries: false, extends: false"),
+        (
+            "notice=true&query=true",
+            409,
+            "queries: true, extends: false",
+        ),
+        (
+            "notice=true&extend=true",
+            409,
+            "queries: false, extends: true",
+        ),
+        // Neither mistake may release the call at once.
+        ("extend=true", 400, "need notice"),
+        ("notise=true", 400, "unknown field"),
+    ] {
+        let path = format!("/api/calls/c1?{query}");
+        api.call("DELETE", &path, "")
+            .await
+            .assert_refused(status, cause);
+    }
+}
+
+#[tokio::test]
 async fn the_floor_is_revoked_from_the_named_user_or_from_all() {
     for (query, left) in [
         ("", json!([])),

@@ -135,7 +135,12 @@ impl Controlling {
             name,
             streams,
             info: shared_info(&invite, group.as_deref(), plan.reply.as_ref())
-                .with_some(Field::CalledFunctionalAliasUri, plan.called_alias),
+                .with_some(Field::CalledFunctionalAliasUri, plan.called_alias)
+                // Where the notifications are to go (TS 24.282 12.2.1.1).
+                .with_some(
+                    Field::ControllerPsi,
+                    data.map(|_| self.context.address.psi(service)),
+                ),
             headers,
             commencement: plan.commencement,
             max_duration: plan.max_duration,

@@ -8,7 +8,9 @@ use std::fmt;
 use mcx_documents::xml::Element;
 use mcx_sip::{End, Event, Headers, Hop, Message, Method, Part, Request, Response, Uri};
 
-use crate::{client::*, requests::*, world::*};
+use mcx_types::Service;
+
+use crate::{client::*, mcdata::sessions::answer_to, requests::*, world::*};
 
 pub(crate) struct Heard(Vec<Entry>);
 
@@ -63,7 +65,11 @@ impl Entry {
                 .for_each(|child| collect(child, name, found));
         }
         let mut found = Vec::new();
-        for part in self.parts.iter().filter(|part| part.is(INFO)) {
+        for part in self
+            .parts
+            .iter()
+            .filter(|part| Service::ALL.iter().any(|own| part.is(own.info_type())))
+        {
             collect(&Element::parse(&part.body).unwrap(), name, &mut found);
         }
         found
@@ -96,9 +102,13 @@ impl Entry {
             }));
         }
         words.extend(
-            ["request-type", "release-reason"]
-                .iter()
-                .flat_map(|name| self.values(name)),
+            [
+                "request-type",
+                "release-reason",
+                "mcdata-communication-state",
+            ]
+            .iter()
+            .flat_map(|name| self.values(name)),
         );
         words.join(" ")
     }
@@ -136,7 +146,9 @@ impl PartialEq<&str> for Heard {
 
 /// A client's 200 to a request in a session.
 pub(crate) fn agreement(request: &Request) -> Response {
-    Response::new(200).with_parts((request.method == Method::Invite).then(answer))
+    Response::new(200).with_parts(
+        (request.method == Method::Invite).then(|| answer_to(request).unwrap_or_else(answer)),
+    )
 }
 
 pub(crate) fn answer() -> Part {
@@ -159,7 +171,7 @@ impl World {
             Event::Invited {
                 session, request, ..
             } => {
-                self.accept(session, answer());
+                self.accept(session, answer_to(&request).unwrap_or_else(answer));
                 (Entry::new(request, false), session)
             }
             Event::Answered {

@@ -10,7 +10,7 @@ use mcx_types::Refusal;
 use crate::{requests::*, world::*};
 
 impl World {
-    fn order_controlling<T: Send + 'static>(
+    pub(crate) fn order_controlling<T: Send + 'static>(
         &mut self,
         order: impl FnOnce(Reply<T>) -> ControllingOrder,
     ) -> Result<T, Refusal> {

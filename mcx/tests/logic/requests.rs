@@ -17,7 +17,7 @@ pub(crate) const INDICATORS: [(&str, &str); 5] = [
 ];
 pub(crate) const EMERGENCY: &str = "emergency !alert";
 
-fn params(body: &str) -> String {
+pub(crate) fn params(body: &str) -> String {
     let (words, xml) = body.split_at(body.find('<').unwrap_or(body.len()));
     let indicator = |word: &str| {
         let bare = word.trim_start_matches('!');
@@ -31,7 +31,7 @@ fn params(body: &str) -> String {
 }
 
 /// Adds the Resource-Priority that the lab's service configuration has for what `body` asks.
-fn prioritised(request: Request, body: &str) -> Request {
+pub(crate) fn prioritised(request: Request, body: &str) -> Request {
     match body.split(' ').next() {
         Some("emergency") => request.with_header("Resource-Priority", "mcpttp.8"),
         Some("peril") => request.with_header("Resource-Priority", "mcpttp.5"),

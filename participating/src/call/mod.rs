@@ -1,6 +1,7 @@
 //! Calls. The function relays each between two SIP sessions: the client's and the network's.
 //! The client's is the call's own, or a pre-established one that outlives it.
 
+mod called;
 mod changes;
 mod data;
 mod disclosure;

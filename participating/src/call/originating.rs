@@ -13,10 +13,14 @@ use mcx_signalling::{
     Bodies, Commencement, Communication, Errand, info_part, session_contact, targets, targets_part,
 };
 use mcx_sip::{Method, Request, random_token};
-use mcx_types::{GroupId, Refusal, UserId, Warning};
+use mcx_types::{GroupId, Refusal, Warning};
 
 use super::{
-    Access, Call, Face, data::carried, disclosure::shared_location, identity, permissions,
+    Access, Call, Face,
+    called::{Called, check_private_call},
+    data::carried,
+    disclosure::shared_location,
+    identity, permissions,
 };
 use crate::{
     Participating,
@@ -33,15 +37,6 @@ const COPIED: &[&str] = &[
 ];
 /// N6 for a user profile that sets none.
 const DEFAULT_N6: usize = 64;
-
-/// Whom an INVITE calls beside a group, and how.
-#[derive(Default)]
-struct Called {
-    users: Vec<UserId>,
-    commencement: Commencement,
-    /// What asked the client to make the call.
-    referral: Option<Errand>,
-}
 
 impl Participating {
     /// Gives the leg of the new call.
@@ -279,81 +274,6 @@ impl Participating {
         let warning = Warning::TOO_MANY_GROUP_CALLS.for_service(client.user.service);
         Err(Refusal::new(486, "TS 24.379 10.1.1.3.1.1 step 5", hint).with_warning(warning))
     }
-}
-
-/// 11.1.1.3.1.1 steps 10 to 18, and 11.1.6.3.1.1 steps 4 to 13.
-fn check_private_call(
-    now: Instant,
-    client: &Client,
-    profile: &UserProfile,
-    info: &Info,
-    users: Vec<UserId>,
-    asked: Commencement,
-) -> Result<Called, Refusal> {
-    let mut referral = None;
-    let (users, commencement) = match info.session_type() {
-        Some(SessionType::AmbientListening) => {
-            permissions::to_listen(profile, info.ambient()?, users, asked)?
-        }
-        Some(SessionType::FirstToAnswer) => (
-            permissions::to_call_first(profile, users)?,
-            Commencement::default(),
-        ),
-        _ => {
-            permissions::to_call_privately(profile, asked)?;
-            referral = check_referral(now, client, info, &users)?;
-            if referral.is_none() && !info.is_true(Field::CallToFunctionalAliasInd) {
-                permissions::to_call_user(profile, &users, "TS 24.379 11.1.1.3.1.1 step 11e")?;
-            }
-            (users, permissions::to_commence(profile, asked)?)
-        }
-    };
-    permissions::to_call_alias(profile, info, &users)?;
-    Ok(Called {
-        users,
-        commencement,
-        referral,
-    })
-}
-
-/// 11.1.1.3.1.1 steps 11c and 11d.
-fn check_referral(
-    now: Instant,
-    client: &Client,
-    info: &Info,
-    users: &[UserId],
-) -> Result<Option<Errand>, Refusal> {
-    let mut referral = None;
-    for (field, errand, clause, warning) in [
-        (
-            Field::CallTransferInd,
-            Errand::Transfer,
-            "TS 24.379 11.1.1.3.1.1 step 11c",
-            Warning::NO_TRANSFER,
-        ),
-        (
-            Field::CallForwardingInd,
-            Errand::Forward,
-            "TS 24.379 11.1.1.3.1.1 step 11d",
-            Warning::NO_FORWARDING,
-        ),
-    ] {
-        if !info.is_true(field) {
-            continue;
-        }
-        if !users
-            .iter()
-            .all(|user| client.referrals.contains(now, errand, user))
-        {
-            let hint = format!(
-                "<{}> is true, but nobody asked this client to call that user",
-                field.name(info.service())
-            );
-            return Err(Refusal::new(403, clause, hint).with_warning(warning));
-        }
-        referral = Some(errand);
-    }
-    Ok(referral)
 }
 
 /// The body for the controlling function. What takes a right stays only where that was checked.

@@ -1,5 +1,9 @@
 //! MCData, and what its clients send for the procedures that it shares with MCPTT.
 
+mod files;
+mod protection;
+mod sds;
+pub(crate) mod sessions;
 mod shared;
 
 use mcx_sip::{Part, Request, Response, Uri};
@@ -19,7 +23,10 @@ fn rename(text: &str) -> String {
 
 /// A part of MCPTT's under MCData's names.
 pub(crate) fn renamed_part(part: &Part) -> Part {
-    Part::new(&rename(&part.content_type), rename(client::text(&part.body)))
+    Part::new(
+        &rename(&part.content_type),
+        rename(client::text(&part.body)),
+    )
 }
 
 /// A request of MCPTT's under MCData's names. Its parts must be text.

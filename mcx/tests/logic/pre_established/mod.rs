@@ -34,7 +34,7 @@ pub(crate) fn set_up(client: &str, offer: Part) -> Request {
 }
 
 /// The headers portion of a URI that stands for `request`.
-fn query(request: &Request) -> String {
+pub(crate) fn query(request: &Request) -> String {
     let fields = request
         .headers
         .only(&["Answer-Mode", "Priv-Answer-Mode", "Content-Type"]);

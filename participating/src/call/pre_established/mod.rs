@@ -4,6 +4,7 @@
 //! and relayed as any other: only what its client hears of it is here.
 
 mod control;
+mod establishment;
 mod incoming;
 mod outgoing;
 mod priority;
