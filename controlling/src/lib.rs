@@ -111,7 +111,7 @@ pub enum Input {
     Records,
     /// The URI of the media storage function, which the core may lack.
     Storage(Option<String>),
-    /// The content server has stored or deleted the files of these names.
+    /// The content server has changed or deleted its records of these files.
     Files(Vec<String>),
     /// From now on a new call gets 503, unless it is an emergency or an imminent peril.
     Drain,
@@ -250,7 +250,8 @@ impl Application for Controlling {
 
     fn poll_transmit(&mut self) -> Option<Envelope> {
         let held = self.ledger.poll_transmit();
-        held.or_else(|| self.agent.poll_transmit())
+        let envelope = held.or_else(|| self.agent.poll_transmit());
+        envelope.inspect(|_| self.context.media.settle())
     }
 
     fn next_deadline(&self) -> Option<Instant> {

@@ -39,6 +39,8 @@ pub(super) enum Opening {
     DataLeg(data::LegConfig),
     DataConference(data::ConferenceConfig),
     DataParticipant(ConferenceId, Attachment),
+    /// Its answer shows that the commands before it have arrived.
+    Nothing,
 }
 
 /// From the floor server.
@@ -70,6 +72,7 @@ pub(super) enum Opened {
     Bearer,
     DataLeg(data::Leg),
     DataParticipant(data::Participant),
+    Nothing,
 }
 
 /// The numbers of all that a command names. The first is what it is about.

@@ -88,6 +88,10 @@ pub trait MediaPlane: Send + Sync {
     /// Carries out a command. The methods below spell each one.
     fn send(&self, command: Command);
 
+    /// Returns when the commands so far come before any packet that arrives from now on. Call it
+    /// before signalling leaves, or a client's reaction could overtake them on the way to another process.
+    fn settle(&self) {}
+
     /// See [`Command::ConnectClient`].
     fn connect_client(&self, leg: LegId, remote: Remote) {
         self.send(Command::ConnectClient(leg, remote));
@@ -217,6 +221,8 @@ pub enum LegEvent {
     Lost(LegId),
     /// The MSRP connection on this side never came, has ended or was cut off.
     Disconnected(LegId, data::Face),
+    /// The client has confirmed the last chunk of a file. The conference hears of it afterwards.
+    Delivered(LegId),
 }
 
 /// Takes a leg's events. It runs on the media thread, so it must not block.

@@ -169,4 +169,8 @@ impl MediaPlane for Pool {
             command => state.route(command),
         }
     }
+
+    fn settle(&self) {
+        self.await_commands();
+    }
 }

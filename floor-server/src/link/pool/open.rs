@@ -182,6 +182,23 @@ impl Pool {
         Ok(mbms::Bearer { id, port })
     }
 
+    /// One round trip to each floor server that has commands on their way.
+    pub(super) fn await_commands(&self) {
+        let state = self.state.lock();
+        let links = state.links.0.iter();
+        let behind = links.filter(|(_, own)| own.settled < own.commands.get());
+        let behind = Vec::from_iter(behind.map(|(&link, own)| (link, own.commands.get())));
+        drop(state);
+        for (link, commands) in behind {
+            let close = |id| Command::CloseLeg(LegId(id));
+            if let Ok(mut new) = self.ask(link, |_| Opening::Nothing, close)
+                && let Some(own) = new.state.links.0.get_mut(&link)
+            {
+                own.settled = own.settled.max(commands);
+            }
+        }
+    }
+
     /// Asks the floor servers in turn, until one is neither full nor dead.
     fn place(
         &self,

@@ -1,6 +1,7 @@
 //! The members, their links, and what comes in on them.
 
 use std::{
+    cell::Cell,
     collections::{BTreeMap, HashMap},
     io,
     net::SocketAddr,
@@ -53,6 +54,9 @@ pub(super) struct Link {
     pub(super) outbox: Outbox,
     /// It has missed an answer, and has said nothing since.
     pub(super) stalled: bool,
+    /// How many commands it was sent, and how many of them it is known to have.
+    pub(super) commands: Cell<u64>,
+    pub(super) settled: u64,
     draining: bool,
     census: Census,
 }
@@ -61,6 +65,7 @@ impl Links {
     pub(super) fn send(&self, link: LinkId, request: &Request) {
         if let Some(link) = self.0.get(&link) {
             link.outbox.send(request);
+            link.commands.update(|count| count + 1);
         }
     }
 
@@ -149,6 +154,8 @@ impl State {
             member: member.to_owned(),
             outbox,
             stalled: false,
+            commands: Cell::new(0),
+            settled: 0,
             draining: false,
             census: Census::default(),
         };

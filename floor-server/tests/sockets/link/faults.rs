@@ -123,3 +123,22 @@ fn a_media_thread_that_hangs_is_a_death_too() {
     assert_eq!(lab.event(), Event::Lost(lab.conference));
     assert!(!fleet.pool.is_ready());
 }
+
+#[test]
+fn signalling_waits_for_a_late_command_and_only_for_that() {
+    let mut fleet = Fleet::of(1);
+    let lab = fleet.lab(group(), 0);
+    let frozen = fleet.nodes[0].freeze();
+    lab.plane.set_priority(lab.conference, CallPriority::Normal);
+    std::thread::scope(|scope| {
+        let settling = scope.spawn(|| fleet.pool.settle());
+        std::thread::sleep(Duration::from_millis(50));
+        assert!(!settling.is_finished());
+        drop(frozen);
+    });
+
+    // A wait would run out, and take the floor server out of service.
+    let _frozen = fleet.nodes[0].freeze();
+    fleet.pool.settle();
+    assert!(fleet.pool.is_ready());
+}
