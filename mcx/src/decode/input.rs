@@ -8,6 +8,7 @@ use std::{
 };
 
 use base64::{Engine, engine::general_purpose::STANDARD_NO_PAD};
+use mcx_documents::mcdata::MessageType;
 use mcx_types::text;
 
 use crate::failure::Failure;
@@ -18,8 +19,8 @@ const FORMS: &str = "give one MIKEY message in binary, hex or base64";
 const MIKEY_VERSION: u8 = 1;
 const QUOTES: [char; 7] = ['"', '\'', '`', '“', '”', '‘', '’'];
 
-/// The binary message that the arguments are, or name.
-pub(super) fn message(words: &[OsString]) -> Result<Vec<u8>, Failure> {
+/// What the arguments are, or name. `is_pasted` tells a message from the name of a missing file.
+fn given(words: &[OsString], is_pasted: fn(&str) -> bool) -> Result<Vec<u8>, Failure> {
     let bytes = match words {
         [] if io::stdin().is_terminal() => Vec::new(),
         [] => read(Ok(io::stdin()), "standard input")?,
@@ -33,6 +34,31 @@ pub(super) fn message(words: &[OsString]) -> Result<Vec<u8>, Failure> {
         let cure = "give it as an argument, as a file or on standard input";
         return Err(Failure::wrong_call("there is no message", cure));
     }
+    Ok(bytes)
+}
+
+/// The binary MCData message that the arguments are, or name.
+pub(super) fn mcdata(words: &[OsString]) -> Result<Vec<u8>, Failure> {
+    let bytes = given(words, |word| !word.contains('.'))?;
+    // Every message has a control character among its first octets. UTF-16 has them too, after its mark.
+    let is_control = |byte: &u8| *byte < b' ' && !b"\r\n\t".contains(byte);
+    let is_text = !bytes.iter().any(is_control) || bytes.starts_with(&[0xFF, 0xFE]);
+    let Some(text) = text::decode(&bytes).ok().filter(|_| is_text) else {
+        return Ok(bytes);
+    };
+    let is_message = |binary: &Vec<u8>| MessageType::of(binary).is_some();
+    let hex = from_hex(&text).map_err(|cause| format!("the message {cause}"));
+    match from_base64(&text).ok().filter(is_message) {
+        Some(binary) if !hex.as_ref().is_ok_and(is_message) => Ok(binary),
+        _ => hex.map_err(|cause| {
+            Failure::new(cause, "give one MCData message in binary, hex or base64")
+        }),
+    }
+}
+
+/// The binary MIKEY message that the arguments are, or name.
+pub(super) fn message(words: &[OsString]) -> Result<Vec<u8>, Failure> {
+    let bytes = given(words, is_pasted)?;
     if bytes.first() == Some(&MIKEY_VERSION) {
         return Ok(bytes);
     }

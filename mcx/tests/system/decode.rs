@@ -1,6 +1,7 @@
 //! `mcx decode mikey`, on messages and KMS responses that the test makes.
 
 mod desk;
+mod mcdata;
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use mcx_keys::{KeyId, Purpose, UidEncoding, eccsi, sakke};

@@ -37,15 +37,19 @@ pub(crate) struct Outcome {
     error: String,
 }
 
-/// Runs the command in `folder`, whose file `stdin`, if there is one, is its standard input.
 pub(crate) fn decode(folder: &Path, words: &[&str]) -> Outcome {
+    decode_as("mikey", folder, words)
+}
+
+/// Runs the command in `folder`, whose file `stdin`, if there is one, is its standard input.
+pub(super) fn decode_as(format: &str, folder: &Path, words: &[&str]) -> Outcome {
     let mut command = mcx();
     if let Ok(file) = File::open(folder.join("stdin")) {
         command.stdin(file);
     }
     let output = command
         .current_dir(folder)
-        .args(["decode", "mikey"])
+        .args(["decode", format])
         .args(words)
         .output()
         .unwrap();
