@@ -95,3 +95,21 @@ fn a_proxy_in_front_of_the_client_stays_in_the_route() {
         (Some(edge), ann().into())
     );
 }
+
+#[test]
+fn a_binary_body_passes_unchanged_in_both_directions() {
+    let (mut lab, _) = Lab::with_ann();
+    let body = b"--b\nContent-Length: 8\n\n\0\r\n--b\n\xff\r\n--b--";
+    for (from, request) in [
+        (ann().into(), to_app(Method::Message, "ann")),
+        (
+            Hop::local(APP),
+            request(Method::Message, "sip:ann@ims.test", "app"),
+        ),
+    ] {
+        let mut request = request.with_header("Content-Type", "multipart/mixed;boundary=b");
+        request.body = body[..].into();
+        lab.send(from, request);
+        assert_eq!(lab.forwarded().0.body, body[..]);
+    }
+}
