@@ -94,6 +94,7 @@ pub(crate) async fn serve(
     })?;
     let reading = Reading {
         file,
+        completes: (range.end == size).then(|| (server.clone(), name.to_owned(), user)),
         range,
         share,
         _transfer: transfer,
@@ -106,6 +107,18 @@ pub(crate) async fn serve(
 }
 
 impl Shared {
+    /// For TS 24.282 12.4.1.1: a client tells the controlling function only if the sender has asked.
+    fn note_download(&self, name: &str, user: UserId) {
+        // Under the lock, so that no record of a deleted file comes back.
+        let held = self.held.lock();
+        if let Some(mut upload) = self.records.get::<Upload>(name)
+            && held.contains_key(name)
+            && upload.downloaded.insert(user)
+        {
+            self.records.put(name, &upload);
+        }
+    }
+
     /// Only a name that this server made leads to a path.
     fn readable(&self, name: &str, user: &UserId) -> Result<(Upload, Weak<Share>), Refusal> {
         let share = self.held.lock().get(name).map(|h| Arc::downgrade(&h.share));
@@ -124,6 +137,8 @@ impl Shared {
 
 struct Reading {
     file: fs::File,
+    /// The file's name and its reader, if the range goes to its end.
+    completes: Option<(Arc<Shared>, String, UserId)>,
     range: Range<u64>,
     /// The file's room. A download that outlived it would hold the disk beyond the quota.
     share: Weak<Share>,
@@ -143,6 +158,9 @@ impl Reading {
             let mut piece = vec![0; length as usize];
             self.file.read_exact_at(&mut piece, self.range.start)?;
             self.range.start += length;
+            if let Some((server, name, user)) = self.completes.take_if(|_| self.range.is_empty()) {
+                server.note_download(&name, user);
+            }
             Ok(Some((piece, self)))
         })
         .await

@@ -83,8 +83,8 @@ impl Shared {
     }
 
     async fn delete(&self, name: &str) {
-        self.forget(name);
         self.held.lock().remove(name);
+        self.forget(name);
         let path = self.folder.path(name);
         let _ = tokio::task::spawn_blocking(move || folder::remove(&path)).await;
     }

@@ -220,6 +220,7 @@ impl Arrival<'_> {
             size,
             stored,
             waits_until: stored + u64::from(server.settings.unsent_s.get()),
+            downloaded: Default::default(),
         };
         server.records.put(&name, &upload);
         let mut entry = Entry {

@@ -38,6 +38,9 @@ pub struct Upload {
     pub stored: u64,
     /// When it goes, unless an FD request names it.
     pub waits_until: u64,
+    /// The users who were sent its last byte.
+    #[serde(default)]
+    pub downloaded: BTreeSet<UserId>,
 }
 
 impl Record for Upload {

@@ -7,7 +7,11 @@ async fn only_the_sender_and_the_recipients_read_a_file() {
     assert_eq!(bench.get("bob", &name).await.status, 403);
     bench.grant(&name, "1", "bob", unix_time() + 3600);
     assert_eq!(bench.get("eve", &name).await.status, 403);
+    let start = request("GET", &format!("/content/{name}"), "ann").header("Range", "bytes=0-6");
+    assert_eq!(bench.send(start, ()).await.status, 206);
     let answer = bench.get("bob", &name).await;
+    let upload: mcx_store::files::Upload = bench.store.records().get(&name).unwrap();
+    assert_eq!(upload.downloaded, [user("bob")].into());
     assert_eq!(answer.body, "<script>");
     for (header, value) in [
         ("content-type", "application/octet-stream"),

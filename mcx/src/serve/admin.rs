@@ -99,6 +99,8 @@ fn others(view: &View, core: &BTreeSet<Role>) -> Vec<(String, Option<SocketAddr>
                 .filter(|(_, member)| member.is_none())
                 .map(|(shard, _)| format!("{role} {shard}")),
         ),
+        // A core need not have one.
+        Role::ContentServer if view.site(*role).is_none() => Vec::new(),
         _ => Vec::from_iter(view.with_role(*role).is_none().then(|| role.to_string())),
     });
     running.chain(absent.map(|name| (name, None))).collect()

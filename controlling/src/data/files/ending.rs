@@ -1,6 +1,9 @@
 //! The end of a distribution, and telling of it (TS 24.282 12.2.3 step 6, 12.4.2, 13.2.3.3.4).
 
-use std::time::{Instant, SystemTime};
+use std::{
+    collections::BTreeSet,
+    time::{Instant, SystemTime},
+};
 
 use mcx_documents::{
     info::{Field, Info, RequestType},
@@ -139,7 +142,6 @@ impl Controlling {
     /// 12.2.3 step 6, and who has downloaded the file (12.4.1.1).
     pub(in crate::data) fn on_file_notification(
         &mut self,
-        _now: Instant,
         sender: &UserId,
         key: MessageKey,
         notifier: &UserId,
@@ -166,40 +168,51 @@ impl Controlling {
         }
     }
 
-    /// Ends the distributions of those of these files that the content server no longer has.
+    /// Follows what the content server has recorded of these files.
     pub(crate) fn review_files(&mut self, now: Instant, names: &[String]) {
         for name in names {
-            let ids = self.data.files.table.of_file(name);
-            if ids.is_empty() || self.context.records.get::<Upload>(name).is_some() {
-                continue;
-            }
-            for id in ids {
-                // The content server keeps TDC2 too, by a clock that may be a little ahead.
-                let soon = unix_s(SystemTime::now()) + CLOCKS_APART_S;
-                if self
-                    .data
-                    .files
-                    .table
-                    .get(&id)
-                    .is_some_and(|one| one.until > soon)
-                {
-                    let reason = r#"SIP;cause=500;text="the file is lost""#;
-                    self.stop_distribution(now, &id, Some(reason.to_owned()), []);
+            let upload = self.context.records.get::<Upload>(name);
+            for id in self.data.files.table.of_file(name) {
+                match &upload {
+                    Some(upload) => self.note_downloads(&id, upload),
+                    None => self.on_file_gone(now, &id),
                 }
             }
         }
     }
 
+    fn note_downloads(&mut self, id: &Key, upload: &Upload) {
+        let distribution = self.data.files.table.get_mut(id);
+        for (user, progress) in distribution.into_iter().flat_map(|one| &mut one.recipients) {
+            if upload.downloaded.contains(user) {
+                *progress = Progress::Downloaded;
+            }
+        }
+        self.save_distribution(id);
+    }
+
+    /// The content server keeps TDC2 too, by a clock that may be a little ahead.
+    fn on_file_gone(&mut self, now: Instant, id: &Key) {
+        let (table, soon) = (
+            &self.data.files.table,
+            unix_s(SystemTime::now()) + CLOCKS_APART_S,
+        );
+        if table.get(id).is_some_and(|one| one.until > soon) {
+            let reason = r#"SIP;cause=500;text="the file is lost""#;
+            self.stop_distribution(now, id, Some(reason.to_owned()), []);
+        }
+    }
+
     pub(crate) fn restore_files(&mut self, now: Instant) {
-        let mut names = Vec::new();
+        let mut names = BTreeSet::new();
         for (_, stored) in self.context.records.all::<Distribution>() {
             if self.controls(&stored.sender, stored.group.as_ref()) {
                 let id = stored.id();
-                names.push(stored.file().to_owned());
+                names.insert(stored.file().to_owned());
                 self.run_distribution(now, stored);
                 self.start_tdc3(now, id);
             }
         }
-        self.review_files(now, &names);
+        self.review_files(now, &Vec::from_iter(names));
     }
 }
