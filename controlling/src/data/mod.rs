@@ -4,7 +4,7 @@ mod aggregation;
 mod audience;
 mod dispositions;
 mod files;
-pub(crate) mod rules;
+mod rules;
 mod sds;
 mod sent;
 

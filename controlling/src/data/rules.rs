@@ -54,17 +54,6 @@ impl Controlling {
     }
 }
 
-/// All that a group's document says. Of a temporary group or a group regroup, the sender's
-/// constituent has a say too (9.2.2.5.2 step 3).
-pub(crate) fn may_use(
-    sending: &Transmission,
-    group: &Group,
-    constituent: Option<&Group>,
-) -> Result<(), Refusal> {
-    is_open(sending, group)?;
-    may_transmit(sending, group, constituent)
-}
-
 /// 9.2.2.4.2 steps 6c to 6g, and 10.2.4.4.2 steps 12b to 12e.
 pub(super) fn is_open(sending: &Transmission, group: &Group) -> Result<(), Refusal> {
     let (id, sender) = (&group.id, sending.sender);
@@ -103,7 +92,8 @@ pub(super) fn is_open(sending: &Transmission, group: &Group) -> Result<(), Refus
     Ok(())
 }
 
-/// 11.1 steps 2, 8, and 5 or 6.
+/// 11.1 steps 2, 8, and 5 or 6. In a temporary group or a group regroup, the sender's constituent
+/// has a say too (9.2.2.5.2 step 3).
 pub(super) fn may_transmit(
     sending: &Transmission,
     group: &Group,

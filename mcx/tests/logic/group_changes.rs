@@ -3,6 +3,7 @@
 mod aliases;
 mod constituents;
 mod crashes;
+mod data;
 mod owner;
 mod partners;
 mod regroup_policy;

@@ -40,7 +40,7 @@ impl World {
     }
 
     /// Hands over a request that another vendor's controlling function has made. Gives its refusal, if any.
-    fn inject(&mut self, request: Request) -> Option<u16> {
+    pub(crate) fn inject(&mut self, request: Request) -> Option<u16> {
         let mut agent = UserAgent::new(Config::new(FAR_CONTROLLING), Tap::default());
         let hop = Hop::local(FAR_CONTROLLING);
         match request.method {
@@ -51,7 +51,7 @@ impl World {
     }
 
     /// Delivers what that function has to send, and what ours sends in turn.
-    fn exchange(&mut self, agent: &mut UserAgent) -> Option<u16> {
+    pub(crate) fn exchange(&mut self, agent: &mut UserAgent) -> Option<u16> {
         let hop = Hop::local(FAR_CONTROLLING);
         loop {
             if let Some(envelope) = agent.poll_transmit() {

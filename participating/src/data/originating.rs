@@ -210,13 +210,17 @@ impl Participating {
                 return Ok(self.controller_of(named.as_ref().unwrap_or(&client.user.id)));
             }
         }
+        let profile = client.profile(&self.context.catalog)?;
         let owner = match (stated.request_type(), stated.identity(Field::RequestUri)?) {
             (Some(RequestType::OneToOneSds | RequestType::OneToOneFd), _) => {
-                let profile = client.profile(&self.context.catalog)?;
                 may_send(&profile, &data.targets, size, checking)?;
                 self.context.owner_for(&client.user.id)
             }
             (Some(RequestType::GroupSds | RequestType::GroupFd), Some(group)) => {
+                // The group's rules decide who may transmit, unless the profile is disabled as a whole.
+                if !profile.enabled {
+                    may_transmit(&profile, checking)?;
+                }
                 self.owner_of(SERVICE, &group)?
             }
             (Some(RequestType::GroupSds | RequestType::GroupFd) | None, _) => {
