@@ -74,7 +74,8 @@ impl Storage {
         length: usize,
         status: u16,
     ) -> Checked {
-        let file = Shared::new(ue, target, length)?.file;
+        let mut file = Shared::new(ue, target, 0)?.file;
+        file.octets = vec![0; length].into();
         let response = self.client(ue).upload(ue, &self.url, &file).await?;
         response.has_status(status)
     }

@@ -20,6 +20,9 @@ use crate::{
     },
 };
 
+/// A case sends no more octets to pass a limit.
+pub(crate) const MOST_SENT: usize = 2 << 20;
+
 /// A size in `<tx-and-rx-control>` of the service configuration, such as `max-data-size-sds-bytes`.
 pub(crate) fn service_limit(provision: &Provision, name: &str) -> Checked<usize> {
     provision.number(&["tx-and-rx-control", name])

@@ -33,10 +33,6 @@ impl<'a> Sent<'a> {
         })
     }
 
-    pub(crate) fn request(&self) -> Request {
-        self.request.clone()
-    }
-
     /// It is sent and gets 202, and each of `recipients` gets it.
     pub(crate) async fn reaches<const N: usize>(
         &self,
@@ -49,7 +45,7 @@ impl<'a> Sent<'a> {
             }
             Ok(std::array::from_fn(|at| all[at].clone()))
         };
-        Ok(tokio::try_join!(taken(self.sender, self.request(), 202), arrivals)?.1)
+        Ok(tokio::try_join!(taken(self.sender, self.request.clone(), 202), arrivals)?.1)
     }
 
     /// `ue` gets it, with the payload body that was sent (9.2.2.4.1.1).

@@ -6,6 +6,7 @@ use crate::{
     case::{Context, Outcome},
     procedures::{
         data::{
+            MOST_SENT,
             files::{Shared, Storage},
             forbidden, group_limit, is_forbidden, no_message, service_limit, sessions, taken,
             within,
@@ -45,6 +46,14 @@ pub(crate) async fn refusals(
     let step = format!("One of {} octets gets 201", within(a, in_group));
     cx.check(&[1], step, storage.upload(a, group, within(a, in_group)))
         .await?;
+    if in_service < MOST_SENT {
+        let step = format!("A's upload of {} octets for B gets 413", in_service + 1);
+        cx.check(&[1], step, storage.refuses(a, b, in_service + 1, 413))
+            .await?;
+    } else {
+        let why = format!("that is {in_service} octets");
+        cx.skip("An upload over the limit of the service", why);
+    }
     cx.check(&[2], "X's upload gets 403", storage.refuses(x, a, 100, 403))
         .await?;
     let limits = [

@@ -3,7 +3,7 @@
 use crate::{
     case::{Case, Checked, Context, Outcome, equal},
     procedures::{
-        data::{self, group_limit, samples, service_limit, sessions, within},
+        data::{self, MOST_SENT, group_limit, samples, service_limit, sessions, within},
         provision,
     },
     ue::{
@@ -28,8 +28,6 @@ pub(crate) const SDS_MEDIA: Case = Case {
 
 /// More than the signalling plane takes, unless the service allows less.
 const LENGTH: usize = 40_000;
-/// A case sends no more to pass a limit.
-const MOST: usize = 2 << 20;
 const DELIVERED: Kind = Kind::SdsNotification(Delivery::Delivered);
 
 async fn run(cx: Context) -> Outcome {
@@ -77,7 +75,7 @@ async fn run(cx: Context) -> Outcome {
     .await?;
 
     match limit {
-        ..MOST => oversized(&cx, a, Offer::sds(b), b, limit).await?,
+        ..MOST_SENT => oversized(&cx, a, Offer::sds(b), b, limit).await?,
         _ => cx.skip(
             "An SDS over the limit of the service",
             format!("that is {limit} octets"),

@@ -9,8 +9,7 @@ use crate::{
     cases::mcdata::files,
     procedures::{
         data::{
-            forbidden, group_limit, is_forbidden, no_message, samples,
-            sds::{self, Sent},
+            answer_the_rest, forbidden, group_limit, is_forbidden, no_message, samples, sds,
             service_limit, sessions, within,
         },
         preamble,
@@ -18,7 +17,7 @@ use crate::{
         provision::{self, Provision},
     },
     ue::{
-        AnswerMode, PATIENCE, Status, Ue, bodies,
+        AnswerMode, Ue, bodies,
         data::{Delivery, Kind, Offer, PAYLOAD_TYPE, SIGNALLING_TYPE, Sds, Target},
     },
 };
@@ -32,7 +31,7 @@ pub(crate) const REFUSALS: Case = Case {
         "A user's profile limits whether and with whom the user exchanges data",
         "A group's document limits who sends what to it",
         "A request that lacks something, or is truncated, is refused and reaches nobody",
-        "An SDS for a user who is not signed on does not hold its sender up, and no session with that user is set up",
+        "A request for a user who is not signed on is answered, and data reaches that user once signed on",
     ],
     run: |cx| Box::pin(run(cx)),
 };
@@ -212,19 +211,12 @@ async fn flaws(cx: &Context, a: &Ue, b: &Ue) -> Outcome {
 async fn unreachable(cx: &Context, a: &Ue) -> Outcome<Ue> {
     let target = Target::User(preamble::user(cx, "D").await?.id.clone());
     let text = Sds::text("Call in when you are back");
-    let (sent, is_accepted) = cx
-        .check(
-            &[5],
-            "A's SDS to D, who is not signed on, gets 202 or 404",
-            async {
-                let sent = Sent::new(a, &target, &text)?;
-                match a.send(sent.request()).await? {
-                    response if response.status == 404 => Ok((sent, false)),
-                    response => response.has_status(202).map(|_| (sent, true)),
-                }
-            },
-        )
-        .await?;
+    let step = "A's SDS to D, who is not signed on, gets 202 or 404";
+    cx.check(&[5], step, async {
+        let status = a.send(a.sds_request(&target, &text)?).await?.status;
+        ensure([202, 404].contains(&status), "SIP 202 or 404", status)
+    })
+    .await?;
     cx.check(
         &[5],
         "A's INVITE for an SDS session with D gets 404 or 480",
@@ -238,13 +230,9 @@ async fn unreachable(cx: &Context, a: &Ue) -> Outcome<Ue> {
     .await?;
 
     let d = preamble::client(cx, "D", AnswerMode::Automatic).await?;
-    let ids = text.signalling.ids;
-    if is_accepted && d.gets_data_message(PATIENCE, ids).await {
-        let step = "The SDS, which the server has kept, reaches D whole";
-        cx.check(&[5], step, sent.arrives(&d, PATIENCE)).await?;
-    } else {
-        cx.skip("The later delivery of an SDS", "the server has not kept it");
-    }
+    let step = "A's next SDS reaches D, whose DELIVERED reaches A";
+    cx.check(&[5], step, sds::delivered(a, &d)).await?;
+    answer_the_rest(&d).await;
     Ok(d)
 }
 

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use crate::{
-    case::{Case, Checked, Context, Outcome, equal},
+    case::{Case, Checked, Context, Expected, Outcome, equal},
     procedures::{
         data::{
             accepted, is_passed_on, message, no_message, notified, samples,
@@ -86,7 +86,17 @@ async fn one_to_one(cx: &Context, [a, b, c]: &[Ue; 3]) -> Outcome {
     let step = "A payload of all values, line breaks and look-alikes of framing reaches B";
     cx.check(&[2], step, sds::relayed(a, b, &octets, [b]))
         .await?;
-    if a.media_keys().is_some() {
+    if a.media_keys().is_none() {
+        let step = "So does one that holds the boundary which the server has used";
+        cx.check(&[2], step, async {
+            let parameters = first.request.headers.params("Content-Type");
+            let boundary = parameters.get("boundary").expected("a boundary")?;
+            let boundary = boundary.trim_matches('"');
+            let text = format!("\r\n--{boundary}\r\n\r\n\r\n--{boundary}--\r\n");
+            sds::relayed(a, b, &Sds::text(&text), [b]).await
+        })
+        .await?;
+    } else {
         for form in [Form::Whole, Form::Unframed] {
             let sds = Sds {
                 form: Some(form),
