@@ -170,7 +170,13 @@ impl Controlling {
         if let (Some((sender, client)), Some(Message::Sds(sds))) = (sender, message)
             && sds.disposition.is_some()
         {
-            let others = call.by_user.keys().filter(|user| **user != sender);
+            // A recipient's BYE, too, can overtake the event.
+            let departed = data.departed.iter().map(|(_, user, _)| user);
+            let others = call
+                .by_user
+                .keys()
+                .chain(departed)
+                .filter(|user| **user != sender);
             let sent = Sent {
                 facility: Facility::Sds,
                 client,
@@ -185,7 +191,7 @@ impl Controlling {
     /// communication first delivers that.
     pub(in crate::call) fn wind_up(&mut self, now: Instant, id: ConferenceId, info: Option<&Info>) {
         let call = self.calls.all.get_mut(&id);
-        let call = call.filter(|call| call.setup.is_none() && !call.by_user.is_empty());
+        let call = call.filter(|call| call.setup.is_none());
         match call.and_then(|call| call.data.as_mut()) {
             Some(data) if data.is_draining => {}
             Some(data) => {

@@ -77,7 +77,7 @@ fn the_recipients_stay_until_they_have_what_a_sender_who_left_has_sent() {
 }
 
 #[test]
-fn a_notification_is_matched_with_an_sds_that_is_told_after_its_senders_bye() {
+fn a_notification_is_matched_with_an_sds_that_is_told_after_both_byes() {
     let mut world = World::communicating(invite("a", "one-to-one-sds", "b"));
     let list = renamed_part(&client::listing(&["a"]));
     let delivered = Part::new(SIGNALLING, signalling(&[5, 2], &[]));
@@ -85,13 +85,15 @@ fn a_notification_is_matched_with_an_sds_that_is_told_after_its_senders_bye() {
     assert_eq!(world.send(notification.clone()), "b 403 216");
     let from = world.data_member("a").0;
     world.leave("a");
+    world.leave("b");
     let asks_for_delivery = Some(signalling(&[1], &[0x81]));
     world.tell(data::Event::Sent {
         from,
         signalling: asks_for_delivery,
         bytes: 5,
     });
-    assert_eq!(world.drained(), "b BYE");
+    assert_eq!(world.drained(), "");
+    world.assert_no_call();
     assert_eq!(
         world.send(notification).by("a").octets(SIGNALLING)[..2],
         [5, 2]
@@ -241,4 +243,42 @@ fn a_client_that_offers_tls_is_offered_tls_and_the_servers_keep_to_tcp() {
         .send(invite("b", "one-to-one-sds", "a"))
         .by("a")
         .assert_sdp(&["TCP/TLS/MSRP"]);
+}
+
+#[test]
+fn a_partners_user_is_reached_under_the_spk() {
+    let options = Options {
+        partner_spk: Some(Some("000102030405060708090a0b0c0d0e0f")),
+        ..Options::default()
+    };
+    let mut world = World::new(options).signed_on_to_data(&["a", "p"]);
+    assert_eq!(
+        world.send(invite("a", "one-to-one-sds-session", "p")),
+        "a 200; p INVITE one-to-one-sds-session"
+    );
+    let keys = ["a", "p"].map(|user| world.data_member(user).1.protection.keys.len());
+    assert_eq!(keys, [0, 1]);
+    let heard = world.send(invite("p", "one-to-one-fd", "a"));
+    assert_eq!(heard, "a INVITE one-to-one-fd; p 200; p MESSAGE");
+    assert_eq!(heard.by("a").octets(SIGNALLING), signalling(&[2], &[0x91]));
+}
+
+#[test]
+fn a_communication_is_released_with_its_floor_server_and_none_starts_in_a_drain() {
+    let session = || invite("a", "group-sds-session", DATA_GROUP_A);
+    let mut world = World::communicating(session());
+    world.input(Input::Drain);
+    assert_eq!(world.send(session()), "a 503");
+    world.media_event(plane::Event::Lost(world.data_conference()));
+    let heard = world.heard();
+    assert_eq!(heard, "a BYE; b BYE; c BYE");
+    assert!(
+        heard
+            .by("c")
+            .headers
+            .get("Reason")
+            .unwrap()
+            .contains("floor server")
+    );
+    world.assert_no_call();
 }
