@@ -182,7 +182,8 @@ impl Msrp {
         });
         media.attributes.extend(file);
         if self.ice.is_some() {
-            let candidate = write::candidate(1, "TCP", self.address);
+            // TS 104 149-1 table 5.4.3.3-4 has the whole protocol as the transport, where RFC 6544 has TCP.
+            let candidate = write::candidate(1, proto, self.address);
             media
                 .add_attribute_with_value("candidate", format_args!("{candidate} tcptype passive"));
         }
