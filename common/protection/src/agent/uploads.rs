@@ -28,13 +28,15 @@ use crate::{
 /// The requests of one public user identity that may wait behind an upload.
 const MAX_HELD: usize = 64;
 
+type Recovered = (UploadId, Result<Uploaded, Refusal>);
+
 #[derive(Default)]
 pub(super) struct Uploads {
     /// Each begins with an upload whose job is under way. An identity's UEs share one, or the
     /// REGISTER of a UE could come after that of the UE which replaced it.
     held: HashMap<UserId, VecDeque<Held>>,
     /// What the jobs gave, until the request that it is for is opened.
-    recovered: HashMap<UserId, Vec<(UploadId, Result<Uploaded, Refusal>)>>,
+    recovered: HashMap<UserId, Vec<Recovered>>,
 }
 
 impl Uploads {
