@@ -154,9 +154,9 @@ mod tests {
             let gone = shelf.insert(at, (user, key), (), bytes, end).into_iter();
             Vec::from_iter(gone.map(|((_, key), ())| key))
         };
-        assert_eq!(put(0, "b", 9, 4 * KIB, 50), []);
+        assert_eq!(put(0, "b", 9, 4 * KIB, 50), [0_u8; 0]);
         for key in [1, 2, 3, 3] {
-            assert_eq!(put(0, "a", key, KIB, 100), []);
+            assert_eq!(put(0, "a", key, KIB, 100), [0_u8; 0]);
         }
         assert_eq!(put(0, "a", 4, KIB, 100), [1], "the count of a user");
         assert_eq!(put(0, "a", 5, 8 * KIB, 100), [2, 3], "its weight");
