@@ -1,5 +1,6 @@
 //! The HTTP side of a UE: one connection at a time, XCAP, and the login.
 
+mod claims;
 mod files;
 mod kms;
 mod login;

@@ -11,16 +11,17 @@ use tokio::{io::AsyncWriteExt, process, time::timeout};
 use super::Step;
 use crate::{
     case::{Checked, Expected, Mismatch, ensure},
-    pixit::{Command, Steps},
+    pixit::{Command, Pixit},
 };
 
 /// Its arguments and output may hold secrets, so the reason has neither.
-pub(super) async fn run(steps: &Steps, key: &str, command: &Command, step: Step<'_>) -> Checked {
+pub(super) async fn run(pixit: &Pixit, key: &str, command: &Command, step: Step<'_>) -> Checked {
+    let steps = &pixit.steps;
     let expected = format!(
         "success of {}, the command of [steps] {key}",
         command.program
     );
-    let status = timeout(steps.timeout(), status(steps, key, command, step))
+    let status = timeout(steps.timeout(), status(pixit, key, command, step))
         .await
         .map_err(|_| Mismatch::new(&expected, format!("no end in {:?}", steps.timeout())))?
         .expected(&expected)?;
@@ -28,12 +29,12 @@ pub(super) async fn run(steps: &Steps, key: &str, command: &Command, step: Step<
 }
 
 async fn status(
-    steps: &Steps,
+    pixit: &Pixit,
     key: &str,
     command: &Command,
     step: Step<'_>,
 ) -> io::Result<ExitStatus> {
-    let folder = path::absolute(steps.folder.join("."))?;
+    let folder = path::absolute(pixit.steps.folder.join("."))?;
     let program = if command.program.contains('/') {
         folder.join(&command.program)
     } else {
@@ -43,6 +44,7 @@ async fn status(
         .args(&command.arguments)
         .current_dir(folder)
         .env("MCX_STEP", key)
+        .env("MCX_SERVICE", pixit.service.name())
         .envs(step.variables())
         .stdin(Stdio::piped())
         .stdout(io::stderr())

@@ -74,7 +74,7 @@ async fn carry_out(
     let pixit = cx.pixit();
     let (key, command) = step.entry(&pixit.steps);
     if let Some(command) = command {
-        command::run(&pixit.steps, key, command, step).await
+        command::run(pixit, key, command, step).await
     } else if let Some(admin) = &pixit.admin {
         api::call(cx, admin, step).await
     } else if let Some(terminal) = terminal() {
@@ -123,7 +123,7 @@ impl<'a> Step<'a> {
         }
     }
 
-    /// The variables of its command, besides `MCX_STEP`.
+    /// The variables of its command, besides `MCX_STEP` and `MCX_SERVICE`.
     fn variables(self) -> impl Iterator<Item = (&'static str, &'a str)> {
         let bearer = match self {
             Self::UseMbms { tmgi, .. } => Some(("MCX_TMGI", tmgi)),

@@ -1,5 +1,6 @@
 use mcx_documents::xml::Element;
 use mcx_sip::{Method, Part, Request};
+use mcx_types::Service;
 
 use crate::{
     procedures::extras::Extras,
@@ -82,4 +83,26 @@ fn each_of_the_extras_is_missed_when_it_is_not_passed_on() {
     ] {
         assert!(extras.are_in(&with(&partial)).is_err());
     }
+}
+
+#[test]
+fn mcdata_has_its_own_names_order_and_wrappers() {
+    let info = Info::for_service(Service::Mcdata)
+        .boolean("emergency-ind", true)
+        .boolean("alert-ind", true)
+        .uri("request-uri", "sip:g@x")
+        .plain("request-type", "group-sds");
+    let part = info.part();
+    let params = concat!(
+        "<mcdata-Params><request-type>group-sds</request-type>",
+        "<mcdata-request-uri type=\"Normal\"><mcdataURI>sip:g@x</mcdataURI></mcdata-request-uri>",
+        "<alert-ind type=\"Normal\"><mcdataBoolean>true</mcdataBoolean></alert-ind>",
+        "<anyExt><emergency-ind>true</emergency-ind></anyExt></mcdata-Params>",
+    );
+    let text = String::from_utf8_lossy(&part.body);
+    assert!(text.contains(params), "{text}");
+    assert!(part.is("application/vnd.3gpp.mcdata-info+xml"));
+    let read = Info::of(&[part]).unwrap();
+    assert_eq!(read.includes(&info), Ok(()));
+    assert!(read.lacks("request-uri").is_err() && read.lacks("client-id").is_ok());
 }

@@ -176,14 +176,14 @@ async fn a_command_wins_over_the_api_and_gets_the_user_and_the_body() {
     let (admin, requests) = api(vec![(202, String::new())]).await;
     let mut pixit = with(&format!(
         r#"{admin}[steps]
-configure_location = ['./step', '-c', '(echo "$MCX_STEP $MCX_USER $0"; cat) > out', '$HOME; *']"#
+configure_location = ['./step', '-c', '(echo "$MCX_STEP $MCX_SERVICE $MCX_USER $0"; cat) > out', '$HOME; *']"#
     ));
     pixit.steps.folder = folder.path().to_owned();
     let user = &user();
     assert_eq!(take(pixit.clone(), configure(user), None).await, None);
     assert_eq!(
         fs::read_to_string(folder.path().join("out")).unwrap(),
-        format!("configure_location {user} $HOME; *\n{XML}")
+        format!("configure_location mcptt {user} $HOME; *\n{XML}")
     );
     assert_eq!(take(pixit, Step::DownloadCsk { user }, None).await, None);
     assert!(requests.await.unwrap()[0].ends_with("/csk "));

@@ -26,6 +26,7 @@ mod pre_established;
 mod protection;
 mod refer;
 mod registration;
+mod requests;
 mod sdp;
 mod subscription;
 mod switch_off;
@@ -39,7 +40,7 @@ use std::{
 };
 
 use mcx_sip::{
-    Config, Event, Flow, Message, Method, Part, Request, RequestId, Response, Uri, UserAgent,
+    Config, Event, Flow, Message, Method, Part, Request, RequestId, Response, UserAgent,
 };
 use mcx_types::{Service, UserId};
 use tokio::{sync::Notify, task::spawn_local, time::sleep_until};
@@ -49,13 +50,13 @@ pub(crate) use self::{
     dialog::Dialog,
     group_keys::group_keys_selector,
     keys::{Csk, Keys},
-    protection::KeyUse,
     lasting::{keyed_group, session_of},
     location::{Location, LocationOrder, Reason, location_element, location_info},
     mailbox::{PATIENCE, QUIET},
     media::{Burst, FRAME, Media, SAMPLES_PER_FRAME},
     partner::Function,
     pre_established::PreEstablished,
+    protection::KeyUse,
     registration::AnswerMode,
     sdp::{Offer, SDP_TYPE, Sdp, opposite},
     subscription::Subscription,
@@ -196,65 +197,6 @@ impl Ue {
         self.0.access_token.replace(token.to_owned());
     }
 
-    /// A request outside a dialog, on the Service-Route, that asks for its service.
-    pub(crate) fn request(&self, method: Method, uri: impl Into<Uri>) -> Request {
-        self.request_for(self.service().icsi(), method, uri)
-    }
-
-    /// The same for another service, or a subservice.
-    pub(crate) fn request_for(&self, icsi: &str, method: Method, uri: impl Into<Uri>) -> Request {
-        let mut request =
-            Request::new(method, uri).with_header("From", format!("<{}>", self.user().impu));
-        for route in self.0.registration.borrow().service_route() {
-            request.headers.push("Route", route);
-        }
-        request.with_header("P-Preferred-Service", icsi)
-    }
-
-    /// Sends a request that starts no dialog, and gives its final response.
-    pub(crate) async fn send(&self, request: Request) -> Checked<Response> {
-        self.send_as_it_is(self.protect(request)?).await
-    }
-
-    /// The same, without protecting it.
-    pub(crate) async fn send_as_it_is(&self, request: Request) -> Checked<Response> {
-        let method = request.method.clone();
-        let sent = self.act(|agent, now| agent.request(now, self.0.flow.into(), request));
-        self.response(sent, &method).await
-    }
-
-    async fn response(&self, sent: RequestId, method: &Method) -> Checked<Response> {
-        let expected = format!("a response to {method}");
-        let pick = |event: &Event| match event {
-            Event::Response { id, response, .. } if *id == sent => Some(response.clone()),
-            _ => None,
-        };
-        self.0.events.take(expected, PATIENCE, pick).await
-    }
-
-    /// A MESSAGE for the participating function (TS 24.379 11.1.8.2.1).
-    pub(crate) fn new_message(&self, parts: impl IntoIterator<Item = Part>) -> Request {
-        self.request(Method::Message, self.psi())
-            .with_header(
-                "Accept-Contact",
-                required(&names::icsi_ref(&[self.service().icsi()])),
-            )
-            .with_parts(parts)
-    }
-
-    /// The same with the feature tag of `icsi` too (TS 24.282 6.2.4.1).
-    pub(crate) fn message_for(&self, icsi: &str, parts: impl IntoIterator<Item = Part>) -> Request {
-        self.asking_for(icsi, Method::Message).with_parts(parts)
-    }
-
-    /// A request for the participating function, which only a party with both feature tags of `icsi` may take.
-    fn asking_for(&self, icsi: &str, method: Method) -> Request {
-        let tag = format!("+{}", names::feature_tag(icsi));
-        self.request_for(icsi, method, self.psi())
-            .with_header("Accept-Contact", required(&tag))
-            .with_header("Accept-Contact", required(&names::icsi_ref(&[icsi])))
-    }
-
     /// The next MESSAGE outside a dialog, which is still to be answered.
     pub(crate) async fn message(&self, within: Duration) -> Checked<(RequestId, Request)> {
         let pick = |event: &Event| match event {
@@ -268,25 +210,6 @@ impl Ue {
 
     pub(crate) fn respond(&self, id: RequestId, status: u16) {
         self.act(|agent, now| agent.respond(now, id, Response::new(status)));
-    }
-
-    /// Its Contact, with the media feature tags of TS 24.379 7.2.1.
-    fn contact(&self) -> String {
-        let tags = names::feature_tags(self.service()).join(";+");
-        let icsis = names::icsi_ref(&names::icsis(self.service()));
-        self.contact_with(&format!("+{tags};{icsis}"))
-    }
-
-    /// Its Contact in a session of `icsi`.
-    pub(crate) fn contact_for(&self, icsi: &str) -> String {
-        self.contact_with(&names::session_tags(icsi))
-    }
-
-    fn contact_with(&self, tags: &str) -> String {
-        match &self.0.seat {
-            Some(seat) => seat.contact.clone(),
-            None => format!("<{}>;{tags}", self.contact_uri()),
-        }
     }
 
     /// The server's function that it talks to.
@@ -383,11 +306,6 @@ impl Status for Response {
         )?;
         Ok(self)
     }
-}
-
-/// A value of Accept-Contact.
-fn required(tag: &str) -> String {
-    format!("*;{tag};require;explicit")
 }
 
 fn host(label: &str) -> String {

@@ -10,7 +10,7 @@ use super::{
     bodies::{self, Info},
     names,
     registration::REGISTRATION_S,
-    required,
+    requests::required,
 };
 use crate::case::{Checked, Expected, ensure, equal};
 
