@@ -15,6 +15,6 @@ COPY --chmod=0755 deploy/container/mcx-node deploy/container/mcx-ready /usr/loca
 COPY --chmod=0644 deploy/container/mcx.toml /etc/mcx/
 USER 10001:10001
 WORKDIR /var/lib/mcx
-EXPOSE 5060/udp 5060 5061 8443 9090
+EXPOSE 2855 2856 5060/udp 5060 5061 8443 9090
 HEALTHCHECK --interval=5s --timeout=3s --start-period=60s CMD ["mcx-ready", "127.0.0.1", "9090"]
 ENTRYPOINT ["mcx", "serve", "--data-dir=.", "--config=/etc/mcx/mcx.toml", "--listen=0.0.0.0"]

@@ -117,7 +117,7 @@ services:
     <<: *node
     command: >-
       --roles=floor-server http.port=8451 monitoring.port=9098 nodes.media_port=7070
-      media.first_port=16384 media.last_port=24575
+      media.first_port=16384 media.last_port=24575 media.msrp_port=2855 media.msrps_port=2856
     healthcheck:
       test: [CMD, mcx-ready, "${MCX_ADDRESS}", "9098"]
 
@@ -125,7 +125,7 @@ services:
     <<: *node
     command: >-
       --roles=floor-server http.port=8452 monitoring.port=9099 nodes.media_port=7071
-      media.first_port=24576 media.last_port=32767
+      media.first_port=24576 media.last_port=32767 media.msrp_port=2857 media.msrps_port=2858
     healthcheck:
       test: [CMD, mcx-ready, "${MCX_ADDRESS}", "9099"]
 

@@ -27,23 +27,29 @@ pub struct Census {
     pub bearers: usize,
     /// The conversations of all bearers, mapped or not.
     pub conversations: usize,
+    /// The MSRP connections.
+    pub connections: usize,
+    /// The bytes of MSRP messages that are on their way.
+    pub buffered_bytes: usize,
 }
 
-/// The datagrams since the start. The trace tap has the reasons for the drops.
+/// The datagrams and MSRP since the start. The trace tap has the reasons for the drops.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct Traffic {
     /// Those sent from a leg's or a participant's port.
     pub forwarded: u64,
     /// Those that went no further.
     pub dropped: u64,
+    /// The bytes written to MSRP connections.
+    pub msrp_bytes: u64,
 }
 
 #[derive(Clone, Debug, Default)]
 pub(crate) struct Counter(Arc<AtomicUsize>);
 
-/// One unit of a counter, given back when it is dropped.
+/// Units of a counter, given back when it is dropped.
 #[derive(Debug)]
-pub(crate) struct Counted(Arc<AtomicUsize>);
+pub(crate) struct Counted(Arc<AtomicUsize>, usize);
 
 /// The media thread's side of [`Traffic`].
 #[derive(Debug, Default)]
@@ -61,13 +67,21 @@ impl Census {
 
 impl Counter {
     pub(crate) fn add(&self) -> Counted {
-        self.0.fetch_add(1, Ordering::AcqRel);
-        Counted(Arc::clone(&self.0))
+        self.take(1)
     }
 
     pub(crate) fn add_within(&self, limit: usize) -> Option<Counted> {
-        let counted = self.add();
+        self.take_within(1, limit)
+    }
+
+    pub(crate) fn take_within(&self, units: usize, limit: usize) -> Option<Counted> {
+        let counted = self.take(units);
         (self.get() <= limit).then_some(counted)
+    }
+
+    fn take(&self, units: usize) -> Counted {
+        self.0.fetch_add(units, Ordering::AcqRel);
+        Counted(Arc::clone(&self.0), units)
     }
 
     pub(crate) fn get(&self) -> usize {
@@ -77,7 +91,7 @@ impl Counter {
 
 impl Drop for Counted {
     fn drop(&mut self) {
-        self.0.fetch_sub(1, Ordering::AcqRel);
+        self.0.fetch_sub(self.1, Ordering::AcqRel);
     }
 }
 

@@ -1,8 +1,11 @@
+mod messaging;
+mod speech;
+
 use std::{
     io,
     net::IpAddr,
     sync::{
-        Arc,
+        Arc, OnceLock,
         atomic::{AtomicBool, AtomicU64, Ordering},
         mpsc,
     },
@@ -19,10 +22,10 @@ use mio::Waker;
 
 use crate::{
     Census, Settings, Traffic,
-    census::{AudioSsrcs, Counter, Meter},
-    engine::{Bearer, Engine, NewLeg, NewParticipant, Order},
+    census::{AudioSsrcs, Counted, Counter, Meter},
+    engine::{Engine, Order},
     mbms::Subchannels,
-    outlet::Multicast,
+    msrp::{Gauges, Msrp},
     ports::{Ports, Sockets},
 };
 
@@ -45,6 +48,10 @@ struct Shared {
     conversations: Counter,
     meter: Arc<Meter>,
     draining: AtomicBool,
+    listen: IpAddr,
+    tap: Tap,
+    msrp: OnceLock<Msrp>,
+    gauges: Gauges,
 }
 
 impl FloorServer {
@@ -62,8 +69,13 @@ impl FloorServer {
         let (orders, inbox) = mpsc::channel();
         let conversations = Counter::default();
         let meter = Arc::<Meter>::default();
-        let (engine, waker) =
-            Engine::new(&settings, inbox, tap, conversations.clone(), meter.clone())?;
+        let (engine, waker) = Engine::new(
+            &settings,
+            inbox,
+            tap.clone(),
+            conversations.clone(),
+            meter.clone(),
+        )?;
         let thread = thread::Builder::new().name("media".into()).spawn(move || {
             if let Err(error) = engine.run() {
                 tracing::error!(%error, "the media thread cannot wait for its sockets");
@@ -84,6 +96,10 @@ impl FloorServer {
             conversations,
             meter,
             draining: AtomicBool::new(false),
+            listen: listen.to_canonical(),
+            tap,
+            msrp: OnceLock::new(),
+            gauges: Gauges::default(),
         };
         Ok((Self(Arc::new(shared)), thread))
     }
@@ -97,6 +113,8 @@ impl FloorServer {
             ports: self.0.ports.bound.get(),
             bearers: self.0.bearers.get(),
             conversations: self.0.conversations.get(),
+            connections: self.0.gauges.connections.get(),
+            buffered_bytes: self.0.gauges.buffered.get(),
         }
     }
 
@@ -105,6 +123,7 @@ impl FloorServer {
         Traffic {
             forwarded: self.0.meter.forwarded.load(Ordering::Relaxed),
             dropped: self.0.meter.dropped.load(Ordering::Relaxed),
+            msrp_bytes: self.0.gauges.sent.load(Ordering::Relaxed),
         }
     }
 
@@ -114,11 +133,15 @@ impl FloorServer {
         self.0.draining.store(true, Ordering::Relaxed);
     }
 
+    pub(crate) fn order(&self, order: Order) -> Result<(), MediaError> {
+        self.0.order(order)
+    }
+
     pub(crate) fn is_draining(&self) -> bool {
         self.0.draining.load(Ordering::Relaxed)
     }
 
-    /// Makes the media thread close everything and end.
+    /// Makes its threads close everything and end.
     pub fn shutdown(&self) {
         self.0.order(Order::Shutdown).ok();
     }
@@ -169,26 +192,32 @@ impl MediaPlane for FloorServer {
 
     fn open_data_leg(
         &self,
-        _config: data::LegConfig,
-        _events: LegEventSink,
+        config: data::LegConfig,
+        events: LegEventSink,
     ) -> Result<data::Leg, MediaError> {
-        Err(MediaError::NoMsrp)
+        self.data_leg_as(LegId(self.0.next_id()), config, events, None)
     }
 
     fn open_data_conference(
         &self,
-        _config: data::ConferenceConfig,
-        _events: EventSink,
+        config: data::ConferenceConfig,
+        events: EventSink,
     ) -> Result<ConferenceId, MediaError> {
-        Err(MediaError::NoMsrp)
+        let id = ConferenceId(self.0.next_id());
+        self.data_conference_as(id, config, events).map(|()| id)
     }
 
     fn open_data_participant(
         &self,
-        _conference: ConferenceId,
-        _attachment: Attachment,
+        conference: ConferenceId,
+        attachment: Attachment,
     ) -> Result<data::Participant, MediaError> {
-        Err(MediaError::NoMsrp)
+        self.data_participant_as(
+            ParticipantId(self.0.next_id()),
+            conference,
+            attachment,
+            None,
+        )
     }
 
     fn send(&self, command: Command) {
@@ -197,104 +226,24 @@ impl MediaPlane for FloorServer {
     }
 }
 
-/// Opening under a number that the caller has chosen. `link` is our end of the control link that asks, if one does.
-impl FloorServer {
-    pub(crate) fn leg_as(
-        &self,
-        id: LegId,
-        config: LegConfig,
-        standing: Option<Standing>,
-        link: Option<IpAddr>,
-    ) -> Result<Leg, MediaError> {
-        let shared = &self.0;
-        let counted = shared.legs.add_within(shared.settings.max_legs);
-        let counted = counted.ok_or(MediaError::Limit("max_legs"))?;
-        let addresses = shared.ports.for_client(config.local, link)?;
-        let client = shared.ports.bind(addresses, shared.floor_ssrc())?;
-        let (side, network) = shared.attach(id.0, config.network, link)?;
-        let leg = Leg {
-            id,
-            client: client.side,
-            network: side,
-        };
-        self.order(Order::OpenLeg(Box::new(NewLeg {
-            id,
-            config,
-            standing,
-            client,
-            network,
-            counted,
-        })))?;
-        Ok(leg)
-    }
-
-    pub(crate) fn conference_as(
-        &self,
-        id: ConferenceId,
-        config: ConferenceConfig,
-        events: EventSink,
-    ) -> Result<(), MediaError> {
-        let counted = self
-            .0
-            .conferences
-            .add_within(self.0.settings.max_conferences);
-        let counted = counted.ok_or(MediaError::Limit("max_conferences"))?;
-        self.order(Order::OpenConference(id, config, events, counted))
-    }
-
-    pub(crate) fn participant_as(
-        &self,
-        id: ParticipantId,
-        conference: ConferenceId,
-        attachment: Attachment,
-        offered_ssrc: Option<u32>,
-        link: Option<IpAddr>,
-    ) -> Result<Participant, MediaError> {
-        let shared = &self.0;
-        let counted = shared
-            .participants
-            .add_within(shared.settings.max_participants);
-        let counted = counted.ok_or(MediaError::Limit("max_participants"))?;
-        let (side, sockets) = shared.attach(id.0, attachment, link)?;
-        let lease = shared.audio_ssrcs.lease(conference, offered_ssrc);
-        let participant = Participant {
-            id,
-            side,
-            audio_ssrc: lease.ssrc,
-        };
-        let ssrc_offered = offered_ssrc.is_some();
-        let new = NewParticipant {
-            id,
-            conference,
-            sockets,
-            lease,
-            ssrc_offered,
-            counted,
-        };
-        self.order(Order::OpenParticipant(Box::new(new)))?;
-        Ok(participant)
-    }
-
-    pub(crate) fn bearer_as(
-        &self,
-        id: BearerId,
-        config: mbms::BearerConfig,
-        subchannels: Subchannels,
-        events: mbms::EventSink,
-    ) -> Result<(), MediaError> {
-        let outlet = Box::new(Multicast::activate(&config).map_err(MediaError::Bearer)?);
-        let bearer = Bearer::new(config, subchannels, outlet, events, self.0.bearers.add());
-        self.order(Order::OpenBearer(id, Box::new(bearer)))
-    }
-
-    pub(crate) fn order(&self, order: Order) -> Result<(), MediaError> {
-        self.0.order(order)
-    }
-}
-
 impl Shared {
     fn next_id(&self) -> u64 {
         self.next_id.fetch_add(1, Ordering::Relaxed)
+    }
+
+    fn count_leg(&self) -> Result<Counted, MediaError> {
+        let counted = self.legs.add_within(self.settings.max_legs);
+        counted.ok_or(MediaError::Limit("max_legs"))
+    }
+
+    fn count_conference(&self) -> Result<Counted, MediaError> {
+        let counted = self.conferences.add_within(self.settings.max_conferences);
+        counted.ok_or(MediaError::Limit("max_conferences"))
+    }
+
+    fn count_participant(&self) -> Result<Counted, MediaError> {
+        let counted = self.participants.add_within(self.settings.max_participants);
+        counted.ok_or(MediaError::Limit("max_participants"))
     }
 
     /// Unique in this process, as TS 24.380 4.3.3.1 asks.
@@ -320,6 +269,11 @@ impl Shared {
     }
 
     fn order(&self, order: Order) -> Result<(), MediaError> {
+        match (&order, self.msrp.get()) {
+            (Order::Command(command), Some(msrp)) => msrp.overhear(command),
+            (Order::Shutdown, Some(msrp)) => msrp.shutdown(),
+            _ => {}
+        }
         self.orders.send(order).map_err(|_| MediaError::Stopped)?;
         self.waker.wake().map_err(|_| MediaError::Stopped)
     }

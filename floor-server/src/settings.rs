@@ -28,6 +28,20 @@ pub struct Settings {
     pub max_conferences: usize,
     /// The most participants at one time, in all conferences together.
     pub max_participants: usize,
+    /// The TCP port for MSRP. With none, 2855 if that is free.
+    pub msrp_port: Option<u16>,
+    /// That for MSRP over TLS. With none, 2856 if that is free.
+    pub msrps_port: Option<u16>,
+    /// How long an MSRP peer may take to connect, or to respond.
+    pub msrp_timeout_ms: u32,
+    /// How long a slow recipient may hold a sender up, before it is cut off.
+    pub msrp_stall_ms: u32,
+    /// The most MSRP connections at one time.
+    pub max_msrp_connections: usize,
+    /// The longest SDS message, whatever the documents allow.
+    pub max_msrp_message_bytes: usize,
+    /// The most that is on its way through the MSRP thread at one time.
+    pub max_msrp_buffered_bytes: usize,
 }
 
 /// Which sources may replace the address in a peer's SDP.
@@ -58,6 +72,14 @@ impl Default for Settings {
             max_legs: 20_000,
             max_conferences: 10_000,
             max_participants: 20_000,
+            msrp_port: None,
+            msrps_port: None,
+            // RFC 4975 7.1.1
+            msrp_timeout_ms: 30_000,
+            msrp_stall_ms: 10_000,
+            max_msrp_connections: 10_000,
+            max_msrp_message_bytes: 4 << 20,
+            max_msrp_buffered_bytes: 256 << 20,
         }
     }
 }

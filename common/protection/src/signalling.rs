@@ -31,7 +31,7 @@ pub fn open(mut parts: Vec<Part>, key: &Key) -> Result<Vec<Part>, Error> {
 }
 
 /// Checks that no signalling message is in clear.
-pub(crate) fn require<'a>(mut parts: impl Iterator<Item = &'a Part>) -> Result<(), Error> {
+pub fn require<'a>(mut parts: impl Iterator<Item = &'a Part>) -> Result<(), Error> {
     if parts.any(|part| part.is(SIGNALLING_TYPE) && !is_sealed(part)) {
         return Err(Error::Signalling(format!(
             "the {SIGNALLING_TYPE} body is in clear: protect it as TS 33.180 8.5.4 says"
@@ -40,7 +40,8 @@ pub(crate) fn require<'a>(mut parts: impl Iterator<Item = &'a Part>) -> Result<(
     Ok(())
 }
 
-pub(crate) fn is_sealed(part: &Part) -> bool {
+/// Whether it is a protected signalling message.
+pub fn is_sealed(part: &Part) -> bool {
     part.is(SIGNALLING_TYPE) && Protected::is_indicated(&part.body)
 }
 

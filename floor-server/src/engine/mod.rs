@@ -14,7 +14,7 @@ mod link;
 mod own_ports;
 mod route;
 mod standing;
-mod traced;
+pub(crate) mod traced;
 mod wire;
 
 use std::{

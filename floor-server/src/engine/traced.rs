@@ -11,15 +11,15 @@ use super::{
     endpoint::{Channel, Endpoint, Owner, Packet},
 };
 
-const FUNCTION: &str = "floor-server";
+pub(crate) const FUNCTION: &str = "floor-server";
 /// Of a refusal that nothing answers.
-const NO_STATUS: u16 = 0;
+pub(crate) const NO_STATUS: u16 = 0;
 
 /// Whom an entry is about.
 #[derive(Clone, Copy)]
-pub(super) struct Subject<'a> {
-    pub(super) user: Option<&'a UserId>,
-    pub(super) call: &'a str,
+pub(crate) struct Subject<'a> {
+    pub(crate) user: Option<&'a UserId>,
+    pub(crate) call: &'a str,
 }
 
 impl Subject<'_> {
@@ -43,7 +43,7 @@ impl Subject<'_> {
     }
 
     /// The summary of speech that began at `time`.
-    pub(super) fn summary(
+    pub(crate) fn summary(
         self,
         tap: &Tap,
         time: SystemTime,
@@ -63,10 +63,14 @@ impl Subject<'_> {
 
     /// Why a packet went no further.
     pub(super) fn refusal(self, tap: &Tap, (clause, hint): Explanation) {
+        self.refused(tap, Refusal::new(NO_STATUS, clause, hint));
+    }
+
+    pub(crate) fn refused(self, tap: &Tap, refusal: Refusal) {
         tap.add(Entry::Refusal {
             time: SystemTime::now(),
             peer: self.user.map(UserId::to_string).unwrap_or_default(),
-            refusal: Refusal::new(NO_STATUS, clause, hint),
+            refusal,
             call: Some(self.call.to_owned()),
             function: Some(FUNCTION),
         });

@@ -10,5 +10,6 @@ mod lab;
 mod link;
 mod mbms;
 mod modes;
+mod msrp;
 mod resources;
 mod standing;

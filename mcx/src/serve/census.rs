@@ -125,6 +125,8 @@ fn log(status: &Status) {
         media.ports = media.map(|all| all.ports),
         media.bearers = media.map(|all| all.bearers),
         media.conversations = media.map(|all| all.conversations),
+        media.connections = media.map(|all| all.connections),
+        media.buffered_bytes = media.map(|all| all.buffered_bytes),
         "census"
     );
 }

@@ -1,15 +1,20 @@
 //! The node's media plane: its own floor server, or else the pool of the others'.
 
-use std::{io, sync::Arc, time::Duration};
+use std::{io, sync::Arc, thread::JoinHandle, time::Duration};
 
-use mcx_floor_server::{FloorServer, Member, Pool};
+use mcx_floor_server::{FloorServer, Member, MsrpTls, Pool};
 use mcx_media::plane::MediaPlane;
 use mcx_security::NodeTls;
 use mcx_store::Role;
+use rustls::{
+    RootCertStore,
+    pki_types::{CertificateDer, pem::PemObject},
+};
 use tokio::time::{sleep, timeout};
 
 use super::{
     Shared,
+    keys::Tls,
     network::{self, bind_failure},
     supervisor::{Stage, Supervisor},
 };
@@ -28,17 +33,17 @@ pub(super) enum Media {
 impl Media {
     pub(super) async fn start(
         shared: &Shared,
-        tls: &NodeTls,
+        tls: &Tls,
         supervisor: &mut Supervisor,
     ) -> Result<Self, Failure> {
         if shared.roles.has(Role::FloorServer) {
-            let server = start_server(shared, supervisor)?;
+            let server = start_server(tls, shared, supervisor)?;
             if shared.roles.is_shared {
-                serve_links(server.clone(), tls, shared, supervisor)?;
+                serve_links(server.clone(), &tls.node, shared, supervisor)?;
             }
             Ok(Self::Local(server))
         } else if shared.roles.has_calls() {
-            start_pool(tls, shared).await.map(Self::Remote)
+            start_pool(&tls.node, shared).await.map(Self::Remote)
         } else {
             Ok(Self::None)
         }
@@ -60,7 +65,11 @@ impl Media {
     }
 }
 
-fn start_server(shared: &Shared, supervisor: &mut Supervisor) -> Result<FloorServer, Failure> {
+fn start_server(
+    tls: &Tls,
+    shared: &Shared,
+    supervisor: &mut Supervisor,
+) -> Result<FloorServer, Failure> {
     let (mut settings, network) = (shared.config.media.clone(), shared.network);
     settings.ephemeral_ports |= network.ephemeral_ports;
     // Another node's functions cannot know which of this machine's addresses a client reaches.
@@ -73,18 +82,33 @@ fn start_server(shared: &Shared, supervisor: &mut Supervisor) -> Result<FloorSer
         io::ErrorKind::InvalidInput => Failure::wrong_call(error, "see the [media] table"),
         _ => no_thread(error),
     })?;
+    let msrp = start_msrp(&server, tls)?;
     let media = server.clone();
     supervisor.spawn_until("media plane", Stage::Transport, |stop| async move {
         // Also when the task is dropped, or the runtime would wait for the thread for ever.
         let server = StopOnDrop(server);
         let mut ended = tokio::task::spawn_blocking(move || thread.join().is_ok());
+        let mut msrp_ended = tokio::task::spawn_blocking(move || msrp.join().is_ok());
         tokio::select! {
             () = stop => drop(server),
             _ = &mut ended => return,
+            _ = &mut msrp_ended => return,
         }
-        let _ = ended.await;
+        let _ = tokio::join!(ended, msrp_ended);
     });
     Ok(media)
+}
+
+fn start_msrp(server: &FloorServer, tls: &Tls) -> Result<JoinHandle<()>, Failure> {
+    let mut roots = RootCertStore::empty();
+    let authority = CertificateDer::pem_slice_iter(tls.ca_certificate.as_bytes());
+    roots.add_parsable_certificates(authority.flatten());
+    let tls = MsrpTls {
+        server: tls.config.clone(),
+        roots: roots.into(),
+    };
+    let started = server.start_msrp(tls);
+    started.map_err(|error| bind_failure("MSRP", "[media] msrp_port or msrps_port", &error))
 }
 
 struct StopOnDrop(FloorServer);

@@ -42,6 +42,7 @@ impl Capture {
             Protocol::Rtcp if packet.plain.is_some() && plain.is_none() => "srtcp",
             Protocol::Rtcp => "rtcp",
             Protocol::Rtp => "rtp",
+            Protocol::Msrp => "msrp",
         };
         // Masking changes the length of an HTTP body, and the trace has it without its chunks.
         if packet.protocol == Protocol::Http

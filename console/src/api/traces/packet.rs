@@ -35,6 +35,7 @@ enum ProtocolForm {
     Http,
     Rtcp,
     Rtp,
+    Msrp,
 }
 
 #[derive(Serialize, Deserialize)]

@@ -89,8 +89,10 @@ impl Calls {
     }
 
     pub(super) fn on_leg_event(&self, link: LinkId, event: LegEvent) {
-        let (LegEvent::Acknowledged(leg, _) | LegEvent::Lost(leg) | LegEvent::Disconnected(leg, _)) =
-            event;
+        let (LegEvent::Acknowledged(leg, _)
+        | LegEvent::Lost(leg)
+        | LegEvent::Disconnected(leg, _)
+        | LegEvent::Delivered(leg)) = event;
         if let Some(Part::Leg { events, .. }) = self.part_on(link, leg.0) {
             events(event);
         }

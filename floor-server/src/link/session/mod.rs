@@ -12,8 +12,8 @@ use std::{
 
 use mcx_media::{
     plane::{
-        BearerId, Command, ConferenceId, Leg, LegId, MediaError, MediaPlane, Participant,
-        ParticipantId, Standing, mbms,
+        BearerId, Command, ConferenceId, EventSink, Leg, LegEventSink, LegId, MediaError,
+        MediaPlane, Participant, ParticipantId, Standing, data, mbms,
     },
     srtp::{Keys, Loan},
 };
@@ -106,14 +106,13 @@ impl Session {
     fn open(&mut self, number: u64, id: u64, opening: Opening) -> Result<Opened, MediaError> {
         let (outbox, link) = (self.outbox.clone(), Some(self.reached));
         match opening {
+            Opening::Nothing => Ok(Opened::Nothing),
             Opening::Leg(mut config, loans, ice_password) => {
                 let keys = self.keys.take_all(loans);
                 config.srtcp = keys::bare(&keys);
                 let standing = ice_password.map(|ice_password| Standing {
                     ice_password,
-                    events: Box::new(move |event| {
-                        outbox.send(&Report::Leg(scope::leg_event(event)));
-                    }),
+                    events: leg_events(outbox),
                 });
                 let leg = self.server.leg_as(LegId(id), config, standing, link)?;
                 self.legs.insert(leg.id, keys);
@@ -123,19 +122,13 @@ impl Session {
                 }))
             }
             Opening::Conference(config) => {
-                let events = Box::new(move |event| {
-                    outbox.send(&Report::Conference(scope::conference_event(event)));
-                });
                 self.server
-                    .conference_as(ConferenceId(id), config, events)?;
+                    .conference_as(ConferenceId(id), config, conference_events(outbox))?;
                 self.conferences.insert(ConferenceId(id));
                 Ok(Opened::Conference)
             }
             Opening::Participant(conference, attachment, ssrc) => {
-                let conference = self.scope.inward(conference.0).ok().map(ConferenceId);
-                let conference = conference
-                    .filter(|id| self.conferences.contains(id))
-                    .ok_or_else(|| MediaError::Remote("the conference is not open".into()))?;
+                let conference = self.conference(conference)?;
                 let participant = self.server.participant_as(
                     ParticipantId(id),
                     conference,
@@ -148,8 +141,34 @@ impl Session {
                     ..participant
                 }))
             }
-            Opening::DataLeg(_) | Opening::DataConference(_) | Opening::DataParticipant(..) => {
-                Err(MediaError::NoMsrp)
+            Opening::DataLeg(config) => {
+                let leg = self
+                    .server
+                    .data_leg_as(LegId(id), config, leg_events(outbox), link)?;
+                self.legs.insert(leg.id, Vec::new());
+                Ok(Opened::DataLeg(data::Leg {
+                    id: LegId(number),
+                    ..leg
+                }))
+            }
+            Opening::DataConference(config) => {
+                self.server.data_conference_as(
+                    ConferenceId(id),
+                    config,
+                    conference_events(outbox),
+                )?;
+                self.conferences.insert(ConferenceId(id));
+                Ok(Opened::Conference)
+            }
+            Opening::DataParticipant(conference, attachment) => {
+                let (id, conference) = (ParticipantId(id), self.conference(conference)?);
+                let participant = self
+                    .server
+                    .data_participant_as(id, conference, attachment, link)?;
+                Ok(Opened::DataParticipant(data::Participant {
+                    id: ParticipantId(number),
+                    ..participant
+                }))
             }
             Opening::Bearer(mut config, mscck) => {
                 config.mscck = mscck.map(|loan| self.keys.take(loan));
@@ -166,6 +185,13 @@ impl Session {
                 Ok(Opened::Bearer)
             }
         }
+    }
+
+    /// The floor server's number for a conference of this link.
+    fn conference(&self, theirs: ConferenceId) -> Result<ConferenceId, MediaError> {
+        let own = self.scope.inward(theirs.0).ok().map(ConferenceId);
+        own.filter(|id| self.conferences.contains(id))
+            .ok_or_else(|| MediaError::Remote("the conference is not open".into()))
     }
 
     fn command(&mut self, mut command: Command, loans: Vec<Loan>) -> io::Result<()> {
@@ -205,6 +231,14 @@ impl Session {
     fn order(&self, order: Order) -> io::Result<()> {
         self.server.order(order).map_err(io::Error::other)
     }
+}
+
+fn leg_events(outbox: Outbox) -> LegEventSink {
+    Box::new(move |event| _ = outbox.send(&Report::Leg(scope::leg_event(event))))
+}
+
+fn conference_events(outbox: Outbox) -> EventSink {
+    Box::new(move |event| _ = outbox.send(&Report::Conference(scope::conference_event(event))))
 }
 
 impl Drop for Session {

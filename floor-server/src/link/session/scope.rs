@@ -33,8 +33,10 @@ fn outward(id: &mut u64) {
 }
 
 pub(super) fn leg_event(mut event: LegEvent) -> LegEvent {
-    let (LegEvent::Acknowledged(leg, _) | LegEvent::Lost(leg) | LegEvent::Disconnected(leg, _)) =
-        &mut event;
+    let (LegEvent::Acknowledged(leg, _)
+    | LegEvent::Lost(leg)
+    | LegEvent::Disconnected(leg, _)
+    | LegEvent::Delivered(leg)) = &mut event;
     outward(&mut leg.0);
     event
 }

@@ -24,25 +24,25 @@ use tokio::runtime::{self, Runtime};
 
 use crate::lab::*;
 
-const NAME: &str = "node.mcx.test";
+pub(crate) const NAME: &str = "node.mcx.test";
 
 /// A certificate authority.
-struct Ca(CertifiedIssuer<'static, KeyPair>);
+pub(crate) struct Ca(CertifiedIssuer<'static, KeyPair>);
 
 impl Ca {
-    fn new() -> Self {
+    pub(crate) fn new() -> Self {
         let mut params = CertificateParams::default();
         params.is_ca = IsCa::Ca(BasicConstraints::Unconstrained);
         Self(CertifiedIssuer::self_signed(params, KeyPair::generate().unwrap()).unwrap())
     }
 
-    fn roots(&self) -> RootCertStore {
+    pub(crate) fn roots(&self) -> RootCertStore {
         let mut roots = RootCertStore::empty();
         roots.add(self.0.der().clone()).unwrap();
         roots
     }
 
-    fn issue(&self) -> (Vec<CertificateDer<'static>>, PrivateKeyDer<'static>) {
+    pub(crate) fn issue(&self) -> (Vec<CertificateDer<'static>>, PrivateKeyDer<'static>) {
         let key = KeyPair::generate().unwrap();
         let params = CertificateParams::new([NAME.to_owned()]).unwrap();
         let certificate = params.signed_by(&key, &self.0).unwrap();
@@ -53,7 +53,7 @@ impl Ca {
     }
 
     /// It lets a peer without a certificate through, which the link must still refuse.
-    fn server(&self) -> Arc<ServerConfig> {
+    pub(crate) fn server(&self) -> Arc<ServerConfig> {
         let verifier = WebPkiClientVerifier::builder_with_provider(self.roots().into(), provider())
             .allow_unauthenticated();
         let builder = ServerConfig::builder_with_provider(provider())
@@ -65,7 +65,7 @@ impl Ca {
     }
 
     /// It trusts this authority, and has a certificate of `issuer`.
-    fn client(&self, issuer: Option<&Self>) -> Arc<ClientConfig> {
+    pub(crate) fn client(&self, issuer: Option<&Self>) -> Arc<ClientConfig> {
         let builder = ClientConfig::builder_with_provider(provider())
             .with_safe_default_protocol_versions()
             .unwrap()
@@ -201,7 +201,7 @@ impl Fleet {
     }
 }
 
-fn provider() -> Arc<CryptoProvider> {
+pub(crate) fn provider() -> Arc<CryptoProvider> {
     aws_lc_rs::default_provider().into()
 }
 

@@ -10,10 +10,10 @@ use rustls::{ClientConnection, StreamOwned};
 
 use super::*;
 
-const GREETING: &[u8] = b"MCXF\0\0\0\x02";
+const GREETING: &[u8] = b"MCXF\0\0\0\x03";
 const HEARTBEAT: &[u8] = b"\0\0\0\x01\0";
 /// The census of an empty floor server that does not drain.
-const ANSWER: &[u8] = b"\0\0\0\x08\0\0\0\0\0\0\0\0";
+const ANSWER: &[u8] = b"\0\0\0\x0a\0\0\0\0\0\0\0\0\0\0";
 
 /// All that the first node says to these octets, until it closes the link.
 fn exchange(

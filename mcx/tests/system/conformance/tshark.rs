@@ -60,11 +60,23 @@ impl Frame {
 
     fn is_clean(&self) -> bool {
         let mut severities = self.get("_ws.expert.severity").split_terminator(',');
-        ["sip", "http", "rtp", "rtcp"]
+        ["sip", "http", "rtp", "rtcp", "msrp"]
             .iter()
             .any(|protocol| self.is(protocol))
             && self.get("_ws.malformed").is_empty()
-            && severities.all(|severity| severity.parse::<u32>().unwrap() < WARNING)
+            && (severities.all(|severity| severity.parse::<u32>().unwrap() < WARNING)
+                || self.is_binary_msrp())
+    }
+
+    /// tshark takes the body of a SEND for text, and warns if anything follows a NUL.
+    fn is_binary_msrp(&self) -> bool {
+        let mut remarks = self.get("_ws.expert.message").split(',');
+        self.is("msrp")
+            && remarks.all(|remark| {
+                remark.starts_with("UE ")
+                    || remark == "Trailing stray characters"
+                    || remark == " carried by TLS"
+            })
     }
 
     /// The attribute value with a bare `<` that a UE writes, to be refused.
