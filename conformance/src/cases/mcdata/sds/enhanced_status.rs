@@ -56,7 +56,12 @@ async fn run(cx: Context) -> Outcome {
     )
     .await?;
 
-    provision::move_to(&cx, ("B", cx.pixit().groups.b.as_ref()), &[c.clone()]).await?;
+    provision::move_to(
+        &cx,
+        ("B", cx.pixit().groups.b.as_ref()),
+        std::array::from_ref(c),
+    )
+    .await?;
     cx.given("C has left group A", has_left(c, group)).await?;
     let last = status(&values[0]);
     let step = "C's status gets 403 with the warning 120";
