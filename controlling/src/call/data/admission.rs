@@ -54,8 +54,8 @@ impl Controlling {
         let size = offer.map_or(Ok(None), |offer| kind.file_size(offer))?;
         let file = kind.is_file().then(|| file_request(bodies)).transpose()?;
         let plan = match invite.kind.is_group() {
-            true => Some(self.to_members(now, &mut invite, kind, size)?),
-            false => self.to_recipient(now, &mut invite, (kind, size), bodies)?,
+            true => Some(self.plan_for_members(now, &mut invite, kind, size)?),
+            false => self.plan_for_recipient(now, &mut invite, (kind, size), bodies)?,
         };
         let Some(plan) = plan else {
             return Ok(());
@@ -96,7 +96,7 @@ impl Controlling {
     }
 
     /// 9.2.3.4.4 step 6, 9.2.4.4.4 step 7, 10.2.5.4.4 step 8. There is no plan after a 300.
-    fn to_recipient(
+    fn plan_for_recipient(
         &mut self,
         now: Instant,
         invite: &mut Invite,
@@ -109,7 +109,7 @@ impl Controlling {
     }
 
     /// 9.2.3.4.4 step 7, 9.2.4.4.4 step 8, 10.2.5.4.4 step 9.
-    fn to_members(
+    fn plan_for_members(
         &mut self,
         now: Instant,
         invite: &mut Invite,

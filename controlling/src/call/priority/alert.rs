@@ -9,7 +9,7 @@ use mcx_documents::{
 use mcx_media::plane::CallPriority::{Emergency, Normal};
 use mcx_signalling::{info_part, location_part};
 use mcx_sip::{Rejection, RequestId};
-use mcx_types::{ClientId, GroupId, Refusal, UserId, Warning};
+use mcx_types::{ClientId, GroupId, Refusal, Service, UserId, Warning};
 
 use super::{
     Grant, News, Scope, Subject,
@@ -183,8 +183,11 @@ fn raise(
             &blank.with(Field::AlertInd, false),
         ));
     }
+    // TS 24.282 16.2.3.1 step 4b, which TS 24.379 lacks.
+    let alias = info.identity(Field::FunctionalAliasUri)?;
     let alert = Alert {
         organisation: permits.organisation,
+        alias: alias.filter(|_| info.service() == Service::Mcdata),
         location,
     };
     Ok((

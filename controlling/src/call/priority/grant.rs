@@ -96,6 +96,7 @@ impl Permits {
 #[derive(Clone)]
 pub(in crate::call) struct Alert {
     pub(super) organisation: Option<String>,
+    pub(super) alias: Option<UserId>,
     pub(super) location: Option<Report>,
 }
 
@@ -162,7 +163,8 @@ impl Grant {
         let (info, location) = match &self.alert {
             Some(AlertChange::Raise(alert)) => (
                 info.with(Field::AlertInd, true)
-                    .with_some(Field::McOrg, alert.organisation.as_ref()),
+                    .with_some(Field::McOrg, alert.organisation.as_ref())
+                    .with_some(Field::FunctionalAliasUri, alert.alias.as_ref()),
                 alert.location.clone(),
             ),
             Some(AlertChange::Cancel(of)) => (
@@ -331,6 +333,7 @@ fn emergency(invite: &Invite, permits: Permits) -> Result<Grant, Rejection> {
     let wants_alert = invite.info.is_true(Field::AlertInd);
     let alert = Alert {
         organisation: permits.organisation,
+        alias: None,
         location: invite.location.clone(),
     };
     Ok(Grant {

@@ -27,6 +27,7 @@ impl State {
         let alerts = record.alerts.into_iter().map(|stored| {
             let alert = Alert {
                 organisation: stored.organisation,
+                alias: stored.alias,
                 location: stored.location.and_then(report),
             };
             (stored.user, alert)
@@ -46,6 +47,7 @@ impl State {
         let alerts = self.alerts.iter().map(|(user, alert)| formats::Alert {
             user: user.clone(),
             organisation: alert.organisation.clone(),
+            alias: alert.alias.clone(),
             location: alert
                 .location
                 .as_ref()
