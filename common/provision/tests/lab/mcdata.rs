@@ -73,7 +73,7 @@ async fn a_group_of_both_services_follows_its_members_ids() {
     assert_eq!(seen.data.max_sds_bytes, Some(500));
     assert_eq!(
         data_profile(&lab, "ann").unwrap().implicit_affiliations,
-        [fire.clone()]
+        std::slice::from_ref(&fire)
     );
     assert!(
         !export(&lab)
@@ -91,7 +91,10 @@ async fn a_group_of_both_services_follows_its_members_ids() {
     .await
     .unwrap();
     assert_eq!(data_members(&lab, &fire), ["anna", "ben"].map(data_id));
-    assert_eq!(data_profile(&lab, "anna").unwrap().groups, [fire.clone()]);
+    assert_eq!(
+        data_profile(&lab, "anna").unwrap().groups,
+        std::slice::from_ref(&fire)
+    );
     assert!(data_profile(&lab, "ann").is_none() && catalog.group_key(&fire) != key);
 
     change_user(&lab, "ben", json!({"ids": {"mcdata": "none"}}))
@@ -107,7 +110,10 @@ async fn a_group_of_both_services_follows_its_members_ids() {
     )
     .await
     .unwrap();
-    assert_eq!(data_profile(&lab, "ben").unwrap().groups, [fire.clone()]);
+    assert_eq!(
+        data_profile(&lab, "ben").unwrap().groups,
+        std::slice::from_ref(&fire)
+    );
 
     change_group(&lab, "Fire", json!({"services": ["mcptt"]}))
         .await

@@ -99,7 +99,10 @@ async function edit(user, reload) {
   }, { wide: true });
 }
 
-/** The buttons that tick the permissions of a preset. @param {Permissions} known */
+/**
+ * The buttons that tick the permissions of a preset.
+ * @param {Permissions} known
+ */
 function presetButtons({ names, presets }) {
   /** @param {Event} event @param {string[]} set */
   function tick(event, set) {

@@ -18,15 +18,30 @@ const KMS: &[&str] = &[
 ];
 const REGROUP: &str = "24379/preconfiguredRegroup.xsd";
 const OWN_SCHEMA: &str = "mcx-group.xsd";
+const OWN_PROFILE_SCHEMA: &str = "mcx-profile.xsd";
+/// The flags that TS 24.282 6.3.7.2.3 and 6.3.7.2.6 read, and the schemas that lack them.
+const UNDECLARED: [(&str, &str); 2] = [
+    (
+        "24484/mcdata-user-profile.xsd",
+        "allow-cancel-group-emergency",
+    ),
+    ("24481/mcpttGroupInfo.xsd", "allow-MCData-emergency-call"),
+];
 /// Each root element that the server sends, with its schema and those of its extensions.
 const ROOTS: &[(&str, &[&str])] = &[
     ("mcpttinfo", &["24379/mcpttInfo.xsd", "w3c/xenc-schema.xsd"]),
+    (
+        "mcdatainfo",
+        &["24282/mcdataInfo.xsd", "w3c/xenc-schema.xsd"],
+    ),
     (
         "presence",
         &[
             "ietf/pidf.xsd",
             "24379/mcpttPresInfo.xsd",
             "24379/mcpttPresInfoFA.xsd",
+            "24282/mcdataPresInfo.xsd",
+            "24282/mcdataPresInfoFA.xsd",
         ],
     ),
     (
@@ -47,7 +62,11 @@ const ROOTS: &[(&str, &[&str])] = &[
     ),
     (
         "location-info",
-        &["24379/mcpttLocationInfo.xsd", "w3c/xenc-schema.xsd"],
+        &[
+            "24379/mcpttLocationInfo.xsd",
+            "24282/mcdataLocationInfo.xsd",
+            "w3c/xenc-schema.xsd",
+        ],
     ),
     ("mcpttregroup", &[REGROUP, "w3c/xenc-schema.xsd"]),
     ("mcptt-mbms-usage-info", &["24379/mcpttMbmsUsage.xsd"]),
@@ -61,13 +80,21 @@ const ROOTS: &[(&str, &[&str])] = &[
     ("xcap-diff", &["ietf/xcap-diff.xsd", "w3c/xenc-schema.xsd"]),
     (
         "mcptt-UE-initial-configuration",
-        &["24484/ue-init-config.xsd"],
+        &["24484/ue-init-config.xsd", OWN_PROFILE_SCHEMA],
     ),
     ("mcptt-UE-configuration", &["24484/mcptt-ue-config.xsd"]),
     ("mcptt-user-profile", &["24484/mcptt-user-profile.xsd"]),
+    ("mcdata-UE-configuration", &["24484/mcdata-ue-config.xsd"]),
+    (
+        "mcdata-user-profile",
+        &["24484/mcdata-user-profile.xsd", OWN_PROFILE_SCHEMA],
+    ),
     (
         "service-configuration-info",
-        &["24484/mcptt-service-config.xsd"],
+        &[
+            "24484/mcptt-service-config.xsd",
+            "24484/mcdata-service-config.xsd",
+        ],
     ),
     (
         "group",
@@ -80,7 +107,7 @@ const ROOTS: &[(&str, &[&str])] = &[
     ),
 ];
 
-/// A copy of the reference schemas, with four changes, and the schema of our own extension.
+/// A copy of the reference schemas, with the changes below, and the schemas of our own extensions.
 pub(crate) struct Schemas(TempDir);
 
 impl Schemas {
@@ -119,6 +146,14 @@ impl Schemas {
                     let name = "name=\"associated-group-id\" ";
                     text = with_encrypted_form(&text, name, "xs:string", "mcpttinfo", 1);
                 }
+                for (_, flag) in UNDECLARED
+                    .iter()
+                    .filter(|(schema, _)| path.ends_with(schema))
+                {
+                    let declared =
+                        format!(r#"<xs:element name="{flag}" type="xs:boolean"/></xs:schema>"#);
+                    text = text.replace("</xs:schema>", &declared);
+                }
                 fs::write(
                     copy.path().join(path.strip_prefix(reference).unwrap()),
                     text,
@@ -127,6 +162,8 @@ impl Schemas {
             }
         }
         fs::write(copy.path().join(OWN_SCHEMA), include_str!("mcx-group.xsd")).unwrap();
+        let own = include_str!("mcx-profile.xsd");
+        fs::write(copy.path().join(OWN_PROFILE_SCHEMA), own).unwrap();
         Self(copy)
     }
 
@@ -231,7 +268,7 @@ fn the_judge_looks_inside_extension_elements() {
             "<presence xmlns='urn:ietf:params:xml:ns:pidf' xmlns:m='urn:3gpp:ns:mcpttPresInfo:1.0' \
              entity='sip:a@b'><tuple id='urn:uuid:1'><status>{extension}</status></tuple></presence>"
         );
-        schemas.validate(ROOTS[1].1, &[document.as_bytes()])
+        schemas.validate_as("presence", &[document.as_bytes()])
     };
     assert_eq!(
         validate("<m:affiliation group='sip:g@b' status='affiliated'/>"),

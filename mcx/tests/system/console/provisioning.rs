@@ -142,10 +142,18 @@ fn assert_valid_documents(lab: &Lab) {
         return;
     };
     let list = api(lab, "GET", "documents");
-    for (kind, root) in [("user-profile/", "mcptt-user-profile"), ("group/", "group")] {
+    for (kind, root, sample) in [
+        ("user-profile/mcptt/", "mcptt-user-profile", FIRE),
+        (
+            "user-profile/mcdata/",
+            "mcdata-user-profile",
+            "sip:cy@mcdata.",
+        ),
+        ("group/", "group", FIRE),
+    ] {
         let names = list.split('"').filter(|text| text.starts_with(kind));
         let all = Vec::from_iter(names.map(|name| api(lab, "GET", &format!("documents/{name}"))));
-        assert!(all.iter().any(|xml| xml.contains(FIRE)), "{list}");
+        assert!(all.iter().any(|xml| xml.contains(sample)), "{list}");
         let all = Vec::from_iter(all.iter().map(String::as_bytes));
         assert_eq!(schemas.validate_as(root, &all), Ok(()));
     }

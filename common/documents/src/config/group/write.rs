@@ -43,14 +43,13 @@ impl Group {
             .with_children(GI.optional(GROUP_LEVEL, self.group_broadcast_level))
             .with_children(GI.optional(USER_LEVEL, self.user_broadcast_level))
             .with_child(GI.leaf("preconfigured-group-use-only", self.preconfigured_use_only));
-        let service = self
-            .services
-            .iter()
-            .fold(service, |service, own| match own {
-                Service::Mcptt => self.with_mcptt_settings(service),
-                Service::Mcdata => service.with_children(self.mcdata_elements()),
-                Service::Mcvideo => service,
-            });
+        let mut services = self.services.clone();
+        services.insert(self.service);
+        let service = services.iter().fold(service, |service, own| match own {
+            Service::Mcptt => self.with_mcptt_settings(service),
+            Service::Mcdata => service.with_children(self.mcdata_elements()),
+            Service::Mcvideo => service,
+        });
         [RL, POLICY, OXE, GI]
             .into_iter()
             .chain((self.dual_floor || self.aggregates_dispositions).then_some(MCX))
