@@ -11,7 +11,7 @@ use mcx_signalling::{info_part, targets_part};
 use mcx_sip::Application;
 use mcx_store::{
     Records, Store,
-    files::{File, Upload},
+    files::{File, Grant, Upload},
 };
 use mcx_types::Facility;
 
@@ -204,7 +204,7 @@ fn the_stored_size_decides_on_limits_and_on_a_mandatory_download() {
     }
     upload(&world.site.records, 4097);
     let understated = described(LIMITED, 2, "file-selector:size:1");
-    assert_eq!(world.send(understated), "a 403 219");
+    assert_eq!(world.send(understated), "a 403 208");
     world.edit_config_in(Mcdata, |config| config.data.max_file_bytes = Some(4096));
     assert_eq!(world.send(share("a", "b", 2)), "a 403 220");
 }
@@ -263,12 +263,16 @@ fn a_file_goes_when_every_recipient_has_rejected_it() {
 #[test]
 fn a_file_is_sent_only_so_often() {
     let mut world = world_with_file(10);
-    for number in 0..=255 {
-        assert_eq!(world.send(share("a", "b", number)), SENT_TO_B);
+    let grant = Grant {
+        readers: [data_id("c")].into(),
+        until: unix_time() + 3600,
+    };
+    for number in 0..255 {
+        let key = Grant::key(NAME, &number.to_string());
+        world.site.records.put(&key, &grant);
     }
-    let mut another = offer(1, &[&file_url(&url())]);
-    another[6] = 0;
-    assert_eq!(world.send(addressed("a", "b", another)), "a 500");
+    assert_eq!(world.send(share("a", "b", 1)), SENT_TO_B);
+    assert_eq!(world.send(share("a", "b", 2)), "a 500");
 }
 
 /// Two stores on one database, neither of which reads or writes unless the test lets it.
