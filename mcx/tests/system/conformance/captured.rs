@@ -56,7 +56,7 @@ pub(super) fn xml_bodies(message: &[u8]) -> Vec<Vec<u8>> {
     let is_xml =
         |media_type: &str, body: &[u8]| media_type.contains("xml") || body.starts_with(b"<?xml");
     let is_rtp_or_rtcp = message[0] >> 6 == 2;
-    if is_rtp_or_rtcp || message.trim_ascii().is_empty() {
+    if is_rtp_or_rtcp || message.starts_with(b"MSRP ") || message.trim_ascii().is_empty() {
         return Vec::new();
     }
     if message.starts_with(b"HTTP/") {

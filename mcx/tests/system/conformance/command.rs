@@ -9,7 +9,7 @@ use nix::{
 
 use super::{
     Report, Tester, conformance,
-    ids::{CALLS, CORE, DEPLOY, MBMS, SECURITY, SERVICES},
+    ids::{CALLS, CORE, DEPLOY, MBMS, MCDATA, SECURITY, SERVICES},
     pixit_of, short_timed_lab,
 };
 use crate::lab::eventually;
@@ -39,6 +39,7 @@ fn list_prints_every_case_with_its_area() {
         (SERVICES, "services"),
         (MBMS, "mbms"),
         (DEPLOY, "deploy"),
+        (MCDATA, "mcdata"),
     ];
     let all = areas
         .into_iter()

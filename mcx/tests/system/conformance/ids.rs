@@ -78,7 +78,35 @@ pub(super) const MBMS: &[&str] = &[
 
 pub(super) const DEPLOY: &[&str] = &["server-server/controlling", "server-server/participating"];
 
-/// How many test purposes TS 104 147-1 gives its cases.
+pub(super) const MCDATA: &[&str] = &[
+    "104149-1/5.1",
+    "104149-1/5.2",
+    "104149-1/5.3",
+    "104149-1/5.4",
+    "104149-1/5.5",
+    "104149-1/5.6",
+    "mcdata/sds-signalling",
+    "mcdata/sds-media",
+    "mcdata/sds-session",
+    "mcdata/fd-http",
+    "mcdata/fd-media",
+    "mcdata/enhanced-status",
+    "mcdata/emergency-alert",
+    "mcdata/location",
+    "mcdata/functional-alias",
+    "mcdata/refusals",
+];
+
+/// Every case that runs with `protection`.
+pub(crate) fn all_with(protection: &str) -> Vec<&'static str> {
+    let security = match protection {
+        "off" => &SECURITY[..2],
+        _ => SECURITY,
+    };
+    [CORE, security, CALLS, SERVICES, MBMS, DEPLOY, MCDATA].concat()
+}
+
+/// How many test purposes TS 104 147-1 and TS 104 149-1 give their cases.
 pub(super) const PURPOSES: &[(&str, usize)] = &[
     ("104147-1/6.2.7", 5),
     ("104147-1/6.2.5", 4),
@@ -88,4 +116,10 @@ pub(super) const PURPOSES: &[(&str, usize)] = &[
     ("104147-1/6.3.2", 3),
     ("104147-1/6.4.1", 19),
     ("104147-1/6.4.2", 18),
+    ("104149-1/5.1", 6),
+    ("104149-1/5.2", 3),
+    ("104149-1/5.3", 13),
+    ("104149-1/5.4", 3),
+    ("104149-1/5.5", 3),
+    ("104149-1/5.6", 2),
 ];

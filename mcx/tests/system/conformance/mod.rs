@@ -6,6 +6,7 @@ mod crowd;
 mod floor_fields;
 pub(crate) mod ids;
 mod leftovers;
+mod msrp;
 mod partner;
 mod protected;
 mod relay;
@@ -29,25 +30,24 @@ use mcx_conformance::PRIVATE_LAB;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use self::ids::{CALLS, CORE, DEPLOY, MBMS, PURPOSES, SECURITY, SERVICES};
+use self::ids::{PURPOSES, all_with};
 use crate::lab::{Lab, Process, mcx};
 
-/// The whole suite in each mode, in two halves, which several tests judge. They mostly wait, and so run side by side.
-static RUNS: LazyLock<[[Report; 2]; 2]> = LazyLock::new(|| {
-    let testers = [("off", &SECURITY[..2]), ("required", SECURITY)];
-    let testers = testers.map(|(mode, security)| start_halves(mode, security, "single"));
-    testers.map(|halves| halves.map(Tester::finish))
+/// The cases mostly wait, so this many labs share them.
+const SHARES: usize = 3;
+
+/// The whole suite in each mode, which several tests judge.
+static RUNS: LazyLock<[[Report; SHARES]; 2]> = LazyLock::new(|| {
+    let testers = ["off", "required"].map(|mode| start_shares(mode, "single"));
+    testers.map(|shares| shares.map(Tester::finish))
 });
 static SUITE: LazyLock<Report> = LazyLock::new(|| Report::joined(&RUNS[0]));
 static PROTECTED_SUITE: LazyLock<Report> = LazyLock::new(|| Report::joined(&RUNS[1]));
 
-fn start_halves(mode: &str, security: &[&str], layout: &str) -> [Tester; 2] {
-    [
-        &[CORE, security, SERVICES, MBMS, DEPLOY].concat()[..],
-        CALLS,
-    ]
-    .map(|ids| {
-        let cases = ids.iter().flat_map(|id| ["--case", id]);
+fn start_shares(mode: &str, layout: &str) -> [Tester; SHARES] {
+    std::array::from_fn(|number| {
+        let ids = all_with(mode).into_iter().skip(number).step_by(SHARES);
+        let cases = ids.flat_map(|id| ["--case", id]);
         let flags = ["--protection", mode, "--layout", layout];
         Tester::start(conformance().args(flags).args(cases))
     })
@@ -135,19 +135,16 @@ impl Report {
         Tester::start(command).finish()
     }
 
-    /// The cases and captures of both, and the worse exit status.
-    fn joined([one, other]: &[Self; 2]) -> Self {
-        let mut files = one.files.clone();
-        files.extend(other.files.clone());
+    /// The cases and captures of all, and the worst exit status.
+    fn joined(shares: &[Self]) -> Self {
+        let mut files = BTreeMap::from_iter(shares.iter().flat_map(|one| one.files.clone()));
         files.retain(|name, _| name.ends_with(".pcapng"));
-        let report = json!({ "cases": ([one.cases(), other.cases()].concat()) });
+        let report = json!({ "cases": Vec::from_iter(shares.iter().flat_map(Self::cases)) });
         files.insert("report.json".to_owned(), report.to_string().into());
+        let mut statuses = shares.iter().map(|one| one.status);
         Self {
-            status: one
-                .status
-                .zip(other.status)
-                .map(|(one, other)| one.max(other)),
-            output: format!("{}{}", one.output, other.output),
+            status: statuses.try_fold(0, |worst, status| Some(worst.max(status?))),
+            output: shares.iter().map(|one| one.output.as_str()).collect(),
             files,
         }
     }

@@ -4,7 +4,7 @@ use super::{
     PROTECTED_SUITE, Report,
     captured::{received, xml_bodies},
     conformance,
-    ids::{CALLS, CORE, DEPLOY, MBMS, SECURITY, SERVICES},
+    ids::all_with,
     pixit_of,
     secrets::ID_DOMAIN,
     short_timed_lab,
@@ -12,10 +12,7 @@ use super::{
 
 #[test]
 fn every_case_passes() {
-    PROTECTED_SUITE.assert_all_passed(
-        &[CORE, SECURITY, CALLS, SERVICES, MBMS, DEPLOY].concat(),
-        "required",
-    );
+    PROTECTED_SUITE.assert_all_passed(&all_with("required"), "required");
 }
 
 #[test]

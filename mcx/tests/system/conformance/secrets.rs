@@ -11,6 +11,8 @@ use super::{
 
 /// The end of the ID of every user, group and functional alias.
 pub(super) const ID_DOMAIN: &str = "@mcptt.mcx.test";
+/// The same in MCData.
+const DATA_DOMAIN: &str = "@mcdata.mcx.test";
 /// The same for the partner that the tester plays.
 const PARTNER_DOMAIN: &str = "@ptt.partner.example";
 /// The start of every JWT.
@@ -25,6 +27,10 @@ const NEVER_ENCRYPTED: &[(&str, &str)] = &[
     ("mcpttinfo", "forwarding-target-id"),
     ("mcpttinfo", "forwarding-target-orig-id"),
     ("mcpttinfo", "uri-entry"),
+    ("mcdatainfo", "associated-group-id"),
+    ("mcdatainfo", "preconfigured-group-id"),
+    ("mcdatainfo", "binding-fa-uri"),
+    ("mcdatainfo", "unbinding-fa-uri"),
     ("command-list", "group"),
     ("mcptt-mbms-usage-info", "group"),
     ("conference-info", "functional-alias"),
@@ -53,7 +59,11 @@ fn shown_by(element: &Element) -> Option<Secret> {
     let is_coordinate = matches!(&*element.name.local, "longitude" | "latitude" | "altitude");
     // Encrypted, it has nothing but <EncryptedData>.
     let is_number = |one: &Element| one.text().trim().parse::<f64>().is_ok();
-    let has_id = |text: &str| text.contains(ID_DOMAIN) || text.contains(PARTNER_DOMAIN);
+    let has_id = |text: &str| {
+        [ID_DOMAIN, DATA_DOMAIN, PARTNER_DOMAIN]
+            .iter()
+            .any(|end| text.contains(end))
+    };
     // A signature in base64 may start so by chance, but has no dot.
     if text.starts_with(TOKEN) && text.contains('.') {
         Some(Secret::Token)
@@ -114,6 +124,7 @@ fn the_manual_lists_exactly_the_exempt_elements() {
     let listed = rows.flat_map(|row| {
         let root = match row.split('`').nth(1).unwrap() {
             "mcptt-info" => "mcpttinfo",
+            "mcdata-info" => "mcdatainfo",
             "mcptt-affiliation-command" => "command-list",
             same => same,
         };

@@ -1,10 +1,6 @@
 //! The suite with each role in a process of its own, on PostgreSQL.
 
-use super::{
-    Report, Tester,
-    ids::{CALLS, CORE, DEPLOY, MBMS, SECURITY, SERVICES},
-    start_halves,
-};
+use super::{Report, Tester, ids::all_with, start_shares};
 use crate::judges;
 
 /// With protection, which adds the keys that nodes must share to all that a run in clear needs.
@@ -13,11 +9,7 @@ fn every_case_passes() {
     if !judges::has_postgres("the suite in the split layout") {
         return;
     }
-    let halves = start_halves("required", SECURITY, "split");
-    let report = Report::joined(&halves.map(Tester::finish));
-    report.assert_all_passed_in(
-        "split",
-        &[CORE, SECURITY, CALLS, SERVICES, MBMS, DEPLOY].concat(),
-        "required",
-    );
+    let shares = start_shares("required", "split");
+    let report = Report::joined(&shares.map(Tester::finish));
+    report.assert_all_passed_in("split", &all_with("required"), "required");
 }

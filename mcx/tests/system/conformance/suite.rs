@@ -2,21 +2,12 @@
 
 use mcx_conformance::PRIVATE_LAB;
 
-use super::{
-    RUNS, Report, SUITE,
-    ids::{CALLS, CORE, DEPLOY, MBMS, SECURITY, SERVICES},
-    pixit_of,
-    relay::find,
-    short_timed_lab, tshark,
-};
+use super::{RUNS, Report, SUITE, ids::all_with, pixit_of, relay::find, short_timed_lab, tshark};
 use crate::{judges, lab::Lab};
 
 #[test]
 fn every_case_passes() {
-    SUITE.assert_all_passed(
-        &[CORE, &SECURITY[..2], CALLS, SERVICES, MBMS, DEPLOY].concat(),
-        "off",
-    );
+    SUITE.assert_all_passed(&all_with("off"), "off");
 }
 
 #[test]

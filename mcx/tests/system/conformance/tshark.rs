@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, fs, net::Ipv4Addr, process::Command, sync::LazyLock};
 
-use super::{PROTECTED_SUITE, Report, SUITE, captured::multicast_ports, floor_fields};
+use super::{PROTECTED_SUITE, Report, SUITE, captured::multicast_ports, floor_fields, msrp};
 use crate::judges;
 
 /// The frames of the suite in clear.
@@ -63,20 +63,9 @@ impl Frame {
         ["sip", "http", "rtp", "rtcp", "msrp"]
             .iter()
             .any(|protocol| self.is(protocol))
-            && self.get("_ws.malformed").is_empty()
-            && (severities.all(|severity| severity.parse::<u32>().unwrap() < WARNING)
-                || self.is_binary_msrp())
-    }
-
-    /// tshark takes the body of a SEND for text, and warns if anything follows a NUL.
-    fn is_binary_msrp(&self) -> bool {
-        let mut remarks = self.get("_ws.expert.message").split(',');
-        self.is("msrp")
-            && remarks.all(|remark| {
-                remark.starts_with("UE ")
-                    || remark == "Trailing stray characters"
-                    || remark == " carried by TLS"
-            })
+            && (self.get("_ws.malformed").is_empty()
+                && severities.all(|severity| severity.parse::<u32>().unwrap() < WARNING)
+                || msrp::is_beyond_tshark(self))
     }
 
     /// The attribute value with a bare `<` that a UE writes, to be refused.
@@ -123,7 +112,7 @@ impl Frame {
 fn decode(case: &str, capture: &[u8]) -> Vec<Frame> {
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, capture).unwrap();
-    let fields = [&FIELDS, floor_fields::FIELDS].concat();
+    let fields = [&FIELDS, floor_fields::FIELDS, msrp::FIELDS].concat();
     // No SDP gives the port of a subchannel. RTCP on it is told from RTP by its packet type.
     let subchannels = multicast_ports(capture).into_iter();
     // Without SDP, tshark would also take payload type 99 for redundant audio.
