@@ -156,6 +156,7 @@ impl Agent {
         let server = self.server_at(&origin.hop).cloned();
         let peer = Peer {
             call: Some(request.headers.call_id().to_owned()),
+            service: request.service(),
             step: Step::of_sip(request.method.as_str(), request.headers.word("Event")),
             ..Peer::new(label.clone(), server.clone().flatten(), server.is_some())
         };

@@ -15,6 +15,7 @@ use mcx_sip::{
     Config, Device, Envelope, Hop, Request, RequestId, SessionId, SubscriptionId, UserAgent,
 };
 use mcx_trace::{Cause, Tap, steps::Step};
+use mcx_types::Service;
 
 pub use self::jobs::{Done, Finished, Job, Offload};
 use crate::{Association, Protection};
@@ -60,6 +61,8 @@ struct Peer {
     is_server: bool,
     /// The step in signing on that a client's request is for.
     step: Option<Step>,
+    /// The service in whose terms its requests are refused.
+    service: Option<Service>,
     /// Of a session: its requests that are under way.
     requests: Vec<RequestId>,
     /// Of a third-party REGISTER: what came of each service's bodies.
@@ -74,6 +77,7 @@ impl Peer {
             association,
             is_server,
             step: None,
+            service: None,
             requests: Vec::new(),
             shares: Vec::new(),
         }
@@ -181,6 +185,7 @@ impl Agent {
             Usage::Request(id),
             Peer {
                 call: peer.call.clone(),
+                service: peer.service,
                 ..Peer::new(peer.label.clone(), peer.association.clone(), peer.is_server)
             },
         );

@@ -189,7 +189,7 @@ impl Agent {
 impl Agent {
     /// The peer of a request that is in no dialog, and the request as it goes to that peer.
     fn initial(&self, hop: &Hop, mut request: Request) -> (Peer, Request) {
-        let peer = match self.server_at(hop) {
+        let mut peer = match self.server_at(hop) {
             Some(association) => Peer::new(hop.to_string(), association.clone(), true),
             // The registrar itself answers this, and it has no key.
             None if request.headers.word("Event") == Some("reg") => {
@@ -202,6 +202,7 @@ impl Agent {
                 Peer::new(request.uri.to_string(), association, false)
             }
         };
+        peer.service = request.asserted_service();
         self.seal_in(Some(&peer), &mut request);
         (peer, request)
     }
@@ -251,8 +252,11 @@ impl Agent {
         }
     }
 
-    fn refusing(&self, usage: Usage, rejection: Rejection) -> Response {
+    fn refusing(&self, usage: Usage, mut rejection: Rejection) -> Response {
         if let Some(peer) = self.peers.get(&usage) {
+            if let Some(service) = peer.service {
+                rejection.refusal = rejection.refusal.for_service(service);
+            }
             self.tap
                 .refusal_in(peer.call.as_deref(), &peer.label, &rejection.refusal);
             if !peer.is_server {

@@ -6,7 +6,7 @@ use std::{
 };
 
 use mcx_trace::Cause;
-use mcx_types::{Refusal, Service};
+use mcx_types::Refusal;
 
 use super::{Incoming, RequestId, State, Timer, Transactions};
 use crate::{Envelope, Flow, Headers, Hop, Method, Origin, Rejection, Request, Response};
@@ -24,8 +24,6 @@ pub(super) struct Server<T> {
     key: String,
     hop: Hop,
     head: Headers,
-    /// The service that the request is for, in whose terms it is refused.
-    service: Option<Service>,
     /// Our To tag, if the request had none.
     tag: Option<String>,
     invite: bool,
@@ -132,7 +130,7 @@ impl<T: Copy> Transactions<T> {
     }
 
     /// Records the refusal of an unanswered request, and makes its response.
-    pub(crate) fn refusing(&self, id: RequestId, mut rejection: Rejection) -> Option<Response> {
+    pub(crate) fn refusing(&self, id: RequestId, rejection: Rejection) -> Option<Response> {
         let server = self
             .servers
             .get(&id)
@@ -152,9 +150,6 @@ impl<T: Copy> Transactions<T> {
             _ if !is_handled() && self.tap.owner_of(&from).is_some() => from,
             (hop, _) => format!("{from} at {hop}"),
         };
-        if let Some(service) = server.service {
-            rejection.refusal = rejection.refusal.for_service(service);
-        }
         self.tap.refusal_in(Some(call), peer, &rejection.refusal);
         Some(rejection.response(&self.host))
     }
@@ -240,7 +235,6 @@ impl<T: Copy> Transactions<T> {
             key: key.clone(),
             hop: hop.clone(),
             head: request.headers.only(&KEPT),
-            service: request.service(),
             tag: request.headers.tag("To").is_none().then(tag),
             invite,
             state: State::Trying,

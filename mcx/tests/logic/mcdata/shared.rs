@@ -5,6 +5,7 @@ use crate::{
     aliases::{EXCLUSIVE, activation, alias_status},
     client::*,
     regroups::regroup,
+    requests::{element, extension, notification},
 };
 
 const CONTACT: &str = r#";+g.3gpp.mcptt;+g.3gpp.mcdata.sds;+g.3gpp.icsi-ref="urn%3Aurn-7%3A3gpp-service.ims.icsi.mcptt,urn%3Aurn-7%3A3gpp-service.ims.icsi.mcdata.sds""#;
@@ -97,4 +98,24 @@ fn a_regroup_is_announced_and_removed() {
         world.send(renamed(regroup("a", &[], &[]))),
         "a 200; b MESSAGE"
     );
+}
+
+#[test]
+fn an_alert_names_an_alias_only_while_its_sender_has_it() {
+    let mut world = World::with_data(&["a", "b"]);
+    let alias = extension("functional-alias-URI", element("mcpttURI", EXCLUSIVE));
+    let told = |world: &mut World| {
+        let heard = world.send(renamed(notification(
+            "a",
+            GROUP_A,
+            &format!("alert {alias}"),
+        )));
+        heard
+            .by("b")
+            .body(Mcdata.info_type())
+            .contains("alias-exclusive")
+    };
+    assert!(!told(&mut world));
+    world.ask(renamed(activation("a", &[EXCLUSIVE], false)));
+    assert!(told(&mut world));
 }
