@@ -76,6 +76,8 @@ pub(crate) enum Level {
 pub(crate) struct Alert {
     pub(crate) user: UserId,
     pub(crate) organisation: Option<String>,
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub(crate) alias: Option<UserId>,
     /// The location body (TS 24.379 F.3).
     pub(crate) location: Option<String>,
 }
