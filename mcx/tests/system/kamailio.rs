@@ -20,6 +20,8 @@ use crate::{
 const CONFIGURE: &str = concat!(env!("CARGO_MANIFEST_DIR"), "/../deploy/kamailio/configure");
 /// The one case of the area `core` that needs the reg event.
 const SIGN_ON: &str = "mcptt/sign-on";
+/// Binary bodies, and the SDP of MSRP.
+const DATA: &[&str] = &["mcdata/sds-signalling", "mcdata/sds-media"];
 
 /// A lab without its SIP core, and Kamailio in front of it.
 struct Ims {
@@ -78,20 +80,17 @@ impl Ims {
         add("tester", "transport", transport.into());
         let path = self.lab.path("data/tester.toml");
         fs::write(&path, pixit.to_string()).unwrap();
+        let cases = Vec::from_iter(CORE.iter().chain(DATA).filter(|id| **id != SIGN_ON));
         let output = mcx()
             .args(["conformance", "--protection", protection, "--pixit"])
             .arg(path)
-            .args(
-                CORE.iter()
-                    .filter(|id| **id != SIGN_ON)
-                    .flat_map(|id| ["--case", id]),
-            )
+            .args(cases.iter().flat_map(|id| ["--case", id]))
             .output()
             .unwrap();
         let report = String::from_utf8_lossy(&output.stdout);
         assert!(output.status.success(), "{output:?}");
         assert!(
-            report.contains(&format!("{} passed", CORE.len() - 1)),
+            report.contains(&format!("{} passed", cases.len())),
             "{report}"
         );
     }
