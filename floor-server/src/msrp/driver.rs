@@ -25,6 +25,8 @@ use super::{
 
 const READ: usize = 16 << 10;
 const AFTER_FAILED_ACCEPT: Duration = Duration::from_millis(100);
+/// The first and the longest pause after a refused connection.
+const AFTER_REFUSAL: [Duration; 2] = [Duration::from_millis(50), Duration::from_secs(1)];
 /// Keeps a NAT open for a pre-established session, and finds a peer that has vanished.
 const KEEPALIVE: Duration = Duration::from_secs(60);
 
@@ -72,8 +74,8 @@ impl Driver {
     fn act(self: &Rc<Self>, relay: &mut Relay) {
         while let Some(action) = relay.poll_action() {
             match action {
-                Action::Dial(id, target) => {
-                    self.spawn(id, |driver, wake| driver.dial(id, target, wake))
+                Action::Dial(id, target, patience) => {
+                    self.spawn(id, |driver, wake| driver.dial(id, target, patience, wake))
                 }
                 Action::Wake(id) => {
                     if let Some((wake, _)) = self.tasks.borrow().get(&id) {
@@ -142,6 +144,7 @@ impl Driver {
         self: Rc<Self>,
         id: ConnectionId,
         target: Target,
+        patience: Duration,
         wake: Rc<Notify>,
     ) -> Result<(), String> {
         let address = target.address;
@@ -150,7 +153,7 @@ impl Driver {
                 "cannot connect to {address}: {error}; a peer behind a NAT must answer with a=setup:active"
             )
         };
-        let tcp = self.connect(address).await.map_err(failed)?;
+        let tcp = self.reach(address, patience).await.map_err(failed)?;
         let ends = prepare(&tcp).map_err(failed)?;
         let Some(name) = target.tls_name else {
             self.step(|relay| relay.handle_open(id, ends));
@@ -161,6 +164,22 @@ impl Driver {
         })?;
         self.step(|relay| relay.handle_open(id, ends));
         self.carry(id, stream, &wake).await
+    }
+
+    /// A client may listen only once it has the ACK (TS 24.282 9.2.3.2.4), which we can overtake.
+    async fn reach(&self, address: SocketAddr, patience: Duration) -> io::Result<TcpStream> {
+        let ([mut pause, longest], end) = (AFTER_REFUSAL, Instant::now() + patience);
+        loop {
+            match self.connect(address).await {
+                Err(error)
+                    if error.kind() == io::ErrorKind::ConnectionRefused && Instant::now() < end =>
+                {
+                    time::sleep(pause).await;
+                    pause = longest.min(pause * 2);
+                }
+                result => return result,
+            }
+        }
     }
 
     async fn connect(&self, address: SocketAddr) -> io::Result<TcpStream> {

@@ -19,9 +19,11 @@ impl Relay {
         };
         let session = frame.path(header::TO_PATH).next().and_then(session_in);
         let hop_id = *(session.and_then(|it| self.by_session.get(&it))).ok_or_else(unknown)?;
+        let may_rebind = frame.start == Start::Send && self.may_rebind(hop_id);
         let hop = self.hops.get_mut(&hop_id).ok_or_else(unknown)?;
         match hop.link {
             Link::Connection(own) if own == id => return Ok(hop_id),
+            _ if may_rebind => {}
             Link::Waiting if frame.start == Start::Send => {}
             Link::Waiting | Link::Lost(_) => return Err(unknown()),
             Link::Connection(_) | Link::Internal(_) => {
@@ -32,6 +34,9 @@ impl Relay {
         }
         hop.bound_by = frame.path(header::FROM_PATH).next_back().map(str::to_owned);
         self.check_binding(hop_id, id)?;
+        if may_rebind {
+            self.unbind(hop_id);
+        }
         self.know(id);
         self.attach(hop_id, id);
         Ok(hop_id)

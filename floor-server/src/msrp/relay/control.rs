@@ -1,7 +1,7 @@
 //! Carrying out the orders of signalling.
 
 use mcx_media::plane::{
-    self, Command, ConferenceId, EventSink, LegEventSink, LegId, ParticipantId,
+    self, Command, ConferenceId, EventSink, LegEventSink, ParticipantId,
     data::{self, Face, Membership, Protection, Remote},
 };
 
@@ -63,7 +63,7 @@ impl Relay {
 
     /// The hop's connection has failed. Signalling hears of it only if no BYE explains it soon.
     pub(super) fn lose(&mut self, id: HopId) {
-        if self.hops.get(&id).is_some_and(|hop| !hop.is_lost()) {
+        if self.hops.get(&id).is_some_and(|hop| !hop.is_lost()) && !self.does_without(id) {
             self.unlink(id, Link::Lost(Some(self.now + LINGER)));
         }
     }
@@ -124,6 +124,7 @@ impl Relay {
         let state = Leg {
             is_standing: config.is_standing,
             has_call: !config.is_standing,
+            needs_client: !config.is_standing,
             name: config.call,
             limit: None,
             events,
@@ -182,31 +183,6 @@ impl Relay {
         }
     }
 
-    /// Gives a standing leg to a call, or takes it back.
-    fn lend(&mut self, id: LegId, call: Option<String>) {
-        let Some(leg) = self.legs.get_mut(&id).filter(|leg| leg.is_standing) else {
-            return;
-        };
-        let (client, network) = (HopId::Leg(id, Face::Client), HopId::Leg(id, Face::Network));
-        let name = call.clone().unwrap_or_else(|| leg.name.clone());
-        leg.has_call = call.is_some();
-        if call.is_none() {
-            leg.limit = None;
-            self.unlink(network, Link::Waiting);
-            self.stop_receiving(client, 403);
-            // That has queued the ends of its files.
-            self.withdraw(network, None, 403);
-            if let Some(hop) = self.hops.get_mut(&network) {
-                (hop.remote, hop.expected_since) = (None, None);
-            }
-        }
-        for id in [client, network] {
-            if let Some(hop) = self.hops.get_mut(&id) {
-                hop.call.clone_from(&name);
-            }
-        }
-    }
-
     fn connect(&mut self, id: HopId, remote: Remote, protection: Option<Protection>) {
         let Some(hop) = self.hops.get_mut(&id) else {
             return;
@@ -231,10 +207,11 @@ impl Relay {
             }
             _ => {}
         }
+        let is_needed = self.note_description(id);
         if let Some(hop) = self
             .hops
             .get_mut(&id)
-            .filter(|hop| hop.link == Link::Waiting)
+            .filter(|hop| hop.link == Link::Waiting && is_needed)
         {
             hop.expected_since = Some(self.now);
             if is_internal && !id.is_client() {
@@ -280,7 +257,7 @@ impl Relay {
     }
 
     /// Ends the hop's link, and all that was on its way over it.
-    fn unlink(&mut self, id: HopId, next: Link) {
+    pub(super) fn unlink(&mut self, id: HopId, next: Link) {
         let Some(hop) = self.hops.get_mut(&id) else {
             return;
         };
@@ -299,7 +276,7 @@ impl Relay {
         self.stop_sending(id, self.status_without(id));
     }
 
-    fn stop_receiving(&mut self, id: HopId, status: u16) {
+    pub(super) fn stop_receiving(&mut self, id: HopId, status: u16) {
         let unfinished = self
             .hops
             .get(&id)

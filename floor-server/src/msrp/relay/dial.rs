@@ -53,7 +53,10 @@ impl Relay {
         match dialled {
             Ok((connection, target)) => {
                 self.attach(id, connection);
-                self.actions.push_back(Action::Dial(connection, target));
+                // Less than the wait for the connection, so that the trace tells of the refusal.
+                let patience = self.limits.patience / 2;
+                self.actions
+                    .push_back(Action::Dial(connection, target, patience));
             }
             Err(why) => {
                 let hint = format!("the server does not connect to the peer, since {why}");
@@ -101,7 +104,7 @@ fn target(ours: Side, remote: &Remote, peer: Peer) -> Result<Target, String> {
 
     let (signalling, is_open) = match peer {
         Peer::Client(latching) => (remote.signalling, latching == Latching::Any),
-        Peer::Server(_) => (None, false),
+        Peer::Server(_) => (remote.signalling, false),
     };
     let signalling = signalling.map(|ip| ip.to_canonical());
     let justified = signalling
@@ -111,6 +114,9 @@ fn target(ours: Side, remote: &Remote, peer: Peer) -> Result<Target, String> {
     let is_listener = is_local && [ours.port, ours.tls_port].contains(&address.port());
     let fault = match peer {
         _ if !is_host(ip) || address.port() < FIRST_PORT => "is no address and port of a peer",
+        Peer::Server(_) if signalling.is_some_and(|own| own != ip) => {
+            "is not among the partner's `msrp_hosts`, which are its `trusted` by default"
+        }
         _ if ip != justified.to_canonical() => {
             "is not the address of its signalling or its c= line"
         }
@@ -199,6 +205,8 @@ mod tests {
                 Some("192.0.2.1:2855"),
             ),
             (Peer::Server(false), other, ue, None, None),
+            (Peer::Server(false), ue, ue, None, Some(ue)),
+            (Peer::Server(false), ue, ue, Some([0; 4].into()), None),
         ] {
             let remote = Remote {
                 signalling,

@@ -18,6 +18,8 @@ pub(super) struct Leg {
     pub(super) has_call: bool,
     /// The name in the trace that it has then.
     pub(super) name: String,
+    /// False for a standing leg until its client has sent SDP in the present call.
+    pub(super) needs_client: bool,
     pub(super) limit: Option<Limit>,
     pub(super) events: LegEventSink,
     pub(super) _counted: [Counted; 2],

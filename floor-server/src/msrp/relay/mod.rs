@@ -16,6 +16,7 @@ mod hop;
 mod inbound;
 mod leg;
 mod outbound;
+mod standing;
 #[cfg(test)]
 mod tests;
 mod timers;
@@ -32,6 +33,7 @@ use mcx_media::{
     plane::{ConferenceId, LegId, ParticipantId, data::Face},
 };
 use mcx_trace::Tap;
+use mcx_types::UserId;
 
 use self::{conference::Conference, connection::Connection, hop::Hop, leg::Leg, traced::Rate};
 pub(super) use self::{
@@ -41,7 +43,7 @@ pub(super) use self::{
     timers::TICK,
 };
 use super::Gauges;
-use crate::{Latching, Settings};
+use crate::{Latching, Settings, census::Counter};
 
 /// The most body that a chunk of ours has on a socket.
 const MAX_CHUNK: usize = 64 << 10;
@@ -49,8 +51,8 @@ const MAX_CHUNK: usize = 64 << 10;
 /// What the relay wants of its driver.
 #[derive(Debug, PartialEq, Eq)]
 pub(super) enum Action {
-    /// Open this connection.
-    Dial(ConnectionId, Target),
+    /// Open this connection, and try again for this long while the peer refuses it.
+    Dial(ConnectionId, Target, Duration),
     /// It may have output, or take input again.
     Wake(ConnectionId),
     /// Close it at once.
@@ -92,6 +94,8 @@ pub(super) struct Relay {
     connections: HashMap<ConnectionId, Connection>,
     /// How many connections of each address have yet to name a session.
     strangers: HashMap<IpAddr, usize>,
+    /// The bytes of each user's unfinished SDS messages: at legs (true), and at conferences.
+    unfinished: HashMap<(UserId, bool), Counter>,
     last_number: u64,
     refusals: Rate,
     work: VecDeque<Work>,
@@ -119,6 +123,7 @@ impl Relay {
             conference_of: HashMap::new(),
             connections: HashMap::new(),
             strangers: HashMap::new(),
+            unfinished: HashMap::new(),
             last_number: 0,
             refusals: Rate::new(now),
             work: VecDeque::new(),

@@ -1,5 +1,7 @@
 //! What depends on time, on one leg whose two peers the test plays.
 
+mod standing;
+
 use std::{net::SocketAddr, sync::mpsc};
 
 use mcx_media::{
@@ -58,6 +60,10 @@ struct Bench {
 
 impl Bench {
     fn new(settings: Settings) -> Self {
+        Self::with_leg(settings, false)
+    }
+
+    fn with_leg(settings: Settings, is_standing: bool) -> Self {
         let relay = Relay::new(&settings, Tap::default(), Gauges::default(), Instant::now());
         let (sink, events) = mpsc::channel();
         let mut bench = Self { relay, events };
@@ -72,7 +78,7 @@ impl Bench {
             placement: Placement::new(None, "call"),
             local: leg.client.address,
             network: Attachment::Sockets(leg.client.address),
-            is_standing: false,
+            is_standing,
             protection: Protection::default(),
         };
         let sink = Box::new(move |event| sink.send(event).unwrap());

@@ -60,6 +60,27 @@ fn the_server_connects_to_a_passive_client_and_binds() {
 }
 
 #[test]
+fn a_passive_client_that_listens_late_is_reached() {
+    let session = Session::new(Layout::Local, Content::ShortData);
+    let (mut a, b) = (session.member("a"), session.open("b"));
+    let socket = socket2::Socket::new(socket2::Domain::IPV4, socket2::Type::STREAM, None).unwrap();
+    socket
+        .bind(&std::net::SocketAddr::from((V4, 0)).into())
+        .unwrap();
+    let port = socket.local_addr().unwrap().as_socket().unwrap().port();
+    assert_eq!(a.1.send("m1", &sds(1)), 200);
+    session.join(&b);
+    let client = remote(Side { port, ..ACTIVE }, false, true);
+    (session.plane).data(Command::ConnectClient(b.leg.id, client));
+    std::thread::sleep(std::time::Duration::from_millis(300));
+    socket.listen(1).unwrap();
+    let mut peer = Peer::on(accept(&socket.into()), b.leg.client, false);
+    take_binding(&mut peer);
+    assert_eq!(peer.receive().id(), "m1");
+    session.end([a, (b, peer)]);
+}
+
+#[test]
 fn it_connects_neither_to_itself_nor_past_a_clients_signalling() {
     let session = Session::new(Layout::Local, Content::ShortData);
     let (a, (listener, side)) = (session.open("a"), listener());
