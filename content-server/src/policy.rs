@@ -11,6 +11,7 @@ use mcx_types::{Deviations, GroupId, Refusal, Service, UserId, Warning};
 const CLIENT: &str = "TS 24.282 10.2.2.1";
 const POLICY: &str = "TS 24.282 10.2.2.2 step 1a";
 const SIZE: &str = "TS 24.282 10.2.2.2 step 1b";
+const MAX_UNADMITTED: u64 = 1 << 20;
 
 /// The largest size of a file, and what sets it.
 pub(crate) struct Limit(Option<u64>, &'static str);
@@ -63,21 +64,50 @@ pub(crate) fn admit(
     }
 }
 
+/// For a file that comes before the information body. Who may not send one to one may have no
+/// right to upload at all, and gets little room.
+pub(crate) fn check_early(catalog: &Catalog, user: &UserId, size: u64) -> Result<(), Refusal> {
+    if size <= MAX_UNADMITTED {
+        return Ok(());
+    }
+    one_to_one(catalog, user).map(drop).map_err(|refusal| {
+        let hint = format!(
+            "{}: for a group, put the mcdata-info before the file",
+            refusal.hint
+        );
+        Refusal::new(403, POLICY, hint)
+    })
+}
+
 fn one_to_one(catalog: &Catalog, user: &UserId) -> Result<Limit, Refusal> {
     let profile = catalog.user_profile(Service::Mcdata, user);
     if !profile.is_some_and(|profile| profile.allows(Permission::TransmitData)) {
         let hint = format!("the user profile of {user} lacks <allow-transmit-data>");
         return Err(Refusal::new(403, POLICY, hint));
     }
+    Ok(service_limit(catalog))
+}
+
+fn service_limit(catalog: &Catalog) -> Limit {
     let config = catalog.service_config(Service::Mcdata);
     let limit = config.and_then(|config| config.data.max_file_bytes);
-    Ok(Limit(limit, "the service's <max-data-size-fd-bytes>"))
+    Limit(limit, "the service's <max-data-size-fd-bytes>")
+}
+
+/// We have no document of a regroup or of a partner's group. Its controlling function judges the
+/// FD request, so only a user who can send to nobody is refused here.
+fn to_unknown_group(catalog: &Catalog, user: &UserId) -> Result<Limit, Refusal> {
+    match catalog.user_profile(Service::Mcdata, user) {
+        Some(profile) if profile.enabled && !profile.groups.is_empty() => {
+            Ok(service_limit(catalog))
+        }
+        _ => one_to_one(catalog, user),
+    }
 }
 
 fn to_group(catalog: &Catalog, user: &UserId, id: &GroupId) -> Result<Limit, Refusal> {
     let Some(group) = catalog.group_in(Service::Mcdata, id) else {
-        let hint = format!("there is no group document for {id}");
-        return Err(Refusal::new(404, "TS 24.282 6.3.3 step 2", hint));
+        return to_unknown_group(catalog, user);
     };
     let constituents = catalog.active_constituents(Service::Mcdata, &group);
     let mut own = constituents.iter().chain([&group]);

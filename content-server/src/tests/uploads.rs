@@ -39,13 +39,15 @@ async fn a_clients_names_lead_to_no_path() {
 #[tokio::test]
 async fn permissions_and_sizes_are_those_of_the_documents() {
     let bench = Bench::new(Settings::default()).await;
-    let (group, unknown) = (to_group("g"), to_group("none"));
+    let (group, regroup) = (to_group("g"), to_group("regroup"));
     for (name, params, size, status) in [
         ("ann", ONE_TO_ONE, SERVICE_LIMIT, 201),
         ("ann", ONE_TO_ONE, SERVICE_LIMIT + 1, 413),
         ("ann", &group, GROUP_LIMIT, 201),
         ("ann", &group, GROUP_LIMIT + 1, 413),
-        ("ann", &unknown, 1, 404),
+        ("ann", &regroup, SERVICE_LIMIT, 201),
+        ("ann", &regroup, SERVICE_LIMIT + 1, 413),
+        ("eve", &regroup, 1, 403),
         ("ann", "<request-type>group-sds</request-type>", 1, 400),
         ("bob", &group, 1, 403),
         ("eve", ONE_TO_ONE, 1, 403),
@@ -58,9 +60,9 @@ async fn permissions_and_sizes_are_those_of_the_documents() {
     }
     let in_anns_name = bench.send(post("bob"), whole("ann", ONE_TO_ONE, b"x"));
     assert_eq!(in_anns_name.await.status, 403);
-    assert_eq!((bench.on_disk(), bench.server.counts().files), (4, 4));
+    assert_eq!((bench.on_disk(), bench.server.counts().files), (6, 6));
     let findings = Vec::from_iter(bench.tap.finding_counts());
-    assert_eq!(findings, [("upload-file-length", 2)]);
+    assert_eq!(findings, [("upload-file-length", 3)]);
 }
 
 #[tokio::test]
@@ -133,12 +135,13 @@ async fn quotas_count_the_uploads_that_are_under_way() {
         assert!(answer.status == status && hint.contains(words), "{hint}");
     };
     let (pieces, status) = bench.begin("ann", 1 << 20).await;
-    refusal(&bench, "ann", 1, 507, "raise user_quota_mib").await;
+    pieces.send(vec![0; 1 << 20]).await.unwrap();
+    eventually(|| bench.server.counts().bytes > 1 << 19).await;
+    refusal(&bench, "ann", 1 << 19, 507, "raise user_quota_mib").await;
     let (second, broken) = bench.begin("ann", 0).await;
     refusal(&bench, "ann", 0, 429, "2 transfers").await;
     drop(second);
     assert_eq!(broken.await.unwrap(), 400);
-    pieces.send(vec![0; 1 << 20]).await.unwrap();
     pieces.send(CLOSING.into()).await.unwrap();
     drop(pieces);
     assert_eq!(status.await.unwrap(), 201);
@@ -157,4 +160,25 @@ async fn quotas_count_the_uploads_that_are_under_way() {
         ..Settings::default()
     });
     refusal(&bench, "bob", 1, 507, "raise max_files ").await;
+}
+
+#[tokio::test]
+async fn a_size_that_is_only_announced_takes_no_room() {
+    let bench = Bench::new(Settings {
+        quota_mib: 1,
+        ..Settings::default()
+    })
+    .await;
+    let file_first = |length: usize| {
+        format!(
+            "--b\r\nContent-Type: application/octet-stream\r\nContent-Length: {length}\r\n\r\nx"
+        )
+    };
+    let _admitted = bench.begin("bob", 1 << 20).await;
+    let _unadmitted = bench.begin_with("eve", file_first(1 << 20).into()).await;
+    bench.upload("ann", b"file").await.name();
+    for (name, status) in [("eve", 403), ("ann", 507)] {
+        let answer = bench.send(post(name), file_first((1 << 20) + 1)).await;
+        assert_eq!(answer.status, status);
+    }
 }
