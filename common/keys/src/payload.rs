@@ -116,7 +116,8 @@ fn unprotect_after(head: usize, message: &[u8], key: &[u8; 16]) -> Result<Vec<u8
     let value = rest
         .get(..usize::from(u16::from_be_bytes([*high, *low])))
         .ok_or_else(cut_short)?;
-    // The Signalling algorithm, where there is one, or else the Payload algorithm.
+    // The Signalling algorithm, where there is one, or else the Payload algorithm. The latter
+    // is about data only, and leaves signalling at 128 bits (table 8.5.4.1-1 notes 5 and 6).
     let algorithm = head[head.len() - 21];
     let (iv, id) = head[head.len() - 20..].split_at(16);
     let iv = leading::<16>(iv).into();
@@ -127,7 +128,10 @@ fn unprotect_after(head: usize, message: &[u8], key: &[u8; 16]) -> Result<Vec<u8
         };
         if (algorithm, dialect) == (AES_256_GCM, Dialect::Derived) {
             let cipher = Cipher::<Aes256>::new(&dpck(key, id).into());
-            return cipher.decrypt(&iv, payload).ok();
+            let opened = cipher.decrypt(&iv, Payload { ..payload }).ok();
+            if opened.is_some() || head.len() > HEAD {
+                return opened;
+            }
         }
         cipher(key, id, dialect).decrypt(&iv, payload).ok()
     };

@@ -17,12 +17,14 @@ const PLAIN: &[u8] = b"\x0a\x01\xb1";
 const DPCK: &str = "ae41f898afb7116159aea2f103c61846";
 
 /// The algorithm octets and the Payload's length and value.
-const FORMS: [(&str, &str); 6] = [
+const FORMS: [(&str, &str); 7] = [
     ("01", "001402d79790c355a1a9e008f75a265366790967ae7a"),
     // Without a content type.
     ("01", "0013d79790c355a1a9e008f75a265366790967ae7a"),
     ("0101", "001402d797901f7cfd40b9842eeb500de317c904820d"),
     ("02", "0014027cbcc8b0f27a5e0b3a92ab57fa4ed070c9f064"),
+    // Signalling has 128 bits, whatever the Payload algorithm is.
+    ("02", "001402d79790921703c3fab60050c5f2816d240e0597"),
     ("0102", "0014027cbcc802a9f11588c08487a6b567fe375b5e5f"),
     // With bit 7 set in the plaintext too.
     ("01", "0014029797903383ac4fbf887b4952784fdc40c38c4f"),
