@@ -7,7 +7,7 @@ use mcx_types::Refusal;
 use super::{
     End, Event, Purpose, SessionId, Timer, Usage, UserAgent,
     dispatch::ALLOW,
-    session::{Phase, Repeated, SDP, Session, remember},
+    session::{Phase, RECV_INFO, Repeated, SDP, Session, remember},
     session_timer::Asked,
 };
 use crate::{Headers, Origin, Rejection, Request, RequestId, Response};
@@ -17,7 +17,7 @@ const MAX_QUEUED: usize = 16;
 pub(super) struct Invited {
     pub(super) transaction: RequestId,
     cseq: u32,
-    /// Record-Route, Supported and Require of the INVITE.
+    /// Record-Route, Supported, Require and Recv-Info of the INVITE.
     headers: Headers,
     timer: Asked,
     next_rseq: u32,
@@ -123,7 +123,7 @@ impl UserAgent {
             cseq: request.headers.cseq().map_or(0, |cseq| cseq.number),
             headers: request
                 .headers
-                .only(&["Record-Route", "Supported", "Require"]),
+                .only(&["Record-Route", "Supported", "Require", RECV_INFO]),
             timer,
             next_rseq: rand::random_range(1..1 << 30),
             unacknowledged: None,
@@ -245,6 +245,10 @@ impl UserAgent {
             state.dialog.share_contact(&mut answer.headers);
             invited.copy_route(&mut answer);
             answer.headers.set_default("Allow", ALLOW);
+            state.recv_info = answer.headers.only(&[RECV_INFO]);
+            if !invited.headers.contains(RECV_INFO) {
+                answer.headers.remove(RECV_INFO);
+            }
             state
                 .timer
                 .answer(&self.config, &invited.timer, &mut answer.headers);

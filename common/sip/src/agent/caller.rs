@@ -5,7 +5,7 @@ use std::time::Instant;
 use super::{
     Dialog, Event, Purpose, SessionId, Usage, UserAgent,
     dispatch::ALLOW,
-    session::{Phase, SDP, Session, remember},
+    session::{Phase, RECV_INFO, SDP, Session, remember},
 };
 use crate::{CSeq, Hop, Method, Origin, Request, RequestId, Response, Uri};
 
@@ -37,7 +37,7 @@ impl UserAgent {
         }
         invite.headers.set_default("Allow", ALLOW);
         super::session_timer::ask(&self.config, &mut invite.headers);
-        let sdp = invite.part(SDP);
+        let (sdp, recv_info) = (invite.part(SDP), invite.headers.only(&[RECV_INFO]));
         let transaction = self.transactions.send(
             now,
             next_hop,
@@ -52,6 +52,7 @@ impl UserAgent {
             retries: 0,
         };
         let mut state = Session::new(dialog, Phase::Calling(calling.into()));
+        state.recv_info = recv_info;
         remember(&mut state.local_sdp, sdp);
         self.sessions.insert(session, state);
         session

@@ -11,7 +11,7 @@ use mcx_types::Refusal;
 use super::{
     Event, Purpose, SessionId, Timer, UserAgent,
     dispatch::{ALLOW, no_dialog},
-    session::{Phase, SDP, Session, remember},
+    session::{Phase, RECV_INFO, SDP, Session, remember},
     session_timer::{self, Asked},
 };
 use crate::{Headers, Hop, Method, Origin, Rejection, Request, RequestId, Response};
@@ -37,6 +37,7 @@ pub(super) struct Received {
     ringing: bool,
     cseq: u32,
     contact: Headers,
+    has_recv_info: bool,
     timer: Asked,
     sdp: Option<Bytes>,
 }
@@ -346,6 +347,7 @@ impl UserAgent {
             ringing: false,
             cseq: request.headers.cseq().map_or(0, |cseq| cseq.number),
             contact: request.headers.only(&["Contact"]),
+            has_recv_info: request.headers.contains(RECV_INFO),
             timer: Asked::read(&self.config, &request.headers)?,
             sdp: request.part(SDP),
         }));
@@ -396,6 +398,9 @@ impl UserAgent {
         if response.is_success() {
             state.dialog.refresh_target(&received.contact);
             state.dialog.share_contact(&mut response.headers);
+            if received.has_recv_info && !response.headers.contains(RECV_INFO) {
+                response.headers.append(state.recv_info.clone());
+            }
             remember(&mut state.remote_sdp, received.sdp);
             remember(&mut state.local_sdp, response.part(SDP));
             if !state.is_early() {

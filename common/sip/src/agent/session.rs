@@ -18,6 +18,7 @@ use super::{
 use crate::{Headers, Method, Origin, Rejection, Request, RequestId, Response};
 
 pub(super) const SDP: &str = "application/sdp";
+pub(super) const RECV_INFO: &str = "Recv-Info";
 
 pub(super) struct Session {
     pub(super) dialog: Dialog,
@@ -27,6 +28,8 @@ pub(super) struct Session {
     pub(super) timer: SessionTimer,
     pub(super) is_caller: bool,
     pub(super) peer_allows_update: bool,
+    /// Our Recv-Info, for each 2xx to a request that has one (RFC 6086 5.2.3).
+    pub(super) recv_info: Headers,
     pub(super) local_sdp: Option<Bytes>,
     pub(super) remote_sdp: Option<Bytes>,
     /// The RSeq and CSeq numbers that a PRACK may name.
@@ -67,6 +70,7 @@ impl Session {
             bye: None,
             timer: SessionTimer::default(),
             peer_allows_update: false,
+            recv_info: Headers::default(),
             local_sdp: None,
             remote_sdp: None,
             awaited_prack: None,
