@@ -5,7 +5,7 @@ use mcx_documents::{
     mcdata,
     sdp::{Direction, Msrp},
 };
-use mcx_sip::{Method, Part, Request};
+use mcx_sip::{Headers, Method, Part, Request};
 use mcx_types::{Facility, Refusal, Service, UserId, Warning};
 
 use crate::{Address, Bodies, target};
@@ -14,6 +14,9 @@ use crate::{Address, Bodies, target};
 const RELEASE_PACKAGE: &str = "g.3gpp.mcdata-com-release";
 /// What the MSRP SEND of a file has (TS 24.582 7.1.2).
 const FILE_TYPE: &str = "application/vnd.3gpp.mcdata-file";
+
+/// What an SDS with both its parts has (TS 24.582 6.4.1).
+const MULTIPART_TYPE: &str = "multipart/mixed";
 
 /// A standalone SDS, an SDS session or the distribution of a file, to one user or to a group.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -86,14 +89,10 @@ impl Communication {
         };
         if !self.is_file() {
             stream.file.clear();
-            stream.accept_types = sds_types();
+            stream.accept_types = sds_types_for(&stream);
             return stream;
         }
-        // The clause lists no type for the file itself, so that is there only if the sender has it.
-        let mut offered = stream.accept_types.iter();
-        let file = offered.any(|own| own.eq_ignore_ascii_case(FILE_TYPE));
-        let types = [mcdata::SIGNALLING_TYPE].into_iter();
-        stream.accept_types = (types.chain(file.then_some(FILE_TYPE)).map(String::from)).collect();
+        stream.accept_types = accept_types(&[mcdata::SIGNALLING_TYPE], FILE_TYPE, &stream);
         stream
     }
 
@@ -128,6 +127,46 @@ impl Communication {
 pub fn sds_types() -> Vec<String> {
     let types = [mcdata::SIGNALLING_TYPE, mcdata::PAYLOAD_TYPE];
     types.map(String::from).into()
+}
+
+/// The `a=accept-types` of short data, for what a client has `offered`.
+pub fn sds_types_for(offered: &Msrp) -> Vec<String> {
+    let listed = [mcdata::SIGNALLING_TYPE, mcdata::PAYLOAD_TYPE];
+    accept_types(&listed, MULTIPART_TYPE, offered)
+}
+
+/// The clauses leave out the type that a SEND has, which RFC 4975 8.6 would then forbid. So `sent`
+/// follows those that they have `listed`, if the client has it.
+fn accept_types(listed: &[&str], sent: &str, offered: &Msrp) -> Vec<String> {
+    let family = sent.split_once('/').map(|(family, _)| family);
+    let covers = |own: &String| {
+        let own = own.to_ascii_lowercase();
+        own == "*" || own == sent || own.strip_suffix("/*") == family
+    };
+    let sent = offered.accept_types.iter().any(covers).then_some(sent);
+    let all = listed.iter().copied().chain(sent);
+    all.map(String::from).collect()
+}
+
+/// Who may send us an INFO in a dialog.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Informer {
+    /// A client, or its participating function.
+    Party,
+    /// A controlling function, which also tells what it has not granted (6.3.7.1.10).
+    Owner,
+}
+
+/// The Recv-Info of an INVITE or its 2xx (RFC 6086 5.2.2), if `facility` is MCData's.
+pub fn recv_info(facility: Facility, from: Informer) -> Headers {
+    let mut headers = Headers::default();
+    if facility.service() == Service::Mcdata {
+        headers.include("Recv-Info", RELEASE_PACKAGE);
+        if from == Informer::Owner {
+            headers.include("Recv-Info", "g.3gpp.mcdata-info");
+        }
+    }
+    headers
 }
 
 /// Whether a request in a dialog is about the release of its communication (13.2.4 to 13.2.6).

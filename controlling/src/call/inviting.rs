@@ -4,7 +4,9 @@ use std::time::{Duration, Instant};
 
 use mcx_documents::info::{Field, Info, SessionType};
 use mcx_media::plane::{CallPriority, ConferenceId};
-use mcx_signalling::{Bodies, info_part, location_part, relayed_failure, sdp_part};
+use mcx_signalling::{
+    Bodies, Informer, info_part, location_part, recv_info, relayed_failure, sdp_part,
+};
 use mcx_sip::{Method, Response, SessionId, random_token};
 use mcx_types::{ClientId, GroupId, Refusal, UserId};
 
@@ -157,6 +159,8 @@ impl Controlling {
                     .chain(signalling)
                     .chain(location),
             );
+        let packages = recv_info(call.facility(), Informer::Party);
+        invite.headers.append(packages);
         if is_raised {
             invite.headers.push(
                 "Resource-Priority",

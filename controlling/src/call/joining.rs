@@ -8,8 +8,8 @@ use mcx_media::{
     plane::{ConferenceId, ImplicitRequest, Membership},
 };
 use mcx_signalling::{
-    Refresher, info_part, info_request, may_release_listening, media::Media, sdp_part,
-    session_accepted,
+    Informer, Refresher, info_part, info_request, may_release_listening, media::Media, recv_info,
+    sdp_part, session_accepted,
 };
 use mcx_sip::{Part, Response, SessionId};
 use mcx_types::{Refusal, Warning};
@@ -84,6 +84,8 @@ impl Controlling {
         if call.kind == SessionType::AmbientListening {
             response.headers.append(may_release_listening(call.service));
         }
+        let packages = recv_info(call.facility(), Informer::Party);
+        response.headers.append(packages);
         let response = session_accepted(
             response,
             &call.contact,

@@ -8,9 +8,9 @@ use mcx_documents::{
 };
 use mcx_media::plane;
 use mcx_signalling::{
-    Bodies, Refresher,
+    Bodies, Informer, Refresher,
     media::{self, Media},
-    session_accepted, session_contact,
+    recv_info, session_accepted, session_contact,
 };
 use mcx_sip::{Part, Request, SessionId, random_token};
 use mcx_types::{Refusal, Service, Warning};
@@ -122,7 +122,7 @@ impl Participating {
             referral: Default::default(),
             restoring: Default::default(),
         };
-        let response = session_accepted(
+        let mut response = session_accepted(
             self.context
                 .address
                 .response(service, 200)
@@ -131,6 +131,8 @@ impl Participating {
             Refresher::Uac,
             "timer, tdialog, norefersub",
         );
+        let packages = recv_info(session.facility(), Informer::Party);
+        response.headers.append(packages);
         self.agent.accept(now, dialog, response);
         self.sessions.all.insert(leg, session);
         self.note_transport(binding, uses_msrps);
