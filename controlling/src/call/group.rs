@@ -196,7 +196,7 @@ impl Controlling {
             .identity(Field::AssociatedGroupId)?
             .or(invite.info.identity(Field::CallingGroupId)?);
         let named = named.filter(|id| group.constituents.iter().flatten().any(|own| own == id));
-        let constituent = named.and_then(|id| self.context.catalog.group(&id)).ok_or_else(|| {
+        let constituent = named.and_then(|id| self.context.catalog.group_in(invite.service, &id)).ok_or_else(|| {
             let hint = format!("<associated-group-id> must name the caller's group among the constituents of {}; one that is in an emergency is called by its own ID", group.id);
             Refusal::new(403, "TS 24.379 10.1.1.4.2 step 6a", hint)
         })?;
