@@ -1,7 +1,9 @@
 //! What the user profile lets a user send and receive over the media plane (TS 24.282 11.1, 6.3.7.2).
 
+use std::sync::Arc;
+
 use mcx_documents::{
-    config::{Permission, UserProfile},
+    config::{Group, Permission, UserProfile},
     info::{Field, Info},
 };
 use mcx_media::plane::{
@@ -68,6 +70,9 @@ impl Participating {
             )?;
         }
         self.check_priority(profile, info, (group.as_ref(), known), clause)?;
+        if let Some(group) = group.as_ref().filter(|_| is_referred) {
+            self.check_referred_alert(profile, info, group)?;
+        }
         let own = self
             .calls_of(client)
             .filter(|call| call.caller == Face::Client);
@@ -79,7 +84,41 @@ impl Participating {
         Ok(recipient)
     }
 
-    /// Steps 7A and 7B. Of a partner's group we have no document, and its owner judges.
+    /// The document whose rules hold for the user in `group`. Of a partner's group we have none,
+    /// and its owner judges.
+    fn rules_in(
+        &self,
+        profile: &UserProfile,
+        info: &Info,
+        group: Option<&GroupId>,
+    ) -> Result<Option<Arc<Group>>, Refusal> {
+        let own = info.identity(Field::AssociatedGroupId)?.or(group.cloned());
+        let document = own.and_then(|id| self.context.catalog.group_in(info.service(), &id));
+        Ok(document.filter(|it| group.is_some() && it.member(&profile.user).is_some()))
+    }
+
+    /// Any other request for an emergency is served without an alert that is not allowed.
+    fn check_referred_alert(
+        &self,
+        profile: &UserProfile,
+        info: &Info,
+        group: &GroupId,
+    ) -> Result<(), Refusal> {
+        let may_alert = match self.rules_in(profile, info, Some(group))? {
+            Some(document) => profile.may_alert_group(&document),
+            None => profile.allows(Permission::ActivateEmergencyAlert),
+        };
+        if may_alert || !info.is_true(Field::AlertInd) {
+            return Ok(());
+        }
+        let hint = format!(
+            "the user profile or the group document does not let {} raise an alert in {group}: leave <alert-ind> out",
+            profile.user
+        );
+        Err(Refusal::new(403, "TS 24.282 9.2.5.3.2.1 step 6B", hint))
+    }
+
+    /// Steps 7A and 7B.
     fn check_priority(
         &self,
         profile: &UserProfile,
@@ -87,9 +126,7 @@ impl Participating {
         (group, recipient): (Option<&GroupId>, Option<&UserId>),
         clause: &'static str,
     ) -> Result<(), Refusal> {
-        let own = info.identity(Field::AssociatedGroupId)?.or(group.cloned());
-        let document = own.and_then(|id| self.context.catalog.group_in(info.service(), &id));
-        let document = document.filter(|it| group.is_some() && it.member(&profile.user).is_some());
+        let document = self.rules_in(profile, info, group)?;
         let may_emergency = match (&document, group, recipient) {
             (Some(document), ..) => profile.may_emergency_call_group(document),
             (_, Some(_), _) => profile.allows(Permission::EmergencyGroupCall),
