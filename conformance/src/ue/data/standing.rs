@@ -13,7 +13,7 @@ use crate::{
 pub(crate) const STATE: &str = "mcdata-communication-state";
 
 impl Ue {
-    /// Sends the INVITE of 18.3.2.1. [`Session::final_response`] gives the answer.
+    /// Sends the INVITE of 18.3.2.1. Its 200 sets up no connection (TS 24.582 12.1).
     pub(crate) async fn pre_establish_data(&self) -> Checked<Session> {
         let stream = self.open_stream(false).await?;
         let (ip, port) = (stream.local.ip(), stream.local.port());
@@ -47,7 +47,8 @@ impl Session {
         ue.send(self.refer_to_targets(&[target], embedded)?).await
     }
 
-    /// The next re-INVITE, which has had its 200 and its ACK (9.2.5.2.1.2, 9.2.5.4.1.2).
+    /// The next re-INVITE, which has had its 200 and its ACK (9.2.5.2.1.2, 9.2.5.4.1.2). Each
+    /// communication has a connection of its own (TS 24.582 12.1).
     pub(crate) async fn reinvited(&self) -> Checked<Incoming> {
         let (id, invite) = self.asked(Method::Invite, PATIENCE).await?;
         let mut incoming = Incoming::of(&invite)?;
@@ -59,6 +60,12 @@ impl Session {
         let response = self.ok(Role::Active)?;
         self.ue.act(|agent, now| agent.respond(now, id, response));
         self.receives(Method::Ack, PATIENCE).await?;
-        self.connect(Role::Active).await.map(|()| incoming)
+        let is = |state| incoming.info.has(STATE, state).is_ok();
+        if is("establish-request") || is("establish-success") {
+            self.connect(Role::Active).await?;
+        } else {
+            self.stream.disconnect();
+        }
+        Ok(incoming)
     }
 }

@@ -1,5 +1,7 @@
 //! SDS in a pre-established session (TS 24.282 9.2.5, 18.3).
 
+use std::time::Duration;
+
 use mcx_sip::Uri;
 
 use crate::{
@@ -13,6 +15,9 @@ use crate::{
         data::{Incoming, Offer, Role, STATE, Sds, Session},
     },
 };
+
+/// How long the sessions are left without a communication, and so without a connection.
+const IDLE: Duration = Duration::from_secs(3);
 
 /// Purposes 5 and 6 of the case.
 pub(super) async fn steps(cx: &Context, [a, b, c]: &[Ue; 3]) -> Outcome {
@@ -43,8 +48,9 @@ pub(super) async fn steps(cx: &Context, [a, b, c]: &[Ue; 3]) -> Outcome {
     )
     .await?;
 
+    tokio::time::sleep(IDLE).await;
     let offer = Offer::sds(a);
-    let step = "B's REFER brings A a re-INVITE for a standalone SDS";
+    let step = "Both sessions outlast their connections: B's REFER brings A a re-INVITE for a standalone SDS";
     let identity = cx
         .check(&[5, 6], step, referred(&at_b, &offer, &at_a))
         .await?;
@@ -116,7 +122,7 @@ pub(super) async fn steps(cx: &Context, [a, b, c]: &[Ue; 3]) -> Outcome {
 /// 18.3.2.
 async fn set_up(ue: &Ue) -> Checked<Session> {
     let session = ue.pre_establish_data().await?;
-    let response = session.final_response(PATIENCE).await?.has_status(200)?;
+    let response = session.final_answer(PATIENCE).await?.has_status(200)?;
     contents::asserts_identity(&response.headers)?;
     contents::lists(&response.headers, "Supported", &["norefersub"])?;
     Ok(session)

@@ -4,7 +4,7 @@ mod assembly;
 mod connection;
 
 use std::{
-    cell::{Cell, RefCell},
+    cell::{Cell, OnceCell, RefCell},
     net::{IpAddr, SocketAddr},
     rc::Rc,
     time::Duration,
@@ -12,7 +12,7 @@ use std::{
 
 use bytes::Bytes;
 use mcx_media::msrp::{ByteRange, Flag, Frame, Start, Uri, header, new_id};
-use tokio::net::TcpListener;
+use tokio::net::{TcpListener, TcpSocket};
 
 pub(crate) use self::assembly::Whole;
 use self::connection::Connection;
@@ -34,7 +34,9 @@ pub(crate) enum Role {
 
 pub(super) struct Stream {
     cx: Context,
-    listener: TcpListener,
+    /// Holds the port until [`Self::listen`] makes `listener` of it.
+    socket: RefCell<Option<TcpSocket>>,
+    listener: OnceCell<TcpListener>,
     pub(super) local: SocketAddr,
     pub(super) uri: Uri,
     /// The peer's `a=path`, and the connection to it.
@@ -45,18 +47,38 @@ pub(super) struct Stream {
 
 impl Stream {
     pub(super) async fn open(cx: &Context, ip: IpAddr, is_secure: bool) -> Checked<Self> {
-        let listener = TcpListener::bind((ip, 0))
-            .await
-            .expected("a port for MSRP")?;
-        let local = listener.local_addr().expected("a port for MSRP")?;
+        let reserve = || -> std::io::Result<_> {
+            let socket = match ip {
+                IpAddr::V4(_) => TcpSocket::new_v4()?,
+                IpAddr::V6(_) => TcpSocket::new_v6()?,
+            };
+            socket.bind((ip, 0).into())?;
+            Ok((socket.local_addr()?, socket))
+        };
+        let (local, socket) = reserve().expected("a port for MSRP")?;
         Ok(Self {
             cx: cx.clone(),
-            listener,
+            socket: Some(socket).into(),
+            listener: OnceCell::new(),
             local,
             uri: Uri::new(is_secure, local, new_id()),
             connection: RefCell::default(),
             chunk: Cell::new(16 << 10),
         })
+    }
+
+    /// An invited client does this only when it has the ACK (TS 24.282 9.2.3.2.4).
+    pub(super) fn listen(&self) -> Checked<&TcpListener> {
+        if let Some(socket) = self.socket.take() {
+            let listener = socket.listen(8).expected("a port for MSRP")?;
+            return Ok(self.listener.get_or_init(|| listener));
+        }
+        self.listener.get().expected("a port for MSRP")
+    }
+
+    /// Closes the connection, if there is one.
+    pub(super) fn disconnect(&self) {
+        self.connection.take();
     }
 
     /// Sets up and binds the connection to the peer at `path`, unless it has done so (TS 24.582 6.1.1.2.1).
@@ -73,7 +95,7 @@ impl Stream {
         )?;
         let connection = match role {
             Role::Active => Connection::dial(&self.cx, &self.uri, &nearest).await?,
-            Role::Passive => Connection::accept(&self.cx, &self.uri, &self.listener).await?,
+            Role::Passive => Connection::accept(&self.cx, &self.uri, self.listen()?).await?,
         };
         let connection = Rc::new(connection);
         self.connection
