@@ -10,7 +10,7 @@ mod web;
 use std::time::Duration;
 
 pub use access::AdminToken;
-pub use api::{checklist, faults, partners, provisioning, router, runs};
+pub use api::{checklist, faults, files, partners, provisioning, router, runs};
 pub use error::refusal_form;
 use mcx_signalling::{
     mbms::MbmsOrder,

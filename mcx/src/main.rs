@@ -28,7 +28,7 @@ enum Command {
     Serve(serve::Args),
     /// Run the conformance suite, against a private lab or the server of a PIXIT
     Conformance(conformance::Args),
-    /// Be a user who answers, plays back or calls, with speech from and to AMR-WB files
+    /// Be a user who answers, plays back, calls, or sends messages and files
     Ue(ue::Args),
     /// Import or export users, groups and OAuth clients, as TOML or CSV
     Provision(provision::Args),

@@ -32,6 +32,7 @@ pub(crate) fn summary(bytes: &[u8]) -> Summary {
     let media_type = field(header::CONTENT_TYPE);
     let signalling = mcdata::signalling(media_type, Body(body));
     let content = match &*signalling {
+        "" if media_type.starts_with("application/vnd.3gpp.mcdata-file") => "file",
         "" => media_type.split(';').next().unwrap_or_default(),
         names => names,
     };

@@ -243,6 +243,7 @@ impl Row {
         let label = match kind {
             Kind::Fault => "Fault",
             Kind::Finding => "Finding",
+            _ if note.kind == "transfer" => "MSRP",
             _ => "RTP",
         };
         let mut row = Self {

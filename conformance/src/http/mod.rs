@@ -45,6 +45,8 @@ pub(crate) struct Client {
     proxy: Option<Url>,
     /// They are sent to the origin that set them, and forgotten on leaving it.
     cookies: BTreeMap<String, String>,
+    max_body: usize,
+    timeout: Duration,
 }
 
 struct Connection {
@@ -109,6 +111,17 @@ impl Client {
             connection: None,
             proxy: None,
             cookies: BTreeMap::new(),
+            max_body: MAX_BODY,
+            timeout: TIMEOUT,
+        }
+    }
+
+    /// Takes a response of up to `max_body` bytes, and gives an exchange so long.
+    pub(crate) fn with_limits(self, max_body: usize, timeout: Duration) -> Self {
+        Self {
+            max_body,
+            timeout,
+            ..self
         }
     }
 
@@ -188,9 +201,10 @@ impl Client {
         bodies: [&[u8]; 2],
     ) -> Checked<Response> {
         let expected = format!("a response to {method} {}", &url[..Position::AfterPath]);
-        match tokio::time::timeout(TIMEOUT, self.exchange(method, url, headers, bodies)).await {
+        let limit = self.timeout;
+        match tokio::time::timeout(limit, self.exchange(method, url, headers, bodies)).await {
             Ok(result) => result.expected(expected),
-            Err(_) => Err(Mismatch::new(expected, format!("nothing in {TIMEOUT:?}"))),
+            Err(_) => Err(Mismatch::new(expected, format!("nothing in {limit:?}"))),
         }
     }
 
@@ -230,7 +244,10 @@ impl Client {
         self.record(&connection, Direction::Out, recorded);
 
         let (head, body) = connection.sender.send_request(request).await?.into_parts();
-        let body = Limited::new(body, MAX_BODY).collect().await?.to_bytes();
+        let body = Limited::new(body, self.max_body)
+            .collect()
+            .await?
+            .to_bytes();
         let line = format!("{:?} {}", head.version, head.status);
         self.record(
             &connection,

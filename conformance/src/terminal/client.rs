@@ -1,9 +1,10 @@
 //! A terminal while it is signed on: it takes orders, and what comes outside its calls.
 
-use std::time::Duration;
+use std::{rc::Rc, time::Duration};
 
 use mcx_keys::{Purpose, mikey};
 use mcx_sip::{Event as SipEvent, Method, Request, RequestId, SessionId};
+use mcx_types::Service;
 use tokio::{
     sync::mpsc,
     task::JoinSet,
@@ -14,6 +15,7 @@ use super::{
     Callee, Dial, Event, Life, News, ORDERS, Order, Report, User,
     account::Account,
     call::{CallOrder, Line},
+    data::{Courier, Outgoing},
     event::{cause, describe},
     groups::Groups,
 };
@@ -26,6 +28,10 @@ use crate::{
 };
 
 const MAX_CALLS: usize = 4;
+/// Each may hold a file in memory.
+const MAX_TRANSFERS: usize = 16;
+/// Beyond this, messages get no notification and no echo.
+const MAX_TASKS: usize = 1024;
 const HANG_UP_BOUND: Duration = Duration::from_secs(1);
 /// Besides the one in use: a NOTIFY under the last may be on its way.
 const EARLIER_CSKS: usize = 1;
@@ -37,6 +43,9 @@ pub(super) struct Client {
     /// The newest comes last.
     calls: Vec<(SessionId, mpsc::Sender<CallOrder>)>,
     tasks: JoinSet<()>,
+    courier: Rc<Courier>,
+    /// The data that is to be sent back.
+    echoes: mpsc::UnboundedReceiver<Outgoing>,
 }
 
 impl Client {
@@ -47,7 +56,10 @@ impl Client {
         groups.mend(&mut account).await;
         let protected = account.ue.keys().is_some();
         report(Event::SignedOn { protected });
+        let (courier, echoes) = Courier::new(&account, life);
         Ok(Self {
+            courier,
+            echoes,
             account,
             groups,
             report: report.clone(),
@@ -72,9 +84,13 @@ impl Client {
             tokio::select! {
                 event = ue.next_event(is_free) => self.handle(event, life).await,
                 Some(order) = life.orders.recv() => self.obey(order, life).await,
+                Some(echo) = self.echoes.recv() => self.send(echo).await,
                 Some(_) = self.tasks.join_next() => {}
                 () = sleep_until(self.account.next_deadline().into()) => {
-                    ue.forget_responses();
+                    // A task may be about to take its response.
+                    if self.tasks.is_empty() {
+                        ue.forget_responses();
+                    }
                     if let Err(cause) = self.account.refresh().await {
                         return cause;
                     }
@@ -102,6 +118,7 @@ impl Client {
                 (self.report)(Event::Note("cannot talk: it is in no call".to_owned()));
             }
             (Order::HangUp, _) => self.hang_up(),
+            (Order::Send(parcel), _) => self.send(parcel.into()).await,
         }
     }
 
@@ -175,6 +192,39 @@ impl Client {
         self.tasks.spawn_local(line.run(call, taken));
     }
 
+    async fn send(&mut self, outgoing: Outgoing) {
+        let (is_busy, (orders, taken)) = (self.is_busy(), mpsc::channel(ORDERS));
+        let own = (&mut self.account, &mut self.groups);
+        if let Some((task, session)) = self.courier.send(own, outgoing, is_busy, taken).await {
+            self.calls.extend(session.map(|session| (session, orders)));
+            self.tasks.spawn_local(task);
+        }
+    }
+
+    async fn answer_data(&mut self, session: SessionId, invite: Request) {
+        let (is_busy, (orders, taken)) = (self.is_busy(), mpsc::channel(ORDERS));
+        let own = (&mut self.account, &mut self.groups);
+        let invited = self.courier.invited(own, (session, invite), is_busy, taken);
+        if let Some(task) = invited.await {
+            self.calls.push((session, orders));
+            self.tasks.spawn_local(task);
+        }
+    }
+
+    async fn take_data(&mut self, message: &Request) {
+        let is_busy = self.is_busy();
+        let own = (&mut self.account, &mut self.groups);
+        let task = self.courier.take(own, message, is_busy).await;
+        if let Some(task) = task.filter(|_| self.tasks.len() < MAX_TASKS) {
+            self.tasks.spawn_local(task);
+        }
+    }
+
+    fn is_busy(&mut self) -> bool {
+        while self.tasks.try_join_next().is_some() {}
+        self.tasks.len() >= MAX_TRANSFERS
+    }
+
     async fn handle(&mut self, event: SipEvent, life: &mut Life) {
         let ue = self.account.ue.clone();
         if let Some((id, order, message)) = LocationOrder::in_event(ue.service(), &event) {
@@ -188,7 +238,10 @@ impl Client {
         match event {
             SipEvent::Invited {
                 session, request, ..
-            } => self.answer(session, request, life).await,
+            } => match ue.service() {
+                Service::Mcdata => self.answer_data(session, request).await,
+                _ => self.answer(session, request, life).await,
+            },
             SipEvent::Request { id, request, .. } => match request.method {
                 Method::Message => self.take_message(id, &request).await,
                 Method::Options => ue.respond(id, 200),
@@ -200,7 +253,7 @@ impl Client {
         }
     }
 
-    /// A CSK download (TS 24.379 7.2.5), or something that a user would only read, such as an emergency alert.
+    /// A CSK download (TS 24.379 7.2.5), MCData, or something that a user would only read, such as an emergency alert.
     async fn take_message(&mut self, id: RequestId, message: &Request) {
         let (ue, parts) = (self.account.ue.clone(), message.parts());
         let download = parts.iter().find(|part| part.is(mikey::MIME_TYPE));
@@ -209,7 +262,8 @@ impl Client {
                 .is_ok_and(|one| one.key_id().purpose() == Some(Purpose::Csk))
         };
         let (Some(keys), Some(part)) = (ue.keys(), download.filter(|one| is_csk(&one.body))) else {
-            return ue.respond(id, 200);
+            ue.respond(id, 200);
+            return self.take_data(message).await;
         };
         match keys.open(&part.body, Purpose::Csk, &[ue.psi().as_str()]) {
             Ok(received) => {

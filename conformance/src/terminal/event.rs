@@ -4,7 +4,7 @@ use std::fmt;
 
 use mcx_sip::{End, Response};
 
-use super::Speech;
+use super::{DataNews, Speech};
 use crate::{case::Mismatch, runner::printable, ue::bodies::Info};
 
 /// Something that has happened. It displays as one line.
@@ -27,6 +27,8 @@ pub enum Event {
     Note(String),
     /// News of the call with this number.
     Call(u32, News),
+    /// News of the short message or the file with this number.
+    Data(u32, DataNews),
 }
 
 /// What has happened in a call.
@@ -83,6 +85,7 @@ impl fmt::Display for Event {
             Self::SignedOff => "signed off".to_owned(),
             Self::Note(what) => what.clone(),
             Self::Call(number, news) => format!("call {number}: {news}"),
+            Self::Data(number, news) => format!("data {number}: {news}"),
         };
         f.write_str(&printable(&line))
     }

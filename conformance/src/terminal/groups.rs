@@ -2,7 +2,7 @@
 
 use mcx_documents::xml::Element;
 use mcx_sip::Event as SipEvent;
-use mcx_types::GroupId;
+use mcx_types::{GroupId, Service};
 
 use super::{Event, Report, account::Account, event::cause};
 use crate::{
@@ -105,7 +105,11 @@ impl Groups {
             let setting = settings.find(|one| one.name.local == name);
             Some(setting.and_then(Element::boolean).unwrap_or(default))
         };
-        let is_asked_for = says("protect-media", true)
+        let protect_media = match account.ue.service() {
+            Service::Mcptt => "protect-media".to_owned(),
+            other => format!("{}-protect-media", other.name()),
+        };
+        let is_asked_for = says(&protect_media, true)
             .is_some_and(|protects| protects || self.protection.is_some());
         Manner {
             is_chat: says("on-network-invite-members", false) == Some(false),
@@ -123,6 +127,17 @@ impl Groups {
         let taken = ue.take_group_key(&watch, group).await;
         self.keys.push((group.clone(), watch));
         taken.map(drop)
+    }
+
+    /// The same for a group from which data has come, if it has a key. Data that lacks it says so when it is read.
+    pub(super) async fn key_if_secure(&mut self, account: &mut Account, group: Option<GroupId>) {
+        let is_unkeyed = |group: &GroupId| self.keys.iter().all(|(own, _)| own != group);
+        if let Some(group) = group.filter(is_unkeyed)
+            && account.ue.keys().is_some()
+            && self.manner(account, &group).await.is_secure
+        {
+            let _ = self.key(&account.ue, &group).await;
+        }
     }
 
     /// The document servers know the CSK of each subscription, so a new CSK needs new ones.

@@ -1,4 +1,4 @@
-//! An emulated user who stays signed on, answers, calls and plays back.
+//! An emulated user who stays signed on, answers, calls and plays back, or exchanges MCData.
 //!
 //! It drives the UE of the test cases. But its partner is somebody's handset, so it checks only what it must.
 
@@ -7,6 +7,7 @@ mod burst;
 mod call;
 mod client;
 mod conversation;
+mod data;
 mod dial;
 mod echoes;
 mod event;
@@ -16,7 +17,7 @@ mod speech;
 #[cfg(test)]
 mod tests;
 
-use std::{io, rc::Rc, sync::Arc, thread, time::Duration};
+use std::{cell::Cell, io, rc::Rc, sync::Arc, thread, time::Duration};
 
 use mcx_types::{GroupId, UserId};
 use tokio::{
@@ -28,6 +29,7 @@ use tokio::{
 
 use self::client::Client;
 pub use self::{
+    data::{Arrival, Ask, DataNews, Parcel, Piece, Plane},
     event::{Event, News},
     speech::Speech,
 };
@@ -42,15 +44,16 @@ const SIGN_OFF_BOUND: Duration = Duration::from_secs(2);
 
 /// Who a terminal is, and how it behaves.
 pub struct Settings {
-    /// Gives the server and the user. It is asked before every sign-on, as a restart may move the server.
+    /// Gives the server, under the names of the service to use, and the user.
+    /// It is asked before every sign-on, as a restart may move the server.
     pub server: Box<dyn Fn() -> Result<(Pixit, User), String> + Send>,
-    /// For both signalling and speech. Without it, each is as the server's documents say.
+    /// For both signalling and media. Without it, each is as the server's documents say.
     pub protection: Option<Protection>,
     /// The groups to affiliate to. Without it, those of the user's profile.
     pub groups: Option<Vec<GroupId>>,
     /// Whether it takes calls. If not, it is busy for each.
     pub answers: bool,
-    /// Whether it plays back what it hears.
+    /// Whether it plays back what it hears, and sends back the data that it gets.
     pub is_echo: bool,
     /// Whether its Answer-Mode Indication is manual. It then rings for a second before it answers.
     pub is_manual: bool,
@@ -64,8 +67,10 @@ pub enum Order {
     Call(Dial),
     /// Play this in the newest call, as soon as the floor allows.
     Talk(Speech),
-    /// Leave every call.
+    /// Leave every call and session.
     HangUp,
+    /// Send a short message or a file. Only for MCData.
+    Send(Parcel),
 }
 
 /// A call to make.
@@ -84,7 +89,7 @@ pub struct Dial {
     pub is_octet_aligned: bool,
 }
 
-/// The other end of a call.
+/// The other end of a call, or whom data is for.
 #[derive(Clone)]
 pub enum Callee {
     /// A private call.
@@ -141,6 +146,8 @@ struct Life {
     report: Report,
     /// The number of the last call.
     calls: u32,
+    /// The number of the last message or file.
+    transfers: Rc<Cell<u32>>,
 }
 
 /// Signs on again and again, and gives the last event.
@@ -156,6 +163,7 @@ async fn live(
         orders,
         report: report.clone(),
         calls: 0,
+        transfers: Rc::default(),
     };
     let (mut pause, mut last_cause) = (None, String::new());
     loop {

@@ -4,8 +4,8 @@ use mcx_sip::{Event, Method, Request, RequestId, Response, SessionId, Subscripti
 use mcx_types::GroupId;
 
 use super::{
-    Call, Link, Media, Offer, Part, SDP_TYPE, Sdp, Ue, call_keys, host, media::SpeechKeys,
-    negotiation,
+    Call, Dialog, KeyUse, Link, Media, Offer, Part, SDP_TYPE, Sdp, Ue, call_keys, host,
+    media::SpeechKeys, negotiation,
 };
 use crate::{
     case::{Checked, Context, Expected, ensure},
@@ -64,6 +64,19 @@ impl Ue {
         Ok(self.called(session, invite, media))
     }
 
+    /// Has it protect data from end to end, if it has keys, or else send it in clear.
+    pub(crate) fn protect_data(&self, is_secure: bool) {
+        self.0.key_use.set(match is_secure {
+            true => KeyUse::Everything,
+            false => KeyUse::Signalling,
+        });
+    }
+
+    /// The dialog of an [`Event::Invited`].
+    pub(crate) fn invitation(&self, session: SessionId, invite: Request) -> Dialog {
+        Dialog::incoming(self, session, invite)
+    }
+
     pub(crate) fn reject(&self, session: SessionId, status: u16, text: &str) {
         self.act(|agent, now| {
             let warning = Warning::new(agent.host(), text.replace(char::is_control, " "));
@@ -99,7 +112,7 @@ impl Ue {
     }
 }
 
-impl Call {
+impl Dialog {
     pub(crate) fn session(&self) -> SessionId {
         self.session
     }
@@ -108,7 +121,9 @@ impl Call {
         let is_own = |event: &Event| session_of(event) == Some(self.session);
         self.ue.next_event(is_own).await
     }
+}
 
+impl Call {
     /// Takes in the 2xx to its INVITE.
     pub(crate) fn take_answer(&self, response: &Response) -> Checked {
         self.follow(&response.parts())?;

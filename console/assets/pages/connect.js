@@ -11,6 +11,13 @@ export function mount(root) {
   const [values, users, unidentified, steps, secrets] = [h("div"), h("div", { class: "users" }), h("div", { class: "stack" }), h("div"), h("div")];
   /** @type {HTMLInputElement} */
   const search = h("input", { type: "search", placeholder: "Find a user", "aria-label": "Find a user", oninput: () => live.now() });
+  const services = [["", "All services"], ["mcptt", "MCPTT"], ["mcdata", "MCData"]];
+  /** @type {HTMLSelectElement} */
+  const service = h("select", { "aria-label": "Service" }, services.map(([value, name]) => h("option", { value, selected: value === param("service") }, name)));
+  service.onchange = () => {
+    setParams({ service: service.value });
+    live.now();
+  };
   /** Until a user is chosen, the page follows whoever was active last. */
   let chosen = param("user");
   let shown = "";
@@ -24,7 +31,7 @@ export function mount(root) {
 
   const live = poll(async () => {
     /** @type {Checklists} */
-    const lists = await api("GET", url("/api/checklist", { q: search.value.trim() }));
+    const lists = await api("GET", url("/api/checklist", { q: search.value.trim(), service: service.value }));
     const latest = [...lists.users].sort((a, b) => (b.last_ms ?? 0) - (a.last_ms ?? 0))[0];
     const user = lists.users.find((one) => one.username === chosen) ?? latest;
     render(users, matrix(lists, user, choose));
@@ -40,6 +47,6 @@ export function mount(root) {
   root.append(
     pageHead("Connect", "Give a client these values, and watch it sign on.", ca),
     h("div", { class: "connect" },
-      h("div", { class: "stack" }, panel("Users", search, users), steps, unidentified),
+      h("div", { class: "stack" }, panel("Users", [service, search], users), steps, unidentified),
       h("div", { class: "stack" }, secrets, values)));
 }

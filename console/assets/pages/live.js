@@ -4,7 +4,9 @@ import { api, ApiError, empty, h, pageHead, panel, param, poll, reason, render, 
 import { bearersPanel } from "./live/bearers.js";
 import { callsPanel, emergenciesPanel } from "./live/calls.js";
 import { clientsPanel, positionsPanel } from "./live/clients.js";
+import { filesPanel } from "./live/files.js";
 import { kpisPanel } from "./live/kpis.js";
+import { sessionsPanel } from "./live/sessions.js";
 
 /**
  * @typedef {object} View What the panels share.
@@ -13,7 +15,7 @@ import { kpisPanel } from "./live/kpis.js";
  * @property {(method: string, target: string, body?: unknown) => Promise<any>} order Acts, then refreshes the page.
  */
 
-const SOURCES = ["/api/emergencies", "/api/calls", "/api/clients", "/api/mbms/bearers", "/api/kpis"];
+const SOURCES = ["/api/emergencies", "/api/calls", "/api/clients", "/api/mbms/bearers", "/api/kpis", "/api/files"];
 
 /** @param {HTMLElement} root */
 export function mount(root) {
@@ -39,12 +41,13 @@ export function mount(root) {
 
   function draw() {
     if (!answers.length) return;
-    const [emergencies, calls, clients, bearers, kpis] = answers;
+    const [emergencies, calls, clients, bearers, kpis, files] = answers;
     const tmgis = bearers.status === "fulfilled" ? bearers.value.map((/** @type {any} */ one) => one.tmgi) : [];
     render(
       content,
       part("Emergencies", emergencies, (value) => emergenciesPanel(value.emergencies, view)),
       part("Calls", calls, (value) => callsPanel(value, tmgis, view)),
+      calls.status === "fulfilled" && part("MCData sessions", calls, (value) => sessionsPanel(value, view)),
       part("Signed-on clients", clients, (value) => clientsPanel(value, view)),
       h(
         "div",
@@ -52,6 +55,7 @@ export function mount(root) {
         part("Positions", clients, (value) => positionsPanel(value, view)),
         part("MBMS bearers", bearers, (value) => bearersPanel(value, view)),
       ),
+      part("Stored files", files, (value) => filesPanel(value, view)),
       part("KPIs", kpis, (value) => kpisPanel(value.kpis, view)),
     );
   }

@@ -1,12 +1,15 @@
-// Virtual partners: emulated users that answer, play back and call.
+// Virtual partners: emulated users that answer, play back and call, or exchange MCData.
 
 import { api, badge, button, clock, download, empty, facts, formDialog, h, pageHead, panel, path, poll, render, shortcut, table } from "../lib/ui.js";
+import { fileDialog, inbox, messageDialog, statusDialog } from "./partners/data.js";
+import { peers, roster } from "./partners/roster.js";
 
 /**
  * @typedef {{number: number, description: string, state: "connecting" | "silent" | "hearing" | "talking"}} Call
  * @typedef {{time_ms: number, text: string, is_failure: boolean}} Line
  * @typedef {object} Partner
  * @property {string} username
+ * @property {"mcptt" | "mcdata"} service
  * @property {boolean} signed_on
  * @property {boolean} protected
  * @property {boolean} echo
@@ -14,9 +17,9 @@ import { api, badge, button, clock, download, empty, facts, formDialog, h, pageH
  * @property {string[]} affiliations
  * @property {Call[]} calls
  * @property {boolean} has_recording
+ * @property {import("./partners/data.js").Received[]} received
  * @property {Line[]} events
  */
-/** @typedef {{name: string | null, ids: Record<string, string>}} Group */
 
 /** @param {HTMLElement} root */
 export function mount(root) {
@@ -25,14 +28,15 @@ export function mount(root) {
   let partners = [];
   const live = poll(async () => {
     partners = await api("GET", "/api/partners");
-    const advice = "Start one, and call it from the handset: it answers, and plays back what it hears.";
+    const advice = "Start one, and call it from the handset: it answers, and plays back what it hears. An MCData partner sends messages and files back.";
     const cards = partners.map((partner) => card(partner, live.now));
     render(list, cards.length ? cards : panel("Partners", null, empty("No partner runs", advice)));
   }, 500);
-  const start = () => startDialog(partners).then(live.now);
+  const start = () => startDialog(partners, "mcptt").then(live.now);
+  const startData = () => startDialog(partners, "mcdata").then(live.now);
   shortcut("n", "Start a partner", start);
   const about = "Emulated users, so that one handset can be tested alone.";
-  root.append(pageHead("Partners", about, button("Start a partner", start, { class: "primary" })), list);
+  root.append(pageHead("Partners", about, button("Start an MCData partner", startData), button("Start a partner", start, { class: "primary" })), list);
 }
 
 /**
@@ -45,16 +49,25 @@ function card(partner, refresh) {
   const act = (label, action, enabled, tone = "") =>
     button(label, () => action().then(refresh), { class: `small ${tone}`, disabled: !enabled });
   const inCall = partner.calls.length > 0;
-  const actions = [
+  const speech = () => [
     act("Call…", () => callDialog(partner), partner.signed_on),
     act("Talk", () => api("POST", `${own}/bursts`), inCall),
     act("Play a file…", () => playDialog(own), inCall),
     act("Hang up", () => api("DELETE", `${own}/calls`), inCall),
     act("Save last burst", () => download(`${own}/recording.awb`), partner.has_recording),
+  ];
+  const data = () => [
+    act("Message…", () => messageDialog(partner), partner.signed_on),
+    act("Status…", () => statusDialog(partner), partner.signed_on),
+    act("File…", () => fileDialog(partner), partner.signed_on),
+    act("Leave sessions", () => api("DELETE", `${own}/calls`), partner.signed_on),
+  ];
+  const actions = [
+    ...(partner.service === "mcdata" ? data() : speech()),
     h("a", { class: "button small", href: path`/console/trace?user=${partner.username}` }, "Trace"),
     act("Stop", () => api("DELETE", own), true, "danger"),
   ];
-  const content = h("div", { class: "partner" }, h("div", { class: "pad" }, summary(partner)), log(partner.events));
+  const content = h("div", { class: "partner" }, h("div", { class: "pad" }, summary(partner)), log(partner.events), inbox(partner));
   return h("div", { key: partner.username }, panel(partner.username, actions, content));
 }
 
@@ -67,11 +80,16 @@ function summary(partner) {
     : badge("signing on", "warn");
   const none = () => h("span", { class: "muted" }, "none");
   const groups = partner.affiliations.map((id) => h("span", { title: id }, badge(id.replace(/^\w+:|@.*/g, "")), " "));
+  const isData = partner.service === "mcdata";
+  const answers = isData
+    ? `with the notifications that are asked for${partner.echo ? ", and sends back" : ""}`
+    : `${partner.manual ? "after ringing" : "at once"}, and ${partner.echo ? "plays back" : "only listens"}`;
   return facts([
     ["State", state],
-    ["Answers", `${partner.manual ? "after ringing" : "at once"}, and ${partner.echo ? "plays back" : "only listens"}`],
+    ["Service", isData ? "MCData" : "MCPTT"],
+    ["Answers", answers],
     ["Groups", groups.length ? groups : none()],
-    ["Calls", calls.length ? calls : none()],
+    ["Calls", isData ? null : calls.length ? calls : none()],
   ]);
 }
 
@@ -88,45 +106,35 @@ function log(events) {
   return h("div", { class: "events", tabindex: 0, role: "log", "aria-label": "Events, the newest first" }, lines);
 }
 
-/** @returns {Promise<[string[], [id: string, name: string][]]>} */
-async function roster() {
-  /** @type {[{username: string}[], Group[]]} */
-  const [users, groups] = await Promise.all([api("GET", "/api/users"), api("GET", "/api/groups")]);
-  const callable = groups.filter((group) => group.ids.mcptt);
-  return [users.map((user) => user.username), callable.map((group) => [group.ids.mcptt, group.name ?? group.ids.mcptt])];
-}
-
-/** @param {Partner[]} running */
-async function startDialog(running) {
-  const [users, groups] = await roster();
+/** @param {Partner[]} running @param {Partner["service"]} service */
+async function startDialog(running, service) {
+  const [users, groups] = await roster(service);
+  const isData = service === "mcdata";
   const free = users.filter((user) => running.every((partner) => partner.username !== user));
   /** @type {[string, string][]} */
-  const protections = [["", "As the documents say"], ["true", "Signalling and speech"], ["false", "None"]];
+  const protections = [["", "As the documents say"], ["true", `Signalling and ${isData ? "data" : "speech"}`], ["false", "None"]];
+  /** @type {import("../lib/forms.js").Field[]} */
+  const ringing = isData ? [] : [{ name: "manual", label: "Ring before it answers", type: "checkbox" }];
   return formDialog(
-    "Start a partner",
+    isData ? "Start an MCData partner" : "Start a partner",
     [
       // The first user is the likeliest to be the handset's.
       { name: "user", label: "Sign on as", type: "select", options: free, value: free[1], hint: "Another user than the handset's.", attributes: { required: true } },
       { name: "group", label: "Affiliate to", type: "select", options: [["", "All the groups of its profile"], ...groups] },
       { name: "protection", label: "Protection", type: "select", options: protections },
-      { name: "echo", label: "Play back what it hears", type: "checkbox", value: true },
-      { name: "manual", label: "Ring before it answers", type: "checkbox" },
+      { name: "echo", label: isData ? "Send back what it gets" : "Play back what it hears", type: "checkbox", value: true },
+      ...ringing,
     ],
     "Start",
     ({ user, group, protection, echo, manual }) =>
-      api("POST", "/api/partners", { user, echo, manual, groups: group ? [group] : null, protected: protection ? protection === "true" : null }),
+      api("POST", "/api/partners", { user, service, echo, manual, groups: group ? [group] : null, protected: protection ? protection === "true" : null }),
   );
 }
 
 /** @param {Partner} partner */
 async function callDialog(partner) {
-  const [users, groups] = await roster();
-  /** @type {(key: string, value: string, label: string) => [string, string]} */
-  const option = (key, value, label) => [JSON.stringify({ [key]: value }), label];
-  const options = [
-    ...users.filter((user) => user !== partner.username).map((user) => option("user", user, `User: ${user}`)),
-    ...groups.map(([id, name]) => option("group", id, `Group: ${name}`)),
-  ];
+  const { users, groups } = await peers(partner);
+  const options = [...users, ...groups];
   return formDialog(
     `Call from ${partner.username}`,
     [

@@ -10,8 +10,8 @@ use utoipa::{
 };
 
 use super::{
-    calls, checklist, emergencies, faults, findings, kpis, live, mbms, partners, provisioning,
-    runs, traces, users,
+    calls, checklist, emergencies, faults, files, findings, kpis, live, mbms, partners,
+    provisioning, runs, traces, users,
 };
 use crate::error::Problem;
 
@@ -102,6 +102,7 @@ pub(super) async fn serve() -> Json<openapi::OpenApi> {
         faults::Description::openapi(),
         findings::Description::openapi(),
         live::Description::openapi(),
+        files::Description::openapi(),
         partners::Description::openapi(),
         provisioning::Description::openapi(),
         runs::Description::openapi(),

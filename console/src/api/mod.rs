@@ -5,6 +5,7 @@ pub mod checklist;
 mod description;
 mod emergencies;
 pub mod faults;
+pub mod files;
 mod findings;
 mod kpis;
 mod live;

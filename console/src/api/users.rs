@@ -59,7 +59,7 @@ impl Context {
     pub(super) fn user_named(&self, identity: &str) -> Result<Arc<mcx_store::User>, Error> {
         self.accounts.owner_of(identity).ok_or_else(|| {
             Error::not_found(format!(
-                "no user has the ID {identity}; name one by its login name, or a percent-encoded MCPTT ID, IMPI or IMPU"
+                "no user has the ID {identity}; name one by its login name, or a percent-encoded MC service ID, IMPI or IMPU"
             ))
         })
     }

@@ -78,7 +78,7 @@ async fn a_bad_request_gives_no_order() {
             "/api/users/bob/csk",
             "",
             404,
-            "percent-encoded MCPTT ID",
+            "percent-encoded MC service ID",
         ),
         ("POST", "/api/users/%FF/csk", "", 400, "UTF-8"),
         ("DELETE", "/api/calls/%FF", "", 400, "UTF-8"),

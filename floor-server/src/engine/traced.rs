@@ -50,15 +50,31 @@ impl Subject<'_> {
         direction: Option<Direction>,
         text: String,
     ) {
-        tap.add(Entry::Note(Note {
+        tap.add(Entry::Note(self.note("media", time, direction, text)));
+    }
+
+    /// The summary of a file that has passed over MSRP.
+    pub(crate) fn transfer(self, tap: &Tap, text: String) {
+        let note = self.note("transfer", SystemTime::now(), None, text);
+        tap.add(Entry::Note(note));
+    }
+
+    fn note(
+        self,
+        kind: &'static str,
+        time: SystemTime,
+        direction: Option<Direction>,
+        text: String,
+    ) -> Note {
+        Note {
             time,
-            kind: "media",
+            kind,
             function: FUNCTION,
             direction,
             user: self.user.map(UserId::to_string),
             call: Some(self.call.to_owned()),
             text,
-        }));
+        }
     }
 
     /// Why a packet went no further.

@@ -18,17 +18,25 @@ pub(crate) struct Args {
     )]
     pub(super) pixit: PathBuf,
 
-    /// Sign on as this user of the PIXIT: a label, a login name or an ID. Default: A to call, B to answer
+    /// Sign on as this user of the PIXIT: a label, a login name or an ID. Default: A to call or send, B to answer
     #[arg(long, global = true, value_name = "USER")]
     pub(super) user: Option<String>,
 
-    /// Affiliate to this group: a label or an ID. May be repeated. Default: the called group; to answer, all of the user's
+    /// Affiliate to this group: a label or an ID. May be repeated. Default: the one that it calls or sends to; to answer, all of the user's
     #[arg(long = "group", global = true, value_name = "GROUP")]
     pub(super) groups: Vec<String>,
 
-    /// Protection of signalling and speech (TS 33.180)
+    /// Protection of signalling, speech and data (TS 33.180)
     #[arg(long, global = true, value_name = "MODE", default_value = "auto")]
     pub(super) protection: Protection,
+
+    /// Be a client of this service. Default: mcdata with send, --save or --messages, else mcptt
+    #[arg(long, global = true, value_name = "SERVICE")]
+    pub(super) service: Option<Service>,
+
+    /// Write each message and file that comes to a new file in this folder
+    #[arg(long, global = true, value_name = "FOLDER")]
+    pub(super) save: Option<PathBuf>,
 
     /// Say this AMR-WB file in each call. A caller without one says a built-in sample
     #[arg(long, global = true, value_name = "FILE.awb")]
@@ -53,12 +61,14 @@ pub(crate) struct Args {
 
 #[derive(clap::Subcommand)]
 pub(super) enum Job {
-    /// Answer every call, and listen
+    /// Answer every call and listen, or take messages and files
     Answer(Answering),
-    /// Answer every call, and play each burst back
+    /// The same, and play each burst back, or send each message and file back
     Echo(Answering),
     /// Call a user or a group, talk, listen and hang up
     Call(Calling),
+    /// Send a message, an enhanced status or a file to a user or a group (MCData)
+    Send(Sending),
 }
 
 #[derive(clap::Args)]
@@ -66,6 +76,88 @@ pub(super) struct Answering {
     /// Sign off when this many calls have ended
     #[arg(long, value_name = "N")]
     pub(super) calls: Option<NonZeroU32>,
+
+    /// Sign off when this many messages and files have come
+    #[arg(long, value_name = "N")]
+    pub(super) messages: Option<NonZeroU32>,
+}
+
+#[derive(clap::Args)]
+pub(super) struct Sending {
+    /// Whom to send to
+    pub(super) kind: Kind,
+
+    /// A label of the PIXIT, or an ID
+    pub(super) name: String,
+
+    #[command(flatten)]
+    pub(super) what: What,
+
+    /// How it goes
+    #[arg(long, value_name = "PLANE", default_value = "auto")]
+    pub(super) plane: Plane,
+
+    /// Ask for this notification, and fail if none comes. For a file, each asks to be told of the download
+    #[arg(long, value_name = "WHAT", default_value = "delivery")]
+    pub(super) ask: Ask,
+
+    /// Make the file a mandatory download
+    #[arg(long, conflicts_with_all = ["text", "status", "binary"])]
+    pub(super) mandatory: bool,
+
+    /// Wait for this many messages and files, and fail if they do not come
+    #[arg(long, value_name = "N")]
+    pub(super) messages: Option<NonZeroU32>,
+
+    /// In a group, sign off when nothing more has come for this long
+    #[arg(long, value_name = "SECONDS", default_value = "2", value_parser = seconds)]
+    pub(super) listen: Duration,
+}
+
+#[derive(clap::Args)]
+#[group(required = true, multiple = false)]
+pub(super) struct What {
+    /// Send this text
+    #[arg(long, allow_hyphen_values = true)]
+    pub(super) text: Option<String>,
+
+    /// Send the enhanced status that has this ID in the group's document
+    #[arg(long, value_name = "ID")]
+    pub(super) status: Option<u32>,
+
+    /// Send the bytes of this file as a short message
+    #[arg(long, value_name = "FILE")]
+    pub(super) binary: Option<PathBuf>,
+
+    /// Distribute this file
+    #[arg(long, value_name = "FILE")]
+    pub(super) file: Option<PathBuf>,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(super) enum Plane {
+    /// A message as its size says, and a file over HTTP
+    Auto,
+    /// In a SIP MESSAGE, whatever its size; a file over HTTP
+    Signalling,
+    /// Over MSRP
+    Media,
+    /// In an SDS session, which stays open until it signs off
+    Session,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(super) enum Ask {
+    Nothing,
+    Delivery,
+    Read,
+    Both,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(super) enum Service {
+    Mcptt,
+    Mcdata,
 }
 
 #[derive(clap::Args)]
@@ -119,6 +211,47 @@ pub(super) enum Protection {
     Required,
     /// Neither
     Off,
+}
+
+impl Args {
+    /// The service that the command and its flags are for. The error names two that disagree.
+    pub(super) fn service(&self) -> Result<mcx_types::Service, String> {
+        let answering = match &self.job {
+            Job::Answer(answering) | Job::Echo(answering) => Some(answering),
+            _ => None,
+        };
+        let first = |all: &[(bool, &'static str)]| all.iter().find(|one| one.0).map(|one| one.1);
+        let speech = first(&[
+            (matches!(self.job, Job::Call(_)), "call"),
+            (
+                matches!(self.service, Some(Service::Mcptt)),
+                "--service mcptt",
+            ),
+            (self.play.is_some(), "--play"),
+            (self.record.is_some(), "--record"),
+            (self.manual, "--manual"),
+            (answering.is_some_and(|own| own.calls.is_some()), "--calls"),
+        ]);
+        let data = first(&[
+            (matches!(self.job, Job::Send(_)), "send"),
+            (
+                matches!(self.service, Some(Service::Mcdata)),
+                "--service mcdata",
+            ),
+            (self.save.is_some(), "--save"),
+            (
+                answering.is_some_and(|own| own.messages.is_some()),
+                "--messages",
+            ),
+        ]);
+        match (speech, data) {
+            (Some(speech), Some(data)) => {
+                Err(format!("{speech} is for MCPTT, and {data} for MCData"))
+            }
+            (_, Some(_)) => Ok(mcx_types::Service::Mcdata),
+            (_, None) => Ok(mcx_types::Service::Mcptt),
+        }
+    }
 }
 
 fn seconds(text: &str) -> Result<Duration, &'static str> {

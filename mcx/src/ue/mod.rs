@@ -1,7 +1,10 @@
 //! `mcx ue`: an emulated user, from a terminal.
 
 mod args;
+mod exchange;
 mod files;
+mod folder;
+mod parcel;
 mod script;
 
 use std::{
@@ -13,41 +16,64 @@ use std::{
 
 use mcx_conformance::{
     Pixit, Protection,
-    terminal::{Callee, Dial, Event, News, Settings, Speech, Terminal},
+    terminal::{Callee, DataNews, Dial, Event, News, Settings, Speech, Terminal},
 };
+use mcx_types::Service;
 use tokio::{signal::unix::SignalKind, sync::mpsc, time::sleep_until};
 
 pub(crate) use self::args::Args;
 use self::{
     args::{Answering, Calling, Job, Kind},
+    exchange::Exchange,
     files::Recording,
-    script::{Counts, Script, Step},
+    folder::Folder,
+    script::{Counts, Course, Script, Step},
 };
 use crate::{failure::Failure, signals::listen};
 
 pub(crate) async fn run(args: Args) -> Result<(), Failure> {
+    let service = args.service();
+    let service = service.map_err(|cause| Failure::wrong_call(cause, "run one mcx ue for each"))?;
     let speech = args.play.as_deref().map(files::read).transpose()?;
-    let pixit = Pixit::read_for_terminal(&args.pixit).map_err(|cause| {
+    let pixit = read_pixit(&args.pixit, service).map_err(|cause| {
         Failure::wrong_call(
             cause,
             "start mcx serve, or give --pixit the file that it wrote",
         )
     })?;
-    let script = match &args.job {
-        Job::Call(calling) => caller(&args, calling, &pixit, speech)?,
-        Job::Answer(answering) | Job::Echo(answering) => callee(&args, answering, speech),
+    let exchange = |wanted: Option<NonZeroU32>| {
+        Exchange::receiver(wanted.map_or(0, NonZeroU32::get), args.duration)
     };
-    let settings = settings(&args, &pixit, script.dial.as_ref())?;
+    let (mut script, peer): (Box<dyn Course>, _) = match &args.job {
+        Job::Call(calling) => {
+            let to = party(&pixit, calling.kind, &calling.name)?;
+            let script = caller(&args, calling, to.clone(), speech);
+            (Box::new(script), Some(to))
+        }
+        Job::Send(sending) => {
+            let to = party(&pixit, sending.kind, &sending.name)?;
+            let parcel = parcel::of(sending, to.clone())?;
+            let script = exchange(sending.messages).sending(parcel, sending.listen);
+            (Box::new(script), Some(to))
+        }
+        Job::Answer(answering) | Job::Echo(answering) => match service {
+            Service::Mcdata => (Box::new(exchange(answering.messages)), None),
+            _ => (Box::new(callee(&args, answering, speech)), None),
+        },
+    };
+    let settings = settings(&args, (&pixit, service), peer.as_ref())?;
     let inputs = [args.play.as_deref(), Some(&args.pixit)];
     let create = |path: &Path| Recording::create(path, &inputs);
     let recording = args.record.as_deref().map(create).transpose()?;
-    follow(settings, script, recording).await
+    let folder = args.save.as_deref().map(Folder::open).transpose()?;
+    follow(settings, &mut *script, recording, folder).await
 }
 
 async fn follow(
     settings: Settings,
-    mut script: Script,
+    script: &mut dyn Course,
     mut recording: Option<Recording>,
+    mut folder: Option<Folder>,
 ) -> Result<(), Failure> {
     let mut interrupt = listen(SignalKind::interrupt())?;
     let mut terminate = listen(SignalKind::terminate())?;
@@ -63,13 +89,10 @@ async fn follow(
             biased;
             event = events.recv() => {
                 let event = event.ok_or_else(|| Failure::new("the UE stopped", "this is a bug: report it"))?;
-                if let (Event::Call(_, News::Heard { speech, .. }), Some(file)) = (&event, &mut recording) {
-                    recorded = recorded.and_then(|()| file.add(speech));
-                }
                 if let Event::Failed(_) = event {
                     return Err(Failure::new(event, "check that the server runs, and that the PIXIT is its own"));
                 }
-                say(&event);
+                recorded = recorded.and(keep(&event, &mut recording, &mut folder));
                 match event {
                     Event::SignedOff => break,
                     _ if recorded.is_err() => Some(Step::Stop),
@@ -92,20 +115,44 @@ async fn follow(
     script.shortfall().map_or(Ok(()), undone)
 }
 
-fn caller(
-    args: &Args,
-    calling: &Calling,
-    pixit: &Pixit,
-    speech: Option<Speech>,
-) -> Result<Script, Failure> {
-    let callee = match calling.kind {
-        Kind::User => pixit.user_id(&calling.name).map(Callee::User),
-        Kind::Group => pixit.group_id(&calling.name).map(Callee::Group),
+/// Tells of an event, and writes what it brings.
+fn keep(
+    event: &Event,
+    recording: &mut Option<Recording>,
+    folder: &mut Option<Folder>,
+) -> Result<(), Failure> {
+    let recorded = match (event, recording) {
+        (Event::Call(_, News::Heard { speech, .. }), Some(file)) => file.add(speech),
+        _ => Ok(()),
     };
+    say(event);
+    if let (Event::Data(number, DataNews::Received(arrival)), Some(folder)) = (event, folder) {
+        for piece in &arrival.pieces {
+            let saved = format!("saved as {}", folder.save(piece)?.display());
+            say(&Event::Data(*number, DataNews::Note(saved)));
+        }
+    }
+    recorded
+}
+
+fn read_pixit(path: &Path, service: Service) -> Result<Pixit, String> {
+    let view = Pixit::read_for_terminal(path)?.for_service(service);
+    view.ok_or_else(|| format!("{} has no [psi] {}", path.display(), service.name()))
+}
+
+fn party(pixit: &Pixit, kind: Kind, name: &str) -> Result<Callee, Failure> {
+    let party = match kind {
+        Kind::User => pixit.user_id(name).map(Callee::User),
+        Kind::Group => pixit.group_id(name).map(Callee::Group),
+    };
+    party.map_err(unknown)
+}
+
+fn caller(args: &Args, calling: &Calling, callee: Callee, speech: Option<Speech>) -> Script {
     let speech = (calling.bursts > 0).then(|| speech.unwrap_or_else(Speech::sample));
-    Ok(Script {
+    Script {
         dial: Some(Dial {
-            callee: callee.map_err(unknown)?,
+            callee,
             speech: speech.clone(),
             is_manual: args.manual,
             is_emergency: calling.emergency,
@@ -121,7 +168,7 @@ fn caller(
         },
         listen: Some(calling.listen),
         ..Script::default()
-    })
+    }
 }
 
 fn callee(args: &Args, answering: &Answering, speech: Option<Speech>) -> Script {
@@ -136,8 +183,13 @@ fn callee(args: &Args, answering: &Answering, speech: Option<Speech>) -> Script 
     }
 }
 
-fn settings(args: &Args, pixit: &Pixit, dial: Option<&Dial>) -> Result<Settings, Failure> {
-    let usual = if dial.is_some() { "A" } else { "B" };
+/// A caller and a sender have a `peer`.
+fn settings(
+    args: &Args,
+    (pixit, service): (&Pixit, Service),
+    peer: Option<&Callee>,
+) -> Result<Settings, Failure> {
+    let usual = if peer.is_some() { "A" } else { "B" };
     let user = args.user.clone().unwrap_or(usual.to_owned());
     let cure = "give --user one whose credentials the PIXIT has";
     pixit
@@ -145,7 +197,7 @@ fn settings(args: &Args, pixit: &Pixit, dial: Option<&Dial>) -> Result<Settings,
         .map_err(|cause| Failure::wrong_call(cause, cure))?;
     let groups = args.groups.iter().map(|name| pixit.group_id(name));
     let mut groups = groups.collect::<Result<Vec<_>, _>>().map_err(unknown)?;
-    if let Some(Callee::Group(group)) = dial.map(|dial| &dial.callee)
+    if let Some(Callee::Group(group)) = peer
         && groups.is_empty()
     {
         groups.push(group.clone());
@@ -153,7 +205,7 @@ fn settings(args: &Args, pixit: &Pixit, dial: Option<&Dial>) -> Result<Settings,
     let path = args.pixit.clone();
     Ok(Settings {
         server: Box::new(move || {
-            let pixit = Pixit::read_for_terminal(&path)?;
+            let pixit = read_pixit(&path, service)?;
             pixit.user(&user).map(|user| (pixit, user))
         }),
         protection: match args.protection {
@@ -161,10 +213,10 @@ fn settings(args: &Args, pixit: &Pixit, dial: Option<&Dial>) -> Result<Settings,
             args::Protection::Required => Some(Protection::Required),
             args::Protection::Off => Some(Protection::Off),
         },
-        groups: (dial.is_some() || !groups.is_empty()).then_some(groups),
-        answers: dial.is_none(),
+        groups: (peer.is_some() || !groups.is_empty()).then_some(groups),
+        answers: peer.is_none(),
         is_echo: match &args.job {
-            Job::Answer(_) => false,
+            Job::Answer(_) | Job::Send(_) => false,
             Job::Echo(_) => true,
             Job::Call(calling) => calling.echo,
         },

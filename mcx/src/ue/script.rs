@@ -1,15 +1,24 @@
-//! What `mcx ue` does next, and whether it has done its job. It does no I/O.
+//! What `mcx ue` does next in calls, and whether it has done its job. It does no I/O.
 
 use std::time::{Duration, Instant};
 
 use mcx_conformance::terminal::{Dial, Event, News, Order, Speech};
 
-/// How long a caller without `--duration` waits in silence for the bursts of `--hear`.
-const PATIENCE: Duration = Duration::from_secs(10);
+/// How long a caller or a sender without `--duration` waits in silence for what must come.
+pub(super) const PATIENCE: Duration = Duration::from_secs(10);
 
 pub(super) enum Step {
     Order(Order),
     Stop,
+}
+
+/// Decides what a terminal is told.
+pub(super) trait Course {
+    fn handle(&mut self, now: Instant, event: &Event) -> Option<Step>;
+    fn handle_timeout(&mut self, now: Instant) -> Option<Step>;
+    fn next_deadline(&self) -> Option<Instant>;
+    /// What it has left undone.
+    fn shortfall(&self) -> Option<String>;
 }
 
 #[derive(Default)]
@@ -43,8 +52,8 @@ pub(super) struct Progress {
     failure: Option<String>,
 }
 
-impl Script {
-    pub(super) fn handle(&mut self, now: Instant, event: &Event) -> Option<Step> {
+impl Course for Script {
+    fn handle(&mut self, now: Instant, event: &Event) -> Option<Step> {
         let progress = &mut self.progress;
         match event {
             Event::SignedOn { .. } if !progress.has_signed_on => {
@@ -58,7 +67,7 @@ impl Script {
         }
     }
 
-    pub(super) fn handle_timeout(&mut self, now: Instant) -> Option<Step> {
+    fn handle_timeout(&mut self, now: Instant) -> Option<Step> {
         if self.progress.end.take_if(|end| *end <= now).is_some() {
             return Some(Step::Stop);
         }
@@ -70,13 +79,12 @@ impl Script {
         }
     }
 
-    pub(super) fn next_deadline(&self) -> Option<Instant> {
+    fn next_deadline(&self) -> Option<Instant> {
         let timers = [self.progress.end, self.end_of_silence()];
         timers.into_iter().flatten().min()
     }
 
-    /// What it has left undone.
-    pub(super) fn shortfall(&self) -> Option<String> {
+    fn shortfall(&self) -> Option<String> {
         let (done, wanted) = (self.progress.done, self.wanted);
         let counts = [
             (done.calls, wanted.calls, "calls took place"),
@@ -87,7 +95,9 @@ impl Script {
         let short = short.map(|(done, wanted, what)| format!("{done} of {wanted} {what}"));
         self.progress.failure.clone().or(short)
     }
+}
 
+impl Script {
     fn as_callee(&mut self, news: &News) -> Option<Step> {
         match news {
             News::Connected(_) => self.talk(),

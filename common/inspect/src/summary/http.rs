@@ -1,4 +1,5 @@
-//! What an HTTP message is for: login (TS 24.482), keys (TS 33.180 annex D) or documents (TS 24.481, 24.484).
+//! What an HTTP message is for: login (TS 24.482), keys (TS 33.180 annex D), documents (TS 24.481, 24.484)
+//! or files (TS 24.282 10.2).
 
 use super::{Body, Summary};
 use crate::{body::form_pairs, head::Text};
@@ -26,8 +27,15 @@ const ENDPOINTS: [(&str, &str); 7] = [
     ("userinfo", "user information"),
 ];
 
+/// Where our media storage function lies.
+const FILES: &str = "/content";
+/// In place of a body that the trace does not keep.
+const OMITTED: &str = "mcx-omitted-length";
+
 pub(super) fn summary(text: &Text<'_>) -> Summary {
     let body = Body(text.body);
+    let size = text.get(&[OMITTED]).filter(|size| *size != "0");
+    let size = size.map(|size| format!("{size} bytes")).unwrap_or_default();
     if let Some(status) = text.status() {
         let location = text.get(&["Location"]).unwrap_or_default();
         let query = location.split_once('?').map_or("", |(_, query)| query);
@@ -41,6 +49,8 @@ pub(super) fn summary(text: &Text<'_>) -> Summary {
         if facts.is_empty() {
             facts.extend(match () {
                 () if parameter(query, "code").is_some() => Some("authorisation code"),
+                () if status.0 == 201 && location.contains(FILES) => Some("file stored"),
+                () if !size.is_empty() => Some(size.as_str()),
                 () if body.has("\"access_token\"") => Some("tokens"),
                 () if body.has("KmsKeySet") => Some("key sets"),
                 () if body.has("KmsCertificate") => Some("KMS certificate"),
@@ -59,6 +69,18 @@ pub(super) fn summary(text: &Text<'_>) -> Summary {
 
     let (method, target) = text.request();
     let (path, query) = target.split_once('?').unwrap_or((target, ""));
+    // A request to the proxy is in absolute form.
+    let local = path
+        .split_once("://")
+        .and_then(|(_, rest)| Some(&rest[rest.find('/')?..]));
+    match local.unwrap_or(path).strip_prefix(FILES) {
+        Some("" | "/") if method == "POST" => return Summary::new(method, ["file upload", &size]),
+        Some(name) if name.starts_with('/') => {
+            let range = text.get(&["Range"]).unwrap_or_default();
+            return Summary::new(method, ["file download", range, &name[1..]]);
+        }
+        _ => {}
+    }
     let form = str::from_utf8(text.body).unwrap_or_default();
     let form = if form.starts_with('<') { "" } else { form };
     let given = |name| parameter(query, name).or_else(|| parameter(form, name));

@@ -194,6 +194,8 @@ fn message(text: &Text<'_>) -> Vec<String> {
     let mut facts = Vec::from_iter(kind.map(str::to_owned).into_iter().chain(indicators(body)));
     // A request type says as much as the name of its signalling payload.
     let signalling = mcdata::signalling(media_type, body);
+    let sender = short(body.element("calling-user-id"));
+    let sender = (!signalling.is_empty() && !sender.is_empty()).then(|| format!("from {sender}"));
     if kind[0].is_empty() || !signalling.ends_with("SIGNALLING PAYLOAD") {
         facts.push(signalling);
     }
@@ -203,6 +205,7 @@ fn message(text: &Text<'_>) -> Vec<String> {
         facts.extend(found.map(|(_, purpose)| (*purpose).to_owned()));
     } else {
         facts.push(target(body));
+        facts.extend(sender);
     }
     facts
 }

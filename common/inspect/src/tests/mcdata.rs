@@ -1,4 +1,7 @@
-use mcx_trace::{Message, Protocol::Sip};
+use mcx_trace::{
+    Message,
+    Protocol::{Http, Sip},
+};
 
 use super::{line, message, value};
 use crate::decode;
@@ -94,6 +97,31 @@ fn protected_signalling_is_shown_decrypted_where_that_is_known() {
     assert_eq!(line(&unknown), "MESSAGE | SDS NOTIFICATION");
     let first = &decode(&unknown).sections[1];
     assert!(!first.decrypted && value(&first.fields, &["Ciphertext"]).starts_with("02d79790"));
+}
+
+#[test]
+fn uploads_and_downloads_are_named() {
+    for (head, expected) in [
+        (
+            "POST https://x.test/content HTTP/1.1\r\nmcx-omitted-length: 70",
+            "POST | file upload · 70 bytes",
+        ),
+        (
+            "HTTP/1.1 201 Created\r\nlocation: https://x.test/content/init",
+            "201 Created | file stored",
+        ),
+        (
+            "GET /content/init HTTP/1.1\r\nrange: bytes=0-9",
+            "GET | file download · bytes=0-9 · init",
+        ),
+        (
+            "HTTP/1.1 200 OK\r\nmcx-omitted-length: 10",
+            "200 OK | 10 bytes",
+        ),
+    ] {
+        let bytes = format!("{head}\r\n\r\n").into_bytes();
+        assert_eq!(line(&message(Http, bytes)), expected);
+    }
 }
 
 #[test]

@@ -134,9 +134,14 @@ pub(super) fn write(headers: &mut Headers, mut parts: Vec<Part>) -> Bytes {
                 part.media_type()
             },
         );
+        let has_length = part.headers.get("Content-Length").is_some();
         fields.append(part.headers.without(&["Content-Type"]));
         out.extend_from_slice(format!("--{boundary}\r\n").as_bytes());
         fields.write(&mut out);
+        // Only a part that asks for it, such as the file of an upload (TS 24.282 10.2.2.1).
+        if has_length {
+            out.extend_from_slice(format!("Content-Length: {}\r\n", part.body.len()).as_bytes());
+        }
         for piece in [b"\r\n", &part.body[..], b"\r\n"] {
             out.extend_from_slice(piece);
         }

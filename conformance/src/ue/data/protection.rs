@@ -63,6 +63,11 @@ impl Ue {
             return Ok(Secret::default());
         };
         let (key, delivery) = match target {
+            // A terminal has fetched the GMK of each group whose document asks for protection.
+            Target::Group(group) if self.0.cx.is_lasting() => match keys.gmk_of(group.as_str()) {
+                Ok(gmk) => (gmk, None),
+                Err(_) => return Ok(Secret::default()),
+            },
             Target::Group(group) => (keys.gmk_of(group.as_str())?, None),
             Target::User(user) => {
                 let pck = Key::generate(Purpose::Pck);

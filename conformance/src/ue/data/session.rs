@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use mcx_sip::{Method, Part, Request, Response};
+use mcx_sip::{Method, Part, Request, RequestId, Response};
 
 use super::{
     Description, FILE_TYPE, File, Iei, Incoming, Message, Offer, PAYLOAD_TYPE, Role,
@@ -163,6 +163,16 @@ impl Session {
         Ok(Response::new(200)
             .with_header("Contact", self.ue.contact_for(icsi))
             .with_parts([self.describe(attributes)]))
+    }
+
+    /// Answers a re-INVITE or an UPDATE with the stream as it is.
+    pub(crate) fn take_change(&self, id: RequestId, request: &Request) {
+        let is_bare = request.method == Method::Update && request.parts().is_empty();
+        let response = match is_bare {
+            true => Response::new(200),
+            false => self.ok(Role::Active).unwrap_or(Response::new(488)),
+        };
+        self.ue.act(|agent, now| agent.respond(now, id, response));
     }
 
     /// Its next SDP.

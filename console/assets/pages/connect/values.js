@@ -3,7 +3,7 @@
 import { api, button, copyButton, copyable, facts, h, panel, path, render } from "../../lib/ui.js";
 
 /** @typedef {Record<string, string>} Values */
-/** @typedef {{clients: {client_id: string, redirect_uris: string[]}[], scope: string, acr_values: string}} OAuth */
+/** @typedef {{clients: {client_id: string, redirect_uris: string[]}[], scope: string, scopes: Values, acr_values: string}} OAuth */
 /** @typedef {{sip: Values, http: Values, psi: Values, security: Values, oauth: OAuth, ca_certificate: string}} Connection */
 
 /** @type {(name: string, value?: string | null) => [string, import("../../lib/dom.js").Child]} */
@@ -29,6 +29,7 @@ export function settings({ sip, http, psi, security, oauth, ca_certificate }) {
       ...Object.entries(psi).reverse().map(([name, uri]) => /** @type {[string, string]} */ ([`${names[name] ?? name.toUpperCase()} PSI`, uri])),
       ["CMS XCAP root", http.cms_xcap_root],
       ["GMS XCAP root", http.gms_xcap_root],
+      ["Media storage", http.content],
       ["HTTP proxy", http.origin],
       ["Without TLS", http.plain_origin],
     ])),
@@ -39,6 +40,7 @@ export function settings({ sip, http, psi, security, oauth, ca_certificate }) {
       ["client_id", client?.client_id],
       ["redirect_uri", client?.redirect_uris[0]],
       ["scope", oauth.scope],
+      ...Object.entries(oauth.scopes).reverse().map(([name, scope]) => /** @type {[string, string]} */ ([`scope, ${names[name]} only`, scope])),
       ["acr_values", oauth.acr_values],
     ])),
     panel("Security", null, facts([
@@ -60,6 +62,7 @@ function list(known) {
       entry("Login name", known.username),
       password("Password", known.password),
       entry("MCPTT ID", known.mcptt_id),
+      entry("MCData ID", known.mcdata_id),
       entry("Private identity", known.impi),
       entry("Public identity", known.impu),
       known.impi ? password("SIP password", known.sip_password) : entry("SIP password", null),

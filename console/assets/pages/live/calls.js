@@ -7,14 +7,14 @@ import { action, capped, coordinates, counted, dash, names, short, traceLink } f
 /** @typedef {{emergency: boolean, imminent_peril: boolean, service: string, group: string | null}} Prioritised */
 /**
  * @typedef {Prioritised & {id: string, type: string, started_ms: number, floor_control: boolean,
- *   participants: string[], talkers: string[], queue: string[]}} Call
+ *   participants: string[], talkers: string[], queue: string[], data?: object}} Call
  */
 /** @typedef {{user: string, organisation: string | null, latitude: number | null, longitude: number | null}} Alert */
 /** @typedef {Prioritised & {call: string | null, raised_by: string[], alerts: Alert[]}} Emergency */
 
 /** @param {Call[]} all @param {string[]} tmgis The active bearers. @param {View} view */
 export function callsPanel(all, tmgis, view) {
-  const calls = view.matching(all).sort((one, other) => one.started_ms - other.started_ms);
+  const calls = view.matching(all.filter((call) => !call.data)).sort((one, other) => one.started_ms - other.started_ms);
   /** @type {import("../../lib/widgets.js").Column<Call>[]} */
   const columns = [
     { title: "Call", cell: (call) => [traceLink(title(call), { call: call.id }), " ", priority(call)] },
@@ -54,12 +54,12 @@ export function emergenciesPanel(all, view) {
 }
 
 /** @param {Call} call */
-function title(call) {
+export function title(call) {
   return call.group ? short(call.group) : call.participants.slice(0, 2).map(short).join(" and ") || call.id;
 }
 
 /** @param {Prioritised} one */
-function priority(one) {
+export function priority(one) {
   return one.emergency ? badge("emergency", "bad") : one.imminent_peril && badge("imminent peril", "warn");
 }
 

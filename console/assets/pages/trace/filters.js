@@ -56,7 +56,7 @@ export function createFilters(changed, done) {
     const buttons = KINDS.map((one) => {
       const then = on.includes(one) ? on.filter((other) => other !== one) : [...on, one];
       const kinds = then.length === KINDS.length ? "" : then.map(([, kinds]) => kinds).join();
-      const title = `Show or hide: ${one[1].replaceAll(",", ", ")}`;
+      const title = `Show or hide: ${one[1].replaceAll(",", ", ").replace("media", "speech and MSRP")}`;
       return h("button", { "aria-pressed": on.includes(one), title, onclick: () => set({ kinds }) }, one[0]);
     });
     const isInternal = ["true", "1"].includes(param("internal"));

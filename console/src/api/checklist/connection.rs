@@ -40,6 +40,8 @@ struct LoginParameters {
     clients: Vec<RegisteredClient>,
     /// What a client of all the served services asks for.
     scope: String,
+    /// What a client of one service asks for, by the service's name.
+    scopes: BTreeMap<&'static str, String>,
     acr_values: &'static str,
 }
 
@@ -63,18 +65,25 @@ pub(super) async fn show_connection(State(area): Shared) -> Json<Connection> {
         redirect_uris: client.redirect_uris.clone(),
     });
     let served = Service::ALL.into_iter();
-    let served = served.filter(|service| endpoints.psi.contains_key(service.name()));
-    let scopes = served.flat_map(|service| Resource::ALL.map(|resource| resource.scope(service)));
-    let scope = Scopes::parse(&format!("openid {}", Vec::from_iter(scopes).join(" ")));
+    let served = Vec::from_iter(served.filter(|one| endpoints.psi.contains_key(one.name())));
     Json(Connection {
         oauth: LoginParameters {
             clients: clients.collect(),
-            scope: scope.to_string(),
+            scope: scope_for(&served),
+            scopes: (served.iter())
+                .map(|one| (one.name(), scope_for(&[*one])))
+                .collect(),
             acr_values: mcx_security::ACR_PASSWORD,
         },
         endpoints,
         ca_certificate: core.ca_certificate.clone(),
     })
+}
+
+fn scope_for(services: &[Service]) -> String {
+    let of = |service: &Service| Resource::ALL.map(|resource| resource.scope(*service));
+    let scopes = Vec::from_iter(services.iter().flat_map(of));
+    Scopes::parse(&format!("openid {}", scopes.join(" "))).to_string()
 }
 
 /// Download the certificate of the lab CA, which a client must trust

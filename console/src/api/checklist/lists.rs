@@ -16,6 +16,7 @@ use mcx_trace::{
     steps::{Mark, Marks, Step},
     unix_ms,
 };
+use mcx_types::{Service, UserId};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
@@ -94,6 +95,17 @@ pub(super) struct Filter {
     q: Option<String>,
     /// How many users to give: those who were active last. The default is 200.
     limit: Option<usize>,
+    /// `mcptt` or `mcdata` leaves out what clients did under the IDs of other services.
+    #[param(value_type = Option<String>)]
+    service: Option<Service>,
+}
+
+#[derive(Deserialize, IntoParams)]
+#[into_params(parameter_in = Query)]
+pub(super) struct OfService {
+    /// `mcptt` or `mcdata` leaves out what clients did under the IDs of other services.
+    #[param(value_type = Option<String>)]
+    service: Option<Service>,
 }
 
 /// List every user's checklist, and the clients that have no user yet
@@ -122,7 +134,11 @@ pub(super) async fn list_checklists(
     unidentified.sort_by_key(|one| std::cmp::Reverse(one.last_ms.unwrap_or_default() as u64));
     unidentified.truncate(MAX_UNIDENTIFIED);
     Ok(Json(Checklists {
-        users: Vec::from_iter(users.iter().map(|user| area.checklist(user, &owned))),
+        users: Vec::from_iter(
+            users
+                .iter()
+                .map(|user| area.checklist(user, &owned, filter.service)),
+        ),
         total,
         unidentified,
         missing,
@@ -130,17 +146,20 @@ pub(super) async fn list_checklists(
 }
 
 /// Show how far a user's client has come
-#[utoipa::path(get, path = "/api/users/{user}/checklist", tag = "connect", params(UserPath),
+#[utoipa::path(get, path = "/api/users/{user}/checklist", tag = "connect", params(UserPath, OfService),
     responses((status = 200, description = "The checklist.", body = UserChecklist),
+        (status = 400, description = "The query is malformed.", body = Problem),
         (status = 404, description = "No user has the identity.", body = Problem), Failures))]
 pub(super) async fn show_checklist(
     State(area): Shared,
     identity: Result<Path<String>, PathRejection>,
+    query: Result<Query<OfService>, QueryRejection>,
     head: Parts,
 ) -> Result<Json<UserChecklist>, Error> {
+    let Query(query) = query.map_err(|error| Error::bad_request(error.body_text()))?;
     let user = area.context.user_named(&identity?)?;
     let (owned, missing) = area.gather(head).await?;
-    let checklist = area.checklist(&user, &owned);
+    let checklist = area.checklist(&user, &owned, query.service);
     Ok(Json(UserChecklist { checklist, missing }))
 }
 
@@ -172,8 +191,10 @@ impl Area {
         Ok((owned.await.map_err(failed)?, others.missing))
     }
 
-    fn checklist(&self, user: &User, owned: &Owned) -> Checklist {
-        let marks = owned.marks_of(&user.username);
+    fn checklist(&self, user: &User, owned: &Owned, service: Option<Service>) -> Checklist {
+        let marks = owned.marks_of(&user.username).iter();
+        let marks = marks.filter(|mark| service.is_none_or(|one| concerns(mark, user, one)));
+        let marks = &Vec::from_iter(marks.cloned());
         let steps = progress(marks).steps(&|step| self.waiver(step));
         let failing = steps.iter().find(|line| line.state == StepState::Failed);
         let placed = latest(marks.iter().filter(|mark| mark.who.address.is_some()));
@@ -220,6 +241,14 @@ fn unidentified(
         last_ms: last_ms(marks),
         steps,
     }
+}
+
+/// A login and a registration serve every service, under whichever identity they are noted.
+fn concerns(mark: &Mark, user: &User, service: Service) -> bool {
+    let is_under = |id: &UserId| mark.who.user.as_deref() == Some(id.as_str());
+    matches!(mark.step, Some(Step::Login | Step::Registration))
+        || user.ids.get(&service).is_some_and(is_under)
+        || !user.ids.values().any(is_under)
 }
 
 fn progress(marks: &[Mark]) -> Progress<'_> {

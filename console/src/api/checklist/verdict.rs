@@ -1,5 +1,7 @@
 //! How one client's steps stand, from the marks that are its own.
 
+use std::collections::BTreeSet;
+
 use mcx_trace::steps::{Mark, Outcome, Reason, Step};
 use serde::Serialize;
 use utoipa::ToSchema;
@@ -131,6 +133,11 @@ impl Progress<'_> {
                     )
                 },
             },
+            Some(Outcome::Done { .. })
+                if matches!(step, Step::Authorisation | Step::Affiliation) =>
+            {
+                line(Done, mark, &self.details(step))
+            }
             Some(Outcome::Done { detail, .. }) => line(Done, mark, detail),
             Some(Outcome::Undone { detail, .. }) => {
                 line(Waiting, mark, &format!("{detail}: {}", advice(step)))
@@ -145,6 +152,15 @@ impl Progress<'_> {
             }
             _ => line(Waiting, None, advice(step)),
         }
+    }
+
+    /// What a step has brought about under each identity: a user may have a client of each service.
+    fn details(&self, step: Step) -> String {
+        let details = self.of(step).filter_map(|mark| match &mark.outcome {
+            Outcome::Done { detail, .. } => Some(detail.as_str()),
+            _ => None,
+        });
+        Vec::from_iter(BTreeSet::from_iter(details)).join("; ")
     }
 
     /// The latest failure of a step, unless a success has followed.

@@ -1,5 +1,6 @@
-//! Virtual partners: emulated users that answer, play back and call.
+//! Virtual partners: emulated users that answer, play back and call, or exchange MCData.
 
+mod data;
 mod model;
 
 use std::sync::Arc;
@@ -7,7 +8,7 @@ use std::sync::Arc;
 use axum::{
     Json, Router,
     body::Bytes,
-    extract::{Path, State, rejection::PathRejection},
+    extract::{DefaultBodyLimit, Path, State, rejection::PathRejection},
     http::{StatusCode, header},
     response::IntoResponse,
     routing::{delete, get, post},
@@ -17,7 +18,10 @@ use mcx_types::Service;
 use serde::de::DeserializeOwned;
 use utoipa::{IntoParams, IntoResponses, OpenApi};
 
-pub use self::model::{Call, CallState, Callee, Dial, Event, Order, Partner, Partners, Start};
+pub use self::{
+    data::{Ask, Contents, Parcel, Plane, Received},
+    model::{Call, CallState, Callee, Dial, Event, Order, Partner, Partners, Start},
+};
 use crate::error::{Error, Problem};
 
 #[derive(OpenApi)]
@@ -28,7 +32,10 @@ use crate::error::{Error, Problem};
     make_call,
     hang_up,
     talk,
-    recording
+    recording,
+    data::send_message,
+    data::send_file,
+    data::received
 ))]
 pub(super) struct Description;
 
@@ -70,6 +77,12 @@ pub fn router(accounts: Accounts, partners: Arc<dyn Partners>) -> Router {
         )
         .route("/api/partners/{user}/bursts", post(talk))
         .route("/api/partners/{user}/recording.awb", get(recording))
+        .route("/api/partners/{user}/messages", post(data::send_message))
+        .route(
+            "/api/partners/{user}/files",
+            post(data::send_file).layer(DefaultBodyLimit::disable()),
+        )
+        .route("/api/partners/{user}/received/{id}", get(data::received))
         .with_state(Area { accounts, partners })
 }
 
@@ -122,19 +135,11 @@ async fn make_call(
     body: Bytes,
 ) -> Result<StatusCode, Error> {
     let dial: Dial = json(&body)?;
-    let callee = match (&dial.user, &dial.group) {
-        (Some(user), None) => {
-            let known = area.accounts.owner_of(user);
-            let id = known.and_then(|known| known.ids.get(&Service::Mcptt).cloned());
-            Callee::User(id.or(user.parse().ok()).ok_or_else(|| no_user(user))?)
-        }
-        (None, Some(group)) => Callee::Group(group.clone()),
-        _ => return Err(Error::bad_request("give either \"user\" or \"group\"")),
-    };
+    let callee = area.callee(Service::Mcptt, &dial.user, &dial.group)?;
     area.order(name, Order::Call(callee, dial))
 }
 
-/// Have a partner leave its calls
+/// Have a partner leave its calls and SDS sessions
 #[utoipa::path(delete, path = "/api/partners/{user}/calls", tag = "partners", params(PartnerPath),
     responses((status = 202, description = "It hangs up."), OrderFailures))]
 async fn hang_up(State(area): State<Area>, name: Named) -> Result<StatusCode, Error> {
@@ -173,6 +178,24 @@ impl Area {
         let name = name?.0;
         let user = self.accounts.owner_of(&name);
         Ok(user.map_or(name, |user| user.username.clone()))
+    }
+
+    fn callee(
+        &self,
+        service: Service,
+        user: &Option<String>,
+        group: &Option<String>,
+    ) -> Result<Callee, Error> {
+        match (user, group) {
+            (Some(user), None) => {
+                let known = self.accounts.owner_of(user);
+                let id = known.and_then(|known| known.ids.get(&service).cloned());
+                let id = id.or(user.parse().ok());
+                id.map(Callee::User).ok_or_else(|| no_user(user))
+            }
+            (None, Some(group)) => Ok(Callee::Group(group.clone())),
+            _ => Err(Error::bad_request("give either \"user\" or \"group\"")),
+        }
     }
 
     fn order(&self, name: Named, order: Order) -> Result<StatusCode, Error> {

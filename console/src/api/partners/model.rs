@@ -1,9 +1,12 @@
 //! What the API knows of partners, and what it asks of whoever runs them.
 
+use bytes::Bytes;
 use futures_util::future::BoxFuture;
-use mcx_types::{Refusal, UserId};
+use mcx_types::{Refusal, Service, UserId};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
+
+use super::{Parcel, Received};
 
 /// Runs the partners. Each is named by its user's login name.
 pub trait Partners: Send + Sync {
@@ -15,6 +18,8 @@ pub trait Partners: Send + Sync {
     fn order(&self, username: &str, order: Order) -> Result<(), Refusal>;
     /// The last burst that it has heard, as an AMR-WB file.
     fn recording(&self, username: &str) -> Result<Vec<u8>, Refusal>;
+    /// What it has received under `id`: a name that is safe in a header and as a file's, and the bytes.
+    fn received(&self, username: &str, id: u64) -> Result<(String, Bytes), Refusal>;
     /// Stops one, and waits until it has signed off.
     fn stop(&self, username: String) -> BoxFuture<'_, Result<(), Refusal>>;
 }
@@ -27,9 +32,11 @@ pub enum Order {
     Talk(Vec<u8>),
     /// Leave every call.
     HangUp,
+    /// Send a message or a file.
+    Send(Parcel),
 }
 
-/// Whom a partner calls.
+/// Whom a partner calls, or sends to.
 pub enum Callee {
     /// A user.
     User(UserId),
@@ -45,7 +52,10 @@ pub struct Start {
     /// Any identity of the user that it signs on as.
     #[schema(example = "user-b")]
     pub user: String,
-    /// Whether it plays back what it hears. Default: true.
+    /// `mcptt`, the default, or `mcdata`.
+    #[schema(value_type = Option<String>, example = "mcptt")]
+    pub service: Option<Service>,
+    /// Whether it plays back what it hears, or sends back what it gets. Default: true.
     #[serde(default = "yes")]
     pub echo: bool,
     /// Whether it rings for a second before it answers.
@@ -53,7 +63,7 @@ pub struct Start {
     pub manual: bool,
     /// The groups to affiliate to, by label or ID. Default: those of the user's profile.
     pub groups: Option<Vec<String>>,
-    /// Whether signalling and speech are protected. Default: each as the documents say.
+    /// Whether signalling and media are protected. Default: each as the documents say.
     pub protected: Option<bool>,
 }
 
@@ -88,6 +98,8 @@ pub struct Dial {
 pub struct Partner {
     /// Its user's login name.
     pub username: String,
+    /// `mcptt` or `mcdata`.
+    pub service: &'static str,
     /// False while it signs on, or tries to again.
     pub signed_on: bool,
     /// Whether its signalling is protected.
@@ -102,6 +114,8 @@ pub struct Partner {
     pub calls: Vec<Call>,
     /// Whether it has heard a burst.
     pub has_recording: bool,
+    /// The payloads and files that it has received lately, the newest last.
+    pub received: Vec<Received>,
     /// What has happened lately, the newest last.
     pub events: Vec<Event>,
 }

@@ -1,6 +1,6 @@
 //! What the relay writes into the trace. Of a long message, that is the first chunk and the last.
 
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Duration, Instant};
 
 use mcx_media::msrp::{Flag, Frame, Piece, header};
 use mcx_trace::{Direction, Message, Protocol, Transport};
@@ -155,7 +155,7 @@ impl Relay {
     /// A note in place of the chunks that are not traced.
     pub(super) fn summarise(&self, sender: HopId, call: String, text: String) {
         let user = self.subject(sender).and_then(|subject| subject.user);
-        Subject { user, call: &call }.summary(&self.tap, SystemTime::now(), None, text);
+        Subject { user, call: &call }.transfer(&self.tap, text);
     }
 
     fn count(&mut self, counter: &'static str) -> bool {

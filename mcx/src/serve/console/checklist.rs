@@ -4,8 +4,8 @@ use std::collections::BTreeMap;
 
 use axum::Router;
 use mcx_console::checklist::{Core, Endpoints};
+use mcx_documents::config::SERVICES;
 use mcx_store::Role;
-use mcx_types::Service;
 use serde::Serialize;
 
 use super::Wiring;
@@ -32,18 +32,18 @@ pub(super) fn router(wiring: &Wiring<'_>) -> Router {
 }
 
 fn fixed_by_configuration(shared: &Shared) -> Endpoints {
-    let (config, hosts, service) = (&shared.config, &shared.config.domain, Service::Mcptt);
-    let psis = [
-        (
-            Role::Participating,
-            service.name(),
-            names::psi(service, &hosts.participating),
-        ),
+    let (config, hosts) = (&shared.config, &shared.config.domain);
+    let services = SERVICES.map(|service| {
+        let psi = names::psi(service, &hosts.participating);
+        (Role::Participating, service.name(), psi)
+    });
+    let documents = [
         (Role::Cms, "cms", names::subscription_proxy(&hosts.cms)),
         (Role::Gms, "gms", names::subscription_proxy(&hosts.gms)),
     ];
-    let psis = psis
+    let psis = services
         .into_iter()
+        .chain(documents)
         .filter(|(role, ..)| shared.roles.core.contains(role));
     let security = [
         ("protection", shared.protection.name()),

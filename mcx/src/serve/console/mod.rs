@@ -26,6 +26,9 @@ pub(super) struct Wiring<'a> {
 pub(super) fn router(wiring: &Wiring<'_>) -> Router {
     let areas = checklist::router(wiring)
         .merge(faults::router(wiring))
+        .merge(mcx_console::files::router(
+            wiring.shared.store.records().clone(),
+        ))
         .merge(partners::router(wiring))
         .merge(provisioning::router(wiring))
         .merge(runs::router(wiring));

@@ -1,14 +1,15 @@
 //! Virtual partners: terminals that this process runs for the console.
 
 mod detours;
+mod orders;
 mod state;
 
 use std::{collections::BTreeMap, path::PathBuf, pin::Pin, sync::Arc};
 
-use axum::Router;
+use axum::{Router, body::Bytes};
 use mcx_conformance::{
     Pixit, Protection,
-    terminal::{Callee, Dial, Order, Settings, Speech, Terminal, User},
+    terminal::{Order, Settings, Speech, Terminal, User},
 };
 use mcx_console::partners::{self as api, Partner, Start};
 use mcx_kms::TransportSecrets;
@@ -51,6 +52,7 @@ struct Core {
 }
 
 struct Running {
+    service: Service,
     terminal: Terminal,
     state: watch::Receiver<State>,
 }
@@ -102,13 +104,14 @@ impl Partners {
     }
 
     fn launch(&self, start: Start) -> Result<watch::Receiver<State>, Refusal> {
-        let (pixit, username) = (self.core.pixit().map_err(conflict)?, start.user);
-        self.core.user(&username).map_err(conflict)?;
+        let (service, username) = (start.service.unwrap_or(Service::Mcptt), start.user);
+        let pixit = self.core.pixit(service).map_err(conflict)?;
+        self.core.user(service, &username).map_err(conflict)?;
         let ids = |names: Vec<String>| names.iter().map(|name| pixit.group_id(name)).collect();
         let groups = start.groups.map(ids).transpose().map_err(bad_request)?;
         let (core, name) = (self.core.clone(), username.clone());
         let settings = Settings {
-            server: Box::new(move || Ok((core.pixit()?, core.user(&name)?))),
+            server: Box::new(move || Ok((core.pixit(service)?, core.user(service, &name)?))),
             protection: start.protected.map(|protected| match protected {
                 true => Protection::Required,
                 false => Protection::Off,
@@ -122,6 +125,7 @@ impl Partners {
         let (events, state) = watch::channel(State {
             partner: Partner {
                 username: username.clone(),
+                service: service.name(),
                 echo: start.echo,
                 manual: start.manual,
                 ..Partner::default()
@@ -139,36 +143,12 @@ impl Partners {
             }
             let report = move |event| events.send_modify(|state| state.handle(event));
             let terminal = Terminal::start(settings, report).map_err(conflict)?;
-            let running = running
-                .entry(username)
-                .or_insert(Running { terminal, state });
+            let running = running.entry(username).or_insert(Running {
+                service,
+                terminal,
+                state,
+            });
             Ok(running.state.clone())
-        })
-    }
-
-    fn translate(&self, order: api::Order) -> Result<Order, Refusal> {
-        Ok(match order {
-            api::Order::HangUp => Order::HangUp,
-            api::Order::Talk(file) if file.is_empty() => Order::Talk(Speech::sample()),
-            api::Order::Talk(file) => Order::Talk(Speech::read(&file).map_err(|cause| {
-                bad_request(format!(
-                    "the speech {cause}; send an AMR-WB file (RFC 4867 5)"
-                ))
-            })?),
-            api::Order::Call(callee, dial) => Order::Call(Dial {
-                callee: match callee {
-                    api::Callee::User(id) => Callee::User(id),
-                    api::Callee::Group(name) => {
-                        let pixit = self.core.pixit().map_err(conflict)?;
-                        Callee::Group(pixit.group_id(&name).map_err(bad_request)?)
-                    }
-                },
-                speech: dial.talk.then(Speech::sample),
-                is_manual: dial.manual,
-                is_emergency: dial.emergency,
-                has_floor: dial.floor_control,
-                is_octet_aligned: dial.octet_aligned,
-            }),
         })
     }
 }
@@ -193,12 +173,15 @@ impl api::Partners for Partners {
     }
 
     fn order(&self, username: &str, order: api::Order) -> Result<(), Refusal> {
-        let order = self.translate(order)?;
+        let service = self.with_one(username, |one| Ok(one.service))?;
+        let order = orders::translate(&self.core, service, order)?;
         self.with_one(username, |one| {
             let partner = &one.state.borrow().partner;
             let hint = match order {
                 _ if !partner.signed_on => "the partner is not signed on; its events say why",
-                Order::Talk(_) | Order::HangUp if partner.calls.is_empty() => {
+                Order::Talk(_) | Order::HangUp
+                    if service == Service::Mcptt && partner.calls.is_empty() =>
+                {
                     "the partner is in no call"
                 }
                 order => match one.terminal.order(order) {
@@ -217,6 +200,17 @@ impl api::Partners for Partners {
         })
     }
 
+    fn received(&self, username: &str, id: u64) -> Result<(String, Bytes), Refusal> {
+        self.with_one(username, |one| match one.state.borrow().received(id) {
+            Some(piece) => Ok((piece.safe_name(), piece.bytes().clone())),
+            None => Err(Refusal::new(
+                404,
+                "RFC 7231 6.5.4",
+                format!("the partner keeps nothing as {id}; GET /api/partners lists what it has"),
+            )),
+        })
+    }
+
     fn stop(&self, username: String) -> Outcome<'_, ()> {
         Box::pin(async move {
             let state = self.with_one(&username, |one| {
@@ -230,21 +224,24 @@ impl api::Partners for Partners {
 }
 
 impl Core {
-    fn pixit(&self) -> Result<Pixit, String> {
+    fn pixit(&self, service: Service) -> Result<Pixit, String> {
         if !self.pixit.exists() {
             return Err("the core is not whole yet; /readyz says what it lacks".to_owned());
         }
-        let pixit = Pixit::read_for_terminal(&self.pixit)?;
+        let pixit = Pixit::read_for_terminal(&self.pixit)?.for_service(service);
+        let pixit = pixit.ok_or_else(|| format!("the core does not serve {service}"))?;
         Ok(pixit.with_detours(detours::of(&self.view.borrow())))
     }
 
-    /// The user's table, as `pixit.toml` would have it.
-    fn user(&self, username: &str) -> Result<User, String> {
+    /// The user's table, as `pixit.toml` would have it for `service`, whose ID takes the place of MCPTT's.
+    fn user(&self, service: Service, username: &str) -> Result<User, String> {
         let lacks = |what: &str| format!("{username} has no {what}; see the page Provisioning");
         let account = self.accounts.account(username);
         let account = account.ok_or_else(|| lacks("account"))?;
         let subscriber = account.subscriber;
         let subscriber = subscriber.ok_or_else(|| lacks("SIP subscription"))?;
+        let id = account.user.ids.get(&service);
+        let id = id.ok_or_else(|| lacks(service.id_claim()))?;
         let mut table = json!((self.transport_keys)(username));
         for (key, value) in [
             ("username", json!(username)),
@@ -252,7 +249,7 @@ impl Core {
             ("sip_password", json!(account.clear.sip_password)),
             ("impi", json!(subscriber.impi)),
             ("impu", json!(subscriber.impus.first())),
-            ("mcptt_id", json!(account.user.ids.get(&Service::Mcptt))),
+            ("mcptt_id", json!(id)),
         ] {
             if value.is_null() {
                 return Err(lacks(&format!("{key} that the core knows in clear")));

@@ -1,6 +1,7 @@
 //! Virtual partners and `mcx ue`, against each other.
 
 mod command;
+mod data;
 mod handset;
 
 use std::{fs, thread};
