@@ -1,38 +1,17 @@
-//! Deleting the files that have expired or were released, and what a crash has left.
+//! Deleting the files that have expired or were released.
 
-use std::{io, sync::Arc, time::Duration};
+use std::time::Duration;
 
 use mcx_security::unix_time;
 use mcx_store::files::{File, Grant, Upload};
 use tokio::time::sleep;
 
-use crate::{Held, Shared, folder};
+use crate::{Shared, folder};
 
 /// The wall clock may be set, so no sleep is longer.
 const LONGEST_SLEEP_S: u64 = 60;
 
 impl Shared {
-    /// Keeps the files that have a record, and the records that have their file.
-    pub(crate) fn take_stock(&self) -> io::Result<()> {
-        let mut held = self.held.lock();
-        for (name, size) in self.folder.list()? {
-            match self.records.get::<Upload>(&name) {
-                Some(upload) if upload.size == size => {
-                    let share = Arc::new(self.quota.stored_file(&upload.owner, size));
-                    held.insert(name, Held { share, due: 0 });
-                }
-                _ => folder::remove(&self.folder.path(&name)),
-            }
-        }
-        for (name, upload) in self.records.all::<Upload>() {
-            if !held.contains_key(&name) {
-                tracing::warn!(owner = %upload.owner, "a stored file is missing from the data folder");
-                self.forget(&name);
-            }
-        }
-        Ok(())
-    }
-
     pub(crate) async fn keep_deleting(&self) {
         let grants = self.records.follow::<Grant>();
         loop {
@@ -69,13 +48,13 @@ impl Shared {
         }
     }
 
-    fn look_again(&self, name: &str, due: u64) {
+    pub(crate) fn look_again(&self, name: &str, due: u64) {
         if let Some(held) = self.held.lock().get_mut(name) {
             held.due = due;
         }
     }
 
-    fn forget(&self, name: &str) {
+    pub(crate) fn forget(&self, name: &str) {
         self.records.delete::<Upload>(name);
         for (key, _) in self.records.with_prefix::<Grant>(&Grant::key(name, "")) {
             self.records.delete::<Grant>(&key);

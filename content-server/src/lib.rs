@@ -1,17 +1,20 @@
 //! The media storage function of the MCData content server (TS 24.282 6.7, 10.2.2, 10.2.3).
 
 mod conditions;
+mod deposit;
 mod download;
 mod expiry;
 mod folder;
+mod keeping;
 mod multipart;
 mod policy;
 mod quota;
+mod stock;
 #[cfg(test)]
 mod tests;
 mod upload;
 
-use std::{collections::HashMap, io, num::NonZeroU32, path::PathBuf, sync::Arc};
+use std::{collections::HashMap, io, net::SocketAddr, num::NonZeroU32, path::PathBuf, sync::Arc};
 
 use axum::{
     Router,
@@ -65,7 +68,7 @@ impl Default for Settings {
 
 /// What the function works with.
 pub struct Context {
-    /// Where the files lie. The first upload creates it.
+    /// Where the files lie. A start creates it.
     pub folder: PathBuf,
     /// Where clients reach this node: `https://192.0.2.1:8443`.
     pub origin: String,
@@ -100,6 +103,8 @@ struct Shared {
     /// A handle of its own, so that it follows a controlling function in the same process.
     records: Records,
     folder: Folder,
+    /// That of the folder.
+    identity: String,
     quota: Quota,
     /// The files that are complete, by name.
     held: Mutex<HashMap<String, Held>>,
@@ -117,9 +122,12 @@ struct Held {
 impl ContentServer {
     /// Takes over the files of an earlier run, and removes what a crash has left.
     pub fn open(settings: Settings, context: Context) -> io::Result<Self> {
+        let records = context.store.records().for_another_node();
+        let folder = Folder(context.folder.clone());
         let shared = Shared {
-            records: context.store.records().for_another_node(),
-            folder: Folder(context.folder.clone()),
+            identity: stock::identify(&folder, &records)?,
+            records,
+            folder,
             quota: Quota::new(settings.clone()),
             held: Mutex::default(),
             stored: Notify::new(),
@@ -143,6 +151,12 @@ impl ContentServer {
     /// Deletes each file when it ceases to be available. It never ends.
     pub async fn keep_deleting(self) {
         self.0.keep_deleting().await;
+    }
+
+    /// Takes the files that the participating function orders it to store. It never ends. `route`
+    /// gives the address at which this node reaches one that a floor server has announced.
+    pub async fn keep_taking(self, route: impl Fn(SocketAddr) -> SocketAddr) {
+        self.0.keep_taking(route).await;
     }
 
     /// The figures for metrics.

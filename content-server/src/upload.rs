@@ -11,15 +11,12 @@ use axum::{
 use mcx_http::{Refused, next_piece};
 use mcx_security::{random, unix_time};
 use mcx_sip::Headers;
-use mcx_store::{
-    Records,
-    files::{self, Upload},
-};
+use mcx_store::files;
 use mcx_types::{Deviations, Refusal, Service, UserId};
 
 use crate::{
-    Held, Shared,
-    folder::{Draft, Writer, failure},
+    Shared,
+    folder::{Writer, failure},
     multipart::{Event, Reader, malformed},
     policy::{self, Limit},
     quota::Share,
@@ -158,7 +155,9 @@ impl Arrival<'_> {
             let detail = "the file's part needs a Content-Length";
             self.deviations.note("upload-file-length", CLIENT, detail);
         }
-        self.make_room(length.unwrap_or(0))?;
+        // Only what has come takes room: to announce a size costs nothing.
+        self.check(length.unwrap_or(0))?;
+        self.share.could_add(length.unwrap_or(0))?;
         let writer = self.server.folder.create(&self.name).await;
         self.writer = Some(writer.map_err(failure)?);
         self.part = Part::File;
@@ -187,8 +186,15 @@ impl Arrival<'_> {
         Ok(())
     }
 
+    fn check(&self, size: u64) -> Result<(), Refusal> {
+        match &self.limit {
+            Some(limit) => limit.check(size),
+            None => policy::check_early(&self.server.context.catalog, self.user, size),
+        }
+    }
+
     fn make_room(&mut self, size: u64) -> Result<(), Refusal> {
-        self.limit.as_ref().map_or(Ok(()), |one| one.check(size))?;
+        self.check(size)?;
         self.share.grow_to(size)
     }
 
@@ -212,56 +218,14 @@ impl Arrival<'_> {
         let (server, size) = (self.server, writer.size());
         limit.check(size)?;
         server.context.tap.tolerate(self.user, self.deviations)?;
-        let draft = writer.finish().await.map_err(failure)?;
-        let (name, stored) = (self.name, unix_time());
-        let upload = Upload {
-            owner: self.user.clone(),
-            url: format!("{}{}/{name}", server.context.origin, files::PATH),
-            size,
-            stored,
-            waits_until: stored + u64::from(server.settings.unsent_s.get()),
-            downloaded: Default::default(),
-        };
-        server.records.put(&name, &upload);
-        let mut entry = Entry {
-            records: &server.records,
-            name: &name,
-            draft: Some(draft),
-        };
-        server.context.store.flush().await.map_err(|_| {
-            let hint = "the database does not answer, so no file can be stored: try again";
-            Refusal::new(503, "RFC 7231 6.6.4", hint)
-        })?;
-        let held = Held {
-            share: Arc::new(self.share),
-            due: upload.waits_until,
-        };
-        server.held.lock().insert(name.clone(), held);
-        entry.keep();
-        server.stored.notify_one();
-        Ok(upload.url)
-    }
-}
-
-/// A file with its record. Both go if the upload is dropped while the record is being stored.
-struct Entry<'a> {
-    records: &'a Records,
-    name: &'a str,
-    draft: Option<Draft>,
-}
-
-impl Entry<'_> {
-    fn keep(&mut self) {
-        if let Some(draft) = self.draft.take() {
-            draft.keep();
-        }
-    }
-}
-
-impl Drop for Entry<'_> {
-    fn drop(&mut self) {
-        if self.draft.is_some() {
-            self.records.delete::<Upload>(self.name);
-        }
+        let waits_until = unix_time() + u64::from(server.settings.unsent_s.get());
+        (server.keep(
+            &self.name,
+            (self.user, waits_until),
+            None,
+            writer,
+            self.share,
+        ))
+        .await
     }
 }

@@ -256,6 +256,7 @@ impl Participating {
                     local,
                 )
             });
+            self.on_signed_on(now, &user);
         }
         self.adopt_key(now, binding, association);
         self.note_authorised(binding);

@@ -83,6 +83,7 @@ impl Participating {
                 }
                 Event::Ended { session, reason } => {
                     self.on_session_ended(now, session);
+                    self.on_storing_ended(now, session);
                     self.relay_end(now, session, &reason);
                 }
                 Event::Resubscribe { subscription, .. } => {
@@ -199,6 +200,9 @@ impl Participating {
         request: &Request,
         origin: &Origin,
     ) -> Result<(), Rejection> {
+        if self.answer_while_storing(now, (session, id), request) {
+            return Ok(());
+        }
         match self.sessions.of_dialog(session) {
             Some(leg) if request.method == Method::Refer => {
                 Ok(self.on_refer_in(now, leg, id, request, origin)?)

@@ -47,6 +47,8 @@ pub struct Settings {
     pub location: mcx_documents::location::Settings,
     /// TDP1: how long after a client could not take an SDS it gets it again.
     pub tdp1_ms: NonZeroU32,
+    /// Whether a file over MSRP is stored for a user who is not signed on, or defers it.
+    pub later_delivery: bool,
 }
 
 impl Default for Settings {
@@ -55,6 +57,7 @@ impl Default for Settings {
             max_private_calls: 16,
             location: Default::default(),
             tdp1_ms: const { NonZeroU32::new(60_000).expect("it is not 0") },
+            later_delivery: true,
         }
     }
 }
@@ -115,6 +118,12 @@ pub enum Input {
     /// The neighbour of this name has started anew, or a controlling function of ours has come or
     /// gone (call [`Routes::set_shard_count`] first). What it owns is published to it again.
     Restarted(String),
+    /// Whether the core has a content server now. At first it has none.
+    Storage(bool),
+    /// The content server has answered the orders to store these files.
+    Receipts(Vec<String>),
+    /// Its records of these files have changed.
+    Files(Vec<String>),
     /// From now on a new call or pre-established session gets 503, unless it is an emergency or an
     /// imminent peril.
     Drain,
@@ -246,6 +255,11 @@ impl Application for Participating {
                 self.probe_calls_at(now, &name);
             }
             Input::Accounts => self.log_off_disabled(now),
+            Input::Storage(is_there) => self.set_storage(is_there),
+            Input::Receipts(names) => names.iter().for_each(|name| self.on_receipt(now, name)),
+            Input::Files(names) => names
+                .iter()
+                .for_each(|name| self.on_upload_changed(now, name)),
             Input::Drain => self.is_draining = true,
             Input::Done(done) => self.on_job_done(now, done),
             Input::Media(LegEvent::Lost(leg)) => self.on_leg_lost(now, leg),
@@ -271,6 +285,7 @@ impl Application for Participating {
         self.run_call_timers(now);
         self.run_session_timers(now);
         self.run_data_timers(now);
+        self.run_stored_timers(now);
         self.mbms.retry_waiting(&self.context, now);
         self.dispatch(now);
     }

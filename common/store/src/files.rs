@@ -2,10 +2,14 @@
 //!
 //! The first writes an [`Upload`] for each file, and the second a [`Grant`] for each FD request that names it.
 //! Whether a file is available follows from these records alone, so the two always agree.
+//!
+//! For a file that comes over MSRP, the participating function writes a [`Deposit`]. The media storage
+//! function answers with a [`Receipt`], and writes both other records itself.
 
 use std::{
     collections::BTreeSet,
-    time::{Duration, UNIX_EPOCH},
+    net::SocketAddr,
+    time::{Duration, SystemTime, UNIX_EPOCH},
 };
 
 use mcx_types::UserId;
@@ -41,6 +45,9 @@ pub struct Upload {
     /// The users who were sent its last byte.
     #[serde(default)]
     pub downloaded: BTreeSet<UserId>,
+    /// The identity of the folder that it lies in.
+    #[serde(default)]
+    pub folder: String,
 }
 
 impl Record for Upload {
@@ -54,6 +61,9 @@ pub struct Grant {
     pub readers: BTreeSet<UserId>,
     /// When TDC2 expires, in Unix seconds. It is 0 once the distribution has ended.
     pub until: u64,
+    /// Its sender, if that is a recipient who passes the file on. It then holds only while that one can read.
+    #[serde(default)]
+    pub forwarder: Option<UserId>,
 }
 
 impl Record for Grant {
@@ -86,31 +96,94 @@ impl Grant {
     }
 }
 
+/// An order to take a file from an MSRP session, under the name that the file is to have. Its reader deletes it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Deposit {
+    /// Whose quota it takes.
+    pub sender: UserId,
+    /// Who else may read it.
+    pub recipient: UserId,
+    /// The size in its offer.
+    pub size: u64,
+    /// The most that it may have.
+    pub most: u64,
+    /// Until when it is available, in Unix seconds.
+    pub until: u64,
+    /// Where to connect.
+    pub address: SocketAddr,
+    /// The MSRP URI of that end.
+    pub to_path: String,
+    /// The MSRP URI of the media storage function.
+    pub from_path: String,
+}
+
+impl Record for Deposit {
+    const KIND: &'static str = "files/deposit";
+}
+
+impl Deposit {
+    /// How long its [`Receipt`] is waited for.
+    pub const PATIENCE: Duration = Duration::from_secs(5);
+
+    /// When an order or a receipt goes that is written now and never read. Clocks may differ.
+    pub fn lapse() -> SystemTime {
+        SystemTime::now() + Duration::from_secs(MARGIN_S)
+    }
+
+    /// The key of the [`Grant`] of the file `name`.
+    pub fn grant_key(name: &str) -> String {
+        Grant::key(name, "deposit")
+    }
+}
+
+/// The answer to a [`Deposit`], under the same key. Its reader deletes it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Receipt {
+    /// The file has room, and its session is bound.
+    Ready,
+    /// Why not.
+    Refused(String),
+}
+
+impl Record for Receipt {
+    const KIND: &'static str = "files/receipt";
+}
+
 /// A file with its grants.
 #[derive(Debug)]
 pub struct File {
     /// What was stored.
     pub upload: Upload,
-    grants: Vec<Grant>,
+    /// By key, each with the end that it really has.
+    grants: Vec<(String, Grant)>,
 }
 
 impl File {
     /// The file of this name, available or not.
     pub fn find(records: &Records, name: &str) -> Option<Self> {
         let upload = records.get(name)?;
-        let grants = records.with_prefix(&Grant::key(name, "")).into_iter();
-        let grants = grants.map(|(_, grant)| grant).collect();
+        let grants = bounded(records.with_prefix(&Grant::key(name, "")));
         Some(Self { upload, grants })
     }
 
-    /// How many FD requests have named it lately.
-    pub fn requests(&self) -> usize {
-        self.grants.len()
+    /// For each FD request that has named it lately, its [`Grant::forwarder`].
+    pub fn requests(&self) -> impl Iterator<Item = Option<&UserId>> {
+        self.grants().map(|grant| grant.forwarder.as_ref())
+    }
+
+    /// Whether the grant `key` has ended, itself or with those that it derives from.
+    pub fn has_ended(&self, key: &str) -> bool {
+        (self.grants.iter()).any(|(own, grant)| own == key && grant.until == 0)
+    }
+
+    fn grants(&self) -> impl Iterator<Item = &Grant> {
+        self.grants.iter().map(|(_, grant)| grant)
     }
 
     /// When it ceases to be available to anyone.
     pub fn until(&self) -> u64 {
-        let last = self.grants.iter().map(|grant| grant.until).max();
+        let last = self.grants().map(|grant| grant.until).max();
         last.unwrap_or(self.upload.waits_until)
     }
 
@@ -119,9 +192,29 @@ impl File {
         if self.upload.owner == *user {
             return Some(self.until());
         }
-        let own = self.grants.iter().filter(|one| one.readers.contains(user));
+        let own = self.grants().filter(|one| one.readers.contains(user));
         own.map(|grant| grant.until).max()
     }
+}
+
+/// Cuts each grant to the longest chain that leads to it from the owner. Recipients who pass the
+/// file round among themselves gain nothing.
+fn bounded(grants: Vec<(String, Grant)>) -> Vec<(String, Grant)> {
+    let mut open = Vec::from_iter(grants.into_iter().map(|(key, grant)| {
+        let is_owners = grant.forwarder.is_none();
+        (if is_owners { grant.until } else { 0 }, key, grant)
+    }));
+    let mut settled = Vec::new();
+    while let Some(longest) = (0..open.len()).max_by_key(|&index| open[index].0) {
+        let (until, key, grant) = open.swap_remove(longest);
+        for (known, _, other) in &mut open {
+            if (other.forwarder.as_ref()).is_some_and(|user| grant.readers.contains(user)) {
+                *known = until.min(other.until).max(*known);
+            }
+        }
+        settled.push((key, Grant { until, ..grant }));
+    }
+    settled
 }
 
 #[cfg(test)]
@@ -152,5 +245,18 @@ mod tests {
         assert_eq!(ends(), [Some(50), Some(50), Some(0)]);
         Grant::end(&records, "f 1");
         assert_eq!(ends(), [Some(0); 3]);
+
+        // B and C pass it to each other.
+        for (key, by) in [("f 3", "b"), ("f 4", "c")] {
+            let readers = r#"["sip:b@x.test","sip:c@x.test"]"#;
+            let json =
+                format!(r#"{{"readers":{readers},"until":45,"forwarder":"sip:{by}@x.test"}}"#);
+            records.put_json("files/grant", key, 1, &json);
+        }
+        assert_eq!(ends(), [Some(0); 3]);
+        grant("f 5", "b", 40);
+        assert_eq!(ends(), [Some(40); 3]);
+        grant("f 6", "b", 80);
+        assert_eq!(ends(), [Some(80), Some(80), Some(45)]);
     }
 }

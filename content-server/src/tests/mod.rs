@@ -1,5 +1,6 @@
 #![allow(clippy::unwrap_used)]
 
+mod deposits;
 mod downloads;
 mod framing;
 mod lifetime;
@@ -206,6 +207,15 @@ impl Bench {
 
     /// An upload that has announced `length` bytes, and waits for them.
     async fn begin(&self, name: &str, length: usize) -> (mpsc::Sender<Vec<u8>>, JoinHandle<u16>) {
+        self.begin_with(name, opening(name, ONE_TO_ONE, Some(length)))
+            .await
+    }
+
+    async fn begin_with(
+        &self,
+        name: &str,
+        opening: Vec<u8>,
+    ) -> (mpsc::Sender<Vec<u8>>, JoinHandle<u16>) {
         let (sender, mut pieces) = mpsc::channel(1);
         let body = stream::poll_fn(move |context| {
             let piece = pieces.poll_recv(context);
@@ -214,7 +224,6 @@ impl Bench {
         let request = post(name).body(Body::from_stream(body)).unwrap();
         let (answer, before) = (self.server.router().oneshot(request), self.on_disk());
         let status = tokio::spawn(async { answer.await.unwrap().status().as_u16() });
-        let opening = opening(name, ONE_TO_ONE, Some(length));
         sender.send(opening).await.unwrap();
         eventually(|| self.on_disk() > before).await;
         (sender, status)
@@ -223,11 +232,21 @@ impl Bench {
     fn grant(&self, file: &str, request: &str, reader: &str, until: u64) {
         let readers = [user(reader)].into();
         let key = Grant::key(file, request);
-        self.store.records().put(&key, &Grant { readers, until });
+        self.store.records().put(
+            &key,
+            &Grant {
+                readers,
+                until,
+                forwarder: None,
+            },
+        );
     }
 
     fn on_disk(&self) -> usize {
-        fs::read_dir(self.data.path().join("files")).map_or(0, Iterator::count)
+        let entries = fs::read_dir(self.data.path().join("files")).unwrap();
+        entries
+            .filter(|entry| entry.as_ref().unwrap().file_name() != "identity")
+            .count()
     }
 
     async fn becomes_empty(&self) {

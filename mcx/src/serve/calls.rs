@@ -151,6 +151,7 @@ fn start_participating(
     let accounts = shared.store.accounts().follow();
     tokio::spawn(accounts.forward(sender.clone(), |_| Input::Accounts));
     follow_neighbours(sender.clone(), shared);
+    super::content::tell_participating(&sender, shared);
     let context = mcx_participating::Context {
         services: SERVICES.into(),
         address: Address::new(&config.domain.participating),

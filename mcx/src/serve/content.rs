@@ -1,8 +1,13 @@
 //! The media storage function.
 
+use std::net::SocketAddr;
+
 use mcx_content_server::{ContentServer, Context};
 use mcx_controlling::Input;
-use mcx_store::{Role, files::Upload};
+use mcx_store::{
+    Role,
+    files::{Receipt, Upload},
+};
 use tokio::sync::mpsc;
 
 use super::{
@@ -39,6 +44,18 @@ pub(super) fn start(
         )
     })?;
     supervisor.spawn("deletion of files", server.clone().keep_deleting());
+    // A leg of this process announces the address for clients, which may be that of a NAT.
+    let has_own_legs = [Role::Participating, Role::FloorServer].map(|role| shared.roles.has(role));
+    let outside = shared
+        .network
+        .translated
+        .filter(|_| has_own_legs == [true; 2]);
+    let inside = shared.network.node;
+    let route = move |address: SocketAddr| match outside == Some(address.ip()) {
+        true => SocketAddr::new(inside, address.port()),
+        false => address,
+    };
+    supervisor.spawn("storing of files", server.clone().keep_taking(route));
     Ok(Some(server))
 }
 
@@ -54,6 +71,25 @@ pub(super) fn tell(inputs: &mpsc::Sender<Input>, shared: &Shared) {
             let uri = Urls::of(&view.borrow_and_update()).content;
             let input = Input::Storage(uri.filter(|_| is_wanted));
             if inputs.send(input).await.is_err() || view.changed().await.is_err() {
+                return;
+            }
+        }
+    });
+}
+
+/// Keeps a participating function told whether there is one, and what it has done with files over MSRP.
+pub(super) fn tell_participating(inputs: &mpsc::Sender<mcx_participating::Input>, shared: &Shared) {
+    use mcx_participating::Input;
+
+    let records = shared.store.records();
+    tokio::spawn((records.follow::<Receipt>()).forward(inputs.clone(), Input::Receipts));
+    tokio::spawn((records.follow::<Upload>()).forward(inputs.clone(), Input::Files));
+    let (inputs, mut view) = (inputs.clone(), shared.membership.view());
+    tokio::spawn(async move {
+        loop {
+            let is_there = (view.borrow_and_update().with_role(Role::ContentServer)).is_some();
+            if inputs.send(Input::Storage(is_there)).await.is_err() || view.changed().await.is_err()
+            {
                 return;
             }
         }

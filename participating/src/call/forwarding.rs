@@ -102,6 +102,7 @@ impl Participating {
     /// TNP1 (call forwarding no answer timer).
     pub(crate) fn run_call_timers(&mut self, now: Instant) {
         self.calls.files.expire(now);
+        self.run_storing_timers(now);
         while let Some(leg) = self.calls.tnp1.pop_expired(now) {
             if let Some((network, forward)) = self
                 .calls

@@ -8,7 +8,10 @@ use mcx_protection::Mode;
 use mcx_signalling::{Neighbour, Shard, media};
 use mcx_types::{GroupId, Refusal, Service};
 
-use super::streams::{Data, Speech, Streams};
+use super::{
+    data::FileRequest,
+    streams::{Data, Speech, Streams},
+};
 use crate::{
     Context, Participating,
     clients::{Binding, Client},
@@ -68,12 +71,21 @@ impl Participating {
             network,
             protection: media::protection(client.association.as_ref()),
         };
-        let events = self.context.media_events.clone();
-        let leg = self
-            .context
-            .media
-            .open_data_leg(config, Box::new(move |event| events(event)));
-        leg.map_err(|error| media::unavailable(&error))
+        self.context.open_data_leg(config)
+    }
+
+    /// The leg of a file that the content server takes in the place of a client.
+    pub(super) fn open_storing_leg(&self, file: &FileRequest) -> Result<data::Leg, Refusal> {
+        let (context, local) = (&self.context, self.context.media_address);
+        context.open_data_leg(data::LegConfig {
+            user: file.offered.user.clone(),
+            call: file.call.clone(),
+            is_standing: false,
+            placement: Placement::new(file.offered.group.as_ref(), &file.call),
+            local,
+            network: context.attachment(context.is_internal(&file.owner), local),
+            protection: data::Protection::default(),
+        })
     }
 
     pub(super) fn guard_location(&self, client: &Client, leg: LegId) {
@@ -134,6 +146,12 @@ impl Participating {
 }
 
 impl Context {
+    fn open_data_leg(&self, config: data::LegConfig) -> Result<data::Leg, Refusal> {
+        let events = self.media_events.clone();
+        let leg = (self.media).open_data_leg(config, Box::new(move |event| events(event)));
+        leg.map_err(|error| media::unavailable(&error))
+    }
+
     /// Whether media reach `owner` without sockets.
     pub(super) fn is_internal(&self, owner: &Neighbour) -> bool {
         self.is_beside(owner) && self.media.is_local()

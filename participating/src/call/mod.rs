@@ -122,6 +122,7 @@ pub(crate) struct Calls {
     infos: HashMap<RequestId, SessionId>,
     relays: Relays,
     files: data::Files,
+    storing: data::Storing,
     tnp1: Timers<LegId>,
     /// Our OPTIONS requests in network sessions that are in doubt.
     probes: HashMap<RequestId, SessionId>,
@@ -129,11 +130,15 @@ pub(crate) struct Calls {
 
 impl Calls {
     pub(crate) fn len(&self) -> usize {
-        self.all.len()
+        self.all.len() + self.storing.len()
     }
 
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
-        earliest([self.tnp1.next_deadline(), self.files.next_deadline()])
+        earliest([
+            self.tnp1.next_deadline(),
+            self.files.next_deadline(),
+            self.storing.next_deadline(),
+        ])
     }
 
     pub(crate) fn has_session(&self, session: SessionId) -> bool {
@@ -230,6 +235,18 @@ impl Participating {
         info: Option<Info>,
         reason: Option<&str>,
     ) {
+        self.release_faces(now, leg, &[Face::Client, Face::Network], info, reason);
+    }
+
+    /// Ends the call, and of its sessions those of `faces`.
+    fn release_faces(
+        &mut self,
+        now: Instant,
+        leg: LegId,
+        faces: &[Face],
+        info: Option<Info>,
+        reason: Option<&str>,
+    ) {
         let Some(call) = self.calls.all.remove(&leg) else {
             return;
         };
@@ -245,10 +262,11 @@ impl Participating {
         let [client, network] = [Face::Client, Face::Network].map(|face| call.session(face));
         self.calls.by_session.remove(&client);
         self.calls.by_session.remove(&network);
-        if self.sessions.of_dialog(client).is_none() {
-            self.agent.hang_up(now, client, bye.clone());
+        for session in faces.iter().map(|face| call.session(*face)) {
+            if self.sessions.of_dialog(session).is_none() {
+                self.agent.hang_up(now, session, bye.clone());
+            }
         }
-        self.agent.hang_up(now, network, bye);
         // A pre-established dialog goes on, so what was under way must not reach its next call.
         let changes = self
             .calls

@@ -13,6 +13,7 @@ use crate::Participating;
 impl Participating {
     pub(crate) fn on_leg_lost(&mut self, now: Instant, leg: LegId) {
         tracing::warn!(%leg, "a leg's floor server is lost: its call and its session are released");
+        self.on_storing_leg_lost(now, leg);
         self.release_session_because(now, leg, Some(FLOOR_SERVER_LOST));
         self.release_because(now, leg, None, Some(FLOOR_SERVER_LOST));
     }

@@ -165,6 +165,9 @@ impl Participating {
             // Another's 503 is not passed on as such, but this one holds for us too.
             response = Response::refusing(&refusal, self.context.address.host());
         }
+        if self.store_deferred(now, leg, failure, &response) {
+            return;
+        }
         self.notify_of_file(now, leg, FdDisposition::Rejected);
         self.fail(now, leg, response);
     }

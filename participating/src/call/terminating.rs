@@ -116,13 +116,12 @@ impl Participating {
             self.forward(now, session, self.plan_forward(&user, setting, &info)?);
             return Ok(());
         }
-        let client = client.ok_or_else(|| {
-            Refusal::new(
-                404,
-                "TS 24.379 11.1.1.3.2 step 7",
-                "the called user is not signed on",
-            )
-        })?;
+        let Some(client) = client else {
+            let hint = "the called user is not signed on";
+            let refusal = Refusal::new(404, "TS 24.379 11.1.1.3.2 step 7", hint);
+            let (invite, content) = ((session, request, &owner), (&user, &info, &mut bodies));
+            return self.terminate_absent(now, invite, content, refusal);
+        };
         let setting = client.answer_mode();
         if setting.is_none()
             && data.is_none()
@@ -152,7 +151,11 @@ impl Participating {
             }
         }
         let file = match data.is_some_and(Communication::is_file) {
-            true => FileRequest::read(&mut bodies, &info, (&user.id, &owner))?,
+            true => FileRequest::read(
+                context,
+                (&request.headers, &info, &mut bodies),
+                (&user.id, &owner),
+            )?,
             false => None,
         };
         let signalling = data::carried(&bodies, SIGNALLING_TYPE).filter(|_| file.is_some());

@@ -25,7 +25,10 @@ const BOUNDS: Bounds = Bounds {
     bytes_per_user: 28 << 10,
     bytes: 32 << 20,
 };
-const LONGEST: Duration = Duration::from_hours(365 * 24);
+/// What a URL and a sender's ID usually add to a file's signalling, at most.
+const ADDED: usize = 256;
+/// The most signalling that is listed of one file, so that it cannot push many others out.
+const MAX_LISTED: usize = 2 << 10;
 
 #[derive(Serialize, Deserialize)]
 struct File {
@@ -47,7 +50,7 @@ pub(super) struct Files(Shelf<Id, File>);
 
 impl Default for Files {
     fn default() -> Self {
-        Self(Shelf::new(BOUNDS))
+        Self(Shelf::new(BOUNDS).shared_by(|(sender, _)| sender))
     }
 }
 
@@ -60,18 +63,15 @@ impl Participating {
         group: Option<GroupId>,
         fd: &FdSignalling,
     ) {
-        let config = self.context.catalog.service_config(SERVICE);
-        let limits = config.map(|config| config.data).unwrap_or_default();
         let asked = fd.metadata.as_ref();
-        let asked = asked.and_then(|own| Metadata::read(own).availability);
-        let lifetime = asked.map_or(limits.default_file_availability, |until| {
-            until.duration_since(SystemTime::now()).unwrap_or_default()
-        });
-        let longest = limits.max_file_availability.unwrap_or(LONGEST).min(LONGEST);
+        let lifetime = self.availability(asked.and_then(|own| Metadata::read(own).availability));
         // In the list, nothing else tells who sent it.
         let named = FdSignalling {
             sender: Some(key.1.0.clone()),
             ..fd.clone()
+        };
+        let Some(signalling) = abridged(named) else {
+            return;
         };
         let (clock, (user, (sender, ids))) = (&self.keeping.clock, key.clone());
         let file = File {
@@ -79,17 +79,34 @@ impl Participating {
             sender,
             key: ids,
             group,
-            signalling: STANDARD.encode(Message::Fd(named).encode()),
+            signalling: STANDARD.encode(signalling),
             since_ms: clock.unix_ms(now),
-            until_ms: clock.unix_ms(now + lifetime.min(longest)),
+            until_ms: clock.unix_ms(now + lifetime),
         };
-        if let Some(until) = system_time(file.until_ms)
-            && file.signalling.len() <= BOUNDS.bytes_per_user
-        {
+        if let Some(until) = system_time(file.until_ms) {
             let records = &self.context.records;
             records.put_until(&record_key(&key), &file, until);
             self.shelve_file(now, file);
         }
+    }
+
+    /// For how long a file is available whose sender has `asked` for this end, or for none.
+    pub(super) fn availability(&self, asked: Option<SystemTime>) -> Duration {
+        let config = self.context.catalog.service_config(SERVICE);
+        let limits = config.map(|config| config.data).unwrap_or_default();
+        limits.file_lifetime(asked, SystemTime::now())
+    }
+
+    /// Whether files whose signalling has these lengths fit a user's list, with none giving way.
+    pub(super) fn list_has_room(
+        &self,
+        now: Instant,
+        user: &UserId,
+        coming: impl Iterator<Item = usize>,
+    ) -> bool {
+        let listed = self.data.files.0.of(now, user);
+        let listed = listed.map(|(_, file)| file.signalling.len());
+        BOUNDS.hold(listed.chain(coming.map(|length| length + ADDED)))
     }
 
     /// Takes a file off a user's list, if `is_meant` says so of its sender and its group.
@@ -160,4 +177,17 @@ impl Participating {
             self.context.records.delete::<File>(&record_key(&gone));
         }
     }
+}
+
+/// A file's signalling, without as much of what a download does not need as makes it fit the list.
+fn abridged(mut fd: FdSignalling) -> Option<Vec<u8>> {
+    let cuts: [fn(&mut FdSignalling); 3] = [
+        |_| {},
+        |fd| (fd.application_metadata, fd.location) = (None, None),
+        |fd| (fd.metadata, fd.application.extended) = (None, None),
+    ];
+    cuts.into_iter().find_map(|cut| {
+        cut(&mut fd);
+        Some(Message::Fd(fd.clone()).encode()).filter(|bytes| bytes.len() <= MAX_LISTED)
+    })
 }

@@ -13,6 +13,8 @@ pub(super) enum Waiter {
     /// The controlling function's request.
     Network(RequestId),
     Redelivery(Key),
+    /// The FD request for the stored file of this name.
+    Stored(String),
 }
 
 #[derive(Default)]
@@ -76,6 +78,7 @@ impl Participating {
         match self.data.deliveries.settle(sent, response.is_success()) {
             Some(Waiter::Network(id)) => self.messages.to_clients.insert(SERVICE, sent, id),
             Some(Waiter::Redelivery(key)) => self.on_redelivered(now, key, response.status),
+            Some(Waiter::Stored(name)) => self.on_stored_offered(now, &name, response.status),
             None => {}
         }
     }

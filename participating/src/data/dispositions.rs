@@ -1,13 +1,14 @@
-//! A client's disposition notifications (TS 24.282 12.2.2.1).
+//! A client's disposition notifications (TS 24.282 12.2.2.1), and those that we send for it (12.2.2.3).
 
-use std::time::Instant;
+use std::time::{Instant, SystemTime};
 
 use mcx_documents::{
-    info::Field,
-    mcdata::{FdDisposition, Message, SdsDisposition},
+    info::{Field, Info},
+    mcdata::{Application, FdDisposition, FdSignalling, Message, Notification, SdsDisposition},
 };
-use mcx_signalling::Neighbour;
-use mcx_types::{ClientId, GroupId, Refusal, UserId};
+use mcx_signalling::{Address, Neighbour, info_part, signalling_part, targets_part};
+use mcx_sip::{Method, Request};
+use mcx_types::{ClientId, Facility, GroupId, Refusal, UserId};
 
 use super::{SERVICE, originating::Outgoing};
 use crate::Participating;
@@ -33,6 +34,9 @@ impl Participating {
                 }
             }
             (Some(Message::FdNotification(notification)), _) => {
+                if notification.kind == FdDisposition::Rejected {
+                    self.discard_stored(now, user, notification.key, sender);
+                }
                 if notification.kind != FdDisposition::Deferred {
                     let is_meant = |own: &UserId, _: Option<&_>| sender.is_none_or(|it| it == own);
                     self.forget_file(now, user, notification.key, is_meant);
@@ -62,4 +66,34 @@ impl Participating {
             None => Ok(self.controller_of(sender)),
         }
     }
+}
+
+/// The MESSAGE to `owner` that tells `sender` what `user` has done with a file (12.2.2.3, 6.3.8.1).
+pub(crate) fn file_notification(
+    (address, owner): (&Address, &Neighbour),
+    (user, sender, group): (&UserId, &UserId, Option<&GroupId>),
+    request: &FdSignalling,
+    kind: FdDisposition,
+) -> Request {
+    let time = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
+    let notification = Message::FdNotification(Notification {
+        kind,
+        time: time.as_secs(),
+        key: request.key,
+        application: match kind {
+            FdDisposition::Completed => request.application.clone(),
+            _ => Application::default(),
+        },
+        sender: None,
+    });
+    let info = Info::new(SERVICE)
+        .with(Field::CallingUserId, user)
+        .with_some(Field::CallingGroupId, group);
+    address
+        .tagged_request(Facility::Fd, Method::Message, owner.psi(SERVICE))
+        .with_parts([
+            info_part(&info),
+            targets_part([sender]),
+            signalling_part(&notification),
+        ])
 }

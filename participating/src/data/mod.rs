@@ -5,6 +5,7 @@ mod delivery;
 mod dispositions;
 mod originating;
 mod redelivery;
+mod stored;
 mod terminating;
 
 use std::time::Instant;
@@ -14,8 +15,10 @@ use mcx_signalling::{
     Neighbour,
     data::{Bounds, Shelf},
 };
+use mcx_sip::earliest;
 use mcx_types::{ClientId, Service, UserId};
 
+pub(crate) use self::{dispositions::file_notification, stored::Offered};
 use crate::{Participating, clients::Served};
 
 const SERVICE: Service = Service::Mcdata;
@@ -29,6 +32,7 @@ pub(crate) struct Data {
     deliveries: delivery::Deliveries,
     messages: redelivery::Messages,
     files: deferred::Files,
+    stored: stored::Files,
     /// Whom each client has asked for the media storage function.
     discoveries: Shelf<ClientId, Neighbour>,
 }
@@ -39,6 +43,7 @@ impl Default for Data {
             deliveries: Default::default(),
             messages: Default::default(),
             files: Default::default(),
+            stored: Default::default(),
             discoveries: Shelf::new(Bounds {
                 per_user: 16,
                 bytes_per_user: usize::MAX,
@@ -50,7 +55,7 @@ impl Default for Data {
 
 impl Data {
     pub(crate) fn next_deadline(&self) -> Option<Instant> {
-        self.messages.next_deadline()
+        earliest([self.messages.next_deadline(), self.stored.next_deadline()])
     }
 }
 
@@ -58,7 +63,13 @@ impl Participating {
     pub(crate) fn restore_data(&mut self, now: Instant, settled: Instant) {
         self.restore_waiting(now, settled);
         self.restore_files(now);
+        self.restore_stored(settled);
     }
+}
+
+/// Whether a client that has answered a MESSAGE with this status may take it later.
+fn is_passing(status: u16) -> bool {
+    matches!(status, 404 | 408 | 480 | 486 | 500..=599)
 }
 
 fn served(user: &UserId) -> Served {

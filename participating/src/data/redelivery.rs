@@ -58,9 +58,10 @@ pub(super) struct Messages {
 
 impl Default for Messages {
     fn default() -> Self {
+        let shelf = || Shelf::<Id, _>::new(BOUNDS).shared_by(|(sender, _)| sender);
         Self {
-            recent: Shelf::new(BOUNDS),
-            waiting: Shelf::new(BOUNDS),
+            recent: shelf(),
+            waiting: shelf(),
             tdp1: Timers::default(),
         }
     }
@@ -150,7 +151,7 @@ impl Participating {
         if self.data.messages.tdp1.deadline(&key).is_some() {
             return;
         }
-        if matches!(status, 404 | 408 | 480 | 486 | 500..=599) {
+        if super::is_passing(status) {
             return self.start_tdp1(now, key);
         }
         match (self.stop_waiting(&key), status) {

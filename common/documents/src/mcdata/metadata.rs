@@ -2,7 +2,10 @@
 
 use std::time::SystemTime;
 
-use jiff::fmt::rfc2822::DateTimeParser;
+use jiff::{
+    Timestamp,
+    fmt::rfc2822::{DateTimeParser, DateTimePrinter},
+};
 
 const PARTS: [&str; 3] = ["file-selector:", "file-date:", "file-availability:"];
 const DESCRIPTION: &str = "file-description:";
@@ -19,6 +22,22 @@ pub struct Metadata {
 }
 
 impl Metadata {
+    /// The element's contents for a file that has these SDP attributes, and is available until then.
+    pub fn write(attributes: &[(String, String)], availability: Option<SystemTime>) -> String {
+        let line = |part: &str| {
+            let mut all = attributes.iter();
+            let (_, value) = all.find(|(name, _)| part.strip_suffix(':') == Some(name))?;
+            Some(format!("{part}{value}"))
+        };
+        let date = availability.and_then(|time| {
+            let time = Timestamp::try_from(time).ok()?;
+            DateTimePrinter::new().timestamp_to_string(&time).ok()
+        });
+        let date = date.map(|date| format!("{}{date}", PARTS[2]));
+        let lines = [line(PARTS[0]), line(PARTS[1]), date, line(DESCRIPTION)];
+        Vec::from_iter(lines.into_iter().flatten()).join("\r\n")
+    }
+
     /// Reads the element's contents. Its parts may be joined by line ends, by spaces or by nothing.
     pub fn read(contents: &[u8]) -> Self {
         let text = String::from_utf8_lossy(contents);

@@ -142,6 +142,12 @@ impl Msrp {
         Some(unquoted.unwrap_or(value))
     }
 
+    /// The `a=file-` attributes that an answer repeats (RFC 5547 8.3.1).
+    pub fn file_in_answer(&self) -> Vec<(String, String)> {
+        let all = self.file.iter().cloned();
+        Vec::from_iter(all.filter(|(name, _)| !matches!(&**name, "file-date" | "file-icon")))
+    }
+
     /// The `size` selector.
     pub fn file_size(&self) -> Option<u64> {
         self.file_selector("size")?.parse().ok()

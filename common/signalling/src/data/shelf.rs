@@ -1,6 +1,7 @@
 //! A table of what users have sent or are to get, which their traffic cannot grow without bound.
 
 use std::{
+    cmp::Reverse,
     collections::{HashMap, VecDeque},
     hash::Hash,
     time::Instant,
@@ -20,6 +21,15 @@ pub struct Bounds {
     pub bytes: usize,
 }
 
+impl Bounds {
+    /// Whether one user can have entries of these weights.
+    pub fn hold(&self, weights: impl Iterator<Item = usize>) -> bool {
+        let add = |(count, sum), bytes| (count + 1, sum + bytes + OVERHEAD);
+        let (count, weight) = weights.fold((0, 0), add);
+        count <= self.per_user && weight <= self.bytes_per_user
+    }
+}
+
 /// What an entry weighs without its value.
 const OVERHEAD: usize = 256;
 
@@ -32,6 +42,7 @@ pub struct Shelf<K, V> {
     by_user: HashMap<UserId, (VecDeque<K>, usize)>,
     ends: Timers<(UserId, K)>,
     bytes: usize,
+    sender_of: Option<fn(&K) -> &UserId>,
 }
 
 impl<K: Clone + Eq + Hash, V> Shelf<K, V> {
@@ -43,7 +54,35 @@ impl<K: Clone + Eq + Hash, V> Shelf<K, V> {
             by_user: HashMap::new(),
             ends: Timers::default(),
             bytes: 0,
+            sender_of: None,
         }
+    }
+
+    /// For what users are to get. At a user's bounds, the oldest entry of the sender that holds
+    /// the most gives way, so that one sender's flood spares what the others have sent.
+    pub fn shared_by(self, sender_of: fn(&K) -> &UserId) -> Self {
+        let sender_of = Some(sender_of);
+        Self { sender_of, ..self }
+    }
+
+    /// Which entry of its user gives way to `new`, which weighs `bytes`.
+    fn victim(&self, (user, new): &(UserId, K), bytes: usize) -> Option<(UserId, K)> {
+        let (own, _) = self.by_user.get(user)?;
+        let whole = |key: &K| (user.clone(), key.clone());
+        let Some(sender_of) = self.sender_of else {
+            return own.front().map(whole);
+        };
+        let is_by_count = own.len() >= self.bounds.per_user;
+        let measure = |bytes| if is_by_count { 1 } else { bytes };
+        let mut held = HashMap::from([(sender_of(new), measure(bytes))]);
+        for key in own {
+            let bytes = self.entries.get(&whole(key)).map_or(0, |(_, bytes)| *bytes);
+            *held.entry(sender_of(key)).or_default() += measure(bytes);
+        }
+        let oldest = own
+            .iter()
+            .min_by_key(|key| Reverse(held.get(sender_of(key))));
+        oldest.map(whole)
     }
 
     /// Adds or replaces an entry. Gives those that have expired or had to give way.
@@ -60,7 +99,7 @@ impl<K: Clone + Eq + Hash, V> Shelf<K, V> {
         let mut gone = Vec::from_iter(std::iter::from_fn(|| self.pop_expired(now)));
         while let Some((own, weight)) = self.by_user.get(&key.0)
             && (own.len() >= bounds.per_user || weight + bytes > bounds.bytes_per_user)
-            && let Some(oldest) = own.front().map(|oldest| (key.0.clone(), oldest.clone()))
+            && let Some(oldest) = self.victim(&key, bytes)
         {
             gone.extend(self.remove(&oldest).map(|value| (oldest, value)));
         }

@@ -1,9 +1,11 @@
 //! Between SDP and the media plane, for MSRP.
 
-use std::net::IpAddr;
+use std::net::{IpAddr, Ipv4Addr};
 
 use mcx_documents::sdp::{Direction, Msrp, Setup};
 use mcx_media::plane::data::{Remote, Side};
+
+use crate::Neighbour;
 
 /// `stream` as an offer from our `side` (TS 24.282 9.2.3.3.1, 9.2.3.4.1), for TLS if `is_secure`.
 ///
@@ -54,6 +56,22 @@ pub fn remote(theirs: &Msrp, ours: &Msrp, signalling: Option<IpAddr>) -> Remote 
         receives: flows(ours, theirs),
         signalling,
     }
+}
+
+/// The same for a server. A partner's `c=` does not justify itself: one that is not among its
+/// hosts leaves no address that we would connect to.
+pub fn remote_server(theirs: &Msrp, ours: &Msrp, server: &Neighbour) -> Remote {
+    let is_foreign = !server.has_msrp_at(theirs.address.ip());
+    remote(
+        theirs,
+        ours,
+        is_foreign.then_some(Ipv4Addr::UNSPECIFIED.into()),
+    )
+}
+
+/// The most that a file may have whose offer says `size`. End-to-end protection adds to each chunk.
+pub fn with_protection(size: u64) -> u64 {
+    size.saturating_add(128 + size / 512)
 }
 
 fn flows(from: &Msrp, to: &Msrp) -> bool {

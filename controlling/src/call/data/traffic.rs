@@ -56,8 +56,7 @@ impl Controlling {
             stream.direction = Direction::RecvOnly;
         }
         stream.key_management = None;
-        // RFC 5547 8.3.1
-        (stream.file).retain(|(name, _)| !matches!(&**name, "file-date" | "file-icon"));
+        stream.file = stream.file_in_answer();
         let answer = msrp::answer(stream, offered, own.side);
         let answer = sdp_part(&mut party.writer, answer.into());
         party.theirs = Some(invite.offer.clone());
@@ -90,9 +89,9 @@ impl Controlling {
         };
         let member = own.and_then(|own| own.member(&party.user));
         let limits = match (call.streams.data()?.file_size(), &group) {
-            // The limits were applied to this size. End-to-end protection adds to each chunk.
+            // The limits were applied to this size.
             (Some(size), _) => vec![(
-                Some(size.saturating_add(128 + size / 512)),
+                Some(msrp::with_protection(size)),
                 "the size in the offer's a=file-selector",
             )],
             (None, None) => vec![(
@@ -111,10 +110,11 @@ impl Controlling {
             ],
         };
         let set = (limits.into_iter()).filter_map(|(bytes, source)| Some((bytes?, source)));
+        let server = context.routes.server(&party.user);
         Some(Membership {
             user: party.user.clone(),
-            remote: msrp::remote(theirs, ours, None),
-            protection: media::protection(context.routes.server(&party.user).spk()),
+            remote: msrp::remote_server(theirs, ours, server),
+            protection: media::protection(server.spk()),
             may_transmit,
             limit: set.min().map(|(bytes, source)| Limit {
                 bytes,

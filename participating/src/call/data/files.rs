@@ -3,54 +3,71 @@
 
 use std::{
     collections::HashMap,
-    time::{Duration, Instant, SystemTime},
+    time::{Duration, Instant},
 };
 
 use mcx_documents::{
     info::{Field, Info},
-    mcdata::{Application, FdDisposition, Message, MessageKey, Notification},
+    mcdata::{FdDisposition, Message},
 };
 use mcx_media::plane::LegId;
-use mcx_signalling::{Bodies, Neighbour, info_part, signalling_part, targets_part};
-use mcx_sip::{Method, Timers};
-use mcx_types::{Facility, Refusal, Service, UserId};
+use mcx_signalling::{Address, Bodies, Neighbour};
+use mcx_sip::{Headers, Timers};
+use mcx_types::{Facility, Refusal, UserId};
 
-use crate::Participating;
+use crate::{
+    Context, Participating,
+    call::identity,
+    data::{Offered, file_notification},
+};
 
 /// The news that a file has arrived and the BYE that follows it take different ways to us.
 const GRACE: Duration = Duration::from_secs(5);
 
-/// A file that a client is offered.
+/// A file that a user is offered.
 pub(in crate::call) struct Request {
-    owner: Neighbour,
-    sender: UserId,
-    /// The body of its notifications.
-    info: Info,
-    key: MessageKey,
-    application: Application,
-    asks_completion: bool,
+    pub(in crate::call) offered: Offered,
+    pub(in crate::call) owner: Neighbour,
+    /// The call's name in the trace.
+    pub(in crate::call) call: String,
+    /// Our Contact towards `owner`.
+    pub(super) contact: String,
 }
 
 impl Request {
     /// That of an INVITE for `user`, if it has an FD SIGNALLING PAYLOAD.
     pub(in crate::call) fn read(
-        bodies: &mut Bodies,
-        invite: &Info,
+        context: &Context,
+        (headers, info, bodies): (&Headers, &Info, &mut Bodies),
         (user, owner): (&UserId, &Neighbour),
     ) -> Result<Option<Self>, Refusal> {
-        let Some(Message::Fd(request)) = bodies.signalling()? else {
+        if let Some(sender) = info.identity(Field::CallingUserId)? {
+            bodies.correct_sender(&sender);
+        }
+        let Some(Message::Fd(signalling)) = bodies.signalling()? else {
+            return Ok(None);
+        };
+        let Some(stream) = bodies.media()?.data().cloned() else {
             return Ok(None);
         };
         Ok(Some(Self {
+            offered: Offered {
+                user: user.clone(),
+                sender: info.required(Field::CallingUserId, "TS 24.282 12.2.2.3")?,
+                group: info.identity(Field::CallingGroupId)?,
+                signalling,
+                stream,
+            },
             owner: owner.clone(),
-            sender: invite.required(Field::CallingUserId, "TS 24.282 12.2.2.3")?,
-            info: Info::new(Service::Mcdata)
-                .with(Field::CallingUserId, user)
-                .with_some(Field::CallingGroupId, invite.get(Field::CallingGroupId)),
-            key: request.key,
-            application: request.application,
-            asks_completion: request.disposition.is_some(),
+            call: headers.call_id().to_owned(),
+            contact: identity::mapped_contact(context, (Facility::Fd, owner), headers, false),
         }))
+    }
+
+    pub(super) fn notification(&self, address: &Address, kind: FdDisposition) -> mcx_sip::Request {
+        let file = &self.offered;
+        let parties = (&file.user, &file.sender, file.group.as_ref());
+        file_notification((address, &self.owner), parties, &file.signalling, kind)
     }
 }
 
@@ -64,6 +81,10 @@ pub(in crate::call) struct Files {
 impl Files {
     pub(in crate::call) fn insert(&mut self, leg: LegId, request: Request) {
         self.all.insert(leg, request);
+    }
+
+    pub(in crate::call) fn remove(&mut self, leg: LegId) -> Option<Request> {
+        self.all.remove(&leg)
     }
 
     pub(in crate::call) fn on_release(&mut self, now: Instant, leg: LegId) {
@@ -98,27 +119,9 @@ impl Participating {
         let Some(file) = self.calls.files.all.remove(&leg) else {
             return;
         };
-        let time = SystemTime::UNIX_EPOCH.elapsed().unwrap_or_default();
-        let notification = Message::FdNotification(Notification {
-            kind,
-            time: time.as_secs(),
-            key: file.key,
-            application: match kind {
-                FdDisposition::Completed => file.application.clone(),
-                _ => Application::default(),
-            },
-            sender: None,
-        });
-        let target = file.owner.psi(Service::Mcdata);
-        let message = (self.context.address)
-            .tagged_request(Facility::Fd, Method::Message, target)
-            .with_parts([
-                info_part(&file.info),
-                targets_part([&file.sender]),
-                signalling_part(&notification),
-            ]);
+        let message = file.notification(&self.context.address, kind);
         self.agent.request(now, file.owner.hop(), message);
-        if kind == FdDisposition::Accepted && file.asks_completion {
+        if kind == FdDisposition::Accepted && file.offered.signalling.disposition.is_some() {
             self.calls.files.insert(leg, file);
         }
     }

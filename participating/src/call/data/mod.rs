@@ -1,7 +1,9 @@
 //! The steps of a call that are MCData's own (TS 24.282 9.2.3.3, 9.2.4.3, 10.2.5.3, 13.2.4.3).
 
 mod files;
+mod later;
 mod permissions;
+mod storing;
 
 use std::time::Instant;
 
@@ -12,6 +14,7 @@ use mcx_signalling::{Bodies, info_part, release_info};
 use mcx_sip::{Part, Request, RequestId, Response, SessionId};
 use mcx_types::{Refusal, Service};
 pub(super) use permissions::to_receive;
+pub(super) use storing::Storing;
 
 use super::{Face, changes::ended};
 use crate::{Participating, clients::Binding};
@@ -85,6 +88,7 @@ impl Participating {
 
     /// Without its client's connection, a pre-established session is of no use either.
     pub(crate) fn on_leg_disconnected(&mut self, now: Instant, leg: LegId, side: Side) {
+        self.on_storing_leg_lost(now, leg);
         if side == Side::Client {
             self.release_session_because(now, leg, Some(CONNECTION_LOST));
         }

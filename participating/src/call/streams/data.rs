@@ -6,7 +6,7 @@ use std::net::IpAddr;
 use mcx_documents::sdp::{Direction, Ice, Msrp, Writer};
 use mcx_media::plane::{
     self, LegId, MediaPlane,
-    data::{Command, Leg, Protection, Side},
+    data::{Command, Leg, Side},
 };
 use mcx_signalling::{
     Neighbour,
@@ -26,8 +26,8 @@ pub(in crate::call) struct Data {
     pub(super) source: Option<IpAddr>,
     /// Whether a first offer to the client is for TLS.
     offers_tls: bool,
-    /// The controlling function's SPK.
-    spk: Protection,
+    /// The controlling function, unless this is a pre-established session between its communications.
+    owner: Option<Neighbour>,
     to_client: Writer<Msrp>,
     to_network: Writer<Msrp>,
     /// The offer that was passed on, and has no answer yet.
@@ -57,7 +57,7 @@ impl Data {
             leg,
             source,
             offers_tls: client.uses_msrps,
-            spk: media::protection(owner.and_then(Neighbour::spk)),
+            owner: owner.cloned(),
             to_client: writer(),
             to_network: writer(),
             offer: None,
@@ -129,7 +129,7 @@ impl Data {
 
     pub(super) fn lent(&self, owner: &Neighbour, is_internal: bool) -> Self {
         let mut streams = self.clone();
-        streams.spk = media::protection(owner.spk());
+        streams.owner = Some(owner.clone());
         if is_internal {
             streams.leg.network = Side::internal(self.leg.id.0, self.leg.network.session);
         }
@@ -166,15 +166,8 @@ impl Data {
             let remote = msrp::remote(theirs, ours, self.source);
             return plane.data(Command::ConnectClient(self.leg.id, remote));
         }
-        // Only the function beside us may name a participant of our media plane.
-        let is_internal = |address| plane::Side::internal_id(address).is_some();
-        if is_internal(self.leg.network.address) || !is_internal(theirs.address.ip()) {
-            let remote = msrp::remote(theirs, ours, None);
-            plane.data(Command::ConnectNetwork(
-                self.leg.id,
-                remote,
-                self.spk.clone(),
-            ));
+        if let Some(owner) = &self.owner {
+            connect_network(plane, &self.leg, (theirs, ours), owner);
         }
     }
 
@@ -197,6 +190,21 @@ impl Data {
             Face::Client => &mut self.to_client,
             Face::Network => &mut self.to_network,
         }
+    }
+}
+
+/// Only the function beside us may name a participant of our media plane.
+pub(in crate::call) fn connect_network(
+    plane: &dyn MediaPlane,
+    leg: &Leg,
+    (theirs, ours): (&Msrp, &Msrp),
+    owner: &Neighbour,
+) {
+    let is_internal = |address| plane::Side::internal_id(address).is_some();
+    if is_internal(leg.network.address) || !is_internal(theirs.address.ip()) {
+        let remote = msrp::remote_server(theirs, ours, owner);
+        let spk = media::protection(owner.spk());
+        plane.data(Command::ConnectNetwork(leg.id, remote, spk));
     }
 }
 

@@ -12,7 +12,7 @@ use mcx_sip::Part;
 use mcx_types::Refusal;
 
 pub(super) use self::{
-    data::Data,
+    data::{Data, connect_network},
     speech::Speech,
     standing::{Standing, speech_format},
 };

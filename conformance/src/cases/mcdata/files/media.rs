@@ -1,19 +1,21 @@
 //! File distribution on the media plane (TS 24.282 10.2.5; TS 24.582 7).
 
-use super::{ACCEPTED, AUTO_RECEIVE, COMPLETED, DEFERRED, REJECTED};
+mod later;
+
+use super::{ACCEPTED, AUTO_RECEIVE, COMPLETED, REJECTED};
 use crate::{
     case::{Case, Checked, Context, Expected, Outcome, ensure, equal},
     procedures::{
         At,
         data::{
             answer_the_rest,
-            files::{self, Shared, Storage, is_mandatory},
+            files::{Shared, is_mandatory},
             group_limit, message, sessions, within,
         },
         provision::{self, Provision},
     },
     ue::{
-        AnswerMode, PATIENCE, Status, Ue,
+        AnswerMode, PATIENCE, Ue,
         data::{Description, FILE_TYPE, Incoming, Kind, Offer, Role, Session},
     },
 };
@@ -28,6 +30,7 @@ pub(crate) const FD_MEDIA: Case = Case {
         "The sender is told of each acceptance, completed download and rejection",
         "The download of a small file is mandatory",
         "A file that its recipient defers is refused, or else is kept for that user to download",
+        "A file for a user who is not signed on is refused, or else is kept for that user to download",
     ],
     run: |cx| Box::pin(run(cx)),
 };
@@ -41,7 +44,8 @@ async fn run(cx: Context) -> Outcome {
     let (provision, ues) = provision::ready_in(&cx, named, ["A", "B", "C"], mode).await?;
     one_to_one(&cx, &ues).await?;
     group(&cx, &provision, &ues).await?;
-    deferred(&cx, &ues).await?;
+    later::deferred(&cx, &ues).await?;
+    later::absent(&cx, &ues[0]).await?;
     for ue in &ues {
         answer_the_rest(ue).await;
     }
@@ -147,46 +151,6 @@ async fn group(cx: &Context, provision: &Provision, [a, b, c]: &[Ue; 3]) -> Outc
                 transfer.tells(kind).await?;
             }
             Ok(())
-        },
-    )
-    .await
-}
-
-/// 10.2.5.3.4, where it is for the server to say whether later delivery is required.
-async fn deferred(cx: &Context, [a, b, _]: &[Ue; 3]) -> Outcome {
-    let step = "B defers A's next file, and A's INVITE gets 200 or 480";
-    let (transfer, is_kept) = cx
-        .check(&[5], step, async {
-            let transfer = Transfer::offer(Shared::new(a, b, 5000)?).await?;
-            let (to, _) = transfer.invites(b).await?;
-            to.refuse(480, "231 user deferred the call invitation");
-            match transfer.from.final_response(PATIENCE).await? {
-                response if response.status == 480 => Ok((transfer, false)),
-                response => response.has_status(200).map(|_| (transfer, true)),
-            }
-        })
-        .await?;
-    if !is_kept {
-        cx.skip(
-            "The later delivery of a file",
-            "the server does not keep it",
-        );
-        return Ok(());
-    }
-    cx.check(&[5], "A is told of the deferral", transfer.tells(DEFERRED))
-        .await?;
-    cx.check(&[5], "A sends the file", transfer.reaches(&[]))
-        .await?;
-    let storage = Storage::of(cx, b).await?;
-    cx.check(
-        &[5],
-        "B finds it in its list of deferred files, and downloads it",
-        async {
-            let ids = transfer.shared.signalling.ids;
-            let (requests, _) = files::deferred(b).await?;
-            let listed = requests.iter().find(|one| one.ids == ids);
-            let url = files::url_in(listed.expected("the file in the list")?)?;
-            storage.download(b, &url, &transfer.shared).await
         },
     )
     .await

@@ -8,7 +8,7 @@ use mcx_types::Facility;
 use super::*;
 
 /// The message type and the notification type of the MESSAGE that A got.
-fn notified(heard: &Heard) -> &[u8] {
+pub(super) fn notified(heard: &Heard) -> &[u8] {
     let either = [heard.by("a"), heard.last_by("a")].map(|own| own.octets(SIGNALLING));
     let octets = either.into_iter().max().unwrap();
     assert_eq!(octets[7..39], signalling(&[], &[])[5..]);
@@ -86,4 +86,21 @@ fn a_file_within_the_auto_receive_size_becomes_a_mandatory_download() {
             assert_eq!(heard.by("b").octets(SIGNALLING), signalling(&[2], optional));
         }
     }
+}
+
+#[test]
+fn a_file_names_its_true_sender() {
+    let naming = |user| {
+        let sender = super::super::sds::long(0x51, data_id(user).as_str().as_bytes());
+        signalling(&[2], &sender)
+    };
+    let mut world = World::of_three();
+    let forged = Some(Part::new(SIGNALLING, naming("c")));
+    let heard = world.send(replacing(
+        invite("a", "one-to-one-fd", "b"),
+        SIGNALLING,
+        forged,
+    ));
+    assert_eq!(heard.by("b").octets(SIGNALLING), naming("a"));
+    assert!(world.has_finding("sender-id-differs"));
 }

@@ -1,6 +1,7 @@
 //! Communications over the media plane: what their clients send, written out by hand.
 
 mod files;
+mod later;
 mod pre_established;
 mod priority;
 mod refusals;
