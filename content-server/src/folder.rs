@@ -16,6 +16,9 @@ const BATCH: usize = 256 << 10;
 /// Keeps the last wait for the disk short, however large the file is.
 const SYNC_INTERVAL: u64 = 32 << 20;
 
+/// The file that has the folder's identity.
+const MARKER: &str = "identity";
+
 pub(crate) struct Folder(pub(crate) PathBuf);
 
 impl Folder {
@@ -40,14 +43,28 @@ impl Folder {
         Ok(all)
     }
 
+    pub(crate) fn identity(&self) -> io::Result<Option<String>> {
+        match fs::read_to_string(self.path(MARKER)) {
+            Err(error) if error.kind() == io::ErrorKind::NotFound => Ok(None),
+            text => Ok(Some(text?).filter(|text| !text.is_empty())),
+        }
+    }
+
+    /// Creates the folder if need be, and gives it this identity.
+    pub(crate) fn mark(&self, identity: &str) -> io::Result<()> {
+        make(&self.0)?;
+        let (path, mut options) = (self.path(MARKER), OpenOptions::new());
+        options.write(true).create(true).truncate(true).mode(0o600);
+        let mut file = options.open(&path)?;
+        file.write_all(identity.as_bytes())?;
+        file.sync_all().and_then(|()| sync_parent(&path))
+    }
+
     /// A new file that only this process's user can read.
     pub(crate) async fn create(&self, name: &str) -> io::Result<Writer> {
         let (folder, path) = (self.0.clone(), self.path(name));
         blocking(move || {
-            match DirBuilder::new().mode(0o700).create(&folder) {
-                Err(error) if error.kind() == io::ErrorKind::AlreadyExists => {}
-                created => created.and_then(|()| sync_parent(&folder))?,
-            }
+            make(&folder)?;
             let mut options = OpenOptions::new();
             Ok(Writer {
                 file: options
@@ -149,6 +166,13 @@ pub(crate) fn failure(error: io::Error) -> Refusal {
             Refusal::new(507, "RFC 4918 11.5", hint)
         }
         _ => Refusal::new(500, "RFC 7231 6.6.1", hint),
+    }
+}
+
+fn make(folder: &Path) -> io::Result<()> {
+    match DirBuilder::new().mode(0o700).create(folder) {
+        Err(error) if error.kind() == io::ErrorKind::AlreadyExists => Ok(()),
+        created => created.and_then(|()| sync_parent(folder)),
     }
 }
 

@@ -61,7 +61,8 @@ impl Quota {
         share
     }
 
-    fn share(&self, user: &UserId) -> Share {
+    /// No room at all.
+    pub(crate) fn share(&self, user: &UserId) -> Share {
         Share {
             quota: self.clone(),
             user: user.clone(),
@@ -86,6 +87,11 @@ impl Share {
             ..Counts::default()
         };
         self.take(more, true)
+    }
+
+    /// Whether there would be room for `size` more bytes now. It takes none.
+    pub(crate) fn could_add(&self, size: u64) -> Result<(), Refusal> {
+        self.quota.share(&self.user).grow_to(size)
     }
 
     fn take(&mut self, more: Counts, is_checked: bool) -> Result<(), Refusal> {

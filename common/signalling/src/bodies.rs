@@ -11,7 +11,7 @@ use mcx_documents::{
 };
 use mcx_sip::Part;
 use mcx_trace::Tap;
-use mcx_types::{Deviations, Refusal, Service};
+use mcx_types::{Deviations, Refusal, Service, UserId};
 
 use crate::media::Media;
 
@@ -123,6 +123,17 @@ impl Bodies {
                 Err(mcdata::Error::Several.refusal(mcdata::SIGNALLING_TYPE, &[first.kind() as u8]))
             }
             _ => Ok(messages.pop()),
+        }
+    }
+
+    /// Makes sure that no MCData signalling message names another sender than `user`.
+    pub fn correct_sender(&mut self, user: &UserId) {
+        for part in &mut self.parts {
+            if part.is(mcdata::SIGNALLING_TYPE)
+                && let Some(body) = mcdata::correct_sender(&part.body, user, &mut self.deviations)
+            {
+                part.body = body.into();
+            }
         }
     }
 

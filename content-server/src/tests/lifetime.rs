@@ -55,3 +55,30 @@ async fn a_start_keeps_only_the_files_that_match_their_records() {
     let records = bench.store.records().all::<mcx_store::files::Upload>();
     assert_eq!(records.len(), 1);
 }
+
+#[tokio::test]
+async fn a_start_with_another_folder_or_database_destroys_nothing() {
+    let bench = Bench::new(Settings::default()).await;
+    let name = bench.upload("ann", b"file").await.name();
+    bench.grant(&name, "1", "bob", unix_time() + 3600);
+    let on = |store, data| Bench::on(Settings::default(), store, data);
+
+    let other = on(bench.store.clone(), tempfile::tempdir().unwrap());
+    let other = other.restart(Settings::default());
+    assert_eq!(other.get("bob", &name).await.status, 404);
+    assert_eq!(other.server.counts(), Counts::default());
+    assert_eq!(bench.get("bob", &name).await.body, "file");
+
+    bench.deleting.abort();
+    let astray = on(Store::in_memory().await.unwrap(), bench.data);
+    let astray = astray.restart(Settings::default());
+    astray.deleting.abort();
+    let bench = on(bench.store, astray.data);
+    assert_eq!(bench.get("bob", &name).await.body, "file");
+
+    // Its folder never comes back.
+    bench.deleting.abort();
+    Grant::end(other.store.records(), &Grant::key(&name, "1"));
+    eventually(|| other.store.records().all::<Grant>().is_empty()).await;
+    other.becomes_empty().await;
+}

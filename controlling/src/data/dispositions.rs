@@ -44,7 +44,7 @@ impl Controlling {
         let parts = parts.map(|part| Part::new(SIGNALLING_TYPE, part.body.clone()));
         self.notify_sender(now, &expected, notifier, parts);
         if let Some(Message::FdNotification(notification)) = &message {
-            self.on_file_notification(&sender, key, notifier, notification);
+            self.on_file_notification(now, &sender, key, notifier, notification);
         }
         Ok(())
     }

@@ -87,10 +87,12 @@ impl Controlling {
         }
         let first = bodies.parts_of(SIGNALLING_TYPE).next();
         let kind = first.and_then(|part| MessageType::of(&part.body));
+        let sender = info.required(Field::CallingUserId, "TS 24.282 9.2.2.3.1 step 12")?;
+        bodies.correct_sender(&sender);
         let incoming = Incoming {
             id,
             facility,
-            sender: info.required(Field::CallingUserId, "TS 24.282 9.2.2.3.1 step 12")?,
+            sender,
             client: info.identity(Field::ClientId)?,
             headers: request.headers.only(&["Reason"]),
             info,

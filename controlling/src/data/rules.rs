@@ -1,7 +1,7 @@
 //! What the group document and the service configuration say of data (TS 24.282 11.1, 11.2).
 
 use mcx_documents::config::{Action, DataLimits, Group};
-use mcx_signalling::data::require_within;
+use mcx_signalling::data::{require_within, within_profile};
 use mcx_types::{ClientId, Facility, Refusal, UserId, Warning};
 
 use super::SERVICE;
@@ -28,13 +28,19 @@ impl Transmission<'_> {
 }
 
 impl Controlling {
-    fn data_limits(&self) -> DataLimits {
+    pub(super) fn data_limits(&self) -> DataLimits {
         let config = self.context.catalog.service_config(SERVICE);
         config.map(|config| config.data).unwrap_or_default()
     }
 
-    /// 11.1 steps 3 and 4.
+    /// 11.1 steps 3 and 4. Step 7 too for a stored file, of which the participating function knew
+    /// only the size that the client stated.
     pub(crate) fn check_one_to_one(&self, sending: &Transmission) -> Result<(), Refusal> {
+        if sending.over_http
+            && let Some(profile) = self.context.catalog.user_profile(SERVICE, sending.sender)
+        {
+            within_profile(&profile, sending.size, sending.clause)?;
+        }
         let limits = self.data_limits();
         let (limit, element, warning) = match sending.facility {
             Facility::Fd => (limits.max_file_bytes, "fd", Warning::FILE_TOO_LARGE),

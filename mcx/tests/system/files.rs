@@ -104,7 +104,10 @@ fn authorization(lab: &Lab, user: &str) -> String {
 }
 
 fn stored(lab: &Lab) -> usize {
-    fs::read_dir(lab.path("data/mcdata-files")).map_or(0, Iterator::count)
+    let entries = fs::read_dir(lab.path("data/mcdata-files")).unwrap();
+    entries
+        .filter(|entry| entry.as_ref().unwrap().file_name() != "identity")
+        .count()
 }
 
 /// No two of its MiB are the same.

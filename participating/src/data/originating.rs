@@ -9,7 +9,7 @@ use mcx_documents::{
 use mcx_signalling::{
     Bodies, Neighbour,
     data::{MIKEY_TYPE, may_send, may_transmit, require_within, unknown_message},
-    info_part, signalling_part, targets_part,
+    info_part, targets_part,
 };
 use mcx_sip::{Headers, Method, Part, Request, RequestId, Uri};
 use mcx_types::{Facility, GroupId, Refusal, UserId, Warning};
@@ -39,12 +39,13 @@ pub(super) struct Outgoing {
 
 impl Outgoing {
     fn read(facility: Facility, user: &UserId, bodies: &mut Bodies) -> Result<Self, Refusal> {
+        bodies.correct_sender(user);
         let (stated, listed) = (bodies.info()?, bodies.listed()?);
         let kinds = bodies
             .parts_of(SIGNALLING_TYPE)
             .map(|part| MessageType::of(&part.body));
         let is_release = kinds.eq([Some(MessageType::FdHttpTermination)]);
-        let mut message = if is_release {
+        let message = if is_release {
             None
         } else {
             bodies.signalling()?
@@ -55,16 +56,8 @@ impl Outgoing {
             let part = bodies.parts_of(mime_type).next();
             part.map(|part| Part::new(mime_type, part.body.clone()))
         };
-        let [key, mut signalling, data] = [MIKEY_TYPE, SIGNALLING_TYPE, PAYLOAD_TYPE].map(copy);
-        if let Some(message) = &mut message
-            && let Some(other) = correct_sender(message, user)
-        {
-            let detail = format!("the Sender MCData user ID is {other}, and the sender {user}");
-            let deviations = &mut bodies.deviations;
-            deviations.note("sender-id-differs", "TS 24.282 15.2.15", detail);
-            signalling = Some(signalling_part(message));
-        }
-        parts.extend([key, signalling, data].into_iter().flatten());
+        let passed_on = [MIKEY_TYPE, SIGNALLING_TYPE, PAYLOAD_TYPE];
+        parts.extend(passed_on.into_iter().filter_map(copy));
         Ok(Self {
             facility,
             targets: listed.iter().filter_map(|uri| uri.parse().ok()).collect(),
@@ -75,20 +68,6 @@ impl Outgoing {
             parts,
         })
     }
-}
-
-/// Recipients show the sender that the message names, so it must be the true one. Gives a false one.
-fn correct_sender(message: &mut Message, user: &UserId) -> Option<UserId> {
-    let named = match message {
-        Message::Sds(sds) => &mut sds.sender,
-        Message::Fd(fd) => &mut fd.sender,
-        Message::SdsNotification(notification) => &mut notification.sender,
-        Message::FdNotification(notification) => &mut notification.sender,
-        _ => return None,
-    };
-    let other = named.take_if(|named| named != user)?;
-    *named = Some(user.clone());
-    Some(other)
 }
 
 impl Participating {

@@ -14,7 +14,7 @@ use mcx_signalling::{
 use mcx_sip::{Part, Request, RequestId};
 use mcx_types::{ClientId, Facility, GroupId, Refusal, UserId};
 
-use super::{delivery::Waiter, served};
+use super::{SERVICE, delivery::Waiter, served};
 use crate::{Participating, clients::Client, owners::from_partner};
 
 impl Participating {
@@ -40,7 +40,11 @@ impl Participating {
             None if is_discovery => info.required(Field::CallingUserId, clause)?,
             _ => info.required(Field::RequestUri, clause)?,
         };
-        if !is_discovery {
+        if is_discovery {
+            // Nothing in it is believed but the URI.
+            info = info.with(Field::CallingUserId, &user);
+            bodies = Bodies::new(SERVICE, Vec::new());
+        } else {
             self.believe_data(from, &info, &user, &messages)?;
         }
         let first = messages.first().filter(|_| !is_discovery);
@@ -53,15 +57,25 @@ impl Participating {
         if !is_content {
             info = info.without(&[Field::ClientId]);
         }
+        let caller: Option<UserId> = info.identity(Field::CallingUserId)?;
         if let Some(Message::FdNetworkNotification(notification)) = first {
+            // Any user can send a file under another's IDs. A partner need not say whose it was.
+            let named = caller.as_ref().filter(|it| from.is_ours() || **it != user);
             let routes = self.context.routes.clone();
-            self.forget_file(now, &user, notification.key, |sender, group| match group {
-                Some(group) => routes.owns(from, group.as_str()),
-                None => routes.controls_calls_of(from, sender),
+            self.forget_file(now, &user, notification.key, |sender, group| {
+                named.is_none_or(|named| named == sender)
+                    && match group {
+                        Some(group) => routes.owns(from, group.as_str()),
+                        None => routes.controls_calls_of(from, sender),
+                    }
             });
         }
 
         let group: Option<GroupId> = info.identity(Field::CallingGroupId)?;
+        // The notifications of a group may be aggregated, and then each names its own member.
+        if let Some(caller) = caller.filter(|_| is_content || group.is_none()) {
+            bodies.correct_sender(&caller);
+        }
         let own = served(&user);
         let clients = match (is_discovery, is_content) {
             (true, _) => self.askers(now, &user, from, named.as_ref())?,

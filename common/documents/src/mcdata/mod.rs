@@ -6,6 +6,7 @@ mod message;
 mod metadata;
 mod protected;
 mod read;
+mod sender;
 mod size;
 #[cfg(test)]
 mod tests;
@@ -27,6 +28,7 @@ pub use message::{
 };
 pub use metadata::Metadata;
 pub use protected::Protected;
+pub use sender::correct_sender;
 pub use size::payload_size;
 
 /// The MIME type of every message but DATA PAYLOAD (TS 24.282 E.1).

@@ -21,14 +21,8 @@ pub fn may_send(
     clause: &'static str,
 ) -> Result<(), Refusal> {
     may_transmit(profile, clause)?;
+    within_profile(profile, size, clause)?;
     let (user, allowed) = (&profile.user, &profile.private_call_list);
-    require_within(
-        size,
-        profile.max_one_to_one_bytes,
-        format_args!("<MaxData1To1> in the user profile of {user}"),
-        clause,
-        Warning::TOO_MUCH_DATA,
-    )?;
     match targets.iter().find(|target| !allowed.contains(target)) {
         Some(target) if !allowed.is_empty() => {
             let hint = format!("{target} is not in the <One-to-One-Communication> of {user}");
@@ -36,6 +30,21 @@ pub fn may_send(
         }
         _ => Ok(()),
     }
+}
+
+/// Step 7.
+pub fn within_profile(
+    profile: &UserProfile,
+    size: Option<u64>,
+    clause: &'static str,
+) -> Result<(), Refusal> {
+    require_within(
+        size,
+        profile.max_one_to_one_bytes,
+        format_args!("<MaxData1To1> in the user profile of {}", profile.user),
+        clause,
+        Warning::TOO_MUCH_DATA,
+    )
 }
 
 /// Whether the user of `profile` takes one-to-one data from `sender` (9.2.2.3.2 step 3a).

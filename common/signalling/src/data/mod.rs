@@ -4,7 +4,7 @@ mod control;
 mod purpose;
 mod shelf;
 
-pub use control::{may_receive, may_send, may_transmit, require_within};
+pub use control::{may_receive, may_send, may_transmit, require_within, within_profile};
 pub use purpose::{facility_of, unknown_message};
 pub use shelf::{Bounds, Shelf};
 

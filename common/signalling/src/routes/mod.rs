@@ -204,6 +204,7 @@ impl Routes {
             users: partner.user_domains.clone(),
             call_psis: partner.typed_psis()?,
             may_listen: partner.ambient_listening,
+            msrp_hosts: partner.msrp_networks()?,
         });
         // TS 33.180 F.1.4 takes a user's ID, and does not say what stands for it between servers.
         let own = self.shards[0].psi(Service::Mcptt).to_string();

@@ -1,10 +1,10 @@
 //! A function that ours talk to.
 
-use std::sync::Arc;
+use std::{net::IpAddr, sync::Arc};
 
 use mcx_documents::info::SessionType;
 use mcx_protection::Association;
-use mcx_sip::{Hop, Uri};
+use mcx_sip::{Hop, Trusted, Uri};
 use mcx_types::Service;
 
 use crate::Address;
@@ -35,6 +35,7 @@ pub(super) struct Terms {
     pub(super) users: Vec<String>,
     pub(super) call_psis: Vec<(SessionType, Uri)>,
     pub(super) may_listen: bool,
+    pub(super) msrp_hosts: Vec<Trusted>,
 }
 
 impl Neighbour {
@@ -81,6 +82,12 @@ impl Neighbour {
     /// The SPK, if the hop to it is protected.
     pub fn spk(&self) -> Option<&Association> {
         self.0.spk.as_ref()
+    }
+
+    /// Whether we may connect to `address` for MSRP if its SDP says so.
+    pub(crate) fn has_msrp_at(&self, address: IpAddr) -> bool {
+        let terms = self.0.terms.as_ref();
+        terms.is_none_or(|terms| terms.msrp_hosts.iter().any(|host| host.covers(address)))
     }
 
     pub(super) fn has_domain_of(&self, identity: &str) -> bool {

@@ -4,7 +4,7 @@ use std::collections::BTreeMap;
 
 use mcx_documents::info::SessionType;
 use mcx_keys::{Key, KeyId, Purpose};
-use mcx_sip::Uri;
+use mcx_sip::{Trusted, Uri};
 use mcx_types::Service;
 use serde::Deserialize;
 
@@ -32,6 +32,8 @@ pub struct Partner {
     pub next_hop: Option<String>,
     /// For the border: the addresses and networks that are believed to be it.
     pub trusted: Vec<String>,
+    /// The addresses and networks at which we may connect to it for MSRP. The default is `trusted`.
+    pub msrp_hosts: Option<Vec<String>>,
     /// The SPK, as 32 hex digits. Without it, the hop is in clear.
     pub spk: Option<String>,
     /// The SPK-ID, as 8 hex digits. The default is `30000001`.
@@ -72,6 +74,11 @@ impl Partner {
         functions
             .chain(self.call_psis.values())
             .chain(of_services.flat_map(|psis| psis.participating.iter().chain(&psis.controlling)))
+    }
+
+    pub(super) fn msrp_networks(&self) -> Result<Vec<Trusted>, String> {
+        let hosts = self.msrp_hosts.as_ref().unwrap_or(&self.trusted);
+        hosts.iter().map(|host| host.parse()).collect()
     }
 
     /// The PSIs that the function in `role` has beside `general`.

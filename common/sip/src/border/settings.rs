@@ -158,7 +158,7 @@ impl Trusted {
     }
 
     /// Whether it fits some port of `ip`.
-    pub(super) fn covers(&self, ip: IpAddr) -> bool {
+    pub fn covers(&self, ip: IpAddr) -> bool {
         self.fit_address((ip, self.port.unwrap_or(0)).into())
             .is_some()
     }

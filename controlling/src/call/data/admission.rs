@@ -52,6 +52,7 @@ impl Controlling {
     ) -> Result<(), Rejection> {
         let offer = invite.offer.data();
         let size = offer.map_or(Ok(None), |offer| kind.file_size(offer))?;
+        bodies.correct_sender(&invite.caller);
         let file = kind.is_file().then(|| file_request(bodies)).transpose()?;
         let plan = match invite.kind.is_group() {
             true => Some(self.plan_for_members(now, &mut invite, kind, size)?),

@@ -14,7 +14,7 @@ use mcx_documents::{
 };
 use mcx_signalling::signalling_part;
 use mcx_sip::{Headers, RequestId};
-use mcx_store::files::{Grant, Upload};
+use mcx_store::files::{File, Grant, Upload};
 use mcx_types::{ClientId, Facility, UserId};
 
 use super::{
@@ -108,6 +108,19 @@ impl Controlling {
         }
     }
 
+    /// Stops the distributions of recipients who have passed the file `name` on, and can read it no more.
+    pub(super) fn stop_forwards(&mut self, now: Instant, name: &str) {
+        let Some(file) = File::find(&self.context.records, name) else {
+            return;
+        };
+        for id in self.data.files.table.of_file(name) {
+            let running = self.data.files.table.get(&id);
+            if running.is_some_and(|one| file.has_ended(&one.grant_key())) {
+                self.stop_distribution(now, &id, None, []);
+            }
+        }
+    }
+
     /// 12.4.2.1, to the recipients who have not downloaded the file; and then `others`.
     pub(super) fn tell_of_end(
         &mut self,
@@ -142,6 +155,7 @@ impl Controlling {
     /// 12.2.3 step 6, and who has downloaded the file (12.4.1.1).
     pub(in crate::data) fn on_file_notification(
         &mut self,
+        now: Instant,
         sender: &UserId,
         key: MessageKey,
         notifier: &UserId,
@@ -162,7 +176,9 @@ impl Controlling {
             };
         }
         if recipients.values().all(|one| *one == Progress::Rejected) {
+            let name = distribution.file().to_owned();
             self.end_distribution(&id);
+            self.stop_forwards(now, &name);
         } else {
             self.save_distribution(&id);
         }

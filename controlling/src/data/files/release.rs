@@ -39,33 +39,35 @@ impl Controlling {
             .of_file(name)
             .into_iter()
             .filter(|id| id.1 == request.key);
-        let mut named = named.filter_map(|id| table.get(&id));
-        let found = match request.kind {
-            Kind::Request | Kind::ExtensionRequest => named.find(|one| one.sender == *user),
-            _ => named.next(),
-        };
-        if matches!(
-            request.kind,
-            Kind::AuthorisedUserRequest | Kind::IntentToRelease
-        ) {
-            self.may_release(user, found)?;
+        // A recipient may have passed the message on with its IDs unchanged.
+        let mut named = Vec::from_iter(named.filter_map(|id| table.get(&id).cloned()));
+        match request.kind {
+            Kind::Request | Kind::ExtensionRequest => named.retain(|one| one.sender == *user),
+            Kind::AuthorisedUserRequest | Kind::IntentToRelease => {
+                self.keep_releasable(user, &mut named)?;
+            }
+            _ => named.sort_by_key(|one| one.awaiting(user).is_none()),
         }
-        let distribution = found.cloned().ok_or_else(|| {
+        let (distribution, copies) = named.split_first().ok_or_else(|| {
             no_transmission(format!(
                 "no running distribution of that file has the IDs {}",
                 request.key
             ))
         })?;
         match request.kind {
-            Kind::Request => self.on_senders_release(now, incoming, &distribution),
+            Kind::Request => self.on_senders_release(now, incoming, distribution),
             Kind::AuthorisedUserRequest => {
                 self.answer_data(now, incoming.id, 200);
-                self.release_for(now, &distribution, &intent_of(incoming));
+                let intent = intent_of(incoming);
+                for copy in copies {
+                    self.stop_for(now, copy, &intent, None);
+                }
+                self.release_for(now, distribution, &intent);
             }
-            Kind::IntentToRelease => self.on_intent(now, incoming, &distribution)?,
-            Kind::ExtensionRequest => self.on_plea_for_file(now, incoming, &distribution)?,
+            Kind::IntentToRelease => self.on_intent(now, incoming, &named)?,
+            Kind::ExtensionRequest => self.on_plea_for_file(now, incoming, distribution)?,
             Kind::ExtensionResponse => {
-                self.on_answer_to_plea(now, incoming, &distribution, request.extension)?;
+                self.on_answer_to_plea(now, incoming, distribution, request.extension)?;
             }
             Kind::Response | Kind::TransmissionStopped => {
                 let hint = format!("only a server sends {}", request.kind);
@@ -76,11 +78,12 @@ impl Controlling {
     }
 
     /// Without a distribution, a user who may release nobody's is refused all the same.
-    fn may_release(&self, user: &UserId, found: Option<&Distribution>) -> Result<(), Refusal> {
+    fn keep_releasable(&self, user: &UserId, named: &mut Vec<Distribution>) -> Result<(), Refusal> {
         let profile = self.context.catalog.user_profile(SERVICE, user);
-        if profile.is_some_and(|profile| match found {
-            Some(distribution) => profile.may_release(&distribution.sender),
-            None => !profile.release_list.is_empty(),
+        let is_unknown = named.is_empty();
+        if profile.is_some_and(|profile| {
+            named.retain(|one| profile.may_release(&one.sender));
+            !named.is_empty() || is_unknown && !profile.release_list.is_empty()
         }) {
             return Ok(());
         }
@@ -98,6 +101,7 @@ impl Controlling {
         let notices = told.map(|to| self.outcome(own, to, ReleaseResponse::Success));
         let notices = notices.collect();
         self.tell_of_end(now, own, FileNotification::Deleted, notices);
+        self.stop_forwards(now, own.file());
     }
 
     /// 13.2.6.3.4.1 and 13.2.4.5.4.1.
@@ -105,18 +109,22 @@ impl Controlling {
         &mut self,
         now: Instant,
         incoming: &Incoming,
-        distribution: &Distribution,
+        named: &[Distribution],
     ) -> Result<(), Refusal> {
-        if let Some(Intent { user, .. }) = &distribution.intent {
+        let (announced, others): (Vec<_>, _) = named.iter().partition(|one| one.intent.is_some());
+        let earlier = announced.iter().find_map(|one| one.intent.as_ref());
+        if let Some(Intent { user, .. }) = earlier.filter(|_| others.is_empty()) {
             let hint = format!("{user} has announced its release already: wait for the outcome");
             return Err(Refusal::new(403, "TS 24.282 13.2.6.3.4.1", hint));
         }
         self.answer_data(now, incoming.id, 200);
-        let (intent, id) = (intent_of(incoming), distribution.id());
-        let notice = self.to_sender(distribution, TerminationType::IntentToRelease, None);
-        let sent = self.tell(now, notice.with_reason(intent.reason.clone()));
-        self.set_intent(&id, Some(intent));
-        self.data.files.intents.insert(sent, id);
+        for distribution in others {
+            let (intent, id) = (intent_of(incoming), distribution.id());
+            let notice = self.to_sender(distribution, TerminationType::IntentToRelease, None);
+            let sent = self.tell(now, notice.with_reason(intent.reason.clone()));
+            self.set_intent(&id, Some(intent));
+            self.data.files.intents.insert(sent, id);
+        }
         Ok(())
     }
 
@@ -174,8 +182,7 @@ impl Controlling {
         distribution: &Distribution,
         response: Option<ExtensionResponse>,
     ) -> Result<(), Refusal> {
-        let intent = distribution.intent.as_ref();
-        let intent = intent.filter(|one| one.is_contested && one.user == incoming.sender);
+        let intent = distribution.awaiting(&incoming.sender);
         let intent =
             intent.ok_or_else(|| no_transmission("this user was asked for no extension"))?;
         let response = response.ok_or_else(|| {
@@ -196,10 +203,21 @@ impl Controlling {
         Ok(())
     }
 
-    /// Whoever has announced a release learns of it too.
     fn release_for(&mut self, now: Instant, distribution: &Distribution, by: &Intent) {
+        self.stop_for(now, distribution, by, Some(by));
+        self.stop_forwards(now, distribution.file());
+    }
+
+    /// Whoever else has announced a release learns of it too.
+    fn stop_for(
+        &mut self,
+        now: Instant,
+        distribution: &Distribution,
+        by: &Intent,
+        told: Option<&Intent>,
+    ) {
         let other = distribution.intent.iter().filter(|one| one.user != by.user);
-        let told = [by].into_iter().chain(other);
+        let told = told.into_iter().chain(other);
         let told = told.map(|one| (&one.user, &one.client));
         let notices = told.map(|to| self.outcome(distribution, to, ReleaseResponse::Success));
         let notices = Vec::from_iter(notices);

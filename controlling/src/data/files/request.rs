@@ -1,12 +1,15 @@
 //! The FD request (TS 24.282 10.2.4.4.2 steps 7 to 16, 10.2.4.4.1, 11.2).
 
-use std::time::{Duration, Instant, SystemTime};
+use std::time::{Instant, SystemTime};
 
-use mcx_documents::mcdata::{FdSignalling, Message, Metadata, SIGNALLING_TYPE};
+use mcx_documents::{
+    config::DataLimits,
+    mcdata::{FdSignalling, Message, Metadata, SIGNALLING_TYPE},
+};
 use mcx_signalling::signalling_part;
 use mcx_sip::Part;
 use mcx_store::files::{File, Grant};
-use mcx_types::{Deviations, Facility, Refusal};
+use mcx_types::{Deviations, Facility, Refusal, UserId};
 
 use super::{
     Timer, lacks_resources, no_such_file, only_url, split,
@@ -16,20 +19,18 @@ use super::{
 use crate::{
     Controlling,
     data::{
-        Incoming, SDS_LIFETIME, SERVICE, Sent,
+        Incoming, SDS_LIFETIME, Sent,
         sent::{Key, record_key},
     },
     records::{from_ms, time_left, to_ms},
 };
 
 const MAX_PER_SENDER: usize = 1000;
+/// For its owner, and again for all who pass it on.
 const MAX_PER_FILE: usize = 256;
+const MAX_PER_FORWARDER: usize = 32;
 /// It is stored with each distribution.
 const MAX_EXTENDED_ID: usize = 1024;
-/// Where the service configuration has no `<max-file-availability>`.
-const LONGEST: Duration = Duration::from_hours(366 * 24);
-/// A date that lies further back tells of a wrong clock.
-const PAST_S: u64 = 60;
 /// How long records outlast TDC2, so that a function that was down still tells of the expiry.
 const KEPT_S: u64 = 24 * 3600;
 
@@ -74,7 +75,8 @@ impl Controlling {
     ) -> Result<(), Refusal> {
         let url = only_url(&request.payloads)?.to_owned();
         let (file, bound) = self.readable(&incoming, &url).ok_or_else(no_such_file)?;
-        self.has_room(&incoming, &request, &file)?;
+        let forwarder = bound.map(|_| incoming.sender.clone());
+        self.has_room(&incoming, &request, &file, forwarder.as_ref())?;
         let metadata = request.metadata.as_deref().map(Metadata::read);
         let metadata = metadata.unwrap_or_default();
         // A size that is understated must not pass a limit, nor force a download.
@@ -111,7 +113,7 @@ impl Controlling {
             }
         };
         let (id, grant) = (distribution.id(), distribution.grant_key());
-        self.start_distribution(now, distribution);
+        self.start_distribution(now, distribution, forwarder);
         let step = Step::Distribute(Box::new((incoming, audience, signalling)), id);
         self.when_stored(now, grant, step);
         Ok(())
@@ -122,18 +124,27 @@ impl Controlling {
         incoming: &Incoming,
         request: &FdSignalling,
         file: &File,
+        forwarder: Option<&UserId>,
     ) -> Result<(), Refusal> {
         let extended = request.application.extended.as_ref();
         if extended.is_some_and(|id| id.data.len() > MAX_EXTENDED_ID) {
             let hint = format!("the Extended application ID has over {MAX_EXTENDED_ID} bytes");
             return Err(Refusal::new(413, "RFC 3261 21.4.11", hint));
         }
+        let alike = file
+            .requests()
+            .filter(|by| by.is_some() == forwarder.is_some());
+        let own = file
+            .requests()
+            .filter(|by| by.is_some() && *by == forwarder);
         let hint = if self.data.files.table.count_of(&incoming.sender) >= MAX_PER_SENDER {
             format!(
                 "this user has {MAX_PER_SENDER} distributions: release some, or let them expire"
             )
-        } else if file.requests() >= MAX_PER_FILE {
+        } else if alike.count() >= MAX_PER_FILE {
             format!("this file was sent {MAX_PER_FILE} times: upload it again")
+        } else if own.count() >= MAX_PER_FORWARDER {
+            format!("this user has passed the file on {MAX_PER_FORWARDER} times: upload it again")
         } else {
             return Ok(());
         };
@@ -142,23 +153,23 @@ impl Controlling {
 
     /// Step 9: when TDC2 expires.
     fn available_until(&self, incoming: &Incoming, metadata: &Metadata) -> Result<u64, Refusal> {
-        let config = self.context.catalog.service_config(SERVICE);
-        let limits = config.map(|config| config.data).unwrap_or_default();
-        let now = unix_s(SystemTime::now());
-        let mut asked = metadata.availability.map(unix_s);
-        if asked.take_if(|asked| *asked + PAST_S < now).is_some() {
+        let (asked, now) = (metadata.availability, SystemTime::now());
+        if asked.is_some_and(|asked| DataLimits::is_long_past(asked, now)) {
             let mut deviations = Deviations::default();
             let detail = "file-availability lies in the past: check the client's clock";
             deviations.note("file-availability-past", "TS 24.282 15.2.17", detail);
             self.context.tap.tolerate(&incoming.sender, deviations)?;
         }
-        let longest = limits.max_file_availability.unwrap_or(LONGEST);
-        let until = asked.unwrap_or(now + limits.default_file_availability.as_secs());
-        Ok(until.min(now + longest.as_secs()))
+        Ok(unix_s(now + self.data_limits().file_lifetime(asked, now)))
     }
 
     /// Steps 8, 13 and 14. A request with the IDs of an earlier one takes its place.
-    fn start_distribution(&mut self, now: Instant, distribution: Distribution) {
+    fn start_distribution(
+        &mut self,
+        now: Instant,
+        distribution: Distribution,
+        forwarder: Option<UserId>,
+    ) {
         let (id, grant_key) = (distribution.id(), distribution.grant_key());
         let recipients = distribution.recipients.keys().cloned();
         let sent = Sent {
@@ -178,6 +189,7 @@ impl Controlling {
         let grant = Grant {
             readers: recipients.chain([id.0.clone()]).collect(),
             until: distribution.until,
+            forwarder,
         };
         self.run_distribution(now, distribution);
         self.save_distribution(&id);

@@ -66,6 +66,12 @@ impl Distribution {
         Grant::key(self.file(), &record_key(&self.id()))
     }
 
+    /// The intent of `user`, if a request for extension waits for that one's answer.
+    pub(super) fn awaiting(&self, user: &UserId) -> Option<&Intent> {
+        let intent = self.intent.as_ref();
+        intent.filter(|one| one.is_contested && one.user == *user)
+    }
+
     pub(super) fn application(&self) -> Application {
         let extended = self.extended_id.clone().and_then(|(kind, data)| {
             let data = Bounded::new(data).ok()?;

@@ -3,28 +3,39 @@
 use std::ops::Range;
 
 use bytes::Bytes;
-use mcx_media::msrp::Flag;
-use mcx_types::{Deviations, Refusal};
+use mcx_media::{
+    msrp::Flag,
+    plane::data::{Face, Limit},
+};
+use mcx_types::{Deviations, Refusal, UserId};
 
 use super::{
     HopId, Relay,
     chunk::{Chunk, Message, OVERHEAD},
-    content::ShortData,
+    conference::SIZE_CLAUSE,
+    content::{self, ShortData},
     hop::Reportable,
 };
 use crate::census::Counted;
 
 /// The gaps that chunks out of order may leave.
 const MAX_GAPS: usize = 64;
+/// What a piece costs beyond its bytes.
+const PIECE_OVERHEAD: usize = 64;
+/// For all that a message has beside the payload data that a limit is about.
+const FRAMING: u64 = 64 << 10;
 
 #[derive(Default)]
 pub(super) struct Assembly {
-    bytes: Vec<u8>,
+    /// Each with its offset, in the order in which they came.
+    pieces: Vec<(usize, Vec<u8>)>,
+    weight: usize,
     /// What has come, in ranges that do not touch.
     covered: Vec<Range<usize>>,
     /// Told by the chunk that has `$`.
     size: Option<usize>,
-    charge: Option<Counted>,
+    /// Against the whole buffer, and against its sender's share.
+    charges: Vec<Counted>,
 }
 
 impl Relay {
@@ -36,7 +47,13 @@ impl Relay {
             let hint = format!(
                 "the SDS message has {size} bytes, and [media] max_msrp_message_bytes is {most}"
             );
-            return Err(Refusal::new(403, "TS 24.582 6.3.1.3 step 3", hint));
+            return Err(Refusal::new(403, SIZE_CLAUSE, hint));
+        }
+        // Twice the limit, since the parts may be in base64.
+        if let Some(limit) = self.limit_of(id)
+            && size > limit.bytes.saturating_mul(2).saturating_add(FRAMING)
+        {
+            content::check_size(size, Some(limit), SIZE_CLAUSE)?;
         }
         let Some(hop) = self.hops.get_mut(&id) else {
             return Ok(None);
@@ -57,22 +74,59 @@ impl Relay {
             .incoming
             .values()
             .filter_map(|own| own.assembly.as_ref());
-        let others: usize = others.map(|other| other.bytes.len()).sum();
+        let others: usize = others.map(|other| other.weight).sum();
         assembly.add(chunk);
-        if assembly.covered.len() > MAX_GAPS || others + assembly.bytes.len() > 2 * most {
-            let hint =
-                "too much of the peer's messages is unfinished: send each in order, and end it";
-            return Err(Refusal::new(413, "RFC 4975 10.5", hint));
+        if assembly.covered.len() > MAX_GAPS || others + assembly.weight > 2 * most {
+            return Err(unfinished());
         }
-        assembly.charge = None;
+        assembly.charges.clear();
         if let Some(whole) = assembly.whole() {
             return Ok(Some(whole));
         }
-        assembly.charge = Some(self.charge(assembly.bytes.len() + OVERHEAD)?);
+        let weight = assembly.weight + OVERHEAD;
+        assembly.charges.push(self.charge(weight)?);
+        assembly.charges.extend(self.charge_sender(id, weight)?);
         if let Some(own) = self.incoming(id, name) {
             own.assembly = Some(assembly);
         }
         Ok(None)
+    }
+
+    /// The limit on what a hop sends, as far as this floor server is told.
+    fn limit_of(&self, id: HopId) -> Option<&Limit> {
+        match id {
+            HopId::Leg(leg, Face::Client) => self.legs.get(&leg)?.limit.as_ref(),
+            HopId::Leg(_, Face::Network) => None,
+            HopId::Participant(own) => {
+                let conference = self.conferences.get(self.conference_of.get(&own)?)?;
+                conference.parties.get(&own)?.limit.as_ref()
+            }
+        }
+    }
+
+    /// A user may leave no more unfinished in all sessions than in one.
+    fn charge_sender(&mut self, id: HopId, weight: usize) -> Result<Option<Counted>, Refusal> {
+        let Some(user) = self.sender(id) else {
+            return Ok(None);
+        };
+        let key = (user.clone(), id.is_client());
+        if !self.unfinished.contains_key(&key) {
+            self.unfinished.retain(|_, held| held.get() > 0);
+        }
+        let most = 2 * (self.limits.message + OVERHEAD);
+        let held = self.unfinished.entry(key).or_default();
+        held.take_within(weight, most)
+            .map(Some)
+            .ok_or_else(unfinished)
+    }
+
+    /// Who wrote all that comes in on a hop. From the network come the messages of others.
+    fn sender(&self, id: HopId) -> Option<&UserId> {
+        self.hops
+            .get(&id)?
+            .user
+            .as_ref()
+            .filter(|_| !id.is_network())
     }
 
     /// Makes `chunk` all of an SDS message, with its signalling in clear.
@@ -82,6 +136,7 @@ impl Relay {
         chunk: &mut Chunk,
         mut body: Bytes,
     ) -> Result<(), Refusal> {
+        let sender = self.sender(id).cloned();
         let Some(hop) = self.hops.get_mut(&id) else {
             return Ok(());
         };
@@ -91,17 +146,20 @@ impl Relay {
         };
         hop.reportable.insert(&chunk.message.id, reportable);
         let (mut message, mut deviations) = (Message::clone(&chunk.message), Deviations::default());
-        let data = ShortData::open(
+        let mut data = ShortData::open(
             &message.content_type,
             &body,
             &hop.protection,
             &mut deviations,
         )?;
+        if let Some(sender) = &sender {
+            data.correct_sender(sender, &mut deviations);
+        }
         if id.is_client() {
             self.tolerate(id, deviations)?;
         }
-        // What a client has put around its parts would pass the limits uncounted.
-        if id.is_client() || data.was_protected {
+        // What a sender has put around its parts would pass the limits uncounted.
+        if !id.is_network() || data.was_protected {
             (message.content_type, body) = data.plain();
         }
         (message.total, message.short_data) = (Some(body.len() as u64), Some(data.into()));
@@ -115,10 +173,16 @@ impl Assembly {
     /// The later of two chunks that overlap holds.
     fn add(&mut self, chunk: &Chunk) {
         let mut range = chunk.offset as usize..chunk.end() as usize;
-        if self.bytes.len() < range.end {
-            self.bytes.resize(range.end, 0);
+        self.weight += chunk.body.len();
+        match self.pieces.last_mut() {
+            Some((offset, last)) if *offset + last.len() == range.start => {
+                last.extend_from_slice(&chunk.body);
+            }
+            _ => {
+                self.weight += PIECE_OVERHEAD;
+                self.pieces.push((range.start, chunk.body.to_vec()));
+            }
         }
-        self.bytes[range.clone()].copy_from_slice(&chunk.body);
         if chunk.flag == Flag::End {
             self.size = Some(range.end);
         }
@@ -135,7 +199,16 @@ impl Assembly {
     fn whole(&mut self) -> Option<Bytes> {
         let size = self.size?;
         (self.covered.iter()).find(|range| range.start == 0 && range.end >= size)?;
-        self.bytes.truncate(size);
-        Some(std::mem::take(&mut self.bytes).into())
+        let mut bytes = vec![0; size];
+        for (offset, piece) in self.pieces.drain(..).filter(|(offset, _)| *offset < size) {
+            let length = piece.len().min(size - offset);
+            bytes[offset..][..length].copy_from_slice(&piece[..length]);
+        }
+        Some(bytes.into())
     }
+}
+
+fn unfinished() -> Refusal {
+    let hint = "too much of the peer's messages is unfinished: send each in order, and end it";
+    Refusal::new(413, "RFC 4975 10.5", hint)
 }

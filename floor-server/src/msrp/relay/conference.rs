@@ -23,7 +23,7 @@ use super::{
 };
 use crate::census::Counted;
 
-const SIZE_CLAUSE: &str = "TS 24.582 6.3.1.3 step 3";
+pub(super) const SIZE_CLAUSE: &str = "TS 24.582 6.3.1.3 step 3";
 
 pub(super) struct Conference {
     id: ConferenceId,
@@ -94,11 +94,8 @@ impl Conference {
 
     fn check(&mut self, from: ParticipantId, chunk: &Chunk) -> Result<(), Refusal> {
         let message = &chunk.message;
-        let Some(party) = self
-            .parties
-            .get_mut(&from)
-            .filter(|_| !message.is_notification())
-        else {
+        let is_exempt = message.is_notification() && self.config.content == Content::ShortData;
+        let Some(party) = self.parties.get_mut(&from).filter(|_| !is_exempt) else {
             return Ok(());
         };
         if !party.may_transmit {

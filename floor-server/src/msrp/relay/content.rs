@@ -6,10 +6,13 @@ use mcx_keys::{Key, KeyId};
 use mcx_media::plane::data::{self, Limit, Protection};
 use mcx_protection::signalling;
 use mcx_sip::Part;
-use mcx_types::{Deviations, Refusal};
+use mcx_types::{Deviations, Refusal, UserId};
 
-/// Signalling counts against no limit of the documents, so it has one of its own.
 const MAX_SIGNALLING: usize = 16 << 10;
+/// How much a message may have beside its payload data, before that counts as such too.
+const UNCOUNTED: u64 = 2 << 10;
+/// Anybody may send a notification, so a longer one counts as data.
+const MAX_NOTIFICATION: u64 = 1 << 10;
 
 /// A message whose signalling is in clear.
 pub(super) struct ShortData {
@@ -67,27 +70,37 @@ impl ShortData {
             was_protected: parts.iter().any(signalling::is_sealed),
             size: 0,
         };
-        for Part {
-            content_type, body, ..
-        } in in_clear(parts, protection)?
-        {
+        let mut whole = 0;
+        for part in in_clear(parts, protection)? {
+            let (content_type, body) = (&part.content_type, &part.body);
             let malformed = |error| {
-                let hint = format!("the {content_type} part cannot be read: {error}");
+                let hint = format!("the {content_type:.80} part cannot be read: {error}");
                 Refusal::new(400, "TS 24.282 15.1", hint)
             };
             let mut is_notification = false;
-            match content_type.as_str() {
-                SIGNALLING_TYPE => {
-                    let message = Message::decode(&body, deviations).map_err(malformed)?;
-                    is_notification = matches!(message, Message::SdsNotification(_));
-                }
-                PAYLOAD_TYPE => data.size += mcdata::payload_size(&body).map_err(malformed)? as u64,
-                _ => data.size += body.len() as u64,
+            if part.is(SIGNALLING_TYPE) {
+                let message = Message::decode(body, deviations).map_err(malformed)?;
+                is_notification = matches!(message, Message::SdsNotification(_));
+            } else if part.is(PAYLOAD_TYPE) {
+                data.size += mcdata::payload_size(body).map_err(malformed)? as u64;
+            } else {
+                data.size += body.len() as u64;
             }
-            data.is_notification &= is_notification;
-            data.parts.push(Part::new(&content_type, body));
+            whole += (content_type.len() + body.len()) as u64;
+            data.is_notification &= is_notification && whole <= MAX_NOTIFICATION;
+            data.parts.push(Part::new(content_type, body.clone()));
         }
+        data.size = data.size.max(whole.saturating_sub(UNCOUNTED));
         Ok(data)
+    }
+
+    /// In a session, nothing else tells a recipient who wrote it (6.1.1.2.2 step 1g).
+    pub(super) fn correct_sender(&mut self, user: &UserId, deviations: &mut Deviations) {
+        for part in self.parts.iter_mut().filter(|it| it.is(SIGNALLING_TYPE)) {
+            if let Some(body) = mcdata::correct_sender(&part.body, user, deviations) {
+                part.body = body.into();
+            }
+        }
     }
 
     pub(super) fn signalling(&self) -> Option<&Bytes> {

@@ -20,6 +20,8 @@ const MAX_INCOMING: usize = 64;
 /// The messages that a peer may begin in a second, since signalling hears of each. More wait.
 const MAX_RATE: u32 = 200;
 const MAX_PATH: usize = 1024;
+/// The MIME header fields go on with each chunk, and count against no limit.
+const MAX_FIELDS: usize = 2 << 10;
 
 /// A message that has begun to come.
 pub(super) struct Incoming {
@@ -185,6 +187,14 @@ impl Relay {
             )
         })?;
         let message = Message::new(self.number(), name, content_type, frame);
+        let fields = message
+            .fields
+            .iter()
+            .map(|(name, value)| name.len() + value.len());
+        if content_type.len() + fields.sum::<usize>() > MAX_FIELDS {
+            let hint = format!("the Content- header fields may have {MAX_FIELDS} bytes together");
+            return Err(Refusal::new(400, "RFC 4975 7.1", hint));
+        }
         let Some(hop) = self.hops.get_mut(&id) else {
             return Ok(());
         };

@@ -2,6 +2,7 @@
 
 mod connections;
 mod files;
+mod limits;
 mod peer;
 mod short_data;
 

@@ -15,7 +15,7 @@ pub(super) fn signalling() -> Vec<u8> {
 }
 
 /// An SDS NOTIFICATION (table 15.1.5.1-1) that says DELIVERED.
-fn notification() -> (String, Vec<u8>) {
+pub(super) fn notification() -> (String, Vec<u8>) {
     (
         SIGNALLING_TYPE.into(),
         [&[0x05, 0x02], &signalling()[1..]].concat(),
@@ -23,7 +23,7 @@ fn notification() -> (String, Vec<u8>) {
 }
 
 /// A DATA PAYLOAD (table 15.1.4.1-1) with `size` bytes in BINARY payloads.
-fn data(size: usize) -> Vec<u8> {
+pub(super) fn data(size: usize) -> Vec<u8> {
     let mut bytes = vec![0x03, size.div_ceil(60_000) as u8];
     for part in awkward(size).chunks(60_000) {
         let [high, low] = (part.len() as u16 + 1).to_be_bytes();
@@ -32,7 +32,7 @@ fn data(size: usize) -> Vec<u8> {
     bytes
 }
 
-fn message(signalling: Vec<u8>, data: Vec<u8>) -> (String, Bytes) {
+pub(super) fn message(signalling: Vec<u8>, data: Vec<u8>) -> (String, Bytes) {
     Part::join(vec![
         Part::new(SIGNALLING_TYPE, signalling),
         Part::new(PAYLOAD_TYPE, data),
@@ -43,7 +43,7 @@ pub(super) fn sds(size: usize) -> (String, Bytes) {
     message(signalling(), data(size))
 }
 
-fn parts(received: &Received) -> Vec<Bytes> {
+pub(super) fn parts(received: &Received) -> Vec<Bytes> {
     let content_type = received.last.header(header::CONTENT_TYPE).unwrap();
     let parts = Part::split(content_type, &received.body.clone().into()).unwrap();
     parts.into_iter().map(|part| part.body).collect()

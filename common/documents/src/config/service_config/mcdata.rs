@@ -1,6 +1,6 @@
 //! What only the MCData service configuration has, TS 24.484 10.4.2.1.
 
-use std::time::Duration;
+use std::time::{Duration, SystemTime};
 
 use mcx_types::Service;
 
@@ -42,6 +42,25 @@ pub struct DataLimits {
     pub default_file_availability: Duration,
     /// `<max-file-availability>`, in the same unit.
     pub max_file_availability: Option<Duration>,
+}
+
+impl DataLimits {
+    /// Whether a `file-availability` lies so far back that it tells of a wrong clock.
+    pub fn is_long_past(asked: SystemTime, now: SystemTime) -> bool {
+        now.duration_since(asked)
+            .is_ok_and(|ago| ago > Duration::from_secs(60))
+    }
+
+    /// For how long a file is available whose sender has `asked` for this end, or for none
+    /// (TS 24.282 10.2.4.4.2 step 9).
+    pub fn file_lifetime(&self, asked: Option<SystemTime>, now: SystemTime) -> Duration {
+        const LONGEST: Duration = Duration::from_hours(366 * 24);
+        let asked = asked.filter(|asked| !Self::is_long_past(*asked, now));
+        let lifetime = asked.map_or(self.default_file_availability, |until| {
+            until.duration_since(now).unwrap_or_default()
+        });
+        lifetime.min(self.max_file_availability.unwrap_or(LONGEST).min(LONGEST))
+    }
 }
 
 impl Default for DataLimits {

@@ -1,5 +1,6 @@
 //! The controlling function's side of files over HTTP. The test writes the content server's records.
 
+mod others;
 mod release;
 
 use std::time::{Duration, SystemTime};
@@ -47,6 +48,7 @@ fn upload(records: &Records, size: u64) {
         stored: unix_time(),
         waits_until: unix_time() + 3600,
         downloaded: Default::default(),
+        folder: String::new(),
     };
     records.put(NAME, &upload);
 }
@@ -266,6 +268,7 @@ fn a_file_is_sent_only_so_often() {
     let grant = Grant {
         readers: [data_id("c")].into(),
         until: unix_time() + 3600,
+        forwarder: None,
     };
     for number in 0..255 {
         let key = Grant::key(NAME, &number.to_string());

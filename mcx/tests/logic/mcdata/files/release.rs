@@ -2,15 +2,15 @@
 
 use super::{super::sds::turn_down, *};
 
-const REQUEST: u8 = 1;
+pub(super) const REQUEST: u8 = 1;
 const RESPONSE: u8 = 2;
 const STOPPED: u8 = 3;
-const INTENT: u8 = 4;
-const PLEA: u8 = 5;
-const VERDICT: u8 = 6;
-const ORDER: u8 = 7;
+pub(super) const INTENT: u8 = 4;
+pub(super) const PLEA: u8 = 5;
+pub(super) const VERDICT: u8 = 6;
+pub(super) const ORDER: u8 = 7;
 const GRANTED: &[u8] = &[0xc1];
-const DENIED: &[u8] = &[0xc2];
+pub(super) const DENIED: &[u8] = &[0xc2];
 const SUCCESS: &[u8] = &[0xd1];
 const FAILED: &[u8] = &[0xd2];
 const REASON: &str = r#"SIP;cause=200;text="wrong file""#;
@@ -22,7 +22,7 @@ fn termination(kind: u8, response: &[u8]) -> Vec<u8> {
 }
 
 /// As 13.2.1.2 has it: with the controlling function, and no request type.
-fn says(client: &str, kind: u8, response: &[u8]) -> Request {
+pub(super) fn says(client: &str, kind: u8, response: &[u8]) -> Request {
     let psi = format!("sip:mcdata@{CONTROLLING}");
     let info = mcx_documents::info::Info::new(Mcdata).with(Field::ControllerPsi, psi);
     let signalling = Part::new(SIGNALLING_TYPE, termination(kind, response));

@@ -136,7 +136,8 @@ fn only_the_function_that_was_asked_names_the_media_storage_function() {
     let mut world = two_open_cores().signed_on_to_data(&["a2"]);
     let uri = "https://files.far.test/content";
     let info = of_type("msf-disc-res").with(Field::ControllerPsi, uri);
-    let response = for_a(Facility::Fd, info, &[]);
+    let info = info.with(Field::CallingUserId, data_id("b"));
+    let response = for_a(Facility::Fd, info, &[signalling(1), payload(1)]);
     let ask = |group: Option<&str>| {
         let info = of_type("msf-disc-req").with_some(Field::CallingGroupId, group);
         message("a", Facility::Fd, [info_part(&info)])
@@ -148,6 +149,11 @@ fn only_the_function_that_was_asked_names_the_media_storage_function() {
     let heard = world.heard();
     assert_eq!(heard, "a MESSAGE msf-disc-res");
     assert_eq!(field(heard.by("a"), Field::ControllerPsi).unwrap(), uri);
+    let caller = field(heard.by("a"), Field::CallingUserId).unwrap();
+    assert_eq!(
+        (heard.by("a").parts.len(), &*caller),
+        (1, data_id("a").as_str())
+    );
     world.wait(64);
     assert_eq!(world.inject(response), Some(403));
 }

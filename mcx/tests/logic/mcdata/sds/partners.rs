@@ -1,9 +1,10 @@
 //! Short data between two cores. A and B are users of one, and P and Q of the other.
 
 use mcx_signalling::Address;
+use mcx_sip::{Application, Config, Hop, UserAgent};
 
 use super::*;
-use crate::site::FAR_CONTROLLING;
+use crate::site::{FAR_CONTROLLING, FAR_PARTICIPATING};
 
 pub(super) const FAR_DATA_GROUP: &str = "sip:group-a@mcdata.far.test";
 
@@ -90,8 +91,6 @@ fn a_partner_speaks_only_for_its_own_users_and_groups() {
 
 #[test]
 fn the_partner_gets_one_answer_for_all_of_a_user_s_clients() {
-    use mcx_sip::{Config, Hop, UserAgent};
-
     for (statuses, expected) in [([480, 200], 200), ([480, 486], 486)] {
         let mut world = two_open_cores().signed_on_to_data(&["a2"]);
         let info = of_type("one-to-one-sds").with(Field::CallingUserId, data_id("p"));
@@ -107,4 +106,64 @@ fn the_partner_gets_one_answer_for_all_of_a_user_s_clients() {
         }
         assert_eq!(world.exchange(&mut agent), Some(expected));
     }
+}
+
+fn naming(part: Part, senders: &[&str]) -> Part {
+    let elements = senders.iter().flat_map(|it| long(0x51, it.as_bytes()));
+    Part::new(
+        SIGNALLING_TYPE,
+        Vec::from_iter(part.body.iter().copied().chain(elements)),
+    )
+}
+
+#[test]
+fn no_second_or_unreadable_sender_reaches_a_recipient() {
+    let mut world = World::with_data(&["a", "b"]);
+    let (a, c) = (data_id("a"), data_id("c"));
+    for (sent, got) in [
+        (&[a.as_str(), c.as_str()][..], &[a.as_str()][..]),
+        (&["the chief"], &[]),
+    ] {
+        let heard = world.send(replacing(to_user("a", "b", 1), naming(signalling(1), sent)));
+        assert_eq!(
+            binary(heard.by("b"), SIGNALLING_TYPE),
+            [naming(signalling(1), got).body]
+        );
+    }
+}
+
+#[test]
+fn a_partner_cannot_name_one_of_our_users_as_the_sender() {
+    let mut world = two_open_cores();
+    let [b, p] = ["b", "p"].map(data_id);
+    let from_p = of_type("one-to-one-sds").with(Field::CallingUserId, &p);
+    let parts = [naming(signalling(1), &[b.as_str()]), payload(1)];
+    assert_eq!(world.inject(for_a(Facility::Sds, from_p, &parts)), None);
+    let expected = naming(signalling(1), &[p.as_str()]).body;
+    assert_eq!(binary(world.heard().by("a"), SIGNALLING_TYPE), [expected]);
+
+    // Its participating function, to our controlling function.
+    world.edit_group_in(Mcdata, DATA_GROUP_A, |group| {
+        group.members.insert(p.clone(), Default::default());
+    });
+    affiliate(&mut world, &["a", "b", "p"], &[DATA_GROUP_A]);
+    let heard = world.send(to_group("a", DATA_GROUP_A, 1));
+    assert_eq!(heard, "a 202; b MESSAGE group-sds; p MESSAGE group-sds");
+    let info = Info::new(Mcdata)
+        .with(Field::CallingUserId, &p)
+        .with(Field::CallingGroupId, DATA_GROUP_A);
+    let forged = naming(notification_part(READ, 1), &[b.as_str()]);
+    let request = Address::new(FAR_PARTICIPATING)
+        .tagged_request(
+            Facility::Sds,
+            Method::Message,
+            Address::new(CONTROLLING).psi(Mcdata),
+        )
+        .with_parts([info_part(&info), targets_part([data_id("a")]), forged]);
+    let mut agent = UserAgent::new(Config::new(FAR_PARTICIPATING), Default::default());
+    agent.request(world.now, Hop::local(FAR_PARTICIPATING), request);
+    (world.controlling).handle_message(world.now, agent.poll_transmit().unwrap());
+    world.run();
+    let expected = naming(notification_part(READ, 1), &[p.as_str()]).body;
+    assert_eq!(binary(world.heard().by("a"), SIGNALLING_TYPE), [expected]);
 }

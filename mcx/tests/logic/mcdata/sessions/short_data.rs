@@ -282,3 +282,41 @@ fn a_communication_is_released_with_its_floor_server_and_none_starts_in_a_drain(
     );
     world.assert_no_call();
 }
+
+#[test]
+fn a_partner_is_dialled_only_at_its_own_hosts() {
+    use mcx_signalling::Partner;
+
+    use crate::world::Options;
+
+    type Edit = fn(&mut Partner);
+    let edits: [(Edit, bool); 3] = [
+        (|it| it.trusted = vec!["127.0.0.0/8".into()], true),
+        (|it| it.trusted = vec!["198.51.100.7".into()], false),
+        (|it| it.msrp_hosts = Some(vec!["127.0.0.0/8".into()]), true),
+    ];
+    for (edit, is_allowed) in edits {
+        for (from, to) in [("a", "p"), ("p", "a")] {
+            let options = Options {
+                partner_spk: Some(None),
+                edit_partner: Some(edit),
+                ..Options::default()
+            };
+            let mut world = World::new(options).signed_on_to_data(&["a", "p"]);
+            world.send(invite(from, "one-to-one-sds", to));
+            let remote = match from {
+                "a" => world.data_member("p").1.remote,
+                _ => (world.data_commands().into_iter())
+                    .find_map(|command| match command {
+                        data::Command::ConnectNetwork(_, remote, _) => Some(remote),
+                        _ => None,
+                    })
+                    .unwrap(),
+            };
+            let is_justified = remote
+                .signalling
+                .is_none_or(|own| own == remote.address.ip());
+            assert_eq!(is_justified, is_allowed, "{remote:?}");
+        }
+    }
+}
