@@ -263,9 +263,7 @@ impl Application for Participating {
             Input::Drain => self.is_draining = true,
             Input::Done(done) => self.on_job_done(now, done),
             Input::Media(LegEvent::Lost(leg)) => self.on_leg_lost(now, leg),
-            Input::Media(LegEvent::Disconnected(leg, side)) => {
-                self.on_leg_disconnected(now, leg, side)
-            }
+            Input::Media(LegEvent::Disconnected(leg, _)) => self.on_leg_disconnected(now, leg),
             Input::Media(LegEvent::Delivered(leg)) => self.on_file_delivered(now, leg),
             Input::Media(LegEvent::Acknowledged(leg, reason)) => {
                 self.on_acknowledge(now, leg, reason)

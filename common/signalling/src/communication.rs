@@ -123,12 +123,6 @@ impl Communication {
     }
 }
 
-/// The `a=accept-types` of short data.
-pub fn sds_types() -> Vec<String> {
-    let types = [mcdata::SIGNALLING_TYPE, mcdata::PAYLOAD_TYPE];
-    types.map(String::from).into()
-}
-
 /// The `a=accept-types` of short data, for what a client has `offered`.
 pub fn sds_types_for(offered: &Msrp) -> Vec<String> {
     let listed = [mcdata::SIGNALLING_TYPE, mcdata::PAYLOAD_TYPE];

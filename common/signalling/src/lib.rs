@@ -27,7 +27,7 @@ pub use bodies::{
 pub use change::{info_request, require_change};
 pub use commencement::Commencement;
 pub use communication::{
-    Communication, Informer, is_about_release, recv_info, release_info, sds_types, sds_types_for,
+    Communication, Informer, is_about_release, recv_info, release_info, sds_types_for,
 };
 pub use conference::conference_notify;
 pub use message::{Errand, Relays, Topic};

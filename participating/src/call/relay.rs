@@ -8,8 +8,8 @@ use mcx_documents::{
 };
 use mcx_media::plane::{Command, LegId};
 use mcx_signalling::{
-    Bodies, Refresher, info_part, media::loss_in, relayed_failure, session_accepted,
-    session_contact,
+    Bodies, Informer, Refresher, info_part, media::loss_in, recv_info, relayed_failure,
+    session_accepted, session_contact,
 };
 use mcx_sip::{End, Headers, Origin, Part, Response, SessionId};
 use mcx_types::{Refusal, UserId};
@@ -58,6 +58,8 @@ impl Participating {
             Err(refusal) => {
                 let refusal = unusable_answer(refusal);
                 self.context.refuse(&call.binding, None, &refusal);
+                // Port 0 is how RFC 5547 8.3 declines a file.
+                self.notify_of_file(now, leg, FdDisposition::Rejected);
                 return self.fail(
                     now,
                     leg,
@@ -95,6 +97,13 @@ impl Participating {
             .with_headers_of(theirs, &["P-Answer-State", "Feature-Caps"]),
             Face::Network => session_accepted(response, &contact, Refresher::Uas, "timer, tdialog"),
         };
+        let informer = match call.caller {
+            Face::Client => Informer::Party,
+            Face::Network => Informer::Owner,
+        };
+        response
+            .headers
+            .append(recv_info(call.facility(), informer));
         if call.unconfirmed {
             response.headers.push("P-Answer-State", "Confirmed");
         }

@@ -8,7 +8,9 @@ use mcx_documents::{
     mcdata::SIGNALLING_TYPE,
     poc_settings::AnswerMode,
 };
-use mcx_signalling::{Bodies, Commencement, Communication, Neighbour, info_part, location_part};
+use mcx_signalling::{
+    Bodies, Commencement, Communication, Informer, Neighbour, info_part, location_part, recv_info,
+};
 use mcx_sip::{Method, Request, SessionId};
 use mcx_types::{GroupId, Refusal, UserId, Warning};
 
@@ -206,11 +208,12 @@ impl Participating {
             identity::mapped_contact(context, (facility, &owner), &request.headers, is_focus)
         });
         let (binding, client_id) = (client.binding.clone(), client.id.clone());
-        let invite = context
+        let mut invite = context
             .address
             .request(facility, Method::Invite, client.target())
             .with_header("Supported", "timer, tdialog, norefersub, replaces")
             .with_headers_of(&request.headers, COPIED);
+        invite.headers.append(recv_info(facility, Informer::Party));
         // TS 24.282 9.2.5.2.2.2 step 3
         let state = (data.is_some() && matches!(way, Way::Ring(..))).then_some(ESTABLISH_REQUEST);
         let others = [info_part(

@@ -145,7 +145,11 @@ impl Msrp {
     /// The `a=file-` attributes that an answer repeats (RFC 5547 8.3.1).
     pub fn file_in_answer(&self) -> Vec<(String, String)> {
         let all = self.file.iter().cloned();
-        Vec::from_iter(all.filter(|(name, _)| !matches!(&**name, "file-date" | "file-icon")))
+        Vec::from_iter(
+            all.filter(|(name, _)| {
+                !matches!(&**name, "file-date" | "file-disposition" | "file-icon")
+            }),
+        )
     }
 
     /// The `size` selector.

@@ -15,7 +15,8 @@ pub fn offer(mut stream: Msrp, side: Side, is_secure: bool) -> Msrp {
     stream.path = side.uri(is_secure).to_string();
     stream.is_secure = is_secure;
     stream.setup = Some(Setup::ActPass);
-    (stream.has_cema, stream.fingerprint) = (false, None);
+    // RFC 6714 4.2
+    (stream.has_cema, stream.fingerprint) = (true, None);
     stream
 }
 
@@ -69,9 +70,10 @@ pub fn remote_server(theirs: &Msrp, ours: &Msrp, server: &Neighbour) -> Remote {
     )
 }
 
-/// The most that a file may have whose offer says `size`. End-to-end protection adds to each chunk.
+/// The most that a file may have whose offer says `size`. End-to-end protection adds 52 octets to
+/// each portion (TS 33.180 8.5.4.1), and this is room for portions of 1 KiB.
 pub fn with_protection(size: u64) -> u64 {
-    size.saturating_add(128 + size / 512)
+    size.saturating_add(128 + size / 16)
 }
 
 fn flows(from: &Msrp, to: &Msrp) -> bool {

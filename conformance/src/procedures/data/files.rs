@@ -122,6 +122,11 @@ impl Shared {
         })
     }
 
+    /// With the size of the file in clear, and protected in portions of this length.
+    pub(crate) fn in_portions(mut self, portion: usize) -> Checked<Self> {
+        self.file.apportion(&self.contents, portion).map(|()| self)
+    }
+
     /// Has its signalling say where it lies, and for how long.
     pub(crate) fn tell(&mut self, url: &Url, until: Option<Timestamp>) -> Checked {
         self.signalling = self

@@ -1,6 +1,6 @@
 //! A file that the UE distributes, and what it says of it (TS 24.282 15.2.17, RFC 5547 6).
 
-use aws_lc_rs::digest::{SHA1_FOR_LEGACY_USE_ONLY, digest};
+use aws_lc_rs::digest::{Digest, SHA1_FOR_LEGACY_USE_ONLY, digest};
 use bytes::Bytes;
 use jiff::{Timestamp, fmt::rfc2822::DateTimePrinter};
 use mcx_sip::Part;
@@ -24,6 +24,7 @@ pub(crate) struct File {
     pub(crate) octets: Bytes,
     /// The size that its description gives.
     pub(crate) size: usize,
+    hash: Digest,
     name: String,
     created: Timestamp,
     pub(super) secret: Secret,
@@ -33,10 +34,11 @@ impl Ue {
     /// Makes `contents` ready to be sent to `target`.
     pub(crate) fn file(&self, target: Target, name: &str, contents: &[u8]) -> Checked<File> {
         let secret = self.secret_for(&target)?;
-        let octets = secret.file(contents)?;
+        let octets = secret.file(contents, usize::MAX)?;
         Ok(File {
             target,
             size: octets.len(),
+            hash: digest(&SHA1_FOR_LEGACY_USE_ONLY, &octets),
             octets: octets.into(),
             name: name.to_owned(),
             created: Timestamp::now(),
@@ -46,6 +48,13 @@ impl Ue {
 }
 
 impl File {
+    /// Describes `contents` themselves (RFC 5547 6), and protects each `portion` of them (TS 24.582 10.1).
+    pub(crate) fn apportion(&mut self, contents: &[u8], portion: usize) -> Checked {
+        self.octets = self.secret.file(contents, portion)?.into();
+        (self.size, self.hash) = (contents.len(), digest(&SHA1_FOR_LEGACY_USE_ONLY, contents));
+        Ok(())
+    }
+
     /// The bodies of its upload by `ue` (10.2.2.1).
     pub(crate) fn upload_parts(&self, ue: &Ue) -> [Part; 2] {
         let mut info = ue
@@ -74,8 +83,12 @@ impl File {
     /// Its selector, its date and its description, as SDP and the Metadata IE have them.
     pub(super) fn attributes(&self) -> Checked<Vec<String>> {
         let name = utf8_percent_encode(&self.name, ESCAPED);
-        let hash = digest(&SHA1_FOR_LEGACY_USE_ONLY, &self.octets);
-        let hash = Vec::from_iter(hash.as_ref().iter().map(|octet| format!("{octet:02X}")));
+        let hash = Vec::from_iter(
+            self.hash
+                .as_ref()
+                .iter()
+                .map(|octet| format!("{octet:02X}")),
+        );
         let (size, hash) = (self.size, hash.join(":"));
         Ok(vec![
             format!(

@@ -40,10 +40,10 @@ impl Secret {
         Ok(Part::new(PAYLOAD_TYPE, sealed))
     }
 
-    /// A file as it goes on the wire.
-    pub(super) fn file(&self, contents: &[u8]) -> Checked<Vec<u8>> {
+    /// A file as it goes on the wire, protected in portions of at most this length.
+    pub(super) fn file(&self, contents: &[u8], portion: usize) -> Checked<Vec<u8>> {
         match &self.key {
-            Some(key) => sealing::seal_file(contents, key),
+            Some(key) => sealing::seal_file(contents, portion, key),
             None => Ok(contents.to_vec()),
         }
     }

@@ -140,10 +140,10 @@ pub(super) fn open_payloads(bytes: &[u8], keys: Lookup<'_>) -> Checked<Vec<Paylo
 }
 
 /// A file as a series of protected payloads, since one holds less than 64 KiB (8.5.4.1 note 2).
-pub(super) fn seal_file(file: &[u8], key: &Key) -> Checked<Vec<u8>> {
+pub(super) fn seal_file(file: &[u8], portion: usize, key: &Key) -> Checked<Vec<u8>> {
     let first = Header::new(PROTECTED_DATA);
     let mut bytes = Vec::new();
-    for (number, piece) in (1u32..).zip(file.chunks(PIECE)) {
+    for (number, piece) in (1u32..).zip(file.chunks(portion.min(PIECE))) {
         let header = Header {
             payload_id: first.payload_id.wrapping_add(number >> 8),
             sequence: number as u8,

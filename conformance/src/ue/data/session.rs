@@ -6,7 +6,7 @@ use std::{
     time::Duration,
 };
 
-use mcx_sip::{Method, Part, Request, RequestId, Response};
+use mcx_sip::{Headers, Method, Part, Request, RequestId, Response};
 
 use super::{
     Description, FILE_TYPE, File, Iei, Incoming, Message, Offer, PAYLOAD_TYPE, Role,
@@ -16,7 +16,7 @@ use super::{
     sdp::{OVER_TCP, OVER_TLS},
 };
 use crate::{
-    case::{Checked, Expected},
+    case::{Checked, Expected, ensure},
     procedures::plan::SESSION_EXPIRES,
     ue::{
         Dialog, PATIENCE, Ue,
@@ -28,6 +28,9 @@ use crate::{
 /// The info package of 13.2.4.
 pub(crate) const RELEASE_PACKAGE: &str = "g.3gpp.mcdata-com-release";
 
+/// What it takes INFO of: that, and the package of 6.3.7.1.10.
+const RECV_INFO: &str = "g.3gpp.mcdata-com-release, g.3gpp.mcdata-info";
+
 /// A dialog and its MSRP stream. A pre-established one serves one communication after another.
 pub(crate) struct Session {
     pub(super) dialog: Dialog,
@@ -37,12 +40,16 @@ pub(crate) struct Session {
     /// The peer's last offer or answer.
     pub(super) remote: RefCell<Option<Description>>,
     version: Cell<u32>,
+    /// Whether the peer has announced the release package.
+    takes_release: Cell<bool>,
 }
 
 impl Ue {
     /// Sends the INVITE of `offer`. [`Session::final_response`] gives the answer.
     pub(crate) async fn offer_data(&self, offer: &Offer) -> Checked<Session> {
         let stream = self.open_stream(offer.is_secure).await?;
+        // Its offer of `actpass` lets the peer connect at any time.
+        stream.listen()?;
         let (secret, attributes) = offer.settle(self)?;
         let mut parts = vec![describe(&stream, 1, attributes)];
         parts.extend(offer.target.parts(self, offer.what));
@@ -50,7 +57,9 @@ impl Ue {
             parts.push(signalling.part()?);
         }
         let invite = self.invite_for(offer.icsi(), parts);
-        let invite = invite.with_header("Session-Expires", SESSION_EXPIRES);
+        let invite = invite
+            .with_header("Session-Expires", SESSION_EXPIRES)
+            .with_header("Recv-Info", RECV_INFO);
         let session = Session::new(self.open_dialog(invite)?, stream);
         session.secret.replace(secret);
         Ok(session)
@@ -84,6 +93,7 @@ impl Session {
             secret: RefCell::default(),
             remote: RefCell::default(),
             version: Cell::new(1),
+            takes_release: Cell::new(false),
         }
     }
 
@@ -91,6 +101,7 @@ impl Session {
     pub(crate) async fn final_response(&self, within: Duration) -> Checked<Response> {
         let response = self.final_answer(within).await?;
         if response.is_success() {
+            self.note_packages(&response.headers);
             let answer = Description::of(&response.parts())?;
             // An answer without the attribute is passive (RFC 6135 4.2.2).
             let is_active = answer.get("setup") == Some("active");
@@ -109,6 +120,7 @@ impl Session {
     pub(crate) fn accept(&self, role: Role) -> Checked {
         let mut response = self.ok(role)?;
         response.headers.include("Require", "timer");
+        response.headers.push("Recv-Info", RECV_INFO);
         self.accept_with(response);
         Ok(())
     }
@@ -128,6 +140,7 @@ impl Session {
     /// Takes the offer and the key of an INVITE or a re-INVITE that invites the user.
     pub(super) fn take_invitation(&self, invite: &Request) -> Checked<Incoming> {
         let (incoming, offer) = (Incoming::of(invite)?, Description::of(&invite.parts())?);
+        self.note_packages(&invite.headers);
         let secret = match (offer.mikey(), incoming.group()) {
             (Some(delivery), _) => {
                 let sender = incoming.sender()?;
@@ -140,6 +153,11 @@ impl Session {
         self.secret.replace(secret);
         self.remote.replace(Some(offer));
         Ok(incoming)
+    }
+
+    fn note_packages(&self, headers: &Headers) {
+        self.takes_release
+            .set(headers.has("Recv-Info", RELEASE_PACKAGE));
     }
 
     /// The 200 that answers the peer's offer (9.2.3.2.2, 9.2.4.2.2, 10.2.5.2.2; RFC 5547 8.3.1).
@@ -240,6 +258,8 @@ impl Session {
 
     /// Sends an INFO of the release package, with a COMMUNICATION RELEASE or a DATA PAYLOAD (13.2.4.2, 13.2.5.2.2).
     pub(crate) async fn inform(&self, part: Part) -> Checked<Response> {
+        let announced = format!("{RELEASE_PACKAGE} in the server's Recv-Info (RFC 6086 4.2.1)");
+        ensure(self.takes_release.get(), announced, "none")?;
         let info = self.ue.info().string("client-id", self.ue.client_id());
         let part = part.with_header("Content-Disposition", "Info-Package");
         let request = Request::in_dialog(Method::Info)

@@ -195,7 +195,7 @@ fn payloads_are_read_in_each_protected_form() {
 #[test]
 fn a_long_file_is_a_series_of_protected_payloads() {
     let file = Vec::from_iter((0..70_000u32).map(|at| at as u8));
-    let sealed = sealing::seal_file(&file, &key()).unwrap();
+    let sealed = sealing::seal_file(&file, usize::MAX, &key()).unwrap();
     assert_eq!(sealed.len(), file.len() + 2 * 52);
     assert_eq!([sealed[10], sealed[65_535 + 10]], [1, 2]);
     assert_eq!(sealing::key_of_file(&sealed), Some(key().id));

@@ -107,6 +107,10 @@ impl Controlling {
                     group.data.max_sds_bytes,
                     "<mcdata-on-network-max-data-size-for-SDS> in the group document",
                 ),
+                (
+                    constituent.as_ref().and_then(|own| own.data.max_sds_bytes),
+                    "<mcdata-on-network-max-data-size-for-SDS> in the constituent's document",
+                ),
             ],
         };
         let set = (limits.into_iter()).filter_map(|(bytes, source)| Some((bytes?, source)));

@@ -9,7 +9,7 @@ use std::time::Instant;
 
 pub(super) use files::{Files, Request as FileRequest};
 use mcx_documents::mcdata::{PAYLOAD_TYPE, SIGNALLING_TYPE};
-use mcx_media::plane::{LegId, data::Face as Side};
+use mcx_media::plane::LegId;
 use mcx_signalling::{Bodies, info_part, release_info};
 use mcx_sip::{Part, Request, RequestId, Response, SessionId};
 use mcx_types::{Refusal, Service};
@@ -86,12 +86,9 @@ impl Participating {
         }
     }
 
-    /// Without its client's connection, a pre-established session is of no use either.
-    pub(crate) fn on_leg_disconnected(&mut self, now: Instant, leg: LegId, side: Side) {
+    /// A pre-established session stays, since its client may connect anew (TS 24.582 12.1).
+    pub(crate) fn on_leg_disconnected(&mut self, now: Instant, leg: LegId) {
         self.on_storing_leg_lost(now, leg);
-        if side == Side::Client {
-            self.release_session_because(now, leg, Some(CONNECTION_LOST));
-        }
         self.release_because(now, leg, None, Some(CONNECTION_LOST));
     }
 }

@@ -11,7 +11,7 @@ use mcx_media::plane::{
 use mcx_signalling::{
     Neighbour,
     media::{self, msrp},
-    sdp_part, sds_types,
+    sdp_part, sds_types_for,
 };
 use mcx_sip::Part;
 
@@ -171,10 +171,13 @@ impl Data {
         }
     }
 
-    /// What goes to the client of a pre-established session has our candidate.
+    /// What goes to the client of a pre-established session has our candidate, and the session's types.
     fn completed(&self, to: Face, mut ours: Msrp) -> Msrp {
         let standing = self.standing.as_ref().filter(|_| to == Face::Client);
         ours.ice = standing.map(|own| own.ice.clone());
+        if let Some(own) = standing {
+            ours.accept_types = sds_types_for(&own.terms);
+        }
         ours
     }
 
@@ -211,7 +214,7 @@ pub(in crate::call) fn connect_network(
 /// A stream as a pre-established session has it between its communications (18.3.1.1).
 fn both_ways(stream: &Msrp) -> Msrp {
     let mut stream = stream.clone();
-    (stream.direction, stream.accept_types) = (Direction::SendRecv, sds_types());
+    stream.direction = Direction::SendRecv;
     stream.key_management = None;
     stream
 }

@@ -37,6 +37,8 @@ pub(crate) const FD_MEDIA: Case = Case {
 
 /// Many chunks, and several protected payloads.
 const LENGTH: usize = 200_000;
+/// The chunk size of RFC 4975 7.1.1, at which a client may well protect a file.
+const PORTION: usize = 2048;
 
 async fn run(cx: Context) -> Outcome {
     let named = ("data_limited", cx.pixit().groups.data_limited.as_ref());
@@ -56,7 +58,8 @@ async fn one_to_one(cx: &Context, [a, b, _]: &[Ue; 3]) -> Outcome {
     let step = format!("A offers B a file of {LENGTH} octets, and B accepts");
     let (transfer, to) = cx
         .check(&[1], step, async {
-            let transfer = Transfer::offer(Shared::new(a, b, LENGTH)?).await?;
+            let transfer =
+                Transfer::offer(Shared::new(a, b, LENGTH)?.in_portions(PORTION)?).await?;
             let (to, _) = transfer.invites(b).await?;
             sessions::joins(&to, Role::Active).await?;
             transfer.is_answered().await.map(|()| (transfer, to))

@@ -31,7 +31,7 @@ fn the_recipient_gets_the_description_and_the_sender_hears_of_acceptance_and_com
         heard.last_by("a").values("mcdata-calling-user-id"),
         [data_id("b").as_str()]
     );
-    assert_eq!(world.data_member("a").1.limit.unwrap().bytes, 100 + 128);
+    assert_eq!(world.data_member("a").1.limit.unwrap().bytes, 100 + 128 + 6);
 
     // The BYE overtakes the news from the recipient's leg.
     world.leave("a");

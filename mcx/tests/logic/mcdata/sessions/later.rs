@@ -135,7 +135,7 @@ fn an_absent_user_gets_the_file_at_sign_on_and_its_sender_hears_of_each_step() {
         (&order.sender, &order.recipient),
         (&data_id("a"), &data_id("b"))
     );
-    assert_eq!((order.size, order.most), (100, 228));
+    assert_eq!((order.size, order.most), (100, 234));
     let heard = world.give_receipt(name, Receipt::Ready);
     assert_eq!(heard, "a 200 232; a MESSAGE");
     assert_eq!(notified(&heard), DEFERRED);

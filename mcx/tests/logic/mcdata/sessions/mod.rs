@@ -5,8 +5,10 @@ mod later;
 mod pre_established;
 mod priority;
 mod refusals;
+mod regroups;
 mod release;
 mod short_data;
+mod stacks;
 
 use mcx_documents::config::Permission;
 use mcx_media::plane::{self, ConferenceId, ParticipantId, data};

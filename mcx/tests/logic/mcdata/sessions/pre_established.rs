@@ -16,7 +16,7 @@ struct Session {
     call_id: String,
 }
 
-fn set_up(client: &str) -> Request {
+pub(super) fn set_up(client: &str) -> Request {
     tagged(client, Method::Invite, "sds")
         .with_parts([msrp("sendrecv", "actpass", ""), info(WANTED)])
 }
@@ -186,7 +186,20 @@ fn an_alert_that_is_not_granted_is_told_with_the_success() {
 }
 
 #[test]
-fn a_session_is_refused_modified_and_lost() {
+fn a_groups_refer_is_refused_for_an_alert_that_is_not_allowed() {
+    for (is_allowed, expected) in [(true, "a 200;"), (false, "a 403")] {
+        let mut world = World::of_three();
+        let a = world.stand("a");
+        if !is_allowed {
+            world.withhold_data("a", Permission::ActivateEmergencyAlert);
+        }
+        let heard = world.send(a.refer("group-sds-session", DATA_GROUP_A, "emergency alert"));
+        assert!(heard.line().starts_with(expected), "{heard:?}");
+    }
+}
+
+#[test]
+fn a_session_is_refused_or_modified_and_outlasts_a_lost_connection() {
     let mut world = World::of_three();
     assert_eq!(world.send(set_up("d")), "d 403 225");
     let speech = || client::sdp(client::AMR_WB, None);
@@ -213,8 +226,10 @@ fn a_session_is_refused_modified_and_lost() {
         world.data_leg("a"),
         data::Face::Client,
     )));
-    assert_eq!(world.heard(), "a BYE");
+    let heard = world.heard();
+    assert_eq!(heard, "a re-INVITE terminate-request");
+    assert!(heard.by("a").headers.contains("Reason"));
     assert_eq!(world.drained(), "b BYE");
-    assert_eq!(world.participating.pre_established_sessions(), 0);
+    assert_eq!(world.participating.pre_established_sessions(), 1);
     world.assert_no_call();
 }
