@@ -10,7 +10,8 @@ use mcx_documents::{
 };
 use mcx_media::plane::{Command, LegId};
 use mcx_signalling::{
-    Bodies, Commencement, Communication, Errand, info_part, session_contact, targets, targets_part,
+    Bodies, Commencement, Communication, Errand, Informer, info_part, recv_info, session_contact,
+    targets, targets_part,
 };
 use mcx_sip::{Method, Request, random_token};
 use mcx_types::{GroupId, Refusal, Warning};
@@ -143,6 +144,7 @@ impl Participating {
             .extend(request.headers.feature_tags("Accept-Contact").deviation());
         let is_file = data.is_some_and(Communication::is_file);
         if is_file {
+            bodies.correct_sender(&client.user.id);
             bodies.signalling()?;
         }
         let signalling = carried(&bodies, SIGNALLING_TYPE).filter(|_| is_file);
@@ -215,6 +217,7 @@ impl Participating {
                 .headers
                 .push("Referred-By", format_args!("<{}>", binding.impu));
         }
+        invite.headers.append(recv_info(facility, Informer::Owner));
         called.commencement.write(&mut invite.headers);
         if called.referral == Some(Errand::Transfer) {
             invite.headers.append(request.headers.only(&["Replaces"]));
