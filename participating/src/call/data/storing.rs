@@ -192,6 +192,8 @@ impl Participating {
             .with_header("Warning", &warning)
             .with_parts(parts.chain(info.as_ref().map(info_part)));
         let response = session_accepted(response, &file.contact, Refresher::Uas, "timer, tdialog");
+        // It takes no INFO (RFC 6086 5.2.2).
+        let response = response.with_header("Recv-Info", "");
         self.agent.accept(now, session, response);
         let message = file.notification(address, FdDisposition::Deferred);
         let message = message.with_header("Warning", warning);
