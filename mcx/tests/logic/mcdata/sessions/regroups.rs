@@ -12,7 +12,7 @@ fn through(constituent: &str) -> Request {
     let invite = invite("a", "group-sds", &rename(REGROUP));
     let xml = format!(
         "<request-type>group-sds</request-type>{}<associated-group-id>{constituent}</associated-group-id>",
-        client::uri_element("request-uri", &rename(REGROUP))
+        client::uri_element("request-uri", rename(REGROUP))
     );
     replacing(invite, Mcdata.info_type(), Some(info(&xml)))
 }
