@@ -61,7 +61,9 @@ fn settings_give_a_valid_configuration() {
                 .unwrap()
                 .configuration(service);
             let sent = configuration.to_element();
-            assert_eq!(trigger_ids(&sent).len(), triggers);
+            // Only MCPTT has the two alias triggers, each also for an emergency.
+            let lacking = 4 * usize::from(table == everything && service != Service::Mcptt);
+            assert_eq!(trigger_ids(&sent).len(), triggers - lacking);
             let texts = sent
                 .descendants()
                 .map(Element::text)

@@ -61,7 +61,8 @@ fn the_data_folder_is_private() {
         assert_eq!(mode(&lab.path("data")), 0o700);
         for entry in fs::read_dir(lab.path("data")).unwrap() {
             let path = entry.unwrap().path();
-            assert_eq!(mode(&path), 0o600, "{path:?}");
+            let private = if path.is_dir() { 0o700 } else { 0o600 };
+            assert_eq!(mode(&path), private, "{path:?}");
         }
     }
 }

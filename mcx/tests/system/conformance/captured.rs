@@ -51,14 +51,15 @@ fn packets(capture: &[u8], direction: u32) -> Vec<Vec<u8>> {
     packets
 }
 
+pub(super) fn is_sip(message: &[u8]) -> bool {
+    let line = message.split(|octet| *octet == b'\r').next().unwrap();
+    line.starts_with(b"SIP/2.0 ") || line.ends_with(b" SIP/2.0")
+}
+
 /// The bodies of a message that are XML by their type or by their looks.
 pub(super) fn xml_bodies(message: &[u8]) -> Vec<Vec<u8>> {
     let is_xml =
         |media_type: &str, body: &[u8]| media_type.contains("xml") || body.starts_with(b"<?xml");
-    let is_rtp_or_rtcp = message[0] >> 6 == 2;
-    if is_rtp_or_rtcp || message.starts_with(b"MSRP ") || message.trim_ascii().is_empty() {
-        return Vec::new();
-    }
     if message.starts_with(b"HTTP/") {
         let (head, body) = message.split_at(find(message, b"\r\n\r\n").unwrap() + 4);
         let head = String::from_utf8_lossy(head);
@@ -67,6 +68,10 @@ pub(super) fn xml_bodies(message: &[u8]) -> Vec<Vec<u8>> {
         // An element of a document lacks the namespace bindings of its ancestors (RFC 4825 8.3).
         let is_document = is_xml(media_type, body) && !media_type.contains("xcap-el");
         return Vec::from_iter(is_document.then(|| body.to_vec()));
+    }
+    // Speech, MSRP, or a later segment of a file.
+    if !is_sip(message) {
+        return Vec::new();
     }
     let parts = match Message::parse(message.to_vec()).unwrap() {
         Message::Request(request) => request.try_parts(),

@@ -85,15 +85,15 @@ pub(super) const MCDATA: &[&str] = &[
     "104149-1/5.4",
     "104149-1/5.5",
     "104149-1/5.6",
+    "mcdata/emergency-alert",
+    "mcdata/location",
+    "mcdata/functional-alias",
     "mcdata/sds-signalling",
     "mcdata/sds-media",
     "mcdata/sds-session",
     "mcdata/fd-http",
     "mcdata/fd-media",
     "mcdata/enhanced-status",
-    "mcdata/emergency-alert",
-    "mcdata/location",
-    "mcdata/functional-alias",
     "mcdata/refusals",
 ];
 
@@ -106,7 +106,7 @@ pub(crate) fn all_with(protection: &str) -> Vec<&'static str> {
     [CORE, security, CALLS, SERVICES, MBMS, DEPLOY, MCDATA].concat()
 }
 
-/// How many test purposes TS 104 147-1 and TS 104 149-1 give their cases.
+/// How many test purposes TS 104 147-1 and TS 104 149-1 give their cases, and how many ours have.
 pub(super) const PURPOSES: &[(&str, usize)] = &[
     ("104147-1/6.2.7", 5),
     ("104147-1/6.2.5", 4),
@@ -122,4 +122,11 @@ pub(super) const PURPOSES: &[(&str, usize)] = &[
     ("104149-1/5.4", 3),
     ("104149-1/5.5", 3),
     ("104149-1/5.6", 2),
+    ("mcdata/sds-signalling", 6),
+    ("mcdata/sds-media", 5),
+    ("mcdata/sds-session", 6),
+    ("mcdata/fd-http", 8),
+    ("mcdata/fd-media", 6),
+    ("mcdata/enhanced-status", 3),
+    ("mcdata/refusals", 5),
 ];

@@ -6,7 +6,7 @@ mod crowd;
 mod floor_fields;
 pub(crate) mod ids;
 mod leftovers;
-mod msrp;
+mod mcdata;
 mod partner;
 mod protected;
 mod relay;

@@ -6,7 +6,7 @@ use mcx_documents::xml::Element;
 
 use super::{
     PROTECTED_SUITE, Report, SUITE,
-    captured::{received, sent, xml_bodies},
+    captured::{is_sip, received, sent, xml_bodies},
 };
 
 /// The end of the ID of every user, group and functional alias.
@@ -72,13 +72,6 @@ fn shown_by(element: &Element) -> Option<Secret> {
     } else {
         (is_coordinate && element.descendants().any(is_number)).then_some(Secret::Coordinate)
     }
-}
-
-fn is_sip(message: &[u8]) -> bool {
-    let text = String::from_utf8_lossy(message);
-    text.lines()
-        .next()
-        .is_some_and(|line| line.contains("SIP/2.0"))
 }
 
 fn exposed(report: &Report) -> BTreeSet<Exposure> {

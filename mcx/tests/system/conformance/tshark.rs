@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, fs, net::Ipv4Addr, process::Command, sync::LazyLock};
 
-use super::{PROTECTED_SUITE, Report, SUITE, captured::multicast_ports, floor_fields, msrp};
+use super::{PROTECTED_SUITE, Report, SUITE, captured::multicast_ports, floor_fields, mcdata};
 use crate::judges;
 
 /// The frames of the suite in clear.
@@ -60,12 +60,13 @@ impl Frame {
 
     fn is_clean(&self) -> bool {
         let mut severities = self.get("_ws.expert.severity").split_terminator(',');
-        ["sip", "http", "rtp", "rtcp", "msrp"]
-            .iter()
-            .any(|protocol| self.is(protocol))
+        let known = ["sip", "http", "rtp", "rtcp", "msrp"];
+        // A file takes several segments, of which the last is decoded.
+        let is_segment = !self.get("tcp.segment_data").is_empty();
+        (known.iter().any(|protocol| self.is(protocol)) || is_segment)
             && (self.get("_ws.malformed").is_empty()
                 && severities.all(|severity| severity.parse::<u32>().unwrap() < WARNING)
-                || msrp::is_beyond_tshark(self))
+                || mcdata::is_beyond_tshark(self))
     }
 
     /// The attribute value with a bare `<` that a UE writes, to be refused.
@@ -112,7 +113,7 @@ impl Frame {
 fn decode(case: &str, capture: &[u8]) -> Vec<Frame> {
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, capture).unwrap();
-    let fields = [&FIELDS, floor_fields::FIELDS, msrp::FIELDS].concat();
+    let fields = [&FIELDS, floor_fields::FIELDS, mcdata::FIELDS].concat();
     // No SDP gives the port of a subchannel. RTCP on it is told from RTP by its packet type.
     let subchannels = multicast_ports(capture).into_iter();
     // Without SDP, tshark would also take payload type 99 for redundant audio.

@@ -1,4 +1,4 @@
-//! What tshark makes of the MSRP that the server sent.
+//! What tshark makes of MCData's binary bodies, and of the MSRP that the server sent.
 
 use std::collections::BTreeSet;
 
@@ -10,6 +10,7 @@ use crate::judges;
 
 pub(super) const FIELDS: &[&str] = &[
     "tcp.payload",
+    "tcp.segment_data",
     "msrp.method",
     "msrp.status.code",
     "msrp.transaction.id",
@@ -21,11 +22,15 @@ pub(super) const FIELDS: &[&str] = &[
 ];
 
 /// Whether its only faults come from a binary body, which tshark 4.0 takes for text. It warns of
-/// what follows a NUL, and looks for the parameters of Content-Type in the body's first ten octets.
+/// what follows a NUL, and looks for the parameters of MSRP's Content-Type in the body's first ten octets.
 pub(super) fn is_beyond_tshark(frame: &Frame) -> bool {
-    let bytes = hex::decode(frame.get("tcp.payload")).unwrap_or_default();
+    let bytes = hex::decode([frame.get("tcp.payload"), frame.get("udp.payload")].concat())
+        .unwrap_or_default();
+    let is_binary = frame.is("msrp")
+        || find(&bytes, b"vnd.3gpp.mcdata-signalling").is_some()
+        || find(&bytes, b"vnd.3gpp.mcdata-payload").is_some();
     let body = find(&bytes, b"\r\n\r\n").map_or(&[][..], |end| &bytes[end + 4..]);
-    let has_semicolon = body.iter().take(10).any(|octet| *octet == b';');
+    let has_semicolon = frame.is("msrp") && body.iter().take(10).any(|octet| *octet == b';');
     let is_excused = |remark: &str| {
         // The first two are our own comment on the frame.
         remark.starts_with("UE ")
@@ -33,7 +38,7 @@ pub(super) fn is_beyond_tshark(frame: &Frame) -> bool {
             || remark == "Trailing stray characters"
             || (has_semicolon && remark.starts_with("Malformed Packet"))
     };
-    frame.is("msrp") && frame.get("_ws.expert.message").split(',').all(is_excused)
+    is_binary && frame.get("_ws.expert.message").split(',').all(is_excused)
 }
 
 #[test]
