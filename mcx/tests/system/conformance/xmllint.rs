@@ -77,7 +77,14 @@ const ROOTS: &[(&str, &[&str])] = &[
     ("SignedKmsResponse", KMS),
     ("filter-set", &["ietf/simple-filter.xsd"]),
     ("reginfo", &["ietf/reginfo.xsd"]),
-    ("xcap-diff", &["ietf/xcap-diff.xsd", "w3c/xenc-schema.xsd"]),
+    (
+        "xcap-diff",
+        &[
+            "ietf/xcap-diff.xsd",
+            "24481/mcpttGKTP.xsd",
+            "w3c/xenc-schema.xsd",
+        ],
+    ),
     (
         "mcptt-UE-initial-configuration",
         &["24484/ue-init-config.xsd", OWN_PROFILE_SCHEMA],
