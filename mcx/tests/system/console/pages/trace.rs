@@ -8,7 +8,7 @@ use super::Session;
 use crate::{
     console::browser::{DOWN, ESCAPE, HOME},
     curl::curl,
-    lab::PATIENCE,
+    lab::{PATIENCE, eventually},
 };
 
 const MARKUP: &str = "<img/id=injected/src=x/onerror=alert(1)><b/class=injected>";
@@ -108,6 +108,11 @@ impl Session {
             numbers.for_each(|n| self.send_sip(&format!("flood-{n}")))
         };
         send(0..300);
+        // The trace holds fresh rows back, and the page would then get them as new ones.
+        let rows = "await (await fetch('/api/traces?q=flood-&kinds=sip&limit=1000')).json()";
+        eventually("the whole flood in the trace", || {
+            (browser.run(&format!("return ({rows}).rows.length")) == 600).then_some(())
+        });
         self.go("trace?q=flood-&kinds=sip");
         browser.see("footer", "live500 rows");
         browser.press(HOME);
