@@ -23,6 +23,8 @@ const LABS: usize = 6;
 const SETTLING: Duration = Duration::from_secs(2);
 /// SIP keeps a finished transaction for 64 T1, to absorb retransmissions (RFC 3261 17, RFC 6026).
 const LINGERING: Duration = Duration::from_secs(32);
+/// A case may end before the signal that is to break it off.
+const ATTEMPTS: usize = 8;
 const CALL_STARTS: &str = "call starts";
 /// The location cases wait for nothing, so a signal would come too late.
 const TOO_SHORT: [&str; 2] = ["104147-1/6.3.1", "104147-1/6.3.2"];
@@ -90,6 +92,7 @@ pub(super) fn assert_holds_no_call(lab: &Lab, after: &Report) {
 }
 
 /// Stops the tester at a moment at which the server has a call with media, in each of its parts.
+/// Its case may end first.
 fn freeze_in_a_call(lab: &Lab, tester: &Tester, id: &str) {
     let parts = [
         "controlling.calls",
@@ -102,7 +105,10 @@ fn freeze_in_a_call(lab: &Lab, tester: &Tester, id: &str) {
     ];
     // An active bearer has a socket of its own.
     let bearers = u64::from(MBMS.contains(&id));
-    eventually("a call", || {
+    let is_in_call = eventually("a call", || {
+        if tester.output().contains(" passed, ") {
+            return Some(false);
+        }
         tester.process.signal(Signal::SIGSTOP);
         let held = held(lab);
         let is_in_call = parts.iter().all(|part| held.contains_key(*part))
@@ -112,9 +118,9 @@ fn freeze_in_a_call(lab: &Lab, tester: &Tester, id: &str) {
         if !is_in_call {
             tester.process.signal(Signal::SIGCONT);
         }
-        is_in_call.then_some(())
+        is_in_call.then_some(true)
     });
-    assert!(lab.census().contains_key("controlling.next_timer_ms"));
+    assert!(!is_in_call || lab.census().contains_key("controlling.next_timer_ms"));
 }
 
 /// Runs the case to its end with the first protection, and with the second up to its middle call, or else its middle refusal.
@@ -137,16 +143,20 @@ fn run_and_break_off(lab: &Lab, id: &str, [whole, broken]: [&str; 2]) -> Report 
         assert!(TOO_SHORT.contains(&id), "{id} has no call and no refusal");
         return passed;
     };
-    let (since, tester) = start(broken);
-    eventually(id, || {
-        (logged(since, mark) >= count.div_ceil(2)).then_some(())
-    });
-    if mark == CALL_STARTS {
-        freeze_in_a_call(lab, &tester, id);
-    }
-    tester.process.signal(Signal::SIGINT);
-    tester.process.signal(Signal::SIGCONT);
-    let report = tester.finish();
+    let break_off = |attempt| {
+        let (since, tester) = start(broken);
+        let wanted = if attempt == 0 { count.div_ceil(2) } else { 1 };
+        eventually(id, || (logged(since, mark) >= wanted).then_some(()));
+        if mark == CALL_STARTS {
+            freeze_in_a_call(lab, &tester, id);
+        }
+        tester.process.signal(Signal::SIGINT);
+        tester.process.signal(Signal::SIGCONT);
+        tester.finish()
+    };
+    let mut reports = (0..ATTEMPTS).map(break_off);
+    let report = reports.find(|report| !report.output.contains("1 passed, "));
+    let report = report.unwrap_or_else(|| panic!("{id} always ended before the signal"));
     assert_eq!(report.status, Some(1), "{}", report.output);
     let reason = report.cases()[0]["reason"].to_string();
     assert!(reason.contains("broken off by a signal"), "{id}: {reason}");
