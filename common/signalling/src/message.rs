@@ -91,10 +91,23 @@ impl Topic {
             };
             return Err(unknown_message(hint));
         }
+        if info.service() == Service::Mcvideo {
+            return known.filter(|topic| topic.is_in_mcvideo()).ok_or_else(|| {
+                let hint = "MCVideo has no such MESSAGE: it needs <alert-ind>, <emergency-ind>, or the <request-type> or <response-type> of a group selection change";
+                Refusal::new(403, "TS 24.281 6.3.1.2", hint)
+            });
+        }
         known.ok_or_else(|| {
             let hint = "the MESSAGE has no <request-type> or <response-type> that this server knows, and no <alert-ind> or <emergency-ind>";
             Refusal::new(501, "TS 24.379 6.3.1.3", hint)
         })
+    }
+
+    fn is_in_mcvideo(self) -> bool {
+        match self {
+            Self::Request(errand) | Self::Response(errand) => errand == Errand::SelectGroup,
+            Self::Emergency => true,
+        }
     }
 }
 
