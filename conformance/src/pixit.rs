@@ -142,6 +142,8 @@ pub(crate) struct Groups {
     pub(crate) data_limited: Option<Group>,
     /// It allows neither short data nor files.
     pub(crate) data_closed: Option<Group>,
+    /// One user at a time transmits video, and requests are queued. F only receives.
+    pub(crate) video_single: Option<Group>,
 }
 
 impl Groups {
@@ -162,6 +164,7 @@ impl Groups {
             &self.data_aggregated,
             &self.data_limited,
             &self.data_closed,
+            &self.video_single,
         ];
         [&self.a].into_iter().chain(optional.into_iter().flatten())
     }

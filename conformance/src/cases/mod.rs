@@ -11,6 +11,7 @@ mod group_call;
 mod management;
 mod mbms;
 mod mcdata;
+mod mcvideo;
 mod pre_established;
 mod priority;
 mod private;

@@ -105,5 +105,6 @@ fn about(group: &GroupId, info: &Info) -> Info {
 }
 
 fn to_user(sender: &Ue, receiver: &Ue, info: &Info) -> Request {
+    let info = info.under(sender.service());
     sender.new_message([info.part(), bodies::recipients(&[receiver.id()])])
 }

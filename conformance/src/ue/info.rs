@@ -1,8 +1,8 @@
-//! The information body of a service: mcptt-info (TS 24.379 F.1), or its like (TS 24.282 D.1).
+//! The information body of a service: mcptt-info (TS 24.379 F.1), or its like (TS 24.281 F.1, TS 24.282 D.1).
 
 use std::fmt::Display;
 
-use mcx_documents::xml::Element;
+use mcx_documents::xml::{Element, Name};
 use mcx_sip::Part;
 use mcx_types::Service;
 
@@ -24,7 +24,8 @@ const PREFIXED: [&str; 7] = [
 ];
 const WRAPPERS: [&str; 3] = ["URI", "String", "Boolean"];
 /// The elements that hold identities, and for which the schema has no encrypted form.
-const NEVER_ENCRYPTED: [&str; 5] = [
+const NEVER_ENCRYPTED: [&str; 6] = [
+    "video-push-url",
     "preconfigured-group-id",
     "forwarded-by-mcptt-id",
     "forwarding-target-id",
@@ -47,7 +48,7 @@ impl Default for Info {
 
 /// Writing.
 impl Info {
-    /// An empty mcptt-info.
+    /// An empty mcptt-info. [`Self::and`] and [`Self::includes`] take it for any service.
     pub(crate) fn new() -> Self {
         Self::default()
     }
@@ -93,7 +94,18 @@ impl Info {
 
     /// Adds the elements of `other`.
     pub(crate) fn and(self, other: &Self) -> Self {
-        other.elements.iter().cloned().fold(self, Self::element)
+        let other = other.under(self.service);
+        other.elements.into_iter().fold(self, Self::element)
+    }
+
+    /// The same elements under the names of `service`.
+    pub(crate) fn under(&self, service: Service) -> Self {
+        let mut renamed = self.clone();
+        renamed.service = service;
+        for element in &mut renamed.elements {
+            rename(element, self.service, service);
+        }
+        renamed
     }
 
     pub(crate) fn part(&self) -> Part {
@@ -210,6 +222,7 @@ impl Info {
 
     /// Holds if it has every element of `expected`, with the same value.
     pub(crate) fn includes(&self, expected: &Self) -> Checked {
+        let expected = expected.under(self.service);
         expected.elements.iter().try_for_each(|element| {
             let name = &*element.name.local;
             let value = expected.value(element).ok_or_else(|| {
@@ -237,5 +250,15 @@ impl Info {
             };
         let texts = holder.descendants().map(|one| one.text().trim().to_owned());
         Some(Vec::from_iter(texts.filter(|text| !text.is_empty())).join(" "))
+    }
+}
+
+fn rename(element: &mut Element, from: Service, to: Service) {
+    if element.name.namespace == from.info_namespace() {
+        let local = element.name.local.replacen(from.name(), to.name(), 1);
+        element.name = Name::new(to.info_namespace(), local);
+    }
+    for child in element.elements_mut() {
+        rename(child, from, to);
     }
 }

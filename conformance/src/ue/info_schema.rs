@@ -1,4 +1,4 @@
-//! What the schemas of the information bodies say about order and types (TS 24.379 F.1.2, TS 24.282 D.1.2).
+//! What the schemas of the information bodies say about order and types (TS 24.379 F.1.2, TS 24.281 F.1.2, TS 24.282 D.1.2).
 
 use mcx_types::Service;
 
@@ -70,11 +70,48 @@ const MCDATA: Schema = Schema {
     ],
 };
 
+const MCVIDEO: Schema = Schema {
+    sequence: &[
+        "access-token",
+        "session-type",
+        "request-uri",
+        "calling-user-id",
+        "called-party-id",
+        "calling-group-id",
+        "required",
+        "emergency-ind",
+        "alert-ind",
+        "imminentperil-ind",
+        "broadcast-ind",
+        "mc-org",
+        "associated-group-id",
+        "originated-by",
+        "MKFC-GKTPs",
+        "client-id",
+        "alert-ind-rcvd",
+        "multiple-devices-ind",
+        "video-pull-url",
+        "partner-mcvideo-id",
+    ],
+    wrapped: &[
+        "required",
+        "emergency-ind",
+        "alert-ind",
+        "imminentperil-ind",
+        "originated-by",
+        "alert-ind-rcvd",
+        "multiple-devices-ind",
+        "video-pull-url",
+        "partner-mcvideo-id",
+        "functional-alias-URI",
+    ],
+};
+
 impl Schema {
-    /// MCVideo's elements that MCPTT has too are in the same order (TS 24.281 F.1.2).
     pub(super) fn of(service: Service) -> &'static Self {
         match service {
-            Service::Mcptt | Service::Mcvideo => &MCPTT,
+            Service::Mcptt => &MCPTT,
+            Service::Mcvideo => &MCVIDEO,
             Service::Mcdata => &MCDATA,
         }
     }

@@ -1,0 +1,1 @@
+//! The cases of MCVideo: what the test system of TS 37.579-6 does, the server must do.
