@@ -133,6 +133,7 @@ impl Ports {
                             rtcp,
                             floor,
                             floor_ssrc,
+                            video: None,
                         },
                     });
                 }

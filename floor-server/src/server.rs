@@ -14,8 +14,8 @@ use std::{
 
 use mcx_media::plane::{
     Attachment, BearerId, Command, ConferenceConfig, ConferenceId, EventSink, Leg, LegConfig,
-    LegEventSink, LegId, MediaError, MediaPlane, Participant, ParticipantId, Side, Standing, data,
-    mbms,
+    LegEventSink, LegId, MediaError, MediaPlane, Participant, ParticipantId, Side, Sources,
+    Standing, data, mbms,
 };
 use mcx_trace::Tap;
 use mio::Waker;
@@ -173,10 +173,10 @@ impl MediaPlane for FloorServer {
         &self,
         conference: ConferenceId,
         attachment: Attachment,
-        offered_ssrc: Option<u32>,
+        sources: Sources,
     ) -> Result<Participant, MediaError> {
         let id = ParticipantId(self.0.next_id());
-        self.participant_as(id, conference, attachment, offered_ssrc, None)
+        self.participant_as(id, conference, attachment, sources, None)
     }
 
     fn open_bearer(

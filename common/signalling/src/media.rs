@@ -59,6 +59,7 @@ pub fn remote(theirs: &Description, ours: &Description, signalling: Option<IpAdd
             .and_then(|(theirs, ours)| ours.params.floor_ssrc.and(theirs.params.floor_ssrc)),
         receives: matches!(speech.direction, Direction::SendRecv | Direction::RecvOnly),
         signalling,
+        video: None,
     }
 }
 

@@ -51,6 +51,7 @@ impl Controlling {
                     }
                 }
             }
+            Event::Receiving(..) => {}
             Event::MustRelease(id, participant) => {
                 if let Some((session, _)) = self.calls.party_at(id, participant) {
                     self.drop_party(now, session, None);

@@ -239,6 +239,8 @@ impl Controlling {
                 let config = ConferenceConfig {
                     call,
                     placement,
+                    service: mcx_types::Service::Mcptt,
+                    transmission: None,
                     kind: call_kind(invite)?,
                     priority,
                     floor: streams.control.map(|_| {

@@ -98,7 +98,11 @@ impl Controlling {
         let ssrc = offer.and_then(|offer| offer.speech()?.speech.ssrc);
         let opened = match call.streams {
             Media::Speech(_) => {
-                (plane.open_participant(id, attachment, ssrc)).map(Participant::Speech)
+                let sources = mcx_media::plane::Sources {
+                    audio_ssrc: ssrc,
+                    ..Default::default()
+                };
+                (plane.open_participant(id, attachment, sources)).map(Participant::Speech)
             }
             Media::Data(_) => (plane.open_data_participant(id, attachment)).map(Participant::Data),
         };

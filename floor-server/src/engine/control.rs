@@ -92,7 +92,7 @@ impl Engine {
                 self.wire.obey_mbms(command, client_of, now);
             }
             // The MSRP thread gets these.
-            Order::Command(Command::Data(_)) => {}
+            Order::Command(Command::Data(_) | Command::Transmission(..)) => {}
             Order::MapOn(id, lease) => self
                 .wire
                 .converse(id, now, |it| it.map_on(Some(lease), now)),

@@ -176,8 +176,8 @@ struct Talker {
 pub(crate) fn lets_talk(kind: CallKind, initiator: bool) -> bool {
     match kind {
         CallKind::Group | CallKind::Chat | CallKind::Private => true,
-        CallKind::Broadcast | CallKind::LocalAmbient => initiator,
-        CallKind::RemoteAmbient => !initiator,
+        CallKind::Broadcast | CallKind::LocalAmbient | CallKind::Push => initiator,
+        CallKind::RemoteAmbient | CallKind::Pull => !initiator,
     }
 }
 

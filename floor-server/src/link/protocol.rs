@@ -3,7 +3,7 @@
 use mcx_media::{
     plane::{
         Attachment, BearerId, Command, ConferenceConfig, ConferenceId, Event, Leg, LegConfig,
-        LegEvent, LegId, Participant, ParticipantId, data,
+        LegEvent, LegId, Participant, ParticipantId, Sources, data,
         mbms::{self, BearerConfig, ConversationId},
     },
     srtp::{Loan, Seen},
@@ -13,7 +13,7 @@ use serde::{Deserialize, Serialize};
 use crate::Census;
 
 /// The encoding names no field, so raise this at any change to these types or to those in them.
-pub(super) const VERSION: u32 = 3;
+pub(super) const VERSION: u32 = 4;
 
 /// From the pool.
 #[derive(Serialize, Deserialize)]
@@ -34,7 +34,7 @@ pub(super) enum Opening {
     /// With the ICE password if it is a standing one.
     Leg(LegConfig, Vec<Loan>, Option<String>),
     Conference(ConferenceConfig),
-    Participant(ConferenceId, Attachment, Option<u32>),
+    Participant(ConferenceId, Attachment, Sources),
     Bearer(BearerConfig, Option<Loan>),
     DataLeg(data::LegConfig),
     DataConference(data::ConferenceConfig),
@@ -92,6 +92,7 @@ pub(super) fn numbers(command: &mut Command) -> (&mut u64, Option<&mut u64>) {
         | Command::Join(ParticipantId(id), _)
         | Command::UpgradeRequest(ParticipantId(id))
         | Command::Revoke(ParticipantId(id))
+        | Command::Transmission(ParticipantId(id), _)
         | Command::Leave(ParticipantId(id))
         | Command::SetPriority(ConferenceId(id), _)
         | Command::CloseConference(ConferenceId(id))

@@ -22,6 +22,7 @@ fn leg(number: u64) -> Request {
     let local = Ipv4Addr::LOCALHOST.into();
     let config = LegConfig {
         user: UserId::parse("sip:a@mcx.test").unwrap(),
+        service: mcx_types::Service::Mcptt,
         release: Release::R18,
         call: "c".into(),
         placement: Placement::new(None, "c"),

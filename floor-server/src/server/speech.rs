@@ -4,7 +4,7 @@ use std::net::IpAddr;
 
 use mcx_media::plane::{
     Attachment, BearerId, ConferenceConfig, ConferenceId, EventSink, Leg, LegConfig, LegId,
-    MediaError, Participant, ParticipantId, Standing, mbms,
+    MediaError, Participant, ParticipantId, Sources, Standing, mbms,
 };
 
 use super::FloorServer;
@@ -59,19 +59,20 @@ impl FloorServer {
         id: ParticipantId,
         conference: ConferenceId,
         attachment: Attachment,
-        offered_ssrc: Option<u32>,
+        sources: Sources,
         link: Option<IpAddr>,
     ) -> Result<Participant, MediaError> {
         let shared = &self.0;
         let counted = shared.count_participant()?;
         let (side, sockets) = shared.attach(id.0, attachment, link)?;
-        let lease = shared.audio_ssrcs.lease(conference, offered_ssrc);
+        let lease = shared.audio_ssrcs.lease(conference, sources.audio_ssrc);
         let participant = Participant {
             id,
             side,
             audio_ssrc: lease.ssrc,
+            video_ssrc: None,
         };
-        let ssrc_offered = offered_ssrc.is_some();
+        let ssrc_offered = sources.audio_ssrc.is_some();
         let new = NewParticipant {
             id,
             conference,

@@ -14,7 +14,7 @@ use mcx_media::{
     rtp::Header,
 };
 use mcx_trace::Tap;
-use mcx_types::{Deviations, Release, UserId};
+use mcx_types::{Deviations, Release, Service, UserId};
 
 pub(crate) const V4: IpAddr = IpAddr::V4(Ipv4Addr::LOCALHOST);
 pub(crate) const REPORT: &[u8] = b"\x80\xc9\x00\x01\x00\x00\x00\x07";
@@ -43,6 +43,8 @@ pub(crate) fn group() -> ConferenceConfig {
     ConferenceConfig {
         call: "call-1".into(),
         placement: Placement::new(None, "call-1"),
+        service: Service::Mcptt,
+        transmission: None,
         kind: CallKind::Group,
         priority: CallPriority::Normal,
         floor: Some(floor),
@@ -195,6 +197,7 @@ impl Lab {
         LegConfig {
             srtcp: Vec::new(),
             user: user(name),
+            service: Service::Mcptt,
             release,
             call,
             placement: Placement::new(None, "call-1"),
@@ -221,7 +224,7 @@ impl Lab {
             .unwrap();
         let participant = self
             .plane
-            .open_participant(self.conference, self.attachment, None)
+            .open_participant(self.conference, self.attachment, Default::default())
             .unwrap();
         let [rtp, rtcp, floor] = [(); 3].map(|()| Socket::on(self.ip));
         let sdp = Remote {
@@ -231,6 +234,7 @@ impl Lab {
             floor_ssrc: Some(floor.address().port().into()),
             receives: true,
             signalling: Some(self.ip),
+            video: None,
         };
         let membership = Membership {
             initiator: name == "a",

@@ -31,7 +31,7 @@ fn closing_frees_everything_in_any_order_and_any_number_of_times() {
         lab.connect(&unanswered);
     }
     lab.server
-        .open_participant(lab.conference, lab.attachment, None)
+        .open_participant(lab.conference, lab.attachment, Default::default())
         .unwrap();
     eventually(|| lab.server.census() == Census::default());
 }
@@ -94,7 +94,7 @@ fn limits_and_bad_settings_name_their_cure() {
         Err(MediaError::Limit("max_conferences"))
     ));
     assert!(matches!(
-        server.open_participant(lab.conference, lab.attachment, None),
+        server.open_participant(lab.conference, lab.attachment, Default::default()),
         Err(MediaError::Limit(_))
     ));
     assert_eq!(
@@ -121,7 +121,14 @@ fn an_offered_ssrc_is_kept_unless_it_collides() {
     let lab = Lab::new(group());
     let ssrc = |conference| {
         lab.server
-            .open_participant(conference, lab.attachment, Some(42))
+            .open_participant(
+                conference,
+                lab.attachment,
+                mcx_media::plane::Sources {
+                    audio_ssrc: Some(42),
+                    ..Default::default()
+                },
+            )
             .unwrap()
             .audio_ssrc
     };

@@ -83,7 +83,7 @@ fn it_serves_one_call_after_another_and_nothing_between() {
             lab.plane.leave(s.participant.id);
             s.participant = lab
                 .plane
-                .open_participant(lab.conference, attachment, None)
+                .open_participant(lab.conference, attachment, Default::default())
                 .unwrap();
         }
         lab.plane.close_leg(s.leg.id);
@@ -135,7 +135,7 @@ fn with_network_sockets_it_takes_internal_calls_too() {
         lab.plane.leave(s.participant.id);
         s.participant = lab
             .plane
-            .open_participant(lab.conference, attachment, None)
+            .open_participant(lab.conference, attachment, Default::default())
             .unwrap();
         s.membership.remote = side.into();
         attach(&lab, &s);

@@ -90,9 +90,9 @@ impl Plane {
     }
 }
 
-fn side(id: u64, attachment: Attachment, floor_ssrc: u32) -> Side {
+fn side(id: u64, attachment: Attachment, floor_ssrc: u32, has_video: bool) -> Side {
     let Attachment::Sockets(address) = attachment else {
-        return Side::internal(id, floor_ssrc);
+        return Side::internal_with(id, floor_ssrc, has_video);
     };
     let rtp = 30_000 + 4 * (id % 8_000) as u16;
     Side {
@@ -101,7 +101,12 @@ fn side(id: u64, attachment: Attachment, floor_ssrc: u32) -> Side {
         rtcp: rtp + 1,
         floor: rtp + 2,
         floor_ssrc,
+        video: video_ports(rtp - 20_000, has_video),
     }
+}
+
+fn video_ports(rtp: u16, has_video: bool) -> Option<VideoPorts> {
+    has_video.then_some(VideoPorts { rtp, rtcp: rtp + 1 })
 }
 
 fn data_side(id: u64, attachment: Attachment, session: u128) -> data::Side {
@@ -126,14 +131,16 @@ impl MediaPlane for Plane {
             *left = left.checked_sub(1).ok_or(MediaError::NoPorts)?;
         }
         let id = self.open(0);
+        let has_video = config.service == mcx_types::Service::Mcvideo;
         let client = Side {
             address: config.local,
             rtp: 20_000,
             rtcp: 20_001,
             floor: 20_002,
             floor_ssrc: 77,
+            video: video_ports(20_004, has_video),
         };
-        let network = side(id, config.network, 1);
+        let network = side(id, config.network, 1, has_video);
         self.0.lock().unwrap().legs.push(config);
         Ok(Leg {
             id: LegId(id),
@@ -165,13 +172,14 @@ impl MediaPlane for Plane {
         &self,
         conference: ConferenceId,
         attachment: Attachment,
-        ssrc: Option<u32>,
+        sources: Sources,
     ) -> Result<Participant, MediaError> {
         let id = self.open(conference.0);
         Ok(Participant {
             id: ParticipantId(id),
-            side: side(id, attachment, 2),
-            audio_ssrc: ssrc.unwrap_or(55),
+            side: side(id, attachment, 2, sources.has_video),
+            audio_ssrc: sources.audio_ssrc.unwrap_or(55),
+            video_ssrc: (sources.has_video).then(|| sources.video_ssrc.unwrap_or(56)),
         })
     }
 

@@ -185,6 +185,7 @@ pub(super) fn leg_config(
             .map(|own| own.srtcp(client.user.service))
             .unwrap_or_default(),
         user: client.user.id.clone(),
+        service: client.user.service,
         release: client.release,
         call: name.to_owned(),
         placement: Placement::new(None, name),

@@ -1,8 +1,9 @@
 use std::time::Duration;
 
+use mcx_types::Service;
 use serde::{Deserialize, Serialize};
 
-use super::Placement;
+use super::{Placement, TransmissionConfig};
 
 /// What a conference needs from the start.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
@@ -11,12 +12,16 @@ pub struct ConferenceConfig {
     pub call: String,
     /// Which floor server it goes to.
     pub placement: Placement,
+    /// The call's service.
+    pub service: Service,
     /// What kind of call it serves.
     pub kind: CallKind,
     /// Its priority at the start. [`Command::SetPriority`](super::Command::SetPriority) changes it.
     pub priority: CallPriority,
     /// Its floor control. Without any, everybody's speech is relayed.
     pub floor: Option<FloorConfig>,
+    /// MCVideo's transmission control, in place of `floor`.
+    pub transmission: Option<TransmissionConfig>,
     /// Speech is SRTP from end to end, so no octet of it may change.
     pub end_to_end_srtp: bool,
 }
@@ -33,14 +38,18 @@ pub enum CallKind {
     Private,
     /// A group call in which only the initiator talks.
     Broadcast,
-    /// A remotely initiated ambient listening call: the invited party has the floor.
+    /// A remotely initiated ambient listening or viewing call: the invited party has the floor.
     ///
     /// In both ambient kinds the floor is granted when both parties have joined, whatever
     /// `implicit_request` says, and is kept until it is released: T1 and T2 do not run. Never answer with
     /// `mc_granted` (TS 24.380 6.3.4.2.2).
     RemoteAmbient,
-    /// A locally initiated ambient listening call: the initiator has the floor.
+    /// A locally initiated ambient listening or viewing call: the initiator has the floor.
     LocalAmbient,
+    /// A video pull (TS 24.281 12): a private call in which only the invited party transmits.
+    Pull,
+    /// A video push (TS 24.281 13): a private call in which only the initiator transmits.
+    Push,
 }
 
 /// The priority of a call, from the lowest to the highest.

@@ -3,7 +3,7 @@ use std::time::Duration;
 use mcx_types::UserId;
 use serde::{Deserialize, Serialize};
 
-use super::Remote;
+use super::{Remote, TransmissionRights};
 use crate::floor::Location;
 
 /// What was agreed with a participant.
@@ -35,6 +35,8 @@ pub struct Membership {
     pub audio_ssrc: Option<u32>,
     /// The agreed audio formats. With none, its RTP is never rewritten.
     pub formats: Vec<PayloadFormat>,
+    /// What only an MCVideo call has.
+    pub video: VideoTerms,
     /// For one who enters a running call: how long ago that was asked for (TS 22.179 6.15.4).
     pub late_entry: Option<Duration>,
 }
@@ -56,9 +58,21 @@ impl Membership {
             location: None,
             audio_ssrc: None,
             formats: Vec::new(),
+            video: VideoTerms::default(),
             late_entry: None,
         }
     }
+}
+
+/// What was agreed with a participant of an MCVideo call beyond speech.
+#[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct VideoTerms {
+    /// The `a=ssrc` of its `m=video`, if it has one.
+    pub ssrc: Option<u32>,
+    /// The agreed video formats, the preferred first. With none, its RTP is never rewritten.
+    pub formats: Vec<PayloadFormat>,
+    /// What it may receive and do to others.
+    pub rights: TransmissionRights,
 }
 
 /// What the group document and the user profile allow a participant.
@@ -128,7 +142,7 @@ impl ImplicitRequest {
     }
 }
 
-/// One audio format of a participant.
+/// One audio or video format of a participant.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct PayloadFormat {
     /// What `a=rtpmap` says of it: `AMR-WB/16000/1`. Name and clock rate identify it, in any case.

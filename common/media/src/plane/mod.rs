@@ -2,6 +2,9 @@
 //!
 //! A *leg* faces one client and relays for the participating function (TS 24.380 6.4). A
 //! *conference* arbitrates the floor among its *participants* and fans speech out (6.3).
+//!
+//! The same parts carry an MCVideo call (TS 24.581 6.3, 6.4), with video beside the speech. What is
+//! said of floor control then holds for transmission control, and of a talker for a transmitter.
 
 mod conference;
 pub mod data;
@@ -9,17 +12,21 @@ pub mod mbms;
 mod membership;
 mod placement;
 mod side;
+mod transmission;
 
 use std::{fmt, io, net::IpAddr};
 
 pub use conference::{
     CallKind, CallPriority, ConferenceConfig, FloorConfig, FloorMode, Preemption, Timers,
 };
-use mcx_types::{Release, UserId};
-pub use membership::{FloorRights, Hears, ImplicitRequest, Membership, PayloadFormat};
+use mcx_types::{Release, Service, UserId};
+pub use membership::{FloorRights, Hears, ImplicitRequest, Membership, PayloadFormat, VideoTerms};
 pub use placement::Placement;
 use serde::{Deserialize, Serialize};
-pub use side::{Attachment, Remote, Side};
+pub use side::{Attachment, Remote, RemoteVideo, Side, VideoPorts};
+pub use transmission::{
+    TransmissionConfig, TransmissionOrder, TransmissionRights, TransmissionTimers,
+};
 
 use crate::{call_control, srtp};
 
@@ -48,13 +55,12 @@ pub trait MediaPlane: Send + Sync {
         events: EventSink,
     ) -> Result<ConferenceId, MediaError>;
 
-    /// Reserves a side of a conference, for an offer or an answer. `offered_ssrc` is the `a=ssrc`
-    /// of the party's offer, if it made one.
+    /// Reserves a side of a conference, for an offer or an answer.
     fn open_participant(
         &self,
         conference: ConferenceId,
         attachment: Attachment,
-        offered_ssrc: Option<u32>,
+        sources: Sources,
     ) -> Result<Participant, MediaError>;
 
     /// Activates an MBMS bearer. An error says what is wrong with its settings or its socket.
@@ -181,6 +187,8 @@ pub enum Command {
     UpgradeRequest(ParticipantId),
     /// Takes the floor from a talker by local policy: Floor Revoke with cause #255 (6.3.4.5.2).
     Revoke(ParticipantId),
+    /// Something that only transmission control can do.
+    Transmission(ParticipantId, TransmissionOrder),
     /// Removes a participant, joined or not, and frees its ports (6.3.3).
     Leave(ParticipantId),
     /// Removes a conference with all its participants (6.3.3).
@@ -195,6 +203,7 @@ pub enum Command {
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub enum Event {
     /// T4 expired (6.3.4.3.5). It repeats every T4 until somebody talks or the conference is closed.
+    /// In MCVideo, T1 or T5 expired.
     Inactivity(ConferenceId),
     /// A participant goes on sending media after every Floor Revoke, and should be disconnected (6.3.5.7.3).
     MustRelease(ConferenceId, ParticipantId),
@@ -203,6 +212,8 @@ pub enum Event {
     /// A participant's floor request is put at this index of the queue, or leaves it. Those behind
     /// it move without an event.
     Queued(ConferenceId, ParticipantId, Option<usize>),
+    /// The first participant starts or stops receiving what the second transmits (TS 24.581 6.3.7).
+    Receiving(ConferenceId, ParticipantId, ParticipantId, bool),
     /// The conference is gone with its floor server, and all its participants too. Release the call.
     Lost(ConferenceId),
     /// Something about MSRP.
@@ -241,6 +252,8 @@ pub struct Standing {
 pub struct LegConfig {
     /// The client's user.
     pub user: UserId,
+    /// The call's service. With MCVideo both sides have video ports.
+    pub service: Service,
     /// The user's release profile.
     pub release: Release,
     /// The call's name in the trace.
@@ -267,6 +280,17 @@ pub struct Leg {
     pub network: Side,
 }
 
+/// What a participant will send.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Sources {
+    /// Whether its call is an MCVideo call, so that its side has video ports.
+    pub has_video: bool,
+    /// The audio `a=ssrc` of its offer, if it made one.
+    pub audio_ssrc: Option<u32>,
+    /// The same for video.
+    pub video_ssrc: Option<u32>,
+}
+
 /// An open participant.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Participant {
@@ -276,6 +300,8 @@ pub struct Participant {
     pub side: Side,
     /// For `mc_ssrc`: the offered SSRC, unless there was none or it collides (14.3.6).
     pub audio_ssrc: u32,
+    /// The same for `mc_video_ssrc` (TS 24.581 14.3.8), if it has video.
+    pub video_ssrc: Option<u32>,
 }
 
 /// Why the media plane cannot take another call.

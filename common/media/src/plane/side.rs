@@ -25,8 +25,19 @@ pub struct Side {
     pub rtcp: u16,
     /// The port of `m=application`.
     pub floor: u16,
-    /// Our `mc_floor_ssrc` (TS 24.380 14.2.7).
+    /// Our `mc_floor_ssrc` (TS 24.380 14.2.7) or `mc_transmission_ssrc` (TS 24.581 14.2.7).
     pub floor_ssrc: u32,
+    /// The ports of `m=video`, in an MCVideo call.
+    pub video: Option<VideoPorts>,
+}
+
+/// Our ports for video.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct VideoPorts {
+    /// The RTP port; it is even.
+    pub rtp: u16,
+    /// The RTCP port, one above.
+    pub rtcp: u16,
 }
 
 impl Side {
@@ -39,6 +50,16 @@ impl Side {
             rtcp: 10_001,
             floor: 10_002,
             floor_ssrc,
+            video: None,
+        }
+    }
+
+    /// An internal side with video, if its call has that.
+    pub fn internal_with(id: u64, floor_ssrc: u32, has_video: bool) -> Self {
+        let (rtp, rtcp) = (10_004, 10_005);
+        Self {
+            video: has_video.then_some(VideoPorts { rtp, rtcp }),
+            ..Self::internal(id, floor_ssrc)
         }
     }
 
@@ -67,6 +88,19 @@ pub struct Remote {
     pub receives: bool,
     /// The address that the peer's signalling came from, if it is known. Media from it may latch.
     pub signalling: Option<IpAddr>,
+    /// Its `m=video`, if that is agreed.
+    pub video: Option<RemoteVideo>,
+}
+
+/// The peer's end of the video stream.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct RemoteVideo {
+    /// Where RTP goes.
+    pub rtp: SocketAddr,
+    /// Where RTCP goes. Equal to `rtp` when `a=rtcp-mux` is agreed.
+    pub rtcp: SocketAddr,
+    /// False while the peer says `a=sendonly` or `a=inactive`.
+    pub receives: bool,
 }
 
 /// A side as its peer sees it, with `mc_floor_ssrc` agreed.
@@ -79,6 +113,11 @@ impl From<Side> for Remote {
             floor_ssrc: Some(side.floor_ssrc),
             receives: true,
             signalling: None,
+            video: side.video.map(|ports| RemoteVideo {
+                rtp: (side.address, ports.rtp).into(),
+                rtcp: (side.address, ports.rtcp).into(),
+                receives: true,
+            }),
         }
     }
 }

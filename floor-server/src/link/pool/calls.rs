@@ -103,6 +103,7 @@ impl Calls {
         | Event::MustRelease(id, _)
         | Event::Talking(id, ..)
         | Event::Queued(id, ..)
+        | Event::Receiving(id, ..)
         | Event::Data(id, _)
         | Event::Lost(id)) = event;
         if let Some(Part::Conference { events, .. }) = self.part_on(link, id.0) {

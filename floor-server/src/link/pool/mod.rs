@@ -12,7 +12,7 @@ use std::{io, net::SocketAddr, sync::Arc, thread};
 
 use mcx_media::plane::{
     Attachment, Command, ConferenceConfig, ConferenceId, EventSink, Leg, LegConfig, LegEventSink,
-    MediaError, MediaPlane, Participant, Standing, data, mbms,
+    MediaError, MediaPlane, Participant, Sources, Standing, data, mbms,
 };
 use parking_lot::Mutex;
 use rustls::{ClientConfig, pki_types::ServerName};
@@ -124,9 +124,9 @@ impl MediaPlane for Pool {
         &self,
         conference: ConferenceId,
         attachment: Attachment,
-        offered_ssrc: Option<u32>,
+        sources: Sources,
     ) -> Result<Participant, MediaError> {
-        self.participant(conference, attachment, offered_ssrc)
+        self.participant(conference, attachment, sources)
     }
 
     fn open_bearer(

@@ -7,7 +7,7 @@ use std::{
 
 use mcx_media::plane::{
     Attachment, BearerId, Command, ConferenceId, EventSink, Leg, LegConfig, LegEventSink, LegId,
-    MediaError, Participant, ParticipantId, Placement, data, mbms,
+    MediaError, Participant, ParticipantId, Placement, Sources, data, mbms,
 };
 use parking_lot::MutexGuard;
 use tokio::runtime::{Handle, RuntimeFlavor};
@@ -105,10 +105,10 @@ impl Pool {
         &self,
         conference: ConferenceId,
         attachment: Attachment,
-        offered_ssrc: Option<u32>,
+        sources: Sources,
     ) -> Result<Participant, MediaError> {
         on_sockets(attachment)?;
-        let opening = |_: &mut State| Opening::Participant(conference, attachment, offered_ssrc);
+        let opening = |_: &mut State| Opening::Participant(conference, attachment, sources);
         match self.add_to(conference, opening)? {
             Opened::Participant(participant) => Ok(participant),
             _ => Err(confused()),

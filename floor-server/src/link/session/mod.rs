@@ -127,13 +127,13 @@ impl Session {
                 self.conferences.insert(ConferenceId(id));
                 Ok(Opened::Conference)
             }
-            Opening::Participant(conference, attachment, ssrc) => {
+            Opening::Participant(conference, attachment, sources) => {
                 let conference = self.conference(conference)?;
                 let participant = self.server.participant_as(
                     ParticipantId(id),
                     conference,
                     attachment,
-                    ssrc,
+                    sources,
                     link,
                 )?;
                 Ok(Opened::Participant(Participant {

@@ -50,6 +50,11 @@ pub(super) fn conference_event(mut event: Event) -> Event {
             outward(&mut conference.0);
             outward(&mut participant.0);
         }
+        Event::Receiving(conference, receiver, transmitter, _) => {
+            outward(&mut conference.0);
+            outward(&mut receiver.0);
+            outward(&mut transmitter.0);
+        }
         Event::Data(conference, event) => {
             outward(&mut conference.0);
             match event {

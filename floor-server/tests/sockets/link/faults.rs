@@ -25,7 +25,7 @@ fn a_death_is_told_at_once_and_new_calls_go_elsewhere_until_it_is_back() {
     eventually(|| lab.server.census() == Census::default());
     assert!(
         lab.plane
-            .open_participant(lab.conference, lab.attachment, None)
+            .open_participant(lab.conference, lab.attachment, Default::default())
             .is_err()
     );
     assert!(matches!(
@@ -112,7 +112,7 @@ fn a_media_thread_that_hangs_is_a_death_too() {
     let stuck = lab.server.open_conference(config, hang).unwrap();
     let talker = lab
         .server
-        .open_participant(stuck, Attachment::Internal, None)
+        .open_participant(stuck, Attachment::Internal, Default::default())
         .unwrap();
     let membership = Membership {
         initiator: true,
