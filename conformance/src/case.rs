@@ -140,7 +140,7 @@ pub struct Step {
 
 /// What a case runs in. Clones share their state.
 #[derive(Clone)]
-pub(crate) struct Context(Rc<Shared>, Arc<Pixit>, Tap);
+pub(crate) struct Context(Rc<Shared>, Arc<Pixit>, Tap, &'static [usize]);
 
 struct Shared {
     harness: RefCell<Option<Rc<Harness>>>,
@@ -187,12 +187,18 @@ impl Context {
             }),
             pixit,
             tap,
+            &[],
         )
     }
 
     /// The same case, as it faces another server.
     pub(crate) fn facing(&self, pixit: Arc<Pixit>) -> Self {
-        Self(self.0.clone(), pixit, self.2.clone())
+        Self(self.0.clone(), pixit, self.2.clone(), self.3)
+    }
+
+    /// The same case, in which each [`Self::step`] counts for `purposes`. That lets cases share their steps.
+    pub(crate) fn checking(&self, purposes: &'static [usize]) -> Self {
+        Self(self.0.clone(), self.1.clone(), self.2.clone(), purposes)
     }
 
     /// The same case, whose messages are in the lane of the UE with this label.
@@ -204,7 +210,7 @@ impl Context {
                 ..message.clone()
             });
         });
-        Self(self.0.clone(), self.1.clone(), tap)
+        Self(self.0.clone(), self.1.clone(), tap, self.3)
     }
 
     /// The keys with which the report decrypts the capture.
@@ -274,7 +280,7 @@ impl Context {
         name: impl Display,
         check: impl Future<Output = Checked<T>>,
     ) -> Outcome<T> {
-        self.take(name, &[], Verdict::Fail, check).await
+        self.take(name, self.3, Verdict::Fail, check).await
     }
 
     /// A step that counts for test purposes.

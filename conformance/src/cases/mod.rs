@@ -106,6 +106,16 @@ pub const CASES: &[Case] = &[
     mcdata::files::FD_MEDIA,
     mcdata::sds::ENHANCED_STATUS,
     mcdata::sds::REFUSALS,
+    mcvideo::configuration::SIGN_ON,
+    mcvideo::configuration::GROUPS,
+    mcvideo::configuration::AFFILIATION,
+    mcvideo::configuration::SETTINGS,
+    mcvideo::selection::REQUESTER,
+    mcvideo::selection::TARGET,
+    mcvideo::alert::SENDER,
+    mcvideo::alert::RECEIVER,
+    mcvideo::location::REQUEST,
+    mcvideo::location::TRIGGERS,
 ];
 
 /// The cases that need protected signalling.

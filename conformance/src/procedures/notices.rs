@@ -1,7 +1,7 @@
 //! The MESSAGE requests about a group's emergency, imminent peril and alerts (TS 24.379 12.1, 6.3.3.1.11).
 
 use mcx_sip::Request;
-use mcx_types::GroupId;
+use mcx_types::{GroupId, Service};
 
 use super::{At, contents, extras::Extras, messages};
 use crate::{
@@ -84,6 +84,10 @@ fn is_notice(ue: &Ue, message: &Request, group: &GroupId, notice: &Extras) -> Ch
 fn is_receipt(ue: &Ue, message: &Request, receipt: &Info) -> Checked {
     contents::asks_for(&message.headers, ue.service().icsi())?;
     contents::asserts_identity(&message.headers)?;
+    if ue.service() == Service::Mcvideo {
+        // TS 37.579-6 tables 6.3.1.3.3-4 and -8.
+        Info::of(&message.parts())?.lacks("calling-user-id")?;
+    }
     messages::tells(
         ue,
         message,

@@ -74,6 +74,10 @@ pub(crate) struct Location {
 }
 
 impl Location {
+    /// What a report can hold, as a configuration names it.
+    pub(crate) const ITEMS: [&str; 3] =
+        ["ServingEcgi", "NeighbouringEcgi", "GeographicalCoordinate"];
+
     /// Where the equator meets the prime meridian.
     pub(crate) const ORIGIN: Self = Self {
         longitude: 0,
@@ -92,11 +96,16 @@ impl Location {
     /// The report that goes with an emergency alert (TS 24.379 6.2.9.1).
     pub(crate) fn emergency_report(self, service: Service) -> Part {
         let report = location_element(service, "Report").with_attribute("ReportType", "Emergency");
-        self.complete(service, report, [])
+        complete(service, report, [self.point(service)])
     }
 
     /// A report from cell 2, which has cell 1 as its neighbour (TS 24.379 13.3.4.2).
     pub(crate) fn report(self, service: Service, reason: Reason) -> Part {
+        self.report_of(service, reason, &Self::ITEMS)
+    }
+
+    /// The same with only the `items` that a configuration asks for.
+    pub(crate) fn report_of(self, service: Service, reason: Reason, items: &[&str]) -> Part {
         let report =
             location_element(service, "Report").with_attribute("ReportType", "NonEmergency");
         let report = match reason {
@@ -107,39 +116,23 @@ impl Location {
         };
         let cell =
             |name, identity: u32| value(service, name, "Ecgi", format!("{PLMN}{identity:028b}"));
-        self.complete(
-            service,
-            report,
-            [cell("CurrentServingEcgi", 2), cell("NeighbouringEcgi", 1)],
-        )
+        let all = [
+            cell("CurrentServingEcgi", 2),
+            cell("NeighbouringEcgi", 1),
+            self.point(service),
+        ];
+        let wanted = Self::ITEMS
+            .iter()
+            .zip(all)
+            .filter(|one| items.contains(one.0));
+        complete(service, report, wanted.map(|(_, element)| element))
     }
 
-    /// The body in which `report` has these `cells` and the point.
-    fn complete(
-        self,
-        service: Service,
-        report: Element,
-        cells: impl IntoIterator<Item = Element>,
-    ) -> Part {
-        let point = location_element(service, "CurrentCoordinate")
-            .with_child(value(
-                service,
-                "longitude",
-                "threebytes",
-                self.longitude.to_string(),
-            ))
-            .with_child(value(
-                service,
-                "latitude",
-                "threebytes",
-                self.latitude.to_string(),
-            ));
-        let current = location_element(service, "CurrentLocation")
-            .with_children(cells)
-            .with_child(point);
-        xml_part(
-            &location_type(service),
-            location_element(service, "location-info").with_child(report.with_child(current)),
+    fn point(self, service: Service) -> Element {
+        let coordinates = [("longitude", self.longitude), ("latitude", self.latitude)];
+        location_element(service, "CurrentCoordinate").with_children(
+            coordinates
+                .map(|(name, octets)| value(service, name, "threebytes", octets.to_string())),
         )
     }
 
@@ -175,6 +168,15 @@ pub(crate) fn location_info(service: Service, parts: &[Part]) -> Checked<Element
 
 pub(crate) fn location_element(service: Service, name: &'static str) -> Element {
     Element::new(location_namespace(service), name)
+}
+
+/// The body in which `report` has these `items`.
+fn complete(service: Service, report: Element, items: impl IntoIterator<Item = Element>) -> Part {
+    let current = location_element(service, "CurrentLocation").with_children(items);
+    xml_part(
+        &location_type(service),
+        location_element(service, "location-info").with_child(report.with_child(current)),
+    )
 }
 
 /// An element that may be encrypted, in clear.

@@ -79,8 +79,11 @@ impl Ue {
     ) -> Subscription {
         let request = self
             .request(Method::Subscribe, session)
-            .with_header("Accept-Contact", required(&names::icsi_ref(&[ICSI])))
-            .with_parts([Info::new().uri("mcptt-request-uri", group).part()]);
+            .with_header(
+                "Accept-Contact",
+                required(&names::icsi_ref(&[self.service().icsi()])),
+            )
+            .with_parts([self.info().uri("request-uri", group).part()]);
         self.start_subscription(
             request,
             "conference",

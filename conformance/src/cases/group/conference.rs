@@ -3,7 +3,7 @@
 use std::time::Duration;
 
 use mcx_sip::Request;
-use mcx_types::GroupId;
+use mcx_types::{GroupId, Service};
 
 use super::roster::{self, Roster};
 use crate::{
@@ -11,7 +11,7 @@ use crate::{
     cases::refusals::{Refusal, is_refusal},
     procedures::contents,
     ue::{
-        Call, FOREVER, ICSI, PATIENCE, Status, Subscription, Ue,
+        Call, FOREVER, PATIENCE, Status, Subscription, Ue,
         bodies::{self, Info},
     },
 };
@@ -20,7 +20,7 @@ const CONTENT_TYPE: &str = "application/conference-info+xml";
 /// A server may hold a notification back for this long (RFC 4575 3.9).
 const RATE: Duration = Duration::from_secs(5);
 
-pub(super) struct Conference<'a> {
+pub(crate) struct Conference<'a> {
     ue: &'a Ue,
     group: &'a GroupId,
     subscription: Subscription,
@@ -29,7 +29,7 @@ pub(super) struct Conference<'a> {
 
 impl<'a> Conference<'a> {
     /// The subscription is accepted, and tells that the `participants` are in the call.
-    pub(super) async fn subscribe(
+    pub(crate) async fn subscribe(
         call: &'a Call,
         group: &'a GroupId,
         participants: &[&Ue],
@@ -41,7 +41,7 @@ impl<'a> Conference<'a> {
     }
 
     /// One NOTIFY has the `participants`, and no subscription remains (RFC 6665 4.4.3).
-    pub(super) async fn fetch(call: &'a Call, group: &'a GroupId, participants: &[&Ue]) -> Checked {
+    pub(crate) async fn fetch(call: &'a Call, group: &'a GroupId, participants: &[&Ue]) -> Checked {
         let mut conference = Self::new(call, group, 0)?;
         let response = conference.subscription.response().await?.has_status(200)?;
         equal("Expires", Some(0), response.headers.expires())?;
@@ -51,7 +51,7 @@ impl<'a> Conference<'a> {
     }
 
     /// Holds once notifications have brought the call to these participants.
-    pub(super) async fn lists(&mut self, participants: &[&Ue]) -> Checked {
+    pub(crate) async fn lists(&mut self, participants: &[&Ue]) -> Checked {
         let mut notify = self.next().await?;
         loop {
             self.take(&notify, "active")?;
@@ -62,12 +62,12 @@ impl<'a> Conference<'a> {
         }
     }
 
-    pub(super) async fn unsubscribe(self) -> Checked {
+    pub(crate) async fn unsubscribe(self) -> Checked {
         self.subscription.end().await
     }
 
     /// The server ends the subscription, as the call has ended (RFC 4575 3.3).
-    pub(super) async fn ends_with_call(self) -> Checked {
+    pub(crate) async fn ends_with_call(self) -> Checked {
         loop {
             let notify = self.next().await?;
             if state(&notify)? == "terminated" {
@@ -99,12 +99,17 @@ impl<'a> Conference<'a> {
             .expected("P-Asserted-Identity")?;
         headers.expires().expected("Expires in NOTIFY")?;
         // A SIP core turns the one into the other (RFC 6050 5.1.2).
-        contents::lists(headers, "P-Asserted-Service", &[ICSI])
-            .or_else(|_| contents::lists(headers, "P-Preferred-Service", &[ICSI]))?;
+        let icsi = &[self.ue.service().icsi()];
+        contents::lists(headers, "P-Asserted-Service", icsi)
+            .or_else(|_| contents::lists(headers, "P-Preferred-Service", icsi))?;
         let parts = notify.parts();
         let info = Info::of(&parts)?;
-        info.has("mcptt-calling-group-id", self.group)?;
-        info.has("mcptt-request-uri", self.ue.id())?;
+        info.has("calling-group-id", self.group)?;
+        info.has("request-uri", self.ue.id())?;
+        if self.ue.service() == Service::Mcvideo {
+            // TS 37.579-6 table 6.1.3.1.3.3-10.
+            info.lacks("calling-user-id")?;
+        }
         let root = bodies::xml(&parts, CONTENT_TYPE, roster::NS, "conference-info")?;
         equal(
             "entity",
@@ -122,7 +127,7 @@ impl<'a> Conference<'a> {
 }
 
 /// `ue` subscribes to the session of `call`, and gets one of these statuses with its warning.
-pub(super) async fn is_refused(
+pub(crate) async fn is_refused(
     ue: &Ue,
     call: &Call,
     group: &GroupId,

@@ -3,11 +3,11 @@
 mod adhoc;
 mod adhoc_call;
 mod adhoc_refusals;
-mod conference;
+pub(super) mod conference;
 mod conference_event;
 mod remote;
 mod remote_call;
-mod remote_selection;
+pub(super) mod remote_selection;
 mod roster;
 mod several_devices;
 

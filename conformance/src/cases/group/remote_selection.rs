@@ -32,13 +32,7 @@ async fn run(cx: &Context) -> Outcome {
     has_target(cx, a, b, true).await?;
     has_target(cx, a, f, false).await?;
     has_target(cx, f, b, false).await?;
-    let group = &provision.group;
-    let request = &Info::new().plain("request-type", "group-selection-change-request");
-    let response = |outcome| {
-        Info::new()
-            .plain("response-type", "group-selection-change-response")
-            .plain("selected-group-change-outcome", outcome)
-    };
+    let (group, request) = (&provision.group, &request());
 
     cx.step("A's request reaches B, who is told to affiliate", async {
         let came = relayed_about(a, b, group, request).await?;
@@ -78,8 +72,20 @@ async fn run(cx: &Context) -> Outcome {
     remote::refuses_preconfigured(cx, a, b, request).await
 }
 
+/// 10.1.4.2.1.
+pub(crate) fn request() -> Info {
+    Info::new().plain("request-type", "group-selection-change-request")
+}
+
+/// 10.1.4.2.2. The `outcome` is `success` or `fail`.
+pub(crate) fn response(outcome: &str) -> Info {
+    Info::new()
+        .plain("response-type", "group-selection-change-response")
+        .plain("selected-group-change-outcome", outcome)
+}
+
 /// The precondition that `ue` may, or may not, change the group of `target` (10.1.4.2.1 step 1).
-async fn has_target(cx: &Context, ue: &Ue, target: &Ue, expected: bool) -> Outcome {
+pub(crate) async fn has_target(cx: &Context, ue: &Ue, target: &Ue, expected: bool) -> Outcome {
     let verb = if expected { "has" } else { "lacks" };
     cx.given(format!("{ue}'s {TARGETS} {verb} {target}"), async {
         let profile = Profile::fetch(cx, ue).await?;

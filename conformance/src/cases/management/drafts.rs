@@ -6,7 +6,7 @@ use mcx_types::{GroupId, Service};
 use crate::{
     procedures::provision::Provision,
     ue::{
-        ICSI, Ue,
+        Ue,
         names::{FD, SDS},
     },
 };
@@ -32,14 +32,15 @@ pub(crate) struct Draft {
 impl Draft {
     /// Its `members` may call, join and read the list. They have the floor priorities of the group of `model`.
     pub(crate) fn group(model: &Provision, members: &[&Ue]) -> Self {
-        let is_for_data = is_for_data(members);
+        let service = service_of(members);
         let entries = members.iter().map(|ue| {
-            let data_id = setting("mcdata-mcdata-id").with_attribute("uri", ue.id().as_str());
+            let own_id = setting(&format!("{0}-{0}-id", service.name()))
+                .with_attribute("uri", ue.id().as_str());
             let priority = model.user_priority(ue).unwrap_or(1);
             Element::new(LIST_NS, "entry")
                 .with_attribute("uri", ue.id().as_str())
                 .with_child(setting("user-priority").with_text(priority.to_string()))
-                .with_children(is_for_data.then_some(data_id))
+                .with_children((service != Service::Mcptt).then_some(own_id))
         });
         let actions = [
             may_initiate(true),
@@ -49,7 +50,7 @@ impl Draft {
         let may_transmit = setting("mcdata-allow-transmit-data-in-this-group").with_text("true");
         let actions = actions
             .into_iter()
-            .chain(is_for_data.then_some(may_transmit));
+            .chain((service == Service::Mcdata).then_some(may_transmit));
         let is_member = Element::new(LIST_NS, "is-list-member");
         let own = [
             Element::new(LIST_NS, "list").with_children(entries),
@@ -131,8 +132,8 @@ fn policy(name: &str) -> Element {
     Element::new(POLICY_NS, format!("cp:{name}"))
 }
 
-fn is_for_data(users: &[&Ue]) -> bool {
-    users.iter().any(|ue| ue.service() == Service::Mcdata)
+fn service_of(users: &[&Ue]) -> Service {
+    users.first().map_or(Service::Mcptt, |ue| ue.service())
 }
 
 /// The group is of the service of `users`, and demands protection if all of them have keys.
@@ -140,23 +141,38 @@ fn settings(users: &[&Ue]) -> Vec<Element> {
     let is_protected = &users.iter().all(|ue| ue.media_keys().is_some()).to_string();
     let extension = |name: &str| Element::new(EXTENSIONS_NS, format!("oxe:{name}"));
     let service = |icsi: &str| extension("service").with_attribute("enabler", icsi);
-    let (services, values) = if is_for_data(users) {
-        let values = vec![
-            ("mcdata-protect-media", is_protected.as_str()),
-            ("mcdata-allow-short-data-service", "true"),
-            ("mcdata-allow-file-distribution", "true"),
-        ];
-        (vec![service(SDS), service(FD)], values)
-    } else {
-        let values = vec![
-            ("on-network-invite-members", "true"),
-            ("on-network-hang-timer", "PT30S"),
-            ("on-network-maximum-duration", "PT300S"),
-            ("protect-media", is_protected),
-            ("protect-floor-control-signalling", is_protected),
-        ];
-        let media = extension("group-media").with_child(setting("mcptt-speech"));
-        (vec![service(ICSI).with_child(media)], values)
+    let carrying = |media| {
+        let media = extension("group-media").with_child(setting(media));
+        vec![service(service_of(users).icsi()).with_child(media)]
+    };
+    let (services, values) = match service_of(users) {
+        Service::Mcptt => (
+            carrying("mcptt-speech"),
+            vec![
+                ("on-network-invite-members", "true"),
+                ("on-network-hang-timer", "PT30S"),
+                ("on-network-maximum-duration", "PT300S"),
+                ("protect-media", is_protected),
+                ("protect-floor-control-signalling", is_protected),
+            ],
+        ),
+        Service::Mcdata => (
+            vec![service(SDS), service(FD)],
+            vec![
+                ("mcdata-protect-media", is_protected.as_str()),
+                ("mcdata-allow-short-data-service", "true"),
+                ("mcdata-allow-file-distribution", "true"),
+            ],
+        ),
+        Service::Mcvideo => (
+            carrying("mcvideo-video-media"),
+            vec![
+                ("mcvideo-on-network-invite-members", "true"),
+                ("mcvideo-on-network-maximum-duration", "PT300S"),
+                ("mcvideo-protect-media", is_protected),
+                ("mcvideo-protect-transmission-control", is_protected),
+            ],
+        ),
     };
     let values = values
         .into_iter()

@@ -1,1 +1,6 @@
 //! The cases of MCVideo: what the test system of TS 37.579-6 does, the server must do.
+
+pub(super) mod alert;
+pub(super) mod configuration;
+pub(super) mod location;
+pub(super) mod selection;

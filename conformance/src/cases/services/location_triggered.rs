@@ -4,7 +4,7 @@ use super::location::CELL_CHANGE;
 use crate::{
     case::{Case, Context, Outcome},
     procedures::preamble,
-    ue::{AnswerMode, Reason},
+    ue::AnswerMode,
 };
 
 pub(crate) const LOCATION_TRIGGERED: Case = Case {
@@ -32,7 +32,7 @@ async fn run(cx: &Context) -> Outcome {
     cx.check(
         &[2],
         "3. A reports its change of cell, and gets 200",
-        reporting.report(a, Reason::Trigger(&reporting.trigger_id)),
+        reporting.fires(a, 0),
     )
     .await
 }

@@ -2,6 +2,7 @@
 
 mod affiliation_limit;
 mod affiliation_remote;
+pub(super) mod affiliation_steps;
 mod alias_calls;
 pub(super) mod alias_holder;
 pub(super) mod alias_steps;

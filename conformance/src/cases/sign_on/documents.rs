@@ -125,7 +125,7 @@ pub(crate) async fn initial_configuration(cx: &Context, http: &mut Client) -> Ch
         .to_owned())
 }
 
-/// TS 24.484 8.2.2.1, 10.2.2.1.
+/// TS 24.484 8.2.2.1, 9.2.2.1, 10.2.2.1.
 pub(crate) async fn ue_configuration(http: &mut Client, ue: &Ue, document: &Notified) -> Checked {
     let root = Usage::ue_config(ue.service())
         .fetch(http, ue, document)
@@ -139,7 +139,8 @@ pub(crate) async fn ue_configuration(http: &mut Client, ue: &Ue, document: &Noti
             "transmission-control",
             "reception-control",
         ],
-        _ => &["private-call", "MCPTT-Group-Call"],
+        Service::Mcptt => &["private-call", "MCPTT-Group-Call"],
+        Service::Mcvideo => &["MCVIDEO-Private-Call", "MCVIDEO-Group-Call"],
     };
     has(at(&root, "common")?, common)?;
     has(
@@ -148,7 +149,7 @@ pub(crate) async fn ue_configuration(http: &mut Client, ue: &Ue, document: &Noti
     )
 }
 
-/// TS 24.484 8.3.2.1 and 8.3.2.8, or 10.3.2.1 and 10.3.2.8. Gives the profile's index.
+/// TS 24.484 8.3.2.1 and 8.3.2.8, or their like in 9.3 and 10.3. Gives the profile's index.
 pub(crate) async fn user_profile(
     cx: &Context,
     http: &mut Client,
@@ -187,7 +188,7 @@ pub(crate) async fn user_profile(
     Ok(index)
 }
 
-/// TS 24.484 8.4.2.1, 10.4.2.1.
+/// TS 24.484 8.4.2.1, 9.4.2.1, 10.4.2.1.
 pub(crate) async fn service_configuration(
     http: &mut Client,
     ue: &Ue,
@@ -198,16 +199,17 @@ pub(crate) async fn service_configuration(
         .await?;
     let parameters = at(&root, "service-configuration-params")?;
     parameters.attribute("domain").expected("a domain")?;
-    let needed: &[_] = match ue.service() {
-        Service::Mcdata => &["file-availability/default-file-availability"],
-        _ => &[
-            "fc-timers-counters",
-            "emergency-resource-priority",
-            "imminent-peril-resource-priority",
-            "normal-resource-priority",
-        ],
-    };
-    has(at(parameters, "on-network")?, needed)
+    let network = at(parameters, "on-network")?;
+    let priorities = &[
+        "emergency-resource-priority",
+        "imminent-peril-resource-priority",
+        "normal-resource-priority",
+    ];
+    match ue.service() {
+        Service::Mcptt => has(network, &["fc-timers-counters"]).and(has(network, priorities)),
+        Service::Mcdata => has(network, &["file-availability/default-file-availability"]),
+        Service::Mcvideo => has(network, priorities),
+    }
 }
 
 /// Group A, with its members (TS 24.481 7.2.2).
@@ -231,6 +233,11 @@ pub(crate) async fn group(
     enablers
         .find(|icsi| Service::from_icsi(icsi) == Some(ue.service()))
         .expected(format!("a <service> of {}", ue.service()))?;
+    if ue.service() == Service::Mcvideo {
+        let mut all = service.descendants();
+        all.find(|one| one.name.local == "mcvideo-video-media")
+            .expected("<mcvideo-video-media> in <group-media>")?;
+    }
     let list = at(service, "list")?;
     // A document of several services has the IDs of the later ones within the entries.
     let name = match ue.service() {

@@ -3,14 +3,15 @@
 //! The table calls the procedures A.4.11 and A.4.12. The case takes A.2.7 and A.2.12 of TS 104 147-1 for them.
 
 use crate::{
-    case::{Case, Checked, Context, Outcome},
+    case::{Case, Context, Outcome},
+    cases::services::affiliation_steps::{Way, end, negotiate, other, own},
     procedures::{
-        affiliation::{self, Change, RIGHTS},
-        messages, preamble,
-        presence::{AFFILIATED, AFFILIATING, AFFILIATIONS, DEAFFILIATING, Publication, Watch},
+        affiliation::RIGHTS,
+        preamble,
+        presence::{AFFILIATIONS, Publication},
         profile,
     },
-    ue::{AnswerMode, Status, Ue, bodies},
+    ue::AnswerMode,
 };
 
 pub(crate) const AFFILIATION: Case = Case {
@@ -34,13 +35,6 @@ pub(crate) const AFFILIATION: Case = Case {
     ],
     run: |cx| Box::pin(async move { run(&cx).await }),
 };
-
-/// What becomes of a client's affiliation to group A.
-#[derive(Clone, Copy)]
-enum Way {
-    In,
-    Out,
-}
 
 /// Table 5.3.3.2-1.
 async fn run(cx: &Context) -> Outcome {
@@ -124,85 +118,4 @@ async fn run(cx: &Context) -> Outcome {
         end(a, b, of_b),
     )
     .await
-}
-
-/// Tables 5.3.3.3-1, -2 and -18.
-async fn own(ue: &Ue, group: &str) -> Checked<Watch> {
-    let filter = bodies::filter(ue.service(), &bodies::tuple_selector(ue.client_id()));
-    let watch = Watch::filtered(AFFILIATIONS, ue, ue, Some(filter));
-    watch.subscription.accepted().await?;
-    affiliation::is_implicit(&watch, group).await?;
-    Ok(watch)
-}
-
-/// Tables 5.3.3.3-5 and -35.
-async fn other(watcher: &Ue, owner: &Ue) -> Checked<Watch> {
-    let (watch, presence) = Watch::start(AFFILIATIONS, watcher, owner).await?;
-    presence.is_empty_tuple().map(|()| watch)
-}
-
-/// Tables 5.3.3.3-6 and -36.
-async fn end(watcher: &Ue, owner: &Ue, watch: &Watch) -> Checked {
-    let subscription = &watch.subscription;
-    subscription.resubscribe(0, vec![watcher.about(owner.id())])?;
-    subscription.response().await?.has_status(200)?;
-    watch
-        .read(&subscription.last_state().await?)?
-        .is_empty_tuple()
-}
-
-/// Tables 5.3.3.3-37 to -46. The server may hold its 200 back until the target has answered, so the two steps overlap.
-async fn negotiate(
-    cx: &Context,
-    [sender, target]: [&Ue; 2],
-    list: (&'static str, &str),
-    (sending, sent): (usize, &str),
-    (arrival, arrived): (usize, &str),
-) -> Outcome {
-    let lists = &[list];
-    let arrives = async {
-        affiliation::commanded(target, lists)
-            .await?
-            .lacks("calling-user-id")
-    };
-    let message = affiliation::command(sender, target, lists);
-    let (response, request) = tokio::join!(messages::sent(sender, message), arrives);
-    cx.check(&[sending], sent, async { response }).await?;
-    cx.check(&[arrival], arrived, async { request }).await
-}
-
-impl Way {
-    /// A.2.12.
-    async fn change(
-        self,
-        publication: &Publication,
-        watch: &Watch,
-        group: &str,
-    ) -> Checked<Change> {
-        let groups: &[_] = match self {
-            Self::In => &[group],
-            Self::Out => &[],
-        };
-        let change = Change::publish(publication, groups).await?;
-        self.told(&change, watch, group).await.map(|()| change)
-    }
-
-    /// Its steps 3 to 6 (tables 5.3.3.3-19 to -26, and -29 to -35).
-    async fn told(self, change: &Change, watch: &Watch, group: &str) -> Checked {
-        match self {
-            Self::In => {
-                let progress = &[(group, AFFILIATING)];
-                change.progresses(watch, progress).await?;
-                change
-                    .ends(watch, progress, &[(group, AFFILIATED)])
-                    .await
-                    .map(drop)
-            }
-            Self::Out => {
-                let progress = &[(group, DEAFFILIATING)];
-                change.progresses(watch, progress).await?;
-                change.ends(watch, progress, &[]).await?.is_empty_tuple()
-            }
-        }
-    }
 }

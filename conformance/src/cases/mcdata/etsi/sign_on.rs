@@ -107,7 +107,10 @@ async fn get_keys(cx: &Context, http: &mut Client, a: &Ue) -> Outcome {
     let keys = cx
         .check(
             &[2],
-            "10-11. A gets the keys of its MCData ID, which the certificate validates",
+            format!(
+                "10-11. A gets the keys of its {} ID, which the certificate validates",
+                cx.service()
+            ),
             async {
                 let keys = kms.key_sets(domain).await?;
                 for set in &keys.sets {

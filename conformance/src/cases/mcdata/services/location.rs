@@ -28,7 +28,7 @@ async fn run(cx: &Context) -> Outcome {
         .await?;
     cx.step(
         "17.2.4: A reports its change of cell, and gets 200",
-        reporting.report(a, Reason::Trigger(&reporting.trigger_id)),
+        reporting.fires(a, 0),
     )
     .await?;
 
