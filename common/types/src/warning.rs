@@ -2,7 +2,7 @@ use std::{borrow::Cow, fmt};
 
 use crate::Service;
 
-/// A warning code and its text (TS 24.379 4.4.2, TS 24.282 4.9.2). It displays as it goes between the quotes.
+/// A warning code and its text (TS 24.379 4.4.2, TS 24.282 4.9.2, TS 24.281 4.4.2). It displays as it goes between the quotes.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Warning {
     /// The three-digit code.
@@ -156,6 +156,12 @@ const MCDATA: [(u16, u16, &str); 5] = [
     ),
 ];
 
+/// Likewise for TS 24.281.
+const MCVIDEO: [(u16, u16, &str); 2] = [
+    (154, 154, "user not authorised to make ambient viewing call"),
+    (164, 166, "maximum number of service authorizations reached"),
+];
+
 impl Warning {
     /// `100 function not allowed due to <reason>`
     pub fn not_allowed(reason: &str) -> Self {
@@ -168,8 +174,16 @@ impl Warning {
     /// The same warning under another service's name and code.
     #[must_use]
     pub fn for_service(self, service: Service) -> Self {
-        let own = MCDATA.iter().find(|(code, ..)| *code == self.code);
-        if let Some(&(_, code, text)) = own.filter(|_| service == Service::Mcdata) {
+        let own: &[_] = match service {
+            Service::Mcptt => &[],
+            Service::Mcdata => &MCDATA,
+            // Its 166 means something else.
+            Service::Mcvideo if self == Self::CONSTITUENT_IN_EMERGENCY => {
+                return Self::not_allowed(&self.text);
+            }
+            Service::Mcvideo => &MCVIDEO,
+        };
+        if let Some(&(_, code, text)) = own.iter().find(|(code, ..)| *code == self.code) {
             let text = text.into();
             return Self { code, text };
         }

@@ -53,6 +53,8 @@ fn call_kind(invite: &Invite) -> Result<CallKind, Refusal> {
     Ok(match invite.kind {
         SessionType::Chat => CallKind::Chat,
         SessionType::Private | SessionType::FirstToAnswer => CallKind::Private,
+        SessionType::Pull | SessionType::PullFromServer => CallKind::Pull,
+        SessionType::Push | SessionType::PushToServer => CallKind::Push,
         SessionType::AmbientListening => match invite.info.ambient()? {
             Ambient::Remote => CallKind::RemoteAmbient,
             Ambient::Local => CallKind::LocalAmbient,

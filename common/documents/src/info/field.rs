@@ -93,6 +93,9 @@ fields! {
     BindingInd "binding-ind" BareBoolean,
     BindingFaUri "binding-fa-uri" BareString,
     UnbindingFaUri "unbinding-fa-uri" BareString,
+    // MCVideo's own.
+    VideoPullUrl "video-pull-url" Uri,
+    VideoPushUrl "video-push-url" BareString,
     // MCData's own, which come last.
     ControllerPsi "-controller-psi" Uri,
     PreEstablishedSessionInd "pre-established-session-ind" BareBoolean,
@@ -113,13 +116,31 @@ const MCDATA_SEQUENCE: [Field; 10] = [
     Field::ControllerPsi,
 ];
 
+/// What `<mcvideo-Params>` has after MCPTT's sequence (TS 24.281 F.1.2).
+const MCVIDEO_TAIL: [Field; 2] = [Field::MultipleDevicesInd, Field::VideoPullUrl];
+
+/// MCPTT's values for ambient listening, and MCVideo's for ambient viewing.
+const AMBIENT_VALUES: [(Field, &str, &str); 3] = [
+    (Field::SessionType, "ambient-listening", "ambient-viewing"),
+    (
+        Field::ReleaseReason,
+        "call-request-for-listened-to-client",
+        "call-request-for-viewed-to-client",
+    ),
+    (
+        Field::ReleaseReason,
+        "call-request-initiated-by-listened-to-client",
+        "call-request-initiated-by-viewed-to-client",
+    ),
+];
+
 impl Field {
     /// What speaks of an emergency, an alert or an imminent peril.
     pub const INDICATORS: [Self; 3] = [Self::EmergencyInd, Self::AlertInd, Self::ImminentPerilInd];
 
     /// The element's name under a service.
     pub fn name(self, service: Service) -> String {
-        let suffix = self.suffix();
+        let suffix = self.suffix_under(service);
         let prefix = if suffix.starts_with('-') {
             service.name()
         } else {
@@ -128,12 +149,30 @@ impl Field {
         [prefix, suffix].concat()
     }
 
+    fn suffix_under(self, service: Service) -> &'static str {
+        match (service, self) {
+            (Service::Mcvideo, Self::AmbientListeningType) => "ambient-viewing-type",
+            (Service::Mcvideo, Self::ParticipantsCriteria) => "call-participants-criteria",
+            _ => self.suffix(),
+        }
+    }
+
+    /// How the service spells a value that shared procedures set.
+    pub(super) fn value_under(self, service: Service, value: &str) -> &str {
+        let mut own = AMBIENT_VALUES
+            .iter()
+            .filter(|_| service == Service::Mcvideo);
+        own.find(|(field, shared, _)| *field == self && *shared == value)
+            .map_or(value, |(.., own)| own)
+    }
+
     pub(super) fn from_name(service: Service, name: &str) -> Option<Self> {
         let suffix = name.strip_prefix(service.name()).unwrap_or(name);
         Self::ALL
             .iter()
             .copied()
-            .find(|field| field.suffix() == suffix && field.exists_in(service))
+            .filter(|field| field.exists_in(service))
+            .find(|field| [field.suffix(), field.suffix_under(service)].contains(&suffix))
     }
 
     /// Whether the service's body can hold the field.
@@ -141,9 +180,15 @@ impl Field {
         match service {
             Service::Mcdata => !matches!(
                 self,
-                Self::SessionType | Self::Required | Self::BroadcastInd | Self::FloorState
+                Self::SessionType
+                    | Self::Required
+                    | Self::BroadcastInd
+                    | Self::FloorState
+                    | Self::VideoPullUrl
+                    | Self::VideoPushUrl
             ),
-            Service::Mcptt | Service::Mcvideo => self < Self::ControllerPsi,
+            Service::Mcptt => self < Self::VideoPullUrl,
+            Service::Mcvideo => self < Self::ControllerPsi && self != Self::FloorState,
         }
     }
 
@@ -151,6 +196,7 @@ impl Field {
     pub(super) fn place(self, service: Service) -> Option<usize> {
         match service {
             Service::Mcdata => MCDATA_SEQUENCE.iter().position(|field| *field == self),
+            Service::Mcvideo if MCVIDEO_TAIL.contains(&self) => Some(self as usize),
             Service::Mcptt | Service::Mcvideo => {
                 (self <= Self::AlertIndRcvd).then_some(self as usize)
             }

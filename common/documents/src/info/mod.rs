@@ -1,8 +1,9 @@
 //! The information body, `application/vnd.3gpp.mcptt-info+xml` and its kin (TS 24.379 F.1,
-//! TS 24.282 D.1).
+//! TS 24.282 D.1, TS 24.281 F.1).
 
 mod field;
 mod request_type;
+mod session_type;
 #[cfg(test)]
 mod tests;
 
@@ -12,6 +13,7 @@ pub use field::Field;
 use field::Kind;
 use mcx_types::{Deviations, InvalidIdentity, Refusal, Service, UserId};
 pub use request_type::RequestType;
+pub use session_type::{Ambient, SessionType};
 
 use crate::{body, xml::Element};
 
@@ -19,52 +21,8 @@ use crate::{body, xml::Element};
 fn clause(service: Service) -> &'static str {
     match service {
         Service::Mcdata => "TS 24.282 D.1.2",
-        Service::Mcptt | Service::Mcvideo => "TS 24.379 F.1.2",
-    }
-}
-
-/// The kind of call that `<session-type>` asks for.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum SessionType {
-    /// A prearranged group call.
-    Prearranged,
-    /// A chat group call.
-    Chat,
-    /// A private call.
-    Private,
-    /// A first-to-answer call.
-    FirstToAnswer,
-    /// An ambient listening call.
-    AmbientListening,
-    /// An ad hoc group call.
-    Adhoc,
-}
-
-/// Who starts an ambient listening call: `<ambient-listening-type>`.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Ambient {
-    /// `remote-init`: the listening user.
-    Remote,
-    /// `local-init`: the listened-to user.
-    Local,
-}
-
-impl SessionType {
-    /// The element's value.
-    pub fn as_str(self) -> &'static str {
-        match self {
-            Self::Prearranged => "prearranged",
-            Self::Chat => "chat",
-            Self::Private => "private",
-            Self::FirstToAnswer => "first-to-answer",
-            Self::AmbientListening => "ambient-listening",
-            Self::Adhoc => "adhoc",
-        }
-    }
-
-    /// Whether the call is to a group.
-    pub fn is_group(self) -> bool {
-        matches!(self, Self::Prearranged | Self::Chat | Self::Adhoc)
+        Service::Mcptt => "TS 24.379 F.1.2",
+        Service::Mcvideo => "TS 24.281 F.1.2",
     }
 }
 
@@ -271,21 +229,10 @@ impl Info {
 
     /// The session type, if it is there and is one that we know. MCData's follows from the request type.
     pub fn session_type(&self) -> Option<SessionType> {
-        use SessionType::{Adhoc, AmbientListening, Chat, FirstToAnswer, Prearranged, Private};
         if self.service == Service::Mcdata {
             return self.request_type()?.session_type();
         }
-        let text = self.get(Field::SessionType)?;
-        [
-            Prearranged,
-            Chat,
-            Private,
-            FirstToAnswer,
-            AmbientListening,
-            Adhoc,
-        ]
-        .into_iter()
-        .find(|kind| kind.as_str() == text)
+        SessionType::parse(self.service, self.get(Field::SessionType)?)
     }
 
     /// The kind of ambient listening that the body of such a call must name.
@@ -296,7 +243,10 @@ impl Info {
             _ => Err(Refusal::new(
                 400,
                 "TS 24.379 11.1.6.2.1.1 step 8",
-                "<ambient-listening-type> must be remote-init or local-init",
+                format!(
+                    "<{}> must be remote-init or local-init",
+                    Field::AmbientListeningType.name(self.service)
+                ),
             )),
         }
     }
@@ -391,6 +341,7 @@ impl Info {
             });
             values.sort_by_key(|(field, _)| field.place(service));
             values.into_iter().map(move |(field, value)| {
+                let value = field.value_under(service, value);
                 self.element(field.name(service), field.kind(service), value)
             })
         };

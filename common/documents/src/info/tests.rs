@@ -142,3 +142,51 @@ fn mcdata_has_the_order_and_the_forms_of_its_own_schema() {
     assert_eq!(read.request_type(), Some(RequestType::GroupSds));
     assert_eq!(read.session_type(), Some(SessionType::Prearranged));
 }
+
+fn read_mcvideo(params: &str) -> (String, Info) {
+    let text = format!(
+        r#"<mcvideoinfo xmlns="urn:3gpp:ns:mcvideoInfo:1.0"><mcvideo-Params>{params}</mcvideo-Params></mcvideoinfo>"#
+    );
+    let mut deviations = Deviations::default();
+    let info = Info::parse(Service::Mcvideo, text.as_bytes(), &mut deviations).unwrap();
+    assert_eq!(deviations, Deviations::default());
+    (text, info)
+}
+
+#[test]
+fn mcvideo_has_its_own_names_and_order() {
+    let (text, read) = read_mcvideo(concat!(
+        "<session-type>ambient-viewing</session-type>",
+        r#"<alert-ind-rcvd type="Normal"><mcvideoBoolean>true</mcvideoBoolean></alert-ind-rcvd>"#,
+        r#"<multiple-devices-ind type="Normal"><mcvideoBoolean>true</mcvideoBoolean></multiple-devices-ind>"#,
+        r#"<video-pull-url type="Normal"><mcvideoURI>https://x/1</mcvideoURI></video-pull-url>"#,
+        "<anyExt><ambient-viewing-type>local-init</ambient-viewing-type>",
+        "<release-reason>call-request-for-viewed-to-client</release-reason>",
+        "<call-participants-criteria>a</call-participants-criteria>",
+        "<video-push-url>https://x/2</video-push-url></anyExt>",
+    ));
+    assert_eq!(read.session_type(), Some(SessionType::AmbientListening));
+    assert_eq!(read.ambient(), Ok(Ambient::Local));
+    let as_shared_procedures_set_it = read
+        .with(Field::SessionType, SessionType::AmbientListening.as_str())
+        .with(Field::ReleaseReason, "call-request-for-listened-to-client")
+        .with(Field::FloorState, "floor-idle");
+    assert_eq!(as_shared_procedures_set_it.to_element().to_string(), text);
+}
+
+#[test]
+fn push_and_pull_are_read_in_either_spelling_and_only_for_mcvideo() {
+    for (name, kind) in [
+        ("one-to-one video pull", SessionType::Pull),
+        ("pull-from-user", SessionType::Pull),
+        ("one-from-server video pull", SessionType::PullFromServer),
+        ("pull-from-server", SessionType::PullFromServer),
+        ("one-to-one video push", SessionType::Push),
+        ("one-to-server video push", SessionType::PushToServer),
+        ("push-to-server", SessionType::PushToServer),
+    ] {
+        let params = format!("<session-type>{name}</session-type>");
+        assert_eq!(read_mcvideo(&params).1.session_type(), Some(kind));
+        assert_eq!(read(&params).0.unwrap().session_type(), None);
+    }
+}

@@ -1,4 +1,4 @@
-/// One RTP payload format of an audio stream.
+/// One RTP payload format of a stream.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Format {
     /// Its payload type.
@@ -33,13 +33,25 @@ impl Format {
 
     /// Whether AMR frames are octet-aligned (RFC 4867 8.1).
     pub fn is_octet_aligned(&self) -> bool {
-        let mut params = self
-            .fmtp
-            .iter()
-            .flat_map(|fmtp| fmtp.split(';'))
-            .filter_map(|param| param.split_once('='));
-        params.any(|(name, value)| {
-            name.trim().eq_ignore_ascii_case("octet-align") && value.trim() == "1"
-        })
+        self.values("octet-align").any(|value| value == "1")
+    }
+
+    /// How H.264 is put into packets (RFC 6184 8.1). Both ends must use the same mode.
+    pub fn packetization_mode(&self) -> u8 {
+        let mode = self.parameter("packetization-mode");
+        mode.and_then(|mode| mode.parse().ok()).unwrap_or(0)
+    }
+
+    /// The value of a parameter of `a=fmtp`.
+    pub fn parameter(&self, name: &str) -> Option<&str> {
+        self.values(name).next()
+    }
+
+    fn values(&self, name: &str) -> impl Iterator<Item = &str> {
+        let params = self.fmtp.iter().flat_map(|fmtp| fmtp.split(';'));
+        params
+            .filter_map(|param| param.split_once('='))
+            .filter(move |(own, _)| own.trim().eq_ignore_ascii_case(name))
+            .map(|(_, value)| value.trim())
     }
 }

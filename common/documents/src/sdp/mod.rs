@@ -1,5 +1,5 @@
-//! Session descriptions with a speech stream and a media plane control channel
-//! (TS 24.379 6.2.1, TS 24.380 4.3.3.1), or with an MSRP stream.
+//! Session descriptions with speech, MCVideo's video and a media plane control channel
+//! (TS 24.379 6.2.1, TS 24.380 4.3.3.1, TS 24.281 6.2.1), or with an MSRP stream.
 
 mod control;
 mod format;
@@ -25,7 +25,9 @@ pub const MIME_TYPE: &str = "application/sdp";
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Description {
     /// The speech stream.
-    pub speech: Speech,
+    pub speech: Stream,
+    /// MCVideo's video stream, unless there is none or it is declined.
+    pub video: Option<Stream>,
     /// The media plane control channel, unless there is none or it is declined.
     pub control: Option<Control>,
     /// The value of `a=key-mgmt`, which passes from end to end.
@@ -49,6 +51,7 @@ pub struct Ice {
 #[derive(Clone, Debug, PartialEq, Eq)]
 enum Line {
     Speech,
+    Video,
     Control,
     Message,
     Declined {
@@ -58,9 +61,9 @@ enum Line {
     },
 }
 
-/// The `m=audio` section.
+/// The `m=audio` or the `m=video` section.
 #[derive(Clone, Debug, PartialEq, Eq)]
-pub struct Speech {
+pub struct Stream {
     /// Where RTP goes.
     pub rtp: SocketAddr,
     /// Where RTCP goes.
@@ -71,7 +74,7 @@ pub struct Speech {
     pub profile: String,
     /// The formats, the preferred one first.
     pub formats: Vec<Format>,
-    /// Which way speech flows, seen from the description's author.
+    /// Which way media flows, seen from the description's author.
     pub direction: Direction,
     /// The first `a=ssrc`.
     pub ssrc: Option<u32>,
@@ -131,7 +134,7 @@ impl Direction {
     }
 }
 
-impl Speech {
+impl Stream {
     /// Whether the stream is SRTP.
     pub fn is_secure(&self) -> bool {
         self.profile.contains("SAVP")
@@ -148,6 +151,11 @@ impl Speech {
 }
 
 impl Description {
+    /// Speech, then video if there is any.
+    pub fn streams_mut(&mut self) -> impl Iterator<Item = &mut Stream> {
+        [&mut self.speech].into_iter().chain(&mut self.video)
+    }
+
     /// The numbers, from 1, of the `m=` lines of speech and of the control channel; 0 for none.
     pub fn line_numbers(&self) -> [u8; 2] {
         [Line::Speech, Line::Control].map(|wanted| {
@@ -163,6 +171,7 @@ impl Description {
     pub fn as_new_offer(mut self) -> Self {
         self.layout = [Line::Speech]
             .into_iter()
+            .chain(self.video.as_ref().map(|_| Line::Video))
             .chain(self.control.map(|_| Line::Control))
             .collect();
         self
@@ -172,6 +181,7 @@ impl Description {
     #[must_use]
     pub fn with_lines_of(mut self, offer: &Self) -> Self {
         self.layout.clone_from(&offer.layout);
+        self.video = self.video.filter(|_| offer.video.is_some());
         self.control = self.control.filter(|_| offer.control.is_some());
         self
     }

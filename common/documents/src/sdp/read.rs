@@ -3,7 +3,7 @@ use std::net::{IpAddr, SocketAddr};
 use mcx_types::{Deviations, Refusal, Service};
 use sdp_types::{Media, Session};
 
-use super::{Control, ControlParams, Description, Direction, Format, Line, Speech};
+use super::{Control, ControlParams, Description, Direction, Format, Line, Stream};
 
 const MAX_SECTIONS: usize = 16;
 
@@ -14,6 +14,7 @@ const NOT_CARRIED: &[&str] = &[
     "rtcp",
     "rtcp-mux",
     "ssrc",
+    "ssrc-group",
     "key-mgmt",
     "sendrecv",
     "sendonly",
@@ -46,26 +47,32 @@ impl Description {
     ) -> Result<Self, Refusal> {
         let session = sections(bytes)?;
         let (mut speech, mut control, mut layout) = (None, None, Vec::new());
+        let mut video = None;
         let mut key_management = value(&session.attributes, "key-mgmt");
         for media in &session.medias {
             let is_control = media.media == "application"
                 && media.fmt.trim().eq_ignore_ascii_case(service.title());
-            layout.push(
-                if speech.is_none()
-                    && media.media == "audio"
-                    && media.port != 0
-                    && media.proto.starts_with("RTP/")
-                {
-                    speech = Some(read_speech(&session, media)?);
-                    key_management = key_management.or(value(&media.attributes, "key-mgmt"));
+            let is_rtp = media.proto.starts_with("RTP/");
+            let line = match &*media.media {
+                _ if media.port == 0 => declined(media),
+                "audio" if is_rtp && speech.is_none() => {
+                    speech = Some(read_stream(&session, media)?);
                     Line::Speech
-                } else if control.is_none() && is_control && media.port != 0 {
-                    control = Some(read_control(&session, media, deviations)?);
+                }
+                "video" if is_rtp && video.is_none() && service == Service::Mcvideo => {
+                    video = Some(read_stream(&session, media)?);
+                    Line::Video
+                }
+                _ if is_control && control.is_none() => {
+                    control = Some(read_control(service, &session, media, deviations)?);
                     Line::Control
-                } else {
-                    declined(media)
-                },
-            );
+                }
+                _ => declined(media),
+            };
+            if matches!(line, Line::Speech | Line::Video) {
+                key_management = key_management.or(value(&media.attributes, "key-mgmt"));
+            }
+            layout.push(line);
         }
         let speech = speech.ok_or_else(|| {
             Refusal::new(
@@ -77,6 +84,7 @@ impl Description {
         let key_management = key_management.map(str::to_owned);
         Ok(Self {
             speech,
+            video,
             control,
             key_management,
             ice: None,
@@ -154,7 +162,7 @@ pub(super) fn address(session: &Session, media: &Media) -> Result<SocketAddr, Re
     Ok(SocketAddr::new(ip, media.port))
 }
 
-fn read_speech(session: &Session, media: &Media) -> Result<Speech, Refusal> {
+fn read_stream(session: &Session, media: &Media) -> Result<Stream, Refusal> {
     let rtp = address(session, media)?;
     let attributes = &media.attributes;
     let of_format = |name, payload_type: u8| {
@@ -195,7 +203,7 @@ fn read_speech(session: &Session, media: &Media) -> Result<Speech, Refusal> {
             .iter()
             .any(|name| attribute.attribute.trim().eq_ignore_ascii_case(name))
     });
-    Ok(Speech {
+    Ok(Stream {
         rtp,
         rtcp: SocketAddr::new(rtcp_ip, rtcp_port),
         rtcp_mux: value(attributes, "rtcp-mux").is_some(),
@@ -209,13 +217,14 @@ fn read_speech(session: &Session, media: &Media) -> Result<Speech, Refusal> {
 }
 
 fn read_control(
+    service: Service,
     session: &Session,
     media: &Media,
     deviations: &mut Deviations,
 ) -> Result<Control, Refusal> {
     let mut params = ControlParams::default();
     for line in values(&media.attributes, "fmtp") {
-        params.read(line, deviations)?;
+        params.read(service, line, deviations)?;
     }
     Ok(Control {
         address: address(session, media)?,

@@ -120,3 +120,64 @@ fn what_cannot_be_used_is_refused() {
         488
     );
 }
+
+const VIDEO: &str = "m=video 4002 RTP/AVPF 96 97\r\ni=video component of MCVideo\r\nb=AS:315\r\n\
+    a=rtpmap:96 H264/90000\r\na=fmtp:96 profile-level-id=42e00c; packetization-mode=1\r\n\
+    a=rtpmap:97 H265/90000\r\na=rtcp-fb:* ccm fir\r\na=rtcp-fb:96 nack pli\r\na=rtcp-fb:97 nack\r\n";
+const TRANSMISSION: &str = "m=application 4010 udp MCVideo\r\na=fmtp:MCVideo mc_queueing;mc_priority=5;\
+    mc_reception_priority=4;mc_granted;mc_implicit_request;mc_audio_ssrc=1;mc_video_ssrc=2;mc_transmission_ssrc=3\r\n";
+
+fn mcvideo(sections: &str) -> Description {
+    let text = format!("{HEAD}{AUDIO}{sections}");
+    Description::parse(
+        Service::Mcvideo,
+        text.as_bytes(),
+        &mut Deviations::default(),
+    )
+    .unwrap()
+}
+
+fn written_for_mcvideo(description: Description) -> String {
+    String::from_utf8(Writer::new(Service::Mcvideo, 7).write(description)).unwrap()
+}
+
+#[test]
+fn video_and_transmission_control_are_read_and_written() {
+    let offer = mcvideo(&format!("{VIDEO}{TRANSMISSION}"));
+    let (video, params) = (offer.video.clone().unwrap(), offer.control.unwrap().params);
+    assert_eq!((video.rtp.port(), video.rtcp.port()), (4002, 4003));
+    let modes = video.formats.iter().map(Format::packetization_mode);
+    assert_eq!(Vec::from_iter(modes), [1, 0]);
+    assert_eq!(params.reception_priority, Some(4));
+    assert_eq!(
+        [params.ssrc, params.video_ssrc, params.floor_ssrc],
+        [1, 2, 3].map(Some)
+    );
+    let text = written_for_mcvideo(offer.as_new_offer());
+    assert!(
+        text.contains("99 0\r\ni=audio component of MCVideo\r\n"),
+        "{text}"
+    );
+    assert!(text.ends_with(&format!("{VIDEO}{TRANSMISSION}")), "{text}");
+}
+
+#[test]
+fn feedback_for_a_format_goes_with_it() {
+    let mut offer = mcvideo(VIDEO);
+    offer.video.as_mut().unwrap().formats.truncate(1);
+    let text = written_for_mcvideo(offer);
+    assert!(
+        text.ends_with("a=rtcp-fb:* ccm fir\r\na=rtcp-fb:96 nack pli\r\n"),
+        "{text}"
+    );
+}
+
+#[test]
+fn an_answer_has_video_only_where_the_offer_has() {
+    let declining = written_for_mcvideo(mcvideo("").with_lines_of(&mcvideo(VIDEO)));
+    assert!(
+        declining.ends_with("m=video 0 RTP/AVP 96\r\n"),
+        "{declining}"
+    );
+    assert_eq!(mcvideo(VIDEO).with_lines_of(&mcvideo("")).video, None);
+}

@@ -1,9 +1,9 @@
 use std::net::{IpAddr, SocketAddr};
 
 use mcx_types::Service;
-use sdp_types::{Connection, Media, MediaType, Origin, Session, Time, TransportProto};
+use sdp_types::{Attribute, Connection, Media, MediaType, Origin, Session, Time, TransportProto};
 
-use super::{Control, Description, Direction, Ice, Line, Speech};
+use super::{Control, Description, Direction, Ice, Line, Stream};
 
 /// A kind of offer and answer.
 pub trait Sdp: PartialEq {
@@ -53,7 +53,15 @@ impl Sdp for Description {
         session.bandwidths.clone_from(&self.bandwidths);
         for line in &self.layout {
             let mut media = match line {
-                Line::Speech => speech(&self.speech),
+                Line::Speech if service == Service::Mcvideo => {
+                    stream("audio", "audio component of MCVideo", &self.speech, ip)
+                }
+                Line::Speech => stream("audio", "speech", &self.speech, ip),
+                Line::Video => match &self.video {
+                    Some(video) => stream("video", "video component of MCVideo", video, ip),
+                    // RFC 3264 6: the format of a declined stream is ignored, but must be there.
+                    None => section("video", 0, &self.speech.profile, "96"),
+                },
                 Line::Control => control(service, self.control, ip),
                 Line::Declined { media, proto, fmt } => section(media, 0, proto, fmt),
                 Line::Message => continue,
@@ -98,9 +106,10 @@ pub(super) fn bytes(session: &Session) -> Vec<u8> {
 }
 
 fn add_candidates(media: &mut Media, description: &Description, line: &Line) {
-    let speech = &description.speech;
+    let ports = |stream: &Stream| [Some(stream.rtp), (!stream.rtcp_mux).then_some(stream.rtcp)];
     let components = match line {
-        Line::Speech => [Some(speech.rtp), (!speech.rtcp_mux).then_some(speech.rtcp)],
+        Line::Speech => ports(&description.speech),
+        Line::Video => description.video.as_ref().map(ports).unwrap_or_default(),
         Line::Control => [description.control.map(|control| control.address), None],
         Line::Message | Line::Declined { .. } => return,
     };
@@ -124,21 +133,24 @@ pub(crate) fn section(media: &str, port: u16, proto: &str, fmt: &str) -> Media {
     }
 }
 
-fn speech(speech: &Speech) -> Media {
-    let payload_types: Vec<_> = speech
+fn stream(kind: &str, title: &str, stream: &Stream, session_ip: IpAddr) -> Media {
+    let payload_types: Vec<_> = stream
         .formats
         .iter()
         .map(|format| format.payload_type.to_string())
         .collect();
     let mut media = section(
-        "audio",
-        speech.rtp.port(),
-        &speech.profile,
+        kind,
+        stream.rtp.port(),
+        &stream.profile,
         &payload_types.join(" "),
     );
-    media.set_media_title("speech");
-    media.bandwidths.clone_from(&speech.bandwidths);
-    for format in &speech.formats {
+    media.set_media_title(title);
+    if stream.rtp.ip() != session_ip {
+        media.add_connection(Connection::from_ip_addr(stream.rtp.ip()));
+    }
+    media.bandwidths.clone_from(&stream.bandwidths);
+    for format in &stream.formats {
         media.add_attribute_with_value(
             "rtpmap",
             format_args!("{} {}", format.payload_type, format.rtpmap),
@@ -147,20 +159,32 @@ fn speech(speech: &Speech) -> Media {
             media.add_attribute_with_value("fmtp", format_args!("{} {fmtp}", format.payload_type));
         }
     }
-    media.attributes.extend(speech.attributes.iter().cloned());
-    if speech.rtcp_mux {
+    let carried = stream.attributes.iter();
+    let carried = carried.filter(|attribute| applies(attribute, &payload_types));
+    media.attributes.extend(carried.cloned());
+    if stream.rtcp_mux {
         media.add_attribute_from_str("rtcp-mux");
-    } else if speech.rtp.port().checked_add(1) != Some(speech.rtcp.port()) {
-        media.add_attribute_with_value("rtcp", speech.rtcp.port());
+    } else if stream.rtp.port().checked_add(1) != Some(stream.rtcp.port()) {
+        media.add_attribute_with_value("rtcp", stream.rtcp.port());
     }
-    if let Some(ssrc) = speech.ssrc {
+    if let Some(ssrc) = stream.ssrc {
         // RFC 5576 4.1 demands a cname.
         media.add_attribute_with_value("ssrc", format_args!("{ssrc} cname:{ssrc}"));
     }
-    if speech.direction != Direction::SendRecv {
-        media.add_attribute_from_str(speech.direction.as_str());
+    if stream.direction != Direction::SendRecv {
+        media.add_attribute_from_str(stream.direction.as_str());
     }
     media
+}
+
+/// Whether an attribute still applies: one that names a payload type goes with its format.
+fn applies(attribute: &Attribute, payload_types: &[String]) -> bool {
+    let name = attribute.attribute.trim().to_ascii_lowercase();
+    let value = attribute.value.as_deref().unwrap_or_default();
+    let named = value.split_whitespace().next().unwrap_or_default();
+    !matches!(&*name, "rtcp-fb" | "imageattr" | "framesize")
+        || named == "*"
+        || payload_types.iter().any(|own| own == named)
 }
 
 fn control(service: Service, control: Option<Control>, session_ip: IpAddr) -> Media {
@@ -176,7 +200,7 @@ fn control(service: Service, control: Option<Control>, session_ip: IpAddr) -> Me
     if address.ip() != session_ip {
         media.add_connection(Connection::from_ip_addr(address.ip()));
     }
-    let params = params.to_string();
+    let params = params.text(service);
     if !params.is_empty() {
         media.add_attribute_with_value("fmtp", format_args!("{service} {params}"));
     }
