@@ -67,7 +67,8 @@ macro_rules! names {
 }
 
 #[rustfmt::skip]
-pub(crate) static SERVICES: [Names; 2] = [
+pub(crate) static SERVICES: [Names; 3] = [
     names!(Mcptt, "mcptt", "8", "DEFAULT-MCPTT-UE.xml", ["service-config.xml"]),
     names!(Mcdata, "mcdata", "10", "DEFAULT-MCData-UE.xml", ["mcdata-service-config.xml", "service-config.xml"]),
+    names!(Mcvideo, "mcvideo", "9", "DEFAULT-MCVideo-UE.xml", ["mcvideo-service-config.xml", "service-config.xml"]),
 ];

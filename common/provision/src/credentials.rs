@@ -24,6 +24,7 @@ pub struct Credentials {
     transport_keys: BTreeMap<String, String>,
     mcptt_id: Option<String>,
     mcdata_id: Option<String>,
+    mcvideo_id: Option<String>,
 }
 
 impl Credentials {
@@ -44,6 +45,7 @@ impl Credentials {
             transport_keys,
             mcptt_id: id(Service::Mcptt),
             mcdata_id: id(Service::Mcdata),
+            mcvideo_id: id(Service::Mcvideo),
         }
     }
 }

@@ -1,4 +1,4 @@
-//! The servers that an MCData profile names (TS 24.484 10.3.2.7).
+//! The servers that an MCVideo or MCData profile names (TS 24.484 9.3.2.7, 10.3.2.7).
 //!
 //! They move, so a stored profile leaves them empty and the CMS fills them in.
 
@@ -40,7 +40,7 @@ impl Addresses {
 
     /// Whether a profile of `service` names any server.
     pub fn are_named_in(service: Service) -> bool {
-        service == Service::Mcdata
+        service != Service::Mcptt
     }
 
     /// Gives each element below `parent` that names no server the one that it is for.
@@ -48,8 +48,10 @@ impl Addresses {
         for child in parent.elements_mut() {
             let (address, place) = match &*child.name.local {
                 "MCDataContentServerURI" => (&self.content_server, Some(child)),
-                "GMS-App-Serv-Id" => (&self.gms, child.elements_mut().next()),
+                "GMS-App-Serv-Id" | "GMS-Serv-Id" => (&self.gms, child.elements_mut().next()),
                 "IdMS-Token-Endpoint" => (&self.token_endpoint, child.elements_mut().next()),
+                // While it is empty, it means the KMS of the initial UE configuration.
+                "PrivateCallKMSURI" => continue,
                 name if name.ends_with("KMSURI") => (&self.kms_uri, child.elements_mut().next()),
                 _ => {
                     self.fill(child);

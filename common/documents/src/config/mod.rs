@@ -20,12 +20,13 @@ use mcx_types::Service;
 
 pub use addresses::Addresses;
 pub use compare::equivalent;
-pub use group::{Action, DataSettings, EnhancedStatus, Group, Member};
+pub use group::{Action, DataSettings, EnhancedStatus, Group, Member, VideoSettings};
 pub use permission::Permission;
 pub use rules::{Condition, Identities, Rule, Ruleset};
 pub use schema::validate_group;
 pub use service_config::{
     AdhocCalls, AliasConfig, DataLimits, FloorTimers, ResourcePriority, ServiceConfig,
+    TransmissionTimers,
 };
 pub use ue::{InitialUeConfig, UeConfig, for_ue};
 pub use user_profile::{
@@ -34,7 +35,7 @@ pub use user_profile::{
 pub use vocabulary::Invalid;
 
 /// The services whose configuration documents are known here.
-pub const SERVICES: [Service; 2] = [Service::Mcptt, Service::Mcdata];
+pub const SERVICES: [Service; 3] = Service::ALL;
 
 /// The service whose documents of one kind are in the namespace of `root`.
 pub fn service_of(
@@ -68,6 +69,8 @@ pub mod namespace {
     pub const MCX_GROUP: &str = "urn:mcx:group:1.0";
     /// Our own extensions to the user profile, and the addresses for it.
     pub const MCX_PROFILE: &str = "urn:mcx:user-profile:1.0";
+    /// Our own extensions to the MCVideo service configuration.
+    pub const MCX_SERVICE: &str = "urn:mcx:service-config:1.0";
     /// RFC 4745 rules.
     pub const COMMON_POLICY: &str = "urn:ietf:params:xml:ns:common-policy";
     /// RFC 4826 lists.

@@ -2,7 +2,7 @@ use mcx_types::Service;
 
 macro_rules! permissions {
     ($($name:ident = $element:literal,)*) => {
-        /// An action of the user profile's ruleset (TS 24.484 8.3.2.7 and 10.3.2.7). MCPTT's come
+        /// An action of the user profile's ruleset (TS 24.484 8.3.2.7, 9.3.2.7, 10.3.2.7). MCPTT's come
         /// first, in the schema's order.
         #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord, Hash)]
         pub enum Permission {
@@ -123,13 +123,67 @@ const MCDATA: [Permission; 27] = [
     Permission::CancelGroupEmergency,
 ];
 
+/// MCVideo's, in the order of TS 24.484 9.3.2.1. TS 24.281 adds the last.
+const MCVIDEO: [Permission; 50] = [
+    Permission::PresenceStatus,
+    Permission::RequestPresence,
+    Permission::QueryAvailabilityForPrivateCalls,
+    Permission::EnableDisableUser,
+    Permission::EnableDisableUe,
+    Permission::CreateDeleteUserAlias,
+    Permission::PrivateCall,
+    Permission::ManualCommencement,
+    Permission::AutomaticCommencement,
+    Permission::ForceAutoAnswer,
+    Permission::FailureRestriction,
+    Permission::EmergencyGroupCall,
+    Permission::EmergencyPrivateCall,
+    Permission::CancelGroupEmergency,
+    Permission::CancelPrivateEmergencyCall,
+    Permission::ImminentPerilCall,
+    Permission::CancelImminentPeril,
+    Permission::ActivateEmergencyAlert,
+    Permission::CancelEmergencyAlert,
+    Permission::Offnetwork,
+    Permission::ImminentPerilChange,
+    Permission::PrivateCallMediaProtection,
+    Permission::RequestAffiliatedGroups,
+    Permission::RequestToAffiliateOtherUsers,
+    Permission::RecommendToAffiliateOtherUsers,
+    Permission::PrivateCallToAnyUser,
+    Permission::Regroup,
+    Permission::PrivateCallParticipation,
+    Permission::ManualOffNetworkSwitch,
+    Permission::OffNetworkGroupCallChangeToEmergency,
+    Permission::RevokeTransmit,
+    Permission::CreateGroupBroadcastGroup,
+    Permission::CreateUserBroadcastGroup,
+    Permission::RequestRemoteInitiatedAmbientListening,
+    Permission::RequestLocallyInitiatedAmbientListening,
+    Permission::QueryFunctionalAliasOtherUser,
+    Permission::TakeoverFunctionalAliasOtherUser,
+    Permission::PrivateCallFromAnyUser,
+    Permission::FunctionalAliasBindingWithGroup,
+    Permission::AdhocGroupCall,
+    Permission::AdhocGroupCallParticipation,
+    Permission::EmergencyAdhocGroupCall,
+    Permission::ImminentPerilAdhocGroupCall,
+    Permission::ReceiveAdhocGroupCallParticipantsInfo,
+    Permission::ActivateAdhocGroupEmergencyAlert,
+    Permission::CancelAdhocGroupEmergencyAlert,
+    Permission::ReceiveAdhocGroupEmergencyAlertParticipantsInfo,
+    Permission::SetupAdhocGroupCallUsingEmergencyAlertAdhocGroup,
+    Permission::ModifyAdhocGroupCallParticipantsInfo,
+    Permission::LocationInfoWhenTalking,
+];
+
 impl Permission {
     /// Those that a profile of `service` can grant, in the order that it has them.
     pub fn of(service: Service) -> &'static [Self] {
         match service {
             Service::Mcptt => &Self::ALL[..Self::TransmitData as usize],
             Service::Mcdata => &MCDATA,
-            Service::Mcvideo => &[],
+            Service::Mcvideo => &MCVIDEO,
         }
     }
 
@@ -140,6 +194,12 @@ impl Permission {
             (Service::Mcdata, Self::Offnetwork) => "allow-off-network",
             (Service::Mcdata, Self::PrivateCallFromAnyUser) => {
                 "allow-one-to-one-communication-from-any-user"
+            }
+            (Service::Mcvideo, Self::RequestRemoteInitiatedAmbientListening) => {
+                "allow-request-remote-initiated-ambient-viewing"
+            }
+            (Service::Mcvideo, Self::RequestLocallyInitiatedAmbientListening) => {
+                "allow-request-locally-initiated-ambient-viewing"
             }
             _ => self.element(),
         }
@@ -157,7 +217,8 @@ impl Permission {
     pub(super) fn by_place(service: Service) -> (&'static [Self], &'static [Self]) {
         let first = match service {
             Service::Mcdata => Self::QueryFunctionalAliasOtherUser,
-            _ => Self::RequestPrivateCallCallBack,
+            Service::Mcvideo => Self::RequestRemoteInitiatedAmbientListening,
+            Service::Mcptt => Self::RequestPrivateCallCallBack,
         };
         let all = Self::of(service);
         all.split_at(all.iter().take_while(|&&one| one != first).count())

@@ -1,12 +1,11 @@
-//! The documents that only UEs act on: TS 24.484 7.2, 8.2 and 10.2.
+//! The documents that only UEs act on: TS 24.484 7.2, 8.2, 9.2 and 10.2.
 
 use mcx_types::{GroupId, Service};
 
-use super::{Addresses, addresses, namespace, service_of, vocabulary::Vocabulary};
+use super::{addresses, namespace, service_of, vocabulary::Vocabulary};
 use crate::xml::{Element, Node};
 
 const INIT: Vocabulary = Vocabulary::new(namespace::UE_INIT_CONFIG, "");
-const UE: Vocabulary = Vocabulary::new(namespace::UE_CONFIG, "");
 const DATA: Vocabulary = Vocabulary::new(namespace::ue_config(Service::Mcdata), "");
 
 /// In seconds, as TS 36.579-1 table 5.5.8.1-1 has them.
@@ -81,7 +80,7 @@ impl InitialUeConfig {
             let own = addresses::extensions(&self.kms_uri, &self.content_server);
             let own = INIT
                 .unless_empty("anyExt", own)
-                .filter(|_| Addresses::are_named_in(*service));
+                .filter(|_| *service == Service::Mcdata);
             INIT.element(&format!("{}-Service-Details", service.title()))
                 .with_child(INIT.leaf("IPv6-Required", self.ipv6_required))
                 .with_child(INIT.leaf("Server-URI", psi))
@@ -114,7 +113,7 @@ impl InitialUeConfig {
     }
 }
 
-/// The limits that a UE keeps to, TS 24.484 8.2 and 10.2.
+/// The limits that a UE keeps to, TS 24.484 8.2, 9.2 and 10.2.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct UeConfig {
     /// Whose document it is.
@@ -135,29 +134,54 @@ impl UeConfig {
     /// The master document, which applies to every UE.
     pub fn to_element(&self) -> Element {
         let ue = Vocabulary::new(namespace::ue_config(self.service), "");
-        let network = [
-            ue.leaf("IPv6Preferred", false),
-            ue.leaf("Relay-Service", false),
-        ];
-        let (common, extensions) = match self.service {
-            // Its schema demands the <anyExt>.
-            Service::Mcdata => (self.mcdata_limits(), Some(ue.element("anyExt"))),
-            _ => (self.mcptt_limits(), None),
+        let network = ue
+            .element("on-network")
+            .with_child(ue.leaf("IPv6Preferred", false))
+            .with_child(ue.leaf("Relay-Service", false));
+        // The schemas demand MCData's <anyExt>, and MCVideo's relayed group even without a relay.
+        let sections = match self.service {
+            Service::Mcptt => vec![self.call_limits(ue, "private-call", "N"), network],
+            Service::Mcdata => vec![self.mcdata_limits(), network, ue.element("anyExt")],
+            Service::Mcvideo => {
+                let group = self
+                    .group_priorities
+                    .first()
+                    .map(|(group, _)| group.as_str());
+                let relayed = [
+                    ue.leaf("MCVIDEO-Group-ID", group.unwrap_or_default()),
+                    ue.leaf("Relay-Service-Code", "000000"),
+                ];
+                vec![
+                    self.call_limits(ue, "MCVIDEO-Private-Call", "Nc"),
+                    network.with_child(ue.parent("Relayed-MCVIDEO-Group", relayed)),
+                ]
+            }
         };
-        ue.element(&format!("{}-UE-configuration", self.service.name()))
-            .with_attribute("domain", &self.domain)
-            .with_children([common, ue.parent("on-network", network)])
-            .with_children(extensions)
+        ue.parent(
+            &format!("{}-UE-configuration", self.service.name()),
+            sections,
+        )
+        .with_attribute("domain", &self.domain)
     }
 
-    fn mcptt_limits(&self) -> Element {
-        let private = UE.leaf("Max-Simul-Call-N10", self.max_private_calls);
-        let group = UE
-            .element("MCPTT-Group-Call")
-            .with_child(UE.leaf("Max-Simul-Call-N4", self.max_group_calls))
-            .with_child(UE.leaf("Max-Simul-Trans-N5", self.max_transmissions))
-            .with_child(self.priorities(UE, "Prioritized-MCPTT-Group"));
-        UE.parent("common", [UE.parent("private-call", [private]), group])
+    /// `n` is what the names of the limits begin with.
+    fn call_limits(&self, ue: Vocabulary, private_call: &str, n: &str) -> Element {
+        let title = self.title();
+        let private = ue.leaf(&format!("Max-Simul-Call-{n}10"), self.max_private_calls);
+        let group = ue
+            .element(&format!("{title}-Group-Call"))
+            .with_child(ue.leaf(&format!("Max-Simul-Call-{n}4"), self.max_group_calls))
+            .with_child(ue.leaf(&format!("Max-Simul-Trans-{n}5"), self.max_transmissions))
+            .with_child(self.priorities(ue, &format!("Prioritized-{title}-Group")));
+        ue.parent("common", [ue.parent(private_call, [private]), group])
+    }
+
+    /// MCVideo's schema has it in capitals, unlike the text of 9.2.2.1.
+    fn title(&self) -> &'static str {
+        match self.service {
+            Service::Mcvideo => "MCVIDEO",
+            other => other.title(),
+        }
     }
 
     fn mcdata_limits(&self) -> Element {
@@ -188,7 +212,7 @@ impl UeConfig {
     }
 
     fn priorities(&self, ue: Vocabulary, local: &str) -> Element {
-        let title = self.service.title();
+        let title = self.title();
         let priorities = self.group_priorities.iter().map(|(group, priority)| {
             ue.element(&format!("{title}-Group-Priority"))
                 .with_child(ue.leaf(&format!("{title}-Group-ID"), group))
@@ -198,7 +222,7 @@ impl UeConfig {
     }
 }
 
-/// One UE's copy of a master document, TS 24.484 7.2.1.1, 8.2.1A and 10.2.1A.
+/// One UE's copy of a master document, TS 24.484 7.2.1.1, 8.2.1A, 9.2.1A and 10.2.1A.
 pub fn for_ue(master: &Element, instance_id: &str) -> Element {
     let service = service_of(master, namespace::ue_config).unwrap_or(Service::Mcptt);
     let named = |local: String| {

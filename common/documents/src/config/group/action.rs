@@ -28,7 +28,7 @@ pub enum Action {
 }
 
 impl Action {
-    /// Every action of an MCPTT group.
+    /// Every action of an MCPTT or MCVideo group.
     pub const ALL: [Self; 8] = [
         Self::InitiateConference,
         Self::Join,
@@ -54,6 +54,15 @@ impl Action {
             }
             (Service::Mcdata, Self::EmergencyCall) => "allow-MCData-emergency-call",
             (Service::Mcdata, Self::EmergencyAlert) => "mcdata-allow-emergency-alert",
+            (Service::Mcvideo, Self::GetAffiliationList) => {
+                "mcvideo-on-network-allow-getting-affiliation-list"
+            }
+            (Service::Mcvideo, Self::ConferenceState) => {
+                "mcvideo-on-network-allow-conference-state"
+            }
+            (Service::Mcvideo, Self::EmergencyCall) => "mcvideo-allow-emergency-call",
+            (Service::Mcvideo, Self::ImminentPerilCall) => "mcvideo-allow-imminent-peril-call",
+            (Service::Mcvideo, Self::EmergencyAlert) => "mcvideo-allow-emergency-alert",
             _ => self.element(),
         }
     }

@@ -4,12 +4,15 @@ use std::collections::{BTreeMap, BTreeSet};
 
 use mcx_types::{Service, UserId};
 
-use super::{GI, LS, RL};
+use super::{GI, LS, MCX, RL};
 use crate::{
     config::{Invalid, vocabulary::attribute},
     xml::Element,
 };
 
+const REQUIRED: &str = "on-network-required";
+const VIDEO_REQUIRED: &str = "mcvideo-on-network-required";
+const RECEPTION_PRIORITY: &str = "user-reception-priority";
 const MAX_BYTES: &str = "mcdata-max-data-in-single-request";
 
 /// An `<entry>` of a group's list.
@@ -19,9 +22,12 @@ pub struct Member {
     pub display_name: Option<String>,
     /// `<user-priority>`: the highest floor priority that the member may ask for.
     pub priority: u8,
+    /// `<user-reception-priority>` of [`crate::config::namespace::MCX_GROUP`]: the highest reception
+    /// priority. TS 24.581 14.3 names the element, and TS 24.481 lacks it.
+    pub reception_priority: Option<u8>,
     /// `<participant-type>`
     pub participant_type: Option<String>,
-    /// `<on-network-required>`: a call waits for this member's answer.
+    /// `<on-network-required>`, or MCVideo's own: a call waits for this member's answer.
     pub required: bool,
     /// `<on-network-recvonly>`
     pub receive_only: bool,
@@ -50,8 +56,12 @@ impl Member {
         authorised.iter().any(|kind| kind.eq_ignore_ascii_case(own))
     }
 
-    /// Gives the `uri` of the entry too.
-    pub(super) fn parse(entry: &Element) -> Result<(UserId, Self), Invalid> {
+    /// As `viewer` sees it, in a group of `services`. Gives the `uri` of the entry too.
+    pub(super) fn parse(
+        entry: &Element,
+        viewer: Service,
+        services: &BTreeSet<Service>,
+    ) -> Result<(UserId, Self), Invalid> {
         let (uri, info) = (attribute(entry, "uri")?, GI.read(entry));
         // One that is no identity names nobody, and leaves the group of use in its other services.
         let other_id = |service| {
@@ -62,8 +72,13 @@ impl Member {
         let member = Self {
             display_name: RL.read(entry).text("display-name"),
             priority: info.value("user-priority")?.unwrap_or(0),
+            reception_priority: MCX.read(entry).value(RECEPTION_PRIORITY)?,
             participant_type: info.text("participant-type"),
-            required: info.has("on-network-required"),
+            required: match viewer {
+                Service::Mcvideo if services.contains(&Service::Mcptt) => info.has(VIDEO_REQUIRED),
+                Service::Mcvideo => info.has(VIDEO_REQUIRED) || info.has(REQUIRED),
+                _ => info.has(REQUIRED),
+            },
             receive_only: info.has("on-network-recvonly"),
             affiliation_required: info.has("on-network-affiliation-to-group-required"),
             multi_talker_allowed: info.has("multi-talker-allowed"),
@@ -81,12 +96,15 @@ impl Member {
                     .with_attribute("uri", id.as_str()),
             )
         });
+        let has_video = services.contains(&Service::Mcvideo);
+        let has_speech = !has_video || services.contains(&Service::Mcptt);
         LS.element("entry")
             .with_attribute("uri", user.as_str())
             .with_children(RL.optional("display-name", self.display_name.as_ref()))
             .with_child(GI.leaf("user-priority", self.priority))
             .with_children(GI.optional("participant-type", self.participant_type.as_ref()))
-            .with_children(GI.marker("on-network-required", self.required))
+            .with_children(GI.marker(REQUIRED, self.required && has_speech))
+            .with_children(GI.marker(VIDEO_REQUIRED, self.required && has_video))
             .with_children(GI.marker("on-network-recvonly", self.receive_only))
             .with_children(GI.marker("multi-talker-allowed", self.multi_talker_allowed))
             .with_children(GI.marker(
@@ -95,6 +113,7 @@ impl Member {
             ))
             .with_children(GI.optional(MAX_BYTES, self.max_request_bytes))
             .with_children(ids)
+            .with_children(MCX.optional(RECEPTION_PRIORITY, self.reception_priority))
     }
 }
 

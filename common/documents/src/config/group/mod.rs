@@ -5,6 +5,7 @@ mod data;
 mod member;
 mod regroup;
 mod services;
+mod video;
 mod view;
 mod write;
 
@@ -20,10 +21,11 @@ pub use self::{
     action::Action,
     data::{DataSettings, EnhancedStatus},
     member::Member,
+    video::VideoSettings,
 };
 use super::{
     Ruleset, namespace,
-    vocabulary::{Invalid, Vocabulary, attribute},
+    vocabulary::{Invalid, Reader, Vocabulary, attribute},
 };
 use crate::xml::Element;
 
@@ -42,7 +44,8 @@ const TNG1: &str = "on-network-timeout-for-acknowledgement-of-required-members";
 const ON_TNG1: &str =
     "on-network-action-upon-expiration-of-timeout-for-acknowledgement-of-required-members";
 
-/// A group, with the members and settings that it has in one service. A limit that is `None` is no limit.
+/// A group, with the members and settings that it has in one service. A limit that is `None` is
+/// no limit. The elements named are MCPTT's; where the service has one of its own, it is that one.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Group {
     /// The `uri` of `<list-service>`.
@@ -88,7 +91,7 @@ pub struct Group {
     pub max_participants: Option<usize>,
     /// `<on-network-maximum-duration>`: TNG3.
     pub max_duration: Option<Duration>,
-    /// `<on-network-hang-timer>`: T4 (Inactivity).
+    /// `<on-network-hang-timer>`: T4 (Inactivity), which is MCVideo's T1.
     pub hang_time: Duration,
     /// `<on-network-minimum-number-to-start>`: how many invited members must answer.
     pub min_to_start: usize,
@@ -115,6 +118,8 @@ pub struct Group {
     /// `<dual-floor-control>` of [`namespace::MCX_GROUP`]: a pre-emptive request overrides the
     /// talker without revoking the floor (TS 24.380 6.3.6). TS 24.481 has no element for this.
     pub dual_floor: bool,
+    /// What only MCVideo has.
+    pub video: VideoSettings,
     /// What may be sent in MCData.
     pub data: DataSettings,
     /// `<aggregate-dispositions>` of [`namespace::MCX_GROUP`]: the sender of an SDS gets the
@@ -163,6 +168,7 @@ impl Group {
             max_talkers: 1,
             mixed_in_ue: false,
             dual_floor: false,
+            video: VideoSettings::default(),
             data: DataSettings::default(),
             aggregates_dispositions: false,
         }
@@ -236,19 +242,16 @@ impl Group {
         let temporary = service.child(GI.namespace, regroup::TEMPORARY);
         let members = oma.at("list").at("entry").all().into_iter();
         let members = members.filter(|_| temporary.is_none());
-        let members = members.map(Member::parse);
-        let encodings = info
-            .at("preferred-voice-encodings")
-            .at("encoding")
-            .all()
-            .into_iter();
+        let services = services::supported_services(service);
+        let viewer = viewer.unwrap_or_else(|| Self::leading_service(&services));
+        let members = members.map(|entry| Member::parse(entry, viewer, &services));
         let regrouped = service.child(GI.namespace, regroup::REGROUPED);
         let group = Self {
             display_name: oma.text("display-name"),
             owner: info.text("owner"),
             members: members.collect::<Result<_, Invalid>>()?,
             rules: Ruleset::parse(service, &[LS.namespace, GI.namespace])?,
-            services: services::supported_services(service),
+            services,
             disabled: info.has("on-network-disabled"),
             constituents: temporary.map(regroup::constituents).transpose()?,
             regrouped_into: regrouped
@@ -282,9 +285,7 @@ impl Group {
                 .unwrap_or(default.min_affiliated),
             required_members_timeout: info.duration(TNG1)?,
             proceed_without_required: info.text(ON_TNG1).is_some_and(|action| action == "proceed"),
-            voice_encodings: encodings
-                .map(|e| attribute(e, "name"))
-                .collect::<Result<_, _>>()?,
+            voice_encodings: encodings(&info.at("preferred-voice-encodings"))?,
             protect_media: info.boolean("protect-media", default.protect_media)?,
             protect_floor_control: info.boolean(
                 "protect-floor-control-signalling",
@@ -301,9 +302,13 @@ impl Group {
             dual_floor: MCX.read(service).has("dual-floor-control"),
             ..default
         };
-        let viewer = viewer.unwrap_or_else(|| Self::leading_service(&group.services));
         group.seen_by(viewer, service)
     }
+}
+
+fn encodings(list: &Reader<'_>) -> Result<Vec<String>, Invalid> {
+    let encodings = list.at("encoding").all().into_iter();
+    encodings.map(|one| attribute(one, "name")).collect()
 }
 
 fn is_not_understood(element: &Element) -> bool {

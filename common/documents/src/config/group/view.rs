@@ -4,7 +4,7 @@ use std::collections::BTreeSet;
 
 use mcx_types::Service;
 
-use super::{Group, Member};
+use super::{Group, Member, VideoSettings};
 use crate::{
     config::{Condition, Identities, Invalid},
     xml::Element,
@@ -35,6 +35,12 @@ impl Group {
                     ..self
                 },
             };
+        }
+        if service == Service::Mcvideo || self.supports(Service::Mcvideo) {
+            self.video = VideoSettings::parse(list_service)?;
+        }
+        if service == Service::Mcvideo {
+            self = self.read_as_mcvideo(list_service)?;
         }
         self.service = service;
         self.rename_members();

@@ -48,39 +48,50 @@ impl Group {
         let service = services.iter().fold(service, |service, own| match own {
             Service::Mcptt => self.with_mcptt_settings(service),
             Service::Mcdata => service.with_children(self.mcdata_elements()),
-            Service::Mcvideo => service,
+            Service::Mcvideo if services.contains(&Service::Mcptt) => {
+                self.with_mcvideo_settings(service)
+            }
+            Service::Mcvideo => {
+                let shared = [
+                    self.participant_limit(),
+                    Some(self.hang_timer()),
+                    self.affiliation_minimum(),
+                ];
+                let shared = shared.into_iter().flatten().chain(self.acknowledgement());
+                self.with_mcvideo_settings(service.with_children(shared))
+            }
         });
+        let is_extended = self.dual_floor
+            || self.aggregates_dispositions
+            || self.video.is_extended()
+            || self
+                .members
+                .values()
+                .any(|member| member.reception_priority.is_some());
         [RL, POLICY, OXE, GI]
             .into_iter()
-            .chain((self.dual_floor || self.aggregates_dispositions).then_some(MCX))
+            .chain(is_extended.then_some(MCX))
             .fold(LS.parent("group", [service]), |root, v| {
                 root.with_binding(v.prefix, v.namespace)
             })
     }
 
     fn with_mcptt_settings(&self, list_service: Element) -> Element {
-        let encodings = self.voice_encodings.iter();
-        let encodings = encodings.map(|name| GI.element("encoding").with_attribute("name", name));
-        let on_tng1 = if self.proceed_without_required {
-            "proceed"
-        } else {
-            "abandon"
-        };
         list_service
             .with_child(GI.leaf("on-network-invite-members", self.prearranged))
             .with_child(GI.leaf("on-network-group-priority", self.priority))
-            .with_children(GI.optional("on-network-max-participant-count", self.max_participants))
-            .with_children(
-                (encodings.len() > 0).then(|| GI.parent("preferred-voice-encodings", encodings)),
-            )
-            .with_child(GI.duration("on-network-hang-timer", self.hang_time))
+            .with_children(self.participant_limit())
+            .with_children(encoding_list(
+                "preferred-voice-encodings",
+                &self.voice_encodings,
+            ))
+            .with_child(self.hang_timer())
             .with_children(
                 self.max_duration
                     .map(|d| GI.duration("on-network-maximum-duration", d)),
             )
             .with_child(GI.leaf("on-network-minimum-number-to-start", self.min_to_start))
-            .with_children(self.required_members_timeout.map(|d| GI.duration(TNG1, d)))
-            .with_child(GI.leaf(ON_TNG1, on_tng1))
+            .with_children(self.acknowledgement())
             .with_child(GI.leaf("protect-media", self.protect_media))
             .with_child(GI.leaf(
                 "protect-floor-control-signalling",
@@ -90,10 +101,37 @@ impl Group {
             .with_child(GI.leaf("multi-talker-control", self.multi_talker))
             .with_child(GI.leaf("max-number-simultaneous-talkers", self.max_talkers))
             .with_children(GI.optional("audio-mixing-entity", self.mixed_in_ue.then_some("UE")))
-            .with_children(GI.optional(
-                "on-network-minimum-number-of-affiliated-members",
-                (self.min_affiliated > 0).then_some(self.min_affiliated),
-            ))
+            .with_children(self.affiliation_minimum())
             .with_children(MCX.marker("dual-floor-control", self.dual_floor))
     }
+
+    // MCVideo has no elements of its own for the following, and TS 24.281 uses MCPTT's.
+
+    fn participant_limit(&self) -> Option<Element> {
+        GI.optional("on-network-max-participant-count", self.max_participants)
+    }
+
+    fn hang_timer(&self) -> Element {
+        GI.duration("on-network-hang-timer", self.hang_time)
+    }
+
+    fn acknowledgement(&self) -> impl Iterator<Item = Element> {
+        let action = if self.proceed_without_required {
+            "proceed"
+        } else {
+            "abandon"
+        };
+        let timeout = self.required_members_timeout.map(|d| GI.duration(TNG1, d));
+        timeout.into_iter().chain([GI.leaf(ON_TNG1, action)])
+    }
+
+    fn affiliation_minimum(&self) -> Option<Element> {
+        let minimum = (self.min_affiliated > 0).then_some(self.min_affiliated);
+        GI.optional("on-network-minimum-number-of-affiliated-members", minimum)
+    }
+}
+
+pub(super) fn encoding_list(local: &str, names: &[String]) -> Option<Element> {
+    let encoding = |name| GI.element("encoding").with_attribute("name", name);
+    GI.unless_empty(local, names.iter().map(encoding))
 }

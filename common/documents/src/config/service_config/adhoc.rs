@@ -2,9 +2,11 @@
 
 use std::time::Duration;
 
-use super::mcptt::SC;
 use crate::{
-    config::{Group, Invalid, vocabulary::Reader},
+    config::{
+        Group, Invalid,
+        vocabulary::{Reader, Vocabulary},
+    },
     xml::Element,
 };
 
@@ -42,11 +44,11 @@ impl AdhocCalls {
         }))
     }
 
-    pub(super) fn to_element(self) -> Element {
-        SC.element(ADHOC)
-            .with_child(SC.leaf(SUPPORT, true))
-            .with_child(SC.leaf(PARTICIPANTS, self.max_participants))
-            .with_child(SC.duration(HANG_TIME, self.hang_time))
-            .with_children(self.max_duration.map(|limit| SC.duration(DURATION, limit)))
+    pub(super) fn to_element(self, sc: Vocabulary) -> Element {
+        sc.element(ADHOC)
+            .with_child(sc.leaf(SUPPORT, true))
+            .with_child(sc.leaf(PARTICIPANTS, self.max_participants))
+            .with_child(sc.duration(HANG_TIME, self.hang_time))
+            .with_children(self.max_duration.map(|limit| sc.duration(DURATION, limit)))
     }
 }

@@ -1,19 +1,24 @@
-//! The service configuration, TS 24.484 8.4 and 10.4.
+//! The service configuration, TS 24.484 8.4, 9.4 and 10.4.
 
 mod adhoc;
 mod aliases;
-mod floor_timers;
+mod calls;
 mod mcdata;
 mod mcptt;
+mod mcvideo;
 mod resource_priority;
+mod timers;
 
 use std::time::Duration;
 
 use mcx_types::Service;
 
 pub use self::{
-    adhoc::AdhocCalls, aliases::AliasConfig, floor_timers::FloorTimers, mcdata::DataLimits,
+    adhoc::AdhocCalls,
+    aliases::AliasConfig,
+    mcdata::DataLimits,
     resource_priority::ResourcePriority,
+    timers::{FloorTimers, TransmissionTimers},
 };
 use super::{
     Group, namespace, service_of,
@@ -46,7 +51,9 @@ pub struct ServiceConfig {
     pub emergency_private_cancel_timeout: Option<Duration>,
     /// `<fc-timers-counters>`
     pub timers: FloorTimers,
-    /// `<time-limit>` of `<transmit-time>`: T2 (Stop talking).
+    /// The same, of MCVideo.
+    pub transmission: TransmissionTimers,
+    /// `<time-limit>` of `<transmit-time>`: T2 (Stop talking), or how long a video may be transmitted.
     pub transmit_time_limit: Duration,
     /// `<time-warning>` of `<transmit-time>`.
     pub transmit_time_warning: Option<Duration>,
@@ -56,8 +63,10 @@ pub struct ServiceConfig {
     pub max_queue_time: Option<Duration>,
     /// `<num-levels-priority-hierarchy>`, 4 to 256: it caps `mc_priority` (TS 24.380 14.3.3).
     pub priority_levels: u16,
-    /// `<hang-time>` of `<private-call>`: T4 (Inactivity).
+    /// `<hang-time>` of `<private-call>`: T4 (Inactivity), which is MCVideo's T1.
     pub private_hang_time: Duration,
+    /// `<reception-hang-time>` of `<private-call>`: MCVideo's T5 (Reception Inactivity).
+    pub private_reception_hang_time: Duration,
     /// `<max-duration-with-floor-control>`
     pub private_max_duration_with_floor: Option<Duration>,
     /// `<max-duration-without-floor-control>`
@@ -68,7 +77,7 @@ pub struct ServiceConfig {
     pub integrity_protection: bool,
     /// `<allow-signalling-protection>`
     pub protect_signalling_between_servers: bool,
-    /// `<allow-floor-control-protection>`
+    /// `<allow-floor-control-protection>`, or `<allow-transmission-control-protection>`.
     pub protect_floor_between_servers: bool,
     /// `<max-simultaneous-authorizations>`
     pub max_authorizations: Option<usize>,
@@ -103,12 +112,14 @@ impl ServiceConfig {
             emergency_group_time_limit: None,
             emergency_private_cancel_timeout: None,
             timers: FloorTimers::default(),
+            transmission: TransmissionTimers::default(),
             transmit_time_limit: Duration::from_secs(30),
             transmit_time_warning: None,
             queue_depth: None,
             max_queue_time: None,
             priority_levels: 4,
             private_hang_time: Group::DEFAULT_HANG_TIME,
+            private_reception_hang_time: Group::DEFAULT_HANG_TIME,
             private_max_duration_with_floor: None,
             private_max_duration_without_floor: None,
             confidentiality_protection: true,
@@ -148,7 +159,8 @@ impl ServiceConfig {
         };
         match service {
             Service::Mcdata => mcdata::parse(shared, &params),
-            _ => mcptt::parse(shared, &params),
+            Service::Mcptt => mcptt::parse(shared, &params),
+            Service::Mcvideo => mcvideo::parse(shared, &params),
         }
     }
 
@@ -156,7 +168,8 @@ impl ServiceConfig {
     pub fn to_element(&self) -> Element {
         let sections = match self.service {
             Service::Mcdata => self.mcdata_sections(),
-            _ => self.mcptt_sections(),
+            Service::Mcptt => self.mcptt_sections(),
+            Service::Mcvideo => self.mcvideo_sections(),
         };
         let sc = vocabulary(self.service);
         let params = sc.parent(PARAMS, sections);

@@ -110,6 +110,7 @@ fn a_call_list_binds_unless_it_is_empty_or_any_user_is_allowed() {
 #[test]
 fn a_written_profile_reads_back() {
     let profile = UserProfile {
+        max_video_streams: None,
         service: Service::Mcptt,
         max_one_to_one_bytes: None,
         release_list: Vec::new(),
@@ -228,6 +229,7 @@ fn group_rules_grant_actions_to_members_only() {
 #[test]
 fn a_written_group_reads_back() {
     let member = Member {
+        reception_priority: None,
         display_name: Some("A".into()),
         priority: 200,
         participant_type: Some("dispatch".into()),
@@ -239,6 +241,7 @@ fn a_written_group_reads_back() {
         other_ids: Default::default(),
     };
     let group = Group {
+        video: Default::default(),
         service: Service::Mcptt,
         data: DataSettings::default(),
         aggregates_dispositions: false,

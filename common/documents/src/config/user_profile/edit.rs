@@ -4,7 +4,7 @@ use std::collections::HashSet;
 
 use mcx_types::{GroupId, Service};
 
-use super::{UserProfile, mcdata, read_uri, vocabulary, write};
+use super::{UserProfile, mcdata, mcvideo, read_uri, vocabulary, write};
 use crate::{
     config::{
         Invalid, equivalent, namespace, schema::validate_user_alias, service_of, vocabulary::Reader,
@@ -46,7 +46,10 @@ impl UserProfile {
         let place = list.nodes.iter().position(is_later);
         let entry = match service {
             Service::Mcdata => mcdata::group_info(index, group, name),
-            _ => write::entry(vocabulary(service), "entry", index, group.as_str(), name),
+            Service::Mcvideo => mcvideo::group_info(index, group, name),
+            Service::Mcptt => {
+                write::entry(vocabulary(service), "entry", index, group.as_str(), name)
+            }
         };
         list.nodes
             .insert(place.unwrap_or(list.nodes.len()), Node::Element(entry));
@@ -109,8 +112,8 @@ fn parts<'a>(root: &'a mut Element, path: &[&str]) -> Vec<&'a mut Element> {
 /// The elements that have a child for each group.
 fn group_lists(root: &mut Element) -> Vec<&mut Element> {
     match service(root) {
-        Service::Mcdata => parts(root, &["OnNetwork"]),
-        _ => parts(root, &["OnNetwork", "MCPTTGroupInfo"]),
+        Service::Mcdata | Service::Mcvideo => parts(root, &["OnNetwork"]),
+        Service::Mcptt => parts(root, &["OnNetwork", "MCPTTGroupInfo"]),
     }
 }
 
@@ -119,6 +122,7 @@ fn group_entry(item: &Element) -> Option<&Element> {
     match &*item.name.local {
         "entry" => Some(item),
         mcdata::GROUP => item.child(&item.name.namespace, mcdata::GROUP_ID),
+        mcvideo::GROUP => item.child(&item.name.namespace, mcvideo::GROUP_ID),
         _ => None,
     }
 }

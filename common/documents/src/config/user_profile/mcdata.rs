@@ -125,10 +125,6 @@ impl UserProfile {
     }
 
     fn data_network(&self) -> Element {
-        let groups = self.groups.iter().enumerate().map(|(index, group)| {
-            let name = self.display_names.get(group.as_str());
-            group_info(index, group, name.map(String::as_str))
-        });
         let incoming = &self.incoming_private_call_list;
         let extensions = UP
             .element("anyExt")
@@ -137,7 +133,7 @@ impl UserProfile {
             .with_child(UP.element("MessageStoreHostname"))
             .with_children((!incoming.is_empty()).then(|| self.contacts(INCOMING, incoming)))
             .with_children(UP.optional(MAX_AUTHORIZATIONS, self.max_authorizations));
-        UP.parent("OnNetwork", groups)
+        UP.parent("OnNetwork", self.group_infos(group_info))
             .with_attribute("index", "0")
             .with_children(UP.optional("MaxAffiliationsN2", self.max_affiliations))
             .with_children(self.list("ImplicitAffiliations", &self.implicit_affiliations))

@@ -1,11 +1,13 @@
-//! The user profile of a service, TS 24.484 8.3 and 10.3.
+//! The user profile of a service, TS 24.484 8.3, 9.3 and 10.3.
 
 mod aliases;
+mod calls;
 mod edit;
 mod emergency;
 mod forwarding;
 mod mcdata;
 mod mcptt;
+mod mcvideo;
 mod write;
 
 use std::{
@@ -53,7 +55,7 @@ pub struct UserProfile {
     pub private_call_list: Vec<UserId>,
     /// `<IncomingPrivateCallList>`, or MCData's `<IncomingOne-to-OneCommunicationList>`.
     pub incoming_private_call_list: Vec<UserId>,
-    /// `<MCPTTGroupInfo>` or `<MCDataGroupInfo>` of `<OnNetwork>`: the groups that the user may affiliate to.
+    /// `<MCPTTGroupInfo>` or its like, of `<OnNetwork>`: the groups that the user may affiliate to.
     pub groups: Vec<GroupId>,
     /// `<ImplicitAffiliations>`
     pub implicit_affiliations: Vec<GroupId>,
@@ -77,6 +79,8 @@ pub struct UserProfile {
     pub max_group_calls: Option<usize>,
     /// `<MaxSimultaneousTransmissionsN7>`
     pub max_transmissions: Option<usize>,
+    /// `<MaxSimultaneousVideoStreams>`: how many the user may receive at once, the limit of C9.
+    pub max_video_streams: Option<usize>,
     /// `<user-max-simultaneous-authorizations>`; without it the service configuration's limit holds.
     pub max_authorizations: Option<usize>,
     /// `<MaxData1To1>`, in bytes. The element counts megabytes, so a finer limit has one of our own too.
@@ -116,6 +120,7 @@ impl UserProfile {
             max_affiliations: None,
             max_group_calls: None,
             max_transmissions: None,
+            max_video_streams: None,
             max_authorizations: None,
             max_one_to_one_bytes: None,
             release_list: Vec::new(),
@@ -209,11 +214,12 @@ impl UserProfile {
         };
         match service {
             Service::Mcdata => mcdata::parse(shared, root),
-            _ => mcptt::parse(shared, &profile, &rules),
+            Service::Mcptt => mcptt::parse(shared, &profile, &rules),
+            Service::Mcvideo => mcvideo::parse(shared, &profile),
         }
     }
 
-    /// The name of the document, TS 24.484 8.3.2.8 and 10.3.2.8.
+    /// The name of the document, TS 24.484 8.3.2.8, 9.3.2.8 and 10.3.2.8.
     pub fn document_name(service: Service, index: u8) -> String {
         format!("{}-{index}.xml", root_name(service))
     }

@@ -1,6 +1,6 @@
 //! Writing the parts that the user profiles of all services have.
 
-use mcx_types::Service;
+use mcx_types::{GroupId, Service};
 
 use super::{Target, UserProfile, emergency::Addressee, root_name};
 use crate::{
@@ -14,7 +14,8 @@ impl UserProfile {
         let up = self.vocabulary();
         let sections = match self.service {
             Service::Mcdata => self.mcdata_sections(),
-            _ => self.mcptt_sections(),
+            Service::Mcptt => self.mcptt_sections(),
+            Service::Mcvideo => self.mcvideo_sections(),
         };
         up.element(root_name(self.service))
             .with_binding(POLICY.prefix, POLICY.namespace)
@@ -74,6 +75,17 @@ impl UserProfile {
             self.entry("entry", 0, &uri)
                 .with_attribute("entry-info", info),
         )
+    }
+
+    /// For each group, what `info` makes of its index, ID and name.
+    pub(super) fn group_infos(
+        &self,
+        info: fn(usize, &GroupId, Option<&str>) -> Element,
+    ) -> impl Iterator<Item = Element> {
+        self.groups.iter().enumerate().map(move |(index, group)| {
+            let name = self.display_names.get(group.as_str());
+            info(index, group, name.map(String::as_str))
+        })
     }
 
     pub(super) fn list(&self, local: &str, uris: &[impl ToString]) -> Option<Element> {

@@ -82,11 +82,13 @@ impl Lab {
             .user_rows(service)
             .filter(|(_, user)| row.has_member(user.label));
         let members = members.map(|(id, user)| {
+            let listed = user.member();
             let member = Member {
                 required: user.label.is_among(row.required),
                 multi_talker_allowed: user.label.is_among(row.multi_talkers),
                 receive_only: user.label.is_among(row.receive_only),
-                ..user.member()
+                reception_priority: (service == Service::Mcvideo).then_some(listed.priority),
+                ..listed
             };
             (id, member)
         });
@@ -119,6 +121,9 @@ impl Lab {
                 ..shared
             },
         };
+        if service == Service::Mcvideo {
+            group.video = settings.group_video();
+        }
         (row.adjust)(&mut group, settings);
         group
     }

@@ -7,6 +7,7 @@ mod label;
 mod settings;
 mod templates;
 mod users;
+mod video;
 
 use std::{collections::BTreeMap, fmt, iter, str::FromStr, time::Duration};
 
@@ -157,14 +158,12 @@ impl Lab {
     }
 
     fn group_rows(&self, service: Service) -> std::vec::IntoIter<(GroupId, &'static groups::Row)> {
+        let named =
+            |row: &'static groups::Row| Some((row.label.id(self.domain(service)).ok()?, row));
         let rows: Vec<_> = match service {
-            Service::Mcdata => {
-                let named = |row: &'static groups::Row| {
-                    Some((row.label.id(self.domain(service)).ok()?, row))
-                };
-                data::GROUPS.iter().filter_map(named).collect()
-            }
-            _ => {
+            Service::Mcdata => data::GROUPS.iter().filter_map(named).collect(),
+            Service::Mcvideo => video::groups().filter_map(named).collect(),
+            Service::Mcptt => {
                 let interconnect = self.interconnect().map(|(_, id)| (id, &INTERCONNECT));
                 let ids = self.groups.iter().map(|id| self.id_in(service, id));
                 ids.zip(&GROUPS).chain(interconnect).collect()
@@ -193,7 +192,7 @@ impl Lab {
 
     fn service_config(&self, service: Service) -> ServiceConfig {
         let (settings, protected) = (&self.settings, self.initial.protected);
-        ServiceConfig {
+        let config = ServiceConfig {
             service,
             data: settings.data_limits(),
             group_broadcast_levels: Some(1),
@@ -234,6 +233,10 @@ impl Lab {
             }),
             functional_aliases: self.functional_aliases(service),
             ..ServiceConfig::new(self.domain(service))
+        };
+        match service {
+            Service::Mcvideo => settings.with_video_limits(config),
+            _ => config,
         }
     }
 }

@@ -83,6 +83,16 @@ pub struct LabSettings {
     pub max_file_availability_s: NonZeroU32,
     /// How long data waits for a recipient who cannot be reached.
     pub data_waiting_ms: NonZeroU32,
+    /// How many members may transmit video at once, except in the group `video_single`.
+    pub max_transmitters: NonZeroU16,
+    /// How many videos a user may receive at once, except users F and X.
+    pub max_video_streams: NonZeroU16,
+    /// How long one transmission of video may last.
+    pub max_transmission_ms: NonZeroU32,
+    /// MCVideo's T5 (Reception Inactivity): how long a call lasts in which nobody receives.
+    pub reception_hang_ms: NonZeroU32,
+    /// MCVideo's T11 (Stream Reception Idle): how long a transmission lasts that nobody receives.
+    pub stream_idle_ms: NonZeroU32,
     /// The home network's MCC and MNC, for the initial UE configuration.
     pub plmn: String,
     /// The APN, for the initial UE configuration.
@@ -143,6 +153,11 @@ impl Default for LabSettings {
             file_availability_s: days(1),
             max_file_availability_s: days(7),
             data_waiting_ms: ms(Duration::from_hours(24)),
+            max_transmitters: count(2),
+            max_video_streams: count(2),
+            max_transmission_ms: ms(Duration::from_hours(1)),
+            reception_hang_ms: ms(service.private_reception_hang_time),
+            stream_idle_ms: ms(service.transmission.t11),
             plmn: "00101".to_owned(),
             apn: "mcx".to_owned(),
             protect_media: None,

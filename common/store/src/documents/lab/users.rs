@@ -27,7 +27,7 @@ pub(super) const USERS: [Row; 7] = [
 
 pub(super) struct Row {
     pub(super) label: Label,
-    rights: Rights,
+    pub(super) rights: Rights,
     /// The floor priority.
     priority: u8,
     selects_group_of: &'static [&'static str],
@@ -35,7 +35,7 @@ pub(super) struct Row {
 }
 
 #[derive(Clone, Copy, PartialEq, Eq)]
-enum Rights {
+pub(super) enum Rights {
     All,
     /// Private calls and group calls of normal priority.
     Ordinary,
@@ -141,7 +141,8 @@ impl Lab {
         };
         match service {
             Service::Mcdata => self.with_data_rights(profile, row),
-            _ => profile,
+            Service::Mcvideo => self.with_video_rights(profile, row),
+            Service::Mcptt => profile,
         }
     }
 

@@ -1,51 +1,58 @@
-//! The timers and counters of floor control.
+//! The timers and counters of floor control and of transmission control.
 
 use std::time::Duration;
 
-use super::mcptt::SC;
 use crate::{
-    config::{Invalid, vocabulary::Reader},
+    config::{
+        Invalid,
+        vocabulary::{Reader, Vocabulary},
+    },
     xml::Element,
 };
 
-macro_rules! floor_timers {
+const SECTION: &str = "fc-timers-counters";
+
+macro_rules! timers {
     (
+        $(#[$doc:meta])* $name:ident
         timers { $($timer:ident = $timer_element:literal $ms:literal,)* }
         counters { $($counter:ident = $counter_element:literal $limit:literal,)* }
     ) => {
-        /// `<fc-timers-counters>`. The defaults are those of TS 24.380 11.
+        $(#[$doc])*
         #[derive(Clone, Copy, Debug, PartialEq, Eq)]
-        pub struct FloorTimers {
+        pub struct $name {
             $(#[doc = concat!("`<", $timer_element, ">`")] pub $timer: Duration,)*
             $(#[doc = concat!("`<", $counter_element, ">`")] pub $counter: u16,)*
         }
 
-        impl Default for FloorTimers {
+        impl Default for $name {
             fn default() -> Self {
                 Self { $($timer: Duration::from_millis($ms),)* $($counter: $limit,)* }
             }
         }
 
-        impl FloorTimers {
-            pub(super) fn parse(timers: &Reader<'_>) -> Result<Self, Invalid> {
-                let default = Self::default();
+        impl $name {
+            pub(super) fn parse(network: &Reader<'_>) -> Result<Self, Invalid> {
+                let (timers, default) = (network.at(SECTION), Self::default());
                 Ok(Self {
                     $($timer: timers.duration($timer_element)?.unwrap_or(default.$timer),)*
                     $($counter: timers.value($counter_element)?.unwrap_or(default.$counter),)*
                 })
             }
 
-            pub(super) fn to_element(self) -> Element {
-                SC.parent("fc-timers-counters", [
-                    $(SC.duration($timer_element, self.$timer),)*
-                    $(SC.leaf($counter_element, self.$counter),)*
+            pub(super) fn to_element(self, sc: Vocabulary) -> Element {
+                sc.parent(SECTION, [
+                    $(sc.duration($timer_element, self.$timer),)*
+                    $(sc.leaf($counter_element, self.$counter),)*
                 ])
             }
         }
     };
 }
 
-floor_timers! {
+timers! {
+    /// MCPTT's `<fc-timers-counters>`. The defaults are those of TS 24.380 11.
+    FloorTimers
     timers {
         t1 = "T1-end-of-rtp-media" 4_000,
         t3 = "T3-stop-talking-grace" 3_000,
@@ -71,5 +78,27 @@ floor_timers! {
         c27 = "C27-unmap-group-from-session-stream" 3,
         c55 = "C55-connect" 3,
         c56 = "C56-disconnect" 3,
+    }
+}
+
+timers! {
+    /// MCVideo's `<fc-timers-counters>`. The defaults are those of TS 24.581 11.1.3 and 11.2.3.
+    TransmissionTimers
+    timers {
+        // TS 24.581 leaves T2 open; this is the value of its MCPTT counterpart, T7.
+        t2 = "T2-transmission-idle" 2_000,
+        t3 = "T3-transmission-revoke" 1_000,
+        t4 = "T4-transmission-granted" 1_000,
+        t6 = "T6-reception-granted" 1_000,
+        t11 = "T11-stream-reception-idle" 10_000,
+    }
+    counters {
+        c2 = "C2-transmission-idle" 10,
+        c4 = "C4-transmission-granted" 3,
+        c6 = "C6-reception-granted" 3,
+        // No standard document can raise these two, and their defaults of 2 and 4 would keep
+        // most members of a group from receiving.
+        c7 = "C7-reception-accepted" 65_535,
+        c11 = "C11-stream-receivers" 65_535,
     }
 }

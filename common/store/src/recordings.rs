@@ -1,0 +1,100 @@
+//! How the controlling function makes the content server a party of a video push or pull.
+//!
+//! The first keeps an [`Assignment`] for as long as the call lasts, and the second answers with a
+//! [`Report`] under the same key. A push ends as a [stored file](crate::files) whose name is that key.
+
+use std::{net::SocketAddr, time::Duration};
+
+use mcx_types::UserId;
+use serde::{Deserialize, Serialize};
+
+use crate::Record;
+
+/// What the content server is to do in one call.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Assignment {
+    /// The host of the controlling function that has the call.
+    pub controller: String,
+    /// The caller.
+    pub user: UserId,
+    /// The name of the recording to play. Without one, the call is recorded.
+    pub plays: Option<String>,
+    /// The conference's ports.
+    pub ports: Ports,
+    /// The SSRC that the conference expects in the headers of control messages.
+    pub control_ssrc: u32,
+    /// The SSRCs to send under, audio first, unless a grant names others.
+    pub ssrcs: (u32, u32),
+    /// The format of speech, if that is AMR-WB.
+    pub speech: Option<Speech>,
+    /// The format of video.
+    pub video: Video,
+    /// The MIKEY message with the PCK, if the media is SRTP.
+    pub key_management: Option<Vec<u8>>,
+    /// Whether the caller has acknowledged the 200, and so can receive.
+    pub is_confirmed: bool,
+}
+
+impl Record for Assignment {
+    const KIND: &'static str = "recordings/assignment";
+}
+
+impl Assignment {
+    /// How long its [`Report`] is waited for. It may take a pairing, behind those of clients that sign on.
+    pub const PATIENCE: Duration = Duration::from_secs(10);
+}
+
+/// One end of the session between a conference and the content server.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Ports {
+    /// For audio RTP.
+    pub audio: SocketAddr,
+    /// For video RTP.
+    pub video: SocketAddr,
+    /// For transmission control, if the call has that.
+    pub control: Option<SocketAddr>,
+}
+
+/// The agreed AMR-WB format.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Speech {
+    /// Its payload type.
+    pub payload_type: u8,
+    /// Whether it has `octet-align=1`.
+    pub is_octet_aligned: bool,
+}
+
+/// The agreed H.264 format.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Video {
+    /// Its payload type.
+    pub payload_type: u8,
+    /// Whether it has `packetization-mode=1`.
+    pub may_fragment: bool,
+    /// Its `sprop-parameter-sets`, as the SDP has them.
+    pub parameter_sets: String,
+}
+
+/// What has become of an [`Assignment`]. Its reader deletes it.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "kebab-case")]
+pub enum Report {
+    /// The content server waits at these ports.
+    Ready {
+        /// Its own.
+        ports: Ports,
+        /// Where a recording of the call will be.
+        url: String,
+    },
+    /// It cannot begin, or cannot go on.
+    Failed {
+        /// The SIP status for an INVITE that still waits.
+        status: u16,
+        /// The cause and the cure.
+        hint: String,
+    },
+}
+
+impl Record for Report {
+    const KIND: &'static str = "recordings/report";
+}
