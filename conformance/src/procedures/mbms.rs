@@ -5,7 +5,7 @@ use std::{cell::Cell, rc::Rc, time::Instant};
 use mcx_documents::xml::Element;
 use mcx_keys::mikey;
 use mcx_sip::Request;
-use mcx_types::GroupId;
+use mcx_types::{GroupId, Service};
 use serde_json::{Value, json};
 
 use super::{At, contents, messages};
@@ -15,13 +15,12 @@ use crate::{
     ue::{
         Call, PATIENCE, QUIET, SDP_TYPE, Status, Ue,
         bodies::Info,
-        mbms::{self, Bearer, Mapping, Musik, Notice, Report, Subchannel, USAGE_NS, USAGE_TYPE},
+        mbms::{self, Bearer, Mapping, Musik, Notice, Report, Subchannel, child, usage_type},
     },
 };
 
 /// The MBMS service ID of table 6.4.1.3.3-3, in the test network 001 01.
 const TMGI: &str = "0F0F0F00F110";
-const QCI: u8 = 65;
 
 /// A bearer that the case has made the server activate. It does not outlast the case.
 pub(crate) struct Activation {
@@ -47,7 +46,7 @@ impl Activation {
         let tester = &cx.pixit().tester;
         let mut settings = tester.mbms_bearer.clone();
         let own = [
-            ("qci", json!(QCI)),
+            ("qci", json!(qci(cx.service()))),
             ("service_areas", json!([0])),
             ("musik", json!(musik.as_str())),
             ("min_listeners", json!(min_listeners)),
@@ -96,10 +95,18 @@ impl Activation {
     }
 }
 
+/// That of table 6.4.1.3.3-3, or of TS 37.579-6 table 6.8.1.3.3-8.
+fn qci(service: Service) -> u8 {
+    match service {
+        Service::Mcvideo => 67,
+        _ => 65,
+    }
+}
+
 fn announced(ue: &Ue, message: &Request, tmgi: &str) -> Checked<Bearer> {
     let announcement = announces(ue, message, tmgi)?;
     let areas = announcement.descendants();
-    let areas = areas.filter(|one| one.is(USAGE_NS, "mbms-service-area-id"));
+    let areas = areas.filter(|one| one.is(&announcement.name.namespace, "mbms-service-area-id"));
     let areas = Vec::from_iter(areas.map(|one| u32::from_str_radix(one.text().trim(), 16).ok()));
     equal("the service areas", [Some(0)], areas)?;
     let parts = message.parts();
@@ -110,7 +117,7 @@ fn announced(ue: &Ue, message: &Request, tmgi: &str) -> Checked<Bearer> {
         .word("Content-Disposition");
     equal("Content-Disposition", Some("render"), disposition)?;
     let bearer = Bearer::announced(ue, message, tmgi)?;
-    bearer.description().leaves_media_open()?;
+    bearer.description().leaves_media_open(ue.service())?;
     Ok(bearer)
 }
 
@@ -118,11 +125,10 @@ fn announced(ue: &Ue, message: &Request, tmgi: &str) -> Checked<Bearer> {
 fn announces(ue: &Ue, message: &Request, tmgi: &str) -> Checked<Element> {
     contents::message(ue, message)?;
     messages::tells(ue, message, &Info::new())?;
-    let caller = Info::of(&message.parts())?.get("mcptt-calling-user-id");
-    equal("<mcptt-calling-user-id>", None, caller)?;
-    let announcement = mbms::announcement(message, tmgi)?;
-    let qci = announcement.child(USAGE_NS, "QCI").expected("<QCI>")?;
-    equal("<QCI>", Ok(QCI), qci.text().trim().parse())?;
+    Info::of(&message.parts())?.lacks("calling-user-id")?;
+    let announcement = mbms::announcement(ue.service(), message, tmgi)?;
+    let came = child(&announcement, "QCI").expected("<QCI>")?;
+    equal("<QCI>", Ok(qci(ue.service())), came.text().trim().parse())?;
     Ok(announcement)
 }
 
@@ -133,11 +139,7 @@ pub(crate) async fn is_cancelled(bearer: &Bearer) -> Checked {
         let message = ue.mbms_notice(&notice, PATIENCE).await?;
         bearer.is_source_of(&message)?;
         let cancellation = announces(ue, &message, bearer.tmgi())?;
-        ensure(
-            cancellation.child(USAGE_NS, "GPMS").is_none(),
-            "no <GPMS>",
-            "one",
-        )?;
+        ensure(child(&cancellation, "GPMS").is_none(), "no <GPMS>", "one")?;
         let has_sdp = message.parts().iter().any(|part| part.is(SDP_TYPE));
         ensure(!has_sdp, "no SDP", "an SDP body")
     };
@@ -153,14 +155,14 @@ pub(crate) async fn is_keyed(bearer: &Bearer, kind: Musik, group: &GroupId) -> C
         contents::key_download(ue, &message)?;
         bearer.is_source_of(&message)?;
         for part in message.parts() {
-            let is_listed = part.is(USAGE_TYPE) || part.is(mikey::MIME_TYPE);
+            let is_listed = part.is(&usage_type(ue.service())) || part.is(mikey::MIME_TYPE);
             ensure(
                 is_listed,
                 "only usage information and MIKEY",
                 &part.content_type,
             )?;
         }
-        let groups = mbms::download(&message, kind)?;
+        let groups = mbms::download(ue.service(), &message, kind)?;
         let serves =
             matches!(kind, Musik::Default) || groups.iter().any(|one| one == group.as_str());
         ensure(serves, format!("<group> {group}"), format!("{groups:?}"))?;

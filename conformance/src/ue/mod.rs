@@ -267,7 +267,7 @@ impl Ue {
             {
                 agent.respond(Instant::now(), id, Response::new(200));
                 self.0.location_orders.put((order, message.clone()));
-            } else if let Some((id, message)) = mbms::Notice::in_event(&event) {
+            } else if let Some((id, message)) = mbms::Notice::in_event(self.service(), &event) {
                 agent.respond(Instant::now(), id, Response::new(200));
                 self.0.mbms_notices.put(message.clone());
             } else {

@@ -14,12 +14,15 @@ use crate::{
 };
 
 /// The identities that have no encrypted form, by root element (TS 24.379 F.1.3, F.2.2, F.4.2, 10.1.3.6, 9.3.2.2).
-const PLAIN_URIS: [(&str, &str); 9] = [
+const PLAIN_URIS: [(&str, &str); 12] = [
     ("mcpttinfo", "binding-fa-uri"),
     ("mcpttinfo", "unbinding-fa-uri"),
     ("mcpttinfo", "forwarded-by-functional-alias"),
     ("mcdatainfo", "binding-fa-uri"),
     ("mcdatainfo", "unbinding-fa-uri"),
+    ("mcvideoinfo", "binding-fa-uri"),
+    ("mcvideoinfo", "unbinding-fa-uri"),
+    ("mcvideo-mbms-usage-info", "group"),
     ("command-list", "group"),
     ("mcptt-mbms-usage-info", "group"),
     ("conference-info", "functional-alias"),

@@ -9,17 +9,19 @@ use std::{
 };
 
 use mcx_keys::{Purpose, mikey};
-use mcx_media::{
-    rtcp, srtp,
-    subchannel::{self, Message},
-};
+use mcx_media::srtp;
 use mcx_sip::{Request, Response, Uri};
 use mcx_types::GroupId;
 
-use super::{Description, Report, USAGE_NS, announcement, multicast::Membership, srtcp, unprotect};
+use super::{
+    Description, Report, announcement, child,
+    control::{Control, Lines, decode},
+    multicast::Membership,
+    unprotect,
+};
 use crate::{
     case::{Checked, Expected, Mismatch, ensure, equal},
-    ue::{Ue, bodies::Info},
+    ue::Ue,
 };
 
 /// Clones share their state.
@@ -42,7 +44,8 @@ struct Shared {
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub(crate) struct Mapping {
     pub(super) speech: SocketAddr,
-    /// Unless it shares the port of speech.
+    pub(super) video: Option<SocketAddr>,
+    /// Floor or transmission control, unless it shares the port of speech, or that of video if there is one.
     pub(super) floor: Option<SocketAddr>,
     pub(super) payload_type: u8,
 }
@@ -50,8 +53,7 @@ pub(crate) struct Mapping {
 impl Bearer {
     /// Takes the announcement of `tmgi` in `message`, with its MSCCK (TS 24.379 14.3.2).
     pub(crate) fn announced(ue: &Ue, message: &Request, tmgi: &str) -> Checked<Self> {
-        let gpms = announcement(message, tmgi)?
-            .child(USAGE_NS, "GPMS")
+        let gpms = child(&announcement(ue.service(), message, tmgi)?, "GPMS")
             .and_then(|one| one.text().trim().parse().ok())
             .expected("a number in <GPMS>")?;
         let description = Description::of(&message.parts(), gpms)?;
@@ -112,9 +114,9 @@ impl Bearer {
     /// Sends a report on the bearer with this TMGI (14.3.3.2), and gives the response.
     pub(crate) async fn report_on(&self, tmgi: &str, report: Report<'_>) -> Checked<Response> {
         let ue = self.ue();
-        let info = Info::new().uri("mcptt-request-uri", ue.id());
+        let info = ue.info().uri("request-uri", ue.id());
         let mut message = ue
-            .new_message([report.part(tmgi), info.part()])
+            .new_message([report.part(ue.service(), tmgi), info.part()])
             .with_header("P-Preferred-Identity", format!("<{}>", ue.user().impu));
         message.uri = self.0.identity.clone();
         ue.send(message).await
@@ -127,27 +129,19 @@ impl Bearer {
         within: Duration,
     ) -> Checked<Option<(Mapping, Instant)>> {
         let pick = |message| match message {
-            Message::Map {
-                group: own,
-                tmgi,
-                subchannel,
-            } if own == *group => Some((tmgi, subchannel)),
+            Control::Map(own, tmgi, subchannel) if own == *group => Some((tmgi, subchannel)),
             _ => None,
         };
         let Some(((tmgi, subchannel), came)) = self.next(within, pick).await? else {
             return Ok(None);
         };
-        equal(
-            "TMGI",
-            self.tmgi().to_uppercase(),
-            hex::encode_upper(tmgi.0),
-        )?;
+        equal("TMGI", self.tmgi().to_uppercase(), hex::encode_upper(tmgi))?;
         Ok(Some((self.mapping(subchannel)?, came)))
     }
 
     /// Whether Unmap Group To Bearer of `group` comes on the general purpose subchannel.
     pub(crate) async fn unmapped(&self, group: &GroupId, within: Duration) -> Checked<bool> {
-        let pick = |message| (message == Message::Unmap(group.clone())).then_some(());
+        let pick = |message| (message == Control::Unmap(group.clone())).then_some(());
         Ok(self.next(within, pick).await?.is_some())
     }
 
@@ -165,31 +159,39 @@ impl Bearer {
     async fn next<T>(
         &self,
         within: Duration,
-        pick: impl Fn(Message) -> Option<T>,
+        pick: impl Fn(Control) -> Option<T>,
     ) -> Checked<Option<(T, Instant)>> {
         let general = self.0.general.borrow().clone().expected("coverage")?;
         let deadline = Instant::now() + within;
         while let Some((datagram, came)) = general.control(deadline).await {
             let clear = unprotect(datagram, Vec::from_iter(self.0.mscck.clone()), "the MSCCK")?;
-            if let Some(found) = decode(&clear)?.into_iter().find_map(&pick) {
+            if let Some(found) = decode(self.ue().service(), &clear)?
+                .into_iter()
+                .find_map(&pick)
+            {
                 return Ok(Some((found, came)));
             }
         }
         Ok(None)
     }
 
-    /// TS 24.380 8.4.3.3.
-    fn mapping(&self, field: subchannel::Subchannel) -> Checked<Mapping> {
-        let (description, address) = (self.description(), field.address);
+    /// TS 24.380 8.4.3.3, TS 24.581 9.3.3.3.
+    fn mapping(&self, lines: Lines) -> Checked<Mapping> {
+        let (description, address) = (self.description(), lines.address);
         ensure(address.is_multicast(), "a multicast address", address)?;
-        let own_floor = |(line, port): (u8, u16)| {
-            let line = description.media(line.into(), "m=application ");
-            line.map(|_| SocketAddr::new(address, port))
+        let place = |stream: Option<(u8, u16)>, kind| {
+            let place = stream.map(|(line, port)| {
+                let line = description.media(line.into(), kind);
+                line.map(|_| SocketAddr::new(address, port))
+            });
+            place.transpose()
         };
+        let (line, port) = lines.audio.expected("a media line for audio")?;
         Ok(Mapping {
-            speech: SocketAddr::new(address, field.media_port),
-            floor: field.floor.map(own_floor).transpose()?,
-            payload_type: description.payload_type(field.audio_line.into())?,
+            speech: SocketAddr::new(address, port),
+            video: place(lines.video, "m=video ")?,
+            floor: place(lines.control, "m=application ")?,
+            payload_type: description.payload_type(line.into())?,
         })
     }
 }
@@ -207,19 +209,7 @@ fn key(ue: &Ue, message: Option<&[u8]>, purpose: Purpose) -> Checked<Option<srtp
         (None, Some(_)) => Err(Mismatch::new(format!("no {purpose} in clear"), "one")),
         (Some(_), message) => {
             let message = message.expected(format!("an I_MESSAGE with the {purpose}"))?;
-            Ok(Some(srtcp(&ue.multicast_key(message, purpose)?)))
+            ue.multicast_key(message, purpose).map(Some)
         }
     }
-}
-
-/// The subchannel control messages among the packets of a datagram (TS 24.380 8.4).
-pub(super) fn decode(datagram: &[u8]) -> Checked<Vec<Message>> {
-    /// Bearer Announcement, which the UE ignores, has the next one.
-    const LAST_SUBTYPE: u8 = 2;
-    let packets = rtcp::packets(datagram).expected("well-formed RTCP")?;
-    packets
-        .filter_map(|packet| packet.app())
-        .filter(|app| app.name == subchannel::NAME && app.subtype <= LAST_SUBTYPE)
-        .map(|app| Message::decode(app).expected("an MCMC message with all its fields"))
-        .collect()
 }

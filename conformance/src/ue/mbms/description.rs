@@ -3,6 +3,7 @@
 use std::net::SocketAddr;
 
 use mcx_sip::Part;
+use mcx_types::Service;
 
 use crate::{
     case::{Checked, Expected, ensure, equal},
@@ -65,14 +66,15 @@ impl Description {
     }
 
     /// TS 104 147-1 table 6.4.1.3.3-2. Its line for floor control alone is optional, as note 3 of 14.2.2.2 says.
-    pub(crate) fn leaves_media_open(&self) -> Checked {
+    /// TS 37.579-6 table 6.8.1.3.3-7 has video, and nothing that shares a port.
+    pub(crate) fn leaves_media_open(&self, service: Service) -> Checked {
         let mut has_shared_audio = false;
         for (number, lines) in self.blocks.iter().enumerate().skip(1) {
             let words = Vec::from_iter(lines[0].split(' '));
             if words[0] == "m=application" {
                 equal(
                     "m=application with",
-                    Some(&["udp", "MCPTT"][..]),
+                    Some(&["udp", service.title()][..]),
                     words.get(2..),
                 )?;
             }
@@ -91,6 +93,11 @@ impl Description {
             ensure(is_open, "0.0.0.0 or a name in .invalid", address)?;
             let has = |attribute: &&str| lines.iter().any(|line| line == attribute);
             has_shared_audio |= words[0] == "m=audio" && ["a=rtcp-mux", "a=rtcp:9"].iter().all(has);
+        }
+        if service == Service::Mcvideo {
+            let mut all = self.blocks.iter().skip(1);
+            let video = all.find(|lines| lines[0].starts_with("m=video "));
+            return video.map(drop).expected("an m=video line");
         }
         let expected = "an m=audio line with a=rtcp-mux and a=rtcp:9";
         ensure(has_shared_audio, expected, "none")

@@ -11,12 +11,16 @@ use std::{
 use mcx_media::{
     floor::{Kind, Message},
     rtp::Packet,
-    subchannel,
 };
 use mcx_types::GroupId;
 use tokio::time::sleep;
 
-use super::{Bearer, Mapping, bearer, multicast::Membership, unprotect};
+use super::{
+    Bearer, Mapping,
+    control::{Control, decode},
+    multicast::Membership,
+    unprotect,
+};
 use crate::{
     case::{Checked, Expected, Mismatch, ensure, equal},
     ue::{Burst, Call, PATIENCE, QUIET, media::floor_messages},
@@ -28,6 +32,7 @@ pub(crate) struct Subchannel<'a> {
     pub(crate) call: &'a Call,
     pub(crate) mapping: Mapping,
     speech: Membership,
+    video: Option<Membership>,
     floor: Option<Membership>,
     /// The last floor message that a step took, which the server may repeat.
     last: RefCell<Option<Message>>,
@@ -41,6 +46,7 @@ impl<'a> Subchannel<'a> {
             bearer: bearer.clone(),
             call,
             speech: join(mapping.speech)?,
+            video: mapping.video.map(join).transpose()?,
             floor: mapping.floor.map(join).transpose()?,
             mapping,
             last: RefCell::default(),
@@ -81,7 +87,8 @@ impl<'a> Subchannel<'a> {
         let deadline = Instant::now() + within;
         while let Some((datagram, came)) = self.control().control(deadline).await {
             let clear = unprotect(datagram, self.bearer.keys(), "the MuSiK or the MSCCK")?;
-            if bearer::decode(&clear)?.contains(&subchannel::Message::Unmap(group.clone())) {
+            if decode(self.bearer.ue().service(), &clear)?.contains(&Control::Unmap(group.clone()))
+            {
                 return Ok(Some(came));
             }
         }
@@ -140,7 +147,8 @@ impl<'a> Subchannel<'a> {
     }
 
     fn control(&self) -> &Membership {
-        self.floor.as_ref().unwrap_or(&self.speech)
+        let own = self.floor.as_ref().or(self.video.as_ref());
+        own.unwrap_or(&self.speech)
     }
 
     fn is_old(&self, message: &Message, wanted: &[Kind]) -> bool {

@@ -1,18 +1,41 @@
-//! The mcptt-mbms-usage-info body (TS 24.379 F.2).
+//! The mbms-usage-info body (F.2 of TS 24.379 and TS 24.281).
 
 use std::fmt;
 
 use mcx_documents::xml::Element;
 use mcx_sip::{Event, Method, Part, Request, RequestId, Uri};
+use mcx_types::Service;
 
 use crate::{
     case::{Checked, Expected, equal},
     ue::bodies::{xml, xml_part},
 };
 
-pub(crate) const USAGE_TYPE: &str = "application/vnd.3gpp.mcptt-mbms-usage-info+xml";
-pub(crate) const USAGE_NS: &str = "urn:3gpp:ns:mcpttMbmsUsage:1.0";
-const ROOT: &str = "mcptt-mbms-usage-info";
+pub(crate) fn usage_type(service: Service) -> String {
+    format!("application/vnd.3gpp.{}+xml", root_name(service))
+}
+
+/// The children of `parent` that have this name, in its own namespace.
+pub(crate) fn children<'a>(parent: &'a Element, name: &str) -> impl Iterator<Item = &'a Element> {
+    parent.children(&parent.name.namespace, name)
+}
+
+pub(crate) fn child<'a>(parent: &'a Element, name: &str) -> Option<&'a Element> {
+    children(parent, name).next()
+}
+
+fn root_name(service: Service) -> String {
+    format!("{}-mbms-usage-info", service.name())
+}
+
+fn namespace(service: Service) -> String {
+    format!("urn:3gpp:ns:{}MbmsUsage:1.0", service.name())
+}
+
+fn root(service: Service, message: &Request) -> Checked<Element> {
+    let (kind, namespace) = (usage_type(service), namespace(service));
+    xml(&message.parts(), &kind, &namespace, &root_name(service))
+}
 
 /// The kinds of MuSiK download (14.2.2.5).
 #[derive(Clone, Copy)]
@@ -41,23 +64,26 @@ pub(crate) enum Notice {
 
 impl Notice {
     /// A MESSAGE that has this body.
-    pub(in crate::ue) fn in_event(event: &Event) -> Option<(RequestId, &Request)> {
+    pub(in crate::ue) fn in_event(
+        service: Service,
+        event: &Event,
+    ) -> Option<(RequestId, &Request)> {
         match event {
             Event::Request { id, request, .. } if request.method == Method::Message => {
-                let has_body = request.parts().iter().any(|part| part.is(USAGE_TYPE));
+                let kind = usage_type(service);
+                let has_body = request.parts().iter().any(|part| part.is(&kind));
                 has_body.then_some((*id, request))
             }
             _ => None,
         }
     }
 
-    pub(super) fn is_in(&self, message: &Request) -> bool {
-        let Ok(root) = xml(&message.parts(), USAGE_TYPE, USAGE_NS, ROOT) else {
+    pub(super) fn is_in(&self, service: Service, message: &Request) -> bool {
+        let Ok(root) = root(service, message) else {
             return false;
         };
         let has_areas = |tmgi| {
-            announcement_in(&root, tmgi)
-                .map(|one| one.child(USAGE_NS, "mbms-service-areas").is_some())
+            announcement_in(&root, tmgi).map(|one| child(one, "mbms-service-areas").is_some())
         };
         match self {
             Self::Announcement(tmgi) => has_areas(tmgi) == Some(true),
@@ -78,36 +104,35 @@ impl fmt::Display for Notice {
 }
 
 /// The `<announcement>` of this TMGI.
-pub(crate) fn announcement(message: &Request, tmgi: &str) -> Checked<Element> {
-    announcement_in(&from_server(message)?, tmgi)
+pub(crate) fn announcement(service: Service, message: &Request, tmgi: &str) -> Checked<Element> {
+    announcement_in(&from_server(service, message)?, tmgi)
         .cloned()
         .expected(format!("an <announcement> of {tmgi}"))
 }
 
 /// The groups that a MuSiK download names.
-pub(crate) fn download(message: &Request, kind: Musik) -> Checked<Vec<String>> {
-    let root = from_server(message)?;
-    let announcements = root.children(USAGE_NS, "announcement").count();
+pub(crate) fn download(service: Service, message: &Request, kind: Musik) -> Checked<Vec<String>> {
+    let root = from_server(service, message)?;
+    let announcements = children(&root, "announcement").count();
     equal("<announcement> elements:", 0, announcements)?;
     let download = download_in(&root, kind).expected("a MuSiK download in <anyExt>")?;
-    let groups = download.children(USAGE_NS, "group");
+    let groups = children(download, "group");
     Ok(groups.map(|one| one.text().trim().to_owned()).collect())
 }
 
 /// The root, with what all the server's bodies have in common.
-fn from_server(message: &Request) -> Checked<Element> {
-    let root = xml(&message.parts(), USAGE_TYPE, USAGE_NS, ROOT)?;
-    let version = root.child(USAGE_NS, "version").expected("<version>")?;
+fn from_server(service: Service, message: &Request) -> Checked<Element> {
+    let root = root(service, message)?;
+    let version = child(&root, "version").expected("<version>")?;
     equal("<version>", "1", version.text().trim())?;
-    let reports = root.children(USAGE_NS, "mbms-listening-status").count();
+    let reports = children(&root, "mbms-listening-status").count();
     equal("<mbms-listening-status> elements:", 0, reports)?;
     Ok(root)
 }
 
 fn announcement_in<'a>(root: &'a Element, tmgi: &str) -> Option<&'a Element> {
-    root.children(USAGE_NS, "announcement").find(|one| {
-        one.child(USAGE_NS, "TMGI")
-            .is_some_and(|own| own.text().trim().eq_ignore_ascii_case(tmgi))
+    children(root, "announcement").find(|one| {
+        child(one, "TMGI").is_some_and(|own| own.text().trim().eq_ignore_ascii_case(tmgi))
     })
 }
 
@@ -116,7 +141,7 @@ fn download_in(root: &Element, kind: Musik) -> Option<&Element> {
         Musik::Explicit => "mbms-explicitMuSiK-download",
         Musik::Default => "mbms-defaultMuSiK-download",
     };
-    root.path(USAGE_NS, &["anyExt", name])
+    child(child(root, "anyExt")?, name)
 }
 
 /// What a client says of a bearer (14.3.3.2).
@@ -133,30 +158,26 @@ pub(crate) enum Report<'a> {
 }
 
 impl Report<'_> {
-    pub(super) fn part(self, tmgi: &str) -> Part {
+    pub(super) fn part(self, service: Service, tmgi: &str) -> Part {
+        let element = |name: &str| Element::new(namespace(service), name.to_owned());
+        let value = |name, text: &dyn fmt::Display| element(name).with_text(text.to_string());
         let status = |name, holds: bool, word: &str| {
             let not = if holds { "" } else { "not-" };
-            Element::new(USAGE_NS, name).with_child(value(name, format!("{not}{word}")))
+            element(name).with_child(value(name, &format!("{not}{word}")))
         };
         let listening = |listens, subject| {
             status("mbms-listening-status", listens, "listening")
-                .with_children([subject, value("TMGI", tmgi)])
+                .with_children([subject, value("TMGI", &tmgi)])
         };
         let content = match self {
-            Self::General(listens) => listening(listens, value("general-purpose", listens)),
-            Self::Session(session, listens) => listening(listens, value("session-id", session)),
+            Self::General(listens) => listening(listens, value("general-purpose", &listens)),
+            Self::Session(session, listens) => listening(listens, value("session-id", &session)),
             Self::Suspension(is_due) => status("mbms-suspension-status", is_due, "suspending")
-                .with_child(value("number-of-reported-bearers", 1))
-                .with_child(value("suspended-TMGI", tmgi)),
-            Self::Announcement => {
-                Element::new(USAGE_NS, "announcement").with_child(value("TMGI", tmgi))
-            }
+                .with_child(value("number-of-reported-bearers", &1))
+                .with_child(value("suspended-TMGI", &tmgi)),
+            Self::Announcement => element("announcement").with_child(value("TMGI", &tmgi)),
         };
-        let root = Element::new(USAGE_NS, ROOT).with_children([content, value("version", 1)]);
-        xml_part(USAGE_TYPE, root)
+        let root = element(&root_name(service)).with_children([content, value("version", &1)]);
+        xml_part(&usage_type(service), root)
     }
-}
-
-fn value(name: &'static str, text: impl fmt::Display) -> Element {
-    Element::new(USAGE_NS, name).with_text(text.to_string())
 }
