@@ -1,4 +1,7 @@
-//! What all media plane control messages share (TS 24.380 8.1.3).
+//! What all media plane control messages share (TS 24.380 8.1.3, TS 24.581 9.1.3).
+
+pub(crate) mod read;
+pub(crate) mod write;
 
 /// The first bit of the subtype.
 pub const ACK_REQUIRED: u8 = 0x10;
@@ -29,4 +32,16 @@ pub fn take<'a>(rest: &mut &'a [u8]) -> Option<&'a [u8]> {
         .get((start + length).next_multiple_of(4)..)
         .unwrap_or_default();
     Some(value)
+}
+
+/// The ID and value of each field. One that runs past the end has no value, and is the last.
+pub(crate) fn all(mut rest: &[u8]) -> impl Iterator<Item = (u8, Option<&[u8]>)> {
+    std::iter::from_fn(move || {
+        let id = *rest.first()?;
+        let value = take(&mut rest);
+        if value.is_none() {
+            rest = &[];
+        }
+        Some((id, value))
+    })
 }

@@ -2,6 +2,7 @@
 
 pub mod amr_wb;
 pub mod call_control;
+pub mod feedback;
 pub mod field;
 pub mod floor;
 pub mod ice;
@@ -11,3 +12,4 @@ pub mod rtcp;
 pub mod rtp;
 pub mod srtp;
 pub mod subchannel;
+pub mod transmission;

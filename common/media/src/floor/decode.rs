@@ -1,11 +1,11 @@
-use mcx_types::{Deviations, UserId};
+use mcx_types::Deviations;
 
-use super::{
-    ACK_REQUIRED, Indicator, Kind, Location, Message, NAME, QueueInfo, QueuedRequest, RejectCause,
-    Source, TrackInfo, id,
-};
+use super::{ACK_REQUIRED, Indicator, Kind, Location, Message, NAME, QueueInfo, QueuedRequest, id};
 use crate::{
-    field,
+    field::{
+        self,
+        read::{flag, reject_cause, source, text, track_info, user, word, words},
+    },
     rtcp::{self, Malformed, Packet},
 };
 
@@ -43,9 +43,7 @@ impl Message {
             );
         }
 
-        let mut rest = app.data;
-        while let Some(&field) = rest.first() {
-            let value = field::take(&mut rest);
+        for (field, value) in field::all(app.data) {
             if value
                 .and_then(|value| message.read(field, value, deviations))
                 .is_none()
@@ -55,9 +53,6 @@ impl Message {
                     "TS 24.380 8.2.3",
                     format!("field {field} of {kind} has a wrong length or value, and is ignored"),
                 );
-            }
-            if value.is_none() {
-                break;
             }
         }
         Some(message)
@@ -71,13 +66,7 @@ impl Message {
         match field {
             id::PRIORITY => self.priority = Some(pair()?[0]),
             id::DURATION => self.duration = Some(number()?),
-            id::REJECT_CAUSE => {
-                let (&cause, phrase) = value.split_first_chunk()?;
-                self.reject_cause = Some(RejectCause {
-                    cause: u16::from_be_bytes(cause),
-                    phrase: String::from_utf8_lossy(phrase).into_owned(),
-                });
-            }
+            id::REJECT_CAUSE => self.reject_cause = Some(reject_cause(value)?),
             id::QUEUE_INFO => {
                 let [position, priority] = pair()?;
                 let info = self
@@ -110,10 +99,7 @@ impl Message {
             }
             id::INDICATOR => self.indicator = Some(Indicator(number()?)),
             id::AUDIO_SSRC => {
-                let [a, b, c, d, _, _] = *value else {
-                    return None;
-                };
-                let ssrc = u32::from_be_bytes([a, b, c, d]);
+                let ssrc = u32::from_be_bytes(word(value)?);
                 if self.queue.len() < usize::from(self.queue_size.unwrap_or(0)) {
                     self.queue.push(QueuedRequest {
                         ssrc,
@@ -163,45 +149,4 @@ fn take_location(rest: &mut &[u8]) -> Option<Location> {
 fn list<T>(mut value: &[u8], item: impl Fn(&mut &[u8]) -> Option<T>) -> Option<Vec<T>> {
     let count = *value.split_off_first()?;
     (0..count).map(|_| item(&mut value)).collect()
-}
-
-fn text(value: &[u8]) -> Option<String> {
-    str::from_utf8(value).ok().map(str::to_owned)
-}
-
-fn user(value: &[u8]) -> Option<UserId> {
-    UserId::parse(str::from_utf8(value).ok()?).ok()
-}
-
-fn flag(value: u16) -> Option<bool> {
-    (value <= 1).then_some(value == 1)
-}
-
-fn words(value: &[u8]) -> Option<Vec<u32>> {
-    let (words, []) = value.as_chunks() else {
-        return None;
-    };
-    Some(words.iter().copied().map(u32::from_be_bytes).collect())
-}
-
-fn source(value: u16) -> Option<Source> {
-    [
-        Source::Participant,
-        Source::Participating,
-        Source::Controlling,
-        Source::NonControlling,
-    ]
-    .into_iter()
-    .find(|&source| source as u16 == value)
-}
-
-fn track_info(value: &[u8]) -> Option<TrackInfo> {
-    let (&[queueing, length], rest) = value.split_first_chunk()?;
-    let length = usize::from(length);
-    let (padded, references) = rest.split_at_checked(length.next_multiple_of(4))?;
-    Some(TrackInfo {
-        queueing: flag(queueing.into())?,
-        participant_type: text(&padded[..length])?,
-        references: words(references)?,
-    })
 }

@@ -1,7 +1,13 @@
 use mcx_types::UserId;
 
-use super::{ACK_REQUIRED, Location, Message, NAME, QueueInfo, TrackInfo, id};
-use crate::{field::put, rtcp::App};
+use super::{ACK_REQUIRED, Location, Message, NAME, id};
+use crate::{
+    field::{
+        put,
+        write::{counted, number, queue_info, reject_cause, spare_after, ssrc, track_info, user},
+    },
+    rtcp::App,
+};
 
 /// The packet, without the fields whose ID is above `last_id`.
 pub(super) fn message(message: &Message, last_id: u8) -> Vec<u8> {
@@ -35,17 +41,11 @@ pub(super) fn message(message: &Message, last_id: u8) -> Vec<u8> {
 }
 
 fn value(m: &Message, field: u8) -> Option<Vec<u8>> {
-    let number = |value: u16| value.to_be_bytes().to_vec();
-    let spare_after = |value: u8| vec![value, 0];
     let counted_user = |user: &UserId| counted(user.as_str());
     match field {
         id::PRIORITY => m.priority.map(spare_after),
         id::DURATION => m.duration.map(number),
-        id::REJECT_CAUSE => {
-            let reject = m.reject_cause.as_ref()?;
-            let phrase = &reject.phrase[..reject.phrase.floor_char_boundary(253)];
-            Some([&reject.cause.to_be_bytes(), phrase.as_bytes()].concat())
-        }
+        id::REJECT_CAUSE => m.reject_cause.as_ref().map(reject_cause),
         id::QUEUE_INFO => m.queue_info.map(queue_info),
         id::GRANTED_PARTY => m.granted_party.as_ref().map(user),
         id::PERMISSION => m.permission_to_request.map(u16::from).map(number),
@@ -78,32 +78,8 @@ fn value(m: &Message, field: u8) -> Option<Vec<u8>> {
     }
 }
 
-fn user(user: &UserId) -> Vec<u8> {
-    user.as_str().into()
-}
-
-fn ssrc(ssrc: u32) -> Vec<u8> {
-    [&ssrc.to_be_bytes()[..], &[0, 0]].concat()
-}
-
-fn queue_info(info: QueueInfo) -> Vec<u8> {
-    vec![info.position, info.priority]
-}
-
 fn location(location: &Location) -> Vec<u8> {
     [&[location.kind], &location.value[..]].concat()
-}
-
-fn track_info(track: &TrackInfo) -> Option<Vec<u8>> {
-    let mut value = vec![u8::from(track.queueing)];
-    value.extend(counted(&track.participant_type)?);
-    value.resize(2 + track.participant_type.len().next_multiple_of(4), 0);
-    value.extend(track.references.iter().flat_map(|r| r.to_be_bytes()));
-    Some(value)
-}
-
-fn counted(text: &str) -> Option<Vec<u8>> {
-    Some([&[u8::try_from(text.len()).ok()?], text.as_bytes()].concat())
 }
 
 fn list<T>(items: &[T], encode: impl Fn(&T) -> Option<Vec<u8>>) -> Option<Vec<u8>> {
