@@ -33,11 +33,12 @@ impl Keyring {
     /// Keeps the CSK, or the SPK, that is in use.
     pub(crate) fn add_csk(&self, keys: &Keys) {
         let (Csk { key, xpk, .. }, user) = (keys.csk(), keys.user.clone());
+        let service = keys.service;
         self.add(Entry {
             id: key.id,
             xpk: Some(xpk),
             dppk: Some(key.clone()),
-            srtcp: Box::new(move || Csk::new(key.clone(), &user).srtcp),
+            srtcp: Box::new(move || Csk::new(service, key.clone(), &user).srtcp),
         });
     }
 

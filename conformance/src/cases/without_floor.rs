@@ -185,7 +185,7 @@ async fn is_told_of_automatic_answer(call: &Call) -> Checked {
             response.headers.word("P-Answer-State"),
         );
     }
-    contents::provisional(&response.has_status(183)?)
+    contents::provisional(&call.ue, &response.has_status(183)?)
 }
 
 pub(super) async fn converse(one: &Call, other: &Call) -> Checked {

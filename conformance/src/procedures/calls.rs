@@ -1,11 +1,13 @@
 //! The generic procedures of TS 104 147-1 annex A that set calls up and release them.
 
 use mcx_sip::{Method, Request, Response, Uri};
+use mcx_types::Service;
 
 use super::{
     At, contents, floor,
     plan::{Floor, Plan, SessionType},
     provision::Provision,
+    video,
 };
 use crate::{
     case::{Checked, Expected, ensure},
@@ -133,7 +135,7 @@ pub(crate) async fn ring(called: &Call, calling: &Call) -> Checked {
 /// The caller gets this provisional response.
 pub(crate) async fn progresses(calling: &Call, status: u16) -> Checked<Response> {
     let response = calling.provisional(status).await?.has_status(status)?;
-    contents::provisional(&response).at(&format!("SIP {status}"), calling)?;
+    contents::provisional(&calling.ue, &response).at(&format!("SIP {status}"), calling)?;
     Ok(response)
 }
 
@@ -143,16 +145,23 @@ pub(crate) async fn complete(plan: &Plan<'_>, calling: &Call, called: &[&Call]) 
         accept(plan, call).await?;
     }
     answered(plan, calling).await?;
+    if plan.requests_floor() {
+        accepts_request(calling)?;
+    }
     match plan.floor {
         Floor::Without => Ok(()),
+        _ if calling.ue.service() == Service::Mcvideo => video::begun(plan, calling, called).await,
         Floor::NotRequested => floor::idle(&[&[calling], called].concat()).await,
         Floor::GrantInAnswer | Floor::Requested => {
-            let is_accepted = calling.media.remote()?.has("mc_implicit_request");
-            ensure(is_accepted, "mc_implicit_request in the answer", "none")
-                .at("TS 24.380 14.3.5", calling)?;
             floor::granted_implicitly(plan.provision, calling, called).await
         }
     }
+}
+
+/// The server's answer accepts the implicit request (clause 14.3.5 of TS 24.380 and TS 24.581).
+pub(crate) fn accepts_request(call: &Call) -> Checked {
+    let is_accepted = call.media.remote()?.has("mc_implicit_request");
+    ensure(is_accepted, "mc_implicit_request in the answer", "none").at("SIP 200", call)
 }
 
 /// A.2.18 steps 5 and 8: a callee's 200 has its ACK.

@@ -1,12 +1,16 @@
 //! The contents of the SIP messages that the server sends in a call.
 
 use mcx_sip::{Headers, Params, Request, Response};
+use mcx_types::Service;
 
-use super::plan::{Floor, Plan, SESSION_EXPIRES, SessionType};
+use super::{
+    plan::{Floor, Plan, SESSION_EXPIRES, SessionType, ambient_type},
+    video,
+};
 use crate::{
     case::{Checked, Expected, ensure, equal},
     ue::{
-        Call, ICSI, Sdp, Ue,
+        Call, Sdp, Ue,
         bodies::Info,
         names::{ICSI_REF, feature_tag},
         opposite,
@@ -15,10 +19,10 @@ use crate::{
 
 /// The INVITE to a callee (TS 104 147-1 tables A.3.1.4-4 to -6; TS 24.379 6.3.2.2.3, 6.3.3.1.2).
 pub(crate) fn invite(plan: &Plan, caller: &Ue, call: &Call) -> Checked {
-    let headers = &call.invite.headers;
-    from_focus(headers, ICSI)?;
+    let (headers, icsi) = (&call.invite.headers, call.ue.service().icsi());
+    from_focus(headers, icsi)?;
     lists(headers, "Supported", &["timer", "tdialog", "norefersub"])?;
-    asks_for(headers, ICSI)?;
+    asks_for(headers, icsi)?;
     if let Some(refresher) = headers.params("Session-Expires").get("refresher") {
         equal("refresher", "uac", refresher)?;
     }
@@ -36,14 +40,14 @@ pub(crate) fn invite(plan: &Plan, caller: &Ue, call: &Call) -> Checked {
 /// Its bodies, which a re-INVITE in a pre-established session has too (TS 24.379 6.3.2.2.6.3).
 pub(crate) fn invitation(plan: &Plan, caller: &Ue, call: &Call) -> Checked {
     let info = Info::of(&call.invite.parts())?;
-    info.has("session-type", plan.session_type.as_str())?;
-    info.has("mcptt-request-uri", call.ue.id())?;
-    info.has("mcptt-calling-user-id", caller.id())?;
+    info.has("session-type", plan.session_type.name_in(caller.service()))?;
+    info.has("request-uri", call.ue.id())?;
+    info.has("calling-user-id", caller.id())?;
     if plan.session_type.names_group() {
-        info.has("mcptt-calling-group-id", &plan.provision.group)?;
+        info.has("calling-group-id", &plan.provision.group)?;
     }
     if let Some((initiation, _)) = plan.session_type.ambient() {
-        info.has("ambient-listening-type", initiation)?;
+        info.has(ambient_type(caller), initiation)?;
     }
     plan.extras
         .map_or(Ok(()), |extras| extras.are_in(&call.invite))?;
@@ -53,7 +57,7 @@ pub(crate) fn invitation(plan: &Plan, caller: &Ue, call: &Call) -> Checked {
 /// The re-INVITE that tells of a change which `requester` asked for (TS 24.379 6.3.2.2.10).
 pub(crate) fn reinvite(plan: &Plan, requester: &Ue, request: &Request) -> Checked {
     lists(&request.headers, "Supported", &["tdialog"])?;
-    Info::of(&request.parts())?.has("mcptt-calling-user-id", requester.id())?;
+    Info::of(&request.parts())?.has("calling-user-id", requester.id())?;
     plan.extras.map_or(Ok(()), |extras| extras.are_in(request))
 }
 
@@ -64,14 +68,14 @@ pub(super) fn changed(plan: &Plan, sdp: &Sdp) -> Checked {
 }
 
 /// A 180 or 183 to the caller (TS 24.379 6.3.2.1.5.1).
-pub(crate) fn provisional(response: &Response) -> Checked {
-    from_focus(&response.headers, ICSI)?;
+pub(crate) fn provisional(caller: &Ue, response: &Response) -> Checked {
+    from_focus(&response.headers, caller.service().icsi())?;
     lists(&response.headers, "Supported", &["norefersub"])
 }
 
 /// The 200 to the caller (tables A.3.1.4-9 and -10; TS 24.379 6.3.2.1.5.2).
 pub(crate) fn ok(plan: &Plan, caller: &Ue, response: &Response) -> Checked {
-    accepts_session(&response.headers, ICSI)?;
+    accepts_session(&response.headers, caller.service().icsi())?;
     answer(plan, caller, &Sdp::of(&response.parts())?)
 }
 
@@ -161,10 +165,11 @@ pub(crate) fn warning(response: &Response, code: u16) -> Checked {
     equal("warning", code, came.expected(format!("warning {code}"))?)
 }
 
-/// The mcptt-info of an INFO request (TS 24.379 6.3.3.1.18, 6.3.3.3).
+/// The information body of an INFO request (TS 24.379 6.3.3.1.18, 6.3.3.3).
 pub(crate) fn info_package(request: &Request) -> Checked<Info> {
-    lists(&request.headers, "Info-Package", &["g.3gpp.mcptt-info"])?;
-    Info::of(&request.parts())
+    let info = Info::of(&request.parts())?;
+    let package = format!("{}-info", info.service.feature_tag());
+    lists(&request.headers, "Info-Package", &[&package]).map(|()| info)
 }
 
 /// Holds if there is no header field of this name.
@@ -180,7 +185,7 @@ pub(crate) fn lacks(headers: &Headers, name: &str) -> Checked {
 fn offer(plan: &Plan, callee: &Ue, sdp: &Sdp) -> Checked {
     media(plan, sdp)?;
     has_line(&sdp.speech.lines, "a=ptime:20")?;
-    equal("the direction", plan.direction(), sdp.direction)?;
+    equal("the direction", plan.direction, sdp.direction)?;
     if plan.floor == Floor::Without {
         return Ok(());
     }
@@ -203,11 +208,7 @@ fn offer(plan: &Plan, callee: &Ue, sdp: &Sdp) -> Checked {
 /// TS 24.379 6.3.3.2.1; TS 24.380 14.3.
 fn answer(plan: &Plan, caller: &Ue, sdp: &Sdp) -> Checked {
     media(plan, sdp)?;
-    equal(
-        "the direction",
-        plan.direction().map(opposite),
-        sdp.direction,
-    )?;
+    equal("the direction", plan.direction.map(opposite), sdp.direction)?;
     if plan.floor == Floor::Without {
         return Ok(());
     }
@@ -223,31 +224,48 @@ fn answer(plan: &Plan, caller: &Ue, sdp: &Sdp) -> Checked {
     parameter(sdp, "mc_no_floor_ctrl", false)?;
     let is_request = plan.requests_floor() && sdp.has("mc_implicit_request");
     parameter(sdp, "mc_implicit_request", is_request)?;
-    if is_request {
-        sdp.number::<u32>("mc_ssrc").expected("mc_ssrc")?;
+    let ssrcs: &[&str] = match caller.service() {
+        Service::Mcvideo => &["mc_audio_ssrc", "mc_video_ssrc"],
+        Service::Mcptt | Service::Mcdata => &["mc_ssrc"],
+    };
+    for name in ssrcs.iter().filter(|_| is_request) {
+        sdp.number::<u32>(name).expected(name)?;
     }
+    let reception = sdp.number("mc_reception_priority");
+    equal(
+        "mc_reception_priority",
+        plan.reception_priority(caller),
+        reception,
+    )?;
     if !is_request || plan.floor != Floor::GrantInAnswer {
         parameter(sdp, "mc_granted", false)?;
     }
     Ok(())
 }
 
-/// One section for speech, and one for floor control if the caller offered it.
+/// One section for speech, in MCVideo one for video, and one for floor control if the caller offered it.
 pub(crate) fn media(plan: &Plan, sdp: &Sdp) -> Checked {
     let has_floor = plan.floor != Floor::Without;
-    equal("m= lines:", 1 + usize::from(has_floor), sdp.sections)?;
+    let service = plan.provision.service();
+    let has_video = service == Service::Mcvideo;
+    let sections = 1 + usize::from(has_video) + usize::from(has_floor);
+    equal("m= lines:", sections, sdp.sections)?;
     ensure(sdp.speech.address.port() != 0, "a port for speech", 0)?;
     sdp.amr_wb().expected("AMR-WB in the SDP")?;
-    has_line(&sdp.speech.lines, "i=speech")?;
+    match has_video {
+        true => video::contents::media(sdp)?,
+        false => has_line(&sdp.speech.lines, "i=speech")?,
+    }
     if has_floor {
         let line = &sdp
             .floor
             .as_ref()
             .expected("floor control in the SDP")?
             .lines[0];
+        let end = format!(" udp {service}");
         ensure(
-            line.ends_with(" udp MCPTT"),
-            "m=application with udp MCPTT",
+            line.ends_with(&end),
+            format!("m=application with{end}"),
             line,
         )?;
     }
@@ -261,7 +279,7 @@ fn parameter(sdp: &Sdp, name: &str, is_expected: bool) -> Checked {
     }
 }
 
-fn has_line(lines: &[String], line: &str) -> Checked {
+pub(super) fn has_line(lines: &[String], line: &str) -> Checked {
     ensure(lines.iter().any(|one| one == line), line, lines.join(" "))
 }
 

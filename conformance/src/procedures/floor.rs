@@ -4,7 +4,7 @@
 
 pub(crate) mod cancel;
 pub(crate) mod dual;
-mod marks;
+pub(super) mod marks;
 pub(crate) mod multicast;
 pub(crate) mod talkers;
 
@@ -243,7 +243,7 @@ async fn receive_allowing(
         .at(&kind.to_string(), call)
 }
 
-fn is_negotiated(call: &Call, priority: u8) -> Checked {
+pub(super) fn is_negotiated(call: &Call, priority: u8) -> Checked {
     match call.media.remote()?.number::<u8>("mc_priority") {
         Some(most) => ensure(
             priority <= most,

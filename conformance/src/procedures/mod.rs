@@ -17,6 +17,7 @@ pub(crate) mod presence;
 pub(crate) mod profile;
 pub(crate) mod provision;
 pub(crate) mod timing;
+pub(crate) mod video;
 
 use std::fmt::Display;
 

@@ -2,6 +2,7 @@
 
 use mcx_media::floor::Indicator;
 use mcx_sip::{Method, Request};
+use mcx_types::Service;
 
 use super::{extras::Extras, provision::Provision};
 use crate::{
@@ -25,10 +26,12 @@ pub(crate) enum SessionType {
     Adhoc,
     Private,
     FirstToAnswer,
-    /// Ambient listening, in which the callee listens.
+    /// Ambient listening or viewing, in which the callee receives.
     LocalAmbient,
-    /// Ambient listening, in which the caller listens.
+    /// The same, in which the caller receives.
     RemoteAmbient,
+    /// MCVideo's pull or push, with its `<session-type>`.
+    Video(&'static str),
 }
 
 /// What the caller offers, after the note of table A.3.1.3-1.
@@ -56,19 +59,25 @@ pub(crate) struct Plan<'a> {
     pub(crate) is_forced: bool,
     /// The bits that mark floor control messages.
     pub(crate) kind: Indicator,
+    /// The direction of the caller's speech or video, unless it goes both ways.
+    pub(crate) direction: Option<&'static str>,
     /// What the caller's request has besides.
     pub(crate) extras: Option<&'a Extras>,
 }
 
 impl SessionType {
-    pub(super) fn as_str(self) -> &'static str {
+    pub(super) fn name_in(self, service: Service) -> &'static str {
         match self {
             Self::Prearranged => "prearranged",
             Self::Private => "private",
             Self::FirstToAnswer => "first-to-answer",
             Self::Chat => "chat",
             Self::Adhoc => "adhoc",
-            Self::LocalAmbient | Self::RemoteAmbient => "ambient-listening",
+            Self::Video(name) => name,
+            Self::LocalAmbient | Self::RemoteAmbient => match service {
+                Service::Mcvideo => "ambient-viewing",
+                Service::Mcptt | Service::Mcdata => "ambient-listening",
+            },
         }
     }
 
@@ -87,6 +96,14 @@ impl SessionType {
     }
 }
 
+/// The element that tells who has initiated an ambient call.
+pub(super) fn ambient_type(ue: &Ue) -> &'static str {
+    match ue.service() {
+        Service::Mcvideo => "ambient-viewing-type",
+        Service::Mcptt | Service::Mcdata => "ambient-listening-type",
+    }
+}
+
 impl<'a> Plan<'a> {
     /// With floor control and queueing, and without an implicit floor request.
     pub(crate) fn new(
@@ -102,6 +119,7 @@ impl<'a> Plan<'a> {
             queueing: true,
             is_forced: session_type.ambient().is_some(),
             kind: Indicator::NORMAL,
+            direction: session_type.ambient().map(|(_, direction)| direction),
             extras: None,
         }
     }
@@ -145,9 +163,11 @@ impl<'a> Plan<'a> {
         }
     }
 
-    /// The direction of the caller's speech, unless it goes both ways.
-    pub(super) fn direction(&self) -> Option<&'static str> {
-        self.session_type.ambient().map(|(_, direction)| direction)
+    /// The highest reception priority that the group document gives `ue`, if any (TS 24.581 14.3.6).
+    pub(super) fn reception_priority(&self, ue: &Ue) -> Option<u8> {
+        let is_due = ue.service() == Service::Mcvideo && self.session_type.names_group();
+        let priority = self.provision.member_setting(ue, "user-reception-priority");
+        priority.filter(|_| is_due)?.parse().ok()
     }
 
     /// The caller's INVITE, without its SDP (table A.3.1.4-1).
@@ -174,19 +194,21 @@ impl<'a> Plan<'a> {
     /// TS 24.379 10.1.1.2.1.1, 10.1.2.2.1.1, 11.1.1.2.1.1, 11.1.6.2.1.1, 17.2.2.1.1.
     fn info(&self, ue: &Ue) -> Info {
         let session = self.session_type;
-        let mut info = Info::new().plain("session-type", session.as_str());
+        let mut info = ue
+            .info()
+            .plain("session-type", session.name_in(ue.service()));
         if session.names_group() {
-            info = info.uri("mcptt-request-uri", &self.provision.group);
+            info = info.uri("request-uri", &self.provision.group);
         }
         let is_adhoc = matches!(session, SessionType::Adhoc);
         if session.names_group() || is_adhoc {
-            info = info.string("mcptt-client-id", ue.client_id());
+            info = info.string("client-id", ue.client_id());
         }
         if is_adhoc && ue.media_keys().is_some() {
             info = info.plain("end-to-end-security", true);
         }
         match session.ambient() {
-            Some((initiation, _)) => info.plain("ambient-listening-type", initiation),
+            Some((initiation, _)) => info.plain(ambient_type(ue), initiation),
             None => info,
         }
     }
@@ -201,17 +223,24 @@ impl<'a> Plan<'a> {
     /// The caller's SDP (table A.3.1.4-2).
     pub(crate) fn offer(&self, caller: &Ue) -> Checked<Offer> {
         if self.floor == Floor::Without {
-            return Ok(Offer::without_floor());
+            return Ok(Offer {
+                direction: self.direction,
+                ..Offer::without_floor()
+            });
         }
         let priority = format!("mc_priority={}", self.priority(caller)?);
+        let reception = self
+            .reception_priority(caller)
+            .map(|one| format!("mc_reception_priority={one}"));
         let parameters = [
             self.queueing.then_some("mc_queueing"),
             Some(priority.as_str()),
+            reception.as_deref(),
             (self.floor == Floor::GrantInAnswer).then_some("mc_granted"),
             self.requests_floor().then_some("mc_implicit_request"),
         ];
         Ok(Offer {
-            direction: self.direction(),
+            direction: self.direction,
             ..Offer::with_floor(&Vec::from_iter(parameters.into_iter().flatten()))
         })
     }

@@ -15,6 +15,8 @@ use crate::{
 };
 
 const LIST_NS: &str = "urn:oma:xml:poc:list-service";
+/// Has the settings for which the schemas of MCVideo lack an element.
+const EXTENSION_NS: &str = "urn:mcx:service-config:1.0";
 const GROUP_NS: &str = "urn:3gpp:ns:mcpttGroupInfo:1.0";
 
 /// The service configuration (TS 24.484 8.4), and the document of one group (TS 24.481 7.2).
@@ -26,6 +28,7 @@ pub(crate) struct Provision {
 
 /// The service configuration alone.
 pub(crate) struct Service {
+    of: mcx_types::Service,
     on_network: Element,
 }
 
@@ -115,13 +118,21 @@ impl Service {
         let service = document(cx, ue, &cx.pixit().http.cms_xcap_root, selector).await?;
         let on_network = service.path(&namespace, &["service-configuration-params", "on-network"]);
         Ok(Self {
+            of: ue.service(),
             on_network: on_network.expected("<on-network>")?.clone(),
         })
     }
 
+    pub(crate) fn service(&self) -> mcx_types::Service {
+        self.of
+    }
+
     /// The element at `path` below `<on-network>`.
     pub(crate) fn setting(&self, path: &[&str]) -> Option<&Element> {
-        self.on_network.path(&self.on_network.name.namespace, path)
+        let namespaces = [&self.on_network.name.namespace, EXTENSION_NS];
+        namespaces
+            .iter()
+            .find_map(|one| self.on_network.path(one, path))
     }
 
     pub(crate) fn number<T: FromStr>(&self, path: &[&str]) -> Checked<T> {
@@ -168,7 +179,12 @@ impl Provision {
 
     /// The highest floor priority of the service.
     pub(crate) fn priority_levels(&self) -> Checked<u8> {
-        self.number(&["num-levels-priority-hierarchy"])
+        let levels = self.number(&["num-levels-priority-hierarchy"]);
+        match self.of {
+            // Its document need not say, and mc_priority has two digits (TS 24.581 12.1.2.3).
+            mcx_types::Service::Mcvideo => levels.or(Ok(99)),
+            _ => levels,
+        }
     }
 
     /// The floor priority of a member of the group.
@@ -181,9 +197,12 @@ impl Provision {
     /// The text of an element in a member's entry, such as `on-network-required`.
     pub(crate) fn member_setting(&self, ue: &Ue, name: &str) -> Option<String> {
         let entry = self.list_service.descendants().find(|entry| {
-            entry.name.local == "entry" && entry.attribute("uri") == Some(ue.id().as_str())
+            let is_own = |one: &Element| one.attribute("uri") == Some(ue.id().as_str());
+            entry.name.local == "entry" && (is_own(entry) || entry.elements().any(is_own))
         });
-        Some(entry?.child(GROUP_NS, name)?.text().trim().to_owned())
+        let setting = entry?.elements().find(|one| one.name.local == name)?;
+        let is_known = [GROUP_NS, EXTENSION_NS].contains(&&*setting.name.namespace);
+        is_known.then(|| setting.text().trim().to_owned())
     }
 
     /// Holds if an element of the group document, such as `on-network-max-participant-count`, has this text.

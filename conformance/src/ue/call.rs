@@ -29,16 +29,17 @@ pub(crate) struct Call {
 impl Ue {
     /// The INVITE of a prearranged group call, without its SDP (TS 24.379 10.1.1.2.1.1).
     pub(crate) fn group_invite(&self, group: &GroupId) -> Request {
-        let info = Info::new()
+        let info = self
+            .info()
             .plain("session-type", "prearranged")
-            .uri("mcptt-request-uri", group)
-            .string("mcptt-client-id", self.client_id());
+            .uri("request-uri", group)
+            .string("client-id", self.client_id());
         self.invite([info.part()])
     }
 
     /// The INVITE of a `private` or `first-to-answer` call, without its SDP or Answer-Mode (TS 24.379 11.1.1.2.1.1).
     pub(crate) fn private_invite(&self, session_type: &str, callees: &[&UserId]) -> Request {
-        let info = Info::new().plain("session-type", session_type);
+        let info = self.info().plain("session-type", session_type);
         self.invite([info.part(), bodies::recipients(callees)])
     }
 
@@ -80,7 +81,7 @@ impl Ue {
             Source::Participant
         };
         Media::open(
-            self.0.flow.local.ip(),
+            (self.service(), self.0.flow.local.ip()),
             self.0.cx.tap(),
             (self.keys().filter(|_| !self.has_clear_floor()), speech),
             source,

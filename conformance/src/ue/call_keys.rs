@@ -13,11 +13,9 @@ use super::{
 };
 use crate::case::{Checked, Expected};
 
-const PRIVATE: &str = "private";
-const AMBIENT: &str = "ambient-listening";
 const FIRST_TO_ANSWER: &str = "first-to-answer";
-const REQUESTED: &str = "mcptt-request-uri";
-pub(super) const CALLING_GROUP: &str = "mcptt-calling-group-id";
+const REQUESTED: &str = "request-uri";
+pub(super) const CALLING_GROUP: &str = "calling-group-id";
 /// Names the group whose GMK serves an ad hoc call (TS 24.379 17.2.2.1).
 pub(super) const PRECONFIGURED: &str = "preconfigured-group-id";
 
@@ -38,8 +36,14 @@ impl Ue {
             info.get("session-type").as_deref(),
             bodies::listed(&parts).first(),
         ) {
-            (Some(PRIVATE | AMBIENT), Some(callee)) => return send_pck(media, &keys, callee, true),
-            (Some(PRIVATE | AMBIENT | FIRST_TO_ANSWER), _) => {}
+            (Some(FIRST_TO_ANSWER), _) => {}
+            // TS 33.180 7.2.7.2, 7.2.8.2.
+            (Some(session), _) if session.contains("server") => {
+                return send_pck(media, &keys, self.psi().as_str(), true);
+            }
+            (Some(session), callee) if is_one_to_one(session) => {
+                return callee.map_or(Ok(()), |callee| send_pck(media, &keys, callee, true));
+            }
             _ => {
                 let name = if self.is_controlling() {
                     CALLING_GROUP
@@ -83,8 +87,10 @@ impl Ue {
         };
         let info = Info::of(&invite.parts())?;
         match info.get("session-type").as_deref() {
-            Some(PRIVATE | AMBIENT) => return take_pck(media, &keys, &[caller(invite)?], false),
             Some(FIRST_TO_ANSWER) => {}
+            Some(session) if is_one_to_one(session) => {
+                return take_pck(media, &keys, &[caller(invite)?], false);
+            }
             _ => {
                 let name = if self.is_controlling() {
                     REQUESTED
@@ -134,7 +140,15 @@ impl Ue {
 fn send_pck(media: &Media, keys: &Keys, to: &str, is_caller: bool) -> Checked {
     let pck = Key::generate(Purpose::Pck);
     let message = keys.seal(&Delivery::new(&pck, to))?;
-    media.set_keys(SpeechKeys::Private { pck, is_caller }, Some(message));
+    let service = keys.service;
+    media.set_keys(
+        SpeechKeys::Private {
+            service,
+            pck,
+            is_caller,
+        },
+        Some(message),
+    );
     Ok(())
 }
 
@@ -155,14 +169,27 @@ fn open_pck(
 ) -> Checked {
     let senders = Vec::from_iter(senders.iter().map(String::as_str));
     let pck = keys.open(message, Purpose::Pck, &senders)?.key;
-    media.set_keys(SpeechKeys::Private { pck, is_caller }, None);
+    let service = keys.service;
+    media.set_keys(
+        SpeechKeys::Private {
+            service,
+            pck,
+            is_caller,
+        },
+        None,
+    );
     Ok(())
 }
 
 fn caller(invite: &Request) -> Checked<String> {
     let info = Info::of(&invite.parts())?;
-    info.get("mcptt-calling-user-id")
-        .expected("<mcptt-calling-user-id>")
+    info.get("calling-user-id")
+        .expected("the calling user in the information body")
+}
+
+fn is_one_to_one(session_type: &str) -> bool {
+    let marks = ["private", "ambient-", "pull", "push"];
+    marks.iter().any(|mark| session_type.contains(mark))
 }
 
 fn is_first_to_answer(parts: &[Part]) -> bool {

@@ -10,19 +10,18 @@ use mcx_keys::{
 };
 use mcx_media::srtp;
 use mcx_protection::Xpk;
-use mcx_types::{GroupId, UserId};
+use mcx_types::{GroupId, Service, UserId};
 
 use crate::{
     case::{Checked, Expected, ensure, equal},
     http::Provisioned,
 };
 
-/// "CSK SRTCP protection for MCPTT" in TS 33.180 table E.1.3-1.
-const FLOOR_CS_ID: u8 = 6;
 const GMKS_PER_GROUP: usize = 8;
 const MAX_PCKS: usize = 256;
 
 pub(crate) struct Keys {
+    pub(crate) service: Service,
     pub(crate) user: UserId,
     pub(crate) provisioned: Rc<Provisioned>,
     /// The one in use, and then the earlier ones that the server may still send under.
@@ -44,8 +43,10 @@ pub(crate) struct Csk {
 }
 
 impl Csk {
-    pub(crate) fn new(key: Key, user: &UserId) -> Self {
-        let master = key.srtp_master(FLOOR_CS_ID, key.id);
+    pub(crate) fn new(service: Service, key: Key, user: &UserId) -> Self {
+        // "CSK SRTCP protection" in TS 33.180 table E.1.3-1.
+        let cs_id = if service == Service::Mcvideo { 8 } else { 6 };
+        let master = key.srtp_master(cs_id, key.id);
         Self {
             xpk: Xpk::derived(key.id, &key.value, user.as_str()),
             srtcp: srtp::Keys::new(&master.key, &master.salt, &key.id.to_bytes()),
@@ -56,11 +57,12 @@ impl Csk {
 }
 
 impl Keys {
-    pub(super) fn new(user: &UserId, provisioned: Provisioned) -> Self {
+    pub(super) fn new(service: Service, user: &UserId, provisioned: Provisioned) -> Self {
         Self {
+            service,
             user: user.clone(),
             provisioned: provisioned.into(),
-            csks: vec![Csk::new(Key::generate(Purpose::Csk), user)].into(),
+            csks: vec![Csk::new(service, Key::generate(Purpose::Csk), user)].into(),
             gmks: RefCell::default(),
             pcks: RefCell::default(),
         }
@@ -69,6 +71,7 @@ impl Keys {
     /// Those of a partner's `user`: the same GMKs, and the `spk` in the place of a CSK.
     pub(super) fn lent_to(&self, user: &UserId, spk: Csk) -> Self {
         Self {
+            service: self.service,
             user: user.clone(),
             provisioned: self.provisioned.clone(),
             csks: vec![spk].into(),
@@ -90,7 +93,7 @@ impl Keys {
     pub(crate) fn change_csk(&self, key: Key, expiry: Option<NtpTime>) {
         let csk = Csk {
             expiry,
-            ..Csk::new(key, &self.user)
+            ..Csk::new(self.service, key, &self.user)
         };
         self.csks.borrow_mut().insert(0, csk);
     }

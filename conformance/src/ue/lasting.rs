@@ -108,6 +108,13 @@ impl Ue {
             let ip = self.0.cx.pixit().detours.to_media(section.address.ip());
             section.address.set_ip(ip);
         }
+        for address in sdp
+            .video
+            .iter_mut()
+            .flat_map(|one| [&mut one.rtp, &mut one.rtcp])
+        {
+            address.set_ip(self.0.cx.pixit().detours.to_media(address.ip()));
+        }
         Ok(sdp)
     }
 }

@@ -45,6 +45,13 @@ impl<T> Mailbox<T> {
         self.items.borrow().iter().any(wanted)
     }
 
+    pub(super) fn last(&self) -> Option<T>
+    where
+        T: Clone,
+    {
+        self.items.borrow().back().cloned()
+    }
+
     /// Whether a `wanted` item is there, or comes in time. It stays.
     pub(super) async fn gets(&self, within: Duration, wanted: impl Fn(&T) -> bool) -> bool {
         let wait = async {

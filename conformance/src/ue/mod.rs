@@ -30,6 +30,8 @@ mod requests;
 mod sdp;
 mod subscription;
 mod switch_off;
+pub(crate) mod transmission;
+mod video_sdp;
 
 use std::{
     cell::{Cell, RefCell},
@@ -45,6 +47,7 @@ use mcx_sip::{
 use mcx_types::{Service, UserId};
 use tokio::{sync::Notify, task::spawn_local, time::sleep_until};
 
+pub use self::media::{Payload, Track};
 pub(crate) use self::{
     call::Call,
     dialog::Dialog,
@@ -53,13 +56,14 @@ pub(crate) use self::{
     lasting::{keyed_group, session_of},
     location::{Location, LocationOrder, Reason, location_element, location_info},
     mailbox::{PATIENCE, QUIET},
-    media::{Burst, FRAME, Media, SAMPLES_PER_FRAME},
+    media::{Burst, FRAME, Feedback, Media, SAMPLES_PER_FRAME},
     partner::Function,
     pre_established::PreEstablished,
     protection::KeyUse,
     registration::AnswerMode,
     sdp::{Offer, SDP_TYPE, Sdp, opposite},
     subscription::Subscription,
+    video_sdp::{AUDIO_TITLE, H264_FORMAT, VIDEO_TITLE, VideoSection},
 };
 use self::{
     link::Link, mailbox::Mailbox, partner::Seat, protection::Substitute, registration::Registration,

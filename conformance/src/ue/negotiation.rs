@@ -30,10 +30,12 @@ impl Sdp {
     /// The floor control parameters of the answer of a client, which may support `queueing`.
     pub(crate) fn client_parameters(&self, queueing: bool) -> Vec<String> {
         let queueing = (queueing && self.has("mc_queueing")).then(|| "mc_queueing".to_owned());
-        let priority = self
-            .floor_parameter("mc_priority")
-            .map(|value| format!("mc_priority={value}"));
-        queueing.into_iter().chain(priority).collect()
+        let priorities = ["mc_priority", "mc_reception_priority"]
+            .map(|name| Some(format!("{name}={}", self.floor_parameter(name)?)));
+        queueing
+            .into_iter()
+            .chain(priorities.into_iter().flatten())
+            .collect()
     }
 
     fn amr_wb_parameters(&self) -> Vec<String> {
@@ -49,7 +51,8 @@ pub(super) fn mirroring(offer: &[Part], answer: Part) -> Checked<Part> {
     for offered in blocks(offer)?.iter().skip(1).map(|block| &block[0]) {
         let (kind, transport) = (word(offered, 0), word(offered, 2));
         let is_alike = |block: &Vec<String>| {
-            word(&block[0], 0) == kind && (kind == "m=audio" || is_floor_control(offered))
+            word(&block[0], 0) == kind
+                && (matches!(kind, "m=audio" | "m=video") || is_floor_control(offered))
         };
         match own.iter().position(is_alike) {
             Some(at) => {
@@ -65,7 +68,8 @@ pub(super) fn mirroring(offer: &[Part], answer: Part) -> Checked<Part> {
 }
 
 pub(super) fn is_floor_control(media_line: &str) -> bool {
-    word(media_line, 0) == "m=application" && word(media_line, 3).eq_ignore_ascii_case("MCPTT")
+    let protocol = word(media_line, 3).to_uppercase();
+    word(media_line, 0) == "m=application" && matches!(protocol.as_str(), "MCPTT" | "MCVIDEO")
 }
 
 fn word(line: &str, at: usize) -> &str {
@@ -94,7 +98,7 @@ mod tests {
             ..Offer::with_floor(&[])
         };
         let ports = (([192, 0, 2, 2], 6000).into(), 6002);
-        let answer = terms.part(ports, None, None, (1, 1), "RTP/AVP", None);
+        let answer = terms.part(ports, None, None, (1, 1), ("RTP/AVP", None), None);
         let answer = blocks(&[mirroring(&offer, answer).unwrap()]).unwrap();
         let expected = [
             "m=application 0 TCP/BFCP *",

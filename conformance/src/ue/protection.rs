@@ -73,7 +73,7 @@ impl Ue {
     }
 
     pub(crate) fn take_keys(&self, provisioned: Provisioned, key_use: KeyUse) {
-        let keys = Keys::new(self.id(), provisioned);
+        let keys = Keys::new(self.service(), self.id(), provisioned);
         self.0.keys.replace(Some(Rc::new(keys)));
         self.0.key_use.set(key_use);
     }

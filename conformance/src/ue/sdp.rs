@@ -7,13 +7,18 @@ use std::{
 
 use mcx_sip::Part;
 
-use super::negotiation::is_floor_control;
+use super::{
+    negotiation::is_floor_control,
+    video_sdp::{AUDIO_TITLE, OwnVideo, VideoSection},
+};
 use crate::case::{Checked, Expected};
 
 pub(super) const KEY_MGMT: &str = "a=key-mgmt:mikey ";
 /// Of the first component of the only host candidate (RFC 8445 5.1.2.1).
 const HOST_PRIORITY: u32 = 2_130_706_431;
 pub(crate) const SDP_TYPE: &str = "application/sdp";
+const FLOOR_SSRC: &str = "mc_floor_ssrc";
+const TRANSMISSION_SSRC: &str = "mc_transmission_ssrc";
 
 /// What a client offers.
 #[derive(Clone, Debug)]
@@ -24,7 +29,7 @@ pub(crate) struct Offer {
     pub(crate) format: Option<String>,
     /// The floor control parameters (TS 24.380 14), less `mc_floor_ssrc`. `None` offers no floor control.
     pub(crate) floor: Option<Vec<String>>,
-    /// `sendonly` or `recvonly`, if speech goes one way.
+    /// `sendonly` or `recvonly`, if speech, or in MCVideo the video, goes one way.
     pub(crate) direction: Option<&'static str>,
 }
 
@@ -53,9 +58,18 @@ impl Offer {
         ice: Option<&[String; 2]>,
         floor_ssrc: Option<u32>,
         (session, version): (u32, u32),
-        profile: &str,
-        mikey: Option<&str>,
+        (profile, mikey): (&str, Option<&str>),
+        video: Option<OwnVideo>,
     ) -> Part {
+        let (title, protocol, ssrc_name, direction) = match &video {
+            Some(video) => (
+                AUDIO_TITLE,
+                "MCVideo",
+                TRANSMISSION_SSRC,
+                video.audio_direction,
+            ),
+            None => ("i=speech", "MCPTT", FLOOR_SSRC, self.direction),
+        };
         let (family, ip) = (if speech.is_ipv4() { "IP4" } else { "IP6" }, speech.ip());
         let (payload_type, encoding) = &self.codec;
         let mut lines = vec![
@@ -78,20 +92,25 @@ impl Offer {
         lines.extend(mikey.map(|message| format!("{KEY_MGMT}{message}")));
         lines.extend([
             format!("m=audio {} {profile} {payload_type}", speech.port()),
-            "i=speech".to_owned(),
+            title.to_owned(),
             format!("a=rtpmap:{payload_type} {encoding}"),
         ]);
         let format = self.format.as_ref();
         lines.extend(format.map(|format| format!("a=fmtp:{payload_type} {format}")));
         lines.push("a=ptime:20".to_owned());
-        lines.extend(self.direction.map(|direction| format!("a={direction}")));
+        lines.extend(direction.map(|direction| format!("a={direction}")));
         lines.extend(candidate(speech.port()));
+        lines.extend(
+            video
+                .iter()
+                .flat_map(|video| video.lines(profile, self.direction)),
+        );
         if let Some(parameters) = &self.floor {
             let mut all = parameters.clone();
-            all.extend(floor_ssrc.map(|ssrc| format!("mc_floor_ssrc={ssrc}")));
-            lines.push(format!("m=application {control_port} udp MCPTT"));
+            all.extend(floor_ssrc.map(|ssrc| format!("{ssrc_name}={ssrc}")));
+            lines.push(format!("m=application {control_port} udp {protocol}"));
             if !all.is_empty() {
-                lines.push(format!("a=fmtp:MCPTT {}", all.join(";")));
+                lines.push(format!("a=fmtp:{protocol} {}", all.join(";")));
             }
             lines.extend(candidate(control_port));
         }
@@ -103,14 +122,16 @@ impl Offer {
 #[derive(Clone, Debug)]
 pub(crate) struct Sdp {
     pub(crate) speech: Section,
-    /// `None` if there is no floor control, or its port is 0.
+    pub(crate) video: Option<VideoSection>,
+    /// `None` if there is no floor or transmission control, or its port is 0.
     pub(crate) floor: Option<Section>,
     /// How many `m=` lines it has.
     pub(crate) sections: usize,
     /// The I_MESSAGE of `a=key-mgmt`, in base64.
     pub(crate) mikey: Option<String>,
-    /// `sendonly`, `recvonly` or `inactive`, unless speech goes both ways.
+    /// `sendonly`, `recvonly` or `inactive`, unless the video, or without one the speech, goes both ways.
     pub(crate) direction: Option<&'static str>,
+    pub(super) audio_direction: Option<&'static str>,
 }
 
 /// One media-level section.
@@ -130,14 +151,25 @@ impl Sdp {
             Some(Section::read(lines, &blocks[0]))
         };
         let speech = section(|line| line.starts_with("m=audio ")).expected("an m=audio line")??;
-        let direction = speech.lines.iter().chain(&blocks[0]).find_map(|line| {
-            let all = ["sendrecv", "sendonly", "recvonly", "inactive"];
-            all.into_iter()
-                .find(|one| line.strip_prefix("a=") == Some(one))
-        });
+        let audio_direction = direction(&speech.lines, &blocks[0]);
+        let video = blocks[1..]
+            .iter()
+            .find(|lines| lines[0].starts_with("m=video "));
+        // MCPTT's client rejects a video, and so does not read it.
+        let is_mcptt = blocks[1..]
+            .iter()
+            .any(|lines| lines[0].to_uppercase().ends_with(" MCPTT"));
+        let video = video
+            .filter(|_| !is_mcptt)
+            .map(|lines| VideoSection::read(lines, &blocks[0]));
+        let video = video.transpose()?.flatten();
         Ok(Self {
             speech,
-            direction: direction.filter(|one| *one != "sendrecv"),
+            direction: video
+                .as_ref()
+                .map_or(audio_direction, |video| video.direction),
+            audio_direction,
+            video,
             floor: section(is_floor_control)
                 .transpose()?
                 .filter(|floor| floor.address.port() != 0),
@@ -155,27 +187,34 @@ impl Sdp {
         amr_wb(&self.speech.lines)
     }
 
-    /// A parameter of `a=fmtp:MCPTT`. One without a value gives the empty text.
+    /// A parameter of floor or transmission control. One without a value gives the empty text.
     pub(crate) fn floor_parameter(&self, name: &str) -> Option<&str> {
-        let line = self
-            .floor
-            .as_ref()?
-            .lines
-            .iter()
-            .find_map(|line| line.strip_prefix("a=fmtp:MCPTT "))?;
+        let line = self.floor.as_ref()?.lines.iter().find_map(|line| {
+            line.strip_prefix("a=fmtp:MCPTT ")
+                .or(line.strip_prefix("a=fmtp:MCVideo "))
+        })?;
         line.split(';')
             .map(|one| one.trim().split_once('=').unwrap_or((one.trim(), "")))
             .find_map(|(key, value)| (key == name).then_some(value))
     }
 
-    /// Whether `a=fmtp:MCPTT` has this parameter.
+    /// Whether it has this parameter.
     pub(crate) fn has(&self, name: &str) -> bool {
         self.floor_parameter(name).is_some()
     }
 
-    /// A parameter of `a=fmtp:MCPTT` that is a number.
+    /// A parameter that is a number.
     pub(crate) fn number<T: FromStr>(&self, name: &str) -> Option<T> {
         self.floor_parameter(name)?.parse().ok()
+    }
+
+    /// The SSRC that the server wants in our control messages.
+    pub(crate) fn control_ssrc(&self) -> Option<u32> {
+        self.number(if self.video.is_some() {
+            TRANSMISSION_SSRC
+        } else {
+            FLOOR_SSRC
+        })
     }
 }
 
@@ -219,6 +258,20 @@ pub(super) fn format_parameters(lines: &[String], payload_type: u8) -> Vec<Strin
     all.flat_map(|line| line.split(';'))
         .map(|one| one.replace(' ', "").to_lowercase())
         .collect()
+}
+
+/// The direction of a media section, unless it goes both ways.
+pub(super) fn direction(lines: &[String], session: &[String]) -> Option<&'static str> {
+    let all = ["sendrecv", "sendonly", "recvonly", "inactive"];
+    let named = |line: &String| {
+        all.into_iter()
+            .find(|one| line.strip_prefix("a=") == Some(one))
+    };
+    lines
+        .iter()
+        .chain(session)
+        .find_map(named)
+        .filter(|one| *one != "sendrecv")
 }
 
 /// The direction that answers an offered one (RFC 3264 6.1).

@@ -7,8 +7,9 @@
 mod faults;
 mod mistakes;
 mod paths;
+pub mod video;
 
-use std::{future::pending, rc::Rc, sync::mpsc, thread};
+use std::{cell::Cell, future::pending, rc::Rc, sync::mpsc, thread};
 
 use tokio::sync::oneshot;
 
@@ -24,11 +25,15 @@ use crate::{
 /// The end of the test's closure is told on this.
 type Done = oneshot::Sender<()>;
 
+/// What the UEs are to do, where the test itself says.
+type Script = Box<dyn FnOnce(Context) -> LocalFuture<Checked> + Send>;
+
 /// The test that runs a scenario.
 pub(crate) struct Harness {
     cues: mpsc::Sender<Done>,
     other: Option<Pixit>,
     mistake: Mistake,
+    script: Cell<Option<Script>>,
 }
 
 /// A, B and C are in a call. `restart` kills the server, and returns when another is ready at the same addresses.
@@ -108,7 +113,7 @@ pub fn sign_on(pixit: Pixit, protection: Protection, mistake: Mistake, act: impl
         scenario("sign-on", run),
         (pixit, None),
         protection,
-        mistake,
+        (mistake, Cell::default()),
         act,
     )
 }
@@ -129,14 +134,20 @@ fn play(
     protection: Protection,
     act: impl FnMut(),
 ) -> Run {
-    play_with(case, pixits, protection, Mistake::None, act)
+    play_with(
+        case,
+        pixits,
+        protection,
+        (Mistake::None, Cell::default()),
+        act,
+    )
 }
 
 fn play_with(
     case: Case,
     (pixit, other): (Pixit, Option<Pixit>),
     protection: Protection,
-    mistake: Mistake,
+    (mistake, script): (Mistake, Cell<Option<Script>>),
     mut act: impl FnMut(),
 ) -> Run {
     let (cues, cued) = mpsc::channel();
@@ -149,6 +160,7 @@ fn play_with(
             cues,
             other,
             mistake,
+            script,
         });
         let runtime = tokio::runtime::Builder::new_current_thread()
             .enable_all()

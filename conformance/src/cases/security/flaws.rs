@@ -75,7 +75,7 @@ impl Upload<'_> {
             // ECCSI's s, which the 65 octets of the PVT follow.
             message = with_bit_flipped(&message, 66).expected("a message in base64")?;
         }
-        let xpk = Csk::new(key, &signer.user).xpk;
+        let xpk = Csk::new(signer.service, key, &signer.user).xpk;
         ue.protect_next_with(move |parts| {
             [
                 protect(parts, &xpk),
@@ -99,6 +99,7 @@ fn stale_time(keys: &Keys) -> NtpTime {
 /// Another key under the same CSK-ID.
 pub(super) fn wrong_key(csk: &Csk, ue: &Ue) -> Csk {
     Csk::new(
+        ue.service(),
         Key {
             id: csk.key.id,
             ..Key::generate(Purpose::Csk)

@@ -73,16 +73,16 @@ impl Media {
 
     /// The SSRC that the server asked for.
     pub(super) fn control_ssrc(&self) -> Checked<u32> {
-        Ok(self
-            .remote()?
-            .number("mc_floor_ssrc")
-            .unwrap_or(self.ssrc()))
+        Ok(self.remote()?.control_ssrc().unwrap_or(self.ssrc()))
     }
 
     /// Sends an RTCP packet, under the CSK if the UE has one.
     pub(super) async fn send_packet(&self, packet: Vec<u8>) -> Checked {
-        let csk = self.0.keys.as_ref().map(|keys| keys.csk());
-        self.send_datagram(seal(packet, csk.as_ref())?).await
+        self.send_datagram(self.sealed(packet)?).await
+    }
+
+    pub(super) fn sealed(&self, packet: Vec<u8>) -> Checked<Vec<u8>> {
+        seal(packet, self.0.keys.as_ref().map(|keys| keys.csk()).as_ref())
     }
 
     /// Sends `datagram` as it is to the call's floor control server.
@@ -187,7 +187,7 @@ impl Media {
         };
         for message in messages {
             if let (Kind::Granted, Some(ssrc)) = (message.kind, message.audio_ssrc) {
-                self.set_ssrc(ssrc);
+                self.0.outbound.set_ssrc(ssrc);
             }
             if message.ack_required {
                 let _ = self.send(message.ack(self.0.source)).await;
@@ -197,7 +197,7 @@ impl Media {
     }
 
     /// TS 24.380 13.3.
-    fn unprotect(&self, datagram: &[u8]) -> Checked<Vec<u8>> {
+    pub(super) fn unprotect(&self, datagram: &[u8]) -> Checked<Vec<u8>> {
         let Some(keys) = &self.0.keys else {
             return Ok(datagram.to_vec());
         };

@@ -45,7 +45,7 @@ impl Media {
                 marker: false,
                 payload_type: self.codec()?.0,
                 sequence: index as u16,
-                timestamp: self.0.next_header.get().timestamp,
+                timestamp: self.0.outbound.timestamp(),
                 ssrc: stream.ssrc,
             };
             self.send_to_speech_port(header.packet(&[]), index >> 16)

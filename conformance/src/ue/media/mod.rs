@@ -1,13 +1,18 @@
-//! The media of one call: speech, and floor control messages.
+//! The media of one call: speech and floor control, or audio, video and transmission control.
 
 mod call_control;
+mod clip;
+mod feedback;
 mod floor;
 mod keep_alive;
+mod outbound;
 mod speech;
 mod speech_keys;
 mod stream;
 #[cfg(test)]
 mod tests;
+mod transmission;
+mod video;
 
 use std::{
     cell::{Cell, OnceCell, RefCell},
@@ -15,17 +20,23 @@ use std::{
     rc::Rc,
 };
 
-use mcx_media::{floor::Source, rtp::Header};
+use mcx_media::floor::Source;
 use mcx_sip::Part;
 use mcx_trace::{Direction, Protocol, Tap, Transport};
+use mcx_types::Service;
 use tokio::{
     net::UdpSocket,
     task::{AbortHandle, spawn_local},
 };
 
-pub(crate) use self::speech::{Burst, FRAME, SAMPLES_PER_FRAME};
+pub use self::video::{Payload, Track};
+pub(crate) use self::{
+    feedback::Feedback,
+    speech::{Burst, FRAME, SAMPLES_PER_FRAME},
+};
 pub(super) use self::{floor::decode as floor_messages, speech_keys::SpeechKeys};
-use super::{Keys, Offer, Sdp, mailbox::Mailbox};
+use self::{outbound::Outbound, video::Video};
+use super::{Keys, Offer, Sdp, mailbox::Mailbox, opposite, video_sdp::OwnVideo};
 use crate::case::{Checked, Expected, equal};
 
 /// Clones share their state.
@@ -36,7 +47,9 @@ struct Shared {
     tap: Tap,
     speech: Port,
     control: Port,
-    /// What the server is to put in its floor messages: our `mc_floor_ssrc`.
+    /// MCVideo has it.
+    video: Option<Video>,
+    /// What the server is to put in its control messages: our `mc_floor_ssrc` or `mc_transmission_ssrc`.
     floor_ssrc: u32,
     /// Who we are in a Floor Ack.
     source: Source,
@@ -45,14 +58,14 @@ struct Shared {
     remote: RefCell<Option<Sdp>>,
     /// The payload type in our last SDP.
     own_payload_type: Cell<Option<u8>>,
-    next_header: Cell<Header>,
+    outbound: Outbound,
     keep_alive: keep_alive::Stream,
-    /// The ROC of our SSRC (RFC 3711 3.3.1), and that of the last packet that a terminal has heard.
-    roll_overs: Cell<u32>,
+    /// The ROC of the last packet that a terminal has heard (RFC 3711 3.3.1).
     heard_roll_overs: Cell<u32>,
     receiver: OnceCell<AbortHandle>,
     packets: Mailbox<Vec<u8>>,
     floor: floor::Inbox,
+    transmission: transmission::Inbox,
     call_control: call_control::Inbox,
     /// The ICE user name fragment and password of a pre-established session.
     ice: OnceCell<[String; 2]>,
@@ -71,17 +84,14 @@ struct Port {
 
 impl Media {
     pub(super) async fn open(
-        ip: IpAddr,
+        (service, ip): (Service, IpAddr),
         tap: &Tap,
         (keys, speech_keys): (Option<Rc<Keys>>, SpeechKeys),
         source: Source,
     ) -> Checked<Self> {
-        let header = Header {
-            marker: false,
-            payload_type: 0,
-            sequence: rand::random::<u16>() / 2,
-            timestamp: rand::random(),
-            ssrc: rand::random(),
+        let video = match service {
+            Service::Mcvideo => Some(Video::open(ip).await.expected("ports for video")?),
+            Service::Mcptt | Service::Mcdata => None,
         };
         let media = Self(Rc::new(Shared {
             tap: tap.clone(),
@@ -91,18 +101,19 @@ impl Media {
             control: Port::open(ip, Protocol::Rtcp)
                 .await
                 .expected("a port for floor control")?,
+            video,
             floor_ssrc: rand::random(),
             source,
             origin: Cell::new((rand::random(), 0)),
             remote: RefCell::default(),
             own_payload_type: Cell::default(),
-            next_header: Cell::new(header),
+            outbound: Outbound::new(),
             keep_alive: keep_alive::Stream::new(),
-            roll_overs: Cell::default(),
             heard_roll_overs: Cell::default(),
             receiver: OnceCell::new(),
             packets: Mailbox::default(),
             floor: floor::Inbox::default(),
+            transmission: transmission::Inbox::default(),
             call_control: call_control::Inbox::default(),
             ice: OnceCell::new(),
             keys,
@@ -117,10 +128,18 @@ impl Media {
     /// Our SDP.
     pub(super) fn describe(&self, offer: &Offer) -> Part {
         // An answer has only parameters that were offered (TS 24.380 14.3.1).
-        let multiplexes = self
-            .remote()
-            .ok()
-            .is_none_or(|sdp| sdp.has("mc_floor_ssrc"));
+        let remote = self.remote().ok();
+        let multiplexes = remote
+            .as_ref()
+            .is_none_or(|sdp| sdp.control_ssrc().is_some());
+        let video = self.0.video.as_ref().map(|video| OwnVideo {
+            ports: [&video.rtp, &video.rtcp].map(|port| port.address.port()),
+            audio_direction: remote
+                .as_ref()
+                .and_then(|sdp| sdp.audio_direction)
+                .map(opposite),
+            remote: remote.and_then(|sdp| sdp.video),
+        });
         self.0
             .origin
             .update(|(session, version)| (session, version + 1));
@@ -130,8 +149,11 @@ impl Media {
             self.0.ice.get(),
             multiplexes.then_some(self.0.floor_ssrc),
             self.0.origin.get(),
-            self.0.speech_keys.borrow().profile(),
-            self.0.mikey.borrow().as_deref(),
+            (
+                self.0.speech_keys.borrow().profile(),
+                self.0.mikey.borrow().as_deref(),
+            ),
+            video,
         )
     }
 
@@ -175,8 +197,12 @@ impl Media {
     /// The same, whatever its profile.
     pub(super) fn follow(&self, remote: Sdp) {
         if let Some(ssrc) = remote.number("mc_ssrc") {
-            self.set_ssrc(ssrc);
+            self.0.outbound.set_ssrc(ssrc);
         }
+        self.use_ssrcs(
+            remote.number("mc_audio_ssrc"),
+            remote.number("mc_video_ssrc"),
+        );
         if remote.has("mc_granted") {
             self.0.floor.granted_in_sdp();
         }
@@ -199,7 +225,7 @@ impl Media {
 
     /// The SSRC of our speech: the one that the server last granted, or else our own choice.
     pub(crate) fn ssrc(&self) -> u32 {
-        self.0.next_header.get().ssrc
+        self.0.outbound.ssrc()
     }
 
     /// The payload type and the encoding of speech.
@@ -209,22 +235,22 @@ impl Media {
             .expected("AMR-WB in the server's SDP")
     }
 
-    fn set_ssrc(&self, ssrc: u32) {
-        if ssrc != self.ssrc() {
-            self.0.roll_overs.take();
-        }
-        self.0
-            .next_header
-            .update(|header| Header { ssrc, ..header });
-    }
-
     async fn receive(self) {
-        loop {
-            tokio::select! {
-                packet = self.0.speech.receive(&self.0.tap) => self.0.packets.put(packet),
-                datagram = self.0.control.receive(&self.0.tap) => self.take_in_control(&datagram).await,
+        let speech = async {
+            loop {
+                self.0.packets.put(self.0.speech.receive(&self.0.tap).await);
             }
-        }
+        };
+        let control = async {
+            loop {
+                let datagram = self.0.control.receive(&self.0.tap).await;
+                match self.0.video {
+                    Some(_) => self.take_in_transmission(&datagram).await,
+                    None => self.take_in_control(&datagram).await,
+                }
+            }
+        };
+        tokio::join!(speech, control, self.receive_video());
     }
 }
 

@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use mcx_media::rtp::{Header, Packet};
+use mcx_media::rtp::Packet;
 use tokio::{
     task::{JoinHandle, spawn_local},
     time::interval,
@@ -189,21 +189,11 @@ impl Media {
     }
 
     pub(super) async fn send_rtp(&self, marker: bool, payload: &[u8]) -> Checked {
-        let header = Header {
-            marker,
-            payload_type: self.codec()?.0,
-            ..self.0.next_header.get()
-        };
-        self.0.next_header.set(Header {
-            sequence: header.sequence.wrapping_add(1),
-            timestamp: header.timestamp.wrapping_add(SAMPLES_PER_FRAME),
-            ..header
-        });
+        let (header, roll_overs) =
+            self.0
+                .outbound
+                .advance(marker, self.codec()?.0, SAMPLES_PER_FRAME);
         self.0.keep_alive.last_speech.set(Some(Instant::now()));
-        let roll_overs = self.0.roll_overs.get();
-        if header.sequence == u16::MAX {
-            self.0.roll_overs.set(roll_overs + 1);
-        }
         self.send_to_speech_port(header.packet(payload), roll_overs)
             .await
     }
@@ -216,7 +206,7 @@ impl Media {
 }
 
 /// One bandwidth-efficient frame of mode 2 (RFC 4867 4.3): no mode request, and 253 random bits.
-fn speech_frame() -> Vec<u8> {
+pub(super) fn speech_frame() -> Vec<u8> {
     let mut payload = rand::random::<[u8; 33]>();
     payload[0] = 0xF1;
     payload[1] = payload[1] & 0x3F | 0x40;

@@ -4,16 +4,12 @@ use std::{cell::Cell, rc::Rc};
 
 use mcx_keys::{Key, KeyId};
 use mcx_media::srtp;
+use mcx_types::Service;
 
 use crate::{
     case::{Checked, Expected},
     ue::Keys,
 };
-
-/// The CS IDs of table E.1.3-1.
-const FROM_INITIATOR: u8 = 0;
-const FROM_RECEIVER: u8 = 1;
-const GROUP_CALL: u8 = 4;
 
 /// What protects the speech of one call.
 #[derive(Clone)]
@@ -24,6 +20,7 @@ pub(crate) enum SpeechKeys {
         group: String,
     },
     Private {
+        service: Service,
         pck: Key,
         is_caller: bool,
     },
@@ -44,9 +41,13 @@ impl SpeechKeys {
             Self::Clear => return Ok(packet),
             Self::Group { keys, group } => {
                 let gmk = keys.gmk_of(group)?;
-                of_talker(&gmk, gmk.id_for(keys.user.as_str()))
+                of_talker(keys.service, &gmk, gmk.id_for(keys.user.as_str()))
             }
-            Self::Private { pck, is_caller } => of_direction(pck, *is_caller),
+            Self::Private {
+                service,
+                pck,
+                is_caller,
+            } => of_direction(*service, pck, *is_caller),
             Self::Awaited => None.expected("a PCK")?,
         };
         keys.protect_rtp(&packet, roll_overs)
@@ -97,9 +98,17 @@ impl SpeechKeys {
             Self::Clear => return Ok(packet),
             Self::Group { keys, .. } => {
                 let mki = u64::from_be_bytes(*packet.last_chunk().expected("an MKI")?);
-                of_talker(&keys.gmk(KeyId((mki >> 32) as u32))?, KeyId(mki as u32))
+                of_talker(
+                    keys.service,
+                    &keys.gmk(KeyId((mki >> 32) as u32))?,
+                    KeyId(mki as u32),
+                )
             }
-            Self::Private { pck, is_caller } => of_direction(pck, !is_caller),
+            Self::Private {
+                service,
+                pck,
+                is_caller,
+            } => of_direction(*service, pck, !is_caller),
             Self::Awaited => None.expected("a PCK")?,
         };
         keys.unprotect_rtp(&packet, roll_overs)
@@ -107,8 +116,10 @@ impl SpeechKeys {
     }
 }
 
-fn of_talker(gmk: &Key, guk_id: KeyId) -> srtp::Keys {
-    let master = gmk.srtp_master(GROUP_CALL, guk_id);
+/// The CS IDs are those of table E.1.3-1.
+fn of_talker(service: Service, gmk: &Key, guk_id: KeyId) -> srtp::Keys {
+    let cs_id = if service == Service::Mcvideo { 5 } else { 4 };
+    let master = gmk.srtp_master(cs_id, guk_id);
     srtp::Keys::new(
         &master.key,
         &master.salt,
@@ -116,15 +127,9 @@ fn of_talker(gmk: &Key, guk_id: KeyId) -> srtp::Keys {
     )
 }
 
-fn of_direction(pck: &Key, from_caller: bool) -> srtp::Keys {
-    let master = pck.srtp_master(
-        if from_caller {
-            FROM_INITIATOR
-        } else {
-            FROM_RECEIVER
-        },
-        pck.id,
-    );
+fn of_direction(service: Service, pck: &Key, from_caller: bool) -> srtp::Keys {
+    let of_caller = if service == Service::Mcvideo { 2 } else { 0 };
+    let master = pck.srtp_master(of_caller + u8::from(!from_caller), pck.id);
     srtp::Keys::new(&master.key, &master.salt, &pck.id.to_bytes())
 }
 
@@ -149,6 +154,7 @@ mod tests {
         let domain = read_certificate(&certificate(kms.domain()), UidEncoding::Raw);
         let (domain, sets) = (domain.unwrap(), Vec::new());
         let keys = Rc::new(Keys::new(
+            Service::Mcptt,
             &user.parse().unwrap(),
             Provisioned { domain, sets },
         ));

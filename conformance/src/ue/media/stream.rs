@@ -48,11 +48,7 @@ impl Media {
         is_wanted
             .then_some(())
             .expected("a call in which it may talk")?;
-        let header = &self.0.next_header;
-        header.update(|header| Header {
-            timestamp,
-            ..header
-        });
+        self.0.outbound.set_timestamp(timestamp);
         self.send_rtp(marker, payload).await
     }
 

@@ -1,5 +1,6 @@
 //! A terminal's RTP, as its peer sees it.
 
+use mcx_media::rtp::Header;
 use tokio::task::LocalSet;
 
 use super::*;
@@ -9,7 +10,7 @@ use crate::{capture::Recorder, ue::SDP_TYPE};
 async fn connected() -> (Media, UdpSocket) {
     let ip = IpAddr::from([127, 0, 0, 1]);
     let (tap, keys) = (Recorder::default().tap(), (None, SpeechKeys::Clear));
-    let media = Media::open(ip, &tap, keys, Source::Participant)
+    let media = Media::open((Service::Mcptt, ip), &tap, keys, Source::Participant)
         .await
         .unwrap();
     let peer = UdpSocket::bind((ip, 0)).await.unwrap();

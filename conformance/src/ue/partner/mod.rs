@@ -127,7 +127,7 @@ impl Ue {
         };
         let spk = Csk {
             xpk,
-            ..Csk::new(spk, self.id())
+            ..Csk::new(self.service(), spk, self.id())
         };
         let keys = lender.keys().expected(format!("keys at {lender}"))?;
         self.0

@@ -1,0 +1,85 @@
+//! The `m=video` section of the client's SDP (TS 24.281 6.2.1, 6.2.2), and of the server's.
+
+use std::net::SocketAddr;
+
+use super::sdp::{Section, direction, format_parameters};
+use crate::case::{Checked, Expected};
+
+pub(crate) const AUDIO_TITLE: &str = "i=audio component of MCVideo";
+pub(crate) const VIDEO_TITLE: &str = "i=video component of MCVideo";
+const H264: &str = "H264/90000";
+const PAYLOAD_TYPE: u8 = 98;
+/// Constrained Baseline at level 3.1, with fragmentation (RFC 6184 8.1).
+pub(crate) const H264_FORMAT: [&str; 2] = ["packetization-mode=1", "profile-level-id=42e01f"];
+
+/// The server's section, which has H.264.
+#[derive(Clone, Debug)]
+pub(crate) struct VideoSection {
+    pub(crate) rtp: SocketAddr,
+    pub(crate) rtcp: SocketAddr,
+    pub(crate) payload_type: u8,
+    pub(crate) direction: Option<&'static str>,
+    /// Its lines, from `m=` on.
+    pub(crate) lines: Vec<String>,
+}
+
+/// What the client's SDP has of MCVideo.
+pub(super) struct OwnVideo {
+    /// Those of RTP and RTCP.
+    pub(super) ports: [u16; 2],
+    /// The server's last section, whose format it keeps.
+    pub(super) remote: Option<VideoSection>,
+    /// The direction of the audio. That of an offer is the video's alone.
+    pub(super) audio_direction: Option<&'static str>,
+}
+
+impl VideoSection {
+    /// `None` if it is rejected, or lacks H.264.
+    pub(super) fn read(lines: &[String], session: &[String]) -> Checked<Option<Self>> {
+        let rtp = Section::read(lines, session)?.address;
+        let payload_type = lines[0].split(' ').skip(3).find(|format| {
+            let map = format!("a=rtpmap:{format} {H264}");
+            lines.iter().any(|line| line.eq_ignore_ascii_case(&map))
+        });
+        let Some(payload_type) = payload_type.filter(|_| rtp.port() != 0) else {
+            return Ok(None);
+        };
+        // RFC 3605, or else RFC 3550 11.
+        let rtcp = match lines.iter().find_map(|line| line.strip_prefix("a=rtcp:")) {
+            Some(value) => value.split(' ').next().and_then(|port| port.parse().ok()),
+            None => rtp.port().checked_add(1),
+        };
+        Ok(Some(Self {
+            rtp,
+            rtcp: SocketAddr::new(rtp.ip(), rtcp.expected("a port for the video's RTCP")?),
+            payload_type: payload_type.parse().expected("a payload type")?,
+            direction: direction(lines, session),
+            lines: lines.to_vec(),
+        }))
+    }
+
+    /// The parameters of its H.264, in lower case.
+    pub(crate) fn format(&self) -> Vec<String> {
+        format_parameters(&self.lines, self.payload_type)
+    }
+}
+
+impl OwnVideo {
+    /// `profile` is that of the audio.
+    pub(super) fn lines(&self, profile: &str, direction: Option<&str>) -> Vec<String> {
+        let (remote, [rtp, rtcp]) = (self.remote.as_ref(), self.ports);
+        let number = remote.map_or(PAYLOAD_TYPE, |remote| remote.payload_type);
+        let format = remote.map_or(H264_FORMAT.join(";"), |remote| remote.format().join(";"));
+        let mut lines = vec![
+            format!("m=video {rtp} {profile}F {number}"),
+            VIDEO_TITLE.to_owned(),
+            "b=AS:2500".to_owned(),
+            format!("a=rtcp:{rtcp}"),
+            format!("a=rtpmap:{number} {H264}"),
+        ];
+        lines.extend((!format.is_empty()).then(|| format!("a=fmtp:{number} {format}")));
+        lines.extend(["nack pli", "ccm fir"].map(|kind| format!("a=rtcp-fb:{number} {kind}")));
+        lines.extend(direction.map(|direction| format!("a={direction}")));
+        lines
+    }
+}
