@@ -96,7 +96,7 @@ async fn a_profile_with_every_optional_part_is_valid() {
 async fn the_capabilities_list_every_auid() {
     let reply = bench().get('x', "xcap-caps/global/index").await;
     assert_eq!(reply.header("Content-Type"), "application/xcap-caps+xml");
-    assert_eq!(reply.body.matches("<auid>").count(), 8);
+    assert_eq!(reply.body.matches("<auid>").count(), 11);
     assert_valid(&reply.body, &["ietf/xcap-caps.xsd"]);
 }
 

@@ -1,16 +1,16 @@
 use mcx_documents::{
-    config::{InitialUeConfig, Permission, ServiceConfig, UserProfile},
+    config::{Permission, ServiceConfig, UserProfile},
     xml::Element,
 };
 use mcx_security::{Scopes, unix_time};
 use mcx_store::Document;
-use mcx_types::Service::{Mcdata, Mcptt};
+use mcx_types::Service::Mcdata;
 use mcx_xcap::{
     Settings,
-    testing::{Subscriber, assert_valid, subscribe, token_with},
+    testing::{Subscriber, subscribe, token_with},
 };
 
-use super::*;
+use super::{services::move_to, *};
 
 const SERVICE_CONFIG: &str = "org.3gpp.mcdata.service-config/global/mcdata-service-config.xml";
 
@@ -25,50 +25,6 @@ fn profile_of(user: char) -> String {
 fn data_token() -> String {
     let scopes = Scopes::parse("3gpp:mc:data_config_management_service");
     token_with('a', &scopes, unix_time() + 600)
-}
-
-fn move_to(bench: &Bench, origin: &str) {
-    let initial = InitialUeConfig {
-        token_endpoint: format!("{origin}/token"),
-        gms_xcap_root: format!("{origin}/gms"),
-        content_server: Some(format!("{origin}/content")),
-        kms_uri: Some("kms.lab.test".into()),
-        participating: vec![
-            (Mcptt, "sip:p@lab.test".into()),
-            (Mcdata, "sip:d@lab.test".into()),
-        ],
-        ..bench.lab.initial.clone()
-    };
-    assert_valid(
-        &initial.to_element().to_document(),
-        &["24484/ue-init-config.xsd"],
-    );
-    bench.put(&initial.to_element());
-}
-
-#[tokio::test]
-async fn every_document_has_its_type_and_is_valid_by_its_schema() {
-    let bench = bench();
-    move_to(&bench, "https://one.test");
-    let profiles = "abdfx"
-        .chars()
-        .map(|user| (user, profile_of(user), "user-profile"));
-    let others = [
-        ('a', format!("{}{UE}", home("ue-config", 'a')), "ue-config"),
-        ('x', SERVICE_CONFIG.to_owned(), "service-config"),
-    ];
-    for (user, path, kind) in profiles.chain(others) {
-        let reply = bench.get(user, &path).await;
-        assert_eq!(reply.status, 200, "{path}: {}", reply.body);
-        let mime_type = format!("application/vnd.3gpp.mcdata-{kind}+xml");
-        assert_eq!(reply.header("Content-Type"), mime_type);
-        assert_valid(&reply.body, &[&format!("24484/mcdata-{kind}.xsd")]);
-        let names_ue = reply
-            .body
-            .contains(&format!("<mcdata-UE-id><Instance-ID-URN>{UE}<"));
-        assert_eq!(names_ue, kind == "ue-config");
-    }
-    assert!(bench.findings().is_empty());
 }
 
 #[tokio::test]

@@ -1,5 +1,7 @@
 mod fetching;
 mod mcdata;
+mod mcvideo;
+mod services;
 mod subscribing;
 mod writing;
 

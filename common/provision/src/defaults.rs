@@ -139,6 +139,7 @@ impl Defaults {
             implicit_affiliations: Vec::new(),
             functional_aliases: Vec::new(),
             release_list: Vec::new(),
+            remote_group_selection: Vec::new(),
             emergency,
             ..privileged.clone()
         })

@@ -102,7 +102,8 @@ fn words(names: &[String]) -> impl Iterator<Item = &str> {
 fn unknown(service: Service, name: &str) -> String {
     let example = match service {
         Service::Mcdata => "10.3.2.7 such as allow-transmit-data",
-        _ => "8.3.2.7 such as allow-private-call",
+        Service::Mcvideo => "9.3.2.7 such as allow-private-call",
+        Service::Mcptt => "8.3.2.7 such as allow-private-call",
     };
     format!(
         "{} is no permission; write all, ordinary, none, or a name of TS 24.484 {example}",

@@ -37,13 +37,19 @@ pub struct UserSpec {
     pub permissions: Option<Vec<String>>,
     /// The same for MCData (TS 24.484 10.3.2.7). Until they are set apart, they follow MCPTT's.
     pub mcdata_permissions: Option<Vec<String>>,
+    /// The same for MCVideo (TS 24.484 9.3.2.7).
+    pub mcvideo_permissions: Option<Vec<String>>,
     /// Permissions to take away from those, in every service.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub denied: Option<Vec<String>>,
-    /// All the MCPTT groups that the user is a member of, by ID or name. Some may have MCData too.
+    /// All the MCPTT groups that the user is a member of, by ID or name. Some may have other services too.
     pub groups: Option<Vec<String>>,
-    /// All the user's groups that have MCData and no MCPTT.
+    /// All the user's groups that have MCData alone.
     pub mcdata_groups: Option<Vec<String>>,
+    /// All the user's groups that have MCVideo and no MCPTT.
+    pub mcvideo_groups: Option<Vec<String>>,
+    /// MCVideo: how many videos the user may receive at once.
+    pub max_video_streams: Option<usize>,
     /// The login password. A new user without one gets a random one.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub password: Option<String>,
@@ -70,9 +76,9 @@ pub struct UserSpec {
 pub struct GroupSpec {
     /// The name that clients show.
     pub name: Option<String>,
-    /// The group's one ID, under `mcptt`, `mcdata` or both. By default it follows from the name. It does not change.
+    /// The group's one ID, under any of `mcptt`, `mcdata` and `mcvideo`. By default it follows from the name. It does not change.
     pub ids: BTreeMap<String, String>,
-    /// `mcptt`, `mcdata` or both. By default those of `ids`, or else MCPTT. MCPTT cannot be added or removed later.
+    /// Any of `mcptt`, `mcvideo` and `mcdata`. By default those of `ids`, or else MCPTT. The first in this order cannot change later.
     pub services: Option<Vec<String>>,
     /// `prearranged`, `chat` or `broadcast`.
     #[serde(rename = "type")]
@@ -87,7 +93,7 @@ pub struct GroupSpec {
     pub max_participants: Option<usize>,
     /// TNG3: how long a call may last; 0 is no limit, which only a chat group may have.
     pub max_duration_ms: Option<u64>,
-    /// T4: how long an idle call lasts.
+    /// T4, or MCVideo's T1: how long an idle call lasts.
     pub hang_time_ms: Option<u64>,
     /// How many invited members must answer.
     pub min_to_start: Option<usize>,
@@ -99,10 +105,14 @@ pub struct GroupSpec {
     pub dual_floor: Option<bool>,
     /// Whether it serves only as the configuration of regroups and ad hoc calls.
     pub preconfigured: Option<bool>,
-    /// Whether speech and data are protected from end to end.
+    /// Whether speech, video and data are protected from end to end.
     pub protect_media: Option<bool>,
-    /// Whether floor control is SRTCP.
+    /// Whether floor control and transmission control are SRTCP.
     pub protect_floor_control: Option<bool>,
+    /// MCVideo: how many members may transmit at once.
+    pub max_transmitters: Option<usize>,
+    /// MCVideo: T5, how long a call lasts in which nobody receives.
+    pub reception_hang_time_ms: Option<u64>,
     /// MCData: whether short data may be sent.
     pub short_data: Option<bool>,
     /// MCData: whether files may be sent.
@@ -155,7 +165,7 @@ impl UserSpec {
         match service {
             Service::Mcptt => ("permissions", self.permissions.as_deref()),
             Service::Mcdata => ("mcdata_permissions", self.mcdata_permissions.as_deref()),
-            Service::Mcvideo => ("", None),
+            Service::Mcvideo => ("mcvideo_permissions", self.mcvideo_permissions.as_deref()),
         }
     }
 
@@ -164,7 +174,7 @@ impl UserSpec {
         match service {
             Service::Mcptt => ("groups", self.groups.as_deref()),
             Service::Mcdata => ("mcdata_groups", self.mcdata_groups.as_deref()),
-            Service::Mcvideo => ("", None),
+            Service::Mcvideo => ("mcvideo_groups", self.mcvideo_groups.as_deref()),
         }
     }
 
@@ -176,6 +186,7 @@ impl UserSpec {
         Self {
             permissions: permissions(Service::Mcptt),
             mcdata_permissions: permissions(Service::Mcdata),
+            mcvideo_permissions: permissions(Service::Mcvideo),
             ..self
         }
     }
@@ -185,6 +196,7 @@ impl UserSpec {
         Self {
             groups: Some(groups(Service::Mcptt)),
             mcdata_groups: Some(groups(Service::Mcdata)),
+            mcvideo_groups: Some(groups(Service::Mcvideo)),
             ..self
         }
     }

@@ -3,6 +3,7 @@ mod creating;
 mod fetching;
 mod keys;
 mod mcdata;
+mod mcvideo;
 mod profiles;
 mod protection;
 mod regrouping;

@@ -138,7 +138,7 @@ impl UeConfig {
             .element("on-network")
             .with_child(ue.leaf("IPv6Preferred", false))
             .with_child(ue.leaf("Relay-Service", false));
-        // The schemas demand MCData's <anyExt>, and MCVideo's relayed group even without a relay.
+        // The schemas demand the <anyExt>, and MCVideo's relayed group even without a relay.
         let sections = match self.service {
             Service::Mcptt => vec![self.call_limits(ue, "private-call", "N"), network],
             Service::Mcdata => vec![self.mcdata_limits(), network, ue.element("anyExt")],
@@ -154,6 +154,7 @@ impl UeConfig {
                 vec![
                     self.call_limits(ue, "MCVIDEO-Private-Call", "Nc"),
                     network.with_child(ue.parent("Relayed-MCVIDEO-Group", relayed)),
+                    ue.element("anyExt"),
                 ]
             }
         };

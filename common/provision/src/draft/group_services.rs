@@ -3,7 +3,7 @@
 
 use std::collections::BTreeSet;
 
-use mcx_documents::config::{Action, Condition, Group, Rule};
+use mcx_documents::config::{Action, Condition, Group, Rule, VideoSettings};
 use mcx_types::{GroupId, Service, UserId};
 
 use super::Draft;
@@ -44,7 +44,12 @@ pub(super) fn of_ids(spec: &GroupSpec) -> Result<BTreeSet<Service>, Flaw> {
 fn named(field: &'static str, name: &str) -> Result<Service, Flaw> {
     let mut all = Service::ALL.into_iter();
     all.find(|service| service.name().eq_ignore_ascii_case(name))
-        .ok_or_else(|| Flaw::new(field, format!("{} is not mcptt or mcdata", quoted(name))))
+        .ok_or_else(|| {
+            Flaw::new(
+                field,
+                format!("{} is not mcptt, mcdata or mcvideo", quoted(name)),
+            )
+        })
 }
 
 impl Draft {
@@ -86,8 +91,10 @@ impl Draft {
     fn introduce(&self, group: &mut Group, service: Service) -> Result<(), Flaw> {
         let plain = self.new_group(service, &group.id)?;
         group.services.insert(service);
-        if service == Service::Mcdata {
-            group.data = plain.data;
+        match service {
+            Service::Mcdata => group.data = plain.data,
+            Service::Mcvideo => group.video = plain.video,
+            Service::Mcptt => {}
         }
         let own = Rule::for_members_in(service, own_actions(group, service));
         let mut rules = group.rules.0.iter_mut();
@@ -165,10 +172,15 @@ fn withdraw(group: &mut Group, service: Service) {
     }
     for member in group.members.values_mut() {
         member.other_ids.remove(&service);
+        member
+            .reception_priority
+            .take_if(|_| service == Service::Mcvideo);
     }
     group.services.remove(&service);
-    if service == Service::Mcdata {
-        (group.data, group.aggregates_dispositions) = Default::default();
+    match service {
+        Service::Mcdata => (group.data, group.aggregates_dispositions) = Default::default(),
+        Service::Mcvideo => group.video = VideoSettings::default(),
+        Service::Mcptt => {}
     }
 }
 

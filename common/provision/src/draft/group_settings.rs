@@ -6,7 +6,7 @@ use mcx_documents::config::Group;
 use mcx_types::Service;
 use serde_json::json;
 
-use super::check_text;
+use super::{check_text, positive};
 use crate::{
     GroupSpec,
     error::{Flaw, quoted},
@@ -15,12 +15,13 @@ use crate::{
 /// A week.
 const MAX_TIME_MS: u64 = 7 * 86_400_000;
 
-/// The fields that a group has only with this service.
+/// The fields that a group has only with one of these services.
 #[rustfmt::skip]
-const OWN_FIELDS: [(Service, &[&str]); 2] = [
-    (Service::Mcptt, &["type", "max_participants", "max_duration_ms", "hang_time_ms", "min_to_start",
-        "max_talkers", "audio_cut_in", "dual_floor"]),
-    (Service::Mcdata, &["short_data", "file_distribution", "enhanced_status", "aggregate_dispositions",
+const OWN_FIELDS: [(&[Service], &[&str]); 4] = [
+    (&[Service::Mcptt, Service::Mcvideo], &["type", "max_participants", "max_duration_ms", "hang_time_ms", "min_to_start"]),
+    (&[Service::Mcptt], &["max_talkers", "audio_cut_in", "dual_floor"]),
+    (&[Service::Mcvideo], &["max_transmitters", "reception_hang_time_ms"]),
+    (&[Service::Mcdata], &["short_data", "file_distribution", "enhanced_status", "aggregate_dispositions",
         "max_sds_bytes", "max_file_bytes", "max_auto_receive_bytes"]),
 ];
 
@@ -42,12 +43,14 @@ pub(super) fn settings(group: &Group) -> GroupSpec {
         protect_floor_control: Some(group.protect_floor_control),
         ..GroupSpec::default()
     };
-    if group.service == Service::Mcptt {
-        let ms = |time: Duration| u64::try_from(time.as_millis()).unwrap_or(u64::MAX);
+    let ms = |time: Duration| u64::try_from(time.as_millis()).unwrap_or(u64::MAX);
+    if group.service != Service::Mcdata {
         spec.max_participants = Some(group.max_participants.unwrap_or(0));
         spec.max_duration_ms = Some(group.max_duration.map_or(0, ms));
         spec.hang_time_ms = Some(ms(group.hang_time));
         spec.min_to_start = Some(group.min_to_start);
+    }
+    if group.service == Service::Mcptt {
         spec.max_talkers = Some(if group.multi_talker {
             group.max_talkers
         } else {
@@ -55,6 +58,10 @@ pub(super) fn settings(group: &Group) -> GroupSpec {
         });
         spec.audio_cut_in = Some(group.audio_cut_in);
         spec.dual_floor = Some(group.dual_floor);
+    }
+    if group.supports(Service::Mcvideo) {
+        spec.max_transmitters = Some(group.video.max_transmitters);
+        spec.reception_hang_time_ms = Some(ms(group.video.reception_hang_time));
     }
     if group.supports(Service::Mcdata) {
         let data = &group.data;
@@ -115,13 +122,17 @@ pub(super) fn apply_settings(group: &mut Group, spec: &GroupSpec) -> Result<(), 
     if let Some(ms) = changed(&spec.hang_time_ms, &shown.hang_time_ms) {
         group.hang_time = time("hang_time_ms", ms)?;
     }
+    if let Some(ms) = changed(&spec.reception_hang_time_ms, &shown.reception_hang_time_ms) {
+        group.video.reception_hang_time = time("reception_hang_time_ms", ms)?;
+    }
+    if let Some(count) = changed(&spec.max_transmitters, &shown.max_transmitters) {
+        group.video.max_transmitters = positive("max_transmitters", count)?;
+    }
     if let Some(count) = changed(&spec.max_participants, &shown.max_participants) {
         group.max_participants = Some(count).filter(|_| count > 0);
     }
     if let Some(count) = changed(&spec.max_talkers, &shown.max_talkers) {
-        if count == 0 {
-            return Err(Flaw::new("max_talkers", "it is at least 1"));
-        }
+        let count = positive("max_talkers", count)?;
         // The media plane forwards each talker's speech as it comes.
         (group.max_talkers, group.multi_talker, group.mixed_in_ue) = (count, count > 1, count > 1);
     }
@@ -157,9 +168,12 @@ pub(super) fn apply_settings(group: &mut Group, spec: &GroupSpec) -> Result<(), 
 fn check_services(group: &Group, spec: &GroupSpec, shown: &GroupSpec) -> Result<(), Flaw> {
     let (asked, shown) = (json!(spec), json!(shown));
     let is_changed = |field: &&&str| !asked[field].is_null() && asked[field] != shown[field];
-    for (service, fields) in OWN_FIELDS {
-        let has_it = group.supports(service) || group.service == service;
+    for (services, fields) in OWN_FIELDS {
+        let has_it = services
+            .iter()
+            .any(|&own| group.supports(own) || group.service == own);
         if let Some(field) = fields.iter().find(is_changed).filter(|_| !has_it) {
+            let service = Vec::from_iter(services.iter().map(|own| own.title())).join(" or ");
             let cause =
                 format!("it is a setting of {service}, which is not among the group's services");
             return Err(Flaw::new(field, cause));

@@ -209,6 +209,13 @@ fn check_text(field: &'static str, text: &str) -> Result<(), Flaw> {
     Err(Flaw::new(field, cause))
 }
 
+fn positive(field: &'static str, count: usize) -> Result<usize, Flaw> {
+    match count {
+        0 => Err(Flaw::new(field, "it is at least 1")),
+        _ => Ok(count),
+    }
+}
+
 /// A SIP or tel URI.
 fn uri<T: std::str::FromStr + ToString>(field: &'static str, text: &str) -> Result<T, Flaw> {
     let is_usable = |id: &T| {

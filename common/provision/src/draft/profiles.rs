@@ -6,7 +6,7 @@ use mcx_documents::config::UserProfile;
 use mcx_store::User;
 use mcx_types::{Service, UserId};
 
-use super::{Draft, Edited, check_text, indexes};
+use super::{Draft, Edited, check_text, indexes, positive};
 use crate::{UserSpec, error::Flaw};
 
 impl Draft {
@@ -85,6 +85,9 @@ impl Draft {
                     false => self.following(&old, &before, &after),
                 };
                 self.apply_permissions(&mut new, spec)?;
+                if let (Service::Mcvideo, Some(count)) = (service, spec.max_video_streams) {
+                    new.max_video_streams = Some(positive("max_video_streams", count)?);
+                }
                 self.replace_profile(&old, new);
             }
         }

@@ -66,6 +66,9 @@ impl Draft {
             participant_type: profile
                 .and_then(|profile| profile.participant_type.clone())
                 .filter(|kind| !kind.is_empty()),
+            max_video_streams: self
+                .profile_of(account, Service::Mcvideo)
+                .and_then(|profile| profile.max_video_streams),
             password: clear.password.clone(),
             password_hash: clear.password.is_none().then(|| user.password_hash.clone()),
             sip_password: clear.sip_password.clone(),

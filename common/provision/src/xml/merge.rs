@@ -8,6 +8,14 @@ use mcx_types::UserId;
 /// The number of an entry in its list. It tells nothing about which entry it is.
 const INDEX: &str = "index";
 
+/// These are about the one whom their first child names.
+const WRAPPERS: [&str; 4] = [
+    "MCDataGroupInfo",
+    "One-to-One-CommunicationListEntry",
+    "MCVideoGroupInfo",
+    "PrivateCallOnNetwork",
+];
+
 /// What tells a child from its siblings: its name, whom it is about, and which such one it is.
 type Key = (String, String, Option<String>, usize);
 
@@ -84,9 +92,7 @@ fn keys(parent: &Element) -> Vec<Key> {
     let mut seen = HashMap::new();
     let key = |child: &Element| {
         let name = &child.name;
-        // These are about the one whom their first child names.
-        let is_wrapper =
-            ["MCDataGroupInfo", "One-to-One-CommunicationListEntry"].contains(&&*name.local);
+        let is_wrapper = WRAPPERS.contains(&&*name.local);
         let entry = child
             .elements()
             .next()

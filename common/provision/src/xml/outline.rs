@@ -1,4 +1,4 @@
-//! Where the elements of a user profile may be (TS 24.484 8.3.2.3 and 10.3.2.3). The CMS's reader passes over a
+//! Where the elements of a user profile may be (TS 24.484 8.3.2.3, 9.3.2.3, 10.3.2.3). The CMS's reader passes over a
 //! misspelt or misplaced one, and a client may not.
 
 use mcx_documents::{
@@ -85,12 +85,37 @@ const MCDATA: Outline = &[
     ("MCDataGroupHangTime", "MCData-Group-ID Hang-Time", 2),
 ];
 
+#[rustfmt::skip]
+const MCVIDEO: Outline = &[
+    ("mcvideo-user-profile", "Name Status ProfileName Pre-selected-indication Common OffNetwork OnNetwork", 0),
+    ("Common", "UserAlias MCVideoUserID PrivateCall MCVideo-group-call MissionCriticalOrganization ParticipantType", 0),
+    ("UserAlias", "alias-entry", 0),
+    ("PrivateCall", "PrivateCallList EmergencyCall", 1),
+    ("PrivateCallList", "PrivateCallOnNetwork PrivateCallOffNetwork", 0),
+    ("PrivateCallOnNetwork", "PrivateCallURI PrivateCallKMSURI", 2),
+    ("PrivateCallOffNetwork", "PrivateCallProSeUser PrivateCallKMSURI", 2),
+    // A wrapper and the entry in it have this name.
+    ("PrivateCallKMSURI", "PrivateCallKMSURI uri-entry display-name", 0),
+    ("entry MCVideoUserID PrivateCallURI MCVideo-Group-ID GMS-Serv-Id IdMS-Token-Endpoint GroupKMSURI", "uri-entry display-name", 1),
+    ("PrivateCallProSeUser ProSeUserID-entry", "DiscoveryGroupID User-Info-ID", 0),
+    ("MCVideo-group-call", "MaxSimultaneousCallsN6 EmergencyCall ImminentPerilCall EmergencyAlert Priority", 0),
+    ("EmergencyCall", "MCVideoGroupInitiation MCVideoPrivateRecipient", 0),
+    ("ImminentPerilCall", "MCVideoGroupInitiation", 1),
+    ("MCVideoPrivateRecipient", "entry ProSeUserID-entry", 2),
+    ("EmergencyAlert PrivateEmergencyAlert", "entry", 1),
+    ("MCVideoGroupInitiation ImplicitAffiliations RemoteGroupSelectionURIList", "entry", 0),
+    ("OnNetwork", "MCVideoGroupInfo MaxAffiliationsN2 ImplicitAffiliations MaxSimultaneousVideoStreams PrivateEmergencyAlert RemoteGroupSelectionURIList", 0),
+    ("OffNetwork", "MCVideoGroupInfo", 0),
+    ("MCVideoGroupInfo", "MCVideo-Group-ID GMS-Serv-Id IdMS-Token-Endpoint RelativePresentationPriority GroupKMSURI", 5),
+];
+
 /// Checks `parent` and all below it, except extensions and other namespaces.
 pub(super) fn check_profile(service: Service, parent: &Element) -> Result<(), Invalid> {
     let own = namespace::user_profile(service);
     let outline = match service {
         Service::Mcdata => MCDATA,
-        _ => MCPTT,
+        Service::Mcvideo => MCVIDEO,
+        Service::Mcptt => MCPTT,
     };
     let is_its = |row: &&(&str, _, _)| row.0.split(' ').any(|name| name == parent.name.local);
     let (_, names, needed) = outline.iter().find(is_its).copied().unwrap_or_default();

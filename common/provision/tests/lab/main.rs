@@ -8,6 +8,7 @@ mod departures;
 mod documents;
 mod faults;
 mod mcdata;
+mod mcvideo;
 mod round_trips;
 mod saved;
 
@@ -51,8 +52,8 @@ async fn seeded_with(documents: &mcx_store::Lab) -> Provisioner {
         let user = User {
             username: format!("{}@mcx.test", label.name()),
             password_hash: "$argon2id$v=19$m=8,t=1,p=1$c2FsdHNhbHQ$aGFzaGhhc2hoYXNoaGFzaA".into(),
-            ids: [(Service::Mcptt, DOMAIN), (Service::Mcdata, DATA_DOMAIN)]
-                .map(|(service, domain)| (service, label.id(domain).unwrap()))
+            ids: Service::ALL
+                .map(|own| (own, label.id(&format!("{}.mcx.test", own.name())).unwrap()))
                 .into(),
             release: Release::default(),
             enabled: true,
@@ -84,6 +85,14 @@ async fn apply(lab: &Provisioner, file: impl AsRef<[u8]>) -> Vec<String> {
 
 async fn export(lab: &Provisioner) -> String {
     lab.export(Format::Toml, true).await
+}
+
+async fn change_user(lab: &Provisioner, name: &str, fields: Value) -> Result<(), Error> {
+    lab.change_user(name.into(), spec(fields)).await.map(drop)
+}
+
+async fn change_group(lab: &Provisioner, name: &str, fields: Value) -> Result<(), Error> {
+    lab.change_group(name.into(), spec(fields)).await.map(drop)
 }
 
 #[track_caller]

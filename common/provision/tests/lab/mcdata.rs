@@ -20,14 +20,6 @@ fn data_members(lab: &Provisioner, group: &GroupId) -> Vec<UserId> {
     group.members.keys().cloned().collect()
 }
 
-async fn change_user(lab: &Provisioner, name: &str, fields: Value) -> Result<(), Error> {
-    lab.change_user(name.into(), spec(fields)).await.map(drop)
-}
-
-async fn change_group(lab: &Provisioner, name: &str, fields: Value) -> Result<(), Error> {
-    lab.change_group(name.into(), spec(fields)).await.map(drop)
-}
-
 #[tokio::test]
 async fn a_users_mcdata_profile_follows_its_fields_until_it_is_set_apart() {
     let lab = seeded().await;
@@ -168,7 +160,7 @@ async fn a_group_of_mcdata_alone_has_its_own_members_and_settings() {
         (
             "Group A",
             json!({"services": ["fax"]}),
-            "not mcptt or mcdata",
+            "not mcptt, mcdata or mcvideo",
         ),
         (
             "Group A",

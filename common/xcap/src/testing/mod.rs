@@ -36,6 +36,7 @@ pub fn token_with(name: char, scopes: &Scopes, expires_at: u64) -> String {
     let ids = [
         (Service::Mcptt, "lab.test"),
         (Service::Mcdata, "mcdata.lab.test"),
+        (Service::Mcvideo, "mcvideo.lab.test"),
     ];
     let ids = ids
         .map(|(service, domain)| {

@@ -12,7 +12,8 @@ import { changes, confirmDeletion, rowButtons } from "./section.js";
 const MAX_MEMBER_ROWS = 100;
 const NUMBERS = {
   priority: "Group priority", max_participants: "Participants at most", max_talkers: "Talkers at once",
-  min_to_start: "Answers to start a call", hang_time_ms: "Hang time T4 (ms)", max_duration_ms: "Longest call TNG3 (ms)",
+  min_to_start: "Answers to start a call", hang_time_ms: "Hang time (ms)", max_duration_ms: "Longest call TNG3 (ms)",
+  max_transmitters: "Video transmitters at once", reception_hang_time_ms: "Reception hang time T5 (ms)",
   max_sds_bytes: "Largest short data (bytes)", max_file_bytes: "Largest file (bytes)", max_auto_receive_bytes: "Download unasked up to (bytes)",
 };
 const FLAGS = {
@@ -25,10 +26,12 @@ const DATA_FLAGS = {
 };
 const MEMBER_FLAGS = { implicit: "Implicit affiliation", required: "Required", receive_only: "Receive only", multi_talker: "Multi-talker" };
 
-const SERVICES = /** @type {[string, string][]} */ ([["mcptt", "MCPTT"], ["mcdata", "MCData"]]);
+const SERVICES = /** @type {[string, string][]} */ ([["mcptt", "MCPTT"], ["mcdata", "MCData"], ["mcvideo", "MCVideo"]]);
 
 /** A group has one ID in all its services. */
 export const idOf = (/** @type {Group} */ group) => Object.values(group.ids)[0];
+/** The service whose IDs the group lists its members by. */
+export const leadOf = (/** @type {Group} */ group) => ["mcptt", "mcvideo", "mcdata"].find((service) => group.ids[service]);
 const nameOf = (/** @type {Group} */ group) => group.name ?? idOf(group);
 const urlOf = (/** @type {Group} */ group) => path`/api/groups/${idOf(group)}`;
 
@@ -58,7 +61,8 @@ export const groups = {
 function features(group) {
   const flags = Object.entries(FLAGS).filter(([name]) => group[name] && name !== "protect_floor_control");
   const talkers = group.max_talkers > 1 ? [`${group.max_talkers} talkers`] : [];
-  return [...talkers, ...flags.map(([, label]) => label.toLowerCase())].join(", ");
+  const transmitters = group.max_transmitters > 1 ? [`${group.max_transmitters} transmitters`] : [];
+  return [...talkers, ...transmitters, ...flags.map(([, label]) => label.toLowerCase())].join(", ");
 }
 
 /** @param {string} [value] @returns {Field} */
@@ -94,7 +98,7 @@ function edit(group, reload) {
     .map(([name, label]) => ({ name, label, type, value: group[name] }));
   formDialog(`Edit ${nameOf(group)}`, [
     ...fields({ name: "Name" }, "text"),
-    ...(group.ids.mcptt ? [servicesField(group.services), typeField(group.type)] : []),
+    ...(leadOf(group) === "mcdata" ? [] : [servicesField(group.services), typeField(group.type)]),
     ...fields(NUMBERS, "number"),
     ...fields({ enabled: "Enabled", ...FLAGS, ...DATA_FLAGS }, "checkbox"),
   ], "Save", async (values) => {

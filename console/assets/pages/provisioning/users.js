@@ -2,7 +2,7 @@
 
 import { api, badge, copyable, dialog, empty, facts, formDialog, h, path, plural, table, toast } from "../../lib/ui.js";
 import { editDocumentOf } from "./documents.js";
-import { idOf } from "./groups.js";
+import { idOf, leadOf } from "./groups.js";
 import { changes, confirmDeletion, rowButtons, userPart } from "./section.js";
 
 /** @typedef {import("./section.js").Reload} Reload */
@@ -20,13 +20,21 @@ import { changes, confirmDeletion, rowButtons, userPart } from "./section.js";
  * @property {string | null} participant_type
  * @property {string[] | null} permissions
  * @property {string[] | null} mcdata_permissions
+ * @property {string[] | null} mcvideo_permissions
+ * @property {number | null} max_video_streams
  * @property {string[]} groups
  * @property {string[]} mcdata_groups
+ * @property {string[]} mcvideo_groups
  */
 
 /** @typedef {{names: string[], presets: Record<string, string[]>}} Permissions */
 
-/** @type {Permissions & {mcdata: Permissions} | undefined} */
+const OTHER_SERVICES = {
+  mcdata: { title: "MCData", clause: "10.3.2.7", groups: "Groups with MCData alone" },
+  mcvideo: { title: "MCVideo", clause: "9.3.2.7", groups: "Groups without MCPTT" },
+};
+
+/** @type {Permissions & {mcdata: Permissions, mcvideo: Permissions} | undefined} */
 let known;
 const permissions = async () => (known ??= await api("GET", "/api/permissions"));
 
@@ -34,7 +42,7 @@ const permissions = async () => (known ??= await api("GET", "/api/permissions"))
 export const users = {
   title: "Users",
   load: () => permissions().then(() => api("GET", "/api/users")),
-  text: (user) => [user.username, user.name, ...Object.values(user.ids), user.impi, user.impu, ...user.groups, ...user.mcdata_groups].join(" "),
+  text: (user) => [user.username, user.name, ...Object.values(user.ids), user.impi, user.impu, ...user.groups, ...user.mcdata_groups, ...user.mcvideo_groups].join(" "),
   add: { label: "Add user", run: (reload) => edit(null, reload) },
   table: (rows, reload) => table([
     { title: "Login name", class: "mono nowrap", cell: (user) => [user.username, " ", user.enabled ? null : badge("disabled", "warn")] },
@@ -46,7 +54,8 @@ export const users = {
     { title: "", class: "end", cell: (user) => rowButtons([
       ["Edit", () => edit(user, reload)],
       ["Permissions", () => editPermissions(user, reload)],
-      ["MCData", () => editData(user, reload)],
+      ["MCData", () => editService("mcdata", user, reload)],
+      ["MCVideo", () => editService("mcvideo", user, reload)],
       ["Credentials", () => showCredentials(user.username)],
       ["XML", () => editDocumentOf("user-profile", user.ids.mcptt, reload)],
       ["Delete", () => confirmDeletion(user.username, "It leaves its groups, and can no longer log in, register or call.", path`/api/users/${user.username}`, reload)],
@@ -115,24 +124,29 @@ function presetButtons({ names, presets }) {
     [" ", h("button", { class: "small", onclick: (/** @type {Event} */ event) => tick(event, set) }, word)]);
 }
 
-/** @param {User} user @param {Reload} reload */
-async function editData(user, reload) {
+/** @param {keyof typeof OTHER_SERVICES} service @param {User} user @param {Reload} reload */
+async function editService(service, user, reload) {
   /** @type {import("./groups.js").Group[]} */
   const groups = await api("GET", "/api/groups");
-  const { mcdata } = await permissions();
+  const own = (await permissions())[service];
+  const { title, clause, groups: groupsLabel } = OTHER_SERVICES[service];
+  const ownId = user.ids[service];
   /** @type {Field[]} */
-  const fields = [{ name: "id", label: "MCData ID", value: user.ids.mcdata, hint: "none takes MCData from the user." }];
-  if (user.ids.mcdata) fields.push(
-    { name: "mcdata_groups", label: "Groups without MCPTT", type: "checkboxes", value: user.mcdata_groups,
-      options: choicesOf(groups.filter((group) => !group.ids.mcptt)) },
-    { name: "mcdata_permissions", label: "Granted", type: "checkboxes", value: user.mcdata_permissions, options: mcdata.names },
+  const fields = [{ name: "id", label: `${title} ID`, value: ownId, hint: `none takes ${title} from the user.` }];
+  if (ownId && service === "mcvideo") fields.push(
+    { name: "max_video_streams", label: "Videos received at once", type: "number", value: user.max_video_streams, attributes: { min: 1 } },
   );
-  formDialog(`MCData of ${user.username}`, fields, "Save", async (values) => {
-    const { id, ...body } = changes(values, { ...user, id: user.ids.mcdata });
-    await api("PUT", path`/api/users/${user.username}`, id ? { ...body, ids: { mcdata: id } } : body);
+  if (ownId) fields.push(
+    { name: `${service}_groups`, label: groupsLabel, type: "checkboxes", value: user[`${service}_groups`],
+      options: choicesOf(groups.filter((group) => leadOf(group) === service)) },
+    { name: `${service}_permissions`, label: "Granted", type: "checkboxes", value: user[`${service}_permissions`], options: own.names },
+  );
+  formDialog(`${title} of ${user.username}`, fields, "Save", async (values) => {
+    const { id, ...body } = changes(values, { ...user, id: ownId });
+    await api("PUT", path`/api/users/${user.username}`, id ? { ...body, ids: { [service]: id } } : body);
     toast(`Saved ${user.username}`);
     reload();
-  }, { wide: true, about: user.ids.mcdata && ["The rules of the MCData profile (TS 24.484 10.3.2.7). Start from", ...presetButtons(mcdata)] });
+  }, { wide: true, about: ownId && [`The rules of the ${title} profile (TS 24.484 ${clause}). Start from`, ...presetButtons(own)] });
 }
 
 /** @param {User} user @param {Reload} reload */

@@ -95,7 +95,7 @@ pub(super) struct Filter {
     q: Option<String>,
     /// How many users to give: those who were active last. The default is 200.
     limit: Option<usize>,
-    /// `mcptt` or `mcdata` leaves out what clients did under the IDs of other services.
+    /// `mcptt`, `mcdata` or `mcvideo` leaves out what clients did under the IDs of other services.
     #[param(value_type = Option<String>)]
     service: Option<Service>,
 }
@@ -103,7 +103,7 @@ pub(super) struct Filter {
 #[derive(Deserialize, IntoParams)]
 #[into_params(parameter_in = Query)]
 pub(super) struct OfService {
-    /// `mcptt` or `mcdata` leaves out what clients did under the IDs of other services.
+    /// `mcptt`, `mcdata` or `mcvideo` leaves out what clients did under the IDs of other services.
     #[param(value_type = Option<String>)]
     service: Option<Service>,
 }

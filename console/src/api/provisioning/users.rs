@@ -96,6 +96,8 @@ pub(super) struct Permissions {
     mcptt: ServicePermissions,
     /// The same for `mcdata_permissions`.
     mcdata: ServicePermissions,
+    /// The same for `mcvideo_permissions`.
+    mcvideo: ServicePermissions,
 }
 
 /// The permissions of one service.
@@ -124,5 +126,6 @@ pub(super) async fn list_permissions(State(area): Shared) -> Json<Permissions> {
     Json(Permissions {
         mcptt: of(Service::Mcptt),
         mcdata: of(Service::Mcdata),
+        mcvideo: of(Service::Mcvideo),
     })
 }

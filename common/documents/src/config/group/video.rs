@@ -78,11 +78,8 @@ impl Group {
     pub(super) fn read_as_mcvideo(self, list_service: &Element) -> Result<Self, Invalid> {
         let info = GI.read(list_service);
         let unset = Self::new(self.id.clone());
-        let other = if self.supports(Service::Mcptt) {
-            &unset
-        } else {
-            &self
-        };
+        let has_both = self.supports(Service::Mcptt) && self.supports(Service::Mcvideo);
+        let other = if has_both { &unset } else { &self };
         Ok(Self {
             prearranged: info.boolean(INVITE, other.prearranged)?,
             max_duration: info.duration(DURATION)?.or(other.max_duration),

@@ -1,5 +1,6 @@
 mod authorisation;
 mod mcdata;
+mod mcvideo;
 
 use std::time::Duration;
 

@@ -7,6 +7,7 @@ mod write;
 
 use std::collections::HashMap;
 
+use mcx_types::Service;
 use serde_json::Value;
 
 use self::sheet::{Row, Sheet, Subject};
@@ -39,9 +40,11 @@ fn groups(sheet: &Sheet, faults: &mut Faults) -> Vec<Located<GroupSpec>> {
     let (mut places, mut current) = (HashMap::new(), None);
     for row in &sheet.rows {
         let values = sheet.values(row, Subject::Own, faults);
-        let [name, id, data_id] =
-            [0, 1, 2].map(|at| values.get(&GROUP[at]).as_str().map(str::to_owned));
-        let id = id.or(data_id);
+        let text = |column| values.get(column).as_str().map(str::to_owned);
+        let (name, id) = (
+            text(&GROUP[0]),
+            GROUP[1..=Service::ALL.len()].iter().find_map(text),
+        );
         let known = match id.as_ref().or(name.as_ref()) {
             Some(key) => places.get(key).copied(),
             None => current,

@@ -10,10 +10,10 @@ use crate::{
 };
 
 pub(crate) fn write_users(users: &[UserSpec], has_secrets: bool) -> String {
-    // A user as it is exported has none of the three.
+    // A user as it is exported has none of these.
     let columns = USER
         .iter()
-        .filter(|one| !["denied", "groups", "mcdata_groups"].contains(&one.name));
+        .filter(|one| !["denied", "groups", "mcdata_groups", "mcvideo_groups"].contains(&one.name));
     let columns = Vec::from_iter(columns.filter(|one| has_secrets || one.kind != Kind::Secret));
     let titles = columns.iter().map(|column| column.name).collect();
     table(

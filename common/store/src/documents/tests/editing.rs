@@ -179,7 +179,7 @@ async fn a_database_with_a_smaller_lab_gains_the_rest_and_keeps_keys_and_changes
          OR name LIKE '%user-f@%' OR name LIKE '%group-__%@%'",
         "DELETE FROM group_keys WHERE group_id LIKE '%group-__%@%'",
     ];
-    for (statement, rows) in older.into_iter().zip([1, 21, 15]) {
+    for (statement, rows) in older.into_iter().zip([1, 31, 22]) {
         assert_eq!(execute(&store, statement).await, rows);
     }
     store.close().await;
