@@ -1,5 +1,6 @@
 //! Floor arbitration and media distribution: the media plane of TS 24.380 and TS 24.582.
 
+mod arbitration;
 mod census;
 mod engine;
 mod floor;
@@ -10,6 +11,7 @@ mod outlet;
 mod ports;
 mod server;
 mod settings;
+mod transmission;
 
 pub use census::{Census, Traffic};
 pub use link::{Member, MemberStatus, Pool};

@@ -3,12 +3,13 @@
 use std::time::Instant;
 
 use mcx_media::{
-    floor::{Indicator, Kind, Message, QueueInfo, RejectCause, TrackInfo, deny},
-    plane::{CallKind, CallPriority, ParticipantId},
+    floor::{Indicator, Kind, Message, RejectCause, TrackInfo, deny},
+    plane::{CallKind, ParticipantId},
 };
 use mcx_types::UserId;
 
 use super::{Floor, Output, Request, Revoke, Timer};
+use crate::arbitration::call_indicator;
 
 /// 8.2.6.2
 pub(crate) fn deny_cause(cause: u16) -> RejectCause {
@@ -110,12 +111,8 @@ impl Floor {
     }
 
     pub(super) fn send_queue_position(&mut self, id: ParticipantId, track_info: Option<TrackInfo>) {
-        let not_queued = QueueInfo {
-            position: QueueInfo::NOT_QUEUED,
-            priority: 0,
-        };
         let message = Message {
-            queue_info: Some(self.queue.info(id).unwrap_or(not_queued)),
+            queue_info: Some(self.queue.answer(id)),
             track_info,
             ..self.message(Kind::QueuePositionInfo)
         };
@@ -146,25 +143,14 @@ impl Floor {
 
     /// The bits A, B, D, E, F and H, which describe the call (8.2.3.15).
     pub(super) fn indicator(&self) -> Indicator {
-        let broadcast = self.kind == CallKind::Broadcast;
-        let priority = self.priority;
+        let call = call_indicator(self.kind, self.priority);
         [
-            (
-                Indicator::NORMAL,
-                !broadcast && priority == CallPriority::Normal,
-            ),
-            (Indicator::BROADCAST, broadcast),
-            (Indicator::EMERGENCY, priority == CallPriority::Emergency),
-            (
-                Indicator::IMMINENT_PERIL,
-                priority == CallPriority::ImminentPeril,
-            ),
             (Indicator::QUEUEING, self.has_queueing()),
             (Indicator::TEMPORARY_GROUP, self.config.temporary_group),
         ]
         .into_iter()
         .filter(|&(_, set)| set)
-        .fold(Indicator::default(), |all, (bit, _)| all | bit)
+        .fold(call, |all, (bit, _)| all | bit)
     }
 
     /// The user of `id`, unless it asked for privacy.

@@ -10,7 +10,6 @@ mod dual;
 mod general;
 mod messages;
 mod policy;
-mod queue;
 mod session;
 #[cfg(test)]
 mod tests;
@@ -22,60 +21,17 @@ use std::{
 };
 
 use mcx_media::{
-    floor::{Indicator, Location, Message, TrackInfo, revoke},
-    plane::{
-        CallKind, CallPriority, FloorConfig, FloorMode, FloorRights, Hears, ImplicitRequest,
-        ParticipantId,
-    },
+    floor::{Indicator, Location, Message, revoke},
+    plane::{CallKind, CallPriority, FloorConfig, FloorMode, FloorRights, Hears, ParticipantId},
 };
 use mcx_types::UserId;
 
 pub(crate) use self::messages::deny_cause;
-use self::{
-    queue::Queue,
-    timers::{Timer, TimerTable},
-};
+use self::timers::Timer;
+use crate::arbitration::{self, Queue, Request, TimerTable};
+pub(crate) use crate::arbitration::{Discarded, Options, Terms, lets_talk};
 
-/// The choices that TS 24.380 leaves to the implementation.
-#[derive(Clone, Copy, Debug)]
-pub(crate) struct Options {
-    pub(crate) request_acks: bool,
-    pub(crate) max_queue: u8,
-    pub(crate) max_revokes: u32,
-}
-
-/// What signalling agreed with a participant.
-#[derive(Clone, Debug)]
-pub(crate) struct Terms {
-    pub(crate) user: UserId,
-    pub(crate) alias: Option<UserId>,
-    pub(crate) privacy: bool,
-    pub(crate) initiator: bool,
-    pub(crate) receive_only: bool,
-    pub(crate) rights: FloorRights,
-    pub(crate) queueing: bool,
-    pub(crate) max_priority: Option<u8>,
-    pub(crate) implicit_request: ImplicitRequest,
-    pub(crate) location: Option<Location>,
-    pub(crate) audio_ssrc: u32,
-}
-
-/// What the machines ask of their driver.
-#[derive(Clone, Debug, PartialEq, Eq)]
-pub(crate) enum Output {
-    /// A message, whose header SSRC is still to be set.
-    Send(ParticipantId, Box<Message>),
-    Inactivity,
-    MustRelease(ParticipantId),
-}
-
-/// Why a message had no effect.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(crate) enum Discarded {
-    /// The state has no procedure for it (6.3.5.1).
-    NoProcedure,
-    UnaskedAck,
-}
+pub(crate) type Output = arbitration::Output<Message>;
 
 /// The machines of a call.
 pub(crate) struct Floor {
@@ -90,7 +46,7 @@ pub(crate) struct Floor {
     grants: u64,
     participants: BTreeMap<ParticipantId, Participant>,
     queue: Queue,
-    timers: TimerTable,
+    timers: TimerTable<Timer>,
     sequence_number: u16,
     outputs: VecDeque<Output>,
 }
@@ -139,26 +95,6 @@ struct Participant {
     acks_due: u32,
 }
 
-/// A floor request, queued or granted.
-#[derive(Clone, Debug)]
-struct Request {
-    from: ParticipantId,
-    /// Its type of call (6.3.5.4.4 step 1 b).
-    urgency: CallPriority,
-    priority: u8,
-    track_info: Option<TrackInfo>,
-    locations: Vec<Location>,
-    /// How many grants there had been when it came.
-    grants_before: u64,
-}
-
-impl Request {
-    /// Its effective priority.
-    fn rank(&self) -> (CallPriority, u8) {
-        (self.urgency, self.priority)
-    }
-}
-
 /// A participant with permission to send media.
 #[derive(Debug)]
 struct Talker {
@@ -170,15 +106,6 @@ struct Talker {
     /// It holds the dual floor.
     overriding: bool,
     c20: u32,
-}
-
-/// Whether the kind of a call lets its initiator, or another party, talk.
-pub(crate) fn lets_talk(kind: CallKind, initiator: bool) -> bool {
-    match kind {
-        CallKind::Group | CallKind::Chat | CallKind::Private => true,
-        CallKind::Broadcast | CallKind::LocalAmbient | CallKind::Push => initiator,
-        CallKind::RemoteAmbient | CallKind::Pull => !initiator,
-    }
 }
 
 /// The Location of a client's message, or else its List of Locations.

@@ -4,11 +4,12 @@
 use std::time::Instant;
 
 use mcx_media::{
-    floor::{Indicator, Message, deny, revoke},
+    floor::{Message, deny, revoke},
     plane::{CallPriority, FloorMode, ParticipantId, Preemption},
 };
 
 use super::{Floor, Request, Talker};
+use crate::arbitration::claimed_urgency;
 
 impl Floor {
     /// The call is upgraded or downgraded. No request stays more urgent than the call.
@@ -23,17 +24,11 @@ impl Floor {
         self.serve_queue(now);
     }
 
-    /// 6.3.5.4.4 step 1; the default priority is 0 (8.2.3.2). Only signalling checks the right to
-    /// declare an emergency, so the Floor Indicator counts no higher than the call's priority.
+    /// 6.3.5.4.4 step 1; the default priority is 0 (8.2.3.2).
     pub(super) fn explicit_request(&self, from: ParticipantId, message: Message) -> Request {
-        let claimed = match message.indicator.unwrap_or_default() {
-            bits if bits.contains(Indicator::EMERGENCY) => CallPriority::Emergency,
-            bits if bits.contains(Indicator::IMMINENT_PERIL) => CallPriority::ImminentPeril,
-            _ => CallPriority::Normal,
-        };
         Request {
             from,
-            urgency: claimed.min(self.priority),
+            urgency: claimed_urgency(message.indicator, self.priority),
             priority: message.priority.unwrap_or(0).min(self.max_priority(from)),
             locations: super::locations(&message),
             track_info: message.track_info,
@@ -161,18 +156,10 @@ impl Floor {
     }
 
     fn preempts(&self, request: &Request, victims: &[ParticipantId]) -> bool {
-        let outranks = |talker: &Request| match self.config.preemption {
-            _ if request.urgency != talker.urgency => request.urgency > talker.urgency,
-            Preemption::Higher => request.priority > talker.priority,
-            Preemption::AtLeast(preemptive) => {
-                request.priority >= preemptive && talker.priority < preemptive
-            }
-            Preemption::Never => false,
-        };
         let mut talkers = victims.iter().filter_map(|&id| self.talker(id));
         self.rights(request.from).preempts
             && !victims.is_empty()
-            && talkers.all(|talker| outranks(&talker.request))
+            && talkers.all(|talker| request.outranks(&talker.request, self.config.preemption))
     }
 
     /// Step 5: only the first pre-emptive request of its urgency starts a revoke, or goes in front

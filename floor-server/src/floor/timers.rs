@@ -1,10 +1,6 @@
-use std::time::{Duration, Instant};
-
 use mcx_media::plane::ParticipantId;
 
-/// A timer of zero would repeat without end, and a huge one overflow the clock.
-const SHORTEST: Duration = Duration::from_millis(1);
-const LONGEST: Duration = Duration::from_secs(366 * 24 * 3600);
+use crate::arbitration::TimerTable;
 
 /// The timers of TS 24.380 11.1.3.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -33,22 +29,7 @@ pub(super) enum Timer {
     FirstAnswer(ParticipantId),
 }
 
-/// The running timers, of which there are few.
-#[derive(Debug, Default)]
-pub(super) struct TimerTable(Vec<(Timer, Instant)>);
-
-impl TimerTable {
-    /// Starts or restarts a timer.
-    pub(super) fn start(&mut self, timer: Timer, now: Instant, duration: Duration) {
-        self.stop(timer);
-        self.0
-            .push((timer, now + duration.clamp(SHORTEST, LONGEST)));
-    }
-
-    pub(super) fn stop(&mut self, timer: Timer) {
-        self.0.retain(|&(running, _)| running != timer);
-    }
-
+impl TimerTable<Timer> {
     /// Stops the timers that belong to a talker's permission.
     pub(super) fn stop_talker(&mut self, talker: ParticipantId) {
         for timer in [
@@ -61,25 +42,5 @@ impl TimerTable {
         ] {
             self.stop(timer(talker));
         }
-    }
-
-    pub(super) fn deadline(&self, timer: Timer) -> Option<Instant> {
-        self.0
-            .iter()
-            .find(|entry| entry.0 == timer)
-            .map(|entry| entry.1)
-    }
-
-    pub(super) fn next_deadline(&self) -> Option<Instant> {
-        self.0.iter().map(|entry| entry.1).min()
-    }
-
-    /// Stops and gives the earliest timer, if it is due.
-    pub(super) fn pop_expired(&mut self, now: Instant) -> Option<Timer> {
-        let &(timer, deadline) = self.0.iter().min_by_key(|entry| entry.1)?;
-        (deadline <= now).then(|| {
-            self.stop(timer);
-            timer
-        })
     }
 }

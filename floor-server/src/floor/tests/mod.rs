@@ -14,7 +14,7 @@ use std::time::Duration;
 
 use mcx_media::{
     floor::{Kind, cancel},
-    plane::Timers,
+    plane::{ImplicitRequest, Timers},
 };
 
 use super::*;

@@ -7,9 +7,9 @@ use mcx_media::{
 
 use super::Request;
 
-/// The active floor request queue. A participant has at most one request in it.
+/// The active request queue. A participant has at most one request in it.
 #[derive(Debug, Default)]
-pub(super) struct Queue(Vec<Entry>);
+pub(crate) struct Queue(Vec<Entry>);
 
 #[derive(Debug)]
 struct Entry {
@@ -22,7 +22,7 @@ struct Entry {
 
 impl Queue {
     /// Puts a request behind all those of the same or a higher priority.
-    pub(super) fn insert(&mut self, request: Request) {
+    pub(crate) fn insert(&mut self, request: Request) {
         let watching = self
             .remove_entry(request.from)
             .is_some_and(|entry| entry.watching);
@@ -39,7 +39,7 @@ impl Queue {
     }
 
     /// Puts a pre-emptive request in front of all others.
-    pub(super) fn insert_first(&mut self, request: Request) {
+    pub(crate) fn insert_first(&mut self, request: Request) {
         let watching = self
             .remove_entry(request.from)
             .is_some_and(|entry| entry.watching);
@@ -54,7 +54,7 @@ impl Queue {
     }
 
     /// Makes no request more urgent than `limit`, and puts them in order again.
-    pub(super) fn limit_urgency(&mut self, limit: CallPriority) {
+    pub(crate) fn limit_urgency(&mut self, limit: CallPriority) {
         for entry in &mut self.0 {
             entry.request.urgency = entry.request.urgency.min(limit);
         }
@@ -63,26 +63,26 @@ impl Queue {
     }
 
     /// Those who wait, in order.
-    pub(super) fn positions(&self) -> Vec<ParticipantId> {
+    pub(crate) fn positions(&self) -> Vec<ParticipantId> {
         self.requests().map(|request| request.from).collect()
     }
 
     /// Those for whom a talker has been revoked.
-    pub(super) fn preempting(&self) -> impl Iterator<Item = ParticipantId> {
+    pub(crate) fn preempting(&self) -> impl Iterator<Item = ParticipantId> {
         let front = self.0.iter().take_while(|entry| entry.preempting);
         front.map(|entry| entry.request.from)
     }
 
-    pub(super) fn remove(&mut self, id: ParticipantId) -> Option<Request> {
+    pub(crate) fn remove(&mut self, id: ParticipantId) -> Option<Request> {
         self.remove_entry(id).map(|entry| entry.request)
     }
 
-    pub(super) fn requests(&self) -> impl ExactSizeIterator<Item = &Request> {
+    pub(crate) fn requests(&self) -> impl ExactSizeIterator<Item = &Request> {
         self.0.iter().map(|entry| &entry.request)
     }
 
     /// The position and priority of a participant's request.
-    pub(super) fn info(&self, id: ParticipantId) -> Option<QueueInfo> {
+    pub(crate) fn info(&self, id: ParticipantId) -> Option<QueueInfo> {
         let at = self.index(id)?;
         let position = u8::try_from(at + 1)
             .ok()
@@ -93,14 +93,22 @@ impl Queue {
         })
     }
 
-    pub(super) fn watch(&mut self, id: ParticipantId) {
+    /// What a participant that asks for its position is told.
+    pub(crate) fn answer(&self, id: ParticipantId) -> QueueInfo {
+        self.info(id).unwrap_or(QueueInfo {
+            position: QueueInfo::NOT_QUEUED,
+            priority: 0,
+        })
+    }
+
+    pub(crate) fn watch(&mut self, id: ParticipantId) {
         if let Some(at) = self.index(id) {
             self.0[at].watching = true;
         }
     }
 
     /// The requests behind that of `id` whose participants have asked for their position.
-    pub(super) fn watching_behind(&self, id: ParticipantId) -> Vec<Request> {
+    pub(crate) fn watching_behind(&self, id: ParticipantId) -> Vec<Request> {
         let behind = self
             .0
             .iter()
