@@ -6,7 +6,7 @@ use std::{collections::BTreeSet, io, net::SocketAddr, sync::Arc, time::Duration}
 use mcx_media::msrp::{Decoder, Flag, Frame, Piece, Start, header};
 use mcx_security::unix_time;
 use mcx_store::files::{self, Deposit, Grant, Receipt};
-use mcx_types::Refusal;
+use mcx_types::{Refusal, Service};
 use tokio::{
     io::{AsyncReadExt, AsyncWriteExt},
     net::TcpStream,
@@ -132,7 +132,7 @@ impl Shared {
         let waits_until = unix_time().min(order.until);
         let kept = self.keep(
             name,
-            (&order.sender, waits_until),
+            ((Service::Mcdata, &order.sender), waits_until),
             Some(grant),
             writer,
             share,

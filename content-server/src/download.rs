@@ -15,10 +15,10 @@ use axum::{
     response::{IntoResponse, Response},
 };
 use futures_util::stream;
-use mcx_http::Refused;
-use mcx_security::unix_time;
+use mcx_http::{Refused, bearer, token_refused};
+use mcx_security::{Resource, unix_time};
 use mcx_store::files::{self, File, Upload};
-use mcx_types::{Refusal, UserId};
+use mcx_types::{Refusal, Service, UserId};
 
 use crate::{
     Shared,
@@ -46,12 +46,15 @@ pub(crate) async fn serve(
     uri: Uri,
     headers: HeaderMap,
 ) -> Result<Response, Refused> {
-    let user = server.sender(&headers)?;
+    let name = uri.path().get(files::PATH.len() + 1..).unwrap_or_default();
+    let (service, user) = server.reader(&headers, name)?;
     let transfer = server.quota.transfer(&user)?;
     // The request that told the client of the file, or of its end, may have outrun its record.
     server.catch_up().await;
-    let name = uri.path().get(files::PATH.len() + 1..).unwrap_or_default();
-    let (upload, share) = server.readable(name, &user)?;
+    let (upload, share) = match service {
+        Service::Mcvideo => server.recording_for(name, &user).await?,
+        _ => server.readable(name, &user)?,
+    };
     let (size, is_get) = (upload.size, method == Method::GET);
     let validators = Validators {
         tag: format!("\"{name}\""),
@@ -119,11 +122,36 @@ impl Shared {
         }
     }
 
+    /// The sender of a request for the file `name`, in that file's service (TS 24.482 A.2.3).
+    fn reader(&self, headers: &HeaderMap, name: &str) -> Result<(Service, UserId), Refused> {
+        let token = bearer(headers, &self.context.verifier, unix_time())?;
+        let user = |service| {
+            Ok((
+                service,
+                token.authorise(service, Resource::Service)?.clone(),
+            ))
+        };
+        let is_unfinished = self.unfinished.lock().contains_key(name);
+        let reader = match self.records.get::<Upload>(name) {
+            Some(upload) if !upload.is_recording => user(Service::Mcdata),
+            // Either service may learn that there is no such file.
+            None if !is_unfinished => {
+                user(Service::Mcdata).or_else(|error| user(Service::Mcvideo).or(Err(error)))
+            }
+            _ => user(Service::Mcvideo),
+        };
+        reader.map_err(token_refused)
+    }
+
     /// Only a name that this server made leads to a path.
-    fn readable(&self, name: &str, user: &UserId) -> Result<(Upload, Weak<Share>), Refusal> {
+    pub(crate) fn available(&self, name: &str) -> Option<(File, Weak<Share>)> {
         let share = self.held.lock().get(name).map(|h| Arc::downgrade(&h.share));
         let file = File::find(&self.records, name).filter(|file| file.until() > unix_time());
-        let (file, share) = file.zip(share).ok_or_else(gone)?;
+        file.zip(share)
+    }
+
+    fn readable(&self, name: &str, user: &UserId) -> Result<(Upload, Weak<Share>), Refusal> {
+        let (file, share) = self.available(name).ok_or_else(gone)?;
         match file.until_for(user) {
             Some(until) if until > unix_time() => Ok((file.upload, share)),
             Some(_) => Err(gone()),

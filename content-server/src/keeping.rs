@@ -6,8 +6,8 @@ use std::{
 };
 
 use mcx_security::unix_time;
-use mcx_store::files::{self, Deposit, Grant, Upload};
-use mcx_types::{Refusal, UserId};
+use mcx_store::files::{Deposit, Grant, Upload};
+use mcx_types::{Refusal, Service, UserId};
 
 use crate::{
     Held, Shared,
@@ -20,7 +20,7 @@ impl Shared {
     pub(crate) async fn keep(
         &self,
         name: &str,
-        (owner, waits_until): (&UserId, u64),
+        ((service, owner), waits_until): ((Service, &UserId), u64),
         grant: Option<Grant>,
         writer: Writer,
         share: Share,
@@ -29,12 +29,13 @@ impl Shared {
         let draft = writer.finish().await.map_err(failure)?;
         let upload = Upload {
             owner: owner.clone(),
-            url: format!("{}{}/{name}", self.context.origin, files::PATH),
+            url: self.url_of(name),
             size,
             stored: unix_time(),
             waits_until,
             downloaded: Default::default(),
             folder: self.identity.clone(),
+            is_recording: service == Service::Mcvideo,
         };
         let held = Held {
             share: Arc::new(share),

@@ -1,4 +1,5 @@
 //! The media storage function of the MCData content server (TS 24.282 6.7, 10.2.2, 10.2.3).
+//! It also keeps the videos that are pushed to the MCVideo server, and plays them (TS 24.281 12, 13).
 
 mod conditions;
 mod deposit;
@@ -9,6 +10,7 @@ mod keeping;
 mod multipart;
 mod policy;
 mod quota;
+mod recording;
 mod stock;
 #[cfg(test)]
 mod tests;
@@ -30,6 +32,7 @@ use parking_lot::Mutex;
 use serde::Deserialize;
 use tokio::sync::Notify;
 
+pub use crate::recording::KeyHolder;
 use crate::{
     folder::Folder,
     quota::{Quota, Share},
@@ -51,6 +54,8 @@ pub struct Settings {
     pub max_transfers_per_user: u32,
     /// How long an uploaded file waits for an FD request that names it.
     pub unsent_s: NonZeroU32,
+    /// How long the recording of a video push is kept.
+    pub recording_s: NonZeroU32,
 }
 
 impl Default for Settings {
@@ -62,6 +67,7 @@ impl Default for Settings {
             max_files_per_user: 1000,
             max_transfers_per_user: 16,
             unsent_s: const { NonZeroU32::new(3600).unwrap() },
+            recording_s: const { NonZeroU32::new(7 * 86_400).unwrap() },
         }
     }
 }
@@ -110,6 +116,7 @@ struct Shared {
     held: Mutex<HashMap<String, Held>>,
     /// Tells that `held` has one more.
     stored: Notify,
+    unfinished: Mutex<recording::Unfinished>,
 }
 
 struct Held {
@@ -131,6 +138,7 @@ impl ContentServer {
             quota: Quota::new(settings.clone()),
             held: Mutex::default(),
             stored: Notify::new(),
+            unfinished: Mutex::default(),
             settings,
             context,
         };
@@ -159,6 +167,12 @@ impl ContentServer {
         self.0.keep_taking(route).await;
     }
 
+    /// Records and plays in the calls that a controlling function assigns to it. After `stop`, it
+    /// ends as soon as the recordings under way are stored.
+    pub async fn keep_recording(self, keys: KeyHolder, stop: impl Future<Output = ()>) {
+        self.0.keep_recording(keys, stop).await;
+    }
+
     /// The figures for metrics.
     pub fn counts(&self) -> Counts {
         self.0.quota.total()
@@ -171,6 +185,10 @@ impl Shared {
         let token = bearer(headers, &self.context.verifier, unix_time())?;
         let user = token.authorise(Service::Mcdata, Resource::Service);
         user.cloned().map_err(token_refused)
+    }
+
+    fn url_of(&self, name: &str) -> String {
+        format!("{}{PATH}/{name}", self.context.origin)
     }
 
     /// Reads what other nodes have stored up to now. Without the database, what is in memory must do.

@@ -221,7 +221,7 @@ impl Arrival<'_> {
         let waits_until = unix_time() + u64::from(server.settings.unsent_s.get());
         (server.keep(
             &self.name,
-            (self.user, waits_until),
+            ((Service::Mcdata, self.user), waits_until),
             None,
             writer,
             self.share,

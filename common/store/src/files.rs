@@ -29,6 +29,12 @@ pub fn is_name(text: &str) -> bool {
     text.len() == NAME_LENGTH && text.bytes().all(|byte| byte.is_ascii_alphanumeric())
 }
 
+/// The URI of the media storage function and the file's name, if `url` has the form of ours.
+pub fn split(url: &str) -> Option<(&str, &str)> {
+    url.rsplit_once('/')
+        .filter(|(storage, name)| storage.ends_with(PATH) && is_name(name))
+}
+
 /// A stored file, under its name. Times are Unix seconds.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Upload {
@@ -48,6 +54,9 @@ pub struct Upload {
     /// The identity of the folder that it lies in.
     #[serde(default)]
     pub folder: String,
+    /// Whether it is the video of a push, and so no file of MCData. It then goes at `waits_until`.
+    #[serde(default)]
+    pub is_recording: bool,
 }
 
 impl Record for Upload {

@@ -13,6 +13,7 @@ pub mod files;
 mod follower;
 mod health;
 mod postgres;
+pub mod recordings;
 mod records;
 mod refresh_tokens;
 mod secrets;

@@ -29,8 +29,8 @@ pub struct Assignment {
     pub speech: Option<Speech>,
     /// The format of video.
     pub video: Video,
-    /// The MIKEY message with the PCK, if the media is SRTP.
-    pub key_management: Option<Vec<u8>>,
+    /// The `a=key-mgmt` with the PCK, if the media is SRTP.
+    pub key_management: Option<String>,
     /// Whether the caller has acknowledged the 200, and so can receive.
     pub is_confirmed: bool,
 }
@@ -75,7 +75,7 @@ pub struct Video {
     pub parameter_sets: String,
 }
 
-/// What has become of an [`Assignment`]. Its reader deletes it.
+/// What has become of an [`Assignment`]. It goes with that.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "kebab-case")]
 pub enum Report {

@@ -36,12 +36,14 @@ struct StoredFiles {
     bytes: u64,
 }
 
-/// An uploaded file. The server does not keep the name that its sender gave it.
+/// An uploaded file, or the recording of a video push. The server does not keep the name that its sender gave it.
 #[derive(Serialize, ToSchema)]
 struct StoredFile {
     /// Where its sender and its recipients get it.
     url: String,
-    /// The MCData ID of the user who uploaded it.
+    /// Whether it is the recording of a video push.
+    recording: bool,
+    /// The MCData or MCVideo ID of the user who uploaded or pushed it.
     owner: String,
     /// In bytes.
     size: u64,
@@ -55,7 +57,7 @@ struct StoredFile {
     downloaded: Vec<String>,
 }
 
-/// List the stored files of MCData
+/// List the stored files of MCData, and the recordings of MCVideo
 #[utoipa::path(get, path = "/api/files", tag = "files",
     responses((status = 200, description = "Those that are available.", body = StoredFiles), Failures))]
 async fn list_files(State(records): State<Records>) -> Json<StoredFiles> {
@@ -68,6 +70,7 @@ async fn list_files(State(records): State<Records>) -> Json<StoredFiles> {
             until_ms: Some(file.until().saturating_mul(1000)).filter(|end| *end > now_ms)?,
             requests: file.requests().count(),
             url: file.upload.url,
+            recording: file.upload.is_recording,
             owner: file.upload.owner.into(),
             size: file.upload.size,
             stored_ms: file.upload.stored.saturating_mul(1000),

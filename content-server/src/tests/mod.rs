@@ -4,6 +4,7 @@ mod deposits;
 mod downloads;
 mod framing;
 mod lifetime;
+mod recordings;
 mod uploads;
 
 use std::{collections::BTreeMap, fs, io, time::Duration};
@@ -46,14 +47,16 @@ fn user(name: &str) -> UserId {
 fn token(name: &str, scope: &str) -> String {
     let subject = Subject {
         username: name,
-        ids: &BTreeMap::from([(Service::Mcdata, user(name))]),
+        ids: &BTreeMap::from(
+            [Service::Mcdata, Service::Mcvideo].map(|service| (service, user(name))),
+        ),
         client_id: "app",
     };
     let token = SIGNER.access_token(subject, &Scopes::parse(scope), 0..unix_time() + 3600);
     format!("Bearer {token}")
 }
 
-/// Ann and Bob may transmit, and Eve may not. Ann is the one member of the group `g`.
+/// Ann and Bob may transmit, and Eve may not. Ann is the one member of the group `g`. Bob may view others.
 fn catalog() -> Catalog {
     let profiles = ["ann", "bob", "eve"].map(|name| {
         let mut profile = UserProfile::new(user(name));
@@ -72,7 +75,10 @@ fn catalog() -> Catalog {
         [Action::TransmitData],
     )];
     group.data.max_file_bytes = Some(GROUP_LIMIT as u64);
-    let others = [config.to_element(), group.to_element()];
+    let mut viewer = UserProfile::new(user("bob"));
+    viewer.service = Service::Mcvideo;
+    viewer.permissions = [Permission::RequestRemoteInitiatedAmbientListening].into();
+    let others = [config.to_element(), group.to_element(), viewer.to_element()];
     Catalog::fixed(
         profiles
             .iter()

@@ -4,11 +4,11 @@ use std::sync::Arc;
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use mcx_keys::{
-    Key, NtpTime, Purpose,
+    Error, Key, NtpTime, Purpose,
     mikey::{self, Delivery, Message, Parameters, Party},
 };
 use mcx_sip::{Device, Part, RequestId};
-use mcx_types::{Refusal, Service, Warning};
+use mcx_types::{Refusal, Service, UserId, Warning};
 
 use crate::{Association, Parcel, Protection};
 
@@ -126,7 +126,7 @@ pub(super) fn recover(
     names: &[String],
     message: &Message,
 ) -> Result<Uploaded, Refusal> {
-    let (domain, now) = (protection.keyring.domain(), NtpTime::now());
+    let now = NtpTime::now();
     if message.key_id().purpose() != Some(Purpose::Csk) {
         return Err(unusable(format!(
             "the CSB ID {} does not begin with 2, the purpose tag of a CSK",
@@ -140,7 +140,39 @@ pub(super) fn recover(
             "its timestamp is {skew} s from the server's clock, and {window} s are allowed"
         )));
     }
-    let responder = message.responder().map_err(unusable)?;
+    open(protection, names, message).map_err(unusable)
+}
+
+impl Protection {
+    /// The PCK that `sender` has put in the `a=key-mgmt` of a call with the server, which has these
+    /// `names` (TS 33.180 7.2.8.2). It may have been made long before (7.2.2). It costs a pairing.
+    pub fn open_pck(
+        &self,
+        names: &[String],
+        attribute: &str,
+        sender: &UserId,
+    ) -> Result<Key, String> {
+        let text = attribute.strip_prefix("mikey");
+        let bytes = text.and_then(|text| STANDARD.decode(text.trim()).ok());
+        let bytes = bytes.ok_or("a=key-mgmt is not mikey with a message in base64")?;
+        let message = Message::parse(&bytes).map_err(|error| error.to_string())?;
+        if message.key_id().purpose() != Some(Purpose::Pck) {
+            return Err("its CSB ID does not begin with 1, the purpose tag of a PCK".into());
+        }
+        let opened = open(self, names, &message)?;
+        match opened.user == sender.as_str() {
+            true => Ok(opened.key),
+            false => Err(format!("it is not signed by the caller, {sender}")),
+        }
+    }
+}
+
+/// The key that a user has encapsulated to one of `names`.
+fn open(protection: &Protection, names: &[String], message: &Message) -> Result<Uploaded, String> {
+    let (domain, text) = (protection.keyring.domain(), |error: Error| {
+        error.to_string()
+    });
+    let responder = message.responder().map_err(text)?;
     let own = names
         .iter()
         .find(|name| message.names(responder, name, domain));
@@ -149,29 +181,24 @@ pub(super) fn recover(
             Party::Named(uri) => format!(": it is {uri:.100}"),
             Party::Hidden(_) => String::new(),
         };
-        unusable(format!("IDRr is none of {}{stated}", names.join(", ")))
+        format!("IDRr is none of {}{stated}", names.join(", "))
     })?;
-    let explained = |error| unusable(explain(protection, message, own, error));
+    let explained = |error| explain(protection, message, own, error);
     message.verify(domain).map_err(explained)?;
-    let user = match message.initiator().map_err(unusable)? {
+    let user = match message.initiator().map_err(text)? {
         Party::Named(uri) => uri.to_owned(),
         hidden => {
             let user = (protection.users)()
                 .into_iter()
                 .find(|user| message.names(hidden, user.as_str(), domain));
-            user.ok_or_else(|| unusable("IDRuidi is the UID of no user"))?
-                .to_string()
+            user.ok_or("IDRuidi is the UID of no user")?.to_string()
         }
     };
-    let keys = protection
-        .keyring
-        .get(own, domain.periods.at(time))
-        .map_err(unusable)?;
+    let period = domain.periods.at(message.time().map_err(text)?);
+    let keys = protection.keyring.get(own, period).map_err(text)?;
     let mikey::Received { key, parameters } = message.open(domain, &keys).map_err(explained)?;
-    if parameters.revoked || parameters.expiry.is_some_and(|expiry| expiry <= now) {
-        return Err(unusable(
-            "its parameters say that the key is revoked or has expired",
-        ));
+    if parameters.revoked || parameters.expiry.is_some_and(|end| end <= NtpTime::now()) {
+        return Err("its parameters say that the key is revoked or has expired".into());
     }
     Ok(Uploaded {
         user,
@@ -181,13 +208,8 @@ pub(super) fn recover(
 }
 
 /// Vendors differ in the form of the UID, which shows only as a bad signature or encapsulation.
-fn explain(
-    protection: &Protection,
-    message: &Message,
-    own: &str,
-    error: mcx_keys::Error,
-) -> String {
-    use mcx_keys::Error::{Encapsulation, Signature};
+fn explain(protection: &Protection, message: &Message, own: &str, error: Error) -> String {
+    use Error::{Encapsulation, Signature};
     let keyring = &protection.keyring;
     let form = matches!(error, Signature | Encapsulation).then(|| keyring.other_form(message, own));
     match form.flatten() {

@@ -49,6 +49,7 @@ fn upload(records: &Records, size: u64) {
         waits_until: unix_time() + 3600,
         downloaded: Default::default(),
         folder: String::new(),
+        is_recording: false,
     };
     records.put(NAME, &upload);
 }

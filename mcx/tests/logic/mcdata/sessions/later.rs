@@ -69,6 +69,7 @@ impl World {
             waits_until: order.until,
             downloaded: downloaded.iter().map(|user| data_id(user)).collect(),
             folder: String::new(),
+            is_recording: false,
         };
         let grant = Grant {
             readers: [order.recipient.clone()].into(),
