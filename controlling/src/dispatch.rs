@@ -116,9 +116,8 @@ impl Controlling {
                         true,
                     );
                 }
-                Event::Confirmed { .. }
-                | Event::SubscribeResponse { .. }
-                | Event::Notified { .. } => {}
+                Event::Confirmed { session, .. } => self.confirm_recording(session),
+                Event::SubscribeResponse { .. } | Event::Notified { .. } => {}
             }
         }
     }

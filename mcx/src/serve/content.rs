@@ -2,18 +2,19 @@
 
 use std::net::SocketAddr;
 
-use mcx_content_server::{ContentServer, Context};
+use mcx_content_server::{ContentServer, Context, KeyHolder};
 use mcx_controlling::Input;
 use mcx_store::{
     Role,
     files::{Receipt, Upload},
+    recordings::Report,
 };
 use tokio::sync::mpsc;
 
 use super::{
     Shared,
     data_dir::{DataDir, FILES},
-    supervisor::Supervisor,
+    supervisor::{Stage, Supervisor},
     urls::Urls,
 };
 use crate::failure::Failure;
@@ -56,13 +57,22 @@ pub(super) fn start(
         false => address,
     };
     supervisor.spawn("storing of files", server.clone().keep_taking(route));
+    let keys = KeyHolder {
+        protection: shared.keys.protection.clone(),
+        names: shared.config.domain.key_receivers().into(),
+        pool: shared.pool.clone(),
+    };
+    let recording = |stop| server.clone().keep_recording(keys, stop);
+    supervisor.spawn_until("recording of videos", Stage::Clients, recording);
     Ok(Some(server))
 }
 
-/// Keeps a controlling function told where the media storage function is, and which files it has.
+/// Keeps a controlling function told where the media storage function is, which files it has, and what it reports.
 pub(super) fn tell(inputs: &mpsc::Sender<Input>, shared: &Shared) {
     let uploads = shared.store.records().follow::<Upload>();
     tokio::spawn(uploads.forward(inputs.clone(), Input::Files));
+    let reports = shared.store.records().follow::<Report>();
+    tokio::spawn(reports.forward(inputs.clone(), Input::Reports));
     let (inputs, mut view) = (inputs.clone(), shared.membership.view());
     // A node's URL outlives it, so the core may have given up the role since.
     let is_wanted = shared.roles.core.contains(&Role::ContentServer);

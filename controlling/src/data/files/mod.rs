@@ -87,6 +87,10 @@ impl Controlling {
         self.data.files.storage = uri;
     }
 
+    pub(crate) fn has_storage(&self) -> bool {
+        self.data.files.storage.is_some()
+    }
+
     pub(crate) fn run_file_timers(&mut self, now: Instant) {
         while let Some((timer, key)) = self.data.files.timers.pop_expired(now) {
             match timer {
@@ -98,17 +102,12 @@ impl Controlling {
 
     /// The file that `url` names. Recipients send their tokens there, so its origin must be ours.
     fn file_at(&self, url: &str) -> Option<File> {
-        let (storage, name) = split(url)?;
-        let file = File::find(&self.context.records, name)?;
+        let (storage, name) = files::split(url)?;
+        let file = File::find(&self.context.records, name);
+        let file = file.filter(|file| !file.upload.is_recording)?;
         (file.upload.url == url || self.data.files.storage.as_deref() == Some(storage))
             .then_some(file)
     }
-}
-
-/// The URI of the media storage function and the file's name, if `url` has the form of ours.
-fn split(url: &str) -> Option<(&str, &str)> {
-    url.rsplit_once('/')
-        .filter(|(storage, name)| storage.ends_with(files::PATH) && files::is_name(name))
 }
 
 /// Steps 6 and 7a.

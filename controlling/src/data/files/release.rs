@@ -7,12 +7,13 @@ use mcx_documents::mcdata::{
     ExtensionResponse, FileNotification, ReleaseResponse, Termination, TerminationType,
 };
 use mcx_sip::RequestId;
+use mcx_store::files;
 use mcx_types::{ClientId, Refusal, UserId, Warning};
 
 use super::{
     Timer,
     ending::Notice,
-    no_such_file, only_url, split,
+    no_such_file, only_url,
     table::{Distribution, Intent},
 };
 use crate::{
@@ -33,7 +34,10 @@ impl Controlling {
         use TerminationType as Kind;
 
         let url = only_url(&request.payloads)?;
-        let (_, name) = self.file_at(url).and(split(url)).ok_or_else(no_such_file)?;
+        let (_, name) = self
+            .file_at(url)
+            .and(files::split(url))
+            .ok_or_else(no_such_file)?;
         let (table, user) = (&self.data.files.table, &incoming.sender);
         let named = table
             .of_file(name)

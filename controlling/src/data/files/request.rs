@@ -8,11 +8,11 @@ use mcx_documents::{
 };
 use mcx_signalling::signalling_part;
 use mcx_sip::Part;
-use mcx_store::files::{File, Grant};
+use mcx_store::files::{File, Grant, split};
 use mcx_types::{Deviations, Facility, Refusal, UserId};
 
 use super::{
-    Timer, lacks_resources, no_such_file, only_url, split,
+    Timer, lacks_resources, no_such_file, only_url,
     table::{Distribution, Progress},
     waiting::Step,
 };

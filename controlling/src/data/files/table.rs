@@ -6,7 +6,10 @@ use mcx_documents::mcdata::{
     Application, Bounded, ContentType, ExtendedId, ExtendedIdType, MessageKey, Payload,
     Termination, TerminationType,
 };
-use mcx_store::{Record, files::Grant};
+use mcx_store::{
+    Record,
+    files::{Grant, split},
+};
 use mcx_types::{ClientId, GroupId, UserId};
 use serde::{Deserialize, Serialize};
 
@@ -59,7 +62,7 @@ impl Distribution {
     }
 
     pub(super) fn file(&self) -> &str {
-        super::split(&self.url).map_or("", |(_, name)| name)
+        split(&self.url).map_or("", |(_, name)| name)
     }
 
     pub(super) fn grant_key(&self) -> String {
