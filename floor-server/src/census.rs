@@ -95,19 +95,21 @@ impl Drop for Counted {
     }
 }
 
-/// The audio SSRCs that SDP has promised, so that an answer needs no word from the media thread.
+/// The audio and video SSRCs that SDP has promised, so that an answer needs no word from the media thread.
 #[derive(Clone, Debug, Default)]
-pub(crate) struct AudioSsrcs(Arc<Mutex<HashSet<(ConferenceId, u32)>>>);
+pub(crate) struct Ssrcs(Arc<Mutex<HashSet<(ConferenceId, u32)>>>);
 
-/// An audio SSRC that is unique in its conference until it is dropped.
+/// An SSRC that is unique in its conference until it is dropped.
 #[derive(Debug)]
 pub(crate) struct SsrcLease {
     pub(crate) ssrc: u32,
+    /// Whether the party named any.
+    pub(crate) was_offered: bool,
     conference: ConferenceId,
-    all: AudioSsrcs,
+    all: Ssrcs,
 }
 
-impl AudioSsrcs {
+impl Ssrcs {
     /// TS 24.380 14.3.6: the offered value, unless there is none or it collides.
     pub(crate) fn lease(&self, conference: ConferenceId, offered: Option<u32>) -> SsrcLease {
         let mut taken = self.0.lock();
@@ -117,6 +119,7 @@ impl AudioSsrcs {
         }
         SsrcLease {
             ssrc,
+            was_offered: offered.is_some(),
             conference,
             all: self.clone(),
         }

@@ -1,4 +1,4 @@
-//! Binding the three ports of a side.
+//! Binding the ports of a side.
 
 use std::{
     io::{self, ErrorKind},
@@ -6,16 +6,19 @@ use std::{
     sync::atomic::{AtomicUsize, Ordering},
 };
 
-use mcx_media::plane::{MediaError, Side};
+use mcx_media::plane::{MediaError, Side, VideoPorts};
 use mio::net::UdpSocket;
+use socket2::SockRef;
 
 use crate::{
     Settings,
     census::{Counted, Counter},
 };
 
-/// RTP, RTCP and floor control, and one unused so that the next RTP port is even.
+/// RTP, RTCP and floor control, and one unused so that the next RTP port is even. Video takes a block of its own.
 const BLOCK: usize = 4;
+/// A key frame comes and goes as one burst. The system may grant less.
+const VIDEO_BUFFER: usize = 2 << 20;
 const EPHEMERAL_ATTEMPTS: usize = 64;
 
 /// The address to bind, and the one to put in SDP.
@@ -33,9 +36,9 @@ pub(crate) struct Ports {
     pub(crate) bound: Counter,
 }
 
-/// The sockets of a side: RTP, RTCP and floor control.
+/// The sockets of a side: RTP, RTCP and floor control, and then RTP and RTCP for any video.
 pub(crate) struct Sockets {
-    pub(crate) sockets: [Socket; 3],
+    pub(crate) sockets: Vec<Socket>,
     pub(crate) side: Side,
 }
 
@@ -112,31 +115,45 @@ impl Ports {
         &self,
         (ip, address): Addresses,
         floor_ssrc: u32,
+        has_video: bool,
     ) -> Result<Sockets, MediaError> {
         if address.is_unspecified() {
             return Err(MediaError::NoAddress);
         }
+        let mut sockets = self.bind_block(ip, true)?;
+        if has_video {
+            let video = self.bind_block(ip, false)?;
+            let rtp = SockRef::from(&video[0].udp);
+            let sized = rtp.set_recv_buffer_size(VIDEO_BUFFER);
+            if let Err(error) = sized.and(rtp.set_send_buffer_size(VIDEO_BUFFER)) {
+                tracing::debug!(%error, "a video port keeps the system's buffer sizes");
+            }
+            sockets.extend(video);
+        }
+        let port = |at: usize| sockets[at].local.port();
+        let side = Side {
+            address,
+            rtp: port(0),
+            rtcp: port(1),
+            floor: port(2),
+            floor_ssrc,
+            video: has_video.then(|| VideoPorts {
+                rtp: port(3),
+                rtcp: port(4),
+            }),
+        };
+        Ok(Sockets { sockets, side })
+    }
+
+    fn bind_block(&self, ip: IpAddr, has_control: bool) -> Result<Vec<Socket>, MediaError> {
         let attempts = if self.blocks.is_empty() {
             EPHEMERAL_ATTEMPTS
         } else {
             self.blocks.len()
         };
         for _ in 0..attempts {
-            match self.try_bind(ip) {
-                Ok(sockets) => {
-                    let [rtp, rtcp, floor] = sockets.each_ref().map(|socket| socket.local.port());
-                    return Ok(Sockets {
-                        sockets,
-                        side: Side {
-                            address,
-                            rtp,
-                            rtcp,
-                            floor,
-                            floor_ssrc,
-                            video: None,
-                        },
-                    });
-                }
+            match self.try_bind(ip, has_control) {
+                Ok(sockets) => return Ok(sockets),
                 Err(error) if error.kind() == ErrorKind::AddrInUse => {}
                 Err(error) => return Err(MediaError::Socket(ip, error)),
             }
@@ -172,7 +189,7 @@ impl Ports {
         (ip, advertised.unwrap_or(ip))
     }
 
-    fn try_bind(&self, ip: IpAddr) -> io::Result<[Socket; 3]> {
+    fn try_bind(&self, ip: IpAddr, has_control: bool) -> io::Result<Vec<Socket>> {
         let socket = |port| {
             let udp = UdpSocket::bind(SocketAddr::new(ip, port))?;
             io::Result::Ok(Socket {
@@ -184,7 +201,9 @@ impl Ports {
         if !self.blocks.is_empty() {
             let rtp =
                 self.blocks[self.next_block.fetch_add(1, Ordering::Relaxed) % self.blocks.len()];
-            return Ok([socket(rtp)?, socket(rtp + 1)?, socket(rtp + 2)?]);
+            return (rtp..=rtp + 1 + u16::from(has_control))
+                .map(socket)
+                .collect();
         }
         // RFC 3550 11: a peer that ignores `a=rtcp` counts on an even port and its successor.
         let first = socket(0)?;
@@ -194,7 +213,8 @@ impl Ports {
         } else {
             (second, first)
         };
-        Ok([rtp, rtcp, socket(0)?])
+        let control = has_control.then(|| socket(0)).transpose()?;
+        Ok([rtp, rtcp].into_iter().chain(control).collect())
     }
 }
 

@@ -22,7 +22,7 @@ use mio::Waker;
 
 use crate::{
     Census, Settings, Traffic,
-    census::{AudioSsrcs, Counted, Counter, Meter},
+    census::{Counted, Counter, Meter, Ssrcs},
     engine::{Engine, Order},
     mbms::Subchannels,
     msrp::{Gauges, Msrp},
@@ -40,7 +40,7 @@ struct Shared {
     ports: Ports,
     next_id: AtomicU64,
     first_floor_ssrc: u32,
-    audio_ssrcs: AudioSsrcs,
+    ssrcs: Ssrcs,
     legs: Counter,
     conferences: Counter,
     participants: Counter,
@@ -88,7 +88,7 @@ impl FloorServer {
             ports,
             next_id: AtomicU64::new(1),
             first_floor_ssrc: rand::random(),
-            audio_ssrcs: AudioSsrcs::default(),
+            ssrcs: Ssrcs::default(),
             legs: Counter::default(),
             conferences: Counter::default(),
             participants: Counter::default(),
@@ -255,14 +255,17 @@ impl Shared {
         &self,
         id: u64,
         attachment: Attachment,
+        has_video: bool,
         link: Option<IpAddr>,
     ) -> Result<(Side, Option<Sockets>), MediaError> {
         Ok(match attachment {
-            Attachment::Internal => (Side::internal(id, self.floor_ssrc()), None),
+            Attachment::Internal => (Side::internal_with(id, self.floor_ssrc(), has_video), None),
             Attachment::Sockets(local) => {
-                let sockets = self
-                    .ports
-                    .bind(self.ports.for_server(local, link)?, self.floor_ssrc())?;
+                let sockets = self.ports.bind(
+                    self.ports.for_server(local, link)?,
+                    self.floor_ssrc(),
+                    has_video,
+                )?;
                 (sockets.side, Some(sockets))
             }
         })

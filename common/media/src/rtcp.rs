@@ -63,10 +63,14 @@ impl<'a> Packet<'a> {
         self.bytes
     }
 
+    /// The packet without its padding. Its header is as it came.
+    pub(crate) fn unpadded(&self) -> &'a [u8] {
+        &self.bytes[..self.bytes.len() - self.padding]
+    }
+
     /// The packet as an APP packet, if it is one.
     pub fn app(&self) -> Option<App<'a>> {
-        let unpadded = &self.bytes[..self.bytes.len() - self.padding];
-        let (&[first, APP, _, _], rest) = unpadded.split_first_chunk()? else {
+        let (&[first, APP, _, _], rest) = self.unpadded().split_first_chunk()? else {
             return None;
         };
         let (&ssrc, rest) = rest.split_first_chunk()?;
@@ -99,18 +103,27 @@ impl<'a> Packet<'a> {
 impl App<'_> {
     /// The packet. The data is a whole number of 32-bit words, and fits a datagram.
     pub fn encode(&self) -> Vec<u8> {
-        let words = u16::try_from(2 + self.data.len() / 4).unwrap_or(u16::MAX);
-        let first = [VERSION << 6 | self.subtype & 0x1f, APP];
-        let ssrc = self.ssrc.to_be_bytes();
-        [
-            &first[..],
-            &words.to_be_bytes(),
-            &ssrc,
-            &self.name,
-            self.data,
-        ]
-        .concat()
+        let mut packet = Vec::with_capacity(12 + self.data.len());
+        let parts = [&self.ssrc.to_be_bytes(), &self.name, self.data];
+        append(&mut packet, (APP, self.subtype), parts);
+        packet
     }
+}
+
+/// Appends a packet of a type, with the five bits that count or qualify its `parts`. Together they
+/// are a whole number of 32-bit words.
+pub(crate) fn append<'a>(
+    out: &mut Vec<u8>,
+    (packet_type, count): (u8, u8),
+    parts: impl IntoIterator<Item = &'a [u8]>,
+) {
+    let start = out.len();
+    out.extend([VERSION << 6 | count & 0x1f, packet_type, 0, 0]);
+    parts
+        .into_iter()
+        .for_each(|part| out.extend_from_slice(part));
+    let words = u16::try_from((out.len() - start) / 4 - 1).unwrap_or(u16::MAX);
+    out[start + 2..start + 4].copy_from_slice(&words.to_be_bytes());
 }
 
 #[cfg(test)]

@@ -81,6 +81,9 @@ impl Engine {
             Order::Command(Command::Revoke(id)) => {
                 self.with_conference_of(id, |conference, _, _| conference.revoke(id, now))
             }
+            Order::Command(Command::Transmission(id, order)) => {
+                self.with_conference_of(id, |conference, _, _| conference.order(id, order, now))
+            }
             Order::Command(Command::Leave(id)) => {
                 self.with_conference_of(id, |conference, _, wire| conference.leave(id, wire, now));
                 self.conference_of.remove(&id);
@@ -92,7 +95,7 @@ impl Engine {
                 self.wire.obey_mbms(command, client_of, now);
             }
             // The MSRP thread gets these.
-            Order::Command(Command::Data(_) | Command::Transmission(..)) => {}
+            Order::Command(Command::Data(_)) => {}
             Order::MapOn(id, lease) => self
                 .wire
                 .converse(id, now, |it| it.map_on(Some(lease), now)),

@@ -35,8 +35,11 @@ reasons! {
     RtpMalformed = "rtp-malformed",
     RtpUnpermitted = "rtp-without-permission",
     RtpUnknownType = "rtp-unknown-payload-type",
+    RtpOthersSsrc = "rtp-ssrc-of-another",
     RtpNoCommonFormat = "rtp-no-common-format",
     RtcpMalformed = "rtcp-malformed",
+    RtcpUnaddressed = "rtcp-no-such-stream",
+    RtcpTooFrequent = "rtcp-too-frequent",
     SrtcpUnknownKey = "srtcp-unknown-key",
     SrtcpForged = "srtcp-wrong-tag",
     SrtcpReplayed = "srtcp-replayed",
@@ -56,21 +59,26 @@ pub(super) struct Drops {
     due: Option<Instant>,
     meter: Arc<Meter>,
     /// Since when explanations are counted, and how many there were.
-    explanations: (Option<Instant>, u32),
+    explanations: Tally,
 }
 
 /// The reasons that were explained for one peer: since when, and a bit for each.
 #[derive(Debug, Default)]
-pub(super) struct Explained((Option<Instant>, u32));
+pub(super) struct Explained(Tally);
 
 const _: () = assert!(NAMES.len() <= u32::BITS as usize);
 
 /// A tally that starts again when its interval is over.
-fn current((since, tally): &mut (Option<Instant>, u32), now: Instant) -> &mut u32 {
-    if since.is_none_or(|since| now >= since + EXPLANATION_INTERVAL) {
-        (*since, *tally) = (Some(now), 0);
+#[derive(Debug, Default)]
+pub(super) struct Tally(Option<Instant>, u32);
+
+impl Tally {
+    pub(super) fn current(&mut self, interval: Duration, now: Instant) -> &mut u32 {
+        if self.0.is_none_or(|since| now >= since + interval) {
+            *self = Self(Some(now), 0);
+        }
+        &mut self.1
     }
-    tally
 }
 
 impl Drops {
@@ -79,7 +87,7 @@ impl Drops {
             counts: [0; NAMES.len()],
             due: None,
             meter,
-            explanations: (None, 0),
+            explanations: Tally::default(),
         }
     }
 
@@ -98,8 +106,8 @@ impl Drops {
         now: Instant,
     ) -> bool {
         let (all, told) = (
-            current(&mut self.explanations, now),
-            current(&mut peer.0, now),
+            self.explanations.current(EXPLANATION_INTERVAL, now),
+            peer.0.current(EXPLANATION_INTERVAL, now),
         );
         let bit = 1 << reason as u32;
         let may = *told & bit == 0 && *all < MAX_EXPLANATIONS;

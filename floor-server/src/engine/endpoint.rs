@@ -1,12 +1,13 @@
 //! One side on sockets, and what arrives at it.
 
 use std::{
+    collections::VecDeque,
     net::SocketAddr,
     time::{Duration, Instant},
 };
 
 use mcx_media::{
-    call_control::{self, ReasonCode},
+    call_control::ReasonCode,
     floor,
     plane::{LegId, ParticipantId, Remote, Side},
     rtcp::{self, App},
@@ -20,22 +21,16 @@ use super::{
     drops::{Dropped, Explained},
     latch::Latch,
     own_ports::OwnPort,
+    protocol::Protocol,
+    stream::{Channel, Media, Stream},
 };
 use crate::ports::Socket;
 
 /// An early datagram that is older than this only latches: its sender has moved on.
 const EARLY_LIFE: Duration = Duration::from_secs(1);
-
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) enum Channel {
-    Rtp,
-    Rtcp,
-    Floor,
-}
-
-impl Channel {
-    pub(super) const ALL: [Self; 3] = [Self::Rtp, Self::Rtcp, Self::Floor];
-}
+/// How many datagrams wait in each direction for the peer's SDP. With video they may be a key frame.
+const MAX_KEPT: usize = 16;
+const MAX_KEPT_WITH_VIDEO: usize = 128;
 
 /// Whose side an endpoint is.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,7 +41,8 @@ pub(super) enum Owner {
 }
 
 pub(super) struct Endpoint {
-    pub(super) ports: [Port; 3],
+    /// In the order of [`Channel::ALL`].
+    pub(super) ports: Vec<Port>,
     pub(super) side: Side,
     pub(super) owner: Owner,
     pub(super) user: Option<UserId>,
@@ -54,10 +50,14 @@ pub(super) struct Endpoint {
     pub(super) remote: Option<Remote>,
     /// What came before the peer's SDP did.
     pub(super) early: Vec<(Channel, Early)>,
-    /// Speech for the peer that came before its SDP did, with the time.
-    pub(super) unsent: Vec<(Instant, Vec<u8>)>,
+    /// RTP for the peer that came before its SDP did, with the time.
+    pub(super) unsent: Vec<(Instant, Stream, Vec<u8>)>,
     /// The last Floor Granted, Taken or Idle, to repeat if the peer turns out to be elsewhere.
     pub(super) floor_state: Option<Vec<u8>>,
+    /// MCVideo's state is in no single message, so all are kept for that until the peer is heard.
+    pub(super) unconfirmed: Option<VecDeque<Vec<u8>>>,
+    /// That of the last control message to the peer.
+    pub(super) control_ssrc: u32,
     pub(super) srtcp: Option<srtp::Rtcp>,
     /// The last floor datagram under an unknown key, which may have overtaken that key.
     pub(super) unopened: Option<Early>,
@@ -70,6 +70,8 @@ pub(super) struct Port {
     pub(super) latch: Option<Latch>,
     /// Whether it is in the queue of ports to be read.
     pub(super) ready: bool,
+    /// How many turns in a row it has left to the video that came before its next datagram.
+    pub(super) turns_passed: u16,
 }
 
 /// A datagram from or to `peer`.
@@ -90,18 +92,11 @@ pub(super) struct Early {
     pub(super) doubtful: bool,
 }
 
-/// A packet of the audio stream.
-#[derive(Clone, Copy, Debug)]
-pub(super) enum Audio<'a> {
-    Rtp(&'a [u8]),
-    Rtcp(&'a [u8]),
-}
-
 /// What a peer's datagram holds for a leg or a conference.
 pub(super) enum Inbound<'a> {
-    Audio(Audio<'a>),
+    Media(Media<'a>),
     /// An RTP header alone.
-    KeepAlive(&'a [u8]),
+    KeepAlive(Stream, &'a [u8]),
     /// Floor control packets, one message in each, and the Acknowledge of call control.
     Control(Vec<Vec<u8>>, Option<ReasonCode>),
 }
@@ -110,14 +105,18 @@ pub(super) enum Inbound<'a> {
 #[derive(Clone, Copy, Debug)]
 pub(super) enum Class<'a> {
     KeepAlive,
-    Audio(Audio<'a>),
+    Media(Media<'a>),
     Control,
     ControlOnAudioPort,
 }
 
 impl<'a> Class<'a> {
-    /// Audio may be SRTP, so only its headers are looked at here.
-    pub(super) fn of(channel: Channel, datagram: &'a [u8]) -> Result<Self, Dropped> {
+    /// Media may be SRTP, so only its headers are looked at here.
+    pub(super) fn of(
+        protocol: Protocol,
+        channel: Channel,
+        datagram: &'a [u8],
+    ) -> Result<Self, Dropped> {
         if datagram.len() > MAX_DATAGRAM {
             return Err(Dropped::TooLong);
         }
@@ -125,21 +124,21 @@ impl<'a> Class<'a> {
             return Ok(Self::KeepAlive);
         }
         if rtcp::is_rtcp(datagram) {
-            let is_floor = |app: App<'_>| [floor::NAME, call_control::NAME].contains(&app.name);
+            let is_floor = |app: App<'_>| protocol.is_control(app.name);
             let floor = rtcp::packets(datagram)
                 .map(|mut all| all.any(|packet| packet.app().is_some_and(is_floor)));
-            return match (channel, floor) {
-                (Channel::Floor, Ok(_)) => Ok(Self::Control),
-                (Channel::Floor, Err(_)) => Err(Dropped::RtcpMalformed),
+            return match (channel.stream(), floor) {
+                (None, Ok(_)) => Ok(Self::Control),
+                (None, Err(_)) => Err(Dropped::RtcpMalformed),
                 (_, Ok(true)) => Ok(Self::ControlOnAudioPort),
-                (_, _) => Ok(Self::Audio(Audio::Rtcp(datagram))),
+                (Some(stream), _) => Ok(Self::Media(Media::Rtcp(stream, datagram))),
             };
         }
-        match (channel, rtp::Header::read(datagram)) {
+        match (channel.rtp_of(), rtp::Header::read(datagram)) {
             (_, Some(_)) if datagram.len() == rtp::HEADER_LENGTH => Ok(Self::KeepAlive),
-            (Channel::Rtp, Some(_)) => Ok(Self::Audio(Audio::Rtp(datagram))),
-            (Channel::Rtp, None) => Err(Dropped::RtpMalformed),
-            (Channel::Rtcp | Channel::Floor, _) => Err(Dropped::RtcpMalformed),
+            (Some(stream), Some(_)) => Ok(Self::Media(Media::Rtp(stream, datagram))),
+            (Some(_), None) => Err(Dropped::RtpMalformed),
+            (None, _) => Err(Dropped::RtcpMalformed),
         }
     }
 }
@@ -179,8 +178,42 @@ impl Early {
 }
 
 impl Endpoint {
-    pub(super) fn port(&mut self, channel: Channel) -> &mut Port {
-        &mut self.ports[channel as usize]
+    pub(super) fn port(&mut self, channel: Channel) -> Option<&mut Port> {
+        self.ports.get_mut(channel as usize)
+    }
+
+    pub(super) fn protocol(&self) -> Protocol {
+        match self.side.video {
+            Some(_) => Protocol::Transmission,
+            None => Protocol::Floor,
+        }
+    }
+
+    pub(super) fn max_kept(&self) -> usize {
+        match self.protocol() {
+            Protocol::Transmission => MAX_KEPT_WITH_VIDEO,
+            Protocol::Floor => MAX_KEPT,
+        }
+    }
+
+    /// Notes a control message to the peer.
+    pub(super) fn note_sent(&mut self, packet: &[u8]) {
+        if let Some([_, _, _, _, ssrc @ ..]) = packet.first_chunk::<8>() {
+            self.control_ssrc = u32::from_be_bytes(*ssrc);
+        }
+        if let Some(unconfirmed) = &mut self.unconfirmed {
+            if unconfirmed.len() == MAX_KEPT {
+                unconfirmed.pop_front();
+            }
+            unconfirmed.push_back(packet.to_vec());
+        }
+        match floor::Kind::of_packet(packet) {
+            Some(floor::Kind::Granted | floor::Kind::Taken | floor::Kind::Idle) => {
+                self.floor_state = Some(packet.to_vec())
+            }
+            Some(floor::Kind::Revoke) => self.floor_state = None,
+            _ => {}
+        }
     }
 
     /// A floor message has come from the peer.
@@ -192,6 +225,7 @@ impl Endpoint {
         }
     }
 
+    /// `channel` is one that it has.
     pub(super) fn own_port(&self, channel: Channel) -> OwnPort {
         OwnPort {
             local: self.ports[channel as usize].socket.local,

@@ -2,7 +2,10 @@
 
 use std::time::Instant;
 
-use mcx_media::floor::{Kind, Message};
+use mcx_media::{
+    floor::{Kind, Message},
+    transmission::{self, cause::reject},
+};
 use mcx_trace::{Direction, faults::Effect};
 
 use super::{Engine, endpoint::Owner, leg, wire::EndpointId};
@@ -20,7 +23,7 @@ impl Engine {
             None => return Some(packet),
             Some(Effect::Drop) => {}
             Some(Effect::Delay(delay)) => self.wire.delay(from, Direction::In, packet, now + delay),
-            Some(Effect::Refuse(cause)) => _ = self.deny(from, &packet, cause),
+            Some(Effect::Refuse(cause)) => _ = self.refuse(from, &packet, cause),
         }
         None
     }
@@ -36,8 +39,17 @@ impl Engine {
         }
     }
 
-    /// Answers a Floor Request as the floor control server would, which never learns of it (TS 24.380 8.2.6).
-    fn deny(&mut self, client: EndpointId, packet: &[u8], cause: u16) -> Option<()> {
+    /// Answers a request as the control server would, which never learns of it.
+    fn refuse(&mut self, client: EndpointId, packet: &[u8], cause: u16) -> Option<()> {
+        let answer =
+            (self.deny(client, packet, cause)).or_else(|| self.reject(client, packet, cause))?;
+        let leg = self.legs.get_mut(&self.wire.leg_of_client(client)?)?;
+        leg.send_to_client(answer, &mut self.wire);
+        Some(())
+    }
+
+    /// The Floor Deny for a Floor Request (TS 24.380 8.2.6).
+    fn deny(&self, client: EndpointId, packet: &[u8], cause: u16) -> Option<Vec<u8>> {
         let request = leg::decode(packet).filter(|message| message.kind == Kind::Request)?;
         let last = self.wire.floor_state(client).unwrap_or_default();
         let deny = Message {
@@ -47,8 +59,19 @@ impl Engine {
             indicator: last.indicator,
             ..Message::new(Kind::Deny)
         };
-        let leg = self.legs.get_mut(&self.wire.leg_of_client(client)?)?;
-        leg.send_to_client(deny.encode(), &mut self.wire);
-        Some(())
+        Some(deny.encode())
+    }
+
+    /// The Transmission Rejected for a Transmission Request (TS 24.581 9.2.6).
+    fn reject(&self, client: EndpointId, packet: &[u8], cause: u16) -> Option<Vec<u8>> {
+        use transmission::{Kind, Message};
+        let request = leg::decode_transmission(packet).filter(|it| it.kind == Kind::Request)?;
+        let rejected = Message {
+            ssrc: self.wire.control_ssrc(client),
+            reject_cause: Some(reject::field(cause)),
+            indicator: request.indicator,
+            ..Message::new(Kind::Rejected)
+        };
+        Some(rejected.encode())
     }
 }

@@ -3,8 +3,9 @@ use std::collections::HashMap;
 use mcx_media::{
     floor::{Kind, Location, Message},
     plane::{LegId, ParticipantId, Remote, Side},
+    transmission,
 };
-use mcx_types::{Deviations, Release};
+use mcx_types::{Deviations, Release, Service};
 
 use super::{
     NewLeg,
@@ -52,7 +53,11 @@ impl Leg {
             to_client: Waiting::default(),
             held: false,
             withholds_location: false,
-            release: new.config.release,
+            // The first release has only MCPTT.
+            release: match new.config.service {
+                Service::Mcvideo => Release::R18,
+                _ => new.config.release,
+            },
             _counted: new.counted,
         };
         wire.set_keys(leg.client, new.config.srtcp);
@@ -96,7 +101,7 @@ impl Leg {
     /// the user's profile allows it (TS 24.484 table 8.3.2.7-47).
     pub(super) fn take_from_client(&mut self, mut packet: Vec<u8>, wire: &mut Wire) {
         if self.is_idle() && Kind::of_packet(&packet) == Some(Kind::Request) {
-            return wire.discard(self.client, Dropped::NotConnected, || {
+            return wire.discard(self.client, Dropped::NotConnected, |_| {
                 let hint = "Floor Request is discarded: the pre-established session has no call";
                 ("TS 24.380 9.3.2.1", hint.into())
             });
@@ -134,6 +139,13 @@ impl Leg {
 /// The message in one floor control packet. Its findings were recorded where it came in.
 pub(super) fn decode(packet: &[u8]) -> Option<Message> {
     Message::decode_all(packet, &mut Deviations::default())
+        .ok()?
+        .pop()
+}
+
+/// The same for transmission control.
+pub(super) fn decode_transmission(packet: &[u8]) -> Option<transmission::Message> {
+    transmission::Message::decode_all(packet, &mut Deviations::default())
         .ok()?
         .pop()
 }

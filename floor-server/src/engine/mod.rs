@@ -12,8 +12,10 @@ mod latch;
 mod leg;
 mod link;
 mod own_ports;
+mod protocol;
 mod route;
 mod standing;
+mod stream;
 pub(crate) mod traced;
 mod wire;
 
@@ -34,14 +36,14 @@ use mio::{Events, Poll, Token, Waker};
 pub(crate) use self::bearer::Bearer;
 use self::{
     conference::Conference,
-    endpoint::Channel,
     leg::Legs,
+    stream::Channel,
     wire::{Datagram, PortId, Wire},
 };
 use crate::{
     Settings,
+    arbitration::Options,
     census::{Counted, Counter, Meter, SsrcLease},
-    floor::Options,
     mbms::Lease,
     ports::Sockets,
 };
@@ -82,8 +84,8 @@ pub(crate) struct NewParticipant {
     pub(crate) id: ParticipantId,
     pub(crate) conference: ConferenceId,
     pub(crate) sockets: Option<Sockets>,
-    pub(crate) lease: SsrcLease,
-    pub(crate) ssrc_offered: bool,
+    pub(crate) audio: SsrcLease,
+    pub(crate) video: Option<SsrcLease>,
     pub(crate) counted: Counted,
 }
 
@@ -199,6 +201,9 @@ impl Engine {
 
     fn serve(&mut self, port: PortId, [buffer, spare]: &mut [[u8; MAX_DATAGRAM + 1]; 2]) {
         for _ in 0..DATAGRAMS_PER_TURN {
+            if port.channel == Channel::Floor && !self.wire.is_turn_of(port) {
+                return;
+            }
             let Some(datagram) = self.wire.read(port, buffer) else {
                 return;
             };

@@ -10,8 +10,9 @@ use mcx_media::{
 use super::{
     Engine,
     drops::Dropped,
-    endpoint::{Audio, Inbound, Owner, Packet},
+    endpoint::{Inbound, Owner, Packet},
     link::Link,
+    stream::{Media, Stream},
     wire::PortId,
 };
 
@@ -45,9 +46,9 @@ impl Engine {
 
     pub(super) fn route_plain(&mut self, port: PortId, packet: Packet<'_>, now: Instant) {
         match self.wire.accept(port, packet, now) {
-            Ok(Some((owner, Inbound::Audio(audio)))) => self.route_audio(owner, audio, now),
-            Ok(Some((owner, Inbound::KeepAlive(header)))) => {
-                self.note_keep_alive(owner, header, now)
+            Ok(Some((owner, Inbound::Media(media)))) => self.route_media(owner, media, now),
+            Ok(Some((owner, Inbound::KeepAlive(stream, header)))) => {
+                self.note_keep_alive(owner, stream, header, now)
             }
             Ok(Some((owner, Inbound::Control(packets, acknowledge)))) => {
                 if let Some(reason) = acknowledge {
@@ -65,36 +66,36 @@ impl Engine {
     }
 
     /// TS 24.380 6.4.3, and the way into a conference.
-    fn route_audio(&mut self, owner: Owner, audio: Audio<'_>, now: Instant) {
+    fn route_media(&mut self, owner: Owner, media: Media<'_>, now: Instant) {
         let participant = match owner {
             Owner::Participant(id) => Some(id),
             Owner::Network(id) => {
                 if let Some(leg) = self.legs.get(&id).filter(|leg| !leg.is_idle()) {
-                    self.wire.send_audio(leg.client, audio);
+                    self.wire.send_media(leg.client, media);
                 }
                 return;
             }
             Owner::Client(id) => {
-                if let Audio::Rtp(datagram) = audio {
+                if let Media::Rtp(_, datagram) = media {
                     self.wire.note_rtp(id, datagram, now);
                 }
                 let leg = self.legs.get(&id).filter(|leg| !leg.is_idle());
                 match leg.map(|leg| leg.network) {
-                    Some(Link::Sockets(network)) => return self.wire.send_audio(network, audio),
+                    Some(Link::Sockets(network)) => return self.wire.send_media(network, media),
                     _ => self.joined_participant(id),
                 }
             }
         };
         match participant {
             Some(id) => self.with_conference_of(id, |conference, legs, wire| {
-                conference.audio(id, audio, legs, wire, now)
+                conference.media(id, media, legs, wire, now)
             }),
             None => self.wire.drops.count(Dropped::NotConnected),
         }
     }
 
     /// It is not relayed, but its sequence number must not pass for lost speech.
-    fn note_keep_alive(&mut self, owner: Owner, header: &[u8], now: Instant) {
+    fn note_keep_alive(&mut self, owner: Owner, stream: Stream, header: &[u8], now: Instant) {
         let participant = match owner {
             Owner::Participant(id) => Some(id),
             Owner::Client(id) => self.joined_participant(id),
@@ -102,7 +103,7 @@ impl Engine {
         };
         if let Some(id) = participant {
             self.with_conference_of(id, |conference, legs, wire| {
-                conference.audio(id, Audio::Rtp(header), legs, wire, now)
+                conference.media(id, Media::Rtp(stream, header), legs, wire, now)
             });
         }
     }

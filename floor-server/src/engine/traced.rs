@@ -8,7 +8,8 @@ use mcx_types::{Deviation, Refusal, UserId};
 
 use super::{
     drops::Dropped,
-    endpoint::{Channel, Endpoint, Owner, Packet},
+    endpoint::{Endpoint, Owner, Packet},
+    stream::Channel,
 };
 
 pub(crate) const FUNCTION: &str = "floor-server";

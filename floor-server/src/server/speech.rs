@@ -1,4 +1,4 @@
-//! Opening what carries speech.
+//! Opening what carries speech and video.
 
 use std::net::IpAddr;
 
@@ -6,6 +6,7 @@ use mcx_media::plane::{
     Attachment, BearerId, ConferenceConfig, ConferenceId, EventSink, Leg, LegConfig, LegId,
     MediaError, Participant, ParticipantId, Sources, Standing, mbms,
 };
+use mcx_types::Service;
 
 use super::FloorServer;
 use crate::{
@@ -26,8 +27,11 @@ impl FloorServer {
         let shared = &self.0;
         let counted = shared.count_leg()?;
         let addresses = shared.ports.for_client(config.local, link)?;
-        let client = shared.ports.bind(addresses, shared.floor_ssrc())?;
-        let (side, network) = shared.attach(id.0, config.network, link)?;
+        let has_video = config.service == Service::Mcvideo;
+        let client = shared
+            .ports
+            .bind(addresses, shared.floor_ssrc(), has_video)?;
+        let (side, network) = shared.attach(id.0, config.network, has_video, link)?;
         let leg = Leg {
             id,
             client: client.side,
@@ -64,21 +68,21 @@ impl FloorServer {
     ) -> Result<Participant, MediaError> {
         let shared = &self.0;
         let counted = shared.count_participant()?;
-        let (side, sockets) = shared.attach(id.0, attachment, link)?;
-        let lease = shared.audio_ssrcs.lease(conference, sources.audio_ssrc);
+        let (side, sockets) = shared.attach(id.0, attachment, sources.has_video, link)?;
+        let audio = shared.ssrcs.lease(conference, sources.audio_ssrc);
+        let video = (sources.has_video).then(|| shared.ssrcs.lease(conference, sources.video_ssrc));
         let participant = Participant {
             id,
             side,
-            audio_ssrc: lease.ssrc,
-            video_ssrc: None,
+            audio_ssrc: audio.ssrc,
+            video_ssrc: video.as_ref().map(|lease| lease.ssrc),
         };
-        let ssrc_offered = sources.audio_ssrc.is_some();
         let new = NewParticipant {
             id,
             conference,
             sockets,
-            lease,
-            ssrc_offered,
+            audio,
+            video,
             counted,
         };
         self.order(Order::OpenParticipant(Box::new(new)))?;

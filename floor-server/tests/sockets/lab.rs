@@ -139,6 +139,7 @@ pub(crate) struct Lab {
     pub(crate) ip: IpAddr,
     /// How legs meet the conference.
     pub(crate) attachment: Attachment,
+    service: Service,
     events: mpsc::Receiver<Event>,
 }
 
@@ -170,7 +171,7 @@ impl Lab {
         ip: IpAddr,
         tap: Tap,
     ) -> Self {
-        let (sink, events) = mpsc::channel();
+        let ((sink, events), service) = (mpsc::channel(), config.service);
         let conference = plane
             .open_conference(
                 config,
@@ -188,6 +189,7 @@ impl Lab {
                 Attachment::Sockets(ip)
             },
             plane,
+            service,
             events,
         }
     }
@@ -197,7 +199,7 @@ impl Lab {
         LegConfig {
             srtcp: Vec::new(),
             user: user(name),
-            service: Service::Mcptt,
+            service: self.service,
             release,
             call,
             placement: Placement::new(None, "call-1"),
@@ -222,9 +224,13 @@ impl Lab {
                 Box::new(drop),
             )
             .unwrap();
+        let sources = Sources {
+            has_video: self.service == Service::Mcvideo,
+            ..Sources::default()
+        };
         let participant = self
             .plane
-            .open_participant(self.conference, self.attachment, Default::default())
+            .open_participant(self.conference, self.attachment, sources)
             .unwrap();
         let [rtp, rtcp, floor] = [(); 3].map(|()| Socket::on(self.ip));
         let sdp = Remote {

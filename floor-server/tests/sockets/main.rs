@@ -13,3 +13,4 @@ mod modes;
 mod msrp;
 mod resources;
 mod standing;
+mod video;

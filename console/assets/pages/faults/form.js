@@ -11,7 +11,9 @@ import { api, form, h, param, userPicker } from "../../lib/ui.js";
  * @property {boolean} has_user
  */
 
-const PROTOCOLS = { sip: "SIP", http: "HTTP", floor: "Floor control" };
+const PROTOCOLS = { sip: "SIP", http: "HTTP", floor: "Floor control", transmission: "Transmission control" };
+/** @type {Record<string, string>} */
+const CAUSES = { floor: "Floor Deny cause", transmission: "Reject cause" };
 
 /** @param {Kind[]} kinds @param {() => unknown} done */
 export function faultForm(kinds, done) {
@@ -48,7 +50,7 @@ export function faultForm(kinds, done) {
     const { directions, refusals, protocol } = chosen();
     direction.value = directions[0];
     if (refusals) Object.assign(status, { min: refusals.min, max: refusals.max, value: refusals.default });
-    status.previousElementSibling?.replaceChildren(protocol === "floor" ? "Floor Deny cause" : "Status");
+    status.previousElementSibling?.replaceChildren(CAUSES[protocol] ?? "Status");
   }
 
   function fit() {
@@ -85,7 +87,7 @@ function show(control, isShown) {
 
 /** @param {Kind} kind @param {string} effect */
 function advice({ protocol }, effect) {
-  if (protocol === "floor") return "Each packet counts, repetitions too.";
+  if (protocol in CAUSES) return "Each packet counts, repetitions too.";
   if (effect === "refuse") return "The request gets this status, and reaches no function.";
   if (effect === "delay") return "Other messages pass it. Its retransmissions do not, and are not counted.";
   return protocol === "http"

@@ -1,7 +1,10 @@
 //! The kinds of message that a fault can name.
 
 use mcx_http::Purpose;
-use mcx_media::floor::{self, deny};
+use mcx_media::{
+    floor::{self, deny},
+    transmission::{self, cause::reject},
+};
 use mcx_sip::Method;
 use mcx_store::Role;
 use serde::{Deserialize, Serialize};
@@ -27,7 +30,7 @@ pub(super) struct Kind {
     /// Its name, in any letter case.
     #[schema(example = "INVITE")]
     pub(super) kind: String,
-    /// `sip`, `http` or `floor`.
+    /// `sip`, `http`, `floor` or `transmission`.
     pub(super) protocol: &'static str,
     /// The ways that it goes. The first is the default.
     #[schema(value_type = Vec<Way>)]
@@ -41,7 +44,8 @@ pub(super) struct Kind {
     pub(super) role: Option<Role>,
 }
 
-/// Statuses, or for a Floor Request the causes of Floor Deny (TS 24.380 8.2.6.2).
+/// Statuses, or for a Floor Request the causes of Floor Deny (TS 24.380 8.2.6.2), and for a
+/// Transmission Request those of Transmission Rejected (TS 24.581 9.2.6.2).
 #[derive(Clone, Copy, Serialize, ToSchema)]
 #[schema(as = FaultRefusals)]
 pub(super) struct Refusals {
@@ -64,7 +68,8 @@ impl Kind {
 }
 
 pub(super) fn all() -> Vec<Kind> {
-    sip().chain(http()).chain(floor_control()).collect()
+    let control = floor_control().chain(transmission_control());
+    sip().chain(http()).chain(control).collect()
 }
 
 fn statuses(max: u16) -> Refusals {
@@ -111,6 +116,33 @@ fn http() -> impl Iterator<Item = Kind> {
             Purpose::File => Role::ContentServer,
         }),
         ..Kind::new("http", purpose.name(), BOTH)
+    })
+}
+
+fn transmission_control() -> impl Iterator<Item = Kind> {
+    use transmission::Kind as Control;
+    let causes = Refusals {
+        min: reject::LIMIT_REACHED,
+        max: reject::OTHER,
+        default: reject::OTHER,
+    };
+    // These two are sent only off-network.
+    let is_served = |kind: &Control| {
+        !matches!(
+            kind,
+            Control::ArbitrationTaken | Control::ArbitrationRelease
+        )
+    };
+    Control::ALL.into_iter().filter(is_served).map(move |kind| {
+        let directions = match &kind.name() {
+            b"MCV0" => FROM,
+            b"MCV1" => TO,
+            _ => BOTH,
+        };
+        Kind {
+            refusals: (kind == Control::Request).then_some(causes),
+            ..Kind::new("transmission", kind, directions)
+        }
     })
 }
 

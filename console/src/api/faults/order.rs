@@ -46,7 +46,7 @@ pub(super) struct Order {
     /// For `delay`, which needs it.
     #[schema(minimum = 1, maximum = 60000)]
     delay_ms: Option<u32>,
-    /// For `refuse`: the status, or the cause of Floor Deny. By default, the kind's.
+    /// For `refuse`: the status, or the cause of Floor Deny or Transmission Rejected. By default, the kind's.
     status: Option<u16>,
 }
 

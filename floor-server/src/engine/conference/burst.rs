@@ -1,4 +1,4 @@
-//! The figures of one talk burst. Counting a packet allocates nothing.
+//! The figures of one stream of a talk burst or a transmission. Counting a packet allocates nothing.
 
 use std::{
     fmt,
@@ -9,7 +9,7 @@ use std::{
 
 use mcx_media::{plane::ParticipantId, rtp::Header};
 
-use crate::engine::drops::Dropped;
+use crate::engine::{drops::Dropped, stream::Stream};
 
 /// How many listeners have figures of their own.
 const MAX_LISTED: usize = 16;
@@ -23,6 +23,7 @@ const IN_SEQUENCE: Range<i16> = -99..3000;
 
 pub(super) struct Burst {
     pub(super) talker: ParticipantId,
+    pub(super) stream: Stream,
     pub(super) began: SystemTime,
     pub(super) payload_type: u8,
     pub(super) packets: u32,
@@ -54,13 +55,14 @@ pub(super) struct Listener {
 impl Burst {
     /// A burst with its first packet.
     pub(super) fn new(
-        talker: ParticipantId,
+        (talker, stream): (ParticipantId, Stream),
         header: Header,
         clock_rate: Option<NonZeroU32>,
         now: Instant,
     ) -> Self {
         Self {
             talker,
+            stream,
             began: SystemTime::now(),
             payload_type: header.payload_type,
             packets: 1,
@@ -74,6 +76,18 @@ impl Burst {
             expected: 1,
             step: i32::MAX,
             jitter: 0.0,
+        }
+    }
+
+    pub(super) fn is_of(&self, talker: ParticipantId, stream: Stream) -> bool {
+        self.talker == talker && self.stream == stream
+    }
+
+    /// Nothing for speech, which needs no naming.
+    pub(super) fn prefix(&self) -> &'static str {
+        match self.stream {
+            Stream::Audio => "",
+            Stream::Video => "video ",
         }
     }
 
@@ -95,7 +109,8 @@ impl Burst {
             .timestamp
             .wrapping_sub(before.timestamp)
             .cast_signed();
-        if ahead == 1 && ticks > 0 {
+        // Packets of video share their timestamps, so there the time tells nothing of a gap.
+        if ahead == 1 && ticks > 0 && self.stream == Stream::Audio {
             self.step = self.step.min(ticks);
         }
         if let Ok(ahead @ 1..) = u32::try_from(ahead) {
@@ -155,7 +170,11 @@ impl fmt::Display for Burst {
             .as_secs_f64();
         let (packets, lost) = (self.packets, self.expected.saturating_sub(self.packets));
         let plural = if packets == 1 { "" } else { "s" };
-        write!(f, "{packets} packet{plural} in {seconds:.2} s, {lost} lost")?;
+        let prefix = self.prefix();
+        write!(
+            f,
+            "{packets} {prefix}packet{plural} in {seconds:.2} s, {lost} lost"
+        )?;
         match self.clock_rate {
             Some(_) => write!(f, ", jitter {:.1} ms", self.jitter * 1000.0),
             None => Ok(()),
@@ -179,7 +198,12 @@ mod tests {
             (header, start + Duration::from_millis(ms))
         });
         let (header, now) = packets.next().unwrap();
-        let mut burst = Burst::new(ParticipantId(1), header, NonZeroU32::new(16_000), now);
+        let mut burst = Burst::new(
+            (ParticipantId(1), Stream::Audio),
+            header,
+            NonZeroU32::new(16_000),
+            now,
+        );
         packets.for_each(|(header, now)| burst.count(header, now));
         burst
     }

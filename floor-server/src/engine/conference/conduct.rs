@@ -8,7 +8,7 @@ use mcx_types::Deviation;
 
 use super::Member;
 use crate::engine::{
-    drops::{Dropped, Explained},
+    drops::{Dropped, Explained, Tally},
     traced::{Explanation, Subject},
     wire::Wire,
 };
@@ -16,11 +16,13 @@ use crate::engine::{
 /// The findings about a participant's RTP are each recorded once, to keep the tap off the fast path.
 #[derive(Debug, Default)]
 pub(super) struct Conduct {
-    /// Its packets without permission since it last had any.
-    pub(super) unpermitted: u32,
+    /// The packets of each stream without permission since it last had any.
+    pub(super) unpermitted: [u32; 2],
     pub(super) unknown_type: bool,
     /// Once it has used an SSRC other than the granted one: whether that is tolerated.
     pub(super) other_ssrc: Option<bool>,
+    /// Its RTCP datagrams.
+    pub(super) reports: Tally,
     explained: Explained,
 }
 

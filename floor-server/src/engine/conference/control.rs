@@ -1,21 +1,22 @@
-//! The way of a floor control packet into the floor machines.
+//! The way of a control packet into the arbiter's machines.
 
 use std::time::Instant;
 
-use mcx_media::{floor::Kind, plane::ParticipantId, rtcp};
+use mcx_media::{floor, plane::ParticipantId, rtcp};
 
-use super::Conference;
+use super::{Conference, arbiter::Arbiter};
 use crate::{
+    arbitration::Discarded,
     engine::{
         drops::Dropped,
         leg,
+        protocol::Protocol,
         wire::{Wire, explain},
     },
-    floor::Discarded,
 };
 
 impl Conference {
-    /// One floor control packet from a participant.
+    /// One control packet from a participant.
     pub(in crate::engine) fn control(
         &mut self,
         id: ParticipantId,
@@ -23,76 +24,96 @@ impl Conference {
         wire: &mut Wire,
         now: Instant,
     ) {
-        if let Err(reason) = self.try_control(id, packet, wire, now) {
+        let outcome = match self.hand_over(id, packet, now) {
+            Some(Ok(())) => Ok(()),
+            Some(Err(Discarded::UnaskedAck)) => self.note_unasked_ack(id, packet, wire),
+            Some(Err(Discarded::NoProcedure)) | None => Err(self.discard(id, packet, wire, now)),
+        };
+        if let Err(reason) = outcome {
             wire.drops.count(reason);
         }
     }
 
-    fn try_control(
+    /// `None` if it is no message, or there is nothing to take it.
+    fn hand_over(
+        &mut self,
+        id: ParticipantId,
+        packet: &[u8],
+        now: Instant,
+    ) -> Option<Result<(), Discarded>> {
+        let message = leg::decode(packet);
+        let request = message
+            .as_ref()
+            .filter(|it| it.kind == floor::Kind::Request);
+        let own_ssrc = request.map(|it| it.ssrc).filter(|&ssrc| self.is_free(ssrc));
+        let member = self.members.get_mut(&id)?;
+        Some(match self.arbiter.as_mut()? {
+            Arbiter::Floor(floor) => {
+                // A client without `mc_floor_ssrc` uses one SSRC for floor control and speech, whatever is granted.
+                if let Some(ssrc) =
+                    own_ssrc.filter(|_| !member.audio.is_declared && !member.has_floor_ssrc())
+                {
+                    member.audio.ssrc = ssrc;
+                    floor.set_audio_ssrc(id, ssrc);
+                }
+                floor.handle_message(id, message?, now)
+            }
+            Arbiter::Transmission(control) => {
+                control.handle_message(id, leg::decode_transmission(packet)?, now)
+            }
+        })
+    }
+
+    fn note_unasked_ack(
+        &self,
+        id: ParticipantId,
+        packet: &[u8],
+        wire: &Wire,
+    ) -> Result<(), Dropped> {
+        let member = self.members.get(&id).ok_or(Dropped::FloorUnexpected)?;
+        let words = Protocol::of(self.config.service).words();
+        let detail = format!("a {} came that no message asked for", words.ack);
+        member.report(
+            &self.config,
+            wire,
+            packet,
+            ("floor-ack-unasked", words.ack_clause),
+            detail,
+        );
+        Ok(())
+    }
+
+    /// Why a packet had no effect. Now and then that is traced.
+    fn discard(
         &mut self,
         id: ParticipantId,
         packet: &[u8],
         wire: &mut Wire,
         now: Instant,
-    ) -> Result<(), Dropped> {
-        let message = leg::decode(packet);
-        let own_ssrc = message
-            .as_ref()
-            .filter(|it| it.kind == Kind::Request && self.is_free(it.ssrc));
-        let own_ssrc = own_ssrc.map(|request| request.ssrc);
-        let call = &self.config;
-        let member = self.members.get_mut(&id).ok_or(Dropped::FloorUnexpected)?;
-        let Some(message) = message else {
+    ) -> Dropped {
+        let (call, protocol) = (&self.config, Protocol::of(self.config.service));
+        let (Some(member), words) = (self.members.get_mut(&id), protocol.words()) else {
+            return Dropped::FloorUnexpected;
+        };
+        let Some(kind) = protocol.kind_of(packet) else {
             let app = rtcp::packets(packet)
                 .ok()
                 .and_then(|mut all| all.next()?.app());
-            let app = app.ok_or(Dropped::FloorUnknown)?;
-            return Err(member.explain(call, wire, Dropped::FloorUnknown, now, |_| {
-                explain::unknown(app)
-            }));
+            return app.map_or(Dropped::FloorUnknown, |app| {
+                member.explain(call, wire, Dropped::FloorUnknown, now, |_| {
+                    explain::unknown(words, app)
+                })
+            });
         };
-        let kind = message.kind;
-        let Some(floor) = &mut self.floor else {
-            return Err(
-                member.explain(call, wire, Dropped::FloorUnexpected, now, |_| {
-                    (
-                        "TS 24.380 6.3.5.1",
-                        format!("{kind} is discarded: the call has no floor control"),
-                    )
-                }),
-            );
-        };
-        // A client without `mc_floor_ssrc` uses one SSRC for floor control and speech, whatever is granted.
-        if let Some(ssrc) = own_ssrc.filter(|_| !member.ssrc_declared && !member.has_floor_ssrc()) {
-            member.audio_ssrc = ssrc;
-            floor.set_audio_ssrc(id, ssrc);
-        }
-        match floor.handle_message(id, message, now) {
-            Ok(()) => Ok(()),
-            Err(Discarded::NoProcedure) => {
-                Err(
-                    member.explain(call, wire, Dropped::FloorUnexpected, now, |_| {
-                        let state = floor.state_name(id);
-                        (
-                            "TS 24.380 6.3.5.1",
-                            format!(
-                                "{kind} is discarded: the state '{state}' has no procedure for it"
-                            ),
-                        )
-                    }),
-                )
-            }
-            Err(Discarded::UnaskedAck) => {
-                let detail = "a Floor Ack came that no message asked for".into();
-                member.report(
-                    call,
-                    wire,
-                    packet,
-                    ("floor-ack-unasked", "TS 24.380 8.2.13"),
-                    detail,
-                );
-                Ok(())
-            }
-        }
+        member.explain(call, wire, Dropped::FloorUnexpected, now, |_| {
+            let cause = match &self.arbiter {
+                Some(arbiter) => format!(
+                    "the state '{}' has no procedure for it",
+                    arbiter.state_name(id)
+                ),
+                None => format!("the call has no {} control", words.noun),
+            };
+            (words.states_clause, format!("{kind} is discarded: {cause}"))
+        })
     }
 }

@@ -1,106 +1,153 @@
-//! The media distributor (TS 24.380 4.2.1): one packet in, one out for each listener.
+//! The media distributor (TS 24.380 4.2.1, TS 24.581 4.2.1): one packet in, one out for each who receives it.
 
 use std::time::Instant;
 
 use mcx_media::{
-    plane::{CallKind, LegId, ParticipantId},
-    rtcp, rtp,
+    plane::{LegId, ParticipantId},
+    rtp,
 };
 use mcx_trace::kpi::Kpi;
+use mcx_types::Service;
 
-use super::{Conference, Member, burst::Burst};
+use super::{Conference, Member, admission::Arrival, burst::Burst};
 use crate::engine::{
     drops::Dropped,
-    endpoint::Audio,
     formats::Format,
     leg::Legs,
     link::Link,
+    stream::{Media, Stream},
     wire::{EndpointId, Wire},
 };
-use crate::floor::lets_talk;
-
-/// Fewer packets without permission than this may just be late.
-const LATE_PACKETS: u32 = 10;
 
 impl Conference {
-    pub(in crate::engine) fn audio(
+    pub(in crate::engine) fn media(
         &mut self,
         from: ParticipantId,
-        audio: Audio<'_>,
+        media: Media<'_>,
         legs: &Legs,
         wire: &mut Wire,
         now: Instant,
     ) {
-        let outcome = match audio {
-            Audio::Rtp(datagram) => self.speech(from, datagram, legs, wire, now),
-            Audio::Rtcp(datagram) => self.report(from, datagram, legs, wire),
+        let outcome = match media {
+            Media::Rtp(stream, packet) => match rtp::Header::read(packet) {
+                Some(header) => self.take(
+                    Arrival {
+                        from,
+                        stream,
+                        header,
+                        packet,
+                        now,
+                    },
+                    legs,
+                    wire,
+                ),
+                None => Err(Dropped::RtpMalformed),
+            },
+            Media::Rtcp(stream, datagram) => self.report((from, stream), datagram, legs, wire, now),
         };
         if let Err(reason) = outcome {
             wire.drops.count(reason);
         }
     }
 
-    fn speech(
-        &mut self,
-        from: ParticipantId,
-        datagram: &[u8],
-        legs: &Legs,
-        wire: &mut Wire,
-        now: Instant,
-    ) -> Result<(), Dropped> {
-        let srtp = self.config.end_to_end_srtp;
-        let header = rtp::Header::read(datagram).ok_or(Dropped::RtpMalformed)?;
-        match rtp::has_speech(datagram, srtp) {
-            Ok(true) => self.admit(from, header, datagram, wire, now)?,
-            Ok(false) => {
-                let own = self.bursts.iter_mut().filter(|burst| burst.talker == from);
-                own.for_each(|burst| burst.skip(header));
-                return Ok(());
+    fn take(&mut self, it: Arrival<'_>, legs: &Legs, wire: &mut Wire) -> Result<(), Dropped> {
+        match rtp::has_speech(it.packet, self.config.end_to_end_srtp) {
+            Ok(has_payload) if has_payload || self.may_be_video(it) => {
+                self.admit(it, wire)?;
+                self.fan_out(it, legs, wire)
+            }
+            Ok(_) => {
+                let own = self
+                    .bursts
+                    .iter_mut()
+                    .filter(|burst| burst.is_of(it.from, it.stream));
+                own.for_each(|burst| burst.skip(it.header));
+                Ok(())
             }
             Err(error) => {
-                let member = self.members.get_mut(&from).ok_or(Dropped::NotConnected)?;
-                return Err(
-                    member.explain(&self.config, wire, Dropped::RtpMalformed, now, |_| {
+                let member = self
+                    .members
+                    .get_mut(&it.from)
+                    .ok_or(Dropped::NotConnected)?;
+                Err(
+                    member.explain(&self.config, wire, Dropped::RtpMalformed, it.now, |_| {
+                        let noun = it.stream.noun();
                         (
                             "RFC 3550 5.1",
-                            format!("speech is dropped: its RTP cannot be parsed ({error})"),
+                            format!("{noun} is dropped: its RTP cannot be parsed ({error})"),
                         )
                     }),
-                );
+                )
             }
         }
+    }
 
-        let talker = self.members.get(&from).ok_or(Dropped::NotConnected)?;
-        let format = talker.formats.identify(header.payload_type).ok().flatten();
-        let running = self.bursts.iter().position(|burst| burst.talker == from);
+    /// In SRTP, a parameter set of a few octets is no longer than a keep-alive with a long MKI.
+    /// So of one who may send video, only a bare header is held back.
+    fn may_be_video(&self, it: Arrival<'_>) -> bool {
+        it.stream == Stream::Video && it.packet.len() > rtp::HEADER_LENGTH && self.may_send(it.from)
+    }
+
+    fn fan_out(&mut self, it: Arrival<'_>, legs: &Legs, wire: &mut Wire) -> Result<(), Dropped> {
+        let Arrival {
+            from,
+            stream,
+            header,
+            packet,
+            now,
+        } = it;
+        if self.config.service == Service::Mcvideo
+            && let Some(source) = self
+                .members
+                .get_mut(&from)
+                .and_then(|it| it.source_mut(stream))
+        {
+            source.sent_as = Some(header.ssrc);
+        }
+        let source = self
+            .members
+            .get(&from)
+            .and_then(|talker| talker.source(stream));
+        let format = source
+            .ok_or(Dropped::NotConnected)?
+            .formats
+            .identify(header.payload_type)
+            .ok()
+            .flatten();
+        let running = self
+            .bursts
+            .iter()
+            .position(|burst| burst.is_of(from, stream));
         match running {
             Some(at) => self.bursts[at].count(header, now),
             None => self.bursts.push(Burst::new(
-                from,
+                (from, stream),
                 header,
                 format.and_then(Format::clock_rate),
                 now,
             )),
         }
-        let at = running.unwrap_or(self.bursts.len() - 1);
+        let (at, srtp) = (
+            running.unwrap_or(self.bursts.len() - 1),
+            self.config.end_to_end_srtp,
+        );
         let (burst, format) = (&mut self.bursts[at], format.filter(|_| !srtp));
         let mut is_heard = false;
         for (&id, listener) in self.members.iter().filter(|&(&id, _)| id != from) {
-            let listens = listener
-                .membership
-                .as_ref()
-                .is_some_and(|terms| terms.remote.receives)
-                && self
-                    .floor
-                    .as_ref()
-                    .is_none_or(|floor| floor.is_listening(id, from));
-            let Some(endpoint) = listener.endpoint(id, legs).filter(|_| listens) else {
+            let listens = (listener.membership.as_ref())
+                .is_some_and(|terms| stream.is_received_by(&terms.remote))
+                && (self.arbiter.as_ref()).is_none_or(|arbiter| arbiter.is_listening(id, from));
+            let own = listener.source(stream).filter(|_| listens);
+            let Some((own, endpoint)) =
+                own.and_then(|own| Some((own, listener.endpoint(id, legs)?)))
+            else {
                 continue;
             };
-            let copy = format.map_or(Ok(datagram), |format| {
-                listener.formats.adapt(datagram, format, &mut self.scratch)
+            let copy = format.map_or(Ok(packet), |format| {
+                own.formats.adapt(packet, format, &mut self.scratch)
             });
-            let outcome = copy.and_then(|copy| wire.try_send_audio(endpoint, Audio::Rtp(copy)));
+            let outcome =
+                copy.and_then(|copy| wire.try_send_media(endpoint, Media::Rtp(stream, copy)));
             burst.count_copy(id, outcome);
             if let Err(reason) = outcome {
                 wire.drops.count(reason);
@@ -116,143 +163,21 @@ impl Conference {
                 wire.tap.kpis().record(kpi, since.elapsed());
             }
         }
-        if running.is_none() && is_heard {
+        if running.is_none() && is_heard && self.has_kpis() {
             wire.tap.kpis().record(Kpi::MouthToEar, now.elapsed());
         }
         Ok(())
     }
 
-    /// Whether a participant may send this packet.
-    fn admit(
-        &mut self,
-        from: ParticipantId,
-        header: rtp::Header,
-        packet: &[u8],
-        wire: &mut Wire,
-        now: Instant,
-    ) -> Result<(), Dropped> {
-        let call = &self.config;
-        let member = self.members.get_mut(&from).ok_or(Dropped::NotConnected)?;
-        let terms = member.membership.as_ref().ok_or(Dropped::NotConnected)?;
-        if !self.config.end_to_end_srtp && member.formats.identify(header.payload_type).is_err() {
-            if !std::mem::replace(&mut member.conduct.unknown_type, true) {
-                let detail = format!(
-                    "RTP has the payload type {}, which the SDP does not",
-                    header.payload_type
-                );
-                member.report(
-                    call,
-                    wire,
-                    packet,
-                    ("rtp-payload-type", "RFC 3264 5.1"),
-                    detail,
-                );
-            }
-            return Err(member.explain(call, wire, Dropped::RtpUnknownType, now, |member| {
-                let (used, agreed) = (header.payload_type, member.formats.describe());
-                ("RFC 3264 5.1", format!("speech is dropped: its payload type is {used}, but the SDP agreed on {agreed}"))
-            }));
-        }
-
-        let permitted = match &mut self.floor {
-            Some(floor) => floor.handle_media(from, now),
-            None => !terms.receive_only && lets_talk(self.config.kind, terms.initiator),
-        };
-        if !permitted {
-            member.conduct.unpermitted = member.conduct.unpermitted.saturating_add(1);
-            if member.conduct.unpermitted == LATE_PACKETS {
-                let detail = "RTP keeps coming from a client that does not have the floor".into();
-                member.report(
-                    call,
-                    wire,
-                    packet,
-                    ("rtp-without-permission", "TS 24.380 6.3.5.7"),
-                    detail,
-                );
-            }
-            if member.conduct.unpermitted >= LATE_PACKETS {
-                member.explain(call, wire, Dropped::RtpUnpermitted, now, |_| {
-                    let cause = match call.floor {
-                        Some(_) => {
-                            "the client does not have the floor, and must wait for Floor Granted"
-                        }
-                        None => "this party may only listen",
-                    };
-                    ("TS 24.380 6.3.5.7", format!("speech is dropped: {cause}"))
-                });
-            }
-            return Err(Dropped::RtpUnpermitted);
-        }
-        member.conduct.unpermitted = 0;
-
-        // Only a client recent enough to negotiate `mc_floor_ssrc` is held to the granted SSRC.
-        if self.floor.is_none() || header.ssrc == member.audio_ssrc || !member.has_floor_ssrc() {
-            return Ok(());
-        }
-        let tolerated = member.conduct.other_ssrc.unwrap_or_else(|| {
-            let detail = format!(
-                "RTP has the SSRC {}, not the granted {}",
-                header.ssrc, member.audio_ssrc
-            );
-            member.report(
-                call,
-                wire,
-                packet,
-                ("rtp-ssrc", "TS 24.380 6.3.4.4.2"),
-                detail,
-            )
-        });
-        member.conduct.other_ssrc = Some(tolerated);
-        if tolerated {
-            return Ok(());
-        }
-        Err(member.explain(call, wire, Dropped::Strict, now, |_| {
-            let hint =
-                "speech is dropped: its SSRC is not the granted one, and the server is strict";
-            ("TS 24.380 6.3.4.4.2", hint.into())
-        }))
-    }
-
-    /// Audio RTCP passes between the parties of a private call, and in a group from talkers only:
-    /// the reports of many listeners would swamp it. Its CNAME would undo privacy.
-    fn report(
-        &self,
-        from: ParticipantId,
-        datagram: &[u8],
-        legs: &Legs,
-        wire: &mut Wire,
-    ) -> Result<(), Dropped> {
-        if !self.config.end_to_end_srtp && rtcp::packets(datagram).is_err() {
-            return Err(Dropped::RtcpMalformed);
-        }
-        let terms = self
-            .members
-            .get(&from)
-            .and_then(|member| member.membership.as_ref());
-        let passes = self.config.kind == CallKind::Private
-            || self
-                .floor
-                .as_ref()
-                .is_none_or(|floor| floor.is_talker(from));
-        if !passes || terms.is_none_or(|terms| terms.privacy) {
-            return Ok(());
-        }
-        for (&id, other) in self
-            .members
-            .iter()
-            .filter(|&(&id, other)| id != from && other.membership.is_some())
-        {
-            if let Some(endpoint) = other.endpoint(id, legs) {
-                wire.send_audio(endpoint, Audio::Rtcp(datagram));
-            }
-        }
-        Ok(())
+    /// Those of TS 22.179 are MCPTT's alone.
+    pub(super) fn has_kpis(&self) -> bool {
+        self.config.service == Service::Mcptt
     }
 }
 
 impl Member {
-    /// Where its audio leaves the process: its own sockets, or those of the leg that is joined to it.
-    fn endpoint(&self, id: ParticipantId, legs: &Legs) -> Option<EndpointId> {
+    /// Where its media leaves the process: its own sockets, or those of the leg that is joined to it.
+    pub(super) fn endpoint(&self, id: ParticipantId, legs: &Legs) -> Option<EndpointId> {
         match self.link {
             Link::Sockets(endpoint) => Some(endpoint),
             Link::Internal(leg) => {

@@ -1,46 +1,57 @@
-//! One call in the controlling function: its participants, and its floor machines' link to them.
+//! One call in the controlling function: its participants, and its arbiter's link to them.
 
+mod admission;
+mod arbiter;
 mod burst;
 mod conduct;
 mod control;
 mod distributor;
+mod key_frames;
 mod reported;
+mod reports;
+mod source;
 mod summaries;
 
 use std::{cell::Cell, collections::BTreeMap, time::Instant};
 
 use mcx_media::plane::{
     CallPriority, ConferenceConfig, ConferenceId, Event, EventSink, ImplicitRequest, LegId,
-    Membership, ParticipantId,
+    Membership, ParticipantId, TransmissionOrder,
 };
 use mcx_trace::Tap;
 
-use self::{burst::Burst, conduct::Conduct, reported::Reported};
+use self::{
+    arbiter::{Arbiter, Output},
+    burst::Burst,
+    conduct::Conduct,
+    key_frames::KeyFrames,
+    reported::Reported,
+    source::Source,
+};
 use super::{
     NewParticipant,
     endpoint::{Early, Owner},
-    formats::Formats,
     leg::Legs,
     link::{Link, Waiting},
     wire::{PortId, Wire},
 };
-use crate::{
-    census::{Counted, SsrcLease},
-    floor::{Floor, Options, Output, Terms},
-};
+use crate::{arbitration::Options, census::Counted};
 
 pub(super) struct Conference {
     /// Its entry among the engine's alarms.
     pub(super) alarm: Option<Instant>,
     id: ConferenceId,
     config: ConferenceConfig,
-    floor: Option<Floor>,
+    arbiter: Option<Arbiter>,
     /// The floor control server's SSRC, for peers that name none (TS 24.380 6.3.2.2).
     ssrc: u32,
+    /// That of our own feedback. SRTCP counts it with the reports that are relayed, apart from control.
+    feedback_ssrc: u32,
+    key_frames: KeyFrames,
     members: BTreeMap<ParticipantId, Member>,
     events: EventSink,
     reported: Reported,
-    /// One for each participant who speaks.
+    /// One for each stream that is sent.
     bursts: Vec<Burst>,
     /// Where a packet is rewritten; it keeps its capacity.
     scratch: Vec<u8>,
@@ -51,15 +62,12 @@ struct Member {
     link: Link,
     /// `None` until it joins.
     membership: Option<Membership>,
-    formats: Formats,
-    audio_ssrc: u32,
-    /// Whether its SDP named an audio SSRC.
-    ssrc_declared: bool,
+    audio: Source,
+    video: Option<Source>,
     outbox: Waiting,
     conduct: Conduct,
     /// Since when it waits for the speech that it joined in (TS 22.179 6.15.4).
     entering: Cell<Option<Instant>>,
-    _lease: SsrcLease,
     _counted: Counted,
 }
 
@@ -74,11 +82,11 @@ impl Conference {
         Self {
             alarm: None,
             id,
-            floor: config
-                .floor
-                .map(|floor| Floor::new(config.kind, config.priority, floor, options)),
+            arbiter: Arbiter::new(&config, options),
             config,
             ssrc: rand::random(),
+            feedback_ssrc: rand::random(),
+            key_frames: KeyFrames::default(),
             members: BTreeMap::new(),
             events,
             reported: Reported::default(),
@@ -101,13 +109,11 @@ impl Conference {
         let member = Member {
             link,
             membership: None,
-            formats: Formats::default(),
-            audio_ssrc: new.lease.ssrc,
-            ssrc_declared: new.ssrc_offered,
+            audio: Source::new(new.audio),
+            video: new.video.map(Source::new),
             outbox: Waiting::default(),
             conduct: Conduct::default(),
             entering: Cell::new(None),
-            _lease: new.lease,
             _counted: new.counted,
         };
         self.members.insert(new.id, member);
@@ -121,49 +127,51 @@ impl Conference {
         wire: &mut Wire,
         now: Instant,
     ) -> Vec<(PortId, Early)> {
-        let declared = terms.audio_ssrc.filter(|&ssrc| self.is_free(ssrc));
+        // Under one SRTP key, two streams with one SSRC would share their initialisation vectors.
+        let video_ssrc = terms
+            .video
+            .ssrc
+            .filter(|_| terms.video.ssrc != terms.audio_ssrc);
+        let [audio_ssrc, video_ssrc] =
+            [terms.audio_ssrc, video_ssrc].map(|it| it.filter(|&ssrc| self.is_free(ssrc)));
+        let has_kpis = self.has_kpis();
         let Some(member) = self.members.get_mut(&id) else {
             return Vec::new();
         };
         // An answer with `mc_ssrc` has already told the party which SSRC to use.
         let promised =
             member.membership.is_none() && terms.implicit_request != ImplicitRequest::None;
-        if let Some(ssrc) = declared.filter(|_| !promised) {
-            member.audio_ssrc = ssrc;
-            member.ssrc_declared = true;
+        member
+            .audio
+            .agree(audio_ssrc.filter(|_| !promised), &terms.formats);
+        if let Some(video) = &mut member.video {
+            video.agree(video_ssrc.filter(|_| !promised), &terms.video.formats);
         }
         if let Link::Sockets(endpoint) = member.link {
             wire.set_user(endpoint, terms.user.clone());
         }
-        if let Some(waited) = terms.late_entry
+        if let Some(waited) = terms.late_entry.filter(|_| has_kpis)
             && self.bursts.iter().any(|burst| burst.is_ongoing(now))
         {
             member.entering.set(now.checked_sub(waited));
         }
         let early = member.link.connect(terms.remote, wire);
-        member.formats = Formats::new(&terms.formats);
-        if let Some(floor) = &mut self.floor {
-            let terms = Terms {
-                user: terms.user.clone(),
-                alias: terms.alias.clone(),
-                privacy: terms.privacy,
-                initiator: terms.initiator,
-                receive_only: terms.receive_only,
-                rights: terms.rights,
-                location: terms.location.clone(),
-                queueing: terms.queueing,
-                max_priority: terms.max_priority,
-                implicit_request: terms.implicit_request,
-                audio_ssrc: member.audio_ssrc,
-            };
-            floor.join(id, terms, now);
+        if let Some(arbiter) = &mut self.arbiter {
+            arbiter.join(id, member, &terms, now);
         }
+        // Nobody has to ask for video in a call without control, and a new SDP may send it elsewhere.
+        let video_at = |terms: &Membership| terms.remote.video.filter(|video| video.receives);
+        let is_new_receiver = video_at(&terms).is_some()
+            && member.membership.as_ref().and_then(video_at) != video_at(&terms);
         // Only the first Join says who started the call.
         let initiator = member
             .membership
             .as_ref()
             .map_or(terms.initiator, |first| first.initiator);
         member.membership = Some(Membership { initiator, ..terms });
+        if is_new_receiver {
+            self.want_key_frames_for(id, now);
+        }
         early
     }
 
@@ -172,26 +180,32 @@ impl Conference {
         if let Some(member) = self.members.remove(&id) {
             member.link.close(wire);
         }
-        if let Some(floor) = &mut self.floor {
-            floor.leave(id, now);
+        if let Some(arbiter) = &mut self.arbiter {
+            arbiter.leave(id, now);
         }
     }
 
     pub(super) fn set_priority(&mut self, priority: CallPriority, now: Instant) {
-        if let Some(floor) = &mut self.floor {
-            floor.set_priority(priority, now);
+        if let Some(arbiter) = &mut self.arbiter {
+            arbiter.set_priority(priority, now);
         }
     }
 
     pub(super) fn upgrade_request(&mut self, id: ParticipantId, now: Instant) {
-        if let Some(floor) = &mut self.floor {
-            floor.upgrade_request(id, now);
+        if let Some(arbiter) = &mut self.arbiter {
+            arbiter.upgrade_request(id, now);
         }
     }
 
     pub(super) fn revoke(&mut self, id: ParticipantId, now: Instant) {
-        if let Some(floor) = &mut self.floor {
-            floor.revoke_by_policy(id, now);
+        if let Some(arbiter) = &mut self.arbiter {
+            arbiter.revoke(id, now);
+        }
+    }
+
+    pub(super) fn order(&mut self, id: ParticipantId, order: TransmissionOrder, now: Instant) {
+        if let Some(arbiter) = &mut self.arbiter {
+            arbiter.order(id, order, now);
         }
     }
 
@@ -213,27 +227,32 @@ impl Conference {
 
     pub(super) fn handle_timeout(&mut self, tap: &Tap, now: Instant) {
         self.end_bursts(tap, |_, burst| burst.deadline() <= now);
-        if let Some(floor) = &mut self.floor {
-            floor.handle_timeout(now);
+        if let Some(arbiter) = &mut self.arbiter {
+            arbiter.handle_timeout(now);
         }
     }
 
     pub(super) fn poll_timeout(&self) -> Option<Instant> {
-        let floor = self.floor.as_ref().and_then(Floor::poll_timeout);
-        self.bursts.iter().map(Burst::deadline).chain(floor).min()
+        let arbiter = self.arbiter.as_ref().and_then(Arbiter::poll_timeout);
+        let bursts = self.bursts.iter().map(Burst::deadline);
+        bursts
+            .chain(arbiter)
+            .chain(self.key_frames.deadline())
+            .min()
     }
 
     pub(super) fn drain_outputs(&mut self, legs: &mut Legs, wire: &mut Wire) {
         // Before the floor messages go out, so that no request that follows from one overtakes an event.
-        if let Some(floor) = &self.floor {
-            self.reported.update(self.id, floor, &self.events);
-        }
-        while let Some(output) = self.floor.as_mut().and_then(Floor::poll_output) {
+        self.report_changes();
+        while let Some(output) = self
+            .arbiter
+            .as_mut()
+            .and_then(|it| it.poll_output(self.ssrc))
+        {
             match output {
-                Output::Send(id, mut message) => {
-                    message.ssrc = self.ssrc;
+                Output::Send(id, packet) => {
                     if let Some(member) = self.members.get_mut(&id) {
-                        member.outbox.push(message.encode(), &mut wire.drops);
+                        member.outbox.push(packet, &mut wire.drops);
                     }
                     self.flush(id, legs, wire);
                 }
@@ -241,9 +260,10 @@ impl Conference {
                 Output::MustRelease(id) => (self.events)(Event::MustRelease(self.id, id)),
             }
         }
+        self.ask_for_key_frames(legs, wire);
         // Last, so that the next talker's Floor Granted does not wait for it.
         self.end_bursts(&wire.tap, |this, burst| {
-            (this.floor.as_ref()).is_some_and(|floor| !floor.is_talker(burst.talker))
+            (this.arbiter.as_ref()).is_some_and(|it| !it.is_talker(burst.talker))
         });
     }
 
@@ -262,12 +282,6 @@ impl Conference {
                 leg.send_to_client(packet, wire);
             }
         }
-    }
-
-    fn is_free(&self, audio_ssrc: u32) -> bool {
-        self.members
-            .values()
-            .all(|member| member.audio_ssrc != audio_ssrc)
     }
 }
 

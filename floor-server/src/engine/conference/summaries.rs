@@ -43,7 +43,8 @@ impl Conference {
         let Some(talker) = self.members.get(&burst.talker) else {
             return;
         };
-        let format = talker.formats.identify(burst.payload_type).ok().flatten();
+        let source = talker.source(burst.stream);
+        let format = source.and_then(|it| it.formats.identify(burst.payload_type).ok()?);
         let codec = format.map_or("unknown codec".into(), Format::describe);
         let protocol = if self.config.end_to_end_srtp {
             "SRTP"
@@ -65,7 +66,11 @@ impl Conference {
             self.summarise_listener(burst, listener, tap);
         }
         if burst.other_copies > 0 {
-            let text = format!("{} packets to further listeners", burst.other_copies);
+            let text = format!(
+                "{} {}packets to further listeners",
+                burst.other_copies,
+                burst.prefix()
+            );
             Subject {
                 user: None,
                 ..subject
@@ -77,8 +82,10 @@ impl Conference {
     fn summarise_listener(&self, burst: &Burst, listener: &Listener, tap: &Tap) -> Option<()> {
         let talker = self.subject(burst.talker)?.user?;
         let mut text = format!(
-            "{} of {} packets from {talker}",
-            listener.sent, burst.packets
+            "{} of {} {}packets from {talker}",
+            listener.sent,
+            burst.packets,
+            burst.prefix()
         );
         if let Some(reason) = listener.failure {
             text = format!("{text}; not sent, because {}", explain::unsendable(reason));

@@ -2,7 +2,6 @@
 
 use std::{collections::VecDeque, time::Instant};
 
-use mcx_media::floor::Kind;
 use mcx_trace::{Direction, faults::Effect};
 
 use super::{EndpointId, Wire};
@@ -33,7 +32,7 @@ impl Delayed {
 }
 
 impl Wire {
-    /// The fault that fires for a control packet, if it is a floor message from or to a client.
+    /// The fault that fires for a control packet, if it is a floor or transmission message from or to a client.
     pub(in crate::engine) fn fault(
         &self,
         id: EndpointId,
@@ -47,7 +46,7 @@ impl Wire {
             .filter(|endpoint| faults.is_armed() && matches!(endpoint.owner, Owner::Client(_)))?;
         let (user, kind) = (
             endpoint.user.as_ref()?,
-            Kind::of_packet(packet)?.to_string(),
+            endpoint.protocol().kind_of(packet)?,
         );
         faults.take(user.as_str(), &kind, direction, Some(&endpoint.call))
     }

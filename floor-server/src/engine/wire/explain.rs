@@ -9,13 +9,14 @@ use super::{EndpointId, PortId, Wire};
 use crate::engine::{
     MAX_DATAGRAM,
     drops::Dropped,
-    endpoint::{Channel, Endpoint, Packet},
+    endpoint::{Endpoint, Packet},
     latch::Policy,
+    protocol::Words,
+    stream::Channel,
     traced::Explanation,
 };
 
 const SRTCP: &str = "TS 33.180 9.4.7";
-const PORTS: &str = "TS 24.380 4.3.3.1";
 
 impl Wire {
     /// Counts a datagram that is dropped where it came in. Now and then it is traced, with the cause.
@@ -43,10 +44,13 @@ impl Wire {
             self.tap
                 .message(endpoint.message(Direction::In, id.channel, packet));
         }
+        let control = format!("{} control", endpoint.protocol().words().noun);
         let port = match id.channel {
             Channel::Rtp => "RTP",
             Channel::Rtcp => "audio RTCP",
-            Channel::Floor => "floor control",
+            Channel::Floor => &control,
+            Channel::VideoRtp => "video RTP",
+            Channel::VideoRtcp => "video RTCP",
         };
         let hint = format!(
             "a packet from {} to the {port} port is dropped: {cause}",
@@ -60,7 +64,7 @@ impl Wire {
         &mut self,
         id: EndpointId,
         reason: Dropped,
-        why: impl FnOnce() -> Explanation,
+        why: impl FnOnce(&Words) -> Explanation,
     ) {
         self.drops.count(reason);
         if let Some(endpoint) = self.endpoints.get_mut(id.0)
@@ -68,7 +72,9 @@ impl Wire {
                 .drops
                 .may_explain(&mut endpoint.explained, reason, Instant::now())
         {
-            endpoint.subject().refusal(&self.tap, why());
+            endpoint
+                .subject()
+                .refusal(&self.tap, why(endpoint.protocol().words()));
         }
     }
 }
@@ -81,9 +87,10 @@ fn cause(
     policy: Policy,
 ) -> Option<Explanation> {
     let plain = |clause, cause: &str| (clause, cause.to_owned());
+    let words = endpoint.protocol().words();
     let described = match channel {
-        Channel::Floor => PORTS,
-        Channel::Rtp | Channel::Rtcp => "RFC 3264 5.1",
+        Channel::Floor => words.ports_clause,
+        _ => "RFC 3264 5.1",
     };
     Some(match reason {
         Dropped::Stranger => match endpoint.ports[channel as usize].latch {
@@ -131,29 +138,39 @@ fn cause(
             "RFC 3711 3.3.2",
             "its SRTCP index was used before: under one CSK and SSRC the index must go on rising, in a new call too",
         ),
-        Dropped::SrtcpOwnSsrc => plain(
-            PORTS,
-            "it has an SSRC that the server sends under: the client must use the server's mc_floor_ssrc, not its own",
+        Dropped::SrtcpOwnSsrc => (
+            words.ports_clause,
+            format!(
+                "it has an SSRC that the server sends under: the client must use the server's {}, not its own",
+                words.ssrc_parameter
+            ),
         ),
-        Dropped::FloorOnAudioPort => {
-            plain(PORTS, "floor messages belong on the port of m=application")
-        }
+        Dropped::FloorOnAudioPort => (
+            words.ports_clause,
+            format!(
+                "{} messages belong on the port of m=application",
+                words.noun
+            ),
+        ),
         _ => return None,
     })
 }
 
-/// For an APP packet that is no message of floor control or call control.
-pub(in crate::engine) fn unknown(app: App<'_>) -> Explanation {
+/// For an APP packet that is no message of the port's protocol.
+pub(in crate::engine) fn unknown(words: &Words, app: App<'_>) -> Explanation {
     let (name, subtype) = (app.name.escape_ascii(), app.subtype);
     let hint = format!(
         "an RTCP APP packet is ignored: the name \"{name}\" with subtype {subtype} is no message that a client sends"
     );
-    ("TS 24.380 8.1.4", hint)
+    (words.unknown_clause, hint)
 }
 
-pub(super) fn strict() -> Explanation {
-    let hint = "a floor message is dropped: it has a finding, and the server is strict";
-    ("TS 24.380 8.1.4", hint.into())
+pub(super) fn strict(words: &Words) -> Explanation {
+    let hint = format!(
+        "a {} message is dropped: it has a finding, and the server is strict",
+        words.noun
+    );
+    (words.unknown_clause, hint)
 }
 
 /// Why a datagram could not be sent to a peer.

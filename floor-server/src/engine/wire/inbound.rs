@@ -2,8 +2,8 @@ use std::{io::ErrorKind, net::SocketAddr, time::Instant};
 
 use mcx_media::{
     call_control::ReasonCode,
-    floor::{self, Kind, Message},
-    rtcp, srtp,
+    floor::{Kind, Message},
+    rtcp, srtp, transmission,
 };
 use mcx_trace::Direction;
 use mcx_types::{Deviation, Deviations};
@@ -11,11 +11,14 @@ use mcx_types::{Deviation, Deviations};
 use super::{Datagram, EndpointId, PortId, Wire, explain};
 use crate::engine::{
     drops::Dropped,
-    endpoint::{Channel, Class, Early, Inbound, Owner, Packet},
+    endpoint::{Class, Early, Inbound, Owner, Packet},
     latch::Source,
+    protocol::Protocol,
+    stream::{Channel, Stream},
 };
 
-const MAX_EARLY: usize = 16;
+/// The turns that a control message may leave to video, so that a flood of that cannot keep it unread.
+const MAX_TURNS_PASSED: u16 = 256;
 
 impl Wire {
     /// The next datagram of a port.
@@ -38,6 +41,41 @@ impl Wire {
                 None
             }
         }
+    }
+
+    /// Whether a control port is to be read now. It is not while it is empty, nor while video waits that
+    /// may have been sent before: the end of a transmission must not overtake its last frame. That
+    /// video is read in its own turns, which are short enough for everybody's speech.
+    pub(in crate::engine) fn is_turn_of(&mut self, id: PortId) -> bool {
+        let video = PortId {
+            channel: Channel::VideoRtp,
+            ..id
+        };
+        if self.port(video).is_none() {
+            return true;
+        }
+        if !self.has_datagram(id) {
+            return false;
+        }
+        let is_behind = self.has_datagram(video);
+        let Some(port) = self.port(id) else {
+            return false;
+        };
+        let passes = is_behind && port.turns_passed < MAX_TURNS_PASSED;
+        port.turns_passed = if passes { port.turns_passed + 1 } else { 0 };
+        if passes {
+            self.mark_ready(video);
+            self.mark_ready(id);
+        }
+        !passes
+    }
+
+    /// An error counts as one, so that reading reports it.
+    fn has_datagram(&mut self, id: PortId) -> bool {
+        self.port(id).is_some_and(|port| {
+            let peeked = port.socket.udp.peek_from(&mut [0]);
+            !peeked.is_err_and(|error| error.kind() == ErrorKind::WouldBlock)
+        })
     }
 
     /// The RTCP in a datagram, if it is SRTCP for an endpoint that has keys. Speech passes as it is.
@@ -94,12 +132,12 @@ impl Wire {
         packet: Packet<'a>,
         now: Instant,
     ) -> Result<Option<(Owner, Inbound<'a>)>, Dropped> {
-        let (source, class) = (packet.peer, Class::of(id.channel, packet.plain)?);
         let endpoint = self
             .endpoints
             .get_mut(id.endpoint.0)
             .ok_or(Dropped::NotConnected)?;
-        let owner = endpoint.owner;
+        let class = Class::of(endpoint.protocol(), id.channel, packet.plain)?;
+        let (source, owner) = (packet.peer, endpoint.owner);
         if self
             .own_ports
             .is_echo(endpoint.own_port(id.channel), source)
@@ -108,7 +146,7 @@ impl Wire {
         }
         if endpoint.remote.is_none() {
             endpoint.early.push((id.channel, Early::new(packet, now)));
-            if endpoint.early.len() > MAX_EARLY {
+            if endpoint.early.len() > endpoint.max_kept() {
                 // Speech must not crowd out the Floor Taken that came before it.
                 let audio = endpoint
                     .early
@@ -125,23 +163,31 @@ impl Wire {
         };
 
         let (inbound, expects_answer) = match class {
-            Class::Audio(audio) => return Ok(Some((owner, Inbound::Audio(audio)))),
+            Class::Media(media) => return Ok(Some((owner, Inbound::Media(media)))),
             Class::ControlOnAudioPort => return Err(self.misplaced_control(id, packet)),
             Class::Control => self.read_control(id.endpoint, packet, now),
-            Class::KeepAlive if id.channel == Channel::Rtp && !packet.plain.is_empty() => {
-                return Ok(Some((owner, Inbound::KeepAlive(packet.plain))));
-            }
-            Class::KeepAlive => (Inbound::Control(Vec::new(), None), false),
+            Class::KeepAlive => match id.channel.rtp_of().filter(|_| !packet.plain.is_empty()) {
+                Some(stream) => return Ok(Some((owner, Inbound::KeepAlive(stream, packet.plain)))),
+                None => (Inbound::Control(Vec::new(), None), false),
+            },
         };
-        // What was sent to the address in the SDP is lost. An answer will supersede it; else repeat it.
-        if moved
-            && id.channel == Channel::Floor
-            && !expects_answer
-            && let Some(state) = self.endpoints[id.endpoint.0].floor_state.take()
-        {
-            self.send_control(id.endpoint, state);
+        if id.channel == Channel::Floor {
+            self.repeat_lost(id.endpoint, moved, expects_answer);
         }
         Ok(Some((owner, inbound)))
+    }
+
+    /// If the peer has `moved`, what was sent to the address in its SDP is lost. An answer will
+    /// supersede the state of a floor; all else is repeated.
+    fn repeat_lost(&mut self, id: EndpointId, moved: bool, expects_answer: bool) {
+        let endpoint = &mut self.endpoints[id.0];
+        let unconfirmed = endpoint.unconfirmed.take();
+        if moved {
+            let state = endpoint.floor_state.take_if(|_| !expects_answer);
+            for packet in unconfirmed.into_iter().flatten().chain(state) {
+                self.send_control(id, packet);
+            }
+        }
     }
 
     fn latch(&mut self, id: PortId, source: SocketAddr, time: Instant) -> Source {
@@ -171,28 +217,37 @@ impl Wire {
             .remote
             .and_then(|remote| remote.floor_ssrc)
             .map(|_| endpoint.side.floor_ssrc);
+        let (protocol, words) = (endpoint.protocol(), endpoint.protocol().words());
         let (mut packets, mut acknowledge, mut expects_answer) = (Vec::new(), None, false);
         for packet in rtcp::packets(datagram.plain).into_iter().flatten() {
             let Some(app) = packet.app() else { continue };
             let mut deviations = Deviations::default();
             let reason = ReasonCode::of_acknowledge(app, &mut deviations);
-            if app.name != floor::NAME && reason.is_none() {
+            if !protocol.has_name(app.name) && reason.is_none() {
                 self.drops.count(Dropped::FloorUnknown);
                 if self
                     .drops
                     .may_explain(&mut endpoint.explained, Dropped::FloorUnknown, now)
                 {
-                    endpoint.subject().refusal(&self.tap, explain::unknown(app));
+                    endpoint
+                        .subject()
+                        .refusal(&self.tap, explain::unknown(words, app));
                 }
                 continue;
             }
-            let message = Message::decode(packet, &mut deviations);
+            // A transmission message is read here only for its findings.
+            let message = match protocol {
+                Protocol::Floor => Message::decode(packet, &mut deviations),
+                Protocol::Transmission => {
+                    transmission::Message::decode(packet, &mut deviations).and(None)
+                }
+            };
             if let Some(ours) = ours.filter(|&ours| ours != app.ssrc && reason.is_none()) {
                 let detail = format!(
-                    "a floor message has the SSRC {}, not our mc_floor_ssrc {ours}",
-                    app.ssrc
+                    "a {} message has the SSRC {}, not our {} {ours}",
+                    words.noun, app.ssrc, words.ssrc_parameter
                 );
-                deviations.note("floor-ssrc", "TS 24.380 4.3.3.1", detail);
+                deviations.note("floor-ssrc", words.ports_clause, detail);
             }
             match endpoint.tolerate(&self.tap, Channel::Floor, datagram, deviations) {
                 Ok(()) if reason.is_some() => acknowledge = reason,
@@ -206,7 +261,9 @@ impl Wire {
                 Err(reason) => {
                     self.drops.count(reason);
                     if self.drops.may_explain(&mut endpoint.explained, reason, now) {
-                        endpoint.subject().refusal(&self.tap, explain::strict());
+                        endpoint
+                            .subject()
+                            .refusal(&self.tap, explain::strict(words));
                     }
                 }
             }
@@ -216,10 +273,18 @@ impl Wire {
 
     /// It is never served: relayed as a report, it would reach the others as if from the server.
     fn misplaced_control(&self, id: PortId, packet: Packet<'_>) -> Dropped {
+        let words = self.endpoints[id.endpoint.0].protocol().words();
+        let port = match id.channel.stream() {
+            Some(Stream::Video) => "a video",
+            _ => "an audio",
+        };
         let deviation = Deviation {
             code: "floor-on-audio-port",
-            clause: "TS 24.380 4.3.3.1",
-            detail: "a floor message came to an audio port, not to that of m=application".into(),
+            clause: words.ports_clause,
+            detail: format!(
+                "a {} message came to {port} port, not to that of m=application",
+                words.noun
+            ),
         };
         self.endpoints[id.endpoint.0]
             .tolerate(&self.tap, id.channel, packet, [deviation])

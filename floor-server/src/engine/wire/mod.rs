@@ -22,16 +22,19 @@ use self::{delayed::Delayed, mbms::Bearers};
 use super::{
     access::Access,
     drops::{Drops, Explained},
-    endpoint::{Channel, Early, Endpoint, Owner, Port},
+    endpoint::{Early, Endpoint, Owner, Port},
     latch::{Latch, Policy},
     leg,
     own_ports::OwnPorts,
+    stream::Channel,
 };
 use crate::{
     Settings,
     census::{Counter, Meter},
     ports::Sockets,
 };
+
+const CHANNELS: usize = Channel::ALL.len();
 
 /// Names an endpoint until its owner closes it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -46,8 +49,8 @@ pub(super) struct PortId {
 impl From<Token> for PortId {
     fn from(Token(token): Token) -> Self {
         Self {
-            endpoint: EndpointId(token / 3),
-            channel: Channel::ALL[token % 3],
+            endpoint: EndpointId(token / CHANNELS),
+            channel: Channel::ALL[token % CHANNELS],
         }
     }
 }
@@ -106,13 +109,14 @@ impl Wire {
         call: String,
     ) -> EndpointId {
         let Sockets { sockets, side } = sockets;
-        let ports = sockets.map(|socket| Port {
+        let ports = sockets.into_iter().map(|socket| Port {
             socket,
             latch: None,
             ready: false,
+            turns_passed: 0,
         });
         let endpoint = Endpoint {
-            ports,
+            ports: ports.collect(),
             side,
             owner,
             user,
@@ -120,6 +124,8 @@ impl Wire {
             remote: None,
             early: Vec::new(),
             floor_state: None,
+            unconfirmed: side.video.map(|_| VecDeque::new()),
+            control_ssrc: 0,
             srtcp: None,
             unopened: None,
             access: Access::default(),
@@ -128,10 +134,10 @@ impl Wire {
         };
         let key = self.endpoints.insert(endpoint);
         let endpoint = &mut self.endpoints[key];
-        for channel in Channel::ALL {
+        for channel in Channel::ALL.into_iter().take(endpoint.ports.len()) {
             self.own_ports.insert(endpoint.own_port(channel));
-            let socket = &mut endpoint.port(channel).socket;
-            let token = Token(3 * key + channel as usize);
+            let socket = &mut endpoint.ports[channel as usize].socket;
+            let token = Token(CHANNELS * key + channel as usize);
             if let Err(error) = self
                 .registry
                 .register(&mut socket.udp, token, Interest::READABLE)
@@ -139,7 +145,7 @@ impl Wire {
                 tracing::error!(%error, port = %socket.local, "a media port cannot be watched, and will hear nothing");
             }
         }
-        self.ready.reserve(3 * self.endpoints.len());
+        self.ready.reserve(CHANNELS * self.endpoints.len());
         EndpointId(key)
     }
 
@@ -197,6 +203,11 @@ impl Wire {
         leg::decode(self.endpoints.get(id.0)?.floor_state.as_deref()?)
     }
 
+    /// That of the last control message that the peer was sent.
+    pub(super) fn control_ssrc(&self, id: EndpointId) -> u32 {
+        (self.endpoints.get(id.0)).map_or(0, |endpoint| endpoint.control_ssrc)
+    }
+
     pub(super) fn forget_floor_state(&mut self, id: EndpointId) {
         if let Some(endpoint) = self.endpoints.get_mut(id.0) {
             endpoint.floor_state = None;
@@ -230,7 +241,7 @@ impl Wire {
             return Vec::new();
         };
         endpoint.remote = Some(remote);
-        let in_sdp = [Some(remote.rtp), Some(remote.rtcp), remote.floor];
+        let in_sdp = Channel::ALL.map(|channel| channel.at(&remote));
         endpoint.early.retain(|(channel, early)| {
             !early.doubtful || in_sdp[*channel as usize] == Some(early.source)
         });
@@ -265,12 +276,8 @@ impl Wire {
     }
 
     pub(super) fn local_address(&self, id: PortId) -> Option<SocketAddr> {
-        Some(
-            self.endpoints
-                .get(id.endpoint.0)?
-                .own_port(id.channel)
-                .local,
-        )
+        let ports = &self.endpoints.get(id.endpoint.0)?.ports;
+        Some(ports.get(id.channel as usize)?.socket.local)
     }
 
     pub(super) fn mark_ready(&mut self, id: PortId) {
@@ -292,6 +299,6 @@ impl Wire {
     }
 
     fn port(&mut self, id: PortId) -> Option<&mut Port> {
-        Some(self.endpoints.get_mut(id.endpoint.0)?.port(id.channel))
+        self.endpoints.get_mut(id.endpoint.0)?.port(id.channel)
     }
 }

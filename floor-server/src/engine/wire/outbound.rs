@@ -4,72 +4,76 @@ use std::{
     time::{Duration, Instant},
 };
 
-use mcx_media::{floor::Kind, rtcp};
+use mcx_media::rtcp;
 use mcx_trace::{Direction, faults::Effect};
 
 use super::{EndpointId, PortId, Wire, explain};
 use crate::engine::{
     drops::Dropped,
-    endpoint::{Audio, Channel, Packet},
+    endpoint::Packet,
+    stream::{Channel, Media},
 };
 
 /// The first bit of the subtype (TS 24.380 8.2.2).
 const ACK_REQUIRED: u8 = 0x10;
 
-const MAX_UNSENT: usize = 16;
 /// Short, because what a caller said while the call rang is not for the callee.
 const UNSENT_LIFE: Duration = Duration::from_millis(300);
 
 impl Wire {
-    pub(in crate::engine) fn send_audio(&mut self, id: EndpointId, audio: Audio<'_>) {
-        if let Err(reason) = self.try_send_audio(id, audio) {
+    pub(in crate::engine) fn send_media(&mut self, id: EndpointId, media: Media<'_>) {
+        if let Err(reason) = self.try_send_media(id, media) {
             self.drops.count(reason);
         }
     }
 
     /// The same, but the caller counts a failure.
-    pub(in crate::engine) fn try_send_audio(
+    pub(in crate::engine) fn try_send_media(
         &mut self,
         id: EndpointId,
-        audio: Audio<'_>,
+        media: Media<'_>,
     ) -> Result<(), Dropped> {
         let Some(remote) = self
             .endpoints
             .get(id.0)
             .and_then(|endpoint| endpoint.remote.as_ref())
         else {
-            self.keep_unsent(id, audio);
+            self.keep_unsent(id, media);
             return Ok(());
         };
-        let (channel, datagram) = match audio {
-            Audio::Rtp(_) if !remote.receives => return Ok(()),
-            Audio::Rtp(datagram) => (Channel::Rtp, datagram),
-            Audio::Rtcp(datagram) if remote.rtcp == remote.rtp => (Channel::Rtp, datagram),
-            Audio::Rtcp(datagram) => (Channel::Rtcp, datagram),
+        let (channel, datagram) = match media {
+            Media::Rtp(stream, _) if !stream.is_received_by(remote) => return Ok(()),
+            Media::Rtp(stream, datagram) => (stream.rtp(), datagram),
+            Media::Rtcp(stream, datagram) => (stream.rtcp_to(remote), datagram),
         };
-        if matches!(audio, Audio::Rtp(_)) && self.multicast(id, datagram).is_some() {
+        if let Media::Rtp(stream, _) = media
+            && self.multicast(id, stream, datagram).is_some()
+        {
             return Ok(());
         }
         self.send(id, channel, datagram).map(drop)
     }
 
     /// The answer that lets a client talk may overtake the command that connects the way on.
-    fn keep_unsent(&mut self, id: EndpointId, audio: Audio<'_>) {
-        let (Some(endpoint), Audio::Rtp(datagram)) = (self.endpoints.get_mut(id.0), audio) else {
+    fn keep_unsent(&mut self, id: EndpointId, media: Media<'_>) {
+        let (Some(endpoint), Media::Rtp(stream, datagram)) = (self.endpoints.get_mut(id.0), media)
+        else {
             return self.drops.count(Dropped::NotConnected);
         };
-        if endpoint.unsent.len() == MAX_UNSENT {
+        if endpoint.unsent.len() == endpoint.max_kept() {
             endpoint.unsent.remove(0);
             self.drops.count(Dropped::NotConnected);
         }
-        endpoint.unsent.push((Instant::now(), datagram.to_vec()));
+        endpoint
+            .unsent
+            .push((Instant::now(), stream, datagram.to_vec()));
     }
 
-    /// Sends the speech that an endpoint kept until it was connected.
+    /// Sends the RTP that an endpoint kept until it was connected.
     pub(super) fn send_unsent(&mut self, id: EndpointId) {
-        for (time, datagram) in std::mem::take(&mut self.endpoints[id.0].unsent) {
+        for (time, stream, datagram) in std::mem::take(&mut self.endpoints[id.0].unsent) {
             match time.elapsed() < UNSENT_LIFE {
-                true => self.send_audio(id, Audio::Rtp(&datagram)),
+                true => self.send_media(id, Media::Rtp(stream, &datagram)),
                 false => self.drops.count(Dropped::NotConnected),
             }
         }
@@ -105,10 +109,10 @@ impl Wire {
             }
             // A party may do without floor control.
             Err(Dropped::NotConnected) => self.drops.count(Dropped::NotConnected),
-            Err(reason) => self.discard(id, reason, || {
+            Err(reason) => self.discard(id, reason, |words| {
                 let cause = explain::unsendable(reason);
                 (
-                    "TS 24.380 4.3.3.1",
+                    words.ports_clause,
                     format!("a control message cannot be sent to this party: {cause}"),
                 )
             }),
@@ -138,13 +142,7 @@ impl Wire {
         {
             field.copy_from_slice(&ssrc.to_be_bytes());
         }
-        match Kind::of_packet(packet) {
-            Some(Kind::Granted | Kind::Taken | Kind::Idle) => {
-                endpoint.floor_state = Some(packet.to_vec())
-            }
-            Some(Kind::Revoke) => endpoint.floor_state = None,
-            _ => {}
-        }
+        endpoint.note_sent(packet);
     }
 
     /// Gives the destination, and what [`Self::send_to`] gives.
@@ -155,10 +153,8 @@ impl Wire {
         datagram: &[u8],
     ) -> Result<(SocketAddr, Option<Vec<u8>>), Dropped> {
         let endpoint = self.endpoints.get(id.0).ok_or(Dropped::NotConnected)?;
-        let port = &endpoint.ports[channel as usize];
-        let destination = port
-            .latch
-            .as_ref()
+        let destination = (endpoint.ports.get(channel as usize))
+            .and_then(|port| port.latch.as_ref())
             .ok_or(Dropped::NotConnected)?
             .destination();
         let sealed = self.send_to(
@@ -194,7 +190,7 @@ impl Wire {
         let protected = srtcp
             .map(|srtcp| match channel {
                 Channel::Floor => srtcp.protect(datagram),
-                Channel::Rtp | Channel::Rtcp => srtcp.relay(datagram),
+                _ => srtcp.relay(datagram),
             })
             .transpose()
             .or(Err(Dropped::SrtcpUnsendable))?;

@@ -8,7 +8,7 @@ use crate::interop::{format, with_formats};
 
 /// Each note's direction, user and text.
 #[track_caller]
-fn notes(lab: &Lab, count: usize) -> Vec<(Option<Direction>, String, String)> {
+pub(crate) fn notes(lab: &Lab, count: usize) -> Vec<(Option<Direction>, String, String)> {
     lab.traced(count, |entry| match entry {
         Entry::Note(note) => {
             assert_eq!((note.kind, note.call.as_deref()), ("media", Some("call-1")));

@@ -14,7 +14,7 @@ use crate::interop::{format, with_formats};
 
 /// The trace has exactly `count` refusals, and the last is of this user and has these words.
 #[track_caller]
-fn expect(lab: &Lab, count: usize, name: &str, words: &str) {
+pub(crate) fn expect(lab: &Lab, count: usize, name: &str, words: &str) {
     let all = lab.traced(count, |entry| match entry {
         Entry::Refusal {
             peer,

@@ -1,6 +1,6 @@
 //! Faults on floor messages, and access time.
 
-use std::time::Instant;
+use std::{fmt::Display, time::Instant};
 
 use mcx_media::floor::{Indicator, Kind, deny};
 use mcx_trace::{
@@ -14,7 +14,7 @@ use crate::link::Fleet;
 const DELAY: Duration = Duration::from_millis(150);
 
 /// For the next message of `a`.
-fn arm(lab: &Lab, kind: Kind, direction: Direction, effect: Effect) {
+pub(crate) fn arm(lab: &Lab, kind: impl Display, direction: Direction, effect: Effect) {
     assert!(lab.tap.faults().set(Fault {
         id: format!("{kind} {direction:?}"),
         user: Some(user("a").to_string()),

@@ -1,8 +1,8 @@
 //! What the operator sees of the media plane, and does to it.
 
-mod bursts;
-mod explanations;
-mod faults;
+pub(crate) mod bursts;
+pub(crate) mod explanations;
+pub(crate) mod faults;
 mod live;
 
 use std::time::Duration;
@@ -14,7 +14,7 @@ use crate::lab::*;
 impl Lab {
     /// What `pick` takes from the trace, once that is `count` things.
     #[track_caller]
-    fn traced<T>(&self, count: usize, pick: impl Fn(Entry) -> Option<T>) -> Vec<T> {
+    pub(crate) fn traced<T>(&self, count: usize, pick: impl Fn(Entry) -> Option<T>) -> Vec<T> {
         let picked = || Vec::from_iter(self.tap.entries().into_iter().filter_map(&pick));
         eventually(|| picked().len() >= count);
         picked()
@@ -31,7 +31,7 @@ impl Lab {
     }
 
     #[track_caller]
-    fn samples(&self, kpi: Kpi, count: usize) -> Vec<Duration> {
+    pub(crate) fn samples(&self, kpi: Kpi, count: usize) -> Vec<Duration> {
         let samples = || self.tap.kpis().samples(kpi);
         eventually(|| samples().len() >= count);
         assert_eq!(samples().len(), count, "{kpi:?}");
