@@ -119,7 +119,7 @@ fn an_alert_reaches_the_members_of_its_service_alone() {
     for service in OTHERS {
         let mut world = World::with(&["c"]).signed_on_to(service, &["a", "b"]);
         let heard = world.send(request_in(service, notification("a", GROUP_A, "alert")));
-        assert_eq!(heard, "a 200; a MESSAGE; b MESSAGE");
+        assert_eq!(heard, "a 200; a MESSAGE alert alert-rcvd; b MESSAGE alert");
     }
 }
 

@@ -12,7 +12,7 @@ fn selection(client: &str, user: &str) -> Request {
 fn a_group_is_selected_for_a_listed_user_alone() {
     let mut world = World::with_video(&["a", "b", "f"]);
     let heard = world.send(selection("a", "b"));
-    assert_eq!(heard, "a 200; b MESSAGE");
+    assert_eq!(heard, "a 200; b MESSAGE group-selection-change-request");
     let body = heard.by("b").body(Mcvideo.info_type());
     assert!(
         body.contains(VIDEO_GROUP_A) && !body.contains("mcptt"),
