@@ -42,6 +42,8 @@ pub struct Settings {
     pub no_answer_ms: u32,
     /// The speech codecs that calls may use, by their `a=rtpmap` names, the preferred one first.
     pub codecs: Vec<String>,
+    /// The same for MCVideo's video.
+    pub video_codecs: Vec<String>,
     /// Whether an implicit floor request is granted in the SDP answer, where the client offers that.
     pub grant_in_sdp: bool,
     /// Whether a prearranged group call ends when the user who started it leaves.
@@ -61,6 +63,7 @@ impl Default for Settings {
         Self {
             no_answer_ms: 60_000,
             codecs: ["AMR-WB", "EVS", "PCMU"].map(String::from).into(),
+            video_codecs: ["H264", "H265"].map(String::from).into(),
             grant_in_sdp: true,
             release_when_initiator_leaves: false,
             preemptive_priority: None,
@@ -113,6 +116,8 @@ pub enum Input {
     Storage(Option<String>),
     /// The content server has changed or deleted its records of these files.
     Files(Vec<String>),
+    /// It has reported on these video pushes or pulls.
+    Reports(Vec<String>),
     /// From now on a new call gets 503, unless it is an emergency or an imminent peril.
     Drain,
 }
@@ -185,6 +190,7 @@ impl Controlling {
         };
         function.restore(now);
         function.restore_data(now);
+        function.end_earlier_recordings();
         function.dispatch(now);
         function
     }
@@ -231,6 +237,10 @@ impl Application for Controlling {
             Input::Storage(uri) => self.set_storage(uri),
             Input::Files(names) => {
                 self.review_files(now, &names);
+                self.dispatch(now);
+            }
+            Input::Reports(names) => {
+                names.iter().for_each(|name| self.on_report(now, name));
                 self.dispatch(now);
             }
             Input::Drain => self.is_draining = true,

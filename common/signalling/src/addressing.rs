@@ -1,5 +1,6 @@
 use std::sync::Arc;
 
+use mcx_documents::info::SessionType;
 use mcx_sip::{FeatureTags, Headers, Hop, Method, Origin, Request, Response, Uri};
 use mcx_types::{Facility, Refusal, Service};
 
@@ -127,13 +128,11 @@ pub fn session_contact(service: impl Into<Facility>, uri: &Uri, focus: bool) -> 
 
 /// What tells a client that it may release an ambient listening call (TS 24.379 D.3).
 pub fn may_release_listening(service: Service) -> Headers {
-    let mut headers = Headers::default();
-    headers.push(
-        "Feature-Caps",
-        format_args!(
-            "*;+{}.ambient-listening-call-release",
-            service.feature_tag()
-        ),
+    let (tag, kind) = (
+        service.feature_tag(),
+        SessionType::AmbientListening.name(service),
     );
+    let mut headers = Headers::default();
+    headers.push("Feature-Caps", format_args!("*;+{tag}.{kind}-call-release"));
     headers
 }

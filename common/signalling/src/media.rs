@@ -3,10 +3,10 @@
 pub mod msrp;
 mod offer;
 
-use std::net::IpAddr;
+use std::net::{IpAddr, SocketAddr};
 
-use mcx_documents::sdp::{Description, Direction};
-use mcx_media::plane::{MediaError, Remote, Side, data};
+use mcx_documents::sdp::{Description, Direction, Stream};
+use mcx_media::plane::{MediaError, Remote, RemoteVideo, Side, data};
 use mcx_protection::Association;
 use mcx_sip::Request;
 use mcx_types::Refusal;
@@ -22,9 +22,14 @@ pub fn loss_in(bye: &Request) -> Option<&'static str> {
 
 /// `streams` as an offer from our `side` (TS 24.379 6.3.2.1.1.1, 6.3.3.1.1).
 pub fn offer(mut streams: Description, side: Side) -> Description {
-    streams.speech.rtp = (side.address, side.rtp).into();
-    streams.speech.rtcp = (side.address, side.rtcp).into();
-    streams.speech.rtcp_mux = false;
+    streams.video = streams.video.filter(|_| side.video.is_some());
+    let video = side.video.map(|ports| (ports.rtp, ports.rtcp));
+    let ports = [(side.rtp, side.rtcp)].into_iter().chain(video);
+    for (stream, (rtp, rtcp)) in streams.streams_mut().zip(ports) {
+        stream.rtp = (side.address, rtp).into();
+        stream.rtcp = (side.address, rtcp).into();
+        stream.rtcp_mux = false;
+    }
     if let Some(control) = &mut streams.control {
         control.address = (side.address, side.floor).into();
         control.params.floor_ssrc = Some(side.floor_ssrc);
@@ -36,6 +41,9 @@ pub fn offer(mut streams: Description, side: Side) -> Description {
 pub fn answer(streams: Description, offered: &Description, side: Side) -> Description {
     let mut answer = offer(streams, side).with_lines_of(offered);
     answer.speech.rtcp_mux = offered.speech.rtcp_mux;
+    if let (Some(video), Some(offered)) = (&mut answer.video, &offered.video) {
+        video.rtcp_mux = offered.rtcp_mux;
+    }
     if let (Some(control), Some(offered)) = (&mut answer.control, offered.control) {
         // TS 24.380 14.3.8
         control.params.floor_ssrc = offered.params.floor_ssrc.and(control.params.floor_ssrc);
@@ -47,20 +55,32 @@ pub fn answer(streams: Description, offered: &Description, side: Side) -> Descri
 pub fn remote(theirs: &Description, ours: &Description, signalling: Option<IpAddr>) -> Remote {
     let speech = &theirs.speech;
     let control = theirs.control.zip(ours.control);
+    let video = theirs.video.as_ref().zip(ours.video.as_ref());
     Remote {
         rtp: speech.rtp,
-        rtcp: if speech.rtcp_mux && ours.speech.rtcp_mux {
-            speech.rtp
-        } else {
-            speech.rtcp
-        },
+        rtcp: rtcp(speech, &ours.speech),
         floor: control.map(|(theirs, _)| theirs.address),
         floor_ssrc: control
             .and_then(|(theirs, ours)| ours.params.floor_ssrc.and(theirs.params.floor_ssrc)),
-        receives: matches!(speech.direction, Direction::SendRecv | Direction::RecvOnly),
+        receives: receives(speech),
         signalling,
-        video: None,
+        video: video.map(|(theirs, ours)| RemoteVideo {
+            rtp: theirs.rtp,
+            rtcp: rtcp(theirs, ours),
+            receives: receives(theirs),
+        }),
     }
+}
+
+fn rtcp(theirs: &Stream, ours: &Stream) -> SocketAddr {
+    match theirs.rtcp_mux && ours.rtcp_mux {
+        true => theirs.rtp,
+        false => theirs.rtcp,
+    }
+}
+
+fn receives(stream: &Stream) -> bool {
+    matches!(stream.direction, Direction::SendRecv | Direction::RecvOnly)
 }
 
 /// What protects MCData's signalling over MSRP on a hop that has this CSK or SPK, or none.

@@ -6,7 +6,9 @@ mod calls;
 
 use std::{fmt, time::Instant};
 
-pub use calls::{Alert, Call, CallId, ControllingOrder, Emergency, Notice, Transfer, no_such_call};
+pub use calls::{
+    Alert, Call, CallId, ControllingOrder, Emergency, Intervention, Notice, Transfer, no_such_call,
+};
 use mcx_documents::location::{Configuration, Position};
 use mcx_types::{ClientId, Refusal, Service, UserId};
 

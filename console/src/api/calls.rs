@@ -11,12 +11,15 @@ use axum::{
 use mcx_media::plane::CallPriority;
 use mcx_signalling::operator::{self, CallId, ControllingOrder, Notice};
 use mcx_trace::unix_ms;
-use mcx_types::UserId;
+use mcx_types::{Service, UserId};
 use serde::{Deserialize, Serialize};
 use utoipa::{IntoParams, ToSchema};
 
 use super::{Shared, description::Failures};
-use crate::error::{Error, Problem};
+use crate::{
+    Context,
+    error::{Error, Problem},
+};
 
 /// A call.
 #[derive(Serialize, ToSchema)]
@@ -35,12 +38,15 @@ pub(super) struct Call {
     participants: Vec<String>,
     /// When its first INVITE came, in milliseconds since 1970.
     started_ms: f64,
-    /// Whether it has floor control. Without it everybody may talk, and nobody is listed as a talker.
+    /// Whether it has floor or transmission control. Without it everybody may talk, and nobody is listed as a talker.
     floor_control: bool,
-    /// The IDs of the users who have the floor, in the order of their grants.
+    /// The IDs of the users who have the floor or transmit, in the order of their grants.
     talkers: Vec<String>,
     /// The IDs of those who wait for it, the next first.
     queue: Vec<String>,
+    /// Who receives whose video. Only an MCVideo call has this.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    receptions: Option<Vec<Reception>>,
     /// Whether it is an emergency call.
     emergency: bool,
     /// Whether it is an imminent peril call.
@@ -48,6 +54,15 @@ pub(super) struct Call {
     /// What it carries. Only an MCData communication has this.
     #[serde(skip_serializing_if = "Option::is_none")]
     data: Option<Transfer>,
+}
+
+/// One user's reception of another's video.
+#[derive(Serialize, ToSchema)]
+pub(super) struct Reception {
+    /// The ID of the user who receives.
+    receiver: String,
+    /// The ID of the user who transmits.
+    transmitter: String,
 }
 
 /// An MCData communication over the media plane.
@@ -85,17 +100,24 @@ impl From<operator::Transfer> for Transfer {
 
 impl From<operator::Call> for Call {
     fn from(call: operator::Call) -> Self {
+        let receptions = call.receptions.into_iter().map(|(to, from)| Reception {
+            receiver: to.into(),
+            transmitter: from.into(),
+        });
         Self {
             id: call.id.0,
             service: call.service.name(),
             session_type: (call.transfer.as_ref())
-                .map_or(call.session_type.as_str(), |own| own.request_type.as_str()),
+                .map_or(call.session_type.name(call.service), |own| {
+                    own.request_type.as_str()
+                }),
             group: call.group.map(String::from),
             participants: ids(call.participants),
             started_ms: unix_ms(call.started),
             floor_control: call.floor_control,
             talkers: ids(call.talkers),
             queue: ids(call.queue),
+            receptions: (call.service == Service::Mcvideo).then(|| receptions.collect()),
             emergency: call.priority == CallPriority::Emergency,
             imminent_peril: call.priority == CallPriority::ImminentPeril,
             data: call.transfer.map(Transfer::from),
@@ -170,7 +192,8 @@ pub(super) struct Talker {
 /// Revoke the floor
 ///
 /// The talker gets Floor Revoke with cause #255, repeated by T8. Its speech passes until it
-/// releases the floor or T3 expires (TS 24.380 6.3.4.5).
+/// releases the floor or T3 expires (TS 24.380 6.3.4.5). In an MCVideo call the transmitter gets
+/// Transmission Revoked.
 #[utoipa::path(delete, path = "/api/calls/{id}/floor", tag = "calls",
     params(("id" = String, Path, description = "The call's `id` in the list."), Talker),
     responses(
@@ -188,19 +211,24 @@ pub(super) async fn revoke_floor(
     let id = CallId(id?.0);
 
     let Query(talker) = talker.map_err(|error| Error::bad_request(error.body_text()))?;
-    let users = match talker.user {
-        None => Vec::new(),
-        Some(name) => match context.accounts.owner_of(&name) {
-            Some(user) if !user.ids.is_empty() => user.ids.values().cloned().collect(),
-            // A partner's user has no account here.
-            _ => vec![UserId::parse(&name).map_err(|_| {
-                Error::bad_request(format!(
-                    "{name:?} is neither a user here nor an MC service ID"
-                ))
-            })?],
-        },
-    };
+    let users = identities(&context, talker.user)?;
     let order = |reply| ControllingOrder::RevokeFloor(id, users, reply);
     context.ask_controlling(order).await?;
     Ok(StatusCode::NO_CONTENT)
+}
+
+/// Every MC service ID of the user with this identity.
+pub(super) fn identities(context: &Context, name: Option<String>) -> Result<Vec<UserId>, Error> {
+    let Some(name) = name else {
+        return Ok(Vec::new());
+    };
+    match context.accounts.owner_of(&name) {
+        Some(user) if !user.ids.is_empty() => Ok(user.ids.values().cloned().collect()),
+        // A partner's user has no account here.
+        _ => UserId::parse(&name).map(|id| vec![id]).map_err(|_| {
+            Error::bad_request(format!(
+                "{name:?} is neither a user here nor an MC service ID"
+            ))
+        }),
+    }
 }

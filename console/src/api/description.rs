@@ -11,7 +11,7 @@ use utoipa::{
 
 use super::{
     calls, checklist, emergencies, faults, files, findings, kpis, live, mbms, partners,
-    provisioning, runs, traces, users,
+    provisioning, runs, traces, transmissions, users,
 };
 use crate::error::Problem;
 
@@ -22,6 +22,9 @@ use crate::error::Problem;
         calls::list_calls,
         calls::release_call,
         calls::revoke_floor,
+        transmissions::end_transmission,
+        transmissions::end_reception,
+        transmissions::cancel_request,
         emergencies::list_emergencies,
         kpis::list_kpis,
         kpis::clear_kpis,

@@ -15,6 +15,7 @@ mod position;
 pub mod provisioning;
 pub mod runs;
 mod traces;
+mod transmissions;
 mod users;
 
 use std::sync::Arc;
@@ -41,6 +42,18 @@ pub fn router(context: Arc<Context>, areas: Router) -> Router {
         .route("/api/calls", get(calls::list_calls))
         .route("/api/calls/{id}", delete(calls::release_call))
         .route("/api/calls/{id}/floor", delete(calls::revoke_floor))
+        .route(
+            "/api/calls/{id}/transmissions",
+            delete(transmissions::end_transmission),
+        )
+        .route(
+            "/api/calls/{id}/receptions",
+            delete(transmissions::end_reception),
+        )
+        .route(
+            "/api/calls/{id}/queue",
+            delete(transmissions::cancel_request),
+        )
         .route("/api/emergencies", get(emergencies::list_emergencies))
         .route("/api/kpis", get(kpis::list_kpis).delete(kpis::clear_kpis))
         .route("/api/mbms/bearers", get(mbms::list_bearers))

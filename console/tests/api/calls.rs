@@ -66,6 +66,7 @@ fn in_call() -> Api {
         floor_control: true,
         talkers: vec![user(BOB), user(ANN)],
         queue: Vec::new(),
+        receptions: Vec::new(),
         transfer: None,
     }];
     tokio::spawn(async move {
@@ -85,6 +86,11 @@ fn in_call() -> Api {
                         0 => Err(Refusal::new(409, "", "no such talker")),
                         _ => Ok(()),
                     });
+                }
+                ControllingOrder::Transmission(_, users, order, reply) => {
+                    let users = Vec::from_iter(users.iter().map(UserId::as_str)).join(" ");
+                    let order = format!("{order:?}").replace('"', "");
+                    reply.send(Err(Refusal::new(409, "", format!("[{users}] {order}"))));
                 }
                 ControllingOrder::ListEmergencies(reply) => reply.send(Ok(emergencies())),
             }
@@ -130,6 +136,29 @@ async fn a_release_with_notice_is_an_order_of_its_own() {
         api.call("DELETE", &path, "")
             .await
             .assert_refused(status, cause);
+    }
+}
+
+#[tokio::test]
+async fn each_order_to_transmission_control_has_a_route() {
+    let api = in_call();
+    for (rest, status, cause) in [
+        ("transmissions", 409, "[] EndTransmission"),
+        ("queue?user=ann", 409, "ann@mcptt.test] CancelRequest"),
+        (
+            "receptions?user=ann",
+            409,
+            "ann@mcptt.test] EndReception([])",
+        ),
+        ("receptions?transmitter=ann", 409, ANN),
+        // A mistake must not make it an order for all.
+        ("queue?transmitter=ann", 400, "unknown field"),
+        ("receptions?transmitter=nobody", 400, "neither a user"),
+    ] {
+        let answer = api
+            .call("DELETE", &format!("/api/calls/c1/{rest}"), "")
+            .await;
+        answer.assert_refused(status, cause);
     }
 }
 

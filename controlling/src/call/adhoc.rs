@@ -12,7 +12,7 @@ use mcx_sip::{Rejection, Uri, random_token};
 use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
 
 use super::{
-    Callee,
+    Callee, policy,
     priority::Subject,
     request::{Invite, no_such_call},
     start::Plan,
@@ -115,13 +115,20 @@ impl Controlling {
                 self.member_like(service, user, model.as_deref()),
             )
         });
+        let config = &invite.config;
+        let unmodelled = || {
+            let mut group = Group::new(id.clone());
+            group.video.max_transmitters = policy::DEFAULT_TRANSMITTERS.into();
+            group.video.reception_hang_time = config.private_reception_hang_time;
+            group
+        };
         let group = Group {
             members: members.collect(),
             hang_time: settings.hang_time,
             max_participants: None,
             id: id.clone(),
             constituents: None,
-            ..model.as_deref().cloned().unwrap_or_else(|| Group::new(id))
+            ..model.as_deref().cloned().unwrap_or_else(unmodelled)
         };
         let plan = Plan {
             group: Some(Arc::new(group)),
@@ -137,7 +144,10 @@ impl Controlling {
     fn preconfigured_group(&self, service: Service, caller: &UserId) -> Option<Arc<Group>> {
         let catalog = &self.context.catalog;
         let profile = catalog.user_profile(service, caller)?;
-        let mut groups = profile.groups.iter().filter_map(|id| catalog.group(id));
+        let mut groups = profile
+            .groups
+            .iter()
+            .filter_map(|id| catalog.group_in(service, id));
         groups.find(|group| group.preconfigured_use_only && group.member(caller).is_some())
     }
 

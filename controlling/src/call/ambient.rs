@@ -1,4 +1,4 @@
-//! Ambient listening calls (TS 24.379 11.1.6.4).
+//! Ambient listening calls (TS 24.379 11.1.6.4), and ambient viewing calls (TS 24.281 15.4).
 
 use std::time::Instant;
 

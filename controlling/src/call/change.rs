@@ -65,7 +65,7 @@ impl Controlling {
         let subject = match (call.kind, &group, peer) {
             (SessionType::Adhoc, ..) => Subject::Adhoc,
             (_, Some(group), _) => Subject::Group(group),
-            (SessionType::Private | SessionType::FirstToAnswer, _, Some((_, peer))) => {
+            (kind, _, Some((_, peer))) if kind != SessionType::AmbientListening => {
                 Subject::Users(std::slice::from_ref(&peer.user))
             }
             _ => Subject::Nobody,

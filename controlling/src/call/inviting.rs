@@ -196,7 +196,7 @@ impl Controlling {
         setup.warnings.append(progress.headers.only(&["Warning"]));
         let status = match (call.kind, progress.status) {
             (kind, _) if progress.headers.has("P-Answer-State", "Unconfirmed") => {
-                if kind == SessionType::Private {
+                if kind.is_private() {
                     self.calls
                         .timers
                         .set_after(Timer::SlowAnswer(session), now, SLOW_ANSWER);
@@ -204,7 +204,7 @@ impl Controlling {
                 return;
             }
             (_, 180) if setup.alerted => return,
-            (SessionType::Private, status) => status,
+            (kind, status) if kind.is_private() => status,
             (SessionType::FirstToAnswer, 180) => 183,
             _ => return,
         };
@@ -263,7 +263,7 @@ impl Controlling {
                 setup.warnings.append(response.headers.only(&["Warning"]));
 
                 match call.kind {
-                    SessionType::Private => setup.reply = info,
+                    kind if kind.is_private() => setup.reply = info,
                     SessionType::FirstToAnswer => {
                         setup.reply =
                             Some(Info::new(call.service).with(Field::CalledPartyId, &party.user))

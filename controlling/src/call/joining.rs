@@ -5,21 +5,39 @@ use std::time::Instant;
 use mcx_documents::info::{Info, SessionType};
 use mcx_media::{
     floor::Location,
-    plane::{ConferenceId, ImplicitRequest, Membership},
+    plane::{CallKind, ConferenceId, ImplicitRequest, Membership},
 };
 use mcx_signalling::{
     Informer, Refresher, info_part, info_request, may_release_listening, media::Media, recv_info,
     sdp_part, session_accepted,
 };
 use mcx_sip::{Part, Response, SessionId};
-use mcx_types::{Refusal, Warning};
+use mcx_types::{Refusal, Service, Warning};
 
 use super::{
-    Party, ambient, negotiation,
+    Call, Party, ambient, negotiation,
     request::{Invite, no_such_call},
     streams::Participant,
 };
 use crate::Controlling;
+
+impl Call {
+    /// Whether the initiator's implicit request is for itself, and whether the SDP answer may grant
+    /// it (TS 24.380 14.3.4 step 2, 6.3.4.2.2; TS 24.281 6.4).
+    fn first_request(&self) -> (bool, bool) {
+        match (self.floor_kind, self.service) {
+            (CallKind::RemoteAmbient | CallKind::Pull, Service::Mcvideo) => (false, false),
+            (CallKind::RemoteAmbient | CallKind::LocalAmbient, Service::Mcptt) => (true, false),
+            _ => (true, !self.is_temporary),
+        }
+    }
+
+    /// Whether one who joins may make an implicit request. TS 24.581 14.3.5 says no, but its 6.3.2.2
+    /// allows that in a chat, and TS 37.579-6 6.1.2.3 expects it.
+    fn hears_joiners(&self) -> bool {
+        (self.floor_kind, self.service) == (CallKind::Chat, Service::Mcvideo)
+    }
+}
 
 impl Controlling {
     /// Makes the sender of an INVITE a party, not yet accepted.
@@ -114,31 +132,27 @@ impl Controlling {
         };
         let is_first = !call.joined.contains(&invite.session);
         let initiator = is_first && invite.session == call.initiator;
-        let asked = offer
-            .control
-            .map(|control| control.params)
-            .unwrap_or_default();
+        let asked = offer.control.filter(|_| streams.control.is_some());
+        let asked = asked.map(|control| control.params).unwrap_or_default();
         // 6.4, and TS 24.380 14.3.5: but for the initiator, only one who raises the priority asks for the floor.
-        let upgrades = !initiator
-            && asked.implicit_request
-            && invite.grant.raise.is_some()
-            && streams.control.is_some();
-        // TS 24.380 14.3.4 step 2, 6.3.4.2.2
-        let may_grant = initiator
-            && self.settings.grant_in_sdp
-            && !call.is_temporary
-            && call.kind != SessionType::AmbientListening;
+        let upgrades = !initiator && asked.implicit_request && invite.grant.raise.is_some();
+        let (is_heard, may_grant) = match initiator {
+            true => call.first_request(),
+            false => (upgrades || (is_first && call.hears_joiners()), false),
+        };
         let implicit = ImplicitRequest::for_initiator(
-            asked.implicit_request && (initiator || upgrades),
-            asked.granted && may_grant,
+            asked.implicit_request && is_heard,
+            asked.granted && may_grant && self.settings.grant_in_sdp,
             party.rights.receive_only,
         );
-        if let Some(ssrc) = offer.speech.ssrc.filter(|_| upgrades) {
-            participant.audio_ssrc = ssrc;
+        if upgrades {
+            let video_ssrc = offer.video.as_ref().and_then(|video| video.ssrc);
+            participant.audio_ssrc = offer.speech.ssrc.unwrap_or(participant.audio_ssrc);
+            participant.video_ssrc = video_ssrc.or(participant.video_ssrc);
         }
         let mut answer = negotiation::answer(offer, streams, participant, party.rights, implicit)?;
         if is_first && call.group.is_none() {
-            answer.key_management.clone_from(&streams.key_management);
+            negotiation::pass_on(&mut answer, streams);
         }
         let answer = sdp_part(&mut party.writer, Media::from(answer));
         party.theirs = Some(invite.offer.clone());
@@ -149,10 +163,9 @@ impl Controlling {
                 .and_then(|report| report.coordinates());
             let membership = Membership {
                 initiator,
-                implicit_request: if initiator {
-                    implicit
-                } else {
-                    ImplicitRequest::None
+                implicit_request: match upgrades {
+                    true => ImplicitRequest::None,
+                    false => implicit,
                 },
                 location: coordinates
                     .map(|(latitude, longitude)| Location::coordinates(latitude, longitude)),

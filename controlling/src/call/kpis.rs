@@ -5,6 +5,7 @@ use std::time::{Duration, Instant};
 use mcx_documents::info::SessionType;
 use mcx_media::plane::{CallPriority, ConferenceId};
 use mcx_trace::{Tap, kpi::Kpi};
+use mcx_types::Service;
 
 use super::{Call, Party, Setup};
 use crate::Controlling;
@@ -12,7 +13,7 @@ use crate::Controlling;
 impl Call {
     /// KPI 2 of a private call with manual commencement ends at its first ringing (6.15.3.1).
     pub(super) fn measure_ringing(&self, tap: &Tap, now: Instant) {
-        if self.data.is_none() {
+        if self.service == Service::Mcptt {
             let time = now.saturating_duration_since(self.started);
             tap.kpis().record(Kpi::EndToEndAccess, time);
         }
@@ -39,7 +40,7 @@ impl Controlling {
                 .get(session)
                 .is_some_and(|it| it.has_rung)
         };
-        if call.data.is_some() || setup.alerted || setup.answered.iter().any(has_rung) {
+        if call.service != Service::Mcptt || setup.alerted || setup.answered.iter().any(has_rung) {
             return;
         }
         let offered = call.streams.control().and(setup.invite.offer.control());

@@ -5,14 +5,17 @@ mod adhoc;
 mod ambient;
 mod change;
 mod data;
+mod formats;
 mod group;
 mod inviting;
 mod joining;
 mod kpis;
 mod negotiation;
 mod operator;
+mod policy;
 mod priority;
 mod private;
+mod recording;
 mod recovery;
 mod reinvite;
 mod release;
@@ -41,7 +44,7 @@ use mcx_media::plane::{CallKind, CallPriority, ConferenceId, ParticipantId};
 use mcx_signalling::{Commencement, Communication, media::Media};
 use mcx_sip::{Headers, RequestId, SessionId, SubscriptionId, Timers, earliest};
 use mcx_types::{ClientId, Facility, GroupId, Refusal, Service, UserId};
-use negotiation::Rights;
+use policy::Rights;
 use priority::{Priorities, Scope};
 use setup::Setup;
 use streams::Participant;
@@ -85,6 +88,8 @@ struct Call {
     /// Who has the floor, and who waits for it, as the conference has told.
     talkers: Vec<ParticipantId>,
     queue: Vec<ParticipantId>,
+    /// Who receives whose video, likewise.
+    receptions: Vec<(ParticipantId, ParticipantId)>,
     watchers: Vec<roster::Watcher>,
 }
 
@@ -96,7 +101,9 @@ impl Call {
     /// Its `<session-type>`, or the `<request-type>` of a communication.
     fn type_name(&self) -> &'static str {
         let data = self.communication();
-        data.map_or(self.kind.as_str(), |data| data.request_type().as_str())
+        data.map_or(self.kind.name(self.service), |data| {
+            data.request_type().as_str()
+        })
     }
 
     /// `info` as a body of this call.
@@ -198,6 +205,8 @@ enum Timer {
     Roster(ConferenceId),
     /// The originator of a communication may ask for an extension.
     Tdc3(ConferenceId),
+    /// The content server should have reported by now.
+    Storage(ConferenceId),
 }
 
 #[derive(Default)]
@@ -218,6 +227,7 @@ pub(crate) struct Calls {
     /// Our INFO requests about a release that have no response yet.
     notices: HashMap<RequestId, ConferenceId>,
     priorities: Priorities,
+    recordings: recording::Recordings,
     timers: Timers<Timer>,
     started: u64,
     lost: u64,

@@ -1,200 +1,11 @@
-//! The controlling function's offers and answers (TS 24.379 6.3.3.1.1, 6.3.3.2.1; TS 24.380 14).
+//! The controlling function's offers and answers (TS 24.379 6.3.3.1.1, 6.3.3.2.1; TS 24.380 14; TS 24.581 14).
 
-use mcx_documents::{
-    config::{Group, Member, Permission, ServiceConfig, UserProfile},
-    sdp::{ControlParams, Description, Direction, Format},
-};
-use mcx_media::plane::{
-    FloorConfig, FloorMode, FloorRights, Hears, ImplicitRequest, Membership, Participant,
-    PayloadFormat, Preemption, Timers,
-};
+use mcx_documents::sdp::{ControlParams, Description};
+use mcx_media::plane::{ImplicitRequest, Membership, Participant, VideoTerms};
 use mcx_signalling::media;
 use mcx_types::{Refusal, UserId};
 
-/// What the documents allow one party on the floor.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub(super) struct Rights {
-    queueing: bool,
-    /// The `<user-priority>`, which an offer states uncapped (14.2.3).
-    pub(super) user_priority: u8,
-    max_priority: u8,
-    pub(super) receive_only: bool,
-    floor: FloorRights,
-}
-
-impl Rights {
-    /// TS 24.380 14.3.2, 14.3.3
-    pub(super) fn of(
-        member: Option<&Member>,
-        profile: Option<&UserProfile>,
-        group: Option<&Group>,
-        config: &ServiceConfig,
-    ) -> Self {
-        let levels = u8::try_from(config.priority_levels).unwrap_or(u8::MAX);
-        let allows = |permission| profile.is_some_and(|profile| profile.allows(permission));
-        Self {
-            floor: FloorRights {
-                preempts: group.is_some() || allows(Permission::OverrideOfTransmission),
-                multi_talker: member.is_some_and(|member| member.multi_talker_allowed),
-                talks_in_override: allows(Permission::TransmitDuringOverride),
-                hears: match allows(Permission::ListenBothOverridingAndOverridden) {
-                    true => Hears::Both,
-                    false => Hears::Overriding,
-                },
-                cancels_queued: member.is_some_and(Member::may_cancel_queued_requests),
-                shares_location: allows(Permission::LocationInfoWhenTalking),
-            },
-            queueing: queues(group, config),
-            user_priority: member.map_or(levels, |member| member.priority),
-            max_priority: member.map_or(levels, |member| member.priority.min(levels)),
-            receive_only: member.is_some_and(|member| member.receive_only),
-        }
-    }
-
-    fn priority(self, asked: Option<u8>) -> Option<u8> {
-        asked
-            .filter(|_| !self.receive_only)
-            .map(|asked| asked.min(self.max_priority))
-    }
-}
-
-fn queues(group: Option<&Group>, config: &ServiceConfig) -> bool {
-    config.queue_depth != Some(0) && !group.is_some_and(|group| group.audio_cut_in)
-}
-
-/// Of a document that asks for several modes, the first here holds.
-fn floor_mode(group: Option<&Group>) -> FloorMode {
-    match group {
-        Some(group) if group.audio_cut_in => FloorMode::AudioCutIn,
-        Some(group) if group.multi_talker => FloorMode::MultiTalker {
-            max_talkers: u16::try_from(group.max_talkers).unwrap_or(u16::MAX),
-        },
-        Some(group) if group.dual_floor => FloorMode::Dual { from_priority: 0 },
-        _ => FloorMode::Single,
-    }
-}
-
-/// The floor control that the documents configure.
-pub(super) fn floor_config(
-    group: Option<&Group>,
-    config: &ServiceConfig,
-    preemption: Preemption,
-    temporary_group: bool,
-) -> FloorConfig {
-    let timers = &config.timers;
-    let hang_time = group.map_or(config.private_hang_time, |group| group.hang_time);
-    FloorConfig {
-        mode: floor_mode(group),
-        queueing: queues(group, config),
-        queue_depth: config.queue_depth,
-        max_queue_time: config.max_queue_time,
-        preemption,
-        temporary_group,
-        timers: Timers {
-            t1: timers.t1,
-            t2: config.transmit_time_limit,
-            t3: timers.t3,
-            t4: Some(hang_time).filter(|time| !time.is_zero()),
-            t7: timers.t7,
-            t8: timers.t8,
-            t11: timers.t11,
-            t12: timers.t12,
-            t20: timers.t20,
-            c7: timers.c7.into(),
-            c20: timers.c20.into(),
-        },
-    }
-}
-
-/// The streams of a new call: the caller's offer, less the formats that the call cannot use.
-///
-/// Nothing is transcoded. So a group call keeps one encoding, the group's preferred one if it is
-/// offered; in a private call the callee chooses among `codecs`.
-pub(super) fn streams(
-    offer: &Description,
-    group: Option<&Group>,
-    codecs: &[String],
-) -> Result<Description, Refusal> {
-    let usable = usable_codecs(offer, group, codecs)?;
-    let mut streams = offer.clone().as_new_offer();
-    let formats = &mut streams.speech.formats;
-    formats.retain(|format| usable.iter().any(|name| format.is(name)));
-    if group.is_some() && offer.speech.is_secure() {
-        // SRTP cannot be repacked, so all members must use one format.
-        formats.truncate(1);
-    }
-    streams.speech.direction = Direction::SendRecv;
-    streams.speech.ssrc = None;
-    Ok(streams)
-}
-
-/// The offered codecs that a new call could use.
-pub(super) fn usable_codecs<'a>(
-    offer: &Description,
-    group: Option<&'a Group>,
-    codecs: &'a [String],
-) -> Result<Vec<&'a String>, Refusal> {
-    let preferred = group.map_or(&[][..], |group| &group.voice_encodings);
-    let offered = |name: &&String| offer.speech.formats.iter().any(|format| format.is(name));
-    let most = if group.is_some() { 1 } else { usize::MAX };
-    let usable: Vec<_> = preferred
-        .iter()
-        .chain(codecs)
-        .filter(offered)
-        .take(most)
-        .collect();
-    if usable.is_empty() {
-        return Err(no_codec(offer, &codecs.join(", ")));
-    }
-    Ok(usable)
-}
-
-/// Whether speech in one format can be passed on in the other. SRTP can be neither renumbered nor repacked.
-pub(super) fn converts(one: &Format, other: &Format, secure: bool) -> bool {
-    one.is(other.encoding())
-        && (!secure
-            || (one.payload_type, one.is_octet_aligned())
-                == (other.payload_type, other.is_octet_aligned()))
-}
-
-fn no_codec(theirs: &Description, ours: &str) -> Refusal {
-    let hint = format!(
-        "no common codec: the SDP has [{}], and the call needs one of [{ours}]",
-        theirs.speech.encodings()
-    );
-    Refusal::new(
-        488,
-        "TS 24.379 10.1.1.3.1.1 step 4, 11.1.1.3.1.1 step 14",
-        hint,
-    )
-}
-
-/// The first format of `theirs` that the call can carry.
-pub(super) fn common_format<'a>(
-    theirs: &'a Description,
-    streams: &Description,
-) -> Result<&'a Format, Refusal> {
-    if theirs.speech.is_secure() != streams.speech.is_secure() {
-        let hint = format!(
-            "the call's speech is {}, and the SDP has {}",
-            streams.speech.profile, theirs.speech.profile
-        );
-        return Err(Refusal::new(488, "RFC 3264 6", hint));
-    }
-    let carried = |format: &&Format| {
-        streams
-            .speech
-            .formats
-            .iter()
-            .any(|ours| converts(ours, format, streams.speech.is_secure()))
-    };
-    theirs
-        .speech
-        .formats
-        .iter()
-        .find(carried)
-        .ok_or_else(|| no_codec(theirs, &streams.speech.encodings()))
-}
+use super::{formats, policy::Rights};
 
 /// The offer to an invited party (TS 24.380 14.2).
 pub(super) fn offer(
@@ -221,13 +32,14 @@ pub(super) fn reoffer(last: &Description) -> Description {
             granted: false,
             implicit_request: false,
             ssrc: None,
+            video_ssrc: None,
             ..control.params
         };
     }
     offer
 }
 
-/// The answer to a party's offer (TS 24.380 14.3).
+/// The answer to a party's offer (TS 24.380 14.3, TS 24.581 14.3).
 pub(super) fn answer(
     offered: &Description,
     streams: &Description,
@@ -236,9 +48,12 @@ pub(super) fn answer(
     implicit: ImplicitRequest,
 ) -> Result<Description, Refusal> {
     let mut answer = offered.clone();
-    answer.speech.formats = vec![common_format(offered, streams)?.clone()];
-    answer.speech.direction = offered.speech.direction.reversed();
-    answer.speech.ssrc = None;
+    let (speech, video) = formats::chosen(offered, streams)?;
+    for (stream, format) in answer.streams_mut().zip([speech].into_iter().chain(video)) {
+        stream.formats = vec![format.clone()];
+        stream.direction = stream.direction.reversed();
+        stream.ssrc = None;
+    }
     answer.key_management = None;
     answer.control = offered.control.filter(|_| streams.control.is_some());
     if let Some(control) = &mut answer.control {
@@ -246,13 +61,25 @@ pub(super) fn answer(
         control.params = ControlParams {
             queueing: rights.queueing && control.params.queueing,
             priority: rights.priority(control.params.priority),
+            reception_priority: rights.reception_priority(control.params.reception_priority),
             granted: implicit == ImplicitRequest::Granted,
             implicit_request: accepted,
             ssrc: accepted.then_some(participant.audio_ssrc),
+            video_ssrc: participant.video_ssrc.filter(|_| accepted),
             ..ControlParams::default()
         };
     }
     Ok(media::answer(answer, offered, participant.side))
+}
+
+/// Adds what the callee of a private call has answered for its caller: its key, and how it encodes video.
+pub(super) fn pass_on(answer: &mut Description, streams: &Description) {
+    answer.key_management.clone_from(&streams.key_management);
+    if let (Some(ours), Some(settled)) = (&mut answer.video, &streams.video)
+        && let ([ours], [settled]) = (&mut ours.formats[..], &settled.formats[..])
+    {
+        ours.fmtp.clone_from(&settled.fmtp);
+    }
 }
 
 /// What a party's description and ours agree on, whichever was the offer.
@@ -266,25 +93,11 @@ pub(super) fn membership(
         .control
         .zip(ours.control)
         .map(|(theirs, ours)| (theirs.params, ours.params));
-    let formats = theirs.speech.formats.iter().filter_map(|format| {
-        let alike = || {
-            ours.speech
-                .formats
-                .iter()
-                .filter(|local| local.is(format.encoding()))
-        };
-        let same_packing =
-            || alike().filter(|local| local.is_octet_aligned() == format.is_octet_aligned());
-        let local = same_packing()
-            .find(|local| local.payload_type == format.payload_type)
-            .or_else(|| same_packing().next())
-            .or_else(|| alike().next())?;
-        Some(PayloadFormat {
-            rtpmap: format.rtpmap.clone(),
-            payload_type: format.payload_type,
-            local_payload_type: local.payload_type,
-            octet_aligned: format.is_octet_aligned(),
-        })
+    let video = theirs.video.as_ref().zip(ours.video.as_ref());
+    let video = video.map(|(theirs, ours)| VideoTerms {
+        ssrc: theirs.ssrc,
+        formats: formats::agreed(theirs, ours),
+        rights: rights.transmission(params.and_then(|(_, ours)| ours.reception_priority)),
     });
     Membership {
         receive_only: rights.receive_only,
@@ -293,7 +106,8 @@ pub(super) fn membership(
         max_priority: params
             .and_then(|(theirs, ours)| rights.priority(Some(theirs.priority?.min(ours.priority?)))),
         audio_ssrc: theirs.speech.ssrc,
-        formats: formats.collect(),
+        formats: formats::agreed(&theirs.speech, &ours.speech),
+        video: video.unwrap_or_default(),
         ..Membership::new(user.clone(), media::remote(theirs, ours, None))
     }
 }

@@ -1,14 +1,24 @@
 //! The operator's orders.
 
-use std::time::{Instant, SystemTime};
+use std::{
+    collections::HashMap,
+    time::{Instant, SystemTime},
+};
 
-use mcx_media::plane::{Command, ConferenceId, ParticipantId};
-use mcx_signalling::operator::{self, CallId, ControllingOrder, no_such_call};
+use mcx_media::plane::{Command, ConferenceId, ParticipantId, TransmissionOrder};
+use mcx_signalling::operator::{self, CallId, ControllingOrder, Intervention, no_such_call};
 use mcx_trace::{Entry, Note};
-use mcx_types::{Refusal, UserId};
+use mcx_types::{Refusal, Service, UserId};
 
 use super::{Call, Party, ambient};
 use crate::Controlling;
+
+impl Party {
+    /// An order that names nobody is for all.
+    fn is_among(&self, users: &[UserId]) -> bool {
+        users.is_empty() || users.contains(&self.user)
+    }
+}
 
 impl Controlling {
     /// Carries out an order, and answers it.
@@ -22,6 +32,9 @@ impl Controlling {
             }
             ControllingOrder::RevokeFloor(id, users, reply) => {
                 reply.send(self.revoke_floor(&id, &users))
+            }
+            ControllingOrder::Transmission(id, users, order, reply) => {
+                reply.send(self.control_transmission(&id, &users, order))
             }
             ControllingOrder::ListEmergencies(reply) => reply.send(Ok(self.list_emergencies())),
         }
@@ -51,6 +64,9 @@ impl Controlling {
                 floor_control: call.streams.control().is_some(),
                 talkers: users(&call.talkers),
                 queue: users(&call.queue),
+                receptions: Vec::from_iter(self.receptions_in(call).map(
+                    |(receiver, transmitter)| (receiver.user.clone(), transmitter.user.clone()),
+                )),
                 transfer: call.transfer(),
             }
         }));
@@ -69,8 +85,7 @@ impl Controlling {
     fn revoke_floor(&self, name: &CallId, users: &[UserId]) -> Result<(), Refusal> {
         let (_, call) = self.call_named(name)?;
         let talkers = self.parties_in(call, &call.talkers);
-        let talkers =
-            Vec::from_iter(talkers.filter(|it| users.is_empty() || users.contains(&it.user)));
+        let talkers = Vec::from_iter(talkers.filter(|it| it.is_among(users)));
         if talkers.is_empty() {
             let hint = match (call.streams.control(), users) {
                 (None, _) => "the call has no floor control",
@@ -81,19 +96,83 @@ impl Controlling {
         }
         // An overriding talker goes first, or it could take over the general floor.
         for talker in talkers.into_iter().rev() {
-            self.context.tap.add(Entry::Note(Note {
-                time: SystemTime::now(),
-                kind: "fault",
-                function: "controlling",
-                direction: None,
-                user: Some(talker.user.to_string()),
-                call: Some(call.name.clone()),
-                text: "The operator revokes the floor".into(),
-            }));
+            self.note_order(call, talker, "The operator revokes the floor");
             let revoke = Command::Revoke(talker.participant.id());
             self.context.media.send(revoke);
         }
         Ok(())
+    }
+
+    /// What TS 24.581 6.3 leaves to local policy.
+    fn control_transmission(
+        &self,
+        name: &CallId,
+        users: &[UserId],
+        order: Intervention,
+    ) -> Result<(), Refusal> {
+        let (_, call) = self.call_named(name)?;
+        let refuse = |hint| Refusal::new(409, "TS 24.581 6.3", hint);
+        if call.service != Service::Mcvideo || call.streams.control().is_none() {
+            return Err(refuse("the call has no transmission control"));
+        }
+        let all = |ids, order: TransmissionOrder| {
+            Vec::from_iter(self.parties_in(call, ids).map(|it| (it, order.clone())))
+        };
+        let (mut orders, text, lack) = match order {
+            Intervention::EndTransmission => (
+                all(&call.talkers, TransmissionOrder::EndTransmission),
+                "The operator ends the transmission",
+                "no such user is transmitting in this call",
+            ),
+            Intervention::CancelRequest => (
+                all(&call.queue, TransmissionOrder::CancelRequest),
+                "The operator cancels the queued request",
+                "no such user is queued in this call",
+            ),
+            Intervention::EndReception(transmitters) => {
+                let named = self.receptions_in(call);
+                let named = named.filter(|(_, from)| from.is_among(&transmitters));
+                let end = |from: &Party| TransmissionOrder::EndReception(Some(from.user.clone()));
+                (
+                    named.map(|(to, from)| (to, end(from))).collect(),
+                    "The operator ends the reception",
+                    "there is no such reception in this call",
+                )
+            }
+        };
+        orders.retain(|(party, _)| party.is_among(users));
+        if orders.is_empty() {
+            return Err(refuse(lack));
+        }
+        for (party, order) in orders {
+            self.note_order(call, party, text);
+            let command = Command::Transmission(party.participant.id(), order);
+            self.context.media.send(command);
+        }
+        Ok(())
+    }
+
+    fn note_order(&self, call: &Call, party: &Party, text: &str) {
+        self.context.tap.add(Entry::Note(Note {
+            time: SystemTime::now(),
+            kind: "fault",
+            function: "controlling",
+            direction: None,
+            user: Some(party.user.to_string()),
+            call: Some(call.name.clone()),
+            text: text.into(),
+        }));
+    }
+
+    /// Each receiver with a transmitter that it receives.
+    fn receptions_in<'a>(&'a self, call: &'a Call) -> impl Iterator<Item = (&'a Party, &'a Party)> {
+        let parties = call
+            .joined
+            .iter()
+            .filter_map(|it| self.calls.parties.get(it));
+        let places = HashMap::<_, _>::from_iter(parties.map(|it| (it.participant.id(), it)));
+        (call.receptions.iter())
+            .filter_map(move |(to, from)| Some((*places.get(to)?, *places.get(from)?)))
     }
 
     fn call_named(&self, name: &CallId) -> Result<(ConferenceId, &Call), Refusal> {

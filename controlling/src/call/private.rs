@@ -1,6 +1,7 @@
-//! Private, first-to-answer and ambient listening calls (TS 24.379 11.1.1.4, 11.1.2.4, 11.1.6.4.2).
+//! Private, first-to-answer and ambient listening calls (TS 24.379 11.1.1.4, 11.1.2.4, 11.1.6.4.2),
+//! and video pull and push between users (TS 24.281 12.2.3.2.2, 13.2.3.2.1).
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use mcx_documents::{
     info::{Field, Info, SessionType},
@@ -13,6 +14,14 @@ use mcx_types::{Refusal, UserId, Warning};
 
 use super::{Callee, ambient, priority::Subject, request::Invite, start::Plan};
 use crate::Controlling;
+
+/// The private call timer.
+pub(super) fn max_duration(invite: &Invite) -> Option<Duration> {
+    match invite.offer.control() {
+        Some(_) => invite.config.private_max_duration_with_floor,
+        None => invite.config.private_max_duration_without_floor,
+    }
+}
 
 impl Controlling {
     /// 11.1.1.4.2
@@ -39,10 +48,7 @@ impl Controlling {
                 privileged,
                 ..asked
             },
-            max_duration: match invite.offer.control() {
-                Some(_) => invite.config.private_max_duration_with_floor,
-                None => invite.config.private_max_duration_without_floor,
-            },
+            max_duration: max_duration(&invite),
             ..plan
         };
         Ok(self.start(now, invite, plan)?)

@@ -51,7 +51,13 @@ impl Controlling {
                     }
                 }
             }
-            Event::Receiving(..) => {}
+            Event::Receiving(id, receiver, transmitter, receives) => {
+                if let Some(call) = self.calls.all.get_mut(&id) {
+                    let reception = (receiver, transmitter);
+                    call.receptions.retain(|other| *other != reception);
+                    call.receptions.extend(receives.then_some(reception));
+                }
+            }
             Event::MustRelease(id, participant) => {
                 if let Some((session, _)) = self.calls.party_at(id, participant) {
                     self.drop_party(now, session, None);
@@ -68,6 +74,7 @@ impl Controlling {
                 Timer::MaxDuration(id) => self.release_because(now, id, ambient::EXPIRED),
                 Timer::Tng1(id) => self.on_tng1(now, id),
                 Timer::Tdc3(id) => self.release_as_announced(now, id),
+                Timer::Storage(id) => self.on_storage_silent(now, id),
                 Timer::Roster(id) => self.send_roster(now, id, None),
             }
         }
@@ -142,6 +149,9 @@ impl Controlling {
         self.context.media.leave(party.participant.id());
         let call = self.calls.all.get_mut(&party.call)?;
         call.note_departure(&party);
+        let place = party.participant.id();
+        (call.receptions)
+            .retain(|(receiver, transmitter)| place != *receiver && place != *transmitter);
         call.invited.remove(&session);
         call.joined.remove(&session);
         if let Some(own) = call.by_user.get_mut(&party.user) {
@@ -206,6 +216,7 @@ impl Controlling {
         };
         tracing::info!(call = call.name, "{} call ends", call.type_name());
         call.trace_end(&self.context.tap);
+        self.end_recording(id);
         self.calls.by_name.remove(&call.name);
         if call.data.is_some() {
             self.calls.notices.retain(|_, own| *own != id);

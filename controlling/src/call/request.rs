@@ -14,7 +14,7 @@ use mcx_sip::{Headers, Rejection, Request, SessionId};
 use mcx_types::{ClientId, Refusal, Service, UserId, Warning};
 
 use super::{
-    negotiation,
+    formats,
     priority::{Grant, has_priority},
 };
 use crate::Controlling;
@@ -134,7 +134,7 @@ impl Controlling {
         let named = invite.info.identity(Field::RequestUri).ok().flatten();
         let group = named.and_then(|id| self.find_group(service, &id));
         if let Some(offer) = invite.offer.speech() {
-            negotiation::usable_codecs(offer, group.as_deref(), &self.settings.codecs)?;
+            formats::usable(service, offer, group.as_deref(), &self.settings)?;
         }
         let facility = Communication::facility(data, service);
         if (invite.kind.is_group() || data.is_some())
@@ -164,6 +164,7 @@ impl Controlling {
             (Some(name), _) => self.rejoin(now, invite, name),
             (None, SessionType::Prearranged | SessionType::Chat) => self.call_group(now, invite),
             (None, SessionType::Adhoc) => self.call_adhoc(now, invite, &mut bodies),
+            (None, kind) if kind.is_with_server() => self.call_server(now, invite),
             (None, _) => self.call_users(now, invite, &mut bodies),
         }
     }

@@ -92,7 +92,7 @@ impl Controlling {
             )?;
             return Ok(Vec::new());
         }
-        let action = Action::ConferenceState.element();
+        let action = Action::ConferenceState.element_in(call.service);
         self.group_of(call)
             .filter(|group| self.allows(call.service, group, user, action))
             .map(|group| self.hidden_from(&group, user, action))

@@ -120,7 +120,7 @@ fn grants(group: &Group, service: Service, user: &UserId, action: Action) -> Res
         return Err(format!(
             "no rule of {} gives {user} <{}>",
             group.id,
-            action.element()
+            action.element_in(service)
         ));
     }
     Ok(())

@@ -143,7 +143,7 @@ impl Controlling {
     }
 
     /// `silent` are the invited users who have not answered, if a required one is among them.
-    fn answer_initiator(&mut self, now: Instant, id: ConferenceId, silent: &[UserId]) {
+    pub(super) fn answer_initiator(&mut self, now: Instant, id: ConferenceId, silent: &[UserId]) {
         let Some((call, setup)) = self
             .calls
             .all

@@ -9,6 +9,7 @@ use std::{
 use mcx_documents::{
     config::Group,
     info::{Ambient, Field, Info, SessionType},
+    sdp::{Direction, Stream},
 };
 use mcx_media::plane::{
     CallKind, CallPriority, ConferenceConfig, ConferenceId, Placement, Preemption, data,
@@ -24,7 +25,7 @@ use mcx_types::{Refusal, UserId};
 use super::{
     Call, Callee, Setup,
     data::Data,
-    negotiation,
+    formats, policy,
     priority::{News, Scope},
     request::Invite,
 };
@@ -163,6 +164,7 @@ impl Controlling {
             relayed: None,
             talkers: Vec::new(),
             queue: Vec::new(),
+            receptions: Vec::new(),
             watchers: Vec::new(),
             group,
             config,
@@ -205,10 +207,15 @@ impl Controlling {
     ) -> Result<Media, Refusal> {
         match (&invite.offer, data) {
             (Media::Speech(offer), None) => {
-                let mut streams = negotiation::streams(offer, group, &self.settings.codecs)?;
-                if invite.kind == SessionType::AmbientListening {
-                    // Speech goes one way only (6.2.1).
-                    streams.speech.direction = offer.speech.direction;
+                let mut streams = formats::usable(invite.service, offer, group, &self.settings)?;
+                // Their media go one way only (6.2.1).
+                let is_directed =
+                    invite.kind == SessionType::AmbientListening || invite.kind.is_push_or_pull();
+                for stream in streams.streams_mut() {
+                    stream.ssrc = None;
+                    if !is_directed {
+                        stream.direction = Direction::SendRecv;
+                    }
                 }
                 Ok(streams.into())
             }
@@ -238,17 +245,20 @@ impl Controlling {
                     .settings
                     .preemptive_priority
                     .map_or(Preemption::Higher, Preemption::AtLeast);
+                let (has_control, has_video) = (streams.control.is_some(), streams.video.is_some());
                 let config = ConferenceConfig {
                     call,
                     placement,
-                    service: mcx_types::Service::Mcptt,
-                    transmission: None,
+                    service: invite.service,
+                    transmission: (has_control && has_video)
+                        .then(|| policy::transmission_config(group, &invite.config, preemption)),
                     kind: call_kind(invite)?,
                     priority,
-                    floor: streams.control.map(|_| {
-                        negotiation::floor_config(group, &invite.config, preemption, is_temporary)
+                    floor: (has_control && !has_video).then(|| {
+                        policy::floor_config(group, &invite.config, preemption, is_temporary)
                     }),
-                    end_to_end_srtp: streams.speech.is_secure(),
+                    end_to_end_srtp: streams.speech.is_secure()
+                        || streams.video.as_ref().is_some_and(Stream::is_secure),
                 };
                 self.context.media.open_conference(config, events)
             }

@@ -1,13 +1,14 @@
-//! The steps of a call that depend on its kind of stream: speech, or MSRP.
+//! The steps of a call that depend on its kind of stream: speech with or without video, or MSRP.
 
 use std::time::Instant;
 
-use mcx_media::plane::{self, ConferenceId, Membership, ParticipantId, data};
+use mcx_documents::sdp::Format;
+use mcx_media::plane::{self, ConferenceId, Membership, ParticipantId, Sources, data};
 use mcx_signalling::media::{self, Media, msrp};
 use mcx_sip::SessionId;
 use mcx_types::{Refusal, UserId};
 
-use super::{Call, Party, negotiation};
+use super::{Call, Party, formats, negotiation};
 use crate::Controlling;
 
 /// A party's place in the conference.
@@ -31,7 +32,7 @@ impl Call {
     pub(super) fn can_carry(&self, theirs: &Media) -> Result<(), Refusal> {
         match (&self.streams, theirs) {
             (Media::Speech(streams), Media::Speech(theirs)) => {
-                negotiation::common_format(theirs, streams).map(drop)
+                formats::chosen(theirs, streams).map(drop)
             }
             (Media::Data(_), Media::Data(_)) => Ok(()),
             _ => Err(Media::mismatch()),
@@ -41,11 +42,20 @@ impl Call {
     /// The callee of a private call has chosen for both.
     pub(super) fn settle_on(&mut self, answer: &Media) {
         if let (Media::Speech(streams), Some(answer)) = (&mut self.streams, answer.speech())
-            && let Ok(chosen) = negotiation::common_format(answer, streams)
+            && let Ok((speech, video)) = formats::chosen(answer, streams)
         {
             let secure = answer.speech.is_secure();
-            let formats = &mut streams.speech.formats;
-            formats.retain(|format| negotiation::converts(format, chosen, secure));
+            (streams.speech.formats).retain(|format| formats::converts(format, speech, secure));
+            if let (Some(ours), Some(video), Some(answered)) =
+                (&mut streams.video, video, &answer.video)
+            {
+                let mut answered = answered.clone();
+                answered.formats = vec![video.clone()];
+                if let Ok(own) = formats::common(ours, &answered).cloned() {
+                    let fmtp = video.fmtp.clone();
+                    ours.formats = vec![Format { fmtp, ..own }];
+                }
+            }
             streams.key_management.clone_from(&answer.key_management);
         }
     }
@@ -95,12 +105,13 @@ impl Controlling {
         offer: Option<&Media>,
     ) -> Result<Participant, Refusal> {
         let (plane, attachment) = (&self.context.media, self.attachment(user));
-        let ssrc = offer.and_then(|offer| offer.speech()?.speech.ssrc);
-        let opened = match call.streams {
-            Media::Speech(_) => {
-                let sources = mcx_media::plane::Sources {
-                    audio_ssrc: ssrc,
-                    ..Default::default()
+        let offer = offer.and_then(Media::speech);
+        let opened = match &call.streams {
+            Media::Speech(streams) => {
+                let sources = Sources {
+                    has_video: streams.video.is_some(),
+                    audio_ssrc: offer.and_then(|offer| offer.speech.ssrc),
+                    video_ssrc: offer.and_then(|offer| offer.video.as_ref()?.ssrc),
                 };
                 (plane.open_participant(id, attachment, sources)).map(Participant::Speech)
             }

@@ -10,7 +10,7 @@ use mcx_media::plane::ConferenceId;
 use mcx_sip::SessionId;
 use mcx_types::{ClientId, GroupId, Service, UserId};
 
-use super::{Call, Party, negotiation::Rights, priority::Scope, rules};
+use super::{Call, Party, policy::Rights, priority::Scope, rules};
 use crate::{Controlling, affiliation::Member};
 
 impl Call {

@@ -146,9 +146,13 @@ impl PartialEq<&str> for Heard {
 
 /// A client's 200 to a request in a session.
 pub(crate) fn agreement(request: &Request) -> Response {
-    Response::new(200).with_parts(
-        (request.method == Method::Invite).then(|| answer_to(request).unwrap_or_else(answer)),
-    )
+    Response::new(200).with_parts((request.method == Method::Invite).then(|| answer_for(request)))
+}
+
+/// In whichever service the offer is.
+fn answer_for(request: &Request) -> Part {
+    let other = answer_to(request).or_else(|| crate::mcvideo::answer_to(request));
+    other.unwrap_or_else(answer)
 }
 
 pub(crate) fn answer() -> Part {
@@ -171,7 +175,7 @@ impl World {
             Event::Invited {
                 session, request, ..
             } => {
-                self.accept(session, answer_to(&request).unwrap_or_else(answer));
+                self.accept(session, answer_for(&request));
                 (Entry::new(request, false), session)
             }
             Event::Answered {

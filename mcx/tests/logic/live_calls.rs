@@ -20,7 +20,7 @@ impl World {
         answer.try_recv().unwrap()
     }
 
-    fn only_call(&mut self) -> Call {
+    pub(crate) fn only_call(&mut self) -> Call {
         let mut calls = self.order_controlling(ControllingOrder::ListCalls).unwrap();
         assert_eq!(calls.len(), 1);
         calls.remove(0)

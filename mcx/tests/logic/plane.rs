@@ -3,6 +3,7 @@
 use std::{collections::BTreeMap, sync::Mutex};
 
 use mcx_media::plane::*;
+use mcx_types::Service;
 
 #[derive(Default)]
 pub(crate) struct Plane(pub(crate) Mutex<State>);
@@ -73,8 +74,16 @@ impl Plane {
 
     /// A user's latest.
     pub(crate) fn membership(&self, user: &str) -> (ParticipantId, Membership) {
+        self.membership_in(Service::Mcptt, user)
+    }
+
+    pub(crate) fn membership_in(
+        &self,
+        service: Service,
+        user: &str,
+    ) -> (ParticipantId, Membership) {
         let mut all = self.memberships().into_iter();
-        all.rfind(|(_, membership)| membership.user == crate::world::id(user))
+        all.rfind(|(_, membership)| membership.user == crate::world::id_in(service, user))
             .unwrap()
     }
 
@@ -131,7 +140,7 @@ impl MediaPlane for Plane {
             *left = left.checked_sub(1).ok_or(MediaError::NoPorts)?;
         }
         let id = self.open(0);
-        let has_video = config.service == mcx_types::Service::Mcvideo;
+        let has_video = config.service == Service::Mcvideo;
         let client = Side {
             address: config.local,
             rtp: 20_000,

@@ -47,12 +47,14 @@ pub(super) fn from_client(info: Info) -> Info {
         Field::FunctionalAliasUri,
         Field::CalledFunctionalAliasUri,
         Field::ForwardedByFunctionalAlias,
+        Field::VideoPushUrl,
     ])
     .without_named(&[
         "group-geo-area-ind",
         "emergency-alert-area-ind",
         "non-acknowledged-user",
         "ambient-listening-type",
+        "ambient-viewing-type",
     ])
 }
 

@@ -109,6 +109,8 @@ impl Participating {
                 Some(group) => self
                     .group_document(client.user.service, group)
                     .is_none_or(|group| group.protect_floor_control),
+                // No MCVideo document can waive it in a private call.
+                None if client.user.service == Service::Mcvideo => true,
                 None => client.profile(catalog).is_ok_and(|profile| {
                     profile.allows(Permission::PrivateCallFloorControlProtection)
                 }),

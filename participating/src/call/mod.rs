@@ -167,7 +167,7 @@ impl Participating {
             .iter()
             .filter_map(|leg| self.calls.all.get(leg))
             .any(|call| {
-                matches!(call.kind, SessionType::Private | SessionType::FirstToAnswer)
+                (call.kind.is_private() || call.kind == SessionType::FirstToAnswer)
                     && call.peers.contains(peer)
             })
     }

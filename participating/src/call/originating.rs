@@ -109,15 +109,14 @@ impl Participating {
                 }
             }
             (None, false) => {
-                let users = targets(&mut bodies, kind, "TS 24.379 11.1.1.3.1.1 steps 8 and 9")?;
-                let called = check_private_call(
-                    now,
-                    client,
-                    &profile,
-                    &stated,
-                    users,
-                    Commencement::read(&request.headers),
-                )?;
+                let called = if kind.is_with_server() {
+                    permissions::to_call_server(&profile)?;
+                    Called::default()
+                } else {
+                    let users = targets(&mut bodies, kind, "TS 24.379 11.1.1.3.1.1 steps 8 and 9")?;
+                    let asked = Commencement::read(&request.headers);
+                    check_private_call(now, client, &profile, &stated, users, asked)?
+                };
                 if !has_priority {
                     self.check_private_calls(client)?;
                 }
@@ -312,7 +311,10 @@ fn session_type(info: &Info) -> Result<SessionType, Refusal> {
             Some(other) => Refusal::new(
                 501,
                 "TS 24.379 F.1.3",
-                format!("this server has no calls of the <session-type> {other}"),
+                format!(
+                    "this server has no {} calls of the <session-type> {other}",
+                    info.service()
+                ),
             ),
             None => {
                 let hint = format!(

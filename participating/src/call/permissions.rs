@@ -42,10 +42,7 @@ pub(super) fn to_call_group(
                 Warning::NO_PREARRANGED_CALLS,
             ),
         };
-        return Err(
-            Refusal::new(403, clause, "the user profile is disabled by its <Status>")
-                .with_warning(warning),
-        );
+        return Err(disabled(clause, warning));
     }
     if kind == SessionType::Adhoc && !rejoins {
         require(
@@ -56,6 +53,21 @@ pub(super) fn to_call_group(
         )?;
     }
     Ok(())
+}
+
+fn disabled(clause: &'static str, warning: Warning) -> Refusal {
+    Refusal::new(403, clause, "the user profile is disabled by its <Status>").with_warning(warning)
+}
+
+/// A push to the server or a pull from it needs no `<allow-private-call>` (TS 24.281 12.2.3.1.4, 13.2.3.1.4).
+pub(super) fn to_call_server(profile: &UserProfile) -> Result<(), Refusal> {
+    match profile.enabled {
+        true => Ok(()),
+        false => Err(disabled(
+            "TS 24.281 10.2.2.3.1.1",
+            Warning::NO_PRIVATE_CALLS,
+        )),
+    }
 }
 
 /// TS 24.379 11.1.1.3.1.1 steps 10, 11a and 11b.

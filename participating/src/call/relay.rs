@@ -292,7 +292,7 @@ impl Call {
     fn retyped(&self, info: Info) -> Info {
         let (field, own) = match self.data {
             Some(data) => (Field::RequestType, data.request_type().as_str()),
-            None => (Field::SessionType, self.kind.as_str()),
+            None => (Field::SessionType, self.kind.name(self.binding.service)),
         };
         let stated = info.get(field).map(|_| own);
         info.with_some(field, stated)

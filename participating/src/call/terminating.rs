@@ -61,6 +61,7 @@ impl Participating {
         let facility = Communication::facility(data, service);
         let kind = info
             .session_type()
+            .filter(|kind| !kind.is_with_server())
             .ok_or_else(|| Refusal::new(400, CLAUSE, "the INVITE has no known <session-type>"))?;
         context.believe(&owner, &info, kind.is_group())?;
         match kind {

@@ -81,12 +81,21 @@ impl SessionType {
             "push-to-server" => Self::PushToServer,
             _ => (Self::ALL.into_iter()).find(|kind| kind.name(service) == text)?,
         };
-        (service == Service::Mcvideo || !kind.is_push_or_pull()).then_some(kind)
+        match service {
+            Service::Mcvideo => kind != Self::FirstToAnswer,
+            _ => !kind.is_push_or_pull(),
+        }
+        .then_some(kind)
     }
 
     /// Whether it is one of the kinds that only MCVideo has.
     pub fn is_push_or_pull(self) -> bool {
         matches!(self, Self::Pull | Self::Push) || self.is_with_server()
+    }
+
+    /// Whether it is a private call, as a pull and a push are too (TS 24.281 12.2.3, 13.2.3).
+    pub fn is_private(self) -> bool {
+        self == Self::Private || self.is_push_or_pull()
     }
 
     /// Whether the other party is the server, which records or plays.

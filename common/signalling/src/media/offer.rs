@@ -4,7 +4,7 @@ use mcx_types::{Refusal, Service};
 /// An offer or an answer, with the stream that its service has.
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub enum Media {
-    /// Speech, and perhaps floor control.
+    /// Speech, and perhaps video and a control channel.
     Speech(Box<Description>),
     /// MSRP.
     Data(Box<Msrp>),

@@ -22,8 +22,21 @@ pub enum ControllingOrder {
     AnnounceRelease(CallId, Notice, Reply<()>),
     /// Take the floor from the talkers who have one of these IDs; with none, from all.
     RevokeFloor(CallId, Vec<UserId>, Reply<()>),
+    /// Act on the parties of an MCVideo call who have one of these IDs; with none, on all.
+    Transmission(CallId, Vec<UserId>, Intervention, Reply<()>),
     /// Tell its own groups and calls that have a priority or an alert.
     ListEmergencies(Reply<Vec<Emergency>>),
+}
+
+/// What the operator does to a party in transmission control.
+#[derive(Clone, Debug, PartialEq, Eq)]
+pub enum Intervention {
+    /// Ask it to end its transmission.
+    EndTransmission,
+    /// Ask it to end its reception of those who have one of these IDs; with none, of all.
+    EndReception(Vec<UserId>),
+    /// Take its request out of the queue.
+    CancelRequest,
 }
 
 /// Names a call to the operator. It fits into a URL's path, and no later call has it again.
@@ -47,12 +60,14 @@ pub struct Call {
     pub started: SystemTime,
     /// Whether it is an emergency or an imminent peril call.
     pub priority: CallPriority,
-    /// Whether it has floor control.
+    /// Whether it has floor control, or transmission control.
     pub floor_control: bool,
-    /// Who has the floor, in the order of their grants.
+    /// Who has the floor or transmits, in the order of their grants.
     pub talkers: Vec<UserId>,
     /// Who waits for the floor, the next first.
     pub queue: Vec<UserId>,
+    /// Each receiver of video, with a transmitter that it receives.
+    pub receptions: Vec<(UserId, UserId)>,
     /// What it carries, if it is an MCData communication.
     pub transfer: Option<Transfer>,
 }

@@ -1,10 +1,16 @@
 //! MCVideo.
 
+mod calls;
 mod messages;
+mod negotiation;
+mod operator;
+mod recordings;
+mod sessions;
 
 use mcx_sip::Request;
 use mcx_types::Service::Mcvideo;
 
+pub(crate) use self::sessions::*;
 use crate::{renaming::*, world::*};
 
 pub(crate) const VIDEO_GROUP_A: &str = "sip:group-a@mcvideo.mcx.test";

@@ -66,6 +66,11 @@ impl Participating {
                 _ => Warning::not_allowed(reason),
             })
         };
+        if service == Service::Mcvideo {
+            let hint = "this server has no pre-established sessions for MCVideo: send an INVITE with <session-type> for each call";
+            return Err(Refusal::new(403, "TS 24.281 6.3.1.1", hint)
+                .with_warning(Warning::not_allowed("local policy")));
+        }
         let client = self
             .clients
             .require(binding, CLAUSE)
