@@ -50,7 +50,13 @@ impl Edited<UserProfile> {
             .source
             .as_ref()
             .and_then(|source| source.user_profile());
-        let document = self.written(old, UserProfile::to_element, |_| Ok(()))?;
+        let document = self.written(old, UserProfile::to_element, |merged| {
+            let made = merged.map_or_else(
+                || Document::of_profile(&self.view),
+                |root| Document::new(&root),
+            );
+            made.map_err(|error| error.to_string())
+        })?;
         let groups = |list: &[_]| BTreeSet::from_iter(list.to_vec());
         let (wanted, got) = (&self.view, document.user_profile());
         let has_taken = got.is_some_and(|got| {
@@ -65,8 +71,11 @@ impl Edited<UserProfile> {
 impl Edited<Group> {
     pub(crate) fn document(&self) -> Result<Arc<Document>, String> {
         let old = self.source.as_ref().and_then(|source| source.group());
-        let check = |root: &Element| validate_group(root).map_err(|error| error.to_string());
-        let document = self.written(old, Group::to_element, check);
+        let document = self.written(old, Group::to_element, |merged| {
+            let root = merged.unwrap_or_else(|| self.view.to_element());
+            validate_group(&root).map_err(|error| error.to_string())?;
+            Document::new(&root).map_err(|error| error.to_string())
+        });
         document.map_err(|cause| {
             format!(
                 "the document of {} cannot be written: {cause}",
@@ -77,31 +86,27 @@ impl Edited<Group> {
 }
 
 impl<T: PartialEq> Edited<T> {
-    /// The source with what has changed since its view was `old`, or else a new document.
+    /// What `make` makes of the source with what has changed since its view was `old`. It is given
+    /// no tree where the view says all.
     fn written(
         &self,
         old: Option<&Arc<T>>,
         write: fn(&T) -> Element,
-        check: fn(&Element) -> Result<(), String>,
+        make: impl FnOnce(Option<Element>) -> Result<Document, String>,
     ) -> Result<Arc<Document>, String> {
-        let root = match self.source.as_ref().zip(old) {
+        let merged = match self.source.as_ref().zip(old) {
             Some((source, old)) if *old == self.view => return Ok(source.clone()),
             Some((source, old)) => {
-                let (old, new) = (write(old), write(&self.view));
+                let old = write(old);
                 // Most documents say no more than their views, and an import may change thousands.
-                if old.to_document() == source.xml() {
-                    new
-                } else {
+                (old.to_document() != source.xml()).then(|| {
                     let mut root = source.root();
-                    merge(&mut root, &old, &new);
+                    merge(&mut root, &old, &write(&self.view));
                     root
-                }
+                })
             }
-            None => write(&self.view),
+            None => None,
         };
-        check(&root)?;
-        Document::new(&root)
-            .map(Arc::new)
-            .map_err(|error| error.to_string())
+        make(merged).map(Arc::new)
     }
 }

@@ -3,7 +3,7 @@ use std::{fmt, sync::Arc};
 use aws_lc_rs::digest::{SHA256, digest};
 use mcx_documents::{
     config::{Addresses, Group, SERVICES, ServiceConfig, UserProfile, namespace, service_of},
-    xml::Element,
+    xml::{Element, MAX_NODES},
 };
 use mcx_types::{GroupId, Service, UserId};
 
@@ -75,7 +75,12 @@ impl Document {
     /// Checks a document. Its content says which one it is.
     pub fn parse(xml: String) -> Result<Self, Error> {
         let root = Element::parse(xml.as_bytes()).map_err(invalid)?;
-        let (key, view) = read(&root)?;
+        Self::of(&root, xml)
+    }
+
+    /// `root` is what `xml` reads as.
+    fn of(root: &Element, xml: String) -> Result<Self, Error> {
+        let (key, view) = read(root)?;
         let etag = hex::encode(&digest(&SHA256, xml.as_bytes()).as_ref()[..12]);
         Ok(Self {
             key,
@@ -89,6 +94,18 @@ impl Document {
     /// Checks a document that was built, as by [`Group::to_element`].
     pub fn new(root: &Element) -> Result<Self, Error> {
         Self::parse(root.to_document())
+    }
+
+    /// The same as [`Self::new`] for a new profile, in a third of the time: an import makes thousands.
+    pub fn of_profile(profile: &UserProfile) -> Result<Self, Error> {
+        let root = profile.to_element();
+        let xml = root.to_document();
+        // Its names and depth are fixed, and a node takes four octets at least. So only its size,
+        // or a character that the writer has replaced, could make the text read otherwise.
+        match xml.len() <= 4 * MAX_NODES && !xml.contains(char::REPLACEMENT_CHARACTER) {
+            true => Self::of(&root, xml),
+            false => Self::parse(xml),
+        }
     }
 
     /// Gives a group its place in the users tree. Without one, no user may change it.

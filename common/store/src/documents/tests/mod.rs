@@ -129,3 +129,20 @@ async fn a_replaced_document_outlives_restart_and_seeding_octet_for_octet(place:
         (changed.xml(), changed.etag())
     );
 }
+
+#[test]
+fn a_new_profile_is_what_its_text_reads_as() {
+    let documents = lab().documents();
+    for profile in documents.iter().filter_map(Document::user_profile) {
+        let mut profile = UserProfile::clone(profile);
+        for alias in [" <a> & b\r\n", "\u{FFFF}"] {
+            profile.alias = Some(alias.to_owned());
+            let made = Document::of_profile(&profile).unwrap();
+            let read = Document::parse(made.xml().to_owned()).unwrap();
+            assert_eq!(made.user_profile(), read.user_profile());
+        }
+    }
+    let mut large = UserProfile::new(lab().users[0].clone());
+    large.groups = vec![lab().groups[0].clone(); 40_000];
+    assert!(Document::of_profile(&large).is_err());
+}
