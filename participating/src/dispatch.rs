@@ -140,7 +140,7 @@ impl Participating {
                     return Ok(self.terminate_message(now, id, request, &owner)?);
                 }
                 let (sender, bodies) = self.sender(request, origin)?;
-                if self.is_mbms_report(request, &bodies) {
+                if self.is_mbms_report(sender.binding.service, request, &bodies) {
                     return Ok(self.on_mbms_report(now, (id, request), &sender.binding, bodies)?);
                 }
                 return Ok(self.originate_message(now, (id, request), &sender.binding, bodies)?);

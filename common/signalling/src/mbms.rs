@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use mcx_types::{GroupId, Tmgi};
+use mcx_types::{GroupId, Service, Tmgi};
 use serde::{Deserialize, Serialize};
 use utoipa::ToSchema;
 
@@ -21,15 +21,18 @@ pub enum MbmsOrder {
     Switch(GroupId, Switch, Reply<()>),
 }
 
-/// A bearer's settings. Those that may be null are fixed at its activation, and an update that leaves them out keeps them.
+/// A bearer's settings. Those that may be null, but for `qci`, are fixed at its activation, and an update that leaves them out keeps them.
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize, ToSchema)]
 #[serde(default, deny_unknown_fields)]
 pub struct BearerSettings {
     /// Its name, as 12 hexadecimal digits. The API takes it from the path.
     #[schema(value_type = Option<String>, example = "00000100F110")]
     pub tmgi: Option<Tmgi>,
-    /// The announced QCI.
-    pub qci: u8,
+    /// The service whose calls it carries: `mcptt`, the default, or `mcvideo`.
+    #[schema(value_type = Option<String>, example = "mcptt")]
+    pub service: Option<Service>,
+    /// The announced QCI; by default 65, or 67 for MCVideo. An update may change it.
+    pub qci: Option<u8>,
     /// The announced service area identities. 0 is the whole network.
     pub service_areas: Vec<u16>,
     /// The announced frequency.
@@ -61,7 +64,8 @@ impl Default for BearerSettings {
     fn default() -> Self {
         Self {
             tmgi: None,
-            qci: 65,
+            service: None,
+            qci: None,
             service_areas: vec![0],
             frequency: None,
             address: None,
@@ -120,6 +124,7 @@ pub struct Switch {
     /// Its path.
     pub path: Path,
     /// The bearer for `multicast`; by default the one to which most of the call's clients listen.
+    /// With any path, its service tells which call is meant if the group has one in both.
     #[schema(value_type = Option<String>)]
     pub tmgi: Option<Tmgi>,
 }

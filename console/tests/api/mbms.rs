@@ -62,6 +62,10 @@ async fn the_list_has_listeners_groups_and_faults() {
         reply.send(Ok(vec![BearerState {
             groups: vec![group],
             fault: Some("down".into()),
+            settings: BearerSettings {
+                qci: Some(65),
+                ..BearerSettings::default()
+            },
             ..BearerState::default()
         }]));
     });

@@ -4,7 +4,6 @@ use std::{collections::BTreeMap, io, net::SocketAddr, time::Instant};
 
 use mcx_media::{
     amr_wb::{self, Packing},
-    floor,
     plane::{
         PayloadFormat,
         mbms::{BearerConfig, ConversationConfig, EventSink},
@@ -12,11 +11,12 @@ use mcx_media::{
     rtp, srtp, subchannel,
 };
 use mcx_trace::{Direction, Tap};
+use mcx_types::Service;
 
 use super::traced::Subject;
 use crate::{
     census::{Counted, Counter},
-    mbms::{Conversation, Subchannels},
+    mbms::{Conversation, Message, Subchannels},
     outlet::Outlet,
 };
 
@@ -63,10 +63,10 @@ impl Bearer {
                 outlet,
                 subchannels,
                 mscck: config.mscck,
-                name: if config.old_name {
-                    subchannel::OLD_NAME
-                } else {
-                    subchannel::NAME
+                name: match config.service {
+                    Service::Mcvideo => subchannel::VIDEO_NAME,
+                    _ if config.old_name => subchannel::OLD_NAME,
+                    _ => subchannel::NAME,
                 },
                 ssrc: rand::random(),
                 scratch: Vec::with_capacity(super::MAX_DATAGRAM),
@@ -88,12 +88,7 @@ impl Bearer {
 }
 
 impl Sender {
-    pub(super) fn speech(
-        &mut self,
-        port: u16,
-        datagram: &[u8],
-        payload_type: u8,
-    ) -> io::Result<()> {
+    pub(super) fn rtp(&mut self, port: u16, datagram: &[u8], payload_type: u8) -> io::Result<()> {
         self.scratch.clear();
         self.scratch.extend_from_slice(datagram);
         if let Some(second) = self.scratch.get_mut(1) {
@@ -140,15 +135,11 @@ impl Sender {
     pub(super) fn floor(
         &self,
         port: u16,
-        message: floor::Message,
+        message: Message,
         of: &ConversationConfig,
         tap: &Tap,
     ) -> io::Result<()> {
-        let packet = floor::Message {
-            ssrc: self.ssrc,
-            ..message
-        }
-        .encode();
+        let packet = message.encode(self.ssrc);
         self.rtcp(port, packet, of.musik.as_ref(), &of.call, tap)
     }
 

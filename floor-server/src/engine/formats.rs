@@ -4,7 +4,7 @@ use std::num::NonZeroU32;
 
 use mcx_media::{
     amr_wb::{self, Packing},
-    plane::PayloadFormat,
+    plane::{PayloadFormat, mbms::ConversationConfig},
     rtp,
 };
 
@@ -88,8 +88,9 @@ impl Formats {
         Vec::from_iter(each).join(", ")
     }
 
-    /// How this participant receives the format of a bearer.
-    pub(super) fn payload_types(&self, format: &PayloadFormat) -> PayloadTypes {
+    /// How this participant receives the formats of a bearer.
+    pub(super) fn payload_types(&self, bearer: &ConversationConfig) -> PayloadTypes {
+        let format = &bearer.format;
         let repacked = PayloadFormat {
             octet_aligned: !format.octet_aligned,
             ..format.clone()
@@ -97,6 +98,7 @@ impl Formats {
         PayloadTypes {
             announced: self.types_of(format),
             repacked: self.types_of(&repacked),
+            video: bearer.video.as_ref().map_or(0, |(_, it)| self.types_of(it)),
         }
     }
 

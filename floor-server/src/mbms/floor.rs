@@ -1,5 +1,6 @@
 //! Sending Floor Taken, Floor Idle and Floor Release Multi Talker on the bearer once
-//! (TS 24.380 10.2.3.2 to 10.2.3.4).
+//! (TS 24.380 10.2.3.2 to 10.2.3.4), and likewise Media Transmission Notification and Transmission Idle
+//! (TS 24.581 10.2.3.2, 10.2.3.3).
 //!
 //! The specification tells copies apart by their sequence number, which may be counted for each
 //! participant, and which says nothing of whom a message is for. But every listener gets what is on
@@ -12,11 +13,15 @@ use std::{
 };
 
 use mcx_media::{
-    floor::{Indicator, Kind, Message, Source},
+    floor::Indicator,
     plane::{LegId, mbms::Listens},
 };
 
-use super::{Conversation, Member, Output};
+use super::{
+    Conversation, Member, Output,
+    message::{Message, Uplink},
+    view::View,
+};
 
 /// How long a copy that came through sockets waits for those of the other listeners.
 pub(super) const GATHERING: Duration = Duration::from_millis(20);
@@ -29,19 +34,7 @@ pub(crate) struct LegCopy {
     pub(crate) leg: LegId,
     pub(crate) packet: Vec<u8>,
     /// What the controlling function is owed if the client does not get this copy.
-    pub(crate) ack: Option<Box<Message>>,
-}
-
-/// What a leg's client knows of the floor.
-#[derive(Default)]
-pub(super) struct View {
-    /// The Floor Taken or Floor Idle that still holds for it.
-    state: Option<Message>,
-    /// Whether somebody has the floor.
-    pub(super) busy: bool,
-    dual: bool,
-    /// Its Floor Request or Floor Release that has no answer yet.
-    asked: Option<Kind>,
+    pub(crate) ack: Option<Vec<u8>>,
 }
 
 /// The floor messages that wait, and what the last one on the bearer was.
@@ -85,32 +78,18 @@ impl Sharing {
 
     fn observe(&mut self, view: &mut View, message: &Message) {
         self.forget(view);
-        let kind = message.kind;
-        if let Kind::Granted | Kind::Taken | Kind::Idle = kind {
-            let dual = has(message, Indicator::DUAL_FLOOR);
-            // Floor Idle with the G bit ends only the override.
-            view.busy = kind != Kind::Idle || dual;
-            view.dual = kind != Kind::Idle && dual;
-            view.state = (kind != Kind::Granted && !dual).then(|| message.clone());
-        } else if kind == Kind::ReleaseMultiTalker {
-            view.state = None;
-        }
-        if let Kind::Granted | Kind::Taken | Kind::Idle | Kind::Deny | Kind::QueuePositionInfo =
-            kind
-        {
-            view.asked = None;
-        }
+        view.observe(message);
         self.duals += usize::from(view.dual);
     }
 
     /// The message as it goes on the bearer, where numbers never fall, and only a repeat keeps its own.
     fn number(&mut self, mut message: Message, repeat: bool) -> Box<Message> {
-        if let (Some(own), Some(stored)) = (message.sequence_number, self.sequence_number)
+        if let (Some(own), Some(stored)) = (message.number(), self.sequence_number)
             && own.wrapping_sub(stored).cast_signed() <= 0
         {
-            message.sequence_number = Some(stored.wrapping_add(u16::from(!repeat)));
+            message = message.numbered(Some(stored.wrapping_add(u16::from(!repeat))));
         }
-        self.sequence_number = message.sequence_number.or(self.sequence_number);
+        self.sequence_number = message.number().or(self.sequence_number);
         self.last = Some(message.clone());
         Box::new(message)
     }
@@ -118,15 +97,17 @@ impl Sharing {
 
 impl Conversation {
     /// A leg's client has sent a floor message (10.2.2.2, 10.2.3.4).
-    pub(crate) fn handle_from_client(&mut self, leg: LegId, kind: Kind, now: Instant) {
-        if let (Kind::Request | Kind::Release, Some(member)) = (kind, self.members.get_mut(&leg)) {
+    pub(crate) fn handle_from_client(&mut self, leg: LegId, kind: Uplink, now: Instant) {
+        if let (Uplink::Request | Uplink::Release, Some(member)) =
+            (kind, self.members.get_mut(&leg))
+        {
             member.floor.asked = Some(kind);
         }
-        if kind == Kind::Request {
+        if kind == Uplink::Request {
             self.map_if_armed(now);
         }
         // Clients keep their NAT open with Floor Ack, which would hold the subchannel for ever.
-        if kind != Kind::Ack {
+        if kind != Uplink::Ack {
             self.keep_alive(now);
         }
     }
@@ -141,33 +122,26 @@ impl Conversation {
         remote: bool,
         now: Instant,
     ) {
-        let ack = message
-            .ack_required
-            .then(|| Box::new(message.ack(Source::Participating)));
-        let message = common(message);
-        if message.kind == Kind::Taken {
+        let (ack, message) = (message.ack(), message.common());
+        if message.announces() {
             self.map_if_armed(now);
         }
         self.keep_alive(now);
         let Some(member) = self.members.get_mut(&leg) else {
             return self.outputs.push_back(Output::Unicast(leg, packet));
         };
-        let shareable = member.listens == Listens::All
-            && self.shares_floor
-            && matches!(
-                message.kind,
-                Kind::Taken | Kind::Idle | Kind::ReleaseMultiTalker
-            );
-        let answers = message.kind == Kind::Taken && member.floor.asked.is_some();
+        let shareable =
+            member.listens == Listens::All && self.shares_floor && message.is_shareable();
+        let answers = message.announces() && member.floor.asked.is_some();
         // Step 2 b
-        let repeated = message.sequence_number.is_some()
+        let repeated = message.number().is_some()
             && member.floor.asked.is_none()
             && member.floor.state.as_ref() == Some(&message)
             && self
                 .floor
                 .last
                 .as_ref()
-                .is_some_and(|last| alike(last, &message));
+                .is_some_and(|last| last.is_like(&message));
         if shareable && repeated {
             return self.outputs.extend(ack.map(|ack| Output::Ack(leg, ack)));
         }
@@ -188,7 +162,7 @@ impl Conversation {
                 round
                     .message
                     .as_ref()
-                    .map_or(!shareable, |other| shareable && alike(other, &message))
+                    .map_or(!shareable, |other| shareable && other.is_like(&message))
             });
         match same {
             Some(round) => {
@@ -214,8 +188,8 @@ impl Conversation {
             return;
         };
         // One of several talkers may have stopped since.
-        let stale = has(&told, Indicator::MULTI_TALKER);
-        self.floor.observe(&mut member.floor, &common(told));
+        let stale = told.has(Indicator::MULTI_TALKER);
+        self.floor.observe(&mut member.floor, &told.common());
         member.floor.state.take_if(|_| stale);
         if member.floor.busy {
             self.map_if_armed(now);
@@ -278,7 +252,7 @@ impl Conversation {
         let shared = state.filter(|state| {
             self.shares_floor
                 && self.is_for_all(state, |_, view| {
-                    view.state.as_ref().is_some_and(|own| alike(own, state))
+                    view.state.as_ref().is_some_and(|own| own.is_like(state))
                 })
         });
         if let Some((state, subchannel)) = shared.zip(self.subchannel()) {
@@ -291,11 +265,7 @@ impl Conversation {
     /// Whether each listener was `told` the message, or can see that it is about itself. One that
     /// still waits for its Floor Granted would take a Floor Taken for a refusal.
     fn is_for_all(&self, message: &Message, told: impl Fn(LegId, &View) -> bool) -> bool {
-        let named = match message.kind {
-            Kind::Taken => message.granted_party.as_ref(),
-            Kind::ReleaseMultiTalker => message.user_id.as_ref(),
-            _ => None,
-        };
+        let named = message.subject();
         self.listeners().all(
             |(
                 &leg,
@@ -306,7 +276,7 @@ impl Conversation {
                 told(leg, view)
                     || (named.is_some()
                         && user.as_ref() == named
-                        && view.asked != Some(Kind::Request))
+                        && view.asked != Some(Uplink::Request))
             },
         )
     }
@@ -316,27 +286,4 @@ impl Conversation {
             .iter()
             .filter(|(_, member)| member.listens == Listens::All)
     }
-}
-
-/// A message without what belongs to one hop.
-fn common(message: Message) -> Message {
-    Message {
-        ack_required: false,
-        ssrc: 0,
-        ..message
-    }
-}
-
-/// Whether two messages say the same, whatever their numbers.
-fn alike(one: &Message, other: &Message) -> bool {
-    *one == Message {
-        sequence_number: one.sequence_number,
-        ..other.clone()
-    }
-}
-
-fn has(message: &Message, bit: Indicator) -> bool {
-    message
-        .indicator
-        .is_some_and(|indicator| indicator.contains(bit))
 }

@@ -1,13 +1,17 @@
 //! The 'Participating MCPTT function MBMS subchannel control' machine (TS 24.380 10.2), without I/O.
+//! MCVideo's (TS 24.581 10.2) has the same states and timers.
 //!
 //! It sees what each leg of a call is about to send its client, and so works alike whether the
 //! controlling function is in this process or not.
 
 mod floor;
+mod message;
 mod speech;
 mod subchannels;
 #[cfg(test)]
 pub(crate) mod tests;
+mod video;
+mod view;
 
 use std::{
     collections::{BTreeMap, VecDeque},
@@ -15,7 +19,6 @@ use std::{
 };
 
 use mcx_media::{
-    floor::Message,
     plane::{
         LegId,
         mbms::{ConversationConfig, Ending, Listens},
@@ -26,6 +29,7 @@ use mcx_types::UserId;
 
 pub(crate) use self::{
     floor::LegCopy,
+    message::{Message, Uplink},
     speech::{Path, PayloadTypes},
     subchannels::{Lease, Subchannels},
 };
@@ -45,6 +49,7 @@ pub(crate) struct Conversation {
     members: BTreeMap<LegId, Member>,
     floor: floor::Sharing,
     sent: speech::Sent,
+    video: video::Streams,
     outputs: VecDeque<Output>,
 }
 
@@ -70,7 +75,7 @@ enum State {
 struct Member {
     user: Option<UserId>,
     listens: Listens,
-    floor: floor::View,
+    floor: view::View,
     speech: speech::View,
 }
 
@@ -83,8 +88,8 @@ pub(crate) enum Output {
     Shared(u16, Box<Message>, Vec<LegCopy>),
     /// A floor control packet for one client.
     Unicast(LegId, Vec<u8>),
-    /// A Floor Ack towards the controlling function.
-    Ack(LegId, Box<Message>),
+    /// An acknowledgement towards the controlling function.
+    Ack(LegId, Vec<u8>),
     Mapped,
     Ended(Ending),
 }
@@ -104,6 +109,7 @@ impl Conversation {
             members: BTreeMap::new(),
             floor: floor::Sharing::default(),
             sent: speech::Sent::default(),
+            video: video::Streams::default(),
             outputs: VecDeque::new(),
         }
     }
@@ -135,6 +141,7 @@ impl Conversation {
 
     pub(crate) fn remove(&mut self, leg: LegId) {
         self.settle_all();
+        self.video.forget(leg);
         if let Some(member) = self.members.remove(&leg) {
             self.floor.forget(&member.floor);
         }
@@ -319,6 +326,11 @@ impl Conversation {
             audio_line: self.config.audio_line,
             floor: (floor_line > 0).then_some((floor_line, media_port + 1)),
             media_port,
+            video: self
+                .config
+                .video
+                .as_ref()
+                .map(|(line, _)| (*line, media_port + 2)),
             address: self.subchannels.address,
         }
     }

@@ -3,7 +3,7 @@
 use std::time::Instant;
 
 use mcx_media::{
-    plane::{LegId, mbms::Listens},
+    plane::{LegId, PayloadFormat, mbms::Listens},
     rtp::{self, Header},
 };
 
@@ -31,6 +31,8 @@ pub(crate) struct PayloadTypes {
     pub(crate) announced: u128,
     /// In the other.
     pub(crate) repacked: u128,
+    /// Those of its video.
+    pub(crate) video: u128,
 }
 
 /// The latest packets on the bearer, in a ring.
@@ -88,9 +90,7 @@ impl Conversation {
 
     /// Speech is on its way to a leg's client. The outputs go before it. It allocates nothing.
     pub(crate) fn handle_speech(&mut self, leg: LegId, header: Header, now: Instant) -> Path {
-        self.map_if_armed(now);
-        self.keep_alive(now);
-        self.settle(now);
+        self.note_media(now);
         let (Some(subchannel), Some(member)) = (self.subchannel(), self.members.get_mut(&leg))
         else {
             return Path::Unicast;
@@ -130,17 +130,28 @@ impl Conversation {
         path
     }
 
+    pub(super) fn note_media(&mut self, now: Instant) {
+        self.map_if_armed(now);
+        self.keep_alive(now);
+        self.settle(now);
+    }
+
+    /// Whether a packet can go on the bearer as the `announced` format, which its client receives under `types`.
+    pub(super) fn fits(&self, types: u128, payload_type: u8, announced: &PayloadFormat) -> bool {
+        types >> payload_type & 1 == 1
+            && (!self.config.end_to_end_srtp || payload_type == announced.payload_type)
+    }
+
     /// The path of a listener's copy of a frame that the bearer does not have yet.
     fn first_path(&self, types: PayloadTypes, payload_type: u8, port: u16) -> Path {
-        let is_among = |types: u128| types >> payload_type & 1 == 1;
-        let srtp = self.config.end_to_end_srtp;
-        if is_among(types.announced) && (!srtp || payload_type == self.config.format.payload_type) {
+        if self.fits(types.announced, payload_type, &self.config.format) {
             return Path::Bearer(port);
         }
         // A later copy for such a listener would put the frame there, and this client would have it twice.
         let fits =
             |it: &Member| it.listens != Listens::Nothing && it.speech.payload_types.announced != 0;
-        if !srtp && is_among(types.repacked) && self.members.values().any(fits) {
+        let is_repacked = types.repacked >> payload_type & 1 == 1;
+        if !self.config.end_to_end_srtp && is_repacked && self.members.values().any(fits) {
             return Path::Repacked(port);
         }
         Path::Unicast

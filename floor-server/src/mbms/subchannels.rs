@@ -2,7 +2,10 @@
 
 use std::{collections::VecDeque, net::IpAddr, sync::Arc};
 
-use mcx_media::{plane::mbms::BearerConfig, subchannel::Tmgi};
+use mcx_media::{
+    plane::mbms::{BearerConfig, ports_per_subchannel},
+    subchannel::Tmgi,
+};
 use parking_lot::Mutex;
 
 /// Where a random general purpose port lies: above the media range of other servers on the machine.
@@ -18,7 +21,7 @@ pub(crate) struct Subchannels {
     free: Arc<Mutex<VecDeque<u16>>>,
 }
 
-/// A media port and the one above it, until it is dropped.
+/// A media port and those above it that its subchannel takes, until it is dropped.
 pub(crate) struct Lease {
     pub(crate) port: u16,
     give_back: Box<dyn Fn(u16) + Send>,
@@ -30,11 +33,11 @@ impl Subchannels {
         let general_port = config
             .port
             .unwrap_or_else(|| rand::random_range(RANDOM_PORTS) & !1);
-        let count = config.subchannels;
-        let last = u32::from(general_port) + 2 * u32::from(count) + 1;
+        let (count, step) = (config.subchannels, ports_per_subchannel(config.service));
+        let last = u32::from(general_port) + u32::from(step) * (u32::from(count) + 1) - 1;
         if general_port == 0 || count == 0 || last > u16::MAX.into() {
             return Err(format!(
-                "{count} subchannels from port {general_port} on do not fit: a bearer has at least one, and each takes two ports from 1 to 65535"
+                "{count} subchannels from port {general_port} on do not fit: a bearer has at least one, and each takes {step} ports from 1 to 65535"
             ));
         }
         if !config.address.is_multicast() {
@@ -45,7 +48,7 @@ impl Subchannels {
             address: config.address,
             general_port,
             free: Arc::new(Mutex::new(
-                (1..=count).map(|n| general_port + 2 * n).collect(),
+                (1..=count).map(|n| general_port + step * n).collect(),
             )),
         })
     }

@@ -27,7 +27,7 @@ impl Participating {
 }
 
 impl Call {
-    /// Only speech goes over a bearer.
+    /// MCData does not go over a bearer.
     fn presence(&self) -> Option<Presence> {
         let speech = self.streams.speech()?;
         let formats = speech.formats.iter().map(|format| PayloadFormat {

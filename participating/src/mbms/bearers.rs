@@ -10,7 +10,7 @@ use mcx_protection::{Mode, MulticastKey};
 use mcx_signalling::mbms::{BearerSettings, BearerState, MappedGroup, Switch};
 use mcx_types::{Refusal, Tmgi};
 
-use super::{Bearer, SERVICE, Stage, notices::Notice, settings};
+use super::{Bearer, SERVICES, Stage, notices::Notice, settings};
 use crate::{Context, Participating, clients::Binding};
 
 const MAX_BEARERS: usize = 64;
@@ -33,8 +33,8 @@ impl Participating {
             tracing::info!("the bearer {tmgi} is active on {}", bearer.general_purpose);
             self.mbms.bearers.insert(tmgi, bearer);
         }
-        let clients = self.clients.all();
-        for client in clients.filter(|client| client.binding.service == SERVICE) {
+        let (clients, service) = (self.clients.all(), self.mbms.bearer(tmgi)?.service);
+        for client in clients.filter(|client| client.binding.service == service) {
             let notice = Notice::Announcement(tmgi);
             self.mbms.outbox.push(&client.binding, notice);
         }
@@ -49,6 +49,7 @@ impl Participating {
         }
         let context = &self.context;
         let mut config = settings::complete(tmgi, &mut new);
+        let service = config.service;
         let protected = *new.protected.get_or_insert(context.protects_bearers);
         if protected && !context.protects_bearers {
             let hint = "protected is true, but no client has a key under --protection off";
@@ -58,7 +59,7 @@ impl Participating {
             let hint = "protected is false, which --protection required forbids";
             return Err(settings::invalid(hint));
         }
-        let mscck = protected.then(|| MulticastKey::mscck(SERVICE));
+        let mscck = protected.then(|| MulticastKey::mscck(service));
         config.mscck = mscck.as_ref().map(MulticastKey::srtcp);
         let (address, events) = (config.address, context.bearer_events.clone());
         let opened = context
@@ -80,6 +81,7 @@ impl Participating {
         context.media.mbms(Command::Audience(opened.id, false));
         Ok(Bearer {
             id: opened.id,
+            service,
             settings: new,
             general_purpose: (address, opened.port).into(),
             mscck,
@@ -108,7 +110,7 @@ impl Participating {
         mbms.cancelled.truncate(MAX_BEARERS - 1);
         mbms.cancelled.push_front(tmgi);
         for binding in bearer.announced.keys() {
-            let notice = Notice::Cancellation(tmgi, bearer.settings.qci);
+            let notice = Notice::Cancellation(tmgi, settings::qci(&bearer.settings));
             mbms.outbox.push(binding, notice);
         }
         mbms.steer_all(context);
@@ -124,7 +126,7 @@ impl Participating {
         }
         for (tmgi, bearer) in std::mem::take(&mut self.mbms.bearers) {
             self.context.media.mbms(Command::CloseBearer(bearer.id));
-            let notice = Notice::Cancellation(tmgi, bearer.settings.qci);
+            let notice = Notice::Cancellation(tmgi, settings::qci(&bearer.settings));
             for binding in bearer.announced.keys() {
                 self.send_notice(now, binding, &notice, None);
             }
@@ -134,11 +136,12 @@ impl Participating {
     /// Has every bearer announced to a client that has signed on (14.2.2.2). It may have restarted
     /// without logging off, so it is taken to have no key (14.2.2.5) and to listen to nothing.
     pub(crate) fn announce_bearers(&mut self, binding: &Binding) {
-        if binding.service != SERVICE {
+        if !SERVICES.contains(&binding.service) {
             return;
         }
         self.leave_bearers(binding);
-        for tmgi in self.mbms.bearers.keys() {
+        let bearers = self.mbms.bearers.iter();
+        for (tmgi, _) in bearers.filter(|(_, bearer)| bearer.service == binding.service) {
             self.mbms.outbox.push(binding, Notice::Announcement(*tmgi));
         }
     }
@@ -178,6 +181,13 @@ impl Participating {
 }
 
 impl super::Mbms {
+    /// A bearer as a client knows it: those of the other service were not announced to it.
+    pub(super) fn bearer_of(&self, client: &Binding, tmgi: &Tmgi) -> Option<&Bearer> {
+        self.bearers
+            .get(tmgi)
+            .filter(|it| it.service == client.service)
+    }
+
     pub(super) fn bearer(&self, tmgi: Tmgi) -> Result<&Bearer, Refusal> {
         self.bearers.get(&tmgi).ok_or_else(|| unknown(tmgi))
     }

@@ -7,7 +7,7 @@ use mcx_media::plane::{
 use mcx_signalling::mbms::Switch;
 use mcx_types::{GroupId, Tmgi};
 
-use super::{Grant, GroupCall, Mbms, Member, SERVICE};
+use super::{Grant, Group, GroupCall, Mbms, Member, SERVICES};
 use crate::{
     Context, Participating,
     clients::{Binding, Served},
@@ -16,7 +16,7 @@ use crate::{
 /// A client in a group call that is answered.
 pub(crate) struct Presence {
     pub(crate) binding: Binding,
-    /// The formats in which it receives speech.
+    /// The formats in which it receives speech and video.
     pub(crate) formats: Vec<PayloadFormat>,
     pub(crate) has_srtp: bool,
 }
@@ -30,13 +30,19 @@ impl Mbms {
         leg: LegId,
         presence: Presence,
     ) {
-        if presence.binding.service != SERVICE || self.groups_by_leg.contains_key(&leg) {
+        let service = presence.binding.service;
+        if !SERVICES.contains(&service) || self.groups_by_leg.contains_key(&leg) {
             return;
         }
+        let group = &Group {
+            service,
+            id: group.clone(),
+        };
         self.groups_by_leg.insert(leg, group.clone());
         let calls = self.calls.entry(group.clone()).or_default();
         if !calls.iter().any(|call| call.session == session) {
             calls.push(GroupCall {
+                service,
                 session: session.clone(),
                 members: Default::default(),
                 switch: Switch::default(),
@@ -68,7 +74,7 @@ impl Mbms {
         }
     }
 
-    pub(super) fn call_of(&mut self, leg: LegId) -> Option<(&GroupId, &mut GroupCall)> {
+    pub(super) fn call_of(&mut self, leg: LegId) -> Option<(&Group, &mut GroupCall)> {
         let group = self.groups_by_leg.get(&leg)?;
         let mut calls = self.calls.get_mut(group)?.iter_mut();
         Some((group, calls.find(|call| call.members.contains_key(&leg))?))
@@ -126,9 +132,9 @@ impl Participating {
 
     /// Ends a conversation whose explicit MuSiK is with a client that is neither in the call nor
     /// affiliated. The next conversation has another. One that may rejoin anyway costs no new key.
-    fn retire_musik(&mut self, group: &GroupId, binding: &Binding) {
+    fn retire_musik(&mut self, group: &Group, binding: &Binding) {
         let client = self.clients.get(binding);
-        if !client.is_some_and(|client| client.groups.is_affiliated(group))
+        if !client.is_some_and(|client| client.groups.is_affiliated(&group.id))
             && let Some(call) = self.mbms.call(group)
             && call.is_readable_by_absent(binding)
         {

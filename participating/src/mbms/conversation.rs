@@ -1,17 +1,20 @@
 //! Keeps the media plane's conversations (TS 24.380 10.2) as the operator and the clients want them.
 
-use std::time::{Duration, Instant};
+use std::{
+    collections::HashMap,
+    time::{Duration, Instant},
+};
 
-use mcx_documents::mbms::Subchannels;
+use mcx_documents::mbms::{LineNumbers, Subchannels};
 use mcx_media::plane::{
     PayloadFormat,
     mbms::{Command, ConversationConfig, ConversationId, Ending, Event, Listens, Timers},
 };
 use mcx_protection::MulticastKey;
 use mcx_signalling::mbms::MusikKind;
-use mcx_types::{GroupId, Tmgi};
+use mcx_types::{Service, Tmgi};
 
-use super::{Conversation, Grant, GroupCall, Mbms, SERVICE, Stage, notices::Notice};
+use super::{Conversation, Grant, Group, GroupCall, Mbms, Stage, notices::Notice};
 use crate::Context;
 
 /// A subchannel stays taken while T17 repeats its Unmap, and no event tells when it is free.
@@ -25,7 +28,7 @@ impl Mbms {
     }
 
     /// Maps or unmaps a group's call, and settles who gets it from the bearer.
-    pub(super) fn steer(&mut self, context: &Context, group: &GroupId) {
+    pub(super) fn steer(&mut self, context: &Context, group: &Group) {
         let call = self.calls.get(group).and_then(|calls| calls.first());
         match call.and_then(|call| self.bearer_for(call)) {
             Some(tmgi) => {
@@ -49,7 +52,7 @@ impl Mbms {
     pub(super) fn converse(
         &mut self,
         context: &Context,
-        group: &GroupId,
+        group: &Group,
         tmgi: Tmgi,
     ) -> Option<&mut Conversation> {
         let bearer = self.bearers.get(&tmgi)?;
@@ -67,8 +70,10 @@ impl Mbms {
             };
             let musik = match kind {
                 _ if bearer.mscck.is_none() => None,
-                MusikKind::Explicit => Some(MulticastKey::musik(SERVICE)),
-                MusikKind::Default => default_musik(&mut self.default_musik, context),
+                MusikKind::Explicit => Some(MulticastKey::musik(group.service)),
+                MusikKind::Default => {
+                    default_musik(&mut self.default_musiks, group.service, context)
+                }
             };
             let config = call.config(context, group, musik.as_ref());
             context.media.mbms(Command::Open(id, Box::new(config)));
@@ -88,7 +93,7 @@ impl Mbms {
     }
 
     /// Speech follows a client's report (14.2.3), and floor control its MuSiK too (14.2.2.5).
-    fn seat_listeners(&mut self, context: &Context, group: &GroupId) {
+    fn seat_listeners(&mut self, context: &Context, group: &Group) {
         let Some(GroupCall {
             members,
             conversation: Some(conversation),
@@ -183,7 +188,7 @@ impl Mbms {
         self.steer(context, &group);
     }
 
-    fn call_with(&mut self, id: ConversationId) -> Option<(&GroupId, &mut GroupCall)> {
+    fn call_with(&mut self, id: ConversationId) -> Option<(&Group, &mut GroupCall)> {
         self.calls.iter_mut().find_map(|(group, calls)| {
             let call = calls.first_mut()?;
             (call.conversation.as_ref()?.id == id).then_some((group, call))
@@ -226,24 +231,28 @@ impl GroupCall {
     fn config(
         &self,
         context: &Context,
-        group: &GroupId,
+        group: &Group,
         musik: Option<&MulticastKey>,
     ) -> ConversationConfig {
-        let service = context.catalog.service_config(SERVICE);
+        let service = context.catalog.service_config(group.service);
         let timers = service.map(|config| config.timers).unwrap_or_default();
+        let lines = LineNumbers::of(group.service);
+        let format = |rtpmap: &str, payload_type| PayloadFormat {
+            rtpmap: rtpmap.into(),
+            payload_type,
+            local_payload_type: payload_type,
+            octet_aligned: false,
+        };
+        let h264 = || format(Subchannels::VIDEO_RTPMAP, Subchannels::VIDEO_PAYLOAD_TYPE);
         ConversationConfig {
-            group: group.clone(),
+            group: group.id.clone(),
             call: group.to_string(),
             musik: musik.map(MulticastKey::srtcp),
-            format: PayloadFormat {
-                rtpmap: Subchannels::RTPMAP.into(),
-                payload_type: Subchannels::PAYLOAD_TYPE,
-                local_payload_type: Subchannels::PAYLOAD_TYPE,
-                octet_aligned: false,
-            },
+            format: format(Subchannels::RTPMAP, Subchannels::PAYLOAD_TYPE),
             end_to_end_srtp: self.members.values().any(|it| it.presence.has_srtp),
-            audio_line: Subchannels::AUDIO_LINE,
-            floor_line: Subchannels::FLOOR_LINE,
+            audio_line: lines.audio,
+            floor_line: lines.control,
+            video: lines.video.map(|line| (line, h264())),
             timers: Timers {
                 t15: timers.t15,
                 t16: timers.t16,
@@ -254,13 +263,14 @@ impl GroupCall {
     }
 }
 
-/// The default MuSiK, which is made at its first use.
+/// A service's default MuSiK, which is made at its first use.
 pub(super) fn default_musik(
-    slot: &mut Option<MulticastKey>,
+    made: &mut HashMap<Service, MulticastKey>,
+    service: Service,
     context: &Context,
 ) -> Option<MulticastKey> {
-    let make = || MulticastKey::musik(SERVICE);
+    let make = || MulticastKey::musik(service);
     context
         .protects_bearers
-        .then(|| slot.get_or_insert_with(make).clone())
+        .then(|| made.entry(service).or_insert_with(make).clone())
 }

@@ -1,5 +1,5 @@
 //! MBMS: bearers, their announcement and keys, what clients report, and which calls they carry
-//! (TS 24.379 14.2).
+//! (TS 24.379 14.2, TS 24.281 16.3).
 //!
 //! Orders, reports and calls only change what is known. [`Mbms::steer`] then brings a call's
 //! conversation in the media plane into line with it, and the outbox sends what clients lack.
@@ -17,6 +17,7 @@ mod switch;
 
 use std::{
     collections::{BTreeMap, HashMap, HashSet, VecDeque},
+    fmt,
     net::SocketAddr,
     time::Instant,
 };
@@ -32,8 +33,21 @@ use mcx_types::{GroupId, Service, Tmgi};
 
 use crate::{Participating, clients::Binding};
 
-/// The service whose calls bearers carry.
-const SERVICE: Service = Service::Mcptt;
+/// The services whose calls bearers carry.
+const SERVICES: [Service; 2] = [Service::Mcptt, Service::Mcvideo];
+
+/// A group in one service. It may have the same ID, and a call at the same time, in the other.
+#[derive(Clone, PartialEq, Eq, Hash)]
+struct Group {
+    service: Service,
+    id: GroupId,
+}
+
+impl fmt::Display for Group {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        self.id.fmt(f)
+    }
+}
 
 #[derive(Default)]
 pub(crate) struct Mbms {
@@ -41,12 +55,12 @@ pub(crate) struct Mbms {
     /// The latest bearers to go, on which clients may still report.
     cancelled: VecDeque<Tmgi>,
     /// Subchannel control names only the group, so only the first of a group's calls is mapped.
-    calls: HashMap<GroupId, Vec<GroupCall>>,
-    groups_by_leg: HashMap<LegId, GroupId>,
+    calls: HashMap<Group, Vec<GroupCall>>,
+    groups_by_leg: HashMap<LegId, Group>,
     /// How many conversations there have been.
     conversations: u64,
-    /// A client has one default MuSiK, so all bearers share it.
-    default_musik: Option<MulticastKey>,
+    /// A client has one default MuSiK, so all bearers of a service share it.
+    default_musiks: HashMap<Service, MulticastKey>,
     /// When the calls that found no subchannel try again.
     retry: Option<Instant>,
     outbox: outbox::Outbox,
@@ -55,6 +69,7 @@ pub(crate) struct Mbms {
 
 struct Bearer {
     id: BearerId,
+    service: Service,
     settings: BearerSettings,
     general_purpose: SocketAddr,
     mscck: Option<MulticastKey>,
@@ -69,6 +84,7 @@ struct Bearer {
 
 /// The clients that we serve in one group call.
 struct GroupCall {
+    service: Service,
     /// Our session identity for it, without parameters.
     session: String,
     members: BTreeMap<LegId, Member>,
@@ -154,7 +170,7 @@ impl Mbms {
     }
 
     /// The one call of a group that may be mapped.
-    fn call(&mut self, group: &GroupId) -> Option<&mut GroupCall> {
+    fn call(&mut self, group: &Group) -> Option<&mut GroupCall> {
         self.calls.get_mut(group)?.first_mut()
     }
 }

@@ -4,7 +4,7 @@ use std::time::Instant;
 
 use mcx_documents::{
     info::{Field, Info},
-    mbms::{self, Announcement, Download, Subchannels, UsageInfo},
+    mbms::{self, Announcement, Download, LineNumbers, Subchannels, UsageInfo},
     sdp,
 };
 use mcx_keys::mikey;
@@ -12,9 +12,9 @@ use mcx_media::plane::{LegId, mbms::ConversationId};
 use mcx_protection::Parcel;
 use mcx_signalling::{info_part, mbms::MusikKind, xml_part};
 use mcx_sip::{Part, RequestId};
-use mcx_types::{GroupId, Refusal, Tmgi};
+use mcx_types::{GroupId, Refusal, Service, Tmgi};
 
-use super::{Bearer, Conversation, Grant, Mbms, SERVICE, conversation::default_musik};
+use super::{Bearer, Conversation, Grant, Mbms, conversation::default_musik, settings};
 use crate::{
     Participating,
     clients::{Binding, Client},
@@ -38,7 +38,7 @@ impl Notice {
             Self::Cancellation(..) => ("TS 24.379 14.2.2.4", "the bearer's cancellation"),
             _ => (
                 "TS 24.379 14.2.2.5",
-                "the MuSiK, so its floor control keeps unicast",
+                "the MuSiK, so its control messages keep unicast",
             ),
         };
         Refusal::new(status, clause, format!("the client did not take {hint}"))
@@ -53,7 +53,10 @@ impl Mbms {
         id: ConversationId,
     ) -> Option<(&GroupId, &mut Conversation)> {
         let (group, call) = self.call_of(leg)?;
-        Some((group, call.conversation.as_mut().filter(|it| it.id == id)?))
+        Some((
+            &group.id,
+            call.conversation.as_mut().filter(|it| it.id == id)?,
+        ))
     }
 }
 
@@ -70,7 +73,11 @@ impl Participating {
             }
             Notice::Cancellation(..) => return None,
             Notice::DefaultMusik => (
-                default_musik(&mut self.mbms.default_musik, &self.context),
+                default_musik(
+                    &mut self.mbms.default_musiks,
+                    binding.service,
+                    &self.context,
+                ),
                 None,
             ),
             Notice::Musik(leg, id) => {
@@ -82,7 +89,7 @@ impl Participating {
         Some(Parcel {
             key: key?,
             groups: Vec::from_iter(group.map(GroupId::to_string)),
-            from: self.context.address.psi(SERVICE).to_string(),
+            from: self.context.address.psi(binding.service).to_string(),
             to: client.user.id.to_string(),
         })
     }
@@ -95,7 +102,7 @@ impl Participating {
         notice: &Notice,
         mikey: Option<&str>,
     ) -> Option<RequestId> {
-        let client = self.clients.get(binding)?;
+        let (client, service) = (self.clients.get(binding)?, binding.service);
         let parts = match *notice {
             Notice::Announcement(tmgi) => {
                 let bearer = self.mbms.bearers.get_mut(&tmgi)?;
@@ -103,21 +110,21 @@ impl Participating {
                 bearer.announcement(tmgi, client, mikey)
             }
             Notice::Cancellation(tmgi, qci) => addressed(client, bare(tmgi, qci)).into(),
-            Notice::DefaultMusik => download(Download::Default(Vec::new()), mikey),
+            Notice::DefaultMusik => download(service, Download::Default(Vec::new()), mikey),
             Notice::Musik(leg, id) => {
                 let (group, conversation) = self.mbms.conversation_of(leg, id)?;
                 let groups = vec![group.clone()];
                 if conversation.kind == MusikKind::Default {
-                    download(Download::Default(groups), mikey)
+                    download(service, Download::Default(groups), mikey)
                 } else {
                     conversation.holders.extend(mikey.map(|_| binding.clone()));
                     self.mbms.outbox.note_explicit(binding);
-                    download(Download::Explicit(groups), mikey)
+                    download(service, Download::Explicit(groups), mikey)
                 }
             }
         };
         let mut message = self.own_message(client).with_parts(parts);
-        let identity = format!("<{}>", self.context.address.mbms_psi(SERVICE));
+        let identity = format!("<{}>", self.context.address.mbms_psi(service));
         message.headers.set("P-Asserted-Identity", identity);
         Some(self.agent.request(now, self.context.core.hop(), message))
     }
@@ -168,7 +175,7 @@ impl Bearer {
         let settings = &self.settings;
         let mikey = mikey.or(self.accepted_key(&client.binding));
         let sdp = Subchannels::write(
-            SERVICE,
+            self.service,
             client.local,
             self.general_purpose,
             settings.ttl.unwrap_or_default(),
@@ -178,9 +185,9 @@ impl Bearer {
         let announcement = Announcement {
             frequency: settings.frequency.map(u64::from),
             service_areas: settings.service_areas.clone(),
-            gpms: Some(Subchannels::GENERAL_PURPOSE_LINE),
+            gpms: Some(LineNumbers::of(self.service).general_purpose),
             report_suspension: Some(settings.report_suspension),
-            ..bare(tmgi, settings.qci)
+            ..bare(tmgi, settings::qci(settings))
         };
         let others = addressed(client, announcement);
         [sdp].into_iter().chain(others).collect()
@@ -204,20 +211,24 @@ fn addressed(client: &Client, announcement: Announcement) -> [Part; 2] {
         announcements: vec![announcement],
         ..UsageInfo::default()
     };
-    let info = Info::new(SERVICE).with(Field::RequestUri, &client.user.id);
-    [usage_part(&usage), info_part(&info)]
+    let service = client.binding.service;
+    let info = Info::new(service).with(Field::RequestUri, &client.user.id);
+    [usage_part(service, &usage), info_part(&info)]
 }
 
 /// 14.2.2.5 steps 5 and 6.
-fn download(download: Download, mikey: Option<&str>) -> Vec<Part> {
+fn download(service: Service, download: Download, mikey: Option<&str>) -> Vec<Part> {
     let usage = UsageInfo {
         download: Some(download),
         ..UsageInfo::default()
     };
     let key = mikey.map(|mikey| Part::new(mikey::MIME_TYPE, mikey.to_owned()));
-    [usage_part(&usage)].into_iter().chain(key).collect()
+    [usage_part(service, &usage)]
+        .into_iter()
+        .chain(key)
+        .collect()
 }
 
-fn usage_part(usage: &UsageInfo) -> Part {
-    xml_part(&mbms::mime_type(SERVICE), &usage.to_element(SERVICE))
+fn usage_part(service: Service, usage: &UsageInfo) -> Part {
+    xml_part(&mbms::mime_type(service), &usage.to_element(service))
 }

@@ -178,7 +178,7 @@ impl Participating {
         {
             // Of a download, only 200 says that the client has the key (14.2.2.5).
             if status != 200 {
-                let refusal = notice.refusal(status);
+                let refusal = notice.refusal(status).for_service(binding.service);
                 self.context.tap.refusal(&binding.impu, &refusal);
             }
             self.settle_notice(&binding, &notice, status == 200, mikey);

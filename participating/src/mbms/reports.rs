@@ -9,9 +9,9 @@ use mcx_documents::{
 use mcx_media::plane::LegId;
 use mcx_signalling::{Bodies, mbms::MusikKind};
 use mcx_sip::{Request, RequestId, Uri};
-use mcx_types::{Deviations, Refusal, Tmgi, UserId};
+use mcx_types::{Deviations, Refusal, Service, Tmgi, UserId};
 
-use super::{SERVICE, Stage};
+use super::{SERVICES, Stage};
 use crate::{
     Participating,
     clients::{Binding, Client},
@@ -22,12 +22,19 @@ const ABNORMAL: &str = "TS 24.379 14.2.4";
 
 impl Participating {
     /// Whether a client's MESSAGE is about MBMS: by its Request-URI (6.3.1.1), or by its body.
-    pub(crate) fn is_mbms_report(&self, request: &Request, bodies: &Bodies) -> bool {
-        self.is_for_mbms_identity(request) || bodies.has(&mbms::mime_type(SERVICE))
+    pub(crate) fn is_mbms_report(
+        &self,
+        service: Service,
+        request: &Request,
+        bodies: &Bodies,
+    ) -> bool {
+        SERVICES.contains(&service)
+            && (self.is_for_mbms_identity(service, request)
+                || bodies.has(&mbms::mime_type(service)))
     }
 
-    fn is_for_mbms_identity(&self, request: &Request) -> bool {
-        request.uri.user() == self.context.address.mbms_psi(SERVICE).user()
+    fn is_for_mbms_identity(&self, service: Service, request: &Request) -> bool {
+        request.uri.user() == self.context.address.mbms_psi(service).user()
     }
 
     pub(crate) fn on_mbms_report(
@@ -40,8 +47,8 @@ impl Participating {
         let client = self.clients.require(binding, ABNORMAL);
         let client = client.map_err(|unknown| Refusal::new(403, ABNORMAL, unknown.hint))?;
         let mut report = read(client, &mut bodies)?;
-        if !self.is_for_mbms_identity(request) {
-            let psi = self.context.address.mbms_psi(SERVICE);
+        if !self.is_for_mbms_identity(binding.service, request) {
+            let psi = self.context.address.mbms_psi(binding.service);
             let detail = format!("the report must go to {psi}, which the announcement asserts");
             let deviations = &mut bodies.deviations;
             deviations.note("mbms-wrong-identity", "TS 24.379 14.3.3.2", detail);
@@ -63,8 +70,10 @@ impl Participating {
     fn drop_unusable(&self, client: &Client, report: &mut UsageInfo) {
         let is_protected = self.context.protects_bearers && client.association.is_some();
         let is_usable = |tmgi: &Tmgi| {
-            let bearer = self.mbms.bearers.get(tmgi);
-            let is_usable = bearer.is_none_or(|it| it.mscck.is_some() == is_protected);
+            let Some(bearer) = self.mbms.bearer_of(&client.binding, tmgi) else {
+                return false;
+            };
+            let is_usable = bearer.mscck.is_some() == is_protected;
             if !is_usable {
                 let binding = &client.binding;
                 tracing::info!("{binding} keeps unicast: it is not protected as {tmgi} is");
@@ -84,7 +93,9 @@ impl Participating {
         let listened = report.listening.iter().flat_map(|status| &status.tmgis);
         let suspended = report.suspension.iter().flat_map(|it| &it.suspended);
         for tmgi in listened.chain(suspended) {
-            if !self.mbms.bearers.contains_key(tmgi) && !self.mbms.cancelled.contains(tmgi) {
+            if self.mbms.bearer_of(&client.binding, tmgi).is_none()
+                && !self.mbms.cancelled.contains(tmgi)
+            {
                 let detail = format!("the report names the TMGI {tmgi}, which was not announced");
                 deviations.note("mbms-unknown-tmgi", CLAUSE, detail);
             }
@@ -200,9 +211,10 @@ impl Participating {
 
 /// The report, which must be the client's own.
 fn read(client: &Client, bodies: &mut Bodies) -> Result<UsageInfo, Refusal> {
-    let mime_type = mbms::mime_type(SERVICE);
+    let service = client.binding.service;
+    let mime_type = mbms::mime_type(service);
     let report = bodies.read(&mime_type, |bytes, deviations| {
-        UsageInfo::parse(SERVICE, bytes, deviations)
+        UsageInfo::parse(service, bytes, deviations)
     })?;
     let report = report.unwrap_or_default();
     if !report.announcements.is_empty() {
@@ -216,7 +228,8 @@ fn read(client: &Client, bodies: &mut Bodies) -> Result<UsageInfo, Refusal> {
             return Err(Refusal::new(403, CLAUSE, hint));
         }
         None => {
-            let detail = "the report has no <mcptt-request-uri> with the user's ID";
+            let element = Field::RequestUri.name(service);
+            let detail = format!("the report has no <{element}> with the user's ID");
             bodies.deviations.note("mbms-no-user", CLAUSE, detail);
         }
     }

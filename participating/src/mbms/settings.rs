@@ -2,9 +2,9 @@
 
 use std::{fmt::Debug, net::IpAddr, ops::RangeInclusive};
 
-use mcx_media::plane::mbms::BearerConfig;
+use mcx_media::plane::mbms::{BearerConfig, ports_per_subchannel};
 use mcx_signalling::mbms::BearerSettings;
-use mcx_types::{Refusal, Tmgi};
+use mcx_types::{Refusal, Service, Tmgi};
 
 const DEFAULT_SUBCHANNELS: u16 = 8;
 const MAX_SUBCHANNELS: u16 = 256;
@@ -20,6 +20,16 @@ pub(super) fn check(settings: &BearerSettings) -> Result<Tmgi, Refusal> {
     let tmgi = settings.tmgi.ok_or_else(|| {
         invalid("the bearer has no tmgi: give it 12 hexadecimal digits, such as 00000100F110")
     })?;
+    if service(settings) == Service::Mcdata {
+        return Err(invalid(
+            "a bearer does not carry MCData: set service to mcptt or mcvideo",
+        ));
+    }
+    if service(settings) == Service::Mcvideo && settings.old_name == Some(true) {
+        return Err(invalid(
+            "old_name is for MCPTT's old clients: leave it out for MCVideo",
+        ));
+    }
     if let Some(address) = settings.address.filter(|address| !address.is_multicast()) {
         return Err(invalid(format!(
             "the address {address} is not a multicast address: take one from 239.255.0.0/16, or leave it out"
@@ -49,8 +59,11 @@ pub(super) fn check(settings: &BearerSettings) -> Result<Tmgi, Refusal> {
 pub(super) fn complete(tmgi: Tmgi, settings: &mut BearerSettings) -> BearerConfig {
     // 239.255.255.0/24 has fixed uses (RFC 2365 9).
     let random = || IpAddr::from([239, 255, rand::random_range(1..255), rand::random()]);
+    let service = *settings.service.insert(service(settings));
+    settings.qci = Some(qci(settings));
     BearerConfig {
         tmgi,
+        service,
         address: *settings.address.get_or_insert_with(random),
         port: settings.port,
         subchannels: *settings.subchannels.get_or_insert(DEFAULT_SUBCHANNELS),
@@ -63,6 +76,8 @@ pub(super) fn complete(tmgi: Tmgi, settings: &mut BearerSettings) -> BearerConfi
 
 /// An update keeps the SDP and the frequency (14.2.2.3 steps 3 and 7), and so the socket.
 pub(super) fn inherit(new: &mut BearerSettings, old: &BearerSettings) -> Result<(), Refusal> {
+    keep("service", &mut new.service, &old.service)?;
+    new.qci = Some(qci(new));
     keep("frequency", &mut new.frequency, &old.frequency)?;
     keep("address", &mut new.address, &old.address)?;
     keep("port", &mut new.port, &old.port)?;
@@ -104,13 +119,25 @@ pub(super) fn check_apart(new: &BearerSettings, other: &BearerSettings) -> Resul
     Err(Refusal::new(409, "TS 24.379 14.2.2.2", hint))
 }
 
+pub(super) fn service(settings: &BearerSettings) -> Service {
+    settings.service.unwrap_or(Service::Mcptt)
+}
+
+/// By default that of Mission Critical voice or video (TS 23.203 table 6.1.7).
+pub(super) fn qci(settings: &BearerSettings) -> u8 {
+    settings.qci.unwrap_or(match service(settings) {
+        Service::Mcvideo => 67,
+        Service::Mcptt | Service::Mcdata => 65,
+    })
+}
+
 pub(super) fn subchannels(settings: &BearerSettings) -> u16 {
     settings.subchannels.unwrap_or(DEFAULT_SUBCHANNELS)
 }
 
-/// How far the last port is above the first: each subchannel has one for speech and one for floor control.
+/// How far the last port is above the first.
 fn span(settings: &BearerSettings) -> u16 {
-    2 * subchannels(settings) + 1
+    ports_per_subchannel(service(settings)) * (subchannels(settings) + 1) - 1
 }
 
 fn ports(settings: &BearerSettings) -> Option<RangeInclusive<u16>> {

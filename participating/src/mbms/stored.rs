@@ -125,6 +125,7 @@ impl Participating {
 fn to_record(settings: BearerSettings) -> Bearer {
     Bearer {
         tmgi: settings.tmgi,
+        service: settings.service,
         qci: settings.qci,
         service_areas: settings.service_areas,
         frequency: settings.frequency,
@@ -147,6 +148,7 @@ fn to_record(settings: BearerSettings) -> Bearer {
 fn from_record(record: Bearer) -> BearerSettings {
     BearerSettings {
         tmgi: record.tmgi,
+        service: record.service,
         qci: record.qci,
         service_areas: record.service_areas,
         frequency: record.frequency,

@@ -4,7 +4,7 @@ use mcx_media::plane::mbms::Command;
 use mcx_signalling::mbms::{Path, Switch};
 use mcx_types::{GroupId, Refusal, Tmgi};
 
-use super::{Bearer, GroupCall, Mbms, Stage, settings};
+use super::{Bearer, Group, GroupCall, Mbms, SERVICES, Stage, settings};
 use crate::Context;
 
 impl Mbms {
@@ -14,10 +14,23 @@ impl Mbms {
         group: &GroupId,
         Switch { path, tmgi }: Switch,
     ) -> Result<(), Refusal> {
-        let call = self.calls.get(group).and_then(|calls| calls.first());
-        let call = call.ok_or_else(|| {
+        let named = tmgi.and_then(|tmgi| self.bearers.get(&tmgi));
+        let mut services = SERVICES
+            .into_iter()
+            .filter(|service| named.is_none_or(|it| it.service == *service));
+        let running = services.find_map(|service| {
+            let group = Group {
+                service,
+                id: group.clone(),
+            };
+            Some((self.calls.get(&group)?.first()?, group))
+        });
+        let (call, ref group) = running.ok_or_else(|| {
+            let of = named
+                .map(|it| format!("{} ", it.service))
+                .unwrap_or_default();
             conflict(format!(
-                "{group} has no running call: start one, or set min_listeners of a bearer"
+                "{group} has no running {of}call: start one, or set min_listeners of a bearer"
             ))
         })?;
         let tmgi = match path {
@@ -55,7 +68,8 @@ impl Mbms {
     /// Of the bearers that `fit`, the one that the call is on, or else that with most of its clients.
     fn best(&self, call: &GroupCall, fit: impl Fn(Tmgi, &Bearer) -> bool) -> Option<Tmgi> {
         let bearers = self.bearers.iter().rev();
-        let fitting = bearers.filter(|(tmgi, bearer)| fit(**tmgi, bearer));
+        let fitting =
+            bearers.filter(|(tmgi, bearer)| bearer.service == call.service && fit(**tmgi, bearer));
         let best =
             fitting.max_by_key(|(tmgi, bearer)| (call.is_on(**tmgi), audience(call, bearer)));
         best.map(|(tmgi, _)| *tmgi)
@@ -65,8 +79,11 @@ impl Mbms {
     fn bearer_to_order(&self, call: &GroupCall, named: Option<Tmgi>) -> Result<Tmgi, Refusal> {
         let tmgi = named
             .or_else(|| self.best(call, |_, bearer| !bearer.is_suspended()))
-            .or_else(|| self.bearers.keys().next().copied())
-            .ok_or_else(|| conflict("no bearer is active: PUT /api/mbms/bearers/TMGI first"))?;
+            .or_else(|| self.best(call, |_, _| true))
+            .ok_or_else(|| {
+                let service = call.service.name();
+                conflict(format!("no bearer is active with the service {service}: PUT /api/mbms/bearers/TMGI first"))
+            })?;
         let bearer = self.bearer(tmgi)?;
         if bearer.is_suspended() {
             return Err(conflict(format!(

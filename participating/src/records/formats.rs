@@ -124,7 +124,8 @@ pub(crate) struct Regroup {
 #[derive(Serialize, Deserialize)]
 pub(crate) struct Bearer {
     pub(crate) tmgi: Option<Tmgi>,
-    pub(crate) qci: u8,
+    pub(crate) service: Option<Service>,
+    pub(crate) qci: Option<u8>,
     pub(crate) service_areas: Vec<u16>,
     pub(crate) frequency: Option<u32>,
     pub(crate) address: Option<IpAddr>,

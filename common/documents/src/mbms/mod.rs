@@ -7,7 +7,7 @@ mod tests;
 mod write;
 
 use mcx_types::{GroupId, Service, Tmgi};
-pub use subchannels::{MediaLine, Subchannels};
+pub use subchannels::{LineNumbers, MediaLine, Subchannels};
 
 /// The MIME type.
 pub fn mime_type(service: Service) -> String {

@@ -1,4 +1,7 @@
-use std::net::{IpAddr, SocketAddr};
+use std::{
+    collections::BTreeMap,
+    net::{IpAddr, SocketAddr},
+};
 
 use mcx_types::{Refusal, Service};
 use sdp_types::{Attribute, Connection, Media, Origin, Session, Time};
@@ -7,8 +10,10 @@ use crate::sdp::{section, value};
 
 /// The port of a subchannel whose address comes in Map Group To Bearer.
 const UNDETERMINED: u16 = 9;
+/// A bearer is announced before any call has agreed on these. Mode 1 includes mode 0 (RFC 6184 6.3).
+const H264_PARAMETERS: &str = "profile-level-id=42e01f;packetization-mode=1";
 
-/// The SDP of a bearer announcement (TS 24.379 14.2.2.2 step 5).
+/// The SDP of a bearer announcement (TS 24.379 14.2.2.2 step 5, TS 24.281 16.3.2.2 step 5).
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct Subchannels {
     /// Its `m=` sections, in their order.
@@ -18,7 +23,7 @@ pub struct Subchannels {
 /// One `m=` section.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct MediaLine {
-    /// `audio` or `application`.
+    /// `audio`, `video` or `application`.
     pub media: String,
     /// Its port.
     pub port: u16,
@@ -36,17 +41,48 @@ pub struct MediaLine {
     pub key_management: Option<String>,
 }
 
+/// The numbers, from 1, of the `m=` lines that [`Subchannels::write`] writes.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct LineNumbers {
+    /// Speech.
+    pub audio: u8,
+    /// MCVideo's video.
+    pub video: Option<u8>,
+    /// Floor control or transmission control.
+    pub control: u8,
+    /// The general purpose subchannel.
+    pub general_purpose: u8,
+}
+
+impl LineNumbers {
+    /// In the order of TS 24.380 annex A, or of TS 37.579-6 table 6.8.1.3.3-7.
+    pub fn of(service: Service) -> Self {
+        match service {
+            Service::Mcvideo => Self {
+                video: Some(1),
+                audio: 2,
+                control: 3,
+                general_purpose: 4,
+            },
+            Service::Mcptt | Service::Mcdata => Self {
+                audio: 1,
+                general_purpose: 2,
+                control: 3,
+                video: None,
+            },
+        }
+    }
+}
+
 impl Subchannels {
-    /// The number of the audio line that [`Self::write`] writes.
-    pub const AUDIO_LINE: u8 = 1;
-    /// That of the general purpose subchannel: the order is that of TS 24.380 annex A.
-    pub const GENERAL_PURPOSE_LINE: u8 = 2;
-    /// That of the floor control subchannel.
-    pub const FLOOR_LINE: u8 = 3;
     /// The audio line's one format, whose frames are not octet-aligned.
     pub const RTPMAP: &str = "AMR-WB/16000";
     /// Its payload type.
     pub const PAYLOAD_TYPE: u8 = 99;
+    /// The video line's one format.
+    pub const VIDEO_RTPMAP: &str = "H264/90000";
+    /// Its payload type.
+    pub const VIDEO_PAYLOAD_TYPE: u8 = 98;
 
     /// The SDP for a bearer whose general purpose subchannel is at `general_purpose`.
     pub fn write(
@@ -66,11 +102,23 @@ impl Subchannels {
             IpAddr::V4(_) => ("0.0.0.0", format!("{ip}/{ttl}")),
             IpAddr::V6(_) => ("mbms.invalid", ip.to_string()),
         };
-        let (payload_type, rtpmap) = (Self::PAYLOAD_TYPE, Self::RTPMAP);
-        let mut audio = section("audio", UNDETERMINED, "RTP/AVP", &payload_type.to_string());
+        let stream = |kind, payload_type: u8, rtpmap| {
+            let mut media = section(kind, UNDETERMINED, "RTP/AVP", &payload_type.to_string());
+            media.add_connection(connection(unspecified.into()));
+            media.add_attribute_with_value("rtpmap", format_args!("{payload_type} {rtpmap}"));
+            media
+        };
+        let numbers = LineNumbers::of(service);
+        let video = numbers.video.map(|number| {
+            let payload_type = Self::VIDEO_PAYLOAD_TYPE;
+            let mut video = stream("video", payload_type, Self::VIDEO_RTPMAP);
+            video
+                .add_attribute_with_value("fmtp", format_args!("{payload_type} {H264_PARAMETERS}"));
+            (number, video)
+        });
+
+        let mut audio = stream("audio", Self::PAYLOAD_TYPE, Self::RTPMAP);
         audio.set_media_title("speech");
-        audio.add_connection(connection(unspecified.into()));
-        audio.add_attribute_with_value("rtpmap", format_args!("{payload_type} {rtpmap}"));
         audio.add_attribute_from_str("rtcp-mux");
         audio.add_attribute_with_value("rtcp", UNDETERMINED);
 
@@ -90,7 +138,13 @@ impl Subchannels {
         let id = general_purpose.port();
         let mut session = Session::new(Origin::with_ip_addr(id, 1, origin), "-");
         session.times = vec![Time::new(0, 0)];
-        session.medias = vec![audio, general, floor];
+        let mut lines = BTreeMap::from([
+            (numbers.audio, audio),
+            (numbers.general_purpose, general),
+            (numbers.control, floor),
+        ]);
+        lines.extend(video);
+        session.medias = lines.into_values().collect();
         let mut bytes = Vec::new();
         session
             .write(&mut bytes)

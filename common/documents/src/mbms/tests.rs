@@ -81,10 +81,10 @@ fn only_the_general_purpose_subchannel_has_an_address() {
         assert!(String::from_utf8_lossy(&sdp).contains(connection));
         let sdp = Subchannels::parse(&sdp).unwrap();
         let line = |number| sdp.line(number).unwrap();
-        let general = line(Subchannels::GENERAL_PURPOSE_LINE);
+        let general = line(2);
         assert_eq!(general.multicast(), Some(address));
         assert_eq!(general.key_management.as_deref(), Some("mikey AQ=="));
-        let (audio, floor) = (line(Subchannels::AUDIO_LINE), line(Subchannels::FLOOR_LINE));
+        let (audio, floor) = (line(1), line(3));
         assert_eq!((audio.rtcp_mux, audio.rtcp), (true, Some(9)));
         assert_eq!((&*audio.media, &*floor.fmt), ("audio", "MCPTT"));
         for line in [audio, floor] {

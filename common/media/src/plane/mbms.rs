@@ -1,4 +1,4 @@
-//! Group calls on MBMS bearers (TS 24.380 4.1.3, 10.2), as the participating function drives them.
+//! Group calls on MBMS bearers (TS 24.380 4.1.3, 10.2; TS 24.581 4.1.2, 10.2), as the participating function drives them.
 //!
 //! 1. [`open_bearer`](super::MediaPlane::open_bearer), and announce it.
 //! 2. [`Command::Open`] a *conversation* for a group's call, and [`Command::Add`] every leg of that
@@ -12,7 +12,7 @@
 
 use std::{net::IpAddr, time::Duration};
 
-use mcx_types::{GroupId, Tmgi};
+use mcx_types::{GroupId, Service, Tmgi};
 use serde::{Deserialize, Serialize};
 
 use super::{BearerId, LegId, PayloadFormat};
@@ -23,10 +23,12 @@ use crate::srtp;
 pub struct BearerConfig {
     /// Its name towards clients.
     pub tmgi: Tmgi,
+    /// The service whose calls it carries.
+    pub service: Service,
     /// The multicast address of all its subchannels, IPv4 or IPv6.
     pub address: IpAddr,
-    /// The port of the general purpose subchannel; with none, a random one. Subchannel n, from 1,
-    /// has its media 2n above it, and its floor control, if that is separate, one above the media.
+    /// The port of the general purpose subchannel; with none, a random one. The subchannels follow
+    /// it, [`ports_per_subchannel`] apart: speech, then control if that is separate, then video.
     pub port: Option<u16>,
     /// How many conversations can be mapped at once.
     pub subchannels: u16,
@@ -42,6 +44,14 @@ pub struct BearerConfig {
     pub mscck: Option<srtp::Keys>,
     /// Name subchannel control `MCCP`, for old clients.
     pub old_name: bool,
+}
+
+/// How many ports each subchannel of a service's bearer takes, the general purpose one too. RTP's are even.
+pub fn ports_per_subchannel(service: Service) -> u16 {
+    match service {
+        Service::Mcvideo => 4,
+        Service::Mcptt | Service::Mcdata => 2,
+    }
 }
 
 /// An open bearer.
@@ -82,11 +92,14 @@ pub struct ConversationConfig {
     pub audio_line: u8,
     /// That of the `m=application` line for floor control, or 0 if it shares the media port.
     pub floor_line: u8,
+    /// On an MCVideo bearer, the number of the `m=video` line and its format.
+    pub video: Option<(u8, PayloadFormat)>,
     /// The timers and the counter.
     pub timers: Timers,
 }
 
 /// TS 24.380 tables 11.1.4-2 and 11.2.4-2, by default with the values given there.
+/// TS 24.581 has the same as T300, T301, T302 and C302.
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 pub struct Timers {
     /// T15 (Conversation).
@@ -121,7 +134,7 @@ pub enum Command {
     /// Creates a conversation in 'Start-stop'.
     Open(ConversationId, Box<ConversationConfig>),
     /// A leg is in the call, and its client receives these formats (`payload_type` is that of the
-    /// client's SDP). Repeated after an offer and answer, it only replaces the formats.
+    /// client's SDP), of speech and of video. Repeated after an offer and answer, it only replaces the formats.
     ///
     /// Speech in a format other than the conversation's stays on unicast, unless the bearer has it for
     /// another listener. With no formats, the leg is taken to have the conversation's.

@@ -16,6 +16,7 @@ import { action, counted, names } from "./parts.js";
  * @type {Field[]}
  */
 const FIXED = [
+  { name: "service", label: "Service", type: "select", options: ["mcptt", "mcvideo"] },
   { name: "interface", label: "Interface", attributes: { placeholder: "loopback" } },
   { name: "ttl", label: "TTL", type: "number", attributes: { placeholder: "0: stays on this machine" } },
   { name: "address", label: "Multicast address", attributes: { placeholder: "random" } },
@@ -82,7 +83,7 @@ function edit(bearer, view, offered) {
   /** @type {Field[]} */
   const fields = [
     { name: "tmgi", label: "TMGI", value: bearer?.tmgi ?? offered, attributes: tmgi },
-    { name: "qci", label: "QCI", type: "number", value: bearer?.qci, attributes: { placeholder: "65" } },
+    { name: "qci", label: "QCI", type: "number", value: bearer?.qci, attributes: { placeholder: "65 or 67" } },
     {
       name: "service_areas",
       label: "Service areas",

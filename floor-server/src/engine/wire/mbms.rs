@@ -10,7 +10,6 @@ use std::{
 };
 
 use mcx_media::{
-    floor::Kind,
     plane::{
         BearerId, LegId, PayloadFormat,
         mbms::{Command, ConversationId, Ending, Event},
@@ -21,8 +20,8 @@ use mcx_media::{
 use super::{EndpointId, Wire};
 use crate::{
     census::Counter,
-    engine::{bearer::Bearer, drops::Dropped, formats::Formats, leg},
-    mbms::{Conversation, Output, Path},
+    engine::{bearer::Bearer, drops::Dropped, formats::Formats, stream::Stream},
+    mbms::{Conversation, Message, Output, Path, Uplink},
     outlet,
 };
 
@@ -32,7 +31,7 @@ pub(in crate::engine) struct Bearers {
     legs: HashMap<LegId, (ConversationId, EndpointId)>,
     /// When to look at each conversation: no later than its next deadline.
     alarms: BTreeSet<(Instant, ConversationId)>,
-    /// The Floor Acks that legs owe their controlling functions.
+    /// The acknowledgements that legs owe their controlling functions.
     acks: VecDeque<(LegId, Vec<u8>)>,
     conversations: Counter,
 }
@@ -168,7 +167,7 @@ impl Wire {
 
     /// A leg's client has sent a floor message.
     pub(in crate::engine) fn note_floor(&mut self, leg: LegId, packet: &[u8], now: Instant) {
-        if let Some(kind) = Kind::of_packet(packet) {
+        if let Some(kind) = Uplink::of_packet(packet) {
             self.converse_of(leg, now, |it| it.handle_from_client(leg, kind, now));
         }
     }
@@ -182,7 +181,7 @@ impl Wire {
     ) {
         let Some(((leg, id), message)) = self
             .conversation_of(client)
-            .and_then(|found| Some((found, leg::decode(&packet)?)))
+            .and_then(|found| Some((found, Message::decode(&packet)?)))
         else {
             return self.send_control(client, packet);
         };
@@ -193,14 +192,22 @@ impl Wire {
     }
 
     /// Whether a bearer takes this RTP packet to an endpoint's client.
-    pub(super) fn multicast(&mut self, client: EndpointId, datagram: &[u8]) -> Option<()> {
+    pub(super) fn multicast(
+        &mut self,
+        client: EndpointId,
+        stream: Stream,
+        datagram: &[u8],
+    ) -> Option<()> {
         let (leg, id) = self.conversation_of(client)?;
         let (header, now) = (rtp::Header::read(datagram)?, Instant::now());
         let machine = self
             .bearers
             .machine(id)
             .filter(|it| it.is_speech(datagram))?;
-        let path = machine.handle_speech(leg, header, now);
+        let path = match stream {
+            Stream::Video => machine.handle_video(leg, header, now),
+            Stream::Audio => machine.handle_speech(leg, header, now),
+        };
         self.drain(id, now);
         match path {
             // What went before it may have failed.
@@ -209,15 +216,14 @@ impl Wire {
             Path::Covered => Some(()),
             Path::Bearer(port) | Path::Repacked(port) => {
                 let bearer = self.bearers.open.get_mut(&id.bearer)?;
-                let format = &bearer
-                    .conversations
-                    .get(&id.number)?
-                    .machine
-                    .config()
-                    .format;
+                let config = bearer.conversations.get(&id.number)?.machine.config();
+                let format = match &config.video {
+                    Some((_, format)) if stream == Stream::Video => format,
+                    _ => &config.format,
+                };
                 let sent = match path {
                     Path::Repacked(_) => bearer.sender.repacked(port, datagram, format)?,
-                    _ => bearer.sender.speech(port, datagram, format.payload_type),
+                    _ => bearer.sender.rtp(port, datagram, format.payload_type),
                 };
                 sent.map_err(|error| self.fail(id.bearer, &error, now)).ok()
             }
@@ -250,8 +256,8 @@ impl Wire {
         else {
             return;
         };
-        let payload_types = Formats::new(formats).payload_types(&machine.config().format);
-        let told = endpoint.floor_state.as_deref().and_then(leg::decode);
+        let payload_types = Formats::new(formats).payload_types(machine.config());
+        let told = endpoint.floor_state.as_deref().and_then(Message::decode);
         machine.add(leg, endpoint.user.clone(), payload_types, told, now);
         self.bearers.legs.insert(leg, (id, client));
         self.drain(id, now);
@@ -316,14 +322,14 @@ impl Wire {
                     }
                     self.bearers
                         .acks
-                        .extend(copy.ack.map(|ack| (copy.leg, ack.encode())));
+                        .extend(copy.ack.map(|ack| (copy.leg, ack)));
                 }
                 return Some(sent);
             }
             Output::Unicast(leg, packet) => {
                 self.send_control(self.bearers.legs.get(&leg)?.1, packet)
             }
-            Output::Ack(leg, ack) => self.bearers.acks.push_back((leg, ack.encode())),
+            Output::Ack(leg, ack) => self.bearers.acks.push_back((leg, ack)),
             Output::Mapped => (bearer.events)(Event::Mapped(id)),
             Output::Ended(why) => (bearer.events)(Event::Ended(id, why)),
         }

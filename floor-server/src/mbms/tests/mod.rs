@@ -2,6 +2,7 @@
 
 mod sharing;
 mod states;
+mod video;
 
 use std::time::{Duration, Instant};
 
@@ -14,7 +15,7 @@ use mcx_media::{
     rtp::Header,
     subchannel::{self, Tmgi},
 };
-use mcx_types::{GroupId, UserId};
+use mcx_types::{GroupId, Service, UserId};
 
 use super::{Conversation, Output, Path, PayloadTypes, Subchannels};
 
@@ -32,6 +33,7 @@ struct Call {
 pub(crate) fn bearer_config() -> BearerConfig {
     BearerConfig {
         tmgi: Tmgi([1; 6]),
+        service: Service::Mcptt,
         address: [239, 255, 0, 1].into(),
         port: Some(5000),
         subchannels: 1,
@@ -60,6 +62,7 @@ pub(crate) fn config() -> ConversationConfig {
         end_to_end_srtp: false,
         audio_line: 1,
         floor_line: 0,
+        video: None,
         timers: Timers::default(),
     }
 }
@@ -72,6 +75,7 @@ fn announced(types: u128) -> PayloadTypes {
     PayloadTypes {
         announced: types,
         repacked: 0,
+        video: 0,
     }
 }
 
@@ -143,7 +147,7 @@ impl Call {
             self.machine.handle_to_client(
                 LegId(leg),
                 message.encode(),
-                message.clone(),
+                super::Message::Floor(message.clone()),
                 true,
                 self.now,
             );
@@ -151,7 +155,8 @@ impl Call {
     }
 
     fn hear(&mut self, leg: u64, kind: Kind) {
-        self.machine.handle_from_client(LegId(leg), kind, self.now);
+        self.machine
+            .handle_from_client(LegId(leg), kind.into(), self.now);
     }
 
     fn speech(&mut self, leg: u64, header: Header) -> Path {
@@ -189,22 +194,27 @@ impl Call {
     }
 }
 
+fn kind(message: &super::Message) -> String {
+    match message {
+        super::Message::Floor(own) => format!("{:?}", own.kind),
+        super::Message::Transmission(own) => format!("{:?}", own.kind),
+    }
+}
+
 fn line(output: Output) -> String {
     match output {
         Output::Control(port, subchannel::Message::Map { .. }) => format!("Map@{port}"),
         Output::Control(port, subchannel::Message::Unmap(_)) => format!("Unmap@{port}"),
         Output::Control(port, subchannel::Message::Paging(_)) => format!("Paging@{port}"),
         Output::Shared(port, message, copies) => {
-            assert!(!message.ack_required);
-            let number = message
-                .sequence_number
-                .map_or(String::new(), |n| format!("#{n}"));
+            assert_eq!(message.ack(), None);
+            let number = message.number().map_or(String::new(), |n| format!("#{n}"));
             let legs: Vec<_> = copies.iter().map(|copy| copy.leg.0).collect();
-            format!("{:?}{number}@{port} for {legs:?}", message.kind)
+            format!("{}{number}@{port} for {legs:?}", kind(&message))
         }
         Output::Unicast(leg, packet) => format!(
-            "{:?} to {leg}",
-            Kind::from_subtype(packet[0] & 0x1f).unwrap()
+            "{} to {leg}",
+            kind(&super::Message::decode(&packet).unwrap())
         ),
         Output::Ack(leg, _) => format!("Ack from {leg}"),
         other => format!("{other:?}"),

@@ -62,8 +62,9 @@ fn floor_activity_maps_an_armed_conversation_once() {
         |call| call.tell(&[2], &taken(1, 2)),
         |call| _ = call.speech(2, frame(1)),
         |call| {
+            let told = Some(crate::mbms::Message::Floor(taken(1, 2)));
             call.machine
-                .add(LegId(5), user(5), announced(0), Some(taken(1, 2)), call.now)
+                .add(LegId(5), user(5), announced(0), told, call.now)
         },
     ];
     for trigger in triggers {

@@ -35,8 +35,9 @@ struct Air {
 }
 
 /// On loopback, with an address and a port that no other test has.
-fn bearer() -> BearerConfig {
+pub(crate) fn bearer() -> BearerConfig {
     BearerConfig {
+        service: mcx_types::Service::Mcptt,
         tmgi: Tmgi([0, 0, 1, 0, 0xf1, 0x10]),
         address: Ipv4Addr::new(239, 255, rand::random(), rand::random()).into(),
         // Below the ephemeral range, where the other tests' sockets are.
@@ -59,7 +60,7 @@ fn amr_wb(payload_type: u8, octet_aligned: bool) -> PayloadFormat {
 }
 
 /// Its T16 and T17 stay out of a test's way.
-fn conversation() -> ConversationConfig {
+pub(crate) fn conversation() -> ConversationConfig {
     ConversationConfig {
         group: GroupId::parse("sip:g@mcx.test").unwrap(),
         call: "call-1".into(),
@@ -68,6 +69,7 @@ fn conversation() -> ConversationConfig {
         end_to_end_srtp: false,
         audio_line: 1,
         floor_line: 0,
+        video: None,
         timers: mbms::Timers {
             t16: 2 * PATIENCE,
             t17: 2 * PATIENCE,
@@ -76,7 +78,7 @@ fn conversation() -> ConversationConfig {
     }
 }
 
-fn join(bearer: &BearerConfig, port: u16) -> Socket {
+pub(crate) fn join(bearer: &BearerConfig, port: u16) -> Socket {
     let address = SocketAddr::new(bearer.address, port);
     let index = nix::net::if_::if_nametoindex(bearer.interface.as_deref().unwrap_or("lo")).unwrap();
     let socket = socket2::Socket::new(Domain::for_address(address), Type::DGRAM, None).unwrap();
@@ -91,7 +93,7 @@ fn join(bearer: &BearerConfig, port: u16) -> Socket {
     Socket(socket.into())
 }
 
-fn control(datagram: &[u8]) -> Message {
+pub(crate) fn control(datagram: &[u8]) -> Message {
     let packet = rtcp::packets(datagram).unwrap().next().unwrap();
     Message::decode(packet.app().unwrap()).unwrap()
 }
@@ -111,7 +113,7 @@ fn say(talker: &Client, sequence: u16) -> Vec<u8> {
     packet
 }
 
-fn open(
+pub(crate) fn open(
     lab: &Lab,
     bearer: BearerConfig,
     config: ConversationConfig,
@@ -200,7 +202,7 @@ impl Air {
 
 /// Nothing has come to any of these, after the one wait that `expect_nothing` takes.
 #[track_caller]
-fn expect_silence<'a>(sockets: impl IntoIterator<Item = &'a Socket>) {
+pub(crate) fn expect_silence<'a>(sockets: impl IntoIterator<Item = &'a Socket>) {
     std::thread::sleep(Duration::from_millis(60));
     for socket in sockets {
         assert_eq!(socket.within(Duration::from_micros(1)), None);

@@ -30,7 +30,7 @@ fn a_bearer_is_announced_updated_and_cancelled() {
 
     world
         .put_bearer(BearerSettings {
-            qci: 66,
+            qci: Some(66),
             ..bearer(TMGI)
         })
         .unwrap();

@@ -5,6 +5,7 @@ mod calls;
 mod keys;
 mod reports;
 mod restarts;
+mod video;
 
 use std::sync::mpsc;
 

@@ -28,7 +28,7 @@ fn the_configuration_wins_and_its_bearers_are_not_stored() {
     world.put_bearer(bearer(TMGI)).unwrap();
     world.crash_participating();
     let configured = BearerSettings {
-        qci: 66,
+        qci: Some(66),
         ..bearer(TMGI)
     };
     world
@@ -36,7 +36,7 @@ fn the_configuration_wins_and_its_bearers_are_not_stored() {
         .activate_bearer(configured.clone())
         .unwrap();
     world.wait(1);
-    assert_eq!(world.state().settings.qci, 66);
+    assert_eq!(world.state().settings.qci, Some(66));
     world.put_bearer(configured).unwrap();
     world.crash_participating();
     assert_eq!(world.mbms(MbmsOrder::List).unwrap(), []);

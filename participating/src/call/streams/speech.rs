@@ -19,7 +19,7 @@ pub(in crate::call) struct Speech {
     pub(in crate::call) has_srtcp: bool,
     /// Whether the network's speech is SRTP.
     pub(in crate::call) has_srtp: bool,
-    /// The formats that the client has agreed to receive.
+    /// The formats that the client has agreed to receive, of speech and then of video.
     pub(in crate::call) formats: Vec<Format>,
     /// Where the client's signalling comes from, and so where its media may.
     pub(super) source: Option<IpAddr>,
@@ -124,6 +124,8 @@ impl Speech {
                 if self.formats.is_empty() {
                     self.formats.clone_from(&theirs.speech.formats);
                 }
+                let video = theirs.video.iter().flat_map(|video| &video.formats);
+                self.formats.extend(video.cloned());
                 let remote = match &mut self.standing {
                     Some(standing) => standing.follow(theirs, ours, self.source),
                     None => media::remote(theirs, ours, self.source),
