@@ -15,6 +15,9 @@ use mcx_types::{Deviations, Refusal, Service, UserId};
 
 use crate::media::Media;
 
+/// What several procedures of TS 24.281 call the location body, whose registered type has `mcvideo-`.
+const UNNAMED_LOCATION_TYPE: &str = "application/vnd.3gpp.location-info+xml";
+
 /// The bodies of a received message, and what was wrong in that message but plain in meaning.
 #[derive(Debug)]
 pub struct Bodies {
@@ -26,7 +29,12 @@ pub struct Bodies {
 
 impl Bodies {
     /// The parts of a message for `service`.
-    pub fn new(service: Service, parts: Vec<Part>) -> Self {
+    pub fn new(service: Service, mut parts: Vec<Part>) -> Self {
+        for part in parts.iter_mut().filter(|_| service == Service::Mcvideo) {
+            if part.is(UNNAMED_LOCATION_TYPE) {
+                part.content_type = location::mime_type(service);
+            }
+        }
         Self {
             service,
             parts,
@@ -229,4 +237,20 @@ pub fn regroup_part(service: Service, body: &Regroup) -> Part {
 /// A session's next offer or answer. It goes before any other body (TS 24.379 6.5).
 pub fn sdp_part<D: sdp::Sdp>(writer: &mut sdp::Writer<D>, description: D) -> Part {
     Part::new(sdp::MIME_TYPE, writer.write(description))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn an_mcvideo_location_is_read_under_either_type() {
+        let xml =
+            "<location-info xmlns='urn:3gpp:ns:mcvideoLocationInfo:1.0'><Report/></location-info>";
+        let registered = "application/vnd.3gpp.mcvideo-location-info+xml";
+        for mime_type in [registered, "application/vnd.3gpp.location-info+xml"] {
+            let report = Bodies::new(Service::Mcvideo, vec![Part::new(mime_type, xml)]).location();
+            assert_eq!(location_part(&report.unwrap()).content_type, registered);
+        }
+    }
 }

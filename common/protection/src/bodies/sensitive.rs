@@ -1,6 +1,6 @@
-//! Which values of a body are confidential (TS 24.379 4.8, F.1.3; TS 24.282 4.6, D.1.3).
+//! Which values of a body are confidential (TS 24.379 4.8, F.1.3; TS 24.282 4.6, D.1.3; TS 24.281 4.8, F.1.3).
 //!
-//! Names are without their service's prefix, but for the root of MCData's information body, which has a list of its own.
+//! Names are without their service's prefix, but for the roots of MCData's and MCVideo's information bodies, which have lists of their own.
 
 use mcx_documents::xml::Element;
 use mcx_types::Service;
@@ -8,9 +8,10 @@ use mcx_types::Service;
 use crate::{Xpk, xml::encryption};
 
 const MCDATA_INFO: &str = "mcdatainfo";
+const MCVIDEO_INFO: &str = "mcvideoinfo";
 
 /// For each root element, the elements whose content is encrypted.
-const CONTENTS: [(&str, &[&str]); 4] = [
+const CONTENTS: [(&str, &[&str]); 5] = [
     (
         "info",
         &[
@@ -52,6 +53,25 @@ const CONTENTS: [(&str, &[&str]); 4] = [
             "partner-mcdata-id",
         ],
     ),
+    // Its <associated-group-id> and <group-geo-area-ind> are of simple types.
+    (
+        MCVIDEO_INFO,
+        &[
+            "access-token",
+            "request-uri",
+            "calling-user-id",
+            "called-party-id",
+            "calling-group-id",
+            "emergency-ind",
+            "alert-ind",
+            "imminentperil-ind",
+            "originated-by",
+            "client-id",
+            "functional-alias-URI",
+            "multiple-devices-ind",
+            "partner-mcvideo-id",
+        ],
+    ),
     // F.3.3, TS 24.282 D.4.3
     (
         "location-info",
@@ -72,14 +92,20 @@ const CONTENTS: [(&str, &[&str]); 4] = [
 ];
 
 /// Contents that we encrypt, and take in either form. F.7 gives a regroup no encrypted form, but
-/// 3GPP's test system sends clients this one.
+/// 3GPP's test system sends clients this one. MCVideo's schema lacks two of MCPTT's elements, which keep their form.
 ///
 /// Any other element of a simple type stays in clear, since no receiver expects it otherwise. That
 /// holds for the whole MBMS usage information, which is only signed (6.6.3.1, F.2.3).
-const OPTIONAL_CONTENTS: [(&str, &[&str]); 1] = [(
-    "regroup",
-    &["preconfigured-group", "regroup-uri", "group", "user"],
-)];
+const OPTIONAL_CONTENTS: [(&str, &[&str]); 2] = [
+    (
+        "regroup",
+        &["preconfigured-group", "regroup-uri", "group", "user"],
+    ),
+    (
+        MCVIDEO_INFO,
+        &["called-functional-alias-URI", "non-acknowledged-user"],
+    ),
+];
 
 /// The root element, an element, and its attribute that holds an identity.
 const ATTRIBUTES: [(&str, &str, &str); 10] = [
@@ -111,7 +137,7 @@ pub(super) struct Sensitive {
 impl Sensitive {
     pub(super) fn of(root: &Element) -> Self {
         let root = match &*root.name.local {
-            MCDATA_INFO => MCDATA_INFO,
+            whole @ (MCDATA_INFO | MCVIDEO_INFO) => whole,
             _ => stem(root),
         };
         Self {
@@ -178,7 +204,7 @@ fn is_wholly_encrypted(element: &Element) -> bool {
         && element.text().trim().is_empty()
 }
 
-/// An element's name without the service: `request-uri` for `mcptt-request-uri`, `info` for `mcvideoinfo`.
+/// An element's name without the service: `request-uri` for `mcptt-request-uri`, `info` for `mcpttinfo`.
 fn stem(element: &Element) -> &str {
     let name = &*element.name.local;
     let rest = Service::ALL
@@ -245,6 +271,32 @@ mod tests {
     }
 
     #[test]
+    fn mcvideo_information_has_its_values_encrypted() {
+        let names = [
+            "mcvideo-access-token",
+            "mcvideo-request-uri",
+            "mcvideo-calling-user-id",
+            "mcvideo-called-party-id",
+            "mcvideo-calling-group-id",
+            "emergency-ind",
+            "alert-ind",
+            "imminentperil-ind",
+            "originated-by",
+            "mcvideo-client-id",
+            "functional-alias-URI",
+            "multiple-devices-ind",
+            "partner-mcvideo-id",
+        ];
+        let values = names.map(|name| format!("<{name}><v>secret</v></{name}>"));
+        let optional = "<called-functional-alias-URI><v>secret</v></called-functional-alias-URI>";
+        let info = format!(
+            "<mcvideoinfo xmlns='urn:i'>{}{optional}</mcvideoinfo>",
+            values.concat()
+        );
+        assert_eq!(exposed_until_encrypted(&info), names.len());
+    }
+
+    #[test]
     fn a_regroup_and_dynamic_data_are_encrypted_but_taken_in_clear() {
         for xml in [
             "<mcdataregroup xmlns='urn:r'><mcdata-regroup-uri><mcdata-regroup-uri>sip:secret@x</mcdata-regroup-uri></mcdata-regroup-uri><user>sip:secret@x</user></mcdataregroup>",
@@ -268,6 +320,9 @@ mod tests {
             ("mcdatainfo", "imminentperil-ind"),
             ("mcdatainfo", "associated-group-id"),
             ("mcdatainfo", "multiple-devices-ind"),
+            ("mcvideoinfo", "associated-group-id"),
+            ("mcvideoinfo", "group-geo-area-ind"),
+            ("mcvideoinfo", "video-pull-url"),
         ] {
             let xml = format!("<{root} xmlns=\"urn:x\"><{name}>sip:plain@x</{name}></{root}>");
             let mut root = Element::parse(xml.as_bytes()).unwrap();

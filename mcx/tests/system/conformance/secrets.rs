@@ -13,6 +13,8 @@ use super::{
 pub(super) const ID_DOMAIN: &str = "@mcptt.mcx.test";
 /// The same in MCData.
 const DATA_DOMAIN: &str = "@mcdata.mcx.test";
+/// The same in MCVideo.
+const VIDEO_DOMAIN: &str = "@mcvideo.mcx.test";
 /// The same for the partner that the tester plays.
 const PARTNER_DOMAIN: &str = "@ptt.partner.example";
 /// The start of every JWT.
@@ -31,8 +33,13 @@ const NEVER_ENCRYPTED: &[(&str, &str)] = &[
     ("mcdatainfo", "preconfigured-group-id"),
     ("mcdatainfo", "binding-fa-uri"),
     ("mcdatainfo", "unbinding-fa-uri"),
+    ("mcvideoinfo", "associated-group-id"),
+    ("mcvideoinfo", "preconfigured-group-id"),
+    ("mcvideoinfo", "binding-fa-uri"),
+    ("mcvideoinfo", "unbinding-fa-uri"),
     ("command-list", "group"),
     ("mcptt-mbms-usage-info", "group"),
+    ("mcvideo-mbms-usage-info", "group"),
     ("conference-info", "functional-alias"),
 ];
 
@@ -60,7 +67,7 @@ fn shown_by(element: &Element) -> Option<Secret> {
     // Encrypted, it has nothing but <EncryptedData>.
     let is_number = |one: &Element| one.text().trim().parse::<f64>().is_ok();
     let has_id = |text: &str| {
-        [ID_DOMAIN, DATA_DOMAIN, PARTNER_DOMAIN]
+        [ID_DOMAIN, DATA_DOMAIN, VIDEO_DOMAIN, PARTNER_DOMAIN]
             .iter()
             .any(|end| text.contains(end))
     };
@@ -118,6 +125,7 @@ fn the_manual_lists_exactly_the_exempt_elements() {
         let root = match row.split('`').nth(1).unwrap() {
             "mcptt-info" => "mcpttinfo",
             "mcdata-info" => "mcdatainfo",
+            "mcvideo-info" => "mcvideoinfo",
             "mcptt-affiliation-command" => "command-list",
             same => same,
         };
