@@ -98,3 +98,32 @@ pub enum Report {
 impl Record for Report {
     const KIND: &'static str = "recordings/report";
 }
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::Records;
+
+    #[test]
+    fn the_stored_formats_are_read() {
+        let records = Records::in_memory();
+        let ports = r#"{"audio":"192.0.2.1:2","video":"192.0.2.1:4","control":null}"#;
+        let assignment = format!(
+            r#"{{"controller":"c.test","user":"sip:a@x.test","plays":"f","ports":{ports},"control_ssrc":1,
+            "ssrcs":[2,3],"speech":{{"payload_type":99,"is_octet_aligned":true}},
+            "video":{{"payload_type":96,"may_fragment":true,"parameter_sets":""}},
+            "key_management":null,"is_confirmed":false}}"#
+        );
+        let ready = format!(r#"{{"ready":{{"ports":{ports},"url":"u"}}}}"#);
+        let failed = r#"{"failed":{"status":486,"hint":"h"}}"#;
+        records.put_json("recordings/assignment", "a", 1, &assignment);
+        records.put_json("recordings/report", "a", 1, &ready);
+        records.put_json("recordings/report", "b", 1, failed);
+
+        let Assignment { ports, ssrcs, .. } = records.get("a").unwrap();
+        assert_eq!((ports.video.port(), ssrcs), (4, (2, 3)));
+        let (url, status, hint) = ("u".into(), 486, "h".into());
+        assert_eq!(records.get("a"), Some(Report::Ready { ports, url }));
+        assert_eq!(records.get("b"), Some(Report::Failed { status, hint }));
+    }
+}

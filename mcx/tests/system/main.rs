@@ -11,6 +11,7 @@ mod crypto;
 mod curl;
 mod decode;
 mod deploy;
+mod ffmpeg;
 mod files;
 mod judges;
 mod kamailio;

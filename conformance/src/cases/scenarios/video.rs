@@ -18,7 +18,12 @@ use crate::{
         provision::{self, Provision},
         video,
     },
-    ue::{AnswerMode::Automatic, Call, PATIENCE, QUIET, Ue, bodies::Info, transmission::Kind},
+    ue::{
+        AnswerMode::Automatic,
+        Call, PATIENCE, QUIET, Ue,
+        bodies::Info,
+        transmission::{Fields, Kind},
+    },
 };
 
 /// Where a script gets its calls.
@@ -74,7 +79,7 @@ impl Studio {
         parties.try_into().ok().expected("a call for each")
     }
 
-    /// A calls the server, with these plain `elements` in its mcvideo-info. If it `transmits`, its implicit request is granted.
+    /// A calls the server, with these URI `elements` in its mcvideo-info. If it `transmits`, its implicit request is granted.
     pub async fn call_server(
         &self,
         session_type: &'static str,
@@ -82,7 +87,7 @@ impl Studio {
         transmits: bool,
     ) -> Result<Party, Mismatch> {
         let (provision, [a]) = self.ready().await?;
-        let add = |info: Info, &(name, text)| info.plain(name, text);
+        let add = |info: Info, &(name, text)| info.uri(name, text);
         let extras = Extras::from(elements.iter().fold(a.info(), add));
         let plan = Plan::new(&provision, SessionType::Video(session_type), Automatic);
         let floor = if transmits {
@@ -119,6 +124,17 @@ impl Party {
     /// It chooses the transmission of `transmitter`.
     pub async fn receive(&self, transmitter: &Self) -> Result<(), Mismatch> {
         video::receive(&self.0, &transmitter.0).await
+    }
+
+    /// Whether the server's SDP has agreed on SRTP.
+    pub fn has_srtp(&self) -> Result<bool, Mismatch> {
+        Ok(self.0.media.remote()?.is_secure())
+    }
+
+    /// It chooses the next transmission that it is notified of, such as the server's own.
+    pub async fn receive_announced(&self) -> Result<(), Mismatch> {
+        let stream = video::expect(&self.0, Kind::Notification, Fields::stream).await?;
+        video::send(&self.0, Kind::ReceiveRequest, Fields::about(&stream)).await
     }
 
     /// Sends one RTP packet at once.
