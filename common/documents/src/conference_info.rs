@@ -18,16 +18,22 @@ pub struct ConferenceInfo(Element);
 
 impl ConferenceInfo {
     /// A call on `group` to which `users` are connected, each with the functional alias that it uses (10.1.3.6.1).
+    /// Those who have `left` are listed as disconnected.
     pub fn new<'a>(
         service: Service,
         group: &GroupId,
         users: impl IntoIterator<Item = (&'a UserId, Option<&'a UserId>)>,
+        left: impl IntoIterator<Item = &'a UserId>,
     ) -> Self {
         let of =
             |local, entity: &str| Element::new(NAMESPACE, local).with_attribute("entity", entity);
         let extension = format!("{}ConfInfo", service.name());
-        let users = users.into_iter().map(|(user, alias)| {
-            let status = Element::new(NAMESPACE, "status").with_text("connected");
+        let connected = users
+            .into_iter()
+            .map(|(user, alias)| (user, alias, "connected"));
+        let left = left.into_iter().map(|user| (user, None, "disconnected"));
+        let users = connected.chain(left).map(|(user, alias, status)| {
+            let status = Element::new(NAMESPACE, "status").with_text(status);
             let alias = alias.map(|alias| {
                 Element::new(
                     format!("urn:3gpp:ns:{extension}:1.0"),

@@ -91,6 +91,8 @@ struct Call {
     /// Who receives whose video, likewise.
     receptions: Vec<(ParticipantId, ParticipantId)>,
     watchers: Vec<roster::Watcher>,
+    /// Who has left since they were last notified, each with its constituent.
+    leavers: HashMap<UserId, Option<GroupId>>,
 }
 
 impl Call {

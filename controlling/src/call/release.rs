@@ -153,7 +153,9 @@ impl Controlling {
         (call.receptions)
             .retain(|(receiver, transmitter)| place != *receiver && place != *transmitter);
         call.invited.remove(&session);
-        call.joined.remove(&session);
+        if call.joined.remove(&session) {
+            call.note_leaver(&party);
+        }
         if let Some(own) = call.by_user.get_mut(&party.user) {
             own.retain(|other| *other != session);
             if own.is_empty() {

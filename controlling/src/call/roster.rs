@@ -1,7 +1,7 @@
 //! The conference event package (TS 24.379 10.1.3.4, 6.3.3.4).
 
 use std::{
-    collections::{BTreeMap, HashMap},
+    collections::{BTreeMap, BTreeSet, HashMap},
     time::Instant,
 };
 
@@ -15,7 +15,7 @@ use mcx_signalling::{Bodies, conference_notify};
 use mcx_sip::{Request, SubscriptionId};
 use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
 
-use super::{Call, Timer, request::no_such_call};
+use super::{Call, Party, Timer, request::no_such_call};
 use crate::{Controlling, GATHERING};
 
 const CLAUSE: &str = "TS 24.379 10.1.3.4.1";
@@ -30,6 +30,16 @@ pub(super) struct Watcher {
 
 fn refusal(hint: String) -> Refusal {
     Refusal::new(403, CLAUSE, hint).with_warning(Warning::NO_CONFERENCE_EVENTS)
+}
+
+impl Call {
+    /// In MCVideo, the next NOTIFY still lists one who leaves (TS 37.579-6 table 6.1.3.1.3.3-13).
+    pub(super) fn note_leaver(&mut self, party: &Party) {
+        if self.service == Service::Mcvideo && !self.watchers.is_empty() && !party.privacy {
+            self.leavers
+                .insert(party.user.clone(), party.constituent.clone());
+        }
+    }
 }
 
 impl Controlling {
@@ -184,14 +194,14 @@ impl Controlling {
                 Err(reason) => self.agent.end_subscription(now, watcher.id, reason, []),
             }
         }
-        let watchers = self
-            .calls
-            .all
-            .get_mut(&id)
-            .into_iter()
-            .flat_map(|call| &mut call.watchers);
-        for watcher in watchers.filter(|watcher| is_due(watcher.id)) {
+        let Some(call) = self.calls.all.get_mut(&id) else {
+            return;
+        };
+        for watcher in call.watchers.iter_mut().filter(|it| is_due(it.id)) {
             watcher.version += 1;
+        }
+        if only.is_none() {
+            call.leavers.clear();
         }
     }
 
@@ -200,16 +210,19 @@ impl Controlling {
         let parties = call
             .present()
             .filter_map(|session| self.calls.parties.get(&session));
+        let is_shown = |user, named: &Option<GroupId>| {
+            let own = self.constituent_of(call.service, group, user, named.as_ref());
+            own.is_none_or(|own| !hidden.contains(&own.id))
+        };
         let mut public = BTreeMap::new();
-        for party in parties.filter(|party| !party.privacy) {
-            let own =
-                self.constituent_of(call.service, group, &party.user, party.constituent.as_ref());
-            if own.is_none_or(|own| !hidden.contains(&own.id)) {
-                let alias: &mut Option<_> = public.entry(&party.user).or_default();
-                *alias = alias.or(party.alias.as_ref());
-            }
+        for party in parties.filter(|it| !it.privacy && is_shown(&it.user, &it.constituent)) {
+            let alias: &mut Option<_> = public.entry(&party.user).or_default();
+            *alias = alias.or(party.alias.as_ref());
         }
-        ConferenceInfo::new(call.service, &group.id, public)
+        let left = call.leavers.iter();
+        let left = left.filter(|(user, named)| !public.contains_key(user) && is_shown(user, named));
+        let left = BTreeSet::from_iter(left.map(|(user, _)| user));
+        ConferenceInfo::new(call.service, &group.id, public, left)
     }
 
     pub(super) fn end_watchers(&mut self, now: Instant, watchers: Vec<Watcher>) {

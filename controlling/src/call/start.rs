@@ -166,6 +166,7 @@ impl Controlling {
             queue: Vec::new(),
             receptions: Vec::new(),
             watchers: Vec::new(),
+            leavers: HashMap::new(),
             group,
             config,
         };

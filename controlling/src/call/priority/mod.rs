@@ -284,7 +284,8 @@ impl Controlling {
     /// Whether a user other than `user` is in an emergency of the group's, and has the floor.
     fn other_talks_in_emergency(&self, service: Service, group: &Group, user: &UserId) -> bool {
         let scope = Scope::Group(service, group.id.clone());
-        let call = self.calls.of_scope(&scope);
+        // TS 24.281 9.2.1.4.7 has no such step.
+        let call = (self.calls.of_scope(&scope)).filter(|_| service != Service::Mcvideo);
         let call = call.filter(|_| self.calls.priorities.level(&scope) == Emergency);
         call.is_some_and(|(id, call)| {
             let mut talkers = self

@@ -68,7 +68,9 @@ fn an_upgrade_asks_to_transmit_and_the_others_are_offered_their_video_again() {
     assert!(world.plane.commands().contains(&Command::UpgradeRequest(b)));
     assert_eq!(world.plane.priority(), CallPriority::Emergency);
 
-    let heard = world.send_in("b", filmed(requests::reinvite("!emergency")));
+    // Unlike a talker, a transmitter who is in an emergency does not keep another from cancelling it.
+    world.media_event(Event::Talking(world.plane.conference_id(), b, true));
+    let heard = world.send_in("a", filmed(requests::reinvite("!emergency")));
     assert_eq!(heard.by("c").values("emergency-ind"), ["false"]);
     assert_eq!(world.plane.priority(), CallPriority::Normal);
 }
@@ -92,7 +94,20 @@ fn one_who_has_left_rejoins_and_may_watch_the_roster() {
     };
     let heard = world.send(subscribe);
     let roster = heard.last_by("a").body("application/conference-info+xml");
-    assert!(roster.contains(id_in(Mcvideo, "c").as_str()), "{heard:?}");
+    assert_eq!(roster.matches(">connected<").count(), 3, "{heard:?}");
+
+    // One who leaves is listed once more, unless it has asked for privacy.
+    let listed = |world: &mut World| {
+        let heard = world.after(1);
+        let roster = heard.by("a").body("application/conference-info+xml");
+        [">connected<", ">disconnected<"].map(|status| roster.matches(status).count())
+    };
+    world.leave("c");
+    assert_eq!(listed(&mut world), [2, 1]);
+    world.send(filmed(requests::prearranged("c", "")).with_header("Privacy", "id"));
+    assert_eq!(listed(&mut world), [2, 0]);
+    world.leave("c");
+    assert_eq!(listed(&mut world), [2, 0]);
 }
 
 #[test]
