@@ -2,6 +2,8 @@
 //! The clauses named here have the same numbers in both.
 
 mod queue;
+#[cfg(test)]
+pub(crate) mod testing;
 mod timers;
 
 use mcx_media::{

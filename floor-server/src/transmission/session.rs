@@ -46,6 +46,12 @@ impl Control {
 
     /// 6.3.5.8.2, and 6.3.4.4.11 if the participant transmits.
     pub(crate) fn leave(&mut self, id: ParticipantId, now: Instant) {
+        // Those who answer later are not to wait for an initiator that has gone.
+        if !self.started && self.opener() == Some(id) {
+            self.started = true;
+            self.timers.stop(Timer::FirstAnswer);
+            self.start(Timer::T1, now);
+        }
         for reception in self.received_by(id).to_vec() {
             self.stop_reception(id, reception.from, now);
         }
@@ -53,13 +59,6 @@ impl Control {
         self.stop_revoking(id);
         self.participants.remove(&id);
         self.end_transmission(id, now);
-    }
-
-    /// Changes the SSRCs that later grants give `id`.
-    pub(crate) fn set_ssrcs(&mut self, id: ParticipantId, audio: u32, video: u32) {
-        if let Some(Participant { terms, .. }) = self.participants.get_mut(&id) {
-            (terms.common.audio_ssrc, terms.video_ssrc) = (audio, video);
-        }
     }
 
     /// The call is upgraded or downgraded. Nothing stays more urgent than the call.
@@ -122,7 +121,11 @@ impl Control {
             if !asked && self.transmissions.is_empty() {
                 self.tell_state(id);
             } else if asked && id != opener && !self.is_talker(id) {
-                self.transmission_request(self.implicit_request(id, self.priority), now);
+                let request = match self.priority {
+                    CallPriority::Normal => self.joining_request(id),
+                    urgency => self.implicit_request(id, urgency),
+                };
+                self.transmission_request(request, now);
             }
         }
     }

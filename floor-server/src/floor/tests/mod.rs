@@ -13,44 +13,12 @@ mod timing;
 use std::time::Duration;
 
 use mcx_media::{
-    floor::{Kind, cancel},
+    floor::{Kind, TrackInfo, cancel},
     plane::{ImplicitRequest, Timers},
 };
 
 use super::*;
-
-const A: ParticipantId = ParticipantId(0);
-const B: ParticipantId = ParticipantId(1);
-const C: ParticipantId = ParticipantId(2);
-const D: ParticipantId = ParticipantId(3);
-const E: ParticipantId = ParticipantId(4);
-
-const OPTIONS: Options = Options {
-    request_acks: false,
-    max_queue: 8,
-    max_revokes: 3,
-};
-
-fn name(id: ParticipantId) -> char {
-    char::from(b'A' + u8::try_from(id.0).unwrap())
-}
-
-/// Queueing, and priorities up to 5; A is the initiator.
-fn terms(id: ParticipantId) -> Terms {
-    Terms {
-        user: UserId::parse(&format!("sip:{}@mcx.test", name(id))).unwrap(),
-        alias: None,
-        privacy: false,
-        initiator: id == A,
-        receive_only: false,
-        rights: FloorRights::default(),
-        location: None,
-        queueing: true,
-        max_priority: Some(5),
-        implicit_request: ImplicitRequest::None,
-        audio_ssrc: 100 + u32::try_from(id.0).unwrap(),
-    }
-}
+use crate::arbitration::testing::*;
 
 /// The default timers, but Floor Idle is sent once and the call never times out.
 fn config() -> FloorConfig {
@@ -220,10 +188,6 @@ impl Call {
 
 fn has(message: &Message, bit: Indicator) -> bool {
     message.indicator.is_some_and(|bits| bits.contains(bit))
-}
-
-fn initial(user: Option<&UserId>) -> &str {
-    user.map_or("?", |user| &user.as_str()[4..5])
 }
 
 /// Ends in `(G)` for a dual floor, and in `(I)` for a grant beside other talkers.

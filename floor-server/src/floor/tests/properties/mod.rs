@@ -8,9 +8,6 @@ use std::collections::BTreeSet;
 use self::world::World;
 use super::*;
 
-const SEATS: u64 = 5;
-const TICK: Duration = Duration::from_millis(20);
-
 /// A location that tells whose it is.
 fn place(id: ParticipantId) -> Location {
     Location::coordinates(terms(id).audio_ssrc, 0)

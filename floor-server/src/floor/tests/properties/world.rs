@@ -5,12 +5,6 @@ use rand::{RngExt, SeedableRng, rngs::StdRng, seq::IndexedRandom};
 
 use super::{judge::Judge, *};
 
-const PRIORITIES: [CallPriority; 3] = [
-    CallPriority::Normal,
-    CallPriority::ImminentPeril,
-    CallPriority::Emergency,
-];
-
 enum Packet {
     Up(Message),
     Speech,
@@ -37,8 +31,7 @@ pub(super) struct World {
     pub(super) now: Instant,
     pub(super) floor: Floor,
     clients: BTreeMap<ParticipantId, Client>,
-    in_flight: Vec<(Instant, ParticipantId, Packet)>,
-    loss: f64,
+    network: Network<Packet>,
     /// Nobody leaves, outranks another or gives up waiting, and all ask again at once.
     rush: bool,
     initiated: bool,
@@ -104,16 +97,15 @@ impl World {
             _ => CallKind::Group,
         };
         Self {
-            loss: if rush {
+            network: Network::new(Some(if rush {
                 0.0
             } else {
                 rng.random_range(0.0..0.4)
-            },
+            })),
             rng,
             now: Instant::now(),
             floor: Floor::new(kind, CallPriority::Normal, config, options),
             clients: BTreeMap::new(),
-            in_flight: Vec::new(),
             rush,
             initiated: false,
             judge: Judge::new(seed, kind, config),
@@ -139,12 +131,7 @@ impl World {
             }
             self.act(id, busy);
         }
-        let now = self.now;
-        let arrived: Vec<_> = self
-            .in_flight
-            .extract_if(.., |packet| packet.0 <= now)
-            .collect();
-        for (_, id, packet) in arrived {
+        for (id, packet) in self.network.arrivals(self.now) {
             self.deliver(id, packet);
             self.judge_outputs();
         }
@@ -263,12 +250,7 @@ impl World {
     }
 
     fn transmit(&mut self, id: ParticipantId, packet: impl Fn() -> Packet) {
-        for _ in 0..if self.rng.random_bool(0.15) { 2 } else { 1 } {
-            if !self.rng.random_bool(self.loss) {
-                let delay = TICK * self.rng.random_range(0..10);
-                self.in_flight.push((self.now + delay, id, packet()));
-            }
-        }
+        self.network.send(&mut self.rng, self.now, id, packet);
     }
 
     fn deliver(&mut self, id: ParticipantId, packet: Packet) {

@@ -1,0 +1,312 @@
+//! Users, signalling and an operator around the machines.
+
+use mcx_media::plane::Preemption;
+use rand::{
+    RngExt, SeedableRng,
+    rngs::StdRng,
+    seq::{IndexedRandom, IteratorRandom},
+};
+
+use super::{
+    client::{Client, State},
+    judge::Judge,
+    *,
+};
+use crate::arbitration::testing::{E, Network, PRIORITIES};
+
+#[derive(Clone, Copy, PartialEq)]
+pub(super) enum Weather {
+    /// Packets are lost, repeated and reordered, and some clients never stop.
+    Lossy,
+    /// Every packet arrives in order.
+    Clear,
+    /// Nobody leaves, outranks another or gives up waiting, and all ask again at once.
+    Rush,
+}
+
+enum Packet {
+    Up(Message),
+    Media,
+    Down(Message),
+}
+
+pub(super) struct World {
+    rng: StdRng,
+    now: Instant,
+    weather: Weather,
+    network: Network<Packet>,
+    initiated: bool,
+    pub(super) control: Control,
+    pub(super) clients: BTreeMap<ParticipantId, Client>,
+    pub(super) judge: Judge,
+}
+
+impl World {
+    pub(super) fn new(seed: u64, weather: Weather) -> Self {
+        let mut rng = StdRng::seed_from_u64(seed);
+        let rush = weather == Weather::Rush;
+        let mut ms = |limit: u64| Duration::from_millis(rng.random_range(limit / 4..limit));
+        let (time_limit, max_queue_time) = (ms(2000), ms(4000));
+        let timers = TransmissionTimers {
+            t1: Some(ms(2000)),
+            t2: ms(500),
+            t3: ms(400),
+            t4: ms(400),
+            t5: Some(ms(2000)),
+            t6: ms(400),
+            t11: Some(ms(2000)),
+            c7: rng.random_range(1..9),
+            c11: rng.random_range(1..5),
+            ..TransmissionTimers::default()
+        };
+        let config = TransmissionConfig {
+            max_transmitters: rng.random_range(1..4),
+            queueing: rush || rng.random_bool(0.8),
+            queue_depth: (!rush).then(|| rng.random_range(1..5)),
+            max_queue_time: (!rush && rng.random()).then_some(max_queue_time),
+            time_limit: Some(time_limit),
+            preemption: *[
+                Preemption::Higher,
+                Preemption::Higher,
+                Preemption::AtLeast(3),
+                Preemption::Never,
+            ]
+            .choose(&mut rng)
+            .unwrap(),
+            timers,
+        };
+        let kind = match rng.random_range(0..20) {
+            _ if rush => CallKind::Group,
+            0 => CallKind::Broadcast,
+            1 => CallKind::Pull,
+            2..6 => CallKind::Chat,
+            _ => CallKind::Group,
+        };
+        let options = Options {
+            request_acks: rng.random(),
+            ..OPTIONS
+        };
+        let loss = match weather {
+            Weather::Lossy => Some(rng.random_range(0.0..0.4)),
+            Weather::Clear => None,
+            Weather::Rush => Some(0.0),
+        };
+        Self {
+            rng,
+            now: Instant::now(),
+            weather,
+            network: Network::new(loss),
+            initiated: false,
+            control: Control::new(kind, CallPriority::Normal, config, options),
+            clients: BTreeMap::new(),
+            judge: Judge::new(seed, kind, config),
+        }
+    }
+
+    /// While `busy`, users come, go and press keys; afterwards only the clients' timers run.
+    pub(super) fn tick(&mut self, busy: bool) {
+        self.now += TICK;
+        if self
+            .control
+            .poll_timeout()
+            .is_some_and(|due| due <= self.now)
+        {
+            self.control.handle_timeout(self.now);
+            self.drain();
+        }
+        for id in (0..SEATS).map(ParticipantId) {
+            let lively = busy && self.weather != Weather::Rush;
+            if !self.clients.contains_key(&id) {
+                if busy && self.rng.random_bool(0.05) {
+                    self.join(id);
+                }
+            } else if lively && self.rng.random_bool(0.001) {
+                self.leave(id);
+            } else if lively && self.rng.random_bool(0.005) {
+                self.intervene(id);
+            } else {
+                self.transmit(id, busy);
+                if busy && self.rng.random_bool(0.05) {
+                    self.choose(id);
+                }
+            }
+        }
+        for (id, packet) in self.network.arrivals(self.now) {
+            self.deliver(id, packet);
+        }
+        self.judge.check_deadlines(self.now);
+    }
+
+    pub(super) fn leave(&mut self, id: ParticipantId) {
+        self.clients.remove(&id);
+        self.judge.left(id);
+        self.control.leave(id, self.now);
+        self.drain();
+    }
+
+    fn join(&mut self, id: ParticipantId) {
+        let (rng, equal) = (&mut self.rng, self.weather == Weather::Rush);
+        let mut terms = terms(id);
+        let common = &mut terms.common;
+        // E is a second client of A's user.
+        common.user = testing::terms(if id == E { A } else { id }).user;
+        common.initiator = id == A && !self.initiated;
+        self.initiated |= common.initiator;
+        common.privacy = ![A, E].contains(&id) && rng.random_bool(0.2);
+        common.receive_only = !equal && rng.random_bool(0.1);
+        common.queueing = equal || rng.random_bool(0.7);
+        common.max_priority = (!equal && rng.random_bool(0.9)).then(|| rng.random_range(1..6));
+        common.implicit_request =
+            ImplicitRequest::for_initiator(rng.random(), common.initiator && rng.random(), false);
+        terms.rights.max_streams = rng.random_range(1..3);
+        let mut client = Client {
+            stubborn: self.weather == Weather::Lossy && rng.random_bool(0.15),
+            ..Client::default()
+        };
+        if common.implicit_request != ImplicitRequest::None {
+            client.state = State::PendingRequest(0);
+        }
+        self.clients.insert(id, client);
+        self.judge.joined(id, terms.clone());
+        self.control.join(id, terms, self.now);
+        self.drain();
+    }
+
+    /// The operator, a user's remote request, or a change of the call's priority.
+    fn intervene(&mut self, id: ParticipantId) {
+        let (control, now) = (&mut self.control, self.now);
+        match self.rng.random_range(0..8) {
+            0 => control.revoke_by_policy(id, now),
+            1 => control.order(id, TransmissionOrder::EndTransmission, now),
+            2 => control.order(id, TransmissionOrder::EndReception(None), now),
+            3 => control.order(id, TransmissionOrder::CancelRequest, now),
+            4 | 5 => {
+                let kind = *[Kind::RemoteRequest, Kind::RemoteCancelRequest]
+                    .choose(&mut self.rng)
+                    .unwrap();
+                let target = ParticipantId(self.rng.random_range(0..SEATS));
+                self.up(
+                    id,
+                    Message {
+                        user_id: Some(terms(target).common.user),
+                        ..Message::new(kind)
+                    },
+                );
+            }
+            _ => {
+                let priority = *PRIORITIES.choose(&mut self.rng).unwrap();
+                self.judge.set_priority(priority);
+                control.set_priority(priority, now);
+                if priority != CallPriority::Normal {
+                    control.upgrade_request(id, now);
+                }
+            }
+        }
+        self.drain();
+    }
+
+    /// The transmit key, and the timers T100 and T101.
+    fn transmit(&mut self, id: ParticipantId, busy: bool) {
+        let rush = self.weather == Weather::Rush;
+        let (client, rng) = (self.clients.get_mut(&id).unwrap(), &mut self.rng);
+        let before = client.state;
+        client.state = match before {
+            State::NoPermission if rush || busy && rng.random_bool(0.02) => {
+                State::PendingRequest(rng.random_range(0..7))
+            }
+            State::Permitted if busy && !client.stubborn && rng.random_bool(0.02) => {
+                State::PendingEnd
+            }
+            State::Muted if busy && rng.random_bool(0.05) => State::PendingEnd,
+            State::Queued if busy && !rush && rng.random_bool(0.005) => State::PendingEnd,
+            // C100 runs out.
+            State::PendingRequest(_) if !busy => State::NoPermission,
+            _ => before,
+        };
+        let due = client.state != before || rng.random_bool(0.1);
+        let message = match client.state {
+            State::Permitted if due => {
+                return self.network.send(rng, self.now, id, || Packet::Media);
+            }
+            State::PendingRequest(priority) if due => Message {
+                priority: Some(priority),
+                indicator: (priority % 3 == 0).then_some(Indicator::EMERGENCY),
+                ..Message::new(Kind::Request)
+            },
+            State::Queued if due && busy => Message::new(Kind::QueuePositionRequest),
+            State::PendingEnd if due => Message {
+                ack_required: rng.random(),
+                ..Message::new(Kind::EndRequest)
+            },
+            _ => return,
+        };
+        self.up(id, message);
+    }
+
+    /// The user starts or stops receiving one of the streams on offer.
+    fn choose(&mut self, id: ParticipantId) {
+        let client = self.clients.get_mut(&id).unwrap();
+        let Some(&from) = client.offered.iter().choose(&mut self.rng) else {
+            return;
+        };
+        let kind = if client.receiving.remove(&from) {
+            Kind::ReceptionEndRequest
+        } else {
+            client.asked.insert(from);
+            Kind::ReceiveRequest
+        };
+        let reception_priority = Some(self.rng.random_range(0..3));
+        self.up(
+            id,
+            Message {
+                reception_priority,
+                ..about(from, kind)
+            },
+        );
+    }
+
+    fn up(&mut self, id: ParticipantId, message: Message) {
+        self.network
+            .send(&mut self.rng, self.now, id, || Packet::Up(message.clone()));
+    }
+
+    fn deliver(&mut self, id: ParticipantId, packet: Packet) {
+        let Some(client) = self.clients.get_mut(&id) else {
+            return;
+        };
+        match packet {
+            Packet::Media => self
+                .judge
+                .filmed(id, self.control.handle_media(id, self.now)),
+            Packet::Up(message) => {
+                self.judge.received(id, &message, self.control.started);
+                self.control.handle_message(id, message, self.now).ok();
+            }
+            Packet::Down(message) => {
+                let ack = message
+                    .ack_required
+                    .then(|| message.ack(Source::Participant));
+                for answer in ack.into_iter().chain(client.handle(&message)) {
+                    self.up(id, answer);
+                }
+                return;
+            }
+        }
+        self.drain();
+    }
+
+    fn drain(&mut self) {
+        while let Some(output) = self.control.poll_output() {
+            match output {
+                Output::Send(id, message) => {
+                    self.judge.sent(id, &message, self.now);
+                    self.network.send(&mut self.rng, self.now, id, || {
+                        Packet::Down((*message).clone())
+                    });
+                }
+                other => _ = self.judge.seen.insert(format!("{other:?}")),
+            }
+        }
+        self.judge.check(&self.control, self.now);
+    }
+}
