@@ -19,8 +19,12 @@ const KMS: &[&str] = &[
 const REGROUP: &str = "24379/preconfiguredRegroup.xsd";
 const OWN_SCHEMA: &str = "mcx-group.xsd";
 const OWN_PROFILE_SCHEMA: &str = "mcx-profile.xsd";
-/// The flags that TS 24.282 6.3.7.2.3 and 6.3.7.2.6 read, and the schemas that lack them.
-const UNDECLARED: [(&str, &str); 2] = [
+const OWN_SERVICE_SCHEMA: &str = "mcx-service.xsd";
+const VIDEO_PROFILE: &str = "24484/mcvideo-user-profile.xsd";
+/// The flags that TS 24.484 9.3.2.1, TS 24.281 and TS 24.282 6.3.7.2 name, and the schemas that lack them.
+const UNDECLARED: [(&str, &str); 4] = [
+    (VIDEO_PROFILE, "allow-create-delete-user-alias"),
+    (VIDEO_PROFILE, "allow-location-info-when-talking"),
     (
         "24484/mcdata-user-profile.xsd",
         "allow-cancel-group-emergency",
@@ -96,11 +100,15 @@ const ROOTS: &[(&str, &[&str])] = &[
         "mcdata-user-profile",
         &["24484/mcdata-user-profile.xsd", OWN_PROFILE_SCHEMA],
     ),
+    ("mcvideo-UE-configuration", &["24484/mcvideo-ue-config.xsd"]),
+    ("mcvideo-user-profile", &[VIDEO_PROFILE]),
     (
         "service-configuration-info",
         &[
             "24484/mcptt-service-config.xsd",
             "24484/mcdata-service-config.xsd",
+            "24484/mcvideo-service-config.xsd",
+            OWN_SERVICE_SCHEMA,
         ],
     ),
     (
@@ -168,9 +176,13 @@ impl Schemas {
                 .unwrap();
             }
         }
-        fs::write(copy.path().join(OWN_SCHEMA), include_str!("mcx-group.xsd")).unwrap();
-        let own = include_str!("mcx-profile.xsd");
-        fs::write(copy.path().join(OWN_PROFILE_SCHEMA), own).unwrap();
+        for (name, text) in [
+            (OWN_SCHEMA, include_str!("mcx-group.xsd")),
+            (OWN_PROFILE_SCHEMA, include_str!("mcx-profile.xsd")),
+            (OWN_SERVICE_SCHEMA, include_str!("mcx-service.xsd")),
+        ] {
+            fs::write(copy.path().join(name), text).unwrap();
+        }
         Self(copy)
     }
 

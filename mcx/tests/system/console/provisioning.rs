@@ -136,7 +136,7 @@ pub(super) fn a_token_opens_documents_until_its_account_changes(lab: &Lab) {
     assert_eq!([&namesake, &successor].map(answers), [[401; 2], [200; 2]]);
 }
 
-/// Has xmllint judge every profile and group.
+/// Has xmllint judge every profile, service configuration and group.
 fn assert_valid_documents(lab: &Lab) {
     let Some(schemas) = Schemas::for_test("xmllint on provisioned documents") else {
         return;
@@ -149,6 +149,12 @@ fn assert_valid_documents(lab: &Lab) {
             "mcdata-user-profile",
             "sip:cy@mcdata.",
         ),
+        (
+            "user-profile/mcvideo/",
+            "mcvideo-user-profile",
+            "sip:cy@mcvideo.",
+        ),
+        ("service-config/", "service-configuration-info", "mcvideo"),
         ("group/", "group", FIRE),
     ] {
         let names = list.split('"').filter(|text| text.starts_with(kind));
