@@ -28,7 +28,6 @@ fn h264_decodes_to_the_same_frames_at_those_who_chose_its_transmitter() {
         let (first, second) = (one.packets.clone(), two.packets.clone());
         let script = async move |studio: &Studio| group_call(studio, &first, &second).await;
         let (has_srtp, received) = video::play(pixit, protection, script).unwrap();
-        let mut received = received; if std::env::var("MUT").as_deref() == Ok("drop") { received[1].remove(3); } //MUT
         assert_eq!(has_srtp, flag == "required");
         let expected = [
             ("B, with one transmitter", &one),
@@ -67,7 +66,6 @@ async fn group_call(
     b.receive(a).await?;
     b.transmit(&[a, c]).await?;
     c.receive(b).await?;
-    if std::env::var("MUT").as_deref() == Ok("both") { c.receive(a).await?; } //MUT
     for (of_a, of_b) in frames(one).zip(frames(two)) {
         show(a, of_a, [(b, &mut b_of_two)]).await?;
         show(b, of_b, [(c, &mut c_of_two)]).await?;
