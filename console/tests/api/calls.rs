@@ -144,11 +144,11 @@ async fn each_order_to_transmission_control_has_a_route() {
     let api = in_call();
     for (rest, status, cause) in [
         ("transmissions", 409, "[] EndTransmission"),
-        ("queue?user=ann", 409, "ann@mcptt.test] CancelRequest"),
+        ("queue?user=ann", 409, "ann@mcvideo.test] CancelRequest"),
         (
             "receptions?user=ann",
             409,
-            "ann@mcptt.test] EndReception([])",
+            "ann@mcvideo.test] EndReception([])",
         ),
         ("receptions?transmitter=ann", 409, ANN),
         // A mistake must not make it an order for all.
