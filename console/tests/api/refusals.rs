@@ -135,7 +135,7 @@ async fn every_described_order_leads_to_a_function() {
         let rest = path.strip_prefix(ANN).unwrap_or(path);
         orders.iter().any(|start| rest.starts_with(start))
     });
-    assert_eq!(routes.len(), 12);
+    assert_eq!(routes.len(), 15);
     for (method, path) in routes {
         let is_switch = path.contains("/mbms/groups/");
         let body = if is_switch { r#"{"path":"auto"}"# } else { "" };
