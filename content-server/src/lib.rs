@@ -168,9 +168,14 @@ impl ContentServer {
     }
 
     /// Records and plays in the calls that a controlling function assigns to it. After `stop`, it
-    /// ends as soon as the recordings under way are stored.
-    pub async fn keep_recording(self, keys: KeyHolder, stop: impl Future<Output = ()>) {
-        self.0.keep_recording(keys, stop).await;
+    /// ends as soon as the recordings under way are stored. `route` is as for [`Self::keep_taking`].
+    pub async fn keep_recording(
+        self,
+        keys: KeyHolder,
+        route: impl Fn(SocketAddr) -> SocketAddr,
+        stop: impl Future<Output = ()>,
+    ) {
+        self.0.keep_recording(keys, route, stop).await;
     }
 
     /// The figures for metrics.

@@ -13,7 +13,7 @@ mod sockets;
 mod speech;
 mod stream;
 
-use std::{collections::HashMap, io, sync::Arc};
+use std::{collections::HashMap, io, net::SocketAddr, sync::Arc};
 
 use mcx_media::srtp;
 use mcx_security::unix_time;
@@ -52,6 +52,7 @@ impl Shared {
     pub(crate) async fn keep_recording(
         self: Arc<Self>,
         holder: KeyHolder,
+        route: impl Fn(SocketAddr) -> SocketAddr,
         stop: impl Future<Output = ()>,
     ) {
         let assignments = self.records.follow::<Assignment>();
@@ -69,9 +70,14 @@ impl Shared {
                 () = &mut stop => break,
             };
             for name in names.into_iter().filter(|name| files::is_name(name)) {
-                let Some(task) = self.records.get::<Assignment>(&name) else {
+                let Some(mut task) = self.records.get::<Assignment>(&name) else {
                     calls.remove(&name);
                     continue;
+                };
+                task.ports = Ports {
+                    audio: route(task.ports.audio),
+                    video: route(task.ports.video),
+                    control: task.ports.control.map(&route),
                 };
                 let is_confirmed = task.is_confirmed;
                 let call = calls.entry(name.clone()).or_insert_with(|| {

@@ -1,6 +1,6 @@
 //! Video pushes and pulls. The test is the controlling function and its conference.
 
-use std::sync::Arc;
+use std::{net::SocketAddr, sync::Arc};
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use mcx_keys::{Key, Keyring, Kms, NtpTime, Periods, Purpose, UidEncoding, mikey::Delivery};
@@ -46,6 +46,11 @@ fn pck(from: &str, to: &str) -> (String, [srtp::Keys; 2]) {
     (format!("mikey {}", STANDARD.encode(message)), keys)
 }
 
+/// The address that a conference announces, which only the route leads back from.
+fn behind_nat(socket: &UdpSocket) -> SocketAddr {
+    ([127, 0, 0, 2], socket.local_addr().unwrap().port()).into()
+}
+
 struct Call {
     name: String,
     task: Assignment,
@@ -58,7 +63,7 @@ impl Call {
     async fn of(caller: &str, plays: Option<&str>) -> Self {
         let bind = async || UdpSocket::bind("127.0.0.1:0").await.unwrap();
         let sockets = [bind().await, bind().await, bind().await];
-        let [audio, video, control] = sockets.each_ref().map(|it| it.local_addr().unwrap());
+        let [audio, video, control] = sockets.each_ref().map(behind_nat);
         let task = Assignment {
             controller: "controlling.test".into(),
             user: user(caller),
@@ -165,7 +170,8 @@ impl Bench {
         };
         let (stop, stopped) = oneshot::channel();
         let stopped = async { stopped.await.unwrap_or_default() };
-        let task = tokio::spawn(self.server.clone().keep_recording(keys, stopped));
+        let route = |outside: SocketAddr| ([127, 0, 0, 1], outside.port()).into();
+        let task = tokio::spawn(self.server.clone().keep_recording(keys, route, stopped));
         tokio::task::yield_now().await;
         (stop, task)
     }

@@ -45,26 +45,29 @@ pub(super) fn start(
         )
     })?;
     supervisor.spawn("deletion of files", server.clone().keep_deleting());
-    // A leg of this process announces the address for clients, which may be that of a NAT.
-    let has_own_legs = [Role::Participating, Role::FloorServer].map(|role| shared.roles.has(role));
-    let outside = shared
-        .network
-        .translated
-        .filter(|_| has_own_legs == [true; 2]);
-    let inside = shared.network.node;
-    let route = move |address: SocketAddr| match outside == Some(address.ip()) {
-        true => SocketAddr::new(inside, address.port()),
-        false => address,
-    };
-    supervisor.spawn("storing of files", server.clone().keep_taking(route));
+    let to_legs = route(shared, Role::Participating);
+    supervisor.spawn("storing of files", server.clone().keep_taking(to_legs));
     let keys = KeyHolder {
         protection: shared.keys.protection.clone(),
         names: shared.config.domain.key_receivers().into(),
         pool: shared.pool.clone(),
     };
-    let recording = |stop| server.clone().keep_recording(keys, stop);
+    let to_conferences = route(shared, Role::Controlling);
+    let recording = |stop| server.clone().keep_recording(keys, to_conferences, stop);
     supervisor.spawn_until("recording of videos", Stage::Clients, recording);
     Ok(Some(server))
+}
+
+/// How this node reaches what `function` has opened on the media plane. If both are in this
+/// process, that announces the address for clients, which may be that of a NAT.
+fn route(shared: &Shared, function: Role) -> impl Fn(SocketAddr) -> SocketAddr + use<> {
+    let is_own = shared.roles.has(function) && shared.roles.has(Role::FloorServer);
+    let outside = shared.network.translated.filter(|_| is_own);
+    let inside = shared.network.node;
+    move |address| match outside == Some(address.ip()) {
+        true => SocketAddr::new(inside, address.port()),
+        false => address,
+    }
 }
 
 /// Keeps a controlling function told where the media storage function is, which files it has, and what it reports.
