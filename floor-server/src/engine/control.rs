@@ -20,7 +20,7 @@ impl Engine {
             Order::OpenConference(id, config, events, counted) => {
                 self.conferences.insert(
                     id,
-                    Conference::new(id, config, self.options, events, counted),
+                    Conference::new(id, *config, self.options, events, counted),
                 );
             }
             Order::OpenParticipant(new) => {

@@ -60,7 +60,7 @@ const ORDERS_PER_TURN: usize = 64;
 /// What other threads ask of the media thread.
 pub(crate) enum Order {
     OpenLeg(Box<NewLeg>),
-    OpenConference(ConferenceId, ConferenceConfig, EventSink, Counted),
+    OpenConference(ConferenceId, Box<ConferenceConfig>, EventSink, Counted),
     OpenParticipant(Box<NewParticipant>),
     OpenBearer(BearerId, Box<Bearer>),
     Command(Command),

@@ -33,7 +33,7 @@ pub(super) enum Request {
 pub(super) enum Opening {
     /// With the ICE password if it is a standing one.
     Leg(LegConfig, Vec<Loan>, Option<String>),
-    Conference(ConferenceConfig),
+    Conference(Box<ConferenceConfig>),
     Participant(ConferenceId, Attachment, Sources),
     Bearer(BearerConfig, Option<Loan>),
     DataLeg(data::LegConfig),

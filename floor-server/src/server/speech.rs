@@ -55,7 +55,7 @@ impl FloorServer {
         events: EventSink,
     ) -> Result<(), MediaError> {
         let counted = self.0.count_conference()?;
-        self.order(Order::OpenConference(id, config, events, counted))
+        self.order(Order::OpenConference(id, Box::new(config), events, counted))
     }
 
     pub(crate) fn participant_as(

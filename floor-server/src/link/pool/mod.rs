@@ -116,7 +116,7 @@ impl MediaPlane for Pool {
         config: ConferenceConfig,
         events: EventSink,
     ) -> Result<ConferenceId, MediaError> {
-        let opening = |_: &mut State| Opening::Conference(config.clone());
+        let opening = |_: &mut State| Opening::Conference(Box::new(config.clone()));
         self.conference(&config.placement, opening, events)
     }
 

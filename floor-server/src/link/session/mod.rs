@@ -123,7 +123,7 @@ impl Session {
             }
             Opening::Conference(config) => {
                 self.server
-                    .conference_as(ConferenceId(id), config, conference_events(outbox))?;
+                    .conference_as(ConferenceId(id), *config, conference_events(outbox))?;
                 self.conferences.insert(ConferenceId(id));
                 Ok(Opened::Conference)
             }
