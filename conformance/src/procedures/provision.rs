@@ -219,6 +219,15 @@ impl Provision {
         action.map(drop).expected(format!("<{name}> true"))
     }
 
+    /// How many may transmit at once in an MCVideo group.
+    pub(crate) fn most_transmitters(&self) -> Checked<usize> {
+        let name = "mcvideo-maximum-simultaneous-mcvideo-transmitting-group-members";
+        let limit = self
+            .group_element(name)
+            .and_then(|one| one.text().trim().parse().ok());
+        limit.expected(format!("a number in <{name}>"))
+    }
+
     /// `<max-no-participants>`, if the service has ad hoc calls (TS 24.484 8.4.2).
     pub(crate) fn most_adhoc_participants(&self) -> Checked<usize> {
         let [adhoc, support] = ["adhoc-group-call", "allow-adhoc-group-call-support"];

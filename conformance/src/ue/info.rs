@@ -235,8 +235,12 @@ impl Info {
     /// The identities that are in clear however well the body is protected.
     pub(super) fn unprotectable(&self) -> impl Iterator<Item = String> {
         let all = self.elements.iter().flat_map(Element::descendants);
-        all.filter(|one| NEVER_ENCRYPTED.contains(&&*one.name.local))
-            .map(|one| one.text().into_owned())
+        // Only TS 24.379 F.1.3 gives this string an encrypted form.
+        let is_string = |name| name == "associated-group-id" && self.service != Service::Mcptt;
+        all.filter(move |one| {
+            NEVER_ENCRYPTED.contains(&&*one.name.local) || is_string(&*one.name.local)
+        })
+        .map(|one| one.text().into_owned())
     }
 
     /// That of a list is the texts in it, with spaces between them.

@@ -14,7 +14,7 @@ use crate::{
 };
 
 /// The `others` leave one by one, and the server releases the `last` participant.
-pub(super) async fn disband(cx: &Context, others: &[&Call], last: &Call) -> Outcome {
+pub(crate) async fn disband(cx: &Context, others: &[&Call], last: &Call) -> Outcome {
     cx.step(format!("The others leave, and {last} is released"), async {
         for call in others {
             calls::release(call, &[]).await?;

@@ -12,22 +12,22 @@ use crate::{
     ue::{AnswerMode, Location, Ue, bodies::Info},
 };
 
-pub(super) const EMERGENCY_RIGHTS: &[&str] =
+pub(crate) const EMERGENCY_RIGHTS: &[&str] =
     &["allow-emergency-group-call", "allow-cancel-group-emergency"];
-pub(super) const PERIL_RIGHTS: &[&str] =
+pub(crate) const PERIL_RIGHTS: &[&str] =
     &["allow-imminent-peril-call", "allow-cancel-imminent-peril"];
 pub(crate) const ALERT_RIGHTS: &[&str] = &[
     "allow-activate-emergency-alert",
     "allow-cancel-emergency-alert",
 ];
 
-pub(super) const EMERGENCY_IND: &str = "emergency-ind";
-pub(super) const PERIL_IND: &str = "imminentperil-ind";
-pub(super) const ALERT_IND: &str = "alert-ind";
+pub(crate) const EMERGENCY_IND: &str = "emergency-ind";
+pub(crate) const PERIL_IND: &str = "imminentperil-ind";
+pub(crate) const ALERT_IND: &str = "alert-ind";
 
 /// The plan of a normal call, and what each request adds to it.
-pub(super) struct Levels<'a> {
-    pub(super) normal: Plan<'a>,
+pub(crate) struct Levels<'a> {
+    pub(crate) normal: Plan<'a>,
     emergency: Extras,
     end_of_emergency: Extras,
     alerting: Extras,
@@ -37,7 +37,7 @@ pub(super) struct Levels<'a> {
 }
 
 impl<'a> Levels<'a> {
-    pub(super) async fn of(
+    pub(crate) async fn of(
         cx: &Context,
         provision: &'a Provision,
         session_type: SessionType,
@@ -58,47 +58,47 @@ impl<'a> Levels<'a> {
         .await
     }
 
-    pub(super) fn emergency(&self) -> Plan<'_> {
+    pub(crate) fn emergency(&self) -> Plan<'_> {
         self.normal
             .adding(&self.emergency)
             .marked(Indicator::EMERGENCY)
     }
 
-    pub(super) fn end_of_emergency(&self) -> Plan<'_> {
+    pub(crate) fn end_of_emergency(&self) -> Plan<'_> {
         self.normal.adding(&self.end_of_emergency)
     }
 
     /// An emergency with an alert.
-    pub(super) fn alerting(&self) -> Plan<'_> {
+    pub(crate) fn alerting(&self) -> Plan<'_> {
         self.emergency().adding(&self.alerting)
     }
 
-    pub(super) fn end_of_alerting(&self) -> Plan<'_> {
+    pub(crate) fn end_of_alerting(&self) -> Plan<'_> {
         self.normal.adding(&self.end_of_alerting)
     }
 
-    pub(super) fn peril(&self) -> Plan<'_> {
+    pub(crate) fn peril(&self) -> Plan<'_> {
         self.normal
             .adding(&self.peril)
             .marked(Indicator::IMMINENT_PERIL)
     }
 
-    pub(super) fn end_of_peril(&self) -> Plan<'_> {
+    pub(crate) fn end_of_peril(&self) -> Plan<'_> {
         self.normal.adding(&self.end_of_peril)
     }
 }
 
-pub(super) fn indication(name: &'static str, value: bool) -> Info {
+pub(crate) fn indication(name: &'static str, value: bool) -> Info {
     Info::new().boolean(name, value)
 }
 
 /// The notice of what `user` has done.
-pub(super) fn from_user(user: &Ue, info: Info) -> Extras {
+pub(crate) fn from_user(user: &Ue, info: Info) -> Extras {
     info.uri("calling-user-id", user.id()).into()
 }
 
 /// The plan's Resource-Priority, with `info` in the place of its indications.
-pub(super) fn at_priority_of(plan: &Plan<'_>, info: Info) -> Extras {
+pub(crate) fn at_priority_of(plan: &Plan<'_>, info: Info) -> Extras {
     Extras {
         info,
         ..plan.extras.cloned().unwrap_or_default()

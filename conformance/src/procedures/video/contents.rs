@@ -1,5 +1,7 @@
 //! The contents of the server's SDP in MCVideo, and of its transmission control messages.
 
+use std::ops::RangeInclusive;
+
 use mcx_media::floor::Indicator;
 
 use crate::{
@@ -93,11 +95,10 @@ pub(crate) fn notification(transmitter: &Call, fields: &Fields) -> Checked {
 }
 
 /// Queue Position Info. The server may withhold the position (9.2.3.5).
-pub(super) fn position(call: &Call, position: u8, fields: &Fields) -> Checked {
+pub(super) fn position(call: &Call, positions: RangeInclusive<u8>, fields: &Fields) -> Checked {
     let [came, priority] = fields.queue_info.expected("Queue Info")?;
-    if came != u8::MAX {
-        equal("queue position", position, came)?;
-    }
+    let is_right = positions.contains(&came) || came == u8::MAX;
+    ensure(is_right, format!("a queue position in {positions:?}"), came)?;
     is_negotiated(call, priority)
 }
 

@@ -6,6 +6,8 @@ pub(crate) mod contents;
 mod media;
 mod reception;
 
+use std::ops::RangeInclusive;
+
 pub(crate) use self::{
     media::{key_frames, show},
     reception::{ask_to_receive, end_reception, notified, receive, reception_is_ended},
@@ -40,6 +42,14 @@ pub(super) async fn begun(plan: &Plan<'_>, calling: &Call, called: &[&Call]) -> 
     notified(calling, called).await
 }
 
+/// Option b.i of 5.3B.1.
+pub(crate) fn is_granted_in_answer(call: &Call) -> Checked {
+    let is_granted = call.media.remote()?.has("mc_granted");
+    is_granted
+        .then_some(())
+        .expected("mc_granted in the answer")
+}
+
 /// 5.3B.2: the request is granted, and the `others` are notified.
 pub(crate) async fn request_granted(call: &Call, others: &[&Call]) -> Checked {
     request(call).await?;
@@ -50,14 +60,14 @@ pub(crate) async fn request_granted(call: &Call, others: &[&Call]) -> Checked {
 /// 5.3B.4: the request is queued at `position`.
 pub(crate) async fn request_queued(call: &Call, position: u8) -> Checked {
     request(call).await?;
-    queued(call, position).await
+    queued(call, position..=position).await
 }
 
 /// 5.3B.5: the server tells the position.
-pub(crate) async fn position_is(call: &Call, position: u8) -> Checked {
+pub(crate) async fn position_in(call: &Call, positions: RangeInclusive<u8>) -> Checked {
     call.media.forget_control(Kind::QueuePositionInfo);
     send(call, Kind::QueuePositionRequest, Fields::default()).await?;
-    queued(call, position).await
+    queued(call, positions).await
 }
 
 /// 5.3B.6: the request is rejected with `cause`.
@@ -103,6 +113,16 @@ pub(crate) async fn is_ended(call: &Call) -> Checked {
     .await
 }
 
+/// Remote Transmission Cancel Request gets its response (TS 24.581 9.2.24, 9.2.25).
+pub(crate) async fn cancel_remotely(requester: &Call, target: &Call) -> Checked {
+    let fields = Fields {
+        user: Some(target.ue.id().to_string()),
+        ..Fields::default()
+    };
+    send(requester, Kind::RemoteCancelRequest, fields).await?;
+    expect(requester, Kind::RemoteCancelResponse, |_| Ok(())).await
+}
+
 /// Transmission End Notify at each of the `others` (6.3.6.4.11).
 pub(crate) async fn has_ended(transmitter: &Call, others: &[&Call]) -> Checked {
     for call in others {
@@ -126,8 +146,8 @@ pub(crate) async fn granted(call: &Call) -> Checked {
     expect(call, Kind::Granted, |one| contents::grant(call, one)).await
 }
 
-pub(crate) async fn queued(call: &Call, position: u8) -> Checked {
-    let check = |one: &Fields| contents::position(call, position, one);
+async fn queued(call: &Call, positions: RangeInclusive<u8>) -> Checked {
+    let check = |one: &Fields| contents::position(call, positions, one);
     expect(call, Kind::QueuePositionInfo, check).await
 }
 

@@ -26,15 +26,11 @@ pub(crate) async fn receive(call: &Call, transmitter: &Call) -> Checked {
     if notification.is_manual == Some(false) {
         return Ok(());
     }
-    ask_to_receive(call, transmitter, None).await
+    ask_to_receive(call, transmitter).await
 }
 
-/// Receive Media Request is granted, or rejected with the cause in `rejection` (6.2.5.3.3, 6.3.6.3.6).
-pub(crate) async fn ask_to_receive(
-    call: &Call,
-    transmitter: &Call,
-    rejection: Option<u16>,
-) -> Checked {
+/// Receive Media Request is granted (6.2.5.3.3, 6.3.6.3.6).
+pub(crate) async fn ask_to_receive(call: &Call, transmitter: &Call) -> Checked {
     let fields = Fields {
         reception_priority: call.media.remote()?.number("mc_reception_priority"),
         ..about(call, transmitter)?
@@ -42,12 +38,8 @@ pub(crate) async fn ask_to_receive(
     call.media.forget_control(Kind::ReceiveResponse);
     send(call, Kind::ReceiveRequest, fields).await?;
     expect_of(call, Kind::ReceiveResponse, Some(transmitter), |response| {
-        let expected = (Some(rejection.is_none()), rejection);
-        equal(
-            "Result and Reject Cause",
-            expected,
-            (response.is_granted, response.cause),
-        )?;
+        let came = (response.is_granted, response.cause);
+        equal("Result and Reject Cause", (Some(true), None), came)?;
         contents::names(transmitter, response)
     })
     .await

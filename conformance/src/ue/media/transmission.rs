@@ -7,7 +7,7 @@ use std::{
 
 use super::Media;
 use crate::{
-    case::{Checked, Expected, Mismatch, ensure, equal},
+    case::{Checked, Expected, Mismatch, equal},
     ue::{
         PATIENCE,
         mailbox::Mailbox,
@@ -123,12 +123,6 @@ impl Media {
         let (kind, cause) = (last.kind, cause.unwrap_or_default());
         let came = format!("{}; the last other message was {kind}{cause}", nothing.came);
         Mismatch { came, ..nothing }
-    }
-
-    /// Holds if no message of this kind is waiting.
-    pub(crate) async fn has_no_control(&self, kind: Kind) -> Checked {
-        let has = self.gets_control(kind, Duration::ZERO).await;
-        ensure(!has, format!("no {kind}"), kind)
     }
 }
 
