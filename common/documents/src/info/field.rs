@@ -119,6 +119,21 @@ const MCDATA_SEQUENCE: [Field; 10] = [
 /// What `<mcvideo-Params>` has after MCPTT's sequence (TS 24.281 F.1.2).
 const MCVIDEO_TAIL: [Field; 2] = [Field::MultipleDevicesInd, Field::VideoPullUrl];
 
+/// What MCPTT's body has and TS 24.281 never names.
+const NOT_IN_MCVIDEO: [Field; 11] = [
+    Field::FloorState,
+    Field::EmergencyIndRcvd,
+    Field::CallTransferInd,
+    Field::TransferAnnouncedInd,
+    Field::CallForwardingInd,
+    Field::ForwardingReason,
+    Field::ForwardedBy,
+    Field::ForwardedByFunctionalAlias,
+    Field::ForwardingTargetId,
+    Field::ForwardingTargetIsAlias,
+    Field::ForwardingTargetOrigId,
+];
+
 /// MCPTT's values for ambient listening, and MCVideo's for ambient viewing.
 const AMBIENT_VALUES: [(Field, &str, &str); 3] = [
     (Field::SessionType, "ambient-listening", "ambient-viewing"),
@@ -188,7 +203,7 @@ impl Field {
                     | Self::VideoPushUrl
             ),
             Service::Mcptt => self < Self::VideoPullUrl,
-            Service::Mcvideo => self < Self::ControllerPsi && self != Self::FloorState,
+            Service::Mcvideo => self < Self::ControllerPsi && !NOT_IN_MCVIDEO.contains(&self),
         }
     }
 

@@ -170,6 +170,8 @@ fn mcvideo_has_its_own_names_and_order() {
     let as_shared_procedures_set_it = read
         .with(Field::SessionType, SessionType::AmbientListening.as_str())
         .with(Field::ReleaseReason, "call-request-for-listened-to-client")
+        .with(Field::EmergencyIndRcvd, true)
+        .with(Field::CallTransferInd, true)
         .with(Field::FloorState, "floor-idle");
     assert_eq!(as_shared_procedures_set_it.to_element().to_string(), text);
 }
