@@ -7,6 +7,7 @@ mod floor_fields;
 pub(crate) mod ids;
 mod leftovers;
 mod mcdata;
+mod mcvideo;
 mod partner;
 mod protected;
 mod relay;
@@ -30,7 +31,7 @@ use mcx_conformance::PRIVATE_LAB;
 use serde_json::{Value, json};
 use tempfile::TempDir;
 
-use self::ids::{PURPOSES, all_with};
+use self::ids::{MCVIDEO, PURPOSES, all_with};
 use crate::lab::{Lab, Process, mcx};
 
 /// The cases mostly wait, so this many labs share them.
@@ -192,6 +193,7 @@ impl Report {
             assert_eq!(case["skipped"], json!([]), "{}", case["id"]);
             let count = PURPOSES
                 .iter()
+                .chain(MCVIDEO)
                 .find(|(id, _)| case["id"] == *id)
                 .map_or(0, |(_, count)| *count);
             let purposes = (1..=count).map(|number| json!({ "number": number, "verdict": "pass" }));

@@ -2,7 +2,9 @@
 
 use std::{collections::BTreeMap, fs, net::Ipv4Addr, process::Command, sync::LazyLock};
 
-use super::{PROTECTED_SUITE, Report, SUITE, captured::multicast_ports, floor_fields, mcdata};
+use super::{
+    PROTECTED_SUITE, Report, SUITE, captured::multicast_ports, floor_fields, mcdata, mcvideo,
+};
 use crate::judges;
 
 /// The frames of the suite in clear.
@@ -66,7 +68,8 @@ impl Frame {
         (known.iter().any(|protocol| self.is(protocol)) || is_segment)
             && (self.get("_ws.malformed").is_empty()
                 && severities.all(|severity| severity.parse::<u32>().unwrap() < WARNING)
-                || mcdata::is_beyond_tshark(self))
+                || mcdata::is_beyond_tshark(self)
+                || mcvideo::is_beyond_tshark(self))
     }
 
     /// The attribute value with a bare `<` that a UE writes, to be refused.
@@ -79,10 +82,11 @@ impl Frame {
                 .ends_with(",Unrecognized text")
     }
 
-    /// The port after that of each audio stream in its SDP.
+    /// The port after that of each audio and video stream in its SDP.
     fn implied_rtcp_ports(&self) -> impl Iterator<Item = String> {
         self.get("sdp.media").split(',').filter_map(|media| {
-            let port = media.strip_prefix("audio ")?.split(' ').next()?;
+            let rest = (media.strip_prefix("audio ")).or(media.strip_prefix("video "))?;
+            let port = rest.split(' ').next()?;
             Some((port.parse::<u32>().unwrap() + 1).to_string())
         })
     }
@@ -113,7 +117,13 @@ impl Frame {
 fn decode(case: &str, capture: &[u8]) -> Vec<Frame> {
     let file = tempfile::NamedTempFile::new().unwrap();
     fs::write(&file, capture).unwrap();
-    let fields = [&FIELDS, floor_fields::FIELDS, mcdata::FIELDS].concat();
+    let fields = [
+        &FIELDS,
+        floor_fields::FIELDS,
+        mcdata::FIELDS,
+        mcvideo::FIELDS,
+    ]
+    .concat();
     // No SDP gives the port of a subchannel. RTCP on it is told from RTP by its packet type.
     let subchannels = multicast_ports(capture).into_iter();
     // Without SDP, tshark would also take payload type 99 for redundant audio.
@@ -121,6 +131,7 @@ fn decode(case: &str, capture: &[u8]) -> Vec<Frame> {
         [
             format!("-dudp.port=={port},rtp"),
             "-drtp.pt==99,amr_wb".to_owned(),
+            "-drtp.pt==98,h264".to_owned(),
         ]
     });
     let output = Command::new("tshark")

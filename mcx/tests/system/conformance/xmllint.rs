@@ -39,6 +39,10 @@ const ROOTS: &[(&str, &[&str])] = &[
         &["24282/mcdataInfo.xsd", "w3c/xenc-schema.xsd"],
     ),
     (
+        "mcvideoinfo",
+        &["24281/mcvideoInfo.xsd", "w3c/xenc-schema.xsd"],
+    ),
+    (
         "presence",
         &[
             "ietf/pidf.xsd",
@@ -46,6 +50,8 @@ const ROOTS: &[(&str, &[&str])] = &[
             "24379/mcpttPresInfoFA.xsd",
             "24282/mcdataPresInfo.xsd",
             "24282/mcdataPresInfoFA.xsd",
+            "24281/mcvideoPresInfo.xsd",
+            "24281/mcvideoPresInfoFA.xsd",
         ],
     ),
     (
@@ -61,6 +67,7 @@ const ROOTS: &[(&str, &[&str])] = &[
         &[
             "ietf/conference-info.xsd",
             "24379/mcpttConfInfo.xsd",
+            "24281/mcvideoConfInfo.xsd",
             "w3c/xenc-schema.xsd",
         ],
     ),
@@ -69,11 +76,13 @@ const ROOTS: &[(&str, &[&str])] = &[
         &[
             "24379/mcpttLocationInfo.xsd",
             "24282/mcdataLocationInfo.xsd",
+            "24281/mcvideoLocationInfo.xsd",
             "w3c/xenc-schema.xsd",
         ],
     ),
     ("mcpttregroup", &[REGROUP, "w3c/xenc-schema.xsd"]),
     ("mcptt-mbms-usage-info", &["24379/mcpttMbmsUsage.xsd"]),
+    ("mcvideo-mbms-usage-info", &["24281/mcvideoMbmsUsage.xsd"]),
     ("command-list", &["24379/affiliationCommand.xsd"]),
     ("document", &["24481/mcpttGMOP.xsd"]),
     ("xcap-error", &["ietf/xcap-error.xsd"]),
