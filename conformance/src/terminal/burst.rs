@@ -10,8 +10,9 @@ use mcx_media::rtp::Header;
 use super::{
     News,
     speech::{Frame, Speech},
+    video::Reel,
 };
-use crate::ue::SAMPLES_PER_FRAME;
+use crate::ue::{SAMPLES_PER_FRAME, Track};
 
 /// A minute. A longer burst is taken as several.
 pub(super) const MAX_FRAMES: usize = 3000;
@@ -24,7 +25,10 @@ const GRACE: Duration = Duration::from_millis(60);
 const NAMELESS_FRAMES: usize = 3;
 
 pub(super) struct Burst {
-    pub(super) ssrc: u32,
+    /// That of its speech, once some has come.
+    pub(super) ssrc: Option<u32>,
+    /// Its video, once some has come.
+    pub(super) reel: Option<Reel>,
     /// `None` while floor control has not said.
     pub(super) talker: Option<String>,
     is_announced: bool,
@@ -37,12 +41,13 @@ pub(super) struct Burst {
 }
 
 impl Burst {
-    pub(super) fn new(now: Instant, first: &Header, talker: Option<String>) -> Self {
+    pub(super) fn new(now: Instant, talker: Option<String>) -> Self {
         Self {
-            ssrc: first.ssrc,
+            ssrc: None,
+            reel: None,
             talker,
             is_announced: false,
-            first_sequence: first.sequence,
+            first_sequence: 0,
             packets: BTreeMap::new(),
             frames: 0,
             ends: now,
@@ -52,6 +57,9 @@ impl Burst {
 
     /// Takes a packet in. Without a further one, the burst ends at `silent`.
     pub(super) fn add(&mut self, header: &Header, frames: Vec<Frame>, silent: Instant) {
+        if self.ssrc.replace(header.ssrc).is_none() {
+            self.first_sequence = header.sequence;
+        }
         let distance = header.sequence.wrapping_sub(self.first_sequence);
         self.packets
             .entry(distance.cast_signed())
@@ -59,13 +67,29 @@ impl Burst {
                 self.frames += frames.len();
                 (header.timestamp, frames)
             });
+        self.go_on(silent);
+    }
+
+    /// Without a further packet, it ends at `silent`.
+    pub(super) fn go_on(&mut self, silent: Instant) {
         if !self.is_ending {
-            self.ends = silent;
+            self.ends = self.ends.max(silent);
         }
     }
 
+    pub(super) fn ssrc_of(&self, track: Track) -> Option<u32> {
+        match track {
+            Track::Audio => self.ssrc,
+            Track::Video => self.reel.as_ref().map(|reel| reel.ssrc),
+        }
+    }
+
+    pub(super) fn ssrcs(&self) -> impl Iterator<Item = u32> {
+        self.ssrc.into_iter().chain(self.ssrc_of(Track::Video))
+    }
+
     pub(super) fn talker(&self) -> String {
-        let anonymous = || format!("SSRC {:08x}", self.ssrc);
+        let anonymous = || format!("SSRC {:08x}", self.ssrcs().next().unwrap_or(0));
         self.talker.clone().unwrap_or_else(anonymous)
     }
 
@@ -77,7 +101,7 @@ impl Burst {
     }
 
     pub(super) fn is_full(&self) -> bool {
-        self.frames >= MAX_FRAMES
+        self.frames >= MAX_FRAMES || self.reel.as_ref().is_some_and(Reel::is_full)
     }
 
     /// Floor control says that it is over.

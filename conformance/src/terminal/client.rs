@@ -12,7 +12,7 @@ use tokio::{
 };
 
 use super::{
-    Callee, Dial, Event, Life, News, ORDERS, Order, Report, User,
+    Dial, Event, Life, News, ORDERS, Order, Report, User,
     account::Account,
     call::{CallOrder, Line},
     data::{Courier, Outgoing},
@@ -111,8 +111,8 @@ impl Client {
     async fn obey(&mut self, order: Order, life: &mut Life) {
         match (order, self.calls.last()) {
             (Order::Call(dial), _) => self.dial(dial, life).await,
-            (Order::Talk(speech), Some((_, newest))) => {
-                let _ = newest.try_send(CallOrder::Talk(speech));
+            (Order::Talk(content), Some((_, newest))) => {
+                let _ = newest.try_send(CallOrder::Talk(content));
             }
             (Order::Talk(_), None) => {
                 (self.report)(Event::Note("cannot talk: it is in no call".to_owned()));
@@ -139,10 +139,8 @@ impl Client {
             .await
         {
             Ok(dialled) => {
-                if let Callee::User(user) = &dial.callee {
-                    line.peer = Some(user.to_string());
-                }
-                (line.speech, line.all_clear) = (dial.speech, dialled.all_clear);
+                line.peer = dial.target.user().map(ToString::to_string);
+                (line.content, line.all_clear) = (dial.content, dialled.all_clear);
                 self.run(line, dialled.call);
             }
             Err(why) => line.fail(why),
@@ -164,9 +162,10 @@ impl Client {
             ue.reject(session, 486, "the user is in too many calls");
             return line.fail(format!("it is in {MAX_CALLS} calls already"));
         }
-        if info.get("mcptt-calling-group-id").is_none() {
-            line.peer = info.get("mcptt-calling-user-id");
+        if info.get("calling-group-id").is_none() {
+            line.peer = info.get("calling-user-id");
         }
+        line.content.clone_from(&life.settings.greeting);
         let take = async {
             if let Some(group) = keyed_group(&invite).filter(|_| ue.keys().is_some()) {
                 self.groups.key(&ue, &group).await?;

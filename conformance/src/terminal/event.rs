@@ -4,7 +4,7 @@ use std::fmt;
 
 use mcx_sip::{End, Response};
 
-use super::{DataNews, Speech};
+use super::{DataNews, Speech, Video};
 use crate::{case::Mismatch, runner::printable, ue::bodies::Info};
 
 /// Something that has happened. It displays as one line.
@@ -42,7 +42,7 @@ pub enum News {
     Ringing,
     /// The call stands, with the media that this describes.
     Connected(String),
-    /// Speech of this talker begins.
+    /// Speech or video of this talker begins.
     Hearing(String),
     /// A burst has ended.
     Heard {
@@ -50,6 +50,8 @@ pub enum News {
         talker: String,
         /// What came.
         speech: Speech,
+        /// Empty in MCPTT.
+        video: Video,
     },
     /// It begins a burst.
     Talking {
@@ -62,6 +64,8 @@ pub enum News {
         is_echo: bool,
         /// How many frames it has played.
         frames: usize,
+        /// How many pictures.
+        pictures: usize,
         /// Why not all.
         cut: Option<String>,
     },
@@ -99,16 +103,27 @@ impl fmt::Display for News {
             Self::Ringing => f.write_str("ringing"),
             Self::Connected(media) => write!(f, "connected: {media}"),
             Self::Hearing(talker) => write!(f, "hearing {talker}"),
-            Self::Heard { talker, speech } => write!(f, "heard {speech} from {talker}"),
+            Self::Heard {
+                talker,
+                speech,
+                video,
+            } => match video.is_empty() {
+                true => write!(f, "heard {speech} from {talker}"),
+                false => write!(f, "heard {speech} and saw {video} from {talker}"),
+            },
             Self::Talking { is_echo: true } => f.write_str("playing back"),
             Self::Talking { is_echo: false } => f.write_str("talking"),
             Self::Talked {
                 is_echo,
                 frames,
+                pictures,
                 cut,
             } => {
                 let verb = if *is_echo { "played back" } else { "played" };
                 write!(f, "{verb} {frames} frames")?;
+                if *pictures > 0 {
+                    write!(f, " and {pictures} pictures")?;
+                }
                 cut.iter().try_for_each(|why| write!(f, " only: {why}"))
             }
             Self::Note(note) => f.write_str(note),
@@ -137,17 +152,15 @@ pub(super) const URGENCIES: [(&str, &str); 2] = [
     ("imminentperil-ind", "imminent peril"),
 ];
 
-/// An incoming call, by the mcptt-info of its INVITE.
+/// An incoming call, by the information body of its INVITE.
 pub(super) fn describe(info: &Info) -> String {
     let urgent = URGENCIES.into_iter();
     let urgent = urgent.filter(|(name, _)| info.has(name, true).is_ok());
     let mut words = Vec::from_iter(urgent.map(|(_, state)| state.to_owned()));
     words.extend(info.get("session-type"));
     words.push("call".to_owned());
-    for (word, name) in [
-        ("from", "mcptt-calling-user-id"),
-        ("in", "mcptt-calling-group-id"),
-    ] {
+    words.extend(info.get("ambient-viewing-type").map(|by| format!("({by})")));
+    for (word, name) in [("from", "calling-user-id"), ("in", "calling-group-id")] {
         words.extend(info.get(name).map(|id| format!("{word} {id}")));
     }
     words.join(" ")

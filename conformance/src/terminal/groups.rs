@@ -105,14 +105,14 @@ impl Groups {
             let setting = settings.find(|one| one.name.local == name);
             Some(setting.and_then(Element::boolean).unwrap_or(default))
         };
-        let protect_media = match account.ue.service() {
-            Service::Mcptt => "protect-media".to_owned(),
-            other => format!("{}-protect-media", other.name()),
+        let own = |name: &str| match account.ue.service() {
+            Service::Mcptt => name.to_owned(),
+            other => format!("{}-{name}", other.name()),
         };
-        let is_asked_for = says(&protect_media, true)
+        let is_asked_for = says(&own("protect-media"), true)
             .is_some_and(|protects| protects || self.protection.is_some());
         Manner {
-            is_chat: says("on-network-invite-members", false) == Some(false),
+            is_chat: says(&own("on-network-invite-members"), false) == Some(false),
             is_secure: is_asked_for && account.ue.keys().is_some(),
         }
     }

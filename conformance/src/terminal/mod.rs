@@ -13,9 +13,13 @@ mod echoes;
 mod event;
 mod floor;
 mod groups;
+mod permission;
+mod playing;
 mod speech;
 #[cfg(test)]
 mod tests;
+mod transmission;
+mod video;
 
 use std::{cell::Cell, io, rc::Rc, sync::Arc, thread, time::Duration};
 
@@ -31,7 +35,9 @@ use self::client::Client;
 pub use self::{
     data::{Arrival, Ask, DataNews, Parcel, Piece, Plane},
     event::{Event, News},
+    playing::Content,
     speech::Speech,
+    video::Video,
 };
 pub use crate::pixit::{Detours, User};
 use crate::{Pixit, Protection, case::Context, ue::uuid_urn};
@@ -53,6 +59,8 @@ pub struct Settings {
     pub groups: Option<Vec<GroupId>>,
     /// Whether it takes calls. If not, it is busy for each.
     pub answers: bool,
+    /// What it plays in each call that it answers.
+    pub greeting: Option<Content>,
     /// Whether it plays back what it hears, and sends back the data that it gets.
     pub is_echo: bool,
     /// Whether its Answer-Mode Indication is manual. It then rings for a second before it answers.
@@ -66,7 +74,7 @@ pub enum Order {
     /// Make a call.
     Call(Dial),
     /// Play this in the newest call, as soon as the floor allows.
-    Talk(Speech),
+    Talk(Content),
     /// Leave every call and session.
     HangUp,
     /// Send a short message or a file. Only for MCData.
@@ -76,17 +84,42 @@ pub enum Order {
 /// A call to make.
 pub struct Dial {
     /// Whom to call.
-    pub callee: Callee,
+    pub target: Target,
     /// What to play once it is connected.
-    pub speech: Option<Speech>,
+    pub content: Option<Content>,
     /// Asks for manual commencement.
     pub is_manual: bool,
     /// Makes an emergency call, and cancels the emergency when it hangs up.
     pub is_emergency: bool,
-    /// Offers floor control.
+    /// Offers floor or transmission control.
     pub has_floor: bool,
     /// Offers octet-aligned AMR-WB.
     pub is_octet_aligned: bool,
+}
+
+/// Whom a call is with, and of which kind it is. All but the first are MCVideo's.
+pub enum Target {
+    /// A private or a group call.
+    Party(Callee),
+    /// A call with a user in which only one transmits.
+    OneWay(UserId, OneWay),
+    /// A push to the server, which stores it.
+    PushToServer,
+    /// A pull of what the server has at this URL.
+    PullFromServer(String),
+}
+
+/// The calls between two users in which only one transmits (TS 24.281 12, 13, 15).
+#[derive(Clone, Copy)]
+pub enum OneWay {
+    /// The callee transmits.
+    Pull,
+    /// The caller transmits.
+    Push,
+    /// Ambient viewing of the callee.
+    RemoteViewing,
+    /// Ambient viewing of the caller.
+    LocalViewing,
 }
 
 /// The other end of a call, or whom data is for.

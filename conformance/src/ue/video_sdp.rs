@@ -2,13 +2,16 @@
 
 use std::net::SocketAddr;
 
+use base64::{Engine, engine::general_purpose::STANDARD_PAD_INDIFFERENT};
+use mcx_media::h264::Frame;
+
 use super::sdp::{Section, direction, format_parameters};
 use crate::case::{Checked, Expected};
 
 pub(crate) const AUDIO_TITLE: &str = "i=audio component of MCVideo";
 pub(crate) const VIDEO_TITLE: &str = "i=video component of MCVideo";
 const H264: &str = "H264/90000";
-const PAYLOAD_TYPE: u8 = 98;
+pub(super) const PAYLOAD_TYPE: u8 = 98;
 /// Constrained Baseline at level 3.1, with fragmentation (RFC 6184 8.1).
 pub(crate) const H264_FORMAT: [&str; 2] = ["packetization-mode=1", "profile-level-id=42e01f"];
 
@@ -62,6 +65,26 @@ impl VideoSection {
     pub(crate) fn format(&self) -> Vec<String> {
         format_parameters(&self.lines, self.payload_type)
     }
+
+    /// Whether a NAL unit may take several packets (RFC 6184 6.3).
+    pub(crate) fn may_fragment(&self) -> bool {
+        self.format().iter().any(|one| one == H264_FORMAT[0])
+    }
+
+    /// Those of `sprop-parameter-sets` (RFC 6184 8.1).
+    pub(crate) fn parameter_sets(&self) -> Frame {
+        let (prefix, mut sets) = (format!("a=fmtp:{} ", self.payload_type), Frame::default());
+        let all = self
+            .lines
+            .iter()
+            .filter_map(|line| line.strip_prefix(&prefix));
+        let listed = (all.flat_map(|line| line.split(';')))
+            .find_map(|one| one.trim().strip_prefix("sprop-parameter-sets="));
+        for set in listed.unwrap_or_default().split(',') {
+            sets.push(&STANDARD_PAD_INDIFFERENT.decode(set).unwrap_or_default());
+        }
+        sets
+    }
 }
 
 impl OwnVideo {
@@ -69,7 +92,13 @@ impl OwnVideo {
     pub(super) fn lines(&self, profile: &str, direction: Option<&str>) -> Vec<String> {
         let (remote, [rtp, rtcp]) = (self.remote.as_ref(), self.ports);
         let number = remote.map_or(PAYLOAD_TYPE, |remote| remote.payload_type);
-        let format = remote.map_or(H264_FORMAT.join(";"), |remote| remote.format().join(";"));
+        // Parameter sets describe their sender's video.
+        let shared = |remote: &VideoSection| {
+            let mut all = remote.format();
+            all.retain(|one| !one.starts_with("sprop-"));
+            all.join(";")
+        };
+        let format = remote.map_or(H264_FORMAT.join(";"), shared);
         let mut lines = vec![
             format!("m=video {rtp} {profile}F {number}"),
             VIDEO_TITLE.to_owned(),

@@ -4,8 +4,7 @@ use std::{fs::File, io, io::BufReader, mem, path::Path};
 
 use h264_reader::nal::{Nal, RefNal, sps::SeqParameterSet};
 use matroska_demuxer::MatroskaFile;
-
-use super::h264::{self, Frame, PPS, SPS};
+use mcx_media::h264::{self, Frame, PPS, SPS};
 
 const EBML: u32 = 0x1A45_DFA3;
 const DOC_TYPE: u32 = 0x4282;

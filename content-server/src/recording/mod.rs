@@ -4,14 +4,12 @@
 
 mod access;
 mod control;
-mod h264;
 mod keys;
 mod matroska;
 mod player;
 mod recorder;
 mod sockets;
 mod speech;
-mod stream;
 
 use std::{collections::HashMap, io, net::SocketAddr, sync::Arc};
 

@@ -5,6 +5,8 @@ use std::time::{Duration, Instant};
 use base64::{Engine, engine::general_purpose::STANDARD_PAD_INDIFFERENT};
 use mcx_media::{
     amr_wb::Packing,
+    h264::{Assembler, Frame},
+    reorder::{Due, Packet, Stream},
     rtp::{self, Header},
     srtp,
 };
@@ -12,11 +14,9 @@ use mcx_store::recordings::Assignment;
 use tokio::{sync::mpsc, time::sleep};
 
 use super::{
-    h264::{Assembler, Frame},
     matroska::{Muxer, Sample},
     sockets::{MAX_DATAGRAM, Sockets},
     speech,
-    stream::{Due, Packet, Stream},
 };
 
 /// The call's end is told in a record. This is for a controlling function that has vanished.

@@ -30,7 +30,7 @@ pub(crate) struct Args {
     #[arg(long, global = true, value_name = "MODE", default_value = "auto")]
     pub(super) protection: Protection,
 
-    /// Be a client of this service. Default: mcdata with send, --save or --messages, else mcptt
+    /// Be a client of this service. Default: mcdata with send, --save or --messages; mcvideo with a flag of video; else mcptt
     #[arg(long, global = true, value_name = "SERVICE")]
     pub(super) service: Option<Service>,
 
@@ -45,6 +45,18 @@ pub(crate) struct Args {
     /// Write all that it hears to this AMR-WB file
     #[arg(long, global = true, value_name = "FILE.awb")]
     pub(super) record: Option<PathBuf>,
+
+    /// Transmit this H.264 file (Annex B) in each call. A caller without one transmits a built-in test picture
+    #[arg(long, global = true, value_name = "FILE.h264")]
+    pub(super) video: Option<PathBuf>,
+
+    /// Write all the video that it receives to this H.264 file
+    #[arg(long, global = true, value_name = "FILE.h264")]
+    pub(super) record_video: Option<PathBuf>,
+
+    /// Repeat or cut what it plays, so that each burst lasts this long: up to an hour
+    #[arg(long, global = true, value_name = "SECONDS", value_parser = length)]
+    pub(super) length: Option<Duration>,
 
     /// Manual commencement: ring before answering, or ask the callee to
     #[arg(long, global = true)]
@@ -65,7 +77,7 @@ pub(super) enum Job {
     Answer(Answering),
     /// The same, and play each burst back, or send each message and file back
     Echo(Answering),
-    /// Call a user or a group, talk, listen and hang up
+    /// Call a user, a group or the video server, talk, listen and hang up
     Call(Calling),
     /// Send a message, an enhanced status or a file to a user or a group (MCData)
     Send(Sending),
@@ -154,19 +166,25 @@ pub(super) enum Ask {
     Both,
 }
 
-#[derive(Clone, Copy, clap::ValueEnum)]
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
 pub(super) enum Service {
     Mcptt,
     Mcdata,
+    Mcvideo,
 }
 
 #[derive(clap::Args)]
 pub(super) struct Calling {
     /// What to call
-    pub(super) kind: Kind,
+    pub(super) kind: Called,
 
-    /// A label of the PIXIT, or an ID
-    pub(super) name: String,
+    /// A label of the PIXIT, or an ID. For the server, the URL to pull; without one it pushes
+    #[arg(required_if_eq_any = [("kind", "user"), ("kind", "group")])]
+    pub(super) name: Option<String>,
+
+    /// Make a call to a user in which only one transmits (MCVideo)
+    #[arg(long = "type", value_name = "TYPE")]
+    pub(super) one_way: Option<OneWay>,
 
     /// Talk this many times; 0 only listens
     #[arg(long, value_name = "N", default_value = "1")]
@@ -188,7 +206,7 @@ pub(super) struct Calling {
     #[arg(long)]
     pub(super) emergency: bool,
 
-    /// Offer no floor control
+    /// Offer no floor or transmission control
     #[arg(long)]
     pub(super) no_floor: bool,
 
@@ -203,6 +221,25 @@ pub(super) enum Kind {
     Group,
 }
 
+#[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
+pub(super) enum Called {
+    User,
+    Group,
+    Server,
+}
+
+#[derive(Clone, Copy, clap::ValueEnum)]
+pub(super) enum OneWay {
+    /// The callee transmits
+    Pull,
+    /// It transmits
+    Push,
+    /// Ambient viewing of the callee
+    RemoteViewing,
+    /// Ambient viewing of itself
+    LocalViewing,
+}
+
 #[derive(Clone, Copy, clap::ValueEnum)]
 pub(super) enum Protection {
     /// Each as the server's documents say
@@ -213,51 +250,17 @@ pub(super) enum Protection {
     Off,
 }
 
-impl Args {
-    /// The service that the command and its flags are for. The error names two that disagree.
-    pub(super) fn service(&self) -> Result<mcx_types::Service, String> {
-        let answering = match &self.job {
-            Job::Answer(answering) | Job::Echo(answering) => Some(answering),
-            _ => None,
-        };
-        let first = |all: &[(bool, &'static str)]| all.iter().find(|one| one.0).map(|one| one.1);
-        let speech = first(&[
-            (matches!(self.job, Job::Call(_)), "call"),
-            (
-                matches!(self.service, Some(Service::Mcptt)),
-                "--service mcptt",
-            ),
-            (self.play.is_some(), "--play"),
-            (self.record.is_some(), "--record"),
-            (self.manual, "--manual"),
-            (answering.is_some_and(|own| own.calls.is_some()), "--calls"),
-        ]);
-        let data = first(&[
-            (matches!(self.job, Job::Send(_)), "send"),
-            (
-                matches!(self.service, Some(Service::Mcdata)),
-                "--service mcdata",
-            ),
-            (self.save.is_some(), "--save"),
-            (
-                answering.is_some_and(|own| own.messages.is_some()),
-                "--messages",
-            ),
-        ]);
-        match (speech, data) {
-            (Some(speech), Some(data)) => {
-                Err(format!("{speech} is for MCPTT, and {data} for MCData"))
-            }
-            (_, Some(_)) => Ok(mcx_types::Service::Mcdata),
-            (_, None) => Ok(mcx_types::Service::Mcptt),
-        }
-    }
-}
-
 fn seconds(text: &str) -> Result<Duration, &'static str> {
     let seconds = text.strip_suffix('s').unwrap_or(text).parse().ok();
     seconds
         .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
         .filter(|time| !time.is_zero() && *time <= LONGEST)
         .ok_or("give seconds above 0 and up to a year, such as 30 or 0.5")
+}
+
+fn length(text: &str) -> Result<Duration, &'static str> {
+    let length = seconds(text)
+        .ok()
+        .filter(|time| *time <= Duration::from_hours(1));
+    length.ok_or("give seconds above 0 and up to an hour, such as 30 or 0.5")
 }

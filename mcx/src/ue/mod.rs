@@ -6,6 +6,7 @@ mod files;
 mod folder;
 mod parcel;
 mod script;
+mod service;
 
 use std::{
     io::{self, Write},
@@ -16,25 +17,30 @@ use std::{
 
 use mcx_conformance::{
     Pixit, Protection,
-    terminal::{Callee, DataNews, Dial, Event, News, Settings, Speech, Terminal},
+    terminal::{
+        Callee, Content, DataNews, Dial, Event, News, OneWay, Settings, Speech, Target, Terminal,
+        Video,
+    },
 };
 use mcx_types::Service;
 use tokio::{signal::unix::SignalKind, sync::mpsc, time::sleep_until};
 
 pub(crate) use self::args::Args;
 use self::{
-    args::{Answering, Calling, Job, Kind},
+    args::{Answering, Called, Calling, Job, Kind},
     exchange::Exchange,
-    files::Recording,
+    files::Recordings,
     folder::Folder,
     script::{Counts, Course, Script, Step},
 };
 use crate::{failure::Failure, signals::listen};
 
 pub(crate) async fn run(args: Args) -> Result<(), Failure> {
-    let service = args.service();
+    let service = service::of(&args);
     let service = service.map_err(|cause| Failure::wrong_call(cause, "run one mcx ue for each"))?;
-    let speech = args.play.as_deref().map(files::read).transpose()?;
+    let content = content(&args, service)?;
+    let is_given = args.play.is_some() || args.video.is_some() || args.length.is_some();
+    let mut greeting = None;
     let pixit = read_pixit(&args.pixit, service).map_err(|cause| {
         Failure::wrong_call(
             cause,
@@ -46,9 +52,12 @@ pub(crate) async fn run(args: Args) -> Result<(), Failure> {
     };
     let (mut script, peer): (Box<dyn Course>, _) = match &args.job {
         Job::Call(calling) => {
-            let to = party(&pixit, calling.kind, &calling.name)?;
-            let script = caller(&args, calling, to.clone(), speech);
-            (Box::new(script), Some(to))
+            let target = target(&pixit, calling)?;
+            let to = match &target {
+                Target::Party(to) => Some(to.clone()),
+                _ => None,
+            };
+            (Box::new(caller(&args, calling, target, content)), to)
         }
         Job::Send(sending) => {
             let to = party(&pixit, sending.kind, &sending.name)?;
@@ -58,21 +67,22 @@ pub(crate) async fn run(args: Args) -> Result<(), Failure> {
         }
         Job::Answer(answering) | Job::Echo(answering) => match service {
             Service::Mcdata => (Box::new(exchange(answering.messages)), None),
-            _ => (Box::new(callee(&args, answering, speech)), None),
+            _ => {
+                greeting = is_given.then_some(content);
+                (Box::new(callee(&args, answering)), None)
+            }
         },
     };
-    let settings = settings(&args, (&pixit, service), peer.as_ref())?;
-    let inputs = [args.play.as_deref(), Some(&args.pixit)];
-    let create = |path: &Path| Recording::create(path, &inputs);
-    let recording = args.record.as_deref().map(create).transpose()?;
+    let settings = settings(&args, (&pixit, service), peer.as_ref(), greeting)?;
+    let recordings = Recordings::create(&args)?;
     let folder = args.save.as_deref().map(Folder::open).transpose()?;
-    follow(settings, &mut *script, recording, folder).await
+    follow(settings, &mut *script, recordings, folder).await
 }
 
 async fn follow(
     settings: Settings,
     script: &mut dyn Course,
-    mut recording: Option<Recording>,
+    mut recordings: Recordings,
     mut folder: Option<Folder>,
 ) -> Result<(), Failure> {
     let mut interrupt = listen(SignalKind::interrupt())?;
@@ -92,7 +102,7 @@ async fn follow(
                 if let Event::Failed(_) = event {
                     return Err(Failure::new(event, "check that the server runs, and that the PIXIT is its own"));
                 }
-                recorded = recorded.and(keep(&event, &mut recording, &mut folder));
+                recorded = recorded.and(keep(&event, &mut recordings, &mut folder));
                 match event {
                     Event::SignedOff => break,
                     _ if recorded.is_err() => Some(Step::Stop),
@@ -118,11 +128,11 @@ async fn follow(
 /// Tells of an event, and writes what it brings.
 fn keep(
     event: &Event,
-    recording: &mut Option<Recording>,
+    recordings: &mut Recordings,
     folder: &mut Option<Folder>,
 ) -> Result<(), Failure> {
-    let recorded = match (event, recording) {
-        (Event::Call(_, News::Heard { speech, .. }), Some(file)) => file.add(speech),
+    let recorded = match event {
+        Event::Call(_, News::Heard { speech, video, .. }) => recordings.add(speech, video),
         _ => Ok(()),
     };
     say(event);
@@ -148,32 +158,75 @@ fn party(pixit: &Pixit, kind: Kind, name: &str) -> Result<Callee, Failure> {
     party.map_err(unknown)
 }
 
-fn caller(args: &Args, calling: &Calling, callee: Callee, speech: Option<Speech>) -> Script {
-    let speech = (calling.bursts > 0).then(|| speech.unwrap_or_else(Speech::sample));
+fn target(pixit: &Pixit, calling: &Calling) -> Result<Target, Failure> {
+    let name = calling.name.as_deref().unwrap_or_default();
+    match (calling.kind, calling.one_way) {
+        (Called::User, None) => party(pixit, Kind::User, name).map(Target::Party),
+        (Called::Group, None) => party(pixit, Kind::Group, name).map(Target::Party),
+        (Called::Server, None) if name.is_empty() => Ok(Target::PushToServer),
+        (Called::Server, None) => Ok(Target::PullFromServer(name.to_owned())),
+        (Called::User, Some(one_way)) => Ok(Target::OneWay(
+            pixit.user_id(name).map_err(unknown)?,
+            match one_way {
+                args::OneWay::Pull => OneWay::Pull,
+                args::OneWay::Push => OneWay::Push,
+                args::OneWay::RemoteViewing => OneWay::RemoteViewing,
+                args::OneWay::LocalViewing => OneWay::LocalViewing,
+            },
+        )),
+        (_, Some(_)) => Err(Failure::wrong_call(
+            "--type is for a call to a user",
+            "leave it out: call server pushes, and call server URL pulls",
+        )),
+    }
+}
+
+/// What it plays: the files, or else the built-in samples.
+fn content(args: &Args, service: Service) -> Result<Content, Failure> {
+    let speech = args.play.as_deref().map(files::read_speech).transpose()?;
+    let video = args.video.as_deref().map(files::read_video).transpose()?;
+    let content = match (service, args.length) {
+        (Service::Mcvideo, Some(length)) => {
+            Content::with_video(speech, video.or_else(|| Some(Video::sample(length))))
+        }
+        (Service::Mcvideo, None) => Content::with_video(speech, video),
+        _ => speech.unwrap_or_else(Speech::sample).into(),
+    };
+    Ok(args
+        .length
+        .map(|length| content.lasting(length))
+        .unwrap_or(content))
+}
+
+fn caller(args: &Args, calling: &Calling, target: Target, content: Content) -> Script {
+    let (talked, heard) = match target.only_receives() {
+        true => (0, 1),
+        false => (calling.bursts, 0),
+    };
+    let content = (talked > 0).then_some(content);
     Script {
         dial: Some(Dial {
-            callee,
-            speech: speech.clone(),
+            target,
+            content: content.clone(),
             is_manual: args.manual,
             is_emergency: calling.emergency,
             has_floor: !calling.no_floor,
             is_octet_aligned: calling.octet_align,
         }),
-        speech,
+        content,
         duration: args.duration,
         wanted: Counts {
             calls: 1,
-            talked: calling.bursts,
-            heard: calling.hear.map_or(0, NonZeroU32::get),
+            talked,
+            heard: calling.hear.map_or(heard, NonZeroU32::get),
         },
         listen: Some(calling.listen),
         ..Script::default()
     }
 }
 
-fn callee(args: &Args, answering: &Answering, speech: Option<Speech>) -> Script {
+fn callee(args: &Args, answering: &Answering) -> Script {
     Script {
-        speech,
         duration: args.duration,
         wanted: Counts {
             calls: answering.calls.map_or(0, NonZeroU32::get),
@@ -183,13 +236,15 @@ fn callee(args: &Args, answering: &Answering, speech: Option<Speech>) -> Script 
     }
 }
 
-/// A caller and a sender have a `peer`.
+/// `peer` is whom an ordinary call or data is for.
 fn settings(
     args: &Args,
     (pixit, service): (&Pixit, Service),
     peer: Option<&Callee>,
+    greeting: Option<Content>,
 ) -> Result<Settings, Failure> {
-    let usual = if peer.is_some() { "A" } else { "B" };
+    let answers = matches!(args.job, Job::Answer(_) | Job::Echo(_));
+    let usual = if answers { "B" } else { "A" };
     let user = args.user.clone().unwrap_or(usual.to_owned());
     let cure = "give --user one whose credentials the PIXIT has";
     pixit
@@ -213,8 +268,9 @@ fn settings(
             args::Protection::Required => Some(Protection::Required),
             args::Protection::Off => Some(Protection::Off),
         },
-        groups: (peer.is_some() || !groups.is_empty()).then_some(groups),
-        answers: peer.is_none(),
+        groups: (!answers || !groups.is_empty()).then_some(groups),
+        answers,
+        greeting,
         is_echo: match &args.job {
             Job::Answer(_) | Job::Send(_) => false,
             Job::Echo(_) => true,

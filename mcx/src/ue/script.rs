@@ -2,7 +2,7 @@
 
 use std::time::{Duration, Instant};
 
-use mcx_conformance::terminal::{Dial, Event, News, Order, Speech};
+use mcx_conformance::terminal::{Content, Dial, Event, News, Order};
 
 /// How long a caller or a sender without `--duration` waits in silence for what must come.
 pub(super) const PATIENCE: Duration = Duration::from_secs(10);
@@ -25,7 +25,8 @@ pub(super) trait Course {
 pub(super) struct Script {
     /// The call to make, until it is made.
     pub(super) dial: Option<Dial>,
-    pub(super) speech: Option<Speech>,
+    /// What a caller plays in its further bursts.
+    pub(super) content: Option<Content>,
     pub(super) duration: Option<Duration>,
     /// How many calls, own bursts and others' bursts the job has.
     pub(super) wanted: Counts,
@@ -100,7 +101,6 @@ impl Course for Script {
 impl Script {
     fn as_callee(&mut self, news: &News) -> Option<Step> {
         match news {
-            News::Connected(_) => self.talk(),
             News::Ended(_) => {
                 self.progress.done.calls += 1;
                 (self.progress.done.calls == self.wanted.calls).then_some(Step::Stop)
@@ -157,6 +157,6 @@ impl Script {
     }
 
     fn talk(&self) -> Option<Step> {
-        Some(Step::Order(Order::Talk(self.speech.clone()?)))
+        Some(Step::Order(Order::Talk(self.content.clone()?)))
     }
 }

@@ -48,6 +48,7 @@ impl Echo {
                         self.markers.push(marker);
                     }
                     Output::News(news) => self.news.push(news),
+                    _ => panic!("MCPTT has no video"),
                 }
             }
             match self.conversation.next_deadline() {
@@ -161,7 +162,7 @@ fn without_floor_control_a_pause_ends_the_burst_and_its_own_speech_is_not_echoed
     echo.wait(Duration::from_secs(1));
     assert_eq!(echo.take_played(), speech(1, 5));
 
-    echo.conversation.talk(echo.now, speech(2, 5));
+    echo.conversation.talk(echo.now, speech(2, 5).into());
     echo.wait(Duration::from_secs(1));
     echo.hears(1, &speech(2, 5));
     echo.wait(Duration::from_secs(1));
@@ -250,7 +251,7 @@ fn requests_have_a_location_and_releases_the_g_bit_of_the_grant_or_the_revoke() 
         (dual, Some(normal), b"\x0d\x02\x80\x00"),
         (normal, None, b""),
     ] {
-        echo.conversation.talk(echo.now, speech(1, 2));
+        echo.conversation.talk(echo.now, speech(1, 2).into());
         echo.gets(marked(Kind::Granted, granted));
         if let Some(bits) = revoked {
             echo.gets(marked(Kind::Revoke, bits));
@@ -268,7 +269,7 @@ fn a_pause_begins_a_talk_spurt_and_a_lost_frame_does_not() {
     let (lost, no_data) = ([14 << 3 | 4], [15 << 3 | 4]);
     let file = [Speech::MAGIC, &word, &lost, &word, &no_data, &word].concat();
     echo.conversation
-        .talk(echo.now, Speech::read(&file).unwrap());
+        .talk(echo.now, Speech::read(&file).unwrap().into());
     echo.wait(FRAME * 5);
     assert_eq!(echo.markers, [true, false, false, true]);
 }

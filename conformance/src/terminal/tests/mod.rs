@@ -1,7 +1,8 @@
-//! Speech files and payloads, and conversations in virtual time.
+//! Files and payloads, and conversations in virtual time.
 
 mod conversations;
 mod speech;
+mod video;
 
 use mcx_media::rtp::Header;
 

@@ -56,7 +56,7 @@ fn payloads_of_either_packing_give_the_stored_frames() {
 #[test]
 fn a_burst_is_put_in_order_and_its_gaps_are_marked() {
     let (said, now) = (speech(1, 7), Instant::now());
-    let mut burst = Burst::new(now, &header(1, 1), None);
+    let mut burst = Burst::new(now, None);
     for number in [1, 0, 2, 2, 5] {
         let at = usize::from(number);
         burst.add(&header(1, number), frames(&said, at..at + 1), now);
@@ -74,7 +74,7 @@ fn a_burst_is_put_in_order_and_its_gaps_are_marked() {
 #[test]
 fn a_packet_that_only_repeats_adds_nothing() {
     let (said, now) = (speech(1, 4), Instant::now());
-    let mut burst = Burst::new(now, &header(1, 0), None);
+    let mut burst = Burst::new(now, None);
     for (number, at) in (0..).zip([0, 0, 1, 2, 1, 3]) {
         let timestamp = header(1, at as u16).timestamp;
         let header = Header {

@@ -62,6 +62,15 @@ impl Media {
         requests.take(what, PATIENCE, pick).await?
     }
 
+    /// The name of the next request, however long that takes.
+    pub(crate) async fn next_key_frame_request(&self) -> Checked<&'static str> {
+        let requests = &self.video()?.feedback.requests;
+        Ok(match requests.next(|one| Some(one.clone())).await?.0 {
+            Feedback::Pli => "PLI",
+            Feedback::Fir => "FIR",
+        })
+    }
+
     /// Whether a request for a key frame of `ssrc` is waiting.
     pub(crate) fn has_key_frame_request(&self, ssrc: u32) -> Checked<bool> {
         let requests = &self.video()?.feedback.requests;

@@ -29,29 +29,51 @@ impl Stream {
             last_speech: Cell::default(),
         }
     }
+
+    fn is_talking(&self) -> bool {
+        self.last_speech
+            .get()
+            .is_some_and(|at| at.elapsed() <= TALKING)
+    }
+
+    /// The next packet, and its ROC.
+    fn next(&self, payload_type: u8, timestamp: u32) -> (Vec<u8>, u32) {
+        let index = self.index.replace(self.index.get().wrapping_add(1));
+        let header = Header {
+            marker: false,
+            payload_type,
+            sequence: index as u16,
+            timestamp,
+            ssrc: self.ssrc,
+        };
+        (header.packet(&[]), index >> 16)
+    }
 }
 
 impl Media {
     /// Sends RTP that has no payload, unless speech does its job, and a receiver report that has no block.
     pub(crate) async fn open_nat(&self) -> Checked {
         let stream = &self.0.keep_alive;
-        if stream
-            .last_speech
-            .get()
-            .is_none_or(|at| at.elapsed() > TALKING)
-        {
-            let index = stream.index.replace(stream.index.get().wrapping_add(1));
-            let header = Header {
-                marker: false,
-                payload_type: self.codec()?.0,
-                sequence: index as u16,
-                timestamp: self.0.outbound.timestamp(),
-                ssrc: stream.ssrc,
-            };
-            self.send_to_speech_port(header.packet(&[]), index >> 16)
-                .await?;
+        if !stream.is_talking() {
+            let (packet, roll_overs) = stream.next(self.codec()?.0, self.0.outbound.timestamp());
+            self.send_to_speech_port(packet, roll_overs).await?;
         }
-        let report = [[0x80, 201, 0, 1], self.control_ssrc()?.to_be_bytes()];
-        self.send_packet(report.concat()).await
+        self.send_packet(empty_report(self.control_ssrc()?)).await
     }
+
+    /// The same for the two ports of the video. The header goes bare, as a server cannot tell empty SRTP from a short NAL unit.
+    pub(crate) async fn open_video_nat(&self) -> Checked {
+        let (video, remote, tap) = (self.video()?, self.remote_video()?, &self.0.tap);
+        let (packet, _) = self
+            .0
+            .keep_alive
+            .next(remote.payload_type, video.outbound.timestamp());
+        video.rtp.send(tap, packet, remote.rtp).await?;
+        let report = self.sealed(empty_report(video.outbound.ssrc()))?;
+        video.rtcp.send(tap, report, remote.rtcp).await
+    }
+}
+
+fn empty_report(ssrc: u32) -> Vec<u8> {
+    [[0x80, 201, 0, 1], ssrc.to_be_bytes()].concat()
 }

@@ -1,12 +1,15 @@
-//! Speech and floor control for a terminal, which takes them as they come.
+//! Speech, video and floor control for a terminal, which takes them as they come.
 
 use mcx_media::{
     floor::Message,
     rtp::{self, Header, Packet},
 };
 
-use super::Media;
-use crate::case::{Checked, Expected};
+use super::{Media, Track};
+use crate::{
+    case::{Checked, Expected},
+    ue::video_sdp,
+};
 
 impl Media {
     /// The next datagram on the speech port, for [`Self::speech_in`].
@@ -34,6 +37,28 @@ impl Media {
             .payload()
             .to_vec();
         Ok((!payload.is_empty()).then_some((header, payload)))
+    }
+
+    /// The next datagram on the video port, for [`Self::video_in`].
+    pub(crate) async fn next_video_packet(&self) -> Checked<Vec<u8>> {
+        let packets = self.packets(Track::Video)?;
+        Ok(packets.next(|packet| Some(packet.clone())).await)
+    }
+
+    /// The header and the H.264 payload of `packet`. `None` for a keep-alive, RTCP or another format.
+    pub(crate) fn video_in(
+        &self,
+        packet: Vec<u8>,
+        talker: Option<&str>,
+    ) -> Checked<Option<(Header, Vec<u8>)>> {
+        let numbers = [self.remote_video()?.payload_type, video_sdp::PAYLOAD_TYPE];
+        let is_h264 = Header::read(&packet).is_some_and(|one| numbers.contains(&one.payload_type));
+        // In SRTP, a parameter set may be no longer than a keep-alive with a long MKI.
+        if !is_h264 || packet.len() == rtp::HEADER_LENGTH {
+            return Ok(None);
+        }
+        let (header, payload) = self.opened(packet, talker)?;
+        Ok((!payload.bytes.is_empty()).then_some((header, payload.bytes)))
     }
 
     /// Sends nothing if the server's SDP wants no speech.

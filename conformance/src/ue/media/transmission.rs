@@ -57,6 +57,12 @@ impl Media {
         Ok(message)
     }
 
+    /// The next message, however long that takes. It has had its ack.
+    pub(crate) async fn next_control_message(&self) -> Checked<Message> {
+        let messages = &self.0.transmission.messages;
+        messages.next(|(_, one)| Some(one.clone())).await
+    }
+
     /// Whether a message of this kind has come, or comes in time. It stays.
     pub(crate) async fn gets_control(&self, kind: Kind, within: Duration) -> bool {
         self.0.transmission.messages.gets(within, is_of(kind)).await

@@ -106,7 +106,7 @@ impl Media {
         };
         let under = ssrc.map(|ssrc| format!(" under the SSRC {ssrc}"));
         let what = format!("{track:?} RTP{}", under.unwrap_or_default());
-        let (header, payload) = self.opened(packets.take(what, PATIENCE, pick).await?)?;
+        let (header, payload) = self.opened(packets.take(what, PATIENCE, pick).await?, None)?;
         let payload_type = match track {
             Track::Audio => self.codec()?.0,
             Track::Video => self.remote_video()?.payload_type,
@@ -116,14 +116,18 @@ impl Media {
     }
 
     /// `packet` without its protection.
-    fn opened(&self, packet: Vec<u8>) -> Checked<(Header, Payload)> {
+    pub(super) fn opened(
+        &self,
+        packet: Vec<u8>,
+        talker: Option<&str>,
+    ) -> Checked<(Header, Payload)> {
         let header = Header::read(&packet).expected("an RTP packet")?;
         let mut counts = self.video()?.heard_roll_overs.borrow_mut();
         if counts.len() > MAX_SOURCES {
             counts.clear();
         }
         let (keys, count) = (self.0.speech_keys.borrow(), counts.entry(header.ssrc));
-        let clear = keys.unprotect_any(packet, None, count.or_default())?;
+        let clear = keys.unprotect_any(packet, talker, count.or_default())?;
         let clear = Packet::parse(&clear).expected("an RTP packet")?;
         let payload = Payload {
             bytes: clear.payload().to_vec(),

@@ -10,7 +10,7 @@ use axum::{
     body::Bytes,
     extract::{DefaultBodyLimit, Path, State, rejection::PathRejection},
     http::{StatusCode, header},
-    response::IntoResponse,
+    response::{IntoResponse, Response},
     routing::{delete, get, post},
 };
 use mcx_store::Accounts;
@@ -20,7 +20,7 @@ use utoipa::{IntoParams, IntoResponses, OpenApi};
 
 pub use self::{
     data::{Ask, Contents, Parcel, Plane, Received},
-    model::{Call, CallState, Callee, Dial, Event, Order, Partner, Partners, Start},
+    model::{Call, CallState, Callee, Dial, Event, OneWay, Order, Partner, Partners, Start},
 };
 use crate::error::{Error, Problem};
 
@@ -33,6 +33,7 @@ use crate::error::{Error, Problem};
     hang_up,
     talk,
     recording,
+    video,
     data::send_message,
     data::send_file,
     data::received
@@ -77,6 +78,7 @@ pub fn router(accounts: Accounts, partners: Arc<dyn Partners>) -> Router {
         )
         .route("/api/partners/{user}/bursts", post(talk))
         .route("/api/partners/{user}/recording.awb", get(recording))
+        .route("/api/partners/{user}/recording.h264", get(video))
         .route("/api/partners/{user}/messages", post(data::send_message))
         .route(
             "/api/partners/{user}/files",
@@ -122,7 +124,7 @@ async fn stop_partner(State(area): State<Area>, name: Named) -> Result<StatusCod
     Ok(StatusCode::NO_CONTENT)
 }
 
-/// Have a partner call a user or a group
+/// Have a partner call a user, a group or the video server
 #[utoipa::path(post, path = "/api/partners/{user}/calls", tag = "partners", params(PartnerPath), request_body = Dial,
     responses(
         (status = 202, description = "It calls. Its events tell the outcome."),
@@ -135,8 +137,25 @@ async fn make_call(
     body: Bytes,
 ) -> Result<StatusCode, Error> {
     let dial: Dial = json(&body)?;
-    let callee = area.callee(Service::Mcptt, &dial.user, &dial.group)?;
-    area.order(name, Order::Call(callee, dial))
+    let username = area.username(name)?;
+    let callee = match (
+        dial.server,
+        dial.user.as_ref().or(dial.group.as_ref()),
+        &dial.url,
+    ) {
+        (true, None, _) => None,
+        (false, _, None) => {
+            let service = area.partners.service(&username).unwrap_or(Service::Mcptt);
+            Some(area.callee(service, &dial.user, &dial.group)?)
+        }
+        _ => {
+            return Err(Error::bad_request(
+                "give \"url\" only with \"server\", and that without \"user\" or \"group\"",
+            ));
+        }
+    };
+    area.partners.order(&username, Order::Call(callee, dial))?;
+    Ok(StatusCode::ACCEPTED)
 }
 
 /// Have a partner leave its calls and SDS sessions
@@ -148,10 +167,10 @@ async fn hang_up(State(area): State<Area>, name: Named) -> Result<StatusCode, Er
 
 /// Have a partner talk in its newest call
 #[utoipa::path(post, path = "/api/partners/{user}/bursts", tag = "partners", params(PartnerPath),
-    request_body(content = Option<String>, content_type = "audio/AMR-WB", description = "A file (RFC 4867 5). Default: a built-in sample."),
+    request_body(content = Option<String>, content_type = "audio/AMR-WB", description = "A file (RFC 4867 5), or for MCVideo also H.264 (annex B). Default: a built-in sample."),
     responses(
         (status = 202, description = "It talks as soon as the floor allows."),
-        (status = 400, description = "The body is not AMR-WB.", body = Problem),
+        (status = 400, description = "The body is neither.", body = Problem),
         OrderFailures,
     ))]
 async fn talk(State(area): State<Area>, name: Named, body: Bytes) -> Result<StatusCode, Error> {
@@ -162,14 +181,25 @@ async fn talk(State(area): State<Area>, name: Named, body: Bytes) -> Result<Stat
 #[utoipa::path(get, path = "/api/partners/{user}/recording.awb", tag = "partners", params(PartnerPath),
     responses((status = 200, description = "A file (RFC 4867 5).", content_type = "audio/AMR-WB"), OrderFailures))]
 async fn recording(State(area): State<Area>, name: Named) -> Result<impl IntoResponse, Error> {
+    let file = area.partners.recording(&area.username(name)?)?;
+    Ok(download("audio/AMR-WB", "awb", file))
+}
+
+/// Get the last video that a partner has received
+#[utoipa::path(get, path = "/api/partners/{user}/recording.h264", tag = "partners", params(PartnerPath),
+    responses((status = 200, description = "A file (ITU-T H.264 annex B).", content_type = "video/H264"), OrderFailures))]
+async fn video(State(area): State<Area>, name: Named) -> Result<impl IntoResponse, Error> {
+    let file = area.partners.video(&area.username(name)?)?;
+    Ok(download("video/H264", "h264", file))
+}
+
+fn download(media_type: &str, extension: &str, file: Vec<u8>) -> Response {
+    let disposition = format!("attachment; filename=\"recording.{extension}\"");
     let headers = [
-        (header::CONTENT_TYPE, "audio/AMR-WB"),
-        (
-            header::CONTENT_DISPOSITION,
-            "attachment; filename=\"recording.awb\"",
-        ),
+        (header::CONTENT_TYPE, media_type),
+        (header::CONTENT_DISPOSITION, &disposition),
     ];
-    Ok((headers, area.partners.recording(&area.username(name)?)?))
+    (headers, file).into_response()
 }
 
 impl Area {

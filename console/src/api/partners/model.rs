@@ -14,10 +14,14 @@ pub trait Partners: Send + Sync {
     fn list(&self) -> Vec<Partner>;
     /// Starts one, and waits until it is signed on.
     fn start(&self, start: Start) -> BoxFuture<'_, Result<Partner, Refusal>>;
+    /// The service that it is a client of.
+    fn service(&self, username: &str) -> Result<Service, Refusal>;
     /// Passes an order on, and does not wait for its outcome.
     fn order(&self, username: &str, order: Order) -> Result<(), Refusal>;
     /// The last burst that it has heard, as an AMR-WB file.
     fn recording(&self, username: &str) -> Result<Vec<u8>, Refusal>;
+    /// The last video that it has received, as an H.264 file.
+    fn video(&self, username: &str) -> Result<Vec<u8>, Refusal>;
     /// What it has received under `id`: a name that is safe in a header and as a file's, and the bytes.
     fn received(&self, username: &str, id: u64) -> Result<(String, Bytes), Refusal>;
     /// Stops one, and waits until it has signed off.
@@ -26,9 +30,9 @@ pub trait Partners: Send + Sync {
 
 /// What a partner can be told.
 pub enum Order {
-    /// Make a call.
-    Call(Callee, Dial),
-    /// Play this AMR-WB file, or if it is empty the built-in sample.
+    /// Make a call. One without a callee is with the server.
+    Call(Option<Callee>, Dial),
+    /// Play this AMR-WB or H.264 file, or if it is empty the built-in sample.
     Talk(Vec<u8>),
     /// Leave every call.
     HangUp,
@@ -52,7 +56,7 @@ pub struct Start {
     /// Any identity of the user that it signs on as.
     #[schema(example = "user-b")]
     pub user: String,
-    /// `mcptt`, the default, or `mcdata`.
+    /// `mcptt`, the default, `mcdata` or `mcvideo`.
     #[schema(value_type = Option<String>, example = "mcptt")]
     pub service: Option<Service>,
     /// Whether it plays back what it hears, or sends back what it gets. Default: true.
@@ -67,7 +71,7 @@ pub struct Start {
     pub protected: Option<bool>,
 }
 
-/// A call to make: to a user or to a group.
+/// A call to make: to a user, to a group or to the video server.
 #[derive(Deserialize, ToSchema)]
 #[serde(deny_unknown_fields)]
 #[schema(as = PartnerDial)]
@@ -76,6 +80,14 @@ pub struct Dial {
     pub(super) user: Option<String>,
     /// A group's label in `pixit.toml`, or its ID.
     pub(super) group: Option<String>,
+    /// MCVideo: a call to a user in which only one transmits.
+    #[serde(rename = "type")]
+    pub one_way: Option<OneWay>,
+    /// MCVideo: a push to the server, or with `url` a pull from it.
+    #[serde(default)]
+    pub(super) server: bool,
+    /// The recording to pull from the server.
+    pub url: Option<String>,
     /// Whether it says the built-in sample once connected. Default: true.
     #[serde(default = "yes")]
     pub talk: bool,
@@ -85,7 +97,7 @@ pub struct Dial {
     /// Whether it is an emergency call. Hanging up cancels the emergency.
     #[serde(default)]
     pub emergency: bool,
-    /// Whether it offers floor control. Default: true.
+    /// Whether it offers floor or transmission control. Default: true.
     #[serde(default = "yes")]
     pub floor_control: bool,
     /// Whether it offers octet-aligned AMR-WB.
@@ -93,12 +105,27 @@ pub struct Dial {
     pub octet_aligned: bool,
 }
 
+/// A call in which only one transmits.
+#[derive(Clone, Copy, Deserialize, ToSchema)]
+#[serde(rename_all = "kebab-case")]
+#[schema(as = PartnerOneWay)]
+pub enum OneWay {
+    /// The callee transmits.
+    Pull,
+    /// The partner transmits.
+    Push,
+    /// Ambient viewing of the callee.
+    RemoteViewing,
+    /// Ambient viewing of the partner.
+    LocalViewing,
+}
+
 /// A running partner.
 #[derive(Clone, Default, Serialize, ToSchema)]
 pub struct Partner {
     /// Its user's login name.
     pub username: String,
-    /// `mcptt` or `mcdata`.
+    /// `mcptt`, `mcdata` or `mcvideo`.
     pub service: &'static str,
     /// False while it signs on, or tries to again.
     pub signed_on: bool,
@@ -114,6 +141,8 @@ pub struct Partner {
     pub calls: Vec<Call>,
     /// Whether it has heard a burst.
     pub has_recording: bool,
+    /// Whether it has received video.
+    pub has_video: bool,
     /// The payloads and files that it has received lately, the newest last.
     pub received: Vec<Received>,
     /// What has happened lately, the newest last.

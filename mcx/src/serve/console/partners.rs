@@ -118,6 +118,7 @@ impl Partners {
             }),
             groups,
             answers: true,
+            greeting: None,
             is_echo: start.echo,
             is_manual: start.manual,
             keep_alive: Terminal::KEEP_ALIVE,
@@ -172,15 +173,19 @@ impl api::Partners for Partners {
         })
     }
 
+    fn service(&self, username: &str) -> Result<Service, Refusal> {
+        self.with_one(username, |one| Ok(one.service))
+    }
+
     fn order(&self, username: &str, order: api::Order) -> Result<(), Refusal> {
-        let service = self.with_one(username, |one| Ok(one.service))?;
+        let service = self.service(username)?;
         let order = orders::translate(&self.core, service, order)?;
         self.with_one(username, |one| {
             let partner = &one.state.borrow().partner;
             let hint = match order {
                 _ if !partner.signed_on => "the partner is not signed on; its events say why",
                 Order::Talk(_) | Order::HangUp
-                    if service == Service::Mcptt && partner.calls.is_empty() =>
+                    if service != Service::Mcdata && partner.calls.is_empty() =>
                 {
                     "the partner is in no call"
                 }
@@ -198,6 +203,12 @@ impl api::Partners for Partners {
             Some(speech) => Ok([Speech::MAGIC, &speech.stored()].concat()),
             None => Err(conflict("the partner has heard nothing yet")),
         })
+    }
+
+    fn video(&self, username: &str) -> Result<Vec<u8>, Refusal> {
+        let video = self.with_one(username, |one| Ok(one.state.borrow().video.clone()))?;
+        let video = video.ok_or_else(|| conflict("the partner has received no video yet"))?;
+        Ok(video.stored())
     }
 
     fn received(&self, username: &str, id: u64) -> Result<(String, Bytes), Refusal> {

@@ -15,7 +15,7 @@ use crate::{
     lab::{Lab, eventually},
 };
 
-fn send(lab: &Lab, method: &str, route: &str, flags: &[&str]) -> Answer {
+pub(crate) fn send(lab: &Lab, method: &str, route: &str, flags: &[&str]) -> Answer {
     let token = format!("Authorization: Bearer {}", lab.pixit("admin.token"));
     let url = format!("{}/api/{route}", lab.pixit("admin.url"));
     // One test has the server advertise another address than it listens on.
@@ -31,7 +31,7 @@ fn send(lab: &Lab, method: &str, route: &str, flags: &[&str]) -> Answer {
 }
 
 #[track_caller]
-fn order(lab: &Lab, route: &str, body: Value, status: u16) -> String {
+pub(crate) fn order(lab: &Lab, route: &str, body: Value, status: u16) -> String {
     let (method, route) = route.split_once(' ').unwrap();
     let answer = send(lab, method, route, &["--data-binary", &body.to_string()]);
     assert_eq!(answer.status, status, "{answer:?}");
@@ -44,13 +44,13 @@ fn start(lab: &Lab, user: &str) {
     order(lab, "POST partners", body, 201);
 }
 
-fn name<'a>(lab: &'a Lab, user: &str) -> &'a str {
+pub(crate) fn name<'a>(lab: &'a Lab, user: &str) -> &'a str {
     lab.pixit(&format!("users.{user}.username"))
 }
 
 /// Waits for so many events with `text`, and gives the partner.
 #[track_caller]
-fn tells(lab: &Lab, username: &str, text: &str, times: usize) -> Value {
+pub(crate) fn tells(lab: &Lab, username: &str, text: &str, times: usize) -> Value {
     eventually(&format!("{text:?} from {username}"), || {
         let all: Vec<Value> = serde_json::from_str(&send(lab, "GET", "partners", &[]).body).ok()?;
         let partner = all.into_iter().find(|one| one["username"] == username)?;

@@ -1,6 +1,7 @@
 //! ffmpeg as the judge of video: it encodes and packetises what a group call carries, and decodes what arrives.
 
 mod recordings;
+mod terminals;
 mod tool;
 
 use mcx_conformance::{

@@ -21,6 +21,8 @@ const FU_A: u8 = 28;
 
 /// A second of H.264.
 pub(super) struct Clip {
+    /// In Annex B.
+    pub(super) file: Vec<u8>,
     pub(super) packets: Vec<Payload>,
     /// The MD5 of each decoded frame.
     pub(super) frames: Vec<String>,
@@ -41,6 +43,7 @@ impl Clip {
              -c copy -f rtp -packetsize 1200 -rtpflags skip_rtcp -ssrc {SSRC} clip.rtp"
         ));
         let clip = Self {
+            file: fs::read(folder.path().join("clip.h264")).unwrap(),
             packets: split(&fs::read(folder.path().join("clip.rtp")).unwrap()),
             frames: digests(folder.path()),
         };

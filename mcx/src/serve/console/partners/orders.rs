@@ -1,6 +1,8 @@
 //! The API's orders, as a terminal takes them.
 
-use mcx_conformance::terminal::{Ask, Callee, Dial, Order, Parcel, Piece, Plane, Speech};
+use mcx_conformance::terminal::{
+    Ask, Callee, Content, Dial, OneWay, Order, Parcel, Piece, Plane, Speech, Target, Video,
+};
 use mcx_console::partners as api;
 use mcx_types::{Refusal, Service};
 
@@ -12,8 +14,10 @@ pub(super) fn translate(
     service: Service,
     order: api::Order,
 ) -> Result<Order, Refusal> {
-    let needed = match order {
+    let needed = match &order {
         api::Order::HangUp => service,
+        api::Order::Call(to, dial) if to.is_none() || dial.one_way.is_some() => Service::Mcvideo,
+        api::Order::Talk(_) | api::Order::Call(..) if service == Service::Mcvideo => service,
         api::Order::Talk(_) | api::Order::Call(..) => Service::Mcptt,
         api::Order::Send(_) => Service::Mcdata,
     };
@@ -35,15 +39,24 @@ pub(super) fn translate(
     };
     Ok(match order {
         api::Order::HangUp => Order::HangUp,
-        api::Order::Talk(file) if file.is_empty() => Order::Talk(Speech::sample()),
-        api::Order::Talk(file) => Order::Talk(Speech::read(&file).map_err(|cause| {
-            bad_request(format!(
-                "the speech {cause}; send an AMR-WB file (RFC 4867 5)"
-            ))
-        })?),
+        api::Order::Talk(file) => Order::Talk(content(service, &file)?),
         api::Order::Call(to, dial) => Order::Call(Dial {
-            callee: callee(to)?,
-            speech: dial.talk.then(Speech::sample),
+            target: match (to.map(callee).transpose()?, dial.one_way, dial.url) {
+                (Some(Callee::User(user)), Some(one_way), _) => Target::OneWay(
+                    user,
+                    match one_way {
+                        api::OneWay::Pull => OneWay::Pull,
+                        api::OneWay::Push => OneWay::Push,
+                        api::OneWay::RemoteViewing => OneWay::RemoteViewing,
+                        api::OneWay::LocalViewing => OneWay::LocalViewing,
+                    },
+                ),
+                (_, Some(_), _) => return Err(bad_request("\"type\" needs \"user\"".to_owned())),
+                (Some(party), ..) => Target::Party(party),
+                (None, _, None) => Target::PushToServer,
+                (None, _, Some(url)) => Target::PullFromServer(url),
+            },
+            content: dial.talk.then(|| content(service, &[])).transpose()?,
             is_manual: dial.manual,
             is_emergency: dial.emergency,
             has_floor: dial.floor_control,
@@ -72,5 +85,27 @@ pub(super) fn translate(
             },
             is_mandatory: parcel.is_mandatory,
         }),
+    })
+}
+
+/// `file` with the built-in samples for what it lacks.
+fn content(service: Service, file: &[u8]) -> Result<Content, Refusal> {
+    if service == Service::Mcvideo && Video::is_in(file) {
+        let video = Video::read(file).map_err(|cause| {
+            bad_request(format!("the video {cause}; send an H.264 file (Annex B)"))
+        })?;
+        return Ok(Content::with_video(None, Some(video)));
+    }
+    let speech = match file {
+        [] => Speech::sample(),
+        _ => Speech::read(file).map_err(|cause| {
+            bad_request(format!(
+                "the speech {cause}; send an AMR-WB file (RFC 4867 5)"
+            ))
+        })?,
+    };
+    Ok(match service {
+        Service::Mcvideo => Content::with_video(Some(speech), None),
+        _ => speech.into(),
     })
 }

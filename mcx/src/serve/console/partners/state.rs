@@ -1,6 +1,6 @@
 //! What a partner's events add up to.
 
-use mcx_conformance::terminal::{Arrival, DataNews, Event, News, Piece, Speech};
+use mcx_conformance::terminal::{Arrival, DataNews, Event, News, Piece, Speech, Video};
 use mcx_console::partners::{self as api, CallState, Partner};
 
 const MAX_EVENTS: usize = 100;
@@ -10,6 +10,7 @@ const MAX_RECEIVED: usize = 50;
 pub(super) struct State {
     pub(super) partner: Partner,
     pub(super) recording: Option<Speech>,
+    pub(super) video: Option<Video>,
     /// Those of the partner's `received`, in the same order.
     pub(super) pieces: Vec<Piece>,
     /// Its last event, once it has ended.
@@ -95,8 +96,13 @@ impl State {
             News::Connected(_) | News::Talked { .. } => CallState::Silent,
             News::Hearing(_) => CallState::Hearing,
             News::Talking { .. } => CallState::Talking,
-            News::Heard { speech, .. } => {
-                (self.recording, self.partner.has_recording) = (Some(speech), true);
+            News::Heard { speech, video, .. } => {
+                if !speech.duration().is_zero() {
+                    (self.recording, self.partner.has_recording) = (Some(speech), true);
+                }
+                if !video.is_empty() {
+                    (self.video, self.partner.has_video) = (Some(video), true);
+                }
                 CallState::Silent
             }
         };

@@ -1,23 +1,31 @@
 //! Who talks when in one call: hearing, playing back and playing in real time. It does no I/O.
 
+mod control;
+mod video;
+
 use std::{
     collections::VecDeque,
+    sync::Arc,
     time::{Duration, Instant},
 };
 
 use mcx_media::{
     floor::{Kind, Message},
+    h264,
     rtp::Header,
 };
 
+use self::control::{Control, Protocol};
+pub(super) use self::video::Viewing;
 use super::{
-    News,
+    Content, News, Video,
     burst::Burst,
     echoes::Echoes,
-    floor::{Change, Participant, T103},
-    speech::{Frame, Speech},
+    permission::{Change, State, T103},
+    playing::{Playing, Turn},
+    speech::Frame,
 };
-use crate::ue::FRAME;
+use crate::ue::{Track, transmission};
 
 /// Before the first burst, so that a group's other members have answered.
 pub(super) const LEAD_IN: Duration = Duration::from_millis(300);
@@ -30,24 +38,21 @@ pub(super) enum Output {
     Floor(Box<Message>),
     /// With the time at which it was sampled, and whether it begins a talk spurt.
     Frame(Frame, Instant, bool),
+    Transmission(Box<transmission::Message>),
+    /// With the time at which it was sampled.
+    Picture(Arc<h264::Frame>, Instant),
+    /// It needs a key frame of this SSRC.
+    PictureLoss(u32),
     News(News),
 }
 
-/// A burst to play.
-struct Turn {
-    speech: Speech,
-    is_echo: bool,
-}
-
-struct Playing {
-    turn: Turn,
-    start: Instant,
-    played: usize,
-}
-
 pub(super) struct Conversation {
-    /// `None` in a call without floor control.
-    floor: Option<Participant>,
+    /// `None` in a call without floor or transmission control.
+    control: Option<Control>,
+    /// `None` in MCPTT.
+    viewing: Option<Viewing>,
+    /// It may transmit, and begins then at the latest.
+    awaits_receiver: Option<Instant>,
     /// The other party of a private call.
     peer: Option<String>,
     /// The last Floor Taken.
@@ -64,7 +69,9 @@ pub(super) struct Conversation {
 impl Conversation {
     pub(super) fn new(now: Instant, has_floor: bool, peer: Option<String>, is_echo: bool) -> Self {
         Self {
-            floor: has_floor.then(Participant::default),
+            control: has_floor.then(|| Control::new(false)),
+            viewing: None,
+            awaits_receiver: None,
             peer,
             taken: None,
             bursts: Vec::new(),
@@ -76,53 +83,53 @@ impl Conversation {
         }
     }
 
-    /// Plays `speech` when nobody else talks.
-    pub(super) fn talk(&mut self, now: Instant, speech: Speech) {
+    /// Plays `content` as soon as it may.
+    pub(super) fn talk(&mut self, now: Instant, content: Content) {
         let is_echo = false;
-        self.line_up(Turn { speech, is_echo });
+        self.line_up(Turn { content, is_echo });
         self.handle_timeout(now);
     }
 
     /// A new offer has added floor control, or taken it away.
     pub(super) fn set_floor_control(&mut self, has_floor: bool) {
-        if has_floor != self.floor.is_some() {
+        if has_floor != self.control.is_some() {
             self.stop_playing(Some("floor control has changed".to_owned()));
-            self.floor = has_floor.then(Participant::default);
+            self.control = has_floor.then(|| Control::new(self.viewing.is_some()));
+            self.awaits_receiver = None;
         }
     }
 
     pub(super) fn handle_speech(&mut self, now: Instant, header: &Header, frames: Vec<Frame>) {
-        if let Some(floor) = &mut self.floor {
-            floor.handle_speech(now);
-        }
-        if let Some(echoes) = &mut self.echoes {
-            echoes.handle_sound(now);
-        }
-        self.end_bursts(Burst::is_full);
-        let is_new = self.bursts.iter().all(|burst| burst.ssrc != header.ssrc);
-        if is_new && self.bursts.len() < MAX_TALKERS && frames.iter().any(Frame::is_speech) {
-            let granted = || talker_in(self.taken.as_ref()?, header.ssrc);
-            let talker = self.peer.clone().or_else(granted);
-            self.bursts.push(Burst::new(now, header, talker));
-        }
-        let silent = now + if self.floor.is_some() { T103 } else { PAUSE };
-        if let Some(burst) = self.bursts.iter_mut().find(|one| one.ssrc == header.ssrc) {
+        let silent = now + if self.control.is_some() { T103 } else { PAUSE };
+        let may_begin = frames.iter().any(Frame::is_speech);
+        if let Some(at) = self.burst_of(now, (Track::Audio, header.ssrc), may_begin) {
+            let burst = &mut self.bursts[at];
             burst.add(header, frames, silent);
             self.outputs.extend(burst.announce(false).map(Output::News));
         }
     }
 
     pub(super) fn handle_floor(&mut self, now: Instant, message: &Message) {
-        let Some(floor) = &mut self.floor else { return };
-        let change = floor.handle_message(now, message);
+        // What was to be sent before this message must not take its marks.
+        let unsent = || self.control.as_mut()?.poll_output();
+        self.outputs.extend(std::iter::from_fn(unsent));
+        let Some(Control {
+            permission,
+            protocol: Protocol::Floor(floor),
+        }) = &mut self.control
+        else {
+            return;
+        };
+        let change = floor.handle_message(now, message, permission);
         let party = |taken: &Message| taken.granted_party.clone();
         let is_another = self.taken.as_ref().map(party) != Some(party(message));
         for burst in &mut self.bursts {
-            let is_named = message.audio_ssrc == Some(burst.ssrc);
+            let Some(ssrc) = burst.ssrc else { continue };
+            let is_named = message.audio_ssrc == Some(ssrc);
             let is_over = match message.kind {
                 Kind::Idle => true,
                 Kind::ReleaseMultiTalker => is_named,
-                Kind::Taken if message.audio_ssrcs.contains(&burst.ssrc) => false,
+                Kind::Taken if message.audio_ssrcs.contains(&ssrc) => false,
                 Kind::Taken if message.audio_ssrc.is_some() => !is_named,
                 Kind::Taken => self.taken.is_some() && is_another,
                 Kind::Granted => change.is_some(),
@@ -130,7 +137,7 @@ impl Conversation {
             };
             if is_over {
                 burst.end_soon(now);
-            } else if let Some(talker) = talker_in(message, burst.ssrc) {
+            } else if let Some(talker) = talker_in(message, ssrc) {
                 // Its first packet may have overtaken the message.
                 burst.talker = self.peer.clone().or(Some(talker));
                 if is_named {
@@ -149,17 +156,24 @@ impl Conversation {
 
     pub(super) fn handle_timeout(&mut self, now: Instant) {
         self.lead_in.take_if(|end| *end <= now);
-        let change = self.floor.as_mut().and_then(|one| one.handle_timeout(now));
+        let change = self
+            .control
+            .as_mut()
+            .and_then(|one| one.handle_timeout(now));
         self.follow(now, change);
+        if self.awaits_receiver.take_if(|end| *end <= now).is_some() {
+            self.start_playing(now);
+        }
         self.end_bursts(|burst| burst.ends <= now);
         self.play(now);
         if self.playing.is_some() || self.lead_in.is_some() {
             return;
         }
-        match (self.turns.front(), &mut self.floor) {
-            (Some(_), Some(floor)) if floor.is_idle() && self.bursts.is_empty() => {
-                floor.request(now);
-            }
+        // Only an echo need wait for the other transmitters of MCVideo.
+        let is_free =
+            |turn: &Turn| self.bursts.is_empty() || self.viewing.is_some() && !turn.is_echo;
+        match (self.turns.front().map(is_free), &mut self.control) {
+            (Some(true), Some(control)) if control.permission.is_idle() => control.request(now),
             (Some(_), None) => self.start_playing(now),
             _ => {}
         }
@@ -172,29 +186,75 @@ impl Conversation {
         self.stop_playing(Some("the call has ended".to_owned()));
     }
 
-    /// The user who has the floor, if the server has said.
-    pub(super) fn granted(&self) -> Option<&str> {
-        Some(self.taken.as_ref()?.granted_party.as_ref()?.as_str())
+    /// The user who has the floor, or transmits under `ssrc`, if the server has said.
+    pub(super) fn granted(&self, ssrc: u32) -> Option<&str> {
+        match &self.control.as_ref()?.protocol {
+            Protocol::Floor(_) => Some(self.taken.as_ref()?.granted_party.as_ref()?.as_str()),
+            Protocol::Transmission(participant) => participant.transmitter(ssrc),
+        }
     }
 
     pub(super) fn next_deadline(&self) -> Option<Instant> {
-        let floor = self.floor.as_ref().and_then(Participant::next_deadline);
-        let timers = [floor, self.lead_in, self.playing.as_ref().map(Playing::due)];
+        let control = self.control.as_ref().and_then(Control::next_deadline);
+        let playing = self.playing.as_ref().map(Playing::due);
+        let timers = [control, self.lead_in, self.awaits_receiver, playing];
         let ends = self.bursts.iter().map(|burst| burst.ends);
         timers.into_iter().flatten().chain(ends).min()
     }
 
     pub(super) fn poll_output(&mut self) -> Option<Output> {
-        let floor = || Some(Output::Floor(self.floor.as_mut()?.poll_transmit()?.into()));
-        self.outputs.pop_front().or_else(floor)
+        let control = || self.control.as_mut()?.poll_output();
+        self.outputs.pop_front().or_else(control)
+    }
+
+    /// A packet has come. Gives the place of its burst. The two tracks of one talker make one.
+    fn burst_of(
+        &mut self,
+        now: Instant,
+        (track, ssrc): (Track, u32),
+        may_begin: bool,
+    ) -> Option<usize> {
+        if let Some(control) = &mut self.control {
+            control.handle_media(now + T103);
+        }
+        if let Some(echoes) = &mut self.echoes {
+            echoes.handle_sound(now);
+        }
+        self.end_bursts(Burst::is_full);
+        let own = self
+            .bursts
+            .iter()
+            .position(|one| one.ssrc_of(track) == Some(ssrc));
+        if own.is_some() || !may_begin {
+            return own;
+        }
+        let talker = self.peer.clone().or_else(|| match self.viewing {
+            Some(_) => self.granted(ssrc).map(str::to_owned),
+            None => talker_in(self.taken.as_ref()?, ssrc),
+        });
+        let lacks_it = |one: &Burst| one.ssrc_of(track).is_none() && one.talker == talker;
+        self.bursts.iter().position(lacks_it).or_else(|| {
+            let at = Some(self.bursts.len()).filter(|at| *at < MAX_TALKERS)?;
+            self.bursts.push(Burst::new(now, talker));
+            Some(at)
+        })
     }
 
     fn follow(&mut self, now: Instant, change: Option<Change>) {
         match change {
-            Some(Change::Granted) => self.start_playing(now),
-            Some(Change::Queued) => self.tell(News::Note("queued for the floor".to_owned())),
+            Some(Change::Granted) => match self.patience() {
+                Some(patience) => self.awaits_receiver = Some(now + patience),
+                None => self.start_playing(now),
+            },
+            Some(Change::Queued) => self.tell(News::Note(match self.viewing {
+                Some(_) => "queued to transmit".to_owned(),
+                None => "queued for the floor".to_owned(),
+            })),
             Some(Change::Lost(why)) if self.playing.is_some() => self.stop_playing(Some(why)),
-            Some(Change::Lost(why)) => self.give_up_turn(why),
+            Some(Change::Lost(why)) => {
+                self.awaits_receiver = None;
+                self.give_up_turn(why);
+            }
             Some(Change::Busy) | None => {}
         }
     }
@@ -202,20 +262,28 @@ impl Conversation {
     fn end_bursts(&mut self, is_over: impl Fn(&Burst) -> bool) {
         for mut burst in Vec::from_iter(self.bursts.extract_if(.., |burst| is_over(burst))) {
             self.outputs.extend(burst.announce(true).map(Output::News));
-            let (talker, speech) = (burst.talker(), burst.into_speech());
+            let (talker, mut video) = (burst.talker(), Video::default());
+            if let (Some(reel), Some(viewing)) = (burst.reel.take(), &mut self.viewing) {
+                (video, viewing.sets) = reel.finish();
+            }
+            let content = Content {
+                speech: burst.into_speech(),
+                video: video.since_key_frame(),
+            };
             self.tell(News::Heard {
                 talker: talker.clone(),
-                speech: speech.clone(),
+                speech: content.speech.clone(),
+                video,
             });
             match &mut self.echoes {
-                Some(echoes) if echoes.is_playback(&talker, &speech) => {
+                Some(echoes) if echoes.is_playback(&talker, &content) => {
                     let note = "that was a playback, so it is not played back";
                     self.tell(News::Note(note.to_owned()));
                 }
                 Some(echoes) => {
-                    echoes.remember(Some(&talker), &speech);
+                    echoes.remember(Some(&talker), &content);
                     let is_echo = true;
-                    self.line_up(Turn { speech, is_echo });
+                    self.line_up(Turn { content, is_echo });
                 }
                 None => {}
             }
@@ -231,7 +299,7 @@ impl Conversation {
 
     fn give_up_turn(&mut self, why: String) {
         if let Some(turn) = self.turns.pop_front() {
-            self.tell(turn.ended(0, Some(why)));
+            self.tell(turn.ended(0, 0, Some(why)));
         }
     }
 
@@ -242,68 +310,41 @@ impl Conversation {
         let is_echo = turn.is_echo;
         if let Some(echoes) = self.echoes.as_mut().filter(|_| !is_echo) {
             echoes.handle_sound(now);
-            echoes.remember(None, &turn.speech);
+            echoes.remember(None, &turn.content);
         }
         self.tell(News::Talking { is_echo });
-        self.playing = Some(Playing {
-            turn,
-            start: now,
-            played: 0,
-        });
+        self.playing = Some(Playing::new(now, turn));
     }
 
-    /// Sends the frames that are due. The release waits for the last one's end, so as not to overtake it.
+    /// Sends what is due. The release waits for the last frame's end, so as not to overtake it.
     fn play(&mut self, now: Instant) {
-        while let Some(playing) = self.playing.as_mut().filter(|one| one.due() <= now) {
-            let (before, rest) = playing.turn.speech.0.split_at(playing.played);
-            let Some(frame) = rest.first() else {
-                self.stop_playing(None);
-                return self.release(now);
-            };
-            // RFC 4867 4.1, 4.3.2.
-            if !frame.is_missing() {
-                let last = before.iter().rfind(|one| !one.is_lost());
-                let begins = frame.is_speech() && !last.is_some_and(Frame::is_speech);
-                let output = Output::Frame(frame.clone(), playing.due(), begins);
-                self.outputs.push_back(output);
-            }
-            playing.played += 1;
-            if let Some(echoes) = &mut self.echoes {
-                echoes.handle_sound(now);
-            }
+        let Some(playing) = self.playing.as_mut().filter(|one| one.due() <= now) else {
+            return;
+        };
+        self.outputs.extend(playing.play(now));
+        if let Some(echoes) = &mut self.echoes {
+            echoes.handle_sound(now);
+        }
+        if playing.is_over(now) {
+            self.stop_playing(None);
+            self.release(now);
         }
     }
 
     fn stop_playing(&mut self, cut: Option<String>) {
         if let Some(playing) = self.playing.take() {
-            self.tell(playing.turn.ended(playing.played, cut));
+            self.tell(playing.ended(cut));
         }
     }
 
     fn release(&mut self, now: Instant) {
-        if let Some(floor) = &mut self.floor {
-            floor.release(now);
+        if let Some(control) = &mut self.control {
+            control.permission.enter(now, State::PendingRelease);
         }
     }
 
     fn tell(&mut self, news: News) {
         self.outputs.push_back(Output::News(news));
-    }
-}
-
-impl Turn {
-    fn ended(&self, frames: usize, cut: Option<String>) -> News {
-        News::Talked {
-            is_echo: self.is_echo,
-            frames,
-            cut,
-        }
-    }
-}
-
-impl Playing {
-    fn due(&self) -> Instant {
-        self.start + FRAME * self.played as u32
     }
 }
 

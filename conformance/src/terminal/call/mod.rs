@@ -1,30 +1,31 @@
 //! One call of a terminal: its signalling, and the sockets and the clock of its conversation.
 
+mod video;
+
 use std::time::{Duration, Instant};
 
-use mcx_media::amr_wb::Packing;
+use mcx_media::{amr_wb::Packing, rtp::Header};
 use mcx_sip::{Event as SipEvent, Method, Request, RequestId};
+use mcx_types::Service;
 use tokio::{sync::mpsc, time::sleep_until};
 
 use super::{
-    Event, Life, News, Report, Speech,
+    Content, Event, Life, News, Report,
     conversation::{Conversation, Output},
     event::{URGENCIES, cause, ending, refusal},
     speech::Frame,
 };
 use crate::{
     case::{Checked, Expected},
-    ue::{Call, Status, bodies::Info},
+    ue::{Call, Feedback, Status, bodies::Info},
 };
 
 /// How long it rings in manual commencement.
 const RINGING: Duration = Duration::from_secs(1);
 const NAT_KEEP_ALIVE: Duration = Duration::from_secs(15);
-/// One tick of the RTP clock of AMR-WB.
-const TICK: Duration = Duration::from_nanos(62_500);
 
 pub(super) enum CallOrder {
-    Talk(Speech),
+    Talk(Content),
     HangUp,
 }
 
@@ -33,12 +34,15 @@ pub(super) struct Line {
     /// The other party of a private call.
     pub(super) peer: Option<String>,
     /// What to play once it is connected.
-    pub(super) speech: Option<Speech>,
+    pub(super) content: Option<Content>,
     /// The re-INVITE that goes before its BYE.
     pub(super) all_clear: Option<Request>,
     number: u32,
     report: Report,
     is_echo: bool,
+    is_caller: bool,
+    /// As the viewer of a pull, a push or ambient viewing does.
+    only_receives: bool,
     answer_at: Option<Instant>,
     /// `None` until it is connected.
     conversation: Option<Conversation>,
@@ -56,11 +60,13 @@ impl Line {
         life.calls = life.calls.wrapping_add(1);
         let line = Self {
             peer: None,
-            speech: None,
+            content: None,
             all_clear: None,
             number: life.calls,
             report: life.report.clone(),
             is_echo: life.settings.is_echo,
+            is_caller: true,
+            only_receives: false,
             answer_at: None,
             conversation: None,
             packing: Packing::default(),
@@ -88,10 +94,11 @@ impl Line {
             self.tell(News::Ringing);
             at += RINGING;
         }
-        self.answer_at = Some(at);
+        (self.answer_at, self.is_caller) = (Some(at), false);
     }
 
     pub(super) async fn run(mut self, call: Call, mut orders: mpsc::Receiver<CallOrder>) {
+        let is_video = call.ue.service() == Service::Mcvideo;
         while self.end.is_none() {
             let talk = self.conversation.as_ref();
             let timers = [talk.and_then(Conversation::next_deadline), self.answer_at];
@@ -101,6 +108,15 @@ impl Line {
             let result = tokio::select! {
                 biased;
                 packet = call.media.next_packet(), if is_connected => self.hear(&call, packet),
+                packet = call.media.next_video_packet(), if is_connected && is_video => {
+                    packet.and_then(|packet| self.see(&call, packet))
+                }
+                message = call.media.next_control_message(), if is_connected => {
+                    message.map(|message| self.converse(|talk, now| talk.handle_transmission(now, &message)))
+                }
+                request = call.media.next_key_frame_request(), if is_connected && is_video => {
+                    request.map(|name| self.converse(|talk, _| talk.handle_key_frame_request(name)))
+                }
                 message = call.media.next_floor_message(), if is_connected => {
                     message.map(|message| self.converse(|talk, now| talk.handle_floor(now, &message)))
                 }
@@ -123,8 +139,13 @@ impl Line {
 
     async fn obey(&mut self, call: &Call, order: CallOrder) -> Checked {
         match order {
-            CallOrder::Talk(speech) if self.conversation.is_none() => self.speech = Some(speech),
-            CallOrder::Talk(speech) => self.converse(|talk, now| talk.talk(now, speech)),
+            CallOrder::Talk(content) if self.conversation.is_none() => self.content = Some(content),
+            CallOrder::Talk(_) if self.only_receives => {
+                self.tell(News::Note(
+                    "cannot talk: it only receives in this call".to_owned(),
+                ));
+            }
+            CallOrder::Talk(content) => self.converse(|talk, now| talk.talk(now, content)),
             CallOrder::HangUp => {
                 self.answer_at = None;
                 if let (Some(all_clear), Some(_)) = (self.all_clear.take(), &self.conversation) {
@@ -168,6 +189,9 @@ impl Line {
                 self.tell(News::Note(format!("{how} an {state} call")));
             }
         }
+        if let Some(url) = info.get("video-push-url") {
+            self.tell(News::Note(format!("the server stores it at {url}")));
+        }
         match request.method {
             Method::Invite | Method::Update => call.take_change(id, request)?,
             Method::Refer => call.ue.respond(id, 501),
@@ -188,7 +212,8 @@ impl Line {
         self.converse(Conversation::handle_timeout);
         if self.nat_due <= now {
             self.nat_due = now + NAT_KEEP_ALIVE;
-            // It fails halfway in a call without floor control.
+            // The first fails in MCPTT, and the second halfway in a call without floor control.
+            let _ = call.media.open_video_nat().await;
             let _ = call.media.open_nat().await;
         }
         Ok(())
@@ -199,29 +224,41 @@ impl Line {
         let has_floor = remote.floor.is_some();
         self.packing = remote.packing();
         let (payload_type, _) = remote.amr_wb().expected("AMR-WB in the SDP")?;
-        let media: [&str; 4] = [
+        let is_video = call.ue.service() == Service::Mcvideo;
+        let (viewing, video) = is_video
+            .then(|| self.prepare_video(call))
+            .transpose()?
+            .unzip();
+        let media: [&str; 5] = [
+            &video.unwrap_or_default(),
             &format!("AMR-WB as payload type {payload_type}"),
             match self.packing {
                 Packing::OctetAligned => "octet-aligned",
                 Packing::BandwidthEfficient => "bandwidth-efficient",
             },
             if remote.is_secure() { "SRTP" } else { "RTP" },
-            match has_floor {
-                true => "floor control",
-                false => "no floor control",
+            match (has_floor, is_video) {
+                (true, false) => "floor control",
+                (false, false) => "no floor control",
+                (true, true) => "transmission control",
+                (false, true) => "no transmission control",
             },
         ];
-        self.tell(News::Connected(media.join(", ")));
-        let mut conversation = Conversation::new(now, has_floor, self.peer.clone(), self.is_echo);
-        if let Some(speech) = self.speech.take() {
-            conversation.talk(now, speech);
+        self.tell(News::Connected(media[usize::from(!is_video)..].join(", ")));
+        let is_echo = self.is_echo && !self.only_receives;
+        let mut conversation = Conversation::new(now, has_floor, self.peer.clone(), is_echo);
+        if let Some(viewing) = viewing {
+            conversation.add_video(viewing);
+        }
+        if let Some(content) = self.content.take().filter(|_| !self.only_receives) {
+            conversation.talk(now, content);
         }
         (self.conversation, self.nat_due) = (Some(conversation), now);
         Ok(())
     }
 
     fn hear(&mut self, call: &Call, packet: Vec<u8>) -> Checked {
-        let talker = self.conversation.as_ref().and_then(Conversation::granted);
+        let talker = self.talker_of(&packet);
         let Some((header, payload)) = call.media.speech_in(packet, talker)? else {
             return Ok(());
         };
@@ -237,11 +274,14 @@ impl Line {
             result = result.and(match output {
                 Output::Floor(message) => call.media.send(*message).await,
                 Output::Frame(frame, sampled, marker) => {
-                    let (epoch, first) = self.clock;
-                    let ticks = (sampled - epoch).as_nanos() / TICK.as_nanos();
-                    let timestamp = first.wrapping_add(ticks as u32);
+                    let timestamp = self.timestamp(sampled, 16);
                     let payload = frame.payload(self.packing);
                     call.media.send_speech(marker, timestamp, &payload).await
+                }
+                Output::Transmission(message) => video::send_control(call, *message).await,
+                Output::Picture(frame, sampled) => self.show(call, &frame, sampled).await,
+                Output::PictureLoss(ssrc) => {
+                    call.media.ask_for_key_frame(Feedback::Pli, ssrc).await
                 }
                 Output::News(news) => {
                     self.tell(news);
@@ -250,6 +290,18 @@ impl Line {
             });
         }
         result
+    }
+
+    fn talker_of(&self, packet: &[u8]) -> Option<&str> {
+        self.conversation
+            .as_ref()?
+            .granted(Header::read(packet)?.ssrc)
+    }
+
+    /// On an RTP clock of `kilohertz`.
+    fn timestamp(&self, sampled: Instant, kilohertz: u128) -> u32 {
+        let (epoch, first) = self.clock;
+        first.wrapping_add(((sampled - epoch).as_nanos() * kilohertz / 1_000_000) as u32)
     }
 
     fn poll_output(&mut self) -> Option<Output> {

@@ -2,7 +2,7 @@
 
 use std::{collections::BTreeMap, time::Duration};
 
-use mcx_media::rtp::Header;
+use crate::rtp::Header;
 
 /// How long, and behind how many packets, a missing one is waited for.
 const PATIENCE: Duration = Duration::from_millis(200);
@@ -15,21 +15,28 @@ const MAX_STEP_MS: i64 = 5000;
 /// What parts the first frame of a new stream from the last of the old.
 const SEAM_MS: i64 = 20;
 
-pub(super) struct Packet {
-    pub(super) header: Header,
-    pub(super) payload: Vec<u8>,
+/// A packet that has come.
+pub struct Packet {
+    /// Its RTP header.
+    pub header: Header,
+    /// In clear.
+    pub payload: Vec<u8>,
     /// Since the recording's first packet.
-    pub(super) arrival: Duration,
+    pub arrival: Duration,
 }
 
 /// A packet whose turn has come.
-pub(super) struct Due {
-    pub(super) packet: Packet,
-    pub(super) time_ms: u64,
-    pub(super) follows_loss: bool,
+pub struct Due {
+    /// As it came.
+    pub packet: Packet,
+    /// Its time in the recording.
+    pub time_ms: u64,
+    /// Whether the one before it is missing, as it is for the first.
+    pub follows_loss: bool,
 }
 
-pub(super) struct Stream {
+/// Holds the packets that have overtaken another.
+pub struct Stream {
     ticks_per_ms: i64,
     /// The SSRC, and the extended sequence number that is due.
     next: Option<(u32, u64)>,
@@ -41,7 +48,8 @@ pub(super) struct Stream {
 }
 
 impl Stream {
-    pub(super) fn new(ticks_per_ms: u32) -> Self {
+    /// For an RTP clock of this rate.
+    pub fn new(ticks_per_ms: u32) -> Self {
         Self {
             ticks_per_ms: ticks_per_ms.into(),
             next: None,
@@ -52,7 +60,7 @@ impl Stream {
     }
 
     /// Gives the packets that are due now.
-    pub(super) fn push(&mut self, packet: Packet) -> Vec<Due> {
+    pub fn push(&mut self, packet: Packet) -> Vec<Due> {
         let (Header { ssrc, sequence, .. }, now) = (packet.header, packet.arrival);
         let known = self.next.filter(|(own, _)| *own == ssrc);
         let ahead = known.map(|(_, next)| (next, sequence.wrapping_sub(next as u16) as i16));
@@ -78,7 +86,7 @@ impl Stream {
     }
 
     /// Gives all that wait.
-    pub(super) fn flush(&mut self) -> Vec<Due> {
+    pub fn flush(&mut self) -> Vec<Due> {
         std::iter::from_fn(|| self.pop()).collect()
     }
 

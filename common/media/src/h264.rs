@@ -2,42 +2,47 @@
 
 const TYPE: u8 = 0x1f;
 const IDR: u8 = 5;
-pub(super) const SPS: u8 = 7;
-pub(super) const PPS: u8 = 8;
+/// The type of a sequence parameter set.
+pub const SPS: u8 = 7;
+/// The type of a picture parameter set.
+pub const PPS: u8 = 8;
 const STAP_A: u8 = 24;
 const FU_A: u8 = 28;
 const START: u8 = 0x80;
 const END: u8 = 0x40;
 /// What a frame has beyond this is left out.
-pub(super) const MAX_FRAME: usize = 4 << 20;
+const MAX_FRAME: usize = 4 << 20;
 
 /// An access unit: its NAL units, each after a length of four octets.
-#[derive(Clone, Debug, Default, PartialEq, Eq)]
-pub(super) struct Frame(pub(super) Vec<u8>);
+#[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
+pub struct Frame(pub Vec<u8>);
 
 impl Frame {
-    pub(super) fn push(&mut self, unit: &[u8]) {
+    /// Adds a NAL unit.
+    pub fn push(&mut self, unit: &[u8]) {
         if !unit.is_empty() && self.0.len() + unit.len() <= MAX_FRAME {
             self.0.extend((unit.len() as u32).to_be_bytes());
             self.0.extend(unit);
         }
     }
 
-    pub(super) fn units(&self) -> impl Iterator<Item = &[u8]> {
+    /// Its NAL units, none of them empty.
+    pub fn units(&self) -> impl Iterator<Item = &[u8]> {
         prefixed::<4>(&self.0)
     }
 
     /// Its first NAL unit of this type.
-    pub(super) fn find(&self, kind: u8) -> Option<&[u8]> {
+    pub fn find(&self, kind: u8) -> Option<&[u8]> {
         self.units().find(|unit| unit[0] & TYPE == kind)
     }
 
-    pub(super) fn is_key(&self) -> bool {
+    /// Whether it is an IDR picture.
+    pub fn is_key(&self) -> bool {
         self.find(IDR).is_some()
     }
 
     /// Its RTP payloads, none longer than `most`.
-    pub(super) fn payloads(&self, most: usize) -> Vec<Vec<u8>> {
+    pub fn payloads(&self, most: usize) -> Vec<Vec<u8>> {
         let mut payloads = Vec::new();
         for unit in self.units() {
             if unit.len() <= most {
@@ -56,7 +61,7 @@ impl Frame {
 }
 
 /// The items, none of them empty, that each follow a length of `N` octets.
-pub(super) fn prefixed<const N: usize>(mut rest: &[u8]) -> impl Iterator<Item = &[u8]> {
+pub fn prefixed<const N: usize>(mut rest: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
         let (length, after) = rest.split_first_chunk::<N>()?;
         let length = (length.iter()).fold(0, |sum, octet| sum << 8 | usize::from(*octet));
@@ -68,7 +73,7 @@ pub(super) fn prefixed<const N: usize>(mut rest: &[u8]) -> impl Iterator<Item = 
 
 /// Gathers the payloads of one frame.
 #[derive(Default)]
-pub(super) struct Assembler {
+pub struct Assembler {
     frame: Frame,
     /// The NAL unit whose fragments have all come so far.
     fragmented: Option<Vec<u8>>,
@@ -76,7 +81,7 @@ pub(super) struct Assembler {
 
 impl Assembler {
     /// A NAL unit that has lost a fragment is discarded (5.8).
-    pub(super) fn push(&mut self, payload: &[u8], follows_loss: bool) {
+    pub fn push(&mut self, payload: &[u8], follows_loss: bool) {
         let begun = self.fragmented.take().filter(|_| !follows_loss);
         let [first, rest @ ..] = payload else {
             return;
@@ -103,7 +108,7 @@ impl Assembler {
     }
 
     /// The frame, unless nothing of it is whole.
-    pub(super) fn take(&mut self) -> Option<Frame> {
+    pub fn take(&mut self) -> Option<Frame> {
         Some(std::mem::take(self).frame).filter(|frame| !frame.0.is_empty())
     }
 }
