@@ -45,6 +45,19 @@ pub(crate) async fn establish<const N: usize>(
     ))
 }
 
+/// A.2.18 alone, whatever the media plane then does. Gives the caller's call, the callee's, and the caller's 200.
+pub(crate) async fn connect(
+    plan: &Plan<'_>,
+    caller: &Ue,
+    callee: &Ue,
+) -> Checked<(Call, Call, Response)> {
+    let calling = invite(plan, caller, &[callee]).await?;
+    let called = invited(plan, caller, callee).await?;
+    accept(plan, &called).await?;
+    let response = answered(plan, &calling).await?;
+    Ok((calling, called, response))
+}
+
 /// A.2.18 steps 1 and 4: the caller's INVITE has its 100.
 pub(crate) async fn invite(plan: &Plan<'_>, caller: &Ue, callees: &[&Ue]) -> Checked<Call> {
     let call = send(plan, caller, plan.invite(caller, callees)?).await?;

@@ -53,6 +53,9 @@ impl Activation {
             ("protected", json!(cx.is_protected())),
         ];
         settings.extend(own.map(|(key, value)| (key.to_owned(), value)));
+        if cx.service() != Service::Mcptt {
+            settings.insert("service".to_owned(), json!(cx.service()));
+        }
         let activation = Self {
             cx: cx.clone(),
             tmgi: tester.mbms_tmgi.as_deref().unwrap_or(TMGI).to_owned(),

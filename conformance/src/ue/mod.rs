@@ -56,7 +56,7 @@ pub(crate) use self::{
     lasting::{keyed_group, session_of},
     location::{Location, LocationOrder, Reason, location_element, location_info},
     mailbox::{PATIENCE, QUIET},
-    media::{Burst, FRAME, Feedback, Media, SAMPLES_PER_FRAME},
+    media::{Burst, Clip, FRAME, Feedback, Media, SAMPLES_PER_FRAME},
     partner::Function,
     pre_established::PreEstablished,
     protection::KeyUse,

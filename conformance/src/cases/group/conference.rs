@@ -62,6 +62,16 @@ impl<'a> Conference<'a> {
         }
     }
 
+    /// Holds if `ue` is still listed, as one who has left (TS 37.579-6 table 6.1.3.1.3.3-13).
+    pub(crate) fn has_disconnected(&self, ue: &Ue) -> Checked {
+        let status = self.roster.status_of(ue.id().as_str());
+        equal(
+            &format!("for {ue} the <status>"),
+            Some("disconnected"),
+            status,
+        )
+    }
+
     pub(crate) async fn unsubscribe(self) -> Checked {
         self.subscription.end().await
     }

@@ -49,6 +49,10 @@ impl Roster {
         connected.map(|one| one.0.as_str()).collect()
     }
 
+    pub(super) fn status_of(&self, user: &str) -> Option<&str> {
+        self.users.get(user).map(String::as_str)
+    }
+
     fn take_users(&mut self, users: &Element) -> Checked {
         if state(users) != "partial" {
             self.users.clear();

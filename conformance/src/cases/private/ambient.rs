@@ -1,7 +1,8 @@
-//! The procedures of ambient listening (TS 24.379 11.1.6, TS 24.380 6.3.5.2.2).
+//! The procedures of ambient listening (TS 24.379 11.1.6, TS 24.380 6.3.5.2.2), which ambient viewing repeats.
 
 use mcx_media::floor::Kind;
 use mcx_sip::{Headers, Params, Request};
+use mcx_types::Service;
 
 use crate::{
     case::{Checked, Context, Outcome, ensure, equal},
@@ -16,23 +17,20 @@ use crate::{
 
 pub(super) const REMOTE_RIGHT: &str = "allow-request-remote-initiated-ambient-listening";
 pub(super) const LOCAL_RIGHT: &str = "allow-request-locally-initiated-ambient-listening";
-const RELEASE: &str = "+g.3gpp.mcptt.ambient-listening-call-release";
 const NO_ALERT: &str = "<file:///dev/null>";
 const NOT_AUTHORISED: u16 = 154;
 
 /// A.2.18, with what 11.1.6.4.1 and 11.1.6.4.2 add. Gives the caller's call and the callee's.
-pub(super) async fn establish(plan: &Plan<'_>, caller: &Ue, callee: &Ue) -> Checked<(Call, Call)> {
-    let calling = calls::invite(plan, caller, &[callee]).await?;
-    let called = calls::invited(plan, caller, callee).await?;
-    calls::accept(plan, &called).await?;
-    may_release(&calls::answered(plan, &calling).await?.headers, true)?;
+pub(crate) async fn establish(plan: &Plan<'_>, caller: &Ue, callee: &Ue) -> Checked<(Call, Call)> {
+    let (calling, called, response) = calls::connect(plan, caller, callee).await?;
+    may_release(caller, &response.headers, true)?;
     let callee_listens = plan.session_type == SessionType::LocalAmbient;
-    may_release(&called.invite.headers, callee_listens)?;
+    may_release(callee, &called.invite.headers, callee_listens)?;
     Ok((calling, called))
 }
 
 /// Nothing in the INVITE makes the listened-to client ring, wait for its user, or show an emergency.
-pub(super) fn is_silent(invite: &Request) -> Checked {
+pub(crate) fn is_silent(invite: &Request) -> Checked {
     let headers = &invite.headers;
     equal(
         "Alert-Info",
@@ -77,15 +75,16 @@ pub(super) async fn needs_the_right(cx: &Context, plans: &[Plan<'_>], target: &U
 }
 
 /// Whether Feature-Caps lets the client release the call (D.3).
-fn may_release(headers: &Headers, is_expected: bool) -> Checked {
+fn may_release(ue: &Ue, headers: &Headers, is_expected: bool) -> Checked {
+    let tag = match ue.service() {
+        Service::Mcvideo => "+g.3gpp.mcvideo.ambient-viewing-call-release",
+        _ => "+g.3gpp.mcptt.ambient-listening-call-release",
+    };
     let name = "Feature-Caps";
     let came = headers
         .list(name)
-        .any(|value| Params::split(value).1.contains(RELEASE));
-    let expected = format!(
-        "{}{RELEASE} in {name}",
-        if is_expected { "" } else { "no " }
-    );
+        .any(|value| Params::split(value).1.contains(tag));
+    let expected = format!("{}{tag} in {name}", if is_expected { "" } else { "no " });
     ensure(
         came == is_expected,
         expected,

@@ -82,7 +82,7 @@ async fn called(cx: Context) -> Outcome {
     Ok(())
 }
 
-async fn emergency(cx: &Context, provision: &Provision, caller: &Ue) -> Outcome<Extras> {
+pub(crate) async fn emergency(cx: &Context, provision: &Provision, caller: &Ue) -> Outcome<Extras> {
     profile::grants(
         cx,
         caller,
@@ -95,7 +95,7 @@ async fn emergency(cx: &Context, provision: &Provision, caller: &Ue) -> Outcome<
     .await
 }
 
-fn forced(provision: &Provision) -> Plan<'_> {
+pub(crate) fn forced(provision: &Provision) -> Plan<'_> {
     Plan {
         is_forced: true,
         ..Plan::new(provision, SessionType::Private, AnswerMode::Automatic).with(Floor::Without)
@@ -103,7 +103,7 @@ fn forced(provision: &Provision) -> Plan<'_> {
 }
 
 /// TS 36.579-2 table 6.2.6.3.3-2, and TS 104 147-1 table 6.2.6.3.3-4.
-pub(super) fn forces_answer(invite: &Request) -> Checked {
+pub(crate) fn forces_answer(invite: &Request) -> Checked {
     let (headers, name) = (&invite.headers, "Priv-Answer-Mode");
     contents::lacks(headers, "Answer-Mode")?;
     ensure(

@@ -1,17 +1,17 @@
 //! Private calls beyond the plain one (TS 24.379 11.1).
 
-mod ambient;
+pub(super) mod ambient;
 mod ambient_local;
 mod ambient_remote;
 mod call_back;
-mod emergency;
+pub(super) mod emergency;
 mod first_to_answer_races;
 mod forwarder;
 mod forwarding;
 mod maximum_duration;
 mod remotely_initiated;
 mod transfer;
-mod upgrade;
+pub(super) mod upgrade;
 
 pub(super) use self::{
     ambient_local::AMBIENT_LOCAL,

@@ -27,7 +27,7 @@ pub(crate) const UPGRADE: Case = Case {
     run: |cx| Box::pin(run(cx)),
 };
 
-const RIGHTS: &[&str] = &[
+pub(crate) const RIGHTS: &[&str] = &[
     "allow-emergency-private-call",
     "allow-cancel-private-emergency-call",
 ];

@@ -23,7 +23,11 @@ use super::{
 };
 use crate::{
     case::{Checked, Expected, Mismatch, ensure, equal},
-    ue::{Burst, Call, PATIENCE, QUIET, media::floor_messages},
+    ue::{
+        Burst, Call, Clip, PATIENCE, QUIET, Track,
+        media::floor_messages,
+        transmission::{self, Fields},
+    },
 };
 
 /// The UE leaves its multicast groups when this is dropped.
@@ -76,6 +80,37 @@ impl<'a> Subchannel<'a> {
             return Ok(message);
         }
         Err(Mismatch::new(expected, format!("nothing in {PATIENCE:?}")))
+    }
+
+    /// The next transmission control message of this kind, if need be `about` that user. Those before it are dropped.
+    /// It must be under the MuSiK if there is one, and ask for no acknowledgement (TS 24.581 10.2.3.2, 10.2.3.3).
+    pub(crate) async fn transmission_control(
+        &self,
+        kind: transmission::Kind,
+        about: Option<&str>,
+    ) -> Checked<Fields> {
+        let is_it = |one: &transmission::Message| {
+            one.kind == kind && one.fields.transmitter.as_deref() == about
+        };
+        let deadline = Instant::now() + PATIENCE;
+        while let Some((datagram, _)) = self.control().control(deadline).await {
+            let clear = unprotect(datagram, Vec::from_iter(self.bearer.musik()), "the MuSiK")?;
+            let mut messages = transmission::Message::decode_all(&clear)?.into_iter();
+            if let Some(message) = messages.find(is_it) {
+                equal("the acknowledgement bit", false, message.ack_required)?;
+                return Ok(message.fields);
+            }
+        }
+        Err(Mismatch::new(kind, format!("nothing in {PATIENCE:?}")))
+    }
+
+    /// Holds if the audio and the video of `clip` come here, whole and in order.
+    pub(crate) async fn sees(&self, clip: &Clip) -> Checked {
+        let video = self.video.as_ref().expected("a port for video")?;
+        for (track, group) in [(Track::Audio, &self.speech), (Track::Video, video)] {
+            self.call.media.sees_in(group.speech(), track, clip).await?;
+        }
+        Ok(())
     }
 
     /// When the next Unmap Group To Bearer of `group` came, if one does. Floor messages before it are dropped.

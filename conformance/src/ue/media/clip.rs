@@ -18,6 +18,14 @@ const PICTURES: [&[&[u8]]; 2] = [&[b"\x7c\x85", b"\x7c\x05", b"\x7c\x45"], &[b"\
 /// What a transmitter sent, with the SSRC of each packet.
 pub(crate) struct Clip(Vec<(Track, u32, Payload)>);
 
+impl Clip {
+    /// What each video packet has after its headers.
+    pub(crate) fn fragments(&self) -> impl Iterator<Item = &[u8]> {
+        let video = self.0.iter().filter(|one| one.0 == Track::Video);
+        video.map(|(_, _, one)| &one.bytes[one.bytes.len() - FRAGMENT..])
+    }
+}
+
 impl Media {
     /// Sends two pictures and two frames of speech, each with bits of its own.
     pub(crate) async fn film(&self) -> Checked<Clip> {

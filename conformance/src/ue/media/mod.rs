@@ -29,6 +29,7 @@ use tokio::{
     task::{AbortHandle, spawn_local},
 };
 
+pub(crate) use self::clip::Clip;
 pub use self::video::{Payload, Track};
 pub(crate) use self::{
     feedback::Feedback,
@@ -275,7 +276,7 @@ impl Port {
 
     async fn receive(&self, tap: &Tap) -> Vec<u8> {
         loop {
-            let mut datagram = Vec::with_capacity(2048);
+            let mut datagram = Vec::with_capacity(4096);
             if let Ok((_, from)) = self.socket.recv_buf_from(&mut datagram).await {
                 self.record(tap, Direction::In, datagram.clone(), from);
                 return datagram;
