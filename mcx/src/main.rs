@@ -29,7 +29,7 @@ enum Command {
     /// Run the conformance suite, against a private lab or the server of a PIXIT
     Conformance(conformance::Args),
     /// Be a user who answers, plays back, calls, or sends messages and files
-    Ue(ue::Args),
+    Ue(Box<ue::Args>),
     /// Import or export users, groups and OAuth clients, as TOML or CSV
     Provision(provision::Args),
     /// Print a message from a capture or a log, and check it with its keys
@@ -53,7 +53,7 @@ async fn main() -> ExitCode {
             Err(failure) => failure.report(),
         },
         Command::Conformance(args) => conformance::run(args).await.unwrap_or_else(Failure::report),
-        Command::Ue(args) => ue::run(args)
+        Command::Ue(args) => ue::run(*args)
             .await
             .map_or_else(Failure::report, |()| ExitCode::SUCCESS),
         Command::Provision(args) => provision::run(args).await.unwrap_or_else(Failure::report),

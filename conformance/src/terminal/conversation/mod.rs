@@ -1,6 +1,7 @@
 //! Who talks when in one call: hearing, playing back and playing in real time. It does no I/O.
 
 mod control;
+mod floor;
 mod video;
 
 use std::{
@@ -9,11 +10,7 @@ use std::{
     time::{Duration, Instant},
 };
 
-use mcx_media::{
-    floor::{Kind, Message},
-    h264,
-    rtp::Header,
-};
+use mcx_media::{floor::Message, h264, rtp::Header};
 
 use self::control::{Control, Protocol};
 pub(super) use self::video::Viewing;
@@ -109,51 +106,6 @@ impl Conversation {
         }
     }
 
-    pub(super) fn handle_floor(&mut self, now: Instant, message: &Message) {
-        // What was to be sent before this message must not take its marks.
-        let unsent = || self.control.as_mut()?.poll_output();
-        self.outputs.extend(std::iter::from_fn(unsent));
-        let Some(Control {
-            permission,
-            protocol: Protocol::Floor(floor),
-        }) = &mut self.control
-        else {
-            return;
-        };
-        let change = floor.handle_message(now, message, permission);
-        let party = |taken: &Message| taken.granted_party.clone();
-        let is_another = self.taken.as_ref().map(party) != Some(party(message));
-        for burst in &mut self.bursts {
-            let Some(ssrc) = burst.ssrc else { continue };
-            let is_named = message.audio_ssrc == Some(ssrc);
-            let is_over = match message.kind {
-                Kind::Idle => true,
-                Kind::ReleaseMultiTalker => is_named,
-                Kind::Taken if message.audio_ssrcs.contains(&ssrc) => false,
-                Kind::Taken if message.audio_ssrc.is_some() => !is_named,
-                Kind::Taken => self.taken.is_some() && is_another,
-                Kind::Granted => change.is_some(),
-                _ => false,
-            };
-            if is_over {
-                burst.end_soon(now);
-            } else if let Some(talker) = talker_in(message, ssrc) {
-                // Its first packet may have overtaken the message.
-                burst.talker = self.peer.clone().or(Some(talker));
-                if is_named {
-                    burst.resume(now + T103);
-                }
-            }
-        }
-        match message.kind {
-            Kind::Taken => self.taken = Some(message.clone()),
-            Kind::Idle => self.taken = None,
-            _ => {}
-        }
-        self.follow(now, change);
-        self.handle_timeout(now);
-    }
-
     pub(super) fn handle_timeout(&mut self, now: Instant) {
         self.lead_in.take_if(|end| *end <= now);
         let change = self
@@ -230,7 +182,7 @@ impl Conversation {
         }
         let talker = self.peer.clone().or_else(|| match self.viewing {
             Some(_) => self.granted(ssrc).map(str::to_owned),
-            None => talker_in(self.taken.as_ref()?, ssrc),
+            None => floor::talker_in(self.taken.as_ref()?, ssrc),
         });
         let lacks_it = |one: &Burst| one.ssrc_of(track).is_none() && one.talker == talker;
         self.bursts.iter().position(lacks_it).or_else(|| {
@@ -346,16 +298,4 @@ impl Conversation {
     fn tell(&mut self, news: News) {
         self.outputs.push_back(Output::News(news));
     }
-}
-
-/// The user who talks under `ssrc`, if `message` is a Floor Taken that says (TS 24.380 8.2.9).
-fn talker_in(message: &Message, ssrc: u32) -> Option<String> {
-    let listed = message.audio_ssrcs.iter().position(|one| *one == ssrc);
-    let user = match listed {
-        _ if message.kind != Kind::Taken => None,
-        Some(at) => message.granted_users.get(at),
-        None if message.audio_ssrc.is_some_and(|other| other != ssrc) => None,
-        None => message.granted_party.as_ref(),
-    };
-    user.map(ToString::to_string)
 }
