@@ -57,7 +57,7 @@ const isBad = (row) =>
   row.failure !== undefined || ((row.status ?? 0) >= 400 && !(row.status === 401 && row.kind === "sip") && row.status !== 407);
 
 /** @param {Row} row */
-const isNotable = (row) => row.kind === "fault" || row.kind === "finding" || /^(Floor (Deny|Revoke)|Malformed)/.test(row.label);
+const isNotable = (row) => row.kind === "fault" || row.kind === "finding" || /^(Floor (Deny|Revoke)|Transmission (Rejected|Revoked)|Malformed)/.test(row.label);
 
 /** @param {string} lane */
 const rankOf = (lane) => FUNCTIONS.findIndex((name) => lane === name || lane.startsWith(`${name}-`) || lane.startsWith(`${name} `));

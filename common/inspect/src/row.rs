@@ -58,7 +58,7 @@ pub enum Kind {
     Sip,
     /// An HTTP message.
     Http,
-    /// Floor control, or other RTCP.
+    /// Floor or transmission control, or other RTCP.
     Floor,
     /// Speech, or MSRP.
     Media,

@@ -56,6 +56,17 @@ pub(super) fn mcdata(words: &[OsString]) -> Result<Vec<u8>, Failure> {
     }
 }
 
+/// The RTCP datagram that the arguments are, or name.
+pub(super) fn rtcp(words: &[OsString]) -> Result<Vec<u8>, Failure> {
+    let bytes = given(words, |word| !word.contains('.'))?;
+    // No text begins as version 2 of RTCP does.
+    let Some(text) = text::decode(&bytes).ok().filter(|_| bytes[0] >> 6 != 2) else {
+        return Ok(bytes);
+    };
+    from_hex(&text)
+        .map_err(|cause| Failure::new(format!("the datagram {cause}"), "give it in binary or hex"))
+}
+
 /// The binary MIKEY message that the arguments are, or name.
 pub(super) fn message(words: &[OsString]) -> Result<Vec<u8>, Failure> {
     let bytes = given(words, is_pasted)?;

@@ -54,7 +54,7 @@ pub(super) fn run(args: &Args) -> Result<(), Failure> {
     Ok(())
 }
 
-fn print(fields: &[Field], indent: usize) {
+pub(super) fn print(fields: &[Field], indent: usize) {
     for field in fields {
         let name = format!("{:indent$}{}", "", field.name);
         line(format!("{name:35} {}", field.value).trim_end());
@@ -62,7 +62,7 @@ fn print(fields: &[Field], indent: usize) {
     }
 }
 
-fn flaw(fields: &[Field]) -> Option<&str> {
+pub(super) fn flaw(fields: &[Field]) -> Option<&str> {
     fields.iter().find_map(|field| match field.is_malformed() {
         true => Some(&*field.value),
         false => flaw(&field.children),

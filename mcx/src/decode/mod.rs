@@ -7,6 +7,7 @@ mod material;
 mod mcdata;
 mod mikey;
 mod report;
+mod rtcp;
 
 use clap::Subcommand;
 
@@ -20,11 +21,14 @@ pub(crate) enum Format {
     /// Print an MCData message of TS 24.282 clause 15; with a key, decrypt it
     #[command(after_help = mcdata::EXAMPLES)]
     Mcdata(mcdata::Args),
+    /// Print RTCP: floor, transmission, call and subchannel control, and feedback
+    Rtcp(rtcp::Args),
 }
 
 pub(crate) fn run(format: Format) -> Result<(), Failure> {
     match format {
         Format::Mikey(args) => mikey::run(&args),
         Format::Mcdata(args) => mcdata::run(&args),
+        Format::Rtcp(args) => rtcp::run(&args),
     }
 }

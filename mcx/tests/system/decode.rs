@@ -2,6 +2,7 @@
 
 mod desk;
 mod mcdata;
+mod rtcp;
 
 use base64::{Engine, engine::general_purpose::STANDARD};
 use mcx_keys::{KeyId, Purpose, UidEncoding, eccsi, sakke};

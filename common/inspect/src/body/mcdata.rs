@@ -6,7 +6,7 @@ use mcx_documents::mcdata::{
     Application, ContentType, Contents, FdSignalling, Item, Message, MessageKey, MessageType,
     Notification, Payload, Protected, SdsSignalling, payload_size,
 };
-use mcx_types::Deviations;
+use mcx_types::{Deviations, UserId};
 
 use crate::{Field, dump};
 
@@ -137,37 +137,53 @@ impl Reader<'_> {
 }
 
 fn sds(sds: &SdsSignalling) -> Vec<Field> {
-    let mut fields = vec![time(sds.time)];
-    fields.extend(key(sds.key));
-    fields.extend(optional("InReplyTo message ID", sds.in_reply_to));
-    fields.extend(application(&sds.application));
+    let mut fields = opening(sds.time, sds.key, sds.in_reply_to, &sds.application);
     fields.extend(optional("SDS disposition request type", sds.disposition));
-    fields.extend(contents("User location", &sds.location));
-    fields.extend(optional("Sender MCData user ID", sds.sender.as_ref()));
-    fields.extend(contents(
-        "Application metadata container",
+    fields.extend(closing(
+        &sds.location,
+        &sds.sender,
         &sds.application_metadata,
     ));
     fields
 }
 
 fn fd(fd: &FdSignalling) -> Vec<Field> {
-    let mut fields = vec![time(fd.time)];
-    fields.extend(key(fd.key));
-    fields.extend(optional("InReplyTo message ID", fd.in_reply_to));
-    fields.extend(application(&fd.application));
+    let mut fields = opening(fd.time, fd.key, fd.in_reply_to, &fd.application);
     fields.extend(optional("FD disposition request type", fd.disposition));
     let mandatory = fd.mandatory_download.then_some("MANDATORY DOWNLOAD");
     fields.extend(optional("Mandatory download", mandatory));
     fields.extend(fd.payloads.iter().map(payload));
     fields.extend(contents("Metadata", &fd.metadata));
-    fields.extend(contents("User location", &fd.location));
-    fields.extend(optional("Sender MCData user ID", fd.sender.as_ref()));
-    fields.extend(contents(
-        "Application metadata container",
-        &fd.application_metadata,
-    ));
+    fields.extend(closing(&fd.location, &fd.sender, &fd.application_metadata));
     fields
+}
+
+/// What both kinds of signalling payload begin with.
+fn opening(
+    seconds: u64,
+    ids: MessageKey,
+    in_reply_to: Option<impl Display>,
+    target: &Application,
+) -> Vec<Field> {
+    let mut fields = vec![time(seconds)];
+    fields.extend(key(ids));
+    fields.extend(optional("InReplyTo message ID", in_reply_to));
+    fields.extend(application(target));
+    fields
+}
+
+/// What they end with.
+fn closing(
+    location: &Option<Contents>,
+    sender: &Option<UserId>,
+    metadata: &Option<Contents>,
+) -> impl Iterator<Item = Field> {
+    let fields = [
+        contents("User location", location),
+        optional("Sender MCData user ID", sender.as_ref()),
+        contents("Application metadata container", metadata),
+    ];
+    fields.into_iter().flatten()
 }
 
 fn notification(name: &str, notification: &Notification<impl Display>) -> Vec<Field> {

@@ -6,7 +6,8 @@ mod sdp;
 mod web;
 mod xml;
 
-use mcx_documents::mcdata::{PAYLOAD_TYPE, Protected, SIGNALLING_TYPE};
+use mcx_documents::mcdata::{PAYLOAD_TYPE, SIGNALLING_TYPE};
+use mcx_protection::signalling::is_sealed;
 use mcx_sip::Part;
 use memchr::memmem;
 
@@ -65,10 +66,6 @@ pub(crate) fn sections(wire: &Text<'_>, plain: Option<&Text<'_>>) -> Vec<Section
         first.fields.insert(0, Field::malformed(flaw));
     }
     sections
-}
-
-fn is_sealed(part: &Part) -> bool {
-    part.is(SIGNALLING_TYPE) && Protected::is_indicated(&part.body)
 }
 
 /// Each format has its arm here.

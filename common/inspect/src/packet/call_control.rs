@@ -14,7 +14,7 @@ pub(super) const PCK: &str = "PCK I_MESSAGE";
 #[rustfmt::skip]
 pub(super) const MCPC: Protocol = Protocol {
     names: &[NAME],
-    message: |subtype| MESSAGES.get(usize::from(subtype)).map(|name| (*name).to_owned()),
+    message: |_, subtype| MESSAGES.get(usize::from(subtype)).map(|name| (*name).to_owned()),
     fields: &[
         Definition(0, "Media Streams", media_streams, No),
         Definition(1, "MCPTT Session Identity", session, Part(session_type)),

@@ -1,4 +1,4 @@
-//! Floor control (TS 24.380 8.2).
+//! Floor control (TS 24.380 8.2), and the values that transmission control has too.
 
 use mcx_media::{
     floor::{Indicator, Kind, NAME},
@@ -17,19 +17,19 @@ use super::{
 #[rustfmt::skip]
 pub(super) const MCPT: Protocol = Protocol {
     names: &[NAME],
-    message: |subtype| Kind::from_subtype(subtype).map(|kind| kind.to_string()),
+    message: |_, subtype| Kind::from_subtype(subtype).map(|kind| kind.to_string()),
     fields: &[
-        Definition(0, "Floor Priority", |v, _| Some((word(v)? >> 8).to_string()), Value("priority ")),
-        Definition(1, "Duration", |v, _| Some(format!("{} s", word(v)?)), Value("")),
+        Definition(0, "Floor Priority", priority, Value("priority ")),
+        Definition(1, "Duration", seconds, Value("")),
         Definition(2, "Reject Cause", reject_cause, Value("")),
         Definition(3, "Queue Info", queue_info, Value("")),
         Definition(4, "Granted Party's Identity", text, Identity("by ")),
-        Definition(5, "Permission to Request the Floor", |v, _| Some(named(word(v)?, &["not permitted", "permitted"])), No),
+        Definition(5, "Permission to Request the Floor", permission, No),
         Definition(6, "User ID", text, Identity("")),
         Definition(7, "Queue Size", number, No),
         Definition(8, "Message Sequence Number", number, No),
         Definition(9, "Queued User ID", text, No),
-        Definition(10, "Source", |v, _| Some(named(word(v)?, &SOURCES)), No),
+        Definition(10, "Source", |v, _| source(v, "floor participant"), No),
         Definition(11, "Track Info", track_info, No),
         Definition(12, "Message Type", |v, _| Some(Kind::from_subtype(*v.first()?)?.to_string()), Value("")),
         Definition(13, "Floor Indicator", indicator, Part(unusual)),
@@ -68,12 +68,6 @@ const REVOKED: [&str; 7] = [
     "",
     "no resources available",
 ];
-const SOURCES: [&str; 4] = [
-    "floor participant",
-    "participating function",
-    "controlling function",
-    "non-controlling function",
-];
 const PURPOSES: [&str; 3] = ["Cancel Request", "Cancel Result", "Cancel Notification"];
 const RESULTS: [&str; 6] = [
     "removed",
@@ -95,18 +89,44 @@ const INDICATORS: [(Indicator, &str); 9] = [
     (Indicator::MULTI_TALKER, "multi-talker"),
 ];
 
+pub(super) fn priority(value: &[u8], _: App<'_>) -> Option<String> {
+    Some((word(value)? >> 8).to_string())
+}
+
+pub(super) fn seconds(value: &[u8], _: App<'_>) -> Option<String> {
+    Some(format!("{} s", word(value)?))
+}
+
+pub(super) fn permission(value: &[u8], _: App<'_>) -> Option<String> {
+    Some(named(word(value)?, &["not permitted", "permitted"]))
+}
+
+pub(super) fn source(value: &[u8], client: &str) -> Option<String> {
+    let names = [
+        client,
+        "participating function",
+        "controlling function",
+        "non-controlling function",
+    ];
+    Some(named(word(value)?, &names))
+}
+
 fn reject_cause(value: &[u8], app: App<'_>) -> Option<String> {
-    let (cause, phrase) = value.split_at_checked(2)?;
     let causes: &[_] = match app.subtype & !ACK_REQUIRED == Kind::Revoke as u8 {
         true => &REVOKED,
         false => &DENIED,
     };
+    cause_and_phrase(value, |cause| named(cause, causes))
+}
+
+pub(super) fn cause_and_phrase(value: &[u8], name: impl Fn(u16) -> String) -> Option<String> {
+    let (cause, phrase) = value.split_at_checked(2)?;
     let cause = match word(cause)? {
         255 => "other reason (255)".to_owned(),
-        cause => named(cause, causes),
+        cause => name(cause),
     };
     Some(match String::from_utf8_lossy(phrase) {
-        phrase if phrase.is_empty() => cause,
+        phrase if phrase.is_empty() || phrase.eq_ignore_ascii_case(&meaning(&cause)) => cause,
         phrase => format!("{cause}: {phrase}"),
     })
 }
@@ -119,7 +139,7 @@ fn result(value: &[u8], _: App<'_>) -> Option<String> {
     })
 }
 
-fn queue_info(value: &[u8], _: App<'_>) -> Option<String> {
+pub(super) fn queue_info(value: &[u8], _: App<'_>) -> Option<String> {
     Some(match word(value)?.to_be_bytes() {
         [254, _] => "not queued".to_owned(),
         [255, priority] => format!("position not given, priority {priority}"),
@@ -127,7 +147,7 @@ fn queue_info(value: &[u8], _: App<'_>) -> Option<String> {
     })
 }
 
-fn indicator(value: &[u8], _: App<'_>) -> Option<String> {
+pub(super) fn indicator(value: &[u8], _: App<'_>) -> Option<String> {
     let bits = Indicator(word(value)?);
     let set = INDICATORS.iter().filter(|(bit, _)| bits.contains(*bit));
     let names = Vec::from_iter(set.map(|(_, name)| *name));
@@ -135,7 +155,7 @@ fn indicator(value: &[u8], _: App<'_>) -> Option<String> {
 }
 
 /// Nearly every message says that its call is normal and has a queue.
-fn unusual(indicator: &str) -> String {
+pub(super) fn unusual(indicator: &str) -> String {
     let names = meaning(indicator);
     let is_usual = |name: &str| {
         ["normal", "queueing", "("]
@@ -145,7 +165,7 @@ fn unusual(indicator: &str) -> String {
     Vec::from_iter(names.split(", ").filter(|name| !is_usual(name))).join(", ")
 }
 
-fn track_info(value: &[u8], app: App<'_>) -> Option<String> {
+pub(super) fn track_info(value: &[u8], app: App<'_>) -> Option<String> {
     let (&[queueing, length], rest) = value.split_first_chunk()?;
     let length = usize::from(length);
     let (kind, references) = rest.split_at_checked(length.next_multiple_of(4))?;

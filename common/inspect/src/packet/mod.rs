@@ -1,10 +1,12 @@
-//! RTCP with the APP protocols of the media plane (TS 24.380 8), and RTP.
+//! RTCP with the APP protocols of the media plane (TS 24.380 8, TS 24.581 9), and RTP.
 
 mod call_control;
+mod feedback;
 mod floor;
 mod location;
 mod rtp;
 mod subchannel;
+mod transmission;
 mod value;
 
 use mcx_media::{
@@ -15,17 +17,22 @@ use mcx_media::{
 pub(crate) use self::rtp::{sections as rtp_sections, summary as rtp_summary};
 use crate::{Field, Section, Summary, dump, summary::short};
 
-/// MCVideo's transmission control (TS 24.581 9) has the same shape, and goes here.
-const PROTOCOLS: [&Protocol; 3] = [&floor::MCPT, &call_control::MCPC, &subchannel::MCMC];
+const PROTOCOLS: [&Protocol; 5] = [
+    &floor::MCPT,
+    &call_control::MCPC,
+    &subchannel::MCMC,
+    &transmission::MCV,
+    &subchannel::MCV3,
+];
 const MAX_PACKETS: usize = 32;
 /// What SRTCP adds at the least: its index and a short tag.
 const SRTCP_TRAILER: usize = 4 + 10;
 
-/// The messages under one APP name.
+/// The messages under one APP name, or under several that have the same fields.
 struct Protocol {
     names: &'static [[u8; 4]],
-    /// The name of the message with this subtype.
-    message: fn(u8) -> Option<String>,
+    /// The name of the message with this APP name and subtype.
+    message: fn([u8; 4], u8) -> Option<String>,
     fields: &'static [Definition],
 }
 
@@ -57,10 +64,14 @@ pub(crate) fn rtcp_summary(datagram: &[u8]) -> Summary {
     let Some(app) = apps.next() else {
         return Summary::new("RTCP", packets.map(packet_type));
     };
+    let mut last_named = String::new();
     let facts = fields(app).filter_map(|(field, brief)| match brief {
         Brief::No => None,
         Brief::Value(words) => Some(format!("{words}{}", field.value)),
+        // A transmitter is named twice, for the sake of earlier releases.
+        Brief::Identity("") if field.value == last_named => None,
         Brief::Identity(words) => {
+            last_named.clone_from(&field.value);
             let names = Vec::from_iter(field.value.split(", ").map(short));
             Some(format!("{words}{}", names.join(", ")))
         }
@@ -91,7 +102,8 @@ pub(crate) fn rtcp_sections(wire: &[u8], plain: Option<&[u8]>) -> Vec<Section> {
 fn section(packet: Packet<'_>) -> Section {
     let Some(app) = packet.app() else {
         let ssrc = packet.bytes().get(4..8).and_then(value::ssrc);
-        let fields = Vec::from_iter(ssrc.map(|ssrc| Field::new("SSRC", ssrc)));
+        let mut fields = Vec::from_iter(ssrc.map(|ssrc| Field::new("SSRC", ssrc)));
+        fields.extend(feedback::fields(packet.bytes()));
         let title = format!("RTCP {}", packet_type(packet));
         return Section::new(title, fields).with_text(dump::hex_dump(packet.bytes()));
     };
@@ -118,7 +130,8 @@ fn protocol(app: App<'_>) -> Option<&'static Protocol> {
 }
 
 fn name(app: App<'_>) -> String {
-    let known = protocol(app).and_then(|protocol| (protocol.message)(app.subtype & !ACK_REQUIRED));
+    let known = protocol(app)
+        .and_then(|protocol| (protocol.message)(app.name, app.subtype & !ACK_REQUIRED));
     known.unwrap_or_else(|| format!("{} subtype {}", app.name.escape_ascii(), app.subtype))
 }
 
@@ -167,6 +180,6 @@ fn packet_type(packet: Packet<'_>) -> String {
         201 => "receiver report".into(),
         202 => "source description".into(),
         203 => "goodbye".into(),
-        other => format!("packet type {other}"),
+        other => feedback::name(packet.bytes()).unwrap_or_else(|| format!("packet type {other}")),
     }
 }

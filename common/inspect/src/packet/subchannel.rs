@@ -1,8 +1,8 @@
-//! MBMS subchannel control (TS 24.380 8.4).
+//! MBMS subchannel control (TS 24.380 8.4, TS 24.581 9.3).
 
 use mcx_media::{
     rtcp::App,
-    subchannel::{Message, NAME, OLD_NAME},
+    subchannel::{Message, NAME, OLD_NAME, VIDEO_NAME},
 };
 
 use super::{
@@ -15,14 +15,28 @@ use super::{
 #[rustfmt::skip]
 pub(super) const MCMC: Protocol = Protocol {
     names: &[NAME, OLD_NAME],
-    message: |subtype| MESSAGES.get(usize::from(subtype)).map(|name| (*name).to_owned()),
+    message: |_, subtype| MESSAGES.get(usize::from(subtype)).map(|name| (*name).to_owned()),
     fields: &[
-        Definition(0, "MBMS Subchannel", subchannel, No),
-        Definition(1, "TMGI", |v, _| Some(hex::encode_upper(v)), Value("TMGI ")),
+        SUBCHANNEL,
+        TMGI,
         Definition(2, "MCPTT Group ID", text, Identity("")),
         Definition(3, "Monitoring State", |v, _| Some(named((*v.first()?).into(), &["inactive", "active"])), No),
     ],
 };
+
+/// TS 24.581 table 9.3.3.1-1.
+pub(super) const MCV3: Protocol = Protocol {
+    names: &[VIDEO_NAME],
+    fields: &[
+        SUBCHANNEL,
+        TMGI,
+        Definition(2, "MCVideo Group ID", text, Identity("")),
+    ],
+    ..MCMC
+};
+
+const SUBCHANNEL: Definition = Definition(0, "MBMS Subchannel", subchannel, No);
+const TMGI: Definition = Definition(1, "TMGI", |v, _| Some(hex::encode_upper(v)), Value("TMGI "));
 
 const MESSAGES: [&str; 4] = [
     "Map Group To Bearer",
@@ -41,8 +55,15 @@ fn subchannel(value: &[u8], app: App<'_>) -> Option<String> {
         Some((line, port)) => format!("on m-line {line}, port {port}"),
         None => "on the same port".to_owned(),
     };
+    let (video, control) = match subchannel.video {
+        Some((line, port)) => (
+            format!("video on m-line {line}, port {port}; "),
+            "transmission",
+        ),
+        None => (String::new(), "floor"),
+    };
     Some(format!(
-        "{}; audio on m-line {}, port {}; floor control {floor}",
+        "{}; {video}audio on m-line {}, port {}; {control} control {floor}",
         subchannel.address, subchannel.audio_line, subchannel.media_port
     ))
 }

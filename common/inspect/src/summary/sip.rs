@@ -1,15 +1,16 @@
-//! What a SIP message is for (TS 24.379, TS 24.282), told from its fields and the names in its bodies.
+//! What a SIP message is for (TS 24.379, TS 24.281, TS 24.282), told from its fields and the names in its bodies.
 
 use super::{Body, Summary, http::document, mcdata, short};
 use crate::head::Text;
 
 /// What a MESSAGE or an INFO is, by something that its body has. The first match counts.
-const PURPOSES: [(&str, &str); 10] = [
+const PURPOSES: [(&str, &str); 11] = [
     ("mbms-listening-status", "MBMS listening status"),
     ("mbms-suspension-status", "MBMS suspension"),
     ("mbms-usage-info", "MBMS bearer announcement"),
     ("affiliation-command", "affiliation command"),
     ("regroup+xml", "regroup"),
+    ("video-push-url", "URL of the recording"),
     ("Configuration", "location configuration"),
     ("mcdata-signalling", "MCData signalling"),
     ("application/mikey", "key download"),

@@ -1,4 +1,4 @@
-//! The octets are worked out from the tables of TS 24.380 8 and RFC 4867 4.
+//! The octets are worked out from the tables of TS 24.380 8, TS 24.581 9, RFC 4585 6 and RFC 4867 4.
 
 use mcx_media::{rtcp::App, rtp::Header, srtp};
 use mcx_trace::{
@@ -9,7 +9,7 @@ use mcx_trace::{
 use super::{line, message, value};
 use crate::decode;
 
-const APPS: [(&[u8; 4], u8, &[u8], &str); 9] = [
+const APPS: [(&[u8; 4], u8, &[u8], &str); 17] = [
     (
         b"MCPT",
         3,
@@ -53,6 +53,49 @@ const APPS: [(&[u8; 4], u8, &[u8], &str); 9] = [
         b"\x02\x06s:gr@x\x01\x06\0\0\x01\0\xf1\x10\0\x0a\x10\0\0\0\x13\x88\xef\0\0\x01",
         "Map Group To Bearer | gr · TMGI 00000100F110",
     ),
+    (
+        b"MCV0",
+        0,
+        b"\x00\x02\x05\x00\x0d\x02\x10\x00",
+        "Transmission Request | priority 5 · emergency call",
+    ),
+    (
+        b"MCV1",
+        1,
+        b"\x02\x0e\x00\x05Receive only",
+        "Transmission Rejected | Receive only (5)",
+    ),
+    (
+        b"MCV1",
+        4,
+        b"\x02\x02\x00\x05",
+        "Transmission Revoked | Terminate the RTP stream (5)",
+    ),
+    (
+        b"MCV1",
+        23,
+        b"\x0f\x02\0\0\x02\x02\x00\x01",
+        "Receive Media Response | rejected · reserved (1)",
+    ),
+    (
+        b"MCV1",
+        6,
+        b"\x04\x06s:an@x\x16\x02\x00\x01\x06\x06s:an@x",
+        "Media Transmission Notification | from an · manual",
+    ),
+    (
+        b"MCV2",
+        4,
+        b"\x0c\x02\x07\0\x10\x06MCV1\0\0",
+        "Transmission Control Ack | Receive Media Response",
+    ),
+    (
+        b"MCV2",
+        4,
+        b"\x0c\x02\x07\0",
+        "Transmission Control Ack | subtype 7",
+    ),
+    (b"MCV3", 1, b"\x02\x06s:gr@x", "Unmap Group To Bearer | gr"),
     (b"MCV0", 1, b"\0\0\0\0", "MCV0 subtype 1 | "),
 ];
 
@@ -197,5 +240,33 @@ fn the_optional_parts_of_rtp_are_shown_and_a_cut_packet_is_no_keep_alive() {
     assert!(
         cut.starts_with("RTP | unreadable after its header"),
         "{cut}"
+    );
+}
+
+#[test]
+fn a_subchannel_of_mcvideo_has_three_ports() {
+    let data = b"\x02\x06s:gr@x\x01\x06\0\0\x01\0\xf1\x10\0\x16\x12\x30\0\0\0\0\0\0\0\x07\0\0\0\x08\0\0\0\x09\xef\0\0\x01";
+    let fields = &decode(&app(b"MCV3", 0, data)).sections[0].fields;
+    assert_eq!(value(fields, &["MCVideo Group ID"]), "s:gr@x");
+    assert_eq!(
+        value(fields, &["MBMS Subchannel"]),
+        "239.0.0.1; video on m-line 1, port 8; audio on m-line 2, port 9; transmission control on m-line 3, port 7"
+    );
+}
+
+#[test]
+fn feedback_names_what_is_lost() {
+    let nack = b"\x81\xcd\0\x03\0\0\0\x01\0\0\0\x02\xff\xff\x80\x01";
+    let request = b"\x84\xce\0\x04\0\0\0\x01\0\0\0\0\0\0\0\x02\x09\0\0\0";
+    let packet = message(Rtcp, [&nack[..], request].concat());
+    assert_eq!(line(&packet), "RTCP | generic NACK · full intra request");
+    let sections = decode(&packet).sections;
+    assert_eq!(
+        value(&sections[0].fields, &["Lost packets"]),
+        "65535, 0, 15"
+    );
+    assert_eq!(
+        value(&sections[1].fields, &["Key frame of"]),
+        "0x00000002, request 9"
     );
 }
