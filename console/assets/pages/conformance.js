@@ -51,7 +51,7 @@ async function mountRuns(root) {
     choose(run.id);
   }
   const order = form([
-    { name: "globs", label: "Cases", attributes: { placeholder: "All, or such as mcptt/floor-* or mcdata/*" } },
+    { name: "globs", label: "Cases", attributes: { placeholder: "All, or such as mcptt/floor-*, mcdata/* or 37579-6/*" } },
     { name: "target", label: "Server", type: "select", options: [["private-lab", "A private lab"], ["this-core", "This core"]] },
     { name: "protection", label: "Protection", type: "select", options: [["", "Each mode"], "off", "required"] },
   ], "Start a run", start);

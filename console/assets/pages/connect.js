@@ -11,7 +11,7 @@ export function mount(root) {
   const [values, users, unidentified, steps, secrets] = [h("div"), h("div", { class: "users" }), h("div", { class: "stack" }), h("div"), h("div")];
   /** @type {HTMLInputElement} */
   const search = h("input", { type: "search", placeholder: "Find a user", "aria-label": "Find a user", oninput: () => live.now() });
-  const services = [["", "All services"], ["mcptt", "MCPTT"], ["mcdata", "MCData"]];
+  const services = [["", "All services"], ["mcptt", "MCPTT"], ["mcdata", "MCData"], ["mcvideo", "MCVideo"]];
   /** @type {HTMLSelectElement} */
   const service = h("select", { "aria-label": "Service" }, services.map(([value, name]) => h("option", { value, selected: value === param("service") }, name)));
   service.onchange = () => {

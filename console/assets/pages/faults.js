@@ -18,7 +18,7 @@ import { faultForm } from "./faults/form.js";
  * @property {number} count
  * @property {number} remaining
  */
-/** @typedef {{id: string, type: string, group: string | null, talkers: string[]}} Call */
+/** @typedef {{id: string, service: string, type: string, group: string | null, talkers: string[]}} Call */
 /** @typedef {{id: string, time_ms: number, user: string | null, label: string, detail: string}} Row */
 
 /** @param {HTMLElement} root */
@@ -40,7 +40,7 @@ export async function mount(root) {
     panel("Faults", clear, faults),
     h("div", { class: "columns" },
       panel("Fired lately", null, fired),
-      h("div", { class: "stack" }, panel("Revoke the floor", null, talkers), panel("Expire a token", null, expiry()))),
+      h("div", { class: "stack" }, panel("Revoke the floor or a transmission", null, talkers), panel("Expire a token", null, expiry()))),
   );
 }
 
@@ -74,6 +74,7 @@ function faultTable(faults, refresh) {
 function effect({ effect, kind, delay_ms, status }) {
   if (effect === "delay") return `delay by ${duration(delay_ms ?? 0)}`;
   if (effect === "drop") return "drop";
+  if (kind === "Transmission Request") return `Transmission Rejected, cause ${status}`;
   return kind === "Floor Request" ? `Floor Deny, cause ${status}` : `refuse with ${status}`;
 }
 
@@ -97,7 +98,7 @@ function talkerTable(calls) {
   /** @param {{call: Call, user: string}} talker */
   async function revoke({ call, user }) {
     await api("DELETE", url(path`/api/calls/${call.id}/floor`, { user }));
-    toast(`Floor Revoke is on its way to ${user}.`);
+    toast(`${call.service === "mcvideo" ? "Transmission Revoked" : "Floor Revoke"} is on its way to ${user}.`);
   }
   return table([
     { title: "Talker", class: "mono", cell: ({ user }) => user },
@@ -105,7 +106,7 @@ function talkerTable(calls) {
     { title: "", class: "end", cell: (talker) => button("Revoke", () => revoke(talker), { class: "small" }) },
   ], talkers, {
     key: ({ call, user }) => `${call.id} ${user}`,
-    empty: empty("Nobody has the floor", "A talker shows here while it speaks."),
+    empty: empty("Nobody talks or transmits", "A talker shows here while it speaks."),
   });
 }
 

@@ -9,7 +9,7 @@ import { peers, roster } from "./partners/roster.js";
  * @typedef {{time_ms: number, text: string, is_failure: boolean}} Line
  * @typedef {object} Partner
  * @property {string} username
- * @property {"mcptt" | "mcdata"} service
+ * @property {keyof typeof SERVICES} service
  * @property {boolean} signed_on
  * @property {boolean} protected
  * @property {boolean} echo
@@ -17,9 +17,12 @@ import { peers, roster } from "./partners/roster.js";
  * @property {string[]} affiliations
  * @property {Call[]} calls
  * @property {boolean} has_recording
+ * @property {boolean} has_video
  * @property {import("./partners/data.js").Received[]} received
  * @property {Line[]} events
  */
+
+const SERVICES = { mcptt: "MCPTT", mcdata: "MCData", mcvideo: "MCVideo" };
 
 /** @param {HTMLElement} root */
 export function mount(root) {
@@ -33,10 +36,11 @@ export function mount(root) {
     render(list, cards.length ? cards : panel("Partners", null, empty("No partner runs", advice)));
   }, 500);
   const start = () => startDialog(partners, "mcptt").then(live.now);
-  const startData = () => startDialog(partners, "mcdata").then(live.now);
+  const others = /** @type {const} */ (["mcdata", "mcvideo"]).map((service) =>
+    button(`Start an ${SERVICES[service]} partner`, () => startDialog(partners, service).then(live.now)));
   shortcut("n", "Start a partner", start);
   const about = "Emulated users, so that one handset can be tested alone.";
-  root.append(pageHead("Partners", about, button("Start an MCData partner", startData), button("Start a partner", start, { class: "primary" })), list);
+  root.append(pageHead("Partners", about, ...others, button("Start a partner", start, { class: "primary" })), list);
 }
 
 /**
@@ -49,12 +53,14 @@ function card(partner, refresh) {
   const act = (label, action, enabled, tone = "") =>
     button(label, () => action().then(refresh), { class: `small ${tone}`, disabled: !enabled });
   const inCall = partner.calls.length > 0;
+  const isVideo = partner.service === "mcvideo";
   const speech = () => [
     act("Call…", () => callDialog(partner), partner.signed_on),
-    act("Talk", () => api("POST", `${own}/bursts`), inCall),
-    act("Play a file…", () => playDialog(own), inCall),
+    act(isVideo ? "Transmit" : "Talk", () => api("POST", `${own}/bursts`), inCall),
+    act("Play a file…", () => playDialog(own, isVideo), inCall),
     act("Hang up", () => api("DELETE", `${own}/calls`), inCall),
     act("Save last burst", () => download(`${own}/recording.awb`), partner.has_recording),
+    isVideo && act("Save last video", () => download(`${own}/recording.h264`), partner.has_video),
   ];
   const data = () => [
     act("Message…", () => messageDialog(partner), partner.signed_on),
@@ -74,7 +80,9 @@ function card(partner, refresh) {
 /** @param {Partner} partner */
 function summary(partner) {
   const tones = /** @type {const} */ ({ connecting: "warn", silent: undefined, hearing: "info", talking: "ok" });
-  const calls = partner.calls.map((call) => h("div", null, badge(call.state, tones[call.state]), " ", call.description));
+  /** @type {Record<string, string>} */
+  const words = partner.service === "mcvideo" ? { silent: "idle", hearing: "receiving", talking: "transmitting" } : {};
+  const calls = partner.calls.map((call) => h("div", null, badge(words[call.state] ?? call.state, tones[call.state]), " ", call.description));
   const state = partner.signed_on
     ? [badge("signed on", "ok"), " ", badge(partner.protected ? "protected" : "in clear")]
     : badge("signing on", "warn");
@@ -86,7 +94,7 @@ function summary(partner) {
     : `${partner.manual ? "after ringing" : "at once"}, and ${partner.echo ? "plays back" : "only listens"}`;
   return facts([
     ["State", state],
-    ["Service", isData ? "MCData" : "MCPTT"],
+    ["Service", SERVICES[partner.service]],
     ["Answers", answers],
     ["Groups", groups.length ? groups : none()],
     ["Calls", isData ? null : calls.length ? calls : none()],
@@ -112,11 +120,11 @@ async function startDialog(running, service) {
   const isData = service === "mcdata";
   const free = users.filter((user) => running.every((partner) => partner.username !== user));
   /** @type {[string, string][]} */
-  const protections = [["", "As the documents say"], ["true", `Signalling and ${isData ? "data" : "speech"}`], ["false", "None"]];
+  const protections = [["", "As the documents say"], ["true", `Signalling and ${isData ? "data" : "media"}`], ["false", "None"]];
   /** @type {import("../lib/forms.js").Field[]} */
   const ringing = isData ? [] : [{ name: "manual", label: "Ring before it answers", type: "checkbox" }];
   return formDialog(
-    isData ? "Start an MCData partner" : "Start a partner",
+    service === "mcptt" ? "Start a partner" : `Start an ${SERVICES[service]} partner`,
     [
       // The first user is the likeliest to be the handset's.
       { name: "user", label: "Sign on as", type: "select", options: free, value: free[1], hint: "Another user than the handset's.", attributes: { required: true } },
@@ -134,28 +142,40 @@ async function startDialog(running, service) {
 /** @param {Partner} partner */
 async function callDialog(partner) {
   const { users, groups } = await peers(partner);
-  const options = [...users, ...groups];
+  const isVideo = partner.service === "mcvideo";
+  /** @type {[string, string][]} */
+  const server = isVideo ? [[JSON.stringify({ server: true }), "The server: push, or pull a recording"]] : [];
+  const options = [...users, ...groups, ...server];
+  /** @type {[string, string][]} */
+  const types = [["", "Both may transmit"], ["pull", "Pull"], ["push", "Push"], ["remote-viewing", "Ambient viewing of the user"], ["local-viewing", "Ambient viewing of the partner"]];
+  /** @type {import("../lib/forms.js").Field[]} */
+  const video = [
+    { name: "type", label: "Kind, in a call to a user", type: "select", options: types },
+    { name: "url", label: "Recording to pull from the server", hint: "Its URL. Without one, a call to the server is a push." },
+  ];
   return formDialog(
     `Call from ${partner.username}`,
     [
       { name: "callee", label: "Call", type: "select", options, attributes: { required: true } },
-      { name: "talk", label: "Say the sample once connected", type: "checkbox", value: true },
-      { name: "floor_control", label: "With floor control", type: "checkbox", value: true },
+      ...(isVideo ? video : []),
+      { name: "talk", label: "Play the sample once connected", type: "checkbox", value: true },
+      { name: "floor_control", label: `With ${isVideo ? "transmission" : "floor"} control`, type: "checkbox", value: true },
       { name: "manual", label: "Manual commencement", type: "checkbox" },
       { name: "emergency", label: "Emergency", type: "checkbox" },
       { name: "octet_aligned", label: "Octet-aligned AMR-WB", type: "checkbox" },
     ],
     "Call",
-    ({ callee, ...manner }) => api("POST", path`/api/partners/${partner.username}/calls`, { ...JSON.parse(callee), ...manner }),
+    ({ callee, type, url, ...manner }) =>
+      api("POST", path`/api/partners/${partner.username}/calls`, { ...JSON.parse(callee), ...manner, type: type || null, url: url || null }),
   );
 }
 
-/** @param {string} own */
-function playDialog(own) {
-  const hint = "One channel, in the storage format of RFC 4867.";
+/** @param {string} own @param {boolean} isVideo */
+function playDialog(own, isVideo) {
+  const hint = `AMR-WB has one channel, in the storage format of RFC 4867.${isVideo ? " H.264 is a byte stream (annex B)." : ""}`;
   return formDialog(
     "Play a file",
-    [{ name: "file", label: "AMR-WB file", type: "file", hint, attributes: { required: true, accept: ".awb,.amr" } }],
+    [{ name: "file", label: isVideo ? "H.264 or AMR-WB file" : "AMR-WB file", type: "file", hint, attributes: { required: true, accept: `.awb,.amr${isVideo ? ",.h264,.264" : ""}` } }],
     "Play",
     ({ file }) => {
       // The API takes an empty body for the sample.

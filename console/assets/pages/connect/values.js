@@ -63,6 +63,7 @@ function list(known) {
       password("Password", known.password),
       entry("MCPTT ID", known.mcptt_id),
       entry("MCData ID", known.mcdata_id),
+      entry("MCVideo ID", known.mcvideo_id),
       entry("Private identity", known.impi),
       entry("Public identity", known.impu),
       known.impi ? password("SIP password", known.sip_password) : entry("SIP password", null),

@@ -1,13 +1,15 @@
-// Calls with their floor, and emergencies.
+// Calls with their floor or their transmissions, and emergencies.
 
 import { badge, confirmDialog, duration, formDialog, h, panel, path, table, toast, url } from "../../lib/ui.js";
 import { action, capped, coordinates, counted, dash, names, short, traceLink } from "./parts.js";
+import { videoOrders } from "./video.js";
 
 /** @typedef {import("../live.js").View} View */
 /** @typedef {{emergency: boolean, imminent_peril: boolean, service: string, group: string | null}} Prioritised */
 /**
  * @typedef {Prioritised & {id: string, type: string, started_ms: number, floor_control: boolean,
- *   participants: string[], talkers: string[], queue: string[], data?: object}} Call
+ *   participants: string[], talkers: string[], queue: string[], data?: object,
+ *   receptions?: {receiver: string, transmitter: string}[]}} Call
  */
 /** @typedef {{user: string, organisation: string | null, latitude: number | null, longitude: number | null}} Alert */
 /** @typedef {Prioritised & {call: string | null, raised_by: string[], alerts: Alert[]}} Emergency */
@@ -20,7 +22,7 @@ export function callsPanel(all, tmgis, view) {
     { title: "Call", cell: (call) => [traceLink(title(call), { call: call.id }), " ", priority(call)] },
     { title: "Type", cell: (call) => `${call.service} ${call.type}` },
     { title: "Participants", cell: (call) => names(call.participants) },
-    { title: "Talker", class: "floor", cell: talkers },
+    { title: "Talker or transmitter", class: "floor", cell: talkers },
     { title: "Queue", class: "floor", cell: (call) => names(call.queue, " › ") },
     { title: "Duration", class: "num", cell: (call) => duration(Date.now() - call.started_ms) },
     { title: "", class: "end", cell: (call) => actions(call, tmgis, view) },
@@ -65,8 +67,13 @@ export function priority(one) {
 
 /** @param {Call} call */
 function talkers(call) {
+  const { receptions } = call;
+  if (receptions && call.talkers.length) {
+    const receivers = (/** @type {string} */ id) => receptions.filter((one) => one.transmitter === id).map((one) => one.receiver);
+    return call.talkers.map((id) => h("div", { key: id }, badge(short(id), "ok", id), " to ", names(receivers(id))));
+  }
   if (call.talkers.length) return call.talkers.map((id) => [badge(short(id), "ok", id), " "]);
-  return h("span", { class: "muted" }, call.floor_control ? "idle" : "no floor control");
+  return h("span", { class: "muted" }, call.floor_control ? "idle" : `no ${receptions ? "transmission" : "floor"} control`);
 }
 
 /** @param {Call} call @param {string[]} tmgis @param {View} view */
@@ -82,10 +89,13 @@ function actions(call, tmgis, view) {
       view.order("DELETE", path`/api/calls/${id}`),
     );
   const several = call.talkers.length > 1 ? call.talkers : [];
-  return [
+  const floor = () => [
     ...several.map((user) => action(`Revoke ${short(user)}`, () => revoke(user), "Take the floor from this talker")),
     // It stays between bursts, so that it keeps its place and the focus.
     call.floor_control && action("Revoke floor", revoke, "Take the floor from whoever talks"),
+  ];
+  return [
+    ...(call.receptions ? videoOrders(call, view) : floor()),
     group && tmgis.length > 0 && action("Path…", () => choosePath(group, tmgis, view), "Move it to a bearer, or back"),
     action("Release", release, "End the call"),
   ];

@@ -1,9 +1,9 @@
 // The files that the media storage function holds.
 
-import { bytes, clock, duration, h, panel, table, url } from "../../lib/ui.js";
+import { badge, bytes, clock, duration, h, panel, table, url } from "../../lib/ui.js";
 import { counted, dash, names } from "./parts.js";
 
-/** @typedef {{url: string, owner: string, size: number, stored_ms: number, until_ms: number, requests: number, downloaded: string[]}} File */
+/** @typedef {{url: string, recording: boolean, owner: string, size: number, stored_ms: number, until_ms: number, requests: number, downloaded: string[]}} File */
 
 /**
  * It is there only while there is one.
@@ -18,8 +18,8 @@ export function filesPanel(stored, view) {
   }
   /** @type {import("../../lib/widgets.js").Column<File>[]} */
   const columns = [
-    { title: "File", class: "mono", cell: link },
-    { title: "Uploaded by", cell: (file) => names([file.owner]) },
+    { title: "File", class: "mono", cell: (file) => [link(file), " ", file.recording && badge("recording", "info", "A video that was pushed to the server")] },
+    { title: "From", cell: (file) => names([file.owner]) },
     { title: "Size", class: "num", cell: (file) => bytes(file.size) },
     { title: "Times sent", class: "num", cell: (file) => file.requests || dash() },
     { title: "Downloaded by", cell: (file) => names(file.downloaded) },

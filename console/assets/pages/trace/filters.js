@@ -9,7 +9,7 @@ const NAMES = ["user", "call", "kinds", "q", "internal"];
 const KINDS = [
   ["HTTP", "http"],
   ["SIP", "sip"],
-  ["Floor", "floor"],
+  ["Floor and transmission", "floor"],
   ["Media", "media"],
   ["Notes", "refusal,finding,fault,call"],
 ];

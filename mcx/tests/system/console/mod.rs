@@ -10,3 +10,4 @@ mod provisioning;
 mod runs;
 mod taps;
 mod traces;
+mod transmissions;

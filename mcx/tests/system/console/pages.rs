@@ -2,6 +2,7 @@
 
 mod live;
 mod trace;
+mod video;
 
 use nix::sys::signal::Signal;
 
@@ -33,6 +34,8 @@ fn an_engineer_follows_a_protected_call_in_chromium() {
     session.visits_every_page("busy");
     drop(partners);
     session.pauses_and_loads_older_rows();
+    session.gives_a_user_more_videos();
+    session.ends_a_video_transmission();
     session.finds_no_secret_of_its_own_in_the_trace();
     session.logs_out_and_misses_the_server();
 }

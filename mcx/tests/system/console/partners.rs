@@ -59,7 +59,7 @@ pub(crate) fn tells(lab: &Lab, username: &str, text: &str, times: usize) -> Valu
 }
 
 /// One field of each row of the trace that `query` selects.
-fn traced(lab: &Lab, query: &str, field: &str) -> Vec<Value> {
+pub(super) fn traced(lab: &Lab, query: &str, field: &str) -> Vec<Value> {
     let page = send(lab, "GET", &format!("traces?limit=2000&{query}"), &[]).body;
     let page: Value = serde_json::from_str(&page).unwrap();
     Vec::from_iter(
