@@ -95,8 +95,8 @@ impl Faults<'_> {
     /// identity. The oldest fault that fits fires, and leaves a note in the trace of `call`.
     ///
     /// A floor message's kind is its name in TS 24.380 8.2.2: `Floor Request`, `Floor Granted`,
-    /// `Floor Queue Position Info`. Each packet counts, repetitions too. Only a Floor Request is
-    /// ever refused.
+    /// `Floor Queue Position Info`. Each packet counts, repetitions too. Of these, only a request
+    /// for the floor or to transmit is ever refused.
     pub fn take(
         &self,
         user: &str,
