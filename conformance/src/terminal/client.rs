@@ -135,7 +135,12 @@ impl Client {
         }
         let protection = life.settings.protection;
         match dial
-            .send(&mut self.account, &mut self.groups, protection)
+            .send(
+                &mut self.account,
+                &mut self.groups,
+                protection,
+                life.formats,
+            )
             .await
         {
             Ok(dialled) => {

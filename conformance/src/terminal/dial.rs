@@ -9,10 +9,30 @@ use crate::{
     case::Checked,
     procedures::{extras::Extras, profile::Profile, provision},
     ue::{
-        Call, Offer,
+        Call, Offer, VideoFormat,
         bodies::{self, Info},
     },
 };
+
+/// How the offers of a terminal's calls number and pack their media. An answer follows its offer.
+#[derive(Clone, Copy)]
+pub struct Formats {
+    /// The payload type of AMR-WB.
+    pub speech: u8,
+    /// The payload type of H.264.
+    pub video: u8,
+    /// Whether the `packetization-mode` of H.264 is 1, or else 0.
+    pub may_fragment: bool,
+}
+
+impl Formats {
+    /// Those of the test cases.
+    pub const USUAL: Self = Self {
+        speech: Offer::PAYLOAD_TYPE,
+        video: VideoFormat::USUAL.payload_type,
+        may_fragment: VideoFormat::USUAL.may_fragment,
+    };
+}
 
 /// A call whose INVITE has left.
 pub(super) struct Dialled {
@@ -80,6 +100,7 @@ impl Dial {
         account: &mut Account,
         groups: &mut Groups,
         protection: Option<Protection>,
+        formats: Formats,
     ) -> Result<Dialled, String> {
         let ue = account.ue.clone();
         let mode = if self.is_manual { "Manual" } else { "Auto" };
@@ -133,12 +154,12 @@ impl Dial {
             }
             false => (invite, None),
         };
-        let call = ue.dial(invite, &self.offer(), is_secure).await;
+        let call = ue.dial(invite, &self.offer(formats), is_secure).await;
         let call = call.map_err(cause)?;
         Ok(Dialled { call, all_clear })
     }
 
-    fn offer(&self) -> Offer {
+    fn offer(&self, formats: Formats) -> Offer {
         let plain = match self.target {
             _ if !self.has_floor => Offer::without_floor(),
             // TS 24.281 6.4: the request is that of whoever is to transmit.
@@ -146,6 +167,11 @@ impl Dial {
             _ => Offer::with_floor(&["mc_queueing"]),
         };
         Offer {
+            codec: (formats.speech, plain.codec.1),
+            video: VideoFormat {
+                payload_type: formats.video,
+                may_fragment: formats.may_fragment,
+            },
             format: self.is_octet_aligned.then(|| "octet-align=1".to_owned()),
             direction: self.target.viewing().map(|(_, direction)| direction),
             ..plain

@@ -34,6 +34,7 @@ use tokio::{
 use self::client::Client;
 pub use self::{
     data::{Arrival, Ask, DataNews, Parcel, Piece, Plane},
+    dial::Formats,
     event::{Event, News},
     playing::Content,
     speech::Speech,
@@ -146,12 +147,21 @@ impl Terminal {
     /// Starts it on a thread of its own, so that one terminal's pairings delay no other's speech.
     /// The last event is [`Event::Failed`] or [`Event::SignedOff`].
     pub fn start(settings: Settings, report: impl Fn(Event) + Send + 'static) -> io::Result<Self> {
+        Self::start_with(settings, Formats::USUAL, report)
+    }
+
+    /// The same for one whose calls offer `formats`.
+    pub fn start_with(
+        settings: Settings,
+        formats: Formats,
+        report: impl Fn(Event) + Send + 'static,
+    ) -> io::Result<Self> {
         let (orders, taken) = mpsc::channel(ORDERS);
         let (stop, stopped) = watch::channel(());
         let run = move || {
             let report: Report = Rc::new(report);
             let last = match runtime::Builder::new_current_thread().enable_all().build() {
-                Ok(runtime) => runtime.block_on(live(settings, taken, stopped, &report)),
+                Ok(runtime) => runtime.block_on(live(settings, formats, taken, stopped, &report)),
                 Err(error) => Event::Failed(error.to_string()),
             };
             report(last);
@@ -174,6 +184,7 @@ impl Terminal {
 /// What outlasts a sign-on.
 struct Life {
     settings: Settings,
+    formats: Formats,
     client_id: String,
     orders: mpsc::Receiver<Order>,
     report: Report,
@@ -186,12 +197,14 @@ struct Life {
 /// Signs on again and again, and gives the last event.
 async fn live(
     settings: Settings,
+    formats: Formats,
     orders: mpsc::Receiver<Order>,
     mut stopped: watch::Receiver<()>,
     report: &Report,
 ) -> Event {
     let mut life = Life {
         settings,
+        formats,
         client_id: uuid_urn(),
         orders,
         report: report.clone(),

@@ -122,9 +122,9 @@ impl Call {
         let offer = self.media.remote()?;
         Ok(Offer {
             codec: self.media.codec()?,
-            format: None,
             direction: offer.direction.map(opposite),
             floor: offer.floor.map(|_| parameters),
+            ..Offer::without_floor()
         })
     }
 }

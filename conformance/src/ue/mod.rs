@@ -63,7 +63,7 @@ pub(crate) use self::{
     registration::AnswerMode,
     sdp::{Offer, SDP_TYPE, Sdp, opposite},
     subscription::Subscription,
-    video_sdp::{AUDIO_TITLE, H264_FORMAT, VIDEO_TITLE, VideoSection},
+    video_sdp::{AUDIO_TITLE, H264_FORMAT, VIDEO_TITLE, VideoFormat, VideoSection},
 };
 use self::{
     link::Link, mailbox::Mailbox, partner::Seat, protection::Substitute, registration::Registration,

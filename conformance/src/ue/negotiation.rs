@@ -79,7 +79,7 @@ fn word(line: &str, at: usize) -> &str {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::ue::Offer;
+    use crate::ue::{Offer, VideoFormat, video_sdp::OwnVideo};
 
     #[test]
     fn an_answer_has_the_lines_of_the_offer_and_its_first_plain_amr_wb() {
@@ -111,5 +111,38 @@ mod tests {
             "m=video 0 RTP/AVP 100",
         ];
         assert_eq!(answer[1..].concat(), expected);
+    }
+
+    #[test]
+    fn an_mcvideo_offer_has_the_chosen_format_and_the_key_in_each_stream() {
+        let offer = Offer {
+            video: VideoFormat {
+                payload_type: 100,
+                may_fragment: false,
+            },
+            ..Offer::without_floor()
+        };
+        let video = OwnVideo {
+            ports: [6004, 6005],
+            remote: None,
+            audio_direction: None,
+        };
+        let ports = (([192, 0, 2, 2], 6000).into(), 6002);
+        let part =
+            |video| [offer.part(ports, None, None, (1, 1), ("RTP/SAVP", Some("AQ==")), video)];
+        let (mcvideo, mcptt) = (part(Some(video)), part(None));
+        let has_key = |lines: &Vec<String>| lines.contains(&"a=key-mgmt:mikey AQ==".to_owned());
+        for (parts, levels) in [
+            (&mcvideo, &[false, true, true][..]),
+            (&mcptt, &[true, false]),
+        ] {
+            assert_eq!(
+                Vec::from_iter(blocks(parts).unwrap().iter().map(has_key)),
+                levels
+            );
+            assert_eq!(Sdp::of(parts).unwrap().mikey.as_deref(), Some("AQ=="));
+        }
+        let video = Sdp::of(&mcvideo).unwrap().video.unwrap();
+        assert_eq!((video.payload_type, video.may_fragment()), (100, false));
     }
 }

@@ -9,7 +9,7 @@ use mcx_sip::Part;
 
 use super::{
     negotiation::is_floor_control,
-    video_sdp::{AUDIO_TITLE, OwnVideo, VideoSection},
+    video_sdp::{AUDIO_TITLE, OwnVideo, VideoFormat, VideoSection},
 };
 use crate::case::{Checked, Expected};
 
@@ -31,9 +31,13 @@ pub(crate) struct Offer {
     pub(crate) floor: Option<Vec<String>>,
     /// `sendonly` or `recvonly`, if speech, or in MCVideo the video, goes one way.
     pub(crate) direction: Option<&'static str>,
+    /// Only MCVideo has it.
+    pub(crate) video: VideoFormat,
 }
 
 impl Offer {
+    pub(crate) const PAYLOAD_TYPE: u8 = 99;
+
     /// AMR-WB, and floor control with parameters such as `mc_queueing` or `mc_priority=5`.
     pub(crate) fn with_floor(parameters: &[&str]) -> Self {
         Self {
@@ -45,10 +49,11 @@ impl Offer {
     /// AMR-WB alone.
     pub(crate) fn without_floor() -> Self {
         Self {
-            codec: (99, "AMR-WB/16000".to_owned()),
+            codec: (Self::PAYLOAD_TYPE, "AMR-WB/16000".to_owned()),
             format: None,
             floor: None,
             direction: None,
+            video: VideoFormat::USUAL,
         }
     }
 
@@ -89,7 +94,9 @@ impl Offer {
         let candidate = |port: u16| {
             ice.map(|_| format!("a=candidate:1 1 UDP {HOST_PRIORITY} {ip} {port} typ host"))
         };
-        lines.extend(mikey.map(|message| format!("{KEY_MGMT}{message}")));
+        // RFC 4567 allows either level. MCVideo's test system has the key in each stream.
+        let key = mikey.map(|message| format!("{KEY_MGMT}{message}"));
+        lines.extend(key.clone().filter(|_| video.is_none()));
         lines.extend([
             format!("m=audio {} {profile} {payload_type}", speech.port()),
             title.to_owned(),
@@ -100,11 +107,11 @@ impl Offer {
         lines.push("a=ptime:20".to_owned());
         lines.extend(direction.map(|direction| format!("a={direction}")));
         lines.extend(candidate(speech.port()));
-        lines.extend(
-            video
-                .iter()
-                .flat_map(|video| video.lines(profile, self.direction)),
-        );
+        if let Some(video) = &video {
+            lines.extend(key.clone());
+            lines.extend(video.lines(profile, self));
+            lines.extend(key);
+        }
         if let Some(parameters) = &self.floor {
             let mut all = parameters.clone();
             all.extend(floor_ssrc.map(|ssrc| format!("{ssrc_name}={ssrc}")));

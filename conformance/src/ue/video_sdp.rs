@@ -5,15 +5,34 @@ use std::net::SocketAddr;
 use base64::{Engine, engine::general_purpose::STANDARD_PAD_INDIFFERENT};
 use mcx_media::h264::Frame;
 
-use super::sdp::{Section, direction, format_parameters};
+use super::sdp::{Offer, Section, direction, format_parameters};
 use crate::case::{Checked, Expected};
 
 pub(crate) const AUDIO_TITLE: &str = "i=audio component of MCVideo";
 pub(crate) const VIDEO_TITLE: &str = "i=video component of MCVideo";
 const H264: &str = "H264/90000";
-pub(super) const PAYLOAD_TYPE: u8 = 98;
 /// Constrained Baseline at level 3.1, with fragmentation (RFC 6184 8.1).
 pub(crate) const H264_FORMAT: [&str; 2] = ["packetization-mode=1", "profile-level-id=42e01f"];
+
+/// The H.264 of a first offer. Any later SDP has the server's.
+#[derive(Clone, Copy, Debug)]
+pub(crate) struct VideoFormat {
+    pub(crate) payload_type: u8,
+    /// `packetization-mode` 1, or else 0.
+    pub(crate) may_fragment: bool,
+}
+
+impl VideoFormat {
+    pub(crate) const USUAL: Self = Self {
+        payload_type: 98,
+        may_fragment: true,
+    };
+
+    fn parameters(self) -> String {
+        let mode = u8::from(self.may_fragment);
+        format!("packetization-mode={mode};{}", H264_FORMAT[1])
+    }
+}
 
 /// The server's section, which has H.264.
 #[derive(Clone, Debug)]
@@ -89,16 +108,16 @@ impl VideoSection {
 
 impl OwnVideo {
     /// `profile` is that of the audio.
-    pub(super) fn lines(&self, profile: &str, direction: Option<&str>) -> Vec<String> {
+    pub(super) fn lines(&self, profile: &str, offer: &Offer) -> Vec<String> {
         let (remote, [rtp, rtcp]) = (self.remote.as_ref(), self.ports);
-        let number = remote.map_or(PAYLOAD_TYPE, |remote| remote.payload_type);
+        let number = remote.map_or(offer.video.payload_type, |remote| remote.payload_type);
         // Parameter sets describe their sender's video.
         let shared = |remote: &VideoSection| {
             let mut all = remote.format();
             all.retain(|one| !one.starts_with("sprop-"));
             all.join(";")
         };
-        let format = remote.map_or(H264_FORMAT.join(";"), shared);
+        let format = remote.map_or(offer.video.parameters(), shared);
         let mut lines = vec![
             format!("m=video {rtp} {profile}F {number}"),
             VIDEO_TITLE.to_owned(),
@@ -108,7 +127,7 @@ impl OwnVideo {
         ];
         lines.extend((!format.is_empty()).then(|| format!("a=fmtp:{number} {format}")));
         lines.extend(["nack pli", "ccm fir"].map(|kind| format!("a=rtcp-fb:{number} {kind}")));
-        lines.extend(direction.map(|direction| format!("a={direction}")));
+        lines.extend(offer.direction.map(|direction| format!("a={direction}")));
         lines
     }
 }

@@ -213,6 +213,18 @@ pub(super) struct Calling {
     /// Offer octet-aligned AMR-WB
     #[arg(long)]
     pub(super) octet_align: bool,
+
+    /// Offer AMR-WB under this number, from 96 to 127. Default: 99
+    #[arg(long, value_name = "N", value_parser = payload_type)]
+    pub(super) speech_payload_type: Option<u8>,
+
+    /// Offer H.264 under this number, from 96 to 127. Default: 98
+    #[arg(long, value_name = "N", value_parser = payload_type)]
+    pub(super) video_payload_type: Option<u8>,
+
+    /// Offer H.264 in this packetization mode, 0 or 1. Default: 1
+    #[arg(long, value_name = "MODE", value_parser = clap::value_parser!(u8).range(0..=1))]
+    pub(super) packetization_mode: Option<u8>,
 }
 
 #[derive(Clone, Copy, PartialEq, Eq, clap::ValueEnum)]
@@ -256,6 +268,11 @@ fn seconds(text: &str) -> Result<Duration, &'static str> {
         .and_then(|seconds| Duration::try_from_secs_f64(seconds).ok())
         .filter(|time| !time.is_zero() && *time <= LONGEST)
         .ok_or("give seconds above 0 and up to a year, such as 30 or 0.5")
+}
+
+fn payload_type(text: &str) -> Result<u8, &'static str> {
+    let number = text.parse().ok().filter(|one| (96..=127).contains(one));
+    number.ok_or("give a dynamic payload type, from 96 to 127")
 }
 
 fn length(text: &str) -> Result<Duration, &'static str> {

@@ -18,8 +18,8 @@ use std::{
 use mcx_conformance::{
     Pixit, Protection,
     terminal::{
-        Callee, Content, DataNews, Dial, Event, News, OneWay, Settings, Speech, Target, Terminal,
-        Video,
+        Callee, Content, DataNews, Dial, Event, Formats, News, OneWay, Settings, Speech, Target,
+        Terminal, Video,
     },
 };
 use mcx_types::Service;
@@ -76,11 +76,19 @@ pub(crate) async fn run(args: Args) -> Result<(), Failure> {
     let settings = settings(&args, (&pixit, service), peer.as_ref(), greeting)?;
     let recordings = Recordings::create(&args)?;
     let folder = args.save.as_deref().map(Folder::open).transpose()?;
-    follow(settings, &mut *script, recordings, folder).await
+    follow(
+        settings,
+        formats(&args.job),
+        &mut *script,
+        recordings,
+        folder,
+    )
+    .await
 }
 
 async fn follow(
     settings: Settings,
+    formats: Formats,
     script: &mut dyn Course,
     mut recordings: Recordings,
     mut folder: Option<Folder>,
@@ -89,8 +97,9 @@ async fn follow(
     let mut terminate = listen(SignalKind::terminate())?;
     let mut hangup = listen(SignalKind::hangup())?;
     let (report, mut events) = mpsc::unbounded_channel();
-    let terminal = Terminal::start(settings, move |event| drop(report.send(event)))
-        .map_err(|error| Failure::new(format!("cannot start: {error}"), "check ulimit -u"))?;
+    let terminal =
+        Terminal::start_with(settings, formats, move |event| drop(report.send(event)))
+            .map_err(|error| Failure::new(format!("cannot start: {error}"), "check ulimit -u"))?;
     let mut recorded = Ok(());
     loop {
         let deadline = script.next_deadline();
@@ -222,6 +231,20 @@ fn caller(args: &Args, calling: &Calling, target: Target, content: Content) -> S
         },
         listen: Some(calling.listen),
         ..Script::default()
+    }
+}
+
+fn formats(job: &Job) -> Formats {
+    let usual = Formats::USUAL;
+    let Job::Call(calling) = job else {
+        return usual;
+    };
+    Formats {
+        speech: calling.speech_payload_type.unwrap_or(usual.speech),
+        video: calling.video_payload_type.unwrap_or(usual.video),
+        may_fragment: calling
+            .packetization_mode
+            .map_or(usual.may_fragment, |mode| mode == 1),
     }
 }
 

@@ -15,7 +15,7 @@ pub(super) fn of(args: &Args) -> Result<Service, String> {
     };
     let is = |service| args.service == Some(service);
     #[rustfmt::skip]
-    let all: [(bool, &str, &[Service]); 16] = [
+    let all: [(bool, &str, &[Service]); 18] = [
         (calling.is_some(), "call", CALLS),
         (is(args::Service::Mcptt), "--service mcptt", &[Mcptt]),
         (args.play.is_some(), "--play", CALLS),
@@ -27,6 +27,8 @@ pub(super) fn of(args: &Args) -> Result<Service, String> {
         (args.video.is_some(), "--video", &[Mcvideo]),
         (args.record_video.is_some(), "--record-video", &[Mcvideo]),
         (calling.is_some_and(|own| own.one_way.is_some()), "--type", &[Mcvideo]),
+        (calling.is_some_and(|own| own.video_payload_type.is_some()), "--video-payload-type", &[Mcvideo]),
+        (calling.is_some_and(|own| own.packetization_mode.is_some()), "--packetization-mode", &[Mcvideo]),
         (calling.is_some_and(|own| own.kind == Called::Server), "call server", &[Mcvideo]),
         (matches!(args.job, Job::Send(_)), "send", &[Mcdata]),
         (is(args::Service::Mcdata), "--service mcdata", &[Mcdata]),

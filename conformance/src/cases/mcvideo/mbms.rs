@@ -61,8 +61,8 @@ async fn run(cx: &Context) -> Outcome {
     cx.check(&[3], name, mbms::leave(bearer)).await?;
 
     let name = "22-23. B transmits, and A is notified by unicast";
-    cx.check(&[6], name, is_notified_by_unicast(cx, a, b))
-        .await?;
+    cx.check(&[6], name, is_notified_by_unicast(a, b)).await?;
+    video::note_ack(cx, "22", a, Kind::Notification);
     let name = "25, 27. B stops, and A gets Transmission End Notify and Transmission Idle";
     cx.check(&[6], name, video::end_idle(b, &[a])).await?;
     let name = "29. The BYE of A gets 200, and B is released";
@@ -93,6 +93,7 @@ async fn on_bearer(
         video::notified(a, &[b]).await
     })
     .await?;
+    video::note_ack(cx, "12", a, Kind::Granted);
     let name = "15. A gets the explicit MuSiK";
     cx.check(&[7], name, mbms::is_keyed(bearer, Musik::Explicit, group))
         .await?;
@@ -140,17 +141,7 @@ async fn is_idle(listener: &Subchannel<'_>, other: &Call) -> Checked {
     video::idle(&[other]).await
 }
 
-/// The table has the notification ask for an acknowledgement, which TS 24.581 leaves to the server.
-async fn is_notified_by_unicast(cx: &Context, call: &Call, transmitter: &Call) -> Checked {
+async fn is_notified_by_unicast(call: &Call, transmitter: &Call) -> Checked {
     call.media.forget_control(Kind::Notification);
-    video::request_granted(transmitter, &[]).await?;
-    let user = transmitter.ue.id().as_str();
-    let message = call.media.control(Kind::Notification, Some(user)).await?;
-    if !message.ack_required {
-        cx.skip(
-            "Step 23",
-            "the server is not set to ask for an acknowledgement",
-        );
-    }
-    video::contents::notification(transmitter, &message.fields)
+    video::request_granted(transmitter, &[call]).await
 }

@@ -74,12 +74,16 @@ pub(super) fn grant(call: &Call, fields: &Fields) -> Checked {
     let audio = fields.audio_ssrc.expected("an Audio SSRC")?;
     let video = fields.video_ssrc.expected("a Video SSRC")?;
     ensure(audio != video, "an SSRC for each stream", "one for both")?;
+    // Table 9.2.5-1 has the field, but the procedure does not demand it.
+    ensure(fields.duration != Some(0), "a Duration above 0", 0)?;
     is_negotiated(call, fields.priority.expected("a Transmission Priority")?)
 }
 
 /// Media Transmission Notification (6.3.4.4.2, 6.3.6.3.3).
 pub(crate) fn notification(transmitter: &Call, fields: &Fields) -> Checked {
     names(transmitter, fields)?;
+    // No UE names one in its request.
+    equal("Functional Alias", None, fields.alias.as_deref())?;
     let (kind, session) = (transmitter.kind.get(), transmitter.session_type());
     let is_manual = fields.is_manual.expected("a Reception Mode")?;
     // The clauses speak of group calls only.

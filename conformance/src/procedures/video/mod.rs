@@ -17,7 +17,7 @@ use super::{
     plan::{Plan, SessionType},
 };
 use crate::{
-    case::{Checked, Expected, equal},
+    case::{Checked, Context, Expected, equal},
     ue::{
         Call,
         transmission::{Fields, Kind, Message},
@@ -26,6 +26,9 @@ use crate::{
 
 /// The Source field of the controlling function (9.2.3.12).
 const CONTROLLING: u16 = 2;
+
+/// What the profile of the requester needs for [`cancel_remotely`].
+pub(crate) const REVOKE_RIGHT: &str = "allow-revoke-transmit";
 
 /// 5.3B.1 after the ACK: the implicit request is granted and the others are notified, or else the `called` learn that nobody transmits.
 pub(super) async fn begun(plan: &Plan<'_>, calling: &Call, called: &[&Call]) -> Checked {
@@ -162,6 +165,15 @@ pub(crate) async fn idle(calls: &[&Call]) -> Checked {
         expect(call, Kind::Idle, number).await?;
     }
     Ok(())
+}
+
+/// A table has the message of this kind in `step` ask for an acknowledgement. TS 24.581 leaves that to the server,
+/// so the acknowledgement is reported as skipped if the message has not asked.
+pub(crate) fn note_ack(cx: &Context, step: &str, call: &Call, kind: Kind) {
+    if !call.media.has_acknowledged(kind) {
+        let check = format!("The acknowledgement of {kind} in step {step}");
+        cx.skip(check, "the server does not ask for it");
+    }
 }
 
 /// A message of this kind comes, has the marks of the call, and passes `check`.

@@ -133,6 +133,9 @@ impl Media {
         let multiplexes = remote
             .as_ref()
             .is_none_or(|sdp| sdp.control_ssrc().is_some());
+        if let (Some(video), None) = (&self.0.video, &remote) {
+            video.offered.set(Some(offer.video.payload_type));
+        }
         let video = self.0.video.as_ref().map(|video| OwnVideo {
             ports: [&video.rtp, &video.rtcp].map(|port| port.address.port()),
             audio_direction: remote

@@ -6,10 +6,7 @@ use mcx_media::{
 };
 
 use super::{Media, Track};
-use crate::{
-    case::{Checked, Expected},
-    ue::video_sdp,
-};
+use crate::case::{Checked, Expected};
 
 impl Media {
     /// The next datagram on the speech port, for [`Self::speech_in`].
@@ -51,8 +48,12 @@ impl Media {
         packet: Vec<u8>,
         talker: Option<&str>,
     ) -> Checked<Option<(Header, Vec<u8>)>> {
-        let numbers = [self.remote_video()?.payload_type, video_sdp::PAYLOAD_TYPE];
-        let is_h264 = Header::read(&packet).is_some_and(|one| numbers.contains(&one.payload_type));
+        let numbers = [
+            Some(self.remote_video()?.payload_type),
+            self.video()?.offered.get(),
+        ];
+        let is_h264 =
+            Header::read(&packet).is_some_and(|one| numbers.contains(&Some(one.payload_type)));
         // In SRTP, a parameter set may be no longer than a keep-alive with a long MKI.
         if !is_h264 || packet.len() == rtp::HEADER_LENGTH {
             return Ok(None);

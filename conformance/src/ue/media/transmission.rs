@@ -25,6 +25,8 @@ pub(super) struct Inbox {
     arrivals: Cell<u64>,
     /// The last Media Transmission Notification of each transmitter.
     notifications: RefCell<Vec<Fields>>,
+    /// The kinds of which the last message that a step took has asked for an ack.
+    acknowledged: RefCell<Vec<Kind>>,
 }
 
 impl Media {
@@ -54,7 +56,15 @@ impl Media {
             let what = "our mc_transmission_ssrc as the SSRC";
             equal(what, self.0.floor_ssrc, message.ssrc)?;
         }
+        let mut acknowledged = self.0.transmission.acknowledged.borrow_mut();
+        acknowledged.retain(|one| *one != kind);
+        acknowledged.extend(message.ack_required.then_some(kind));
         Ok(message)
+    }
+
+    /// Whether the last message of this kind from [`Self::control`] has asked for an ack.
+    pub(crate) fn has_acknowledged(&self, kind: Kind) -> bool {
+        self.0.transmission.acknowledged.borrow().contains(&kind)
     }
 
     /// The next message, however long that takes. It has had its ack.

@@ -46,6 +46,8 @@ pub(super) struct Video {
     pub(super) rtcp: Port,
     pub(super) outbound: Outbound,
     pub(super) feedback: feedback::Inbox,
+    /// The payload type that it has offered.
+    pub(super) offered: Cell<Option<u8>>,
     packets: Mailbox<Vec<u8>>,
     /// By SSRC, of audio too.
     heard_roll_overs: RefCell<HashMap<u32, Cell<u32>>>,
@@ -58,6 +60,7 @@ impl Video {
             rtcp: Port::open(ip, Protocol::Rtcp).await?,
             outbound: Outbound::new(),
             feedback: feedback::Inbox::default(),
+            offered: Cell::default(),
             packets: Mailbox::default(),
             heard_roll_overs: RefCell::default(),
         })

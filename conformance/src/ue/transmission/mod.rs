@@ -16,6 +16,7 @@ use crate::case::{Checked, Expected, ensure, equal};
 
 // Table 9.2.3.1-1.
 const PRIORITY: u8 = 0;
+const DURATION: u8 = 1;
 const REJECT_CAUSE: u8 = 2;
 const QUEUE_INFO: u8 = 3;
 const TRANSMITTER: u8 = 4;
@@ -31,6 +32,7 @@ const MESSAGE_NAME: u8 = 16;
 const OVERRIDING: u8 = 17;
 const OVERRIDDEN: u8 = 18;
 const RECEPTION_PRIORITY: u8 = 19;
+const FUNCTIONAL_ALIAS: u8 = 21;
 const RECEPTION_MODE: u8 = 22;
 const VIDEO_SSRC: u8 = 24;
 /// What the table's binary column says instead.
@@ -59,6 +61,8 @@ pub(crate) struct Message {
 pub(crate) struct Fields {
     pub(crate) priority: Option<u8>,
     pub(crate) reception_priority: Option<u8>,
+    /// In seconds.
+    pub(crate) duration: Option<u16>,
     pub(crate) cause: Option<u16>,
     /// The position and the priority.
     pub(crate) queue_info: Option<[u8; 2]>,
@@ -66,6 +70,7 @@ pub(crate) struct Fields {
     pub(crate) audio_ssrc: Option<u32>,
     pub(crate) video_ssrc: Option<u32>,
     pub(crate) user: Option<String>,
+    pub(crate) alias: Option<String>,
     pub(crate) overriding: Option<String>,
     pub(crate) overridden: Option<String>,
     pub(crate) may_request: Option<bool>,
@@ -188,6 +193,7 @@ impl Fields {
             let value = Value { id, octets: value };
             match id {
                 PRIORITY => fields.priority = Some(value.spared::<1, 2>()?[0]),
+                DURATION => fields.duration = Some(value.word()?),
                 REJECT_CAUSE => fields.cause = Some(value.cause()?),
                 QUEUE_INFO => fields.queue_info = Some(value.spared::<2, 2>()?),
                 TRANSMITTER => fields.transmitter = Some(value.text()?),
@@ -202,6 +208,7 @@ impl Fields {
                 MESSAGE_NAME => set = Some(value.spared::<4, 6>()?[3]),
                 OVERRIDING => fields.overriding = Some(value.text()?),
                 OVERRIDDEN => fields.overridden = Some(value.text()?),
+                FUNCTIONAL_ALIAS => fields.alias = Some(value.text()?),
                 RECEPTION_MODE => fields.is_manual = Some(value.flag()?),
                 VIDEO_SSRC | VIDEO_SSRC_IN_BINARY => fields.video_ssrc = Some(value.ssrc()?),
                 _ => {}

@@ -53,6 +53,13 @@ fn a_notification_is_read_past_an_unknown_field() {
 }
 
 #[test]
+fn a_duration_and_a_functional_alias_are_read() {
+    let fields = Fields::decode(b"\x01\x02\x01\x2c\x15\x07sip:f@b\0\0\0").unwrap();
+    assert_eq!(fields.duration, Some(300));
+    assert_eq!(fields.alias.as_deref(), Some("sip:f@b"));
+}
+
+#[test]
 fn what_the_tables_do_not_allow_is_a_mismatch() {
     let is_read = |first: u8, name: &[u8], field: &[u8]| {
         let octets = [&[first, 0xcc, 0, 3, 0, 0, 0, 9], name, field].concat();
@@ -64,6 +71,8 @@ fn what_the_tables_do_not_allow_is_a_mismatch() {
     for field in [
         b"\0\x02\0\x05",
         b"\0\x01\x05\0",
+        b"\x01\x01\x05\0",
+        b"\x15\x02\xff\xff",
         b"\x0f\x02\x01\0",
         b"\x04\x09ab",
     ] {

@@ -18,7 +18,7 @@ use crate::{
         provision::Provision,
         video,
     },
-    ue::{AnswerMode::Automatic, Call, Ue, bodies::Info},
+    ue::{AnswerMode::Automatic, Call, Ue, bodies::Info, transmission::Kind},
 };
 
 /// TS 24.581 9.2.6.2.
@@ -70,6 +70,7 @@ async fn calling(cx: &Context) -> Outcome {
     .await?;
     let extras = &indication().into();
     let all = &steps::calls(cx, ("2", &[1, 2]), &plan(provision, extras), ues.each_ref()).await?;
+    video::note_ack(cx, "2", &all[0], Kind::Granted);
     steps::ends_transmission(cx, ("10", &[3]), all).await?;
     let text = "5.3.10: the BYE of A gets 200, and ends the broadcast";
     check(cx, ("13", &[3]), text, end(all)).await

@@ -3,8 +3,7 @@
 use super::{steps, with_levels};
 use crate::{
     case::{Case, Context, Outcome},
-    cases::priority::levels::{EMERGENCY_IND, indication},
-    procedures::{notices, plan::SessionType::Prearranged},
+    procedures::{changes, plan::SessionType::Prearranged},
     ue::AnswerMode::{Automatic, Manual},
 };
 
@@ -76,17 +75,12 @@ async fn emergency_called(cx: &Context) -> Outcome {
         let all = &steps::is_called(cx, ("1", &[1]), &levels.emergency(), ues.each_ref()).await?;
         steps::receives(cx, ("6", &[2, 3]), all).await?;
         steps::ends_reception(cx, ("13", &[4]), all).await?;
-        steps::is_released(cx, ("16", &[5]), all).await?;
-        let ([a, b, c], group) = (ues, &levels.normal.provision.group);
-        let end = &indication(EMERGENCY_IND, false).under(cx.service()).into();
-        cx.step(
-            "B cancels the emergency by MESSAGE, and A and C are told",
-            async {
-                notices::sent(b, group, end).await?;
-                notices::told(group, &[a, c], end).await
-            },
-        )
-        .await
+        let [a, b, c] = all;
+        // MCVideo has no MESSAGE that cancels only the emergency, which would outlast the call.
+        let text = "B cancels the emergency, and A and C are told";
+        cx.step(text, changes::change(&levels.end_of_emergency(), b, [a, c]))
+            .await?;
+        steps::is_released(cx, ("16", &[5]), all).await
     })
     .await
 }

@@ -74,6 +74,7 @@ async fn run(cx: &Context) -> Outcome {
         },
     )
     .await?;
+    video::note_ack(cx, "14", c, Kind::ReceiveResponse);
     all.swap(1, 2);
     steps::reception_is_ended(cx, ("20", &[5]), &all).await?;
     all.swap(1, 2);

@@ -10,6 +10,7 @@ use crate::{
     procedures::{
         calls,
         plan::{Plan, SessionType::Prearranged},
+        profile,
         provision::Provision,
         video,
     },
@@ -55,6 +56,7 @@ pub(super) async fn ready_for_one(cx: &Context) -> Outcome<(Provision, [Ue; 3])>
 /// Table 6.1.1.12.3.2-1. B is the client under test.
 async fn run(cx: &Context) -> Outcome {
     let (provision, [a, b, c]) = &ready_for_one(cx).await?;
+    profile::grants(cx, a, &[video::REVOKE_RIGHT]).await?;
     let plan = &Plan::new(provision, Prearranged, Automatic);
     let [b, a, c] = &steps::calls(cx, ("2", &[1, 2]), plan, [b, a, c]).await?;
     let row = |number| (number, &[2][..]);
@@ -95,6 +97,7 @@ async fn run(cx: &Context) -> Outcome {
         },
     )
     .await?;
+    video::note_ack(cx, "9", b, Kind::QueuePositionInfo);
     let text = "5.3B.7: B cancels its request, and gets the response";
     check(cx, row("12A"), text, video::end(b, &[])).await?;
     let b = &check(

@@ -13,8 +13,9 @@ use crate::{
             Floor, Plan,
             SessionType::{self, Chat, Prearranged},
         },
+        video,
     },
-    ue::{AnswerMode::Automatic, Call},
+    ue::{AnswerMode::Automatic, Call, transmission::Kind},
 };
 
 pub(crate) const UPGRADES_CALLING: Case = Case {
@@ -142,6 +143,9 @@ async fn calling(cx: &Context, session: SessionType, purposes: [&'static [usize]
                 steps::is_granted(a, &[b, c]).await
             })
             .await?;
+            if session == Prearranged {
+                video::note_ack(cx, rows[0].0, a, Kind::Granted);
+            }
             steps::ends_transmission(cx, rows[1], all).await?;
             let text = format!("5.3B.11: A cancels the {level}");
             check(cx, rows[2], text, changes::change(&down, a, [b, c])).await?;

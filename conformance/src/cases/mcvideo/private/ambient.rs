@@ -84,6 +84,7 @@ async fn remote_calling(cx: &Context) -> Outcome {
 /// Table 6.7.2.3.2-1. The viewer brings step 4 about.
 async fn remote_called(cx: &Context) -> Outcome {
     let (b, a) = &begins(cx, "1", RemoteAmbient, [B, A]).await?;
+    profile::grants(cx, &b.ue, &[video::REVOKE_RIGHT]).await?;
     cx.check(&[1], "1. Nothing in the INVITE alerts A", async {
         ambient::is_silent(&a.invite)
     })

@@ -14,7 +14,7 @@ use crate::{
         provision::{self, Provision},
         video,
     },
-    ue::{AnswerMode::Automatic, Call, Ue},
+    ue::{AnswerMode::Automatic, Call, Ue, transmission::Kind},
 };
 
 pub(crate) const CALLING: Case = Case {
@@ -66,6 +66,7 @@ async fn calling(cx: &Context) -> Outcome {
     cx.check(&[3], name, changes::change(&up, a, [b])).await?;
     let name = "10. A's implicit request is granted";
     cx.check(&[4], name, is_granted(a, b)).await?;
+    video::note_ack(cx, "10", a, Kind::Granted);
     cx.check(&[4], "B receives A's audio and video", receives(b, a))
         .await?;
     cx.check(&[2], "16B. 5.3B.7: A ends its transmission", ends(a, b))
