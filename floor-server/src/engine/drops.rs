@@ -39,6 +39,7 @@ reasons! {
     RtpNoCommonFormat = "rtp-no-common-format",
     RtcpMalformed = "rtcp-malformed",
     RtcpUnaddressed = "rtcp-no-such-stream",
+    RtcpOthersSsrc = "rtcp-ssrc-of-another",
     RtcpTooFrequent = "rtcp-too-frequent",
     SrtcpUnknownKey = "srtcp-unknown-key",
     SrtcpForged = "srtcp-wrong-tag",

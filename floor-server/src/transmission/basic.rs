@@ -38,9 +38,13 @@ impl Control {
                 self.stop_revoking(id);
                 self.end_transmission(id, now);
             }
-            // The answer to a repetition, and 6.3.7.3.5 and 6.3.7.4.12: all is over already.
-            Kind::EndResponse | Kind::ReceptionEndResponse => {}
-            Kind::Ack => self.acknowledged(id, &message)?,
+            // The answer to a repetition: all is over already.
+            Kind::EndResponse => {}
+            // 6.3.7.3.5 and 6.3.7.4.12
+            Kind::ReceptionEndResponse => {
+                self.answered(id, &message, |kind| kind == Kind::ReceptionEndRequest)
+            }
+            Kind::Ack => self.acknowledged(id, &message, now)?,
             _ if !self.started => return Err(Discarded::NoProcedure),
             Kind::QueuePositionRequest => self.position_request(id, now),
             Kind::ReceiveRequest => self.receive_request(id, &message, now),
@@ -127,6 +131,11 @@ impl Control {
                 ..revoke
             });
             self.send_revoke(id, revoke.kind, revoke.cause);
+            // Only these two causes have an answer (6.2.4.5.5), and others may wait for the place.
+            let has_answer = matches!(revoke.cause, revoke::TERMINATE | revoke::QUEUED);
+            if revoke.kind == Kind::Revoked && !has_answer && self.is_talker(id) {
+                self.send_revoke(id, Kind::EndRequest, revoke.cause);
+            }
             self.start(Timer::T3(id), now);
         }
     }
@@ -134,6 +143,7 @@ impl Control {
     /// 6.3.5.3.7, 6.3.5.4.5, 6.3.5.5.3, 6.3.5.6.5 and 6.3.5.7.4. Only a response stops the client's
     /// T101, so every state gives one.
     fn end_request(&mut self, id: ParticipantId, now: Instant) {
+        self.withdraw(id, id);
         self.send(id, self.about(id, Kind::EndResponse));
         if self.is_talker(id) {
             self.end_transmission(id, now);
@@ -163,19 +173,29 @@ impl Control {
         self.send_queue_position(id, true);
         // No position takes a client out of 'U: queued transmission' (6.2.4.9.2).
         if self.queue.info(id).is_none() {
-            self.send(id, Message::new(Kind::CancelNotify));
+            self.notify_cancel(id, now);
         }
         self.stop_revoking(id);
         self.end_transmission(id, now);
     }
 
-    fn acknowledged(&mut self, id: ParticipantId, ack: &Message) -> Result<(), Discarded> {
+    fn acknowledged(
+        &mut self,
+        id: ParticipantId,
+        ack: &Message,
+        now: Instant,
+    ) -> Result<(), Discarded> {
         let participant = self.participants.get_mut(&id);
         let due = &mut participant.ok_or(Discarded::NoProcedure)?.acks_due;
         *due = due.checked_sub(1).ok_or(Discarded::UnaskedAck)?;
         if ack.acknowledges(Kind::Granted) {
             self.timers.stop(Timer::T4(id));
-        } else if ack.acknowledges(Kind::ReceiveResponse) {
+        } else if !ack.acknowledges(Kind::ReceiveResponse) {
+            self.answered(id, ack, |kind| ack.acknowledges(kind));
+        } else if let Some(left) = self.untimed(id, now).checked_sub(1) {
+            // In doubt it is not for a grant, which is better repeated than lost (6.3.6.4.8).
+            self.set_untimed(id, left, now);
+        } else {
             // It does not say for which stream, so it counts for the one that has waited longest.
             let timers = self.received_by(id).iter().map(|r| Timer::T6(id, r.from));
             let running = timers.filter_map(|timer| Some((self.timers.deadline(timer)?, timer)));
@@ -184,5 +204,19 @@ impl Control {
             }
         }
         Ok(())
+    }
+
+    /// The Receive Media Responses that T6 does not repeat, and whose Ack may still come.
+    pub(super) fn untimed(&self, id: ParticipantId, now: Instant) -> u32 {
+        let untimed = self.participants.get(&id).and_then(|p| p.untimed);
+        let recent =
+            untimed.filter(|&(_, at)| now.saturating_duration_since(at) < self.config.timers.t6);
+        recent.map_or(0, |(count, _)| count)
+    }
+
+    pub(super) fn set_untimed(&mut self, id: ParticipantId, count: u32, now: Instant) {
+        if let Some(participant) = self.participants.get_mut(&id) {
+            participant.untimed = Some((count, now));
+        }
     }
 }

@@ -33,6 +33,7 @@ impl Control {
         self.timers.stop(Timer::T1);
         self.timers.stop(Timer::T2);
         self.stop_revoking(id);
+        self.withdraw(id, id);
         self.transmissions.push(Transmission {
             request,
             stream,

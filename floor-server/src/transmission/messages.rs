@@ -10,7 +10,7 @@ use mcx_media::{
     },
 };
 
-use super::{Control, Output, Stream, Timer};
+use super::{Control, Output, Reception, Stream, Timer};
 use crate::arbitration::call_indicator;
 
 impl Control {
@@ -129,7 +129,15 @@ impl Control {
         id: ParticipantId,
         about: Message,
         cause: Option<u16>,
+        now: Instant,
     ) {
+        let is_timed = |r: &Reception| {
+            self.timers.deadline(Timer::T6(id, r.from)).is_some()
+                && self.transmission(r.from).map(|t| t.stream.video_ssrc) == about.video_ssrc
+        };
+        if cause.is_some() || !self.received_by(id).iter().any(is_timed) {
+            self.set_untimed(id, self.untimed(id, now).saturating_add(1), now);
+        }
         let response = Message {
             ack_required: true,
             result: Some(cause.is_none()),
@@ -162,7 +170,14 @@ impl Control {
         id: ParticipantId,
         overridden: ParticipantId,
         overriding: ParticipantId,
+        now: Instant,
     ) {
+        if let Some(participant) = self.participants.get_mut(&id) {
+            participant.overridden = Some(now);
+            for reception in &mut participant.receptions {
+                reception.overridden |= reception.from == overridden;
+            }
+        }
         let about = self.about(overridden, Kind::OverrideNotification);
         let notification = Message {
             user_id: self.common(id).map(|terms| terms.user.clone()),
@@ -170,7 +185,7 @@ impl Control {
             overridden: about.transmitter.clone(),
             ..about
         };
-        self.send(id, notification);
+        self.notify(id, overridden, notification, now);
     }
 
     /// A message that names the transmission of `id`, or the one that it would have.

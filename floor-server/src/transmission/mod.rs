@@ -7,6 +7,7 @@
 mod basic;
 mod general;
 mod messages;
+mod notices;
 mod orders;
 mod policy;
 mod reception;
@@ -75,6 +76,8 @@ enum Timer {
     T6(ParticipantId, ParticipantId),
     /// Stream Reception Idle.
     T11(ParticipantId),
+    /// Ours: repeats a notice to a participant, about a transmitter or about itself.
+    Notice(ParticipantId, ParticipantId),
     /// Ours: the Duration of a grant.
     TimeLimit(ParticipantId),
     /// Ours: frees the place of a transmitter that sends nothing.
@@ -95,8 +98,11 @@ struct Participant {
     ended: Option<Instant>,
     /// The Active SSRC list. Its length is C9.
     receptions: Vec<Reception>,
-    /// It has yet to answer a Media Reception Override Notification.
-    overridden: bool,
+    /// When it was last sent Media Reception Override Notification.
+    overridden: Option<Instant>,
+    notices: Vec<notices::Notice>,
+    /// How many Receive Media Responses without a T6 await their Ack, and when the last was sent.
+    untimed: Option<(u32, Instant)>,
     acks_due: u32,
 }
 
@@ -137,6 +143,8 @@ struct Reception {
     from: ParticipantId,
     priority: u8,
     c6: u32,
+    /// Its receiver has been told that it is overridden.
+    overridden: bool,
 }
 
 impl Control {
@@ -179,7 +187,8 @@ impl Control {
                 Timer::T11(id) => self.revoke(id, Kind::EndRequest, revoke::NO_RECEIVER, now),
                 Timer::TimeLimit(id) => self.revoke(id, Kind::Revoked, revoke::TOO_LONG, now),
                 Timer::Silence(id) => self.check_silence(id, now),
-                Timer::Queued(id) => self.cancel_request(id),
+                Timer::Queued(id) => self.cancel_request(id, now),
+                Timer::Notice(id, about) => self.repeat_notice(id, about, now),
                 Timer::FirstAnswer => self.initialise(now),
             }
         }
@@ -239,8 +248,9 @@ impl Control {
             Timer::T2 => Some(timers.t2),
             Timer::T3(_) => Some(timers.t3),
             Timer::T4(_) => Some(timers.t4),
+            Timer::Notice(id, about) if id == about => Some(timers.t4),
             Timer::T5 => timers.t5,
-            Timer::T6(..) => Some(timers.t6),
+            Timer::T6(..) | Timer::Notice(..) => Some(timers.t6),
             // A viewed client would not ask again, so it keeps its permission.
             Timer::T11(_) | Timer::TimeLimit(_) | Timer::Silence(_) if self.is_ambient() => None,
             Timer::T11(_) => timers.t11,

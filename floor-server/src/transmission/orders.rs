@@ -33,18 +33,18 @@ impl Control {
                     }
                 }
             }
-            TransmissionOrder::CancelRequest => self.cancel_request(id),
+            TransmissionOrder::CancelRequest => self.cancel_request(id, now),
         }
     }
 
     /// Takes a request out of the queue. A pre-emptive one of a client that cannot queue still
     /// waits for its answer.
-    pub(super) fn cancel_request(&mut self, id: ParticipantId) {
+    pub(super) fn cancel_request(&mut self, id: ParticipantId, now: Instant) {
         if self.dequeue(id).is_none() {
             return;
         }
         if self.may_queue(id) {
-            self.send(id, Message::new(Kind::CancelNotify));
+            self.notify_cancel(id, now);
         } else {
             self.reject(id, reject::LIMIT_REACHED);
         }
@@ -80,7 +80,7 @@ impl Control {
             ),
             Ok(None) if !starts => {
                 for id in clients {
-                    self.cancel_request(id);
+                    self.cancel_request(id, now);
                     self.order(id, TransmissionOrder::EndTransmission, now);
                 }
             }

@@ -49,6 +49,7 @@ impl Control {
     /// 6.3.4.3.3, 6.3.4.4.7A, 6.3.4.4.8 and 6.3.5.3.4
     pub(super) fn transmission_request(&mut self, request: Request, now: Instant) {
         let id = request.from;
+        self.withdraw(id, id);
         // A client that asks knows that it has no permission, so there is no more to revoke.
         if self.stop_revoking(id).is_some() {
             self.end_transmission(id, now);
@@ -82,6 +83,7 @@ impl Control {
         let others = self.queued().filter(|&other| other != id).count();
         let fits = self.may_queue(id) && others < depth.into();
         if fits {
+            self.withdraw(id, id);
             self.start(Timer::Queued(id), now);
             self.queue.insert(request);
         }
@@ -145,7 +147,7 @@ impl Control {
             revoke::PREEMPTED
         };
         for id in self.receivers_of(victim) {
-            self.send_override(id, victim, by);
+            self.send_override(id, victim, by, now);
         }
         self.revoke(victim, Kind::Revoked, cause, now);
     }
@@ -154,7 +156,7 @@ impl Control {
     fn displace(&mut self, rival: Request, now: Instant) {
         let id = rival.from;
         if !self.enqueue(rival, now) {
-            self.cancel_request(id);
+            self.cancel_request(id, now);
         }
     }
 

@@ -1,6 +1,6 @@
 //! Who receives which transmission: general and basic reception control (TS 24.581 6.3.6, 6.3.7).
 
-use std::time::Instant;
+use std::time::{Duration, Instant};
 
 use mcx_media::{
     plane::{CallKind, CallPriority, ParticipantId},
@@ -8,6 +8,9 @@ use mcx_media::{
 };
 
 use super::{Control, Reception, Timer, Transmission};
+
+/// A client stops repeating Media Reception End Request within this time (11.1.1).
+const RELEASE_TIME: Duration = Duration::from_secs(6);
 
 impl Control {
     /// 6.3.6.3.3 and 6.3.6.4.10
@@ -68,20 +71,20 @@ impl Control {
         let others = self.transmissions.iter().filter(|t| t.request.from != id);
         let Some(from) = self.named(id, request, others) else {
             let rejection = self.echo(request, Kind::ReceiveResponse);
-            return self.send_receive_response(id, rejection, Some(receive::OTHER));
+            return self.send_receive_response(id, rejection, Some(receive::OTHER), now);
         };
         let response = self.about(from, Kind::ReceiveResponse);
         if self.is_listening(id, from) {
-            return self.send_receive_response(id, response, None);
+            return self.send_receive_response(id, response, None, now);
         }
         match self.admit(id, from, priority) {
             Ok(overridden) => {
                 self.start_reception(id, from, priority, overridden, now);
                 self.start(Timer::T6(id, from), now);
-                self.send_receive_response(id, response, None);
+                self.send_receive_response(id, response, None, now);
                 self.send_reception_notification(from, id);
             }
-            Err(cause) => self.send_receive_response(id, response, Some(cause)),
+            Err(cause) => self.send_receive_response(id, response, Some(cause), now),
         }
     }
 
@@ -92,14 +95,21 @@ impl Control {
         request: &Message,
         now: Instant,
     ) {
-        let participant = self.participants.get_mut(&id);
-        let overridden = participant.is_some_and(|p| std::mem::take(&mut p.overridden));
-        let received =
-            (self.transmissions.iter()).filter(|t| self.is_listening(id, t.request.from));
-        // One that names nothing after an override is not about the overriding stream.
-        let from = self
-            .named(id, request, received)
-            .filter(|_| !overridden || self.names_any(id, request));
+        self.answered(id, request, |kind| kind == Kind::OverrideNotification);
+        let overridden = self.participants.get(&id).and_then(|p| p.overridden);
+        let may_answer =
+            overridden.is_some_and(|at| now.saturating_duration_since(at) < RELEASE_TIME);
+        // The answer to an override need not name its stream (6.2.5.5.4), and T104 repeats it.
+        let from = if may_answer && !self.names_any(id, request) {
+            self.received_by(id)
+                .iter()
+                .find(|r| r.overridden)
+                .map(|r| r.from)
+        } else {
+            let received =
+                (self.transmissions.iter()).filter(|t| self.is_listening(id, t.request.from));
+            self.named(id, request, received)
+        };
         let mut response = match from {
             Some(from) => self.about(from, Kind::ReceptionEndResponse),
             None => self.echo(request, Kind::ReceptionEndResponse),
@@ -114,7 +124,11 @@ impl Control {
     /// 6.3.7.4.8
     pub(super) fn end_reception(&mut self, id: ParticipantId, from: ParticipantId, now: Instant) {
         self.stop_reception(id, from, now);
-        self.send(id, self.about(from, Kind::ReceptionEndRequest));
+        let request = Message {
+            ack_required: true,
+            ..self.about(from, Kind::ReceptionEndRequest)
+        };
+        self.notify(id, from, request, now);
     }
 
     /// 6.3.6.4.4 steps 2 to 7
@@ -143,7 +157,7 @@ impl Control {
         if let Some(reception) = receptions.find(|r| r.from == from && r.c6 < limit) {
             reception.c6 += 1;
             self.start(Timer::T6(id, from), now);
-            self.send_receive_response(id, self.about(from, Kind::ReceiveResponse), None);
+            self.send_receive_response(id, self.about(from, Kind::ReceiveResponse), None, now);
         }
     }
 
@@ -168,20 +182,21 @@ impl Control {
         now: Instant,
     ) {
         if let Some(overridden) = overridden {
-            self.send_override(id, overridden, from);
+            self.send_override(id, overridden, from, now);
             self.stop_reception(id, overridden, now);
         }
         if let Some(participant) = self.participants.get_mut(&id) {
-            participant.overridden |= overridden.is_some();
             participant.receptions.push(Reception {
                 from,
                 priority,
                 c6: 1,
+                overridden: false,
             });
         }
         if let Some(transmission) = self.transmission_mut(from) {
             transmission.c11 += 1;
         }
+        self.withdraw(id, from);
         self.timers.stop(Timer::T5);
         self.timers.stop(Timer::T11(from));
     }
@@ -248,7 +263,7 @@ impl Control {
     }
 
     /// Clients of earlier releases put the transmitter, or else themselves, in the User ID.
-    fn names_any(&self, id: ParticipantId, message: &Message) -> bool {
+    pub(super) fn names_any(&self, id: ParticipantId, message: &Message) -> bool {
         let own = self.common(id).map(|terms| &terms.user);
         message.audio_ssrc.or(message.video_ssrc).is_some()
             || message.transmitter.is_some()

@@ -24,7 +24,9 @@ impl Control {
             revoke: None,
             ended: None,
             receptions: Vec::new(),
-            overridden: false,
+            overridden: None,
+            notices: Vec::new(),
+            untimed: None,
             acks_due: 0,
         };
         self.participants.insert(id, participant);
@@ -57,6 +59,7 @@ impl Control {
         }
         self.dequeue(id);
         self.stop_revoking(id);
+        self.withdraw_all(id);
         self.participants.remove(&id);
         self.end_transmission(id, now);
     }
@@ -164,7 +167,7 @@ impl Control {
         if self.may_transmit(id) {
             return;
         }
-        self.cancel_request(id);
+        self.cancel_request(id, now);
         self.revoke(id, Kind::Revoked, revoke::TERMINATE, now);
     }
 

@@ -83,9 +83,16 @@ impl Conference {
     }
 
     /// In SRTP, a parameter set of a few octets is no longer than a keep-alive with a long MKI.
-    /// So of one who may send video, only a bare header is held back.
+    /// So it passes if its sender may send video, under the SSRC by which that video is known.
     fn may_be_video(&self, it: Arrival<'_>) -> bool {
-        it.stream == Stream::Video && it.packet.len() > rtp::HEADER_LENGTH && self.may_send(it.from)
+        let video = self
+            .members
+            .get(&it.from)
+            .and_then(|member| member.source(Stream::Video));
+        it.stream == Stream::Video
+            && it.packet.len() > rtp::HEADER_LENGTH
+            && self.may_send(it.from)
+            && video.is_some_and(|video| video.known_as() == it.header.ssrc)
     }
 
     fn fan_out(&mut self, it: Arrival<'_>, legs: &Legs, wire: &mut Wire) -> Result<(), Dropped> {

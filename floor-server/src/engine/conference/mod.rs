@@ -2,6 +2,7 @@
 
 mod admission;
 mod arbiter;
+mod authors;
 mod burst;
 mod conduct;
 mod control;

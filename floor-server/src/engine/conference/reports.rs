@@ -9,7 +9,7 @@ use mcx_media::{
 };
 use mcx_types::Service;
 
-use super::Conference;
+use super::{Conference, authors::authors};
 use crate::engine::{
     drops::{Dropped, Tally},
     leg::Legs,
@@ -29,6 +29,9 @@ impl Conference {
         wire: &mut Wire,
         now: Instant,
     ) -> Result<(), Dropped> {
+        if self.config.service == Service::Mcvideo {
+            self.check_rate(from, wire, now)?;
+        }
         match rtcp::packets(datagram) {
             Ok(packets) if self.config.service == Service::Mcvideo => {
                 self.divide((from, stream), packets, legs, wire, now)
@@ -76,15 +79,10 @@ impl Conference {
         wire: &mut Wire,
         now: Instant,
     ) -> Result<(), Dropped> {
-        let author = self.members.get_mut(&from).ok_or(Dropped::NotConnected)?;
+        let author = self.members.get(&from).ok_or(Dropped::NotConnected)?;
         let terms = author.membership.as_ref().ok_or(Dropped::NotConnected)?;
         let may_identify = !terms.privacy;
-        if !count(&mut author.conduct.reports, now) {
-            return Err(author.explain(&self.config, wire, Dropped::RtcpTooFrequent, now, |_| {
-                let hint = format!("RTCP is dropped: more than {MAX_PER_SECOND} packets came in a second, which is this server's own limit");
-                ("RFC 4585 3.4", hint)
-            }));
-        }
+        self.check_authors(from, packets.clone(), wire, now)?;
         let mut is_answered = !packets.clone().any(feedback::is_feedback);
         for (&id, other) in self.members.iter().filter(|&(&id, _)| id != from) {
             let theirs = other.source(stream).filter(|_| self.flows(id, from));
@@ -110,6 +108,45 @@ impl Conference {
             let hint = format!("RTCP feedback is dropped: its media source is not the SSRC of any {noun} that this client receives");
             ("RFC 4585 6.1", hint)
         }))
+    }
+
+    fn check_rate(
+        &mut self,
+        from: ParticipantId,
+        wire: &mut Wire,
+        now: Instant,
+    ) -> Result<(), Dropped> {
+        let author = self.members.get_mut(&from).ok_or(Dropped::NotConnected)?;
+        if !count(&mut author.conduct.reports, now) {
+            return Err(author.explain(&self.config, wire, Dropped::RtcpTooFrequent, now, |_| {
+                let hint = format!("RTCP is dropped: more than {MAX_PER_SECOND} packets came in a second, which is this server's own limit");
+                ("RFC 4585 3.4", hint)
+            }));
+        }
+        Ok(())
+    }
+
+    /// A receiver would take a report or a BYE under another's SSRC for that source's own (RFC 3550 8.2).
+    fn check_authors<'a>(
+        &mut self,
+        from: ParticipantId,
+        packets: impl Iterator<Item = rtcp::Packet<'a>>,
+        wire: &mut Wire,
+        now: Instant,
+    ) -> Result<(), Dropped> {
+        let Some(used) = packets
+            .flat_map(authors)
+            .find(|&ssrc| self.is_anothers(ssrc, from))
+        else {
+            return Ok(());
+        };
+        let author = self.members.get_mut(&from).ok_or(Dropped::NotConnected)?;
+        Err(
+            author.explain(&self.config, wire, Dropped::RtcpOthersSsrc, now, |_| {
+                let hint = format!("RTCP is dropped: its SSRC {used} is another participant's");
+                ("RFC 3550 8.2", hint)
+            }),
+        )
     }
 
     /// Whether what `sender` sends goes to `receiver` at present.

@@ -134,10 +134,10 @@ fn a_still_higher_request_takes_the_place_that_is_being_freed() {
         call.join(id, |terms| terms.common.queueing = false);
     }
     call.request(A, 1);
-    assert_eq!(call.request(B, 2), "A Revoked #4");
+    assert_eq!(call.request(B, 2), "A Revoked #4, A EndRequest #4");
     assert_eq!(call.request(C, 2), "C Rejected #1");
     assert_eq!(call.upgrade(C), "B Rejected #1");
-    assert!(call.say(A, Kind::EndRequest).contains("C Granted"));
+    assert!(call.say(A, Kind::EndResponse).contains("C Granted"));
 }
 
 #[test]
@@ -156,7 +156,10 @@ fn a_revoke_is_repeated_until_the_server_gives_up() {
         call.wait(3000);
         call.request(A, 0);
         assert_eq!(call.sent[0].duration, Some(5));
-        assert_eq!(call.wait(7000), ["A Revoked #2"; 3].join(", "));
+        assert_eq!(
+            call.wait(7000),
+            ["A Revoked #2, A EndRequest #2"; 3].join(", ")
+        );
         if stubborn {
             call.film(A);
         }

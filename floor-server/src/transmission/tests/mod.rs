@@ -1,6 +1,7 @@
 //! The machines in virtual time. A transcript names the receiver, the message and what matters in it.
 
 mod arbitration;
+mod losses;
 mod properties;
 mod reception;
 mod sessions;

@@ -142,3 +142,45 @@ fn feedback_for_no_stream_and_a_flood_of_it_are_explained() {
         lab.tap.drops().contains_key("rtcp-too-frequent")
     });
 }
+
+#[test]
+fn rtcp_in_the_name_of_another_participant_goes_nowhere() {
+    let lab = Lab::new(call());
+    let [a, b, c] = cameras(&lab, ["a", "b", "c"]);
+    a.transmit();
+    b.transmit();
+    c.choose(&a);
+    c.choose(&b);
+    let [own, other] = [&a, &b].map(|camera| camera.ssrc().to_be_bytes());
+    let report = |ssrc: &[u8]| [b"\x80\xc8\0\x06", ssrc, &[1; 20]].concat();
+    let described = |second: &[u8]| {
+        let first = [&b"\x82\xca\0\x05"[..], &own, b"\x01\x02ab\0\0\0\0"].concat();
+        [&report(&own), &first, second, b"\x01\x01b\0"].concat()
+    };
+    a.report(&report(&other));
+    a.report(&[&report(&own)[..], b"\x81\xcb\0\x01", &other].concat());
+    a.report(&described(&other));
+    c.report(&pli(b.ssrc(), a.ssrc()));
+    lab.expect_drops("rtcp-ssrc-of-another", 4);
+    let honest = described(&a.participant.audio_ssrc.to_be_bytes());
+    a.report(&honest);
+    assert_eq!(c.next_report(), honest);
+}
+
+#[test]
+fn rtcp_that_is_encrypted_from_end_to_end_has_the_same_limit() {
+    let lab = Lab::new(ConferenceConfig {
+        end_to_end_srtp: true,
+        ..call()
+    });
+    let [a, b] = cameras(&lab, ["a", "b"]);
+    a.transmit();
+    b.choose(&a);
+    let sealed = [&b"\x80\xc8\0\x06"[..], &a.ssrc().to_be_bytes(), &[0xee; 44]].concat();
+    a.report(&sealed);
+    assert_eq!(b.next_report(), sealed);
+    eventually(|| {
+        (0..50).for_each(|_| a.report(&sealed));
+        lab.tap.drops().contains_key("rtcp-too-frequent")
+    });
+}

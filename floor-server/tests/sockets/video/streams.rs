@@ -129,6 +129,7 @@ fn srtp_passes_unchanged_however_short_and_a_keep_alive_is_no_transmission() {
         let keys = Keys::new(&[1; 16], &[2; 12], &[3; 4]);
         let sealed = |ssrc, payload| keys.protect_rtp(&rtp(120, ssrc, payload), 0).unwrap();
         b.send_video(&sealed(b.ssrc(), b""));
+        a.send_video(&sealed(7, b""));
         let parameter_set = sealed(a.ssrc(), b"\x68\xce\x3c\x80");
         a.send_video(&parameter_set);
         assert_eq!(b.video.receive(), parameter_set);

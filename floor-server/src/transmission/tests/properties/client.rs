@@ -15,11 +15,23 @@ pub(super) enum State {
     PendingEnd,
 }
 
+/// The limit of C100 and of C104.
+pub(super) const MAX_SENT: u32 = 3;
+/// T104, in ticks.
+const T104: u32 = 15;
+
 #[derive(Debug, Default)]
 pub(super) struct Client {
     pub(super) state: State,
     /// It never stops sending, whatever it is told.
     pub(super) stubborn: bool,
+    /// Its answers name no stream, as 6.2.5.5.4 and 6.2.5.5.5 allow.
+    pub(super) terse: bool,
+    /// The next message of this kind does not reach it.
+    pub(super) misses: Option<Kind>,
+    pub(super) c100: u32,
+    /// 'U: pending reception release': each request, and the ticks since it was first sent.
+    pub(super) releasing: BTreeMap<ParticipantId, (Message, u32)>,
     pub(super) offered: BTreeSet<ParticipantId>,
     pub(super) asked: BTreeSet<ParticipantId>,
     pub(super) receiving: BTreeSet<ParticipantId>,
@@ -43,10 +55,46 @@ impl Client {
                 Some(revoke::QUEUED) => (State::Queued, Some(Kind::QueuePositionRequest)),
                 _ => (State::Muted, None),
             },
+            (_, Kind::ReceptionEndResponse) if subject(message).is_none() => {
+                self.releasing
+                    .retain(|_, (request, _)| subject(request).is_some());
+                return None;
+            }
             _ => return self.handle_reception(subject(message)?, message),
         };
         self.state = state;
         answer.map(Message::new)
+    }
+
+    /// Whether its state has a procedure for a message that is repeated until it is acknowledged.
+    pub(super) fn takes(&self, message: &Message) -> bool {
+        let is_in =
+            |streams: &BTreeSet<_>| subject(message).is_some_and(|from| streams.contains(&from));
+        match message.kind {
+            Kind::Granted => matches!(self.state, State::PendingRequest(_) | State::Queued),
+            Kind::CancelNotify => self.state == State::Queued,
+            Kind::ReceiveResponse => is_in(&self.asked),
+            Kind::ReceptionEndRequest | Kind::OverrideNotification => is_in(&self.receiving),
+            _ => true,
+        }
+    }
+
+    /// Lets a tick pass, and gives the requests that T104 repeats (6.2.5.6.2).
+    pub(super) fn run_t104(&mut self) -> Vec<Message> {
+        self.releasing.retain(|_, (_, age)| {
+            *age += 1;
+            *age < T104 * MAX_SENT
+        });
+        let due = self.releasing.values().filter(|(_, age)| age % T104 == 0);
+        due.map(|(request, _)| request.clone()).collect()
+    }
+
+    fn answer(&self, from: ParticipantId, kind: Kind) -> Message {
+        if self.terse {
+            Message::new(kind)
+        } else {
+            about(from, kind)
+        }
     }
 
     pub(super) fn is_at_rest(&self) -> bool {
@@ -59,15 +107,19 @@ impl Client {
             || message.reception_mode == Some(ReceptionMode::Automatic)
         {
             self.receiving.insert(from);
+            self.releasing.remove(&from);
         }
         match message.kind {
             Kind::Notification => _ = self.offered.insert(from),
             Kind::EndNotify => _ = self.offered.remove(&from),
             Kind::OverrideNotification if self.receiving.remove(&from) => {
-                return Some(about(from, Kind::ReceptionEndRequest));
+                let request = self.answer(from, Kind::ReceptionEndRequest);
+                self.releasing.insert(from, (request.clone(), 0));
+                return Some(request);
             }
+            Kind::ReceptionEndResponse => _ = self.releasing.remove(&from),
             Kind::ReceptionEndRequest if self.receiving.remove(&from) => {
-                return Some(about(from, Kind::ReceptionEndResponse));
+                return Some(self.answer(from, Kind::ReceptionEndResponse));
             }
             _ => {}
         }

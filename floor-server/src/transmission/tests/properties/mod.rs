@@ -42,7 +42,7 @@ fn settled(seed: u64, weather: Weather) -> World {
 #[test]
 fn every_call_keeps_the_rules_settles_and_leaves_no_timer() {
     let mut seen = BTreeSet::new();
-    for seed in 0..80 {
+    for seed in 0..100 {
         let mut world = settled(seed, Weather::Lossy);
         seen.append(&mut world.judge.seen);
 
@@ -92,9 +92,9 @@ fn every_call_keeps_the_rules_settles_and_leaves_no_timer() {
 }
 
 #[test]
-fn without_loss_no_client_is_left_waiting_transmitting_or_receiving() {
-    for seed in 0..50 {
-        for (id, client) in settled(seed, Weather::Clear).clients {
+fn with_one_loss_or_none_no_client_is_left_waiting_transmitting_or_receiving() {
+    for (seed, weather) in (0..100).zip([Weather::Clear, Weather::OneLoss].into_iter().cycle()) {
+        for (id, client) in settled(seed, weather).clients {
             assert!(
                 client.is_at_rest(),
                 "seed {seed}: {} is {client:?}",

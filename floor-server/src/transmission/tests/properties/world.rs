@@ -8,7 +8,7 @@ use rand::{
 };
 
 use super::{
-    client::{Client, State},
+    client::{Client, MAX_SENT, State},
     judge::Judge,
     *,
 };
@@ -20,9 +20,21 @@ pub(super) enum Weather {
     Lossy,
     /// Every packet arrives in order.
     Clear,
+    /// The same, but each client misses one message.
+    OneLoss,
     /// Nobody leaves, outranks another or gives up waiting, and all ask again at once.
     Rush,
 }
+
+/// The messages that take a client out of a state in which it has no timer.
+const MISSED: [Kind; 6] = [
+    Kind::Granted,
+    Kind::Revoked,
+    Kind::EndRequest,
+    Kind::CancelNotify,
+    Kind::OverrideNotification,
+    Kind::ReceptionEndRequest,
+];
 
 enum Packet {
     Up(Message),
@@ -75,11 +87,15 @@ impl World {
             .unwrap(),
             timers,
         };
-        let kind = match rng.random_range(0..20) {
+        let kind = match rng.random_range(0..24) {
             _ if rush => CallKind::Group,
             0 => CallKind::Broadcast,
             1 => CallKind::Pull,
             2..6 => CallKind::Chat,
+            6 => CallKind::Private,
+            7 => CallKind::Push,
+            8 => CallKind::LocalAmbient,
+            9 => CallKind::RemoteAmbient,
             _ => CallKind::Group,
         };
         let options = Options {
@@ -88,7 +104,7 @@ impl World {
         };
         let loss = match weather {
             Weather::Lossy => Some(rng.random_range(0.0..0.4)),
-            Weather::Clear => None,
+            Weather::Clear | Weather::OneLoss => None,
             Weather::Rush => Some(0.0),
         };
         Self {
@@ -126,6 +142,15 @@ impl World {
                 self.intervene(id);
             } else {
                 self.transmit(id, busy);
+                for request in self.clients.get_mut(&id).unwrap().run_t104() {
+                    self.up(id, request);
+                }
+                // No timer ends an ambient viewing.
+                if !busy && self.control.is_ambient() {
+                    self.control
+                        .order(id, TransmissionOrder::EndTransmission, self.now);
+                    self.drain();
+                }
                 if busy && self.rng.random_bool(0.05) {
                     self.choose(id);
                 }
@@ -134,7 +159,17 @@ impl World {
         for (id, packet) in self.network.arrivals(self.now) {
             self.deliver(id, packet);
         }
-        self.judge.check_deadlines(self.now);
+        self.judge
+            .check_deadlines(self.now, self.control.is_ambient());
+        if self.weather == Weather::Clear {
+            for id in self.control.talkers() {
+                assert_ne!(
+                    self.clients[&id].state,
+                    State::Muted,
+                    "a muted client holds a place"
+                );
+            }
+        }
     }
 
     pub(super) fn leave(&mut self, id: ParticipantId) {
@@ -156,11 +191,21 @@ impl World {
         common.receive_only = !equal && rng.random_bool(0.1);
         common.queueing = equal || rng.random_bool(0.7);
         common.max_priority = (!equal && rng.random_bool(0.9)).then(|| rng.random_range(1..6));
-        common.implicit_request =
-            ImplicitRequest::for_initiator(rng.random(), common.initiator && rng.random(), false);
+        // The judge knows a grant by its message, which these calls do not send after `mc_granted`.
+        let is_told = !matches!(self.control.kind, CallKind::Push | CallKind::LocalAmbient);
+        common.implicit_request = ImplicitRequest::for_initiator(
+            rng.random(),
+            common.initiator && is_told && rng.random(),
+            false,
+        );
         terms.rights.max_streams = rng.random_range(1..3);
         let mut client = Client {
             stubborn: self.weather == Weather::Lossy && rng.random_bool(0.15),
+            terse: rng.random(),
+            misses: MISSED
+                .choose(rng)
+                .copied()
+                .filter(|_| self.weather == Weather::OneLoss),
             ..Client::default()
         };
         if common.implicit_request != ImplicitRequest::None {
@@ -219,11 +264,17 @@ impl World {
             }
             State::Muted if busy && rng.random_bool(0.05) => State::PendingEnd,
             State::Queued if busy && !rush && rng.random_bool(0.005) => State::PendingEnd,
-            // C100 runs out.
-            State::PendingRequest(_) if !busy => State::NoPermission,
             _ => before,
         };
         let due = client.state != before || rng.random_bool(0.1);
+        client.c100 = match client.state {
+            State::PendingRequest(_) if !rush => client.c100 + u32::from(due),
+            _ => 0,
+        };
+        // 6.2.4.4.4
+        if client.c100 > MAX_SENT {
+            (client.state, client.c100) = (State::NoPermission, 0);
+        }
         let message = match client.state {
             State::Permitted if due => {
                 return self.network.send(rng, self.now, id, || Packet::Media);
@@ -250,8 +301,12 @@ impl World {
             return;
         };
         let kind = if client.receiving.remove(&from) {
+            client
+                .releasing
+                .insert(from, (about(from, Kind::ReceptionEndRequest), 0));
             Kind::ReceptionEndRequest
         } else {
+            client.releasing.remove(&from);
             client.asked.insert(from);
             Kind::ReceiveRequest
         };
@@ -283,8 +338,14 @@ impl World {
                 self.control.handle_message(id, message, self.now).ok();
             }
             Packet::Down(message) => {
-                let ack = message
-                    .ack_required
+                if client
+                    .misses
+                    .take_if(|kind| *kind == message.kind)
+                    .is_some()
+                {
+                    return;
+                }
+                let ack = (message.ack_required && client.takes(&message))
                     .then(|| message.ack(Source::Participant));
                 for answer in ack.into_iter().chain(client.handle(&message)) {
                     self.up(id, answer);

@@ -19,8 +19,8 @@ impl Judge {
         }
         let (terms, priority) = (&view.terms.common, message.priority.unwrap());
         let allowed = match self.kind {
-            CallKind::Broadcast => terms.initiator,
-            CallKind::Pull => !terms.initiator,
+            CallKind::Broadcast | CallKind::Push | CallKind::LocalAmbient => terms.initiator,
+            CallKind::Pull | CallKind::RemoteAmbient => !terms.initiator,
             _ => true,
         };
         rule!(

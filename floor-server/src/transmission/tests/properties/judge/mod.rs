@@ -11,6 +11,8 @@ struct View {
     /// Receptions that it was told are overridden, and which may or may not go on.
     overridden: BTreeSet<ParticipantId>,
     grant: Option<Grant>,
+    /// The last message that ended or overrode each reception.
+    notices: BTreeMap<ParticipantId, Message>,
 }
 
 struct Grant {
@@ -70,6 +72,7 @@ impl Judge {
             receiving: BTreeSet::new(),
             overridden: BTreeSet::new(),
             grant: None,
+            notices: BTreeMap::new(),
         };
         self.views.insert(id, view);
     }
@@ -117,8 +120,27 @@ impl Judge {
         if self.cause.as_ref().is_some_and(|cause| cause.0 == id) {
             self.due.retain(|kinds| !kinds.contains(&message.kind));
         }
-        self.check_privacy(id, message);
         let from = subject(message).unwrap_or(id);
+        let view = self.views.get_mut(&id).unwrap();
+        let is_nameless = self
+            .cause
+            .as_ref()
+            .is_some_and(|(_, it)| subject(it).is_none());
+        if message.kind == Kind::ReceptionEndResponse && is_nameless {
+            rule!(
+                self,
+                from == id || view.overridden.contains(&from),
+                "the answer to an override ends no other stream"
+            );
+        }
+        // A repetition discloses nothing new, even if its subject has since rejoined with privacy.
+        let repeats = matches!(
+            message.kind,
+            Kind::ReceptionEndRequest | Kind::OverrideNotification
+        ) && view.notices.insert(from, message.clone()).as_ref() == Some(message);
+        if !repeats {
+            self.check_privacy(id, message);
+        }
         match message.kind {
             Kind::Granted => self.granted(id, message, now),
             Kind::Revoked | Kind::EndRequest => self.revoked(id, message, now),
@@ -219,7 +241,7 @@ impl Judge {
         }
     }
 
-    pub(super) fn check_deadlines(&self, now: Instant) {
+    pub(super) fn check_deadlines(&self, now: Instant, is_ambient: bool) {
         let timers = self.config.timers;
         for grant in self.views.values().filter_map(|view| view.grant.as_ref()) {
             let within = |since: Instant, limit: Duration| now <= since + limit + TICK;
@@ -229,6 +251,9 @@ impl Judge {
                     within(revoked, (timers.t3 + TICK) * OPTIONS.max_revokes),
                     "a revoke comes to an end"
                 );
+                continue;
+            }
+            if is_ambient {
                 continue;
             }
             rule!(
