@@ -114,6 +114,8 @@ pub enum Input {
     Records,
     /// The URI of the media storage function, which the core may lack.
     Storage(Option<String>),
+    /// Its node has stopped answering.
+    StorageLost,
     /// The content server has changed or deleted its records of these files.
     Files(Vec<String>),
     /// It has reported on these video pushes or pulls.
@@ -235,6 +237,10 @@ impl Application for Controlling {
                 self.dispatch(now);
             }
             Input::Storage(uri) => self.set_storage(uri),
+            Input::StorageLost => {
+                self.on_storage_lost(now);
+                self.dispatch(now);
+            }
             Input::Files(names) => {
                 self.review_files(now, &names);
                 self.dispatch(now);

@@ -53,6 +53,8 @@ impl Controlling {
         let info = call
             .typed(bodies.info()?)
             .with(Field::CallingUserId, &party.user);
+        let level = self.calls.priorities.level(&call.scope);
+        let info = self.without_idle_indicators(info, level)?;
         let mut change = Invite::read(session, call.config.clone(), info, request, &mut bodies)?;
         call.can_carry(&change.offer)?;
 
@@ -70,7 +72,6 @@ impl Controlling {
             }
             _ => Subject::Nobody,
         };
-        let level = self.calls.priorities.level(&call.scope);
         change.grant = self.judge(&change, subject, level)?;
         let concerns_peer =
             !change.grant.is_empty() || change.info.is_true(Field::TransferAnnouncedInd);

@@ -1,6 +1,6 @@
 //! The controlling function's offers and answers (TS 24.379 6.3.3.1.1, 6.3.3.2.1; TS 24.380 14; TS 24.581 14).
 
-use mcx_documents::sdp::{ControlParams, Description};
+use mcx_documents::sdp::{ControlParams, Description, KeyManagement};
 use mcx_media::plane::{ImplicitRequest, Membership, Participant, VideoTerms};
 use mcx_signalling::media;
 use mcx_types::{Refusal, UserId};
@@ -54,7 +54,7 @@ pub(super) fn answer(
         stream.direction = stream.direction.reversed();
         stream.ssrc = None;
     }
-    answer.key_management = None;
+    answer.key_management = KeyManagement::default();
     answer.control = offered.control.filter(|_| streams.control.is_some());
     if let Some(control) = &mut answer.control {
         let accepted = implicit != ImplicitRequest::None;

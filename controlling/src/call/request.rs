@@ -124,7 +124,7 @@ impl Controlling {
             )
         })?;
         let mut bodies = Bodies::new(service, request.parts());
-        let mut info = bodies.info()?;
+        let mut info = self.without_idle_indicators(bodies.info()?, CallPriority::Normal)?;
         if !info.is_true(Field::EmergencyInd) && !info.is_true(Field::ImminentPerilInd) {
             // In an initial INVITE they cancel nothing: they say that the call is a normal one.
             info = info.without(&Field::INDICATORS);

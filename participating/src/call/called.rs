@@ -39,13 +39,17 @@ pub(super) fn check_private_call(
             permissions::to_call_first(profile, users)?,
             Commencement::default(),
         ),
-        _ => {
+        kind => {
             permissions::to_call_privately(profile, asked)?;
             referral = check_referral(now, client, info, &users)?;
             if referral.is_none() && !info.is_true(Field::CallToFunctionalAliasInd) {
                 permissions::to_call_user(profile, &users, "TS 24.379 11.1.1.3.1.1 step 11e")?;
             }
-            (users, permissions::to_commence(profile, asked)?)
+            let allowed = permissions::to_commence(profile, asked)?;
+            match kind {
+                Some(SessionType::Pull) => (users, permissions::to_pull(profile, allowed)),
+                _ => (users, allowed),
+            }
         }
     };
     permissions::to_call_alias(profile, info, &users)?;

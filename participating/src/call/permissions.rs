@@ -59,15 +59,10 @@ fn disabled(clause: &'static str, warning: Warning) -> Refusal {
     Refusal::new(403, clause, "the user profile is disabled by its <Status>").with_warning(warning)
 }
 
-/// A push to the server or a pull from it needs no `<allow-private-call>` (TS 24.281 12.2.3.1.4, 13.2.3.1.4).
+/// A push to the server or a pull from it. TS 24.281 12.2.3.1.4 and 13.2.3.1.4 waive
+/// `<allow-private-call>`, but no other right could keep a user from the server's ports and storage.
 pub(super) fn to_call_server(profile: &UserProfile) -> Result<(), Refusal> {
-    match profile.enabled {
-        true => Ok(()),
-        false => Err(disabled(
-            "TS 24.281 10.2.2.3.1.1",
-            Warning::NO_PRIVATE_CALLS,
-        )),
-    }
+    to_call_privately(profile, Commencement::default())
 }
 
 /// TS 24.379 11.1.1.3.1.1 steps 10, 11a and 11b.
@@ -171,6 +166,21 @@ pub(super) fn to_commence(
         mode: None,
         ..asked
     })
+}
+
+/// How the callee of a video pull is asked to answer, given what [`to_commence`] has allowed.
+/// An answer starts its camera, so an automatic one takes more than the rights of a private call.
+pub(super) fn to_pull(profile: &UserProfile, allowed: Commencement) -> Commencement {
+    if allowed.privileged == Some(AnswerMode::Auto)
+        || allowed.mode == Some(AnswerMode::Manual)
+        || profile.allows(Permission::RequestRemoteInitiatedAmbientListening)
+    {
+        return allowed;
+    }
+    Commencement {
+        mode: Some(AnswerMode::Manual),
+        ..Commencement::default()
+    }
 }
 
 /// The callees that a first-to-answer call may have (TS 24.379 11.1.1.3.1.1 steps 10, 11A, 12 and 15).

@@ -3,6 +3,7 @@
 
 mod control;
 mod format;
+mod keys;
 mod message;
 mod read;
 #[cfg(test)]
@@ -13,6 +14,7 @@ use std::net::SocketAddr;
 
 pub use control::ControlParams;
 pub use format::Format;
+pub use keys::KeyManagement;
 pub use message::{Msrp, Setup};
 pub(crate) use read::{session, value};
 pub(crate) use write::section;
@@ -30,8 +32,8 @@ pub struct Description {
     pub video: Option<Stream>,
     /// The media plane control channel, unless there is none or it is declined.
     pub control: Option<Control>,
-    /// The value of `a=key-mgmt`, which passes from end to end.
-    pub key_management: Option<String>,
+    /// `a=key-mgmt`, which passes from end to end.
+    pub key_management: KeyManagement,
     /// Makes its author an ICE lite agent, whose only candidates are its addresses. It is never read.
     pub ice: Option<Ice>,
     bandwidths: Vec<sdp_types::Bandwidth>,

@@ -3,7 +3,7 @@ use std::net::{IpAddr, SocketAddr};
 use mcx_types::{Deviations, Refusal, Service};
 use sdp_types::{Media, Session};
 
-use super::{Control, ControlParams, Description, Direction, Format, Line, Stream};
+use super::{Control, ControlParams, Description, Direction, Format, KeyManagement, Line, Stream};
 
 const MAX_SECTIONS: usize = 16;
 
@@ -48,7 +48,11 @@ impl Description {
         let session = sections(bytes)?;
         let (mut speech, mut control, mut layout) = (None, None, Vec::new());
         let mut video = None;
-        let mut key_management = value(&session.attributes, "key-mgmt");
+        let key = |attributes| value(attributes, "key-mgmt").map(str::to_owned);
+        let mut key_management = KeyManagement {
+            session: key(&session.attributes),
+            ..KeyManagement::default()
+        };
         for media in &session.medias {
             let is_control = media.media == "application"
                 && media.fmt.trim().eq_ignore_ascii_case(service.title());
@@ -57,10 +61,12 @@ impl Description {
                 _ if media.port == 0 => declined(media),
                 "audio" if is_rtp && speech.is_none() => {
                     speech = Some(read_stream(&session, media)?);
+                    key_management.speech = key(&media.attributes);
                     Line::Speech
                 }
                 "video" if is_rtp && video.is_none() && service == Service::Mcvideo => {
                     video = Some(read_stream(&session, media)?);
+                    key_management.video = key(&media.attributes);
                     Line::Video
                 }
                 _ if is_control && control.is_none() => {
@@ -69,9 +75,6 @@ impl Description {
                 }
                 _ => declined(media),
             };
-            if matches!(line, Line::Speech | Line::Video) {
-                key_management = key_management.or(value(&media.attributes, "key-mgmt"));
-            }
             layout.push(line);
         }
         let speech = speech.ok_or_else(|| {
@@ -81,7 +84,6 @@ impl Description {
                 "the SDP has no m=audio line with a port and an RTP profile",
             )
         })?;
-        let key_management = key_management.map(str::to_owned);
         Ok(Self {
             speech,
             video,

@@ -48,8 +48,8 @@ impl<D: Sdp> Writer<D> {
 
 impl Sdp for Description {
     fn encode(&self, service: Service, id: u32, version: u64) -> Vec<u8> {
-        let (ip, key) = (self.speech.rtp.ip(), self.key_management.as_deref());
-        let mut session = session(id, version, ip, key, self.ice.as_ref());
+        let (ip, keys) = (self.speech.rtp.ip(), &self.key_management);
+        let mut session = session(id, version, ip, keys.session.as_deref(), self.ice.as_ref());
         session.bandwidths.clone_from(&self.bandwidths);
         for line in &self.layout {
             let mut media = match line {
@@ -66,6 +66,14 @@ impl Sdp for Description {
                 Line::Declined { media, proto, fmt } => section(media, 0, proto, fmt),
                 Line::Message => continue,
             };
+            let key = match line {
+                Line::Speech => keys.speech.as_ref(),
+                Line::Video => self.video.as_ref().and(keys.video.as_ref()),
+                _ => None,
+            };
+            if let Some(value) = key {
+                media.add_attribute_with_value("key-mgmt", value);
+            }
             if self.ice.is_some() {
                 add_candidates(&mut media, self, line);
             }

@@ -100,6 +100,10 @@ impl Controlling {
             let news = grant.news(service, user, Normal);
             self.tell_members(now, service, &group, &[], (user, &grant), &news);
         }
+        // TS 24.281 11.2.3 has a receipt only for an alert and for its cancellation.
+        if service == Service::Mcvideo && receipt.get(Field::AlertIndRcvd).is_none() {
+            return Ok(());
+        }
         // 6.3.3.1.20
         let receipt = receipt
             .with(Field::RequestUri, user)

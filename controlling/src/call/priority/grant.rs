@@ -1,4 +1,4 @@
-//! What a request for priority is granted (TS 24.379 6.3.3.1.13, 6.3.3.1.14, 6.3.3.1.17).
+//! What a request for priority is granted (TS 24.379 6.3.3.1.13, 6.3.3.1.14).
 
 use mcx_documents::{
     config::{Action, Group, Permission, ResourcePriority, ServiceConfig, UserProfile},
@@ -8,9 +8,9 @@ use mcx_documents::{
 use mcx_media::plane::CallPriority::{self, Emergency, ImminentPeril, Normal};
 use mcx_signalling::info_part;
 use mcx_sip::{Headers, Rejection};
-use mcx_types::{GroupId, Refusal, Service, UserId, Warning};
+use mcx_types::{GroupId, Refusal, Service, UserId};
 
-use super::Scope;
+use super::{Scope, indicators::check_combination};
 use crate::{Controlling, call::request::Invite};
 
 /// Whom a request for priority is aimed at.
@@ -219,18 +219,6 @@ pub(in crate::call) fn has_priority(
         )
     };
     has(level) || (level == Normal && !has(Emergency) && !has(ImminentPeril))
-}
-
-/// 6.3.3.1.17
-fn check_combination(info: &Info) -> Result<(), Refusal> {
-    let hint = match Field::INDICATORS.map(|field| info.flag(field)) {
-        [Some(true), None, None] => "<emergency-ind> is true, so <alert-ind> must be there too",
-        [Some(_), _, Some(_)] | [_, Some(_), Some(_)] => {
-            "<imminentperil-ind> must come without <emergency-ind> and <alert-ind>"
-        }
-        _ => return Ok(()),
-    };
-    Err(Refusal::new(403, "TS 24.379 6.3.3.1.17", hint).with_warning(Warning::INVALID_COMBINATION))
 }
 
 impl Controlling {

@@ -3,6 +3,7 @@
 
 mod alert;
 mod grant;
+mod indicators;
 mod listing;
 mod stored;
 

@@ -188,6 +188,14 @@ impl Controlling {
         self.on_storage_failed(now, id, 503, hint.into());
     }
 
+    /// The media plane cannot tell, for a recorder sends nothing.
+    pub(crate) fn on_storage_lost(&mut self, now: Instant) {
+        for id in Vec::from_iter(self.calls.recordings.all.keys().copied()) {
+            let hint = "the content server has stopped answering: start its node, and call again";
+            self.on_storage_failed(now, id, 503, hint.into());
+        }
+    }
+
     fn on_storage_failed(&mut self, now: Instant, id: ConferenceId, status: u16, hint: String) {
         if let Some(call) = self.calls.all.get(&id) {
             self.break_off(now, id, Refusal::new(status, clause(call.kind), hint));

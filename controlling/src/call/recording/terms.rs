@@ -30,8 +30,12 @@ impl Terms {
         })?;
         let is_allowed = |format: &Format| codecs.iter().any(|name| format.is(name));
         let speech = narrow(&mut offer.speech, |it| it.is(AMR_WB) && is_allowed(it));
-        let is_secure = offer.streams_mut().any(|stream| stream.is_secure());
-        if is_secure && offer.key_management.is_none() {
+        let is_secure = offer.speech.is_secure();
+        if offer.streams_mut().any(|it| it.is_secure() != is_secure) {
+            let hint = "the server protects both streams or neither: offer SRTP in m=audio and m=video alike";
+            return Err(Refusal::new(488, clause, hint));
+        }
+        if is_secure && offer.key_management.value().is_none() {
             let hint = "an SRTP offer needs a=key-mgmt:mikey, with a PCK for the MCVideo server";
             return Err(Refusal::new(488, "TS 33.180 7.2.7.2, 7.2.8.2", hint));
         }
@@ -46,7 +50,11 @@ impl Terms {
                 may_fragment: video.packetization_mode() == 1,
                 parameter_sets: sets.to_owned(),
             },
-            key_management: offer.key_management.clone().filter(|_| is_secure),
+            key_management: offer
+                .key_management
+                .value()
+                .filter(|_| is_secure)
+                .map(str::to_owned),
             has_control: offer.control.is_some(),
         })
     }

@@ -186,6 +186,44 @@ fn a_pull_and_a_push_are_private_calls_in_which_one_party_transmits() {
 }
 
 #[test]
+fn a_pull_is_answered_by_hand_unless_its_caller_may_view_or_forces_the_answer() {
+    const MANUAL: [Option<&str>; 2] = [Some("Manual"), None];
+    const AUTO: [Option<&str>; 2] = [Some("Auto"), None];
+    let (pull, push) = ("one-to-one video pull", "one-to-one video push");
+    let (plain, privileged) = ("Answer-Mode", "Priv-Answer-Mode");
+    for (kind, may_view, asked, offered) in [
+        (pull, false, None, MANUAL),
+        (pull, false, Some((plain, "Auto")), MANUAL),
+        (pull, false, Some((plain, "Auto;require")), MANUAL),
+        (pull, false, Some((privileged, "Manual")), MANUAL),
+        (
+            pull,
+            false,
+            Some((privileged, "Auto")),
+            [None, Some("Auto")],
+        ),
+        (pull, true, None, AUTO),
+        (pull, true, Some((plain, "Auto")), AUTO),
+        (push, false, Some((plain, "Auto")), AUTO),
+    ] {
+        let mut world = World::with_video(&["a", "b"]);
+        if !may_view {
+            let right = Permission::RequestRemoteInitiatedAmbientListening;
+            world.edit_profile_in(Mcvideo, "a", |it| assert!(it.permissions.remove(&right)));
+        }
+        let mut invite = filmed(requests::to_users("a", kind, &["b"], ""));
+        invite.headers.remove(plain);
+        if let Some((name, value)) = asked {
+            invite.headers.set(name, value);
+        }
+        world.post(invite);
+        let (_, invitation) = world.invited("b").unwrap();
+        let got = [plain, privileged].map(|name| invitation.headers.get(name));
+        assert_eq!(got, offered, "{kind} {may_view} {asked:?}");
+    }
+}
+
+#[test]
 fn ambient_viewing_has_its_own_names_and_one_direction() {
     for (kind, direction, answered, request) in [
         (
@@ -246,7 +284,6 @@ fn what_only_one_service_has_is_refused_in_the_other() {
             filmed(requests::to_users("a", "first-to-answer", &["b"], "")),
             "a 501",
         ),
-        (filmed(requests::private("a", "b", &transfer)), "a 403 170"),
         (filmed(session), "a 403 100"),
         (
             requests::to_users("a", "one-to-one video pull", &["b"], ""),
@@ -256,4 +293,8 @@ fn what_only_one_service_has_is_refused_in_the_other() {
         assert_eq!(world.send(invite), refused);
     }
     world.assert_no_call();
+
+    // MCVideo's body has no such element, so it lifts no check and is not passed on.
+    let heard = world.send(filmed(requests::private("a", "b", &transfer)));
+    assert!(heard.by("b").values("call-transfer-ind").is_empty());
 }

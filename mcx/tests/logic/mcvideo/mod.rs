@@ -1,6 +1,7 @@
 //! MCVideo.
 
 mod calls;
+mod indicators;
 mod messages;
 mod negotiation;
 mod operator;

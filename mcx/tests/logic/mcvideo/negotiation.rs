@@ -180,3 +180,41 @@ fn each_party_has_the_rights_of_its_profile_and_its_entry() {
         );
     }
 }
+
+#[test]
+fn each_key_stays_at_the_level_where_it_came() {
+    // The keys of the session, of speech, of video and of transmission control.
+    let keyed = |keys: [&str; 4]| {
+        let plain = description(H264, Some(CONTROL));
+        let sections = crate::client::text(&plain.body).split("m=").zip(keys);
+        let sections = sections.map(|(section, key)| match key {
+            "" => section.to_owned(),
+            _ => format!("{section}a=key-mgmt:mikey {key}\r\n"),
+        });
+        mcx_sip::Part::new(SDP, Vec::from_iter(sections).join("m="))
+    };
+    let keys_in = |sdp: &str| {
+        Vec::from_iter(sdp.split("\nm=").map(|section| {
+            let lines = section.lines().map(str::trim_end);
+            String::from_iter(lines.filter_map(|line| line.strip_prefix("a=key-mgmt:mikey ")))
+        }))
+    };
+    let (none, both) = ([""; 4], ["", "AQID", "BAUG", ""]);
+    for (offered, answered) in [
+        (["AQID", "", "", ""], none),
+        (both, none),
+        (["AQID", "", "BAUG", ""], none),
+        (none, both),
+    ] {
+        let mut world = World::with_video(&["a"]);
+        world.sign_on_to(Mcvideo, "b", "manual");
+        let invite = filmed(requests::private("a", "b", ""));
+        let others = invite.parts().into_iter().filter(|part| !part.is(SDP));
+        world.post(invite.with_parts([keyed(offered)].into_iter().chain(others)));
+        let (session, invitation) = world.invited("b").unwrap();
+        let offer = invitation.parts().into_iter().find(|part| part.is(SDP));
+        assert_eq!(keys_in(crate::client::text(&offer.unwrap().body)), offered);
+        world.accept(session, keyed(answered));
+        assert_eq!(keys_in(world.heard().by("a").body(SDP)), answered);
+    }
+}

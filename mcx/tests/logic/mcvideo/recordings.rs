@@ -104,6 +104,18 @@ fn a_push_is_answered_when_the_content_server_is_ready_and_then_told_its_url() {
 }
 
 #[test]
+fn a_user_who_may_make_no_private_call_cannot_call_the_server() {
+    let mut world = with_storage().signed_on_to(Mcvideo, &["x"]);
+    for kind in ["one-to-server video push", "one-from-server video pull"] {
+        let params = format!("<session-type>{kind}</session-type>");
+        let offer = client::sdp(client::AMR_WB, None);
+        let invite = filmed(client::group_call_with("x", &params, offer));
+        assert_eq!(world.send(invite), "x 403 107");
+    }
+    assert_over(&mut world);
+}
+
+#[test]
 fn a_pull_is_played_only_after_its_ack() {
     let mut world = with_storage();
     assert_eq!(world.send(pull(&format!("{STORAGE}/{NAME}"))), "");
@@ -145,4 +157,24 @@ fn what_the_server_cannot_store_or_play_is_refused() {
     assert_eq!(world.send(push()), "");
     world.crash_controlling();
     assert_eq!(assignment(&world), None);
+}
+
+#[test]
+fn a_push_ends_when_the_content_server_is_lost() {
+    let mut world = with_storage();
+    assert_eq!(world.send(push()), "");
+    report(&mut world, &ready());
+    assert_eq!(world.heard(), "a 200; a INFO");
+    (world.controlling).handle_input(world.now, Input::StorageLost);
+    world.run();
+    assert_eq!(world.heard(), "a BYE");
+    assert_over(&mut world);
+}
+
+#[test]
+fn srtp_on_only_one_stream_is_refused() {
+    let mut world = with_storage();
+    let video = H264.replace("AVP", "SAVP") + "\r\na=key-mgmt:mikey AQ==";
+    assert_eq!(world.refused(offering(push(), &video, None)).0, 488);
+    assert_over(&mut world);
 }

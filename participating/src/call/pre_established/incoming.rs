@@ -76,7 +76,7 @@ impl Session {
             .control
             .is_some_and(|control| control.params.no_floor_control);
         // The key of a private call tells the client that its speech is SRTP.
-        (is_secure == terms.speech.is_secure() || offer.key_management.is_some())
+        (is_secure == terms.speech.is_secure() || offer.key_management.value().is_some())
             && (!is_secure || is_same(terms))
             && (arrival.kind.is_group() || !refuses_floor || offer.control.is_none())
     }
@@ -143,7 +143,7 @@ impl Participating {
         };
         let key = offer
             .key_management
-            .as_deref()
+            .value()
             .filter(|_| !arrival.kind.is_group());
         connect.pck = key.and_then(|key| STANDARD.decode(key.strip_prefix("mikey")?.trim()).ok());
         let (context, Some(call)) = (&self.context, self.calls.all.get_mut(&leg)) else {

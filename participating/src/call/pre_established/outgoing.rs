@@ -157,7 +157,7 @@ impl Participating {
             .speech()
             .and_then(Speech::network_key)
             .filter(|_| is_keying)
-            .map(str::to_owned);
+            .cloned();
         let status = info.map(|info| {
             let copy = |status: Info, field| status.with_some(field, info.get(field));
             Field::INDICATORS.into_iter().fold(Info::new(service), copy)

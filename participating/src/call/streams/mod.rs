@@ -6,6 +6,7 @@ mod standing;
 
 use std::net::IpAddr;
 
+use mcx_documents::sdp::KeyManagement;
 use mcx_media::plane::{LegId, MediaPlane};
 use mcx_signalling::{Neighbour, media::Media};
 use mcx_sip::Part;
@@ -127,7 +128,7 @@ impl Streams {
     }
 
     /// Our offer of the session as it is, with the key of a first-to-answer call if there is one.
-    pub(super) fn reoffer(&mut self, key: Option<String>) -> Option<Part> {
+    pub(super) fn reoffer(&mut self, key: Option<KeyManagement>) -> Option<Part> {
         match self {
             Self::Speech(own) => own.reoffer(key),
             Self::Data(own) => own.reoffer(),

@@ -2,7 +2,7 @@
 
 use std::net::IpAddr;
 
-use mcx_documents::sdp::{Control, ControlParams, Description, Format, Ice, Writer};
+use mcx_documents::sdp::{Control, ControlParams, Description, Format, Ice, KeyManagement, Writer};
 use mcx_media::plane::{MediaPlane, Remote, Side};
 use mcx_signalling::{media, sdp_part};
 use mcx_sip::Part;
@@ -47,7 +47,7 @@ impl Standing {
     /// A session on the terms of `offer` (TS 24.379 8.2.2 step 6, 8.3.2.1 step 1).
     pub(in crate::call) fn new(mut offer: Description, ice: Ice) -> Result<Self, Refusal> {
         offer.speech.formats = vec![speech_format(&offer)?.clone()];
-        offer.key_management = None;
+        offer.key_management = KeyManagement::default();
         if offer.control.is_none() {
             let hint = "a pre-established session needs an m=application line for Connect and Disconnect: \
                         to have no floor control, offer it with mc_no_floor_ctrl";
@@ -238,7 +238,7 @@ impl Speech {
     }
 
     /// Our offer of the session as it is, with the key of a first-to-answer call if there is one.
-    pub(in crate::call) fn reoffer(&mut self, key: Option<String>) -> Option<Part> {
+    pub(in crate::call) fn reoffer(&mut self, key: Option<KeyManagement>) -> Option<Part> {
         let mut latest = self
             .standing
             .as_ref()?
@@ -249,7 +249,7 @@ impl Speech {
             control.params.implicit_request = false;
         }
         let mut ours = self.mirror(&latest);
-        ours.key_management = key;
+        ours.key_management = key.unwrap_or_default();
         Some(sdp_part(&mut self.to_client, ours))
     }
 
@@ -270,8 +270,8 @@ impl Speech {
     }
 
     /// The `a=key-mgmt` of the network's latest SDP.
-    pub(in crate::call) fn network_key(&self) -> Option<&str> {
-        self.network.as_ref()?.key_management.as_deref()
+    pub(in crate::call) fn network_key(&self) -> Option<&KeyManagement> {
+        Some(&self.network.as_ref()?.key_management).filter(|keys| keys.value().is_some())
     }
 
     /// A description from one side as the other may see it. The network knows no
@@ -296,7 +296,7 @@ impl Speech {
     fn mirror(&self, theirs: &Description) -> Description {
         let mut ours = theirs.clone();
         ours.speech.direction = theirs.speech.direction.reversed();
-        (ours.speech.ssrc, ours.key_management) = (None, None);
+        (ours.speech.ssrc, ours.key_management) = (None, KeyManagement::default());
         if let Some(Control { params, .. }) = &mut ours.control {
             *params = match params.no_floor_control {
                 // TS 24.380 14.3.7
