@@ -294,7 +294,9 @@ fn what_only_one_service_has_is_refused_in_the_other() {
     }
     world.assert_no_call();
 
-    // MCVideo's body has no such element, so it lifts no check and is not passed on.
+    // MCVideo's body has no such element, so it lifts no check.
+    let right = Permission::PrivateCallParticipation;
+    world.edit_profile_in(Mcvideo, "b", |it| assert!(it.permissions.remove(&right)));
     let heard = world.send(filmed(requests::private("a", "b", &transfer)));
-    assert!(heard.by("b").values("call-transfer-ind").is_empty());
+    assert_eq!(heard, "a 403 127");
 }
