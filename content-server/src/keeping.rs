@@ -17,6 +17,7 @@ use crate::{
 
 impl Shared {
     /// Gives the file's URL when both the file and its records are durable.
+    /// Nobody can send a recording again, so that is kept even if its record must wait for the database.
     pub(crate) async fn keep(
         &self,
         name: &str,
@@ -53,10 +54,10 @@ impl Shared {
             name,
             draft: Some(draft),
         };
-        self.context.store.flush().await.map_err(|_| {
+        if self.context.store.flush().await.is_err() && !upload.is_recording {
             let hint = "the database does not answer, so no file can be stored: try again";
-            Refusal::new(503, "RFC 7231 6.6.4", hint)
-        })?;
+            return Err(Refusal::new(503, "RFC 7231 6.6.4", hint));
+        }
         entry.keep();
         self.look_again(name, waits_until);
         self.stored.notify_one();

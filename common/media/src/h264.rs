@@ -1,5 +1,10 @@
 //! H.264 in RTP, in the single NAL unit and the non-interleaved mode (RFC 6184 5.6, 5.7.1, 5.8).
 
+use base64::{Engine, engine::general_purpose::STANDARD_PAD_INDIFFERENT};
+use h264_reader::nal::{Nal, RefNal, sps::SeqParameterSet};
+
+use crate::reorder::Due;
+
 const TYPE: u8 = 0x1f;
 const IDR: u8 = 5;
 /// The type of a sequence parameter set.
@@ -12,12 +17,25 @@ const START: u8 = 0x80;
 const END: u8 = 0x40;
 /// What a frame has beyond this is left out.
 const MAX_FRAME: usize = 4 << 20;
+/// Fits any path, with SRTP over IPv6.
+const PAYLOAD: usize = 1200;
+/// Where fragments are not agreed, only a unit that the media plane would not forward is cut up.
+const WHOLE_UNIT: usize = 4032;
 
 /// An access unit: its NAL units, each after a length of four octets.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Hash)]
 pub struct Frame(pub Vec<u8>);
 
 impl Frame {
+    /// The units in a value of `sprop-parameter-sets` (8.1).
+    pub fn from_sprop(value: &str) -> Self {
+        let mut sets = Self::default();
+        for set in value.split(',') {
+            sets.push(&STANDARD_PAD_INDIFFERENT.decode(set).unwrap_or_default());
+        }
+        sets
+    }
+
     /// Adds a NAL unit.
     pub fn push(&mut self, unit: &[u8]) {
         if !unit.is_empty() && self.0.len() + unit.len() <= MAX_FRAME {
@@ -41,8 +59,12 @@ impl Frame {
         self.find(IDR).is_some()
     }
 
-    /// Its RTP payloads, none longer than `most`.
-    pub fn payloads(&self, most: usize) -> Vec<Vec<u8>> {
+    /// Its RTP payloads, for a receiver that has agreed to fragments or has not.
+    pub fn payloads(&self, may_fragment: bool) -> Vec<Vec<u8>> {
+        self.cut(if may_fragment { PAYLOAD } else { WHOLE_UNIT })
+    }
+
+    fn cut(&self, most: usize) -> Vec<Vec<u8>> {
         let mut payloads = Vec::new();
         for unit in self.units() {
             if unit.len() <= most {
@@ -60,6 +82,12 @@ impl Frame {
     }
 }
 
+/// Reads a NAL unit of the type [`SPS`].
+pub fn read_sps(unit: &[u8]) -> Option<SeqParameterSet> {
+    let unit = Some(unit).filter(|unit| !unit.is_empty())?;
+    SeqParameterSet::from_bits(RefNal::new(unit, &[], true).rbsp_bits()).ok()
+}
+
 /// The items, none of them empty, that each follow a length of `N` octets.
 pub fn prefixed<const N: usize>(mut rest: &[u8]) -> impl Iterator<Item = &[u8]> {
     std::iter::from_fn(move || {
@@ -71,17 +99,28 @@ pub fn prefixed<const N: usize>(mut rest: &[u8]) -> impl Iterator<Item = &[u8]> 
     })
 }
 
-/// Gathers the payloads of one frame.
+/// Gathers packets into frames.
 #[derive(Default)]
 pub struct Assembler {
     frame: Frame,
+    /// Its RTP timestamp, and its time in the recording.
+    time: (u32, u64),
     /// The NAL unit whose fragments have all come so far.
     fragmented: Option<Vec<u8>>,
 }
 
 impl Assembler {
+    /// A new timestamp ends the frame before it, for a receiver must not rely on the marker (5.1).
+    pub fn push(&mut self, due: &Due) -> Option<(u64, Frame)> {
+        let timestamp = due.packet.header.timestamp;
+        let ended = (timestamp != self.time.0).then(|| self.take()).flatten();
+        self.time = (timestamp, due.time_ms);
+        self.add(&due.packet.payload, due.follows_loss);
+        ended
+    }
+
     /// A NAL unit that has lost a fragment is discarded (5.8).
-    pub fn push(&mut self, payload: &[u8], follows_loss: bool) {
+    fn add(&mut self, payload: &[u8], follows_loss: bool) {
         let begun = self.fragmented.take().filter(|_| !follows_loss);
         let [first, rest @ ..] = payload else {
             return;
@@ -107,9 +146,10 @@ impl Assembler {
         }
     }
 
-    /// The frame, unless nothing of it is whole.
-    pub fn take(&mut self) -> Option<Frame> {
-        Some(std::mem::take(self).frame).filter(|frame| !frame.0.is_empty())
+    /// Ends the frame under way. Gives its time in ms and the frame, unless nothing of it is whole.
+    pub fn take(&mut self) -> Option<(u64, Frame)> {
+        let Self { frame, time, .. } = std::mem::take(self);
+        (!frame.0.is_empty()).then_some((time.1, frame))
     }
 }
 
@@ -120,9 +160,9 @@ mod tests {
     fn assembled(payloads: &[(&[u8], bool)]) -> Vec<Vec<u8>> {
         let mut assembler = Assembler::default();
         for (payload, follows_loss) in payloads {
-            assembler.push(payload, *follows_loss);
+            assembler.add(payload, *follows_loss);
         }
-        let frame = assembler.take().unwrap_or_default();
+        let (_, frame) = assembler.take().unwrap_or_default();
         frame.units().map(Vec::from).collect()
     }
 
@@ -140,7 +180,7 @@ mod tests {
 
         let mut frame = Frame::default();
         units[2..].iter().for_each(|unit| frame.push(unit));
-        assert_eq!(frame.payloads(4), payloads[1..]);
+        assert_eq!(frame.cut(4), payloads[1..]);
     }
 
     #[test]

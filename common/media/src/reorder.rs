@@ -7,7 +7,7 @@ use crate::rtp::Header;
 /// How long, and behind how many packets, a missing one is waited for.
 const PATIENCE: Duration = Duration::from_millis(200);
 const MAX_HELD: usize = 256;
-/// Beyond these the sender has started anew (RFC 3550 A.1).
+/// Beyond these, two packets in sequence show that the sender has started anew (RFC 3550 A.1).
 const MAX_MISORDER: i16 = 100;
 const MAX_DROPOUT: i16 = 3000;
 /// How far a timestamp may step back, as with B frames, or run ahead of the time that has passed.
@@ -41,6 +41,8 @@ pub struct Stream {
     /// The SSRC, and the extended sequence number that is due.
     next: Option<(u32, u64)>,
     held: BTreeMap<u64, Packet>,
+    /// The last packet, if its number was far from those expected.
+    suspect: Option<Packet>,
     /// The packet that went last, with its arrival and its time in ticks.
     last: Option<(Header, Duration, i64)>,
     /// The highest time so far, in ticks.
@@ -54,6 +56,7 @@ impl Stream {
             ticks_per_ms: ticks_per_ms.into(),
             next: None,
             held: BTreeMap::new(),
+            suspect: None,
             last: None,
             latest: 0,
         }
@@ -64,14 +67,24 @@ impl Stream {
         let (Header { ssrc, sequence, .. }, now) = (packet.header, packet.arrival);
         let known = self.next.filter(|(own, _)| *own == ssrc);
         let ahead = known.map(|(_, next)| (next, sequence.wrapping_sub(next as u16) as i16));
+        let suspect = self.suspect.take();
         let mut due = Vec::new();
-        let index = match ahead.filter(|(_, by)| (-MAX_MISORDER..MAX_DROPOUT).contains(by)) {
-            Some((_, ..0)) => return due,
-            Some((next, by)) => next + by as u64,
-            None => {
+        let index = match ahead {
+            Some((_, by)) if (-MAX_MISORDER..0).contains(&by) => return due,
+            Some((next, by @ 0..MAX_DROPOUT)) => next + by as u64,
+            _ => {
+                let before = suspect
+                    .filter(|it| known.is_some() && it.header.sequence.wrapping_add(1) == sequence);
+                if known.is_some() && before.is_none() {
+                    self.suspect = Some(packet);
+                    return due;
+                }
                 due = self.flush();
-                self.next = Some((ssrc, sequence.into()));
-                sequence.into()
+                // The first to arrive may have overtaken others, so it waits as behind a gap.
+                let index = (1 << 16) + u64::from(sequence);
+                self.next = Some((ssrc, index - MAX_MISORDER as u64));
+                self.held.extend(before.map(|it| (index - 1, it)));
+                index
             }
         };
         self.held.insert(index, packet);
@@ -130,7 +143,7 @@ mod tests {
     /// For packets of (SSRC, sequence number, timestamp, arrival in ms): (sequence number, time, loss).
     fn ordered(packets: &[(u32, u16, u32, u64)]) -> Vec<(u16, u64, bool)> {
         let mut stream = Stream::new(90);
-        let due = packets.iter().flat_map(|&(ssrc, sequence, timestamp, ms)| {
+        let due = Vec::from_iter(packets.iter().flat_map(|&(ssrc, sequence, timestamp, ms)| {
             let header = Header {
                 ssrc,
                 sequence,
@@ -142,8 +155,11 @@ mod tests {
                 payload: Vec::new(),
                 arrival: Duration::from_millis(ms),
             })
-        });
-        let due = due.map(|due| (due.packet.header.sequence, due.time_ms, due.follows_loss));
+        }));
+        let due = due
+            .into_iter()
+            .chain(stream.flush())
+            .map(|due| (due.packet.header.sequence, due.time_ms, due.follows_loss));
         due.collect()
     }
 
@@ -176,8 +192,31 @@ mod tests {
             (1, 7, 90_000, 2),
             (2, 7, 77, 3),
             (2, 9000, 900_000_000, 7000),
+            (2, 9001, 900_003_600, 7040),
         ];
         let times = ordered(&packets).into_iter().map(|(_, time, _)| time);
-        assert_eq!(Vec::from_iter(times), [0, 2000, 1000, 2020, 7000]);
+        assert_eq!(Vec::from_iter(times), [0, 2000, 1000, 2020, 7000, 7040]);
+    }
+
+    #[test]
+    fn the_first_packets_are_put_in_order_too() {
+        let packets = [(1, 0, 0, 0), (1, 65535, 0, 1), (1, 1, 0, 2)];
+        let expected = [(65535, 1, true), (0, 1, false), (1, 1, false)];
+        assert_eq!(ordered(&packets), expected);
+    }
+
+    #[test]
+    fn one_packet_far_from_the_others_is_dropped() {
+        let packets = [
+            (1, 500, 9000, 0),
+            (1, 501, 9000, 300),
+            (1, 300, 0, 301),
+            (1, 502, 9000, 302),
+            (1, 301, 0, 303),
+            (1, 9000, 0, 304),
+            (1, 503, 9000, 305),
+        ];
+        let expected = [500, 501, 502, 503].map(|number| (number, 0, number == 500));
+        assert_eq!(ordered(&packets), expected);
     }
 }

@@ -2,7 +2,6 @@
 
 use std::net::SocketAddr;
 
-use base64::{Engine, engine::general_purpose::STANDARD_PAD_INDIFFERENT};
 use mcx_media::h264::Frame;
 
 use super::sdp::{Offer, Section, direction, format_parameters};
@@ -92,17 +91,14 @@ impl VideoSection {
 
     /// Those of `sprop-parameter-sets` (RFC 6184 8.1).
     pub(crate) fn parameter_sets(&self) -> Frame {
-        let (prefix, mut sets) = (format!("a=fmtp:{} ", self.payload_type), Frame::default());
+        let prefix = format!("a=fmtp:{} ", self.payload_type);
         let all = self
             .lines
             .iter()
             .filter_map(|line| line.strip_prefix(&prefix));
         let listed = (all.flat_map(|line| line.split(';')))
             .find_map(|one| one.trim().strip_prefix("sprop-parameter-sets="));
-        for set in listed.unwrap_or_default().split(',') {
-            sets.push(&STANDARD_PAD_INDIFFERENT.decode(set).unwrap_or_default());
-        }
-        sets
+        Frame::from_sprop(listed.unwrap_or_default())
     }
 }
 

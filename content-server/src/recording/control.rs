@@ -10,7 +10,7 @@ use tokio::{
     time::{sleep, timeout},
 };
 
-use super::sockets::MAX_DATAGRAM;
+use super::{recorder::SILENCE, sockets::MAX_DATAGRAM};
 
 /// T100 and T101, and the limit of C100 and C101.
 const REPEAT: Duration = Duration::from_secs(1);
@@ -36,7 +36,7 @@ pub(super) async fn transmit<F: Future<Output = io::Result<()>>>(
     );
     // The first key frame must wait until the caller has asked for the stream.
     let awaited = [Kind::ReceptionNotification, Kind::EndRequest, Kind::Revoked];
-    let mut last = link.next(&awaited).await?.kind;
+    let mut last = timeout(SILENCE, link.next(&awaited)).await??.kind;
     if last == Kind::ReceptionNotification {
         tokio::select! {
             played = play(ssrcs) => played.map(|()| sleep(TAIL))?.await,

@@ -2,7 +2,6 @@
 
 use std::{fs::File, io, io::BufReader, mem, path::Path};
 
-use h264_reader::nal::{Nal, RefNal, sps::SeqParameterSet};
 use matroska_demuxer::MatroskaFile;
 use mcx_media::h264::{self, Frame, PPS, SPS};
 
@@ -187,8 +186,7 @@ impl Muxer {
 }
 
 fn picture_size(sps: &[u8]) -> Option<(u32, u32)> {
-    let sps = SeqParameterSet::from_bits(RefNal::new(sps, &[], true).rbsp_bits()).ok()?;
-    let (width, height) = sps.pixel_dimensions().ok()?;
+    let (width, height) = h264::read_sps(sps)?.pixel_dimensions().ok()?;
     (width.min(height) > 0).then_some((width, height))
 }
 

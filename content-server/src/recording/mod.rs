@@ -23,6 +23,7 @@ use mcx_types::{Refusal, Service};
 use tokio::{
     sync::{mpsc, watch},
     task::JoinSet,
+    time::timeout,
 };
 
 pub use self::keys::KeyHolder;
@@ -166,7 +167,15 @@ impl Shared {
         let reader = blocking(move || Reader::open(&path)).await;
         let reader = reader.map_err(failure)?;
         self.report_ready(name, ports);
-        if call.wait_for(|is_confirmed| *is_confirmed).await.is_err() {
+        let unasked = || {
+            let hint = format!(
+                "the caller has not asked for the video in {} s",
+                SILENCE.as_secs()
+            );
+            Refusal::new(408, PULL, hint)
+        };
+        let confirmed = timeout(SILENCE, call.wait_for(|is_confirmed| *is_confirmed));
+        if confirmed.await.map_err(|_| unasked())?.is_err() {
             return Ok(());
         }
         let play = |ssrcs| player::play(reader, task, (&sockets, keys.as_ref()), ssrcs);
@@ -175,6 +184,7 @@ impl Shared {
             () = ended(&mut call) => Ok(()),
         };
         match played {
+            Err(error) if error.kind() == io::ErrorKind::TimedOut => Err(unasked()),
             // The conference's ports close before the record tells of the call's end.
             Err(error) if error.kind() != io::ErrorKind::ConnectionRefused => {
                 let hint = format!("the recording cannot be played: {error}");

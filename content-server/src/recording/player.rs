@@ -11,15 +11,11 @@ use tokio::{
 
 use super::{
     matroska::{Reader, Sample},
-    sockets::{MAX_DATAGRAM, Sockets},
+    sockets::Sockets,
     speech,
 };
 use crate::folder::blocking;
 
-/// Fits any path, with SRTP over IPv6.
-const PAYLOAD: usize = 1200;
-/// A receiver that has not agreed to fragments gets them only where a datagram cannot hold the unit.
-const WHOLE_UNIT: usize = MAX_DATAGRAM - 64;
 /// A longer one, as between two transmissions, is cut to this.
 const LONGEST_PAUSE_MS: u64 = 1000;
 /// The packets that go without a pause of a millisecond.
@@ -82,10 +78,6 @@ pub(super) async fn play(
         let audio = output(&sockets.audio, format.payload_type, ssrcs.0, 16);
         (audio, speech::packing(format))
     });
-    let most = match task.video.may_fragment {
-        true => PAYLOAD,
-        false => WHOLE_UNIT,
-    };
     let (mut due, mut latest, mut cut_ms, mut spurt_ms) = (Instant::now(), 0, 0, None);
     loop {
         let next;
@@ -102,7 +94,7 @@ pub(super) async fn play(
         let time_ms = time_ms.saturating_sub(cut_ms);
         match (sample, &mut audio) {
             (Sample::Video(frame), _) => {
-                let payloads = frame.payloads(most);
+                let payloads = frame.payloads(task.video.may_fragment);
                 for (count, payload) in (1..).zip(&payloads) {
                     (video.send(time_ms, payload, count == payloads.len())).await?;
                 }

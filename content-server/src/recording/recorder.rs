@@ -2,7 +2,6 @@
 
 use std::time::{Duration, Instant};
 
-use base64::{Engine, engine::general_purpose::STANDARD_PAD_INDIFFERENT};
 use mcx_media::{
     amr_wb::Packing,
     h264::{Assembler, Frame},
@@ -21,6 +20,8 @@ use super::{
 
 /// The call's end is told in a record. This is for a controlling function that has vanished.
 pub(super) const SILENCE: Duration = Duration::from_secs(600);
+/// After this, what a stream has left waiting is stored, ahead of the next transmission.
+const PAUSE: Duration = Duration::from_secs(1);
 /// The datagrams that may wait for the disk.
 pub(super) const BACKLOG: usize = 1024;
 
@@ -77,8 +78,6 @@ pub(super) struct Recorder {
     speech: Option<(Input, Packing)>,
     video: Input,
     assembler: Assembler,
-    /// The RTP timestamp and the time of the frame under way.
-    frame: (u32, u64),
     pub(super) muxer: Muxer,
     /// The packets that the keys did not open.
     pub(super) undecrypted: u64,
@@ -88,6 +87,7 @@ struct Input {
     payload_type: u8,
     roll_overs: u32,
     stream: Stream,
+    last_arrival: Option<Instant>,
 }
 
 impl Input {
@@ -96,23 +96,27 @@ impl Input {
             payload_type,
             roll_overs: 0,
             stream: Stream::new(ticks_per_ms),
+            last_arrival: None,
         }
+    }
+
+    /// True once for each pause.
+    fn has_paused(&mut self, now: Instant) -> bool {
+        self.last_arrival
+            .take_if(|last| now > *last + PAUSE)
+            .is_some()
     }
 }
 
 impl Recorder {
     pub(super) fn new(task: &Assignment, keys: Option<srtp::Keys>) -> Self {
-        let mut sets = Frame::default();
-        for set in task.video.parameter_sets.split(',') {
-            sets.push(&STANDARD_PAD_INDIFFERENT.decode(set).unwrap_or_default());
-        }
+        let sets = Frame::from_sprop(&task.video.parameter_sets);
         Self {
             keys,
             start: None,
             speech: (task.speech).map(|it| (Input::new(it.payload_type, 16), speech::packing(it))),
             video: Input::new(task.video.payload_type, 90),
             assembler: Assembler::default(),
-            frame: (0, 0),
             muxer: Muxer::new(task.speech.is_some(), &sets),
             undecrypted: 0,
         }
@@ -120,6 +124,13 @@ impl Recorder {
 
     /// Gives the bytes that can be written now.
     pub(super) fn push(&mut self, datagram: Datagram) -> Vec<u8> {
+        let now = datagram.arrival;
+        if (self.speech.as_mut()).is_some_and(|(input, _)| input.has_paused(now)) {
+            self.flush_speech();
+        }
+        if self.video.has_paused(now) {
+            self.flush_video();
+        }
         self.take_in(datagram);
         self.muxer.take()
     }
@@ -144,6 +155,7 @@ impl Recorder {
         let Ok(packet) = rtp::Packet::parse(&clear) else {
             return;
         };
+        input.last_arrival = Some(datagram.arrival);
         let due = input.stream.push(Packet {
             header,
             payload: packet.payload().to_vec(),
@@ -154,39 +166,37 @@ impl Recorder {
 
     /// The last bytes, with what still waited for other packets.
     pub(super) fn finish(&mut self) -> Vec<u8> {
+        self.flush_speech();
+        self.flush_video();
+        self.muxer.finish()
+    }
+
+    fn flush_speech(&mut self) {
         let speech = self.speech.as_mut().map(|(input, _)| input.stream.flush());
         self.mux(false, speech.unwrap_or_default());
+    }
+
+    fn flush_video(&mut self) {
         let video = self.video.stream.flush();
         self.mux(true, video);
-        self.end_frame();
-        self.muxer.finish()
+        if let Some((time_ms, frame)) = self.assembler.take() {
+            self.muxer.push(time_ms, &Sample::Video(frame));
+        }
     }
 
     fn mux(&mut self, is_video: bool, all: Vec<Due>) {
         for due in all {
-            let Packet {
-                header, payload, ..
-            } = due.packet;
             if is_video {
-                // RFC 6184 5.1: a receiver must not rely on the marker.
-                if header.timestamp != self.frame.0 {
-                    self.end_frame();
+                if let Some((time_ms, frame)) = self.assembler.push(&due) {
+                    self.muxer.push(time_ms, &Sample::Video(frame));
                 }
-                self.frame = (header.timestamp, due.time_ms);
-                self.assembler.push(&payload, due.follows_loss);
             } else if let Some((_, packing)) = self.speech {
-                let frames = speech::frames(&payload, packing).unwrap_or_default();
+                let frames = speech::frames(&due.packet.payload, packing).unwrap_or_default();
                 for (before, frame) in (0..).zip(frames) {
                     let time_ms = due.time_ms + before * speech::FRAME_MS;
                     self.muxer.push(time_ms, &Sample::Speech(frame));
                 }
             }
-        }
-    }
-
-    fn end_frame(&mut self) {
-        if let Some(frame) = self.assembler.take() {
-            self.muxer.push(self.frame.1, &Sample::Video(frame));
         }
     }
 }

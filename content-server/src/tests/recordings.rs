@@ -363,3 +363,51 @@ async fn a_push_is_kept_as_far_as_it_has_come_when_the_quota_ends_or_the_server_
     let file = bench.download("ann", &cut).await.body;
     assert!(file.ends_with(b"\0\0\0\x05\x65only"));
 }
+
+#[tokio::test]
+async fn a_push_that_ends_while_the_database_is_away_is_kept() {
+    let bench = Bench::new(Settings::default()).await;
+    let _attending = bench.attend().await;
+    let push = bench.push().await;
+    bench.store.close().await;
+    bench.end(&push);
+    let file = bench.download("ann", &push).await.body;
+    assert!(file.ends_with(b"\x65only"), "{file:?}");
+    assert_eq!(bench.upload("ann", b"data").await.status, 503);
+}
+
+#[tokio::test]
+async fn the_last_frame_of_a_transmission_is_stored_before_the_next_one() {
+    let bench = Bench::new(Settings::default()).await;
+    let _attending = bench.attend().await;
+    let push = bench.push().await;
+    sleep(Duration::from_millis(1500)).await;
+    push.send(0, 0, 0, SPEECH).await;
+    bench.end(&push);
+    let file = bench.download("ann", &push).await.body;
+    let at = |part: &[u8]| memchr::memmem::find(&file, part).unwrap();
+    assert!(at(b"only") < at(b"first"));
+}
+
+#[tokio::test]
+async fn a_pull_without_an_ack_or_a_receiver_is_given_up() {
+    let bench = Bench::new(Settings::default()).await;
+    let _attending = bench.attend().await;
+    let push = bench.push().await;
+    bench.end(&push);
+    let mut pulls = Vec::new();
+    for is_confirmed in [false, true] {
+        let mut pull = Call::of("ann", Some(&push.name)).await;
+        pull.task.is_confirmed = is_confirmed;
+        bench.assign(&pull).await.unwrap();
+        pulls.push(pull);
+    }
+    pulls[1].grant().await;
+    tokio::time::pause();
+    for (seconds, failure) in [(500, None), (101, Some(408))] {
+        sleep(Duration::from_secs(seconds)).await;
+        let failures = Vec::from_iter(pulls.iter().map(|pull| bench.failure(pull)));
+        assert_eq!(failures, [failure; 2]);
+    }
+    assert_eq!(bench.server.counts().transfers, 0);
+}

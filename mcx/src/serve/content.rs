@@ -1,15 +1,16 @@
 //! The media storage function.
 
-use std::net::SocketAddr;
+use std::{net::SocketAddr, time::Duration};
 
+use axum::{body::Bytes, http::Request};
 use mcx_content_server::{ContentServer, Context, KeyHolder};
 use mcx_controlling::Input;
 use mcx_store::{
     Role,
     files::{Receipt, Upload},
-    recordings::Report,
+    recordings::{Assignment, Report},
 };
-use tokio::sync::mpsc;
+use tokio::{sync::mpsc, time::sleep};
 
 use super::{
     Shared,
@@ -18,6 +19,10 @@ use super::{
     urls::Urls,
 };
 use crate::failure::Failure;
+
+/// How often its node is asked during a push or a pull, and how many answers in a row may be missing.
+const ASKING: Duration = Duration::from_secs(5);
+const MISSES: usize = 3;
 
 /// Starts it, if this node has the role.
 pub(super) fn start(
@@ -76,6 +81,9 @@ pub(super) fn tell(inputs: &mpsc::Sender<Input>, shared: &Shared) {
     tokio::spawn(uploads.forward(inputs.clone(), Input::Files));
     let reports = shared.store.records().follow::<Report>();
     tokio::spawn(reports.forward(inputs.clone(), Input::Reports));
+    if !shared.roles.has(Role::ContentServer) {
+        tell_of_loss(inputs.clone(), shared);
+    }
     let (inputs, mut view) = (inputs.clone(), shared.membership.view());
     // A node's URL outlives it, so the core may have given up the role since.
     let is_wanted = shared.roles.core.contains(&Role::ContentServer);
@@ -88,6 +96,40 @@ pub(super) fn tell(inputs: &mpsc::Sender<Input>, shared: &Shared) {
             }
         }
     });
+}
+
+/// A node that was killed stays in the directory, and this one has no SIP link that could tell.
+fn tell_of_loss(inputs: mpsc::Sender<Input>, shared: &Shared) {
+    let (records, view) = (shared.store.records().clone(), shared.membership.view());
+    let client = shared.client.clone();
+    tokio::spawn(async move {
+        let is_missed = || async {
+            if records.all::<Assignment>().is_empty() {
+                return false;
+            }
+            let link = (view.borrow().site(Role::ContentServer)).and_then(|site| site.https_link);
+            let Some(link) = link else {
+                return true;
+            };
+            let request = Request::get("/healthz").header("Host", link.to_string());
+            let (head, ()) = request.body(()).expect("its parts are valid").into_parts();
+            client.forward(link, &head, Bytes::new()).await.is_err()
+        };
+        loop {
+            loss(is_missed).await;
+            if inputs.send(Input::StorageLost).await.is_err() {
+                return;
+            }
+        }
+    });
+}
+
+async fn loss<F: Future<Output = bool>>(mut is_missed: impl FnMut() -> F) {
+    let mut misses = 0;
+    while misses < MISSES {
+        sleep(ASKING).await;
+        misses = if is_missed().await { misses + 1 } else { 0 };
+    }
 }
 
 /// Keeps a participating function told whether there is one, and what it has done with files over MSRP.
@@ -107,4 +149,17 @@ pub(super) fn tell_participating(inputs: &mpsc::Sender<mcx_participating::Input>
             }
         }
     });
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[tokio::test(start_paused = true)]
+    async fn the_node_is_lost_when_three_answers_in_a_row_are_missing() {
+        let start = tokio::time::Instant::now();
+        let mut missed = [true, true, false, true, true, true].into_iter();
+        loss(|| std::future::ready(missed.next() == Some(true))).await;
+        assert_eq!(start.elapsed().as_secs(), 30);
+    }
 }

@@ -16,10 +16,6 @@ use crate::{
     },
 };
 
-/// Fits any path, with SRTP over IPv6.
-const PAYLOAD: usize = 1200;
-/// Where fragments are not agreed, only a unit that our media plane would not forward is cut up.
-const WHOLE_UNIT: usize = 4032;
 /// The packets that go without a pause of a millisecond.
 const BURST: usize = 32;
 /// For somebody to choose its transmission, well within T11 (Stream Reception Idle).
@@ -63,8 +59,7 @@ impl Line {
 
     /// RFC 6184 5.6, 5.8.
     pub(super) async fn show(&self, call: &Call, frame: &Frame, sampled: Instant) -> Checked {
-        let may_fragment = video_of(call)?.may_fragment();
-        let payloads = frame.payloads(if may_fragment { PAYLOAD } else { WHOLE_UNIT });
+        let payloads = frame.payloads(video_of(call)?.may_fragment());
         let (timestamp, last) = (self.timestamp(sampled, 90), payloads.len());
         for (count, bytes) in (1..).zip(payloads) {
             let payload = Payload {

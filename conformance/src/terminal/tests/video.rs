@@ -237,7 +237,10 @@ fn an_echo_asks_for_a_key_frame_and_plays_back_from_it_but_not_a_playback() {
     let turn_of = |echo: &mut Client, user, ssrc, pictures: &[[u8; 3]]| {
         echo.gets(Kind::Notification, of(user, ssrc));
         assert_eq!(echo.sent(), [Kind::ReceiveRequest]);
-        echo.sees(ssrc, pictures);
+        // The first packet waits for any that it has overtaken.
+        echo.sees(ssrc, &pictures[..1]);
+        echo.wait(PERIOD * 5);
+        echo.sees(ssrc, &pictures[1..]);
         echo.gets(Kind::EndNotify, of(user, ssrc));
         echo.wait(PERIOD * 2);
     };

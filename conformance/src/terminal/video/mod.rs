@@ -5,8 +5,7 @@ mod reel;
 
 use std::{fmt, sync::Arc, time::Duration};
 
-use h264_reader::nal::{Nal, RefNal, sps::SeqParameterSet};
-use mcx_media::h264::{Frame, SPS};
+use mcx_media::h264::{Frame, SPS, read_sps};
 use memchr::memmem;
 
 pub(super) use self::reel::Reel;
@@ -64,7 +63,7 @@ impl Video {
             frame.push(unit);
         }
         frames.extend(has_slice.then_some(frame));
-        let sps = frames.iter().find_map(sequence_parameters);
+        let sps = frames.iter().find_map(|one| read_sps(one.find(SPS)?));
         let sps = sps.ok_or("has no sequence parameter set of H.264")?;
         if !frames.iter().any(Frame::is_key) {
             return Err("has no key frame".to_owned());
@@ -143,17 +142,13 @@ impl fmt::Display for Video {
         let frames = || self.pictures.iter().map(|one| &*one.frame);
         let (count, seconds) = (self.pictures.len(), self.duration().as_secs_f64());
         write!(f, "{count} pictures ({seconds:.2} s, ")?;
-        match frames().find_map(|one| sequence_parameters(one)?.pixel_dimensions().ok()) {
+        match frames().find_map(|one| read_sps(one.find(SPS)?)?.pixel_dimensions().ok()) {
             Some((width, height)) => write!(f, "{width}x{height}")?,
             None => f.write_str("no SPS")?,
         }
         let keys = frames().filter(|frame| frame.is_key()).count();
         write!(f, ", key frames: {keys}, gaps: {})", self.gaps)
     }
-}
-
-fn sequence_parameters(frame: &Frame) -> Option<SeqParameterSet> {
-    SeqParameterSet::from_bits(RefNal::new(frame.find(SPS)?, &[], true).rbsp_bits()).ok()
 }
 
 /// The NAL units between the start codes, none of them empty.

@@ -13,6 +13,8 @@ use super::{Picture, Video};
 /// A minute at 4 Mbit/s, or of 100 pictures a second. A longer video is taken as several.
 const MAX_OCTETS: usize = 32 << 20;
 const MAX_PICTURES: usize = 6000;
+/// Of an SPS and a PPS together, as they are copied before each key frame.
+const MAX_SETS: usize = 4096;
 /// Between two requests for a key frame.
 const ASKING: Duration = Duration::from_secs(1);
 
@@ -21,8 +23,7 @@ pub(in crate::terminal) struct Reel {
     start: Instant,
     stream: Stream,
     assembler: Assembler,
-    /// The RTP timestamp and the time of the picture under way.
-    current: Option<(u32, u64)>,
+    has_begun: bool,
     /// The last SPS and PPS, for a key frame that comes without them.
     sets: Frame,
     video: Video,
@@ -39,8 +40,10 @@ impl Reel {
             start: now,
             stream: Stream::new(90),
             assembler: Assembler::default(),
-            current: None,
-            sets,
+            has_begun: false,
+            sets: Some(sets)
+                .filter(|it| it.0.len() <= MAX_SETS)
+                .unwrap_or_default(),
             video: Video::default(),
             octets: 0,
             is_broken: false,
@@ -78,36 +81,34 @@ impl Reel {
     pub(in crate::terminal) fn finish(mut self) -> (Video, Frame) {
         let due = self.stream.flush();
         self.assemble(due);
-        self.end_picture();
+        if let Some(last) = self.assembler.take() {
+            self.keep(last);
+        }
         (self.video, self.sets)
     }
 
     fn assemble(&mut self, all: Vec<Due>) {
         for due in all {
-            let timestamp = due.packet.header.timestamp;
-            // RFC 6184 5.1: a receiver must not rely on the marker.
-            if self.current.is_some_and(|(own, _)| own != timestamp) {
-                self.end_picture();
+            if let Some(ended) = self.assembler.push(&due) {
+                self.keep(ended);
             }
-            if self.current.replace((timestamp, due.time_ms)).is_some() && due.follows_loss {
+            if std::mem::replace(&mut self.has_begun, true) && due.follows_loss {
                 self.video.gaps += 1;
                 self.is_broken = true;
             }
-            self.assembler.push(&due.packet.payload, due.follows_loss);
         }
     }
 
-    fn end_picture(&mut self) {
-        let (Some(mut frame), Some((_, time_ms))) = (self.assembler.take(), self.current) else {
-            return;
-        };
+    fn keep(&mut self, (time_ms, mut frame): (u64, Frame)) {
         let has_slice = frame
             .units()
             .any(|unit| (1..=5).contains(&(unit[0] & 0x1f)));
         if let (Some(sps), Some(pps)) = (frame.find(SPS), frame.find(PPS)) {
-            self.sets = Frame::default();
-            self.sets.push(sps);
-            self.sets.push(pps);
+            if sps.len() + pps.len() <= MAX_SETS {
+                self.sets = Frame::default();
+                self.sets.push(sps);
+                self.sets.push(pps);
+            }
         } else if frame.is_key() {
             frame = Frame([&self.sets.0[..], &frame.0].concat());
             self.octets += self.sets.0.len();
@@ -118,6 +119,30 @@ impl Reel {
                 at: Duration::from_millis(time_ms),
                 frame: frame.into(),
             });
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn only_parameter_sets_of_a_usual_size_are_copied_before_a_key_frame() {
+        for (length, copied) in [(MAX_SETS - 1, 2), (MAX_SETS, 0)] {
+            let now = Instant::now();
+            let mut reel = Reel::new(now, 0, Frame::default());
+            let packets = [(0, vec![0x67; length]), (0, vec![0x68]), (3600, vec![0x65])];
+            for (sequence, (timestamp, payload)) in (0..).zip(packets) {
+                let header = Header {
+                    sequence,
+                    timestamp,
+                    ..Header::default()
+                };
+                reel.add(now, header, payload);
+            }
+            let (video, _) = reel.finish();
+            assert_eq!(video.pictures[0].frame.units().count(), copied + 1);
         }
     }
 }

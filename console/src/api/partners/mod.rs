@@ -76,7 +76,10 @@ pub fn router(accounts: Accounts, partners: Arc<dyn Partners>) -> Router {
             "/api/partners/{user}/calls",
             post(make_call).delete(hang_up),
         )
-        .route("/api/partners/{user}/bursts", post(talk))
+        .route(
+            "/api/partners/{user}/bursts",
+            post(talk).layer(DefaultBodyLimit::disable()),
+        )
         .route("/api/partners/{user}/recording.awb", get(recording))
         .route("/api/partners/{user}/recording.h264", get(video))
         .route("/api/partners/{user}/messages", post(data::send_message))
@@ -167,7 +170,7 @@ async fn hang_up(State(area): State<Area>, name: Named) -> Result<StatusCode, Er
 
 /// Have a partner talk in its newest call
 #[utoipa::path(post, path = "/api/partners/{user}/bursts", tag = "partners", params(PartnerPath),
-    request_body(content = Option<String>, content_type = "audio/AMR-WB", description = "A file (RFC 4867 5), or for MCVideo also H.264 (annex B). Default: a built-in sample."),
+    request_body(content = Option<String>, content_type = "audio/AMR-WB", description = "A file (RFC 4867 5), or for MCVideo also H.264 (annex B), up to `[http] max_body_bytes`. Default: a built-in sample."),
     responses(
         (status = 202, description = "It talks as soon as the floor allows."),
         (status = 400, description = "The body is neither.", body = Problem),

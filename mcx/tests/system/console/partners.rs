@@ -236,3 +236,23 @@ fn partners_meet_in_a_chat_group_behind_a_nat_and_sign_off_with_the_server() {
     lab.restart(&flags);
     assert_eq!(send(&lab, "GET", "clients", &[]).body, "[]");
 }
+
+#[test]
+fn a_burst_may_be_as_large_as_the_listener_allows() {
+    if !judges::installed("a large burst", "curl") {
+        return;
+    }
+    let lab = Lab::start_with("[http]\nmax_body_bytes = 4194304", &[]);
+    start(&lab, "B");
+    let file = lab.path("large");
+    fs::write(&file, vec![1; 3 << 20]).unwrap();
+    let route = format!("partners/{}/bursts", name(&lab, "B"));
+    let body = format!("@{}", file.display());
+    let answer = send(
+        &lab,
+        "POST",
+        &route,
+        &["-H", "Expect:", "--data-binary", &body],
+    );
+    assert!(answer.body.contains("#!AMR-WB"), "{answer:?}");
+}
