@@ -6,12 +6,15 @@ use std::{
 };
 
 use mcx_media::plane::mbms::BearerConfig;
+use mcx_types::Service;
 use nix::{
     errno::Errno,
     ifaddrs::getifaddrs,
     net::if_::{InterfaceFlags, if_nametoindex},
 };
 use socket2::{Domain, InterfaceIndexOrAddress, Socket, Type};
+
+use crate::ports::VIDEO_BUFFER;
 
 /// An activated bearer, until it is dropped.
 pub(crate) trait Outlet: Send {
@@ -45,7 +48,7 @@ impl Multicast {
     pub(crate) fn activate(config: &BearerConfig) -> Result<Self, String> {
         let group = config.address;
         let interface = Interface::find(config.interface.as_deref())?;
-        Self::open(group, &interface, config.ttl).map_err(|error| {
+        Self::open(config, &interface).map_err(|error| {
             let hint = if group.is_ipv6() && interface.loopback {
                 format!("; loopback carries IPv6 multicast only with a route, so name another interface or run `ip -6 route add local {group} dev {}`", interface.name)
             } else {
@@ -55,7 +58,8 @@ impl Multicast {
         })
     }
 
-    fn open(group: IpAddr, interface: &Interface, ttl: u8) -> io::Result<Self> {
+    fn open(config: &BearerConfig, interface: &Interface) -> io::Result<Self> {
+        let (group, ttl) = (config.address, config.ttl);
         // Connecting looks the route up, and sends nothing.
         let probe = UdpSocket::from(interface.socket(group, ttl)?);
         probe.connect((group, 9))?;
@@ -67,6 +71,9 @@ impl Multicast {
             IpAddr::V4(group) => socket
                 .join_multicast_v4_n(&group, &InterfaceIndexOrAddress::Index(interface.index))?,
             IpAddr::V6(group) => socket.join_multicast_v6(&group, interface.index)?,
+        }
+        if config.service == Service::Mcvideo {
+            socket.set_send_buffer_size(VIDEO_BUFFER)?;
         }
         socket.set_nonblocking(true)?;
         let udp = UdpSocket::from(socket);

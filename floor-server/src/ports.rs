@@ -18,7 +18,7 @@ use crate::{
 /// RTP, RTCP and floor control, and one unused so that the next RTP port is even. Video takes a block of its own.
 const BLOCK: usize = 4;
 /// A key frame comes and goes as one burst. The system may grant less.
-const VIDEO_BUFFER: usize = 2 << 20;
+pub(crate) const VIDEO_BUFFER: usize = 2 << 20;
 const EPHEMERAL_ATTEMPTS: usize = 64;
 
 /// The address to bind, and the one to put in SDP.

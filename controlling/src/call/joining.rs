@@ -122,6 +122,10 @@ impl Controlling {
 
     /// Answers the offer of an INVITE or a re-INVITE, and tells the media plane.
     pub(super) fn answer_offer(&mut self, now: Instant, invite: &Invite) -> Result<Part, Refusal> {
+        let taken = match invite.grant.raise {
+            Some(_) => self.ssrcs_of_others(invite.session),
+            None => Vec::new(),
+        };
         let (call, party) = self.calls.find(invite.session).ok_or_else(no_such_call)?;
         let (Some(offer), Some(streams), Participant::Speech(participant)) = (
             invite.offer.speech(),
@@ -145,10 +149,15 @@ impl Controlling {
             asked.granted && may_grant && self.settings.grant_in_sdp,
             party.rights.receive_only,
         );
-        if upgrades {
-            let video_ssrc = offer.video.as_ref().and_then(|video| video.ssrc);
+        let mut named = None;
+        if upgrades && let Some(video) = participant.video_ssrc {
+            let declared = [Some(&invite.offer), party.theirs.as_ref()].map(declared_ssrcs);
+            let [audio, video] =
+                negotiation::ssrcs([participant.audio_ssrc, video], declared, &taken);
+            (participant.audio_ssrc, participant.video_ssrc) = (audio, Some(video));
+            named = Some([audio, video]);
+        } else if upgrades {
             participant.audio_ssrc = offer.speech.ssrc.unwrap_or(participant.audio_ssrc);
-            participant.video_ssrc = video_ssrc.or(participant.video_ssrc);
         }
         let mut answer = negotiation::answer(offer, streams, participant, party.rights, implicit)?;
         if is_first && call.group.is_none() {
@@ -156,7 +165,10 @@ impl Controlling {
         }
         let answer = sdp_part(&mut party.writer, Media::from(answer));
         party.theirs = Some(invite.offer.clone());
-        if let Some(membership) = party.membership() {
+        if let Some(mut membership) = party.membership() {
+            if let Some([audio, video]) = named {
+                (membership.audio_ssrc, membership.video.ssrc) = (Some(audio), Some(video));
+            }
             let coordinates = invite
                 .location
                 .as_ref()
@@ -180,6 +192,24 @@ impl Controlling {
         Ok(answer)
     }
 
+    /// The SSRCs that the other parties of a session's call have been given, or have declared.
+    fn ssrcs_of_others(&mut self, session: SessionId) -> Vec<u32> {
+        let joined = self
+            .calls
+            .find(session)
+            .map(|(call, _)| call.joined.clone());
+        let others = joined.into_iter().flatten().filter(|&it| it != session);
+        let parties = others.filter_map(|it| self.calls.parties.get(&it));
+        let ssrcs = parties.flat_map(|party| {
+            let given = match party.participant {
+                Participant::Speech(it) => [Some(it.audio_ssrc), it.video_ssrc],
+                Participant::Data(_) => [None; 2],
+            };
+            [given, declared_ssrcs(party.theirs.as_ref())]
+        });
+        ssrcs.flatten().flatten().collect()
+    }
+
     /// What follows the 200 to an INVITE or a re-INVITE.
     pub(super) fn follow_up(&mut self, now: Instant, invite: &Invite) {
         if let Some(correction) = &invite.grant.correction {
@@ -193,4 +223,14 @@ impl Controlling {
         self.agent
             .request_in(now, session, info_request(&self.context.address, info));
     }
+}
+
+/// The `a=ssrc` of the audio and of the video.
+fn declared_ssrcs(media: Option<&Media>) -> [Option<u32>; 2] {
+    media.and_then(Media::speech).map_or([None; 2], |it| {
+        [
+            it.speech.ssrc,
+            it.video.as_ref().and_then(|video| video.ssrc),
+        ]
+    })
 }

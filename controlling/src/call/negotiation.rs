@@ -72,6 +72,18 @@ pub(super) fn answer(
     Ok(media::answer(answer, offered, participant.side))
 }
 
+/// The audio and video SSRCs for the answer to an upgrade (TS 24.581 14.3.7, 14.3.8): for each, the
+/// first declared one that collides with nothing, or else the one that the party was given.
+pub(super) fn ssrcs(given: [u32; 2], declared: [[Option<u32>; 2]; 2], taken: &[u32]) -> [u32; 2] {
+    let choose = |stream: usize, own: &[u32]| {
+        let mut candidates = declared.iter().filter_map(|it| it[stream]);
+        let fits = |it: &u32| *it == given[stream] || !(taken.contains(it) || own.contains(it));
+        candidates.find(fits).unwrap_or(given[stream])
+    };
+    let audio = choose(0, &given);
+    [audio, choose(1, &[given[0], audio])]
+}
+
 /// Adds what the callee of a private call has answered for its caller: its key, and how it encodes video.
 pub(super) fn pass_on(answer: &mut Description, streams: &Description) {
     answer.key_management.clone_from(&streams.key_management);
@@ -109,5 +121,23 @@ pub(super) fn membership(
         formats: formats::agreed(&theirs.speech, &ours.speech),
         video: video.unwrap_or_default(),
         ..Membership::new(user.clone(), media::remote(theirs, ours, None))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::ssrcs;
+
+    #[test]
+    fn an_upgrade_is_answered_with_declared_ssrcs_unless_they_collide() {
+        let (none, offered) = ([None; 2], [Some(5), Some(6)]);
+        assert_eq!(ssrcs([1, 2], [offered, none], &[]), [5, 6]);
+        assert_eq!(ssrcs([1, 2], [offered, none], &[6]), [5, 2]);
+        assert_eq!(ssrcs([1, 2], [none, offered], &[5]), [1, 6]);
+        assert_eq!(ssrcs([1, 2], [[Some(5); 2], none], &[]), [5, 2]);
+        assert_eq!(
+            ssrcs([5, 6], [offered, [Some(7), Some(8)]], &[5, 6]),
+            [5, 6]
+        );
     }
 }

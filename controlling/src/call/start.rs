@@ -251,8 +251,15 @@ impl Controlling {
                     call,
                     placement,
                     service: invite.service,
-                    transmission: (has_control && has_video)
-                        .then(|| policy::transmission_config(group, &invite.config, preemption)),
+                    transmission: (has_control && has_video).then(|| {
+                        let mut config =
+                            policy::transmission_config(group, &invite.config, preemption);
+                        // A recording is played as one transmission, however many it holds.
+                        config
+                            .time_limit
+                            .take_if(|_| invite.kind == SessionType::PullFromServer);
+                        config
+                    }),
                     kind: call_kind(invite)?,
                     priority,
                     floor: (has_control && !has_video).then(|| {

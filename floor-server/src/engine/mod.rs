@@ -220,9 +220,28 @@ impl Engine {
                     self.deliver(audio, speech);
                 }
             }
+            if port.channel == Channel::VideoRtp {
+                self.serve_control_before(port, spare);
+            }
             self.deliver(port, datagram);
         }
         self.wire.mark_ready(port);
+    }
+
+    /// Otherwise a key frame could overtake the message that permits its reception.
+    fn serve_control_before(&mut self, video: PortId, buffer: &mut [u8]) {
+        let control = PortId {
+            channel: Channel::Floor,
+            ..video
+        };
+        for _ in 0..DATAGRAMS_PER_TURN {
+            if !self.wire.goes_before_video(control) {
+                return;
+            }
+            if let Some(message) = self.wire.read(control, buffer) {
+                self.deliver(control, message);
+            }
+        }
     }
 
     /// An order that was given before a datagram arrived acts first, and may close its port.

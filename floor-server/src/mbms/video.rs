@@ -102,4 +102,9 @@ impl Conversation {
         }
         self.video.of(header.ssrc, now).path(leg, header, port)
     }
+
+    /// The bearer did not take a packet, so the next listener's copy is to be tried.
+    pub(crate) fn video_not_sent(&mut self, header: Header, now: Instant) {
+        self.video.of(header.ssrc, now).sent[usize::from(header.sequence % WINDOW)] = None;
+    }
 }

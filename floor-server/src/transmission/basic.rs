@@ -29,8 +29,12 @@ impl Control {
             Kind::Request if self.started => {
                 self.transmission_request(self.explicit_request(id, &message), now);
             }
-            // It repeats the implicit request, which is about to be answered.
-            Kind::Request if waits && self.may_transmit(id) => {}
+            // It repeats the implicit request, which is about to be answered, or renews one that it ended.
+            Kind::Request if waits && self.may_transmit(id) => {
+                if self.implicit(id) == ImplicitRequest::None {
+                    self.set_implicit(id, ImplicitRequest::Accepted);
+                }
+            }
             Kind::Request => self.reject(id, reject::OTHER),
             Kind::EndRequest | Kind::Release => self.end_request(id, now),
             // 6.3.5.6.8

@@ -36,8 +36,8 @@ pub(crate) struct Terms {
     pub(crate) common: arbitration::Terms,
     pub(crate) video_ssrc: u32,
     pub(crate) rights: TransmissionRights,
-    /// It has no control channel, like a recorder or a player: it is told nothing, and what it
-    /// receives or transmits needs no Receive Media Request.
+    /// It has no control channel, like a recorder: it is told nothing, and what it
+    /// receives needs no Receive Media Request.
     pub(crate) is_passive: bool,
 }
 
@@ -254,7 +254,7 @@ impl Control {
             // A viewed client would not ask again, so it keeps its permission.
             Timer::T11(_) | Timer::TimeLimit(_) | Timer::Silence(_) if self.is_ambient() => None,
             Timer::T11(_) => timers.t11,
-            Timer::TimeLimit(id) => self.config.time_limit.filter(|_| !self.is_passive(id)),
+            Timer::TimeLimit(_) => self.config.time_limit,
             Timer::Silence(_) => Some(general::MAX_SILENCE),
             Timer::Queued(_) => self.config.max_queue_time,
             Timer::FirstAnswer => Some(session::FIRST_ANSWER),

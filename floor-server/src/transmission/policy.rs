@@ -103,6 +103,11 @@ impl Control {
             .requests()
             .any(|queued| queued.from == id && queued.rank() == request.rank());
         let has_claim = self.queue.preempting().any(|other| other == id);
+        // 6.3.4.4.12 step 2 e: an upgrade raises the request that waits for its place.
+        let is_raised = |queued: &Request| queued.from == id && queued.rank() < request.rank();
+        if has_claim && self.queue.requests().any(is_raised) {
+            self.queue.insert_first(request.clone());
+        }
         if !(repeated || has_claim || self.preempt(&request, now) || self.enqueue(request, now)) {
             self.reject(id, reject::LIMIT_REACHED);
         } else if self.may_queue(id) {

@@ -20,16 +20,21 @@ impl Control {
             return;
         };
         transmission.class = class;
-        if transmission.c11 == 0 {
+        self.allow_time_to_ask(from, now);
+        self.next_sequence_number();
+        for id in self.lacking(from) {
+            self.offer(id, from, now);
+        }
+    }
+
+    /// Table 11.1.3-1: T11 starts with each Media Transmission Notification.
+    pub(super) fn allow_time_to_ask(&mut self, from: ParticipantId, now: Instant) {
+        if self.transmission(from).is_some_and(|it| it.c11 == 0) {
             self.start(Timer::T11(from), now);
         }
         // The call is not to end before anybody could ask for the stream.
         if self.timers.deadline(Timer::T5).is_some() {
             self.start(Timer::T5, now);
-        }
-        self.next_sequence_number();
-        for id in self.lacking(from) {
-            self.offer(id, from, now);
         }
     }
 
@@ -37,8 +42,7 @@ impl Control {
     pub(super) fn offer(&mut self, id: ParticipantId, from: ParticipantId, now: Instant) {
         let automatic = self.kind == CallKind::Broadcast
             || self.priority > CallPriority::Normal
-            || self.is_passive(id)
-            || self.is_passive(from);
+            || self.is_passive(id);
         let room = automatic.then(|| self.room_for(id, from, 0).ok()).flatten();
         let mode = match room {
             Some(overridden) => {

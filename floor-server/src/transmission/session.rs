@@ -152,6 +152,9 @@ impl Control {
             self.tell_state(id);
         }
         for from in running {
+            if self.revoke_of(from).is_none() {
+                self.allow_time_to_ask(from, now);
+            }
             self.next_sequence_number();
             self.offer(id, from, now);
         }
@@ -194,7 +197,7 @@ impl Control {
             .find_map(|(&id, p)| opens(p).then_some(id))
     }
 
-    fn implicit(&self, id: ParticipantId) -> ImplicitRequest {
+    pub(super) fn implicit(&self, id: ParticipantId) -> ImplicitRequest {
         self.common(id)
             .map(|terms| terms.implicit_request)
             .unwrap_or_default()

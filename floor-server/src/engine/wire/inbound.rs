@@ -57,7 +57,7 @@ impl Wire {
         if !self.has_datagram(id) {
             return false;
         }
-        let is_behind = self.has_datagram(video);
+        let is_behind = self.has_datagram(video) && !self.goes_before_video(id);
         let Some(port) = self.port(id) else {
             return false;
         };
@@ -68,6 +68,19 @@ impl Wire {
             self.mark_ready(id);
         }
         !passes
+    }
+
+    /// Whether a message from the controlling function waits at this control port that is not an
+    /// ending. It may be what lets the client receive the video behind it (TS 24.581 6.2.5.1, 6.4.2).
+    pub(in crate::engine) fn goes_before_video(&mut self, id: PortId) -> bool {
+        use transmission::Kind::{EndNotify, Idle, ReceptionEndRequest};
+        let endpoint = self.endpoints.get_mut(id.endpoint.0);
+        let network = endpoint.filter(|it| matches!(it.owner, Owner::Network(_)));
+        let mut head = [0; 12];
+        network
+            .and_then(|it| it.port(id.channel)?.socket.udp.peek_from(&mut head).ok())
+            .and_then(|(length, _)| transmission::Kind::of_packet(head.get(..length)?))
+            .is_some_and(|kind| !matches!(kind, ReceptionEndRequest | EndNotify | Idle))
     }
 
     /// An error counts as one, so that reading reports it.

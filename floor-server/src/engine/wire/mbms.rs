@@ -225,6 +225,9 @@ impl Wire {
                     Path::Repacked(_) => bearer.sender.repacked(port, datagram, format)?,
                     _ => bearer.sender.rtp(port, datagram, format.payload_type),
                 };
+                if sent.is_err() && stream == Stream::Video {
+                    self.bearers.machine(id)?.video_not_sent(header, now);
+                }
                 sent.map_err(|error| self.fail(id.bearer, &error, now)).ok()
             }
         }

@@ -215,3 +215,12 @@ fn video_that_cannot_have_the_announced_format_keeps_unicast() {
     );
     assert_eq!(call(true).mapped(&[2]).video(2, slice(1)), Path::Unicast);
 }
+
+#[test]
+fn a_packet_that_the_bearer_did_not_take_covers_nobody() {
+    let mut call = call(false).mapped(&[1, 2, 3]);
+    assert_eq!(call.video(1, slice(1)), VIDEO);
+    call.machine.video_not_sent(slice(1), call.now);
+    assert_eq!(call.video(2, slice(1)), VIDEO);
+    assert_eq!(call.video(3, slice(1)), Path::Covered);
+}

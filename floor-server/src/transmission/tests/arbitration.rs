@@ -250,3 +250,19 @@ fn only_a_dispatcher_starts_and_ends_the_transmissions_of_others() {
         "A EndNotify B, C EndNotify B, A Idle, B Idle, C Idle"
     );
 }
+
+#[test]
+fn an_upgrade_raises_a_request_that_has_already_pre_empted() {
+    let mut call = Call::group(config(1));
+    call.request(A, 0);
+    call.request(B, 3);
+    assert_eq!(call.upgrade(B), "B Queued 1");
+    let urgent = Message {
+        indicator: Some(Indicator::EMERGENCY),
+        ..Message::new(Kind::Request)
+    };
+    assert_eq!(call.send(C, urgent.clone()), "C Queued 2");
+    call.say(A, Kind::EndRequest);
+    assert_eq!(call.send(C, urgent), "C Queued 1");
+    assert_eq!(call.audience(B), "AC");
+}

@@ -77,7 +77,7 @@ fn the_invited_party_of_a_pull_or_an_ambient_viewing_is_granted_unasked() {
 }
 
 #[test]
-fn a_recorder_and_a_player_need_no_messages() {
+fn a_recorder_needs_no_messages() {
     let mut call = empty(CallKind::Push);
     assert_eq!(
         call.join(A, |terms| terms.common.implicit_request =
@@ -86,12 +86,13 @@ fn a_recorder_and_a_player_need_no_messages() {
     );
     assert_eq!(call.join(B, |terms| terms.is_passive = true), "");
     assert_eq!(call.audience(A), "B");
+}
 
-    let mut call = Call::new(CallKind::Pull, config(1), &[A]);
-    assert_eq!(
-        call.join(B, |terms| terms.is_passive = true),
-        "A Notification B automatic"
-    );
+#[test]
+fn a_pull_waits_for_a_receive_media_request() {
+    let mut call = Call::new(CallKind::Pull, config(1), &[A, B]);
+    assert_eq!(call.audience(B), "");
+    call.receive(A, B);
     assert_eq!(call.audience(B), "A");
 }
 
@@ -133,4 +134,26 @@ fn whoever_becomes_receive_only_loses_its_place() {
         call.join(A, |terms| terms.common.receive_only = true),
         "A Revoked #5"
     );
+}
+
+#[test]
+fn a_late_joiner_has_all_of_t11_to_ask_for_a_stream() {
+    let mut config = config(1);
+    config.timers.t11 = Some(Duration::from_secs(10));
+    let mut call = Call::new(CallKind::Chat, config, &[]);
+    call.join(A, asks);
+    call.film(A);
+    call.wait(9_500);
+    assert_eq!(call.join(B, |_| {}), "B Notification A");
+    assert_eq!(call.wait(9_999), "");
+    assert_eq!(call.wait(1), "A EndRequest #8");
+}
+
+#[test]
+fn an_initiator_may_end_its_implicit_request_and_ask_again_before_anybody_answers() {
+    let mut call = empty(CallKind::Group);
+    call.join(A, asks);
+    assert_eq!(call.say(A, Kind::EndRequest), "A EndResponse");
+    assert_eq!(call.request(A, 0), "");
+    assert_eq!(call.join(B, |_| {}), "A Granted, B Notification A");
 }

@@ -100,3 +100,37 @@ fn a_party_without_a_control_port_receives_unasked() {
     a.transmit();
     assert_eq!(a.film(b"picture"), b.video.receive());
 }
+
+#[test]
+fn video_does_not_overtake_the_message_that_permits_its_reception() {
+    let mut lab = Lab::new(call());
+    lab.attachment = Attachment::Sockets(V4);
+    let [mut a, controlling] = ["a", "b"].map(|name| Camera::open(&lab, name));
+    // One socket takes both, and so shows their order.
+    a.client.sdp.video.as_mut().unwrap().rtp = a.client.floor.address();
+    lab.plane.send(Command::ConnectClient(a.leg.id, a.sdp));
+    lab.plane
+        .send(Command::ConnectNetwork(a.leg.id, controlling.sdp));
+    let network = Remote::from(a.leg.network);
+    let response = Message {
+        ssrc: a.leg.network.floor_ssrc,
+        result: Some(true),
+        ..controlling.about(Kind::ReceiveResponse)
+    };
+    let (response, frame) = (
+        response.encode(),
+        rtp(H264, controlling.ssrc(), &[0x65; 40]),
+    );
+    for _ in 0..50 {
+        for _ in 0..8 {
+            controlling.floor.send(network.floor.unwrap(), &response);
+            controlling.video.send(network.video.unwrap().rtp, &frame);
+        }
+        let mut lead = 0;
+        for _ in 0..16 {
+            lead += if a.floor.receive() == frame { -1 } else { 1 };
+            assert!(lead >= 0, "a frame came before its response");
+        }
+        assert_eq!(lead, 0);
+    }
+}

@@ -18,7 +18,7 @@ struct View {
 struct Grant {
     priority: u8,
     since: Instant,
-    /// When it last had no receiver, if it still has none.
+    /// Since when it has had no receiver and nobody has joined.
     unwatched: Option<Instant>,
     revoked: Option<Instant>,
 }
@@ -74,6 +74,10 @@ impl Judge {
             grant: None,
             notices: BTreeMap::new(),
         };
+        // The newcomer is notified of each stream, which restarts its T11.
+        for grant in self.views.values_mut().filter_map(|it| it.grant.as_mut()) {
+            grant.unwatched = None;
+        }
         self.views.insert(id, view);
     }
 
