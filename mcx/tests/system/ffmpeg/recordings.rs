@@ -35,7 +35,10 @@ fn a_pushed_video_downloads_and_is_pulled_with_the_same_frames_also_after_a_rest
         let flags = ["-H", &authorization, "--output", file.to_str().unwrap()];
         assert_eq!(curl(lab, url, &flags, &[]).status, 200);
         assert_eq!(tool::decode_file(&file, "v"), clip.frames);
-        assert_eq!(tool::decode_file(&file, "a").len(), usize::from(SPEECH_FRAMES));
+        assert_eq!(
+            tool::decode_file(&file, "a").len(),
+            usize::from(SPEECH_FRAMES)
+        );
     };
     let assert_plays = |lab: &Lab, protection| {
         let url = url.clone();
