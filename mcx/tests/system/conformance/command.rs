@@ -9,7 +9,7 @@ use nix::{
 
 use super::{
     Report, Tester, conformance,
-    ids::{CALLS, CORE, DEPLOY, MBMS, MCDATA, SECURITY, SERVICES},
+    ids::{CALLS, CORE, DEPLOY, MBMS, MCDATA, MCVIDEO, SECURITY, SERVICES},
     pixit_of, short_timed_lab,
 };
 use crate::lab::eventually;
@@ -44,14 +44,23 @@ fn list_prints_every_case_with_its_area() {
     let all = areas
         .into_iter()
         .flat_map(|(ids, area)| ids.iter().map(move |id| [*id, area]));
-    assert_eq!(listed(&[]), Vec::from_iter(all));
+    let video = MCVIDEO.iter().map(|(id, _)| [*id, "mcvideo"]);
+    assert_eq!(listed(&[]), Vec::from_iter(all.chain(video)));
 }
 
 #[test]
 fn list_prints_the_cases_that_the_globs_select() {
     let chosen = listed(&["*/6.2.7", "mcptt/sign-on", "104*7"]);
     let ids = Vec::from_iter(chosen.iter().map(|[id, _]| id));
-    assert_eq!(ids, ["mcptt/sign-on", "104147-1/6.2.7", "36579-2/6.2.7"]);
+    assert_eq!(
+        ids,
+        [
+            "mcptt/sign-on",
+            "104147-1/6.2.7",
+            "36579-2/6.2.7",
+            "37579-6/6.2.7"
+        ]
+    );
 }
 
 #[test]
